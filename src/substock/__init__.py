@@ -1,0 +1,27 @@
+"""Harvest policies for fish that live as many linked local populations.
+
+The public API is `__all__` here, in `substock.analysis` and in `substock.plots`. All else may change.
+"""
+
+from substock.core.lazy import lazy_exports
+from substock.core.version import __version__ as __version__
+
+__all__, __getattr__ = lazy_exports(
+    {
+        "substock.analysis": ["analysis"],
+        "substock.analysis.tuning": ["tune"],
+        "substock.core.errors": ["InputError"],
+        "substock.data.table": ["read_table"],
+        "substock.engine.results": ["load_results"],
+        "substock.engine.simulate": ["simulate"],
+        "substock.fitting.fit": ["fit"],
+        "substock.lifecycles.posterior": ["load_fit"],
+        "substock.plots": ["plots"],
+        "substock.published.catalogue": ["new_study", "reproduce"],
+        "substock.report.writer": ["save_results"],
+        "substock.study.changes": ["changed", "make_study"],
+        "substock.study.files": ["load_study", "save_study"],
+        "substock.workflows.assessment": ["assess", "default_study"],
+        "substock.workflows.example": ["example_table"],
+    }
+)

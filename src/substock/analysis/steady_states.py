@@ -1,0 +1,63 @@
+"""Equilibria under uniform harvest rates: yield curves, carrying capacity and resilience."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from substock.core.errors import InputError
+from substock.engine.results import Results
+from substock.engine.simulate import simulate
+from substock.study.changes import changed
+from substock.study.model import Study
+
+RATE = "policies.uniform.rule.rate"
+
+
+def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options: Any) -> Results:
+    """Run a study's population without noise, events or regime shifts, under each uniform harvest rate.
+
+    In the results, `summary` has `yield_per_site`, `lost_sites`, `unsettled` and `cycling` for the policy
+    "uniform", and `sites` has `mean_spawners` in the last year; under "no fishing" that is the carrying
+    capacity. The study's own sweep is kept. `options` are those of `simulate`.
+    """
+    if study.fit:
+        raise InputError("a fitted population has no reliable equilibrium here. For a brood fit, use harvest_tradeoff.")
+    sweep = dict(study.sweep or {})
+    calm: dict[str, Any] = {"population.noise": None}
+    if study.population.kind == "age_structured":
+        calm["population.survival_cv"] = 0
+    if getattr(study.population, "regimes", None):
+        calm.update({"population.regimes.schedule": None, "population.regimes.mean_length": None})
+    for key in ("movement", "recruit_movement"):
+        if getattr(getattr(study.population, key, None), "concentration", None):
+            calm[f"population.{key}.concentration"] = None
+    settings = {
+        **calm,
+        **{section: {} for section in ("survey", "fishery", "output")},
+        **{section: [] for section in ("events", "objectives", "tune")},
+        "years": years,
+        "scoring.first_year": years,
+        "scoring.equilibrium": True,
+        "policies": [{"name": "uniform", "rule": {"kind": "threshold", "rate": 0}}],
+        "sweep": {**sweep, "grid": {**sweep.get("grid", {}), RATE: list(rates)}},
+    }
+    return simulate(changed(study, settings), **options)
+
+
+def best_uniform_rate(curve: pd.DataFrame) -> tuple[float, float]:
+    """The rate of greatest yield, and that yield, from one hypothesis's rows of an `equilibria` summary.
+
+    A parabola through the best rate and its neighbours refines it.
+    """
+    rows = curve[curve.policy == "uniform"].sort_values(RATE)
+    rates, yields = rows[RATE].to_numpy(dtype=float), rows.yield_per_site.to_numpy()
+    if len(set(rates)) < len(rates):
+        raise InputError("these rows hold several yield curves. Select one scenario of the other swept parameters.")
+    best = int(yields.argmax())
+    if not 0 < best < len(rates) - 1:
+        raise InputError(f"yield is greatest at {rates[best]:g}, an end of the rates that were tried. Widen them.")
+    parabola = np.polyfit(rates[best - 1 : best + 2], yields[best - 1 : best + 2], 2)
+    rate = -parabola[1] / (2 * parabola[0])
+    return float(rate), float(np.polyval(parabola, rate))

@@ -1,0 +1,65 @@
+"""What the command line shows: progress on standard error, and findings on standard output."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from substock.core.progress import Progress
+
+if TYPE_CHECKING:
+    from substock.data.table import Table
+    from substock.engine.results import Results
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Bars on a terminal, and one line per step in a log."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    console, steps = Console(stderr=True), dict[str, Any]()
+    columns = bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    with bars.Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=4) as display:
+
+        def report(step: str, done: int, total: int) -> None:
+            if step not in steps:
+                steps[step] = display.add_task(step, total=None)
+                if not console.is_terminal:
+                    print(f"{step}...", file=sys.stderr, flush=True)
+            display.update(steps[step], completed=done, total=total or None)
+
+        yield report
+
+
+def say(lines: Iterable[str], prefix: str = "- ") -> None:
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10_000
+    for line in lines:
+        print(textwrap.fill(line, width, initial_indent=prefix, subsequent_indent="  "))
+
+
+def show_results(results: "Results", out: Path) -> None:
+    from substock.report.assumptions import warnings_of
+    from substock.report.findings import alerts, findings
+
+    say(alerts(results), "DO NOT RELY ON THIS: ")
+    say(findings(results))
+    say(warnings_of(results), "Warning: ")
+    print(f"Report: {out / 'report.html'}")
+
+
+def show_table(table: "Table") -> None:
+    from substock.core.errors import counted
+
+    years = table.data.year.values
+    print(f"{table.source}: {counted(len(table.sites), 'site')}, {years[0]}-{years[-1]}")
+    say(f'{role.replace("_", " ")}: "{column}"' for role, column in table.columns.items())
+    frame = table.frame.groupby("site", sort=False)
+    counts = frame.count().drop(columns="year").reindex(table.sites, fill_value=0)
+    counts.insert(0, "years", (frame.year.min().astype(str) + "-" + frame.year.max().astype(str)).reindex(table.sites, fill_value="none"))
+    print(f"\nValues that are not missing:\n{counts.reset_index().to_string(index=False)}\n")
+    say(table.notes, "Note: ")
+    print(f"`substock assess` would fit the {'brood' if 'recruits' in table.data else 'biomass'} model.")

@@ -1,0 +1,169 @@
+"""The commands. Each imports what it needs itself, so that --help is quick."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from substock.cli import display
+from substock.cli.options import Out, StudyPath, TablePath, parse_ages, with_shared_options
+from substock.core.errors import InputError
+from substock.core.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"substock {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+    """Is a harvest rule that looks safe for the whole stock collapsing its local populations?"""
+
+
+def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+    from substock.report.folder import output_folder
+    from substock.report.writer import write_everything
+
+    with output_folder(out) as folder, display.progress_bars() as progress:
+        results = job(*arguments, **options, checkpoints=folder.checkpoints, progress=progress)
+        write_everything(results, folder.staging, progress)
+    display.show_results(results, out)
+
+
+@app.command()
+@with_shared_options
+def check(
+    path: TablePath,
+    table_options: dict[str, Any],
+    csv: Annotated[bool, typer.Option("--csv", help="Print the tidy table, and notes to standard error.")] = False,
+) -> None:
+    """Show what is read from a table."""
+    from substock.data.csv_out import csv_text
+    from substock.data.table import read_table
+
+    table = read_table(path, **table_options)
+    if not csv:
+        return display.show_table(table)
+    for note in table.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    sys.stdout.write(csv_text(table.frame))
+
+
+@app.command()
+@with_shared_options
+def assess(
+    path: TablePath,
+    out: Out,
+    table_options: dict[str, Any],
+    run_options: dict[str, Any],
+    priors: Annotated[Path | None, typer.Option(metavar="FILE", help="Broods: a table of site, capacity and CV.")] = None,
+    ages: Annotated[str | None, typer.Option(help="Broods: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")] = None,
+    bias_correction: Annotated[bool, typer.Option("--bias-correction", help="Broods: base reference points on mean recruitment.")] = False,
+    lag: Annotated[int | None, typer.Option(help="Biomass: years from spawning to recruitment; 2 by default.")] = None,
+    missing_catch: Annotated[str, typer.Option(help="Where harvest is unrecorded: typical (the other sites' rate) or zero.")] = "typical",
+    survey_error: Annotated[float | None, typer.Option(metavar="SD", help="The log SD of the manager's surveys; the fitted one by default.")] = None,
+    horizon: Annotated[int | None, typer.Option(help="Years to simulate; 30 for biomass and 40 for broods by default.")] = None,
+    max_added_risk: Annotated[float | None, typer.Option(help="The risk that fishing may add at any site; 0.05 by default.")] = None,
+    search: Annotated[bool, typer.Option(help="Also search for the best policies.")] = True,
+) -> None:
+    """Fit a table, compare harvest policies and write a report."""
+    from substock.data.table import read_table
+    from substock.workflows import assessment
+
+    fitting = {"priors": priors, "bias_correction": bias_correction, "lag": lag, "missing_catch": missing_catch}
+    study = {"survey_error": survey_error, "horizon": horizon, "max_added_risk": max_added_risk, "search": search}
+    shares = None if ages is None else parse_ages(ages)
+    _produce(out, assessment.assess, read_table(path, **table_options), ages=shares, **fitting, **study, **run_options)
+
+
+def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:
+    from substock.study.files import load_study
+
+    study = load_study(path)
+
+    def naming_the_file(**given: Any) -> Any:
+        try:
+            return job(study, **given)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    _produce(out, naming_the_file, **options)
+
+
+@app.command()
+@with_shared_options
+def run(path: StudyPath, out: Out, run_options: dict[str, Any]) -> None:
+    """Simulate a study, with its sweeps."""
+    from substock.engine.simulate import simulate
+
+    _run_study(path, out, simulate, run_options)
+
+
+@app.command()
+@with_shared_options
+def tune(path: StudyPath, out: Out, run_options: dict[str, Any]) -> None:
+    """Find the policy with the greatest catch that meets a study's objectives."""
+    from substock.analysis import tuning
+
+    _run_study(path, out, tuning.tune, run_options)
+
+
+@app.command()
+@with_shared_options
+def reproduce(
+    run_options: dict[str, Any],
+    name: Annotated[str | None, typer.Argument(help="The study. Leave it out to list them.", show_default=False)] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder; the study's name by default.")] = None,
+    data: Annotated[Path | None, typer.Option(metavar="FOLDER", help="The folder of the papers' data.")] = None,
+) -> None:
+    """Reproduce a paper's results, and check them against the published figures."""
+    from substock.published import catalogue
+
+    if name is None:
+        return display.say(f"{key}: {paper.about}" for key, paper in catalogue.PAPERS.items())
+    folder = out or Path(name)
+    with display.progress_bars() as progress:
+        checks = catalogue.reproduce(name, folder, data=data, progress=progress, **run_options)
+    print(checks.drop(columns="what").to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    print(f"Report: {folder / 'report.html'}")
+    if (checks.verdict == "fail").any():
+        raise typer.Exit(1)
+
+
+@app.command()
+def new(
+    name: Annotated[str | None, typer.Argument(help="A starter's name, or a name of your own. Leave it out to list the starters.", show_default=False)] = None,
+    starter: Annotated[str | None, typer.Option("--from", metavar="STARTER", help="The starter to copy under your own name.")] = None,
+) -> None:
+    """Write a commented study file to start from, or an example table."""
+    from substock.published import catalogue
+
+    if name is None:
+        return display.say(f"{key}: {about}" for key, about in catalogue.starters().items())
+    path, chosen = catalogue.write_starter(name, starter)
+    follow = f"assess {path} --ages 4:1" if path.suffix == ".csv" else f"run {path}"
+    print(f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out {path.stem}')
+
+
+def main() -> None:
+    # Before NumPy loads: its threads gain nothing here, and would fight the workers for cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Place names must survive a pipe, whatever the system's code page.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(prog_name="substock")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        print(f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same command goes on from the finished pieces.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, validated settings, limits and compiled kernels."""

@@ -1,0 +1,39 @@
+"""The one error that users meet, and the wording that its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Join names for a sentence, cutting a long list short."""
+    texts = [str(name) for name in names]
+    if len(texts) > most:
+        return f"{', '.join(texts[:most])} and {len(texts) - most} more"
+    return " and ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> str:
+    """Say that a name is unknown, with the likeliest intent and the alternatives."""
+    options = list(choices)
+    by_case = {option.casefold(): option for option in options}
+    close = get_close_matches(str(name).casefold(), by_case, n=1)
+    hint = f' Did you mean "{by_case[close[0]]}"?' if close else ""
+    shown = ", ".join(options[:30]) + (", …" if len(options) > 30 else "")
+    return f'unknown {what} "{name}".{hint} ' + (f"Choose from: {shown}." if options else "There are none.")
+
+
+def require_format(what: str, found: object, newest: int) -> None:
+    """Refuse a stored file that this release cannot read in full."""
+    if found not in range(1, newest + 1):
+        raise InputError(
+            f"{what} has format version {found}, and this substock reads up to version {newest}. "
+            "Upgrade substock to open it."
+        )

@@ -1,0 +1,111 @@
+"""The base of every setting: frozen, validated, and the same object in a study file and in Python."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic_core import core_schema
+
+from substock.core.errors import InputError, listed, unknown
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        fields = cls.model_fields
+        for key in given:
+            if key not in fields:
+                raise ValueError(unknown("key", key, fields))
+        # Marking the kind as set keeps it when only the keys that a user gave are copied.
+        if "kind" in fields and "kind" not in given and not fields["kind"].is_required():
+            return {"kind": fields["kind"].default, **given}
+        return given
+
+    def one_of(self, *keys: str, required: bool = True) -> None:
+        """Check keys that are different ways to say the same thing."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{listed(given)} set the same thing. Keep one of them.")
+        if required and not given:
+            raise ValueError(f"give one of: {', '.join(keys)}.")
+
+
+@dataclass(frozen=True)
+class Within:
+    """An allowed range, which an error quotes in full."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    above: bool = False
+    below: bool = False
+
+    def __str__(self) -> str:
+        ends = []
+        if math.isfinite(self.low):
+            ends.append(f"{'above' if self.above else 'at least'} {self.low:,.10g}")
+        if math.isfinite(self.high):
+            ends.append(f"{'below' if self.below else 'at most'} {self.high:,.10g}")
+        return " and ".join(ends) or "finite"
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, bool | str) or not hasattr(value, "__float__"):
+            raise ValueError(f"{value!r} is not a number. It must be a number, {self}.")
+        if not (
+            abs(value) < math.inf
+            and (value > self.low if self.above else value >= self.low)
+            and (value < self.high if self.below else value <= self.high)
+        ):
+            raise ValueError(f"{value} is out of range. It must be {self}.")
+        return value
+
+    def require(self, value: Any, option: str) -> Any:
+        try:
+            return self.check(value)
+        except ValueError as error:
+            raise InputError(f"{option}: {error}") from None
+
+    def keywords(self) -> dict[str, float]:
+        ends = {
+            "exclusiveMinimum" if self.above else "minimum": self.low,
+            "exclusiveMaximum" if self.below else "maximum": self.high,
+        }
+        return {keyword: end for keyword, end in ends.items() if math.isfinite(end)}
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(self.check, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {**handler(schema), **self.keywords()}
+
+
+def _as_name(value: Any) -> Any:
+    # Section numbers are natural site names, and TOML users leave off the quotes.
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _as_kind(value: Any) -> Any:
+    return {"kind": value} if isinstance(value, str) else value
+
+
+BareKind = BeforeValidator(_as_kind)
+"""Lets `allocation = "ideal_free"` stand for `allocation = { kind = "ideal_free" }`."""
+
+Name = Annotated[str, BeforeValidator(_as_name)]
+Real = Annotated[float, Within()]
+Share = Annotated[float, Within(0, 1)]
+OpenShare = Annotated[float, Within(0, 1, above=True)]
+Positive = Annotated[float, Within(0, above=True)]
+NonNegative = Annotated[float, Within(0)]
+Count = Annotated[int, Within(1)]

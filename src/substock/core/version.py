@@ -1,0 +1,10 @@
+"""The package's version, and the version of each format that users store."""
+
+__version__ = "0.1.0"
+
+STUDY_FORMAT = 1
+RESULTS_FORMAT = 1
+POSTERIOR_FORMAT = 1
+CHECKPOINT_FORMAT = 1
+# Raise this when a change alters simulated numbers, so that old and new pieces are never mixed.
+ENGINE_REVISION = 1

@@ -1,0 +1,129 @@
+"""One cell at a time: names, numbers, years and the many ways to write "missing"."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+Cell = str | float
+MISSING = {"", ".", "..", "...", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d."}
+MISSING_CODE = re.compile(r"-9+(\.0*|\.9+)?")
+TOTAL = re.compile(r"(grand |sub-?)?totals?\b.*|.* total|sum|all( sites| stocks| areas| years)?|mean|average|avg|summary")
+FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?%?")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WRITTEN = {
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def clean(text: str) -> str:
+    """Drop what is invisible, and compose accents, so that equal-looking names are equal."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]", "", text))
+    return " ".join(text.split())
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _narrow(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+def is_numeric(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_NUMERIC.fullmatch(_narrow(cell)))
+
+
+def is_total(cell: Cell) -> bool:
+    return bool(TOTAL.fullmatch(as_text(cell).casefold().replace("_", " ").rstrip(":")))
+
+
+def as_year(cell: Cell) -> int | None:
+    """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988, and ISO dates."""
+    match = re.fullmatch(r"[XYxy]?(\d[,.' ]\d{3}(?<![,.]000)|[12][,.' ]000|\d{1,4})(?:[.,]0+|-\d\d-\d\d.*)?", _narrow(as_text(cell)))
+    return int(re.sub(r"\D", "", match[1])) if match else None
+
+
+def site_name(cell: Cell) -> str:
+    name = re.sub(r"^(\d+)\.0$", r"\1", as_text(cell))
+    # Undo the guard that `as_safe_text` puts on a name that looks like a formula.
+    return name[1:] if name.startswith("'") and name[1:].startswith(FORMULA_START) else name
+
+
+def site_key(name: str) -> str:
+    """Names with one key are one site: they differ only in letter case, a final stop or leading zeros."""
+    key = _narrow(name).casefold().rstrip(".")
+    return key.lstrip("0") or "0" if key.isdigit() else key
+
+
+def as_safe_text(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    return f"'{text}" if text.startswith(FORMULA_START) and not _PLAIN.fullmatch(text) else text
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that some number can only be read with."""
+    marks = set()
+    for cell in set(cells):
+        if isinstance(cell, str) and ("," in cell or "." in cell) and is_numeric(cell):
+            text = _narrow(cell).rstrip("% ")
+            fitting = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(text)]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks
+
+
+@dataclass
+class NumberReader:
+    decimal: str | None
+    """None where nothing in the table tells which mark it uses."""
+    separator: str
+    missing: frozenset[str] = frozenset()
+    codes_seen: set[str] = field(default_factory=set)
+    assumed_thousands: str | None = None
+
+    def read(self, cell: Cell) -> float:
+        """NaN for a missing value. Raises ValueError, with the cause and the remedy, for anything doubtful."""
+        if is_missing(cell):
+            return float("nan")
+        text = _narrow(as_text(cell))
+        if text not in self.missing:
+            number = self._parse(text) if isinstance(cell, str) else cell
+            if abs(number) > 1e18:
+                raise ValueError(f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.')
+            if number >= 0 and not (self.missing and as_text(number) in self.missing):
+                return number
+            if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
+                raise ValueError(f"{text} is negative. Correct it or, if it means missing, add --missing={text}.")
+        self.codes_seen.add(text)
+        return float("nan")
+
+    def signed(self, cell: Cell) -> float:
+        return self._parse(_narrow(cell)) if isinstance(cell, str) else cell
+
+    def _parse(self, text: str) -> float:
+        digits = text.rstrip("% ")
+        mark = self.decimal
+        if mark is None:
+            mark = "."
+            if _AMBIGUOUS.fullmatch(digits) and (self.separator == ";" or ("," in digits and self.separator != ",")):
+                raise ValueError(
+                    f'"{text}" could be a decimal or thousands. Say which mark is the decimal one: '
+                    '--decimal "." or --decimal ",".'
+                )
+            if "," in digits:
+                self.assumed_thousands = text
+        if not _WRITTEN[mark].fullmatch(digits) or not re.match(r"[-+.,]*\d", digits):
+            if _NUMERIC.fullmatch(text):
+                raise ValueError(f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.')
+            raise ValueError(f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".')
+        number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
+        return number / 100 if text.endswith("%") else number

@@ -1,0 +1,147 @@
+"""Finding the tables on a sheet, among titles, comments, units and footnotes."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from substock.core.errors import InputError
+from substock.data.cells import Cell, NumberReader, as_text, as_year, decimal_marks, is_missing, is_numeric
+from substock.data.names import KNOWN, tier
+from substock.data.sheets import Row, Sheet
+
+
+@dataclass
+class Grid:
+    """A header and the rows under it, all equally wide."""
+
+    sheet: Sheet
+    line: int
+    header: list[str]
+    rows: list[Row] = field(default_factory=list)
+    short_lines: list[int] = field(default_factory=list)
+    text_lines: list[int] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        return self.sheet.place()
+
+    def require_once(self, name: str) -> None:
+        if name and self.header.count(name) > 1:
+            raise InputError(f'{self.place}: two columns are named "{name}". Rename or remove one.')
+
+    def column(self, name: str) -> list[Cell]:
+        self.require_once(name)
+        index = self.header.index(name)
+        return [row.cells[index] for row in self.rows]
+
+    def year_columns(self) -> list[str]:
+        return _years_in(list(self.header))
+
+    def numbers(self, decimal: str | None = None, missing: frozenset[str] = frozenset()) -> NumberReader:
+        if decimal is None:
+            marks = decimal_marks(cell for row in self.rows for cell in row.cells)
+            # With both marks about, the cells that do not fit are refused one by one.
+            decimal = "," if marks == {","} or (marks and self.sheet.separator == ";" and "," in marks) else "." if marks else None
+        return NumberReader(decimal, self.sheet.separator, missing)
+
+
+def _years_in(cells: list[Cell]) -> list[str]:
+    """The cells that head years, if that is what this row's numbers are."""
+    years = {as_text(cell): as_year(cell) for cell in cells if is_numeric(cell) or as_year(cell)}
+    values = sorted(year or 0 for year in years.values())
+    plausible = len(values) > 1 and values[0] >= 1700 and values[-1] <= 2300
+    return list(years) if plausible and min(b - a for a, b in pairwise(values)) <= 5 else []
+
+
+def _is_comment(row: Row) -> bool:
+    first = as_text(row.cells[0])
+    # A site may be called "#4"; its row has numbers, and a comment's first word is followed by more.
+    return first.startswith("#") and not (first[1:].isdigit() and any(map(is_numeric, row.cells[1:])))
+
+
+def _known(row: Row, given: set[str]) -> int:
+    texts = [cell for cell in row.cells if isinstance(cell, str) and cell]
+    return sum(text.casefold() in given or any(tier(text, role) is not None for role in KNOWN) for text in texts)
+
+
+def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
+    """`given` holds the column names that the user passed, in lower case."""
+    given = given or set()
+    rows = [row for row in sheet.rows if any(cell != "" for cell in row.cells)]
+    grids: list[Grid] = []
+    heads: list[Row] = []
+    for row in rows:
+        numeric = any(map(is_numeric, row.cells))
+        if _is_comment(row):
+            # R and Stan users put the header itself behind a hash.
+            row = Row(row.line, [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][sheet.separator == " " and row.cells[0] == "#" :])
+            if not grids and not numeric and _known(row, given) > 1:
+                heads.append(row)
+            elif grids:
+                grids[-1].text_lines.append(row.line)
+        elif not numeric or _heads_years(row, grids, heads, given):
+            heads.append(row)
+        elif sum(cell != "" for cell in row.cells) > 1 or (grids and not heads):
+            _settle(heads, grids, sheet, given)
+            if grids:
+                grids[-1].rows.append(row)
+    if grids:
+        grids[-1].rows += heads
+    return [_squared(grid) for grid in grids]
+
+
+def _heads_years(row: Row, grids: list[Grid], heads: list[Row], given: set[str]) -> bool:
+    if sum(map(is_numeric, row.cells)) < 2 or (grids and not heads and not grids[-1].year_columns()):
+        return False
+    years = _years_in(row.cells)
+    named = any(tier(cell, "site") is not None or cell.casefold() in given for cell in row.cells if isinstance(cell, str))
+    first = not grids and not any(_known(head, given) > 1 or tier(as_text(head.cells[0]), "year") == 0 for head in heads)
+    return bool(years) and (named or (first and len(years) > 2))
+
+
+def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) -> None:
+    """Of the text rows before a row of data, the likeliest starts a new table; the others are remarks."""
+
+    def likeness(row: Row) -> tuple[int, int, int]:
+        return _known(row, given) + len(_years_in(row.cells)), sum(not is_missing(cell) for cell in row.cells), row.line
+
+    wide = [row for row in heads if sum(cell != "" for cell in row.cells) > 1 or (row.cells[0] == "" and len(row.cells) > 1 and not grids)]
+    best = max(wide, key=likeness, default=None)
+    needed = 2 if grids and any(tier(name, role) is not None for name in grids[-1].header for role in KNOWN) else 1 if grids else 0
+    if best is not None and likeness(best)[0] >= needed:
+        header = [as_text(cell) for cell in best.cells]
+        before = [row for row in heads if row.line < best.line]
+        if grids and header == grids[-1].header and not before:
+            grids[-1].text_lines.append(best.line)
+        else:
+            grids.append(Grid(sheet, best.line, header))
+        heads[:] = [row for row in heads if row.line > best.line]
+    if grids:
+        grids[-1].rows += heads
+    heads.clear()
+
+
+def _squared(grid: Grid) -> Grid:
+    data = [row for row in grid.rows if any(map(is_numeric, row.cells))]
+    # R's write.table leaves the row names without a heading.
+    if all(len(row.cells) == len(grid.header) + 1 for row in data) and _are_row_names(data):
+        grid.header.insert(0, "")
+    width = len(grid.header)
+    for number, row in enumerate(grid.rows):
+        has_year = any(1700 <= (as_year(cell) or 0) <= 2300 for cell in row.cells) if len(row.cells) != width else False
+        is_data = sum(map(is_numeric, row.cells)) > 1 and (has_year or bool(grid.year_columns()) or grid.sheet.separator != " ")
+        ragged = any(cell != "" for cell in row.cells[width:]) or (grid.sheet.separator == " " and len(row.cells) < width)
+        if ragged and is_data:
+            raise InputError(
+                f"{grid.sheet.place(row.line)} has {len(row.cells)} fields, and the header has {width}. Put quotation "
+                "marks round names or numbers that hold the separator, and write NA for a missing value."
+            )
+        if len(row.cells) < width and is_data:
+            grid.short_lines.append(row.line)
+        cells = [" ".join(map(as_text, row.cells))] if ragged else row.cells[:width]
+        grid.rows[number] = Row(row.line, cells + [""] * (width - len(cells)))
+    return grid
+
+
+def _are_row_names(rows: list[Row]) -> bool:
+    first = [as_text(row.cells[0]) for row in rows]
+    return len(set(first)) == len(first) and all(row.cells[-1] != "" for row in rows)

@@ -1,0 +1,77 @@
+"""Small tables with a row per site or link: priors, parameters, coordinates."""
+
+from pathlib import Path
+
+from substock.core.errors import InputError, listed
+from substock.data.cells import as_text, is_missing, site_name
+from substock.data.grids import Grid, find_grids
+from substock.data.names import named, recognised, tier
+from substock.data.sheets import Row, Sheet, frame_sheet, read_sheets
+
+
+class Lookup:
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.place = grid, grid.place
+
+    def find(self, role: str) -> str | None:
+        return recognised(self.grid.header, role, self.place)
+
+    def require(self, role: str) -> str:
+        if (name := self.find(role)) is None:
+            raise InputError(f'{self.place} has no "{role}" column among {listed(filter(None, self.grid.header))}. Add or rename it.')
+        return name
+
+    def named(self, column: str) -> str:
+        return named(self.grid.header, column, "column", self.place)
+
+    def names(self, column: str) -> list[str]:
+        return [site_name(cell) for cell in self.grid.column(column)]
+
+    def sites(self, column: str | None = None) -> list[str]:
+        known = [name for name in self.grid.header if tier(name, "site") is not None]
+        sites = self.names(self.named(column) if column else (known or list(filter(None, self.grid.header)))[0])
+        for row, site in zip(self.grid.rows, sites, strict=True):
+            if not site or sites.count(site) > 1:
+                raise InputError(f'{self.grid.sheet.place(row.line)}: site "{site}" is blank or listed twice. Give each site one row.')
+        return sites
+
+    def numbers(self, column: str, required: bool = True) -> list[float]:
+        reader, values = self.grid.numbers(), []
+        for row, cell in zip(self.grid.rows, self.grid.column(column), strict=True):
+            try:
+                values.append(float("nan") if is_missing(cell) and not required else reader.signed(cell))
+            except ValueError:
+                raise InputError(
+                    f'{self.grid.sheet.place(row.line)}, column "{column}": "{as_text(cell)}" is not clearly a number. '
+                    "Write it with a decimal point and no thousands mark."
+                ) from None
+        return values
+
+
+def open_lookup(source: object, role: str | None = None, column: str | None = None) -> Lookup:
+    """The first table in a file or a data frame that has a column in that role, or of that name."""
+    sheets = read_sheets(Path(source)) if isinstance(source, str | Path) else [frame_sheet(source)]
+    given = {column.casefold()} if column else set()
+    grids = [grid for sheet in sheets for grid in find_grids(sheet, given) or _without_numbers(sheet)]
+    if not grids:
+        raise InputError(f"{sheets[0].source} has no rows of data under a header.")
+
+    def fits(grid: Grid) -> bool:
+        return any(name.casefold() in given or (role and tier(name, role) is not None) for name in grid.header)
+
+    def is_footnote(row: Row) -> bool:
+        return not any(cell != "" for cell in row.cells[1:]) and len(as_text(row.cells[0]).split()) > 2
+
+    grid = next(filter(fits, grids), grids[0])
+    grid.rows = [row for row in grid.rows if not is_footnote(row)]
+    return Lookup(grid)
+
+
+def _without_numbers(sheet: Sheet) -> list[Grid]:
+    """A list of links between named sites has no number by which to tell its rows from its header."""
+    rows = [row for row in sheet.rows if sum(cell != "" for cell in row.cells) > 1]
+    if len(rows) < 2:
+        return []
+    width = len(rows[0].cells)
+    body = [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows[1:]]
+    return [Grid(sheet, rows[0].line, [as_text(cell) for cell in rows[0].cells], body)]

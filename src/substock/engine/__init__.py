@@ -1,0 +1,1 @@
+"""The yearly loop, and running it over blocks, scenarios and workers."""

@@ -1,0 +1,172 @@
+"""From merged pieces to labelled arrays."""
+
+import itertools
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import listed
+from substock.core.version import RESULTS_FORMAT, __version__
+from substock.engine.pieces import Piece
+from substock.engine.plan import Plan
+from substock.engine.results import Results
+from substock.study.changes import in_scenario
+
+ROW = ("scenario", "policy")
+Variables = dict[str, tuple[tuple[str, ...], Array]]
+
+
+def assemble(plan: Plan, pieces: list[Piece]) -> Results:
+    study = plan.study
+    sites = list(dict.fromkeys(itertools.chain(*dict.fromkeys(plan.sites))))
+    place = {site: index for index, site in enumerate(sites)}
+    columns = {names: np.array([place[site] for site in names]) for names in set(plan.sites)}
+    variables = _means(plan, pieces, len(sites), columns)
+    variables.update(_objectives(plan, variables))
+    variables.update(_derived(variables, np.array(plan.scored_years), sites, study.is_brood))
+    variables.update(_kept(plan, pieces, len(sites), columns))
+    coordinates: dict[str, Any] = {
+        "scenario": np.arange(len(pieces)),
+        "policy": [policy.name for policy in study.policies],
+        "site": sites,
+    }
+    if study.groups:
+        coordinates["group"] = [group.name for group in study.groups]
+    if study.objectives:
+        coordinates["objective"] = [objective.label for objective in study.objectives]
+    if plan.trajectories:
+        coordinates["year"] = np.arange(1, variables["spawners"][1].shape[2] + 1)
+    swept = list(plan.scenarios[0].labels)
+    for key in swept:
+        coordinates[key.replace("/", "_")] = ("scenario", np.array([scenario.labels[key] for scenario in plan.scenarios]))
+    attributes = {
+        "format_version": RESULTS_FORMAT,
+        "substock_version": __version__,
+        "seed": study.seed,
+        "input_hash": study.digest(),
+        "swept": json.dumps([key.replace("/", "_") for key in swept]),
+        "warnings": json.dumps(_warnings(plan, pieces, variables)),
+    }
+    return Results(xr.Dataset(variables, coordinates, attributes), study)
+
+
+def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str]:
+    found = list(dict.fromkeys(warning for piece in pieces for warning in piece.warnings))
+    for name, fate in (("unsettled", "had not reached an equilibrium by the last year"), ("cycling", "cycles, and has no stable equilibrium")):
+        if name in variables and (shares := np.nan_to_num(variables[name][1])).any():
+            found.append(
+                f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
+                f'replicates. Their figures are those of the last year; see the column "{name}".'
+            )
+    unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(axis=0)
+    if short := [f"{policy.name} ({share:.1%})" for policy, share in zip(plan.study.policies, unmet, strict=True) if share > 0.001]:
+        found.append(f"Some planned catch was not there to be taken, and was not caught: {listed(short)}.")
+    if plan.study.replicates == 1:
+        found.append("With one replicate there are no standard errors; they are shown as zero.")
+    return found
+
+
+def _axis(name: str) -> tuple[str, ...]:
+    return next(((axis,) for axis in ("site", "group") if name.startswith(f"{axis}_")), ())
+
+
+def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
+    """Means over replicates and their standard errors. NaN is left only where a scenario lacks the site."""
+    alike: dict[Any, list[int]] = {}
+    for number, piece in enumerate(pieces):
+        alike.setdefault((plan.sites[number], tuple(piece.layout.items())), []).append(number)
+    variables: Variables = {}
+    policies = np.arange(len(plan.study.policies))
+    for (names, layout), numbers in alike.items():
+        count, mean, squares = np.stack([pieces[number].moments for number in numbers], axis=1)
+        error = np.sqrt(ratio(squares, count * (count - 1)))
+        start = 0
+        for name, size in layout:
+            by_site = name.startswith("site_") or (name.startswith("objective_") and size > 1)
+            width = sites if by_site or name.startswith("objective_") else size
+            for key, values in ((name, mean), (f"{name}_se", error)):
+                if key not in variables:
+                    variables[key] = (ROW + _axis(name), np.full((len(pieces), len(policies), width), np.nan))
+                rows = np.ix_(numbers, policies, columns[names] if by_site else np.arange(size))
+                variables[key][1][rows] = values[..., start : start + size]
+            start += size
+    return {
+        key: (dims, values if len(dims) > 2 or key.startswith("objective_") else values[..., 0])
+        for key, (dims, values) in variables.items()
+    }
+
+
+def _worst(values: Array, errors: Array) -> tuple[Array, Array, Array]:
+    where = np.nanargmax(values, axis=-1)
+    return np.nanmax(values, axis=-1), np.take_along_axis(errors, where[..., None], -1)[..., 0], where
+
+
+def _objectives(plan: Plan, variables: Variables) -> Variables:
+    study = plan.study
+    if not study.objectives:
+        return {}
+    by_unit = [variables.pop(f"objective_{number}")[1] for number in range(len(study.objectives))]
+    errors = [variables.pop(f"objective_{number}_se")[1] for number in range(len(study.objectives))]
+    values = np.stack(by_unit, axis=2)
+    value, error, _ = _worst(values, np.stack(errors, axis=2))
+    swept = any(key.startswith("objectives") for scenario in plan.scenarios for key in scenario.changes)
+    asked = [in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios]
+    allowed = np.array([[objective.allowed for objective in each] for each in asked])
+    by_site = np.array([[objective.scale == "every_site" for objective in each] for each in asked])
+    met = value <= allowed[:, None] + 1e-12
+    dims = (*ROW, "objective")
+    return {
+        "objective_value": (dims, value),
+        "objective_value_se": (dims, error),
+        "objective_allowed": (("scenario", "objective"), allowed),
+        "objective_met": (dims, met),
+        "objective_by_site": ((*dims, "site"), np.where(by_site[:, None, :, None], values, np.nan)),
+        "meets_objectives": (ROW, met.all(axis=-1)),
+    }
+
+
+def _derived(variables: Variables, years: Array, sites: list[str], is_brood: bool) -> Variables:
+    value = {name: values for name, (_, values) in variables.items()}
+    worst, error, where = _worst(value["site_risk"], value["site_risk_se"])
+    years = years[:, None]
+    stock = {
+        "worst_site_risk": worst,
+        "worst_site_risk_se": error,
+        "worst_site": np.array(sites)[where],
+        "relative_yield": ratio(value["mean_catch"], value["mean_catch"].max(axis=1, keepdims=True)),
+        "local_collapse_length": ratio(value["local_risk"] * years, value["local_collapses"]),
+        "stock_collapse_length": ratio(value["stock_risk"] * years, value["stock_collapses"]),
+    }
+    if is_brood:
+        stock["catch_stability"] = np.where(value["mean_catch"] > 0, ratio(1, value["catch_cv"], np.inf), 0)
+    length = ratio(value["site_risk"] * years[..., None], value["site_collapses"]) + 0 * value["site_risk"]
+    return {**{name: (ROW, values) for name, values in stock.items()}, "site_collapse_length": ((*ROW, "site"), length)}
+
+
+def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
+    variables: Variables = {}
+    for name in dict.fromkeys(name for piece in pieces for name in piece.kept):
+        metric = name.removeprefix("replicate_")
+        yearly = ("year", "site") if name in ("spawners", "catch") else ("year",)
+        dims = (*ROW, *yearly, "trajectory") if metric == name else (*ROW, *_axis(metric), "replicate")
+        arrays = {n: np.concatenate(piece.kept.pop(name), axis=-1) for n, piece in enumerate(pieces) if name in piece.kept}
+        shape = list(np.max([array.shape for array in arrays.values()], axis=0))
+        if "site" in dims:
+            shape[-2] = sites
+        values = np.full((len(pieces), *shape), np.nan)
+        for number, array in arrays.items():
+            index: list[Any] = [slice(size) for size in array.shape]
+            if "site" in dims:
+                index[-2] = columns[plan.sites[number]]
+            values[number][tuple(index)] = array
+        variables[name] = (dims, values)
+        if metric != name:
+            with warnings.catch_warnings():
+                # A metric that is undefined in every replicate has no median.
+                warnings.simplefilter("ignore", RuntimeWarning)
+                variables[f"{metric}_median"] = (dims[:-1], np.nanmedian(values, axis=-1))
+    return variables

@@ -1,0 +1,62 @@
+"""Finished tasks on disk, so that an interrupted study goes on where it stopped."""
+
+import hashlib
+import json
+import math
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION
+from substock.engine.pieces import Piece
+from substock.engine.plan import Plan
+
+
+class Checkpoints:
+    """One file per task, in a folder named after everything that its numbers depend on."""
+
+    def __init__(self, root: Path, plan: Plan, salt: str) -> None:
+        identity = [CHECKPOINT_FORMAT, ENGINE_REVISION, plan.study.digest(), salt, plan.trajectories, plan.tasks]
+        self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def _path(self, task: int) -> Path:
+        return self.folder / f"{task}.npz"
+
+    def has(self, task: int) -> bool:
+        return self._path(task).exists()
+
+    def save(self, task: int, pieces: list[Piece]) -> None:
+        header, arrays = [], []
+        for piece in pieces:
+            named = {"moments": piece.moments, **{name: kept[0] for name, kept in piece.kept.items()}}
+            shapes = {name: array.shape for name, array in named.items()}
+            header.append({"layout": piece.layout, "warnings": piece.warnings, "shapes": shapes})
+            arrays += [array.ravel() for array in named.values()]
+        unfinished = self.folder / f"{task}.{os.getpid()}.part"
+        text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+        try:
+            with unfinished.open("wb") as file:
+                np.savez(file, format_version=CHECKPOINT_FORMAT, header=text, values=np.concatenate(arrays))
+            unfinished.replace(self._path(task))
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+    def load(self, task: int) -> list[Piece] | None:
+        """None if the file is damaged, as after a power cut: the zip format's checksum shows it."""
+        try:
+            with self._path(task).open("rb") as file, np.load(file) as stored:
+                header, values = json.loads(stored["header"].tobytes()), stored["values"]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+        pieces, start = [], 0
+        for entry in header:
+            named = {}
+            for name, shape in entry["shapes"].items():
+                named[name] = values[start : start + math.prod(shape)].reshape(shape)
+                start += math.prod(shape)
+            moments = named.pop("moments")
+            pieces.append(Piece(entry["layout"], moments, {name: [a] for name, a in named.items()}, entry["warnings"]))
+        return pieces

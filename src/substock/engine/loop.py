@@ -1,0 +1,64 @@
+"""The yearly loop: the one place where time passes under a policy."""
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.core.jit import kernel
+from substock.management.observation import Estimates, Surveyor, lognormal_errors
+from substock.management.policy import Manager, Policy
+from substock.processes.block import Block
+from substock.scoring.history import History
+from substock.study.model import Study
+
+
+class World:
+    """One block's parameters, environment and errors, which every policy meets alike."""
+
+    def __init__(self, study: Study, block: Block) -> None:
+        self.study, self.block = study, block
+        self.dynamics = study.population.bind(block)
+        estimates = Estimates(self.dynamics, study.population.bind, study.survey.knows_parameters)
+        self.surveyor = Surveyor(study.survey, block, estimates, study.fit)
+        self.misses = lognormal_errors(block, "implementation", np.array(study.fishery.implementation_error))
+        shape = (block.years, *block.shape)
+        self.history = History(
+            np.empty(shape), np.empty(shape), np.empty(shape) if study.events else None, np.empty(block.shape)
+        )
+
+    def run(self, policy: Policy) -> History:
+        """Simulate one policy. The next call reuses the history's arrays."""
+        study, dynamics, history = self.study, self.dynamics, self.history
+        manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
+        most, first_scored = study.fishery.max_harvest_rate, study.first_scored_year - 1
+        state = dynamics.start()
+        catch = np.zeros(self.block.shape)
+        for year in range(self.block.years):
+            adults = present = dynamics.available(state, year)
+            for number, event in enumerate(study.events):
+                if event.year == year + 1:
+                    present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
+            planned = manager.plan(year, present, catch)
+            catch, spawners = history.catch[year], history.spawners[year]
+            if year in (0, first_scored):
+                history.unmet[:] = 0
+            if planned is None:
+                catch[:], spawners[:] = 0, present
+            else:
+                attempted = planned if self.misses is None else planned * self.misses[year]
+                _take(present, attempted, most, catch, spawners, history.unmet)
+            recruits = dynamics.spawn(state, year, adults, spawners)
+            if history.recruits is not None:
+                history.recruits[year] = recruits
+        return history
+
+
+@kernel
+def _take(adults: Array, attempted: Array, most: float, catch: Array, spawners: Array, unmet: Array) -> None:
+    """Catch never more than is there."""
+    for site in range(adults.shape[0]):
+        there, wanted = adults[site], attempted[site]
+        taken, left, short = catch[site], spawners[site], unmet[site]
+        for r in range(len(there)):
+            taken[r] = min(wanted[r], most * there[r])
+            left[r] = there[r] - taken[r]
+            short[r] += wanted[r] - taken[r]

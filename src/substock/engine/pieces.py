@@ -1,0 +1,153 @@
+"""A piece of a study: one block of one scenario, simulated under every policy and reduced to moments."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError, unknown
+from substock.core.jit import kernel
+from substock.engine.loop import World
+from substock.processes.block import Block, block_size
+from substock.scoring.aggregate import aggregate_metrics, aggregate_view
+from substock.scoring.history import History, Metrics
+from substock.scoring.objectives import pooled_risk
+from substock.scoring.recovery import recovery_metrics
+from substock.scoring.risk import risk_metrics
+from substock.scoring.status import equilibrium_metrics, present_value, status_metrics
+from substock.study.changes import in_scenario
+from substock.study.model import Study
+from substock.study.sweep import Scenario
+
+
+@dataclass
+class Piece:
+    layout: dict[str, int]
+    """How many rows of `moments` each metric takes, in order."""
+    moments: Array
+    """(3, policy, row): the count, the mean and the sum of squared deviations over replicates."""
+    kept: dict[str, list[Array]] = field(default_factory=dict)
+    """Values by replicate, (policy, ..., replicate), one array per block."""
+    warnings: list[str] = field(default_factory=list)
+
+    def absorb(self, later: "Piece") -> None:
+        """Add the next block (Chan et al. 1979). Order matters to the last bit, so it is always the same."""
+        (count, mean, squares), (more, other_mean, other_squares) = self.moments, later.moments
+        share, gap = ratio(more, count + more), other_mean - mean
+        self.moments = np.stack([count + more, mean + gap * share, squares + other_squares + gap**2 * count * share])
+        for name, arrays in later.kept.items():
+            self.kept.setdefault(name, []).extend(arrays)
+        self.warnings += [warning for warning in later.warnings if warning not in self.warnings]
+
+
+def blocks_in(study: Study) -> int:
+    return -(-study.replicates // block_size(len(study.space())))
+
+
+def make_block(study: Study, index: int, salt: str = "") -> Block:
+    space = study.space()
+    size = block_size(len(space))
+    return Block(space, study.years, min(size, study.replicates - index * size), study.seed, index, salt)
+
+
+def scenario_salt(study: Study, scenario: Scenario, salt: str) -> str:
+    """Independent scenarios are keyed by their values, so adding one changes no other."""
+    if study.sweep is None or study.sweep.common_random_numbers:
+        return salt
+    return salt + json.dumps(scenario.changes, sort_keys=True, default=repr)
+
+
+def run_pieces(study: Study, work: list[tuple[Scenario, range]], trajectories: int, salt: str) -> list[Piece]:
+    pieces = []
+    for scenario, blocks in work:
+        variant, own_salt = in_scenario(study, scenario), scenario_salt(study, scenario, salt)
+        for index in blocks:
+            block = make_block(variant, index, own_salt)
+            pieces.append(run_piece(variant, block, max(trajectories - index * block_size(block.sites), 0)))
+    return pieces
+
+
+def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
+    world = World(study, block)
+    limits = filled(study.scoring.limits(world.dynamics), block.shape)
+    moments: list[Array] = []
+    kept: dict[str, list[Array]] = {}
+    unfished: Metrics = {}
+    for policy in study.policies:
+        # An overflow is reported below, once, as an error.
+        with np.errstate(over="ignore", invalid="ignore"):
+            history = world.run(policy)
+            metrics, series = _score(world, history, limits)
+        if not np.isfinite(metrics["mean_spawners"] + metrics["stock_cv"]).all():
+            raise InputError(
+                f'under "{policy.name}" the population grew past any finite number. Lower its noise, '
+                "survival or growth, or set population.ceiling."
+            )
+        unfished = unfished or dict(metrics)
+        metrics.update(_added_by_fishing(study, metrics, unfished))
+        rows = [values.reshape(-1, block.replicates) for values in metrics.values()]
+        moments.append(_moments(np.concatenate(rows, dtype=float)))
+        for name in study.output.replicate_metrics or []:
+            if name not in metrics:
+                raise InputError(f"output.replicate_metrics: {unknown('metric', name, metrics)}")
+            kept.setdefault(f"replicate_{name}", []).append(metrics[name].astype(float))
+        for name, values in series.items() if trajectories else ():
+            kept.setdefault(name, []).append(values[..., :trajectories].copy())
+    layout = {name: len(row) for name, row in zip(metrics, rows, strict=True)}
+    return Piece(layout, np.stack(moments, axis=1), {name: [np.stack(each)] for name, each in kept.items()}, block.warnings)
+
+
+def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metrics]:
+    """Metrics by replicate, and the yearly series that may be kept as trajectories."""
+    study, dynamics, scoring = world.study, world.dynamics, world.study.scoring
+    first = study.first_scored_year - 1
+    spawners, catch = history.spawners[first:], history.catch[first:]
+    metrics = risk_metrics(spawners, catch, limits)
+    metrics["unmet_catch"] = history.unmet.sum(axis=0) / len(catch)
+    if dynamics.ceiling is not None:
+        metrics["capped"] = (spawners + catch >= dynamics.ceiling * (1 - 1e-12)).mean(axis=(0, 1))
+    if study.is_brood:
+        metrics.update(status_metrics(spawners, catch, metrics, dynamics, scoring.extirpation))
+    if scoring.discount is not None:
+        metrics["present_value"] = present_value(history.catch[study.fishery.first_year - 1 :], scoring.discount)
+    if scoring.equilibrium:
+        metrics.update(equilibrium_metrics(history.spawners, history.catch, dynamics, scoring.lost_below))
+    series = {"spawners": history.spawners, "catch": history.catch}
+    if study.events:
+        years = [event.year - 1 for event in study.events]
+        metrics.update(recovery_metrics(history, dynamics, min(years), max(years), scoring))
+        if study.output.aggregate_view:
+            view = aggregate_view(history, dynamics, max(years))
+            metrics.update(aggregate_metrics(view, max(years)))
+            series.update(view)
+    groups = {group.name: group.members(world.block.space) for group in study.groups}
+    if groups:
+        metrics["group_risk"] = np.array([pooled_risk(spawners, limits, sites) for sites in groups.values()])
+    for number, objective in enumerate(study.objectives):
+        metrics[f"objective_{number}"] = objective.measure(spawners, limits, metrics, dynamics, groups)
+    return metrics, series
+
+
+def _added_by_fishing(study: Study, metrics: Metrics, unfished: Metrics) -> Metrics:
+    """Differences within each replicate, so that their standard errors gain from the shared environment."""
+    names = {"local_risk": "added_local_risk", "site_risk": "site_added_risk", "group_risk": "group_added_risk"}
+    for number, objective in enumerate(study.objectives):
+        if objective.max_added_risk is not None:
+            names[f"objective_{number}"] = f"objective_{number}"
+    return {added: metrics[name] - unfished[name] for name, added in names.items() if name in metrics}
+
+
+@kernel
+def _moments(rows: Array) -> Array:
+    moments = np.zeros((3, len(rows)))
+    for index, row in enumerate(rows):
+        count = total = squares = 0.0
+        for value in row:
+            count += 0.0 if np.isnan(value) else 1.0
+            total += 0.0 if np.isnan(value) else value
+        mean = total / max(count, 1.0)
+        for value in row:
+            squares += 0.0 if np.isnan(value) else (value - mean) ** 2
+        moments[0, index], moments[1, index], moments[2, index] = count, mean, squares
+    return moments

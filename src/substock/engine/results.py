@@ -1,0 +1,117 @@
+"""The results of a study, as labelled arrays and as tables."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from substock.core.errors import InputError, require_format, unknown
+from substock.core.version import RESULTS_FORMAT
+from substock.lifecycles.posterior import Fit
+from substock.study.files import parse_study, study_text
+from substock.study.model import Study
+
+LEADING = ("local_risk", "stock_risk", "hidden_risk", "worst_site_risk", "mean_catch", "catch_aav")
+RESULTS_FILE, STUDY_FILE = "results.nc", "study.toml"
+
+
+@dataclass(eq=False, repr=False)
+class Results:
+    """`data` holds every number, by scenario and policy. The properties give it as pandas tables."""
+
+    data: xr.Dataset
+    study: Study
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Further tables by name, such as "tuning" and "frontier" after a search."""
+
+    def __repr__(self) -> str:
+        return self.summary[[*self.swept, "policy", *LEADING]].to_string(index=False, max_rows=40)
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.study.fit
+
+    @property
+    def swept(self) -> list[str]:
+        """The dotted keys of the swept parameters."""
+        return json.loads(self.data.attrs["swept"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return json.loads(self.data.attrs["warnings"])
+
+    def _table(self, axis: str | None) -> pd.DataFrame:
+        dims = ["scenario", "policy", *([axis] if axis else [])]
+        names = [name for name, values in self.data.data_vars.items() if set(values.dims) == set(dims)]
+        if not names:
+            return pd.DataFrame(columns=[*self.swept, *dims[1:]])
+        frame = self.data[names].to_dataframe(dims).reset_index()
+        order = [*self.swept, *dims[1:], *(name for name in LEADING if name in names)]
+        frame = frame[[*order, *(name for name in names if name not in order)]]
+        return frame.rename(columns={name: str(name).removeprefix(f"{axis}_") for name in names})
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row per scenario and policy."""
+        return self._table(None)
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """A row per scenario, policy and site."""
+        return self._table("site").dropna(subset="risk").reset_index(drop=True)
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """A row per scenario, policy and user group."""
+        return self._table("group")
+
+    @property
+    def objectives(self) -> pd.DataFrame:
+        """A row per scenario, policy and objective, with its value and whether it is met."""
+        return self._table("objective")
+
+    def robustness(self, metric: str = "mean_catch", higher_is_better: bool = True) -> pd.DataFrame:
+        """Each policy's worst case over the scenarios, and its regret against the best policy in each.
+
+        With objectives, regret is against the best policy that meets them in that scenario, where one does.
+        """
+        names = [str(name) for name, values in self.data.data_vars.items() if values.dims == ("scenario", "policy")]
+        if metric not in names:
+            raise InputError(unknown("metric", metric, names))
+        sign = 1 if higher_is_better else -1
+        score = sign * self.data[metric]
+        best = score.max("policy")
+        columns = {f"worst_{metric}": sign * score.min("scenario"), "worst_local_risk": self.data.local_risk.max("scenario")}
+        if "meets_objectives" in self.data:
+            best = score.where(self.data.meets_objectives).max("policy").fillna(best)
+            columns["scenarios_passed"] = self.data.meets_objectives.sum("scenario")
+        regret = (best - score).clip(min=0)
+        columns.update(max_regret=regret.max("scenario"), mean_regret=regret.mean("scenario"))
+        return xr.Dataset(columns).to_dataframe().reset_index()
+
+    def write_netcdf(self, path: Path) -> None:
+        tables = {
+            f"tables/{name}": xr.Dataset({column: ("row", _storable(values)) for column, values in frame.items()})
+            for name, frame in self.tables.items()
+        }
+        xr.DataTree.from_dict({"/": self.data.assign_attrs(study=study_text(self.study)), **tables}).to_netcdf(path, engine="h5netcdf")
+
+
+def _storable(values: pd.Series) -> object:
+    return values.to_numpy() if values.dtype.kind in "fiub" else values.fillna("").to_numpy(dtype=str)
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open an output folder. No user's code is run."""
+    path = Path(folder) / RESULTS_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} has no {RESULTS_FILE}. Give the output folder of a study.")
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        require_format(str(path), tree.attrs.get("format_version"), RESULTS_FORMAT)
+        data = tree.to_dataset().load()
+        stored = tree["tables"].children if "tables" in tree.children else {}
+        tables = {name: node.to_dataset(inherit=False).to_dataframe().reset_index(drop=True) for name, node in stored.items()}
+    # The copy in the results, since users edit study.toml to try other policies.
+    return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables)

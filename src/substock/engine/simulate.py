@@ -1,0 +1,123 @@
+"""Simulating a whole study."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from loky import cpu_count
+from threadpoolctl import ThreadpoolController
+
+from substock.core.errors import InputError
+from substock.core.progress import Progress, silent
+from substock.core.version import ENGINE_REVISION
+from substock.engine import plan as planning
+from substock.engine.checkpoints import Checkpoints
+from substock.engine.pieces import Piece, run_pieces
+from substock.engine.workers import dask_client, run_here, run_locally, run_on_dask
+from substock.study.changes import changed
+from substock.study.model import Study
+
+if TYPE_CHECKING:
+    from substock.engine.results import Results
+
+
+def simulate(
+    study: Study,
+    *,
+    seed: int | None = None,
+    replicates: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoints: str | Path | None = None,
+    progress: Progress = silent,
+) -> "Results":
+    """Simulate every policy in every scenario of a study.
+
+    `seed` and `replicates` replace the study's own. `workers` is the number of local processes (all
+    cores by default), and `scheduler` a Dask address or client to use instead. With a `checkpoints`
+    folder, a repeated call goes on from the pieces saved there. None of these three changes a number.
+    """
+    study = with_options(study, seed, replicates)
+    with dask_client(scheduler) as client:
+        return run_plan(planning.make_plan(study), workers, client, checkpoints, progress)
+
+
+def with_options(study: Study, seed: int | None, replicates: int | None) -> Study:
+    given = {key: value for key, value in (("seed", seed), ("replicates", replicates)) if value is not None}
+    for key in given:
+        if study.sweep and (key in study.sweep.grid or any(key in case for case in study.sweep.cases)):
+            raise InputError(f"the study's sweep sets {key}, so it cannot be given as an option too.")
+    return changed(study, given)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _run_task(revision: int, *task: Any) -> list[Piece]:
+    if revision != ENGINE_REVISION:
+        raise InputError("a worker runs another version of substock. Install the same one everywhere.")
+    # Threads gain nothing on matrices this small, and would fight the other workers for cores.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return run_pieces(*task)
+
+
+def run_plan(
+    plan: planning.Plan,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoints: str | Path | None = None,
+    progress: Progress = silent,
+    salt: str = "",
+) -> "Results":
+    from substock.engine.assemble import assemble
+
+    if workers is not None and workers < 1:
+        raise InputError(f"workers = {workers} is out of range. It must be at least 1.")
+    store = None if checkpoints is None else Checkpoints(Path(checkpoints), plan, salt)
+    if store:
+        planning.require_disk(plan, store.folder)
+    merged: dict[int, Piece] = {}
+    for task, pieces in zip(plan.tasks, _in_order(plan, workers, client, store, progress, salt), strict=True):
+        numbers = [number for number, blocks in task for _ in blocks]
+        for number, piece in zip(numbers, pieces, strict=True):
+            if merged.setdefault(number, piece) is not piece:
+                merged[number].absorb(piece)
+    return assemble(plan, list(merged.values()))
+
+
+def _in_order(
+    plan: planning.Plan, workers: int | None, client: Any, store: Checkpoints | None, progress: Progress, salt: str
+) -> Iterator[list[Piece]]:
+    """Each task's pieces in the plan's order, whichever worker finishes first."""
+
+    def job(number: int) -> Callable[[], list[Piece]]:
+        work = [(plan.scenarios[scenario], blocks) for scenario, blocks in plan.tasks[number]]
+        return partial(_run_task, ENGINE_REVISION, plan.study, work, plan.trajectories, salt)
+
+    total = len(plan.tasks)
+    todo = [number for number in range(total) if not (store and store.has(number))]
+    workers = min(workers or cpu_count(), len(todo))
+    finishing: Any
+    if client is not None:
+        finishing = run_on_dask(job, todo, client)
+    elif workers > 1 and plan.site_years * len(todo) / total > planning.SERIAL_SITE_YEARS:
+        finishing = run_locally(job, todo, workers)
+    else:
+        finishing = run_here(job, todo)
+    step = "Simulating" if len(todo) == total else "Resuming the simulation"
+    pending, early = set(todo), dict[int, list[Piece]]()
+    progress(step, total - len(pending), total)
+    with closing(finishing):
+        for number in range(total):
+            while number in pending:
+                finished, pieces = next(finishing)
+                if store:
+                    store.save(finished, pieces)
+                early[finished] = pieces
+                pending.remove(finished)
+                progress(step, total - len(pending), total)
+            yield early.pop(number, None) or (store and store.load(number)) or job(number)()

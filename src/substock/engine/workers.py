@@ -1,0 +1,119 @@
+"""Running tasks here, on local worker processes or on a Dask cluster. Each yields (number, result)."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from substock.core.errors import InputError
+
+Job = Callable[[int], Callable[[], Any]]
+"""From a task's number to a call, which can be pickled, that does it."""
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+CONNECT_SECONDS = 5
+WORKER_WAIT_SECONDS = 600
+
+
+def run_here(job: Job, numbers: list[int]) -> Iterator[tuple[int, Any]]:
+    return ((number, job(number)()) for number in numbers)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it ends, even if it was killed."""
+    import psutil
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while psutil.pid_exists(parent):
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def run_locally(job: Job, numbers: list[int], workers: int) -> Iterator[tuple[int, Any]]:
+    """This process is one of the workers, so no time is lost while the others start.
+
+    It also takes over what they have not finished when nothing else is left, or if one of them dies.
+    """
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers - 1, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
+    waiting, sent = deque(numbers), dict[int, Future[Any]]()
+    broken = False
+    try:
+        while waiting or sent:
+            try:
+                while not broken and len(waiting) > 1 and len(sent) < 3 * (workers - 1):
+                    sent[waiting[0]] = pool.submit(job(waiting[0]))
+                    waiting.popleft()
+                for number in [number for number, future in sent.items() if future.done()]:
+                    yield number, sent[number].result()
+                    del sent[number]
+            except BrokenExecutor:
+                broken = True
+                waiting.extendleft(reversed(sent))
+                sent.clear()
+            if not waiting and sent:
+                number = next(reversed(sent))
+                del sent[number]
+                waiting.append(number)
+            if waiting:
+                number = waiting.popleft()
+                yield number, job(number)()
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def dask_client(scheduler: Any) -> Iterator[Any]:
+    """A client for an address; a client that is given, or None, passes through."""
+    if not isinstance(scheduler, str):
+        yield scheduler
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask. In the substock folder, run: pip install ".[cluster]"') from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler} ({error}). Check the address, such as "
+            "tcp://host:8786, and that the scheduler is running."
+        ) from None
+    with client:
+        yield client
+
+
+def run_on_dask(job: Job, numbers: list[int], client: Any) -> Iterator[tuple[int, Any]]:
+    """Dask itself runs again whatever a lost worker held."""
+    from distributed import KilledWorker, as_completed
+
+    try:
+        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+    except TimeoutError:
+        raise InputError(f"the Dask scheduler had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
+    waiting, sent, finished = deque(numbers), dict[Any, int](), as_completed(loop=client.loop)
+    try:
+        while waiting or sent:
+            room = 3 * max(sum(client.nthreads().values()), 1)
+            while waiting and len(sent) < room:
+                future = client.submit(job(waiting[0]), pure=False)
+                sent[future] = waiting.popleft()
+                finished.add(future)
+            for future in finished.next_batch():
+                yield sent.pop(future), future.result()
+    except KilledWorker:
+        raise InputError("one task killed several Dask workers in turn. Give the workers more memory.") from None
+    except ModuleNotFoundError as error:
+        raise InputError(f"a Dask worker lacks the module {error.name}. Install it on every worker.") from None
+    finally:
+        client.cancel(list(sent))

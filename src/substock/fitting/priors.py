@@ -1,0 +1,37 @@
+"""Priors on the capacity of each salmon stock."""
+
+import math
+from collections.abc import Mapping
+
+from substock.core.errors import InputError, listed
+from substock.data.cells import site_key
+from substock.data.lookup import open_lookup
+
+
+def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str, tuple[float, float]]:
+    """(capacity, CV) by site, from a mapping, or a file or data frame with site, capacity and CV."""
+    if isinstance(source, Mapping):
+        place, rows = "priors", [(str(site), *prior) for site, prior in source.items()]
+    else:
+        table = open_lookup(source, "capacity")
+        keys = {site_key(site) for site in sites}
+        # A priors file may have several columns of names: the right one is the one that matches the table.
+        column = max(table.grid.header, key=lambda name: len(keys & set(map(site_key, table.names(name)))))
+        capacity, cv = table.require("capacity"), table.require("cv")
+        place = table.place
+        rows = list(zip(table.names(column), table.numbers(capacity, False), table.numbers(cv, False), strict=True))
+        notes.append(f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.')
+    by_key = {site_key(site): site for site in sites}
+    priors: dict[str, tuple[float, float]] = {}
+    for name, size, spread in rows:
+        site = by_key.get(site_key(name))
+        if site is None or (math.isnan(size) and math.isnan(spread)):
+            continue
+        if not (0 < size < 1e18 and 0.001 <= spread <= 20) or site in priors:
+            raise InputError(f'{place}: "{name}" needs one row, with a capacity above 0 and a CV from 0.001 to 20.')
+        priors[site] = (size, spread)
+    if not priors:
+        raise InputError(f"{place} names none of the table's sites ({listed(sites)}). Use the same names in both.")
+    if unused := [name for name, *_ in rows if site_key(name) not in by_key]:
+        notes.append(f"Priors for sites that are not fitted are not used: {listed(unused)}.")
+    return priors

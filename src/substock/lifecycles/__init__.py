@@ -1,0 +1,1 @@
+"""The biomass, age-structured and brood life cycles."""

@@ -1,0 +1,193 @@
+"""The age-structured life cycle: numbers at age, with the oldest age a plus group."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError
+from substock.core.jit import kernel
+from substock.core.spec import NonNegative, OpenShare, Positive, Share, Spec, Within
+from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference, settle
+from substock.processes.block import Block
+from substock.processes.movement import Movement, NoMovement
+from substock.processes.noise import Noise, yearly_factors
+from substock.processes.recruitment import Recruitment
+from substock.processes.values import PerSite, SiteValue, resolve
+
+
+class AgeStructured(Spec):
+    """Each year: recruitment, survival, movement, a fishery on mature fish, then spawning."""
+
+    kind: Literal["age_structured"] = "age_structured"
+    first_age: Annotated[int, Within(1, 50)]
+    """The age of recruits, and so the lag from eggs to recruits."""
+    weight: Annotated[list[Positive], Field(min_length=2, max_length=200)]
+    """A fish's weight at each age from the first. It sets the unit of biomass and catch."""
+    maturity: list[Share]
+    """The share that is mature, and so fished, at each age."""
+    fecundity: list[NonNegative]
+    """Eggs per mature female at each age."""
+    female_share: OpenShare = 0.5
+    """The share of mature fish that lay eggs."""
+    survival: Annotated[SiteValue, PerSite(Within(0, 1, above=True, below=True))]
+    """The mean share that survives natural causes each year."""
+    survival_cv: NonNegative = 0.0
+    """The CV of survival: one Beta draw a year for all sites."""
+    recruitment: Recruitment
+    """Recruits from eggs."""
+    noise: Noise | None = None
+    """Variation in recruitment."""
+    movement: Movement = Field(default_factory=NoMovement)
+    """How fish move before the fishery."""
+    recruit_movement: Movement | None = None
+    """How recruits move; as older fish do if left out."""
+
+    @model_validator(mode="after")
+    def _one_per_age(self) -> Self:
+        if not len(self.weight) == len(self.maturity) == len(self.fecundity):
+            raise ValueError("weight, maturity and fecundity must each have one value per age.")
+        if not np.dot(self.maturity, self.fecundity):
+            raise ValueError("no age lays eggs. Give some age both maturity and fecundity.")
+        return self
+
+    def bind(self, block: Block) -> "AgeDynamics":
+        return AgeDynamics(self, block)
+
+
+@dataclass
+class AgeState:
+    numbers: Array
+    """(age, site, replicate). After `spawn`, already aged by a year, with the first age still to fill."""
+    spawners: Array
+    maturing: deque[Array]
+
+
+class AgeDynamics(Dynamics):
+    pools = False
+
+    def __init__(self, spec: AgeStructured, block: Block) -> None:
+        self.spec, self.block = spec, block
+        self.curve = spec.recruitment.bind(block)
+        self.maturity = np.array(spec.maturity)
+        self.mature_weight = self.maturity * spec.weight
+        self.eggs_at_age = spec.female_share * self.maturity * spec.fecundity
+        self.mean_survival = resolve(spec.survival, block, "population.survival")
+        self.move = spec.movement.bind(block, "population.movement")
+        self.move_recruits = spec.recruit_movement and spec.recruit_movement.bind(block, "population.recruit_movement")
+
+    @cached_property
+    def noise(self) -> Array:
+        return yearly_factors(self.spec.noise, self.block, self.block.years + self.spec.first_age)
+
+    @cached_property
+    def survival(self) -> Array:
+        """(year, site or 1, replicate), with a single year if it never varies."""
+        mean, cv, block = self.mean_survival, self.spec.survival_cv, self.block
+        if block.calm or not cv:
+            return filled(mean, (1, len(mean), block.replicates))
+        size = (1 - mean) / (mean * cv**2) - 1
+        if size.min() <= 0:
+            most = np.sqrt((1 - mean) / mean).min()
+            raise InputError(f"population.survival_cv must be below {most:.3g} at this mean survival.")
+        rng, shape = block.rng("survival"), (block.years, 1, block.replicates)
+        if len(mean) == 1:
+            return rng.beta(mean * size, (1 - mean) * size, shape)
+        from scipy.special import betaincinv
+
+        # Sites with different means still share good and bad years.
+        return betaincinv(mean * size, (1 - mean) * size, rng.random(shape))
+
+    def per_recruit(self, harvest_rate: float) -> Array:
+        """(age, site, replicate or 1) steady numbers before the fishery, per recruit, at one site alone."""
+        passing = self.mean_survival * (1 - harvest_rate * self.maturity)[:, None, None]
+        numbers = np.cumprod(np.concatenate([np.ones_like(passing[:1]), passing[:-1]]), axis=0)
+        numbers[-1] /= 1 - passing[-1]
+        return numbers * np.ones((self.block.sites, 1))
+
+    def steady_numbers(self, harvest_rate: float) -> Array:
+        numbers = self.per_recruit(harvest_rate)
+        eggs_per_recruit = (1 - harvest_rate) * np.tensordot(self.eggs_at_age, numbers, 1)
+        return numbers * self.curve.equilibrium(1 / eggs_per_recruit) / eggs_per_recruit
+
+    def _state(self, numbers: Array, spawners: Array, recruits: Array) -> AgeState:
+        shape = self.block.shape
+        maturing = deque(filled(recruits * self.noise[year], shape) for year in range(self.spec.first_age))
+        return AgeState(filled(numbers, (len(numbers), *shape)), filled(spawners, shape), maturing)
+
+    @cached_property
+    def unfished(self) -> AgeState:
+        calm = self.spec.bind(self.block.becalmed())
+        alone = calm.steady_numbers(0.0)
+        state = calm._state(alone, np.tensordot(self.mature_weight, alone, 1), alone[0])
+        state.spawners = check_reference(settle(calm, state, self.spec.first_age + 1), self.block)
+        return state
+
+    @property
+    def reference(self) -> Array:
+        return self.unfished.spawners
+
+    def start(self) -> AgeState:
+        return self._state(self.unfished.numbers, self.unfished.spawners, self.unfished.maturing[0])
+
+    def available(self, state: AgeState, year: int) -> Array:
+        recruits = state.numbers[0] = state.maturing.popleft()
+        state.numbers = self.move(state.numbers, state.spawners, year)
+        if self.move_recruits is not None:
+            state.numbers[0] = self.move_recruits(recruits, state.spawners, year)
+        return (self.mature_weight @ state.numbers.reshape(len(self.maturity), -1)).reshape(self.block.shape)
+
+    def spawn(self, state: AgeState, year: int, adults: Array, spawners: Array) -> Array:
+        survival = self.survival[min(year, len(self.survival) - 1)]
+        eggs = _spawn_and_age(state.numbers, adults, spawners, self.maturity, self.eggs_at_age, survival)
+        recruits = self.curve.recruits(eggs)
+        recruits *= self.noise[year + self.spec.first_age]
+        state.spawners = spawners
+        state.maturing.append(recruits)
+        return recruits
+
+    def expected_recruits(self, spawners: Array) -> Array:
+        """Takes the unfished age structure, since biomass alone does not fix the number of eggs."""
+        numbers = self.per_recruit(0.0)
+        eggs_per_biomass = ratio(np.tensordot(self.eggs_at_age, numbers, 1), np.tensordot(self.mature_weight, numbers, 1))
+        return self.curve.recruits(spawners * eggs_per_biomass)
+
+    def optimum(self, discount: float) -> Optimum:
+        if discount != 1:
+            raise InputError("a discounted escapement goal needs the biomass or the brood life cycle.")
+        rates = np.linspace(0, 0.995, 200)
+        biomass = np.array([np.tensordot(self.mature_weight, self.steady_numbers(rate), 1) for rate in rates])
+        best = (rates[:, None, None] * biomass).argmax(axis=0)
+        bmsy = np.take_along_axis(biomass, best[None], axis=0)[0]
+        return Optimum(bmsy * (1 - rates[best]), bmsy * rates[best])
+
+
+@kernel
+def _spawn_and_age(
+    numbers: Array, adults: Array, spawners: Array, maturity: Array, eggs_at_age: Array, survival: Array
+) -> Array:
+    """Remove the lost share of mature fish, count eggs, then survive and age in place. Gives the eggs."""
+    ages, sites, replicates = numbers.shape
+    eggs = np.zeros((sites, replicates))
+    kept = np.empty(replicates)
+    for site in range(sites):
+        surviving, laid = survival[min(site, len(survival) - 1)], eggs[site]
+        for r in range(replicates):
+            kept[r] = spawners[site, r] / adults[site, r] if adults[site, r] > 0 else 1.0
+        oldest, mature, fecund = numbers[ages - 1, site], maturity[ages - 1], eggs_at_age[ages - 1]
+        for r in range(replicates):
+            laid[r] = fecund * oldest[r]
+            oldest[r] *= (1 - mature + mature * kept[r]) * surviving[r]
+        for age in range(ages - 2, -1, -1):
+            cohort, older = numbers[age, site], numbers[age + 1, site]
+            mature, fecund, joins = maturity[age], eggs_at_age[age], 1.0 if age == ages - 2 else 0.0
+            for r in range(replicates):
+                laid[r] += fecund * cohort[r]
+                older[r] = joins * older[r] + cohort[r] * (1 - mature + mature * kept[r]) * surviving[r]
+        for r in range(replicates):
+            laid[r] *= kept[r]
+    return eggs

@@ -1,0 +1,216 @@
+"""The biomass (delay-difference) life cycle: adults, and recruits after a lag."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from substock.core.arrays import Array, filled
+from substock.core.errors import InputError
+from substock.core.spec import Spec, Within
+from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference, settle
+from substock.lifecycles.regimes import Rates, Regimes
+from substock.processes.block import Block
+from substock.processes.movement import NoMovement
+from substock.processes.noise import Noise, yearly_factors
+from substock.processes.recruitment import Curve
+from substock.processes.values import (
+    SiteNonNegative,
+    SitePositive,
+    SiteShare,
+    YearlyNonNegative,
+    in_year,
+    resolve,
+    resolve_yearly,
+)
+
+
+class Biomass(Rates, Spec):
+    """Each year adults spawn, lose weight, move, then grow and survive; recruits join after a lag."""
+
+    kind: Literal["biomass"] = "biomass"
+    lag: Annotated[int, Within(1, 50)] = 1
+    """Years from spawning until the recruits are adults."""
+    spawning_loss: Annotated[float, Within(0, 1, below=True)] = 0.0
+    """The share of biomass spent in spawning."""
+    availability: Annotated[list[SiteShare], Field(max_length=20)] = Field(default_factory=list)
+    """Partial recruitment: the share of a year-class that has joined the adults by its first year, its
+    second, ... The rest joins the year after. By default all join at once."""
+    given_recruits: YearlyNonNegative | None = None
+    """In place of a curve: the recruits that arrive each year. Needs reference and start."""
+    noise: Noise | None = None
+    """Environmental variation."""
+    noise_on: Literal["recruits", "biomass"] = "recruits"
+    """What the noise multiplies."""
+    ceiling: SitePositive | None = None
+    """A cap on a site's biomass before the fishery."""
+    reference: SitePositive | None = None
+    """The biomass that limits and cutoffs are shares of; the unfished equilibrium if left out."""
+    equilibrium: Literal["linked", "alone"] = "linked"
+    """Whether the unfished equilibrium allows for movement, or takes each site alone."""
+    start: Annotated[list[SiteNonNegative], Field(min_length=1)] | None = None
+    """Spawners in the years before the first, oldest first; the reference biomass if left out."""
+    regimes: Regimes | None = None
+    """Rates that change with the climate."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for rates in self.regime_rates():
+            if (rates.recruitment is None) == (self.given_recruits is None):
+                raise ValueError("give either recruitment or given_recruits.")
+            if rates.survival is None and rates.mortality is None:
+                raise ValueError("give survival (0 if adults die after spawning) or mortality.")
+        if self.given_recruits is not None and (self.reference is None or self.start is None):
+            raise ValueError("given_recruits needs reference and start, since there is no equilibrium.")
+        if len(self.start or []) > self.lag:
+            raise ValueError(f"start takes at most {self.lag} years, the lag. Nest a list to give one per site.")
+        return self
+
+    def regime_rates(self) -> list[Rates]:
+        return [self.regimes.sets[name].over(self) for name in self.regimes.names] if self.regimes else [self]
+
+    def bind(self, block: Block) -> "BiomassDynamics":
+        return BiomassDynamics(self, block)
+
+
+class BoundRates:
+    def __init__(self, rates: Rates, block: Block) -> None:
+        self.curve = rates.recruitment.bind(block) if rates.recruitment else Curve(np.zeros_like)
+        if rates.survival is None:
+            self.survival = np.exp(-resolve_yearly(rates.mortality, block, "population.mortality"))
+        else:
+            self.survival = resolve_yearly(rates.survival, block, "population.survival")
+        if rates.growth is not None:
+            self.survival = self.survival * np.exp(resolve_yearly(rates.growth, block, "population.growth"))
+        self.adults_survive = bool(self.survival.any())
+        adults = rates.movement or NoMovement()
+        self.move_adults = self.move_recruits = adults.bind(block, "population.movement")
+        if rates.recruit_movement is not None:
+            self.move_recruits = rates.recruit_movement.bind(block, "population.recruit_movement")
+
+
+@dataclass
+class BiomassState:
+    spawners: Array
+    maturing: deque[Array]
+    """Recruits of the last `lag` spawnings, oldest first."""
+    waiting: list[Array]
+    """Whole year-classes, youngest first, of which a part has still to join the adults."""
+
+
+class BiomassDynamics(Dynamics):
+    def __init__(self, spec: Biomass, block: Block) -> None:
+        self.spec, self.block = spec, block
+        self.rates = [BoundRates(rates, block) for rates in spec.regime_rates()]
+        self.regime = spec.regimes.sequence(block) if spec.regimes else None
+        self.curve = self.rates[0].curve
+        joined = [0.0, *(resolve(share, block, "population.availability") for share in spec.availability), 1.0]
+        self.joining = [np.subtract(joined[age + 1], joined[age]) for age in range(len(joined) - 1)]
+        if any(share.min() < 0 for share in self.joining):
+            raise InputError("population.availability must not fall from one year to the next.")
+        if spec.ceiling is not None:
+            self.ceiling = resolve(spec.ceiling, block, "population.ceiling")
+        self.given = None
+        if spec.given_recruits is not None:
+            self.given = resolve_yearly(spec.given_recruits, block, "population.given_recruits")
+
+    @cached_property
+    def noise(self) -> Array:
+        """Indexed by the year in which recruits arrive."""
+        return yearly_factors(self.spec.noise, self.block, self.block.years + self.spec.lag)
+
+    def _under_regime(self, year: int, compute: Callable[[BoundRates], Array]) -> Array:
+        if self.regime is None:
+            return compute(self.rates[0])
+        active = self.regime[max(year, 0)]
+        present = np.unique(active)
+        return np.select([active == index for index in present], [compute(self.rates[index]) for index in present])
+
+    def _recruits(self, year: int, spawners: Array) -> Array:
+        arrival = year + self.spec.lag
+        if self.given is None:
+            recruits = self._under_regime(year, lambda rates: rates.curve.recruits(spawners))
+        else:
+            recruits = filled(in_year(self.given, arrival), self.block.shape)
+        if self.spec.noise_on == "recruits" and self.spec.noise is not None:
+            recruits *= self.noise[arrival]
+        return recruits
+
+    def _state(self, past: list[Array]) -> BiomassState:
+        lag = self.spec.lag
+        spawners = [filled(each, self.block.shape) for each in [past[0]] * (lag - len(past)) + past]
+        maturing = deque(self._recruits(age - lag, each) for age, each in enumerate(spawners))
+        survival = self.rates[0].survival[0]
+        return BiomassState(spawners[-1], maturing, [maturing[0] * survival**age for age in range(len(self.joining) - 1)])
+
+    def start(self) -> BiomassState:
+        return self._state(self._past_spawners)
+
+    @cached_property
+    def _past_spawners(self) -> list[Array]:
+        if self.spec.start is None:
+            return [self.reference]
+        return [resolve(each, self.block, "population.start") for each in self.spec.start]
+
+    def available(self, state: BiomassState, year: int) -> Array:
+        spawners, arriving = state.spawners, state.maturing.popleft()
+        adults = self._under_regime(year, lambda rates: rates.move_recruits(arriving, spawners, year))
+        if state.waiting:
+            survival = self._under_regime(year, lambda rates: in_year(rates.survival, year))
+            classes = [adults, *(survival * each for each in state.waiting)]
+            adults = np.sum([share * each for share, each in zip(self.joining, classes, strict=True)], axis=0)
+            state.waiting = classes[:-1]
+        if any(rates.adults_survive for rates in self.rates):
+            carried = self._under_regime(
+                year, lambda rates: rates.move_adults(spawners, spawners, year) * self._carry_over(rates, year)
+            )
+            carried += adults
+            adults = carried
+        if self.spec.noise_on == "biomass":
+            adults = adults * self.noise[year]
+        return adults if self.ceiling is None else np.minimum(adults, self.ceiling)
+
+    def _carry_over(self, rates: BoundRates, year: int) -> Array:
+        return (1 - self.spec.spawning_loss) * in_year(rates.survival, year)
+
+    def spawn(self, state: BiomassState, year: int, adults: Array, spawners: Array) -> Array:
+        state.spawners = spawners
+        state.maturing.append(self._recruits(year, spawners))
+        return state.maturing[-1]
+
+    def _steady_rates(self, discount: float) -> tuple[Array, Array]:
+        """At one site alone: the present worth of a recruit, and the net cost of leaving a spawner."""
+        survival = self.rates[0].survival.mean(axis=0)
+        worth = sum(share * (discount * survival) ** age for age, share in enumerate(self.joining))
+        cost = 1 - discount * (1 - self.spec.spawning_loss) * survival
+        if cost.min() <= 0:
+            raise InputError(
+                "population: adult biomass does not shrink from year to year at some site, so it has no "
+                "equilibrium. Lower survival or growth, or give reference and start."
+            )
+        return discount**self.spec.lag * worth * np.ones((self.block.sites, 1)), cost
+
+    @cached_property
+    def reference(self) -> Array:
+        if self.spec.reference is not None:
+            return resolve(self.spec.reference, self.block, "population.reference")
+        worth, cost = self._steady_rates(1.0)
+        unfished = self.curve.equilibrium(cost / worth)
+        if self.spec.equilibrium == "linked":
+            calm = self.spec.bind(self.block.becalmed())
+            unfished = settle(calm, calm._state([unfished]), self.spec.lag + len(self.joining))
+        return check_reference(unfished, self.block)
+
+    def optimum(self, discount: float) -> Optimum:
+        if self.ceiling is not None or self.given is not None:
+            raise InputError(
+                "a fitted or capped biomass model, or one with given recruits, has no reliable MSY. "
+                "Give escapement goals outright, and set limits as shares of the reference biomass."
+            )
+        escapement = self.curve.best_escapement(*self._steady_rates(discount))
+        worth, cost = self._steady_rates(1.0)
+        return Optimum(escapement, worth * self.curve.recruits(escapement) - cost * escapement)

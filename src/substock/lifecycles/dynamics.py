@@ -1,0 +1,118 @@
+"""What the yearly loop asks of a life cycle, and the reference points that follow from it."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from substock.core.arrays import Array, crossing, ratio
+from substock.core.errors import InputError, listed
+from substock.processes.block import Block
+from substock.processes.recruitment import Curve
+
+
+class Optimum(NamedTuple):
+    """A site's best steady state when taken alone."""
+
+    escapement: Array
+    catch: Array
+
+
+class Dynamics(ABC):
+    """A life cycle bound to one block's parameters and environment, which every policy shares.
+
+    Arrays are (site, replicate). A state belongs to one policy and is changed in place.
+    """
+
+    block: Block
+    curve: Curve
+    ceiling: Array | None = None
+    pools: bool = True
+    """Whether `curve` takes spawners in the unit that they are scored in, so that its pooled form does too."""
+
+    @abstractmethod
+    def start(self) -> Any:
+        """A fresh state, just after the spawning before the first year."""
+
+    @abstractmethod
+    def available(self, state: Any, year: int) -> Array:
+        """Advance to this year's fishery, and give the adults at each site."""
+
+    @abstractmethod
+    def spawn(self, state: Any, year: int, adults: Array, spawners: Array) -> Array:
+        """Let the `spawners` that are left of the `adults` reproduce, and give their recruits."""
+
+    @property
+    @abstractmethod
+    def reference(self) -> Array:
+        """The abundance that limits and cutoffs are shares of."""
+
+    @abstractmethod
+    def optimum(self, discount: float) -> Optimum:
+        """The escapement that maximises the present value of a site's catch."""
+
+    def expected_recruits(self, spawners: Array) -> Array:
+        return self.curve.recruits(spawners)
+
+    @cached_property
+    def msy(self) -> Optimum:
+        return self.optimum(1.0)
+
+    @cached_property
+    def umsy(self) -> Array:
+        return ratio(self.msy.catch, self.msy.catch + self.msy.escapement)
+
+    @cached_property
+    def sgen(self) -> Array:
+        """The spawners whose recruits, unfished, equal Smsy."""
+        goal = self.msy.escapement
+        return crossing(lambda spawners: goal - self.expected_recruits(spawners), goal)
+
+
+def settle(calm: Dynamics, state: Any, memory: int) -> Array:
+    """Step `state` without fishing or noise until it rests, and give the spawners there.
+
+    `memory` is how many years the state looks back. Where there is no rest, the answer is a long-run
+    mean and the block carries a warning.
+    """
+    recent: list[Array] = []
+    for year in range(calm.block.years):
+        adults = calm.available(state, year)
+        calm.spawn(state, year, adults, adults)
+        recent = [*recent[-499:], adults]
+        if year % (memory + 1) == memory:
+            last = np.array(recent[-memory - 1 :])
+            if not last.max() < 1e150:
+                raise InputError("the unfished population grows without limit. Lower its survival or growth.")
+            if (np.ptp(last, axis=0) <= 1e-10 * adults.sum(axis=0)).all():
+                return adults
+    history = np.array(recent)
+    fate = "cycles" if is_cycling(history).any() else "is still changing"
+    calm.block.warn(
+        f"The unfished equilibrium was not reached: after {calm.block.years:,} years without noise the "
+        f"population {fate}. The reference abundance is the mean of the last {len(recent)} years."
+    )
+    return history.mean(axis=0)
+
+
+def is_cycling(history: Array) -> Array:
+    """Whether (year, site, replicate) abundance keeps turning, with swings that do not die away."""
+    change = np.diff(history, axis=0)
+    turns = (change[1:] * change[:-1] < 0).sum(axis=0)
+    early, late = (np.ptp(half, axis=0) for half in np.array_split(history, 2))
+    return ((turns >= 3) & (late > 0.9 * early) & (late > 1e-6 * history.mean(axis=0))).any(axis=0)
+
+
+def check_reference(reference: Array, block: Block) -> Array:
+    """Warn of sites whose limit would be zero, since they could never count as at risk."""
+    empty = np.broadcast_to(reference <= 0, (block.sites, reference.shape[1])).any(axis=1)
+    if empty.all() and not reference.any():
+        raise InputError(
+            "the population cannot replace itself even without fishing, so it has no unfished abundance. "
+            "Raise population.recruitment.productivity or survival."
+        )
+    if empty.any():
+        names = listed(np.array(block.space.names)[empty])
+        block.warn(f"Unfished abundance is zero at {names}, so risk there is measured against a limit of zero.")
+    return reference

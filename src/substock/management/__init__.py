@@ -1,0 +1,1 @@
+"""Observation, quota rules and allocation."""

@@ -1,0 +1,112 @@
+"""Allocations: how a quota is split among sites."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from substock.core.arrays import Array, ratio
+from substock.core.jit import kernel
+from substock.core.spec import BareKind, OpenShare, Positive, Spec
+from substock.management.custom import BareFunction, Custom
+from substock.management.observation import Observation
+from substock.processes.block import Block
+
+BoundAllocation = Callable[[Observation, Array], Array]
+Split = Callable[[Array, Array], Array]
+
+
+def _in_proportion(weights: Array, quota: Array) -> Array:
+    return weights * ratio(quota, weights.sum(axis=0))
+
+
+def _under_ceilings(split: Split, weights: Array, quota: Array, ceilings: Array) -> Array:
+    """Split the quota, moving what a site cannot bear to the others. What none can bear is not caught."""
+    full = ceilings <= 0
+    while True:
+        left = np.maximum(quota - (ceilings * full).sum(axis=0), 0)
+        catch = split(weights * ~full, left)
+        over = catch > ceilings
+        if not over.any():
+            return catch + ceilings * full
+        full |= over
+
+
+def _by_biomass(split: Split) -> BoundAllocation:
+    def allocate(seen: Observation, quota: Array) -> Array:
+        if seen.fishable is seen.biomass:
+            return split(seen.biomass, quota)
+        return _under_ceilings(split, seen.biomass, quota, seen.fishable)
+
+    return allocate
+
+
+class Proportional(Spec):
+    """The same harvest rate at every open site."""
+
+    kind: Literal["proportional"] = "proportional"
+
+    def bind(self, block: Block, setting: str) -> BoundAllocation:
+        return _by_biomass(_in_proportion)
+
+
+class IdealFree(Spec):
+    """Fish the richest sites down to one common level, and leave the poorer ones alone."""
+
+    kind: Literal["ideal_free"] = "ideal_free"
+
+    def bind(self, block: Block, setting: str) -> BoundAllocation:
+        return _by_biomass(_down_to_a_level)
+
+
+@kernel
+def _down_to_a_level(biomass: Array, quota: Array) -> Array:
+    """Newton's method on a convex broken line, so the level is exact after a few passes."""
+    sites, replicates = biomass.shape
+    level = np.zeros(replicates)
+    surplus, richer = np.empty(replicates), np.empty(replicates)
+    for _ in range(sites + 1):
+        surplus[:] = 0.0
+        richer[:] = 0.0
+        for site in range(sites):
+            for r in range(replicates):
+                above = biomass[site, r] > level[r]
+                surplus[r] += biomass[site, r] if above else 0.0
+                richer[r] += 1.0 if above else 0.0
+        rising = 0
+        for r in range(replicates):
+            better = (surplus[r] - quota[r]) / max(richer[r], 1.0) if quota[r] > 0 else np.inf
+            rising += better > level[r]
+            level[r] = max(better, level[r])
+        if not rising:
+            break
+    catch = np.empty_like(biomass)
+    for site in range(sites):
+        for r in range(replicates):
+            catch[site, r] = max(biomass[site, r] - level[r], 0.0)
+    return catch
+
+
+class Opportunistic(Spec):
+    """Random shares that follow biomass only on average, as when a fleet fishes what it happens to find."""
+
+    kind: Literal["opportunistic"] = "opportunistic"
+    concentration: Positive = 5.0
+    """The sum of the Dirichlet weights. Larger is closer to proportional."""
+    most: OpenShare = 0.9
+    """The greatest share that is planned at any one site."""
+
+    def bind(self, block: Block, setting: str) -> BoundAllocation:
+        def allocate(seen: Observation, quota: Array) -> Array:
+            expected = ratio(seen.biomass, seen.biomass.sum(axis=0))
+            # The small addition lets a site whose draw underflowed still take another's excess.
+            weights = seen.rng.standard_gamma(self.concentration * expected) + 1e-100 * expected
+            return _under_ceilings(_in_proportion, weights, quota, np.minimum(seen.fishable, self.most * seen.biomass))
+
+        return allocate
+
+
+Allocation = Annotated[
+    Proportional | IdealFree | Opportunistic | Custom, Field(discriminator="kind"), BareKind, BareFunction
+]

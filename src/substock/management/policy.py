@@ -1,0 +1,146 @@
+"""A policy: a rule, an allocation and the levers on them."""
+
+from collections import deque
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import InputError, listed
+from substock.core.spec import Count, Name, NonNegative, OpenShare, Spec, Within
+from substock.management.allocation import Allocation, Proportional
+from substock.management.observation import Observation, Surveyor
+from substock.management.rules import NoFishing, Rule, SiteRule
+from substock.processes.block import Block
+
+NO_FISHING = "no fishing"
+
+
+class Fishery(Spec):
+    """How planned catches become real ones, under every policy."""
+
+    first_year: Count = 1
+    """The first simulated year with fishing."""
+    implementation_error: Annotated[float, Within(0, 5)] = 0.0
+    """The SD of log(catch / planned catch) at each site, unbiased in the mean."""
+    max_harvest_rate: OpenShare = 1.0
+    """The greatest share of a site's fish that the fleet can take."""
+
+
+class Rotation(Spec):
+    """Closures that take turns."""
+
+    sites: Annotated[list[list[Name]], Field(min_length=1)]
+    """The sets of sites that close in turn, from the first year of fishing."""
+    years: Count = 1
+    """How long each turn lasts."""
+
+
+class Policy(Spec):
+    """One way to manage. Closed sites still count towards the quota, whose catch moves to open ones."""
+
+    name: Annotated[str, Field(min_length=1)]
+    """Its name in results."""
+    rule: Rule
+    """How much is caught."""
+    allocation: Allocation | None = None
+    """Where a stock-wide quota is caught; proportional if left out."""
+    closed: list[Name] | None = None
+    """Sites that are never fished."""
+    rotation: Rotation | None = None
+    """Sites that close in turn."""
+    local_cutoff: NonNegative | None = None
+    """Close a site in a year when its survey is under this share of its reference abundance."""
+    local_floor: NonNegative | None = None
+    """Plan no catch that would leave a site under this share of its reference abundance."""
+    areas: Literal["each_site"] | dict[str, list[Name]] | None = None
+    """Management areas, by name, each with its own quota from the rule; "each_site" gives local quotas."""
+    max_change: NonNegative | None = None
+    """The quota moves by at most this share a year. Closing and reopening are exempt."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.allocation is not None and isinstance(self.rule, SiteRule):
+            raise ValueError(f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.')
+        if self.name == NO_FISHING and not isinstance(self.rule, NoFishing):
+            raise ValueError(f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.')
+        return self
+
+
+class Manager:
+    """One policy at work on one block. It sees the stock only through the surveyor."""
+
+    def __init__(self, policy: Policy, block: Block, surveyor: Surveyor, first_year: int) -> None:
+        self.policy, self.block, self.surveyor, self.first_year = policy, block, surveyor, first_year
+        self.setting = setting = f"policies.{policy.name}"
+        self.fishes = not isinstance(policy.rule, NoFishing)
+        self.rule = policy.rule.bind(block, f"{setting}.rule")
+        self.allocate = (policy.allocation or Proportional()).bind(block, f"{setting}.allocation")
+        self.rng = block.rng("fleet")
+        closed = block.space.mask(policy.closed or [], f"{setting}.closed")
+        turns = policy.rotation.sites if policy.rotation else [[]]
+        self.open = [~(closed | block.space.mask(sites, f"{setting}.rotation")) for sites in turns]
+        self.restricted = bool(policy.closed or policy.rotation or policy.local_cutoff or policy.local_floor)
+        self.areas = self._areas()
+        self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
+        self.last_quota: dict[int, Array] = {}
+
+    def _areas(self) -> list[Array]:
+        areas, space = self.policy.areas, self.block.space
+        if areas is None:
+            return []
+        if isinstance(areas, str):
+            return list(np.arange(len(space))[:, None])
+        placed = [site for sites in areas.values() for site in sites]
+        space.indices(placed, f"{self.setting}.areas")
+        if missing := [site for site in space.names if site not in placed]:
+            raise InputError(f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area.")
+        return [space.indices(sites, self.setting) for sites in areas.values() if sites]
+
+    def plan(self, year: int, adults: Array, last_catch: Array) -> Array | None:
+        """The catch that the fleet sets out to take at each site, or None if nobody fishes."""
+        if not self.fishes or year + 1 + self.surveyor.lag < self.first_year:
+            return None
+        self.surveys.append(self.surveyor.estimate(adults, year))
+        if year + 1 < self.first_year:
+            return None
+        biomass = self.surveys[0]
+        seen = Observation(
+            year + 1, self.block.space.names, biomass, biomass, last_catch, self.rng, self.surveyor.estimates
+        )
+        if self.restricted:
+            seen.fishable = self._fishable(seen)
+        if self.areas:
+            planned = np.empty_like(biomass)
+            for number, area in enumerate(self.areas):
+                planned[area] = self._plan_area(number, seen.within(area))
+        else:
+            planned = self._plan_area(0, seen)
+        if not self.surveyor.is_exact and getattr(self.policy.rule, "sets_effort", False):
+            return ratio(planned, biomass) * adults
+        return planned
+
+    def _fishable(self, seen: Observation) -> Array:
+        policy = self.policy
+        turn = (seen.year - self.first_year) // policy.rotation.years if policy.rotation else 0
+        fishable = seen.biomass * self.open[turn % len(self.open)]
+        if policy.local_cutoff:
+            fishable *= seen.biomass >= policy.local_cutoff * seen.reference
+        if policy.local_floor:
+            fishable = np.maximum(fishable - policy.local_floor * seen.reference, 0)
+        return fishable
+
+    def _plan_area(self, number: int, seen: Observation) -> Array:
+        planned = self.rule(seen)
+        if (change := self.policy.max_change) is not None:
+            asked = planned if planned.ndim == 1 else planned.sum(axis=0)
+            last = self.last_quota.get(number, asked)
+            quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
+            planned = planned * ratio(quota, asked)
+            self.last_quota[number] = quota
+        if planned.ndim == 1:
+            planned = self.allocate(seen, planned)
+        elif self.policy.allocation is not None:
+            raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
+        return np.minimum(planned, seen.fishable) if self.restricted else planned

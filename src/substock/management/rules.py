@@ -1,0 +1,187 @@
+"""Harvest rules. A rule gives one quota per replicate, or a catch for each site and replicate."""
+
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError
+from substock.core.jit import kernel
+from substock.core.spec import BareKind, NonNegative, OpenShare, Positive, Share, Spec
+from substock.management.custom import BareFunction, Custom
+from substock.management.observation import Observation
+from substock.processes.block import Block
+from substock.processes.patterns import Grid, by_site_columns
+from substock.processes.values import (
+    SiteNonNegative,
+    YearlyNonNegative,
+    YearlyShare,
+    in_year,
+    resolve,
+    resolve_yearly,
+)
+
+BoundRule = Callable[[Observation], Array]
+
+
+class SiteRule(Spec):
+    """A rule that sets each site's catch itself, and so takes no allocation."""
+
+    sets_effort: ClassVar[bool] = True
+    """Its harvest rates then apply to the fish that are really there, not to the survey's estimate."""
+
+
+class NoFishing(SiteRule):
+    """No catch."""
+
+    kind: Literal["none"] = "none"
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        return lambda seen: np.zeros_like(seen.biomass)
+
+
+class Threshold(Spec):
+    """A share of the stock, but never so much as to leave less than the cutoff."""
+
+    kind: Literal["threshold"] = "threshold"
+    rate: Share
+    """The target harvest rate."""
+    cutoff: NonNegative = 0.0
+    """A share of the stock's reference abundance."""
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        def quota(seen: Observation) -> Array:
+            stock = seen.biomass.sum(axis=0)
+            if not self.cutoff:
+                return self.rate * stock
+            surplus = stock - self.cutoff * seen.reference.sum(axis=0)
+            return np.maximum(np.minimum(self.rate * stock, surplus), 0)
+
+        return quota
+
+
+class Ramp(Spec):
+    """A harvest rate that climbs in a line from zero to its target."""
+
+    kind: Literal["ramp"] = "ramp"
+    rate: Share
+    """The rate at and above upper."""
+    lower: NonNegative
+    """No fishing under this share of the stock's reference abundance."""
+    upper: Positive
+    """The share of it at which the full rate is reached."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.upper <= self.lower:
+            raise ValueError("upper must be above lower.")
+        return self
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        def quota(seen: Observation) -> Array:
+            stock = seen.biomass.sum(axis=0)
+            status = ratio(stock, seen.reference.sum(axis=0))
+            return self.rate * stock * np.clip((status - self.lower) / (self.upper - self.lower), 0, 1)
+
+        return quota
+
+
+class Escapement(SiteRule):
+    """Take the surplus over escapement goals: of each site, of the stock as a whole, or a blend."""
+
+    kind: Literal["escapement"] = "escapement"
+    control: Share = 1.0
+    """Management control C*: 1 fishes each site by its own surplus, 0 fishes all at one rate."""
+    intensity: Share = 1.0
+    """Intensity P*: the share of that harvest rate which is taken."""
+    goal: SiteNonNegative | None = None
+    """Escapement goals; the manager's estimates of Smsy if left out."""
+    goal_scale: NonNegative = 1.0
+    """A factor on every goal."""
+    discount: OpenShare | None = None
+    """In place of goal: the escapements that maximise present value at this yearly discount factor."""
+
+    @model_validator(mode="after")
+    def _one_goal(self) -> Self:
+        self.one_of("goal", "discount", required=False)
+        return self
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
+        goals: dict[tuple[str, ...], Array] = {}
+
+        def catch(seen: Observation) -> Array:
+            if seen.sites not in goals:
+                goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
+                goals[seen.sites] = filled(self.goal_scale * goal, seen.biomass.shape)
+            return _blended_surplus(seen.biomass, goals[seen.sites], self.control, self.intensity)
+
+        return catch
+
+
+@kernel
+def _blended_surplus(run: Array, goal: Array, control: float, intensity: float) -> Array:
+    sites, replicates = run.shape
+    total, mixed_rate = np.zeros(replicates), np.zeros(replicates)
+    for site in range(sites):
+        for r in range(replicates):
+            total[r] += run[site, r]
+            mixed_rate[r] += run[site, r] - goal[site, r]
+    for r in range(replicates):
+        mixed_rate[r] = mixed_rate[r] / total[r] if mixed_rate[r] > 0 else 0.0
+    catch = np.empty_like(run)
+    for site in range(sites):
+        for r in range(replicates):
+            own = max(run[site, r] - goal[site, r], 0.0)
+            catch[site, r] = intensity * (control * own + (1 - control) * mixed_rate[r] * run[site, r])
+    return catch
+
+
+class SiteRates(SiteRule):
+    """A set harvest rate at each site."""
+
+    kind: Literal["site_rates"] = "site_rates"
+    rates: YearlyShare
+    """The share taken of what is there."""
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        rates = resolve_yearly(self.rates, block, f"{setting}.rates")
+        return lambda seen: seen.biomass * seen.here(in_year(rates, seen.year - 1))
+
+
+class PastRates(SiteRule):
+    """Each year repeats the harvest rates of a past year, drawn at random for all sites together."""
+
+    kind: Literal["past_rates"] = "past_rates"
+    rates: Grid
+    """A row per past year and a column per site."""
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        rates = by_site_columns(self.rates, block, f"{setting}.rates").T
+        if not ((rates >= 0) & (rates <= 1)).all():
+            raise InputError(f"{setting}.rates must be at least 0 and at most 1.")
+        picked = block.rng("past year").integers(rates.shape[1], size=(block.years, block.replicates))
+        return lambda seen: seen.biomass * seen.here(rates).take(picked[seen.year - 1], axis=1)
+
+
+class SiteQuotas(SiteRule):
+    """A set catch at each site, taken so far as the fish are there."""
+
+    sets_effort: ClassVar[bool] = False
+    kind: Literal["site_quotas"] = "site_quotas"
+    catch: YearlyNonNegative
+    """The catch at each site."""
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        catch = resolve_yearly(self.catch, block, f"{setting}.catch")
+        return lambda seen: filled(seen.here(in_year(catch, seen.year - 1)), seen.biomass.shape)
+
+
+Rule = Annotated[
+    NoFishing | Threshold | Ramp | Escapement | SiteRates | PastRates | SiteQuotas | Custom,
+    Field(discriminator="kind"),
+    BareKind,
+    BareFunction,
+]

@@ -1,0 +1,1 @@
+"""Recruitment, movement, environmental noise and disturbance."""

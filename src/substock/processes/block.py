@@ -1,0 +1,67 @@
+"""A block of replicates: its size, its landscape and its named random streams."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.space.geometry import Space
+
+SETTLING_YEARS = 5_000
+
+
+def block_size(sites: int) -> int:
+    """Replicates stepped at once. It depends on the landscape alone, and keeps a year's arrays in cache."""
+    return 500 if sites <= 32 else 125 if sites <= 256 else 25
+
+
+def stream(seed: int, name: str, *keys: int) -> np.random.Generator:
+    """The generator for one source of chance. No other name or key can disturb it."""
+    source = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little")
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(source, *keys))))
+
+
+@dataclass
+class Block:
+    space: Space
+    years: int
+    replicates: int
+    seed: int = 1
+    index: int = 0
+    salt: str = ""
+    """Sets a whole family of streams apart, such as those of a search from those of its final test."""
+    calm: bool = False
+    """No yearly variation of any kind: the setting in which equilibria are defined."""
+    census: bool = False
+    """Take each posterior draw once, in order, in place of a random one per replicate."""
+    draws_seen: int = 0
+    """How many different parameter sets there are: 0 if none varies, -1 if they are drawn afresh."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def sites(self) -> int:
+        return len(self.space)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.sites, self.replicates
+
+    def rng(self, name: str) -> np.random.Generator:
+        return stream(self.seed, f"{self.salt}/{name}", self.index)
+
+    def draw_indices(self, draws: int) -> Array:
+        """Which of `draws` parameter sets each replicate takes: the same one for every parameter."""
+        self.draws_seen = self.draws_seen or draws
+        if self.census:
+            return np.arange(self.replicates) % draws
+        return self.rng("posterior draw").integers(draws, size=self.replicates)
+
+    def becalmed(self) -> "Block":
+        """The same parameters with no yearly variation; one replicate if all of them are alike."""
+        replicates = self.replicates if self.draws_seen else 1
+        return replace(self, calm=True, years=SETTLING_YEARS, replicates=replicates)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)

@@ -1,0 +1,168 @@
+"""Lognormal environmental noise, correlated in space and in time."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from substock.core.arrays import Array, filled
+from substock.core.errors import InputError
+from substock.core.jit import kernel
+from substock.core.spec import NonNegative, Spec, Within
+from substock.processes.block import Block
+from substock.processes.patterns import Grid
+from substock.processes.values import PerSite, SiteValue, resolve
+from substock.space import kernels
+
+SETTING = "population.noise"
+Size = Annotated[SiteValue, PerSite(Within(0, 10))]
+
+
+class Noise(Spec):
+    """A stationary first-order autoregression on the log scale. Give its size in one of four ways."""
+
+    sd: Size | None = None
+    """The long-run SD of log deviations at a site."""
+    innovation_sd: Size | None = None
+    """The SD of each year's new shock, before autocorrelation adds to it."""
+    cv: Size | None = None
+    """The CV of the multiplier at a site."""
+    total_cv: Annotated[float, Within(0, 10)] | None = None
+    """The CV of the multiplier summed over equal sites; the site SD is solved for it."""
+    autocorrelation: Annotated[SiteValue, PerSite(Within(-1, 1, above=True, below=True))] = 0.0
+    """The correlation between one year's deviation and the next."""
+    synchrony: Annotated[float, Within(-1, 1)] | None = None
+    """The mean correlation between sites. Sites are independent if no correlation is given."""
+    kernel: Literal["uniform", "gaussian", "exponential"] = "uniform"
+    """How correlation falls with distance; uniform gives every pair the same."""
+    decay: NonNegative | None = None
+    """In place of synchrony: correlation is exp(−decay · distance), with the exponential kernel."""
+    correlation: Grid | None = None
+    """In place of synchrony: the whole matrix, or one matrix per draw."""
+    bias_correction: bool = True
+    """Keep the multiplier's mean at 1. If false, its median is 1."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.one_of("sd", "innovation_sd", "cv", "total_cv")
+        self.one_of("synchrony", "decay", "correlation", required=False)
+        if self.decay is not None and self.kernel != "exponential":
+            raise ValueError('decay needs kernel = "exponential".')
+        if self.kernel != "uniform" and self.synchrony is None and self.decay is None:
+            raise ValueError(f"the {self.kernel} kernel needs a synchrony.")
+        if (matrix := self.correlation) is not None and not (
+            matrix.ndim <= 3
+            and matrix.shape[-1] == matrix.shape[-2]
+            and np.allclose(matrix, np.swapaxes(matrix, -1, -2))
+            and np.allclose(np.diagonal(matrix, axis1=-2, axis2=-1), 1)
+            and np.linalg.eigvalsh(matrix).min() > -1e-6
+        ):
+            raise ValueError("correlation must be symmetric, with ones on its diagonal and no negative eigenvalue.")
+        if self.total_cv is not None and matrix is not None and matrix.ndim == 3:
+            raise ValueError("total_cv needs a single correlation matrix. Give sd instead.")
+        return self
+
+    def _is_uniform(self) -> bool:
+        return self.kernel == "uniform" and self.correlation is None
+
+    def _uniform_correlation(self, block: Block) -> float:
+        lowest = -1 / max(block.sites - 1, 1)
+        if (self.synchrony or 0) < lowest:
+            raise InputError(
+                f"{SETTING}.synchrony = {self.synchrony} cannot be reached with {block.sites} sites. "
+                f"The reachable range is {lowest:.4g} to 1."
+            )
+        return self.synchrony or 0.0
+
+    def correlation_matrix(self, block: Block) -> Array:
+        if self.correlation is not None:
+            if self.correlation.shape[-1] != block.sites:
+                raise InputError(f"{SETTING}.correlation must have {block.sites} rows, one for each site.")
+            return self.correlation
+        if self._is_uniform() or block.sites == 1:
+            return np.where(np.eye(block.sites), 1.0, self._uniform_correlation(block))
+        key = ("correlation", self.kernel, self.synchrony, self.decay)
+        matrix, change = block.space.remember(key, lambda: self._from_distance(block))
+        if change > 0.005:
+            block.warn(
+                f"The {self.kernel} kernel gives no valid correlation matrix on this landscape. "
+                f"The nearest valid one is used, which moves a correlation by up to {change:.2f}."
+            )
+        return matrix
+
+    def _from_distance(self, block: Block) -> tuple[Array, float]:
+        remote = kernels.remoteness(block.space, self.kernel)
+        if self.synchrony is None:
+            asked = kernels.decayed(remote, self.decay or 0)
+        else:
+            asked = kernels.solve_kernel(remote, kernels.mean_correlation, self.synchrony, f"{SETTING}.synchrony")
+        valid = kernels.nearest_correlation(asked)
+        return valid, float(np.abs(valid - asked).max())
+
+    def site_sd(self, block: Block) -> Array:
+        """The long-run SD of log deviations."""
+        if self.sd is not None:
+            return resolve(self.sd, block, f"{SETTING}.sd")
+        if self.cv is not None:
+            return np.sqrt(np.log1p(resolve(self.cv, block, f"{SETTING}.cv") ** 2))
+        if self.innovation_sd is not None:
+            return resolve(self.innovation_sd, block, f"{SETTING}.innovation_sd") / np.sqrt(
+                1 - self.persistence(block) ** 2
+            )
+        from scipy.optimize import brentq
+
+        if self._is_uniform():
+            values, weights = np.array([1, self._uniform_correlation(block)]), np.array([1, block.sites - 1])
+        else:
+            values, weights = self.correlation_matrix(block).ravel(), np.ones(block.sites**2)
+        target = (self.total_cv or 0) ** 2 * weights.sum()
+        variance = brentq(lambda v: weights @ np.expm1(v * values) - target, 0, 50)
+        return np.full((1, 1), np.sqrt(variance))
+
+    def persistence(self, block: Block) -> Array:
+        return resolve(self.autocorrelation, block, f"{SETTING}.autocorrelation")
+
+    def _correlate(self, shocks: Array, block: Block) -> Array:
+        if self._is_uniform():
+            # The symmetric root of a uniform matrix, applied without forming it.
+            if shared := self._uniform_correlation(block):
+                own = np.sqrt(1 - shared)
+                common = (np.sqrt(1 + (block.sites - 1) * shared) - own) * shocks.mean(axis=1, keepdims=True)
+                shocks *= own
+                shocks += common
+            return shocks
+        matrix = self.correlation_matrix(block)
+        if matrix.ndim == 3:
+            roots = kernels.square_root(matrix[block.draw_indices(len(matrix))])
+            return np.ascontiguousarray((roots @ shocks.T).T)
+        root = block.space.remember(("root", matrix.tobytes()), lambda: kernels.square_root(matrix))
+        return root @ shocks
+
+    def multipliers(self, block: Block, years: int) -> Array:
+        """(year, site, replicate) factors on recruits or biomass."""
+        sd = filled(self.site_sd(block), block.shape)
+        shocks = self._correlate(block.rng("environment").standard_normal((years, *block.shape)), block)
+        shift = -(sd**2) / 2 * self.bias_correction
+        _autoregress(shocks, sd, filled(self.persistence(block), block.shape), shift)
+        return np.exp(shocks, out=shocks)
+
+
+def yearly_factors(noise: Noise | None, block: Block, years: int) -> Array:
+    if noise is None or block.calm:
+        return np.broadcast_to(1.0, (years, 1, 1))
+    return noise.multipliers(block, years)
+
+
+@kernel
+def _autoregress(shocks: Array, sd: Array, persistence: Array, shift: Array) -> None:
+    """Turn unit shocks into log multipliers in place, starting from the stationary distribution."""
+    years, sites, replicates = shocks.shape
+    renewal = sd * np.sqrt(1 - persistence**2)
+    deviation = sd * shocks[0]
+    shocks[0] = deviation + shift
+    for year in range(1, years):
+        for site in range(sites):
+            for r in range(replicates):
+                value = persistence[site, r] * deviation[site, r] + renewal[site, r] * shocks[year, site, r]
+                deviation[site, r] = value
+                shocks[year, site, r] = value + shift[site, r]

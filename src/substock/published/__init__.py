@@ -1,0 +1,1 @@
+"""Each paper as study files plus its checks."""

@@ -1,0 +1,94 @@
+"""Every assumption and default behind a report, in plain words."""
+
+import numpy as np
+
+from substock.core.errors import counted, listed
+from substock.engine.results import Results
+from substock.lifecycles.fitted import DEFAULT_CAP
+from substock.lifecycles.posterior import Fit
+from substock.report.wording import limit_in_words, percent
+from substock.study.model import Study
+
+
+def assumptions(results: Results) -> list[str]:
+    study = results.study
+    found = [
+        f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed {study.seed}. "
+        f"Fishing starts in year {study.fishery.first_year}, and years {study.first_scored_year}–{study.years} are scored. "
+        "Every policy meets the same futures.",
+        f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits.",
+        "Standard errors measure only the noise of simulation, not doubt about the model.",
+        _survey(study),
+        _fleet(study),
+    ]
+    if study.sweep:
+        found.append("The sweep replaces some of these settings in each scenario.")
+    if study.fit:
+        found += (_brood_fit if study.is_brood else _biomass_fit)(study.fit, results)
+    for event in study.events:
+        where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
+        found.append(f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}.")
+    if study.events:
+        found.append(
+            f"The stock has recovered once its five-year mean reaches {100 * study.scoring.recovered_at:g}% of its mean before "
+            f"the disturbance. A site is occupied when its {study.scoring.occupancy_of} are above a tenth of their reference level."
+        )
+    if study.tune and "tuning" not in results.tables:
+        found.append("No search was run: policies have the values in the study. `substock tune` runs its [[tune]] tables.")
+    return found
+
+
+def _survey(study: Study) -> str:
+    survey, fit = study.survey, study.fit
+    if survey.error is None and fit and fit.model == "biomass":
+        error = f"the fitted survey error (log SD about {np.median(fit.draws('survey_sd')):.2f}) and uncertainty in survey bias"
+    elif survey.error:
+        error = f"a survey error (log SD) of {survey.error:g}" if isinstance(survey.error, float) else "the survey errors given by site"
+    else:
+        error = "no error"
+    independent = "" if error == "no error" else " Errors are independent among sites and years, so they partly cancel in the total."
+    lag = f" The survey is {counted(survey.lag, 'year')} old when it is used." * bool(survey.lag)
+    sites = f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
+    return f"Managers see each site before the fishery with {error}.{independent}{lag}{sites}"
+
+
+def _fleet(study: Study) -> str:
+    fishery = study.fishery
+    error = f"with a log SD of {fishery.implementation_error:g} about the plan" if fishery.implementation_error else "as planned"
+    most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
+    return f"The catch is taken {error}, but is never more than {most}. Catch that is not found is not made up elsewhere."
+
+
+def _biomass_fit(fit: Fit, results: Results) -> list[str]:
+    cap = getattr(results.study.population, "cap", None) or DEFAULT_CAP
+    bound = results.data.capped
+    return [
+        f"The model is a hierarchical state-space biomass model (Okamoto et al. 2020), with recruits {counted(fit.info['lag'], 'year')} "
+        "after spawning. Each future takes one posterior draw, and starts from the last fitted years.",
+        "Fish do not move among sites in this model. Real movement shows up as correlated process error, and fishing one site does not draw down another.",
+        f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise compound "
+        f"without bound. The cap binds in {percent(float(bound.min()))} to {percent(float(bound.max()))} of site-years, depending on the policy.",
+        "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known exactly.",
+    ]
+
+
+def _brood_fit(fit: Fit, results: Results) -> list[str]:
+    ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
+    basis = "mean recruitment (with the lognormal bias correction)" if fit.info["bias_correction"] else "median recruitment (no lognormal bias correction)"
+    return [
+        "Each stock has its own Ricker curve (Moore et al. 2021). Each future takes one posterior draw, and starts from the last broods in the table.",
+        f"Fish return at these ages in every stock: {ages}. They do not stray.",
+        f"Reference points rest on {basis}. Escapement goals are the posterior medians of Smsy; each future is judged against its own Sgen.",
+        "Autocorrelation and correlation among stocks come from the residuals. Spawner counts are taken to be exact, and productivity to have no trend; recent residuals are not carried into the future.",
+    ]
+
+
+def warnings_of(results: Results) -> list[str]:
+    study, fit = results.study, results.fit
+    found = [*(fit.info["warnings"] if fit else []), *results.warnings]
+    if fit and study.is_brood and study.survey.error is None:
+        found.append(
+            "A brood fit gives no estimate of survey error, so managers are assumed to know each run exactly. "
+            "That flatters stock-by-stock control. Try --survey-error 0.3."
+        )
+    return found

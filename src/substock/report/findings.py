@@ -1,0 +1,165 @@
+"""The finding in plain words, computed from the results."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from substock.core.errors import counted, listed
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report.wording import amount, change, percent, policy_in_words, site_labels
+from substock.study.changes import scenarios_of
+
+ADDED_RISK, HIGH_RISK = 0.05, 0.10
+
+
+def focus_of(results: Results) -> str:
+    study = results.study
+    return study.output.focus or study.policies[min(1, len(study.policies) - 1)].name
+
+
+def alerts(results: Results) -> list[str]:
+    """What a reader must know before any number."""
+    return list(results.fit.info["failures"]) if results.fit else []
+
+
+def findings(results: Results) -> list[str]:
+    if results.study.sweep:
+        return [*_across_scenarios(results), *_tuned(results)]
+    data, focus = results.data.isel(scenario=0), focus_of(results)
+    found = [*_risk(results, data, focus), *_choice(results, data, focus), *_tuned(results)]
+    if "recovery_years" in data:
+        row = data.sel(policy=focus)
+        found.append(
+            f'After the disturbance, under "{focus}", the stock fails to recover in {percent(float(row.non_recovery))} of '
+            f"futures. Recovery takes {amount(float(row.recovery_years))} years on average, counting those as the whole span."
+        )
+    return found
+
+
+def _quantity(results: Results, value: float) -> str:
+    return f"{amount(value)} {results.study.unit or ''}".strip()
+
+
+def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
+    row, unfished = data.sel(policy=focus), data.sel(policy=NO_FISHING)
+    labels = np.array(site_labels(results.fit, data.site.values.tolist()))
+
+    def beside(name: str) -> str:
+        return "" if focus == NO_FISHING else f" ({percent(float(unfished[name]))} with no fishing)"
+
+    found = [f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of years{beside("stock_risk")}.']
+    if len(labels) > 1:
+        found[0] += f" The average site is below its own limit in {percent(float(row.local_risk))} of years{beside('local_risk')}."
+        found.append(
+            f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
+            f"limit{beside('hidden_risk')}. A stock-wide view does not show this."
+        )
+    added, risk, base = row.site_added_risk.values, row.site_risk.values, unfished.site_risk.values
+    if focus != NO_FISHING:
+        worst = [i for i in np.argsort(-added) if added[i] > ADDED_RISK]
+        moves = listed((f"{labels[i]} ({percent(base[i])} to {percent(risk[i])})" for i in worst), 8)
+        found.append(
+            f"This policy adds more than {100 * ADDED_RISK:g} points of risk at {len(worst)} of {counted(len(labels), 'site')}: {moves}."
+            if worst
+            else f"At no site does this policy add more than {100 * ADDED_RISK:g} points of risk."
+        )
+    if fragile := [f"{labels[i]} ({percent(base[i])})" for i in np.argsort(-base) if base[i] > HIGH_RISK]:
+        found.append(f"Even with no fishing, risk is over {percent(HIGH_RISK)} at {listed(fragile, 8)}.")
+    return found
+
+
+def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
+    fished = [name for name in data.policy.values.tolist() if name != NO_FISHING]
+    catch, base = data.mean_catch.to_series(), float(data.mean_catch.sel(policy=focus))
+
+    def cost(name: str) -> str:
+        against = "" if name == focus or base <= 0 else f", {change(catch[name], base)}"
+        return f'"{name}" ({_quantity(results, catch[name])}{against})'
+
+    compared = f'mean yearly catch, and its change from the {_quantity(results, base)} of "{focus}"'
+    if not results.study.objectives:
+        if len(fished) < 2:
+            return [f'"{focus}" yields {_quantity(results, base)} a year on average.'] if fished else []
+        safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
+        risk = percent(float(data.local_risk.sel(policy=safest)))
+        return [f"The study sets no objectives. Of the policies that fish, local risk is lowest ({risk}) under {cost(safest)}; in brackets is the {compared}."]
+    found = []
+    for objective in results.study.objectives:
+        unfished = data.sel(policy=NO_FISHING, objective=objective.label)
+        if not unfished.objective_met:
+            failing = (unfished.objective_by_site > objective.allowed).values
+            where = f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
+            found.append(
+                f'The objective "{objective.label}" fails{where} even with no fishing. '
+                "Consider a limit on the risk that fishing adds (max_added_risk) instead."
+            )
+    passing = sorted((name for name in fished if data.meets_objectives.sel(policy=name) and catch[name] > 0), key=lambda name: -catch[name])
+    goals = listed(objective.description for objective in results.study.objectives)
+    if passing:
+        found.append(f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: {compared}.")
+    elif fished:
+        found.append(f"The objectives are that {goals}. No policy that catches any fish meets them all.")
+    return found
+
+
+def _tuned(results: Results) -> list[str]:
+    if "tuning" not in results.tables:
+        return []
+    table, policies = results.tables["tuning"], {policy.name: policy for policy in results.study.policies}
+    found = [f'Nothing in the range searched meets the objectives for "{name}"; the nearest policy is shown in its place.' for name in table.policy[~table.feasible]]
+    feasible = table[table.feasible & (table.mean_catch > 0)]
+    found += [f'For "{name}", the objectives are met only by not fishing.' for name in table.policy[table.feasible & (table.mean_catch <= 0)]]
+    if results.study.sweep:
+        for _, rows in table.groupby("scenario"):
+            catches = listed(f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
+            found.append(f"Tuned for {scenarios_of(results.study)[rows.scenario.iloc[0]].name}, mean catch is {catches}.")
+    elif len(feasible):
+        best = feasible.loc[feasible.mean_catch.idxmax()]
+        words = policy_in_words(policies[best.policy])
+        found.append(
+            f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it yields '
+            f"{_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}."
+        )
+    if "holds_within_2_se" in table:
+        for row in feasible[~feasible.meets_objectives].itertuples():
+            how = "by less than two standard errors" if row.holds_within_2_se else "by more than two standard errors. Use more replicates"
+            found.append(f'On fresh replicates, "{row.policy}" misses an objective {how}.')
+    return found
+
+
+def _across_scenarios(results: Results) -> list[str]:
+    focus, scenarios = focus_of(results), scenarios_of(results.study)
+    row = results.data.sel(policy=focus)
+
+    def span(name: str, show: Callable[[float], str] = percent) -> str:
+        return f"{show(float(row[name].min()))} to {show(float(row[name].max()))}"
+
+    worst = int(row.hidden_risk.values.argmax())
+    found = [f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and stock risk from {span("stock_risk")}.']
+    if row.hidden_risk[worst] > 0:
+        found.append(
+            f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} of years the "
+            "stock looks safe while some site is below its limit."
+        )
+    if "recovery_years" in row:
+        found.append(f"Recovery takes from {span('recovery_years', amount)} years, and fails in {span('non_recovery')} of futures.")
+    table = results.robustness().iloc[1:]
+    if "scenarios_passed" in table and len(table):
+        robust = table[table.scenarios_passed == len(scenarios)]
+        if not len(robust):
+            return [*found, "No policy that fishes meets the objectives in every scenario."]
+        found.append(f"The objectives are met in every scenario by {listed(map(_quoted, robust.policy))}.")
+        table = robust
+    if len(table) > 1:
+        best = table.loc[table.max_regret.idxmin()]
+        found.append(
+            f'Of {"these" if "scenarios_passed" in table else "the policies"}, "{best.policy}" gives up least catch in its worst scenario '
+            f"({_quantity(results, best.max_regret)} a year), with a local risk of at most {percent(best.worst_local_risk)}."
+        )
+    return found
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"'

@@ -1,0 +1,118 @@
+"""What every figure shares. Figures are made without pyplot, so no backend or window is involved."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from substock.core.arrays import Array
+
+# Okabe and Ito's palette, which is safe for the common kinds of colour blindness.
+BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#000000")
+MARKERS = "osD^vP*Xph"
+RISK_COLOURS, AMOUNT_COLOURS = colormaps["YlOrBr"], colormaps["GnBu"]
+WIDTH = 9.0
+RC: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "substock",
+}
+
+
+def text(value: object, width: int = 0, lines: int = 3) -> str:
+    """A user's words for a figure: a dollar sign must not start mathematics, and long names wrap."""
+    words = textwrap.fill(str(value), width, max_lines=lines, placeholder="…") if width else str(value)
+    # A legend hides labels that start with an underscore.
+    return ("\u200b" if words.startswith("_") else "") + words.replace("$", r"\$")
+
+
+def look(index: int) -> dict[str, Any]:
+    """A colour and a marker, so that no series is told apart by colour alone."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def new_figure(height: float = 4.2, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def own_axes(ax: Axes | None, height: float = 4.2, width: float = WIDTH) -> Axes:
+    return ax or new_figure(height, width).subplots()
+
+
+def panels(count: int, columns: int = 4, height: float = 1.9, **shared: Any) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    figure = new_figure(0.8 + max(rows * height, 2.6))
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def compact(value: float, _: object = None) -> str:
+    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.3g}{suffix}"
+    return f"{value:.3g}"
+
+
+def amounts(axis: Any, ticks: int = 5) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(compact))
+
+
+def percents(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(PercentFormatter(1))
+
+
+def whole_years(axis: Any, ticks: int = 4) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({text(unit)})" if unit else label
+
+
+def band(ax: Axes, x: Any, low_middle_high: Any, colour: str, label: str | None = None) -> None:
+    low, middle, high = low_middle_high
+    ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+    ax.plot(x, middle, color=colour, label=label)
+
+
+def shared_legend(figure: Figure, ax: Axes, columns: int = 4) -> None:
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def heat_map(ax: Axes, values: Array, columns: Sequence[Any], rows: Sequence[Any], limits: tuple[float, float], colours: Any, cell: Any = None) -> Any:
+    """Rows run upwards. `cell` formats the number that is written in each cell."""
+    mesh = ax.pcolormesh(values, cmap=colours, vmin=limits[0], vmax=limits[1] if limits[1] > limits[0] else limits[0] + 1)
+    for axis, labels, most in ((ax.xaxis, columns, 14), (ax.yaxis, rows, 80)):
+        shown = np.arange(0, len(labels), math.ceil(len(labels) / most))
+        axis.set_ticks(shown + 0.5, [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in shown])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    for (row, column), value in np.ndenumerate(values) if cell else ():
+        if np.isfinite(value):
+            ax.text(column + 0.5, row + 0.5, cell(value), ha="center", va="center", fontsize=8.5, color="white" if mesh.norm(value) > 0.6 else "black")
+    return mesh
+
+
+def share_labels(figure: Figure, axes: Sequence[Axes]) -> None:
+    """Move the panels' common axis labels to the figure."""
+    figure.supxlabel(axes[0].get_xlabel(), fontsize=10)
+    figure.supylabel(axes[0].get_ylabel(), fontsize=10)
+    for ax in axes:
+        ax.set(xlabel="", ylabel="")

@@ -1,0 +1,1 @@
+"""Metrics of one block of simulated histories."""

@@ -1,0 +1,65 @@
+"""What one policy did to one block, and the settings by which it is scored."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from substock.core.arrays import Array
+from substock.core.spec import Count, NonNegative, OpenShare, Share, Spec
+from substock.lifecycles.brood import BroodDynamics
+from substock.lifecycles.dynamics import Dynamics
+
+Metrics = dict[str, Array]
+"""Values by replicate. A name starting with site_, group_ or objective_ has that axis first.
+NaN marks a replicate in which a metric is undefined."""
+
+Benchmark = Literal["reference", "smsy", "sgen"]
+
+
+@dataclass
+class History:
+    """Arrays are (year, site, replicate)."""
+
+    spawners: Array
+    catch: Array
+    recruits: Array | None
+    """By the year of their parents' spawning; kept only where something needs them."""
+    unmet: Array
+    """(site, replicate): planned catch that was not there to take, summed over scored years."""
+
+
+class Scoring(Spec):
+    """What counts as a collapse, and which years count."""
+
+    first_year: Count | None = None
+    """The first scored year; the first year of fishing if left out."""
+    limit: NonNegative | None = None
+    """A site is collapsed when its spawners are under this share of limit_of: 0.2 of the reference
+    abundance, or all of Smsy or Sgen, if left out."""
+    limit_of: Benchmark | None = None
+    """Sgen for the brood life cycle and the reference abundance for others, if left out."""
+    extirpation: Share = 0.05
+    """A brood stock is extirpated if under this share of its equilibrium in most scored years."""
+    discount: OpenShare | None = None
+    """A yearly discount factor. If given, the present value of the catch is reported."""
+    equilibrium: bool = False
+    """For studies without noise: report the last year's yield, lost sites, and whether the stock had settled."""
+    lost_below: Share = 0.1
+    """At equilibrium, a site is lost under this share of its own biomass at MSY."""
+    recovered_at: OpenShare = 0.95
+    """After a disturbance, the stock has recovered when its five-year mean reaches this share of its earlier mean."""
+    occupancy_of: Literal["spawners", "recruits"] = "spawners"
+    """A site is occupied when these are above 0.1 of their reference level."""
+
+    def limit_rule(self, is_brood: bool) -> tuple[float, Benchmark]:
+        of = self.limit_of or ("sgen" if is_brood else "reference")
+        return self.limit if self.limit is not None else 0.2 if of == "reference" else 1.0, of
+
+    def limits(self, dynamics: Dynamics) -> Array:
+        share, of = self.limit_rule(isinstance(dynamics, BroodDynamics))
+        return share * benchmark(dynamics, of)
+
+
+def benchmark(dynamics: Dynamics, name: Benchmark) -> Array:
+    if name == "reference":
+        return dynamics.reference
+    return dynamics.msy.escapement if name == "smsy" else dynamics.sgen

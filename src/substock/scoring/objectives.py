@@ -1,0 +1,122 @@
+"""User groups and management objectives."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from substock.core.arrays import Array, filled
+from substock.core.spec import Name, NonNegative, Share, Spec
+from substock.lifecycles.dynamics import Dynamics
+from substock.scoring.history import Benchmark, Metrics, benchmark
+from substock.space.geometry import Space
+
+PRESETS = {"dfo-herring": {"name": "DFO herring", "scale": "stock", "limit": 0.3, "probability": 0.75}}
+
+
+class Group(Spec):
+    """People or predators tied to some of the sites. Their risk is that of the summed spawners there."""
+
+    name: str
+    """Its name in results."""
+    sites: Annotated[list[Name], Field(min_length=1)] | None = None
+    """The sites within reach."""
+    home: Name | None = None
+    """In place of sites: the centre of a home range."""
+    radius: NonNegative | None = None
+    """The range's radius, in the landscape's unit of distance."""
+
+    @model_validator(mode="after")
+    def _one_range(self) -> Self:
+        self.one_of("sites", "home")
+        if (self.home is None) != (self.radius is None):
+            raise ValueError("home and radius go together.")
+        return self
+
+    def members(self, space: Space) -> Array:
+        setting = f"groups.{self.name}"
+        if self.home is None:
+            return space.indices(self.sites or [], setting)
+        return np.flatnonzero(space.distance[space.indices([self.home], setting)[0]] <= self.radius)
+
+
+class Objective(Spec):
+    """Something that a policy passes or fails: spawners above a limit, or steady catches."""
+
+    name: str | None = None
+    """Its name in results; a description if left out."""
+    preset: Literal["dfo-herring"] | None = None
+    """DFO's herring objective: the stock above 0.3 of unfished biomass with probability 0.75."""
+    scale: Literal["stock", "every_site", "average_site", "group"] = "stock"
+    """Whose spawners. average_site is local risk."""
+    group: str | None = None
+    """The group's name, for scale = "group"."""
+    limit: NonNegative | None = None
+    """A share of limit_of; the study's own limit if left out."""
+    limit_of: Benchmark | None = None
+    """What limit is a share of; the reference abundance if left out."""
+    probability: Share | None = None
+    """Spawners must be at or above the limit in at least this share of years."""
+    max_added_risk: Share | None = None
+    """In place of probability: the most that fishing may add to the risk that there is without it."""
+    max_catch_aav: NonNegative | None = None
+    """In place of either: a cap on the mean yearly change in catch, as a share of the catch."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        given = {**PRESETS.get(str(given.get("preset")), {}), **given}
+        return {"scale": "group", **given} if given.get("group") else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.one_of("probability", "max_added_risk", "max_catch_aav")
+        if (self.scale == "group") != (self.group is not None):
+            raise ValueError('group and scale = "group" go together.')
+        if self.limit_of is not None and self.limit is None:
+            raise ValueError("limit_of needs a limit.")
+        if self.max_catch_aav is not None and (self.scale != "stock" or self.limit is not None):
+            raise ValueError("max_catch_aav applies to the whole stock's catch, and takes no scale or limit.")
+        return self
+
+    @property
+    def allowed(self) -> float:
+        """The greatest value that passes."""
+        if self.probability is not None:
+            return round(1 - self.probability, 12)
+        return self.max_added_risk if self.max_added_risk is not None else self.max_catch_aav or 0.0
+
+    @property
+    def description(self) -> str:
+        if self.max_catch_aav is not None:
+            return f"catch changes by at most {100 * self.allowed:g}% a year on average"
+        who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
+            self.scale, f"the range of {self.group}"
+        )
+        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
+        limit = "its limit" if self.limit is None else f"{self.limit:g} of {of}"
+        if self.probability is not None:
+            return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"
+        who = "any site" if self.scale == "every_site" else who
+        return f"fishing adds at most {100 * self.allowed:g} points to the risk that {who} is below {limit}"
+
+    @property
+    def label(self) -> str:
+        return self.name or self.description
+
+    def measure(self, spawners: Array, limits: Array, scored: Metrics, dynamics: Dynamics, groups: dict[str, Array]) -> Array:
+        """(site or 1, replicate) values, of which the largest mean is held against `allowed`."""
+        if self.max_catch_aav is not None:
+            return scored["catch_aav"][None]
+        if self.limit is not None:
+            limits = filled(self.limit * benchmark(dynamics, self.limit_of or "reference"), limits.shape)
+        if self.scale in ("stock", "group"):
+            return pooled_risk(spawners, limits, groups[self.group] if self.group else slice(None))[None]
+        by_site = scored["site_risk"] if self.limit is None else (spawners < limits).mean(axis=0)
+        return by_site if self.scale == "every_site" else by_site.mean(axis=0, keepdims=True)
+
+
+def pooled_risk(spawners: Array, limits: Array, members: Array | slice) -> Array:
+    return (spawners[:, members].sum(axis=1) < limits[members].sum(axis=0)).mean(axis=0)

@@ -1,0 +1,60 @@
+"""Recovery after the last disturbance of a study."""
+
+import numpy as np
+
+from substock.core.arrays import Array, filled, ratio
+from substock.lifecycles.dynamics import Dynamics
+from substock.scoring.history import History, Metrics, Scoring
+
+WINDOW = 5
+HORIZONS = (5, 10, 25)
+OCCUPIED_ABOVE = 0.1
+
+
+def recovery_time(after: Array, target: Array) -> tuple[Array, Array]:
+    """The first year, from 1, of a five-year mean that reaches `target`, and whether there is one.
+
+    Where there is none, the time is the number of years that were simulated.
+    """
+    running = after.cumsum(axis=0)
+    sums = running[WINDOW - 1 :].copy()
+    sums[1:] -= running[:-WINDOW]
+    reached = sums >= WINDOW * target
+    recovered = reached.any(axis=0)
+    return np.where(recovered, reached.argmax(axis=0) + 1, len(after)), recovered
+
+
+def pooled_recruits(dynamics: Dynamics, total: Array) -> Array:
+    """What (year, replicate) spawners would produce as one contiguous population."""
+    if dynamics.curve.pool is not None and dynamics.pools:
+        return dynamics.curve.pool()(total)
+    reference = filled(dynamics.reference, dynamics.block.shape)
+    return dynamics.expected_recruits(total[:, None] * ratio(reference, reference.sum(axis=0))).sum(axis=1)
+
+
+def recovery_metrics(history: History, dynamics: Dynamics, first: int, last: int, scoring: Scoring) -> Metrics:
+    """`first` and `last` index the years of the first and the last disturbance."""
+    assert history.recruits is not None
+    spawners, reference = history.spawners, filled(dynamics.reference, dynamics.block.shape)
+    before = spawners[:first].mean(axis=0) if first else reference
+    stock = spawners[last:].sum(axis=1)
+    years, recovered = recovery_time(stock[1:], scoring.recovered_at * before.sum(axis=0))
+    span = min(max(HORIZONS) + 1, len(stock) - 1)
+    recruits = history.recruits[last : last + span]
+    if scoring.occupancy_of == "recruits":
+        occupied = recruits > OCCUPIED_ABOVE * dynamics.expected_recruits(reference)
+    else:
+        occupied = spawners[last + 1 : last + 1 + span] > OCCUPIED_ABOVE * reference
+    occupancy = occupied.mean(axis=1)
+    production = ratio(recruits.sum(axis=1), pooled_recruits(dynamics, stock[:span]))
+    horizons = [horizon for horizon in HORIZONS if horizon < span]
+    return {
+        "recovery_years": years,
+        "recovery_rate": 1 - years / (len(stock) - 1),
+        "non_recovery": ~recovered,
+        **{f"occupancy_{horizon}": occupancy[: horizon + 1].mean(axis=0) for horizon in horizons},
+        **{f"production_{horizon}": production[: horizon + 1].mean(axis=0) for horizon in horizons},
+        "final_abundance": ratio(stock[-1], reference.sum(axis=0)),
+        "site_occupancy": occupied.mean(axis=0),
+        "site_final_abundance": ratio(spawners[-1], reference, np.nan),
+    }

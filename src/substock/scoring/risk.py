@@ -1,0 +1,75 @@
+"""Risk, catch and variability, at the scale of sites and of the stock."""
+
+import numpy as np
+
+from substock.core.arrays import Array, ratio
+from substock.core.jit import kernel
+from substock.scoring.history import Metrics
+
+
+def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
+    """Local, stock and spatial variability (Wang and Loreau 2014). Sites lie along the first axis."""
+    stock_mean = site_mean.sum(axis=0)
+    local_cv, stock_cv = ratio(site_sd.sum(axis=0), stock_mean), ratio(stock_sd, stock_mean)
+    return {"local_cv": local_cv, "stock_cv": stock_cv, "spatial_variability": local_cv**2 - stock_cv**2}
+
+
+def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
+    """Score (year, site, replicate) histories against (site, replicate) limits."""
+    years = len(spawners)
+    below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(spawners, catch, limits)
+    stock_below = stock < limits.sum(axis=0)
+    mean, freedom = total / years, max(years - 1, 1)
+    sd = np.sqrt(np.maximum(squares - years * (mean - spawners[0]) ** 2, 0) / freedom)
+    mean_catch = stock_catch.mean(axis=0)
+    spread = int(years > 1)
+    return {
+        "local_risk": below.mean(axis=0) / years,
+        "stock_risk": stock_below.mean(axis=0),
+        "hidden_risk": ((sites_below > 0) & ~stock_below).mean(axis=0),
+        "mean_catch": mean_catch,
+        "catch_aav": ratio(np.abs(np.diff(stock_catch, axis=0)).sum(axis=0), years * mean_catch),
+        "catch_cv": ratio(stock_catch.std(axis=0, ddof=spread), mean_catch, np.nan),
+        "years_closed": (stock_catch <= 0).mean(axis=0),
+        "mean_spawners": mean.sum(axis=0),
+        **variability(mean, sd, stock.std(axis=0, ddof=spread)),
+        "local_collapses": collapses.mean(axis=0),
+        "stock_collapses": stock_below[0] + (stock_below[1:] & ~stock_below[:-1]).sum(axis=0),
+        "site_risk": below / years,
+        "site_mean_catch": caught / years,
+        "site_mean_spawners": mean,
+        "site_cv": ratio(sd, mean),
+        "site_collapses": collapses,
+        "site_limit": limits,
+    }
+
+
+@kernel
+def _tally(spawners: Array, catch: Array, limits: Array) -> tuple[Array, ...]:
+    """One pass over the histories. Squares are taken about the first year, which keeps a small CV accurate."""
+    years, sites, replicates = spawners.shape
+    below, collapses, total, squares, caught = np.zeros((5, sites, replicates))
+    stock, stock_catch, sites_below = np.zeros((3, years, replicates))
+    was_low = np.empty(replicates)
+    for site in range(sites):
+        limit, first = limits[site], spawners[0, site]
+        low_years, starts, summed, squared, landed = below[site], collapses[site], total[site], squares[site], caught[site]
+        was_low[:] = 0.0
+        for year in range(years):
+            alive, taken = spawners[year, site], catch[year, site]
+            all_alive, all_taken, all_low = stock[year], stock_catch[year], sites_below[year]
+            # Separate short loops, since each must have few arrays to be vectorised.
+            for r in range(replicates):
+                low = 1.0 if alive[r] < limit[r] else 0.0
+                low_years[r] += low
+                all_low[r] += low
+                starts[r] += low * (1.0 - was_low[r])
+                was_low[r] = low
+            for r in range(replicates):
+                summed[r] += alive[r]
+                all_alive[r] += alive[r]
+                squared[r] += (alive[r] - first[r]) ** 2
+            for r in range(replicates):
+                landed[r] += taken[r]
+                all_taken[r] += taken[r]
+    return below, collapses, total, squares, caught, stock, stock_catch, sites_below

@@ -1,0 +1,1 @@
+"""Landscapes, and the kernels that turn distance into movement and synchrony."""

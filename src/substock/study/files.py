@@ -1,0 +1,105 @@
+"""Study files: reading them, with the files that they name, and writing them back in full."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from substock.core.errors import InputError, require_format
+from substock.core.version import STUDY_FORMAT
+from substock.data.text import decode, read_bytes
+from substock.lifecycles.fitted import POSTERIOR_FILE
+from substock.study.changes import make_study
+from substock.study.model import Study
+from substock.study.presets import PRESETS
+
+SCHEMA_FILE = "substock.schema.json"
+
+
+def load_study(path: str | Path) -> Study:
+    """Read and check a study file. Files that it names are looked for beside it."""
+    text, guess = decode(read_bytes(Path(path)), str(path))
+    if guess:
+        raise InputError(f"{path} is not UTF-8, so its accented letters are uncertain. Save it as UTF-8.")
+    return parse_study(text, Path(path))
+
+
+def parse_study(text: str, path: Path) -> Study:
+    try:
+        tables = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Use straight quotes (") and plain spaces.' if re.search("[“”‘’\u00a0]", text) else "Mend that line."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+    require_format(str(path), tables.get("format_version", STUDY_FORMAT), STUDY_FORMAT)
+    try:
+        return make_study(_with_files(tables, path.parent, ""))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _with_files(node: Any, folder: Path, key: str) -> Any:
+    """Bring in the CSV files that a study names, so that the study as run stands alone."""
+    if isinstance(node, list):
+        return [_with_files(item, folder, key) for item in node]
+    if not isinstance(node, dict) or key == "parameters":
+        return node
+    if isinstance(node.get("file"), str):
+        from substock.study.site_files import landscape_from_file, values_from_file
+
+        read = landscape_from_file if key == "landscape" else values_from_file
+        return read(folder / node["file"], {name: value for name, value in node.items() if name != "file"})
+    table = {name: _with_files(value, folder, name) for name, value in node.items()}
+    if isinstance(table.get("posterior"), str):
+        table["posterior"] = folder / table["posterior"]
+    if isinstance(table.get("function"), str) and ".py:" in table["function"]:
+        table["function"] = str(folder / table["function"])
+    return table
+
+
+def study_text(study: Study) -> str:
+    tables = {key: value for key, value in study.as_tables().items() if value != []}
+    # tomli-w gives each number a line of its own, which buries the settings under their lists.
+    text = re.sub(
+        r"\[\n((?: +(?:[-+\w.]+),\n)+) *\]",
+        lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
+        tomli_w.dumps(tables),
+    )
+    return f"# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER\n{text}"
+
+
+def save_study(study: Study, path: str | Path) -> None:
+    """Write a study file, and beside it the posterior and any user's code that it needs."""
+    path = Path(path)
+    sources: dict[str, str] = {}
+    for code in study.user_code():
+        if code.source is not None and sources.setdefault(code.file, code.source) != code.source:
+            raise InputError(f"the study uses two different files named {code.file}. Rename one.")
+    for name, source in sources.items():
+        path.with_name(name).write_text(source, encoding="utf-8")
+    if study.fit:
+        study.fit.save(path.with_name(POSTERIOR_FILE))
+    path.write_text(study_text(study), encoding="utf-8")
+
+
+def study_schema() -> dict[str, Any]:
+    """A JSON Schema of study files, for editors. It adds the shorthands that are expanded before validation."""
+    schema = Study.model_json_schema()
+
+    def allow(holder: dict[str, Any], key: str, shorthand: dict[str, Any]) -> None:
+        full = holder[key]
+        holder[key] = {"description": full.pop("description", ""), "anyOf": [full, shorthand]}
+
+    from_file = {"type": "object", "required": ["file"]}
+    allow(schema["properties"], "landscape", from_file)
+    for section, presets in PRESETS.items():
+        allow(schema["properties"], section, {"properties": {"preset": {"enum": list(presets)}}, "required": ["preset"]})
+    for definition in schema["$defs"].values():
+        keys = definition.get("properties", {})
+        for key in keys.keys() & {"movement", "recruit_movement", "rule", "allocation"}:
+            allow(keys, key, {"type": "string"})
+    # Unquoted dotted keys arrive as nested tables.
+    allow(schema["$defs"]["Sweep"]["properties"], "grid", {"type": "object"})
+    allow(schema["$defs"]["Tuning"]["properties"], "parameters", {"type": "object"})
+    return schema

@@ -1,0 +1,195 @@
+"""A study: a population on a landscape, policies to compare, and what to vary."""
+
+import hashlib
+import json
+from collections import Counter
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from substock.core import limits
+from substock.core.errors import listed, require_format, unknown
+from substock.core.spec import Real, Spec, Within
+from substock.core.version import STUDY_FORMAT
+from substock.lifecycles.age_structured import AgeStructured
+from substock.lifecycles.biomass import Biomass
+from substock.lifecycles.brood import Brood
+from substock.lifecycles.fitted import Fitted
+from substock.lifecycles.posterior import Fit
+from substock.management.custom import Code, Custom
+from substock.management.observation import Survey
+from substock.management.policy import NO_FISHING, Fishery, Policy
+from substock.management.rules import NoFishing
+from substock.processes.disturbance import Disturbance
+from substock.scoring.history import Scoring
+from substock.scoring.objectives import Group, Objective
+from substock.scoring.recovery import WINDOW
+from substock.space.geometry import Space
+from substock.space.landscapes import Landscape, Separate
+from substock.study.presets import expand
+from substock.study.sweep import Sweep, flatten
+
+EQUILIBRIUM_YEARS = 50
+Population = Annotated[Biomass | AgeStructured | Brood | Fitted, Field(discriminator="kind")]
+
+
+def _with_no_fishing(policies: list[Policy]) -> list[Policy]:
+    return [Policy(name=NO_FISHING, rule=NoFishing()), *(each for each in policies if each.name != NO_FISHING)]
+
+
+def _readable(version: Any) -> Any:
+    require_format("the study", version, STUDY_FORMAT)
+    return version
+
+
+class Tuning(Spec):
+    """A search by `substock tune` for the greatest catch that meets the objectives."""
+
+    policy: str
+    """The policy to start from. It is kept, and the tuned one is added."""
+    parameters: Annotated[
+        dict[str, tuple[Real, Real]], BeforeValidator(flatten), Field(min_length=1, max_length=limits.TUNED_PARAMETERS)
+    ]
+    """The range of each parameter, by its key within the policy: { "rule.rate" = [0, 0.5] }."""
+    name: str | None = None
+    """The tuned policy's name; "tuned" and the policy's if left out."""
+    margin: Annotated[float, Within(0, 5)] = 1.0
+    """Standard errors by which the search must clear each objective, so that it holds on fresh replicates."""
+
+    @model_validator(mode="after")
+    def _ranges(self) -> Self:
+        for key, (low, high) in self.parameters.items():
+            if low >= high:
+                raise ValueError(f"the range of {key} must be [low, high], with low under high.")
+        if self.label == self.policy:
+            raise ValueError("the tuned policy needs a name of its own.")
+        return self
+
+    @property
+    def label(self) -> str:
+        return self.name or f"tuned {self.policy}"
+
+
+class Output(Spec):
+    """What is reported and kept, beyond means and standard errors."""
+
+    focus: str | None = None
+    """The policy that the report's finding is about, and compares others with; the first if left out."""
+    trajectories: Annotated[int, Within(0)] | Literal["all"] | None = None
+    """How many replicates keep their yearly spawners and catch. If left out: up to 200, fewer in a
+    large study, and none in a sweep."""
+    replicate_metrics: list[str] | None = None
+    """Metrics to keep for each replicate, such as "mean_catch" or "site_risk". Each also gets a median."""
+    aggregate_view: bool = False
+    """After a disturbance, refit one curve to the summed series each year, as a stock-wide manager would."""
+
+
+class Study(Spec):
+    """Everything needed to repeat a simulation. It takes the keys of a study file."""
+
+    format_version: Annotated[int, BeforeValidator(_readable)] = STUDY_FORMAT
+    """The version of the study format."""
+    title: str = "Harvest policies compared"
+    """The report's heading."""
+    description: str | None = None
+    """A paragraph under it."""
+    unit: str | None = None
+    """The unit of abundance and catch, for labels."""
+    seed: Annotated[int, Within(0, 2**63 - 1)] = 1
+    """The seed of every random stream."""
+    replicates: Annotated[int, Within(1, limits.REPLICATES)] = 1000
+    """Simulated futures for each scenario and policy."""
+    years: Annotated[int, Within(1, limits.SIMULATED_YEARS)] = 50
+    """Years in each future."""
+    landscape: Annotated[Landscape | None, BeforeValidator(partial(expand, "landscape"))] = None
+    """The sites; a fit's own sites, or else a single site, if left out. It may start from a preset."""
+    population: Annotated[Population, BeforeValidator(partial(expand, "population"))]
+    """The life cycle and its parameters. It may start from a preset."""
+    survey: Survey = Field(default_factory=Survey)
+    """What the manager sees."""
+    fishery: Fishery = Field(default_factory=Fishery)
+    """What the fleet does."""
+    scoring: Scoring = Field(default_factory=Scoring)
+    """What counts."""
+    output: Output = Field(default_factory=Output)
+    """What is kept."""
+    policies: Annotated[list[Policy], AfterValidator(_with_no_fishing), Field(validate_default=True)] = Field(default_factory=list)
+    """The policies to compare. "no fishing" is always added."""
+    events: list[Disturbance] = Field(default_factory=list)
+    """Disturbances."""
+    groups: list[Group] = Field(default_factory=list)
+    """User groups."""
+    objectives: list[Objective] = Field(default_factory=list)
+    """What a policy must meet."""
+    tune: list[Tuning] = Field(default_factory=list)
+    """Searches for `substock tune`."""
+    sweep: Sweep | None = None
+    """Parameters to vary."""
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        named = {
+            "policies": [policy.name for policy in self.policies],
+            "groups": [group.name for group in self.groups],
+            "objectives": [objective.label for objective in self.objectives],
+            "tune": [search.label for search in self.tune],
+        }
+        for section, names in named.items():
+            if len(set(names)) < len(names):
+                twice = Counter(names).most_common(1)[0][0]
+                raise ValueError(f'{section}: two are named "{twice}". Give each its own name.')
+        for objective in self.objectives:
+            if objective.group is not None and objective.group not in named["groups"]:
+                raise ValueError(f"objectives: {unknown('group', objective.group, named['groups'])}")
+        for search in self.tune:
+            if search.policy not in named["policies"][1:]:
+                raise ValueError(f"tune: {unknown('policy', search.policy, named['policies'][1:])}")
+        if self.output.focus is not None and self.output.focus not in named["policies"]:
+            raise ValueError(f"output.focus: {unknown('policy', self.output.focus, named['policies'])}")
+        if self.fit and self.landscape and set(self.landscape.names) != set(self.fit.sites):
+            raise ValueError(f"landscape.sites must be the fitted sites: {listed(self.fit.sites, 50)}.")
+        if self.scoring.limit_of == "sgen" and isinstance(self.population, AgeStructured):
+            raise ValueError('scoring.limit_of: Sgen is not defined with ages. Use "reference" or "smsy".')
+        return self
+
+    @model_validator(mode="after")
+    def _years_agree(self) -> Self:
+        for key, year in (("fishery", self.fishery.first_year), ("scoring", self.first_scored_year)):
+            if year > self.years:
+                raise ValueError(f"{key}.first_year = {year} is after the last year. It must be at most {self.years}.")
+        if self.events and (last := max(event.year for event in self.events)) > self.years - WINDOW:
+            raise ValueError(f"events: recovery from year {last} needs years of at least {last + WINDOW}.")
+        if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:
+            raise ValueError(f"scoring.equilibrium needs at least {EQUILIBRIUM_YEARS} years of fishing.")
+        if self.output.aggregate_view and not self.events:
+            raise ValueError("output.aggregate_view needs a disturbance in [[events]].")
+        return self
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.population.posterior if isinstance(self.population, Fitted) else None
+
+    @property
+    def is_brood(self) -> bool:
+        return (self.fit.model if self.fit else self.population.kind) == "brood"
+
+    @property
+    def first_scored_year(self) -> int:
+        return self.scoring.first_year or self.fishery.first_year
+
+    def space(self) -> Space:
+        return (self.landscape or Separate(sites=self.fit.sites if self.fit else 1)).space()
+
+    def user_code(self) -> list[Code]:
+        parts = [part for policy in self.policies for part in (policy.rule, policy.allocation)]
+        return [part.function for part in parts if isinstance(part, Custom)]
+
+    def as_tables(self) -> dict[str, Any]:
+        """Every setting, defaults included, as plain values for a study file."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def digest(self) -> str:
+        """A hash of every input: settings, posterior draws and users' code."""
+        inputs = [self.as_tables(), self.fit and self.fit.digest, [code.digest() for code in self.user_code()]]
+        return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()

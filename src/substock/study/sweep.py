@@ -1,0 +1,116 @@
+"""Sweeps: the scenarios of a study, each a set of changes to its settings."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from substock.core import limits
+from substock.core.spec import Spec
+
+FIXED = ("sweep", "tune", "output", "format_version", "title", "description", "unit")
+
+
+def flatten(table: Any, prefix: str = "") -> Any:
+    """Join nested tables into dotted keys, as TOML splits unquoted ones. A table with a kind stays whole."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict) and value and not isinstance(value.get("kind"), str)
+        flat.update(flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": _plain(value)})
+    return flat
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, range | tuple) else value.tolist() if hasattr(value, "tolist") else value
+
+
+@dataclass(frozen=True)
+class Scenario:
+    changes: dict[str, Any]
+    """New values by dotted key."""
+    labels: dict[str, Any]
+    """What results show for them: a number or a short text for each swept parameter."""
+
+    @property
+    def name(self) -> str:
+        return ", ".join(
+            str(label) if key == "case" else f"{short_name(key, list(self.labels))} {label}"
+            for key, label in self.labels.items()
+        )
+
+
+def short_name(key: str, others: list[str]) -> str:
+    """The shortest ending of a dotted key that tells it from the others, in words."""
+    parts = key.split(".")
+    for length in range(1, len(parts) + 1):
+        ending = parts[-length:]
+        vague = ending[0] in ("kind", "start", "error", "*") or ending[0].isdigit()
+        if not vague and not any(other != key and other.split(".")[-length:] == ending for other in others):
+            break
+    return " ".join(part for part in ending if part != "*").replace("_", " ")
+
+
+def _labelled(value: Any) -> tuple[Any, Any]:
+    if isinstance(value, dict) and value.keys() == {"label", "value"}:
+        return value["value"], str(value["label"])
+    if isinstance(value, dict):
+        return value, " ".join(str(each) if key == "kind" else f"{key}={each}" for key, each in value.items())
+    return value, value if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
+
+
+class Sweep(Spec):
+    """Keys are dotted paths such as "population.survival". A policy goes by its name, an event by its
+    position from 1, and * stands for all that have the key."""
+
+    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(flatten)] = Field(
+        default_factory=dict
+    )
+    """Values by key; every combination is run. A value may be { label = "...", value = ... }."""
+    cases: list[Annotated[dict[str, Any], BeforeValidator(flatten)]] = Field(default_factory=list)
+    """A list of named sets of changes. Each is run with the whole grid."""
+    common_random_numbers: bool = True
+    """Scenarios meet the same chance events, which sharpens their differences. If false each has its
+    own, which sharpens means over scenarios."""
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if not self.grid and not self.cases:
+            raise ValueError("give a grid or a list of cases.")
+        if len(self) > limits.SCENARIOS:
+            raise ValueError(f"{len(self):,} scenarios is over the limit of {limits.SCENARIOS:,}. Sweep fewer values.")
+        in_cases = {key for case in self.cases for key in case}
+        for key in [*self.grid, *in_cases]:
+            if key.split(".")[0] in FIXED or key.endswith((".preset", ".name", ".posterior", ".function")):
+                raise ValueError(f"{key} cannot be swept. Sweep the parameters themselves, or run two studies.")
+            if key in self.grid and key in in_cases:
+                raise ValueError(f"{key} is set by both the grid and a case. Keep one.")
+        named = {"cases": self._case_names(), **{k: [_labelled(v)[1] for v in values] for k, values in self.grid.items()}}
+        for key, labels in named.items():
+            if len(set(labels)) < len(labels):
+                raise ValueError(f"{key} has the same value or name twice. List each once.")
+        return self
+
+    def __len__(self) -> int:
+        return max(len(self.cases), 1) * math.prod(map(len, self.grid.values()))
+
+    def _case_names(self) -> list[str]:
+        return [str(case.get("name", f"case {number}")) for number, case in enumerate(self.cases, 1)]
+
+    def scenarios(self) -> list[Scenario]:
+        cases = [
+            Scenario({key: value for key, value in case.items() if key != "name"}, {"case": name})
+            for case, name in zip(self.cases, self._case_names(), strict=True)
+        ] or [Scenario({}, {})]
+        axes = [[(key, *_labelled(value)) for value in values] for key, values in self.grid.items()]
+        return [
+            Scenario(
+                {**case.changes, **{key: value for key, value, _ in point}},
+                {**case.labels, **{key: label for key, _, label in point}},
+            )
+            for case in cases
+            for point in itertools.product(*axes)
+        ]

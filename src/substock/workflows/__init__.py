@@ -1,0 +1,1 @@
+"""Whole jobs, from an input to an output folder."""

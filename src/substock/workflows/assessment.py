@@ -1,0 +1,132 @@
+"""The main job: from a table to a comparison of harvest policies."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from substock.analysis.tuning import tune
+from substock.core import limits
+from substock.core.progress import Progress, silent
+from substock.core.spec import Within
+from substock.data.table import Table
+from substock.engine.results import Results
+from substock.engine.simulate import simulate
+from substock.engine.workers import dask_client
+from substock.fitting.fit import fit
+from substock.lifecycles.fitted import DEFAULT_CAP
+from substock.lifecycles.posterior import Fit
+from substock.study.changes import make_study
+from substock.study.model import Study
+
+REPLICATES, CUTOFF = 2_000, 0.25
+STOCK_PROBABILITY, MAX_ADDED_RISK = 0.9, 0.05
+ALLOWED = {
+    "survey_error": Within(0, 5),
+    "horizon": Within(1, limits.SIMULATED_YEARS),
+    "max_added_risk": Within(0, 1),
+    "replicates": Within(1, limits.REPLICATES),
+    "workers": Within(1),
+}
+
+
+def _biomass_settings() -> dict[str, Any]:
+    policies = [
+        {
+            "name": f"{rate:.0%} {allocation.replace('_', ' ')}",
+            "rule": {"kind": "threshold", "rate": rate, "cutoff": CUTOFF},
+            "allocation": allocation,
+        }
+        for rate in (0.1, 0.2)
+        for allocation in ("proportional", "ideal_free", "opportunistic")
+    ]
+    return {
+        "years": 30,
+        "population": {"cap": DEFAULT_CAP},
+        # With survey error a quota can exceed what a site holds, and no fleet takes the last fish.
+        "fishery": {"max_harvest_rate": 0.9},
+        "scoring": {"limit": 0.2, "limit_of": "reference"},
+        "policies": policies,
+        "output": {"focus": "20% proportional"},
+        "tune": [
+            {"policy": "20% proportional", "name": "tuned stock-wide", "parameters": {"rule.rate": [0, 0.5]}},
+            {"policy": "20% ideal free", "name": "tuned local", "parameters": {"rule.rate": [0, 0.5], "local_floor": [0, 1.5]}},
+        ],
+    }
+
+
+def _brood_settings() -> dict[str, Any]:
+    policies = [{"name": f"control {control:g}", "rule": {"kind": "escapement", "control": control}} for control in (0, 0.5, 1)]
+    return {
+        "years": 40,
+        "population": {},
+        "scoring": {"limit": 1, "limit_of": "sgen"},
+        "policies": [*policies, {"name": "half intensity", "rule": {"kind": "escapement", "control": 0, "intensity": 0.5}}],
+        "output": {"focus": "control 0"},
+        "tune": [
+            {"policy": "control 0", "name": "tuned stock-wide", "parameters": {"rule.intensity": [0, 1]}},
+            {"policy": "control 1", "name": "tuned local", "parameters": {"rule.intensity": [0, 1], "rule.goal_scale": [0.5, 3]}},
+        ],
+    }
+
+
+def default_study(
+    fitted: Fit, *, survey_error: float | None = None, horizon: int | None = None, max_added_risk: float | None = None
+) -> Study:
+    """The study that `assess` runs on a fit: its usual policies, objectives and searches.
+
+    `horizon` is the years simulated: 30 for biomass and 40 for broods by default.
+    """
+    settings = _brood_settings() if fitted.model == "brood" else _biomass_settings()
+    if fitted.info["has_harvest"]:
+        rates = fitted.groups["constant_data"].harvest_rate.values.round(4)
+        settings["policies"].append({"name": "as fished", "rule": {"kind": "past_rates", "rates": rates}})
+    return make_study(
+        {
+            **settings,
+            "title": "Harvest policies and local risk",
+            "description": "The limits and objectives used here are defaults for discussion, not agreed management objectives. "
+            "Edit study.toml to try others.",
+            "unit": fitted.info["unit"],
+            "seed": fitted.info["seed"],
+            "replicates": REPLICATES,
+            "years": horizon or settings["years"],
+            "population": {"kind": "fitted", "posterior": fitted, **settings["population"]},
+            "survey": {"error": survey_error},
+            "objectives": [
+                {"scale": "stock", "probability": STOCK_PROBABILITY},
+                {"scale": "every_site", "max_added_risk": MAX_ADDED_RISK if max_added_risk is None else max_added_risk},
+            ],
+        }
+    )
+
+
+def assess(
+    table: Table | str | Path | pd.DataFrame,
+    *,
+    survey_error: float | None = None,
+    horizon: int | None = None,
+    max_added_risk: float | None = None,
+    search: bool = True,
+    seed: int = 1,
+    replicates: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoints: str | Path | None = None,
+    progress: Progress = silent,
+    **fit_options: Any,
+) -> Results:
+    """Fit a table, compare the usual policies on it and, unless `search` is false, tune two more.
+
+    This is `fit`, `default_study` and `tune` in turn, and takes their arguments.
+    """
+    given = {"survey_error": survey_error, "horizon": horizon, "max_added_risk": max_added_risk}
+    for name, value in {**given, "replicates": replicates, "workers": workers}.items():
+        if value is not None:
+            ALLOWED[name].require(value, f"--{name.replace('_', '-')}")
+    with dask_client(scheduler) as client:
+        fitted = fit(table, seed=seed, workers=workers, progress=progress, **fit_options)
+        study = default_study(fitted, survey_error=survey_error, horizon=horizon, max_added_risk=max_added_risk)
+        return (tune if search else simulate)(
+            study, replicates=replicates, workers=workers, scheduler=client, checkpoints=checkpoints, progress=progress
+        )
