@@ -2,11 +2,32 @@
 
 from substock.report.fit_plots import biomass_fit, hindcast, kobe, stock_recruit, yield_profile
 from substock.report.policy_plots import frontier, site_risk, tradeoff, trajectories
-from substock.report.space_plots import aggregate_bias, flow_diagram, network, one_future, regime_components, regime_frequency
+from substock.report.space_plots import (
+    aggregate_bias,
+    flow_diagram,
+    network,
+    one_future,
+    regime_components,
+    regime_frequency,
+)
 from substock.report.sweep_plots import sweep_lines, sweep_map
 
 __all__ = [
-    "aggregate_bias", "biomass_fit", "flow_diagram", "frontier", "hindcast", "kobe", "network", "one_future",
-    "regime_components", "regime_frequency", "site_risk", "stock_recruit", "sweep_lines", "sweep_map", "tradeoff",
-    "trajectories", "yield_profile",
+    "aggregate_bias",
+    "biomass_fit",
+    "flow_diagram",
+    "frontier",
+    "hindcast",
+    "kobe",
+    "network",
+    "one_future",
+    "regime_components",
+    "regime_frequency",
+    "site_risk",
+    "stock_recruit",
+    "sweep_lines",
+    "sweep_map",
+    "tradeoff",
+    "trajectories",
+    "yield_profile",
 ]

@@ -9,8 +9,19 @@ __all__, __getattr__ = lazy_exports(
         "substock.analysis.steady_states": ["best_uniform_rate", "equilibria"],
         "substock.analysis.diversity": ["portfolio"],
         "substock.analysis.regimes": ["recovery_regimes"],
-        "substock.analysis.benchmarks": ["benchmark_status", "harvest_tradeoff", "reference_points", "status", "yield_profiles"],
-        "substock.analysis.tagging": ["adjusted_mortality", "fit_dispersal_curve", "fit_distance_curve", "tag_dispersal"],
+        "substock.analysis.benchmarks": [
+            "benchmark_status",
+            "harvest_tradeoff",
+            "reference_points",
+            "status",
+            "yield_profiles",
+        ],
+        "substock.analysis.tagging": [
+            "adjusted_mortality",
+            "fit_dispersal_curve",
+            "fit_distance_curve",
+            "tag_dispersal",
+        ],
         "substock.analysis.theory": ["linear_theory"],
     }
 )

@@ -20,7 +20,13 @@ def _curve(fit: Fit) -> tuple[Array, Array]:
 
 
 def interval(name: str, draws: Array) -> dict[str, Array]:
-    return dict(zip((name + suffix for suffix in LEVELS), np.quantile(draws, list(LEVELS.values()), axis=0), strict=True))
+    return dict(
+        zip(
+            (name + suffix for suffix in LEVELS),
+            np.quantile(draws, list(LEVELS.values()), axis=0),
+            strict=True,
+        )
+    )
 
 
 def reference_points(fit: Fit) -> pd.DataFrame:
@@ -29,10 +35,14 @@ def reference_points(fit: Fit) -> pd.DataFrame:
     draws = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))
     columns = {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
-    return pd.DataFrame({"site": fit.sites, **columns, "broods": fit.groups["constant_data"].used.sum("year").values})
+    return pd.DataFrame(
+        {"site": fit.sites, **columns, "broods": fit.groups["constant_data"].used.sum("year").values}
+    )
 
 
-def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False) -> pd.DataFrame:
+def status(
+    fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False
+) -> pd.DataFrame:
     """Mean S/Smsy and U/Umsy by site and period (decades by default), with 90% intervals.
 
     U/Umsy is empty where the table records no harvest. `fitted_broods_only` leaves out years without recruits.
@@ -42,19 +52,30 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
     if fitted_broods_only:
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
     rates = np.where(np.isnan(spawners), np.nan, recorded_rates(fit.observed, spawners))
-    decades = [(max(start, years[0]), min(start + 9, years[-1])) for start in range(years[0] // 10 * 10, years[-1] + 1, 10)]
+    decades = [
+        (max(start, years[0]), min(start + 9, years[-1]))
+        for start in range(years[0] // 10 * 10, years[-1] + 1, 10)
+    ]
     frames = []
     for first, last in periods or decades:
         within = (years >= first) & (years <= last)
         if not within.any():
-            raise InputError(f"the period {first}–{last} is outside the fitted years, {years[0]}–{years[-1]}.")
-        mean_spawners, mean_rate = (pd.DataFrame(values[within]).mean().to_numpy() for values in (spawners, rates))
+            raise InputError(
+                f"the period {first}–{last} is outside the fitted years, {years[0]}–{years[-1]}."
+            )
+        mean_spawners, mean_rate = (
+            pd.DataFrame(values[within]).mean().to_numpy() for values in (spawners, rates)
+        )
         columns = {
             **interval("s_over_smsy", ratio(mean_spawners, fit.draws("smsy"), np.nan)),
             **interval("u_over_umsy", ratio(mean_rate, fit.draws("umsy"), np.nan)),
         }
         counted = np.isfinite(spawners[within]).sum(axis=0)
-        frames.append(pd.DataFrame({"site": fit.sites, "period": f"{first}–{last}", "years": counted, **columns})[counted > 0])
+        frames.append(
+            pd.DataFrame({"site": fit.sites, "period": f"{first}–{last}", "years": counted, **columns})[
+                counted > 0
+            ]
+        )
     return pd.concat(frames, ignore_index=True)
 
 
@@ -76,8 +97,32 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
         lower, upper = fit.draws("sgen")[:, index], 0.8 * fit.draws("smsy")[:, index]
         zone = "red" if mean < np.median(lower) else "green" if mean >= np.median(upper) else "amber"
         red, green = (mean < lower).mean(), ((mean >= upper) & (mean >= lower)).mean()
-        rows.append((site, years[last], np.isfinite(recent).sum(), mean, np.median(lower), np.median(upper), zone, red, 1 - red - green, green))
-    columns = ["site", "last_year", "years", "geometric_mean", "sgen", "upper_benchmark", "zone", "p_red", "p_amber", "p_green"]
+        rows.append(
+            (
+                site,
+                years[last],
+                np.isfinite(recent).sum(),
+                mean,
+                np.median(lower),
+                np.median(upper),
+                zone,
+                red,
+                1 - red - green,
+                green,
+            )
+        )
+    columns = [
+        "site",
+        "last_year",
+        "years",
+        "geometric_mean",
+        "sgen",
+        "upper_benchmark",
+        "zone",
+        "p_red",
+        "p_amber",
+        "p_green",
+    ]
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -106,5 +151,10 @@ def harvest_tradeoff(fit: Fit) -> pd.DataFrame:
             "overfished": (rate > fit.draws("umsy")).mean(axis=1),
             "lost": (spawners == 0).mean(axis=1),
         }
-        rows.append({"harvest_rate": rate, **{key: v for name, draws in outcomes.items() for key, v in interval(name, draws).items()}})
+        rows.append(
+            {
+                "harvest_rate": rate,
+                **{key: v for name, draws in outcomes.items() for key, v in interval(name, draws).items()},
+            }
+        )
     return pd.DataFrame(rows)

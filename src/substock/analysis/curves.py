@@ -32,7 +32,9 @@ CURVES: dict[str, tuple[int, Callable[[Array], Parameters], Callable[..., Array]
     "hockey_stick": (
         2,
         lambda free: dict(zip(("productivity", "maximum"), np.exp(free), strict=True)),
-        lambda spawners, productivity, maximum: hockey_stick(spawners, productivity, maximum, maximum / productivity),
+        lambda spawners, productivity, maximum: hockey_stick(
+            spawners, productivity, maximum, maximum / productivity
+        ),
     ),
     "ware": (3, _ware, ware),
 }
@@ -49,7 +51,10 @@ def _fit(kind: str, spawners: Array, recruits: Array) -> dict[str, float]:
     # Several starts, since the hockey stick and the dome have local optima.
     for bend in np.quantile(spawners, [0.05, 0.3, 0.6, 0.95]):
         start = np.log(
-            {"ricker": [yielded / bend, 0.5 / typical], "ware": [bend / yielded, 0.5 / typical, 1.5 / yielded]}.get(kind, [yielded / bend, yielded])
+            {
+                "ricker": [yielded / bend, 0.5 / typical],
+                "ware": [bend / yielded, 0.5 / typical, 1.5 / yielded],
+            }.get(kind, [yielded / bend, yielded])
         )
         fits.append(least_squares(misfit, start, bounds=(start - 12, start + 12)))
     best, count = min(fits, key=lambda fit: fit.cost), len(spawners)
@@ -67,10 +72,16 @@ def compare_curves(table: Table) -> pd.DataFrame:
     if "recruits" not in table.data:
         raise InputError(f"{table.source} has no recruits. Name their column with recruits=.")
     rows = []
-    for site, spawners, recruits in zip(table.sites, table.values("spawners").T, table.values("recruits").T, strict=True):
+    for site, spawners, recruits in zip(
+        table.sites, table.values("spawners").T, table.values("recruits").T, strict=True
+    ):
         used = (spawners > 0) & (recruits > 0)
         about = {"site": site, "pairs": used.sum(), "curve": None, "aicc": np.nan}
-        rows += [{**about, "curve": kind, **_fit(kind, spawners[used], recruits[used])} for kind in CURVES] if used.sum() >= LEAST_PAIRS else [about]
+        rows += (
+            [{**about, "curve": kind, **_fit(kind, spawners[used], recruits[used])} for kind in CURVES]
+            if used.sum() >= LEAST_PAIRS
+            else [about]
+        )
     frame = pd.DataFrame(rows)
     frame.insert(4, "delta_aicc", frame.aicc - frame.groupby("site").aicc.transform("min"))
     return frame

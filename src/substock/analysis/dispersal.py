@@ -38,7 +38,9 @@ def flows(study: Study, spawners: ArrayLike) -> pd.DataFrame:
     """
     values = np.array(spawners, dtype=float)
     names = study.space().names
-    return pd.DataFrame(flow_arrays(study, values.reshape(len(values), -1)).mean(axis=-1), pd.Index(names, name="from"), names)
+    return pd.DataFrame(
+        flow_arrays(study, values.reshape(len(values), -1)).mean(axis=-1), pd.Index(names, name="from"), names
+    )
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,36 @@ def dispersal_history(results: Results, policy: str, first_year: int = 1) -> Dis
     if isinstance(rule := rules[policy], SiteQuotas):
         asked = resolve_yearly(rule.catch, Block(study.space(), study.years, 1), "catch")[..., 0]
     net = imports - exports
-    columns = {"spawners": spawners, "catch": catch, "uncaught": np.maximum(asked - catch, 0), "export": exports, "import": imports, "net": net}
-    yearly = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, pd.MultiIndex.from_product([years, sites], names=["year", "site"]))
+    columns = {
+        "spawners": spawners,
+        "catch": catch,
+        "uncaught": np.maximum(asked - catch, 0),
+        "export": exports,
+        "import": imports,
+        "net": net,
+    }
+    yearly = pd.DataFrame(
+        {name: values.ravel() for name, values in columns.items()},
+        pd.MultiIndex.from_product([years, sites], names=["year", "site"]),
+    )
     waves = []
     for source, site in enumerate(sites):
         surging = -net[:, source] > max(-net[:, source].mean() + net[:, source].std(), 0)
         for high, group in groupby(range(len(years)), surging.__getitem__):
             if high and len(spell := list(group)) > 1:
                 receivers = np.argsort(-moved[source][:, spell].sum(axis=1))[: min(2, len(sites) - 1)]
-                waves.append((years[spell[0]], years[spell[-1]], site, -net[spell, source].sum(), listed(sites[receivers])))
+                waves.append(
+                    (
+                        years[spell[0]],
+                        years[spell[-1]],
+                        site,
+                        -net[spell, source].sum(),
+                        listed(sites[receivers]),
+                    )
+                )
     table = pd.DataFrame(waves, columns=["first_year", "last_year", "source", "net_export", "main_receivers"])
-    return DispersalHistory(yearly.reset_index(), pd.DataFrame(net, columns=sites).corr(), table.sort_values("net_export", ascending=False, ignore_index=True))
+    return DispersalHistory(
+        yearly.reset_index(),
+        pd.DataFrame(net, columns=sites).corr(),
+        table.sort_values("net_export", ascending=False, ignore_index=True),
+    )

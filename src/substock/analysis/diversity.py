@@ -54,22 +54,40 @@ def portfolio(source: Table | pd.DataFrame | Array) -> Portfolio:
     Correlation and autocorrelation are of ln(R/S) in a brood table, and otherwise of abundance.
     """
     notes: list[str] = []
-    frame = pd.DataFrame(_abundance(source, notes), columns=source.sites) if isinstance(source, Table) else pd.DataFrame(source)
+    frame = (
+        pd.DataFrame(_abundance(source, notes), columns=source.sites)
+        if isinstance(source, Table)
+        else pd.DataFrame(source)
+    )
     usable = ((frame.count() >= LEAST_YEARS) & (frame.mean() > 0)).to_numpy()
     if not usable.any() or (frame < 0).any(axis=None):
-        raise InputError(f"a portfolio needs abundances from zero up, and a site with fish in {LEAST_YEARS} years or more.")
+        raise InputError(
+            f"a portfolio needs abundances from zero up, and a site with fish in {LEAST_YEARS} years or more."
+        )
     if not usable.all():
-        notes.append(f"With under {LEAST_YEARS} years of abundance, these count towards richness only: {', '.join(map(str, frame.columns[~usable]))}.")
+        notes.append(
+            f"With under {LEAST_YEARS} years of abundance, these count towards richness only: {', '.join(map(str, frame.columns[~usable]))}."
+        )
     richness, frame = len(frame.columns), frame.loc[:, usable]
     mean, sd, signal = frame.mean().to_numpy(), frame.std().to_numpy(), frame.to_numpy(dtype=float)
     correlation, typical = _pairwise(signal)
     if np.isnan(correlation[np.ix_(sd > 0, sd > 0)][~np.eye((sd > 0).sum(), dtype=bool)]).any():
-        notes.append(f"Pairs of sites that share under {LEAST_OVERLAP} years are given the mean correlation of the others.")
+        notes.append(
+            f"Pairs of sites that share under {LEAST_OVERLAP} years are given the mean correlation of the others."
+        )
     correlation = np.where(np.eye(len(sd)), 1, np.where(np.isnan(correlation), typical, correlation))
     varying = sd > 0
     variance = np.maximum(sd[varying] @ correlation[np.ix_(varying, varying)] @ sd[varying], 0)
     spread = {name: float(value) for name, value in variability(mean, sd, np.sqrt(variance)).items()}
-    sites = pd.DataFrame({"site": frame.columns, "years": frame.count().to_numpy(), "mean": mean, "share": mean / mean.sum(), "cv": sd / mean})
+    sites = pd.DataFrame(
+        {
+            "site": frame.columns,
+            "years": frame.count().to_numpy(),
+            "mean": mean,
+            "share": mean / mean.sum(),
+            "cv": sd / mean,
+        }
+    )
     extra = {}
     if isinstance(source, Table) and "recruits" in source.data:
         recruits = pd.DataFrame(source.values("recruits")[:, usable])

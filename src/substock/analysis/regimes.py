@@ -11,7 +11,15 @@ from substock.core import limits
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
 
-COLUMNS = ["recovery_years", "non_recovery", "occupancy_10", "occupancy_25", "production_10", "production_25", "final_abundance"]
+COLUMNS = [
+    "recovery_years",
+    "non_recovery",
+    "occupancy_10",
+    "occupancy_25",
+    "production_10",
+    "production_25",
+    "final_abundance",
+]
 DESCRIBED = ["recovery_rate", "non_recovery", "occupancy_25", "production_25", "final_abundance"]
 # Wilson et al. (2022), Table S2. A cluster is named after the regime nearest to its means.
 KNOWN_REGIMES = {
@@ -37,24 +45,39 @@ class RecoveryRegimes:
 
 def recovery_regimes(summary: pd.DataFrame, clusters: int = 5) -> RecoveryRegimes:
     """Cluster the rows of a summary by their standardised recovery metrics, with Ward's criterion."""
-    if missing := [name for name in dict.fromkeys(COLUMNS + DESCRIBED) if name not in summary or summary[name].isna().any()]:
-        raise InputError(f"regimes need {listed(missing)}: a study with a disturbance and at least 26 years after it.")
+    if missing := [
+        name
+        for name in dict.fromkeys(COLUMNS + DESCRIBED)
+        if name not in summary or summary[name].isna().any()
+    ]:
+        raise InputError(
+            f"regimes need {listed(missing)}: a study with a disturbance and at least 26 years after it."
+        )
     if len(summary) > limits.CLUSTERED_SCENARIOS:
-        raise InputError(f"clustering takes {limits.CLUSTERED_SCENARIOS:,} rows, not {len(summary):,}. Pass a sample.")
+        raise InputError(
+            f"clustering takes {limits.CLUSTERED_SCENARIOS:,} rows, not {len(summary):,}. Pass a sample."
+        )
     values = summary[COLUMNS].to_numpy(dtype=float)
     distinct = len(np.unique(values, axis=0))
     if not 2 <= clusters < distinct:
-        raise InputError(f"{clusters} clusters cannot be made of {distinct} different rows. Ask for 2 or more, and fewer than that.")
+        raise InputError(
+            f"{clusters} clusters cannot be made of {distinct} different rows. Ask for 2 or more, and fewer than that."
+        )
     points = ratio(values - values.mean(axis=0), values.std(axis=0, ddof=1))
     tree = linkage(points, "ward")
-    cuts = {k: fcluster(tree, k, "maxclust") - 1 for k in range(2, min(max(MOST_CLUSTERS, clusters), distinct - 1) + 1)}
+    cuts = {
+        k: fcluster(tree, k, "maxclust") - 1
+        for k in range(2, min(max(MOST_CLUSTERS, clusters), distinct - 1) + 1)
+    }
     means = summary[DESCRIBED].groupby(cuts[clusters]).mean()
     names = _names(means.to_numpy())
     means.insert(0, "scenarios", np.bincount(cuts[clusters]))
     means.insert(0, "regime", names)
     left, singular, _ = np.linalg.svd(points, full_matrices=False)
     variance = singular**2 / (singular**2).sum()
-    scenarios = summary.assign(regime=np.array(names)[cuts[clusters]], pc1=left[:, 0] * singular[0], pc2=left[:, 1] * singular[1])
+    scenarios = summary.assign(
+        regime=np.array(names)[cuts[clusters]], pc1=left[:, 0] * singular[0], pc2=left[:, 1] * singular[1]
+    )
     means = means.sort_values("recovery_rate", ascending=False, ignore_index=True)
     return RecoveryRegimes(scenarios, means, _criteria(points, cuts), (variance[0], variance[1]))
 
@@ -77,7 +100,11 @@ def _criteria(points: Array, cuts: dict[int, Array]) -> pd.DataFrame:
         for start in range(0, len(points), 1000):
             rows = slice(start, start + 1000)
             distance = cdist(points[rows], points[finest == cluster])
-            total[rows, cluster], nearest[rows, cluster], farthest[rows, cluster] = distance.sum(1), distance.min(1), distance.max(1)
+            total[rows, cluster], nearest[rows, cluster], farthest[rows, cluster] = (
+                distance.sum(1),
+                distance.min(1),
+                distance.max(1),
+            )
     gaps: dict[bytes, float] = {}
     table = []
     for count, labels in cuts.items():
@@ -96,8 +123,12 @@ def _criteria(points: Array, cuts: dict[int, Array]) -> pd.DataFrame:
                 "clusters": count,
                 "dunn": to_others[0] / farthest[own].max(),
                 "dunn2": average[~np.eye(len(sizes), dtype=bool)].min() / np.diag(average).max(),
-                "silhouette": (ratio(outside - inside, np.maximum(inside, outside)) * (sizes[labels] > 1)).mean(),
-                "sum_of_squares": sum(((points[mask] - points[mask].mean(axis=0)) ** 2).sum() for mask in member.T),
+                "silhouette": (
+                    ratio(outside - inside, np.maximum(inside, outside)) * (sizes[labels] > 1)
+                ).mean(),
+                "sum_of_squares": sum(
+                    ((points[mask] - points[mask].mean(axis=0)) ** 2).sum() for mask in member.T
+                ),
                 "widest_gap": max(gaps[mask.tobytes()] for mask in member.T),
                 "separation": to_others[: max(len(points) // 10, 1)].mean(),
             }

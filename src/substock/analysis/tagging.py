@@ -22,9 +22,16 @@ def tag_dispersal(recoveries: pd.DataFrame, least: int = 12) -> pd.DataFrame:
     to be equal among sites.
     """
     if missing := [name for name in TAG_COLUMNS if name not in recoveries]:
-        raise InputError(f"the tag table lacks {listed(missing)}. It needs the columns {listed(TAG_COLUMNS)}.")
-    if recoveries[list(TAG_COLUMNS)].isna().any(axis=None) or not (pd.to_numeric(recoveries.tags, errors="coerce") >= 0).all():
-        raise InputError("the tag table has a blank, or a count that is not a number from zero up. Correct or remove that row.")
+        raise InputError(
+            f"the tag table lacks {listed(missing)}. It needs the columns {listed(TAG_COLUMNS)}."
+        )
+    if (
+        recoveries[list(TAG_COLUMNS)].isna().any(axis=None)
+        or not (pd.to_numeric(recoveries.tags, errors="coerce") >= 0).all()
+    ):
+        raise InputError(
+            "the tag table has a blank, or a count that is not a number from zero up. Correct or remove that row."
+        )
     counts = recoveries.assign(strayed=recoveries.tags * (recoveries.release != recoveries.recovery))
     table = counts.groupby(["year", "release"], sort=False)[["tags", "strayed"]].sum().reset_index()
     table["dispersal_rate"] = (table.strayed / table.tags).where(table.tags >= max(least, 1))
@@ -32,10 +39,14 @@ def tag_dispersal(recoveries: pd.DataFrame, least: int = 12) -> pd.DataFrame:
     return table
 
 
-def _least_squares(curve: Callable[..., Array], x: ArrayLike, y: ArrayLike, start: Callable[[Array, Array], dict[str, float]]) -> dict[str, float]:
+def _least_squares(
+    curve: Callable[..., Array], x: ArrayLike, y: ArrayLike, start: Callable[[Array, Array], dict[str, float]]
+) -> dict[str, float]:
     xs, ys = np.array(x, dtype=float), np.array(y, dtype=float)
     if xs.ndim != 1 or xs.shape != ys.shape or not np.isfinite([xs, ys]).all() or len(set(xs)) < 3:
-        raise InputError("give two lists of equal length, with three or more different points and none missing.")
+        raise InputError(
+            "give two lists of equal length, with three or more different points and none missing."
+        )
     if (xs < 0).any() or (ys < 0).any() or (ys > 1).any():
         raise InputError("spawners and distances must be at least 0, and shares from 0 to 1.")
     guess = start(xs, ys)
@@ -51,14 +62,20 @@ def _least_squares(curve: Callable[..., Array], x: ArrayLike, y: ArrayLike, star
 def fit_dispersal_curve(spawners: ArrayLike, rates: ArrayLike, ceiling: float = 0.33) -> dict[str, float]:
     """Least-squares `scale` and `slope` of density-dependent movement, with the ceiling fixed."""
     return _least_squares(
-        lambda x, scale, slope: dispersal_rate(x, ceiling, scale, slope), spawners, rates, lambda x, y: {"scale": 5.0, "slope": 2 / x.mean()}
+        lambda x, scale, slope: dispersal_rate(x, ceiling, scale, slope),
+        spawners,
+        rates,
+        lambda x, y: {"scale": 5.0, "slope": 2 / x.mean()},
     )
 
 
 def fit_distance_curve(distances: ArrayLike, shares: ArrayLike) -> dict[str, float]:
     """Least-squares `intercept` and `cost` of share = intercept · exp(−cost · distance)."""
     return _least_squares(
-        lambda x, intercept, cost: intercept * np.exp(-cost * x), distances, shares, lambda x, y: {"intercept": y.max(), "cost": 1 / x.mean()}
+        lambda x, intercept, cost: intercept * np.exp(-cost * x),
+        distances,
+        shares,
+        lambda x, y: {"intercept": y.max(), "cost": 1 / x.mean()},
     )
 
 
@@ -66,5 +83,7 @@ def adjusted_mortality(initial: ArrayLike, final: ArrayLike, growth: ArrayLike) 
     """M = G − ln(final / initial), where `initial` is the adults that stayed plus those that arrived, and
     `final` is next year's biomass before the fishery, less recruits."""
     if not (np.greater(initial, 0).all() and np.greater(final, 0).all()):
-        raise InputError("initial and final biomass must be above zero. Recruits may exceed next year's biomass.")
+        raise InputError(
+            "initial and final biomass must be above zero. Recruits may exceed next year's biomass."
+        )
     return np.subtract(growth, np.log(np.divide(final, initial)))

@@ -49,7 +49,9 @@ class LinearTheory:
 
     @cached_property
     def _variability(self) -> dict[str, Array]:
-        return variability(self._mean_adults.sum(axis=1), np.sqrt(np.diag(self._spread)), np.sqrt(max(self._spread.sum(), 0)))
+        return variability(
+            self._mean_adults.sum(axis=1), np.sqrt(np.diag(self._spread)), np.sqrt(max(self._spread.sum(), 0))
+        )
 
     @property
     def local_cv(self) -> float:
@@ -110,17 +112,31 @@ def linear_theory(
     moving = np.array(movement, dtype=float)
     moving = np.array([[1 - moving, moving], [moving, 1 - moving]]) if moving.ndim == 0 else moving
     sites = len(moving)
-    if moving.shape != (sites, sites) or not (moving >= 0).all() or not np.allclose(moving.sum(axis=1), 1) or not moving.any(axis=0).all():
-        raise InputError("movement must be a square matrix of shares whose rows sum to 1, with fish arriving at every site.")
+    if (
+        moving.shape != (sites, sites)
+        or not (moving >= 0).all()
+        or not np.allclose(moving.sum(axis=1), 1)
+        or not moving.any(axis=0).all()
+    ):
+        raise InputError(
+            "movement must be a square matrix of shares whose rows sum to 1, with fish arriving at every site."
+        )
     if (Within(2).require(ages, "ages") + 1) * sites > limits.THEORY_STATES:
-        raise InputError(f"the theory takes {limits.THEORY_STATES:,} states, (ages + 1) × sites. Use fewer of either.")
+        raise InputError(
+            f"the theory takes {limits.THEORY_STATES:,} states, (ages + 1) × sites. Use fewer of either."
+        )
     z = _by_site(mortality, sites, "mortality", Within(0, 20, above=True))
     beta = _by_site(compensation, sites, "compensation", Within(0.01, 1))
     alpha = _by_site(productivity, sites, "productivity", Within(0, above=True))
     sigma = _by_site(sd, sites, "sd", Within(0, 5))
     rho = np.array(correlation, dtype=float)
     rho = np.where(np.eye(sites), 1, rho) if rho.ndim == 0 else rho
-    if rho.shape != moving.shape or not np.allclose(rho, rho.T) or not np.allclose(np.diag(rho), 1) or np.linalg.eigvalsh(rho).min() < -1e-8:
+    if (
+        rho.shape != moving.shape
+        or not np.allclose(rho, rho.T)
+        or not np.allclose(np.diag(rho), 1)
+        or np.linalg.eigvalsh(rho).min() < -1e-8
+    ):
         raise InputError(f"correlation must give a valid {sites} × {sites} correlation matrix.")
 
     ageing = np.eye(ages + 1, k=-1)

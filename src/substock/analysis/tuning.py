@@ -36,7 +36,9 @@ class Search:
         self.study, self.tuning = study, tuning
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
         self.template = next(policy for policy in study.policies if policy.name == tuning.policy)
-        self.grid = np.array(list(itertools.product(*np.linspace(*self.bounds.T, GRID_POINTS[len(self.keys)]).T)))
+        self.grid = np.array(
+            list(itertools.product(*np.linspace(*self.bounds.T, GRID_POINTS[len(self.keys)]).T))
+        )
         self.tried: dict[tuple[float, ...], dict[str, float]] = {}
         try:
             self._plan([tuple(corner) for corner in itertools.product(*self.bounds.tolist())], rehearse=True)
@@ -51,7 +53,9 @@ class Search:
 
     def _plan(self, points: list[tuple[float, ...]], rehearse: bool = False) -> Plan:
         policies = [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]
-        return make_plan(changed(self.study, {"policies": policies, "tune": [], "output": {"trajectories": 0}}), rehearse)
+        return make_plan(
+            changed(self.study, {"policies": policies, "tune": [], "output": {"trajectories": 0}}), rehearse
+        )
 
     def _rounded(self, point: Array) -> tuple[float, ...]:
         """To about a ten-thousandth of the range, so that the value in the report is the one that was tested."""
@@ -91,10 +95,15 @@ class Search:
             rng=stream(self.study.seed, "search"),
             callback=lambda intermediate_result: tick(min(next(generations), GENERATIONS)),
         )
-        tried = pd.concat([pd.DataFrame(list(self.tried), columns=self.keys), pd.DataFrame(list(self.tried.values()))], axis=1)
+        tried = pd.concat(
+            [pd.DataFrame(list(self.tried), columns=self.keys), pd.DataFrame(list(self.tried.values()))],
+            axis=1,
+        )
         tried["feasible"] = tried.excess <= 0
         tried["excess"] = tried.excess.clip(lower=0)
-        return tried.sort_values(["excess", "mean_catch"], ascending=[True, False], kind="stable").drop(columns="excess")
+        return tried.sort_values(["excess", "mean_catch"], ascending=[True, False], kind="stable").drop(
+            columns="excess"
+        )
 
 
 def frontier(tried: pd.DataFrame) -> pd.DataFrame:
@@ -123,7 +132,11 @@ def tune(
     scenarios = scenarios_of(study)
     _require_tunable(study)
     make_plan(study)
-    searches = [(n, Search(in_scenario(study, scenario), tuning)) for n, scenario in enumerate(scenarios) for tuning in study.tune]
+    searches = [
+        (n, Search(in_scenario(study, scenario), tuning))
+        for n, scenario in enumerate(scenarios)
+        for tuning in study.tune
+    ]
     winners: list[Policy | dict[str, Any]] = []
     rows, frontiers = [], []
     with dask_client(scheduler) as client:
@@ -142,13 +155,30 @@ def tune(
             name = search.tuning.label + (f" for {scenarios[number].name}" if study.sweep else "")
             best = tried.iloc[0]
             winners.append(search.policy(tuple(map(float, best[search.keys])), name))
-            labels = {"scenario": number, **scenarios[number].labels, "search": search.tuning.label, "policy": name}
-            rows.append({**labels, **best[[*search.keys, "feasible"]], "search_catch": best.mean_catch, "tried": len(tried)})
+            labels = {
+                "scenario": number,
+                **scenarios[number].labels,
+                "search": search.tuning.label,
+                "policy": name,
+            }
+            rows.append(
+                {
+                    **labels,
+                    **best[[*search.keys, "feasible"]],
+                    "search_catch": best.mean_catch,
+                    "tried": len(tried),
+                }
+            )
             frontiers.append(pd.DataFrame([labels]).merge(frontier(tried), how="cross"))
         names = {row["policy"] for row in rows}
-        tuned = changed(study, {"policies": [*(each for each in study.policies if each.name not in names), *winners]})
+        tuned = changed(
+            study, {"policies": [*(each for each in study.policies if each.name not in names), *winners]}
+        )
         results = run_plan(make_plan(tuned), workers, client, checkpoints, progress)
-    results.tables.update(tuning=_with_fresh_performance(pd.DataFrame(rows), results), frontier=pd.concat(frontiers, ignore_index=True))
+    results.tables.update(
+        tuning=_with_fresh_performance(pd.DataFrame(rows), results),
+        frontier=pd.concat(frontiers, ignore_index=True),
+    )
     return results
 
 
@@ -160,7 +190,9 @@ def _require_tunable(study: Study) -> None:
         )
     scenarios = scenarios_of(study)
     if len(scenarios) > limits.TUNED_SCENARIOS:
-        raise InputError(f"tuning takes {limits.TUNED_SCENARIOS} scenarios, and the sweep has {len(scenarios)}. Sweep fewer values.")
+        raise InputError(
+            f"tuning takes {limits.TUNED_SCENARIOS} scenarios, and the sweep has {len(scenarios)}. Sweep fewer values."
+        )
     swept = {key for scenario in scenarios for key in scenario.changes}
     for tuning in study.tune:
         for key in tuning.parameters:
@@ -170,7 +202,14 @@ def _require_tunable(study: Study) -> None:
 
 def _with_fresh_performance(winners: pd.DataFrame, results: Results) -> pd.DataFrame:
     own = results.data.sel(scenario=winners.scenario.to_xarray(), policy=winners.policy.to_xarray())
-    for name in ("mean_catch", "mean_catch_se", "local_risk", "local_risk_se", "worst_site_risk", "stock_risk"):
+    for name in (
+        "mean_catch",
+        "mean_catch_se",
+        "local_risk",
+        "local_risk_se",
+        "worst_site_risk",
+        "stock_risk",
+    ):
         winners[name] = own[name].values
     first = winners.groupby("scenario").mean_catch.transform("first")
     winners["catch_over_first"] = ratio(winners.mean_catch.to_numpy(), first.to_numpy(), np.nan)

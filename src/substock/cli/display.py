@@ -22,8 +22,15 @@ def progress_bars() -> Iterator[Progress]:
     from rich.console import Console
 
     console, steps = Console(stderr=True), dict[str, Any]()
-    columns = bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
-    with bars.Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=4) as display:
+    columns = (
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(
+        *columns, console=console, disable=not console.is_terminal, refresh_per_second=4
+    ) as display:
 
         def report(step: str, done: int, total: int) -> None:
             if step not in steps:
@@ -59,7 +66,13 @@ def show_table(table: "Table") -> None:
     say(f'{role.replace("_", " ")}: "{column}"' for role, column in table.columns.items())
     frame = table.frame.groupby("site", sort=False)
     counts = frame.count().drop(columns="year").reindex(table.sites, fill_value=0)
-    counts.insert(0, "years", (frame.year.min().astype(str) + "-" + frame.year.max().astype(str)).reindex(table.sites, fill_value="none"))
+    counts.insert(
+        0,
+        "years",
+        (frame.year.min().astype(str) + "-" + frame.year.max().astype(str)).reindex(
+            table.sites, fill_value="none"
+        ),
+    )
     print(f"\nValues that are not missing:\n{counts.reset_index().to_string(index=False)}\n")
     say(table.notes, "Note: ")
     print(f"`substock assess` would fit the {'brood' if 'recruits' in table.data else 'biomass'} model.")

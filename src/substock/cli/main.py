@@ -23,7 +23,11 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Is a harvest rule that looks safe for the whole stock collapsing its local populations?"""
 
 
@@ -42,7 +46,9 @@ def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any
 def check(
     path: TablePath,
     table_options: dict[str, Any],
-    csv: Annotated[bool, typer.Option("--csv", help="Print the tidy table, and notes to standard error.")] = False,
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print the tidy table, and notes to standard error.")
+    ] = False,
 ) -> None:
     """Show what is read from a table."""
     from substock.data.csv_out import csv_text
@@ -63,24 +69,59 @@ def assess(
     out: Out,
     table_options: dict[str, Any],
     run_options: dict[str, Any],
-    priors: Annotated[Path | None, typer.Option(metavar="FILE", help="Broods: a table of site, capacity and CV.")] = None,
-    ages: Annotated[str | None, typer.Option(help="Broods: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")] = None,
-    bias_correction: Annotated[bool, typer.Option("--bias-correction", help="Broods: base reference points on mean recruitment.")] = False,
-    lag: Annotated[int | None, typer.Option(help="Biomass: years from spawning to recruitment; 2 by default.")] = None,
-    missing_catch: Annotated[str, typer.Option(help="Where harvest is unrecorded: typical (the other sites' rate) or zero.")] = "typical",
-    survey_error: Annotated[float | None, typer.Option(metavar="SD", help="The log SD of the manager's surveys; the fitted one by default.")] = None,
-    horizon: Annotated[int | None, typer.Option(help="Years to simulate; 30 for biomass and 40 for broods by default.")] = None,
-    max_added_risk: Annotated[float | None, typer.Option(help="The risk that fishing may add at any site; 0.05 by default.")] = None,
+    priors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Broods: a table of site, capacity and CV.")
+    ] = None,
+    ages: Annotated[
+        str | None, typer.Option(help="Broods: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")
+    ] = None,
+    bias_correction: Annotated[
+        bool, typer.Option("--bias-correction", help="Broods: base reference points on mean recruitment.")
+    ] = False,
+    lag: Annotated[
+        int | None, typer.Option(help="Biomass: years from spawning to recruitment; 2 by default.")
+    ] = None,
+    missing_catch: Annotated[
+        str, typer.Option(help="Where harvest is unrecorded: typical (the other sites' rate) or zero.")
+    ] = "typical",
+    survey_error: Annotated[
+        float | None,
+        typer.Option(metavar="SD", help="The log SD of the manager's surveys; the fitted one by default."),
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(help="Years to simulate; 30 for biomass and 40 for broods by default.")
+    ] = None,
+    max_added_risk: Annotated[
+        float | None, typer.Option(help="The risk that fishing may add at any site; 0.05 by default.")
+    ] = None,
     search: Annotated[bool, typer.Option(help="Also search for the best policies.")] = True,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
     from substock.data.table import read_table
     from substock.workflows import assessment
 
-    fitting = {"priors": priors, "bias_correction": bias_correction, "lag": lag, "missing_catch": missing_catch}
-    study = {"survey_error": survey_error, "horizon": horizon, "max_added_risk": max_added_risk, "search": search}
+    fitting = {
+        "priors": priors,
+        "bias_correction": bias_correction,
+        "lag": lag,
+        "missing_catch": missing_catch,
+    }
+    study = {
+        "survey_error": survey_error,
+        "horizon": horizon,
+        "max_added_risk": max_added_risk,
+        "search": search,
+    }
     shares = None if ages is None else parse_ages(ages)
-    _produce(out, assessment.assess, read_table(path, **table_options), ages=shares, **fitting, **study, **run_options)
+    _produce(
+        out,
+        assessment.assess,
+        read_table(path, **table_options),
+        ages=shares,
+        **fitting,
+        **study,
+        **run_options,
+    )
 
 
 def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -119,9 +160,15 @@ def tune(path: StudyPath, out: Out, run_options: dict[str, Any]) -> None:
 @with_shared_options
 def reproduce(
     run_options: dict[str, Any],
-    name: Annotated[str | None, typer.Argument(help="The study. Leave it out to list them.", show_default=False)] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder; the study's name by default.")] = None,
-    data: Annotated[Path | None, typer.Option(metavar="FOLDER", help="The folder of the papers' data.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="The study. Leave it out to list them.", show_default=False)
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The output folder; the study's name by default.")
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="The folder of the papers' data.")
+    ] = None,
 ) -> None:
     """Reproduce a paper's results, and check them against the published figures."""
     from substock.published import catalogue
@@ -139,8 +186,16 @@ def reproduce(
 
 @app.command()
 def new(
-    name: Annotated[str | None, typer.Argument(help="A starter's name, or a name of your own. Leave it out to list the starters.", show_default=False)] = None,
-    starter: Annotated[str | None, typer.Option("--from", metavar="STARTER", help="The starter to copy under your own name.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            help="A starter's name, or a name of your own. Leave it out to list the starters.",
+            show_default=False,
+        ),
+    ] = None,
+    starter: Annotated[
+        str | None, typer.Option("--from", metavar="STARTER", help="The starter to copy under your own name.")
+    ] = None,
 ) -> None:
     """Write a commented study file to start from, or an example table."""
     from substock.published import catalogue
@@ -149,7 +204,9 @@ def new(
         return display.say(f"{key}: {about}" for key, about in catalogue.starters().items())
     path, chosen = catalogue.write_starter(name, starter)
     follow = f"assess {path} --ages 4:1" if path.suffix == ".csv" else f"run {path}"
-    print(f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out {path.stem}')
+    print(
+        f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out {path.stem}'
+    )
 
 
 def main() -> None:
@@ -165,5 +222,8 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except (OSError, MemoryError) as error:
-        print(f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same command goes on from the finished pieces.", file=sys.stderr)
+        print(
+            f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same command goes on from the finished pieces.",
+            file=sys.stderr,
+        )
         sys.exit(1)

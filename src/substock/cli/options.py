@@ -20,33 +20,75 @@ def _running(text: str, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel="Simulation options", show_default=False, **more)
 
 
-TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text or Excel file.", show_default=False)]
+TablePath = Annotated[
+    Path, typer.Argument(metavar="TABLE", help="A CSV, text or Excel file.", show_default=False)
+]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.", show_default=False)]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder. An earlier result there is replaced whole.", show_default=False)]
+Out = Annotated[
+    Path,
+    typer.Option(
+        metavar="DIR",
+        help="The output folder. An earlier result there is replaced whole.",
+        show_default=False,
+    ),
+]
 
 TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     **{
-        name: (Annotated[str | None, _table(f"The {name.replace('_', ' ')} column, if it is not recognised.", metavar="NAME")], None)
+        name: (
+            Annotated[
+                str | None,
+                _table(f"The {name.replace('_', ' ')} column, if it is not recognised.", metavar="NAME"),
+            ],
+            None,
+        )
         for name in ("site", "year", "spawners", "recruits", "catch", "harvest_rate")
     },
     "sheet": (Annotated[str | None, _table("Read only this sheet of a workbook.", metavar="NAME")], None),
-    "table": (Annotated[int | None, _table("Which table, from 1, where a file holds several.", metavar="NUMBER")], None),
+    "table": (
+        Annotated[int | None, _table("Which table, from 1, where a file holds several.", metavar="NUMBER")],
+        None,
+    ),
     "exclude": (Annotated[list[str] | None, _table("Leave out a site. Repeatable.", metavar="SITE")], None),
-    "years": (Annotated[str | None, _table("Read only these years, such as 1988:2015.", metavar="FIRST:LAST")], None),
-    "catch_file": (Annotated[Path | None, _table("A second table that holds the catch.", metavar="FILE")], None),
-    "sum_duplicates": (Annotated[bool, _table("Add up rows of the same site and year.", "--sum-duplicates")], False),
-    "group_by": (Annotated[str | None, _table("Sum sites into the groups in this column.", metavar="NAME")], None),
-    "missing": (Annotated[list[str] | None, _table("Another code for a missing value. Repeatable.", metavar="CODE")], None),
+    "years": (
+        Annotated[str | None, _table("Read only these years, such as 1988:2015.", metavar="FIRST:LAST")],
+        None,
+    ),
+    "catch_file": (
+        Annotated[Path | None, _table("A second table that holds the catch.", metavar="FILE")],
+        None,
+    ),
+    "sum_duplicates": (
+        Annotated[bool, _table("Add up rows of the same site and year.", "--sum-duplicates")],
+        False,
+    ),
+    "group_by": (
+        Annotated[str | None, _table("Sum sites into the groups in this column.", metavar="NAME")],
+        None,
+    ),
+    "missing": (
+        Annotated[list[str] | None, _table("Another code for a missing value. Repeatable.", metavar="CODE")],
+        None,
+    ),
     "decimal": (Annotated[str | None, _table('The decimal mark, "." or ",".', metavar="MARK")], None),
-    "percent": (Annotated[bool | None, _table("Whether harvest rates are percentages.", "--percent/--no-percent")], None),
+    "percent": (
+        Annotated[bool | None, _table("Whether harvest rates are percentages.", "--percent/--no-percent")],
+        None,
+    ),
     "encoding": (Annotated[str | None, _table("The text encoding, such as cp1252.", metavar="NAME")], None),
-    "unit": (Annotated[str | None, _table("The unit of abundance, for labels, such as t.", metavar="TEXT")], None),
+    "unit": (
+        Annotated[str | None, _table("The unit of abundance, for labels, such as t.", metavar="TEXT")],
+        None,
+    ),
 }
 RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
     "seed": (Annotated[int | None, _running("The seed of every random stream.")], None),
     "replicates": (Annotated[int | None, _running("Simulated futures per scenario and policy.")], None),
     "workers": (Annotated[int | None, _running("Local processes; all cores by default.", min=1)], None),
-    "scheduler": (Annotated[str | None, _running("Run on the Dask scheduler at this address.", metavar="ADDRESS")], None),
+    "scheduler": (
+        Annotated[str | None, _running("Run on the Dask scheduler at this address.", metavar="ADDRESS")],
+        None,
+    ),
 }
 GROUPS = {"table_options": TABLE_OPTIONS, "run_options": RUN_OPTIONS}
 
@@ -65,7 +107,11 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
             given["table_options"]["years"] = parse_years(given["table_options"]["years"])
         command(**given)
 
-    own = [each.replace(kind=each.KEYWORD_ONLY) for name, each in signature.parameters.items() if name not in groups]
+    own = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for name, each in signature.parameters.items()
+        if name not in groups
+    ]
     shared = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
         for group in groups.values()
@@ -89,5 +135,7 @@ def parse_ages(text: str) -> dict[int, float]:
     except ValueError:
         pairs = []
     if not pairs or len(dict(pairs)) < len(pairs):
-        raise InputError(f'--ages "{text}" is not a list of ages and shares. Write it as 4:0.25,5:0.62,6:0.13, each age once.')
+        raise InputError(
+            f'--ages "{text}" is not a list of ages and shares. Write it as 4:0.25,5:0.62,6:0.13, each age once.'
+        )
     return dict(pairs)

@@ -6,9 +6,30 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 Cell = str | float
-MISSING = {"", ".", "..", "...", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d."}
+MISSING = {
+    "",
+    ".",
+    "..",
+    "...",
+    "-",
+    "--",
+    "–",
+    "—",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+}
 MISSING_CODE = re.compile(r"-9+(\.0*|\.9+)?")
-TOTAL = re.compile(r"(grand |sub-?)?totals?\b.*|.* total|sum|all( sites| stocks| areas| years)?|mean|average|avg|summary")
+TOTAL = re.compile(
+    r"(grand |sub-?)?totals?\b.*|.* total|sum|all( sites| stocks| areas| years)?|mean|average|avg|summary"
+)
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -23,7 +44,9 @@ _WRITTEN = {
 def clean(text: str) -> str:
     """Drop what is invisible, and compose accents, so that equal-looking names are equal."""
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]", "", text))
+        text = unicodedata.normalize(
+            "NFC", re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]", "", text)
+        )
     return " ".join(text.split())
 
 
@@ -49,7 +72,10 @@ def is_total(cell: Cell) -> bool:
 
 def as_year(cell: Cell) -> int | None:
     """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988, and ISO dates."""
-    match = re.fullmatch(r"[XYxy]?(\d[,.' ]\d{3}(?<![,.]000)|[12][,.' ]000|\d{1,4})(?:[.,]0+|-\d\d-\d\d.*)?", _narrow(as_text(cell)))
+    match = re.fullmatch(
+        r"[XYxy]?(\d[,.' ]\d{3}(?<![,.]000)|[12][,.' ]000|\d{1,4})(?:[.,]0+|-\d\d-\d\d.*)?",
+        _narrow(as_text(cell)),
+    )
     return int(re.sub(r"\D", "", match[1])) if match else None
 
 
@@ -98,11 +124,15 @@ class NumberReader:
         if text not in self.missing:
             number = self._parse(text) if isinstance(cell, str) else cell
             if abs(number) > 1e18:
-                raise ValueError(f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.')
+                raise ValueError(
+                    f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.'
+                )
             if number >= 0 and not (self.missing and as_text(number) in self.missing):
                 return number
             if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
-                raise ValueError(f"{text} is negative. Correct it or, if it means missing, add --missing={text}.")
+                raise ValueError(
+                    f"{text} is negative. Correct it or, if it means missing, add --missing={text}."
+                )
         self.codes_seen.add(text)
         return float("nan")
 
@@ -114,7 +144,9 @@ class NumberReader:
         mark = self.decimal
         if mark is None:
             mark = "."
-            if _AMBIGUOUS.fullmatch(digits) and (self.separator == ";" or ("," in digits and self.separator != ",")):
+            if _AMBIGUOUS.fullmatch(digits) and (
+                self.separator == ";" or ("," in digits and self.separator != ",")
+            ):
                 raise ValueError(
                     f'"{text}" could be a decimal or thousands. Say which mark is the decimal one: '
                     '--decimal "." or --decimal ",".'
@@ -123,7 +155,11 @@ class NumberReader:
                 self.assumed_thousands = text
         if not _WRITTEN[mark].fullmatch(digits) or not re.match(r"[-+.,]*\d", digits):
             if _NUMERIC.fullmatch(text):
-                raise ValueError(f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.')
-            raise ValueError(f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".')
+                raise ValueError(
+                    f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.'
+                )
+            raise ValueError(
+                f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".'
+            )
         number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         return number / 100 if text.endswith("%") else number

@@ -46,15 +46,20 @@ def as_shares(reading: Reading, percent: bool | None) -> None:
         # A spreadsheet stores 20% as 0.2, under a heading that still says percent.
         percent = 2 * len(over) > len(rates) or (bool(over) and reading.units.get("harvest_rate") == "%")
         if rates and not over and reading.units.get("harvest_rate") == "%" and not reading.percent_signs:
-            reading.note("Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add --percent.")
+            reading.note(
+                "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add --percent."
+            )
     percent = percent and not reading.percent_signs
     if too_high := [record for record in rates if record.value > (100 if percent else 1)]:
         remedy = "Correct it." if percent else "Correct it or, if the rates are percentages, add --percent."
-        raise InputError(f"{too_high[0].place}: a harvest rate of {too_high[0].value:g} is more than all the fish. {remedy}")
+        raise InputError(
+            f"{too_high[0].place}: a harvest rate of {too_high[0].value:g} is more than all the fish. {remedy}"
+        )
     if percent:
         reading.note("Harvest rates are read as percentages.")
         reading.records = [
-            record._replace(value=record.value / 100) if record.variable == "harvest_rate" else record for record in reading.records
+            record._replace(value=record.value / 100) if record.variable == "harvest_rate" else record
+            for record in reading.records
         ]
 
 
@@ -67,7 +72,9 @@ def _summed(parts: list[Arrays], present: list[Arrays]) -> Arrays:
 
     sums = {name: total([part[name] for part in parts], name) for name in parts[0]}
     if "harvest_rate" in sums:
-        runs = total([ratio(part["spawners"], 1 - part["harvest_rate"], np.nan) for part in parts], "harvest_rate")
+        runs = total(
+            [ratio(part["spawners"], 1 - part["harvest_rate"], np.nan) for part in parts], "harvest_rate"
+        )
         pooled = 1 - ratio(sums["spawners"], runs, np.nan)
         single = np.sum([mask["harvest_rate"] for mask in present], axis=0) == 1
         sums["harvest_rate"] = np.where(single, sums["harvest_rate"], np.clip(pooled, 0, 1))
@@ -94,13 +101,25 @@ def to_arrays(reading: Reading, keys: list[str], years: Array, sum_duplicates: b
         values: dict[str, Array | float] = {name: records[0].value for name, records in cell.items()}
         if depth > 1:
             repeated += 1
-            layers = [{name: cell.get(name, [])[layer : layer + 1] for name in variables} for layer in range(depth)]
-            parts = [{name: np.array(found[0].value if found else np.nan) for name, found in layer.items()} for layer in layers]
-            values.update(_summed(parts, [{name: np.array(bool(found)) for name, found in layer.items()} for layer in layers]))
+            layers = [
+                {name: cell.get(name, [])[layer : layer + 1] for name in variables} for layer in range(depth)
+            ]
+            parts = [
+                {name: np.array(found[0].value if found else np.nan) for name, found in layer.items()}
+                for layer in layers
+            ]
+            values.update(
+                _summed(
+                    parts,
+                    [{name: np.array(bool(found)) for name, found in layer.items()} for layer in layers],
+                )
+            )
         for name, value in values.items():
             arrays[name][position] = value
     if repeated:
-        reading.note(f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing.")
+        reading.note(
+            f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing."
+        )
     return arrays
 
 
@@ -112,7 +131,9 @@ def hidden_total(arrays: Arrays) -> int | None:
     return int(is_sum.argmax()) if is_sum.sum() == 1 and values.shape[1] > 2 else None
 
 
-def grouped(arrays: Arrays, keys: list[str], names: dict[str, str], reading: Reading) -> tuple[Arrays, list[str]]:
+def grouped(
+    arrays: Arrays, keys: list[str], names: dict[str, str], reading: Reading
+) -> tuple[Arrays, list[str]]:
     """Sum sites into groups. A year is missing for a group if a member that has such data lacks that year."""
     members: dict[str, list[int]] = {}
     labels: dict[str, str] = {}
@@ -122,11 +143,18 @@ def grouped(arrays: Arrays, keys: list[str], names: dict[str, str], reading: Rea
     sums, lost = [], 0
     for group, indices in members.items():
         parts = [{name: values[:, index] for name, values in arrays.items()} for index in indices]
-        present = [{name: np.full(len(values), np.isfinite(values).any()) for name, values in part.items()} for part in parts]
+        present = [
+            {name: np.full(len(values), np.isfinite(values).any()) for name, values in part.items()}
+            for part in parts
+        ]
         sums.append(_summed(parts, present))
-        lost += (np.isnan(sums[-1]["spawners"]) & np.isfinite(arrays["spawners"][:, indices]).any(axis=1)).sum()
+        lost += (
+            np.isnan(sums[-1]["spawners"]) & np.isfinite(arrays["spawners"][:, indices]).any(axis=1)
+        ).sum()
         if len(indices) > 1:
             reading.note(f"{group} is the sum of {listed(names[keys[index]] for index in indices)}.")
     if lost:
-        reading.note(f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed.")
+        reading.note(
+            f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed."
+        )
     return {name: np.column_stack([each[name] for each in sums]) for name in arrays}, list(members)

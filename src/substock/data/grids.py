@@ -40,7 +40,13 @@ class Grid:
         if decimal is None:
             marks = decimal_marks(cell for row in self.rows for cell in row.cells)
             # With both marks about, the cells that do not fit are refused one by one.
-            decimal = "," if marks == {","} or (marks and self.sheet.separator == ";" and "," in marks) else "." if marks else None
+            decimal = (
+                ","
+                if marks == {","} or (marks and self.sheet.separator == ";" and "," in marks)
+                else "."
+                if marks
+                else None
+            )
         return NumberReader(decimal, self.sheet.separator, missing)
 
 
@@ -60,7 +66,9 @@ def _is_comment(row: Row) -> bool:
 
 def _known(row: Row, given: set[str]) -> int:
     texts = [cell for cell in row.cells if isinstance(cell, str) and cell]
-    return sum(text.casefold() in given or any(tier(text, role) is not None for role in KNOWN) for text in texts)
+    return sum(
+        text.casefold() in given or any(tier(text, role) is not None for role in KNOWN) for text in texts
+    )
 
 
 def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
@@ -73,7 +81,12 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
         numeric = any(map(is_numeric, row.cells))
         if _is_comment(row):
             # R and Stan users put the header itself behind a hash.
-            row = Row(row.line, [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][sheet.separator == " " and row.cells[0] == "#" :])
+            row = Row(
+                row.line,
+                [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][
+                    sheet.separator == " " and row.cells[0] == "#" :
+                ],
+            )
             if not grids and not numeric and _known(row, given) > 1:
                 heads.append(row)
             elif grids:
@@ -93,8 +106,14 @@ def _heads_years(row: Row, grids: list[Grid], heads: list[Row], given: set[str])
     if sum(map(is_numeric, row.cells)) < 2 or (grids and not heads and not grids[-1].year_columns()):
         return False
     years = _years_in(row.cells)
-    named = any(tier(cell, "site") is not None or cell.casefold() in given for cell in row.cells if isinstance(cell, str))
-    first = not grids and not any(_known(head, given) > 1 or tier(as_text(head.cells[0]), "year") == 0 for head in heads)
+    named = any(
+        tier(cell, "site") is not None or cell.casefold() in given
+        for cell in row.cells
+        if isinstance(cell, str)
+    )
+    first = not grids and not any(
+        _known(head, given) > 1 or tier(as_text(head.cells[0]), "year") == 0 for head in heads
+    )
     return bool(years) and (named or (first and len(years) > 2))
 
 
@@ -102,11 +121,26 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) 
     """Of the text rows before a row of data, the likeliest starts a new table; the others are remarks."""
 
     def likeness(row: Row) -> tuple[int, int, int]:
-        return _known(row, given) + len(_years_in(row.cells)), sum(not is_missing(cell) for cell in row.cells), row.line
+        return (
+            _known(row, given) + len(_years_in(row.cells)),
+            sum(not is_missing(cell) for cell in row.cells),
+            row.line,
+        )
 
-    wide = [row for row in heads if sum(cell != "" for cell in row.cells) > 1 or (row.cells[0] == "" and len(row.cells) > 1 and not grids)]
+    wide = [
+        row
+        for row in heads
+        if sum(cell != "" for cell in row.cells) > 1
+        or (row.cells[0] == "" and len(row.cells) > 1 and not grids)
+    ]
     best = max(wide, key=likeness, default=None)
-    needed = 2 if grids and any(tier(name, role) is not None for name in grids[-1].header for role in KNOWN) else 1 if grids else 0
+    needed = (
+        2
+        if grids and any(tier(name, role) is not None for name in grids[-1].header for role in KNOWN)
+        else 1
+        if grids
+        else 0
+    )
     if best is not None and likeness(best)[0] >= needed:
         header = [as_text(cell) for cell in best.cells]
         before = [row for row in heads if row.line < best.line]
@@ -127,9 +161,17 @@ def _squared(grid: Grid) -> Grid:
         grid.header.insert(0, "")
     width = len(grid.header)
     for number, row in enumerate(grid.rows):
-        has_year = any(1700 <= (as_year(cell) or 0) <= 2300 for cell in row.cells) if len(row.cells) != width else False
-        is_data = sum(map(is_numeric, row.cells)) > 1 and (has_year or bool(grid.year_columns()) or grid.sheet.separator != " ")
-        ragged = any(cell != "" for cell in row.cells[width:]) or (grid.sheet.separator == " " and len(row.cells) < width)
+        has_year = (
+            any(1700 <= (as_year(cell) or 0) <= 2300 for cell in row.cells)
+            if len(row.cells) != width
+            else False
+        )
+        is_data = sum(map(is_numeric, row.cells)) > 1 and (
+            has_year or bool(grid.year_columns()) or grid.sheet.separator != " "
+        )
+        ragged = any(cell != "" for cell in row.cells[width:]) or (
+            grid.sheet.separator == " " and len(row.cells) < width
+        )
         if ragged and is_data:
             raise InputError(
                 f"{grid.sheet.place(row.line)} has {len(row.cells)} fields, and the header has {width}. Put quotation "

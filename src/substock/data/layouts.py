@@ -39,13 +39,23 @@ class Layout:
         self.numbers = grid.numbers(options.decimal, options.missing)
         self.unwanted = {site_key(site) for site in options.exclude}
         self.year = None if grid.year_columns() else year_column(grid, options)
-        self.free = [name for name in grid.header if name and name != self.year and name not in grid.year_columns()]
+        self.free = [
+            name for name in grid.header if name and name != self.year and name not in grid.year_columns()
+        ]
         self.used = {self.year, *grid.year_columns()}
         self.shares_of: str | None = None
         self.group = self._take(options.group_by, "--group-by")
         self.variable = self._variable_column()
         self.site = self._site_column()
-        self.label = next((name for name in self.free if self.site and re.fullmatch(rf"({re.escape(split_unit(self.site)[0])}|site)?name", split_unit(name)[0])), None)
+        self.label = next(
+            (
+                name
+                for name in self.free
+                if self.site
+                and re.fullmatch(rf"({re.escape(split_unit(self.site)[0])}|site)?name", split_unit(name)[0])
+            ),
+            None,
+        )
         self.used.add(self.label)
         for role, name in (("site", self.site), ("year", self.year)):
             if name:
@@ -69,7 +79,9 @@ class Layout:
             if self.grid.header.count(name) > 1 or name == self.options.columns.get("site"):
                 continue
             values = [text for text in self.texts(name) if not is_numeric(text)]
-            hits = sum(text.casefold() in given or (len(text) > 1 and role_of(text) is not None) for text in values)
+            hits = sum(
+                text.casefold() in given or (len(text) > 1 and role_of(text) is not None) for text in values
+            )
             has_value = any(tier(each, "value") == 0 for each in self.free)
             if (tier(name, "variable") == 0 and (has_value or self.year is None)) or (
                 hits and tier(name, "site") is None and (has_value or not any(map(role_of, self.free)))
@@ -81,12 +93,21 @@ class Layout:
         if "site" in self.options.columns:
             return self._take(self.options.columns["site"], "--site")
         order = KNOWN["site"][0]
-        candidates = sorted((name for name in self.free if tier(name, "site") == 0), key=lambda name: order.index(split_unit(name)[0]))
+        candidates = sorted(
+            (name for name in self.free if tier(name, "site") == 0),
+            key=lambda name: order.index(split_unit(name)[0]),
+        )
         if candidates:
             # A region and its sections may both be there: the finer one is the site.
-            return self._take(max(candidates, key=lambda name: len({site_key(text) for text in self.texts(name)})), "")
+            return self._take(
+                max(candidates, key=lambda name: len({site_key(text) for text in self.texts(name)})), ""
+            )
         if self.year is None:
-            texts = [name for name in self.grid.header if name not in self.used and not all(map(is_numeric, self.texts(name)))]
+            texts = [
+                name
+                for name in self.grid.header
+                if name not in self.used and not all(map(is_numeric, self.texts(name)))
+            ]
             if texts or self.grid.header[0] == "":
                 return self._take(max(texts or [""], key=lambda name: len(self.texts(name))), "")
         return None
@@ -119,7 +140,9 @@ class Layout:
         by_name = [role_of(word) for word in [sheet.name, *re.split(r"[\W_]+", sheet.name)] if len(word) > 2]
         role = next(filter(None, by_name), None) if sheet.is_tab else None
         role = role or self.options.default_variable
-        self.reading.note(f"The values in {sheet.short_place} have no heading of their own, and are read as {role.replace('_', ' ')}.")
+        self.reading.note(
+            f"The values in {sheet.short_place} have no heading of their own, and are read as {role.replace('_', ' ')}."
+        )
         return role
 
     def value_columns(self) -> dict[str, Heading]:
@@ -129,15 +152,26 @@ class Layout:
             self.reading.wide = True
             role = None if self.variable else self._only_variable()
             return {name: Heading(None, as_year(name), role) for name in grid.year_columns()}
-        numeric = [name for name in self.free if _mostly_numbers(grid.column(name))] if self.site is None else []
+        numeric = (
+            [name for name in self.free if _mostly_numbers(grid.column(name))] if self.site is None else []
+        )
         if self.variable and (self.site is not None or len(numeric) == 1):
-            value = recognised(self.free, "value", grid.place) or next((n for n in self.free if _mostly_numbers(grid.column(n))), None)
+            value = recognised(self.free, "value", grid.place) or next(
+                (n for n in self.free if _mostly_numbers(grid.column(n))), None
+            )
             if value is None:
-                raise InputError(f'{grid.place} has no column of values beside "{self.variable}". Name it "value".')
+                raise InputError(
+                    f'{grid.place} has no column of values beside "{self.variable}". Name it "value".'
+                )
             return {value: Heading(None, None, None)}
         roles = {} if self.variable else self.roles(self.free)
         others = [name for name in numeric if name not in roles]
-        if self.site is None and len(roles) == 1 and len(others) > 1 and not self.options.columns.keys() & set(VARIABLES):
+        if (
+            self.site is None
+            and len(roles) == 1
+            and len(others) > 1
+            and not self.options.columns.keys() & set(VARIABLES)
+        ):
             ((total, role),) = roles.items()
             if columns := self._parts_of(total, others, role):
                 return columns
@@ -149,7 +183,9 @@ class Layout:
             return {name: Heading(site, None, role) for name, (site, role) in paired.items()}
         years_repeat = sum(map(is_numeric, grid.column(self.year))) > 1.5 * len(self.texts(self.year))
         if years_repeat and not self.variable:
-            raise InputError(f"{grid.place} has no site column among {listed(self.free)}. Name it with --site.")
+            raise InputError(
+                f"{grid.place} has no site column among {listed(self.free)}. Name it with --site."
+            )
         role = None if self.variable else self._only_variable()
         return {name: Heading(name, None, role) for name in others}
 
@@ -157,16 +193,25 @@ class Layout:
         """Sites as columns beside their total, either as amounts or as shares of it."""
         rows = [row for row in self.grid.rows if self.year is not None and as_year(self.cell(row, self.year))]
         try:
-            whole, *rest = (np.array([self.numbers.read(self.cell(row, name)) for row in rows]) for name in [total, *parts])
+            whole, *rest = (
+                np.array([self.numbers.read(self.cell(row, name)) for row in rows])
+                for name in [total, *parts]
+            )
         except ValueError:
             return {}
         summed = np.nansum(rest, axis=0)
         known = (summed > 0) & np.isfinite(whole)
-        as_shares = known.any() and np.allclose(summed[known], 1, atol=0.02) and site_key(total) not in self.unwanted
+        as_shares = (
+            known.any() and np.allclose(summed[known], 1, atol=0.02) and site_key(total) not in self.unwanted
+        )
         if as_shares:
             self.shares_of = total
-            self.reading.note(f'The site columns are shares that sum to 1, so each is multiplied by "{total}".')
-        elif site_key(total) in self.unwanted or (known.any() and np.allclose(summed[known], whole[known], rtol=0.02)):
+            self.reading.note(
+                f'The site columns are shares that sum to 1, so each is multiplied by "{total}".'
+            )
+        elif site_key(total) in self.unwanted or (
+            known.any() and np.allclose(summed[known], whole[known], rtol=0.02)
+        ):
             self.reading.excluded.add(site_key(total))
             self.reading.note(f'"{total}" is the total of the other columns, and is not read as a site.')
         else:

@@ -18,7 +18,9 @@ class Lookup:
 
     def require(self, role: str) -> str:
         if (name := self.find(role)) is None:
-            raise InputError(f'{self.place} has no "{role}" column among {listed(filter(None, self.grid.header))}. Add or rename it.')
+            raise InputError(
+                f'{self.place} has no "{role}" column among {listed(filter(None, self.grid.header))}. Add or rename it.'
+            )
         return name
 
     def named(self, column: str) -> str:
@@ -29,10 +31,14 @@ class Lookup:
 
     def sites(self, column: str | None = None) -> list[str]:
         known = [name for name in self.grid.header if tier(name, "site") is not None]
-        sites = self.names(self.named(column) if column else (known or list(filter(None, self.grid.header)))[0])
+        sites = self.names(
+            self.named(column) if column else (known or list(filter(None, self.grid.header)))[0]
+        )
         for row, site in zip(self.grid.rows, sites, strict=True):
             if not site or sites.count(site) > 1:
-                raise InputError(f'{self.grid.sheet.place(row.line)}: site "{site}" is blank or listed twice. Give each site one row.')
+                raise InputError(
+                    f'{self.grid.sheet.place(row.line)}: site "{site}" is blank or listed twice. Give each site one row.'
+                )
         return sites
 
     def numbers(self, column: str, required: bool = True) -> list[float]:
@@ -57,7 +63,9 @@ def open_lookup(source: object, role: str | None = None, column: str | None = No
         raise InputError(f"{sheets[0].source} has no rows of data under a header.")
 
     def fits(grid: Grid) -> bool:
-        return any(name.casefold() in given or (role and tier(name, role) is not None) for name in grid.header)
+        return any(
+            name.casefold() in given or (role and tier(name, role) is not None) for name in grid.header
+        )
 
     def is_footnote(row: Row) -> bool:
         return not any(cell != "" for cell in row.cells[1:]) and len(as_text(row.cells[0]).split()) > 2

@@ -16,9 +16,15 @@ class RowReader:
         self.columns = layout.value_columns()
         for name in self.columns:
             grid.require_once(name)
-        self.kinds = [text for text in layout.texts(layout.variable) if not is_numeric(text)] if layout.variable else []
+        self.kinds = (
+            [text for text in layout.texts(layout.variable) if not is_numeric(text)]
+            if layout.variable
+            else []
+        )
         spelt_once = list({kind.casefold(): kind for kind in self.kinds}.values())
-        self.roles = {kind.casefold(): role for kind, role in layout.roles(spelt_once).items()} if self.kinds else {}
+        self.roles = (
+            {kind.casefold(): role for kind, role in layout.roles(spelt_once).items()} if self.kinds else {}
+        )
         self.total_lines: list[int] = []
 
     def read(self) -> None:
@@ -37,7 +43,11 @@ class RowReader:
         layout = self.layout
         if layout.site is not None and is_total(layout.cell(row, layout.site)):
             return True
-        return layout.year is not None and as_year(layout.cell(row, layout.year)) is None and any(map(is_total, row.cells))
+        return (
+            layout.year is not None
+            and as_year(layout.cell(row, layout.year)) is None
+            and any(map(is_total, row.cells))
+        )
 
     def _is_remark(self, row: Row) -> bool:
         """A row with no number where values belong, and no site and year to say that they are missing."""
@@ -66,11 +76,19 @@ class RowReader:
         if layout.year is not None:
             written = layout.cell(row, layout.year)
             if (parsed := as_year(written)) is None:
-                raise InputError(f'{place}, column "{layout.year}": "{as_text(written)}" is not a year. Write years as 1988.')
+                raise InputError(
+                    f'{place}, column "{layout.year}": "{as_text(written)}" is not a year. Write years as 1988.'
+                )
             year = parsed
-        role = self.roles.get(as_text(layout.cell(row, layout.variable)).casefold()) if layout.variable else None
+        role = (
+            self.roles.get(as_text(layout.cell(row, layout.variable)).casefold()) if layout.variable else None
+        )
         for name, heading in self.columns.items():
-            site, variable, when = site_name(heading.site or label), heading.variable or role, heading.year or year
+            site, variable, when = (
+                site_name(heading.site or label),
+                heading.variable or role,
+                heading.year or year,
+            )
             if site_key(site) in layout.unwanted:
                 reading.excluded.add(site_key(site))
             elif heading.site and is_total(heading.site):
@@ -101,11 +119,15 @@ class RowReader:
         if layout.group:
             group = site_name(layout.cell(row, layout.group)) or site
             if site_key(self.reading.groups.setdefault(key, group)) != site_key(group):
-                raise InputError(f'{place}: site "{site}" is in more than one "{layout.group}". Give each site one group.')
+                raise InputError(
+                    f'{place}: site "{site}" is in more than one "{layout.group}". Give each site one group.'
+                )
 
     def _say_what_was_done(self) -> None:
         grid, numbers, note = self.grid, self.layout.numbers, self.reading.note
-        ignored = [name for name in grid.header if name and name not in self.layout.used and name not in self.columns]
+        ignored = [
+            name for name in grid.header if name and name not in self.layout.used and name not in self.columns
+        ]
         if ignored := ignored + [kind for kind in self.kinds if kind.casefold() not in self.roles]:
             note(f"Not used: {listed(ignored, 20)}.")
         for lines, what in (

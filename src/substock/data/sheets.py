@@ -78,9 +78,15 @@ def _separator(lines: list[str]) -> str:
     sample = [line[:20_000] for line in lines[:400] if not _is_remark(line)]
 
     def agreeing(separator: str) -> int:
-        widths = Counter(len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in sample)
+        widths = Counter(
+            len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in sample
+        )
         # Rows that lack their trailing blanks are ragged, yet still use the separator.
-        return widths.total() - widths[1] + max((count for width, count in widths.items() if width > 1), default=0)
+        return (
+            widths.total()
+            - widths[1]
+            + max((count for width, count in widths.items() if width > 1), default=0)
+        )
 
     scores = {separator: agreeing(separator) for separator in SEPARATORS}
     best = max(scores, key=scores.__getitem__)
@@ -114,7 +120,9 @@ def _split(lines: list[str], separator: str, source: str) -> list[Row]:
             add(start, fields)
             start = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, line {start}: {error}. Check the quotation marks on that line.") from None
+        raise InputError(
+            f"{source}, line {start}: {error}. Check the quotation marks on that line."
+        ) from None
     return rows
 
 
@@ -130,7 +138,9 @@ def _require_small_workbook(content: bytes, source: str) -> None:
     """A sheet is loaded as a full rectangle, so one far-off cell could take all memory."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limits.UNPACKED_BYTES:
-            raise InputError(f"{source} unpacks to over {limits.UNPACKED_BYTES // 1_000_000} MB. Keep only the sheets that are needed.")
+            raise InputError(
+                f"{source} unpacks to over {limits.UNPACKED_BYTES // 1_000_000} MB. Keep only the sheets that are needed."
+            )
         cells = 0
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
@@ -149,12 +159,21 @@ def _workbook(content: bytes, source: str) -> list[Sheet]:
         if content.startswith(ZIP):
             _require_small_workbook(content, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+        grids = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
+        }
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, OSError) as error:
-        raise InputError(f"{source} cannot be opened as a workbook ({error}). Save it again, with no password.") from None
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}). Save it again, with no password."
+        ) from None
     _require_size(sum(len(row) for grid in grids.values() for row in grid), 0, source)
     return [
-        Sheet(source, clean(name), [Row(line, list(map(_cell, row))) for line, row in enumerate(grid, 1)], is_tab=True)
+        Sheet(
+            source,
+            clean(name),
+            [Row(line, list(map(_cell, row))) for line, row in enumerate(grid, 1)],
+            is_tab=True,
+        )
         for name, grid in grids.items()
     ]
 

@@ -45,7 +45,9 @@ class Table:
 
     def values(self, variable: str) -> Array:
         """(year, site); all missing if the table lacks the variable."""
-        return self.data[variable].values if variable in self.data else np.full(self.data.spawners.shape, np.nan)
+        return (
+            self.data[variable].values if variable in self.data else np.full(self.data.spawners.shape, np.nan)
+        )
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -92,12 +94,26 @@ def read_table(
         raise InputError(f'--decimal must be "." or ",", not "{decimal}".')
     if years is not None and years[0] > years[1]:
         raise InputError(f"--years {years[0]}:{years[1]} ends before it starts. Write it as FIRST:LAST.")
-    given = {"site": site, "year": year, "spawners": spawners, "recruits": recruits, "catch": catch, "harvest_rate": harvest_rate}
+    given = {
+        "site": site,
+        "year": year,
+        "spawners": spawners,
+        "recruits": recruits,
+        "catch": catch,
+        "harvest_rate": harvest_rate,
+    }
     columns = {role: clean(name) for role, name in given.items() if name is not None}
     options = Options(columns, _texts(exclude), years, group_by, decimal, frozenset(_texts(missing)))
     reading = Reading()
     harvest = ("catch", "harvest_rate") if catch_file is not None else ()
-    name = _read_into(reading, source, replace(options, columns={r: n for r, n in columns.items() if r not in harvest}), sheet, table, encoding)
+    name = _read_into(
+        reading,
+        source,
+        replace(options, columns={r: n for r, n in columns.items() if r not in harvest}),
+        sheet,
+        table,
+        encoding,
+    )
     if catch_file is not None:
         _add_catch_file(reading, catch_file, options, encoding)
     _require_data(reading, name, options)
@@ -105,10 +121,19 @@ def read_table(
 
 
 def _texts(values: Iterable[str | float]) -> tuple[str, ...]:
-    return tuple(clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values))
+    return tuple(
+        clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values)
+    )
 
 
-def _read_into(reading: Reading, source: Any, options: Options, sheet: str | None, table: int | None, encoding: str | None) -> str:
+def _read_into(
+    reading: Reading,
+    source: Any,
+    options: Options,
+    sheet: str | None,
+    table: int | None,
+    encoding: str | None,
+) -> str:
     content = b"" if isinstance(source, pd.DataFrame) else read_bytes(Path(source))
     sheets = read_sheets(Path(source), encoding, content) if content else [frame_sheet(source)]
     name = sheets[0].source
@@ -124,7 +149,9 @@ def _read_into(reading: Reading, source: Any, options: Options, sheet: str | Non
             problems.append(grid)
             reading.note(f'The sheet "{each.name}" has no table by year, and is passed over.')
         elif len(sheets) > 1 and is_total(each.name):
-            reading.note(f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.')
+            reading.note(
+                f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.'
+            )
         else:
             RowReader(grid, options, reading).read()
     if len(problems) == len(sheets):
@@ -136,7 +163,9 @@ def _read_into(reading: Reading, source: Any, options: Options, sheet: str | Non
                 f'{doubtful.place}: the file is not UTF-8, and "{doubtful.site}" looks misread. Save it as CSV UTF-8, '
                 f"or name its encoding, perhaps --encoding {likeliest_encoding(content)}."
             )
-        reading.note(f"{Path(name).name} is not UTF-8, and is read as {guess.name}. If names look wrong, set --encoding.")
+        reading.note(
+            f"{Path(name).name} is not UTF-8, and is read as {guess.name}. If names look wrong, set --encoding."
+        )
     return name
 
 
@@ -145,7 +174,9 @@ def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Rea
     grids = find_grids(sheet, {name.casefold() for name in options.columns.values()})
     if not grids:
         return f"{sheet.place()} has no rows of data under a header. It needs columns such as site, year and spawners."
-    catalogue = "; ".join(f"{n}: line {grid.line}, {listed(filter(None, grid.header), 5)}" for n, grid in enumerate(grids, 1))
+    catalogue = "; ".join(
+        f"{n}: line {grid.line}, {listed(filter(None, grid.header), 5)}" for n, grid in enumerate(grids, 1)
+    )
     if table is not None and not 1 <= table <= len(grids):
         raise InputError(f"{sheet.place()} has no table {table}. Choose from {catalogue}.")
     asked = grids if table is None else [grids[table - 1]]
@@ -156,9 +187,13 @@ def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Rea
             return f"{sheet.place()}: --year: {unknown('column', options.columns['year'], header)}"
         return f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year."
     if len(dated) > 1:
-        raise InputError(f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).")
+        raise InputError(
+            f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue})."
+        )
     if len(grids) > 1:
-        reading.note(f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is read; --table chooses.")
+        reading.note(
+            f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is read; --table chooses."
+        )
     return dated[0]
 
 
@@ -169,7 +204,14 @@ def _add_catch_file(reading: Reading, source: Any, options: Options, encoding: s
     for columns in ({**own, **shared}, own):
         second = Reading()
         try:
-            _read_into(second, source, replace(options, columns=columns, group_by=None, default_variable="catch"), None, None, encoding)
+            _read_into(
+                second,
+                source,
+                replace(options, columns=columns, group_by=None, default_variable="catch"),
+                None,
+                None,
+                encoding,
+            )
             break
         except InputError:
             # The survey's names for site and year need not be the catch file's.
@@ -179,7 +221,9 @@ def _add_catch_file(reading: Reading, source: Any, options: Options, encoding: s
     if not harvest:
         raise InputError("--catch-file has no catch column that is recognised. Name it with --catch.")
     if stranger := next((record for record in harvest if site_key(record.site) not in surveyed), None):
-        raise InputError(f"{stranger.place}: {unknown('site', stranger.site, surveyed.values())} Or leave it out with --exclude.")
+        raise InputError(
+            f"{stranger.place}: {unknown('site', stranger.site, surveyed.values())} Or leave it out with --exclude."
+        )
     reading.records += harvest
     reading.notes += [note for note in second.notes if note not in reading.notes]
     reading.excluded |= second.excluded
@@ -192,21 +236,34 @@ def _add_catch_file(reading: Reading, source: Any, options: Options, encoding: s
 def _require_data(reading: Reading, source: str, options: Options) -> None:
     for site in options.exclude:
         if site_key(site) not in reading.excluded and reading.records:
-            raise InputError(f"{source}: --exclude: {unknown('site', site, dict.fromkeys(r.site for r in reading.records))}")
+            raise InputError(
+                f"{source}: --exclude: {unknown('site', site, dict.fromkeys(r.site for r in reading.records))}"
+            )
     if not any(record.variable == "spawners" and record.value >= 0 for record in reading.records):
         unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
         narrowed = " Check --years and --exclude too." * bool(options.years or options.exclude)
-        raise InputError(f"{source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip())
+        raise InputError(
+            f"{source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
+        )
     amounts = {role: unit for role, unit in reading.units.items() if role != "harvest_rate"}
     if len(set(amounts.values())) > 1:
         found = listed(f"{role} in {unit}" for role, unit in amounts.items())
         raise InputError(f"{source} has {found}. Convert them to one unit.")
 
 
-def _tabulate(reading: Reading, source: str, options: Options, sum_duplicates: bool, percent: bool | None, unit: str | None) -> Table:
+def _tabulate(
+    reading: Reading,
+    source: str,
+    options: Options,
+    sum_duplicates: bool,
+    percent: bool | None,
+    unit: str | None,
+) -> Table:
     names = combine.spellings(reading)
     if len(names) > limits.SITES:
-        raise InputError(f"{source} has {len(names):,} sites, over the limit of {limits.SITES:,}. Check --site, or split the table.")
+        raise InputError(
+            f"{source} has {len(names):,} sites, over the limit of {limits.SITES:,}. Check --site, or split the table."
+        )
     years, keys = combine.year_range(reading, source), list(names)
     combine.as_shares(reading, percent)
     arrays = combine.to_arrays(reading, keys, years, sum_duplicates)
@@ -228,4 +285,6 @@ def _tabulate(reading: Reading, source: str, options: Options, sum_duplicates: b
         {name: (("year", "site"), values) for name, values in arrays.items()},
         {"year": years, "site": sites, "site_name": ("site", labels)},
     )
-    return Table(data, Path(source).name, reading.notes, reading.sources, unit or reading.units.get("spawners"))
+    return Table(
+        data, Path(source).name, reading.notes, reading.sources, unit or reading.units.get("spawners")
+    )

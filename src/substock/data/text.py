@@ -54,7 +54,9 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
         raise InputError(f'unknown encoding "{encoding}". Try utf-8, cp1252 or mac_roman.') from None
     except UnicodeError:
         if declared:
-            raise InputError(f"{source} is not valid {declared} text. Save it as UTF-8, or correct --encoding.") from None
+            raise InputError(
+                f"{source} is not valid {declared} text. Save it as UTF-8, or correct --encoding."
+            ) from None
     readings = {name: content.decode(name, errors="replace") for name in LEGACY}
     oddities = {name: _oddities(text) for name, text in readings.items()}
     best = min(LEGACY, key=oddities.__getitem__)

@@ -42,7 +42,10 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
         coordinates["year"] = np.arange(1, variables["spawners"][1].shape[2] + 1)
     swept = list(plan.scenarios[0].labels)
     for key in swept:
-        coordinates[key.replace("/", "_")] = ("scenario", np.array([scenario.labels[key] for scenario in plan.scenarios]))
+        coordinates[key.replace("/", "_")] = (
+            "scenario",
+            np.array([scenario.labels[key] for scenario in plan.scenarios]),
+        )
     attributes = {
         "format_version": RESULTS_FORMAT,
         "substock_version": __version__,
@@ -56,14 +59,23 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
 
 def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str]:
     found = list(dict.fromkeys(warning for piece in pieces for warning in piece.warnings))
-    for name, fate in (("unsettled", "had not reached an equilibrium by the last year"), ("cycling", "cycles, and has no stable equilibrium")):
+    for name, fate in (
+        ("unsettled", "had not reached an equilibrium by the last year"),
+        ("cycling", "cycles, and has no stable equilibrium"),
+    ):
         if name in variables and (shares := np.nan_to_num(variables[name][1])).any():
             found.append(
                 f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
                 f'replicates. Their figures are those of the last year; see the column "{name}".'
             )
-    unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(axis=0)
-    if short := [f"{policy.name} ({share:.1%})" for policy, share in zip(plan.study.policies, unmet, strict=True) if share > 0.001]:
+    unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(
+        axis=0
+    )
+    if short := [
+        f"{policy.name} ({share:.1%})"
+        for policy, share in zip(plan.study.policies, unmet, strict=True)
+        if share > 0.001
+    ]:
         found.append(f"Some planned catch was not there to be taken, and was not caught: {listed(short)}.")
     if plan.study.replicates == 1:
         found.append("With one replicate there are no standard errors; they are shown as zero.")
@@ -114,7 +126,9 @@ def _objectives(plan: Plan, variables: Variables) -> Variables:
     values = np.stack(by_unit, axis=2)
     value, error, _ = _worst(values, np.stack(errors, axis=2))
     swept = any(key.startswith("objectives") for scenario in plan.scenarios for key in scenario.changes)
-    asked = [in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios]
+    asked = [
+        in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios
+    ]
     allowed = np.array([[objective.allowed for objective in each] for each in asked])
     by_site = np.array([[objective.scale == "every_site" for objective in each] for each in asked])
     met = value <= allowed[:, None] + 1e-12
@@ -144,7 +158,10 @@ def _derived(variables: Variables, years: Array, sites: list[str], is_brood: boo
     if is_brood:
         stock["catch_stability"] = np.where(value["mean_catch"] > 0, ratio(1, value["catch_cv"], np.inf), 0)
     length = ratio(value["site_risk"] * years[..., None], value["site_collapses"]) + 0 * value["site_risk"]
-    return {**{name: (ROW, values) for name, values in stock.items()}, "site_collapse_length": ((*ROW, "site"), length)}
+    return {
+        **{name: (ROW, values) for name, values in stock.items()},
+        "site_collapse_length": ((*ROW, "site"), length),
+    }
 
 
 def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
@@ -153,7 +170,11 @@ def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, 
         metric = name.removeprefix("replicate_")
         yearly = ("year", "site") if name in ("spawners", "catch") else ("year",)
         dims = (*ROW, *yearly, "trajectory") if metric == name else (*ROW, *_axis(metric), "replicate")
-        arrays = {n: np.concatenate(piece.kept.pop(name), axis=-1) for n, piece in enumerate(pieces) if name in piece.kept}
+        arrays = {
+            n: np.concatenate(piece.kept.pop(name), axis=-1)
+            for n, piece in enumerate(pieces)
+            if name in piece.kept
+        }
         shape = list(np.max([array.shape for array in arrays.values()], axis=0))
         if "site" in dims:
             shape[-2] = sites

@@ -18,7 +18,14 @@ class Checkpoints:
     """One file per task, in a folder named after everything that its numbers depend on."""
 
     def __init__(self, root: Path, plan: Plan, salt: str) -> None:
-        identity = [CHECKPOINT_FORMAT, ENGINE_REVISION, plan.study.digest(), salt, plan.trajectories, plan.tasks]
+        identity = [
+            CHECKPOINT_FORMAT,
+            ENGINE_REVISION,
+            plan.study.digest(),
+            salt,
+            plan.trajectories,
+            plan.tasks,
+        ]
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
 
@@ -58,5 +65,7 @@ class Checkpoints:
                 named[name] = values[start : start + math.prod(shape)].reshape(shape)
                 start += math.prod(shape)
             moments = named.pop("moments")
-            pieces.append(Piece(entry["layout"], moments, {name: [a] for name, a in named.items()}, entry["warnings"]))
+            pieces.append(
+                Piece(entry["layout"], moments, {name: [a] for name, a in named.items()}, entry["warnings"])
+            )
         return pieces

@@ -3,7 +3,7 @@
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import aligned, kernel
 from substock.management.observation import Estimates, Surveyor, lognormal_errors
 from substock.management.policy import Manager, Policy
 from substock.processes.block import Block
@@ -17,13 +17,12 @@ class World:
     def __init__(self, study: Study, block: Block) -> None:
         self.study, self.block = study, block
         self.dynamics = study.population.bind(block)
-        estimates = Estimates(self.dynamics, study.population.bind, study.survey.knows_parameters)
+        estimates = Estimates(self.dynamics, study.population, study.survey.knows_parameters)
         self.surveyor = Surveyor(study.survey, block, estimates, study.fit)
         self.misses = lognormal_errors(block, "implementation", np.array(study.fishery.implementation_error))
         shape = (block.years, *block.shape)
-        self.history = History(
-            np.empty(shape), np.empty(shape), np.empty(shape) if study.events else None, np.empty(block.shape)
-        )
+        recruits = aligned(*shape) if study.events else None
+        self.history = History(aligned(*shape), aligned(*shape), recruits, np.empty(block.shape))
 
     def run(self, policy: Policy) -> History:
         """Simulate one policy. The next call reuses the history's arrays."""

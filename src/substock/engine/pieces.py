@@ -35,7 +35,9 @@ class Piece:
         """Add the next block (Chan et al. 1979). Order matters to the last bit, so it is always the same."""
         (count, mean, squares), (more, other_mean, other_squares) = self.moments, later.moments
         share, gap = ratio(more, count + more), other_mean - mean
-        self.moments = np.stack([count + more, mean + gap * share, squares + other_squares + gap**2 * count * share])
+        self.moments = np.stack(
+            [count + more, mean + gap * share, squares + other_squares + gap**2 * count * share]
+        )
         for name, arrays in later.kept.items():
             self.kept.setdefault(name, []).extend(arrays)
         self.warnings += [warning for warning in later.warnings if warning not in self.warnings]
@@ -95,7 +97,12 @@ def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
         for name, values in series.items() if trajectories else ():
             kept.setdefault(name, []).append(values[..., :trajectories].copy())
     layout = {name: len(row) for name, row in zip(metrics, rows, strict=True)}
-    return Piece(layout, np.stack(moments, axis=1), {name: [np.stack(each)] for name, each in kept.items()}, block.warnings)
+    return Piece(
+        layout,
+        np.stack(moments, axis=1),
+        {name: [np.stack(each)] for name, each in kept.items()},
+        block.warnings,
+    )
 
 
 def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metrics]:
@@ -110,7 +117,9 @@ def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metr
     if study.is_brood:
         metrics.update(status_metrics(spawners, catch, metrics, dynamics, scoring.extirpation))
     if scoring.discount is not None:
-        metrics["present_value"] = present_value(history.catch[study.fishery.first_year - 1 :], scoring.discount)
+        metrics["present_value"] = present_value(
+            history.catch[study.fishery.first_year - 1 :], scoring.discount
+        )
     if scoring.equilibrium:
         metrics.update(equilibrium_metrics(history.spawners, history.catch, dynamics, scoring.lost_below))
     series = {"spawners": history.spawners, "catch": history.catch}
@@ -131,7 +140,11 @@ def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metr
 
 def _added_by_fishing(study: Study, metrics: Metrics, unfished: Metrics) -> Metrics:
     """Differences within each replicate, so that their standard errors gain from the shared environment."""
-    names = {"local_risk": "added_local_risk", "site_risk": "site_added_risk", "group_risk": "group_added_risk"}
+    names = {
+        "local_risk": "added_local_risk",
+        "site_risk": "site_added_risk",
+        "group_risk": "group_added_risk",
+    }
     for number, objective in enumerate(study.objectives):
         if objective.max_added_risk is not None:
             names[f"objective_{number}"] = f"objective_{number}"
@@ -141,13 +154,15 @@ def _added_by_fishing(study: Study, metrics: Metrics, unfished: Metrics) -> Metr
 @kernel
 def _moments(rows: Array) -> Array:
     moments = np.zeros((3, len(rows)))
-    for index, row in enumerate(rows):
+    for index in range(len(rows)):
+        row = rows[index]
         count = total = squares = 0.0
-        for value in row:
-            count += 0.0 if np.isnan(value) else 1.0
-            total += 0.0 if np.isnan(value) else value
+        # Only NaN differs from itself.
+        for r in range(len(row)):
+            count += 1.0 if row[r] == row[r] else 0.0
+            total += row[r] if row[r] == row[r] else 0.0
         mean = total / max(count, 1.0)
-        for value in row:
-            squares += 0.0 if np.isnan(value) else (value - mean) ** 2
+        for r in range(len(row)):
+            squares += (row[r] - mean) * (row[r] - mean) if row[r] == row[r] else 0.0
         moments[0, index], moments[1, index], moments[2, index] = count, mean, squares
     return moments

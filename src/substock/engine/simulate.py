@@ -6,6 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from loky import cpu_count
 from threadpoolctl import ThreadpoolController
 
@@ -53,7 +54,9 @@ def with_options(study: Study, seed: int | None, replicates: int | None) -> Stud
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _prepared_process() -> ThreadpoolController:
+    # Freeing one large block makes glibc keep freed memory, in place of faulting it in again for every block.
+    np.empty(30_000_000, dtype=np.uint8)
     return ThreadpoolController()
 
 
@@ -61,7 +64,7 @@ def _run_task(revision: int, *task: Any) -> list[Piece]:
     if revision != ENGINE_REVISION:
         raise InputError("a worker runs another version of substock. Install the same one everywhere.")
     # Threads gain nothing on matrices this small, and would fight the other workers for cores.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with _prepared_process().limit(limits=1, user_api="blas"):
         return run_pieces(*task)
 
 
@@ -90,7 +93,12 @@ def run_plan(
 
 
 def _in_order(
-    plan: planning.Plan, workers: int | None, client: Any, store: Checkpoints | None, progress: Progress, salt: str
+    plan: planning.Plan,
+    workers: int | None,
+    client: Any,
+    store: Checkpoints | None,
+    progress: Progress,
+    salt: str,
 ) -> Iterator[list[Piece]]:
     """Each task's pieces in the plan's order, whichever worker finishes first."""
 

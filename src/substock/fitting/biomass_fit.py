@@ -16,19 +16,38 @@ from substock.processes.block import stream
 
 LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
 SURVEYS = "surveys above zero"
-MONITORED = ("centre", "spread", "alpha", "beta", "survival", "process_sd", "survey_sd", "log_bias", "correlation", "log_spawners")
+MONITORED = (
+    "centre",
+    "spread",
+    "alpha",
+    "beta",
+    "survival",
+    "process_sd",
+    "survey_sd",
+    "log_bias",
+    "correlation",
+    "log_spawners",
+)
 
 
-def fit_biomass(table: Table, info: dict[str, Any], lag: int, missing_catch: str, workers: int | None, progress: Progress) -> dict[str, xr.Dataset]:
+def fit_biomass(
+    table: Table, info: dict[str, Any], lag: int, missing_catch: str, workers: int | None, progress: Progress
+) -> dict[str, xr.Dataset]:
     notes, warnings = info["notes"], info["warnings"]
-    table, info["left_out"] = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings)
+    table, info["left_out"] = prepare.keep_sites(
+        table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings
+    )
     survey, catch = table.values("spawners"), table.values("catch")
     _require_size(table, lag)
     prepare.warn_of_short_series(table, survey > 0, ENOUGH_SURVEYS, SURVEYS, warnings)
     if gaps := int(np.isnan(survey).sum()):
-        notes.append(f"There is no survey in {counted(gaps, 'site-year')}. The model estimates those; they are not zeros.")
+        notes.append(
+            f"There is no survey in {counted(gaps, 'site-year')}. The model estimates those; they are not zeros."
+        )
     if zeros := int((survey == 0).sum()):
-        notes.append(f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest survey above zero.")
+        notes.append(
+            f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest survey above zero."
+        )
     scale = float(np.nanmean(survey))
     detection = np.where(survey > 0, survey, np.inf).min(axis=0)
     # A catch with no survey beside it is still known, though its rate is not: a rough rate keeps it from being filled.
@@ -41,7 +60,9 @@ def fit_biomass(table: Table, info: dict[str, Any], lag: int, missing_catch: str
     from substock.fitting.state_space import Series, model
 
     escaping = np.where(np.isnan(catch), np.log1p(-rates), 0)
-    series = Series(np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag)
+    series = Series(
+        np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag
+    )
 
     def converged(samples: dict[str, Array]) -> bool:
         rhat, ess = diagnostics.convergence([samples[name] for name in MONITORED])
@@ -61,17 +82,25 @@ def _require_size(table: Table, lag: int) -> None:
             f"sites and {limits.STATE_SPACE_SITE_YEARS:,} site-years. Use --group-by, --exclude or --years."
         )
     if years < LEAST_YEARS + lag:
-        raise InputError(f"{table.source} spans {years} years, and the biomass fit needs {LEAST_YEARS + lag} at this lag. Add years.")
+        raise InputError(
+            f"{table.source} spans {years} years, and the biomass fit needs {LEAST_YEARS + lag} at this lag. Add years."
+        )
 
 
 def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -> None:
     draws = {name: values.reshape(-1, *values.shape[2:])[::4] for name, values in samples.items()}
     latent = draws["log_spawners"] + draws["log_bias"][:, None, None]
     rng = stream(info["seed"], "predictive checks")
-    checks = diagnostics.predictive_checks(log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"], rng)
+    checks = diagnostics.predictive_checks(
+        log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"], rng
+    )
     found = info["diagnostics"]
     found["predictive"] = checks
-    if not (found["rhat"] <= diagnostics.MOST_RHAT and found["ess"] >= diagnostics.LEAST_ESS and found["divergent"] < diagnostics.MOST_DIVERGENT):
+    if not (
+        found["rhat"] <= diagnostics.MOST_RHAT
+        and found["ess"] >= diagnostics.LEAST_ESS
+        and found["divergent"] < diagnostics.MOST_DIVERGENT
+    ):
         info["failures"].append(
             f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {diagnostics.MOST_RHAT} is wanted), effective sample size "
             f"{found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} divergent transitions (under 1%). "
@@ -79,7 +108,9 @@ def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -
         )
     for name, p_value in checks.items():
         if not 0.01 <= p_value <= 0.99:
-            info["warnings"].append(f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).')
+            info["warnings"].append(
+                f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).'
+            )
 
 
 def _datasets(table: Table, samples: dict[str, Array], scale: float) -> dict[str, xr.Dataset]:
@@ -99,7 +130,10 @@ def _datasets(table: Table, samples: dict[str, Array], scale: float) -> dict[str
     }
     rates = np.median(np.maximum(1 - spawners / biomass, 0), axis=(0, 1)).round(6)
     return {
-        "posterior": xr.Dataset(posterior, {**index, "year": table.data.year.values, "site": table.sites, "other_site": table.sites}),
+        "posterior": xr.Dataset(
+            posterior,
+            {**index, "year": table.data.year.values, "site": table.sites, "other_site": table.sites},
+        ),
         "sample_stats": xr.Dataset({"diverging": (draw, samples["diverging"] > 0)}, index),
         "observed_data": table.data,
         "constant_data": xr.Dataset({"harvest_rate": (("year", "site"), rates)}, table.data.coords),

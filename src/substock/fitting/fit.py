@@ -41,7 +41,11 @@ def fit(
     """
     table = table if isinstance(table, Table) else read_table(table)
     model = "brood" if "recruits" in table.data else "biomass"
-    foreign = {"--lag": lag} if model == "brood" else {"--priors": priors, "--ages": ages, "--bias-correction": bias_correction or None}
+    foreign = (
+        {"--lag": lag}
+        if model == "brood"
+        else {"--priors": priors, "--ages": ages, "--bias-correction": bias_correction or None}
+    )
     for option, value in foreign.items():
         if value is not None:
             why = "has recruits" if model == "brood" else "has no recruits (--recruits names their column)"
@@ -49,7 +53,13 @@ def fit(
     if missing_catch not in MISSING_CATCH:
         raise InputError(f"--missing-catch: {unknown('value', missing_catch, MISSING_CATCH)}")
     Within(0, 2**63 - 1).require(seed, "--seed")
-    info: dict[str, Any] = {"model": model, "source": table.source, "input_hash": table.digest, "unit": table.unit, "seed": seed}
+    info: dict[str, Any] = {
+        "model": model,
+        "source": table.source,
+        "input_hash": table.digest,
+        "unit": table.unit,
+        "seed": seed,
+    }
     info.update(notes=list(table.notes), warnings=[], failures=[], diagnostics={})
     if model == "brood":
         try:

@@ -25,7 +25,12 @@ def _simulated(fit: Fit, population: Any, rates: Array) -> Array:
             "years": len(rates),
             "seed": fit.info["seed"],
             "replicates": REPLICATES,
-            "policies": [{"name": "history", "rule": {"kind": "site_rates", "rates": {"kind": "series", "values": rates}}}],
+            "policies": [
+                {
+                    "name": "history",
+                    "rule": {"kind": "site_rates", "rates": {"kind": "series", "values": rates}},
+                }
+            ],
             "output": {"trajectories": "all"},
         }
     )
@@ -35,7 +40,9 @@ def _simulated(fit: Fit, population: Any, rates: Array) -> Array:
 
 def _biomass(fit: Fit, rates: Array) -> tuple[Array, Array]:
     lag = fit.info["lag"]
-    population = biomass_population(fit, fit.draws("spawners")[:, :lag], np.arange(len(fit.sites)), DEFAULT_CAP)
+    population = biomass_population(
+        fit, fit.draws("spawners")[:, :lag], np.arange(len(fit.sites)), DEFAULT_CAP
+    )
     simulated = np.full((*rates.shape, REPLICATES), np.nan)
     simulated[lag:] = _simulated(fit, population, rates[lag:])
     return simulated, np.median(fit.draws("biomass"), axis=0)
@@ -47,9 +54,13 @@ def _brood(fit: Fit, rates: Array) -> tuple[Array, Array]:
     recruits = np.where(fit.groups["constant_data"].used, fit.observed.recruits, np.nan)
     years, sites = spawners.shape
     first = np.minimum((spawners > 0).argmax(axis=0) + oldest, years - 1)
-    starts = np.concatenate([starting_broods(spawners[:, [i]], recruits[:, [i]], first[i], oldest) for i in range(sites)], axis=-1)
+    starts = np.concatenate(
+        [starting_broods(spawners[:, [i]], recruits[:, [i]], first[i], oldest) for i in range(sites)], axis=-1
+    )
     rows = np.minimum(first + np.arange(years - first.min())[:, None], years - 1)
-    shifted = _simulated(fit, brood_population(fit, starts[0], starts[1], np.arange(sites)), np.take_along_axis(rates, rows, 0))
+    shifted = _simulated(
+        fit, brood_population(fit, starts[0], starts[1], np.arange(sites)), np.take_along_axis(rates, rows, 0)
+    )
     simulated = np.full((years, sites, REPLICATES), np.nan)
     for site, start in enumerate(first):
         simulated[start:, site] = shifted[: years - start, site]
@@ -68,7 +79,10 @@ def add_hindcast(fit: Fit) -> None:
         {
             "simulated": (("quantile", "year"), np.quantile(simulated[years].sum(axis=1), levels, axis=1)),
             "history": ("year", history[years].sum(axis=1)),
-            "ratio": ("site", np.median(ratio(simulated.sum(axis=0), history.sum(axis=0)[:, None], np.nan), axis=1)),
+            "ratio": (
+                "site",
+                np.median(ratio(simulated.sum(axis=0), history.sum(axis=0)[:, None], np.nan), axis=1),
+            ),
         },
         {"quantile": levels, "year": fit.observed.year.values[years], "site": list(fit.sites)},
     )
@@ -81,4 +95,6 @@ def add_hindcast(fit: Fit) -> None:
     by_site = fit.groups["hindcast"].ratio.to_series()
     if len(off := by_site[(by_site < ACCEPTED[0]) | (by_site > ACCEPTED[1])]):
         sites = ", ".join(f"{site} ({value:.2f})" for site, value in off.items())
-        fit.info["warnings"].append(f"The hindcast is out by more than a factor of two at: {sites}. Trust results there less.")
+        fit.info["warnings"].append(
+            f"The hindcast is out by more than a factor of two at: {sites}. Trust results there less."
+        )

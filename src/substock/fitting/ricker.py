@@ -31,7 +31,9 @@ def _tails(centre: Array, sd: Array) -> tuple[Array, Array, Array]:
     return sign, log_ndtr(np.minimum(*ends)), log_ndtr(np.maximum(*ends))
 
 
-def sample_stock(spawners: Array, recruits: Array, capacity: float, cv: float, draws: int, rng: np.random.Generator) -> Array:
+def sample_stock(
+    spawners: Array, recruits: Array, capacity: float, cv: float, draws: int, rng: np.random.Generator
+) -> Array:
     """(3, draws) of a, b and sigma. Priors: a and sigma uniform, ln b ~ N(−ln capacity, cv).
 
     Given b and sigma, a is a truncated normal. It is integrated out, and a grid over (ln b, ln sigma) is
@@ -51,17 +53,25 @@ def sample_stock(spawners: Array, recruits: Array, capacity: float, cv: float, d
 
     from_data = -np.log(spawners.max())
     spans = [
-        (min(-np.log(capacity) - 6 * cv, from_data - 6), max(min(-np.log(capacity) + 6 * cv, from_data + 8), from_data + 4)),
+        (
+            min(-np.log(capacity) - 6 * cv, from_data - 6),
+            max(min(-np.log(capacity) + 6 * cv, from_data + 8), from_data + 4),
+        ),
         (np.log(SIGMA_RANGE[0]), np.log(SIGMA_RANGE[1])),
     ]
     for _ in range(3):
         edges = [np.linspace(*span, cells + 1) for span, cells in zip(spans, GRID, strict=True)]
         density = log_density(*((edge[1:] + edge[:-1]) / 2 for edge in edges))
         held = np.nonzero(density > density.max() - 16)
-        spans = [(edge[max(i.min() - 1, 0)], edge[min(i.max() + 2, len(edge) - 1)]) for edge, i in zip(edges, held, strict=True)]
+        spans = [
+            (edge[max(i.min() - 1, 0)], edge[min(i.max() + 2, len(edge) - 1)])
+            for edge, i in zip(edges, held, strict=True)
+        ]
     weights = np.exp(density - density.max()).ravel()
     cells = np.unravel_index(rng.choice(weights.size, draws, p=weights / weights.sum()), density.shape)
-    b, sigma = (np.exp(rng.uniform(edge[cell], edge[cell + 1])) for edge, cell in zip(edges, cells, strict=True))
+    b, sigma = (
+        np.exp(rng.uniform(edge[cell], edge[cell + 1])) for edge, cell in zip(edges, cells, strict=True)
+    )
     centre, sd = y.mean() + b * spawners.mean(), sigma / np.sqrt(count)
     sign, low, high = _tails(centre, sd)
     share = rng.uniform(1e-12, 1, draws)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
-from substock.core.jit import kernel
+from substock.core.jit import aligned, kernel, zeros
 from substock.core.spec import NonNegative, OpenShare, Positive, Share, Spec, Within
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference, settle
 from substock.processes.block import Block
@@ -78,7 +78,9 @@ class AgeDynamics(Dynamics):
         self.eggs_at_age = spec.female_share * self.maturity * spec.fecundity
         self.mean_survival = resolve(spec.survival, block, "population.survival")
         self.move = spec.movement.bind(block, "population.movement")
-        self.move_recruits = spec.recruit_movement and spec.recruit_movement.bind(block, "population.recruit_movement")
+        self.move_recruits = spec.recruit_movement and spec.recruit_movement.bind(
+            block, "population.recruit_movement"
+        )
 
     @cached_property
     def noise(self) -> Array:
@@ -119,12 +121,23 @@ class AgeDynamics(Dynamics):
         maturing = deque(filled(recruits * self.noise[year], shape) for year in range(self.spec.first_age))
         return AgeState(filled(numbers, (len(numbers), *shape)), filled(spawners, shape), maturing)
 
-    @cached_property
-    def unfished(self) -> AgeState:
+    def _settled(self) -> tuple[AgeState, list[str]]:
         calm = self.spec.bind(self.block.becalmed())
         alone = calm.steady_numbers(0.0)
         state = calm._state(alone, np.tensordot(self.mature_weight, alone, 1), alone[0])
         state.spawners = check_reference(settle(calm, state, self.spec.first_age + 1), self.block)
+        return state, list(self.block.warnings)
+
+    @cached_property
+    def unfished(self) -> AgeState:
+        block = self.block
+        state, warnings = (
+            self._settled()
+            if block.draws_seen
+            else block.space.remember_for(self.spec, "unfished", self._settled)
+        )
+        for warning in warnings:
+            block.warn(warning)
         return state
 
     @property
@@ -139,11 +152,13 @@ class AgeDynamics(Dynamics):
         state.numbers = self.move(state.numbers, state.spawners, year)
         if self.move_recruits is not None:
             state.numbers[0] = self.move_recruits(recruits, state.spawners, year)
-        return (self.mature_weight @ state.numbers.reshape(len(self.maturity), -1)).reshape(self.block.shape)
+        return _weigh(state.numbers, self.mature_weight)
 
     def spawn(self, state: AgeState, year: int, adults: Array, spawners: Array) -> Array:
         survival = self.survival[min(year, len(self.survival) - 1)]
-        eggs = _spawn_and_age(state.numbers, adults, spawners, self.maturity, self.eggs_at_age, survival)
+        state.numbers, eggs = _spawn_and_age(
+            state.numbers, adults, spawners, self.maturity, self.eggs_at_age, survival
+        )
         recruits = self.curve.recruits(eggs)
         recruits *= self.noise[year + self.spec.first_age]
         state.spawners = spawners
@@ -153,7 +168,9 @@ class AgeDynamics(Dynamics):
     def expected_recruits(self, spawners: Array) -> Array:
         """Takes the unfished age structure, since biomass alone does not fix the number of eggs."""
         numbers = self.per_recruit(0.0)
-        eggs_per_biomass = ratio(np.tensordot(self.eggs_at_age, numbers, 1), np.tensordot(self.mature_weight, numbers, 1))
+        eggs_per_biomass = ratio(
+            np.tensordot(self.eggs_at_age, numbers, 1), np.tensordot(self.mature_weight, numbers, 1)
+        )
         return self.curve.recruits(spawners * eggs_per_biomass)
 
     def optimum(self, discount: float) -> Optimum:
@@ -167,27 +184,44 @@ class AgeDynamics(Dynamics):
 
 
 @kernel
+def _weigh(numbers: Array, weight: Array) -> Array:
+    ages, sites, replicates = numbers.shape
+    biomass = zeros(sites, replicates)
+    for site in range(sites):
+        total = biomass[site]
+        for age in range(ages):
+            cohort, each = numbers[age, site], weight[age]
+            for r in range(replicates):
+                total[r] += each * cohort[r]
+    return biomass
+
+
+@kernel
 def _spawn_and_age(
     numbers: Array, adults: Array, spawners: Array, maturity: Array, eggs_at_age: Array, survival: Array
-) -> Array:
-    """Remove the lost share of mature fish, count eggs, then survive and age in place. Gives the eggs."""
+) -> tuple[Array, Array]:
+    """Remove the lost share of mature fish, count eggs, then survive and age. The first age is left to fill."""
     ages, sites, replicates = numbers.shape
-    eggs = np.zeros((sites, replicates))
-    kept = np.empty(replicates)
+    aged, eggs = aligned(*numbers.shape), zeros(sites, replicates)
+    kept, lost = zeros(1, replicates)[0], zeros(1, replicates)[0]
     for site in range(sites):
         surviving, laid = survival[min(site, len(survival) - 1)], eggs[site]
+        before, after = adults[site], spawners[site]
         for r in range(replicates):
-            kept[r] = spawners[site, r] / adults[site, r] if adults[site, r] > 0 else 1.0
-        oldest, mature, fecund = numbers[ages - 1, site], maturity[ages - 1], eggs_at_age[ages - 1]
-        for r in range(replicates):
-            laid[r] = fecund * oldest[r]
-            oldest[r] *= (1 - mature + mature * kept[r]) * surviving[r]
-        for age in range(ages - 2, -1, -1):
-            cohort, older = numbers[age, site], numbers[age + 1, site]
-            mature, fecund, joins = maturity[age], eggs_at_age[age], 1.0 if age == ages - 2 else 0.0
+            kept[r] = after[r] / before[r] if before[r] > 0 else 1.0
+            lost[r] = (1 - kept[r]) * surviving[r]
+        for age in range(ages - 1):
+            cohort, older, mature, fecund = (
+                numbers[age, site],
+                aged[age + 1, site],
+                maturity[age],
+                eggs_at_age[age],
+            )
             for r in range(replicates):
                 laid[r] += fecund * cohort[r]
-                older[r] = joins * older[r] + cohort[r] * (1 - mature + mature * kept[r]) * surviving[r]
+                older[r] = cohort[r] * (surviving[r] - mature * lost[r])
+        cohort, older, mature, fecund = numbers[-1, site], aged[-1, site], maturity[-1], eggs_at_age[-1]
         for r in range(replicates):
-            laid[r] *= kept[r]
-    return eggs
+            laid[r] = (laid[r] + fecund * cohort[r]) * kept[r]
+            older[r] += cohort[r] * (surviving[r] - mature * lost[r])
+    return aged, eggs

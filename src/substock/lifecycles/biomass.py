@@ -67,7 +67,9 @@ class Biomass(Rates, Spec):
         if self.given_recruits is not None and (self.reference is None or self.start is None):
             raise ValueError("given_recruits needs reference and start, since there is no equilibrium.")
         if len(self.start or []) > self.lag:
-            raise ValueError(f"start takes at most {self.lag} years, the lag. Nest a list to give one per site.")
+            raise ValueError(
+                f"start takes at most {self.lag} years, the lag. Nest a list to give one per site."
+            )
         return self
 
     def regime_rates(self) -> list[Rates]:
@@ -108,7 +110,11 @@ class BiomassDynamics(Dynamics):
         self.rates = [BoundRates(rates, block) for rates in spec.regime_rates()]
         self.regime = spec.regimes.sequence(block) if spec.regimes else None
         self.curve = self.rates[0].curve
-        joined = [0.0, *(resolve(share, block, "population.availability") for share in spec.availability), 1.0]
+        joined = [
+            0.0,
+            *(resolve(share, block, "population.availability") for share in spec.availability),
+            1.0,
+        ]
         self.joining = [np.subtract(joined[age + 1], joined[age]) for age in range(len(joined) - 1)]
         if any(share.min() < 0 for share in self.joining):
             raise InputError("population.availability must not fall from one year to the next.")
@@ -128,7 +134,9 @@ class BiomassDynamics(Dynamics):
             return compute(self.rates[0])
         active = self.regime[max(year, 0)]
         present = np.unique(active)
-        return np.select([active == index for index in present], [compute(self.rates[index]) for index in present])
+        return np.select(
+            [active == index for index in present], [compute(self.rates[index]) for index in present]
+        )
 
     def _recruits(self, year: int, spawners: Array) -> Array:
         arrival = year + self.spec.lag
@@ -145,7 +153,9 @@ class BiomassDynamics(Dynamics):
         spawners = [filled(each, self.block.shape) for each in [past[0]] * (lag - len(past)) + past]
         maturing = deque(self._recruits(age - lag, each) for age, each in enumerate(spawners))
         survival = self.rates[0].survival[0]
-        return BiomassState(spawners[-1], maturing, [maturing[0] * survival**age for age in range(len(self.joining) - 1)])
+        return BiomassState(
+            spawners[-1], maturing, [maturing[0] * survival**age for age in range(len(self.joining) - 1)]
+        )
 
     def start(self) -> BiomassState:
         return self._state(self._past_spawners)
@@ -166,7 +176,8 @@ class BiomassDynamics(Dynamics):
             state.waiting = classes[:-1]
         if any(rates.adults_survive for rates in self.rates):
             carried = self._under_regime(
-                year, lambda rates: rates.move_adults(spawners, spawners, year) * self._carry_over(rates, year)
+                year,
+                lambda rates: rates.move_adults(spawners, spawners, year) * self._carry_over(rates, year),
             )
             carried += adults
             adults = carried
@@ -182,23 +193,26 @@ class BiomassDynamics(Dynamics):
         state.maturing.append(self._recruits(year, spawners))
         return state.maturing[-1]
 
-    def _steady_rates(self, discount: float) -> tuple[Array, Array]:
-        """At one site alone: the present worth of a recruit, and the net cost of leaving a spawner."""
+    def _steady_rates(self, discount: float, guess: bool = False) -> tuple[Array, Array]:
+        """At one site alone: the present worth of a recruit, and the net cost of leaving a spawner.
+
+        A `guess` will do as a starting point, since emigration may check a site that alone would not stop growing.
+        """
         survival = self.rates[0].survival.mean(axis=0)
         worth = sum(share * (discount * survival) ** age for age, share in enumerate(self.joining))
         cost = 1 - discount * (1 - self.spec.spawning_loss) * survival
-        if cost.min() <= 0:
+        if cost.min() <= 0 and not guess:
             raise InputError(
-                "population: adult biomass does not shrink from year to year at some site, so it has no "
-                "equilibrium. Lower survival or growth, or give reference and start."
+                "at some site adults grow faster than they die, so taken alone it has no equilibrium and no MSY. "
+                "Lower population.survival or growth, or give references and goals outright."
             )
-        return discount**self.spec.lag * worth * np.ones((self.block.sites, 1)), cost
+        return discount**self.spec.lag * worth * np.ones((self.block.sites, 1)), np.where(cost > 0, cost, 0.1)
 
     @cached_property
     def reference(self) -> Array:
         if self.spec.reference is not None:
             return resolve(self.spec.reference, self.block, "population.reference")
-        worth, cost = self._steady_rates(1.0)
+        worth, cost = self._steady_rates(1.0, guess=self.spec.equilibrium == "linked")
         unfished = self.curve.equilibrium(cost / worth)
         if self.spec.equilibrium == "linked":
             calm = self.spec.bind(self.block.becalmed())

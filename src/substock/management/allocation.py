@@ -17,8 +17,19 @@ BoundAllocation = Callable[[Observation, Array], Array]
 Split = Callable[[Array, Array], Array]
 
 
+@kernel
 def _in_proportion(weights: Array, quota: Array) -> Array:
-    return weights * ratio(quota, weights.sum(axis=0))
+    sites, replicates = weights.shape
+    scale, catch = np.zeros(replicates), np.empty(weights.shape)
+    for site in range(sites):
+        for r in range(replicates):
+            scale[r] += weights[site, r]
+    for r in range(replicates):
+        scale[r] = quota[r] / scale[r] if scale[r] > 1e-290 else 0.0
+    for site in range(sites):
+        for r in range(replicates):
+            catch[site, r] = weights[site, r] * scale[r]
+    return catch
 
 
 def _under_ceilings(split: Split, weights: Array, quota: Array, ceilings: Array) -> Array:
@@ -65,10 +76,8 @@ def _down_to_a_level(biomass: Array, quota: Array) -> Array:
     """Newton's method on a convex broken line, so the level is exact after a few passes."""
     sites, replicates = biomass.shape
     level = np.zeros(replicates)
-    surplus, richer = np.empty(replicates), np.empty(replicates)
     for _ in range(sites + 1):
-        surplus[:] = 0.0
-        richer[:] = 0.0
+        surplus, richer = np.zeros(replicates), np.zeros(replicates)
         for site in range(sites):
             for r in range(replicates):
                 above = biomass[site, r] > level[r]
@@ -81,7 +90,7 @@ def _down_to_a_level(biomass: Array, quota: Array) -> Array:
             level[r] = max(better, level[r])
         if not rising:
             break
-    catch = np.empty_like(biomass)
+    catch = np.empty(biomass.shape)
     for site in range(sites):
         for r in range(replicates):
             catch[site, r] = max(biomass[site, r] - level[r], 0.0)
@@ -102,7 +111,9 @@ class Opportunistic(Spec):
             expected = ratio(seen.biomass, seen.biomass.sum(axis=0))
             # The small addition lets a site whose draw underflowed still take another's excess.
             weights = seen.rng.standard_gamma(self.concentration * expected) + 1e-100 * expected
-            return _under_ceilings(_in_proportion, weights, quota, np.minimum(seen.fishable, self.most * seen.biomass))
+            return _under_ceilings(
+                _in_proportion, weights, quota, np.minimum(seen.fishable, self.most * seen.biomass)
+            )
 
         return allocate
 

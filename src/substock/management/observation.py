@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -35,21 +35,27 @@ class Survey(Spec):
 class Estimates:
     """The manager's reference points: medians over all that the parameters might be."""
 
-    def __init__(self, truth: Dynamics, bind: Callable[[Block], Dynamics], exact: bool) -> None:
-        self.truth, self.bind, self.exact = truth, bind, exact
+    def __init__(self, truth: Dynamics, population: Any, exact: bool) -> None:
+        self.truth, self.population, self.exact = truth, population, exact
         self._known: dict[object, Array] = {}
 
     @cached_property
     def _possible(self) -> Dynamics:
         block = self.truth.block
         draws = block.draws_seen if block.draws_seen > 0 else ESTIMATE_DRAWS
-        return self.bind(Block(block.space, block.years, draws, block.seed, salt="estimates", census=True))
+        return self.population.bind(
+            Block(block.space, block.years, draws, block.seed, salt="estimates", census=True)
+        )
 
     def _estimate(self, key: object, point: Callable[[Dynamics], Array]) -> Array:
         if key not in self._known:
             value = point(self.truth)
-            if self.truth.block.draws_seen and not self.exact:
-                value = np.median(point(self._possible), axis=1, keepdims=True)
+            if (block := self.truth.block).draws_seen and not self.exact:
+                value = block.space.remember_for(
+                    self.population,
+                    (block.seed, key),
+                    lambda: np.median(point(self._possible), axis=1, keepdims=True),
+                )
             self._known[key] = filled(value, (self.truth.block.sites, value.shape[1]))
             self._known[key].flags.writeable = False
         return self._known[key]
@@ -59,7 +65,8 @@ class Estimates:
 
     def goal(self, discount: float = 1.0) -> Array:
         return self._estimate(
-            discount, lambda dynamics: (dynamics.msy if discount == 1 else dynamics.optimum(discount)).escapement
+            discount,
+            lambda dynamics: (dynamics.msy if discount == 1 else dynamics.optimum(discount)).escapement,
         )
 
 
@@ -128,7 +135,9 @@ class Surveyor:
             # The manager corrects by the estimated bias, so only its uncertainty is left.
             self.errors *= bias[rows] / np.median(bias)
         else:
-            self.errors = lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error"))
+            self.errors = lognormal_errors(
+                block, "survey", resolve(survey.error or 0.0, block, "survey.error")
+            )
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None
 
     def estimate(self, adults: Array, year: int) -> Array:

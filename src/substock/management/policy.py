@@ -62,9 +62,13 @@ class Policy(Spec):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.allocation is not None and isinstance(self.rule, SiteRule):
-            raise ValueError(f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.')
+            raise ValueError(
+                f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.'
+            )
         if self.name == NO_FISHING and not isinstance(self.rule, NoFishing):
-            raise ValueError(f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.')
+            raise ValueError(
+                f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.'
+            )
         return self
 
 
@@ -95,7 +99,9 @@ class Manager:
         placed = [site for sites in areas.values() for site in sites]
         space.indices(placed, f"{self.setting}.areas")
         if missing := [site for site in space.names if site not in placed]:
-            raise InputError(f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area.")
+            raise InputError(
+                f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area."
+            )
         return [space.indices(sites, self.setting) for sites in areas.values() if sites]
 
     def plan(self, year: int, adults: Array, last_catch: Array) -> Array | None:
@@ -136,7 +142,9 @@ class Manager:
         if (change := self.policy.max_change) is not None:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
             last = self.last_quota.get(number, asked)
-            quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
+            quota = np.where(
+                (last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked
+            )
             planned = planned * ratio(quota, asked)
             self.last_quota[number] = quota
         if planned.ndim == 1:

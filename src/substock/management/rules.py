@@ -52,14 +52,25 @@ class Threshold(Spec):
     """A share of the stock's reference abundance."""
 
     def bind(self, block: Block, setting: str) -> BoundRule:
+        cutoffs: dict[tuple[str, ...], Array] = {}
+
         def quota(seen: Observation) -> Array:
-            stock = seen.biomass.sum(axis=0)
-            if not self.cutoff:
-                return self.rate * stock
-            surplus = stock - self.cutoff * seen.reference.sum(axis=0)
-            return np.maximum(np.minimum(self.rate * stock, surplus), 0)
+            if seen.sites not in cutoffs:
+                cutoffs[seen.sites] = self.cutoff * seen.reference.sum(axis=0) if self.cutoff else np.zeros(1)
+            return _threshold_quota(seen.biomass, self.rate, cutoffs[seen.sites])
 
         return quota
+
+
+@kernel
+def _threshold_quota(biomass: Array, rate: float, cutoff: Array) -> Array:
+    quota = np.zeros(biomass.shape[1])
+    for site in range(len(biomass)):
+        for r in range(len(quota)):
+            quota[r] += biomass[site, r]
+    for r in range(len(quota)):
+        quota[r] = max(min(rate * quota[r], quota[r] - cutoff[min(r, len(cutoff) - 1)]), 0.0)
+    return quota
 
 
 class Ramp(Spec):
@@ -131,7 +142,7 @@ def _blended_surplus(run: Array, goal: Array, control: float, intensity: float) 
             mixed_rate[r] += run[site, r] - goal[site, r]
     for r in range(replicates):
         mixed_rate[r] = mixed_rate[r] / total[r] if mixed_rate[r] > 0 else 0.0
-    catch = np.empty_like(run)
+    catch = np.empty(run.shape)
     for site in range(sites):
         for r in range(replicates):
             own = max(run[site, r] - goal[site, r], 0.0)

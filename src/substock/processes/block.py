@@ -12,8 +12,11 @@ SETTLING_YEARS = 5_000
 
 
 def block_size(sites: int) -> int:
-    """Replicates stepped at once. It depends on the landscape alone, and keeps a year's arrays in cache."""
-    return 500 if sites <= 32 else 125 if sites <= 256 else 25
+    """Replicates stepped at once. It depends on the landscape alone, and keeps a year's arrays in cache.
+
+    Each size is a whole number of 64-byte cache lines.
+    """
+    return 504 if sites <= 32 else 128 if sites <= 256 else 32
 
 
 def stream(seed: int, name: str, *keys: int) -> np.random.Generator:

@@ -9,7 +9,7 @@ from substock.core.arrays import Array, ratio
 from substock.core.spec import Count, Name, OpenShare, Spec
 from substock.processes.block import Block
 
-MOST_REDRAWS = 500
+MOST_REDRAWS, DRAWS_AT_ONCE = 200, 8
 # NumPy's hypergeometric sampler stops here; chance no longer matters among so many fish.
 MOST_INDIVIDUALS = 1e9
 
@@ -46,7 +46,8 @@ class Disturbance(Spec):
             groups = [block.space.mask([site], "events.sites") for site in self.sites]
         deaths = np.zeros_like(fish)
         for group in groups:
-            target = self.loss * (fish * group).sum(axis=0)
+            # A share of the fish that are there: rounding each site up must not add to the loss.
+            target = self.loss * (adults * group).sum(axis=0)
             target = np.round(target) if countable else target
             exposed = fish * (_random_sites(fish, target, block, rng) if "localized" in self.kind else group)
             if self.kind == "localized_uneven":
@@ -77,8 +78,10 @@ def _random_sites(fish: Array, target: Array, block: Block, rng: np.random.Gener
     hit = np.zeros(fish.shape, dtype=bool)
     pending = np.arange(replicates)
     for attempt in range(1, MOST_REDRAWS + 1):
-        order = rng.random((sites, len(pending))).argsort(axis=0)
-        needed = _sites_needed(fish[order, pending], target[pending])
+        orders = rng.random((sites, DRAWS_AT_ONCE, len(pending))).argsort(axis=0)
+        needs = _sites_needed(fish[orders, pending], target[pending])
+        first = (needs <= count[pending]).argmax(axis=0), np.arange(len(pending))
+        order, needed = orders[:, first[0], first[1]], needs[first]
         if attempt == MOST_REDRAWS:
             count[pending] = np.maximum(count[pending], needed)
             block.warn(

@@ -71,7 +71,9 @@ class Gaussian(FixedMovement):
             return kernels.share_leaving(kernels.row_shares(weights))
 
         remote = kernels.remoteness(space, "gaussian")
-        return kernels.row_shares(kernels.solve_kernel(remote, leaving, self.migration, f"{setting}.migration"))
+        return kernels.row_shares(
+            kernels.solve_kernel(remote, leaving, self.migration, f"{setting}.migration")
+        )
 
 
 class Exponential(FixedMovement):
@@ -120,7 +122,9 @@ class GivenMovement(FixedMovement):
 
     def shares(self, space: Space, setting: str) -> Array:
         if self.matrix.shape != (len(space), len(space)):
-            raise InputError(f"{setting}.matrix must have {len(space)} rows of {len(space)}, one for each site.")
+            raise InputError(
+                f"{setting}.matrix must have {len(space)} rows of {len(space)}, one for each site."
+            )
         if not (self.matrix >= 0).all() or not np.allclose(self.matrix.sum(axis=1), 1, atol=0.005):
             raise InputError(f"{setting}.matrix: each row must be shares that sum to 1, stayers included.")
         return kernels.row_shares(self.matrix)

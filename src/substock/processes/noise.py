@@ -57,7 +57,9 @@ class Noise(Spec):
             and np.allclose(np.diagonal(matrix, axis1=-2, axis2=-1), 1)
             and np.linalg.eigvalsh(matrix).min() > -1e-6
         ):
-            raise ValueError("correlation must be symmetric, with ones on its diagonal and no negative eigenvalue.")
+            raise ValueError(
+                "correlation must be symmetric, with ones on its diagonal and no negative eigenvalue."
+            )
         if self.total_cv is not None and matrix is not None and matrix.ndim == 3:
             raise ValueError("total_cv needs a single correlation matrix. Give sd instead.")
         return self
@@ -95,7 +97,9 @@ class Noise(Spec):
         if self.synchrony is None:
             asked = kernels.decayed(remote, self.decay or 0)
         else:
-            asked = kernels.solve_kernel(remote, kernels.mean_correlation, self.synchrony, f"{SETTING}.synchrony")
+            asked = kernels.solve_kernel(
+                remote, kernels.mean_correlation, self.synchrony, f"{SETTING}.synchrony"
+            )
         valid = kernels.nearest_correlation(asked)
         return valid, float(np.abs(valid - asked).max())
 
@@ -135,8 +139,9 @@ class Noise(Spec):
         if matrix.ndim == 3:
             roots = kernels.square_root(matrix[block.draw_indices(len(matrix))])
             return np.ascontiguousarray((roots @ shocks.T).T)
-        root = block.space.remember(("root", matrix.tobytes()), lambda: kernels.square_root(matrix))
-        return root @ shocks
+        if np.count_nonzero(matrix) == block.sites:
+            return shocks
+        return block.space.remember(("root", matrix.tobytes()), lambda: kernels.square_root(matrix)) @ shocks
 
     def multipliers(self, block: Block, years: int) -> Array:
         """(year, site, replicate) factors on recruits or biomass."""
@@ -157,12 +162,15 @@ def yearly_factors(noise: Noise | None, block: Block, years: int) -> Array:
 def _autoregress(shocks: Array, sd: Array, persistence: Array, shift: Array) -> None:
     """Turn unit shocks into log multipliers in place, starting from the stationary distribution."""
     years, sites, replicates = shocks.shape
-    renewal = sd * np.sqrt(1 - persistence**2)
-    deviation = sd * shocks[0]
-    shocks[0] = deviation + shift
-    for year in range(1, years):
+    deviation = np.zeros((sites, replicates))
+    renewal = np.empty((sites, replicates))
+    for site in range(sites):
+        for r in range(replicates):
+            renewal[site, r] = sd[site, r] * np.sqrt(1 - persistence[site, r] * persistence[site, r])
+    for year in range(years):
         for site in range(sites):
+            size = renewal[site] if year else sd[site]
+            shock, last, carried, offset = shocks[year, site], deviation[site], persistence[site], shift[site]
             for r in range(replicates):
-                value = persistence[site, r] * deviation[site, r] + renewal[site, r] * shocks[year, site, r]
-                deviation[site, r] = value
-                shocks[year, site, r] = value + shift[site, r]
+                last[r] = carried[r] * last[r] + size[r] * shock[r]
+                shock[r] = last[r] + offset[r]

@@ -23,7 +23,10 @@ def ricker(spawners: Array, productivity: Array, density: Array) -> Array:
 
 
 def beverton_holt(spawners: Array, productivity: Array, density: Array) -> Array:
-    return productivity * spawners / (1 + density * spawners)
+    recruits = density * spawners
+    recruits += 1
+    np.divide(spawners, recruits, out=recruits)
+    return recruits * productivity
 
 
 def hockey_stick(spawners: Array, productivity: Array, maximum: Array, threshold: Array) -> Array:
@@ -72,7 +75,9 @@ class Curve:
 
         break_even = self.equilibrium(ratio(cost, worth, np.inf))
         step = 1e-6 * break_even
-        return crossing(lambda spawners: gain(spawners + step) - gain(np.maximum(spawners - step, 0)), break_even)
+        return crossing(
+            lambda spawners: gain(spawners + step) - gain(np.maximum(spawners - step, 0)), break_even
+        )
 
 
 def _two_parameter(
@@ -169,7 +174,11 @@ class HockeyStick(Spec):
     def bind(self, block: Block) -> Curve:
         slope = resolve(self.productivity, block, f"{SETTING}.productivity")
         maximum = resolve(self.maximum, block, f"{SETTING}.maximum")
-        bend = maximum / slope if self.threshold is None else resolve(self.threshold, block, f"{SETTING}.threshold")
+        bend = (
+            maximum / slope
+            if self.threshold is None
+            else resolve(self.threshold, block, f"{SETTING}.threshold")
+        )
         return Curve(lambda spawners: hockey_stick(spawners, slope, maximum, bend))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import aligned, kernel
 
 # A share this small is under the rounding error of the row that it belongs to.
 NEGLIGIBLE = 1e-17
@@ -22,20 +22,26 @@ class Transfer:
         self.starts, self.sources = arriving.indptr.astype(np.int64), arriving.indices.astype(np.int64)
         self.shares = arriving.data
         self.is_identity = arriving.nnz == self.sites and bool((arriving.diagonal() == 1).all())
-        self.dense = arriving.toarray() if arriving.nnz > self.sites**2 / 4 else None
+        # BLAS wins only on large, full matrices.
+        self.dense = arriving.toarray() if self.sites > 32 and arriving.nnz > self.sites**2 / 4 else None
+        # Each site's links, padded with empty ones to a multiple of the five that the kernel takes at once.
+        counts = np.diff(self.starts)
+        self.padded_starts = np.concatenate([[0], np.cumsum(np.maximum(-(-counts // 5), 1) * 5)])
+        slots = np.arange(arriving.nnz) + np.repeat(self.padded_starts[:-1] - self.starts[:-1], counts)
+        self.padded_sources = np.repeat(np.arange(self.sites), np.diff(self.padded_starts))
+        self.padded_shares = np.zeros(self.padded_starts[-1])
+        self.padded_sources[slots], self.padded_shares[slots] = self.sources, self.shares
 
     def __call__(self, fish: Array) -> Array:
         if self.dense is not None:
             return self.dense @ fish
-        return self._apply(_spread, fish, self.shares)
+        return _spread(self.padded_starts, self.padded_sources, self.padded_shares, _layers(fish)).reshape(
+            fish.shape
+        )
 
     def varied(self, fish: Array, shares: Array) -> Array:
         """Move by one year of `dirichlet` shares."""
-        return self._apply(_spread_by_replicate, fish, shares)
-
-    def _apply(self, spread: Any, fish: Array, shares: Array) -> Array:
-        stacked = np.ascontiguousarray(fish).reshape(-1, *fish.shape[-2:])
-        return spread(self.starts, self.sources, shares, stacked).reshape(fish.shape)
+        return _spread_by_replicate(self.starts, self.sources, shares, _layers(fish)).reshape(fish.shape)
 
     def dirichlet(self, rng: np.random.Generator, concentration: float, years: int, replicates: int) -> Array:
         """(year, link, replicate) shares, each source's drawn from a Dirichlet around its mean."""
@@ -50,22 +56,42 @@ class Transfer:
         return draws
 
 
+def _layers(fish: Array) -> Array:
+    return np.ascontiguousarray(fish).reshape(-1, *fish.shape[-2:])
+
+
 @kernel
 def _spread(starts: Array, sources: Array, shares: Array, fish: Array) -> Array:
-    moved = np.zeros_like(fish)
+    moved = aligned(*fish.shape)
     for layer in range(fish.shape[0]):
         for site in range(fish.shape[1]):
             arrived = moved[layer, site]
-            for link in range(starts[site], starts[site + 1]):
-                share, source = shares[link], fish[layer, sources[link]]
-                for r in range(len(arrived)):
-                    arrived[r] += share * source[r]
+            for link in range(starts[site], starts[site + 1], 5):
+                a, b, c = (
+                    fish[layer, sources[link]],
+                    fish[layer, sources[link + 1]],
+                    fish[layer, sources[link + 2]],
+                )
+                d, e = fish[layer, sources[link + 3]], fish[layer, sources[link + 4]]
+                u, v, w, x, y = (
+                    shares[link],
+                    shares[link + 1],
+                    shares[link + 2],
+                    shares[link + 3],
+                    shares[link + 4],
+                )
+                if link == starts[site]:
+                    for r in range(len(arrived)):
+                        arrived[r] = u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
+                else:
+                    for r in range(len(arrived)):
+                        arrived[r] += u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
     return moved
 
 
 @kernel
 def _spread_by_replicate(starts: Array, sources: Array, shares: Array, fish: Array) -> Array:
-    moved = np.zeros_like(fish)
+    moved = np.zeros(fish.shape)
     for layer in range(fish.shape[0]):
         for site in range(fish.shape[1]):
             arrived = moved[layer, site]

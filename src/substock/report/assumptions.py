@@ -26,15 +26,21 @@ def assumptions(results: Results) -> list[str]:
     if study.fit:
         found += (_brood_fit if study.is_brood else _biomass_fit)(study.fit, results)
     for event in study.events:
-        where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
-        found.append(f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}.")
+        where = (
+            f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
+        )
+        found.append(
+            f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}."
+        )
     if study.events:
         found.append(
             f"The stock has recovered once its five-year mean reaches {100 * study.scoring.recovered_at:g}% of its mean before "
             f"the disturbance. A site is occupied when its {study.scoring.occupancy_of} are above a tenth of their reference level."
         )
     if study.tune and "tuning" not in results.tables:
-        found.append("No search was run: policies have the values in the study. `substock tune` runs its [[tune]] tables.")
+        found.append(
+            "No search was run: policies have the values in the study. `substock tune` runs its [[tune]] tables."
+        )
     return found
 
 
@@ -43,19 +49,39 @@ def _survey(study: Study) -> str:
     if survey.error is None and fit and fit.model == "biomass":
         error = f"the fitted survey error (log SD about {np.median(fit.draws('survey_sd')):.2f}) and uncertainty in survey bias"
     elif survey.error:
-        error = f"a survey error (log SD) of {survey.error:g}" if isinstance(survey.error, float) else "the survey errors given by site"
+        error = (
+            f"a survey error (log SD) of {survey.error:g}"
+            if isinstance(survey.error, float)
+            else "the survey errors given by site"
+        )
     else:
         error = "no error"
-    independent = "" if error == "no error" else " Errors are independent among sites and years, so they partly cancel in the total."
+    independent = (
+        ""
+        if error == "no error"
+        else " Errors are independent among sites and years, so they partly cancel in the total."
+    )
     lag = f" The survey is {counted(survey.lag, 'year')} old when it is used." * bool(survey.lag)
-    sites = f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
+    sites = (
+        f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted."
+        if survey.sites
+        else ""
+    )
     return f"Managers see each site before the fishery with {error}.{independent}{lag}{sites}"
 
 
 def _fleet(study: Study) -> str:
     fishery = study.fishery
-    error = f"with a log SD of {fishery.implementation_error:g} about the plan" if fishery.implementation_error else "as planned"
-    most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
+    error = (
+        f"with a log SD of {fishery.implementation_error:g} about the plan"
+        if fishery.implementation_error
+        else "as planned"
+    )
+    most = (
+        "what is there"
+        if fishery.max_harvest_rate == 1
+        else f"{percent(fishery.max_harvest_rate)} of a site's fish"
+    )
     return f"The catch is taken {error}, but is never more than {most}. Catch that is not found is not made up elsewhere."
 
 
@@ -74,7 +100,11 @@ def _biomass_fit(fit: Fit, results: Results) -> list[str]:
 
 def _brood_fit(fit: Fit, results: Results) -> list[str]:
     ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
-    basis = "mean recruitment (with the lognormal bias correction)" if fit.info["bias_correction"] else "median recruitment (no lognormal bias correction)"
+    basis = (
+        "mean recruitment (with the lognormal bias correction)"
+        if fit.info["bias_correction"]
+        else "median recruitment (no lognormal bias correction)"
+    )
     return [
         "Each stock has its own Ricker curve (Moore et al. 2021). Each future takes one posterior draw, and starts from the last broods in the table.",
         f"Fish return at these ages in every stock: {ages}. They do not stray.",

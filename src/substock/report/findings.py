@@ -49,9 +49,13 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     def beside(name: str) -> str:
         return "" if focus == NO_FISHING else f" ({percent(float(unfished[name]))} with no fishing)"
 
-    found = [f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of years{beside("stock_risk")}.']
+    found = [
+        f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of years{beside("stock_risk")}.'
+    ]
     if len(labels) > 1:
-        found[0] += f" The average site is below its own limit in {percent(float(row.local_risk))} of years{beside('local_risk')}."
+        found[0] += (
+            f" The average site is below its own limit in {percent(float(row.local_risk))} of years{beside('local_risk')}."
+        )
         found.append(
             f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
             f"limit{beside('hidden_risk')}. A stock-wide view does not show this."
@@ -84,21 +88,32 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             return [f'"{focus}" yields {_quantity(results, base)} a year on average.'] if fished else []
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
         risk = percent(float(data.local_risk.sel(policy=safest)))
-        return [f"The study sets no objectives. Of the policies that fish, local risk is lowest ({risk}) under {cost(safest)}; in brackets is the {compared}."]
+        return [
+            f"The study sets no objectives. Of the policies that fish, local risk is lowest ({risk}) under {cost(safest)}; in brackets is the {compared}."
+        ]
     found = []
     for objective in results.study.objectives:
         unfished = data.sel(policy=NO_FISHING, objective=objective.label)
         if not unfished.objective_met:
             failing = (unfished.objective_by_site > objective.allowed).values
-            where = f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
+            where = (
+                f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}"
+                if failing.any()
+                else ""
+            )
             found.append(
                 f'The objective "{objective.label}" fails{where} even with no fishing. '
                 "Consider a limit on the risk that fishing adds (max_added_risk) instead."
             )
-    passing = sorted((name for name in fished if data.meets_objectives.sel(policy=name) and catch[name] > 0), key=lambda name: -catch[name])
+    passing = sorted(
+        (name for name in fished if data.meets_objectives.sel(policy=name) and catch[name] > 0),
+        key=lambda name: -catch[name],
+    )
     goals = listed(objective.description for objective in results.study.objectives)
     if passing:
-        found.append(f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: {compared}.")
+        found.append(
+            f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: {compared}."
+        )
     elif fished:
         found.append(f"The objectives are that {goals}. No policy that catches any fish meets them all.")
     return found
@@ -108,13 +123,23 @@ def _tuned(results: Results) -> list[str]:
     if "tuning" not in results.tables:
         return []
     table, policies = results.tables["tuning"], {policy.name: policy for policy in results.study.policies}
-    found = [f'Nothing in the range searched meets the objectives for "{name}"; the nearest policy is shown in its place.' for name in table.policy[~table.feasible]]
+    found = [
+        f'Nothing in the range searched meets the objectives for "{name}"; the nearest policy is shown in its place.'
+        for name in table.policy[~table.feasible]
+    ]
     feasible = table[table.feasible & (table.mean_catch > 0)]
-    found += [f'For "{name}", the objectives are met only by not fishing.' for name in table.policy[table.feasible & (table.mean_catch <= 0)]]
+    found += [
+        f'For "{name}", the objectives are met only by not fishing.'
+        for name in table.policy[table.feasible & (table.mean_catch <= 0)]
+    ]
     if results.study.sweep:
         for _, rows in table.groupby("scenario"):
-            catches = listed(f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
-            found.append(f"Tuned for {scenarios_of(results.study)[rows.scenario.iloc[0]].name}, mean catch is {catches}.")
+            catches = listed(
+                f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples()
+            )
+            found.append(
+                f"Tuned for {scenarios_of(results.study)[rows.scenario.iloc[0]].name}, mean catch is {catches}."
+            )
     elif len(feasible):
         best = feasible.loc[feasible.mean_catch.idxmax()]
         words = policy_in_words(policies[best.policy])
@@ -124,7 +149,11 @@ def _tuned(results: Results) -> list[str]:
         )
     if "holds_within_2_se" in table:
         for row in feasible[~feasible.meets_objectives].itertuples():
-            how = "by less than two standard errors" if row.holds_within_2_se else "by more than two standard errors. Use more replicates"
+            how = (
+                "by less than two standard errors"
+                if row.holds_within_2_se
+                else "by more than two standard errors. Use more replicates"
+            )
             found.append(f'On fresh replicates, "{row.policy}" misses an objective {how}.')
     return found
 
@@ -137,14 +166,18 @@ def _across_scenarios(results: Results) -> list[str]:
         return f"{show(float(row[name].min()))} to {show(float(row[name].max()))}"
 
     worst = int(row.hidden_risk.values.argmax())
-    found = [f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and stock risk from {span("stock_risk")}.']
+    found = [
+        f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and stock risk from {span("stock_risk")}.'
+    ]
     if row.hidden_risk[worst] > 0:
         found.append(
             f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} of years the "
             "stock looks safe while some site is below its limit."
         )
     if "recovery_years" in row:
-        found.append(f"Recovery takes from {span('recovery_years', amount)} years, and fails in {span('non_recovery')} of futures.")
+        found.append(
+            f"Recovery takes from {span('recovery_years', amount)} years, and fails in {span('non_recovery')} of futures."
+        )
     table = results.robustness().iloc[1:]
     if "scenarios_passed" in table and len(table):
         robust = table[table.scenarios_passed == len(scenarios)]

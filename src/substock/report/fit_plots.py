@@ -42,10 +42,24 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """A site's estimated spawning biomass with its 90% band, beside its surveys and catches."""
     ax = style.own_axes(ax)
     index, years = _site(fit, site, "biomass", ax), fit.observed.year.values
-    style.band(ax, years, np.quantile(fit.draws("spawners")[..., index], LEVELS, axis=0), style.BLUE, "estimated spawners")
+    style.band(
+        ax,
+        years,
+        np.quantile(fit.draws("spawners")[..., index], LEVELS, axis=0),
+        style.BLUE,
+        "estimated spawners",
+    )
     ax.plot(years, fit.observed.spawners[:, index], "o", color="black", markersize=2.5, label="survey")
     if "catch" in fit.observed:
-        ax.vlines(years, 0, fit.observed.catch[:, index].fillna(0), color=style.ORANGE, linewidth=2.5, label="catch", zorder=0)
+        ax.vlines(
+            years,
+            0,
+            fit.observed.catch[:, index].fillna(0),
+            color=style.ORANGE,
+            linewidth=2.5,
+            label="catch",
+            zorder=0,
+        )
     ax.set(xlabel="Year", ylabel=style.with_unit("Biomass", fit.info["unit"]), ylim=(0, None))
     style.amounts(ax.yaxis, 4)
     style.whole_years(ax.xaxis)
@@ -66,7 +80,12 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     ax.plot(x, x, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
     ax.axvline(smsy, color=style.RED, linewidth=1, linestyle="--", label="Smsy")
     unit = fit.info["unit"]
-    ax.set(xlabel=style.with_unit("Spawners", unit), ylabel=style.with_unit("Recruits", unit), xlim=(0, x[-1]), ylim=(0, None))
+    ax.set(
+        xlabel=style.with_unit("Spawners", unit),
+        ylabel=style.with_unit("Recruits", unit),
+        xlim=(0, x[-1]),
+        ylim=(0, None),
+    )
     style.amounts(ax.xaxis, 3)
     style.amounts(ax.yaxis, 4)
     return ax
@@ -79,7 +98,9 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
     ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
     style.band(ax, data.year, data.simulated.values, style.BLUE, "simulated")
     ax.plot(data.year, data.history, color="black", marker="o", markersize=2.5, linewidth=1, label="history")
-    ax.set(xlabel="Year", ylabel=style.with_unit("Abundance before fishing", fit.info["unit"]), ylim=(0, None))
+    ax.set(
+        xlabel="Year", ylabel=style.with_unit("Abundance before fishing", fit.info["unit"]), ylim=(0, None)
+    )
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=2, loc="upper left")
@@ -103,9 +124,22 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
     for index, (label, rows) in enumerate(status.groupby(by, sort=False) if by else [("", status)]):
         look, x, y = style.look(index), rows.s_over_smsy, rows.u_over_umsy
         if "s_over_smsy_low" in rows:
-            ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.7, alpha=0.5)
-            ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.7, alpha=0.5)
-        ax.plot(x, y, linestyle="none", markersize=5 if few else 1.5, alpha=1 if few else 0.4, label=style.text(label), rasterized=not few, **look)
+            ax.hlines(
+                y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.7, alpha=0.5
+            )
+            ax.vlines(
+                x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.7, alpha=0.5
+            )
+        ax.plot(
+            x,
+            y,
+            linestyle="none",
+            markersize=5 if few else 1.5,
+            alpha=1 if few else 0.4,
+            label=style.text(label),
+            rasterized=not few,
+            **look,
+        )
         bins = 16 if few else 40
         above.hist(x, bins, (0, right), color=look["color"], alpha=0.45)
         beside.hist(y, bins, (0, top), color=look["color"], alpha=0.45, orientation="horizontal")
@@ -123,7 +157,13 @@ def yield_profile(profiles: pd.DataFrame, site: str, ax: Axes | None = None) -> 
     if rows.empty:
         raise InputError(unknown("site", site, profiles.site.unique()))
     ax.plot(rows.escapement, rows.probability, color=style.BLUE)
-    ax.set(title=style.text(site, 26, 2), xlabel="Escapement", ylabel="Chance of a near-maximum yield", ylim=(0, 1.03), xlim=(0, None))
+    ax.set(
+        title=style.text(site, 26, 2),
+        xlabel="Escapement",
+        ylabel="Chance of a near-maximum yield",
+        ylim=(0, 1.03),
+        xlim=(0, None),
+    )
     ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
     style.amounts(ax.xaxis, 3)
     return ax
@@ -132,8 +172,14 @@ def yield_profile(profiles: pd.DataFrame, site: str, ax: Axes | None = None) -> 
 def equilibrium_tradeoff(fit: Fit) -> Figure:
     table, figure = harvest_tradeoff(fit), style.new_figure(3.2)
     left, right = figure.subplots(1, 2)
-    for ax, name, colour in ((left, "yield", style.BLUE), (right, "overfished", style.ORANGE), (right, "lost", style.RED)):
-        style.band(ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name)
+    for ax, name, colour in (
+        (left, "yield", style.BLUE),
+        (right, "overfished", style.ORANGE),
+        (right, "lost", style.RED),
+    ):
+        style.band(
+            ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name
+        )
         ax.set(xlabel="Harvest rate on all stocks", xlim=(0, 0.95))
         style.percents(ax.xaxis)
     left.set(ylabel=style.with_unit("Equilibrium yield", fit.info["unit"]), ylim=(0, None))

@@ -16,7 +16,10 @@ from substock.report.wording import amount, decimal, percent, site_labels
 
 
 def _interval(frame: pd.DataFrame, name: str, show: Callable[[float], str] = amount) -> list[str]:
-    return [f"{show(mid)} ({show(low)}–{show(high)})" for mid, low, high in frame[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
+    return [
+        f"{show(mid)} ({show(low)}–{show(high)})"
+        for mid, low, high in frame[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    ]
 
 
 def _only_some(fit: Fit) -> str:
@@ -25,9 +28,18 @@ def _only_some(fit: Fit) -> str:
 
 def status_section(page: Page, fit: Fit) -> None:
     page.section("Stock status")
-    points, zones, by_period = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit), benchmarks.status(fit)
+    points, zones, by_period = (
+        benchmarks.reference_points(fit),
+        benchmarks.benchmark_status(fit),
+        benchmarks.status(fit),
+    )
     profiles = benchmarks.yield_profiles(fit)
-    tables = {"reference_points": points, "benchmark_status": zones, "status": by_period, "yield_profiles": profiles}
+    tables = {
+        "reference_points": points,
+        "benchmark_status": zones,
+        "status": by_period,
+        "yield_profiles": profiles,
+    }
     for name, frame in {**tables, "harvest_tradeoff": benchmarks.harvest_tradeoff(fit)}.items():
         page.csv(name, frame)
     chance = zones.apply(lambda row: f"{row.zone} ({row[f'p_{row.zone}']:.0%})", axis=1)
@@ -67,7 +79,8 @@ def status_section(page: Page, fit: Fit) -> None:
     page.figure(
         "yield_profiles",
         lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.yield_profile(profiles, site, ax)),
-        "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield." + _only_some(fit),
+        "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield."
+        + _only_some(fit),
     )
 
 
@@ -75,17 +88,37 @@ def fit_section(page: Page, fit: Fit) -> None:
     page.section("The fit to the data")
     found, checks = fit.info["diagnostics"], []
     if fit.model == "brood":
-        caption = "Recruits against spawners. The band is the 90% interval of the curve, not of single broods."
-        page.figure("fit", lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.stock_recruit(fit, site, ax)), caption + _only_some(fit))
-        page.paragraph("The posterior draws are independent, so there are no chains whose convergence needs checking.")
+        caption = (
+            "Recruits against spawners. The band is the 90% interval of the curve, not of single broods."
+        )
+        page.figure(
+            "fit",
+            lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.stock_recruit(fit, site, ax)),
+            caption + _only_some(fit),
+        )
+        page.paragraph(
+            "The posterior draws are independent, so there are no chains whose convergence needs checking."
+        )
     else:
         caption = "Estimated spawning biomass, with 90% bands. Bands widen where a survey is missing."
-        page.figure("fit", lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)), caption)
+        page.figure(
+            "fit",
+            lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
+            caption,
+        )
         checks += [
             ("Largest R-hat", f"{found['rhat']:.3f}", f"at most {MOST_RHAT}", found["rhat"] <= MOST_RHAT),
-            ("Smallest effective sample size", f"{found['ess']:.0f}", f"at least {LEAST_ESS}", found["ess"] >= LEAST_ESS),
+            (
+                "Smallest effective sample size",
+                f"{found['ess']:.0f}",
+                f"at least {LEAST_ESS}",
+                found["ess"] >= LEAST_ESS,
+            ),
             ("Divergent transitions", f"{found['divergent']:.2%}", "under 1%", found["divergent"] < 0.01),
-            *((f"Predictive p: {name}", decimal(p), "between 0.01 and 0.99", 0.01 <= p <= 0.99) for name, p in found["predictive"].items()),
+            *(
+                (f"Predictive p: {name}", decimal(p), "between 0.01 and 0.99", 0.01 <= p <= 0.99)
+                for name, p in found["predictive"].items()
+            ),
         ]
         _parameters(page, fit)
     if "hindcast" in found:
@@ -97,15 +130,25 @@ def fit_section(page: Page, fit: Fit) -> None:
             f"history's level, not its ups and downs. Mean abundance is {ratio['median']:.2f} times history's "
             f"(90% of runs: {ratio['low']:.2f} to {ratio['high']:.2f}); expect projected catches to be off in the same direction.",
         )
-        checks.append(("Hindcast ratio", decimal(ratio["median"]), "between 0.5 and 2", 0.5 <= ratio["median"] <= 2))
+        checks.append(
+            ("Hindcast ratio", decimal(ratio["median"]), "between 0.5 and 2", 0.5 <= ratio["median"] <= 2)
+        )
     if checks:
         rows = [(*check[:3], "pass" if check[3] else "fail") for check in checks]
         page.table(pd.DataFrame(rows, columns=["Check", "Value", "Wanted", "Verdict"]))
 
 
 def _parameters(page: Page, fit: Fit) -> None:
-    draws = {"reference_biomass": fit.draws("biomass").mean(axis=1), **{name: fit.draws(name) for name in ("survival", "beta", "process_sd")}}
-    table = pd.DataFrame({"site": fit.sites, **{key: v for name, each in draws.items() for key, v in benchmarks.interval(name, each).items()}})
+    draws = {
+        "reference_biomass": fit.draws("biomass").mean(axis=1),
+        **{name: fit.draws(name) for name in ("survival", "beta", "process_sd")},
+    }
+    table = pd.DataFrame(
+        {
+            "site": fit.sites,
+            **{key: v for name, each in draws.items() for key, v in benchmarks.interval(name, each).items()},
+        }
+    )
     page.csv("parameters", table)
     shown = {
         "Site": site_labels(fit, fit.sites),
@@ -113,9 +156,14 @@ def _parameters(page: Page, fit: Fit) -> None:
         "Survival with growth": _interval(table, "survival", decimal),
         "Compensation": _interval(table, "beta", decimal),
         "Process SD": _interval(table, "process_sd", decimal),
-        "Highest harvest rate": [percent(rate) for rate in fit.groups["constant_data"].harvest_rate.values.max(axis=0)],
+        "Highest harvest rate": [
+            percent(rate) for rate in fit.groups["constant_data"].harvest_rate.values.max(axis=0)
+        ],
     }
-    page.table(pd.DataFrame(shown), "Posterior medians with 90% intervals. Reference biomass is the mean before fishing over the fitted years.")
+    page.table(
+        pd.DataFrame(shown),
+        "Posterior medians with 90% intervals. Reference biomass is the mean before fishing over the fitted years.",
+    )
 
 
 def diversity_section(page: Page, fit: Fit) -> None:
@@ -131,12 +179,21 @@ def diversity_section(page: Page, fit: Fit) -> None:
         "autocorrelation": ("Autocorrelation", f"From one year to the next, in {of}; the mean over sites."),
         "local_cv": ("Local CV", "How much a site varies between years, weighted by size."),
         "stock_cv": ("Stock CV", "How much the total varies."),
-        "spatial_variability": ("Spatial variability", "Local CV² minus stock CV²: the variation that the total hides."),
+        "spatial_variability": (
+            "Spatial variability",
+            "Local CV² minus stock CV²: the variation that the total hides.",
+        ),
         "portfolio_effect": ("Portfolio effect", "How many times steadier the total is than its parts."),
     }
     page.section("Diversity in the data")
-    rows = [(label, str(found.summary[key]) if key == "richness" else decimal(found.summary[key]), meaning) for key, (label, meaning) in meanings.items()]
-    page.table(pd.DataFrame(rows, columns=["Measure", "Value", "Meaning"]), " ".join(["From the table itself, survey error included. No gap is filled.", *found.notes]))
+    rows = [
+        (label, str(found.summary[key]) if key == "richness" else decimal(found.summary[key]), meaning)
+        for key, (label, meaning) in meanings.items()
+    ]
+    page.table(
+        pd.DataFrame(rows, columns=["Measure", "Value", "Meaning"]),
+        " ".join(["From the table itself, survey error included. No gap is filled.", *found.notes]),
+    )
     page.csv("portfolio", pd.DataFrame([found.summary]))
     page.csv("portfolio_sites", found.sites)
 

@@ -55,7 +55,9 @@ class Page:
     def csv(self, name: str, frame: pd.DataFrame) -> None:
         write_csv(frame, self.folder / f"{name}.csv")
 
-    def table(self, frame: pd.DataFrame, caption: str = "", formats: dict[str, Callable[[float], str]] | None = None) -> None:
+    def table(
+        self, frame: pd.DataFrame, caption: str = "", formats: dict[str, Callable[[float], str]] | None = None
+    ) -> None:
         if len(frame) > MOST_ROWS:
             caption += f" The first {MOST_ROWS} of {len(frame):,} rows are shown; the CSV files have all."
         columns = []
@@ -64,9 +66,19 @@ class Page:
             show: Any = (formats or {}).get(name, amount if values.dtype.kind == "f" else str)
             cells = [show(value) for value in values]
             numeric = position > 0 and all(NUMBER.fullmatch(cell) for cell in cells)
-            verdicts = position > 0 and all(cell.split(" ")[0] in VERDICTS or cell == "not run" for cell in cells)
-            classes = [VERDICTS.get(cell.split(" ")[0], "") if verdicts else "number" * numeric for cell in cells]
-            columns.append({"name": str(name), "align": "number" * numeric, "cells": list(zip(cells, classes, strict=True))})
+            verdicts = position > 0 and all(
+                cell.split(" ")[0] in VERDICTS or cell == "not run" for cell in cells
+            )
+            classes = [
+                VERDICTS.get(cell.split(" ")[0], "") if verdicts else "number" * numeric for cell in cells
+            ]
+            columns.append(
+                {
+                    "name": str(name),
+                    "align": "number" * numeric,
+                    "cells": list(zip(cells, classes, strict=True)),
+                }
+            )
         rows = list(zip(*(column["cells"] for column in columns), strict=True))
         self.blocks.append({"kind": "table", "caption": caption.strip(), "columns": columns, "rows": rows})
 
@@ -91,10 +103,23 @@ class Page:
         shown, media = (path.with_suffix(".svg"), "svg+xml") if lacks_letters else (path, "png")
         source = f"data:image/{media};base64,{base64.b64encode(shown.read_bytes()).decode()}"
         self.figures += 1
-        self.blocks.append({"kind": "figure", "source": source, "caption": caption, "name": name, "inches": figure.get_figwidth()})
+        self.blocks.append(
+            {
+                "kind": "figure",
+                "source": source,
+                "caption": caption,
+                "name": name,
+                "inches": figure.get_figwidth(),
+            }
+        )
 
     def write(self) -> None:
-        templates = Environment(loader=PackageLoader("substock.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+        templates = Environment(
+            loader=PackageLoader("substock.report"),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+        )
         html = templates.get_template("report.html").render(page=self, version=__version__)
         (self.folder / "report.html").write_text(html, encoding="utf-8")
         self.progress("Drawing figures", self.figures, self.figures)

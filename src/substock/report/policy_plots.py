@@ -26,8 +26,16 @@ def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: 
     for index, name in enumerate(data.policy.values):
         row = data.isel(policy=index)
         ax.errorbar(
-            row[risk], row.mean_catch, 2 * row.mean_catch_se, 2 * row[f"{risk}_se"],
-            linestyle="none", markersize=7, elinewidth=0.8, label=style.text(name, 30), clip_on=False, **style.look(index),
+            row[risk],
+            row.mean_catch,
+            2 * row.mean_catch_se,
+            2 * row[f"{risk}_se"],
+            linestyle="none",
+            markersize=7,
+            elinewidth=0.8,
+            label=style.text(name, 30),
+            clip_on=False,
+            **style.look(index),
         )
     ax.set(xlabel=metric(risk).label, ylabel=style.with_unit("Mean yearly catch", results.study.unit))
     ax.set_xlim(0, max(1.08 * float(data[risk].max()), 0.01))
@@ -53,13 +61,26 @@ def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axe
     if "frontier" not in results.tables:
         raise InputError("these results have no frontier. It comes from tune().")
     ax = style.own_axes(ax)
-    points, winners = (table[table.scenario == scenario] for table in (results.tables["frontier"], results.tables["tuning"]))
+    points, winners = (
+        table[table.scenario == scenario] for table in (results.tables["frontier"], results.tables["tuning"])
+    )
     for index, winner in enumerate(winners.itertuples()):
         line, look = points[points.search == winner.search], style.look(index)
-        ax.plot(line.local_risk, line.mean_catch, color=look["color"], linewidth=1.4, linestyle=("-", "--", ":")[index % 3], label=style.text(winner.search, 30))
+        ax.plot(
+            line.local_risk,
+            line.mean_catch,
+            color=look["color"],
+            linewidth=1.4,
+            linestyle=("-", "--", ":")[index % 3],
+            label=style.text(winner.search, 30),
+        )
         ax.plot(winner.local_risk, winner.mean_catch, markersize=9, markeredgecolor="black", **look)
     for objective in results.study.objectives:
-        if objective.scale == "average_site" and objective.probability is not None and objective.limit is None:
+        if (
+            objective.scale == "average_site"
+            and objective.probability is not None
+            and objective.limit is None
+        ):
             ax.axvline(objective.allowed, color=style.GREY, linewidth=0.8, linestyle="--")
     ax.set(xlabel="Local risk", ylabel=style.with_unit("Mean yearly catch", results.study.unit))
     ax.set_xlim(left=0)
@@ -79,7 +100,15 @@ def site_risk(results: Results, scenario: int = 0, ax: Axes | None = None) -> Ax
     upright = len(policies) <= 6
     columns = [style.text(name, 14 if upright else 26, 3 if upright else 1) for name in policies]
     cell = (lambda value: f"{value:.0%}") if len(policies) <= 14 else None
-    mesh = style.heat_map(ax, risk.values.T, columns, [style.text(site, 32, 1) for site in sites], (0, max(float(risk.max()), 0.2)), style.RISK_COLOURS, cell)
+    mesh = style.heat_map(
+        ax,
+        risk.values.T,
+        columns,
+        [style.text(site, 32, 1) for site in sites],
+        (0, max(float(risk.max()), 0.2)),
+        style.RISK_COLOURS,
+        cell,
+    )
     ax.xaxis.tick_top()
     ax.tick_params(length=0)
     if not upright:
@@ -96,15 +125,21 @@ def kept_trajectories(results: Results, scenario: int) -> xr.Dataset:
     return results.data.isel(scenario=scenario)
 
 
-def trajectories(results: Results, policy: str, site: str | None = None, scenario: int = 0, ax: Axes | None = None) -> Axes:
+def trajectories(
+    results: Results, policy: str, site: str | None = None, scenario: int = 0, ax: Axes | None = None
+) -> Axes:
     """Spawners at a site, or in the whole stock: the median and 80% band, beside those without fishing."""
     ax, data = style.own_axes(ax), kept_trajectories(results, scenario)
     data = data[["spawners", "site_limit"]]
     data = data.sum("site", min_count=1) if site is None else pick(data, "site", site)
     for name, colour in {NO_FISHING: style.GREY, policy: style.BLUE}.items():
         spawners = pick(data, "policy", name).spawners.dropna("trajectory", how="all")
-        style.band(ax, data.year, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1), colour, style.text(name, 40))
-    ax.axhline(float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)")
+        style.band(
+            ax, data.year, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1), colour, style.text(name, 40)
+        )
+    ax.axhline(
+        float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)"
+    )
     ax.set(title="Whole stock" if site is None else style.text(site_labels(results.fit, [site])[0], 26, 2))
     ax.set(xlabel="Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
     ax.set_ylim(bottom=0)
@@ -114,7 +149,12 @@ def trajectories(results: Results, policy: str, site: str | None = None, scenari
 
 
 def all_trajectories(results: Results, policy: str) -> Figure:
-    risk = results.data.site_risk.isel(scenario=0).sel(policy=policy).to_series().sort_values(ascending=False, kind="stable")
+    risk = (
+        results.data.site_risk.isel(scenario=0)
+        .sel(policy=policy)
+        .to_series()
+        .sort_values(ascending=False, kind="stable")
+    )
     sites = [None, *risk.index[: MOST_PANELS - 1]] if len(risk) > 1 else [None]
     figure, axes = style.panels(len(sites))
     for site, ax in zip(sites, axes, strict=True):

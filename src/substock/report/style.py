@@ -14,7 +14,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from substock.core.arrays import Array
 
 # Okabe and Ito's palette, which is safe for the common kinds of colour blindness.
-BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#666666"
+BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
 COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#000000")
 MARKERS = "osD^vP*Xph"
 RISK_COLOURS, AMOUNT_COLOURS = colormaps["YlOrBr"], colormaps["GnBu"]
@@ -96,17 +104,38 @@ def shared_legend(figure: Figure, ax: Axes, columns: int = 4) -> None:
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 
-def heat_map(ax: Axes, values: Array, columns: Sequence[Any], rows: Sequence[Any], limits: tuple[float, float], colours: Any, cell: Any = None) -> Any:
+def heat_map(
+    ax: Axes,
+    values: Array,
+    columns: Sequence[Any],
+    rows: Sequence[Any],
+    limits: tuple[float, float],
+    colours: Any,
+    cell: Any = None,
+) -> Any:
     """Rows run upwards. `cell` formats the number that is written in each cell."""
-    mesh = ax.pcolormesh(values, cmap=colours, vmin=limits[0], vmax=limits[1] if limits[1] > limits[0] else limits[0] + 1)
+    mesh = ax.pcolormesh(
+        values, cmap=colours, vmin=limits[0], vmax=limits[1] if limits[1] > limits[0] else limits[0] + 1
+    )
     for axis, labels, most in ((ax.xaxis, columns, 14), (ax.yaxis, rows, 80)):
         shown = np.arange(0, len(labels), math.ceil(len(labels) / most))
-        axis.set_ticks(shown + 0.5, [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in shown])
+        axis.set_ticks(
+            shown + 0.5,
+            [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in shown],
+        )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     for (row, column), value in np.ndenumerate(values) if cell else ():
         if np.isfinite(value):
-            ax.text(column + 0.5, row + 0.5, cell(value), ha="center", va="center", fontsize=8.5, color="white" if mesh.norm(value) > 0.6 else "black")
+            ax.text(
+                column + 0.5,
+                row + 0.5,
+                cell(value),
+                ha="center",
+                va="center",
+                fontsize=8.5,
+                color="white" if mesh.norm(value) > 0.6 else "black",
+            )
     return mesh
 
 

@@ -38,7 +38,14 @@ def sweep_lines(results: Results, name: str, parameter: str, ax: Axes | None = N
     for index, (policy, rows) in enumerate(summary.groupby("policy", sort=False)):
         means = rows.groupby(parameter, sort=numeric)[name].mean()
         x = means.index if numeric else np.arange(len(means))
-        ax.plot(x, means, markersize=4 if numeric else 7, linestyle="-" if numeric else ":", label=style.text(policy, 30), **style.look(index))
+        ax.plot(
+            x,
+            means,
+            markersize=4 if numeric else 7,
+            linestyle="-" if numeric else ":",
+            label=style.text(policy, 30),
+            **style.look(index),
+        )
     if not numeric:
         ax.set_xticks(x, [style.text(label, 14) for label in means.index], rotation=30 * (len(x) > 4))
     ax.set(xlabel=axis_label(results, parameter), ylabel=style.text(heading(name, results.study.unit), 30))
@@ -55,7 +62,15 @@ def line_panels(results: Results, names: Sequence[str], parameter: str) -> Figur
     return figure
 
 
-def sweep_map(results: Results, name: str, policy: str, x: str, y: str, limits: tuple[float, float] | None = None, ax: Axes | None = None) -> Axes:
+def sweep_map(
+    results: Results,
+    name: str,
+    policy: str,
+    x: str,
+    y: str,
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """A heat map of a metric over two swept parameters. With `limits`, the caller draws the colour bar."""
     ax, summary = style.own_axes(ax), results.summary
     _require(results, summary, name, [x, y])
@@ -73,18 +88,30 @@ def sweep_map(results: Results, name: str, policy: str, x: str, y: str, limits: 
 
 def draw_grid(ax: Axes, grid: pd.DataFrame, name: str, limits: tuple[float, float] | None = None) -> None:
     values = np.where(np.isfinite(grid.to_numpy(dtype=float)), grid, np.nan)
-    columns, rows = ([style.text(label, 16, 2) if isinstance(label, str) else label for label in axis.tolist()] for axis in (grid.columns, grid.index))
-    colours = style.RISK_COLOURS if name.removesuffix("_median").endswith(("risk", "extirpated", "lost_sites", "recovery", "years")) else style.AMOUNT_COLOURS
+    columns, rows = (
+        [style.text(label, 16, 2) if isinstance(label, str) else label for label in axis.tolist()]
+        for axis in (grid.columns, grid.index)
+    )
+    colours = (
+        style.RISK_COLOURS
+        if name.removesuffix("_median").endswith(("risk", "extirpated", "lost_sites", "recovery", "years"))
+        else style.AMOUNT_COLOURS
+    )
     style.heat_map(ax, values, columns, rows, limits or (np.nanmin(values), np.nanmax(values)), colours)
     ax.tick_params(labelsize=8)
     ax.tick_params(axis="x", labelrotation=90 * (sum(len(str(label)) + 1 for label in columns) > 16))
 
 
 def colour_bar(ax: Axes, beside: list[Axes], name: str, label: str) -> None:
-    _scale(ax.figure.colorbar(ax.collections[0], ax=beside, label=style.text(label, 26), aspect=14).ax.yaxis, name)
+    _scale(
+        ax.figure.colorbar(ax.collections[0], ax=beside, label=style.text(label, 26), aspect=14).ax.yaxis,
+        name,
+    )
 
 
-def map_panels(results: Results, names: Sequence[str], policies: Sequence[str], x: str, y: str, one_scale: bool = False) -> Figure:
+def map_panels(
+    results: Results, names: Sequence[str], policies: Sequence[str], x: str, y: str, one_scale: bool = False
+) -> Figure:
     """A row per metric and a column per policy."""
     figure = style.new_figure(0.6 + 2.0 * len(names), min(style.WIDTH + 1, 2.2 + 2.6 * len(policies)))
     axes = figure.subplots(len(names), len(policies), squeeze=False)
@@ -107,10 +134,22 @@ def tuned_catch(results: Results, ax: Axes | None = None) -> Axes:
     numeric = len(results.swept) == 1 and table[key].dtype.kind in "fi"
     for index, (search, rows) in enumerate(table.groupby("search", sort=False)):
         rows = rows.sort_values(key) if numeric else rows
-        ax.errorbar(rows[key] if numeric else rows.scenario, rows.mean_catch.where(rows.feasible), 2 * rows.mean_catch_se, label=style.text(search, 30), **style.look(index))
+        ax.errorbar(
+            rows[key] if numeric else rows.scenario,
+            rows.mean_catch.where(rows.feasible),
+            2 * rows.mean_catch_se,
+            label=style.text(search, 30),
+            **style.look(index),
+        )
     if not numeric:
-        ax.set_xticks(rows.scenario, [style.text(", ".join(map(str, labels)), 14) for labels in rows[results.swept].to_numpy()])
-    ax.set(xlabel=axis_label(results, key) if numeric else "Scenario", ylabel=style.with_unit("Mean yearly catch", results.study.unit))
+        ax.set_xticks(
+            rows.scenario,
+            [style.text(", ".join(map(str, labels)), 14) for labels in rows[results.swept].to_numpy()],
+        )
+    ax.set(
+        xlabel=axis_label(results, key) if numeric else "Scenario",
+        ylabel=style.with_unit("Mean yearly catch", results.study.unit),
+    )
     ax.set_ylim(bottom=0)
     style.amounts(ax.yaxis)
     ax.legend()

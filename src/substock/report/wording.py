@@ -88,7 +88,9 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
     """Each site's code, with its name where the table had one."""
     names = dict(zip(fit.sites, fit.observed.site_name.values.tolist(), strict=True)) if fit else {}
     found = [names.get(site, "") for site in sites]
-    return [f"{site} {name}" if name and name != site else site for site, name in zip(sites, found, strict=True)]
+    return [
+        f"{site} {name}" if name and name != site else site for site, name in zip(sites, found, strict=True)
+    ]
 
 
 def limit_in_words(study: Study) -> str:
@@ -98,7 +100,11 @@ def limit_in_words(study: Study) -> str:
         reference = "its mean biomass before fishing over the fitted years (this is not unfished biomass, B₀)"
     elif getattr(study.population, "reference", None) is not None:
         reference = "its given reference abundance"
-    base = {"reference": reference, "smsy": "Smsy", "sgen": "Sgen, the spawners that rebuild to Smsy in one generation"}[of]
+    base = {
+        "reference": reference,
+        "smsy": "Smsy",
+        "sgen": "Sgen, the spawners that rebuild to Smsy in one generation",
+    }[of]
     return base if share == 1 else f"{100 * share:.4g}% of {base}"
 
 
@@ -109,19 +115,30 @@ def _share(value: float) -> str:
 def _rule_in_words(rule: object) -> str:
     match rule:
         case rules.Threshold():
-            cutoff = f", but never leaving less than {_share(rule.cutoff)} of its reference abundance" * bool(rule.cutoff)
+            cutoff = f", but never leaving less than {_share(rule.cutoff)} of its reference abundance" * bool(
+                rule.cutoff
+            )
             return f"A quota of {_share(rule.rate)} of the surveyed stock{cutoff}"
         case rules.Ramp():
             return f"A harvest rate that rises from zero at {_share(rule.lower)} of reference abundance to {_share(rule.rate)} at {_share(rule.upper)}"
         case rules.Escapement():
-            goals = "the given goals" if rule.goal is not None else "Smsy" if rule.discount is None else f"the best escapement at a discount factor of {rule.discount:g}"
-            goals = goals if rule.goal_scale == 1 else f"{rule.goal_scale:.3g} × {goals}"
-            how = {0.0: "one harvest rate for all sites, set by the summed run", 1.0: "each site fished by its own run"}.get(
-                rule.control, f"each site's rate is {_share(rule.control)} its own and the rest stock-wide"
+            goals = (
+                "the given goals"
+                if rule.goal is not None
+                else "Smsy"
+                if rule.discount is None
+                else f"the best escapement at a discount factor of {rule.discount:g}"
             )
+            goals = goals if rule.goal_scale == 1 else f"{rule.goal_scale:.3g} × {goals}"
+            how = {
+                0.0: "one harvest rate for all sites, set by the summed run",
+                1.0: "each site fished by its own run",
+            }.get(rule.control, f"each site's rate is {_share(rule.control)} its own and the rest stock-wide")
             return f"Take {'the' if rule.intensity == 1 else f'{_share(rule.intensity)} of the'} surplus over {goals}; {how}"
         case rules.PastRates():
-            return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
+            return (
+                "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
+            )
         case rules.SiteRates():
             return "A set harvest rate at each site"
         case rules.SiteQuotas():
@@ -142,11 +159,17 @@ def policy_in_words(policy: Policy) -> str:
     if policy.allocation or isinstance(policy.rule, rules.Threshold | rules.Ramp):
         parts.append(spread[policy.allocation.kind if policy.allocation else "proportional"])
     if policy.areas:
-        parts.append("set for each site alone" if isinstance(policy.areas, str) else f"set separately for {listed(policy.areas)}")
+        parts.append(
+            "set for each site alone"
+            if isinstance(policy.areas, str)
+            else f"set separately for {listed(policy.areas)}"
+        )
     if policy.closed:
         parts.append(f"closed at {listed(policy.closed)}")
     if policy.rotation:
-        parts.append(f"{len(policy.rotation.sites)} sets of sites close in turn, for {policy.rotation.years} year(s) each")
+        parts.append(
+            f"{len(policy.rotation.sites)} sets of sites close in turn, for {policy.rotation.years} year(s) each"
+        )
     if policy.local_cutoff:
         parts.append(f"a site closes under {_share(policy.local_cutoff)} of its reference abundance")
     if policy.local_floor:

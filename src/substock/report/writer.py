@@ -25,7 +25,12 @@ def save_results(results: Results, out: str | Path, progress: Progress = silent)
 
 def write_data(results: Results, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    tables = {"summary": results.summary, "sites": results.sites, "groups": results.groups, "objectives": results.objectives}
+    tables = {
+        "summary": results.summary,
+        "sites": results.sites,
+        "groups": results.groups,
+        "objectives": results.objectives,
+    }
     for name, frame in {**tables, **results.tables}.items():
         if len(frame):
             write_csv(frame, folder / f"{name}.csv")
@@ -67,6 +72,9 @@ def write_everything(results: Results, folder: Path, progress: Progress) -> None
         page.heading("How the table was read")
         page.bullets(fit.info["notes"])
     text = study_text(study)
-    page.listing("Every setting, defaults included", text if len(text) < LISTED_CHARACTERS else "These are in study.toml.")
+    page.listing(
+        "Every setting, defaults included",
+        text if len(text) < LISTED_CHARACTERS else "These are in study.toml.",
+    )
     page.paragraph(f"Input hash: {results.data.attrs['input_hash'][:16]}.")
     page.write()

@@ -95,7 +95,9 @@ class Objective(Spec):
         who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
             self.scale, f"the range of {self.group}"
         )
-        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
+        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[
+            self.limit_of or "reference"
+        ]
         limit = "its limit" if self.limit is None else f"{self.limit:g} of {of}"
         if self.probability is not None:
             return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"
@@ -106,7 +108,9 @@ class Objective(Spec):
     def label(self) -> str:
         return self.name or self.description
 
-    def measure(self, spawners: Array, limits: Array, scored: Metrics, dynamics: Dynamics, groups: dict[str, Array]) -> Array:
+    def measure(
+        self, spawners: Array, limits: Array, scored: Metrics, dynamics: Dynamics, groups: dict[str, Array]
+    ) -> Array:
         """(site or 1, replicate) values, of which the largest mean is held against `allowed`."""
         if self.max_catch_aav is not None:
             return scored["catch_aav"][None]

@@ -32,7 +32,9 @@ def pooled_recruits(dynamics: Dynamics, total: Array) -> Array:
     return dynamics.expected_recruits(total[:, None] * ratio(reference, reference.sum(axis=0))).sum(axis=1)
 
 
-def recovery_metrics(history: History, dynamics: Dynamics, first: int, last: int, scoring: Scoring) -> Metrics:
+def recovery_metrics(
+    history: History, dynamics: Dynamics, first: int, last: int, scoring: Scoring
+) -> Metrics:
     """`first` and `last` index the years of the first and the last disturbance."""
     assert history.recruits is not None
     spawners, reference = history.spawners, filled(dynamics.reference, dynamics.block.shape)

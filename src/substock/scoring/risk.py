@@ -3,7 +3,7 @@
 import numpy as np
 
 from substock.core.arrays import Array, ratio
-from substock.core.jit import kernel
+from substock.core.jit import kernel, zeros
 from substock.scoring.history import Metrics
 
 
@@ -17,7 +17,9 @@ def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
 def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
     """Score (year, site, replicate) histories against (site, replicate) limits."""
     years = len(spawners)
-    below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(spawners, catch, limits)
+    below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(
+        spawners, catch, limits
+    )
     stock_below = stock < limits.sum(axis=0)
     mean, freedom = total / years, max(years - 1, 1)
     sd = np.sqrt(np.maximum(squares - years * (mean - spawners[0]) ** 2, 0) / freedom)
@@ -48,13 +50,23 @@ def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
 def _tally(spawners: Array, catch: Array, limits: Array) -> tuple[Array, ...]:
     """One pass over the histories. Squares are taken about the first year, which keeps a small CV accurate."""
     years, sites, replicates = spawners.shape
-    below, collapses, total, squares, caught = np.zeros((5, sites, replicates))
-    stock, stock_catch, sites_below = np.zeros((3, years, replicates))
-    was_low = np.empty(replicates)
+    below, collapses, total = zeros(sites, replicates), zeros(sites, replicates), zeros(sites, replicates)
+    squares, caught = zeros(sites, replicates), zeros(sites, replicates)
+    stock, stock_catch, sites_below = (
+        zeros(years, replicates),
+        zeros(years, replicates),
+        zeros(years, replicates),
+    )
     for site in range(sites):
         limit, first = limits[site], spawners[0, site]
-        low_years, starts, summed, squared, landed = below[site], collapses[site], total[site], squares[site], caught[site]
-        was_low[:] = 0.0
+        low_years, starts, summed, squared, landed = (
+            below[site],
+            collapses[site],
+            total[site],
+            squares[site],
+            caught[site],
+        )
+        was_low = zeros(1, replicates)[0]
         for year in range(years):
             alive, taken = spawners[year, site], catch[year, site]
             all_alive, all_taken, all_low = stock[year], stock_catch[year], sites_below[year]
@@ -68,7 +80,7 @@ def _tally(spawners: Array, catch: Array, limits: Array) -> tuple[Array, ...]:
             for r in range(replicates):
                 summed[r] += alive[r]
                 all_alive[r] += alive[r]
-                squared[r] += (alive[r] - first[r]) ** 2
+                squared[r] += (alive[r] - first[r]) * (alive[r] - first[r])
             for r in range(replicates):
                 landed[r] += taken[r]
                 all_taken[r] += taken[r]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError
 from substock.core.jit import kernel
 from substock.lifecycles.dynamics import Dynamics, is_cycling
 from substock.scoring.history import Metrics
@@ -20,8 +21,12 @@ def kobe_classes(spawner_ratio: Array, rate_ratio: Array) -> dict[str, Array]:
     }
 
 
-def status_metrics(spawners: Array, catch: Array, scored: Metrics, dynamics: Dynamics, extirpation: float) -> Metrics:
-    scarce, rates, runs = _tally(spawners, catch, filled(extirpation * dynamics.reference, spawners.shape[1:]))
+def status_metrics(
+    spawners: Array, catch: Array, scored: Metrics, dynamics: Dynamics, extirpation: float
+) -> Metrics:
+    scarce, rates, runs = _tally(
+        spawners, catch, filled(extirpation * dynamics.reference, spawners.shape[1:])
+    )
     extirpated = scarce > len(spawners) / 2
     spawner_ratio = ratio(scored["site_mean_spawners"], dynamics.msy.escapement, np.nan)
     rate_ratio = ratio(ratio(rates, runs), dynamics.umsy, np.nan)
@@ -39,7 +44,8 @@ def status_metrics(spawners: Array, catch: Array, scored: Metrics, dynamics: Dyn
 def _tally(spawners: Array, catch: Array, threshold: Array) -> tuple[Array, Array, Array]:
     """Years under the threshold, summed harvest rates, and years with a run to take them from."""
     years, sites, replicates = spawners.shape
-    scarce, rates, runs = np.zeros((3, sites, replicates))
+    shape = (sites, replicates)
+    scarce, rates, runs = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     for site in range(sites):
         low, summed, counted, line = scarce[site], rates[site], runs[site], threshold[site]
         for year in range(years):
@@ -62,7 +68,14 @@ def equilibrium_metrics(spawners: Array, catch: Array, dynamics: Dynamics, lost_
     adults = spawners[-40:] + catch[-40:]
     settled = np.ptp(adults[-20:], axis=0).max(axis=0) <= SETTLED_DRIFT * dynamics.reference.mean(axis=0)
     cycling = np.zeros_like(settled) if settled.all() else ~settled & is_cycling(adults)
-    lost = adults[-1] < lost_below * (dynamics.msy.escapement + dynamics.msy.catch)
+    try:
+        healthy = dynamics.msy.escapement + dynamics.msy.catch
+    except InputError:
+        healthy = dynamics.reference
+        dynamics.block.warn(
+            "Where some site taken alone has no MSY, lost sites are judged against reference abundance."
+        )
+    lost = adults[-1] < lost_below * healthy
     return {
         "yield_per_site": catch[-1].mean(axis=0),
         "lost_sites": lost.mean(axis=0),

@@ -38,6 +38,10 @@ class Space:
             self._memo[key] = make()
         return self._memo[key]
 
+    def remember_for(self, owner: object, key: Hashable, make: Callable[[], T]) -> T:
+        """The same, for one object. Keeping the object stops its id from being reused."""
+        return self.remember((id(owner), key), lambda: (owner, make()))[1]
+
     def indices(self, names: Iterable[str], setting: str) -> Array:
         position = {name: index for index, name in enumerate(self.names)}
         wanted = list(names)

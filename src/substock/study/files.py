@@ -30,7 +30,11 @@ def parse_study(text: str, path: Path) -> Study:
     try:
         tables = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
-        hint = 'Use straight quotes (") and plain spaces.' if re.search("[“”‘’\u00a0]", text) else "Mend that line."
+        hint = (
+            'Use straight quotes (") and plain spaces.'
+            if re.search("[“”‘’\u00a0]", text)
+            else "Mend that line."
+        )
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     require_format(str(path), tables.get("format_version", STUDY_FORMAT), STUDY_FORMAT)
     try:
@@ -66,7 +70,9 @@ def study_text(study: Study) -> str:
         lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
         tomli_w.dumps(tables),
     )
-    return f"# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER\n{text}"
+    return (
+        f"# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER\n{text}"
+    )
 
 
 def save_study(study: Study, path: str | Path) -> None:
@@ -94,7 +100,11 @@ def study_schema() -> dict[str, Any]:
     from_file = {"type": "object", "required": ["file"]}
     allow(schema["properties"], "landscape", from_file)
     for section, presets in PRESETS.items():
-        allow(schema["properties"], section, {"properties": {"preset": {"enum": list(presets)}}, "required": ["preset"]})
+        allow(
+            schema["properties"],
+            section,
+            {"properties": {"preset": {"enum": list(presets)}}, "required": ["preset"]},
+        )
     for definition in schema["$defs"].values():
         keys = definition.get("properties", {})
         for key in keys.keys() & {"movement", "recruit_movement", "rule", "allocation"}:

@@ -35,7 +35,10 @@ Population = Annotated[Biomass | AgeStructured | Brood | Fitted, Field(discrimin
 
 
 def _with_no_fishing(policies: list[Policy]) -> list[Policy]:
-    return [Policy(name=NO_FISHING, rule=NoFishing()), *(each for each in policies if each.name != NO_FISHING)]
+    return [
+        Policy(name=NO_FISHING, rule=NoFishing()),
+        *(each for each in policies if each.name != NO_FISHING),
+    ]
 
 
 def _readable(version: Any) -> Any:
@@ -49,7 +52,9 @@ class Tuning(Spec):
     policy: str
     """The policy to start from. It is kept, and the tuned one is added."""
     parameters: Annotated[
-        dict[str, tuple[Real, Real]], BeforeValidator(flatten), Field(min_length=1, max_length=limits.TUNED_PARAMETERS)
+        dict[str, tuple[Real, Real]],
+        BeforeValidator(flatten),
+        Field(min_length=1, max_length=limits.TUNED_PARAMETERS),
     ]
     """The range of each parameter, by its key within the policy: { "rule.rate" = [0, 0.5] }."""
     name: str | None = None
@@ -114,7 +119,9 @@ class Study(Spec):
     """What counts."""
     output: Output = Field(default_factory=Output)
     """What is kept."""
-    policies: Annotated[list[Policy], AfterValidator(_with_no_fishing), Field(validate_default=True)] = Field(default_factory=list)
+    policies: Annotated[list[Policy], AfterValidator(_with_no_fishing), Field(validate_default=True)] = Field(
+        default_factory=list
+    )
     """The policies to compare. "no fishing" is always added."""
     events: list[Disturbance] = Field(default_factory=list)
     """Disturbances."""
@@ -157,7 +164,9 @@ class Study(Spec):
     def _years_agree(self) -> Self:
         for key, year in (("fishery", self.fishery.first_year), ("scoring", self.first_scored_year)):
             if year > self.years:
-                raise ValueError(f"{key}.first_year = {year} is after the last year. It must be at most {self.years}.")
+                raise ValueError(
+                    f"{key}.first_year = {year} is after the last year. It must be at most {self.years}."
+                )
         if self.events and (last := max(event.year for event in self.events)) > self.years - WINDOW:
             raise ValueError(f"events: recovery from year {last} needs years of at least {last + WINDOW}.")
         if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:
@@ -191,5 +200,9 @@ class Study(Spec):
 
     def digest(self) -> str:
         """A hash of every input: settings, posterior draws and users' code."""
-        inputs = [self.as_tables(), self.fit and self.fit.digest, [code.digest() for code in self.user_code()]]
+        inputs = [
+            self.as_tables(),
+            self.fit and self.fit.digest,
+            [code.digest() for code in self.user_code()],
+        ]
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()

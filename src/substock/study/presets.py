@@ -33,7 +33,12 @@ def _bc_herring() -> dict[str, Any]:
         return dict(zip(BC_STOCKS, values, strict=True))
 
     def stick(productivity: float, threshold: float, maximum: float) -> dict[str, Any]:
-        return {"kind": "hockey_stick", "productivity": productivity, "threshold": threshold, "maximum": maximum}
+        return {
+            "kind": "hockey_stick",
+            "productivity": productivity,
+            "threshold": threshold,
+            "maximum": maximum,
+        }
 
     def ricker(productivity: float, density: float) -> dict[str, Any]:
         return {"kind": "ricker", "productivity": productivity, "density": density}
@@ -42,14 +47,26 @@ def _bc_herring() -> dict[str, Any]:
         return {"kind": "ware", "c": c, "d": d, "f": f}
 
     cool = by_stock(
-        ricker(2.40, 0.027), dome(0.86, 0.037, -0.066), dome(0.23, 0.072, 0.016), dome(0.15, 0.065, 0.03), stick(0.93, 25, 23.3)
+        ricker(2.40, 0.027),
+        dome(0.86, 0.037, -0.066),
+        dome(0.23, 0.072, 0.016),
+        dome(0.15, 0.065, 0.03),
+        stick(0.93, 25, 23.3),
     )
-    warm = by_stock(stick(0.70, 20, 14), stick(1.45, 20, 29), stick(0.63, 18, 12), stick(0.52, 18, 9), ricker(2.57, 0.064))
+    warm = by_stock(
+        stick(0.70, 20, 14), stick(1.45, 20, 29), stick(0.63, 18, 12), stick(0.52, 18, 9), ricker(2.57, 0.064)
+    )
     return {
         "kind": "biomass",
         "lag": 3,
         "spawning_loss": 0.23,
-        "movement": {"kind": "density_dependent", "ceiling": 0.33, "scale": 17.7, "slope": 0.082, "cost": 0.003},
+        "movement": {
+            "kind": "density_dependent",
+            "ceiling": 0.33,
+            "scale": 17.7,
+            "slope": 0.082,
+            "cost": 0.003,
+        },
         "recruit_movement": {"kind": "none"},
         "regimes": {
             "start": "warm",

@@ -16,7 +16,11 @@ def values_from_file(path: Path, keys: dict[str, Any]) -> dict[str, float]:
     if "column" not in keys:
         raise InputError(f'say which column of {path.name} to use, as column = "...".')
     table = open_lookup(path, column=str(keys["column"]))
-    return dict(zip(table.sites(keys.get("site_column")), table.numbers(table.named(str(keys["column"]))), strict=True))
+    return dict(
+        zip(
+            table.sites(keys.get("site_column")), table.numbers(table.named(str(keys["column"]))), strict=True
+        )
+    )
 
 
 def landscape_from_file(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
@@ -24,11 +28,17 @@ def landscape_from_file(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any]
     if kind == "coordinates":
         table = open_lookup(path, "latitude")
-        found = {"sites": table.sites(), **{key: table.numbers(table.require(key)) for key in ("latitude", "longitude")}}
+        found = {
+            "sites": table.sites(),
+            **{key: table.numbers(table.require(key)) for key in ("latitude", "longitude")},
+        }
     elif kind == "edges":
         table = open_lookup(path, "from")
         links = list(zip(table.names(table.require("from")), table.names(table.require("to")), strict=True))
-        found = {"links": links, "sites": keys.get("sites") or list(dict.fromkeys(site for link in links for site in link))}
+        found = {
+            "links": links,
+            "sites": keys.get("sites") or list(dict.fromkeys(site for link in links for site in link)),
+        }
         if column := table.find("length"):
             found["lengths"] = table.numbers(column)
     elif kind == "matrix":
@@ -43,10 +53,16 @@ def landscape_from_file(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
 def _matrix(path: Path) -> dict[str, Any]:
     """Sites may be numbers, so the first full row is the header whatever it looks like."""
     sheet = read_sheets(path)[0]
-    rows = [row for row in sheet.rows if sum(cell != "" for cell in row.cells) > 1 and not as_text(row.cells[0]).startswith("#")]
+    rows = [
+        row
+        for row in sheet.rows
+        if sum(cell != "" for cell in row.cells) > 1 and not as_text(row.cells[0]).startswith("#")
+    ]
     across = [site_name(cell) for cell in rows[0].cells[1:]] if rows else []
     sites = [site_name(row.cells[0]) for row in rows[1:]]
     if not sites or sorted(across) != sorted(sites) or any(len(row.cells) != len(sites) + 1 for row in rows):
-        raise InputError(f"{path}: a distance matrix needs the same site names across its first row and down its first column.")
+        raise InputError(
+            f"{path}: a distance matrix needs the same site names across its first row and down its first column."
+        )
     table = Lookup(Grid(sheet, rows[0].line, ["", *across], rows[1:]))
     return {"sites": sites, "distances": [table.numbers(site) for site in sites]}

@@ -19,7 +19,7 @@ from substock.lifecycles.posterior import Fit
 from substock.study.changes import make_study
 from substock.study.model import Study
 
-REPLICATES, CUTOFF = 2_000, 0.25
+CUTOFF = 0.25
 STOCK_PROBABILITY, MAX_ADDED_RISK = 0.9, 0.05
 ALLOWED = {
     "survey_error": Within(0, 5),
@@ -42,6 +42,7 @@ def _biomass_settings() -> dict[str, Any]:
     ]
     return {
         "years": 30,
+        "replicates": 2_000,
         "population": {"cap": DEFAULT_CAP},
         # With survey error a quota can exceed what a site holds, and no fleet takes the last fish.
         "fishery": {"max_harvest_rate": 0.9},
@@ -50,28 +51,47 @@ def _biomass_settings() -> dict[str, Any]:
         "output": {"focus": "20% proportional"},
         "tune": [
             {"policy": "20% proportional", "name": "tuned stock-wide", "parameters": {"rule.rate": [0, 0.5]}},
-            {"policy": "20% ideal free", "name": "tuned local", "parameters": {"rule.rate": [0, 0.5], "local_floor": [0, 1.5]}},
+            {
+                "policy": "20% ideal free",
+                "name": "tuned local",
+                "parameters": {"rule.rate": [0, 0.5], "local_floor": [0, 2.5]},
+            },
         ],
     }
 
 
 def _brood_settings() -> dict[str, Any]:
-    policies = [{"name": f"control {control:g}", "rule": {"kind": "escapement", "control": control}} for control in (0, 0.5, 1)]
+    policies = [
+        {"name": f"control {control:g}", "rule": {"kind": "escapement", "control": control}}
+        for control in (0, 0.5, 1)
+    ]
     return {
         "years": 40,
+        "replicates": 1_000,
         "population": {},
         "scoring": {"limit": 1, "limit_of": "sgen"},
-        "policies": [*policies, {"name": "half intensity", "rule": {"kind": "escapement", "control": 0, "intensity": 0.5}}],
+        "policies": [
+            *policies,
+            {"name": "half intensity", "rule": {"kind": "escapement", "control": 0, "intensity": 0.5}},
+        ],
         "output": {"focus": "control 0"},
         "tune": [
             {"policy": "control 0", "name": "tuned stock-wide", "parameters": {"rule.intensity": [0, 1]}},
-            {"policy": "control 1", "name": "tuned local", "parameters": {"rule.intensity": [0, 1], "rule.goal_scale": [0.5, 3]}},
+            {
+                "policy": "control 1",
+                "name": "tuned local",
+                "parameters": {"rule.intensity": [0, 1], "rule.goal_scale": [0.5, 3]},
+            },
         ],
     }
 
 
 def default_study(
-    fitted: Fit, *, survey_error: float | None = None, horizon: int | None = None, max_added_risk: float | None = None
+    fitted: Fit,
+    *,
+    survey_error: float | None = None,
+    horizon: int | None = None,
+    max_added_risk: float | None = None,
 ) -> Study:
     """The study that `assess` runs on a fit: its usual policies, objectives and searches.
 
@@ -89,13 +109,15 @@ def default_study(
             "Edit study.toml to try others.",
             "unit": fitted.info["unit"],
             "seed": fitted.info["seed"],
-            "replicates": REPLICATES,
             "years": horizon or settings["years"],
             "population": {"kind": "fitted", "posterior": fitted, **settings["population"]},
             "survey": {"error": survey_error},
             "objectives": [
                 {"scale": "stock", "probability": STOCK_PROBABILITY},
-                {"scale": "every_site", "max_added_risk": MAX_ADDED_RISK if max_added_risk is None else max_added_risk},
+                {
+                    "scale": "every_site",
+                    "max_added_risk": MAX_ADDED_RISK if max_added_risk is None else max_added_risk,
+                },
             ],
         }
     )
@@ -126,7 +148,14 @@ def assess(
             ALLOWED[name].require(value, f"--{name.replace('_', '-')}")
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, progress=progress, **fit_options)
-        study = default_study(fitted, survey_error=survey_error, horizon=horizon, max_added_risk=max_added_risk)
+        study = default_study(
+            fitted, survey_error=survey_error, horizon=horizon, max_added_risk=max_added_risk
+        )
         return (tune if search else simulate)(
-            study, replicates=replicates, workers=workers, scheduler=client, checkpoints=checkpoints, progress=progress
+            study,
+            replicates=replicates,
+            workers=workers,
+            scheduler=client,
+            checkpoints=checkpoints,
+            progress=progress,
         )

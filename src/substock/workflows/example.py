@@ -22,13 +22,28 @@ def example_table() -> pd.DataFrame:
             "population": {
                 "kind": "brood",
                 "ages": {AGE: 1},
-                "recruitment": {"kind": "ricker", "productivity": SITES, "equilibrium": [90_000, 60_000, 35_000, 14_000, 9_000]},
+                "recruitment": {
+                    "kind": "ricker",
+                    "productivity": SITES,
+                    "equilibrium": [90_000, 60_000, 35_000, 14_000, 9_000],
+                },
                 "noise": {"sd": 0.55, "autocorrelation": 0.3, "synchrony": 0.25},
             },
-            "policies": [{"name": "history", "rule": {"kind": "site_rates", "rates": {"kind": "series", "values": rates}}}],
+            "policies": [
+                {
+                    "name": "history",
+                    "rule": {"kind": "site_rates", "rates": {"kind": "series", "values": rates}},
+                }
+            ],
         }
     )
     run = simulate(study).data.isel(scenario=0, trajectory=0).sel(policy="history")
-    series = {"spawners": run.spawners, "recruits": (run.spawners + run.catch).shift(year=-AGE), "catch": run.catch}
-    frame = pd.DataFrame({name: values.T.to_series().round().astype("Int64") for name, values in series.items()}).reset_index()
+    series = {
+        "spawners": run.spawners,
+        "recruits": (run.spawners + run.catch).shift(year=-AGE),
+        "catch": run.catch,
+    }
+    frame = pd.DataFrame(
+        {name: values.T.to_series().round().astype("Int64") for name, values in series.items()}
+    ).reset_index()
     return frame.assign(year=frame.year + 1980)

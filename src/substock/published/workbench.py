@@ -1,0 +1,44 @@
+"""What a paper's reproduction works with: its study files, its data and its page."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from substock.core.progress import Progress
+from substock.engine.results import Results
+from substock.engine.simulate import simulate
+from substock.published.catalogue import new_study
+from substock.report.folder import OutputFolder
+from substock.report.page import Page
+from substock.report.writer import write_data
+from substock.study.model import Study
+
+Obtained = dict[str, float]
+"""Values by their id in targets.csv. An id that is absent was not run."""
+
+
+@dataclass
+class Workbench:
+    name: str
+    page: Page
+    folder: OutputFolder
+    data: Path | None
+    options: dict[str, Any]
+    """seed, replicates, workers and scheduler."""
+    progress: Progress
+
+    def run(self, name: str, study: Study | None = None) -> Results:
+        """Simulate a study file. The paper's main study is stored at the top, and others in folders."""
+
+        def progress(step: str, done: int, total: int) -> None:
+            self.progress(f"{step}: {name}", done, total)
+
+        results = simulate(
+            study or new_study(name), **self.options, checkpoints=self.folder.checkpoints, progress=progress
+        )
+        write_data(results, self.folder.staging / ("" if name == self.name else name))
+        return results
+
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        return {key: self.options[key] for key in ("seed", "workers") if self.options.get(key) is not None}
