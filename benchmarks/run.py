@@ -50,9 +50,7 @@ def quota_policies(allocation):
 
 def study(sites, population, policies, replicates=20_000, years=52):
     tables = {"landscape": {"kind": "ring", "sites": sites}, "population": population, "policies": policies}
-    return substock.make_study(
-        {**tables, "replicates": replicates, "years": years, "output": {"trajectories": 0}}
-    )
+    return substock.make_study({**tables, "replicates": replicates, "years": years, "output": {"trajectories": 0}})
 
 
 def herring_study(replicates=20_000):
@@ -81,9 +79,7 @@ def brood_study():
         },
         "noise": {"sd": 0.6, "autocorrelation": 0.5, "synchrony": 0.3},
     }
-    policies = [
-        {"name": f"{c} {p}", "rule": {"kind": "escapement", "control": c, "intensity": p}} for c, p in LEVERS
-    ]
+    policies = [{"name": f"{c} {p}", "rule": {"kind": "escapement", "control": c, "intensity": p}} for c, p in LEVERS]
     return study(12, population, policies)
 
 
@@ -94,18 +90,12 @@ def plain_version(name, study):
     common = (batch, study.years)
     if name == "brood":
         points = dynamics.msy.escapement[:, 0], dynamics.sgen[:, 0]
-        return batch, lambda: list(
-            plain_numpy.brood(((0, 0), *LEVERS), *common, root, np.linspace(2, 7, 12), *points)
-        )
+        return batch, lambda: list(plain_numpy.brood(((0, 0), *LEVERS), *common, root, np.linspace(2, 7, 12), *points))
     movement, unfished = population.movement.shares(study.space(), ""), dynamics.reference[0, 0]
     if name == "biomass":
-        return batch, lambda: list(
-            plain_numpy.biomass((0, *RATES), *common, movement.toarray(), root, unfished)
-        )
+        return batch, lambda: list(plain_numpy.biomass((0, *RATES), *common, movement.toarray(), root, unfished))
     sd = population.noise.site_sd(block).item()
-    return batch, lambda: list(
-        plain_numpy.herring((0, *RATES), *common, population, movement, root, sd, unfished)
-    )
+    return batch, lambda: list(plain_numpy.herring((0, *RATES), *common, population, movement, root, sd, unfished))
 
 
 def speed():
@@ -144,9 +134,7 @@ def measure(sites, replicates):
     substock.simulate(model, replicates=10, workers=1)
     seconds = fastest(lambda: substock.simulate(model, workers=1), 2)
     status = Path("/proc/self/status")
-    megabytes = (
-        int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1e3 if status.exists() else float("nan")
-    )
+    megabytes = int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1e3 if status.exists() else float("nan")
     print(json.dumps([seconds, megabytes]))
 
 
@@ -162,9 +150,7 @@ def workers():
     print(f"\nWorkers, on the herring model\n{'replicates':>10}{'one':>8}{'two':>8}{'gain':>7}")
     for replicates, repeats in ((2_000, 5), (50_000, 3), (600_000, 1)):
         model = herring_study(replicates)
-        one, two = (
-            fastest(lambda n=n, model=model: substock.simulate(model, workers=n), repeats) for n in (1, 2)
-        )
+        one, two = (fastest(lambda n=n, model=model: substock.simulate(model, workers=n), repeats) for n in (1, 2))
         print(f"{replicates:10}{one:8.2f}{two:8.2f}{one / two:7.2f}")
     # What this machine can give at all: two unrelated processes, each timing its own work.
     command = [sys.executable, __file__, "measure", "16", "100000"]
@@ -193,9 +179,7 @@ def commands():
 
         command("new", "biomass")()
         small = fastest(command("run", "biomass.toml", "--out", "out"))
-        print(
-            f"\n--help: {fastest(command('--help')):.2f} s; the biomass starter with its report: {small:.1f} s"
-        )
+        print(f"\n--help: {fastest(command('--help')):.2f} s; the biomass starter with its report: {small:.1f} s")
 
 
 if __name__ == "__main__":

@@ -35,14 +35,10 @@ def reference_points(fit: Fit) -> pd.DataFrame:
     draws = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))
     columns = {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
-    return pd.DataFrame(
-        {"site": fit.sites, **columns, "broods": fit.groups["constant_data"].used.sum("year").values}
-    )
+    return pd.DataFrame({"site": fit.sites, **columns, "broods": fit.groups["constant_data"].used.sum("year").values})
 
 
-def status(
-    fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False
-) -> pd.DataFrame:
+def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False) -> pd.DataFrame:
     """Mean S/Smsy and U/Umsy by site and period (decades by default), with 90% intervals.
 
     U/Umsy is empty where the table records no harvest. `fitted_broods_only` leaves out years without recruits.
@@ -53,28 +49,21 @@ def status(
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
     rates = np.where(np.isnan(spawners), np.nan, recorded_rates(fit.observed, spawners))
     decades = [
-        (max(start, years[0]), min(start + 9, years[-1]))
-        for start in range(years[0] // 10 * 10, years[-1] + 1, 10)
+        (max(start, years[0]), min(start + 9, years[-1])) for start in range(years[0] // 10 * 10, years[-1] + 1, 10)
     ]
     frames = []
     for first, last in periods or decades:
         within = (years >= first) & (years <= last)
         if not within.any():
-            raise InputError(
-                f"the period {first}–{last} is outside the fitted years, {years[0]}–{years[-1]}."
-            )
-        mean_spawners, mean_rate = (
-            pd.DataFrame(values[within]).mean().to_numpy() for values in (spawners, rates)
-        )
+            raise InputError(f"the period {first}–{last} is outside the fitted years, {years[0]}–{years[-1]}.")
+        mean_spawners, mean_rate = (pd.DataFrame(values[within]).mean().to_numpy() for values in (spawners, rates))
         columns = {
             **interval("s_over_smsy", ratio(mean_spawners, fit.draws("smsy"), np.nan)),
             **interval("u_over_umsy", ratio(mean_rate, fit.draws("umsy"), np.nan)),
         }
         counted = np.isfinite(spawners[within]).sum(axis=0)
         frames.append(
-            pd.DataFrame({"site": fit.sites, "period": f"{first}–{last}", "years": counted, **columns})[
-                counted > 0
-            ]
+            pd.DataFrame({"site": fit.sites, "period": f"{first}–{last}", "years": counted, **columns})[counted > 0]
         )
     return pd.concat(frames, ignore_index=True)
 

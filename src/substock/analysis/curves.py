@@ -32,9 +32,7 @@ CURVES: dict[str, tuple[int, Callable[[Array], Parameters], Callable[..., Array]
     "hockey_stick": (
         2,
         lambda free: dict(zip(("productivity", "maximum"), np.exp(free), strict=True)),
-        lambda spawners, productivity, maximum: hockey_stick(
-            spawners, productivity, maximum, maximum / productivity
-        ),
+        lambda spawners, productivity, maximum: hockey_stick(spawners, productivity, maximum, maximum / productivity),
     ),
     "ware": (3, _ware, ware),
 }

@@ -46,17 +46,11 @@ class RecoveryRegimes:
 def recovery_regimes(summary: pd.DataFrame, clusters: int = 5) -> RecoveryRegimes:
     """Cluster the rows of a summary by their standardised recovery metrics, with Ward's criterion."""
     if missing := [
-        name
-        for name in dict.fromkeys(COLUMNS + DESCRIBED)
-        if name not in summary or summary[name].isna().any()
+        name for name in dict.fromkeys(COLUMNS + DESCRIBED) if name not in summary or summary[name].isna().any()
     ]:
-        raise InputError(
-            f"regimes need {listed(missing)}: a study with a disturbance and at least 26 years after it."
-        )
+        raise InputError(f"regimes need {listed(missing)}: a study with a disturbance and at least 26 years after it.")
     if len(summary) > limits.CLUSTERED_SCENARIOS:
-        raise InputError(
-            f"clustering takes {limits.CLUSTERED_SCENARIOS:,} rows, not {len(summary):,}. Pass a sample."
-        )
+        raise InputError(f"clustering takes {limits.CLUSTERED_SCENARIOS:,} rows, not {len(summary):,}. Pass a sample.")
     values = summary[COLUMNS].to_numpy(dtype=float)
     distinct = len(np.unique(values, axis=0))
     if not 2 <= clusters < distinct:
@@ -65,10 +59,7 @@ def recovery_regimes(summary: pd.DataFrame, clusters: int = 5) -> RecoveryRegime
         )
     points = ratio(values - values.mean(axis=0), values.std(axis=0, ddof=1))
     tree = linkage(points, "ward")
-    cuts = {
-        k: fcluster(tree, k, "maxclust") - 1
-        for k in range(2, min(max(MOST_CLUSTERS, clusters), distinct - 1) + 1)
-    }
+    cuts = {k: fcluster(tree, k, "maxclust") - 1 for k in range(2, min(max(MOST_CLUSTERS, clusters), distinct - 1) + 1)}
     means = summary[DESCRIBED].groupby(cuts[clusters]).mean()
     names = _names(means.to_numpy())
     means.insert(0, "scenarios", np.bincount(cuts[clusters]))
@@ -123,12 +114,8 @@ def _criteria(points: Array, cuts: dict[int, Array]) -> pd.DataFrame:
                 "clusters": count,
                 "dunn": to_others[0] / farthest[own].max(),
                 "dunn2": average[~np.eye(len(sizes), dtype=bool)].min() / np.diag(average).max(),
-                "silhouette": (
-                    ratio(outside - inside, np.maximum(inside, outside)) * (sizes[labels] > 1)
-                ).mean(),
-                "sum_of_squares": sum(
-                    ((points[mask] - points[mask].mean(axis=0)) ** 2).sum() for mask in member.T
-                ),
+                "silhouette": (ratio(outside - inside, np.maximum(inside, outside)) * (sizes[labels] > 1)).mean(),
+                "sum_of_squares": sum(((points[mask] - points[mask].mean(axis=0)) ** 2).sum() for mask in member.T),
                 "widest_gap": max(gaps[mask.tobytes()] for mask in member.T),
                 "separation": to_others[: max(len(points) // 10, 1)].mean(),
             }

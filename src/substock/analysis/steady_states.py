@@ -23,9 +23,7 @@ def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options
     capacity. The study's own sweep is kept. `options` are those of `simulate`.
     """
     if study.fit:
-        raise InputError(
-            "a fitted population has no reliable equilibrium here. For a brood fit, use harvest_tradeoff."
-        )
+        raise InputError("a fitted population has no reliable equilibrium here. For a brood fit, use harvest_tradeoff.")
     sweep = dict(study.sweep or {})
     calm: dict[str, Any] = {"population.noise": None}
     if study.population.kind == "age_structured":
@@ -56,14 +54,10 @@ def best_uniform_rate(curve: pd.DataFrame) -> tuple[float, float]:
     rows = curve[curve.policy == "uniform"].sort_values(RATE)
     rates, yields = rows[RATE].to_numpy(dtype=float), rows.yield_per_site.to_numpy()
     if len(set(rates)) < len(rates):
-        raise InputError(
-            "these rows hold several yield curves. Select one scenario of the other swept parameters."
-        )
+        raise InputError("these rows hold several yield curves. Select one scenario of the other swept parameters.")
     best = int(yields.argmax())
     if not 0 < best < len(rates) - 1:
-        raise InputError(
-            f"yield is greatest at {rates[best]:g}, an end of the rates that were tried. Widen them."
-        )
+        raise InputError(f"yield is greatest at {rates[best]:g}, an end of the rates that were tried. Widen them.")
     parabola = np.polyfit(rates[best - 1 : best + 2], yields[best - 1 : best + 2], 2)
     rate = -parabola[1] / (2 * parabola[0])
     return float(rate), float(np.polyval(parabola, rate))

@@ -22,9 +22,7 @@ def tag_dispersal(recoveries: pd.DataFrame, least: int = 12) -> pd.DataFrame:
     to be equal among sites.
     """
     if missing := [name for name in TAG_COLUMNS if name not in recoveries]:
-        raise InputError(
-            f"the tag table lacks {listed(missing)}. It needs the columns {listed(TAG_COLUMNS)}."
-        )
+        raise InputError(f"the tag table lacks {listed(missing)}. It needs the columns {listed(TAG_COLUMNS)}.")
     if (
         recoveries[list(TAG_COLUMNS)].isna().any(axis=None)
         or not (pd.to_numeric(recoveries.tags, errors="coerce") >= 0).all()
@@ -44,9 +42,7 @@ def _least_squares(
 ) -> dict[str, float]:
     xs, ys = np.array(x, dtype=float), np.array(y, dtype=float)
     if xs.ndim != 1 or xs.shape != ys.shape or not np.isfinite([xs, ys]).all() or len(set(xs)) < 3:
-        raise InputError(
-            "give two lists of equal length, with three or more different points and none missing."
-        )
+        raise InputError("give two lists of equal length, with three or more different points and none missing.")
     if (xs < 0).any() or (ys < 0).any() or (ys > 1).any():
         raise InputError("spawners and distances must be at least 0, and shares from 0 to 1.")
     guess = start(xs, ys)
@@ -83,7 +79,5 @@ def adjusted_mortality(initial: ArrayLike, final: ArrayLike, growth: ArrayLike) 
     """M = G − ln(final / initial), where `initial` is the adults that stayed plus those that arrived, and
     `final` is next year's biomass before the fishery, less recruits."""
     if not (np.greater(initial, 0).all() and np.greater(final, 0).all()):
-        raise InputError(
-            "initial and final biomass must be above zero. Recruits may exceed next year's biomass."
-        )
+        raise InputError("initial and final biomass must be above zero. Recruits may exceed next year's biomass.")
     return np.subtract(growth, np.log(np.divide(final, initial)))

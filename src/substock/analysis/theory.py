@@ -122,9 +122,7 @@ def linear_theory(
             "movement must be a square matrix of shares whose rows sum to 1, with fish arriving at every site."
         )
     if (Within(2).require(ages, "ages") + 1) * sites > limits.THEORY_STATES:
-        raise InputError(
-            f"the theory takes {limits.THEORY_STATES:,} states, (ages + 1) × sites. Use fewer of either."
-        )
+        raise InputError(f"the theory takes {limits.THEORY_STATES:,} states, (ages + 1) × sites. Use fewer of either.")
     z = _by_site(mortality, sites, "mortality", Within(0, 20, above=True))
     beta = _by_site(compensation, sites, "compensation", Within(0.01, 1))
     alpha = _by_site(productivity, sites, "productivity", Within(0, above=True))

@@ -37,7 +37,7 @@ class Search:
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
         self.template = next(policy for policy in study.policies if policy.name == tuning.policy)
         self.grid = np.array(
-            list(itertools.product(*np.linspace(*self.bounds.T, GRID_POINTS[len(self.keys)]).T))
+            list(itertools.product(*np.linspace(self.bounds[:, 0], self.bounds[:, 1], GRID_POINTS[len(self.keys)]).T))
         )
         self.tried: dict[tuple[float, ...], dict[str, float]] = {}
         try:
@@ -171,9 +171,7 @@ def tune(
             )
             frontiers.append(pd.DataFrame([labels]).merge(frontier(tried), how="cross"))
         names = {row["policy"] for row in rows}
-        tuned = changed(
-            study, {"policies": [*(each for each in study.policies if each.name not in names), *winners]}
-        )
+        tuned = changed(study, {"policies": [*(each for each in study.policies if each.name not in names), *winners]})
         results = run_plan(make_plan(tuned), workers, client, checkpoints, progress)
     results.tables.update(
         tuning=_with_fresh_performance(pd.DataFrame(rows), results),

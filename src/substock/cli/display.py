@@ -28,9 +28,7 @@ def progress_bars() -> Iterator[Progress]:
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
     )
-    with bars.Progress(
-        *columns, console=console, disable=not console.is_terminal, refresh_per_second=4
-    ) as display:
+    with bars.Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=4) as display:
 
         def report(step: str, done: int, total: int) -> None:
             if step not in steps:
@@ -69,9 +67,7 @@ def show_table(table: "Table") -> None:
     counts.insert(
         0,
         "years",
-        (frame.year.min().astype(str) + "-" + frame.year.max().astype(str)).reindex(
-            table.sites, fill_value="none"
-        ),
+        (frame.year.min().astype(str) + "-" + frame.year.max().astype(str)).reindex(table.sites, fill_value="none"),
     )
     print(f"\nValues that are not missing:\n{counts.reset_index().to_string(index=False)}\n")
     say(table.notes, "Note: ")

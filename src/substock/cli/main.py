@@ -46,9 +46,7 @@ def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any
 def check(
     path: TablePath,
     table_options: dict[str, Any],
-    csv: Annotated[
-        bool, typer.Option("--csv", help="Print the tidy table, and notes to standard error.")
-    ] = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Print the tidy table, and notes to standard error.")] = False,
 ) -> None:
     """Show what is read from a table."""
     from substock.data.csv_out import csv_text
@@ -78,9 +76,7 @@ def assess(
     bias_correction: Annotated[
         bool, typer.Option("--bias-correction", help="Broods: base reference points on mean recruitment.")
     ] = False,
-    lag: Annotated[
-        int | None, typer.Option(help="Biomass: years from spawning to recruitment; 2 by default.")
-    ] = None,
+    lag: Annotated[int | None, typer.Option(help="Biomass: years from spawning to recruitment; 2 by default.")] = None,
     missing_catch: Annotated[
         str, typer.Option(help="Where harvest is unrecorded: typical (the other sites' rate) or zero.")
     ] = "typical",
@@ -166,9 +162,7 @@ def reproduce(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The output folder; the study's name by default.")
     ] = None,
-    data: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="The folder of the papers' data.")
-    ] = None,
+    data: Annotated[Path | None, typer.Option(metavar="FOLDER", help="The folder of the papers' data.")] = None,
 ) -> None:
     """Reproduce a paper's results, and check them against the published figures."""
     from substock.published import catalogue

@@ -20,9 +20,7 @@ def _running(text: str, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel="Simulation options", show_default=False, **more)
 
 
-TablePath = Annotated[
-    Path, typer.Argument(metavar="TABLE", help="A CSV, text or Excel file.", show_default=False)
-]
+TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text or Excel file.", show_default=False)]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.", show_default=False)]
 Out = Annotated[
     Path,
@@ -107,11 +105,7 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
             given["table_options"]["years"] = parse_years(given["table_options"]["years"])
         command(**given)
 
-    own = [
-        each.replace(kind=each.KEYWORD_ONLY)
-        for name, each in signature.parameters.items()
-        if name not in groups
-    ]
+    own = [each.replace(kind=each.KEYWORD_ONLY) for name, each in signature.parameters.items() if name not in groups]
     shared = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
         for group in groups.values()

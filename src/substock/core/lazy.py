@@ -13,10 +13,6 @@ def lazy_exports(modules: dict[str, list[str]]) -> tuple[list[str], Callable[[st
         if name not in homes:
             raise AttributeError(f"no such name: {name}")
         module = import_module(homes[name])
-        return (
-            module
-            if homes[name].endswith(f".{name}") and not hasattr(module, name)
-            else getattr(module, name)
-        )
+        return module if homes[name].endswith(f".{name}") and not hasattr(module, name) else getattr(module, name)
 
     return sorted(homes), find

@@ -44,9 +44,7 @@ _WRITTEN = {
 def clean(text: str) -> str:
     """Drop what is invisible, and compose accents, so that equal-looking names are equal."""
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize(
-            "NFC", re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]", "", text)
-        )
+        text = unicodedata.normalize("NFC", re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]", "", text))
     return " ".join(text.split())
 
 
@@ -98,7 +96,7 @@ def as_safe_text(text: str) -> str:
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some number can only be read with."""
-    marks = set()
+    marks: set[str] = set()
     for cell in set(cells):
         if isinstance(cell, str) and ("," in cell or "." in cell) and is_numeric(cell):
             text = _narrow(cell).rstrip("% ")
@@ -124,15 +122,11 @@ class NumberReader:
         if text not in self.missing:
             number = self._parse(text) if isinstance(cell, str) else cell
             if abs(number) > 1e18:
-                raise ValueError(
-                    f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.'
-                )
+                raise ValueError(f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.')
             if number >= 0 and not (self.missing and as_text(number) in self.missing):
                 return number
             if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
-                raise ValueError(
-                    f"{text} is negative. Correct it or, if it means missing, add --missing={text}."
-                )
+                raise ValueError(f"{text} is negative. Correct it or, if it means missing, add --missing={text}.")
         self.codes_seen.add(text)
         return float("nan")
 
@@ -144,9 +138,7 @@ class NumberReader:
         mark = self.decimal
         if mark is None:
             mark = "."
-            if _AMBIGUOUS.fullmatch(digits) and (
-                self.separator == ";" or ("," in digits and self.separator != ",")
-            ):
+            if _AMBIGUOUS.fullmatch(digits) and (self.separator == ";" or ("," in digits and self.separator != ",")):
                 raise ValueError(
                     f'"{text}" could be a decimal or thousands. Say which mark is the decimal one: '
                     '--decimal "." or --decimal ",".'
@@ -158,8 +150,6 @@ class NumberReader:
                 raise ValueError(
                     f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.'
                 )
-            raise ValueError(
-                f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".'
-            )
+            raise ValueError(f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".')
         number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         return number / 100 if text.endswith("%") else number

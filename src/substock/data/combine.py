@@ -72,9 +72,7 @@ def _summed(parts: list[Arrays], present: list[Arrays]) -> Arrays:
 
     sums = {name: total([part[name] for part in parts], name) for name in parts[0]}
     if "harvest_rate" in sums:
-        runs = total(
-            [ratio(part["spawners"], 1 - part["harvest_rate"], np.nan) for part in parts], "harvest_rate"
-        )
+        runs = total([ratio(part["spawners"], 1 - part["harvest_rate"], np.nan) for part in parts], "harvest_rate")
         pooled = 1 - ratio(sums["spawners"], runs, np.nan)
         single = np.sum([mask["harvest_rate"] for mask in present], axis=0) == 1
         sums["harvest_rate"] = np.where(single, sums["harvest_rate"], np.clip(pooled, 0, 1))
@@ -101,9 +99,7 @@ def to_arrays(reading: Reading, keys: list[str], years: Array, sum_duplicates: b
         values: dict[str, Array | float] = {name: records[0].value for name, records in cell.items()}
         if depth > 1:
             repeated += 1
-            layers = [
-                {name: cell.get(name, [])[layer : layer + 1] for name in variables} for layer in range(depth)
-            ]
+            layers = [{name: cell.get(name, [])[layer : layer + 1] for name in variables} for layer in range(depth)]
             parts = [
                 {name: np.array(found[0].value if found else np.nan) for name, found in layer.items()}
                 for layer in layers
@@ -117,9 +113,7 @@ def to_arrays(reading: Reading, keys: list[str], years: Array, sum_duplicates: b
         for name, value in values.items():
             arrays[name][position] = value
     if repeated:
-        reading.note(
-            f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing."
-        )
+        reading.note(f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing.")
     return arrays
 
 
@@ -131,9 +125,7 @@ def hidden_total(arrays: Arrays) -> int | None:
     return int(is_sum.argmax()) if is_sum.sum() == 1 and values.shape[1] > 2 else None
 
 
-def grouped(
-    arrays: Arrays, keys: list[str], names: dict[str, str], reading: Reading
-) -> tuple[Arrays, list[str]]:
+def grouped(arrays: Arrays, keys: list[str], names: dict[str, str], reading: Reading) -> tuple[Arrays, list[str]]:
     """Sum sites into groups. A year is missing for a group if a member that has such data lacks that year."""
     members: dict[str, list[int]] = {}
     labels: dict[str, str] = {}
@@ -144,17 +136,12 @@ def grouped(
     for group, indices in members.items():
         parts = [{name: values[:, index] for name, values in arrays.items()} for index in indices]
         present = [
-            {name: np.full(len(values), np.isfinite(values).any()) for name, values in part.items()}
-            for part in parts
+            {name: np.full(len(values), np.isfinite(values).any()) for name, values in part.items()} for part in parts
         ]
         sums.append(_summed(parts, present))
-        lost += (
-            np.isnan(sums[-1]["spawners"]) & np.isfinite(arrays["spawners"][:, indices]).any(axis=1)
-        ).sum()
+        lost += (np.isnan(sums[-1]["spawners"]) & np.isfinite(arrays["spawners"][:, indices]).any(axis=1)).sum()
         if len(indices) > 1:
             reading.note(f"{group} is the sum of {listed(names[keys[index]] for index in indices)}.")
     if lost:
-        reading.note(
-            f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed."
-        )
+        reading.note(f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed.")
     return {name: np.column_stack([each[name] for each in sums]) for name in arrays}, list(members)

@@ -66,9 +66,7 @@ def _is_comment(row: Row) -> bool:
 
 def _known(row: Row, given: set[str]) -> int:
     texts = [cell for cell in row.cells if isinstance(cell, str) and cell]
-    return sum(
-        text.casefold() in given or any(tier(text, role) is not None for role in KNOWN) for text in texts
-    )
+    return sum(text.casefold() in given or any(tier(text, role) is not None for role in KNOWN) for text in texts)
 
 
 def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
@@ -83,9 +81,7 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
             # R and Stan users put the header itself behind a hash.
             row = Row(
                 row.line,
-                [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][
-                    sheet.separator == " " and row.cells[0] == "#" :
-                ],
+                [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][sheet.separator == " " and row.cells[0] == "#" :],
             )
             if not grids and not numeric and _known(row, given) > 1:
                 heads.append(row)
@@ -107,9 +103,7 @@ def _heads_years(row: Row, grids: list[Grid], heads: list[Row], given: set[str])
         return False
     years = _years_in(row.cells)
     named = any(
-        tier(cell, "site") is not None or cell.casefold() in given
-        for cell in row.cells
-        if isinstance(cell, str)
+        tier(cell, "site") is not None or cell.casefold() in given for cell in row.cells if isinstance(cell, str)
     )
     first = not grids and not any(
         _known(head, given) > 1 or tier(as_text(head.cells[0]), "year") == 0 for head in heads
@@ -130,8 +124,7 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) 
     wide = [
         row
         for row in heads
-        if sum(cell != "" for cell in row.cells) > 1
-        or (row.cells[0] == "" and len(row.cells) > 1 and not grids)
+        if sum(cell != "" for cell in row.cells) > 1 or (row.cells[0] == "" and len(row.cells) > 1 and not grids)
     ]
     best = max(wide, key=likeness, default=None)
     needed = (
@@ -161,11 +154,7 @@ def _squared(grid: Grid) -> Grid:
         grid.header.insert(0, "")
     width = len(grid.header)
     for number, row in enumerate(grid.rows):
-        has_year = (
-            any(1700 <= (as_year(cell) or 0) <= 2300 for cell in row.cells)
-            if len(row.cells) != width
-            else False
-        )
+        has_year = any(1700 <= (as_year(cell) or 0) <= 2300 for cell in row.cells) if len(row.cells) != width else False
         is_data = sum(map(is_numeric, row.cells)) > 1 and (
             has_year or bool(grid.year_columns()) or grid.sheet.separator != " "
         )
@@ -179,7 +168,7 @@ def _squared(grid: Grid) -> Grid:
             )
         if len(row.cells) < width and is_data:
             grid.short_lines.append(row.line)
-        cells = [" ".join(map(as_text, row.cells))] if ragged else row.cells[:width]
+        cells: list[Cell] = [" ".join(map(as_text, row.cells))] if ragged else row.cells[:width]
         grid.rows[number] = Row(row.line, cells + [""] * (width - len(cells)))
     return grid
 

@@ -39,9 +39,7 @@ class Layout:
         self.numbers = grid.numbers(options.decimal, options.missing)
         self.unwanted = {site_key(site) for site in options.exclude}
         self.year = None if grid.year_columns() else year_column(grid, options)
-        self.free = [
-            name for name in grid.header if name and name != self.year and name not in grid.year_columns()
-        ]
+        self.free = [name for name in grid.header if name and name != self.year and name not in grid.year_columns()]
         self.used = {self.year, *grid.year_columns()}
         self.shares_of: str | None = None
         self.group = self._take(options.group_by, "--group-by")
@@ -79,9 +77,7 @@ class Layout:
             if self.grid.header.count(name) > 1 or name == self.options.columns.get("site"):
                 continue
             values = [text for text in self.texts(name) if not is_numeric(text)]
-            hits = sum(
-                text.casefold() in given or (len(text) > 1 and role_of(text) is not None) for text in values
-            )
+            hits = sum(text.casefold() in given or (len(text) > 1 and role_of(text) is not None) for text in values)
             has_value = any(tier(each, "value") == 0 for each in self.free)
             if (tier(name, "variable") == 0 and (has_value or self.year is None)) or (
                 hits and tier(name, "site") is None and (has_value or not any(map(role_of, self.free)))
@@ -99,9 +95,7 @@ class Layout:
         )
         if candidates:
             # A region and its sections may both be there: the finer one is the site.
-            return self._take(
-                max(candidates, key=lambda name: len({site_key(text) for text in self.texts(name)})), ""
-            )
+            return self._take(max(candidates, key=lambda name: len({site_key(text) for text in self.texts(name)})), "")
         if self.year is None:
             texts = [
                 name
@@ -152,17 +146,13 @@ class Layout:
             self.reading.wide = True
             role = None if self.variable else self._only_variable()
             return {name: Heading(None, as_year(name), role) for name in grid.year_columns()}
-        numeric = (
-            [name for name in self.free if _mostly_numbers(grid.column(name))] if self.site is None else []
-        )
+        numeric = [name for name in self.free if _mostly_numbers(grid.column(name))] if self.site is None else []
         if self.variable and (self.site is not None or len(numeric) == 1):
             value = recognised(self.free, "value", grid.place) or next(
                 (n for n in self.free if _mostly_numbers(grid.column(n))), None
             )
             if value is None:
-                raise InputError(
-                    f'{grid.place} has no column of values beside "{self.variable}". Name it "value".'
-                )
+                raise InputError(f'{grid.place} has no column of values beside "{self.variable}". Name it "value".')
             return {value: Heading(None, None, None)}
         roles = {} if self.variable else self.roles(self.free)
         others = [name for name in numeric if name not in roles]
@@ -183,9 +173,7 @@ class Layout:
             return {name: Heading(site, None, role) for name, (site, role) in paired.items()}
         years_repeat = sum(map(is_numeric, grid.column(self.year))) > 1.5 * len(self.texts(self.year))
         if years_repeat and not self.variable:
-            raise InputError(
-                f"{grid.place} has no site column among {listed(self.free)}. Name it with --site."
-            )
+            raise InputError(f"{grid.place} has no site column among {listed(self.free)}. Name it with --site.")
         role = None if self.variable else self._only_variable()
         return {name: Heading(name, None, role) for name in others}
 
@@ -194,24 +182,17 @@ class Layout:
         rows = [row for row in self.grid.rows if self.year is not None and as_year(self.cell(row, self.year))]
         try:
             whole, *rest = (
-                np.array([self.numbers.read(self.cell(row, name)) for row in rows])
-                for name in [total, *parts]
+                np.array([self.numbers.read(self.cell(row, name)) for row in rows]) for name in [total, *parts]
             )
         except ValueError:
             return {}
         summed = np.nansum(rest, axis=0)
         known = (summed > 0) & np.isfinite(whole)
-        as_shares = (
-            known.any() and np.allclose(summed[known], 1, atol=0.02) and site_key(total) not in self.unwanted
-        )
+        as_shares = known.any() and np.allclose(summed[known], 1, atol=0.02) and site_key(total) not in self.unwanted
         if as_shares:
             self.shares_of = total
-            self.reading.note(
-                f'The site columns are shares that sum to 1, so each is multiplied by "{total}".'
-            )
-        elif site_key(total) in self.unwanted or (
-            known.any() and np.allclose(summed[known], whole[known], rtol=0.02)
-        ):
+            self.reading.note(f'The site columns are shares that sum to 1, so each is multiplied by "{total}".')
+        elif site_key(total) in self.unwanted or (known.any() and np.allclose(summed[known], whole[known], rtol=0.02)):
             self.reading.excluded.add(site_key(total))
             self.reading.note(f'"{total}" is the total of the other columns, and is not read as a site.')
         else:

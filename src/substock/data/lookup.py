@@ -31,9 +31,7 @@ class Lookup:
 
     def sites(self, column: str | None = None) -> list[str]:
         known = [name for name in self.grid.header if tier(name, "site") is not None]
-        sites = self.names(
-            self.named(column) if column else (known or list(filter(None, self.grid.header)))[0]
-        )
+        sites = self.names(self.named(column) if column else (known or list(filter(None, self.grid.header)))[0])
         for row, site in zip(self.grid.rows, sites, strict=True):
             if not site or sites.count(site) > 1:
                 raise InputError(
@@ -63,9 +61,7 @@ def open_lookup(source: object, role: str | None = None, column: str | None = No
         raise InputError(f"{sheets[0].source} has no rows of data under a header.")
 
     def fits(grid: Grid) -> bool:
-        return any(
-            name.casefold() in given or (role and tier(name, role) is not None) for name in grid.header
-        )
+        return any(name.casefold() in given or (role and tier(name, role) is not None) for name in grid.header)
 
     def is_footnote(row: Row) -> bool:
         return not any(cell != "" for cell in row.cells[1:]) and len(as_text(row.cells[0]).split()) > 2

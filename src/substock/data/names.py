@@ -72,10 +72,6 @@ def recognised(names: Iterable[str], role: str, place: str, option: str | None =
     ranked = [(rank, name) for name in names if (rank := tier(name, role)) is not None]
     best = [name for rank, name in ranked if rank == min(ranked)[0]]
     if len(best) > 1:
-        remedy = (
-            f"Choose one with {option}." if option and len(set(best)) > 1 else "Rename or remove all but one."
-        )
-        raise InputError(
-            f"{place}: {listed(best)} could each be the {role.replace('_', ' ')} column. {remedy}"
-        )
+        remedy = f"Choose one with {option}." if option and len(set(best)) > 1 else "Rename or remove all but one."
+        raise InputError(f"{place}: {listed(best)} could each be the {role.replace('_', ' ')} column. {remedy}")
     return best[0] if best else None

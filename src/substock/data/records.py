@@ -16,15 +16,9 @@ class RowReader:
         self.columns = layout.value_columns()
         for name in self.columns:
             grid.require_once(name)
-        self.kinds = (
-            [text for text in layout.texts(layout.variable) if not is_numeric(text)]
-            if layout.variable
-            else []
-        )
+        self.kinds = [text for text in layout.texts(layout.variable) if not is_numeric(text)] if layout.variable else []
         spelt_once = list({kind.casefold(): kind for kind in self.kinds}.values())
-        self.roles = (
-            {kind.casefold(): role for kind, role in layout.roles(spelt_once).items()} if self.kinds else {}
-        )
+        self.roles = {kind.casefold(): role for kind, role in layout.roles(spelt_once).items()} if self.kinds else {}
         self.total_lines: list[int] = []
 
     def read(self) -> None:
@@ -44,9 +38,7 @@ class RowReader:
         if layout.site is not None and is_total(layout.cell(row, layout.site)):
             return True
         return (
-            layout.year is not None
-            and as_year(layout.cell(row, layout.year)) is None
-            and any(map(is_total, row.cells))
+            layout.year is not None and as_year(layout.cell(row, layout.year)) is None and any(map(is_total, row.cells))
         )
 
     def _is_remark(self, row: Row) -> bool:
@@ -80,9 +72,7 @@ class RowReader:
                     f'{place}, column "{layout.year}": "{as_text(written)}" is not a year. Write years as 1988.'
                 )
             year = parsed
-        role = (
-            self.roles.get(as_text(layout.cell(row, layout.variable)).casefold()) if layout.variable else None
-        )
+        role = self.roles.get(as_text(layout.cell(row, layout.variable)).casefold()) if layout.variable else None
         for name, heading in self.columns.items():
             site, variable, when = (
                 site_name(heading.site or label),
@@ -125,9 +115,7 @@ class RowReader:
 
     def _say_what_was_done(self) -> None:
         grid, numbers, note = self.grid, self.layout.numbers, self.reading.note
-        ignored = [
-            name for name in grid.header if name and name not in self.layout.used and name not in self.columns
-        ]
+        ignored = [name for name in grid.header if name and name not in self.layout.used and name not in self.columns]
         if ignored := ignored + [kind for kind in self.kinds if kind.casefold() not in self.roles]:
             note(f"Not used: {listed(ignored, 20)}.")
         for lines, what in (

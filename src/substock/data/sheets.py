@@ -41,8 +41,8 @@ class Sheet:
         return f'the sheet "{self.name}"' if self.is_tab else Path(self.source).name
 
     def place(self, line: int | None = None) -> str:
-        parts = [self.source, f'sheet "{self.name}"' * self.is_tab]
-        return ", ".join(filter(None, [*parts, line and f"{'line' if self.separator else 'row'} {line}"]))
+        where = f", {'line' if self.separator else 'row'} {line}" if line else ""
+        return self.source + f', sheet "{self.name}"' * self.is_tab + where
 
 
 def _require_size(cells: int, columns: int, source: str) -> None:
@@ -78,15 +78,9 @@ def _separator(lines: list[str]) -> str:
     sample = [line[:20_000] for line in lines[:400] if not _is_remark(line)]
 
     def agreeing(separator: str) -> int:
-        widths = Counter(
-            len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in sample
-        )
+        widths = Counter(len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in sample)
         # Rows that lack their trailing blanks are ragged, yet still use the separator.
-        return (
-            widths.total()
-            - widths[1]
-            + max((count for width, count in widths.items() if width > 1), default=0)
-        )
+        return widths.total() - widths[1] + max((count for width, count in widths.items() if width > 1), default=0)
 
     scores = {separator: agreeing(separator) for separator in SEPARATORS}
     best = max(scores, key=scores.__getitem__)
@@ -120,9 +114,7 @@ def _split(lines: list[str], separator: str, source: str) -> list[Row]:
             add(start, fields)
             start = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"{source}, line {start}: {error}. Check the quotation marks on that line."
-        ) from None
+        raise InputError(f"{source}, line {start}: {error}. Check the quotation marks on that line.") from None
     return rows
 
 
@@ -159,9 +151,7 @@ def _workbook(content: bytes, source: str) -> list[Sheet]:
         if content.startswith(ZIP):
             _require_small_workbook(content, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
+        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, OSError) as error:
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again, with no password."

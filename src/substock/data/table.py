@@ -45,9 +45,7 @@ class Table:
 
     def values(self, variable: str) -> Array:
         """(year, site); all missing if the table lacks the variable."""
-        return (
-            self.data[variable].values if variable in self.data else np.full(self.data.spawners.shape, np.nan)
-        )
+        return self.data[variable].values if variable in self.data else np.full(self.data.spawners.shape, np.nan)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -121,9 +119,7 @@ def read_table(
 
 
 def _texts(values: Iterable[str | float]) -> tuple[str, ...]:
-    return tuple(
-        clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values)
-    )
+    return tuple(clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values))
 
 
 def _read_into(
@@ -149,9 +145,7 @@ def _read_into(
             problems.append(grid)
             reading.note(f'The sheet "{each.name}" has no table by year, and is passed over.')
         elif len(sheets) > 1 and is_total(each.name):
-            reading.note(
-                f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.'
-            )
+            reading.note(f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.')
         else:
             RowReader(grid, options, reading).read()
     if len(problems) == len(sheets):
@@ -187,9 +181,7 @@ def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Rea
             return f"{sheet.place()}: --year: {unknown('column', options.columns['year'], header)}"
         return f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year."
     if len(dated) > 1:
-        raise InputError(
-            f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue})."
-        )
+        raise InputError(f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).")
     if len(grids) > 1:
         reading.note(
             f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is read; --table chooses."
@@ -285,6 +277,4 @@ def _tabulate(
         {name: (("year", "site"), values) for name, values in arrays.items()},
         {"year": years, "site": sites, "site_name": ("site", labels)},
     )
-    return Table(
-        data, Path(source).name, reading.notes, reading.sources, unit or reading.units.get("spawners")
-    )
+    return Table(data, Path(source).name, reading.notes, reading.sources, unit or reading.units.get("spawners"))

@@ -68,9 +68,7 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
                 f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
                 f'replicates. Their figures are those of the last year; see the column "{name}".'
             )
-    unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(
-        axis=0
-    )
+    unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(axis=0)
     if short := [
         f"{policy.name} ({share:.1%})"
         for policy, share in zip(plan.study.policies, unmet, strict=True)
@@ -103,7 +101,7 @@ def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str,
             for key, values in ((name, mean), (f"{name}_se", error)):
                 if key not in variables:
                     variables[key] = (ROW + _axis(name), np.full((len(pieces), len(policies), width), np.nan))
-                rows = np.ix_(numbers, policies, columns[names] if by_site else np.arange(size))
+                rows = np.ix_(np.array(numbers), policies, columns[names] if by_site else np.arange(size))
                 variables[key][1][rows] = values[..., start : start + size]
             start += size
     return {
@@ -126,9 +124,7 @@ def _objectives(plan: Plan, variables: Variables) -> Variables:
     values = np.stack(by_unit, axis=2)
     value, error, _ = _worst(values, np.stack(errors, axis=2))
     swept = any(key.startswith("objectives") for scenario in plan.scenarios for key in scenario.changes)
-    asked = [
-        in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios
-    ]
+    asked = [in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios]
     allowed = np.array([[objective.allowed for objective in each] for each in asked])
     by_site = np.array([[objective.scale == "every_site" for objective in each] for each in asked])
     met = value <= allowed[:, None] + 1e-12
@@ -171,9 +167,7 @@ def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, 
         yearly = ("year", "site") if name in ("spawners", "catch") else ("year",)
         dims = (*ROW, *yearly, "trajectory") if metric == name else (*ROW, *_axis(metric), "replicate")
         arrays = {
-            n: np.concatenate(piece.kept.pop(name), axis=-1)
-            for n, piece in enumerate(pieces)
-            if name in piece.kept
+            n: np.concatenate(piece.kept.pop(name), axis=-1) for n, piece in enumerate(pieces) if name in piece.kept
         }
         shape = list(np.max([array.shape for array in arrays.values()], axis=0))
         if "site" in dims:

@@ -65,7 +65,5 @@ class Checkpoints:
                 named[name] = values[start : start + math.prod(shape)].reshape(shape)
                 start += math.prod(shape)
             moments = named.pop("moments")
-            pieces.append(
-                Piece(entry["layout"], moments, {name: [a] for name, a in named.items()}, entry["warnings"])
-            )
+            pieces.append(Piece(entry["layout"], moments, {name: [a] for name, a in named.items()}, entry["warnings"]))
         return pieces

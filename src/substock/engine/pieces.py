@@ -35,9 +35,7 @@ class Piece:
         """Add the next block (Chan et al. 1979). Order matters to the last bit, so it is always the same."""
         (count, mean, squares), (more, other_mean, other_squares) = self.moments, later.moments
         share, gap = ratio(more, count + more), other_mean - mean
-        self.moments = np.stack(
-            [count + more, mean + gap * share, squares + other_squares + gap**2 * count * share]
-        )
+        self.moments = np.stack([count + more, mean + gap * share, squares + other_squares + gap**2 * count * share])
         for name, arrays in later.kept.items():
             self.kept.setdefault(name, []).extend(arrays)
         self.warnings += [warning for warning in later.warnings if warning not in self.warnings]
@@ -117,9 +115,7 @@ def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metr
     if study.is_brood:
         metrics.update(status_metrics(spawners, catch, metrics, dynamics, scoring.extirpation))
     if scoring.discount is not None:
-        metrics["present_value"] = present_value(
-            history.catch[study.fishery.first_year - 1 :], scoring.discount
-        )
+        metrics["present_value"] = present_value(history.catch[study.fishery.first_year - 1 :], scoring.discount)
     if scoring.equilibrium:
         metrics.update(equilibrium_metrics(history.spawners, history.catch, dynamics, scoring.lost_below))
     series = {"spawners": history.spawners, "catch": history.catch}

@@ -77,9 +77,7 @@ def _require_same_names(study: Study, variant: Study) -> None:
     for section in ("policies", "groups", "objectives"):
         ours, theirs = getattr(study, section), getattr(variant, section)
         if ours is not theirs and [each.name for each in ours] != [each.name for each in theirs]:
-            raise InputError(
-                f"sweep: every scenario must have the same {section}. Sweep their parameters instead."
-            )
+            raise InputError(f"sweep: every scenario must have the same {section}. Sweep their parameters instead.")
 
 
 def _working_bytes(study: Study, block_values: int) -> int:
@@ -93,27 +91,19 @@ def _size_results(plan: Plan, years: int, replicates: int) -> None:
     rows, sites = len(plan.scenarios) * len(study.policies), len(set(itertools.chain(*set(plan.sites))))
     per_trajectory = rows * sites * years * 2
     if output.trajectories is not None:
-        plan.trajectories = (
-            replicates if output.trajectories == "all" else min(output.trajectories, replicates)
-        )
+        plan.trajectories = replicates if output.trajectories == "all" else min(output.trajectories, replicates)
     elif study.sweep is None:
-        plan.trajectories = min(
-            DEFAULT_TRAJECTORIES, replicates, max(DEFAULT_TRAJECTORY_VALUES // per_trajectory, 1)
-        )
+        plan.trajectories = min(DEFAULT_TRAJECTORIES, replicates, max(DEFAULT_TRAJECTORY_VALUES // per_trajectory, 1))
     per_replicate = sum(sites if name.startswith("site_") else 1 for name in output.replicate_metrics or [])
     summaries = 3 * (STOCK_METRICS + SITE_METRICS * sites)
-    plan.result_bytes = 8 * (
-        plan.trajectories * per_trajectory + rows * (summaries + per_replicate * replicates)
-    )
+    plan.result_bytes = 8 * (plan.trajectories * per_trajectory + rows * (summaries + per_replicate * replicates))
 
 
 def require_disk(plan: Plan, folder: Path) -> None:
     """Room for the results, their tables, and the pieces that a resume would need."""
     study = plan.study
     pieces = sum(
-        len(blocks) * (STOCK_METRICS + SITE_METRICS * len(plan.sites[n]))
-        for task in plan.tasks
-        for n, blocks in task
+        len(blocks) * (STOCK_METRICS + SITE_METRICS * len(plan.sites[n])) for task in plan.tasks for n, blocks in task
     )
     needed = 4 * plan.result_bytes + 24 * pieces * len(study.policies) + 10_000_000
     if needed > (free := shutil.disk_usage(folder).free):
@@ -143,6 +133,4 @@ def _rehearse(study: Study, scenarios: list[Scenario]) -> None:
         try:
             run_piece(variant, block, 0)
         except InputError as error:
-            raise InputError(
-                f"sweep, at {scenario.name}: {error}" if study.sweep else str(error)
-            ) from error.__cause__
+            raise InputError(f"sweep, at {scenario.name}: {error}" if study.sweep else str(error)) from error.__cause__

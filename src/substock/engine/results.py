@@ -77,9 +77,7 @@ class Results:
 
         With objectives, regret is against the best policy that meets them in that scenario, where one does.
         """
-        names = [
-            str(name) for name, values in self.data.data_vars.items() if values.dims == ("scenario", "policy")
-        ]
+        names = [str(name) for name, values in self.data.data_vars.items() if values.dims == ("scenario", "policy")]
         if metric not in names:
             raise InputError(unknown("metric", metric, names))
         sign = 1 if higher_is_better else -1
@@ -98,14 +96,12 @@ class Results:
 
     def write_netcdf(self, path: Path) -> None:
         tables = {
-            f"tables/{name}": xr.Dataset(
-                {column: ("row", _storable(values)) for column, values in frame.items()}
-            )
+            f"tables/{name}": xr.Dataset({column: ("row", _storable(values)) for column, values in frame.items()})
             for name, frame in self.tables.items()
         }
-        xr.DataTree.from_dict(
-            {"/": self.data.assign_attrs(study=study_text(self.study)), **tables}
-        ).to_netcdf(path, engine="h5netcdf")
+        xr.DataTree.from_dict({"/": self.data.assign_attrs(study=study_text(self.study)), **tables}).to_netcdf(
+            path, engine="h5netcdf"
+        )
 
 
 def _storable(values: pd.Series) -> object:
@@ -122,8 +118,7 @@ def load_results(folder: str | Path) -> Results:
         data = tree.to_dataset().load()
         stored = tree["tables"].children if "tables" in tree.children else {}
         tables = {
-            name: node.to_dataset(inherit=False).to_dataframe().reset_index(drop=True)
-            for name, node in stored.items()
+            name: node.to_dataset(inherit=False).to_dataframe().reset_index(drop=True) for name, node in stored.items()
         }
     # The copy in the results, since users edit study.toml to try other policies.
     return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables)

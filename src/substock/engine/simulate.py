@@ -128,4 +128,7 @@ def _in_order(
                 early[finished] = pieces
                 pending.remove(finished)
                 progress(step, total - len(pending), total)
-            yield early.pop(number, None) or (store and store.load(number)) or job(number)()
+            if number in early:
+                yield early.pop(number)
+            else:
+                yield (store.load(number) if store else None) or job(number)()

@@ -47,9 +47,7 @@ def run_locally(job: Job, numbers: list[int], workers: int) -> Iterator[tuple[in
     """
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        workers - 1, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),)
-    )
+    pool = ProcessPoolExecutor(workers - 1, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
     waiting, sent = deque(numbers), dict[int, Future[Any]]()
     broken = False
     try:
@@ -85,9 +83,7 @@ def dask_client(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            'a scheduler needs Dask. In the substock folder, run: pip install ".[cluster]"'
-        ) from None
+        raise InputError('a scheduler needs Dask. In the substock folder, run: pip install ".[cluster]"') from None
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -106,9 +102,7 @@ def run_on_dask(job: Job, numbers: list[int], client: Any) -> Iterator[tuple[int
     try:
         client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
     except TimeoutError:
-        raise InputError(
-            f"the Dask scheduler had no workers for {WORKER_WAIT_SECONDS} s. Start some."
-        ) from None
+        raise InputError(f"the Dask scheduler had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
     waiting, sent, finished = deque(numbers), dict[Any, int](), as_completed(loop=client.loop)
     try:
         while waiting or sent:
@@ -120,12 +114,8 @@ def run_on_dask(job: Job, numbers: list[int], client: Any) -> Iterator[tuple[int
             for future in finished.next_batch():
                 yield sent.pop(future), future.result()
     except KilledWorker:
-        raise InputError(
-            "one task killed several Dask workers in turn. Give the workers more memory."
-        ) from None
+        raise InputError("one task killed several Dask workers in turn. Give the workers more memory.") from None
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"a Dask worker lacks the module {error.name}. Install it on every worker."
-        ) from None
+        raise InputError(f"a Dask worker lacks the module {error.name}. Install it on every worker.") from None
     finally:
         client.cancel(list(sent))

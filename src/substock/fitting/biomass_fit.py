@@ -34,9 +34,7 @@ def fit_biomass(
     table: Table, info: dict[str, Any], lag: int, missing_catch: str, workers: int | None, progress: Progress
 ) -> dict[str, xr.Dataset]:
     notes, warnings = info["notes"], info["warnings"]
-    table, info["left_out"] = prepare.keep_sites(
-        table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings
-    )
+    table, info["left_out"] = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings)
     survey, catch = table.values("spawners"), table.values("catch")
     _require_size(table, lag)
     prepare.warn_of_short_series(table, survey > 0, ENOUGH_SURVEYS, SURVEYS, warnings)
@@ -60,9 +58,7 @@ def fit_biomass(
     from substock.fitting.state_space import Series, model
 
     escaping = np.where(np.isnan(catch), np.log1p(-rates), 0)
-    series = Series(
-        np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag
-    )
+    series = Series(np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag)
 
     def converged(samples: dict[str, Array]) -> bool:
         rhat, ess = diagnostics.convergence([samples[name] for name in MONITORED])

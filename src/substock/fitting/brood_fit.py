@@ -51,7 +51,12 @@ def fit_brood(
     a, b, sigma = np.stack(
         [
             sample_stock(
-                spawners[rows, i], recruits[rows, i], *prior[i], DRAWS, stream(info["seed"], f"ricker/{site}")
+                spawners[rows, i],
+                recruits[rows, i],
+                prior[i, 0],
+                prior[i, 1],
+                DRAWS,
+                stream(info["seed"], f"ricker/{site}"),
             )
             for i, (site, rows) in enumerate(zip(table.sites, used.T, strict=True))
         ],
@@ -59,18 +64,12 @@ def fit_brood(
     )
     points = reference_points(a + bias_correction * sigma**2 / 2, b)
     _warn_of_weak_fits(table, spawners, used, points.smsy, a, warnings)
-    residuals = np.log(np.where(used, ratio(recruits, spawners), np.nan)) - (
-        a.mean(axis=0) - b.mean(axis=0) * spawners
-    )
+    residuals = np.log(np.where(used, ratio(recruits, spawners), np.nan)) - (a.mean(axis=0) - b.mean(axis=0) * spawners)
     persistence = np.clip(np.nan_to_num(lag_one(residuals)), -0.9, 0.9)
-    rates, info["has_harvest"] = _harvest_rates(
-        table, spawners, recruits, info["ages"], missing_catch, notes, warnings
-    )
+    rates, info["has_harvest"] = _harvest_rates(table, spawners, recruits, info["ages"], missing_catch, notes, warnings)
     starts = starting_broods(spawners, recruits, len(spawners), max(info["ages"]))
     if stale := [
-        site
-        for site, last in zip(table.sites, spawners[-max(info["ages"]) :].T, strict=True)
-        if np.isnan(last).any()
+        site for site, last in zip(table.sites, spawners[-max(info["ages"]) :].T, strict=True) if np.isnan(last).any()
     ]:
         notes.append(
             f"Some recent spawners are unknown at {listed(stale)}; the projection starts there from the last generation known."
@@ -104,9 +103,7 @@ def _pairs(table: Table) -> Array:
     return (table.values("spawners") > 0) & (table.values("recruits") > 0)
 
 
-def _complete_recruits(
-    table: Table, ages: dict[int, float] | None, notes: list[str], warnings: list[str]
-) -> Array:
+def _complete_recruits(table: Table, ages: dict[int, float] | None, notes: list[str], warnings: list[str]) -> Array:
     spawners, recruits = table.values("spawners"), table.values("recruits").copy()
     if zeros := int(((spawners == 0) & np.isfinite(recruits) | (recruits == 0) & (spawners > 0)).sum()):
         warnings.append(
@@ -146,9 +143,7 @@ def _priors(table: Table, source: object, notes: list[str]) -> Array:
     return np.array([given.get(site, (most, 1.0)) for site, most in zip(table.sites, largest, strict=True)])
 
 
-def _warn_of_weak_fits(
-    table: Table, spawners: Array, used: Array, smsy: Array, a: Array, warnings: list[str]
-) -> None:
+def _warn_of_weak_fits(table: Table, spawners: Array, used: Array, smsy: Array, a: Array, warnings: list[str]) -> None:
     sites = np.array(table.sites)
     if (beyond := np.median(smsy, axis=0) > np.where(used, spawners, 0).max(axis=0)).any():
         warnings.append(
@@ -198,9 +193,9 @@ def _harvest_rates(
         notes.append(
             "The table has no harvest. For the hindcast alone, harvest rates are inferred from recruits, ages and spawners."
         )
-    return prepare.filled_rates(
-        table, rates, missing_catch, notes if recorded else [], warnings
-    ), recorded and bool(np.nansum(rates))
+    return prepare.filled_rates(table, rates, missing_catch, notes if recorded else [], warnings), recorded and bool(
+        np.nansum(rates)
+    )
 
 
 def starting_broods(spawners: Array, recruits: Array, year: int, oldest: int) -> tuple[Array, Array]:

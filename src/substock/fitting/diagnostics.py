@@ -24,9 +24,7 @@ def convergence(variables: list[Array]) -> tuple[float, float]:
     halves = np.concatenate(np.split(draws[..., np.ptp(draws, axis=(0, 1)) > 1e-9], 2, axis=1))
     bulk = _normal_scores(halves)
     tails = _normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
-    return float(max(gelman_rubin(bulk).max(), gelman_rubin(tails).max())), float(
-        effective_sample_size(bulk).min()
-    )
+    return float(max(gelman_rubin(bulk).max(), gelman_rubin(tails).max())), float(effective_sample_size(bulk).min())
 
 
 def predictive_checks(
@@ -43,9 +41,7 @@ def predictive_checks(
     the fitted process errors.
     """
     known = np.isfinite(observed)
-    replicated = np.where(
-        known, latent + survey_sd[:, None, None] * rng.standard_normal(latent.shape), np.nan
-    )
+    replicated = np.where(known, latent + survey_sd[:, None, None] * rng.standard_normal(latent.shape), np.nan)
     standard = errors / process_sd[:, None]
     fresh = rng.standard_normal(standard.shape)
 

@@ -40,9 +40,7 @@ def _simulated(fit: Fit, population: Any, rates: Array) -> Array:
 
 def _biomass(fit: Fit, rates: Array) -> tuple[Array, Array]:
     lag = fit.info["lag"]
-    population = biomass_population(
-        fit, fit.draws("spawners")[:, :lag], np.arange(len(fit.sites)), DEFAULT_CAP
-    )
+    population = biomass_population(fit, fit.draws("spawners")[:, :lag], np.arange(len(fit.sites)), DEFAULT_CAP)
     simulated = np.full((*rates.shape, REPLICATES), np.nan)
     simulated[lag:] = _simulated(fit, population, rates[lag:])
     return simulated, np.median(fit.draws("biomass"), axis=0)

@@ -10,17 +10,13 @@ from substock.data.table import Table
 HIGHEST_RATE = 0.99
 
 
-def keep_sites(
-    table: Table, usable: Array, least: int, what: str, warnings: list[str]
-) -> tuple[Table, list[str]]:
+def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> tuple[Table, list[str]]:
     """Drop sites with too few `usable` (year, site) values, and years at either end with no data."""
     counts = usable.sum(axis=0)
     kept = counts >= least
     short = [f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < least]
     if not kept.any():
-        raise InputError(
-            f"{table.source}: a fit needs a site with at least {least} {what}. Found: {listed(short)}."
-        )
+        raise InputError(f"{table.source}: a fit needs a site with at least {least} {what}. Found: {listed(short)}.")
     if short:
         warnings.append(
             f"Not assessed, with fewer than {least} {what}: {listed(short, 30)}. "
@@ -40,25 +36,20 @@ def keep_sites(
 
 def warn_of_short_series(table: Table, usable: Array, enough: int, what: str, warnings: list[str]) -> None:
     counts = usable.sum(axis=0)
-    if short := [
-        f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < enough
-    ]:
+    if short := [f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < enough]:
         warnings.append(f"Fewer than {enough} {what}, so results lean on the priors: {listed(short, 30)}.")
 
 
 def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
     """(year, site) harvest rates from catch, or else as given; NaN where there is neither."""
     catch, given = (
-        data[name].values if name in data else np.full(spawners.shape, np.nan)
-        for name in ("catch", "harvest_rate")
+        data[name].values if name in data else np.full(spawners.shape, np.nan) for name in ("catch", "harvest_rate")
     )
     from_catch = np.where(catch == 0, 0, ratio(catch, catch + spawners, np.nan))
     return np.minimum(np.where(np.isnan(from_catch), given, from_catch), HIGHEST_RATE)
 
 
-def filled_rates(
-    table: Table, rates: Array, missing_catch: str, notes: list[str], warnings: list[str]
-) -> Array:
+def filled_rates(table: Table, rates: Array, missing_catch: str, notes: list[str], warnings: list[str]) -> Array:
     """Fill the gaps in harvest rates: with zero if asked, else with the mean of other sites that year."""
     unknown = np.isnan(rates)
     never = unknown.all(axis=0)
@@ -82,7 +73,5 @@ def filled_rates(
         )
         notes.append(f"Harvest is unrecorded in {counted(gaps, 'site-year')}. There the model takes {how}.")
     if (unfished & ~never).any():
-        notes.append(
-            f"Never fished, according to the table: {listed(np.array(table.sites)[unfished & ~never])}."
-        )
+        notes.append(f"Never fished, according to the table: {listed(np.array(table.sites)[unfished & ~never])}.")
     return np.where(unknown, guess, rates)

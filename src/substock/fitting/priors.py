@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from substock.core.errors import InputError, listed
 from substock.data.cells import site_key
@@ -10,6 +11,7 @@ from substock.data.lookup import open_lookup
 
 def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str, tuple[float, float]]:
     """(capacity, CV) by site, from a mapping, or a file or data frame with site, capacity and CV."""
+    rows: list[tuple[Any, ...]]
     if isinstance(source, Mapping):
         place, rows = "priors", [(str(site), *prior) for site, prior in source.items()]
     else:
@@ -19,12 +21,8 @@ def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str,
         column = max(table.grid.header, key=lambda name: len(keys & set(map(site_key, table.names(name)))))
         capacity, cv = table.require("capacity"), table.require("cv")
         place = table.place
-        rows = list(
-            zip(table.names(column), table.numbers(capacity, False), table.numbers(cv, False), strict=True)
-        )
-        notes.append(
-            f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.'
-        )
+        rows = list(zip(table.names(column), table.numbers(capacity, False), table.numbers(cv, False), strict=True))
+        notes.append(f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.')
     by_key = {site_key(site): site for site in sites}
     priors: dict[str, tuple[float, float]] = {}
     for name, size, spread in rows:
@@ -32,14 +30,10 @@ def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str,
         if site is None or (math.isnan(size) and math.isnan(spread)):
             continue
         if not (0 < size < 1e18 and 0.001 <= spread <= 20) or site in priors:
-            raise InputError(
-                f'{place}: "{name}" needs one row, with a capacity above 0 and a CV from 0.001 to 20.'
-            )
+            raise InputError(f'{place}: "{name}" needs one row, with a capacity above 0 and a CV from 0.001 to 20.')
         priors[site] = (size, spread)
     if not priors:
-        raise InputError(
-            f"{place} names none of the table's sites ({listed(sites)}). Use the same names in both."
-        )
+        raise InputError(f"{place} names none of the table's sites ({listed(sites)}). Use the same names in both.")
     if unused := [name for name, *_ in rows if site_key(name) not in by_key]:
         notes.append(f"Priors for sites that are not fitted are not used: {listed(unused)}.")
     return priors

@@ -69,9 +69,7 @@ def sample_stock(
         ]
     weights = np.exp(density - density.max()).ravel()
     cells = np.unravel_index(rng.choice(weights.size, draws, p=weights / weights.sum()), density.shape)
-    b, sigma = (
-        np.exp(rng.uniform(edge[cell], edge[cell + 1])) for edge, cell in zip(edges, cells, strict=True)
-    )
+    b, sigma = (np.exp(rng.uniform(edge[cell], edge[cell + 1])) for edge, cell in zip(edges, cells, strict=True))
     centre, sd = y.mean() + b * spawners.mean(), sigma / np.sqrt(count)
     sign, low, high = _tails(centre, sd)
     share = rng.uniform(1e-12, 1, draws)

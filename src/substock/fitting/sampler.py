@@ -40,20 +40,14 @@ def sample(
         step = "Fitting the model"
         progress(step, 0, CHAINS * (WARMUP + KEPT * THINNINGS[0]))
         start = jax.jit(lambda key: kernel.init(key, WARMUP, None, (), {}))
-        states = [
-            start(jax.random.PRNGKey(key)) for key in stream(seed, "chains").integers(2**31, size=CHAINS)
-        ]
+        states = [start(jax.random.PRNGKey(key)) for key in stream(seed, "chains").integers(2**31, size=CHAINS)]
 
         def transition(state: Any, _: None) -> tuple[Any, Any]:
             state = kernel.sample(state, (), {})
             return state, (state.z, state.diverging)
 
-        advance = (
-            jax.jit(lambda state: jax.lax.scan(transition, state, length=STRIDE)).lower(states[0]).compile()
-        )
-        constrain = jax.jit(
-            jax.vmap(jax.vmap(lambda z: constrain_fn(model, (), {}, z, return_deterministic=True)))
-        )
+        advance = jax.jit(lambda state: jax.lax.scan(transition, state, length=STRIDE)).lower(states[0]).compile()
+        constrain = jax.jit(jax.vmap(jax.vmap(lambda z: constrain_fn(model, (), {}, z, return_deterministic=True))))
         strides: list[list[Any]] = [[] for _ in states]
         stop = threading.Event()
 
@@ -78,9 +72,7 @@ def sample(
 
 
 def _thinned(strides: list[list[Any]], thinning: int, constrain: Callable[[Any], Any]) -> Samples:
-    chains = [
-        jax.tree.map(lambda *parts: np.concatenate(parts), *chain[WARMUP // STRIDE :]) for chain in strides
-    ]
+    chains = [jax.tree.map(lambda *parts: np.concatenate(parts), *chain[WARMUP // STRIDE :]) for chain in strides]
     positions, diverging = jax.tree.map(lambda *parts: np.stack(parts), *chains)
     samples = jax.device_get(constrain(jax.tree.map(lambda values: values[:, ::thinning], positions)))
     return {**samples, "diverging": diverging.reshape(CHAINS, KEPT, thinning).mean(axis=-1)}

@@ -78,9 +78,9 @@ class AgeDynamics(Dynamics):
         self.eggs_at_age = spec.female_share * self.maturity * spec.fecundity
         self.mean_survival = resolve(spec.survival, block, "population.survival")
         self.move = spec.movement.bind(block, "population.movement")
-        self.move_recruits = spec.recruit_movement and spec.recruit_movement.bind(
-            block, "population.recruit_movement"
-        )
+        self.move_recruits = None
+        if spec.recruit_movement is not None:
+            self.move_recruits = spec.recruit_movement.bind(block, "population.recruit_movement")
 
     @cached_property
     def noise(self) -> Array:
@@ -119,7 +119,9 @@ class AgeDynamics(Dynamics):
     def _state(self, numbers: Array, spawners: Array, recruits: Array) -> AgeState:
         shape = self.block.shape
         maturing = deque(filled(recruits * self.noise[year], shape) for year in range(self.spec.first_age))
-        return AgeState(filled(numbers, (len(numbers), *shape)), filled(spawners, shape), maturing)
+        copy = aligned(len(numbers), *shape)
+        copy[:] = numbers
+        return AgeState(copy, filled(spawners, shape), maturing)
 
     def _settled(self) -> tuple[AgeState, list[str]]:
         calm = self.spec.bind(self.block.becalmed())
@@ -132,9 +134,7 @@ class AgeDynamics(Dynamics):
     def unfished(self) -> AgeState:
         block = self.block
         state, warnings = (
-            self._settled()
-            if block.draws_seen
-            else block.space.remember_for(self.spec, "unfished", self._settled)
+            self._settled() if block.draws_seen else block.space.remember_for(self.spec, "unfished", self._settled)
         )
         for warning in warnings:
             block.warn(warning)
@@ -156,9 +156,7 @@ class AgeDynamics(Dynamics):
 
     def spawn(self, state: AgeState, year: int, adults: Array, spawners: Array) -> Array:
         survival = self.survival[min(year, len(self.survival) - 1)]
-        state.numbers, eggs = _spawn_and_age(
-            state.numbers, adults, spawners, self.maturity, self.eggs_at_age, survival
-        )
+        eggs = _spawn_and_age(state.numbers, adults, spawners, self.maturity, self.eggs_at_age, survival)
         recruits = self.curve.recruits(eggs)
         recruits *= self.noise[year + self.spec.first_age]
         state.spawners = spawners
@@ -199,29 +197,26 @@ def _weigh(numbers: Array, weight: Array) -> Array:
 @kernel
 def _spawn_and_age(
     numbers: Array, adults: Array, spawners: Array, maturity: Array, eggs_at_age: Array, survival: Array
-) -> tuple[Array, Array]:
-    """Remove the lost share of mature fish, count eggs, then survive and age. The first age is left to fill."""
+) -> Array:
+    """Remove the lost share of mature fish, then survive and age in place. Gives the eggs that were laid."""
     ages, sites, replicates = numbers.shape
-    aged, eggs = aligned(*numbers.shape), zeros(sites, replicates)
-    kept, lost = zeros(1, replicates)[0], zeros(1, replicates)[0]
+    eggs = zeros(sites, replicates)
+    kept, lost, carried = zeros(1, replicates)[0], zeros(1, replicates)[0], zeros(1, replicates)[0]
     for site in range(sites):
         surviving, laid = survival[min(site, len(survival) - 1)], eggs[site]
         before, after = adults[site], spawners[site]
         for r in range(replicates):
             kept[r] = after[r] / before[r] if before[r] > 0 else 1.0
             lost[r] = (1 - kept[r]) * surviving[r]
-        for age in range(ages - 1):
-            cohort, older, mature, fecund = (
-                numbers[age, site],
-                aged[age + 1, site],
-                maturity[age],
-                eggs_at_age[age],
-            )
+        for age in range(ages):
+            cohort, mature, fecund = numbers[age, site], maturity[age], eggs_at_age[age]
             for r in range(replicates):
-                laid[r] += fecund * cohort[r]
-                older[r] = cohort[r] * (surviving[r] - mature * lost[r])
-        cohort, older, mature, fecund = numbers[-1, site], aged[-1, site], maturity[-1], eggs_at_age[-1]
+                alive = cohort[r]
+                laid[r] += fecund * alive
+                cohort[r] = carried[r]
+                carried[r] = alive * (surviving[r] - mature * lost[r])
+        oldest = numbers[-1, site]
         for r in range(replicates):
-            laid[r] = (laid[r] + fecund * cohort[r]) * kept[r]
-            older[r] += cohort[r] * (surviving[r] - mature * lost[r])
-    return aged, eggs
+            oldest[r] += carried[r]
+            laid[r] *= kept[r]
+    return eggs

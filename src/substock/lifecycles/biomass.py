@@ -67,9 +67,7 @@ class Biomass(Rates, Spec):
         if self.given_recruits is not None and (self.reference is None or self.start is None):
             raise ValueError("given_recruits needs reference and start, since there is no equilibrium.")
         if len(self.start or []) > self.lag:
-            raise ValueError(
-                f"start takes at most {self.lag} years, the lag. Nest a list to give one per site."
-            )
+            raise ValueError(f"start takes at most {self.lag} years, the lag. Nest a list to give one per site.")
         return self
 
     def regime_rates(self) -> list[Rates]:
@@ -110,7 +108,7 @@ class BiomassDynamics(Dynamics):
         self.rates = [BoundRates(rates, block) for rates in spec.regime_rates()]
         self.regime = spec.regimes.sequence(block) if spec.regimes else None
         self.curve = self.rates[0].curve
-        joined = [
+        joined: list[Array | float] = [
             0.0,
             *(resolve(share, block, "population.availability") for share in spec.availability),
             1.0,
@@ -134,9 +132,7 @@ class BiomassDynamics(Dynamics):
             return compute(self.rates[0])
         active = self.regime[max(year, 0)]
         present = np.unique(active)
-        return np.select(
-            [active == index for index in present], [compute(self.rates[index]) for index in present]
-        )
+        return np.select([active == index for index in present], [compute(self.rates[index]) for index in present])
 
     def _recruits(self, year: int, spawners: Array) -> Array:
         arrival = year + self.spec.lag

@@ -23,9 +23,7 @@ def check_ages(ages: dict[int, float]) -> dict[int, float]:
     if not ages or min(ages) < 1 or max(ages) > 50 or not all(0 <= share <= 1 for share in ages.values()):
         raise InputError("give ages from 1 to 50, each with a share from 0 to 1.")
     if abs(sum(ages.values()) - 1) > 0.011:
-        raise InputError(
-            f"the shares that return at each age sum to {sum(ages.values()):.4g}. They must sum to 1."
-        )
+        raise InputError(f"the shares that return at each age sum to {sum(ages.values()):.4g}. They must sum to 1.")
     return {age: share for age, share in sorted(ages.items()) if share}
 
 
@@ -88,9 +86,7 @@ class BroodDynamics(Dynamics):
         if (grid := getattr(self.spec, key)) is None:
             return filled(otherwise, shape)
         if len(grid) != self.oldest or (grid < 0).any() or (key == "start_spawners" and np.isnan(grid).any()):
-            raise InputError(
-                f"population.{key} needs {self.oldest} rows, the oldest age, of numbers from 0 up."
-            )
+            raise InputError(f"population.{key} needs {self.oldest} rows, the oldest age, of numbers from 0 up.")
         return filled(by_site_columns(grid, self.block, f"population.{key}")[:, :, None], shape)
 
     @cached_property

@@ -114,7 +114,5 @@ def check_reference(reference: Array, block: Block) -> Array:
         )
     if empty.any():
         names = listed(np.array(block.space.names)[empty])
-        block.warn(
-            f"Unfished abundance is zero at {names}, so risk there is measured against a limit of zero."
-        )
+        block.warn(f"Unfished abundance is zero at {names}, so risk there is measured against a limit of zero.")
     return reference

@@ -77,9 +77,7 @@ def biomass_population(fit: Fit, past: Array, order: Array, cap: float) -> Bioma
         recruitment=Gompertz(productivity=np.exp(draws("alpha")), compensation=draws("beta")),
         survival=draws("survival"),
         lag=fit.info["lag"],
-        noise=Noise(
-            sd=draws("process_sd"), correlation=draws("correlation")[:, order], bias_correction=False
-        ),
+        noise=Noise(sd=draws("process_sd"), correlation=draws("correlation")[:, order], bias_correction=False),
         noise_on="biomass",
         ceiling=cap * biomass.max(axis=1),
         reference=biomass.mean(axis=1),

@@ -60,9 +60,7 @@ class Fit:
     @cached_property
     def digest(self) -> str:
         """Changes with anything that a projection depends on."""
-        digest = hashlib.sha256(
-            json.dumps([self.info.get("lag"), self.info.get("ages"), self.sites]).encode()
-        )
+        digest = hashlib.sha256(json.dumps([self.info.get("lag"), self.info.get("ages"), self.sites]).encode())
         for group in ("posterior", "observed_data", "constant_data"):
             for name in sorted(map(str, self.groups[group].data_vars)):
                 digest.update(np.ascontiguousarray(self.groups[group][name].values).tobytes())
@@ -95,6 +93,4 @@ def load_fit(path: str | Path) -> Fit:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Keep posterior.nc beside the study that names it.") from None
     except (OSError, KeyError):
-        raise InputError(
-            f"{path} is not a posterior that substock wrote. Make one with `substock assess`."
-        ) from None
+        raise InputError(f"{path} is not a posterior that substock wrote. Make one with `substock assess`.") from None

@@ -91,8 +91,6 @@ class Regimes(Spec):
             return steps.cumsum(axis=0) % len(self.sets)
         for switch in sorted(self.schedule or [], key=lambda switch: switch.year):
             if switch.year > block.years:
-                raise InputError(
-                    f"population.regimes: year {switch.year} is after the last year, {block.years}."
-                )
+                raise InputError(f"population.regimes: year {switch.year} is after the last year, {block.years}.")
             active[switch.year - 1 :] = self.names.index(switch.regime)
         return active

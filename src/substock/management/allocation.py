@@ -111,9 +111,7 @@ class Opportunistic(Spec):
             expected = ratio(seen.biomass, seen.biomass.sum(axis=0))
             # The small addition lets a site whose draw underflowed still take another's excess.
             weights = seen.rng.standard_gamma(self.concentration * expected) + 1e-100 * expected
-            return _under_ceilings(
-                _in_proportion, weights, quota, np.minimum(seen.fishable, self.most * seen.biomass)
-            )
+            return _under_ceilings(_in_proportion, weights, quota, np.minimum(seen.fishable, self.most * seen.biomass))
 
         return allocate
 

@@ -46,9 +46,7 @@ class Code:
                 'Put the function in a file, and name it as "file.py:function".'
             )
         try:
-            module = (
-                importlib.import_module(self.file) if self.source is None else _run(self.source, self.file)
-            )
+            module = importlib.import_module(self.file) if self.source is None else _run(self.source, self.file)
         except Exception as error:
             raise InputError(f"{self.file} could not be loaded: {type(error).__name__}: {error}") from error
         attribute = self.name.rpartition(":")[2]
@@ -66,9 +64,7 @@ class Code:
         function = self.load()
         # An importable function is pickled by name alone, so its module's text is added.
         file = Path(getattr(inspect.getmodule(function), "__file__", None) or "")
-        return hashlib.sha256(
-            cloudpickle.dumps(function) + (file.read_bytes() if file.is_file() else b"")
-        ).hexdigest()
+        return hashlib.sha256(cloudpickle.dumps(function) + (file.read_bytes() if file.is_file() else b"")).hexdigest()
 
 
 @lru_cache(maxsize=32)
@@ -159,9 +155,7 @@ def _valid(answer: Any, seen: Observation, quota: Array | None, place: str) -> A
     values = np.asarray(answer)
     if values.dtype.kind not in "fiu":
         raise InputError(f"{place} returned {type(answer).__name__}. It must return {wanted}.")
-    if values.shape not in (shape, (shape[0], 1)) and (
-        quota is not None or values.shape not in ((), shape[1:])
-    ):
+    if values.shape not in (shape, (shape[0], 1)) and (quota is not None or values.shape not in ((), shape[1:])):
         raise InputError(f"{place} returned shape {values.shape}. It must return {wanted}.")
     if not np.isfinite(values).all():
         raise InputError(f"{place} returned NaN or infinity. Check for division by a biomass of zero.")

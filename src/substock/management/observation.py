@@ -43,9 +43,7 @@ class Estimates:
     def _possible(self) -> Dynamics:
         block = self.truth.block
         draws = block.draws_seen if block.draws_seen > 0 else ESTIMATE_DRAWS
-        return self.population.bind(
-            Block(block.space, block.years, draws, block.seed, salt="estimates", census=True)
-        )
+        return self.population.bind(Block(block.space, block.years, draws, block.seed, salt="estimates", census=True))
 
     def _estimate(self, key: object, point: Callable[[Dynamics], Array]) -> Array:
         if key not in self._known:
@@ -82,10 +80,14 @@ class Observation:
     fishable: Array
     """The most that may be planned at each site, after closures and floors."""
     last_catch: Array
-    rng: np.random.Generator
-    """The stream for any chance in the policy, which keeps results repeatable."""
+    _stream: Callable[[], np.random.Generator]
     _estimates: Estimates
     _area: Array | None = None
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The stream for any chance in the policy, which keeps results repeatable."""
+        return self._stream()
 
     @property
     def reference(self) -> Array:
@@ -135,9 +137,7 @@ class Surveyor:
             # The manager corrects by the estimated bias, so only its uncertainty is left.
             self.errors *= bias[rows] / np.median(bias)
         else:
-            self.errors = lognormal_errors(
-                block, "survey", resolve(survey.error or 0.0, block, "survey.error")
-            )
+            self.errors = lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error"))
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None
 
     def estimate(self, adults: Array, year: int) -> Array:

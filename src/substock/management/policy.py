@@ -1,6 +1,7 @@
 """A policy: a rule, an allocation and the levers on them."""
 
 from collections import deque
+from functools import cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -62,13 +63,9 @@ class Policy(Spec):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.allocation is not None and isinstance(self.rule, SiteRule):
-            raise ValueError(
-                f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.'
-            )
+            raise ValueError(f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.')
         if self.name == NO_FISHING and not isinstance(self.rule, NoFishing):
-            raise ValueError(
-                f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.'
-            )
+            raise ValueError(f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.')
         return self
 
 
@@ -81,7 +78,7 @@ class Manager:
         self.fishes = not isinstance(policy.rule, NoFishing)
         self.rule = policy.rule.bind(block, f"{setting}.rule")
         self.allocate = (policy.allocation or Proportional()).bind(block, f"{setting}.allocation")
-        self.rng = block.rng("fleet")
+        self.rng = cache(lambda: block.rng("fleet"))
         closed = block.space.mask(policy.closed or [], f"{setting}.closed")
         turns = policy.rotation.sites if policy.rotation else [[]]
         self.open = [~(closed | block.space.mask(sites, f"{setting}.rotation")) for sites in turns]
@@ -99,9 +96,7 @@ class Manager:
         placed = [site for sites in areas.values() for site in sites]
         space.indices(placed, f"{self.setting}.areas")
         if missing := [site for site in space.names if site not in placed]:
-            raise InputError(
-                f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area."
-            )
+            raise InputError(f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area.")
         return [space.indices(sites, self.setting) for sites in areas.values() if sites]
 
     def plan(self, year: int, adults: Array, last_catch: Array) -> Array | None:
@@ -142,9 +137,7 @@ class Manager:
         if (change := self.policy.max_change) is not None:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
             last = self.last_quota.get(number, asked)
-            quota = np.where(
-                (last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked
-            )
+            quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
             planned = planned * ratio(quota, asked)
             self.last_quota[number] = quota
         if planned.ndim == 1:

@@ -18,7 +18,8 @@ from substock.space import kernels
 from substock.space.geometry import Space
 
 Mover = Callable[[Array, Array, int], Array]
-"""(fish, last spawners, year) -> the fish after moving. `fish` may have leading axes, such as age."""
+"""(fish, last spawners, year) -> the fish after moving. `fish` may have a leading axis, such as age,
+and is then used up."""
 
 
 def stay(fish: Array, spawners: Array, year: int) -> Array:
@@ -45,11 +46,9 @@ class FixedMovement(Spec):
         raise NotImplementedError
 
     def bind(self, block: Block, setting: str) -> Mover:
-        transfer = block.space.remember(
-            self.model_dump_json(), lambda: Transfer(self.shares(block.space, setting))
-        )
+        transfer = block.space.remember(self.model_dump_json(), lambda: Transfer(self.shares(block.space, setting)))
         if self.concentration is None or block.calm:
-            return stay if transfer.is_identity else lambda fish, spawners, year: transfer(fish)
+            return stay if transfer.is_identity else lambda fish, spawners, year: transfer(fish, overwrite=True)
         concentration = self.concentration
 
         @cache
@@ -71,9 +70,7 @@ class Gaussian(FixedMovement):
             return kernels.share_leaving(kernels.row_shares(weights))
 
         remote = kernels.remoteness(space, "gaussian")
-        return kernels.row_shares(
-            kernels.solve_kernel(remote, leaving, self.migration, f"{setting}.migration")
-        )
+        return kernels.row_shares(kernels.solve_kernel(remote, leaving, self.migration, f"{setting}.migration"))
 
 
 class Exponential(FixedMovement):
@@ -122,9 +119,7 @@ class GivenMovement(FixedMovement):
 
     def shares(self, space: Space, setting: str) -> Array:
         if self.matrix.shape != (len(space), len(space)):
-            raise InputError(
-                f"{setting}.matrix must have {len(space)} rows of {len(space)}, one for each site."
-            )
+            raise InputError(f"{setting}.matrix must have {len(space)} rows of {len(space)}, one for each site.")
         if not (self.matrix >= 0).all() or not np.allclose(self.matrix.sum(axis=1), 1, atol=0.005):
             raise InputError(f"{setting}.matrix: each row must be shares that sum to 1, stayers included.")
         return kernels.row_shares(self.matrix)
@@ -141,9 +136,7 @@ class Entrainment(Spec):
     """How many links from home a fish may settle."""
 
     def bind(self, block: Block, setting: str) -> Mover:
-        window = block.space.remember(
-            ("window", self.reach), lambda: Transfer(sum(block.space.steps_away(self.reach)))
-        )
+        window = block.space.remember(("window", self.reach), lambda: Transfer(sum(block.space.steps_away(self.reach))))
 
         def move(fish: Array, spawners: Array, year: int) -> Array:
             leaders = window(spawners)

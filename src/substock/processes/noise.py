@@ -57,9 +57,7 @@ class Noise(Spec):
             and np.allclose(np.diagonal(matrix, axis1=-2, axis2=-1), 1)
             and np.linalg.eigvalsh(matrix).min() > -1e-6
         ):
-            raise ValueError(
-                "correlation must be symmetric, with ones on its diagonal and no negative eigenvalue."
-            )
+            raise ValueError("correlation must be symmetric, with ones on its diagonal and no negative eigenvalue.")
         if self.total_cv is not None and matrix is not None and matrix.ndim == 3:
             raise ValueError("total_cv needs a single correlation matrix. Give sd instead.")
         return self
@@ -97,9 +95,7 @@ class Noise(Spec):
         if self.synchrony is None:
             asked = kernels.decayed(remote, self.decay or 0)
         else:
-            asked = kernels.solve_kernel(
-                remote, kernels.mean_correlation, self.synchrony, f"{SETTING}.synchrony"
-            )
+            asked = kernels.solve_kernel(remote, kernels.mean_correlation, self.synchrony, f"{SETTING}.synchrony")
         valid = kernels.nearest_correlation(asked)
         return valid, float(np.abs(valid - asked).max())
 

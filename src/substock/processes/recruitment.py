@@ -1,7 +1,7 @@
 """Stock-recruit curves. Each `bind` gives the curve for one block's parameter values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, crossing, ratio
 from substock.core.errors import InputError
+from substock.core.jit import kernel
 from substock.core.spec import Spec
 from substock.processes.block import Block
 from substock.processes.values import SiteNonNegative, SitePositive, SiteReal, SiteShare, resolve
@@ -23,10 +24,11 @@ def ricker(spawners: Array, productivity: Array, density: Array) -> Array:
 
 
 def beverton_holt(spawners: Array, productivity: Array, density: Array) -> Array:
-    recruits = density * spawners
-    recruits += 1
-    np.divide(spawners, recruits, out=recruits)
-    return recruits * productivity
+    return productivity * spawners / (1 + density * spawners)
+
+
+# The same equation compiled, which takes one pass in place of four where all sites share their parameters.
+_compiled_beverton_holt = kernel(beverton_holt)
 
 
 def hockey_stick(spawners: Array, productivity: Array, maximum: Array, threshold: Array) -> Array:
@@ -75,9 +77,7 @@ class Curve:
 
         break_even = self.equilibrium(ratio(cost, worth, np.inf))
         step = 1e-6 * break_even
-        return crossing(
-            lambda spawners: gain(spawners + step) - gain(np.maximum(spawners - step, 0)), break_even
-        )
+        return crossing(lambda spawners: gain(spawners + step) - gain(np.maximum(spawners - step, 0)), break_even)
 
 
 def _two_parameter(
@@ -157,7 +157,14 @@ class BevertonHolt(Spec):
             density = (productivity - 1) / _equilibrium(self.equilibrium, productivity, block)
         else:
             density = productivity / resolve(self.maximum, block, f"{SETTING}.maximum")
-        return _two_parameter(beverton_holt, lambda fall: fall - 1, block, productivity, density)
+        curve = _two_parameter(beverton_holt, lambda fall: fall - 1, block, productivity, density)
+        if density.size > 1:
+            return curve
+        alike = productivity.item(), density.item()
+        return replace(
+            curve,
+            recruits=lambda spawners: _compiled_beverton_holt(spawners.ravel(), *alike).reshape(spawners.shape),
+        )
 
 
 class HockeyStick(Spec):
@@ -174,11 +181,7 @@ class HockeyStick(Spec):
     def bind(self, block: Block) -> Curve:
         slope = resolve(self.productivity, block, f"{SETTING}.productivity")
         maximum = resolve(self.maximum, block, f"{SETTING}.maximum")
-        bend = (
-            maximum / slope
-            if self.threshold is None
-            else resolve(self.threshold, block, f"{SETTING}.threshold")
-        )
+        bend = maximum / slope if self.threshold is None else resolve(self.threshold, block, f"{SETTING}.threshold")
         return Curve(lambda spawners: hockey_stick(spawners, slope, maximum, bend))
 
 

@@ -32,12 +32,16 @@ class Transfer:
         self.padded_shares = np.zeros(self.padded_starts[-1])
         self.padded_sources[slots], self.padded_shares[slots] = self.sources, self.shares
 
-    def __call__(self, fish: Array) -> Array:
+    def __call__(self, fish: Array, overwrite: bool = False) -> Array:
+        """With `overwrite`, a stack of ages is moved in place, so that it stays in cache."""
         if self.dense is not None:
             return self.dense @ fish
-        return _spread(self.padded_starts, self.padded_sources, self.padded_shares, _layers(fish)).reshape(
-            fish.shape
-        )
+        links = self.padded_starts, self.padded_sources, self.padded_shares
+        if fish.ndim == 2:
+            moved = np.empty(fish.shape)
+            _spread(*links, np.ascontiguousarray(fish), moved)
+            return moved
+        return _spread_layers(*links, fish if overwrite else fish.copy())
 
     def varied(self, fish: Array, shares: Array) -> Array:
         """Move by one year of `dirichlet` shares."""
@@ -61,32 +65,36 @@ def _layers(fish: Array) -> Array:
 
 
 @kernel
-def _spread(starts: Array, sources: Array, shares: Array, fish: Array) -> Array:
-    moved = aligned(*fish.shape)
-    for layer in range(fish.shape[0]):
-        for site in range(fish.shape[1]):
-            arrived = moved[layer, site]
-            for link in range(starts[site], starts[site + 1], 5):
-                a, b, c = (
-                    fish[layer, sources[link]],
-                    fish[layer, sources[link + 1]],
-                    fish[layer, sources[link + 2]],
-                )
-                d, e = fish[layer, sources[link + 3]], fish[layer, sources[link + 4]]
-                u, v, w, x, y = (
-                    shares[link],
-                    shares[link + 1],
-                    shares[link + 2],
-                    shares[link + 3],
-                    shares[link + 4],
-                )
-                if link == starts[site]:
-                    for r in range(len(arrived)):
-                        arrived[r] = u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
-                else:
-                    for r in range(len(arrived)):
-                        arrived[r] += u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
-    return moved
+def _spread(starts: Array, sources: Array, shares: Array, fish: Array, moved: Array) -> None:
+    for site in range(len(fish)):
+        arrived = moved[site]
+        for link in range(starts[site], starts[site + 1], 5):
+            a, b, c = fish[sources[link]], fish[sources[link + 1]], fish[sources[link + 2]]
+            d, e = fish[sources[link + 3]], fish[sources[link + 4]]
+            u, v, w, x, y = (
+                shares[link],
+                shares[link + 1],
+                shares[link + 2],
+                shares[link + 3],
+                shares[link + 4],
+            )
+            if link == starts[site]:
+                for r in range(len(arrived)):
+                    arrived[r] = u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
+            else:
+                for r in range(len(arrived)):
+                    arrived[r] += u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
+
+
+@kernel
+def _spread_layers(starts: Array, sources: Array, shares: Array, fish: Array) -> Array:
+    before = aligned(1, fish.shape[1], fish.shape[2])[0]
+    for layer in range(len(fish)):
+        given, copy = fish[layer].ravel(), before.ravel()
+        for index in range(len(given)):
+            copy[index] = given[index]
+        _spread(starts, sources, shares, before, fish[layer])
+    return fish
 
 
 @kernel

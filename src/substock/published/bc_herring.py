@@ -143,12 +143,8 @@ def _figure_6(study: Study) -> Figure:
     spawners = np.linspace(0, 100, 201)
     for regime, colour in (("cool", style.BLUE), ("warm", style.RED)):
         curve = changed(study, {REGIME: regime}).population.bind(Block(study.space(), 1, 1)).curve
-        for stock, recruits, ax in zip(
-            BC_STOCKS, curve.recruits(np.tile(spawners, (5, 1))), axes, strict=True
-        ):
-            ax.plot(
-                spawners, recruits, color=colour, linestyle="-" if regime == "cool" else "--", label=regime
-            )
+        for stock, recruits, ax in zip(BC_STOCKS, curve.recruits(np.tile(spawners, (5, 1))), axes, strict=True):
+            ax.plot(spawners, recruits, color=colour, linestyle="-" if regime == "cool" else "--", label=regime)
             ax.set(title=stock, xlabel="Spawners (kt)", ylabel="Recruits (kt)")
     style.share_labels(figure, axes)
     style.shared_legend(figure, axes[0])

@@ -34,9 +34,7 @@ def _inputs(data: pd.DataFrame, preset: Study) -> dict[str, Array]:
     assert isinstance(preset.population, Biomass)
     retained = 1 - preset.population.spawning_loss
     ages = np.arange(3, 10)
-    gains = [
-        np.log(series(f"wt_age{age + 1}_kg") / (retained * series(f"wt_age{age}_kg", -1))) for age in ages
-    ]
+    gains = [np.log(series(f"wt_age{age + 1}_kg") / (retained * series(f"wt_age{age}_kg", -1))) for age in ages]
     growth = np.average(gains, axis=0, weights=np.exp(-LOSS_RATE * ages))
     spawners = series("spawners_kt", -1)
     moved = flow_arrays(preset, np.ascontiguousarray(spawners.T))
@@ -60,9 +58,7 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     """Gives Georgia Strait's mean net dispersal by Eq. 1 on the assessed spawners of 1951–1998."""
     page, data = bench.page, pd.read_csv(path).pivot(index="year", columns="region")
     given = _inputs(data, preset)
-    shared = {
-        key: getattr(preset.population, key) for key in ("spawning_loss", "movement", "recruit_movement")
-    }
+    shared = {key: getattr(preset.population, key) for key in ("spawning_loss", "movement", "recruit_movement")}
     study = make_study(
         {
             "title": "BC herring under its historical catches",
@@ -73,10 +69,7 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
             "population": {
                 "kind": "biomass",
                 **shared,
-                **{
-                    key: {"kind": "series", "values": given[key]}
-                    for key in ("growth", "mortality", "given_recruits")
-                },
+                **{key: {"kind": "series", "values": given[key]} for key in ("growth", "mortality", "given_recruits")},
                 "start": [given["spawners"][0]],
                 "reference": given["spawners"].mean(axis=0),
             },
@@ -90,9 +83,9 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     )
     history = dispersal_history(bench.run("bc-herring-history", study), "history", FIRST)
     yearly = history.yearly
-    assessed = flow_arrays(
-        preset, np.ascontiguousarray(data.spawners_kt.loc[1951:LAST, REGIONS].to_numpy().T)
-    ).mean(axis=-1)
+    assessed = flow_arrays(preset, np.ascontiguousarray(data.spawners_kt.loc[1951:LAST, REGIONS].to_numpy().T)).mean(
+        axis=-1
+    )
     direct = assessed.sum(axis=0) - assessed.sum(axis=1)
     page.paragraph(
         f"The paper's series are not available. This run takes catch, recruits and growth for {FIRST}–{LAST} from a modern assessment by "

@@ -46,9 +46,7 @@ PAPERS = {
     "bc-herring": Paper(
         "Ware and Schweigert (2002): dispersal among BC herring stocks (more with --data)", (FIVE_STOCKS,)
     ),
-    "recovery": Paper(
-        "Wilson et al. (2022): recovery after disturbance (more with --data)", (AUTHORS_RECOVERY,)
-    ),
+    "recovery": Paper("Wilson et al. (2022): recovery after disturbance (more with --data)", (AUTHORS_RECOVERY,)),
 }
 
 
@@ -73,9 +71,7 @@ def reproduce(
     if data is not None and not Path(data).is_dir():
         raise InputError(f"--data {data}: no such folder.")
     if data is not None and (missing := [file for file in paper.data if not (Path(data) / file).is_file()]):
-        raise InputError(
-            f"--data {data} lacks {listed(missing)}. docs/papers.md says how the folder is laid out."
-        )
+        raise InputError(f"--data {data} lacks {listed(missing)}. docs/papers.md says how the folder is laid out.")
     if paper.needs_data and (
         unused := [f"--{key}" for key in ("replicates", "scheduler") if options.get(key) is not None]
     ):
@@ -96,9 +92,7 @@ def reproduce(
             progress,
         )
         obtained = import_module(f"substock.published.{name.replace('-', '_')}").reproduce(bench)
-        targets = pd.read_csv(
-            io.StringIO((files("substock.published") / "targets.csv").read_text(encoding="utf-8"))
-        )
+        targets = pd.read_csv(io.StringIO((files("substock.published") / "targets.csv").read_text(encoding="utf-8")))
         checks = targets[targets.study == name].reset_index(drop=True)
         checks["obtained"] = checks.id.map(obtained).astype(float)
         within = checks.obtained.between(checks.low, checks.high).map({True: "pass", False: "fail"})
@@ -107,9 +101,7 @@ def reproduce(
         page.csv("checks", checks)
         body, page.blocks = page.blocks, []
         page.section("Checks")
-        page.paragraph(
-            listed(f"{count} {verdict}" for verdict, count in checks.verdict.value_counts().items()) + "."
-        )
+        page.paragraph(listed(f"{count} {verdict}" for verdict, count in checks.verdict.value_counts().items()) + ".")
         if options.get("replicates"):
             page.bullets(
                 [
@@ -117,9 +109,7 @@ def reproduce(
                 ],
                 "caution",
             )
-        shown = checks[["what", "published", "obtained", "low", "high", "verdict"]].rename(
-            columns=str.capitalize
-        )
+        shown = checks[["what", "published", "obtained", "low", "high", "verdict"]].rename(columns=str.capitalize)
         figures = dict.fromkeys(
             ("Published", "Obtained", "Low", "High"), lambda value: "–" if pd.isna(value) else f"{value:.4g}"
         )
@@ -170,9 +160,7 @@ def write_starter(name: str, starter: str | None) -> tuple[Path, str]:
         raise InputError(f'"{name}" is no name for a file. Try: substock new my-study')
     path = path.with_name(f"{stem}.{'csv' if chosen == EXAMPLE_TABLE else 'toml'}")
     if path.exists():
-        raise InputError(
-            f"{path} already exists. Choose another name, as in: substock new my-study --from {chosen}"
-        )
+        raise InputError(f"{path} already exists. Choose another name, as in: substock new my-study --from {chosen}")
     path.parent.mkdir(parents=True, exist_ok=True)
     if chosen == EXAMPLE_TABLE:
         from substock.data.csv_out import csv_text

@@ -34,9 +34,7 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     page.bullets(fitted.info["notes"])
     fit_section(page, fitted)
-    rates = pd.DataFrame(
-        fitted.groups["constant_data"].harvest_rate.values, table.data.year.values, fitted.sites
-    )
+    rates = pd.DataFrame(fitted.groups["constant_data"].harvest_rate.values, table.data.year.values, fitted.sites)
     return {
         "local_cv": np.median(site_cv.mean(axis=1)),
         "stock_cv": np.median(stock_cv),
@@ -53,9 +51,7 @@ def _figure_2(fitted: Fit, site_cv: Array, stock_cv: Array) -> Figure:
         look = {"linewidth": 0.9, "markersize": 3, **style.look(index)}
         axes["A"].plot(years, np.median(spawners[..., index], axis=0), label=style.text(label), **look)
         axes["C"].plot(years, fitted.groups["constant_data"].harvest_rate[:, index], **look)
-    axes["A"].plot(
-        years, np.median(spawners.mean(axis=2), axis=0), color="black", linewidth=2.5, label="all sections"
-    )
+    axes["A"].plot(years, np.median(spawners.mean(axis=2), axis=0), color="black", linewidth=2.5, label="all sections")
     axes["C"].plot(
         years, np.median(1 - spawners.sum(axis=2) / biomass.sum(axis=2), axis=0), color="black", linewidth=2.5
     )
@@ -63,9 +59,7 @@ def _figure_2(fitted: Fit, site_cv: Array, stock_cv: Array) -> Figure:
     axes["A"].set(ylabel="Spawning biomass per section (t)")
     axes["C"].set(ylabel="Harvest rate", xlabel="Year")
     style.percents(axes["C"].yaxis)
-    low, middle, high = np.quantile(
-        np.column_stack([site_cv, site_cv.mean(axis=1), stock_cv]), LEVELS, axis=0
-    )
+    low, middle, high = np.quantile(np.column_stack([site_cv, site_cv.mean(axis=1), stock_cv]), LEVELS, axis=0)
     axes["B"].errorbar(
         middle,
         [*fitted.sites, "their mean", "stock"],

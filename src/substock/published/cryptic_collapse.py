@@ -28,9 +28,7 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     page.figure(
         "opportunistic",
-        partial(
-            map_panels, results, risks, ["10% opportunistic", "20% opportunistic"], MIGRATION, SYNCHRONY, True
-        ),
+        partial(map_panels, results, risks, ["10% opportunistic", "20% opportunistic"], MIGRATION, SYNCHRONY, True),
         "The same under opportunistic allocation, from the paper's appendix.",
     )
     page.figure(
@@ -65,9 +63,7 @@ def _figure_4(results: Results, summary: pd.DataFrame) -> Figure:
         one_future(results, policy, scenario, ax=ax).set(title=policy, ylim=axes[0].get_ylim())
     axes[0].legend(ncols=3, loc="upper left", fontsize=8)
     spread = summary.spatial_variability.unstack()
-    for index, policy in enumerate(
-        f"{rate}% {allocation}" for rate in (10, 20) for allocation in ALLOCATIONS
-    ):
+    for index, policy in enumerate(f"{rate}% {allocation}" for rate in (10, 20) for allocation in ALLOCATIONS):
         axes[3].plot(
             spread["no fishing"],
             spread[policy],

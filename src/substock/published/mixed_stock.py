@@ -17,9 +17,7 @@ EVENNESS = "population.recruitment.equilibrium.evenness"
 def _performance(results: Results) -> pd.DataFrame:
     """The best attainable yield is that of perfect control in the same scenario."""
     summary = results.summary.set_index([*results.swept, "policy"])
-    best = summary.mean_catch_median.xs("control 1", level="policy").reindex(
-        summary.index.droplevel("policy")
-    )
+    best = summary.mean_catch_median.xs("control 1", level="policy").reindex(summary.index.droplevel("policy"))
     return summary.assign(
         catch_stability=1 / summary.catch_cv_median,
         relative_yield=summary.mean_catch_median / best.to_numpy(),
@@ -29,8 +27,7 @@ def _performance(results: Results) -> pd.DataFrame:
 def reproduce(bench: Workbench) -> Obtained:
     page = bench.page
     richness, evenness, control = (
-        _performance(bench.run(name))
-        for name in ("mixed-stock", "mixed-stock-evenness", "mixed-stock-control")
+        _performance(bench.run(name)) for name in ("mixed-stock", "mixed-stock-evenness", "mixed-stock-control")
     )
     status = bench.run("mixed-stock-kobe")
     page.section("Diversity")
@@ -76,9 +73,7 @@ def _figure_1(richness: pd.DataFrame, evenness: pd.DataFrame) -> Figure:
         "relative_yield": "Yield, of the best attainable",
     }
     for (name, label), row in zip(labels.items(), figure.subplots(3, 2), strict=True):
-        for ax, table, across in zip(
-            row, (richness, evenness), ("Number of stocks", "Evenness (Pielou)"), strict=True
-        ):
+        for ax, table, across in zip(row, (richness, evenness), ("Number of stocks", "Evenness (Pielou)"), strict=True):
             draw_grid(ax, table[name].xs("control 0", level="policy").unstack(0), name)
             ax.set(xlabel=across, ylabel="Synchrony")
             colour_bar(ax, [ax], name, label)

@@ -33,9 +33,9 @@ def authors_table(data: Path) -> pd.DataFrame:
     table = table.assign(
         network=table.network.replace("linear", "line"), disturbance=table.disturbance.str.replace("-", "_")
     )
-    return table.assign(
-        non_recovery=1 - table.recovered, recovery_rate=1 - table.recovery_years / 100
-    ).rename(columns=KEYS)
+    return table.assign(non_recovery=1 - table.recovered, recovery_rate=1 - table.recovery_years / 100).rename(
+        columns=KEYS
+    )
 
 
 def reproduce(bench: Workbench) -> Obtained:
@@ -58,9 +58,7 @@ def reproduce(bench: Workbench) -> Obtained:
     regimes = recovery_regimes(summary)
     regimes_section(page, regimes, {DISTURBANCE: "Disturbance", NETWORK: "Network", DISPERSAL: "Dispersal"})
     means = regimes.means.set_index("regime")
-    obtained = {
-        f"years_{kind}": years for kind, years in summary.groupby(DISTURBANCE).recovery_years.mean().items()
-    }
+    obtained = {f"years_{kind}": years for kind, years in summary.groupby(DISTURBANCE).recovery_years.mean().items()}
     obtained["hidden_collapse_occupancy"] = means.occupancy_25.get("Hidden collapses", np.nan)
     obtained["resilient_rate"] = means.recovery_rate.get("Resilient", np.nan)
     if bench.data is not None:
@@ -118,9 +116,7 @@ def _figure_s10(summary: pd.DataFrame) -> Figure:
 def _figure_s11(summary: pd.DataFrame) -> Figure:
     figure, axes = style.panels(4, 4, 2.8, sharey=True)
     for (network, scenarios), ax in zip(summary.groupby(NETWORK, sort=False), axes, strict=True):
-        for colour, (kind, rows) in zip(
-            style.COLOURS, scenarios.groupby(DISTURBANCE, sort=False), strict=False
-        ):
+        for colour, (kind, rows) in zip(style.COLOURS, scenarios.groupby(DISTURBANCE, sort=False), strict=False):
             quartiles = rows.groupby(DISPERSAL).recovery_rate.quantile([0.25, 0.5, 0.75]).unstack()
             style.band(ax, quartiles.index, quartiles.to_numpy().T, colour, kind.replace("_", ", "))
         ax.set(title=network, xlabel="Share of recruits that disperse", ylabel="Recovery rate")

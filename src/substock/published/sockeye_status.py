@@ -69,10 +69,7 @@ def reproduce(bench: Workbench) -> Obtained:
         rows.append(
             (
                 label,
-                *(
-                    f"{found[key]:.2f} ({value:g})"
-                    for found, value in zip(diversity.values(), published, strict=True)
-                ),
+                *(f"{found[key]:.2f} ({value:g})" for found, value in zip(diversity.values(), published, strict=True)),
             )
         )
     page.section("Diversity")
@@ -81,12 +78,8 @@ def reproduce(bench: Workbench) -> Obtained:
         "Table 1, over all years, with the published values in brackets. The paper does not give the years behind its own. Data: ADF&G and DFO.",
     )
     page.section("Status")
-    means = states.groupby(["system", "period"], sort=False)[["s_over_smsy", "u_over_umsy"]].agg(
-        ["mean", "std"]
-    )
-    shown = means.set_axis(["Mean S/Smsy", "SD of S/Smsy", "Mean U/Umsy", "SD of U/Umsy"], axis=1).map(
-        decimal
-    )
+    means = states.groupby(["system", "period"], sort=False)[["s_over_smsy", "u_over_umsy"]].agg(["mean", "std"])
+    shown = means.set_axis(["Mean S/Smsy", "SD of S/Smsy", "Mean U/Umsy", "SD of U/Umsy"], axis=1).map(decimal)
     page.table(
         shown.reset_index().rename(columns={"system": "System", "period": "Period"}),
         "Table 2. Means and SDs over stocks of posterior medians.",
@@ -100,10 +93,7 @@ def reproduce(bench: Workbench) -> Obtained:
     for (system, period), row in means.iterrows():
         name = system.split()[0].lower()
         obtained.update(
-            {
-                f"{name}_{ratio[0]}_{period[:4]}s": row[ratio, "mean"]
-                for ratio in ("s_over_smsy", "u_over_umsy")
-            }
+            {f"{name}_{ratio[0]}_{period[:4]}s": row[ratio, "mean"] for ratio in ("s_over_smsy", "u_over_umsy")}
         )
     return obtained
 

@@ -16,9 +16,7 @@ COLOURS = {"diffusion": style.BLUE, "entrainment": style.RED}
 
 
 def _summary(results: Results) -> pd.DataFrame:
-    return results.summary.assign(
-        yield_sd=results.data.replicate_yield_per_site.std("replicate").values.ravel()
-    )
+    return results.summary.assign(yield_sd=results.data.replicate_yield_per_site.std("replicate").values.ravel())
 
 
 def reproduce(bench: Workbench) -> Obtained:
@@ -53,9 +51,7 @@ def reproduce(bench: Workbench) -> Obtained:
         metric_table(settled, settled.summary.query("policy == 'uniform'"), ["yield_per_site", "lost_sites"]),
         "Entrainment in year 3,000.",
     )
-    page.bullets(
-        (f"{run.study.title}: {warning}" for run in runs.values() for warning in run.warnings), "caution"
-    )
+    page.bullets((f"{run.study.title}: {warning}" for run in runs.values() for warning in run.warnings), "caution")
     widest = local[local[SPREAD] == 1].set_index([MOVEMENT, "policy"])
     table = pd.DataFrame({"Policy": widest.loc["diffusion"].index})
     for name in COLOURS:
@@ -88,9 +84,7 @@ def reproduce(bench: Workbench) -> Obtained:
     }
 
 
-def _yields(
-    ax: Axes, summary: pd.DataFrame, policy: str = "uniform", x: str = RATE, scale: float = 1.0
-) -> None:
+def _yields(ax: Axes, summary: pd.DataFrame, policy: str = "uniform", x: str = RATE, scale: float = 1.0) -> None:
     for name, rows in summary[summary.policy == policy].groupby(MOVEMENT):
         style.band(
             ax,
@@ -105,9 +99,7 @@ def _yields(
 def _figures_2_and_3(curves: pd.DataFrame, identical: pd.DataFrame, optima: dict[str, float]) -> Figure:
     figure, (left, right) = style.panels(2, 2, 3.2)
     _yields(left, curves)
-    left.plot(
-        identical[RATE], identical.yield_per_site, color="black", linestyle=":", label="identical sites"
-    )
+    left.plot(identical[RATE], identical.yield_per_site, color="black", linestyle=":", label="identical sites")
     for name, rows in curves[curves.policy == "uniform"].groupby(MOVEMENT):
         right.plot(rows[RATE], rows.lost_sites, color=COLOURS[name])
         for ax in (left, right):

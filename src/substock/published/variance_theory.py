@@ -86,10 +86,7 @@ def _figure_1(table: pd.DataFrame) -> Figure:
             "correlation between sites": base.coupling,
             "sensitivity to recruitment": base.sensitivity,
         },
-        {
-            f"migration {delta:g}": rows.spatial_variability
-            for delta, rows in independent.groupby("migration")
-        },
+        {f"migration {delta:g}": rows.spatial_variability for delta, rows in independent.groupby("migration")},
     ]
     for ax, label, series in zip(
         axes, ("Spatial variability", "CV²", "Value", "Spatial variability"), lines, strict=True

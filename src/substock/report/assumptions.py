@@ -26,12 +26,8 @@ def assumptions(results: Results) -> list[str]:
     if study.fit:
         found += (_brood_fit if study.is_brood else _biomass_fit)(study.fit, results)
     for event in study.events:
-        where = (
-            f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
-        )
-        found.append(
-            f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}."
-        )
+        where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
+        found.append(f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}.")
     if study.events:
         found.append(
             f"The stock has recovered once its five-year mean reaches {100 * study.scoring.recovered_at:g}% of its mean before "
@@ -63,9 +59,7 @@ def _survey(study: Study) -> str:
     )
     lag = f" The survey is {counted(survey.lag, 'year')} old when it is used." * bool(survey.lag)
     sites = (
-        f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted."
-        if survey.sites
-        else ""
+        f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
     )
     return f"Managers see each site before the fishery with {error}.{independent}{lag}{sites}"
 
@@ -77,12 +71,10 @@ def _fleet(study: Study) -> str:
         if fishery.implementation_error
         else "as planned"
     )
-    most = (
-        "what is there"
-        if fishery.max_harvest_rate == 1
-        else f"{percent(fishery.max_harvest_rate)} of a site's fish"
+    most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
+    return (
+        f"The catch is taken {error}, but is never more than {most}. Catch that is not found is not made up elsewhere."
     )
-    return f"The catch is taken {error}, but is never more than {most}. Catch that is not found is not made up elsewhere."
 
 
 def _biomass_fit(fit: Fit, results: Results) -> list[str]:

@@ -97,9 +97,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         if not unfished.objective_met:
             failing = (unfished.objective_by_site > objective.allowed).values
             where = (
-                f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}"
-                if failing.any()
-                else ""
+                f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
             )
             found.append(
                 f'The objective "{objective.label}" fails{where} even with no fishing. '
@@ -134,27 +132,27 @@ def _tuned(results: Results) -> list[str]:
     ]
     if results.study.sweep:
         for _, rows in table.groupby("scenario"):
-            catches = listed(
-                f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples()
-            )
+            catches = listed(f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
             found.append(
                 f"Tuned for {scenarios_of(results.study)[rows.scenario.iloc[0]].name}, mean catch is {catches}."
             )
     elif len(feasible):
         best = feasible.loc[feasible.mean_catch.idxmax()]
-        words = policy_in_words(policies[best.policy])
+        words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it yields '
-            f"{_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}."
+            f"{_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}. "
+            f"The fishery is closed in {percent(float(row.years_closed))} of years, and the catch changes by "
+            f"{percent(float(row.catch_aav))} from one year to the next."
         )
     if "holds_within_2_se" in table:
-        for row in feasible[~feasible.meets_objectives].itertuples():
+        for miss in feasible[~feasible.meets_objectives].itertuples():
             how = (
                 "by less than two standard errors"
-                if row.holds_within_2_se
+                if miss.holds_within_2_se
                 else "by more than two standard errors. Use more replicates"
             )
-            found.append(f'On fresh replicates, "{row.policy}" misses an objective {how}.')
+            found.append(f'On fresh replicates, "{miss.policy}" misses an objective {how}.')
     return found
 
 

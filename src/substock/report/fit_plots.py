@@ -98,9 +98,7 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
     ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
     style.band(ax, data.year, data.simulated.values, style.BLUE, "simulated")
     ax.plot(data.year, data.history, color="black", marker="o", markersize=2.5, linewidth=1, label="history")
-    ax.set(
-        xlabel="Year", ylabel=style.with_unit("Abundance before fishing", fit.info["unit"]), ylim=(0, None)
-    )
+    ax.set(xlabel="Year", ylabel=style.with_unit("Pre-harvest abundance", fit.info["unit"]), ylim=(0, None))
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=2, loc="upper left")
@@ -124,12 +122,8 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
     for index, (label, rows) in enumerate(status.groupby(by, sort=False) if by else [("", status)]):
         look, x, y = style.look(index), rows.s_over_smsy, rows.u_over_umsy
         if "s_over_smsy_low" in rows:
-            ax.hlines(
-                y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.7, alpha=0.5
-            )
-            ax.vlines(
-                x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.7, alpha=0.5
-            )
+            ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.7, alpha=0.5)
+            ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.7, alpha=0.5)
         ax.plot(
             x,
             y,
@@ -141,8 +135,8 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
             **look,
         )
         bins = 16 if few else 40
-        above.hist(x, bins, (0, right), color=look["color"], alpha=0.45)
-        beside.hist(y, bins, (0, top), color=look["color"], alpha=0.45, orientation="horizontal")
+        above.hist(x, bins, range=(0, right), color=look["color"], alpha=0.45)
+        beside.hist(y, bins, range=(0, top), color=look["color"], alpha=0.45, orientation="horizontal")
     above.set_axis_off()
     beside.set_axis_off()
     ax.set(xlim=(0, right), ylim=(0, top), xlabel="Spawners, S/Smsy", ylabel="Harvest rate, U/Umsy")
@@ -177,9 +171,7 @@ def equilibrium_tradeoff(fit: Fit) -> Figure:
         (right, "overfished", style.ORANGE),
         (right, "lost", style.RED),
     ):
-        style.band(
-            ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name
-        )
+        style.band(ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name)
         ax.set(xlabel="Harvest rate on all stocks", xlim=(0, 0.95))
         style.percents(ax.xaxis)
     left.set(ylabel=style.with_unit("Equilibrium yield", fit.info["unit"]), ylim=(0, None))

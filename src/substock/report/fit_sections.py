@@ -88,17 +88,13 @@ def fit_section(page: Page, fit: Fit) -> None:
     page.section("The fit to the data")
     found, checks = fit.info["diagnostics"], []
     if fit.model == "brood":
-        caption = (
-            "Recruits against spawners. The band is the 90% interval of the curve, not of single broods."
-        )
+        caption = "Recruits against spawners. The band is the 90% interval of the curve, not of single broods."
         page.figure(
             "fit",
             lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.stock_recruit(fit, site, ax)),
             caption + _only_some(fit),
         )
-        page.paragraph(
-            "The posterior draws are independent, so there are no chains whose convergence needs checking."
-        )
+        page.paragraph("The posterior draws are independent, so there are no chains whose convergence needs checking.")
     else:
         caption = "Estimated spawning biomass, with 90% bands. Bands widen where a survey is missing."
         page.figure(
@@ -130,9 +126,7 @@ def fit_section(page: Page, fit: Fit) -> None:
             f"history's level, not its ups and downs. Mean abundance is {ratio['median']:.2f} times history's "
             f"(90% of runs: {ratio['low']:.2f} to {ratio['high']:.2f}); expect projected catches to be off in the same direction.",
         )
-        checks.append(
-            ("Hindcast ratio", decimal(ratio["median"]), "between 0.5 and 2", 0.5 <= ratio["median"] <= 2)
-        )
+        checks.append(("Hindcast ratio", decimal(ratio["median"]), "between 0.5 and 2", 0.5 <= ratio["median"] <= 2))
     if checks:
         rows = [(*check[:3], "pass" if check[3] else "fail") for check in checks]
         page.table(pd.DataFrame(rows, columns=["Check", "Value", "Wanted", "Verdict"]))
@@ -156,13 +150,11 @@ def _parameters(page: Page, fit: Fit) -> None:
         "Survival with growth": _interval(table, "survival", decimal),
         "Compensation": _interval(table, "beta", decimal),
         "Process SD": _interval(table, "process_sd", decimal),
-        "Highest harvest rate": [
-            percent(rate) for rate in fit.groups["constant_data"].harvest_rate.values.max(axis=0)
-        ],
+        "Highest harvest rate": [percent(rate) for rate in fit.groups["constant_data"].harvest_rate.values.max(axis=0)],
     }
     page.table(
         pd.DataFrame(shown),
-        "Posterior medians with 90% intervals. Reference biomass is the mean before fishing over the fitted years.",
+        "Posterior medians with 90% intervals. Reference biomass is the pre-harvest mean over the fitted years.",
     )
 
 

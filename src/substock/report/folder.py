@@ -64,12 +64,8 @@ def _require_replaceable(target: Path, out: str | Path) -> None:
         raise InputError(
             f"--out {out} holds the current folder or is a drive, and cannot be replaced. Name a new folder."
         )
-    if target.exists() and not (
-        target.is_dir() and ((target / MANIFEST).is_file() or not any(target.iterdir()))
-    ):
-        raise InputError(
-            f"--out {out} already exists, and is not a substock result. Name a new or empty folder."
-        )
+    if target.exists() and not (target.is_dir() and ((target / MANIFEST).is_file() or not any(target.iterdir()))):
+        raise InputError(f"--out {out} already exists, and is not a substock result. Name a new or empty folder.")
 
 
 def _recover(work: Path, target: Path) -> None:
@@ -91,9 +87,7 @@ def _digests(folder: Path) -> dict[str, str]:
 
 def _swap(staging: Path, target: Path, aside: Path) -> None:
     ours = _digests(staging)
-    (staging / MANIFEST).write_text(
-        json.dumps({"format_version": RESULTS_FORMAT, "files": ours}), encoding="utf-8"
-    )
+    (staging / MANIFEST).write_text(json.dumps({"format_version": RESULTS_FORMAT, "files": ours}), encoding="utf-8")
     if target.exists():
         _keep_users_files(target, staging, ours)
         try:
@@ -111,17 +105,12 @@ def _keep_users_files(old: Path, new: Path, ours: dict[str, str]) -> None:
         written = json.loads((old / MANIFEST).read_text(encoding="utf-8"))["files"]
     except (OSError, ValueError, KeyError):
         written = {}
-    theirs = [
-        name for name, digest in _digests(old).items() if digest not in (written.get(name), ours.get(name))
-    ]
+    theirs = [name for name, digest in _digests(old).items() if digest not in (written.get(name), ours.get(name))]
     theirs += [path.relative_to(old).as_posix() for path in old.rglob("*") if path.is_symlink()]
     # Those whose names are free go first, so that a renamed file cannot take one.
     for name in sorted(theirs, key=ours.__contains__):
         path = new / name
-        spare = (
-            path.with_stem(f"{path.stem}.edited{number if number > 1 else ''}")
-            for number in itertools.count(1)
-        )
+        spare = (path.with_stem(f"{path.stem}.edited{number if number > 1 else ''}") for number in itertools.count(1))
         free = next(each for each in itertools.chain([path], spare) if not os.path.lexists(each))
         free.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(old / name, free, follow_symlinks=False)

@@ -66,12 +66,8 @@ class Page:
             show: Any = (formats or {}).get(name, amount if values.dtype.kind == "f" else str)
             cells = [show(value) for value in values]
             numeric = position > 0 and all(NUMBER.fullmatch(cell) for cell in cells)
-            verdicts = position > 0 and all(
-                cell.split(" ")[0] in VERDICTS or cell == "not run" for cell in cells
-            )
-            classes = [
-                VERDICTS.get(cell.split(" ")[0], "") if verdicts else "number" * numeric for cell in cells
-            ]
+            verdicts = position > 0 and all(cell.split(" ")[0] in VERDICTS or cell == "not run" for cell in cells)
+            classes = [VERDICTS.get(cell.split(" ")[0], "") if verdicts else "number" * numeric for cell in cells]
             columns.append(
                 {
                     "name": str(name),

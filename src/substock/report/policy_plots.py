@@ -76,11 +76,7 @@ def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axe
         )
         ax.plot(winner.local_risk, winner.mean_catch, markersize=9, markeredgecolor="black", **look)
     for objective in results.study.objectives:
-        if (
-            objective.scale == "average_site"
-            and objective.probability is not None
-            and objective.limit is None
-        ):
+        if objective.scale == "average_site" and objective.probability is not None and objective.limit is None:
             ax.axvline(objective.allowed, color=style.GREY, linewidth=0.8, linestyle="--")
     ax.set(xlabel="Local risk", ylabel=style.with_unit("Mean yearly catch", results.study.unit))
     ax.set_xlim(left=0)
@@ -134,12 +130,8 @@ def trajectories(
     data = data.sum("site", min_count=1) if site is None else pick(data, "site", site)
     for name, colour in {NO_FISHING: style.GREY, policy: style.BLUE}.items():
         spawners = pick(data, "policy", name).spawners.dropna("trajectory", how="all")
-        style.band(
-            ax, data.year, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1), colour, style.text(name, 40)
-        )
-    ax.axhline(
-        float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)"
-    )
+        style.band(ax, data.year, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1), colour, style.text(name, 40))
+    ax.axhline(float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)")
     ax.set(title="Whole stock" if site is None else style.text(site_labels(results.fit, [site])[0], 26, 2))
     ax.set(xlabel="Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
     ax.set_ylim(bottom=0)

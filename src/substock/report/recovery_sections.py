@@ -24,13 +24,9 @@ METRICS = [
 def recovery_section(page: Page, results: Results) -> None:
     summary, focus = results.summary, focus_of(results)
     if results.study.sweep:
-        distinct = (
-            len(summary[COLUMNS].drop_duplicates()) if set(COLUMNS) <= set(summary.dropna(axis=1)) else 0
-        )
+        distinct = len(summary[COLUMNS].drop_duplicates()) if set(COLUMNS) <= set(summary.dropna(axis=1)) else 0
         if distinct >= LEAST_SCENARIOS and len(summary) <= limits.CLUSTERED_SCENARIOS:
-            regimes_section(
-                page, recovery_regimes(summary), {key: axis_label(results, key) for key in results.swept}
-            )
+            regimes_section(page, recovery_regimes(summary), {key: axis_label(results, key) for key in results.swept})
         return
     page.section("Recovery")
     page.table(

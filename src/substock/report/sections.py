@@ -29,25 +29,18 @@ MOST_MAP_COLUMNS, MOST_FLOW_SITES = 5, 12
 def _with_error(summary: pd.DataFrame, name: str) -> list[str]:
     show = metric(name).show
     if show is percent:
-        return [
-            f"{value:.1%} ± {100 * error:.1f}" for value, error in summary[[name, f"{name}_se"]].to_numpy()
-        ]
+        return [f"{value:.1%} ± {100 * error:.1f}" for value, error in summary[[name, f"{name}_se"]].to_numpy()]
     return [
-        f"{show(value)} ± {amount(float(f'{error:.2g}'))}"
-        for value, error in summary[[name, f"{name}_se"]].to_numpy()
+        f"{show(value)} ± {amount(float(f'{error:.2g}'))}" for value, error in summary[[name, f"{name}_se"]].to_numpy()
     ]
 
 
 def metric_table(results: Results, summary: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     columns = {
-        short_name(key, results.swept).capitalize(): summary[key].astype(str)
-        for key in results.swept
-        if key in summary
+        short_name(key, results.swept).capitalize(): summary[key].astype(str) for key in results.swept if key in summary
     }
     shown = {
-        heading(name, results.study.unit): summary[name].map(metric(name).show)
-        for name in names
-        if name in summary
+        heading(name, results.study.unit): summary[name].map(metric(name).show) for name in names if name in summary
     }
     return pd.DataFrame({**columns, "Policy": summary.policy, **shown})
 
@@ -89,13 +82,10 @@ def decision_section(page: Page, results: Results) -> None:
         table[f"Objective {number}"] = [
             ("pass" if met else "fail") + " *" * near for met, near in zip(rows.met, close, strict=True)
         ]
-    caption = (
-        f'Catch is per year, and its change is from "{focus}". ± is one standard error of the simulation.'
-    )
+    caption = f'Catch is per year, and its change is from "{focus}". ± is one standard error of the simulation.'
     page.table(
         pd.DataFrame(table),
-        caption
-        + " * marks a verdict within two standard errors of the line." * bool(results.study.objectives),
+        caption + " * marks a verdict within two standard errors of the line." * bool(results.study.objectives),
     )
     definitions(page, results)
     page.heading("The policies")
@@ -150,9 +140,7 @@ def risk_sections(page: Page, results: Results) -> None:
         space = results.study.space()
         page.terms(
             {
-                group.name: ", ".join(
-                    site_labels(results.fit, [space.names[i] for i in group.members(space)])
-                )
+                group.name: ", ".join(site_labels(results.fit, [space.names[i] for i in group.members(space)]))
                 for group in results.study.groups
             }
         )
@@ -175,9 +163,7 @@ def _flows(page: Page, results: Results, focus: str) -> None:
     from substock.analysis.dispersal import flows
     from substock.report.space_plots import flow_diagram
 
-    spawners = results.data.spawners.isel(scenario=0).sel(
-        policy=focus, year=slice(study.first_scored_year, None)
-    )
+    spawners = results.data.spawners.isel(scenario=0).sel(policy=focus, year=slice(study.first_scored_year, None))
     table = flows(study, spawners.transpose("site", ...).values)
     if table.to_numpy().any():
         page.csv("flows", table.reset_index(allow_duplicates=True))
@@ -197,9 +183,7 @@ def tuning_section(page: Page, results: Results) -> None:
         dict.fromkeys(key for search in results.study.tune for key in search.parameters),
     )
     values = [
-        ", ".join(
-            f"{key.split('.')[-1].replace('_', ' ')} {row[key]:g}" for key in keys if np.isfinite(row[key])
-        )
+        ", ".join(f"{key.split('.')[-1].replace('_', ' ')} {row[key]:g}" for key in keys if np.isfinite(row[key]))
         for _, row in table.iterrows()
     ]
     shown = {
@@ -266,7 +250,7 @@ def sweep_sections(page: Page, results: Results) -> None:
             caption = f"Outcomes over {swept[0]} and {swept[1]}{', averaged over the other parameters' * (len(swept) > 2)}. Each row of panels has its own scale."
             page.figure(
                 f"maps_{number}",
-                partial(sweep_plots.map_panels, results, names, some.tolist(), *swept[:2]),
+                partial(sweep_plots.map_panels, results, names, some.tolist(), swept[0], swept[1]),
                 caption,
             )
     tuning_section(page, results)

@@ -36,17 +36,13 @@ def network(
     its mean before. It shows one kept `trajectory`, or the mean of all."""
     ax, year = style.own_axes(ax, 4.2, 6.5), _disturbed_year(results)
     space = in_scenario(results.study, scenarios_of(results.study)[scenario]).space()
-    spawners = pick(kept_trajectories(results, scenario), "policy", policy).spawners.sel(
-        site=list(space.names)
-    )
+    spawners = pick(kept_trajectories(results, scenario), "policy", policy).spawners.sel(site=list(space.names))
     spawners = spawners.mean("trajectory") if trajectory is None else spawners.isel(trajectory=trajectory)
     first, shown = (
         min(event.year for event in results.study.events),
         min(year + years_after, results.study.years),
     )
-    recovered = spawners.sel(year=shown) / (spawners[: first - 1] if first > 1 else spawners[-5:]).mean(
-        "year"
-    )
+    recovered = spawners.sel(year=shown) / (spawners[: first - 1] if first > 1 else spawners[-5:]).mean("year")
     positions = space.layout()
     if space.lengths is not None:
         ax.add_collection(
@@ -58,7 +54,8 @@ def network(
             )
         )
     dots = ax.scatter(
-        *positions.T,
+        positions[:, 0],
+        positions[:, 1],
         c=recovered,
         s=min(260, 2200 / len(space)),
         cmap="cividis",
@@ -81,9 +78,7 @@ def network(
     ax.set_axis_off()
     when = "before the disturbance" if first > 1 else "at the end"
     style.percents(
-        ax.figure.colorbar(
-            dots, ax=ax, label=f"Spawners in year {shown},\nof those {when}", shrink=0.85
-        ).ax.yaxis
+        ax.figure.colorbar(dots, ax=ax, label=f"Spawners in year {shown},\nof those {when}", shrink=0.85).ax.yaxis
     )
     return ax
 
@@ -102,18 +97,14 @@ def one_future(
     return ax
 
 
-def aggregate_bias(
-    results: Results, policy: str = NO_FISHING, scenario: int = 0, ax: Axes | None = None
-) -> Axes:
+def aggregate_bias(results: Results, policy: str = NO_FISHING, scenario: int = 0, ax: Axes | None = None) -> Axes:
     """The stock-wide manager's estimates over the truth after a disturbance: medians and 80% bands."""
     ax, data = style.own_axes(ax), pick(kept_trajectories(results, scenario), "policy", policy)
     if "capacity_bias" not in data:
         raise InputError("this figure needs output.aggregate_view = true in the study.")
     data = data.sel(year=slice(_disturbed_year(results) + 1, None))
     for name, colour in zip(("capacity", "compensation", "production"), style.COLOURS, strict=False):
-        style.band(
-            ax, data.year, data[f"{name}_bias"].quantile([0.1, 0.5, 0.9], "trajectory").values, colour, name
-        )
+        style.band(ax, data.year, data[f"{name}_bias"].quantile([0.1, 0.5, 0.9], "trajectory").values, colour, name)
     ax.axhline(1, color=style.GREY, linewidth=0.8, linestyle=":")
     ax.set(xlabel="Simulated year", ylabel="Estimate / truth", ylim=(0, 2))
     ax.legend(loc="upper right", ncols=3, fontsize=8, columnspacing=0.8, handlelength=1)
@@ -144,7 +135,8 @@ def flow_diagram(flows: pd.DataFrame, largest: float | None = None, ax: Axes | N
     for index, (name, position) in enumerate(zip(flows.columns, positions, strict=True)):
         ax.plot(*position, "o", color=style.look(index)["color"], markersize=9)
         ax.text(
-            *(1.3 * position),
+            1.3 * position[0],
+            1.3 * position[1],
             f"{style.text(name, 14, 2)}\nnet {amount(net[index])}",
             ha="center",
             va="center",

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from substock.core.arrays import Array
 
@@ -83,7 +83,7 @@ def amounts(axis: Any, ticks: int = 5) -> None:
 
 def percents(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(PercentFormatter(1))
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
 
 
 def whole_years(axis: Any, ticks: int = 4) -> None:
@@ -114,13 +114,13 @@ def heat_map(
     cell: Any = None,
 ) -> Any:
     """Rows run upwards. `cell` formats the number that is written in each cell."""
-    mesh = ax.pcolormesh(
+    mesh: Any = ax.pcolormesh(
         values, cmap=colours, vmin=limits[0], vmax=limits[1] if limits[1] > limits[0] else limits[0] + 1
     )
     for axis, labels, most in ((ax.xaxis, columns, 14), (ax.yaxis, rows, 80)):
-        shown = np.arange(0, len(labels), math.ceil(len(labels) / most))
+        shown = range(0, len(labels), math.ceil(len(labels) / most))
         axis.set_ticks(
-            shown + 0.5,
+            np.add(shown, 0.5),
             [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in shown],
         )
     ax.tick_params(length=0)

@@ -88,16 +88,14 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
     """Each site's code, with its name where the table had one."""
     names = dict(zip(fit.sites, fit.observed.site_name.values.tolist(), strict=True)) if fit else {}
     found = [names.get(site, "") for site in sites]
-    return [
-        f"{site} {name}" if name and name != site else site for site, name in zip(sites, found, strict=True)
-    ]
+    return [f"{site} {name}" if name and name != site else site for site, name in zip(sites, found, strict=True)]
 
 
 def limit_in_words(study: Study) -> str:
     share, of = study.scoring.limit_rule(study.is_brood)
     reference = "its unfished equilibrium"
     if study.fit and not study.is_brood:
-        reference = "its mean biomass before fishing over the fitted years (this is not unfished biomass, B₀)"
+        reference = "its mean pre-harvest biomass over the fitted years (this is not unfished biomass, B₀)"
     elif getattr(study.population, "reference", None) is not None:
         reference = "its given reference abundance"
     base = {
@@ -136,9 +134,7 @@ def _rule_in_words(rule: object) -> str:
             }.get(rule.control, f"each site's rate is {_share(rule.control)} its own and the rest stock-wide")
             return f"Take {'the' if rule.intensity == 1 else f'{_share(rule.intensity)} of the'} surplus over {goals}; {how}"
         case rules.PastRates():
-            return (
-                "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
-            )
+            return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
         case rules.SiteRates():
             return "A set harvest rate at each site"
         case rules.SiteQuotas():
@@ -160,9 +156,7 @@ def policy_in_words(policy: Policy) -> str:
         parts.append(spread[policy.allocation.kind if policy.allocation else "proportional"])
     if policy.areas:
         parts.append(
-            "set for each site alone"
-            if isinstance(policy.areas, str)
-            else f"set separately for {listed(policy.areas)}"
+            "set for each site alone" if isinstance(policy.areas, str) else f"set separately for {listed(policy.areas)}"
         )
     if policy.closed:
         parts.append(f"closed at {listed(policy.closed)}")

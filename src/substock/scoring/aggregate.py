@@ -24,9 +24,7 @@ def refit_each_year(spawners: Array, recruits: Array) -> tuple[Array, Array]:
     columns, keep = np.arange(spawners.shape[1]), np.exp(-FORGETTING)
     for year, (parents, young) in enumerate(zip(spawners, recruits, strict=True)):
         usable = (parents > 0) & (young > 0)
-        implied = usable * (
-            np.log(np.where(usable, ratio(young, parents), 1)) + np.log1p(DENSITIES * parents)
-        )
+        implied = usable * (np.log(np.where(usable, ratio(young, parents), 1)) + np.log1p(DENSITIES * parents))
         weight, total, squares = keep * weight + usable, keep * total + implied, keep * squares + implied**2
         mean = ratio(total, weight, np.nan)
         best = np.nan_to_num(squares - total * mean).argmin(axis=0)
@@ -43,9 +41,7 @@ def aggregate_view(history: History, dynamics: Dynamics, disturbed: int) -> Metr
     reference = filled(dynamics.reference, dynamics.block.shape).sum(axis=0)
     spawners, recruits = history.spawners.sum(axis=1) / reference, history.recruits.sum(axis=1) / reference
     productivity, density = refit_each_year(spawners, recruits)
-    slope, replacement = pooled_recruits(dynamics, np.outer([1e-6, 1], reference)) / np.outer(
-        [1e-6, 1], reference
-    )
+    slope, replacement = pooled_recruits(dynamics, np.outer([1e-6, 1], reference)) / np.outer([1e-6, 1], reference)
     biases = {
         "capacity_bias": np.maximum(productivity / replacement - 1, 0) / density,
         "compensation_bias": productivity / slope,

@@ -95,9 +95,7 @@ class Objective(Spec):
         who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
             self.scale, f"the range of {self.group}"
         )
-        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[
-            self.limit_of or "reference"
-        ]
+        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
         limit = "its limit" if self.limit is None else f"{self.limit:g} of {of}"
         if self.probability is not None:
             return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"

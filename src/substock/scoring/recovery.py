@@ -20,7 +20,7 @@ def recovery_time(after: Array, target: Array) -> tuple[Array, Array]:
     sums = running[WINDOW - 1 :].copy()
     sums[1:] -= running[:-WINDOW]
     reached = sums >= WINDOW * target
-    recovered = reached.any(axis=0)
+    recovered = np.asarray(reached.any(axis=0))
     return np.where(recovered, reached.argmax(axis=0) + 1, len(after)), recovered
 
 
@@ -32,9 +32,7 @@ def pooled_recruits(dynamics: Dynamics, total: Array) -> Array:
     return dynamics.expected_recruits(total[:, None] * ratio(reference, reference.sum(axis=0))).sum(axis=1)
 
 
-def recovery_metrics(
-    history: History, dynamics: Dynamics, first: int, last: int, scoring: Scoring
-) -> Metrics:
+def recovery_metrics(history: History, dynamics: Dynamics, first: int, last: int, scoring: Scoring) -> Metrics:
     """`first` and `last` index the years of the first and the last disturbance."""
     assert history.recruits is not None
     spawners, reference = history.spawners, filled(dynamics.reference, dynamics.block.shape)

@@ -17,9 +17,7 @@ def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
 def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
     """Score (year, site, replicate) histories against (site, replicate) limits."""
     years = len(spawners)
-    below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(
-        spawners, catch, limits
-    )
+    below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(spawners, catch, limits)
     stock_below = stock < limits.sum(axis=0)
     mean, freedom = total / years, max(years - 1, 1)
     sd = np.sqrt(np.maximum(squares - years * (mean - spawners[0]) ** 2, 0) / freedom)

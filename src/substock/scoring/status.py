@@ -21,12 +21,8 @@ def kobe_classes(spawner_ratio: Array, rate_ratio: Array) -> dict[str, Array]:
     }
 
 
-def status_metrics(
-    spawners: Array, catch: Array, scored: Metrics, dynamics: Dynamics, extirpation: float
-) -> Metrics:
-    scarce, rates, runs = _tally(
-        spawners, catch, filled(extirpation * dynamics.reference, spawners.shape[1:])
-    )
+def status_metrics(spawners: Array, catch: Array, scored: Metrics, dynamics: Dynamics, extirpation: float) -> Metrics:
+    scarce, rates, runs = _tally(spawners, catch, filled(extirpation * dynamics.reference, spawners.shape[1:]))
     extirpated = scarce > len(spawners) / 2
     spawner_ratio = ratio(scored["site_mean_spawners"], dynamics.msy.escapement, np.nan)
     rate_ratio = ratio(ratio(rates, runs), dynamics.umsy, np.nan)

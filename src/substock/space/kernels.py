@@ -55,9 +55,7 @@ def solve_kernel(remote: Array, figure: Callable[[Array], float], target: float,
         )
     if target >= most - 1e-9 or target <= least + 1e-12:
         return decayed(remote, 0 if target >= most - 1e-9 else steepest)
-    log_decay = brentq(
-        lambda x: figure(decayed(remote, np.exp(x))) - target, np.log(flattest), np.log(steepest)
-    )
+    log_decay = brentq(lambda x: figure(decayed(remote, np.exp(x))) - target, np.log(flattest), np.log(steepest))
     return decayed(remote, np.exp(log_decay))
 
 

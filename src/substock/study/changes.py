@@ -49,9 +49,7 @@ def _has(node: Any, path: list[str]) -> bool:
     keys = type(node).model_fields if isinstance(node, Spec) else node if isinstance(node, dict) else ()
     if path[0] not in keys:
         return False
-    return len(path) == 1 or _has(
-        getattr(node, path[0]) if isinstance(node, Spec) else node[path[0]], path[1:]
-    )
+    return len(path) == 1 or _has(getattr(node, path[0]) if isinstance(node, Spec) else node[path[0]], path[1:])
 
 
 def assign(node: Any, path: list[str], value: Any, key: str) -> Any:
@@ -75,9 +73,7 @@ def _assign_in_list(items: list[Any], path: list[str], value: Any, key: str) -> 
     if path[0] == "*":
         rest = path[1:]
         # A built-in policy without catch has nothing to change.
-        chosen = [
-            i for i, item in enumerate(items) if names[i] != "no fishing" and (not rest or _has(item, rest))
-        ]
+        chosen = [i for i, item in enumerate(items) if names[i] != "no fishing" and (not rest or _has(item, rest))]
         if not chosen:
             raise InputError(f'{key}: nothing in the list has the key "{".".join(rest)}".')
     else:

@@ -30,11 +30,7 @@ def parse_study(text: str, path: Path) -> Study:
     try:
         tables = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
-        hint = (
-            'Use straight quotes (") and plain spaces.'
-            if re.search("[“”‘’\u00a0]", text)
-            else "Mend that line."
-        )
+        hint = 'Use straight quotes (") and plain spaces.' if re.search("[“”‘’\u00a0]", text) else "Mend that line."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     require_format(str(path), tables.get("format_version", STUDY_FORMAT), STUDY_FORMAT)
     try:
@@ -70,9 +66,7 @@ def study_text(study: Study) -> str:
         lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
         tomli_w.dumps(tables),
     )
-    return (
-        f"# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER\n{text}"
-    )
+    return f"# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER\n{text}"
 
 
 def save_study(study: Study, path: str | Path) -> None:

@@ -164,9 +164,7 @@ class Study(Spec):
     def _years_agree(self) -> Self:
         for key, year in (("fishery", self.fishery.first_year), ("scoring", self.first_scored_year)):
             if year > self.years:
-                raise ValueError(
-                    f"{key}.first_year = {year} is after the last year. It must be at most {self.years}."
-                )
+                raise ValueError(f"{key}.first_year = {year} is after the last year. It must be at most {self.years}.")
         if self.events and (last := max(event.year for event in self.events)) > self.years - WINDOW:
             raise ValueError(f"events: recovery from year {last} needs years of at least {last + WINDOW}.")
         if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:

@@ -16,11 +16,7 @@ def values_from_file(path: Path, keys: dict[str, Any]) -> dict[str, float]:
     if "column" not in keys:
         raise InputError(f'say which column of {path.name} to use, as column = "...".')
     table = open_lookup(path, column=str(keys["column"]))
-    return dict(
-        zip(
-            table.sites(keys.get("site_column")), table.numbers(table.named(str(keys["column"]))), strict=True
-        )
-    )
+    return dict(zip(table.sites(keys.get("site_column")), table.numbers(table.named(str(keys["column"]))), strict=True))
 
 
 def landscape_from_file(path: Path, keys: dict[str, Any]) -> dict[str, Any]:

@@ -25,13 +25,7 @@ def flatten(table: Any, prefix: str = "") -> Any:
 
 
 def _plain(value: Any) -> Any:
-    return (
-        list(value)
-        if isinstance(value, range | tuple)
-        else value.tolist()
-        if hasattr(value, "tolist")
-        else value
-    )
+    return list(value) if isinstance(value, range | tuple) else value.tolist() if hasattr(value, "tolist") else value
 
 
 @dataclass(frozen=True)
@@ -87,15 +81,11 @@ class Sweep(Spec):
         if not self.grid and not self.cases:
             raise ValueError("give a grid or a list of cases.")
         if len(self) > limits.SCENARIOS:
-            raise ValueError(
-                f"{len(self):,} scenarios is over the limit of {limits.SCENARIOS:,}. Sweep fewer values."
-            )
+            raise ValueError(f"{len(self):,} scenarios is over the limit of {limits.SCENARIOS:,}. Sweep fewer values.")
         in_cases = {key for case in self.cases for key in case}
         for key in [*self.grid, *in_cases]:
             if key.split(".")[0] in FIXED or key.endswith((".preset", ".name", ".posterior", ".function")):
-                raise ValueError(
-                    f"{key} cannot be swept. Sweep the parameters themselves, or run two studies."
-                )
+                raise ValueError(f"{key} cannot be swept. Sweep the parameters themselves, or run two studies.")
             if key in self.grid and key in in_cases:
                 raise ValueError(f"{key} is set by both the grid and a case. Keep one.")
         named = {
