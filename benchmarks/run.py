@@ -101,7 +101,8 @@ def plain_version(name, study):
 def speed():
     print("ns per site-year and policy; 5 policies, one core, metrics included")
     print(
-        f"{'model':10}{'floor':>7}{'engine':>8}{'NumPy':>8}{'x floor':>9}{'x faster':>10}   local risk, engine and NumPy"
+        f"{'model':10}{'floor':>7}{'engine':>8}{'NumPy':>8}{'x floor':>9}{'x faster':>10}   local risk, engine and "
+        "NumPy"
     )
     for name, model in {
         "herring": herring_study(),

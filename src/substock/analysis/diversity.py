@@ -66,7 +66,8 @@ def portfolio(source: Table | pd.DataFrame | Array) -> Portfolio:
         )
     if not usable.all():
         notes.append(
-            f"With under {LEAST_YEARS} years of abundance, these count towards richness only: {', '.join(map(str, frame.columns[~usable]))}."
+            f"With under {LEAST_YEARS} years of abundance, these count towards richness only: "
+            f"{', '.join(map(str, frame.columns[~usable]))}."
         )
     richness, frame = len(frame.columns), frame.loc[:, usable]
     mean, sd, signal = frame.mean().to_numpy(), frame.std().to_numpy(), frame.to_numpy(dtype=float)

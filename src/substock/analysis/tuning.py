@@ -22,7 +22,7 @@ from substock.study.changes import assign, changed, in_scenario, scenarios_of
 from substock.study.model import Study, Tuning
 
 GRID_POINTS = {1: 33, 2: 11, 3: 6, 4: 4, 5: 3}
-GENERATIONS = 12
+GENERATIONS = 20
 REPORTED = ["mean_catch", "local_risk", "worst_site_risk", "stock_risk", "catch_aav"]
 
 
@@ -87,7 +87,9 @@ class Search:
             lambda columns: self._cost(columns.T, run),
             self.bounds,
             init=start,
-            maxiter=GENERATIONS * (1 + len(self.keys) // 3),
+            maxiter=GENERATIONS * len(self.keys) // 2,
+            # The best policies lie along a slanted limit, so parameters must move together.
+            recombination=0.95,
             tol=1e-6,
             polish=False,
             vectorized=True,

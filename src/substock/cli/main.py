@@ -199,7 +199,8 @@ def new(
     path, chosen = catalogue.write_starter(name, starter)
     follow = f"assess {path} --ages 4:1" if path.suffix == ".csv" else f"run {path}"
     print(
-        f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out {path.stem}'
+        f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out '
+        f"{path.stem}"
     )
 
 
@@ -217,7 +218,8 @@ def main() -> None:
         sys.exit(2)
     except (OSError, MemoryError) as error:
         print(
-            f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same command goes on from the finished pieces.",
+            f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same "
+            "command goes on from the finished pieces.",
             file=sys.stderr,
         )
         sys.exit(1)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 from pydantic_core import core_schema
 
 from substock.core.errors import InputError, listed, unknown
@@ -102,7 +102,7 @@ def _as_kind(value: Any) -> Any:
 BareKind = BeforeValidator(_as_kind)
 """Lets `allocation = "ideal_free"` stand for `allocation = { kind = "ideal_free" }`."""
 
-Name = Annotated[str, BeforeValidator(_as_name)]
+Name = Annotated[str, BeforeValidator(_as_name), WithJsonSchema({"type": ["string", "integer"]})]
 Real = Annotated[float, Within()]
 Share = Annotated[float, Within(0, 1)]
 OpenShare = Annotated[float, Within(0, 1, above=True)]

@@ -32,7 +32,8 @@ def year_range(reading: Reading, source: str) -> Array:
     gap = np.diff(sorted({record.year for record in reading.records})).max(initial=0)
     if last.year - first.year >= limits.TABLE_YEARS or (first.year < 1000 and gap > 20):
         raise InputError(
-            f"{source}: years run from {first.year} ({first.place}) to {last.year} ({last.place}). Write them with four "
+            f"{source}: years run from {first.year} ({first.place}) to {last.year} ({last.place}). Write them with "
+            "four "
             f"digits and correct any slip. The limit is {limits.TABLE_YEARS} years; --years keeps a part."
         )
     return np.arange(first.year, last.year + 1)
@@ -47,7 +48,8 @@ def as_shares(reading: Reading, percent: bool | None) -> None:
         percent = 2 * len(over) > len(rates) or (bool(over) and reading.units.get("harvest_rate") == "%")
         if rates and not over and reading.units.get("harvest_rate") == "%" and not reading.percent_signs:
             reading.note(
-                "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add --percent."
+                "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add "
+                "--percent."
             )
     percent = percent and not reading.percent_signs
     if too_high := [record for record in rates if record.value > (100 if percent else 1)]:

@@ -35,7 +35,8 @@ class Lookup:
         for row, site in zip(self.grid.rows, sites, strict=True):
             if not site or sites.count(site) > 1:
                 raise InputError(
-                    f'{self.grid.sheet.place(row.line)}: site "{site}" is blank or listed twice. Give each site one row.'
+                    f'{self.grid.sheet.place(row.line)}: site "{site}" is blank or listed twice. Give each site one '
+                    "row."
                 )
         return sites
 

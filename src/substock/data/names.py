@@ -14,7 +14,8 @@ _KNOWN = {
     "pop subpopulation river stream location locationcode lieu secteur riviere sitename sectionname cuname stockname "
     "popname populationname rivername streamname locationname system lake area statarea region district zone patch",
     "year": "year yr by broodyear broodyr byr surveyyear spawnyear spawningyear annee an | returnyear runyear season",
-    "spawners": "spawners spawner esc escapement totalescapement totalspawners spawningbiomass spawnerbiomass spbiomass "
+    "spawners": "spawners spawner esc escapement totalescapement totalspawners spawningbiomass spawnerbiomass "
+    "spbiomass "
     "spawnbiomass ssb sb spawningstock spawningstockbiomass spawnerabundance geniteurs echappee reproducteurs s "
     "| spawnindex spawn spawnest index surveyindex biomass biomasse survey | abundance count value",
     "recruits": "recruits recruit rec recruitment totalrecruits recrues r",

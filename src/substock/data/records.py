@@ -48,7 +48,8 @@ class RowReader:
         if any(map(is_numeric, values)):
             return False
         if layout.year is None:
-            return all(cell == "" for cell in values) or not all(map(is_missing, values))
+            unnamed = layout.site is not None and layout.cell(row, layout.site) == ""
+            return unnamed or all(cell == "" for cell in values) or not all(map(is_missing, values))
         site = "named" if layout.site is None else as_text(layout.cell(row, layout.site))
         # "Source: DFO, 2015" falls into a site and a year.
         return as_year(layout.cell(row, layout.year)) is None or not site or (":" in site and not any(values))

@@ -131,7 +131,8 @@ def _require_small_workbook(content: bytes, source: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limits.UNPACKED_BYTES:
             raise InputError(
-                f"{source} unpacks to over {limits.UNPACKED_BYTES // 1_000_000} MB. Keep only the sheets that are needed."
+                f"{source} unpacks to over {limits.UNPACKED_BYTES // 1_000_000} MB. Keep only the sheets that are "
+                "needed."
             )
         cells = 0
         for name in archive.namelist():
@@ -142,6 +143,14 @@ def _require_small_workbook(content: bytes, source: str) -> None:
                     rows, columns = max(rows, int(match[2])), max(columns, column)
                 cells += rows * columns
                 _require_size(cells, columns, source)
+
+
+def has_error_cells(content: bytes) -> bool:
+    """The workbook reader gives a cell such as #DIV/0! as blank, without a word."""
+    if not content.startswith(ZIP):
+        return False
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return any(b' t="e"' in archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
 
 
 def _workbook(content: bytes, source: str) -> list[Sheet]:

@@ -19,7 +19,7 @@ from substock.data.grids import Grid, find_grids
 from substock.data.layouts import year_column
 from substock.data.reading import Options, Reading
 from substock.data.records import RowReader
-from substock.data.sheets import Sheet, frame_sheet, read_sheets
+from substock.data.sheets import Sheet, frame_sheet, has_error_cells, read_sheets
 from substock.data.text import likeliest_encoding, read_bytes
 
 
@@ -150,6 +150,10 @@ def _read_into(
             RowReader(grid, options, reading).read()
     if len(problems) == len(sheets):
         raise InputError(problems[0])
+    if has_error_cells(content):
+        reading.note(
+            f"{Path(name).name} has cells with errors such as #DIV/0!. Any among the values are read as missing."
+        )
     if guess := sheets[0].guess:
         doubtful = next((record for record in reading.records[already:] if not record.site.isascii()), None)
         if doubtful and not guess.convincing:
@@ -184,7 +188,8 @@ def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Rea
         raise InputError(f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).")
     if len(grids) > 1:
         reading.note(
-            f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is read; --table chooses."
+            f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is "
+            "read; --table chooses."
         )
     return dated[0]
 
@@ -273,6 +278,8 @@ def _tabulate(
     for name in [name for name, values in arrays.items() if np.isnan(values).all() and name != "spawners"]:
         reading.note(f"The {name.replace('_', ' ')} column has no values.")
         del arrays[name]
+    if empty := [site for site, values in zip(sites, arrays["spawners"].T, strict=True) if np.isnan(values).all()]:
+        reading.note(f"There are no spawners in any year for {listed(empty)}.")
     data = xr.Dataset(
         {name: (("year", "site"), values) for name, values in arrays.items()},
         {"year": years, "site": sites, "site_name": ("site", labels)},

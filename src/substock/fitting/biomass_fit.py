@@ -44,7 +44,8 @@ def fit_biomass(
         )
     if zeros := int((survey == 0).sum()):
         notes.append(
-            f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest survey above zero."
+            f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest "
+            "survey above zero."
         )
     scale = float(np.nanmean(survey))
     detection = np.where(survey > 0, survey, np.inf).min(axis=0)
@@ -74,7 +75,8 @@ def _require_size(table: Table, lag: int) -> None:
     years, sites = table.values("spawners").shape
     if sites > limits.STATE_SPACE_SITES or years * sites > limits.STATE_SPACE_SITE_YEARS:
         raise InputError(
-            f"{table.source} has {sites} sites over {years} years, and the biomass fit takes {limits.STATE_SPACE_SITES} "
+            f"{table.source} has {sites} sites over {years} years, and the biomass fit takes "
+            f"{limits.STATE_SPACE_SITES} "
             f"sites and {limits.STATE_SPACE_SITE_YEARS:,} site-years. Use --group-by, --exclude or --years."
         )
     if years < LEAST_YEARS + lag:
@@ -98,8 +100,10 @@ def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -
         and found["divergent"] < diagnostics.MOST_DIVERGENT
     ):
         info["failures"].append(
-            f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {diagnostics.MOST_RHAT} is wanted), effective sample size "
-            f"{found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} divergent transitions (under 1%). "
+            f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {diagnostics.MOST_RHAT} is wanted), "
+            "effective sample size "
+            f"{found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} divergent transitions "
+            "(under 1%). "
             "Do not rely on these numbers. Grouping or leaving out sparse sites often helps."
         )
     for name, p_value in checks.items():

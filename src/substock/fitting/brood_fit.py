@@ -32,7 +32,8 @@ def fit_brood(
     notes, warnings = info["notes"], info["warnings"]
     if len(table.sites) > limits.RICKER_SITES:
         raise InputError(
-            f"{table.source} has {len(table.sites)} stocks, and the brood fit takes {limits.RICKER_SITES}. Use --group-by or --exclude."
+            f"{table.source} has {len(table.sites)} stocks, and the brood fit takes {limits.RICKER_SITES}. Use "
+            "--group-by or --exclude."
         )
     info.update(ages=ages or DEFAULT_AGES, bias_correction=bias_correction, ages_given=ages is not None)
     if ages is None:
@@ -44,7 +45,8 @@ def fit_brood(
     used = (spawners > 0) & (recruits > 0)
     if (used.sum(axis=0) < 3).any():
         raise InputError(
-            f"{table.source}: too few complete broods at {listed(np.array(table.sites)[used.sum(axis=0) < 3])}. Use --exclude."
+            f"{table.source}: too few complete broods at {listed(np.array(table.sites)[used.sum(axis=0) < 3])}. Use "
+            "--exclude."
         )
     prepare.warn_of_short_series(table, used, ENOUGH_BROODS, PAIRS, warnings)
     prior = _priors(table, priors, notes)
@@ -72,7 +74,8 @@ def fit_brood(
         site for site, last in zip(table.sites, spawners[-max(info["ages"]) :].T, strict=True) if np.isnan(last).any()
     ]:
         notes.append(
-            f"Some recent spawners are unknown at {listed(stale)}; the projection starts there from the last generation known."
+            f"Some recent spawners are unknown at {listed(stale)}; the projection starts there from the last "
+            "generation known."
         )
     by_year, coordinates = ("year", "site"), table.data.coords
     draws = {"a": a, "b": b, "sigma": sigma, **points._asdict()}
@@ -147,11 +150,13 @@ def _warn_of_weak_fits(table: Table, spawners: Array, used: Array, smsy: Array, 
     sites = np.array(table.sites)
     if (beyond := np.median(smsy, axis=0) > np.where(used, spawners, 0).max(axis=0)).any():
         warnings.append(
-            f"Smsy is above every spawner count on record at {listed(sites[beyond])}, so goals and limits there are extrapolated."
+            f"Smsy is above every spawner count on record at {listed(sites[beyond])}, so goals and limits there are "
+            "extrapolated."
         )
     if (bound := (np.median(a, axis=0) < 0.15) | (np.median(a, axis=0) > 3.85)).any():
         warnings.append(
-            f"Productivity is at the edge of its prior (1 to 55 recruits per spawner) at {listed(sites[bound])}. Check that "
+            f"Productivity is at the edge of its prior (1 to 55 recruits per spawner) at {listed(sites[bound])}. "
+            "Check that "
             "spawners and recruits share a unit. The model cannot show a stock that fails to replace itself."
         )
 
@@ -191,7 +196,8 @@ def _harvest_rates(
         run = sum(share * pd.DataFrame(recruits).shift(age).to_numpy() for age, share in ages.items())
         rates = np.clip(1 - ratio(spawners, run, np.nan), 0, prepare.HIGHEST_RATE)
         notes.append(
-            "The table has no harvest. For the hindcast alone, harvest rates are inferred from recruits, ages and spawners."
+            "The table has no harvest. For the hindcast alone, harvest rates are inferred from recruits, ages and "
+            "spawners."
         )
     return prepare.filled_rates(table, rates, missing_catch, notes if recorded else [], warnings), recorded and bool(
         np.nansum(rates)

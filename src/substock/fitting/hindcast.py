@@ -88,7 +88,8 @@ def add_hindcast(fit: Fit) -> None:
     if not ACCEPTED[0] <= median <= ACCEPTED[1]:
         fit.info["failures"].append(
             f"The fit failed its hindcast: under the historical harvest rates it gives {median:.2f} times the "
-            f"abundance that there was ({ACCEPTED[0]} to {ACCEPTED[1]:g} is accepted). Do not rely on these catches and risks."
+            f"abundance that there was ({ACCEPTED[0]} to {ACCEPTED[1]:g} is accepted). Do not rely on these catches "
+            "and risks."
         )
     by_site = fit.groups["hindcast"].ratio.to_series()
     if len(off := by_site[(by_site < ACCEPTED[0]) | (by_site > ACCEPTED[1])]):

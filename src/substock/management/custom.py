@@ -42,8 +42,9 @@ class Code:
             return self.given
         if self.name.startswith(UNSAVED):
             raise InputError(
-                f"this study used a function {self.name[1:]} that was not stored with it. "
-                'Put the function in a file, and name it as "file.py:function".'
+                f"the study's function {self.name.rpartition(':')[2]} was defined in Python, and was not stored with "
+                "it. "
+                'Put it in a file, and name it as "file.py:function".'
             )
         try:
             module = importlib.import_module(self.file) if self.source is None else _run(self.source, self.file)
@@ -82,7 +83,7 @@ def _as_code(value: Any) -> Code:
     if callable(value):
         return Code(f"{UNSAVED}:{getattr(value, '__name__', type(value).__name__)}", given=value)
     location, _, attribute = str(value).rpartition(":")
-    if not location or not attribute.isidentifier():
+    if not location or not (attribute.isidentifier() or location == UNSAVED):
         raise ValueError('name a function as "file.py:function" or "module:function".')
     if not location.endswith(".py"):
         return Code(value)

@@ -114,7 +114,7 @@ class Shares(Pattern):
     shares: list[Positive] | None = None
     """Relative sizes, one per site."""
     evenness: OpenShare | None = None
-    """A target Pielou index, met by shares that fall geometrically."""
+    """A target Pielou index, met by one large site, the first, and equal small ones."""
     shuffle: bool = False
     """Deal the shares to the sites at random in each replicate."""
 
@@ -133,8 +133,8 @@ class Shares(Pattern):
         if self.evenness is not None and self.evenness < 1 and block.sites > 1:
             from scipy.optimize import brentq
 
-            rank, target = np.arange(block.sites), self.evenness
-            weights = np.maximum(brentq(lambda fall: pielou(fall**rank) - target, 0, 1) ** rank, 1e-100)
+            others, target = np.arange(block.sites) > 0, self.evenness
+            weights = np.where(others, brentq(lambda size: pielou(np.where(others, size, 1)) - target, TINY, 1), 1)
         values = (self.total * weights / weights.sum())[:, None]
         if self.shuffle:
             return _fresh(block, setting).permuted(np.tile(values, block.replicates), axis=0)

@@ -27,10 +27,14 @@ TABLE_2 = {"cool": [29.7, 24.4, 11.3, 15.3, 20.2], "warm": [30.6, 52.7, 22.9, 21
 # Tables 3B and 3A as (spawners in kt, dispersal rate), without the pair that the paper sets aside.
 TAGS = {
     "1950s": [
-        (20.0, 0.112), (18.3, 0.167), (16.7, 0.098), (30.5, 0.042), (19.1, 0.008), (22.6, 0.028), (16.3, 0.144), (23.2, 0.058),
-        (18.4, 0.026), (53.9, 0.261), (11.0, 0.040), (30.2, 0.017), (34.4, 0.024), (10.3, 0.111), (19.6, 0.052), (9.7, 0.032),
+        (20.0, 0.112), (18.3, 0.167), (16.7, 0.098), (30.5, 0.042), (19.1, 0.008), (22.6, 0.028),
+        (16.3, 0.144), (23.2, 0.058), (18.4, 0.026), (53.9, 0.261), (11.0, 0.04), (30.2, 0.017),
+        (34.4, 0.024), (10.3, 0.111), (19.6, 0.052), (9.7, 0.032),
     ],
-    "1982–1991": [(27.1, 0.150), (47.0, 0.313), (47.8, 0.333), (32.4, 0.194), (40.1, 0.261), (67.9, 0.333), (29.8, 0.184), (12.9, 0.143)],
+    "1982–1991": [
+        (27.1, 0.15), (47.0, 0.313), (47.8, 0.333), (32.4, 0.194), (40.1, 0.261), (67.9, 0.333),
+        (29.8, 0.184), (12.9, 0.143),
+    ],
 }  # fmt: skip
 TABLE_5 = [
     [0, 0.446, 0.265, 0.169, 0.119],
@@ -77,7 +81,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "figure_7",
         lambda: _figure_7(depletion),
-        "Figure 7. Equilibrium spawners in the warm regime under one rate for all stocks. The dotted line is the cutoff.",
+        "Figure 7. Equilibrium spawners in the warm regime under one rate for all stocks. The dotted line is the "
+        "cutoff.",
     )
     obtained["qci_depletion"] = depletion.loc[0.2, "QCI"] if depletion.loc[0.2].idxmin() == "QCI" else np.nan
     page.section("Dispersal through time")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from substock.analysis.dispersal import dispersal_history, flow_arrays
 from substock.analysis.tagging import adjusted_mortality
 from substock.core.arrays import Array
+from substock.core.errors import listed
 from substock.lifecycles.biomass import Biomass
 from substock.published.workbench import Workbench
 from substock.report import style
@@ -88,14 +89,17 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     )
     direct = assessed.sum(axis=0) - assessed.sum(axis=1)
     page.paragraph(
-        f"The paper's series are not available. This run takes catch, recruits and growth for {FIRST}–{LAST} from a modern assessment by "
-        "Fisheries and Oceans Canada, and solves mortality in each regime by the paper's mass balance. It can agree in sign and pattern only."
+        f"The paper's series are not available. This run takes catch, recruits and growth for {FIRST}–{LAST} from a "
+        "modern assessment by "
+        "Fisheries and Oceans Canada, and solves mortality in each regime by the paper's mass balance. It can agree "
+        "in sign and pattern only."
     )
     short = yearly[yearly.uncaught > 1e-9]
     page.bullets(
         (
-            f"In {row.year} the catch at {row.site} exceeds the modelled biomass by {row.uncaught:.1f} kt. Only what was there is taken."
-            for row in short.itertuples()
+            f"At {site} the catch exceeds the modelled biomass in {listed(rows.year)}, by {rows.uncaught.sum():.0f} "
+            "kt in all. Only what was there is taken."
+            for site, rows in short.groupby("site", sort=False)
         ),
         "caution",
     )
@@ -115,7 +119,8 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     net = yearly.pivot(index="year", columns="site", values="net")[list(BC_STOCKS)]
     page.table(
         net.loc[1972:].corr().map(decimal).rename_axis("Stock").reset_index(),
-        "Table 12. Correlations of net dispersal after 1971. Published: GS with WCVI −0.74, CC with WCVI −0.60, PRD with QCI −0.55.",
+        "Table 12. Correlations of net dispersal after 1971. Published: GS with WCVI −0.74, CC with WCVI −0.60, PRD "
+        "with QCI −0.55.",
     )
     page.table(
         history.waves.rename(columns=lambda name: name.replace("_", " ").capitalize()),

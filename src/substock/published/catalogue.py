@@ -105,7 +105,8 @@ def reproduce(
         if options.get("replicates"):
             page.bullets(
                 [
-                    f"This run used {options['replicates']:,} replicates; the accepted ranges are for each study's own number."
+                    f"This run used {options['replicates']:,} replicates; the accepted ranges are for each study's "
+                    "own number."
                 ],
                 "caution",
             )
@@ -115,7 +116,8 @@ def reproduce(
         )
         page.table(
             shown,
-            "A check passes when the value obtained lies from Low to High. A check that needs --data is not run without it.",
+            "A check passes when the value obtained lies from Low to High. A check that needs --data is not run "
+            "without it.",
             figures,
         )
         page.blocks += body

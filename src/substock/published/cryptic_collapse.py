@@ -24,7 +24,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "figure_3",
         partial(map_panels, results, risks, main, MIGRATION, SYNCHRONY, True),
-        "Figure 3. The share of years under 20% of unfished biomass, on one scale. Local risk is greatest, and stock risk least, where sites are least linked.",
+        "Figure 3. The share of years under 20% of unfished biomass, on one scale. Local risk is greatest, and "
+        "stock risk least, where sites are least linked.",
     )
     page.figure(
         "opportunistic",
@@ -40,7 +41,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "figure_4",
         lambda: _figure_4(results, summary),
-        "Figure 4. One future at migration 0.1 and synchrony 0.15 under three policies; and, for every scenario, spatial variability with fishing against that without.",
+        "Figure 4. One future at migration 0.1 and synchrony 0.15 under three policies; and, for every scenario, "
+        "spatial variability with fishing against that without.",
     )
     case, mixed = summary.loc[0.1, 0.15, "20% proportional"], summary.loc[0.8, 0.85, "20% proportional"]
     ideal = summary.loc[0.1, 0.15, "20% ideal free"]

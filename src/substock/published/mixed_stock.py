@@ -34,19 +34,22 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "figure_1",
         lambda: _figure_1(richness, evenness),
-        "Figure 1. With no management control. Stability and yield are medians over trials, and extirpation is the mean. Yield is relative to perfect control in the same scenario.",
+        "Figure 1. With no management control. Stability and yield are medians over trials, and extirpation is the "
+        "mean. Yield is relative to perfect control in the same scenario.",
     )
     page.section("Control and intensity")
     page.figure(
         "figure_2",
         lambda: _figure_2(control),
-        "Figure 2. Twelve stocks. Each line runs from synchrony 0.99 at the left to 0 at the right. Control is varied at intensity 1, and intensity at control 0.",
+        "Figure 2. Twelve stocks. Each line runs from synchrony 0.99 at the left to 0 at the right. Control is "
+        "varied at intensity 1, and intensity at control 0.",
     )
     page.section("Stock status")
     page.figure(
         "figure_4",
         lambda: _figure_4(status),
-        "Figure 4. Each point is one stock in one of 100 trials, as a mean over the last 11 years. The box is within 20% of both targets.",
+        "Figure 4. Each point is one stock in one of 100 trials, as a mean over the last 11 years. The box is "
+        "within 20% of both targets.",
     )
     page.table(
         metric_table(status, status.summary[1:], ["on_target", "overfished", "underfished"]),
@@ -114,6 +117,6 @@ def _figure_4(results: Results) -> Figure:
                 for name in ("s_over_smsy", "u_over_umsy")
             }
         )
-        kobe(points, None, ax).set(xlim=(0, 2.6), ylim=(0, 2.6))
+        kobe(points, None, ax).set(xlim=(0, 3.6), ylim=(0, 2.6))
         ax.text(0.98, 0.95, policy, transform=ax.transAxes, ha="right", va="top")
     return figure

@@ -46,7 +46,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "examples",
         lambda: _examples(examples),
-        "Figures S6 to S9. Most patches are emptied in year 50, and 1% of recruits disperse. Left and middle: one future. Right: a stock-wide manager's estimates over the truth, as medians and 80% bands.",
+        "Figures S6 to S9. Most patches are emptied in year 50, and 1% of recruits disperse. Left and middle: one "
+        "future. Right: a stock-wide manager's estimates over the truth, as medians and 80% bands.",
     )
     page.section("General patterns")
     page.figure("figure_s10", lambda: _figure_s10(summary), "Figure S10. Each point is one scenario.")
@@ -57,7 +58,12 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     regimes = recovery_regimes(summary)
     regimes_section(page, regimes, {DISTURBANCE: "Disturbance", NETWORK: "Network", DISPERSAL: "Dispersal"})
-    means = regimes.means.set_index("regime")
+    page.paragraph(
+        "Monte Carlo noise moves the borders of the hidden-collapse regime, which may fall into two clusters and "
+        "take in "
+        "lost capacity. The checks are over all scenarios in clusters of a regime's name."
+    )
+    means = summary.groupby(regimes.scenarios.regime.str.rstrip(" 2345"))[["occupancy_25", "recovery_rate"]].mean()
     obtained = {f"years_{kind}": years for kind, years in summary.groupby(DISTURBANCE).recovery_years.mean().items()}
     obtained["hidden_collapse_occupancy"] = means.occupancy_25.get("Hidden collapses", np.nan)
     obtained["resilient_rate"] = means.recovery_rate.get("Resilient", np.nan)
@@ -72,7 +78,8 @@ def reproduce(bench: Workbench) -> Obtained:
         means_table(
             page,
             clustered,
-            f"Table S2, from clustering the authors' stored results. {(clustered.scenarios.regime == theirs.regime).mean():.1%} of scenarios get the authors' own label.",
+            "Table S2, from clustering the authors' stored results. "
+            f"{(clustered.scenarios.regime == theirs.regime).mean():.1%} of scenarios get the authors' own label.",
         )
         page.csv("authors_regime_means", clustered.means)
     return obtained

@@ -75,7 +75,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.section("Diversity")
     page.table(
         pd.DataFrame(rows, columns=["Measure", *fits]),
-        "Table 1, over all years, with the published values in brackets. The paper does not give the years behind its own. Data: ADF&G and DFO.",
+        "Table 1, over all years, with the published values in brackets. The paper does not give the years behind "
+        "its own. Data: ADF&G and DFO.",
     )
     page.section("Status")
     means = states.groupby(["system", "period"], sort=False)[["s_over_smsy", "u_over_umsy"]].agg(["mean", "std"])

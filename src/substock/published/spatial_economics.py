@@ -34,7 +34,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "figures_2_and_3",
         lambda: _figures_2_and_3(curves, flat, optima),
-        "Figures 2 and 3. Means over landscapes, with bands of one SD and the best rates dashed. Identical sites give the same curve under both kinds of movement.",
+        "Figures 2 and 3. Means over landscapes, with bands of one SD and the best rates dashed. Identical sites "
+        "give the same curve under both kinds of movement.",
     )
     page.figure(
         "figure_4",
@@ -43,7 +44,8 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     page.section("Year 100 is not equilibrium")
     page.paragraph(
-        "The paper reads its results in year 100, and so do the checks and figures here. Under entrainment, sites go on being lost "
+        "The paper reads its results in year 100, and so do the checks and figures here. Under entrainment, sites "
+        "go on being lost "
         "for centuries, so the true equilibrium has less yield, more lost sites and a lower best rate."
     )
     settled = runs["-long-run"]
@@ -62,13 +64,15 @@ def reproduce(bench: Workbench) -> Obtained:
     page.section("Managing under the wrong hypothesis")
     page.table(
         table[1:],
-        "Table 2, per site. The best rate for diffusion, 0.254, loses many sites if recruits in fact go with the older fish. Present value is at a discount factor of 0.95.",
+        "Table 2, per site. The best rate for diffusion, 0.254, loses many sites if recruits in fact go with the "
+        "older fish. Present value is at a discount factor of 0.95.",
     )
     page.section("Managing each site")
     page.figure(
         "figure_5",
         lambda: _figure_5(local, best),
-        "Figure 5. Yield relative to the best that identical sites give, with bands of one SD. Under local management the two kinds of movement all but coincide.",
+        "Figure 5. Yield relative to the best that identical sites give, with bands of one SD. Under local "
+        "management the two kinds of movement all but coincide.",
     )
     yields = widest.yield_per_site
     return {
@@ -93,6 +97,7 @@ def _yields(ax: Axes, summary: pd.DataFrame, policy: str = "uniform", x: str = R
             COLOURS[name],
             name,
         )
+        ax.lines[-1].set_linestyle("--" if name == "entrainment" else "-")
     ax.set(xlabel="Harvest rate", ylabel="Yield per site in year 100")
 
 

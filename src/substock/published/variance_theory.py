@@ -37,7 +37,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page.figure(
         "figure_1",
         lambda: _figure_1(table),
-        "Figure 1. Two sites, with compensation 0.8, ten ages and a recruitment SD of 0.7. Unless a panel varies them, migration is 0.25 and recruitment is uncorrelated.",
+        "Figure 1. Two sites, with compensation 0.8, ten ages and a recruitment SD of 0.7. Unless a panel varies "
+        "them, migration is 0.25 and recruitment is uncorrelated.",
     )
     rows = []
     for run in bench.run("variance-theory").summary.to_dict("records"):

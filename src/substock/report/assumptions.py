@@ -9,12 +9,16 @@ from substock.lifecycles.posterior import Fit
 from substock.report.wording import limit_in_words, percent
 from substock.study.model import Study
 
+CLOSE_HINDCAST = (0.75, 1.35)
+
 
 def assumptions(results: Results) -> list[str]:
     study = results.study
     found = [
-        f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed {study.seed}. "
-        f"Fishing starts in year {study.fishery.first_year}, and years {study.first_scored_year}–{study.years} are scored. "
+        f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
+        f"{study.seed}. "
+        f"Fishing starts in year {study.fishery.first_year}, and years {study.first_scored_year}–{study.years} are "
+        "scored. "
         "Every policy meets the same futures.",
         f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits.",
         "Standard errors measure only the noise of simulation, not doubt about the model.",
@@ -30,8 +34,10 @@ def assumptions(results: Results) -> list[str]:
         found.append(f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}.")
     if study.events:
         found.append(
-            f"The stock has recovered once its five-year mean reaches {100 * study.scoring.recovered_at:g}% of its mean before "
-            f"the disturbance. A site is occupied when its {study.scoring.occupancy_of} are above a tenth of their reference level."
+            f"The stock has recovered once its five-year mean reaches {100 * study.scoring.recovered_at:g}% of its "
+            "mean before "
+            f"the disturbance. A site is occupied when its {study.scoring.occupancy_of} are above a tenth of their "
+            "reference level."
         )
     if study.tune and "tuning" not in results.tables:
         found.append(
@@ -43,7 +49,9 @@ def assumptions(results: Results) -> list[str]:
 def _survey(study: Study) -> str:
     survey, fit = study.survey, study.fit
     if survey.error is None and fit and fit.model == "biomass":
-        error = f"the fitted survey error (log SD about {np.median(fit.draws('survey_sd')):.2f}) and uncertainty in survey bias"
+        error = (
+            f"the fitted survey error (log SD about {np.median(fit.draws('survey_sd')):.2f}) and uncertain survey bias"
+        )
     elif survey.error:
         error = (
             f"a survey error (log SD) of {survey.error:g}"
@@ -81,12 +89,17 @@ def _biomass_fit(fit: Fit, results: Results) -> list[str]:
     cap = getattr(results.study.population, "cap", None) or DEFAULT_CAP
     bound = results.data.capped
     return [
-        f"The model is a hierarchical state-space biomass model (Okamoto et al. 2020), with recruits {counted(fit.info['lag'], 'year')} "
+        "The model is a hierarchical state-space biomass model (Okamoto et al. 2020), with recruits "
+        f"{counted(fit.info['lag'], 'year')} "
         "after spawning. Each future takes one posterior draw, and starts from the last fitted years.",
-        "Fish do not move among sites in this model. Real movement shows up as correlated process error, and fishing one site does not draw down another.",
-        f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise compound "
-        f"without bound. The cap binds in {percent(float(bound.min()))} to {percent(float(bound.max()))} of site-years, depending on the policy.",
-        "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known exactly.",
+        "Fish do not move among sites in this model. Real movement shows up as correlated process error, and "
+        "fishing one site does not draw down another.",
+        f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise "
+        "compound "
+        f"without bound. The cap binds in {percent(float(bound.min()))} to {percent(float(bound.max()))} of "
+        "site-years, depending on the policy.",
+        "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known "
+        "exactly.",
     ]
 
 
@@ -98,16 +111,27 @@ def _brood_fit(fit: Fit, results: Results) -> list[str]:
         else "median recruitment (no lognormal bias correction)"
     )
     return [
-        "Each stock has its own Ricker curve (Moore et al. 2021). Each future takes one posterior draw, and starts from the last broods in the table.",
+        "Each stock has its own Ricker curve (Moore et al. 2021). Each future takes one posterior draw, and starts "
+        "from the last broods in the table.",
         f"Fish return at these ages in every stock: {ages}. They do not stray.",
-        f"Reference points rest on {basis}. Escapement goals are the posterior medians of Smsy; each future is judged against its own Sgen.",
-        "Autocorrelation and correlation among stocks come from the residuals. Spawner counts are taken to be exact, and productivity to have no trend; recent residuals are not carried into the future.",
+        f"Reference points rest on {basis}. Escapement goals are the posterior medians of Smsy; each future is "
+        "judged against its own Sgen.",
+        "Autocorrelation and correlation among stocks come from the residuals. Spawner counts are taken to be "
+        "exact, and productivity to have no trend; recent residuals are not carried into the future.",
     ]
 
 
 def warnings_of(results: Results) -> list[str]:
     study, fit = results.study, results.fit
     found = [*(fit.info["warnings"] if fit else []), *results.warnings]
+    ratio = fit.info["diagnostics"].get("hindcast", {}).get("median", 1) if fit else 1
+    if not CLOSE_HINDCAST[0] <= ratio <= CLOSE_HINDCAST[1]:
+        found.append(
+            f"Under the historical harvest rates the model gives {ratio:.1f} times the fish that there were, so "
+            "catches are "
+            f"probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not with past "
+            "landings."
+        )
     if fit and study.is_brood and study.survey.error is None:
         found.append(
             "A brood fit gives no estimate of survey error, so managers are assumed to know each run exactly. "

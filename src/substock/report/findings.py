@@ -28,12 +28,14 @@ def findings(results: Results) -> list[str]:
     if results.study.sweep:
         return [*_across_scenarios(results), *_tuned(results)]
     data, focus = results.data.isel(scenario=0), focus_of(results)
-    found = [*_risk(results, data, focus), *_choice(results, data, focus), *_tuned(results)]
+    found = [*_risk(results, data, focus), *_choice(results, data, focus), *_tuned(results), *_context(results, data)]
     if "recovery_years" in data:
         row = data.sel(policy=focus)
         found.append(
-            f'After the disturbance, under "{focus}", the stock fails to recover in {percent(float(row.non_recovery))} of '
-            f"futures. Recovery takes {amount(float(row.recovery_years))} years on average, counting those as the whole span."
+            f'After the disturbance, under "{focus}", the stock fails to recover in '
+            f"{percent(float(row.non_recovery))} of "
+            f"futures. Recovery takes {amount(float(row.recovery_years))} years on average, counting those as the "
+            "whole span."
         )
     return found
 
@@ -50,11 +52,13 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         return "" if focus == NO_FISHING else f" ({percent(float(unfished[name]))} with no fishing)"
 
     found = [
-        f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of years{beside("stock_risk")}.'
+        f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of '
+        f"years{beside('stock_risk')}."
     ]
     if len(labels) > 1:
         found[0] += (
-            f" The average site is below its own limit in {percent(float(row.local_risk))} of years{beside('local_risk')}."
+            f" The average site is below its own limit in {percent(float(row.local_risk))} of "
+            f"years{beside('local_risk')}."
         )
         found.append(
             f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
@@ -65,7 +69,8 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         worst = [i for i in np.argsort(-added) if added[i] > ADDED_RISK]
         moves = listed((f"{labels[i]} ({percent(base[i])} to {percent(risk[i])})" for i in worst), 8)
         found.append(
-            f"This policy adds more than {100 * ADDED_RISK:g} points of risk at {len(worst)} of {counted(len(labels), 'site')}: {moves}."
+            f"This policy adds more than {100 * ADDED_RISK:g} points of risk at {len(worst)} of "
+            f"{counted(len(labels), 'site')}: {moves}."
             if worst
             else f"At no site does this policy add more than {100 * ADDED_RISK:g} points of risk."
         )
@@ -89,7 +94,8 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
         risk = percent(float(data.local_risk.sel(policy=safest)))
         return [
-            f"The study sets no objectives. Of the policies that fish, local risk is lowest ({risk}) under {cost(safest)}; in brackets is the {compared}."
+            f"The study sets no objectives. Of the policies that fish, local risk is lowest ({risk}) under "
+            f"{cost(safest)}; in brackets is the {compared}."
         ]
     found = []
     for objective in results.study.objectives:
@@ -110,10 +116,25 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     goals = listed(objective.description for objective in results.study.objectives)
     if passing:
         found.append(
-            f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: {compared}."
+            f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: "
+            f"{compared}."
         )
     elif fished:
         found.append(f"The objectives are that {goals}. No policy that catches any fish meets them all.")
+    return found
+
+
+def _context(results: Results, data: xr.Dataset) -> list[str]:
+    found = []
+    if results.study.is_brood and (data.added_local_risk < -0.005).any():
+        found.append("Some fishing lowers risk in this model, because a crowded spawning gives a poor brood.")
+    if (fit := results.fit) and fit.info["has_harvest"]:
+        rates = fit.groups["constant_data"].harvest_rate
+        catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
+        catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
+        found.append(
+            f"For scale, the catch in the table averaged {_quantity(results, float(catch.mean('year').sum()))} a year."
+        )
     return found
 
 
@@ -140,7 +161,8 @@ def _tuned(results: Results) -> list[str]:
         best = feasible.loc[feasible.mean_catch.idxmax()]
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
-            f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it yields '
+            f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
+            "yields "
             f"{_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}. "
             f"The fishery is closed in {percent(float(row.years_closed))} of years, and the catch changes by "
             f"{percent(float(row.catch_aav))} from one year to the next."
@@ -165,16 +187,19 @@ def _across_scenarios(results: Results) -> list[str]:
 
     worst = int(row.hidden_risk.values.argmax())
     found = [
-        f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and stock risk from {span("stock_risk")}.'
+        f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and '
+        f"stock risk from {span('stock_risk')}."
     ]
     if row.hidden_risk[worst] > 0:
         found.append(
-            f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} of years the "
+            f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} "
+            "of years the "
             "stock looks safe while some site is below its limit."
         )
     if "recovery_years" in row:
         found.append(
-            f"Recovery takes from {span('recovery_years', amount)} years, and fails in {span('non_recovery')} of futures."
+            f"Recovery takes from {span('recovery_years', amount)} years, and fails in {span('non_recovery')} of "
+            "futures."
         )
     table = results.robustness().iloc[1:]
     if "scenarios_passed" in table and len(table):
@@ -186,8 +211,10 @@ def _across_scenarios(results: Results) -> list[str]:
     if len(table) > 1:
         best = table.loc[table.max_regret.idxmin()]
         found.append(
-            f'Of {"these" if "scenarios_passed" in table else "the policies"}, "{best.policy}" gives up least catch in its worst scenario '
-            f"({_quantity(results, best.max_regret)} a year), with a local risk of at most {percent(best.worst_local_risk)}."
+            f'Of {"these" if "scenarios_passed" in table else "the policies"}, "{best.policy}" gives up least catch '
+            "in its worst scenario "
+            f"({_quantity(results, best.max_regret)} a year), with a local risk of at most "
+            f"{percent(best.worst_local_risk)}."
         )
     return found
 

@@ -31,7 +31,8 @@ def recovery_section(page: Page, results: Results) -> None:
     page.section("Recovery")
     page.table(
         metric_table(results, summary, METRICS),
-        "A future that never recovers counts as the whole span. Occupancy is the share of sites above a tenth of their reference "
+        "A future that never recovers counts as the whole span. Occupancy is the share of sites above a tenth of "
+        "their reference "
         "level. Relative production compares recruits with what one contiguous population of the same size would make.",
     )
     if "spawners" in results.data:
@@ -41,7 +42,7 @@ def recovery_section(page: Page, results: Results) -> None:
             f'How far each site has come back under "{focus}", on average.',
         )
     if "capacity_bias" in results.data:
-        caption = "What a manager who fits one curve to the summed series would believe, over the truth: medians and 80% bands."
+        caption = "Estimates from one curve fitted to the summed series, over the truth: medians and 80% bands."
         page.figure("aggregate_view", lambda: space_plots.aggregate_bias(results, focus), caption)
 
 
@@ -50,7 +51,8 @@ def regimes_section(page: Page, regimes: RecoveryRegimes, titles: dict[str, str]
     means_table(
         page,
         regimes,
-        "Ward clusters of the scenarios. Each is named after the nearest regime of Wilson et al. (2022); a number marks a second cluster near the same one.",
+        "Ward clusters of the scenarios. Each is named after the nearest regime of Wilson et al. (2022); a number "
+        "marks a second cluster near the same one.",
     )
     page.figure(
         "regime_components",
@@ -64,7 +66,8 @@ def regimes_section(page: Page, regimes: RecoveryRegimes, titles: dict[str, str]
     )
     page.table(
         regimes.criteria.rename(columns=lambda name: name.replace("_", " ").capitalize()),
-        "Criteria for the number of clusters. Higher is better for both Dunn indices, silhouette and separation; lower for the others.",
+        "Criteria for the number of clusters. Higher is better for both Dunn indices, silhouette and separation; "
+        "lower for the others.",
         {"Silhouette": decimal},
     )
     labels = [

@@ -118,7 +118,8 @@ def risk_sections(page: Page, results: Results) -> None:
         page.figure(
             "tradeoff",
             lambda: policy_plots.tradeoffs(results),
-            "Better policies lie towards the upper left. Both panels have the same scale; bars are two standard errors.",
+            "Better policies lie towards the upper left. Both panels have the same scale; bars are two standard "
+            "errors.",
         )
     tuning_section(page, results)
     page.section("Risk by site")
@@ -151,7 +152,10 @@ def risk_sections(page: Page, results: Results) -> None:
             if results.data.sizes["site"] < policy_plots.MOST_PANELS
             else f"the {policy_plots.MOST_PANELS - 1} sites most at risk"
         )
-        caption = f"Spawners in the whole stock and at {sites}: medians and 80% bands over {results.data.sizes['trajectory']} futures."
+        caption = (
+            f"Spawners in the whole stock and at {sites}: medians and 80% bands over "
+            f"{results.data.sizes['trajectory']} futures."
+        )
         page.figure("trajectories", lambda: policy_plots.all_trajectories(results, focus), caption)
         _flows(page, results, focus)
 
@@ -170,7 +174,8 @@ def _flows(page: Page, results: Results, focus: str) -> None:
         page.figure(
             "flows",
             lambda: flow_diagram(table),
-            f'Mean yearly flows of adults under "{focus}". The widest arrow is {amount(table.max().max())}; flows.csv has all.',
+            f'Mean yearly flows of adults under "{focus}". The widest arrow is {amount(table.max().max())}; '
+            "flows.csv has all.",
         )
 
 
@@ -200,14 +205,16 @@ def tuning_section(page: Page, results: Results) -> None:
         )
     page.table(
         pd.DataFrame(shown),
-        "Each search looks for the greatest mean catch that meets the objectives. Catch and risk here are from fresh replicates, which "
+        "Each search looks for the greatest mean catch that meets the objectives. Catch and risk here are from "
+        "fresh replicates, which "
         "the search never saw. * marks a miss by under two standard errors.",
     )
     if results.study.sweep:
         page.figure(
             "tuned_catch",
             lambda: sweep_plots.tuned_catch(results),
-            "Catch under the same objectives, each policy tuned for its own scenario. The gap between lines is what the better way of managing is worth there.",
+            "Catch under the same objectives, each policy tuned for its own scenario. The gap between lines is what "
+            "the better way of managing is worth there.",
         )
     first = (
         f" This is the first scenario, {scenarios_of(results.study)[0].name}; frontier.csv has all."
@@ -217,7 +224,8 @@ def tuning_section(page: Page, results: Results) -> None:
     page.figure(
         "frontier",
         lambda: policy_plots.frontier(results),
-        "Lines show the most catch that each search found at each local risk, whether or not the objectives are met. Markers are the "
+        "Lines show the most catch that each search found at each local risk, whether or not the objectives are "
+        "met. Markers are the "
         "tuned policies. One may lie under its line when an objective concerns something other than the average site."
         + first,
     )
@@ -247,7 +255,8 @@ def sweep_sections(page: Page, results: Results) -> None:
     if len(swept) > 1:
         policies = [policy.name for policy in study.policies]
         for number, some in enumerate(np.array_split(policies, -(-len(policies) // MOST_MAP_COLUMNS)), 1):
-            caption = f"Outcomes over {swept[0]} and {swept[1]}{', averaged over the other parameters' * (len(swept) > 2)}. Each row of panels has its own scale."
+            averaged = ", averaged over the other parameters" * (len(swept) > 2)
+            caption = f"Outcomes over {swept[0]} and {swept[1]}{averaged}. Each row of panels has its own scale."
             page.figure(
                 f"maps_{number}",
                 partial(sweep_plots.map_panels, results, names, some.tolist(), swept[0], swept[1]),

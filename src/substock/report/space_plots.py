@@ -135,14 +135,14 @@ def flow_diagram(flows: pd.DataFrame, largest: float | None = None, ax: Axes | N
     for index, (name, position) in enumerate(zip(flows.columns, positions, strict=True)):
         ax.plot(*position, "o", color=style.look(index)["color"], markersize=9)
         ax.text(
-            1.3 * position[0],
+            1.42 * position[0],
             1.3 * position[1],
             f"{style.text(name, 14, 2)}\nnet {amount(net[index])}",
             ha="center",
             va="center",
             fontsize=9,
         )
-    ax.set(xlim=(-1.6, 1.6), ylim=(-1.5, 1.5), aspect="equal")
+    ax.set(xlim=(-1.75, 1.75), ylim=(-1.5, 1.5), aspect="equal")
     ax.set_axis_off()
     return ax
 
@@ -173,7 +173,10 @@ def regime_frequency(regimes: RecoveryRegimes, by: str, ax: Axes | None = None) 
     """How often each regime occurs at each value of the column `by`."""
     ax, rows = style.own_axes(ax), regimes.scenarios
     shares = pd.crosstab(rows[by], rows.regime, normalize="index").loc[rows[by].unique()[::-1]]
-    labels = [f"{label:.2g}" if isinstance(label, float) else style.text(label, 16) for label in shares.index]
+    labels = [
+        f"{label:.2g}" if isinstance(label, float) else style.text(str(label).replace("_", " "), 16)
+        for label in shares.index
+    ]
     left = np.zeros(len(shares))
     for index, name in enumerate(regimes.means.regime):
         ax.barh(

@@ -118,7 +118,10 @@ def _rule_in_words(rule: object) -> str:
             )
             return f"A quota of {_share(rule.rate)} of the surveyed stock{cutoff}"
         case rules.Ramp():
-            return f"A harvest rate that rises from zero at {_share(rule.lower)} of reference abundance to {_share(rule.rate)} at {_share(rule.upper)}"
+            return (
+                f"A harvest rate that rises from zero at {_share(rule.lower)} of reference abundance "
+                f"to {_share(rule.rate)} at {_share(rule.upper)}"
+            )
         case rules.Escapement():
             goals = (
                 "the given goals"
@@ -132,7 +135,8 @@ def _rule_in_words(rule: object) -> str:
                 0.0: "one harvest rate for all sites, set by the summed run",
                 1.0: "each site fished by its own run",
             }.get(rule.control, f"each site's rate is {_share(rule.control)} its own and the rest stock-wide")
-            return f"Take {'the' if rule.intensity == 1 else f'{_share(rule.intensity)} of the'} surplus over {goals}; {how}"
+            part = "" if rule.intensity == 1 else f"{_share(rule.intensity)} of "
+            return f"Take {part}the surplus over {goals}; {how}"
         case rules.PastRates():
             return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
         case rules.SiteRates():

@@ -13,6 +13,7 @@ from substock.study.sweep import Scenario
 
 
 def make_study(tables: dict[str, Any]) -> Study:
+    """Check a study given as nested dictionaries, with the keys of a study file."""
     try:
         return Study.model_validate(tables)
     except ValidationError as error:

@@ -104,7 +104,8 @@ def default_study(
         {
             **settings,
             "title": "Harvest policies and local risk",
-            "description": "The limits and objectives used here are defaults for discussion, not agreed management objectives. "
+            "description": "The limits and objectives used here are defaults for discussion, not agreed management "
+            "objectives. "
             "Edit study.toml to try others.",
             "unit": fitted.info["unit"],
             "seed": fitted.info["seed"],

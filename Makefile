@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test bench reference
+
+demo: .venv/installed
+	@mkdir -p demo
+	@test -f demo/simulated-salmon.csv || $(BIN)/substock new demo/simulated-salmon > /dev/null
+	$(BIN)/substock assess demo/simulated-salmon.csv --ages 4:1 --unit fish --out demo/assessment
+
+test: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/run.py
+
+reference: .venv/installed
+	$(BIN)/python scripts/study_reference.py > docs/study-keys.md
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "substock needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(INSTALL) ".[dev]"
+	@touch $@

@@ -1,0 +1,94 @@
+"""Print docs/study-keys.md from the study schema, so that the two cannot drift apart."""
+
+import json
+from typing import Any
+
+from substock.study.model import Study
+
+SECTIONS = {
+    "Top level": ["Study"],
+    "`[landscape]`": ["Separate", "Network", "Edges", "Coordinates", "Matrix"],
+    "`[population]`": ["Biomass", "AgeStructured", "Brood", "Fitted"],
+    "`recruitment`": ["Ricker", "BevertonHolt", "HockeyStick", "Ware", "Gompertz", "BySite"],
+    "`movement` and `recruit_movement`": [
+        "NoMovement",
+        "Gaussian",
+        "Exponential",
+        "Diffusion",
+        "GivenMovement",
+        "Entrainment",
+        "DensityDependent",
+    ],
+    "`noise`": ["Noise"],
+    "`regimes`": ["Regimes", "Rates", "Switch"],
+    "Patterns of site values": [
+        "Groups",
+        "Spaced",
+        "Shares",
+        "LogUniform",
+        "TruncatedNormal",
+        "RandomSplit",
+        "Draws",
+        "Series",
+    ],
+    "`[survey]`": ["Survey"],
+    "`[fishery]`": ["Fishery"],
+    "`[scoring]`": ["Scoring"],
+    "`[output]`": ["Output"],
+    "`[[policies]]`": ["Policy", "Rotation"],
+    "`rule`": ["NoFishing", "Threshold", "Ramp", "Escapement", "SiteRates", "PastRates", "SiteQuotas", "Custom"],
+    "`allocation` (or a custom function, as for a rule)": ["Proportional", "IdealFree", "Opportunistic"],
+    "`[[events]]`": ["Disturbance"],
+    "`[[groups]]`": ["Group"],
+    "`[[objectives]]`": ["Objective"],
+    "`[[tune]]`": ["Tuning"],
+    "`[sweep]`": ["Sweep"],
+}
+BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+
+
+def values(key: dict[str, Any]) -> str:
+    options = key.get("anyOf", [key])
+    if any(option.get("required") == ["file", "column"] for option in options):
+        return f"{values(options[0])}; by site".lstrip("; ")
+    first = options[0]
+    if "enum" in first:
+        return ", ".join(f"`{choice}`" for choice in first["enum"])
+    return ", ".join(
+        f"{sign} {first[bound]:,.10g}" for bound, sign in BOUNDS.items() if abs(first.get(bound, 1e18)) < 1e18
+    )
+
+
+def part(definition: dict[str, Any], heading: bool) -> list[str]:
+    keys = dict(definition["properties"])
+    kind = keys.pop("kind")["const"] if "const" in keys.get("kind", {}) else None
+    lines = [f'### `kind = "{kind}"`' if kind else f"### {definition['title']}", ""] if heading else []
+    lines += [" ".join(definition["description"].split()), ""]
+    rows = []
+    for name, key in keys.items():
+        default = "required" if name in definition.get("required", []) else key.get("default")
+        shown = "" if default is None else default if default == "required" else f"`{json.dumps(default)}`"
+        rows.append(f"| `{name}` | {shown} | {values(key)} | {' '.join(key.get('description', '').split())} |")
+    return lines + (["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""] if rows else [])
+
+
+def reference() -> str:
+    schema = Study.model_json_schema()
+    definitions = {"Study": schema, **schema["$defs"]}
+    if missing := definitions.keys() - {name for names in SECTIONS.values() for name in names}:
+        raise SystemExit(f"Add these to SECTIONS: {sorted(missing)}")
+    lines = [
+        "# Study keys",
+        "",
+        "Every key of a [study file](study-files.md). `make reference` writes this page from the schema.",
+        "",
+    ]
+    for title, names in SECTIONS.items():
+        lines += [f"## {title}", ""]
+        for name in names:
+            lines += part(definitions[name], len(names) > 1)
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(reference(), end="")

@@ -1,0 +1,38 @@
+import sys
+
+import pytest
+from helpers import DATA
+from hypothesis import settings
+
+import substock
+from substock.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the papers' data are not in ../shared/data; docs/papers.md says where to get them")
+    return DATA
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command in an empty folder, giving its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["substock", *map(str, words)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return (stopped.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def salmon():
+    return substock.fit(substock.example_table(), ages={4: 1})

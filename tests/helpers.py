@@ -1,0 +1,55 @@
+"""Small studies that tests change key by key."""
+
+from pathlib import Path
+
+import substock
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+
+NOISE = {"sd": 0.6, "autocorrelation": 0.5, "synchrony": 0.3}
+POPULATIONS = {
+    "biomass": {
+        "kind": "biomass",
+        "survival": 0.7,
+        "recruitment": {"kind": "ricker", "productivity": 1, "density": 0.01},
+        "noise": NOISE,
+    },
+    "brood": {
+        "kind": "brood",
+        "ages": {3: 0.4, 4: 0.6},
+        "recruitment": {"kind": "ricker", "productivity": 4, "equilibrium": 1000},
+        "noise": NOISE,
+    },
+    "age_structured": {"preset": "pacific-herring", "noise": {**NOISE, "kernel": "uniform"}, "movement": "none"},
+}
+
+
+def policy(rate=0.2, cutoff=0.25, name="fished", **levers):
+    return {"name": name, "rule": {"kind": "threshold", "rate": rate, "cutoff": cutoff}, **levers}
+
+
+def study(life_cycle="biomass", changes=None, **tables):
+    base = {
+        "replicates": 40,
+        "years": 30,
+        "landscape": {"kind": "ring", "sites": 4},
+        "population": POPULATIONS[life_cycle],
+        "policies": [policy()],
+    }
+    return substock.changed(substock.make_study({**base, **tables}), changes or {})
+
+
+def calm(life_cycle="biomass", changes=None, **tables):
+    quiet = {"population.noise": None, **({"population.survival_cv": 0} if life_cycle == "age_structured" else {})}
+    return study(life_cycle, {**quiet, **(changes or {})}, **{"replicates": 1, **tables})
+
+
+def run(model, name="fished"):
+    """(year, site, replicate) spawners and catch."""
+    data = substock.simulate(substock.changed(model, {"output.trajectories": "all"})).data.isel(scenario=0)
+    return data.spawners.sel(policy=name).values, data.catch.sel(policy=name).values
+
+
+def row(model, name="fished"):
+    return substock.simulate(model).summary.set_index("policy").loc[name]

@@ -1,0 +1,101 @@
+"""The search for the best policy."""
+
+import numpy as np
+import pytest
+from helpers import calm, policy, study
+
+import substock
+from substock import InputError
+from substock.engine.plan import make_plan
+from substock.engine.simulate import run_plan
+from substock.report.findings import findings
+
+RATE = {"policy": "fished", "parameters": {"rule.rate": [0, 0.5]}}
+LOCAL_RISK = {"scale": "average_site", "probability": 0.9}
+
+
+def test_the_best_rate_for_identical_sites_is_found():
+    results = substock.tune(calm(policies=[policy(cutoff=0)], tune=[RATE], years=150, scoring={"first_year": 150}))
+    best = results.tables["tuning"].iloc[0]
+    assert best["rule.rate"] == pytest.approx(0.233, abs=0.001)
+    assert best.mean_catch / 4 == pytest.approx(15.32, abs=0.01)
+
+
+def test_the_search_is_as_good_as_a_brute_force_grid():
+    search = {"policy": "fished", "parameters": {"rule.rate": [0, 0.6], "local_floor": [0, 1]}, "margin": 0}
+    model = study(tune=[search], objectives=[LOCAL_RISK], scoring={"limit": 0.5}, replicates=100, survey={"error": 0.3})
+    grid = [
+        policy(rate, name=f"{rate} {floor}", local_floor=floor)
+        for rate in np.linspace(0, 0.6, 31)
+        for floor in np.linspace(0, 1, 31)
+    ]
+    # On the search's own futures, so that only the optimiser is on trial.
+    brute = run_plan(
+        make_plan(substock.changed(model, {"policies": grid, "tune": [], "output.trajectories": 0}), False),
+        salt="search",
+    ).summary
+    results = substock.tune(model)
+    best, best_on_grid = results.tables["tuning"].iloc[0], brute[brute.meets_objectives].mean_catch.max()
+    assert best_on_grid < brute.mean_catch.max()
+    assert best.search_catch == pytest.approx(best_on_grid, rel=0.01)
+    assert best.mean_catch != best.search_catch
+    frontier = results.tables["frontier"]
+    assert frontier.mean_catch.is_monotonic_increasing
+    assert frontier.local_risk.is_monotonic_increasing
+
+
+def test_herring_is_tuned_for_each_allocation_and_the_limit_holds_on_fresh_replicates():
+    table = substock.tune(substock.new_study("age-structured")).tables["tuning"].set_index("search")
+    assert table.feasible.all()
+    assert (table.local_risk <= 0.1 + 2 * table.local_risk_se).all()
+    assert (table.local_risk > 0.09).all()
+    assert table.mean_catch.sort_values().index.tolist() == [
+        "tuned opportunistic",
+        "tuned proportional",
+        "tuned ideal free",
+    ]
+
+
+def test_when_nothing_is_feasible_the_nearest_is_shown_and_the_cause_is_named():
+    results = substock.tune(study(tune=[RATE], objectives=[{"scale": "every_site", "limit": 0.9, "probability": 0.99}]))
+    assert results.tables["tuning"][["feasible", "rule.rate"]].values.tolist() == [[False, pytest.approx(0, abs=0.001)]]
+    text = " ".join(findings(results))
+    assert "Nothing in the range searched" in text
+    assert "fails at 1, 2, 3 and 4 even with no fishing" in text
+
+
+def test_each_hypothesis_gets_a_winner_that_is_tried_under_the_others():
+    cases = [
+        {"name": "rich", "population.recruitment.productivity": 2},
+        {"name": "poor", "population.recruitment.productivity": 0.6},
+    ]
+    results = substock.tune(
+        calm(policies=[policy(cutoff=0)], tune=[RATE], years=100, scoring={"first_year": 100}, sweep={"cases": cases})
+    )
+    catch = results.summary.set_index(["case", "policy"]).mean_catch
+    assert catch["rich"].idxmax() == "tuned fished for rich"
+    assert catch["poor"].idxmax() == "tuned fished for poor"
+
+
+def test_local_surveys_are_worth_less_as_their_error_grows(tmp_path):
+    results = substock.tune(
+        substock.changed(substock.new_study("survey-worth"), {"sweep.grid": {"survey.error": [0, 1]}}), replicates=300
+    )
+    exact, noisy = results.tables["tuning"].query("search == 'tuned local'").catch_over_first
+    assert exact > 1.8
+    assert noisy < exact / 2
+    assert "tuned catch" in substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({}, "nothing to tune"),
+        ({"tune": [{"policy": "fished", "parameters": {"rule.rat": [0, 1]}}]}, 'Did you mean "rate"'),
+        ({"tune": [{"policy": "fished", "parameters": {"rule.rate": [0, 2]}}]}, "at most 1"),
+        ({"tune": [RATE], "sweep": {"grid": {"policies.*.rule.rate": [0.1]}}}, "both swept and tuned"),
+    ],
+)
+def test_a_bad_search_is_refused(tables, message):
+    with pytest.raises(InputError, match=message):
+        substock.tune(study(**tables))
