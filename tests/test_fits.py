@@ -266,6 +266,7 @@ def test_the_biomass_fit_recovers_known_parameters_and_projects(tmp_path):
 def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeypatch):
     monkeypatch.setattr(sampler, "WARMUP", 40)
     monkeypatch.setattr(sampler, "KEPT", 20)
+    monkeypatch.setattr(sampler, "MOST_DIVERGENT", 0)
     one_site = simulated_surveys()[0].xs("A", level="site")[:15]
     one, two = (substock.fit(one_site, workers=workers, hindcast=False) for workers in (1, 2))
     assert "did not converge" in one.info["failures"][0]

@@ -13,11 +13,13 @@ from numpyro.infer.util import constrain_fn
 
 from substock.core.arrays import Array
 from substock.core.progress import Progress
+from substock.fitting.diagnostics import MOST_DIVERGENT
 from substock.processes.block import stream
 
 CHAINS, WARMUP, KEPT = 4, 800, 1_000
 THINNINGS = (2, 4, 6)
-TARGET_ACCEPTANCE = 0.97
+# Divergences arise where the correlation matrix is nearly singular, and only short steps get through there.
+TARGET_ACCEPTANCE, SHORTER = 0.99, 0.6
 STRIDE = 20
 
 Samples = dict[str, Array]
@@ -64,6 +66,13 @@ def sample(
                 for thinning in THINNINGS:
                     list(pool.map(extend, range(CHAINS), [WARMUP + KEPT * thinning] * CHAINS))
                     samples = _thinned(strides, thinning, constrain)
+                    if samples["diverging"].mean() >= MOST_DIVERGENT and thinning == THINNINGS[0]:
+                        for chain, state in enumerate(states):
+                            shorter = state.adapt_state._replace(step_size=SHORTER * state.adapt_state.step_size)
+                            states[chain] = state._replace(adapt_state=shorter)
+                            del strides[chain][WARMUP // STRIDE :]
+                        list(pool.map(extend, range(CHAINS), [WARMUP + KEPT * thinning] * CHAINS))
+                        samples = _thinned(strides, thinning, constrain)
                     if converged(samples):
                         break
             finally:
