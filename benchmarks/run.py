@@ -149,7 +149,7 @@ def growth():
 
 def workers():
     print(f"\nWorkers, on the herring model\n{'replicates':>10}{'one':>8}{'two':>8}{'gain':>7}")
-    for replicates, repeats in ((2_000, 5), (50_000, 3), (600_000, 1)):
+    for replicates, repeats in ((2_000, 5), (50_000, 3), (1_200_000, 1)):
         model = herring_study(replicates)
         one, two = (fastest(lambda n=n, model=model: substock.simulate(model, workers=n), repeats) for n in (1, 2))
         print(f"{replicates:10}{one:8.2f}{two:8.2f}{one / two:7.2f}")

@@ -77,7 +77,7 @@ def sample_of_recovery(load=substock.new_study):
         model = load(name)
         thinned = {
             recovery.DISPERSAL: [0, 0.0007937005, 0.05],
-            "population.noise.decay": [5],
+            "population.noise.decay": [5.0],
             "population.noise.autocorrelation": [0.6],
         }
         return substock.changed(model, {"sweep.grid": {**model.sweep.grid, **thinned}}) if name == "recovery" else model
