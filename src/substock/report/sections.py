@@ -1,7 +1,5 @@
 """The parts of a report that are about policies."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -23,7 +21,7 @@ from substock.report.wording import (
 from substock.study.changes import scenarios_of
 from substock.study.sweep import short_name
 
-MOST_MAP_COLUMNS, MOST_FLOW_SITES = 5, 12
+MOST_FLOW_SITES = 12
 
 
 def _with_error(summary: pd.DataFrame, name: str) -> list[str]:
@@ -228,68 +226,4 @@ def tuning_section(page: Page, results: Results) -> None:
         "met. Markers are the "
         "tuned policies. One may lie under its line when an objective concerns something other than the average site."
         + first,
-    )
-
-
-def sweep_sections(page: Page, results: Results) -> None:
-    study, swept = results.study, results.swept
-    names = ["local_risk", "stock_risk", "hidden_risk", "mean_catch"][: 4 if len(study.policies) > 1 else 3]
-    if study.events:
-        names = (
-            [name for name in ("recovery_years", "non_recovery", "occupancy_25") if name in results.data]
-            + names[:1]
-            + names[3:]
-        )
-    elif study.scoring.equilibrium:
-        names = ["yield_per_site", "lost_sites", "local_risk", "stock_risk"]
-    page.section("Across the scenarios")
-    definitions(page, results)
-    if len(swept) != 2:
-        averaged = " Each point is a mean over the other swept parameters." * (len(swept) > 1)
-        for number, key in enumerate(swept, 1):
-            page.figure(
-                f"lines_{number}",
-                partial(sweep_plots.line_panels, results, names, key),
-                f"Outcomes against {key}.{averaged}",
-            )
-    if len(swept) > 1:
-        policies = [policy.name for policy in study.policies]
-        for number, some in enumerate(np.array_split(policies, -(-len(policies) // MOST_MAP_COLUMNS)), 1):
-            averaged = ", averaged over the other parameters" * (len(swept) > 2)
-            caption = f"Outcomes over {swept[0]} and {swept[1]}{averaged}. Each row of panels has its own scale."
-            page.figure(
-                f"maps_{number}",
-                partial(sweep_plots.map_panels, results, names, some.tolist(), swept[0], swept[1]),
-                caption,
-            )
-    tuning_section(page, results)
-    if len(study.policies) > 2:
-        _robustness(page, results)
-    page.section("Decision table")
-    page.table(
-        metric_table(results, results.summary, [*names, "worst_site_risk"]),
-        "summary.csv has these and more, with standard errors.",
-    )
-    if len(study.policies) > 1:
-        page.heading("The policies")
-        page.terms({policy.name: policy_in_words(policy) for policy in study.policies[1:]})
-
-
-def _robustness(page: Page, results: Results) -> None:
-    page.section("Robustness")
-    table = results.robustness()
-    page.csv("robustness", table)
-    labels = {
-        "policy": "Policy",
-        "worst_mean_catch": "Lowest catch",
-        "worst_local_risk": "Highest local risk",
-        "max_regret": "Largest regret",
-        "mean_regret": "Mean regret",
-        "scenarios_passed": "Scenarios with objectives met",
-    }
-    best = "the best policy that meets the objectives" if results.study.objectives else "the best policy"
-    page.table(
-        table.rename(columns=labels),
-        f"Over all scenarios. Regret is the yearly catch given up against {best} in the same scenario.",
-        {"Highest local risk": percent},
     )

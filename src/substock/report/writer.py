@@ -11,6 +11,7 @@ from substock.report.assumptions import assumptions, warnings_of
 from substock.report.findings import alerts, findings
 from substock.report.folder import output_folder
 from substock.report.page import Page
+from substock.report.sweep_sections import sweep_sections
 from substock.study.files import save_study, study_text
 
 LISTED_CHARACTERS = 40_000
@@ -50,7 +51,7 @@ def write_everything(results: Results, folder: Path, progress: Progress) -> None
         page.paragraph(study.description)
     page.bullets(warnings_of(results), "caution")
     if study.sweep:
-        sections.sweep_sections(page, results)
+        sweep_sections(page, results)
     else:
         sections.decision_section(page, results)
         sections.risk_sections(page, results)

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ def load_study(path: str | Path) -> Study:
     text, guess = decode(read_bytes(Path(path)), str(path))
     if guess:
         raise InputError(f"{path} is not UTF-8, so its accented letters are uncertain. Save it as UTF-8.")
-    return parse_study(text, Path(path))
+    # Accents are composed, as they are in tables, so that names which look alike are alike.
+    return parse_study(unicodedata.normalize("NFC", text), Path(path))
 
 
 def parse_study(text: str, path: Path) -> Study:
