@@ -81,6 +81,25 @@ def test_a_projection_starts_from_the_last_broods():
     np.testing.assert_allclose(first[0, :, 0], table.query("site == 'Cedar Lake'").recruits[-4:].to_numpy(float))
 
 
+def test_escapement_goals_are_the_reported_smsy_with_or_without_bias_correction():
+    for corrected in (False, True):
+        fitted = substock.fit(substock.example_table(), ages={4: 1}, bias_correction=corrected, hindcast=False)
+        data = substock.simulate(substock.default_study(fitted), replicates=20).data
+        escapement = data.spawners.sel(policy="control 1").max(["scenario", "year", "trajectory"])
+        np.testing.assert_allclose(escapement, analysis.reference_points(fitted).smsy)
+
+
+def test_a_landscape_in_another_order_keeps_each_sites_own_history():
+    table = substock.example_table()
+    fitted = substock.fit(table.assign(catch=table.catch * (table.site == "Alder Creek")), ages={4: 1}, hindcast=False)
+    model = substock.changed(
+        substock.default_study(fitted), {"landscape": {"kind": "line", "sites": fitted.sites[::-1]}}
+    )
+    sites = substock.simulate(model, replicates=200).sites.query("policy == 'as fished'")
+    assert sites.site[sites.mean_catch > 0].tolist() == ["Alder Creek"]
+    np.testing.assert_allclose(sites.limit[::-1], fitted.draws("sgen").mean(axis=0), rtol=0.1)
+
+
 def test_a_failed_hindcast_is_put_at_the_top():
     table = substock.example_table().assign(catch=0)
     fitted = substock.fit(table.assign(recruits=6 * table.recruits), ages={4: 1})
@@ -151,7 +170,7 @@ def test_options_that_cannot_apply_are_refused(drop, options, message):
 
 
 def test_a_table_too_large_for_the_biomass_fit_is_refused():
-    with pytest.raises(InputError, match=r"takes 50 sites.*--group-by"):
+    with pytest.raises(InputError, match=r"takes 30 sites.*--group-by"):
         substock.fit(pd.DataFrame(np.ones((20, 51)), pd.RangeIndex(1990, 2010, name="year")).add_prefix("s"))
 
 
@@ -222,7 +241,7 @@ TRUTH = {"beta": 0.5, "survival": 0.5, "process_sd": np.array([0.3, 0.45, 0.6, 0
 
 
 def simulated_surveys():
-    rng, years = np.random.default_rng(5), 60
+    rng, years = np.random.default_rng(5), 150
     correlation = np.where(np.eye(4), 1, 0.5)
     shocks = rng.multivariate_normal(np.zeros(4), correlation, years) * TRUTH["process_sd"]
     spawners, catch = np.full((years, 4), 1000.0), np.zeros((years, 4))
@@ -232,7 +251,7 @@ def simulated_surveys():
         spawners[t] = before - catch[t]
     survey = spawners * rng.lognormal(0, 0.25, spawners.shape) * rng.choice([1, np.nan], spawners.shape, p=[0.9, 0.1])
     survey[np.nanargmin(survey[:, 2]), 2], catch[20, 0] = 0, np.nan
-    index = pd.MultiIndex.from_product([range(1950, 2010), list("ABCD")], names=["year", "site"])
+    index = pd.MultiIndex.from_product([range(1860, 2010), list("ABCD")], names=["year", "site"])
     return pd.DataFrame({"spawners": survey.ravel(), "catch": catch.ravel()}, index), spawners
 
 
@@ -246,7 +265,7 @@ def test_the_biomass_fit_recovers_known_parameters_and_projects(tmp_path):
         low, high = np.quantile(fitted.draws(name), [0.005, 0.995], axis=0).round(9)
         assert ((low <= value) & (value <= high)).all(), name
     assert np.median(fitted.draws("process_sd"), axis=0) == pytest.approx(TRUTH["process_sd"], rel=0.3)
-    assert np.quantile(fitted.draws("correlation")[:, *np.triu_indices(4, 1)].mean(axis=1), 0.01) > 0
+    assert fitted.draws("correlation")[:, *np.triu_indices(4, 1)].mean() == pytest.approx(0.5, abs=0.2)
     low, high = np.quantile(fitted.draws("spawners"), [0.05, 0.95], axis=0)
     assert ((low < spawners) & (spawners < high)).mean() == pytest.approx(0.9, abs=0.07)
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")

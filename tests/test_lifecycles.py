@@ -202,6 +202,8 @@ def test_entrainment_draws_age_structured_recruits_to_the_older_fish():
         ("biomass", {"population.survival": 1.2}, "grows without limit"),
         ("biomass", {"population.recruitment": {"kind": "ware", "c": 0.1, "d": 0.01, "f": -1}}, "denominator"),
         ("biomass", {"population.survival": [0.5, 0.6]}, "2 values for 4 sites"),
+        ("biomass", {"scoring.limit_of": "sgen"}, "brood life cycle only"),
+        ("biomass", {"population.regimes": {"start": "a", "sets": {"a": {"mortality": 0.4}}}}, "replaces survival"),
         ("brood", {"population.recruitment.productivity": 0.9}, "never replace"),
         ("age_structured", {"population.survival_cv": 0.9}, "must be below 0.816"),
     ],

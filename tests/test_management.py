@@ -60,6 +60,23 @@ def test_the_quota_moves_no_faster_than_its_cap():
     assert np.abs(free[1:] / free[:-1] - 1).max() > 0.2
 
 
+def test_the_cutoff_comes_before_the_cap_on_change():
+    spawners, catch = run(study(policies=[policy(0.3, 0.5, max_change=0.05)], changes={"population.reference": 120}))
+    assert spawners.sum(axis=1)[catch.sum(axis=1) > 0].min() == pytest.approx(240)
+
+
+def test_a_rule_with_a_memory_keeps_one_for_each_area():
+    class FirstSurvey:
+        first = None
+
+        def __call__(self, seen):
+            self.first = seen.biomass if self.first is None else self.first
+            return 0.1 * self.first
+
+    catch = run(frozen([{"name": "fished", "rule": FirstSurvey, "areas": "each_site"}]))[1]
+    assert catch[-1, :, 0] == pytest.approx([1, 4, 10, 25])
+
+
 def test_opportunistic_shares_are_dirichlet_and_spare_a_tenth():
     catch = run(frozen([policy(0.01, allocation="opportunistic")], replicates=4000))[1]
     shares, expected = catch / 4, np.array(BIOMASS) / 400
@@ -140,6 +157,7 @@ def test_a_rule_with_a_memory_starts_afresh_in_every_block():
         ("rule", lambda seen: np.nan, "NaN"),
         ("rule", lambda seen: -seen.biomass, "negative"),
         ("rule", lambda seen: seen.biomass.sum(axis=1), r"shape \(4,\)"),
+        ("rule", lambda seen: 0.2 * seen.biomass.sum(), "axis=0"),
         ("rule", lambda seen: None, "returned NoneType"),
         ("rule", lambda seen: 1 / (seen.year < 25), r"year 25 raised ZeroDivisionError.*test_management.py, line"),
         ("allocation", lambda seen, quota: quota, "catches of shape"),

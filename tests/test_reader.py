@@ -99,6 +99,7 @@ SAME_SPAWNERS = {
     "years across, from R": WIDE.add_prefix("X").rename_axis(None).to_csv(),
     "years down": WIDE.T.to_csv(),
     "years down, backwards, with labels and totals": WIDE.T[::-1].assign(Method="dive", Total=WIDE.sum()).to_csv(),
+    "years down, with row numbers and errors": WIDE.T.assign(X=[1, 2, 3], Alder_SE=9).to_csv(),
     "years down, unnamed": WIDE.T.rename_axis(None).to_csv(),
     "a total under another name": WIDE.T.assign(**{"Central Coast": WIDE.sum()}).to_csv(),
     "a total named as spawners": WIDE.T.assign(Spawners=WIDE.sum()).to_csv(),
@@ -146,6 +147,24 @@ def test_site_codes_stay_text_and_formulas_round_trip(read):
 def test_harvest_rates_in_percent(read, rates):
     table = read("site,year,esc,ER\n" + "".join(f"A,{2000 + i},10,{rate}\n" for i, rate in enumerate(rates)))
     assert table.frame.harvest_rate.tolist() == pytest.approx([0.2, 0.005, 0.35])
+
+
+def test_a_harvest_in_percent_is_a_rate_and_not_a_catch(read):
+    assert tidy(read("site,year,spawners,Harvest (%)\nA,2001,800,22\n")).endswith("harvest_rate\nA,2001,800,0.22\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "note"),
+    [
+        (CLEAN.replace("Alder,2001", "#Alder,2001"), {}, "passed over: 2"),
+        (WIDE.T.assign(Skeena=WIDE.sum()).melt(ignore_index=False).to_csv(), {}, '"Skeena" equals the sum'),
+        (CLEAN + "Alder,2002,2980,5\n", {"sum_duplicates": True}, "counted twice"),
+        (workbook({"Data": FRAME.astype(object).replace(540, "=500+40")}), {}, "formulas with no saved value"),
+    ],
+    ids=["commented row", "total", "repeated survey", "formula"],
+)
+def test_what_may_be_a_mistake_is_noted(read, content, options, note):
+    assert note in " ".join(read(content, **options).notes)
 
 
 def test_duplicates_are_summed_when_asked(read):
@@ -228,6 +247,23 @@ def test_everything_passed_over_is_noted(read):
         (b"PK\x03\x04 not a workbook", {}, "cannot be opened as a workbook", None),
         (bytes(range(256)) * 9, {}, "not a text table", None),
         ("", {}, "is empty", None),
+        ("site,year,spawners (ln)\nA,2001,5\n", {}, "no spawners.*--spawners", {"spawners": "spawners (ln)"}),
+        ("site,year,esc (000s),catch\nA,2001,5,900\n", {}, "none for catch.*--unit", {"unit": "thousands"}),
+        (
+            "site,year,variable,value,unit\nA,2001,ssb,10,kt\nA,2001,catch,500,t\n",
+            {},
+            "spawners in kt and catch in t",
+            None,
+        ),
+        ("Year,A (t),B (kt)\n2001,5,6\n", {}, "one unit", None),
+        ("Year,A,B\n2001,100,200\n2002,110,NS\n2003,120,NS\n", {}, '"NS" is not a number', {"missing": ["NS"]}),
+        (
+            "area,river,year,esc\n1,Bear,2001,1\n2,Bear,2002,2\n1,Elk,2001,3\n",
+            {},
+            'more than one "area"',
+            {"site": "river"},
+        ),
+        ("site,return year,esc,rec\nA,2001,5,9\n", {}, "brood year.*--year", {"year": "return year"}),
     ],
     ids=lambda value: "" if not isinstance(value, str) or "\n" in value else value[:30],
 )
@@ -265,7 +301,7 @@ NAMES = [
     "$x_1",
     "<b>",
     "River",
-    "#4",
+    "#4 Creek",
 ]
 
 

@@ -87,6 +87,18 @@ def test_recovery_follows_the_closed_form():
     assert [summary.occupancy_5, summary.production_25, summary.final_abundance] == pytest.approx([1, 1, 1])
 
 
+def test_recovery_does_not_blame_a_disturbance_for_fishing():
+    slight = [{"kind": "uniform", "loss": 0.001, "year": 15}]
+    assert row(calm(events=slight)).recovery_years == 1
+    assert row(calm(events=slight, scoring={"baseline": "before"})).non_recovery == 1
+
+
+def test_a_brood_stock_has_not_recovered_before_the_damaged_brood_returns():
+    model = calm("brood", {"population.ages": {6: 1}}, events=[{"kind": "uniform", "loss": 0.99, "year": 5}], years=60)
+    # The hit line returns at 4%, 15%, 49% and then 99% of equilibrium, six years apart.
+    assert row(model, "no fishing").recovery_years == 19
+
+
 def test_emptied_patches_with_no_dispersal_never_recover():
     summary = row(patches("localized_uneven"), "no fishing")
     assert [summary.recovery_years, summary.non_recovery] == [100, 1]

@@ -86,8 +86,8 @@ def test_the_finding_follows_the_numbers():
     text = " ".join(findings(substock.simulate(model)))
     for words in (
         "below its own limit in 50% of years (25% with no fishing)",
-        "at 1 of 4 sites: 2 (0% to 100%)",
-        "over 10% at 1 (100%)",
+        "at 1 of 4 sites: site 2 (0% to 100%)",
+        "over 10% at site 1 (100%)",
         'met by "light" (19.1 t, −75%)',
     ):
         assert words in text

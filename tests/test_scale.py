@@ -114,6 +114,12 @@ def test_a_resumed_study_is_the_unbroken_one_and_a_changed_one_starts_afresh(sma
         assert steps_of(substock.changed(model, change), tmp_path)[1][0] == 0
 
 
+def test_a_reordered_sweep_does_not_resume_under_the_wrong_labels(tmp_path):
+    grid = {"population.survival": [0.5, 0.6], "policies.fished.rule.rate": [0.1, 0.3]}
+    steps_of(study(sweep={"grid": grid}), tmp_path)
+    assert steps_of(study(sweep={"grid": dict(reversed(grid.items()))}), tmp_path)[1][0] == 0
+
+
 def test_a_full_disk_stops_cleanly_and_the_same_command_resumes(small_tasks, cli, monkeypatch, tmp_path):
     substock.save_study(study(replicates=2000), tmp_path / "my.toml")
     save = Checkpoints.save

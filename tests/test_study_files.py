@@ -53,6 +53,7 @@ def load(tmp_path):
             "policies.rate 0.2.rule.rate: 20 is out of range. It must be at least 0 and at most 1",
         ),
         ("rate = 0.2", 'rate = "high"', "rule.rate: 'high' is not a number"),
+        ("rate = 0.2", "rate = 0.2, cutoff = 25", "rule.cutoff: 25 is out of range"),
         ("rate = 0.2", "rate = nan", "rule.rate: nan is out of range"),
         ("rate = 0.2", "cutoff = 0.2", "policies.rate 0.2.rule.rate: this key is required"),
         ("0.7", "[0.7, -1, 0.7]", "population.survival: -1 is out of range. It must be at least 0"),
@@ -169,7 +170,9 @@ def test_every_shipped_study_fits_the_schema_and_survives_saving(name, tmp_path)
     for text in (_study_files()[name], study_text(model)):
         jsonschema.validate(tomllib.loads(text), json.loads(json.dumps(study_schema())))
     substock.save_study(model, tmp_path / "again.toml")
-    assert substock.load_study(tmp_path / "again.toml").digest() == model.digest()
+    again = substock.load_study(tmp_path / "again.toml")
+    assert again.digest() == model.digest()
+    assert not model.sweep or list(again.sweep.grid) == list(model.sweep.grid)
 
 
 def test_the_schema_rejects_mistakes():

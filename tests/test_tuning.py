@@ -61,7 +61,7 @@ def test_when_nothing_is_feasible_the_nearest_is_shown_and_the_cause_is_named():
     assert results.tables["tuning"][["feasible", "rule.rate"]].values.tolist() == [[False, pytest.approx(0, abs=0.001)]]
     text = " ".join(findings(results))
     assert "Nothing in the range searched" in text
-    assert "fails at 1, 2, 3 and 4 even with no fishing" in text
+    assert "fails at site 1, site 2, site 3 and site 4 even with no fishing" in text
 
 
 def test_each_hypothesis_gets_a_winner_that_is_tried_under_the_others():
@@ -94,6 +94,7 @@ def test_local_surveys_are_worth_less_as_their_error_grows(tmp_path):
         ({"tune": [{"policy": "fished", "parameters": {"rule.rat": [0, 1]}}]}, 'Did you mean "rate"'),
         ({"tune": [{"policy": "fished", "parameters": {"rule.rate": [0, 2]}}]}, "at most 1"),
         ({"tune": [RATE], "sweep": {"grid": {"policies.*.rule.rate": [0.1]}}}, "both swept and tuned"),
+        ({"tune": [RATE], "sweep": {"grid": {"policies.*.rule": [policy()["rule"]]}}}, "both swept and tuned"),
     ],
 )
 def test_a_bad_search_is_refused(tables, message):

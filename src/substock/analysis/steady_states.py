@@ -9,7 +9,7 @@ import pandas as pd
 from substock.core.errors import InputError
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
-from substock.study.changes import changed
+from substock.study.changes import changed, scenarios_of
 from substock.study.model import Study
 
 RATE = "policies.uniform.rule.rate"
@@ -43,6 +43,9 @@ def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options
         "policies": [{"name": "uniform", "rule": {"kind": "threshold", "rate": 0}}],
         "sweep": {**sweep, "grid": {**sweep.get("grid", {}), RATE: list(rates)}},
     }
+    for key in {key for scenario in scenarios_of(study) for key in scenario.changes}:
+        if any(f"{key}.".startswith(f"{fixed}.") for fixed in settings):
+            raise InputError(f"the study sweeps {key}, which an equilibrium sets itself. Remove it from the sweep.")
     return simulate(changed(study, settings), **options)
 
 

@@ -196,7 +196,8 @@ def _require_tunable(study: Study) -> None:
     swept = {key for scenario in scenarios for key in scenario.changes}
     for tuning in study.tune:
         for key in tuning.parameters:
-            if swept & {f"policies.*.{key}", f"policies.{tuning.policy}.{key}"}:
+            paths = [f"policies.{name}.{key}." for name in ("*", tuning.policy)]
+            if any(path.startswith(f"{other}.") for path in paths for other in swept):
                 raise InputError(f"{key} is both swept and tuned. Remove it from one.")
 
 

@@ -108,4 +108,6 @@ Share = Annotated[float, Within(0, 1)]
 OpenShare = Annotated[float, Within(0, 1, above=True)]
 Positive = Annotated[float, Within(0, above=True)]
 NonNegative = Annotated[float, Within(0)]
+Multiple = Annotated[float, Within(0, 3)]
+"""A share of a reference level. It may pass 1, but not so far that a percentage would slip through."""
 Count = Annotated[int, Within(1)]

@@ -45,8 +45,8 @@ def as_shares(reading: Reading, percent: bool | None) -> None:
     over = [record for record in rates if record.value > 1]
     if percent is None:
         # A spreadsheet stores 20% as 0.2, under a heading that still says percent.
-        percent = 2 * len(over) > len(rates) or (bool(over) and reading.units.get("harvest_rate") == "%")
-        if rates and not over and reading.units.get("harvest_rate") == "%" and not reading.percent_signs:
+        percent = 2 * len(over) > len(rates) or (bool(over) and "%" in reading.units.get("harvest_rate", ()))
+        if rates and not over and "%" in reading.units.get("harvest_rate", ()) and not reading.percent_signs:
             reading.note(
                 "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add "
                 "--percent."
@@ -101,6 +101,9 @@ def to_arrays(reading: Reading, keys: list[str], years: Array, sum_duplicates: b
         values: dict[str, Array | float] = {name: records[0].value for name, records in cell.items()}
         if depth > 1:
             repeated += 1
+            counts = [record.value for record in cell.get("spawners", [])]
+            if len(counts) > 1 and len(set(counts)) == 1 and counts[0] > 0:
+                reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
             layers = [{name: cell.get(name, [])[layer : layer + 1] for name in variables} for layer in range(depth)]
             parts = [
                 {name: np.array(found[0].value if found else np.nan) for name, found in layer.items()}
@@ -120,10 +123,11 @@ def to_arrays(reading: Reading, keys: list[str], years: Array, sum_duplicates: b
 
 
 def hidden_total(arrays: Arrays) -> int | None:
-    """The site of a wide table, if any, that is the sum of all the others."""
+    """The site, if any, that follows the sum of all the others through its ups and downs."""
     values = np.nan_to_num(arrays["spawners"])
     others = values.sum(axis=1, keepdims=True) - values
-    is_sum = np.isclose(values, others, rtol=0.005).all(axis=0) & ((values > 0).sum(axis=0) > 2)
+    is_sum = np.isclose(values, others, rtol=0.001).all(axis=0) & ((values > 0).sum(axis=0) > 2)
+    is_sum &= np.ptp(values, axis=0) > 0.01 * values.max(axis=0)
     return int(is_sum.argmax()) if is_sum.sum() == 1 and values.shape[1] > 2 else None
 
 

@@ -1,5 +1,6 @@
 """Finding the tables on a sheet, among titles, comments, units and footnotes."""
 
+import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -60,8 +61,8 @@ def _years_in(cells: list[Cell]) -> list[str]:
 
 def _is_comment(row: Row) -> bool:
     first = as_text(row.cells[0])
-    # A site may be called "#4"; its row has numbers, and a comment's first word is followed by more.
-    return first.startswith("#") and not (first[1:].isdigit() and any(map(is_numeric, row.cells[1:])))
+    # A site may be called "#4 Creek", and then its row has numbers.
+    return first.startswith("#") and not (first[1:2].isdigit() and any(map(is_numeric, row.cells[1:])))
 
 
 def _known(row: Row, given: set[str]) -> int:
@@ -75,6 +76,7 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
     rows = [row for row in sheet.rows if any(cell != "" for cell in row.cells)]
     grids: list[Grid] = []
     heads: list[Row] = []
+    comments: list[int] = []
     for row in rows:
         numeric = any(map(is_numeric, row.cells))
         if _is_comment(row):
@@ -85,8 +87,8 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
             )
             if not grids and not numeric and _known(row, given) > 1:
                 heads.append(row)
-            elif grids:
-                grids[-1].text_lines.append(row.line)
+            elif grids or (heads and numeric):
+                comments.append(row.line)
         elif not numeric or _heads_years(row, grids, heads, given):
             heads.append(row)
         elif sum(cell != "" for cell in row.cells) > 1 or (grids and not heads):
@@ -95,6 +97,8 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
                 grids[-1].rows.append(row)
     if grids:
         grids[-1].rows += heads
+    for grid, following in zip(grids, [*(each.line for each in grids[1:]), math.inf], strict=False):
+        grid.text_lines += [line for line in comments if grid.line < line < following]
     return [_squared(grid) for grid in grids]
 
 
@@ -127,13 +131,8 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) 
         if sum(cell != "" for cell in row.cells) > 1 or (row.cells[0] == "" and len(row.cells) > 1 and not grids)
     ]
     best = max(wide, key=likeness, default=None)
-    needed = (
-        2
-        if grids and any(tier(name, role) is not None for name in grids[-1].header for role in KNOWN)
-        else 1
-        if grids
-        else 0
-    )
+    # Within a table that we recognise, a footnote's one familiar word must not start another.
+    needed = 1 + (_known(Row(0, list(grids[-1].header)), set()) > 0) if grids else 0
     if best is not None and likeness(best)[0] >= needed:
         header = [as_text(cell) for cell in best.cells]
         before = [row for row in heads if row.line < best.line]

@@ -43,6 +43,7 @@ class Layout:
         self.used = {self.year, *grid.year_columns()}
         self.shares_of: str | None = None
         self.group = self._take(options.group_by, "--group-by")
+        self.unit = self._take(next((name for name in self.free if tier(name, "unit") == 0), None), "")
         self.variable = self._variable_column()
         self.site = self._site_column()
         self.label = next(
@@ -55,9 +56,35 @@ class Layout:
             None,
         )
         self.used.add(self.label)
+        self._require_clear_meaning()
         for role, name in (("site", self.site), ("year", self.year)):
             if name:
                 reading.sources.setdefault(role, name)
+
+    def _require_clear_meaning(self) -> None:
+        """Refuse two guesses that would read well and be wrong, unless the user has named the column."""
+        grid, given = self.grid, self.options.columns
+        if self.year and "year" not in given and tier(self.year, "year") == 1 and "recruits" in map(role_of, self.free):
+            raise InputError(
+                f'{grid.place}: recruits must stand in the row of their brood year, and "{self.year}" may not be '
+                "that. If it is, confirm it with --year."
+            )
+        for name in self.free if self.site and "site" not in given else ():
+            if tier(name, "site") == 0 or split_unit(name)[0] in ("species", "espece"):
+                first: dict[str, str] = {}
+                for site, cell in zip(grid.column(self.site or ""), grid.column(name), strict=True):
+                    key, other = site_key(as_text(site)), site_key(as_text(cell))
+                    if key and other and first.setdefault(key, other) != other:
+                        raise InputError(
+                            f'{grid.place}: site "{as_text(site)}" has more than one "{name}". Give each population '
+                            f'its own name or, if they are one, confirm it with --site "{self.site}".'
+                        )
+
+    def _could_be_a_site(self, name: str) -> bool:
+        cells = self.grid.column(name)
+        row_numbers = re.fullmatch(r"X|\.\.\.1|Unnamed: 0|row|id", name, re.IGNORECASE) and as_text(cells[0]) in "01"
+        uncertainty = re.search(r"[ _.(](se|sd|cv|lower|upper|lcl|ucl)\)?$", name, re.IGNORECASE)
+        return any(map(is_numeric, cells)) and not row_numbers and not uncertainty
 
     def _take(self, name: str | None, option: str) -> str | None:
         if name is None:
@@ -124,8 +151,7 @@ class Layout:
             roles.update(dict.fromkeys(returns[:1], "recruits"))
         for name, role in roles.items():
             self.reading.sources.setdefault(role, name)
-            if unit := split_unit(name)[1]:
-                self.reading.units[role] = unit
+            self.reading.unit_from(name, role)
         return roles
 
     def _only_variable(self) -> str:
@@ -146,7 +172,7 @@ class Layout:
             self.reading.wide = True
             role = None if self.variable else self._only_variable()
             return {name: Heading(None, as_year(name), role) for name in grid.year_columns()}
-        numeric = [name for name in self.free if _mostly_numbers(grid.column(name))] if self.site is None else []
+        numeric = list(filter(self._could_be_a_site, self.free)) if self.site is None else []
         if self.variable and (self.site is not None or len(numeric) == 1):
             value = recognised(self.free, "value", grid.place) or next(
                 (n for n in self.free if _mostly_numbers(grid.column(n))), None

@@ -23,6 +23,7 @@ _KNOWN = {
     "harvest_rate": "harvestrate er exploitationrate exploitation exploitrate hr u tauxdexploitation",
     "variable": "variable var measure metric quantity parameter series | type datatype name",
     "value": "value val values amount estimate valeur",
+    "unit": "unit units uom",
     "capacity": "capacity smax prsmax histavg priorcapacity carryingcapacity",
     "cv": "cv prcv histcv capacitycv priorcv",
     "latitude": "latitude lat",
@@ -35,24 +36,32 @@ KNOWN = {role: [tier.split() for tier in tiers.split("|")] for role, tiers in _K
 UNITS = {
     **dict.fromkeys(("t", "tonnes", "tonne", "mt"), "t"),
     **dict.fromkeys(("kt", "kilotonnes"), "kt"),
-    **dict.fromkeys(("thousands", "000s", "1000s", "000"), "thousands"),
+    **dict.fromkeys(("thousands", "000s", "1000s", "000", "1000", "x1000"), "thousands"),
     **dict.fromkeys(("percent", "pct", "%"), "%"),
     **dict.fromkeys(("fish", "numbers"), "fish"),
     **{unit: unit for unit in ("kg", "km", "lb", "tons", "millions", "billions")},
 }
+FILLERS = ("in", "of", "no", "number", "metric")
+SCALED_UNITS = ("kt", "thousands", "millions", "billions")
 
 
 @lru_cache(maxsize=20_000)
 def split_unit(name: str) -> tuple[str, str | None]:
-    """A name without case, accents, punctuation, brackets or unit; and the unit."""
+    """A name without case, accents, punctuation or unit; and the unit."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if not unicodedata.combining(c))
     units = [UNITS[word] for word in re.findall(r"[a-z0-9]+|%", plain) if word in UNITS]
-    words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", "", plain))
-    return "".join(word for word in words if word not in UNITS), units[0] if units else None
+    # Brackets go only if they hold a unit: "spawners (CV)" is not spawners.
+    words = [word for word in re.findall(r"[^\W_]+", plain) if word not in UNITS]
+    words = [word for word in words if word not in FILLERS] or words
+    return "".join(words), next((unit for unit in units if unit != "fish"), units[0] if units else None)
 
 
 def tier(name: str, role: str) -> int | None:
-    return next((number for number, names in enumerate(KNOWN[role]) if split_unit(name)[0] in names), None)
+    key, unit = split_unit(name)
+    if unit == "%" and role in VARIABLES:
+        # "Harvest (%)" is a rate, and no amount is a percentage.
+        return 0 if role == "harvest_rate" and key in (*KNOWN[role][0], *KNOWN["catch"][0]) else None
+    return next((number for number, names in enumerate(KNOWN[role]) if key in names), None)
 
 
 def role_of(name: str) -> str | None:

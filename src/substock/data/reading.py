@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from substock.data.names import split_unit
+
 
 @dataclass(frozen=True)
 class Options:
@@ -31,13 +33,18 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
     """The column that each role was read from."""
-    units: dict[str, str] = field(default_factory=dict)
+    units: dict[str, set[str]] = field(default_factory=dict)
+    """Every unit that is stated for each variable."""
     labels: dict[str, str] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
     excluded: set[str] = field(default_factory=set)
     """Keys of the sites that were found and left out."""
     wide: bool = False
     percent_signs: bool = False
+
+    def unit_from(self, text: str, variable: str) -> None:
+        if unit := split_unit(text)[1]:
+            self.units.setdefault(variable, set()).add(unit)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

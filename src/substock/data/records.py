@@ -4,7 +4,6 @@ from substock.core.errors import InputError, listed
 from substock.data.cells import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key, site_name
 from substock.data.grids import Grid
 from substock.data.layouts import Layout
-from substock.data.names import split_unit
 from substock.data.reading import Options, Reading, Record
 from substock.data.sheets import Row
 
@@ -56,8 +55,8 @@ class RowReader:
 
     def _read_units(self, row: Row) -> None:
         for name, heading in self.columns.items():
-            if heading.variable and (unit := split_unit(as_text(self.layout.cell(row, name)))[1]):
-                self.reading.units.setdefault(heading.variable, unit)
+            if heading.variable:
+                self.reading.unit_from(as_text(self.layout.cell(row, name)), heading.variable)
 
     def _read_row(self, row: Row) -> None:
         layout, reading, span = self.layout, self.reading, self.options.years
@@ -90,6 +89,9 @@ class RowReader:
                     value = self._value(layout.cell(row, name), row, variable)
                 except ValueError as error:
                     raise InputError(f'{place}, column "{name}": {error}') from None
+                reading.unit_from(heading.site or "", variable)
+                if layout.unit:
+                    reading.unit_from(as_text(layout.cell(row, layout.unit)), variable)
                 reading.records.append(Record(site, when, variable, value, place))
 
     def _value(self, cell: Cell, row: Row, variable: str) -> float:
@@ -120,7 +122,7 @@ class RowReader:
         if ignored := ignored + [kind for kind in self.kinds if kind.casefold() not in self.roles]:
             note(f"Not used: {listed(ignored, 20)}.")
         for lines, what in (
-            (grid.text_lines, "hold no data, and are passed over"),
+            (grid.text_lines, "are comments or text, and are passed over"),
             (self.total_lines, "are totals or means, and are passed over"),
             (grid.short_lines, "end early, so their last values are missing"),
         ):

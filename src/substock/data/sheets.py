@@ -146,11 +146,12 @@ def _require_small_workbook(content: bytes, source: str) -> None:
 
 
 def has_error_cells(content: bytes) -> bool:
-    """The workbook reader gives a cell such as #DIV/0! as blank, without a word."""
+    """The workbook reader gives an error such as #DIV/0!, or a formula with no saved value, as blank, without a word."""
     if not content.startswith(ZIP):
         return False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return any(b' t="e"' in archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        return any(re.search(rb' t="e"|</f>(<v ?/>|<v></v>)?</c>', sheet) for sheet in sheets)
 
 
 def _workbook(content: bytes, source: str) -> list[Sheet]:

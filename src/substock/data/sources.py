@@ -46,7 +46,8 @@ def read_into(
         raise InputError(problems[0])
     if has_error_cells(content):
         reading.note(
-            f"{Path(name).name} has cells with errors such as #DIV/0!. Any among the values are read as missing."
+            f"{Path(name).name} has cells with errors such as #DIV/0!, or formulas with no saved value. "
+            "Any among the values are read as missing."
         )
     if guess := sheets[0].guess:
         doubtful = next((record for record in reading.records[already:] if not record.site.isascii()), None)
@@ -111,10 +112,13 @@ def add_catch_file(reading: Reading, source: Any, options: Options, encoding: st
     harvest = [record for record in second.records if record.variable in ("catch", "harvest_rate")]
     if not harvest:
         raise InputError("--catch-file has no catch column that is recognised. Name it with --catch.")
+    if both := {record.variable for record in harvest} & {record.variable for record in reading.records}:
+        raise InputError(f"both the table and --catch-file have {listed(sorted(both))}. Keep it in one of them.")
     if stranger := next((record for record in harvest if site_key(record.site) not in surveyed), None):
-        raise InputError(
-            f"{stranger.place}: {unknown('site', stranger.site, surveyed.values())} Or leave it out with --exclude."
-        )
+        if "site" not in second.sources and not second.wide:
+            raise InputError(f"{stranger.place}: the catch file has no site column. Add one, or name it with --site.")
+        known = unknown("site", stranger.site, surveyed.values())
+        raise InputError(f"{stranger.place}: {known} Or leave it out with --exclude.")
     reading.records += harvest
     reading.notes += [note for note in second.notes if note not in reading.notes]
     reading.excluded |= second.excluded

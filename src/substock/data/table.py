@@ -14,6 +14,7 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError, listed, unknown
 from substock.data import combine
 from substock.data.cells import clean, site_key
+from substock.data.names import SCALED_UNITS, VARIABLES
 from substock.data.reading import Options, Reading
 from substock.data.sources import add_catch_file, read_into
 
@@ -129,10 +130,21 @@ def _require_data(reading: Reading, source: str, options: Options) -> None:
         raise InputError(
             f"{source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
         )
-    amounts = {role: unit for role, unit in reading.units.items() if role != "harvest_rate"}
-    if len(set(amounts.values())) > 1:
-        found = listed(f"{role} in {unit}" for role, unit in amounts.items())
+
+
+def _one_unit(reading: Reading, source: str, given: str | None) -> str | None:
+    amounts = {record.variable for record in reading.records if record.value > 0} - {"harvest_rate"}
+    stated = {variable: reading.units.get(variable, set()) for variable in VARIABLES if variable in amounts}
+    units = set().union(*stated.values())
+    if len(units) > 1:
+        found = listed(f"{variable} in {unit}" for variable, each in stated.items() for unit in sorted(each))
         raise InputError(f"{source} has {found}. Convert them to one unit.")
+    if given is None and units & set(SCALED_UNITS) and (bare := [name for name, each in stated.items() if not each]):
+        raise InputError(
+            f"{source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit or, "
+            f"if they share it, add --unit {listed(units)}."
+        )
+    return given or next(iter(units), None)
 
 
 def _tabulate(
@@ -151,7 +163,10 @@ def _tabulate(
     years, keys = combine.year_range(reading, source), list(names)
     combine.as_shares(reading, percent)
     arrays = combine.to_arrays(reading, keys, years, sum_duplicates)
-    if reading.wide and (total := combine.hidden_total(arrays)) is not None:
+    total = combine.hidden_total(arrays)
+    if total is not None and not reading.wide:
+        reading.note(f'"{names[keys[total]]}" equals the sum of the other sites. If it is their total, --exclude it.')
+    elif total is not None:
         reading.note(f'"{names[keys.pop(total)]}" is the sum of the other sites, and is not read as one.')
         arrays = {name: np.delete(values, total, axis=1) for name, values in arrays.items()}
     sites, labels = [names[key] for key in keys], [reading.labels.get(key, "") for key in keys]
@@ -171,4 +186,4 @@ def _tabulate(
         {name: (("year", "site"), values) for name, values in arrays.items()},
         {"year": years, "site": sites, "site_name": ("site", labels)},
     )
-    return Table(data, Path(source).name, reading.notes, reading.sources, unit or reading.units.get("spawners"))
+    return Table(data, Path(source).name, reading.notes, reading.sources, _one_unit(reading, source, unit))

@@ -26,6 +26,7 @@ class Checkpoints:
             plan.trajectories,
             plan.tasks,
         ]
+        identity.append([scenario.name for scenario in plan.scenarios])
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
 

@@ -24,7 +24,7 @@ class World:
         recruits = aligned(*shape) if study.events else None
         self.history = History(aligned(*shape), aligned(*shape), recruits, np.empty(block.shape))
 
-    def run(self, policy: Policy) -> History:
+    def run(self, policy: Policy, disturbed: bool = True) -> History:
         """Simulate one policy. The next call reuses the history's arrays."""
         study, dynamics, history = self.study, self.dynamics, self.history
         manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
@@ -34,7 +34,7 @@ class World:
         for year in range(self.block.years):
             adults = present = dynamics.available(state, year)
             for number, event in enumerate(study.events):
-                if event.year == year + 1:
+                if disturbed and event.year == year + 1:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
             planned = manager.plan(year, present, catch)
             catch, spawners = history.catch[year], history.spawners[year]

@@ -9,9 +9,10 @@ from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError, unknown
 from substock.core.jit import kernel
 from substock.engine.loop import World
+from substock.management.policy import Policy
 from substock.processes.block import Block, block_size
 from substock.scoring.aggregate import aggregate_metrics, aggregate_view
-from substock.scoring.history import History, Metrics
+from substock.scoring.history import Metrics
 from substock.scoring.objectives import pooled_risk
 from substock.scoring.recovery import recovery_metrics
 from substock.scoring.risk import risk_metrics
@@ -77,8 +78,7 @@ def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
     for policy in study.policies:
         # An overflow is reported below, once, as an error.
         with np.errstate(over="ignore", invalid="ignore"):
-            history = world.run(policy)
-            metrics, series = _score(world, history, limits)
+            metrics, series = _run_and_score(world, policy, limits)
         if not np.isfinite(metrics["mean_spawners"] + metrics["stock_cv"]).all():
             raise InputError(
                 f'under "{policy.name}" the population grew past any finite number. Lower its noise, '
@@ -103,10 +103,13 @@ def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
     )
 
 
-def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metrics]:
+def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics, Metrics]:
     """Metrics by replicate, and the yearly series that may be kept as trajectories."""
     study, dynamics, scoring = world.study, world.dynamics, world.study.scoring
-    first = study.first_scored_year - 1
+    undisturbed = None
+    if study.events and scoring.baseline == "undisturbed":
+        undisturbed = world.run(policy, disturbed=False).spawners.sum(axis=1)
+    history, first = world.run(policy), study.first_scored_year - 1
     spawners, catch = history.spawners[first:], history.catch[first:]
     metrics = risk_metrics(spawners, catch, limits)
     metrics["unmet_catch"] = history.unmet.sum(axis=0) / len(catch)
@@ -121,7 +124,7 @@ def _score(world: World, history: History, limits: Array) -> tuple[Metrics, Metr
     series = {"spawners": history.spawners, "catch": history.catch}
     if study.events:
         years = [event.year - 1 for event in study.events]
-        metrics.update(recovery_metrics(history, dynamics, min(years), max(years), scoring))
+        metrics.update(recovery_metrics(history, dynamics, min(years), max(years), undisturbed, scoring))
         if study.output.aggregate_view:
             view = aggregate_view(history, dynamics, max(years))
             metrics.update(aggregate_metrics(view, max(years)))

@@ -76,8 +76,9 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
 def _require_same_names(study: Study, variant: Study) -> None:
     for section in ("policies", "groups", "objectives"):
         ours, theirs = getattr(study, section), getattr(variant, section)
-        if ours is not theirs and [each.name for each in ours] != [each.name for each in theirs]:
-            raise InputError(f"sweep: every scenario must have the same {section}. Sweep their parameters instead.")
+        key = "label" if section == "objectives" else "name"
+        if ours is not theirs and [getattr(each, key) for each in ours] != [getattr(each, key) for each in theirs]:
+            raise InputError(f"sweep: {section} must have the same names in every scenario. Give each a name.")
 
 
 def _working_bytes(study: Study, block_values: int) -> int:

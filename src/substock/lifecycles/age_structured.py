@@ -71,7 +71,7 @@ class AgeDynamics(Dynamics):
     pools = False
 
     def __init__(self, spec: AgeStructured, block: Block) -> None:
-        self.spec, self.block = spec, block
+        self.spec, self.block, self.lag = spec, block, spec.first_age
         self.curve = spec.recruitment.bind(block)
         self.maturity = np.array(spec.maturity)
         self.mature_weight = self.maturity * spec.weight

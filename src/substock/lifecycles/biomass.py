@@ -64,6 +64,10 @@ class Biomass(Rates, Spec):
                 raise ValueError("give either recruitment or given_recruits.")
             if rates.survival is None and rates.mortality is None:
                 raise ValueError("give survival (0 if adults die after spawning) or mortality.")
+        for key in Rates.model_fields if self.regimes else ():
+            own = getattr(self, key)
+            if own is not None and all(getattr(rates, key) is not own for rates in self.regime_rates()):
+                raise ValueError(f"every regime replaces {key}, so it would do nothing. Set it in regimes.sets.NAME.")
         if self.given_recruits is not None and (self.reference is None or self.start is None):
             raise ValueError("given_recruits needs reference and start, since there is no equilibrium.")
         if len(self.start or []) > self.lag:
@@ -104,7 +108,7 @@ class BiomassState:
 
 class BiomassDynamics(Dynamics):
     def __init__(self, spec: Biomass, block: Block) -> None:
-        self.spec, self.block = spec, block
+        self.spec, self.block, self.lag = spec, block, spec.lag
         self.rates = [BoundRates(rates, block) for rates in spec.regime_rates()]
         self.regime = spec.regimes.sequence(block) if spec.regimes else None
         self.curve = self.rates[0].curve

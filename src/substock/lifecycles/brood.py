@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from substock.core.arrays import Array, filled
+from substock.core.arrays import Array, crossing, filled
 from substock.core.errors import InputError
 from substock.core.spec import NonNegative, Share, Spec
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
@@ -66,37 +66,37 @@ class BroodDynamics(Dynamics):
         self.spec, self.block = spec, block
         self.curve = spec.recruitment.bind(block)
         self.stray = spec.movement.bind(block, "population.movement")
-        self.oldest = max(spec.ages)
+        self.lag = max(spec.ages)
         # Published shares are rounded, and fish must not be made or lost by that.
         self.ages = {age: share / sum(spec.ages.values()) for age, share in spec.ages.items()}
 
     @cached_property
     def noise(self) -> Array:
-        return yearly_factors(self.spec.noise, self.block, self.oldest + self.block.years)
+        return yearly_factors(self.spec.noise, self.block, self.lag + self.block.years)
 
     def _recruits(self, year: int, spawners: Array) -> Array:
         recruits = self.curve.recruits(spawners)
-        recruits *= self.noise[self.oldest + year]
+        recruits *= self.noise[self.lag + year]
         if self.spec.quasi_extinction and spawners.min() < self.spec.quasi_extinction:
             np.copyto(recruits, 0.0, where=spawners < self.spec.quasi_extinction)
         return recruits
 
     def _past(self, key: str, otherwise: Array | float) -> Array:
-        shape = (self.oldest, *self.block.shape)
+        shape = (self.lag, *self.block.shape)
         if (grid := getattr(self.spec, key)) is None:
             return filled(otherwise, shape)
-        if len(grid) != self.oldest or (grid < 0).any() or (key == "start_spawners" and np.isnan(grid).any()):
-            raise InputError(f"population.{key} needs {self.oldest} rows, the oldest age, of numbers from 0 up.")
+        if len(grid) != self.lag or (grid < 0).any() or (key == "start_spawners" and np.isnan(grid).any()):
+            raise InputError(f"population.{key} needs {self.lag} rows, the oldest age, of numbers from 0 up.")
         return filled(by_site_columns(grid, self.block, f"population.{key}")[:, :, None], shape)
 
     @cached_property
     def _first_state(self) -> BroodState:
         spawners, known = self._past("start_spawners", self.reference), self._past("start_recruits", np.nan)
-        simulated = [self._recruits(index - self.oldest, each) for index, each in enumerate(spawners)]
+        simulated = [self._recruits(index - self.lag, each) for index, each in enumerate(spawners)]
         return BroodState(spawners[-1], deque(np.where(np.isnan(known), simulated, known)))
 
     def start(self) -> BroodState:
-        return BroodState(self._first_state.spawners, deque(self._first_state.broods, maxlen=self.oldest))
+        return BroodState(self._first_state.spawners, deque(self._first_state.broods, maxlen=self.lag))
 
     def available(self, state: BroodState, year: int) -> Array:
         (age, share), *older = self.ages.items()
@@ -113,6 +113,12 @@ class BroodDynamics(Dynamics):
     @cached_property
     def reference(self) -> Array:
         return check_reference(self.curve.equilibrium(np.ones((self.block.sites, 1))), self.block)
+
+    @cached_property
+    def sgen(self) -> Array:
+        """The spawners whose recruits, unfished, equal Smsy."""
+        goal = self.msy.escapement
+        return crossing(lambda spawners: goal - self.curve.recruits(spawners), goal)
 
     def optimum(self, discount: float) -> Optimum:
         worth = sum(share * discount**age for age, share in self.ages.items())

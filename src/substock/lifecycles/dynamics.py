@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from substock.core.arrays import Array, crossing, ratio
+from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
 from substock.processes.block import Block
 from substock.processes.recruitment import Curve
@@ -27,6 +27,8 @@ class Dynamics(ABC):
 
     block: Block
     curve: Curve
+    lag: int
+    """The most years that pass between a spawning and the return of its recruits."""
     ceiling: Array | None = None
     pools: bool = True
     """Whether `curve` takes spawners in the unit that they are scored in, so that its pooled form does too."""
@@ -62,12 +64,6 @@ class Dynamics(ABC):
     @cached_property
     def umsy(self) -> Array:
         return ratio(self.msy.catch, self.msy.catch + self.msy.escapement)
-
-    @cached_property
-    def sgen(self) -> Array:
-        """The spawners whose recruits, unfished, equal Smsy."""
-        goal = self.msy.escapement
-        return crossing(lambda spawners: goal - self.expected_recruits(spawners), goal)
 
 
 def settle(calm: Dynamics, state: Any, memory: int) -> Array:

@@ -51,7 +51,7 @@ class Fitted(Spec):
     def bind(self, block: Block) -> Dynamics:
         fit, key = self.posterior, (self.cap, block.space.names)
         if key not in fit.projections:
-            order = np.array([fit.sites.index(site) for site in block.space.names])
+            order = fit.order(block.space.names)
             if fit.model == "biomass":
                 past = fit.draws("spawners")[:, -fit.info["lag"] :]
                 fit.projections[key] = biomass_population(fit, past, order, self.cap or DEFAULT_CAP)

@@ -52,6 +52,10 @@ class Fit:
     def ages(self) -> dict[int, float]:
         return {int(age): share for age, share in self.info["ages"].items()}
 
+    def order(self, sites: tuple[str, ...]) -> Array:
+        """The column of each of `sites`, which a landscape may list in another order."""
+        return np.array([self.sites.index(site) for site in sites])
+
     def draws(self, name: str) -> Array:
         """A variable's draws, with chains joined along the first axis."""
         values = self.posterior[name].values

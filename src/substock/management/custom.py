@@ -156,6 +156,8 @@ def _valid(answer: Any, seen: Observation, quota: Array | None, place: str) -> A
     values = np.asarray(answer)
     if values.dtype.kind not in "fiu":
         raise InputError(f"{place} returned {type(answer).__name__}. It must return {wanted}.")
+    if isinstance(answer, np.generic):
+        raise InputError(f"{place} returned one NumPy number for all replicates. Sum over sites only, with axis=0.")
     if values.shape not in (shape, (shape[0], 1)) and (quota is not None or values.shape not in ((), shape[1:])):
         raise InputError(f"{place} returned shape {values.shape}. It must return {wanted}.")
     if not np.isfinite(values).all():

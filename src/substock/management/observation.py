@@ -62,6 +62,11 @@ class Estimates:
         return self._estimate("reference", lambda dynamics: dynamics.reference)
 
     def goal(self, discount: float = 1.0) -> Array:
+        fit = getattr(self.population, "posterior", None)
+        if fit and fit.model == "brood" and discount == 1:
+            # The fit's own Smsy, which carries any bias correction.
+            smsy, block = fit.draws("smsy")[:, fit.order(self.truth.block.space.names)], self.truth.block
+            return smsy[block.draw_indices(len(smsy))].T if self.exact else np.median(smsy, axis=0)[:, None]
         return self._estimate(
             discount,
             lambda dynamics: (dynamics.msy if discount == 1 else dynamics.optimum(discount)).escapement,

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
-from substock.core.spec import Count, Name, NonNegative, OpenShare, Spec, Within
+from substock.core.spec import Count, Multiple, Name, OpenShare, Spec, Within
 from substock.management.allocation import Allocation, Proportional
 from substock.management.observation import Observation, Surveyor
 from substock.management.rules import NoFishing, Rule, SiteRule
@@ -51,14 +51,15 @@ class Policy(Spec):
     """Sites that are never fished."""
     rotation: Rotation | None = None
     """Sites that close in turn."""
-    local_cutoff: NonNegative | None = None
+    local_cutoff: Multiple | None = None
     """Close a site in a year when its survey is under this share of its reference abundance."""
-    local_floor: NonNegative | None = None
+    local_floor: Multiple | None = None
     """Plan no catch that would leave a site under this share of its reference abundance."""
     areas: Literal["each_site"] | dict[str, list[Name]] | None = None
     """Management areas, by name, each with its own quota from the rule; "each_site" gives local quotas."""
-    max_change: NonNegative | None = None
-    """The quota moves by at most this share a year. Closing and reopening are exempt."""
+    max_change: Multiple | None = None
+    """The quota moves by at most this share a year. Closing, reopening and a rule's cutoff (or lower)
+    come first; otherwise it holds the catch up while the stock falls."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -76,14 +77,16 @@ class Manager:
         self.policy, self.block, self.surveyor, self.first_year = policy, block, surveyor, first_year
         self.setting = setting = f"policies.{policy.name}"
         self.fishes = not isinstance(policy.rule, NoFishing)
-        self.rule = policy.rule.bind(block, f"{setting}.rule")
-        self.allocate = (policy.allocation or Proportional()).bind(block, f"{setting}.allocation")
         self.rng = cache(lambda: block.rng("fleet"))
         closed = block.space.mask(policy.closed or [], f"{setting}.closed")
         turns = policy.rotation.sites if policy.rotation else [[]]
         self.open = [~(closed | block.space.mask(sites, f"{setting}.rotation")) for sites in turns]
         self.restricted = bool(policy.closed or policy.rotation or policy.local_cutoff or policy.local_floor)
         self.areas = self._areas()
+        # Once for each area, so that a rule with a memory keeps one per area.
+        each_area, allocation = range(len(self.areas) or 1), policy.allocation or Proportional()
+        self.rules = [policy.rule.bind(block, f"{setting}.rule") for _ in each_area]
+        self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in each_area]
         self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
         self.last_quota: dict[int, Array] = {}
 
@@ -133,15 +136,18 @@ class Manager:
         return fishable
 
     def _plan_area(self, number: int, seen: Observation) -> Array:
-        planned = self.rule(seen)
+        planned = self.rules[number](seen)
         if (change := self.policy.max_change) is not None:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
             last = self.last_quota.get(number, asked)
             quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
+            if reserve := getattr(self.policy.rule, "cutoff", None) or getattr(self.policy.rule, "lower", None):
+                surplus = (seen.biomass - reserve * seen.reference).sum(axis=0)
+                quota = np.minimum(quota, np.maximum(surplus, asked))
             planned = planned * ratio(quota, asked)
             self.last_quota[number] = quota
         if planned.ndim == 1:
-            planned = self.allocate(seen, planned)
+            planned = self.allocations[number](seen, planned)
         elif self.policy.allocation is not None:
             raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
         return np.minimum(planned, seen.fishable) if self.restricted else planned

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.core.jit import kernel
-from substock.core.spec import BareKind, NonNegative, OpenShare, Positive, Share, Spec
+from substock.core.spec import BareKind, Multiple, Name, NonNegative, OpenShare, Share, Spec
 from substock.management.custom import BareFunction, Custom
 from substock.management.observation import Observation
 from substock.processes.block import Block
@@ -48,7 +48,7 @@ class Threshold(Spec):
     kind: Literal["threshold"] = "threshold"
     rate: Share
     """The target harvest rate."""
-    cutoff: NonNegative = 0.0
+    cutoff: Multiple = 0.0
     """A share of the stock's reference abundance."""
 
     def bind(self, block: Block, setting: str) -> BoundRule:
@@ -79,9 +79,9 @@ class Ramp(Spec):
     kind: Literal["ramp"] = "ramp"
     rate: Share
     """The rate at and above upper."""
-    lower: NonNegative
+    lower: Multiple
     """No fishing under this share of the stock's reference abundance."""
-    upper: Positive
+    upper: Multiple
     """The share of it at which the full rate is reached."""
 
     @model_validator(mode="after")
@@ -168,9 +168,13 @@ class PastRates(SiteRule):
     kind: Literal["past_rates"] = "past_rates"
     rates: Grid
     """A row per past year and a column per site."""
+    sites: list[Name] | None = None
+    """The site of each column; the landscape's order if left out."""
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = by_site_columns(self.rates, block, f"{setting}.rates").T
+        if self.sites is not None:
+            rates = np.array(block.space.in_order(dict(zip(self.sites, rates, strict=False)), f"{setting}.sites"))
         if not ((rates >= 0) & (rates <= 1)).all():
             raise InputError(f"{setting}.rates must be at least 0 and at most 1.")
         picked = block.rng("past year").integers(rates.shape[1], size=(block.years, block.replicates))

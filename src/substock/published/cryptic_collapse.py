@@ -2,9 +2,11 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from substock.core.arrays import ratio
 from substock.engine.results import Results
 from substock.published.workbench import Obtained, Workbench
 from substock.report import style
@@ -48,13 +50,13 @@ def reproduce(bench: Workbench) -> Obtained:
     ideal = summary.loc[0.1, 0.15, "20% ideal free"]
     return {
         "unfished_tonnes": results.sites.limit[0] / 0.2,
-        "risk_ratio": case.local_risk / case.stock_risk,
+        "risk_ratio": ratio(case.local_risk, case.stock_risk, np.nan).item(),
         "local_risk": case.local_risk,
         "local_risk_ideal_free": ideal.local_risk,
         "local_risk_ideal_free_10": summary.local_risk[0.1, 0.15, "10% ideal free"],
         "catch_ratio": ideal.mean_catch / case.mean_catch,
         "local_risk_high_migration": summary.local_risk[0.5, 0.15, "20% proportional"],
-        "risk_ratio_mixed": mixed.local_risk / mixed.stock_risk,
+        "risk_ratio_mixed": ratio(mixed.local_risk, mixed.stock_risk, np.nan).item(),
     }
 
 

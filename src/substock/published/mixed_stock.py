@@ -10,9 +10,6 @@ from substock.report.fit_plots import kobe
 from substock.report.sections import metric_table
 from substock.report.sweep_plots import colour_bar, draw_grid
 
-RICHNESS, SYNCHRONY = "landscape.sites", "population.noise.synchrony"
-EVENNESS = "population.recruitment.equilibrium.evenness"
-
 
 def _performance(results: Results) -> pd.DataFrame:
     """The best attainable yield is that of perfect control in the same scenario."""

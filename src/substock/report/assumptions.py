@@ -26,18 +26,21 @@ def assumptions(results: Results) -> list[str]:
         _fleet(study),
     ]
     if study.sweep:
-        found.append("The sweep replaces some of these settings in each scenario.")
+        swept = dict.fromkeys(key for scenario in study.sweep.scenarios() for key in scenario.changes)
+        found.insert(0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}.")
     if study.fit:
         found += (_brood_fit if study.is_brood else _biomass_fit)(study.fit, results)
     for event in study.events:
         where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
-        found.append(f"In year {event.year}, a disturbance takes {percent(event.loss)} of the adults {where}.")
+        share = "at least " * (event.kind == "localized_uneven") + percent(event.loss)
+        found.append(f"In year {event.year}, a disturbance takes {share} of the adults {where}.")
     if study.events:
+        scoring = study.scoring
+        baseline = "its mean before" if scoring.baseline == "before" else "what the same policy and future give without"
         found.append(
-            f"The stock has recovered once its five-year mean reaches {100 * study.scoring.recovered_at:g}% of its "
-            "mean before "
-            f"the disturbance. A site is occupied when its {study.scoring.occupancy_of} are above a tenth of their "
-            "reference level."
+            "The stock has recovered once its mean over five years (or a generation, if longer) reaches "
+            f"{100 * scoring.recovered_at:g}% of {baseline} the disturbance. A site is occupied when its "
+            f"{scoring.occupancy_of} are above a tenth of their reference level, whether or not fishing is the cause."
         )
     if study.tune and "tuning" not in results.tables:
         found.append(
@@ -65,7 +68,10 @@ def _survey(study: Study) -> str:
         if error == "no error"
         else " Errors are independent among sites and years, so they partly cancel in the total."
     )
-    lag = f" The survey is {counted(survey.lag, 'year')} old when it is used." * bool(survey.lag)
+    lag = (
+        f" The survey is {counted(survey.lag, 'year')} old when it is used; until one is that old, the first is used."
+        * bool(survey.lag)
+    )
     sites = (
         f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
     )

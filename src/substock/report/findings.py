@@ -209,12 +209,12 @@ def _across_scenarios(results: Results) -> list[str]:
         found.append(f"The objectives are met in every scenario by {listed(map(_quoted, robust.policy))}.")
         table = robust
     if len(table) > 1:
-        best = table.loc[table.max_regret.idxmin()]
+        best, rivals = table.loc[table.max_regret.idxmin()], "these" if "scenarios_passed" in table else "the policies"
+        shortfall = f"never more than {_quantity(results, best.max_regret)} a year short of the best catch"
         found.append(
-            f'Of {"these" if "scenarios_passed" in table else "the policies"}, "{best.policy}" gives up least catch '
-            "in its worst scenario "
-            f"({_quantity(results, best.max_regret)} a year), with a local risk of at most "
-            f"{percent(best.worst_local_risk)}."
+            f'Of {rivals}, "{best.policy}" holds its catch up best: in any scenario it is '
+            f"{shortfall if best.max_regret else 'the highest'}. "
+            f"Its highest local risk is {percent(best.worst_local_risk)}."
         )
     return found
 

@@ -88,7 +88,10 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
     """Each site's code, with its name where the table had one."""
     names = dict(zip(fit.sites, fit.observed.site_name.values.tolist(), strict=True)) if fit else {}
     found = [names.get(site, "") for site in sites]
-    return [f"{site} {name}" if name and name != site else site for site, name in zip(sites, found, strict=True)]
+    return [
+        f"{site} {name}" if name and name != site else f"site {site}" if site.isdigit() else site
+        for site, name in zip(sites, found, strict=True)
+    ]
 
 
 def limit_in_words(study: Study) -> str:
@@ -113,7 +116,7 @@ def _share(value: float) -> str:
 def _rule_in_words(rule: object) -> str:
     match rule:
         case rules.Threshold():
-            cutoff = f", but never leaving less than {_share(rule.cutoff)} of its reference abundance" * bool(
+            cutoff = f", but planned to leave at least {_share(rule.cutoff)} of its reference abundance" * bool(
                 rule.cutoff
             )
             return f"A quota of {_share(rule.rate)} of the surveyed stock{cutoff}"
@@ -171,7 +174,9 @@ def policy_in_words(policy: Policy) -> str:
     if policy.local_cutoff:
         parts.append(f"a site closes under {_share(policy.local_cutoff)} of its reference abundance")
     if policy.local_floor:
-        parts.append(f"no site is fished below {_share(policy.local_floor)} of its reference abundance")
+        parts.append(
+            f"going by its survey, no site is fished below {_share(policy.local_floor)} of its reference abundance"
+        )
     if policy.max_change is not None:
-        parts.append(f"the quota moves by at most {_share(policy.max_change)} a year")
+        parts.append(f"the quota moves by at most {_share(policy.max_change)} a year, even as the stock falls")
     return "; ".join(parts) + "."

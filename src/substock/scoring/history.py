@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from substock.core.arrays import Array
-from substock.core.spec import Count, NonNegative, OpenShare, Share, Spec
+from substock.core.errors import InputError
+from substock.core.spec import Count, Multiple, OpenShare, Share, Spec
 from substock.lifecycles.brood import BroodDynamics
 from substock.lifecycles.dynamics import Dynamics
 
@@ -32,7 +33,7 @@ class Scoring(Spec):
 
     first_year: Count | None = None
     """The first scored year; the first year of fishing if left out."""
-    limit: NonNegative | None = None
+    limit: Multiple | None = None
     """A site is collapsed when its spawners are under this share of limit_of: 0.2 of the reference
     abundance, or all of Smsy or Sgen, if left out."""
     limit_of: Benchmark | None = None
@@ -45,8 +46,11 @@ class Scoring(Spec):
     """For studies without noise: report the last year's yield, lost sites, and whether the stock had settled."""
     lost_below: Share = 0.1
     """At equilibrium, a site is lost under this share of its own biomass at MSY."""
+    baseline: Literal["undisturbed", "before"] = "undisturbed"
+    """What recovery is measured against: the same future and policy without the disturbance, or the mean
+    before it. The second blames the disturbance for any decline that fishing causes."""
     recovered_at: OpenShare = 0.95
-    """After a disturbance, the stock has recovered when its five-year mean reaches this share of its earlier mean."""
+    """After a disturbance, the stock has recovered when its five-year mean reaches this share of the baseline."""
     occupancy_of: Literal["spawners", "recruits"] = "spawners"
     """A site is occupied when these are above 0.1 of their reference level."""
 
@@ -62,4 +66,8 @@ class Scoring(Spec):
 def benchmark(dynamics: Dynamics, name: Benchmark) -> Array:
     if name == "reference":
         return dynamics.reference
-    return dynamics.msy.escapement if name == "smsy" else dynamics.sgen
+    if name == "smsy":
+        return dynamics.msy.escapement
+    if not isinstance(dynamics, BroodDynamics):
+        raise InputError('limit_of: Sgen is defined for the brood life cycle only. Use "reference" or "smsy".')
+    return dynamics.sgen

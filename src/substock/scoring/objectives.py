@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled
-from substock.core.spec import Name, NonNegative, Share, Spec
+from substock.core.spec import Multiple, Name, NonNegative, Share, Spec
 from substock.lifecycles.dynamics import Dynamics
 from substock.scoring.history import Benchmark, Metrics, benchmark
 from substock.space.geometry import Space
@@ -51,7 +51,7 @@ class Objective(Spec):
     """Whose spawners. average_site is local risk."""
     group: str | None = None
     """The group's name, for scale = "group"."""
-    limit: NonNegative | None = None
+    limit: Multiple | None = None
     """A share of limit_of; the study's own limit if left out."""
     limit_of: Benchmark | None = None
     """What limit is a share of; the reference abundance if left out."""
@@ -59,7 +59,7 @@ class Objective(Spec):
     """Spawners must be at or above the limit in at least this share of years."""
     max_added_risk: Share | None = None
     """In place of probability: the most that fishing may add to the risk that there is without it."""
-    max_catch_aav: NonNegative | None = None
+    max_catch_aav: Multiple | None = None
     """In place of either: a cap on the mean yearly change in catch, as a share of the catch."""
 
     @model_validator(mode="before")
@@ -93,7 +93,7 @@ class Objective(Spec):
         if self.max_catch_aav is not None:
             return f"catch changes by at most {100 * self.allowed:g}% a year on average"
         who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
-            self.scale, f"the range of {self.group}"
+            self.scale, f"the stock within reach of {self.group}"
         )
         of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
         limit = "its limit" if self.limit is None else f"{self.limit:g} of {of}"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError
 from substock.lifecycles.dynamics import Dynamics
 from substock.scoring.history import History, Metrics, Scoring
 
@@ -11,15 +12,19 @@ HORIZONS = (5, 10, 25)
 OCCUPIED_ABOVE = 0.1
 
 
-def recovery_time(after: Array, target: Array) -> tuple[Array, Array]:
-    """The first year, from 1, of a five-year mean that reaches `target`, and whether there is one.
+def recovery_time(after: Array, target: Array, window: int) -> tuple[Array, Array]:
+    """The first year, from 1, of a running mean that reaches that of `target`, and whether there is one.
 
     Where there is none, the time is the number of years that were simulated.
     """
-    running = after.cumsum(axis=0)
-    sums = running[WINDOW - 1 :].copy()
-    sums[1:] -= running[:-WINDOW]
-    reached = sums >= WINDOW * target
+    if len(after) < window:
+        raise InputError(
+            f"events: recovery is judged on a mean of {window} years. Simulate that many after the last event."
+        )
+    running = (after - target).cumsum(axis=0)
+    surplus = running[window - 1 :].copy()
+    surplus[1:] -= running[:-window]
+    reached = surplus >= 0
     recovered = np.asarray(reached.any(axis=0))
     return np.where(recovered, reached.argmax(axis=0) + 1, len(after)), recovered
 
@@ -32,13 +37,19 @@ def pooled_recruits(dynamics: Dynamics, total: Array) -> Array:
     return dynamics.expected_recruits(total[:, None] * ratio(reference, reference.sum(axis=0))).sum(axis=1)
 
 
-def recovery_metrics(history: History, dynamics: Dynamics, first: int, last: int, scoring: Scoring) -> Metrics:
-    """`first` and `last` index the years of the first and the last disturbance."""
+def recovery_metrics(
+    history: History, dynamics: Dynamics, first: int, last: int, undisturbed: Array | None, scoring: Scoring
+) -> Metrics:
+    """`first` and `last` index the years of disturbance. `undisturbed` is the (year, replicate) stock without them."""
     assert history.recruits is not None
     spawners, reference = history.spawners, filled(dynamics.reference, dynamics.block.shape)
-    before = spawners[:first].mean(axis=0) if first else reference
+    if undisturbed is None:
+        baseline = (spawners[:first].mean(axis=0) if first else reference).sum(axis=0)
+    else:
+        baseline = undisturbed[last + 1 :]
     stock = spawners[last:].sum(axis=1)
-    years, recovered = recovery_time(stock[1:], scoring.recovered_at * before.sum(axis=0))
+    # The window spans a generation, or it could close before the damaged brood came back.
+    years, recovered = recovery_time(stock[1:], scoring.recovered_at * baseline, max(WINDOW, dynamics.lag))
     span = min(max(HORIZONS) + 1, len(stock) - 1)
     recruits = history.recruits[last : last + span]
     if scoring.occupancy_of == "recruits":

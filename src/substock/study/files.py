@@ -61,14 +61,40 @@ def _with_files(node: Any, folder: Path, key: str) -> Any:
 
 
 def study_text(study: Study) -> str:
+    """tomli-w spells each value, but not the layout: it would reorder a sweep's keys, and write short lists of
+    tables inline, where a user could not add another [[policies]] to them."""
     tables = {key: value for key, value in study.as_tables().items() if value != []}
-    # tomli-w gives each number a line of its own, which buries the settings under their lists.
-    text = re.sub(
-        r"\[\n((?: +(?:[-+\w.]+),\n)+) *\]",
-        lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
-        tomli_w.dumps(tables),
-    )
-    return f"# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER\n{text}"
+    head = "# The full study. Edit it to try other policies, then: substock run study.toml --out FOLDER"
+    return "\n".join([head, *_table_lines(tables, "")]) + "\n"
+
+
+def _table_lines(table: dict[str, Any], path: str) -> list[str]:
+    plain, nested = [], []
+    for key, value in table.items():
+        name = f"{path}{_key(key)}"
+        if isinstance(value, dict):
+            nested += ["", f"[{name}]", *_table_lines(value, f"{name}.")] if value else []
+        elif isinstance(value, list) and path in ("", "sweep."):
+            for item in value:
+                nested += ["", f"[[{name}]]", *(f"{_key(k)} = {_inline(each)}" for k, each in item.items())]
+        else:
+            plain.append(f"{_key(key)} = {_inline(value)}")
+    return plain + nested
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_key(key)} = {_inline(each)}" for key, each in value.items() if each is not None)
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        if value and isinstance(value[0], list | dict):
+            return "[\n" + "".join(f"    {_inline(each)},\n" for each in value) + "]"
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 
 def save_study(study: Study, path: str | Path) -> None:

@@ -24,7 +24,6 @@ from substock.management.rules import NoFishing
 from substock.processes.disturbance import Disturbance
 from substock.scoring.history import Scoring
 from substock.scoring.objectives import Group, Objective
-from substock.scoring.recovery import WINDOW
 from substock.space.geometry import Space
 from substock.space.landscapes import Landscape, Separate
 from substock.study.presets import expand
@@ -156,8 +155,6 @@ class Study(Spec):
             raise ValueError(f"output.focus: {unknown('policy', self.output.focus, named['policies'])}")
         if self.fit and self.landscape and set(self.landscape.names) != set(self.fit.sites):
             raise ValueError(f"landscape.sites must be the fitted sites: {listed(self.fit.sites, 50)}.")
-        if self.scoring.limit_of == "sgen" and isinstance(self.population, AgeStructured):
-            raise ValueError('scoring.limit_of: Sgen is not defined with ages. Use "reference" or "smsy".')
         return self
 
     @model_validator(mode="after")
@@ -165,8 +162,8 @@ class Study(Spec):
         for key, year in (("fishery", self.fishery.first_year), ("scoring", self.first_scored_year)):
             if year > self.years:
                 raise ValueError(f"{key}.first_year = {year} is after the last year. It must be at most {self.years}.")
-        if self.events and (last := max(event.year for event in self.events)) > self.years - WINDOW:
-            raise ValueError(f"events: recovery from year {last} needs years of at least {last + WINDOW}.")
+        if self.events and (last := max(event.year for event in self.events)) >= self.years:
+            raise ValueError(f"events: year {last} leaves no time to recover. Raise years.")
         if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:
             raise ValueError(f"scoring.equilibrium needs at least {EQUILIBRIUM_YEARS} years of fishing.")
         if self.output.aggregate_view and not self.events:

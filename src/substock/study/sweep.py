@@ -82,6 +82,8 @@ class Sweep(Spec):
             raise ValueError("give a grid or a list of cases.")
         if len(self) > limits.SCENARIOS:
             raise ValueError(f"{len(self):,} scenarios is over the limit of {limits.SCENARIOS:,}. Sweep fewer values.")
+        if any(value is None for values in [*self.grid.values(), *map(dict.values, self.cases)] for value in values):
+            raise ValueError("None cannot be swept, since a study file cannot store it. Use a value such as 0.")
         in_cases = {key for case in self.cases for key in case}
         for key in [*self.grid, *in_cases]:
             if key.split(".")[0] in FIXED or key.endswith((".preset", ".name", ".posterior", ".function")):

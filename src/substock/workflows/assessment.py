@@ -99,7 +99,9 @@ def default_study(
     settings = _brood_settings() if fitted.model == "brood" else _biomass_settings()
     if fitted.info["has_harvest"]:
         rates = fitted.groups["constant_data"].harvest_rate.values.round(4)
-        settings["policies"].append({"name": "as fished", "rule": {"kind": "past_rates", "rates": rates}})
+        settings["policies"].append(
+            {"name": "as fished", "rule": {"kind": "past_rates", "rates": rates, "sites": fitted.sites}}
+        )
     return make_study(
         {
             **settings,
