@@ -247,7 +247,8 @@ def simulated_surveys():
     spawners, catch = np.full((years, 4), 1000.0), np.zeros((years, 4))
     for t in range(2, years):
         before = (20 * spawners[t - 2] ** 0.5 + 0.5 * spawners[t - 1]) * np.exp(shocks[t])
-        catch[t] = before * rng.uniform(0, 0.4, 4) * [1, 1, 1, 0]
+        # Set before this year's biomass is known, since the model takes the catch as given.
+        catch[t] = spawners[t - 1] * rng.uniform(0, 0.2, 4) * [1, 1, 1, 0]
         spawners[t] = before - catch[t]
     survey = spawners * rng.lognormal(0, 0.25, spawners.shape) * rng.choice([1, np.nan], spawners.shape, p=[0.9, 0.1])
     survey[np.nanargmin(survey[:, 2]), 2], catch[20, 0] = 0, np.nan

@@ -13,11 +13,10 @@ import substock
 from substock.report.findings import findings
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x_1$ $x_1", "X̱aayda Gwaay ʔəłk̓", "_Rivière-à-Pierre"]
-# Everything must lie within the page, or within a box that scrolls; and no box may cut off its own content.
+# Everything must lie within the page, and no box may cut off its own content.
 CLIPPED = """() => [...document.querySelectorAll('body *')].filter(element => {
-    if (element.closest('.scroll table')) return false;
     const box = element.getBoundingClientRect();
-    const cut = element.scrollWidth > element.clientWidth + 1 && element.clientWidth > 0 && !element.matches('.scroll');
+    const cut = element.scrollWidth > element.clientWidth + 1 && element.clientWidth > 0;
     return cut || box.left < 0 || box.right > document.documentElement.clientWidth + 1;
 }).map(element => element.outerHTML.slice(0, 80))"""
 
@@ -54,10 +53,6 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     assert page.evaluate(
         "[...document.images].length > 5 && [...document.images].every(image => image.naturalWidth > 0)"
     )
-    if width > 1000:
-        assert page.evaluate(
-            "[...document.querySelectorAll('.scroll')].every(box => box.scrollWidth <= box.clientWidth)"
-        )
     assert page.locator("script, b").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
     assert page.locator("h2").first.inner_text() == "Finding"

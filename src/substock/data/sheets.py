@@ -146,7 +146,7 @@ def _require_small_workbook(content: bytes, source: str) -> None:
 
 
 def has_error_cells(content: bytes) -> bool:
-    """The workbook reader gives an error such as #DIV/0!, or a formula with no saved value, as blank, without a word."""
+    """The workbook reader gives an error such as #DIV/0!, or a formula with no saved value, as blank."""
     if not content.startswith(ZIP):
         return False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -68,13 +68,14 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
                 f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
                 f'replicates. Their figures are those of the last year; see the column "{name}".'
             )
+    at_worst = ", in the worst scenario" * (len(plan.scenarios) > 1)
     unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(axis=0)
     if short := [
         f"{policy.name} ({share:.1%})"
         for policy, share in zip(plan.study.policies, unmet, strict=True)
         if share > 0.001
     ]:
-        found.append(f"Some planned catch was not there to be taken, and was not caught: {listed(short)}.")
+        found.append(f"Some planned catch was not there to be taken, and was not caught{at_worst}: {listed(short, 6)}.")
     if plan.study.replicates == 1:
         found.append("With one replicate there are no standard errors; they are shown as zero.")
     return found

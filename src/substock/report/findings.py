@@ -168,13 +168,11 @@ def _tuned(results: Results) -> list[str]:
             f"{percent(float(row.catch_aav))} from one year to the next."
         )
     if "holds_within_2_se" in table:
-        for miss in feasible[~feasible.meets_objectives].itertuples():
-            how = (
-                "by less than two standard errors"
-                if miss.holds_within_2_se
-                else "by more than two standard errors. Use more replicates"
-            )
-            found.append(f'On fresh replicates, "{miss.policy}" misses an objective {how}.')
+        missed = feasible[~feasible.meets_objectives]
+        for close, how in ((True, "less than two standard errors"), (False, "more than two standard errors")):
+            if names := list(map(_quoted, missed.policy[missed.holds_within_2_se == close])):
+                advice = "" if close else " Use more replicates, or a wider margin."
+                found.append(f"On fresh replicates, an objective is missed by {how} under {listed(names, 4)}.{advice}")
     return found
 
 
