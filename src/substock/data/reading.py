@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from substock.core import limits
+from substock.core.errors import InputError
 from substock.data.names import split_unit
 
 
@@ -49,3 +51,10 @@ class Reading:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+
+def require_few_sites(count: int, source: str) -> None:
+    if count > limits.SITES:
+        raise InputError(
+            f"{source} has {count:,} sites, over the limit of {limits.SITES:,}. Check --site, or split the table."
+        )

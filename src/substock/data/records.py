@@ -4,7 +4,7 @@ from substock.core.errors import InputError, listed
 from substock.data.cells import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key, site_name
 from substock.data.grids import Grid
 from substock.data.layouts import Layout
-from substock.data.reading import Options, Reading, Record
+from substock.data.reading import Options, Reading, Record, require_few_sites
 from substock.data.sheets import Row
 
 
@@ -12,6 +12,9 @@ class RowReader:
     def __init__(self, grid: Grid, options: Options, reading: Reading) -> None:
         self.grid, self.options, self.reading = grid, options, reading
         self.layout = layout = Layout(grid, options, reading)
+        if layout.site is not None:
+            # Now, since reading the rows is the slow part.
+            require_few_sites(len(set(map(site_key, layout.texts(layout.site))) - layout.unwanted), grid.place)
         self.columns = layout.value_columns()
         for name in self.columns:
             grid.require_once(name)

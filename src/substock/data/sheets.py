@@ -45,11 +45,11 @@ class Sheet:
         return self.source + f', sheet "{self.name}"' * self.is_tab + where
 
 
-def _require_size(cells: int, columns: int, source: str) -> None:
-    if cells > limits.TABLE_CELLS or columns > limits.TABLE_COLUMNS:
+def _require_size(source: str, cells: int, rows: int = 0, columns: int = 0) -> None:
+    if cells > limits.TABLE_CELLS or rows > limits.TABLE_ROWS or columns > limits.TABLE_COLUMNS:
         raise InputError(
-            f"{source} is over the limit of {limits.TABLE_CELLS:,} cells or {limits.TABLE_COLUMNS:,} columns. "
-            "Keep only the rows and columns that are needed."
+            f"{source} is over the limit of {limits.TABLE_CELLS:,} cells, {limits.TABLE_ROWS:,} rows or "
+            f"{limits.TABLE_COLUMNS:,} columns. Keep only the rows and columns that are needed."
         )
 
 
@@ -60,7 +60,7 @@ def read_sheets(path: Path, encoding: str | None = None, content: bytes | None =
     text, guess = decode(content, str(path), encoding)
     if len(re.findall("[\x01-\x08\x0e-\x1a]", text[:5000])) > 20:
         raise InputError(f"{path} is not a text table or an Excel workbook. Save it as CSV or .xlsx.")
-    _require_size(max(map(text.count, SEPARATORS + "\n\r")), 0, str(path))
+    _require_size(str(path), max(map(text.count, SEPARATORS)), max(map(text.count, "\n\r")))
     lines = io.StringIO(text.replace("\0", ""), newline=None).readlines()
     separator = _separator(lines)
     rows = _split(lines, separator, str(path))
@@ -98,7 +98,7 @@ def _split(lines: list[str], separator: str, source: str) -> list[Row]:
     def add(line: int, fields: list[str]) -> None:
         nonlocal cells_seen
         cells_seen += len(fields)
-        _require_size(cells_seen, len(fields), source)
+        _require_size(source, cells_seen, columns=len(fields))
         rows.append(Row(line, [clean(field) for field in fields]))
 
     if separator == " ":
@@ -142,7 +142,7 @@ def _require_small_workbook(content: bytes, source: str) -> None:
                     column = sum((letter - 64) * 26**power for power, letter in enumerate(match[1][::-1]))
                     rows, columns = max(rows, int(match[2])), max(columns, column)
                 cells += rows * columns
-                _require_size(cells, columns, source)
+                _require_size(source, cells, rows, columns)
 
 
 def has_error_cells(content: bytes) -> bool:
@@ -166,7 +166,7 @@ def _workbook(content: bytes, source: str) -> list[Sheet]:
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again, with no password."
         ) from None
-    _require_size(sum(len(row) for grid in grids.values() for row in grid), 0, source)
+    _require_size(source, sum(len(row) for grid in grids.values() for row in grid))
     return [
         Sheet(
             source,
@@ -180,7 +180,7 @@ def _workbook(content: bytes, source: str) -> list[Sheet]:
 
 def frame_sheet(frame: Any) -> Sheet:
     """A pandas frame. Its index counts as columns, unless it only numbers the rows."""
-    _require_size(frame.size, frame.shape[1], "the data frame")
+    _require_size("the data frame", frame.size, *frame.shape)
     frame = frame.rename_axis([name or "" for name in frame.index.names]).reset_index(allow_duplicates=True)
     values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     rows = [Row(line, list(map(_cell, row))) for line, row in enumerate([list(frame.columns), *values])]

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed, unknown
 from substock.data import combine
 from substock.data.cells import clean, site_key
 from substock.data.names import SCALED_UNITS, VARIABLES
-from substock.data.reading import Options, Reading
+from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.sources import add_catch_file, read_into
 
 
@@ -156,10 +155,7 @@ def _tabulate(
     unit: str | None,
 ) -> Table:
     names = combine.spellings(reading)
-    if len(names) > limits.SITES:
-        raise InputError(
-            f"{source} has {len(names):,} sites, over the limit of {limits.SITES:,}. Check --site, or split the table."
-        )
+    require_few_sites(len(names), source)
     years, keys = combine.year_range(reading, source), list(names)
     combine.as_shares(reading, percent)
     arrays = combine.to_arrays(reading, keys, years, sum_duplicates)
