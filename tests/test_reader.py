@@ -284,7 +284,14 @@ def test_sizes_within_and_past_the_limits(read):
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"], book.active["XFD1048576"] = "site", 1
     book.save(content)
-    for oversized in (table(2001, 1), table(1, 501), b"1" * 50_000_001, "a," * 6_000_000, content.getvalue()):
+    for oversized in (
+        table(2001, 1),
+        "a\n" * 500_001,
+        table(1, 501),
+        b"1" * 50_000_001,
+        "a," * 6_000_000,
+        content.getvalue(),
+    ):
         with pytest.raises(InputError, match="limit"):
             read(oversized)
 

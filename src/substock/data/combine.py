@@ -33,8 +33,7 @@ def year_range(reading: Reading, source: str) -> Array:
     if last.year - first.year >= limits.TABLE_YEARS or (first.year < 1000 and gap > 20):
         raise InputError(
             f"{source}: years run from {first.year} ({first.place}) to {last.year} ({last.place}). Write them with "
-            "four "
-            f"digits and correct any slip. The limit is {limits.TABLE_YEARS} years; --years keeps a part."
+            f"four digits and correct any slip. The limit is {limits.TABLE_YEARS} years; --years keeps a part."
         )
     return np.arange(first.year, last.year + 1)
 

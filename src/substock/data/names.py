@@ -15,9 +15,8 @@ _KNOWN = {
     "popname populationname rivername streamname locationname system lake area statarea region district zone patch",
     "year": "year yr by broodyear broodyr byr surveyyear spawnyear spawningyear annee an | returnyear runyear season",
     "spawners": "spawners spawner esc escapement totalescapement totalspawners spawningbiomass spawnerbiomass "
-    "spbiomass "
-    "spawnbiomass ssb sb spawningstock spawningstockbiomass spawnerabundance geniteurs echappee reproducteurs s "
-    "| spawnindex spawn spawnest index surveyindex biomass biomasse survey | abundance count value",
+    "spbiomass spawnbiomass ssb sb spawningstock spawningstockbiomass spawnerabundance geniteurs echappee "
+    "reproducteurs s | spawnindex spawn spawnest index surveyindex biomass biomasse survey | abundance count value",
     "recruits": "recruits recruit rec recruitment totalrecruits recrues r",
     "catch": "catch catches totalcatch harvest totalharvest landings landed removals captures capture prises c | yield",
     "harvest_rate": "harvestrate er exploitationrate exploitation exploitrate hr u tauxdexploitation",

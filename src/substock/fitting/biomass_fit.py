@@ -101,10 +101,9 @@ def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -
     ):
         info["failures"].append(
             f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {diagnostics.MOST_RHAT} is wanted), "
-            "effective sample size "
-            f"{found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} divergent transitions "
-            "(under 1%). "
-            "Do not rely on these numbers. Grouping or leaving out sparse sites often helps."
+            f"effective sample size {found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} "
+            "divergent transitions (under 1%). Do not rely on these numbers. Grouping or leaving out sparse sites "
+            "often helps."
         )
     for name, p_value in checks.items():
         if not 0.01 <= p_value <= 0.99:

@@ -90,9 +90,8 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     direct = assessed.sum(axis=0) - assessed.sum(axis=1)
     page.paragraph(
         f"The paper's series are not available. This run takes catch, recruits and growth for {FIRST}–{LAST} from a "
-        "modern assessment by "
-        "Fisheries and Oceans Canada, and solves mortality in each regime by the paper's mass balance. It can agree "
-        "in sign and pattern only."
+        "modern assessment by Fisheries and Oceans Canada, and solves mortality in each regime by the paper's mass "
+        "balance. It can agree in sign and pattern only."
     )
     short = yearly[yearly.uncaught > 1e-9]
     page.bullets(

@@ -60,8 +60,7 @@ def reproduce(bench: Workbench) -> Obtained:
     regimes_section(page, regimes, {DISTURBANCE: "Disturbance", NETWORK: "Network", DISPERSAL: "Dispersal"})
     page.paragraph(
         "Monte Carlo noise moves the borders of the hidden-collapse regime, which may fall into two clusters and "
-        "take in "
-        "lost capacity. The checks are over all scenarios in clusters of a regime's name."
+        "take in lost capacity. The checks are over all scenarios in clusters of a regime's name."
     )
     means = summary.groupby(regimes.scenarios.regime.str.rstrip(" 2345"))[["occupancy_25", "recovery_rate"]].mean()
     obtained = {f"years_{kind}": years for kind, years in summary.groupby(DISTURBANCE).recovery_years.mean().items()}

@@ -44,9 +44,8 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     page.section("Year 100 is not equilibrium")
     page.paragraph(
-        "The paper reads its results in year 100, and so do the checks and figures here. Under entrainment, sites "
-        "go on being lost "
-        "for centuries, so the true equilibrium has less yield, more lost sites and a lower best rate."
+        "The paper reads its results in year 100, and so do the checks and figures here. Under entrainment, sites go "
+        "on being lost for centuries, so the true equilibrium has less yield, more lost sites and a lower best rate."
     )
     settled = runs["-long-run"]
     page.table(

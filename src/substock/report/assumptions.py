@@ -16,10 +16,8 @@ def assumptions(results: Results) -> list[str]:
     study = results.study
     found = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
-        f"{study.seed}. "
-        f"Fishing starts in year {study.fishery.first_year}, and years {study.first_scored_year}–{study.years} are "
-        "scored. "
-        "Every policy meets the same futures.",
+        f"{study.seed}. Fishing starts in year {study.fishery.first_year}, and years "
+        f"{study.first_scored_year}–{study.years} are scored. Every policy meets the same futures.",
         f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits.",
         "Standard errors measure only the noise of simulation, not doubt about the model.",
         _survey(study),
@@ -101,8 +99,7 @@ def _biomass_fit(fit: Fit, results: Results) -> list[str]:
         "Fish do not move among sites in this model. Real movement shows up as correlated process error, and "
         "fishing one site does not draw down another.",
         f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise "
-        "compound "
-        f"without bound. The cap binds in {percent(float(bound.min()))} to {percent(float(bound.max()))} of "
+        f"compound without bound. The cap binds in {percent(float(bound.min()))} to {percent(float(bound.max()))} of "
         "site-years, depending on the policy.",
         "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known "
         "exactly.",
@@ -134,9 +131,12 @@ def warnings_of(results: Results) -> list[str]:
     if not CLOSE_HINDCAST[0] <= ratio <= CLOSE_HINDCAST[1]:
         found.append(
             f"Under the historical harvest rates the model gives {ratio:.1f} times the fish that there were, so "
-            "catches are "
-            f"probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not with past "
-            "landings."
+            f"catches are probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not "
+            "with past landings."
+        )
+    if fit and not study.is_brood and any(objective.preset for objective in study.objectives):
+        found.append(
+            "DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."
         )
     if fit and study.is_brood and study.survey.error is None:
         found.append(

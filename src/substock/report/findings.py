@@ -33,9 +33,8 @@ def findings(results: Results) -> list[str]:
         row = data.sel(policy=focus)
         found.append(
             f'After the disturbance, under "{focus}", the stock fails to recover in '
-            f"{percent(float(row.non_recovery))} of "
-            f"futures. Recovery takes {amount(float(row.recovery_years))} years on average, counting those as the "
-            "whole span."
+            f"{percent(float(row.non_recovery))} of futures. Recovery takes {amount(float(row.recovery_years))} years "
+            "on average, counting those as the whole span."
         )
     return found
 
@@ -162,9 +161,8 @@ def _tuned(results: Results) -> list[str]:
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
-            "yields "
-            f"{_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}. "
-            f"The fishery is closed in {percent(float(row.years_closed))} of years, and the catch changes by "
+            f"yields {_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}. The "
+            f"fishery is closed in {percent(float(row.years_closed))} of years, and the catch changes by "
             f"{percent(float(row.catch_aav))} from one year to the next."
         )
     if "holds_within_2_se" in table:
@@ -191,8 +189,7 @@ def _across_scenarios(results: Results) -> list[str]:
     if row.hidden_risk[worst] > 0:
         found.append(
             f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} "
-            "of years the "
-            "stock looks safe while some site is below its limit."
+            "of years the stock looks safe while some site is below its limit."
         )
     if "recovery_years" in row:
         found.append(

@@ -55,10 +55,8 @@ def status_section(page: Page, fit: Fit) -> None:
     page.table(
         pd.DataFrame(shown),
         "Posterior medians with 90% intervals. Smsy and Umsy are the spawners and the harvest rate of maximum "
-        "sustained yield. "
-        "Recent spawners is the geometric mean over the last generation. Status is red under Sgen and green from "
-        "0.8 × Smsy, "
-        "with the posterior chance of that zone.",
+        "sustained yield. Recent spawners is the geometric mean over the last generation. Status is red under Sgen "
+        "and green from 0.8 × Smsy, with the posterior chance of that zone.",
     )
     known = by_period.dropna(subset="u_over_umsy")
     if len(known):
@@ -70,8 +68,7 @@ def status_section(page: Page, fit: Fit) -> None:
             "kobe",
             lambda: fit_plots.kobe(latest),
             "Each point is one stock's mean over a period, with 90% intervals. The upper left is depleted and "
-            "overfished; "
-            "the box is within 20% of both targets. status.csv has every stock and decade.",
+            "overfished; the box is within 20% of both targets. status.csv has every stock and decade.",
         )
     page.figure(
         "harvest_tradeoff",
@@ -126,10 +123,9 @@ def fit_section(page: Page, fit: Fit) -> None:
             "hindcast",
             lambda: fit_plots.hindcast(fit),
             "The hindcast starts in the first years and applies the historical harvest rates, with new random "
-            "variation. It should match "
-            f"history's level, not its ups and downs. Mean abundance is {ratio['median']:.2f} times history's "
-            f"(90% of runs: {ratio['low']:.2f} to {ratio['high']:.2f}); expect projected catches to be off in the "
-            "same direction.",
+            "variation. It should match history's level, not its ups and downs. Mean abundance is "
+            f"{ratio['median']:.2f} times history's (90% of runs: {ratio['low']:.2f} to {ratio['high']:.2f}); expect "
+            "projected catches to be off in the same direction.",
         )
         checks.append(("Hindcast ratio", decimal(ratio["median"]), "between 0.5 and 2", 0.5 <= ratio["median"] <= 2))
     if checks:

@@ -203,9 +203,8 @@ def tuning_section(page: Page, results: Results) -> None:
         )
     page.table(
         pd.DataFrame(shown),
-        "Each search looks for the greatest mean catch that meets the objectives. Catch and risk here are from "
-        "fresh replicates, which "
-        "the search never saw. * marks a miss by under two standard errors.",
+        "Each search looks for the greatest mean catch that meets the objectives. Catch and risk here are from fresh "
+        "replicates, which the search never saw. * marks a miss by under two standard errors.",
     )
     if results.study.sweep:
         page.figure(
