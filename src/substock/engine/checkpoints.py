@@ -25,8 +25,8 @@ class Checkpoints:
             salt,
             plan.trajectories,
             plan.tasks,
+            [scenario.name for scenario in plan.scenarios],
         ]
-        identity.append([scenario.name for scenario in plan.scenarios])
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
 

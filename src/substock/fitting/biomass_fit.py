@@ -106,7 +106,7 @@ def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -
             "often helps."
         )
     for name, p_value in checks.items():
-        if not 0.01 <= p_value <= 0.99:
+        if not diagnostics.LEAST_P <= p_value <= diagnostics.MOST_P:
             info["warnings"].append(
                 f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).'
             )

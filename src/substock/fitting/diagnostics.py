@@ -7,6 +7,7 @@ from substock.core.arrays import Array
 from substock.fitting.ricker import lag_one
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
+LEAST_P, MOST_P = 0.01, 0.99
 
 
 def _normal_scores(draws: Array) -> Array:

@@ -129,7 +129,7 @@ class BiomassDynamics(Dynamics):
     @cached_property
     def noise(self) -> Array:
         """Indexed by the year in which recruits arrive."""
-        return yearly_factors(self.spec.noise, self.block, self.block.years + self.spec.lag)
+        return yearly_factors(self.spec.noise, self.block, self.block.years + self.lag)
 
     def _under_regime(self, year: int, compute: Callable[[BoundRates], Array]) -> Array:
         if self.regime is None:
@@ -139,7 +139,7 @@ class BiomassDynamics(Dynamics):
         return np.select([active == index for index in present], [compute(self.rates[index]) for index in present])
 
     def _recruits(self, year: int, spawners: Array) -> Array:
-        arrival = year + self.spec.lag
+        arrival = year + self.lag
         if self.given is None:
             recruits = self._under_regime(year, lambda rates: rates.curve.recruits(spawners))
         else:
@@ -149,7 +149,7 @@ class BiomassDynamics(Dynamics):
         return recruits
 
     def _state(self, past: list[Array]) -> BiomassState:
-        lag = self.spec.lag
+        lag = self.lag
         spawners = [filled(each, self.block.shape) for each in [past[0]] * (lag - len(past)) + past]
         maturing = deque(self._recruits(age - lag, each) for age, each in enumerate(spawners))
         survival = self.rates[0].survival[0]
@@ -206,7 +206,7 @@ class BiomassDynamics(Dynamics):
                 "at some site adults grow faster than they die, so taken alone it has no equilibrium and no MSY. "
                 "Lower population.survival or growth, or give references and goals outright."
             )
-        return discount**self.spec.lag * worth * np.ones((self.block.sites, 1)), np.where(cost > 0, cost, 0.1)
+        return discount**self.lag * worth * np.ones((self.block.sites, 1)), np.where(cost > 0, cost, 0.1)
 
     @cached_property
     def reference(self) -> Array:
@@ -216,7 +216,7 @@ class BiomassDynamics(Dynamics):
         unfished = self.curve.equilibrium(cost / worth)
         if self.spec.equilibrium == "linked":
             calm = self.spec.bind(self.block.becalmed())
-            unfished = settle(calm, calm._state([unfished]), self.spec.lag + len(self.joining))
+            unfished = settle(calm, calm._state([unfished]), self.lag + len(self.joining))
         return check_reference(unfished, self.block)
 
     def optimum(self, discount: float) -> Optimum:

@@ -24,6 +24,7 @@ from substock.processes.values import (
 )
 
 BoundRule = Callable[[Observation], Array]
+"""A rule at work in one management area of one block, so it may keep what does not change there."""
 
 
 class SiteRule(Spec):
@@ -52,12 +53,13 @@ class Threshold(Spec):
     """A share of the stock's reference abundance."""
 
     def bind(self, block: Block, setting: str) -> BoundRule:
-        cutoffs: dict[tuple[str, ...], Array] = {}
+        reserve: Array | None = None
 
         def quota(seen: Observation) -> Array:
-            if seen.sites not in cutoffs:
-                cutoffs[seen.sites] = self.cutoff * seen.reference.sum(axis=0) if self.cutoff else np.zeros(1)
-            return _threshold_quota(seen.biomass, self.rate, cutoffs[seen.sites])
+            nonlocal reserve
+            if reserve is None:
+                reserve = self.cutoff * seen.reference.sum(axis=0) if self.cutoff else np.zeros(1)
+            return _threshold_quota(seen.biomass, self.rate, reserve)
 
         return quota
 
@@ -121,13 +123,14 @@ class Escapement(SiteRule):
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
-        goals: dict[tuple[str, ...], Array] = {}
+        goals: Array | None = None
 
         def catch(seen: Observation) -> Array:
-            if seen.sites not in goals:
+            nonlocal goals
+            if goals is None:
                 goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
-                goals[seen.sites] = filled(self.goal_scale * goal, seen.biomass.shape)
-            return _blended_surplus(seen.biomass, goals[seen.sites], self.control, self.intensity)
+                goals = filled(self.goal_scale * goal, seen.biomass.shape)
+            return _blended_surplus(seen.biomass, goals, self.control, self.intensity)
 
         return catch
 

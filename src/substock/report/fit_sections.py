@@ -8,7 +8,8 @@ import pandas as pd
 from substock.analysis import benchmarks
 from substock.analysis.diversity import portfolio
 from substock.data.table import Table
-from substock.fitting.diagnostics import LEAST_ESS, MOST_RHAT
+from substock.fitting.diagnostics import LEAST_ESS, LEAST_P, MOST_DIVERGENT, MOST_P, MOST_RHAT
+from substock.fitting.hindcast import ACCEPTED
 from substock.lifecycles.posterior import Fit
 from substock.report import fit_plots
 from substock.report.page import Page
@@ -110,9 +111,14 @@ def fit_section(page: Page, fit: Fit) -> None:
                 f"at least {LEAST_ESS}",
                 found["ess"] >= LEAST_ESS,
             ),
-            ("Divergent transitions", f"{found['divergent']:.2%}", "under 1%", found["divergent"] < 0.01),
+            (
+                "Divergent transitions",
+                f"{found['divergent']:.2%}",
+                f"under {MOST_DIVERGENT:.0%}",
+                found["divergent"] < MOST_DIVERGENT,
+            ),
             *(
-                (f"Predictive p: {name}", decimal(p), "between 0.01 and 0.99", 0.01 <= p <= 0.99)
+                (f"Predictive p: {name}", decimal(p), f"between {LEAST_P} and {MOST_P}", LEAST_P <= p <= MOST_P)
                 for name, p in found["predictive"].items()
             ),
         ]
@@ -127,7 +133,8 @@ def fit_section(page: Page, fit: Fit) -> None:
             f"{ratio['median']:.2f} times history's (90% of runs: {ratio['low']:.2f} to {ratio['high']:.2f}); expect "
             "projected catches to be off in the same direction.",
         )
-        checks.append(("Hindcast ratio", decimal(ratio["median"]), "between 0.5 and 2", 0.5 <= ratio["median"] <= 2))
+        (low, high), median = ACCEPTED, ratio["median"]
+        checks.append(("Hindcast ratio", decimal(median), f"between {low:g} and {high:g}", low <= median <= high))
     if checks:
         rows = [(*check[:3], "pass" if check[3] else "fail") for check in checks]
         page.table(pd.DataFrame(rows, columns=["Check", "Value", "Wanted", "Verdict"]))
