@@ -1,11 +1,14 @@
-"""Small studies that tests change key by key."""
+"""Small studies that tests change key by key, and a runner for the manual's examples."""
 
+import re
+import shlex
 from pathlib import Path
 
 import substock
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
+STORED = ROOT / "tests" / "stored"
 
 NOISE = {"sd": 0.6, "autocorrelation": 0.5, "synchrony": 0.3}
 POPULATIONS = {
@@ -53,3 +56,21 @@ def run(model, name="fished"):
 
 def row(model, name="fished"):
     return substock.simulate(model).summary.set_index("policy").loc[name]
+
+
+def run_examples(page, cli, folder):
+    """Commands are run, Python is executed, and a block that opens with a file's name is saved as that file."""
+    names, ran = {}, 0
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        if target := re.match(r"# (Add to )?([\w/.-]+\.(?:toml|py|csv))\n", text):
+            with (folder / target[2]).open("a" if target[1] else "w", encoding="utf-8") as file:
+                file.write(f"\n{text}")
+        elif language == "python":
+            exec(text, names)
+            ran += 1
+        elif language == "sh":
+            for line in text.splitlines():
+                code, _, errors = cli(*shlex.split(line)[1:])
+                assert code == 0, f"{line}\n{errors}"
+                ran += 1
+    return ran

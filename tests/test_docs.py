@@ -3,35 +3,18 @@
 import os
 import re
 import runpy
-import shlex
 import subprocess
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, run_examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md"])
 def test_the_examples_run(page, cli, tmp_path):
-    """Commands are run, Python is executed, and a block that opens with a file's name is saved as that file."""
-    names, ran = {}, 0
-    for language, text in re.findall(
-        r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
-    ):
-        if target := re.match(r"# (Add to )?([\w/.-]+\.(?:toml|py|csv))\n", text):
-            with (tmp_path / target[2]).open("a" if target[1] else "w", encoding="utf-8") as file:
-                file.write(f"\n{text}")
-        elif language == "python":
-            exec(text, names)
-            ran += 1
-        elif language == "sh":
-            for line in text.splitlines():
-                code, _, errors = cli(*shlex.split(line)[1:])
-                assert code == 0, f"{line}\n{errors}"
-                ran += 1
-    assert ran > 1
+    assert run_examples(ROOT / "docs" / page, cli, tmp_path) > 1
 
 
 def test_the_key_reference_is_current():

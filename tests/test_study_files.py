@@ -1,8 +1,7 @@
-"""Study files: messages, sweeps, named files, the schema and the stored formats."""
+"""Study files: messages, sweeps, named files and the schema."""
 
 import json
 import tomllib
-from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -194,12 +193,3 @@ def test_a_preset_is_changed_key_by_key():
         0.6,
         "diffusion",
     )
-
-
-def test_files_stored_in_format_1_still_open_and_give_their_numbers():
-    folder = Path(__file__).parent / "stored" / "format-1"
-    stored = substock.load_results(folder)
-    assert stored.fit.sites == ("Alder Creek", "Willow Slough")
-    assert set(stored.tables) == {"tuning", "frontier"}
-    again = substock.simulate(substock.load_study(folder / "study.toml"))
-    pd.testing.assert_frame_equal(again.summary, stored.summary, rtol=1e-5, atol=1e-9)

@@ -1,0 +1,119 @@
+"""The two promises: programs written for a release keep working, and what it stored keeps opening."""
+
+import inspect
+import json
+import pkgutil
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+import xarray as xr
+from helpers import STORED, run_examples
+
+import substock
+from substock.cli.main import app
+from substock.engine import simulate as engine
+from substock.study.model import Study
+
+FORMAT_1, RELEASE = STORED / "format-1", STORED / "release-121b9f3"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text(encoding="utf-8"))
+FOLDERS = pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_1 / "biomass"], ids=["brood", "biomass"])
+
+
+@FOLDERS
+def test_stored_results_open_whole(folder, tmp_path):
+    stored = substock.load_results(folder)
+    assert set(stored.tables) == {"tuning", "frontier"}
+    with xr.open_dataset(folder / "results.nc") as raw:
+        xr.testing.assert_equal(stored.data, raw)
+    with xr.open_datatree(folder / "posterior.nc") as raw:
+        assert json.loads(raw.attrs["info"]).items() <= stored.fit.info.items()
+        for name, group in raw.children.items():
+            xr.testing.assert_equal(stored.fit.groups[name], group.to_dataset())
+    report = substock.save_results(stored, tmp_path / "again")
+    assert all(site in report.read_text(encoding="utf-8") for site in stored.fit.sites)
+    pd.testing.assert_frame_equal(substock.load_results(report.parent).summary, stored.summary)
+
+
+@FOLDERS
+def test_stored_studies_rerun_to_their_numbers(folder):
+    stored, again = substock.load_results(folder), substock.simulate(substock.load_study(folder / "study.toml"))
+    for table in ("summary", "sites", "objectives"):
+        was = getattr(stored, table)
+        pd.testing.assert_frame_equal(getattr(again, table)[was.columns], was, rtol=1e-5, atol=1e-9)
+
+
+@FOLDERS
+def test_stored_checkpoints_are_resumed_and_not_run_again(folder, tmp_path, monkeypatch):
+    shutil.copytree(FORMAT_1 / "checkpoints", tmp_path / "pieces")
+    monkeypatch.setattr(engine, "run_pieces", lambda *task: pytest.fail("a stored piece was run again"))
+    resumed = substock.simulate(substock.load_study(folder / "study.toml"), checkpoints=tmp_path / "pieces")
+    was = substock.load_results(folder).summary
+    pd.testing.assert_frame_equal(resumed.summary[was.columns], was, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", INTERFACE["python"])
+def test_released_functions_take_the_same_calls(name):
+    module, _, attribute = name.rpartition(".")
+    assert attribute in pkgutil.resolve_name(module).__all__
+    function, released = getattr(pkgutil.resolve_name(module), attribute), INTERFACE["python"][name]
+    now = inspect.signature(function).parameters if released else {}
+    for position, (argument, kind, default) in enumerate(released):
+        assert now[argument].kind.name == kind
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == argument
+        assert default in (None, "function", repr(now[argument].default))
+    added = [each for argument, each in now.items() if argument not in {known for known, *_ in released}]
+    assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added)
+
+
+def test_released_options_and_study_keys_remain():
+    commands = typer.main.get_command(app).commands
+    for command, options in INTERFACE["options"].items():
+        assert set(options) <= {flag for each in commands[command].params for flag in each.opts + each.secondary_opts}
+    schema = Study.model_json_schema()
+    for part, keys in INTERFACE["study_keys"].items():
+        assert set(keys) <= set({"Study": schema, **schema["$defs"]}[part]["properties"])
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md"])
+def test_the_released_manual_still_runs(page, cli, tmp_path):
+    assert run_examples(RELEASE / page, cli, tmp_path) > 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [("brood", ["simulated-broods.csv", "--ages", "4:1"]), ("biomass", ["simulated-surveys.csv"])],
+    ids=["brood", "biomass"],
+)
+def test_assess_still_gives_every_file_column_and_name(kind, words, cli, tmp_path):
+    assert cli("assess", RELEASE / words[0], *words[1:], "--replicates", 20, "--out", "out")[0] == 0
+    released, out = INTERFACE[kind], tmp_path / "out"
+    assert [name for name in released["files"] if not (out / name).is_file()] == []
+    for name, columns in released["columns"].items():
+        assert pd.read_csv(out / name).columns[: len(columns)].tolist() == columns, name
+    results = substock.load_results(out)
+    assert set(released["policies"]) <= set(results.summary.policy)
+    assert set(released["results"]) <= set(results.data)
+    assert set(released["info"]) <= set(results.fit.info)
+    assert set(released["diagnostics"]) <= set(results.fit.info["diagnostics"])
+    assert results.fit.info["model"] == released["model"]
+    for group, variables in released["variables"].items():
+        assert {name: list(results.fit.groups[group][name].dims) for name in variables} == variables
+
+
+def test_the_ricker_assessment_keeps_its_numbers():
+    results = substock.assess(RELEASE / "simulated-broods.csv", ages={4: 1}, replicates=50)
+    for now, name in (
+        (results.summary, "summary"),
+        (substock.analysis.reference_points(results.fit), "reference-points"),
+    ):
+        was = pd.read_csv(RELEASE / f"ricker-{name}.csv")
+        pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-6, atol=1e-9, check_dtype=False)
+
+
+def test_the_gompertz_assessment_keeps_its_default_study():
+    stored = substock.load_results(FORMAT_1 / "biomass")
+    study = substock.changed(substock.default_study(stored.fit, horizon=8), {"replicates": 8})
+    np.testing.assert_allclose(substock.tune(study).summary.mean_catch, stored.summary.mean_catch, rtol=1e-6)
