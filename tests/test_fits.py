@@ -11,7 +11,8 @@ import substock
 from substock import InputError, analysis
 from substock.fitting import sampler
 from substock.fitting.diagnostics import convergence, predictive_checks
-from substock.fitting.ricker import reference_points, sample_stock
+from substock.models.ricker.grid import sample_stock
+from substock.models.ricker_points import reference_points
 from substock.report.findings import alerts
 
 
@@ -179,7 +180,7 @@ def test_the_state_space_density_is_the_papers():
     import jax
     from numpyro.infer.util import log_density
 
-    from substock.fitting.state_space import Series, model
+    from substock.models.gompertz.state_space import Series, model
 
     rng = np.random.default_rng(3)
     y, catch, correlation = rng.normal(0, 1, (6, 2)), rng.uniform(0, 1, (6, 2)), np.array([[1, 0.4], [0.4, 1]])

@@ -15,7 +15,7 @@ __all__, __getattr__ = lazy_exports(
         "substock.engine.results": ["load_results"],
         "substock.engine.simulate": ["simulate"],
         "substock.fitting.fit": ["fit"],
-        "substock.lifecycles.posterior": ["load_fit"],
+        "substock.fitted.posterior": ["load_fit"],
         "substock.plots": ["plots"],
         "substock.published.catalogue": ["new_study", "reproduce"],
         "substock.report.writer": ["save_results"],

@@ -8,7 +8,7 @@ import pandas as pd
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.data.table import Table
-from substock.fitting.ricker import lag_one
+from substock.fitting.diagnostics import lag_one
 from substock.processes.patterns import pielou
 from substock.scoring.risk import variability
 

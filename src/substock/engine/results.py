@@ -9,7 +9,7 @@ import xarray as xr
 
 from substock.core.errors import InputError, require_format, unknown
 from substock.core.version import RESULTS_FORMAT
-from substock.lifecycles.posterior import Fit
+from substock.fitted.posterior import Fit
 from substock.study.files import parse_study, study_text
 from substock.study.model import Study
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from substock.core.arrays import Array
-from substock.fitting.ricker import lag_one
+from substock.core.arrays import Array, ratio
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
 LEAST_P, MOST_P = 0.01, 0.99
@@ -62,3 +61,13 @@ def predictive_checks(
         "autocorrelation of process errors": float((persistence(fresh) > persistence(standard)).mean()),
         "sharpest drop": float(((-fresh).max(axis=(1, 2)) > (-standard).max(axis=(1, 2))).mean()),
     }
+
+
+def lag_one(series: Array) -> Array:
+    """The autocorrelation of each column, from the pairs of years in which both values are known."""
+    known = np.isfinite(series)
+    centred = np.where(known, series - ratio(np.nansum(series, axis=0), known.sum(axis=0)), 0)
+    pairs = (known[1:] & known[:-1]).sum(axis=0)
+    covariance = ratio((centred[1:] * centred[:-1]).sum(axis=0), pairs + 1)
+    variance = ratio((centred**2).sum(axis=0), known.sum(axis=0))
+    return np.where(pairs > 2, np.clip(ratio(covariance, variance, np.nan), -1, 1), np.nan)

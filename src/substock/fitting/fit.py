@@ -9,11 +9,11 @@ from substock.core.errors import InputError, unknown
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.table import Table, read_table
-from substock.fitting.biomass_fit import fit_biomass
-from substock.fitting.brood_fit import fit_brood
+from substock.fitted.posterior import Fit
 from substock.fitting.hindcast import add_hindcast
 from substock.lifecycles.brood import check_ages
-from substock.lifecycles.posterior import Fit
+from substock.models.gompertz.fit import fit_biomass
+from substock.models.ricker.fit import fit_brood
 
 MISSING_CATCH = ("typical", "zero")
 DEFAULT_LAG = 2

@@ -7,9 +7,9 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.engine.simulate import simulate
-from substock.fitting.brood_fit import starting_broods
-from substock.lifecycles.fitted import DEFAULT_CAP, biomass_population, brood_population
-from substock.lifecycles.posterior import Fit
+from substock.fitted.population import DEFAULT_CAP, biomass_population, brood_population
+from substock.fitted.posterior import Fit
+from substock.models.ricker.fit import starting_broods
 from substock.study.changes import make_study
 
 REPLICATES = 500

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.spec import Name, Spec, Within
+from substock.fitted.posterior import Fit
 from substock.lifecycles.dynamics import Dynamics
-from substock.lifecycles.posterior import Fit
 from substock.processes.block import Block
 from substock.processes.values import PerSite, SiteValue, resolve
 

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from substock.core.arrays import Array
 from substock.data.table import read_table
+from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
-from substock.lifecycles.posterior import Fit
 from substock.published.catalogue import CENTRAL_COAST
 from substock.published.workbench import Obtained, Workbench
 from substock.report import style

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from substock.analysis.benchmarks import reference_points, status
 from substock.analysis.diversity import portfolio
 from substock.data.table import Table, read_table
+from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
-from substock.lifecycles.posterior import Fit
 from substock.published.catalogue import BRISTOL, FRASER, SKEENA
 from substock.published.workbench import Obtained, Workbench
 from substock.report import style

@@ -4,8 +4,8 @@ import numpy as np
 
 from substock.core.errors import counted, listed
 from substock.engine.results import Results
-from substock.lifecycles.fitted import DEFAULT_CAP
-from substock.lifecycles.posterior import Fit
+from substock.fitted.population import DEFAULT_CAP
+from substock.fitted.posterior import Fit
 from substock.report.wording import limit_in_words, percent
 from substock.study.model import Study
 

@@ -8,9 +8,9 @@ import pandas as pd
 from substock.analysis import benchmarks
 from substock.analysis.diversity import portfolio
 from substock.data.table import Table
+from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import LEAST_ESS, LEAST_P, MOST_DIVERGENT, MOST_P, MOST_RHAT
 from substock.fitting.hindcast import ACCEPTED
-from substock.lifecycles.posterior import Fit
 from substock.report import fit_plots
 from substock.report.page import Page
 from substock.report.wording import amount, decimal, percent, site_labels

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from substock.core.errors import listed
-from substock.lifecycles.posterior import Fit
+from substock.fitted.posterior import Fit
 from substock.management import rules
 from substock.management.custom import Custom
 from substock.management.policy import Policy

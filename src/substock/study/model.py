@@ -12,11 +12,11 @@ from substock.core import limits
 from substock.core.errors import listed, require_format, unknown
 from substock.core.spec import Real, Spec, Within
 from substock.core.version import STUDY_FORMAT
+from substock.fitted.population import Fitted
+from substock.fitted.posterior import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
-from substock.lifecycles.fitted import Fitted
-from substock.lifecycles.posterior import Fit
 from substock.management.custom import Code, Custom
 from substock.management.observation import Survey
 from substock.management.policy import NO_FISHING, Fishery, Policy

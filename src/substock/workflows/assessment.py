@@ -13,9 +13,9 @@ from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
+from substock.fitted.population import DEFAULT_CAP
+from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
-from substock.lifecycles.fitted import DEFAULT_CAP
-from substock.lifecycles.posterior import Fit
 from substock.study.changes import make_study
 from substock.study.model import Study
 

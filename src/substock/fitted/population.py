@@ -8,10 +8,10 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_vali
 
 from substock.core.arrays import Array
 from substock.core.spec import Spec, Within
+from substock.fitted.posterior import Fit, load_fit
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
 from substock.lifecycles.dynamics import Dynamics
-from substock.lifecycles.posterior import Fit, load_fit
 from substock.processes.block import Block
 from substock.processes.noise import Noise
 from substock.processes.recruitment import Gompertz, Ricker

@@ -56,7 +56,7 @@ def fit_biomass(
     info.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
 
     from substock.fitting.sampler import sample
-    from substock.fitting.state_space import Series, model
+    from substock.models.gompertz.state_space import Series, model
 
     escaping = np.where(np.isnan(catch), np.log1p(-rates), 0)
     series = Series(np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag)

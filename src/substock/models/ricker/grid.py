@@ -1,27 +1,13 @@
 """The Ricker model by stock: ln(R/S) = a − bS + error. Independent posterior draws, with no MCMC."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import lambertw, log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp
 
-from substock.core.arrays import Array, ratio
+from substock.core.arrays import Array
 
 A_RANGE = (0.0, 4.0)
 SIGMA_RANGE = (0.05, 10.0)
 GRID = (800, 80)
-
-
-class ReferencePoints(NamedTuple):
-    smsy: Array
-    umsy: Array
-    sgen: Array
-
-
-def reference_points(a: Array, b: Array) -> ReferencePoints:
-    """Exact, by Lambert's W (Scheuerell 2016)."""
-    umsy = np.maximum(1 - lambertw(np.exp(1 - a)).real, 0)
-    return ReferencePoints(umsy / b, umsy, -lambertw(-umsy * np.exp(-a)).real / b)
 
 
 def _tails(centre: Array, sd: Array) -> tuple[Array, Array, Array]:
@@ -75,13 +61,3 @@ def sample_stock(
     share = rng.uniform(1e-12, 1, draws)
     a = centre + sign * sd * ndtri_exp(high + np.log(share + (1 - share) * np.exp(low - high)))
     return np.array([np.clip(a, A_RANGE[0] + 1e-6, A_RANGE[1]), b, sigma])
-
-
-def lag_one(series: Array) -> Array:
-    """The autocorrelation of each column, from the pairs of years in which both values are known."""
-    known = np.isfinite(series)
-    centred = np.where(known, series - ratio(np.nansum(series, axis=0), known.sum(axis=0)), 0)
-    pairs = (known[1:] & known[:-1]).sum(axis=0)
-    covariance = ratio((centred[1:] * centred[:-1]).sum(axis=0), pairs + 1)
-    variance = ratio((centred**2).sum(axis=0), known.sum(axis=0))
-    return np.where(pairs > 2, np.clip(ratio(covariance, variance, np.nan), -1, 1), np.nan)

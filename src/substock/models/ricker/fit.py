@@ -11,8 +11,10 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, counted, listed
 from substock.data.table import Table
 from substock.fitting import prepare
-from substock.fitting.priors import read_priors
-from substock.fitting.ricker import lag_one, reference_points, sample_stock
+from substock.fitting.diagnostics import lag_one
+from substock.models.capacity_priors import read_priors
+from substock.models.ricker.grid import sample_stock
+from substock.models.ricker_points import reference_points
 from substock.processes.block import stream
 
 DRAWS = 4_000

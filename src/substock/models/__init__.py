@@ -1,0 +1,1 @@
+"""The built-in fitted models, a folder each."""

@@ -1,0 +1,1 @@
+"""The state-space biomass fit of Okamoto et al. (2020)."""

@@ -1,0 +1,1 @@
+"""The Ricker fit of Moore et al. (2021)."""
