@@ -104,7 +104,7 @@ def test_assess_still_gives_every_file_column_and_name(kind, words, cli, tmp_pat
 
 
 def test_the_ricker_assessment_keeps_its_numbers():
-    results = substock.assess(RELEASE / "simulated-broods.csv", ages={4: 1}, replicates=50)
+    results = substock.assess(RELEASE / "simulated-broods.csv", model="ricker", ages={4: 1}, replicates=50)
     for now, name in (
         (results.summary, "summary"),
         (substock.analysis.reference_points(results.fit), "reference-points"),

@@ -12,13 +12,6 @@ from substock.processes.recruitment import ricker
 LEVELS = {"": 0.5, "_low": 0.05, "_high": 0.95}
 
 
-def _curve(fit: Fit) -> tuple[Array, Array]:
-    """The (draw, site) a and b that reference points rest on."""
-    if fit.model != "brood":
-        raise InputError("this needs a brood fit, from a table with recruits.")
-    return fit.draws("a") + fit.info["bias_correction"] * fit.draws("sigma") ** 2 / 2, fit.draws("b")
-
-
 def interval(name: str, draws: Array) -> dict[str, Array]:
     return dict(
         zip(
@@ -29,13 +22,24 @@ def interval(name: str, draws: Array) -> dict[str, Array]:
     )
 
 
+def intervals(fit: Fit, draws: dict[str, Array]) -> pd.DataFrame:
+    """A row per site from (draw, site) values by name."""
+    columns = {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
+    return pd.DataFrame({"site": fit.sites, **columns})
+
+
+def _points(fit: Fit) -> dict[str, Array]:
+    """The model's own benchmarks. Asking for its curve first refuses a fit that is not of broods."""
+    fit.fitted_model.ricker_curve(fit)
+    return fit.fitted_model.benchmarks(fit)
+
+
 def reference_points(fit: Fit) -> pd.DataFrame:
     """Posterior medians by site, each with a 90% interval in `_low` and `_high`."""
-    _curve(fit)
-    draws = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
+    points = _points(fit)
+    draws = {name: points[name] for name in ("smsy", "umsy", "sgen")}
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))
-    columns = {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
-    return pd.DataFrame({"site": fit.sites, **columns, "broods": fit.groups["constant_data"].used.sum("year").values})
+    return intervals(fit, draws).assign(broods=fit.groups["constant_data"].used.sum("year").values)
 
 
 def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False) -> pd.DataFrame:
@@ -43,8 +47,8 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
 
     U/Umsy is empty where the table records no harvest. `fitted_broods_only` leaves out years without recruits.
     """
-    _curve(fit)
-    years, spawners = fit.observed.year.values, fit.observed.spawners.values
+    points = _points(fit)
+    years, spawners = fit.years, fit.observed.spawners.values
     if fitted_broods_only:
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
     rates = np.where(np.isnan(spawners), np.nan, recorded_rates(fit.observed, spawners))
@@ -58,8 +62,8 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
             raise InputError(f"the period {first}–{last} is outside the fitted years, {years[0]}–{years[-1]}.")
         mean_spawners, mean_rate = (pd.DataFrame(values[within]).mean().to_numpy() for values in (spawners, rates))
         columns = {
-            **interval("s_over_smsy", ratio(mean_spawners, fit.draws("smsy"), np.nan)),
-            **interval("u_over_umsy", ratio(mean_rate, fit.draws("umsy"), np.nan)),
+            **interval("s_over_smsy", ratio(mean_spawners, points["smsy"], np.nan)),
+            **interval("u_over_umsy", ratio(mean_rate, points["umsy"], np.nan)),
         }
         counted = np.isfinite(spawners[within]).sum(axis=0)
         frames.append(
@@ -74,16 +78,15 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
     Abundance is the geometric mean of spawners over a generation, the mean age at return. It ends in the
     stock's last surveyed year, and zeros count as one fish.
     """
-    _curve(fit)
-    generation = round(sum(age * share for age, share in fit.ages.items()))
-    years, rows = fit.observed.year.values, []
-    for index, site in enumerate(fit.sites):
+    points = _points(fit)
+    years, rows = fit.years, []
+    for index, (site, generation) in enumerate(zip(fit.sites, fit.fitted_model.generations(fit), strict=True)):
         spawners = fit.observed.spawners.values[:, index]
         last = np.flatnonzero(np.isfinite(spawners))[-1]
         recent = spawners[max(last + 1 - generation, 0) : last + 1]
         smallest = min(1.0, spawners[spawners > 0].min())
         mean = np.exp(np.nanmean(np.log(np.maximum(recent, smallest))))
-        lower, upper = fit.draws("sgen")[:, index], 0.8 * fit.draws("smsy")[:, index]
+        lower, upper = points["sgen"][:, index], 0.8 * points["smsy"][:, index]
         zone = "red" if mean < np.median(lower) else "green" if mean >= np.median(upper) else "amber"
         red, green = (mean < lower).mean(), ((mean >= upper) & (mean >= lower)).mean()
         rows.append(
@@ -117,8 +120,8 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
 
 def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
     """By site and escapement, the posterior chance that the sustained yield is at least `share` of MSY."""
-    a, b = _curve(fit)
-    smsy, frames = fit.draws("smsy"), []
+    (a, b), points = fit.fitted_model.ricker_curve(fit), _points(fit)
+    smsy, frames = points["smsy"], []
     for index, site in enumerate(fit.sites):
         productivity, density, best = np.exp(a[:, index]), b[:, index], smsy[:, index]
         escapement = np.linspace(0, min(2 * np.quantile(best, 0.9), 5 * np.median(best)), 121)[:, None]
@@ -131,13 +134,13 @@ def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
 def harvest_tradeoff(fit: Fit) -> pd.DataFrame:
     """At equilibrium under one rate for all stocks: yield, and the shares of stocks overfished (U above
     Umsy) and lost. Medians with 90% intervals."""
-    a, b = _curve(fit)
+    (a, b), points = fit.fitted_model.ricker_curve(fit), _points(fit)
     rows = []
     for rate in np.linspace(0, 0.95, 39):
         spawners = np.maximum(a + np.log1p(-rate), 0) / b
         outcomes = {
             "yield": spawners.sum(axis=1) * rate / (1 - rate),
-            "overfished": (rate > fit.draws("umsy")).mean(axis=1),
+            "overfished": (rate > points["umsy"]).mean(axis=1),
             "lost": (spawners == 0).mean(axis=1),
         }
         rows.append(

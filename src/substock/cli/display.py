@@ -58,6 +58,7 @@ def show_results(results: "Results", out: Path) -> None:
 
 def show_table(table: "Table") -> None:
     from substock.core.errors import counted
+    from substock.fitting.choice import default_model
 
     years = table.data.year.values
     print(f"{table.source}: {counted(len(table.sites), 'site')}, {years[0]}-{years[-1]}")
@@ -71,4 +72,5 @@ def show_table(table: "Table") -> None:
     )
     print(f"\nValues that are not missing:\n{counts.reset_index().to_string(index=False)}\n")
     say(table.notes, "Note: ")
-    print(f"`substock assess` would fit the {'brood' if 'recruits' in table.data else 'biomass'} model.")
+    model, why = default_model(table, {})
+    print(f"`substock assess` would fit the {model.name} model, because the table {why}.")

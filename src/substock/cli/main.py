@@ -9,9 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from substock.cli import display
-from substock.cli.options import Out, StudyPath, TablePath, parse_ages, with_shared_options
+from substock.cli.options import Out, StudyPath, TablePath, with_shared_options
 from substock.core.errors import InputError
 from substock.core.version import __version__
+
+MODELS = "ricker, gompertz or an installed model."
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -67,19 +69,13 @@ def assess(
     out: Out,
     table_options: dict[str, Any],
     run_options: dict[str, Any],
-    priors: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Broods: a table of site, capacity and CV.")
+    model_options: dict[str, Any],
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help=f"{MODELS} By default, the one for the table.", rich_help_panel="Model options"
+        ),
     ] = None,
-    ages: Annotated[
-        str | None, typer.Option(help="Broods: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")
-    ] = None,
-    bias_correction: Annotated[
-        bool, typer.Option("--bias-correction", help="Broods: base reference points on mean recruitment.")
-    ] = False,
-    lag: Annotated[int | None, typer.Option(help="Biomass: years from spawning to recruitment; 2 by default.")] = None,
-    missing_catch: Annotated[
-        str, typer.Option(help="Where harvest is unrecorded: typical (the other sites' rate) or zero.")
-    ] = "typical",
     survey_error: Annotated[
         float | None,
         typer.Option(metavar="SD", help="The log SD of the manager's surveys; the fitted one by default."),
@@ -96,25 +92,18 @@ def assess(
     from substock.data.table import read_table
     from substock.workflows import assessment
 
-    fitting = {
-        "priors": priors,
-        "bias_correction": bias_correction,
-        "lag": lag,
-        "missing_catch": missing_catch,
-    }
     study = {
         "survey_error": survey_error,
         "horizon": horizon,
         "max_added_risk": max_added_risk,
         "search": search,
     }
-    shares = None if ages is None else parse_ages(ages)
     _produce(
         out,
         assessment.assess,
         read_table(path, **table_options),
-        ages=shares,
-        **fitting,
+        model=model,
+        **model_options,
         **study,
         **run_options,
     )

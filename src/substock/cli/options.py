@@ -20,6 +20,10 @@ def _running(text: str, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel="Simulation options", show_default=False, **more)
 
 
+def _model(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Model options", show_default=False, **more)
+
+
 TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text or Excel file.", show_default=False)]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.", show_default=False)]
 Out = Annotated[
@@ -79,6 +83,21 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
         None,
     ),
 }
+MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
+    "priors": (Annotated[Path | None, _model("Salmon: a table of site, capacity and CV.", metavar="FILE")], None),
+    "ages": (Annotated[str | None, _model("Salmon: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")], None),
+    "bias_correction": (
+        Annotated[bool, _model("Salmon: base reference points on mean recruitment.", "--bias-correction")],
+        False,
+    ),
+    "lag": (Annotated[int | None, _model("Biomass: years from spawning to recruitment; 2 by default.")], None),
+    "missing_catch": (
+        Annotated[
+            str | None, _model("Where harvest is unrecorded: typical (the other sites' rate; the default) or zero.")
+        ],
+        None,
+    ),
+}
 RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
     "seed": (Annotated[int | None, _running("The seed of every random stream.")], None),
     "replicates": (Annotated[int | None, _running("Simulated futures per scenario and policy.")], None),
@@ -88,11 +107,11 @@ RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
         None,
     ),
 }
-GROUPS = {"table_options": TABLE_OPTIONS, "run_options": RUN_OPTIONS}
+GROUPS = {"table_options": TABLE_OPTIONS, "model_options": MODEL_OPTIONS, "run_options": RUN_OPTIONS}
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Expand a `table_options` or `run_options` parameter into its flags, and pass on those that were given."""
+    """Expand a parameter named in GROUPS into its flags, and pass on those that were given."""
     signature = inspect.signature(command)
     groups = {name: group for name, group in GROUPS.items() if name in signature.parameters}
 
@@ -100,9 +119,11 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     def expanded(**given: Any) -> None:
         for name, group in groups.items():
             values = {key: given.pop(key) for key in group}
-            given[name] = {key: value for key, value in values.items() if value is not None}
-        if "years" in given.get("table_options", {}):
-            given["table_options"]["years"] = parse_years(given["table_options"]["years"])
+            given[name] = {
+                key: PARSERS[key](value) if key in PARSERS else value
+                for key, value in values.items()
+                if value is not None
+            }
         command(**given)
 
     own = [each.replace(kind=each.KEYWORD_ONLY) for name, each in signature.parameters.items() if name not in groups]
@@ -133,3 +154,6 @@ def parse_ages(text: str) -> dict[int, float]:
             f'--ages "{text}" is not a list of ages and shares. Write it as 4:0.25,5:0.62,6:0.13, each age once.'
         )
     return dict(pairs)
+
+
+PARSERS: dict[str, Callable[[Any], Any]] = {"years": parse_years, "ages": parse_ages}

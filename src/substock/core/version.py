@@ -4,7 +4,7 @@ __version__ = "0.1.0"
 
 STUDY_FORMAT = 1
 RESULTS_FORMAT = 1
-POSTERIOR_FORMAT = 1
+POSTERIOR_FORMAT = 2
 CHECKPOINT_FORMAT = 1
 # Raise this when a change alters simulated numbers, so that old and new pieces are never mixed.
 ENGINE_REVISION = 1

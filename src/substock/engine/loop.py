@@ -4,9 +4,10 @@ import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.jit import aligned, kernel
-from substock.management.observation import Estimates, Surveyor, lognormal_errors
+from substock.management.observation import Estimates, Surveyor
 from substock.management.policy import Manager, Policy
 from substock.processes.block import Block
+from substock.processes.noise import lognormal_errors
 from substock.scoring.history import History
 from substock.study.model import Study
 

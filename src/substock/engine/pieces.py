@@ -71,7 +71,7 @@ def run_pieces(study: Study, work: list[tuple[Scenario, range]], trajectories: i
 
 def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
     world = World(study, block)
-    limits = filled(study.scoring.limits(world.dynamics), block.shape)
+    limits = filled(study.scoring.limits(world.dynamics, study.is_brood), block.shape)
     moments: list[Array] = []
     kept: dict[str, list[Array]] = {}
     unfished: Metrics = {}

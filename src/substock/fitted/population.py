@@ -1,23 +1,33 @@
 """A fitted model as a population to simulate, with one posterior draw per replicate."""
 
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
 from substock.core.arrays import Array
+from substock.core.errors import InputError
+from substock.core.messages import explain
 from substock.core.spec import Spec, Within
 from substock.fitted.posterior import Fit, load_fit
+from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
-from substock.lifecycles.dynamics import Dynamics
+from substock.lifecycles.dynamics import Benchmark, Dynamics, Optimum
 from substock.processes.block import Block
-from substock.processes.noise import Noise
-from substock.processes.recruitment import Gompertz, Ricker
 
 POSTERIOR_FILE = "posterior.nc"
-DEFAULT_CAP = 1.5
+LifeCycle = Biomass | AgeStructured | Brood
 
 
 def _as_fit(value: Any) -> Fit:
@@ -26,6 +36,19 @@ def _as_fit(value: Any) -> Fit:
     if not isinstance(value, Fit):
         raise ValueError("give the path of a posterior.nc, or the result of fit().")
     return value
+
+
+@cache
+def _life_cycles() -> TypeAdapter[LifeCycle]:
+    return TypeAdapter(Annotated[LifeCycle, Field(discriminator="kind")])
+
+
+class Projection(NamedTuple):
+    life_cycle: LifeCycle
+    benchmarks: dict[str, Array]
+    """(draw, site)."""
+    limits: dict[str, Array]
+    """(site, 1) benchmarks that every future is judged against alike."""
 
 
 class Fitted(Spec):
@@ -40,64 +63,73 @@ class Fitted(Spec):
     ]
     """The posterior file."""
     cap: Annotated[float, Within(1)] | None = None
-    """For a biomass fit: a site's biomass stays under this many times its fitted maximum; 1.5 if left out."""
+    """For a `gompertz` fit: a site's biomass stays under this many times its fitted maximum; 1.5 if left out."""
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key not in ("kind", "posterior") and value is not None}
 
     @model_validator(mode="after")
-    def _cap_needs_biomass(self) -> Self:
-        if self.cap is not None and self.posterior.model != "biomass":
-            raise ValueError("cap applies to a biomass fit only. Remove it.")
+    def _options_apply(self) -> Self:
+        for key in self._options:
+            if key not in (model := self.posterior.fitted_model).population_keys:
+                raise ValueError(f"{key} does not apply to a {model.name} fit. Remove it.")
         return self
 
     def bind(self, block: Block) -> Dynamics:
-        fit, key = self.posterior, (self.cap, block.space.names)
-        if key not in fit.projections:
-            order = fit.order(block.space.names)
-            if fit.model == "biomass":
-                past = fit.draws("spawners")[:, -fit.info["lag"] :]
-                fit.projections[key] = biomass_population(fit, past, order, self.cap or DEFAULT_CAP)
-            else:
-                constants = fit.groups["constant_data"]
-                starts = constants["start_spawners"].values, constants["start_recruits"].values
-                fit.projections[key] = brood_population(fit, *starts, order)
-        return fit.projections[key].bind(block)
+        known, key = self.posterior.projections, (*self._options.items(), block.space.names)
+        if key not in known:
+            known[key] = self._project(self.posterior.in_order(block.space.names))
+        return FittedDynamics(known[key], block)
+
+    def _project(self, fit: Fit) -> Projection:
+        model = fit.fitted_model
+        tables, benchmarks = model.population(fit, **self._options), model.benchmarks(fit)
+        try:
+            life_cycle = _life_cycles().validate_python(tables)
+        except ValidationError as error:
+            raise InputError(f"the population of the {model.name} model: {explain(error, tables)}") from None
+        medians = {name: np.median(draws, axis=0)[:, None] for name, draws in benchmarks.items() if model.fixed_limits}
+        return Projection(life_cycle, benchmarks, medians)
 
 
-def biomass_population(fit: Fit, past: Array, order: Array, cap: float) -> Biomass:
-    """`past` is (draw, year, site) spawners before the first year, and `order` arranges the sites.
+class FittedDynamics(Dynamics):
+    """A model's life cycle, with the model's own benchmarks in place of those that it would work out."""
 
-    The unfished equilibrium of this model is not identified, so the reference is the mean fitted biomass.
-    Its lognormal error compounds, so biomass is capped.
-    """
+    def __init__(self, projection: Projection, block: Block) -> None:
+        self.projection, self.block = projection, block
+        self.inner = inner = projection.life_cycle.bind(block)
+        self.curve, self.lag, self.ceiling, self.pools = inner.curve, inner.lag, inner.ceiling, inner.pools
 
-    def draws(name: str) -> Array:
-        return fit.draws(name)[..., order]
+    def start(self) -> Any:
+        return self.inner.start()
 
-    biomass = draws("biomass")
-    return Biomass(
-        recruitment=Gompertz(productivity=np.exp(draws("alpha")), compensation=draws("beta")),
-        survival=draws("survival"),
-        lag=fit.info["lag"],
-        noise=Noise(sd=draws("process_sd"), correlation=draws("correlation")[:, order], bias_correction=False),
-        noise_on="biomass",
-        ceiling=cap * biomass.max(axis=1),
-        reference=biomass.mean(axis=1),
-        start=list(past[..., order].swapaxes(0, 1)),
-    )
+    def available(self, state: Any, year: int) -> Array:
+        return self.inner.available(state, year)
 
+    def spawn(self, state: Any, year: int, adults: Array, spawners: Array) -> Array:
+        return self.inner.spawn(state, year, adults, spawners)
 
-def brood_population(fit: Fit, spawners: Array, recruits: Array, order: Array) -> Brood:
-    """`spawners` and `recruits` are the (year, site) broods before the first year."""
-    constants = fit.groups["constant_data"]
-    return Brood(
-        recruitment=Ricker(productivity=np.exp(fit.draws("a")[:, order]), density=fit.draws("b")[:, order]),
-        ages=fit.ages,
-        # The fitted sigma is the whole scatter about the curve, so it is the long-run SD.
-        noise=Noise(
-            sd=fit.draws("sigma")[:, order],
-            autocorrelation=constants["autocorrelation"].values[order],
-            correlation=constants["correlation"].values[np.ix_(order, order)],
-            bias_correction=False,
-        ),
-        start_spawners=spawners[:, order],
-        start_recruits=recruits[:, order],
-    )
+    def expected_recruits(self, spawners: Array) -> Array:
+        return self.inner.expected_recruits(spawners)
+
+    def _drawn(self, name: str) -> Array:
+        draws = self.projection.benchmarks[name]
+        return draws[self.block.draw_indices(len(draws))].T.copy()
+
+    @cached_property
+    def reference(self) -> Array:
+        return self._drawn("reference") if "reference" in self.projection.benchmarks else self.inner.reference
+
+    @cached_property
+    def sgen(self) -> Array:
+        return self._drawn("sgen") if "sgen" in self.projection.benchmarks else self.inner.sgen
+
+    def optimum(self, discount: float) -> Optimum:
+        if discount != 1 or "smsy" not in self.projection.benchmarks:
+            return self.inner.optimum(discount)
+        smsy, umsy = self._drawn("smsy"), self._drawn("umsy")
+        return Optimum(smsy, smsy * umsy / (1 - umsy))
+
+    def benchmark(self, name: Benchmark) -> Array:
+        return self.projection.limits[name] if name in self.projection.limits else super().benchmark(name)

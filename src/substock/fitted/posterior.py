@@ -13,6 +13,8 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.errors import InputError, require_format
 from substock.core.version import POSTERIOR_FORMAT, __version__
+from substock.fitted.model import FittedModel
+from substock.fitted.registry import model_class
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,20 +23,32 @@ if TYPE_CHECKING:
 class Fit:
     """A fitted model. `groups` holds xarray datasets under ArviZ's names; `info` holds the rest.
 
-    `info` has `model` ("biomass" or "brood"), `source`, `input_hash`, `seed`, `diagnostics`, `notes`
-    and `warnings`, and `lag` or `ages`.
+    `info` has `model` (the life cycle: "biomass" or "brood"), `model_name`, `settings`, `source`, `input_hash`,
+    `seed`, `diagnostics`, `notes` and `warnings`, and whatever the model adds, such as `lag` or `ages`.
     """
 
-    def __init__(self, groups: dict[str, xr.Dataset], info: dict[str, Any]) -> None:
-        self.groups, self.info = groups, info
+    def __init__(self, groups: dict[str, xr.Dataset], info: dict[str, Any], model: FittedModel | None = None) -> None:
+        self.groups, self.info, self._model = groups, info, model
         self.projections: dict[Any, Any] = {}
 
     def __repr__(self) -> str:
-        return f"<{self.model} fit of {len(self.sites)} sites from {self.info['source']}>"
+        return f"<{self.info['model_name']} fit of {len(self.sites)} sites from {self.info['source']}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Projections repeat the draws, and a worker remakes them faster than it could be sent them.
+        return {**vars(self), "projections": {}}
 
     @property
     def model(self) -> str:
+        """The life cycle."""
         return str(self.info["model"])
+
+    @property
+    def fitted_model(self) -> FittedModel:
+        """The model with its settings. It is looked up late, so that results open where it is not installed."""
+        if self._model is None:
+            self._model = model_class(self.info["model_name"]).model_validate(self.info["settings"])
+        return self._model
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -45,6 +59,15 @@ class Fit:
         return self.groups["observed_data"]
 
     @property
+    def years(self) -> Array:
+        return self.observed.year.values
+
+    @property
+    def harvest_rates(self) -> Array:
+        """(year, site), with gaps filled as the notes say."""
+        return self.groups["constant_data"].harvest_rate.values
+
+    @cached_property
     def sites(self) -> tuple[str, ...]:
         return tuple(map(str, self.posterior.site.values))
 
@@ -52,9 +75,15 @@ class Fit:
     def ages(self) -> dict[int, float]:
         return {int(age): share for age, share in self.info["ages"].items()}
 
-    def order(self, sites: tuple[str, ...]) -> Array:
-        """The column of each of `sites`, which a landscape may list in another order."""
-        return np.array([self.sites.index(site) for site in sites])
+    def in_order(self, sites: tuple[str, ...]) -> Fit:
+        """The same fit with its sites as a landscape lists them."""
+        if sites == self.sites:
+            return self
+        order = [self.sites.index(site) for site in sites]
+        groups = {
+            name: group.isel(site=order, other_site=order, missing_dims="ignore") for name, group in self.groups.items()
+        }
+        return Fit(groups, self.info, self.fitted_model)
 
     def draws(self, name: str) -> Array:
         """A variable's draws, with chains joined along the first axis."""
@@ -64,7 +93,7 @@ class Fit:
     @cached_property
     def digest(self) -> str:
         """Changes with anything that a projection depends on."""
-        digest = hashlib.sha256(json.dumps([self.info.get("lag"), self.info.get("ages"), self.sites]).encode())
+        digest = hashlib.sha256(json.dumps([*self.fitted_model.identity(self), self.sites]).encode())
         for group in ("posterior", "observed_data", "constant_data"):
             for name in sorted(map(str, self.groups[group].data_vars)):
                 digest.update(np.ascontiguousarray(self.groups[group][name].values).tobytes())
@@ -85,6 +114,13 @@ class Fit:
         tree.to_netcdf(path, engine="h5netcdf")
 
 
+def _from_format_1(info: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had one model for each life cycle, and did not name it."""
+    name = {"brood": "ricker", "biomass": "gompertz"}[info["model"]]
+    settings = {key: info[key] for key in ("ages", "bias_correction", "lag") if key in info}
+    return {**info, "model_name": name, "settings": settings}
+
+
 def load_fit(path: str | Path) -> Fit:
     """Open a posterior.nc that substock wrote."""
     import xarray as xr
@@ -93,7 +129,8 @@ def load_fit(path: str | Path) -> Fit:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             require_format(str(path), tree.attrs["format_version"], POSTERIOR_FORMAT)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-            return Fit(groups, json.loads(tree.attrs["info"]))
+            info = json.loads(tree.attrs["info"])
+            return Fit(groups, _from_format_1(info) if tree.attrs["format_version"] == 1 else info)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Keep posterior.nc beside the study that names it.") from None
     except (OSError, KeyError):

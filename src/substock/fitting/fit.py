@@ -3,25 +3,27 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.table import Table, read_table
+from substock.fitted.model import FittedModel, Job
 from substock.fitted.posterior import Fit
+from substock.fitting import prepare
+from substock.fitting.choice import choose_model
 from substock.fitting.hindcast import add_hindcast
-from substock.lifecycles.brood import check_ages
-from substock.models.gompertz.fit import fit_biomass
-from substock.models.ricker.fit import fit_brood
 
-MISSING_CATCH = ("typical", "zero")
-DEFAULT_LAG = 2
+SEEDS = Within(0, 2**63 - 1)
 
 
 def fit(
     table: Table | str | Path | pd.DataFrame,
     *,
+    model: str | FittedModel | None = None,
     priors: Any = None,
     ages: dict[int, float] | None = None,
     bias_correction: bool = False,
@@ -31,46 +33,62 @@ def fit(
     hindcast: bool = True,
     workers: int | None = None,
     progress: Progress = silent,
+    **settings: Any,
 ) -> Fit:
-    """Fit the Ricker model by stock if the table has recruits, else the state-space biomass model.
+    """Fit a `model`, given by name or as an instance. docs/models.md says which one a table gets by default.
 
-    For broods: `priors` is a file, a data frame or {site: (capacity, CV)}; `ages` gives the share that
+    For salmon: `priors` is a file, a data frame or {site: (capacity, CV)}; `ages` gives the share that
     returns at each age; `bias_correction` bases reference points on mean, not median, recruitment.
     For biomass: `lag` is the years from spawning to recruitment, 2 by default. Where harvest is
     unrecorded, `missing_catch` takes the other sites' rate ("typical") or none ("zero").
+    Any other keyword is a setting of the model.
     """
-    table = table if isinstance(table, Table) else read_table(table)
-    model = "brood" if "recruits" in table.data else "biomass"
-    foreign = (
-        {"--lag": lag}
-        if model == "brood"
-        else {"--priors": priors, "--ages": ages, "--bias-correction": bias_correction or None}
-    )
-    for option, value in foreign.items():
-        if value is not None:
-            why = "has recruits" if model == "brood" else "has no recruits (--recruits names their column)"
-            raise InputError(f"{option} does not apply: {table.source} {why}, so it gets the {model} model.")
-    if missing_catch not in MISSING_CATCH:
-        raise InputError(f"--missing-catch: {unknown('value', missing_catch, MISSING_CATCH)}")
-    Within(0, 2**63 - 1).require(seed, "--seed")
-    info: dict[str, Any] = {
-        "model": model,
-        "source": table.source,
-        "input_hash": table.digest,
-        "unit": table.unit,
-        "seed": seed,
-    }
-    info.update(notes=list(table.notes), warnings=[], failures=[], diagnostics={})
-    if model == "brood":
-        try:
-            ages = None if ages is None else check_ages(ages)
-        except InputError as error:
-            raise InputError(f"--ages: {error}") from None
-        groups = fit_brood(table, info, priors, ages, bias_correction, missing_catch)
-    else:
-        lag = Within(1, 10).require(DEFAULT_LAG if lag is None else lag, "--lag")
-        groups = fit_biomass(table, info, lag, missing_catch, workers, progress)
-    fitted = Fit(groups, info)
+    table = as_table(table)
+    settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
+    job = Job(SEEDS.require(seed, "--seed"), workers, progress)
+    fitted = fit_model(choose_model(table, model, without_defaults(settings)), table, job)
     if hindcast:
         add_hindcast(fitted)
     return fitted
+
+
+def as_table(table: Table | str | Path | pd.DataFrame) -> Table:
+    return table if isinstance(table, Table) else read_table(table)
+
+
+def without_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    """Two settings have defaults other than None, which must not count as asked for."""
+    defaults = {"bias_correction": False, "missing_catch": "typical"}
+    return {key: value for key, value in settings.items() if key not in defaults or value != defaults[key]}
+
+
+def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
+    """Run a model's fit, and add what every fit has."""
+    job.notes[:0] = table.notes
+    groups = model.fit(table, job)
+    if "posterior" not in groups or not {"chain", "draw", "site"} <= set(groups["posterior"].dims):
+        raise InputError(f'the fit of the {model.name} model must give a "posterior" over chain, draw and site.')
+    sites = groups["posterior"].site.values.tolist()
+    observed = groups.setdefault("observed_data", table.data.sel(site=sites))
+    constants = groups.setdefault("constant_data", xr.Dataset(coords=observed.coords))
+    if "harvest_rate" not in constants:
+        recorded = prepare.recorded_rates(observed, observed.spawners.values)
+        rates = prepare.filled_rates(sites, recorded, model.missing_catch, job.notes, job.warnings)
+        constants["harvest_rate"] = (("year", "site"), rates)
+    info = {
+        "model": model.life_cycle,
+        "model_name": model.name,
+        "settings": model.model_dump(mode="json"),
+        "source": table.source,
+        "input_hash": table.digest,
+        "unit": table.unit,
+        "seed": job.seed,
+        "notes": job.notes,
+        "warnings": job.warnings,
+        "failures": job.failures,
+        "diagnostics": job.diagnostics,
+        "left_out": [site for site in table.sites if site not in sites],
+        "has_harvest": bool(np.any(constants.harvest_rate.values)),
+        **job.facts,
+    }
+    return Fit(groups, info, model)

@@ -1,73 +1,35 @@
 """The hindcast: simulate the fitted years under their own harvest rates, and compare with history."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.engine.simulate import simulate
-from substock.fitted.population import DEFAULT_CAP, biomass_population, brood_population
+from substock.fitted.model import Past
 from substock.fitted.posterior import Fit
-from substock.models.ricker.fit import starting_broods
-from substock.study.changes import make_study
+from substock.fitting.forecast import under_rates
 
 REPLICATES = 500
 ACCEPTED = (0.5, 2.0)
 
 
-def _simulated(fit: Fit, population: Any, rates: Array) -> Array:
-    """(year, site, replicate) abundance before the fishery."""
-    study = make_study(
-        {
-            "landscape": {"kind": "separate", "sites": fit.sites},
-            "population": population,
-            "years": len(rates),
-            "seed": fit.info["seed"],
-            "replicates": REPLICATES,
-            "policies": [
-                {
-                    "name": "history",
-                    "rule": {"kind": "site_rates", "rates": {"kind": "series", "values": rates}},
-                }
-            ],
-            "output": {"trajectories": "all"},
-        }
+def _simulated(fit: Fit, past: Past) -> Array:
+    """(year, site, replicate) abundance before the fishery. Each site starts in its own year."""
+    years, sites = fit.harvest_rates.shape
+    rows = np.minimum(past.first + np.arange(years - past.first.min())[:, None], years - 1)
+    blocks = under_rates(
+        fit, past.population, np.take_along_axis(fit.harvest_rates, rows, 0), REPLICATES, fit.info["seed"]
     )
-    data = simulate(study, workers=1).data.isel(scenario=0).sel(policy="history")
-    return (data.spawners + data.catch).values
-
-
-def _biomass(fit: Fit, rates: Array) -> tuple[Array, Array]:
-    lag = fit.info["lag"]
-    population = biomass_population(fit, fit.draws("spawners")[:, :lag], np.arange(len(fit.sites)), DEFAULT_CAP)
-    simulated = np.full((*rates.shape, REPLICATES), np.nan)
-    simulated[lag:] = _simulated(fit, population, rates[lag:])
-    return simulated, np.median(fit.draws("biomass"), axis=0)
-
-
-def _brood(fit: Fit, rates: Array) -> tuple[Array, Array]:
-    """Each stock starts from its own first generation, since ragged series begin in different years."""
-    spawners, oldest = fit.observed.spawners.values, max(fit.ages)
-    recruits = np.where(fit.groups["constant_data"].used, fit.observed.recruits, np.nan)
-    years, sites = spawners.shape
-    first = np.minimum((spawners > 0).argmax(axis=0) + oldest, years - 1)
-    starts = np.concatenate(
-        [starting_broods(spawners[:, [i]], recruits[:, [i]], first[i], oldest) for i in range(sites)], axis=-1
-    )
-    rows = np.minimum(first + np.arange(years - first.min())[:, None], years - 1)
-    shifted = _simulated(
-        fit, brood_population(fit, starts[0], starts[1], np.arange(sites)), np.take_along_axis(rates, rows, 0)
-    )
+    shifted = np.concatenate([history.spawners + history.catch for _, history in blocks], axis=-1)
     simulated = np.full((years, sites, REPLICATES), np.nan)
-    for site, start in enumerate(first):
+    for site, start in enumerate(past.first):
         simulated[start:, site] = shifted[: years - start, site]
-    return simulated, spawners / (1 - rates)
+    return simulated
 
 
 def add_hindcast(fit: Fit) -> None:
-    rates = fit.groups["constant_data"].harvest_rate.values
-    simulated, history = (_biomass if fit.model == "biomass" else _brood)(fit, rates)
+    if (past := fit.fitted_model.past(fit)) is None:
+        return
+    simulated, history = _simulated(fit, past), past.abundance
     compared = np.isfinite(history) & np.isfinite(simulated[..., 0])
     simulated, history = np.where(compared[..., None], simulated, 0), np.where(compared, history, 0)
     levels = [0.05, 0.5, 0.95]
@@ -82,7 +44,7 @@ def add_hindcast(fit: Fit) -> None:
                 np.median(ratio(simulated.sum(axis=0), history.sum(axis=0)[:, None], np.nan), axis=1),
             ),
         },
-        {"quantile": levels, "year": fit.observed.year.values[years], "site": list(fit.sites)},
+        {"quantile": levels, "year": fit.years[years], "site": list(fit.sites)},
     )
     fit.info["diagnostics"]["hindcast"] = {"median": median, "low": low, "high": high}
     if not ACCEPTED[0] <= median <= ACCEPTED[1]:

@@ -1,5 +1,7 @@
 """From a table to what a fit can use, saying at every step what was left out or filled in."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -10,7 +12,7 @@ from substock.data.table import Table
 HIGHEST_RATE = 0.99
 
 
-def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> tuple[Table, list[str]]:
+def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> Table:
     """Drop sites with too few `usable` (year, site) values, and years at either end with no data."""
     counts = usable.sum(axis=0)
     kept = counts >= least
@@ -24,14 +26,7 @@ def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: lis
         )
     data = table.data.isel(site=np.flatnonzero(kept))
     surveyed = np.flatnonzero(np.isfinite(data.spawners.values).any(axis=1))
-    trimmed = Table(
-        data.isel(year=slice(surveyed[0], surveyed[-1] + 1)),
-        table.source,
-        table.notes,
-        table.columns,
-        table.unit,
-    )
-    return trimmed, [site for site in table.sites if site not in trimmed.sites]
+    return replace(table, data=data.isel(year=slice(surveyed[0], surveyed[-1] + 1)))
 
 
 def warn_of_short_series(table: Table, usable: Array, enough: int, what: str, warnings: list[str]) -> None:
@@ -49,7 +44,7 @@ def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
     return np.minimum(np.where(np.isnan(from_catch), given, from_catch), HIGHEST_RATE)
 
 
-def filled_rates(table: Table, rates: Array, missing_catch: str, notes: list[str], warnings: list[str]) -> Array:
+def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list[str], warnings: list[str]) -> Array:
     """Fill the gaps in harvest rates: with zero if asked, else with the mean of other sites that year."""
     unknown = np.isnan(rates)
     never = unknown.all(axis=0)
@@ -57,7 +52,7 @@ def filled_rates(table: Table, rates: Array, missing_catch: str, notes: list[str
         warnings.append("The table has no catch or harvest rate, so its history is taken to be unfished.")
     elif never.any():
         warnings.append(
-            f"No catch is recorded in any year, so taken as never fished: {listed(np.array(table.sites)[never])}."
+            f"No catch is recorded in any year, so taken as never fished: {listed(np.array(sites)[never])}."
         )
     known = np.nan_to_num(rates)
     by_year = ratio(known.sum(axis=1, keepdims=True), (~unknown).sum(axis=1, keepdims=True), np.nan)
@@ -73,5 +68,5 @@ def filled_rates(table: Table, rates: Array, missing_catch: str, notes: list[str
         )
         notes.append(f"Harvest is unrecorded in {counted(gaps, 'site-year')}. There the model takes {how}.")
     if (unfished & ~never).any():
-        notes.append(f"Never fished, according to the table: {listed(np.array(table.sites)[unfished & ~never])}.")
+        notes.append(f"Never fished, according to the table: {listed(np.array(sites)[unfished & ~never])}.")
     return np.where(unknown, guess, rates)

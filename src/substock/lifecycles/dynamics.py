@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
 from substock.processes.block import Block
 from substock.processes.recruitment import Curve
+
+Benchmark = Literal["reference", "smsy", "sgen"]
 
 
 class Optimum(NamedTuple):
@@ -64,6 +66,14 @@ class Dynamics(ABC):
     @cached_property
     def umsy(self) -> Array:
         return ratio(self.msy.catch, self.msy.catch + self.msy.escapement)
+
+    @cached_property
+    def sgen(self) -> Array:
+        raise InputError('limit_of: Sgen is defined for the brood life cycle only. Use "reference" or "smsy".')
+
+    def benchmark(self, name: Benchmark) -> Array:
+        """What a limit is a share of."""
+        return self.msy.escapement if name == "smsy" else getattr(self, name)
 
 
 def settle(calm: Dynamics, state: Any, memory: int) -> Array:

@@ -13,6 +13,7 @@ from substock.core.spec import Name, Spec, Within
 from substock.fitted.posterior import Fit
 from substock.lifecycles.dynamics import Dynamics
 from substock.processes.block import Block
+from substock.processes.noise import lognormal_errors
 from substock.processes.values import PerSite, SiteValue, resolve
 
 ESTIMATE_DRAWS = 1_000
@@ -23,7 +24,7 @@ class Survey(Spec):
 
     error: Annotated[SiteValue, PerSite(Within(0, 5))] | None = None
     """The SD of log error at each site, unbiased in the mean. If left out: the fitted error and bias of
-    a biomass fit, and otherwise 0."""
+    a `gompertz` fit, and otherwise 0."""
     lag: Annotated[int, Within(0, 50)] = 0
     """The survey that sets a quota is this many years old."""
     sites: Annotated[list[Name], Field(min_length=1)] | None = None
@@ -62,11 +63,6 @@ class Estimates:
         return self._estimate("reference", lambda dynamics: dynamics.reference)
 
     def goal(self, discount: float = 1.0) -> Array:
-        fit = getattr(self.population, "posterior", None)
-        if fit and fit.model == "brood" and discount == 1:
-            # The fit's own Smsy, which carries any bias correction.
-            smsy, block = fit.draws("smsy")[:, fit.order(self.truth.block.space.names)], self.truth.block
-            return smsy[block.draw_indices(len(smsy))].T if self.exact else np.median(smsy, axis=0)[:, None]
         return self._estimate(
             discount,
             lambda dynamics: (dynamics.msy if discount == 1 else dynamics.optimum(discount)).escapement,
@@ -119,28 +115,14 @@ class Observation:
         )
 
 
-def lognormal_errors(block: Block, name: str, sd: Array) -> Array | None:
-    """(year, site, replicate) factors with mean 1, or None if there is no error."""
-    if not sd.any():
-        return None
-    errors = block.rng(name).standard_normal((block.years, *block.shape))
-    errors *= sd
-    errors -= sd**2 / 2
-    return np.exp(errors, out=errors)
-
-
 class Surveyor:
     """One block's survey errors, which every policy shares."""
 
     def __init__(self, survey: Survey, block: Block, estimates: Estimates, fit: Fit | None) -> None:
         self.lag, self.estimates = survey.lag, estimates
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
-        if survey.error is None and fit is not None and fit.model == "biomass":
-            bias = fit.draws("survey_bias")
-            rows = block.draw_indices(len(bias))
-            self.errors = lognormal_errors(block, "survey", fit.draws("survey_sd")[rows])
-            # The manager corrects by the estimated bias, so only its uncertainty is left.
-            self.errors *= bias[rows] / np.median(bias)
+        if survey.error is None and fit is not None:
+            self.errors = fit.fitted_model.manager_errors(fit, block)
         else:
             self.errors = lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error"))
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None

@@ -4,9 +4,21 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
 from substock.data.cells import site_key
 from substock.data.lookup import open_lookup
+
+
+def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, notes: list[str]) -> Array:
+    """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
+    given = {} if source is None else read_priors(source, sites, notes)
+    if lacking := [site for site in sites if site not in given]:
+        who = listed(lacking) if given else "any stock"
+        notes.append(f"No capacity prior was given for {who}, so it is centred on {words}, with a log SD of {sd:g}.")
+    return np.array([given.get(site, (size, sd)) for site, size in zip(sites, centre, strict=True)])
 
 
 def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str, tuple[float, float]]:

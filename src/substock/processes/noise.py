@@ -154,6 +154,16 @@ def yearly_factors(noise: Noise | None, block: Block, years: int) -> Array:
     return noise.multipliers(block, years)
 
 
+def lognormal_errors(block: Block, name: str, sd: Array) -> Array | None:
+    """(year, site, replicate) factors with mean 1, or None if there is no error."""
+    if not sd.any():
+        return None
+    errors = block.rng(name).standard_normal((block.years, *block.shape))
+    errors *= sd
+    errors -= sd**2 / 2
+    return np.exp(errors, out=errors)
+
+
 @kernel
 def _autoregress(shocks: Array, sd: Array, persistence: Array, shift: Array) -> None:
     """Turn unit shocks into log multipliers in place, starting from the stationary distribution."""

@@ -19,7 +19,7 @@ from substock.report.wording import site_labels
 def reproduce(bench: Workbench) -> Obtained:
     assert bench.data is not None
     table = read_table(bench.data / CENTRAL_COAST, exclude=["75"], unit="t")
-    fitted, page = fit(table, **bench.fit_options, progress=bench.progress), bench.page
+    fitted, page = fit(table, model="gompertz", **bench.fit_options, progress=bench.progress), bench.page
     fitted.save(bench.folder.staging / "posterior.nc")
     spawners = fitted.draws("spawners")
     sd, total = spawners.std(axis=1, ddof=1), spawners.sum(axis=2)

@@ -41,7 +41,7 @@ def fit_systems(data: Any, **options: Any) -> dict[str, tuple[Table, Fit]]:
     for system, ((broods, priors), left_out) in SYSTEMS.items():
         table = read_table(data / broods, exclude=left_out, unit="fish")
         # With no ages given, every brood that has recruits is fitted, as the authors did.
-        fits[system] = table, fit(table, priors=data / priors, hindcast=False, **options)
+        fits[system] = table, fit(table, model="ricker", priors=data / priors, hindcast=False, **options)
     return fits
 
 

@@ -1,11 +1,7 @@
 """Every assumption and default behind a report, in plain words."""
 
-import numpy as np
-
 from substock.core.errors import counted, listed
 from substock.engine.results import Results
-from substock.fitted.population import DEFAULT_CAP
-from substock.fitted.posterior import Fit
 from substock.report.wording import limit_in_words, percent
 from substock.study.model import Study
 
@@ -27,7 +23,7 @@ def assumptions(results: Results) -> list[str]:
         swept = dict.fromkeys(key for scenario in study.sweep.scenarios() for key in scenario.changes)
         found.insert(0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}.")
     if study.fit:
-        found += (_brood_fit if study.is_brood else _biomass_fit)(study.fit, results)
+        found += study.fit.fitted_model.assumptions(study.fit, results)
     for event in study.events:
         where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
         share = "at least " * (event.kind == "localized_uneven") + percent(event.loss)
@@ -49,10 +45,8 @@ def assumptions(results: Results) -> list[str]:
 
 def _survey(study: Study) -> str:
     survey, fit = study.survey, study.fit
-    if survey.error is None and fit and fit.model == "biomass":
-        error = (
-            f"the fitted survey error (log SD about {np.median(fit.draws('survey_sd')):.2f}) and uncertain survey bias"
-        )
+    if survey.error is None and fit:
+        error = fit.fitted_model.manager_words(fit)
     elif survey.error:
         error = (
             f"a survey error (log SD) of {survey.error:g}"
@@ -89,41 +83,6 @@ def _fleet(study: Study) -> str:
     )
 
 
-def _biomass_fit(fit: Fit, results: Results) -> list[str]:
-    cap = getattr(results.study.population, "cap", None) or DEFAULT_CAP
-    bound = results.data.capped
-    return [
-        "The model is a hierarchical state-space biomass model (Okamoto et al. 2020), with recruits "
-        f"{counted(fit.info['lag'], 'year')} "
-        "after spawning. Each future takes one posterior draw, and starts from the last fitted years.",
-        "Fish do not move among sites in this model. Real movement shows up as correlated process error, and "
-        "fishing one site does not draw down another.",
-        f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise "
-        f"compound without bound. The cap binds in {percent(float(bound.min()))} to {percent(float(bound.max()))} of "
-        "site-years, depending on the policy.",
-        "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known "
-        "exactly.",
-    ]
-
-
-def _brood_fit(fit: Fit, results: Results) -> list[str]:
-    ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
-    basis = (
-        "mean recruitment (with the lognormal bias correction)"
-        if fit.info["bias_correction"]
-        else "median recruitment (no lognormal bias correction)"
-    )
-    return [
-        "Each stock has its own Ricker curve (Moore et al. 2021). Each future takes one posterior draw, and starts "
-        "from the last broods in the table.",
-        f"Fish return at these ages in every stock: {ages}. They do not stray.",
-        f"Reference points rest on {basis}. Escapement goals are the posterior medians of Smsy; each future is "
-        "judged against its own Sgen.",
-        "Autocorrelation and correlation among stocks come from the residuals. Spawner counts are taken to be "
-        "exact, and productivity to have no trend; recent residuals are not carried into the future.",
-    ]
-
-
 def warnings_of(results: Results) -> list[str]:
     study, fit = results.study, results.fit
     found = [*(fit.info["warnings"] if fit else []), *results.warnings]
@@ -134,13 +93,4 @@ def warnings_of(results: Results) -> list[str]:
             f"catches are probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not "
             "with past landings."
         )
-    if fit and not study.is_brood and any(objective.preset for objective in study.objectives):
-        found.append(
-            "DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."
-        )
-    if fit and study.is_brood and study.survey.error is None:
-        found.append(
-            "A brood fit gives no estimate of survey error, so managers are assumed to know each run exactly. "
-            "That flatters stock-by-stock control. Try --survey-error 0.3."
-        )
-    return found
+    return found + (fit.fitted_model.cautions(fit, study) if fit else [])

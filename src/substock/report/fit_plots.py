@@ -19,9 +19,10 @@ MOST_PANELS = 60
 LEVELS = [0.05, 0.5, 0.95]
 
 
-def _site(fit: Fit, site: str, model: str, ax: Axes) -> int:
-    if fit.model != model:
-        raise InputError(f"this figure needs a {model} fit.")
+def site_panel(fit: Fit, site: str, needs: str, ax: Axes) -> int:
+    """Title a panel with its site. `needs` is the posterior variable that the figure is drawn from."""
+    if needs not in fit.posterior:
+        raise InputError(f'this figure needs "{needs}" in the posterior, which a {fit.info["model_name"]} fit lacks.')
     if site not in fit.sites:
         raise InputError(unknown("site", site, fit.sites))
     ax.set_title(style.text(site_labels(fit, [site])[0], 26, 2))
@@ -41,7 +42,7 @@ def by_site(sites: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure
 def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """A site's estimated spawning biomass with its 90% band, beside its surveys and catches."""
     ax = style.own_axes(ax)
-    index, years = _site(fit, site, "biomass", ax), fit.observed.year.values
+    index, years = site_panel(fit, site, "spawners", ax), fit.observed.year.values
     style.band(
         ax,
         years,
@@ -69,7 +70,7 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
 def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """A stock's broods and its median Ricker curve, with the 90% band of that curve."""
     ax = style.own_axes(ax)
-    index = _site(fit, site, "brood", ax)
+    index = site_panel(fit, site, "smsy", ax)
     used = fit.groups["constant_data"].used.values[:, index]
     spawners, recruits = (fit.observed[name].values[used, index] for name in ("spawners", "recruits"))
     smsy = np.median(fit.draws("smsy")[:, index])

@@ -97,8 +97,8 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
 def limit_in_words(study: Study) -> str:
     share, of = study.scoring.limit_rule(study.is_brood)
     reference = "its unfished equilibrium"
-    if study.fit and not study.is_brood:
-        reference = "its mean pre-harvest biomass over the fitted years (this is not unfished biomass, B₀)"
+    if study.fit:
+        reference = study.fit.fitted_model.reference_words
     elif getattr(study.population, "reference", None) is not None:
         reference = "its given reference abundance"
     base = {

@@ -63,8 +63,7 @@ def write_everything(results: Results, folder: Path, progress: Progress) -> None
         from substock.report import fit_sections
 
         page.subtitle = f"{fit_sections.data_summary(fit)} {size}"
-        if study.is_brood:
-            fit_sections.status_section(page, fit)
+        fit.fitted_model.show_status(page, fit)
         fit_sections.fit_section(page, fit)
         fit_sections.diversity_section(page, fit)
     page.section("Assumptions")

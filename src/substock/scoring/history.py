@@ -4,16 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError
 from substock.core.spec import Count, Multiple, OpenShare, Share, Spec
-from substock.lifecycles.brood import BroodDynamics
-from substock.lifecycles.dynamics import Dynamics
+from substock.lifecycles.dynamics import Benchmark, Dynamics
 
 Metrics = dict[str, Array]
 """Values by replicate. A name starting with site_, group_ or objective_ has that axis first.
 NaN marks a replicate in which a metric is undefined."""
-
-Benchmark = Literal["reference", "smsy", "sgen"]
 
 
 @dataclass
@@ -58,16 +54,6 @@ class Scoring(Spec):
         of = self.limit_of or ("sgen" if is_brood else "reference")
         return self.limit if self.limit is not None else 0.2 if of == "reference" else 1.0, of
 
-    def limits(self, dynamics: Dynamics) -> Array:
-        share, of = self.limit_rule(isinstance(dynamics, BroodDynamics))
-        return share * benchmark(dynamics, of)
-
-
-def benchmark(dynamics: Dynamics, name: Benchmark) -> Array:
-    if name == "reference":
-        return dynamics.reference
-    if name == "smsy":
-        return dynamics.msy.escapement
-    if not isinstance(dynamics, BroodDynamics):
-        raise InputError('limit_of: Sgen is defined for the brood life cycle only. Use "reference" or "smsy".')
-    return dynamics.sgen
+    def limits(self, dynamics: Dynamics, is_brood: bool) -> Array:
+        share, of = self.limit_rule(is_brood)
+        return share * dynamics.benchmark(of)

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled
 from substock.core.spec import Multiple, Name, NonNegative, Share, Spec
-from substock.lifecycles.dynamics import Dynamics
-from substock.scoring.history import Benchmark, Metrics, benchmark
+from substock.lifecycles.dynamics import Benchmark, Dynamics
+from substock.scoring.history import Metrics
 from substock.space.geometry import Space
 
 PRESETS = {"dfo-herring": {"name": "DFO herring", "scale": "stock", "limit": 0.3, "probability": 0.75}}
@@ -113,7 +113,7 @@ class Objective(Spec):
         if self.max_catch_aav is not None:
             return scored["catch_aav"][None]
         if self.limit is not None:
-            limits = filled(self.limit * benchmark(dynamics, self.limit_of or "reference"), limits.shape)
+            limits = filled(self.limit * dynamics.benchmark(self.limit_of or "reference"), limits.shape)
         if self.scale in ("stock", "group"):
             return pooled_risk(spawners, limits, groups[self.group] if self.group else slice(None))[None]
         by_site = scored["site_risk"] if self.limit is None else (spawners < limits).mean(axis=0)

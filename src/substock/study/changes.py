@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from substock.core.errors import InputError, unknown
+from substock.core.messages import explain
 from substock.core.spec import Spec
-from substock.study.messages import explain
 from substock.study.model import Study
 from substock.study.presets import ALTERNATIVES
 from substock.study.sweep import Scenario

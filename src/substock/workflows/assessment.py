@@ -13,13 +13,11 @@ from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
-from substock.fitted.population import DEFAULT_CAP
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
 from substock.study.changes import make_study
 from substock.study.model import Study
 
-CUTOFF = 0.25
 STOCK_PROBABILITY, MAX_ADDED_RISK = 0.9, 0.05
 ALLOWED = {
     "survey_error": Within(0, 5),
@@ -28,61 +26,6 @@ ALLOWED = {
     "replicates": Within(1, limits.REPLICATES),
     "workers": Within(1),
 }
-
-
-def _biomass_settings() -> dict[str, Any]:
-    policies = [
-        {
-            "name": f"{rate:.0%} {allocation.replace('_', ' ')}",
-            "rule": {"kind": "threshold", "rate": rate, "cutoff": CUTOFF},
-            "allocation": allocation,
-        }
-        for rate in (0.1, 0.2)
-        for allocation in ("proportional", "ideal_free", "opportunistic")
-    ]
-    return {
-        "years": 30,
-        "replicates": 2_000,
-        "population": {"cap": DEFAULT_CAP},
-        # With survey error a quota can exceed what a site holds, and no fleet takes the last fish.
-        "fishery": {"max_harvest_rate": 0.9},
-        "scoring": {"limit": 0.2, "limit_of": "reference"},
-        "policies": policies,
-        "output": {"focus": "20% proportional"},
-        "tune": [
-            {"policy": "20% proportional", "name": "tuned stock-wide", "parameters": {"rule.rate": [0, 0.5]}},
-            {
-                "policy": "20% ideal free",
-                "name": "tuned local",
-                "parameters": {"rule.rate": [0, 0.5], "local_floor": [0, 2.5]},
-            },
-        ],
-    }
-
-
-def _brood_settings() -> dict[str, Any]:
-    policies = [
-        {"name": f"control {control:g}", "rule": {"kind": "escapement", "control": control}} for control in (0, 0.5, 1)
-    ]
-    return {
-        "years": 40,
-        "replicates": 1_000,
-        "population": {},
-        "scoring": {"limit": 1, "limit_of": "sgen"},
-        "policies": [
-            *policies,
-            {"name": "half intensity", "rule": {"kind": "escapement", "control": 0, "intensity": 0.5}},
-        ],
-        "output": {"focus": "control 0"},
-        "tune": [
-            {"policy": "control 0", "name": "tuned stock-wide", "parameters": {"rule.intensity": [0, 1]}},
-            {
-                "policy": "control 1",
-                "name": "tuned local",
-                "parameters": {"rule.intensity": [0, 1], "rule.goal_scale": [0.5, 3]},
-            },
-        ],
-    }
 
 
 def default_study(
@@ -96,9 +39,9 @@ def default_study(
 
     `horizon` is the years simulated: 30 for biomass and 40 for broods by default.
     """
-    settings = _brood_settings() if fitted.model == "brood" else _biomass_settings()
+    settings = fitted.fitted_model.study_defaults(fitted)
     if fitted.info["has_harvest"]:
-        rates = fitted.groups["constant_data"].harvest_rate.values.round(4)
+        rates = fitted.harvest_rates.round(4)
         settings["policies"].append(
             {"name": "as fished", "rule": {"kind": "past_rates", "rates": rates, "sites": fitted.sites}}
         )
@@ -112,9 +55,9 @@ def default_study(
             "unit": fitted.info["unit"],
             "seed": fitted.info["seed"],
             "years": horizon or settings["years"],
-            "population": {"kind": "fitted", "posterior": fitted, **settings["population"]},
+            "population": {"kind": "fitted", "posterior": fitted, **settings.get("population", {})},
             # A wide margin, so that a tuned policy seldom shows as failing in the decision table.
-            "tune": [{**search, "margin": 2} for search in settings["tune"]],
+            "tune": [{**search, "margin": 2} for search in settings.get("tune", [])],
             "survey": {"error": survey_error},
             "objectives": [
                 {"scale": "stock", "probability": STOCK_PROBABILITY},
@@ -153,7 +96,7 @@ def assess(
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, progress=progress, **fit_options)
         study = default_study(fitted, survey_error=survey_error, horizon=horizon, max_added_risk=max_added_risk)
-        return (tune if search else simulate)(
+        return (tune if search and study.tune else simulate)(
             study,
             replicates=replicates,
             workers=workers,

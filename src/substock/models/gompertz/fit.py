@@ -1,7 +1,6 @@
 """Fitting surveys and catches with the state-space model."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,8 +8,8 @@ import xarray as xr
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted
-from substock.core.progress import Progress
 from substock.data.table import Table
+from substock.fitted.model import Job
 from substock.fitting import diagnostics, prepare
 from substock.processes.block import stream
 
@@ -30,11 +29,11 @@ MONITORED = (
 )
 
 
-def fit_biomass(
-    table: Table, info: dict[str, Any], lag: int, missing_catch: str, workers: int | None, progress: Progress
-) -> dict[str, xr.Dataset]:
-    notes, warnings = info["notes"], info["warnings"]
-    table, info["left_out"] = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings)
+def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[str, xr.Dataset]:
+    notes, warnings = job.notes, job.warnings
+    if "recruits" in table.data:
+        notes.append("The table's recruits are not used: this model is fitted to surveys and catch.")
+    table = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings)
     survey, catch = table.values("spawners"), table.values("catch")
     _require_size(table, lag)
     prepare.warn_of_short_series(table, survey > 0, ENOUGH_SURVEYS, SURVEYS, warnings)
@@ -52,8 +51,8 @@ def fit_biomass(
     # A catch with no survey beside it is still known, though its rate is not: a rough rate keeps it from being filled.
     rough = np.where(survey > 0, survey, np.where(survey == 0, detection, np.nanmean(survey, axis=0)))
     recorded = prepare.recorded_rates(table.data, rough)
-    rates = prepare.filled_rates(table, recorded, missing_catch, notes, warnings)
-    info.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
+    rates = prepare.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
+    job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
 
     from substock.fitting.sampler import sample
     from substock.models.gompertz.state_space import Series, model
@@ -63,11 +62,11 @@ def fit_biomass(
 
     def converged(samples: dict[str, Array]) -> bool:
         rhat, ess = diagnostics.convergence([samples[name] for name in MONITORED])
-        info["diagnostics"] = {"rhat": rhat, "ess": ess, "divergent": float(samples["diverging"].mean())}
+        job.diagnostics.update(rhat=rhat, ess=ess, divergent=float(samples["diverging"].mean()))
         return rhat <= diagnostics.MOST_RHAT and ess >= diagnostics.LEAST_ESS
 
-    samples = sample(partial(model, series), info["seed"], converged, workers, progress)
-    _judge(samples, np.where(survey > 0, series.log_survey, np.nan), info)
+    samples = sample(partial(model, series), job.seed, converged, job.workers, job.progress)
+    _judge(samples, np.where(survey > 0, series.log_survey, np.nan), job)
     return _datasets(table, samples, scale)
 
 
@@ -85,21 +84,21 @@ def _require_size(table: Table, lag: int) -> None:
         )
 
 
-def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -> None:
+def _judge(samples: dict[str, Array], log_survey: Array, job: Job) -> None:
     draws = {name: values.reshape(-1, *values.shape[2:])[::4] for name, values in samples.items()}
     latent = draws["log_spawners"] + draws["log_bias"][:, None, None]
-    rng = stream(info["seed"], "predictive checks")
+    rng = stream(job.seed, "predictive checks")
     checks = diagnostics.predictive_checks(
         log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"], rng
     )
-    found = info["diagnostics"]
+    found = job.diagnostics
     found["predictive"] = checks
     if not (
         found["rhat"] <= diagnostics.MOST_RHAT
         and found["ess"] >= diagnostics.LEAST_ESS
         and found["divergent"] < diagnostics.MOST_DIVERGENT
     ):
-        info["failures"].append(
+        job.failures.append(
             f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {diagnostics.MOST_RHAT} is wanted), "
             f"effective sample size {found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} "
             "divergent transitions (under 1%). Do not rely on these numbers. Grouping or leaving out sparse sites "
@@ -107,7 +106,7 @@ def _judge(samples: dict[str, Array], log_survey: Array, info: dict[str, Any]) -
         )
     for name, p_value in checks.items():
         if not diagnostics.LEAST_P <= p_value <= diagnostics.MOST_P:
-            info["warnings"].append(
+            job.warnings.append(
                 f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).'
             )
 

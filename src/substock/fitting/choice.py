@@ -1,0 +1,51 @@
+"""Which model a table gets, and with what settings."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from substock.core.errors import InputError
+from substock.core.messages import explain
+from substock.data.table import Table
+from substock.fitted.model import FittedModel
+from substock.fitted.registry import BUILT_IN, model_class, register_model
+
+
+def option(setting: str) -> str:
+    return f"--{setting.replace('_', '-')}"
+
+
+def given(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings without those that only stand for "not given"."""
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def default_model(table: Table, settings: dict[str, Any]) -> tuple[type[FittedModel], str]:
+    """The first built-in model that claims the table, and why."""
+    return next((model, why) for model in map(model_class, BUILT_IN) if (why := model.default_for(table, settings)))
+
+
+def choose_model(table: Table, model: str | FittedModel | None, settings: dict[str, Any]) -> FittedModel:
+    """A model with valid settings, which can be fitted to the table."""
+    settings, why = given(settings), ""
+    if isinstance(model, FittedModel):
+        chosen = register_model(type(model))
+        settings = {**{key: getattr(model, key) for key in model.model_fields_set}, **settings}
+    elif model is None:
+        chosen, reason = default_model(table, settings)
+        why = f", which {table.source} gets because it {reason}"
+    elif isinstance(model, str):
+        chosen = model_class(model)
+    else:
+        raise InputError(f"model must be a model's name, or an instance of a FittedModel, and not {model!r}.")
+    for key in settings:
+        if key not in chosen.model_fields:
+            options = ", ".join(map(option, chosen.model_fields))
+            raise InputError(f"{option(key)} does not apply to the {chosen.name} model{why}. It takes: {options}.")
+    try:
+        configured = chosen.model_validate(settings)
+    except ValidationError as error:
+        key, colon, cause = explain(error, settings).splitlines()[0].partition(": ")
+        raise InputError(f"{option(key.split('.')[0])}: {cause}" if colon else key) from None
+    configured.check(table)
+    return configured

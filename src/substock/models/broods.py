@@ -1,0 +1,67 @@
+"""What every salmon fit takes from a brood table, and says about it."""
+
+import numpy as np
+import pandas as pd
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import counted, listed
+from substock.data.table import Table
+from substock.fitted.model import Job
+from substock.fitting import prepare
+
+
+def complete_recruits(table: Table, ages: dict[int, float] | None, job: Job) -> Array:
+    spawners, recruits = table.values("spawners"), table.values("recruits").copy()
+    if zeros := int(((spawners == 0) & np.isfinite(recruits) | (recruits == 0) & (spawners > 0)).sum()):
+        job.warnings.append(
+            f"Spawners or recruits are zero in {counted(zeros, 'brood')}, which a model of logs cannot use. "
+            "They are left out; if they were real failures, risk is understated."
+        )
+    if waiting := int((np.isfinite(spawners) & np.isnan(recruits)).sum()):
+        job.notes.append(
+            f"Recruits are unknown for {counted(waiting, 'brood')}, such as recent ones. Those are not fitted."
+        )
+    if np.isfinite(recruits[-1]).any():
+        job.notes.append(
+            "Recruits are given up to the last year, and every brood is taken to be complete. If not, use --years."
+        )
+    elif ages:
+        # The table runs to the present, so its youngest broods cannot all have come back.
+        elapsed = np.arange(len(recruits))[::-1]
+        returned = sum(share * (elapsed >= age) for age, share in ages.items())
+        partial = (np.asarray(returned) < 0.95)[:, None] & np.isfinite(recruits)
+        if partial.any():
+            years = table.data.year.values[partial.any(axis=1)]
+            job.notes.append(
+                f"The broods of {listed(years)} had not fully returned by the table's last year, and are not fitted."
+            )
+            recruits[partial] = np.nan
+    return recruits
+
+
+def harvest_rates(table: Table, recruits: Array, ages: dict[int, float], missing_catch: str, job: Job) -> Array:
+    """(year, site) rates with no gaps."""
+    spawners = table.values("spawners")
+    rates = prepare.recorded_rates(table.data, spawners)
+    job.facts["has_harvest"] = bool(np.nansum(rates))
+    if np.isfinite(rates).any() or np.isnan(recruits).all():
+        return prepare.filled_rates(table.sites, rates, missing_catch, job.notes, job.warnings)
+    job.notes.append(
+        "The table has no harvest. For the hindcast and the backtest alone, harvest rates are inferred from recruits, "
+        "ages and spawners."
+    )
+    return prepare.filled_rates(table.sites, implied_rates(spawners, recruits, ages), missing_catch, [], job.warnings)
+
+
+def implied_rates(spawners: Array, recruits: Array, ages: dict[int, float]) -> Array:
+    """The share of each year's returning recruits that did not spawn."""
+    run = sum(share * pd.DataFrame(recruits).shift(age).to_numpy() for age, share in ages.items())
+    return np.clip(1 - ratio(spawners, run, np.nan), 0, prepare.HIGHEST_RATE)
+
+
+def warn_of_extrapolation(sites: list[str], spawners: Array, smsy: Array, job: Job) -> None:
+    if (beyond := np.median(smsy, axis=0) > np.nanmax(spawners, axis=0)).any():
+        job.warnings.append(
+            f"Smsy is above every spawner count on record at {listed(np.array(sites)[beyond])}, so goals and limits "
+            "there are extrapolated."
+        )

@@ -1,0 +1,140 @@
+"""The `gompertz` model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from substock.core.arrays import Array
+from substock.core.errors import counted
+from substock.core.spec import Within
+from substock.data.table import Table
+from substock.engine.results import Results
+from substock.fitted.model import FittedModel, Job, Past, Tables
+from substock.fitted.posterior import Fit
+from substock.models.gompertz.fit import fit_biomass
+from substock.processes.block import Block
+from substock.processes.noise import lognormal_errors
+from substock.processes.recruitment import gompertz
+from substock.report.wording import percent
+from substock.study.model import Study
+
+if TYPE_CHECKING:
+    from substock.report.page import Page
+
+DEFAULT_CAP = 1.5
+
+
+class Gompertz(FittedModel):
+    """Surveys and catch, with Gompertz recruitment and correlated errors among sites.
+
+    Its unfished equilibrium is not identified, so the reference is the mean fitted biomass. Its lognormal
+    error compounds, so projected biomass is capped.
+    """
+
+    name = "gompertz"
+    about = "a hierarchical state-space biomass model (Okamoto et al. 2020)"
+    life_cycle = "biomass"
+    slow = True
+    population_keys: ClassVar[tuple[str, ...]] = ("cap",)
+    reference_words = "its mean pre-harvest biomass over the fitted years (this is not unfished biomass, B₀)"
+
+    lag: Annotated[int, Within(1, 10)] = 2
+    """Years from spawning to recruitment."""
+
+    @classmethod
+    def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
+        return "has no recruits (--recruits names their column)"
+
+    def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
+        return fit_biomass(table, job, self.lag, self.missing_catch)
+
+    def population(self, fit: Fit, cap: float = DEFAULT_CAP) -> Tables:
+        return self._after(fit, fit.draws("spawners")[:, -self.lag :], cap)
+
+    def _after(self, fit: Fit, spawners: Array, cap: float) -> Tables:
+        """The population that follows (draw, year, site) spawners."""
+        draws = fit.draws
+        return {
+            "kind": "biomass",
+            "recruitment": {"kind": "gompertz", "productivity": np.exp(draws("alpha")), "compensation": draws("beta")},
+            "survival": draws("survival"),
+            "lag": self.lag,
+            "noise": {"sd": draws("process_sd"), "correlation": draws("correlation"), "bias_correction": False},
+            "noise_on": "biomass",
+            "ceiling": cap * draws("biomass").max(axis=1),
+            "reference": self.benchmarks(fit)["reference"],
+            "start": list(spawners.swapaxes(0, 1)),
+        }
+
+    def benchmarks(self, fit: Fit) -> dict[str, Array]:
+        return {"reference": fit.draws("biomass").mean(axis=1)}
+
+    def identity(self, fit: Fit) -> list[Any]:
+        # As format 1 had it, so that its checkpoints are found.
+        return [self.lag, None]
+
+    def survey_errors(self, fit: Fit, block: Block) -> Array:
+        rows = block.draw_indices(len(fit.draws("survey_sd")))
+        normal = block.rng("counts").standard_normal((block.years, *block.shape))
+        return fit.draws("survey_bias")[rows] * np.exp(fit.draws("survey_sd")[rows] * normal)
+
+    def manager_errors(self, fit: Fit, block: Block) -> Array:
+        bias = fit.draws("survey_bias")
+        rows = block.draw_indices(len(bias))
+        # The manager corrects by the estimated bias, so only its uncertainty is left.
+        return lognormal_errors(block, "survey", fit.draws("survey_sd")[rows]) * (bias[rows] / np.median(bias))
+
+    def manager_words(self, fit: Fit) -> str:
+        sd = np.median(fit.draws("survey_sd"))
+        return f"the fitted survey error (log SD about {sd:.2f}) and uncertain survey bias"
+
+    def past(self, fit: Fit) -> Past:
+        population = self._after(fit, fit.draws("spawners")[:, : self.lag], DEFAULT_CAP)
+        return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
+
+    def estimates(self, fit: Fit) -> dict[str, Array]:
+        return {"spawners": np.median(fit.draws("spawners"), axis=0)}
+
+    def residuals(self, fit: Fit) -> Array:
+        """The process errors of one draw. Unlike their means, these are independent if the model is right."""
+        alpha, beta, survival, sd, spawners, biomass = (
+            fit.draws(name)[-1] for name in ("alpha", "beta", "survival", "process_sd", "spawners", "biomass")
+        )
+        expected = gompertz(spawners[: -self.lag], np.exp(alpha), beta) + survival * spawners[self.lag - 1 : -1]
+        errors = np.full(spawners.shape, np.nan)
+        errors[self.lag :] = np.log(biomass[self.lag :] / expected) / sd
+        return np.where(np.isnan(fit.observed.spawners.values), np.nan, errors)
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        return {**super().study_defaults(fit), "population": {"cap": DEFAULT_CAP}}
+
+    def assumptions(self, fit: Fit, results: Results) -> list[str]:
+        cap = getattr(results.study.population, "cap", None) or DEFAULT_CAP
+        bound = results.data.capped
+        return [
+            f"The model is {self.about}, with recruits {counted(self.lag, 'year')} after spawning. Each future takes "
+            "one posterior draw, and starts from the last fitted years.",
+            "Fish do not move among sites in this model. Real movement shows up as correlated process error, and "
+            "fishing one site does not draw down another.",
+            f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise "
+            f"compound without bound. The cap binds in {percent(float(bound.min()))} to "
+            f"{percent(float(bound.max()))} of site-years, depending on the policy.",
+            "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known "
+            "exactly.",
+        ]
+
+    def cautions(self, fit: Fit, study: Study) -> list[str]:
+        if not any(objective.preset for objective in study.objectives):
+            return []
+        return ["DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."]
+
+    def show_status(self, page: Page, fit: Fit) -> None:
+        """With no unfished biomass there is no status to show; the reference is with the parameters."""
+
+    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+        from substock.models.gompertz.report import show_fit
+
+        return show_fit(page, fit)

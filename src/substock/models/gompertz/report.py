@@ -1,0 +1,63 @@
+"""The gompertz fit in a report."""
+
+import pandas as pd
+
+from substock.analysis.benchmarks import intervals
+from substock.fitted.posterior import Fit
+from substock.fitting.diagnostics import LEAST_ESS, LEAST_P, MOST_DIVERGENT, MOST_P, MOST_RHAT
+from substock.report import fit_plots
+from substock.report.fit_sections import with_interval
+from substock.report.page import Page
+from substock.report.wording import decimal, percent, site_labels
+
+
+def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+    caption = "Estimated spawning biomass, with 90% bands. Bands widen where a survey is missing."
+    page.figure(
+        "fit",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
+        caption,
+    )
+    found = fit.info["diagnostics"]
+    checks = [
+        ("Largest R-hat", f"{found['rhat']:.3f}", f"at most {MOST_RHAT}", found["rhat"] <= MOST_RHAT),
+        (
+            "Smallest effective sample size",
+            f"{found['ess']:.0f}",
+            f"at least {LEAST_ESS}",
+            found["ess"] >= LEAST_ESS,
+        ),
+        (
+            "Divergent transitions",
+            f"{found['divergent']:.2%}",
+            f"under {MOST_DIVERGENT:.0%}",
+            found["divergent"] < MOST_DIVERGENT,
+        ),
+        *(
+            (f"Predictive p: {name}", decimal(p), f"between {LEAST_P} and {MOST_P}", LEAST_P <= p <= MOST_P)
+            for name, p in found["predictive"].items()
+        ),
+    ]
+    _parameters(page, fit)
+    return checks
+
+
+def _parameters(page: Page, fit: Fit) -> None:
+    draws = {
+        "reference_biomass": fit.fitted_model.benchmarks(fit)["reference"],
+        **{name: fit.draws(name) for name in ("survival", "beta", "process_sd")},
+    }
+    table = intervals(fit, draws)
+    page.csv("parameters", table)
+    shown = {
+        "Site": site_labels(fit, fit.sites),
+        "Reference biomass": with_interval(table, "reference_biomass"),
+        "Survival with growth": with_interval(table, "survival", decimal),
+        "Compensation": with_interval(table, "beta", decimal),
+        "Process SD": with_interval(table, "process_sd", decimal),
+        "Highest harvest rate": [percent(rate) for rate in fit.harvest_rates.max(axis=0)],
+    }
+    page.table(
+        pd.DataFrame(shown),
+        "Posterior medians with 90% intervals. Reference biomass is the pre-harvest mean over the fitted years.",
+    )

@@ -1,0 +1,106 @@
+"""The `ricker` model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from substock.core.arrays import Array
+from substock.core.errors import InputError, listed
+from substock.data.table import Table
+from substock.engine.results import Results
+from substock.fitted.model import Job, Past, Tables
+from substock.fitted.posterior import Fit
+from substock.models.ricker.fit import fit_brood, starting_broods
+from substock.models.salmon import SalmonModel
+from substock.report.wording import percent
+
+if TYPE_CHECKING:
+    from substock.report.page import Page
+
+
+class Ricker(SalmonModel):
+    """A fixed Ricker curve for each stock, fitted to its complete broods, with counts taken as exact."""
+
+    name = "ricker"
+    about = "a fixed Ricker curve for each stock (Moore et al. 2021)"
+
+    @classmethod
+    def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
+        return "has recruits" if "recruits" in table.data else None
+
+    def check(self, table: Table) -> None:
+        super().check(table)
+        if "recruits" not in table.data:
+            raise InputError(
+                f"{table.source} has no recruits, which the ricker model needs. Name them with --recruits."
+            )
+
+    def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
+        self.record_settings(job, self.ages is None)
+        return fit_brood(self, table, job)
+
+    def population(self, fit: Fit) -> Tables:
+        constants = fit.groups["constant_data"]
+        return self._after(fit, constants.start_spawners.values, constants.start_recruits.values)
+
+    def _after(self, fit: Fit, spawners: Array, recruits: Array) -> Tables:
+        """The population that follows these (year, site) broods."""
+        constants = fit.groups["constant_data"]
+        return {
+            "kind": "brood",
+            "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
+            "ages": self.common_ages,
+            # The fitted sigma is the whole scatter about the curve, so it is the long-run SD.
+            "noise": {
+                "sd": fit.draws("sigma"),
+                "autocorrelation": constants.autocorrelation.values,
+                "correlation": constants.correlation.values,
+                "bias_correction": False,
+            },
+            "start_spawners": spawners,
+            "start_recruits": recruits,
+        }
+
+    def identity(self, fit: Fit) -> list[Any]:
+        # As format 1 had it, so that its checkpoints are found; but its limits ignored the bias correction.
+        return [None, fit.info["ages"], *["corrected limits"] * self.bias_correction]
+
+    def past(self, fit: Fit) -> Past:
+        """Each stock starts from its own first generation, since ragged series begin in different years."""
+        spawners = fit.observed.spawners.values
+        recruits = np.where(fit.groups["constant_data"].used, fit.observed.recruits, np.nan)
+        first = np.minimum((spawners > 0).argmax(axis=0) + self.oldest, len(spawners) - 1)
+        starts = np.concatenate(
+            [starting_broods(spawners[:, [i]], recruits[:, [i]], row, self.oldest) for i, row in enumerate(first)],
+            axis=-1,
+        )
+        return Past(first, self._after(fit, *starts), spawners / (1 - fit.harvest_rates))
+
+    def estimates(self, fit: Fit) -> dict[str, Array]:
+        return {"productivity": np.tile(np.exp(np.median(fit.draws("a"), axis=0)), (len(fit.years), 1))}
+
+    def residuals(self, fit: Fit) -> Array:
+        return fit.groups["constant_data"].residual.values / np.median(fit.draws("sigma"), axis=0)
+
+    def assumptions(self, fit: Fit, results: Results) -> list[str]:
+        ages = listed(f"{percent(share)} at {age}" for age, share in self.common_ages.items())
+        return [
+            f"The model is {self.about}. Each future takes one posterior draw, and starts from the last broods in the "
+            "table.",
+            f"Fish return at these ages in every stock: {ages}. They do not stray.",
+            f"Reference points rest on {self.basis_words}. Escapement goals are the posterior medians of Smsy. Each "
+            "future is judged against its own draw of Sgen, so the limit in sites.csv is their mean, which lies above "
+            "the median in the status table where Sgen is uncertain.",
+            "Autocorrelation and correlation among stocks come from the residuals. Spawner counts are taken to be "
+            "exact, and productivity to have no trend; recent residuals are not carried into the future.",
+        ]
+
+    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+        from substock.models.salmon_report import curves_figure
+
+        curves_figure(page, fit, "Recruits against spawners.")
+        page.paragraph("The posterior draws are independent, so there are no chains whose convergence needs checking.")
+        return []

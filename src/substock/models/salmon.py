@@ -1,0 +1,125 @@
+"""What the models of salmon share: their settings, Ricker benchmarks and escapement policies."""
+
+from __future__ import annotations
+
+from abc import ABC
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from substock.core import limits
+from substock.core.arrays import Array
+from substock.core.errors import InputError
+from substock.data.table import Table
+from substock.fitted.model import FittedModel, Job, Tables
+from substock.fitted.posterior import Fit
+from substock.lifecycles.brood import Ages
+from substock.study.model import Study
+
+if TYPE_CHECKING:
+    from substock.report.page import Page
+
+DEFAULT_AGES = {4: 0.5, 5: 0.5}
+
+
+class SalmonModel(FittedModel, ABC):
+    """A Ricker curve for each stock. The posterior has its `a`, `b`, `sigma`, `smsy`, `umsy` and `sgen`."""
+
+    life_cycle = "brood"
+
+    ages: Ages | None = None
+    """The share of a brood that returns at each age."""
+    priors: Any = Field(default=None, exclude=True)
+    """Capacity and its CV by site: a file, a data frame or a mapping. The fit stores the values that it used."""
+    bias_correction: bool = False
+    """Base reference points on mean, not median, recruitment."""
+
+    @property
+    def common_ages(self) -> dict[int, float]:
+        return self.ages or DEFAULT_AGES
+
+    @property
+    def oldest(self) -> int:
+        return max(self.common_ages)
+
+    def check(self, table: Table) -> None:
+        if len(table.sites) > limits.RICKER_SITES:
+            raise InputError(
+                f"{table.source} has {len(table.sites)} stocks, and the {self.name} fit takes {limits.RICKER_SITES}. "
+                "Use --group-by or --exclude."
+            )
+
+    def record_settings(self, job: Job, ages_assumed: bool) -> None:
+        job.facts.update(ages=self.common_ages, bias_correction=self.bias_correction, ages_given=not ages_assumed)
+        if ages_assumed:
+            job.warnings.append(
+                "Ages at return were not given, so half of each brood is assumed to return at 4 and half at 5. "
+                "Set --ages."
+            )
+
+    def benchmarks(self, fit: Fit) -> dict[str, Array]:
+        points = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
+        return {**points, "reference": fit.draws("a") / fit.draws("b")}
+
+    def ricker_curve(self, fit: Fit, recent: bool = False) -> tuple[Array, Array]:
+        return self.corrected(fit.draws("a"), fit.draws("sigma")), fit.draws("b")
+
+    def corrected(self, a: Array, sd: Array) -> Array:
+        """The log productivity that reference points rest on."""
+        return a + self.bias_correction * sd**2 / 2
+
+    @property
+    def basis_words(self) -> str:
+        if self.bias_correction:
+            return "mean recruitment (with the lognormal bias correction)"
+        return "median recruitment (no lognormal bias correction)"
+
+    def generations(self, fit: Fit) -> Array:
+        return np.full(len(fit.sites), round(sum(age * share for age, share in self.common_ages.items())))
+
+    def known_in(self, table: Table, year: int) -> Table:
+        """A brood's recruits are known only once its oldest fish are back."""
+        known = super().known_in(table, year)
+        if "recruits" not in table.data:
+            return known
+        recruits = table.data.recruits.sel(year=known.data.year).where(known.data.year <= year - self.oldest)
+        return replace(known, data=known.data.assign(recruits=recruits))
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        policies = [
+            {"name": f"control {control:g}", "rule": {"kind": "escapement", "control": control}}
+            for control in (0, 0.5, 1)
+        ]
+        return {
+            "years": 40,
+            "replicates": 1_000,
+            "scoring": {"limit": 1, "limit_of": "sgen"},
+            "policies": [
+                *policies,
+                {"name": "half intensity", "rule": {"kind": "escapement", "control": 0, "intensity": 0.5}},
+            ],
+            "output": {"focus": "control 0"},
+            "tune": [
+                {"policy": "control 0", "name": "tuned stock-wide", "parameters": {"rule.intensity": [0, 1]}},
+                {
+                    "policy": "control 1",
+                    "name": "tuned local",
+                    "parameters": {"rule.intensity": [0, 1], "rule.goal_scale": [0.5, 3]},
+                },
+            ],
+        }
+
+    def cautions(self, fit: Fit, study: Study) -> list[str]:
+        if study.survey.error is not None:
+            return []
+        return [
+            "The table cannot tell how well runs are forecast in season, so managers are assumed to know each run "
+            "exactly. That flatters stock-by-stock control. Try --survey-error 0.3."
+        ]
+
+    def show_status(self, page: Page, fit: Fit) -> None:
+        from substock.models.salmon_report import status_section
+
+        status_section(page, fit)

@@ -1,0 +1,76 @@
+"""The status of salmon stocks in a report."""
+
+import pandas as pd
+
+from substock.analysis import benchmarks
+from substock.fitted.posterior import Fit
+from substock.report import fit_plots
+from substock.report.fit_sections import only_some, with_interval
+from substock.report.page import Page
+from substock.report.wording import decimal, site_labels
+
+
+def status_section(page: Page, fit: Fit) -> None:
+    page.section("Stock status")
+    points, zones, by_period = (
+        benchmarks.reference_points(fit),
+        benchmarks.benchmark_status(fit),
+        benchmarks.status(fit),
+    )
+    profiles = benchmarks.yield_profiles(fit)
+    tables = {
+        "reference_points": points,
+        "benchmark_status": zones,
+        "status": by_period,
+        "yield_profiles": profiles,
+    }
+    for name, frame in {**tables, "harvest_tradeoff": benchmarks.harvest_tradeoff(fit)}.items():
+        page.csv(name, frame)
+    chance = zones.apply(lambda row: f"{row.zone} ({row[f'p_{row.zone}']:.0%})", axis=1)
+    shown = {
+        "Stock": site_labels(fit, fit.sites),
+        "Smsy": with_interval(points, "smsy"),
+        "Umsy": with_interval(points, "umsy", decimal),
+        "Sgen": with_interval(points, "sgen"),
+        "Recent spawners": zones.geometric_mean,
+        "Up to": zones.last_year,
+        "Status": chance,
+    }
+    page.table(
+        pd.DataFrame(shown),
+        "Posterior medians with 90% intervals. Smsy and Umsy are the spawners and the harvest rate of maximum "
+        "sustained yield. Recent spawners is the geometric mean over the last generation. Status is red under Sgen "
+        "and green from 0.8 × Smsy, with the posterior chance of that zone.",
+    )
+    known = by_period.dropna(subset="u_over_umsy")
+    if len(known):
+        # The latest period that is long enough to average over a cycle, and one from twenty years before.
+        lengths = known.groupby("period", sort=False).years.max()
+        periods = (lengths[lengths >= 5] if (lengths >= 5).any() else lengths).index[::-2][:2]
+        latest = known[known.period.isin(periods)]
+        page.figure(
+            "kobe",
+            lambda: fit_plots.kobe(latest),
+            "Each point is one stock's mean over a period, with 90% intervals. The upper left is depleted and "
+            "overfished; the box is within 20% of both targets. status.csv has every stock and decade.",
+        )
+    page.figure(
+        "harvest_tradeoff",
+        lambda: fit_plots.equilibrium_tradeoff(fit),
+        "The long-run result of fishing all stocks at one rate, without year-to-year variation: medians and 90% bands. "
+        "A stock is overfished above its own Umsy, and lost when it cannot replace itself.",
+    )
+    page.figure(
+        "yield_profiles",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.yield_profile(profiles, site, ax)),
+        "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield."
+        + only_some(fit),
+    )
+
+
+def curves_figure(page: Page, fit: Fit, caption: str) -> None:
+    page.figure(
+        "fit",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.stock_recruit(fit, site, ax)),
+        f"{caption} The band is the 90% interval of the curve, not of single broods.{only_some(fit)}",
+    )
