@@ -6,6 +6,7 @@ from hypothesis import settings
 
 import substock
 from substock.cli.main import main
+from substock.fitted import registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -36,3 +37,9 @@ def cli(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def salmon():
     return substock.fit(substock.example_table(), ages={4: 1})
+
+
+@pytest.fixture(autouse=True)
+def _own_registry(monkeypatch):
+    """A model that one test registers must not suit the next one's table."""
+    monkeypatch.setattr(registry, "_registered", {})

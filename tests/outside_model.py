@@ -17,12 +17,13 @@ class Level(substock.FittedModel):
     draws: int = 200
 
     def fit(self, table, job):
-        logs = np.log(table.data.spawners + table.data.catch)
-        error = logs.std("year") / np.sqrt(logs.count("year"))
-        noise = xr.DataArray(np.random.default_rng(job.seed).normal(size=(1, self.draws)), dims=("chain", "draw"))
-        level = np.exp(noise * error + logs.mean("year"))
+        logs, rng = np.log(table.data.spawners + table.data.catch), np.random.default_rng(job.seed)
+        years, shape = logs.count("year").values, (1, self.draws, len(table.sites))
+        sd = logs.std("year").values * np.sqrt(years / rng.chisquare(years - 1, shape))
+        level = np.exp(rng.normal(logs.mean("year"), sd / np.sqrt(years)))
         job.notes.append("Spawners have no effect on what follows.")
-        return {"posterior": xr.Dataset({"level": level, "sd": 0 * level + logs.std("year")})}
+        dims = ("chain", "draw", "site")
+        return {"posterior": xr.Dataset({"level": (dims, level), "sd": (dims, sd)}, {"site": table.sites})}
 
     def population(self, fit):
         return {

@@ -19,11 +19,6 @@ from substock.fitted import registry
 SURVEYS = substock.example_table().drop(columns="recruits")
 
 
-@pytest.fixture(autouse=True)
-def _own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
-
-
 def rates_after(fitted, years, rate):
     index = pd.MultiIndex.from_product([fitted.sites, fitted.years[-1] + 1 + np.arange(years)], names=["site", "year"])
     return pd.DataFrame({"harvest_rate": rate}, index).reset_index()

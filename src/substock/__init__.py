@@ -25,6 +25,7 @@ __all__, __getattr__ = lazy_exports(
         "substock.study.changes": ["changed", "make_study"],
         "substock.study.files": ["load_study", "save_study"],
         "substock.workflows.assessment": ["assess", "default_study"],
+        "substock.workflows.backtest": ["backtest"],
         "substock.workflows.example": ["example_table"],
     }
 )

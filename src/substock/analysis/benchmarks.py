@@ -5,8 +5,8 @@ import pandas as pd
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
+from substock.data.harvest import recorded_rates
 from substock.fitted.posterior import Fit
-from substock.fitting.prepare import recorded_rates
 from substock.processes.recruitment import ricker
 
 LEVELS = {"": 0.5, "_low": 0.05, "_high": 0.95}

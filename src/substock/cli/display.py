@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from substock.core.progress import Progress
 
 if TYPE_CHECKING:
+    from substock.backtesting.record import Backtest
     from substock.data.table import Table
     from substock.engine.results import Results
 
@@ -49,10 +50,22 @@ def say(lines: Iterable[str], prefix: str = "- ") -> None:
 def show_results(results: "Results", out: Path) -> None:
     from substock.report.assumptions import warnings_of
     from substock.report.findings import alerts, findings
+    from substock.report.trust import trust_in
 
     say(alerts(results), "DO NOT RELY ON THIS: ")
+    if results.fit:
+        say(trust_in(results.fit).sentences)
     say(findings(results))
     say(warnings_of(results), "Warning: ")
+    print(f"Report: {out / 'report.html'}")
+
+
+def show_backtest(found: "Backtest", out: Path) -> None:
+    from substock.report.trust import verdicts
+
+    print(found)
+    say(sentence for verdict in verdicts(found) for sentence in verdict.sentences)
+    say(found.notes, "Note: ")
     print(f"Report: {out / 'report.html'}")
 
 

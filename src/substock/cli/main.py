@@ -87,6 +87,7 @@ def assess(
         float | None, typer.Option(help="The risk that fishing may add at any site; 0.05 by default.")
     ] = None,
     search: Annotated[bool, typer.Option(help="Also search for the best policies.")] = True,
+    backtest: Annotated[bool, typer.Option(help="Also test the model on years that it has not seen.")] = True,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
     from substock.data.table import read_table
@@ -97,6 +98,7 @@ def assess(
         "horizon": horizon,
         "max_added_risk": max_added_risk,
         "search": search,
+        "backtest": backtest,
     }
     _produce(
         out,
@@ -107,6 +109,42 @@ def assess(
         **study,
         **run_options,
     )
+
+
+@app.command()
+@with_shared_options
+def backtest(
+    path: TablePath,
+    out: Out,
+    table_options: dict[str, Any],
+    model_options: dict[str, Any],
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"{MODELS} Repeatable; by default, all that suit the table.",
+            rich_help_panel="Model options",
+        ),
+    ] = None,
+    cut: Annotated[
+        list[int] | None,
+        typer.Option(metavar="YEAR", help="Refit to the years up to this. Repeatable; every fifth year by default."),
+    ] = None,
+    horizon: Annotated[int | None, typer.Option(help="Years to forecast from each cut; 10 by default.")] = None,
+    replicates: Annotated[int | None, typer.Option(help="Futures in each forecast; 600 by default.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of every random stream.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.", min=1)] = None,
+) -> None:
+    """Test each model that suits a table on years that it has not seen."""
+    from substock.data.table import read_table
+    from substock.fitting.choice import given
+    from substock.workflows.backtest import backtest
+
+    options = given({"model": model, "cuts": cut, "horizon": horizon, "replicates": replicates, "seed": seed})
+    with display.progress_bars() as progress:
+        table = read_table(path, **table_options)
+        found = backtest(table, out=out, workers=workers, progress=progress, **options, **model_options)
+    display.show_backtest(found, out)
 
 
 def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.errors import InputError, require_format, unknown
+from substock.core.frames import as_dataset, as_frame
 from substock.core.version import RESULTS_FORMAT
 from substock.fitted.posterior import Fit
 from substock.study.files import parse_study, study_text
@@ -95,17 +96,10 @@ class Results:
         return xr.Dataset(columns).to_dataframe().reset_index()
 
     def write_netcdf(self, path: Path) -> None:
-        tables = {
-            f"tables/{name}": xr.Dataset({column: ("row", _storable(values)) for column, values in frame.items()})
-            for name, frame in self.tables.items()
-        }
+        tables = {f"tables/{name}": as_dataset(frame) for name, frame in self.tables.items()}
         xr.DataTree.from_dict({"/": self.data.assign_attrs(study=study_text(self.study)), **tables}).to_netcdf(
             path, engine="h5netcdf"
         )
-
-
-def _storable(values: pd.Series) -> object:
-    return values.to_numpy() if values.dtype.kind in "fiub" else values.fillna("").to_numpy(dtype=str)
 
 
 def load_results(folder: str | Path) -> Results:
@@ -117,8 +111,6 @@ def load_results(folder: str | Path) -> Results:
         require_format(str(path), tree.attrs.get("format_version"), RESULTS_FORMAT)
         data = tree.to_dataset().load()
         stored = tree["tables"].children if "tables" in tree.children else {}
-        tables = {
-            name: node.to_dataset(inherit=False).to_dataframe().reset_index(drop=True) for name, node in stored.items()
-        }
+        tables = {name: as_frame(node.to_dataset(inherit=False)) for name, node in stored.items()}
     # The copy in the results, since users edit study.toml to try other policies.
     return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables)

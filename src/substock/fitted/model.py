@@ -12,6 +12,7 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Spec
+from substock.data.harvest import filled_rates, recorded_rates
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -137,6 +138,11 @@ class FittedModel(Spec, ABC):
         """The table as it stood at the end of `year`, with none of the notes that reading all of it gave."""
         data = table.data.sel(year=slice(None, year)).drop_vars("recruits", errors="ignore")
         return replace(table, data=data, notes=[])
+
+    def harvest_history(self, table: Table, job: Job) -> Array:
+        """The table's (year, site) harvest rates, with no gaps."""
+        recorded = recorded_rates(table.data, table.values("spawners"))
+        return filled_rates(table.sites, recorded, self.missing_catch, job.notes, job.warnings)
 
     def estimates(self, fit: Fit) -> dict[str, Array]:
         """(year, site) estimates above zero, by name, whose revisions a retrospective follows."""

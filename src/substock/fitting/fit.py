@@ -1,5 +1,6 @@
 """Fitting whichever model a table calls for."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from substock.core.spec import Within
 from substock.data.table import Table, read_table
 from substock.fitted.model import FittedModel, Job
 from substock.fitted.posterior import Fit
-from substock.fitting import prepare
 from substock.fitting.choice import choose_model
 from substock.fitting.hindcast import add_hindcast
 
@@ -72,8 +72,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     observed = groups.setdefault("observed_data", table.data.sel(site=sites))
     constants = groups.setdefault("constant_data", xr.Dataset(coords=observed.coords))
     if "harvest_rate" not in constants:
-        recorded = prepare.recorded_rates(observed, observed.spawners.values)
-        rates = prepare.filled_rates(sites, recorded, model.missing_catch, job.notes, job.warnings)
+        rates = model.harvest_history(replace(table, data=observed), job)
         constants["harvest_rate"] = (("year", "site"), rates)
     info = {
         "model": model.life_cycle,

@@ -3,13 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
-from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, counted, listed
+from substock.core.arrays import Array
+from substock.core.errors import InputError, listed
 from substock.data.table import Table
-
-HIGHEST_RATE = 0.99
 
 
 def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> Table:
@@ -33,40 +30,3 @@ def warn_of_short_series(table: Table, usable: Array, enough: int, what: str, wa
     counts = usable.sum(axis=0)
     if short := [f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < enough]:
         warnings.append(f"Fewer than {enough} {what}, so results lean on the priors: {listed(short, 30)}.")
-
-
-def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
-    """(year, site) harvest rates from catch, or else as given; NaN where there is neither."""
-    catch, given = (
-        data[name].values if name in data else np.full(spawners.shape, np.nan) for name in ("catch", "harvest_rate")
-    )
-    from_catch = np.where(catch == 0, 0, ratio(catch, catch + spawners, np.nan))
-    return np.minimum(np.where(np.isnan(from_catch), given, from_catch), HIGHEST_RATE)
-
-
-def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list[str], warnings: list[str]) -> Array:
-    """Fill the gaps in harvest rates: with zero if asked, else with the mean of other sites that year."""
-    unknown = np.isnan(rates)
-    never = unknown.all(axis=0)
-    if never.all():
-        warnings.append("The table has no catch or harvest rate, so its history is taken to be unfished.")
-    elif never.any():
-        warnings.append(
-            f"No catch is recorded in any year, so taken as never fished: {listed(np.array(sites)[never])}."
-        )
-    known = np.nan_to_num(rates)
-    by_year = ratio(known.sum(axis=1, keepdims=True), (~unknown).sum(axis=1, keepdims=True), np.nan)
-    by_site = ratio(known.sum(axis=0), (~unknown).sum(axis=0))
-    unfished = ~known.any(axis=0)
-    guess = np.where(unfished | (missing_catch == "zero"), 0, np.where(np.isnan(by_year), by_site, by_year))
-    if gaps := int((unknown & ~never).sum()):
-        how = (
-            "no catch, as asked"
-            if missing_catch == "zero"
-            else "that year's mean harvest rate at the other sites, or failing that the site's own mean "
-            "(--missing-catch zero takes no catch instead)"
-        )
-        notes.append(f"Harvest is unrecorded in {counted(gaps, 'site-year')}. There the model takes {how}.")
-    if (unfished & ~never).any():
-        notes.append(f"Never fished, according to the table: {listed(np.array(sites)[unfished & ~never])}.")
-    return np.where(unknown, guess, rates)

@@ -5,9 +5,9 @@ import pandas as pd
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
+from substock.data import harvest
 from substock.data.table import Table
 from substock.fitted.model import Job
-from substock.fitting import prepare
 
 
 def complete_recruits(table: Table, ages: dict[int, float] | None, job: Job) -> Array:
@@ -42,21 +42,21 @@ def complete_recruits(table: Table, ages: dict[int, float] | None, job: Job) -> 
 def harvest_rates(table: Table, recruits: Array, ages: dict[int, float], missing_catch: str, job: Job) -> Array:
     """(year, site) rates with no gaps."""
     spawners = table.values("spawners")
-    rates = prepare.recorded_rates(table.data, spawners)
+    rates = harvest.recorded_rates(table.data, spawners)
     job.facts["has_harvest"] = bool(np.nansum(rates))
     if np.isfinite(rates).any() or np.isnan(recruits).all():
-        return prepare.filled_rates(table.sites, rates, missing_catch, job.notes, job.warnings)
+        return harvest.filled_rates(table.sites, rates, missing_catch, job.notes, job.warnings)
     job.notes.append(
         "The table has no harvest. For the hindcast and the backtest alone, harvest rates are inferred from recruits, "
         "ages and spawners."
     )
-    return prepare.filled_rates(table.sites, implied_rates(spawners, recruits, ages), missing_catch, [], job.warnings)
+    return harvest.filled_rates(table.sites, implied_rates(spawners, recruits, ages), missing_catch, [], job.warnings)
 
 
 def implied_rates(spawners: Array, recruits: Array, ages: dict[int, float]) -> Array:
     """The share of each year's returning recruits that did not spawn."""
     run = sum(share * pd.DataFrame(recruits).shift(age).to_numpy() for age, share in ages.items())
-    return np.clip(1 - ratio(spawners, run, np.nan), 0, prepare.HIGHEST_RATE)
+    return np.clip(1 - ratio(spawners, run, np.nan), 0, harvest.HIGHEST_RATE)
 
 
 def warn_of_extrapolation(sites: list[str], spawners: Array, smsy: Array, job: Job) -> None:

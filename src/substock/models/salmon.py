@@ -16,6 +16,7 @@ from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job, Tables
 from substock.fitted.posterior import Fit
 from substock.lifecycles.brood import Ages
+from substock.models import broods
 from substock.study.model import Study
 
 if TYPE_CHECKING:
@@ -86,6 +87,10 @@ class SalmonModel(FittedModel, ABC):
             return known
         recruits = table.data.recruits.sel(year=known.data.year).where(known.data.year <= year - self.oldest)
         return replace(known, data=known.data.assign(recruits=recruits))
+
+    def harvest_history(self, table: Table, job: Job) -> Array:
+        recruits = broods.complete_recruits(table, self.ages, Job())
+        return broods.harvest_rates(table, recruits, self.common_ages, self.missing_catch, job)
 
     def study_defaults(self, fit: Fit) -> Tables:
         policies = [

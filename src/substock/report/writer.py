@@ -2,16 +2,19 @@
 
 from pathlib import Path
 
+from substock.backtesting.record import backtest_of
 from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import RESULTS_FILE, STUDY_FILE, Results
 from substock.report import sections
 from substock.report.assumptions import assumptions, warnings_of
+from substock.report.backtest_sections import backtest_section, show_verdict
 from substock.report.findings import alerts, findings
 from substock.report.folder import output_folder
 from substock.report.page import Page
 from substock.report.sweep_sections import sweep_sections
+from substock.report.trust import trust_in
 from substock.study.files import save_study, study_text
 
 LISTED_CHARACTERS = 40_000
@@ -46,6 +49,8 @@ def write_everything(results: Results, folder: Path, progress: Progress) -> None
     page = Page(folder, study.title, size, progress)
     page.bullets(alerts(results), "alert")
     page.section("Finding")
+    if fit:
+        show_verdict(page, trust_in(fit))
     page.bullets(findings(results), "finding")
     if study.description:
         page.paragraph(study.description)
@@ -64,6 +69,8 @@ def write_everything(results: Results, folder: Path, progress: Progress) -> None
 
         page.subtitle = f"{fit_sections.data_summary(fit)} {size}"
         fit.fitted_model.show_status(page, fit)
+        if tested := backtest_of(fit):
+            backtest_section(page, tested)
         fit_sections.fit_section(page, fit)
         fit_sections.diversity_section(page, fit)
     page.section("Assumptions")

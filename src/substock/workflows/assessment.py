@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from substock.analysis.tuning import tune
+from substock.backtesting.run import REPLICATES, run_backtest, schedule
 from substock.core import limits
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
@@ -14,7 +15,7 @@ from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
-from substock.fitting.fit import fit
+from substock.fitting.fit import as_table, fit
 from substock.study.changes import make_study
 from substock.study.model import Study
 
@@ -77,6 +78,7 @@ def assess(
     horizon: int | None = None,
     max_added_risk: float | None = None,
     search: bool = True,
+    backtest: bool = True,
     seed: int = 1,
     replicates: int | None = None,
     workers: int | None = None,
@@ -87,14 +89,19 @@ def assess(
 ) -> Results:
     """Fit a table, compare the usual policies on it and, unless `search` is false, tune two more.
 
-    This is `fit`, `default_study` and `tune` in turn, and takes their arguments.
+    This is `fit`, `default_study` and `tune` in turn, and takes their arguments. Unless `backtest` is false, the
+    model is also tested on the table's own past, and the fit carries the result.
     """
     given = {"survey_error": survey_error, "horizon": horizon, "max_added_risk": max_added_risk}
     for name, value in {**given, "replicates": replicates, "workers": workers}.items():
         if value is not None:
             ALLOWED[name].require(value, f"--{name.replace('_', '-')}")
+    table = as_table(table)
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, progress=progress, **fit_options)
+        if backtest:
+            plan = schedule(table, slow=fitted.fitted_model.slow)
+            run_backtest(table, [fitted], plan, REPLICATES, workers, progress).store_in(fitted)
         study = default_study(fitted, survey_error=survey_error, horizon=horizon, max_added_risk=max_added_risk)
         return (tune if search and study.tune else simulate)(
             study,

@@ -8,6 +8,7 @@ import xarray as xr
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted
+from substock.data import harvest
 from substock.data.table import Table
 from substock.fitted.model import Job
 from substock.fitting import diagnostics, prepare
@@ -50,8 +51,8 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
     detection = np.where(survey > 0, survey, np.inf).min(axis=0)
     # A catch with no survey beside it is still known, though its rate is not: a rough rate keeps it from being filled.
     rough = np.where(survey > 0, survey, np.where(survey == 0, detection, np.nanmean(survey, axis=0)))
-    recorded = prepare.recorded_rates(table.data, rough)
-    rates = prepare.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
+    recorded = harvest.recorded_rates(table.data, rough)
+    rates = harvest.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
     job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
 
     from substock.fitting.sampler import sample

@@ -1,0 +1,1 @@
+"""How a model would have done on years that it had not seen."""

@@ -1,0 +1,43 @@
+"""A backtest's results, which a fit carries so that every later report can state them."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from substock.core.frames import as_dataset, as_frame
+from substock.fitted.posterior import Fit
+
+
+@dataclass(eq=False, repr=False)
+class Backtest:
+    """`tables` has a frame for each CSV that `substock backtest` writes, under the file's name."""
+
+    tables: dict[str, pd.DataFrame]
+    cuts: list[int]
+    """The last year of data in each refit that is scored."""
+    notes: list[str]
+    unit: str | None = None
+
+    def __repr__(self) -> str:
+        return self.overall.drop(columns="site").to_string(index=False, float_format="{:.3f}".format)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row per model, with an empty `site`, and then a row per model and site."""
+        return self.tables["backtest"]
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        return self.summary[self.summary.site == ""]
+
+    def store_in(self, fit: Fit) -> None:
+        fit.groups.update({name: as_dataset(frame) for name, frame in self.tables.items()})
+        fit.info["diagnostics"]["backtest"] = {"tables": list(self.tables), "cuts": self.cuts, "notes": self.notes}
+
+
+def backtest_of(fit: Fit) -> Backtest | None:
+    """The backtest that `assess` ran on a fit, if it ran one."""
+    if (stored := fit.info["diagnostics"].get("backtest")) is None:
+        return None
+    tables = {name: as_frame(fit.groups[name]) for name in stored["tables"]}
+    return Backtest(tables, stored["cuts"], stored["notes"], fit.info["unit"])

@@ -1,0 +1,84 @@
+"""Refitting a model to a table as it stood in a past year, and forecasting from there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from substock.backtesting.scores import naive_forecast, score_surveys
+from substock.core.arrays import Array
+from substock.data.table import Table
+from substock.fitted.model import FittedModel, Job
+from substock.fitted.population import Fitted
+from substock.fitted.posterior import Fit
+from substock.fitting.fit import fit_model
+from substock.fitting.forecast import forecast_array
+from substock.processes.block import Block
+from substock.scoring.history import Scoring
+from substock.space.landscapes import Separate
+
+LEAST_SURVEYS = 8
+FLOOR = 1e-3
+"""A forecast counts as no less than this share of the site's smallest earlier survey."""
+
+
+def default_limits(fit: Fit) -> Array:
+    """Each site's median limit in the study that `assess` runs."""
+    draws = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    block = Block(Separate(sites=fit.sites).space(), 1, draws, census=True)
+    scoring = Scoring.model_validate(fit.fitted_model.study_defaults(fit).get("scoring", {}))
+    limits = scoring.limits(Fitted(posterior=fit).bind(block), fit.model == "brood")
+    return np.median(np.broadcast_to(limits, block.shape), axis=1)
+
+
+def estimates_of(fit: Fit) -> dict[str, pd.DataFrame]:
+    """By year and site, all that a retrospective follows."""
+    found = {**fit.fitted_model.estimates(fit), "limit": np.tile(default_limits(fit), (len(fit.years), 1))}
+    return {name: pd.DataFrame(values, fit.years, fit.sites) for name, values in found.items()}
+
+
+def _by_year(table: Table, values: Array) -> pd.DataFrame:
+    return pd.DataFrame(values, table.data.year.values, table.sites)
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """The years after a cut give the harvest rates and the surveys to score, and nothing else."""
+
+    table: Table
+    harvest: FittedModel
+    """The model that reads the harvest rates, so that all models and the naive forecast get the same."""
+    replicates: int
+    seed: int
+    workers: int | None
+
+    def refit(self, model: FittedModel, cut: int) -> Fit:
+        return fit_model(model, model.known_in(self.table, cut), Job(self.seed, self.workers, refit=True))
+
+    def _rates(self, table: Table) -> pd.DataFrame:
+        return _by_year(table, self.harvest.harvest_history(table, Job()))
+
+    def score(self, fit: Fit, cut: int, horizon: int) -> pd.DataFrame:
+        """A row for each survey in the `horizon` years after the cut, at sites with enough history."""
+        known, sites = self.harvest.known_in(self.table, cut), list(fit.sites)
+        rates = self._rates(self.table).loc[fit.years[-1] + 1 : cut + horizon, sites]
+        forecast = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed).survey.sel(
+            year=slice(cut + 1, None)
+        )
+        escaping = np.log1p(-rates.loc[cut + 1 :].to_numpy())
+        earlier = _by_year(known, known.values("spawners"))[sites].where(lambda counts: counts > 0)
+        abundance = np.log(earlier / (1 - self._rates(known)[sites]))
+        naive = naive_forecast(abundance.to_numpy(), self.replicates)
+        surveys = _by_year(self.table, self.table.values("spawners")).loc[cut + 1 : cut + horizon, sites].to_numpy()
+        enough = (earlier.count().to_numpy() >= LEAST_SURVEYS) & np.isfinite(naive[:, 0])
+        site, ahead = np.nonzero((np.isfinite(surveys) & enough).T)
+        scores = score_surveys(
+            surveys[ahead, site],
+            forecast.values[ahead, site],
+            naive[site] + escaping[ahead, site, None],
+            default_limits(fit)[site],
+            FLOOR * earlier.min().to_numpy()[site],
+        )
+        labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
+        repeated = np.exp(abundance.ffill().to_numpy()[-1, site] + escaping[ahead, site])
+        return pd.DataFrame({"model": fit.info["model_name"], **labels, **scores, "repeated": repeated})

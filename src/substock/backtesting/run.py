@@ -1,0 +1,135 @@
+"""Running a backtest: which past years, which refits, and the tables that come of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from substock.backtesting import retrospective, scores
+from substock.backtesting.record import Backtest
+from substock.backtesting.refits import Refitter, estimates_of
+from substock.backtesting.residuals import residual_tests
+from substock.core.errors import InputError, counted, listed
+from substock.core.progress import Progress
+from substock.data.table import Table
+from substock.fitted.posterior import Fit
+
+HORIZON, REPLICATES = 10, 600
+CUTS, SPACING, PEELS = 5, 5, 5
+SLOW_CUTS = 2
+LEAST_YEARS = 15
+
+
+@dataclass(frozen=True)
+class Schedule:
+    cuts: list[int]
+    """The last year of data in each refit whose forecasts are scored."""
+    peels: list[int]
+    """The same for the retrospective, whose forecasts count towards the MASE alone."""
+    horizon: int
+    notes: list[str]
+
+
+def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON, slow: bool = False) -> Schedule:
+    years = table.data.year.values[np.isfinite(table.values("spawners")).any(axis=1)].tolist()
+    earliest, last = years[0] + LEAST_YEARS - 1, years[-1]
+    for cut in cuts or []:
+        if cut not in range(earliest, last):
+            raise InputError(
+                f"--cut {cut} must leave {LEAST_YEARS} years to fit and one to forecast, and {table.source} has "
+                f"surveys from {years[0]} to {last}."
+            )
+    possible = list(range(last - SPACING, earliest - 1, -SPACING))[:CUTS]
+    chosen = sorted(set(map(int, cuts)) if cuts else possible[: SLOW_CUTS if slow else CUTS])
+    notes = []
+    if not chosen:
+        notes.append(
+            f"A backtest needs {LEAST_YEARS + SPACING} years of surveys, and the table spans {last - years[0] + 1}."
+        )
+    elif slow:
+        notes.append(
+            f"This model is slow to fit, so it was refitted at {counted(len(chosen), 'past year')} only, with no "
+            "retrospective. `substock backtest` runs it all."
+        )
+    return Schedule(chosen, [] if slow else list(range(max(last - PEELS, earliest), last)), horizon, notes)
+
+
+def run_backtest(
+    table: Table, fits: list[Fit], plan: Schedule, replicates: int, workers: int | None, progress: Progress
+) -> Backtest:
+    """Test the models of `fits`, which were fitted to the whole table."""
+    refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].info["seed"], workers)
+    years, notes = sorted({*plan.cuts, *plan.peels}), list(plan.notes)
+    scored: list[pd.DataFrame] = []
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for number, fit in enumerate(fits):
+        name, peeled = fit.info["model_name"], []
+        for done, year in enumerate(years, number * len(years)):
+            progress("Backtesting", done, len(fits) * len(years))
+            try:
+                refit = refitter.refit(fit.fitted_model, year)
+            except InputError as error:
+                notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
+                continue
+            notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
+            scored.append(refitter.score(refit, year, plan.horizon if year in plan.cuts else 1))
+            if year in plan.peels:
+                peeled.append(estimates_of(refit))
+        for key, frame in _diagnostics(fit, peeled).items():
+            parts.setdefault(key, []).append(frame.assign(model=name)[["model", *frame.columns]])
+    if years:
+        progress("Backtesting", 1, 1)
+    tables = _score_tables(scored, fits, plan, notes)
+    tables.update({key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()})
+    cuts = sorted(set(tables["backtest_forecasts"].cut.tolist())) if "backtest_forecasts" in tables else []
+    return Backtest({key: frame for key, frame in tables.items() if len(frame)}, cuts, notes, table.unit)
+
+
+def _diagnostics(fit: Fit, peeled: list[retrospective.Estimates]) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if peeled:
+        full = estimates_of(fit)
+        tables["mohns_rho"] = retrospective.mohns_rho(full, peeled)
+        tables["retrospective"] = retrospective.typical_series(full, peeled)
+    if (values := fit.fitted_model.residuals(fit)) is not None:
+        residuals = pd.DataFrame(values, pd.Index(fit.years, name="year"), pd.Index(fit.sites, name="site"))
+        tables["residuals"] = residuals.unstack().dropna().rename("residual").reset_index()
+        tables["residual_tests"] = residual_tests(residuals)
+    return tables
+
+
+def _score_tables(
+    scored: list[pd.DataFrame], fits: list[Fit], plan: Schedule, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    models = pd.DataFrame({"model": [fit.info["model_name"] for fit in fits], "site": ""})
+    unscored = {"backtest": models.assign(**{**dict.fromkeys([*scores.MEASURES, "mase"], np.nan), "surveys": 0})}
+    if not any(map(len, scored)):
+        return unscored
+    every = pd.concat([frame for frame in scored if len(frame)], ignore_index=True)
+    # Models are compared on the same surveys.
+    shared = every.groupby(["site", "cut", "year"]).model.transform("size") == every.model.nunique()
+    if not shared.all():
+        notes.append(
+            f"Some forecasts for {listed(every.site[~shared].unique())} are left out, as not every model made them."
+        )
+    every = every[shared]
+    forecasts = every[every.cut.isin(plan.cuts)].reset_index(drop=True)
+    if forecasts.empty:
+        return unscored
+    if never := [site for site in fits[0].sites if site not in set(forecasts.site)]:
+        notes.append(f"With too few surveys before or after the cuts, these are not tested: {listed(never, 30)}.")
+    if zeros := int((forecasts.survey == 0).sum()):
+        notes.append(f"{counted(zeros, 'survey')} of zero count towards risk, but not skill, coverage or bias.")
+    if not fits[0].info["has_harvest"]:
+        notes.append("The table records no harvest, so the harvest that followed is taken as it is in the hindcast.")
+    overall, by_site = (
+        scores.summarise(forecasts, by).merge(scores.mase(every, by), how="left")
+        for by in (["model"], ["model", "site"])
+    )
+    overall = models.merge(overall, how="left").fillna({"surveys": 0}).astype({"surveys": int})
+    return {
+        "backtest": pd.concat([overall, by_site], ignore_index=True),
+        "backtest_horizons": scores.summarise(forecasts.sort_values("horizon", kind="stable"), ["model", "horizon"]),
+        "backtest_cuts": scores.summarise(forecasts, ["model", "cut"]),
+        "backtest_forecasts": forecasts.drop(columns="repeated"),
+    }

@@ -1,0 +1,77 @@
+"""How a model would have done in the past, in plain words."""
+
+import math
+from typing import Any, NamedTuple
+
+from substock.backtesting.record import Backtest, backtest_of
+from substock.core.errors import counted, listed
+from substock.fitted.posterior import Fit
+from substock.report.wording import percent
+
+LEAST_SURVEYS, LEAST_CUTS = 20, 2
+CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7
+NAIVE = "the average of the ten years before"
+
+
+class Verdict(NamedTuple):
+    sentences: list[str]
+    doubtful: bool
+
+
+def trust_in(fit: Fit) -> Verdict:
+    if (found := backtest_of(fit)) is None:
+        return Verdict(["This fit was not tested on past years. `substock backtest` shows how far to trust it."], True)
+    return verdicts(found)[0]
+
+
+def verdicts(found: Backtest) -> list[Verdict]:
+    return [_verdict(row, found) for row in found.overall.itertuples()]
+
+
+def _verdict(row: Any, found: Backtest) -> Verdict:
+    if not row.surveys or math.isnan(row.skill):
+        return Verdict([f"The table is too short to tell how the {row.model} model would have done in the past."], True)
+    if row.surveys < LEAST_SURVEYS or len(found.cuts) < LEAST_CUTS:
+        return Verdict(
+            [
+                f"The table is too short to tell how the {row.model} model would have done in the past: it could be "
+                f"tested on only {counted(row.surveys, 'survey')}, from {listed(found.cuts)}. "
+                f"On those, {_skill(row.skill)}."
+            ],
+            True,
+        )
+    gap, overshoot = row.stated_risk - row.realised_risk, max(row.bias, 1 / row.bias)
+    level = (
+        "Its forecasts were about right on average"
+        if overshoot < 1.1
+        else f"It forecast {row.bias:.1f} times the spawners that came"
+    )
+    risk = "" if abs(gap) <= CLOSE_RISK else f", so it {'overstated' if gap > 0 else 'understated'} the risk"
+    sentences = [
+        f"Would the {row.model} model have been right before? It was refitted to the table as it stood in "
+        f"{listed(found.cuts)}, and forecast the surveys that followed, {row.surveys:,} in all. "
+        f"On those, {_skill(row.skill)}.",
+        f"{level}, and its 80% ranges held {percent(row.covered)} of the surveys. It expected sites to be under their "
+        f"limits in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}{risk}.",
+    ]
+    cuts = found.tables["backtest_cuts"].query("model == @row.model and surveys >= @LEAST_SURVEYS")
+    if len(cuts) and (worst := cuts.loc[cuts.bias.fillna(0).idxmax()]).bias > max(2, row.bias):
+        sentences.append(
+            f"Its most optimistic forecast was from {worst.cut}: {worst.bias:.1f} times the spawners that came, and "
+            f"{percent(worst.stated_risk)} of years under the limit where there were {percent(worst.realised_risk)}."
+        )
+    doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or bool(risk) or row.covered < LEAST_COVERED
+    return Verdict(sentences, doubtful)
+
+
+def _skill(skill: float) -> str:
+    if skill > 1 + CLOSE_SKILL:
+        return (
+            f"it did worse than simply taking {NAIVE}, with errors {skill - 1:.0%} larger. Give its catches and "
+            "risks little weight"
+        )
+    if skill > 1:
+        return f"it did slightly worse than simply taking {NAIVE}"
+    if skill > 1 - CLOSE_SKILL:
+        return f"it did about as well as simply taking {NAIVE}"
+    return f"it did better than simply taking {NAIVE}, with errors {1 - skill:.0%} smaller"

@@ -1,0 +1,83 @@
+"""The backtest as a whole job: every model that suits a table, on years that it has not seen."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from substock.backtesting import run
+from substock.backtesting.record import Backtest
+from substock.core.errors import InputError
+from substock.core.progress import Progress, silent
+from substock.core.spec import Within
+from substock.data.table import Table
+from substock.fitted.model import FittedModel, Job
+from substock.fitted.registry import model_class, model_names
+from substock.fitting.choice import choose_model, given
+from substock.fitting.fit import SEEDS, as_table, fit_model, without_defaults
+
+Choice = str | FittedModel
+
+
+def backtest(
+    table: Table | str | Path | pd.DataFrame,
+    *,
+    model: Choice | Sequence[Choice] | None = None,
+    cuts: Sequence[int] | None = None,
+    horizon: int = run.HORIZON,
+    replicates: int = run.REPLICATES,
+    seed: int = 1,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Backtest:
+    """Refit to the table as it stood in past years, and score forecasts of the surveys that followed.
+
+    `model` is one model or several; by default, all that suit the table. `cuts` are the last years of data in
+    the refits; by default, every fifth year back from the end, five at most. Each forecasts `horizon` years, under
+    the harvest rates that followed. Other keywords are the settings of `fit`. With `out`, that folder gets the
+    tables and a report.
+    """
+    table, notes = as_table(table), list[str]()
+    SEEDS.require(seed, "--seed")
+    Within(20, 100_000).require(replicates, "--replicates")
+    models = _models(table, model, given(without_defaults(settings)), notes)
+    plan = run.schedule(table, None if cuts is None else list(cuts), Within(1, 50).require(horizon, "--horizon"))
+
+    def tested() -> Backtest:
+        fits = [fit_model(each, table, Job(seed, workers, progress)) for each in models]
+        found = run.run_backtest(table, fits, plan, replicates, workers, progress)
+        said = (line for kind in ("failures", "warnings", "notes") for fit in fits for line in fit.info[kind])
+        found.notes += [*notes, *dict.fromkeys(said)]
+        return found
+
+    if out is None:
+        return tested()
+    from substock.report.backtest_sections import write_backtest
+    from substock.report.folder import output_folder
+
+    with output_folder(out) as folder:
+        found = tested()
+        write_backtest(found, table.source, folder.staging, progress)
+    return found
+
+
+def _models(
+    table: Table, asked: Choice | Sequence[Choice] | None, settings: dict[str, Any], notes: list[str]
+) -> list[FittedModel]:
+    choices: list[Any] = list(asked) if isinstance(asked, list | tuple) else [asked]
+    if asked is not None and choices:
+        models = [choose_model(table, each, settings) for each in choices]
+        if len({model.name for model in models}) < len(models):
+            raise InputError("--model: a model is named twice. Test each setting of it in a backtest of its own.")
+        return models
+    models = [choose_model(table, None, settings)]
+    for name in model_names():
+        if name != models[0].name and model_class(name).life_cycle == models[0].life_cycle:
+            try:
+                models.append(choose_model(table, name, settings))
+            except InputError as error:
+                notes.append(f"The {name} model is not tested: {error}")
+    return models
