@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test bench reference
+.PHONY: demo test verify bench reference
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -15,6 +15,9 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+verify: .venv/installed-dev
+	$(BIN)/pytest verification --numprocesses 2 --dist worksteal -rP --tb short
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/run.py

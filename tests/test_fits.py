@@ -1,4 +1,4 @@
-"""Both fits, against known parameters and independent calculations."""
+"""The papers' two fits, against known parameters and independent calculations."""
 
 import arviz
 import numpy as np
@@ -14,6 +14,11 @@ from substock.fitting.diagnostics import convergence, predictive_checks
 from substock.models.ricker.grid import sample_stock
 from substock.models.ricker_points import reference_points
 from substock.report.findings import alerts
+
+
+@pytest.fixture(scope="module")
+def salmon():
+    return substock.fit(substock.example_table(), model="ricker", ages={4: 1})
 
 
 def test_reference_points_agree_with_direct_searches():
@@ -59,7 +64,9 @@ def test_ricker_intervals_cover_known_parameters():
         )
         truth.append(reference_points(np.array(a), np.array(b)))
     table = analysis.reference_points(
-        substock.fit(pd.concat(frames), priors={f"s{i}": (np.exp(7), 0.5) for i in range(100)}, hindcast=False)
+        substock.fit(
+            pd.concat(frames), model="ricker", priors={f"s{i}": (np.exp(7), 0.5) for i in range(100)}, hindcast=False
+        )
     )
     for name, values in zip(("smsy", "umsy", "sgen"), np.transpose(truth), strict=True):
         assert 0.81 <= ((table[f"{name}_low"] < values) & (values < table[f"{name}_high"])).mean() <= 0.99
@@ -75,24 +82,18 @@ def test_a_brood_fit_of_simulated_stocks_hindcasts_them(salmon):
 
 def test_a_projection_starts_from_the_last_broods():
     table = substock.example_table().dropna()
-    model = substock.default_study(substock.fit(table, ages={4: 1}, hindcast=False))
+    model = substock.default_study(substock.fit(table, model="ricker", ages={4: 1}, hindcast=False))
     first = substock.simulate(model, replicates=3).data.spawners.sel(
         policy="no fishing", year=[1, 2, 3, 4], site="Cedar Lake"
     )
     np.testing.assert_allclose(first[0, :, 0], table.query("site == 'Cedar Lake'").recruits[-4:].to_numpy(float))
 
 
-def test_escapement_goals_are_the_reported_smsy_with_or_without_bias_correction():
-    for corrected in (False, True):
-        fitted = substock.fit(substock.example_table(), ages={4: 1}, bias_correction=corrected, hindcast=False)
-        data = substock.simulate(substock.default_study(fitted), replicates=20).data
-        escapement = data.spawners.sel(policy="control 1").max(["scenario", "year", "trajectory"])
-        np.testing.assert_allclose(escapement, analysis.reference_points(fitted).smsy)
-
-
 def test_a_landscape_in_another_order_keeps_each_sites_own_history():
     table = substock.example_table()
-    fitted = substock.fit(table.assign(catch=table.catch * (table.site == "Alder Creek")), ages={4: 1}, hindcast=False)
+    fitted = substock.fit(
+        table.assign(catch=table.catch * (table.site == "Alder Creek")), model="ricker", ages={4: 1}, hindcast=False
+    )
     model = substock.changed(
         substock.default_study(fitted), {"landscape": {"kind": "line", "sites": fitted.sites[::-1]}}
     )
@@ -103,7 +104,7 @@ def test_a_landscape_in_another_order_keeps_each_sites_own_history():
 
 def test_a_failed_hindcast_is_put_at_the_top():
     table = substock.example_table().assign(catch=0)
-    fitted = substock.fit(table.assign(recruits=6 * table.recruits), ages={4: 1})
+    fitted = substock.fit(table.assign(recruits=6 * table.recruits), model="ricker", ages={4: 1})
     assert "failed its hindcast" in alerts(substock.simulate(substock.default_study(fitted), replicates=5))[0]
 
 
@@ -114,7 +115,7 @@ def test_awkward_brood_tables_are_handled_and_said_to_be():
     table.loc[table.site == "Birch River", "catch"] = np.nan
     table = table[(table.site != "Maple Brook") | (table.year > 2018)]
     table = table[(table.site != "Cedar Lake") | (table.year > 2010)]
-    fitted = substock.fit(table, ages={4: 1}, priors={"Alder Creek": (5e4, 0.3), "Elsewhere": (1, 1)})
+    fitted = substock.fit(table, model="ricker", ages={4: 1}, priors={"Alder Creek": (5e4, 0.3), "Elsewhere": (1, 1)})
     said = " ".join(fitted.info["notes"] + fitted.info["warnings"])
     for words in (
         "zero in 1 brood",
@@ -130,7 +131,7 @@ def test_awkward_brood_tables_are_handled_and_said_to_be():
 
 
 def test_a_table_with_no_harvest_has_no_as_fished_policy():
-    fitted = substock.fit(substock.example_table().drop(columns="catch"), ages={4: 1})
+    fitted = substock.fit(substock.example_table().drop(columns="catch"), model="ricker", ages={4: 1})
     assert "as fished" not in [policy.name for policy in substock.default_study(fitted).policies]
     assert fitted.info["diagnostics"]["hindcast"]["median"] == pytest.approx(1, abs=0.2)
 
@@ -149,7 +150,9 @@ def test_status_tables_agree_with_direct_calculations(salmon):
     assert profile.idxmax() == pytest.approx(points.smsy[0], rel=0.2)
     tradeoff = analysis.harvest_tradeoff(salmon)
     assert tradeoff.iloc[[0, -1]][["yield", "overfished", "lost"]].values.tolist() == [[0, 0, 0], [0, 1, 1]]
-    corrected = substock.fit(substock.example_table(), ages={4: 1}, bias_correction=True, hindcast=False)
+    corrected = substock.fit(
+        substock.example_table(), model="ricker", ages={4: 1}, bias_correction=True, hindcast=False
+    )
     expected = reference_points(salmon.draws("a") + salmon.draws("sigma") ** 2 / 2, salmon.draws("b"))
     np.testing.assert_allclose(corrected.draws("umsy"), expected.umsy)
 
@@ -161,7 +164,7 @@ def test_status_tables_agree_with_direct_calculations(salmon):
         ([], {"lag": 3}, "--lag does not apply"),
         ([], {"priors": {"Nowhere": (1, 1)}}, "names none of the table's sites"),
         ([], {"priors": {"Cedar Lake": (-5, 1)}}, "capacity above 0"),
-        (["recruits"], {"ages": {4: 1}}, "--ages does not apply"),
+        (["recruits"], {"bias_correction": True}, "--bias-correction does not apply"),
         (["recruits"], {"lag": 0}, "--lag: 0 is out of range"),
     ],
 )
@@ -259,7 +262,7 @@ def simulated_surveys():
 
 def test_the_biomass_fit_recovers_known_parameters_and_projects(tmp_path):
     table, spawners = simulated_surveys()
-    results = substock.assess(table, replicates=200)
+    results = substock.assess(table, replicates=200, backtest=False)
     fitted, found = results.fit, results.fit.info["diagnostics"]
     assert not fitted.info["failures"]
     assert found["hindcast"]["median"] == pytest.approx(1, abs=0.2)

@@ -211,3 +211,21 @@ def test_entrainment_draws_age_structured_recruits_to_the_older_fish():
 def test_impossible_biology_is_refused(life_cycle, changes, message):
     with pytest.raises(InputError, match=message):
         substock.simulate(study(life_cycle, changes))
+
+
+def test_ages_may_differ_by_site():
+    population = {
+        "population.ages": {3: [1, 0, 0.5, 0], 4: [0, 1, 0.5, 1]},
+        "population.start_recruits": [[n] * 4 for n in (10, 20, 30, 40)],
+    }
+    assert run(calm("brood", population), "no fishing")[0][0, :, 0].tolist() == [20, 10, 15, 10]
+    with pytest.raises(substock.InputError, match="at every site, the shares"):
+        run(calm("brood", {"population.ages": {3: [1, 0, 0, 0], 4: 0.5}}))
+
+
+def test_drift_goes_on_from_its_start_and_is_partly_shared():
+    drift = {"sd": 0.3, "shared_sd": 0.4, "autocorrelation": 0.8, "start": -1, "bias_correction": False}
+    model = study("brood", {"population.noise": None, "population.drift": drift}, replicates=20_000, years=2)
+    logs = np.log(run(model, "no fishing")[0] / 1000)
+    np.testing.assert_allclose(logs.mean(axis=(1, 2)), [-0.8, -0.64], atol=0.01)
+    np.testing.assert_allclose(np.cov(logs[1]), (1 - 0.8**4) * (0.16 + 0.09 * np.eye(4)), atol=0.005)

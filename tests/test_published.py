@@ -102,7 +102,7 @@ def test_a_sample_of_the_recovery_scenarios(data, tmp_path, monkeypatch):
 
 def test_the_central_coast_assessment(data):
     table = substock.read_table(data / "central-coast-herring/CC_BIOMASS_Data.csv", exclude=[75])
-    results = substock.assess(table, survey_error=0, search=False)
+    results = substock.assess(table, survey_error=0, search=False, backtest=False)
     found, summary = results.fit.info["diagnostics"], results.summary.set_index("policy")
     print(found, summary.iloc[:, :6], sep="\n")
     assert (found["rhat"] <= 1.01, found["ess"] >= 400, found["divergent"] < 0.01) == (True, True, True)

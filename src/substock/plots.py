@@ -1,6 +1,6 @@
 """The report's figures, one panel at a time. Each takes `ax=` and returns the Matplotlib axes."""
 
-from substock.report.fit_plots import biomass_fit, hindcast, kobe, stock_recruit, yield_profile
+from substock.report.fit_plots import biomass_fit, hindcast, kobe, productivity, stock_recruit, yield_profile
 from substock.report.policy_plots import frontier, site_risk, tradeoff, trajectories
 from substock.report.space_plots import (
     aggregate_bias,
@@ -21,6 +21,7 @@ __all__ = [
     "kobe",
     "network",
     "one_future",
+    "productivity",
     "regime_components",
     "regime_frequency",
     "site_risk",

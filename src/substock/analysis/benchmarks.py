@@ -35,19 +35,25 @@ def _points(fit: Fit) -> dict[str, Array]:
 
 
 def reference_points(fit: Fit) -> pd.DataFrame:
-    """Posterior medians by site, each with a 90% interval in `_low` and `_high`."""
+    """Posterior medians by site, each with a 90% interval in `_low` and `_high`.
+
+    They are at long-term productivity. Where it drifts, columns that start with `recent_` are at its latest value.
+    """
     points = _points(fit)
     draws = {name: points[name] for name in ("smsy", "umsy", "sgen")}
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))
-    return intervals(fit, draws).assign(broods=fit.groups["constant_data"].used.sum("year").values)
+    table = intervals(fit, draws).assign(broods=fit.groups["constant_data"].used.sum("year").values)
+    recent = {f"recent_{name}": each for name, each in fit.fitted_model.recent_benchmarks(fit).items()}
+    return table.merge(intervals(fit, recent))
 
 
 def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False) -> pd.DataFrame:
     """Mean S/Smsy and U/Umsy by site and period (decades by default), with 90% intervals.
 
     U/Umsy is empty where the table records no harvest. `fitted_broods_only` leaves out years without recruits.
+    Where productivity drifts, a period that ends in the last year also has both ratios at its latest value.
     """
-    points = _points(fit)
+    points, recent = _points(fit), fit.fitted_model.recent_benchmarks(fit)
     years, spawners = fit.years, fit.observed.spawners.values
     if fitted_broods_only:
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
@@ -65,6 +71,10 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
             **interval("s_over_smsy", ratio(mean_spawners, points["smsy"], np.nan)),
             **interval("u_over_umsy", ratio(mean_rate, points["umsy"], np.nan)),
         }
+        if recent and last == years[-1]:
+            # A stock that cannot replace itself has no MSY, so the ratios are to medians and may be empty.
+            for name, mean in (("s_over_recent_smsy", mean_spawners), ("u_over_recent_umsy", mean_rate)):
+                columns[name] = ratio(mean, np.median(recent[name[-4:]], axis=0), np.nan)
         counted = np.isfinite(spawners[within]).sum(axis=0)
         frames.append(
             pd.DataFrame({"site": fit.sites, "period": f"{first}–{last}", "years": counted, **columns})[counted > 0]
@@ -76,46 +86,42 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
     """Each stock's latest generation against Sgen and 0.8 · Smsy: red below the one, green above the other.
 
     Abundance is the geometric mean of spawners over a generation, the mean age at return. It ends in the
-    stock's last surveyed year, and zeros count as one fish.
+    stock's last surveyed year, and zeros count as one fish. Where productivity drifts, columns that start with
+    `recent_` are at its latest value, and a stock that cannot then replace itself is red.
     """
-    points = _points(fit)
-    years, rows = fit.years, []
-    for index, (site, generation) in enumerate(zip(fit.sites, fit.fitted_model.generations(fit), strict=True)):
-        spawners = fit.observed.spawners.values[:, index]
+    points, rows = _points(fit), []
+    for site, spawners, generation in zip(
+        fit.sites, fit.observed.spawners.values.T, fit.fitted_model.generations(fit), strict=True
+    ):
         last = np.flatnonzero(np.isfinite(spawners))[-1]
-        recent = spawners[max(last + 1 - generation, 0) : last + 1]
+        latest = spawners[max(last + 1 - generation, 0) : last + 1]
         smallest = min(1.0, spawners[spawners > 0].min())
-        mean = np.exp(np.nanmean(np.log(np.maximum(recent, smallest))))
-        lower, upper = points["sgen"][:, index], 0.8 * points["smsy"][:, index]
-        zone = "red" if mean < np.median(lower) else "green" if mean >= np.median(upper) else "amber"
-        red, green = (mean < lower).mean(), ((mean >= upper) & (mean >= lower)).mean()
-        rows.append(
-            (
-                site,
-                years[last],
-                np.isfinite(recent).sum(),
-                mean,
-                np.median(lower),
-                np.median(upper),
-                zone,
-                red,
-                1 - red - green,
-                green,
-            )
-        )
-    columns = [
-        "site",
-        "last_year",
-        "years",
-        "geometric_mean",
-        "sgen",
-        "upper_benchmark",
-        "zone",
-        "p_red",
-        "p_amber",
-        "p_green",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+        mean = np.exp(np.nanmean(np.log(np.maximum(latest, smallest))))
+        rows.append((site, fit.years[last], np.isfinite(latest).sum(), mean))
+    table = pd.DataFrame(rows, columns=["site", "last_year", "years", "geometric_mean"])
+    table = table.assign(**_zones(table.geometric_mean.to_numpy(), points))
+    if recent := fit.fitted_model.recent_benchmarks(fit):
+        zones = _zones(table.geometric_mean.to_numpy(), recent)
+        table = table.assign(**{f"recent_{name}": values for name, values in zones.items()})
+    return table
+
+
+def _zones(spawners: Array, points: dict[str, Array]) -> dict[str, Array]:
+    def is_red_and_green(lower: Array, upper: Array) -> tuple[Array, Array]:
+        red = (spawners < lower) | (upper == 0)
+        return red, (spawners >= upper) & ~red
+
+    lower, upper = points["sgen"], 0.8 * points["smsy"]
+    medians = np.median(lower, axis=0), np.median(upper, axis=0)
+    red, green = np.mean(is_red_and_green(lower, upper), axis=1)
+    return {
+        "sgen": medians[0],
+        "upper_benchmark": medians[1],
+        "zone": np.select(is_red_and_green(*medians), ["red", "green"], "amber"),
+        "p_red": red,
+        "p_amber": 1 - red - green,
+        "p_green": green,
+    }
 
 
 def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from substock.cli.options import Out, StudyPath, TablePath, with_shared_options
 from substock.core.errors import InputError
 from substock.core.version import __version__
 
-MODELS = "ricker, gompertz or an installed model."
+MODELS = "dynamic-ricker, ricker, gompertz or an installed model."
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

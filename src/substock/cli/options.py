@@ -86,6 +86,13 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
 MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
     "priors": (Annotated[Path | None, _model("Salmon: a table of site, capacity and CV.", metavar="FILE")], None),
     "ages": (Annotated[str | None, _model("Salmon: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")], None),
+    "site_ages": (
+        Annotated[
+            list[str] | None,
+            _model("Salmon: one stock's own ages, as Pitt=4:0.3,5:0.7. Repeatable.", metavar="SITE=AGES"),
+        ],
+        None,
+    ),
     "bias_correction": (
         Annotated[bool, _model("Salmon: base reference points on mean recruitment.", "--bias-correction")],
         False,
@@ -144,16 +151,23 @@ def parse_years(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def parse_ages(text: str) -> dict[int, float]:
+def parse_ages(text: str, option: str = "--ages") -> dict[int, float]:
     try:
         pairs = [(int(age), float(share)) for age, share in (part.split(":") for part in text.split(","))]
     except ValueError:
         pairs = []
     if not pairs or len(dict(pairs)) < len(pairs):
         raise InputError(
-            f'--ages "{text}" is not a list of ages and shares. Write it as 4:0.25,5:0.62,6:0.13, each age once.'
+            f'{option} "{text}" is not a list of ages and shares. Write it as 4:0.25,5:0.62,6:0.13, each age once.'
         )
     return dict(pairs)
 
 
-PARSERS: dict[str, Callable[[Any], Any]] = {"years": parse_years, "ages": parse_ages}
+def parse_site_ages(texts: list[str]) -> dict[str, dict[int, float]]:
+    pairs = [text.rpartition("=")[::2] for text in texts]
+    if not all(site for site, _ in pairs) or len(dict(pairs)) < len(pairs):
+        raise InputError("--site-ages takes a stock and its ages, as Pitt=4:0.3,5:0.7, once for each stock.")
+    return {site: parse_ages(ages, "--site-ages") for site, ages in pairs}
+
+
+PARSERS: dict[str, Callable[[Any], Any]] = {"years": parse_years, "ages": parse_ages, "site_ages": parse_site_ages}

@@ -9,7 +9,7 @@ import numpy as np
 from substock.core.arrays import Array
 
 # Fused multiply-add is the only liberty taken with arithmetic: NaN and infinity behave as usual.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

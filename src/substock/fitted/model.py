@@ -106,7 +106,11 @@ class FittedModel(Spec, ABC):
         """
         return {}
 
-    def ricker_curve(self, fit: Fit, recent: bool = False) -> tuple[Array, Array]:
+    def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
+        """The same at present productivity, where that changes. They are shown, and set no limit."""
+        return {}
+
+    def ricker_curve(self, fit: Fit) -> tuple[Array, Array]:
         """The (draw, site) a and b that the benchmarks rest on, for analyses that need a Ricker curve."""
         raise InputError("this needs a brood fit, from a table with recruits.")
 

@@ -10,6 +10,7 @@ from substock.fitted.model import FittedModel
 
 # By path, since models stand on the engine and the engine must find them. Defaults are tried in this order.
 BUILT_IN = {
+    "dynamic-ricker": "substock.models.dynamic_ricker.model:DynamicRicker",
     "ricker": "substock.models.ricker.model:Ricker",
     "gompertz": "substock.models.gompertz.model:Gompertz",
 }

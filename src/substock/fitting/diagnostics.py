@@ -15,16 +15,45 @@ def _normal_scores(draws: Array) -> Array:
     return ndtri((np.arange(len(flat)) + 5 / 8) / (len(flat) + 1 / 4))[ranks].reshape(draws.shape)
 
 
-def convergence(variables: list[Array]) -> tuple[float, float]:
-    """The largest rank-normalised split R-hat and the smallest bulk effective sample size (Vehtari et
-    al. 2021) over (chain, draw, ...) arrays. Constants, such as a correlation's diagonal, are skipped."""
-    from numpyro.diagnostics import effective_sample_size, gelman_rubin
+def _variances(chains: Array) -> tuple[Array, Array]:
+    """The mean variance within chains, and the estimate of the posterior's."""
+    length, within = chains.shape[1], chains.var(axis=1, ddof=1).mean(axis=0)
+    return within, within * (length - 1) / length + chains.mean(axis=1).var(axis=0, ddof=1)
 
-    draws = np.concatenate([each.reshape(*each.shape[:2], -1) for each in variables], axis=-1)
-    halves = np.concatenate(np.split(draws[..., np.ptp(draws, axis=(0, 1)) > 1e-9], 2, axis=1))
+
+def _rhat(chains: Array) -> Array:
+    within, pooled = _variances(chains)
+    return np.sqrt(pooled / within)
+
+
+def _effective_size(chains: Array) -> Array:
+    """By Geyer's initial monotone sequence."""
+    count, length = chains.shape[:2]
+    spectrum = np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * length, axis=1)
+    covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=1)[:, : length // 2 * 2].mean(axis=0) / length
+    within, pooled = _variances(chains)
+    correlation = 1 - (within - covariance) / pooled
+    correlation[0] = 1
+    pairs = correlation[::2] + correlation[1::2]
+    return count * length / (2 * (pairs[0] + np.minimum.accumulate(pairs[1:].clip(0)).sum(axis=0)) - 1)
+
+
+def mixing(draws: Array) -> tuple[Array, Array]:
+    """Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021) of (chain, draw, quantity).
+
+    NumPyro has these, but would bring in JAX for fits that need none.
+    """
+    halves = np.concatenate(np.split(draws, 2, axis=1))
     bulk = _normal_scores(halves)
     tails = _normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
-    return float(max(gelman_rubin(bulk).max(), gelman_rubin(tails).max())), float(effective_sample_size(bulk).min())
+    return np.maximum(_rhat(bulk), _rhat(tails)), _effective_size(bulk)
+
+
+def convergence(variables: list[Array]) -> tuple[float, float]:
+    """The worst of both over (chain, draw, ...) arrays. Constants, such as a correlation's diagonal, are skipped."""
+    draws = np.concatenate([each.reshape(*each.shape[:2], -1) for each in variables], axis=-1)
+    rhat, ess = mixing(draws[..., np.ptp(draws, axis=(0, 1)) > 1e-9])
+    return float(rhat.max()), float(ess.min())
 
 
 def predictive_checks(

@@ -17,17 +17,27 @@ from substock.processes.movement import Movement, NoMovement
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.patterns import Grid, by_site_columns
 from substock.processes.recruitment import Recruitment
+from substock.processes.values import SiteShare, SiteValue, resolve
+
+ROUNDING = 0.011
 
 
 def check_ages(ages: dict[int, float]) -> dict[int, float]:
     if not ages or min(ages) < 1 or max(ages) > 50 or not all(0 <= share <= 1 for share in ages.values()):
         raise InputError("give ages from 1 to 50, each with a share from 0 to 1.")
-    if abs(sum(ages.values()) - 1) > 0.011:
+    if abs(sum(ages.values()) - 1) > ROUNDING:
         raise InputError(f"the shares that return at each age sum to {sum(ages.values()):.4g}. They must sum to 1.")
     return {age: share for age, share in sorted(ages.items()) if share}
 
 
 Ages = Annotated[dict[int, Share], AfterValidator(check_ages)]
+
+
+def _check_site_ages(ages: dict[int, SiteValue]) -> dict[int, SiteValue]:
+    if all(isinstance(share, float) for share in ages.values()):
+        return check_ages(ages)
+    # Shares that differ among sites are summed once the sites are known.
+    return {age: ages[age] for age in check_ages(dict.fromkeys(ages, 1 / len(ages)))}
 
 
 class Brood(Spec):
@@ -36,17 +46,21 @@ class Brood(Spec):
     kind: Literal["brood"] = "brood"
     recruitment: Recruitment
     """The stock-recruit curve."""
-    ages: Ages
-    """The share of a brood that returns at each age, such as { 4 = 0.7, 5 = 0.3 }."""
+    ages: Annotated[dict[int, SiteShare], AfterValidator(_check_site_ages)]
+    """The share of a brood that returns at each age, such as { 4 = 0.7, 5 = 0.3 }. Each may be by site."""
     quasi_extinction: NonNegative = 0.0
     """Fewer spawners than this leave no recruits."""
     noise: Noise | None = None
     """Variation in recruitment, by brood year."""
+    run_noise: Noise | None = None
+    """Variation in each year's run, by year of return."""
+    drift: Noise | None = None
+    """A second such factor on the run, for slow change in productivity. Reference points leave it out."""
     movement: Movement = Field(default_factory=NoMovement)
     """Straying of returning adults. Reference points take each stock alone."""
     start_spawners: Grid | None = None
-    """Spawners in the years before the first: a row per year of the oldest age, oldest first. The
-    unfished equilibrium if left out."""
+    """Spawners in the years before the first: a row per year of the oldest age, oldest first; or one such grid
+    per draw. The unfished equilibrium if left out."""
     start_recruits: Grid | None = None
     """The recruits of those years where they are known, and nan where they are not."""
 
@@ -67,16 +81,29 @@ class BroodDynamics(Dynamics):
         self.curve = spec.recruitment.bind(block)
         self.stray = spec.movement.bind(block, "population.movement")
         self.lag = max(spec.ages)
+        shares = {age: resolve(share, block, "population.ages") for age, share in spec.ages.items()}
+        total = sum(shares.values(), np.zeros((1, 1)))
+        if (np.abs(total - 1) > ROUNDING).any():
+            raise InputError("population.ages: at every site, the shares that return at each age must sum to 1.")
         # Published shares are rounded, and fish must not be made or lost by that.
-        self.ages = {age: share / sum(spec.ages.values()) for age, share in spec.ages.items()}
+        self.ages = {age: share / total for age, share in shares.items()}
 
     @cached_property
     def noise(self) -> Array:
         return yearly_factors(self.spec.noise, self.block, self.lag + self.block.years)
 
+    @cached_property
+    def run_factors(self) -> Array | None:
+        spec, block = self.spec, self.block
+        if spec.run_noise is None and spec.drift is None:
+            return None
+        shocks = yearly_factors(spec.run_noise, block, block.years, "run noise")
+        return shocks * yearly_factors(spec.drift, block, block.years, "drift")
+
     def _recruits(self, year: int, spawners: Array) -> Array:
         recruits = self.curve.recruits(spawners)
-        recruits *= self.noise[self.lag + year]
+        if self.spec.noise is not None:
+            recruits *= self.noise[self.lag + year]
         if self.spec.quasi_extinction and spawners.min() < self.spec.quasi_extinction:
             np.copyto(recruits, 0.0, where=spawners < self.spec.quasi_extinction)
         return recruits
@@ -85,8 +112,10 @@ class BroodDynamics(Dynamics):
         shape = (self.lag, *self.block.shape)
         if (grid := getattr(self.spec, key)) is None:
             return filled(otherwise, shape)
-        if len(grid) != self.lag or (grid < 0).any() or (key == "start_spawners" and np.isnan(grid).any()):
+        if grid.shape[-2] != self.lag or (grid < 0).any() or (key == "start_spawners" and np.isnan(grid).any()):
             raise InputError(f"population.{key} needs {self.lag} rows, the oldest age, of numbers from 0 up.")
+        if grid.ndim == 3 and grid.shape[-1] == self.block.sites:
+            return filled(np.moveaxis(grid[self.block.draw_indices(len(grid))], 0, -1), shape)
         return filled(by_site_columns(grid, self.block, f"population.{key}")[:, :, None], shape)
 
     @cached_property
@@ -103,6 +132,8 @@ class BroodDynamics(Dynamics):
         run = share * state.broods[-age]
         for age, share in older:
             run += share * state.broods[-age]
+        if self.run_factors is not None:
+            run *= self.run_factors[year]
         return self.stray(run, state.spawners, year)
 
     def spawn(self, state: BroodState, year: int, adults: Array, spawners: Array) -> Array:

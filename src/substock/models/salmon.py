@@ -64,7 +64,7 @@ class SalmonModel(FittedModel, ABC):
         points = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
         return {**points, "reference": fit.draws("a") / fit.draws("b")}
 
-    def ricker_curve(self, fit: Fit, recent: bool = False) -> tuple[Array, Array]:
+    def ricker_curve(self, fit: Fit) -> tuple[Array, Array]:
         return self.corrected(fit.draws("a"), fit.draws("sigma")), fit.draws("b")
 
     def corrected(self, a: Array, sd: Array) -> Array:

@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from substock.core.arrays import Array, filled
+from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.core.jit import kernel
 from substock.core.spec import NonNegative, Spec, Within
 from substock.processes.block import Block
 from substock.processes.patterns import Grid
-from substock.processes.values import PerSite, SiteValue, resolve
+from substock.processes.values import PerSite, SiteReal, SiteValue, resolve
 from substock.space import kernels
 
 SETTING = "population.noise"
@@ -41,6 +41,10 @@ class Noise(Spec):
     """In place of synchrony: the whole matrix, or one matrix per draw."""
     bias_correction: bool = True
     """Keep the multiplier's mean at 1. If false, its median is 1."""
+    shared_sd: Size | None = None
+    """The long-run SD of a further deviation that every site has in common."""
+    start: SiteReal | None = None
+    """The log deviation in the year before the first; drawn from its long-run distribution if left out."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -139,19 +143,25 @@ class Noise(Spec):
             return shocks
         return block.space.remember(("root", matrix.tobytes()), lambda: kernels.square_root(matrix)) @ shocks
 
-    def multipliers(self, block: Block, years: int) -> Array:
+    def multipliers(self, block: Block, years: int, stream: str = "environment") -> Array:
         """(year, site, replicate) factors on recruits or biomass."""
         sd = filled(self.site_sd(block), block.shape)
-        shocks = self._correlate(block.rng("environment").standard_normal((years, *block.shape)), block)
+        shocks = self._correlate(block.rng(stream).standard_normal((years, *block.shape)), block)
+        if self.shared_sd is not None:
+            shared = resolve(self.shared_sd, block, f"{SETTING}.shared_sd")
+            own, sd = sd, np.hypot(sd, shared)
+            shocks *= ratio(own, sd)
+            shocks += ratio(shared, sd) * block.rng(f"shared {stream}").standard_normal((years, 1, block.replicates))
+        start = filled(0 if self.start is None else resolve(self.start, block, f"{SETTING}.start"), block.shape)
         shift = -(sd**2) / 2 * self.bias_correction
-        _autoregress(shocks, sd, filled(self.persistence(block), block.shape), shift)
+        _autoregress(shocks, sd, filled(self.persistence(block), block.shape), shift, start, self.start is None)
         return np.exp(shocks, out=shocks)
 
 
-def yearly_factors(noise: Noise | None, block: Block, years: int) -> Array:
+def yearly_factors(noise: Noise | None, block: Block, years: int, stream: str = "environment") -> Array:
     if noise is None or block.calm:
         return np.broadcast_to(1.0, (years, 1, 1))
-    return noise.multipliers(block, years)
+    return noise.multipliers(block, years, stream)
 
 
 def lognormal_errors(block: Block, name: str, sd: Array) -> Array | None:
@@ -165,17 +175,18 @@ def lognormal_errors(block: Block, name: str, sd: Array) -> Array | None:
 
 
 @kernel
-def _autoregress(shocks: Array, sd: Array, persistence: Array, shift: Array) -> None:
-    """Turn unit shocks into log multipliers in place, starting from the stationary distribution."""
+def _autoregress(
+    shocks: Array, sd: Array, persistence: Array, shift: Array, deviation: Array, stationary: bool
+) -> None:
+    """Turn unit shocks into log multipliers in place, going on from `deviation` or from the stationary distribution."""
     years, sites, replicates = shocks.shape
-    deviation = np.zeros((sites, replicates))
     renewal = np.empty((sites, replicates))
     for site in range(sites):
         for r in range(replicates):
             renewal[site, r] = sd[site, r] * np.sqrt(1 - persistence[site, r] * persistence[site, r])
     for year in range(years):
         for site in range(sites):
-            size = renewal[site] if year else sd[site]
+            size = sd[site] if stationary and not year else renewal[site]
             shock, last, carried, offset = shocks[year, site], deviation[site], persistence[site], shift[site]
             for r in range(replicates):
                 last[r] = carried[r] * last[r] + size[r] * shock[r]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from substock.backtesting.record import Backtest
 from substock.report import style
@@ -15,15 +14,6 @@ from substock.report.policy_plots import MOST_PANELS, MOST_ROWS
 
 GUIDE: dict[str, Any] = {"color": style.GREY, "linewidth": 0.8, "linestyle": ":"}
 RETROSPECTIVE_YEARS = 20
-
-
-def log_amounts(ax: Axes) -> None:
-    """A log scale with few ticks, which are most of the cost of a panel."""
-    ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 60 * low else (1, 3) if high > 8 * low else (1, 2, 3, 5)))
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(style.compact))
 
 
 def by_horizon(found: Backtest) -> Figure:
@@ -105,7 +95,7 @@ def forecasts(found: Backtest) -> Figure:
             )
             ax.axvline(cut + 0.5, **GUIDE)
         ax.set(title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Spawners", found.unit))
-        log_amounts(ax)
+        style.log_amounts(ax)
         style.whole_years(ax.xaxis)
 
     return by_site(poorest_sites(found, MOST_PANELS), draw)

@@ -12,6 +12,7 @@ from substock.report.wording import amount, change, percent, policy_in_words, si
 from substock.study.changes import scenarios_of
 
 ADDED_RISK, HIGH_RISK = 0.05, 0.10
+SKEWED = 0.85
 
 
 def focus_of(results: Results) -> str:
@@ -28,7 +29,12 @@ def findings(results: Results) -> list[str]:
     if results.study.sweep:
         return [*_across_scenarios(results), *_tuned(results)]
     data, focus = results.data.isel(scenario=0), focus_of(results)
-    found = [*_risk(results, data, focus), *_choice(results, data, focus), *_tuned(results), *_context(results, data)]
+    found = [
+        *_risk(results, data, focus),
+        *_choice(results, data, focus),
+        *_tuned(results),
+        *_context(results, data, focus),
+    ]
     if "recovery_years" in data:
         row = data.sel(policy=focus)
         found.append(
@@ -123,8 +129,13 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     return found
 
 
-def _context(results: Results, data: xr.Dataset) -> list[str]:
-    found = []
+def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
+    found, row = [], data.sel(policy=focus)
+    if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
+        found.append(
+            f'A few very good futures lift the mean catches. Under "{focus}", half of the futures average less than '
+            f"{_quantity(results, float(row.mean_catch_median))} a year."
+        )
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, because a crowded spawning gives a poor brood.")
     if (fit := results.fit) and fit.info["has_harvest"]:

@@ -19,7 +19,7 @@ MOST_PANELS = 60
 LEVELS = [0.05, 0.5, 0.95]
 
 
-def site_panel(fit: Fit, site: str, needs: str, ax: Axes) -> int:
+def _site(fit: Fit, site: str, needs: str, ax: Axes) -> int:
     """Title a panel with its site. `needs` is the posterior variable that the figure is drawn from."""
     if needs not in fit.posterior:
         raise InputError(f'this figure needs "{needs}" in the posterior, which a {fit.info["model_name"]} fit lacks.')
@@ -42,7 +42,7 @@ def by_site(sites: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure
 def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """A site's estimated spawning biomass with its 90% band, beside its surveys and catches."""
     ax = style.own_axes(ax)
-    index, years = site_panel(fit, site, "spawners", ax), fit.observed.year.values
+    index, years = _site(fit, site, "spawners", ax), fit.observed.year.values
     style.band(
         ax,
         years,
@@ -70,9 +70,12 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
 def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """A stock's broods and its median Ricker curve, with the 90% band of that curve."""
     ax = style.own_axes(ax)
-    index = site_panel(fit, site, "smsy", ax)
-    used = fit.groups["constant_data"].used.values[:, index]
-    spawners, recruits = (fit.observed[name].values[used, index] for name in ("spawners", "recruits"))
+    index = _site(fit, site, "smsy", ax)
+    constants = fit.groups["constant_data"]
+    used = constants.used.values[:, index]
+    # A fit to runs has the recruits that those add up to.
+    broods = constants if "recruits" in constants else fit.observed
+    spawners, recruits = fit.observed.spawners.values[used, index], broods.recruits.values[used, index]
     smsy = np.median(fit.draws("smsy")[:, index])
     x = np.linspace(0, 1.08 * max(spawners.max(), min(smsy, 3 * spawners.max())), 60)
     curves = ricker(x[:, None], np.exp(fit.draws("a")[:1000, index]), fit.draws("b")[:1000, index])
@@ -89,6 +92,21 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     )
     style.amounts(ax.xaxis, 3)
     style.amounts(ax.yaxis, 4)
+    return ax
+
+
+def productivity(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
+    """A stock's drifting productivity with its 90% band, beside its long-term level."""
+    ax = style.own_axes(ax)
+    index = _site(fit, site, "recent_a", ax)
+    style.band(ax, fit.years, fit.groups["history"].productivity.values[..., index], style.BLUE, "productivity")
+    ax.axhline(
+        np.exp(np.median(fit.draws("a")[:, index])), color=style.RED, linewidth=1, linestyle="--", label="long-term"
+    )
+    ax.axhline(1, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
+    ax.set(xlabel="Year", ylabel="Recruits per spawner at low abundance")
+    style.log_amounts(ax)
+    style.whole_years(ax.xaxis)
     return ax
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from substock.core.arrays import Array
 
@@ -79,6 +79,15 @@ def compact(value: float, _: object = None) -> str:
 def amounts(axis: Any, ticks: int = 5) -> None:
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(compact))
+
+
+def log_amounts(ax: Axes) -> None:
+    """A log scale with few ticks, which are most of the cost of a panel."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 60 * low else (1, 3) if high > 8 * low else (1, 2, 3, 5)))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(FuncFormatter(compact))
 
 
 def percents(axis: Any) -> None:

@@ -46,7 +46,7 @@ class Gompertz(FittedModel):
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
-        return "has no recruits (--recruits names their column)"
+        return "has no recruits (--recruits names their column) and no --ages"
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         return fit_biomass(table, job, self.lag, self.missing_catch)

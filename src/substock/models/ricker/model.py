@@ -27,10 +27,6 @@ class Ricker(SalmonModel):
     name = "ricker"
     about = "a fixed Ricker curve for each stock (Moore et al. 2021)"
 
-    @classmethod
-    def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
-        return "has recruits" if "recruits" in table.data else None
-
     def check(self, table: Table) -> None:
         super().check(table)
         if "recruits" not in table.data:

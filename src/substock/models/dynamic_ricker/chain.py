@@ -1,0 +1,86 @@
+"""One Markov chain. Every update leaves the exact posterior unchanged; nothing is linearised."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.core.jit import kernel
+from substock.models.dynamic_ricker import priors
+from substock.models.dynamic_ricker.kalman import Process, draw_level, draw_paths
+from substock.models.dynamic_ricker.series import Series
+from substock.models.dynamic_ricker.shared_updates import draw_means, draw_pooled, draw_shared
+from substock.models.dynamic_ricker.spawners import draw_spawners, fill_unseen, set_spawners
+from substock.models.dynamic_ricker.state import COMPLEX, YEAR
+from substock.models.dynamic_ricker.stock_updates import draw_stock, refresh, stock_likelihood
+
+FIRST_STEP = 0.3
+
+
+@kernel
+def _sweeps(
+    rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, first: int, last: int, warmup: int
+) -> None:
+    whole, shared, spare = wholes[0], extra[0], extra[1]
+    for sweep in range(first, last):
+        tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
+        for i in range(len(stocks)):
+            if sweep:
+                draw_spawners(rng, years[i], stocks[i], ages[i], whole.autocorrelation, sweep)
+            else:
+                for t in range(len(shared)):
+                    set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
+                refresh(years[i], shared, stocks[i], ages[i])
+            draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
+        draw_pooled(rng, years, shared, stocks, whole, sweep, tuning)
+        for i in range(len(stocks)):
+            stock = stocks[i]
+            stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
+            process = Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd)
+            draw_paths(rng, years[i], process, stock.a)
+        draw_means(rng, stocks, whole)
+        draw_shared(rng, years, shared, stocks, whole, tuning)
+    for i in range(len(stocks)):
+        fill_unseen(rng, years[i], shared, stocks[i], ages[i])
+
+
+class Chain:
+    def __init__(self, series: Series, rng: np.random.Generator, warmup: int) -> None:
+        self.rng, self.warmup, self.sweeps = rng, warmup, 0
+        self.years, self.stocks, self.ages = series.years.copy(), series.stocks.copy(), series.ages.copy()
+        self.extra, self.whole = np.zeros((2, self.years.shape[1]), YEAR), np.zeros(1, COMPLEX)
+        self.extra["fitted"] = True
+        # Chains start apart, so that R-hat can tell if they have met.
+        self.years["log_spawners"] = self.years["log_count"] + rng.normal(0, 0.1, self.years.shape)
+        stocks, whole = self.stocks, self.whole
+        likely_b = np.minimum(-stocks["log_capacity"], -self.years["log_count"].max(axis=1))
+        stocks["log_b"] = likely_b + rng.normal(0, 0.5, len(stocks)) * np.minimum(stocks["capacity_sd"], 1)
+        for own, typical, centre in (
+            ("shock_sd", "log_own_shock_sd", priors.LOG_SHOCK_SD[0]),
+            ("count_sd", "log_count_sd", priors.LOG_COUNT_SD[0]),
+            ("drift_sd", "log_own_drift_sd", math.log(priors.DRIFT_SD / 2)),
+        ):
+            whole[typical] = rng.normal(centre, 0.3)
+            stocks[own] = np.exp(whole[typical])
+        whole["drift_sd"], whole["shock_sd"] = rng.uniform(0.1, 0.5, 2)
+        whole["most_autocorrelation"] = most = priors.most_autocorrelation(series.ages["age"][0], series.shares)
+        whole["autocorrelation"] = rng.uniform(0, most)
+        whole["mean_a"] = priors.PRODUCTIVITY[0]
+        whole["persistence"] = 1 / (1 + math.exp(-priors.PERSISTENCE[0]))
+        stocks["steps"], whole["steps"] = FIRST_STEP, FIRST_STEP
+
+    def advance(self, sweeps: int) -> None:
+        first, self.sweeps = self.sweeps, self.sweeps + sweeps
+        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, first, self.sweeps, self.warmup)
+
+    def draw(self) -> dict[str, Array]:
+        """A copy of the state. Series are in single precision, since a large complex has millions of values."""
+        years, shared = self.years, self.extra[0]
+        return {
+            "stocks": self.stocks.copy(),
+            "whole": self.whole.copy(),
+            "shares": self.ages["share"].copy(),
+            "log_spawners": years["log_spawners"].astype(np.float32),
+            **{name: (years[name] + shared[name]).astype(np.float32) for name in ("drift", "shock")},
+        }

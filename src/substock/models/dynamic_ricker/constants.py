@@ -1,0 +1,79 @@
+"""What is stored of a fit beside its draws: residuals, and its broods as a brood table would have them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from substock.core.arrays import Array, ratio
+from substock.models.dynamic_ricker.kalman import Process, filter_surprises
+from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
+from substock.models.dynamic_ricker.series import Series
+from substock.models.dynamic_ricker.state import YEAR
+from substock.models.dynamic_ricker.stock_updates import refresh
+from substock.processes.recruitment import ricker
+
+DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
+
+
+def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> Array:
+    """Each counted run against what earlier years foretold, in SDs, at the posterior means.
+
+    Parents are as counted, and as estimated only in gaps, so that a run does not help to foretell itself.
+    """
+    spawners, residuals = series.table.values("spawners"), np.full(series.rates.shape, np.nan)
+    logs = np.log(np.nan_to_num(np.where(spawners > 0, spawners, estimated) / series.scale, nan=1))
+    shared = np.zeros(series.years.shape[1], YEAR)
+    for i, (years, ages, stock) in enumerate(zip(series.years.copy(), series.ages.copy(), series.stocks, strict=True)):
+        site = mean[["a", "b", "age_share", "count_sd", "drift_sd", "shock_sd"]].isel(site=i)
+        years["log_spawners"][: len(logs)] = logs[:, i]
+        years["recruits"] = ricker(np.exp(years["log_spawners"]), np.ones(1), site.b.values * series.scale[i])
+        years["fitted"] &= years["counted"] | ~years["follows"]
+        if stock["on_runs"]:
+            ages["weight"] = site.age_share.values
+            years["blur"] = float(site.count_sd) ** 2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
+        refresh(years, shared, stock, ages)
+        sds = (float(np.hypot(site[f"{part}_sd"], mean[f"shared_{part}_sd"])) for part in ("drift", "shock"))
+        filter_surprises(
+            years, Process(float(mean.persistence), float(mean.shock_autocorrelation), *sds), float(site.a)
+        )
+        residuals[:, i] = ratio(years["surprise"], np.sqrt(years["variance"]), np.nan)[: len(logs)]
+    return residuals
+
+
+def constants(series: Series, posterior: xr.Dataset, history: xr.Dataset) -> xr.Dataset:
+    """The fit as a brood table sees it, and summaries under the names that the `ricker` fit gives them."""
+    mean, starts = posterior.mean(DRAW), posterior.start_spawners.median(DRAW).values
+    spawners, estimated = series.table.values("spawners"), history.spawners.values[1]
+    runs = pd.DataFrame(np.where(spawners > 0, spawners, estimated) / (1 - series.rates))
+    rebuilt = sum(
+        np.where(share > 0, share * runs.shift(-age).to_numpy(), 0)
+        for age, share in zip(mean.age.values, mean.age_share.values, strict=True)
+    )
+    recruits = np.where(series.stocks["on_runs"], rebuilt, series.recruits)
+    used = (spawners > 0) & (recruits > 0)
+    residual = (
+        np.log(np.where(used, recruits, np.nan) / np.where(used, spawners, 1))
+        - mean.a.values
+        + mean.b.values * spawners
+    )
+    slow, fast = (mean[f"{part}_sd"] ** 2 + mean[f"shared_{part}_sd"] ** 2 for part in ("drift", "shock"))
+    sd = np.sqrt((slow + fast).values)
+    shared = float(mean.shared_drift_sd**2 + mean.shared_shock_sd**2)
+    return xr.Dataset(
+        {
+            "used": (BY_YEAR, used),
+            "recruits": (BY_YEAR, recruits),
+            "residual": (BY_YEAR, residual),
+            "one_step_residual": (BY_YEAR, _one_step_residuals(series, mean, estimated)),
+            "harvest_rate": (BY_YEAR, series.rates),
+            "on_runs": ("site", series.stocks["on_runs"].copy()),
+            "first": ("site", series.first),
+            "prior_capacity": ("site", np.exp(series.stocks["log_capacity"]) * series.scale),
+            "prior_cv": ("site", series.stocks["capacity_sd"].copy()),
+            "autocorrelation": ("site", (slow * mean.persistence + fast * mean.shock_autocorrelation).values / sd**2),
+            "correlation": (("site", "other_site"), np.where(np.eye(len(sd)), 1, shared / np.outer(sd, sd))),
+            "start_spawners": (("start_year", "site"), starts),
+            "start_recruits": (("start_year", "site"), np.full(starts.shape, np.nan)),
+        },
+        series.table.data.coords,
+    )

@@ -1,0 +1,132 @@
+"""The fit: its chains, the checks on them, and its results in the table's own unit."""
+
+import numpy as np
+import xarray as xr
+
+from substock.core.arrays import Array
+from substock.core.errors import listed
+from substock.fitted.model import Job
+from substock.fitting.diagnostics import mixing
+from substock.models import broods
+from substock.models.dynamic_ricker.constants import BY_YEAR, DRAW, constants
+from substock.models.dynamic_ricker.sampler import Samples, sample
+from substock.models.dynamic_ricker.series import Series
+from substock.models.ricker_points import reference_points
+from substock.models.salmon import SalmonModel
+
+MOST_RHAT, LEAST_ESS, FAILED_RHAT = 1.05, 100, 1.2
+LEVELS = [0.05, 0.5, 0.95]
+BY_SITE = (*DRAW, "site")
+
+
+def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dataset]:
+    present = len(series.rates) - 1
+    samples = sample(series, job, lambda drawn: not _unsettled(*_mixing(drawn, present)).any())
+    posterior = _posterior(model, series, samples)
+    if not job.refit:
+        _judge(series, posterior, *_mixing(samples, present), job)
+    history = _history(series, samples)
+    return {
+        "posterior": posterior,
+        "observed_data": series.table.data,
+        "constant_data": constants(series, posterior, history),
+        "history": history,
+    }
+
+
+def _mixing(samples: Samples, present: int) -> tuple[Array, Array]:
+    """Each stock's worst R-hat and effective sample size, over the three things that its advice rests on."""
+    a = samples["stocks"]["a"]
+    each = [mixing(draws) for draws in (a, samples["stocks"]["log_b"], a + samples["drift"][..., present])]
+    return np.max(each, axis=0)[0], np.min(each, axis=0)[1]
+
+
+def _unsettled(rhat: Array, ess: Array) -> Array:
+    return (rhat > MOST_RHAT) | (ess < LEAST_ESS)
+
+
+def _judge(series: Series, posterior: xr.Dataset, rhat: Array, ess: Array, job: Job) -> None:
+    sites = np.array(series.table.sites)
+    job.diagnostics.update(rhat=float(rhat.max()), ess=float(ess.min()))
+    if (failed := rhat > FAILED_RHAT).any():
+        job.failures.append(
+            f"The fit did not converge at {listed(sites[failed])}: R-hat is up to {rhat.max():.2f}, where at most "
+            f"{MOST_RHAT} is wanted. Do not rely on these numbers. Check those stocks' counts and ages, or "
+            "--exclude them."
+        )
+    if (rough := _unsettled(rhat, ess) & ~failed).any():
+        job.warnings.append(
+            f"The fit settled slowly at {listed(sites[rough])}, so figures there will move a little with --seed."
+        )
+    flat = posterior.stack(sample=DRAW).transpose("sample", ...)
+    broods.warn_of_extrapolation(series.table.sites, series.table.values("spawners"), flat.smsy.values, job)
+    if (failing := (flat.recent_a < 0).mean("sample").values > 0.5).any():
+        job.warnings.append(
+            f"At present productivity these stocks probably do not replace themselves, even unfished: "
+            f"{listed(sites[failing], 30)}. The model lets productivity return slowly to its long-term level; if it "
+            "does not, risk there is higher."
+        )
+
+
+def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Dataset:
+    stocks, whole = samples["stocks"], samples["whole"]
+    a, b, present = stocks["a"], np.exp(stocks["log_b"]) / series.scale, len(series.rates) - 1
+    shocks = np.hypot(stocks["shock_sd"], whole["shock_sd"])
+    sigma = np.hypot(shocks, np.hypot(stocks["drift_sd"], whole["drift_sd"]))
+    recent_a = a + samples["drift"][..., present]
+    recent = reference_points(model.corrected(recent_a, shocks), b)
+    by_site = {
+        "a": a,
+        "b": b,
+        "sigma": sigma,
+        **reference_points(model.corrected(a, sigma), b)._asdict(),
+        "recent_a": recent_a,
+        **{f"recent_{name}": values for name, values in recent._asdict().items()},
+        **{name: stocks[name] for name in ("drift_sd", "shock_sd", "count_sd")},
+    }
+    shared = {
+        "persistence": whole["persistence"],
+        "shock_autocorrelation": whole["autocorrelation"],
+        "static": whole["static"],
+        "shared_drift_sd": whole["drift_sd"],
+        "shared_shock_sd": whole["shock_sd"],
+    }
+    shares = np.where(series.stocks["on_runs"][:, None], samples["shares"], series.shares)
+    variables = {
+        **{name: (BY_SITE, np.ascontiguousarray(values)) for name, values in by_site.items()},
+        **{name: (DRAW, values[..., 0].copy()) for name, values in shared.items()},
+        "age_share": ((*DRAW, "age", "site"), shares.swapaxes(-1, -2).copy()),
+        **_state_before("start", np.full(len(series.scale), present + 1), series, samples),
+        **_state_before("first", series.first, series, samples),
+    }
+    chains, draws = a.shape[:2]
+    coordinates = {"chain": np.arange(chains), "draw": np.arange(draws), "age": series.ages["age"][0]}
+    return xr.Dataset(variables, {**coordinates, "site": series.table.sites})
+
+
+def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """All that a simulation from each stock's year in `rows` starts from."""
+    sites, generation = np.arange(len(rows)), np.arange(-series.ages["age"].max(), 0)
+    logs = samples["log_spawners"][:, :, sites, np.maximum(rows + generation[:, None], 0)]
+    return {
+        f"{name}_spawners": ((*DRAW, "start_year", "site"), np.exp(logs) * series.scale.astype(np.float32)),
+        **{f"{name}_{part}": (BY_SITE, samples[part][:, :, sites, rows - 1]) for part in ("drift", "shock")},
+    }
+
+
+def _history(series: Series, samples: Samples) -> xr.Dataset:
+    """Quantiles by year, from each stock's first count on. The draws themselves would be too many to store."""
+    spawners = series.table.values("spawners")
+    begun = np.maximum.accumulate(spawners > 0)
+
+    def summary(draws: Array) -> Array:
+        return np.where(begun, np.quantile(draws[..., : len(spawners)], LEVELS, axis=(0, 1)).swapaxes(1, 2), np.nan)
+
+    log_productivity = samples["stocks"]["a"][..., None].astype(np.float32) + samples["drift"]
+    return xr.Dataset(
+        {
+            "productivity": (("quantile", *BY_YEAR), np.exp(summary(log_productivity))),
+            "spawners": (("quantile", *BY_YEAR), np.exp(summary(samples["log_spawners"])) * series.scale),
+        },
+        {"quantile": LEVELS, **series.table.data.coords},
+    )

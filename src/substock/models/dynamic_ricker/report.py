@@ -1,0 +1,112 @@
+"""The dynamic Ricker fit in a report."""
+
+import numpy as np
+import pandas as pd
+
+from substock.analysis import benchmarks
+from substock.core.errors import listed
+from substock.fitted.posterior import Fit
+from substock.models.dynamic_ricker.fit import LEAST_ESS, MOST_RHAT
+from substock.models.salmon import SalmonModel
+from substock.models.salmon_report import curves_figure
+from substock.report import fit_plots
+from substock.report.fit_sections import only_some, with_interval
+from substock.report.page import Page
+from substock.report.wording import decimal, percent, site_labels
+
+
+def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
+    on_runs = fit.groups["constant_data"].on_runs.values
+    runs = "runs (spawners plus harvest), so fish lost on the way upriver count as never produced"
+    basis = (
+        runs
+        if on_runs.all()
+        else "the table's recruits"
+        if not on_runs.any()
+        else f"{runs}; but on the table's recruits at {listed(np.array(fit.sites)[~on_runs])}"
+    )
+    half_life = np.log(0.5) / np.log(np.median(fit.draws("persistence")))
+    return [
+        f"The model is {model.about}. Each future takes one posterior draw, and starts from that draw's spawners and "
+        f"productivity in {fit.years[-1]}.",
+        f"Productivity goes on drifting, and tends back to its long-term level: half of the way in about "
+        f"{half_life:.0f} years. A decline that is permanent, or that goes on, is not foreseen.",
+        f"Productivity and reference points rest on {basis}. They are for {model.basis_words}.",
+        "Limits and escapement goals are the posterior medians of Sgen and Smsy at long-term productivity, as in the "
+        "status table. They do not fall when productivity does.",
+        "Spawner counts have error, which is not passed on as fish. Harvest rates are taken as known.",
+        f"Fish return at {listed(fit.posterior.age.values)} years, in shares that do not change between broods. They "
+        "do not stray. Any drift or shock that stocks share is the same for all of them.",
+    ]
+
+
+def productivity_section(page: Page, fit: Fit) -> None:
+    page.section("Productivity through time")
+    points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
+    page.paragraph(
+        f"The chance that productivity drifts in these stocks is {percent(1 - float(fit.draws('static').mean()))}, "
+        "where even odds were assumed before seeing the data. The futures drift in that proportion."
+    )
+    shown = {
+        "Stock": site_labels(fit, fit.sites),
+        "Long-term productivity": with_interval(points, "productivity"),
+        "Recent productivity": with_interval(points, "recent_productivity"),
+        "Recent Smsy": points.recent_smsy,
+        "Recent Umsy": with_interval(points, "recent_umsy", decimal),
+        "Recent Sgen": points.recent_sgen,
+        "Status on these": zones.recent_zone,
+    }
+    page.table(
+        pd.DataFrame(shown),
+        f"Productivity is recruits per spawner at low abundance, and recent is as of {fit.years[-1]}. Recent Umsy is "
+        "the harvest rate that a stock could bear best if its productivity stayed there. A stock that could not "
+        "replace itself is red. Lower productivity lowers Smsy, which can make a status look better, so limits stay at "
+        "the long-term values.",
+    )
+    page.figure(
+        "productivity",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.productivity(fit, site, ax)),
+        "Medians and 90% bands, without the yearly shocks, by year of return." + only_some(fit),
+    )
+    history = fit.groups["history"]
+    columns = {
+        name + suffix: history[name][level].T.to_series()
+        for name in ("productivity", "spawners")
+        for suffix, level in (("", 1), ("_low", 0), ("_high", 2))
+    }
+    page.csv("productivity", pd.DataFrame(columns).dropna().reset_index())
+
+
+def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+    curves_figure(
+        page,
+        fit,
+        "Recruits against counted spawners, with the long-term curve. Where the fit is to runs, recruits are rebuilt "
+        "from them by the fitted ages.",
+    )
+    draws = {name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd")}
+    draws.update(
+        {name: fit.draws(name)[:, None] + 0 * draws["count_sd"] for name in ("shared_shock_sd", "shared_drift_sd")}
+    )
+    ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
+    table = benchmarks.intervals(fit, {**draws, **ages})
+    page.csv("parameters", table)
+    shown = {
+        "Stock": site_labels(fit, fit.sites),
+        "Count error": with_interval(table, "count_sd", decimal),
+        "Own shocks": with_interval(table, "shock_sd", decimal),
+        "Own drift": with_interval(table, "drift_sd", decimal),
+        **{name.replace("share_at_", "Return at "): table[name].map(percent) for name in ages},
+    }
+    shared = (with_interval(table, f"shared_{part}_sd", decimal)[0] for part in ("shock", "drift"))
+    page.table(
+        pd.DataFrame(shown),
+        "Log SDs, as posterior medians with 90% intervals. All stocks also share shocks of {} and drift of {}.".format(
+            *shared
+        ),
+    )
+    rhat, ess = (fit.info["diagnostics"][name] for name in ("rhat", "ess"))
+    return [
+        ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),
+        ("Smallest effective sample size", f"{ess:.0f}", f"at least {LEAST_ESS}", ess >= LEAST_ESS),
+    ]

@@ -1,0 +1,152 @@
+"""From a table to the records that the chains work on, saying what was left out or assumed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.core.errors import counted, listed
+from substock.data.harvest import recorded_rates
+from substock.data.table import Table
+from substock.fitted.model import Job
+from substock.fitting import prepare
+from substock.models import broods
+from substock.models.capacity_priors import capacity_priors
+from substock.models.dynamic_ricker import priors
+from substock.models.dynamic_ricker.state import AGE, STOCK, YEAR
+from substock.models.salmon import SalmonModel
+
+LEAST_RETURNS, ENOUGH_RETURNS = 5, 15
+RETURNS = "runs or broods to fit"
+LEAST_SPREAD = 0.3
+
+
+@dataclass
+class Series:
+    table: Table
+    """Only the stocks and years that are fitted."""
+    years: Array
+    """(site, year) records. They run past the table where its last broods returned later."""
+    stocks: Array
+    ages: Array
+    """(site, age) records. A stock that is fitted to broods has them all return at its commonest age."""
+    shares: Array
+    """(site, age) shares as given."""
+    scale: Array
+    first: Array
+    """The row of each stock's first year after a whole generation of counts."""
+    rates: Array
+    recruits: Array
+
+
+def _after_a_generation(spawners: Array, oldest: int) -> Array:
+    return np.arange(len(spawners))[:, None] >= (spawners > 0).argmax(axis=0) + oldest
+
+
+def _fittable(table: Table, recruits: Array, oldest: int) -> tuple[Array, Array]:
+    """Which stocks are fitted to runs, and the (year, site) runs or broods that are there to fit.
+
+    A run needs the year's harvest. A stock falls back on broods if it has over twice as many of those.
+    """
+    spawners = table.values("spawners")
+    runs, pairs = _after_a_generation(spawners, oldest) & (spawners > 0), (spawners > 0) & (recruits > 0)
+    known = (runs & np.isfinite(recorded_rates(table.data, spawners))).sum(axis=0)
+    better = (pairs.sum(axis=0) > 2 * known) | (runs.sum(axis=0) < LEAST_RETURNS)
+    on_runs = ~(better & (pairs.sum(axis=0) >= LEAST_RETURNS))
+    return on_runs, np.where(on_runs, runs, pairs)
+
+
+def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, float]], job: Job) -> Series:
+    oldest = model.oldest
+    usable = _fittable(table, broods.complete_recruits(table, model.ages, Job()), oldest)[1]
+    kept = prepare.keep_sites(table, usable, LEAST_RETURNS, RETURNS, job.warnings)
+    # The present is the table's last year, even if nothing was counted in it.
+    data = table.data.sel(site=kept.sites, year=slice(kept.data.year.values[0], None))
+    last = np.flatnonzero(np.isfinite(data.to_dataarray().values).any(axis=(0, 2)))[-1]
+    table = replace(table, data=data.isel(year=slice(last + 1)))
+    spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages, Job())
+    on_runs, usable = _fittable(table, recruits, oldest)
+    prepare.warn_of_short_series(table, usable, ENOUGH_RETURNS, RETURNS, job.warnings)
+    rates = model.harvest_history(table, job)
+    _say_what_is_fitted(model, table, on_runs, job)
+
+    given = [own_ages.get(site, model.common_ages) for site in table.sites]
+    every_age = sorted({oldest, *(age for each in given for age in each)})
+    shares = np.array([[each.get(age, 0) / sum(each.values()) for age in every_age] for each in given])
+    ages = np.zeros(shares.shape, AGE)
+    ages["age"] = every_age
+    ages["prior"] = np.where(on_runs[:, None], shares, np.arange(len(every_age)) == shares.argmax(axis=1)[:, None])
+    ages["weight"] = priors.AGE_WEIGHT * ages["prior"]
+
+    logs = np.log(np.where(spawners > 0, spawners, np.nan))
+    scale = np.exp(np.nanmean(logs, axis=0))
+    mean_run = np.nanmean(spawners / (1 - rates), axis=0)
+    words = f"the mean run over {priors.RUN_OVER_CAPACITY:g}"
+    capacity = capacity_priors(
+        model.priors, table.sites, mean_run / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job.notes
+    )
+    stocks = np.zeros(len(scale), STOCK)
+    stocks["log_capacity"], stocks["capacity_sd"] = np.log(capacity[:, 0] / scale), capacity[:, 1]
+    stocks["spread"], stocks["on_runs"] = np.maximum(np.nanstd(logs, axis=0), LEAST_SPREAD), on_runs
+    stocks["learns_ages"] = on_runs & ((shares > 0).sum(axis=1) > 1) & ~np.isin(table.sites, list(own_ages))
+
+    years = np.zeros((len(scale), len(spawners) + oldest * (not on_runs.all())), YEAR)
+    for i, row in enumerate(years):
+        _set_counts(row, spawners[:, i] / scale[i])
+        if on_runs[i]:
+            _set_runs(row, rates[:, i], ages[i])
+        else:
+            _set_broods(row, np.where(usable[:, i], recruits[:, i], np.nan) / scale[i], ages[i])
+    first = np.minimum((spawners > 0).argmax(axis=0) + oldest, len(spawners) - 1)
+    return Series(table, years, stocks, ages, shares, scale, first, rates, recruits)
+
+
+def _set_counts(row: Array, counts: Array) -> None:
+    row = row[: len(counts)]
+    row["counted"], row["zero"] = counts > 0, counts == 0
+    row["log_count"] = np.log(np.where(counts > 0, counts, np.where(counts == 0, counts[counts > 0].min(), 1)))
+
+
+def _set_runs(row: Array, rates: Array, ages: Array) -> None:
+    row["offset"][: len(rates)] = -np.log1p(-rates)
+    row["follows"][row["counted"].argmax() + ages["age"].max() :] = True
+    row["needed"] = row["counted"] | row["zero"]
+    for t in reversed(range(len(row))):
+        if row["needed"][t] and row["follows"][t]:
+            row["needed"][t - ages["age"][ages["prior"] > 0]] = True
+    row["fitted"] = row["needed"] & row["follows"]
+
+
+def _set_broods(row: Array, recruits: Array, ages: Array) -> None:
+    born = np.flatnonzero(np.isfinite(recruits))
+    back = born + ages["age"][ages["prior"].argmax()]
+    row["fitted"][back], row["offset"][back] = True, np.log(recruits[born])
+    row["needed"] = row["counted"] | row["zero"]
+
+
+def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, job: Job) -> None:
+    sites, spawners = np.array(table.sites), table.values("spawners")
+    if on_runs.any() and "recruits" in table.data:
+        job.notes.append(
+            "The fit is to each year's run, from its spawners and harvest. Where those are known, the table's recruits "
+            "are not used."
+        )
+    if not on_runs.all():
+        job.notes.append(
+            f"With little or no harvest on record, these are fitted to their broods' recruits: "
+            f"{listed(sites[~on_runs], 30)}. Their latest years then say less of present productivity."
+        )
+        broods.complete_recruits(replace(table, data=table.data.isel(site=~on_runs)), model.ages, job)
+    if zeros := int((spawners == 0).sum()):
+        job.notes.append(
+            f"No spawners were counted in {counted(zeros, 'site-year')}. Each is read as less than the stock's "
+            "smallest count above zero."
+        )
+    ended = table.data.year.values[len(spawners) - 1 - np.isfinite(spawners)[::-1].argmax(axis=0)]
+    if stale := [
+        f"{site} ({year})" for site, year in zip(sites, ended, strict=True) if year <= ended.max() - model.oldest
+    ]:
+        job.warnings.append(
+            f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
+            "others' productivity and harvest, so their present state is a forecast."
+        )

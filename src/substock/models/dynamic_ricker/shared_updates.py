@@ -1,0 +1,152 @@
+"""Drawing what the stocks share."""
+
+import math
+from typing import Any
+
+from substock.core.arrays import Array
+from substock.core.jit import kernel
+from substock.models.dynamic_ricker import priors
+from substock.models.dynamic_ricker.kalman import Level, Process, autoregress, draw_level, draw_paths, likelihood
+from substock.models.dynamic_ricker.metropolis import accepts, normal_gain
+from substock.models.dynamic_ricker.stock_updates import stock_likelihood
+
+PERSISTENCE, OWN_DRIFT, AUTOCORRELATION, SHARED_DRIFT, SHARED_SHOCKS = range(5)
+
+
+@kernel
+def drift_prior(shared_sd: float, log_own_sd: float) -> tuple[float, float]:
+    """The log prior density of the two log SDs, and the chance at those values that the complex is static."""
+    squares = shared_sd**2 + math.exp(2 * log_own_sd)
+    static = priors.STATIC_CHANCE / priors.STATIC_SD**2 * math.exp(-0.5 * squares / priors.STATIC_SD**2)
+    drifting = (1 - priors.STATIC_CHANCE) / priors.DRIFT_SD**2 * math.exp(-0.5 * squares / priors.DRIFT_SD**2)
+    return math.log(shared_sd * (static + drifting)) + log_own_sd, static / (static + drifting)
+
+
+@kernel
+def _drift_gain(whole: Any, shared_step: float, own_step: float) -> float:
+    moved = drift_prior(whole.drift_sd * math.exp(shared_step), whole.log_own_drift_sd + own_step)
+    return moved[0] - drift_prior(whole.drift_sd, whole.log_own_drift_sd)[0]
+
+
+@kernel
+def _path_density(shared: Array, whole: Any) -> float:
+    """That of the shared drift and shocks, so far as it depends on the two autocorrelations."""
+    slow, fast = whole.persistence, whole.autocorrelation
+    drift = shock = 0.0
+    for t in range(1, len(shared)):
+        drift += (shared[t].drift - slow * shared[t - 1].drift) ** 2
+        shock += (shared[t].shock - fast * shared[t - 1].shock) ** 2
+    squares = drift / (whole.drift_sd**2 * (1 - slow**2)) + shock / (whole.shock_sd**2 * (1 - fast**2))
+    return -0.5 * (squares + (len(shared) - 1) * math.log((1 - slow**2) * (1 - fast**2)))
+
+
+@kernel
+def draw_pooled(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any, sweep: int, tuning: float) -> None:
+    """One of the three things that all stocks' likelihoods depend on. Scaling every stock's drift at once is what lets
+    a complex with no drift find that out."""
+    move = sweep % (3 if whole.most_autocorrelation else 2)
+    step, was = whole.steps[move] * rng.standard_normal(), (whole.persistence, whole.autocorrelation)
+    factor, gain = 1.0, -_path_density(shared, whole)
+    if move == PERSISTENCE:
+        logit = math.log(whole.persistence / (1 - whole.persistence))
+        whole.persistence = 1 / (1 + math.exp(-logit - step))
+        gain += normal_gain(logit, logit + step, priors.PERSISTENCE[0], priors.PERSISTENCE[1])
+    elif move == OWN_DRIFT:
+        factor, gain = math.exp(step), gain + _drift_gain(whole, 0.0, step)
+    elif 0 <= whole.autocorrelation + step <= whole.most_autocorrelation:
+        whole.autocorrelation += step
+    else:
+        gain = -math.inf
+    gain += _path_density(shared, whole)
+    for i in range(len(stocks)):
+        stocks[i].drift_sd *= factor
+        gain += stock_likelihood(years[i], stocks[i], whole)[0] - stocks[i].likelihood
+    if accepts(rng, gain, whole.steps, move, tuning):
+        whole.log_own_drift_sd += math.log(factor)
+    else:
+        whole.persistence, whole.autocorrelation = was
+        for i in range(len(stocks)):
+            stocks[i].drift_sd /= factor
+
+
+@kernel
+def _draw_mean(rng: Any, total: float, count: int, spread: float, prior: tuple[float, float]) -> float:
+    precision = 1 / prior[1] ** 2 + count / spread**2
+    return (prior[0] / prior[1] ** 2 + total / spread**2) / precision + rng.standard_normal() / math.sqrt(precision)
+
+
+@kernel
+def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
+    count = len(stocks)
+    a = shocks = counts = drift = 0.0
+    for i in range(count):
+        stock = stocks[i]
+        a, shocks = a + stock.a, shocks + math.log(stock.shock_sd)
+        counts, drift = counts + math.log(stock.count_sd), drift + math.log(stock.drift_sd)
+    whole.mean_a = _draw_mean(rng, a, count, priors.PRODUCTIVITY_SPREAD, priors.PRODUCTIVITY)
+    whole.log_own_shock_sd = _draw_mean(rng, shocks, count, priors.SD_SPREAD, priors.LOG_SHOCK_SD)
+    whole.log_count_sd = _draw_mean(rng, counts, count, priors.SD_SPREAD, priors.LOG_COUNT_SD)
+    step = _draw_mean(rng, drift, count, priors.DRIFT_SPREAD, (0.0, math.inf)) - whole.log_own_drift_sd
+    if _drift_gain(whole, 0.0, step) > -rng.standard_exponential():
+        whole.log_own_drift_sd += step
+
+
+@kernel
+def _redivide_drift(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any) -> None:
+    """Keep each stock's whole drift, and draw again how much of it is shared. The data pin only the sum."""
+    precision = 0.0
+    for i in range(len(stocks)):
+        precision += 1 / stocks[i].drift_sd ** 2
+    share, noise = whole.drift_sd**2 / (whole.drift_sd**2 + 1 / precision), 0.0
+    for t in range(len(shared)):
+        mean = shared[t].drift
+        for i in range(len(stocks)):
+            mean += years[i, t].drift / (stocks[i].drift_sd ** 2 * precision)
+        noise = autoregress(rng, noise, whole.persistence, math.sqrt(share / precision), t == 0)
+        change = share * mean + noise - shared[t].drift
+        shared[t].drift += change
+        for i in range(len(stocks)):
+            years[i, t].drift -= change
+
+
+@kernel
+def draw_shared(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
+    """The shared drift and shocks, their SDs and a shift in every productivity, given each stock's own drift.
+
+    All shocks have one autocorrelation, so the stocks' weighted mean holds all that they say of these.
+    """
+    _redivide_drift(rng, years, shared, stocks, whole)
+    precision, weakest = 0.0, math.inf
+    for i in range(len(stocks)):
+        precision, weakest = precision + 1 / stocks[i].shock_sd ** 2, min(weakest, stocks[i].a)
+    for t in range(len(shared)):
+        shared[t].own = shared[t].deviation = shared[t].drift + shared[t].shock
+        for i in range(len(stocks)):
+            shared[t].own += years[i, t].shock / (stocks[i].shock_sd ** 2 * precision)
+    slow, fast, blur = whole.persistence, whole.autocorrelation, 1 / math.sqrt(precision)
+    prior = Level(priors.PRODUCTIVITY[0] - whole.mean_a, priors.PRODUCTIVITY[1], -weakest)
+    process = Process(slow, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur))
+    current, shifts = likelihood(shared, process, prior)
+    for move in range(SHARED_DRIFT, SHARED_SHOCKS + 1):
+        step, drift_sd, shock_sd = whole.steps[move] * rng.standard_normal(), whole.drift_sd, whole.shock_sd
+        if move == SHARED_DRIFT:
+            drift_sd, gain = drift_sd * math.exp(step), _drift_gain(whole, step, 0.0)
+        else:
+            shock_sd *= math.exp(step)
+            gain = step + normal_gain(whole.shock_sd, shock_sd, 0.0, priors.SHARED_SHOCK_SD)
+        tried = Process(slow, fast, drift_sd, math.hypot(shock_sd, blur))
+        trial, trial_shifts = likelihood(shared, tried, prior)
+        if accepts(rng, gain + trial - current, whole.steps, move, tuning):
+            whole.drift_sd, whole.shock_sd, process, current, shifts = drift_sd, shock_sd, tried, trial, trial_shifts
+    shift = draw_level(rng, shifts)
+    draw_paths(rng, shared, process, shift)
+    whole.mean_a += shift
+    whole.static = drift_prior(whole.drift_sd, whole.log_own_drift_sd)[1]
+    for i in range(len(stocks)):
+        stocks[i].a += shift
+    share, noise = (whole.shock_sd / process.shock_sd) ** 2, 0.0
+    for t in range(len(shared)):
+        noise = autoregress(rng, noise, fast, math.sqrt(share) * blur, t == 0)
+        shared[t].shock = share * shared[t].shock + noise
+        for i in range(len(stocks)):
+            years[i, t].shock += shared[t].deviation - shift - shared[t].drift - shared[t].shock

@@ -1,0 +1,48 @@
+"""The records that one chain works on. Abundance is in units of each stock's geometric mean count."""
+
+from typing import Any
+
+import numpy as np
+
+
+def _record(reals: str, flags: str = "", steps: int = 0) -> Any:
+    fields: list[Any] = [(name, np.float64) for name in reals.split()] + [(name, np.bool_) for name in flags.split()]
+    return np.dtype(fields + [("steps", np.float64, (steps,))] * bool(steps), align=True)
+
+
+YEAR = _record(
+    "log_count offset log_spawners spawners recruits deviation own blur drift shock "
+    "variance drift_gain shock_gain surprise kept",
+    "counted zero fitted follows needed",
+)
+"""One year of one stock, or of what the stocks share.
+
+log_count   the count, or at a `zero` the least that is ever counted
+offset      what gives the log return: −ln(1 − U) to add to log spawners, or in a fit to broods the log recruits
+recruits    S·exp(−bS): the brood, before productivity
+deviation   ln(return / the broods that feed it), which is a + drift + shock, shared and own
+own         the deviation less the shared drift and shock; in the shared row, the stocks' weighted mean
+blur        the variance of any error in `own`; 0 in the chains
+variance to kept   scratch, for the filter and for undoing a proposal
+fitted      the year has a deviation
+follows     its spawners follow from earlier broods, and so need no prior of their own
+needed      they were counted, or have descendants that were
+"""
+
+STOCK = _record(
+    "a log_b shock_sd drift_sd count_sd log_capacity capacity_sd spread likelihood",
+    "on_runs learns_ages",
+    steps=6,
+)
+"""One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals."""
+
+COMPLEX = _record(
+    "mean_a persistence autocorrelation most_autocorrelation drift_sd shock_sd "
+    "log_own_drift_sd log_own_shock_sd log_count_sd static",
+    steps=5,
+)
+"""What the stocks share. Its `drift_sd` and `shock_sd` are those of the shared parts, and `static`
+is the chance that it has no drift to speak of."""
+
+AGE = np.dtype([("age", np.int64), ("prior", np.float64), ("weight", np.float64), ("share", np.float64)], align=True)
+"""One age of return of one stock. Shares are weights over their sum, and weights have gamma priors."""

@@ -1,0 +1,129 @@
+"""Drawing one stock's parameters, with its productivity, drift and shocks integrated out."""
+
+import math
+from typing import Any
+
+from substock.core.arrays import Array
+from substock.core.jit import kernel
+from substock.models.dynamic_ricker.kalman import Level, Process, likelihood
+from substock.models.dynamic_ricker.metropolis import accepts, normal_gain
+from substock.models.dynamic_ricker.priors import AGE_WEIGHT, DRIFT_SPREAD, PRODUCTIVITY_SPREAD, SD_SPREAD
+from substock.models.dynamic_ricker.spawners import count_density, deviation, set_brood, set_spawners
+
+COUNT, CAPACITY, AGES, COUNT_WITH_SPAWNERS, SHOCKS, DRIFT = range(6)
+
+
+@kernel
+def stock_likelihood(years: Array, stock: Any, whole: Any) -> tuple[float, Level]:
+    process = Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd)
+    # A stock that is there replaces itself in the long run. Below that, its limit would be zero.
+    return likelihood(years, process, Level(whole.mean_a, PRODUCTIVITY_SPREAD, 0.0))
+
+
+@kernel
+def set_shares(ages: Array) -> None:
+    total = 0.0
+    for k in range(len(ages)):
+        total += ages[k].weight
+    for k in range(len(ages)):
+        ages[k].share = ages[k].weight / total
+
+
+@kernel
+def refresh(years: Array, shared: Array, stock: Any, ages: Array) -> None:
+    """Work out the deviations again, after a change to broods or ages."""
+    set_shares(ages)
+    for t in range(len(years)):
+        year = years[t]
+        if year.fitted:
+            year.deviation = deviation(years, t, ages, stock.on_runs)
+            year.own = year.deviation - shared[t].drift - shared[t].shock
+
+
+@kernel
+def _copy(target: Array, source: Array) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@kernel
+def _draw_count_sd(rng: Any, years: Array, stock: Any, whole: Any, tuning: float) -> None:
+    step = stock.steps[COUNT] * rng.standard_normal()
+    old, new = stock.count_sd, stock.count_sd * math.exp(step)
+    gain = normal_gain(math.log(old), math.log(new), whole.log_count_sd, SD_SPREAD)
+    for t in range(len(years)):
+        year = years[t]
+        gain += count_density(year, year.log_spawners, new) - count_density(year, year.log_spawners, old)
+        gain -= step * year.counted
+    if accepts(rng, gain, stock.steps, COUNT, tuning):
+        stock.count_sd = new
+
+
+@kernel
+def _stretch_count_errors(years: Array, stock: Any, factor: float) -> float:
+    """Scale the count SD and every count's error together, which moves where errors alone would pin the SD.
+    The Jacobian cancels the change in the counts' density. Gives the rise in the first spawners' prior."""
+    stock.count_sd *= factor
+    gain, b = 0.0, math.exp(stock.log_b)
+    for t in range(len(years)):
+        year = years[t]
+        if year.counted or year.zero:
+            old = year.log_spawners
+            set_spawners(year, year.log_count + factor * (old - year.log_count), b)
+            gain += 0.0 if year.follows else normal_gain(old, year.log_spawners, 0.0, stock.spread)
+            # A zero's likelihood is a probability, which has no density to cancel it.
+            gain += math.log(factor) if year.zero else 0.0
+    return gain
+
+
+@kernel
+def draw_stock(
+    rng: Any, years: Array, spare: Array, shared: Array, stock: Any, ages: Array, whole: Any, sweep: int, tuning: float
+) -> None:
+    """Leaves the stock's `likelihood` current, and its `a`, drift and shocks stale."""
+    _draw_count_sd(rng, years, stock, whole, tuning)
+    for t in range(len(years)):
+        years[t].own = years[t].deviation - shared[t].drift - shared[t].shock
+    stock.likelihood = stock_likelihood(years, stock, whole)[0]
+    age = ages[sweep % len(ages)]
+    for move in range(CAPACITY, DRIFT + 1):
+        if move == AGES and not (stock.learns_ages and age.prior):
+            continue
+        step = stock.steps[move] * rng.standard_normal()
+        factor, was = math.exp(step), (stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight)
+        changes_broods = move < SHOCKS
+        if changes_broods:
+            _copy(spare, years)
+        if move == CAPACITY:
+            gain = normal_gain(stock.log_b, stock.log_b + step, -stock.log_capacity, stock.capacity_sd)
+            stock.log_b += step
+            b = math.exp(stock.log_b)
+            for t in range(len(years)):
+                set_brood(years[t], b)
+        elif move == AGES:
+            gain = AGE_WEIGHT * age.prior * step - age.weight * (factor - 1)
+            age.weight *= factor
+        elif move == COUNT_WITH_SPAWNERS:
+            gain = _lognormal_gain(stock.count_sd, step, whole.log_count_sd, SD_SPREAD)
+            gain += _stretch_count_errors(years, stock, factor)
+        elif move == SHOCKS:
+            gain = _lognormal_gain(stock.shock_sd, step, whole.log_own_shock_sd, SD_SPREAD)
+            stock.shock_sd *= factor
+        else:
+            gain = _lognormal_gain(stock.drift_sd, step, whole.log_own_drift_sd, DRIFT_SPREAD)
+            stock.drift_sd *= factor
+        if changes_broods:
+            refresh(years, shared, stock, ages)
+        trial = stock_likelihood(years, stock, whole)[0]
+        if accepts(rng, gain + trial - stock.likelihood, stock.steps, move, tuning):
+            stock.likelihood = trial
+        else:
+            stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight = was
+            if changes_broods:
+                _copy(years, spare)
+                set_shares(ages)
+
+
+@kernel
+def _lognormal_gain(value: float, step: float, mean: float, sd: float) -> float:
+    return normal_gain(math.log(value), math.log(value) + step, mean, sd)

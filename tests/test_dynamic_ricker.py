@@ -1,0 +1,205 @@
+"""The dynamic Ricker fit: its parts against closed forms, and the whole against simulated stocks."""
+
+import arviz
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+from simulated_salmon import AGES, simulate
+from test_models import rates_after
+
+import substock
+from substock import InputError, analysis
+from substock.models.dynamic_ricker import kalman, sampler
+from substock.models.dynamic_ricker.spawners import count_density
+from substock.models.dynamic_ricker.state import YEAR
+
+FALLING = simulate(1, stocks=6, trend=1.2, a=[0.6, 1.6, 1.8, 2.0, 2.1, 2.2], shocks=0.3, count_sd=0.1)
+
+
+@pytest.fixture(scope="module")
+def falling():
+    return substock.fit(FALLING.table.drop(columns="catch"), ages=AGES)
+
+
+def said(fitted):
+    return " ".join(fitted.info["notes"] + fitted.info["warnings"])
+
+
+def short_series():
+    years = np.zeros(7, YEAR)
+    years["own"], years["blur"] = [0.3, 9, -0.2, 0.8, 1.1, 0.4, 9], [0, 0, 0.1, 0, 0.3, 0, 0]
+    years["fitted"] = years["own"] < 9
+    return years, years["fitted"].copy()
+
+
+def covariances(years, process):
+    lags = np.abs(np.subtract.outer(*[np.arange(len(years))] * 2))
+    drift, shocks = process.drift_sd**2 * process.persistence**lags, process.shock_sd**2 * process.autocorrelation**lags
+    return drift, (drift + shocks + np.diag(years["blur"]))[np.ix_(years["fitted"], years["fitted"])]
+
+
+def test_the_filter_gives_the_integral_over_the_level_of_a_dense_normal():
+    (years, seen), gaps = short_series(), []
+    for process in (kalman.Process(0.9, 0.4, 0.5, 0.3), kalman.Process(0.6, 0.0, 0.1, 0.8)):
+        total = covariances(years, process)[1]
+
+        def density(level, total=total):
+            return stats.multivariate_normal(cov=total).pdf(years["own"][seen] - level) * stats.norm.pdf(level, 1, 0.8)
+
+        found = kalman.likelihood(years, process, kalman.Level(1.0, 0.8, 0.5))[0]
+        gaps.append(found - np.log(integrate.quad(density, 0.5, 9)[0]))
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-7)
+
+
+def test_drawn_drift_has_the_conditional_normal_moments():
+    (years, seen), process, rng = short_series(), kalman.Process(0.9, 0.4, 0.5, 0.3), np.random.default_rng(1)
+    years["blur"] = 0
+    drift, total = covariances(years, process)
+    draws = []
+    for _ in range(20_000):
+        kalman.draw_paths(rng, years, process, 0.2)
+        draws.append(years["drift"].copy())
+    weights = drift[:, seen] @ np.linalg.inv(total)
+    np.testing.assert_allclose(np.mean(draws, axis=0), weights @ (years["own"][seen] - 0.2), atol=0.008)
+    np.testing.assert_allclose(np.cov(draws, rowvar=False), drift - weights @ drift[seen], atol=0.003)
+
+
+@pytest.mark.parametrize("floor", [-1.0, 3.0])
+def test_levels_are_truncated_normals(floor):
+    rng = np.random.default_rng(2)
+    draws = [kalman.draw_level(rng, kalman.Level(0.0, 1.0, floor)) for _ in range(5000)]
+    assert stats.kstest(draws, stats.truncnorm(floor, np.inf).cdf).pvalue > 0.01
+
+
+def test_a_zero_count_is_anything_under_the_least_counted():
+    year = np.zeros(1, YEAR)
+    year["zero"] = True
+    for log_spawners in (-2.0, 0.1, 3.0):
+        assert count_density(year[0], log_spawners, 0.4) == pytest.approx(stats.t(4).logcdf(-log_spawners / 0.4))
+
+
+def test_a_fall_in_productivity_is_found_and_the_limit_does_not_follow_it(falling):
+    points = analysis.reference_points(falling)
+    assert falling.draws("static").mean() < 0.05
+    low, high = np.quantile(falling.draws("recent_a"), [0.005, 0.995], axis=0)
+    assert ((low < FALLING.recent_a) & (FALLING.recent_a < high)).all()
+    assert np.log(points.recent_productivity).mean() < FALLING.a.mean() - 0.6
+    assert (points.recent_umsy < points.umsy).all()
+    assert "do not replace themselves, even unfished: s0." in said(falling)
+    zones = analysis.benchmark_status(falling)
+    assert (zones.recent_zone[0], zones.recent_sgen[0]) == ("red", 0)
+    sites = substock.simulate(substock.default_study(falling), replicates=50).sites
+    np.testing.assert_allclose(sites.limit[:6], points.sgen)
+    np.testing.assert_allclose(zones.sgen, points.sgen)
+
+
+def test_goals_are_the_reported_smsy_with_the_bias_correction_too():
+    fitted = substock.fit(substock.example_table(), ages={4: 1}, bias_correction=True, hindcast=False)
+    points, results = (
+        analysis.reference_points(fitted),
+        substock.simulate(substock.default_study(fitted), replicates=20),
+    )
+    np.testing.assert_allclose(results.sites.limit[:5], points.sgen)
+    escapement = results.data.spawners.sel(policy="control 1").max(["scenario", "year", "trajectory"])
+    np.testing.assert_allclose(escapement, points.smsy)
+
+
+def test_next_years_run_follows_from_each_draws_present_state(falling):
+    """Against the model's equation, with every draw's mean and variance worked out directly."""
+    draws, forecast = falling.draws, substock.forecast(falling, rates_after(falling, 1, 0.0), replicates=30_000)
+    parents, persistence = draws("start_spawners")[:, [-4, -5]], draws("persistence")[:, None]
+    broods = (draws("age_share") * parents * np.exp(-draws("b")[:, None] * parents)).sum(axis=1)
+    mean = np.log(broods) + draws("a") + persistence * (draws("recent_a") - draws("a"))
+    fast = draws("shock_autocorrelation")[:, None]
+    mean += fast * draws("start_shock")
+    own = (1 - fast**2) * draws("shock_sd") ** 2 + (1 - persistence**2) * draws("drift_sd") ** 2
+    shared = (1 - fast[:, 0] ** 2) * draws("shared_shock_sd") ** 2 + (1 - persistence[:, 0] ** 2) * draws(
+        "shared_drift_sd"
+    ) ** 2
+    logs = np.log(forecast.spawners[0].values)
+    np.testing.assert_allclose(logs.mean(axis=1), mean.mean(axis=0), atol=0.01)
+    np.testing.assert_allclose(np.cov(logs), np.cov(mean.T) + np.diag(own.mean(axis=0)) + shared.mean(), atol=0.005)
+    errors = np.abs(np.log(forecast.survey / forecast.spawners)).mean(["year", "replicate"])
+    # The mean absolute value of t on 4 degrees of freedom is 1.
+    np.testing.assert_allclose(errors, draws("count_sd").mean(axis=0), rtol=0.03)
+
+
+def test_static_stocks_are_found_static_and_their_counts_are_corrected():
+    truth = simulate(2, stocks=12, years=60, shocks=0.3, count_sd=0.4)
+    fitted = substock.fit(truth.table.drop(columns="catch"), ages=AGES)
+    assert fitted.draws("static").mean() > 0.5
+    assert np.median(fitted.draws("shared_shock_sd")) == pytest.approx(0.3 / 3**0.5, abs=0.06)
+    errors = [
+        np.log(each / truth.spawners).std() for each in (fitted.groups["history"].spawners[1], fitted.observed.spawners)
+    ]
+    assert errors[0] < 0.9 * errors[1]
+    assert np.nanstd(fitted.fitted_model.residuals(fitted)) == pytest.approx(1, abs=0.15)
+
+
+def test_a_washed_out_count_is_not_passed_on_as_fish():
+    truth = simulate(4, stocks=2, ages={4: 1}, shocks=0.3, count_sd=0.1)
+    table = truth.table.drop(columns="catch")
+    table.loc[table.index[-2], "spawners"] /= 1000
+    start = np.median(substock.fit(table, ages={4: 1}, hindcast=False).draws("start_spawners")[:, -1, 0])
+    assert start == pytest.approx(truth.spawners[-1, 0], rel=0.6)
+
+
+def test_ages_are_learnt_unless_a_stocks_own_are_given():
+    ages = {4: np.array([0.95, 0.2, 0.5]), 5: np.array([0.05, 0.8, 0.5])}
+    table = simulate(5, stocks=3, years=90, ages=ages, count_sd=0.05, a=[1.0] * 3).table.drop(columns="catch")
+    fitted = substock.fit(table, ages={4: 0.5, 5: 0.5}, site_ages={"S2": {3: 0.25, 4: 0.75}}, hindcast=False)
+    shares = fitted.posterior.age_share.mean(["chain", "draw"])
+    assert shares.sel(age=4, site="s0") > 0.65 > 0.4 > shares.sel(age=4, site="s1")
+    assert shares.sel(site="s2").values.tolist() == pytest.approx([0.25, 0.75, 0])
+    assert shares.sel(age=3, site="s0") == 0
+    with pytest.raises(InputError, match='--site-ages: unknown site "s9"'):
+        substock.fit(table, site_ages={"s9": {4: 1}})
+
+
+@pytest.mark.parametrize(
+    ("dropped", "words"),
+    [(["catch", "harvest_rate"], "With little or no harvest on record"), (["catch", "recruits"], "No capacity prior")],
+)
+def test_either_harvest_or_recruits_will_do(dropped, words, falling, tmp_path):
+    results = substock.assess(
+        FALLING.table.drop(columns=dropped), ages=AGES, replicates=10, search=False, backtest=False
+    )
+    np.testing.assert_allclose(results.fit.draws("a").mean(axis=0), falling.draws("a").mean(axis=0), atol=0.3)
+    report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
+    assert words in report
+    assert "not tested on past years" in report
+    assert arviz.from_netcdf(tmp_path / "out" / "posterior.nc").posterior.recent_a.shape == (4, 250, 6)
+
+
+def test_awkward_tables_are_fitted_and_said_to_be():
+    table = simulate(6, stocks=4).table.drop(columns="catch").set_index(["site", "year"])
+    table.loc[[("s0", 1990), ("s0", 1991)], "spawners"] = [0, np.nan]
+    table = table.reset_index().query("(site != 's1' or year < 2008) and (site != 's2' or year > 2014)")
+    table.loc[table.year == 2020, "spawners"] = np.nan
+    fitted = substock.fit(table, ages=AGES)
+    for words in ("counted in 1 site-year", "end early at s1 (2007)", "Not assessed, with fewer than 5", "s2 (0)"):
+        assert words in said(fitted)
+    assert (fitted.sites, fitted.years[-1]) == (("s0", "s1", "s3"), 2020)
+    spread = np.log(fitted.draws("start_spawners")[:, -2]).std(axis=0)
+    assert spread[1] > 1.5 * spread[[0, 2]].max()
+
+
+def test_units_and_threads_change_no_draw():
+    table = simulate(7, stocks=2, years=25).table.drop(columns=["catch", "recruits"])
+    one, two = (substock.fit(table, ages=AGES, workers=workers, hindcast=False) for workers in (1, 2))
+    assert one.digest == two.digest
+    small = substock.fit(table.assign(spawners=table.spawners / 1e6), ages=AGES, hindcast=False)
+    pd.testing.assert_series_equal(*(analysis.reference_points(each).umsy for each in (small, one)), atol=0.03)
+
+
+def test_chains_that_have_not_met_are_a_failure(monkeypatch):
+    monkeypatch.setattr(sampler, "FULL", sampler.Effort(4, 0, 8, 1, 1))
+    assert "did not converge" in substock.fit(FALLING.table, ages=AGES, hindcast=False).info["failures"][0]
+
+
+def test_own_ages_on_the_command_line(cli, tmp_path):
+    FALLING.table.to_csv(tmp_path / "t.csv", index=False)
+    for given, message in (("4:1", "takes a stock and its ages"), ("s0=4:0.5", "--site-ages: the shares")):
+        code, _, errors = cli("assess", "t.csv", "--site-ages", given, "--out", "out")
+        assert (code, message in errors) == (2, True)
