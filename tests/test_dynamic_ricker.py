@@ -73,7 +73,7 @@ def test_levels_are_truncated_normals(floor):
 
 
 def test_a_zero_count_is_anything_under_the_least_counted():
-    year = np.zeros(1, YEAR)
+    year = np.zeros(1, YEAR).view(np.recarray)
     year["zero"] = True
     for log_spawners in (-2.0, 0.1, 3.0):
         assert count_density(year[0], log_spawners, 0.4) == pytest.approx(stats.t(4).logcdf(-log_spawners / 0.4))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from substock.core.arrays import Array
 
@@ -23,6 +24,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written to.
         return numba.njit(**OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For what only kernels call. With no way in from Python and no cache of its own, it compiles much sooner."""
+    return register_jitable(**OPTIONS, no_cfunc_wrapper=True)(function)
 
 
 @kernel

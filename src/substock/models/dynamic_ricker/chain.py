@@ -1,12 +1,15 @@
 """One Markov chain. Every update leaves the exact posterior unchanged; nothing is linearised."""
 
+import hashlib
 import math
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import inner, kernel
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import Process, draw_level, draw_paths
 from substock.models.dynamic_ricker.series import Series
@@ -18,8 +21,8 @@ from substock.models.dynamic_ricker.stock_updates import draw_stock, refresh, st
 FIRST_STEP = 0.3
 
 
-@kernel
-def _sweeps(
+@inner
+def _sweep_through(
     rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, first: int, last: int, warmup: int
 ) -> None:
     whole, shared, spare = wholes[0], extra[0], extra[1]
@@ -43,6 +46,21 @@ def _sweeps(
         draw_shared(rng, years, shared, stocks, whole, tuning)
     for i in range(len(stocks)):
         fill_unseen(rng, years[i], shared, stocks[i], ages[i])
+
+
+def _compiled(sources: str) -> Callable[..., str]:
+    """Numba checks its cache against a kernel's own file and closure only, so the other files go in the closure."""
+
+    def sweeps(rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, span: Any) -> str:
+        _sweep_through(rng, years, extra, stocks, ages, wholes, span[0], span[1], span[2])
+        return sources
+
+    return kernel(sweeps)
+
+
+_sweeps = _compiled(
+    hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()
+)
 
 
 class Chain:
@@ -72,7 +90,7 @@ class Chain:
 
     def advance(self, sweeps: int) -> None:
         first, self.sweeps = self.sweeps, self.sweeps + sweeps
-        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, first, self.sweeps, self.warmup)
+        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, (first, self.sweeps, self.warmup))
 
     def draw(self) -> dict[str, Array]:
         """A copy of the state. Series are in single precision, since a large complex has millions of values."""

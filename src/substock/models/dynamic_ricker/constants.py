@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
+from substock.core.jit import kernel
 from substock.models.dynamic_ricker.kalman import Process, filter_surprises
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.dynamic_ricker.series import Series
@@ -13,6 +14,7 @@ from substock.models.dynamic_ricker.stock_updates import refresh
 from substock.processes.recruitment import ricker
 
 DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
+_refresh = kernel(refresh)
 
 
 def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> Array:
@@ -31,7 +33,7 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
         if stock["on_runs"]:
             ages["weight"] = site.age_share.values
             years["blur"] = float(site.count_sd) ** 2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
-        refresh(years, shared, stock, ages)
+        _refresh(years, shared, stock, ages)
         sds = (float(np.hypot(site[f"{part}_sd"], mean[f"shared_{part}_sd"])) for part in ("drift", "shock"))
         filter_surprises(
             years, Process(float(mean.persistence), float(mean.shock_autocorrelation), *sds), float(site.a)

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import inner, kernel
 
 
 class Process(NamedTuple):
@@ -26,7 +26,7 @@ Covariance = tuple[float, float, float]
 """The variances of drift and shock, and their covariance."""
 
 
-@kernel
+@inner
 def _seen(state: Covariance, blur: float) -> tuple[float, float, float, Covariance]:
     """On seeing their sum: its variance, the gains of drift and shock, and what doubt is left."""
     drift, shock = state[0] + state[2], state[1] + state[2]
@@ -36,7 +36,7 @@ def _seen(state: Covariance, blur: float) -> tuple[float, float, float, Covarian
     return variance, drift_gain, shock_gain, left
 
 
-@kernel
+@inner
 def _ahead(state: Covariance, process: Process) -> Covariance:
     slow, fast = process.persistence, process.autocorrelation
     return (
@@ -91,7 +91,7 @@ def draw_level(rng: Any, level: Level) -> float:
                 return level.mean + level.sd * z
 
 
-@kernel
+@inner
 def autoregress(rng: Any, last: float, persistence: float, sd: float, first: bool) -> float:
     renewal = 1.0 if first else math.sqrt(1 - persistence * persistence)
     return (0.0 if first else persistence * last) + renewal * sd * rng.standard_normal()

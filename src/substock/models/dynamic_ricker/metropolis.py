@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import inner
 
 ACCEPTANCE = 0.4
 
 
-@kernel
+@inner
 def accepts(rng: Any, gain: float, steps: Array, move: int, tuning: float) -> bool:
     """The Metropolis test. While `tuning` is above zero, the move's step also adapts."""
     accepted = gain > -rng.standard_exponential()
@@ -18,7 +18,7 @@ def accepts(rng: Any, gain: float, steps: Array, move: int, tuning: float) -> bo
     return accepted
 
 
-@kernel
+@inner
 def normal_gain(old: float, new: float, mean: float, sd: float) -> float:
     """The rise in a normal log density."""
     return 0.5 * ((old - mean) ** 2 - (new - mean) ** 2) / (sd * sd)

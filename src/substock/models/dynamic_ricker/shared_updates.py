@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import inner
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import Level, Process, autoregress, draw_level, draw_paths, likelihood
 from substock.models.dynamic_ricker.metropolis import accepts, normal_gain
@@ -13,7 +13,7 @@ from substock.models.dynamic_ricker.stock_updates import stock_likelihood
 PERSISTENCE, OWN_DRIFT, AUTOCORRELATION, SHARED_DRIFT, SHARED_SHOCKS = range(5)
 
 
-@kernel
+@inner
 def drift_prior(shared_sd: float, log_own_sd: float) -> tuple[float, float]:
     """The log prior density of the two log SDs, and the chance at those values that the complex is static."""
     squares = shared_sd**2 + math.exp(2 * log_own_sd)
@@ -22,13 +22,13 @@ def drift_prior(shared_sd: float, log_own_sd: float) -> tuple[float, float]:
     return math.log(shared_sd * (static + drifting)) + log_own_sd, static / (static + drifting)
 
 
-@kernel
+@inner
 def _drift_gain(whole: Any, shared_step: float, own_step: float) -> float:
     moved = drift_prior(whole.drift_sd * math.exp(shared_step), whole.log_own_drift_sd + own_step)
     return moved[0] - drift_prior(whole.drift_sd, whole.log_own_drift_sd)[0]
 
 
-@kernel
+@inner
 def _path_density(shared: Array, whole: Any) -> float:
     """That of the shared drift and shocks, so far as it depends on the two autocorrelations."""
     slow, fast = whole.persistence, whole.autocorrelation
@@ -40,7 +40,7 @@ def _path_density(shared: Array, whole: Any) -> float:
     return -0.5 * (squares + (len(shared) - 1) * math.log((1 - slow**2) * (1 - fast**2)))
 
 
-@kernel
+@inner
 def draw_pooled(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any, sweep: int, tuning: float) -> None:
     """One of the three things that all stocks' likelihoods depend on. Scaling every stock's drift at once is what lets
     a complex with no drift find that out."""
@@ -69,13 +69,13 @@ def draw_pooled(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any
             stocks[i].drift_sd /= factor
 
 
-@kernel
+@inner
 def _draw_mean(rng: Any, total: float, count: int, spread: float, prior: tuple[float, float]) -> float:
     precision = 1 / prior[1] ** 2 + count / spread**2
     return (prior[0] / prior[1] ** 2 + total / spread**2) / precision + rng.standard_normal() / math.sqrt(precision)
 
 
-@kernel
+@inner
 def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
     count = len(stocks)
     a = shocks = counts = drift = 0.0
@@ -91,7 +91,7 @@ def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
         whole.log_own_drift_sd += step
 
 
-@kernel
+@inner
 def _redivide_drift(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any) -> None:
     """Keep each stock's whole drift, and draw again how much of it is shared. The data pin only the sum."""
     precision = 0.0
@@ -109,7 +109,7 @@ def _redivide_drift(rng: Any, years: Array, shared: Array, stocks: Array, whole:
             years[i, t].drift -= change
 
 
-@kernel
+@inner
 def draw_shared(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
     """The shared drift and shocks, their SDs and a shift in every productivity, given each stock's own drift.
 

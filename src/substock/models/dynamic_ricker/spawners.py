@@ -4,15 +4,15 @@ import math
 from typing import Any
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import inner
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.processes.recruitment import ricker
 
-_ricker = kernel(ricker)
+_ricker = inner(ricker)
 LEAST_BROOD = 1e-200
 
 
-@kernel
+@inner
 def count_density(year: Any, log_spawners: float, sd: float) -> float:
     """The log likelihood of a year's count, less ln(sd) where it was counted."""
     z = (year.log_count - log_spawners) / sd
@@ -23,18 +23,18 @@ def count_density(year: Any, log_spawners: float, sd: float) -> float:
     return -0.5 * (COUNT_FREEDOM + 1) * math.log(1 + z * z / COUNT_FREEDOM) if year.counted else 0.0
 
 
-@kernel
+@inner
 def set_brood(year: Any, b: float) -> None:
     year.recruits = max(_ricker(year.spawners, 1.0, b), LEAST_BROOD)
 
 
-@kernel
+@inner
 def set_spawners(year: Any, log_spawners: float, b: float) -> None:
     year.log_spawners, year.spawners = log_spawners, math.exp(log_spawners)
     set_brood(year, b)
 
 
-@kernel
+@inner
 def deviation(years: Array, t: int, ages: Array, on_runs: bool) -> float:
     expected = 0.0
     for k in range(len(ages)):
@@ -42,7 +42,7 @@ def deviation(years: Array, t: int, ages: Array, on_runs: bool) -> float:
     return on_runs * years[t].log_spawners + years[t].offset - math.log(expected)
 
 
-@kernel
+@inner
 def _given_neighbours(years: Array, t: int, autocorrelation: float) -> tuple[float, float]:
     """The mean of a year's shock given those on either side, and its precision in units of a new shock's."""
     if t == len(years) - 1:
@@ -51,7 +51,7 @@ def _given_neighbours(years: Array, t: int, autocorrelation: float) -> tuple[flo
     return autocorrelation * (years[t - 1].shock + years[t + 1].shock) / weight, weight
 
 
-@kernel
+@inner
 def _set_deviation(years: Array, t: int, value: float, autocorrelation: float) -> float:
     """The change falls on the year's shock. Gives the rise in log density, in units of a new shock's precision."""
     year = years[t]
@@ -62,7 +62,7 @@ def _set_deviation(years: Array, t: int, value: float, autocorrelation: float) -
     return 0.5 * weight * (before**2 - (year.shock - mean) ** 2)
 
 
-@kernel
+@inner
 def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, autocorrelation: float, sweep: int) -> None:
     """Two sweeps in three propose from a normal that joins the count and the parents. The third takes a random
     step, which is sometimes long enough to pass between trusting a count and not."""
@@ -105,7 +105,7 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, autocorrelati
                     _set_deviation(years, child, years[child].kept, autocorrelation)
 
 
-@kernel
+@inner
 def fill_unseen(rng: Any, years: Array, shared: Array, stock: Any, ages: Array) -> None:
     """Draw the spawners that no count bears on, such as those after a series ends, straight from the model."""
     for t in range(len(years)):

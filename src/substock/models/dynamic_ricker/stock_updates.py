@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import inner
 from substock.models.dynamic_ricker.kalman import Level, Process, likelihood
 from substock.models.dynamic_ricker.metropolis import accepts, normal_gain
 from substock.models.dynamic_ricker.priors import AGE_WEIGHT, DRIFT_SPREAD, PRODUCTIVITY_SPREAD, SD_SPREAD
@@ -13,14 +13,14 @@ from substock.models.dynamic_ricker.spawners import count_density, deviation, se
 COUNT, CAPACITY, AGES, COUNT_WITH_SPAWNERS, SHOCKS, DRIFT = range(6)
 
 
-@kernel
+@inner
 def stock_likelihood(years: Array, stock: Any, whole: Any) -> tuple[float, Level]:
     process = Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd)
     # A stock that is there replaces itself in the long run. Below that, its limit would be zero.
     return likelihood(years, process, Level(whole.mean_a, PRODUCTIVITY_SPREAD, 0.0))
 
 
-@kernel
+@inner
 def set_shares(ages: Array) -> None:
     total = 0.0
     for k in range(len(ages)):
@@ -29,7 +29,7 @@ def set_shares(ages: Array) -> None:
         ages[k].share = ages[k].weight / total
 
 
-@kernel
+@inner
 def refresh(years: Array, shared: Array, stock: Any, ages: Array) -> None:
     """Work out the deviations again, after a change to broods or ages."""
     set_shares(ages)
@@ -40,13 +40,13 @@ def refresh(years: Array, shared: Array, stock: Any, ages: Array) -> None:
             year.own = year.deviation - shared[t].drift - shared[t].shock
 
 
-@kernel
+@inner
 def _copy(target: Array, source: Array) -> None:
     for index in range(len(source)):
         target[index] = source[index]
 
 
-@kernel
+@inner
 def _draw_count_sd(rng: Any, years: Array, stock: Any, whole: Any, tuning: float) -> None:
     step = stock.steps[COUNT] * rng.standard_normal()
     old, new = stock.count_sd, stock.count_sd * math.exp(step)
@@ -59,7 +59,7 @@ def _draw_count_sd(rng: Any, years: Array, stock: Any, whole: Any, tuning: float
         stock.count_sd = new
 
 
-@kernel
+@inner
 def _stretch_count_errors(years: Array, stock: Any, factor: float) -> float:
     """Scale the count SD and every count's error together, which moves where errors alone would pin the SD.
     The Jacobian cancels the change in the counts' density. Gives the rise in the first spawners' prior."""
@@ -76,7 +76,7 @@ def _stretch_count_errors(years: Array, stock: Any, factor: float) -> float:
     return gain
 
 
-@kernel
+@inner
 def draw_stock(
     rng: Any, years: Array, spare: Array, shared: Array, stock: Any, ages: Array, whole: Any, sweep: int, tuning: float
 ) -> None:
@@ -124,6 +124,6 @@ def draw_stock(
                 set_shares(ages)
 
 
-@kernel
+@inner
 def _lognormal_gain(value: float, step: float, mean: float, sd: float) -> float:
     return normal_gain(math.log(value), math.log(value) + step, mean, sd)
