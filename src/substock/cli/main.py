@@ -39,7 +39,7 @@ def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any
 
     with output_folder(out) as folder, display.progress_bars() as progress:
         results = job(*arguments, **options, checkpoints=folder.checkpoints, progress=progress)
-        write_everything(results, folder.staging, progress)
+        write_everything(results, folder.staging, progress, options.get("workers"))
     display.show_results(results, out)
 
 

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -22,7 +22,7 @@ CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
 
 
-def run_here(job: Job, numbers: list[int]) -> Iterator[tuple[int, Any]]:
+def run_here(job: Job, numbers: list[int]) -> Generator[tuple[int, Any]]:
     return ((number, job(number)()) for number in numbers)
 
 
@@ -41,7 +41,7 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run_locally(job: Job, numbers: list[int], workers: int) -> Iterator[tuple[int, Any]]:
+def run_locally(job: Job, numbers: list[int], workers: int) -> Generator[tuple[int, Any]]:
     """This process is one of the workers, so no time is lost while the others start.
 
     It also takes over what they have not finished when nothing else is left, or if one of them dies.

@@ -121,7 +121,7 @@ def reproduce(
             figures,
         )
         page.blocks += body
-        page.write()
+        page.write(options.get("workers"))
     return checks
 
 

@@ -27,13 +27,13 @@ def show_verdict(page: Page, verdict: Verdict) -> None:
     page.bullets(verdict.sentences, "caution" if verdict.doubtful else "finding")
 
 
-def write_backtest(found: Backtest, source: str, folder: Path, progress: Progress) -> None:
+def write_backtest(found: Backtest, source: str, folder: Path, progress: Progress, workers: int | None) -> None:
     page = Page(folder, "How the models would have done", f"From {source}.", progress)
     page.section("Finding")
     for verdict in verdicts(found):
         show_verdict(page, verdict)
     backtest_section(page, found)
-    page.write()
+    page.write(workers)
 
 
 def _scores(rows: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:

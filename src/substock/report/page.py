@@ -1,25 +1,28 @@
 """A report under construction: its text, tables and figures, and the files that go with them."""
 
-import base64
 import re
-import warnings
 from collections.abc import Callable, Iterable
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from loky import cpu_count
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
-from substock.report.style import RC
+from substock.engine.workers import run_here, run_locally
+from substock.report.rendering import render
 from substock.report.wording import amount
 
 MOST_ROWS = 120
+# Fewer figures are drawn before a worker could start.
+SHARED_FIGURES, MOST_WORKERS = 10, 4
 NUMBER = re.compile(r"[-+−–<±%(),.e\d ]*|same")
 VERDICTS = {"pass": "good", "green": "good", "fail": "bad", "red": "bad", "amber": "fair"}
 
@@ -30,7 +33,7 @@ class Page:
     def __init__(self, folder: Path, title: str, subtitle: str = "", progress: Progress = silent) -> None:
         self.folder, self.title, self.subtitle, self.progress = folder, title, subtitle, progress
         self.blocks: list[dict[str, Any]] = []
-        self.figures = 0
+        self.drawings: list[tuple[dict[str, Any], Callable[[], dict[str, Any]]]] = []
 
     def section(self, title: str) -> None:
         self.blocks.append({"kind": "section", "text": title, "id": f"section-{len(self.blocks)}"})
@@ -79,37 +82,25 @@ class Page:
         self.blocks.append({"kind": "table", "caption": caption.strip(), "columns": columns, "rows": rows})
 
     def figure(self, name: str, draw: Callable[[], Figure | Axes], caption: str) -> None:
-        """Draw a figure in the report's style, and save it as PNG and SVG."""
-        self.progress("Drawing figures", self.figures, 0)
-        path = self.folder / "figures" / f"{name}.png"
-        path.parent.mkdir(exist_ok=True)
-        with matplotlib.rc_context(RC), warnings.catch_warnings(record=True) as caught:
-            warnings.filterwarnings("always", "Glyph .* missing")
-            drawn = draw()
-            figure: Any = drawn.figure if isinstance(drawn, Axes) else drawn
-            figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
-            # The layout is settled, and is most of the cost of drawing.
-            figure.set_layout_engine(None)
-            figure.savefig(path.with_suffix(".svg"), metadata={"Date": None, "Creator": None})
-        lacks_letters = any("Glyph" in str(warning.message) for warning in caught)
-        for warning in caught:
-            if "Glyph" not in str(warning.message):
-                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-        # An SVG leaves the lettering to the reader's browser, which has more alphabets than our font.
-        shown, media = (path.with_suffix(".svg"), "svg+xml") if lacks_letters else (path, "png")
-        source = f"data:image/{media};base64,{base64.b64encode(shown.read_bytes()).decode()}"
-        self.figures += 1
-        self.blocks.append(
-            {
-                "kind": "figure",
-                "source": source,
-                "caption": caption,
-                "name": name,
-                "inches": figure.get_figwidth(),
-            }
-        )
+        """`draw` is called when the page is written, perhaps in another process."""
+        self.blocks.append(block := {"kind": "figure", "caption": caption, "name": name})
+        self.drawings.append((block, partial(render, draw, self.folder / "figures" / f"{name}.png")))
 
-    def write(self) -> None:
+    def _draw(self, workers: int | None) -> None:
+        numbers, workers = list(range(len(self.drawings))), min(workers or cpu_count(), MOST_WORKERS)
+
+        def job(number: int) -> Callable[[], dict[str, Any]]:
+            return self.drawings[number][1]
+
+        shared = workers > 1 and len(numbers) >= SHARED_FIGURES
+        self.progress("Drawing figures", 0, len(numbers))
+        with closing(run_locally(job, numbers, workers) if shared else run_here(job, numbers)) as finishing:
+            for done, (number, drawn) in enumerate(finishing, 1):
+                self.drawings[number][0].update(drawn)
+                self.progress("Drawing figures", done, len(numbers))
+
+    def write(self, workers: int | None = None) -> None:
+        self._draw(workers)
         templates = Environment(
             loader=PackageLoader("substock.report"),
             autoescape=True,
@@ -118,4 +109,3 @@ class Page:
         )
         html = templates.get_template("report.html").render(page=self, version=__version__)
         (self.folder / "report.html").write_text(html, encoding="utf-8")
-        self.progress("Drawing figures", self.figures, self.figures)

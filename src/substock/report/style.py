@@ -28,7 +28,10 @@ MARKERS = "osD^vP*Xph"
 RISK_COLOURS, AMOUNT_COLOURS = colormaps["YlOrBr"], colormaps["GnBu"]
 WIDTH = 9.0
 RC: Any = {
+    "figure.dpi": 130,
     "font.size": 9.5,
+    # A set height spares each panel a search for what its title might overlap.
+    "axes.titley": 1.0,
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,

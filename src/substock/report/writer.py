@@ -20,10 +20,10 @@ from substock.study.files import save_study, study_text
 LISTED_CHARACTERS = 40_000
 
 
-def save_results(results: Results, out: str | Path, progress: Progress = silent) -> Path:
+def save_results(results: Results, out: str | Path, progress: Progress = silent, workers: int | None = None) -> Path:
     """Write the output folder, and give the path of its report. An earlier result is replaced whole."""
     with output_folder(out) as folder:
-        write_everything(results, folder.staging, progress)
+        write_everything(results, folder.staging, progress, workers)
     return Path(out) / "report.html"
 
 
@@ -42,7 +42,7 @@ def write_data(results: Results, folder: Path) -> None:
     save_study(results.study, folder / STUDY_FILE)
 
 
-def write_everything(results: Results, folder: Path, progress: Progress) -> None:
+def write_everything(results: Results, folder: Path, progress: Progress, workers: int | None = None) -> None:
     study, fit = results.study, results.fit
     write_data(results, folder)
     size = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
@@ -84,4 +84,4 @@ def write_everything(results: Results, folder: Path, progress: Progress) -> None
         text if len(text) < LISTED_CHARACTERS else "These are in study.toml.",
     )
     page.paragraph(f"Input hash: {results.data.attrs['input_hash'][:16]}.")
-    page.write()
+    page.write(workers)

@@ -60,7 +60,7 @@ def backtest(
 
     with output_folder(out) as folder:
         found = tested()
-        write_backtest(found, table.source, folder.staging, progress)
+        write_backtest(found, table.source, folder.staging, progress, workers)
     return found
 
 
