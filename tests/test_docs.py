@@ -12,7 +12,7 @@ from helpers import ROOT, run_examples
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md", "extending.md"])
 def test_the_examples_run(page, cli, tmp_path):
     assert run_examples(ROOT / "docs" / page, cli, tmp_path) > 1
 

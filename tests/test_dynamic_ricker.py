@@ -185,6 +185,16 @@ def test_awkward_tables_are_fitted_and_said_to_be():
     assert spread[1] > 1.5 * spread[[0, 2]].max()
 
 
+@pytest.mark.parametrize("off_year", [np.nan, 0])
+def test_a_run_in_every_other_year_is_fitted_on_those_years(off_year):
+    truth = simulate(8, stocks=1, years=80, ages={2: 1}, a=[1.5], count_sd=0.1)
+    table = truth.table.drop(columns=["catch", "recruits"])
+    table.loc[table.year % 2 == 0, "spawners"] = off_year
+    fitted = substock.fit(table, ages={2: 1}, hindcast=False)
+    assert "as per run" in said(fitted)
+    assert np.median(fitted.draws("a")) == pytest.approx(1.5, abs=0.35)
+
+
 def test_units_and_threads_change_no_draw():
     table = simulate(7, stocks=2, years=25).table.drop(columns=["catch", "recruits"])
     one, two = (substock.fit(table, ages=AGES, workers=workers, hindcast=False) for workers in (1, 2))

@@ -1,4 +1,4 @@
-"""The interface of a fitted model. docs/models.md shows how to write one."""
+"""The interface of a fitted model. docs/extending.md shows how to write one."""
 
 from __future__ import annotations
 

@@ -1,5 +1,6 @@
 """From a table to the records that the chains work on, saying what was left out or assumed."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,15 +91,30 @@ def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, 
     stocks["spread"], stocks["on_runs"] = np.maximum(np.nanstd(logs, axis=0), LEAST_SPREAD), on_runs
     stocks["learns_ages"] = on_runs & ((shares > 0).sum(axis=1) > 1) & ~np.isin(table.sites, list(own_ages))
 
+    off_years = _off_years(spawners, given)
+    if alternate := [site for site, off in zip(table.sites, off_years.T, strict=True) if off.any()]:
+        job.warnings.append(
+            f"Fish come in only some years of the cycle at {listed(alternate, 30)}. The futures give them a run in "
+            "every year, so read catch and risk there as per run."
+        )
     years = np.zeros((len(scale), len(spawners) + oldest * (not on_runs.all())), YEAR)
     for i, row in enumerate(years):
-        _set_counts(row, spawners[:, i] / scale[i])
+        _set_counts(row, np.where(off_years[:, i], np.nan, spawners[:, i]) / scale[i])
         if on_runs[i]:
             _set_runs(row, rates[:, i], ages[i])
         else:
             _set_broods(row, np.where(usable[:, i], recruits[:, i], np.nan) / scale[i], ages[i])
     first = np.minimum((spawners > 0).argmax(axis=0) + oldest, len(spawners) - 1)
     return Series(table, years, stocks, ages, shares, scale, first, rates, recruits)
+
+
+def _off_years(spawners: Array, ages: list[dict[int, float]]) -> Array:
+    """(year, site): years that no counted fish can be kin to, as the even years are to odd-year pinks."""
+    columns = []
+    for counts, own in zip(spawners.T, ages, strict=True):
+        seen = np.flatnonzero(counts > 0)
+        columns.append((np.arange(len(counts)) - seen[0]) % math.gcd(*own, *np.diff(seen)) > 0)
+    return np.column_stack(columns)
 
 
 def _set_counts(row: Array, counts: Array) -> None:
