@@ -119,18 +119,41 @@ def test_a_short_table_is_said_to_be_too_short(years, words, tmp_path):
 def test_the_words_follow_the_skill(skill, words):
     row = {"model": "m", "site": "", "surveys": 99, "skill": skill, "bias": 1, "covered": 0.8}
     table = pd.DataFrame([{**row, "stated_risk": 0.1, "realised_risk": 0.1, "cut": 2000}])
-    (verdict,) = verdicts(Backtest({"backtest": table, "backtest_cuts": table}, [2000, 2005], []))
+    tables = {"backtest": table, "backtest_cuts": table, "backtest_forecasts": steady()}
+    (verdict,) = verdicts(Backtest(tables, [2000, 2005], []))
     assert (words in verdict.sentences[0], verdict.doubtful) == (True, skill > 1)
 
 
-def test_zero_surveys_count_towards_risk_alone():
+def test_a_collapse_to_zero_counts_against_the_model():
     table = steady(sites=2)
-    table.loc[table.year == 2020, ["spawners", "catch"]] = [0, np.nan]
+    table.loc[table.year > 2015, ["spawners", "catch"]] = [0, np.nan]
     found = substock.backtest(table, model=Level(), cuts=[2015])
-    last = found.tables["backtest_forecasts"].query("year == 2020")
-    assert (last.realised_risk.tolist(), last.crps.isna().all()) == ([1, 1], True)
-    assert np.isfinite(found.overall.skill[0])
-    assert "2 surveys of zero" in " ".join(found.notes)
+    overall = found.overall.iloc[0]
+    assert (overall.realised_risk, overall.covered, overall.bias > 3) == (1, 0, True)
+    assert "zero in 10 site-years" in " ".join(found.notes)
+
+
+def test_years_with_no_run_due_are_not_scored():
+    table = steady(sites=2)
+    table.loc[table.year % 2 == 0, ["spawners", "catch"]] = np.nan
+    found = substock.backtest(table.fillna({"spawners": 0}), model=Level(), cuts=[2005])
+    assert found.tables["backtest_forecasts"].year.unique().tolist() == [2007, 2009, 2011, 2013, 2015]
+
+
+def test_with_no_harvest_on_record_later_spawners_change_no_forecast():
+    table = EXAMPLE.drop(columns="catch")
+    one, other = (
+        substock.backtest(each, model="ricker", ages={4: 1}, cuts=[2010]).tables["backtest_forecasts"].forecast
+        for each in (table, table.assign(spawners=table.spawners / np.where(table.year > 2010, 10, 1)))
+    )
+    pd.testing.assert_series_equal(one, other)
+
+
+def test_a_model_that_cannot_be_fitted_does_not_stop_the_others():
+    table = EXAMPLE.query("site == 'Alder Creek' and year > 2010")
+    found = substock.backtest(table.assign(recruits=table.recruits.where(table.year < 2014)), ages={4: 1})
+    assert found.overall.model.tolist() == ["dynamic-ricker"]
+    assert "The ricker model is not tested" in " ".join(found.notes)
 
 
 def test_a_slow_model_gets_fewer_refits_and_says_so():

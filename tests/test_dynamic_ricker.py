@@ -172,6 +172,13 @@ def test_either_harvest_or_recruits_will_do(dropped, words, falling, tmp_path):
     assert arviz.from_netcdf(tmp_path / "out" / "posterior.nc").posterior.recent_a.shape == (4, 250, 6)
 
 
+def test_one_stock_with_no_harvest_on_record_is_not_taken_as_unfished():
+    table = FALLING.table.query("site in ['s3', 's4']").drop(columns="catch")
+    fitted = substock.fit(table.assign(harvest_rate=table.harvest_rate.where(table.site == "s3")), ages=AGES)
+    assert "No harvest is recorded at s4" in said(fitted)
+    assert fitted.harvest_rates[:, 1].mean() == pytest.approx(table.harvest_rate.mean(), abs=0.05)
+
+
 def test_awkward_tables_are_fitted_and_said_to_be():
     table = simulate(6, stocks=4).table.drop(columns="catch").set_index(["site", "year"])
     table.loc[[("s0", 1990), ("s0", 1991)], "spawners"] = [0, np.nan]
@@ -192,6 +199,7 @@ def test_a_run_in_every_other_year_is_fitted_on_those_years(off_year):
     table.loc[table.year % 2 == 0, "spawners"] = off_year
     fitted = substock.fit(table, ages={2: 1}, hindcast=False)
     assert "as per run" in said(fitted)
+    assert analysis.benchmark_status(fitted).geometric_mean[0] == pytest.approx(table.spawners.iloc[-2])
     assert np.median(fitted.draws("a")) == pytest.approx(1.5, abs=0.35)
 
 

@@ -1,12 +1,15 @@
 """Refitting a model to a table as it stood in a past year, and forecasting from there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from substock.backtesting.scores import naive_forecast, score_surveys
+from substock.backtesting.scores import NAIVE_YEARS, naive_forecast, score_surveys
 from substock.core.arrays import Array
+from substock.data.cycles import off_years
+from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job
 from substock.fitted.population import Fitted
@@ -18,8 +21,6 @@ from substock.scoring.history import Scoring
 from substock.space.landscapes import Separate
 
 LEAST_SURVEYS = 8
-FLOOR = 1e-3
-"""A forecast counts as no less than this share of the site's smallest earlier survey."""
 
 
 def default_limits(fit: Fit) -> Array:
@@ -39,6 +40,12 @@ def estimates_of(fit: Fit) -> dict[str, pd.DataFrame]:
 
 def _by_year(table: Table, values: Array) -> pd.DataFrame:
     return pd.DataFrame(values, table.data.year.values, table.sites)
+
+
+def unrecorded(table: Table, sites: Sequence[str]) -> list[str]:
+    """Those of the sites that have no harvest in any year."""
+    rates = _by_year(table, recorded_rates(table.data, table.values("spawners")))
+    return [site for site in sites if rates[site].isna().all()]
 
 
 @dataclass(frozen=True)
@@ -61,15 +68,19 @@ class Refitter:
     def score(self, fit: Fit, cut: int, horizon: int) -> pd.DataFrame:
         """A row for each survey in the `horizon` years after the cut, at sites with enough history."""
         known, sites = self.harvest.known_in(self.table, cut), list(fit.sites)
-        rates = self._rates(self.table).loc[fit.years[-1] + 1 : cut + horizon, sites]
+        past, rates = self._rates(known)[sites], self._rates(self.table).loc[fit.years[-1] + 1 : cut + horizon, sites]
+        # Later rates that are not on record could only be inferred from the very surveys to be scored.
+        for name in unrecorded(self.table, sites):
+            rates[name] = past[name].tail(NAIVE_YEARS).mean()
         forecast = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed).survey.sel(
             year=slice(cut + 1, None)
         )
         escaping = np.log1p(-rates.loc[cut + 1 :].to_numpy())
         earlier = _by_year(known, known.values("spawners"))[sites].where(lambda counts: counts > 0)
-        abundance = np.log(earlier / (1 - self._rates(known)[sites]))
+        abundance = np.log(earlier / (1 - past))
         naive = naive_forecast(abundance.to_numpy(), self.replicates)
-        surveys = _by_year(self.table, self.table.values("spawners")).loc[cut + 1 : cut + horizon, sites].to_numpy()
+        counts = np.column_stack([np.where(off_years(each), np.nan, each) for each in self.table.values("spawners").T])
+        surveys = _by_year(self.table, counts).loc[cut + 1 : cut + horizon, sites].to_numpy()
         enough = (earlier.count().to_numpy() >= LEAST_SURVEYS) & np.isfinite(naive[:, 0])
         site, ahead = np.nonzero((np.isfinite(surveys) & enough).T)
         scores = score_surveys(
@@ -77,7 +88,7 @@ class Refitter:
             forecast.values[ahead, site],
             naive[site] + escaping[ahead, site, None],
             default_limits(fit)[site],
-            FLOOR * earlier.min().to_numpy()[site],
+            earlier.min().to_numpy()[site],
         )
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
         repeated = np.exp(abundance.ffill().to_numpy()[-1, site] + escaping[ahead, site])

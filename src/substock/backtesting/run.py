@@ -7,7 +7,7 @@ import pandas as pd
 
 from substock.backtesting import retrospective, scores
 from substock.backtesting.record import Backtest
-from substock.backtesting.refits import Refitter, estimates_of
+from substock.backtesting.refits import Refitter, estimates_of, unrecorded
 from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
@@ -60,6 +60,11 @@ def run_backtest(
     """Test the models of `fits`, which were fitted to the whole table."""
     refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].info["seed"], workers)
     years, notes = sorted({*plan.cuts, *plan.peels}), list(plan.notes)
+    if unknown := unrecorded(table, fits[0].sites):
+        notes.append(
+            f"No harvest is recorded at {listed(unknown)}, so all forecasts there go on at the mean rate of the ten "
+            "years before the cut, as the recruits imply it, or else unfished."
+        )
     scored: list[pd.DataFrame] = []
     parts: dict[str, list[pd.DataFrame]] = {}
     for number, fit in enumerate(fits):
@@ -118,10 +123,10 @@ def _score_tables(
         return unscored
     if never := [site for site in fits[0].sites if site not in set(forecasts.site)]:
         notes.append(f"With too few surveys before or after the cuts, these are not tested: {listed(never, 30)}.")
-    if zeros := int((forecasts.survey == 0).sum()):
-        notes.append(f"{counted(zeros, 'survey')} of zero count towards risk, but not skill, coverage or bias.")
-    if not fits[0].info["has_harvest"]:
-        notes.append("The table records no harvest, so the harvest that followed is taken as it is in the hindcast.")
+    if zeros := int((forecasts.drop_duplicates(["site", "year"]).survey == 0).sum()):
+        notes.append(
+            f"The survey was zero in {counted(zeros, 'site-year')}, scored as half the site's least earlier one."
+        )
     overall, by_site = (
         scores.summarise(forecasts, by).merge(scores.mase(every, by), how="left")
         for by in (["model"], ["model", "site"])

@@ -10,6 +10,9 @@ NAIVE_YEARS, LEAST_RECENT = 10, 3
 # Heavy tails and a spread wider than the ten years' own, since the level wanders. A narrow rival is too easy to beat.
 NAIVE_FREEDOM, NAIVE_WIDENING = 8, 1.3
 INTERVAL = (0.1, 0.9)
+ZERO, LOST = 0.5, 1e-3
+"""Shares of a site's least earlier survey: what a zero counts as, and what keeps a lost stock's log finite."""
+NO_ERROR = 1e-9
 MEASURES = ["surveys", "skill", "covered", "bias", "stated_risk", "realised_risk"]
 
 
@@ -31,12 +34,14 @@ def naive_forecast(log_abundance: Array, draws: int) -> Array:
     return mean[:, None] + spread[:, None] * stdtrit(NAIVE_FREEDOM, (np.arange(draws) + 0.5) / draws)
 
 
-def score_surveys(surveys: Array, forecast: Array, naive: Array, limit: Array, floor: Array) -> dict[str, Array]:
+def score_surveys(surveys: Array, forecast: Array, naive: Array, limit: Array, least: Array) -> dict[str, Array]:
     """Columns for (survey,) counts, from (survey, draw) forecasts and the naive forecast's logs.
 
-    A survey of zero has no log, so it counts towards risk alone. `floor` keeps a lost stock's log finite.
+    A survey of zero has no log. It counts as half of the site's `least` earlier survey, as does any forecast of less.
     """
-    logs, seen = np.log(np.maximum(forecast, floor[:, None])), np.log(np.where(surveys > 0, surveys, np.nan))
+    floor = np.log(least * np.where(surveys > 0, LOST, ZERO))
+    seen = np.log(np.where(surveys > 0, surveys, ZERO * least))
+    logs, naive = np.maximum(np.log(np.maximum(forecast, 1e-300)), floor[:, None]), np.maximum(naive, floor[:, None])
     low, median, high = np.quantile(logs, [INTERVAL[0], 0.5, INTERVAL[1]], axis=-1)
     return {
         "survey": surveys,
@@ -47,7 +52,7 @@ def score_surveys(surveys: Array, forecast: Array, naive: Array, limit: Array, f
         "limit": limit,
         "crps": crps(logs, seen),
         "naive_crps": crps(naive, seen),
-        "covered": np.where(surveys > 0, (low <= seen) & (seen <= high), np.nan),
+        "covered": ((low <= seen) & (seen <= high)).astype(float),
         "log_error": median - seen,
         "stated_risk": (forecast < limit[:, None]).mean(axis=-1),
         "realised_risk": (surveys < limit).astype(float),
@@ -59,7 +64,7 @@ def summarise(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     means = groups[["crps", "naive_crps", "covered", "log_error", "stated_risk", "realised_risk"]].mean()
     scores = means.assign(
         surveys=groups.size(),
-        skill=means.crps / means.naive_crps.where(means.naive_crps > 0),
+        skill=means.crps / means.naive_crps.where(means.naive_crps > NO_ERROR),
         bias=np.exp(means.log_error),
     )
     return scores[MEASURES].reset_index()
@@ -70,4 +75,4 @@ def mase(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     ahead = forecasts[(forecasts.horizon == 1) & (forecasts.survey > 0)]
     errors = ahead.assign(own=ahead.log_error.abs(), rival=np.log(ahead.repeated / ahead.survey).abs())
     means = errors.groupby(by, sort=False)[["own", "rival"]].mean()
-    return (means.own / means.rival.where(means.rival > 0)).rename("mase").reset_index()
+    return (means.own / means.rival.where(means.rival > NO_ERROR)).rename("mase").reset_index()

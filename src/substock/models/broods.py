@@ -1,5 +1,7 @@
 """What every salmon fit takes from a brood table, and says about it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -47,10 +49,24 @@ def harvest_rates(table: Table, recruits: Array, ages: dict[int, float], missing
     if np.isfinite(rates).any() or np.isnan(recruits).all():
         return harvest.filled_rates(table.sites, rates, missing_catch, job.notes, job.warnings)
     job.notes.append(
-        "The table has no harvest. For the hindcast and the backtest alone, harvest rates are inferred from recruits, "
-        "ages and spawners."
+        "The table has no harvest. For the hindcast alone, harvest rates are inferred from recruits, ages and spawners."
     )
     return harvest.filled_rates(table.sites, implied_rates(spawners, recruits, ages), missing_catch, [], job.warnings)
+
+
+def with_implied_rates(table: Table, recruits: Array, ages: dict[int, float], job: Job) -> Table:
+    """Where only some stocks have harvest on record, the others' recruits still show what they lost."""
+    spawners = table.values("spawners")
+    unrecorded = np.isnan(harvest.recorded_rates(table.data, spawners)).all(axis=0)
+    implied = implied_rates(spawners, recruits, ages)
+    if unrecorded.all() or not (inferred := unrecorded & np.isfinite(implied).any(axis=0)).any():
+        return table
+    job.warnings.append(
+        f"No harvest is recorded at {listed(np.array(table.sites)[inferred], 30)}, so past rates there are inferred "
+        "from recruits, ages and spawners. If there was no fishing, give a catch of 0."
+    )
+    rates = np.where(inferred, implied, table.values("harvest_rate"))
+    return replace(table, data=table.data.assign(harvest_rate=(("year", "site"), rates)))
 
 
 def implied_rates(spawners: Array, recruits: Array, ages: dict[int, float]) -> Array:

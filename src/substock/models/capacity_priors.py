@@ -10,18 +10,21 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
 from substock.data.cells import site_key
 from substock.data.lookup import open_lookup
+from substock.fitted.model import Job
 
 
-def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, notes: list[str]) -> Array:
+def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job) -> Array:
     """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
-    given = {} if source is None else read_priors(source, sites, notes)
+    given = {} if source is None else read_priors(source, sites, job)
     if lacking := [site for site in sites if site not in given]:
         who = listed(lacking) if given else "any stock"
-        notes.append(f"No capacity prior was given for {who}, so it is centred on {words}, with a log SD of {sd:g}.")
+        job.notes.append(
+            f"No capacity prior was given for {who}, so it is centred on {words}, with a log SD of {sd:g}."
+        )
     return np.array([given.get(site, (size, sd)) for site, size in zip(sites, centre, strict=True)])
 
 
-def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str, tuple[float, float]]:
+def read_priors(source: object, sites: list[str], job: Job) -> dict[str, tuple[float, float]]:
     """(capacity, CV) by site, from a mapping, or a file or data frame with site, capacity and CV."""
     rows: list[tuple[Any, ...]]
     if isinstance(source, Mapping):
@@ -34,7 +37,7 @@ def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str,
         capacity, cv = table.require("capacity"), table.require("cv")
         place = table.place
         rows = list(zip(table.names(column), table.numbers(capacity, False), table.numbers(cv, False), strict=True))
-        notes.append(f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.')
+        job.notes.append(f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.')
     by_key = {site_key(site): site for site in sites}
     priors: dict[str, tuple[float, float]] = {}
     for name, size, spread in rows:
@@ -44,8 +47,9 @@ def read_priors(source: object, sites: list[str], notes: list[str]) -> dict[str,
         if not (0 < size < 1e18 and 0.001 <= spread <= 20) or site in priors:
             raise InputError(f'{place}: "{name}" needs one row, with a capacity above 0 and a CV from 0.001 to 20.')
         priors[site] = (size, spread)
-    if not priors:
+    # An earlier table may lack the only stocks that have priors.
+    if not priors and not job.refit:
         raise InputError(f"{place} names none of the table's sites ({listed(sites)}). Use the same names in both.")
     if unused := [name for name, *_ in rows if site_key(name) not in by_key]:
-        notes.append(f"Priors for sites that are not fitted are not used: {listed(unused)}.")
+        job.notes.append(f"Priors for sites that are not fitted are not used: {listed(unused)}.")
     return priors

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from substock.report.page import Page
 
 DEFAULT_AGES = {4: 0.5, 5: 0.5}
+OLDEST_SALMON = 7
+"""How long a brood may be at sea, where its ages are not given."""
 
 
 class SalmonModel(FittedModel, ABC):
@@ -85,11 +87,13 @@ class SalmonModel(FittedModel, ABC):
         known = super().known_in(table, year)
         if "recruits" not in table.data:
             return known
-        recruits = table.data.recruits.sel(year=known.data.year).where(known.data.year <= year - self.oldest)
+        at_sea = max(self.oldest, 0 if self.ages else OLDEST_SALMON)
+        recruits = table.data.recruits.sel(year=known.data.year).where(known.data.year <= year - at_sea)
         return replace(known, data=known.data.assign(recruits=recruits))
 
     def harvest_history(self, table: Table, job: Job) -> Array:
         recruits = broods.complete_recruits(table, self.ages, Job())
+        table = broods.with_implied_rates(table, recruits, self.common_ages, job)
         return broods.harvest_rates(table, recruits, self.common_ages, self.missing_catch, job)
 
     def study_defaults(self, fit: Fit) -> Tables:

@@ -13,7 +13,7 @@ from substock.report.trust import Verdict, verdicts
 from substock.report.wording import decimal, percent
 
 COLUMNS = {
-    "surveys": ("Surveys", "{:,}".format),
+    "surveys": ("Forecasts", "{:,}".format),
     "skill": ("Skill", decimal),
     "covered": ("In the 80% range", percent),
     "bias": ("Forecast over survey", decimal),
@@ -62,8 +62,8 @@ def _first_model(found: Backtest, table: str) -> str:
 
 def _forecasts(page: Page, found: Backtest) -> None:
     page.paragraph(
-        "Each refit sees only the years up to its cut, and no brood that was still at sea. It forecasts the surveys "
-        "that followed, under the harvest rates that followed. The naive forecast gets the same rates, and takes "
+        "Each refit sees only the years up to its cut, and no brood that by its ages was still at sea. It forecasts "
+        "the surveys that followed, under the harvest that followed. The naive forecast gets the same rates, and takes "
         "abundance to stay about its mean of the ten years before the cut. Ages and priors that you gave are used at "
         "every cut: if they came from later years, these scores flatter the model."
     )

@@ -29,13 +29,17 @@ def verdicts(found: Backtest) -> list[Verdict]:
 
 
 def _verdict(row: Any, found: Backtest) -> Verdict:
-    if not row.surveys or math.isnan(row.skill):
-        return Verdict([f"The table is too short to tell how the {row.model} model would have done in the past."], True)
-    if row.surveys < LEAST_SURVEYS or len(found.cuts) < LEAST_CUTS:
+    if not row.surveys:
+        why = "The table is too short to tell, or has too few surveys to tell,"
+        return Verdict([f"{why} how the {row.model} model would have done in the past."], True)
+    if math.isnan(row.skill):
+        return Verdict([f"The {row.model} model cannot be scored on the past, since the surveys do not vary."], True)
+    surveys = len(found.tables["backtest_forecasts"].drop_duplicates(["site", "year"]))
+    if surveys < LEAST_SURVEYS or len(found.cuts) < LEAST_CUTS:
         return Verdict(
             [
                 f"The table is too short to tell how the {row.model} model would have done in the past: it could be "
-                f"tested on only {counted(row.surveys, 'survey')}, from {listed(found.cuts)}. "
+                f"tested on only {counted(surveys, 'survey')}, from {listed(found.cuts)}. "
                 f"On those, {_skill(row.skill)}."
             ],
             True,
@@ -44,12 +48,12 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
     level = (
         "Its forecasts were about right on average"
         if overshoot < 1.1
-        else f"It forecast {row.bias:.1f} times the spawners that came"
+        else f"It forecast {row.bias:.{2 if row.bias < 1 else 1}f} times the spawners that came"
     )
     risk = "" if abs(gap) <= CLOSE_RISK else f", so it {'overstated' if gap > 0 else 'understated'} the risk"
     sentences = [
         f"Would the {row.model} model have been right before? It was refitted to the table as it stood in "
-        f"{listed(found.cuts)}, and forecast the surveys that followed, {row.surveys:,} in all. "
+        f"{listed(found.cuts)}, and forecast the {surveys:,} surveys that followed. "
         f"On those, {_skill(row.skill)}.",
         f"{level}, and its 80% ranges held {percent(row.covered)} of the surveys. It expected sites to be under their "
         f"limits in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}{risk}.",

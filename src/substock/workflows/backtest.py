@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from substock.backtesting import run
@@ -44,10 +45,19 @@ def backtest(
     SEEDS.require(seed, "--seed")
     Within(20, 100_000).require(replicates, "--replicates")
     models = _models(table, model, given(without_defaults(settings)), notes)
-    plan = run.schedule(table, None if cuts is None else list(cuts), Within(1, 50).require(horizon, "--horizon"))
+    plan = run.schedule(
+        table, None if cuts is None else np.ravel(cuts).tolist(), Within(1, 50).require(horizon, "--horizon")
+    )
 
     def tested() -> Backtest:
-        fits = [fit_model(each, table, Job(seed, workers, progress)) for each in models]
+        fits = []
+        for each in models:
+            try:
+                fits.append(fit_model(each, table, Job(seed, workers, progress)))
+            except InputError as error:
+                if model is not None or not fits:
+                    raise
+                notes.append(f"The {each.name} model is not tested: {error}")
         found = run.run_backtest(table, fits, plan, replicates, workers, progress)
         said = (line for kind in ("failures", "warnings", "notes") for fit in fits for line in fit.info[kind])
         found.notes += [*notes, *dict.fromkeys(said)]

@@ -1,12 +1,12 @@
 """From a table to the records that the chains work on, saying what was left out or assumed."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.errors import counted, listed
+from substock.data.cycles import off_years
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.model import Job
@@ -64,14 +64,14 @@ def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, 
     # The present is the table's last year, even if nothing was counted in it.
     data = table.data.sel(site=kept.sites, year=slice(kept.data.year.values[0], None))
     last = np.flatnonzero(np.isfinite(data.to_dataarray().values).any(axis=(0, 2)))[-1]
-    table = replace(table, data=data.isel(year=slice(last + 1)))
+    given = [own_ages.get(site, model.common_ages) for site in kept.sites]
+    table = _without_off_years(replace(table, data=data.isel(year=slice(last + 1))), given, job)
     spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages, Job())
     on_runs, usable = _fittable(table, recruits, oldest)
     prepare.warn_of_short_series(table, usable, ENOUGH_RETURNS, RETURNS, job.warnings)
     rates = model.harvest_history(table, job)
     _say_what_is_fitted(model, table, on_runs, job)
 
-    given = [own_ages.get(site, model.common_ages) for site in table.sites]
     every_age = sorted({oldest, *(age for each in given for age in each)})
     shares = np.array([[each.get(age, 0) / sum(each.values()) for age in every_age] for each in given])
     ages = np.zeros(shares.shape, AGE)
@@ -84,22 +84,16 @@ def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, 
     mean_run = np.nanmean(spawners / (1 - rates), axis=0)
     words = f"the mean run over {priors.RUN_OVER_CAPACITY:g}"
     capacity = capacity_priors(
-        model.priors, table.sites, mean_run / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job.notes
+        model.priors, table.sites, mean_run / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job
     )
     stocks = np.zeros(len(scale), STOCK)
     stocks["log_capacity"], stocks["capacity_sd"] = np.log(capacity[:, 0] / scale), capacity[:, 1]
     stocks["spread"], stocks["on_runs"] = np.maximum(np.nanstd(logs, axis=0), LEAST_SPREAD), on_runs
     stocks["learns_ages"] = on_runs & ((shares > 0).sum(axis=1) > 1) & ~np.isin(table.sites, list(own_ages))
 
-    off_years = _off_years(spawners, given)
-    if alternate := [site for site, off in zip(table.sites, off_years.T, strict=True) if off.any()]:
-        job.warnings.append(
-            f"Fish come in only some years of the cycle at {listed(alternate, 30)}. The futures give them a run in "
-            "every year, so read catch and risk there as per run."
-        )
     years = np.zeros((len(scale), len(spawners) + oldest * (not on_runs.all())), YEAR)
     for i, row in enumerate(years):
-        _set_counts(row, np.where(off_years[:, i], np.nan, spawners[:, i]) / scale[i])
+        _set_counts(row, spawners[:, i] / scale[i])
         if on_runs[i]:
             _set_runs(row, rates[:, i], ages[i])
         else:
@@ -108,13 +102,15 @@ def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, 
     return Series(table, years, stocks, ages, shares, scale, first, rates, recruits)
 
 
-def _off_years(spawners: Array, ages: list[dict[int, float]]) -> Array:
-    """(year, site): years that no counted fish can be kin to, as the even years are to odd-year pinks."""
-    columns = []
-    for counts, own in zip(spawners.T, ages, strict=True):
-        seen = np.flatnonzero(counts > 0)
-        columns.append((np.arange(len(counts)) - seen[0]) % math.gcd(*own, *np.diff(seen)) > 0)
-    return np.column_stack(columns)
+def _without_off_years(table: Table, ages: list[dict[int, float]], job: Job) -> Table:
+    """A zero in a year when no run was due is no failed run."""
+    off = np.column_stack(list(map(off_years, table.values("spawners").T, ages)))
+    if off.any():
+        job.warnings.append(
+            f"Fish come in only some years of the cycle at {listed(np.array(table.sites)[off.any(axis=0)], 30)}, and "
+            "the other years are not fitted. The futures have a run in every year, so read catch and risk as per run."
+        )
+    return replace(table, data=table.data.assign(spawners=table.data.spawners.where(~off)))
 
 
 def _set_counts(row: Array, counts: Array) -> None:
@@ -144,8 +140,8 @@ def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, job: J
     sites, spawners = np.array(table.sites), table.values("spawners")
     if on_runs.any() and "recruits" in table.data:
         job.notes.append(
-            "The fit is to each year's run, from its spawners and harvest. Where those are known, the table's recruits "
-            "are not used."
+            "The fit is to each year's run, from its spawners and its recorded or filled harvest. The table's recruits "
+            "are not used" + (", except as follows." if not on_runs.all() else ".")
         )
     if not on_runs.all():
         job.notes.append(

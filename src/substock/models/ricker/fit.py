@@ -34,7 +34,7 @@ def fit_brood(model: SalmonModel, table: Table, job: Job) -> dict[str, xr.Datase
         )
     prepare.warn_of_short_series(table, used, ENOUGH_BROODS, PAIRS, warnings)
     prior = capacity_priors(
-        model.priors, table.sites, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", notes
+        model.priors, table.sites, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", job
     )
     a, b, sigma = np.stack(
         [
