@@ -13,6 +13,7 @@ from substock import InputError, analysis
 from substock.models.dynamic_ricker import kalman, sampler
 from substock.models.dynamic_ricker.spawners import count_density
 from substock.models.dynamic_ricker.state import YEAR
+from substock.report.trust import trust_in
 
 FALLING = simulate(1, stocks=6, trend=1.2, a=[0.6, 1.6, 1.8, 2.0, 2.1, 2.2], shocks=0.3, count_sd=0.1)
 
@@ -166,10 +167,10 @@ def test_either_harvest_or_recruits_will_do(dropped, words, falling, tmp_path):
         FALLING.table.drop(columns=dropped), ages=AGES, replicates=10, search=False, backtest=False
     )
     np.testing.assert_allclose(results.fit.draws("a").mean(axis=0), falling.draws("a").mean(axis=0), atol=0.3)
-    report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
-    assert words in report
-    assert "not tested on past years" in report
-    assert arviz.from_netcdf(tmp_path / "out" / "posterior.nc").posterior.recent_a.shape == (4, 250, 6)
+    assert words in said(results.fit)
+    assert "not tested on past years" in trust_in(results.fit).sentences[0]
+    results.fit.save(tmp_path / "posterior.nc")
+    assert arviz.from_netcdf(tmp_path / "posterior.nc").posterior.recent_a.shape == (4, 250, 6)
 
 
 def test_one_stock_with_no_harvest_on_record_is_not_taken_as_unfished():

@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal, norm
 
 import substock
 from substock import InputError, analysis
+from substock.backtesting.record import backtest_of
 from substock.fitting import sampler
 from substock.fitting.diagnostics import convergence, predictive_checks
 from substock.models.ricker.grid import sample_stock
@@ -285,6 +286,16 @@ def test_the_biomass_fit_recovers_known_parameters_and_projects(tmp_path):
     assert arviz.from_netcdf(tmp_path / "out" / "posterior.nc").posterior.process_sd.shape == (4, 1000, 4)
     again = substock.simulate(substock.load_study(tmp_path / "out" / "study.toml"))
     pd.testing.assert_frame_equal(again.summary, results.summary, check_exact=True)
+
+
+def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
+    monkeypatch.setattr(sampler, "WARMUP", 100)
+    monkeypatch.setattr(sampler, "KEPT", 40)
+    one_site = simulated_surveys()[0].xs("A", level="site")[:21]
+    found = backtest_of(substock.assess(one_site, replicates=5, search=False).fit)
+    assert (found.cuts, "mohns_rho" in found.tables) == ([1875], False)
+    assert "slow to fit" in found.notes[0]
+    assert 0.5 < found.overall.bias[0] < 2
 
 
 def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeypatch):

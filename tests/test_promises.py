@@ -84,7 +84,7 @@ def test_the_released_manual_still_runs(page, cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("kind", "words"),
-    [("brood", ["simulated-broods.csv", "--ages", "4:1"]), ("biomass", ["simulated-surveys.csv", "--no-backtest"])],
+    [("brood", ["simulated-broods.csv", "--ages", "4:1"]), ("biomass", ["simulated-surveys.csv"])],
     ids=["brood", "biomass"],
 )
 def test_assess_still_gives_every_file_column_and_name(kind, words, cli, tmp_path):

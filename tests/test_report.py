@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import arviz
 import pandas as pd
 import pytest
 from helpers import policy, study
@@ -56,6 +57,13 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     assert page.locator("script, b").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
     assert page.locator("h2").first.inner_text() == "Finding"
+
+
+def test_the_report_says_first_how_the_model_would_have_done(hostile):
+    report = (hostile / "report.html").read_text(encoding="utf-8")
+    assert report.index("have been right before?") < report.index("the stock as a whole is below")
+    assert arviz.from_netcdf(hostile / "posterior.nc").backtest.skill.size == 6
+    assert {"productivity", "backtest_sites", "residuals"} <= {path.stem for path in hostile.glob("figures/*.svg")}
 
 
 def test_names_stay_text_in_figures_and_tables(hostile):

@@ -53,7 +53,7 @@ def model(counts, rates, recruits):
     numpyro.deterministic("static", jax.nn.softmax(either)[0])
     numpyro.deterministic("shared_drift_sd", sds[0])
     drift = sds[0] * drifting("g", phi, 1) + by_stock("drift_sd", jnp.log(sds[1]), 0.5) * drifting("d", phi, STOCKS)
-    rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, 0.6 * 0.4 / (0.6**2 + 0.4**2)))
+    rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, (1 - 0.52) / (1 + 0.52)))
     shared = numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4)) * drifting("h", rho, 1)[:, 0]
     shock_sd = by_stock("shock_sd", numpyro.sample("m_shock", dist.Normal(np.log(0.45), 0.5)), 0.4)
     count_sd = by_stock("count_sd", numpyro.sample("m_count", dist.Normal(np.log(0.2), 0.5)), 0.4)

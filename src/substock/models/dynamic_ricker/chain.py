@@ -82,7 +82,7 @@ class Chain:
             whole[typical] = rng.normal(centre, 0.3)
             stocks[own] = np.exp(whole[typical])
         whole["drift_sd"], whole["shock_sd"] = rng.uniform(0.1, 0.5, 2)
-        whole["most_autocorrelation"] = most = priors.most_autocorrelation(series.ages["age"][0], series.shares)
+        whole["most_autocorrelation"] = most = priors.most_autocorrelation(series.shares)
         whole["autocorrelation"] = rng.uniform(0, most)
         whole["mean_a"] = priors.PRODUCTIVITY[0]
         whole["persistence"] = 1 / (1 + math.exp(-priors.PERSISTENCE[0]))
