@@ -1,6 +1,6 @@
 """The package's version, and the version of each format that users store."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 STUDY_FORMAT = 1
 RESULTS_FORMAT = 1

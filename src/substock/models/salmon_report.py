@@ -38,9 +38,9 @@ def status_section(page: Page, fit: Fit) -> None:
     }
     page.table(
         pd.DataFrame(shown),
-        "Posterior medians with 90% intervals. Smsy and Umsy are the spawners and the harvest rate of maximum "
-        "sustained yield. Recent spawners is the geometric mean over the last generation. Status is red under Sgen "
-        "and green from 0.8 × Smsy, with the posterior chance of that zone.",
+        "Posterior medians with 90% intervals, at long-term productivity. Smsy and Umsy are the spawners and the "
+        "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation. "
+        "Status is red under Sgen and green from 0.8 × Smsy, with the posterior chance of that zone.",
     )
     known = by_period.dropna(subset="u_over_umsy")
     if len(known):

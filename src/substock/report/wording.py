@@ -29,7 +29,7 @@ def amount(value: float) -> str:
 
 
 def decimal(value: float) -> str:
-    return f"{value:.2f}" if math.isfinite(value) else "–"
+    return f"{value:z.2f}" if math.isfinite(value) else "–"
 
 
 def change(value: float, base: float) -> str:

@@ -43,9 +43,10 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
 def productivity_section(page: Page, fit: Fit) -> None:
     page.section("Productivity through time")
     points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
+    drifting = 1 - float(fit.draws("static").mean())
     page.paragraph(
-        f"The chance that productivity drifts in these stocks is {percent(1 - float(fit.draws('static').mean()))}, "
-        "where even odds were assumed before seeing the data. The futures drift in that proportion."
+        f"The chance that productivity drifts in these stocks is {'over 99%' if drifting > 0.99 else percent(drifting)}"
+        ", where even odds were assumed before seeing the data. The futures drift in that proportion."
     )
     shown = {
         "Stock": site_labels(fit, fit.sites),
