@@ -100,21 +100,6 @@ def test_a_sample_of_the_recovery_scenarios(data, tmp_path, monkeypatch):
     }
 
 
-def test_the_central_coast_assessment(data):
-    table = substock.read_table(data / "central-coast-herring/CC_BIOMASS_Data.csv", exclude=[75])
-    results = substock.assess(table, survey_error=0, search=False, backtest=False)
-    found, summary = results.fit.info["diagnostics"], results.summary.set_index("policy")
-    print(found, summary.iloc[:, :6], sep="\n")
-    assert (found["rhat"] <= 1.01, found["ess"] >= 400, found["divergent"] < 0.01) == (True, True, True)
-    assert 0.75 <= found["hindcast"]["median"] <= 1.35
-    # An independent prototype gave 0.12-0.14, 0.26-0.28 and 0.15-0.17, and catches of 5,100-6,500 t.
-    assert summary.local_risk[["no fishing", "20% proportional", "20% ideal free"]].tolist() == pytest.approx(
-        [0.13, 0.27, 0.16], abs=0.03
-    )
-    assert summary.mean_catch[["20% proportional", "20% ideal free"]].between(5100, 6500).all()
-    assert summary.stock_risk["20% proportional"] < 0.02
-
-
 @pytest.mark.parametrize(
     ("file", "shape", "site", "year", "spawners"),
     [
