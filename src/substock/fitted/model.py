@@ -75,6 +75,8 @@ class FittedModel(Spec, ABC):
     """Whether a fit takes so long that `assess` should backtest it at fewer years."""
     fixed_limits: ClassVar[bool] = False
     """Judge every future against the posterior median of a benchmark, and not against its own draw of it."""
+    lists_benchmarks: ClassVar[bool] = True
+    """Whether the report adds a plain table of the benchmarks, for a model that does not show them itself."""
     population_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of a study's fitted population that `population` takes as arguments."""
     reference_words: ClassVar[str] = "its unfished equilibrium"
@@ -195,9 +197,6 @@ class FittedModel(Spec, ABC):
 
     def show_status(self, page: Page, fit: Fit) -> None:
         """Add the report's section on where the sites stand."""
-        from substock.report.fit_sections import benchmark_section
-
-        benchmark_section(page, fit)
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         """Add figures and tables of the fit, and give any checks as (name, value, wanted, passed)."""

@@ -31,6 +31,7 @@ class SalmonModel(FittedModel, ABC):
     """A Ricker curve for each stock. The posterior has its `a`, `b`, `sigma`, `smsy`, `umsy` and `sgen`."""
 
     life_cycle = "brood"
+    lists_benchmarks = False
 
     ages: Ages | None = None
     """The share of a brood that returns at each age."""

@@ -68,6 +68,8 @@ def write_everything(results: Results, folder: Path, progress: Progress, workers
         from substock.report import fit_sections
 
         page.subtitle = f"{fit_sections.data_summary(fit)} {size}"
+        if fit.fitted_model.lists_benchmarks:
+            fit_sections.benchmark_section(page, fit)
         fit.fitted_model.show_status(page, fit)
         if tested := backtest_of(fit):
             backtest_section(page, tested)

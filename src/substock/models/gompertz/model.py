@@ -38,6 +38,7 @@ class Gompertz(FittedModel):
     about = "a hierarchical state-space biomass model (Okamoto et al. 2020)"
     life_cycle = "biomass"
     slow = True
+    lists_benchmarks = False
     population_keys: ClassVar[tuple[str, ...]] = ("cap",)
     reference_words = "its mean pre-harvest biomass over the fitted years (this is not unfished biomass, B₀)"
 
@@ -130,9 +131,6 @@ class Gompertz(FittedModel):
         if not any(objective.preset for objective in study.objectives):
             return []
         return ["DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."]
-
-    def show_status(self, page: Page, fit: Fit) -> None:
-        """With no unfished biomass there is no status to show; the reference is with the parameters."""
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         from substock.models.gompertz.report import show_fit
