@@ -11,6 +11,7 @@ import typer
 from substock.cli import display
 from substock.cli.options import Out, StudyPath, TablePath, with_shared_options
 from substock.core.errors import InputError
+from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
 
 MODELS = "dynamic-ricker, ricker, gompertz or an installed model."
@@ -234,6 +235,7 @@ def new(
 def main() -> None:
     # Before NumPy loads: its threads gain nothing here, and would fight the workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_garbage_seldom()
     # Place names must survive a pipe, whatever the system's code page.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -6,11 +6,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager, nullcontext, suppress
+from importlib import import_module
 from typing import Any
 
 from substock.core.errors import InputError
+from substock.core.process import collect_garbage_seldom
 
 Job = Callable[[int], Callable[[], Any]]
 """From a task's number to a call, which can be pickled, that does it."""
@@ -39,23 +41,40 @@ def _follow_parent(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    collect_garbage_seldom()
 
 
-def run_locally(job: Job, numbers: list[int], workers: int) -> Generator[tuple[int, Any]]:
-    """This process is one of the workers, so no time is lost while the others start.
+def _load(module: str) -> None:
+    import_module(module)
 
-    It also takes over what they have not finished when nothing else is left, or if one of them dies.
-    """
+
+@contextmanager
+def local_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
+    """All but one of `workers`, since this process works too. They import the module that they are `needing` now."""
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(workers - 1, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
+    try:
+        for _ in range(workers - 1) if needing else ():
+            pool.submit(_load, needing)
+        yield pool
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+def run_locally(job: Job, numbers: list[int], workers: int, pool: Executor | None = None) -> Generator[tuple[int, Any]]:
+    """This process is one of the workers, so no time is lost while the others start.
+
+    It also takes over what they have not finished when nothing else is left, or if one of them dies. So a task may run
+    twice at once, and must write no file.
+    """
     waiting, sent = deque(numbers), dict[int, Future[Any]]()
     broken = False
-    try:
+    with nullcontext(pool) if pool else local_pool(workers) as others:
         while waiting or sent:
             try:
                 while not broken and len(waiting) > 1 and len(sent) < 3 * (workers - 1):
-                    sent[waiting[0]] = pool.submit(job(waiting[0]))
+                    sent[waiting[0]] = others.submit(job(waiting[0]))
                     waiting.popleft()
                 for number in [number for number, future in sent.items() if future.done()]:
                     yield number, sent[number].result()
@@ -71,8 +90,6 @@ def run_locally(job: Job, numbers: list[int], workers: int) -> Generator[tuple[i
             if waiting:
                 number = waiting.popleft()
                 yield number, job(number)()
-    finally:
-        pool.shutdown(wait=True, kill_workers=True)
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """A report under construction: its text, tables and figures, and the files that go with them."""
 
 import re
-from collections.abc import Callable, Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ from matplotlib.figure import Figure
 from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
-from substock.engine.workers import run_here, run_locally
-from substock.report.rendering import render
+from substock.engine.workers import local_pool, run_here, run_locally
+from substock.report.rendering import Picture, render
 from substock.report.wording import amount
 
 MOST_ROWS = 120
@@ -27,13 +28,18 @@ NUMBER = re.compile(r"[-+−–<±%(),.e\d ]*|same")
 VERDICTS = {"pass": "good", "green": "good", "fail": "bad", "red": "bad", "amber": "fair"}
 
 
+def _drawing_workers(workers: int | None) -> int:
+    return min(workers or cpu_count(), MOST_WORKERS)
+
+
 class Page:
     """Everything that is added is plain text, which the template escapes."""
 
     def __init__(self, folder: Path, title: str, subtitle: str = "", progress: Progress = silent) -> None:
         self.folder, self.title, self.subtitle, self.progress = folder, title, subtitle, progress
         self.blocks: list[dict[str, Any]] = []
-        self.drawings: list[tuple[dict[str, Any], Callable[[], dict[str, Any]]]] = []
+        self.drawings: list[tuple[dict[str, Any], Callable[[], Picture]]] = []
+        self._pool: Executor | None = None
 
     def section(self, title: str) -> None:
         self.blocks.append({"kind": "section", "text": title, "id": f"section-{len(self.blocks)}"})
@@ -84,20 +90,33 @@ class Page:
     def figure(self, name: str, draw: Callable[[], Figure | Axes], caption: str) -> None:
         """`draw` is called when the page is written, perhaps in another process."""
         self.blocks.append(block := {"kind": "figure", "caption": caption, "name": name})
-        self.drawings.append((block, partial(render, draw, self.folder / "figures" / f"{name}.png")))
+        self.drawings.append((block, partial(render, draw)))
+
+    @contextmanager
+    def workers_at_hand(self, workers: int | None) -> Iterator[None]:
+        """Start the workers that will draw, so that they are ready by the time that the page is written."""
+        count = _drawing_workers(workers)
+        with local_pool(count, "substock.report.fit_sections") if count > 1 else nullcontext() as self._pool:
+            yield
 
     def _draw(self, workers: int | None) -> None:
-        numbers, workers = list(range(len(self.drawings))), min(workers or cpu_count(), MOST_WORKERS)
+        numbers, workers = list(range(len(self.drawings))), _drawing_workers(workers)
 
-        def job(number: int) -> Callable[[], dict[str, Any]]:
+        def job(number: int) -> Callable[[], Picture]:
             return self.drawings[number][1]
 
         shared = workers > 1 and len(numbers) >= SHARED_FIGURES
         self.progress("Drawing figures", 0, len(numbers))
-        with closing(run_locally(job, numbers, workers) if shared else run_here(job, numbers)) as finishing:
-            for done, (number, drawn) in enumerate(finishing, 1):
-                self.drawings[number][0].update(drawn)
+        with closing(run_locally(job, numbers, workers, self._pool) if shared else run_here(job, numbers)) as finishing:
+            for done, (number, picture) in enumerate(finishing, 1):
+                self._place(self.drawings[number][0], picture)
                 self.progress("Drawing figures", done, len(numbers))
+
+    def _place(self, block: dict[str, Any], picture: Picture) -> None:
+        (self.folder / "figures").mkdir(exist_ok=True)
+        for suffix, contents in (("png", picture.png), ("svg", picture.svg)):
+            (self.folder / "figures" / f"{block['name']}.{suffix}").write_bytes(contents)
+        block.update(source=picture.address, inches=picture.inches)
 
     def write(self, workers: int | None = None) -> None:
         self._draw(workers)

@@ -43,10 +43,18 @@ def write_data(results: Results, folder: Path) -> None:
 
 
 def write_everything(results: Results, folder: Path, progress: Progress, workers: int | None = None) -> None:
-    study, fit = results.study, results.fit
-    write_data(results, folder)
+    study = results.study
     size = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
     page = Page(folder, study.title, size, progress)
+    # Only a fit's report is sure to have enough figures to share.
+    with page.workers_at_hand(workers if results.fit else 1):
+        write_data(results, folder)
+        _compose(page, results)
+        page.write(workers)
+
+
+def _compose(page: Page, results: Results) -> None:
+    study, fit = results.study, results.fit
     page.bullets(alerts(results), "alert")
     page.section("Finding")
     if fit:
@@ -67,7 +75,7 @@ def write_everything(results: Results, folder: Path, progress: Progress, workers
     if fit:
         from substock.report import fit_sections
 
-        page.subtitle = f"{fit_sections.data_summary(fit)} {size}"
+        page.subtitle = f"{fit_sections.data_summary(fit)} {page.subtitle}"
         if fit.fitted_model.lists_benchmarks:
             fit_sections.benchmark_section(page, fit)
         fit.fitted_model.show_status(page, fit)
@@ -86,4 +94,3 @@ def write_everything(results: Results, folder: Path, progress: Progress, workers
         text if len(text) < LISTED_CHARACTERS else "These are in study.toml.",
     )
     page.paragraph(f"Input hash: {results.data.attrs['input_hash'][:16]}.")
-    page.write(workers)
