@@ -21,6 +21,14 @@ def test_the_best_rate_for_identical_sites_is_found():
     assert best.mean_catch / 4 == pytest.approx(15.32, abs=0.01)
 
 
+def test_steps_give_the_best_round_value():
+    model = calm(policies=[policy(cutoff=0)], years=150, scoring={"first_year": 150})
+    best = substock.tune(substock.changed(model, {"tune": [{**RATE, "steps": {"rule.rate": 0.05}}]})).tables["tuning"]
+    assert best[["rule.rate", "tried"]].iloc[0].tolist() == [0.25, 11]
+    with pytest.raises(InputError, match=r'steps: unknown parameter "rule\.rat"'):
+        substock.changed(model, {"tune": [{**RATE, "steps": {"rule.rat": 0.05}}]})
+
+
 def test_the_search_is_as_good_as_a_brute_force_grid():
     search = {"policy": "fished", "parameters": {"rule.rate": [0, 0.6], "local_floor": [0, 1]}, "margin": 0}
     model = study(tune=[search], objectives=[LOCAL_RISK], scoring={"limit": 0.5}, replicates=100, survey={"error": 0.3})

@@ -58,9 +58,13 @@ class Search:
         )
 
     def _rounded(self, point: Array) -> tuple[float, ...]:
-        """To about a ten-thousandth of the range, so that the value in the report is the one that was tested."""
+        """To its step, or about a ten-thousandth of its range, so that the value in the report is the one tested."""
         digits = 4 - np.ceil(np.log10(np.ptp(self.bounds, axis=1))).astype(int)
-        rounded = [round(value, digit) for value, digit in zip(point.tolist(), digits.tolist(), strict=True)]
+        steps = self.tuning.steps or {}
+        rounded = [
+            round(round(value / steps[key]) * steps[key], 12) if key in steps else round(value, digit)
+            for key, value, digit in zip(self.keys, point.tolist(), digits.tolist(), strict=True)
+        ]
         return tuple(np.clip(rounded, *self.bounds.T).tolist())
 
     def _cost(self, candidates: Array, run: Callable[[Plan], Results]) -> Array:

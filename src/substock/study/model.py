@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from substock.core import limits
 from substock.core.errors import listed, require_format, unknown
-from substock.core.spec import Real, Spec, Within
+from substock.core.spec import Positive, Real, Spec, Within
 from substock.core.version import STUDY_FORMAT
 from substock.fitted.population import Fitted
 from substock.fitted.posterior import Fit
@@ -60,12 +60,17 @@ class Tuning(Spec):
     """The tuned policy's name; "tuned" and the policy's if left out."""
     margin: Annotated[float, Within(0, 5)] = 1.0
     """Standard errors by which the search must clear each objective, so that it holds on fresh replicates."""
+    steps: Annotated[dict[str, Positive], BeforeValidator(flatten)] | None = None
+    """Try only multiples of these, which is quicker and gives round values: { "rule.rate" = 0.01 }."""
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
         for key, (low, high) in self.parameters.items():
             if low >= high:
                 raise ValueError(f"the range of {key} must be [low, high], with low under high.")
+        for key in self.steps or {}:
+            if key not in self.parameters:
+                raise ValueError(f"steps: {unknown('parameter', key, self.parameters)}")
         if self.label == self.policy:
             raise ValueError("the tuned policy needs a name of its own.")
         return self

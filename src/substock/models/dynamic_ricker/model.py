@@ -23,6 +23,9 @@ from substock.processes.block import Block
 if TYPE_CHECKING:
     from substock.report.page import Page
 
+STEPS = {"rule.intensity": 0.01, "rule.goal_scale": 0.05}
+"""No fishery is managed more finely than this."""
+
 
 class DynamicRicker(SalmonModel):
     """Ricker curves fitted to each year's run, with error in counts, and drift and shocks that stocks partly share.
@@ -123,7 +126,8 @@ class DynamicRicker(SalmonModel):
     def study_defaults(self, fit: Fit) -> Tables:
         """Drift makes futures differ so much that the median one's catch is needed beside the mean."""
         study = super().study_defaults(fit)
-        return {**study, "output": {**study["output"], "replicate_metrics": ["mean_catch"]}}
+        searches = [{**each, "steps": {key: STEPS[key] for key in each["parameters"]}} for each in study["tune"]]
+        return {**study, "tune": searches, "output": {**study["output"], "replicate_metrics": ["mean_catch"]}}
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
         from substock.models.dynamic_ricker.report import assumptions
