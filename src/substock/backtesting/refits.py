@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -32,9 +33,9 @@ def default_limits(fit: Fit) -> Array:
     return np.median(np.broadcast_to(limits, block.shape), axis=1)
 
 
-def estimates_of(fit: Fit) -> dict[str, pd.DataFrame]:
+def estimates_of(fit: Fit, limits: Array) -> dict[str, pd.DataFrame]:
     """By year and site, all that a retrospective follows."""
-    found = {**fit.fitted_model.estimates(fit), "limit": np.tile(default_limits(fit), (len(fit.years), 1))}
+    found = {**fit.fitted_model.estimates(fit), "limit": np.tile(limits, (len(fit.years), 1))}
     return {name: pd.DataFrame(values, fit.years, fit.sites) for name, values in found.items()}
 
 
@@ -65,10 +66,19 @@ class Refitter:
     def _rates(self, table: Table) -> pd.DataFrame:
         return _by_year(table, self.harvest.harvest_history(table, Job()))
 
-    def score(self, fit: Fit, cut: int, horizon: int) -> pd.DataFrame:
+    @cached_property
+    def _later_rates(self) -> pd.DataFrame:
+        return self._rates(self.table)
+
+    @cached_property
+    def _surveys(self) -> pd.DataFrame:
+        by_site = self.table.values("spawners").T
+        return _by_year(self.table, np.column_stack([np.where(off_years(each), np.nan, each) for each in by_site]))
+
+    def score(self, fit: Fit, limits: Array, cut: int, horizon: int) -> pd.DataFrame:
         """A row for each survey in the `horizon` years after the cut, at sites with enough history."""
         known, sites = self.harvest.known_in(self.table, cut), list(fit.sites)
-        past, rates = self._rates(known)[sites], self._rates(self.table).loc[fit.years[-1] + 1 : cut + horizon, sites]
+        past, rates = self._rates(known)[sites], self._later_rates.loc[fit.years[-1] + 1 : cut + horizon, sites]
         # Later rates that are not on record could only be inferred from the very surveys to be scored.
         for name in unrecorded(self.table, sites):
             rates[name] = past[name].tail(NAIVE_YEARS).mean()
@@ -79,15 +89,14 @@ class Refitter:
         earlier = _by_year(known, known.values("spawners"))[sites].where(lambda counts: counts > 0)
         abundance = np.log(earlier / (1 - past))
         naive = naive_forecast(abundance.to_numpy(), self.replicates)
-        counts = np.column_stack([np.where(off_years(each), np.nan, each) for each in self.table.values("spawners").T])
-        surveys = _by_year(self.table, counts).loc[cut + 1 : cut + horizon, sites].to_numpy()
+        surveys = self._surveys.loc[cut + 1 : cut + horizon, sites].to_numpy()
         enough = (earlier.count().to_numpy() >= LEAST_SURVEYS) & np.isfinite(naive[:, 0])
         site, ahead = np.nonzero((np.isfinite(surveys) & enough).T)
         scores = score_surveys(
             surveys[ahead, site],
             forecast.values[ahead, site],
             naive[site] + escaping[ahead, site, None],
-            default_limits(fit)[site],
+            limits[site],
             earlier.min().to_numpy()[site],
         )
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from substock.backtesting import retrospective, scores
 from substock.backtesting.record import Backtest
-from substock.backtesting.refits import Refitter, estimates_of, unrecorded
+from substock.backtesting.refits import Refitter, default_limits, estimates_of, unrecorded
 from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
@@ -77,9 +77,10 @@ def run_backtest(
                 notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
                 continue
             notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
-            scored.append(refitter.score(refit, year, plan.horizon if year in plan.cuts else 1))
+            limits = default_limits(refit)
+            scored.append(refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
             if year in plan.peels:
-                peeled.append(estimates_of(refit))
+                peeled.append(estimates_of(refit, limits))
         for key, frame in _diagnostics(fit, peeled).items():
             parts.setdefault(key, []).append(frame.assign(model=name)[["model", *frame.columns]])
     if years:
@@ -93,7 +94,7 @@ def run_backtest(
 def _diagnostics(fit: Fit, peeled: list[retrospective.Estimates]) -> dict[str, pd.DataFrame]:
     tables = {}
     if peeled:
-        full = estimates_of(fit)
+        full = estimates_of(fit, default_limits(fit))
         tables["mohns_rho"] = retrospective.mohns_rho(full, peeled)
         tables["retrospective"] = retrospective.typical_series(full, peeled)
     if (values := fit.fitted_model.residuals(fit)) is not None:
