@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# The tests already fill both cores, and would only fight workers and threads of their own.
+PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 .PHONY: demo test verify bench reference
 
@@ -14,10 +16,10 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST)
 
 verify: .venv/installed-dev
-	$(BIN)/pytest verification --numprocesses 2 --dist worksteal -rP --tb short
+	$(PYTEST) verification -rP --tb short
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/run.py
