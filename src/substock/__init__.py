@@ -11,7 +11,7 @@ __all__, __getattr__ = lazy_exports(
         "substock.analysis": ["analysis"],
         "substock.analysis.tuning": ["tune"],
         "substock.core.errors": ["InputError"],
-        "substock.data.table": ["read_table"],
+        "substock.data.reader": ["read_table"],
         "substock.engine.results": ["load_results"],
         "substock.engine.simulate": ["simulate"],
         "substock.fitted.model": ["FittedModel"],

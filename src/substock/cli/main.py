@@ -53,7 +53,7 @@ def check(
 ) -> None:
     """Show what is read from a table."""
     from substock.data.csv_out import csv_text
-    from substock.data.table import read_table
+    from substock.data.reader import read_table
 
     table = read_table(path, **table_options)
     if not csv:
@@ -91,7 +91,7 @@ def assess(
     backtest: Annotated[bool, typer.Option(help="Also test the model on years that it has not seen.")] = True,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
-    from substock.data.table import read_table
+    from substock.data.reader import read_table
     from substock.workflows import assessment
 
     study = {
@@ -137,7 +137,7 @@ def backtest(
     workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.", min=1)] = None,
 ) -> None:
     """Test each model that suits a table on years that it has not seen."""
-    from substock.data.table import read_table
+    from substock.data.reader import read_table
     from substock.fitting.choice import given
     from substock.workflows.backtest import backtest
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from substock.data.cells import as_safe_text
+from substock.data.cells.values import as_safe_text
 
 
 def csv_text(frame: pd.DataFrame) -> str:

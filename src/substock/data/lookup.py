@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from substock.core.errors import InputError, listed
-from substock.data.cells import as_text, is_missing, site_name
-from substock.data.grids import Grid, find_grids
-from substock.data.names import named, recognised, tier
-from substock.data.sheets import Row, Sheet, frame_sheet, read_sheets
+from substock.data.cells.files import read_sheets
+from substock.data.cells.sheets import Row, Sheet, frame_sheet
+from substock.data.cells.values import as_text, is_missing, site_name
+from substock.data.grid.finding import Grid, find_grids
+from substock.data.vocabulary import named, recognised, tier
 
 
 class Lookup:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from substock.core import limits
 from substock.core.errors import InputError
-from substock.data.names import split_unit
+from substock.data.vocabulary import split_unit
 
 
 @dataclass(frozen=True)

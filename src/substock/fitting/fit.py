@@ -11,7 +11,8 @@ import xarray as xr
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
-from substock.data.table import Table, read_table
+from substock.data.reader import read_table
+from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job
 from substock.fitted.posterior import Fit
 from substock.fitting.choice import choose_model

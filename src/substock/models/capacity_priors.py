@@ -8,7 +8,7 @@ import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
-from substock.data.cells import site_key
+from substock.data.cells.values import site_key
 from substock.data.lookup import open_lookup
 from substock.fitted.model import Job
 

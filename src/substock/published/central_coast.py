@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from substock.core.arrays import Array
-from substock.data.table import read_table
+from substock.data.reader import read_table
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import CENTRAL_COAST

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from substock.analysis.benchmarks import reference_points, status
 from substock.analysis.diversity import portfolio
-from substock.data.table import Table, read_table
+from substock.data.reader import read_table
+from substock.data.table import Table
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import BRISTOL, FRASER, SKEENA

@@ -10,7 +10,7 @@ import tomli_w
 
 from substock.core.errors import InputError, require_format
 from substock.core.version import STUDY_FORMAT
-from substock.data.text import decode, read_bytes
+from substock.data.cells.text import decode, read_bytes
 from substock.fitted.population import POSTERIOR_FILE
 from substock.study.changes import make_study
 from substock.study.model import Study

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.errors import InputError, unknown
-from substock.data.cells import as_text, site_name
-from substock.data.grids import Grid
+from substock.data.cells.files import read_sheets
+from substock.data.cells.values import as_text, site_name
+from substock.data.grid.finding import Grid
 from substock.data.lookup import Lookup, open_lookup
-from substock.data.sheets import read_sheets
 
 
 def values_from_file(path: Path, keys: dict[str, Any]) -> dict[str, float]:

@@ -10,7 +10,7 @@ import xarray as xr
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
 from substock.core.spec import Name
-from substock.data.cells import site_key
+from substock.data.cells.values import site_key
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.model import Job, Past, Tables

@@ -7,13 +7,15 @@ from typing import Any
 import pandas as pd
 
 from substock.core.errors import InputError, listed, unknown
-from substock.data.cells import clean, is_total, site_key
-from substock.data.grids import Grid, find_grids
-from substock.data.layouts import year_column
+from substock.data.cells.files import read_sheets
+from substock.data.cells.sheets import Sheet, frame_sheet
+from substock.data.cells.text import likeliest_encoding, read_bytes
+from substock.data.cells.values import clean, is_total, site_key
+from substock.data.cells.workbooks import has_error_cells
+from substock.data.grid.finding import Grid, find_grids
 from substock.data.reading import Options, Reading
-from substock.data.records import RowReader
-from substock.data.sheets import Sheet, frame_sheet, has_error_cells, read_sheets
-from substock.data.text import likeliest_encoding, read_bytes
+from substock.data.records.rows import RowReader
+from substock.data.roles.layout import year_column
 
 
 def read_into(

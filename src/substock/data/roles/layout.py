@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from substock.core.errors import InputError, listed
-from substock.data.cells import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key
-from substock.data.grids import Grid
-from substock.data.names import KNOWN, VARIABLES, named, recognised, role_of, split_unit, tier
+from substock.data.cells.sheets import Row
+from substock.data.cells.values import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key
+from substock.data.grid.finding import Grid
 from substock.data.reading import Options, Reading
-from substock.data.sheets import Row
+from substock.data.vocabulary import KNOWN, VARIABLES, named, recognised, role_of, split_unit, tier
 
 
 class Heading(NamedTuple):

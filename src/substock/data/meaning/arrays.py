@@ -8,9 +8,9 @@ import numpy as np
 from substock.core import limits
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, counted, listed
-from substock.data.cells import site_key
-from substock.data.names import VARIABLES
+from substock.data.cells.values import site_key
 from substock.data.reading import Reading, Record
+from substock.data.vocabulary import VARIABLES
 
 Arrays = dict[str, Array]
 """(year, site) values by variable."""

@@ -1,11 +1,11 @@
 """The rows of a table, turned into records of one site, year and variable."""
 
 from substock.core.errors import InputError, listed
-from substock.data.cells import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key, site_name
-from substock.data.grids import Grid
-from substock.data.layouts import Layout
+from substock.data.cells.sheets import Row
+from substock.data.cells.values import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key, site_name
+from substock.data.grid.finding import Grid
 from substock.data.reading import Options, Reading, Record, require_few_sites
-from substock.data.sheets import Row
+from substock.data.roles.layout import Layout
 
 
 class RowReader:

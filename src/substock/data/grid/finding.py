@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from substock.core.errors import InputError
-from substock.data.cells import Cell, NumberReader, as_text, as_year, decimal_marks, is_missing, is_numeric
-from substock.data.names import KNOWN, tier
-from substock.data.sheets import Row, Sheet
+from substock.data.cells.sheets import Row, Sheet
+from substock.data.cells.values import Cell, NumberReader, as_text, as_year, decimal_marks, is_missing, is_numeric
+from substock.data.vocabulary import KNOWN, tier
 
 
 @dataclass

@@ -1,0 +1,62 @@
+"""A sheet of cleaned cells, whatever kind of file it came from."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from substock.core import limits
+from substock.core.errors import InputError
+from substock.data.cells.text import Guess
+from substock.data.cells.values import Cell, clean
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+
+@dataclass
+class Sheet:
+    source: str
+    name: str
+    rows: list[Row]
+    separator: str = ""
+    """Empty for a workbook or a data frame, and a space for aligned text."""
+    is_tab: bool = False
+    guess: Guess | None = None
+
+    @property
+    def short_place(self) -> str:
+        """For notes, which end up in a report that should not show the analyst's folders."""
+        return f'the sheet "{self.name}"' if self.is_tab else Path(self.source).name
+
+    def place(self, line: int | None = None) -> str:
+        where = f", {'line' if self.separator else 'row'} {line}" if line else ""
+        return self.source + f', sheet "{self.name}"' * self.is_tab + where
+
+
+def require_size(source: str, cells: int, rows: int = 0, columns: int = 0) -> None:
+    if cells > limits.TABLE_CELLS or rows > limits.TABLE_ROWS or columns > limits.TABLE_COLUMNS:
+        raise InputError(
+            f"{source} is over the limit of {limits.TABLE_CELLS:,} cells, {limits.TABLE_ROWS:,} rows or "
+            f"{limits.TABLE_COLUMNS:,} columns. Keep only the rows and columns that are needed."
+        )
+
+
+def as_cell(value: Any) -> Cell:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value) if math.isfinite(value) else "" if math.isnan(value) else "inf"
+    return "" if value is None else clean(str(value))
+
+
+def frame_sheet(frame: Any) -> Sheet:
+    """A pandas frame. Its index counts as columns, unless it only numbers the rows."""
+    require_size("the data frame", frame.size, *frame.shape)
+    frame = frame.rename_axis([name or "" for name in frame.index.names]).reset_index(allow_duplicates=True)
+    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate([list(frame.columns), *values])]
+    return Sheet("the data frame", "site 1", rows)

@@ -1,0 +1,1 @@
+"""The second stage of reading: from a sheet to a header and its rows."""

@@ -1,0 +1,1 @@
+"""The last stage of reading: from records to arrays, and what they mean."""

@@ -1,0 +1,1 @@
+"""The third stage of reading: what each column of a grid is."""
