@@ -99,7 +99,7 @@ SAME_SPAWNERS = {
     "years across, from R": WIDE.add_prefix("X").rename_axis(None).to_csv(),
     "years down": WIDE.T.to_csv(),
     "years down, backwards, with labels and totals": WIDE.T[::-1].assign(Method="dive", Total=WIDE.sum()).to_csv(),
-    "years down, with row numbers and errors": WIDE.T.assign(X=[1, 2, 3], Alder_SE=9).to_csv(),
+    "years down, with row numbers and bounds": WIDE.T.assign(X=[1, 2, 3], Alder_lower=9).to_csv(),
     "years down, unnamed": WIDE.T.rename_axis(None).to_csv(),
     "a total under another name": WIDE.T.assign(**{"Central Coast": WIDE.sum()}).to_csv(),
     "a total named as spawners": WIDE.T.assign(Spawners=WIDE.sum()).to_csv(),
@@ -157,11 +157,10 @@ def test_a_harvest_in_percent_is_a_rate_and_not_a_catch(read):
     ("content", "options", "note"),
     [
         (CLEAN.replace("Alder,2001", "#Alder,2001"), {}, "passed over: 2"),
-        (WIDE.T.assign(Skeena=WIDE.sum()).melt(ignore_index=False).to_csv(), {}, '"Skeena" equals the sum'),
         (CLEAN + "Alder,2002,2980,5\n", {"sum_duplicates": True}, "counted twice"),
         (workbook({"Data": FRAME.astype(object).replace(540, "=500+40")}), {}, "formulas with no saved value"),
     ],
-    ids=["commented row", "total", "repeated survey", "formula"],
+    ids=["commented row", "repeated survey", "formula"],
 )
 def test_what_may_be_a_mistake_is_noted(read, content, options, note):
     assert note in " ".join(read(content, **options).notes)

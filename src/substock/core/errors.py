@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import groupby
 
 
 class InputError(ValueError):
@@ -14,6 +15,12 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     if len(texts) > most:
         return f"{', '.join(texts[:most])} and {len(texts) - most} more"
     return " and ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
+
+
+def spans(years: Iterable[int]) -> str:
+    """Years in order as ranges, such as "1990 and 2010–2015"."""
+    runs = [[year for _, year in run] for _, run in groupby(enumerate(years), lambda pair: pair[1] - pair[0])]
+    return listed((f"{run[0]}–{run[-1]}" if len(run) > 1 else run[0] for run in runs), 6)
 
 
 def counted(number: int, noun: str) -> str:

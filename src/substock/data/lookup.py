@@ -1,13 +1,14 @@
 """Small tables with a row per site or link: priors, parameters, coordinates."""
 
-from pathlib import Path
+from typing import Any
 
 from substock.core.errors import InputError, listed
 from substock.data.cells.files import read_sheets
-from substock.data.cells.sheets import Row, Sheet, frame_sheet
+from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.values import as_text, is_missing, site_name
 from substock.data.grid.finding import Grid, find_grids
-from substock.data.vocabulary import named, recognised, tier
+from substock.data.headings import named
+from substock.data.vocabulary import LOOKUPS
 
 
 class Lookup:
@@ -15,7 +16,7 @@ class Lookup:
         self.grid, self.place = grid, grid.place
 
     def find(self, role: str) -> str | None:
-        return recognised(self.grid.header, role, self.place)
+        return LOOKUPS[role].among(self.grid.header, self.place)
 
     def require(self, role: str) -> str:
         if (name := self.find(role)) is None:
@@ -31,7 +32,7 @@ class Lookup:
         return [site_name(cell) for cell in self.grid.column(column)]
 
     def sites(self, column: str | None = None) -> list[str]:
-        known = [name for name in self.grid.header if tier(name, "site") is not None]
+        known = LOOKUPS["site"].best(self.grid.header)
         sites = self.names(self.named(column) if column else (known or list(filter(None, self.grid.header)))[0])
         for row, site in zip(self.grid.rows, sites, strict=True):
             if not site or sites.count(site) > 1:
@@ -54,16 +55,16 @@ class Lookup:
         return values
 
 
-def open_lookup(source: object, role: str | None = None, column: str | None = None) -> Lookup:
+def open_lookup(source: Any, role: str | None = None, column: str | None = None) -> Lookup:
     """The first table in a file or a data frame that has a column in that role, or of that name."""
-    sheets = read_sheets(Path(source)) if isinstance(source, str | Path) else [frame_sheet(source)]
+    sheets = sorted(read_sheets(source), key=lambda sheet: sheet.hidden)
     given = {column.casefold()} if column else set()
     grids = [grid for sheet in sheets for grid in find_grids(sheet, given) or _without_numbers(sheet)]
     if not grids:
         raise InputError(f"{sheets[0].source} has no rows of data under a header.")
 
     def fits(grid: Grid) -> bool:
-        return any(name.casefold() in given or (role and tier(name, role) is not None) for name in grid.header)
+        return any(name.casefold() in given or (role and LOOKUPS[role].tier(name) is not None) for name in grid.header)
 
     def is_footnote(row: Row) -> bool:
         return not any(cell != "" for cell in row.cells[1:]) and len(as_text(row.cells[0]).split()) > 2

@@ -1,24 +1,36 @@
 """Reading a table, stage by stage: cells, grid, roles, long records, meaning."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.values import clean, site_key
-from substock.data.meaning import arrays as combine
-from substock.data.reading import Options, Reading, require_few_sites
-from substock.data.records.sources import add_catch_file, read_into
+from substock.data.doubt import Doubt
+from substock.data.grid.where import conditions
+from substock.data.headings import WEIGHTS, pieces_of
+from substock.data.meaning import side_files
+from substock.data.meaning.ages import with_ages
+from substock.data.meaning.arrays import to_dataset
+from substock.data.meaning.checks import CHECKS, Evidence, doubts_about
+from substock.data.meaning.pooling import with_pooled_rows
+from substock.data.meaning.runs import with_catch_from_run
+from substock.data.meaning.scales import one_unit
+from substock.data.meaning.sums import grouped
+from substock.data.meaning.tidying import without_blanks, without_placeholders, without_wide_total
+from substock.data.reading import Options, Reading
+from substock.data.records.rows import HARVEST, Record
+from substock.data.records.sources import Source, read_records
 from substock.data.table import Table
-from substock.data.vocabulary import SCALED_UNITS, VARIABLES
+from substock.data.vocabulary import ROLES, SERIES
 
 
 def read_table(
-    source: str | Path | pd.DataFrame,
+    source: Source,
     *,
     site: str | None = None,
     year: str | None = None,
@@ -30,7 +42,7 @@ def read_table(
     table: int | None = None,
     exclude: Iterable[str | int] = (),
     years: tuple[int, int] | None = None,
-    catch_file: str | Path | pd.DataFrame | None = None,
+    catch_file: Source | None = None,
     sum_duplicates: bool = False,
     group_by: str | None = None,
     missing: Iterable[str | float] = (),
@@ -38,110 +50,120 @@ def read_table(
     percent: bool | None = None,
     encoding: str | None = None,
     unit: str | None = None,
+    where: Mapping[str, Any] | Iterable[str] = (),
+    age_file: Source | None = None,
+    age_notation: str | None = None,
+    coordinates: Source | None = None,
+    pooled_catch: bool = False,
+    accept: Iterable[str] = (),
+    **columns: str | None,
 ) -> Table:
-    """Read spawners, and any recruits, catch and harvest rates, by site and year.
+    """Read spawners, and any recruits, runs, catch, ages and CVs, by site and year.
 
-    `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised.
-    docs/input-tables.md describes the layouts and the other options. Whatever is ambiguous raises
-    `InputError`; whatever was skipped or assumed is in the table's `notes`.
+    `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised. So do `run`,
+    `age`, `cv`, `se`, `catch_cv`, `catch_se`, `method`, `latitude` and `longitude`. `where` keeps some rows, as
+    {"species": "Chum"}. docs/input-tables.md describes the layouts and the other options.
+
+    Whatever is ambiguous raises `InputError`, and whatever was skipped or assumed is in the table's `notes`. Its
+    `doubts` are signs that it means something else; most stop a fit until they are settled, or named in `accept`.
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f'--decimal must be "." or ",", not "{decimal}".')
-    if years is not None and years[0] > years[1]:
-        raise InputError(f"--years {years[0]}:{years[1]} ends before it starts. Write it as FIRST:LAST.")
-    given = {
-        "site": site,
-        "year": year,
-        "spawners": spawners,
-        "recruits": recruits,
-        "catch": catch,
-        "harvest_rate": harvest_rate,
-    }
-    columns = {role: clean(name) for role, name in given.items() if name is not None}
-    options = Options(columns, _texts(exclude), years, group_by, decimal, frozenset(_texts(missing)))
-    reading = Reading()
-    harvest = ("catch", "harvest_rate") if catch_file is not None else ()
-    name = read_into(
-        reading,
-        source,
-        replace(options, columns={r: n for r, n in columns.items() if r not in harvest}),
-        sheet,
-        table,
-        encoding,
+    columns.update(site=site, year=year, spawners=spawners, recruits=recruits, catch=catch, harvest_rate=harvest_rate)
+    _require_known("option of read_table", columns, [role.name for role in ROLES.values() if role.about])
+    _require_known("check for --accept", accepted := _texts(accept), list(CHECKS))
+    options = Options(
+        columns={role: clean(name) for role, name in columns.items() if name is not None},
+        exclude=_texts(exclude),
+        years=years,
+        where=conditions(where),
+        group_by=group_by,
+        decimal=decimal,
+        missing=frozenset(_texts(missing)),
+        sheet=sheet,
+        table=table,
+        encoding=encoding,
+        percent=percent,
+        age_notation=age_notation and age_notation.casefold(),
+        sum_duplicates=sum_duplicates,
+        pooled_catch=pooled_catch,
     )
-    if catch_file is not None:
-        add_catch_file(reading, catch_file, options, encoding)
-    _require_data(reading, name, options)
-    return _tabulate(reading, name, options, sum_duplicates, percent, unit)
+    given = (
+        (catch_file, HARVEST, side_files.with_catch_file),
+        (age_file, ("age",), side_files.with_age_file),
+        (coordinates, ("latitude", "longitude"), side_files.with_coordinates),
+    )
+    elsewhere = {role for file, roles, _ in given if file is not None for role in roles}
+    own = {role: name for role, name in options.columns.items() if role not in elsewhere}
+    records, reading = read_records(source, replace(options, columns=own))
+    _require_spawners(records, reading, options)
+    found = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
+    for file, _, joined in given:
+        found = found if file is None else joined(found, file, reading, options)
+    _require_options_used(found, reading, options)
+    return _with_meaning(found, reading, options, unit, accepted)
 
 
 def _texts(values: Iterable[str | float]) -> tuple[str, ...]:
     return tuple(clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values))
 
 
-def _require_data(reading: Reading, source: str, options: Options) -> None:
+def _require_known(what: str, names: Iterable[str], choices: list[str]) -> None:
+    for name in names:
+        if name not in choices:
+            raise InputError(unknown(what, name, choices))
+
+
+def _require_spawners(records: list[Record], reading: Reading, options: Options) -> None:
+    if any(record.role == "spawners" and float(record.value) >= 0 for record in records):
+        return
+    unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
+    narrowed = " Check --years, --where and --exclude too." * bool(options.years or options.exclude or options.where)
+    if any(record.age for record in records) and not narrowed:
+        ages = listed(dict.fromkeys(record.age for record in records if record.age), 6)
+        raise InputError(
+            f"{reading.source} has returns by age ({ages}), and no spawners. Name their column "
+            f"with --spawners, or give a table of spawners with this one as its --age-file. {unused}".strip()
+        )
+    raise InputError(
+        f"{reading.source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
+    )
+
+
+def _require_options_used(found: xr.Dataset, reading: Reading, options: Options) -> None:
     for site in options.exclude:
-        if site_key(site) not in reading.excluded and reading.records:
-            raise InputError(
-                f"{source}: --exclude: {unknown('site', site, dict.fromkeys(r.site for r in reading.records))}"
-            )
-    if not any(record.variable == "spawners" and record.value >= 0 for record in reading.records):
-        unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
-        narrowed = " Check --years and --exclude too." * bool(options.years or options.exclude)
-        raise InputError(
-            f"{source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
-        )
-
-
-def _one_unit(reading: Reading, source: str, given: str | None) -> str | None:
-    amounts = {record.variable for record in reading.records if record.value > 0} - {"harvest_rate"}
-    stated = {variable: reading.units.get(variable, set()) for variable in VARIABLES if variable in amounts}
-    units = set().union(*stated.values())
-    if len(units) > 1:
-        found = listed(f"{variable} in {unit}" for variable, each in stated.items() for unit in sorted(each))
-        raise InputError(f"{source} has {found}. Convert them to one unit.")
-    if given is None and units & set(SCALED_UNITS) and (bare := [name for name, each in stated.items() if not each]):
-        raise InputError(
-            f"{source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit or, "
-            f"if they share it, add --unit {listed(units)}."
-        )
-    return given or next(iter(units), None)
-
-
-def _tabulate(
-    reading: Reading,
-    source: str,
-    options: Options,
-    sum_duplicates: bool,
-    percent: bool | None,
-    unit: str | None,
-) -> Table:
-    names = combine.spellings(reading)
-    require_few_sites(len(names), source)
-    years, keys = combine.year_range(reading, source), list(names)
-    combine.as_shares(reading, percent)
-    arrays = combine.to_arrays(reading, keys, years, sum_duplicates)
-    total = combine.hidden_total(arrays)
-    if total is not None and not reading.wide:
-        reading.note(f'"{names[keys[total]]}" equals the sum of the other sites. If it is their total, --exclude it.')
-    elif total is not None:
-        reading.note(f'"{names[keys.pop(total)]}" is the sum of the other sites, and is not read as one.')
-        arrays = {name: np.delete(values, total, axis=1) for name, values in arrays.items()}
-    sites, labels = [names[key] for key in keys], [reading.labels.get(key, "") for key in keys]
-    if options.group_by:
-        arrays, sites = combine.grouped(arrays, keys, names, reading)
-        labels = [""] * len(sites)
+        if site_key(site) not in reading.excluded:
+            raise InputError(f"{reading.source}: --exclude: {unknown('site', site, found.site.values.tolist())}")
+    for condition in options.where:
+        if condition not in reading.filtered:
+            raise InputError(f"{reading.source}: --where: {unknown('column', condition.column, reading.headings)}")
     if options.exclude:
         reading.note(f"Left out as asked: {listed(options.exclude)}.")
     if options.years:
         reading.note(f"Only {options.years[0]}–{options.years[1]} is read, as asked.")
-    for name in [name for name, values in arrays.items() if np.isnan(values).all() and name != "spawners"]:
-        reading.note(f"The {name.replace('_', ' ')} column has no values.")
-        del arrays[name]
-    if empty := [site for site, values in zip(sites, arrays["spawners"].T, strict=True) if np.isnan(values).all()]:
-        reading.note(f"There are no spawners in any year for {listed(empty)}.")
-    data = xr.Dataset(
-        {name: (("year", "site"), values) for name, values in arrays.items()},
-        {"year": years, "site": sites, "site_name": ("site", labels)},
-    )
-    return Table(data, Path(source).name, reading.notes, reading.sources, _one_unit(reading, source, unit))
+
+
+def _with_meaning(
+    found: xr.Dataset, reading: Reading, options: Options, unit: str | None, accepted: tuple[str, ...]
+) -> Table:
+    amounts = [
+        role.name
+        for role in SERIES
+        if role.kind == "amount" and np.any(found.get(role.name, found.get(f"pooled_{role.name}", 0)) > 0)
+    ]
+    unit = one_unit(amounts, reading, unit)
+    by_weight = unit in WEIGHTS or bool(pieces_of(reading.sources.get("spawners", "")) & {"biomass", "biomasse", "ssb"})
+    found = without_blanks(without_wide_total(found, reading), reading)
+    found = with_catch_from_run(with_ages(found, reading, by_weight), reading)
+    doubts = doubts_about(Evidence(found, reading, by_weight), accepted)
+    if "pooled_catch" in found and options.exclude:
+        message = (
+            "The pooled catch is shared among the sites that are read. If those that are left out bore some of it, "
+            "harvest rates and productivity are too high."
+        )
+        doubts.append(Doubt("pooled", message, "warning"))
+    found = without_placeholders(found, reading)
+    if options.group_by:
+        found, reading.labels = grouped(found, reading), {}
+    labels = [reading.labels.get(site_key(site), "") for site in found.site.values.tolist()]
+    columns = {role: name for role, name in reading.sources.items() if ROLES[role].kind != "label" or role in found}
+    empty = Table(xr.Dataset(), Path(reading.source).name, [], columns, unit, doubts=doubts, by_weight=by_weight)
+    return empty.holding(found.assign_coords(site_name=("site", labels)), reading.notes)

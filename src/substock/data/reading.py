@@ -1,11 +1,24 @@
-"""What a user says about a table, and what has been read from it so far."""
+"""What a user says about a table, and what has been read from one file so far."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from substock.core import limits
 from substock.core.errors import InputError
-from substock.data.vocabulary import split_unit
+from substock.data.age_labels import NOTATIONS
+from substock.data.headings import unit_of
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One column of `--where`: a row must have one of the `wanted` values, if there are any, and no `unwanted` one."""
+
+    column: str
+    wanted: tuple[str, ...]
+    unwanted: tuple[str, ...]
+
+    def __str__(self) -> str:
+        signs = {"=": self.wanted, "!=": self.unwanted}
+        return ", ".join(f"{self.column}{sign}{value}" for sign, values in signs.items() for value in values)
 
 
 @dataclass(frozen=True)
@@ -15,38 +28,59 @@ class Options:
     columns: dict[str, str]
     exclude: tuple[str, ...] = ()
     years: tuple[int, int] | None = None
+    where: tuple[Condition, ...] = ()
     group_by: str | None = None
     decimal: str | None = None
     missing: frozenset[str] = frozenset()
-    default_variable: str = "spawners"
+    sheet: str | None = None
+    table: int | None = None
+    encoding: str | None = None
+    percent: bool | None = None
+    age_notation: str | None = None
+    sum_duplicates: bool = False
+    pooled_catch: bool = False
+    holds: str = "spawners"
+    """The role of values that have no heading of their own."""
+    sites: frozenset[str] = frozenset()
+    """For a second file, the keys of the first one's sites. Its columns need not have the first one's names."""
 
-
-class Record(NamedTuple):
-    site: str
-    year: int
-    variable: str
-    value: float
-    place: str
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'--decimal must be "." or ",", not "{self.decimal}".')
+        if (years := self.years) is not None and years[0] > years[1]:
+            raise InputError(f"--years {years[0]}:{years[1]} ends before it starts. Write it as FIRST:LAST.")
+        if self.age_notation not in (None, *NOTATIONS):
+            raise InputError(f'--age-notation must be european or gilbert-rich, not "{self.age_notation}".')
 
 
 @dataclass
 class Reading:
-    records: list[Record] = field(default_factory=list)
+    """All that is learnt from a file besides its records."""
+
+    source: str = ""
     notes: list[str] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
     """The column that each role was read from."""
+    headings: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
+    """Columns of numbers that have no role."""
     units: dict[str, set[str]] = field(default_factory=dict)
-    """Every unit that is stated for each variable."""
+    """Every unit that is stated for each role."""
     labels: dict[str, str] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
     excluded: set[str] = field(default_factory=set)
     """Keys of the sites that were found and left out."""
+    filtered: dict[Condition, set[str]] = field(default_factory=dict)
+    """The values that were found in each column of `--where`."""
     wide: bool = False
-    percent_signs: bool = False
+    has_sites: bool = False
+    """Whether anything but the file's name told its sites."""
+    percent_signs: set[str] = field(default_factory=set)
+    """Roles whose cells were written with them, and are shares already."""
 
-    def unit_from(self, text: str, variable: str) -> None:
-        if unit := split_unit(text)[1]:
-            self.units.setdefault(variable, set()).add(unit)
+    def unit_from(self, text: str, role: str) -> None:
+        if unit := unit_of(text):
+            self.units.setdefault(role, set()).add(unit)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

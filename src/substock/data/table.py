@@ -1,7 +1,8 @@
-"""An analyst's table, read into one labelled (year, site) dataset."""
+"""An analyst's table, as labelled arrays."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,36 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.data.doubt import Doubt
+from substock.data.meaning import runs
+from substock.data.meaning.ages import usual_ages
+from substock.data.vocabulary import VALUES
+
+YEARLY = [role.name for role in VALUES if role.kind in ("amount", "rate", "cv")]
+AGE_COLUMNS = {"age_share": "age_{}", "recruits_by_age": "recruits_age_{}"}
 
 
 @dataclass(eq=False, repr=False)
 class Table:
-    """`data` has those of spawners, recruits, catch and harvest_rate that exist. Missing values are NaN."""
+    """`data` has those of spawners, recruits, catch, harvest_rate, run, cv and catch_cv that exist, by year and site.
+
+    Missing values are NaN.
+    """
 
     data: xr.Dataset
     source: str
     notes: list[str]
     """All that was skipped, merged or assumed in reading."""
     columns: dict[str, str]
-    """The column that each variable came from."""
+    """The column that each role came from."""
     unit: str | None = None
+    detail: xr.Dataset = field(default_factory=xr.Dataset)
+    """Any of `age_share`, `age_samples`, `recruits_by_age`, `method`, `latitude`, `longitude` and `pooled_catch`."""
+    doubts: list[Doubt] = field(default_factory=list)
+    """Signs that the table does not mean what it was read to mean. Some stop a fit."""
+    derived: tuple[str, ...] = ()
+    """The series that were worked out from other years' values."""
+    by_weight: bool = False
 
     def __repr__(self) -> str:
         years = self.data.year.values
@@ -35,12 +53,43 @@ class Table:
         """(year, site); all missing if the table lacks the variable."""
         return self.data[variable].values if variable in self.data else np.full(self.data.spawners.shape, np.nan)
 
+    @cached_property
+    def everything(self) -> xr.Dataset:
+        """`data` with the `detail` of its own years and sites."""
+        own = {name: self.data[name].values for name in ("year", "site") if name in self.detail.dims}
+        return self.data.assign(self.detail.sel(own).data_vars)
+
+    @cached_property
+    def ages(self) -> dict[str, dict[int, float]]:
+        """The mean share that returns at each age, for the sites whose ages the table gives."""
+        return {site: shares for site, (shares, _) in usual_ages(self.everything).items()}
+
+    def holding(self, found: xr.Dataset, notes: list[str]) -> "Table":
+        """The same table with these values, and with the series that follow from them."""
+        made = runs.derived(found, notes)
+        found = found.assign(made)
+        yearly = [name for name in YEARLY if name in found]
+        detail = found.drop_vars([*yearly, "site_name"], errors="ignore")
+        return replace(self, data=found[yearly], detail=detail, derived=tuple(made), notes=notes)
+
+    def up_to(self, year: int) -> "Table":
+        """The rows up to `year`, with no note or doubt, and nothing that was worked out from later ones."""
+        found = self.everything.drop_vars(self.derived, errors="ignore").sel(year=slice(None, year))
+        if "recruits_by_age" in found:
+            found["recruits_by_age"] = found.recruits_by_age.where(found.year + found.age <= year)
+        return replace(self.holding(found, []), notes=[], doubts=[])
+
     @property
     def frame(self) -> pd.DataFrame:
         """A row for each site and year, from the site's first value to its last."""
         known = np.isfinite(self.data.to_dataarray().values).any(axis=0)
         within = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
-        frame = self.data.drop_vars("site_name").to_dataframe(["site", "year"]).reset_index()
+        every = self.everything.drop_vars("site_name")
+        columns = every[[role.name for role in VALUES if role.name in every]]
+        for name, heading in AGE_COLUMNS.items():
+            for age in every.age.values if name in every else ():
+                columns[heading.format(age)] = every[name].sel(age=age, drop=True)
+        frame = columns.to_dataframe(["site", "year"]).reset_index()
         return frame[within.T.ravel()].reset_index(drop=True)
 
     @property

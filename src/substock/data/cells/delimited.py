@@ -17,7 +17,7 @@ SEPARATORS = "\t;,|"
 def read_text(content: bytes, path: Path, encoding: str | None) -> list[Sheet]:
     text, guess = decode(content, str(path), encoding)
     if len(re.findall("[\x01-\x08\x0e-\x1a]", text[:5000])) > 20:
-        raise InputError(f"{path} is not a text table or an Excel workbook. Save it as CSV or .xlsx.")
+        raise InputError(f"{path} is not a text table, an Excel workbook or R data. Save it as CSV or .xlsx.")
     require_size(str(path), max(map(text.count, SEPARATORS)), max(map(text.count, "\n\r")))
     lines = io.StringIO(text.replace("\0", ""), newline=None).readlines()
     separator = _separator(lines)

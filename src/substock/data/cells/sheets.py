@@ -26,6 +26,9 @@ class Sheet:
     """Empty for a workbook or a data frame, and a space for aligned text."""
     is_tab: bool = False
     guess: Guess | None = None
+    hidden: bool = False
+    errors: tuple[str, ...] = ()
+    """Cells, such as C5, that hold an error or a formula with no saved value. They are read as blank."""
 
     @property
     def short_place(self) -> str:
@@ -53,10 +56,10 @@ def as_cell(value: Any) -> Cell:
     return "" if value is None else clean(str(value))
 
 
-def frame_sheet(frame: Any) -> Sheet:
+def frame_sheet(frame: Any, source: str = "the data frame", name: str = "site 1") -> Sheet:
     """A pandas frame. Its index counts as columns, unless it only numbers the rows."""
-    require_size("the data frame", frame.size, *frame.shape)
-    frame = frame.rename_axis([name or "" for name in frame.index.names]).reset_index(allow_duplicates=True)
+    require_size(source, frame.size, *frame.shape)
+    frame = frame.rename_axis([level or "" for level in frame.index.names]).reset_index(allow_duplicates=True)
     values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate([list(frame.columns), *values])]
-    return Sheet("the data frame", "site 1", rows)
+    return Sheet(source, name, rows)

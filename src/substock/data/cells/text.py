@@ -24,6 +24,7 @@ class Guess(NamedTuple):
 
     name: str
     convincing: bool
+    sample: bytes
 
 
 def read_bytes(path: Path) -> bytes:
@@ -61,7 +62,7 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
     oddities = {name: _oddities(text) for name, text in readings.items()}
     best = min(LEGACY, key=oddities.__getitem__)
     partly_utf8 = re.search(rb"[\xc3-\xcc][\x80-\xbf]", content) and best == "cp1252"
-    return readings[best], Guess(LEGACY[best], oddities[best] < 1 and not partly_utf8)
+    return readings[best], Guess(LEGACY[best], oddities[best] < 1 and not partly_utf8, content[:200_000])
 
 
 def _oddities(text: str) -> float:
@@ -87,5 +88,5 @@ def _oddities(text: str) -> float:
 def likeliest_encoding(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    best = from_bytes(content[:200_000]).best()
+    best = from_bytes(content).best()
     return best.encoding if best else "cp1252"

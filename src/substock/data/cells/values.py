@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 Cell = str | float
 MISSING = {
@@ -41,6 +42,10 @@ _WRITTEN = {
 }
 
 
+class Merged(float):
+    """A number that stands in a spreadsheet's row only because it is merged with the cell above."""
+
+
 def clean(text: str) -> str:
     """Drop what is invisible, and compose accents, so that equal-looking names are equal."""
     if not (text.isascii() and text.isprintable()):
@@ -68,8 +73,15 @@ def is_total(cell: Cell) -> bool:
     return bool(TOTAL.fullmatch(as_text(cell).casefold().replace("_", " ").rstrip(":")))
 
 
+def mostly_numbers(cells: Iterable[Cell]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_numeric, present)) >= max(len(present), 1)
+
+
 def as_year(cell: Cell) -> int | None:
-    """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988, and ISO dates."""
+    """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988 and 2e3, and ISO dates."""
+    if isinstance(cell, str) and re.fullmatch(r"[12]([.,]\d{1,3}0*)?[eE]\+?0*3", cell):
+        return round(float(cell.replace(",", ".")))
     match = re.fullmatch(
         r"[XYxy]?(\d[,.' ]\d{3}(?<![,.]000)|[12][,.' ]000|\d{1,4})(?:[.,]0+|-\d\d-\d\d.*)?",
         _narrow(as_text(cell)),
@@ -83,6 +95,7 @@ def site_name(cell: Cell) -> str:
     return name[1:] if name.startswith("'") and name[1:].startswith(FORMULA_START) else name
 
 
+@lru_cache(maxsize=20_000)
 def site_key(name: str) -> str:
     """Names with one key are one site: they differ only in letter case, a final stop or leading zeros."""
     key = _narrow(name).casefold().rstrip(".")
@@ -129,6 +142,14 @@ class NumberReader:
                 raise ValueError(f"{text} is negative. Correct it or, if it means missing, add --missing={text}.")
         self.codes_seen.add(text)
         return float("nan")
+
+    def within(self, cell: Cell, low: float, high: float) -> float:
+        """As `read`, for a value that may be negative if `low` is."""
+        if low >= 0 or is_missing(cell) or as_text(cell) in self.missing:
+            return self.read(cell)
+        if not low <= (number := self.signed(cell)) <= high:
+            raise ValueError(f"{as_text(cell)} is not from {low:g} to {high:g}. Give it in decimal degrees.")
+        return number
 
     def signed(self, cell: Cell) -> float:
         return self._parse(_narrow(cell)) if isinstance(cell, str) else cell

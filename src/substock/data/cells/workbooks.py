@@ -3,13 +3,18 @@
 import io
 import re
 import zipfile
+from typing import Any
+from xml.etree import ElementTree
 
 from substock.core import limits
 from substock.core.errors import InputError
 from substock.data.cells.sheets import Row, Sheet, as_cell, require_size
-from substock.data.cells.values import clean
+from substock.data.cells.values import Merged, clean
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+BOOK, LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
+CELL = re.compile(rb'<c [^>]*?r="([A-Z]+\d+)"[^>]*(?<!/)>.*?</c>', re.DOTALL)
+ERROR = re.compile(rb' t="e"|</f>(<v ?/>|<v></v>)?</c>')
 
 
 def _require_small_workbook(content: bytes, source: str) -> None:
@@ -31,34 +36,53 @@ def _require_small_workbook(content: bytes, source: str) -> None:
                 require_size(source, cells, rows, columns)
 
 
-def has_error_cells(content: bytes) -> bool:
-    """The workbook reader gives an error such as #DIV/0!, or a formula with no saved value, as blank."""
-    if not content.startswith(ZIP):
-        return False
+def _error_cells(content: bytes) -> dict[str, tuple[str, ...]]:
+    """By sheet. The workbook reader gives an error such as #DIV/0!, or a formula with no saved value, as blank."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(re.search(rb' t="e"|</f>(<v ?/>|<v></v>)?</c>', sheet) for sheet in sheets)
+        if not {BOOK, LINKS} <= set(archive.namelist()):
+            return {}
+        links = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(archive.read(LINKS))}
+        found = {}
+        for sheet in ElementTree.fromstring(archive.read(BOOK)).iterfind(".//{*}sheet"):
+            target = next((links.get(value, "") for key, value in sheet.items() if key.endswith("}id")), "")
+            cells = CELL.finditer(archive.read(target[1:] if target.startswith("/") else f"xl/{target}"))
+            found[sheet.get("name", "")] = tuple(cell[1].decode() for cell in cells if ERROR.search(cell[0]))
+        return found
+
+
+def _rows(sheet: Any) -> list[Row]:
+    """A cell that is merged downwards stands in each of its rows. One that is merged across is a title."""
+    rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)]
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1] if rows and column < len(rows[0].cells) else ():
+            value = rows[top].cells[column]
+            row.cells[column] = value if isinstance(value, str) else Merged(value)
+    return rows
 
 
 def read_workbook(content: bytes, source: str) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
+        errors = {}
         if content.startswith(ZIP):
             _require_small_workbook(content, source)
+            errors = _error_cells(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, OSError) as error:
+        sheets = [
+            Sheet(
+                source,
+                clean(tab.name),
+                _rows(book.get_sheet_by_name(tab.name)),
+                is_tab=True,
+                hidden=tab.visible != SheetVisibleEnum.Visible,
+                errors=errors.get(tab.name, ()),
+            )
+            for tab in book.sheets_metadata
+        ]
+    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError, NotImplementedError, OSError) as error:
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again, with no password."
         ) from None
-    require_size(source, sum(len(row) for grid in grids.values() for row in grid))
-    return [
-        Sheet(
-            source,
-            clean(name),
-            [Row(line, list(map(as_cell, row))) for line, row in enumerate(grid, 1)],
-            is_tab=True,
-        )
-        for name, grid in grids.items()
-    ]
+    require_size(source, sum(len(row.cells) for sheet in sheets for row in sheet.rows))
+    return sheets

@@ -7,7 +7,7 @@ from itertools import pairwise
 from substock.core.errors import InputError
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.values import Cell, NumberReader, as_text, as_year, decimal_marks, is_missing, is_numeric
-from substock.data.vocabulary import KNOWN, tier
+from substock.data.vocabulary import ROLES, is_familiar
 
 
 @dataclass
@@ -33,6 +33,10 @@ class Grid:
         self.require_once(name)
         index = self.header.index(name)
         return [row.cells[index] for row in self.rows]
+
+    def texts(self, name: str) -> list[str]:
+        """A column's different values."""
+        return list(dict.fromkeys(as_text(cell) for cell in self.column(name) if not is_missing(cell)))
 
     def year_columns(self) -> list[str]:
         return _years_in(list(self.header))
@@ -67,7 +71,7 @@ def _is_comment(row: Row) -> bool:
 
 def _known(row: Row, given: set[str]) -> int:
     texts = [cell for cell in row.cells if isinstance(cell, str) and cell]
-    return sum(text.casefold() in given or any(tier(text, role) is not None for role in KNOWN) for text in texts)
+    return sum(text.casefold() in given or is_familiar(text) for text in texts)
 
 
 def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
@@ -77,7 +81,7 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
     grids: list[Grid] = []
     heads: list[Row] = []
     comments: list[int] = []
-    for row in rows:
+    for row, below in zip(rows, [*rows[1:], None], strict=False):
         numeric = any(map(is_numeric, row.cells))
         if _is_comment(row):
             # R and Stan users put the header itself behind a hash.
@@ -89,7 +93,7 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
                 heads.append(row)
             elif grids or (heads and numeric):
                 comments.append(row.line)
-        elif not numeric or _heads_years(row, grids, heads, given):
+        elif not numeric or _heads_years(row, grids, heads, given) or _heads_a_year(row, below, given):
             heads.append(row)
         elif sum(cell != "" for cell in row.cells) > 1 or (grids and not heads):
             _settle(heads, grids, sheet, given)
@@ -107,12 +111,23 @@ def _heads_years(row: Row, grids: list[Grid], heads: list[Row], given: set[str])
         return False
     years = _years_in(row.cells)
     named = any(
-        tier(cell, "site") is not None or cell.casefold() in given for cell in row.cells if isinstance(cell, str)
+        ROLES["site"].tier(cell) is not None or cell.casefold() in given for cell in row.cells if isinstance(cell, str)
     )
     first = not grids and not any(
-        _known(head, given) > 1 or tier(as_text(head.cells[0]), "year") == 0 for head in heads
+        _known(head, given) > 1 or ROLES["year"].tier(as_text(head.cells[0])) == 0 for head in heads
     )
     return bool(years) and (named or (first and len(years) > 2))
+
+
+def _heads_a_year(row: Row, below: Row | None, given: set[str]) -> bool:
+    """Ages and site codes may be numbers, so their header is known by a year that stands under its name."""
+    return below is not None and any(
+        isinstance(cell, str)
+        and (cell.casefold() in given or ROLES["year"].tier(cell) is not None)
+        and 1700 <= (as_year(under) or 0) <= 2300
+        and not any(1700 <= (as_year(each) or 0) <= 2300 for each in row.cells)
+        for cell, under in zip(row.cells, below.cells, strict=False)
+    )
 
 
 def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) -> None:

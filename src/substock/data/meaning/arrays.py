@@ -1,25 +1,33 @@
-"""From records to one array per variable, with repeats, groups and units settled."""
+"""From one file's records to an array for each role."""
 
 from collections import Counter
-from functools import cache
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from substock.core import limits
-from substock.core.arrays import Array, ratio
+from substock.core.arrays import Array
 from substock.core.errors import InputError, counted, listed
+from substock.data.age_labels import NOTATIONS, age_label, total_ages
 from substock.data.cells.values import site_key
-from substock.data.reading import Reading, Record
-from substock.data.vocabulary import VARIABLES
+from substock.data.meaning import repeats
+from substock.data.meaning.scales import as_shares
+from substock.data.meaning.sums import UNKNOWN, joined, summed
+from substock.data.reading import Options, Reading, require_few_sites
+from substock.data.records.rows import Record
+from substock.data.vocabulary import BY_AGE, ROLES, VALUES, year_kind
 
-Arrays = dict[str, Array]
-"""(year, site) values by variable."""
+CELL = ["year", "site"]
+FAR_APART = 0.01
+"""Degrees; about a kilometre."""
+LEAST_CV = 1e-3
 
 
-def spellings(reading: Reading) -> dict[str, str]:
+def spellings(records: list[Record], reading: Reading) -> dict[str, str]:
     """Each site's commonest spelling, by key, in the table's order."""
     seen: dict[str, Counter[str]] = {}
-    for site, count in Counter(record.site for record in reading.records).items():
+    for site, count in Counter(record.site for record in records).items():
         seen.setdefault(site_key(site), Counter())[site] = count
     for forms in seen.values():
         if len(forms) > 1:
@@ -27,9 +35,9 @@ def spellings(reading: Reading) -> dict[str, str]:
     return {key: forms.most_common(1)[0][0] for key, forms in seen.items()}
 
 
-def year_range(reading: Reading, source: str) -> Array:
-    first, last = (pick(reading.records, key=lambda record: record.year) for pick in (min, max))
-    gap = np.diff(sorted({record.year for record in reading.records})).max(initial=0)
+def year_range(records: list[Record], source: str) -> Array:
+    first, last = (pick(records, key=lambda record: record.year) for pick in (min, max))
+    gap = np.diff(sorted({record.year for record in records})).max(initial=0)
     if last.year - first.year >= limits.TABLE_YEARS or (first.year < 1000 and gap > 20):
         raise InputError(
             f"{source}: years run from {first.year} ({first.place}) to {last.year} ({last.place}). Write them with "
@@ -38,115 +46,121 @@ def year_range(reading: Reading, source: str) -> Array:
     return np.arange(first.year, last.year + 1)
 
 
-def as_shares(reading: Reading, percent: bool | None) -> None:
-    """Bring harvest rates to the range 0 to 1."""
-    rates = [record for record in reading.records if record.variable == "harvest_rate" and record.value > 0]
-    over = [record for record in rates if record.value > 1]
-    if percent is None:
-        # A spreadsheet stores 20% as 0.2, under a heading that still says percent.
-        percent = 2 * len(over) > len(rates) or (bool(over) and "%" in reading.units.get("harvest_rate", ()))
-        if rates and not over and "%" in reading.units.get("harvest_rate", ()) and not reading.percent_signs:
-            reading.note(
-                "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add "
-                "--percent."
-            )
-    percent = percent and not reading.percent_signs
-    if too_high := [record for record in rates if record.value > (100 if percent else 1)]:
-        remedy = "Correct it." if percent else "Correct it or, if the rates are percentages, add --percent."
+def to_dataset(records: list[Record], reading: Reading, options: Options) -> xr.Dataset:
+    """Positions are by site, BY_AGE is by year, site and age, and all else is by year and site."""
+    names = spellings(records, reading)
+    require_few_sites(len(names), reading.source)
+    found = xr.Dataset(coords={"year": year_range(records, reading.source), "site": list(names.values())})
+    cells = pd.MultiIndex.from_product([found.year.values, found.site.values.tolist()], names=CELL)
+    shape = (found.year.size, found.site.size)
+    frame = pd.DataFrame(
+        [each[:5] for each in as_shares(records, reading, options.percent)], columns=Record._fields[:5]
+    )
+    frame["site"] = frame.site.map({site: names[site_key(site)] for site in frame.site.unique()})
+    kinds = frame.role.map({role.name: role.kind for role in VALUES})
+    values = _without_repeats(frame[~kinds.isin(["label", "position"])], records, reading, options)
+    totals, by_age, of = _over_ages(values, reading)
+    for name, column in totals.replace(UNKNOWN, np.nan).reindex(cells).items():
+        found[name] = (CELL, column.to_numpy(float).reshape(shape))
+    if by_age is not None:
+        by_age = _by_total_age(by_age, reading, options).reindex(cells)
+        labels = [label for text in values.index.unique("age") if (label := age_label(text))]
+        of = of or "recruits" * any(label.says_recruits for label in labels)
+        about = {"of": of, "years": year_kind(reading.sources.get("year", ""))}
+        found[BY_AGE] = ((*CELL, "age"), by_age.to_numpy().reshape(*shape, -1), about)
+        found.coords["age"] = by_age.columns.to_numpy()
+    for name, rows in frame[kinds == "label"].groupby("role"):
+        found[name] = (CELL, _labels(rows).reindex(cells).fillna("").to_numpy(str).reshape(shape))
+    for name, rows in frame[kinds == "position"].groupby("role"):
+        found[name] = ("site", _positions(rows, reading).reindex(found.site.values).to_numpy())
+    return _with_cvs(found, reading)
+
+
+def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Reading, options: Options) -> pd.DataFrame:
+    """A row for each year, site and age, and a column for each role."""
+    keys = [*CELL, "age"]
+    same = frame.groupby([*keys, "role"], sort=False)
+    layer = same.cumcount()
+    if layer.any() and not options.sum_duplicates:
+        first, second = frame.index[same.ngroup() == same.ngroup()[layer.gt(0).idxmax()]][:2]
+        raise repeats.refusal(records[first], records[second], reading)
+    # A blank age is no fish of that age, and leaves the other rows' fish known.
+    values = frame.value.astype(float).where(lambda each: each.notna() | (frame.role == BY_AGE), UNKNOWN)
+    parts = frame.assign(layer=layer, value=values).pivot(index=[*keys, "layer"], columns="role", values="value")
+    if not layer.any():
+        return parts.droplevel("layer")
+    counts = parts.reindex(columns=["spawners"]).spawners.where(lambda each: each < UNKNOWN).groupby(keys)
+    if ((counts.count() > 1) & (counts.min() == counts.max()) & (counts.min() > 0)).any():
+        reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
+    repeated = len(frame[layer > 0].drop_duplicates(CELL))
+    reading.note(f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing.")
+    return summed(parts, keys)
+
+
+def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd.Series | None, str]:
+    """Each role over all ages; the values by age; and the role that those are of, if they are of one."""
+    aged = values.index.get_level_values("age") != ""
+    totals = values[~aged].droplevel("age").drop(columns=BY_AGE, errors="ignore")
+    if not aged.any():
+        return totals, None, ""
+    if (rows := values[aged].dropna(axis=1, how="all")).columns.empty:
+        return totals, None, ""
+    if not (others := rows.drop(columns=BY_AGE, errors="ignore")).columns.size:
+        return totals, rows[BY_AGE], ""
+    known = others.replace(UNKNOWN, np.nan).groupby(CELL, sort=False)
+    varying = others.columns[(known.max() > known.min()).any()].tolist()
+    sums = summed(others, CELL)[varying].join(known.first().drop(columns=varying))
+    ways = (
+        (varying, "summed over the ages"),
+        (others.columns.difference(varying), "the same at each age, and taken once"),
+    )
+    said = [f"{listed(ROLES[name].words for name in names)}: {how}" for names, how in ways if len(names)]
+    reading.note(f"There is a row for each age ({'; '.join(said)}).")
+    if year_kind(year := reading.sources.get("year", "")) == "brood" and "spawners" in varying:
         raise InputError(
-            f"{too_high[0].place}: a harvest rate of {too_high[0].value:g} is more than all the fish. {remedy}"
+            f'{reading.source}: spawners differ by age within one "{year}", so they did not spawn in that year. Name '
+            "the year of their return with --year."
         )
-    if percent:
-        reading.note("Harvest rates are read as percentages.")
-        reading.records = [
-            record._replace(value=record.value / 100) if record.variable == "harvest_rate" else record
-            for record in reading.records
-        ]
+    of = next((name for name in ("recruits", "run", "spawners", "catch") if name in varying), "")
+    if BY_AGE in rows or not of:
+        return sums.combine_first(totals), rows.get(BY_AGE), ""
+    by_age = rows[of] + (rows.catch if of == "spawners" and "catch" in varying else 0)
+    return sums.combine_first(totals), by_age, of
 
 
-def _summed(parts: list[Arrays], present: list[Arrays]) -> Arrays:
-    """Add up parts where they are `present`. One that is present but missing leaves the sum missing."""
-
-    def total(values: list[Array], variable: str) -> Array:
-        masks = np.array([mask[variable] for mask in present])
-        return np.where(masks.any(axis=0), np.where(masks, values, 0).sum(axis=0), np.nan)
-
-    sums = {name: total([part[name] for part in parts], name) for name in parts[0]}
-    if "harvest_rate" in sums:
-        runs = total([ratio(part["spawners"], 1 - part["harvest_rate"], np.nan) for part in parts], "harvest_rate")
-        pooled = 1 - ratio(sums["spawners"], runs, np.nan)
-        single = np.sum([mask["harvest_rate"] for mask in present], axis=0) == 1
-        sums["harvest_rate"] = np.where(single, sums["harvest_rate"], np.clip(pooled, 0, 1))
-    return sums
+def _by_total_age(values: pd.Series, reading: Reading, options: Options) -> pd.DataFrame:
+    by_label = values.dropna().replace(UNKNOWN, np.nan).unstack("age")
+    ages, notation = total_ages(by_label.columns.tolist(), options.age_notation, reading.source)
+    if notation:
+        last = by_label.columns[-1]
+        reading.note(f'Ages are in {NOTATIONS[notation]} notation: "{last}" is a fish of {ages[last]} years.')
+    return by_label.T.groupby(ages).sum(min_count=1).T
 
 
-def to_arrays(reading: Reading, keys: list[str], years: Array, sum_duplicates: bool) -> Arrays:
-    column, key_of = {key: index for index, key in enumerate(keys)}, cache(site_key)
-    variables = [name for name in VARIABLES if any(record.variable == name for record in reading.records)]
-    cells: dict[tuple[int, int], dict[str, list[Record]]] = {}
-    for record in reading.records:
-        cell = cells.setdefault((record.year - years[0], column[key_of(record.site)]), {})
-        same = cell.setdefault(record.variable, [])
-        if same and not sum_duplicates:
-            raise InputError(
-                f'site "{record.site}" has two rows for {record.year}: {same[0].place} and {record.place}. Remove one, '
-                "add them up with --sum-duplicates, or tell them apart with --site or --sheet."
-            )
-        same.append(record)
-    arrays = {name: np.full((len(years), len(keys)), np.nan) for name in variables}
-    repeated = 0
-    for position, cell in cells.items():
-        depth = max(map(len, cell.values()))
-        values: dict[str, Array | float] = {name: records[0].value for name, records in cell.items()}
-        if depth > 1:
-            repeated += 1
-            counts = [record.value for record in cell.get("spawners", [])]
-            if len(counts) > 1 and len(set(counts)) == 1 and counts[0] > 0:
-                reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
-            layers = [{name: cell.get(name, [])[layer : layer + 1] for name in variables} for layer in range(depth)]
-            parts = [
-                {name: np.array(found[0].value if found else np.nan) for name, found in layer.items()}
-                for layer in layers
-            ]
-            values.update(
-                _summed(
-                    parts,
-                    [{name: np.array(bool(found)) for name, found in layer.items()} for layer in layers],
+def _labels(rows: pd.DataFrame) -> pd.Series:
+    labels = rows.drop_duplicates([*CELL, "value"]).set_index(CELL).value
+    return labels if labels.index.is_unique else labels.groupby(CELL).agg(joined)
+
+
+def _positions(rows: pd.DataFrame, reading: Reading) -> pd.Series:
+    by_site = rows.value.astype(float).groupby(rows.site)
+    if len(moved := (spread := by_site.max() - by_site.min()).index[spread > FAR_APART]):
+        reading.note(f"Coordinates differ between rows at {listed(moved)}, and their median is taken.")
+    return by_site.median()
+
+
+def _with_cvs(found: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Standard errors become CVs."""
+    for error in (role for role in VALUES if role.kind == "se" and role.name in found):
+        cv = next(role.name for role in VALUES if (role.kind, role.of) == ("cv", error.of))
+        if error.of in found and cv not in found:
+            values = found[error.name] / found[error.of].where(found[error.of] > 0)
+            if values.max() < LEAST_CV and values.max() > 0:
+                reading.note(
+                    f"The standard errors of {error.of} are too small to be in their unit, and are not used. If they "
+                    f"are SDs of logs, rename the column {cv}."
                 )
-            )
-        for name, value in values.items():
-            arrays[name][position] = value
-    if repeated:
-        reading.note(f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing.")
-    return arrays
-
-
-def hidden_total(arrays: Arrays) -> int | None:
-    """The site, if any, that follows the sum of all the others through its ups and downs."""
-    values = np.nan_to_num(arrays["spawners"])
-    others = values.sum(axis=1, keepdims=True) - values
-    is_sum = np.isclose(values, others, rtol=0.001).all(axis=0) & ((values > 0).sum(axis=0) > 2)
-    is_sum &= np.ptp(values, axis=0) > 0.01 * values.max(axis=0)
-    return int(is_sum.argmax()) if is_sum.sum() == 1 and values.shape[1] > 2 else None
-
-
-def grouped(arrays: Arrays, keys: list[str], names: dict[str, str], reading: Reading) -> tuple[Arrays, list[str]]:
-    """Sum sites into groups. A year is missing for a group if a member that has such data lacks that year."""
-    members: dict[str, list[int]] = {}
-    labels: dict[str, str] = {}
-    for index, key in enumerate(keys):
-        group = reading.groups.get(key, names[key])
-        members.setdefault(labels.setdefault(site_key(group), group), []).append(index)
-    sums, lost = [], 0
-    for group, indices in members.items():
-        parts = [{name: values[:, index] for name, values in arrays.items()} for index in indices]
-        present = [
-            {name: np.full(len(values), np.isfinite(values).any()) for name, values in part.items()} for part in parts
-        ]
-        sums.append(_summed(parts, present))
-        lost += (np.isnan(sums[-1]["spawners"]) & np.isfinite(arrays["spawners"][:, indices]).any(axis=1)).sum()
-        if len(indices) > 1:
-            reading.note(f"{group} is the sum of {listed(names[keys[index]] for index in indices)}.")
-    if lost:
-        reading.note(f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed.")
-    return {name: np.column_stack([each[name] for each in sums]) for name in arrays}, list(members)
+            else:
+                found[cv] = values
+        found = found.drop_vars(error.name)
+    return found

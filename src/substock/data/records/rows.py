@@ -1,129 +1,186 @@
-"""The rows of a table, turned into records of one site, year and variable."""
+"""The rows of a table, turned into records of one site, year and role."""
+
+from typing import NamedTuple
 
 from substock.core.errors import InputError, listed
+from substock.data.age_labels import age_label
 from substock.data.cells.sheets import Row
-from substock.data.cells.values import Cell, as_text, as_year, is_missing, is_numeric, is_total, site_key, site_name
+from substock.data.cells.values import (
+    Cell,
+    Merged,
+    as_text,
+    as_year,
+    is_missing,
+    is_numeric,
+    is_total,
+    site_key,
+    site_name,
+)
 from substock.data.grid.finding import Grid
-from substock.data.reading import Options, Reading, Record, require_few_sites
+from substock.data.reading import Options, Reading
 from substock.data.roles.layout import Layout
+from substock.data.roles.matching import Column
+from substock.data.vocabulary import BY_AGE, ROLES, Role
+
+POOLED = ""
+"""The site of a catch that is known only for all sites together."""
+HARVEST = ("catch", "harvest_rate", "catch_cv", "catch_se")
+
+
+class Record(NamedTuple):
+    site: str
+    year: int
+    age: str
+    """As written; empty for all ages."""
+    role: str
+    value: float | str
+    grid: Grid
+    row: Row
+
+    @property
+    def place(self) -> str:
+        return self.grid.sheet.place(self.row.line)
 
 
 class RowReader:
-    def __init__(self, grid: Grid, options: Options, reading: Reading) -> None:
-        self.grid, self.options, self.reading = grid, options, reading
-        self.layout = layout = Layout(grid, options, reading)
-        if layout.site is not None:
-            # Now, since reading the rows is the slow part.
-            require_few_sites(len(set(map(site_key, layout.texts(layout.site))) - layout.unwanted), grid.place)
-        self.columns = layout.value_columns()
-        for name in self.columns:
-            grid.require_once(name)
-        self.kinds = [text for text in layout.texts(layout.variable) if not is_numeric(text)] if layout.variable else []
-        spelt_once = list({kind.casefold(): kind for kind in self.kinds}.values())
-        self.roles = {kind.casefold(): role for kind, role in layout.roles(spelt_once).items()} if self.kinds else {}
+    def __init__(self, grid: Grid, layout: Layout, options: Options, reading: Reading) -> None:
+        self.grid, self.layout, self.keys, self.options, self.reading = grid, layout, layout.keys, options, reading
+        self.index = {name: grid.header.index(name) for name in grid.header}
+        self.numbers = grid.numbers(options.decimal, options.missing)
+        self.unwanted = {site_key(site) for site in options.exclude}
+        self.labels = {name for name, each in layout.columns.items() if each.role and ROLES[each.role].kind == "label"}
+        self.across = list(dict.fromkeys(each.site for each in layout.columns.values() if each.site))
         self.total_lines: list[int] = []
+        self.records: list[Record] = []
 
-    def read(self) -> None:
+    def read(self) -> list[Record]:
         for row in self.grid.rows:
             if self._is_total(row):
                 self.total_lines.append(row.line)
+                self._read_total(row)
             elif self._is_remark(row):
                 self.grid.text_lines.append(row.line)
                 if row is self.grid.rows[0]:
                     self._read_units(row)
             else:
-                self._read_row(row)
+                self._read_row(row, self._site(row), self.layout.columns)
         self._say_what_was_done()
+        return self.records
+
+    def _cell(self, row: Row, name: str | None) -> Cell:
+        return "" if name is None else row.cells[self.index[name]]
 
     def _is_total(self, row: Row) -> bool:
-        layout = self.layout
-        if layout.site is not None and is_total(layout.cell(row, layout.site)):
+        keys = self.keys
+        if is_total(self._cell(row, keys.site)) or any(is_total(self._cell(row, name)) for name in keys.age):
             return True
-        return (
-            layout.year is not None and as_year(layout.cell(row, layout.year)) is None and any(map(is_total, row.cells))
-        )
+        return keys.year is not None and as_year(self._cell(row, keys.year)) is None and any(map(is_total, row.cells))
 
     def _is_remark(self, row: Row) -> bool:
         """A row with no number where values belong, and no site and year to say that they are missing."""
-        layout = self.layout
-        values = [layout.cell(row, name) for name in self.columns]
+        keys = self.keys
+        values = [self._cell(row, name) for name in self.layout.columns if name not in self.labels]
         if any(map(is_numeric, values)):
             return False
-        if layout.year is None:
-            unnamed = layout.site is not None and layout.cell(row, layout.site) == ""
+        if keys.year is None:
+            unnamed = keys.site is not None and self._cell(row, keys.site) == ""
             return unnamed or all(cell == "" for cell in values) or not all(map(is_missing, values))
-        site = "named" if layout.site is None else as_text(layout.cell(row, layout.site))
+        site = "named" if keys.site is None else as_text(self._cell(row, keys.site))
         # "Source: DFO, 2015" falls into a site and a year.
-        return as_year(layout.cell(row, layout.year)) is None or not site or (":" in site and not any(values))
+        return as_year(self._cell(row, keys.year)) is None or not site or (":" in site and not any(values))
 
     def _read_units(self, row: Row) -> None:
-        for name, heading in self.columns.items():
-            if heading.variable:
-                self.reading.unit_from(as_text(self.layout.cell(row, name)), heading.variable)
+        for name, column in self.layout.columns.items():
+            if column.role:
+                self.reading.unit_from(as_text(self._cell(row, name)), column.role)
 
-    def _read_row(self, row: Row) -> None:
-        layout, reading, span = self.layout, self.reading, self.options.years
-        place = self.grid.sheet.place(row.line)
-        label = self.grid.sheet.name if layout.site is None else layout.cell(row, layout.site)
-        if label == "":
-            raise InputError(f'{place}: the "{layout.site}" column is empty. Give every row its site.')
-        year = 0
-        if layout.year is not None:
-            written = layout.cell(row, layout.year)
-            if (parsed := as_year(written)) is None:
-                raise InputError(
-                    f'{place}, column "{layout.year}": "{as_text(written)}" is not a year. Write years as 1988.'
-                )
-            year = parsed
-        role = self.roles.get(as_text(layout.cell(row, layout.variable)).casefold()) if layout.variable else None
-        for name, heading in self.columns.items():
-            site, variable, when = (
-                site_name(heading.site or label),
-                heading.variable or role,
-                heading.year or year,
+    def _read_total(self, row: Row) -> None:
+        """A year's total catch may be all that is known of it."""
+        label, year = as_text(self._cell(row, self.keys.site)).casefold(), as_year(self._cell(row, self.keys.year))
+        is_sum = is_total(label) and not label.startswith(("mean", "average", "avg", "sub"))
+        if year and is_sum and not self.keys.age:
+            columns = self.layout.columns.items()
+            known = {name: each for name, each in columns if is_numeric(self._cell(row, name))}
+            self._read_row(row, POOLED, known)
+
+    def _site(self, row: Row) -> str:
+        if self.keys.site is None:
+            return self.grid.sheet.name
+        if (cell := self._cell(row, self.keys.site)) == "":
+            place = self.grid.sheet.place(row.line)
+            raise InputError(f'{place}: the "{self.keys.site}" column is empty. Give every row its site.')
+        return site_name(cell)
+
+    def _read_row(self, row: Row, site: str, columns: dict[str, Column]) -> None:
+        keys, span = self.keys, self.options.years
+        year, age = as_year(self._cell(row, keys.year)), ".".join(site_name(self._cell(row, name)) for name in keys.age)
+        if keys.year is not None and year is None:
+            raise self._fault(
+                row, keys.year, f'"{as_text(self._cell(row, keys.year))}" is not a year. Write years as 1988.'
             )
-            if site_key(site) in layout.unwanted:
-                reading.excluded.add(site_key(site))
-            elif heading.site and is_total(heading.site):
-                reading.note(f'The column "{name}" is a total, and is not read as a site.')
-            elif variable and (span is None or span[0] <= when <= span[1]):
-                self._describe(site, row, place)
-                try:
-                    value = self._value(layout.cell(row, name), row, variable)
-                except ValueError as error:
-                    raise InputError(f'{place}, column "{name}": {error}') from None
-                reading.unit_from(heading.site or "", variable)
-                if layout.unit:
-                    reading.unit_from(as_text(layout.cell(row, layout.unit)), variable)
-                reading.records.append(Record(site, when, variable, value, place))
+        if keys.age and age_label(age) is None:
+            raise self._fault(
+                row, keys.age[-1], f'"{age}" is not an age. Correct it, or leave such rows out with --where.'
+            )
+        kind = self.layout.kinds.get(as_text(self._cell(row, keys.variable)).casefold(), Column())
+        for name, column in columns.items():
+            role, when = column.role or kind.role, column.year or year or 0
+            if role is None or (site == POOLED and role not in HARVEST):
+                continue
+            # In a table of sites as columns, a label is of the whole row.
+            for each in self.across if self.across and name in self.labels else [column.site or site]:
+                if self._is_wanted(each, name, column) and (span is None or span[0] <= when <= span[1]):
+                    self._describe(site_name(each), row, ROLES[role], column)
+                    value, written = self._value(row, name, ROLES[role]), column.age or kind.age or age
+                    self.records.append(Record(site_name(each), when, written, role, value, self.grid, row))
 
-    def _value(self, cell: Cell, row: Row, variable: str) -> float:
-        layout = self.layout
-        value = layout.numbers.read(cell)
-        if layout.shares_of:
-            return value * layout.numbers.read(layout.cell(row, layout.shares_of))
+    def _is_wanted(self, site: str, name: str, column: Column) -> bool:
+        if (key := site_key(site_name(site))) in self.unwanted:
+            self.reading.excluded.add(key)
+            return False
+        if self.across and is_total(site):
+            if column.site:
+                self.reading.note(f'The column "{name}" is a total, and is not read as a site.')
+            return False
+        return True
+
+    def _fault(self, row: Row, name: str, cause: object) -> InputError:
+        return InputError(f'{self.grid.sheet.place(row.line)}, column "{name}": {cause}')
+
+    def _value(self, row: Row, name: str, role: Role) -> float | str:
+        cell = self._cell(row, name)
+        if role.kind == "label":
+            return "" if is_missing(cell) else site_name(cell)
+        try:
+            value = self.numbers.within(cell, *role.within)
+            if self.layout.shares_of_total:
+                return value * self.numbers.read(self._cell(row, self.layout.total))
+        except ValueError as error:
+            raise self._fault(row, name, error) from None
         if isinstance(cell, str) and cell.endswith("%"):
-            if variable != "harvest_rate":
-                raise ValueError(f'"{cell}" is a percentage, and {variable} must be an amount.')
-            self.reading.percent_signs = True
+            if role.kind == "amount" and role.name != BY_AGE:
+                raise self._fault(row, name, f'"{cell}" is a percentage, and {role.name} must be an amount.')
+            self.reading.percent_signs.add(role.name)
+        shared = self.keys.age or (role.name in HARVEST and self.options.pooled_catch)
+        if isinstance(cell, Merged) and role.kind == "amount" and not shared:
+            remedy = "Give each row its own value" + ", or add --pooled-catch" * (role.name == "catch")
+            raise self._fault(row, name, f"one value is merged over several rows. {remedy}.")
         return value
 
-    def _describe(self, site: str, row: Row, place: str) -> None:
-        layout, key = self.layout, site_key(site)
-        if layout.label:
-            self.reading.labels.setdefault(key, as_text(layout.cell(row, layout.label)))
-        if layout.group:
-            group = site_name(layout.cell(row, layout.group)) or site
+    def _describe(self, site: str, row: Row, role: Role, column: Column) -> None:
+        keys, key = self.keys, site_key(site)
+        if role.kind in ("amount", "rate"):
+            for text in (column.site or "", as_text(self._cell(row, keys.unit))):
+                self.reading.unit_from(text, role.name)
+        if keys.label:
+            self.reading.labels.setdefault(key, as_text(self._cell(row, keys.label)))
+        if keys.group and site != POOLED:
+            group = site_name(self._cell(row, keys.group)) or site
             if site_key(self.reading.groups.setdefault(key, group)) != site_key(group):
-                raise InputError(
-                    f'{place}: site "{site}" is in more than one "{layout.group}". Give each site one group.'
-                )
+                raise self._fault(row, keys.group, f'site "{site}" is in more than one group. Give each site one.')
 
     def _say_what_was_done(self) -> None:
-        grid, numbers, note = self.grid, self.layout.numbers, self.reading.note
-        ignored = [name for name in grid.header if name and name not in self.layout.used and name not in self.columns]
-        if ignored := ignored + [kind for kind in self.kinds if kind.casefold() not in self.roles]:
-            note(f"Not used: {listed(ignored, 20)}.")
+        grid, numbers, note = self.grid, self.numbers, self.reading.note
         for lines, what in (
             (grid.text_lines, "are comments or text, and are passed over"),
             (self.total_lines, "are totals or means, and are passed over"),

@@ -1,72 +1,95 @@
-"""Choosing the sheets and tables of a file, and reading them into one set of records."""
+"""One file, through the first four stages: its sheets, their grids, their layouts and their records."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.files import read_sheets
-from substock.data.cells.sheets import Sheet, frame_sheet
-from substock.data.cells.text import likeliest_encoding, read_bytes
-from substock.data.cells.values import clean, is_total, site_key
-from substock.data.cells.workbooks import has_error_cells
+from substock.data.cells.sheets import Sheet
+from substock.data.cells.text import likeliest_encoding
+from substock.data.cells.values import clean, is_total
 from substock.data.grid.finding import Grid, find_grids
+from substock.data.grid.where import narrowed, require_known_values
 from substock.data.reading import Options, Reading
-from substock.data.records.rows import RowReader
-from substock.data.roles.layout import year_column
+from substock.data.records.rows import Record, RowReader
+from substock.data.roles.keys import year_column
+from substock.data.roles.layout import find_layout
+
+Source: TypeAlias = str | Path | pd.DataFrame
 
 
-def read_into(
-    reading: Reading,
-    source: Any,
-    options: Options,
-    sheet: str | None,
-    table: int | None,
-    encoding: str | None,
-) -> str:
-    content = b"" if isinstance(source, pd.DataFrame) else read_bytes(Path(source))
-    sheets = read_sheets(Path(source), encoding, content) if content else [frame_sheet(source)]
-    name = sheets[0].source
-    if sheet is not None:
-        tabs = [each.name for each in sheets if each.is_tab]
-        sheets = [each for each in sheets if each.is_tab and each.name.casefold() == clean(sheet).casefold()]
-        if not sheets:
-            raise InputError(f"{name}: --sheet: {unknown('sheet', sheet, tabs)}")
-    already, problems = len(reading.records), []
+class NoYears(InputError):
+    """A file in which no table has years."""
+
+
+def read_records(source: Source, options: Options) -> tuple[list[Record], Reading]:
+    every = read_sheets(source, options.encoding)
+    reading = Reading(every[0].source)
+    grids = [
+        narrowed(grid, options.where, reading) for grid in _grids(_sheets(every, options, reading), options, reading)
+    ]
+    reading.has_sites = len(grids) > 1
+    reading.headings = list(dict.fromkeys(name for grid in grids for name in grid.header if name))
+    require_known_values(reading)
+    records = [
+        record
+        for grid in grids
+        if grid.rows
+        for record in RowReader(grid, find_layout(grid, options, reading), options, reading).read()
+    ]
+    _require_legible(every[0], records, reading)
+    return records, reading
+
+
+def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[Sheet]:
+    if options.sheet is not None:
+        tabs = [each for each in sheets if each.is_tab or len(sheets) > 1]
+        if chosen := [each for each in tabs if each.name.casefold() == clean(options.sheet).casefold()]:
+            return chosen
+        raise InputError(f"{reading.source}: --sheet: {unknown('sheet', options.sheet, (tab.name for tab in tabs))}")
+    if hidden := [f'"{each.name}"' for each in sheets if each.hidden]:
+        reading.note(f"Hidden sheets are passed over: {listed(hidden)}. --sheet reads one.")
+    return [each for each in sheets if not each.hidden] or sheets
+
+
+def _grids(sheets: list[Sheet], options: Options, reading: Reading) -> list[Grid]:
+    grids, problems = [], []
     for each in sheets:
-        grid = _choose_grid(each, options, table, reading)
+        grid = _choose_grid(each, options, reading)
         if isinstance(grid, str):
             problems.append(grid)
             reading.note(f'The sheet "{each.name}" has no table by year, and is passed over.')
         elif len(sheets) > 1 and is_total(each.name):
             reading.note(f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.')
         else:
-            RowReader(grid, options, reading).read()
+            grids.append(grid)
+            if each.errors:
+                reading.note(
+                    f"In {each.short_place}, errors such as #DIV/0! and formulas with no saved value are read as "
+                    f"missing: {listed(each.errors)}."
+                )
     if len(problems) == len(sheets):
-        raise InputError(problems[0])
-    if has_error_cells(content):
-        reading.note(
-            f"{Path(name).name} has cells with errors such as #DIV/0!, or formulas with no saved value. "
-            "Any among the values are read as missing."
-        )
-    if guess := sheets[0].guess:
-        doubtful = next((record for record in reading.records[already:] if not record.site.isascii()), None)
-        if doubtful and not guess.convincing:
-            raise InputError(
-                f'{doubtful.place}: the file is not UTF-8, and "{doubtful.site}" looks misread. Save it as CSV UTF-8, '
-                f"or name its encoding, perhaps --encoding {likeliest_encoding(content)}."
-            )
-        reading.note(
-            f"{Path(name).name} is not UTF-8, and is read as {guess.name}. If names look wrong, set --encoding."
-        )
-    return name
+        raise NoYears(problems[0])
+    return grids
 
 
-def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Reading) -> Grid | str:
+def _require_legible(sheet: Sheet, records: list[Record], reading: Reading) -> None:
+    if (guess := sheet.guess) is None:
+        return
+    doubtful = next((record for record in records if not record.site.isascii()), None)
+    if doubtful and not guess.convincing:
+        raise InputError(
+            f'{doubtful.place}: the file is not UTF-8, and "{doubtful.site}" looks misread. Save it as CSV UTF-8, '
+            f"or name its encoding, perhaps --encoding {likeliest_encoding(guess.sample)}."
+        )
+    reading.note(f"{sheet.short_place} is not UTF-8, and is read as {guess.name}. If names look wrong, set --encoding.")
+
+
+def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | str:
     """The sheet's table by year, or why it has none."""
-    grids = find_grids(sheet, {name.casefold() for name in options.columns.values()})
+    grids, table = find_grids(sheet, {name.casefold() for name in options.columns.values()}), options.table
     if not grids:
         return f"{sheet.place()} has no rows of data under a header. It needs columns such as site, year and spawners."
     catalogue = "; ".join(
@@ -78,7 +101,7 @@ def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Rea
     dated = [grid for grid in asked if grid.year_columns() or year_column(grid, options) is not None]
     if not dated:
         header = list(filter(None, asked[-1].header))
-        if "year" in options.columns:
+        if "year" in options.columns and not options.sites:
             return f"{sheet.place()}: --year: {unknown('column', options.columns['year'], header)}"
         return f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year."
     if len(dated) > 1:
@@ -89,42 +112,3 @@ def _choose_grid(sheet: Sheet, options: Options, table: int | None, reading: Rea
             "read; --table chooses."
         )
     return dated[0]
-
-
-def add_catch_file(reading: Reading, source: Any, options: Options, encoding: str | None) -> None:
-    surveyed = {site_key(record.site): record.site for record in reading.records}
-    own = {role: name for role, name in options.columns.items() if role in ("catch", "harvest_rate")}
-    shared = {role: name for role, name in options.columns.items() if role in ("site", "year")}
-    for columns in ({**own, **shared}, own):
-        second = Reading()
-        try:
-            read_into(
-                second,
-                source,
-                replace(options, columns=columns, group_by=None, default_variable="catch"),
-                None,
-                None,
-                encoding,
-            )
-            break
-        except InputError:
-            # The survey's names for site and year need not be the catch file's.
-            if columns == own:
-                raise
-    harvest = [record for record in second.records if record.variable in ("catch", "harvest_rate")]
-    if not harvest:
-        raise InputError("--catch-file has no catch column that is recognised. Name it with --catch.")
-    if both := {record.variable for record in harvest} & {record.variable for record in reading.records}:
-        raise InputError(f"both the table and --catch-file have {listed(sorted(both))}. Keep it in one of them.")
-    if stranger := next((record for record in harvest if site_key(record.site) not in surveyed), None):
-        if "site" not in second.sources and not second.wide:
-            raise InputError(f"{stranger.place}: the catch file has no site column. Add one, or name it with --site.")
-        known = unknown("site", stranger.site, surveyed.values())
-        raise InputError(f"{stranger.place}: {known} Or leave it out with --exclude.")
-    reading.records += harvest
-    reading.notes += [note for note in second.notes if note not in reading.notes]
-    reading.excluded |= second.excluded
-    reading.percent_signs |= second.percent_signs
-    for role in ("catch", "harvest_rate"):
-        reading.sources.update({role: second.sources[role]} if role in second.sources else {})
-        reading.units.update({role: second.units[role]} if role in second.units else {})

@@ -1,0 +1,76 @@
+"""Ages as agencies write them: 4, European 1.2, or Gilbert-Rich 4.2, 4_2 and 42."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+from substock.core.errors import InputError, listed
+
+NOTATIONS = {"european": "European", "gilbert-rich": "Gilbert-Rich"}
+OLDEST = 9
+"""Older fish are no salmon."""
+
+_RECRUITS = r"recruits?|recs?|r"
+_WORD = rf"(?:{_RECRUITS}|ages?|returns?|run|esc|escapement|spawners|prop(?:ortion)?|share|pct|percent|comp|[apnx%])"
+_GAP = r"[\W_]*"
+_AGE = re.compile(
+    rf"((?:{_WORD}{_GAP}){{0,3}})(\d\d?)(?:(?:[._,]|sub)(\d))?((?:{_GAP}(?:{_WORD}|yo|yrs?|years?|olds?)){{0,3}})\)?"
+)
+
+
+class AgeLabel(NamedTuple):
+    figures: tuple[int, ...]
+    family: str
+    """The words round the figures, which all of one table's age columns share."""
+
+    @property
+    def says_age(self) -> bool:
+        return "age" in self.family or len(self.figures) == 2
+
+    @property
+    def says_recruits(self) -> bool:
+        return re.search(rf"\b({_RECRUITS})(\b|age)", self.family) is not None
+
+
+def age_label(text: str) -> AgeLabel | None:
+    plain = unicodedata.normalize("NFKC", re.sub("(?=[₀-₉])", "_", text)).casefold()
+    if (match := _AGE.fullmatch(plain)) is None:
+        return None
+    figures = tuple(int(figure) for figure in (match[2], match[3]) if figure)
+    return AgeLabel(figures, " ".join(re.findall(r"[a-z%]+", f"{match[1]} {match[4]}")))
+
+
+def total_ages(written: Collection[str], notation: str | None, place: str) -> tuple[dict[str, int], str | None]:
+    """Each label's age in years, and the notation if it took one."""
+    labels = {text: label.figures for text in written if (label := age_label(text))}
+    if all(figures[1:] in ((), (0,)) for figures in labels.values()):
+        ages = {text: figures[0] for text, figures in labels.items()}
+        # 42 and 13 are two figures run together, unless they end a series that counts up through 10.
+        if max(ages.values()) < 10 or 10 in ages.values():
+            return ages, None
+        labels = {text: divmod(age, 10) for text, age in ages.items()}
+    # A spreadsheet shows 1.0 as 1.
+    pairs = {text: (*figures, 0)[:2] for text, figures in labels.items()}
+    possible = {
+        "european": all(fresh <= 4 for fresh, _ in pairs.values()),
+        "gilbert-rich": all(age > 1 and 1 <= fresh <= age for age, fresh in pairs.values()),
+    }
+    shown = listed(written, 6)
+    if notation is None:
+        # No stock has only fish that stayed three winters or more in fresh water.
+        unlikely = possible["gilbert-rich"] and min(first for first, _ in pairs.values()) >= 3
+        fitting = [name for name, fits in possible.items() if fits and not (unlikely and name == "european")]
+        if len(fitting) > 1:
+            raise InputError(
+                f"{place}: the ages {shown} could be in European notation, where 2.2 is a fish of 5 years, or in "
+                "Gilbert-Rich, where the first figure is the age. Add --age-notation european or gilbert-rich."
+            )
+        if not fitting:
+            raise InputError(f"{place}: the ages {shown} fit neither European nor Gilbert-Rich notation. Correct them.")
+        notation = fitting[0]
+    elif not possible[notation]:
+        raise InputError(
+            f"{place}: the ages {shown} cannot be in {NOTATIONS[notation]} notation. Check --age-notation."
+        )
+    return {text: sum(pair) + 1 if notation == "european" else pair[0] for text, pair in pairs.items()}, notation

@@ -1,0 +1,59 @@
+"""A heading's words and its unit."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from substock.core.errors import InputError, unknown
+
+UNITS = {
+    **dict.fromkeys(("t", "tonnes", "tonne", "mt"), "t"),
+    **dict.fromkeys(("kt", "kilotonnes"), "kt"),
+    **dict.fromkeys(("thousands", "000s", "1000s", "000", "1000", "x1000"), "thousands"),
+    **dict.fromkeys(("percent", "pct", "%"), "%"),
+    **dict.fromkeys(("fish", "numbers"), "fish"),
+    **{unit: unit for unit in ("kg", "km", "lb", "tons", "millions", "billions")},
+}
+FILLERS = ("in", "of", "no", "number", "metric")
+SCALED_UNITS = ("kt", "thousands", "millions", "billions")
+WEIGHTS = ("t", "kt", "kg", "lb", "tons")
+
+
+@lru_cache(maxsize=20_000)
+def _plain(heading: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", heading).casefold() if not unicodedata.combining(c))
+
+
+@lru_cache(maxsize=20_000)
+def words_of(heading: str) -> tuple[str, ...]:
+    """Without case, accents, punctuation or unit. Other words in brackets stay: "spawners (CV)" is not spawners."""
+    every = re.findall(r"[^\W_]+", _plain(heading))
+    words = [word for word in every if word not in UNITS] or every
+    return tuple([word for word in words if word not in FILLERS] or words)
+
+
+def key_of(heading: str) -> str:
+    return "".join(words_of(heading))
+
+
+def pieces_of(heading: str) -> set[str]:
+    """Its words, with those that only a capital sets apart."""
+    return {*words_of(heading), *words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))}
+
+
+@lru_cache(maxsize=20_000)
+def unit_of(heading: str) -> str | None:
+    units = [UNITS[word] for word in re.findall(r"[a-z0-9]+|%", _plain(heading)) if word in UNITS]
+    return next((unit for unit in units if unit != "fish"), units[0] if units else None)
+
+
+def find(headings: list[str], wanted: str) -> str | None:
+    """The heading that a user gave, in whatever letter case."""
+    exact = [name for name in headings if name == wanted.strip()]
+    return next(iter(exact or [name for name in headings if name.casefold() == wanted.strip().casefold()]), None)
+
+
+def named(headings: list[str], wanted: str, option: str, place: str) -> str:
+    if (found := find(headings, wanted)) is None:
+        raise InputError(f"{place}: {option}: {unknown('column', wanted, filter(None, headings))}")
+    return found

@@ -1,0 +1,267 @@
+"""Checks of meaning. Each is one function, and one line in CHECKS."""
+
+import re
+import shlex
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import counted, listed
+from substock.data.doubt import Doubt
+from substock.data.grid.where import as_option
+from substock.data.headings import find, key_of, pieces_of
+from substock.data.meaning.pooling import fished, total_spawners
+from substock.data.meaning.totals import hidden_total
+from substock.data.reading import Reading
+from substock.data.vocabulary import ROLES, year_kind
+
+SALMON = {"salmon", "sockeye", "chinook", "coho", "chum", "pink", "steelhead", "saumon"}
+YES, NO = {"1", "y", "yes", "true", "t"}, {"0", "n", "no", "false", "f"}
+HIGHEST_USUAL_RATE = 0.9
+YEARS_AT_SEA = 6
+NO_AMOUNT = re.compile(r"per|ln|log|rate|cv|se|sd|year|yr|timing|id|lower|upper|s|age\d*")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    found: xr.Dataset
+    reading: Reading
+    by_weight: bool
+
+    def values(self, name: str) -> Array:
+        return self.found[name].values if name in self.found else np.full(self.found.spawners.shape, np.nan)
+
+    def heading(self, role: str) -> str:
+        return self.reading.sources.get(role, role)
+
+    def labels(self, role: str) -> Array | None:
+        """None if the table has no such column, or if the user has already chosen among its values."""
+        chosen = find([each.column for each in self.reading.filtered], self.heading(role))
+        return self.found[role].values if role in self.found and chosen is None else None
+
+    @property
+    def catch(self) -> Array:
+        """The whole stock's, by year."""
+        if "pooled_catch" in self.found:
+            return self.found.pooled_catch.values
+        return np.nansum(np.where(np.isfinite(self.values("spawners")), self.values("catch"), np.nan), axis=1)
+
+
+def partial_broods(seen: Evidence) -> Iterator[Doubt]:
+    """Without recruits by age, the signs are last broods far poorer than any before, or with no recruits yet."""
+    if "recruits" not in seen.found or "recruits_by_age" in seen.found:
+        return
+    spawners, recruits, years = seen.values("spawners"), seen.values("recruits"), seen.found.year.values
+    returns, late = ratio(recruits, spawners, np.nan), np.arange(len(years)) >= len(years) - YEARS_AT_SEA
+    tested, signs = 0, {}
+    for site, own in zip(seen.found.site.values, returns.T, strict=True):
+        earlier, recent = own[~late & (own > 0)], own[late & np.isfinite(own)]
+        if len(earlier) >= 5 and len(recent):
+            tested += 1
+            if recent[-1] < earlier.min() / 3:
+                year = years[np.isfinite(own)][-1]
+                signs[site] = (
+                    f"{site} in {year} ({recent[-1]:.2g} per spawner, and never under {earlier.min():.2g} before)"
+                )
+    if 2 * len(signs) > tested:
+        # Where no recruits are claimed for the last year, the table runs to the present, and ages tell the rest.
+        current = not (recruits[-1] > 0).any()
+        remedy = "Give --ages, and broods still at sea are left out" if current else "Leave their recruits blank"
+        yield Doubt(
+            "partial-broods",
+            f"The last broods look as if they have not fully returned: {listed(signs.values(), 3)}. {remedy}; or end "
+            "the table at the last complete brood with --years.",
+            life_cycle="brood",
+            settled_by=("ages",) * current,
+        )
+
+
+def _correlation(one: Array, other: Array) -> float:
+    """Of logs, about each site's own mean."""
+    frames = [pd.DataFrame(np.log(np.where((one > 0) & (other > 0), each, np.nan))) for each in (one, other)]
+    x, y = (np.nan_to_num((frame - frame.mean()).to_numpy()) for frame in frames)
+    return float(ratio((x * y).sum(), np.sqrt((x**2).sum() * (y**2).sum())))
+
+
+def same_year_run(seen: Evidence) -> Iterator[Doubt]:
+    spawners, recruits = seen.values("spawners"), seen.values("recruits")
+    both = (spawners > 0) & (recruits > 0)
+    if both.sum() < 5 or (recruits[both] < 0.99 * spawners[both]).mean() > 0.02 or seen.by_weight:
+        return
+    name = seen.heading("recruits")
+    runs = np.fmax(spawners + seen.values("catch"), ratio(spawners, 1 - seen.values("harvest_rate"), np.nan))
+    now = _correlation(recruits, spawners)
+    later = max(_correlation(recruits[:-lag], spawners[lag:]) for lag in range(2, YEARS_AT_SEA + 1))
+    if np.isclose(recruits[both], runs[both], rtol=0.02).mean() > 0.7:
+        sign = "they equal that year's spawners plus its catch"
+    elif "run" in pieces_of(name) or ROLES["run"].tier(name) is not None:
+        sign = "their heading says so"
+    elif both.sum() >= 20 and now > max(0.6, later + 0.2):
+        sign = f"they follow that year's spawners (correlation {now:.2f}) and not those of later years ({later:.2f})"
+    else:
+        return
+    yield Doubt(
+        "same-year-run",
+        f"The recruits, \"{name}\", look like the same year's run, and not like each brood's offspring: they are "
+        f"not fewer than the spawners beside them, and {sign}. Use --run {shlex.quote(name)} in place of --recruits.",
+        "alert",
+        "brood",
+    )
+
+
+def total_as_site(seen: Evidence) -> Iterator[Doubt]:
+    if total := hidden_total(seen.values("spawners")):
+        site = str(seen.found.site.values[total.site])
+        ratios = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (total.low, total.high)))
+        size = "equals" if total.is_exact else f"is {ratios} times"
+        yield Doubt(
+            "total",
+            f'"{site}" {size} the sum of the other sites in {total.years} years, so it is probably their total, and '
+            f"would count every fish twice. Leave it out with --exclude {shlex.quote(site)}.",
+        )
+
+
+def relative_index(seen: Evidence) -> Iterator[Doubt]:
+    catch, name = seen.catch, seen.heading("spawners")
+    pooled = "pooled_catch" in seen.found
+    spawners = total_spawners(seen.values("spawners")) if pooled else np.nansum(seen.values("spawners"), axis=1)
+    if not (known := (catch > 0) & (spawners > 0)).any():
+        return
+    rate, is_cpue = np.median(catch[known] / (catch + spawners)[known]), "cpue" in pieces_of(name)
+    if is_cpue or rate >= HIGHEST_USUAL_RATE:
+        yield Doubt(
+            "index",
+            f'"{name}" {"is a catch per unit of effort, and " * is_cpue}cannot be in the catch\'s unit: taken so, it '
+            f"implies a typical harvest rate of {rate:.0%}. An index of abundance needs --index relative. If it is "
+            "the spawners themselves, convert it or the catch to one unit, or confirm it with --index absolute.",
+            settled_by=("index",),
+        )
+
+
+def _likely_role(name: str, seen: Evidence) -> str | None:
+    words = pieces_of(name)
+    if any(map(NO_AMOUNT.fullmatch, words)):
+        return None
+    of_returns = "recruits" if year_kind(seen.heading("year")) == "brood" else "run"
+    hints = {
+        "recruits": {"r", "rec", "recs", "recr", "recruit", "recruits", "recruitment"},
+        "run": {"run", *["n"] * (key_of(name) == "n" and "age" in seen.found.dims)},
+        "harvest_rate": {"er", "exploitation"},
+        "catch": {"catch", "harvest"},
+    }
+    hints[of_returns] |= {"ret", "return", "returns"}
+    return next((role for role, telling in hints.items() if words & telling), None)
+
+
+def unused_recruits(seen: Evidence) -> Iterator[Doubt]:
+    """Salmon that lack them would get the biomass model, or with no harvest either would be taken as unfished."""
+    if seen.by_weight or {"recruits", "run"} & set(seen.found):
+        return
+    likely = {name: role for name in seen.reading.unused if (role := _likely_role(name, seen))}
+
+    def doubt(lacking: str, names: list[str], life_cycle: str, settled_by: tuple[str, ...]) -> Doubt:
+        options = " or ".join(f"{ROLES[likely[name]].option} {shlex.quote(name)}" for name in names[:8])
+        message = f"The table has no {lacking} that is recognised, but a column that is not used looks like one."
+        return Doubt("unused-recruits", f"{message} Name it with {options}.", "stop", life_cycle, settled_by)
+
+    if returns := [name for name, role in likely.items() if role in ("recruits", "run")]:
+        yield doubt("recruits or run", returns, "biomass", ("model",))
+    if likely and not fished(seen.found) and not {"pooled_catch", "pooled_harvest_rate"} & set(seen.found):
+        yield doubt("recruits, run or harvest", list(likely), "brood", ())
+
+
+def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
+    # In a brood table a flag is about the brood, and the spawners of those still at sea are good.
+    used = np.isfinite(seen.values("recruits" if "recruits" in seen.found else "spawners"))
+    for role, good, bad in (("use", YES, NO), ("omit", NO, YES)):
+        if (labels := seen.labels(role)) is None:
+            continue
+        kept, flagged = (np.isin(np.char.lower(labels), list(words)) for words in (good, bad))
+        if (kept | flagged | (labels == "")).all() and (flagged & used).any() and not (flagged | ~used).all():
+            name, value = seen.heading(role), labels[flagged][0]
+            option = as_option(name, labels[kept][0]) if kept.any() else as_option(f"{name}!", value)
+            yield Doubt(
+                "use-flag",
+                f'"{name}" is {value} in {counted(int((flagged & used).sum()), "site-year")}, which marks values that '
+                f"are not observed or not to be used, and yet they would be fitted. Leave them out with {option}.",
+            )
+
+
+def mixed_species(seen: Evidence) -> Iterator[Doubt]:
+    labels = seen.labels("species")
+    for site, own in zip(seen.found.site.values, () if labels is None else labels.T, strict=False):
+        kinds = list({part.casefold(): part for label in own for part in label.split(" + ") if part}.values())
+        if len(kinds) > 1:
+            name = seen.heading("species")
+            yield Doubt(
+                "species",
+                f'The rows of {site} differ in "{name}", and would be read as one population. Keep one species with '
+                f"{' or '.join(as_option(name, kind) for kind in kinds[:6])}.",
+            )
+            return
+
+
+def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
+    if seen.by_weight or {"recruits", "run", "age_share"} & set(seen.found):
+        return
+    species = " ".join(np.unique(seen.found.species)) if "species" in seen.found else ""
+    counted_in = (seen.values("spawners") > 0) | (seen.values("catch") > 0)
+    years = seen.found.year.values[counted_in.any(axis=1)]
+    alternate = len(years) > 5 and len(set(years % 2)) == 1 and "catch" in seen.found
+    signs = {
+        f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & {"esc", "escapement"},
+        f'its years are "{seen.heading("year")}"': year_kind(seen.heading("year")) == "brood",
+        f'its sites are "{seen.heading("site")}"': key_of(seen.heading("site")) in ("cu", "cuname", "conservationunit"),
+        f"its species is {species.strip()}": pieces_of(species) & SALMON,
+        "its file is named for them": pieces_of(Path(seen.reading.source).stem) & SALMON,
+        "it has fish only in every other year": alternate,
+    }
+    if shown := [sign for sign, present in signs.items() if present]:
+        yield Doubt(
+            "salmon",
+            f"The table looks like salmon ({listed(shown)}), but with no recruits, run or ages it would get the "
+            f"biomass model, in which fish spawn many times. Give the ages at return, as --ages "
+            f"{'2:1' if alternate else '4:0.4,5:0.6'}, or a file of them with --age-file.",
+            life_cycle="biomass",
+            settled_by=("model",),
+        )
+
+
+def repeated_catch(seen: Evidence) -> Iterator[Doubt]:
+    catch = pd.DataFrame(seen.values("catch"))
+    shared = catch[(catch > 0).sum(axis=1) > 1]
+    if shared.max(axis=1).nunique() >= 5 and (shared.max(axis=1) == shared.min(axis=1)).all():
+        yield Doubt(
+            "pooled",
+            f"The catch is the same at every site in each of {len(shared)} years, so it may be their total, counted "
+            "again at each. If so, add --pooled-catch.",
+            "alert",
+        )
+
+
+CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
+    "species": mixed_species,
+    "total": total_as_site,
+    "use-flag": ignored_flag,
+    "unused-recruits": unused_recruits,
+    "salmon": salmon_as_biomass,
+    "same-year-run": same_year_run,
+    "partial-broods": partial_broods,
+    "index": relative_index,
+    "pooled": repeated_catch,
+}
+
+
+def doubts_about(seen: Evidence, accepted: tuple[str, ...]) -> list[Doubt]:
+    return [
+        replace(doubt, level="warning", message=f"{doubt.message} This was accepted with --accept {kind}.")
+        if kind in accepted
+        else doubt
+        for kind, check in CHECKS.items()
+        for doubt in check(seen)
+    ]

@@ -1,0 +1,90 @@
+"""From each year's run to its catch, and to the broods that it came from."""
+
+import numpy as np
+import xarray as xr
+
+from substock.core.errors import InputError, counted, listed
+from substock.data.harvest import HIGHEST_RATE
+from substock.data.meaning import pooling
+from substock.data.meaning.ages import CLOSE, MOST_AT_SEA, usual_ages
+from substock.data.reading import Reading
+
+ROUNDING = 0.01
+
+
+def _examples(marked: xr.DataArray) -> str:
+    cells = marked.to_series()
+    return listed((f"{site} in {year}" for year, site in cells.index[cells]), 3)
+
+
+def with_catch_from_run(found: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Whatever part of a run did not spawn was caught, wherever the table gives no other harvest."""
+    if "run" not in found:
+        return found
+    run, spawners = found.run, found.spawners
+    short = run < (1 - ROUNDING) * spawners
+    if 4 * short.sum() > (run + spawners).count():
+        raise InputError(
+            f'{reading.source}: the run, "{reading.sources.get("run", "run")}", is smaller than the spawners in '
+            f"{counted(int(short.sum()), 'site-year')}, such as {_examples(short)}. A run is a year's spawners plus "
+            "its catch, in the same unit. If these are each brood's recruits, name them with --recruits."
+        )
+    if short.any():
+        reading.note(f"The run is smaller than its spawners, and is read as missing, at {_examples(short)}.")
+    found = found.assign(run=run.where(~short))
+    if {"pooled_catch", "pooled_harvest_rate"} & set(found):
+        return found
+    stated = _run_of_harvest(found)
+    if (apart := abs(stated / found.run.where(found.run > 0) - 1) > CLOSE).any():
+        reading.note(
+            f"Spawners and harvest do not add up to the run in {counted(int(apart.sum()), 'site-year')}, such as "
+            f"{_examples(apart)}. Broods are built from the run, and harvest rates rest on the harvest."
+        )
+    catch = (found.run - spawners).clip(min=0).where(stated.isnull())
+    if catch.isnull().all():
+        return found
+    reading.note("Where no harvest is given, the catch is the run less the spawners.")
+    return found.assign(catch=found.catch.fillna(catch) if "catch" in found else catch)
+
+
+def _run_of_harvest(found: xr.Dataset) -> xr.DataArray:
+    unknown = xr.full_like(found.spawners, np.nan)
+    rates = found.get("harvest_rate", unknown).clip(max=HIGHEST_RATE)
+    return (found.spawners + found.get("catch", unknown)).fillna(found.spawners / (1 - rates))
+
+
+def built_recruits(found: xr.Dataset, ages: dict[str, dict[int, float]]) -> xr.DataArray:
+    """Each brood's recruits: the sum over ages of that age's share of the run in which it came back.
+
+    `ages` are the sites' usual ones. They stand in where a year has none, and say how much of a brood is missing.
+    """
+    run = found.run.fillna(_run_of_harvest(found)) if "run" in found else _run_of_harvest(found)
+    sampled = found.age.values.tolist() if "age_share" in found else []
+    every = sorted({*sampled, *(age for each in ages.values() for age in each)})
+    usual = xr.DataArray(
+        [[ages[site].get(age, 0) if site in ages else np.nan for age in every] for site in run.site.values.tolist()],
+        {"site": run.site, "age": every},
+    )
+    shares = found.age_share.reindex(age=every) if sampled else usual
+    shares = shares.fillna(0).where(shares.notnull().any("age"))
+    returns = run * shares.fillna(usual)
+    by_brood = xr.concat([returns.sel(age=age).shift(year=-age) for age in every], "age")
+    missing = (by_brood.isnull() * usual).sum("age", skipna=False)
+    recruits = by_brood.sum("age") / (1 - missing.where(missing <= MOST_AT_SEA))
+    return recruits.where(found.spawners.notnull()).transpose("year", "site")
+
+
+def derived(found: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
+    """The series that draw on other years than their own, and so must be made again for a table that ends sooner."""
+    made = pooling.shared_harvest(found, notes)
+    if "age_share" in found and "recruits" not in found:
+        ages = {site: shares for site, (shares, _) in usual_ages(found).items()}
+        if ages and (recruits := built_recruits(found.assign(made), ages)).notnull().any():
+            made["recruits"] = recruits
+            unaged = found.age_share.isnull().all("age") & found.spawners.notnull() & found.site.isin(list(ages))
+            notes.append(
+                "Recruits are built from the runs and their ages, for the broods that are complete."
+                + f" In {counted(int(unaged.sum()), 'site-year')} with no ages, the site's mean ages stand in."
+                * bool(unaged.any())
+            )
+    return made

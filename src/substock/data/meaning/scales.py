@@ -1,0 +1,70 @@
+"""Percentages and units."""
+
+from statistics import median
+
+from substock.core.errors import InputError, listed
+from substock.data.headings import SCALED_UNITS
+from substock.data.reading import Reading
+from substock.data.records.rows import Record
+from substock.data.vocabulary import VALUES, Role
+
+LARGEST_CV = 3
+"""A typical CV over this is in percent."""
+
+
+def _positive(records: list[Record], role: Role) -> list[tuple[float, Record]]:
+    return [(float(record.value), record) for record in records if record.role == role.name and float(record.value) > 0]
+
+
+def _rates_are_percent(records: list[Record], role: Role, reading: Reading, percent: bool | None) -> bool:
+    rates, headed = _positive(records, role), "%" in reading.units.get(role.name, ())
+    over, signs = sum(rate > 1 for rate, _ in rates), role.name in reading.percent_signs
+    if percent is None:
+        # A spreadsheet stores 20% as 0.2, under a heading that still says percent.
+        percent = 2 * over > len(rates) or (bool(over) and headed)
+        if rates and not over and headed and not signs:
+            reading.note(
+                "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add "
+                "--percent."
+            )
+    percent = percent and not signs
+    for rate, record in rates:
+        if rate > (100 if percent else 1):
+            remedy = "Correct it." if percent else "Correct it or, if the rates are percentages, add --percent."
+            raise InputError(f"{record.place}: a harvest rate of {rate:g} is more than all the fish. {remedy}")
+    if percent and rates:
+        reading.note("Harvest rates are read as percentages.")
+    return percent
+
+
+def _cvs_are_percent(records: list[Record], role: Role, reading: Reading) -> bool:
+    typical = median([value for value, _ in _positive(records, role)] or [0])
+    percent = typical > (1 if "%" in reading.units.get(role.name, ()) else LARGEST_CV)
+    if percent:
+        reading.note(f"The CVs of {role.of} are typically {typical:g}, and are read as percentages.")
+    return percent
+
+
+def as_shares(records: list[Record], reading: Reading, percent: bool | None) -> list[Record]:
+    """Bring harvest rates and CVs from percentages to shares."""
+    scaled = {
+        role.name
+        for role in VALUES
+        if (role.kind == "rate" and _rates_are_percent(records, role, reading, percent))
+        or (role.kind == "cv" and _cvs_are_percent(records, role, reading))
+    }
+    return [each._replace(value=float(each.value) / 100) if each.role in scaled else each for each in records]
+
+
+def one_unit(amounts: list[str], reading: Reading, given: str | None) -> str | None:
+    stated = {name: reading.units.get(name, set()) for name in amounts}
+    units = set().union(*stated.values())
+    if len(units) > 1:
+        found = listed(f"{name} in {unit}" for name, each in stated.items() for unit in sorted(each))
+        raise InputError(f"{reading.source} has {found}. Convert them to one unit.")
+    if given is None and units & set(SCALED_UNITS) and (bare := [name for name, each in stated.items() if not each]):
+        raise InputError(
+            f"{reading.source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit "
+            f"or, if they share it, add --unit {listed(units)}."
+        )
+    return given or next(iter(units), None)

@@ -1,0 +1,151 @@
+"""Catch, ages and coordinates from files of their own."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+
+import numpy as np
+import xarray as xr
+
+from substock.core.errors import InputError, listed, unknown
+from substock.data.age_labels import age_label, total_ages
+from substock.data.cells.values import site_key
+from substock.data.lookup import Lookup, open_lookup
+from substock.data.meaning import pooling
+from substock.data.meaning.arrays import to_dataset
+from substock.data.reading import Options, Reading
+from substock.data.records.rows import HARVEST
+from substock.data.records.sources import NoYears, Source, read_records
+from substock.data.roles.keys import column_of_sites
+from substock.data.vocabulary import BY_AGE, ROLES
+
+
+def _keys(found: xr.Dataset) -> dict[str, str]:
+    return {site_key(site): site for site in found.site.values.tolist()}
+
+
+def _read(
+    source: Source, roles: tuple[str, ...], found: xr.Dataset, reading: Reading, options: Options
+) -> tuple[xr.Dataset, Reading]:
+    """A second file's values in these roles, the first of which is what it is of."""
+    columns = {role: name for role, name in options.columns.items() if role in ("site", "year", *roles)}
+    own = replace(options, columns=columns, holds=roles[0], sites=frozenset(_keys(found)))
+    records, second = read_records(source, replace(own, sheet=None, table=None, group_by=None))
+    # Ages may be given as the run or the spawners at each.
+    records = [record for record in records if record.role in roles or (record.age and BY_AGE in roles)]
+    values = to_dataset(records, second, own) if records else xr.Dataset()
+    reading.notes += [note for note in second.notes if note not in reading.notes]
+    reading.excluded |= second.excluded
+    reading.filtered.update(second.filtered)
+    reading.sources.update({role: name for role, name in second.sources.items() if role in roles})
+    reading.units.update({role: units for role, units in second.units.items() if role in roles})
+    second.notes = reading.notes
+    return values, second
+
+
+def _joined(found: xr.Dataset, second: xr.Dataset, years: bool) -> xr.Dataset:
+    """`second` under the first file's names for its sites. With `years`, its own years are added to the table's."""
+    names = _keys(found)
+    if "site" in second.dims:
+        second = second.isel(site=[key in names for key in _keys(second)])
+        second = second.assign_coords(site=[names[key] for key in _keys(second)]).reindex(site=found.site)
+    if years:
+        span = np.arange(min(found.year.min(), second.year.min()), max(found.year.max(), second.year.max()) + 1)
+        found = found.reindex(year=span, fill_value={name: "" for name in found if found[name].dtype.kind == "U"})
+    return found.assign(second.reindex_like(found.year).data_vars)
+
+
+def _strangers(found: xr.Dataset, second: xr.Dataset) -> list[str]:
+    return [site for key, site in _keys(second).items() if key not in _keys(found)]
+
+
+def _note_strangers(found: xr.Dataset, second: xr.Dataset, option: str, reading: Reading) -> None:
+    strangers = _strangers(found, second)
+    if len(strangers) == second.site.size:
+        raise InputError(f"{option} names none of the table's sites ({listed(found.site.values)}). Use the same names.")
+    if strangers := [site for site in strangers if site_key(site) not in reading.excluded]:
+        reading.note(f"{option} has sites that the table has not, which are not used: {listed(strangers)}.")
+
+
+def with_catch_file(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
+    catch, second = _read(source, HARVEST, found, reading, options)
+    if not catch.data_vars or not pooling.fished(catch):
+        unused = f" Its columns include {listed(second.unused)}." * bool(second.unused)
+        raise InputError(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}")
+    if both := [name for name in catch.data_vars if name in found or f"pooled_{name}" in found]:
+        raise InputError(f"both the table and --catch-file have {listed(both)}. Keep it in one of them.")
+    catch, names = pooling.with_pooled_rows(catch, second, options.pooled_catch), _keys(found)
+    strangers = _strangers(found, catch) if pooling.fished(catch) else []
+    lone = catch.site.size == 1 and pooling.fished(catch)
+    if lone and (not second.has_sites or (strangers and not get_close_matches(site_key(strangers[0]), names))):
+        if second.has_sites:
+            reading.note(f'--catch-file is all for "{strangers[0]}", which is not a site, and so is read as pooled.')
+        whole = len(names) == 1 and not reading.excluded
+        catch = catch.assign_coords(site=found.site) if whole else pooling.pooled_at(catch, catch.site.item())
+    elif strangers and options.where:
+        _note_strangers(found, catch, "--catch-file", reading)
+    elif strangers:
+        known = unknown("site", strangers[0], names.values())
+        raise InputError(f"{second.source}: {known} Or leave it out with --exclude.")
+    return _joined(found, catch, years=True)
+
+
+def with_age_file(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
+    if BY_AGE in found:
+        raise InputError("both the table and --age-file have ages. Keep them in one of the two.")
+    try:
+        ages, second = _read(source, (BY_AGE, "age"), found, reading, options)
+        has_sites = second.has_sites
+    except NoYears:
+        ages, has_sites = _usual_ages(open_lookup(source), found, reading, options), True
+    if BY_AGE not in ages:
+        raise InputError(
+            "--age-file has no ages that are recognised. Head its columns as age4, age5 or 1.2, 1.3; or give it a row "
+            "per age, with columns named age and count or proportion."
+        )
+    ages = ages[[BY_AGE]]
+    if has_sites:
+        _note_strangers(found, ages, "--age-file", reading)
+    else:
+        ages = ages.isel(site=[0] * found.site.size).assign_coords(site=found.site)
+        if found.site.size > 1:
+            reading.note("--age-file names no site, so its ages are taken for all of them.")
+    return _joined(found, ages, years=False)
+
+
+def _site_column(table: Lookup, found: xr.Dataset) -> str | None:
+    return column_of_sites(table.grid, table.grid.header, frozenset(_keys(found)))
+
+
+def _usual_ages(table: Lookup, found: xr.Dataset, reading: Reading, options: Options) -> xr.Dataset:
+    """A row for each site, and no years."""
+    if len(headings := list(filter(age_label, table.grid.header))) < 2:
+        return xr.Dataset()
+    ages = total_ages(headings, options.age_notation, table.place)[0]
+    values = xr.DataArray(
+        [table.numbers(name, required=False) for name in headings],
+        {"age": list(ages.values()), "site": table.sites(_site_column(table, found))},
+    )
+    if (values < 0).any():
+        raise InputError(f"{table.place}: an age has a negative share. Correct it, or leave it blank.")
+    reading.sources[BY_AGE] = ", ".join(headings)
+    reading.note("--age-file has no years, so each site's ages are taken to be the same in all of them.")
+    shares = values.groupby("age").sum() / values.sum("age").where(lambda total: total > 0)
+    by_year = shares.expand_dims(year=found.year.values).transpose("year", "site", "age")
+    return by_year.assign_attrs(of="", years="return").to_dataset(name=BY_AGE)
+
+
+def with_coordinates(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
+    table = open_lookup(source, "latitude", options.columns.get("latitude"))
+    places = xr.Dataset(coords={"site": table.sites(_site_column(table, found))})
+    for role in (ROLES["latitude"], ROLES["longitude"]):
+        asked = options.columns.get(role.name)
+        reading.sources[role.name] = name = table.named(asked) if asked else table.require(role.name)
+        places[role.name] = ("site", table.numbers(name, required=False))
+        low, high = role.within
+        if len(outside := places.site.values[(places[role.name] < low) | (places[role.name] > high)]):
+            raise InputError(
+                f'{table.place}: the {role.name} of "{outside[0]}" is not from {low:g} to {high:g}. Give it in decimal '
+                "degrees."
+            )
+    _note_strangers(found, places, "--coordinates", reading)
+    return _joined(found, places, years=False)

@@ -1,0 +1,168 @@
+"""The columns that say what a row is of: its year, site, age and variable."""
+
+import re
+from dataclasses import dataclass
+
+from substock.core.errors import InputError
+from substock.data.age_labels import age_label
+from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key, site_name
+from substock.data.grid.finding import Grid
+from substock.data.headings import find, key_of, named
+from substock.data.reading import Options
+from substock.data.vocabulary import BY_AGE, ROLES, SERIES, series_named, year_kind
+
+SITE, YEAR, AGE, VARIABLE, VALUE, UNIT = (ROLES[name] for name in ("site", "year", "age", "variable", "value", "unit"))
+
+
+@dataclass(frozen=True)
+class Keys:
+    year: str | None
+    age: tuple[str, ...]
+    """One column, or those of the years in fresh water and at sea."""
+    group: str | None
+    unit: str | None
+    variable: str | None
+    """The column whose values, not its heading, name the roles."""
+    site: str | None
+    label: str | None
+    """The sites' names, beside their codes."""
+
+
+def _asked(grid: Grid, options: Options, role: str) -> str | None:
+    """The name that the user gave. A second file need not have it."""
+    wanted = options.columns.get(role)
+    return find(grid.header, wanted) if wanted and options.sites else wanted
+
+
+def _are_years(grid: Grid, name: str) -> bool:
+    years = [as_year(cell) or 0 for cell in grid.column(name) if is_numeric(cell)]
+    return bool(years) and min(years) >= 1700 and max(years) <= 2300
+
+
+def _age_columns(grid: Grid, options: Options) -> tuple[str, ...]:
+    if wanted := _asked(grid, options, "age"):
+        return (named(grid.header, wanted, "--age", grid.place),)
+    parts = [ROLES[name].best(grid.header)[:1] for name in ("freshwater_age", "ocean_age")]
+    if all(parts):
+        return parts[0][0], parts[1][0]
+
+    def holds_ages(name: str) -> bool:
+        texts = [text for text in grid.texts(name) if not is_total(text)]
+        return [name] not in parts and len(texts) > 1 and 2 * sum(map(bool, map(age_label, texts))) > len(texts)
+
+    found = AGE.only(list(filter(holds_ages, AGE.best(grid.header) or filter(AGE.ends, grid.header))), grid.place)
+    return (found,) if found else ()
+
+
+def year_column(grid: Grid, options: Options) -> str | None:
+    if wanted := _asked(grid, options, "year"):
+        return find(grid.header, wanted)
+    known = [name for name in grid.header if YEAR.tier(name) is not None]
+    dated = known or [name for name in grid.header if YEAR.ends(name) and _are_years(grid, name)]
+    if len(dated) > 1 and (_age_columns(grid, options) or "run" in options.columns):
+        # Fish of one age, and a run, are counted in the year that they return.
+        dated = [name for name in dated if year_kind(name) != "brood"] or dated
+    if found := YEAR.only(YEAR.best(dated) or dated, grid.place):
+        return found
+    return "" if grid.header[0] == "" and _are_years(grid, "") else None
+
+
+def _variable_column(grid: Grid, options: Options, free: list[str], years_across: bool) -> str | None:
+    given = {options.columns[role.name].casefold() for role in SERIES if role.name in options.columns}
+    has_value = any(VALUE.tier(name) == 0 for name in free)
+    has_headings = any(map(series_named, free)) or (options.holds == BY_AGE and any(map(age_label, free)))
+    for name in free:
+        if grid.header.count(name) > 1 or name == options.columns.get("site"):
+            continue
+        values = [text for text in grid.texts(name) if not is_numeric(text)]
+        hits = sum(text.casefold() in given or (len(text) > 1 and series_named(text) is not None) for text in values)
+        if (VARIABLE.tier(name) == 0 and (has_value or years_across)) or (
+            hits and SITE.tier(name) is None and (has_value or not has_headings)
+        ):
+            return name
+    return None
+
+
+def site_keys(grid: Grid, name: str) -> set[str]:
+    return {site_key(site_name(cell)) for cell in grid.column(name)} - {""}
+
+
+def column_of_sites(grid: Grid, free: list[str], sites: frozenset[str]) -> str | None:
+    """In a second file, the column that holds the first one's sites, whatever its heading."""
+
+    def shared(name: str) -> int:
+        keys = site_keys(grid, name)
+        # Counts may happen to equal a few site codes.
+        chance = mostly_numbers(grid.column(name)) and SITE.tier(name) is None and 2 * len(keys & sites) <= len(keys)
+        return 0 if chance or series_named(name) or age_label(name) else len(keys & sites)
+
+    best = max((name for name in free if grid.header.count(name) == 1), key=shared, default=None)
+    return best if best is not None and shared(best) else None
+
+
+def _site_column(grid: Grid, options: Options, free: list[str], year: str | None) -> str | None:
+    unnamed = [""] * (grid.header[0] == "" and year is None)
+    if options.sites and (found := column_of_sites(grid, free, options.sites)):
+        return found
+    if wanted := _asked(grid, options, "site"):
+        return named(grid.header, wanted, "--site", grid.place)
+    usual = sorted(SITE.best(free), key=lambda name: SITE.tiers[0].index(key_of(name)))
+    if not usual and not options.sites and year is not None and years_repeat(grid, year):
+        usual = [name for name in free if SITE.ends(name) and not mostly_numbers(grid.column(name))]
+    if not usual and year is None:
+        usual = [name for name in [*unnamed, *free] if not all(map(is_numeric, grid.texts(name)))] or unnamed
+    # A region and its sections may both be there: the finer one is the site.
+    return max(usual, key=lambda name: len(site_keys(grid, name)), default=None)
+
+
+def years_repeat(grid: Grid, year: str) -> bool:
+    return sum(map(is_numeric, grid.column(year))) > 1.5 * len(grid.texts(year))
+
+
+def _rows_repeat(grid: Grid, keys: list[str | None]) -> bool:
+    rows = list(zip(*(grid.column(name) for name in keys if name is not None), strict=True))
+    return not rows or len(set(rows)) < 0.75 * len(rows)
+
+
+def find_keys(grid: Grid, options: Options) -> tuple[Keys, list[str]]:
+    """The keys, and the columns that are left to hold values."""
+    year = None if grid.year_columns() else year_column(grid, options)
+    free = [name for name in grid.header if name and name != year and name not in grid.year_columns()]
+
+    def take(name: str | None) -> str | None:
+        free[:] = [each for each in free if each != name]
+        return name
+
+    group = take(options.group_by and named(grid.header, options.group_by, "--group-by", grid.place))
+    unit = take(next(iter(UNIT.best(free)), None))
+    age = _age_columns(grid, options)
+    variable = take(_variable_column(grid, options, [name for name in free if name not in age], year is None))
+    site = take(_site_column(grid, options, [name for name in free if name not in age], year))
+    # With one row to a site and year, an age is only some mean or commonest age.
+    by_age = "age" in options.columns or options.holds == BY_AGE or _rows_repeat(grid, [site, year, variable])
+    age = tuple(name for name in age if by_age and take(name))
+    beside = rf"({re.escape(key_of(site or ''))}|site)?name"
+    label = take(next((name for name in free if site and re.fullmatch(beside, key_of(name))), None))
+    keys = Keys(year, age, group, unit, variable, site, label)
+    _require_clear_keys(grid, options, keys, free)
+    return keys, free
+
+
+def _require_clear_keys(grid: Grid, options: Options, keys: Keys, free: list[str]) -> None:
+    """Refuse two guesses that would read well and be wrong, unless the user has named the column."""
+    given, year = options.columns, keys.year
+    uncertain = year and "year" not in given and (YEAR.tier(year) == 1 or year_kind(year) == "return")
+    if uncertain and ROLES["recruits"].best(free) and options.columns.get("run") not in ROLES["recruits"].best(free):
+        raise InputError(
+            f'{grid.place}: recruits must stand in the row of their brood year, and "{year}" may not be '
+            "that. If it is, confirm it with --year. If they are each year's run, name them with --run."
+        )
+    for name in SITE.best(free) if keys.site and "site" not in given else ():
+        first: dict[str, str] = {}
+        for site, cell in zip(grid.column(keys.site or ""), grid.column(name), strict=True):
+            key, other = site_key(as_text(site)), site_key(as_text(cell))
+            if key and other and first.setdefault(key, other) != other:
+                raise InputError(
+                    f'{grid.place}: site "{as_text(site)}" has more than one "{name}". Give each population its own '
+                    f'name, keep one with --where or, if they are one, confirm it with --site "{keys.site}".'
+                )

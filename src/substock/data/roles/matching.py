@@ -1,0 +1,149 @@
+"""Which role each of a set of names has. The names are headings, or the values of a variable column."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from substock.core.errors import InputError
+from substock.data.age_labels import OLDEST, AgeLabel, age_label
+from substock.data.cells.values import Cell, NumberReader, is_missing, is_numeric, mostly_numbers
+from substock.data.headings import key_of, named, words_of
+from substock.data.reading import Options
+from substock.data.vocabulary import BY_AGE, ROLES, VALUES, Role, is_bare, year_kind
+
+ALIKE = 1.25
+
+
+class Column(NamedTuple):
+    """What a column of values says of them itself. The rest comes from each row."""
+
+    role: str | None = None
+    site: str | None = None
+    year: int | None = None
+    age: str | None = None
+
+
+@dataclass(frozen=True)
+class Matcher:
+    options: Options
+    place: str
+    year: str
+    has_age_rows: bool
+    numbers: NumberReader
+    cells: Callable[[str], list[Cell]]
+    """The values that go with a name."""
+
+    def match(self, names: list[str]) -> dict[str, Column]:
+        chosen = self._asked(names)
+        for role in VALUES:
+            left = [name for name in names if name not in chosen.values()]
+            if role.name not in chosen and (name := self._recognised(role, left, chosen)):
+                chosen[role.name] = name
+        if (bare := chosen.get("spawners")) and is_bare(bare) and "spawners" not in self.options.columns:
+            chosen.setdefault(self.options.holds, chosen.pop("spawners"))
+        chosen.update(self._returns([name for name in names if name not in chosen.values()], chosen))
+        columns = {name: Column(role) for role, name in chosen.items()}
+        ages = [] if self.has_age_rows else self._age_columns([name for name in names if name not in columns], chosen)
+        return {**columns, **{name: Column(BY_AGE, age=name) for name in ages}}
+
+    def _asked(self, names: list[str]) -> dict[str, str]:
+        given = self.options.columns
+        chosen = {
+            role.name: named(names, given[role.name], role.option, self.place) for role in VALUES if role.name in given
+        }
+        if len(set(chosen.values())) < len(chosen):
+            raise InputError(f"{self.place}: one column is named for two variables. Give each its own.")
+        # A column that is named as a CV may say in its heading that it is a standard error.
+        for role in VALUES:
+            other = role.name.replace("cv", "se")
+            if role.kind == "cv" and any(ROLES[other].tier(word) == 0 for word in words_of(chosen.get(role.name, ""))):
+                chosen[other] = chosen.pop(role.name)
+        return chosen
+
+    def _recognised(self, role: Role, names: list[str], chosen: dict[str, str]) -> str | None:
+        if role.name == BY_AGE and not self.has_age_rows:
+            return None
+        if role.of:
+            if any(ROLES[other].of == role.of for other in chosen):
+                return None
+            candidates = [name for name in names if self._is_error(name, role, chosen)]
+        else:
+            # "survey" may head the numbers, or the words for how they were got.
+            candidates = role.best(name for name in names if not role.tier(name) or self._suits(name, role))
+        if not role.extra:
+            return role.only(candidates, self.place)
+        readable = [name for name in candidates if names.count(name) == 1 and self._readable(name, role)]
+        return readable[0] if len(readable) == 1 else None
+
+    def _is_error(self, name: str, role: Role, chosen: dict[str, str]) -> bool:
+        """A heading such as "cv", "spawn_cv" or "SE of catch"."""
+        key, amount = key_of(name), chosen.get(role.of)
+        if amount is None:
+            return False
+        rests = [
+            rest for word in role.tiers[0] for rest in (key.removeprefix(word), key.removesuffix(word)) if rest != key
+        ]
+        return any(
+            rest == key_of(amount) or ROLES[role.of].tier(rest) is not None if rest else role.of == self.options.holds
+            for rest in rests
+        )
+
+    def _suits(self, name: str, role: Role) -> bool:
+        present = [cell for cell in self.cells(name) if not is_missing(cell)]
+        return not mostly_numbers(present) if role.kind == "label" else not present or any(map(is_numeric, present))
+
+    def _readable(self, name: str, role: Role) -> bool:
+        if role.kind == "label":
+            return True
+        # A row of units may stand above the values.
+        cells = self.cells(name)
+        cells = cells[bool(cells) and not is_numeric(cells[0]) :]
+        try:
+            values = [self.numbers.within(cell, *role.within) for cell in set(cells)]
+        except ValueError:
+            return False
+        return bool(values)
+
+    def _returns(self, names: list[str], chosen: dict[str, str]) -> dict[str, str]:
+        """Returns are a brood's recruits or a year's run, as the year column says. A plain year does not say."""
+        role = {"brood": "recruits", "return": "run"}.get(year_kind(self.year))
+        returns = [name for name in names if re.fullmatch("(total)?(returns?|ret)", key_of(name))]
+        return {role: returns[0]} if role and returns and role not in chosen else {}
+
+    def _age_columns(self, names: list[str], chosen: dict[str, str]) -> list[str]:
+        families: dict[str, dict[str, AgeLabel]] = {}
+        for name in names:
+            if (label := age_label(name)) and self._suits(name, ROLES[BY_AGE]):
+                families.setdefault(label.family, {})[name] = label
+        # "4", "A4" and "X4" could as well be sites, unless the table's other columns show it to be of one site.
+        of_one_site = self.options.holds == BY_AGE or len(chosen) > 1 or year_kind(self.year) != "plain"
+
+        def are_ages(family: dict[str, AgeLabel]) -> bool:
+            labels = family.values()
+            if len(labels) < 2 or any(label.says_age for label in labels):
+                return len(labels) > 1
+            young = all(1 <= label.figures[0] <= OLDEST for label in labels)
+            lettered = bool(chosen) and all(label.family for label in labels)
+            return young and (of_one_site or lettered) and not self._are_versions(list(family))
+
+        def plainness(names: list[str]) -> tuple[bool, int]:
+            return "age" in "".join(names).casefold(), len(names)
+
+        # Of counts and shares of the same ages, the first will do.
+        return max((list(family) for family in families.values() if are_ages(family)), key=plainness, default=[])
+
+    def _are_versions(self, names: list[str]) -> bool:
+        """Columns such as "rec_2" and "rec_3" that are much alike in every row are several estimates of one thing."""
+        try:
+            values = np.array([[self.numbers.read(cell) for cell in self.cells(name)] for name in names])
+        except ValueError:
+            return False
+        values = values[:, (values > 0).sum(axis=0) > 1]
+        if not values.size or np.isclose(np.median(np.nansum(values, axis=0)), [1, 100], rtol=0.05).any():
+            return False
+        return bool(
+            np.median(np.nanmax(values, axis=0) / np.nanmin(np.where(values > 0, values, np.nan), axis=0)) < ALIKE
+        )
