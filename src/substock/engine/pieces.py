@@ -109,8 +109,8 @@ def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics
     undisturbed = None
     if study.events and scoring.baseline == "undisturbed":
         undisturbed = world.run(policy, disturbed=False).spawners.sum(axis=1)
-    history, first = world.run(policy), study.first_scored_year - 1
-    spawners, catch = history.spawners[first:], history.catch[first:]
+    history = world.run(policy)
+    spawners, catch = (np.ascontiguousarray(each[study.scored]) for each in (history.spawners, history.catch))
     metrics = risk_metrics(spawners, catch, limits)
     metrics["unmet_catch"] = history.unmet.sum(axis=0) / len(catch)
     if dynamics.ceiling is not None:

@@ -47,7 +47,7 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
         _require_same_names(study, variant)
         sites = variant.space().names
         plan.sites.append(sites)
-        plan.scored_years.append(variant.years - variant.first_scored_year + 1)
+        plan.scored_years.append(len(range(variant.years)[variant.scored]))
         longest, most_replicates = max(longest, variant.years), max(most_replicates, variant.replicates)
         block_values = len(sites) * variant.years * min(block_size(len(sites)), variant.replicates)
         working_bytes = max(working_bytes, _working_bytes(variant, block_values))

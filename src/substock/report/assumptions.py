@@ -10,10 +10,11 @@ CLOSE_HINDCAST = (0.75, 1.35)
 
 def assumptions(results: Results) -> list[str]:
     study = results.study
+    every = f", one in every {study.scoring.every}" * ((study.scoring.every or 1) > 1)
     found = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
         f"{study.seed}. Fishing starts in year {study.fishery.first_year}, and years "
-        f"{study.first_scored_year}–{study.years} are scored. Every policy meets the same futures.",
+        f"{study.first_scored_year}–{study.years} are scored{every}. Every policy meets the same futures.",
         f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits.",
         "Standard errors measure only the noise of simulation, not doubt about the model.",
         _survey(study),

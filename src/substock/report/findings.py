@@ -45,6 +45,10 @@ def findings(results: Results) -> list[str]:
     return found
 
 
+def _a_year(results: Results) -> str:
+    return "a run" if (results.study.scoring.every or 1) > 1 else "a year"
+
+
 def _quantity(results: Results, value: float) -> str:
     return f"{amount(value)} {results.study.unit or ''}".strip()
 
@@ -92,10 +96,10 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         against = "" if name == focus or base <= 0 else f", {change(catch[name], base)}"
         return f'"{name}" ({_quantity(results, catch[name])}{against})'
 
-    compared = f'mean yearly catch, and its change from the {_quantity(results, base)} of "{focus}"'
+    compared = f'mean catch {_a_year(results)}, and its change from the {_quantity(results, base)} of "{focus}"'
     if not results.study.objectives:
         if len(fished) < 2:
-            return [f'"{focus}" yields {_quantity(results, base)} a year on average.'] if fished else []
+            return [f'"{focus}" yields {_quantity(results, base)} {_a_year(results)} on average.'] if fished else []
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
         risk = percent(float(data.local_risk.sel(policy=safest)))
         return [
@@ -134,7 +138,7 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
         found.append(
             f'A few very good futures lift the mean catches. Under "{focus}", half of the futures average less than '
-            f"{_quantity(results, float(row.mean_catch_median))} a year."
+            f"{_quantity(results, float(row.mean_catch_median))} {_a_year(results)}."
         )
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, because a crowded spawning gives a poor brood.")
@@ -143,7 +147,8 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
         catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
         found.append(
-            f"For scale, the catch in the table averaged {_quantity(results, float(catch.mean('year').sum()))} a year."
+            f"For scale, the catch in the table averaged {_quantity(results, float(catch.mean('year').sum()))} "
+            f"{_a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
         )
     return found
 
@@ -172,7 +177,8 @@ def _tuned(results: Results) -> list[str]:
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
-            f"yields {_quantity(results, best.mean_catch)} a year at a local risk of {percent(best.local_risk)}. The "
+            f"yields {_quantity(results, best.mean_catch)} {_a_year(results)} at a local risk of "
+            f"{percent(best.local_risk)}. The "
             f"fishery is closed in {percent(float(row.years_closed))} of years, and the catch changes by "
             f"{percent(float(row.catch_aav))} from one year to the next."
         )
@@ -216,7 +222,7 @@ def _across_scenarios(results: Results) -> list[str]:
         table = robust
     if len(table) > 1:
         best, rivals = table.loc[table.max_regret.idxmin()], "these" if "scenarios_passed" in table else "the policies"
-        shortfall = f"never more than {_quantity(results, best.max_regret)} a year short of the best catch"
+        shortfall = f"never more than {_quantity(results, best.max_regret)} {_a_year(results)} short of the best catch"
         found.append(
             f'Of {rivals}, "{best.policy}" holds its catch up best: in any scenario it is '
             f"{shortfall if best.max_regret else 'the highest'}. "

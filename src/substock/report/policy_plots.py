@@ -20,6 +20,11 @@ def pick(data: xr.Dataset, axis: str, name: str) -> xr.Dataset:
     return data.sel({axis: name})
 
 
+def _catch_label(results: Results) -> str:
+    by_run = (results.study.scoring.every or 1) > 1
+    return style.with_unit("Mean catch per run" if by_run else "Mean yearly catch", results.study.unit)
+
+
 def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: Axes | None = None) -> Axes:
     """Each policy's mean catch against one of its risks, with bars of two standard errors."""
     ax, data = style.own_axes(ax), results.data.isel(scenario=scenario)
@@ -37,7 +42,7 @@ def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: 
             clip_on=False,
             **style.look(index),
         )
-    ax.set(xlabel=metric(risk).label, ylabel=style.with_unit("Mean yearly catch", results.study.unit))
+    ax.set(xlabel=metric(risk).label, ylabel=_catch_label(results))
     ax.set_xlim(0, max(1.08 * float(data[risk].max()), 0.01))
     ax.set_ylim(bottom=0)
     style.percents(ax.xaxis)
@@ -78,7 +83,7 @@ def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axe
     for objective in results.study.objectives:
         if objective.scale == "average_site" and objective.probability is not None and objective.limit is None:
             ax.axvline(objective.allowed, color=style.GREY, linewidth=0.8, linestyle="--")
-    ax.set(xlabel="Local risk", ylabel=style.with_unit("Mean yearly catch", results.study.unit))
+    ax.set(xlabel="Local risk", ylabel=_catch_label(results))
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     style.percents(ax.xaxis)
@@ -126,7 +131,8 @@ def trajectories(
 ) -> Axes:
     """Spawners at a site, or in the whole stock: the median and 80% band, beside those without fishing."""
     ax, data = style.own_axes(ax), kept_trajectories(results, scenario)
-    data = data[["spawners", "site_limit"]]
+    every = results.study.scoring.every or 1
+    data = data[["spawners", "site_limit"]].isel(year=slice((results.study.first_scored_year - 1) % every, None, every))
     data = data.sum("site", min_count=1) if site is None else pick(data, "site", site)
     for name, colour in {NO_FISHING: style.GREY, policy: style.BLUE}.items():
         spawners = pick(data, "policy", name).spawners.dropna("trajectory", how="all")

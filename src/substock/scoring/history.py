@@ -29,6 +29,8 @@ class Scoring(Spec):
 
     first_year: Count | None = None
     """The first scored year; the first year of fishing if left out."""
+    every: Count | None = None
+    """Score only one year in this many, from the first scored year: 2 for salmon that run in odd years only."""
     limit: Multiple | None = None
     """A site is collapsed when its spawners are under this share of limit_of: 0.2 of the reference
     abundance, or all of Smsy or Sgen, if left out."""

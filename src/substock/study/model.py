@@ -187,6 +187,11 @@ class Study(Spec):
     def first_scored_year(self) -> int:
         return self.scoring.first_year or self.fishery.first_year
 
+    @property
+    def scored(self) -> slice:
+        """The rows of a history that count."""
+        return slice(self.first_scored_year - 1, None, self.scoring.every)
+
     def space(self) -> Space:
         return (self.landscape or Separate(sites=self.fit.sites if self.fit else 1)).space()
 
