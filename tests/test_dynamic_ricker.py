@@ -75,7 +75,7 @@ def test_levels_are_truncated_normals(floor):
 
 def test_a_zero_count_is_anything_under_the_least_counted():
     year = np.zeros(1, YEAR).view(np.recarray)
-    year["zero"] = True
+    year["zero"], year["count_scale"] = True, 1
     for log_spawners in (-2.0, 0.1, 3.0):
         assert count_density(year[0], log_spawners, 0.4) == pytest.approx(stats.t(4).logcdf(-log_spawners / 0.4))
 
@@ -199,7 +199,7 @@ def test_a_run_in_every_other_year_is_fitted_on_those_years(off_year):
     table = truth.table.drop(columns=["catch", "recruits"])
     table.loc[table.year % 2 == 0, "spawners"] = off_year
     fitted = substock.fit(table, ages={2: 1}, hindcast=False)
-    assert "as per run" in said(fitted)
+    assert "the other years are not fitted" in said(fitted)
     assert analysis.benchmark_status(fitted).geometric_mean[0] == pytest.approx(table.spawners.iloc[-2])
     assert np.median(fitted.draws("a")) == pytest.approx(1.5, abs=0.35)
 

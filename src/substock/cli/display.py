@@ -12,7 +12,6 @@ from substock.core.progress import Progress
 
 if TYPE_CHECKING:
     from substock.backtesting.record import Backtest
-    from substock.data.table import Table
     from substock.engine.results import Results
 
 
@@ -67,23 +66,3 @@ def show_backtest(found: "Backtest", out: Path) -> None:
     say(sentence for verdict in verdicts(found) for sentence in verdict.sentences)
     say(found.notes, "Note: ")
     print(f"Report: {out / 'report.html'}")
-
-
-def show_table(table: "Table") -> None:
-    from substock.core.errors import counted
-    from substock.fitting.choice import default_model
-
-    years = table.data.year.values
-    print(f"{table.source}: {counted(len(table.sites), 'site')}, {years[0]}-{years[-1]}")
-    say(f'{role.replace("_", " ")}: "{column}"' for role, column in table.columns.items())
-    frame = table.frame.groupby("site", sort=False)
-    counts = frame.count().drop(columns="year").reindex(table.sites, fill_value=0)
-    counts.insert(
-        0,
-        "years",
-        (frame.year.min().astype(str) + "-" + frame.year.max().astype(str)).reindex(table.sites, fill_value="none"),
-    )
-    print(f"\nValues that are not missing:\n{counts.reset_index().to_string(index=False)}\n")
-    say(table.notes, "Note: ")
-    model, why = default_model(table, {})
-    print(f"`substock assess` would fit the {model.name} model, because the table {why}.")

@@ -9,12 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from substock.cli import display
-from substock.cli.options import Out, StudyPath, TablePath, with_shared_options
+from substock.cli.options import Model, Out, StudyPath, TablePath, with_shared_options
 from substock.core.errors import InputError
 from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
-
-MODELS = "dynamic-ricker, ricker, gompertz or an installed model."
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -49,18 +47,16 @@ def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any
 def check(
     path: TablePath,
     table_options: dict[str, Any],
+    model_options: dict[str, Any],
+    model: Model = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the tidy table, and notes to standard error.")] = False,
 ) -> None:
-    """Show what is read from a table."""
-    from substock.data.csv_out import csv_text
+    """Show what is read from a table, what is doubtful in it, and which model it gets."""
+    from substock.cli import checking
     from substock.data.reader import read_table
 
     table = read_table(path, **table_options)
-    if not csv:
-        return display.show_table(table)
-    for note in table.notes:
-        print(f"Note: {note}", file=sys.stderr)
-    sys.stdout.write(csv_text(table.frame))
+    (checking.show_csv if csv else checking.show_table)(table, model, model_options)
 
 
 @app.command()
@@ -71,12 +67,7 @@ def assess(
     table_options: dict[str, Any],
     run_options: dict[str, Any],
     model_options: dict[str, Any],
-    model: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help=f"{MODELS} By default, the one for the table.", rich_help_panel="Model options"
-        ),
-    ] = None,
+    model: Model = None,
     survey_error: Annotated[
         float | None,
         typer.Option(metavar="SD", help="The log SD of the manager's surveys; the fitted one by default."),
@@ -123,7 +114,7 @@ def backtest(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help=f"{MODELS} Repeatable; by default, all that suit the table.",
+            help="A model to test. Repeatable; by default, all that suit the table.",
             rich_help_panel="Model options",
         ),
     ] = None,

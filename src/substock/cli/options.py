@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from substock.core.errors import InputError
+from substock.data.vocabulary import ROLES
 
 
 def _table(text: str, *names: str, **more: Any) -> Any:
@@ -24,7 +25,13 @@ def _model(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Model options", show_default=False, **more)
 
 
-TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text or Excel file.", show_default=False)]
+TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text, Excel or R file.", show_default=False)]
+Model = Annotated[
+    str | None,
+    _model(
+        "dynamic-ricker, ricker, gompertz or an installed model. By default, the one for the table.", metavar="NAME"
+    ),
+]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.", show_default=False)]
 Out = Annotated[
     Path,
@@ -37,15 +44,20 @@ Out = Annotated[
 
 TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     **{
-        name: (
-            Annotated[
-                str | None,
-                _table(f"The {name.replace('_', ' ')} column, if it is not recognised.", metavar="NAME"),
-            ],
+        role.name: (
+            Annotated[str | None, _table(f"The column of {role.about}, if it is not recognised.", metavar="NAME")],
             None,
         )
-        for name in ("site", "year", "spawners", "recruits", "catch", "harvest_rate")
+        for role in ROLES.values()
+        if role.about
     },
+    "where": (
+        Annotated[
+            list[str] | None,
+            _table("Keep only such rows, as species=Chum or gear!=test. Repeatable.", metavar="COLUMN=VALUE"),
+        ],
+        None,
+    ),
     "sheet": (Annotated[str | None, _table("Read only this sheet of a workbook.", metavar="NAME")], None),
     "table": (
         Annotated[int | None, _table("Which table, from 1, where a file holds several.", metavar="NUMBER")],
@@ -58,6 +70,23 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     ),
     "catch_file": (
         Annotated[Path | None, _table("A second table that holds the catch.", metavar="FILE")],
+        None,
+    ),
+    "pooled_catch": (
+        Annotated[bool, _table("The catch in each site's row is that of all sites together.", "--pooled-catch")],
+        False,
+    ),
+    "age_file": (Annotated[Path | None, _table("A second table that holds the ages.", metavar="FILE")], None),
+    "age_notation": (
+        Annotated[str | None, _table("What an age such as 2.2 means.", metavar="european|gilbert-rich")],
+        None,
+    ),
+    "coordinates": (
+        Annotated[Path | None, _table("A table of each site's latitude and longitude.", metavar="FILE")],
+        None,
+    ),
+    "accept": (
+        Annotated[list[str] | None, _table("Go on despite this check of the table. Repeatable.", metavar="CHECK")],
         None,
     ),
     "sum_duplicates": (
@@ -98,6 +127,10 @@ MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
         False,
     ),
     "lag": (Annotated[int | None, _model("Biomass: years from spawning to recruitment; 2 by default.")], None),
+    "index": (
+        Annotated[str | None, _model("Biomass: whether surveys are in the catch's unit.", metavar="absolute|relative")],
+        None,
+    ),
     "missing_catch": (
         Annotated[
             str | None, _model("Where harvest is unrecorded: typical (the other sites' rate; the default) or zero.")

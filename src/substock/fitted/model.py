@@ -79,6 +79,8 @@ class FittedModel(Spec, ABC):
     """Whether the report adds a plain table of the benchmarks, for a model that does not show them itself."""
     population_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of a study's fitted population that `population` takes as arguments."""
+    uses: ClassVar[tuple[str, ...]] = ()
+    """Which of a table's "ages", "cv", "catch_cv" and "method" it uses. The report says that the others are not."""
     reference_words: ClassVar[str] = "its unfished equilibrium"
     """What a site's reference abundance is."""
 
@@ -142,8 +144,8 @@ class FittedModel(Spec, ABC):
 
     def known_in(self, table: Table, year: int) -> Table:
         """The table as it stood at the end of `year`, with none of the notes that reading all of it gave."""
-        data = table.data.sel(year=slice(None, year)).drop_vars("recruits", errors="ignore")
-        return replace(table, data=data, notes=[])
+        known = table.up_to(year)
+        return replace(known, data=known.data.drop_vars("recruits", errors="ignore"))
 
     def harvest_history(self, table: Table, job: Job) -> Array:
         """The table's (year, site) harvest rates, with no gaps."""

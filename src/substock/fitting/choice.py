@@ -6,6 +6,7 @@ from pydantic import ValidationError
 
 from substock.core.errors import InputError
 from substock.core.messages import explain
+from substock.data.doubt import Doubt
 from substock.data.table import Table
 from substock.fitted.model import FittedModel
 from substock.fitted.registry import BUILT_IN, model_class, register_model
@@ -27,6 +28,24 @@ def default_model(table: Table, settings: dict[str, Any]) -> tuple[type[FittedMo
 
 def choose_model(table: Table, model: str | FittedModel | None, settings: dict[str, Any]) -> FittedModel:
     """A model with valid settings, which can be fitted to the table."""
+    chosen = configured_model(table, model, settings)
+    if stops := [doubt for doubt in open_doubts(table, chosen, model is not None) if doubt.level == "stop"]:
+        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
+    chosen.check(table)
+    return chosen
+
+
+def open_doubts(table: Table, model: FittedModel, asked_for: bool) -> list[Doubt]:
+    """Those of a table's doubts that bear on the model, and that the user's choices have not settled."""
+    settled = {*given({key: getattr(model, key) for key in model.model_fields_set}), *["model"] * asked_for}
+    return [
+        doubt
+        for doubt in table.doubts
+        if doubt.life_cycle in (None, model.life_cycle) and settled.isdisjoint(doubt.settled_by)
+    ]
+
+
+def configured_model(table: Table, model: str | FittedModel | None, settings: dict[str, Any]) -> FittedModel:
     settings, why = given(settings), ""
     if isinstance(model, FittedModel):
         chosen = register_model(type(model))
@@ -43,9 +62,7 @@ def choose_model(table: Table, model: str | FittedModel | None, settings: dict[s
             options = ", ".join(map(option, chosen.model_fields))
             raise InputError(f"{option(key)} does not apply to the {chosen.name} model{why}. It takes: {options}.")
     try:
-        configured = chosen.model_validate(settings)
+        return chosen.model_validate(settings)
     except ValidationError as error:
         key, colon, cause = explain(error, settings).splitlines()[0].partition(": ")
         raise InputError(f"{option(key.split('.')[0])}: {cause}" if colon else key) from None
-    configured.check(table)
-    return configured

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from substock.core.errors import InputError
+from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.reader import read_table
 from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job
 from substock.fitted.posterior import Fit
-from substock.fitting.choice import choose_model
+from substock.fitting.choice import choose_model, open_doubts
 from substock.fitting.hindcast import add_hindcast
+from substock.fitting.prepare import note_unfitted_catch
 
 SEEDS = Within(0, 2**63 - 1)
+OPTIONAL = {"ages": "ages", "cv": "CVs of spawners", "catch_cv": "CVs of catch", "method": "survey methods"}
 
 
 def fit(
@@ -65,12 +67,16 @@ def without_defaults(settings: dict[str, Any]) -> dict[str, Any]:
 
 def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     """Run a model's fit, and add what every fit has."""
-    job.notes[:0] = table.notes
+    job.notes[:0] = [*table.notes, *_unused(table, model)]
+    for doubt in open_doubts(table, model, asked_for=False):
+        if doubt.level != "stop":
+            (job.failures if doubt.level == "alert" else job.warnings).append(str(doubt))
     groups = model.fit(table, job)
     if "posterior" not in groups or not {"chain", "draw", "site"} <= set(groups["posterior"].dims):
         raise InputError(f'the fit of the {model.name} model must give a "posterior" over chain, draw and site.')
     sites = groups["posterior"].site.values.tolist()
     observed = groups.setdefault("observed_data", table.data.sel(site=sites))
+    note_unfitted_catch(table, observed, job.notes)
     constants = groups.setdefault("constant_data", xr.Dataset(coords=observed.coords))
     if "harvest_rate" not in constants:
         rates = model.harvest_history(replace(table, data=observed), job)
@@ -89,6 +95,24 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         "diagnostics": job.diagnostics,
         "left_out": [site for site in table.sites if site not in sites],
         "has_harvest": bool(np.any(constants.harvest_rate.values)),
+        **_coordinates(table, sites),
         **job.facts,
     }
     return Fit(groups, info, model)
+
+
+def _unused(table: Table, model: FittedModel) -> list[str]:
+    held = {
+        *table.everything,
+        *["ages"] * ("age" in table.detail.dims),
+        *["catch_cv"] * ("pooled_catch_cv" in table.detail),
+    }
+    unused = [words for name, words in OPTIONAL.items() if name in held and name not in model.uses]
+    return [f"The {model.name} model does not use the table's {listed(unused)}."] * bool(unused)
+
+
+def _coordinates(table: Table, sites: list[str]) -> dict[str, list[float]]:
+    places = {
+        name: table.detail[name].sel(site=sites).values for name in ("latitude", "longitude") if name in table.detail
+    }
+    return {name: each.tolist() for name, each in places.items()} if np.isfinite(list(places.values())).all() else {}

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError, listed, spans
 from substock.data.table import Table
 
 
@@ -24,6 +25,17 @@ def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: lis
     data = table.data.isel(site=np.flatnonzero(kept))
     surveyed = np.flatnonzero(np.isfinite(data.spawners.values).any(axis=1))
     return replace(table, data=data.isel(year=slice(surveyed[0], surveyed[-1] + 1)))
+
+
+def note_unfitted_catch(table: Table, fitted: xr.Dataset, notes: list[str]) -> None:
+    catch = table.everything.get("pooled_catch", table.data.get("catch"))
+    if catch is None:
+        return
+    by_year = catch.sel(site=fitted.site.values).sum("site") if "site" in catch.dims else catch
+    if len(outside := np.setdiff1d(by_year.year.values[by_year > 0], fitted.year.values)):
+        notes.append(
+            f"The catch of {spans(outside)} lies outside the surveyed years. It is not in the fit or the mean catch."
+        )
 
 
 def warn_of_short_series(table: Table, usable: Array, enough: int, what: str, warnings: list[str]) -> None:

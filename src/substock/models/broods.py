@@ -8,12 +8,31 @@ import pandas as pd
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.data import harvest
+from substock.data.meaning.ages import MOST_AT_SEA
+from substock.data.meaning.runs import built_recruits
 from substock.data.table import Table
 from substock.fitted.model import Job
 
 
-def complete_recruits(table: Table, ages: dict[int, float] | None, job: Job) -> Array:
-    spawners, recruits = table.values("spawners"), table.values("recruits").copy()
+def _at_sea(table: Table, ages: dict[int, float] | None) -> Array:
+    """(year, site) broods with recruits on record that cannot all have come back.
+
+    Only a table with no recruits in its last year is known to run to the present.
+    """
+    recruits = table.values("recruits")
+    if not ages or np.isfinite(recruits[-1]).any():
+        return np.zeros(recruits.shape, dtype=bool)
+    elapsed = np.arange(len(recruits))[::-1]
+    returned = sum(share * (elapsed >= age) for age, share in ages.items())
+    return (np.asarray(returned) < 1 - MOST_AT_SEA)[:, None] & np.isfinite(recruits)
+
+
+def complete_recruits(table: Table, ages: dict[int, float] | None) -> Array:
+    return np.where(_at_sea(table, ages), np.nan, table.values("recruits"))
+
+
+def note_unfitted_broods(table: Table, ages: dict[int, float] | None, job: Job) -> None:
+    spawners, recruits = table.values("spawners"), table.values("recruits")
     if zeros := int(((spawners == 0) & np.isfinite(recruits) | (recruits == 0) & (spawners > 0)).sum()):
         job.warnings.append(
             f"Spawners or recruits are zero in {counted(zeros, 'brood')}, which a model of logs cannot use. "
@@ -23,22 +42,27 @@ def complete_recruits(table: Table, ages: dict[int, float] | None, job: Job) -> 
         job.notes.append(
             f"Recruits are unknown for {counted(waiting, 'brood')}, such as recent ones. Those are not fitted."
         )
-    if np.isfinite(recruits[-1]).any():
+    if np.isfinite(recruits[-1]).any() and "recruits_by_age" not in table.detail:
         job.notes.append(
             "Recruits are given up to the last year, and every brood is taken to be complete. If not, use --years."
         )
-    elif ages:
-        # The table runs to the present, so its youngest broods cannot all have come back.
-        elapsed = np.arange(len(recruits))[::-1]
-        returned = sum(share * (elapsed >= age) for age, share in ages.items())
-        partial = (np.asarray(returned) < 0.95)[:, None] & np.isfinite(recruits)
-        if partial.any():
-            years = table.data.year.values[partial.any(axis=1)]
-            job.notes.append(
-                f"The broods of {listed(years)} had not fully returned by the table's last year, and are not fitted."
-            )
-            recruits[partial] = np.nan
-    return recruits
+    if len(years := table.data.year.values[_at_sea(table, ages).any(axis=1)]):
+        job.notes.append(
+            f"The broods of {listed(years)} had not fully returned by the table's last year, and are not fitted."
+        )
+
+
+def with_broods(table: Table, ages: dict[int, float], job: Job) -> Table:
+    """Build the recruits of a run table's stocks that have no ages of their own."""
+    lacking = [site for site in table.sites if site not in table.ages]
+    if not lacking or ("recruits" in table.data and "recruits" not in table.derived):
+        return table
+    job.warnings.append(
+        f"Recruits at {listed(lacking, 30)} are built from runs, with the same ages in every year. Unless fish "
+        "return at one age, that smooths strong and weak broods together."
+    )
+    recruits = built_recruits(table.everything, {**dict.fromkeys(lacking, ages), **table.ages})
+    return replace(table, data=table.data.assign(recruits=recruits))
 
 
 def harvest_rates(table: Table, recruits: Array, ages: dict[int, float], missing_catch: str, job: Job) -> Array:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from abc import ABC
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError
+from substock.data.meaning.ages import common_only
 from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job, Tables
 from substock.fitted.posterior import Fit
@@ -32,6 +34,7 @@ class SalmonModel(FittedModel, ABC):
 
     life_cycle = "brood"
     lists_benchmarks = False
+    uses: ClassVar[tuple[str, ...]] = ("ages",)
 
     ages: Ages | None = None
     """The share of a brood that returns at each age."""
@@ -40,13 +43,14 @@ class SalmonModel(FittedModel, ABC):
     bias_correction: bool = False
     """Base reference points on mean, not median, recruitment."""
 
-    @property
-    def common_ages(self) -> dict[int, float]:
-        return self.ages or DEFAULT_AGES
+    def common_ages(self, table: Table) -> dict[int, float]:
+        """Those for all stocks: as given, or else the mean of the stocks' own in the table."""
+        if self.ages or not (own := table.ages):
+            return self.ages or DEFAULT_AGES
+        return common_only(pd.DataFrame(own).fillna(0).mean(axis=1).to_dict())
 
-    @property
-    def oldest(self) -> int:
-        return max(self.common_ages)
+    def oldest(self, table: Table) -> int:
+        return max(self.common_ages(table))
 
     def check(self, table: Table) -> None:
         if len(table.sites) > limits.RICKER_SITES:
@@ -55,8 +59,8 @@ class SalmonModel(FittedModel, ABC):
                 "Use --group-by or --exclude."
             )
 
-    def record_settings(self, job: Job, ages_assumed: bool) -> None:
-        job.facts.update(ages=self.common_ages, bias_correction=self.bias_correction, ages_given=not ages_assumed)
+    def record_settings(self, job: Job, ages: dict[int, float], ages_assumed: bool) -> None:
+        job.facts.update(ages=ages, bias_correction=self.bias_correction, ages_given=not ages_assumed)
         if ages_assumed:
             job.warnings.append(
                 "Ages at return were not given, so half of each brood is assumed to return at 4 and half at 5. "
@@ -81,21 +85,23 @@ class SalmonModel(FittedModel, ABC):
         return "median recruitment (no lognormal bias correction)"
 
     def generations(self, fit: Fit) -> Array:
-        return np.full(len(fit.sites), round(sum(age * share for age, share in self.common_ages.items())))
+        return np.full(len(fit.sites), round(sum(age * share for age, share in fit.ages.items())))
 
     def known_in(self, table: Table, year: int) -> Table:
         """A brood's recruits are known only once its oldest fish are back."""
-        known = super().known_in(table, year)
-        if "recruits" not in table.data:
+        known = table.up_to(year)
+        if "recruits" not in known.data or "recruits" in known.derived:
             return known
-        at_sea = max(self.oldest, 0 if self.ages else OLDEST_SALMON)
-        recruits = table.data.recruits.sel(year=known.data.year).where(known.data.year <= year - at_sea)
-        return replace(known, data=known.data.assign(recruits=recruits))
+        in_table = table.detail.age.values.tolist() if "recruits_by_age" in table.detail else []
+        at_sea = max([*(in_table or [self.oldest(known)]), *(self.ages or in_table or [OLDEST_SALMON])])
+        return replace(
+            known, data=known.data.assign(recruits=known.data.recruits.where(known.data.year <= year - at_sea))
+        )
 
     def harvest_history(self, table: Table, job: Job) -> Array:
-        recruits = broods.complete_recruits(table, self.ages, Job())
-        table = broods.with_implied_rates(table, recruits, self.common_ages, job)
-        return broods.harvest_rates(table, recruits, self.common_ages, self.missing_catch, job)
+        recruits, ages = broods.complete_recruits(table, self.ages), self.common_ages(table)
+        table = broods.with_implied_rates(table, recruits, ages, job)
+        return broods.harvest_rates(table, recruits, ages, self.missing_catch, job)
 
     def study_defaults(self, fit: Fit) -> Tables:
         policies = [

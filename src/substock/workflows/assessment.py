@@ -42,10 +42,13 @@ def default_study(
     """
     settings = fitted.fitted_model.study_defaults(fitted)
     if fitted.info["has_harvest"]:
-        rates = fitted.harvest_rates.round(4)
+        rates = fitted.harvest_rates[:: settings.get("scoring", {}).get("every") or 1].round(4)
         settings["policies"].append(
             {"name": "as fished", "rule": {"kind": "past_rates", "rates": rates, "sites": fitted.sites}}
         )
+    if "latitude" in fitted.info:
+        places = {key: fitted.info[key] for key in ("latitude", "longitude")}
+        settings.setdefault("landscape", {"kind": "coordinates", "sites": fitted.sites, **places})
     return make_study(
         {
             **settings,

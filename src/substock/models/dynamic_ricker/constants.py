@@ -32,11 +32,12 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
         years["fitted"] &= years["counted"] | ~years["follows"]
         if stock["on_runs"]:
             ages["weight"] = site.age_share.values
-            years["blur"] = float(site.count_sd) ** 2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
+            sds = float(site.count_sd) / series.count_scales[i] * years["count_scale"]
+            years["blur"] = sds**2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
         _refresh(years, shared, stock, ages)
-        sds = (float(np.hypot(site[f"{part}_sd"], mean[f"shared_{part}_sd"])) for part in ("drift", "shock"))
+        parts = (float(np.hypot(site[f"{part}_sd"], mean[f"shared_{part}_sd"])) for part in ("drift", "shock"))
         filter_surprises(
-            years, Process(float(mean.persistence), float(mean.shock_autocorrelation), *sds), float(site.a)
+            years, Process(float(mean.persistence), float(mean.shock_autocorrelation), *parts), float(site.a)
         )
         residuals[:, i] = ratio(years["surprise"], np.sqrt(years["variance"]), np.nan)[: len(logs)]
     return residuals

@@ -5,6 +5,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.data.cycles import off_years
 from substock.fitted.model import Job
 from substock.fitting.diagnostics import mixing
 from substock.models import broods
@@ -82,7 +83,8 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
         **reference_points(model.corrected(a, sigma), b)._asdict(),
         "recent_a": recent_a,
         **{f"recent_{name}": values for name, values in recent._asdict().items()},
-        **{name: stocks[name] for name in ("drift_sd", "shock_sd", "count_sd")},
+        **{name: stocks[name] for name in ("drift_sd", "shock_sd")},
+        "count_sd": stocks["count_sd"] * series.count_scales,
     }
     shared = {
         "persistence": whole["persistence"],
@@ -122,11 +124,14 @@ def _history(series: Series, samples: Samples) -> xr.Dataset:
     def summary(draws: Array) -> Array:
         return np.where(begun, np.quantile(draws[..., : len(spawners)], LEVELS, axis=(0, 1)).swapaxes(1, 2), np.nan)
 
+    ages = series.ages["age"][0].tolist()
+    due = ~np.column_stack([off_years(each, ages) for each in spawners.T])
+    estimated = np.where(due, np.exp(summary(samples["log_spawners"])) * series.scale, np.nan)
     log_productivity = samples["stocks"]["a"][..., None].astype(np.float32) + samples["drift"]
     return xr.Dataset(
         {
             "productivity": (("quantile", *BY_YEAR), np.exp(summary(log_productivity))),
-            "spawners": (("quantile", *BY_YEAR), np.exp(summary(samples["log_spawners"])) * series.scale),
+            "spawners": (("quantile", *BY_YEAR), estimated),
         },
         {"quantile": LEVELS, **series.table.data.coords},
     )

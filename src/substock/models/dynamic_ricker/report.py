@@ -75,7 +75,7 @@ def productivity_section(page: Page, fit: Fit) -> None:
         for name in ("productivity", "spawners")
         for suffix, level in (("", 1), ("_low", 0), ("_high", 2))
     }
-    page.csv("productivity", pd.DataFrame(columns).dropna().reset_index())
+    page.csv("productivity", pd.DataFrame(columns).dropna(how="all").reset_index())
 
 
 def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from substock.core.arrays import Array
 from substock.core.errors import counted, listed
@@ -19,7 +20,7 @@ from substock.models.salmon import SalmonModel
 
 LEAST_RETURNS, ENOUGH_RETURNS = 5, 15
 RETURNS = "runs or broods to fit"
-LEAST_SPREAD = 0.3
+LEAST_SPREAD, LEAST_CV, LATEST_COUNTS = 0.3, 0.02, 5
 
 
 @dataclass
@@ -39,6 +40,11 @@ class Series:
     rates: Array
     recruits: Array
 
+    @property
+    def count_scales(self) -> Array:
+        """Those of each stock's latest counts, which later ones are expected to be like."""
+        return np.array([np.median(row["count_scale"][row["counted"]][-LATEST_COUNTS:]) for row in self.years])
+
 
 def _after_a_generation(spawners: Array, oldest: int) -> Array:
     return np.arange(len(spawners))[:, None] >= (spawners > 0).argmax(axis=0) + oldest
@@ -57,20 +63,27 @@ def _fittable(table: Table, recruits: Array, oldest: int) -> tuple[Array, Array]
     return on_runs, np.where(on_runs, runs, pairs)
 
 
-def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, float]], job: Job) -> Series:
-    oldest = model.oldest
-    usable = _fittable(table, broods.complete_recruits(table, model.ages, Job()), oldest)[1]
+def _first_year(table: Table) -> int:
+    return int(table.data.year.values[(table.values("spawners") > 0).any(axis=1)][0])
+
+
+def make_series(
+    model: SalmonModel, table: Table, own_ages: dict[str, dict[int, float]], fixed: list[str], job: Job
+) -> Series:
+    """Stocks start from their `own_ages`, or else the common ones. Those that are not `fixed` are estimated."""
+    oldest, common = model.oldest(table), model.common_ages(table)
+    usable = _fittable(table, broods.complete_recruits(table, model.ages), oldest)[1]
     kept = prepare.keep_sites(table, usable, LEAST_RETURNS, RETURNS, job.warnings)
     # The present is the table's last year, even if nothing was counted in it.
-    data = table.data.sel(site=kept.sites, year=slice(kept.data.year.values[0], None))
+    data = table.data.sel(site=kept.sites, year=slice(_first_year(kept), None))
     last = np.flatnonzero(np.isfinite(data.to_dataarray().values).any(axis=(0, 2)))[-1]
-    given = [own_ages.get(site, model.common_ages) for site in kept.sites]
+    given = [own_ages.get(site, common) for site in kept.sites]
     table = _without_off_years(replace(table, data=data.isel(year=slice(last + 1))), given, job)
-    spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages, Job())
+    spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages)
     on_runs, usable = _fittable(table, recruits, oldest)
     prepare.warn_of_short_series(table, usable, ENOUGH_RETURNS, RETURNS, job.warnings)
     rates = model.harvest_history(table, job)
-    _say_what_is_fitted(model, table, on_runs, job)
+    _say_what_is_fitted(model, table, on_runs, oldest, job)
 
     every_age = sorted({oldest, *(age for each in given for age in each)})
     shares = np.array([[each.get(age, 0) / sum(each.values()) for age in every_age] for each in given])
@@ -89,9 +102,11 @@ def make_series(model: SalmonModel, table: Table, own_ages: dict[str, dict[int, 
     stocks = np.zeros(len(scale), STOCK)
     stocks["log_capacity"], stocks["capacity_sd"] = np.log(capacity[:, 0] / scale), capacity[:, 1]
     stocks["spread"], stocks["on_runs"] = np.maximum(np.nanstd(logs, axis=0), LEAST_SPREAD), on_runs
-    stocks["learns_ages"] = on_runs & ((shares > 0).sum(axis=1) > 1) & ~np.isin(table.sites, list(own_ages))
+    stocks["learns_ages"] = on_runs & ((shares > 0).sum(axis=1) > 1) & ~np.isin(table.sites, fixed)
 
     years = np.zeros((len(scale), len(spawners) + oldest * (not on_runs.all())), YEAR)
+    years["count_scale"] = 1
+    years["count_scale"][:, : len(spawners)] = _count_scales(table, job).T
     for i, row in enumerate(years):
         _set_counts(row, spawners[:, i] / scale[i])
         if on_runs[i]:
@@ -106,11 +121,21 @@ def _without_off_years(table: Table, ages: list[dict[int, float]], job: Job) -> 
     """A zero in a year when no run was due is no failed run."""
     off = np.column_stack(list(map(off_years, table.values("spawners").T, ages)))
     if off.any():
-        job.warnings.append(
-            f"Fish come in only some years of the cycle at {listed(np.array(table.sites)[off.any(axis=0)], 30)}, and "
-            "the other years are not fitted. The futures have a run in every year, so read catch and risk as per run."
-        )
+        where = listed(np.array(table.sites)[off.any(axis=0)], 30)
+        job.notes.append(f"Fish come in only some years of the cycle at {where}, and the other years are not fitted.")
     return replace(table, data=table.data.assign(spawners=table.data.spawners.where(~off)))
+
+
+def _count_scales(table: Table, job: Job) -> Array:
+    """(year, site) factors on each stock's count SD. At its prior's centre, a count's error is then the stated one."""
+    cvs = pd.DataFrame(np.where(table.values("spawners") > 0, table.values("cv"), np.nan)).clip(lower=LEAST_CV)
+    if cvs.notna().any(axis=None):
+        job.notes.append(
+            "Each count is trusted according to its CV, times a factor for its stock that is estimated. A count with "
+            f"no CV takes its stock's median, and none is taken as under {LEAST_CV:g}."
+        )
+    sds = np.sqrt(np.log1p(cvs.apply(lambda own: own.fillna(own.median()) if own.count() else own).to_numpy() ** 2))
+    return np.nan_to_num(sds / np.exp(priors.LOG_COUNT_SD[0]), nan=1)
 
 
 def _set_counts(row: Array, counts: Array) -> None:
@@ -136,9 +161,9 @@ def _set_broods(row: Array, recruits: Array, ages: Array) -> None:
     row["needed"] = row["counted"] | row["zero"]
 
 
-def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, job: Job) -> None:
+def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, oldest: int, job: Job) -> None:
     sites, spawners = np.array(table.sites), table.values("spawners")
-    if on_runs.any() and "recruits" in table.data:
+    if on_runs.any() and "recruits" in table.data and "recruits" not in table.derived:
         job.notes.append(
             "The fit is to each year's run, from its spawners and its recorded or filled harvest. The table's recruits "
             "are not used" + (", except as follows." if not on_runs.all() else ".")
@@ -148,16 +173,14 @@ def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, job: J
             f"With little or no harvest on record, these are fitted to their broods' recruits: "
             f"{listed(sites[~on_runs], 30)}. Their latest years then say less of present productivity."
         )
-        broods.complete_recruits(replace(table, data=table.data.isel(site=~on_runs)), model.ages, job)
+        broods.note_unfitted_broods(replace(table, data=table.data.isel(site=~on_runs)), model.ages, job)
     if zeros := int((spawners == 0).sum()):
         job.notes.append(
             f"No spawners were counted in {counted(zeros, 'site-year')}. Each is read as less than the stock's "
             "smallest count above zero."
         )
     ended = table.data.year.values[len(spawners) - 1 - np.isfinite(spawners)[::-1].argmax(axis=0)]
-    if stale := [
-        f"{site} ({year})" for site, year in zip(sites, ended, strict=True) if year <= ended.max() - model.oldest
-    ]:
+    if stale := [f"{site} ({year})" for site, year in zip(sites, ended, strict=True) if year <= ended.max() - oldest]:
         job.warnings.append(
             f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
             "others' productivity and harvest, so their present state is a forecast."

@@ -15,7 +15,7 @@ LEAST_BROOD = 1e-200
 @inner
 def count_density(year: Any, log_spawners: float, sd: float) -> float:
     """The log likelihood of a year's count, less ln(sd) where it was counted."""
-    z = (year.log_count - log_spawners) / sd
+    z = (year.log_count - log_spawners) / (sd * year.count_scale)
     if year.zero:
         # The distribution function of t on 4 degrees of freedom.
         sine = z / math.sqrt(4 + z * z)
@@ -76,7 +76,7 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, autocorrelati
         if year.follows:
             shock, weight = _given_neighbours(years, t, autocorrelation)
             mean, weight = old - year.shock + shock, weight * precision
-        from_count = year.counted / stock.count_sd**2
+        from_count = year.counted / (stock.count_sd * year.count_scale) ** 2
         joint, z = weight + from_count, rng.standard_normal()
         if sweep % 3:
             centre = (mean * weight + year.log_count * from_count) / joint

@@ -11,13 +11,14 @@ def _record(reals: str, flags: str = "", steps: int = 0) -> Any:
 
 
 YEAR = _record(
-    "log_count offset log_spawners spawners recruits deviation own blur drift shock "
+    "log_count count_scale offset log_spawners spawners recruits deviation own blur drift shock "
     "variance drift_gain shock_gain surprise kept",
     "counted zero fitted follows needed",
 )
 """One year of one stock, or of what the stocks share.
 
 log_count   the count, or at a `zero` the least that is ever counted
+count_scale a factor on the stock's count SD, from the count's own CV
 offset      what gives the log return: −ln(1 − U) to add to log spawners, or in a fit to broods the log recruits
 recruits    S·exp(−bS): the brood, before productivity
 deviation   ln(return / the broods that feed it), which is a + drift + shock, shared and own

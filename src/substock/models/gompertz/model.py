@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import counted
+from substock.core.errors import InputError, counted
 from substock.core.spec import Within
 from substock.data.table import Table
 from substock.engine.results import Results
@@ -44,10 +44,19 @@ class Gompertz(FittedModel):
 
     lag: Annotated[int, Within(1, 10)] = 2
     """Years from spawning to recruitment."""
+    index: Literal["absolute", "relative"] | None = None
+    """Whether surveys are in the catch's unit. They are taken to be, unless the table suggests otherwise."""
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
-        return "has no recruits (--recruits names their column) and no --ages"
+        return "has no recruits, run or ages (--recruits, --run and --ages give them)"
+
+    def check(self, table: Table) -> None:
+        if self.index == "relative":
+            raise InputError(
+                "--index relative: the gompertz model cannot estimate catchability. Scale the index to the catch's "
+                "unit with an estimate of your own."
+            )
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         return fit_biomass(table, job, self.lag, self.missing_catch)

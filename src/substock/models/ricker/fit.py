@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, counted, listed
+from substock.core.errors import counted, listed
 from substock.data.table import Table
 from substock.fitted.model import Job
 from substock.fitting import prepare
@@ -18,20 +18,20 @@ from substock.models.salmon import SalmonModel
 from substock.processes.block import stream
 
 DRAWS = 4_000
-LEAST_BROODS, ENOUGH_BROODS, LEAST_OVERLAP = 5, 15, 8
+LEAST_BROODS, LEAST_COMPLETE, ENOUGH_BROODS, LEAST_OVERLAP = 5, 3, 15, 8
 PAIRS = "brood years with both spawners and recruits"
 
 
-def fit_brood(model: SalmonModel, table: Table, job: Job) -> dict[str, xr.Dataset]:
-    notes, warnings, ages = job.notes, job.warnings, model.common_ages
+def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job) -> dict[str, xr.Dataset]:
+    notes, warnings = job.notes, job.warnings
     table = prepare.keep_sites(table, _pairs(table), LEAST_BROODS, PAIRS, warnings)
-    spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages, job)
-    used = (spawners > 0) & (recruits > 0)
-    if (used.sum(axis=0) < 3).any():
-        raise InputError(
-            f"{table.source}: too few complete broods at {listed(np.array(table.sites)[used.sum(axis=0) < 3])}. Use "
-            "--exclude."
-        )
+    table = prepare.keep_sites(table, _used(table, model), LEAST_COMPLETE, "complete broods", warnings)
+    broods.note_unfitted_broods(table, model.ages, job)
+    spawners, recruits, used = (
+        table.values("spawners"),
+        broods.complete_recruits(table, model.ages),
+        _used(table, model),
+    )
     prepare.warn_of_short_series(table, used, ENOUGH_BROODS, PAIRS, warnings)
     prior = capacity_priors(
         model.priors, table.sites, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", job
@@ -91,6 +91,10 @@ def fit_brood(model: SalmonModel, table: Table, job: Job) -> dict[str, xr.Datase
 
 def _pairs(table: Table) -> Array:
     return (table.values("spawners") > 0) & (table.values("recruits") > 0)
+
+
+def _used(table: Table, model: SalmonModel) -> Array:
+    return _pairs(table) & np.isfinite(broods.complete_recruits(table, model.ages))
 
 
 def _warn_of_bounds(sites: list[str], a: Array, warnings: list[str]) -> None:

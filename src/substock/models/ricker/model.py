@@ -13,6 +13,7 @@ from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.model import Job, Past, Tables
 from substock.fitted.posterior import Fit
+from substock.models.broods import with_broods
 from substock.models.ricker.fit import fit_brood, starting_broods
 from substock.models.salmon import SalmonModel
 from substock.report.wording import percent
@@ -29,14 +30,17 @@ class Ricker(SalmonModel):
 
     def check(self, table: Table) -> None:
         super().check(table)
-        if "recruits" not in table.data:
+        has_runs = bool(self.ages or table.ages) and not {"catch", "harvest_rate"}.isdisjoint(table.data)
+        if "recruits" not in table.data and not has_runs:
             raise InputError(
-                f"{table.source} has no recruits, which the ricker model needs. Name them with --recruits."
+                f"{table.source} has no recruits, which the ricker model needs. Name them with --recruits, or give "
+                "ages and a run or catch from which to build them."
             )
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
-        self.record_settings(job, self.ages is None)
-        return fit_brood(self, table, job)
+        ages = self.common_ages(table)
+        self.record_settings(job, ages, self.ages is None and not table.ages)
+        return fit_brood(self, with_broods(table, ages, job), ages, job)
 
     def population(self, fit: Fit) -> Tables:
         constants = fit.groups["constant_data"]
@@ -48,7 +52,7 @@ class Ricker(SalmonModel):
         return {
             "kind": "brood",
             "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
-            "ages": self.common_ages,
+            "ages": fit.ages,
             # The fitted sigma is the whole scatter about the curve, so it is the long-run SD.
             "noise": {
                 "sd": fit.draws("sigma"),
@@ -68,9 +72,9 @@ class Ricker(SalmonModel):
         """Each stock starts from its own first generation, since ragged series begin in different years."""
         spawners = fit.observed.spawners.values
         recruits = np.where(fit.groups["constant_data"].used, fit.observed.recruits, np.nan)
-        first = np.minimum((spawners > 0).argmax(axis=0) + self.oldest, len(spawners) - 1)
+        first = np.minimum((spawners > 0).argmax(axis=0) + max(fit.ages), len(spawners) - 1)
         starts = np.concatenate(
-            [starting_broods(spawners[:, [i]], recruits[:, [i]], row, self.oldest) for i, row in enumerate(first)],
+            [starting_broods(spawners[:, [i]], recruits[:, [i]], row, max(fit.ages)) for i, row in enumerate(first)],
             axis=-1,
         )
         return Past(first, self._after(fit, *starts), spawners / (1 - fit.harvest_rates))
@@ -82,7 +86,7 @@ class Ricker(SalmonModel):
         return fit.groups["constant_data"].residual.values / np.median(fit.draws("sigma"), axis=0)
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        ages = listed(f"{percent(share)} at {age}" for age, share in self.common_ages.items())
+        ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
         return [
             f"The model is {self.about}. Each future takes one posterior draw, and starts from the last broods in the "
             "table.",
