@@ -33,6 +33,12 @@ FORMS = {
     "percentages": (headed(100 * SHARES, ["Age 4 (%)", "Age 5 (%)", "Age 6 (%)"]), {}),
     "percent signs": (RUNS.join(SHARES.map("{:.8%}".format)), {}),
     "samples": (headed(SHARES.mul(TRUE.year - 1900, axis=0) * 3, ["a4", "a5", "a6"]), {}),
+    "a plus group and jacks": (headed(SHARES, ["Age 4 (jacks)", "Age 5", "Age 6+"]), {}),
+    "samples that outnumber the fish": (
+        TRUE[[*KEYS, "catch"]],
+        {"age_file": TRUE[["site", "year"]].join(SHARES * 9000)},
+    ),
+    "the catch at each age": (TRUE[[*KEYS, "catch"]].join(SHARES.mul(TRUE.catch, axis=0)), {}),
     "bare numbers": (headed(SHARES, [4, 5, 6]), {}),
     "European": (headed(SHARES, [1.2, 1.3, 2.3]), {}),
     "European, from R": (headed(SHARES, ["X0.3", "X2.2", "X1.4"]), {}),
@@ -103,11 +109,14 @@ def test_notations(written, notation, ages):
         (headed(SHARES, [1.2, 1.3, 5.2]), {}, "fit neither"),
         (headed(SHARES, [1.2, 1.3, 2.3]), {"age_notation": "gilbert-rich"}, "cannot be in Gilbert-Rich"),
         (RUNS, {"age_notation": "metric"}, "must be european or gilbert-rich"),
-        (RUNS.assign(run=RUNS.run / 1000), {}, 'the run, "run", is smaller than the spawners'),
+        (RUNS.assign(run=RUNS.run / 1000), {"run": "run"}, 'the run, "run", is smaller than the spawners'),
         (FISH.assign(by=FISH.year - FISH.age), {"year": "by"}, "did not spawn in that year.*--year"),
         (FISH.replace({"age": {6: "old"}}), {}, '"old" is not an age'),
         (RUNS, {"age_file": TRUE[KEYS]}, "--age-file has no ages"),
         (RUNS, {"age_file": run_table(sites=["Elm"])[["site", "year", *COLUMNS]]}, "names none of the table's sites"),
+        (TRUE[KEYS].join(TRUE[COLUMNS][::-1].reset_index(drop=True) * 2), {}, "Say which, with --by-age"),
+        (ROWS.assign(spawners=ROWS.spawners + (ROWS.index == 0)), {}, "but not at Alder in 1985"),
+        (pd.concat([RUNS.join(SHARES)] * 2), {"sum_duplicates": True}, "cannot add up shares"),
         (RUNS.join(SHARES), {"age_file": ROWS}, "both the table and --age-file"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "",
@@ -128,13 +137,26 @@ def test_what_is_unclear_is_refused(table, options, message):
         TRUE.pivot(index="year", columns="site", values="spawners").set_axis(["Area 2.1", "Area 2.2"], axis=1),
         TRUE.pivot(index="year", columns="site", values="spawners").set_axis(["Spring run", "Fall run"], axis=1),
         TRUE[KEYS].assign(run="early"),
+        TRUE[KEYS].assign(run=1),
+        TRUE.pivot(index="year", columns="site", values="spawners").set_axis(["Era", "Keep"], axis=1),
     ],
-    ids=["versions", "tonnes", "long-lived", "commonest age", "site codes", "areas", "named runs", "run timing"],
+    ids=[
+        "versions",
+        "tonnes",
+        "long-lived",
+        "commonest age",
+        "site codes",
+        "areas",
+        "named runs",
+        "run timing",
+        "run code",
+        "role words",
+    ],
 )
 def test_what_only_looks_like_ages_or_runs(table):
     found = read_table(table)
     assert (found.ages, len(found.sites), "recruits" in found.data) == ({}, 2, False)
-    assert default_model(found, {})[0].name == "gompertz"
+    assert default_model(found, {})[0].name == "production"
 
 
 @settings(max_examples=15)
@@ -146,6 +168,23 @@ def test_built_broods_hold_every_fish_of_the_runs_whatever_ages_are_missing(seed
     shares = ages.div(true.run, axis=0).fillna({f"age{age}": share for age, share in table.ages["Alder"].items()})
     expected = sum((true.run * shares[f"age{age}"]).shift(-age) for age in AGES)
     np.testing.assert_allclose(table.frame.recruits, expected)
+
+
+def test_ages_that_are_for_all_sites_give_shares_and_never_a_run():
+    table = read_table(TRUE[KEYS], age_file=TRUE.groupby("year")[COLUMNS].sum().reset_index())
+    assert (list(table.data), table.ages["Alder"]) == (["spawners"], table.ages["Birch"])
+
+
+def test_a_missing_main_age_is_not_taken_for_no_fish():
+    broods = read_table(TRUE[[*KEYS, *BROODS]].assign(r5=TRUE.r5.mask(TRUE.index == 9))).frame.recruits
+    assert broods.isna().tolist()[8:11] == [False, True, False]
+    runs = read_table(RUNS.join(SHARES.assign(age4=SHARES.age4.mask(TRUE.index == 9)))).frame
+    assert runs.loc[9, ["age_4", "age_5"]].isna().all()
+
+
+def test_a_group_has_no_recruits_if_a_member_has_none():
+    table = TRUE[[*KEYS, "recruits"]].assign(basin="Both", recruits=TRUE.recruits.where(TRUE.site == "Alder"))
+    assert read_table(table, group_by="basin").data.recruits.isnull().all()
 
 
 def test_each_stocks_usual_ages_from_a_file_with_no_years():

@@ -61,7 +61,7 @@ def test_an_unclear_extra_column_stops_nothing_and_is_noted(extra):
     ("table", "options"),
     [
         (SURVEY, {"catch_file": TOTALS.reset_index()}),
-        (SURVEY, {"catch_file": TOTALS.reset_index().assign(area="Whole coast")}),
+        (SURVEY, {"catch_file": TOTALS.reset_index().assign(area="Whole coast"), "pooled_catch": True}),
         (SURVEY.assign(catch=SURVEY.year.map(TOTALS)), {"pooled_catch": True}),
         (pd.concat([SURVEY, TOTALS.reset_index().assign(site="Total")]), {}),
         (pd.concat([SURVEY, TOTALS.reset_index().assign(site="Ocean troll")]), {}),
@@ -85,6 +85,32 @@ def test_an_unsurveyed_site_takes_its_usual_share_of_a_pooled_catch():
     assert "bore some of it" in str(read_table(SURVEY, catch_file=TOTALS.reset_index(), exclude="Birch").doubts[0])
     with pytest.raises(InputError, match="that of 2001 differs among sites"):
         read_table(FULL, pooled_catch=True)
+
+
+def test_a_catch_is_pooled_only_where_it_is_that_of_all_sites():
+    subtotals = pd.concat(
+        [FULL, *(FULL.groupby("year").sum().reset_index().assign(site=name) for name in ("North total", "Total"))]
+    )
+    assert tidy(read_table(subtotals)) == tidy(read_table(FULL))
+    assert "catch" not in read_table(pd.concat([SURVEY, TOTALS.reset_index().assign(site="North total")])).data
+    with pytest.raises(InputError, match=r'unknown site "Alder River".*--pooled-catch'):
+        read_table(SURVEY, catch_file=TOTALS.reset_index().assign(site="Alder River"))
+    assert (
+        "catch"
+        not in read_table(
+            SURVEY, where="site=Birch", catch_file=FULL[:3].drop(columns="spawners").rename(columns={"site": "river"})
+        ).data
+    )
+    assert "bore some of it" in str(read_table(SURVEY, catch_file=TOTALS.reset_index(), where="site=Birch").doubts[0])
+
+
+def test_several_indices_of_one_site():
+    both = pd.concat([FULL.assign(gear="dive"), FULL[:2].assign(gear="trawl", spawners=[7, 8])])
+    with pytest.raises(InputError, match=r'differ in "gear".*--method'):
+        read_table(both)
+    table = read_table(both, method="gear")
+    pd.testing.assert_frame_equal(table.frame, read_table(FULL).frame)
+    np.testing.assert_equal(table.detail.indices.sel(site="Alder", survey="trawl").values, [7, 8, np.nan])
 
 
 def test_coordinates_in_the_table_or_in_a_file():

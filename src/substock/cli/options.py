@@ -81,6 +81,10 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
         Annotated[str | None, _table("What an age such as 2.2 means.", metavar="european|gilbert-rich")],
         None,
     ),
+    "by_age": (
+        Annotated[str | None, _table("What the numbers at each age are.", metavar="recruits|run|shares|unused")],
+        None,
+    ),
     "coordinates": (
         Annotated[Path | None, _table("A table of each site's latitude and longitude.", metavar="FILE")],
         None,

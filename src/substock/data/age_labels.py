@@ -13,9 +13,15 @@ OLDEST = 9
 
 _RECRUITS = r"recruits?|recs?|r"
 _WORD = rf"(?:{_RECRUITS}|ages?|returns?|run|esc|escapement|spawners|prop(?:ortion)?|share|pct|percent|comp|[apnx%])"
+_OF = {
+    "shares": "prop|proportion|share|pct|percent|comp|p|n",
+    "recruits": _RECRUITS,
+    "run": "run|returns?",
+    "spawners": "esc|escapement|spawners",
+}
 _GAP = r"[\W_]*"
 _AGE = re.compile(
-    rf"((?:{_WORD}{_GAP}){{0,3}})(\d\d?)(?:(?:[._,]|sub)(\d))?((?:{_GAP}(?:{_WORD}|yo|yrs?|years?|olds?)){{0,3}})\)?"
+    rf"((?:{_WORD}{_GAP}){{0,3}})(\d\d?)(?:(?:[._,]|sub)(\d))?(?:\+|{_GAP}plus|{_GAP}jacks?)?((?:{_GAP}(?:{_WORD}|yo|yrs?|years?|olds?)){{0,3}})\)?"
 )
 
 
@@ -29,8 +35,9 @@ class AgeLabel(NamedTuple):
         return "age" in self.family or len(self.figures) == 2
 
     @property
-    def says_recruits(self) -> bool:
-        return re.search(rf"\b({_RECRUITS})(\b|age)", self.family) is not None
+    def of(self) -> str:
+        """What its words say that the numbers are; empty if they do not."""
+        return next((name for name, words in _OF.items() if re.search(rf"\b({words})(\b|age)", self.family)), "")
 
 
 def age_label(text: str) -> AgeLabel | None:
@@ -51,7 +58,8 @@ def total_ages(written: Collection[str], notation: str | None, place: str) -> tu
             return ages, None
         labels = {text: divmod(age, 10) for text, age in ages.items()}
     # A spreadsheet shows 1.0 as 1.
-    pairs = {text: (*figures, 0)[:2] for text, figures in labels.items()}
+    plain = {text: figures[0] for text, figures in labels.items() if len(figures) == 1 and figures[0] > 1}
+    pairs = {text: (*figures, 0)[:2] for text, figures in labels.items() if text not in plain}
     possible = {
         "european": all(fresh <= 4 for fresh, _ in pairs.values()),
         "gilbert-rich": all(age > 1 and 1 <= fresh <= age for age, fresh in pairs.values()),
@@ -73,4 +81,5 @@ def total_ages(written: Collection[str], notation: str | None, place: str) -> tu
         raise InputError(
             f"{place}: the ages {shown} cannot be in {NOTATIONS[notation]} notation. Check --age-notation."
         )
-    return {text: sum(pair) + 1 if notation == "european" else pair[0] for text, pair in pairs.items()}, notation
+    ages = {text: sum(pair) + 1 if notation == "european" else pair[0] for text, pair in pairs.items()}
+    return {**plain, **ages}, notation

@@ -24,6 +24,12 @@ def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
     return np.minimum(np.where(np.isnan(from_catch), given, from_catch), HIGHEST_RATE)
 
 
+def rough_spawners(survey: Array) -> Array:
+    """A catch with no survey beside it is still known, though its rate is not: this gives it a rough one."""
+    detection = np.where(survey > 0, survey, np.inf).min(axis=0)
+    return np.where(survey > 0, survey, np.where(survey == 0, detection, np.nanmean(survey, axis=0)))
+
+
 def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list[str], warnings: list[str]) -> Array:
     """Fill the gaps in harvest rates: with zero if asked, else with the mean of other sites that year."""
     unknown = np.isnan(rates)

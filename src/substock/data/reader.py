@@ -11,7 +11,7 @@ import xarray as xr
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.values import clean, site_key
 from substock.data.doubt import Doubt
-from substock.data.grid.where import conditions
+from substock.data.grid.where import conditions, require_known
 from substock.data.headings import WEIGHTS, pieces_of
 from substock.data.meaning import side_files
 from substock.data.meaning.ages import with_ages
@@ -53,6 +53,7 @@ def read_table(
     where: Mapping[str, Any] | Iterable[str] = (),
     age_file: Source | None = None,
     age_notation: str | None = None,
+    by_age: str | None = None,
     coordinates: Source | None = None,
     pooled_catch: bool = False,
     accept: Iterable[str] = (),
@@ -83,9 +84,12 @@ def read_table(
         encoding=encoding,
         percent=percent,
         age_notation=age_notation and age_notation.casefold(),
+        by_age=by_age,
         sum_duplicates=sum_duplicates,
         pooled_catch=pooled_catch,
     )
+    if by_age == "unused" and age_file is not None:
+        raise InputError("--by-age unused and --age-file disagree. Remove one.")
     given = (
         (catch_file, HARVEST, side_files.with_catch_file),
         (age_file, ("age",), side_files.with_age_file),
@@ -121,7 +125,8 @@ def _require_spawners(records: list[Record], reading: Reading, options: Options)
         ages = listed(dict.fromkeys(record.age for record in records if record.age), 6)
         raise InputError(
             f"{reading.source} has returns by age ({ages}), and no spawners. Name their column "
-            f"with --spawners, or give a table of spawners with this one as its --age-file. {unused}".strip()
+            f"with --spawners, or give a table of spawners with this one as its --age-file. If those are names of "
+            f"sites, add --by-age unused. {unused}".strip()
         )
     raise InputError(
         f"{reading.source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
@@ -132,9 +137,7 @@ def _require_options_used(found: xr.Dataset, reading: Reading, options: Options)
     for site in options.exclude:
         if site_key(site) not in reading.excluded:
             raise InputError(f"{reading.source}: --exclude: {unknown('site', site, found.site.values.tolist())}")
-    for condition in options.where:
-        if condition not in reading.filtered:
-            raise InputError(f"{reading.source}: --where: {unknown('column', condition.column, reading.headings)}")
+    require_known(options.where, reading, complete=True)
     if options.exclude:
         reading.note(f"Left out as asked: {listed(options.exclude)}.")
     if options.years:
@@ -152,9 +155,9 @@ def _with_meaning(
     unit = one_unit(amounts, reading, unit)
     by_weight = unit in WEIGHTS or bool(pieces_of(reading.sources.get("spawners", "")) & {"biomass", "biomasse", "ssb"})
     found = without_blanks(without_wide_total(found, reading), reading)
-    found = with_catch_from_run(with_ages(found, reading, by_weight), reading)
+    found = with_catch_from_run(with_ages(found, reading, by_weight, options.by_age), reading, "run" in options.columns)
     doubts = doubts_about(Evidence(found, reading, by_weight), accepted)
-    if "pooled_catch" in found and options.exclude:
+    if "pooled_catch" in found and reading.excluded | reading.dropped:
         message = (
             "The pooled catch is shared among the sites that are read. If those that are left out bore some of it, "
             "harvest rates and productivity are too high."

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 
 from substock.core import limits
-from substock.core.errors import InputError
+from substock.core.errors import InputError, unknown
 from substock.data.age_labels import NOTATIONS
 from substock.data.headings import unit_of
+
+BY_AGE_MEANINGS = ("recruits", "run", "shares", "unused")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Options:
     encoding: str | None = None
     percent: bool | None = None
     age_notation: str | None = None
+    by_age: str | None = None
     sum_duplicates: bool = False
     pooled_catch: bool = False
     holds: str = "spawners"
@@ -44,11 +47,16 @@ class Options:
     sites: frozenset[str] = frozenset()
     """For a second file, the keys of the first one's sites. Its columns need not have the first one's names."""
 
+    timeless: bool = False
+    """Whether a table with no years will do."""
+
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f'--decimal must be "." or ",", not "{self.decimal}".')
         if (years := self.years) is not None and years[0] > years[1]:
             raise InputError(f"--years {years[0]}:{years[1]} ends before it starts. Write it as FIRST:LAST.")
+        if self.by_age not in (None, *BY_AGE_MEANINGS):
+            raise InputError(f"--by-age: {unknown('meaning', self.by_age, BY_AGE_MEANINGS)}")
         if self.age_notation not in (None, *NOTATIONS):
             raise InputError(f'--age-notation must be european or gilbert-rich, not "{self.age_notation}".')
 
@@ -70,9 +78,13 @@ class Reading:
     groups: dict[str, str] = field(default_factory=dict)
     excluded: set[str] = field(default_factory=set)
     """Keys of the sites that were found and left out."""
+    dropped: set[str] = field(default_factory=set)
+    """Keys of the sites that `--where` left no row of."""
     filtered: dict[Condition, set[str]] = field(default_factory=dict)
     """The values that were found in each column of `--where`."""
     wide: bool = False
+    notation: str | None = None
+    """That of the ages, where their columns settle it."""
     has_sites: bool = False
     """Whether anything but the file's name told its sites."""
     percent_signs: set[str] = field(default_factory=set)

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,14 @@ class Table:
     def ages(self) -> dict[str, dict[int, float]]:
         """The mean share that returns at each age, for the sites whose ages the table gives."""
         return {site: shares for site, (shares, _) in usual_ages(self.everything).items()}
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        """The sites' `latitude` and `longitude` if all have both, and otherwise nothing."""
+        places = {name: self.everything[name].values for name in ("latitude", "longitude") if name in self.detail}
+        return (
+            {name: each.tolist() for name, each in places.items()} if np.isfinite(list(places.values())).all() else {}
+        )
 
     def holding(self, found: xr.Dataset, notes: list[str]) -> "Table":
         """The same table with these values, and with the series that follow from them."""

@@ -20,7 +20,13 @@ from substock.fitting.hindcast import add_hindcast
 from substock.fitting.prepare import note_unfitted_catch
 
 SEEDS = Within(0, 2**63 - 1)
-OPTIONAL = {"ages": "ages", "cv": "CVs of spawners", "catch_cv": "CVs of catch", "method": "survey methods"}
+OPTIONAL = {
+    "ages": "ages",
+    "cv": "CVs of spawners",
+    "catch_cv": "CVs of catch",
+    "method": "survey methods",
+    "indices": "other indices",
+}
 
 
 def fit(
@@ -95,7 +101,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         "diagnostics": job.diagnostics,
         "left_out": [site for site in table.sites if site not in sites],
         "has_harvest": bool(np.any(constants.harvest_rate.values)),
-        **_coordinates(table, sites),
+        **replace(table, data=observed).coordinates,
         **job.facts,
     }
     return Fit(groups, info, model)
@@ -109,10 +115,3 @@ def _unused(table: Table, model: FittedModel) -> list[str]:
     }
     unused = [words for name, words in OPTIONAL.items() if name in held and name not in model.uses]
     return [f"The {model.name} model does not use the table's {listed(unused)}."] * bool(unused)
-
-
-def _coordinates(table: Table, sites: list[str]) -> dict[str, list[float]]:
-    places = {
-        name: table.detail[name].sel(site=sites).values for name in ("latitude", "longitude") if name in table.detail
-    }
-    return {name: each.tolist() for name, each in places.items()} if np.isfinite(list(places.values())).all() else {}

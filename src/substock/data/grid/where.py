@@ -63,10 +63,14 @@ def narrowed(grid: Grid, where: Iterable[Condition], reading: Reading) -> Grid:
     return replace(grid, rows=rows)
 
 
-def require_known_values(reading: Reading) -> None:
-    """A misspelt value would silently keep too few rows, or too many."""
-    for condition, found in reading.filtered.items():
-        for value in (*condition.wanted, *condition.unwanted):
-            if _key(value) not in map(_key, found):
-                choices = sorted(filter(None, found))
-                raise InputError(f"{reading.source}: --where {condition.column}: {unknown('value', value, choices)}")
+def require_known(where: Iterable[Condition], reading: Reading, complete: bool) -> None:
+    """A misspelt value would silently keep too few rows, or too many. Until all files are read, others may have it."""
+    for condition in where:
+        if (found := reading.filtered.get(condition)) is None:
+            if complete:
+                raise InputError(f"{reading.source}: --where: {unknown('column', condition.column, reading.headings)}")
+            continue
+        lacking = [value for value in (*condition.wanted, *condition.unwanted) if _key(value) not in map(_key, found)]
+        if lacking and (complete or (condition.wanted and set(condition.wanted) <= set(lacking))):
+            choices = sorted(filter(None, found))
+            raise InputError(f"{reading.source}: --where {condition.column}: {unknown('value', lacking[0], choices)}")

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import counted, listed, spans
+from substock.core.errors import InputError, counted, listed, spans
 from substock.data.age_labels import OLDEST
+from substock.data.meaning.timing import is_same_year
 from substock.data.reading import Reading
 from substock.data.vocabulary import BY_AGE
 
@@ -16,69 +17,108 @@ MOST_AT_SEA = 0.05
 RARE_AGE, MOST_SAMPLES = 0.01, 100
 LEAST_RECRUITS = 0.3
 """Per spawner, typically. Under this, numbers by age are samples."""
+MAIN_AGE = 0.25
+"""A blank at a rarer age than this stands for no fish."""
 
 
 def _median(values: xr.DataArray) -> float:
     return float(np.median(known)) if (known := values.values[np.isfinite(values.values)]).size else np.nan
 
 
-def with_ages(found: xr.Dataset, reading: Reading, by_weight: bool) -> xr.Dataset:
+def whole_of(totals: Array) -> int | None:
+    """1 or 100, if that is what most of these sums of ages are."""
+    known = totals[totals > 0]
+    return next((size for size in (1, 100) if known.size and (abs(known / size - 1) < CLOSE).mean() >= 0.7), None)
+
+
+def _ends_in_steps(values: xr.DataArray) -> bool:
+    """In a brood table that runs to the present, the last rows lack their oldest fish first."""
+    seen = (values > 0).any("site").values
+    last = len(seen) - 1 - seen[::-1].argmax(axis=0)
+    return bool(len(last) > 1 and (np.diff(last) < 0).all() and last[0] < len(seen) - 1)
+
+
+def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, source: str) -> str:
+    """Whether numbers by age are "recruits", the "run", or only tell the "shares" at each age."""
+    of, years, apart = values.attrs["of"], values.attrs["years"], values.attrs.get("apart")
+    sums = {name: found[name] for name in ("recruits", "run", "spawners", "catch") if name in found}
+    if "catch" in found:
+        sums["both"] = found.spawners + found.catch
+    sums_to = [name for name, each in sums.items() if _median(abs(total / each.where(each > 0) - 1)) < CLOSE]
+    per_spawner = total / found.spawners.where(found.spawners > 0)
+    if whole_of(total.values):
+        return "recruits" if "recruits" in found and (years == "brood" or of == "recruits") else "shares"
+    if "recruits" in sums_to or (of, years) == ("run", "brood"):
+        return "recruits"
+    if sums_to or of in ("shares", "spawners", "catch") or (of != "run" and {"run", "recruits"} & set(found)):
+        return "shares"
+    if of == "run" or (years == "return" and not apart and _median(per_spawner) > 1):
+        return "run"
+    if not _median(per_spawner) > (LEAST_RECRUITS if years == "brood" or of else 1) or (
+        apart and years != "brood" and not of
+    ):
+        return "shares"
+    alone = not apart and not {"catch", "harvest_rate"} & set(found)
+    if of == "recruits" or _ends_in_steps(values) or (years == "brood" and alone):
+        return "recruits"
+    if alone and is_same_year(total.values, found.spawners.values):
+        return "run"
+    raise InputError(
+        f"{source}: the numbers at each age could be each brood's recruits, each year's run, or only samples of its "
+        "ages. Say which, with --by-age recruits, run or shares."
+    )
+
+
+def with_ages(found: xr.Dataset, reading: Reading, by_weight: bool, asked: str | None) -> xr.Dataset:
     """Turn BY_AGE into `recruits_by_age`, or into `age_share` with any `age_samples`."""
     if BY_AGE not in found:
         return found
     values = found[BY_AGE].isel(age=(found[BY_AGE] > 0).any(["year", "site"]))
-    found = found.drop_dims("age")
+    found, of = found.drop_dims("age"), values.attrs["of"]
     if by_weight or not values.age.size or values.age.min() < 1 or values.age.max() > OLDEST:
         reading.note(f"The ages are not used: only numbers of salmon, from 1 to {OLDEST} years old, are read by age.")
         return found
     total = values.sum("age").where(lambda sums: sums > 0)
-    whole = next((size for size in (1, 100) if abs(_median(total) / size - 1) < CLOSE and _steady(total, size)), None)
-    sums_to = [
-        name
-        for name in ("run", "recruits", "spawners")
-        if name in found and _median(abs(total / found[name].where(found[name] > 0) - 1)) < CLOSE and not whole
-    ]
-    per_spawner = total / found.spawners.where(found.spawners > 0)
-    # A run is never smaller than its spawners, and a sample is seldom larger.
-    could_be_run = not whole and not sums_to and _median(per_spawner) > 1 and not (per_spawner < 1 - CLOSE).any()
-    of, years = values.attrs["of"], values.attrs["years"]
-    if whole:
-        by_brood = "recruits" in found and (years == "brood" or of == "recruits")
-    elif years == "brood" or (of == "recruits" and years == "plain"):
-        amounts = _median(per_spawner) > LEAST_RECRUITS and "spawners" not in sums_to
-        by_brood = "recruits" in sums_to or of == "run" or (amounts and not {"run", "recruits"} & set(found))
-    else:
-        unexplained = years == "plain" and not sums_to and not could_be_run and "run" not in found
-        by_brood = "recruits" in sums_to or (unexplained and _median(per_spawner) > 1)
-    if by_brood:
-        recruits = values / total * found.recruits if whole else values
-        return _with_broods(found.drop_vars(["run"] * (of == "run")), recruits, of in ("run", "recruits"), reading)
-    if could_be_run and not {"run", "catch", "harvest_rate", "pooled_catch"} & set(found):
-        reading.note("The numbers at each age are never fewer than the spawners, so their sum is read as the run.")
+    meaning, whole = asked or _meaning(found, values, total, reading.source), whole_of(total.values)
+    if meaning == "recruits":
+        recruits = values / total * found.recruits if whole and "recruits" in found else values
+        summed = "age" in reading.sources and of in ("run", "recruits")
+        return _with_broods(
+            found.drop_vars(["run"] * (summed and of == "run"), errors="ignore"), recruits, summed, reading
+        )
+    if meaning == "run" and "run" not in found:
+        reading.note("The numbers at each age add up to the year's run. If they do not, set --by-age.")
         found = found.assign(run=total)
-    elif not whole and not sums_to and not of and not could_be_run and _median(total) > 1:
+    elif meaning == "shares" and not whole and of in ("", "shares") and _median(total) > 1:
         found = found.assign(age_samples=total)
     return _with_shares(found, values, total, whole, reading)
-
-
-def _steady(total: xr.DataArray, size: float) -> bool:
-    return bool((abs(total / size - 1) < CLOSE).sum() >= 0.7 * total.count())
 
 
 def _with_shares(
     found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, whole: int | None, reading: Reading
 ) -> xr.Dataset:
-    form = {1: "shares", 100: "percentages"}.get(whole or 0, "numbers")
+    form, gaps = (
+        {1: "shares", 100: "percentages"}.get(whole or 0, "numbers"),
+        values.isnull().any("age") & total.notnull(),
+    )
     reading.note(f"The {form} at ages {listed(values.age.values)} are read as the ages of each year's run.")
+    whole = whole or (1 if _median(total) < 1 else None)
+    if whole and (lacking := gaps & (total < (1 - CLOSE) * whole)).any():
+        reading.note(f"An age is missing in {counted(int(lacking.sum()), 'site-year')}, whose ages are left unknown.")
+        total, gaps = total.where(~lacking), gaps & ~lacking
     if whole and len(odd := (total.where(abs(total / whole - 1) > CLOSE)).to_series().dropna()):
         (year, site), first = next(iter(odd.items()))
         reading.note(
             f"The ages do not sum to {whole} in {counted(len(odd), 'site-year')}, such as {site} in {year} "
             f"({first:.3g}). They are scaled so that they do; check them."
         )
-    if blanks := int((values.isnull().any("age") & total.notnull()).sum()):
+    if blanks := int(gaps.sum()):
         reading.note(f"A blank age is read as none, in {counted(blanks, 'site-year')} that have other ages.")
-    return found.assign(age_share=values.fillna(0) / total)
+    shares = values.fillna(0) / total
+    if values.attrs.get("apart") and values.attrs["years"] == "brood":
+        reading.note("--age-file is by brood year and the runs are not, so only each site's mean ages are used.")
+        shares = shares.mean("year").broadcast_like(shares).transpose(*shares.dims)
+    return found.assign(age_share=shares.drop_attrs())
 
 
 def _unreturned(recruits: Array, ages: Array, latest: int) -> Array:
@@ -112,7 +152,8 @@ def _with_broods(found: xr.Dataset, by_age: xr.DataArray, replace_total: bool, r
         own = by_age.values[:, index]
         unreturned = _unreturned(own, by_age.age.values, latest)
         whole = unreturned.sum(axis=1) == 0
-        missing = unreturned @ _mean_shares(own, whole if np.nansum(own[whole]) else np.ones(len(own)))
+        usual = _mean_shares(own, whole if np.nansum(own[whole]) else np.ones(len(own)))
+        missing = (unreturned | (np.isnan(own) & (usual > MAIN_AGE))) @ usual
         # A total that stands with no ages beside it was got some other way.
         has_ages = (np.nansum(own, axis=1) > 0) | (recruits.values[:, index] == 0)
         if (partial := (missing > MOST_AT_SEA) & has_ages & np.isfinite(recruits.values[:, index])).any():

@@ -12,13 +12,14 @@ from substock.core.errors import InputError, counted, listed
 from substock.data.age_labels import NOTATIONS, age_label, total_ages
 from substock.data.cells.values import site_key
 from substock.data.meaning import repeats
+from substock.data.meaning.ages import whole_of
+from substock.data.meaning.indices import CELL, split_indices
 from substock.data.meaning.scales import as_shares
 from substock.data.meaning.sums import UNKNOWN, joined, summed
 from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.records.rows import Record
 from substock.data.vocabulary import BY_AGE, ROLES, VALUES, year_kind
 
-CELL = ["year", "site"]
 FAR_APART = 0.01
 """Degrees; about a kilometre."""
 LEAST_CV = 1e-3
@@ -57,6 +58,9 @@ def to_dataset(records: list[Record], reading: Reading, options: Options) -> xr.
         [each[:5] for each in as_shares(records, reading, options.percent)], columns=Record._fields[:5]
     )
     frame["site"] = frame.site.map({site: names[site_key(site)] for site in frame.site.unique()})
+    if "method" in options.columns and not options.sum_duplicates:
+        frame, indices = split_indices(frame, records, reading)
+        found = found.assign(_by_method(indices, cells, shape))
     kinds = frame.role.map({role.name: role.kind for role in VALUES})
     values = _without_repeats(frame[~kinds.isin(["label", "position"])], records, reading, options)
     totals, by_age, of = _over_ages(values, reading)
@@ -65,7 +69,7 @@ def to_dataset(records: list[Record], reading: Reading, options: Options) -> xr.
     if by_age is not None:
         by_age = _by_total_age(by_age, reading, options).reindex(cells)
         labels = [label for text in values.index.unique("age") if (label := age_label(text))]
-        of = of or "recruits" * any(label.says_recruits for label in labels)
+        of = of or labels[0].of
         about = {"of": of, "years": year_kind(reading.sources.get("year", ""))}
         found[BY_AGE] = ((*CELL, "age"), by_age.to_numpy().reshape(*shape, -1), about)
         found.coords["age"] = by_age.columns.to_numpy()
@@ -74,6 +78,21 @@ def to_dataset(records: list[Record], reading: Reading, options: Options) -> xr.
     for name, rows in frame[kinds == "position"].groupby("role"):
         found[name] = ("site", _positions(rows, reading).reindex(found.site.values).to_numpy())
     return _with_cvs(found, reading)
+
+
+def _by_method(indices: pd.DataFrame, cells: pd.MultiIndex, shape: tuple[int, int]) -> dict[str, xr.DataArray]:
+    if indices.empty:
+        return {}
+    series = {"indices": indices.spawners}
+    if "cv" in indices or "se" in indices:
+        series["index_cv"] = (
+            indices.cv if "cv" in indices else indices.se / indices.spawners.where(indices.spawners > 0)
+        )
+    wide = {name: values.unstack("survey").reindex(cells) for name, values in series.items()}
+    return {
+        name: xr.DataArray(each.to_numpy().reshape(*shape, -1), {"survey": each.columns.tolist()}, [*CELL, "survey"])
+        for name, each in wide.items()
+    }
 
 
 def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Reading, options: Options) -> pd.DataFrame:
@@ -89,6 +108,11 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
     parts = frame.assign(layer=layer, value=values).pivot(index=[*keys, "layer"], columns="role", values="value")
     if not layer.any():
         return parts.droplevel("layer")
+    if BY_AGE in parts and whole_of(parts[BY_AGE].groupby([*CELL, "layer"]).sum().to_numpy()):
+        raise InputError(
+            f"{reading.source}: --sum-duplicates cannot add up shares at each age. Give the ages as numbers of fish, "
+            "keep one kind of row with --where, or add --by-age unused."
+        )
     counts = parts.reindex(columns=["spawners"]).spawners.where(lambda each: each < UNKNOWN).groupby(keys)
     if ((counts.count() > 1) & (counts.min() == counts.max()) & (counts.min() > 0)).any():
         reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
@@ -108,7 +132,15 @@ def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd
     if not (others := rows.drop(columns=BY_AGE, errors="ignore")).columns.size:
         return totals, rows[BY_AGE], ""
     known = others.replace(UNKNOWN, np.nan).groupby(CELL, sort=False)
-    varying = others.columns[(known.max() > known.min()).any()].tolist()
+    differs, compared = known.max() > known.min(), (known.count() > 1) & (known.max() > 0)
+    varying = others.columns[differs.any()].tolist()
+    for name in varying:
+        if ROLES[name].kind == "amount" and 2 * differs[name].sum() < compared[name].sum():
+            year, site = differs[name].idxmax()
+            raise InputError(
+                f"{reading.source}: {name} is the same at every age in most years, as a year's total would be, but not "
+                f"at {site} in {year}. Correct it."
+            )
     sums = summed(others, CELL)[varying].join(known.first().drop(columns=varying))
     ways = (
         (varying, "summed over the ages"),
@@ -125,14 +157,16 @@ def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd
     if BY_AGE in rows or not of:
         return sums.combine_first(totals), rows.get(BY_AGE), ""
     by_age = rows[of] + (rows.catch if of == "spawners" and "catch" in varying else 0)
-    return sums.combine_first(totals), by_age, of
+    if of != "recruits":
+        by_age = by_age.where(by_age.groupby(CELL).transform("max") < UNKNOWN)
+    return sums.combine_first(totals), by_age.fillna(UNKNOWN), of
 
 
 def _by_total_age(values: pd.Series, reading: Reading, options: Options) -> pd.DataFrame:
     by_label = values.dropna().replace(UNKNOWN, np.nan).unstack("age")
-    ages, notation = total_ages(by_label.columns.tolist(), options.age_notation, reading.source)
+    ages, notation = total_ages(by_label.columns.tolist(), reading.notation or options.age_notation, reading.source)
     if notation:
-        last = by_label.columns[-1]
+        last = list(ages)[-1]
         reading.note(f'Ages are in {NOTATIONS[notation]} notation: "{last}" is a fish of {ages[last]} years.')
     return by_label.T.groupby(ages).sum(min_count=1).T
 
@@ -155,7 +189,7 @@ def _with_cvs(found: xr.Dataset, reading: Reading) -> xr.Dataset:
         cv = next(role.name for role in VALUES if (role.kind, role.of) == ("cv", error.of))
         if error.of in found and cv not in found:
             values = found[error.name] / found[error.of].where(found[error.of] > 0)
-            if values.max() < LEAST_CV and values.max() > 0:
+            if pd.Series(values.values[values.values > 0]).median() < LEAST_CV:
                 reading.note(
                     f"The standard errors of {error.of} are too small to be in their unit, and are not used. If they "
                     f"are SDs of logs, rename the column {cv}."

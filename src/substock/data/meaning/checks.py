@@ -16,15 +16,15 @@ from substock.data.doubt import Doubt
 from substock.data.grid.where import as_option
 from substock.data.headings import find, key_of, pieces_of
 from substock.data.meaning.pooling import fished, total_spawners
+from substock.data.meaning.timing import YEARS_AT_SEA, is_same_year
 from substock.data.meaning.totals import hidden_total
 from substock.data.reading import Reading
 from substock.data.vocabulary import ROLES, year_kind
 
-SALMON = {"salmon", "sockeye", "chinook", "coho", "chum", "pink", "steelhead", "saumon"}
+SALMON = {"salmon", "sockeye", "chinook", "coho", "chum", "steelhead", "saumon"}
 YES, NO = {"1", "y", "yes", "true", "t"}, {"0", "n", "no", "false", "f"}
 HIGHEST_USUAL_RATE = 0.9
-YEARS_AT_SEA = 6
-NO_AMOUNT = re.compile(r"per|ln|log|rate|cv|se|sd|year|yr|timing|id|lower|upper|s|age\d*")
+NO_AMOUNT = re.compile(r"per|ln|log|rate|cv|se|sd|year|yr|timing|id|lower|upper|hat|s|age\d*")
 
 
 @dataclass(frozen=True)
@@ -81,13 +81,6 @@ def partial_broods(seen: Evidence) -> Iterator[Doubt]:
         )
 
 
-def _correlation(one: Array, other: Array) -> float:
-    """Of logs, about each site's own mean."""
-    frames = [pd.DataFrame(np.log(np.where((one > 0) & (other > 0), each, np.nan))) for each in (one, other)]
-    x, y = (np.nan_to_num((frame - frame.mean()).to_numpy()) for frame in frames)
-    return float(ratio((x * y).sum(), np.sqrt((x**2).sum() * (y**2).sum())))
-
-
 def same_year_run(seen: Evidence) -> Iterator[Doubt]:
     spawners, recruits = seen.values("spawners"), seen.values("recruits")
     both = (spawners > 0) & (recruits > 0)
@@ -95,14 +88,12 @@ def same_year_run(seen: Evidence) -> Iterator[Doubt]:
         return
     name = seen.heading("recruits")
     runs = np.fmax(spawners + seen.values("catch"), ratio(spawners, 1 - seen.values("harvest_rate"), np.nan))
-    now = _correlation(recruits, spawners)
-    later = max(_correlation(recruits[:-lag], spawners[lag:]) for lag in range(2, YEARS_AT_SEA + 1))
     if np.isclose(recruits[both], runs[both], rtol=0.02).mean() > 0.7:
         sign = "they equal that year's spawners plus its catch"
     elif "run" in pieces_of(name) or ROLES["run"].tier(name) is not None:
         sign = "their heading says so"
-    elif both.sum() >= 20 and now > max(0.6, later + 0.2):
-        sign = f"they follow that year's spawners (correlation {now:.2f}) and not those of later years ({later:.2f})"
+    elif is_same_year(recruits, spawners):
+        sign = "they follow that year's spawners more closely than those of any later year"
     else:
         return
     yield Doubt(
@@ -206,6 +197,11 @@ def mixed_species(seen: Evidence) -> Iterator[Doubt]:
             return
 
 
+def _names_salmon(text: str) -> bool:
+    words = pieces_of(text)
+    return bool(words & SALMON) or words == {"pink"}
+
+
 def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
     if seen.by_weight or {"recruits", "run", "age_share"} & set(seen.found):
         return
@@ -217,8 +213,8 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
         f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & {"esc", "escapement"},
         f'its years are "{seen.heading("year")}"': year_kind(seen.heading("year")) == "brood",
         f'its sites are "{seen.heading("site")}"': key_of(seen.heading("site")) in ("cu", "cuname", "conservationunit"),
-        f"its species is {species.strip()}": pieces_of(species) & SALMON,
-        "its file is named for them": pieces_of(Path(seen.reading.source).stem) & SALMON,
+        f"its species is {species.strip()}": _names_salmon(species),
+        "its file is named for them": _names_salmon(Path(seen.reading.source).stem),
         "it has fish only in every other year": alternate,
     }
     if shown := [sign for sign, present in signs.items() if present]:

@@ -41,6 +41,9 @@ def refusal(first: Record, second: Record, reading: Reading) -> InputError:
     keep = " or ".join(
         as_option(name, as_text(each.row.cells[each.grid.header.index(name)])) for each in (second, first)
     )
-    others = " If that column names the sites, give it to --site. To add the rows up, use --sum-duplicates."
+    others = (
+        " If that column names the sites, give it to --site; if it names several indices of the same fish, to "
+        "--method. To add the rows up, use --sum-duplicates."
+    )
     differ = listed((f'"{each}"' for each in telling), 4)
     return InputError(f"{fault} They differ in {differ}. Keep one kind with {keep}.{others * (name != species)}")

@@ -7,6 +7,7 @@ from substock.core.errors import InputError, counted, listed
 from substock.data.harvest import HIGHEST_RATE
 from substock.data.meaning import pooling
 from substock.data.meaning.ages import CLOSE, MOST_AT_SEA, usual_ages
+from substock.data.meaning.repeats import FEW_VALUES
 from substock.data.reading import Reading
 
 ROUNDING = 0.01
@@ -17,13 +18,19 @@ def _examples(marked: xr.DataArray) -> str:
     return listed((f"{site} in {year}" for year, site in cells.index[cells]), 3)
 
 
-def with_catch_from_run(found: xr.Dataset, reading: Reading) -> xr.Dataset:
+def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.Dataset:
     """Whatever part of a run did not spawn was caught, wherever the table gives no other harvest."""
     if "run" not in found:
         return found
     run, spawners = found.run, found.spawners
     short = run < (1 - ROUNDING) * spawners
     if 4 * short.sum() > (run + spawners).count():
+        if not named:
+            name = reading.sources.pop("run", "run")
+            reading.note(f'Not used: "{name}", which is too small to be a run.')
+            # A few values are codes, such as for a run's timing.
+            reading.unused += [name] * (len(np.unique(run)) > FEW_VALUES)
+            return found.drop_vars("run")
         raise InputError(
             f'{reading.source}: the run, "{reading.sources.get("run", "run")}", is smaller than the spawners in '
             f"{counted(int(short.sum()), 'site-year')}, such as {_examples(short)}. A run is a year's spawners plus "

@@ -47,13 +47,19 @@ def _cvs_are_percent(records: list[Record], role: Role, reading: Reading) -> boo
 
 def as_shares(records: list[Record], reading: Reading, percent: bool | None) -> list[Record]:
     """Bring harvest rates and CVs from percentages to shares."""
-    scaled = {
-        role.name
-        for role in VALUES
-        if (role.kind == "rate" and _rates_are_percent(records, role, reading, percent))
-        or (role.kind == "cv" and _cvs_are_percent(records, role, reading))
+    by_grid: dict[int, list[Record]] = {}
+    for record in records:
+        by_grid.setdefault(id(record.grid), []).append(record)
+    rates = {
+        role.name for role in VALUES if role.kind == "rate" and _rates_are_percent(records, role, reading, percent)
     }
-    return [each._replace(value=float(each.value) / 100) if each.role in scaled else each for each in records]
+    scaled = {
+        key: rates | {role.name for role in VALUES if role.kind == "cv" and _cvs_are_percent(own, role, reading)}
+        for key, own in by_grid.items()
+    }
+    return [
+        each._replace(value=float(each.value) / 100) if each.role in scaled[id(each.grid)] else each for each in records
+    ]
 
 
 def one_unit(amounts: list[str], reading: Reading, given: str | None) -> str | None:

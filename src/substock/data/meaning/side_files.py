@@ -1,14 +1,13 @@
 """Catch, ages and coordinates from files of their own."""
 
 from dataclasses import replace
-from difflib import get_close_matches
 
 import numpy as np
 import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
-from substock.data.age_labels import age_label, total_ages
 from substock.data.cells.values import site_key
+from substock.data.headings import find
 from substock.data.lookup import Lookup, open_lookup
 from substock.data.meaning import pooling
 from substock.data.meaning.arrays import to_dataset
@@ -35,7 +34,8 @@ def _read(
     values = to_dataset(records, second, own) if records else xr.Dataset()
     reading.notes += [note for note in second.notes if note not in reading.notes]
     reading.excluded |= second.excluded
-    reading.filtered.update(second.filtered)
+    for condition, seen in second.filtered.items():
+        reading.filtered.setdefault(condition, set()).update(seen)
     reading.sources.update({role: name for role, name in second.sources.items() if role in roles})
     reading.units.update({role: units for role, units in second.units.items() if role in roles})
     second.notes = reading.notes
@@ -62,7 +62,7 @@ def _note_strangers(found: xr.Dataset, second: xr.Dataset, option: str, reading:
     strangers = _strangers(found, second)
     if len(strangers) == second.site.size:
         raise InputError(f"{option} names none of the table's sites ({listed(found.site.values)}). Use the same names.")
-    if strangers := [site for site in strangers if site_key(site) not in reading.excluded]:
+    if strangers := [site for site in strangers if site_key(site) not in reading.excluded | reading.dropped]:
         reading.note(f"{option} has sites that the table has not, which are not used: {listed(strangers)}.")
 
 
@@ -71,21 +71,19 @@ def with_catch_file(found: xr.Dataset, source: Source, reading: Reading, options
     if not catch.data_vars or not pooling.fished(catch):
         unused = f" Its columns include {listed(second.unused)}." * bool(second.unused)
         raise InputError(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}")
+    catch = catch.drop_dims("age", errors="ignore")
     if both := [name for name in catch.data_vars if name in found or f"pooled_{name}" in found]:
         raise InputError(f"both the table and --catch-file have {listed(both)}. Keep it in one of them.")
-    catch, names = pooling.with_pooled_rows(catch, second, options.pooled_catch), _keys(found)
-    strangers = _strangers(found, catch) if pooling.fished(catch) else []
-    lone = catch.site.size == 1 and pooling.fished(catch)
-    if lone and (not second.has_sites or (strangers and not get_close_matches(site_key(strangers[0]), names))):
-        if second.has_sites:
-            reading.note(f'--catch-file is all for "{strangers[0]}", which is not a site, and so is read as pooled.')
-        whole = len(names) == 1 and not reading.excluded
-        catch = catch.assign_coords(site=found.site) if whole else pooling.pooled_at(catch, catch.site.item())
-    elif strangers and options.where:
-        _note_strangers(found, catch, "--catch-file", reading)
-    elif strangers:
-        known = unknown("site", strangers[0], names.values())
-        raise InputError(f"{second.source}: {known} Or leave it out with --exclude.")
+    if not second.has_sites and options.group_by and find(second.headings, options.group_by):
+        raise InputError(f'{second.source} gives the catch by "{options.group_by}". Give it by site, or all in one.')
+    if not second.has_sites and found.site.size == 1 and not reading.excluded | reading.dropped:
+        return _joined(found, catch.assign_coords(site=found.site), years=True)
+    catch = pooling.with_pooled_rows(catch, second, options.pooled_catch or not second.has_sites)
+    for site in _strangers(found, catch) if pooling.fished(catch) else ():
+        if site_key(site) not in reading.dropped:
+            pooled = " If it stands for all the sites, add --pooled-catch." * (catch.site.size == 1)
+            known = unknown("site", site, found.site.values.tolist())
+            raise InputError(f"{second.source}: {known} Or leave it out with --exclude.{pooled}")
     return _joined(found, catch, years=True)
 
 
@@ -94,20 +92,24 @@ def with_age_file(found: xr.Dataset, source: Source, reading: Reading, options: 
         raise InputError("both the table and --age-file have ages. Keep them in one of the two.")
     try:
         ages, second = _read(source, (BY_AGE, "age"), found, reading, options)
-        has_sites = second.has_sites
     except NoYears:
-        ages, has_sites = _usual_ages(open_lookup(source), found, reading, options), True
+        ages, second = _read(source, (BY_AGE, "age"), found, reading, replace(options, timeless=True, years=None))
+        if BY_AGE in ages:
+            reading.note("--age-file has no years, so its ages are taken to be the same in all of them.")
+            ages = _as_shares(ages.isel(year=[0] * found.year.size).assign_coords(year=found.year))
     if BY_AGE not in ages:
         raise InputError(
             "--age-file has no ages that are recognised. Head its columns as age4, age5 or 1.2, 1.3; or give it a row "
             "per age, with columns named age and count or proportion."
         )
     ages = ages[[BY_AGE]]
-    if has_sites:
+    ages[BY_AGE].attrs["apart"] = True
+    if second.has_sites:
         _note_strangers(found, ages, "--age-file", reading)
     else:
         ages = ages.isel(site=[0] * found.site.size).assign_coords(site=found.site)
         if found.site.size > 1:
+            ages = _as_shares(ages)
             reading.note("--age-file names no site, so its ages are taken for all of them.")
     return _joined(found, ages, years=False)
 
@@ -116,27 +118,18 @@ def _site_column(table: Lookup, found: xr.Dataset) -> str | None:
     return column_of_sites(table.grid, table.grid.header, frozenset(_keys(found)))
 
 
-def _usual_ages(table: Lookup, found: xr.Dataset, reading: Reading, options: Options) -> xr.Dataset:
-    """A row for each site, and no years."""
-    if len(headings := list(filter(age_label, table.grid.header))) < 2:
-        return xr.Dataset()
-    ages = total_ages(headings, options.age_notation, table.place)[0]
-    values = xr.DataArray(
-        [table.numbers(name, required=False) for name in headings],
-        {"age": list(ages.values()), "site": table.sites(_site_column(table, found))},
-    )
-    if (values < 0).any():
-        raise InputError(f"{table.place}: an age has a negative share. Correct it, or leave it blank.")
-    reading.sources[BY_AGE] = ", ".join(headings)
-    reading.note("--age-file has no years, so each site's ages are taken to be the same in all of them.")
-    shares = values.groupby("age").sum() / values.sum("age").where(lambda total: total > 0)
-    by_year = shares.expand_dims(year=found.year.values).transpose("year", "site", "age")
-    return by_year.assign_attrs(of="", years="return").to_dataset(name=BY_AGE)
+def _as_shares(ages: xr.Dataset) -> xr.Dataset:
+    """Numbers that are copied to other sites or years are no longer numbers of their fish."""
+    values = ages[BY_AGE]
+    shares = values / values.sum("age").where(lambda total: total > 0)
+    return shares.assign_attrs({**values.attrs, "of": "shares"}).to_dataset(name=BY_AGE)
 
 
 def with_coordinates(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
     table = open_lookup(source, "latitude", options.columns.get("latitude"))
     places = xr.Dataset(coords={"site": table.sites(_site_column(table, found))})
+    if len(_keys(places)) < places.site.size:
+        raise InputError(f"{table.place} has a site twice, under two spellings. Give each site one row.")
     for role in (ROLES["latitude"], ROLES["longitude"]):
         asked = options.columns.get(role.name)
         reading.sources[role.name] = name = table.named(asked) if asked else table.require(role.name)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from substock.core.errors import counted, listed
+from substock.core.errors import InputError, counted, listed
 from substock.data.cells.values import site_key
 from substock.data.reading import Reading
 from substock.data.vocabulary import ROLES
@@ -47,6 +47,8 @@ def joined(labels: Any) -> str:
 
 def grouped(found: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Sum sites into groups. A year is missing for a group if a member that has such data lacks that year."""
+    if "indices" in found:
+        raise InputError("--group-by cannot sum sites that have several indices. Keep one with --where.")
     spelt: dict[str, str] = {}
     names = [reading.groups.get(site_key(site), site) for site in found.site.values.tolist()]
     groups = np.array([spelt.setdefault(site_key(name), name) for name in names])
@@ -65,7 +67,10 @@ def grouped(found: xr.Dataset, reading: Reading) -> xr.Dataset:
 def _as_one(members: xr.Dataset) -> xr.Dataset:
     kinds = {str(name): ROLES[str(name)].kind for name in members.data_vars if name in ROLES}
     series = members[[name for name, kind in kinds.items() if kind not in ("label", "position")]]
-    parts = series.fillna(UNKNOWN).where(series.notnull().any("year")).to_dataframe(["year", "site"])
+    present = series.notnull().any("year")
+    # A member with no catch may be unfished, but one with spawners has recruits, known or not.
+    present.update({name: present[name] | present.spawners for name in ("recruits", "run") if name in present})
+    parts = series.fillna(UNKNOWN).where(present).to_dataframe(["year", "site"])
     whole = xr.Dataset.from_dataframe(summed(parts, "year").replace(UNKNOWN, np.nan))
     for name, values in members.data_vars.items():
         if name in whole or "site" not in values.dims:
@@ -75,6 +80,8 @@ def _as_one(members: xr.Dataset) -> xr.Dataset:
         elif name == "age_share":
             weighted = (values * members.spawners).sum("site", min_count=1)
             whole[name] = weighted / weighted.sum("age").where(lambda total: total > 0)
+        elif name in kinds:
+            whole[name] = values.mean("site")
         else:
-            whole[name] = values.mean("site") if name in kinds else values.sum("site", min_count=1)
+            whole[name] = values.sum("site", min_count=1)
     return whole

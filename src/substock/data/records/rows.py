@@ -1,5 +1,7 @@
 """The rows of a table, turned into records of one site, year and role."""
 
+import re
+from pathlib import Path
 from typing import NamedTuple
 
 from substock.core.errors import InputError, listed
@@ -17,14 +19,17 @@ from substock.data.cells.values import (
     site_name,
 )
 from substock.data.grid.finding import Grid
+from substock.data.headings import key_of
 from substock.data.reading import Options, Reading
 from substock.data.roles.layout import Layout
 from substock.data.roles.matching import Column
-from substock.data.vocabulary import BY_AGE, ROLES, Role
+from substock.data.vocabulary import BY_AGE, ROLES, Role, series_named
 
 POOLED = ""
 """The site of a catch that is known only for all sites together."""
 HARVEST = ("catch", "harvest_rate", "catch_cv", "catch_se")
+WHOLE = re.compile(r"(grand )?totals?:?|sum|all( sites| stocks| areas)?")
+AGE_TABS = ("age", "ages", "agecomp", "agecomposition")
 
 
 class Record(NamedTuple):
@@ -57,7 +62,6 @@ class RowReader:
         for row in self.grid.rows:
             if self._is_total(row):
                 self.total_lines.append(row.line)
-                self._read_total(row)
             elif self._is_remark(row):
                 self.grid.text_lines.append(row.line)
                 if row is self.grid.rows[0]:
@@ -94,18 +98,24 @@ class RowReader:
             if column.role:
                 self.reading.unit_from(as_text(self._cell(row, name)), column.role)
 
-    def _read_total(self, row: Row) -> None:
-        """A year's total catch may be all that is known of it."""
-        label, year = as_text(self._cell(row, self.keys.site)).casefold(), as_year(self._cell(row, self.keys.year))
-        is_sum = is_total(label) and not label.startswith(("mean", "average", "avg", "sub"))
-        if year and is_sum and not self.keys.age:
-            columns = self.layout.columns.items()
-            known = {name: each for name, each in columns if is_numeric(self._cell(row, name))}
-            self._read_row(row, POOLED, known)
+    def read_totals(self) -> list[Record]:
+        """The harvest in rows that are totals of all sites, for a table in which no site has any."""
+        self.records = []
+        for row in self.grid.rows:
+            whole = WHOLE.fullmatch(as_text(self._cell(row, self.keys.site)).casefold())
+            if whole and not self.keys.age and (self.keys.year is None or as_year(self._cell(row, self.keys.year))):
+                known = {name: each for name, each in self.layout.columns.items() if is_numeric(self._cell(row, name))}
+                self._read_row(row, POOLED, known)
+        return self.records
 
     def _site(self, row: Row) -> str:
         if self.keys.site is None:
-            return self.grid.sheet.name
+            sheet = self.grid.sheet
+            # Tabs that are named for what they hold are all of one stock.
+            is_part = (
+                sheet.is_tab and len(sheet.name) > 2 and (series_named(sheet.name) or key_of(sheet.name) in AGE_TABS)
+            )
+            return Path(sheet.source).stem if is_part else sheet.name
         if (cell := self._cell(row, self.keys.site)) == "":
             place = self.grid.sheet.place(row.line)
             raise InputError(f'{place}: the "{self.keys.site}" column is empty. Give every row its site.')

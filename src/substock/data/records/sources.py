@@ -1,5 +1,6 @@
 """One file, through the first four stages: its sheets, their grids, their layouts and their records."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -7,17 +8,19 @@ import pandas as pd
 
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.files import read_sheets
-from substock.data.cells.sheets import Sheet
+from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.text import likeliest_encoding
-from substock.data.cells.values import clean, is_total
+from substock.data.cells.values import clean, is_total, site_key
 from substock.data.grid.finding import Grid, find_grids
-from substock.data.grid.where import narrowed, require_known_values
+from substock.data.grid.where import narrowed, require_known
 from substock.data.reading import Options, Reading
-from substock.data.records.rows import Record, RowReader
-from substock.data.roles.keys import year_column
+from substock.data.records.rows import HARVEST, Record, RowReader
+from substock.data.roles.keys import site_keys, year_column
 from substock.data.roles.layout import find_layout
 
 Source: TypeAlias = str | Path | pd.DataFrame
+ANY_YEAR = 2000
+"""What a table with no years is read as being of."""
 
 
 class NoYears(InputError):
@@ -27,18 +30,18 @@ class NoYears(InputError):
 def read_records(source: Source, options: Options) -> tuple[list[Record], Reading]:
     every = read_sheets(source, options.encoding)
     reading = Reading(every[0].source)
-    grids = [
-        narrowed(grid, options.where, reading) for grid in _grids(_sheets(every, options, reading), options, reading)
-    ]
-    reading.has_sites = len(grids) > 1
+    whole = _grids(_sheets(every, options, reading), options, reading)
+    grids = [narrowed(grid, options.where, reading) for grid in whole]
+    reading.has_sites = len(grids) > 1 or (grids[0].sheet.is_tab and site_key(grids[0].sheet.name) in options.sites)
     reading.headings = list(dict.fromkeys(name for grid in grids for name in grid.header if name))
-    require_known_values(reading)
-    records = [
-        record
-        for grid in grids
-        if grid.rows
-        for record in RowReader(grid, find_layout(grid, options, reading), options, reading).read()
-    ]
+    require_known(options.where, reading, complete=False)
+    readers = [RowReader(grid, find_layout(grid, options, reading), options, reading) for grid in grids if grid.rows]
+    records = [record for reader in readers for record in reader.read()]
+    if not any(record.role in HARVEST and float(record.value) >= 0 for record in records):
+        records += [record for reader in readers for record in reader.read_totals()]
+    if options.where and (site := reading.sources.get("site")):
+        every_site = {key for grid in whole if site in grid.header for key in site_keys(grid, site)}
+        reading.dropped = every_site - {site_key(record.site) for record in records}
     _require_legible(every[0], records, reading)
     return records, reading
 
@@ -99,6 +102,9 @@ def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | str
         raise InputError(f"{sheet.place()} has no table {table}. Choose from {catalogue}.")
     asked = grids if table is None else [grids[table - 1]]
     dated = [grid for grid in asked if grid.year_columns() or year_column(grid, options) is not None]
+    if not dated and options.timeless:
+        rows = [Row(row.line, [*row.cells, float(ANY_YEAR)]) for row in asked[0].rows]
+        return replace(asked[0], header=[*asked[0].header, "year"], rows=rows)
     if not dated:
         header = list(filter(None, asked[-1].header))
         if "year" in options.columns and not options.sites:

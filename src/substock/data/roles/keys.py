@@ -40,6 +40,8 @@ def _are_years(grid: Grid, name: str) -> bool:
 
 
 def _age_columns(grid: Grid, options: Options) -> tuple[str, ...]:
+    if options.by_age == "unused":
+        return ()
     if wanted := _asked(grid, options, "age"):
         return (named(grid.header, wanted, "--age", grid.place),)
     parts = [ROLES[name].best(grid.header)[:1] for name in ("freshwater_age", "ocean_age")]
@@ -48,10 +50,20 @@ def _age_columns(grid: Grid, options: Options) -> tuple[str, ...]:
 
     def holds_ages(name: str) -> bool:
         texts = [text for text in grid.texts(name) if not is_total(text)]
-        return [name] not in parts and len(texts) > 1 and 2 * sum(map(bool, map(age_label, texts))) > len(texts)
+        # Rows that are to be summed anyway need not all have an age.
+        enough = len(texts) if options.sum_duplicates else len(texts) // 2 + 1
+        return [name] not in parts and len(texts) > 1 and sum(map(bool, map(age_label, texts))) >= enough
 
     found = AGE.only(list(filter(holds_ages, AGE.best(grid.header) or filter(AGE.ends, grid.header))), grid.place)
     return (found,) if found else ()
+
+
+def _is_by_return(grid: Grid, options: Options, years: list[str]) -> bool:
+    if "recruits" in options.columns or ROLES["recruits"].best(grid.header):
+        return "run" in options.columns and "recruits" not in options.columns
+    sites = SITE.best(grid.header) or list(filter(SITE.ends, grid.header))
+    by_age = _age_columns(grid, options) and (options.sites or _rows_repeat(grid, [*sites, years[0]]))
+    return bool(by_age) or "run" in options.columns
 
 
 def year_column(grid: Grid, options: Options) -> str | None:
@@ -59,7 +71,7 @@ def year_column(grid: Grid, options: Options) -> str | None:
         return find(grid.header, wanted)
     known = [name for name in grid.header if YEAR.tier(name) is not None]
     dated = known or [name for name in grid.header if YEAR.ends(name) and _are_years(grid, name)]
-    if len(dated) > 1 and (_age_columns(grid, options) or "run" in options.columns):
+    if len(dated) > 1 and _is_by_return(grid, options, dated):
         # Fish of one age, and a run, are counted in the year that they return.
         dated = [name for name in dated if year_kind(name) != "brood"] or dated
     if found := YEAR.only(YEAR.best(dated) or dated, grid.place):
@@ -96,7 +108,8 @@ def column_of_sites(grid: Grid, free: list[str], sites: frozenset[str]) -> str |
         chance = mostly_numbers(grid.column(name)) and SITE.tier(name) is None and 2 * len(keys & sites) <= len(keys)
         return 0 if chance or series_named(name) or age_label(name) else len(keys & sites)
 
-    best = max((name for name in free if grid.header.count(name) == 1), key=shared, default=None)
+    once = [name for name in free if grid.header.count(name) == 1]
+    best = max(once, key=lambda name: (shared(name), SITE.tier(name) is not None), default=None)
     return best if best is not None and shared(best) else None
 
 

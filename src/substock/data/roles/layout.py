@@ -11,7 +11,7 @@ from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.roles import wide
 from substock.data.roles.keys import VALUE, Keys, find_keys, site_keys, years_repeat
 from substock.data.roles.matching import Column, Matcher
-from substock.data.vocabulary import BY_AGE, ROLES, SERIES, series_named
+from substock.data.vocabulary import BY_AGE, ROLES, SERIES, series_named, year_kind
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,10 @@ def _by_heading(grid: Grid, keys: Keys, free: list[str], matcher: Matcher) -> La
         if (excluded := site_key(total) in map(site_key, options.exclude)) or relation:
             parts = {name: Column(columns[total].role, name) for name in others}
             return Layout(keys, {**parts, **labels}, {}, total, relation == "shares" and not excluded)
-    if series:
+    if [columns[name].role for name in series] == ["run"] and len(others) > 1 and "run" not in options.columns:
+        # With no spawners beside it, Run is one more site.
+        others = [name for name in free if name in others or name in series]
+    elif series:
         return Layout(keys, columns)
     if years_repeat(grid, keys.year or "") and not keys.age and not options.sites:
         raise InputError(f"{grid.place} has no site column among {listed(free)}. Name it with --site.")
@@ -127,6 +130,12 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
     for role, name in (("site", keys.site), ("year", keys.year), ("age", ", ".join(keys.age))):
         if name:
             reading.sources.setdefault(role, name)
+    if {year_kind(keys.year or ""), year_kind(reading.sources.get("year", ""))} == {"brood", "return"}:
+        raise InputError(
+            f'{grid.place} is by "{keys.year}", and an earlier sheet by "{reading.sources["year"]}". Read one '
+            "with --sheet."
+        )
+    reading.notation = reading.notation or ("european" if len(keys.age) == 2 else None)
     _record_sources(layout.columns, reading)
     reading.wide |= keys.year is None or across
     reading.has_sites |= keys.site is not None or across

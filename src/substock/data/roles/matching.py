@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.data.age_labels import OLDEST, AgeLabel, age_label
-from substock.data.cells.values import Cell, NumberReader, is_missing, is_numeric, mostly_numbers
+from substock.data.cells.values import Cell, NumberReader, is_missing, is_numeric, mostly_numbers, site_name
 from substock.data.headings import key_of, named, words_of
 from substock.data.reading import Options
-from substock.data.vocabulary import BY_AGE, ROLES, VALUES, Role, is_bare, year_kind
+from substock.data.vocabulary import BY_AGE, ROLES, SERIES, VALUES, Role, is_bare, year_kind
 
 ALIKE = 1.25
 
@@ -97,7 +98,8 @@ class Matcher:
 
     def _readable(self, name: str, role: Role) -> bool:
         if role.kind == "label":
-            return True
+            # A site may be called Era. Codes have one digit.
+            return all(len(site_name(cell)) == 1 for cell in self.cells(name) if is_numeric(cell))
         # A row of units may stand above the values.
         cells = self.cells(name)
         cells = cells[bool(cells) and not is_numeric(cells[0]) :]
@@ -114,32 +116,53 @@ class Matcher:
         return {role: returns[0]} if role and returns and role not in chosen else {}
 
     def _age_columns(self, names: list[str], chosen: dict[str, str]) -> list[str]:
+        if self.options.by_age == "unused":
+            return []
         families: dict[str, dict[str, AgeLabel]] = {}
         for name in names:
             if (label := age_label(name)) and self._suits(name, ROLES[BY_AGE]):
                 families.setdefault(label.family, {})[name] = label
         # "4", "A4" and "X4" could as well be sites, unless the table's other columns show it to be of one site.
-        of_one_site = self.options.holds == BY_AGE or len(chosen) > 1 or year_kind(self.year) != "plain"
+        series = [name for role, name in chosen.items() if ROLES[role] in SERIES]
+        of_one_site = self.options.holds == BY_AGE or len(series) > 1 or year_kind(self.year) != "plain"
 
         def are_ages(family: dict[str, AgeLabel]) -> bool:
             labels = family.values()
-            if len(labels) < 2 or any(label.says_age for label in labels):
-                return len(labels) > 1
+            # Beside their total, recruits by age are not needed, and must not stop the table from being read.
+            if len(labels) < 2 or ("recruits" in chosen and self._values(list(family)) is None):
+                return False
+            if any(label.says_age for label in labels) or self.options.by_age:
+                return True
             young = all(1 <= label.figures[0] <= OLDEST for label in labels)
-            lettered = bool(chosen) and all(label.family for label in labels)
-            return young and (of_one_site or lettered) and not self._are_versions(list(family))
+            return (
+                young and (of_one_site or self._could_be_ages(family, series)) and not self._are_versions(list(family))
+            )
 
-        def plainness(names: list[str]) -> tuple[bool, int]:
-            return "age" in "".join(names).casefold(), len(names)
+        def plainness(family: dict[str, AgeLabel]) -> tuple[bool, bool, int]:
+            label = next(iter(family.values()))
+            return label.of == "recruits", "age" in label.family, len(family)
 
         # Of counts and shares of the same ages, the first will do.
-        return max((list(family) for family in families.values() if are_ages(family)), key=plainness, default=[])
+        found: list[dict[str, AgeLabel]] = list(filter(are_ages, families.values()))
+        return list(max(found, key=plainness)) if found else []
+
+    def _values(self, names: list[str]) -> Array | None:
+        """(column, row); None if some cell is no number."""
+        try:
+            return np.array([[self.numbers.read(cell) for cell in self.cells(name)] for name in names])
+        except ValueError:
+            return None
+
+    def _could_be_ages(self, family: dict[str, AgeLabel], series: list[str]) -> bool:
+        """Beside one series, headings such as "A2" and "A3" are ages, unless they are sites that add up to it."""
+        values = self._values([*series, *family])
+        if not series or values is None or not all(label.family and label.figures[0] > 1 for label in family.values()):
+            return False
+        return not np.allclose(np.nansum(values[1:], axis=0), np.nan_to_num(values[0]), rtol=0.02)
 
     def _are_versions(self, names: list[str]) -> bool:
         """Columns such as "rec_2" and "rec_3" that are much alike in every row are several estimates of one thing."""
-        try:
-            values = np.array([[self.numbers.read(cell) for cell in self.cells(name)] for name in names])
-        except ValueError:
+        if (values := self._values(names)) is None:
             return False
         values = values[:, (values > 0).sum(axis=0) > 1]
         if not values.size or np.isclose(np.median(np.nansum(values, axis=0)), [1, 100], rtol=0.05).any():
