@@ -1,6 +1,8 @@
 """Compiled kernels, cached on disk wherever that is possible."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -27,8 +29,23 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For what only kernels call. With no way in from Python and no cache of its own, it compiles much sooner."""
-    return register_jitable(**OPTIONS, no_cfunc_wrapper=True)(function)
+    """For what only kernels call. With no way in from Python and no cache of its own, it compiles much sooner.
+
+    It may not make arrays. That spares it from counting references to the ones that it is given.
+    """
+    return register_jitable(**OPTIONS, no_cfunc_wrapper=True, _nrt=False)(function)
+
+
+def record(reals: str, flags: str = "", steps: int = 0) -> Any:
+    """The type of a record with these named fields, which a kernel reads as attributes."""
+    fields: list[Any] = [(name, np.float64) for name in reals.split()] + [(name, np.bool_) for name in flags.split()]
+    return np.dtype(fields + [("steps", np.float64, (steps,))] * bool(steps), align=True)
+
+
+def sources_beside(path: str) -> str:
+    """A hash of a folder's code. Numba checks its cache against a kernel's own file and closure only, so a kernel that
+    calls other files keeps this in its closure."""
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(path).parent.glob("*.py"))))).hexdigest()
 
 
 @kernel

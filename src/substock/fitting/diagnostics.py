@@ -67,10 +67,10 @@ def predictive_checks(
     """Posterior predictive p-values: the chance that replicated data give a larger statistic than the real.
 
     `observed` is (year, site) log surveys; `latent` is their (draw, year, site) expectation; `errors` are
-    the fitted process errors.
+    the fitted process errors. `survey_sd` is by draw, or by draw, year and site.
     """
-    known = np.isfinite(observed)
-    replicated = np.where(known, latent + survey_sd[:, None, None] * rng.standard_normal(latent.shape), np.nan)
+    known, sds = np.isfinite(observed), survey_sd[:, None, None] if survey_sd.ndim == 1 else survey_sd
+    replicated = np.where(known, latent + sds * rng.standard_normal(latent.shape), np.nan)
     standard = errors / process_sd[:, None]
     fresh = rng.standard_normal(standard.shape)
 
@@ -90,6 +90,19 @@ def predictive_checks(
         "autocorrelation of process errors": float((persistence(fresh) > persistence(standard)).mean()),
         "sharpest drop": float(((-fresh).max(axis=(1, 2)) > (-standard).max(axis=(1, 2))).mean()),
     }
+
+
+def poor_checks(checks: dict[str, float]) -> list[str]:
+    return [
+        f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).'
+        for name, p_value in checks.items()
+        if not LEAST_P <= p_value <= MOST_P
+    ]
+
+
+def predictive_rows(checks: dict[str, float]) -> list[tuple[str, str, str, bool]]:
+    wanted = f"between {LEAST_P} and {MOST_P}"
+    return [(f"Predictive p: {name}", f"{p:.2f}", wanted, LEAST_P <= p <= MOST_P) for name, p in checks.items()]
 
 
 def lag_one(series: Array) -> Array:

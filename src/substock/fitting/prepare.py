@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, listed, spans
+from substock.core.errors import InputError, counted, listed, spans
 from substock.data.table import Table
 
 
@@ -42,3 +42,15 @@ def warn_of_short_series(table: Table, usable: Array, enough: int, what: str, wa
     counts = usable.sum(axis=0)
     if short := [f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < enough]:
         warnings.append(f"Fewer than {enough} {what}, so results lean on the priors: {listed(short, 30)}.")
+
+
+def note_gaps_and_zeros(survey: Array, notes: list[str]) -> None:
+    if gaps := int(np.isnan(survey).sum()):
+        notes.append(
+            f"There is no survey in {counted(gaps, 'site-year')}. The model estimates those; they are not zeros."
+        )
+    if zeros := int((survey == 0).sum()):
+        notes.append(
+            f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest "
+            "survey above zero."
+        )

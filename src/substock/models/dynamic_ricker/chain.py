@@ -1,15 +1,13 @@
 """One Markov chain. Every update leaves the exact posterior unchanged; nothing is linearised."""
 
-import hashlib
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import inner, kernel
+from substock.core.jit import inner, kernel, sources_beside
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import Process, draw_level, draw_paths
 from substock.models.dynamic_ricker.series import Series
@@ -49,8 +47,6 @@ def _sweep_through(
 
 
 def _compiled(sources: str) -> Callable[..., str]:
-    """Numba checks its cache against a kernel's own file and closure only, so the other files go in the closure."""
-
     def sweeps(rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, span: Any) -> str:
         _sweep_through(rng, years, extra, stocks, ages, wholes, span[0], span[1], span[2])
         return sources
@@ -58,9 +54,7 @@ def _compiled(sources: str) -> Callable[..., str]:
     return kernel(sweeps)
 
 
-_sweeps = _compiled(
-    hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()
-)
+_sweeps = _compiled(sources_beside(__file__))
 
 
 class Chain:

@@ -8,21 +8,21 @@ from substock.core.errors import listed
 from substock.data.cycles import off_years
 from substock.fitted.model import Job
 from substock.fitting.diagnostics import mixing
+from substock.fitting.effort import Samples, judge_mixing, unsettled
 from substock.models import broods
 from substock.models.dynamic_ricker.constants import BY_YEAR, DRAW, constants
-from substock.models.dynamic_ricker.sampler import Samples, sample
+from substock.models.dynamic_ricker.sampler import sample
 from substock.models.dynamic_ricker.series import Series
 from substock.models.ricker_points import reference_points
 from substock.models.salmon import SalmonModel
 
-MOST_RHAT, LEAST_ESS, FAILED_RHAT = 1.05, 100, 1.2
 LEVELS = [0.05, 0.5, 0.95]
 BY_SITE = (*DRAW, "site")
 
 
 def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dataset]:
     present = len(series.rates) - 1
-    samples = sample(series, job, lambda drawn: not _unsettled(*_mixing(drawn, present)).any())
+    samples = sample(series, job, lambda drawn: not unsettled(*_mixing(drawn, present)).any())
     posterior = _posterior(model, series, samples)
     if not job.refit:
         _judge(series, posterior, *_mixing(samples, present), job)
@@ -42,23 +42,9 @@ def _mixing(samples: Samples, present: int) -> tuple[Array, Array]:
     return np.max(each, axis=0)[0], np.min(each, axis=0)[1]
 
 
-def _unsettled(rhat: Array, ess: Array) -> Array:
-    return (rhat > MOST_RHAT) | (ess < LEAST_ESS)
-
-
 def _judge(series: Series, posterior: xr.Dataset, rhat: Array, ess: Array, job: Job) -> None:
     sites = np.array(series.table.sites)
-    job.diagnostics.update(rhat=float(rhat.max()), ess=float(ess.min()))
-    if (failed := rhat > FAILED_RHAT).any():
-        job.failures.append(
-            f"The fit did not converge at {listed(sites[failed])}: R-hat is up to {rhat.max():.2f}, where at most "
-            f"{MOST_RHAT} is wanted. Do not rely on these numbers. Check those stocks' counts and ages, or "
-            "--exclude them."
-        )
-    if (rough := _unsettled(rhat, ess) & ~failed).any():
-        job.warnings.append(
-            f"The fit settled slowly at {listed(sites[rough])}, so figures there will move a little with --seed."
-        )
+    judge_mixing(sites, rhat, ess, "Check those stocks' counts and ages, or --exclude them.", job)
     flat = posterior.stack(sample=DRAW).transpose("sample", ...)
     broods.warn_of_extrapolation(series.table.sites, series.table.values("spawners"), flat.smsy.values, job)
     if (failing := (flat.recent_a < 0).mean("sample").values > 0.5).any():

@@ -6,7 +6,7 @@ import pandas as pd
 from substock.analysis import benchmarks
 from substock.core.errors import listed
 from substock.fitted.posterior import Fit
-from substock.models.dynamic_ricker.fit import LEAST_ESS, MOST_RHAT
+from substock.fitting.effort import mixing_checks
 from substock.models.salmon import SalmonModel
 from substock.models.salmon_report import curves_figure
 from substock.report import fit_plots
@@ -106,8 +106,4 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
             *shared
         ),
     )
-    rhat, ess = (fit.info["diagnostics"][name] for name in ("rhat", "ess"))
-    return [
-        ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),
-        ("Smallest effective sample size", f"{ess:.0f}", f"at least {LEAST_ESS}", ess >= LEAST_ESS),
-    ]
+    return mixing_checks(fit.info["diagnostics"])

@@ -4,30 +4,15 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from loky import cpu_count
 
-from substock.core.arrays import Array
 from substock.fitted.model import Job
+from substock.fitting.effort import Effort, Samples
 from substock.models.dynamic_ricker.chain import Chain
 from substock.models.dynamic_ricker.series import Series
 from substock.processes.block import stream
-
-Samples = dict[str, Array]
-"""(chain, draw, ...) arrays of what `Chain.draw` gives."""
-
-
-class Effort(NamedTuple):
-    chains: int
-    warmup: int
-    kept: int
-    thinning: int
-    """Sweeps between draws."""
-    doublings: int
-    """How often unsettled chains may be run to twice their length, keeping every other draw."""
-
 
 FULL, REFIT = Effort(4, 400, 250, 6, 2), Effort(2, 240, 200, 3, 0)
 MOST_STOCK_SWEEPS = 2_000_000

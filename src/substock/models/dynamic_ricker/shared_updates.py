@@ -7,8 +7,8 @@ from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import Level, Process, autoregress, draw_level, draw_paths, likelihood
-from substock.models.dynamic_ricker.metropolis import accepts, normal_gain
 from substock.models.dynamic_ricker.stock_updates import stock_likelihood
+from substock.models.metropolis import accepts, normal_gain
 
 PERSISTENCE, OWN_DRIFT, AUTOCORRELATION, SHARED_DRIFT, SHARED_SHOCKS = range(5)
 

@@ -1,16 +1,10 @@
 """The records that one chain works on. Abundance is in units of each stock's geometric mean count."""
 
-from typing import Any
-
 import numpy as np
 
+from substock.core.jit import record
 
-def _record(reals: str, flags: str = "", steps: int = 0) -> Any:
-    fields: list[Any] = [(name, np.float64) for name in reals.split()] + [(name, np.bool_) for name in flags.split()]
-    return np.dtype(fields + [("steps", np.float64, (steps,))] * bool(steps), align=True)
-
-
-YEAR = _record(
+YEAR = record(
     "log_count count_scale offset log_spawners spawners recruits deviation own blur drift shock "
     "variance drift_gain shock_gain surprise kept",
     "counted zero fitted follows needed",
@@ -30,14 +24,14 @@ follows     its spawners follow from earlier broods, and so need no prior of the
 needed      they were counted, or have descendants that were
 """
 
-STOCK = _record(
+STOCK = record(
     "a log_b shock_sd drift_sd count_sd log_capacity capacity_sd spread likelihood",
     "on_runs learns_ages",
     steps=6,
 )
 """One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals."""
 
-COMPLEX = _record(
+COMPLEX = record(
     "mean_a persistence autocorrelation most_autocorrelation drift_sd shock_sd "
     "log_own_drift_sd log_own_shock_sd log_count_sd static",
     steps=5,

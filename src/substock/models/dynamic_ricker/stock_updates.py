@@ -6,9 +6,9 @@ from typing import Any
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker.kalman import Level, Process, likelihood
-from substock.models.dynamic_ricker.metropolis import accepts, normal_gain
 from substock.models.dynamic_ricker.priors import AGE_WEIGHT, DRIFT_SPREAD, PRODUCTIVITY_SPREAD, SD_SPREAD
 from substock.models.dynamic_ricker.spawners import count_density, deviation, set_brood, set_spawners
+from substock.models.metropolis import accepts, normal_gain
 
 COUNT, CAPACITY, AGES, COUNT_WITH_SPAWNERS, SHOCKS, DRIFT = range(6)
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from substock.core import limits
 from substock.core.arrays import Array
-from substock.core.errors import InputError, counted
+from substock.core.errors import InputError
 from substock.data import harvest
 from substock.data.table import Table
 from substock.fitted.model import Job
@@ -38,19 +38,9 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
     survey, catch = table.values("spawners"), table.values("catch")
     _require_size(table, lag)
     prepare.warn_of_short_series(table, survey > 0, ENOUGH_SURVEYS, SURVEYS, warnings)
-    if gaps := int(np.isnan(survey).sum()):
-        notes.append(
-            f"There is no survey in {counted(gaps, 'site-year')}. The model estimates those; they are not zeros."
-        )
-    if zeros := int((survey == 0).sum()):
-        notes.append(
-            f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest "
-            "survey above zero."
-        )
+    prepare.note_gaps_and_zeros(survey, notes)
     scale = float(np.nanmean(survey))
-    detection = np.where(survey > 0, survey, np.inf).min(axis=0)
-    # A catch with no survey beside it is still known, though its rate is not: a rough rate keeps it from being filled.
-    rough = np.where(survey > 0, survey, np.where(survey == 0, detection, np.nanmean(survey, axis=0)))
+    rough = harvest.rough_spawners(survey)
     recorded = harvest.recorded_rates(table.data, rough)
     rates = harvest.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
     job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
@@ -105,11 +95,7 @@ def _judge(samples: dict[str, Array], log_survey: Array, job: Job) -> None:
             "divergent transitions (under 1%). Do not rely on these numbers. Grouping or leaving out sparse sites "
             "often helps."
         )
-    for name, p_value in checks.items():
-        if not diagnostics.LEAST_P <= p_value <= diagnostics.MOST_P:
-            job.warnings.append(
-                f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).'
-            )
+    job.warnings += diagnostics.poor_checks(checks)
 
 
 def _datasets(table: Table, samples: dict[str, Array], scale: float) -> dict[str, xr.Dataset]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from substock.analysis.benchmarks import intervals
 from substock.fitted.posterior import Fit
-from substock.fitting.diagnostics import LEAST_ESS, LEAST_P, MOST_DIVERGENT, MOST_P, MOST_RHAT
+from substock.fitting.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, predictive_rows
 from substock.report import fit_plots
 from substock.report.fit_sections import with_interval
 from substock.report.page import Page
@@ -33,10 +33,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
             f"under {MOST_DIVERGENT:.0%}",
             found["divergent"] < MOST_DIVERGENT,
         ),
-        *(
-            (f"Predictive p: {name}", decimal(p), f"between {LEAST_P} and {MOST_P}", LEAST_P <= p <= MOST_P)
-            for name, p in found["predictive"].items()
-        ),
+        *predictive_rows(found["predictive"]),
     ]
     _parameters(page, fit)
     return checks

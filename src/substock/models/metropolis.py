@@ -19,6 +19,6 @@ def accepts(rng: Any, gain: float, steps: Array, move: int, tuning: float) -> bo
 
 
 @inner
-def normal_gain(old: float, new: float, mean: float, sd: float) -> float:
+def normal_gain(old: Any, new: Any, mean: Any, sd: Any) -> Any:
     """The rise in a normal log density."""
     return 0.5 * ((old - mean) ** 2 - (new - mean) ** 2) / (sd * sd)

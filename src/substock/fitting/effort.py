@@ -1,0 +1,47 @@
+"""How long the Metropolis samplers run, and what is said if that was not enough."""
+
+from typing import NamedTuple
+
+from substock.core.arrays import Array
+from substock.core.errors import listed
+from substock.fitted.model import Job
+
+MOST_RHAT, LEAST_ESS, FAILED_RHAT = 1.05, 100, 1.2
+
+Samples = dict[str, Array]
+"""(chain, draw, ...) arrays by name."""
+
+
+class Effort(NamedTuple):
+    chains: int
+    warmup: int
+    kept: int
+    thinning: int
+    """Sweeps between draws."""
+    doublings: int
+    """How often unsettled chains may be run to twice their length, keeping every other draw."""
+
+
+def unsettled(rhat: Array, ess: Array) -> Array:
+    return (rhat > MOST_RHAT) | (ess < LEAST_ESS)
+
+
+def judge_mixing(sites: Array, rhat: Array, ess: Array, remedy: str, job: Job) -> None:
+    job.diagnostics.update(rhat=float(rhat.max()), ess=float(ess.min()))
+    if (failed := rhat > FAILED_RHAT).any():
+        job.failures.append(
+            f"The fit did not converge at {listed(sites[failed])}: R-hat is up to {rhat.max():.2f}, where at most "
+            f"{MOST_RHAT} is wanted. Do not rely on these numbers. {remedy}"
+        )
+    if (rough := unsettled(rhat, ess) & ~failed).any():
+        job.warnings.append(
+            f"The fit settled slowly at {listed(sites[rough])}, so figures there will move a little with --seed."
+        )
+
+
+def mixing_checks(diagnostics: dict[str, float]) -> list[tuple[str, str, str, bool]]:
+    rhat, ess = diagnostics["rhat"], diagnostics["ess"]
+    return [
+        ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),
+        ("Smallest effective sample size", f"{ess:.0f}", f"at least {LEAST_ESS}", ess >= LEAST_ESS),
+    ]
