@@ -44,6 +44,8 @@ class Biomass(Rates, Spec):
     """In place of a curve: the recruits that arrive each year. Needs reference and start."""
     noise: Noise | None = None
     """Environmental variation."""
+    drift: Noise | None = None
+    """A second such factor on recruits, for slow change. Reference points leave it out."""
     noise_on: Literal["recruits", "biomass"] = "recruits"
     """What the noise multiplies."""
     ceiling: SitePositive | None = None
@@ -131,6 +133,14 @@ class BiomassDynamics(Dynamics):
         """Indexed by the year in which recruits arrive."""
         return yearly_factors(self.spec.noise, self.block, self.block.years + self.lag)
 
+    @cached_property
+    def recruit_factors(self) -> Array | None:
+        factors = self.noise if self.spec.noise_on == "recruits" and self.spec.noise is not None else None
+        if self.spec.drift is None:
+            return factors
+        drift = yearly_factors(self.spec.drift, self.block, self.block.years + self.lag, "drift")
+        return drift if factors is None else drift * factors
+
     def _under_regime(self, year: int, compute: Callable[[BoundRates], Array]) -> Array:
         if self.regime is None:
             return compute(self.rates[0])
@@ -144,8 +154,8 @@ class BiomassDynamics(Dynamics):
             recruits = self._under_regime(year, lambda rates: rates.curve.recruits(spawners))
         else:
             recruits = filled(in_year(self.given, arrival), self.block.shape)
-        if self.spec.noise_on == "recruits" and self.spec.noise is not None:
-            recruits *= self.noise[arrival]
+        if self.recruit_factors is not None:
+            recruits *= self.recruit_factors[arrival]
         return recruits
 
     def _state(self, past: list[Array]) -> BiomassState:
