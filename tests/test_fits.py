@@ -174,9 +174,11 @@ def test_options_that_cannot_apply_are_refused(drop, options, message):
         substock.fit(substock.example_table().drop(columns=drop), **options)
 
 
-def test_a_table_too_large_for_the_biomass_fit_is_refused():
+def test_a_table_too_large_for_the_gompertz_fit_is_refused():
     with pytest.raises(InputError, match=r"takes 30 sites.*--group-by"):
-        substock.fit(pd.DataFrame(np.ones((20, 51)), pd.RangeIndex(1990, 2010, name="year")).add_prefix("s"))
+        substock.fit(
+            pd.DataFrame(np.ones((20, 51)), pd.RangeIndex(1990, 2010, name="year")).add_prefix("s"), model="gompertz"
+        )
 
 
 def test_the_state_space_density_is_the_papers():
@@ -265,7 +267,7 @@ def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
     monkeypatch.setattr(sampler, "WARMUP", 100)
     monkeypatch.setattr(sampler, "KEPT", 40)
     one_site = simulated_surveys()[0].xs("A", level="site")[2:23]
-    found = backtest_of(substock.assess(one_site, replicates=5, search=False).fit)
+    found = backtest_of(substock.assess(one_site, model="gompertz", replicates=5, search=False).fit)
     assert (found.cuts, "mohns_rho" in found.tables) == ([1877], False)
     assert "slow to fit" in found.notes[0]
     assert 0.5 < found.overall.bias[0] < 2
@@ -276,6 +278,6 @@ def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeyp
     monkeypatch.setattr(sampler, "KEPT", 20)
     monkeypatch.setattr(sampler, "MOST_DIVERGENT", 0)
     one_site = simulated_surveys()[0].xs("A", level="site")[:15]
-    one, two = (substock.fit(one_site, workers=workers, hindcast=False) for workers in (1, 2))
+    one, two = (substock.fit(one_site, model="gompertz", workers=workers, hindcast=False) for workers in (1, 2))
     assert "did not converge" in one.info["failures"][0]
     assert one.digest == two.digest

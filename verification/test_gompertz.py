@@ -11,7 +11,7 @@ import substock
 
 def test_the_biomass_fit_recovers_known_parameters_and_projects(tmp_path):
     table, spawners = simulated_surveys()
-    results = substock.assess(table, replicates=200, backtest=False)
+    results = substock.assess(table, model="gompertz", replicates=200, backtest=False)
     fitted, found = results.fit, results.fit.info["diagnostics"]
     assert not fitted.info["failures"]
     assert found["hindcast"]["median"] == pytest.approx(1, abs=0.2)

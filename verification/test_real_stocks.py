@@ -29,9 +29,9 @@ def test_the_default_forecasts_sockeye_better_than_the_fixed_curve(name):
     assert skill["dynamic-ricker"] < skill["ricker"]
 
 
-def test_the_central_coast_assessment():
+def test_the_central_coast_assessment_with_the_papers_model():
     table = substock.read_table(DATA / "central-coast-herring/CC_BIOMASS_Data.csv", exclude=[75])
-    results = substock.assess(table, survey_error=0, search=False, backtest=False)
+    results = substock.assess(table, model="gompertz", survey_error=0, search=False, backtest=False)
     found, summary = results.fit.info["diagnostics"], results.summary.set_index("policy")
     print(found, summary.iloc[:, :6], sep="\n")
     assert (found["rhat"] <= 1.01, found["ess"] >= 400, found["divergent"] < 0.01) == (True, True, True)

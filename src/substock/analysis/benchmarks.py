@@ -1,4 +1,4 @@
-"""Reference points and stock status from a brood fit, with posterior uncertainty."""
+"""Reference points and stock status from a fit, with posterior uncertainty."""
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ def reference_points(fit: Fit) -> pd.DataFrame:
 
     They are at long-term productivity. Where it drifts, columns that start with `recent_` are at its latest value.
     """
+    if own := fit.fitted_model.reference_draws(fit):
+        return intervals(fit, own)
     points = _points(fit)
     draws = {name: points[name] for name in ("smsy", "umsy", "sgen")}
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))

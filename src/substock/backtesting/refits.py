@@ -1,7 +1,7 @@
 """Refitting a model to a table as it stood in a past year, and forecasting from there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -76,7 +76,18 @@ class Refitter:
         return _by_year(self.table, np.column_stack([np.where(off_years(each), np.nan, each) for each in by_site]))
 
     def score(self, fit: Fit, limits: Array, cut: int, horizon: int) -> pd.DataFrame:
-        """A row for each survey in the `horizon` years after the cut, at sites with enough history."""
+        """A row for each survey in the `horizon` years after the cut, at sites with enough history.
+
+        Surveys in another unit than the catch are first converted by the refit's own catchability.
+        """
+        if (q := fit.fitted_model.catchability(fit, self.table)) is None:
+            return self._score(fit, limits, cut, horizon, np.ones(len(fit.sites)))
+        data = self.table.data
+        converted = replace(self, table=replace(self.table, data=data.assign(spawners=data.spawners / q)))
+        latest = _by_year(self.table, q).loc[fit.years[-1], list(fit.sites)].to_numpy()
+        return converted._score(fit, limits, cut, horizon, latest)
+
+    def _score(self, fit: Fit, limits: Array, cut: int, horizon: int, catchability: Array) -> pd.DataFrame:
         known, sites = self.harvest.known_in(self.table, cut), list(fit.sites)
         past, rates = self._rates(known)[sites], self._later_rates.loc[fit.years[-1] + 1 : cut + horizon, sites]
         # Later rates that are not on record could only be inferred from the very surveys to be scored.
@@ -94,11 +105,11 @@ class Refitter:
         site, ahead = np.nonzero((np.isfinite(surveys) & enough).T)
         scores = score_surveys(
             surveys[ahead, site],
-            forecast.values[ahead, site],
+            forecast.values[ahead, site] / catchability[site, None],
             naive[site] + escaping[ahead, site, None],
             limits[site],
             earlier.min().to_numpy()[site],
         )
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
         repeated = np.exp(abundance.ffill().to_numpy()[-1, site] + escaping[ahead, site])
-        return pd.DataFrame({"model": fit.info["model_name"], **labels, **scores, "repeated": repeated})
+        return pd.DataFrame({"model": fit.fitted_model.label, **labels, **scores, "repeated": repeated})

@@ -68,7 +68,7 @@ def run_backtest(
     scored: list[pd.DataFrame] = []
     parts: dict[str, list[pd.DataFrame]] = {}
     for number, fit in enumerate(fits):
-        name, peeled = fit.info["model_name"], []
+        name, peeled = fit.fitted_model.label, []
         for done, year in enumerate(years, number * len(years)):
             progress("Backtesting", done, len(fits) * len(years))
             try:
@@ -107,7 +107,7 @@ def _diagnostics(fit: Fit, peeled: list[retrospective.Estimates]) -> dict[str, p
 def _score_tables(
     scored: list[pd.DataFrame], fits: list[Fit], plan: Schedule, notes: list[str]
 ) -> dict[str, pd.DataFrame]:
-    models = pd.DataFrame({"model": [fit.info["model_name"] for fit in fits], "site": ""})
+    models = pd.DataFrame({"model": [fit.fitted_model.label for fit in fits], "site": ""})
     unscored = {"backtest": models.assign(**{**dict.fromkeys([*scores.MEASURES, "mase"], np.nan), "surveys": 0})}
     if not any(map(len, scored)):
         return unscored

@@ -29,7 +29,8 @@ TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text, E
 Model = Annotated[
     str | None,
     _model(
-        "dynamic-ricker, ricker, gompertz or an installed model. By default, the one for the table.", metavar="NAME"
+        "dynamic-ricker, production, ricker, gompertz or an installed model. By default, the one for the table.",
+        metavar="NAME",
     ),
 ]
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.", show_default=False)]
@@ -117,7 +118,13 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     ),
 }
 MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
-    "priors": (Annotated[Path | None, _model("Salmon: a table of site, capacity and CV.", metavar="FILE")], None),
+    "priors": (
+        Annotated[
+            Path | None,
+            _model("Salmon: a table of site, capacity and CV. Biomass: of parameter, median and SD.", metavar="FILE"),
+        ],
+        None,
+    ),
     "ages": (Annotated[str | None, _model("Salmon: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")], None),
     "site_ages": (
         Annotated[
@@ -133,6 +140,40 @@ MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
     "lag": (Annotated[int | None, _model("Biomass: years from spawning to recruitment; 2 by default.")], None),
     "index": (
         Annotated[str | None, _model("Biomass: whether surveys are in the catch's unit.", metavar="absolute|relative")],
+        None,
+    ),
+    "standard_method": (
+        Annotated[
+            str | None,
+            _model("Biomass: the survey method that counts all spawners; the latest by default.", metavar="METHOD"),
+        ],
+        None,
+    ),
+    "limit": (
+        Annotated[float | None, _model("Biomass: the limit, as a share of B0; 0.3 by default.", metavar="SHARE")],
+        None,
+    ),
+    "unfished": (
+        Annotated[str | None, _model("Biomass: B0 in all, or a table of it by site.", metavar="FILE_OR_TOTAL")],
+        None,
+    ),
+    "migration": (
+        Annotated[
+            list[float] | None,
+            _model(
+                "Biomass: the share of fish that changes site each year. Repeat it for a backtest to compare.",
+                metavar="SHARE",
+            ),
+        ],
+        None,
+    ),
+    "drift": (
+        Annotated[
+            bool | None,
+            _model(
+                "Biomass: whether recruitment drifts; by default, unless the index is relative.", "--drift/--no-drift"
+            ),
+        ],
         None,
     ),
     "missing_catch": (
@@ -207,4 +248,9 @@ def parse_site_ages(texts: list[str]) -> dict[str, dict[int, float]]:
     return {site: parse_ages(ages, "--site-ages") for site, ages in pairs}
 
 
-PARSERS: dict[str, Callable[[Any], Any]] = {"years": parse_years, "ages": parse_ages, "site_ages": parse_site_ages}
+PARSERS: dict[str, Callable[[Any], Any]] = {
+    "years": parse_years,
+    "ages": parse_ages,
+    "site_ages": parse_site_ages,
+    "migration": lambda shares: shares[0] if len(shares) == 1 else list(shares),
+}

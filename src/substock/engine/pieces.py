@@ -115,6 +115,9 @@ def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics
     metrics["unmet_catch"] = history.unmet.sum(axis=0) / len(catch)
     if dynamics.ceiling is not None:
         metrics["capped"] = (spawners + catch >= dynamics.ceiling * (1 - 1e-12)).mean(axis=(0, 1))
+    elif study.fit and not study.is_brood:
+        # Every biomass fit gives this column, with or without a cap.
+        metrics["capped"] = np.zeros(world.block.replicates)
     if study.is_brood:
         metrics.update(status_metrics(spawners, catch, metrics, dynamics, scoring.extirpation))
     if scoring.discount is not None:

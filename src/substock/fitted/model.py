@@ -81,11 +81,19 @@ class FittedModel(Spec, ABC):
     """The keys of a study's fitted population that `population` takes as arguments."""
     uses: ClassVar[tuple[str, ...]] = ()
     """Which of a table's "ages", "cv", "catch_cv" and "method" it uses. The report says that the others are not."""
+    compared: ClassVar[tuple[str, ...]] = ()
+    """Settings that state a hypothesis. A backtest takes several values of one, and tests each."""
     reference_words: ClassVar[str] = "its unfished equilibrium"
     """What a site's reference abundance is."""
 
     missing_catch: Literal["typical", "zero"] = "typical"
     """Where harvest is unrecorded, take the other sites' rate or none."""
+
+    @property
+    def label(self) -> str:
+        """Its name in a backtest."""
+        stated = [f"{key} {value:g}" for key in self.compared if (value := getattr(self, key)) is not None]
+        return f"{self.name} ({', '.join(stated)})" if stated else self.name
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
@@ -108,6 +116,10 @@ class FittedModel(Spec, ABC):
 
         Status tables, limits and the manager's goals all come from here. Those left out follow from the population.
         """
+        return {}
+
+    def reference_draws(self, fit: Fit) -> dict[str, Array]:
+        """(draw, site) values for `analysis.reference_points`, where they are not those of a Ricker curve."""
         return {}
 
     def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
@@ -138,6 +150,10 @@ class FittedModel(Spec, ABC):
         """Those errors, to follow "Managers see each site with"."""
         return "no error"
 
+    def catchability(self, fit: Fit, table: Table) -> Array | None:
+        """The fit's (year, site) factors from spawners to the surveys of a table, which may run on past it; or None."""
+        return None
+
     def past(self, fit: Fit) -> Past | None:
         """None for a model with no hindcast."""
         return None
@@ -161,7 +177,7 @@ class FittedModel(Spec, ABC):
         return None
 
     def study_defaults(self, fit: Fit) -> Tables:
-        """The policies, limits and searches that `assess` runs."""
+        """The policies, limits and searches that `assess` runs, and any objective for the stock as a whole."""
         policies = [
             {
                 "name": f"{rate:.0%} {allocation.replace('_', ' ')}",

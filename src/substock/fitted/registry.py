@@ -12,6 +12,7 @@ from substock.fitted.model import FittedModel
 BUILT_IN = {
     "dynamic-ricker": "substock.models.dynamic_ricker.model:DynamicRicker",
     "ricker": "substock.models.ricker.model:Ricker",
+    "production": "substock.models.production.model:Production",
     "gompertz": "substock.models.gompertz.model:Gompertz",
 }
 ENTRY_POINTS = "substock.models"

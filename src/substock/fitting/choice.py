@@ -61,6 +61,8 @@ def configured_model(table: Table, model: str | FittedModel | None, settings: di
         if key not in chosen.model_fields:
             options = ", ".join(map(option, chosen.model_fields))
             raise InputError(f"{option(key)} does not apply to the {chosen.name} model{why}. It takes: {options}.")
+        if key in chosen.compared and isinstance(settings[key], list):
+            raise InputError(f"{option(key)} takes one value here. `substock backtest` compares several.")
     try:
         return chosen.model_validate(settings)
     except ValidationError as error:

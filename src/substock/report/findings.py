@@ -178,9 +178,8 @@ def _tuned(results: Results) -> list[str]:
         found.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
             f"yields {_quantity(results, best.mean_catch)} {_a_year(results)} at a local risk of "
-            f"{percent(best.local_risk)}. The "
-            f"fishery is closed in {percent(float(row.years_closed))} of years, and the catch changes by "
-            f"{percent(float(row.catch_aav))} from one year to the next."
+            f"{percent(best.local_risk)}. The fishery is closed in {percent(float(row.years_closed))} of years, and "
+            f"the catch changes by {percent(float(row.catch_aav))} from one year to the next."
         )
     if "holds_within_2_se" in table:
         missed = feasible[~feasible.meets_objectives]

@@ -50,7 +50,8 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
         style.BLUE,
         "estimated spawners",
     )
-    ax.plot(years, fit.observed.spawners[:, index], "o", color="black", markersize=2.5, label="survey")
+    surveys = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners)
+    ax.plot(years, surveys[:, index], "o", color="black", markersize=2.5, label="survey")
     if "catch" in fit.observed:
         ax.vlines(
             years,

@@ -64,7 +64,7 @@ def default_study(
             "tune": [{**search, "margin": 2} for search in settings.get("tune", [])],
             "survey": {"error": survey_error},
             "objectives": [
-                {"scale": "stock", "probability": STOCK_PROBABILITY},
+                *settings.get("objectives", [{"scale": "stock", "probability": STOCK_PROBABILITY}]),
                 {
                     "scale": "every_site",
                     "max_added_risk": MAX_ADDED_RISK if max_added_risk is None else max_added_risk,

@@ -1,6 +1,7 @@
 """The backtest as a whole job: every model that suits a table, on years that it has not seen."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +39,8 @@ def backtest(
 
     `model` is one model or several; by default, all that suit the table. `cuts` are the last years of data in
     the refits; by default, every fifth year back from the end, five at most. Each forecasts `horizon` years, under
-    the harvest rates that followed. Other keywords are the settings of `fit`. With `out`, that folder gets the
-    tables and a report.
+    the harvest rates that followed. Other keywords are the settings of `fit`; a list of values for `migration` tests
+    each. With `out`, that folder gets the tables and a report.
     """
     table, notes = as_table(table), list[str]()
     SEEDS.require(seed, "--seed")
@@ -78,16 +79,15 @@ def _models(
     table: Table, asked: Choice | Sequence[Choice] | None, settings: dict[str, Any], notes: list[str]
 ) -> list[FittedModel]:
     choices: list[Any] = list(asked) if isinstance(asked, list | tuple) else [asked]
-    if asked is not None and choices:
-        models = [choose_model(table, each, settings) for each in choices]
-        if len({model.name for model in models}) < len(models):
-            raise InputError("--model: a model is named twice. Test each setting of it in a backtest of its own.")
-        return models
-    models = [choose_model(table, None, settings)]
-    for name in model_names():
+    several = {key: values for key, values in settings.items() if isinstance(values, list)}
+    variants = [{**settings, **dict(zip(several, each, strict=True))} for each in product(*several.values())]
+    models = [choose_model(table, each, variant) for each in choices or [None] for variant in variants]
+    if len({model.label for model in models}) < len(models):
+        raise InputError("--model: a model is named twice. Test each setting of it in a backtest of its own.")
+    for name in model_names() if not any(choices) and len(variants) == 1 else ():
         if name != models[0].name and model_class(name).life_cycle == models[0].life_cycle:
             try:
-                models.append(choose_model(table, name, settings))
+                models.append(choose_model(table, name, variants[0]))
             except InputError as error:
                 notes.append(f"The {name} model is not tested: {error}")
     return models

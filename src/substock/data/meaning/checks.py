@@ -130,7 +130,7 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
             f'"{name}" {"is a catch per unit of effort, and " * is_cpue}cannot be in the catch\'s unit: taken so, it '
             f"implies a typical harvest rate of {rate:.0%}. An index of abundance needs --index relative. If it is "
             "the spawners themselves, convert it or the catch to one unit, or confirm it with --index absolute.",
-            settled_by=("index",),
+            settled_by=("index", *["standard_method"] * ("indices" in seen.found)),
         )
 
 

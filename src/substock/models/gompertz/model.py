@@ -47,15 +47,10 @@ class Gompertz(FittedModel):
     index: Literal["absolute", "relative"] | None = None
     """Whether surveys are in the catch's unit. They are taken to be, unless the table suggests otherwise."""
 
-    @classmethod
-    def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
-        return "has no recruits, run or ages (--recruits, --run and --ages give them)"
-
     def check(self, table: Table) -> None:
         if self.index == "relative":
             raise InputError(
-                "--index relative: the gompertz model cannot estimate catchability. Scale the index to the catch's "
-                "unit with an estimate of your own."
+                "--index relative: the gompertz model cannot estimate catchability. The production model can."
             )
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:

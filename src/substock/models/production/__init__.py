@@ -1,0 +1,1 @@
+"""Surveys and catch, with unfished biomass and recruitment that drifts."""

@@ -1,0 +1,187 @@
+"""The fit: its chains, the checks on them, and its results."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from substock.core.arrays import Array
+from substock.core.errors import listed
+from substock.fitted.model import Job
+from substock.fitting import diagnostics
+from substock.fitting.effort import Samples, judge_mixing, unsettled
+from substock.models.production import priors
+from substock.models.production.population import curve_of, reference_points
+from substock.models.production.sampler import sample
+from substock.models.production.series import Series
+from substock.processes.block import stream
+from substock.processes.recruitment import beverton_holt
+
+DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
+BY_SITE = (*DRAW, "site")
+CHECKED_DRAWS = 200
+
+
+def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
+    samples = sample(series, job, lambda drawn: not unsettled(*_mixing(drawn)).any())
+    posterior = _posterior(series, samples)
+    if not job.refit:
+        remedy = "Grouping or leaving out sparse sites often helps."
+        judge_mixing(np.array(series.table.sites), *_mixing(samples), remedy, job)
+        _check_predictions(series, samples, posterior, job)
+        _check_catch(series, posterior, job)
+    levels = [0.05, 0.5, 0.95]
+    drift = np.exp(np.quantile(samples["drift"], levels, axis=(0, 1)).swapaxes(1, 2))
+    index = {name: posterior[name] for name in DRAW}
+    return {
+        "posterior": posterior,
+        # Metropolis steps cannot diverge.
+        "sample_stats": xr.Dataset({"diverging": (DRAW, np.zeros(samples["persistence"].shape, bool))}, index),
+        "observed_data": series.table.data,
+        "constant_data": _constants(series, samples, posterior),
+        "history": xr.Dataset(
+            {"drift": (("quantile", *BY_YEAR), drift)}, {"quantile": levels, **series.table.data.coords}
+        ),
+    }
+
+
+def _mixing(samples: Samples) -> tuple[Array, Array]:
+    """Each site's worst R-hat and effective sample size, over B₀, depletion and what sets its MSY."""
+    sites = samples["sites"]
+    depletion = samples["log_spawners"][..., -1] - sites[..., priors.UNFISHED_AT]
+    watched = (depletion, *(sites[..., at] for at in (priors.UNFISHED_AT, priors.SURVIVAL, priors.COMPENSATION)))
+    each = [diagnostics.mixing(draws) for draws in watched]
+    return np.max(each, axis=0)[0], np.min(each, axis=0)[1]
+
+
+def _posterior(series: Series, samples: Samples) -> xr.Dataset:
+    sites, lag, shape = samples["sites"], series.lag, samples["persistence"].shape
+    logs = {
+        "capacity": priors.UNFISHED_AT,
+        "shock_sd": priors.SHOCKS,
+        "drift_sd": priors.DRIFT,
+        "site_survey_sd": priors.SURVEY_ERROR,
+    }
+    found = {name: np.exp(sites[..., at]) for name, at in logs.items()}
+    found.update(
+        survival=expit(sites[..., priors.SURVIVAL]),
+        compensation=1 + np.exp(sites[..., priors.COMPENSATION]),
+        start_drift=samples["drift"][..., -1].astype(float),
+        first_drift=samples["drift"][..., lag - 1].astype(float),
+        persistence=samples["persistence"],
+        shared_shock_sd=samples["shared_sds"][..., 0].copy(),
+        shared_drift_sd=samples["shared_sds"][..., 1].copy(),
+    )
+    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in found.items()}
+    points = reference_points(flat, lag, series.migration)
+    found.update({name: values.reshape(*shape, *values.shape[1:]) for name, values in points.items()})
+    spawners = np.exp(samples["log_spawners"][..., lag:]).swapaxes(2, 3).copy()
+    catch, escaping = (
+        each.T.astype(np.float32) for each in (series.years["catch"], np.exp(series.years["log_escaping"]))
+    )
+    biomass = (spawners + catch) / escaping
+    q = np.exp(sites[..., priors.CATCHABILITY :] - series.relative * sites[..., [priors.UNFISHED_AT]])
+    found["latest_catchability"] = q[:, :, np.arange(q.shape[2]), series.surveys.main[-1]]
+    variables = {name: (BY_SITE[: values.ndim], values) for name, values in found.items()}
+    return xr.Dataset(
+        {
+            **variables,
+            **_as_gompertz(series, found, biomass.mean(axis=2)),
+            "catchability": ((*BY_SITE, "survey"), q),
+            "spawners": ((*DRAW, *BY_YEAR), spawners),
+            "biomass": ((*DRAW, *BY_YEAR), biomass),
+        },
+        {
+            **{name: np.arange(size) for name, size in zip(DRAW, shape, strict=True)},
+            "year": series.table.data.year.values,
+            **dict.fromkeys(("site", "other_site"), series.table.sites),
+            # Not "method", which xarray's `sel` and `reindex` take for an argument of their own.
+            "survey": series.surveys.methods,
+        },
+    )
+
+
+def _as_gompertz(series: Series, found: dict[str, Array], mean: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """The variables of the `gompertz` fit: its curve that touches this one at mean biomass, and the errors there."""
+    survival = found["survival"]
+    productivity, density = curve_of(survival, found["compensation"], found["capacity"])
+    recruits = beverton_holt(mean, productivity, density)
+    slope = recruits / (productivity * mean)
+    shared = (found["shared_shock_sd"] ** 2 + found["shared_drift_sd"] ** 2)[..., None]
+    variance = found["shock_sd"] ** 2 + found["drift_sd"] ** 2 + shared
+    loading = np.sqrt(shared / variance).astype(np.float32)
+    correlation = np.maximum(loading[..., None] * loading[..., None, :], np.eye(mean.shape[2], dtype=np.float32))
+    stated = series.observed["variance"][np.arange(mean.shape[2]), -1, series.surveys.main[-1]]
+    total = np.sqrt(found["site_survey_sd"] ** 2 + stated)
+    return {
+        "alpha": (BY_SITE, np.log(recruits) - slope * np.log(mean)),
+        "beta": (BY_SITE, 1 - slope),
+        "process_sd": (BY_SITE, np.sqrt(variance) * recruits / (recruits + survival * mean)),
+        "correlation": ((*BY_SITE, "other_site"), correlation),
+        "latest_survey_sd": (BY_SITE, total),
+        "survey_sd": (DRAW, total.mean(axis=2)),
+        "survey_bias": (DRAW, np.exp(np.log(found["latest_catchability"]).mean(axis=2))),
+    }
+
+
+def _constants(series: Series, samples: Samples, posterior: xr.Dataset) -> xr.Dataset:
+    beliefs, spawners, sites = series.beliefs, series.table.values("spawners"), np.arange(len(series.years))
+    rates = np.median(np.maximum(1 - posterior.spawners.values / posterior.biomass.values, 0), axis=(0, 1))
+    q = posterior.catchability.median(DRAW).values
+    named = slice(len(priors.SITE_PARAMETERS))
+    drawn = samples["sites"][..., named] + np.where(beliefs.spread[:, named] > 0, 0, np.nan)
+    by_parameter = ("site", "parameter")
+    variables = {
+        "harvest_rate": (BY_YEAR, rates.astype(float).round(6)),
+        "survey_as_biomass": (BY_YEAR, spawners / q[sites, series.surveys.main]),
+        "one_step_residual": (BY_YEAR, np.where(spawners > 0, samples["surprises"][-1, -1].T, np.nan)),
+        "estimated_catchability": (("site", "survey"), beliefs.spread[:, priors.CATCHABILITY :] > 0),
+        "prior_mean": (by_parameter, beliefs.centre[:, named].copy()),
+        "prior_sd": (by_parameter, np.hypot(beliefs.spread, beliefs.pooled * beliefs.common)[:, named].copy()),
+        "posterior_mean": (by_parameter, drawn.mean(axis=(0, 1))),
+        "posterior_sd": (by_parameter, drawn.std(axis=(0, 1))),
+    }
+    if series.migration is not None:
+        variables["migration"] = (("site", "other_site"), series.migration)
+    labels = {"parameter": list(priors.SITE_PARAMETERS), "survey": series.surveys.methods}
+    return xr.Dataset(variables, {**series.table.data.coords, **labels})
+
+
+def _check_predictions(series: Series, samples: Samples, posterior: xr.Dataset, job: Job) -> None:
+    def thinned(values: Array) -> Array:
+        flat = values.reshape(-1, *values.shape[2:])
+        return flat[:: max(len(flat) // CHECKED_DRAWS, 1)]
+
+    spawners, main, sites = series.table.values("spawners"), series.surveys.main, np.arange(len(series.years))
+    latent = np.log(thinned(posterior.spawners.values) * thinned(posterior.catchability.values)[:, sites, main])
+    stated = series.observed["variance"][sites, np.arange(len(main))[:, None], main]
+    sds, rng = (
+        np.sqrt(thinned(posterior.site_survey_sd.values)[:, None] ** 2 + stated),
+        stream(job.seed, "predictive checks"),
+    )
+    surprises = np.where(spawners > 0, thinned(samples["surprises"]).swapaxes(1, 2), rng.standard_normal(latent.shape))
+    logs = np.log(np.where(spawners > 0, spawners, np.nan))
+    checks = diagnostics.predictive_checks(logs, latent, sds, surprises, np.ones(latent[:, 0].shape), rng)
+    job.diagnostics.update(divergent=0.0, predictive=checks)
+    job.warnings += diagnostics.poor_checks(checks)
+
+
+def _check_catch(series: Series, posterior: xr.Dataset, job: Job) -> None:
+    """At mean recruitment, no run of years can yield more than the unfished biomass and an MSY for each."""
+    b0, msy = (posterior[name].median(DRAW).values for name in ("b0", "msy"))
+    catch, years, found = series.years["catch"], series.table.data.year.values, []
+    if series.migration is not None:
+        b0, msy, catch = b0.sum(keepdims=True), msy.sum(keepdims=True), catch.sum(axis=0, keepdims=True)
+    names = series.table.sites if series.migration is None else ["the whole stock"]
+    for name, own, unfished, surplus in zip(names, catch, b0, msy, strict=True):
+        excess = np.append(0, np.cumsum(own - surplus))
+        last = int((excess - np.minimum.accumulate(excess)).argmax())
+        first = int(excess[: last + 1].argmin())
+        if excess[last] - excess[first] > unfished:
+            most = unfished + (last - first) * surplus
+            found.append(f"{name} ({years[first]}–{years[last - 1]}: {own[first:last].sum():,.0f} against {most:,.0f})")
+    if found:
+        job.warnings.append(
+            f"The catch was more than the estimated stock could have borne at mean recruitment, even starting "
+            f"unfished, at {listed(found, 8)}. Either recruitment was high then, or B₀ is too low, or the survey "
+            "misses fish."
+        )

@@ -1,0 +1,226 @@
+"""The `production` model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator
+
+from substock.core import limits
+from substock.core.arrays import Array
+from substock.core.errors import InputError, unknown
+from substock.core.spec import Name, Within
+from substock.data.cells.values import site_key
+from substock.data.table import Table
+from substock.engine.results import Results
+from substock.fitted.model import FittedModel, Job, Past, Tables
+from substock.fitted.posterior import Fit
+from substock.models.production.given import Pairs, read_priors, read_unfished
+from substock.models.production.population import mean_dynamics
+from substock.models.production.surveys import standard_methods, surveys_of
+from substock.processes.block import Block
+from substock.processes.noise import lognormal_errors
+from substock.study.model import Study
+
+if TYPE_CHECKING:
+    from substock.report.page import Page
+
+STOCK_PROBABILITY = 0.75
+"""DFO's objective for herring."""
+SEARCHED = {"rule.rate": ([0, 0.5], 0.005), "local_floor": ([0, 1.5], 0.05)}
+
+
+class Production(FittedModel):
+    """Adults that survive, and Beverton-Holt recruits with drift and shocks that sites partly share.
+
+    Benchmarks are at long-term mean recruitment, so that a limit cannot drift down with its stock.
+    """
+
+    name = "production"
+    about = "a state-space model of surviving adults and their recruits"
+    life_cycle = "biomass"
+    lists_benchmarks = False
+    population_keys: ClassVar[tuple[str, ...]] = ("cap",)
+    uses: ClassVar[tuple[str, ...]] = ("cv", "method", "indices")
+    compared: ClassVar[tuple[str, ...]] = ("migration",)
+    reference_words = "its unfished biomass, B₀"
+
+    lag: Annotated[int, Within(1, 10)] = 2
+    """Years from spawning to recruitment."""
+    limit: Annotated[float, Within(0, 1, above=True, below=True)] = 0.3
+    """The limit, as a share of B₀."""
+    index: Literal["absolute", "relative"] | None = None
+    """Whether surveys are in the catch's unit. They are taken to be, unless the table suggests otherwise."""
+    standard_method: Name | None = None
+    """The survey method that counts all spawners; each site's latest if left out."""
+    drift: bool | None = None
+    """Whether recruitment drifts. By default it does, but not under a relative index, which cannot tell it apart."""
+    migration: Annotated[float, Within(0, 0.95)] | None = None
+    """The share of each site's fish that leaves for the others each year."""
+    unfished: Annotated[float | Pairs | None, BeforeValidator(read_unfished)] = None
+    """B₀: a total, or by site with any CV, as a file, a data frame or a mapping."""
+    priors: Annotated[Pairs | None, BeforeValidator(read_priors)] = None
+    """The median and SD of any of survival, compensation, shocks, drift, persistence, survey_error, catchability."""
+
+    @property
+    def drifts(self) -> bool:
+        return self.index != "relative" if self.drift is None else self.drift
+
+    @property
+    def fixed_limits(self) -> bool:  # type: ignore[override]
+        """A relative index tells depletion far better than scale, so each future must keep its own B₀."""
+        return self.index != "relative"
+
+    @classmethod
+    def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
+        return "has no recruits, run or ages (--recruits, --run and --ages give them)"
+
+    def check(self, table: Table) -> None:
+        years, sites = table.values("spawners").shape
+        if sites > limits.PRODUCTION_SITES or years * sites > limits.PRODUCTION_SITE_YEARS:
+            raise InputError(
+                f"{table.source} has {sites} sites over {years} years, and the production fit takes "
+                f"{limits.PRODUCTION_SITES} sites and {limits.PRODUCTION_SITE_YEARS:,} site-years. Use --group-by, "
+                "--exclude or --years."
+            )
+        if self.index == "relative" and self.standard_method:
+            raise InputError(
+                "--standard-method names a survey in the catch's unit, and --index relative says there is none."
+            )
+        if self.index == "relative" and "pooled_catch" in table.detail and sites > 1:
+            raise InputError(
+                "--index relative cannot share a pooled catch among sites of unknown size. Sum the sites with "
+                "--group-by, or give each its own catch."
+            )
+        if self.migration and sites < 2:
+            raise InputError(f"--migration needs two sites or more, and {table.source} has one.")
+        standard_methods(surveys_of(table), self.standard_method)
+        for site in self.unfished if isinstance(self.unfished, dict) else ():
+            if site_key(site) not in map(site_key, table.sites):
+                raise InputError(f"--unfished: {unknown('site', site, table.sites)}")
+
+    def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
+        # Only a fit needs the filter's kernels, and every worker imports this file.
+        from substock.models.production.fit import fit_series
+        from substock.models.production.series import make_series
+
+        if "recruits" in table.data:
+            job.notes.append("The table's recruits are not used: this model is fitted to surveys and catch.")
+        return fit_series(make_series(self, table, job), job)
+
+    def population(self, fit: Fit, cap: float | None = None) -> Tables:
+        population = self._after(fit, fit.draws("spawners")[:, -self.lag :], "start_drift")
+        return population if cap is None else {**population, "ceiling": cap * fit.draws("biomass").max(axis=1)}
+
+    def _after(self, fit: Fit, spawners: Array, drift: str) -> Tables:
+        """The population that follows (draw, year, site) spawners."""
+
+        def by_site(name: str) -> Array:
+            return np.repeat(fit.draws(name)[:, None], len(fit.sites), axis=1)
+
+        migration = fit.groups["constant_data"].get("migration")
+        population = {
+            **mean_dynamics(fit.draws, self.lag, None if migration is None else migration.values),
+            "noise": {"sd": fit.draws("shock_sd"), "shared_sd": by_site("shared_shock_sd")},
+            "reference": fit.draws("b0"),
+            "start": list(spawners.swapaxes(0, 1).astype(float)),
+        }
+        if self.drifts:
+            sds = {"sd": fit.draws("drift_sd"), "shared_sd": by_site("shared_drift_sd")}
+            population["drift"] = {**sds, "autocorrelation": by_site("persistence"), "start": fit.draws(drift)}
+        return population
+
+    def benchmarks(self, fit: Fit) -> dict[str, Array]:
+        return {"reference": fit.draws("b0"), "smsy": fit.draws("smsy"), "umsy": fit.draws("umsy")}
+
+    def reference_draws(self, fit: Fit) -> dict[str, Array]:
+        points = self.benchmarks(fit)
+        return {
+            "b0": points["reference"],
+            "msy": fit.draws("msy"),
+            "umsy": points["umsy"],
+            "depletion": fit.draws("spawners")[:, -1] / points["reference"],
+            "limit": self.limit * points["reference"],
+            "smsy": points["smsy"],
+        }
+
+    def _drawn(self, fit: Fit, name: str, block: Block) -> Array:
+        draws = fit.draws(name)
+        return draws[block.draw_indices(len(draws))].T
+
+    def survey_errors(self, fit: Fit, block: Block) -> Array:
+        normal = block.rng("counts").standard_normal((block.years, *block.shape))
+        return self._drawn(fit, "latest_catchability", block) * np.exp(
+            self._drawn(fit, "latest_survey_sd", block) * normal
+        )
+
+    def manager_errors(self, fit: Fit, block: Block) -> Array:
+        # The manager corrects by the estimated catchability, so only its uncertainty is left.
+        bias = (
+            self._drawn(fit, "latest_catchability", block)
+            / np.median(fit.draws("latest_catchability"), axis=0)[:, None]
+        )
+        return lognormal_errors(block, "survey", self._drawn(fit, "latest_survey_sd", block)) * bias
+
+    def manager_words(self, fit: Fit) -> str:
+        uncertain = " and uncertain catchability" * bool(np.ptp(fit.draws("survey_bias")))
+        return f"the fitted survey error (log SD about {np.median(fit.draws('latest_survey_sd')):.2f}){uncertain}"
+
+    def catchability(self, fit: Fit, table: Table) -> Array | None:
+        if not fit.groups["constant_data"].estimated_catchability.any():
+            return None
+        surveys, medians = surveys_of(table), fit.posterior.catchability.median(["chain", "draw"])
+        known = medians.where(fit.groups["constant_data"].estimated_catchability | (self.index != "relative"))
+        known = known.reindex(site=table.sites, survey=surveys.methods)
+        # A method that came in later is taken to be like the last one that the fit saw.
+        latest = fit.posterior.latest_catchability.median(["chain", "draw"]).reindex(site=table.sites, fill_value=1)
+        return known.fillna(latest).values[np.arange(len(table.sites)), surveys.main]
+
+    def past(self, fit: Fit) -> Past:
+        population = self._after(fit, fit.draws("spawners")[:, : self.lag], "first_drift")
+        return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
+
+    def estimates(self, fit: Fit) -> dict[str, Array]:
+        return {"spawners": np.median(fit.draws("spawners"), axis=0).astype(float)}
+
+    def residuals(self, fit: Fit) -> Array:
+        return fit.groups["constant_data"].one_step_residual.values
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        study = super().study_defaults(fit)
+        searches = [
+            {
+                **search,
+                "parameters": {key: SEARCHED[key][0] for key in search["parameters"]},
+                "steps": {key: SEARCHED[key][1] for key in search["parameters"]},
+            }
+            for search in study["tune"]
+        ]
+        return {
+            **study,
+            "scoring": {"limit": self.limit, "limit_of": "reference"},
+            "objectives": [{"scale": "stock", "probability": STOCK_PROBABILITY}],
+            "tune": searches,
+        }
+
+    def assumptions(self, fit: Fit, results: Results) -> list[str]:
+        from substock.models.production.words import assumptions
+
+        return assumptions(self, fit)
+
+    def cautions(self, fit: Fit, study: Study) -> list[str]:
+        from substock.models.production.words import cautions
+
+        return cautions(self, fit)
+
+    def show_status(self, page: Page, fit: Fit) -> None:
+        from substock.models.production.report import status_section
+
+        status_section(page, self, fit)
+
+    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+        from substock.models.production.report import show_fit
+
+        return show_fit(page, self, fit)

@@ -1,0 +1,158 @@
+"""The production fit in a report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from substock.analysis.benchmarks import interval, intervals, reference_points
+from substock.fitted.posterior import Fit
+from substock.fitting.diagnostics import predictive_rows
+from substock.fitting.effort import mixing_checks
+from substock.models.production import plots
+from substock.models.production.words import LABELS, learning
+from substock.report import fit_plots
+from substock.report.fit_sections import only_some, with_interval
+from substock.report.page import Page
+from substock.report.wording import amount, decimal, percent, site_labels
+
+if TYPE_CHECKING:
+    from substock.models.production.model import Production
+
+RECENT_YEARS = 10
+
+
+def stock_points(model: Production, fit: Fit) -> pd.DataFrame:
+    """One row. B₀ and the limit are the sums of the sites' medians, as risks are counted against those."""
+    unfished, spawners = fit.draws("b0"), fit.draws("spawners")[:, -1].sum(axis=1)
+    total, summed = unfished.sum(axis=1), np.median(unfished, axis=0).sum()
+    draws = {
+        **{name: fit.draws(f"stock_{name}") for name in ("smsy", "umsy", "msy")},
+        "overfished_at_msy": fit.draws("overfished_at_msy"),
+        "b0": total,
+        "limit": model.limit * total,
+        "depletion": spawners / total,
+    }
+    row = {key: value for name, each in draws.items() for key, value in interval(name, each).items()}
+    row.update(b0=summed, limit=model.limit * summed)
+    return pd.DataFrame(
+        [{**row, "spawners": np.median(spawners), "p_below_limit": (draws["depletion"] < model.limit).mean()}]
+    )
+
+
+def status(fit: Fit) -> pd.DataFrame:
+    """S/Smsy and U/Umsy by site, in the last year and over the last ten."""
+    frames, years = [], fit.years
+    for count in (1, min(RECENT_YEARS, len(years))):
+        spawners, biomass = (fit.draws(name)[:, -count:] for name in ("spawners", "biomass"))
+        ratios = {
+            "s_over_smsy": spawners.mean(axis=1) / fit.draws("smsy"),
+            "u_over_umsy": np.maximum(1 - spawners / biomass, 0).mean(axis=1) / fit.draws("umsy"),
+        }
+        frames.append(intervals(fit, ratios))
+        frames[-1].insert(1, "period", "–".join(map(str, dict.fromkeys((years[-count], years[-1])))))
+    return pd.concat(frames, ignore_index=True)
+
+
+def status_section(page: Page, model: Production, fit: Fit) -> None:
+    page.section("Stock status")
+    whole, last, by_period = stock_points(model, fit), fit.years[-1], status(fit)
+    sites = reference_points(fit).assign(
+        spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
+        p_below_limit=(model.reference_draws(fit)["depletion"] < model.limit).mean(axis=0),
+    )
+    for name, frame in {"reference_points": sites, "stock_reference_points": whole, "status": by_period}.items():
+        page.csv(name, frame)
+    stock = whole.iloc[0]
+    page.paragraph(
+        f"In {last} the whole stock was at {percent(stock.depletion)} of its unfished biomass (90% interval: "
+        f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). Its limit is {percent(model.limit)}, or "
+        f"{amount(stock.limit)}{f' {unit}' if (unit := fit.info['unit']) else ''}. The chance that it was under that "
+        f"is {percent(stock.p_below_limit)}."
+    )
+    page.figure(
+        "stock_history",
+        lambda: plots.stock_history(fit, model.limit),
+        "Estimated spawners with their 90% band, against the medians of unfished biomass and the limit.",
+    )
+    first = int(len(sites) == 1)
+    rows = pd.concat([whole, sites], ignore_index=True)[first:]
+    shown = {
+        "Site": ["Whole stock", *site_labels(fit, fit.sites)][first:],
+        "B₀": with_interval(rows, "b0"),
+        "Limit": rows.limit.to_numpy(),
+        f"Depletion in {last}": with_interval(rows, "depletion", decimal),
+        "Chance under limit": list(map(percent, rows.p_below_limit)),
+        "MSY": with_interval(rows, "msy"),
+        "Umsy": with_interval(rows, "umsy", decimal),
+    }
+    page.table(
+        pd.DataFrame(shown),
+        "Posterior medians with 90% intervals. Depletion is spawners over B₀. The whole stock's MSY is under one "
+        "harvest rate for all sites. MSY and Umsy assume steady recruitment and take no account of the limit: they are "
+        "bounds, not advice.",
+    )
+    page.figure(
+        "kobe",
+        lambda: fit_plots.kobe(by_period),
+        "Each point is one site, with 90% intervals. The upper left is depleted and overfished; the box is within 20% "
+        "of both targets. status.csv names them.",
+    )
+    if model.drifts:
+        page.figure(
+            "recruitment",
+            lambda: fit_plots.by_site(fit.sites, lambda site, ax: plots.recruitment(fit, site, ax)),
+            "The drift in recruitment, without the yearly shocks: medians and 90% bands." + only_some(fit),
+        )
+
+
+def show_fit(page: Page, model: Production, fit: Fit) -> list[tuple[str, str, str, bool]]:
+    estimated = fit.groups["constant_data"].estimated_catchability
+    page.figure(
+        "fit",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
+        "Estimated spawning biomass, with 90% bands. Bands widen where a survey is missing."
+        + " Surveys are divided by their catchability." * bool(estimated.any())
+        + only_some(fit),
+    )
+    named = ("survival", "beta", "process_sd", "compensation", "shock_sd", "drift_sd", "latest_survey_sd")
+    table = intervals(fit, {"reference_biomass": fit.draws("b0"), **{name: fit.draws(name) for name in named}})
+    shown = {
+        "Site": site_labels(fit, fit.sites),
+        **{
+            LABELS[label]: with_interval(table, name, decimal)
+            for label, name in (
+                ("survival",) * 2,
+                ("compensation",) * 2,
+                ("shocks", "shock_sd"),
+                ("drift", "drift_sd"),
+                ("survey_error", "latest_survey_sd"),
+            )
+            if model.drifts or label != "drift"
+        },
+    }
+    for method in estimated.survey.values[estimated.any("site")]:
+        name, own = "catchability" + f" {method}" * (estimated.survey.size > 1), estimated.sel(survey=method).values
+        draws = fit.posterior.catchability.sel(survey=method).values.reshape(-1, len(fit.sites))
+        table = table.assign(**{key: np.where(own, each, np.nan) for key, each in interval(name, draws).items()})
+        shown[f"C{name[1:]}"] = np.where(own, with_interval(table, name), "").tolist()
+    page.csv("parameters", table)
+    shared = (f"{np.median(fit.draws(f'shared_{part}_sd')):.2f}" for part in ("shock", "drift"))
+    page.table(
+        pd.DataFrame(shown),
+        "Posterior medians with 90% intervals. The compensation ratio is recruits per spawner in a very small stock, "
+        "over those at B₀. Shocks, drift and error are log SDs."
+        + " All sites also share shocks of {} and drift of {}.".format(*shared)
+        * (len(fit.sites) > 1),
+    )
+    learnt = learning(fit)
+    page.csv("prior_and_posterior", learnt)
+    page.figure(
+        "prior_and_posterior",
+        lambda: plots.prior_and_posterior(fit, learnt),
+        "Medians and 90% ranges before and after seeing the data. Where the two are alike, the data taught the model "
+        "little." + f" The first {plots.MOST_ROWS} sites are shown." * (len(fit.sites) > plots.MOST_ROWS),
+    )
+    return [*mixing_checks(fit.info["diagnostics"]), *predictive_rows(fit.info["diagnostics"]["predictive"])]

@@ -1,0 +1,94 @@
+"""The log factor on recruits that all sites share: drift plus shocks, with mean 1. Arrays start with the chain."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.lapack import dtrtrs
+
+from substock.core.arrays import Array
+
+
+def _drift_covariance(log_sds: Array, persistence: Array, years: int) -> Array:
+    by_lag = np.exp(2 * log_sds[:, 1:]) * persistence[:, None] ** np.arange(years)
+    return sliding_window_view(np.hstack([by_lag[:, :0:-1], by_lag]), years, axis=1)[:, ::-1]
+
+
+def _moments(log_sds: Array, persistence: Array, years: int) -> tuple[Array, Array]:
+    variances = np.exp(2 * log_sds)
+    covariance = _drift_covariance(log_sds, persistence, years) + variances[:, :1, None] * np.eye(years)
+    return np.repeat(-0.5 * variances.sum(axis=1, keepdims=True), years, axis=1), covariance
+
+
+def _solve(roots: Array, vectors: Array, transposed: bool = False) -> Array:
+    """With lower triangles. LAPACK directly, as SciPy's checks cost more than matrices of this size."""
+    return np.array([dtrtrs(root.T, each, trans=not transposed)[0] for root, each in zip(roots, vectors, strict=True)])
+
+
+def _log_root(root: Array) -> Array:
+    return np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+
+
+def log_density(shared: Array, log_sds: Array, persistence: Array) -> Array:
+    mean, covariance = _moments(log_sds, persistence, shared.shape[1])
+    root = np.linalg.cholesky(covariance)
+    return -0.5 * (_solve(root, shared - mean) ** 2).sum(axis=1) - _log_root(root)
+
+
+def draw_drift(rng: np.random.Generator, shared: Array, log_sds: Array, persistence: Array) -> Array:
+    """The part of the factor that is drift."""
+    years, sds = shared.shape[1], np.exp(log_sds)
+    (mean, covariance), slow = _moments(log_sds, persistence, years), _drift_covariance(log_sds, persistence, years)
+    root = np.linalg.cholesky(_drift_covariance(np.zeros_like(log_sds), persistence, years))
+    drift = sds[:, 1:] * (root @ rng.standard_normal((*shared.shape, 1)))[..., 0]
+    miss = shared - mean - drift - sds[:, :1] * rng.standard_normal(shared.shape)
+    return drift + (slow @ np.linalg.solve(covariance, miss[..., None]))[..., 0]
+
+
+def with_same_effect(shared: Array, survival: Array, other: Array) -> Array:
+    """The factors that give the same run of biomass under another survival, to first order."""
+    biomass, changed = np.zeros(len(shared)), np.empty_like(shared)
+    for t in range(shared.shape[1]):
+        before, biomass = biomass, survival * biomass + (1 - survival) * shared[:, t]
+        changed[:, t] = (biomass - other * before) / (1 - other)
+    return changed
+
+
+class Evidence(NamedTuple):
+    """The sites' log likelihood, as a quadratic in a shift of every ln B₀ and then in each year's factor."""
+
+    linear: Array
+    precision: Array
+
+    @classmethod
+    def of(cls, regression: Array, shared: Array) -> "Evidence":
+        rows = regression.reshape(len(shared), -1, regression.shape[-1])
+        products = rows.swapaxes(1, 2) @ rows
+        return cls(products[:, 1:, 0] + (products[:, 1:, 2:] @ shared[..., None])[..., 0], products[:, 1:, 1:])
+
+
+class Conditional(NamedTuple):
+    """The shift and the factors given that evidence, as mean + root · inner⁻ᵀ · (whitened + a standard normal)."""
+
+    log_evidence: Array
+    mean: Array
+    root: Array
+    inner: Array
+    whitened: Array
+
+    @classmethod
+    def of(cls, evidence: Evidence, shift: tuple[Array, float], log_sds: Array, persistence: Array) -> "Conditional":
+        """`shift` is the mean and SD of its prior."""
+        size = evidence.linear.shape[1]
+        mean, root = np.empty_like(evidence.linear), np.zeros_like(evidence.precision)
+        mean[:, 1:], covariance = _moments(log_sds, persistence, size - 1)
+        (mean[:, 0], root[:, 0, 0]), root[:, 1:, 1:] = shift, np.linalg.cholesky(covariance)
+        pull = (evidence.precision @ mean[..., None])[..., 0]
+        inner = np.linalg.cholesky(np.eye(size) + root.swapaxes(1, 2) @ evidence.precision @ root)
+        whitened = _solve(inner, ((evidence.linear - pull)[:, None] @ root)[:, 0])
+        fit = (mean * (evidence.linear - 0.5 * pull)).sum(axis=1) + 0.5 * (whitened**2).sum(axis=1)
+        return cls(fit - _log_root(inner), mean, root, inner, whitened)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        standard = _solve(self.inner, self.whitened + rng.standard_normal(self.mean.shape), transposed=True)
+        return self.mean + (self.root @ standard[..., None])[..., 0]

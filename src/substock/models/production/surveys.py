@@ -1,0 +1,71 @@
+"""A table's surveys by method, and which of them are in the catch's unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import InputError, listed, unknown
+from substock.data.cells.values import site_key
+from substock.data.table import Table
+
+MOST_METHODS = 8
+UNSTATED = "not stated"
+
+
+@dataclass
+class Surveys:
+    methods: list[str]
+    values: Array
+    """(year, site, method)."""
+    cvs: Array
+    main: Array
+    """(year, site): the method of the table's spawners. A year with no survey takes the one before."""
+
+    @property
+    def logs(self) -> Array:
+        return np.log(np.where(self.values > 0, self.values, np.nan))
+
+
+def surveys_of(table: Table) -> Surveys:
+    found, spawners = table.everything, table.values("spawners")
+    labels = found.method.values if "method" in found else np.full(spawners.shape, "")
+    labels = np.where(labels == "", UNSTATED, labels)
+    if "indices" in found:
+        methods, values = found.survey.values.tolist(), found.indices.values
+        cvs = found.index_cv.values if "index_cv" in found else np.full(values.shape, np.nan)
+    else:
+        methods = list(dict.fromkeys(labels[np.isfinite(spawners)].tolist()))
+        own = labels[..., None] == np.array(methods)
+        values, cvs = (np.where(own, each[..., None], np.nan) for each in (spawners, table.values("cv")))
+    if len(methods) > MOST_METHODS:
+        raise InputError(
+            f"{table.source} has {len(methods)} survey methods ({listed(methods)}), and the production model takes "
+            f"{MOST_METHODS}. Merge those that are alike, or keep some with --where."
+        )
+    numbers = pd.DataFrame(
+        np.where(np.isfinite(spawners), (labels[..., None] == np.array(methods)).argmax(axis=2), np.nan)
+    )
+    return Surveys(methods, values, cvs, numbers.ffill().bfill().fillna(0).to_numpy(int))
+
+
+def standard_methods(surveys: Surveys, asked: str | None) -> Array:
+    """For each site, the method that counts all its spawners: the one that is asked for, or else its latest."""
+    if asked is not None:
+        keys = list(map(site_key, surveys.methods))
+        if site_key(asked) not in keys:
+            raise InputError(f"--standard-method: {unknown('survey method', asked, surveys.methods)}")
+        return np.full(surveys.values.shape[1], keys.index(site_key(asked)))
+    seen = surveys.values > 0
+    latest = (seen * np.arange(1, len(seen) + 1)[:, None, None]).max(axis=0)
+    stated = seen.any(axis=0) & (np.array(surveys.methods) != UNSTATED)
+    return ((stated * len(seen) + latest) * len(seen) + seen.sum(axis=0)).argmax(axis=1)
+
+
+def overlap_ratios(surveys: Surveys, standard: Array) -> Array:
+    """(site, method) mean log ratios to the standard method; NaN where the two share under two years."""
+    logs = surveys.logs
+    gaps = logs - logs[:, np.arange(len(standard)), standard][..., None]
+    years = np.isfinite(gaps).sum(axis=0)
+    return ratio(np.nansum(gaps, axis=0), years * (years > 1), np.nan)
