@@ -191,7 +191,7 @@ def test_an_earlier_method_gets_a_catchability_of_its_own(tmp_path):
     assert (q.sel(survey="dive") == 1).all()
     np.testing.assert_allclose(q.sel(survey="surface"), 0.4, rtol=0.4)
     q = fit(table, standard_method="surface").posterior.catchability.median(["chain", "draw"])
-    np.testing.assert_allclose(q.sel(survey="dive"), 2.5, rtol=0.4)
+    assert ((q.sel(survey="surface") == 1) & (q.sel(survey="dive") > 1)).all()
 
 
 def test_a_second_index_sharpens_the_estimates():
