@@ -1,0 +1,87 @@
+"""What the salmon models that are fitted to runs share: stocks' own ages, and years with no run."""
+
+from abc import ABC
+from typing import Any
+
+from substock.core.arrays import Array
+from substock.core.errors import InputError, listed, unknown
+from substock.core.spec import Name
+from substock.data.cells.values import site_key
+from substock.data.cycles import cycle_length
+from substock.data.table import Table
+from substock.fitted.model import Tables
+from substock.fitted.posterior import Fit
+from substock.lifecycles.brood import Ages
+from substock.models.salmon import SalmonModel
+from substock.study.model import Study
+
+STEPS = {"rule.intensity": 0.01, "rule.goal_scale": 0.05}
+"""No fishery is managed more finely than this."""
+
+
+class RunModel(SalmonModel, ABC):
+    """The posterior also has each stock's `age_share`."""
+
+    fixed_limits = True
+
+    site_ages: dict[Name, Ages] | None = None
+    """Stocks' own ages, where they are known. Other stocks' are estimated, starting from `ages`."""
+
+    @classmethod
+    def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
+        if "recruits" in table.data and "recruits" not in table.derived:
+            return "has recruits"
+        if table.ages:
+            return "has the ages of its runs"
+        if "run" in table.data and not table.by_weight:
+            return "has runs"
+        return "comes with ages at return" if settings.keys() & {"ages", "site_ages"} else None
+
+    def oldest(self, table: Table) -> int:
+        every = (self.common_ages(table), *table.ages.values(), *(self.site_ages or {}).values())
+        return max(map(max, every))
+
+    def _own_ages(self, table: Table) -> dict[str, dict[int, float]]:
+        sites = {site_key(site): site for site in table.sites}
+        for name in self.site_ages or {}:
+            if site_key(name) not in sites:
+                raise InputError(f"--site-ages: {unknown('site', name, table.sites)}")
+        return {sites[site_key(name)]: ages for name, ages in (self.site_ages or {}).items()}
+
+    def check(self, table: Table) -> None:
+        super().check(table)
+        self._own_ages(table)
+
+    def _cycle(self, fit: Fit) -> int:
+        """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""
+        return cycle_length(fit.observed.spawners.sum("site").values, fit.posterior.age.values.tolist())
+
+    def generations(self, fit: Fit) -> Array:
+        return (fit.posterior.age.values @ fit.draws("age_share").mean(axis=0)).round().astype(int)
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        """Drift makes futures differ so much that the median one's catch is needed beside the mean."""
+        study = super().study_defaults(fit)
+        searches = [{**each, "steps": {key: STEPS[key] for key in each["parameters"]}} for each in study["tune"]]
+        if (cycle := self._cycle(fit)) > 1:
+            study["scoring"].update(every=cycle, first_year=int(-len(fit.years) % cycle + 1))
+        return {**study, "tune": searches, "output": {**study["output"], "replicate_metrics": ["mean_catch"]}}
+
+    def cautions(self, fit: Fit, study: Study) -> list[str]:
+        found, cycle = super().cautions(fit, study), self._cycle(fit)
+        ages = fit.posterior.age.values.tolist()
+        by_site = zip(fit.sites, fit.observed.spawners.values.T, strict=True)
+        if cycle > 1:
+            scored = (
+                "Only years with a run are scored, so catch and risk are per run."
+                if study.scoring.every == cycle
+                else f"The years between count as collapses unless scoring.every = {cycle}."
+            )
+            return [*found, f"There is a run every {cycle} years. {scored}"]
+        if apart := [site for site, spawners in by_site if cycle_length(spawners, ages) > 1]:
+            found.append(
+                f"Fish come in only some years at {listed(apart, 30)}, and not in the same years at all sites. The "
+                "futures have a run at every site in every year, so read their catch and risk as per run. For the "
+                "stock as a whole, assess each line on its own, with --where or --exclude."
+            )
+        return found
