@@ -10,7 +10,6 @@ import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.jit import inner, record
-from substock.models.production import priors
 from substock.models.production.observation import MIDDLE, NODE, OUTER, observe
 from substock.models.production.population import curve_of
 from substock.models.production.priors import (
@@ -36,7 +35,6 @@ score, information   the first derivative of the year's log likelihood in the fo
 passed               the slope of the estimated log spawners on that forecast
 produced             the forecast log biomass before any migration
 """
-START_MEAN, START_SD = priors.START
 START_SCATTER = 0.2
 
 _beverton_holt, _curve_of = inner(beverton_holt), inner(curve_of)
@@ -45,6 +43,8 @@ _beverton_holt, _curve_of = inner(beverton_holt), inner(curve_of)
 class Settings(NamedTuple):
     relative: bool
     log_staying: float
+    start: tuple[float, float]
+    """The mean and SD of log depletion before the first year."""
 
 
 class Tape(NamedTuple):
@@ -78,11 +78,11 @@ def log_sum(first: float, second: float, variance: float) -> tuple[float, float,
 
 
 @inner
-def _start(mean: Array, covariance: Array, log_unfished: float, drift: float) -> None:
+def _start(mean: Array, covariance: Array, log_unfished: float, drift: float, start: tuple[float, float]) -> None:
     for j in range(len(mean)):
-        mean[j] = (log_unfished + START_MEAN) * (j > 0)
+        mean[j] = (log_unfished + start[0]) * (j > 0)
         for k in range(len(mean)):
-            covariance[j, k] = (START_SD**2 + START_SCATTER**2 * (j == k)) * (j > 0 and k > 0)
+            covariance[j, k] = (start[1] ** 2 + START_SCATTER**2 * (j == k)) * (j > 0 and k > 0)
     covariance[0, 0] = drift
 
 
@@ -119,7 +119,7 @@ def run_filter(
     log_q, log_survival, total = tape.log_q, math.log(survival), 0.0
     for method in range(len(log_q)):
         log_q[method] = site[CATCHABILITY + method] - settings.relative * site[UNFISHED_AT]
-    _start(tape.means[0], tape.covariances[0], site[UNFISHED_AT], drift)
+    _start(tape.means[0], tape.covariances[0], site[UNFISHED_AT], drift, settings.start)
     for t in range(len(years)):
         if t:
             _carry_on(tape, t, persistence, drift * (1 - persistence**2))

@@ -18,8 +18,9 @@ class Prior(NamedTuple):
         return math.hypot(self.common, self.spread)
 
 
-UNFISHED = Prior(1.5, 0.6, 0.7)
-"""A multiple of the site's mean biomass, since fished stocks lie under B₀. It is wide, as the data set its centre."""
+UNFISHED = Prior(2.5, 1.5, 1.5)
+"""A multiple of the site's mean biomass, since fished stocks lie under B₀. The data set its centre, so it must be
+nearly flat, or they would count twice."""
 GIVEN_UNFISHED_SD = 0.02
 TYPICAL_RATE, UNFISHED_FROM_CATCH = 0.15, Prior(1.5, 0.9, 0.5)
 """A relative index says nothing of scale, so mean biomass is guessed from the catch, and the prior is wider."""
@@ -45,7 +46,9 @@ ERROR_BEYOND_CV = 0.15
 SHARED_SD = 0.5
 """The log SD of the SDs of shared drift and shocks. Their medians give them half of the variance."""
 START = (-0.3, 0.8)
-"""Log depletion before the first year: from 0.2 to over 2."""
+"""Log depletion before the first year, if recruitment does not drift: from 0.2 to over 2."""
+START_WITH_DRIFT = (-1.0, 3.0)
+"""If it does, the first years are as low as the drift then was, and must not pass for further evidence of B₀."""
 SITE_PARAMETERS = ("unfished", "survival", "compensation", "shocks", "drift", "survey_error")
 """In the order of a site's row of parameters. A catchability for each survey method follows."""
 UNFISHED_AT, SURVIVAL, COMPENSATION, SHOCKS, DRIFT, SURVEY_ERROR, CATCHABILITY = range(7)

@@ -39,6 +39,7 @@ class Beliefs:
     shared: Array
     """The centres of the log SDs of the shared shocks and drift."""
     persistence: tuple[float, float]
+    start: tuple[float, float]
 
 
 @dataclass
@@ -152,7 +153,8 @@ def _beliefs(model: Production, table: Table, surveys: Surveys, log_q: Array, me
         centre[standard] = spread[standard] = 0
     persistence = priors.unbounded("persistence", chosen["persistence"].median), chosen["persistence"].sd
     common = np.array([chosen[name].common for name in names])
-    return Beliefs(centre, spread, pooled & (spread > 0), common, centre[0, varying], persistence)
+    start = priors.START_WITH_DRIFT if model.drifts else priors.START
+    return Beliefs(centre, spread, pooled & (spread > 0), common, centre[0, varying], persistence, start)
 
 
 def make_series(model: Production, table: Table, job: Job) -> Series:
