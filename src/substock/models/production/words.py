@@ -9,7 +9,7 @@ import pandas as pd
 
 from substock.core.errors import counted, listed
 from substock.fitted.posterior import Fit
-from substock.report.wording import percent
+from substock.report.wording import amount, percent
 
 if TYPE_CHECKING:
     from substock.models.production.model import Production
@@ -24,6 +24,7 @@ LABELS = {
 }
 LITTLE_NARROWER, LITTLE_MOVED = 0.8, 0.5
 """Shares of the prior's SD."""
+VAGUE = 4
 
 
 def learning(fit: Fit) -> pd.DataFrame:
@@ -37,7 +38,11 @@ def learning(fit: Fit) -> pd.DataFrame:
 def cautions(model: Production, fit: Fit) -> list[str]:
     table, given = learning(fit), {"unfished": model.unfished, **(model.priors or {})}
     unlearnt = (~table.learnt).groupby(table.parameter).mean()
-    found = []
+    low, high = np.quantile(fit.draws("b0").sum(axis=1), [0.05, 0.95])
+    found = [
+        f"Unfished biomass is poorly known: its 90% interval runs from {amount(low)} to {amount(high)}. Limits rest on "
+        "its median. A stock that was depleted all through the table hides its B₀; --unfished takes your agency's."
+    ] * bool(high > VAGUE * low)
     for names, rests, option in (
         (["unfished"], "limits", "--unfished"),
         (["survival", "compensation"], "MSY and Umsy", "--priors"),
