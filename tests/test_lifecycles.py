@@ -229,3 +229,22 @@ def test_drift_goes_on_from_its_start_and_is_partly_shared():
     logs = np.log(run(model, "no fishing")[0] / 1000)
     np.testing.assert_allclose(logs.mean(axis=(1, 2)), [-0.8, -0.64], atol=0.01)
     np.testing.assert_allclose(np.cov(logs[1]), (1 - 0.8**4) * (0.16 + 0.09 * np.eye(4)), atol=0.005)
+
+
+def test_ages_that_vary_move_fish_between_years_and_lose_none():
+    past = {"start_spawners": np.zeros((4, 4)), "start_recruits": np.outer([0, 0, 0, 1000.0], np.ones(4))}
+    closed = {"population.noise": None, "population.recruitment.productivity": 1.5, "years": 4}
+    model = study("brood", {**closed, **{f"population.{key}": each for key, each in past.items()}}, replicates=2000)
+    spawners, _ = run(substock.changed(model, {"population.age_variation": 0.5}), "no fishing")
+    np.testing.assert_allclose(spawners[2] + spawners[3], 1000)
+    odds = np.log(spawners[2, 0] / spawners[3, 0])
+    assert (odds.mean(), odds.std()) == pytest.approx((np.log(0.4 / 0.6), 0.5 * 2**0.5), abs=0.05)
+    known = {"population.start_ages": {3: np.full((4, 4), 0.9), 4: np.full((4, 4), 0.1)}}
+    spawners, _ = run(substock.changed(model, {"population.age_variation": 0.5, **known}), "no fishing")
+    np.testing.assert_allclose(spawners[2], 900)
+
+
+def test_drift_by_brood_goes_on_from_the_last_brood_and_leaves_those_at_sea_alone():
+    drift = {"sd": 0, "autocorrelation": 0.5, "start": 1, "bias_correction": False}
+    spawners, _ = run(calm("brood", {"population.ages": {3: 1}, "population.brood_drift": drift}), "no fishing")
+    np.testing.assert_allclose(spawners[:6, 0, 0], 1000 * np.exp([0, 0, 0, 0.5, 0.25, 0.125]))

@@ -209,3 +209,10 @@ def test_robustness_gives_the_worst_case_and_the_regret():
     table = substock.simulate(frozen(policies, sweep={"cases": cases})).robustness().set_index("policy")
     assert table.worst_mean_catch.tolist() == pytest.approx([0, 0, 20])
     assert table.max_regret.tolist() == pytest.approx([200, 20, 120])
+
+
+@pytest.mark.parametrize(("goal", "rates"), [(750, [0.4, 0.4, 0.2, 0]), (100, [1, 1, 0.5, 0])])
+def test_a_mixed_fishery_takes_its_surplus_by_vulnerability(goal, rates):
+    rule = {"kind": "escapement", "control": 0, "goal": goal, "vulnerability": [1, 1, 0.5, 0]}
+    _, catch = run(calm("brood", policies=[{"name": "fished", "rule": rule}]))
+    np.testing.assert_allclose(catch[0, :, 0], 1000 * np.array(rates))

@@ -17,7 +17,7 @@ from substock.processes.movement import Movement, NoMovement
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.patterns import Grid, by_site_columns
 from substock.processes.recruitment import Recruitment
-from substock.processes.values import SiteShare, SiteValue, resolve
+from substock.processes.values import SiteNonNegative, SiteShare, SiteValue, resolve
 
 ROUNDING = 0.011
 
@@ -52,10 +52,16 @@ class Brood(Spec):
     """Fewer spawners than this leave no recruits."""
     noise: Noise | None = None
     """Variation in recruitment, by brood year."""
+    brood_drift: Noise | None = None
+    """A second such factor, for slow change. In both, `start` is the deviation of the last brood before the first
+    year, and broods before that have none."""
+    age_variation: SiteNonNegative | None = None
+    """How ages vary between broods: the SD of a log factor on each share, before they are scaled to sum to 1. A brood
+    is early or late at all sites together."""
     run_noise: Noise | None = None
     """Variation in each year's run, by year of return."""
     drift: Noise | None = None
-    """A second such factor on the run, for slow change in productivity. Reference points leave it out."""
+    """A further factor on the run, for slow change in productivity. Reference points leave it out."""
     movement: Movement = Field(default_factory=NoMovement)
     """Straying of returning adults. Reference points take each stock alone."""
     start_spawners: Grid | None = None
@@ -63,6 +69,8 @@ class Brood(Spec):
     per draw. The unfished equilibrium if left out."""
     start_recruits: Grid | None = None
     """The recruits of those years where they are known, and nan where they are not."""
+    start_ages: dict[int, Grid] | None = None
+    """For each age, the share of those years' recruits that returns at it. Like any other brood's if left out."""
 
     def bind(self, block: Block) -> "BroodDynamics":
         return BroodDynamics(self, block)
@@ -90,7 +98,37 @@ class BroodDynamics(Dynamics):
 
     @cached_property
     def noise(self) -> Array:
-        return yearly_factors(self.spec.noise, self.block, self.lag + self.block.years)
+        """By brood, from the oldest that is at sea in the first year."""
+        factors = self._by_brood(self.spec.noise, "environment")
+        drift = self.spec.brood_drift
+        return factors if drift is None else factors * self._by_brood(drift, "brood drift")
+
+    def _by_brood(self, noise: Noise | None, stream: str) -> Array:
+        if noise is None or noise.start is None:
+            return yearly_factors(noise, self.block, self.lag + self.block.years, stream)
+        factors = yearly_factors(noise, self.block, self.block.years, stream)
+        return np.concatenate([np.ones((self.lag, *factors.shape[1:])), factors])
+
+    @cached_property
+    def brood_ages(self) -> dict[int, Array] | None:
+        """For each age, (brood, site, replicate) shares; None if all broods are alike."""
+        spec, block = self.spec, self.block
+        if block.calm or (spec.age_variation is None and spec.start_ages is None):
+            return None
+        shape = (self.lag + block.years, *block.shape)
+        sd = resolve(spec.age_variation or 0.0, block, "population.age_variation")
+        deviations = block.rng("ages").standard_normal((len(self.ages), shape[0], 1, block.replicates))
+        weights = [share * np.exp(sd * each) for share, each in zip(self.ages.values(), deviations, strict=True)]
+        total = sum(weights)
+        shares = {age: filled(weight / total, shape) for age, weight in zip(self.ages, weights, strict=True)}
+        if spec.start_ages is not None:
+            past = {age: self._past("start_ages", grid, np.nan) for age, grid in spec.start_ages.items()}
+            total = sum(past.values(), np.zeros(1))
+            if past.keys() != shares.keys() or not (np.abs(total - 1) <= ROUNDING).all():
+                raise InputError("population.start_ages needs the same ages as ages, with shares that sum to 1.")
+            for age, share in past.items():
+                shares[age][: self.lag] = share / total
+        return shares
 
     @cached_property
     def run_factors(self) -> Array | None:
@@ -102,15 +140,15 @@ class BroodDynamics(Dynamics):
 
     def _recruits(self, year: int, spawners: Array) -> Array:
         recruits = self.curve.recruits(spawners)
-        if self.spec.noise is not None:
+        if self.spec.noise is not None or self.spec.brood_drift is not None:
             recruits *= self.noise[self.lag + year]
         if self.spec.quasi_extinction and spawners.min() < self.spec.quasi_extinction:
             np.copyto(recruits, 0.0, where=spawners < self.spec.quasi_extinction)
         return recruits
 
-    def _past(self, key: str, otherwise: Array | float) -> Array:
+    def _past(self, key: str, grid: Array | None, otherwise: Array | float) -> Array:
         shape = (self.lag, *self.block.shape)
-        if (grid := getattr(self.spec, key)) is None:
+        if grid is None:
             return filled(otherwise, shape)
         if grid.shape[-2] != self.lag or (grid < 0).any() or (key == "start_spawners" and np.isnan(grid).any()):
             raise InputError(f"population.{key} needs {self.lag} rows, the oldest age, of numbers from 0 up.")
@@ -120,7 +158,8 @@ class BroodDynamics(Dynamics):
 
     @cached_property
     def _first_state(self) -> BroodState:
-        spawners, known = self._past("start_spawners", self.reference), self._past("start_recruits", np.nan)
+        spawners = self._past("start_spawners", self.spec.start_spawners, self.reference)
+        known = self._past("start_recruits", self.spec.start_recruits, np.nan)
         simulated = [self._recruits(index - self.lag, each) for index, each in enumerate(spawners)]
         return BroodState(spawners[-1], deque(np.where(np.isnan(known), simulated, known)))
 
@@ -128,7 +167,10 @@ class BroodDynamics(Dynamics):
         return BroodState(self._first_state.spawners, deque(self._first_state.broods, maxlen=self.lag))
 
     def available(self, state: BroodState, year: int) -> Array:
-        (age, share), *older = self.ages.items()
+        shares = self.ages
+        if self.brood_ages is not None:
+            shares = {age: each[self.lag + year - age] for age, each in self.brood_ages.items()}
+        (age, share), *older = shares.items()
         run = share * state.broods[-age]
         for age, share in older:
             run += share * state.broods[-age]

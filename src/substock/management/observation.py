@@ -24,7 +24,7 @@ class Survey(Spec):
 
     error: Annotated[SiteValue, PerSite(Within(0, 5))] | None = None
     """The SD of log error at each site, unbiased in the mean. If left out: the fitted error and bias of
-    a `gompertz` fit, and otherwise 0."""
+    a biomass fit, and otherwise 0."""
     lag: Annotated[int, Within(0, 50)] = 0
     """The survey that sets a quota is this many years old."""
     sites: Annotated[list[Name], Field(min_length=1)] | None = None

@@ -16,6 +16,7 @@ from substock.processes.block import Block
 from substock.processes.patterns import Grid, by_site_columns
 from substock.processes.values import (
     SiteNonNegative,
+    SiteShare,
     YearlyNonNegative,
     YearlyShare,
     in_year,
@@ -115,6 +116,9 @@ class Escapement(SiteRule):
     """A factor on every goal."""
     discount: OpenShare | None = None
     """In place of goal: the escapements that maximise present value at this yearly discount factor."""
+    vulnerability: SiteShare | None = None
+    """How exposed each site is to the part of the fishery that is mixed. The same total is caught, so far as it can be,
+    at rates in these proportions."""
 
     @model_validator(mode="after")
     def _one_goal(self) -> Self:
@@ -123,33 +127,34 @@ class Escapement(SiteRule):
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
-        goals: Array | None = None
+        exposed = resolve(1.0 if self.vulnerability is None else self.vulnerability, block, f"{setting}.vulnerability")
+        fixed: list[Array] = []
 
         def catch(seen: Observation) -> Array:
-            nonlocal goals
-            if goals is None:
+            if not fixed:
                 goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
-                goals = filled(self.goal_scale * goal, seen.biomass.shape)
-            return _blended_surplus(seen.biomass, goals, self.control, self.intensity)
+                fixed.extend(filled(each, seen.biomass.shape) for each in (self.goal_scale * goal, seen.here(exposed)))
+            return _blended_surplus(seen.biomass, *fixed, self.control, self.intensity)
 
         return catch
 
 
 @kernel
-def _blended_surplus(run: Array, goal: Array, control: float, intensity: float) -> Array:
+def _blended_surplus(run: Array, goal: Array, exposed: Array, control: float, intensity: float) -> Array:
     sites, replicates = run.shape
     total, mixed_rate = np.zeros(replicates), np.zeros(replicates)
     for site in range(sites):
         for r in range(replicates):
-            total[r] += run[site, r]
+            total[r] += exposed[site, r] * run[site, r]
             mixed_rate[r] += run[site, r] - goal[site, r]
     for r in range(replicates):
-        mixed_rate[r] = mixed_rate[r] / total[r] if mixed_rate[r] > 0 else 0.0
+        mixed_rate[r] = min(mixed_rate[r] / total[r], 1.0) if min(mixed_rate[r], total[r]) > 0 else 0.0
     catch = np.empty(run.shape)
     for site in range(sites):
         for r in range(replicates):
             own = max(run[site, r] - goal[site, r], 0.0)
-            catch[site, r] = intensity * (control * own + (1 - control) * mixed_rate[r] * run[site, r])
+            mixed = (1 - control) * mixed_rate[r] * exposed[site, r] * run[site, r]
+            catch[site, r] = intensity * (control * own + mixed)
     return catch
 
 
