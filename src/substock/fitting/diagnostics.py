@@ -1,5 +1,7 @@
 """Whether chains have converged, and whether the fitted model could have produced the surveys."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -54,6 +56,32 @@ def convergence(variables: list[Array]) -> tuple[float, float]:
     draws = np.concatenate([each.reshape(*each.shape[:2], -1) for each in variables], axis=-1)
     rhat, ess = mixing(draws[..., np.ptp(draws, axis=(0, 1)) > 1e-9])
     return float(rhat.max()), float(ess.min())
+
+
+def nuts_converged(variables: list[Array], diverging: Array, found: dict[str, Any]) -> bool:
+    """Whether longer chains are needless. The figures go into `found`."""
+    rhat, ess = convergence(variables)
+    found.update(rhat=rhat, ess=ess, divergent=float(diverging.mean()))
+    return rhat <= MOST_RHAT and ess >= LEAST_ESS
+
+
+def nuts_rows(found: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
+    rhat, ess, divergent = found["rhat"], found["ess"], found["divergent"]
+    return [
+        ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),
+        ("Smallest effective sample size", f"{ess:.0f}", f"at least {LEAST_ESS}", ess >= LEAST_ESS),
+        ("Divergent transitions", f"{divergent:.2%}", f"under {MOST_DIVERGENT:.0%}", divergent < MOST_DIVERGENT),
+    ]
+
+
+def nuts_failures(found: dict[str, Any], remedy: str) -> list[str]:
+    if all(row[-1] for row in nuts_rows(found)):
+        return []
+    return [
+        f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {MOST_RHAT} is wanted), effective sample size "
+        f"{found['ess']:.0f} (at least {LEAST_ESS}), {found['divergent']:.1%} divergent transitions (under 1%). Do not "
+        f"rely on these numbers. {remedy}"
+    ]
 
 
 def predictive_checks(

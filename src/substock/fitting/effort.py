@@ -1,4 +1,4 @@
-"""How long the Metropolis samplers run, and what is said if that was not enough."""
+"""How long the samplers run, and what is said if that was not enough for a Metropolis one."""
 
 from typing import NamedTuple
 
@@ -20,6 +20,17 @@ class Effort(NamedTuple):
     """Sweeps between draws."""
     doublings: int
     """How often unsettled chains may be run to twice their length, keeping every other draw."""
+
+
+class NutsEffort(NamedTuple):
+    chains: int
+    warmup: int
+    kept: int
+    thinnings: tuple[int, ...]
+    """Transitions for each kept draw. Chains that have not converged go on to the next."""
+    acceptance: float
+    depth: int = 10
+    """The most doublings of a trajectory."""
 
 
 def unsettled(rhat: Array, ess: Array) -> Array:

@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,76 +13,94 @@ from numpyro.infer import NUTS, init_to_uniform
 from numpyro.infer.util import constrain_fn
 
 from substock.core.arrays import Array
-from substock.core.progress import Progress
+from substock.fitted.model import Job
 from substock.fitting.diagnostics import MOST_DIVERGENT
+from substock.fitting.effort import NutsEffort, Samples
 from substock.processes.block import stream
 
-CHAINS, WARMUP, KEPT = 4, 800, 1_000
-THINNINGS = (2, 4, 6)
-# Divergences arise where the correlation matrix is nearly singular, and only short steps get through there.
-TARGET_ACCEPTANCE, SHORTER = 0.99, 0.6
-STRIDE = 20
+SHORTER, STRIDE = 0.6, 20
 
-Samples = dict[str, Array]
+
+class _Compiled(NamedTuple):
+    start: Callable[..., Any]
+    advance: Any
+    constrain: Callable[..., Any]
+
+
+@lru_cache(maxsize=1)
+def _compiled(model: Callable[..., None], run: NutsEffort) -> _Compiled:
+    """Data come as arguments, so that another table of the same shape needs no compiling."""
+    kernel = NUTS(
+        model, target_accept_prob=run.acceptance, max_tree_depth=run.depth, init_strategy=init_to_uniform(radius=0.5)
+    )
+
+    def advance(state: Any, data: Any) -> Any:
+        def transition(state: Any, _: None) -> tuple[Any, Any]:
+            state = kernel.sample(state, data, {})
+            return state, (state.z, state.diverging)
+
+        return jax.lax.scan(transition, state, length=STRIDE)
+
+    def constrain(positions: Any, data: Any) -> Any:
+        return jax.lax.map(lambda z: constrain_fn(model, data, {}, z, return_deterministic=True), positions)
+
+    start = jax.jit(lambda key, data: kernel.init(key, run.warmup, None, data, {}))
+    return _Compiled(start, jax.jit(advance), jax.jit(constrain))
 
 
 def sample(
-    model: Callable[[], None],
-    seed: int,
-    converged: Callable[[Samples], bool],
-    workers: int | None,
-    progress: Progress,
+    model: Callable[..., None], data: tuple[Any, ...], run: NutsEffort, converged: Callable[[Samples], bool], job: Job
 ) -> Samples:
-    """(chain, draw, ...) arrays of every site of the model, and of `diverging`.
+    """(chain, draw, ...) arrays of every site of `model(*data)`, and of `diverging`.
 
     The number of threads changes no draw. `diverging` is the share of transitions behind each kept draw.
     """
     # JAX's precision setting is per thread when set this way, and leaves the caller's own alone.
     with jax.enable_x64(True):
-        kernel = NUTS(model, target_accept_prob=TARGET_ACCEPTANCE, init_strategy=init_to_uniform(radius=0.5))
-        step = "Fitting the model"
-        progress(step, 0, CHAINS * (WARMUP + KEPT * THINNINGS[0]))
-        start = jax.jit(lambda key: kernel.init(key, WARMUP, None, (), {}))
-        states = [start(jax.random.PRNGKey(key)) for key in stream(seed, "chains").integers(2**31, size=CHAINS)]
-
-        def transition(state: Any, _: None) -> tuple[Any, Any]:
-            state = kernel.sample(state, (), {})
-            return state, (state.z, state.diverging)
-
-        advance = jax.jit(lambda state: jax.lax.scan(transition, state, length=STRIDE)).lower(states[0]).compile()
-        constrain = jax.jit(jax.vmap(jax.vmap(lambda z: constrain_fn(model, (), {}, z, return_deterministic=True))))
+        compiled, data, step, warm = (
+            _compiled(model, run),
+            jax.device_put(data),
+            "Fitting the model",
+            run.warmup // STRIDE,
+        )
+        job.progress(step, 0, run.chains * (run.warmup + run.kept * run.thinnings[0]))
+        keys = stream(job.seed, "chains").integers(2**31, size=run.chains)
+        states = [compiled.start(jax.random.PRNGKey(key), data) for key in keys]
+        advance = compiled.advance.lower(states[0], data).compile()
         strides: list[list[Any]] = [[] for _ in states]
         stop = threading.Event()
 
         def extend(chain: int, length: int) -> None:
             with jax.enable_x64(True):
                 while len(strides[chain]) * STRIDE < length and not stop.is_set():
-                    states[chain], visited = advance(states[chain])
+                    states[chain], visited = advance(states[chain], data)
                     visited = jax.device_get(visited)
-                    strides[chain].append(visited if len(strides[chain]) * STRIDE >= WARMUP else None)
-                    progress(step, STRIDE * sum(map(len, strides)), CHAINS * length)
+                    strides[chain].append(visited if len(strides[chain]) >= warm else None)
+                    job.progress(step, STRIDE * sum(map(len, strides)), run.chains * length)
 
-        with ThreadPoolExecutor(min(workers or cpu_count(), CHAINS)) as pool:
+        def drawn(thinning: int) -> Samples:
+            list(pool.map(extend, range(run.chains), [run.warmup + run.kept * thinning] * run.chains))
+            kept = [each for chain in strides for each in chain[warm:]]
+
+            def thinned(*parts: Array) -> Array:
+                return np.concatenate([part[-STRIDE * n % thinning :: thinning] for n, part in enumerate(parts)])
+
+            samples = jax.device_get(compiled.constrain(jax.tree.map(thinned, *(each[0] for each in kept)), data))
+            samples["diverging"] = np.concatenate([each[1] for each in kept]).reshape(-1, thinning).mean(axis=1)
+            return {name: each.reshape(run.chains, run.kept, *each.shape[1:]) for name, each in samples.items()}
+
+        with ThreadPoolExecutor(min(job.workers or cpu_count(), run.chains)) as pool:
             try:
-                for thinning in THINNINGS:
-                    list(pool.map(extend, range(CHAINS), [WARMUP + KEPT * thinning] * CHAINS))
-                    samples = _thinned(strides, thinning, constrain)
-                    if samples["diverging"].mean() >= MOST_DIVERGENT and thinning == THINNINGS[0]:
+                for thinning in run.thinnings:
+                    samples = drawn(thinning)
+                    if samples["diverging"].mean() >= MOST_DIVERGENT and thinning == run.thinnings[0]:
                         for chain, state in enumerate(states):
                             shorter = state.adapt_state._replace(step_size=SHORTER * state.adapt_state.step_size)
                             states[chain] = state._replace(adapt_state=shorter)
-                            del strides[chain][WARMUP // STRIDE :]
-                        list(pool.map(extend, range(CHAINS), [WARMUP + KEPT * thinning] * CHAINS))
-                        samples = _thinned(strides, thinning, constrain)
+                            del strides[chain][warm:]
+                        samples = drawn(thinning)
                     if converged(samples):
                         break
             finally:
                 stop.set()
     return samples
-
-
-def _thinned(strides: list[list[Any]], thinning: int, constrain: Callable[[Any], Any]) -> Samples:
-    chains = [jax.tree.map(lambda *parts: np.concatenate(parts), *chain[WARMUP // STRIDE :]) for chain in strides]
-    positions, diverging = jax.tree.map(lambda *parts: np.stack(parts), *chains)
-    samples = jax.device_get(constrain(jax.tree.map(lambda values: values[:, ::thinning], positions)))
-    return {**samples, "diverging": diverging.reshape(CHAINS, KEPT, thinning).mean(axis=-1)}

@@ -12,10 +12,13 @@ from substock.data import harvest
 from substock.data.table import Table
 from substock.fitted.model import Job
 from substock.fitting import diagnostics, prepare
+from substock.fitting.effort import NutsEffort
 from substock.processes.block import stream
 
 LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
 SURVEYS = "surveys above zero"
+# Divergences arise where the correlation matrix is nearly singular, and only short steps get through there.
+RUN = NutsEffort(4, 800, 1_000, (2, 4, 6), 0.99)
 MONITORED = (
     "centre",
     "spread",
@@ -52,11 +55,10 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
     series = Series(np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag)
 
     def converged(samples: dict[str, Array]) -> bool:
-        rhat, ess = diagnostics.convergence([samples[name] for name in MONITORED])
-        job.diagnostics.update(rhat=rhat, ess=ess, divergent=float(samples["diverging"].mean()))
-        return rhat <= diagnostics.MOST_RHAT and ess >= diagnostics.LEAST_ESS
+        watched = [samples[name] for name in MONITORED]
+        return diagnostics.nuts_converged(watched, samples["diverging"], job.diagnostics)
 
-    samples = sample(partial(model, series), job.seed, converged, job.workers, job.progress)
+    samples = sample(partial(model, series), (), RUN, converged, job)
     _judge(samples, np.where(survey > 0, series.log_survey, np.nan), job)
     return _datasets(table, samples, scale)
 
@@ -82,19 +84,8 @@ def _judge(samples: dict[str, Array], log_survey: Array, job: Job) -> None:
     checks = diagnostics.predictive_checks(
         log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"], rng
     )
-    found = job.diagnostics
-    found["predictive"] = checks
-    if not (
-        found["rhat"] <= diagnostics.MOST_RHAT
-        and found["ess"] >= diagnostics.LEAST_ESS
-        and found["divergent"] < diagnostics.MOST_DIVERGENT
-    ):
-        job.failures.append(
-            f"The fit did not converge: R-hat {found['rhat']:.3f} (at most {diagnostics.MOST_RHAT} is wanted), "
-            f"effective sample size {found['ess']:.0f} (at least {diagnostics.LEAST_ESS}), {found['divergent']:.1%} "
-            "divergent transitions (under 1%). Do not rely on these numbers. Grouping or leaving out sparse sites "
-            "often helps."
-        )
+    job.diagnostics["predictive"] = checks
+    job.failures += diagnostics.nuts_failures(job.diagnostics, "Grouping or leaving out sparse sites often helps.")
     job.warnings += diagnostics.poor_checks(checks)
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from substock.analysis.benchmarks import intervals
 from substock.fitted.posterior import Fit
-from substock.fitting.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_RHAT, predictive_rows
+from substock.fitting.diagnostics import nuts_rows, predictive_rows
 from substock.report import fit_plots
 from substock.report.fit_sections import with_interval
 from substock.report.page import Page
@@ -19,22 +19,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         caption,
     )
     found = fit.info["diagnostics"]
-    checks = [
-        ("Largest R-hat", f"{found['rhat']:.3f}", f"at most {MOST_RHAT}", found["rhat"] <= MOST_RHAT),
-        (
-            "Smallest effective sample size",
-            f"{found['ess']:.0f}",
-            f"at least {LEAST_ESS}",
-            found["ess"] >= LEAST_ESS,
-        ),
-        (
-            "Divergent transitions",
-            f"{found['divergent']:.2%}",
-            f"under {MOST_DIVERGENT:.0%}",
-            found["divergent"] < MOST_DIVERGENT,
-        ),
-        *predictive_rows(found["predictive"]),
-    ]
+    checks = [*nuts_rows(found), *predictive_rows(found["predictive"])]
     _parameters(page, fit)
     return checks
 

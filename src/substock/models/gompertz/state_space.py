@@ -1,4 +1,4 @@
-"""The hierarchical state-space biomass model, in NumPyro. Only this file and sampler.py import JAX."""
+"""The hierarchical state-space biomass model, in NumPyro."""
 
 from typing import Any, NamedTuple
 
