@@ -18,6 +18,7 @@ from substock.fitted.posterior import Fit
 from substock.fitting.choice import choose_model, open_doubts
 from substock.fitting.hindcast import add_hindcast
 from substock.fitting.prepare import note_unfitted_catch
+from substock.fitting.saved import saved_or_made
 
 SEEDS = Within(0, 2**63 - 1)
 OPTIONAL = {
@@ -41,6 +42,7 @@ def fit(
     seed: int = 1,
     hindcast: bool = True,
     workers: int | None = None,
+    checkpoints: str | Path | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> Fit:
@@ -50,15 +52,21 @@ def fit(
     returns at each age; `bias_correction` bases reference points on mean, not median, recruitment.
     For biomass: `lag` is the years from spawning to recruitment, 2 by default. Where harvest is
     unrecorded, `missing_catch` takes the other sites' rate ("typical") or none ("zero").
+    A folder of `checkpoints` keeps the finished fit, and gives it back for the same table and settings.
     Any other keyword is a setting of the model.
     """
     table = as_table(table)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
     job = Job(SEEDS.require(seed, "--seed"), workers, progress)
-    fitted = fit_model(choose_model(table, model, without_defaults(settings)), table, job)
-    if hindcast:
-        add_hindcast(fitted)
-    return fitted
+    chosen = choose_model(table, model, without_defaults(settings))
+
+    def make() -> Fit:
+        fitted = fit_model(chosen, table, job)
+        if hindcast:
+            add_hindcast(fitted)
+        return fitted
+
+    return saved_or_made(checkpoints, table, chosen, [seed, hindcast], make)
 
 
 def as_table(table: Table | str | Path | pd.DataFrame) -> Table:

@@ -50,7 +50,7 @@ def output_folder(out: str | Path) -> Iterator[OutputFolder]:
         shutil.rmtree(folder.checkpoints, ignore_errors=True)
     finally:
         _recover(work, target)
-        if not any(folder.checkpoints.glob("*/*.npz")):
+        if not any(folder.checkpoints.glob("*/*")):
             shutil.rmtree(folder.checkpoints, ignore_errors=True)
         lock.release()
         if not folder.checkpoints.exists():

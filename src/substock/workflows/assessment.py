@@ -16,6 +16,7 @@ from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import as_table, fit
+from substock.fitting.saved import saved_or_made
 from substock.study.changes import make_study
 from substock.study.model import Study
 
@@ -74,6 +75,12 @@ def default_study(
     )
 
 
+def _backtested(table: Table, fitted: Fit, workers: int | None, progress: Progress) -> Fit:
+    plan = schedule(table, slow=fitted.fitted_model.slow)
+    run_backtest(table, [fitted], plan, REPLICATES, workers, progress).store_in(fitted)
+    return fitted
+
+
 def assess(
     table: Table | str | Path | pd.DataFrame,
     *,
@@ -101,10 +108,16 @@ def assess(
             ALLOWED[name].require(value, f"--{name.replace('_', '-')}")
     table = as_table(table)
     with dask_client(scheduler) as client:
-        fitted = fit(table, seed=seed, workers=workers, progress=progress, **fit_options)
+        fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         if backtest:
-            plan = schedule(table, slow=fitted.fitted_model.slow)
-            run_backtest(table, [fitted], plan, REPLICATES, workers, progress).store_in(fitted)
+            made_by, untested = ["backtested", seed, "hindcast" in fitted.groups], fitted
+            fitted = saved_or_made(
+                checkpoints,
+                table,
+                fitted.fitted_model,
+                made_by,
+                lambda: _backtested(table, untested, workers, progress),
+            )
         study = default_study(fitted, survey_error=survey_error, horizon=horizon, max_added_risk=max_added_risk)
         return (tune if search and study.tune else simulate)(
             study,
