@@ -18,11 +18,13 @@ class Stock(NamedTuple):
         return self.spawners[-1] / self.b0
 
 
-def simulate(seed, sites=5, years=35, drift=0.7, shocks=0.6, error=0.35, follows=True, rate=0.25, migration=0.0, fished_before=10):
+def simulate(
+    seed, sites=5, years=35, drift=0.7, shocks=0.6, error=0.35, follows=True, rate=0.25, migration=0.0, fished_before=10
+):
     """`drift` and `shocks` are long-run log SDs, and half of the variance of each is shared.
 
-    With `follows`, the catch is a share of that year's biomass. Otherwise it is set from last year's spawners, though no
-    fleet takes over 80%. Fishing starts `fished_before` years before the table does.
+    With `follows`, the catch is a share of that year's biomass. Otherwise it is set from last year's spawners, though
+    no fleet takes over 80%. Fishing starts `fished_before` years before the table does.
     """
     rng = np.random.default_rng(seed)
     b0, survival = rng.lognormal(8, 0.7, sites), rng.uniform(0.45, 0.7) + rng.uniform(-0.05, 0.05, sites)

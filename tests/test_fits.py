@@ -12,6 +12,7 @@ from substock import InputError, analysis
 from substock.backtesting.record import backtest_of
 from substock.fitting import sampler
 from substock.fitting.diagnostics import convergence, predictive_checks
+from substock.models.gompertz import fit as gompertz
 from substock.models.ricker.grid import sample_stock
 from substock.models.ricker_points import reference_points
 from substock.report.findings import alerts
@@ -158,6 +159,19 @@ def test_status_tables_agree_with_direct_calculations(salmon):
     np.testing.assert_allclose(corrected.draws("umsy"), expected.umsy)
 
 
+def test_mixed_stock_reference_points_agree_with_a_fine_grid_and_a_lone_stocks_own(salmon):
+    rates = np.arange(0, 0.99, 0.0005)[:, None, None]
+    spawners = (np.maximum(salmon.draws("a") + np.log1p(-rates), 0) / salmon.draws("b")).sum(axis=2)
+    best = (spawners * (rates / (1 - rates))[..., 0]).argmax(axis=0)
+    whole = analysis.stock_reference_points(salmon).iloc[0]
+    assert whole.umsy == pytest.approx(np.median(rates.ravel()[best]), abs=0.001)
+    assert whole.smsy == pytest.approx(np.median(spawners[best, np.arange(len(best))]), rel=0.005)
+    alone = substock.fit(substock.example_table().query("site == 'Cedar Lake'"), model="ricker", ages={4: 1})
+    whole, own = analysis.stock_reference_points(alone), analysis.reference_points(alone)
+    np.testing.assert_allclose(whole[["smsy", "umsy"]], own[["smsy", "umsy"]], rtol=1e-3)
+    assert whole.overfished_at_msy_high[0] == 0
+
+
 @pytest.mark.parametrize(
     ("drop", "options", "message"),
     [
@@ -264,8 +278,7 @@ def simulated_surveys():
 
 
 def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
-    monkeypatch.setattr(sampler, "WARMUP", 100)
-    monkeypatch.setattr(sampler, "KEPT", 40)
+    monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=100, kept=40))
     one_site = simulated_surveys()[0].xs("A", level="site")[2:23]
     found = backtest_of(substock.assess(one_site, model="gompertz", replicates=5, search=False).fit)
     assert (found.cuts, "mohns_rho" in found.tables) == ([1877], False)
@@ -274,8 +287,7 @@ def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
 
 
 def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeypatch):
-    monkeypatch.setattr(sampler, "WARMUP", 40)
-    monkeypatch.setattr(sampler, "KEPT", 20)
+    monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=40, kept=20))
     monkeypatch.setattr(sampler, "MOST_DIVERGENT", 0)
     one_site = simulated_surveys()[0].xs("A", level="site")[:15]
     one, two = (substock.fit(one_site, model="gompertz", workers=workers, hindcast=False) for workers in (1, 2))

@@ -14,6 +14,7 @@ __all__, __getattr__ = lazy_exports(
             "harvest_tradeoff",
             "reference_points",
             "status",
+            "stock_reference_points",
             "yield_profiles",
         ],
         "substock.analysis.tagging": [

@@ -1,15 +1,18 @@
 """Reference points and stock status from a fit, with posterior uncertainty."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
-from substock.data.harvest import recorded_rates
+from substock.data.harvest import HIGHEST_RATE, recorded_rates
 from substock.fitted.posterior import Fit
 from substock.processes.recruitment import ricker
 
 LEVELS = {"": 0.5, "_low": 0.05, "_high": 0.95}
+TRADEOFF_RATES, RATE_TOLERANCE = np.linspace(0, 0.95, 39), 1e-4
 
 
 def interval(name: str, draws: Array) -> dict[str, Array]:
@@ -22,10 +25,18 @@ def interval(name: str, draws: Array) -> dict[str, Array]:
     )
 
 
+def interval_row(draws: dict[str, Array]) -> dict[str, Array]:
+    return {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
+
+
 def intervals(fit: Fit, draws: dict[str, Array]) -> pd.DataFrame:
     """A row per site from (draw, site) values by name."""
-    columns = {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
-    return pd.DataFrame({"site": fit.sites, **columns})
+    return pd.DataFrame({"site": fit.sites, **interval_row(draws)})
+
+
+def _spawners(fit: Fit) -> Array:
+    """(year, site): reconstructed where the fit has done so, and otherwise as counted."""
+    return fit.groups["constant_data"].get("spawners", fit.observed.spawners).values
 
 
 def _points(fit: Fit) -> dict[str, Array]:
@@ -56,10 +67,12 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
     Where productivity drifts, a period that ends in the last year also has both ratios at its latest value.
     """
     points, recent = _points(fit), fit.fitted_model.recent_benchmarks(fit)
-    years, spawners = fit.years, fit.observed.spawners.values
+    years, spawners = fit.years, _spawners(fit)
     if fitted_broods_only:
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
-    rates = np.where(np.isnan(spawners), np.nan, recorded_rates(fit.observed, spawners))
+    reconstructed = "spawners" in fit.groups["constant_data"] and fit.info["has_harvest"]
+    rates = fit.harvest_rates if reconstructed else recorded_rates(fit.observed, spawners)
+    rates = np.where(np.isnan(spawners), np.nan, rates)
     decades = [
         (max(start, years[0]), min(start + 9, years[-1])) for start in range(years[0] // 10 * 10, years[-1] + 1, 10)
     ]
@@ -92,9 +105,7 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
     `recent_` are at its latest value, and a stock that cannot then replace itself is red.
     """
     points, rows = _points(fit), []
-    for site, spawners, generation in zip(
-        fit.sites, fit.observed.spawners.values.T, fit.fitted_model.generations(fit), strict=True
-    ):
+    for site, spawners, generation in zip(fit.sites, _spawners(fit).T, fit.fitted_model.generations(fit), strict=True):
         last = np.flatnonzero(np.isfinite(spawners))[-1]
         latest = spawners[max(last + 1 - generation, 0) : last + 1]
         smallest = min(1.0, spawners[spawners > 0].min())
@@ -139,22 +150,46 @@ def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def harvest_tradeoff(fit: Fit) -> pd.DataFrame:
-    """At equilibrium under one rate for all stocks: yield, and the shares of stocks overfished (U above
-    Umsy) and lost. Medians with 90% intervals."""
-    (a, b), points = fit.fitted_model.ricker_curve(fit), _points(fit)
-    rows = []
-    for rate in np.linspace(0, 0.95, 39):
-        spawners = np.maximum(a + np.log1p(-rate), 0) / b
-        outcomes = {
-            "yield": spawners.sum(axis=1) * rate / (1 - rate),
-            "overfished": (rate > points["umsy"]).mean(axis=1),
+def _equilibrium(fit: Fit) -> Callable[[float | Array], dict[str, Array]]:
+    """What follows in the long run from one harvest rate, or from a (draw, 1) array of them, by draw."""
+    (a, b), umsy = fit.fitted_model.ricker_curve(fit), _points(fit)["umsy"]
+    exposure = fit.fitted_model.vulnerabilities(fit)
+
+    def outcomes(rate: float | Array) -> dict[str, Array]:
+        rates = rate * exposure
+        spawners = np.maximum(a + np.log1p(-rates), 0) / b
+        return {
+            "yield": (spawners * (rates / (1 - rates))).sum(axis=1),
+            "overfished": (rates > umsy + RATE_TOLERANCE).mean(axis=1),
             "lost": (spawners == 0).mean(axis=1),
+            "spawners": spawners.sum(axis=1),
         }
-        rows.append(
-            {
-                "harvest_rate": rate,
-                **{key: v for name, draws in outcomes.items() for key, v in interval(name, draws).items()},
-            }
-        )
-    return pd.DataFrame(rows)
+
+    return outcomes
+
+
+def harvest_tradeoff(fit: Fit) -> pd.DataFrame:
+    """At equilibrium under one rate for all stocks, times any vulnerability: yield, the shares of stocks overfished (U
+    above Umsy) and lost, and total spawners. Medians with 90% intervals."""
+    outcomes = _equilibrium(fit)
+    return pd.DataFrame([{"harvest_rate": rate, **interval_row(outcomes(rate))} for rate in TRADEOFF_RATES])
+
+
+def stock_draws(fit: Fit) -> dict[str, Array]:
+    """By draw, the reference points of one mixed-stock fishery."""
+    outcomes = _equilibrium(fit)
+    # Yield has a peak for each set of stocks that is left, so the search starts from a grid.
+    best, step = np.full((len(fit.draws("a")), 1), 0.5), 0.025
+    while step > RATE_TOLERANCE / 10:
+        reach = 20 if step > 0.02 else 4
+        tried = np.clip(best + step * np.arange(-reach, reach + 1), 0, HIGHEST_RATE)
+        yields = np.column_stack([outcomes(rates[:, None])["yield"] for rates in tried.T])
+        best, step = np.take_along_axis(tried, yields.argmax(axis=1)[:, None], 1), step / 4
+    found = outcomes(best)
+    named = {"msy": "yield", "overfished_at_msy": "overfished", "lost_at_msy": "lost"}
+    return {"smsy": found["spawners"], "umsy": best[:, 0], **{name: found[key] for name, key in named.items()}}
+
+
+def stock_reference_points(fit: Fit) -> pd.DataFrame:
+    """One row for the whole stock under one harvest rate: posterior medians with 90% intervals."""
+    return pd.DataFrame([fit.fitted_model.stock_points(fit) or interval_row(stock_draws(fit))])

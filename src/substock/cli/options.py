@@ -29,7 +29,8 @@ TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text, E
 Model = Annotated[
     str | None,
     _model(
-        "dynamic-ricker, production, ricker, gompertz or an installed model. By default, the one for the table.",
+        "dynamic-ricker, run-reconstruction, production, ricker, gompertz or an installed model. By default, the one "
+        "for the table.",
         metavar="NAME",
     ),
 ]
@@ -167,11 +168,20 @@ MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
         ],
         None,
     ),
+    "vulnerability": (
+        Annotated[
+            Path | None,
+            _model("run-reconstruction: a table of each stock's vulnerability to the mixed fishery.", metavar="FILE"),
+        ],
+        None,
+    ),
     "drift": (
         Annotated[
             bool | None,
             _model(
-                "Biomass: whether recruitment drifts; by default, unless the index is relative.", "--drift/--no-drift"
+                "Whether recruitment drifts. It does in production, unless the index is relative, and not in "
+                "run-reconstruction.",
+                "--drift/--no-drift",
             ),
         ],
         None,

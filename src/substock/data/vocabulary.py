@@ -153,6 +153,7 @@ LOOKUPS = {
         Role("capacity", "amount", "capacity smax prsmax histavg priorcapacity carryingcapacity"),
         Role("cv", "cv", "cv prcv histcv capacitycv priorcv"),
         Role("unfished", "amount", "unfished unfishedbiomass b0 sb0 ssb0"),
+        Role("vulnerability", "amount", "vulnerability relativevulnerability v"),
         Role("parameter", "key", "parameter name"),
         Role("median", "amount", "median"),
         Role("sd", "amount", "sd logsd"),

@@ -122,6 +122,10 @@ class FittedModel(Spec, ABC):
         """(draw, site) values for `analysis.reference_points`, where they are not those of a Ricker curve."""
         return {}
 
+    def stock_points(self, fit: Fit) -> dict[str, Any]:
+        """The same for the row of `analysis.stock_reference_points`, as values and not as draws."""
+        return {}
+
     def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
         """The same at present productivity, where that changes. They are shown, and set no limit."""
         return {}
@@ -129,6 +133,10 @@ class FittedModel(Spec, ABC):
     def ricker_curve(self, fit: Fit) -> tuple[Array, Array]:
         """The (draw, site) a and b that the benchmarks rest on, for analyses that need a Ricker curve."""
         raise InputError("this needs a brood fit, from a table with recruits.")
+
+    def vulnerabilities(self, fit: Fit) -> Array:
+        """Each site's harvest rate in a mixed-stock fishery, as a share of a fully exposed one's."""
+        return np.ones(len(fit.sites))
 
     def generations(self, fit: Fit) -> Array:
         """The years over which each site's status is averaged."""

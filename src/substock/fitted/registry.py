@@ -10,6 +10,7 @@ from substock.fitted.model import FittedModel
 
 # By path, since models stand on the engine and the engine must find them. Defaults are tried in this order.
 BUILT_IN = {
+    "run-reconstruction": "substock.models.run_reconstruction.model:RunReconstruction",
     "dynamic-ricker": "substock.models.dynamic_ricker.model:DynamicRicker",
     "ricker": "substock.models.ricker.model:Ricker",
     "production": "substock.models.production.model:Production",

@@ -19,6 +19,7 @@ from substock.fitted.model import FittedModel, Job, Tables
 from substock.fitted.posterior import Fit
 from substock.lifecycles.brood import Ages
 from substock.models import broods
+from substock.models.ricker_points import reference_points
 from substock.study.model import Study
 
 if TYPE_CHECKING:
@@ -73,6 +74,10 @@ class SalmonModel(FittedModel, ABC):
 
     def ricker_curve(self, fit: Fit) -> tuple[Array, Array]:
         return self.corrected(fit.draws("a"), fit.draws("sigma")), fit.draws("b")
+
+    def points(self, a: Array, b: Array, sd: Array, prefix: str = "") -> dict[str, Array]:
+        """Smsy, Umsy and Sgen, by their names in the posterior."""
+        return {prefix + name: each for name, each in reference_points(self.corrected(a, sd), b)._asdict().items()}
 
     def corrected(self, a: Array, sd: Array) -> Array:
         """The log productivity that reference points rest on."""

@@ -1,13 +1,16 @@
 """The status of salmon stocks in a report."""
 
+from collections.abc import Iterable
+
 import pandas as pd
+import xarray as xr
 
 from substock.analysis import benchmarks
 from substock.fitted.posterior import Fit
 from substock.report import fit_plots
 from substock.report.fit_sections import only_some, with_interval
 from substock.report.page import Page
-from substock.report.wording import decimal, site_labels
+from substock.report.wording import decimal, percent, site_labels
 
 
 def status_section(page: Page, fit: Fit) -> None:
@@ -23,6 +26,7 @@ def status_section(page: Page, fit: Fit) -> None:
         "benchmark_status": zones,
         "status": by_period,
         "yield_profiles": profiles,
+        "stock_reference_points": (whole := benchmarks.stock_reference_points(fit)),
     }
     for name, frame in {**tables, "harvest_tradeoff": benchmarks.harvest_tradeoff(fit)}.items():
         page.csv(name, frame)
@@ -42,6 +46,13 @@ def status_section(page: Page, fit: Fit) -> None:
         "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation. "
         "Status is red under Sgen and green from 0.8 × Smsy, with the posterior chance of that zone.",
     )
+    if len(fit.sites) > 1:
+        page.paragraph(
+            f"In one mixed-stock fishery, long-run yield is greatest at a harvest rate of "
+            f"{with_interval(whole, 'umsy', percent)[0]} and {with_interval(whole, 'smsy')[0]} spawners in all. That "
+            f"yields {with_interval(whole, 'msy')[0]}, with {with_interval(whole, 'overfished_at_msy', percent)[0]} of "
+            f"stocks overfished and {with_interval(whole, 'lost_at_msy', percent)[0]} lost."
+        )
     known = by_period.dropna(subset="u_over_umsy")
     if len(known):
         # The latest period that is long enough to average over a cycle, and one from twenty years before.
@@ -66,6 +77,44 @@ def status_section(page: Page, fit: Fit) -> None:
         "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield."
         + only_some(fit),
     )
+
+
+def productivity_section(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
+    page.section("Productivity through time")
+    points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
+    page.paragraph(opening)
+    shown = {
+        "Stock": site_labels(fit, fit.sites),
+        "Long-term productivity": with_interval(points, "productivity"),
+        "Recent productivity": with_interval(points, "recent_productivity"),
+        "Recent Smsy": points.recent_smsy,
+        "Recent Umsy": with_interval(points, "recent_umsy", decimal),
+        "Recent Sgen": points.recent_sgen,
+        "Status on these": zones.recent_zone,
+    }
+    page.table(
+        pd.DataFrame(shown),
+        f"Productivity is recruits per spawner at low abundance, and recent is as of {fit.years[-1]}. Recent Umsy is "
+        "the harvest rate that a stock could bear best if its productivity stayed there. A stock that could not "
+        "replace itself is red. Lower productivity lowers Smsy, which can make a status look better, so limits stay at "
+        "the long-term values.",
+    )
+    page.figure(
+        "productivity",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.productivity(fit, site, ax)),
+        f"Medians and 90% bands, without the yearly shocks, by {dated_by}." + only_some(fit),
+    )
+    page.csv("productivity", history_columns(fit.groups["history"], ["productivity", "spawners"]).reset_index())
+
+
+def history_columns(history: xr.Dataset, names: Iterable[str]) -> pd.DataFrame:
+    """Medians and 90% intervals, by any site and then by year."""
+    columns = {
+        name + suffix: history[name][level].T.to_series()
+        for name in names
+        for suffix, level in (("", 1), ("_low", 0), ("_high", 2))
+    }
+    return pd.DataFrame(columns).dropna(how="all")
 
 
 def curves_figure(page: Page, fit: Fit, caption: str) -> None:

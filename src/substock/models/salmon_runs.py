@@ -3,6 +3,8 @@
 from abc import ABC
 from typing import Any
 
+import numpy as np
+
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed, unknown
 from substock.core.spec import Name
@@ -41,7 +43,7 @@ class RunModel(SalmonModel, ABC):
         every = (self.common_ages(table), *table.ages.values(), *(self.site_ages or {}).values())
         return max(map(max, every))
 
-    def _own_ages(self, table: Table) -> dict[str, dict[int, float]]:
+    def own_ages(self, table: Table) -> dict[str, dict[int, float]]:
         sites = {site_key(site): site for site in table.sites}
         for name in self.site_ages or {}:
             if site_key(name) not in sites:
@@ -50,11 +52,17 @@ class RunModel(SalmonModel, ABC):
 
     def check(self, table: Table) -> None:
         super().check(table)
-        self._own_ages(table)
+        self.own_ages(table)
 
     def _cycle(self, fit: Fit) -> int:
         """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""
         return cycle_length(fit.observed.spawners.sum("site").values, fit.posterior.age.values.tolist())
+
+    def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
+        if "recent_a" not in fit.posterior:
+            return {}
+        points = {name: fit.draws(f"recent_{name}") for name in ("smsy", "umsy", "sgen")}
+        return {**points, "productivity": np.exp(fit.draws("recent_a"))}
 
     def generations(self, fit: Fit) -> Array:
         return (fit.posterior.age.values @ fit.draws("age_share").mean(axis=0)).round().astype(int)

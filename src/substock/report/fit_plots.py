@@ -76,7 +76,8 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     used = constants.used.values[:, index]
     # A fit to runs has the recruits that those add up to.
     broods = constants if "recruits" in constants else fit.observed
-    spawners, recruits = fit.observed.spawners.values[used, index], broods.recruits.values[used, index]
+    spawners = constants.get("spawners", fit.observed.spawners).values[used, index]
+    recruits = broods.recruits.values[used, index]
     smsy = np.median(fit.draws("smsy")[:, index])
     x = np.linspace(0, 1.08 * max(spawners.max(), min(smsy, 3 * spawners.max())), 60)
     curves = ricker(x[:, None], np.exp(fit.draws("a")[:1000, index]), fit.draws("b")[:1000, index])

@@ -13,7 +13,6 @@ from substock.models import broods
 from substock.models.dynamic_ricker.constants import BY_YEAR, DRAW, constants
 from substock.models.dynamic_ricker.sampler import sample
 from substock.models.dynamic_ricker.series import Series
-from substock.models.ricker_points import reference_points
 from substock.models.salmon import SalmonModel
 
 LEVELS = [0.05, 0.5, 0.95]
@@ -61,14 +60,13 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
     shocks = np.hypot(stocks["shock_sd"], whole["shock_sd"])
     sigma = np.hypot(shocks, np.hypot(stocks["drift_sd"], whole["drift_sd"]))
     recent_a = a + samples["drift"][..., present]
-    recent = reference_points(model.corrected(recent_a, shocks), b)
     by_site = {
         "a": a,
         "b": b,
         "sigma": sigma,
-        **reference_points(model.corrected(a, sigma), b)._asdict(),
+        **model.points(a, b, sigma),
         "recent_a": recent_a,
-        **{f"recent_{name}": values for name, values in recent._asdict().items()},
+        **model.points(recent_a, b, shocks, "recent_"),
         **{name: stocks[name] for name in ("drift_sd", "shock_sd")},
         "count_sd": stocks["count_sd"] * series.count_scales,
     }

@@ -40,7 +40,7 @@ class DynamicRicker(RunModel):
         from substock.models.dynamic_ricker.fit import fit_series
         from substock.models.dynamic_ricker.series import make_series
 
-        asked = self._own_ages(table)
+        asked = self.own_ages(table)
         sampled = [site for site, (_, years) in usual_ages(table.everything).items() if years >= ENOUGH_AGED_YEARS]
         series = make_series(self, table, {**table.ages, **asked}, [*sampled, *asked], job)
         sites = np.array(series.table.sites)
@@ -84,10 +84,6 @@ class DynamicRicker(RunModel):
             "start_spawners": fit.draws(f"{state}_spawners"),
         }
 
-    def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
-        points = {name: fit.draws(f"recent_{name}") for name in ("smsy", "umsy", "sgen")}
-        return {**points, "productivity": np.exp(fit.draws("recent_a"))}
-
     def survey_errors(self, fit: Fit, block: Block) -> Array:
         sd = fit.draws("count_sd")
         errors = block.rng("counts").standard_t(COUNT_FREEDOM, (block.years, *block.shape))
@@ -109,10 +105,10 @@ class DynamicRicker(RunModel):
         return assumptions(self, fit)
 
     def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.models.dynamic_ricker.report import productivity_section
+        from substock.models.dynamic_ricker.report import drift_section
 
         super().show_status(page, fit)
-        productivity_section(page, fit)
+        drift_section(page, fit)
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         from substock.models.dynamic_ricker.report import show_fit

@@ -8,9 +8,8 @@ from substock.core.errors import listed
 from substock.fitted.posterior import Fit
 from substock.fitting.effort import mixing_checks
 from substock.models.salmon import SalmonModel
-from substock.models.salmon_report import curves_figure
-from substock.report import fit_plots
-from substock.report.fit_sections import only_some, with_interval
+from substock.models.salmon_report import curves_figure, productivity_section
+from substock.report.fit_sections import with_interval
 from substock.report.page import Page
 from substock.report.wording import decimal, percent, site_labels
 
@@ -40,42 +39,13 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
     ]
 
 
-def productivity_section(page: Page, fit: Fit) -> None:
-    page.section("Productivity through time")
-    points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
+def drift_section(page: Page, fit: Fit) -> None:
     drifting = 1 - float(fit.draws("static").mean())
-    page.paragraph(
+    opening = (
         f"The chance that productivity drifts in these stocks is {'over 99%' if drifting > 0.99 else percent(drifting)}"
         ", where even odds were assumed before seeing the data. The futures drift in that proportion."
     )
-    shown = {
-        "Stock": site_labels(fit, fit.sites),
-        "Long-term productivity": with_interval(points, "productivity"),
-        "Recent productivity": with_interval(points, "recent_productivity"),
-        "Recent Smsy": points.recent_smsy,
-        "Recent Umsy": with_interval(points, "recent_umsy", decimal),
-        "Recent Sgen": points.recent_sgen,
-        "Status on these": zones.recent_zone,
-    }
-    page.table(
-        pd.DataFrame(shown),
-        f"Productivity is recruits per spawner at low abundance, and recent is as of {fit.years[-1]}. Recent Umsy is "
-        "the harvest rate that a stock could bear best if its productivity stayed there. A stock that could not "
-        "replace itself is red. Lower productivity lowers Smsy, which can make a status look better, so limits stay at "
-        "the long-term values.",
-    )
-    page.figure(
-        "productivity",
-        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.productivity(fit, site, ax)),
-        "Medians and 90% bands, without the yearly shocks, by year of return." + only_some(fit),
-    )
-    history = fit.groups["history"]
-    columns = {
-        name + suffix: history[name][level].T.to_series()
-        for name in ("productivity", "spawners")
-        for suffix, level in (("", 1), ("_low", 0), ("_high", 2))
-    }
-    page.csv("productivity", pd.DataFrame(columns).dropna(how="all").reset_index())
+    productivity_section(page, fit, opening, "year of return")
 
 
 def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:

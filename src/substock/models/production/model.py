@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator
 
+from substock.analysis.benchmarks import interval_row
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
@@ -146,6 +147,20 @@ class Production(FittedModel):
             "smsy": points["smsy"],
         }
 
+    def stock_points(self, fit: Fit) -> dict[str, Any]:
+        """B₀ and the limit are the sums of the sites' medians, as risks are counted against those."""
+        unfished, spawners = fit.draws("b0"), fit.draws("spawners")[:, -1].sum(axis=1)
+        total, summed = unfished.sum(axis=1), np.median(unfished, axis=0).sum()
+        draws = {
+            **{name: fit.draws(f"stock_{name}") for name in ("smsy", "umsy", "msy")},
+            "overfished_at_msy": fit.draws("overfished_at_msy"),
+            "b0": total,
+            "limit": self.limit * total,
+            "depletion": spawners / total,
+        }
+        present = {"spawners": np.median(spawners), "p_below_limit": (draws["depletion"] < self.limit).mean()}
+        return {**interval_row(draws), "b0": summed, "limit": self.limit * summed, **present}
+
     def _drawn(self, fit: Fit, name: str, block: Block) -> Array:
         draws = fit.draws(name)
         return draws[block.draw_indices(len(draws))].T
@@ -203,6 +218,8 @@ class Production(FittedModel):
             "scoring": {"limit": self.limit, "limit_of": "reference"},
             "objectives": [{"scale": "stock", "probability": STOCK_PROBABILITY}],
             "tune": searches,
+            # B₀ has a long upper tail, so the median future's catch is needed beside the mean.
+            "output": {**study["output"], "replicate_metrics": ["mean_catch"]},
         }
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:

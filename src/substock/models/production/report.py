@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from substock.analysis.benchmarks import interval, intervals, reference_points
+from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import predictive_rows
 from substock.fitting.effort import mixing_checks
@@ -22,24 +22,6 @@ if TYPE_CHECKING:
     from substock.models.production.model import Production
 
 RECENT_YEARS = 10
-
-
-def stock_points(model: Production, fit: Fit) -> pd.DataFrame:
-    """One row. B₀ and the limit are the sums of the sites' medians, as risks are counted against those."""
-    unfished, spawners = fit.draws("b0"), fit.draws("spawners")[:, -1].sum(axis=1)
-    total, summed = unfished.sum(axis=1), np.median(unfished, axis=0).sum()
-    draws = {
-        **{name: fit.draws(f"stock_{name}") for name in ("smsy", "umsy", "msy")},
-        "overfished_at_msy": fit.draws("overfished_at_msy"),
-        "b0": total,
-        "limit": model.limit * total,
-        "depletion": spawners / total,
-    }
-    row = {key: value for name, each in draws.items() for key, value in interval(name, each).items()}
-    row.update(b0=summed, limit=model.limit * summed)
-    return pd.DataFrame(
-        [{**row, "spawners": np.median(spawners), "p_below_limit": (draws["depletion"] < model.limit).mean()}]
-    )
 
 
 def status(fit: Fit) -> pd.DataFrame:
@@ -58,7 +40,7 @@ def status(fit: Fit) -> pd.DataFrame:
 
 def status_section(page: Page, model: Production, fit: Fit) -> None:
     page.section("Stock status")
-    whole, last, by_period = stock_points(model, fit), fit.years[-1], status(fit)
+    whole, last, by_period = stock_reference_points(fit), fit.years[-1], status(fit)
     sites = reference_points(fit).assign(
         spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
         p_below_limit=(model.reference_draws(fit)["depletion"] < model.limit).mean(axis=0),

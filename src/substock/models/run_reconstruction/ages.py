@@ -1,0 +1,80 @@
+"""A table's ages as samples of each year's run, and as where each stock's usual ages start from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import counted, listed
+from substock.data.meaning.ages import MOST_SAMPLES
+from substock.data.table import Table
+from substock.fitted.model import Job
+from substock.models.run_reconstruction import priors
+
+if TYPE_CHECKING:
+    from substock.models.run_reconstruction.model import RunReconstruction
+
+
+def _run_shares(table: Table, ages: list[int], job: Job) -> Array:
+    """(age, year, site), and NaN in a year with no ages."""
+    found = table.everything
+    if "recruits_by_age" in found:
+        by_age = found.recruits_by_age.reindex(age=ages, fill_value=0)
+        numbers = np.array([by_age.sel(age=age).shift(year=age).values for age in ages])
+    elif "age_share" in found:
+        numbers = found.age_share.reindex(age=ages, fill_value=0).transpose("age", "year", "site").values
+    else:
+        return np.full((len(ages), *found.spawners.shape), np.nan)
+    if rare := [age for age in found.age.values if age not in ages]:
+        job.notes.append(f"Fish aged {listed(rare)} are under 1% of every stock, and are left out of the age samples.")
+    return ratio(numbers, numbers.sum(axis=0), np.nan)
+
+
+def _repeats(shares: Array, axis: int) -> Array:
+    """Whether shares were given once and copied along an axis."""
+    return (np.ptp(shares, axis=axis) < 1e-9).all(axis=0) & (shares.shape[axis] > 1)
+
+
+def ages_of(model: RunReconstruction, table: Table, cycle: int, job: Job) -> dict[str, Any]:
+    ages, asked, sites = model.all_ages(table), model.own_ages(table), np.array(table.sites)
+    shares = _run_shares(table, ages, job)[:, ::cycle]
+    # Ages that are the same in every year are a stock's usual ones, and no samples.
+    timeless = np.array(
+        [
+            _repeats(own[:, np.isfinite(own[0])], 1) if np.isfinite(own).any() else False
+            for own in shares.transpose(2, 0, 1)
+        ]
+    )
+    known = np.isfinite(shares[0]) & ~timeless & (len(ages) > 1)
+    pooled = bool(known.any() and _repeats(shares[:, known.any(axis=1)], 2).all())
+    sampled = np.nonzero(known[:, :1] if pooled else known)
+    samples = table.everything.get("age_samples")
+    sizes = np.full(known.shape, np.nan) if samples is None else samples.values[::cycle]
+    if len(sampled[0]):
+        job.notes.append(
+            f"Ages come from {counted(len(sampled[0]), 'sample')}{' of the whole run' * pooled}. Fish are caught in "
+            f"clusters, so none counts for more than {MOST_SAMPLES} fish"
+            + (
+                f", and one of unknown size counts for {priors.UNCOUNTED_SAMPLE}."
+                if np.isnan(sizes[sampled]).any()
+                else "."
+            )
+        )
+    if len(ages) > 1 and (unsampled := ~known.any(axis=0) & ~timeless & ~np.isin(sites, list(asked))).any():
+        job.notes.append(
+            f"With no age samples, the usual ages at {listed(sites[unsampled], 30)} are taken to be "
+            f"{'those given' if model.ages or not table.ages else 'the mean of the other stocks'}."
+        )
+    common, own = model.common_ages(table), {**table.ages, **asked}
+    model.record_settings(job, common, model.ages is None and not own.keys() >= set(sites) and not table.ages)
+    usual = np.array([[own.get(site, common).get(age, 0) for site in sites] for age in ages])
+    return {
+        "log_shares": np.log(np.maximum(usual, priors.LEAST_SHARE)),
+        "share_sd": np.where(known.any(axis=0) & ~np.isin(sites, list(asked)), priors.AGE_SD, priors.UNSAMPLED_AGE_SD),
+        "sampled": sampled,
+        "age_counts": shares[:, sampled[0], sampled[1]]
+        * np.nan_to_num(sizes[sampled], nan=priors.UNCOUNTED_SAMPLE).clip(max=MOST_SAMPLES),
+        "pooled_ages": pooled,
+    }

@@ -1,0 +1,185 @@
+"""The `run-reconstruction` model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator
+
+from substock.core import limits
+from substock.core.arrays import Array
+from substock.core.errors import InputError, unknown
+from substock.core.spec import Name, Share
+from substock.data.cells.values import site_key
+from substock.data.cycles import off_years
+from substock.data.harvest import recorded_rates
+from substock.data.lookup import open_lookup
+from substock.data.table import Table
+from substock.engine.results import Results
+from substock.fitted.model import Job, Past, Tables
+from substock.fitted.posterior import Fit
+from substock.models.run_reconstruction import fishery, priors
+from substock.models.salmon_runs import RunModel
+from substock.processes.block import Block
+
+if TYPE_CHECKING:
+    from substock.report.page import Page
+
+MANY_GAPS = 1 / 3
+
+
+def _read_vulnerability(given: Any) -> Any:
+    if given is None or isinstance(given, dict):
+        return given
+    table = open_lookup(given, "vulnerability")
+    return dict(zip(table.sites(), table.numbers(table.require("vulnerability")), strict=True))
+
+
+def _has_only_broods(table: Table) -> bool:
+    given = "recruits" in table.data and "recruits" not in table.derived
+    return given and not np.isfinite(recorded_rates(table.data, table.values("spawners"))).any()
+
+
+def _too_large(table: Table) -> bool:
+    return table.data.spawners.size > limits.RECONSTRUCTION_SITE_YEARS
+
+
+def _share_of_gaps(table: Table) -> float:
+    """Of the years with a run, from each stock's first count to its last."""
+    counts = table.values("spawners")
+    seen, due = np.isfinite(counts), ~np.column_stack([off_years(each) for each in counts.T])
+    spanned = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1] & due
+    return float((spanned & ~seen).sum() / max(spanned.sum(), 1))
+
+
+class RunReconstruction(RunModel):
+    """Latent recruits by brood, whose ages vary, seen through counts, catch and age samples of stated precision."""
+
+    name = "run-reconstruction"
+    about = "a Ricker curve for each stock, fitted together with its runs, spawners and broods"
+    slow = True
+    uses: ClassVar[tuple[str, ...]] = ("ages", "cv", "catch_cv")
+
+    drift: bool = False
+    """Whether productivity drifts. If not, its shocks are autocorrelated."""
+    vulnerability: Annotated[dict[Name, Share] | None, BeforeValidator(_read_vulnerability)] = None
+    """Each stock's harvest rate in the mixed-stock fishery, as a share of a fully exposed one's; 1 if left out."""
+
+    @classmethod
+    def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
+        # A brood table has been reconstructed already.
+        if not (salmon := super().default_for(table, settings)) or _too_large(table):
+            return None
+        if "recruits" in table.data and "recruits" not in table.derived:
+            return None
+        if fishery.is_pooled(table) and len(table.sites) > 1:
+            return f"{salmon}, and a pooled catch"
+        return f"{salmon}, and lacks {gaps:.0%} of its counts" if (gaps := _share_of_gaps(table)) >= MANY_GAPS else None
+
+    def all_ages(self, table: Table) -> list[int]:
+        own = (self.common_ages(table), *table.ages.values(), *(self.site_ages or {}).values())
+        return sorted({age for each in own for age in each})
+
+    def exposure(self, sites: Sequence[str]) -> Array:
+        given = {site_key(site): share for site, share in (self.vulnerability or {}).items()}
+        return np.array([given.get(site_key(site), 1.0) for site in sites])
+
+    def check(self, table: Table) -> None:
+        super().check(table)
+        if _too_large(table):
+            raise InputError(
+                f"{table.source} has {table.data.spawners.size:,} site-years, and a run reconstruction takes "
+                f"{limits.RECONSTRUCTION_SITE_YEARS:,}. Use --group-by, --exclude, --years or --model dynamic-ricker."
+            )
+        if _has_only_broods(table):
+            raise InputError(
+                f"{table.source} has recruits and no harvest, and a run reconstruction builds its own recruits from "
+                "spawners and harvest. Give the catch, or use --model dynamic-ricker."
+            )
+        for site in self.vulnerability or ():
+            if site_key(site) not in map(site_key, table.sites):
+                raise InputError(f"--vulnerability: {unknown('site', site, table.sites)}")
+        if self.exposure(table.sites).max() < 1:
+            raise InputError("--vulnerability is relative: give the most exposed stock 1, or leave it out.")
+
+    def harvest_history(self, table: Table, job: Job) -> Array:
+        return fishery.rough_rates(table, self.exposure(table.sites), self.missing_catch, job)
+
+    def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
+        # JAX takes seconds to import, and every worker imports this file.
+        from substock.models.run_reconstruction.fit import fit_series
+        from substock.models.run_reconstruction.series import make_series
+
+        return fit_series(self, make_series(self, table, job), job)
+
+    def population(self, fit: Fit) -> Tables:
+        return self._from(fit, "start")
+
+    def _from(self, fit: Fit, state: str) -> Tables:
+        def by_site(name: str) -> Array:
+            return np.repeat(fit.draws(name)[:, None], len(fit.sites), axis=1)
+
+        def noise(part: str, autocorrelation: Any) -> Tables:
+            sds = {"sd": fit.draws(f"{part}_sd"), "shared_sd": by_site(f"shared_{part}_sd")}
+            start = fit.draws(f"{state}_{part}")
+            return {**sds, "autocorrelation": autocorrelation, "start": start, "bias_correction": False}
+
+        def by_age(name: str) -> dict[int, Array]:
+            return dict(zip(fit.posterior.age.values.tolist(), fit.draws(name).swapaxes(0, 1), strict=True))
+
+        return {
+            "kind": "brood",
+            "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
+            "ages": by_age("age_share"),
+            "age_variation": by_site("age_variation"),
+            "noise": noise("shock", by_site("shock_autocorrelation")),
+            "brood_drift": noise("drift", priors.PERSISTENCE) if self.drift else None,
+            "start_spawners": fit.draws(f"{state}_spawners"),
+            "start_recruits": fit.draws(f"{state}_recruits"),
+            "start_ages": by_age(f"{state}_ages"),
+        }
+
+    def vulnerabilities(self, fit: Fit) -> Array:
+        return self.exposure(fit.sites)
+
+    def survey_errors(self, fit: Fit, block: Block) -> Array:
+        sd, normal = fit.draws("count_sd"), block.rng("counts").standard_normal((block.years, *block.shape))
+        return np.exp(normal * sd[block.draw_indices(len(sd))].T)
+
+    def past(self, fit: Fit) -> Past:
+        first = np.full(len(fit.sites), fit.posterior.sizes["start_year"])
+        return Past(first, self._from(fit, "first"), fit.groups["history"].run.values[1])
+
+    def estimates(self, fit: Fit) -> dict[str, Array]:
+        return {"spawners": fit.groups["history"].spawners.values[1]}
+
+    def residuals(self, fit: Fit) -> Array:
+        return fit.groups["constant_data"].drawn_shock.values
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        study = super().study_defaults(fit)
+        for policy in study["policies"] if self.vulnerability else ():
+            policy["rule"]["vulnerability"] = dict(zip(fit.sites, self.vulnerabilities(fit).tolist(), strict=True))
+        return study
+
+    def assumptions(self, fit: Fit, results: Results) -> list[str]:
+        from substock.models.run_reconstruction.report import assumptions
+
+        return assumptions(self, fit)
+
+    def show_status(self, page: Page, fit: Fit) -> None:
+        from substock.models.run_reconstruction.report import reconstruction_section
+        from substock.models.salmon_report import productivity_section
+
+        super().show_status(page, fit)
+        if self.drift:
+            productivity_section(page, fit, "Productivity is taken to drift, as asked.", "brood year")
+        reconstruction_section(page, fit)
+
+    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+        from substock.models.run_reconstruction.report import show_fit
+
+        return show_fit(page, self, fit)
