@@ -21,6 +21,8 @@ SKEENA = ("sockeye/SX_SRdata.txt", "sockeye/SX_SRdata.txt")
 CENTRAL_COAST = "central-coast-herring/CC_BIOMASS_Data.csv"
 FIVE_STOCKS = "bc-herring/five-stocks.csv"
 AUTHORS_RECOVERY = "authors-results/recovery-scenarios.csv"
+KUSKOKWIM = tuple(f"kuskokwim-chinook/{name}.csv" for name in ("S_Ests_Oct_18", "H_Ests_Oct_18", "Age_Comp_Data"))
+FRASER_PINK = "fraser-pink/fr_pk_spw_har.csv"
 EXAMPLE_TABLE, DEFAULT_STARTER = "simulated-salmon", "age-structured"
 
 
@@ -47,6 +49,8 @@ PAPERS = {
         "Ware and Schweigert (2002): dispersal among BC herring stocks (more with --data)", (FIVE_STOCKS,)
     ),
     "recovery": Paper("Wilson et al. (2022): recovery after disturbance (more with --data)", (AUTHORS_RECOVERY,)),
+    "kuskokwim": Paper("Staton et al. (2020): 13 Chinook stocks in one fishery (needs --data)", KUSKOKWIM, True),
+    "fraser-pink": Paper("DFO's benchmarks for Fraser pink salmon (needs --data)", (FRASER_PINK,), True),
 }
 
 

@@ -5,9 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.progress import Progress
+from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
+from substock.fitted.posterior import Fit
+from substock.fitting.fit import fit
 from substock.published.catalogue import new_study
+from substock.report.fit_sections import fit_section
 from substock.report.folder import OutputFolder
 from substock.report.page import Page
 from substock.report.writer import write_data
@@ -38,6 +42,20 @@ class Workbench:
         )
         write_data(results, self.folder.staging / ("" if name == self.name else name))
         return results
+
+    def reconstruct(self, table: Table, credit: str, **settings: Any) -> Fit:
+        """Fit a run reconstruction, store it and show it."""
+        options = {**self.fit_options, "checkpoints": self.folder.checkpoints, "progress": self.progress}
+        fitted = fit(table, model="run-reconstruction", **options, **settings)
+        fitted.save(self.folder.staging / "posterior.nc")
+        self.page.bullets(fitted.info["failures"], "alert")
+        self.page.paragraph(f"Data: {credit}.")
+        self.page.bullets(fitted.info["warnings"], "caution")
+        fitted.fitted_model.show_status(self.page, fitted)
+        fit_section(self.page, fitted)
+        self.page.heading("How the table was read")
+        self.page.bullets(fitted.info["notes"])
+        return fitted
 
     @property
     def fit_options(self) -> dict[str, Any]:
