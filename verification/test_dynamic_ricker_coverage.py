@@ -7,7 +7,8 @@ from simulated_salmon import AGES, simulate, umsy
 
 import substock
 
-COMPLEXES = 50
+COMPLEXES, CLOSE_COMPLEXES = 50, 200
+"""The second is for the drifting cases with harvest, which lie too near the line for the first to tell."""
 
 
 def within(draws, truth):
@@ -23,7 +24,7 @@ def within(draws, truth):
 @pytest.mark.parametrize("step", [0, 0.15], ids=["static", "drifting"])
 def test_90_percent_intervals_cover(step, dropped, by_brood):
     rows = []
-    for seed in range(COMPLEXES):
+    for seed in range(CLOSE_COMPLEXES if step and len(dropped) == 1 else COMPLEXES):
         truth = simulate(seed, step=step, by_brood=by_brood)
         fitted = substock.fit(truth.table.drop(columns=dropped), ages=AGES, hindcast=False)
         found = {
