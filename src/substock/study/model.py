@@ -11,13 +11,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from substock.core import limits
 from substock.core.errors import listed, require_format, unknown
 from substock.core.spec import Positive, Real, Spec, Within
+from substock.core.user_code import Code
 from substock.core.version import STUDY_FORMAT
 from substock.fitted.population import Fitted
 from substock.fitted.posterior import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
-from substock.management.custom import Code, Custom
+from substock.management.custom import Custom
 from substock.management.observation import Survey
 from substock.management.policy import NO_FISHING, Fishery, Policy
 from substock.management.rules import NoFishing
