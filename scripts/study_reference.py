@@ -3,13 +3,14 @@
 import json
 from typing import Any
 
+from substock.management.declared import AnyRule
 from substock.study.model import Study
 
 SECTIONS = {
     "Top level": ["Study"],
     "`[landscape]`": ["Separate", "Network", "Edges", "Coordinates", "Matrix"],
     "`[population]`": ["Biomass", "AgeStructured", "Brood", "Fitted"],
-    "`recruitment`": ["Ricker", "BevertonHolt", "HockeyStick", "Ware", "Gompertz", "BySite"],
+    "`recruitment`": ["Ricker", "BevertonHolt", "HockeyStick", "Ware", "Gompertz", "CustomCurve", "BySite"],
     "`movement` and `recruit_movement`": [
         "NoMovement",
         "Gaussian",
@@ -36,8 +37,18 @@ SECTIONS = {
     "`[scoring]`": ["Scoring"],
     "`[output]`": ["Output"],
     "`[[policies]]`": ["Policy", "Rotation"],
-    "`rule`": ["NoFishing", "Threshold", "Ramp", "Escapement", "SiteRates", "PastRates", "SiteQuotas", "Custom"],
-    "`allocation` (or a custom function, as for a rule)": ["Proportional", "IdealFree", "Opportunistic"],
+    "`rule`": [
+        "AnyRule",
+        "NoFishing",
+        "Threshold",
+        "Ramp",
+        "Escapement",
+        "SiteRates",
+        "PastRates",
+        "SiteQuotas",
+        "CustomRule",
+    ],
+    "`allocation`": ["Proportional", "IdealFree", "Opportunistic", "CustomAllocation"],
     "`[[events]]`": ["Disturbance"],
     "`[[groups]]`": ["Group"],
     "`[[objectives]]`": ["Objective"],
@@ -74,7 +85,10 @@ def part(definition: dict[str, Any], heading: bool) -> list[str]:
 
 def reference() -> str:
     schema = Study.model_json_schema()
-    definitions = {"Study": schema, **schema["$defs"]}
+    definitions = {"Study": schema, **schema["$defs"], "AnyRule": {**AnyRule.model_json_schema(), "title": "Any rule"}}
+    for name in SECTIONS["`rule`"][1:]:
+        for key in AnyRule.model_fields:
+            del definitions[name]["properties"][key]
     if missing := definitions.keys() - {name for names in SECTIONS.values() for name in names}:
         raise SystemExit(f"Add these to SECTIONS: {sorted(missing)}")
     lines = [

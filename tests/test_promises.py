@@ -74,7 +74,8 @@ def test_released_options_and_study_keys_remain():
         assert set(options) <= {flag for each in commands[command].params for flag in each.opts + each.secondary_opts}
     schema = Study.model_json_schema()
     for part, keys in INTERFACE["study_keys"].items():
-        assert set(keys) <= set({"Study": schema, **schema["$defs"]}[part]["properties"])
+        for name in {"Custom": ["CustomRule", "CustomAllocation"]}.get(part, [part]):
+            assert set(keys) <= set({"Study": schema, **schema["$defs"]}[name]["properties"])
 
 
 @pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md"])

@@ -140,12 +140,13 @@ def backtest(
 
 
 def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:
-    from substock.study.files import load_study
+    from substock.study.files import code_files, load_study
 
     study = load_study(path)
 
     def naming_the_file(**given: Any) -> Any:
         try:
+            code_files(study)
             return job(study, **given)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None

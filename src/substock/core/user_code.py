@@ -1,21 +1,26 @@
 """A user's own function, as a study names it."""
 
+import ast
+import builtins
 import hashlib
 import importlib
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Annotated, Any
 
 import cloudpickle
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 from substock.core.errors import InputError, unknown
+from substock.core.spec import Spec
 
 UNSAVED = "<defined in Python>"
 
@@ -25,27 +30,35 @@ class Code:
     """A function and where it came from. A file's text travels with it, so workers need no shared disk."""
 
     name: str
-    source: str | None = None
+    files: tuple[tuple[str, str], ...] = ()
+    """The name and text of its file, and then of those beside it that it imports."""
+    folder: str = field(default="", compare=False)
     given: Callable[..., Any] | None = None
+    reading: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+    """Differs each time that a study is read, so that a lasting worker loads its files again."""
 
     @property
     def file(self) -> str:
         return self.name.rpartition(":")[0]
+
+    @property
+    def label(self) -> str:
+        return self.name.rpartition(":")[2]
 
     def load(self) -> Callable[..., Any]:
         if self.given is not None:
             return self.given
         if self.name.startswith(UNSAVED):
             raise InputError(
-                f"the study's function {self.name.rpartition(':')[2]} was defined in Python, and was not stored with "
-                "it. "
-                'Put it in a file, and name it as "file.py:function".'
+                f"the study's function {self.label} was defined in Python, and was not stored with "
+                'it. Put it in a file, and name it as "file.py:function".'
             )
         try:
-            module = importlib.import_module(self.file) if self.source is None else _run(self.source, self.file)
+            module = _run(self.files, self.folder, self.reading) if self.files else importlib.import_module(self.file)
         except Exception as error:
-            raise InputError(f"{self.file} could not be loaded: {type(error).__name__}: {error}") from error
-        attribute = self.name.rpartition(":")[2]
+            hint = ". Install it, or put it beside that file as one .py file." * isinstance(error, ModuleNotFoundError)
+            raise InputError(f"{self.file} could not be loaded: {type(error).__name__}: {error}{hint}") from error
+        attribute = self.label
         if not callable(getattr(module, attribute, None)):
             functions = [name for name, value in vars(module).items() if inspect.isfunction(value)]
             raise InputError(f"{self.file}: {unknown('function', attribute, functions)}")
@@ -53,8 +66,8 @@ class Code:
 
     def digest(self) -> str:
         """Changes when the function does, so that a changed policy never resumes from old pieces."""
-        if self.source is not None:
-            return hashlib.sha256(self.source.encode()).hexdigest()
+        if self.files:
+            return hashlib.sha256("".join(text for _, text in self.files).encode()).hexdigest()
         if self.name.startswith(UNSAVED) and self.given is None:
             return self.name
         function = self.load()
@@ -64,12 +77,56 @@ class Code:
 
 
 @lru_cache(maxsize=32)
-def _run(source: str, file: str) -> ModuleType:
-    module = ModuleType(f"substock_user_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
-    # Dataclasses look their own module up by name.
-    sys.modules[module.__name__] = module
-    exec(compile(source, file, "exec"), vars(module))
-    return module
+def _run(files: tuple[tuple[str, str], ...], folder: str, reading: str) -> ModuleType:
+    """The first of these (name, text) files. They import each other privately, so no two studies share a module."""
+    sources, loaded = dict(files), dict[str, ModuleType]()
+
+    def module_of(file: str) -> ModuleType:
+        if file not in loaded:
+            loaded[file] = module = ModuleType(f"substock_user_{reading}_{Path(file).stem}")
+            vars(module).update(__file__=str(Path(folder, file)), __builtins__={**vars(builtins), "__import__": find})
+            # Dataclasses look their own module up by name.
+            sys.modules[module.__name__] = module
+            exec(compile(sources[file], file, "exec"), vars(module))
+        return loaded[file]
+
+    def find(name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+        if level and not name:
+            return SimpleNamespace(**{each: module_of(f"{each}.py") for each in fromlist if f"{each}.py" in sources})
+        return (
+            module_of(f"{name}.py") if f"{name}.py" in sources else __import__(name, globals, locals, fromlist, level)
+        )
+
+    return module_of(files[0][0])
+
+
+def forget_modules() -> None:
+    """A file may read others as it loads, and those may have changed since the last run."""
+    _run.cache_clear()
+
+
+def _imports(source: str) -> Iterator[str]:
+    try:
+        nodes = ast.walk(ast.parse(source))
+    except (SyntaxError, ValueError):
+        return
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            yield from (alias.name for alias in node.names)
+
+
+def _with_neighbours(path: Path, found: dict[str, str]) -> dict[str, str]:
+    """The text of a file, and of all that it imports from its own folder."""
+    try:
+        found[path.name] = path.read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        raise ValueError(f"cannot read {path} as UTF-8 text: {error}") from None
+    for name in _imports(found[path.name]):
+        if f"{name}.py" not in found and path.with_name(f"{name}.py").is_file():
+            _with_neighbours(path.with_name(f"{name}.py"), found)
+    return found
 
 
 def _as_code(value: Any) -> Code:
@@ -82,10 +139,21 @@ def _as_code(value: Any) -> Code:
         raise ValueError('name a function as "file.py:function" or "module:function".')
     if not location.endswith(".py"):
         return Code(value)
-    try:
-        return Code(f"{Path(location).name}:{attribute}", Path(location).read_text(encoding="utf-8-sig"))
-    except (OSError, UnicodeError) as error:
-        raise ValueError(f"cannot read {location} as UTF-8 text: {error}") from None
+    path = Path(location)
+    return Code(f"{path.name}:{attribute}", tuple(_with_neighbours(path, {}).items()), str(path.resolve().parent))
+
+
+def code_in(node: Any) -> Iterator[Code]:
+    """Every function in some settings, which may be plain tables, as a sweep's are."""
+    if isinstance(node, Code):
+        yield node
+    elif isinstance(node, dict) and node.get("kind") == "custom" and "function" in node:
+        # One that cannot be read is refused with its scenario.
+        with suppress(ValueError):
+            yield _as_code(node["function"])
+    elif isinstance(node, Spec | dict | list):
+        for part in node if isinstance(node, list) else dict(node).values():
+            yield from code_in(part)
 
 
 Function = Annotated[

@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 
 from substock.core.errors import InputError
+from substock.core.user_code import forget_modules
 from substock.engine.pieces import blocks_in, make_block, run_piece
 from substock.processes.block import block_size
 from substock.study.changes import in_scenario, scenarios_of
@@ -69,6 +70,7 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
             "Keep fewer output.trajectories or replicate_metrics, or simulate fewer years, sites or scenarios."
         )
     if rehearse:
+        forget_modules()
         _rehearse(study, scenarios)
     return plan
 

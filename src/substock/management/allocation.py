@@ -1,7 +1,7 @@
 """Allocations: how a quota is split among sites."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -56,6 +56,7 @@ def _by_biomass(split: Split) -> BoundAllocation:
 class Proportional(Spec):
     """The same harvest rate at every open site."""
 
+    words: ClassVar[str] = "taken at the same rate at every open site"
     kind: Literal["proportional"] = "proportional"
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
@@ -65,6 +66,7 @@ class Proportional(Spec):
 class IdealFree(Spec):
     """Fish the richest sites down to one common level, and leave the poorer ones alone."""
 
+    words: ClassVar[str] = "taken from the sites with most fish, down to a common level"
     kind: Literal["ideal_free"] = "ideal_free"
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
@@ -100,6 +102,7 @@ def _down_to_a_level(biomass: Array, quota: Array) -> Array:
 class Opportunistic(Spec):
     """Random shares that follow biomass only on average, as when a fleet fishes what it happens to find."""
 
+    words: ClassVar[str] = "taken wherever the fleet happens to fish, following biomass only on average"
     kind: Literal["opportunistic"] = "opportunistic"
     concentration: Positive = 5.0
     """The sum of the Dirichlet weights. Larger is closer to proportional."""
@@ -116,6 +119,17 @@ class Opportunistic(Spec):
         return allocate
 
 
+class CustomAllocation(Custom):
+    """Your own Python function. A study that names one runs that code."""
+
+    description: str | None = None
+    """Its words in the report."""
+
+    @property
+    def words(self) -> str:
+        return self.description or f"allocated by the study's own function, {self.function.name}"
+
+
 Allocation = Annotated[
-    Proportional | IdealFree | Opportunistic | Custom, Field(discriminator="kind"), BareKind, BareFunction
+    Proportional | IdealFree | Opportunistic | CustomAllocation, Field(discriminator="kind"), BareKind, BareFunction
 ]

@@ -36,7 +36,7 @@ class Custom(Spec):
 
     def bind(self, block: Block, setting: str) -> Callable[..., Array]:
         function = self.function.load()
-        where = f"{setting} ({self.function.name.rpartition(':')[2]})"
+        where = f"{setting} ({self.function.label})"
         # A policy with a memory starts afresh in every block, or results would depend on the workers.
         if inspect.isclass(function):
             call = attempt(partial(function, **self.parameters), where)

@@ -12,7 +12,7 @@ from substock.core.errors import InputError, listed
 from substock.core.spec import Count, Multiple, Name, OpenShare, Spec, Within
 from substock.management.allocation import Allocation, Proportional
 from substock.management.observation import Observation, Surveyor
-from substock.management.rules import NoFishing, Rule, SiteRule
+from substock.management.rules import NoFishing, Rule
 from substock.processes.block import Block
 
 NO_FISHING = "no fishing"
@@ -58,12 +58,12 @@ class Policy(Spec):
     areas: Literal["each_site"] | dict[str, list[Name]] | None = None
     """Management areas, by name, each with its own quota from the rule; "each_site" gives local quotas."""
     max_change: Multiple | None = None
-    """The quota moves by at most this share a year. Closing, reopening and a rule's cutoff (or lower)
+    """The quota moves by at most this share a year. Closing, reopening and the rule's reserve
     come first; otherwise it holds the catch up while the stock falls."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.allocation is not None and isinstance(self.rule, SiteRule):
+        if self.allocation is not None and self.rule.gives == "site catches":
             raise ValueError(f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.')
         if self.name == NO_FISHING and not isinstance(self.rule, NoFishing):
             raise ValueError(f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.')
@@ -121,7 +121,7 @@ class Manager:
                 planned[area] = self._plan_area(number, seen.within(area))
         else:
             planned = self._plan_area(0, seen)
-        if not self.surveyor.is_exact and getattr(self.policy.rule, "sets_effort", False):
+        if not self.surveyor.is_exact and self.policy.rule.sets_rate:
             return ratio(planned, biomass) * adults
         return planned
 
@@ -141,7 +141,7 @@ class Manager:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
             last = self.last_quota.get(number, asked)
             quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
-            if reserve := getattr(self.policy.rule, "cutoff", None) or getattr(self.policy.rule, "lower", None):
+            if reserve := self.policy.rule.reserved:
                 surplus = (seen.biomass - reserve * seen.reference).sum(axis=0)
                 quota = np.minimum(quota, np.maximum(surplus, asked))
             planned = planned * ratio(quota, asked)

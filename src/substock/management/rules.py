@@ -1,16 +1,17 @@
 """Harvest rules. A rule gives one quota per replicate, or a catch for each site and replicate."""
 
-from collections.abc import Callable
+from abc import ABC
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled, ratio
-from substock.core.errors import InputError
+from substock.core.errors import InputError, unknown
 from substock.core.jit import kernel
-from substock.core.spec import BareKind, Multiple, Name, NonNegative, OpenShare, Share, Spec
+from substock.core.spec import BareKind, Multiple, Name, NonNegative, OpenShare, Share, Within
 from substock.management.custom import BareFunction, Custom
+from substock.management.declared import AnyRule, BoundRule, share_in_words
 from substock.management.observation import Observation
 from substock.processes.block import Block
 from substock.processes.patterns import Grid, by_site_columns
@@ -24,15 +25,12 @@ from substock.processes.values import (
     resolve_yearly,
 )
 
-BoundRule = Callable[[Observation], Array]
-"""A rule at work in one management area of one block, so it may keep what does not change there."""
 
-
-class SiteRule(Spec):
+class SiteRule(AnyRule, ABC):
     """A rule that sets each site's catch itself, and so takes no allocation."""
 
-    sets_effort: ClassVar[bool] = True
-    """Its harvest rates then apply to the fish that are really there, not to the survey's estimate."""
+    gives = "site catches"
+    usually_sets: ClassVar[Literal["rate", "catch"]] = "rate"
 
 
 class NoFishing(SiteRule):
@@ -40,11 +38,14 @@ class NoFishing(SiteRule):
 
     kind: Literal["none"] = "none"
 
+    def own_words(self) -> str:
+        return "No catch"
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         return lambda seen: np.zeros_like(seen.biomass)
 
 
-class Threshold(Spec):
+class Threshold(AnyRule):
     """A share of the stock, but never so much as to leave less than the cutoff."""
 
     kind: Literal["threshold"] = "threshold"
@@ -52,6 +53,13 @@ class Threshold(Spec):
     """The target harvest rate."""
     cutoff: Multiple = 0.0
     """A share of the stock's reference abundance."""
+
+    def own_words(self) -> str:
+        leaving = f", but planned to leave at least {share_in_words(self.cutoff)} of its reference abundance"
+        return f"A quota of {share_in_words(self.rate)} of the surveyed stock" + leaving * bool(self.cutoff)
+
+    def own_reserve(self) -> float:
+        return self.cutoff
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         reserve: Array | None = None
@@ -76,7 +84,7 @@ def _threshold_quota(biomass: Array, rate: float, cutoff: Array) -> Array:
     return quota
 
 
-class Ramp(Spec):
+class Ramp(AnyRule):
     """A harvest rate that climbs in a line from zero to its target."""
 
     kind: Literal["ramp"] = "ramp"
@@ -92,6 +100,13 @@ class Ramp(Spec):
         if self.upper <= self.lower:
             raise ValueError("upper must be above lower.")
         return self
+
+    def own_words(self) -> str:
+        lower, rate, upper = map(share_in_words, (self.lower, self.rate, self.upper))
+        return f"A harvest rate that rises from zero at {lower} of reference abundance to {rate} at {upper}"
+
+    def own_reserve(self) -> float:
+        return self.lower
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         def quota(seen: Observation) -> Array:
@@ -124,6 +139,18 @@ class Escapement(SiteRule):
     def _one_goal(self) -> Self:
         self.one_of("goal", "discount", required=False)
         return self
+
+    def own_words(self) -> str:
+        goals = "Smsy" if self.goal is None else "the given goals"
+        if self.discount is not None:
+            goals = f"the best escapement at a discount factor of {self.discount:g}"
+        goals = goals if self.goal_scale == 1 else f"{self.goal_scale:.3g} × {goals}"
+        mixed = "one harvest rate for all sites" + " times their vulnerability" * (self.vulnerability is not None)
+        how = {0.0: f"{mixed}, set by the summed run", 1.0: "each site fished by its own run"}.get(
+            self.control, f"each site's rate is {share_in_words(self.control)} its own and the rest stock-wide"
+        )
+        part = "" if self.intensity == 1 else f"{share_in_words(self.intensity)} of "
+        return f"Take {part}the surplus over {goals}; {how}"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
@@ -165,6 +192,9 @@ class SiteRates(SiteRule):
     rates: YearlyShare
     """The share taken of what is there."""
 
+    def own_words(self) -> str:
+        return "A set harvest rate at each site"
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = resolve_yearly(self.rates, block, f"{setting}.rates")
         return lambda seen: seen.biomass * seen.here(in_year(rates, seen.year - 1))
@@ -179,6 +209,9 @@ class PastRates(SiteRule):
     sites: list[Name] | None = None
     """The site of each column; the landscape's order if left out."""
 
+    def own_words(self) -> str:
+        return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = by_site_columns(self.rates, block, f"{setting}.rates").T
         if self.sites is not None:
@@ -192,18 +225,47 @@ class PastRates(SiteRule):
 class SiteQuotas(SiteRule):
     """A set catch at each site, taken so far as the fish are there."""
 
-    sets_effort: ClassVar[bool] = False
+    usually_sets = "catch"
     kind: Literal["site_quotas"] = "site_quotas"
     catch: YearlyNonNegative
     """The catch at each site."""
+
+    def own_words(self) -> str:
+        return "A set catch at each site"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         catch = resolve_yearly(self.catch, block, f"{setting}.catch")
         return lambda seen: filled(seen.here(in_year(catch, seen.year - 1)), seen.biomass.shape)
 
 
+class CustomRule(Custom, AnyRule):
+    """Your own Python function. A study that names one runs that code."""
+
+    gives = "either"
+    reserve_from: str | None = None
+    """In place of reserve: the one of its parameters that is the reserve, so that it can be swept and tuned."""
+
+    @model_validator(mode="after")
+    def _one_reserve(self) -> Self:
+        self.one_of("reserve", "reserve_from", required=False)
+        if self.reserve_from is not None:
+            if self.reserve_from not in self.parameters:
+                raise ValueError(f"reserve_from: {unknown('parameter', self.reserve_from, self.parameters)}")
+            Within(0, 3).check(self.parameters[self.reserve_from])
+        return self
+
+    def own_words(self) -> str:
+        given = ", ".join(
+            f"{key} = {each}" for key, each in self.parameters.items() if isinstance(each, str | float | int)
+        )
+        return f"The study's own rule, {self.function.name}" + f", with {given}" * bool(given)
+
+    def own_reserve(self) -> float:
+        return float(self.parameters[self.reserve_from]) if self.reserve_from else 0.0
+
+
 Rule = Annotated[
-    NoFishing | Threshold | Ramp | Escapement | SiteRates | PastRates | SiteQuotas | Custom,
+    NoFishing | Threshold | Ramp | Escapement | SiteRates | PastRates | SiteQuotas | CustomRule,
     Field(discriminator="kind"),
     BareKind,
     BareFunction,

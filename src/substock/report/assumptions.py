@@ -34,7 +34,8 @@ def assumptions(results: Results) -> list[str]:
         baseline = "its mean before" if scoring.baseline == "before" else "what the same policy and future give without"
         found.append(
             "The stock has recovered once its mean over five years (or a generation, if longer) reaches "
-            f"{100 * scoring.recovered_at:g}% of {baseline} the disturbance. A site is occupied when its "
+            f"{100 * scoring.recovered_at:g}% of {baseline} the disturbance, provided that this baseline is above "
+            "the stock's limit. A site is occupied when its "
             f"{scoring.occupancy_of} are above a tenth of their reference level, whether or not fishing is the cause."
         )
     if study.tune and "tuning" not in results.tables:
@@ -79,9 +80,14 @@ def _fleet(study: Study) -> str:
         else "as planned"
     )
     most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
-    return (
-        f"The catch is taken {error}, but is never more than {most}. Catch that is not found is not made up elsewhere."
-    )
+    found = []
+    for rate, words in (
+        (False, f"sets a catch, which is taken {error}"),
+        (True, f"sets a harvest rate from the survey, which falls on the fish that are really there, {error}"),
+    ):
+        if names := [f'"{policy.name}"' for policy in study.policies[1:] if policy.rule.sets_rate == rate]:
+            found.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
+    return " ".join([*found, f"The catch is never more than {most}, and what is not found is not made up elsewhere."])
 
 
 def warnings_of(results: Results) -> list[str]:

@@ -15,7 +15,7 @@ from substock.report.wording import (
     limit_in_words,
     metric,
     percent,
-    policy_in_words,
+    policy_terms,
     site_labels,
 )
 from substock.study.changes import scenarios_of
@@ -87,7 +87,7 @@ def decision_section(page: Page, results: Results) -> None:
     )
     definitions(page, results)
     page.heading("The policies")
-    page.terms({policy.name: policy_in_words(policy) for policy in results.study.policies[1:]})
+    page.terms(policy_terms(results.study))
     page.heading("Other outcomes")
     general = [
         "catch_aav",

@@ -10,7 +10,7 @@ from substock.report.page import Page
 from substock.report.sections import definitions, metric_table, tuning_section
 from substock.report.wording import (
     percent,
-    policy_in_words,
+    policy_terms,
 )
 
 MOST_MAP_COLUMNS = 5
@@ -57,7 +57,7 @@ def sweep_sections(page: Page, results: Results) -> None:
     )
     if len(study.policies) > 1:
         page.heading("The policies")
-        page.terms({policy.name: policy_in_words(policy) for policy in study.policies[1:]})
+        page.terms(policy_terms(study))
 
 
 def _robustness(page: Page, results: Results) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from substock.core.errors import listed
 from substock.fitted.posterior import Fit
-from substock.management import rules
-from substock.management.custom import Custom
+from substock.management.allocation import Proportional
+from substock.management.declared import share_in_words
 from substock.management.policy import Policy
 from substock.study.model import Study
 
@@ -17,6 +17,8 @@ def percent(share: float) -> str:
         return "–"
     if 0 < share < 0.0005:
         return "<0.1%"
+    if 0.9995 <= share < 1:
+        return ">99.9%"
     return f"{share:.1%}" if 0 < abs(share) < 0.0995 or 0.995 < share < 1 else f"{share:.0%}"
 
 
@@ -94,6 +96,14 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
     ]
 
 
+def policy_terms(study: Study) -> dict[str, str]:
+    """Each policy that fishes, and what it sets."""
+    return {
+        policy.name: f"{policy_in_words(policy)} It sets {'a harvest rate' if policy.rule.sets_rate else 'a catch'}."
+        for policy in study.policies[1:]
+    }
+
+
 def limit_in_words(study: Study) -> str:
     share, of = study.scoring.limit_rule(study.is_brood)
     reference = "its unfished equilibrium"
@@ -109,58 +119,10 @@ def limit_in_words(study: Study) -> str:
     return base if share == 1 else f"{100 * share:.4g}% of {base}"
 
 
-def _share(value: float) -> str:
-    return f"{100 * value:.3g}%"
-
-
-def _rule_in_words(rule: object) -> str:
-    match rule:
-        case rules.Threshold():
-            cutoff = f", but planned to leave at least {_share(rule.cutoff)} of its reference abundance" * bool(
-                rule.cutoff
-            )
-            return f"A quota of {_share(rule.rate)} of the surveyed stock{cutoff}"
-        case rules.Ramp():
-            return (
-                f"A harvest rate that rises from zero at {_share(rule.lower)} of reference abundance "
-                f"to {_share(rule.rate)} at {_share(rule.upper)}"
-            )
-        case rules.Escapement():
-            goals = (
-                "the given goals"
-                if rule.goal is not None
-                else "Smsy"
-                if rule.discount is None
-                else f"the best escapement at a discount factor of {rule.discount:g}"
-            )
-            goals = goals if rule.goal_scale == 1 else f"{rule.goal_scale:.3g} × {goals}"
-            how = {
-                0.0: "one harvest rate for all sites, set by the summed run",
-                1.0: "each site fished by its own run",
-            }.get(rule.control, f"each site's rate is {_share(rule.control)} its own and the rest stock-wide")
-            part = "" if rule.intensity == 1 else f"{_share(rule.intensity)} of "
-            return f"Take {part}the surplus over {goals}; {how}"
-        case rules.PastRates():
-            return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
-        case rules.SiteRates():
-            return "A set harvest rate at each site"
-        case rules.SiteQuotas():
-            return "A set catch at each site"
-        case Custom():
-            return f"The study's own rule, {rule.function.name}"
-    return "No catch"
-
-
 def policy_in_words(policy: Policy) -> str:
-    spread = {
-        "proportional": "taken at the same rate at every open site",
-        "ideal_free": "taken from the sites with most fish, down to a common level",
-        "opportunistic": "taken wherever the fleet happens to fish, following biomass only on average",
-        "custom": "allocated by the study's own function",
-    }
-    parts = [_rule_in_words(policy.rule)]
-    if policy.allocation or isinstance(policy.rule, rules.Threshold | rules.Ramp):
-        parts.append(spread[policy.allocation.kind if policy.allocation else "proportional"])
+    parts = [policy.rule.words]
+    if policy.allocation or policy.rule.gives == "quota":
+        parts.append((policy.allocation or Proportional()).words)
     if policy.areas:
         parts.append(
             "set for each site alone" if isinstance(policy.areas, str) else f"set separately for {listed(policy.areas)}"
@@ -172,11 +134,13 @@ def policy_in_words(policy: Policy) -> str:
             f"{len(policy.rotation.sites)} sets of sites close in turn, for {policy.rotation.years} year(s) each"
         )
     if policy.local_cutoff:
-        parts.append(f"a site closes under {_share(policy.local_cutoff)} of its reference abundance")
+        parts.append(f"a site closes under {share_in_words(policy.local_cutoff)} of its reference abundance")
     if policy.local_floor:
         parts.append(
-            f"going by its survey, no site is fished below {_share(policy.local_floor)} of its reference abundance"
+            f"going by its survey, no site is fished below {share_in_words(policy.local_floor)} of its reference abundance"
         )
     if policy.max_change is not None:
-        parts.append(f"the quota moves by at most {_share(policy.max_change)} a year, even as the stock falls")
+        reserve = f", but never into a reserve of {share_in_words(policy.rule.reserved)} of reference abundance"
+        moves = f"the quota moves by at most {share_in_words(policy.max_change)} a year, even as the stock falls"
+        parts.append(moves + reserve * bool(policy.rule.reserved))
     return "; ".join(parts) + "."

@@ -17,6 +17,10 @@ from substock.study.model import Study
 from substock.study.presets import PRESETS
 
 SCHEMA_FILE = "substock.schema.json"
+BACKSLASHES = (
+    'In double quotes a backslash starts an escape. Write a Windows path with forward slashes, as in "C:/data/t.csv", '
+    "or in single quotes."
+)
 
 
 def load_study(path: str | Path) -> Study:
@@ -33,6 +37,8 @@ def parse_study(text: str, path: Path) -> Study:
         tables = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
         hint = 'Use straight quotes (") and plain spaces.' if re.search("[“”‘’\u00a0]", text) else "Mend that line."
+        if re.search(r"Unescaped|hex value|Unicode scalar", str(error)) and "\\" in text:
+            hint = BACKSLASHES
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     require_format(str(path), tables.get("format_version", STUDY_FORMAT), STUDY_FORMAT)
     try:
@@ -47,6 +53,9 @@ def _with_files(node: Any, folder: Path, key: str) -> Any:
         return [_with_files(item, folder, key) for item in node]
     if not isinstance(node, dict) or key == "parameters":
         return node
+    for name in ("file", "function", "posterior"):
+        if isinstance(node.get(name), str) and re.search("[\b\t\n\f\r]", node[name]):
+            raise InputError(f"{name} = {node[name]!r} is not the path that was meant. {BACKSLASHES}")
     if isinstance(node.get("file"), str):
         from substock.study.site_files import landscape_from_file, values_from_file
 
@@ -97,14 +106,20 @@ def _inline(value: Any) -> str:
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 
+def code_files(study: Study) -> dict[str, str]:
+    """The text of the user's files by name, as they are saved side by side."""
+    found: dict[str, tuple[str, str]] = {}
+    for name, source in (file for code in study.user_code() for file in code.files):
+        # Some systems do not tell names apart by case.
+        if found.setdefault(name.casefold(), (name, source)) != (name, source):
+            raise InputError(f"the study uses two different files named {name}. Rename one.")
+    return dict(found.values())
+
+
 def save_study(study: Study, path: str | Path) -> None:
     """Write a study file, and beside it the posterior and any user's code that it needs."""
     path = Path(path)
-    sources: dict[str, str] = {}
-    for code in study.user_code():
-        if code.source is not None and sources.setdefault(code.file, code.source) != code.source:
-            raise InputError(f"the study uses two different files named {code.file}. Rename one.")
-    for name, source in sources.items():
+    for name, source in code_files(study).items():
         path.with_name(name).write_text(source, encoding="utf-8")
     if study.fit:
         study.fit.save(path.with_name(POSTERIOR_FILE))

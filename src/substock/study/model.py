@@ -11,14 +11,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from substock.core import limits
 from substock.core.errors import listed, require_format, unknown
 from substock.core.spec import Positive, Real, Spec, Within
-from substock.core.user_code import Code
+from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
 from substock.fitted.population import Fitted
 from substock.fitted.posterior import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
-from substock.management.custom import Custom
 from substock.management.observation import Survey
 from substock.management.policy import NO_FISHING, Fishery, Policy
 from substock.management.rules import NoFishing
@@ -197,8 +196,7 @@ class Study(Spec):
         return (self.landscape or Separate(sites=self.fit.sites if self.fit else 1)).space()
 
     def user_code(self) -> list[Code]:
-        parts = [part for policy in self.policies for part in (policy.rule, policy.allocation)]
-        return [part.function for part in parts if isinstance(part, Custom)]
+        return list(code_in([self.population, self.policies, self.sweep]))
 
     def as_tables(self) -> dict[str, Any]:
         """Every setting, defaults included, as plain values for a study file."""
