@@ -7,7 +7,7 @@ from helpers import policy, row, run, study
 
 import substock
 from substock import InputError
-from substock.engine import simulate
+from substock.engine import plan, simulate
 from substock.report.assumptions import assumptions
 from substock.report.wording import policy_terms
 
@@ -113,3 +113,26 @@ def test_two_files_of_one_name_are_refused_before_the_run(cli, tmp_path, monkeyp
     monkeypatch.setattr(simulate, "run_plan", lambda *_: pytest.fail("the study was run"))
     code, _, errors = cli("run", "s.toml", "--out", "out")
     assert (code, "two different files named rules.py" in errors) == (2, True)
+
+
+@pytest.mark.parametrize("changed", ["a", "b", "c"])
+def test_a_resume_does_not_trust_pieces_from_before_a_rules_data_changed(changed, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "TASK_SITE_YEARS", 1)
+    (tmp_path / "rules.py").write_text(
+        "from pathlib import Path\n\n"
+        "RATES = {name: float(Path(__file__).with_name(name).read_text()) for name in 'abc'}\n"
+        "def rule(seen, name):\n    return RATES[name] * seen.biomass\n"
+    )
+    write_study(
+        tmp_path, ["rules.py:rule"], '[sweep.grid]\n"policies.rules.py:rule.rule.parameters.name" = ["a", "b", "c"]'
+    )
+    for name in "abc":
+        (tmp_path / name).write_text("0.1")
+    model = substock.load_study(tmp_path / "s.toml")
+    first, again = (substock.simulate(model, checkpoints=tmp_path / "pieces") for _ in range(2))
+    assert again.warnings == first.warnings
+    (tmp_path / changed).write_text("0.5")
+    resumed = substock.simulate(model, checkpoints=tmp_path / "pieces")
+    pd.testing.assert_frame_equal(resumed.summary, substock.simulate(substock.load_study(tmp_path / "s.toml")).summary)
+    assert resumed.summary.local_risk.max() > first.summary.local_risk.max()
+    assert "started afresh" in resumed.warnings[0]

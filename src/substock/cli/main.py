@@ -36,7 +36,7 @@ def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any
     from substock.report.folder import output_folder
     from substock.report.writer import write_everything
 
-    with output_folder(out) as folder, display.progress_bars() as progress:
+    with output_folder(out, options.pop("fresh", False)) as folder, display.progress_bars() as progress:
         results = job(*arguments, **options, checkpoints=folder.checkpoints, progress=progress)
         write_everything(results, folder.staging, progress, options.get("workers"))
     display.show_results(results, out)

@@ -17,8 +17,8 @@ def _table(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Table options", show_default=False, **more)
 
 
-def _running(text: str, **more: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="Simulation options", show_default=False, **more)
+def _running(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Simulation options", show_default=False, **more)
 
 
 def _model(text: str, *names: str, **more: Any) -> Any:
@@ -197,6 +197,7 @@ RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
     "seed": (Annotated[int | None, _running("The seed of every random stream.")], None),
     "replicates": (Annotated[int | None, _running("Simulated futures per scenario and policy.")], None),
     "workers": (Annotated[int | None, _running("Local processes; all cores by default.", min=1)], None),
+    "fresh": (Annotated[bool | None, _running("Discard what an interrupted run saved.", "--fresh")], None),
     "scheduler": (
         Annotated[str | None, _running("Run on the Dask scheduler at this address.", metavar="ADDRESS")],
         None,

@@ -8,3 +8,5 @@ POSTERIOR_FORMAT = 2
 CHECKPOINT_FORMAT = 1
 # Raise this when a change alters simulated numbers, so that old and new pieces are never mixed.
 ENGINE_REVISION = 1
+RECOVERY_REVISION = 2
+"""The same, for changes that touch only studies with a disturbance."""

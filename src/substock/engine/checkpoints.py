@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION
+from substock.core.disk import patiently
+from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION, RECOVERY_REVISION
 from substock.engine.pieces import Piece
 from substock.engine.plan import Plan
 
@@ -26,6 +27,7 @@ class Checkpoints:
             plan.trajectories,
             plan.tasks,
             [scenario.name for scenario in plan.scenarios],
+            *[RECOVERY_REVISION] * bool(plan.study.events),
         ]
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -35,6 +37,10 @@ class Checkpoints:
 
     def has(self, task: int) -> bool:
         return self._path(task).exists()
+
+    def clear(self) -> None:
+        for path in self.folder.glob("*.npz"):
+            patiently(path.unlink)
 
     def save(self, task: int, pieces: list[Piece]) -> None:
         header, arrays = [], []
@@ -48,7 +54,7 @@ class Checkpoints:
         try:
             with unfinished.open("wb") as file:
                 np.savez(file, format_version=CHECKPOINT_FORMAT, header=text, values=np.concatenate(arrays))
-            unfinished.replace(self._path(task))
+            patiently(unfinished.replace, self._path(task))
         finally:
             unfinished.unlink(missing_ok=True)
 

@@ -23,6 +23,11 @@ from substock.study.model import Study
 if TYPE_CHECKING:
     from substock.engine.results import Results
 
+STALE = (
+    "The saved pieces of an earlier run did not come out the same again, so this run started afresh. The study's own "
+    "code reads something that has changed, or uses random numbers other than seen.rng."
+)
+
 
 def simulate(
     study: Study,
@@ -84,12 +89,37 @@ def run_plan(
     if store:
         planning.require_disk(plan, store.folder)
     merged: dict[int, Piece] = {}
+    is_stale = bool(store and plan.study.user_code() and not _repeats(plan, store, salt))
+    if store and is_stale:
+        store.clear()
     for task, pieces in zip(plan.tasks, _in_order(plan, workers, client, store, progress, salt), strict=True):
         numbers = [number for number, blocks in task for _ in blocks]
         for number, piece in zip(numbers, pieces, strict=True):
             if merged.setdefault(number, piece) is not piece:
                 merged[number].absorb(piece)
+    merged[0].warnings += [STALE] * is_stale
     return assemble(plan, list(merged.values()))
+
+
+def _task(plan: planning.Plan, salt: str, number: int) -> Callable[[], list[Piece]]:
+    work = [(plan.scenarios[scenario], blocks) for scenario, blocks in plan.tasks[number]]
+    return partial(_run_task, ENGINE_REVISION, plan.study, work, plan.trajectories, salt)
+
+
+def _repeats(plan: planning.Plan, store: Checkpoints, salt: str) -> bool:
+    """Whether saved tasks come out the same now. A user's code may read what no hash of the study can see.
+
+    The first and last are run again, and enough others for every swept value to occur.
+    """
+    saved, tried = [number for number in range(len(plan.tasks)) if store.has(number)], set[object]()
+    for number in saved:
+        values = {label for scenario, _ in plan.tasks[number] for label in plan.scenarios[scenario].labels.items()}
+        if (values - tried or number in (saved[0], saved[-1])) and (stored := store.load(number)):
+            tried |= values
+            for was, now in zip(stored, _task(plan, salt, number)(), strict=True):
+                if was.layout != now.layout or not np.allclose(was.moments, now.moments, 1e-9, 1e-12, equal_nan=True):
+                    return False
+    return True
 
 
 def _in_order(
@@ -101,12 +131,7 @@ def _in_order(
     salt: str,
 ) -> Iterator[list[Piece]]:
     """Each task's pieces in the plan's order, whichever worker finishes first."""
-
-    def job(number: int) -> Callable[[], list[Piece]]:
-        work = [(plan.scenarios[scenario], blocks) for scenario, blocks in plan.tasks[number]]
-        return partial(_run_task, ENGINE_REVISION, plan.study, work, plan.trajectories, salt)
-
-    total = len(plan.tasks)
+    job, total = partial(_task, plan, salt), len(plan.tasks)
     todo = [number for number in range(total) if not (store and store.has(number))]
     workers = min(workers or cpu_count(), len(todo))
     finishing: Any

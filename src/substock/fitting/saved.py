@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from substock.core.disk import patiently
 from substock.core.errors import InputError
 from substock.core.jit import sources_beside
 from substock.core.version import POSTERIOR_FORMAT, __version__
@@ -57,7 +58,7 @@ def saved_or_made(
         return Fit(stored.groups, stored.info, model)
     try:
         fitted.save(unfinished)
-        unfinished.replace(path)
+        patiently(unfinished.replace, path)
     finally:
         unfinished.unlink(missing_ok=True)
     return fitted

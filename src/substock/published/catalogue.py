@@ -57,7 +57,8 @@ PAPERS = {
 def reproduce(
     name: str, out: str | Path, *, data: str | Path | None = None, progress: Progress = silent, **options: Any
 ) -> "pd.DataFrame":
-    """Write a paper's results to `out`, and give its checks. `options` are seed, replicates, workers and scheduler."""
+    """Write a paper's results to `out`, and give its checks. `options` are seed, replicates, workers, scheduler and
+    fresh."""
     import pandas as pd
 
     from substock.engine.workers import dask_client
@@ -80,7 +81,7 @@ def reproduce(
         unused := [f"--{key}" for key in ("replicates", "scheduler") if options.get(key) is not None]
     ):
         raise InputError(f"{name} fits data and simulates no policies, so it takes no {listed(unused)}.")
-    with output_folder(out) as folder, dask_client(options.get("scheduler")) as client:
+    with output_folder(out, options.pop("fresh", False)) as folder, dask_client(options.get("scheduler")) as client:
         page = Page(
             folder.staging,
             paper.about.removesuffix(" (needs --data)").removesuffix(" (more with --data)"),

@@ -13,10 +13,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from substock.core.disk import patiently, remove_tree
 from substock.core.errors import InputError
 from substock.core.version import RESULTS_FORMAT
 
-MANIFEST = ".substock.json"
+MANIFEST, KEPT = ".substock.json", ".kept"
+SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class OutputFolder:
 
 
 @contextmanager
-def output_folder(out: str | Path) -> Iterator[OutputFolder]:
+def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder]:
+    """`fresh` discards the checkpoints of an earlier run."""
     target = Path(out).resolve()
     _require_replaceable(target, out)
     work = target.with_name(f".{target.name}.partial")
@@ -43,16 +46,27 @@ def output_folder(out: str | Path) -> Iterator[OutputFolder]:
     folder = OutputFolder(work / f"new-{uuid.uuid4().hex}", work / "checkpoints")
     try:
         _recover(work, target)
+        if fresh:
+            remove_tree(folder.checkpoints)
         folder.staging.mkdir()
         yield folder
-        _require_replaceable(target, out)
-        _swap(folder.staging, target, work / "old")
-        shutil.rmtree(folder.checkpoints, ignore_errors=True)
+        try:
+            _swap(folder.staging, target, out)
+        except (OSError, InputError) as error:
+            cause = (
+                f"{out} could not be replaced ({error}). Close any of its files."
+                if isinstance(error, OSError)
+                else error
+            )
+            raise InputError(f"{cause} The finished result is in {_keep(folder.staging, target)}") from None
+        remove_tree(folder.checkpoints)
     finally:
-        _recover(work, target)
-        if not any(folder.checkpoints.glob("*/*")):
-            shutil.rmtree(folder.checkpoints, ignore_errors=True)
-        lock.release()
+        try:
+            _recover(work, target)
+            if not any(folder.checkpoints.glob("*/*")):
+                remove_tree(folder.checkpoints)
+        finally:
+            lock.release()
         if not folder.checkpoints.exists():
             with suppress(OSError):
                 (work / "lock").unlink(missing_ok=True)
@@ -64,16 +78,45 @@ def _require_replaceable(target: Path, out: str | Path) -> None:
         raise InputError(
             f"--out {out} holds the current folder or is a drive, and cannot be replaced. Name a new folder."
         )
-    if target.exists() and not (target.is_dir() and ((target / MANIFEST).is_file() or not any(target.iterdir()))):
+    # Windows ignores a folder's read-only mark.
+    for folder in (target, target.parent) if os.name == "posix" else ():
+        if folder.is_dir() and not (os.access(folder, os.W_OK) and folder.stat().st_mode & 0o222):
+            raise InputError(f"--out {out}: {folder} is read-only. Make it writable, or name another folder.")
+    if target.exists() and not (target.is_dir() and ((target / MANIFEST).is_file() or _is_empty(target))):
         raise InputError(f"--out {out} already exists, and is not a substock result. Name a new or empty folder.")
+
+
+def _is_empty(folder: Path) -> bool:
+    return all(path.name.casefold() in SYSTEM_FILES for path in folder.iterdir())
 
 
 def _recover(work: Path, target: Path) -> None:
     """Clear what a stopped run left, and put back a result that it had moved aside."""
-    if (work / "old").exists() and not target.exists():
-        (work / "old").rename(target)
-    for leftover in [work / "old", *work.glob("new-*")]:
-        shutil.rmtree(leftover, ignore_errors=True)
+    for old in sorted(work.glob("old*"), key=lambda path: path.name != "old"):
+        if old.name == "old" and not target.exists():
+            with suppress(OSError):
+                patiently(old.rename, target)
+            continue
+        remove_tree(old)
+        # One that will not go must not be in the next run's way.
+        with suppress(OSError):
+            old.rename(work / f"old-{uuid.uuid4().hex}")
+    for staging in work.glob("new-*"):
+        if not (staging / KEPT).exists():
+            remove_tree(staging)
+
+
+def _keep(staging: Path, target: Path) -> Path:
+    """Put a finished result beside the folder that it could not replace, or failing that leave it where it is."""
+    names = (target.with_name(f"{target.name}-finished{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
+    beside = next(path for path in names if not path.exists())
+    for move in (Path.rename, shutil.copytree):
+        with suppress(OSError):
+            move(staging, beside)
+            return beside
+    with suppress(OSError):
+        (staging / KEPT).touch()
+    return staging
 
 
 def _digests(folder: Path) -> dict[str, str]:
@@ -85,18 +128,14 @@ def _digests(folder: Path) -> dict[str, str]:
     return digests
 
 
-def _swap(staging: Path, target: Path, aside: Path) -> None:
-    ours = _digests(staging)
+def _swap(staging: Path, target: Path, out: str | Path) -> None:
+    ours = patiently(_digests, staging)
     (staging / MANIFEST).write_text(json.dumps({"format_version": RESULTS_FORMAT, "files": ours}), encoding="utf-8")
+    _require_replaceable(target, out)
     if target.exists():
         _keep_users_files(target, staging, ours)
-        try:
-            target.rename(aside)
-        except PermissionError:
-            raise InputError(
-                f"{target} cannot be replaced. Close any of its files that are open, and run again."
-            ) from None
-    staging.rename(target)
+        patiently(target.rename, staging.with_name("old"))
+    patiently(staging.rename, target)
 
 
 def _keep_users_files(old: Path, new: Path, ours: dict[str, str]) -> None:
@@ -105,7 +144,9 @@ def _keep_users_files(old: Path, new: Path, ours: dict[str, str]) -> None:
         written = json.loads((old / MANIFEST).read_text(encoding="utf-8"))["files"]
     except (OSError, ValueError, KeyError):
         written = {}
-    theirs = [name for name, digest in _digests(old).items() if digest not in (written.get(name), ours.get(name))]
+    theirs = [
+        name for name, digest in patiently(_digests, old).items() if digest not in (written.get(name), ours.get(name))
+    ]
     theirs += [path.relative_to(old).as_posix() for path in old.rglob("*") if path.is_symlink()]
     # Those whose names are free go first, so that a renamed file cannot take one.
     for name in sorted(theirs, key=ours.__contains__):
