@@ -75,7 +75,10 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
         for policy, share in zip(plan.study.policies, unmet, strict=True)
         if share > 0.001
     ]:
-        found.append(f"Some planned catch was not there to be taken, and was not caught{at_worst}: {listed(short, 6)}.")
+        found.append(
+            f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}: "
+            f"{listed(short, 6)}."
+        )
     if plan.study.replicates == 1:
         found.append("With one replicate there are no standard errors; they are shown as zero.")
     return found
@@ -153,7 +156,9 @@ def _derived(variables: Variables, years: Array, sites: list[str], is_brood: boo
         "stock_collapse_length": ratio(value["stock_risk"] * years, value["stock_collapses"]),
     }
     if is_brood:
-        stock["catch_stability"] = np.where(value["mean_catch"] > 0, ratio(1, value["catch_cv"], np.inf), 0)
+        stock["catch_stability"] = np.where(
+            value["mean_catch"] > 0, ratio(1, value["catch_cv"] * (value["catch_cv"] > 1e-9), np.nan), 0
+        )
     length = ratio(value["site_risk"] * years[..., None], value["site_collapses"]) + 0 * value["site_risk"]
     return {
         **{name: (ROW, values) for name, values in stock.items()},

@@ -37,10 +37,10 @@ class World:
             for number, event in enumerate(study.events):
                 if disturbed and event.year == year + 1:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
+            if year in (0, first_scored):
+                history.unmet[:] = manager.unallocated[:] = 0
             planned = manager.plan(year, present, catch)
             catch, spawners = history.catch[year], history.spawners[year]
-            if year in (0, first_scored):
-                history.unmet[:] = 0
             if planned is None:
                 catch[:], spawners[:] = 0, present
             else:
@@ -49,6 +49,7 @@ class World:
             recruits = dynamics.spawn(state, year, adults, spawners)
             if history.recruits is not None:
                 history.recruits[year] = recruits
+        history.unmet[0] += manager.unallocated
         return history
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from substock.core.arrays import Array, filled, ratio
+from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, unknown
 from substock.core.jit import kernel
 from substock.engine.loop import World
@@ -69,17 +69,17 @@ def run_pieces(study: Study, work: list[tuple[Scenario, range]], trajectories: i
     return pieces
 
 
+# An overflow is reported once, as an error, and a user's function has its answer checked.
+@np.errstate(all="ignore")
 def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
     world = World(study, block)
-    limits = filled(study.scoring.limits(world.dynamics, study.is_brood), block.shape)
+    limits = study.scoring.site_limits(world.dynamics, study.is_brood)
     moments: list[Array] = []
     kept: dict[str, list[Array]] = {}
     unfished: Metrics = {}
     for policy in study.policies:
-        # An overflow is reported below, once, as an error.
-        with np.errstate(over="ignore", invalid="ignore"):
-            metrics, series = _run_and_score(world, policy, limits)
-        if not np.isfinite(metrics["mean_spawners"] + metrics["stock_cv"]).all():
+        metrics, series = _run_and_score(world, policy, limits)
+        if not (metrics["mean_spawners"] + metrics["stock_cv"] < 1e150).all():
             raise InputError(
                 f'under "{policy.name}" the population grew past any finite number. Lower its noise, '
                 "survival or growth, or set population.ceiling."
@@ -127,7 +127,7 @@ def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics
     series = {"spawners": history.spawners, "catch": history.catch}
     if study.events:
         years = [event.year - 1 for event in study.events]
-        metrics.update(recovery_metrics(history, dynamics, min(years), max(years), undisturbed, scoring))
+        metrics.update(recovery_metrics(history, dynamics, min(years), max(years), undisturbed, scoring, limits))
         if study.output.aggregate_view:
             view = aggregate_view(history, dynamics, max(years))
             metrics.update(aggregate_metrics(view, max(years)))
@@ -159,12 +159,12 @@ def _moments(rows: Array) -> Array:
     for index in range(len(rows)):
         row = rows[index]
         count = total = squares = 0.0
-        # Only NaN differs from itself.
+        # A ratio to a vanishing stock can be infinite, or too large to square. It is undefined, as NaN is.
         for r in range(len(row)):
-            count += 1.0 if row[r] == row[r] else 0.0
-            total += row[r] if row[r] == row[r] else 0.0
+            count += 1.0 if abs(row[r]) < 1e150 else 0.0
+            total += row[r] if abs(row[r]) < 1e150 else 0.0
         mean = total / max(count, 1.0)
         for r in range(len(row)):
-            squares += (row[r] - mean) * (row[r] - mean) if row[r] == row[r] else 0.0
+            squares += (row[r] - mean) * (row[r] - mean) if abs(row[r]) < 1e150 else 0.0
         moments[0, index], moments[1, index], moments[2, index] = count, mean, squares
     return moments

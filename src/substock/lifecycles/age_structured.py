@@ -127,7 +127,7 @@ class AgeDynamics(Dynamics):
         calm = self.spec.bind(self.block.becalmed())
         alone = calm.steady_numbers(0.0)
         state = calm._state(alone, np.tensordot(self.mature_weight, alone, 1), alone[0])
-        state.spawners = check_reference(settle(calm, state, self.spec.first_age + 1), self.block)
+        state.spawners = check_reference(settle(calm, state, self.spec.first_age + 1))
         return state, list(self.block.warnings)
 
     @cached_property

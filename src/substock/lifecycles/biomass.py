@@ -227,7 +227,7 @@ class BiomassDynamics(Dynamics):
         if self.spec.equilibrium == "linked":
             calm = self.spec.bind(self.block.becalmed())
             unfished = settle(calm, calm._state([unfished]), self.lag + len(self.joining))
-        return check_reference(unfished, self.block)
+        return check_reference(unfished)
 
     def optimum(self, discount: float) -> Optimum:
         if self.ceiling is not None or self.given is not None:

@@ -185,7 +185,7 @@ class BroodDynamics(Dynamics):
 
     @cached_property
     def reference(self) -> Array:
-        return check_reference(self.curve.equilibrium(np.ones((self.block.sites, 1))), self.block)
+        return check_reference(self.curve.equilibrium(np.ones((self.block.sites, 1))))
 
     @cached_property
     def sgen(self) -> Array:

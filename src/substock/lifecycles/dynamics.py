@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError
 from substock.processes.block import Block
 from substock.processes.recruitment import Curve
 
@@ -110,15 +110,10 @@ def is_cycling(history: Array) -> Array:
     return ((turns >= 3) & (late > 0.9 * early) & (late > 1e-6 * history.mean(axis=0))).any(axis=0)
 
 
-def check_reference(reference: Array, block: Block) -> Array:
-    """Warn of sites whose limit would be zero, since they could never count as at risk."""
-    empty = np.broadcast_to(reference <= 0, (block.sites, reference.shape[1])).any(axis=1)
-    if empty.all() and not reference.any():
+def check_reference(reference: Array) -> Array:
+    if not reference.any():
         raise InputError(
             "the population cannot replace itself even without fishing, so it has no unfished abundance. "
             "Raise population.recruitment.productivity or survival."
         )
-    if empty.any():
-        names = listed(np.array(block.space.names)[empty])
-        block.warn(f"Unfished abundance is zero at {names}, so risk there is measured against a limit of zero.")
     return reference

@@ -89,6 +89,8 @@ class Manager:
         self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in each_area]
         self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
         self.last_quota: dict[int, Array] = {}
+        self.unallocated = np.zeros(block.replicates)
+        """The quota that no site could be given, summed since it was last cleared."""
 
     def _areas(self) -> list[Array]:
         areas, space = self.policy.areas, self.block.space
@@ -147,7 +149,10 @@ class Manager:
             planned = planned * ratio(quota, asked)
             self.last_quota[number] = quota
         if planned.ndim == 1:
-            planned = self.allocations[number](seen, planned)
+            quota = planned
+            planned = self.allocations[number](seen, quota)
+            left = quota - (np.minimum(planned, seen.fishable) if self.restricted else planned).sum(axis=0)
+            self.unallocated += left * (left > 1e-9 * quota)
         elif self.policy.allocation is not None:
             raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
         return np.minimum(planned, seen.fishable) if self.restricted else planned

@@ -3,9 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from substock.core.arrays import Array
+import numpy as np
+
+from substock.core.arrays import Array, filled
+from substock.core.errors import listed
 from substock.core.spec import Count, Multiple, OpenShare, Share, Spec
 from substock.lifecycles.dynamics import Benchmark, Dynamics
+
+NEGLIGIBLE = 1e-7
+"""Of the whole stock. A site that is dying out has fallen this far by the time that the others have settled."""
 
 Metrics = dict[str, Array]
 """Values by replicate. A name starting with site_, group_ or objective_ has that axis first.
@@ -21,7 +27,8 @@ class History:
     recruits: Array | None
     """By the year of their parents' spawning; kept only where something needs them."""
     unmet: Array
-    """(site, replicate): planned catch that was not there to take, summed over scored years."""
+    """(site, replicate): catch that was asked for and not taken, summed over scored years. The first site also has any
+    quota that went to none."""
 
 
 class Scoring(Spec):
@@ -59,3 +66,25 @@ class Scoring(Spec):
     def limits(self, dynamics: Dynamics, is_brood: bool) -> Array:
         share, of = self.limit_rule(is_brood)
         return share * dynamics.benchmark(of)
+
+    def site_limits(self, dynamics: Dynamics, is_brood: bool) -> Array:
+        return limits_at(*self.limit_rule(is_brood), dynamics)
+
+
+def limits_at(share: float, of: Benchmark, dynamics: Dynamics) -> Array:
+    """(site, replicate) limits. A site with no such benchmark has an infinite one: it can never count as safe."""
+    benchmark = filled(dynamics.benchmark(of), dynamics.block.shape)
+    if (none := (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0)).any():
+        name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
+        dynamics.block.warn(
+            f"{name} is zero at {listed(np.array(dynamics.block.space.names)[none.any(axis=1)])}"
+            f"{' in some futures' * (not none[none.any(axis=1)].all())}. A site that cannot sustain itself has no "
+            "limit to be above, so it counts as below in every year."
+        )
+    return np.where(none, np.inf, share * benchmark)
+
+
+def summed_limit(limits: Array) -> Array:
+    """Of some sites together. Those with no limit add nothing, unless that is all of them."""
+    has_limit = np.isfinite(limits)
+    return np.where(has_limit.any(axis=0), np.where(has_limit, limits, 0).sum(axis=0), np.inf)

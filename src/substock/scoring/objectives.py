@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from substock.core.arrays import Array, filled
+from substock.core.arrays import Array
 from substock.core.spec import Multiple, Name, NonNegative, Share, Spec
 from substock.lifecycles.dynamics import Benchmark, Dynamics
-from substock.scoring.history import Metrics
+from substock.scoring.history import Metrics, limits_at, summed_limit
 from substock.space.geometry import Space
 
 PRESETS = {"dfo-herring": {"name": "DFO herring", "scale": "stock", "limit": 0.3, "probability": 0.75}}
@@ -113,7 +113,7 @@ class Objective(Spec):
         if self.max_catch_aav is not None:
             return scored["catch_aav"][None]
         if self.limit is not None:
-            limits = filled(self.limit * dynamics.benchmark(self.limit_of or "reference"), limits.shape)
+            limits = limits_at(self.limit, self.limit_of or "reference", dynamics)
         if self.scale in ("stock", "group"):
             return pooled_risk(spawners, limits, groups[self.group] if self.group else slice(None))[None]
         by_site = scored["site_risk"] if self.limit is None else (spawners < limits).mean(axis=0)
@@ -121,4 +121,4 @@ class Objective(Spec):
 
 
 def pooled_risk(spawners: Array, limits: Array, members: Array | slice) -> Array:
-    return (spawners[:, members].sum(axis=1) < limits[members].sum(axis=0)).mean(axis=0)
+    return (spawners[:, members].sum(axis=1) < summed_limit(limits[members])).mean(axis=0)

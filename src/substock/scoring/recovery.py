@@ -5,26 +5,33 @@ import numpy as np
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.lifecycles.dynamics import Dynamics
-from substock.scoring.history import History, Metrics, Scoring
+from substock.scoring.history import History, Metrics, Scoring, summed_limit
 
 WINDOW = 5
 HORIZONS = (5, 10, 25)
 OCCUPIED_ABOVE = 0.1
+EXTINCT = 0.01
+"""Of reference abundance: a baseline under this has collapsed, however low the limit is set."""
 
 
-def recovery_time(after: Array, target: Array, window: int) -> tuple[Array, Array]:
+def recovery_time(after: Array, target: Array, floor: Array, window: int) -> tuple[Array, Array]:
     """The first year, from 1, of a running mean that reaches that of `target`, and whether there is one.
 
-    Where there is none, the time is the number of years that were simulated.
+    A target whose own mean is not above `floor` has collapsed, and to reach it is no recovery. Where there is none,
+    the time is the number of years that were simulated.
     """
     if len(after) < window:
         raise InputError(
             f"events: recovery is judged on a mean of {window} years. Simulate that many after the last event."
         )
-    running = (after - target).cumsum(axis=0)
-    surplus = running[window - 1 :].copy()
-    surplus[1:] -= running[:-window]
-    reached = surplus >= 0
+
+    def summed(yearly: Array) -> Array:
+        running = np.broadcast_to(yearly, after.shape).cumsum(axis=0)
+        sums = running[window - 1 :].copy()
+        sums[1:] -= running[:-window]
+        return sums
+
+    reached = (summed(after - target) >= 0) & (summed(target - floor) > 0)
     recovered = np.asarray(reached.any(axis=0))
     return np.where(recovered, reached.argmax(axis=0) + 1, len(after)), recovered
 
@@ -38,7 +45,13 @@ def pooled_recruits(dynamics: Dynamics, total: Array) -> Array:
 
 
 def recovery_metrics(
-    history: History, dynamics: Dynamics, first: int, last: int, undisturbed: Array | None, scoring: Scoring
+    history: History,
+    dynamics: Dynamics,
+    first: int,
+    last: int,
+    undisturbed: Array | None,
+    scoring: Scoring,
+    limits: Array,
 ) -> Metrics:
     """`first` and `last` index the years of disturbance. `undisturbed` is the (year, replicate) stock without them."""
     assert history.recruits is not None
@@ -49,7 +62,8 @@ def recovery_metrics(
         baseline = undisturbed[last + 1 :]
     stock = spawners[last:].sum(axis=1)
     # The window spans a generation, or it could close before the damaged brood came back.
-    years, recovered = recovery_time(stock[1:], scoring.recovered_at * baseline, max(WINDOW, dynamics.lag))
+    floor, share = np.maximum(summed_limit(limits), EXTINCT * reference.sum(axis=0)), scoring.recovered_at
+    years, recovered = recovery_time(stock[1:], share * baseline, share * floor, max(WINDOW, dynamics.lag))
     span = min(max(HORIZONS) + 1, len(stock) - 1)
     recruits = history.recruits[last : last + span]
     if scoring.occupancy_of == "recruits":

@@ -4,7 +4,7 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.core.jit import kernel, zeros
-from substock.scoring.history import Metrics
+from substock.scoring.history import Metrics, summed_limit
 
 
 def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
@@ -18,7 +18,7 @@ def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
     """Score (year, site, replicate) histories against (site, replicate) limits."""
     years = len(spawners)
     below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(spawners, catch, limits)
-    stock_below = stock < limits.sum(axis=0)
+    stock_below = stock < summed_limit(limits)
     mean, freedom = total / years, max(years - 1, 1)
     sd = np.sqrt(np.maximum(squares - years * (mean - spawners[0]) ** 2, 0) / freedom)
     mean_catch = stock_catch.mean(axis=0)
@@ -40,7 +40,7 @@ def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
         "site_mean_spawners": mean,
         "site_cv": ratio(sd, mean),
         "site_collapses": collapses,
-        "site_limit": limits,
+        "site_limit": np.where(np.isfinite(limits), limits, 0),
     }
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -9,6 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from substock.core import limits
 from substock.core.spec import Spec
+from substock.management.policy import Policy
+from substock.study.presets import ALTERNATIVES
 
 FIXED = ("sweep", "tune", "output", "format_version", "title", "description", "unit")
 
@@ -20,7 +23,10 @@ def flatten(table: Any, prefix: str = "") -> Any:
     flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and value and not isinstance(value.get("kind"), str)
-        flat.update(flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": _plain(value)})
+        found = flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": _plain(value)}
+        if twice := found.keys() & flat.keys():
+            raise ValueError(f"{min(twice)} is given twice. Keep one.")
+        flat.update(found)
     return flat
 
 
@@ -62,6 +68,35 @@ def _labelled(value: Any) -> tuple[Any, Any]:
     return value, value if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
 
 
+def _parts(key: str) -> list[str]:
+    """A policy's name is one part, though it may hold dots."""
+    named = re.fullmatch(rf"policies\.(.+?)\.((?:{'|'.join(Policy.model_fields)})(?:\..*)?)", key)
+    return ["policies", named[1], *named[2].split(".")] if named else key.split(".")
+
+
+def _without(value: Any, path: list[str]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    kept = {key: each for key, each in value.items() if key != path[0] or path[1:]}
+    return {key: _without(each, path[1:]) if key == path[0] else each for key, each in kept.items()}
+
+
+def _overwrites(later: str, earlier: str, swept: list[Any]) -> bool:
+    """Whether setting one key undoes another, or all that tells the other's `swept` values apart."""
+    parts, others = _parts(earlier), _parts(later)
+    alike = [one == other or "*" in (one, other) for one, other in zip(parts, others, strict=False)]
+    if all(alike) and len(others) <= len(parts):
+        return True
+    if len(parts) == len(others) and all(alike[:-1]):
+        return any({parts[-1], others[-1]} <= rivals for rivals in ALTERNATIVES[:2])
+    if not all(alike):
+        return False
+    values = [_labelled(each)[0] for each in swept]
+    left = [_without(value, others[len(parts) :]) for value in values]
+    in_label = any(value is each and value != rest for value, each, rest in zip(values, swept, left, strict=True))
+    return in_label or len(set(map(repr, left))) < len(set(map(repr, values)))
+
+
 class Sweep(Spec):
     """Keys are dotted paths such as "population.survival". A policy goes by its name, an event by its
     position from 1, and * stands for all that have the key."""
@@ -90,6 +125,14 @@ class Sweep(Spec):
                 raise ValueError(f"{key} cannot be swept. Sweep the parameters themselves, or run two studies.")
             if key in self.grid and key in in_cases:
                 raise ValueError(f"{key} is set by both the grid and a case. Keep one.")
+        for case in self.cases or [{}]:
+            keys = {**{key: [value] for key, value in case.items() if key != "name"}, **self.grid}
+            for earlier, later in itertools.combinations(keys, 2):
+                if _overwrites(later, earlier, keys[earlier] if earlier in self.grid else []):
+                    raise ValueError(
+                        f"{later} overwrites {earlier}, so rows would be labelled with values that were not run. Keep "
+                        "one, or set the whole before its part and give each whole a label."
+                    )
         named = {
             "cases": self._case_names(),
             **{k: [_labelled(v)[1] for v in values] for k, values in self.grid.items()},
