@@ -40,6 +40,7 @@ def test_catch_and_unmet_catch_add_up_to_the_quota(levers):
 
 def test_a_quota_that_is_there_leaves_nothing_unmet():
     assert row(study(policies=[policy(allocation="ideal_free")])).unmet_catch == 0
+    assert row(study(policies=[policy(local_floor=0.9)])).unmet_catch == 0
 
 
 @pytest.mark.parametrize("equilibrium", [{}, {"population.movement": {"kind": "matrix", "matrix": np.eye(4)}}])

@@ -121,10 +121,10 @@ def test_a_resume_does_not_trust_pieces_from_before_a_rules_data_changed(changed
     (tmp_path / "rules.py").write_text(
         "from pathlib import Path\n\n"
         "RATES = {name: float(Path(__file__).with_name(name).read_text()) for name in 'abc'}\n"
-        "def rule(seen, name):\n    return RATES[name] * seen.biomass\n"
+        "def rule(seen, which):\n    return RATES[which] * seen.biomass\n"
     )
     write_study(
-        tmp_path, ["rules.py:rule"], '[sweep.grid]\n"policies.rules.py:rule.rule.parameters.name" = ["a", "b", "c"]'
+        tmp_path, ["rules.py:rule"], '[sweep.grid]\n"policies.rules.py:rule.rule.parameters.which" = ["a", "b", "c"]'
     )
     for name in "abc":
         (tmp_path / name).write_text("0.1")

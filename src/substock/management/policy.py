@@ -152,6 +152,9 @@ class Manager:
             quota = planned
             planned = self.allocations[number](seen, quota)
             left = quota - (np.minimum(planned, seen.fishable) if self.restricted else planned).sum(axis=0)
+            if self.policy.local_floor:
+                # A floor is a limit on the plan itself, unless the quota was never there to be held back.
+                left *= quota > seen.biomass.sum(axis=0)
             self.unallocated += left * (left > 1e-9 * quota)
         elif self.policy.allocation is not None:
             raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")

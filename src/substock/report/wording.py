@@ -136,11 +136,10 @@ def policy_in_words(policy: Policy) -> str:
     if policy.local_cutoff:
         parts.append(f"a site closes under {share_in_words(policy.local_cutoff)} of its reference abundance")
     if policy.local_floor:
-        parts.append(
-            f"going by its survey, no site is fished below {share_in_words(policy.local_floor)} of its reference abundance"
-        )
+        floor = share_in_words(policy.local_floor)
+        parts.append(f"going by its survey, no site is fished below {floor} of its reference abundance")
     if policy.max_change is not None:
-        reserve = f", but never into a reserve of {share_in_words(policy.rule.reserved)} of reference abundance"
+        reserve = f", but never into a reserve of {share_in_words(policy.rule.reserved)} of the reference"
         moves = f"the quota moves by at most {share_in_words(policy.max_change)} a year, even as the stock falls"
         parts.append(moves + reserve * bool(policy.rule.reserved))
     return "; ".join(parts) + "."
