@@ -117,4 +117,7 @@ def test_the_ricker_assessment_keeps_its_numbers():
 def test_the_gompertz_assessment_keeps_its_default_study():
     stored = substock.load_results(FORMAT_1 / "biomass")
     study = substock.changed(substock.default_study(stored.fit, horizon=8), {"replicates": 8})
-    np.testing.assert_allclose(substock.tune(study).summary.mean_catch, stored.summary.mean_catch, rtol=1e-6)
+    again = substock.tune(study)
+    # The release's last search stalled short of its best policy.
+    np.testing.assert_allclose(again.summary.mean_catch[:-1], stored.summary.mean_catch[:-1], rtol=1e-6)
+    assert again.tables["tuning"].search_catch[1] > 1.01 * stored.tables["tuning"].search_catch[1]

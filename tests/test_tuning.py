@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from helpers import calm, policy, study
+from hypothesis import Phase, example, given, settings
+from hypothesis import strategies as st
 
 import substock
 from substock import InputError
+from substock.analysis.search import WORTHWHILE
 from substock.engine.plan import make_plan
 from substock.engine.simulate import run_plan
 from substock.report.findings import findings
@@ -50,6 +53,58 @@ def test_the_search_is_as_good_as_a_brute_force_grid():
     frontier = results.tables["frontier"]
     assert frontier.mean_catch.is_monotonic_increasing
     assert frontier.local_risk.is_monotonic_increasing
+
+
+RANGES = {
+    "rule.rate": [0, 1],
+    "rule.lower": [0, 0.25],
+    "rule.upper": [0.3, 1.2],
+    "local_floor": [0, 0.8],
+    "local_cutoff": [0, 0.8],
+}
+RAMP = {"name": "fished", "rule": {"kind": "ramp", "rate": 0.2, "lower": 0.1, "upper": 0.4}}
+
+
+def searched(*ranges, seed=1, added=0.02, margin=1):
+    tune = [{"policy": "fished", "name": str(n), "parameters": each, "margin": margin} for n, each in enumerate(ranges)]
+    objectives = [{"scale": "every_site", "max_added_risk": added}]
+    tables = {"replicates": 16, "years": 15, "scoring": {"limit": 0.5}, "survey": {"error": 0.2}}
+    return substock.tune(study(policies=[RAMP], tune=tune, objectives=objectives, seed=seed, **tables))
+
+
+# Each example takes seconds, too long to shrink.
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
+@given(
+    st.integers(0, 99),
+    st.permutations(list(RANGES)[1:]),
+    st.integers(0, 4),
+    st.integers(0, 2),
+    st.sampled_from([0.003, 0.05]),
+)
+@example(1, list(RANGES)[1:], 4, 0, 0.003)
+def test_a_wider_search_never_loses_to_a_narrower_one(seed, others, count, fewer, added):
+    wide = {key: RANGES[key] for key in ["rule.rate", *others[:count]]}
+    narrow = {**dict(list(wide.items())[: fewer + 1]), "rule.rate": [0, 0.25]}
+    catches = [searched(each, seed=seed, added=added).tables["tuning"].search_catch[0] for each in (wide, narrow)]
+    # Apart, two searches agree only as closely as each is finished.
+    assert catches[0] >= (1 - WORTHWHILE) * catches[1]
+
+
+def test_in_one_study_a_wider_search_matches_the_narrower_exactly():
+    wide, narrow = dict(list(RANGES.items())[:3]), {"rule.rate": [0, 0.5]}
+    table = searched(wide, narrow).tables["tuning"]
+    assert table.search_catch[0] >= table.search_catch[1] > 0
+    assert table.search.tolist() == ["0", "1"]
+
+
+def test_the_margin_keeps_the_winner_clear_of_the_line():
+    catches = []
+    for margin in (0, 3):
+        results = searched({"rule.rate": [0, 0.5]}, added=0.1, margin=margin)
+        row = run_plan(make_plan(results.study), salt="search").objectives.iloc[-1]
+        assert 0.08 < row.value + margin * row.value_se <= 0.1
+        catches.append(results.tables["tuning"].search_catch[0])
+    assert catches[1] < 0.8 * catches[0]
 
 
 def test_herring_is_tuned_for_each_allocation_and_the_limit_holds_on_fresh_replicates():

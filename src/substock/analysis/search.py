@@ -15,29 +15,58 @@ from substock.processes.block import stream
 from substock.study.changes import assign, changed
 from substock.study.model import Study, Tuning
 
-GRID_POINTS = {1: 33, 2: 11, 3: 6, 4: 4, 5: 3}
-GENERATIONS = 20
+GRID_POINTS = {1: 33, 2: 11}
+SPANNING_POINTS = 128
+GENERATIONS, RESTARTS = 20, 4
+LINE_POINTS, ZOOM_POINTS, ZOOMS = 17, 9, 4
+CROSSINGS, HALVINGS = 12, 6
+WORTHWHILE = 0.01
+"""The gain in catch for which a finished search is taken up again."""
 REPORTED = ["mean_catch", "local_risk", "worst_site_risk", "stock_risk", "catch_aav"]
 
 
-class Search:
-    """A grid over the whole range, which also traces the frontier, then differential evolution from its best.
+Point = tuple[float, ...]
+Run = Callable[[Plan], Results]
 
-    Every candidate meets the same futures, which are not those of the final comparison.
+
+def _value_at(node: Any, path: list[str]) -> Any:
+    for key in path:
+        node = node.get(key) if isinstance(node, dict) else getattr(node, key, None)
+    return node
+
+
+class Search:
+    """Points that span the ranges and trace the frontier, then differential evolution from the best.
+
+    That can stall, so it is checked along the limit that the objectives set, and along each parameter alone from its
+    winner and from the user's own policy. Every candidate meets the same futures, which are not those of the final
+    comparison.
     """
 
     def __init__(self, study: Study, tuning: Tuning) -> None:
         self.study, self.tuning = study, tuning
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
         self.template = next(policy for policy in study.policies if policy.name == tuning.policy)
-        self.grid = np.array(
-            list(itertools.product(*np.linspace(self.bounds[:, 0], self.bounds[:, 1], GRID_POINTS[len(self.keys)]).T))
-        )
-        self.tried: dict[tuple[float, ...], dict[str, float]] = {}
+        self.tried: dict[Point, dict[str, float]] = {}
         try:
             self._plan([tuple(corner) for corner in itertools.product(*self.bounds.tolist())], rehearse=True)
         except InputError as error:
             raise InputError(f'tune, "{tuning.label}": {error}') from None
+
+    def _spanning(self) -> Array:
+        low, high = self.bounds.T
+        if len(self.keys) in GRID_POINTS:
+            return np.array(list(itertools.product(*np.linspace(low, high, GRID_POINTS[len(self.keys)]).T)))
+        from scipy.stats import qmc
+
+        # A grid this coarse would leave its best points sharing a value, which evolution could then never move.
+        unit = qmc.Sobol(len(self.keys), rng=stream(self.study.seed, "spanning")).random(SPANNING_POINTS)
+        return qmc.scale(unit, low, high)
+
+    def nearest(self, values: dict[str, float]) -> Array:
+        """The point for the user's own policy with these changes, as nearly as the ranges hold it."""
+        own = [values.get(key, _value_at(self.template, key.split("."))) for key in self.keys]
+        return np.clip([each if isinstance(each, int | float) else 0 for each in own], *self.bounds.T)
 
     def policy(self, point: tuple[float, ...], name: str) -> dict[str, Any]:
         tables: Any = self.template
@@ -61,9 +90,9 @@ class Search:
         ]
         return tuple(np.clip(rounded, *self.bounds.T).tolist())
 
-    def _cost(self, candidates: Array, run: Callable[[Plan], Results]) -> Array:
+    def _cost(self, candidates: Array, run: Run, rounded: bool = True) -> Array:
         """Lower is better: minus the catch if the objectives are met, and otherwise by how far they are missed."""
-        points = [self._rounded(point) for point in candidates]
+        points = [self._rounded(point) if rounded else tuple(point.tolist()) for point in candidates]
         if new := [point for point in dict.fromkeys(points) if point not in self.tried]:
             data = run(self._plan(new)).data.isel(scenario=0, policy=slice(1, None))
             excess = np.zeros(len(new))
@@ -72,15 +101,22 @@ class Search:
                 excess = (cautious - data.objective_allowed).max("objective").values.round(12)
             metrics = {"excess": excess, **{name: data[name].values for name in REPORTED}}
             self.tried.update(zip(new, pd.DataFrame(metrics).to_dict("records"), strict=True))
-        rows = [self.tried[point] for point in points]
-        return np.array([row["excess"] if row["excess"] > 0 else -row["mean_catch"] for row in rows])
+        return np.array([self._cost_of(point) for point in points])
 
-    def run(self, run: Callable[[Plan], Results], tick: Callable[[int], None]) -> pd.DataFrame:
-        """Every candidate that was tried, the best first."""
+    def _cost_of(self, point: Point) -> float:
+        row = self.tried[point]
+        return row["excess"] if row["excess"] > 0 else -row["mean_catch"]
+
+    @property
+    def _best(self) -> Point:
+        return min(self.tried, key=self._cost_of)
+
+    def _gains_on(self, cost: float) -> bool:
+        return self._cost_of(self._best) < cost - WORTHWHILE * abs(cost)
+
+    def _evolve(self, start: Array, run: Run, tick: Callable[[], None]) -> None:
         from scipy.optimize import differential_evolution
 
-        start = self.grid[np.argsort(self._cost(self.grid, run), kind="stable")[: 4 + 4 * len(self.keys)]]
-        generations = itertools.count(1)
         differential_evolution(
             lambda columns: self._cost(columns.T, run),
             self.bounds,
@@ -93,8 +129,72 @@ class Search:
             vectorized=True,
             updating="deferred",
             rng=stream(self.study.seed, "search"),
-            callback=lambda intermediate_result: tick(min(next(generations), GENERATIONS)),
+            callback=lambda intermediate_result: tick(),
         )
+
+    def _along_each(self, origins: list[Array], run: Run) -> list[Array]:
+        """The best point on the line through each origin in each parameter, by ever finer steps."""
+        lines = {(*np.delete(origin, axis), axis): (origin, axis) for origin in origins for axis in range(len(origin))}
+        spans, best = [tuple(self.bounds[axis]) for _, axis in lines.values()], list[Array]()
+        for count in (LINE_POINTS, *[ZOOM_POINTS] * ZOOMS):
+            points = np.array([np.tile(origin, (count, 1)) for origin, _ in lines.values()])
+            for line, span, (_, axis) in zip(points, spans, lines.values(), strict=True):
+                line[:, axis] = np.linspace(span[0], span[1], count)
+            costs, spans, best = self._cost(np.concatenate(points), run).reshape(-1, count), [], []
+            for line, cost, (_, axis) in zip(points, costs, lines.values(), strict=True):
+                # Of a level stretch, such as a closed fishery, only the inner end can have anything better beside it.
+                ties = np.flatnonzero(cost == cost.min())
+                at = ties[0] if ties[0] else ties[-1]
+                spans.append((line[max(at - 1, 0), axis], line[min(at + 1, count - 1), axis]))
+                best.append(line[at])
+        return best
+
+    def _along_the_limit(self, spanning: Array, run: Run) -> list[Array]:
+        """Points that only just meet the objectives, by halving the gaps between neighbours that do and do not."""
+        meets = self._cost(spanning, run) <= 0
+        if meets.all() or not meets.any() or len(self.keys) == 1:
+            return []
+        inside, outside = spanning[meets], spanning[~meets]
+        gaps = (((inside[:, None] - outside) / np.ptp(self.bounds, axis=1)) ** 2).sum(axis=2).round(9)
+        nearest = np.flatnonzero(gaps.min(axis=1) <= np.sort(gaps.min(axis=1))[:CROSSINGS][-1])
+        chosen = nearest[np.unique(np.linspace(0, len(nearest) - 1, CROSSINGS).round().astype(int))]
+        inside, outside = inside[chosen], outside[gaps[chosen].argmin(axis=1)]
+        for _ in range(HALVINGS):
+            middle = (inside + outside) / 2
+            meets = self._cost(middle, run) <= 0
+            inside[meets], outside[~meets] = middle[meets], middle[~meets]
+        return list(inside)
+
+    def _around(self, points: list[Array], size: int, attempt: int) -> Array:
+        """A population of these points and others near the best, no two of which share a value."""
+        spread = np.ptp(self.bounds, axis=1) * np.geomspace(0.005, 0.3, size)[:, None]
+        near = np.array(self._best) + spread * stream(self.study.seed, "restart", attempt).standard_normal(spread.shape)
+        # Reflected, since clipping would heap them on a bound.
+        low, high = self.bounds.T
+        return np.vstack([self._best, *points, np.clip(high - np.abs(high - low - np.abs(near - low)), low, high)])
+
+    def run(self, run: Run, tick: Callable[[int], None], rivals: list[dict[str, float]]) -> pd.DataFrame:
+        """Every candidate that was tried, the best first. `rivals` are other searches' winners, to be matched."""
+        generations, size, spanning = itertools.count(1), 4 + 4 * len(self.keys), self._spanning()
+
+        def step() -> None:
+            tick(min(next(generations), GENERATIONS))
+
+        self._evolve(spanning[np.argsort(self._cost(spanning, run), kind="stable")[:size]], run, step)
+        known = [self.nearest(values) for values in [{}, *rivals]]
+        self._cost(np.array(known), run, rounded=bool(self.tuning.steps))
+        # Few parameters are searched well, so that one check is enough if it finds nothing.
+        is_small = len(self.keys) in GRID_POINTS
+        for attempt in range(RESTARTS):
+            before, reached = dict(self.tried), self._cost_of(self._best)
+            found = self._along_each([np.array(self._best), *known[: attempt == 0]], run)
+            found += self._along_the_limit(spanning, run) if attempt == 0 else []
+            if not is_small or self._gains_on(reached):
+                self._evolve(self._around(found, size, attempt), run, step)
+            if not self._gains_on(reached):
+                # So that a stored study finds its stored policy.
+                self.tried = before if is_small else self.tried
+                break
         tried = pd.concat(
             [pd.DataFrame(list(self.tried), columns=self.keys), pd.DataFrame(list(self.tried.values()))],
             axis=1,

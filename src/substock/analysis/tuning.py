@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from substock.analysis.search import GENERATIONS, Search
+from substock.analysis.search import GENERATIONS, Run, Search
 from substock.core import limits
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
@@ -58,14 +58,7 @@ def tune(
         def run(plan: Plan) -> Results:
             return run_plan(plan, workers, client, checkpoints, salt="search")
 
-        for done, (number, search) in enumerate(searches):
-
-            def tick(generation: int, done: int = done) -> None:
-                progress("Tuning", done * GENERATIONS + generation, len(searches) * GENERATIONS)
-
-            tick(0)
-            tried = search.run(run, tick)
-            tick(GENERATIONS)
+        for (number, search), tried in zip(searches, _run_searches(searches, run, progress), strict=True):
             name = search.tuning.label + (f" for {scenarios[number].name}" if study.sweep else "")
             best = tried.iloc[0]
             winners.append(search.policy(tuple(map(float, best[search.keys])), name))
@@ -92,6 +85,27 @@ def tune(
         frontier=pd.concat(frontiers, ignore_index=True),
     )
     return results
+
+
+def _run_searches(searches: list[tuple[int, Search]], run: Run, progress: Progress) -> list[pd.DataFrame]:
+    """Narrow ones go first, so that a wider search of the same policy can start from their winners."""
+    found: dict[int, pd.DataFrame] = {}
+    widths = [(len(search.keys), np.ptp(search.bounds, axis=1).prod()) for _, search in searches]
+    for done, index in enumerate(sorted(range(len(searches)), key=widths.__getitem__)):
+        scenario, search = searches[index]
+
+        def tick(generation: int, done: int = done) -> None:
+            progress("Tuning", done * GENERATIONS + generation, len(searches) * GENERATIONS)
+
+        rivals = [
+            tried.iloc[0][searches[other][1].keys].astype(float).to_dict()
+            for other, tried in found.items()
+            if (searches[other][0], searches[other][1].tuning.policy) == (scenario, search.tuning.policy)
+        ]
+        tick(0)
+        found[index] = search.run(run, tick, rivals)
+        tick(GENERATIONS)
+    return [found[index] for index in range(len(searches))]
 
 
 def _require_tunable(study: Study) -> None:
