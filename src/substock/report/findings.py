@@ -13,6 +13,8 @@ from substock.study.changes import scenarios_of
 
 ADDED_RISK, HIGH_RISK = 0.05, 0.10
 SKEWED = 0.85
+TRACE = 1e-6
+"""A catch under this share of the stock is none."""
 
 
 def focus_of(results: Results) -> str:
@@ -36,13 +38,23 @@ def findings(results: Results) -> list[str]:
         *_context(results, data, focus),
     ]
     if "recovery_years" in data:
-        row = data.sel(policy=focus)
-        found.append(
-            f'After the disturbance, under "{focus}", the stock fails to recover in '
-            f"{percent(float(row.non_recovery))} of futures. Recovery takes {amount(float(row.recovery_years))} years "
-            "on average, counting those as the whole span."
-        )
+        found.append(f'After the disturbance, under "{focus}", {_recovery(data.sel(policy=focus))}')
     return found
+
+
+def _recovery(row: xr.Dataset) -> str:
+    failing, years = float(row.non_recovery), amount(float(row.recovery_years))
+    takes = f"Recovery takes {years} year{'s' * (years != '1')} on average"
+    if failing == 1:
+        return "the stock recovers in no future."
+    if failing == 0:
+        return f"the stock recovers in every future. {takes}."
+    return f"the stock fails to recover in {percent(failing)} of futures. {takes}, counting those as the whole span."
+
+
+def _fishes(data: xr.Dataset) -> xr.DataArray:
+    """Whether each policy catches more than a trace, whatever its rule asks for."""
+    return data.mean_catch > TRACE * data.mean_spawners.max("policy")
 
 
 def _a_year(results: Results) -> str:
@@ -71,7 +83,7 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         )
         found.append(
             f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
-            f"limit{beside('hidden_risk')}. A stock-wide view does not show this."
+            f"limit{beside('hidden_risk')}." + " A stock-wide view does not show this." * bool(row.hidden_risk > 0)
         )
     added, risk, base = row.site_added_risk.values, row.site_risk.values, unfished.site_risk.values
     if focus != NO_FISHING:
@@ -89,17 +101,21 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
 
 
 def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
-    fished = [name for name in data.policy.values.tolist() if name != NO_FISHING]
+    fished = data.policy.values[_fishes(data)].tolist()
     catch, base = data.mean_catch.to_series(), float(data.mean_catch.sel(policy=focus))
 
     def cost(name: str) -> str:
-        against = "" if name == focus or base <= 0 else f", {change(catch[name], base)}"
+        against = "" if name == focus or focus not in fished else f", {change(catch[name], base)}"
         return f'"{name}" ({_quantity(results, catch[name])}{against})'
 
-    compared = f'mean catch {_a_year(results)}, and its change from the {_quantity(results, base)} of "{focus}"'
+    against = f', and its change from the {_quantity(results, base)} of "{focus}"'
+    compared, has_rivals = f"mean catch {_a_year(results)}" + against * (focus in fished), data.policy.size > 1
     if not results.study.objectives:
         if len(fished) < 2:
-            return [f'"{focus}" yields {_quantity(results, base)} {_a_year(results)} on average.'] if fished else []
+            yields = [
+                f'"{name}" yields {_quantity(results, catch[name])} {_a_year(results)} on average.' for name in fished
+            ]
+            return yields or ["No policy catches any fish in the scored years."] * has_rivals
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
         risk = percent(float(data.local_risk.sel(policy=safest)))
         return [
@@ -119,7 +135,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
                 "Consider a limit on the risk that fishing adds (max_added_risk) instead."
             )
     passing = sorted(
-        (name for name in fished if data.meets_objectives.sel(policy=name) and catch[name] > 0),
+        (name for name in fished if data.meets_objectives.sel(policy=name)),
         key=lambda name: -catch[name],
     )
     goals = listed(objective.description for objective in results.study.objectives)
@@ -128,8 +144,8 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: "
             f"{compared}."
         )
-    elif fished:
-        found.append(f"The objectives are that {goals}. No policy that catches any fish meets them all.")
+    elif has_rivals:
+        found.append(f"The objectives are that {goals}. No policy that fishes meets the objectives.")
     return found
 
 
@@ -141,7 +157,7 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             f"{_quantity(results, float(row.mean_catch_median))} {_a_year(results)}."
         )
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
-        found.append("Some fishing lowers risk in this model, because a crowded spawning gives a poor brood.")
+        found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
     if (fit := results.fit) and fit.info["has_harvest"]:
         rates = fit.groups["constant_data"].harvest_rate
         catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
@@ -157,28 +173,26 @@ def _tuned(results: Results) -> list[str]:
     if "tuning" not in results.tables:
         return []
     table, policies = results.tables["tuning"], {policy.name: policy for policy in results.study.policies}
+    fishes = _fishes(results.data).sel(scenario=table.scenario.to_xarray(), policy=table.policy.to_xarray()).values
     found = [
-        f'Nothing in the range searched meets the objectives for "{name}"; the nearest policy is shown in its place.'
+        f'Nothing in the range searched meets the objectives for "{name}", with the search\'s margin; the nearest '
+        "policy is shown in its place."
         for name in table.policy[~table.feasible]
     ]
-    feasible = table[table.feasible & (table.mean_catch > 0)]
-    found += [
-        f'For "{name}", the objectives are met only by not fishing.'
-        for name in table.policy[table.feasible & (table.mean_catch <= 0)]
-    ]
+    nothing = "no policy that fishes meets the objectives" if results.study.objectives else "no policy catches any fish"
+    found += [f'In the range searched for "{name}", {nothing}.' for name in table.policy[table.feasible & ~fishes]]
+    feasible = table[table.feasible & fishes]
     if results.study.sweep:
-        for _, rows in table.groupby("scenario"):
+        for number, rows in feasible.groupby("scenario"):
             catches = listed(f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
-            found.append(
-                f"Tuned for {scenarios_of(results.study)[rows.scenario.iloc[0]].name}, mean catch is {catches}."
-            )
+            found.append(f"Tuned for {scenarios_of(results.study)[number].name}, mean catch is {catches}.")
     elif len(feasible):
         best = feasible.loc[feasible.mean_catch.idxmax()]
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
             f"yields {_quantity(results, best.mean_catch)} {_a_year(results)} at a local risk of "
-            f"{percent(best.local_risk)}. The fishery is closed in {percent(float(row.years_closed))} of years, and "
+            f"{percent(best.local_risk)}. There is no catch in {percent(float(row.years_closed))} of years, and "
             f"the catch changes by {percent(float(row.catch_aav))} from one year to the next."
         )
     if "holds_within_2_se" in table:
@@ -208,26 +222,37 @@ def _across_scenarios(results: Results) -> list[str]:
             "of years the stock looks safe while some site is below its limit."
         )
     if "recovery_years" in row:
+        failing = f"The stock fails to recover in {span('non_recovery')} of futures."
+        years = f" Recovery takes from {span('recovery_years', amount)} years, counting those as the whole span."
+        found.append(failing + years * bool(row.non_recovery.min() < 1))
+    return [*found, *_most_robust(results)]
+
+
+def _most_robust(results: Results) -> list[str]:
+    table, found = results.robustness(), []
+    if len(table) == 1:
+        return []
+    table, has_objectives = table[_fishes(results.data).any("scenario").values], "scenarios_passed" in table
+    if has_objectives:
+        table = table[table.scenarios_passed == results.data.sizes["scenario"]]
+        if not len(table):
+            return ["No policy that fishes meets the objectives in every scenario."]
         found.append(
-            f"Recovery takes from {span('recovery_years', amount)} years, and fails in {span('non_recovery')} of "
-            "futures."
+            "Of the policies that fish, the objectives are met in every scenario by "
+            f"{listed(map(_quoted, table.policy))}."
         )
-    table = results.robustness().iloc[1:]
-    if "scenarios_passed" in table and len(table):
-        robust = table[table.scenarios_passed == len(scenarios)]
-        if not len(robust):
-            return [*found, "No policy that fishes meets the objectives in every scenario."]
-        found.append(f"The objectives are met in every scenario by {listed(map(_quoted, robust.policy))}.")
-        table = robust
     if len(table) > 1:
-        best, rivals = table.loc[table.max_regret.idxmin()], "these" if "scenarios_passed" in table else "the policies"
-        shortfall = f"never more than {_quantity(results, best.max_regret)} {_a_year(results)} short of the best catch"
-        found.append(
-            f'Of {rivals}, "{best.policy}" holds its catch up best: in any scenario it is '
-            f"{shortfall if best.max_regret else 'the highest'}. "
-            f"Its highest local risk is {percent(best.worst_local_risk)}."
+        best, rival = (
+            table.loc[table.max_regret.idxmin()],
+            "the best catch" + " that meets the objectives" * has_objectives,
         )
-    return found
+        shortfall = f"more than {_quantity(results, best.max_regret)} {_a_year(results)} " * bool(best.max_regret)
+        found.append(
+            f'Of {"these" if has_objectives else "the policies that fish"}, "{best.policy}" holds its catch up best: in '
+            f"no scenario is it {shortfall}short of {rival}. Its highest local risk is "
+            f"{percent(best.worst_local_risk)}."
+        )
+    return found if len(table) else ["No policy catches any fish in any scenario."]
 
 
 def _quoted(name: str) -> str:
