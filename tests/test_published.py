@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 
 import substock
 from substock.published.sockeye_status import fit_systems
@@ -29,6 +30,17 @@ def test_a_paper_with_data(data, tmp_path):
 def test_without_data_the_rest_is_listed_as_not_run(tmp_path):
     verdicts = substock.reproduce("bc-herring", tmp_path / "out").set_index("id").verdict
     assert verdicts[verdicts != "pass"].to_dict() == {"georgia_strait_net": "not run"}
+
+
+def test_checks_are_counted_by_what_they_show(cli):
+    targets = pd.read_csv(ROOT / "src/substock/published/targets.csv")
+    assert (targets.kind == "regression").equals(targets.published.isna())
+    counts = targets.kind.value_counts()
+    stated = (
+        "{agreement} agree with a published figure, {known difference} are known differences, and {regression} have"
+    )
+    assert stated.format(**counts) in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    assert "Regression: 3 pass." in cli("reproduce", "variance-theory")[1]
 
 
 def test_a_check_can_fail(cli):

@@ -193,6 +193,7 @@ def reproduce(
     with display.progress_bars() as progress:
         checks = catalogue.reproduce(name, folder, data=data, progress=progress, **run_options)
     print(checks.drop(columns="what").to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    print(catalogue.tally(checks))
     print(f"Report: {folder / 'report.html'}")
     if (checks.verdict == "fail").any():
         raise typer.Exit(1)

@@ -54,6 +54,24 @@ PAPERS = {
 }
 
 
+KINDS = {
+    "agreement": "The value is compared with a published one.",
+    "known difference": "The value, or the way that it is got, is known to differ from the paper's. A pass says only "
+    "that it has not changed.",
+    "regression": "Nothing was published to compare with. A pass says only that the value has not changed.",
+}
+
+
+def tally(checks: "pd.DataFrame") -> str:
+    """The verdicts, counted for each kind of check."""
+    counts = {kind: checks.verdict[checks.kind == kind].value_counts() for kind in KINDS}
+    return " ".join(
+        f"{kind.capitalize()}: {listed(f'{count} {verdict}' for verdict, count in each.items())}."
+        for kind, each in counts.items()
+        if len(each)
+    )
+
+
 def reproduce(
     name: str, out: str | Path, *, data: str | Path | None = None, progress: Progress = silent, **options: Any
 ) -> "pd.DataFrame":
@@ -102,11 +120,12 @@ def reproduce(
         checks["obtained"] = checks.id.map(obtained).astype(float)
         within = checks.obtained.between(checks.low, checks.high).map({True: "pass", False: "fail"})
         checks["verdict"] = within.where(checks.id.isin(obtained), "not run")
-        checks = checks[["id", "published", "obtained", "low", "high", "verdict", "what"]]
+        checks = checks[["id", "published", "obtained", "low", "high", "verdict", "what", "kind"]]
         page.csv("checks", checks)
         body, page.blocks = page.blocks, []
         page.section("Checks")
-        page.paragraph(listed(f"{count} {verdict}" for verdict, count in checks.verdict.value_counts().items()) + ".")
+        page.paragraph(tally(checks))
+        page.terms({kind.capitalize(): meaning for kind, meaning in KINDS.items() if kind in set(checks.kind)})
         if options.get("replicates"):
             page.bullets(
                 [
@@ -115,7 +134,9 @@ def reproduce(
                 ],
                 "caution",
             )
-        shown = checks[["what", "published", "obtained", "low", "high", "verdict"]].rename(columns=str.capitalize)
+        shown = checks[["what", "kind", "published", "obtained", "low", "high", "verdict"]].rename(
+            columns=str.capitalize
+        )
         figures = dict.fromkeys(
             ("Published", "Obtained", "Low", "High"), lambda value: "–" if pd.isna(value) else f"{value:.4g}"
         )
