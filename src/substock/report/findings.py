@@ -248,8 +248,8 @@ def _most_robust(results: Results) -> list[str]:
         )
         shortfall = f"more than {_quantity(results, best.max_regret)} {_a_year(results)} " * bool(best.max_regret)
         found.append(
-            f'Of {"these" if has_objectives else "the policies that fish"}, "{best.policy}" holds its catch up best: in '
-            f"no scenario is it {shortfall}short of {rival}. Its highest local risk is "
+            f'Of {"these" if has_objectives else "the policies that fish"}, "{best.policy}" holds its catch up best: '
+            f"in no scenario is it {shortfall}short of {rival}. Its highest local risk is "
             f"{percent(best.worst_local_risk)}."
         )
     return found if len(table) else ["No policy catches any fish in any scenario."]
