@@ -33,9 +33,9 @@ def test_an_extinct_stock_does_not_recover(baseline, limit):
     ],
 )
 def test_catch_and_unmet_catch_add_up_to_the_quota(levers):
-    found = row(study(policies=[{"name": "fished", "rule": lambda seen: 300.0, **levers}], scoring={"first_year": 5}))
-    assert found.unmet_catch > 200
-    assert found.mean_catch + found.unmet_catch == pytest.approx(300)
+    found = row(study(policies=[{"name": "fished", "rule": lambda seen: 3000.0, **levers}], scoring={"first_year": 5}))
+    assert found.unmet_catch > 2500
+    assert found.mean_catch + found.unmet_catch == pytest.approx(3000)
 
 
 def test_a_quota_that_is_there_leaves_nothing_unmet():

@@ -36,10 +36,14 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
     }
     if study.groups:
         coordinates["group"] = [group.name for group in study.groups]
+    if study.scoring.windows:
+        coordinates["window"] = list(study.scoring.windows)
     if study.objectives:
         coordinates["objective"] = [objective.label for objective in study.objectives]
     if plan.trajectories:
         coordinates["year"] = np.arange(1, variables["spawners"][1].shape[2] + 1)
+        if study.fit:
+            coordinates["calendar_year"] = ("year", study.year_before + coordinates["year"])
     swept = list(plan.scenarios[0].labels)
     for key in swept:
         coordinates[key.replace("/", "_")] = (
@@ -85,7 +89,7 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
 
 
 def _axis(name: str) -> tuple[str, ...]:
-    return next(((axis,) for axis in ("site", "group") if name.startswith(f"{axis}_")), ())
+    return next(((axis,) for axis in ("site", "group", "window") if name.startswith(f"{axis}_")), ())
 
 
 def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:

@@ -4,11 +4,13 @@ import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.jit import aligned, kernel
+from substock.management.needs import served_first
 from substock.management.observation import Estimates, Surveyor
 from substock.management.policy import Manager, Policy
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.scoring.history import History
+from substock.scoring.judge import Judge
 from substock.study.model import Study
 
 
@@ -21,6 +23,9 @@ class World:
         estimates = Estimates(self.dynamics, study.population, study.survey.knows_parameters)
         self.surveyor = Surveyor(study.survey, block, estimates, study.fit)
         self.misses = lognormal_errors(block, "implementation", np.array(study.fishery.implementation_error))
+        self.judge = Judge(study.scoring, self.dynamics)
+        self.groups = {group.name: group.members(block.space) for group in study.groups}
+        self.needs = study.needs(self.groups)
         shape = (block.years, *block.shape)
         recruits = aligned(*shape) if study.events else None
         self.history = History(aligned(*shape), aligned(*shape), recruits, np.empty(block.shape))
@@ -44,7 +49,11 @@ class World:
             if planned is None:
                 catch[:], spawners[:] = 0, present
             else:
-                attempted = planned if self.misses is None else planned * self.misses[year]
+                misses = 1.0 if self.misses is None else self.misses[year]
+                if self.needs:
+                    attempted = served_first(self.needs, present, planned, misses)
+                else:
+                    attempted = planned if self.misses is None else planned * misses
                 _take(present, attempted, most, catch, spawners, history.unmet)
             recruits = dynamics.spawn(state, year, adults, spawners)
             if history.recruits is not None:

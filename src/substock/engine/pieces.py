@@ -13,9 +13,9 @@ from substock.management.policy import Policy
 from substock.processes.block import Block, block_size
 from substock.scoring.aggregate import aggregate_metrics, aggregate_view
 from substock.scoring.history import Metrics
-from substock.scoring.objectives import pooled_risk
+from substock.scoring.objectives import Scored
 from substock.scoring.recovery import recovery_metrics
-from substock.scoring.risk import risk_metrics
+from substock.scoring.risk import judged_risk, risk_metrics, window_metrics
 from substock.scoring.status import equilibrium_metrics, present_value, status_metrics
 from substock.study.changes import in_scenario
 from substock.study.model import Study
@@ -105,13 +105,18 @@ def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
 
 def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics, Metrics]:
     """Metrics by replicate, and the yearly series that may be kept as trajectories."""
-    study, dynamics, scoring = world.study, world.dynamics, world.study.scoring
+    study, dynamics, scoring, judge = world.study, world.dynamics, world.study.scoring, world.judge
     undisturbed = None
     if study.events and scoring.baseline == "undisturbed":
         undisturbed = world.run(policy, disturbed=False).spawners.sum(axis=1)
     history = world.run(policy)
     spawners, catch = (np.ascontiguousarray(each[study.scored]) for each in (history.spawners, history.catch))
     metrics = risk_metrics(spawners, catch, limits)
+    if judge.averages or scoring.windows:
+        low, stock_low = judge.sites_below(history.spawners, limits), judge.below_together(history.spawners, limits)
+        metrics.update(judged_risk(low[study.scored], stock_low[study.scored]))
+        if windows := list(map(study.rows_in, scoring.windows or ())):
+            metrics.update(window_metrics(low, stock_low, history.catch.sum(axis=1), windows))
     metrics["unmet_catch"] = history.unmet.sum(axis=0) / len(catch)
     if dynamics.ceiling is not None:
         metrics["capped"] = (spawners + catch >= dynamics.ceiling * (1 - 1e-12)).mean(axis=(0, 1))
@@ -132,11 +137,12 @@ def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics
             view = aggregate_view(history, dynamics, max(years))
             metrics.update(aggregate_metrics(view, max(years)))
             series.update(view)
-    groups = {group.name: group.members(world.block.space) for group in study.groups}
-    if groups:
-        metrics["group_risk"] = np.array([pooled_risk(spawners, limits, sites) for sites in groups.values()])
+    if world.groups:
+        below = (judge.below_together(history.spawners, limits, sites) for sites in world.groups.values())
+        metrics["group_risk"] = np.array([each[study.scored].mean(axis=0) for each in below])
+    run = Scored(history, metrics, limits, judge, world.groups, world.needs)
     for number, objective in enumerate(study.objectives):
-        metrics[f"objective_{number}"] = objective.measure(spawners, limits, metrics, dynamics, groups)
+        metrics[f"objective_{number}"] = objective.measure(run, study.rows_in(objective.window))
     return metrics, series
 
 

@@ -69,6 +69,11 @@ class Results:
         return self._table("group")
 
     @property
+    def windows(self) -> pd.DataFrame:
+        """A row per scenario, policy and window of years."""
+        return self._table("window")
+
+    @property
     def objectives(self) -> pd.DataFrame:
         """A row per scenario, policy and objective, with its value and whether it is met."""
         return self._table("objective")

@@ -49,6 +49,7 @@ class Projection(NamedTuple):
     """(draw, site)."""
     limits: dict[str, Array]
     """(site, 1) benchmarks that every future is judged against alike."""
+    generations: Array
 
 
 class Fitted(Spec):
@@ -90,7 +91,7 @@ class Fitted(Spec):
         except ValidationError as error:
             raise InputError(f"the population of the {model.name} model: {explain(error, tables)}") from None
         medians = {name: np.median(draws, axis=0)[:, None] for name, draws in benchmarks.items() if model.fixed_limits}
-        return Projection(life_cycle, benchmarks, medians)
+        return Projection(life_cycle, benchmarks, medians, model.generations(fit))
 
 
 class FittedDynamics(Dynamics):
@@ -109,6 +110,14 @@ class FittedDynamics(Dynamics):
 
     def spawn(self, state: Any, year: int, adults: Array, spawners: Array) -> Array:
         return self.inner.spawn(state, year, adults, spawners)
+
+    @property
+    def earlier_spawners(self) -> Array:
+        return self.inner.earlier_spawners
+
+    @property
+    def generations(self) -> Array:
+        return self.projection.generations
 
     def expected_recruits(self, spawners: Array) -> Array:
         return self.inner.expected_recruits(spawners)

@@ -157,8 +157,17 @@ class BroodDynamics(Dynamics):
         return filled(by_site_columns(grid, self.block, f"population.{key}")[:, :, None], shape)
 
     @cached_property
+    def earlier_spawners(self) -> Array:
+        return self._past("start_spawners", self.spec.start_spawners, self.reference)
+
+    @property
+    def generations(self) -> Array:
+        mean_age = sum(age * share.mean(axis=1) for age, share in self.ages.items())
+        return np.broadcast_to(np.round(mean_age), self.block.sites).astype(int)
+
+    @cached_property
     def _first_state(self) -> BroodState:
-        spawners = self._past("start_spawners", self.spec.start_spawners, self.reference)
+        spawners = self.earlier_spawners
         known = self._past("start_recruits", self.spec.start_recruits, np.nan)
         simulated = [self._recruits(index - self.lag, each) for index, each in enumerate(spawners)]
         return BroodState(spawners[-1], deque(np.where(np.isnan(known), simulated, known)))

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from substock.core.arrays import Array, ratio
+from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.processes.block import Block
 from substock.processes.recruitment import Curve
@@ -55,6 +55,16 @@ class Dynamics(ABC):
     @abstractmethod
     def optimum(self, discount: float) -> Optimum:
         """The escapement that maximises the present value of a site's catch."""
+
+    @property
+    def earlier_spawners(self) -> Array:
+        """(year, site, replicate) spawners before the first year, oldest first; at least the last year's."""
+        return filled(self.start().spawners, self.block.shape)[None]
+
+    @property
+    def generations(self) -> Array:
+        """The mean age of spawners at each site, in whole years."""
+        raise InputError('scoring.average: "generation" is defined for the brood life cycle only. Give the years.')
 
     def expected_recruits(self, spawners: Array) -> Array:
         return self.curve.recruits(spawners)

@@ -2,20 +2,22 @@
 
 from substock.core.errors import counted, listed
 from substock.engine.results import Results
-from substock.report.wording import limit_in_words, percent
+from substock.report.wording import judged_in_words, limit_in_words, percent
 from substock.study.model import Study
 
 CLOSE_HINDCAST = (0.75, 1.35)
 
 
 def assumptions(results: Results) -> list[str]:
-    study = results.study
+    study, before = results.study, results.study.year_before
     every = f", one in every {study.scoring.every}" * ((study.scoring.every or 1) > 1)
     found = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
-        f"{study.seed}. Fishing starts in year {study.fishery.first_year}, and years "
-        f"{study.first_scored_year}–{study.years} are scored{every}. Every policy meets the same futures.",
-        f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits.",
+        f"{study.seed}. Fishing starts in year {before + study.fishery.first_year}, and years "
+        f"{before + study.first_scored_year}–{before + study.years} are scored{every}. Every policy meets the same "
+        "futures.",
+        f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits."
+        + f" It is {judged_in_words(study)} that are judged against it." * bool(study.scoring.average),
         "Standard errors measure only the noise of simulation, not doubt about the model.",
         _survey(study),
         _fleet(study),
@@ -25,10 +27,14 @@ def assumptions(results: Results) -> list[str]:
         found.insert(0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}.")
     if study.fit:
         found += study.fit.fitted_model.assumptions(study.fit, results)
+    if any(objective.min_catch for objective in study.objectives):
+        found.append(
+            "Under every policy but no fishing, communities' needs are caught first and come out of the quota."
+        )
     for event in study.events:
         where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
         share = "at least " * (event.kind == "localized_uneven") + percent(event.loss)
-        found.append(f"In year {event.year}, a disturbance takes {share} of the adults {where}.")
+        found.append(f"In year {before + event.year}, a disturbance takes {share} of the adults {where}.")
     if study.events:
         scoring = study.scoring
         baseline = "its mean before" if scoring.baseline == "before" else "what the same policy and future give without"

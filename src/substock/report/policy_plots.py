@@ -136,10 +136,16 @@ def trajectories(
     data = data.sum("site", min_count=1) if site is None else pick(data, "site", site)
     for name, colour in {NO_FISHING: style.GREY, policy: style.BLUE}.items():
         spawners = pick(data, "policy", name).spawners.dropna("trajectory", how="all")
-        style.band(ax, data.year, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1), colour, style.text(name, 40))
+        style.band(
+            ax,
+            data.year + results.study.year_before,
+            np.quantile(spawners, [0.1, 0.5, 0.9], axis=1),
+            colour,
+            style.text(name, 40),
+        )
     ax.axhline(float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)")
     ax.set(title="Whole stock" if site is None else style.text(site_labels(results.fit, [site])[0], 26, 2))
-    ax.set(xlabel="Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
+    ax.set(xlabel="Year" if results.fit else "Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
     ax.set_ylim(bottom=0)
     style.amounts(ax.yaxis, 4)
     style.whole_years(ax.xaxis)

@@ -12,6 +12,7 @@ from substock.report.wording import (
     amount,
     change,
     heading,
+    judged_in_words,
     limit_in_words,
     metric,
     percent,
@@ -46,7 +47,8 @@ def metric_table(results: Results, summary: pd.DataFrame, names: list[str]) -> p
 def definitions(page: Page, results: Results) -> None:
     page.terms(
         {
-            "Limit": f"A site is below its limit when its spawners are under {limit_in_words(results.study)}.",
+            "Limit": f"A site is below its limit when {judged_in_words(results.study)} are under "
+            f"{limit_in_words(results.study)}.",
             "Local risk": "The share of years that the average site spends below its limit.",
             "Stock risk": "The share of years in which total spawners are below the summed limits.",
             "Hidden risk": "The share of years in which the stock is above its limit while some site is below its own.",

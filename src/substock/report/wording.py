@@ -104,6 +104,11 @@ def policy_terms(study: Study) -> dict[str, str]:
     }
 
 
+def judged_in_words(study: Study) -> str:
+    span = "a generation" if study.scoring.average == "generation" else f"{study.scoring.average} years"
+    return "its spawners" + f", as a geometric mean over {span}," * bool(study.scoring.average)
+
+
 def limit_in_words(study: Study) -> str:
     share, of = study.scoring.limit_rule(study.is_brood)
     reference = "its unfished equilibrium"

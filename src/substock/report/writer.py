@@ -33,6 +33,7 @@ def write_data(results: Results, folder: Path) -> None:
         "summary": results.summary,
         "sites": results.sites,
         "groups": results.groups,
+        "windows": results.windows,
         "objectives": results.objectives,
     }
     for name, frame in {**tables, **results.tables}.items():

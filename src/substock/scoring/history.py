@@ -1,13 +1,13 @@
 """What one policy did to one block, and the settings by which it is scored."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from substock.core.arrays import Array, filled
 from substock.core.errors import listed
-from substock.core.spec import Count, Multiple, OpenShare, Share, Spec
+from substock.core.spec import Count, Multiple, OpenShare, Share, Spec, Within
 from substock.lifecycles.dynamics import Benchmark, Dynamics
 
 NEGLIGIBLE = 1e-7
@@ -43,6 +43,11 @@ class Scoring(Spec):
     abundance, or all of Smsy or Sgen, if left out."""
     limit_of: Benchmark | None = None
     """Sgen for the brood life cycle and the reference abundance for others, if left out."""
+    average: Annotated[int, Within(1, 20)] | Literal["generation"] | None = None
+    """Judge the geometric mean of spawners over this many years against a limit, and not each year alone. Agencies
+    take a generation for salmon. The first years' means reach back before the simulation."""
+    windows: dict[str, tuple[Count, Count]] | None = None
+    """Further spans to score, by name, as their first and last simulated years: { "first five" = [1, 5] }."""
     extirpation: Share = 0.05
     """A brood stock is extirpated if under this share of its equilibrium in most scored years."""
     discount: OpenShare | None = None

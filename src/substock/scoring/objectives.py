@@ -1,14 +1,17 @@
 """User groups and management objectives."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from substock.core.arrays import Array
-from substock.core.spec import Multiple, Name, NonNegative, Share, Spec
-from substock.lifecycles.dynamics import Benchmark, Dynamics
-from substock.scoring.history import Metrics, limits_at, summed_limit
+from substock.core.spec import Multiple, Name, NonNegative, Positive, Share, Spec
+from substock.lifecycles.dynamics import Benchmark
+from substock.management.needs import Need, goes_short
+from substock.scoring.history import History, Metrics, limits_at
+from substock.scoring.judge import ALL, Judge
+from substock.scoring.risk import yearly_change
 from substock.space.geometry import Space
 
 PRESETS = {"dfo-herring": {"name": "DFO herring", "scale": "stock", "limit": 0.3, "probability": 0.75}}
@@ -41,7 +44,7 @@ class Group(Spec):
 
 
 class Objective(Spec):
-    """Something that a policy passes or fails: spawners above a limit, or steady catches."""
+    """Something that a policy passes or fails: spawners above a limit, a need served, or steady catches."""
 
     name: str | None = None
     """Its name in results; a description if left out."""
@@ -57,6 +60,11 @@ class Objective(Spec):
     """What limit is a share of; the reference abundance if left out."""
     probability: Share | None = None
     """Spawners must be at or above the limit in at least this share of years."""
+    min_catch: Positive | None = None
+    """With probability, in place of a limit: a community's need, which is at least this catch a year at the group's
+    sites, or at any. Every policy that may fish serves it first, closures or not, and takes it out of its quota."""
+    window: str | None = None
+    """The one of scoring.windows in which it must hold; the scored years if left out."""
     max_added_risk: Share | None = None
     """In place of probability: the most that fishing may add to the risk that there is without it."""
     max_catch_aav: Multiple | None = None
@@ -79,6 +87,10 @@ class Objective(Spec):
             raise ValueError("limit_of needs a limit.")
         if self.max_catch_aav is not None and (self.scale != "stock" or self.limit is not None):
             raise ValueError("max_catch_aav applies to the whole stock's catch, and takes no scale or limit.")
+        if self.min_catch and (
+            self.probability is None or self.limit is not None or self.scale not in ("stock", "group")
+        ):
+            raise ValueError("min_catch needs a probability, may have a group, and takes no other scale or limit.")
         return self
 
     @property
@@ -90,6 +102,13 @@ class Objective(Spec):
 
     @property
     def description(self) -> str:
+        return self._aim + f", in {self.window}" * bool(self.window)
+
+    @property
+    def _aim(self) -> str:
+        if self.min_catch:
+            who = self.group or "the community"
+            return f"{who} gets its need of {self.min_catch:,.10g} in at least {100 * (1 - self.allowed):g}% of years"
         if self.max_catch_aav is not None:
             return f"catch changes by at most {100 * self.allowed:g}% a year on average"
         who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
@@ -106,19 +125,35 @@ class Objective(Spec):
     def label(self) -> str:
         return self.name or self.description
 
-    def measure(
-        self, spawners: Array, limits: Array, scored: Metrics, dynamics: Dynamics, groups: dict[str, Array]
-    ) -> Array:
-        """(site or 1, replicate) values, of which the largest mean is held against `allowed`."""
+    def need(self, space: Space, groups: dict[str, Array]) -> Need:
+        return Need(groups[self.group] if self.group else np.arange(len(space)), self.min_catch or 0.0)
+
+    def measure(self, run: "Scored", rows: slice) -> Array:
+        """(site or 1, replicate) values over some years, of which the largest mean is held against `allowed`."""
+        spawners, catch, limits, judge = run.history.spawners, run.history.catch, run.limits, run.judge
         if self.max_catch_aav is not None:
-            return scored["catch_aav"][None]
+            return (yearly_change(catch[rows].sum(axis=1)) if self.window else run.metrics["catch_aav"])[None]
+        if self.min_catch:
+            need = self.need(judge.dynamics.block.space, run.groups)
+            return goes_short(need, run.needs, spawners[rows], catch[rows]).mean(axis=0, keepdims=True)
+        is_usual = self.limit is None and not self.window
         if self.limit is not None:
-            limits = limits_at(self.limit, self.limit_of or "reference", dynamics)
+            limits = limits_at(self.limit, self.limit_of or "reference", judge.dynamics)
+        if self.scale == "stock" and is_usual:
+            return run.metrics["stock_risk"][None]
         if self.scale in ("stock", "group"):
-            return pooled_risk(spawners, limits, groups[self.group] if self.group else slice(None))[None]
-        by_site = scored["site_risk"] if self.limit is None else (spawners < limits).mean(axis=0)
+            members = run.groups[self.group] if self.group else ALL
+            return judge.below_together(spawners, limits, members)[rows].mean(axis=0, keepdims=True)
+        by_site = run.metrics["site_risk"] if is_usual else judge.sites_below(spawners, limits)[rows].mean(axis=0)
         return by_site if self.scale == "every_site" else by_site.mean(axis=0, keepdims=True)
 
 
-def pooled_risk(spawners: Array, limits: Array, members: Array | slice) -> Array:
-    return (spawners[:, members].sum(axis=1) < summed_limit(limits[members])).mean(axis=0)
+class Scored(NamedTuple):
+    """One policy's run on one block, with all that objectives are measured by."""
+
+    history: History
+    metrics: Metrics
+    limits: Array
+    judge: Judge
+    groups: dict[str, Array]
+    needs: list[Need]

@@ -14,6 +14,11 @@ def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
     return {"local_cv": local_cv, "stock_cv": stock_cv, "spatial_variability": local_cv**2 - stock_cv**2}
 
 
+def yearly_change(catch: Array) -> Array:
+    """Of (year, replicate) catches, as a share of their mean."""
+    return ratio(np.abs(np.diff(catch, axis=0)).sum(axis=0), len(catch) * catch.mean(axis=0))
+
+
 def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
     """Score (year, site, replicate) histories against (site, replicate) limits."""
     years = len(spawners)
@@ -28,7 +33,7 @@ def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
         "stock_risk": stock_below.mean(axis=0),
         "hidden_risk": ((sites_below > 0) & ~stock_below).mean(axis=0),
         "mean_catch": mean_catch,
-        "catch_aav": ratio(np.abs(np.diff(stock_catch, axis=0)).sum(axis=0), years * mean_catch),
+        "catch_aav": yearly_change(stock_catch),
         "catch_cv": ratio(stock_catch.std(axis=0, ddof=spread), mean_catch, np.nan),
         "years_closed": (stock_catch <= 0).mean(axis=0),
         "mean_spawners": mean.sum(axis=0),
@@ -83,3 +88,32 @@ def _tally(spawners: Array, catch: Array, limits: Array) -> tuple[Array, ...]:
                 landed[r] += taken[r]
                 all_taken[r] += taken[r]
     return below, collapses, total, squares, caught, stock, stock_catch, sites_below
+
+
+def judged_risk(low: Array, stock_low: Array) -> Metrics:
+    """The metrics of risk again, from (year, site, replicate) and (year, replicate) verdicts."""
+
+    def spells(below: Array) -> Array:
+        return below[0] + _count(below[1:] > below[:-1])
+
+    by_site, collapses = _count(low) / len(low), spells(low)
+    return {
+        "local_risk": by_site.mean(axis=0),
+        "stock_risk": stock_low.mean(axis=0),
+        "hidden_risk": (low.any(axis=1) & ~stock_low).mean(axis=0),
+        "local_collapses": collapses.mean(axis=0),
+        "stock_collapses": spells(stock_low),
+        "site_risk": by_site,
+        "site_collapses": collapses,
+    }
+
+
+def _count(marks: Array) -> Array:
+    # Narrow integers are summed several times as fast, and hold the longest study.
+    return marks.sum(axis=0, dtype=np.int16)
+
+
+def window_metrics(low: Array, stock_low: Array, catch: Array, windows: list[slice]) -> Metrics:
+    """From verdicts and (year, replicate) catches for every simulated year."""
+    yearly = {"local_risk": low.mean(axis=1), "stock_risk": stock_low, "mean_catch": catch}
+    return {f"window_{name}": np.array([each[rows].mean(axis=0) for rows in windows]) for name, each in yearly.items()}

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from substock.core import limits
+from substock.core.arrays import Array
 from substock.core.errors import listed, require_format, unknown
 from substock.core.spec import Positive, Real, Spec, Within
 from substock.core.user_code import Code, code_in
@@ -18,6 +19,7 @@ from substock.fitted.posterior import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
+from substock.management.needs import Need
 from substock.management.observation import Survey
 from substock.management.policy import NO_FISHING, Fishery, Policy
 from substock.management.rules import NoFishing
@@ -153,6 +155,9 @@ class Study(Spec):
         for objective in self.objectives:
             if objective.group is not None and objective.group not in named["groups"]:
                 raise ValueError(f"objectives: {unknown('group', objective.group, named['groups'])}")
+        needs = {(objective.group, objective.min_catch) for objective in self.objectives if objective.min_catch}
+        if len(dict(needs)) < len(needs):
+            raise ValueError("objectives: one community has two different values of min_catch. Give it one.")
         for search in self.tune:
             if search.policy not in named["policies"][1:]:
                 raise ValueError(f"tune: {unknown('policy', search.policy, named['policies'][1:])}")
@@ -171,6 +176,13 @@ class Study(Spec):
             raise ValueError(f"events: year {last} leaves no time to recover. Raise years.")
         if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:
             raise ValueError(f"scoring.equilibrium needs at least {EQUILIBRIUM_YEARS} years of fishing.")
+        windows = self.scoring.windows or {}
+        for name, (_, last) in windows.items():
+            if last > self.years or not range(self.years)[self.rows_in(name)]:
+                raise ValueError(f'scoring.windows: "{name}" must hold a scored year, and end by year {self.years}.')
+        for objective in self.objectives:
+            if objective.window is not None and objective.window not in windows:
+                raise ValueError(f"objectives: {unknown('window', objective.window, windows)}")
         if self.output.aggregate_view and not self.events:
             raise ValueError("output.aggregate_view needs a disturbance in [[events]].")
         return self
@@ -191,6 +203,23 @@ class Study(Spec):
     def scored(self) -> slice:
         """The rows of a history that count."""
         return slice(self.first_scored_year - 1, None, self.scoring.every)
+
+    def rows_in(self, window: str | None) -> slice:
+        """The rows of a history that count in one of the scoring's windows."""
+        if window is None:
+            return self.scored
+        (first, last), every = (self.scoring.windows or {})[window], self.scoring.every or 1
+        return slice(first - 1 + (self.first_scored_year - first) % every, last, every)
+
+    @property
+    def year_before(self) -> int:
+        """What turns a simulated year into a calendar one: a fit's last year, and otherwise 0."""
+        return int(self.fit.years[-1]) if self.fit else 0
+
+    def needs(self, groups: dict[str, Array]) -> list[Need]:
+        """One for each community, though several objectives may state it."""
+        stated = {objective.group: objective for objective in self.objectives if objective.min_catch}
+        return [objective.need(self.space(), groups) for objective in stated.values()]
 
     def space(self) -> Space:
         return (self.landscape or Separate(sites=self.fit.sites if self.fit else 1)).space()

@@ -121,7 +121,11 @@ class Sweep(Spec):
             raise ValueError("None cannot be swept, since a study file cannot store it. Use a value such as 0.")
         in_cases = {key for case in self.cases for key in case}
         for key in [*self.grid, *in_cases]:
-            if key.split(".")[0] in FIXED or key.endswith((".preset", ".name", ".posterior", ".function")):
+            if (
+                key.split(".")[0] in FIXED
+                or key.startswith("scoring.windows")
+                or key.endswith((".preset", ".name", ".posterior", ".function"))
+            ):
                 raise ValueError(f"{key} cannot be swept. Sweep the parameters themselves, or run two studies.")
             if key in self.grid and key in in_cases:
                 raise ValueError(f"{key} is set by both the grid and a case. Keep one.")

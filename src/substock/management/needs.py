@@ -1,0 +1,31 @@
+"""Communities' needs, which are served before any quota."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from substock.core.arrays import Array, ratio
+
+
+class Need(NamedTuple):
+    sites: Array
+    catch: float
+
+    def by_site(self, adults: Array) -> Array:
+        """People fish where the fish are. `adults` end in (site, replicate)."""
+        wanted, there = np.zeros_like(adults), adults[..., self.sites, :]
+        wanted[..., self.sites, :] = self.catch * ratio(there, there.sum(axis=-2, keepdims=True), 1 / len(self.sites))
+        return wanted
+
+
+def served_first(needs: list[Need], adults: Array, planned: Array, misses: Array | float) -> Array:
+    """The catch that is attempted. Needs come out of the plan, or stand in its place where they are more."""
+    wanted, quota = np.sum([need.by_site(adults) for need in needs], axis=0), planned.sum(axis=0)
+    return wanted + planned * misses * ratio(np.maximum(quota - wanted.sum(axis=0), 0), quota)
+
+
+def goes_short(need: Need, needs: list[Need], spawners: Array, catch: Array) -> Array:
+    """(year, replicate). Where several needs fall on a site that cannot bear them, all go short alike."""
+    adults = spawners + catch
+    share = np.minimum(ratio(catch, np.sum([each.by_site(adults) for each in needs], axis=0)), 1)
+    return (need.by_site(adults) * share).sum(axis=1) < need.catch * (1 - 1e-9)

@@ -1,0 +1,60 @@
+"""Whether spawners are under a limit: year by year, or as a geometric mean over some years."""
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.lifecycles.dynamics import Dynamics
+from substock.scoring.history import Scoring, summed_limit
+
+Members = Array | slice
+ALL = slice(None)
+
+
+class Judge:
+    """Spawners are (year, site, replicate), from the first simulated year on, and limits are (site, replicate)."""
+
+    def __init__(self, scoring: Scoring, dynamics: Dynamics) -> None:
+        self.dynamics, self.step = dynamics, scoring.every or 1
+        years = dynamics.generations if scoring.average == "generation" else scoring.average or 1
+        self.runs = np.broadcast_to(np.maximum(np.divide(years, self.step).round(), 1), dynamics.block.sites).astype(
+            int
+        )
+        """How many scored years each site's mean has."""
+        self.averages = bool(self.runs.max() > 1)
+
+    def _with_earlier(self, spawners: Array, years: int) -> Array:
+        earlier = self.dynamics.earlier_spawners
+        return np.concatenate([earlier[np.arange(-years, 0).clip(-len(earlier))], spawners])
+
+    def _mean_is_low(self, shares: Array, runs: int, years: int) -> Array:
+        """For the last `years` of these shares of the limit. Their product is under 1 when their geometric mean is."""
+        product = shares[-years:].copy()
+        for back in range(self.step, runs * self.step, self.step):
+            product *= shares[-years - back : -back]
+        return product < 1
+
+    def sites_below(self, spawners: Array, limits: Array) -> Array:
+        if not self.averages:
+            return spawners < limits
+        shares = self._with_earlier(spawners, self.runs.max() * self.step)
+        shares /= limits
+        if len(lengths := np.unique(self.runs)) == 1:
+            return self._mean_is_low(shares, lengths[0], len(spawners))
+        low = np.empty(spawners.shape, bool)
+        for runs in lengths:
+            low[:, self.runs == runs] = self._mean_is_low(shares[:, self.runs == runs], runs, len(spawners))
+        return low
+
+    def below_together(self, spawners: Array, limits: Array, members: Members = ALL) -> Array:
+        """(year, replicate), for the summed spawners of some sites."""
+        total, limit = spawners[:, members].sum(axis=1), summed_limit(limits[members])
+        if not self.averages:
+            return total < limit
+        runs = round(self.runs[members].mean())
+        earlier = self._with_earlier(spawners[:0], runs * self.step)[:, members].sum(axis=1)
+        return self._mean_is_low(np.concatenate([earlier, total]) / limit, runs, len(total))
+
+    def below_at_the_start(self, limits: Array) -> Array:
+        """(site, replicate), in the last year before the simulation."""
+        shares = self._with_earlier(np.empty((0, *limits.shape)), self.runs.max() * self.step) / limits
+        return np.array([self._mean_is_low(shares[:, site], runs, 1)[0] for site, runs in enumerate(self.runs)])
