@@ -5,8 +5,9 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.jit import aligned, kernel
 from substock.management.needs import served_first
-from substock.management.observation import Estimates, Surveyor
+from substock.management.observation import Estimates
 from substock.management.policy import Manager, Policy
+from substock.management.surveys import Surveyor
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.scoring.history import History

@@ -11,8 +11,9 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
 from substock.core.spec import Count, Multiple, Name, OpenShare, Spec, Within
 from substock.management.allocation import Allocation, Proportional
-from substock.management.observation import Observation, Surveyor
+from substock.management.observation import Observation
 from substock.management.rules import NoFishing, Rule
+from substock.management.surveys import Surveyor
 from substock.processes.block import Block
 
 NO_FISHING = "no fishing"

@@ -20,9 +20,9 @@ from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
 from substock.management.needs import Need
-from substock.management.observation import Survey
 from substock.management.policy import NO_FISHING, Fishery, Policy
 from substock.management.rules import NoFishing
+from substock.management.surveys import Survey
 from substock.processes.disturbance import Disturbance
 from substock.scoring.history import Scoring
 from substock.scoring.objectives import Group, Objective
