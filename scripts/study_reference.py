@@ -32,7 +32,7 @@ SECTIONS = {
         "Draws",
         "Series",
     ],
-    "`[survey]`": ["Survey"],
+    "`[survey]`": ["Survey", "Filter", "CustomEstimator"],
     "`[fishery]`": ["Fishery"],
     "`[scoring]`": ["Scoring"],
     "`[output]`": ["Output"],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from substock.core.arrays import Array
+from substock.core.arrays import Array, filled
 from substock.core.jit import aligned, kernel
 from substock.management.needs import served_first
 from substock.management.observation import Estimates
@@ -37,7 +37,7 @@ class World:
         manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
         most, first_scored = study.fishery.max_harvest_rate, study.first_scored_year - 1
         state = dynamics.start()
-        catch = np.zeros(self.block.shape)
+        spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
         for year in range(self.block.years):
             adults = present = dynamics.available(state, year)
             for number, event in enumerate(study.events):
@@ -45,7 +45,7 @@ class World:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
             if year in (0, first_scored):
                 history.unmet[:] = manager.unallocated[:] = 0
-            planned = manager.plan(year, present, catch)
+            planned = manager.plan(year, present, spawners, catch)
             catch, spawners = history.catch[year], history.spawners[year]
             if planned is None:
                 catch[:], spawners[:] = 0, present

@@ -154,6 +154,10 @@ class FittedModel(Spec, ABC):
         """The same for the manager's view before the fishery, where a study gives no survey error of its own."""
         return None
 
+    def manager_bias(self, fit: Fit, block: Block) -> Array | None:
+        """The (site, replicate) part of that which lasts, such as doubt about catchability."""
+        return None
+
     def manager_words(self, fit: Fit) -> str:
         """Those errors, to follow "Managers see each site with"."""
         return "no error"

@@ -85,6 +85,14 @@ class Fit:
         }
         return Fit(groups, self.info, self.fitted_model)
 
+    @cached_property
+    def typical(self) -> Fit:
+        """The same fit with one draw, of medians. Shares and correlations take means, which stay valid ones."""
+        draw, posterior = ["chain", "draw"], self.posterior
+        whole = [name for name, each in posterior.items() if {"age", "other_site"} & set(each.dims)]
+        middle = posterior.median(draw).assign(posterior[whole].mean(draw)).expand_dims(draw)
+        return Fit({**self.groups, "posterior": middle}, self.info, self.fitted_model)
+
     def draws(self, name: str) -> Array:
         """A variable's draws, with chains joined along the first axis."""
         values = self.posterior[name].values

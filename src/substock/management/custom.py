@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -34,26 +33,20 @@ class Custom(Spec):
     parameters: dict[str, Any] = Field(default_factory=dict)
     """Passed to it by keyword. They can be swept and tuned."""
 
-    def bind(self, block: Block, setting: str) -> Callable[..., Array]:
+    def fresh(self, setting: str) -> Callable[..., Any]:
+        """One with a memory starts afresh for every block and policy, or results would depend on the workers."""
         function = self.function.load()
-        where = f"{setting} ({self.function.label})"
-        # A policy with a memory starts afresh in every block, or results would depend on the workers.
         if inspect.isclass(function):
-            call = attempt(partial(function, **self.parameters), where)
-        else:
-            own = function if inspect.isfunction(function) else cloudpickle.loads(cloudpickle.dumps(function))
-            call = partial(own, **self.parameters)
+            return attempt(partial(function, **self.parameters), f"{setting} ({self.function.label})")
+        own = function if inspect.isfunction(function) else cloudpickle.loads(cloudpickle.dumps(function))
+        return partial(own, **self.parameters)
+
+    def bind(self, block: Block, setting: str) -> Callable[..., Array]:
+        call = self.fresh(setting)
 
         def checked(seen: Observation, *quota: Array) -> Array:
-            # Copies, since with no survey error these are the engine's own arrays.
-            copy = replace(
-                seen,
-                biomass=seen.biomass.copy(),
-                fishable=seen.fishable.copy(),
-                last_catch=seen.last_catch.copy(),
-            )
-            place = f"{where} in year {seen.year}"
-            answer = attempt(partial(call, copy, *(each.copy() for each in quota)), place)
+            place = f"{setting} ({self.function.label}) in year {seen.year}"
+            answer = attempt(partial(call, seen.copied(), *(each.copy() for each in quota)), place)
             return _valid(answer, seen, quota[0] if quota else None, place)
 
         return checked

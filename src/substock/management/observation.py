@@ -1,7 +1,7 @@
 """What a policy gets to see: the stock as the manager takes it to be, and the manager's reference points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ ESTIMATE_DRAWS = 1_000
 
 class Estimates:
     """The manager's reference points: medians over all that the parameters might be."""
+
+    revisions = 0
 
     def __init__(self, truth: Dynamics, population: Any, exact: bool) -> None:
         self.truth, self.population, self.exact = truth, population, exact
@@ -50,6 +52,34 @@ class Estimates:
         )
 
 
+class Revised:
+    """The same, as an assessment in the loop has since revised them. Factors are (site, replicate)."""
+
+    def __init__(self, first: Estimates) -> None:
+        self.first, self.revisions = first, 0
+        self._factors: tuple[Array | float, Array | float] = (1.0, 1.0)
+
+    def revise(self, reference: Array | None, goal: Array | None) -> None:
+        """Factors on the first estimates. None leaves one as it stands."""
+        was = self._factors
+        self._factors = (was[0] if reference is None else reference, was[1] if goal is None else goal)
+        self.revisions += 1
+
+    def reference(self) -> Array:
+        return self.first.reference() * self._factors[0]
+
+    def goal(self, discount: float = 1.0) -> Array:
+        return self.first.goal(discount) * self._factors[1]
+
+
+@dataclass
+class Records:
+    """What the manager has on file, by year."""
+
+    surveys: list[Array] = field(default_factory=list)
+    catches: list[Array] = field(default_factory=list)
+
+
 @dataclass
 class Observation:
     """All that a rule or an allocation may use. Arrays are (site, replicate), or broadcast to it."""
@@ -58,12 +88,13 @@ class Observation:
     """The simulated year, from 1."""
     sites: tuple[str, ...]
     biomass: Array
-    """The survey's estimate of adults before the fishery."""
+    """The estimate of adults before the fishery: the survey's, or an estimator's forecast."""
     fishable: Array
     """The most that may be planned at each site, after closures and floors."""
     last_catch: Array
     _stream: Callable[[], np.random.Generator]
-    _estimates: Estimates
+    _estimates: Estimates | Revised
+    _records: Records
     _area: Array | None = None
 
     @property
@@ -80,9 +111,28 @@ class Observation:
         """The manager's estimate of each site's best escapement: Smsy, without discounting."""
         return self.here(self._estimates.goal(discount))
 
+    @property
+    def revisions(self) -> int:
+        """How often those have been revised, for a rule that works something out from them once."""
+        return self._estimates.revisions
+
+    @property
+    def surveys(self) -> Array:
+        """(year, site, replicate): every survey so far, the latest last."""
+        return np.array([self.here(each) for each in self._records.surveys])
+
+    @property
+    def catches(self) -> Array:
+        """(year, site, replicate): the catch of the year before each of those."""
+        return np.array([self.here(each) for each in self._records.catches])
+
     def here(self, values: Array) -> Array:
         """The rows of whole-stock `values` that belong to this management area."""
         return values if self._area is None or len(values) == 1 else values[self._area]
+
+    def copied(self) -> "Observation":
+        """For a user's code, since with no survey error these are the engine's own arrays."""
+        return replace(self, **{name: getattr(self, name).copy() for name in ("biomass", "fishable", "last_catch")})
 
     def within(self, area: Array) -> "Observation":
         biomass = self.biomass[area]

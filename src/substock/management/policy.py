@@ -11,7 +11,8 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
 from substock.core.spec import Count, Multiple, Name, OpenShare, Spec, Within
 from substock.management.allocation import Allocation, Proportional
-from substock.management.observation import Observation
+from substock.management.custom import Custom
+from substock.management.observation import Observation, Records, Revised
 from substock.management.rules import NoFishing, Rule
 from substock.management.surveys import Surveyor
 from substock.processes.block import Block
@@ -61,6 +62,10 @@ class Policy(Spec):
     max_change: Multiple | None = None
     """The quota moves by at most this share a year. Closing, reopening and the rule's reserve
     come first; otherwise it holds the catch up while the stock falls."""
+    every: Count | None = None
+    """The rule is consulted once in this many years. Its catch, or its rate if it sets one, stands in between."""
+    attainable: bool | None = None
+    """If false, the policy is shown for comparison and is never advised."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -90,6 +95,13 @@ class Manager:
         self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in each_area]
         self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
         self.last_quota: dict[int, Array] = {}
+        self.standing: dict[int, Array] = {}
+        self.assess = surveyor.new_estimator() if surveyor.new_estimator and self.fishes else None
+        self.revised, self.records = Revised(surveyor.estimates), Records()
+        # Only users' code asks for the records, and copying them is not free.
+        self.keeps_records = any(
+            isinstance(each, Custom) for each in (policy.rule, policy.allocation, surveyor.estimator)
+        )
         self.unallocated = np.zeros(block.replicates)
         """The quota that no site could be given, summed since it was last cleared."""
 
@@ -105,17 +117,27 @@ class Manager:
             raise InputError(f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area.")
         return [space.indices(sites, self.setting) for sites in areas.values() if sites]
 
-    def plan(self, year: int, adults: Array, last_catch: Array) -> Array | None:
+    def _observe(self, year: int, fish: Array, last_catch: Array) -> Observation:
+        self.surveys.append(self.surveyor.estimate(fish, year))
+        biomass, estimates = self.surveys[0], self.revised if self.assess else self.surveyor.estimates
+        if self.keeps_records:
+            self.records.surveys.append(biomass.copy())
+            self.records.catches.append(last_catch.copy())
+        seen = Observation(
+            year + 1, self.block.space.names, biomass, biomass, last_catch, self.rng, estimates, self.records
+        )
+        if self.assess:
+            seen.biomass = seen.fishable = self.assess(seen, self.revised)
+        return seen
+
+    def plan(self, year: int, adults: Array, last_spawners: Array, last_catch: Array) -> Array | None:
         """The catch that the fleet sets out to take at each site, or None if nobody fishes."""
-        if not self.fishes or year + 1 + self.surveyor.lag < self.first_year:
+        if not self.fishes:
             return None
-        self.surveys.append(self.surveyor.estimate(adults, year))
+        seen = self._observe(year, last_spawners if self.assess else adults, last_catch)
         if year + 1 < self.first_year:
             return None
-        biomass = self.surveys[0]
-        seen = Observation(
-            year + 1, self.block.space.names, biomass, biomass, last_catch, self.rng, self.surveyor.estimates
-        )
+        biomass = seen.biomass
         if self.restricted:
             seen.fishable = self._fishable(seen)
         if self.areas:
@@ -138,7 +160,19 @@ class Manager:
             fishable = np.maximum(fishable - policy.local_floor * seen.reference, 0)
         return fishable
 
-    def _plan_area(self, number: int, seen: Observation) -> Array:
+    def _in_force(self, number: int, seen: Observation) -> Array:
+        """A quota, or a catch for each site: as the rule now sets it, or as it last did."""
+        if (every := self.policy.every) is None:
+            return self._set(number, seen)
+        is_due = (seen.year - self.first_year) % every == 0
+        planned = self._set(number, seen) if is_due else self.standing[number]
+        stock = seen.biomass if planned.ndim == 2 else seen.biomass.sum(axis=0)
+        if is_due:
+            self.standing[number] = ratio(planned, stock) if self.policy.rule.sets_rate else planned
+            return planned
+        return planned * stock if self.policy.rule.sets_rate else planned
+
+    def _set(self, number: int, seen: Observation) -> Array:
         planned = self.rules[number](seen)
         if (change := self.policy.max_change) is not None:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
@@ -149,6 +183,10 @@ class Manager:
                 quota = np.minimum(quota, np.maximum(surplus, asked))
             planned = planned * ratio(quota, asked)
             self.last_quota[number] = quota
+        return planned
+
+    def _plan_area(self, number: int, seen: Observation) -> Array:
+        planned = self._in_force(number, seen)
         if planned.ndim == 1:
             quota = planned
             planned = self.allocations[number](seen, quota)

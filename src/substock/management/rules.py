@@ -62,12 +62,12 @@ class Threshold(AnyRule):
         return self.cutoff
 
     def bind(self, block: Block, setting: str) -> BoundRule:
-        reserve: Array | None = None
+        reserve, revisions = np.zeros(1), -1
 
         def quota(seen: Observation) -> Array:
-            nonlocal reserve
-            if reserve is None:
-                reserve = self.cutoff * seen.reference.sum(axis=0) if self.cutoff else np.zeros(1)
+            nonlocal reserve, revisions
+            if self.cutoff and revisions < seen.revisions:
+                reserve, revisions = self.cutoff * seen.reference.sum(axis=0), seen.revisions
             return _threshold_quota(seen.biomass, self.rate, reserve)
 
         return quota
@@ -155,12 +155,14 @@ class Escapement(SiteRule):
     def bind(self, block: Block, setting: str) -> BoundRule:
         given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
         exposed = resolve(1.0 if self.vulnerability is None else self.vulnerability, block, f"{setting}.vulnerability")
-        fixed: list[Array] = []
+        fixed, revisions = list[Array](), -1
 
         def catch(seen: Observation) -> Array:
-            if not fixed:
+            nonlocal fixed, revisions
+            if revisions < seen.revisions:
                 goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
-                fixed.extend(filled(each, seen.biomass.shape) for each in (self.goal_scale * goal, seen.here(exposed)))
+                fixed = [filled(each, seen.biomass.shape) for each in (self.goal_scale * goal, seen.here(exposed))]
+                revisions = seen.revisions
             return _blended_surplus(seen.biomass, *fixed, self.control, self.intensity)
 
         return catch

@@ -1,17 +1,19 @@
 """Surveys of the stock, with their errors."""
 
-from typing import Annotated
+from functools import reduce
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, ratio
-from substock.core.spec import Name, Spec, Within
+from substock.core.spec import Name, Share, Spec, Within
 from substock.fitted.posterior import Fit
+from substock.management.estimators import Estimator
 from substock.management.observation import Estimates
 from substock.processes.block import Block
-from substock.processes.noise import lognormal_errors
-from substock.processes.values import PerSite, SiteValue, resolve
+from substock.processes.noise import Noise, lognormal_errors
+from substock.processes.values import PerSite, SitePositive, SiteValue, resolve
 
 
 class Survey(Spec):
@@ -26,22 +28,58 @@ class Survey(Spec):
     """Survey only these. The others are taken to be as depleted as these are together."""
     knows_parameters: bool = False
     """Where parameters vary by replicate, give the manager the true reference points, not their medians."""
+    autocorrelation: Annotated[float, Within(0, 1, below=True)] | None = None
+    """The correlation of one year's error with the next."""
+    synchrony: Share | None = None
+    """The correlation of errors among sites, which keeps them from cancelling in the total."""
+    bias: SitePositive | None = None
+    """Surveys run this many times the truth, and the manager does not know it."""
+    fitted_bias: bool | None = None
+    """Keep a fit's doubt about catchability, though error is given."""
+    estimator: Estimator | None = None
+    """Assess inside the loop. The survey is then of last year's spawners, and the rule gets a forecast from it."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.error is None and (self.autocorrelation or self.synchrony):
+            raise ValueError("autocorrelation and synchrony need an error.")
+        if self.estimator and (self.lag or self.sites or self.knows_parameters):
+            raise ValueError("an estimator takes no lag, sites or knows_parameters.")
+        return self
+
+
+def _errors(survey: Survey, block: Block, fit: Fit | None) -> Array | None:
+    """(year, site, replicate) surveys over the truth, or None if they are exact."""
+    factors: list[Array | None] = [None if survey.bias is None else resolve(survey.bias, block, "survey.bias")]
+    if survey.error is None and fit is not None:
+        errors = fit.fitted_model.manager_errors(fit, block)
+        factors.append(fit.fitted_model.survey_errors(fit, block) if errors is None and survey.estimator else errors)
+    elif survey.autocorrelation or survey.synchrony:
+        noise = Noise(sd=survey.error, autocorrelation=survey.autocorrelation or 0.0, synchrony=survey.synchrony)
+        factors.append(noise.multipliers(block, block.years, "survey"))
+    else:
+        factors.append(lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error")))
+    if survey.fitted_bias and survey.error is not None and fit is not None:
+        factors.append(fit.fitted_model.manager_bias(fit, block))
+    given = [each for each in factors if each is not None]
+    return np.broadcast_to(reduce(np.multiply, given), (block.years, *block.shape)) if given else None
 
 
 class Surveyor:
     """One block's survey errors, which every policy shares."""
 
     def __init__(self, survey: Survey, block: Block, estimates: Estimates, fit: Fit | None) -> None:
-        self.lag, self.estimates = survey.lag, estimates
+        self.lag, self.estimates, self.estimator = survey.lag, estimates, survey.estimator
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
-        if survey.error is None and fit is not None:
-            self.errors = fit.fitted_model.manager_errors(fit, block)
-        else:
-            self.errors = lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error"))
-        self.is_exact = self.errors is None and not self.lag and self.surveyed is None
+        self.errors = _errors(survey, block, fit)
+        self.is_exact = self.errors is None and not self.lag and self.surveyed is None and not survey.estimator
+        self.new_estimator = None
+        if survey.estimator:
+            variance = np.zeros((1, 1)) if self.errors is None else np.log(self.errors).var(axis=(0, 2))[:, None]
+            self.new_estimator = survey.estimator.prepare(estimates.population, block, variance)
 
     def estimate(self, adults: Array, year: int) -> Array:
-        """What the survey of `year` reports."""
+        """What the survey that is used in `year` reports of some fish."""
         seen = adults if self.errors is None else adults * self.errors[year]
         if self.surveyed is None:
             return seen

@@ -63,11 +63,19 @@ def _survey(study: Study) -> str:
         )
     else:
         error = "no error"
-    independent = (
-        ""
-        if error == "no error"
-        else " Errors are independent among sites and years, so they partly cancel in the total."
-    )
+    links = {"between years": survey.autocorrelation, "among sites": survey.synchrony}
+    linked = listed(f"{value:g} {what}" for what, value in links.items() if value)
+    apart = " Errors are independent among sites and years, so they partly cancel in the total."
+    independent = f" Errors have a correlation of {linked}." if linked else apart * (error != "no error")
+    if survey.bias is not None:
+        bias = f"{survey.bias:g} times the truth" if isinstance(survey.bias, float) else "high or low as given by site"
+        independent += f" Unknown to managers, surveys run {bias}."
+    if survey.estimator:
+        counted_with = error if survey.error is not None or not fit else "the fitted survey error"
+        return (
+            f"Managers know past catches, and count spawners after the fishery with {counted_with}. They "
+            f"{survey.estimator.words}.{independent}"
+        )
     lag = (
         f" The survey is {counted(survey.lag, 'year')} old when it is used; until one is that old, the first is used."
         * bool(survey.lag)

@@ -143,6 +143,8 @@ def policy_in_words(policy: Policy) -> str:
     if policy.local_floor:
         floor = share_in_words(policy.local_floor)
         parts.append(f"going by its survey, no site is fished below {floor} of its reference abundance")
+    if (policy.every or 1) > 1:
+        parts.append(f"set once in {policy.every} years")
     if policy.max_change is not None:
         reserve = f", but never into a reserve of {share_in_words(policy.rule.reserved)} of the reference"
         moves = f"the quota moves by at most {share_in_words(policy.max_change)} a year, even as the stock falls"

@@ -144,7 +144,7 @@ def study_schema() -> dict[str, Any]:
         )
     for definition in schema["$defs"].values():
         keys = definition.get("properties", {})
-        for key in keys.keys() & {"movement", "recruit_movement", "rule", "allocation"}:
+        for key in keys.keys() & {"movement", "recruit_movement", "rule", "allocation", "estimator"}:
             allow(keys, key, {"type": "string"})
     # Unquoted dotted keys arrive as nested tables.
     allow(schema["$defs"]["Sweep"]["properties"], "grid", {"type": "object"})

@@ -225,7 +225,7 @@ class Study(Spec):
         return (self.landscape or Separate(sites=self.fit.sites if self.fit else 1)).space()
 
     def user_code(self) -> list[Code]:
-        return list(code_in([self.population, self.policies, self.sweep]))
+        return list(code_in([self.population, self.survey, self.policies, self.sweep]))
 
     def as_tables(self) -> dict[str, Any]:
         """Every setting, defaults included, as plain values for a study file."""

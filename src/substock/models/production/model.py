@@ -172,12 +172,15 @@ class Production(FittedModel):
         )
 
     def manager_errors(self, fit: Fit, block: Block) -> Array:
+        errors = lognormal_errors(block, "survey", self._drawn(fit, "latest_survey_sd", block))
+        return errors * self.manager_bias(fit, block)
+
+    def manager_bias(self, fit: Fit, block: Block) -> Array:
         # The manager corrects by the estimated catchability, so only its uncertainty is left.
-        bias = (
+        return (
             self._drawn(fit, "latest_catchability", block)
             / np.median(fit.draws("latest_catchability"), axis=0)[:, None]
         )
-        return lognormal_errors(block, "survey", self._drawn(fit, "latest_survey_sd", block)) * bias
 
     def manager_words(self, fit: Fit) -> str:
         uncertain = " and uncertain catchability" * bool(np.ptp(fit.draws("survey_bias")))
