@@ -36,6 +36,7 @@ SECTIONS = {
     "`[fishery]`": ["Fishery"],
     "`[scoring]`": ["Scoring"],
     "`[output]`": ["Output"],
+    "`[outlook]`": ["Outlook"],
     "`[[policies]]`": ["Policy", "Rotation"],
     "`rule`": [
         "AnyRule",

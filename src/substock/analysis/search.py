@@ -46,7 +46,9 @@ class Search:
     def __init__(self, study: Study, tuning: Tuning) -> None:
         self.study, self.tuning = study, tuning
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
-        self.template = next(policy for policy in study.policies if policy.name == tuning.policy)
+        self.template: Any = next(policy for policy in study.policies if policy.name == tuning.policy)
+        for key, value in (tuning.changes or {}).items():
+            self.template = assign(self.template, key.split("."), value, key)
         self.tried: dict[Point, dict[str, float]] = {}
         try:
             self._plan([tuple(corner) for corner in itertools.product(*self.bounds.tolist())], rehearse=True)
@@ -76,9 +78,10 @@ class Search:
 
     def _plan(self, points: list[tuple[float, ...]], rehearse: bool = False) -> Plan:
         policies = [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]
-        return make_plan(
-            changed(self.study, {"policies": policies, "tune": [], "output": {"trajectories": 0}}), rehearse
-        )
+        needless: dict[str, Any] = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
+        if not any(objective.window for objective in self.study.objectives):
+            needless["scoring.windows"] = None
+        return make_plan(changed(self.study, {"policies": policies, **needless}), rehearse)
 
     def _rounded(self, point: Array) -> tuple[float, ...]:
         """To its step, or about a ten-thousandth of its range, so that the value in the report is the one tested."""
@@ -99,6 +102,12 @@ class Search:
             if self.study.objectives:
                 cautious = data.objective_value + self.tuning.margin * data.objective_value_se
                 excess = (cautious - data.objective_allowed).max("objective").values.round(12)
+            for name, most in {
+                "years_closed": self.tuning.max_years_closed,
+                "catch_aav": self.tuning.max_catch_aav,
+            }.items():
+                if most is not None:
+                    excess = np.maximum(excess, np.where(data.mean_catch > 0, data[name] - most, 0))
             metrics = {"excess": excess, **{name: data[name].values for name in REPORTED}}
             self.tried.update(zip(new, pd.DataFrame(metrics).to_dict("records"), strict=True))
         return np.array([self._cost_of(point) for point in points])

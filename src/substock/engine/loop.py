@@ -31,14 +31,14 @@ class World:
         recruits = aligned(*shape) if study.events else None
         self.history = History(aligned(*shape), aligned(*shape), recruits, np.empty(block.shape))
 
-    def run(self, policy: Policy, disturbed: bool = True) -> History:
-        """Simulate one policy. The next call reuses the history's arrays."""
+    def run(self, policy: Policy, disturbed: bool = True, years: int | None = None) -> History:
+        """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays."""
         study, dynamics, history = self.study, self.dynamics, self.history
         manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
         most, first_scored = study.fishery.max_harvest_rate, study.first_scored_year - 1
         state = dynamics.start()
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
-        for year in range(self.block.years):
+        for year in range(years or self.block.years):
             adults = present = dynamics.available(state, year)
             for number, event in enumerate(study.events):
                 if disturbed and event.year == year + 1:

@@ -82,6 +82,7 @@ def run_plan(
     salt: str = "",
 ) -> "Results":
     from substock.engine.assemble import assemble
+    from substock.engine.outlook import outlook_tables
 
     if workers is not None and workers < 1:
         raise InputError(f"workers = {workers} is out of range. It must be at least 1.")
@@ -98,7 +99,10 @@ def run_plan(
             if merged.setdefault(number, piece) is not piece:
                 merged[number].absorb(piece)
     merged[0].warnings += [STALE] * is_stale
-    return assemble(plan, list(merged.values()))
+    results, study = assemble(plan, list(merged.values())), plan.study
+    if study.outlook and study.sweep is None:
+        results.tables.update(outlook_tables(study, study.outlook))
+    return results
 
 
 def _task(plan: planning.Plan, salt: str, number: int) -> Callable[[], list[Piece]]:

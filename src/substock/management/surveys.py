@@ -1,12 +1,13 @@
 """Surveys of the stock, with their errors."""
 
+import copy
 from functools import reduce
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from substock.core.arrays import Array, ratio
+from substock.core.arrays import Array, filled, ratio
 from substock.core.spec import Name, Share, Spec, Within
 from substock.fitted.posterior import Fit
 from substock.management.estimators import Estimator
@@ -73,13 +74,22 @@ class Surveyor:
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
         self.errors = _errors(survey, block, fit)
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None and not survey.estimator
+        self.forecast: Array | None = None
         self.new_estimator = None
         if survey.estimator:
             variance = np.zeros((1, 1)) if self.errors is None else np.log(self.errors).var(axis=(0, 2))[:, None]
             self.new_estimator = survey.estimator.prepare(estimates.population, block, variance)
 
+    def telling(self, forecast: Array) -> "Surveyor":
+        """One that reports these (year, site, 1) values in every future, as a published forecast does."""
+        told = copy.copy(self)
+        told.forecast, told.lag, told.new_estimator, told.is_exact = forecast, 0, None, False
+        return told
+
     def estimate(self, adults: Array, year: int) -> Array:
         """What the survey that is used in `year` reports of some fish."""
+        if self.forecast is not None:
+            return filled(self.forecast[year], adults.shape)
         seen = adults if self.errors is None else adults * self.errors[year]
         if self.surveyed is None:
             return seen

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import listed, require_format, unknown
-from substock.core.spec import Positive, Real, Spec, Within
+from substock.core.spec import Multiple, OpenShare, Positive, Real, Share, Spec, Within
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
 from substock.fitted.population import Fitted
@@ -64,6 +64,12 @@ class Tuning(Spec):
     """Standard errors by which the search must clear each objective, so that it holds on fresh replicates."""
     steps: Annotated[dict[str, Positive], BeforeValidator(flatten)] | None = None
     """Try only multiples of these, which is quicker and gives round values: { "rule.rate" = 0.01 }."""
+    changes: Annotated[dict[str, Any], BeforeValidator(flatten)] | None = None
+    """Other keys of the policy that the tuned one has, and that are not searched: { max_change = 0.25 }."""
+    max_years_closed: Share | None = None
+    """Pass over any policy that fishes, but has no catch in more than this share of years."""
+    max_catch_aav: Multiple | None = None
+    """Likewise any whose catch changes by more than this share a year."""
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -80,6 +86,15 @@ class Tuning(Spec):
     @property
     def label(self) -> str:
         return self.name or f"tuned {self.policy}"
+
+
+class Outlook(Spec):
+    """Tables of next season and of rebuilding. A sweep has none."""
+
+    rebuild_by: int | None = None
+    """The year by which a site should be above its limit: a calendar year for a fit. Ten years on if left out."""
+    rebuilt_at: OpenShare = 0.5
+    """The chance of being above its limit at which a site counts as rebuilt."""
 
 
 class Output(Spec):
@@ -125,6 +140,8 @@ class Study(Spec):
     """What counts."""
     output: Output = Field(default_factory=Output)
     """What is kept."""
+    outlook: Outlook | None = None
+    """What to say of the years just ahead."""
     policies: Annotated[list[Policy], AfterValidator(_with_no_fishing), Field(validate_default=True)] = Field(
         default_factory=list
     )
@@ -176,6 +193,9 @@ class Study(Spec):
             raise ValueError(f"events: year {last} leaves no time to recover. Raise years.")
         if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:
             raise ValueError(f"scoring.equilibrium needs at least {EQUILIBRIUM_YEARS} years of fishing.")
+        first, last = self.year_before + 1, self.year_before + self.years
+        if self.outlook and self.outlook.rebuild_by is not None and not first <= self.outlook.rebuild_by <= last:
+            raise ValueError(f"outlook.rebuild_by = {self.outlook.rebuild_by} must be from {first} to {last}.")
         windows = self.scoring.windows or {}
         for name, (_, last) in windows.items():
             if last > self.years or not range(self.years)[self.rows_in(name)]:

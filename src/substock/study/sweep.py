@@ -13,7 +13,7 @@ from substock.core.spec import Spec
 from substock.management.policy import Policy
 from substock.study.presets import ALTERNATIVES
 
-FIXED = ("sweep", "tune", "output", "format_version", "title", "description", "unit")
+FIXED = ("sweep", "tune", "output", "outlook", "format_version", "title", "description", "unit")
 
 
 def flatten(table: Any, prefix: str = "") -> Any:

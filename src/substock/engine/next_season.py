@@ -1,0 +1,97 @@
+"""Next season: the forecast, what each policy allows on it, and the risk of any catch."""
+
+import numpy as np
+import pandas as pd
+
+from substock.core.arrays import Array, filled, ratio
+from substock.engine.loop import World
+from substock.management.needs import served_first
+from substock.management.policy import Manager, Policy
+from substock.scoring.history import summed_limit
+
+WHOLE_STOCK = "whole stock"
+LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}
+"""The interval that a backtest scores."""
+CATCH_RATES = np.linspace(0, 0.8, 17)
+
+
+def _with_total(values: Array) -> Array:
+    """(site, ...) values with a last row for the whole stock."""
+    return np.concatenate([values, values.sum(axis=0, keepdims=True)])
+
+
+def _quantiles(name: str, values: Array) -> dict[str, Array]:
+    return {name + end: np.quantile(_with_total(values), level, axis=1) for end, level in LEVELS.items()}
+
+
+class NextSeason:
+    """Gathered block by block, since only one block's world is kept at a time."""
+
+    def __init__(self, unfished: Array) -> None:
+        """From the first years' (year, site, replicate) adults. The season is the first of those with a run."""
+        self.year = int((np.median(unfished.sum(axis=1), axis=1) > 0).argmax())
+        self.adults, medians = unfished[self.year], np.median(unfished, axis=2, keepdims=True)
+        # The sites' medians add up to less than the stock's, which is what a quota is set from.
+        whole = np.median(unfished.sum(axis=1), axis=1)[:, None, None]
+        self.forecast = medians * ratio(whole, medians.sum(axis=1, keepdims=True))
+        self.catches = np.array([float(f"{each:.2g}") for each in CATCH_RATES * whole[self.year].item()])
+        self.parts: dict[tuple[str, str], list[Array]] = {}
+
+    def _keep(self, policy: str, **values: Array) -> None:
+        for name, each in values.items():
+            self.parts.setdefault((policy, name), []).append(each)
+
+    def _all(self, policy: str, name: str) -> Array:
+        return np.concatenate(self.parts[policy, name], axis=-1)
+
+    def _below(self, world: World, spawners: Array, limits: Array) -> Array:
+        so_far = spawners[: self.year + 1]
+        return np.vstack([world.judge.sites_below(so_far, limits)[-1], world.judge.below_together(so_far, limits)[-1]])
+
+    def _allowed(self, world: World, policy: Policy) -> Array:
+        manager, shape = Manager(policy, world.block, world.surveyor, world.study.fishery.first_year), world.block.shape
+        for year in range(self.year + 1):
+            told = filled(self.forecast[year], shape)
+            planned = manager.plan(year, told, told, np.zeros(shape))
+        if planned is None:
+            return np.zeros(shape)
+        return served_first(world.needs, told, planned, 1.0) if world.needs else planned
+
+    def add(self, world: World, limits: Array) -> None:
+        study, usual = world.study, world.surveyor
+        errors = study.fit.fitted_model.survey_errors(study.fit, world.block) if study.fit else None
+        world.surveyor = usual.telling(self.forecast)
+        for policy in study.policies:
+            spawners = world.run(policy, years=self.year + 1).spawners
+            survey = spawners[self.year] * (1 if errors is None else errors[self.year])
+            below = self._below(world, spawners, limits)
+            self._keep(policy.name, catch=self._allowed(world, policy), risk=below, survey=survey)
+        world.surveyor = usual
+        spawners = world.run(study.policies[0], years=self.year + 1).spawners
+        adults, risks = spawners[self.year].copy(), []
+        for catch in self.catches:
+            rate = np.minimum(ratio(catch, adults.sum(axis=0)), study.fishery.max_harvest_rate)
+            spawners[self.year] = adults * (1 - rate)
+            risks.append(self._below(world, spawners, limits))
+        self._keep(
+            "", risk=np.array(risks), limit=np.vstack([np.where(np.isfinite(limits), limits, 0), summed_limit(limits)])
+        )
+
+    def tables(self, sites: tuple[str, ...], policies: list[Policy], year_before: int) -> dict[str, pd.DataFrame]:
+        year, forecast, rows = year_before + self.year + 1, _quantiles("forecast", self.adults), []
+        for policy in policies:
+            catch, risk, survey = (self._all(policy.name, name) for name in ("catch", "risk", "survey"))
+            columns = {"catch": _with_total(catch).mean(axis=1), "risk": risk.mean(axis=1)}
+            labels = {"policy": policy.name, "site": [*sites, WHOLE_STOCK], "year": year}
+            limit = {"limit": self._all("", "limit").mean(axis=1)}
+            rows.append(pd.DataFrame({**labels, **forecast, **columns, **limit, **_quantiles("survey", survey)}))
+        risk = self._all("", "risk").mean(axis=2)
+        by_catch = {
+            "year": year,
+            "catch": self.catches,
+            "share_of_forecast": ratio(self.catches, forecast["forecast"][-1]),
+            "stock_risk": risk[:, -1],
+            "local_risk": risk[:, :-1].mean(axis=1),
+            "worst_site_risk": risk[:, :-1].max(axis=1),
+        }
+        return {"next_year": pd.concat(rows, ignore_index=True), "catch_risk": pd.DataFrame(by_catch)}
