@@ -127,6 +127,11 @@ class Claims:
         """No policy that fishes meets the objectives.*"""
         return not self.passing
 
+    def nearest(self, name, objective, value):
+        """The nearest is NAME, which fails NAME: NUMBER where .*"""
+        row = self.results.objectives.set_index(["policy", "objective"]).loc[name, objective]
+        return name in self.fishing and not row.met and shows(value, row.value)
+
     def tuned(self, name):
         """The search's best policy is NAME.*"""
         return name in self.fishing and self.results.tables["tuning"].feasible.all()

@@ -24,7 +24,9 @@ __all__, __getattr__ = lazy_exports(
         "substock.report.writer": ["save_results"],
         "substock.study.changes": ["changed", "make_study"],
         "substock.study.files": ["load_study", "save_study"],
-        "substock.workflows.assessment": ["assess", "default_study"],
+        "substock.workflows.assessment": ["assess"],
+        "substock.workflows.default_study": ["default_study"],
+        "substock.workflows.revisit": ["revisit"],
         "substock.workflows.backtest": ["backtest"],
         "substock.workflows.example": ["example_table"],
     }

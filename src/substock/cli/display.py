@@ -55,6 +55,7 @@ def show_results(results: "Results", out: Path) -> None:
     if results.fit:
         say(trust_in(results.fit).sentences)
     say(findings(results))
+    say([results.study.description] if results.fit and results.study.description else [], "Note: ")
     say(warnings_of(results), "Warning: ")
     print(f"Report: {out / 'report.html'}")
 

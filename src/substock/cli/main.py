@@ -70,7 +70,7 @@ def assess(
     model: Model = None,
     survey_error: Annotated[
         float | None,
-        typer.Option(metavar="SD", help="The log SD of the manager's surveys; the fitted one by default."),
+        typer.Option(metavar="SD", help="The log SD of the manager's forecasts; from the backtest by default."),
     ] = None,
     horizon: Annotated[
         int | None, typer.Option(help="Years to simulate; 30 for biomass and 40 for broods by default.")
@@ -78,6 +78,14 @@ def assess(
     max_added_risk: Annotated[
         float | None, typer.Option(help="The risk that fishing may add at any site; 0.05 by default.")
     ] = None,
+    control: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Salmon: how far stocks can be fished apart, from 0, the default, to 1."),
+    ] = None,
+    rebuild_by: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="When weak sites should be rebuilt; ten years on by default.")
+    ] = None,
+    hypotheses: Annotated[bool, typer.Option(help="Also try the policies under other hypotheses.")] = True,
     search: Annotated[bool, typer.Option(help="Also search for the best policies.")] = True,
     backtest: Annotated[bool, typer.Option(help="Also test the model on years that it has not seen.")] = True,
 ) -> None:
@@ -89,6 +97,9 @@ def assess(
         "survey_error": survey_error,
         "horizon": horizon,
         "max_added_risk": max_added_risk,
+        "control": control,
+        "rebuild_by": rebuild_by,
+        "hypotheses": hypotheses,
         "search": search,
         "backtest": backtest,
     }
@@ -137,6 +148,25 @@ def backtest(
         table = read_table(path, **table_options)
         found = backtest(table, out=out, workers=workers, progress=progress, **options, **model_options)
     display.show_backtest(found, out)
+
+
+@app.command()
+@with_shared_options
+def revisit(
+    earlier: Annotated[Path, typer.Argument(metavar="RESULT", help="The output folder of an earlier assessment.")],
+    path: TablePath,
+    out: Out,
+    table_options: dict[str, Any],
+) -> None:
+    """Show a longer table's new surveys against what an earlier result projected."""
+    from substock.data.reader import read_table
+    from substock.report.revisit_page import revisit_findings
+    from substock.workflows.revisit import revisit
+
+    found = revisit(earlier, read_table(path, **table_options), out=out)
+    display.say(revisit_findings(found))
+    display.say(found.attrs["notes"], "Note: ")
+    print(f"Report: {out / 'report.html'}")
 
 
 def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:

@@ -60,6 +60,28 @@ class Past(NamedTuple):
     """(year, site) fish before the fishery, or NaN."""
 
 
+class Hypothesis(NamedTuple):
+    """Another case in which `assess` tries its policies."""
+
+    words: str
+    """A clause that can follow "if"."""
+    population: Tables = {}  # noqa: RUF012
+    """Keys for the study's fitted population."""
+    settings: Tables = {}  # noqa: RUF012
+    """The model's settings that differ, for which it is fitted again."""
+
+
+RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"})
+LONG_TERM = Hypothesis("productivity is back at its long-term level at once", {"productivity": "long-term"})
+LASTING = 1 - 1e-9
+"""An autocorrelation at which a drift stays where it starts."""
+
+
+def drift_under(productivity: str | None, drift: Tables) -> Tables:
+    """A fitted drift, under the `productivity` of a study's fitted population."""
+    return {**drift, **{"recent": {"autocorrelation": LASTING}, "long-term": {"start": 0.0}, None: {}}[productivity]}
+
+
 class FittedModel(Spec, ABC):
     """A model that is fitted to a table and then simulated. Its fields are its settings.
 
@@ -73,6 +95,8 @@ class FittedModel(Spec, ABC):
     life_cycle: ClassVar[Literal["biomass", "brood"]]
     slow: ClassVar[bool] = False
     """Whether a fit takes so long that `assess` should backtest it at fewer years."""
+    plain_study: ClassVar[bool] = False
+    """Whether `assess` runs `study_defaults` as they stand, with no errors, objectives or limits worked out for it."""
     fixed_limits: ClassVar[bool] = False
     """Judge every future against the posterior median of a benchmark, and not against its own draw of it."""
     lists_benchmarks: ClassVar[bool] = True
@@ -216,6 +240,9 @@ class FittedModel(Spec, ABC):
                 },
             ],
         }
+
+    def hypotheses(self, fit: Fit) -> list[Hypothesis]:
+        return []
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
         """Sentences for the report's list of assumptions."""

@@ -65,6 +65,9 @@ class Fitted(Spec):
     """The posterior file."""
     cap: Annotated[float, Within(1)] | None = None
     """For a `gompertz` fit: a site's biomass stays under this many times its fitted maximum; 1.5 if left out."""
+    productivity: Literal["recent", "long-term"] | None = None
+    """Hold productivity at its recent level, or start it from its long-term one. If left out, it tends from the first
+    to the second as fitted. Limits do not change."""
 
     @property
     def _options(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What the salmon models that are fitted to runs share: stocks' own ages, and years with no run."""
 
 from abc import ABC
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from substock.core.spec import Name
 from substock.data.cells.values import site_key
 from substock.data.cycles import cycle_length
 from substock.data.table import Table
-from substock.fitted.model import Tables
+from substock.fitted.model import LONG_TERM, RECENT, Hypothesis, Tables
 from substock.fitted.posterior import Fit
 from substock.lifecycles.brood import Ages
 from substock.models.salmon import SalmonModel
 from substock.study.model import Study
 
-STEPS = {"rule.intensity": 0.01, "rule.goal_scale": 0.05}
+STEPS = {"rule.intensity": 0.02, "rule.goal_scale": 0.25}
 """No fishery is managed more finely than this."""
 
 
@@ -25,6 +25,7 @@ class RunModel(SalmonModel, ABC):
     """The posterior also has each stock's `age_share`."""
 
     fixed_limits = True
+    population_keys: ClassVar[tuple[str, ...]] = ("productivity",)
 
     site_ages: dict[Name, Ages] | None = None
     """Stocks' own ages, where they are known. Other stocks' are estimated, starting from `ages`."""
@@ -70,10 +71,16 @@ class RunModel(SalmonModel, ABC):
     def study_defaults(self, fit: Fit) -> Tables:
         """Drift makes futures differ so much that the median one's catch is needed beside the mean."""
         study = super().study_defaults(fit)
+        # Without a lower goal, a stock that is often under it could only be fished in pulses.
+        study["tune"][0]["parameters"]["rule.goal_scale"] = [0, 2]
         searches = [{**each, "steps": {key: STEPS[key] for key in each["parameters"]}} for each in study["tune"]]
+        study["scoring"]["average"] = "generation"
         if (cycle := self._cycle(fit)) > 1:
             study["scoring"].update(every=cycle, first_year=int(-len(fit.years) % cycle + 1))
         return {**study, "tune": searches, "output": {**study["output"], "replicate_metrics": ["mean_catch"]}}
+
+    def hypotheses(self, fit: Fit) -> list[Hypothesis]:
+        return [RECENT, LONG_TERM]
 
     def cautions(self, fit: Fit, study: Study) -> list[str]:
         found, cycle = super().cautions(fit, study), self._cycle(fit)

@@ -8,18 +8,13 @@ import xarray as xr
 from substock.core.errors import counted, listed
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
+from substock.report.choosing import a_year, advised, attainable, fishes, focus_of, quantity
+from substock.report.outlook_findings import outlook_findings
 from substock.report.wording import amount, change, percent, policy_in_words, site_labels
 from substock.study.changes import scenarios_of
 
 ADDED_RISK, HIGH_RISK = 0.05, 0.10
 SKEWED = 0.85
-TRACE = 1e-6
-"""A catch under this share of the stock is none."""
-
-
-def focus_of(results: Results) -> str:
-    study = results.study
-    return study.output.focus or study.policies[min(1, len(study.policies) - 1)].name
 
 
 def alerts(results: Results) -> list[str]:
@@ -35,6 +30,7 @@ def findings(results: Results) -> list[str]:
         *_risk(results, data, focus),
         *_choice(results, data, focus),
         *_tuned(results),
+        *outlook_findings(results),
         *_context(results, data, focus),
     ]
     if "recovery_years" in data:
@@ -50,19 +46,6 @@ def _recovery(row: xr.Dataset) -> str:
     if failing == 0:
         return f"the stock recovers in every future. {takes}."
     return f"the stock fails to recover in {percent(failing)} of futures. {takes}, counting those as the whole span."
-
-
-def _fishes(data: xr.Dataset) -> xr.DataArray:
-    """Whether each policy catches more than a trace, whatever its rule asks for."""
-    return data.mean_catch > TRACE * data.mean_spawners.max("policy")
-
-
-def _a_year(results: Results) -> str:
-    return "a run" if (results.study.scoring.every or 1) > 1 else "a year"
-
-
-def _quantity(results: Results, value: float) -> str:
-    return f"{amount(value)} {results.study.unit or ''}".strip()
 
 
 def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
@@ -101,19 +84,20 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
 
 
 def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
-    fished = data.policy.values[_fishes(data)].tolist()
+    fishing = data.policy.values[fishes(data)].tolist()
+    fished = [name for name in fishing if name in attainable(results)]
     catch, base = data.mean_catch.to_series(), float(data.mean_catch.sel(policy=focus))
 
     def cost(name: str) -> str:
-        against = "" if name == focus or focus not in fished else f", {change(catch[name], base)}"
-        return f'"{name}" ({_quantity(results, catch[name])}{against})'
+        against = "" if name == focus or focus not in fishing else f", {change(catch[name], base)}"
+        return f'"{name}" ({quantity(results, catch[name])}{against})'
 
-    against = f', and its change from the {_quantity(results, base)} of "{focus}"'
-    compared, has_rivals = f"mean catch {_a_year(results)}" + against * (focus in fished), data.policy.size > 1
+    against = f', and its change from the {quantity(results, base)} of "{focus}"'
+    compared, has_rivals = f"mean catch {a_year(results)}" + against * (focus in fishing), data.policy.size > 1
     if not results.study.objectives:
         if len(fished) < 2:
             yields = [
-                f'"{name}" yields {_quantity(results, catch[name])} {_a_year(results)} on average.' for name in fished
+                f'"{name}" yields {quantity(results, catch[name])} {a_year(results)} on average.' for name in fished
             ]
             return yields or ["No policy catches any fish in the scored years."] * has_rivals
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
@@ -146,7 +130,26 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         )
     elif has_rivals:
         found.append(f"The objectives are that {goals}. No policy that fishes meets the objectives.")
+        found += _nearest_miss(results, data, fished)
+    if beyond := [name for name in fishing if name not in fished and data.meets_objectives.sel(policy=name)]:
+        found.append(
+            f"They would {'also ' * bool(passing)}be met by {listed(map(cost, beyond), 3)}, which cannot be had as "
+            "things stand."
+        )
     return found
+
+
+def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list[str]:
+    if not fished:
+        return []
+    excess = (data.objective_value - data.objective_allowed).sel(policy=fished)
+    name = excess.max("objective").idxmin().item()
+    missed = excess.sel(policy=name).idxmax().item()
+    row = data.sel(policy=name, objective=missed)
+    return [
+        f'The nearest is "{name}", which fails "{missed}": {percent(float(row.objective_value))} where '
+        f"{percent(float(row.objective_allowed))} is allowed."
+    ]
 
 
 def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
@@ -154,7 +157,7 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
         found.append(
             f'A few very good futures lift the mean catches. Under "{focus}", half of the futures average less than '
-            f"{_quantity(results, float(row.mean_catch_median))} {_a_year(results)}."
+            f"{quantity(results, float(row.mean_catch_median))} {a_year(results)}."
         )
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
@@ -163,8 +166,8 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
         catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
         found.append(
-            f"For scale, the catch in the table averaged {_quantity(results, float(catch.mean('year').sum()))} "
-            f"{_a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
+            f"For scale, the catch in the table averaged {quantity(results, float(catch.mean('year').sum()))} "
+            f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
         )
     return found
 
@@ -173,25 +176,26 @@ def _tuned(results: Results) -> list[str]:
     if "tuning" not in results.tables:
         return []
     table, policies = results.tables["tuning"], {policy.name: policy for policy in results.study.policies}
-    fishes = _fishes(results.data).sel(scenario=table.scenario.to_xarray(), policy=table.policy.to_xarray()).values
+    catches_any = fishes(results.data).sel(scenario=table.scenario.to_xarray(), policy=table.policy.to_xarray()).values
     found = [
-        f'Nothing in the range searched meets the objectives for "{name}", with the search\'s margin; the nearest '
-        "policy is shown in its place."
+        f'Nothing in the range searched meets the objectives for "{name}", with the search\'s margin and limits; the '
+        "nearest policy is shown in its place."
         for name in table.policy[~table.feasible]
     ]
     nothing = "no policy that fishes meets the objectives" if results.study.objectives else "no policy catches any fish"
-    found += [f'In the range searched for "{name}", {nothing}.' for name in table.policy[table.feasible & ~fishes]]
-    feasible = table[table.feasible & fishes]
+    found += [f'In the range searched for "{name}", {nothing}.' for name in table.policy[table.feasible & ~catches_any]]
+    feasible = table[table.feasible & catches_any]
     if results.study.sweep:
         for number, rows in feasible.groupby("scenario"):
-            catches = listed(f'{_quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
+            catches = listed(f'{quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
             found.append(f"Tuned for {scenarios_of(results.study)[number].name}, mean catch is {catches}.")
-    elif len(feasible):
-        best = feasible.loc[feasible.mean_catch.idxmax()]
+    elif len(offered := feasible[feasible.policy.isin(attainable(results))]):
+        chosen = offered[offered.policy == advised(results)]
+        best = chosen.iloc[0] if len(chosen) else offered.loc[offered.mean_catch.idxmax()]
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
-            f"yields {_quantity(results, best.mean_catch)} {_a_year(results)} at a local risk of "
+            f"yields {quantity(results, best.mean_catch)} {a_year(results)} at a local risk of "
             f"{percent(best.local_risk)}. There is no catch in {percent(float(row.years_closed))} of years, and "
             f"the catch changes by {percent(float(row.catch_aav))} from one year to the next."
         )
@@ -232,7 +236,10 @@ def _most_robust(results: Results) -> list[str]:
     table, found = results.robustness(), []
     if len(table) == 1:
         return []
-    table, has_objectives = table[_fishes(results.data).any("scenario").values], "scenarios_passed" in table
+    table, has_objectives = (
+        table[fishes(results.data).any("scenario").values & table.policy.isin(attainable(results))],
+        "scenarios_passed" in table,
+    )
     if has_objectives:
         table = table[table.scenarios_passed == results.data.sizes["scenario"]]
         if not len(table):
@@ -246,7 +253,7 @@ def _most_robust(results: Results) -> list[str]:
             table.loc[table.max_regret.idxmin()],
             "the best catch" + " that meets the objectives" * has_objectives,
         )
-        shortfall = f"more than {_quantity(results, best.max_regret)} {_a_year(results)} " * bool(best.max_regret)
+        shortfall = f"more than {quantity(results, best.max_regret)} {a_year(results)} " * bool(best.max_regret)
         found.append(
             f'Of {"these" if has_objectives else "the policies that fish"}, "{best.policy}" holds its catch up best: '
             f"in no scenario is it {shortfall}short of {rival}. Its highest local risk is "

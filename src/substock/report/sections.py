@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from substock.core.errors import listed
 from substock.engine.results import Results
 from substock.lifecycles.biomass import Biomass
 from substock.report import policy_plots, sweep_plots
-from substock.report.findings import focus_of
+from substock.report.choosing import focus_of
 from substock.report.page import Page
 from substock.report.wording import (
     amount,
@@ -203,10 +204,24 @@ def tuning_section(page: Page, results: Results) -> None:
         shown["On fresh replicates"] = np.where(
             table.meets_objectives, "pass", np.where(table.holds_within_2_se, "fail *", "fail")
         )
+    limits = [
+        f' "{search.label}" may {listed(found)}.'
+        for search in results.study.tune
+        if (
+            found := [
+                words.format(percent(most))
+                for words, most in (
+                    ("have no catch in {} of years at most", search.max_years_closed),
+                    ("change its catch by {} a year at most", search.max_catch_aav),
+                )
+                if most is not None
+            ]
+        )
+    ]
     page.table(
         pd.DataFrame(shown),
         "Each search looks for the greatest mean catch that meets the objectives. Catch and risk here are from fresh "
-        "replicates, which the search never saw. * marks a miss by under two standard errors.",
+        "replicates, which the search never saw. * marks a miss by under two standard errors." + "".join(limits),
     )
     if results.study.sweep:
         page.figure(

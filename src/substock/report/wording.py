@@ -100,6 +100,7 @@ def policy_terms(study: Study) -> dict[str, str]:
     """Each policy that fishes, and what it sets."""
     return {
         policy.name: f"{policy_in_words(policy)} It sets {'a harvest rate' if policy.rule.sets_rate else 'a catch'}."
+        + " It cannot be had as things stand, and is shown for comparison." * (policy.attainable is False)
         for policy in study.policies[1:]
     }
 

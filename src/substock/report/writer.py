@@ -12,6 +12,7 @@ from substock.report.assumptions import assumptions, warnings_of
 from substock.report.backtest_sections import backtest_section, show_verdict
 from substock.report.findings import alerts, findings
 from substock.report.folder import output_folder
+from substock.report.outlook_sections import outlook_sections
 from substock.report.page import Page
 from substock.report.sweep_sections import sweep_sections
 from substock.report.trust import trust_in
@@ -68,6 +69,7 @@ def _compose(page: Page, results: Results) -> None:
         sweep_sections(page, results)
     else:
         sections.decision_section(page, results)
+        outlook_sections(page, results)
         sections.risk_sections(page, results)
     if study.events:
         from substock.report.recovery_sections import recovery_section

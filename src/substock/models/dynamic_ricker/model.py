@@ -12,7 +12,7 @@ from substock.core.errors import listed
 from substock.data.meaning.ages import usual_ages
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import Job, Past, Tables
+from substock.fitted.model import Job, Past, Tables, drift_under
 from substock.fitted.posterior import Fit
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.salmon_runs import RunModel
@@ -56,8 +56,9 @@ class DynamicRicker(RunModel):
             )
         return fit_series(self, series, job)
 
-    def population(self, fit: Fit) -> Tables:
+    def population(self, fit: Fit, productivity: str | None = None) -> Tables:
         population = self._from(fit, "start")
+        population["drift"] = drift_under(productivity, population["drift"])
         years = fit.years[-1] + np.arange(1 - fit.posterior.sizes["start_year"], 1)
         on = (years - fit.years[0]) % self._cycle(fit) == 0
         return {**population, "start_spawners": population["start_spawners"] * on[:, None]}

@@ -36,6 +36,7 @@ class Gompertz(FittedModel):
 
     name = "gompertz"
     about = "a hierarchical state-space biomass model (Okamoto et al. 2020)"
+    plain_study = True
     life_cycle = "biomass"
     slow = True
     lists_benchmarks = False

@@ -16,7 +16,7 @@ from substock.core.spec import Name, Within
 from substock.data.cells.values import site_key
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import FittedModel, Job, Past, Tables
+from substock.fitted.model import LONG_TERM, RECENT, FittedModel, Hypothesis, Job, Past, Tables, drift_under
 from substock.fitted.posterior import Fit
 from substock.models.production.given import Pairs, read_priors, read_unfished
 from substock.models.production.population import mean_dynamics
@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 
 STOCK_PROBABILITY = 0.75
 """DFO's objective for herring."""
-SEARCHED = {"rule.rate": ([0, 0.5], 0.005), "local_floor": ([0, 1.5], 0.05)}
+SOME_MIGRATION = 0.2
+MOST_CHANGE = 0.25
+"""Of a tuned quota from year to year, which would otherwise follow every error in the forecast."""
+SEARCHED = {"rule.rate": ([0, 0.4], 0.005), "rule.cutoff": ([0, 0.3], 0.1), "local_floor": ([0, 1], 0.1)}
 
 
 class Production(FittedModel):
@@ -43,7 +46,7 @@ class Production(FittedModel):
     about = "a state-space model of surviving adults and their recruits"
     life_cycle = "biomass"
     lists_benchmarks = False
-    population_keys: ClassVar[tuple[str, ...]] = ("cap",)
+    population_keys: ClassVar[tuple[str, ...]] = ("cap", "productivity")
     uses: ClassVar[tuple[str, ...]] = ("cv", "method", "indices")
     compared: ClassVar[tuple[str, ...]] = ("migration",)
     reference_words = "its unfished biomass, B₀"
@@ -111,8 +114,12 @@ class Production(FittedModel):
             job.notes.append("The table's recruits are not used: this model is fitted to surveys and catch.")
         return fit_series(make_series(self, table, job), job)
 
-    def population(self, fit: Fit, cap: float | None = None) -> Tables:
+    def population(self, fit: Fit, cap: float | None = None, productivity: str | None = None) -> Tables:
         population = self._after(fit, fit.draws("spawners")[:, -self.lag :], "start_drift")
+        if self.drifts:
+            population["drift"] = drift_under(productivity, population["drift"])
+        elif productivity:
+            raise InputError("population.productivity needs a fit whose recruitment drifts. Remove it, or add --drift.")
         return population if cap is None else {**population, "ceiling": cap * fit.draws("biomass").max(axis=1)}
 
     def _after(self, fit: Fit, spawners: Array, drift: str) -> Tables:
@@ -208,13 +215,19 @@ class Production(FittedModel):
 
     def study_defaults(self, fit: Fit) -> Tables:
         study = super().study_defaults(fit)
+        # A cutoff with a poor forecast closes the fishery often, so each search may do with less of one.
+        searched: list[tuple[list[str], Tables]] = [
+            (["rule.rate", "rule.cutoff"], {}),
+            (["rule.rate", "local_floor"], {"rule.cutoff": 0}),
+        ]
         searches = [
             {
                 **search,
-                "parameters": {key: SEARCHED[key][0] for key in search["parameters"]},
-                "steps": {key: SEARCHED[key][1] for key in search["parameters"]},
+                "parameters": {key: SEARCHED[key][0] for key in keys},
+                "steps": {key: SEARCHED[key][1] for key in keys},
+                "changes": {"max_change": MOST_CHANGE, **changes},
             }
-            for search in study["tune"]
+            for search, (keys, changes) in zip(study["tune"], searched, strict=True)
         ]
         return {
             **study,
@@ -224,6 +237,13 @@ class Production(FittedModel):
             # B₀ has a long upper tail, so the median future's catch is needed beside the mean.
             "output": {**study["output"], "replicate_metrics": ["mean_catch"]},
         }
+
+    def hypotheses(self, fit: Fit) -> list[Hypothesis]:
+        other = 0.0 if self.migration else SOME_MIGRATION
+        words = f"{other:.0%} of each site's fish move each year" if other else "sites exchange no fish"
+        return [RECENT, LONG_TERM] * self.drifts + [Hypothesis(words, settings={"migration": other})] * (
+            len(fit.sites) > 1
+        )
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
         from substock.models.production.words import assumptions

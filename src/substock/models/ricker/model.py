@@ -27,6 +27,7 @@ class Ricker(SalmonModel):
 
     name = "ricker"
     about = "a fixed Ricker curve for each stock (Moore et al. 2021)"
+    plain_study = True
 
     def check(self, table: Table) -> None:
         super().check(table)

@@ -20,6 +20,7 @@ from substock.processes.block import stream
 FULL, REFIT = NutsEffort(4, 500, 1_000, (1, 2, 3, 4, 6, 8), 0.9, 7), NutsEffort(2, 300, 300, (1,), 0.9, 7)
 MONITORED = "a b recruits run effort age_share age_variation autocorrelation count_error"
 NOISE = ("shock_sd", "shared_shock_sd", "drift_sd", "shared_drift_sd")
+RECENT_BROODS = 10
 DRAW = ("chain", "draw")
 BY_SITE = (*DRAW, "site")
 
@@ -103,6 +104,7 @@ def _posterior(model: SalmonModel, series: Series, draws: Samples) -> dict[str, 
         "count_sd": np.hypot(latest, draws["count_error"]),
         "further_error": draws["count_error"],
         "shared_shock_sd": shared,
+        "recent_residual": draws["residuals"][:, : -data.ages[len(data.ages) // 2]][:, -RECENT_BROODS:].mean(axis=1),
         "shock_autocorrelation": draws["autocorrelation"] ** (1 / data.cycle),
         **{name: draws[name] for name in ("shared_drift_sd", "age_variation")},
     }

@@ -19,7 +19,7 @@ from substock.data.harvest import recorded_rates
 from substock.data.lookup import open_lookup
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import Job, Past, Tables
+from substock.fitted.model import RECENT, Hypothesis, Job, Past, Tables, drift_under
 from substock.fitted.posterior import Fit
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.salmon_runs import RunModel
@@ -115,8 +115,17 @@ class RunReconstruction(RunModel):
 
         return fit_series(self, make_series(self, table, job), job)
 
-    def population(self, fit: Fit) -> Tables:
-        return self._from(fit, "start")
+    def population(self, fit: Fit, productivity: str | None = None) -> Tables:
+        population = self._from(fit, "start")
+        if self.drift:
+            population["brood_drift"] = drift_under(productivity, population["brood_drift"])
+        elif productivity == "recent":
+            population["brood_drift"] = drift_under(productivity, {"sd": 0, "start": fit.draws("recent_residual")})
+        return population
+
+    def hypotheses(self, fit: Fit) -> list[Hypothesis]:
+        """With no drift, the main case is the long-term one, and recent means the last ten broods that are back."""
+        return super().hypotheses(fit) if self.drift else [RECENT]
 
     def _from(self, fit: Fit, state: str) -> Tables:
         def by_site(name: str) -> Array:

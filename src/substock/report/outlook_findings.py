@@ -1,0 +1,60 @@
+"""Next season, rebuilding and the other hypotheses, in plain words."""
+
+from substock.core.errors import listed
+from substock.engine.next_season import WHOLE_STOCK
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report.choosing import advised, focus_of, quantity
+from substock.report.wording import amount, percent, site_labels
+
+
+def followed(results: Results) -> str:
+    """The policy whose outlook is told."""
+    return advised(results) or focus_of(results)
+
+
+def outlook_findings(results: Results) -> list[str]:
+    return [*_next_season(results), *_rebuilding(results), *_hypotheses(results)]
+
+
+def _next_season(results: Results) -> list[str]:
+    if (table := results.tables.get("next_year")) is None:
+        return []
+    rows, policy = table[table.site == WHOLE_STOCK].groupby("policy").last(), followed(results)
+    row = rows.loc[policy]
+    return [
+        f"For {row.year}, the forecast for the whole stock is {quantity(results, row.forecast)} (80% range: "
+        f'{amount(row.forecast_low)} to {amount(row.forecast_high)}). "{policy}" allows a catch of '
+        f"{quantity(results, row.catch)}, and the chance that the stock is then below its limit is "
+        f"{percent(row.risk)} ({percent(rows.risk[NO_FISHING])} with no fishing)."
+    ]
+
+
+def _rebuilding(results: Results) -> list[str]:
+    if (table := results.tables.get("rebuilding")) is None or results.study.outlook is None:
+        return []
+    policy, wanted = followed(results), results.study.outlook.rebuilt_at
+    fished, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
+    sites = listed(site_labels(results.fit, fished.site.tolist()), 6)
+    in_time, anyway = ((rows.above_by_then >= wanted).sum() for rows in (fished, unfished))
+    return [
+        f"Probably below the limit now: {sites}. In {fished.rebuild_by.iloc[0]}, "
+        f'{in_time} would be above it with a chance of at least {percent(wanted)} under "{policy}", and '
+        f"{anyway} with no fishing."
+    ]
+
+
+def _hypotheses(results: Results) -> list[str]:
+    if (table := results.tables.get("hypotheses")) is None or (policy := advised(results)) is None:
+        return []
+    rows, unfished = (table[table.policy == name].iloc[1:] for name in (policy, NO_FISHING))
+    holds = rows.hypothesis[rows.meets_objectives]
+    said = [f'"{policy}" still meets the objectives if {", or if ".join(holds)}.'] * bool(len(holds))
+    for row, closed in zip(rows.itertuples(), unfished.itertuples(), strict=True):
+        if not row.meets_objectives:
+            anyway = " So does no fishing." * (not closed.meets_objectives)
+            said.append(
+                f'If {row.hypothesis}, "{policy}" misses an objective, with a stock risk of '
+                f"{percent(row.stock_risk)} and a local risk of {percent(row.local_risk)}.{anyway}"
+            )
+    return [" ".join(said)]

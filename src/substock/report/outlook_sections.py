@@ -1,0 +1,169 @@
+"""The parts of a report that are about the years just ahead, and about other hypotheses."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from substock.backtesting.record import backtest_of
+from substock.engine.next_season import WHOLE_STOCK
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report import fit_plots, style
+from substock.report.fit_sections import with_interval
+from substock.report.outlook_findings import followed
+from substock.report.page import Page
+from substock.report.wording import amount, heading, percent, site_labels
+
+MOST_PANELS = 12
+
+
+def outlook_sections(page: Page, results: Results) -> None:
+    if "next_year" in results.tables:
+        _next_season(page, results)
+        _rebuilding(page, results)
+    if results.study.scoring.windows:
+        _windows(page, results)
+    if "hypotheses" in results.tables:
+        _hypotheses(page, results)
+
+
+def _in_unit(label: str, results: Results) -> str:
+    return label + f" ({results.study.unit})" * bool(results.study.unit)
+
+
+def _track_record(results: Results) -> str:
+    tested = backtest_of(results.fit) if results.fit else None
+    rows = tested.tables.get("backtest_forecasts") if tested else None
+    if rows is None or not len(rows := rows[rows.horizon <= (results.study.scoring.every or 1)]):
+        return ""
+    return f" In the backtest, such ranges held {rows.covered.sum():.0f} of {len(rows)} surveys one season ahead."
+
+
+def _risk_of_catch(results: Results) -> Axes:
+    ax, table = style.own_axes(None, 3.2), results.tables["catch_risk"]
+    names = {"stock_risk": "whole stock", "local_risk": "average site", "worst_site_risk": "worst site"}
+    for index, (name, label) in enumerate(list(names.items())[: 1 if results.data.sizes["site"] == 1 else 3]):
+        ax.plot(table.catch, table[name], markersize=3.5, label=label, **style.look(index))
+    label = style.with_unit(f"Catch in {table.year[0]}", results.study.unit)
+    ax.set(xlabel=label, ylabel="Chance of being below the limit", xlim=(0, None), ylim=(0, 1.02))
+    style.amounts(ax.xaxis)
+    style.percents(ax.yaxis)
+    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def _next_season(page: Page, results: Results) -> None:
+    table, policy = results.tables["next_year"], followed(results)
+    page.section(f"Next season: {table.year[0]}")
+    is_whole = table.groupby("policy").cumcount(ascending=False) == 0
+    whole, by_site = table[is_whole], table[~is_whole].groupby("policy", sort=False).risk
+    shown = {
+        "Policy": whole.policy.to_numpy(),
+        _in_unit("Catch allowed", results): whole.catch.to_numpy(),
+        "Stock below its limit": list(map(percent, whole.risk)),
+        "Average site below its limit": list(map(percent, by_site.mean())),
+    }
+    page.table(
+        pd.DataFrame(shown),
+        "What each policy allows on the median forecast, and the chance of being below the limit after that season. A "
+        "policy that sets a rate catches more or less as the run turns out.",
+    )
+    page.figure(
+        "catch_risk",
+        partial(_risk_of_catch, results),
+        "The risk of any set catch, taken at one rate from all sites. catch_risk.csv has the numbers.",
+    )
+    rows = table[table.policy == policy]
+    shown = {
+        "Site": [*site_labels(results.fit, rows.site.tolist()[:-1]), WHOLE_STOCK.capitalize()],
+        _in_unit("Forecast", results): with_interval(rows, "forecast"),
+        "Limit": rows.limit.to_numpy(),
+        "Catch allowed": rows.catch.to_numpy(),
+        "Chance below limit": list(map(percent, rows.risk)),
+        "Expected survey": with_interval(rows, "survey"),
+    }
+    page.table(
+        pd.DataFrame(shown),
+        f'Under "{policy}": medians with 80% ranges, of the fish before the fishery and of the spawners as they will '
+        f"be counted. The sites' medians need not add up to the stock's.{_track_record(results)}",
+    )
+
+
+def _prospect(results: Results, policy: str, site: str, ax: Axes) -> None:
+    table = results.tables["rebuilding_by_year"]
+    for name, look in {NO_FISHING: (style.GREY, "--"), policy: (style.BLUE, "-")}.items():
+        rows = table[(table.policy == name) & (table.site == site)]
+        ax.plot(rows.year, rows.above_limit, color=look[0], linestyle=look[1], label=style.text(name, 40))
+    title = style.text(site_labels(results.fit, [site])[0], 26, 2)
+    ax.set(title=title, xlabel="Year", ylabel="Chance of being above the limit", ylim=(0, 1.03))
+    ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    style.whole_years(ax.xaxis)
+
+
+def _rebuilding(page: Page, results: Results) -> None:
+    page.section("Rebuilding")
+    if (table := results.tables.get("rebuilding")) is None or results.study.outlook is None:
+        return page.paragraph("No site is more likely than not to be below its limit now.")
+    policy, study = followed(results), results.study
+    rows, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
+    by = rows.rebuild_by.iloc[0]
+
+    def year(value: float) -> str:
+        return f"not by {study.year_before + study.years}" if np.isnan(value) else f"{value:.0f}"
+
+    shown = {
+        "Site": site_labels(results.fit, rows.site.tolist()),
+        "Below now": list(map(percent, rows.below_now)),
+        "Rebuilt, with no fishing": list(map(year, unfished.rebuilt_in)),
+        "Rebuilt, under the policy": list(map(year, rows.rebuilt_in)),
+        f"Above in {by}, under the policy": list(map(percent, rows.above_by_then)),
+        _in_unit(f"Most catch that rebuilds by {by}", results): [
+            "none does" if np.isnan(rate) else f"{amount(catch)}, at {percent(rate)}"
+            for catch, rate in zip(rows.most_catch, rows.most_rate, strict=True)
+        ],
+    }
+    page.table(
+        pd.DataFrame(shown),
+        f'The policy is "{policy}". A site is rebuilt in the first year with a chance of '
+        f"{percent(results.study.outlook.rebuilt_at)} of being above its limit; it may fall back. The most catch is "
+        "the site's yearly mean until then, under one steady rate on all sites.",
+    )
+    sites = rows.sort_values("above_by_then", kind="stable").site.tolist()
+    page.figure(
+        "rebuilding",
+        lambda: fit_plots.by_site(sites[:MOST_PANELS], partial(_prospect, results, policy)),
+        "Each weak site's prospects." + f" The {MOST_PANELS} weakest are shown." * (len(sites) > MOST_PANELS),
+    )
+
+
+def _windows(page: Page, results: Results) -> None:
+    page.section("Sooner and later")
+    table, before, shown = results.windows, results.study.year_before, {"Policy": results.summary.policy.tolist()}
+    for name, (first, last) in (results.study.scoring.windows or {}).items():
+        rows = table[table.window == name]
+        shown[f"{name[0].upper()}{name[1:]}, {before + first}–{before + last}"] = [
+            f"{amount(row.mean_catch)}; {percent(row.local_risk)}; {percent(row.stock_risk)}"
+            for row in rows.itertuples()
+        ]
+    page.table(pd.DataFrame(shown), f"{heading('mean_catch', results.study.unit)}; local risk; stock risk.")
+
+
+def _hypotheses(page: Page, results: Results) -> None:
+    page.section("Other hypotheses")
+    table, policy = results.tables["hypotheses"], followed(results)
+    rows = table[table.policy == policy]
+    shown = {
+        "Case": ["The main case", *(f"If {words}" for words in rows.hypothesis[1:])],
+        heading("mean_catch", results.study.unit): rows.mean_catch.to_numpy(),
+        "Local risk": list(map(percent, rows.local_risk)),
+        "Stock risk": list(map(percent, rows.stock_risk)),
+        "Objectives": np.where(rows.meets_objectives, "pass", "fail"),
+        "With no fishing": np.where(table.meets_objectives[table.policy == NO_FISHING], "pass", "fail"),
+    }
+    page.table(
+        pd.DataFrame(shown),
+        f'Under "{policy}". Policies are tuned on the main case alone. hypotheses.csv has every policy, and the '
+        "objectives that it misses.",
+    )

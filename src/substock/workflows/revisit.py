@@ -1,0 +1,99 @@
+"""A year later: new surveys against what an earlier result projected."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from substock.backtesting.refits import unrecorded
+from substock.core.errors import InputError, listed
+from substock.core.progress import Progress, silent
+from substock.data.cycles import off_years
+from substock.data.table import Table
+from substock.engine.results import Results, load_results
+from substock.fitted.model import Job
+from substock.fitted.posterior import Fit
+from substock.fitting.fit import as_table
+from substock.fitting.forecast import forecast_array
+
+REPLICATES = 2_000
+LEVELS = {"forecast": 0.5, "forecast_low": 0.1, "forecast_high": 0.9}
+
+
+def _require_comparable(fit: Fit, table: Table, notes: list[str]) -> None:
+    if missing := [site for site in fit.sites if site not in table.sites]:
+        raise InputError(
+            f"{table.source} lacks {listed(missing)} of the earlier result. Read it with the same options."
+        )
+    if not table.data.spawners.sel(site=list(fit.sites), year=slice(fit.years[-1] + 1, None)).count():
+        raise InputError(f"{table.source} has no survey after {fit.years[-1]}, where the earlier result ends.")
+    was = fit.observed.spawners
+    ratios = table.data.spawners.reindex(site=was.site.values, year=was.year.values) / was.where(was > 0)
+    if (revised := (abs(ratios - 1) > 0.01).any("year")).any():
+        notes.append(
+            f"Earlier surveys have been revised at {listed(was.site.values[revised.values])}. Check their unit."
+        )
+    if new := [site for site in table.sites if site not in fit.sites]:
+        notes.append(f"The earlier result has no projection for {listed(new)}.")
+
+
+def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
+    model, sites, first = fit.fitted_model, list(fit.sites), fit.years[-1] + 1
+    q = model.catchability(fit, table)
+    q = np.ones(table.data.spawners.shape) if q is None else q
+    converted, job = replace(table, data=table.data.assign(spawners=table.data.spawners / q)), Job()
+
+    def since(values: np.ndarray, year: int = first) -> pd.DataFrame:
+        return pd.DataFrame(values, table.data.year.values, table.sites)[sites].reindex(
+            range(year, table.data.year.values[-1] + 1)
+        )
+
+    rates = since(model.harvest_history(converted, job)).fillna(0)
+    notes += [*job.warnings, *job.notes]
+    # A rate that could only be inferred from the new surveys must not help to foretell them.
+    for site in unrecorded(table, sites):
+        rates[site] = fit.harvest_rates[-10:, sites.index(site)].mean()
+    counts = table.values("spawners")
+    surveys = since(np.where(np.column_stack(list(map(off_years, counts.T))), np.nan, counts))
+    scale = since(q) / since(q, first - 1).iloc[0]
+    future = forecast_array(fit, rates.to_numpy(), REPLICATES, fit.info["seed"]).survey * scale.to_numpy()[..., None]
+    columns = {name: future.quantile(level, "replicate").to_series() for name, level in LEVELS.items()}
+    seen = surveys.rename_axis(index="year", columns="site").stack()
+    chance = (future <= seen.to_xarray().reindex_like(future)).mean("replicate").to_series()
+    found = pd.DataFrame({"survey": seen, **columns, "chance_of_less": chance}).dropna(subset="survey")
+    found["flag"] = np.select(
+        [found.survey < found.forecast_low, found.survey > found.forecast_high], ["below", "above"], ""
+    )
+    return found.reorder_levels(["site", "year"]).sort_index().reset_index()
+
+
+def revisit(
+    earlier: Results | Fit | str | Path,
+    table: Table | str | Path | pd.DataFrame,
+    *,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Each new survey against the 80% band that an `earlier` result gives for it, under the harvest that followed.
+
+    `earlier` is a result, its folder or its fit, and nothing is fitted again. `flag` is "below" or "above" outside the
+    band, and the frame's `attrs["notes"]` has anything that was assumed. With `out`, that folder gets a report.
+    """
+    earlier = load_results(earlier) if isinstance(earlier, str | Path) else earlier
+    if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:
+        raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
+    table = as_table(table)
+    notes = [str(doubt) for doubt in table.doubts if doubt.level == "alert"]
+    _require_comparable(fit, table, notes)
+    found = _compared(fit, table, notes)
+    found.attrs["notes"] = notes
+    if out is not None:
+        from substock.report.folder import output_folder
+        from substock.report.revisit_page import write_revisit
+
+        if (Path(out) / "results.nc").exists():
+            raise InputError(f"--out {out} holds a result, which this report would replace. Name a new folder.")
+        with output_folder(out) as folder:
+            write_revisit(fit, found, table.source, folder.staging, progress)
+    return found
