@@ -81,6 +81,8 @@ def labelled(values):
         {"grid": {"policies.p 0.5.rule": [RULES[0], RAMP], "policies.p 0.5.rule.rate": [0.2]}},
         {"grid": {"policies.p 0.5.rule": labelled(RULES), "policies.*.rule.rate": [0.2]}},
         {"cases": [{"policies.p 0.5.rule.rate": 0.1}], "grid": {"policies.*.rule": [RAMP]}},
+        {"grid": {"population.noise": labelled([{"sd": 0.1}, {"sd": 0.9}]), "population.noise.cv": [0.3]}},
+        {"cases": [{"policies.p 0.5.rule": each} for each in RULES], "grid": {"policies.p 0.5.rule.rate": [0.2]}},
         {"grid": {"survey.error": [0.1], "survey": {"error": [0.2]}}},
     ],
 )

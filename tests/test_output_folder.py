@@ -106,3 +106,9 @@ def test_a_windows_path_in_double_quotes_gets_a_hint(path, tmp_path):
     (tmp_path / "s.toml").write_text(f'landscape = {{ kind = "coordinates", file = "{path}" }}')
     with pytest.raises(InputError, match="backslash"):
         substock.load_study(tmp_path / "s.toml")
+
+
+def test_a_result_inside_another_survives_its_rerun(tmp_path):
+    for out in ("o", "o/tuned", "o", "o/tuned"):
+        write(tmp_path / out, out)
+    assert (tmp_path / "o/tuned/summary.csv").read_text() == "o/tuned"

@@ -1,5 +1,7 @@
 """The run reconstruction: its density against a plain loop, and its fits on simulated rivers."""
 
+import re
+
 import jax
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from substock.models.run_reconstruction import fit as fitting
 from substock.models.run_reconstruction import noise, state_space
 from substock.models.run_reconstruction.model import RunReconstruction
 from substock.models.run_reconstruction.series import make_series
+from substock.report.findings import findings
 
 SHORT = fitting.FULL._replace(chains=2, warmup=200, kept=200, thinnings=(1,), depth=6)
 EXPOSED = {"s0": 1.0, "s1": 0.4, "s2": 1.0}
@@ -145,6 +148,8 @@ def test_a_river_is_reconstructed_assessed_and_run_again(cli, tmp_path):
     results = substock.load_results(out)
     again = substock.simulate(substock.load_study(out / "study.toml"))
     pd.testing.assert_frame_equal(again.summary, results.summary)
+    stated = float(re.search(r"table averaged ([\d,]+)", " ".join(findings(results)))[1].replace(",", ""))
+    assert stated == pytest.approx(river.catch.catch.mean(), rel=0.005)
     mixed = results.sites.query("policy == 'control 0'").set_index("site")
     taken = mixed.mean_catch / (mixed.mean_catch + mixed.mean_spawners)
     assert taken.s1 / taken.s0 == pytest.approx(0.4, abs=0.1)
@@ -212,6 +217,27 @@ def test_ages_count_once_however_the_table_gives_them():
     np.testing.assert_allclose(series.data.age_counts.sum(axis=0), 100)
 
 
+def test_awkward_tables_are_read_as_they_are_meant():
+    river = simulate(7, stocks=3, years=20)
+    whole = river.ages.query("site == 's0'").drop(columns="site")
+    merged = substock.read_table(river.counts.merge(whole, how="left"), catch_file=river.catch)
+    assert prepared(merged)[0].data.age_counts.sum() == pytest.approx(80 * len(whole))
+
+    early = river.counts[(river.counts.year <= 2017) & ((river.counts.site != "s1") | (river.counts.year < 2008))]
+    series, said = prepared(substock.read_table(early, catch_file=river.catch), ages=AGES)
+    assert (series.table.data.year[-1], "counts end early at s1" in said) == (2020, True)
+
+    runs = by_stock(river).assign(run=river.runs[:20].ravel()).drop(columns="catch")
+    series, _ = prepared(substock.read_table(runs), ages=AGES)
+    fitted = (np.exp(series.data.log_counts) * series.scale)[series.data.of_run]
+    np.testing.assert_allclose(fitted, runs.run[runs.spawners.isna()])
+
+    pinks = pd.DataFrame(
+        {"site": "A", "year": range(1981, 2020), "spawners": np.resize([500, 0, 800, 0], 39), "catch": 0}
+    )
+    assert prepared(substock.read_table(pinks), site_ages={"A": {2: 1}})[0].data.cycle == 2
+
+
 def test_rough_rates_take_the_pooled_catch_from_stocks_by_their_vulnerability():
     river = simulate(5, stocks=3, years=12, gaps=0)
     counts = river.counts.assign(spawners=np.tile([100.0, 300, 600], 12))
@@ -219,6 +245,9 @@ def test_rough_rates_take_the_pooled_catch_from_stocks_by_their_vulnerability():
     rates = RunReconstruction(vulnerability=EXPOSED).harvest_history(table, Job())
     np.testing.assert_allclose((rates / (1 - rates)) @ [100, 300, 600], np.linspace(50, 900, 12))
     np.testing.assert_allclose(rates[:, 1], 0.4 * rates[:, 0])
+    as_rate = river.catch[["year"]].assign(harvest_rate=np.linspace(50, 900, 12) / np.linspace(1050, 1900, 12))
+    table = substock.read_table(counts, catch_file=as_rate)
+    np.testing.assert_allclose(RunReconstruction(vulnerability=EXPOSED).harvest_history(table, Job()), rates)
 
 
 def test_it_is_the_default_for_a_pooled_catch_or_many_gaps():

@@ -90,7 +90,7 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
             # A stock that cannot replace itself has no MSY, so the ratios are to medians and may be empty.
             for name, mean in (("s_over_recent_smsy", mean_spawners), ("u_over_recent_umsy", mean_rate)):
                 columns[name] = ratio(mean, np.median(recent[name[-4:]], axis=0), np.nan)
-        counted = np.isfinite(spawners[within]).sum(axis=0)
+        counted = np.isfinite(spawners + fit.observed.spawners.values)[within].sum(axis=0)
         frames.append(
             pd.DataFrame({"site": fit.sites, "period": f"{first}–{last}", "years": counted, **columns})[counted > 0]
         )
@@ -112,25 +112,35 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
         mean = np.exp(np.nanmean(np.log(np.maximum(latest, smallest))))
         rows.append((site, fit.years[last], np.isfinite(latest).sum(), mean))
     table = pd.DataFrame(rows, columns=["site", "last_year", "years", "geometric_mean"])
-    table = table.assign(**_zones(table.geometric_mean.to_numpy(), points))
+    means = table.geometric_mean.to_numpy()
+    if "spawners" in fit.groups["constant_data"]:
+        # Reconstructed spawners are uncertain too, and most where they were not counted.
+        drawn, spans = fit.draws("start_spawners"), fit.fitted_model.generations(fit)
+        latest = [drawn[:, -span:, site] for site, span in enumerate(spans)]
+        means = np.exp([np.log(each[:, each[0] > 0]).mean(axis=1) for each in latest]).T
+        table["years"] = [int(fit.observed.spawners[-span:, site].count()) for site, span in enumerate(spans)]
+        table["geometric_mean"] = np.median(means, axis=0)
+    table = table.assign(**_zones(means, points))
     if recent := fit.fitted_model.recent_benchmarks(fit):
-        zones = _zones(table.geometric_mean.to_numpy(), recent)
+        zones = _zones(means, recent)
         table = table.assign(**{f"recent_{name}": values for name, values in zones.items()})
     return table
 
 
 def _zones(spawners: Array, points: dict[str, Array]) -> dict[str, Array]:
-    def is_red_and_green(lower: Array, upper: Array) -> tuple[Array, Array]:
+    def is_red_and_green(spawners: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         red = (spawners < lower) | (upper == 0)
         return red, (spawners >= upper) & ~red
 
     lower, upper = points["sgen"], 0.8 * points["smsy"]
     medians = np.median(lower, axis=0), np.median(upper, axis=0)
-    red, green = np.mean(is_red_and_green(lower, upper), axis=1)
+    red, green = np.mean(is_red_and_green(spawners, lower, upper), axis=1)
     return {
         "sgen": medians[0],
         "upper_benchmark": medians[1],
-        "zone": np.select(is_red_and_green(*medians), ["red", "green"], "amber"),
+        "zone": np.select(
+            is_red_and_green(np.median(np.atleast_2d(spawners), axis=0), *medians), ["red", "green"], "amber"
+        ),
         "p_red": red,
         "p_amber": 1 - red - green,
         "p_green": green,

@@ -77,6 +77,11 @@ def run_backtest(
                 notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
                 continue
             notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
+            if "pooled_catch" in table.detail and (absent := set(fit.sites) - set(refit.sites)):
+                notes.append(
+                    f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put down "
+                    f"to the other stocks. The {name} model's forecasts from then may run high."
+                )
             limits = default_limits(refit)
             scored.append(refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
             if year in plan.peels:

@@ -35,7 +35,7 @@ class Code:
     folder: str = field(default="", compare=False)
     given: Callable[..., Any] | None = None
     reading: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
-    """Differs each time that a study is read, so that a lasting worker loads its files again."""
+    """Differs each time that a study is read, so that no two studies share a module."""
 
     @property
     def file(self) -> str:
@@ -100,8 +100,9 @@ def _run(files: tuple[tuple[str, str], ...], folder: str, reading: str) -> Modul
     return module_of(files[0][0])
 
 
-def forget_modules() -> None:
-    """A file may read others as it loads, and those may have changed since the last run."""
+@lru_cache(maxsize=1)
+def load_afresh_for(run: str) -> None:
+    """Once in each process for each run: a file may read others as it loads, and those may have changed."""
     _run.cache_clear()
 
 

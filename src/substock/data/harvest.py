@@ -27,7 +27,8 @@ def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
 def rough_spawners(survey: Array) -> Array:
     """A catch with no survey beside it is still known, though its rate is not: this gives it a rough one."""
     detection = np.where(survey > 0, survey, np.inf).min(axis=0)
-    return np.where(survey > 0, survey, np.where(survey == 0, detection, np.nanmean(survey, axis=0)))
+    means = ratio(np.nansum(survey, axis=0), np.isfinite(survey).sum(axis=0), np.nan)
+    return np.where(survey > 0, survey, np.where(survey == 0, detection, means))
 
 
 def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list[str], warnings: list[str]) -> Array:

@@ -2,13 +2,14 @@
 
 import itertools
 import shutil
-from dataclasses import dataclass, replace
+import uuid
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import psutil
 
 from substock.core.errors import InputError
-from substock.core.user_code import forget_modules
+from substock.core.user_code import load_afresh_for
 from substock.engine.pieces import blocks_in, make_block, run_piece
 from substock.processes.block import block_size
 from substock.study.changes import in_scenario, scenarios_of
@@ -37,6 +38,7 @@ class Plan:
     site_years: int
     trajectories: int
     result_bytes: int
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 def make_plan(study: Study, rehearse: bool = True) -> Plan:
@@ -70,7 +72,7 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
             "Keep fewer output.trajectories or replicate_metrics, or simulate fewer years, sites or scenarios."
         )
     if rehearse:
-        forget_modules()
+        load_afresh_for(plan.run)
         _rehearse(study, scenarios)
     return plan
 

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
+from substock.core.user_code import load_afresh_for
 from substock.core.version import ENGINE_REVISION
 from substock.engine import plan as planning
 from substock.engine.checkpoints import Checkpoints
@@ -65,9 +66,10 @@ def _prepared_process() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _run_task(revision: int, *task: Any) -> list[Piece]:
+def _run_task(revision: int, run: str, *task: Any) -> list[Piece]:
     if revision != ENGINE_REVISION:
         raise InputError("a worker runs another version of substock. Install the same one everywhere.")
+    load_afresh_for(run)
     # Threads gain nothing on matrices this small, and would fight the other workers for cores.
     with _prepared_process().limit(limits=1, user_api="blas"):
         return run_pieces(*task)
@@ -107,7 +109,7 @@ def run_plan(
 
 def _task(plan: planning.Plan, salt: str, number: int) -> Callable[[], list[Piece]]:
     work = [(plan.scenarios[scenario], blocks) for scenario, blocks in plan.tasks[number]]
-    return partial(_run_task, ENGINE_REVISION, plan.study, work, plan.trajectories, salt)
+    return partial(_run_task, ENGINE_REVISION, plan.run, plan.study, work, plan.trajectories, salt)
 
 
 def _repeats(plan: planning.Plan, store: Checkpoints, salt: str) -> bool:

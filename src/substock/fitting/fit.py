@@ -95,6 +95,9 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     if "harvest_rate" not in constants:
         rates = model.harvest_history(replace(table, data=observed), job)
         constants["harvest_rate"] = (("year", "site"), rates)
+    if "pooled_catch" in table.detail:
+        catch = table.detail.pooled_catch.sel(year=observed.year).where(observed.spawners.sum("site") > 0)
+        job.facts.update({"mean_pooled_catch": float(catch.mean())} if catch.count() else {})
     info = {
         "model": model.life_cycle,
         "model_name": model.name,

@@ -105,3 +105,13 @@ def warn_of_extrapolation(sites: list[str], spawners: Array, smsy: Array, job: J
             f"Smsy is above every spawner count on record at {listed(np.array(sites)[beyond])}, so goals and limits "
             "there are extrapolated."
         )
+
+
+def warn_of_stale_counts(table: Table, oldest: int, job: Job) -> None:
+    sites, spawners = table.sites, table.values("spawners")
+    ended = table.data.year.values[len(spawners) - 1 - np.isfinite(spawners)[::-1].argmax(axis=0)]
+    if stale := [f"{site} ({year})" for site, year in zip(sites, ended, strict=True) if year <= ended.max() - oldest]:
+        job.warnings.append(
+            f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
+            "others' productivity and harvest, so their present state is a forecast."
+        )

@@ -45,15 +45,15 @@ class RunModel(SalmonModel, ABC):
         return max(map(max, every))
 
     def own_ages(self, table: Table) -> dict[str, dict[int, float]]:
-        sites = {site_key(site): site for site in table.sites}
-        for name in self.site_ages or {}:
-            if site_key(name) not in sites:
-                raise InputError(f"--site-ages: {unknown('site', name, table.sites)}")
-        return {sites[site_key(name)]: ages for name, ages in (self.site_ages or {}).items()}
+        """Those that are asked for, of the stocks that this table has."""
+        asked = {site_key(name): ages for name, ages in (self.site_ages or {}).items()}
+        return {site: asked[site_key(site)] for site in table.sites if site_key(site) in asked}
 
     def check(self, table: Table) -> None:
         super().check(table)
-        self.own_ages(table)
+        for name in self.site_ages or {}:
+            if site_key(name) not in map(site_key, table.sites):
+                raise InputError(f"--site-ages: {unknown('site', name, table.sites)}")
 
     def _cycle(self, fit: Fit) -> int:
         """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import counted, listed
+from substock.data.cycles import off_years
 from substock.engine.results import Results
+from substock.fitted.posterior import Fit
 from substock.management.policy import NO_FISHING
 from substock.report.choosing import a_year, advised, attainable, fishes, focus_of, quantity
 from substock.report.outlook_findings import outlook_findings
@@ -152,6 +154,17 @@ def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list
     ]
 
 
+def _past_catch(fit: Fit, every: int) -> float:
+    """A site's gaps take its own mean, and a line has no catch in its off years."""
+    if "mean_pooled_catch" in fit.info:
+        return float(fit.info["mean_pooled_catch"])
+    rates = fit.groups["constant_data"].harvest_rate
+    catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
+    catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
+    off = np.column_stack(list(map(off_years, fit.observed.spawners.values.T))) & (fit.model == "brood")
+    return float((catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)).sum())
+
+
 def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     found, row = [], data.sel(policy=focus)
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
@@ -162,11 +175,8 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
     if (fit := results.fit) and fit.info["has_harvest"]:
-        rates = fit.groups["constant_data"].harvest_rate
-        catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
-        catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
         found.append(
-            f"For scale, the catch in the table averaged {quantity(results, float(catch.mean('year').sum()))} "
+            f"For scale, the catch in the table averaged {quantity(results, _past_catch(fit, results.study.scoring.every or 1))} "
             f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
         )
     return found

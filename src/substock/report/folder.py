@@ -122,7 +122,7 @@ def _keep(staging: Path, target: Path) -> Path:
 def _digests(folder: Path) -> dict[str, str]:
     digests = {}
     for path in folder.rglob("*"):
-        if path.is_file() and not path.is_symlink() and path.name != MANIFEST:
+        if path.is_file() and not path.is_symlink() and path != folder / MANIFEST:
             with path.open("rb") as file:
                 digests[path.relative_to(folder).as_posix()] = hashlib.file_digest(file, "sha256").hexdigest()
     return digests

@@ -77,7 +77,8 @@ def _parts(key: str) -> list[str]:
 def _without(value: Any, path: list[str]) -> Any:
     if not isinstance(value, dict):
         return value
-    kept = {key: each for key, each in value.items() if key != path[0] or path[1:]}
+    replaced = next((rivals for rivals in ALTERNATIVES[:2] if path[0] in rivals), {path[0]})
+    kept = {key: each for key, each in value.items() if key not in replaced or path[1:]}
     return {key: _without(each, path[1:]) if key == path[0] else each for key, each in kept.items()}
 
 
@@ -132,7 +133,7 @@ class Sweep(Spec):
         for case in self.cases or [{}]:
             keys = {**{key: [value] for key, value in case.items() if key != "name"}, **self.grid}
             for earlier, later in itertools.combinations(keys, 2):
-                if _overwrites(later, earlier, keys[earlier] if earlier in self.grid else []):
+                if _overwrites(later, earlier, self._values_of(earlier, later)):
                     raise ValueError(
                         f"{later} overwrites {earlier}, so rows would be labelled with values that were not run. Keep "
                         "one, or set the whole before its part and give each whole a label."
@@ -145,6 +146,12 @@ class Sweep(Spec):
             if len(set(labels)) < len(labels):
                 raise ValueError(f"{key} has the same value or name twice. List each once.")
         return self
+
+    def _values_of(self, key: str, later: str) -> list[Any]:
+        """Those that tell scenarios apart. A case's name is its label, and its other keys may tell it apart too."""
+        if key in self.grid or later not in self.grid:
+            return self.grid.get(key, [])
+        return [{"label": "", "value": case[key]} for case in self.cases if case.keys() - {"name"} == {key}]
 
     def __len__(self) -> int:
         return max(len(self.cases), 1) * math.prod(map(len, self.grid.values()))

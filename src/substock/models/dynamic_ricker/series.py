@@ -179,9 +179,4 @@ def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, oldest
             f"No spawners were counted in {counted(zeros, 'site-year')}. Each is read as less than the stock's "
             "smallest count above zero."
         )
-    ended = table.data.year.values[len(spawners) - 1 - np.isfinite(spawners)[::-1].argmax(axis=0)]
-    if stale := [f"{site} ({year})" for site, year in zip(sites, ended, strict=True) if year <= ended.max() - oldest]:
-        job.warnings.append(
-            f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
-            "others' productivity and harvest, so their present state is a forecast."
-        )
+    broods.warn_of_stale_counts(table, oldest, job)

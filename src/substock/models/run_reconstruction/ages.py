@@ -48,8 +48,10 @@ def ages_of(model: RunReconstruction, table: Table, cycle: int, job: Job) -> dic
         ]
     )
     known = np.isfinite(shares[0]) & ~timeless & (len(ages) > 1)
-    pooled = bool(known.any() and _repeats(shares[:, known.any(axis=1)], 2).all())
-    sampled = np.nonzero(known[:, :1] if pooled else known)
+    # Ages that are alike at all stocks in each year are those of the whole run.
+    several = np.flatnonzero(known.sum(axis=1) > 1)
+    pooled = bool(len(several)) and all(_repeats(shares[:, year, known[year]], 1) for year in several)
+    sampled = np.nonzero(known & (known.cumsum(axis=1) == 1) if pooled else known)
     samples = table.everything.get("age_samples")
     sizes = np.full(known.shape, np.nan) if samples is None else samples.values[::cycle]
     if len(sampled[0]):
@@ -73,7 +75,7 @@ def ages_of(model: RunReconstruction, table: Table, cycle: int, job: Job) -> dic
     return {
         "log_shares": np.log(np.maximum(usual, priors.LEAST_SHARE)),
         "share_sd": np.where(known.any(axis=0) & ~np.isin(sites, list(asked)), priors.AGE_SD, priors.UNSAMPLED_AGE_SD),
-        "sampled": sampled,
+        "sampled": (sampled[0], sampled[1] * (not pooled)),
         "age_counts": shares[:, sampled[0], sampled[1]]
         * np.nan_to_num(sizes[sampled], nan=priors.UNCOUNTED_SAMPLE).clip(max=MOST_SAMPLES),
         "pooled_ages": pooled,

@@ -38,18 +38,18 @@ def log_sds(cvs: Array, what: str, job: Job) -> Array:
 
 
 def rough_rates(table: Table, vulnerability: Array, missing_catch: str, job: Job) -> Array:
-    """(year, site) rates with no gaps, from the counts as they stand."""
+    """(year, site) rates with no gaps, from the counts as they stand. A pooled rate is that of the whole run."""
     spawners = harvest.rough_spawners(table.values("spawners"))
     recorded = harvest.recorded_rates(table.data, spawners)
     if not is_pooled(table):
         return harvest.filled_rates(table.sites, recorded, missing_catch, job.notes, job.warnings)
-    common, sizes = table.values("harvest_rate")[:, :1], np.nanmean(spawners, axis=0)
+    common, sizes = table.values("harvest_rate")[:, :1], pd.DataFrame(spawners).mean().to_numpy()
     if "pooled_catch" in table.detail:
         catch = table.everything.pooled_catch.values[:, None]
         common = np.where(np.isnan(common), catch / (catch + np.nansum(sizes)), common)
     common = np.minimum(common, harvest.HIGHEST_RATE)
     common = harvest.filled_rates(["the mixed-stock fishery"], common, missing_catch, job.notes, job.warnings)
-    if "pooled_catch" not in table.detail:
+    if (vulnerability == 1).all():
         return common * vulnerability
 
     def uncaught(rate: Array) -> Array:

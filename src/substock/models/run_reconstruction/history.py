@@ -55,12 +55,14 @@ def constants(series: Series, draws: Samples, history: xr.Dataset) -> xr.Dataset
     shocks = draws["shock"][-1]
     shocks = shocks - draws["autocorrelation"][-1] * np.vstack([np.full_like(shocks[:1], np.nan), shocks[:-1]])
     shocks /= np.hypot(draws["shock_sd"][-1], draws["shared_shock_sd"][-1])
+    # A line takes its own rates in its off years, since its futures may have a run in every year.
+    rates = history.harvest_rate[1].to_pandas().ffill().bfill()
     return xr.Dataset(
         {
             "used": (BY_YEAR, _on_calendar(series, used, 0) > 0),
             "returned": (BY_YEAR, _on_calendar(series, returned)),
             **{name: (BY_YEAR, history[name].values[1]) for name in ("spawners", "recruits")},
-            "harvest_rate": (BY_YEAR, np.nan_to_num(history.harvest_rate.values[1]).round(6)),
+            "harvest_rate": (BY_YEAR, rates.to_numpy().round(6)),
             "drawn_shock": (BY_YEAR, _on_calendar(series, np.where(used, shocks, np.nan))),
             "prior_capacity": ("site", np.exp(data.log_capacity) * series.scale),
             "prior_cv": ("site", data.capacity_sd),

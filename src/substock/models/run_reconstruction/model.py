@@ -80,8 +80,8 @@ class RunReconstruction(RunModel):
         return f"{salmon}, and lacks {gaps:.0%} of its counts" if (gaps := _share_of_gaps(table)) >= MANY_GAPS else None
 
     def all_ages(self, table: Table) -> list[int]:
-        own = (self.common_ages(table), *table.ages.values(), *(self.site_ages or {}).values())
-        return sorted({age for each in own for age in each})
+        own, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
+        return sorted({age for site in table.sites for age in own.get(site, common)})
 
     def exposure(self, sites: Sequence[str]) -> Array:
         given = {site_key(site): share for site, share in (self.vulnerability or {}).items()}

@@ -14,6 +14,7 @@ from substock.data.cycles import cycle_length, off_years
 from substock.data.table import Table
 from substock.fitted.model import Job
 from substock.fitting import prepare
+from substock.models.broods import warn_of_stale_counts
 from substock.models.capacity_priors import capacity_priors
 from substock.models.run_reconstruction import ages as age_data
 from substock.models.run_reconstruction import fishery, priors
@@ -37,6 +38,8 @@ class Data:
     log_counts: Array
     """At a `zero` or a gap, the least that is ever counted."""
     counted: Array
+    of_run: Array
+    """Where the count is of the run, and not of the spawners."""
     zero: Array
     count_sd: Array
     """As stated, or 0."""
@@ -83,7 +86,8 @@ def _fitted_part(model: RunReconstruction, table: Table, job: Job) -> tuple[Tabl
     cycle = cycle_length(np.nansum(kept.values("spawners"), axis=1), ages)
     # The present is the last year with a run that anything is known of, even if nothing was counted in it.
     every = replace(table, data=table.data.sel(site=kept.sites, year=slice(counted[0], None)))
-    known = np.isfinite(every.data.to_dataarray().values).any(axis=(0, 2))[::cycle]
+    known = np.isfinite(every.data.to_dataarray().values).any(axis=(0, 2))
+    known = (known | np.isfinite(every.everything.get("pooled_catch", np.nan)))[::cycle]
     table = replace(every, data=every.data.isel(year=slice(np.flatnonzero(known)[-1] * cycle + 1)))
     if (span := table.data.year.size) < (least := max(ages) + LEAST_BROODS * cycle):
         raise InputError(f"{table.source} spans {span} years, and at these ages a run reconstruction needs {least}.")
@@ -93,6 +97,7 @@ def _fitted_part(model: RunReconstruction, table: Table, job: Job) -> tuple[Tabl
         job.notes.append(f"Fish come in only some years of the cycle at {where}, and the other years are not fitted.")
     table = replace(table, data=table.data.assign(spawners=table.data.spawners.where(~off)))
     prepare.warn_of_short_series(table, table.values("spawners") > 0, ENOUGH_COUNTS, COUNTS, job.warnings)
+    warn_of_stale_counts(table, max(ages), job)
     return table, cycle
 
 
@@ -103,9 +108,14 @@ def _counts(table: Table, due: Array, scale: Array, job: Job) -> dict[str, Any]:
     if (unstated := np.isnan(sds).all(axis=0)).any():
         who = "any stock" if unstated.all() else listed(np.array(table.sites)[unstated], 30)
         job.notes.append(f"No CV is given for the counts of {who}, so their error is estimated.")
-    least = np.where(counts > 0, counts, np.inf).min(axis=0)
+    least, runs = np.where(counts > 0, counts, np.inf).min(axis=0), table.values("run")
+    if (of_run := np.isnan(counts) & (runs > 0) & due).any():
+        job.notes.append("Where there is a run and no count, the run is fitted, with the error of that stock's counts.")
+    if (runs > 0).any():
+        job.notes.append("Beside a count, the table's run serves only to give a catch where there is none.")
     return {
-        "log_counts": np.log(np.where(counts > 0, counts, least) / scale),
+        "log_counts": np.log(np.select([counts > 0, of_run], [counts, runs], least) / scale),
+        "of_run": of_run,
         "counted": counts > 0,
         "zero": counts == 0,
         "count_sd": np.nan_to_num(sds),

@@ -110,14 +110,14 @@ def _recruitment(data: Data, residuals: Any) -> Any:
     return noise.log_density(shocks, own, shared) + sites * jnp.log(renewed)
 
 
-def _counts(data: Data, log_spawners: Any) -> Any:
+def _counts(data: Data, log_spawners: Any, rates: Any) -> Any:
     mean, spread = jnp.where(
         data.count_sd.any(axis=0), *np.array([priors.LOG_FURTHER_ERROR, priors.LOG_COUNT_SD])[..., None]
     )
     error = _lognormal("count_error", mean, spread, knee=0.04)
-    sd, misses = jnp.sqrt(data.count_sd**2 + error**2), data.log_counts - log_spawners
+    sd, misses = jnp.sqrt(data.count_sd**2 + error**2), data.log_counts - log_spawners + data.of_run * jnp.log1p(-rates)
     zeros = (data.zero * jax.scipy.special.log_ndtr(misses / sd)).sum() if data.has_zeros else 0
-    return _normal(misses, sd, data.counted) + zeros
+    return _normal(misses, sd, data.counted | data.of_run) + zeros
 
 
 def _age_samples(data: Data, returns: Any) -> Any:
@@ -157,5 +157,5 @@ def model(data: Data) -> None:
     numpyro.factor("recruitment", _recruitment(data, residuals))
     numpyro.factor("harvest", _normal(logits - data.usual_logit, data.logit_sd))
     numpyro.factor("catch", _normal(data.log_catch - jnp.log(catch), data.catch_sd, data.caught))
-    numpyro.factor("counts", _counts(data, log_spawners))
+    numpyro.factor("counts", _counts(data, log_spawners, rates))
     numpyro.factor("ages", _age_samples(data, returns))
