@@ -105,7 +105,7 @@ def test_each_starter_runs_as_written_and_with_its_comments_switched_on(cli, tmp
 
 
 def test_the_studies_are_listed(cli):
-    assert len(cli("reproduce")[1].splitlines()) == 8
+    assert len(cli("reproduce")[1].splitlines()) == 10
     assert "cryptic-collapse" in cli("new")[1]
 
 

@@ -97,10 +97,8 @@ def test_a_fall_in_productivity_is_found_and_the_limit_does_not_follow_it(fallin
 
 def test_goals_are_the_reported_smsy_with_the_bias_correction_too():
     fitted = substock.fit(substock.example_table(), ages={4: 1}, bias_correction=True, hindcast=False)
-    points, results = (
-        analysis.reference_points(fitted),
-        substock.simulate(substock.default_study(fitted), replicates=20),
-    )
+    exact = substock.changed(substock.default_study(fitted, survey_error=0), {"fishery": {}})
+    points, results = analysis.reference_points(fitted), substock.simulate(exact, replicates=20)
     np.testing.assert_allclose(results.sites.limit[:5], points.sgen)
     escapement = results.data.spawners.sel(policy="control 1").max(["scenario", "year", "trajectory"])
     np.testing.assert_allclose(escapement, points.smsy)

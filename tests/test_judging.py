@@ -42,9 +42,10 @@ def test_a_window_scores_as_a_study_of_those_years_does():
         {"scale": "every_site", "probability": 0.5, "window": "early"},
         {"max_catch_aav": 1, "window": "early"},
     ]
-    scoring = {"limit": 0.5, "windows": {"early": [3, 8], "late": [20, 30]}}
+    scoring = {"limit": 0.5, "windows": {"early": [3, 8], "late": [20, 50], "never": [40, 50]}}
     results = substock.simulate(study(scoring=scoring, objectives=objectives))
     alone = row(study(years=8, scoring={"limit": 0.5, "first_year": 3}))
+    assert set(results.windows.window) == {"early", "late"}
     names = ["local_risk", "stock_risk", "mean_catch"]
     early = results.windows.query("policy == 'fished' and window == 'early'").iloc[0]
     assert early[names].tolist() == pytest.approx(alone[names].tolist())
@@ -74,7 +75,10 @@ def test_a_need_goes_short_only_when_the_fish_are_not_there():
     ("tables", "message"),
     [
         ({"scoring": {"average": "generation"}}, "brood life cycle only"),
-        ({"scoring": {"windows": {"late": [20, 40]}}}, "end by year 30"),
+        (
+            {"scoring": {"windows": {"late": [35, 40]}}, "objectives": [{"probability": 0.5, "window": "late"}]},
+            "holds none",
+        ),
         ({"objectives": [{"probability": 0.5, "window": "soon"}]}, 'unknown window "soon"'),
         ({"objectives": [{"min_catch": 5, "max_added_risk": 0.1}]}, "min_catch needs a probability"),
     ],

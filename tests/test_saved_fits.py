@@ -21,7 +21,7 @@ def interrupt(*_, **__):
     ids=["dynamic-ricker", "production"],
 )
 def test_an_interrupted_assessment_repeats_neither_its_fit_nor_its_backtest(table, options, tmp_path, monkeypatch):
-    options = {**options, "search": False, "replicates": 20}
+    options = {**options, "search": False, "hypotheses": False, "replicates": 20}
     unbroken = substock.assess(table, **options)
     for stopped_in in ("run_backtest", "simulate"):
         with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):  # noqa: PT012

@@ -200,7 +200,7 @@ class Search:
             found += self._along_the_limit(spanning, run) if attempt == 0 else []
             if not is_small or self._gains_on(reached):
                 self._evolve(self._around(found, size, attempt), run, step)
-            if not self._gains_on(reached):
+            if not self._gains_on(reached) and (is_small or attempt):
                 # So that a stored study finds its stored policy.
                 self.tried = before if is_small else self.tried
                 break

@@ -79,8 +79,8 @@ def run_backtest(
             notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
             if "pooled_catch" in table.detail and (absent := set(fit.sites) - set(refit.sites)):
                 notes.append(
-                    f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put down "
-                    f"to the other stocks. The {name} model's forecasts from then may run high."
+                    f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put "
+                    f"down to the other stocks. The {name} model's forecasts from then may run high."
                 )
             limits = default_limits(refit)
             scored.append(refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))

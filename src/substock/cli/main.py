@@ -268,6 +268,14 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except SystemError as error:
+        # Ctrl-C inside a compiled kernel arrives as this.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        sys.exit(130)
     except (OSError, MemoryError) as error:
         print(
             f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same "

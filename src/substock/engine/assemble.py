@@ -104,6 +104,8 @@ def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str,
         error = np.sqrt(ratio(squares, count * (count - 1)))
         start = 0
         for name, size in layout:
+            if name.startswith("window_"):
+                mean[..., start : start + size][count[..., start : start + size] == 0] = np.nan
             by_site = name.startswith("site_") or (name.startswith("objective_") and size > 1)
             width = sites if by_site or name.startswith("objective_") else size
             for key, values in ((name, mean), (f"{name}_se", error)):

@@ -71,7 +71,7 @@ class Results:
     @property
     def windows(self) -> pd.DataFrame:
         """A row per scenario, policy and window of years."""
-        return self._table("window")
+        return self._table("window").dropna().reset_index(drop=True)
 
     @property
     def objectives(self) -> pd.DataFrame:

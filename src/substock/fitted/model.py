@@ -95,6 +95,8 @@ class FittedModel(Spec, ABC):
     life_cycle: ClassVar[Literal["biomass", "brood"]]
     slow: ClassVar[bool] = False
     """Whether a fit takes so long that `assess` should backtest it at fewer years."""
+    only_on_request: ClassVar[bool] = False
+    """Whether a backtest of all models leaves it out, where it is not the table's default."""
     plain_study: ClassVar[bool] = False
     """Whether `assess` runs `study_defaults` as they stand, with no errors, objectives or limits worked out for it."""
     fixed_limits: ClassVar[bool] = False

@@ -142,7 +142,9 @@ def _windows(page: Page, results: Results) -> None:
     page.section("Sooner and later")
     table, before, shown = results.windows, results.study.year_before, {"Policy": results.summary.policy.tolist()}
     for name, (first, last) in (results.study.scoring.windows or {}).items():
-        rows = table[table.window == name]
+        if not len(rows := table[table.window == name]):
+            continue
+        last = min(last, results.study.years)
         shown[f"{name[0].upper()}{name[1:]}, {before + first}–{before + last}"] = [
             f"{amount(row.mean_catch)}; {percent(row.local_risk)}; {percent(row.stock_risk)}"
             for row in rows.itertuples()

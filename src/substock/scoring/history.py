@@ -47,7 +47,8 @@ class Scoring(Spec):
     """Judge the geometric mean of spawners over this many years against a limit, and not each year alone. Agencies
     take a generation for salmon. The first years' means reach back before the simulation."""
     windows: dict[str, tuple[Count, Count]] | None = None
-    """Further spans to score, by name, as their first and last simulated years: { "first five" = [1, 5] }."""
+    """Further spans to score, by name, as their first and last simulated years: { "first five" = [1, 5] }. One that
+    runs past the last year is cut short, or is empty."""
     extirpation: Share = 0.05
     """A brood stock is extirpated if under this share of its equilibrium in most scored years."""
     discount: OpenShare | None = None

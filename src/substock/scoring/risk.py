@@ -116,4 +116,7 @@ def _count(marks: Array) -> Array:
 def window_metrics(low: Array, stock_low: Array, catch: Array, windows: list[slice]) -> Metrics:
     """From verdicts and (year, replicate) catches for every simulated year."""
     yearly = {"local_risk": low.mean(axis=1), "stock_risk": stock_low, "mean_catch": catch}
-    return {f"window_{name}": np.array([each[rows].mean(axis=0) for rows in windows]) for name, each in yearly.items()}
+    return {
+        f"window_{name}": np.array([ratio(each[rows].sum(axis=0), len(each[rows]), np.nan) for rows in windows])
+        for name, each in yearly.items()
+    }

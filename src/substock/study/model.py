@@ -197,12 +197,14 @@ class Study(Spec):
         if self.outlook and self.outlook.rebuild_by is not None and not first <= self.outlook.rebuild_by <= last:
             raise ValueError(f"outlook.rebuild_by = {self.outlook.rebuild_by} must be from {first} to {last}.")
         windows = self.scoring.windows or {}
-        for name, (_, last) in windows.items():
-            if last > self.years or not range(self.years)[self.rows_in(name)]:
-                raise ValueError(f'scoring.windows: "{name}" must hold a scored year, and end by year {self.years}.')
-        for objective in self.objectives:
-            if objective.window is not None and objective.window not in windows:
-                raise ValueError(f"objectives: {unknown('window', objective.window, windows)}")
+        for name, (first, last) in windows.items():
+            if first > last:
+                raise ValueError(f'scoring.windows: "{name}" must be [first, last], with first no later than last.')
+        for window in (objective.window for objective in self.objectives if objective.window is not None):
+            if window not in windows:
+                raise ValueError(f"objectives: {unknown('window', window, windows)}")
+            if not range(self.years)[self.rows_in(window)]:
+                raise ValueError(f'objectives: the window "{window}" holds none of the {self.years} simulated years.')
         if self.output.aggregate_view and not self.events:
             raise ValueError("output.aggregate_view needs a disturbance in [[events]].")
         return self

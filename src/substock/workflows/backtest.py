@@ -87,7 +87,12 @@ def _models(
     for name in model_names() if not any(choices) and len(variants) == 1 else ():
         if name != models[0].name and model_class(name).life_cycle == models[0].life_cycle:
             try:
-                models.append(choose_model(table, name, variants[0]))
+                other = choose_model(table, name, variants[0])
             except InputError as error:
                 notes.append(f"The {name} model is not tested: {error}")
+                continue
+            if other.only_on_request:
+                notes.append(f"The {name} model is slow and this table does not need it. --model {name} tests it.")
+            else:
+                models.append(other)
     return models

@@ -33,7 +33,9 @@ def _fit_under(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str
 def _rows(name: str, results: Results) -> pd.DataFrame:
     missed = results.objectives[~results.objectives.met].groupby("policy").objective.agg("; ".join)
     rows = results.summary[COLUMNS]
-    return rows.assign(hypothesis=name, missed=rows.policy.map(missed).fillna(""))[["hypothesis", *COLUMNS, "missed"]]
+    return rows.assign(hypothesis=name, missed=[missed.get(each, "") for each in rows.policy])[
+        ["hypothesis", *COLUMNS, "missed"]
+    ]
 
 
 def try_hypotheses(results: Results, table: Table, progress: Progress, **running: Any) -> None:

@@ -61,6 +61,7 @@ class RunReconstruction(RunModel):
     name = "run-reconstruction"
     about = "a Ricker curve for each stock, fitted together with its runs, spawners and broods"
     slow = True
+    only_on_request = True
     uses: ClassVar[tuple[str, ...]] = ("ages", "cv", "catch_cv")
 
     drift: bool = False
