@@ -20,6 +20,7 @@ SPANNING_POINTS = 128
 GENERATIONS, RESTARTS = 20, 4
 LINE_POINTS, ZOOM_POINTS, ZOOMS = 17, 9, 4
 CROSSINGS, HALVINGS = 12, 6
+FEW_REPLICATES = 500
 WORTHWHILE = 0.01
 """The gain in catch for which a finished search is taken up again."""
 REPORTED = ["mean_catch", "local_risk", "worst_site_risk", "stock_risk", "catch_aav"]
@@ -79,6 +80,11 @@ class Search:
     def _plan(self, points: list[tuple[float, ...]], rehearse: bool = False) -> Plan:
         policies = [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]
         needless: dict[str, Any] = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
+        if self.tuning.share_of_replicates:
+            needless["replicates"] = max(
+                round(self.tuning.share_of_replicates * self.study.replicates),
+                min(self.study.replicates, FEW_REPLICATES),
+            )
         if not any(objective.window for objective in self.study.objectives):
             needless["scoring.windows"] = None
         return make_plan(changed(self.study, {"policies": policies, **needless}), rehearse)
@@ -200,7 +206,7 @@ class Search:
             found += self._along_the_limit(spanning, run) if attempt == 0 else []
             if not is_small or self._gains_on(reached):
                 self._evolve(self._around(found, size, attempt), run, step)
-            if not self._gains_on(reached) and (is_small or attempt):
+            if not self._gains_on(reached):
                 # So that a stored study finds its stored policy.
                 self.tried = before if is_small else self.tried
                 break

@@ -66,6 +66,9 @@ class Tuning(Spec):
     """Try only multiples of these, which is quicker and gives round values: { "rule.rate" = 0.01 }."""
     changes: Annotated[dict[str, Any], BeforeValidator(flatten)] | None = None
     """Other keys of the policy that the tuned one has, and that are not searched: { max_change = 0.25 }."""
+    share_of_replicates: OpenShare | None = None
+    """Search on only this share of the replicates, though on no fewer than 500. It is quicker, and the margin makes it
+    a little more cautious."""
     max_years_closed: Share | None = None
     """Pass over any policy that fishes, but has no catch in more than this share of years."""
     max_catch_aav: Multiple | None = None

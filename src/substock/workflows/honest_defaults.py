@@ -20,6 +20,7 @@ YEARS_CLOSED, CATCH_AAV, LEEWAY = 0.2, 0.5, 1.25
 """A search's limits. Where the lightest fishing already comes near one, that much times the leeway stands instead."""
 ROOM = 0.02
 """An objective that no fishing meets by less than this leaves no room for any."""
+SEARCHED_SHARE = 0.5
 PILOT_REPLICATES, FIRST_YEARS = 500, 5
 
 
@@ -138,7 +139,7 @@ def _within_reach(study: Study, said: list[str]) -> Study:
             "max_years_closed": min(max(YEARS_CLOSED, round(LEEWAY * float(lightest.years_closed), 2)), 1),
             "max_catch_aav": min(max(CATCH_AAV, round(LEEWAY * float(lightest.catch_aav), 2)), 3),
         }
-        searches.append(search.model_copy(update=limits))
+        searches.append(search.model_copy(update={**limits, "share_of_replicates": SEARCHED_SHARE}))
     return changed(study, {"objectives": objectives, "tune": searches})
 
 
