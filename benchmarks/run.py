@@ -170,6 +170,15 @@ def recovery():
     print(f"\nThe recovery grid on two workers: {seconds:.0f} s; twice the one-core floor is {allowed:.0f} s")
 
 
+def estimator():
+    print("\nWith the filter in the loop, over the same study without it")
+    for name, made in {"herring": herring_study, "biomass": biomass_study, "brood": brood_study}.items():
+        plain = substock.changed(made(), {"replicates": 5_000, "survey.error": 0.3})
+        both = (plain, substock.changed(plain, {"survey.estimator": "filter"}))
+        without, within = (fastest(lambda each=each: substock.simulate(each, workers=1)) for each in both)
+        print(f"{name}: {within / without:.1f}")
+
+
 def commands():
     with tempfile.TemporaryDirectory() as folder:
 
@@ -190,6 +199,6 @@ if __name__ == "__main__":
         print(
             f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
         )
-        parts = {part.__name__: part for part in (speed, growth, workers, recovery, commands)}
+        parts = {part.__name__: part for part in (speed, estimator, growth, workers, recovery, commands)}
         for name in sys.argv[1:] or parts:
             parts[name]()

@@ -128,6 +128,9 @@ def test_a_quota_or_a_rate_stands_between_settings():
     spawners, catch = run(study("brood", policies=[{"name": "fished", "rule": "escapement", "every": 3}]))
     rates = catch / (catch + spawners)
     np.testing.assert_allclose(rates[[1, 2]], rates[[0, 0]])
+    pinks = {"population.ages": {2: 1}, "population.start_spawners": np.outer([0, 1000], np.ones(4))}
+    catch = run(calm("brood", pinks, policies=[policy(0.1, 0, every=2)]))[1].sum(axis=(1, 2))
+    assert catch[:2].tolist() == pytest.approx([0, 400])
 
 
 @pytest.mark.parametrize(

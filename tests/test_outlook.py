@@ -141,7 +141,7 @@ def test_herring_are_also_tried_with_migration_and_bad_options_are_refused():
     results = substock.assess(table, replicates=20, search=False, backtest=False)
     assert "20% of each site's fish move each year" in set(results.tables["hypotheses"].hypothesis)
     with pytest.raises(InputError, match="--control does not apply"):
-        substock.default_study(results.fit, control=0.5)
+        substock.assess(table, control=0.5)
     with pytest.raises(InputError, match="calendar year after"):
         substock.assess(table, rebuild_by=10)
 

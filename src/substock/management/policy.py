@@ -164,13 +164,17 @@ class Manager:
         """A quota, or a catch for each site: as the rule now sets it, or as it last did."""
         if (every := self.policy.every) is None:
             return self._set(number, seen)
-        is_due = (seen.year - self.first_year) % every == 0
+        # A setting that falls in a year with no run waits for the next.
+        if (seen.year - self.first_year) % every == 0:
+            self.standing.pop(number, None)
+        is_due = number not in self.standing
         planned = self._set(number, seen) if is_due else self.standing[number]
         stock = seen.biomass if planned.ndim == 2 else seen.biomass.sum(axis=0)
-        if is_due:
+        if not is_due:
+            return planned * stock if self.policy.rule.sets_rate else planned
+        if stock.any():
             self.standing[number] = ratio(planned, stock) if self.policy.rule.sets_rate else planned
-            return planned
-        return planned * stock if self.policy.rule.sets_rate else planned
+        return planned
 
     def _set(self, number: int, seen: Observation) -> Array:
         planned = self.rules[number](seen)

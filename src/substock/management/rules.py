@@ -150,7 +150,8 @@ class Escapement(SiteRule):
             self.control, f"each site's rate is {share_in_words(self.control)} its own and the rest stock-wide"
         )
         part = "" if self.intensity == 1 else f"{share_in_words(self.intensity)} of "
-        return f"Take {part}the surplus over {goals}; {how}"
+        taken = f"the surplus over {goals}" if self.goal_scale else "the run"
+        return f"Take {part}{taken}; {how}"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")

@@ -16,9 +16,10 @@ from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
+from substock.fitting.choice import configured_model
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
-from substock.workflows.default_study import default_study
+from substock.workflows.default_study import default_study, require_control_applies
 from substock.workflows.hypotheses import try_hypotheses
 
 ALLOWED = {
@@ -76,6 +77,9 @@ def assess(
         last := table.data.year.values[table.data.spawners.count("site") > 0][-1]
     ):
         raise InputError(f"--rebuild-by {rebuild_by} must be a calendar year after the last survey, of {last}.")
+    if control is not None:
+        ages = {key: fit_options.get(key) for key in ("ages", "site_ages")}
+        require_control_applies(control, configured_model(table, fit_options.get("model"), ages))
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         if backtest:

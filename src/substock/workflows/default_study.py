@@ -1,12 +1,18 @@
 """The study that `assess` runs."""
 
 from substock.core.errors import InputError
+from substock.fitted.model import FittedModel
 from substock.fitted.posterior import Fit
 from substock.study.changes import make_study
 from substock.study.model import Study
 from substock.workflows import honest_defaults
 
 STOCK_PROBABILITY, MAX_ADDED_RISK = 0.9, 0.05
+
+
+def require_control_applies(control: float | None, model: FittedModel) -> None:
+    if control is not None and (model.plain_study or model.life_cycle != "brood"):
+        raise InputError(f"--control does not apply to the {model.name} model's policies. Remove it.")
 
 
 def default_study(
@@ -24,8 +30,7 @@ def default_study(
     salmon can be fished stock by stock, from 0, the default, to 1. `rebuild_by` is a calendar year.
     """
     plain = fitted.fitted_model.plain_study
-    if control is not None and (plain or fitted.model != "brood"):
-        raise InputError(f"--control does not apply to the {fitted.info['model_name']} model's policies. Remove it.")
+    require_control_applies(control, fitted.fitted_model)
     settings = fitted.fitted_model.study_defaults(fitted)
     if fitted.info["has_harvest"]:
         rates = fitted.harvest_rates[:: settings.get("scoring", {}).get("every") or 1].round(4)
