@@ -14,6 +14,7 @@ from substock.backtesting.record import Backtest
 from substock.engine.loop import World
 from substock.engine.pieces import make_block
 from substock.fitted.posterior import Fit
+from substock.models.production.chains import Chains
 from substock.report.choosing import advised
 from substock.report.findings import findings
 from substock.workflows.honest_defaults import forecast_error
@@ -144,6 +145,20 @@ def test_herring_are_also_tried_with_migration_and_bad_options_are_refused():
         substock.assess(table, control=0.5)
     with pytest.raises(InputError, match="calendar year after"):
         substock.assess(table, rebuild_by=10)
+
+
+def test_a_hypothesis_whose_fit_runs_away_costs_only_itself(monkeypatch):
+    refresh = Chains._refresh
+
+    def unstable(chains):
+        if chains.series.migration is not None:
+            raise np.linalg.LinAlgError
+        refresh(chains)
+
+    monkeypatch.setattr(Chains, "_refresh", unstable)
+    results = substock.assess(simulate(0, sites=2, years=15).table, replicates=20, search=False, backtest=False)
+    assert results.tables["hypotheses"].hypothesis.nunique() == 3
+    assert "ran away" in results.fit.info["warnings"][-1]
 
 
 def test_the_released_models_keep_their_plain_study():

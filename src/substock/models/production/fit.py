@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.special import expit
 
 from substock.core.arrays import Array
-from substock.core.errors import listed
+from substock.core.errors import InputError, listed
 from substock.fitted.model import Job
 from substock.fitting import diagnostics
 from substock.fitting.effort import Samples, judge_mixing, unsettled
@@ -22,7 +22,15 @@ CHECKED_DRAWS = 200
 
 
 def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
-    samples = sample(series, job, lambda drawn: not unsettled(*_mixing(drawn)).any())
+    try:
+        samples = sample(series, job, lambda drawn: not unsettled(*_mixing(drawn)).any())
+    except np.linalg.LinAlgError:
+        cause = (
+            "The surveys may not allow so much --migration: try less."
+            if series.migration is not None
+            else "Try another --seed."
+        )
+        raise InputError(f"the fit to {series.table.source} ran away to absurd values. {cause}") from None
     posterior = _posterior(series, samples)
     if not job.refit:
         remedy = "Grouping or leaving out sparse sites often helps."
