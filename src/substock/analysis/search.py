@@ -12,7 +12,7 @@ from substock.core.errors import InputError
 from substock.engine.plan import Plan, make_plan
 from substock.engine.results import Results
 from substock.processes.block import stream
-from substock.study.changes import assign, changed
+from substock.study.changes import assigned, changed
 from substock.study.model import Study, Tuning
 
 GRID_POINTS = {1: 33, 2: 11}
@@ -47,9 +47,8 @@ class Search:
     def __init__(self, study: Study, tuning: Tuning) -> None:
         self.study, self.tuning = study, tuning
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
-        self.template: Any = next(policy for policy in study.policies if policy.name == tuning.policy)
-        for key, value in (tuning.changes or {}).items():
-            self.template = assign(self.template, key.split("."), value, key)
+        start = next(policy for policy in study.policies if policy.name == tuning.policy)
+        self.template = assigned(start, tuning.changes or {})
         self.tried: dict[Point, dict[str, float]] = {}
         try:
             self._plan([tuple(corner) for corner in itertools.product(*self.bounds.tolist())], rehearse=True)
@@ -72,10 +71,7 @@ class Search:
         return np.clip([each if isinstance(each, int | float) else 0 for each in own], *self.bounds.T)
 
     def policy(self, point: tuple[float, ...], name: str) -> dict[str, Any]:
-        tables: Any = self.template
-        for key, value in zip(self.keys, point, strict=True):
-            tables = assign(tables, key.split("."), value, key)
-        return {**tables, "name": name}
+        return {**assigned(self.template, dict(zip(self.keys, point, strict=True))), "name": name}
 
     def _plan(self, points: list[tuple[float, ...]], rehearse: bool = False) -> Plan:
         policies = [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]

@@ -22,10 +22,14 @@ def make_study(tables: dict[str, Any]) -> Study:
 
 def changed(study: Study, changes: dict[str, Any]) -> Study:
     """A copy of a study with new values by dotted key, such as {"population.survival": 0.5}."""
-    tables: Any = study
+    return make_study(assigned(study, changes)) if changes else study
+
+
+def assigned(node: Any, changes: dict[str, Any]) -> Any:
+    """Any settings with new values by dotted key, not yet validated."""
     for key, value in changes.items():
-        tables = assign(tables, key.split("."), value, key)
-    return make_study(tables) if changes else study
+        node = assign(node, key.split("."), value, key)
+    return node
 
 
 def scenarios_of(study: Study) -> list[Scenario]:

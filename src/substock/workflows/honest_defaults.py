@@ -11,7 +11,7 @@ from substock.fitted.posterior import Fit
 from substock.fitting.forecast import forecast_array
 from substock.management.rules import Escapement
 from substock.report.wording import percent
-from substock.study.changes import assign, changed
+from substock.study.changes import assigned, changed
 from substock.study.model import Study, Tuning
 
 IMPLEMENTATION_ERROR, MOST_TAKEN = 0.2, 0.9
@@ -104,10 +104,8 @@ def _lightest(study: Study, search: Tuning) -> dict[str, Any]:
     values = {key: low for key, (low, _) in search.parameters.items()}
     key, (low, high) = next(iter(search.parameters.items()))
     values[key] = low + (search.steps or {}).get(key, (high - low) / 100)
-    policy: Any = next(each for each in study.policies if each.name == search.policy)
-    for key, value in {**(search.changes or {}), **values, "name": search.label}.items():
-        policy = assign(policy, key.split("."), value, key)
-    return policy
+    start = next(each for each in study.policies if each.name == search.policy)
+    return assigned(start, {**(search.changes or {}), **values, "name": search.label})
 
 
 def _within_reach(study: Study, said: list[str]) -> Study:
