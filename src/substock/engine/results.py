@@ -10,12 +10,13 @@ import xarray as xr
 from substock.core.errors import InputError, require_format, unknown
 from substock.core.frames import as_dataset, as_frame
 from substock.core.version import RESULTS_FORMAT
-from substock.fitted.posterior import Fit
+from substock.fitted.posterior import Fit, load_fit
 from substock.study.files import parse_study, study_text
 from substock.study.model import Study
 
 LEADING = ("local_risk", "stock_risk", "hidden_risk", "worst_site_risk", "mean_catch", "catch_aav")
 RESULTS_FILE, STUDY_FILE = "results.nc", "study.toml"
+REFIT_FILE = "hypothesis-{}.nc"
 
 
 @dataclass(eq=False, repr=False)
@@ -26,6 +27,8 @@ class Results:
     study: Study
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Further tables by name, such as "tuning" and "frontier" after a search."""
+    refits: dict[str, Fit] = field(default_factory=dict)
+    """The fits that other hypotheses needed, by their words."""
 
     def __repr__(self) -> str:
         return self.summary[[*self.swept, "policy", *LEADING]].to_string(index=False, max_rows=40)
@@ -117,5 +120,6 @@ def load_results(folder: str | Path) -> Results:
         data = tree.to_dataset().load()
         stored = tree["tables"].children if "tables" in tree.children else {}
         tables = {name: as_frame(node.to_dataset(inherit=False)) for name, node in stored.items()}
+    refits = {fit.info["hypothesis"]: fit for fit in map(load_fit, sorted(Path(folder).glob(REFIT_FILE.format("?"))))}
     # The copy in the results, since users edit study.toml to try other policies.
-    return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables)
+    return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables, refits)

@@ -6,7 +6,7 @@ from substock.backtesting.record import backtest_of
 from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
-from substock.engine.results import RESULTS_FILE, STUDY_FILE, Results
+from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
 from substock.report import sections
 from substock.report.assumptions import assumptions, warnings_of
 from substock.report.backtest_sections import backtest_section, show_verdict
@@ -42,6 +42,8 @@ def write_data(results: Results, folder: Path) -> None:
             write_csv(frame, folder / f"{name}.csv")
     results.write_netcdf(folder / RESULTS_FILE)
     save_study(results.study, folder / STUDY_FILE)
+    for number, refit in enumerate(results.refits.values(), 1):
+        refit.save(folder / REFIT_FILE.format(number))
 
 
 def write_everything(results: Results, folder: Path, progress: Progress, workers: int | None = None) -> None:

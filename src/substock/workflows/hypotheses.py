@@ -15,16 +15,16 @@ from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import mixing
 from substock.fitting.fit import fit_model
 from substock.fitting.saved import saved_or_made
-from substock.study.changes import changed
+from substock.study.changes import changed, in_scenario
+from substock.study.model import Study
 
 MOST_RHAT = 1.2
+MOST_SCENARIOS = 100
 MAIN = "main case"
 COLUMNS = ["policy", "mean_catch", "local_risk", "stock_risk", "worst_site_risk", "meets_objectives"]
 
 
-def _fit_under(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
-    if not hypothesis.settings:
-        return fit
+def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
     model, job = (
         fit.fitted_model.model_copy(update=hypothesis.settings),
         Job(fit.info["seed"], running["workers"], refit=True),
@@ -36,7 +36,25 @@ def _fit_under(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str
         by_chain = points["reference"].reshape(refit.posterior.sizes["chain"], -1, len(refit.sites))
         if (rhat := np.median(mixing(by_chain)[0])) > MOST_RHAT:
             raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
+    refit.info["hypothesis"] = hypothesis.words
+    refit.info["warnings"].append(f"This is a short fit, made to try the case in which {hypothesis.words}.")
     return refit
+
+
+def hypotheses(results: Results) -> dict[str, Study]:
+    """The study in each case that it can be run in with no new fit, by a clause that can follow "if".
+
+    The first is the "main case". A sweep gives its scenarios instead, by name, up to the first hundred.
+    """
+    study = results.study
+    if study.sweep:
+        return {each.name: in_scenario(study, each) for each in study.sweep.scenarios()[:MOST_SCENARIOS]}
+    cases = {MAIN: study}
+    for case in study.fit.fitted_model.hypotheses(study.fit) if study.fit else ():
+        if fit := results.refits.get(case.words) if case.settings else study.fit:
+            population = {**dict(study.population), "posterior": fit, **case.population}
+            cases[case.words] = changed(study, {"population": population})
+    return cases
 
 
 def _rows(name: str, results: Results) -> pd.DataFrame:
@@ -54,12 +72,13 @@ def try_hypotheses(results: Results, table: Table, progress: Progress, **running
     for done, hypothesis in enumerate(cases):
         progress("Trying other hypotheses", done, len(cases))
         try:
-            population = {"kind": "fitted", "posterior": _fit_under(hypothesis, results.fit, table, running)}
+            if hypothesis.settings:
+                results.refits[hypothesis.words] = _refit(hypothesis, results.fit, table, running)
         except InputError as error:
             results.fit.info["warnings"].append(f"The case in which {hypothesis.words} could not be tried: {error}")
             continue
         needless = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
-        study = changed(results.study, {"population": {**population, **hypothesis.population}, **needless})
+        study = changed(hypotheses(results)[hypothesis.words], needless)
         frames.append(_rows(hypothesis.words, simulate(study, **running)))
     if cases:
         progress("Trying other hypotheses", 1, 1)
