@@ -1,8 +1,11 @@
+import os
+import shutil
 import sys
 
 import pytest
 from helpers import DATA
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 import substock
 from substock.cli.main import main
@@ -43,3 +46,13 @@ def salmon():
 def _own_registry(monkeypatch):
     """A model that one test registers must not suit the next one's table."""
     monkeypatch.setattr(registry, "_registered", {})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the path")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)

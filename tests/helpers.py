@@ -10,6 +10,14 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 STORED = ROOT / "tests" / "stored"
 
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x_1$ $x_1", "X̱aayda Gwaay ʔəłk̓", "_Rivière-à-Pierre"]
+# Everything must lie within the page, and no box may cut off its own content.
+CLIPPED = """() => [...document.querySelectorAll('body *')].filter(element => {
+    const box = element.getBoundingClientRect();
+    const cut = element.scrollWidth > element.clientWidth + 1 && element.clientWidth > 0;
+    return cut || box.left < 0 || box.right > document.documentElement.clientWidth + 1;
+}).map(element => element.outerHTML.slice(0, 80))"""
+
 NOISE = {"sd": 0.6, "autocorrelation": 0.5, "synchrony": 0.3}
 POPULATIONS = {
     "biomass": {

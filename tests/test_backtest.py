@@ -97,7 +97,7 @@ def test_a_model_that_misses_a_decline_is_said_to_lose(tmp_path):
     results = substock.assess(steady(sites=4, trend=-0.06), model=Level(), replicates=5, search=False)
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
     top = report[: report.index("Decision table</h2>")]
-    assert "it did worse than simply taking the average" in top
+    assert "Not sure at all. Tested on past years, the model did worse than simply taking" in top
     assert "understated the risk" in top
     found = backtest_of(substock.load_results(tmp_path / "out").fit)
     pd.testing.assert_frame_equal(found.summary, backtest_of(results.fit).summary)

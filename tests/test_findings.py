@@ -208,6 +208,25 @@ PATTERNS = {
 }
 
 
+def assert_the_brief_is_true(said, claims, seed):
+    assert not re.search(r"\b(nan|inf|None\.)", " ".join(said.values())), seed
+    if claims.results.study.sweep:
+        return
+    advice = re.match(f"Follow {NAME}", said["Advice"])
+    assert bool(advice) == bool(claims.results.study.objectives and claims.passing), seed
+    assert not advice or advice[1] in claims.passing, seed
+    row = claims.rows.loc[advice[1] if advice else claims.focus]
+    catch = re.search(f"averages {NUMBER}", said["What to expect"])
+    assert shows(catch[1] if catch else "0", row.mean_catch), seed
+    risks = re.search(f"limit in {NUMBER} of years(?:, against {NUMBER} with)?", said["What to expect"])
+    assert shows(risks[1], row.local_risk), seed
+    assert not risks[2] or shows(risks[2], claims.all.local_risk[0]), seed
+    if other := re.match(f"Under {NAME}, the catch would average {NUMBER}", said.get("The alternative", "")):
+        assert shows(other[2], claims.rows.mean_catch[other[1]]), seed
+        if site := re.search(f"site (\\d) would be below its limit in {NUMBER}", other.string):
+            assert shows(site[2], claims.results.sites.set_index(["policy", "site"]).risk[other[1], site[1]]), seed
+
+
 @pytest.mark.parametrize("first", range(0, 240, 60))
 def test_every_claim_is_true_and_every_table_is_finite(first):
     used = set()
@@ -223,6 +242,7 @@ def test_every_claim_is_true_and_every_table_is_finite(first):
         assert not re.search(
             r"\b(nan|inf)\b", " ".join([*findings(results), *assumptions(results), *warnings_of(results)])
         )
+        assert_the_brief_is_true(substock.words.brief(results), claims, seed)
         for table in (results.summary, results.sites, results.objectives):
             assert not np.isinf(table.select_dtypes(float)).any(axis=None), seed
     assert len(used) > 15

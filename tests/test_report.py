@@ -1,53 +1,36 @@
 """Reports in a real browser, and users' text staying text."""
 
-import os
-import shutil
+import re
 
 import arviz
 import pandas as pd
 import pytest
-from helpers import policy, study
+from helpers import CLIPPED, HOSTILE, policy, study
 from matplotlib.figure import Figure
-from playwright.sync_api import sync_playwright
 
 import substock
 from substock.report.findings import findings
-
-HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x_1$ $x_1", "X̱aayda Gwaay ʔəłk̓", "_Rivière-à-Pierre"]
-# Everything must lie within the page, and no box may cut off its own content.
-CLIPPED = """() => [...document.querySelectorAll('body *')].filter(element => {
-    const box = element.getBoundingClientRect();
-    const cut = element.scrollWidth > element.clientWidth + 1 && element.clientWidth > 0;
-    return cut || box.left < 0 || box.right > document.documentElement.clientWidth + 1;
-}).map(element => element.outerHTML.slice(0, 80))"""
 
 
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     table = substock.example_table()
+    place = pd.factorize(table.site)[0]
+    table = table.assign(latitude=50 + place % 3, longitude=-127 - place)
     table["site"] = table.site.map(dict(zip(table.site.unique(), HOSTILE, strict=True)))
     results = substock.assess(substock.read_table(table, unit="$<b>$"), ages={4: 1}, replicates=40)
     return substock.save_results(results, tmp_path_factory.mktemp("report") / "out").parent
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the path")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
-
-
-@pytest.mark.parametrize("width", [1366, 375])
+@pytest.mark.parametrize("width", [1366, 1000, 700, 375])
 def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, hostile, width):
     page, trouble, requests = browser.new_page(viewport={"width": width, "height": 800}), [], []
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda what: trouble.append(what))
     page.on("request", lambda request: requests.append(request.url))
     page.goto((hostile / "report.html").as_uri())
-    page.click("summary")
+    assert page.locator("details[open]").count() == 0
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     assert not trouble
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
     assert page.evaluate(CLIPPED) == []
@@ -56,12 +39,51 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     )
     assert page.locator("script, b").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
-    assert page.locator("h2").first.inner_text() == "Finding"
+    headings = [each.split(":")[0] for each in page.locator("h2").all_inner_texts()]
+    assert [*headings[:3], headings[-1]] == ["Decision table", "Next season", "The sites", "For reviewers"]
 
 
-def test_the_report_says_first_how_the_model_would_have_done(hostile):
-    report = (hostile / "report.html").read_text(encoding="utf-8")
-    assert report.index("have been right before?") < report.index("the stock as a whole is below")
+def test_the_first_screen_is_plain_and_whole(browser, hostile):
+    page, results = browser.new_page(viewport={"width": 1366, "height": 768}), substock.load_results(hostile)
+    page.goto((hostile / "report.html").as_uri())
+    first = page.locator(".statements")
+    assert [each.locator("img").count() for each in first.all()] == [1, 1]
+    assert sum(first.last.bounding_box()[key] for key in ("y", "height")) <= 768
+    text = " ".join(first.all_inner_texts())
+    assert not re.search(r"control \d|tuned (local|stock)|Objective \d|\d\d\.\d+% of the", text)
+    row = results.tables["next_year"].query("policy == 'tuned stock-wide'").iloc[-1]
+    assert f"a catch of {float(f'{row.catch:.3g}'):,.0f}" in text
+    assert "Tested on past years" in text
+
+
+def test_paper_has_the_folded_sections_and_nothing_clipped(browser, hostile):
+    page = browser.new_page(viewport={"width": 688, "height": 1000})
+    page.goto((hostile / "report.html").as_uri())
+    page.emulate_media(media="print")
+    assert page.evaluate(CLIPPED) == []
+    assert page.evaluate("[...document.images].every(image => image.checkVisibility())")
+    assert page.pdf(format="A4").count(b"/Subtype /Image") > 10
+
+
+def test_sites_are_named_on_the_map_and_the_kobe_plot(hostile):
+    for name in ("map", "kobe"):
+        drawing = (hostile / "figures" / f"{name}.svg").read_text(encoding="utf-8")
+        assert all(site in drawing for site in HOSTILE[1:])
+
+
+def test_no_policy_looks_like_another():
+    results = substock.simulate(study(policies=[policy(rate / 50, name=f"p{rate}") for rate in range(1, 12)], years=3))
+    assert len({line.get_color() for line in substock.plots.tradeoff(results).lines}) == 12
+
+
+def test_a_goal_in_fish_is_the_one_that_the_manager_keeps(hostile):
+    results = substock.load_results(hostile)
+    goal = re.search(r"above ([\d,]+)", substock.words.policy_labels(results.study)["control 0"])[1]
+    row = results.tables["next_year"].query("policy == 'control 0'").iloc[-1]
+    assert row.forecast - row.catch == pytest.approx(float(goal.replace(",", "")), rel=0.005)
+
+
+def test_the_backtest_is_stored_and_drawn(hostile):
     assert arviz.from_netcdf(hostile / "posterior.nc").backtest.skill.size == 6
     assert {"productivity", "backtest_sites", "residuals"} <= {path.stem for path in hostile.glob("figures/*.svg")}
 

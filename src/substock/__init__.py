@@ -20,6 +20,7 @@ __all__, __getattr__ = lazy_exports(
         "substock.fitting.forecast": ["forecast"],
         "substock.fitted.posterior": ["load_fit"],
         "substock.plots": ["plots"],
+        "substock.words": ["words"],
         "substock.published.catalogue": ["new_study", "reproduce"],
         "substock.report.writer": ["save_results"],
         "substock.study.changes": ["changed", "make_study"],

@@ -47,16 +47,15 @@ def say(lines: Iterable[str], prefix: str = "- ") -> None:
 
 
 def show_results(results: "Results", out: Path) -> None:
-    from substock.report.assumptions import warnings_of
-    from substock.report.findings import alerts, findings
-    from substock.report.trust import trust_in
+    from substock import words
+    from substock.report.findings import alerts
 
     say(alerts(results), "DO NOT RELY ON THIS: ")
-    if results.fit:
-        say(trust_in(results.fit).sentences)
-    say(findings(results))
+    for heading, text in words.brief(results).items():
+        say([text], f"{heading}: ")
+    print()
     say([results.study.description] if results.fit and results.study.description else [], "Note: ")
-    say(warnings_of(results), "Warning: ")
+    say(words.cautions(results), "Warning: ")
     print(f"Report: {out / 'report.html'}")
 
 

@@ -52,6 +52,13 @@ def make_block(study: Study, index: int, salt: str = "") -> Block:
     return Block(space, study.years, min(size, study.replicates - index * size), study.seed, index, salt)
 
 
+def first_blocks(study: Study) -> list[Block]:
+    """Enough for chances that are good to a point, in tables that are made in one process."""
+    return [
+        make_block(study, index) for index in range(min(blocks_in(study), -(-4_000 // block_size(len(study.space())))))
+    ]
+
+
 def scenario_salt(study: Study, scenario: Scenario, salt: str) -> str:
     """Independent scenarios are keyed by their values, so adding one changes no other."""
     if study.sweep is None or study.sweep.common_random_numbers:

@@ -9,7 +9,7 @@ from substock.management.policy import Policy
 from substock.management.rules import SiteRates
 from substock.study.model import Outlook, Study
 
-USUAL_YEARS = 10
+USUAL_YEARS, PROBABLY = 10, 0.5
 RATES = np.array([0, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7])
 """Steady harvest rates on every site, of which the one with most catch that still rebuilds is sought."""
 
@@ -20,7 +20,10 @@ class Rebuilding:
     def __init__(self, study: Study, outlook: Outlook, below_now: Array) -> None:
         """`below_now` is each site's chance of being below its limit at the start."""
         self.study, self.wanted, self.below_now = study, outlook.rebuilt_at, below_now
-        self.sites, every = np.flatnonzero(below_now >= 0.5), study.scoring.every or 1
+        self.sites, every = (
+            np.flatnonzero((below_now >= PROBABLY) & (outlook.rebuilding is not False)),
+            study.scoring.every or 1,
+        )
         self.rows = np.arange((study.first_scored_year - 1) % every, study.years, every)
         by = USUAL_YEARS if outlook.rebuild_by is None else outlook.rebuild_by - study.year_before
         self.due = int(self.rows[max(int(np.searchsorted(self.rows, by)) - 1, 0)])

@@ -57,6 +57,7 @@ class Proportional(Spec):
     """The same harvest rate at every open site."""
 
     words: ClassVar[str] = "taken at the same rate at every open site"
+    label: ClassVar[str] = "evenly from all sites"
     kind: Literal["proportional"] = "proportional"
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
@@ -67,6 +68,7 @@ class IdealFree(Spec):
     """Fish the richest sites down to one common level, and leave the poorer ones alone."""
 
     words: ClassVar[str] = "taken from the sites with most fish, down to a common level"
+    label: ClassVar[str] = "from the richest sites"
     kind: Literal["ideal_free"] = "ideal_free"
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
@@ -103,6 +105,7 @@ class Opportunistic(Spec):
     """Random shares that follow biomass only on average, as when a fleet fishes what it happens to find."""
 
     words: ClassVar[str] = "taken wherever the fleet happens to fish, following biomass only on average"
+    label: ClassVar[str] = "wherever the fleet finds it"
     kind: Literal["opportunistic"] = "opportunistic"
     concentration: Positive = 5.0
     """The sum of the Dirichlet weights. Larger is closer to proportional."""
@@ -122,6 +125,7 @@ class Opportunistic(Spec):
 class CustomAllocation(Custom):
     """Your own Python function. A study that names one runs that code."""
 
+    label: ClassVar[str] = "split by the study's own function"
     description: str | None = None
     """Its words in the report."""
 

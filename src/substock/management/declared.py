@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 from substock.core.arrays import Array
 from substock.core.spec import Multiple, Spec
@@ -17,11 +17,27 @@ def share_in_words(value: float) -> str:
     return f"{100 * value:.3g}%"
 
 
+def round_share(value: float) -> str:
+    """To the half point at which a fishery could be managed."""
+    return f"{round(200 * value) / 2 if 0.005 < value < 0.3 else round(100 * value, 2 * (value <= 0.005)):g}%"
+
+
+class Lever(NamedTuple):
+    """A key of a rule that the explorer moves, from 0 to `most`."""
+
+    words: str
+    most: float
+    step: float
+    searched: bool = True
+    """False for what the fishery can do, as opposed to what a manager chooses."""
+
+
 class AnyRule(Spec, ABC):
     """Every rule takes these keys, and has its own answers where they are left out."""
 
     gives: ClassVar[Literal["quota", "site catches", "either"]] = "quota"
     usually_sets: ClassVar[Literal["rate", "catch"]] = "catch"
+    levers: ClassVar[dict[str, Lever]] = {}
 
     description: str | None = None
     """Its words in the report."""
@@ -39,6 +55,18 @@ class AnyRule(Spec, ABC):
     @abstractmethod
     def own_words(self) -> str:
         """What it does, as a sentence with no full stop."""
+
+    def own_label(self) -> str:
+        """What it catches, in a few plain words that can follow "Take"."""
+        return f"what the {getattr(self, 'kind', 'given')} rule sets"
+
+    def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
+        """A plainer label, where `goal` can put a multiple of the whole stock's Smsy as an amount of fish."""
+        return None
+
+    def provisos(self, reference: str) -> list[str]:
+        """Plain sentences for what the label leaves out. `reference` is such as "its unfished biomass"."""
+        return []
 
     def own_reserve(self) -> float:
         return 0.0

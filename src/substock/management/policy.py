@@ -17,7 +17,7 @@ from substock.management.rules import NoFishing, Rule
 from substock.management.surveys import Surveyor
 from substock.processes.block import Block
 
-NO_FISHING = "no fishing"
+NO_FISHING, AS_FISHED = "no fishing", "as fished"
 
 
 class Fishery(Spec):

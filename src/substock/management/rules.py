@@ -1,6 +1,7 @@
 """Harvest rules. A rule gives one quota per replicate, or a catch for each site and replicate."""
 
 from abc import ABC
+from collections.abc import Callable
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from substock.core.errors import InputError, unknown
 from substock.core.jit import kernel
 from substock.core.spec import BareKind, Multiple, Name, NonNegative, OpenShare, Share, Within
 from substock.management.custom import BareFunction, Custom
-from substock.management.declared import AnyRule, BoundRule, share_in_words
+from substock.management.declared import AnyRule, BoundRule, Lever, round_share, share_in_words
 from substock.management.observation import Observation
 from substock.processes.block import Block
 from substock.processes.patterns import Grid, by_site_columns
@@ -41,6 +42,9 @@ class NoFishing(SiteRule):
     def own_words(self) -> str:
         return "No catch"
 
+    def own_label(self) -> str:
+        return "nothing"
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         return lambda seen: np.zeros_like(seen.biomass)
 
@@ -48,6 +52,10 @@ class NoFishing(SiteRule):
 class Threshold(AnyRule):
     """A share of the stock, but never so much as to leave less than the cutoff."""
 
+    levers: ClassVar[dict[str, Lever]] = {
+        "rate": Lever("Harvest rate", 0.6, 0.005),
+        "cutoff": Lever("Cutoff, as a share of the unfished stock", 1, 0.05),
+    }
     kind: Literal["threshold"] = "threshold"
     rate: Share
     """The target harvest rate."""
@@ -57,6 +65,12 @@ class Threshold(AnyRule):
     def own_words(self) -> str:
         leaving = f", but planned to leave at least {share_in_words(self.cutoff)} of its reference abundance"
         return f"A quota of {share_in_words(self.rate)} of the surveyed stock" + leaving * bool(self.cutoff)
+
+    def own_label(self) -> str:
+        return f"{round_share(self.rate)} of the stock"
+
+    def provisos(self, reference: str) -> list[str]:
+        return [f"Leave the stock at least {round_share(self.cutoff)} of {reference}."] * bool(self.cutoff)
 
     def own_reserve(self) -> float:
         return self.cutoff
@@ -87,6 +101,11 @@ def _threshold_quota(biomass: Array, rate: float, cutoff: Array) -> Array:
 class Ramp(AnyRule):
     """A harvest rate that climbs in a line from zero to its target."""
 
+    levers: ClassVar[dict[str, Lever]] = {
+        "rate": Lever("Full harvest rate", 0.6, 0.005),
+        "lower": Lever("Cutoff, as a share of the unfished stock", 1, 0.05, searched=False),
+        "upper": Lever("Share of it at which the rate is full", 1.5, 0.05, searched=False),
+    }
     kind: Literal["ramp"] = "ramp"
     rate: Share
     """The rate at and above upper."""
@@ -105,6 +124,13 @@ class Ramp(AnyRule):
         lower, rate, upper = map(share_in_words, (self.lower, self.rate, self.upper))
         return f"A harvest rate that rises from zero at {lower} of reference abundance to {rate} at {upper}"
 
+    def own_label(self) -> str:
+        return f"up to {round_share(self.rate)} of the stock"
+
+    def provisos(self, reference: str) -> list[str]:
+        lower, upper = round_share(self.lower), round_share(self.upper)
+        return [f"Take less when the stock is under {upper} of {reference}, and none under {lower}."]
+
     def own_reserve(self) -> float:
         return self.lower
 
@@ -120,6 +146,11 @@ class Ramp(AnyRule):
 class Escapement(SiteRule):
     """Take the surplus over escapement goals: of each site, of the stock as a whole, or a blend."""
 
+    levers: ClassVar[dict[str, Lever]] = {
+        "intensity": Lever("Harvest rate, as a share of the surplus", 1, 0.01),
+        "goal_scale": Lever("Cutoff, as a share of the spawning goal", 3, 0.05),
+        "control": Lever("Control: how far sites are fished apart", 1, 0.05, searched=False),
+    }
     kind: Literal["escapement"] = "escapement"
     control: Share = 1.0
     """Management control C*: 1 fishes each site by its own surplus, 0 fishes all at one rate."""
@@ -152,6 +183,24 @@ class Escapement(SiteRule):
         part = "" if self.intensity == 1 else f"{share_in_words(self.intensity)} of "
         taken = f"the surplus over {goals}" if self.goal_scale else "the run"
         return f"Take {part}{taken}; {how}"
+
+    @property
+    def _part(self) -> str:
+        share = round_share(self.intensity)
+        return {"100%": "all", "50%": "half"}.get(share, f"{share} of")
+
+    def own_label(self) -> str:
+        over = "" if self.goal_scale == 1 else f" over {round_share(self.goal_scale)} of the goal"
+        how = {0.0: "sites fished together", 1.0: "site by site"}.get(self.control, "partly site by site")
+        return f"{self._part} the {f'surplus{over}' if self.goal_scale else 'run'}, {how}"
+
+    def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
+        if self.control or not self.goal_scale or self.goal is not None or self.discount is not None:
+            return None
+        return f"{self._part} the run above {goal(self.goal_scale)}, sites fished together"
+
+    def provisos(self, reference: str) -> list[str]:
+        return ["The surplus is the run beyond its spawning goal."] * bool(self.goal_scale)
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
@@ -198,6 +247,9 @@ class SiteRates(SiteRule):
     def own_words(self) -> str:
         return "A set harvest rate at each site"
 
+    def own_label(self) -> str:
+        return "a set share at each site"
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = resolve_yearly(self.rates, block, f"{setting}.rates")
         return lambda seen: seen.biomass * seen.here(in_year(rates, seen.year - 1))
@@ -214,6 +266,9 @@ class PastRates(SiteRule):
 
     def own_words(self) -> str:
         return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
+
+    def own_label(self) -> str:
+        return "the same shares as in the past"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = by_site_columns(self.rates, block, f"{setting}.rates").T
@@ -235,6 +290,9 @@ class SiteQuotas(SiteRule):
 
     def own_words(self) -> str:
         return "A set catch at each site"
+
+    def own_label(self) -> str:
+        return "a set catch at each site"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         catch = resolve_yearly(self.catch, block, f"{setting}.catch")
@@ -262,6 +320,9 @@ class CustomRule(Custom, AnyRule):
             f"{key} = {each}" for key, each in self.parameters.items() if isinstance(each, str | float | int)
         )
         return f"The study's own rule, {self.function.name}" + f", with {given}" * bool(given)
+
+    def own_label(self) -> str:
+        return f"what the rule {self.function.name} sets"
 
     def own_reserve(self) -> float:
         return float(self.parameters[self.reserve_from]) if self.reserve_from else 0.0

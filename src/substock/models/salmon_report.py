@@ -44,7 +44,8 @@ def status_section(page: Page, fit: Fit) -> None:
         pd.DataFrame(shown),
         "Posterior medians with 90% intervals, at long-term productivity. Smsy and Umsy are the spawners and the "
         "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation. "
-        "Status is red under Sgen and green from 0.8 × Smsy, with the posterior chance of that zone.",
+        "Status is red under Sgen and green from 0.8 × Smsy, with the posterior chance of that zone. Elsewhere in "
+        "this report a stock is judged by its estimated true spawners, so one near its limit may differ there.",
     )
     if len(fit.sites) > 1:
         page.paragraph(
@@ -58,13 +59,19 @@ def status_section(page: Page, fit: Fit) -> None:
         # The latest period that is long enough to average over a cycle, and one from twenty years before.
         lengths = known.groupby("period", sort=False).years.max()
         periods = (lengths[lengths >= 5] if (lengths >= 5).any() else lengths).index[::-2][:2]
-        latest = known[known.period.isin(periods)]
+        latest = pd.concat(known[known.period == period] for period in periods)
         page.figure(
             "kobe",
             lambda: fit_plots.kobe(latest),
-            "Each point is one stock's mean over a period, with 90% intervals. The upper left is depleted and "
-            "overfished; the box is within 20% of both targets. status.csv has every stock and decade.",
+            "Each point is one stock's mean over a period, with 90% intervals; the later period's are named. The upper "
+            "left is depleted and overfished; the box is within 20% of both targets. status.csv has them all.",
         )
+    with page.for_reviewers():
+        _yield_section(page, fit, profiles)
+
+
+def _yield_section(page: Page, fit: Fit, profiles: pd.DataFrame) -> None:
+    page.section("Yield in the long run")
     page.figure(
         "harvest_tradeoff",
         lambda: fit_plots.equilibrium_tradeoff(fit),
@@ -80,6 +87,11 @@ def status_section(page: Page, fit: Fit) -> None:
 
 
 def productivity_section(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
+    with page.for_reviewers():
+        _productivity(page, fit, opening, dated_by)
+
+
+def _productivity(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
     page.section("Productivity through time")
     points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
     page.paragraph(opening)

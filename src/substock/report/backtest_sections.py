@@ -1,5 +1,6 @@
 """A backtest in a report."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -7,9 +8,9 @@ import pandas as pd
 from substock.backtesting.record import Backtest
 from substock.backtesting.residuals import LEVEL, TESTS
 from substock.core.progress import Progress
-from substock.report import backtest_plots
+from substock.report import backtest_plots, brief_plots
 from substock.report.page import Page
-from substock.report.trust import Verdict, verdicts
+from substock.report.trust import verdicts
 from substock.report.wording import decimal, percent
 
 COLUMNS = {
@@ -23,15 +24,20 @@ COLUMNS = {
 }
 
 
-def show_verdict(page: Page, verdict: Verdict) -> None:
-    page.bullets(verdict.sentences, "caution" if verdict.doubtful else "finding")
+def track_record_figure(page: Page, found: Backtest, model: str | None = None, name: str = "track_record") -> None:
+    page.figure(
+        name,
+        lambda: brief_plots.track_record(found, model),
+        "Each dot is a past forecast. Perfect ones lie on the line.",
+    )
 
 
 def write_backtest(found: Backtest, source: str, folder: Path, progress: Progress, workers: int | None) -> None:
     page = Page(folder, "How the models would have done", f"From {source}.", progress)
-    page.section("Finding")
-    for verdict in verdicts(found):
-        show_verdict(page, verdict)
+    for number, (row, verdict) in enumerate(zip(found.overall.itertuples(), verdicts(found), strict=True), 1):
+        with page.statements({row.model: " ".join(verdict.sentences)}, "caution" if verdict.doubtful else "finding"):
+            if row.surveys:
+                track_record_figure(page, found, row.model, f"track_record_{number}")
     backtest_section(page, found)
     page.write(workers)
 
@@ -41,8 +47,9 @@ def _scores(rows: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame({**{label: rows[name].astype(str) for name, label in labels.items()}, **shown})
 
 
-def backtest_section(page: Page, found: Backtest) -> None:
+def backtest_section(page: Page, found: Backtest, opening: Sequence[str] = ()) -> None:
     page.section("The backtest")
+    page.bullets(opening)
     for name, frame in found.tables.items():
         page.csv(name, frame)
     if found.cuts:

@@ -1,10 +1,15 @@
 """Which policies fish, which can be had, and which is advised."""
 
+import numpy as np
 import xarray as xr
 
+from substock.data.cycles import off_years
 from substock.engine.results import Results
+from substock.fitted.posterior import Fit
 from substock.report.wording import amount
 
+SKEWED = 0.85
+"""Where the median future has under this share of the mean catch, both are told."""
 TRACE = 1e-6
 """A catch under this share of the stock is none."""
 
@@ -39,3 +44,27 @@ def advised(results: Results) -> str | None:
     catch = data.mean_catch.where(fishes(data) & data.meets_objectives).to_series()[attainable(results)].dropna()
     tuned = catch[catch.index.isin([search.label for search in study.tune])]
     return str((tuned if len(tuned) else catch).idxmax()) if len(catch) else None
+
+
+def followed(results: Results) -> str:
+    """The policy whose outlook is told."""
+    return advised(results) or focus_of(results)
+
+
+def rival(results: Results) -> str | None:
+    """What the followed policy is set against: the study's focus, or else an attainable one that catches more."""
+    data, policy = results.data.isel(scenario=0), followed(results)
+    catch = data.mean_catch.to_series()
+    others = [focus_of(results), str(catch[attainable(results)].idxmax())]
+    return next((name for name in others if name != policy and fishes(data).sel(policy=name)), None)
+
+
+def past_catch(fit: Fit, every: int) -> float:
+    """A site's gaps take its own mean, and a line has no catch in its off years."""
+    if "mean_pooled_catch" in fit.info:
+        return float(fit.info["mean_pooled_catch"])
+    rates = fit.groups["constant_data"].harvest_rate
+    catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
+    catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
+    off = np.column_stack(list(map(off_years, fit.observed.spawners.values.T))) & (fit.model == "brood")
+    return float((catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)).sum())

@@ -1,4 +1,4 @@
-"""The finding in plain words, computed from the results."""
+"""The finding in detail, computed from the results."""
 
 from collections.abc import Callable
 
@@ -6,17 +6,14 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import counted, listed
-from substock.data.cycles import off_years
 from substock.engine.results import Results
-from substock.fitted.posterior import Fit
 from substock.management.policy import NO_FISHING
-from substock.report.choosing import a_year, advised, attainable, fishes, focus_of, quantity
+from substock.report.choosing import SKEWED, a_year, advised, attainable, fishes, focus_of, past_catch, quantity
 from substock.report.outlook_findings import outlook_findings
 from substock.report.wording import amount, change, percent, policy_in_words, site_labels
 from substock.study.changes import scenarios_of
 
 ADDED_RISK, HIGH_RISK = 0.05, 0.10
-SKEWED = 0.85
 
 
 def alerts(results: Results) -> list[str]:
@@ -36,11 +33,11 @@ def findings(results: Results) -> list[str]:
         *_context(results, data, focus),
     ]
     if "recovery_years" in data:
-        found.append(f'After the disturbance, under "{focus}", {_recovery(data.sel(policy=focus))}')
+        found.append(f'After the disturbance, under "{focus}", {recovery_in_words(data.sel(policy=focus))}')
     return found
 
 
-def _recovery(row: xr.Dataset) -> str:
+def recovery_in_words(row: xr.Dataset) -> str:
     failing, years = float(row.non_recovery), amount(float(row.recovery_years))
     takes = f"Recovery takes {years} year{'s' * (years != '1')} on average"
     if failing == 1:
@@ -154,17 +151,6 @@ def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list
     ]
 
 
-def _past_catch(fit: Fit, every: int) -> float:
-    """A site's gaps take its own mean, and a line has no catch in its off years."""
-    if "mean_pooled_catch" in fit.info:
-        return float(fit.info["mean_pooled_catch"])
-    rates = fit.groups["constant_data"].harvest_rate
-    catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
-    catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
-    off = np.column_stack(list(map(off_years, fit.observed.spawners.values.T))) & (fit.model == "brood")
-    return float((catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)).sum())
-
-
 def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     found, row = [], data.sel(policy=focus)
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
@@ -175,7 +161,7 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
     if (fit := results.fit) and fit.info["has_harvest"]:
-        past = _past_catch(fit, results.study.scoring.every or 1)
+        past = past_catch(fit, results.study.scoring.every or 1)
         found.append(
             f"For scale, the catch in the table averaged {quantity(results, past)} "
             f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."

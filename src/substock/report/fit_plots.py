@@ -119,7 +119,7 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
     ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
     style.band(ax, data.year, data.simulated.values, style.BLUE, "simulated")
     ax.plot(data.year, data.history, color="black", marker="o", markersize=2.5, linewidth=1, label="history")
-    ax.set(xlabel="Year", ylabel=style.with_unit("Pre-harvest abundance", fit.info["unit"]), ylim=(0, None))
+    ax.set(xlabel="Year", ylabel=style.with_unit("Abundance", fit.info["unit"]), ylim=(0, None))
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=2, loc="upper left")
@@ -129,13 +129,14 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
 def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None) -> Axes:
     """S/Smsy against U/Umsy, with their distributions in the margins and any 90% intervals as bars.
 
-    `status` has `s_over_smsy` and `u_over_umsy`. Each value of the column `by` gets its own colour.
+    `status` has `s_over_smsy` and `u_over_umsy`. Each value of the column `by` gets its own colour. If it has
+    a `site` for each, the points of the first value are named.
     """
-    ax = style.own_axes(ax, 5.6, 7.0)
+    ax = style.own_axes(ax, 6.2, 8.0)
     status = status.dropna(subset=["s_over_smsy", "u_over_umsy"])
     few = len(status) <= 120
     right = max(2.0, 1.08 * status.s_over_smsy.quantile(1 if few else 0.995))
-    top = max(2.0, 1.08 * status.u_over_umsy.quantile(1 if few else 0.995))
+    top = max(1.3, 1.08 * status.u_over_umsy.quantile(1 if few else 0.995))
     for corner, size, colour in (((0, 1), (1, 1e3), style.RED), ((1, 0), (1e3, 1), style.GREEN)):
         ax.add_patch(Rectangle(corner, *size, color=colour, alpha=0.09, linewidth=0))
     ax.add_patch(Rectangle((0.8, 0.8), 0.4, 0.4, fill=False, edgecolor="black", linewidth=0.8, zorder=3))
@@ -143,8 +144,8 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
     for index, (label, rows) in enumerate(status.groupby(by, sort=False) if by else [("", status)]):
         look, x, y = style.look(index), rows.s_over_smsy, rows.u_over_umsy
         if "s_over_smsy_low" in rows:
-            ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.7, alpha=0.5)
-            ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.7, alpha=0.5)
+            ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
+            ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
         ax.plot(
             x,
             y,
@@ -163,6 +164,9 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
     ax.set(xlim=(0, right), ylim=(0, top), xlabel="Spawners, S/Smsy", ylabel="Harvest rate, U/Umsy")
     if by:
         ax.legend(loc="upper right")
+    named = status[status[by] == status[by].iloc[0]] if by and len(status) else status
+    if "site" in named and named.site.is_unique:
+        style.name_points(ax, named.s_over_smsy, named.u_over_umsy, named.site.tolist())
     return ax
 
 

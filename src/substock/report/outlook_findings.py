@@ -4,13 +4,8 @@ from substock.core.errors import listed
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
-from substock.report.choosing import advised, focus_of, quantity
+from substock.report.choosing import advised, followed, quantity
 from substock.report.wording import amount, percent, site_labels
-
-
-def followed(results: Results) -> str:
-    """The policy whose outlook is told."""
-    return advised(results) or focus_of(results)
 
 
 def outlook_findings(results: Results) -> list[str]:

@@ -11,22 +11,12 @@ from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import fit_plots, style
+from substock.report.choosing import advised, followed
 from substock.report.fit_sections import with_interval
-from substock.report.outlook_findings import followed
 from substock.report.page import Page
 from substock.report.wording import amount, heading, percent, site_labels
 
 MOST_PANELS = 12
-
-
-def outlook_sections(page: Page, results: Results) -> None:
-    if "next_year" in results.tables:
-        _next_season(page, results)
-        _rebuilding(page, results)
-    if results.study.scoring.windows:
-        _windows(page, results)
-    if "hypotheses" in results.tables:
-        _hypotheses(page, results)
 
 
 def _in_unit(label: str, results: Results) -> str:
@@ -54,7 +44,9 @@ def _risk_of_catch(results: Results) -> Axes:
     return ax
 
 
-def _next_season(page: Page, results: Results) -> None:
+def next_season_section(page: Page, results: Results) -> None:
+    if "next_year" not in results.tables:
+        return
     table, policy = results.tables["next_year"], followed(results)
     page.section(f"Next season: {table.year[0]}")
     is_whole = table.groupby("policy").cumcount(ascending=False) == 0
@@ -69,6 +61,7 @@ def _next_season(page: Page, results: Results) -> None:
         pd.DataFrame(shown),
         "What each policy allows on the median forecast, and the chance of being below the limit after that season. A "
         "policy that sets a rate catches more or less as the run turns out.",
+        marked=whole.policy.tolist().index(policy) if advised(results) else None,
     )
     page.figure(
         "catch_risk",
@@ -95,16 +88,18 @@ def _prospect(results: Results, policy: str, site: str, ax: Axes) -> None:
     table = results.tables["rebuilding_by_year"]
     for name, look in {NO_FISHING: (style.GREY, "--"), policy: (style.BLUE, "-")}.items():
         rows = table[(table.policy == name) & (table.site == site)]
-        ax.plot(rows.year, rows.above_limit, color=look[0], linestyle=look[1], label=style.text(name, 40))
+        ax.plot(rows.year, rows.above_limit, color=look[0], linestyle=look[1], label=style.text(name, 60))
     title = style.text(site_labels(results.fit, [site])[0], 26, 2)
     ax.set(title=title, xlabel="Year", ylabel="Chance of being above the limit", ylim=(0, 1.03))
     ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
     style.whole_years(ax.xaxis)
 
 
-def _rebuilding(page: Page, results: Results) -> None:
+def rebuilding_section(page: Page, results: Results) -> None:
+    if "next_year" not in results.tables or not results.study.outlook or results.study.outlook.rebuilding is False:
+        return
     page.section("Rebuilding")
-    if (table := results.tables.get("rebuilding")) is None or results.study.outlook is None:
+    if (table := results.tables.get("rebuilding")) is None:
         return page.paragraph("No site is more likely than not to be below its limit now.")
     policy, study = followed(results), results.study
     rows, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
@@ -138,7 +133,9 @@ def _rebuilding(page: Page, results: Results) -> None:
     )
 
 
-def _windows(page: Page, results: Results) -> None:
+def windows_section(page: Page, results: Results) -> None:
+    if not results.study.scoring.windows:
+        return
     page.section("Sooner and later")
     table, before, shown = results.windows, results.study.year_before, {"Policy": results.summary.policy.tolist()}
     for name, (first, last) in (results.study.scoring.windows or {}).items():
@@ -152,7 +149,9 @@ def _windows(page: Page, results: Results) -> None:
     page.table(pd.DataFrame(shown), f"{heading('mean_catch', results.study.unit)}; local risk; stock risk.")
 
 
-def _hypotheses(page: Page, results: Results) -> None:
+def hypotheses_section(page: Page, results: Results) -> None:
+    if "hypotheses" not in results.tables:
+        return
     page.section("Other hypotheses")
     table, policy = results.tables["hypotheses"], followed(results)
     rows = table[table.policy == policy]

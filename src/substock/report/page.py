@@ -1,9 +1,10 @@
 """A report under construction: its text, tables and figures, and the files that go with them."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,11 @@ def _drawing_workers(workers: int | None) -> int:
     return min(workers or cpu_count(), MOST_WORKERS)
 
 
+def _with_aside(cell: str, numeric: bool) -> tuple[str, str]:
+    main, aside = [*re.split(r" (?=[(±])" if numeric else "\n", cell, maxsplit=1), ""][:2]
+    return main, aside
+
+
 class Page:
     """Everything that is added is plain text, which the template escapes."""
 
@@ -39,10 +45,37 @@ class Page:
         self.folder, self.title, self.subtitle, self.progress = folder, title, subtitle, progress
         self.blocks: list[dict[str, Any]] = []
         self.drawings: list[tuple[dict[str, Any], Callable[[], Picture]]] = []
+        self.appendix: list[dict[str, Any]] = []
         self._pool: Executor | None = None
+        self._sections = itertools.count(1)
+
+    @contextmanager
+    def _adding_to(self, blocks: list[dict[str, Any]]) -> Iterator[None]:
+        outer, self.blocks = self.blocks, blocks
+        try:
+            yield
+        finally:
+            self.blocks = outer
+
+    def for_reviewers(self) -> AbstractContextManager[None]:
+        """Sections that are added within this go last, folded."""
+        return self._adding_to(self.appendix)
+
+    def statements(self, texts: dict[str, str], tone: str = "finding") -> AbstractContextManager[None]:
+        """Short texts under their headings. A figure that is added within this stands beside them."""
+        block: dict[str, Any]
+        self.blocks.append(block := {"kind": "statements", "texts": texts, "tone": tone, "beside": []})
+        return self._adding_to(block["beside"])
+
+    @property
+    def folded(self) -> list[tuple[dict[str, Any], list[dict[str, Any]]]]:
+        """Each section of the appendix, with its blocks."""
+        starts = [index for index, block in enumerate(self.appendix) if block["kind"] == "section"]
+        spans = itertools.pairwise([*starts, len(self.appendix)])
+        return [(self.appendix[first], self.appendix[first + 1 : last]) for first, last in spans]
 
     def section(self, title: str) -> None:
-        self.blocks.append({"kind": "section", "text": title, "id": f"section-{len(self.blocks)}"})
+        self.blocks.append({"kind": "section", "text": title, "id": f"section-{next(self._sections)}"})
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": text})
@@ -65,8 +98,13 @@ class Page:
         write_csv(frame, self.folder / f"{name}.csv")
 
     def table(
-        self, frame: pd.DataFrame, caption: str = "", formats: dict[str, Callable[[float], str]] | None = None
+        self,
+        frame: pd.DataFrame,
+        caption: str = "",
+        formats: dict[str, Callable[[float], str]] | None = None,
+        marked: int | None = None,
     ) -> None:
+        """What follows a line break in a cell, or a number's interval, is set small. The row `marked` stands out."""
         if len(frame) > MOST_ROWS:
             caption += f" The first {MOST_ROWS} of {len(frame):,} rows are shown; the CSV files have all."
         columns = []
@@ -81,11 +119,13 @@ class Page:
                 {
                     "name": str(name),
                     "align": "number" * numeric,
-                    "cells": list(zip(cells, classes, strict=True)),
+                    "cells": [(*_with_aside(cell, numeric), kind) for cell, kind in zip(cells, classes, strict=True)],
                 }
             )
         rows = list(zip(*(column["cells"] for column in columns), strict=True))
-        self.blocks.append({"kind": "table", "caption": caption.strip(), "columns": columns, "rows": rows})
+        self.blocks.append(
+            {"kind": "table", "caption": caption.strip(), "columns": columns, "rows": rows, "marked": marked}
+        )
 
     def figure(self, name: str, draw: Callable[[], Figure | Axes], caption: str) -> None:
         """`draw` is called when the page is written, perhaps in another process."""

@@ -38,9 +38,9 @@ def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: 
             linestyle="none",
             markersize=7,
             elinewidth=0.8,
-            label=style.text(name, 30),
+            label=style.text(name, 34),
             clip_on=False,
-            **style.look(index),
+            **style.policy_look(index),
         )
     ax.set(xlabel=metric(risk).label, ylabel=_catch_label(results))
     ax.set_xlim(0, max(1.08 * float(data[risk].max()), 0.01))
@@ -51,13 +51,13 @@ def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: 
 
 
 def tradeoffs(results: Results) -> Figure:
-    figure = style.new_figure(3.9 + 0.22 * (len(results.study.policies) // 4))
+    figure = style.new_figure(4.1 + 0.33 * (len(results.study.policies) // 3))
     stock, local = figure.subplots(1, 2, sharey=True)
     tradeoff(results, "stock_risk", ax=stock).set_title("As the whole stock sees it")
     tradeoff(results, "local_risk", ax=local).set(title="As the sites see it", ylabel="")
     for ax in (stock, local):
         ax.set_xlim(0, max(stock.get_xlim()[1], local.get_xlim()[1]))
-    style.shared_legend(figure, local)
+    style.shared_legend(figure, local, 3)
     return figure
 
 
@@ -97,9 +97,11 @@ def site_risk(results: Results, scenario: int = 0, ax: Axes | None = None) -> Ax
     risk = results.data.site_risk.isel(scenario=scenario).dropna("site")
     risk = risk.isel(site=np.argsort(risk.mean("policy").values, kind="stable")[-MOST_ROWS:])
     sites, policies = site_labels(results.fit, risk.site.values.tolist()), risk.policy.values
-    ax = style.own_axes(ax, 1.3 + 0.27 * len(sites), min(style.WIDTH, 3 + 1.1 * len(policies)))
+    ax = style.own_axes(
+        ax, (1.5 if len(policies) <= 6 else 2.3) + 0.23 * len(sites), min(style.WIDTH, 3 + 1.1 * len(policies))
+    )
     upright = len(policies) <= 6
-    columns = [style.text(name, 14 if upright else 26, 3 if upright else 1) for name in policies]
+    columns = [style.text(name, 14 if upright else 28, 5 if upright else 3) for name in policies]
     cell = (lambda value: f"{value:.0%}") if len(policies) <= 14 else None
     mesh = style.heat_map(
         ax,
@@ -114,7 +116,7 @@ def site_risk(results: Results, scenario: int = 0, ax: Axes | None = None) -> Ax
     ax.tick_params(length=0)
     if not upright:
         for label in ax.get_xticklabels():
-            label.set(rotation=30, horizontalalignment="left", rotation_mode="anchor")
+            label.set(rotation=90, fontsize=8.5, multialignment="left")
     if cell is None:
         style.percents(ax.figure.colorbar(mesh, ax=ax, label="Years below the limit").ax.yaxis)
     return ax
@@ -141,7 +143,7 @@ def trajectories(
             data.year + results.study.year_before,
             np.quantile(spawners, [0.1, 0.5, 0.9], axis=1),
             colour,
-            style.text(name, 40),
+            style.text(name, 60),
         )
     ax.axhline(float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)")
     ax.set(title="Whole stock" if site is None else style.text(site_labels(results.fit, [site])[0], 26, 2))

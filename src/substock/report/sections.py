@@ -5,9 +5,9 @@ import pandas as pd
 
 from substock.core.errors import listed
 from substock.engine.results import Results
-from substock.lifecycles.biomass import Biomass
 from substock.report import policy_plots, sweep_plots
-from substock.report.choosing import focus_of
+from substock.report.choosing import a_year, advised, followed
+from substock.report.labels import policy_label
 from substock.report.page import Page
 from substock.report.wording import (
     amount,
@@ -18,12 +18,9 @@ from substock.report.wording import (
     metric,
     percent,
     policy_terms,
-    site_labels,
 )
 from substock.study.changes import scenarios_of
 from substock.study.sweep import short_name
-
-MOST_FLOW_SITES = 12
 
 
 def _with_error(summary: pd.DataFrame, name: str) -> list[str]:
@@ -53,43 +50,62 @@ def definitions(page: Page, results: Results) -> None:
             "Local risk": "The share of years that the average site spends below its limit.",
             "Stock risk": "The share of years in which total spawners are below the summed limits.",
             "Hidden risk": "The share of years in which the stock is above its limit while some site is below its own.",
-            **{
-                f"Objective {n}": f"{each.description[0].upper()}{each.description[1:]}."
-                + f" ({each.name})" * bool(each.name)
-                for n, each in enumerate(results.study.objectives, 1)
-            },
+            **{each.heading: f"The objective that {each.description}." for each in results.study.objectives},
         }
     )
 
 
-def decision_section(page: Page, results: Results) -> None:
+def _policy_cells(results: Results, names: list[str]) -> list[str]:
+    """Each policy as the report calls it, over its name in the files or else its plain label."""
+    cells, study, best = [], results.study, advised(results)
+    for policy, name in zip(study.policies, names, strict=True):
+        asides = [f"in the files: {name}" if name != policy.name else policy_label(policy, study)]
+        asides = ["advised"] * (policy.name == best) + ["cannot be had now"] * (policy.attainable is False) + asides
+        cells.append(policy.name + f"\n{'; '.join(asides)}" * (policy is not study.policies[0]))
+    return cells
+
+
+def decision_section(page: Page, results: Results, names: list[str]) -> None:
+    """`names` are those of the policies in the study and its files."""
     page.section("Decision table")
-    summary, focus, unit = results.summary, focus_of(results), results.study.unit
-    base = summary.mean_catch[summary.policy == focus].item()
-    table = {"Policy": summary.policy, heading("mean_catch", unit): _with_error(summary, "mean_catch")}
+    summary, policy, unit = results.summary, followed(results), results.study.unit
+    base = summary.mean_catch[summary.policy == policy].item()
+    table = {"Policy": _policy_cells(results, names), heading("mean_catch", unit): _with_error(summary, "mean_catch")}
     table["Change in catch"] = [
-        "–" if name == focus else change(catch, base)
+        "–" if name == policy else change(catch, base)
         for name, catch in zip(summary.policy, summary.mean_catch, strict=True)
     ]
-    table.update(
-        {
-            metric(name).label: _with_error(summary, name)
-            for name in ("local_risk", "stock_risk", "hidden_risk", "worst_site_risk")
-        }
-    )
-    for number, objective in enumerate(results.study.objectives, 1):
+    risks = ["stock_risk", "local_risk", "worst_site_risk", "hidden_risk"][
+        : 1 if results.data.sizes["site"] == 1 else 4
+    ]
+    table.update({metric(name).label: _with_error(summary, name) for name in risks})
+    verdicts = {}
+    for objective in results.study.objectives:
         rows = results.objectives[results.objectives.objective == objective.label]
         close = (rows.value - objective.allowed).abs() < 2 * rows.value_se
-        table[f"Objective {number}"] = [
+        verdicts[objective.label if objective.heading in verdicts else objective.heading] = [
             ("pass" if met else "fail") + " *" * near for met, near in zip(rows.met, close, strict=True)
         ]
-    caption = f'Catch is per year, and its change is from "{focus}". ± is one standard error of the simulation.'
     page.table(
-        pd.DataFrame(table),
-        caption + " * marks a verdict within two standard errors of the line." * bool(results.study.objectives),
+        pd.concat([pd.DataFrame(table), pd.DataFrame(verdicts)], axis=1),
+        f'Catch is the mean for {a_year(results)}, and its change is from "{policy}". '
+        "Risks are shares of years below the limit. ± is one standard error of the simulation."
+        + " * marks a verdict within two standard errors of the line."
+        * bool(verdicts),
+        marked=summary.policy.tolist().index(policy) if advised(results) else None,
     )
     definitions(page, results)
-    page.heading("The policies")
+    if len(names) > 1:
+        page.figure(
+            "tradeoff",
+            lambda: policy_plots.tradeoffs(results),
+            "Better policies lie towards the upper left. Both panels have the same scale; bars are two standard "
+            "errors.",
+        )
+
+
+def policies_section(page: Page, results: Results) -> None:
+    page.section("The policies in full")
     page.terms(policy_terms(results.study))
     page.heading("Other outcomes")
     general = [
@@ -107,77 +123,9 @@ def decision_section(page: Page, results: Results) -> None:
         else ["local_cv", "stock_cv", "spatial_variability"]
     )
     page.table(
-        metric_table(results, summary, general + by_kind),
+        metric_table(results, results.summary, general + by_kind),
         "summary.csv has these and more, with standard errors.",
     )
-
-
-def risk_sections(page: Page, results: Results) -> None:
-    focus = focus_of(results)
-    if len(results.study.policies) > 1:
-        page.section("Catch against risk")
-        page.figure(
-            "tradeoff",
-            lambda: policy_plots.tradeoffs(results),
-            "Better policies lie towards the upper left. Both panels have the same scale; bars are two standard "
-            "errors.",
-        )
-    tuning_section(page, results)
-    page.section("Risk by site")
-    more = f" The {policy_plots.MOST_ROWS} most exposed are shown; sites.csv has all." * (
-        results.data.sizes["site"] > policy_plots.MOST_ROWS
-    )
-    page.figure(
-        "site_risk",
-        lambda: policy_plots.site_risk(results),
-        "The share of years that each site spends below its limit." + more,
-    )
-    if results.study.groups:
-        risk = results.groups.pivot_table("risk", "policy", "group", sort=False).map(percent)
-        page.heading("Risk by user group")
-        page.table(
-            risk.rename_axis("Policy").reset_index(allow_duplicates=True),
-            "The share of years in which the spawners within a group's range are below their summed limits.",
-        )
-        space = results.study.space()
-        page.terms(
-            {
-                group.name: ", ".join(site_labels(results.fit, [space.names[i] for i in group.members(space)]))
-                for group in results.study.groups
-            }
-        )
-    if "spawners" in results.data:
-        page.section("Trajectories")
-        sites = (
-            "each site"
-            if results.data.sizes["site"] < policy_plots.MOST_PANELS
-            else f"the {policy_plots.MOST_PANELS - 1} sites most at risk"
-        )
-        caption = (
-            f"Spawners in the whole stock and at {sites}: medians and 80% bands over "
-            f"{results.data.sizes['trajectory']} futures."
-        )
-        page.figure("trajectories", lambda: policy_plots.all_trajectories(results, focus), caption)
-        _flows(page, results, focus)
-
-
-def _flows(page: Page, results: Results, focus: str) -> None:
-    study = results.study
-    if not isinstance(study.population, Biomass) or not 1 < len(study.space()) <= MOST_FLOW_SITES:
-        return
-    from substock.analysis.dispersal import flows
-    from substock.report.space_plots import flow_diagram
-
-    spawners = results.data.spawners.isel(scenario=0).sel(policy=focus, year=slice(study.first_scored_year, None))
-    table = flows(study, spawners.transpose("site", ...).values)
-    if table.to_numpy().any():
-        page.csv("flows", table.reset_index(allow_duplicates=True))
-        page.figure(
-            "flows",
-            lambda: flow_diagram(table),
-            f'Mean yearly flows of adults under "{focus}". The widest arrow is {amount(table.max().max())}; '
-            "flows.csv has all.",
-        )
 
 
 def tuning_section(page: Page, results: Results) -> None:

@@ -23,8 +23,11 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY = (
     "#56B4E9",
     "#666666",
 )
-COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#000000")
+DARK_RED = "#A33B00"
+# Then some of Tol's muted palette, for long lists of policies.
+COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#332288", "#999933", "#882255", "#44AA99", "#664400")
 MARKERS = "osD^vP*Xph"
+MOST_NAMED = 60
 RISK_COLOURS, AMOUNT_COLOURS = colormaps["YlOrBr"], colormaps["GnBu"]
 WIDTH = 9.0
 RC: Any = {
@@ -52,6 +55,26 @@ def text(value: object, width: int = 0, lines: int = 3) -> str:
 def look(index: int) -> dict[str, Any]:
     """A colour and a marker, so that no series is told apart by colour alone."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def policy_look(index: int) -> dict[str, Any]:
+    """The first policy is no fishing, and no other is ever black."""
+    return look(index - 1) if index else {"color": "black", "marker": "o", "markerfacecolor": "white"}
+
+
+def name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], clearance: float = 0.015) -> None:
+    """Write names clear of each other and of the points. Call it last, since it measures the finished axes."""
+    import textalloc
+
+    if 0 < len(names) <= MOST_NAMED:
+        x, y, shown = np.array(x), np.array(y), [text(name, 24, 1) for name in names]
+        spacing: Any = {"min_distance": clearance, "max_distance": 0.3, "margin": 0.004, "nbr_candidates": 300}
+        points: Any = {
+            "x_scatter": x,
+            "y_scatter": y,
+            "scatter_sizes": np.full(len(x), 0.7 * clearance * ax.bbox.height),
+        }
+        textalloc.allocate(ax, x, y, shown, textsize=7.5, linecolor=GREY, linewidth=0.5, **points, **spacing)
 
 
 def new_figure(height: float = 4.2, width: float = WIDTH) -> Figure:
@@ -84,13 +107,16 @@ def amounts(axis: Any, ticks: int = 5) -> None:
     axis.set_major_formatter(FuncFormatter(compact))
 
 
-def log_amounts(ax: Axes) -> None:
+def log_amounts(ax: Axes, which: str = "y", most: int | None = None) -> None:
     """A log scale with few ticks, which are most of the cost of a panel."""
-    ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 60 * low else (1, 3) if high > 8 * low else (1, 2, 3, 5)))
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(compact))
+    for name in which:
+        ax.set(**{f"{name}scale": "log"})
+        axis = getattr(ax, f"{name}axis")
+        low, high = axis.get_view_interval()
+        steps = (1,) if high > 60 * low else (1, 3) if high > 8 * low else (1, 2, 3, 5)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=most))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(compact))
 
 
 def percents(axis: Any) -> None:

@@ -44,7 +44,7 @@ def sweep_lines(results: Results, name: str, parameter: str, ax: Axes | None = N
             markersize=4 if numeric else 7,
             linestyle="-" if numeric else ":",
             label=style.text(policy, 30),
-            **style.look(index),
+            **style.policy_look(index),
         )
     if not numeric:
         ax.set_xticks(x, [style.text(label, 14) for label in means.index], rotation=30 * (len(x) > 4))

@@ -63,7 +63,6 @@ def sweep_sections(page: Page, results: Results) -> None:
 def _robustness(page: Page, results: Results) -> None:
     page.section("Robustness")
     table = results.robustness()
-    page.csv("robustness", table)
     labels = {
         "policy": "Policy",
         "worst_mean_catch": "Lowest catch",

@@ -10,17 +10,21 @@ from substock.report.wording import percent
 
 LEAST_SURVEYS, LEAST_CUTS = 20, 2
 CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7
+TOO_SHORT = "Hardly tested. The table has too few years for a fair test of the model's forecasts."
 NAIVE = "the average of the ten years before"
 
 
 class Verdict(NamedTuple):
     sentences: list[str]
     doubtful: bool
+    plain: str
+    """The gist, for a first screen."""
 
 
 def trust_in(fit: Fit) -> Verdict:
     if (found := backtest_of(fit)) is None:
-        return Verdict(["This fit was not tested on past years. `substock backtest` shows how far to trust it."], True)
+        said = "This fit was not tested on past years. `substock backtest` shows how far to trust it."
+        return Verdict([said], True, "Untested. The model was not tried on past years.")
     return verdicts(found)[0]
 
 
@@ -31,9 +35,10 @@ def verdicts(found: Backtest) -> list[Verdict]:
 def _verdict(row: Any, found: Backtest) -> Verdict:
     if not row.surveys:
         why = "The table is too short to tell, or has too few surveys to tell,"
-        return Verdict([f"{why} how the {row.model} model would have done in the past."], True)
+        return Verdict([f"{why} how the {row.model} model would have done in the past."], True, TOO_SHORT)
     if math.isnan(row.skill):
-        return Verdict([f"The {row.model} model cannot be scored on the past, since the surveys do not vary."], True)
+        why = "cannot be scored on the past, since the surveys do not vary."
+        return Verdict([f"The {row.model} model {why}"], True, f"Untested. The model {why}")
     surveys = len(found.tables["backtest_forecasts"].drop_duplicates(["site", "year"]))
     if surveys < LEAST_SURVEYS or len(found.cuts) < LEAST_CUTS:
         return Verdict(
@@ -43,6 +48,7 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
                 f"On those, {_skill(row.skill)}."
             ],
             True,
+            TOO_SHORT,
         )
     gap, overshoot = row.stated_risk - row.realised_risk, max(row.bias, 1 / row.bias)
     level = (
@@ -65,7 +71,29 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
             f"{percent(worst.stated_risk)} of years under the limit where there were {percent(worst.realised_risk)}."
         )
     doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or bool(risk) or row.covered < LEAST_COVERED
-    return Verdict(sentences, doubtful)
+    return Verdict(sentences, doubtful, _gist(row, doubtful))
+
+
+def _gist(row: Any, doubtful: bool) -> str:
+    grade = "Not sure at all" if row.skill > 1 + CLOSE_SKILL else "Not very sure" if doubtful else "Fairly sure"
+    how = "worse than" if row.skill > 1 else "about as well as" if row.skill > 1 - CLOSE_SKILL else "better than"
+    said = [f"{grade}. Tested on past years, the model did {how} simply taking a ten-year average."]
+    said += ["Give its catches and risks little weight."] * bool(row.skill > 1 + CLOSE_SKILL)
+    gap = row.stated_risk - row.realised_risk
+    if max(row.bias, 1 / row.bias) > CLOSE_BIAS:
+        really = "lower" if row.bias > 1 else "higher"
+        said.append(
+            f"{'But it' if row.skill <= 1 else 'It'} expected {row.bias:.2g} times the spawners that came, so catches "
+            f"may be {really} than shown."
+        )
+    if abs(gap) > CLOSE_RISK:
+        said.append(
+            f"Risks may be {'lower' if gap > 0 else 'higher'} than shown: it expected sites to be below their limits "
+            f"in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}."
+        )
+    elif row.covered < LEAST_COVERED:
+        said.append(f"Its ranges are too narrow: they held {percent(row.covered)} of surveys, and not 80%.")
+    return " ".join(said)
 
 
 def _skill(skill: float) -> str:

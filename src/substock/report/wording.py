@@ -30,6 +30,11 @@ def amount(value: float) -> str:
     return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:.3g}" if abs(rounded) >= 1e-9 else "0"
 
 
+def sentence(words: str) -> str:
+    """With a capital, and the rest as it was written."""
+    return words[:1].upper() + words[1:]
+
+
 def decimal(value: float) -> str:
     return f"{value:z.2f}" if math.isfinite(value) else "–"
 
@@ -110,15 +115,17 @@ def judged_in_words(study: Study) -> str:
     return "its spawners" + f", as a geometric mean over {span}," * bool(study.scoring.average)
 
 
+def reference_in_words(study: Study) -> str:
+    if study.fit:
+        return study.fit.fitted_model.reference_words
+    is_given = getattr(study.population, "reference", None) is not None
+    return "its given reference abundance" if is_given else "its unfished equilibrium"
+
+
 def limit_in_words(study: Study) -> str:
     share, of = study.scoring.limit_rule(study.is_brood)
-    reference = "its unfished equilibrium"
-    if study.fit:
-        reference = study.fit.fitted_model.reference_words
-    elif getattr(study.population, "reference", None) is not None:
-        reference = "its given reference abundance"
     base = {
-        "reference": reference,
+        "reference": reference_in_words(study),
         "smsy": "Smsy",
         "sgen": "Sgen, the spawners that rebuild to Smsy in one generation",
     }[of]

@@ -7,12 +7,13 @@ from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
-from substock.report import sections
+from substock.report import fit_sections, outlook_sections, sections, site_sections
 from substock.report.assumptions import assumptions, warnings_of
-from substock.report.backtest_sections import backtest_section, show_verdict
-from substock.report.findings import alerts, findings
+from substock.report.backtest_sections import backtest_section
+from substock.report.findings import findings
+from substock.report.first_screen import first_screen
 from substock.report.folder import output_folder
-from substock.report.outlook_sections import outlook_sections
+from substock.report.labels import labelled
 from substock.report.page import Page
 from substock.report.sweep_sections import sweep_sections
 from substock.report.trust import trust_in
@@ -57,35 +58,54 @@ def write_everything(results: Results, folder: Path, progress: Progress, workers
         page.write(workers)
 
 
-def _compose(page: Page, results: Results) -> None:
-    study, fit = results.study, results.fit
-    page.bullets(alerts(results), "alert")
-    page.section("Finding")
+def _compose(page: Page, named: Results) -> None:
+    results, study, fit = labelled(named), named.study, named.fit
     if fit:
-        show_verdict(page, trust_in(fit))
-    page.bullets(findings(results), "finding")
-    if study.description:
-        page.paragraph(study.description)
-    page.bullets(warnings_of(results), "caution")
+        page.subtitle = f"{fit_sections.data_summary(fit)} {page.subtitle}"
+    first_screen(page, results)
     if study.sweep:
+        _cautions(page, results)
         sweep_sections(page, results)
+        if len(study.policies) > 2:
+            page.csv("robustness", named.robustness())
     else:
-        sections.decision_section(page, results)
-        outlook_sections(page, results)
-        sections.risk_sections(page, results)
+        sections.decision_section(page, results, [policy.name for policy in study.policies])
+        _cautions(page, results)
+        outlook_sections.next_season_section(page, results)
+        site_sections.risk_section(page, results)
+        outlook_sections.rebuilding_section(page, results)
+        site_sections.trajectory_section(page, results)
+        outlook_sections.hypotheses_section(page, results)
+        with page.for_reviewers():
+            page.section("The finding in detail")
+            page.bullets(findings(results))
+            sections.policies_section(page, results)
+            outlook_sections.windows_section(page, results)
+            sections.tuning_section(page, results)
     if study.events:
         from substock.report.recovery_sections import recovery_section
 
-        recovery_section(page, results)
+        recovery_section(page, results if not study.sweep else named)
     if fit:
-        from substock.report import fit_sections
-
-        page.subtitle = f"{fit_sections.data_summary(fit)} {page.subtitle}"
         if fit.fitted_model.lists_benchmarks:
             fit_sections.benchmark_section(page, fit)
         fit.fitted_model.show_status(page, fit)
+    with page.for_reviewers():
+        _diagnostics(page, results, study_text(study))
+
+
+def _cautions(page: Page, results: Results) -> None:
+    if (warnings := warnings_of(results)) or results.study.description:
+        page.heading("Read with care" if warnings or results.fit else "About this study")
+    if results.study.description:
+        page.paragraph(results.study.description)
+    page.bullets(warnings, "caution")
+
+
+def _diagnostics(page: Page, results: Results, settings: str) -> None:
+    if fit := results.fit:
         if tested := backtest_of(fit):
-            backtest_section(page, tested)
+            backtest_section(page, tested, trust_in(fit).sentences)
         fit_sections.fit_section(page, fit)
         fit_sections.diversity_section(page, fit)
     page.section("Assumptions")
@@ -93,9 +113,8 @@ def _compose(page: Page, results: Results) -> None:
     if fit and fit.info["notes"]:
         page.heading("How the table was read")
         page.bullets(fit.info["notes"])
-    text = study_text(study)
     page.listing(
         "Every setting, defaults included",
-        text if len(text) < LISTED_CHARACTERS else "These are in study.toml.",
+        settings if len(settings) < LISTED_CHARACTERS else "These are in study.toml.",
     )
     page.paragraph(f"Input hash: {results.data.attrs['input_hash'][:16]}.")

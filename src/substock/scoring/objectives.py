@@ -105,6 +105,11 @@ class Objective(Spec):
         return self._aim + f", in {self.window}" * bool(self.window)
 
     @property
+    def _limit(self) -> str:
+        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
+        return "its limit" if self.limit is None else f"{self.limit:g} of {of}"
+
+    @property
     def _aim(self) -> str:
         if self.min_catch:
             who = self.group or "the community"
@@ -114,8 +119,7 @@ class Objective(Spec):
         who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
             self.scale, f"the stock within reach of {self.group}"
         )
-        of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
-        limit = "its limit" if self.limit is None else f"{self.limit:g} of {of}"
+        limit = self._limit
         if self.probability is not None:
             return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"
         who = "any site" if self.scale == "every_site" else who
@@ -124,6 +128,24 @@ class Objective(Spec):
     @property
     def label(self) -> str:
         return self.name or self.description
+
+    @property
+    def heading(self) -> str:
+        """A few words for a column."""
+        if self.name:
+            return self.name
+        who = self.group or self.scale.replace("_", " ").replace("every", "each")
+        if self.min_catch:
+            aim = f"{self.group or 'community'}'s need met in {100 * (1 - self.allowed):g}% of years"
+        elif self.max_catch_aav is not None:
+            aim = f"catch changes {100 * self.allowed:g}% a year at most"
+        elif self.probability is not None:
+            aim = (
+                f"{who} above {'limit' if self.limit is None else self._limit} in {100 * self.probability:g}% of years"
+            )
+        else:
+            aim = f"{who}'s risk up {100 * self.allowed:g} points at most" + f", at {self._limit}" * bool(self.limit)
+        return aim[0].upper() + aim[1:] + f", in {self.window}" * bool(self.window)
 
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
         return Need(groups[self.group] if self.group else np.arange(len(space)), self.min_catch or 0.0)

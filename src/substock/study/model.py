@@ -98,6 +98,8 @@ class Outlook(Spec):
     """The year by which a site should be above its limit: a calendar year for a fit. Ten years on if left out."""
     rebuilt_at: OpenShare = 0.5
     """The chance of being above its limit at which a site counts as rebuilt."""
+    rebuilding: bool | None = None
+    """If false, the tables of rebuilding, which take longest, are left out."""
 
 
 class Output(Spec):

@@ -3,6 +3,7 @@
 from substock.core.errors import InputError
 from substock.fitted.model import FittedModel
 from substock.fitted.posterior import Fit
+from substock.management.policy import AS_FISHED
 from substock.study.changes import make_study
 from substock.study.model import Study
 from substock.workflows import honest_defaults
@@ -35,7 +36,7 @@ def default_study(
     if fitted.info["has_harvest"]:
         rates = fitted.harvest_rates[:: settings.get("scoring", {}).get("every") or 1].round(4)
         settings["policies"].append(
-            {"name": "as fished", "rule": {"kind": "past_rates", "rates": rates, "sites": fitted.sites}}
+            {"name": AS_FISHED, "rule": {"kind": "past_rates", "rates": rates, "sites": fitted.sites}}
         )
     if "latitude" in fitted.info:
         places = {key: fitted.info[key] for key in ("latitude", "longitude")}

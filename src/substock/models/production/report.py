@@ -79,15 +79,17 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
     page.figure(
         "kobe",
         lambda: fit_plots.kobe(by_period),
-        "Each point is one site, with 90% intervals. The upper left is depleted and overfished; the box is within 20% "
-        "of both targets. status.csv names them.",
+        "Each point is one site, with 90% intervals; the last year's are named. The upper left is depleted and "
+        "overfished; the box is within 20% of both targets. status.csv has them all.",
     )
     if model.drifts:
-        page.figure(
-            "recruitment",
-            lambda: fit_plots.by_site(fit.sites, lambda site, ax: plots.recruitment(fit, site, ax)),
-            "The drift in recruitment, without the yearly shocks: medians and 90% bands." + only_some(fit),
-        )
+        with page.for_reviewers():
+            page.section("Recruitment through time")
+            page.figure(
+                "recruitment",
+                lambda: fit_plots.by_site(fit.sites, lambda site, ax: plots.recruitment(fit, site, ax)),
+                "The drift in recruitment, without the yearly shocks: medians and 90% bands." + only_some(fit),
+            )
 
 
 def show_fit(page: Page, model: Production, fit: Fit) -> list[tuple[str, str, str, bool]]:

@@ -1,0 +1,167 @@
+"""The first screen: what is advised, where the sites stand, what it costs and how sure it is."""
+
+import pandas as pd
+import xarray as xr
+
+from substock.core.errors import counted, listed
+from substock.engine.next_season import WHOLE_STOCK
+from substock.engine.rebuilding import PROBABLY
+from substock.engine.results import Results
+from substock.engine.standing import standing
+from substock.management.policy import NO_FISHING
+from substock.report.assumptions import warnings_of
+from substock.report.choosing import SKEWED, a_year, advised, fishes, followed, past_catch, quantity, rival
+from substock.report.findings import findings, recovery_in_words
+from substock.report.labels import policy_in_plain_words, policy_label
+from substock.report.trust import trust_in
+from substock.report.wording import amount, percent, site_labels
+
+ADVICE, SURE = "Advice", "How sure"
+NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
+
+
+def standing_of(results: Results) -> pd.DataFrame | None:
+    """None where nothing was fitted, since such a study starts wherever its author put it."""
+    if results.fit is None or results.study.sweep:
+        return None
+    return results.tables["standing"] if "standing" in results.tables else standing(results.study)
+
+
+def brief(results: Results) -> dict[str, str]:
+    """A few short sentences under each heading. The results are those that `labelled` gives."""
+    if results.study.sweep:
+        return {"Across the scenarios": " ".join(findings(results)), SURE: _sure(results)}
+    data = results.data.isel(scenario=0)
+    row = data.sel(policy=followed(results))
+    parts = {
+        ADVICE: _advice(results, data),
+        "Next season": _next_season(results),
+        "Why": _why(results),
+        "Status": _now(results),
+        "What to expect": _expected(results, data),
+        "The alternative": _alternative(results, data),
+        "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
+        SURE: _sure(results),
+    }
+    return {heading: text for heading, text in parts.items() if text}
+
+
+def _advice(results: Results, data: xr.Dataset) -> str:
+    study, name = results.study, followed(results)
+    policy = next(each for each in study.policies if each.name == name)
+    rule = policy_in_plain_words(policy, study)
+    if advised(results):
+        own_name = "" if name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
+        return own_name + rule
+    if len(study.policies) == 1:
+        return "None: the study has no policy that fishes."
+    shown = f'The figures below are for "{name}"'
+    if not fishes(data).any():
+        return f"None: no policy catches any fish. {shown}."
+    if not study.objectives:
+        return f"None: the study sets no objectives. {shown}. {rule}"
+    return f"Do not fish under any of the policies tried. {shown}, which is not advised."
+
+
+def _why(results: Results) -> str:
+    if not (objectives := results.study.objectives) or len(results.study.policies) == 1:
+        return ""
+    # The same limit on the risk added to the stock and to its sites is said once.
+    added = {
+        each.scale: each for each in objectives if each.max_added_risk is not None and not (each.limit or each.window)
+    }
+    is_shared = {"stock", "every_site"} <= added.keys() and added["stock"].allowed == added["every_site"].allowed
+    goals = [
+        each.description.replace("any site", "any site, or the stock,")
+        if is_shared and each is added["every_site"]
+        else each.description
+        for each in objectives
+        if not (is_shared and each is added["stock"])
+    ]
+    subject = "It meets" if advised(results) else "No policy that fishes and can be had meets"
+    return f"{subject} the objectives: {listed(goals, 3).replace(' points', ' percentage points')}."
+
+
+def _next_season(results: Results) -> str:
+    if (table := results.tables.get("next_year")) is None:
+        return ""
+    row = table[(table.site == WHOLE_STOCK) & (table.policy == followed(results))].iloc[-1]
+    catch = f"a catch of {quantity(results, row.catch)}" if row.catch else "no catch"
+    return (
+        f"In {'' if results.fit else 'year '}{row.year} that allows {catch}, out of a forecast "
+        f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
+    )
+
+
+def _now(results: Results) -> str:
+    if (table := standing_of(results)) is None:
+        return ""
+    chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
+    side, odds = ("below", chance) if chance >= PROBABLY else ("above", 1 - chance)
+    where = side if odds >= 0.95 else f"probably {side}" if odds >= 0.7 else "close to"
+    said = f"As of {table.year[0]}, the stock as a whole is {where} its limit."
+    if len(sites) > 1:
+        said += f" {_weak_sites(results, sites)}"
+    if results.fit and (left_out := results.fit.info["left_out"]):
+        said += f" {counted(len(left_out), 'other site')} could not be assessed."
+    return said
+
+
+def _weak_sites(results: Results, sites: pd.DataFrame) -> str:
+    if not len(weak := sites.site[sites.below_now >= PROBABLY].tolist()):
+        return "Every site is probably above its own."
+    are = "is probably below its own" if len(weak) == 1 else "are probably below their own"
+    return f"Of {len(sites)} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
+
+
+def _expected(results: Results, data: xr.Dataset) -> str:
+    study, row, unfished = results.study, data.sel(policy=followed(results)), data.sel(policy=NO_FISHING)
+    who = "The stock" if data.sizes["site"] == 1 else "The average site"
+    risk = f"{who} is below its limit in {percent(float(row.local_risk))} of years"
+    if followed(results) == NO_FISHING:
+        return f"{risk}."
+    catch = f"Over {counted(study.years, 'year')}, the catch averages {quantity(results, float(row.mean_catch))}"
+    catch += f" {a_year(results)}"
+    if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
+        catch += f" ({amount(float(row.mean_catch_median))} in a middling future)"
+    if results.fit and results.fit.info["has_harvest"]:
+        catch += f", against {amount(past_catch(results.fit, study.scoring.every or 1))} in the past"
+    return f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+
+
+def _alternative(results: Results, data: xr.Dataset) -> str:
+    if (name := rival(results)) is None:
+        return ""
+    row, ours = data.sel(policy=name), data.sel(policy=followed(results))
+    said = f'Under "{name}", the catch would average {quantity(results, float(row.mean_catch))}'
+    if advised(results) and row.meets_objectives:
+        closed, swings = (percent(float(row[name])) for name in ("years_closed", "catch_aav"))
+        return (
+            f"{said}. That meets the objectives too, with no catch in {closed} of years and swings of {swings} a year."
+        )
+    worst = int((row.site_risk - ours.site_risk).values.argmax())
+    site = site_labels(results.fit, [str(data.site.values[worst])])[0] if data.sizes["site"] > 1 else "the stock"
+    theirs, own = (percent(float(each.site_risk[worst])) for each in (row, ours))
+    if row.site_risk[worst] <= ours.site_risk[worst] or theirs == own:
+        return f"{said}, with no more risk to speak of."
+    joint = "but" if row.mean_catch > ours.mean_catch else "and"
+    return f"{said}, {joint} {site} would be below its limit in {theirs} of years, and not {own}."
+
+
+def _sure(results: Results) -> str:
+    if results.fit is None:
+        return NOT_FITTED
+    if results.fit.info["failures"]:
+        return "Not sure at all. The reasons are at the top."
+    said, policy = [trust_in(results.fit).plain], advised(results)
+    if policy and (table := results.tables.get("hypotheses")) is not None:
+        rows = table[table.policy == policy].iloc[1:]
+        if len(failing := rows.hypothesis[~rows.meets_objectives]):
+            said.append(f"The advice misses an objective if {', or if '.join(failing)}.")
+        else:
+            said.append(
+                f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."
+            )
+    if cautions := len(warnings_of(results)):
+        said.append(f"Also read the {counted(cautions, 'warning')} below.")
+    return " ".join(said)

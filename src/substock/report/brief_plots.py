@@ -1,0 +1,70 @@
+"""The small figures of the first screen."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from substock.backtesting.record import Backtest
+from substock.engine.rebuilding import PROBABLY
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report import style
+from substock.report.brief import standing_of
+from substock.report.choosing import advised, followed, rival
+from substock.report.wording import sentence, site_labels
+
+WIDTH, MOST_SITES = 4.5, 12
+
+
+def overview(results: Results) -> Figure:
+    """The risk of the stock and of its most exposed sites: unfished, under the followed policy and under its rival."""
+    data, policy, other = results.data.isel(scenario=0), followed(results), rival(results)
+    risk = data.site_risk.to_pandas()
+    sites = risk.loc[policy].sort_values(ascending=False, kind="stable").index[: MOST_SITES * (risk.shape[1] > 1)]
+    figure = style.new_figure(1.35 + 0.185 * max(len(sites), 4), WIDTH)
+    ax, rows = figure.subplots(), np.arange(len(sites) + 1)
+    looks: Any = {
+        NO_FISHING: {"marker": "o", "color": "black", "markerfacecolor": "white", "markersize": 7.5},
+        other: {"marker": "D", "color": style.ORANGE, "markersize": 5.5},
+        policy: {"marker": "o", "color": style.BLUE, "markersize": 5},
+    }
+    called = {policy: "The advice", other: "The alternative"} if advised(results) else {}
+    for name, look in looks.items():
+        if name is not None:
+            values = [float(data.stock_risk.sel(policy=name)), *risk.loc[name, sites]]
+            label = style.text(called.get(name, sentence(name)), 44 if not called else 0, 1)
+            ax.plot(values, rows, linestyle="none", label=label, clip_on=False, **look)
+    labels = ["Whole stock", *site_labels(results.fit, sites.tolist())]
+    weak = [False] * len(rows)
+    if (now := standing_of(results)) is not None:
+        weak = (now.below_now.to_numpy()[[-1, *risk.columns.get_indexer(sites)]] >= PROBABLY).tolist()
+    ax.set_yticks(rows, [style.text(each, 22, 1) + " ▼" * low for each, low in zip(labels, weak, strict=True)])
+    for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
+        tick.set_color(style.DARK_RED if low else "black")
+    ax.get_yticklabels()[0].set_fontweight("bold")
+    ax.set(xlabel="Future years below the limit", xlim=(0, min(max(ax.get_xlim()[1], 0.1), 1)))
+    ax.set_ylim(len(sites) + 0.6, -0.6)
+    ax.grid(axis="y", linewidth=0.4, color="#cccccc")
+    ax.tick_params(axis="y", length=0)
+    style.percents(ax.xaxis)
+    figure.legend(loc="outside upper center", ncols=3 if called else 1, handletextpad=0.1, columnspacing=1)
+    return figure
+
+
+def track_record(found: Backtest, model: str | None = None) -> Axes:
+    """Every forecast of the backtest against the survey that followed."""
+    rows = found.tables["backtest_forecasts"]
+    rows = rows[(rows.model == (model or rows.model.iloc[0])) & (rows.survey > 0) & (rows.forecast > 0)]
+    ax, few = style.own_axes(None, 1.8, WIDTH), len(rows) < 200
+    ax.plot(rows.survey, rows.forecast, ".", color=style.BLUE, alpha=0.6 if few else 0.3, markersize=3 + 2 * few)
+    ax.lines[0].set_rasterized(not few)
+    ends = np.append(rows[["survey", "forecast"]], [1] * rows.empty)
+    span = 0.7 * ends.min(), 1.4 * ends.max()
+    ax.plot(span, span, color="black", linewidth=0.8)
+    ax.set(xlim=span, ylim=span, xlabel=style.with_unit("Spawners counted", found.unit), ylabel="Forecast")
+    style.log_amounts(ax, "xy", 5)
+    ax.text(0.02, 0.97, "forecast too high", transform=ax.transAxes, va="top", color=style.GREY)
+    ax.text(0.98, 0.04, "forecast too low", transform=ax.transAxes, ha="right", color=style.GREY)
+    return ax

@@ -1,0 +1,40 @@
+"""What a report opens with."""
+
+from substock.backtesting.record import backtest_of
+from substock.engine.results import Results
+from substock.report import brief_plots, fit_plots, style
+from substock.report.backtest_sections import track_record_figure
+from substock.report.brief import ADVICE, SURE, brief, standing_of
+from substock.report.findings import alerts
+from substock.report.page import Page
+from substock.report.trust import trust_in
+from substock.report.wording import limit_in_words
+
+
+def first_screen(page: Page, results: Results) -> None:
+    page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
+    texts, fit, sites = brief(results), results.fit, results.data.sizes["site"]
+    sure = {SURE: texts.pop(SURE)}
+    if results.fit and ADVICE in texts:
+        # A phone's first screen ends before the reasons do.
+        texts = {f"{ADVICE} ({sure[SURE].partition('.')[0].lower()})": texts.pop(ADVICE), **texts}
+    with page.statements(texts):
+        if not results.study.sweep:
+            page.figure(
+                "overview",
+                lambda: brief_plots.overview(results),
+                f"A limit is the level to keep spawners above: {limit_in_words(results.study)}."
+                + " ▼ probably below it now." * (standing_of(results) is not None)
+                + f" Only the {brief_plots.MOST_SITES} sites most at risk are shown."
+                * (sites > brief_plots.MOST_SITES),
+            )
+    is_sound = fit is not None and not trust_in(fit).doubtful and not alerts(results)
+    with page.statements(sure, "finding" if is_sound else "caution"):
+        if fit and (tested := backtest_of(fit)) and tested.overall.surveys.iloc[0]:
+            track_record_figure(page, tested)
+        elif fit and "hindcast" in fit.groups:
+            page.figure(
+                "track_record",
+                lambda: fit_plots.hindcast(fit, style.own_axes(None, 2.1, brief_plots.WIDTH)),
+                "The model under past harvest rates, beside the history that it was fitted to.",
+            )

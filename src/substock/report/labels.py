@@ -1,0 +1,112 @@
+"""Plain labels for policies, and results that go by them."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from substock.core.errors import counted, listed
+from substock.engine.results import Results
+from substock.management.allocation import Proportional
+from substock.management.declared import round_share
+from substock.management.policy import AS_FISHED, Policy
+from substock.report.wording import amount, reference_in_words, site_labels
+from substock.study.model import Study
+
+
+def _in_fish(policy: Policy, study: Study) -> str | None:
+    """Only where the manager keeps one goal for the whole stock in every future."""
+    if study.fit is None or policy.areas or study.survey.estimator or study.survey.knows_parameters or study.sweep:
+        return None
+    if (smsy := study.fit.fitted_model.benchmarks(study.fit).get("smsy")) is None:
+        return None
+    return policy.rule.label_in_fish(
+        lambda multiple: f"{amount(multiple * np.median(smsy, axis=0).sum())} {study.unit or ''}".strip()
+    )
+
+
+def catch_in_words(policy: Policy, study: Study) -> str:
+    """What a policy catches, to follow "Take". With one site, there is no word of where."""
+    what, comma, where = (_in_fish(policy, study) or policy.rule.own_label()).partition(", ")
+    if policy.areas:
+        where = "site by site" if isinstance(policy.areas, str) else "area by area"
+    elif not comma and (policy.allocation or policy.rule.gives == "quota"):
+        where = (policy.allocation or Proportional()).label
+    return f"{what}, {where}" if where and len(study.space()) > 1 else what
+
+
+def policy_label(policy: Policy, study: Study) -> str:
+    """A policy's settings in a few plain words."""
+    closed = policy.closed or []
+    levers = {
+        f"{listed(site_labels(study.fit, closed)) if len(closed) < 3 else counted(len(closed), 'site')} closed": closed,
+        "closures in turn": policy.rotation,
+        "a floor at each site": policy.local_floor or policy.local_cutoff,
+    }
+    used = [words for words, is_used in levers.items() if is_used]
+    return catch_in_words(policy, study) + f", with {listed(used)}" * bool(used)
+
+
+def policy_in_plain_words(policy: Policy, study: Study) -> str:
+    """The whole of a policy, as instructions."""
+    reference, said = reference_in_words(study), [f"Take {catch_in_words(policy, study)}."]
+    said += [] if _in_fish(policy, study) else policy.rule.provisos(reference)
+    if policy.closed:
+        said.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
+    if policy.rotation:
+        said.append(f"Close {len(policy.rotation.sites)} sets of sites in turn.")
+    if policy.local_cutoff:
+        said.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
+    if policy.local_floor:
+        said.append(f"Fish no site below {round_share(policy.local_floor)} of {reference}.")
+    if (policy.every or 1) > 1:
+        said.append(f"Reset it every {policy.every} years.")
+    if policy.max_change is not None:
+        said.append(f"Change the quota by at most {round_share(policy.max_change)} a year.")
+    return " ".join(said)
+
+
+def _default_names(study: Study) -> set[str]:
+    """Those that `assess` gave. A user's own names mean something to their readers, and stay."""
+    swept = (key for scenario in (study.sweep.scenarios() if study.sweep else ()) for key in scenario.changes)
+    if study.fit is None or any(key.startswith("policies") for key in swept):
+        return set()
+    defaults = study.fit.fitted_model.study_defaults(study.fit)
+    return {AS_FISHED, *(each.get("name") for each in (*defaults["policies"], *defaults.get("tune", [])))}
+
+
+def policy_labels(study: Study) -> dict[str, str]:
+    """What a report calls each policy, by its name. No two are alike."""
+    defaults, tuned = _default_names(study), {search.label for search in study.tune}
+    labels = {
+        each.name: policy_label(each, study) + " (tuned)" * (each.name in tuned) if each.name in defaults else each.name
+        for each in study.policies
+    }
+    taken = {name for name, label in labels.items() if name == label}
+    for name, label in labels.items():
+        if label != name:
+            labels[name] = next(
+                each for each in (label, *(f"{label} [{n}]" for n in range(2, len(labels) + 2))) if each not in taken
+            )
+            taken.add(labels[name])
+    return labels
+
+
+def labelled(results: Results) -> Results:
+    """The same results with policies under their labels, for wording and drawing only."""
+    study, labels = results.study, policy_labels(results.study)
+    renamed = {
+        "policies": [each.model_copy(update={"name": labels[each.name]}) for each in study.policies],
+        "tune": [
+            each.model_copy(update={"name": labels.get(each.label, each.label), "policy": labels[each.policy]})
+            for each in study.tune
+        ],
+        "output": study.output.model_copy(update={"focus": labels.get(study.output.focus or "")}),
+    }
+    tables = {name: each.replace({"policy": labels, "search": labels}) for name, each in results.tables.items()}
+    # The engine's warning of unmet catch lists policies as "name (share)".
+    mention = re.compile(f"(?<= )({'|'.join(map(re.escape, labels))})(?= \\(\\d)")
+    warnings = [mention.sub(lambda name: f'"{labels[name[0]]}"', each) for each in results.warnings]
+    data = results.data.assign_coords(policy=list(labels.values())).assign_attrs(warnings=json.dumps(warnings))
+    return replace(results, data=data, study=study.model_copy(update=renamed), tables=tables)

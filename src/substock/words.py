@@ -1,0 +1,40 @@
+"""The report's wording of numbers, sites, policies and findings, for pages and tables of your own."""
+
+from substock.engine.results import Results
+from substock.report import assumptions, labels, trust
+from substock.report import brief as _brief
+from substock.report.choosing import advised, followed
+from substock.report.labels import policy_in_plain_words, policy_label, policy_labels
+from substock.report.wording import amount, limit_in_words, percent, site_labels
+
+__all__ = [
+    "advised",
+    "amount",
+    "brief",
+    "cautions",
+    "followed",
+    "how_sure",
+    "limit_in_words",
+    "percent",
+    "policy_in_plain_words",
+    "policy_label",
+    "policy_labels",
+    "site_labels",
+]
+
+
+def brief(results: Results) -> dict[str, str]:
+    """The report's first screen, by heading."""
+    return _brief.brief(labels.labelled(results))
+
+
+def how_sure(results: Results) -> str:
+    """How far the fit could be trusted in the past, or why it must not be relied on."""
+    if results.fit and results.fit.info["failures"]:
+        return " ".join(["Do not rely on this.", *results.fit.info["failures"]])
+    return trust.trust_in(results.fit).plain if results.fit else _brief.NOT_FITTED
+
+
+def cautions(results: Results) -> list[str]:
+    """The report's warnings."""
+    return assumptions.warnings_of(labels.labelled(results))
