@@ -197,7 +197,7 @@ class Escapement(SiteRule):
     def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
         if self.control or not self.goal_scale or self.goal is not None or self.discount is not None:
             return None
-        return f"{self._part} the run above {goal(self.goal_scale)}, sites fished together"
+        return f"{self._part} the surplus over {goal(self.goal_scale)}, sites fished together"
 
     def provisos(self, reference: str) -> list[str]:
         return ["The surplus is the run beyond its spawning goal."] * bool(self.goal_scale)

@@ -28,7 +28,7 @@ def track_record_figure(page: Page, found: Backtest, model: str | None = None, n
     page.figure(
         name,
         lambda: brief_plots.track_record(found, model),
-        "Each dot is a past forecast. Perfect ones lie on the line.",
+        "Past forecasts. The lines mark right, double and half.",
     )
 
 

@@ -8,15 +8,16 @@ from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.engine.standing import standing
-from substock.management.policy import NO_FISHING
+from substock.management.policy import NO_FISHING, Policy
 from substock.report.assumptions import warnings_of
 from substock.report.choosing import SKEWED, a_year, advised, fishes, followed, past_catch, quantity, rival
 from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
 from substock.report.trust import trust_in
-from substock.report.wording import amount, percent, site_labels
+from substock.report.wording import amount, change, percent, site_labels
 
 ADVICE, SURE = "Advice", "How sure"
+GROWTH = 2
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
 
 
@@ -46,9 +47,12 @@ def brief(results: Results) -> dict[str, str]:
     return {heading: text for heading, text in parts.items() if text}
 
 
+def _followed_policy(results: Results) -> Policy:
+    return next(each for each in results.study.policies if each.name == followed(results))
+
+
 def _advice(results: Results, data: xr.Dataset) -> str:
-    study, name = results.study, followed(results)
-    policy = next(each for each in study.policies if each.name == name)
+    study, name, policy = results.study, followed(results), _followed_policy(results)
     rule = policy_in_plain_words(policy, study)
     if advised(results):
         own_name = "" if name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
@@ -90,7 +94,7 @@ def _next_season(results: Results) -> str:
     return (
         f"In {'' if results.fit else 'year '}{row.year} that allows {catch}, out of a forecast "
         f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
-    )
+    ) + " The catch must rise or fall with the run." * bool(row.catch and _followed_policy(results).rule.sets_rate)
 
 
 def _now(results: Results) -> str:
@@ -123,10 +127,17 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     catch = f"Over {counted(study.years, 'year')}, the catch averages {quantity(results, float(row.mean_catch))}"
     catch += f" {a_year(results)}"
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
-        catch += f" ({amount(float(row.mean_catch_median))} in a middling future)"
+        catch += f" (typically {amount(float(row.mean_catch_median))})"
     if results.fit and results.fit.info["has_harvest"]:
         catch += f", against {amount(past_catch(results.fit, study.scoring.every or 1))} in the past"
-    return f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+    if (table := results.tables.get("next_year")) is not None and (
+        growth := float(row.mean_catch + row.mean_spawners) / max(table.forecast.iloc[-1], 1e-300)
+    ) > GROWTH:
+        catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
+    said = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+    if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:
+        said += f" Even unfished, one site is below in {percent(worst)}."
+    return said
 
 
 def _alternative(results: Results, data: xr.Dataset) -> str:
@@ -134,18 +145,17 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
         return ""
     row, ours = data.sel(policy=name), data.sel(policy=followed(results))
     said = f'Under "{name}", the catch would average {quantity(results, float(row.mean_catch))}'
+    said += f" ({change(float(row.mean_catch), float(ours.mean_catch))})" * bool(fishes(data).sel(policy=ours.policy))
     if advised(results) and row.meets_objectives:
-        closed, swings = (percent(float(row[name])) for name in ("years_closed", "catch_aav"))
-        return (
-            f"{said}. That meets the objectives too, with no catch in {closed} of years and swings of {swings} a year."
-        )
+        closed, own = (percent(float(each.years_closed)) for each in (row, ours))
+        return f"{said}. That meets the objectives too, with no catch in {closed} of years, against {own}."
     worst = int((row.site_risk - ours.site_risk).values.argmax())
     site = site_labels(results.fit, [str(data.site.values[worst])])[0] if data.sizes["site"] > 1 else "the stock"
     theirs, own = (percent(float(each.site_risk[worst])) for each in (row, ours))
     if row.site_risk[worst] <= ours.site_risk[worst] or theirs == own:
         return f"{said}, with no more risk to speak of."
     joint = "but" if row.mean_catch > ours.mean_catch else "and"
-    return f"{said}, {joint} {site} would be below its limit in {theirs} of years, and not {own}."
+    return f"{said}, {joint} {site} would be below its limit in {theirs} of years, against {own}."
 
 
 def _sure(results: Results) -> str:
@@ -157,7 +167,7 @@ def _sure(results: Results) -> str:
     if policy and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]
         if len(failing := rows.hypothesis[~rows.meets_objectives]):
-            said.append(f"The advice misses an objective if {', or if '.join(failing)}.")
+            said.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
         else:
             said.append(
                 f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."

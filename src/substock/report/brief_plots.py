@@ -63,6 +63,7 @@ def track_record(found: Backtest, model: str | None = None) -> Axes:
     ends = np.append(rows[["survey", "forecast"]], [1] * rows.empty)
     span = 0.7 * ends.min(), 1.4 * ends.max()
     ax.plot(span, span, color="black", linewidth=0.8)
+    ax.plot(span, np.outer(span, [0.5, 2]), color="black", linewidth=0.6, linestyle=":")
     ax.set(xlim=span, ylim=span, xlabel=style.with_unit("Spawners counted", found.unit), ylabel="Forecast")
     style.log_amounts(ax, "xy", 5)
     ax.text(0.02, 0.97, "forecast too high", transform=ax.transAxes, va="top", color=style.GREY)

@@ -1,6 +1,7 @@
 """What a report opens with."""
 
 from substock.backtesting.record import backtest_of
+from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.report import brief_plots, fit_plots, style
 from substock.report.backtest_sections import track_record_figure
@@ -14,6 +15,7 @@ from substock.report.wording import limit_in_words
 def first_screen(page: Page, results: Results) -> None:
     page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
     texts, fit, sites = brief(results), results.fit, results.data.sizes["site"]
+    now = standing_of(results)
     sure = {SURE: texts.pop(SURE)}
     if results.fit and ADVICE in texts:
         # A phone's first screen ends before the reasons do.
@@ -24,7 +26,7 @@ def first_screen(page: Page, results: Results) -> None:
                 "overview",
                 lambda: brief_plots.overview(results),
                 f"A limit is the level to keep spawners above: {limit_in_words(results.study)}."
-                + " ▼ probably below it now." * (standing_of(results) is not None)
+                + " ▼ probably below it now." * (now is not None and bool(now.below_now.max() >= PROBABLY))
                 + f" Only the {brief_plots.MOST_SITES} sites most at risk are shown."
                 * (sites > brief_plots.MOST_SITES),
             )

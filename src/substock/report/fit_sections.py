@@ -39,6 +39,8 @@ def benchmark_section(page: Page, fit: Fit) -> None:
 
 def fit_section(page: Page, fit: Fit) -> None:
     page.section("The fit to the data")
+    if "hypothesis" in fit.info:
+        return page.paragraph("A short fit has no checks. Those of the main case are in its own report.")
     found, checks = fit.info["diagnostics"], fit.fitted_model.show_fit(page, fit)
     if "hindcast" in found:
         ratio = found["hindcast"]

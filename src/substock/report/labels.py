@@ -50,8 +50,10 @@ def policy_label(policy: Policy, study: Study) -> str:
 
 def policy_in_plain_words(policy: Policy, study: Study) -> str:
     """The whole of a policy, as instructions."""
-    reference, said = reference_in_words(study), [f"Take {catch_in_words(policy, study)}."]
-    said += [] if _in_fish(policy, study) else policy.rule.provisos(reference)
+    reference, catch = reference_in_words(study), catch_in_words(policy, study)
+    is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
+    said = [f"Take {'up to ' * is_held}{catch}."]
+    said += ["Leave a smaller run unfished."] if _in_fish(policy, study) else policy.rule.provisos(reference)
     if policy.closed:
         said.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
     if policy.rotation:
@@ -59,7 +61,7 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
     if policy.local_cutoff:
         said.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
     if policy.local_floor:
-        said.append(f"Fish no site below {round_share(policy.local_floor)} of {reference}.")
+        said.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
     if (policy.every or 1) > 1:
         said.append(f"Reset it every {policy.every} years.")
     if policy.max_change is not None:

@@ -10,7 +10,6 @@ from substock.report.wording import percent
 
 LEAST_SURVEYS, LEAST_CUTS = 20, 2
 CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7
-TOO_SHORT = "Hardly tested. The table has too few years for a fair test of the model's forecasts."
 NAIVE = "the average of the ten years before"
 
 
@@ -35,7 +34,11 @@ def verdicts(found: Backtest) -> list[Verdict]:
 def _verdict(row: Any, found: Backtest) -> Verdict:
     if not row.surveys:
         why = "The table is too short to tell, or has too few surveys to tell,"
-        return Verdict([f"{why} how the {row.model} model would have done in the past."], True, TOO_SHORT)
+        return Verdict(
+            [f"{why} how the {row.model} model would have done in the past."],
+            True,
+            "Untested. There are too few past surveys to test the model on.",
+        )
     if math.isnan(row.skill):
         why = "cannot be scored on the past, since the surveys do not vary."
         return Verdict([f"The {row.model} model {why}"], True, f"Untested. The model {why}")
@@ -48,7 +51,7 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
                 f"On those, {_skill(row.skill)}."
             ],
             True,
-            TOO_SHORT,
+            f"Hardly tested. The model could be checked on only {counted(surveys, 'survey')}, which is too few.",
         )
     gap, overshoot = row.stated_risk - row.realised_risk, max(row.bias, 1 / row.bias)
     level = (
@@ -81,10 +84,10 @@ def _gist(row: Any, doubtful: bool) -> str:
     said += ["Give its catches and risks little weight."] * bool(row.skill > 1 + CLOSE_SKILL)
     gap = row.stated_risk - row.realised_risk
     if max(row.bias, 1 / row.bias) > CLOSE_BIAS:
-        really = "lower" if row.bias > 1 else "higher"
+        off, really = ("high", "lower") if row.bias > 1 else ("low", "higher")
         said.append(
-            f"{'But it' if row.skill <= 1 else 'It'} expected {row.bias:.2g} times the spawners that came, so catches "
-            f"may be {really} than shown."
+            f"{'But its' if row.skill <= 1 else 'Its'} forecasts ran {abs(row.bias - 1):.0%} too {off}. Nothing here "
+            f"is corrected for that, so catches may be {really} than shown."
         )
     if abs(gap) > CLOSE_RISK:
         said.append(

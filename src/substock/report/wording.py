@@ -127,7 +127,7 @@ def limit_in_words(study: Study) -> str:
     base = {
         "reference": reference_in_words(study),
         "smsy": "Smsy",
-        "sgen": "Sgen, the spawners that rebuild to Smsy in one generation",
+        "sgen": "Sgen, the spawners that could rebuild to their most productive level in one generation",
     }[of]
     return base if share == 1 else f"{100 * share:.4g}% of {base}"
 
