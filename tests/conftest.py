@@ -2,8 +2,9 @@ import os
 import shutil
 import sys
 
+import pandas as pd
 import pytest
-from helpers import DATA
+from helpers import DATA, HOSTILE
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
@@ -48,7 +49,7 @@ def _own_registry(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
@@ -56,3 +57,13 @@ def browser():
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture(scope="session")
+def hostile(tmp_path_factory):
+    table = substock.example_table()
+    place = pd.factorize(table.site)[0]
+    table = table.assign(latitude=50 + place % 3, longitude=-127 - place)
+    table["site"] = table.site.map(dict(zip(table.site.unique(), HOSTILE, strict=True)))
+    results = substock.assess(substock.read_table(table, unit="$<b>$"), ages={4: 1}, replicates=40)
+    return substock.save_results(results, tmp_path_factory.mktemp("report") / "out").parent

@@ -12,16 +12,6 @@ import substock
 from substock.report.findings import findings
 
 
-@pytest.fixture(scope="module")
-def hostile(tmp_path_factory):
-    table = substock.example_table()
-    place = pd.factorize(table.site)[0]
-    table = table.assign(latitude=50 + place % 3, longitude=-127 - place)
-    table["site"] = table.site.map(dict(zip(table.site.unique(), HOSTILE, strict=True)))
-    results = substock.assess(substock.read_table(table, unit="$<b>$"), ages={4: 1}, replicates=40)
-    return substock.save_results(results, tmp_path_factory.mktemp("report") / "out").parent
-
-
 @pytest.mark.parametrize("width", [1366, 1000, 700, 375])
 def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, hostile, width):
     page, trouble, requests = browser.new_page(viewport={"width": width, "height": 800}), [], []
@@ -78,7 +68,7 @@ def test_no_policy_looks_like_another():
 
 def test_a_goal_in_fish_is_the_one_that_the_manager_keeps(hostile):
     results = substock.load_results(hostile)
-    goal = re.search(r"above ([\d,]+)", substock.words.policy_labels(results.study)["control 0"])[1]
+    goal = re.search(r"over ([\d,]+)", substock.words.policy_labels(results.study)["control 0"])[1]
     row = results.tables["next_year"].query("policy == 'control 0'").iloc[-1]
     assert row.forecast - row.catch == pytest.approx(float(goal.replace(",", "")), rel=0.005)
 

@@ -169,6 +169,23 @@ def revisit(
     print(f"Report: {out / 'report.html'}")
 
 
+@app.command()
+def explore(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DIR]", help="A result folder. Leave it out to start from a table.", show_default=False
+        ),
+    ] = None,
+    port: Annotated[int | None, typer.Option(help="The port; any free one by default.", min=1, max=65535)] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
+) -> None:
+    """Try policies in a browser, on this machine alone."""
+    from substock.explorer.launch import explore
+
+    explore(folder, port=port, browser=browser)
+
+
 def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:
     from substock.study.files import code_files, load_study
 

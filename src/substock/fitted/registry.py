@@ -41,6 +41,7 @@ def _installed() -> dict[str, str]:
 
 
 def model_names() -> list[str]:
+    """The names that `model=` takes: built in, installed and registered."""
     return list({**BUILT_IN, **_installed(), **_registered})
 
 

@@ -1,0 +1,43 @@
+"""What a file holds before any meaning is given to it, for menus of its sheets, columns and values."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from substock.data.cells.files import read_sheets
+from substock.data.cells.values import as_text, is_missing, is_numeric
+from substock.data.grid.finding import find_grids
+
+FEW_VALUES, FEW_NUMBERS, SHOWN_ROWS = 40, 3, 6
+
+
+class Preview(NamedTuple):
+    sheets: list[str]
+    """Empty unless there is a choice."""
+    tables: int
+    """The most that any one sheet holds."""
+    headings: list[str]
+    values: dict[str, list[str]]
+    """Those of each column that has few enough to choose among."""
+    first_rows: list[list[str]]
+    """Of the first sheet, as they stand in it."""
+
+
+def preview(path: str | Path, encoding: str | None = None) -> Preview:
+    """List a file's sheets, headings and values, even where `read_table` would need to be told which is which."""
+    sheets = read_sheets(path, encoding)
+    by_sheet, found = [find_grids(sheet, set()) for sheet in sheets], dict[str, dict[str, bool]]()
+    for grid in (grid for grids in by_sheet for grid in grids):
+        for index, name in enumerate(grid.header):
+            cells = dict.fromkeys(row.cells[index] for row in grid.rows)
+            found.setdefault(name, {}).update(
+                {as_text(each): is_numeric(each) for each in cells if not is_missing(each)}
+            )
+    found.pop("", None)
+    values = {
+        name: list(cells)
+        for name, cells in found.items()
+        if 1 < len(cells) <= (FEW_NUMBERS if all(cells.values()) else FEW_VALUES)
+    }
+    first_rows = [list(map(as_text, row.cells)) for row in sheets[0].rows[:SHOWN_ROWS]]
+    names = [sheet.name for sheet in sheets] * (len(sheets) > 1)
+    return Preview(names, max(map(len, by_sheet)), list(found), values, first_rows)

@@ -1,0 +1,27 @@
+"""Where the explorer saves. A page never names a path, and nothing is ever replaced."""
+
+import itertools
+import os
+import re
+from pathlib import Path
+
+import substock
+
+
+class Folders:
+    def __init__(self) -> None:
+        self.reports: dict[int, Path] = {}
+        self._promised: set[Path] = set()
+
+    def unused(self, parent: Path, name: str) -> Path:
+        if not os.access(parent, os.W_OK):
+            raise substock.InputError(f"nothing can be saved in {parent}. Start the explorer in a folder of your own.")
+        name = re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
+        numbered = (parent / (name + f"-{number}" * (number > 1)) for number in itertools.count(1))
+        self._promised.add(path := next(each for each in numbered if not (each.exists() or each in self._promised)))
+        return path
+
+    def address(self, folder: Path) -> str:
+        """Where the browser finds a folder's report."""
+        self.reports[len(self.reports)] = folder / "report.html"
+        return f"/reports/{len(self.reports) - 1}"

@@ -1,0 +1,212 @@
+"""The page for a table: drop it in, see what was read, settle any doubt, and assess it."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+import pandas as pd
+from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
+
+import substock
+from substock.explorer import menus
+from substock.explorer.folders import Folders
+from substock.explorer.shell import Progress, Shell, alert, attempt, head, sender
+
+ALWAYS_SHOWN = ("site", "year", "spawners", "catch", "unit", "model", "ages")
+SHOWN_COLUMNS = 14
+NO_PREVIEW = substock.Preview([], 1, [], {}, [])
+
+
+def _page() -> ui.Tag:
+    return ui.page_fixed(
+        head(),
+        ui.h1("Assess a table"),
+        ui.p("Spawners or surveys by site and year, with any catch, runs or recruits. The file stays on this machine."),
+        ui.input_file(
+            "file", "A CSV, text, Excel or R file", placeholder="or drop it anywhere on this page", width="100%"
+        ),
+        ui.output_ui("notice"),
+        ui.output_ui("verdict"),
+        ui.div(ui.output_ui("settings"), ui.output_ui("choices"), ui.output_ui("visible"), class_="menus"),
+        ui.input_checkbox("all", "Show every setting"),
+        ui.output_ui("reading"),
+        title="substock",
+        lang="en",
+    )
+
+
+def _grid(rows: list[list[Any]]) -> ui.Tag:
+    cells = [
+        ui.tags.tr(*map(ui.tags.td if n else ui.tags.th, map(str, row[:SHOWN_COLUMNS]))) for n, row in enumerate(rows)
+    ]
+    return ui.div(ui.tags.table(*cells), class_="scrolling")
+
+
+def _frame(frame: pd.DataFrame) -> ui.Tag:
+    return _grid([frame.columns.tolist(), *frame.to_numpy().tolist()])
+
+
+class Intake:
+    """One browser tab's files and choices. A file is only ever read as a table."""
+
+    def __init__(self, input: Inputs, scratch: Path) -> None:
+        self.input, self.scratch, self._uploads = input, scratch, 0
+        self.upload = reactive.calc(self._upload)
+        self.table = reactive.calc(lambda: self._attempt(self._table))
+        self.checked = reactive.calc(lambda: self._attempt(self._checked))
+
+    def _attempt(self, work: Callable[[], Any]) -> tuple[Any, str]:
+        value, problem = attempt(work)
+        return value, re.sub(re.escape(str(self.scratch)) + r"[/\\]\w+[/\\]", "", problem)
+
+    def _kept(self, name: str) -> Path | None:
+        """Under its own name, which tells the reader things, but never outside the scratch folder."""
+        if name not in self.input or not (files := self.input[name]()):
+            return None
+        own = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", files[0]["name"]).strip(". ")[-100:] or "table"
+        (self.scratch / name).mkdir(exist_ok=True)
+        return Path(shutil.copyfile(files[0]["datapath"], self.scratch / name / own))
+
+    def _upload(self) -> tuple[Path, substock.Preview, menus.Maker]:
+        self._uploads += 1
+        path = cast(Path, req(self._kept("file")))
+        return path, attempt(lambda: substock.preview(path))[0] or NO_PREVIEW, menus.Maker(self._uploads)
+
+    def _files(self, options: dict[str, str]) -> dict[str, Any]:
+        return {option: path for option in options if (path := self._kept(f"{option}_{self.upload()[2].number}"))}
+
+    def table_options(self) -> dict[str, Any]:
+        _, found, make = self.upload()
+        return {**menus.chosen(menus.table_menus(found, make), self.input), **self._files(menus.FILES)}
+
+    def later_options(self) -> dict[str, Any]:
+        """Those whose choices are known only once the table is read."""
+        return menus.chosen(self.later_menus([], [], {}), self.input)
+
+    def later_menus(self, sites: list[str], checks: list[str], ticked: dict[str, Any]) -> dict[str, menus.Menu]:
+        make = self.upload()[2]
+        return {
+            "exclude": make.any_of("exclude", "Leave out these sites", sites, ticked.get("exclude")),
+            "accept": make.any_of(
+                "accept", "The table is right as it is, despite the check", checks, ticked.get("accept")
+            ),
+        }
+
+    def model_options(self) -> dict[str, Any]:
+        return {**menus.chosen(menus.model_menus(self.upload()[2]), self.input), **self._files(menus.MODEL_FILES)}
+
+    def _table(self) -> substock.Table:
+        return substock.read_table(self.upload()[0], **self.table_options(), **self.later_options())
+
+    def _checked(self) -> substock.TableCheck | None:
+        return substock.check_table(table, **self.model_options()) if (table := self.table()[0]) else None
+
+    def obstacles(self) -> list[str]:
+        checked, problem = self.checked()
+        return checked.stops if checked else [problem or self.table()[1]]
+
+
+def _shown(found: dict[str, menus.Menu]) -> list[ui.Tag]:
+    return [ui.div(menu.shown, data_option=option) for option, menu in found.items()]
+
+
+def _show(intake: Intake, input: Inputs, session: Session) -> None:
+    known: reactive.Value[tuple[int, list[str], list[str]]] = reactive.value((0, [], []))
+
+    @render.ui
+    def verdict() -> ui.TagList:
+        checked = intake.checked()[0]
+        warnings = [alert(each, tone="warning") for each in (checked.warnings if checked else ())]
+        if obstacles := intake.obstacles():
+            return ui.TagList(*map(alert, obstacles), *warnings)
+        said = f"Ready to fit the {checked.model.name} model, because {checked.why}. "
+        button = sender("Assess", "assess", 0, class_="btn btn-primary")
+        return ui.TagList(*warnings, alert(said, button, tone="success"))
+
+    @session.output(suspend_when_hidden=False)
+    @render.ui
+    def settings() -> ui.TagList:
+        _, found, make = intake.upload()
+        files = {**menus.FILES, **menus.MODEL_FILES}
+        uploads = [ui.div(ui.input_file(*make.parts(*each)), data_option=each[0]) for each in files.items()]
+        return ui.TagList(
+            *_shown({**menus.table_menus(found, make), **menus.model_menus(make), **menus.run_menus(make)}), *uploads
+        )
+
+    @reactive.effect
+    def learn() -> None:
+        """A site stays in its menu once it is left out, and a check once it is accepted."""
+        table, ticked = intake.table()[0], intake.later_options()
+        sites, checks = ticked.get("exclude", []), ticked.get("accept", [])
+        if table:
+            sites = sorted({*sites, *table.sites})
+            checks = sorted({*checks, *(doubt.kind for doubt in table.doubts if doubt.level != "warning")})
+        with reactive.isolate():
+            if known() != (now := (intake.upload()[2].number, sites, checks)):
+                known.set(now)
+
+    @session.output(suspend_when_hidden=False)
+    @render.ui
+    def choices() -> ui.TagList | None:
+        number, sites, checks = known()
+        with reactive.isolate():
+            return ui.TagList(*_shown(intake.later_menus(sites, checks, intake.later_options()))) if number else None
+
+    @session.output(suspend_when_hidden=False)
+    @render.ui
+    def visible() -> ui.Tag:
+        """The menus that a message names come first, and stand out."""
+        checked = intake.checked()[0]
+        said = " ".join([*intake.obstacles(), *(checked.warnings if checked else ())])
+        named = [option.replace("-", "_") for option in re.findall(r"--([a-z-]+)", said)]
+        used = [*ALWAYS_SHOWN, *intake.table_options(), *intake.later_options(), *intake.model_options()]
+        rules = [f'[data-option="{option}"] {{ display: block }}' for option in used]
+        rules += [f'[data-option="{option}"] {{ display: block; order: -1; background: #fff3d1 }}' for option in named]
+        return ui.tags.style("\n".join(rules + ["[data-option] { display: block }"] * input.all()))
+
+    @render.ui
+    def reading() -> ui.TagList:
+        first_rows = [ui.h2("The file's first rows"), _grid(intake.upload()[1].first_rows)]
+        if (table := intake.table()[0]) is None:
+            return ui.TagList(*first_rows)
+        roles = "; ".join(f'{role.replace("_", " ")} from "{column}"' for role, column in table.columns.items())
+        counts = (
+            [ui.p("Values that are not missing:"), _frame(checked.counts)] if (checked := intake.checked()[0]) else []
+        )
+        notes = ui.tags.ul(*map(ui.tags.li, table.notes))
+        return ui.TagList(
+            ui.h2("What was read"), ui.p(f"Sites: {len(table.sites)}. Read: {roles}."), notes, *counts, *first_rows
+        )
+
+
+def intake_app(folders: Folders, open_result: Callable[[Path], None]) -> App:
+    def server(input: Inputs, output: Outputs, session: Session) -> None:
+        scratch = tempfile.TemporaryDirectory(prefix="substock-")
+        session.on_ended(scratch.cleanup)
+        intake, shell = Intake(input, Path(scratch.name)), Shell(input, session)
+        _show(intake, input, session)
+
+        def assess() -> None:
+            if obstacles := intake.obstacles():
+                raise substock.InputError(obstacles[0])
+            path, _, make = intake.upload()
+            table, out = intake.table()[0], folders.unused(Path.cwd(), f"{path.stem}-assessment")
+            options = {**intake.model_options(), **menus.chosen(menus.run_menus(make), input)}
+
+            def work(progress: Progress) -> None:
+                substock.save_results(substock.assess(table, progress=progress, **options), out, progress)
+                open_result(out)
+
+            shell.start(
+                work,
+                lambda _: shell.notice.set(
+                    alert(f"Saved in {out}. ", ui.a("Explore it.", href="/", data_follow=True), tone="success")
+                ),
+            )
+
+        shell.on("assess", assess)
+
+    return App(_page(), server)

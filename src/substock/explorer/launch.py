@@ -1,0 +1,37 @@
+"""Starting the explorer."""
+
+import os
+import socket
+import webbrowser
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import substock
+
+LOOPBACK = "127.0.0.1"
+
+
+def listening(port: int | None) -> socket.socket:
+    try:
+        return socket.create_server((LOOPBACK, port or 0))
+    except OSError as error:
+        raise substock.InputError(
+            f"port {port} cannot be used: {os.strerror(error.errno or 0)}. Choose another, or leave --port out."
+        ) from None
+
+
+def explore(folder: str | Path | None = None, *, port: int | None = None, browser: bool = True) -> None:
+    """Serve the explorer to this machine alone, until Ctrl-C. With no result `folder`, it asks for a table."""
+    if find_spec("shiny") is None:
+        raise substock.InputError('the explorer needs Shiny. In the substock folder, run: pip install ".[explore]"')
+    from substock.explorer.site import server_for
+
+    with listening(port) as listener:
+        port = listener.getsockname()[1]
+        server, address = server_for(None if folder is None else Path(folder), port), f"http://{LOOPBACK}:{port}/"
+        print(f"The explorer is at {address} until you press Ctrl-C.", flush=True)
+        if browser:
+            webbrowser.open(address)
+        with suppress(KeyboardInterrupt):
+            server.run([listener])

@@ -1,0 +1,119 @@
+"""From what is on screen to a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import substock
+from substock import words
+
+COMMUNITY = "the community"
+USUAL_ADDED_RISK = 0.05
+USUAL_FUTURES, MOST_FUTURES, MOST_YEARS = 2_000, 20_000, 200
+FLOOR_STEP, MOST_FLOOR = 0.05, 1.5
+Tables = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Aims:
+    hypothesis: str
+    limit: float
+    allowed: tuple[float, ...]
+    """The greatest value that passes, for each of `objectives_of`."""
+    community: tuple[str, ...]
+    community_allowed: float
+    years: int
+    futures: int
+
+
+def objectives_of(study: substock.Study) -> list[Any]:
+    """The study's own, but for the community's, which has its own control. With none, there is one to start from."""
+    own = [each for each in study.objectives if each.group != COMMUNITY or each.max_added_risk is None]
+    usual = {"objectives": [{"scale": "every_site", "max_added_risk": USUAL_ADDED_RISK}]}
+    return own or substock.changed(study, usual).objectives
+
+
+def community_of(study: substock.Study) -> tuple[list[str], float]:
+    """The sites and added risk that an earlier meeting saved."""
+    space = study.space()
+    sites = [space.names[n] for group in study.groups if group.name == COMMUNITY for n in group.members(space)]
+    allowed = (each.allowed for each in study.objectives if each.group == COMMUNITY and each.max_added_risk is not None)
+    return sites, next(allowed, USUAL_ADDED_RISK)
+
+
+def starting_points(study: substock.Study) -> dict[str, Any]:
+    """The policies that fish, by their labels. At least one has levers to move."""
+    if not any(policy.rule.levers for policy in study.policies):
+        added = {"name": "a share of the stock", "rule": {"kind": "threshold", "rate": 0.2}}
+        study = substock.changed(study, {"policies": [*study.policies, added]})
+    labels = words.policy_labels(study)
+    return {labels[policy.name]: policy for policy in study.policies[1:]}
+
+
+def _allowing(objective: Any, allowed: float) -> Tables:
+    key = next(key for key in ("probability", "max_added_risk", "max_catch_aav") if getattr(objective, key) is not None)
+    return {**dict(objective), key: round(1 - allowed, 10) if key == "probability" else allowed}
+
+
+def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> substock.Study:
+    """The first of the `policies` is the one on screen."""
+    objectives = [_allowing(each, allowed) for each, allowed in zip(objectives_of(case), aims.allowed, strict=True)]
+    groups: list[Any] = [group for group in case.groups if group.name != COMMUNITY]
+    if aims.community:
+        groups.append({"name": COMMUNITY, "sites": list(aims.community)})
+        objectives.append({"group": COMMUNITY, "max_added_risk": aims.community_allowed})
+    changes: Tables = {
+        "policies": list(policies),
+        "tune": [],
+        "groups": groups,
+        "objectives": objectives,
+        "scoring.limit": aims.limit,
+        "years": aims.years,
+        "replicates": aims.futures,
+        "output.focus": policies[0]["name"],
+        "output.trajectories": None,
+        "outlook": dict(case.outlook or {}),
+    }
+    if aims.years != case.years:
+        # These were chosen for another horizon.
+        used = {each.window for each in case.objectives}
+        changes["scoring.windows"] = {k: span for k, span in (case.scoring.windows or {}).items() if k in used} or None
+        if (changes["outlook"].get("rebuild_by") or 0) > case.year_before + aims.years:
+            changes["outlook"]["rebuild_by"] = None
+    return substock.changed(case, changes)
+
+
+def named(case: substock.Study, policy: Tables, prefix: str = "") -> Tables:
+    """A policy under its plain label."""
+    checked = substock.changed(case, {"policies": [{**policy, "name": "?"}], "tune": [], "output.focus": None})
+    return {**policy, "name": prefix + words.policy_label(checked.policies[1], checked)}
+
+
+def on_screen(study: substock.Study) -> substock.Results:
+    """Only what the page shows, which is the same with or without the rest."""
+    return substock.simulate(substock.changed(study, {"outlook.rebuilding": False}), workers=1)
+
+
+def steadiness_of(study: substock.Study) -> Tables:
+    """The limits on closures and swings that the study's own search kept."""
+    limits = {key: getattr(each, key) for each in study.tune[:1] for key in ("max_years_closed", "max_catch_aav")}
+    return {key: value for key, value in limits.items() if value is not None}
+
+
+def search_for(study: substock.Study, steadiness: Tables) -> substock.Study:
+    """A search over the levers of the study's first policy that a manager chooses, in the steps of their sliders."""
+    policy = study.policies[1]
+    levers = {f"rule.{key}": (each.most, each.step) for key, each in policy.rule.levers.items() if each.searched}
+    if not levers:
+        raise substock.InputError("this rule has no rate to search for. Start from another policy.")
+    if policy.local_floor:
+        levers["local_floor"] = MOST_FLOOR, FLOOR_STEP
+    search = {
+        "policy": policy.name,
+        "parameters": {key: (0, most) for key, (most, _) in levers.items()},
+        "steps": {key: step for key, (_, step) in levers.items()},
+        "margin": 2,
+        "share_of_replicates": 0.5,
+        **steadiness,
+    }
+    return substock.changed(study, {"policies": [policy], "tune": [search], "outlook": None, "output": {}})

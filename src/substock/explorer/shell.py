@@ -1,0 +1,133 @@
+"""What both pages share: their head, their messages, and long work behind a progress bar."""
+
+import threading
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from shiny import Inputs, Session, reactive, render, ui
+from shiny.types import SilentException
+
+import substock
+
+Progress = Callable[[str, int, int], None]
+
+
+def head() -> ui.TagList:
+    links = ui.tags.link(rel="icon", href="data:,"), ui.tags.link(rel="stylesheet", href="/www/explorer.css")
+    return ui.TagList(ui.head_content(*links, ui.tags.script(src="/www/explorer.js")), ui.output_ui("job"))
+
+
+def sender(label: str, name: str, value: int, **attributes: Any) -> ui.Tag:
+    """A button that sets an input to a number, so that users' names never pass through a script."""
+    return ui.tags.button(label, type="button", data_send=name, data_value=value, **attributes)
+
+
+def alert(*content: Any, tone: str = "danger") -> ui.Tag:
+    return ui.div(*content, class_=f"alert alert-{tone}", role="alert" if tone == "danger" else "status")
+
+
+def explained(error: Exception) -> str:
+    if isinstance(error, substock.InputError | OSError):
+        return f"That could not be done: {error}"
+    traceback.print_exception(error)
+    return f"substock failed, and the terminal has the details. {type(error).__name__}: {error}"
+
+
+def attempt(work: Callable[[], Any]) -> tuple[Any, str]:
+    """What the work gives, or else why it could not be done."""
+    try:
+        return work(), ""
+    except SilentException:
+        raise
+    except Exception as error:
+        return None, explained(error)
+
+
+class Cancelled(Exception):
+    """Raised within long work, at its next report of progress."""
+
+
+class Job(threading.Thread):
+    def __init__(self, work: Callable[[Progress], Any], then: Callable[[Any], object]) -> None:
+        super().__init__(daemon=True)
+        self.work, self.then, self.cancelled = work, then, False
+        self.step, self.outcome = ("Starting", 0, 0), (None, "")
+
+    def _progress(self, step: str, done: int, total: int) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.step = step, done, total
+
+    def run(self) -> None:
+        try:
+            self.outcome = self.work(self._progress), ""
+        except Exception as error:
+            self.outcome = None, "Stopped, as you asked." if self.cancelled else explained(error)
+
+
+class Shell:
+    """One browser tab's notice and job."""
+
+    def __init__(self, input: Inputs, session: Session) -> None:
+        self.notice: reactive.Value[ui.Tag | None] = reactive.value(None)
+        self._job: reactive.Value[Job | None] = reactive.value(None)
+        self._input, self._running = input, list[Job]()
+        session.on_ended(self._cancel)
+        self.on("cancel", self._cancel)
+        reactive.effect(self._finish)
+
+        @render.ui
+        def notice() -> ui.Tag | None:
+            return self.notice()
+
+        @session.output(suspend_when_hidden=False)
+        @render.ui
+        def job() -> ui.Tag | None:
+            stop = sender("Stop", "cancel", 0, class_="btn btn-outline-secondary")
+            return ui.div(ui.div(ui.output_ui("progress"), stop), class_="veil") if self._job() else None
+
+        @render.ui
+        def progress() -> ui.TagList | None:
+            if (running := self._job()) is None:
+                return None
+            reactive.invalidate_later(0.3)
+            step, done, total = running.step
+            bar = ui.tags.progress(value=done if total else None, max=total or None, aria_label=step)
+            return ui.TagList(ui.p("Stopping after this step" if running.cancelled else step), bar)
+
+    def on(self, name: str, action: Callable[[], object], ignore_init: bool = False) -> None:
+        """Act when an input changes. An error that escaped would end the session, so it is shown instead."""
+
+        @reactive.effect
+        @reactive.event(self._input[name], ignore_init=ignore_init)
+        def act() -> None:
+            self.notice.set(None)
+            self._showing_errors(action)
+
+    def _showing_errors(self, action: Callable[[], object]) -> None:
+        if problem := attempt(action)[1]:
+            self.notice.set(alert(problem))
+
+    def start(self, work: Callable[[Progress], Any], then: Callable[[Any], object]) -> None:
+        if self._job() is None:
+            self._job.set(job := Job(work, then))
+            self._running[:] = [job]
+            job.start()
+
+    def _cancel(self) -> None:
+        for job in self._running:
+            job.cancelled = True
+
+    def _finish(self) -> None:
+        if (job := self._job()) is None:
+            return
+        if job.is_alive():
+            return reactive.invalidate_later(0.1)
+        self._job.set(None)
+        value, problem = job.outcome
+        if problem:
+            self.notice.set(alert(problem))
+        else:
+            with reactive.isolate():
+                self._showing_errors(lambda: job.then(value))
