@@ -8,7 +8,7 @@ from helpers import POPULATIONS, policy, row, run, study
 import substock
 from substock.processes.block import Block
 from substock.processes.noise import Noise
-from substock.space.landscapes import Network
+from substock.space.landscapes import Network, Separate
 
 
 def test_adding_a_policy_changes_no_other_result():
@@ -93,3 +93,11 @@ def test_identical_sites_behave_as_one(life_cycle):
     changes.update({"population.survival_cv": 0} if life_cycle == "age_structured" else {})
     many, one = (run(study(life_cycle, changes, landscape={"kind": "ring", "sites": n}))[0] for n in (5, 1))
     np.testing.assert_allclose(many, np.repeat(one, 5, axis=1), rtol=1e-9)
+
+
+def test_compiled_normal_draws_are_those_of_numpy():
+    """Stored studies rest on NumPy's stream. This many draws reach its rare branches too."""
+    block = Block(Separate(sites=10).space(), 200, 504, seed=7)
+    drawn = block.normals("environment", 200)
+    assert np.abs(drawn).max() > 4
+    np.testing.assert_allclose(drawn, block.rng("environment").standard_normal(drawn.shape), rtol=1e-14)

@@ -11,21 +11,26 @@ from numba.extending import register_jitable
 
 from substock.core.arrays import Array
 
-# Fused multiply-add is the only liberty taken with arithmetic: NaN and infinity behave as usual.
+# Multiplying and adding may be fused. NaN and infinity behave as usual.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use.
 
     A kernel's innermost loop runs over replicates, and vectorises only if it never writes to one view of an
     array while using another view of it. So give each accumulator an array of its own.
     """
     try:
-        return numba.njit(cache=True, **OPTIONS)(function)
+        return numba.njit(cache=True, **OPTIONS | options)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written to.
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(**OPTIONS | options)(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One that may add in any order, as a sum over replicates must if it is to vectorise."""
+    return kernel(function, fastmath={"contract", "reassoc"})
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -65,3 +70,17 @@ def zeros(rows: int, replicates: int) -> Array:
         for r in range(replicates):
             values[row, r] = 0.0
     return values
+
+
+@kernel
+def add_product(total: Array, fish: Array, factor: Array) -> None:
+    """total += fish * factor in one pass, where `factor` broadcasts to (site, replicate)."""
+    for site in range(len(total)):
+        row = min(site, len(factor) - 1)
+        if factor.shape[1] == 1:
+            common = factor[row, 0]
+            for r in range(total.shape[1]):
+                total[site, r] += fish[site, r] * common
+        else:
+            for r in range(total.shape[1]):
+                total[site, r] += fish[site, r] * factor[row, r]

@@ -1,16 +1,18 @@
 """The yearly loop: the one place where time passes under a policy."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from substock.core.arrays import Array, filled
-from substock.core.jit import aligned, kernel
+from substock.core.jit import aligned, kernel, zeros
 from substock.management.needs import served_first
 from substock.management.observation import Estimates
 from substock.management.policy import Manager, Policy
 from substock.management.surveys import Surveyor
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
-from substock.scoring.history import History
+from substock.scoring.history import History, Tally
 from substock.scoring.judge import Judge
 from substock.study.model import Study
 
@@ -29,14 +31,16 @@ class World:
         self.needs = study.needs(self.groups)
         shape = (block.years, *block.shape)
         recruits = aligned(*shape) if study.events else None
-        self.history = History(aligned(*shape), aligned(*shape), recruits, np.empty(block.shape))
+        self.history = History(aligned(*shape), aligned(*shape), recruits, zeros(*block.shape))
 
-    def run(self, policy: Policy, disturbed: bool = True, years: int | None = None) -> History:
+    def run(
+        self, policy: Policy, disturbed: bool = True, years: int | None = None, tallies: Sequence[Tally] = ()
+    ) -> History:
         """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays."""
         study, dynamics, history = self.study, self.dynamics, self.history
         manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
         most, first_scored = study.fishery.max_harvest_rate, study.first_scored_year - 1
-        state = dynamics.start()
+        state, scored = dynamics.start(), range(self.block.years)[study.scored]
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
         for year in range(years or self.block.years):
             adults = present = dynamics.available(state, year)
@@ -56,6 +60,8 @@ class World:
                 else:
                     attempted = planned if self.misses is None else planned * misses
                 _take(present, attempted, most, catch, spawners, history.unmet)
+            for tally in tallies if year in scored else ():
+                tally.add(spawners, catch)
             recruits = dynamics.spawn(state, year, adults, spawners)
             if history.recruits is not None:
                 history.recruits[year] = recruits
@@ -67,9 +73,8 @@ class World:
 def _take(adults: Array, attempted: Array, most: float, catch: Array, spawners: Array, unmet: Array) -> None:
     """Catch never more than is there."""
     for site in range(adults.shape[0]):
-        there, wanted = adults[site], attempted[site]
-        taken, left, short = catch[site], spawners[site], unmet[site]
-        for r in range(len(there)):
-            taken[r] = min(wanted[r], most * there[r])
-            left[r] = there[r] - taken[r]
-            short[r] += wanted[r] - taken[r]
+        for r in range(adults.shape[1]):
+            there, wanted = adults[site, r], attempted[site, r]
+            catch[site, r] = taken = min(wanted, most * there)
+            spawners[site, r] = there - taken
+            unmet[site, r] += wanted - taken

@@ -7,7 +7,7 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, unknown
-from substock.core.jit import kernel
+from substock.core.jit import summing_kernel
 from substock.engine.loop import World
 from substock.management.policy import Policy
 from substock.processes.block import Block, block_size
@@ -15,8 +15,8 @@ from substock.scoring.aggregate import aggregate_metrics, aggregate_view
 from substock.scoring.history import Metrics
 from substock.scoring.objectives import Scored
 from substock.scoring.recovery import recovery_metrics
-from substock.scoring.risk import judged_risk, risk_metrics, window_metrics
-from substock.scoring.status import equilibrium_metrics, present_value, status_metrics
+from substock.scoring.risk import RiskTally, judged_risk, window_metrics
+from substock.scoring.status import StatusTally, equilibrium_metrics, present_value
 from substock.study.changes import in_scenario
 from substock.study.model import Study
 from substock.study.sweep import Scenario
@@ -116,9 +116,10 @@ def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics
     undisturbed = None
     if study.events and scoring.baseline == "undisturbed":
         undisturbed = world.run(policy, disturbed=False).spawners.sum(axis=1)
-    history = world.run(policy)
-    spawners, catch = (np.ascontiguousarray(each[study.scored]) for each in (history.spawners, history.catch))
-    metrics = risk_metrics(spawners, catch, limits)
+    risk = RiskTally(limits, len(range(study.years)[study.scored]))
+    status = StatusTally(dynamics, scoring.extirpation) if study.is_brood else None
+    history = world.run(policy, tallies=[risk, status] if status else [risk])
+    spawners, catch, metrics = history.spawners[study.scored], history.catch[study.scored], risk.metrics()
     if judge.averages or scoring.windows:
         low, stock_low = judge.sites_below(history.spawners, limits), judge.below_together(history.spawners, limits)
         metrics.update(judged_risk(low[study.scored], stock_low[study.scored]))
@@ -130,8 +131,8 @@ def _run_and_score(world: World, policy: Policy, limits: Array) -> tuple[Metrics
     elif study.fit and not study.is_brood:
         # Every biomass fit gives this column, with or without a cap.
         metrics["capped"] = np.zeros(world.block.replicates)
-    if study.is_brood:
-        metrics.update(status_metrics(spawners, catch, metrics, dynamics, scoring.extirpation))
+    if status:
+        metrics.update(status.metrics(metrics))
     if scoring.discount is not None:
         metrics["present_value"] = present_value(history.catch[study.fishery.first_year - 1 :], scoring.discount)
     if scoring.equilibrium:
@@ -166,7 +167,7 @@ def _added_by_fishing(study: Study, metrics: Metrics, unfished: Metrics) -> Metr
     return {added: metrics[name] - unfished[name] for name, added in names.items() if name in metrics}
 
 
-@kernel
+@summing_kernel
 def _moments(rows: Array) -> Array:
     moments = np.zeros((3, len(rows)))
     for index in range(len(rows)):

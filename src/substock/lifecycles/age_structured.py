@@ -132,12 +132,9 @@ class AgeDynamics(Dynamics):
 
     @cached_property
     def unfished(self) -> AgeState:
-        block = self.block
-        state, warnings = (
-            self._settled() if block.draws_seen else block.space.remember_for(self.spec, "unfished", self._settled)
-        )
+        state, warnings = self.once(self.spec, "unfished", self._settled)
         for warning in warnings:
-            block.warn(warning)
+            self.block.warn(warning)
         return state
 
     @property
@@ -186,11 +183,10 @@ def _weigh(numbers: Array, weight: Array) -> Array:
     ages, sites, replicates = numbers.shape
     biomass = zeros(sites, replicates)
     for site in range(sites):
-        total = biomass[site]
         for age in range(ages):
-            cohort, each = numbers[age, site], weight[age]
+            each = weight[age]
             for r in range(replicates):
-                total[r] += each * cohort[r]
+                biomass[site, r] += each * numbers[age, site, r]
     return biomass
 
 
@@ -203,20 +199,18 @@ def _spawn_and_age(
     eggs = zeros(sites, replicates)
     kept, lost, carried = zeros(1, replicates)[0], zeros(1, replicates)[0], zeros(1, replicates)[0]
     for site in range(sites):
-        surviving, laid = survival[min(site, len(survival) - 1)], eggs[site]
-        before, after = adults[site], spawners[site]
+        surviving = survival[min(site, len(survival) - 1)]
         for r in range(replicates):
-            kept[r] = after[r] / before[r] if before[r] > 0 else 1.0
+            kept[r] = spawners[site, r] / adults[site, r] if adults[site, r] > 0 else 1.0
             lost[r] = (1 - kept[r]) * surviving[r]
         for age in range(ages):
-            cohort, mature, fecund = numbers[age, site], maturity[age], eggs_at_age[age]
+            mature, fecund = maturity[age], eggs_at_age[age]
             for r in range(replicates):
-                alive = cohort[r]
-                laid[r] += fecund * alive
-                cohort[r] = carried[r]
+                alive = numbers[age, site, r]
+                eggs[site, r] += fecund * alive
+                numbers[age, site, r] = carried[r]
                 carried[r] = alive * (surviving[r] - mature * lost[r])
-        oldest = numbers[-1, site]
         for r in range(replicates):
-            oldest[r] += carried[r]
-            laid[r] *= kept[r]
+            numbers[ages - 1, site, r] += carried[r]
+            eggs[site, r] *= kept[r]
     return eggs

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled
 from substock.core.errors import InputError
+from substock.core.jit import add_product
 from substock.core.spec import Spec, Within
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference, settle
 from substock.lifecycles.regimes import Rates, Regimes
@@ -84,7 +85,7 @@ class Biomass(Rates, Spec):
 
 
 class BoundRates:
-    def __init__(self, rates: Rates, block: Block) -> None:
+    def __init__(self, rates: Rates, block: Block, spawning_loss: float) -> None:
         self.curve = rates.recruitment.bind(block) if rates.recruitment else Curve(np.zeros_like)
         if rates.survival is None:
             self.survival = np.exp(-resolve_yearly(rates.mortality, block, "population.mortality"))
@@ -92,7 +93,7 @@ class BoundRates:
             self.survival = resolve_yearly(rates.survival, block, "population.survival")
         if rates.growth is not None:
             self.survival = self.survival * np.exp(resolve_yearly(rates.growth, block, "population.growth"))
-        self.adults_survive = bool(self.survival.any())
+        self.carry_over = (1 - spawning_loss) * self.survival
         adults = rates.movement or NoMovement()
         self.move_adults = self.move_recruits = adults.bind(block, "population.movement")
         if rates.recruit_movement is not None:
@@ -111,7 +112,8 @@ class BiomassState:
 class BiomassDynamics(Dynamics):
     def __init__(self, spec: Biomass, block: Block) -> None:
         self.spec, self.block, self.lag = spec, block, spec.lag
-        self.rates = [BoundRates(rates, block) for rates in spec.regime_rates()]
+        self.rates = [BoundRates(rates, block, spec.spawning_loss) for rates in spec.regime_rates()]
+        self.adults_survive = any(rates.survival.any() for rates in self.rates)
         self.regime = spec.regimes.sequence(block) if spec.regimes else None
         self.curve = self.rates[0].curve
         joined: list[Array | float] = [
@@ -184,19 +186,12 @@ class BiomassDynamics(Dynamics):
             classes = [adults, *(survival * each for each in state.waiting)]
             adults = np.sum([share * each for share, each in zip(self.joining, classes, strict=True)], axis=0)
             state.waiting = classes[:-1]
-        if any(rates.adults_survive for rates in self.rates):
-            carried = self._under_regime(
-                year,
-                lambda rates: rates.move_adults(spawners, spawners, year) * self._carry_over(rates, year),
-            )
-            carried += adults
-            adults = carried
+        if self.adults_survive:
+            moved = self._under_regime(year, lambda rates: rates.move_adults(spawners, spawners, year))
+            add_product(adults, moved, self._under_regime(year, lambda rates: in_year(rates.carry_over, year)))
         if self.spec.noise_on == "biomass":
             adults = adults * self.noise[year]
         return adults if self.ceiling is None else np.minimum(adults, self.ceiling)
-
-    def _carry_over(self, rates: BoundRates, year: int) -> Array:
-        return (1 - self.spec.spawning_loss) * in_year(rates.survival, year)
 
     def spawn(self, state: BiomassState, year: int, adults: Array, spawners: Array) -> Array:
         state.spawners = spawners

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 
 from substock.core.arrays import Array, crossing, filled
 from substock.core.errors import InputError
+from substock.core.jit import add_product
 from substock.core.spec import NonNegative, Share, Spec
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
 from substock.processes.block import Block
@@ -179,10 +180,9 @@ class BroodDynamics(Dynamics):
         shares = self.ages
         if self.brood_ages is not None:
             shares = {age: each[self.lag + year - age] for age, each in self.brood_ages.items()}
-        (age, share), *older = shares.items()
-        run = share * state.broods[-age]
-        for age, share in older:
-            run += share * state.broods[-age]
+        run = np.zeros(self.block.shape)
+        for age, share in shares.items():
+            add_product(run, state.broods[-age], share)
         if self.run_factors is not None:
             run *= self.run_factors[year]
         return self.stray(run, state.spawners, year)
@@ -200,10 +200,10 @@ class BroodDynamics(Dynamics):
     def sgen(self) -> Array:
         """The spawners whose recruits, unfished, equal Smsy."""
         goal = self.msy.escapement
-        return crossing(lambda spawners: goal - self.curve.recruits(spawners), goal)
+        return self.once(self.spec, "sgen", lambda: crossing(lambda each: goal - self.curve.recruits(each), goal))
 
     def optimum(self, discount: float) -> Optimum:
         worth = sum(share * discount**age for age, share in self.ages.items())
         one = np.ones((self.block.sites, 1))
-        escapement = self.curve.best_escapement(worth * one, one)
+        escapement = self.once(self.spec, discount, lambda: self.curve.best_escapement(worth * one, one))
         return Optimum(escapement, self.curve.recruits(escapement) - escapement)

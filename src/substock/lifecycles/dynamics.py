@@ -1,8 +1,9 @@
 """What the yearly loop asks of a life cycle, and the reference points that follow from it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from substock.processes.block import Block
 from substock.processes.recruitment import Curve
 
 Benchmark = Literal["reference", "smsy", "sgen"]
+T = TypeVar("T")
 
 
 class Optimum(NamedTuple):
@@ -65,6 +67,10 @@ class Dynamics(ABC):
     def generations(self) -> Array:
         """The mean age of spawners at each site, in whole years."""
         raise InputError('scoring.average: "generation" is defined for the brood life cycle only. Give the years.')
+
+    def once(self, spec: object, key: Hashable, solve: Callable[[], T]) -> T:
+        """Solved for the first block only, where all blocks have the same parameters."""
+        return solve() if self.block.draws_seen else self.block.space.remember_for(spec, key, solve)
 
     def expected_recruits(self, spawners: Array) -> Array:
         return self.curve.recruits(spawners)

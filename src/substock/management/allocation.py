@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from substock.core.arrays import Array, ratio
-from substock.core.jit import kernel
+from substock.core.jit import aligned, kernel, zeros
 from substock.core.spec import BareKind, OpenShare, Positive, Spec
 from substock.management.custom import BareFunction, Custom
 from substock.management.observation import Observation
@@ -20,7 +20,7 @@ Split = Callable[[Array, Array], Array]
 @kernel
 def _in_proportion(weights: Array, quota: Array) -> Array:
     sites, replicates = weights.shape
-    scale, catch = np.zeros(replicates), np.empty(weights.shape)
+    scale, catch = zeros(1, replicates)[0], aligned(1, sites, replicates)[0]
     for site in range(sites):
         for r in range(replicates):
             scale[r] += weights[site, r]
@@ -79,9 +79,9 @@ class IdealFree(Spec):
 def _down_to_a_level(biomass: Array, quota: Array) -> Array:
     """Newton's method on a convex broken line, so the level is exact after a few passes."""
     sites, replicates = biomass.shape
-    level = np.zeros(replicates)
+    level = zeros(1, replicates)[0]
     for _ in range(sites + 1):
-        surplus, richer = np.zeros(replicates), np.zeros(replicates)
+        surplus, richer = zeros(1, replicates)[0], zeros(1, replicates)[0]
         for site in range(sites):
             for r in range(replicates):
                 above = biomass[site, r] > level[r]
@@ -94,7 +94,7 @@ def _down_to_a_level(biomass: Array, quota: Array) -> Array:
             level[r] = max(better, level[r])
         if not rising:
             break
-    catch = np.empty(biomass.shape)
+    catch = aligned(1, sites, replicates)[0]
     for site in range(sites):
         for r in range(replicates):
             catch[site, r] = max(biomass[site, r] - level[r], 0.0)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed
+from substock.core.jit import kernel
 from substock.core.spec import Count, Multiple, Name, OpenShare, Spec, Within
 from substock.management.allocation import Allocation, Proportional
 from substock.management.custom import Custom
@@ -191,14 +192,26 @@ class Manager:
 
     def _plan_area(self, number: int, seen: Observation) -> Array:
         planned = self._in_force(number, seen)
-        if planned.ndim == 1:
-            quota = planned
-            planned = self.allocations[number](seen, quota)
-            left = quota - (np.minimum(planned, seen.fishable) if self.restricted else planned).sum(axis=0)
-            if self.policy.local_floor:
-                # A floor is a limit on the plan itself, unless the quota was never there to be held back.
-                left *= quota > seen.biomass.sum(axis=0)
-            self.unallocated += left * (left > 1e-9 * quota)
-        elif self.policy.allocation is not None:
-            raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
-        return np.minimum(planned, seen.fishable) if self.restricted else planned
+        if planned.ndim == 2:
+            if self.policy.allocation is not None:
+                raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
+            return np.minimum(planned, seen.fishable) if self.restricted else planned
+        quota, planned = planned, self.allocations[number](seen, planned)
+        if self.restricted:
+            planned = np.minimum(planned, seen.fishable)
+        if self.policy.local_floor:
+            # A floor is a limit on the plan itself, unless the quota was never there to be held back.
+            quota = quota * (quota > seen.biomass.sum(axis=0))
+        _add_unallocated(self.unallocated, quota, planned)
+        return planned
+
+
+@kernel
+def _add_unallocated(unallocated: Array, quota: Array, planned: Array) -> None:
+    placed = np.zeros(len(quota))
+    for site in range(len(planned)):
+        for r in range(len(quota)):
+            placed[r] += planned[site, r]
+    for r in range(len(quota)):
+        left = quota[r] - placed[r]
+        unallocated[r] += left if left > 1e-9 * quota[r] else 0.0

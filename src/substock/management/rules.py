@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError, unknown
-from substock.core.jit import kernel
+from substock.core.jit import aligned, kernel, zeros
 from substock.core.spec import BareKind, Multiple, Name, NonNegative, OpenShare, Share, Within
 from substock.management.custom import BareFunction, Custom
 from substock.management.declared import AnyRule, BoundRule, Lever, round_share, share_in_words
@@ -221,14 +221,14 @@ class Escapement(SiteRule):
 @kernel
 def _blended_surplus(run: Array, goal: Array, exposed: Array, control: float, intensity: float) -> Array:
     sites, replicates = run.shape
-    total, mixed_rate = np.zeros(replicates), np.zeros(replicates)
+    total, mixed_rate = zeros(1, replicates)[0], zeros(1, replicates)[0]
     for site in range(sites):
         for r in range(replicates):
             total[r] += exposed[site, r] * run[site, r]
             mixed_rate[r] += run[site, r] - goal[site, r]
     for r in range(replicates):
         mixed_rate[r] = min(mixed_rate[r] / total[r], 1.0) if min(mixed_rate[r], total[r]) > 0 else 0.0
-    catch = np.empty(run.shape)
+    catch = aligned(1, sites, replicates)[0]
     for site in range(sites):
         for r in range(replicates):
             own = max(run[site, r] - goal[site, r], 0.0)

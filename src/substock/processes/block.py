@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.jit import aligned, kernel
 from substock.space.geometry import Space
 
 SETTLING_YEARS = 5_000
@@ -25,6 +26,12 @@ def stream(seed: int, name: str, *keys: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(source, *keys))))
 
 
+@kernel
+def _fill_with_normals(rng: np.random.Generator, values: Array) -> None:
+    for index in range(len(values)):
+        values[index] = rng.standard_normal()
+
+
 @dataclass
 class Block:
     space: Space
@@ -41,6 +48,7 @@ class Block:
     draws_seen: int = 0
     """How many different parameter sets there are: 0 if none varies, -1 if they are drawn afresh."""
     warnings: list[str] = field(default_factory=list)
+    _rows: dict[int, Array] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def sites(self) -> int:
@@ -53,12 +61,20 @@ class Block:
     def rng(self, name: str) -> np.random.Generator:
         return stream(self.seed, f"{self.salt}/{name}", self.index)
 
+    def normals(self, name: str, years: int) -> Array:
+        """(year, site, replicate) standard normal draws: those that NumPy gives, in a third of the time."""
+        values = aligned(years, *self.shape)
+        _fill_with_normals(self.rng(name), values.reshape(-1))
+        return values
+
     def draw_indices(self, draws: int) -> Array:
         """Which of `draws` parameter sets each replicate takes: the same one for every parameter."""
         self.draws_seen = self.draws_seen or draws
         if self.census:
             return np.arange(self.replicates) % draws
-        return self.rng("posterior draw").integers(draws, size=self.replicates)
+        if draws not in self._rows:
+            self._rows[draws] = self.rng("posterior draw").integers(draws, size=self.replicates)
+        return self._rows[draws]
 
     def becalmed(self) -> "Block":
         """The same parameters with no yearly variation; one replicate if all of them are alike."""

@@ -146,7 +146,7 @@ class Noise(Spec):
     def multipliers(self, block: Block, years: int, stream: str = "environment") -> Array:
         """(year, site, replicate) factors on recruits or biomass."""
         sd = filled(self.site_sd(block), block.shape)
-        shocks = self._correlate(block.rng(stream).standard_normal((years, *block.shape)), block)
+        shocks = self._correlate(block.normals(stream, years), block)
         if self.shared_sd is not None:
             shared = resolve(self.shared_sd, block, f"{SETTING}.shared_sd")
             own, sd = sd, np.hypot(sd, shared)
@@ -168,7 +168,7 @@ def lognormal_errors(block: Block, name: str, sd: Array) -> Array | None:
     """(year, site, replicate) factors with mean 1, or None if there is no error."""
     if not sd.any():
         return None
-    errors = block.rng(name).standard_normal((block.years, *block.shape))
+    errors = block.normals(name, block.years)
     errors *= sd
     errors -= sd**2 / 2
     return np.exp(errors, out=errors)

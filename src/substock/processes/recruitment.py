@@ -1,7 +1,7 @@
 """Stock-recruit curves. Each `bind` gives the curve for one block's parameter values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal, Self
 
@@ -30,7 +30,7 @@ def beverton_holt(spawners: Array, productivity: Array, density: Array) -> Array
     return productivity * spawners / (1 + density * spawners)
 
 
-# The same equation compiled, which takes one pass in place of four where all sites share their parameters.
+# The same equation, in one pass in place of four.
 _compiled_beverton_holt = kernel(beverton_holt)
 
 
@@ -89,8 +89,16 @@ def _two_parameter(
     block: Block,
     productivity: Array,
     density: Array,
+    compiled: Callable[..., Array] | None = None,
 ) -> Curve:
     """Ricker and Beverton-Holt differ in `crowding`: density * spawners at a given fall in productivity."""
+    # Broadcasting a column costs more than the arithmetic does, so it is done once for the yearly loop.
+    flat = [each.item() if each.size == 1 else filled(each, block.shape).ravel() for each in (productivity, density)]
+
+    def recruits(spawners: Array) -> Array:
+        if spawners.shape != block.shape:
+            return formula(spawners, productivity, density)
+        return (compiled or formula)(spawners.ravel(), *flat).reshape(block.shape)
 
     def pool() -> Callable[[Array], Array]:
         mean = np.broadcast_to(productivity, block.shape).mean(axis=0)
@@ -98,7 +106,7 @@ def _two_parameter(
         return lambda total: formula(total, mean, crowding(mean) / capacity)
 
     return Curve(
-        lambda spawners: formula(spawners, productivity, density),
+        recruits,
         lambda replacement: crowding(np.maximum(productivity / replacement, 1)) / density,
         pool if productivity.min() > 1 else None,
     )
@@ -160,13 +168,8 @@ class BevertonHolt(Spec):
             density = (productivity - 1) / _equilibrium(self.equilibrium, productivity, block)
         else:
             density = productivity / resolve(self.maximum, block, f"{SETTING}.maximum")
-        curve = _two_parameter(beverton_holt, lambda fall: fall - 1, block, productivity, density)
-        if density.size > 1:
-            return curve
-        alike = productivity.item(), density.item()
-        return replace(
-            curve,
-            recruits=lambda spawners: _compiled_beverton_holt(spawners.ravel(), *alike).reshape(spawners.shape),
+        return _two_parameter(
+            beverton_holt, lambda fall: fall - 1, block, productivity, density, _compiled_beverton_holt
         )
 
 

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from substock.core.arrays import Array
-from substock.core.jit import aligned, kernel
+from substock.core.jit import aligned, inner, kernel
 
 # A share this small is under the rounding error of the row that it belongs to.
 NEGLIGIBLE = 1e-17
+TILE = 256
+"""Replicates that are moved at once, so that all of their sites stay in the first-level cache."""
 
 
 class Transfer:
@@ -38,10 +40,10 @@ class Transfer:
             return self.dense @ fish
         links = self.padded_starts, self.padded_sources, self.padded_shares
         if fish.ndim == 2:
-            moved = np.empty(fish.shape)
-            _spread(*links, np.ascontiguousarray(fish), moved)
-            return moved
-        return _spread_layers(*links, fish if overwrite else fish.copy())
+            return _spread_once(*links, np.ascontiguousarray(fish))
+        fish = fish if overwrite else fish.copy()
+        _spread_layers(*links, fish)
+        return fish
 
     def varied(self, fish: Array, shares: Array) -> Array:
         """Move by one year of `dirichlet` shares."""
@@ -64,37 +66,38 @@ def _layers(fish: Array) -> Array:
     return np.ascontiguousarray(fish).reshape(-1, *fish.shape[-2:])
 
 
-@kernel
-def _spread(starts: Array, sources: Array, shares: Array, fish: Array, moved: Array) -> None:
+@inner
+def _spread(starts: Array, sources: Array, shares: Array, fish: Array, moved: Array, first: int, count: int) -> None:
+    """From the first `count` columns of `fish` into those of `moved` from `first` on."""
     for site in range(len(fish)):
-        arrived = moved[site]
         for link in range(starts[site], starts[site + 1], 5):
-            a, b, c = fish[sources[link]], fish[sources[link + 1]], fish[sources[link + 2]]
-            d, e = fish[sources[link + 3]], fish[sources[link + 4]]
-            u, v, w, x, y = (
-                shares[link],
-                shares[link + 1],
-                shares[link + 2],
-                shares[link + 3],
-                shares[link + 4],
-            )
-            if link == starts[site]:
-                for r in range(len(arrived)):
-                    arrived[r] = u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
-            else:
-                for r in range(len(arrived)):
-                    arrived[r] += u * a[r] + v * b[r] + w * c[r] + x * d[r] + y * e[r]
+            a, b, c, d, e = sources[link], sources[link + 1], sources[link + 2], sources[link + 3], sources[link + 4]
+            u, v, w, x, y = shares[link], shares[link + 1], shares[link + 2], shares[link + 3], shares[link + 4]
+            is_first = link == starts[site]
+            for r in range(count):
+                arrived = u * fish[a, r] + v * fish[b, r] + w * fish[c, r] + x * fish[d, r] + y * fish[e, r]
+                moved[site, first + r] = arrived if is_first else moved[site, first + r] + arrived
 
 
 @kernel
-def _spread_layers(starts: Array, sources: Array, shares: Array, fish: Array) -> Array:
-    before = aligned(1, fish.shape[1], fish.shape[2])[0]
-    for layer in range(len(fish)):
-        given, copy = fish[layer].ravel(), before.ravel()
-        for index in range(len(given)):
-            copy[index] = given[index]
-        _spread(starts, sources, shares, before, fish[layer])
-    return fish
+def _spread_once(starts: Array, sources: Array, shares: Array, fish: Array) -> Array:
+    moved = aligned(1, fish.shape[0], fish.shape[1])[0]
+    _spread(starts, sources, shares, fish, moved, np.uint64(0), np.uint64(fish.shape[1]))
+    return moved
+
+
+@kernel
+def _spread_layers(starts: Array, sources: Array, shares: Array, fish: Array) -> None:
+    layers, sites, replicates = fish.shape
+    before = aligned(1, sites, TILE)[0]
+    for layer in range(layers):
+        for start in range(0, replicates, TILE):
+            # Unsigned, or Numba's test for a negative index would stop the loops from vectorising.
+            first, count = np.uint64(start), np.uint64(min(TILE, replicates - start))
+            for site in range(sites):
+                for r in range(count):
+                    before[site, r] = fish[layer, site, first + r]
+            _spread(starts, sources, shares, before, fish[layer], first, count)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What one policy did to one block, and the settings by which it is scored."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Protocol
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from substock.lifecycles.dynamics import Benchmark, Dynamics
 
 NEGLIGIBLE = 1e-7
 """Of the whole stock. A site that is dying out has fallen this far by the time that the others have settled."""
+
+COUNT = np.int16
+"""For counts of years or sites. Narrow integers stay in cache, and hold the largest study."""
 
 Metrics = dict[str, Array]
 """Values by replicate. A name starting with site_, group_ or objective_ has that axis first.
@@ -29,6 +32,11 @@ class History:
     unmet: Array
     """(site, replicate): catch that was asked for and not taken, summed over scored years. The first site also has any
     quota that went to none."""
+
+
+class Tally(Protocol):
+    def add(self, spawners: Array, catch: Array) -> None:
+        """Take in one scored year."""
 
 
 class Scoring(Spec):

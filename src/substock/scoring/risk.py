@@ -3,8 +3,8 @@
 import numpy as np
 
 from substock.core.arrays import Array, ratio
-from substock.core.jit import kernel, zeros
-from substock.scoring.history import Metrics, summed_limit
+from substock.core.jit import aligned, kernel, zeros
+from substock.scoring.history import COUNT, Metrics, summed_limit
 
 
 def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
@@ -16,101 +16,129 @@ def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
 
 def yearly_change(catch: Array) -> Array:
     """Of (year, replicate) catches, as a share of their mean."""
-    return ratio(np.abs(np.diff(catch, axis=0)).sum(axis=0), len(catch) * catch.mean(axis=0))
+    change = np.diff(catch, axis=0)
+    return ratio(np.abs(change, out=change).sum(axis=0), len(catch) * catch.mean(axis=0))
 
 
-def risk_metrics(spawners: Array, catch: Array, limits: Array) -> Metrics:
-    """Score (year, site, replicate) histories against (site, replicate) limits."""
-    years = len(spawners)
-    below, collapses, total, squares, caught, stock, stock_catch, sites_below = _tally(spawners, catch, limits)
-    stock_below = stock < summed_limit(limits)
-    mean, freedom = total / years, max(years - 1, 1)
-    sd = np.sqrt(np.maximum(squares - years * (mean - spawners[0]) ** 2, 0) / freedom)
-    mean_catch = stock_catch.mean(axis=0)
-    spread = int(years > 1)
-    return {
-        "local_risk": below.mean(axis=0) / years,
-        "stock_risk": stock_below.mean(axis=0),
-        "hidden_risk": ((sites_below > 0) & ~stock_below).mean(axis=0),
-        "mean_catch": mean_catch,
-        "catch_aav": yearly_change(stock_catch),
-        "catch_cv": ratio(stock_catch.std(axis=0, ddof=spread), mean_catch, np.nan),
-        "years_closed": (stock_catch <= 0).mean(axis=0),
-        "mean_spawners": mean.sum(axis=0),
-        **variability(mean, sd, stock.std(axis=0, ddof=spread)),
-        "local_collapses": collapses.mean(axis=0),
-        "stock_collapses": stock_below[0] + (stock_below[1:] & ~stock_below[:-1]).sum(axis=0),
-        "site_risk": below / years,
-        "site_mean_catch": caught / years,
-        "site_mean_spawners": mean,
-        "site_cv": ratio(sd, mean),
-        "site_collapses": collapses,
-        "site_limit": np.where(np.isfinite(limits), limits, 0),
-    }
+class RiskTally:
+    """Sums over the scored years, each added while it is still in cache. `limits` are (site, replicate)."""
+
+    def __init__(self, limits: Array, years: int) -> None:
+        self.limits, self.years, self.first = limits, 0, limits
+        self.by_site = [*(np.zeros(limits.shape, COUNT) for _ in range(3)), *(zeros(*limits.shape) for _ in range(3))]
+        yearly = (years, limits.shape[1])
+        self.by_year = [aligned(1, *yearly)[0], aligned(1, *yearly)[0], np.empty(yearly, COUNT)]
+
+    def add(self, spawners: Array, catch: Array) -> None:
+        if not self.years:
+            self.first = spawners
+        _add_year(self.years, spawners, catch, self.limits, self.first, *self.by_site, *self.by_year)
+        self.years += 1
+
+    def metrics(self) -> Metrics:
+        (_, below, collapses, total, squares, caught), (stock, stock_catch, sites_below) = self.by_site, self.by_year
+        years, stock_below = self.years, stock < summed_limit(self.limits)
+        mean, freedom = total / years, max(years - 1, 1)
+        sd = np.sqrt(np.maximum(squares - years * (mean - self.first) ** 2, 0) / freedom)
+        mean_catch = stock_catch.mean(axis=0)
+        return {
+            "local_risk": below.mean(axis=0) / years,
+            "stock_risk": _count(stock_below) / years,
+            "hidden_risk": _count((sites_below > 0) > stock_below) / years,
+            "mean_catch": mean_catch,
+            "catch_aav": yearly_change(stock_catch),
+            "catch_cv": ratio(_sd_over_years(stock_catch), mean_catch, np.nan),
+            "years_closed": _count(stock_catch <= 0) / years,
+            "mean_spawners": mean.sum(axis=0),
+            **variability(mean, sd, _sd_over_years(stock)),
+            "local_collapses": collapses.mean(axis=0),
+            "stock_collapses": _spells(stock_below),
+            "site_risk": below / years,
+            "site_mean_catch": caught / years,
+            "site_mean_spawners": mean,
+            "site_cv": ratio(sd, mean),
+            "site_collapses": collapses,
+            "site_limit": np.where(np.isfinite(self.limits), self.limits, 0),
+        }
 
 
 @kernel
-def _tally(spawners: Array, catch: Array, limits: Array) -> tuple[Array, ...]:
-    """One pass over the histories. Squares are taken about the first year, which keeps a small CV accurate."""
-    years, sites, replicates = spawners.shape
-    below, collapses, total = zeros(sites, replicates), zeros(sites, replicates), zeros(sites, replicates)
-    squares, caught = zeros(sites, replicates), zeros(sites, replicates)
-    stock, stock_catch, sites_below = (
-        zeros(years, replicates),
-        zeros(years, replicates),
-        zeros(years, replicates),
-    )
+def _add_year(
+    year: int,
+    spawners: Array,
+    catch: Array,
+    limits: Array,
+    first: Array,
+    was_low: Array,
+    below: Array,
+    collapses: Array,
+    total: Array,
+    squares: Array,
+    caught: Array,
+    stock: Array,
+    stock_catch: Array,
+    sites_below: Array,
+) -> None:
+    """Squares are taken about the first year, which keeps a small CV accurate."""
+    sites, replicates = spawners.shape
+    for r in range(replicates):
+        stock[year, r], stock_catch[year, r], sites_below[year, r] = 0.0, 0.0, 0
     for site in range(sites):
-        limit, first = limits[site], spawners[0, site]
-        low_years, starts, summed, squared, landed = (
-            below[site],
-            collapses[site],
-            total[site],
-            squares[site],
-            caught[site],
-        )
-        was_low = zeros(1, replicates)[0]
-        for year in range(years):
-            alive, taken = spawners[year, site], catch[year, site]
-            all_alive, all_taken, all_low = stock[year], stock_catch[year], sites_below[year]
-            # Separate short loops, since each must have few arrays to be vectorised.
-            for r in range(replicates):
-                low = 1.0 if alive[r] < limit[r] else 0.0
-                low_years[r] += low
-                all_low[r] += low
-                starts[r] += low * (1.0 - was_low[r])
-                was_low[r] = low
-            for r in range(replicates):
-                summed[r] += alive[r]
-                all_alive[r] += alive[r]
-                squared[r] += (alive[r] - first[r]) * (alive[r] - first[r])
-            for r in range(replicates):
-                landed[r] += taken[r]
-                all_taken[r] += taken[r]
-    return below, collapses, total, squares, caught, stock, stock_catch, sites_below
+        # Separate short loops, since each must have few arrays to be vectorised.
+        for r in range(replicates):
+            low = spawners[site, r] < limits[site, r]
+            below[site, r] += low
+            sites_below[year, r] += low
+            collapses[site, r] += low > was_low[site, r]
+            was_low[site, r] = low
+        for r in range(replicates):
+            alive, change = spawners[site, r], spawners[site, r] - first[site, r]
+            total[site, r] += alive
+            stock[year, r] += alive
+            squares[site, r] += change * change
+        for r in range(replicates):
+            taken = catch[site, r]
+            caught[site, r] += taken
+            stock_catch[year, r] += taken
+
+
+@kernel
+def _sd_over_years(values: Array) -> Array:
+    years, replicates = values.shape
+    total, squares = np.zeros(replicates), np.zeros(replicates)
+    for year in range(years):
+        for r in range(replicates):
+            total[r] += values[year, r]
+    for r in range(replicates):
+        total[r] /= years
+    for year in range(years):
+        for r in range(replicates):
+            squares[r] += (values[year, r] - total[r]) ** 2
+    for r in range(replicates):
+        squares[r] = np.sqrt(squares[r] / max(years - 1, 1))
+    return squares
+
+
+def _spells(below: Array) -> Array:
+    return below[0] + _count(below[1:] > below[:-1])
 
 
 def judged_risk(low: Array, stock_low: Array) -> Metrics:
     """The metrics of risk again, from (year, site, replicate) and (year, replicate) verdicts."""
-
-    def spells(below: Array) -> Array:
-        return below[0] + _count(below[1:] > below[:-1])
-
-    by_site, collapses = _count(low) / len(low), spells(low)
+    by_site, collapses = _count(low) / len(low), _spells(low)
     return {
         "local_risk": by_site.mean(axis=0),
         "stock_risk": stock_low.mean(axis=0),
         "hidden_risk": (low.any(axis=1) & ~stock_low).mean(axis=0),
         "local_collapses": collapses.mean(axis=0),
-        "stock_collapses": spells(stock_low),
+        "stock_collapses": _spells(stock_low),
         "site_risk": by_site,
         "site_collapses": collapses,
     }
 
 
 def _count(marks: Array) -> Array:
-    # Narrow integers are summed several times as fast, and hold the longest study.
-    return marks.sum(axis=0, dtype=np.int16)
+    return marks.sum(axis=0, dtype=COUNT)
 
 
 def window_metrics(low: Array, stock_low: Array, catch: Array, windows: list[slice]) -> Metrics:

@@ -4,9 +4,9 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
-from substock.core.jit import kernel
+from substock.core.jit import kernel, zeros
 from substock.lifecycles.dynamics import Dynamics, is_cycling
-from substock.scoring.history import Metrics
+from substock.scoring.history import COUNT, Metrics
 
 SETTLED_DRIFT = 1e-3
 
@@ -21,37 +21,40 @@ def kobe_classes(spawner_ratio: Array, rate_ratio: Array) -> dict[str, Array]:
     }
 
 
-def status_metrics(spawners: Array, catch: Array, scored: Metrics, dynamics: Dynamics, extirpation: float) -> Metrics:
-    scarce, rates, runs = _tally(spawners, catch, filled(extirpation * dynamics.reference, spawners.shape[1:]))
-    extirpated = scarce > len(spawners) / 2
-    spawner_ratio = ratio(scored["site_mean_spawners"], dynamics.msy.escapement, np.nan)
-    rate_ratio = ratio(ratio(rates, runs), dynamics.umsy, np.nan)
-    return {
-        "extirpated": extirpated.mean(axis=0),
-        "yield_over_msy": ratio(scored["mean_catch"], dynamics.msy.catch.sum(axis=0)),
-        **{name: member.mean(axis=0) for name, member in kobe_classes(spawner_ratio, rate_ratio).items()},
-        "site_extirpated": extirpated,
-        "site_s_over_smsy": spawner_ratio,
-        "site_u_over_umsy": rate_ratio,
-    }
+class StatusTally:
+    """Years under the threshold of extirpation, summed harvest rates, and years with a run to take them from."""
+
+    def __init__(self, dynamics: Dynamics, extirpation: float) -> None:
+        self.dynamics, self.years, shape = dynamics, 0, dynamics.block.shape
+        self.threshold = filled(extirpation * dynamics.reference, shape)
+        self.scarce, self.rates, self.runs = np.zeros(shape, COUNT), zeros(*shape), np.zeros(shape, COUNT)
+
+    def add(self, spawners: Array, catch: Array) -> None:
+        _add_year(spawners, catch, self.threshold, self.scarce, self.rates, self.runs)
+        self.years += 1
+
+    def metrics(self, scored: Metrics) -> Metrics:
+        extirpated, msy = self.scarce > self.years / 2, self.dynamics.msy
+        spawner_ratio = ratio(scored["site_mean_spawners"], msy.escapement, np.nan)
+        rate_ratio = ratio(ratio(self.rates, self.runs), self.dynamics.umsy, np.nan)
+        return {
+            "extirpated": extirpated.mean(axis=0),
+            "yield_over_msy": ratio(scored["mean_catch"], msy.catch.sum(axis=0)),
+            **{name: member.mean(axis=0) for name, member in kobe_classes(spawner_ratio, rate_ratio).items()},
+            "site_extirpated": extirpated,
+            "site_s_over_smsy": spawner_ratio,
+            "site_u_over_umsy": rate_ratio,
+        }
 
 
 @kernel
-def _tally(spawners: Array, catch: Array, threshold: Array) -> tuple[Array, Array, Array]:
-    """Years under the threshold, summed harvest rates, and years with a run to take them from."""
-    years, sites, replicates = spawners.shape
-    shape = (sites, replicates)
-    scarce, rates, runs = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-    for site in range(sites):
-        low, summed, counted, line = scarce[site], rates[site], runs[site], threshold[site]
-        for year in range(years):
-            alive, taken = spawners[year, site], catch[year, site]
-            for r in range(replicates):
-                run = alive[r] + taken[r]
-                low[r] += 1.0 if alive[r] < line[r] else 0.0
-                summed[r] += taken[r] / max(run, 1e-300)
-                counted[r] += 1.0 if run > 0 else 0.0
-    return scarce, rates, runs
+def _add_year(spawners: Array, catch: Array, threshold: Array, scarce: Array, rates: Array, runs: Array) -> None:
+    for site in range(len(spawners)):
+        for r in range(spawners.shape[1]):
+            alive, taken = spawners[site, r], catch[site, r]
+            scarce[site, r] += alive < threshold[site, r]
+            rates[site, r] += taken / max(alive + taken, 1e-300)
+            runs[site, r] += alive + taken > 0
 
 
 def present_value(catch: Array, discount: float) -> Array:

@@ -84,7 +84,7 @@ class Gompertz(FittedModel):
 
     def survey_errors(self, fit: Fit, block: Block) -> Array:
         rows = block.draw_indices(len(fit.draws("survey_sd")))
-        normal = block.rng("counts").standard_normal((block.years, *block.shape))
+        normal = block.normals("counts", block.years)
         return fit.draws("survey_bias")[rows] * np.exp(fit.draws("survey_sd")[rows] * normal)
 
     def manager_errors(self, fit: Fit, block: Block) -> Array:

@@ -156,7 +156,7 @@ class RunReconstruction(RunModel):
         return self.exposure(fit.sites)
 
     def survey_errors(self, fit: Fit, block: Block) -> Array:
-        sd, normal = fit.draws("count_sd"), block.rng("counts").standard_normal((block.years, *block.shape))
+        sd, normal = fit.draws("count_sd"), block.normals("counts", block.years)
         return np.exp(normal * sd[block.draw_indices(len(sd))].T)
 
     def past(self, fit: Fit) -> Past:
