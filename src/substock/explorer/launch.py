@@ -1,5 +1,6 @@
 """Starting the explorer."""
 
+import gc
 import os
 import socket
 import webbrowser
@@ -35,3 +36,4 @@ def explore(folder: str | Path | None = None, *, port: int | None = None, browse
             webbrowser.open(address)
         with suppress(KeyboardInterrupt):
             server.run([listener])
+        gc.unfreeze()

@@ -1,5 +1,6 @@
 """The explorer's addresses: the page for a table, the page for a result, and the reports that were saved."""
 
+import gc
 from pathlib import Path
 
 import uvicorn
@@ -27,6 +28,8 @@ class Site:
 
     def open(self, folder: Path) -> None:
         self.meeting = meeting_app(substock.load_results(folder), folder.resolve(), self.folders)
+        # A collection that walks through every imported library would double the wait for some answer.
+        gc.freeze()
 
     async def report(self, request: Request) -> Response:
         if (path := self.folders.reports.get(request.path_params["number"])) and path.is_file():
