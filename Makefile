@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The tests already fill both cores, and would only fight workers and threads of their own.
 PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test verify bench reference
+.PHONY: demo test test-lowest platforms verify bench reference
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -18,10 +18,19 @@ test: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(PYTEST)
 
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[dev]"
+	$(subst $(BIN),.venv-lowest/bin,$(PYTEST))
+
+platforms: .venv/installed-dev
+	$(BIN)/python scripts/check_platforms.py
+
 verify: .venv/installed-dev
 	$(PYTEST) verification -rP --tb short
 
-bench: .venv/installed
+bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py
 
 reference: .venv/installed

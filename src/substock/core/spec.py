@@ -16,7 +16,6 @@ class Spec(BaseModel):
         extra="forbid",
         use_attribute_docstrings=True,
         arbitrary_types_allowed=True,
-        defer_build=True,
     )
 
     @model_validator(mode="before")

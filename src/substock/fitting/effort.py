@@ -1,9 +1,10 @@
 """How long the samplers run, and what is said if that was not enough for a Metropolis one."""
 
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from substock.core.arrays import Array
-from substock.core.errors import listed
+from substock.core.errors import InputError, listed
 from substock.fitted.model import Job
 
 MOST_RHAT, LEAST_ESS, FAILED_RHAT = 1.05, 100, 1.2
@@ -56,3 +57,11 @@ def mixing_checks(diagnostics: dict[str, float]) -> list[tuple[str, str, str, bo
         ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),
         ("Smallest effective sample size", f"{ess:.0f}", f"at least {LEAST_ESS}", ess >= LEAST_ESS),
     ]
+
+
+def require_nuts(model: str, instead: str) -> None:
+    if not (find_spec("jax") and find_spec("numpyro")):
+        raise InputError(
+            f"the {model} model needs JAX and NumPyro, which are not installed: JAX has no build for Intel Macs or "
+            f"ARM Windows. Use --model {instead}, or fit on another machine; its results open and run here."
+        )

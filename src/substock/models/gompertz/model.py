@@ -14,6 +14,7 @@ from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.model import FittedModel, Job, Past, Tables
 from substock.fitted.posterior import Fit
+from substock.fitting.effort import require_nuts
 from substock.models.gompertz.fit import fit_biomass
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
@@ -49,6 +50,7 @@ class Gompertz(FittedModel):
     """Whether surveys are in the catch's unit. They are taken to be, unless the table suggests otherwise."""
 
     def check(self, table: Table) -> None:
+        require_nuts(self.name, instead="production")
         if self.index == "relative":
             raise InputError(
                 "--index relative: the gompertz model cannot estimate catchability. The production model can."

@@ -21,6 +21,7 @@ from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.model import RECENT, Hypothesis, Job, Past, Tables, drift_under
 from substock.fitted.posterior import Fit
+from substock.fitting.effort import require_nuts
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.salmon_runs import RunModel
 from substock.processes.block import Block
@@ -89,6 +90,7 @@ class RunReconstruction(RunModel):
         return np.array([given.get(site_key(site), 1.0) for site in sites])
 
     def check(self, table: Table) -> None:
+        require_nuts(self.name, instead="dynamic-ricker")
         super().check(table)
         if _too_large(table):
             raise InputError(
