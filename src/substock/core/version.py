@@ -1,4 +1,8 @@
-"""The package's version, and the version of each format that users store."""
+"""The versions of the package, of its libraries, and of each format that users store."""
+
+import platform
+from contextlib import suppress
+from functools import cache
 
 __version__ = "0.2.0"
 
@@ -10,3 +14,17 @@ CHECKPOINT_FORMAT = 1
 ENGINE_REVISION = 1
 RECOVERY_REVISION = 2
 """The same, for changes that touch only studies with a disturbance."""
+
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "jax", "jaxlib", "numpyro", "pandas", "xarray", "pydantic")
+"""Those that can bear on a number."""
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    from importlib.metadata import PackageNotFoundError, version
+
+    found = {"python": platform.python_version(), "substock": __version__}
+    for name in LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found

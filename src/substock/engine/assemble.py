@@ -10,7 +10,7 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import listed
-from substock.core.version import RESULTS_FORMAT, __version__
+from substock.core.version import RESULTS_FORMAT, __version__, library_versions
 from substock.engine.pieces import Piece
 from substock.engine.plan import Plan
 from substock.engine.results import Results
@@ -53,6 +53,7 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
     attributes = {
         "format_version": RESULTS_FORMAT,
         "substock_version": __version__,
+        "libraries": json.dumps(library_versions()),
         "seed": study.seed,
         "input_hash": study.digest(),
         "swept": json.dumps([key.replace("/", "_") for key in swept]),

@@ -46,6 +46,11 @@ class Results:
     def warnings(self) -> list[str]:
         return json.loads(self.data.attrs["warnings"])
 
+    @property
+    def libraries(self) -> dict[str, str]:
+        """The versions that simulated these results; empty if substock 0.1.0 did. A fit's are in its `info`."""
+        return json.loads(self.data.attrs.get("libraries", "{}"))
+
     def _table(self, axis: str | None) -> pd.DataFrame:
         dims = ["scenario", "policy", *([axis] if axis else [])]
         names = [name for name, values in self.data.data_vars.items() if set(values.dims) == set(dims)]

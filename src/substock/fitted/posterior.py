@@ -24,7 +24,7 @@ class Fit:
     """A fitted model. `groups` holds xarray datasets under ArviZ's names; `info` holds the rest.
 
     `info` has `model` (the life cycle: "biomass" or "brood"), `model_name`, `settings`, `source`, `input_hash`,
-    `seed`, `diagnostics`, `notes` and `warnings`, and whatever the model adds, such as `lag` or `ages`.
+    `seed`, `libraries`, `diagnostics`, `notes` and `warnings`, and whatever the model adds, such as `lag` or `ages`.
     """
 
     def __init__(self, groups: dict[str, xr.Dataset], info: dict[str, Any], model: FittedModel | None = None) -> None:

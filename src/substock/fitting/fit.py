@@ -11,6 +11,7 @@ import xarray as xr
 from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
+from substock.core.version import library_versions
 from substock.data.reader import read_table
 from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job
@@ -106,6 +107,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         "input_hash": table.digest,
         "unit": table.unit,
         "seed": job.seed,
+        "libraries": dict(library_versions()),
         "notes": job.notes,
         "warnings": job.warnings,
         "failures": job.failures,

@@ -13,6 +13,7 @@ from substock.study.model import Study
 
 
 def percent(share: float) -> str:
+    """Never rounded to none or to all, unless it is."""
     if math.isnan(share):
         return "–"
     if 0 < share < 0.0005:
@@ -123,6 +124,7 @@ def reference_in_words(study: Study) -> str:
 
 
 def limit_in_words(study: Study) -> str:
+    """What a site's limit is, such as "30% of its unfished biomass"."""
     share, of = study.scoring.limit_rule(study.is_brood)
     base = {
         "reference": reference_in_words(study),

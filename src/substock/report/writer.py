@@ -118,3 +118,5 @@ def _diagnostics(page: Page, results: Results, settings: str) -> None:
         settings if len(settings) < LISTED_CHARACTERS else "These are in study.toml.",
     )
     page.paragraph(f"Input hash: {results.data.attrs['input_hash'][:16]}.")
+    if results.libraries:
+        page.paragraph(f"Simulated with {', '.join(map(' '.join, results.libraries.items()))}.")
