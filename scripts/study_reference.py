@@ -1,16 +1,24 @@
 """Print docs/study-keys.md from the study schema, so that the two cannot drift apart."""
 
 import json
-from typing import Any
+from typing import Any, get_args
 
+from substock.core.spec import any_kind_in
+from substock.management import rules
 from substock.management.declared import AnyRule
+from substock.processes import recruitment
 from substock.study.model import Study
+
+
+def names_in(package):
+    return [each.__name__ for each in get_args(any_kind_in(vars(package)))]
+
 
 SECTIONS = {
     "Top level": ["Study"],
     "`[landscape]`": ["Separate", "Network", "Edges", "Coordinates", "Matrix"],
     "`[population]`": ["Biomass", "AgeStructured", "Brood", "Fitted"],
-    "`recruitment`": ["Ricker", "BevertonHolt", "HockeyStick", "Ware", "Gompertz", "CustomCurve", "BySite"],
+    "`recruitment`": names_in(recruitment),
     "`movement` and `recruit_movement`": [
         "NoMovement",
         "Gaussian",
@@ -38,17 +46,7 @@ SECTIONS = {
     "`[output]`": ["Output"],
     "`[outlook]`": ["Outlook"],
     "`[[policies]]`": ["Policy", "Rotation"],
-    "`rule`": [
-        "AnyRule",
-        "NoFishing",
-        "Threshold",
-        "Ramp",
-        "Escapement",
-        "SiteRates",
-        "PastRates",
-        "SiteQuotas",
-        "CustomRule",
-    ],
+    "`rule`": ["AnyRule", *names_in(rules)],
     "`allocation`": ["Proportional", "IdealFree", "Opportunistic", "CustomAllocation"],
     "`[[events]]`": ["Disturbance"],
     "`[[groups]]`": ["Group"],

@@ -9,7 +9,7 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
 from substock.fitted.posterior import Fit
-from substock.processes.recruitment import ricker
+from substock.processes.recruitment.ricker import ricker
 
 LEVELS = {"": 0.5, "_low": 0.05, "_high": 0.95}
 TRADEOFF_RATES, RATE_TOLERANCE = np.linspace(0, 0.95, 39), 1e-4

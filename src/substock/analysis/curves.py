@@ -9,7 +9,10 @@ from scipy.optimize import least_squares
 from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.data.table import Table
-from substock.processes.recruitment import beverton_holt, hockey_stick, ricker, ware
+from substock.processes.recruitment.beverton_holt import beverton_holt
+from substock.processes.recruitment.hockey_stick import hockey_stick
+from substock.processes.recruitment.ricker import ricker
+from substock.processes.recruitment.ware import ware
 
 LEAST_PAIRS = 7
 Parameters = dict[str, float]

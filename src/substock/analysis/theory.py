@@ -11,7 +11,7 @@ from substock.core import limits
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.core.spec import Within
-from substock.processes.recruitment import gompertz
+from substock.processes.recruitment.gompertz import gompertz
 from substock.scoring.risk import variability
 
 

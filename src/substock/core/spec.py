@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
@@ -39,6 +41,12 @@ class Spec(BaseModel):
             raise ValueError(f"{listed(given)} set the same thing. Keep one of them.")
         if required and not given:
             raise ValueError(f"give one of: {', '.join(keys)}.")
+
+
+def any_kind_in(names: dict[str, Any]) -> Any:
+    """The union of the settings among a module's `names` that have a `kind`."""
+    specs = (each for each in names.values() if isinstance(each, type) and issubclass(each, Spec))
+    return reduce(or_, (each for each in specs if "kind" in each.model_fields))
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from substock.lifecycles.regimes import Rates, Regimes
 from substock.processes.block import Block
 from substock.processes.movement import NoMovement
 from substock.processes.noise import Noise, yearly_factors
-from substock.processes.recruitment import Curve
+from substock.processes.recruitment.curve import Curve
 from substock.processes.values import (
     SiteNonNegative,
     SitePositive,

@@ -10,7 +10,7 @@ import numpy as np
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.processes.block import Block
-from substock.processes.recruitment import Curve
+from substock.processes.recruitment.curve import Curve
 
 Benchmark = Literal["reference", "smsy", "sgen"]
 T = TypeVar("T")

@@ -82,3 +82,10 @@ class AnyRule(Spec, ABC):
     @property
     def reserved(self) -> float:
         return self.own_reserve() if self.reserve is None else self.reserve
+
+
+class SiteRule(AnyRule, ABC):
+    """A rule that sets each site's catch itself, and so takes no allocation."""
+
+    gives = "site catches"
+    usually_sets: ClassVar[Literal["rate", "catch"]] = "rate"

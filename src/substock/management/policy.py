@@ -71,7 +71,7 @@ class Policy(Spec):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.allocation is not None and self.rule.gives == "site catches":
-            raise ValueError(f'the "{self.rule.kind}" rule sets each site\'s catch itself. Remove allocation.')
+            raise ValueError(f'the "{dict(self.rule)["kind"]}" rule sets each site\'s catch itself. Remove allocation.')
         if self.name == NO_FISHING and not isinstance(self.rule, NoFishing):
             raise ValueError(f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.')
         return self

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from substock.analysis.benchmarks import harvest_tradeoff
 from substock.core.errors import InputError, unknown
 from substock.fitted.posterior import Fit
-from substock.processes.recruitment import ricker
+from substock.processes.recruitment.ricker import ricker
 from substock.report import style
 from substock.report.wording import site_labels
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.lifecycles.dynamics import Dynamics
-from substock.processes.recruitment import beverton_holt
+from substock.processes.recruitment.beverton_holt import beverton_holt
 from substock.scoring.history import History, Metrics
 from substock.scoring.recovery import HORIZONS, pooled_recruits
 

@@ -11,7 +11,7 @@ from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.dynamic_ricker.series import Series
 from substock.models.dynamic_ricker.state import YEAR
 from substock.models.dynamic_ricker.stock_updates import refresh
-from substock.processes.recruitment import ricker
+from substock.processes.recruitment.ricker import ricker
 
 DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
 _refresh = kernel(refresh)

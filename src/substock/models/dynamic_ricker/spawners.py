@@ -6,7 +6,7 @@ from typing import Any
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
-from substock.processes.recruitment import ricker
+from substock.processes.recruitment.ricker import ricker
 
 _ricker = inner(ricker)
 LEAST_BROOD = 1e-200

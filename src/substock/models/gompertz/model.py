@@ -18,7 +18,7 @@ from substock.fitting.effort import require_nuts
 from substock.models.gompertz.fit import fit_biomass
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
-from substock.processes.recruitment import gompertz
+from substock.processes.recruitment.gompertz import gompertz
 from substock.report.wording import percent
 from substock.study.model import Study
 

@@ -21,7 +21,7 @@ from substock.models.production.priors import (
     SURVIVAL,
     UNFISHED_AT,
 )
-from substock.processes.recruitment import beverton_holt
+from substock.processes.recruitment.beverton_holt import beverton_holt
 
 YEAR = record("catch log_escaping")
 """`log_escaping` is ln(1 − U) where harvest is known as a rate and not as a catch."""

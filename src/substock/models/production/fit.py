@@ -14,7 +14,7 @@ from substock.models.production.population import curve_of, reference_points
 from substock.models.production.sampler import sample
 from substock.models.production.series import Series
 from substock.processes.block import stream
-from substock.processes.recruitment import beverton_holt
+from substock.processes.recruitment.beverton_holt import beverton_holt
 
 DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
 BY_SITE = (*DRAW, "site")

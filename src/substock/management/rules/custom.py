@@ -1,0 +1,39 @@
+"""A user's own rule."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from substock.core.errors import unknown
+from substock.core.spec import Within
+from substock.management.custom import Custom
+from substock.management.declared import AnyRule
+
+
+class CustomRule(Custom, AnyRule):
+    """Your own Python function. A study that names one runs that code."""
+
+    gives = "either"
+    reserve_from: str | None = None
+    """In place of reserve: the one of its parameters that is the reserve, so that it can be swept and tuned."""
+
+    @model_validator(mode="after")
+    def _one_reserve(self) -> Self:
+        self.one_of("reserve", "reserve_from", required=False)
+        if self.reserve_from is not None:
+            if self.reserve_from not in self.parameters:
+                raise ValueError(f"reserve_from: {unknown('parameter', self.reserve_from, self.parameters)}")
+            Within(0, 3).check(self.parameters[self.reserve_from])
+        return self
+
+    def own_words(self) -> str:
+        given = ", ".join(
+            f"{key} = {each}" for key, each in self.parameters.items() if isinstance(each, str | float | int)
+        )
+        return f"The study's own rule, {self.function.name}" + f", with {given}" * bool(given)
+
+    def own_label(self) -> str:
+        return f"what the rule {self.function.name} sets"
+
+    def own_reserve(self) -> float:
+        return float(self.parameters[self.reserve_from]) if self.reserve_from else 0.0

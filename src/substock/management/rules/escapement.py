@@ -1,0 +1,112 @@
+"""Fishing down to escapement goals (Moore et al. 2021)."""
+
+from collections.abc import Callable
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from substock.core.arrays import Array, filled
+from substock.core.jit import aligned, kernel, zeros
+from substock.core.spec import NonNegative, OpenShare, Share
+from substock.management.declared import BoundRule, Lever, SiteRule, round_share, share_in_words
+from substock.management.observation import Observation
+from substock.processes.block import Block
+from substock.processes.values import (
+    SiteNonNegative,
+    SiteShare,
+    resolve,
+)
+
+
+class Escapement(SiteRule):
+    """Take the surplus over escapement goals: of each site, of the stock as a whole, or a blend."""
+
+    levers: ClassVar[dict[str, Lever]] = {
+        "intensity": Lever("Harvest rate, as a share of the surplus", 1, 0.01),
+        "goal_scale": Lever("Cutoff, as a share of the spawning goal", 3, 0.05),
+        "control": Lever("Control: how far sites are fished apart", 1, 0.05, searched=False),
+    }
+    kind: Literal["escapement"] = "escapement"
+    control: Share = 1.0
+    """Management control C*: 1 fishes each site by its own surplus, 0 fishes all at one rate."""
+    intensity: Share = 1.0
+    """Intensity P*: the share of that harvest rate which is taken."""
+    goal: SiteNonNegative | None = None
+    """Escapement goals; the manager's estimates of Smsy if left out."""
+    goal_scale: NonNegative = 1.0
+    """A factor on every goal."""
+    discount: OpenShare | None = None
+    """In place of goal: the escapements that maximise present value at this yearly discount factor."""
+    vulnerability: SiteShare | None = None
+    """How exposed each site is to the part of the fishery that is mixed. The same total is caught, so far as it can be,
+    at rates in these proportions."""
+
+    @model_validator(mode="after")
+    def _one_goal(self) -> Self:
+        self.one_of("goal", "discount", required=False)
+        return self
+
+    def own_words(self) -> str:
+        goals = "Smsy" if self.goal is None else "the given goals"
+        if self.discount is not None:
+            goals = f"the best escapement at a discount factor of {self.discount:g}"
+        goals = goals if self.goal_scale == 1 else f"{self.goal_scale:.3g} × {goals}"
+        mixed = "one harvest rate for all sites" + " times their vulnerability" * (self.vulnerability is not None)
+        how = {0.0: f"{mixed}, set by the summed run", 1.0: "each site fished by its own run"}.get(
+            self.control, f"each site's rate is {share_in_words(self.control)} its own and the rest stock-wide"
+        )
+        part = "" if self.intensity == 1 else f"{share_in_words(self.intensity)} of "
+        taken = f"the surplus over {goals}" if self.goal_scale else "the run"
+        return f"Take {part}{taken}; {how}"
+
+    @property
+    def _part(self) -> str:
+        share = round_share(self.intensity)
+        return {"100%": "all", "50%": "half"}.get(share, f"{share} of")
+
+    def own_label(self) -> str:
+        over = "" if self.goal_scale == 1 else f" over {round_share(self.goal_scale)} of the goal"
+        how = {0.0: "sites fished together", 1.0: "site by site"}.get(self.control, "partly site by site")
+        return f"{self._part} the {f'surplus{over}' if self.goal_scale else 'run'}, {how}"
+
+    def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
+        if self.control or not self.goal_scale or self.goal is not None or self.discount is not None:
+            return None
+        return f"{self._part} the surplus over {goal(self.goal_scale)}, sites fished together"
+
+    def provisos(self, reference: str) -> list[str]:
+        return ["The surplus is the run beyond its spawning goal."] * bool(self.goal_scale)
+
+    def bind(self, block: Block, setting: str) -> BoundRule:
+        given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
+        exposed = resolve(1.0 if self.vulnerability is None else self.vulnerability, block, f"{setting}.vulnerability")
+        fixed, revisions = list[Array](), -1
+
+        def catch(seen: Observation) -> Array:
+            nonlocal fixed, revisions
+            if revisions < seen.revisions:
+                goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
+                fixed = [filled(each, seen.biomass.shape) for each in (self.goal_scale * goal, seen.here(exposed))]
+                revisions = seen.revisions
+            return _blended_surplus(seen.biomass, *fixed, self.control, self.intensity)
+
+        return catch
+
+
+@kernel
+def _blended_surplus(run: Array, goal: Array, exposed: Array, control: float, intensity: float) -> Array:
+    sites, replicates = run.shape
+    total, mixed_rate = zeros(1, replicates)[0], zeros(1, replicates)[0]
+    for site in range(sites):
+        for r in range(replicates):
+            total[r] += exposed[site, r] * run[site, r]
+            mixed_rate[r] += run[site, r] - goal[site, r]
+    for r in range(replicates):
+        mixed_rate[r] = min(mixed_rate[r] / total[r], 1.0) if min(mixed_rate[r], total[r]) > 0 else 0.0
+    catch = aligned(1, sites, replicates)[0]
+    for site in range(sites):
+        for r in range(replicates):
+            own = max(run[site, r] - goal[site, r], 0.0)
+            mixed = (1 - control) * mixed_rate[r] * exposed[site, r] * run[site, r]
+            catch[site, r] = intensity * (control * own + mixed)
+    return catch

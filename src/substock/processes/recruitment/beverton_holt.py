@@ -1,0 +1,46 @@
+"""The Beverton-Holt curve."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from substock.core.arrays import Array
+from substock.core.jit import kernel
+from substock.processes.block import Block
+from substock.processes.recruitment.curve import SETTING, AnyCurve, Curve, given_equilibrium, two_parameter
+from substock.processes.values import SitePositive, resolve
+
+
+def beverton_holt(spawners: Array, productivity: Array, density: Array) -> Array:
+    return productivity * spawners / (1 + density * spawners)
+
+
+# The same equation, in one pass in place of four.
+_compiled_beverton_holt = kernel(beverton_holt)
+
+
+class BevertonHolt(AnyCurve):
+    """R = productivity · S / (1 + productivity · S / maximum)."""
+
+    kind: Literal["beverton_holt"] = "beverton_holt"
+    productivity: SitePositive
+    """Recruits per spawner (per egg, with ages) at low abundance."""
+    maximum: SitePositive | None = None
+    """The recruits that a very large stock approaches."""
+    equilibrium: SitePositive | None = None
+    """In place of maximum: the spawners at which R = S."""
+
+    @model_validator(mode="after")
+    def _one_scale(self) -> Self:
+        self.one_of("maximum", "equilibrium")
+        return self
+
+    def bind(self, block: Block) -> Curve:
+        productivity = resolve(self.productivity, block, f"{SETTING}.productivity")
+        if self.maximum is None:
+            density = (productivity - 1) / given_equilibrium(self.equilibrium, productivity, block)
+        else:
+            density = productivity / resolve(self.maximum, block, f"{SETTING}.maximum")
+        return two_parameter(
+            beverton_holt, lambda fall: fall - 1, block, productivity, density, _compiled_beverton_holt
+        )
