@@ -22,7 +22,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/pins.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[dev]"
-	$(subst $(BIN),.venv-lowest/bin,$(PYTEST))
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba $(subst $(BIN),.venv-lowest/bin,$(PYTEST))
 
 platforms: .venv/installed-dev
 	$(BIN)/python scripts/check_platforms.py

@@ -72,6 +72,11 @@ class AnyRule(Spec, ABC):
         return 0.0
 
     @property
+    def control_needed(self) -> float:
+        """How far a mixed-stock fishery must be able to fish its stocks apart, where the rule has a `control`."""
+        return 0.0
+
+    @property
     def words(self) -> str:
         return (self.description or "").strip().removesuffix(".") or self.own_words()
 

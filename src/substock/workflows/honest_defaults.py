@@ -9,7 +9,6 @@ from substock.core.arrays import Array
 from substock.engine.simulate import simulate
 from substock.fitted.posterior import Fit
 from substock.fitting.forecast import forecast_array
-from substock.management.rules import Escapement
 from substock.report.wording import percent
 from substock.study.changes import assigned, changed
 from substock.study.model import Study, Tuning
@@ -75,7 +74,7 @@ def _with_errors(study: Study, fit: Fit, said: list[str]) -> Study:
 
 def _with_control(study: Study, control: float, said: list[str]) -> Study:
     """Policies that need more control than there is stay, for comparison."""
-    beyond = [each.name for each in study.policies if isinstance(each.rule, Escapement) and each.rule.control > control]
+    beyond = [each.name for each in study.policies if each.rule.control_needed > control]
     changes: dict[str, Any] = {f"policies.{name}.attainable": False for name in beyond}
     if control:
         within = {"rule.control": control, "attainable": None}

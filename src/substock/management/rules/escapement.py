@@ -46,6 +46,10 @@ class Escapement(SiteRule):
         self.one_of("goal", "discount", required=False)
         return self
 
+    @property
+    def control_needed(self) -> float:
+        return self.control
+
     def own_words(self) -> str:
         goals = "Smsy" if self.goal is None else "the given goals"
         if self.discount is not None:
