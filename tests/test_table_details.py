@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import rdata
-from test_reader import CLEAN, FRAME, WIDE, tidy
+from test_reader import CLEAN, FRAME, WIDE, tidy, workbook
 
 import substock
 from substock import InputError, read_table
@@ -241,3 +241,70 @@ def test_r_files_that_hold_no_table_are_damaged_or_are_too_large(tmp_path):
         path.write_bytes(content)
         with pytest.raises(InputError, match=message):
             read_table(path)
+
+
+@pytest.mark.parametrize(("separator", "other", "count"), [(",", '"3,4"', '"1,250"'), (";", "1.2", "1.250")])
+def test_a_column_that_is_not_read_does_not_set_the_decimal_mark(separator, other, count, tmp_path):
+    rows = [["site", "year", "spawners", "remark"], ["A", "2001", count, other], ["A", "2002", "980", other]]
+    (path := tmp_path / "table.csv").write_text("\n".join(map(separator.join, rows)), encoding="utf-8")
+    if separator == ",":
+        assert read_table(path).frame.spawners.tolist() == [1250, 980]
+    else:
+        with pytest.raises(InputError, match="could be a decimal or thousands"):
+            read_table(path)
+
+
+def test_a_group_does_not_take_one_members_harvest_for_all():
+    table = SURVEY.assign(region="North", harvest_rate=np.where(SURVEY.site == "Alder", 0.5, np.nan))
+    found = read_table(table.assign(catch=FULL.catch.where(FULL.site == "Birch")), group_by="region")
+    assert np.isnan([found.values("harvest_rate"), found.values("catch")]).all()
+    assert "since Birch has none" in " ".join(found.notes)
+    rate = read_table(table.fillna(0), group_by="region").frame.harvest_rate[0]
+    assert rate == pytest.approx(1250.5 / (2 * 1250.5 + 540))
+
+
+def saved_book(path, sheets):
+    path.write_bytes(workbook(sheets))
+    return path
+
+
+def test_units_that_disagree_are_refused_wherever_they_are_written(tmp_path):
+    by_site = {name: FULL.pivot(index="year", columns="site", values=name) for name in ("spawners", "catch")}
+    tabs = {"Spawners (t)": by_site["spawners"].reset_index(), "Catch (kg)": by_site["catch"].reset_index()}
+    beside = by_site["spawners"].add_suffix(" spawners (t)").join(by_site["catch"].add_suffix(" catch (kg)"))
+    for table in (
+        saved_book(tmp_path / "tabs.xlsx", tabs),
+        beside.reset_index(),
+        FULL.rename(columns={"spawners": "Spawners (000 t)", "catch": "Catch (000 kg)"}),
+        FULL.rename(columns={"spawners": "Spawners (million)", "catch": "Catch (thousand)"}),
+    ):
+        with pytest.raises(InputError, match="Convert them to one unit"):
+            read_table(table)
+    relabelled = read_table(SURVEY.rename(columns={"spawners": "Spawners (kg)"}), unit="t")
+    assert "converts nothing" in " ".join(relabelled.notes)
+
+
+def test_a_name_is_not_taken_for_a_unit():
+    assert read_table(WIDE.T.set_axis(["Mt Hood", "Creek 1000"], axis=1).reset_index()).unit is None
+    assert read_table(SURVEY.rename(columns={"spawners": "S_t"}), spawners="S_t").unit is None
+
+
+def test_rates_in_percent_on_one_sheet_and_shares_on_another_are_refused(tmp_path):
+    one = SURVEY[SURVEY.site == "Alder"].drop(columns="site")
+    sheets = {
+        "Alder": one.assign(harvest_rate=40),
+        "Birch": one.assign(harvest_rate=35),
+        "Cedar": one.assign(harvest_rate=0.4),
+    }
+    with pytest.raises(InputError, match=r"Cedar.*look like shares"):
+        read_table(saved_book(tmp_path / "rates.xlsx", sheets))
+
+
+def test_the_only_table_is_read_though_its_tab_sounds_like_a_summary(tmp_path):
+    path = saved_book(tmp_path / "book.xlsx", {"Notes": pd.DataFrame({"About": ["Counts"]}), "All stocks": FULL})
+    assert read_table(path).sites == ["Alder", "Birch"]
+
+
+def test_a_value_and_its_cv_are_not_two_sites():
+    table = FULL[FULL.site == "Alder"].drop(columns="site").melt("year").assign(cv=0.2)
+    assert read_table(table).frame.spawners.tolist() == [1250.5, 2980, 14100]

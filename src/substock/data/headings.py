@@ -9,10 +9,11 @@ from substock.core.errors import InputError, unknown
 UNITS = {
     **dict.fromkeys(("t", "tonnes", "tonne", "mt"), "t"),
     **dict.fromkeys(("kt", "kilotonnes"), "kt"),
-    **dict.fromkeys(("thousands", "000s", "1000s", "000", "1000", "x1000"), "thousands"),
+    **dict.fromkeys(("thousand", "thousands", "000s", "1000s", "000", "1000", "x1000"), "thousands"),
     **dict.fromkeys(("percent", "pct", "%"), "%"),
     **dict.fromkeys(("fish", "numbers"), "fish"),
-    **{unit: unit for unit in ("kg", "km", "lb", "tons", "millions", "billions")},
+    **dict.fromkeys(("million", "millions"), "millions"),
+    **{unit: unit for unit in ("kg", "km", "lb", "tons", "billions")},
 }
 FILLERS = ("in", "of", "no", "number", "metric")
 SCALED_UNITS = ("kt", "thousands", "millions", "billions")
@@ -43,8 +44,21 @@ def pieces_of(heading: str) -> set[str]:
 
 @lru_cache(maxsize=20_000)
 def unit_of(heading: str) -> str | None:
+    if re.fullmatch(r"[a-z]_t", _plain(heading)):
+        # In S_t, t is the year.
+        return None
     units = [UNITS[word] for word in re.findall(r"[a-z0-9]+|%", _plain(heading)) if word in UNITS]
+    scale, weight = (next((unit for unit in units if unit in kind), None) for kind in (SCALED_UNITS, WEIGHTS))
+    if scale and weight and scale != weight:
+        return {"thousands t": "kt", "thousands kg": "t"}.get(f"{scale} {weight}", f"{scale} of {weight}")
     return next((unit for unit in units if unit != "fish"), units[0] if units else None)
+
+
+@lru_cache(maxsize=20_000)
+def unit_beside(name: str) -> str:
+    """The end of a site's or a tab's name that may be a unit. "Mt Hood" and "Area 1000" have none."""
+    found = re.search(r"[(\[].*|[ _.,]([a-z]+|1?000s)$", name)
+    return found[0] if found else ""
 
 
 def find(headings: list[str], wanted: str) -> str | None:

@@ -1,6 +1,7 @@
 """Finding the tables on a sheet, among titles, comments, units and footnotes."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -41,9 +42,20 @@ class Grid:
     def year_columns(self) -> list[str]:
         return _years_in(list(self.header))
 
-    def numbers(self, decimal: str | None = None, missing: frozenset[str] = frozenset()) -> NumberReader:
+    def _decimal_marks(self, values: Collection[str] | None) -> set[str]:
+        """Other columns may hold lists and codes, such as ages "3,4", so they can only confirm the usual mark."""
+        every = decimal_marks(cell for row in self.rows for cell in row.cells)
+        if values is None or not every:
+            return every
+        own = decimal_marks(cell for name in values for cell in self.column(name))
+        return own or every & {"," if self.sheet.separator == ";" else "."}
+
+    def numbers(
+        self, decimal: str | None = None, missing: frozenset[str] = frozenset(), values: Collection[str] | None = None
+    ) -> NumberReader:
+        """`values` are the columns that will be read, once they are known."""
         if decimal is None:
-            marks = decimal_marks(cell for row in self.rows for cell in row.cells)
+            marks = self._decimal_marks(values)
             # With both marks about, the cells that do not fit are refused one by one.
             decimal = (
                 ","

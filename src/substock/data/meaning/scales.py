@@ -3,7 +3,7 @@
 from statistics import median
 
 from substock.core.errors import InputError, listed
-from substock.data.headings import SCALED_UNITS
+from substock.data.headings import SCALED_UNITS, unit_of
 from substock.data.reading import Reading
 from substock.data.records.rows import Record
 from substock.data.vocabulary import VALUES, Role
@@ -16,12 +16,23 @@ def _positive(records: list[Record], role: Role) -> list[tuple[float, Record]]:
     return [(float(record.value), record) for record in records if record.role == role.name and float(record.value) > 0]
 
 
+def _require_like_sheets(rates: list[tuple[float, Record]]) -> None:
+    in_percent = {id(record.grid) for rate, record in rates if rate > 1}
+    if other := next((record for _, record in rates if id(record.grid) not in in_percent), None):
+        raise InputError(
+            f"{other.grid.place}: harvest rates look like shares here, and like percentages on other sheets. Write "
+            "them alike or, if all are percentages, add --percent."
+        )
+
+
 def _rates_are_percent(records: list[Record], role: Role, reading: Reading, percent: bool | None) -> bool:
     rates, headed = _positive(records, role), "%" in reading.units.get(role.name, ())
     over, signs = sum(rate > 1 for rate, _ in rates), role.name in reading.percent_signs
     if percent is None:
         # A spreadsheet stores 20% as 0.2, under a heading that still says percent.
         percent = 2 * over > len(rates) or (bool(over) and headed)
+        if percent:
+            _require_like_sheets(rates)
         if rates and not over and headed and not signs:
             reading.note(
                 "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add "
@@ -68,7 +79,10 @@ def one_unit(amounts: list[str], reading: Reading, given: str | None) -> str | N
     if len(units) > 1:
         found = listed(f"{name} in {unit}" for name, each in stated.items() for unit in sorted(each))
         raise InputError(f"{reading.source} has {found}. Convert them to one unit.")
-    if given is None and units & set(SCALED_UNITS) and (bare := [name for name, each in stated.items() if not each]):
+    if given and units and unit_of(given) not in (None, *units):
+        reading.note(f"The table is in {listed(units)}. --unit relabels it as {given}, and converts nothing.")
+    is_scaled = any(unit.startswith(SCALED_UNITS) for unit in units)
+    if given is None and is_scaled and (bare := [name for name, each in stated.items() if not each]):
         raise InputError(
             f"{reading.source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit "
             f"or, if they share it, add --unit {listed(units)}."

@@ -59,6 +59,11 @@ def grouped(found: xr.Dataset, reading: Reading) -> xr.Dataset:
         lost += int((sums.spawners.sel(site=group).isnull() & members.notnull().any("site")).sum())
         if members.site.size > 1:
             reading.note(f"{group} is the sum of {listed(members.site.values)}.")
+        if "harvest_rate" in found:
+            rated = found.harvest_rate.isel(site=groups == group).notnull().any("year")
+            if rated.any() and not rated.all():
+                lacking = listed(rated.site.values[~rated.values])
+                reading.note(f"{group} has no harvest rate, since {lacking} has none. If it is unfished, give it 0.")
     if lost:
         reading.note(f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed.")
     return sums.assign(found.drop_dims("site").data_vars)
@@ -70,6 +75,11 @@ def _as_one(members: xr.Dataset) -> xr.Dataset:
     present = series.notnull().any("year")
     # A member with no catch may be unfished, but one with spawners has recruits, known or not.
     present.update({name: present[name] | present.spawners for name in ("recruits", "run") if name in present})
+    if "harvest_rate" in present:
+        # A rate is of one member's run, and says nothing of the others'. Nor is that member unfished.
+        if "catch" in present:
+            present["catch"] = present.catch | present.harvest_rate
+        present["harvest_rate"] = present.harvest_rate | (present.spawners & present.harvest_rate.any())
     parts = series.fillna(UNKNOWN).where(present).to_dataframe(["year", "site"])
     whole = xr.Dataset.from_dataframe(summed(parts, "year").replace(UNKNOWN, np.nan))
     for name, values in members.data_vars.items():

@@ -19,7 +19,7 @@ from substock.data.cells.values import (
     site_name,
 )
 from substock.data.grid.finding import Grid
-from substock.data.headings import key_of
+from substock.data.headings import key_of, unit_beside
 from substock.data.reading import Options, Reading
 from substock.data.roles.layout import Layout
 from substock.data.roles.matching import Column
@@ -51,9 +51,9 @@ class RowReader:
     def __init__(self, grid: Grid, layout: Layout, options: Options, reading: Reading) -> None:
         self.grid, self.layout, self.keys, self.options, self.reading = grid, layout, layout.keys, options, reading
         self.index = {name: grid.header.index(name) for name in grid.header}
-        self.numbers = grid.numbers(options.decimal, options.missing)
         self.unwanted = {site_key(site) for site in options.exclude}
         self.labels = {name for name, each in layout.columns.items() if each.role and ROLES[each.role].kind == "label"}
+        self.numbers = grid.numbers(options.decimal, options.missing, layout.columns.keys() - self.labels)
         self.across = list(dict.fromkeys(each.site for each in layout.columns.values() if each.site))
         self.total_lines: list[int] = []
         self.records: list[Record] = []
@@ -140,7 +140,7 @@ class RowReader:
             # In a table of sites as columns, a label is of the whole row.
             for each in self.across if self.across and name in self.labels else [column.site or site]:
                 if self._is_wanted(each, name, column) and (span is None or span[0] <= when <= span[1]):
-                    self._describe(site_name(each), row, ROLES[role], column)
+                    self._describe(site_name(each), row, ROLES[role], name, column)
                     value, written = self._value(row, name, ROLES[role]), column.age or kind.age or age
                     self.records.append(Record(site_name(each), when, written, role, value, self.grid, row))
 
@@ -177,10 +177,10 @@ class RowReader:
             raise self._fault(row, name, f"one value is merged over several rows. {remedy}.")
         return value
 
-    def _describe(self, site: str, row: Row, role: Role, column: Column) -> None:
+    def _describe(self, site: str, row: Row, role: Role, heading: str, column: Column) -> None:
         keys, key = self.keys, site_key(site)
         if role.kind in ("amount", "rate"):
-            for text in (column.site or "", as_text(self._cell(row, keys.unit))):
+            for text in (unit_beside(heading) if column.site else "", as_text(self._cell(row, keys.unit))):
                 self.reading.unit_from(text, role.name)
         if keys.label:
             self.reading.labels.setdefault(key, as_text(self._cell(row, keys.label)))

@@ -59,12 +59,13 @@ def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[She
 
 def _grids(sheets: list[Sheet], options: Options, reading: Reading) -> list[Grid]:
     grids, problems = [], []
-    for each in sheets:
-        grid = _choose_grid(each, options, reading)
+    found = [_choose_grid(each, options, reading) for each in sheets]
+    has_parts = any(isinstance(grid, Grid) and not is_total(grid.sheet.name) for grid in found)
+    for each, grid in zip(sheets, found, strict=True):
         if isinstance(grid, str):
             problems.append(grid)
             reading.note(f'The sheet "{each.name}" has no table by year, and is passed over.')
-        elif len(sheets) > 1 and is_total(each.name):
+        elif has_parts and is_total(each.name):
             reading.note(f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.')
         else:
             grids.append(grid)

@@ -7,6 +7,7 @@ from functools import partial
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import Cell, as_text, as_year, is_numeric, mostly_numbers, site_key
 from substock.data.grid.finding import Grid
+from substock.data.headings import unit_beside
 from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.roles import wide
 from substock.data.roles.keys import VALUE, Keys, find_keys, site_keys, years_repeat
@@ -58,7 +59,7 @@ def _cells(grid: Grid, name: str) -> list[Cell]:
 
 def _beside_a_variable(grid: Grid, keys: Keys, free: list[str]) -> dict[str, Column]:
     sites = [name for name in free if keys.site is None and wide.could_be_a_site(grid, name)]
-    if len(sites) > 1:
+    if len(sites) > 1 and not any(VALUE.tier(name) == 0 for name in sites):
         return {name: Column(site=name) for name in sites}
     value = VALUE.among(free, grid.place) or next((name for name in free if mostly_numbers(grid.column(name))), None)
     if value is None:
@@ -113,6 +114,8 @@ def _only_role(grid: Grid, options: Options, reading: Reading) -> str:
     named = [series_named(sheet.name) if len(sheet.name) > 2 else None, *(r for r in words if r and not r.extra)]
     role = next(filter(None, named if sheet.is_tab else ()), ROLES[options.holds])
     reading.note(f"The values in {sheet.short_place} have no heading of their own, and are read as {role.words}.")
+    if sheet.is_tab:
+        reading.unit_from(unit_beside(sheet.name), role.name)
     return role.name
 
 
