@@ -220,3 +220,12 @@ def test_own_ages_on_the_command_line(cli, tmp_path):
     for given, message in (("4:1", "takes a stock and its ages"), ("s0=4:0.5", "--site-ages: the shares")):
         code, _, errors = cli("assess", "t.csv", "--site-ages", given, "--out", "out")
         assert (code, message in errors) == (2, True)
+
+
+def test_a_stock_with_no_harvest_and_no_recent_counts_is_warned_of():
+    table = FALLING.table.query("site == 's3' or (site == 's4' and year < 2008)").drop(
+        columns=["catch", "harvest_rate"]
+    )
+    assert "nothing can be carried on at s4." in said(substock.fit(table, ages=AGES, hindcast=False))
+    with pytest.raises(InputError, match="a capacity and its CV"):
+        substock.fit(table, ages=AGES, priors={"s3": 5000})

@@ -13,11 +13,15 @@ from simulated_herring import simulate
 
 import substock
 from substock import InputError
+from substock.fitted.model import Job
 from substock.models.production import sampler
 from substock.models.production.filter import SURVEY, YEAR, Settings, new_tape
 from substock.models.production.migration import migration_matrix
+from substock.models.production.model import Production
 from substock.models.production.passes import Inputs, Outputs, run_chains
 from substock.models.production.population import reference_points
+from substock.models.production.priors import SURVEY_ERROR
+from substock.models.production.series import make_series
 
 QUIET = {"drift": 0, "shocks": 0.3, "error": 0.15}
 
@@ -327,3 +331,22 @@ def test_tables_that_cannot_be_fitted_are_refused():
         fit(table[:9])
     with pytest.raises(InputError, match=r"takes 200 sites.*--group-by"):
         fit(simulate(0, sites=201, years=12).table)
+
+
+def prepared(table):
+    job = Job()
+    return make_series(Production(), substock.read_table(table), job), job
+
+
+def test_a_closure_with_no_surveys_is_still_the_present():
+    table = simulate(1, sites=2).table
+    closed = table.year > table.year.max() - 3
+    series, job = prepared(table.assign(spawners=table.spawners.mask(closed), catch=table.catch.mask(closed, 0)))
+    assert series.table.data.year[-1] == table.year.max()
+    assert "though there were no surveys then" in " ".join(job.notes)
+
+
+def test_one_sites_cvs_do_not_make_the_others_surveys_precise():
+    table = simulate(1, sites=2).table
+    series, _ = prepared(table.assign(cv=np.where(table.site == table.site[0], 0.3, np.nan)))
+    np.testing.assert_allclose(np.exp(series.beliefs.centre[:, SURVEY_ERROR]), [0.15, 0.35])

@@ -28,6 +28,8 @@ def read_priors(source: object, sites: list[str], job: Job) -> dict[str, tuple[f
     """(capacity, CV) by site, from a mapping, or a file or data frame with site, capacity and CV."""
     rows: list[tuple[Any, ...]]
     if isinstance(source, Mapping):
+        if not all(np.shape(prior) == (2,) for prior in source.values()):
+            raise InputError('priors: give each site a capacity and its CV, such as {"Chilko": (400000, 0.5)}.')
         place, rows = "priors", [(str(site), *prior) for site, prior in source.items()]
     else:
         table = open_lookup(source, "capacity")

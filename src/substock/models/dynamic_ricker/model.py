@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from substock.report.page import Page
 
 ENOUGH_AGED_YEARS = 5
-"""With fewer, a stock's ages in the table are only where its estimates start."""
+"""With fewer, a stock's ages in the table are only where its estimates start, and give way to `--ages`."""
 
 
 class DynamicRicker(RunModel):
@@ -42,7 +42,8 @@ class DynamicRicker(RunModel):
 
         asked = self.own_ages(table)
         sampled = [site for site, (_, years) in usual_ages(table.everything).items() if years >= ENOUGH_AGED_YEARS]
-        series = make_series(self, table, {**table.ages, **asked}, [*sampled, *asked], job)
+        in_table = {site: ages for site, ages in table.ages.items() if site in sampled or not self.ages}
+        series = make_series(self, table, {**in_table, **asked}, [*sampled, *asked], job)
         sites = np.array(series.table.sites)
         assumed = self.ages is None and not table.ages and not asked.keys() >= set(sites)
         self.record_settings(job, self.common_ages(table), assumed)

@@ -180,3 +180,8 @@ def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, oldest
             "smallest count above zero."
         )
     broods.warn_of_stale_counts(table, oldest, job)
+    if (unknown := ~on_runs & np.isnan(spawners[-oldest:]).all(axis=0)).any():
+        job.warnings.append(
+            f"With neither harvest nor recent counts, nothing can be carried on at {listed(sites[unknown], 30)}. "
+            "Futures there start from the whole range of past counts, which understates risk after a decline."
+        )

@@ -50,9 +50,10 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
     stock = whole.iloc[0]
     page.paragraph(
         f"In {last} the whole stock was at {percent(stock.depletion)} of its unfished biomass (90% interval: "
-        f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). Its limit is {percent(model.limit)}, or "
-        f"{amount(stock.limit)}{f' {unit}' if (unit := fit.info['unit']) else ''}. The chance that it was under that "
-        f"is {percent(stock.p_below_limit)}."
+        f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). The chance that it was under "
+        f"{percent(model.limit)}, counting all that is unknown of unfished biomass, is {percent(stock.p_below_limit)}. "
+        f"Policies are judged against the best estimate of that limit, {amount(stock.limit)}"
+        f"{f' {unit}' if (unit := fit.info['unit']) else ''}."
     )
     page.figure(
         "stock_history",

@@ -78,8 +78,11 @@ def _fitted_part(table: Table, lag: int, job: Job) -> Table:
         )
     table = replace(table, data=data)
     fished = data.year.values[(table.values("catch") > 0).any(axis=1)]
-    years = np.concatenate([surveyed, fished])
-    if len(outside := np.setdiff1d(fished, surveyed)):
+    # A closure with no surveys is part of the record too, and the present is its last year.
+    recorded = np.isfinite(table.values("catch")) | np.isfinite(table.values("harvest_rate"))
+    later = data.year.values[recorded.any(axis=1) & (data.year.values > surveyed[-1])]
+    years = np.concatenate([surveyed, fished, later])
+    if len(outside := np.setdiff1d(years, surveyed)):
         job.notes.append(f"The catch of {spans(outside)} is used, though there were no surveys then.")
     table = replace(table, data=data.sel(year=slice(years.min(), years.max())))
     prepare.warn_of_short_series(table, table.values("spawners") > 0, ENOUGH_SURVEYS, SURVEYS, job.warnings)
@@ -124,7 +127,7 @@ def _unfished_priors(model: Production, table: Table, mean_biomass: Array, job: 
 
 def _beliefs(model: Production, table: Table, surveys: Surveys, log_q: Array, mean_biomass: Array, job: Job) -> Beliefs:
     sites, relative, chosen = len(mean_biomass), model.index == "relative", dict(priors.DEFAULTS)
-    if np.isfinite(surveys.cvs).any():
+    if (stated := np.isfinite(surveys.cvs).any(axis=(0, 2))).any():
         chosen["survey_error"] = chosen["survey_error"]._replace(median=priors.ERROR_BEYOND_CV)
     for name, (median, sd) in (model.priors or {}).items():
         chosen[name] = priors.Prior(median, *(sd * part / chosen[name].sd for part in chosen[name][1:]))
@@ -132,6 +135,8 @@ def _beliefs(model: Production, table: Table, surveys: Surveys, log_q: Array, me
     names = [*priors.SITE_PARAMETERS, *["catchability"] * len(surveys.methods)]
     centre = np.tile([priors.unbounded(name, chosen[name].median) for name in names], (sites, 1))
     spread = np.tile([chosen[name].spread if sites > 1 else chosen[name].sd for name in names], (sites, 1))
+    if "survey_error" not in (model.priors or {}):
+        centre[~stated, priors.SURVEY_ERROR] = np.log(priors.DEFAULTS["survey_error"].median)
     pooled = np.full(centre.shape, sites > 1)
     varying = [priors.SHOCKS, priors.DRIFT]
     centre[:, varying] -= np.log(2) / 2 * (sites > 1)
