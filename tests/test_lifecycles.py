@@ -248,3 +248,11 @@ def test_drift_by_brood_goes_on_from_the_last_brood_and_leaves_those_at_sea_alon
     drift = {"sd": 0, "autocorrelation": 0.5, "start": 1, "bias_correction": False}
     spawners, _ = run(calm("brood", {"population.ages": {3: 1}, "population.brood_drift": drift}), "no fishing")
     np.testing.assert_allclose(spawners[:6, 0, 0], 1000 * np.exp([0, 0, 0, 0.5, 0.25, 0.125]))
+
+
+def test_equilibria_leave_out_every_kind_of_noise():
+    noisy = {f"population.{key}": {"sd": 0.5} for key in ("run_noise", "drift", "brood_drift")}
+    curve = analysis.equilibria(study("brood", {**noisy, "population.age_variation": 1}, replicates=1), [0.5])
+    # The Ricker curve under a rate u rests at ln(a (1 - u)) / b.
+    rest = 1000 * np.log(4 * 0.5) / np.log(4)
+    np.testing.assert_allclose(curve.sites.query("policy == 'uniform'").mean_spawners, rest, rtol=1e-6)

@@ -136,3 +136,22 @@ def test_a_resume_does_not_trust_pieces_from_before_a_rules_data_changed(changed
     pd.testing.assert_frame_equal(resumed.summary, substock.simulate(substock.load_study(tmp_path / "s.toml")).summary)
     assert resumed.summary.local_risk.max() > first.summary.local_risk.max()
     assert "started afresh" in resumed.warnings[0]
+
+
+def test_reference_points_follow_a_curve_whose_data_changed():
+    known = {"density": 0.01}
+    curve = own(lambda spawners: ricker(spawners, 4, known["density"]))
+    model = study("brood", {"population.recruitment": curve}, policies=[{"name": "fished", "rule": "escapement"}])
+    before = row(model)
+    known["density"] /= 10
+    after = row(model)
+    assert after.mean_spawners == pytest.approx(10 * before.mean_spawners, rel=1e-4)
+    assert after.local_risk == pytest.approx(before.local_risk)
+
+
+def test_a_users_parameters_may_be_named_like_rival_keys_of_noise():
+    rule = own(lambda seen, sd, cv: sd * cv * seen.biomass.sum(axis=0), parameters={"sd": 0.1, "cv": 1})
+    grid = {"policies.fished.rule.parameters.sd": [0.1, 0.2], "policies.fished.rule.parameters.cv": [1, 2]}
+    summary = substock.simulate(study(policies=[{"name": "fished", "rule": rule}], sweep={"grid": grid})).summary
+    catch = summary.query("policy == 'fished'").mean_catch.tolist()
+    assert catch[0] != catch[1] == catch[2]

@@ -9,6 +9,7 @@ import pandas as pd
 from substock.core.errors import InputError
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
+from substock.processes.noise import Noise
 from substock.study.changes import changed, scenarios_of
 from substock.study.model import Study
 
@@ -25,7 +26,8 @@ def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options
     if study.fit:
         raise InputError("a fitted population has no reliable equilibrium here. For a brood fit, use harvest_tradeoff.")
     sweep = dict(study.sweep or {})
-    calm: dict[str, Any] = {"population.noise": None}
+    varying = (key for key, value in study.population if isinstance(value, Noise) or (key == "age_variation" and value))
+    calm: dict[str, Any] = {f"population.{key}": None for key in ("noise", *varying)}
     if study.population.kind == "age_structured":
         calm["population.survival_cv"] = 0
     if getattr(study.population, "regimes", None):

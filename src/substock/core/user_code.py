@@ -106,6 +106,11 @@ def load_afresh_for(run: str) -> None:
     _run.cache_clear()
 
 
+def loadings() -> int:
+    """Grows whenever users' code is loaded afresh, after which nothing that it gave may be reused."""
+    return load_afresh_for.cache_info().misses
+
+
 def _imports(source: str) -> Iterator[str]:
     try:
         nodes = ast.walk(ast.parse(source))

@@ -125,6 +125,8 @@ def load_results(folder: str | Path) -> Results:
         data = tree.to_dataset().load()
         stored = tree["tables"].children if "tables" in tree.children else {}
         tables = {name: as_frame(node.to_dataset(inherit=False)) for name, node in stored.items()}
-    refits = {fit.info["hypothesis"]: fit for fit in map(load_fit, sorted(Path(folder).glob(REFIT_FILE.format("?"))))}
+    refits = {
+        fit.info["hypothesis"]: fit for fit in map(load_fit, sorted(Path(folder).glob(REFIT_FILE.format("[0-9]*"))))
+    }
     # The copy in the results, since users edit study.toml to try other policies.
     return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables, refits)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed, unknown
+from substock.core.user_code import loadings
 
 T = TypeVar("T")
 
@@ -39,8 +40,8 @@ class Space:
         return self._memo[key]
 
     def remember_for(self, owner: object, key: Hashable, make: Callable[[], T]) -> T:
-        """The same, for one object. Keeping the object stops its id from being reused."""
-        return self.remember((id(owner), key), lambda: (owner, make()))[1]
+        """The same, for one object in one run. Keeping the object stops its id from being reused."""
+        return self.remember((id(owner), loadings(), key), lambda: (owner, make()))[1]
 
     def indices(self, names: Iterable[str], setting: str) -> Array:
         position = {name: index for index, name in enumerate(self.names)}

@@ -8,7 +8,7 @@ from substock.core.errors import InputError, unknown
 from substock.core.messages import explain
 from substock.core.spec import Spec
 from substock.study.model import Study
-from substock.study.presets import ALTERNATIVES
+from substock.study.presets import rivals_of
 from substock.study.sweep import Scenario
 
 
@@ -65,10 +65,8 @@ def assign(node: Any, path: list[str], value: Any, key: str) -> Any:
         return _assign_in_list(list(node), path, value, key)
     table, first = _opened(node), path[0]
     current = getattr(node, first, None) if isinstance(node, Spec) else table.get(first)
-    # A new value of sd replaces a cv, and so on: the two could not stand together.
-    for rivals in ALTERNATIVES[:2]:
-        if first in rivals and len(path) == 1:
-            table = {name: each for name, each in table.items() if name not in rivals}
+    if len(path) == 1:
+        table = {name: each for name, each in table.items() if name == first or name not in rivals_of(first, key)}
     table[first] = assign(current, path[1:], value, key)
     return table
 

@@ -129,3 +129,9 @@ def expand(section: str, given: Any) -> Any:
     if name not in PRESETS[section]:
         raise ValueError(unknown("preset", name, PRESETS[section]))
     return merged(PRESETS[section][name](), changes)
+
+
+def rivals_of(key: str, whole_key: str) -> set[str]:
+    """The noise keys that a new value of `key` replaces, as sd does cv. The names of a user's parameters have none."""
+    shared = () if ".parameters." in whole_key else ALTERNATIVES[:2]
+    return next((rivals for rivals in shared if key in rivals), {key})

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from substock.core import limits
 from substock.core.spec import Spec
 from substock.management.policy import Policy
-from substock.study.presets import ALTERNATIVES
+from substock.study.presets import rivals_of
 
 FIXED = ("sweep", "tune", "output", "outlook", "format_version", "title", "description", "unit")
 
@@ -74,12 +74,12 @@ def _parts(key: str) -> list[str]:
     return ["policies", named[1], *named[2].split(".")] if named else key.split(".")
 
 
-def _without(value: Any, path: list[str]) -> Any:
+def _without(value: Any, path: list[str], whole_key: str) -> Any:
     if not isinstance(value, dict):
         return value
-    replaced = next((rivals for rivals in ALTERNATIVES[:2] if path[0] in rivals), {path[0]})
+    replaced = rivals_of(path[0], whole_key)
     kept = {key: each for key, each in value.items() if key not in replaced or path[1:]}
-    return {key: _without(each, path[1:]) if key == path[0] else each for key, each in kept.items()}
+    return {key: _without(each, path[1:], whole_key) if key == path[0] else each for key, each in kept.items()}
 
 
 def _overwrites(later: str, earlier: str, swept: list[Any]) -> bool:
@@ -89,11 +89,11 @@ def _overwrites(later: str, earlier: str, swept: list[Any]) -> bool:
     if all(alike) and len(others) <= len(parts):
         return True
     if len(parts) == len(others) and all(alike[:-1]):
-        return any({parts[-1], others[-1]} <= rivals for rivals in ALTERNATIVES[:2])
+        return parts[-1] in rivals_of(others[-1], later)
     if not all(alike):
         return False
     values = [_labelled(each)[0] for each in swept]
-    left = [_without(value, others[len(parts) :]) for value in values]
+    left = [_without(value, others[len(parts) :], later) for value in values]
     in_label = any(value is each and value != rest for value, each, rest in zip(values, swept, left, strict=True))
     return in_label or len(set(map(repr, left))) < len(set(map(repr, values)))
 
