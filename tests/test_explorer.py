@@ -114,6 +114,16 @@ def test_the_best_policy_meets_the_objectives_on_screen_and_beats_its_neighbours
         )
 
 
+def test_a_scenario_brings_its_own_limit_and_policy(browser, tmp_path):
+    strict = {"scoring.limit": 0.6, "policies.fished.rule.rate": 0.3, "years": 12}
+    model = study(sweep={"cases": [{"name": "usual"}, {"name": "strict", **strict}]}, outlook={})
+    substock.save_results(substock.simulate(model), tmp_path / "swept")
+    with explorer("swept", cwd=tmp_path) as address, tab(browser, address) as page:
+        for name, changes in (("strict", strict), ("usual", {})):
+            page.select_option("#hypothesis", label=name)
+            assert_shows(page, substock.simulate(study(changes=changes, outlook={})), "fished")
+
+
 def test_an_error_is_shown_and_the_page_goes_on(browser, served):
     with tab(browser, served[0], width=375) as page:
         type_in(page, "#years", 0)

@@ -175,16 +175,22 @@ def test_a_year_later_a_collapse_is_flagged(cli, tmp_path):
     found = substock.revisit(earlier, table)
     assert len(found) == 24
     assert (found.flag == "").mean() >= 0.6
+    unrecorded = substock.revisit(earlier, table.drop(columns="harvest_rate"))
+    assert "No harvest is on record for s0" in unrecorded.attrs["notes"][-1]
+    earlier.fit.info["failures"].append("It ran away.")
     substock.save_results(earlier, tmp_path / "first")
     table.loc[(table.site == "s2") & (table.year == 2020), "spawners"] /= 50
     table.to_csv(tmp_path / "longer.csv", index=False)
     code, output, _ = cli("revisit", "first", "longer.csv", "--out", "later")
     assert (code, "1 in 40 chance of so few at" in output) == (0, True)
+    assert output.startswith("DO NOT RELY ON THIS: It ran away.")
+    assert "It ran away." in (tmp_path / "later" / "report.html").read_text(encoding="utf-8")
     flags = pd.read_csv(tmp_path / "later" / "new_surveys.csv").set_index(["site", "year"]).flag
     assert flags["s2", 2020] == "below"
     for longer, message in (
         (table[table.year <= 2016], "no survey after 2016"),
         (table[table.site != "s1"], "lacks s1"),
+        (table[table.year > 2016], "starts after 2016"),
     ):
         with pytest.raises(InputError, match=message):
             substock.revisit(earlier, longer)

@@ -135,3 +135,32 @@ def test_plots_draw_on_the_axes_given(hostile):
     results, ax = substock.load_results(hostile), Figure().subplots()
     assert substock.plots.tradeoff(results, ax=ax) is ax
     assert [line.get_xdata()[0] for line in ax.lines] == results.summary.local_risk.tolist()
+
+
+@pytest.mark.parametrize(("rate", "said"), [(0.0126, "1.3%"), (0.325, "32.5%"), (0.2674, "27%"), (0.0004, "0.04%")])
+def test_the_advised_rate_is_the_one_that_was_simulated(rate, said):
+    model = study(policies=[policy(rate, 0)])
+    assert substock.words.policy_in_plain_words(model.policies[1], model).startswith(f"Take {said} of the stock")
+
+
+def test_a_policy_that_cannot_be_had_is_never_denied_or_offered():
+    ideal = policy(0.01, name="ideal", attainable=False)
+    assert "No policy catches" not in " ".join(findings(substock.simulate(study(policies=[ideal]))))
+    aims = {"objectives": [{"scale": "every_site", "max_added_risk": 0.05}], "policies": [ideal, policy(0.6, 0)]}
+    for sweep in (None, {"grid": {"survey.error": [0, 0.1]}}):
+        text = " ".join(findings(substock.simulate(study(**aims, sweep=sweep))))
+        assert "No policy that fishes and can be had meets" in text
+    aims["policies"][1] = policy(0.005)
+    assert "which cannot be had" in substock.words.brief(substock.simulate(study(**aims)))["The alternative"]
+
+
+def test_a_need_that_is_missed_is_named_and_not_blamed_on_no_fishing():
+    need = {"name": "food fishery", "min_catch": 1, "probability": 0.9}
+    steady = {"name": "steady", "max_catch_aav": 0.02}
+    quota = {"name": "quota", "rule": {"kind": "site_quotas", "catch": 1}}
+    model = study(policies=[policy(0.1), quota], objectives=[need, steady], scoring={"first_year": 11})
+    results = substock.simulate(substock.changed(model, {"scoring.limit": 0.01}))
+    assert "even with no fishing" not in " ".join(findings(results))
+    said = substock.words.brief(results)
+    assert said["What to expect"].startswith("Over years 11 to 30,")
+    assert said["The alternative"].endswith("It misses: steady.")

@@ -1,6 +1,6 @@
 """A backtest's results, which a fit carries so that every later report can state them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -17,6 +17,8 @@ class Backtest:
     """The last year of data in each refit that is scored."""
     notes: list[str]
     unit: str | None = None
+    alerts: list[str] = field(default_factory=list)
+    """Reasons not to rely on the table, or on a fit to the whole of it."""
 
     def __repr__(self) -> str:
         return self.overall.drop(columns="site").to_string(index=False, float_format="{:.3f}".format)

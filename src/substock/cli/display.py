@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from substock.backtesting.record import Backtest
     from substock.engine.results import Results
 
+ALERT = "DO NOT RELY ON THIS: "
+
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
@@ -50,7 +52,7 @@ def show_results(results: "Results", out: Path) -> None:
     from substock import words
     from substock.report.findings import alerts
 
-    say(alerts(results), "DO NOT RELY ON THIS: ")
+    say(alerts(results), ALERT)
     for heading, text in words.brief(results).items():
         say([text], f"{heading}: ")
     print()
@@ -62,6 +64,7 @@ def show_results(results: "Results", out: Path) -> None:
 def show_backtest(found: "Backtest", out: Path) -> None:
     from substock.report.trust import verdicts
 
+    say(found.alerts, ALERT)
     print(found)
     say(sentence for verdict in verdicts(found) for sentence in verdict.sentences)
     say(found.notes, "Note: ")

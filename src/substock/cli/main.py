@@ -164,6 +164,7 @@ def revisit(
     from substock.workflows.revisit import revisit
 
     found = revisit(earlier, read_table(path, **table_options), out=out)
+    display.say(found.attrs["alerts"], display.ALERT)
     display.say(revisit_findings(found))
     display.say(found.attrs["notes"], "Note: ")
     print(f"Report: {out / 'report.html'}")
@@ -295,7 +296,7 @@ def main() -> None:
         sys.exit(130)
     except (OSError, MemoryError) as error:
         print(
-            f"Stopped: {error or 'out of memory'}. Any earlier result is intact. Once this is mended, the same "
+            f"Stopped: {str(error) or 'out of memory'}. Any earlier result is intact. Once this is mended, the same "
             "command goes on from the finished pieces.",
             file=sys.stderr,
         )

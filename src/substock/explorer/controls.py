@@ -106,6 +106,17 @@ def aims_shown(study: substock.Study, hypotheses: list[str]) -> ui.TagList:
     )
 
 
+def _own_aims(study: substock.Study) -> dict[str, float]:
+    allowed = {f"allowed_{n}": _in_percent(each.allowed) for n, each in enumerate(question.objectives_of(study))}
+    return {"limit": _in_percent(study.scoring.limit_rule(study.is_brood)[0]), "years": study.years, **allowed}
+
+
+def update_aims(earlier: substock.Study, case: substock.Study) -> None:
+    """Only the boxes in which the two cases differ."""
+    for name, value in _own_aims(case).items() - _own_aims(earlier).items():
+        ui.update_numeric(name, value=value)
+
+
 def read_aims(input: Inputs, study: substock.Study, hypotheses: list[str], community: list[str]) -> Aims:
     def number(name: str, what: str, most: float, least: int = 0) -> Any:
         value, kind = input[name](), "a whole number" if least else "a number"

@@ -97,12 +97,16 @@ def _remembering(count: int = 2) -> Callable[[substock.Study, str], substock.Res
     return simulated
 
 
+def _start_in(case: substock.Study, number: int) -> Any:
+    return list(question.starting_points(case).values())[number]
+
+
 class Meeting:
     """One browser tab's choices, and the results that follow from them."""
 
     def __init__(self, subject: Subject, input: Inputs) -> None:
         self.subject, self.input, self._simulated = subject, input, _remembering()
-        first = list(subject.starts.values())[subject.first]
+        self._case, first = subject.main, _start_in(subject.main, subject.first)
         self.levers = reactive.value(controls.Levers(first, 0))
         self.closed: reactive.Value[list[str]] = reactive.value(first.closed or [])
         self.community = reactive.value(question.community_of(subject.main)[0])
@@ -137,6 +141,16 @@ class Meeting:
     def load(self, policy: Any) -> None:
         self.levers.set(controls.Levers(policy, self.levers().number + 1))
         self.closed.set(policy.closed or [])
+
+    def start_from(self) -> None:
+        self.load(_start_in(self.case(), int(self.input.start())))
+
+    def turn_to_case(self) -> None:
+        """A scenario of a sweep may have its own limit, horizon or policies. All else stays as the user set it."""
+        earlier, self._case = self._case, self.case()
+        controls.update_aims(earlier, self._case)
+        if _start_in(earlier, number := int(self.input.start())) != _start_in(self._case, number):
+            self.start_from()
 
     def toggle(self, chosen: reactive.Value[list[str]], number: int) -> None:
         chosen.set(list({self.case().space().names[number]} ^ set(chosen())))
@@ -237,7 +251,8 @@ def meeting_app(results: substock.Results, folder: Path, folders: Folders) -> Ap
     def server(input: Inputs, output: Outputs, session: Session) -> None:
         meeting, shell = Meeting(subject, input), Shell(input, session)
         _show(meeting, input)
-        shell.on("start", lambda: meeting.load(list(subject.starts.values())[int(input.start())]), ignore_init=True)
+        shell.on("start", meeting.start_from, ignore_init=True)
+        shell.on("hypothesis", meeting.turn_to_case, ignore_init=True)
         shell.on("close", lambda: meeting.toggle(meeting.closed, input.close()))
         shell.on("join", lambda: meeting.toggle(meeting.community, input.join()))
         shell.on("pin", meeting.pin)

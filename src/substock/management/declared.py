@@ -18,8 +18,9 @@ def share_in_words(value: float) -> str:
 
 
 def round_share(value: float) -> str:
-    """To the half point at which a fishery could be managed."""
-    return f"{round(200 * value) / 2 if 0.005 < value < 0.3 else round(100 * value, 2 * (value <= 0.005)):g}%"
+    """To two figures, as a fishery could be managed. A share that was set to the half point stays as it was set."""
+    points = round(100 * value, 6)
+    return f"{points if points % 0.5 == 0 else float(f'{points:.2g}') if points < 10 else round(points):g}%"
 
 
 class Lever(NamedTuple):

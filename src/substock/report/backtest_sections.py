@@ -34,6 +34,7 @@ def track_record_figure(page: Page, found: Backtest, model: str | None = None, n
 
 def write_backtest(found: Backtest, source: str, folder: Path, progress: Progress, workers: int | None) -> None:
     page = Page(folder, "How the models would have done", f"From {source}.", progress)
+    page.bullets(found.alerts, "alert")
     for number, (row, verdict) in enumerate(zip(found.overall.itertuples(), verdicts(found), strict=True), 1):
         with page.statements({row.model: " ".join(verdict.sentences)}, "caution" if verdict.doubtful else "finding"):
             if row.surveys:

@@ -10,14 +10,14 @@ from substock.engine.results import Results
 from substock.engine.standing import standing
 from substock.management.policy import NO_FISHING, Policy
 from substock.report.assumptions import warnings_of
-from substock.report.choosing import SKEWED, a_year, advised, fishes, followed, past_catch, quantity, rival
+from substock.report.choosing import SKEWED, a_year, advised, attainable, fishes, followed, past_catch, quantity, rival
 from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
 from substock.report.trust import trust_in
 from substock.report.wording import amount, change, percent, site_labels
 
 ADVICE, SURE = "Advice", "How sure"
-GROWTH = 2
+GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
 
 
@@ -102,7 +102,7 @@ def _now(results: Results) -> str:
         return ""
     chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
     side, odds = ("below", chance) if chance >= PROBABLY else ("above", 1 - chance)
-    where = side if odds >= 0.95 else f"probably {side}" if odds >= 0.7 else "close to"
+    where = side if odds >= SURE_ODDS else f"probably {side}" if odds >= LIKELY else "close to"
     said = f"As of {table.year[0]}, the stock as a whole is {where} its limit."
     if len(sites) > 1:
         said += f" {_weak_sites(results, sites)}"
@@ -113,6 +113,8 @@ def _now(results: Results) -> str:
 
 def _weak_sites(results: Results, sites: pd.DataFrame) -> str:
     if not len(weak := sites.site[sites.below_now >= PROBABLY].tolist()):
+        if near := sites.site[sites.below_now > 1 - LIKELY].tolist():
+            return f"Close to {'its' if len(near) == 1 else 'their'} own: {listed(site_labels(results.fit, near), 4)}."
         return "Every site is probably above its own."
     are = "is probably below its own" if len(weak) == 1 else "are probably below their own"
     return f"Of {len(sites)} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
@@ -124,7 +126,10 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     risk = f"{who} is below its limit in {percent(float(row.local_risk))} of years"
     if followed(results) == NO_FISHING:
         return f"{risk}."
-    catch = f"Over {counted(study.years, 'year')}, the catch averages {quantity(results, float(row.mean_catch))}"
+    span = (
+        counted(study.years, "year") if (first := study.first_scored_year) == 1 else f"years {first} to {study.years}"
+    )
+    catch = f"Over {span}, the catch averages {quantity(results, float(row.mean_catch))}"
     catch += f" {a_year(results)}"
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
         catch += f" (typically {amount(float(row.mean_catch_median))})"
@@ -144,7 +149,8 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
     if (name := rival(results)) is None:
         return ""
     row, ours = data.sel(policy=name), data.sel(policy=followed(results))
-    said = f'Under "{name}", the catch would average {quantity(results, float(row.mean_catch))}'
+    beyond = " which cannot be had as things stand," * (name not in attainable(results))
+    said = f'Under "{name}",{beyond} the catch would average {quantity(results, float(row.mean_catch))}'
     said += f" ({change(float(row.mean_catch), float(ours.mean_catch))})" * bool(fishes(data).sel(policy=ours.policy))
     if advised(results) and row.meets_objectives:
         closed, own = (percent(float(each.years_closed)) for each in (row, ours))
@@ -153,7 +159,8 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
     site = site_labels(results.fit, [str(data.site.values[worst])])[0] if data.sizes["site"] > 1 else "the stock"
     theirs, own = (percent(float(each.site_risk[worst])) for each in (row, ours))
     if row.site_risk[worst] <= ours.site_risk[worst] or theirs == own:
-        return f"{said}, with no more risk to speak of."
+        missed = [each.label for each in results.study.objectives if not row.objective_met.sel(objective=each.label)]
+        return f"{said}, with no more risk to speak of." + f" It misses: {listed(missed, 2)}." * bool(missed)
     joint = "but" if row.mean_catch > ours.mean_catch else "and"
     return f"{said}, {joint} {site} would be below its limit in {theirs} of years, against {own}."
 

@@ -85,6 +85,7 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
 def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     fishing = data.policy.values[fishes(data)].tolist()
     fished = [name for name in fishing if name in attainable(results)]
+    to_be_had = " and can be had" * (fished != fishing)
     catch, base = data.mean_catch.to_series(), float(data.mean_catch.sel(policy=focus))
 
     def cost(name: str) -> str:
@@ -98,17 +99,17 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             yields = [
                 f'"{name}" yields {quantity(results, catch[name])} {a_year(results)} on average.' for name in fished
             ]
-            return yields or ["No policy catches any fish in the scored years."] * has_rivals
+            return yields or ["No policy catches any fish in the scored years."] * (has_rivals and not fishing)
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
         risk = percent(float(data.local_risk.sel(policy=safest)))
         return [
-            f"The study sets no objectives. Of the policies that fish, local risk is lowest ({risk}) under "
-            f"{cost(safest)}; in brackets is the {compared}."
+            f"The study sets no objectives. Of the policies that fish{to_be_had}, local risk is lowest ({risk}) "
+            f"under {cost(safest)}; in brackets is the {compared}."
         ]
     found = []
     for objective in results.study.objectives:
         unfished = data.sel(policy=NO_FISHING, objective=objective.label)
-        if not unfished.objective_met:
+        if not unfished.objective_met and not objective.min_catch:
             failing = (unfished.objective_by_site > objective.allowed).values
             where = (
                 f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
@@ -128,7 +129,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             f"{compared}."
         )
     elif has_rivals:
-        found.append(f"The objectives are that {goals}. No policy that fishes meets the objectives.")
+        found.append(f"The objectives are that {goals}. No policy that fishes{to_be_had} meets the objectives.")
         found += _nearest_miss(results, data, fished)
     if beyond := [name for name in fishing if name not in fished and data.meets_objectives.sel(policy=name)]:
         found.append(
@@ -233,16 +234,15 @@ def _most_robust(results: Results) -> list[str]:
     table, found = results.robustness(), []
     if len(table) == 1:
         return []
-    table, has_objectives = (
-        table[fishes(results.data).any("scenario").values & table.policy.isin(attainable(results))],
-        "scenarios_passed" in table,
-    )
+    fishing, has_objectives = table[fishes(results.data).any("scenario").values], "scenarios_passed" in table
+    table = fishing[fishing.policy.isin(attainable(results))]
+    to_be_had = " and can be had" * (len(table) < len(fishing))
     if has_objectives:
         table = table[table.scenarios_passed == results.data.sizes["scenario"]]
         if not len(table):
-            return ["No policy that fishes meets the objectives in every scenario."]
+            return [f"No policy that fishes{to_be_had} meets the objectives in every scenario."]
         found.append(
-            "Of the policies that fish, the objectives are met in every scenario by "
+            f"Of the policies that fish{to_be_had}, the objectives are met in every scenario by "
             f"{listed(map(_quoted, table.policy))}."
         )
     if len(table) > 1:
@@ -251,12 +251,13 @@ def _most_robust(results: Results) -> list[str]:
             "the best catch" + " that meets the objectives" * has_objectives,
         )
         shortfall = f"more than {quantity(results, best.max_regret)} {a_year(results)} " * bool(best.max_regret)
+        among = "these" if has_objectives else f"the policies that fish{to_be_had}"
         found.append(
-            f'Of {"these" if has_objectives else "the policies that fish"}, "{best.policy}" holds its catch up best: '
+            f'Of {among}, "{best.policy}" holds its catch up best: '
             f"in no scenario is it {shortfall}short of {rival}. Its highest local risk is "
             f"{percent(best.worst_local_risk)}."
         )
-    return found if len(table) else ["No policy catches any fish in any scenario."]
+    return found if len(fishing) else ["No policy catches any fish in any scenario."]
 
 
 def _quoted(name: str) -> str:

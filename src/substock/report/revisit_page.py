@@ -56,13 +56,15 @@ def write_revisit(fit: Fit, found: pd.DataFrame, source: str, folder: Path, prog
     subtitle = f"{source}, against the {fit.info['model_name']} fit to the years up to {fit.years[-1]}."
     page = Page(folder, "New surveys against the projection", subtitle, progress)
     page.csv("new_surveys", found)
+    page.bullets(found.attrs["alerts"], "alert")
     page.section("Finding")
     page.bullets(revisit_findings(found), "finding")
     page.bullets(found.attrs["notes"], "caution")
     page.figure(
         "new_surveys",
         lambda: fit_plots.by_site(fit.sites, lambda site, ax: _panel(fit, found, site, ax)),
-        "The bands are for surveys, error included, under the harvest rates that followed." + only_some(fit),
+        "The bands are for surveys, error included, under the harvest that followed, where it is known."
+        + only_some(fit),
     )
     labels = ["Site", "Year", "Survey", "Projected", "Low", "High", "Chance of less", "Outside"]
     page.table(found.set_axis(labels, axis=1), formats={"Chance of less": percent})

@@ -20,7 +20,7 @@ def percent(share: float) -> str:
         return "<0.1%"
     if 0.9995 <= share < 1:
         return ">99.9%"
-    return f"{share:.1%}" if 0 < abs(share) < 0.0995 or 0.995 < share < 1 else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < abs(share) < 0.0995 or 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def amount(value: float) -> str:

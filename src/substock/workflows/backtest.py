@@ -60,8 +60,9 @@ def backtest(
                     raise
                 notes.append(f"The {each.name} model is not tested: {error}")
         found = run.run_backtest(table, fits, plan, replicates, workers, progress)
-        said = (line for kind in ("failures", "warnings", "notes") for fit in fits for line in fit.info[kind])
+        said = (line for kind in ("warnings", "notes") for fit in fits for line in fit.info[kind])
         found.notes += [*notes, *dict.fromkeys(said)]
+        found.alerts += dict.fromkeys(line for fit in fits for line in fit.info["failures"])
         return found
 
     if out is None:

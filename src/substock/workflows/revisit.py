@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from substock.backtesting.refits import unrecorded
+from substock.backtesting.refits import NAIVE_YEARS, unrecorded
 from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.data.cycles import off_years
@@ -28,6 +28,11 @@ def _require_comparable(fit: Fit, table: Table, notes: list[str]) -> None:
         )
     if not table.data.spawners.sel(site=list(fit.sites), year=slice(fit.years[-1] + 1, None)).count():
         raise InputError(f"{table.source} has no survey after {fit.years[-1]}, where the earlier result ends.")
+    if table.data.year.values[0] > fit.years[-1]:
+        raise InputError(
+            f"{table.source} starts after {fit.years[-1]}, where the earlier result ends. Give the whole table, with "
+            "the new years added, so that its units can be checked."
+        )
     was = fit.observed.spawners
     ratios = table.data.spawners.reindex(site=was.site.values, year=was.year.values) / was.where(was > 0)
     if (revised := (abs(ratios - 1) > 0.01).any("year")).any():
@@ -52,8 +57,13 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     rates = since(model.harvest_history(converted, job)).fillna(0)
     notes += [*job.warnings, *job.notes]
     # A rate that could only be inferred from the new surveys must not help to foretell them.
-    for site in unrecorded(table, sites):
-        rates[site] = fit.harvest_rates[-10:, sites.index(site)].mean()
+    for site in (assumed := unrecorded(table, sites)):
+        rates[site] = fit.harvest_rates[-NAIVE_YEARS:, sites.index(site)].mean()
+    if assumed:
+        notes.append(
+            f"No harvest is on record for {listed(assumed)}. There, the projection takes the mean rate of the earlier "
+            f"result's last {NAIVE_YEARS} years."
+        )
     counts = table.values("spawners")
     surveys = since(np.where(np.column_stack(list(map(off_years, counts.T))), np.nan, counts))
     scale = since(q) / since(q, first - 1).iloc[0]
@@ -78,16 +88,17 @@ def revisit(
     """Each new survey against the 80% band that an `earlier` result gives for it, under the harvest that followed.
 
     `earlier` is a result, its folder or its fit, and nothing is fitted again. `flag` is "below" or "above" outside the
-    band, and the frame's `attrs["notes"]` has anything that was assumed. With `out`, that folder gets a report.
+    band. The frame's `attrs` has "alerts", which are reasons not to rely on it, and "notes", of what was assumed.
+    With `out`, that folder gets a report.
     """
     earlier = load_results(earlier) if isinstance(earlier, str | Path) else earlier
     if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:
         raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
     table = as_table(table)
-    notes = [str(doubt) for doubt in table.doubts if doubt.level == "alert"]
+    alerts, notes = [*fit.info["failures"], *(str(each) for each in table.doubts if each.level == "alert")], list[str]()
     _require_comparable(fit, table, notes)
     found = _compared(fit, table, notes)
-    found.attrs["notes"] = notes
+    found.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
     if out is not None:
         from substock.report.folder import output_folder
         from substock.report.revisit_page import write_revisit
