@@ -36,7 +36,7 @@ def test_the_central_coast_assessment_with_the_papers_model():
     print(found, summary.iloc[:, :6], sep="\n")
     assert (found["rhat"] <= 1.01, found["ess"] >= 400, found["divergent"] < 0.01) == (True, True, True)
     assert 0.75 <= found["hindcast"]["median"] <= 1.35
-    # An independent prototype gave 0.12-0.14, 0.26-0.28 and 0.15-0.17, and catches of 5,100-6,500 t.
+    # An independent implementation gives 0.12-0.14, 0.26-0.28 and 0.15-0.17, and catches of 5,100-6,500 t.
     assert summary.local_risk[["no fishing", "20% proportional", "20% ideal free"]].tolist() == pytest.approx(
         [0.13, 0.27, 0.16], abs=0.03
     )

@@ -106,7 +106,7 @@ class FittedModel(Spec, ABC):
     population_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of a study's fitted population that `population` takes as arguments."""
     uses: ClassVar[tuple[str, ...]] = ()
-    """Which of a table's "ages", "cv", "catch_cv" and "method" it uses. The report says that the others are not."""
+    """Which of a table's "ages", "cv", "catch_cv", "method" and "indices" it uses. The report names the others."""
     compared: ClassVar[tuple[str, ...]] = ()
     """Settings that state a hypothesis. A backtest takes several values of one, and tests each."""
     reference_words: ClassVar[str] = "its unfished equilibrium"

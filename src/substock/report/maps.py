@@ -28,7 +28,7 @@ def _degrees(positive: str, negative: str) -> FuncFormatter:
     return FuncFormatter(label)
 
 
-def _frame(ax: Axes, east: Array, north: Array) -> None:
+def _frame(ax: Axes, north: Array) -> None:
     """A kilometre is as long across as up."""
     ax.set_aspect(1 / max(np.cos(np.radians(north.mean())), 0.05), adjustable="datalim")
     ax.margins(0.16)
@@ -55,7 +55,7 @@ def site_map(results: Results, policy: str) -> Figure:
             east, north, 75, values, cmap=style.RISK_COLOURS, vmin=0, vmax=1, edgecolors="black", zorder=3
         )
         ax.set_title(title)
-        _frame(ax, east, north)
+        _frame(ax, north)
     style.percents(figure.colorbar(dots, ax=axes, shrink=0.7 / len(axes) ** stacked).ax.yaxis)
     for ax in axes:
         style.name_points(ax, east, north, site_labels(results.fit, landscape.names), 0.028)

@@ -3,7 +3,7 @@
 import math
 
 RUN_OVER_CAPACITY, CAPACITY_SD = 1.7, 2.0
-"""The centre is that of `dynamic-ricker`. A narrower prior on capacity acts as a second one on productivity, and made
+"""The centre is that of `dynamic-ricker`. A narrower prior on capacity acts as a second one on productivity, and makes
 weak simulated stocks look strong."""
 
 LOG_SHOCK_SD, SD_SPREAD, SHARED_SHOCK_SD = (math.log(0.45), 0.5), 0.25, 0.4
