@@ -218,3 +218,12 @@ def test_a_second_run_into_one_folder_is_turned_away(tmp_path):
         )
     assert (second.returncode, "another run is writing" in second.stderr) == (2, True)
     assert (tmp_path / "out" / "summary.csv").read_text() == "first"
+
+
+def test_a_worker_that_placed_labels_leaves_no_warning_behind():
+    script = (
+        "from tqdm import tqdm; from substock.engine.workers import local_pool\n"
+        "with local_pool(2) as pool: print(pool.submit(lambda: len(tqdm([0], disable=True))).result())"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("1\n", "")

@@ -31,8 +31,11 @@ def run_here(job: Job, numbers: list[int]) -> Generator[tuple[int, Any]]:
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it ends, even if it was killed."""
     import psutil
+    from tqdm import tqdm
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # textalloc places labels through tqdm, whose own lock would outlive this worker, and Python would warn of it.
+    tqdm.set_lock(threading.RLock())
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
