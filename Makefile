@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The tests already fill both cores, and would only fight workers and threads of their own.
 PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test test-lowest platforms verify bench reference
+.PHONY: demo test test-lowest platforms verify bench reference pictures
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -36,10 +36,13 @@ bench: .venv/installed-dev
 reference: .venv/installed
 	$(BIN)/python scripts/study_reference.py > docs/study-keys.md
 
+pictures: .venv/installed-dev
+	$(BIN)/python scripts/readme_pictures.py
+
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "substock needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv .venv
-	$(INSTALL) .
+	$(INSTALL) ".[explore]"
 	@touch $@
 
 .venv/installed-dev: .venv/installed

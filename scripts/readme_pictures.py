@@ -1,0 +1,41 @@
+"""Photograph the demo's report and the explorer on it, for the README. It needs the dev extra and Chromium."""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+import substock
+
+ROOT = Path(__file__).parents[1]
+SCREEN = {"width": 1280, "height": 860}
+
+
+def main() -> None:
+    sys.path.append(str(ROOT / "tests"))
+    from browsing import explorer, slide, tab
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        substock.example_table().to_csv(table := Path(folder, "simulated-salmon.csv"), index=False)
+        results = substock.assess(substock.read_table(table, unit="fish"), ages={4: 1})
+        report = substock.save_results(results, Path(folder, "assessment"))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport=SCREEN)
+        page.goto(report.as_uri())
+        page.screenshot(path=ROOT / "docs" / "report.png")
+        with explorer("assessment", cwd=folder) as address, tab(browser, address) as page:
+            page.set_viewport_size(SCREEN)
+            page.locator("#trajectories img").wait_for()
+            page.click("#pin")
+            page.locator("#pinned tbody").wait_for()
+            slide(page, "intensity", 15)
+            page.get_by_role("button", name="Maple Brook", exact=True).click()
+            page.locator(".rule", has_text="Close").wait_for()
+            page.wait_for_timeout(5_000)
+            page.screenshot(path=ROOT / "docs" / "explorer.png")
+
+
+if __name__ == "__main__":
+    main()
