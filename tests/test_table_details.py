@@ -308,3 +308,8 @@ def test_the_only_table_is_read_though_its_tab_sounds_like_a_summary(tmp_path):
 def test_a_value_and_its_cv_are_not_two_sites():
     table = FULL[FULL.site == "Alder"].drop(columns="site").melt("year").assign(cv=0.2)
     assert read_table(table).frame.spawners.tolist() == [1250.5, 2980, 14100]
+
+
+def test_a_missing_whole_number_from_reticulate_is_missing():
+    from_r = FRAME.assign(catch=np.array([310, 0, 20, 120, -(2**31), 15], np.int32))
+    assert read_table(from_r).frame.catch.isna().tolist() == [False] * 4 + [True, False]

@@ -11,6 +11,9 @@ from substock.core.errors import InputError
 from substock.data.cells.text import Guess
 from substock.data.cells.values import Cell, clean
 
+R_INTEGER_NA = -(2**31)
+"""What reticulate makes of NA in a column of whole numbers."""
+
 
 class Row(NamedTuple):
     line: int
@@ -60,6 +63,6 @@ def frame_sheet(frame: Any, source: str = "the data frame", name: str = "site 1"
     """A pandas frame. Its index counts as columns, unless it only numbers the rows."""
     require_size(source, frame.size, *frame.shape)
     frame = frame.rename_axis([level or "" for level in frame.index.names]).reset_index(allow_duplicates=True)
-    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    values = frame.astype(object).where(frame.notna() & ~frame.isin([R_INTEGER_NA]), None).to_numpy().tolist()
     rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate([list(frame.columns), *values])]
     return Sheet(source, name, rows)
