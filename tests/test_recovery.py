@@ -144,5 +144,5 @@ def test_cluster_criteria_agree_with_their_definitions():
     assert criteria.dunn == pytest.approx(distance[~same].min() / distance[same].max())
     assert criteria.silhouette == pytest.approx(np.mean((outside - inside) / np.maximum(inside, outside)))
     assert criteria.separation == pytest.approx(np.sort(np.where(same, np.inf, distance).min(axis=1))[:6].mean())
-    assert criteria.sum_of_squares == pytest.approx((19 * points.groupby(truth).var()).sum(axis=None))
+    assert criteria.sum_of_squares == pytest.approx((19 * points.groupby(truth).var()).to_numpy().sum())
     assert found.criteria.set_index("clusters").silhouette.idxmax() == 3

@@ -4,7 +4,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,8 @@ def progress_bars() -> Iterator[Progress]:
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
     )
-    with bars.Progress(*columns, console=console, disable=not console.is_terminal, refresh_per_second=4) as display:
+    display = bars.Progress(*columns, console=console, refresh_per_second=4)
+    with display if console.is_terminal else nullcontext():
 
         def report(step: str, done: int, total: int) -> None:
             if step not in steps:
