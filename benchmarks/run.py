@@ -107,8 +107,9 @@ def estimator():
     for name, made in {"herring": herring_study, "biomass": biomass_study, "brood": brood_study}.items():
         plain = substock.changed(made(), {"replicates": 5_000, "survey.error": 0.3})
         both = (plain, substock.changed(plain, {"survey.estimator": "filter"}))
-        without, within = (fastest(lambda each=each: substock.simulate(each, workers=1)) for each in both)
-        print(f"{name}: {within / without:.1f}")
+        pairs = [[seconds(lambda each=each: substock.simulate(each, workers=1)) for each in both] for _ in range(6)]
+        # The first pair compiles.
+        print(f"{name}: {spread([within / without for without, within in pairs[1:]], 1)}")
 
 
 def commands():
