@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 # The tests already fill both cores, and would only fight workers and threads of their own.
 PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
@@ -16,7 +16,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(PYTEST)
+	$(PYTEST) -m "not long"
 
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
@@ -28,6 +28,7 @@ platforms: .venv/installed-dev
 	$(BIN)/python scripts/check_platforms.py
 
 verify: .venv/installed-dev
+	$(PYTEST) -m long
 	$(PYTEST) verification -rP --tb short
 
 bench: .venv/installed-dev

@@ -124,6 +124,7 @@ def test_next_years_run_follows_from_each_draws_present_state(falling):
     np.testing.assert_allclose(errors, draws("count_sd").mean(axis=0), rtol=0.03)
 
 
+@pytest.mark.long
 def test_static_stocks_are_found_static_and_their_counts_are_corrected():
     truth = simulate(2, stocks=12, years=60, shocks=0.3, count_sd=0.4)
     fitted = substock.fit(truth.table.drop(columns="catch"), ages=AGES)

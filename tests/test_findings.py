@@ -227,7 +227,7 @@ def assert_the_brief_is_true(said, claims, seed):
             assert shows(site[2], claims.results.sites.set_index(["policy", "site"]).risk[other[1], site[1]]), seed
 
 
-@pytest.mark.parametrize("first", range(0, 240, 60))
+@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in (60, 120, 180))])
 def test_every_claim_is_true_and_every_table_is_finite(first):
     used = set()
     for seed in range(first, first + 60):

@@ -277,6 +277,7 @@ def simulated_surveys():
     return pd.DataFrame({"spawners": survey.ravel(), "catch": catch.ravel()}, index), spawners
 
 
+@pytest.mark.long
 def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
     monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=100, kept=40))
     one_site = simulated_surveys()[0].xs("A", level="site")[2:23]
@@ -286,6 +287,7 @@ def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
     assert 0.5 < found.overall.bias[0] < 2
 
 
+@pytest.mark.long
 def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeypatch):
     monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=40, kept=20))
     monkeypatch.setattr(sampler, "MOST_DIVERGENT", 0)

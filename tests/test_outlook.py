@@ -127,6 +127,7 @@ def test_forecast_error_comes_from_the_backtest(salmon):
     assert "own forecast" in forecast_error(salmon, 1).source
 
 
+@pytest.mark.long
 def test_a_lasting_fall_is_the_worse_hypothesis(falling, tmp_path):
     risk = falling.tables["hypotheses"].query("policy == 'no fishing'").local_risk.tolist()
     assert risk[1] > risk[0] > risk[2]

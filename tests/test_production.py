@@ -184,6 +184,7 @@ def test_a_relative_index_gives_the_same_stock_in_any_unit():
     assert "drift" not in one.fitted_model.population(one)
 
 
+@pytest.mark.long
 def test_an_earlier_method_gets_a_catchability_of_its_own(tmp_path):
     table = simulate(5, sites=3, years=40, **QUIET).table
     early = table.year < 2000

@@ -78,7 +78,7 @@ def test_released_options_and_study_keys_remain():
             assert set(keys) <= set({"Study": schema, **schema["$defs"]}[name]["properties"])
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md"])
+@pytest.mark.parametrize("page", [pytest.param("tutorial.md", marks=pytest.mark.long), "python.md", "study-files.md"])
 def test_the_released_manual_still_runs(page, cli, tmp_path):
     assert run_examples(RELEASE / page, cli, tmp_path) > 1
 

@@ -27,6 +27,7 @@ def test_a_paper_with_data(data, tmp_path):
     assert set(checks.verdict) == {"pass"}, checks.to_string()
 
 
+@pytest.mark.long
 def test_without_data_the_rest_is_listed_as_not_run(tmp_path):
     verdicts = substock.reproduce("bc-herring", tmp_path / "out").set_index("id").verdict
     assert verdicts[verdicts != "pass"].to_dict() == {"georgia_strait_net": "not run"}

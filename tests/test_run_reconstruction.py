@@ -165,6 +165,7 @@ def test_a_river_is_reconstructed_assessed_and_run_again(cli, tmp_path):
     assert np.abs(np.log(np.median(due, axis=0) / river.runs[30])).max() < 0.7
 
 
+@pytest.mark.long
 def test_one_stock_of_one_age_in_odd_years_whose_productivity_falls(tmp_path):
     rng, rows, spawners = np.random.default_rng(2), [], 1000.0
     for year in range(1941, 2022, 2):
@@ -187,6 +188,7 @@ def test_one_stock_of_one_age_in_odd_years_whose_productivity_falls(tmp_path):
     assert (pd.read_csv(tmp_path / "out" / "runs.csv").year % 2 == 1).all()
 
 
+@pytest.mark.long
 def test_catch_by_stock_with_gaps_zeros_and_given_rates():
     river = simulate(3, stocks=2, years=25)
     table = by_stock(river).assign(harvest_rate=np.nan).set_index(["year", "site"])

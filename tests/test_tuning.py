@@ -32,6 +32,7 @@ def test_steps_give_the_best_round_value():
         substock.changed(model, {"tune": [{**RATE, "steps": {"rule.rat": 0.05}}]})
 
 
+@pytest.mark.long
 def test_the_search_is_as_good_as_a_brute_force_grid():
     search = {"policy": "fished", "parameters": {"rule.rate": [0, 0.6], "local_floor": [0, 1]}, "margin": 0}
     model = study(tune=[search], objectives=[LOCAL_RISK], scoring={"limit": 0.5}, replicates=100, survey={"error": 0.3})
@@ -82,6 +83,7 @@ def searched(*ranges, seed=1, added=0.02, margin=1):
     st.sampled_from([0.003, 0.05]),
 )
 @example(1, list(RANGES)[1:], 4, 0, 0.003)
+@pytest.mark.long
 def test_a_wider_search_never_loses_to_a_narrower_one(seed, others, count, fewer, added):
     wide = {key: RANGES[key] for key in ["rule.rate", *others[:count]]}
     narrow = {**dict(list(wide.items())[: fewer + 1]), "rule.rate": [0, 0.25]}
@@ -107,6 +109,7 @@ def test_the_margin_keeps_the_winner_clear_of_the_line():
     assert catches[1] < 0.8 * catches[0]
 
 
+@pytest.mark.long
 def test_herring_is_tuned_for_each_allocation_and_the_limit_holds_on_fresh_replicates():
     table = substock.tune(substock.new_study("age-structured")).tables["tuning"].set_index("search")
     assert table.feasible.all()
@@ -140,6 +143,7 @@ def test_each_hypothesis_gets_a_winner_that_is_tried_under_the_others():
     assert catch["poor"].idxmax() == "tuned fished for poor"
 
 
+@pytest.mark.long
 def test_local_surveys_are_worth_less_as_their_error_grows(tmp_path):
     results = substock.tune(
         substock.changed(substock.new_study("survey-worth"), {"sweep.grid": {"survey.error": [0, 1]}}), replicates=300
