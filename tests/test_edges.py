@@ -38,6 +38,13 @@ def test_catch_and_unmet_catch_add_up_to_the_quota(levers):
     assert found.mean_catch + found.unmet_catch == pytest.approx(3000)
 
 
+@pytest.mark.parametrize("allocation", ["proportional", "ideal_free"])
+def test_unmet_catch_is_of_the_scored_years_alone(allocation):
+    policies = [{"name": "fished", "rule": lambda seen: 3000.0, "allocation": allocation}]
+    found = row(study(policies=policies, scoring={"first_year": 4, "every": 2}))
+    assert found.mean_catch + found.unmet_catch == pytest.approx(3000)
+
+
 def test_a_quota_that_is_there_leaves_nothing_unmet():
     assert row(study(policies=[policy(allocation="ideal_free")])).unmet_catch == 0
     assert row(study(policies=[policy(local_floor=0.9)])).unmet_catch == 0

@@ -39,7 +39,8 @@ class World:
         """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays."""
         study, dynamics, history = self.study, self.dynamics, self.history
         manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
-        most, first_scored = study.fishery.max_harvest_rate, study.first_scored_year - 1
+        most, unscored = study.fishery.max_harvest_rate, zeros(*self.block.shape)
+        history.unmet[:] = 0
         state, scored = dynamics.start(), range(self.block.years)[study.scored]
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
         for year in range(years or self.block.years):
@@ -47,8 +48,6 @@ class World:
             for number, event in enumerate(study.events):
                 if disturbed and event.year == year + 1:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
-            if year in (0, first_scored):
-                history.unmet[:] = manager.unallocated[:] = 0
             planned = manager.plan(year, present, spawners, catch)
             catch, spawners = history.catch[year], history.spawners[year]
             if planned is None:
@@ -59,13 +58,15 @@ class World:
                     attempted = served_first(self.needs, present, planned, misses)
                 else:
                     attempted = planned if self.misses is None else planned * misses
-                _take(present, attempted, most, catch, spawners, history.unmet)
+                unmet = history.unmet if year in scored else unscored
+                _take(present, attempted, most, catch, spawners, unmet)
+                unmet[0] += manager.unallocated
+                manager.unallocated[:] = 0
             for tally in tallies if year in scored else ():
                 tally.add(spawners, catch)
             recruits = dynamics.spawn(state, year, adults, spawners)
             if history.recruits is not None:
                 history.recruits[year] = recruits
-        history.unmet[0] += manager.unallocated
         return history
 
 
