@@ -174,6 +174,19 @@ def test_duplicates_are_summed_when_asked(read):
     np.testing.assert_allclose(table.frame[["spawners", "harvest_rate"]], [[40, 0.2], [np.nan, np.nan], [1, 0.3]])
 
 
+@pytest.mark.parametrize("no_group", ["", "NA"])
+def test_sites_with_no_group_are_not_summed_into_one(read, no_group):
+    rows = (
+        f"{site},{group},{year},10"
+        for site, group in zip("ABCD", ["Bay", "Bay", no_group, no_group], strict=True)
+        for year in (2001, 2002)
+    )
+    table = read("\n".join(["site,inlet,year,spawners", *rows]), group_by="inlet")
+    assert list(table.sites) == ["Bay", "C", "D"]
+    assert table.values("spawners").tolist() == [[20, 10, 10]] * 2
+    assert any("no group" in note and "C and D" in note for note in table.notes)
+
+
 def test_small_sites_are_grouped_and_a_gap_is_not_a_zero():
     table = read_table(FRAME.assign(inlet="Both"), group_by="inlet")
     assert tidy(table) == "site,year,spawners,catch\nBoth,2001,1790.5,430\nBoth,2002,,90\nBoth,2003,17400,35\n"

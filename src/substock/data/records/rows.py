@@ -56,6 +56,7 @@ class RowReader:
         self.numbers = grid.numbers(options.decimal, options.missing, layout.columns.keys() - self.labels)
         self.across = list(dict.fromkeys(each.site for each in layout.columns.values() if each.site))
         self.total_lines: list[int] = []
+        self.ungrouped: set[str] = set()
         self.records: list[Record] = []
 
     def read(self) -> list[Record]:
@@ -185,7 +186,10 @@ class RowReader:
         if keys.label:
             self.reading.labels.setdefault(key, as_text(self._cell(row, keys.label)))
         if keys.group and site != POOLED:
-            group = site_name(self._cell(row, keys.group)) or site
+            cell = self._cell(row, keys.group)
+            group = site if is_missing(cell) else site_name(cell)
+            if is_missing(cell):
+                self.ungrouped.add(site)
             if site_key(self.reading.groups.setdefault(key, group)) != site_key(group):
                 raise self._fault(row, keys.group, f'site "{site}" is in more than one group. Give each site one.')
 
@@ -198,6 +202,8 @@ class RowReader:
         ):
             if lines:
                 note(f"In {grid.sheet.short_place}, these lines {what}: {listed(sorted(lines))}.")
+        if self.ungrouped:
+            note(f"These sites have no group, and each stays on its own: {listed(sorted(self.ungrouped))}.")
         if numbers.codes_seen:
             note(f"Read as missing: {listed(sorted(numbers.codes_seen))}.")
         if numbers.assumed_thousands:
