@@ -37,6 +37,22 @@ def test_a_cyclic_stock_is_not_at_risk_in_its_off_years_by_its_generation():
     assert row(substock.changed(model, {"scoring.average": "generation"}), "no fishing").local_risk == 0
 
 
+def test_the_first_means_of_a_biomass_reach_back_over_its_given_start():
+    scoring = {"average": 3, "limit": 0.5}
+    model = calm(changes={"population.lag": 2, "population.start": [0.01, 120]}, scoring=scoring, years=1)
+    limit, first = 0.5 * 100 * np.log(1 / 0.3), run(model, "no fishing")[0][0, 0, 0]
+    assert (0.01 * 120 * first) ** (1 / 3) < limit < first
+    assert row(model, "no fishing").local_risk == 1
+
+
+@pytest.mark.parametrize(("first_year", "year", "below"), [(1, -1, 1), (2, 0, 0)])
+def test_a_stock_with_two_lines_stands_as_its_scored_line_does(first_year, year, below):
+    changes = {"population.ages": {2: 1}, "population.start_spawners": np.outer([5, 2000], np.ones(4))}
+    model = calm("brood", changes, scoring={"every": 2, "first_year": first_year}, outlook={})
+    now = substock.simulate(model).tables["standing"]
+    assert (set(now.year), set(now.below_now)) == ({year}, {below})
+
+
 def test_a_window_scores_as_a_study_of_those_years_does():
     objectives = [
         {"scale": "every_site", "probability": 0.5, "window": "early"},

@@ -12,10 +12,12 @@ from substock.study.model import Study
 @np.errstate(all="ignore")
 def standing(study: Study) -> pd.DataFrame:
     """The chance that each site, and last the whole stock, is below its limit, judged as the futures are."""
-    below = []
+    below, every = [], study.scoring.every or 1
     for block in first_blocks(study):
         dynamics = study.population.bind(block)
         judge, limits = Judge(study.scoring, dynamics), study.scoring.site_limits(dynamics, study.is_brood)
-        below.append(judge.below_at_the_start(limits))
-    sites = [*study.space().names, WHOLE_STOCK]
-    return pd.DataFrame({"site": sites, "year": study.year_before, "below_now": np.hstack(below).mean(axis=1)})
+        # A line that runs in some years only stands as it did at its last run.
+        years_back = -study.first_scored_year % every if every <= dynamics.lag else 0
+        below.append(judge.below_at_the_start(limits, years_back))
+    sites, year = [*study.space().names, WHOLE_STOCK], study.year_before - years_back
+    return pd.DataFrame({"site": sites, "year": year, "below_now": np.hstack(below).mean(axis=1)})

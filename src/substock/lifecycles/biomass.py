@@ -178,6 +178,10 @@ class BiomassDynamics(Dynamics):
             return [self.reference]
         return [resolve(each, self.block, "population.start") for each in self.spec.start]
 
+    @property
+    def earlier_spawners(self) -> Array:
+        return np.array([filled(each, self.block.shape) for each in self._past_spawners])
+
     def available(self, state: BiomassState, year: int) -> Array:
         spawners, arriving = state.spawners, state.maturing.popleft()
         adults = self._under_regime(year, lambda rates: rates.move_recruits(arriving, spawners, year))

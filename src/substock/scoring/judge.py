@@ -54,11 +54,10 @@ class Judge:
         earlier = self._with_earlier(spawners[:0], runs * self.step)[:, members].sum(axis=1)
         return self._mean_is_low(np.concatenate([earlier, total]) / limit, runs, len(total))
 
-    def below_at_the_start(self, limits: Array) -> Array:
-        """(site, replicate), in the last year before the simulation, with a last row for the whole stock."""
+    def below_at_the_start(self, limits: Array, years_back: int) -> Array:
+        """(site, replicate), this many years before the last unsimulated one, with a last row for the whole stock."""
         earlier = self._with_earlier(np.empty((0, *limits.shape)), self.runs.max() * self.step)
-        # Lines that run in some years only are judged by their last run.
-        years = len(earlier) - int(earlier[::-1][: self.step].any(axis=(1, 2)).argmax())
+        years = len(earlier) - years_back
         shares = [*(earlier / limits).swapaxes(0, 1), earlier.sum(axis=1) / summed_limit(limits)]
         spans = [*self.runs, round(self.runs.mean())]
         return np.array([self._mean_is_low(each[:years], runs, 1)[0] for each, runs in zip(shares, spans, strict=True)])
