@@ -72,8 +72,8 @@ class Refitter:
 
     @cached_property
     def _surveys(self) -> pd.DataFrame:
-        by_site = self.table.values("spawners").T
-        return _by_year(self.table, np.column_stack([np.where(off_years(each), np.nan, each) for each in by_site]))
+        counts = self.table.values("spawners")
+        return _by_year(self.table, np.where(off_years(counts), np.nan, counts))
 
     def score(self, fit: Fit, limits: Array, cut: int, horizon: int) -> pd.DataFrame:
         """A row for each survey in the `horizon` years after the cut, at sites with enough history.

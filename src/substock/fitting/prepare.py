@@ -1,5 +1,6 @@
 """From a table to what a fit can use, saying at every step what was left out or filled in."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted, listed, spans
+from substock.data.cycles import off_years
 from substock.data.table import Table
 
 
@@ -25,6 +27,15 @@ def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: lis
     data = table.data.isel(site=np.flatnonzero(kept))
     surveyed = np.flatnonzero(np.isfinite(data.spawners.values).any(axis=1))
     return replace(table, data=data.isel(year=slice(surveyed[0], surveyed[-1] + 1)))
+
+
+def without_off_years(table: Table, ages: Sequence[Iterable[int]], notes: list[str]) -> Table:
+    """A zero in a year when no run was due is no failed run. `ages` are each site's."""
+    off = off_years(table.values("spawners"), ages)
+    if off.any():
+        where = listed(np.array(table.sites)[off.any(axis=0)], 30)
+        notes.append(f"Fish come in only some years of the cycle at {where}, and the other years are not fitted.")
+    return replace(table, data=table.data.assign(spawners=table.data.spawners.where(~off)))
 
 
 def note_unfitted_catch(table: Table, fitted: xr.Dataset, notes: list[str]) -> None:

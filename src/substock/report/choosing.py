@@ -1,6 +1,5 @@
 """Which policies fish, which can be had, and which is advised."""
 
-import numpy as np
 import xarray as xr
 
 from substock.data.cycles import off_years
@@ -66,5 +65,5 @@ def past_catch(fit: Fit, every: int) -> float:
     rates = fit.groups["constant_data"].harvest_rate
     catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
     catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
-    off = np.column_stack(list(map(off_years, fit.observed.spawners.values.T))) & (fit.model == "brood")
+    off = off_years(fit.observed.spawners.values) & (fit.model == "brood")
     return float((catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)).sum())

@@ -65,7 +65,7 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
             f"result's last {NAIVE_YEARS} years."
         )
     counts = table.values("spawners")
-    surveys = since(np.where(np.column_stack(list(map(off_years, counts.T))), np.nan, counts))
+    surveys = since(np.where(off_years(counts), np.nan, counts))
     scale = since(q) / since(q, first - 1).iloc[0]
     future = forecast_array(fit, rates.to_numpy(), REPLICATES, fit.info["seed"]).survey * scale.to_numpy()[..., None]
     columns = {name: future.quantile(level, "replicate").to_series() for name, level in LEVELS.items()}

@@ -108,8 +108,7 @@ def _history(series: Series, samples: Samples) -> xr.Dataset:
     def summary(draws: Array) -> Array:
         return np.where(begun, np.quantile(draws[..., : len(spawners)], LEVELS, axis=(0, 1)).swapaxes(1, 2), np.nan)
 
-    ages = series.ages["age"][0].tolist()
-    due = ~np.column_stack([off_years(each, ages) for each in spawners.T])
+    due = ~off_years(spawners, series.ages["age"].tolist())
     estimated = np.where(due, np.exp(summary(samples["log_spawners"])) * series.scale, np.nan)
     log_productivity = samples["stocks"]["a"][..., None].astype(np.float32) + samples["drift"]
     return xr.Dataset(

@@ -7,7 +7,6 @@ import pandas as pd
 
 from substock.core.arrays import Array
 from substock.core.errors import counted, listed
-from substock.data.cycles import off_years
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.model import Job
@@ -78,7 +77,7 @@ def make_series(
     data = table.data.sel(site=kept.sites, year=slice(_first_year(kept), None))
     last = np.flatnonzero(np.isfinite(data.to_dataarray().values).any(axis=(0, 2)))[-1]
     given = [own_ages.get(site, common) for site in kept.sites]
-    table = _without_off_years(replace(table, data=data.isel(year=slice(last + 1))), given, job)
+    table = prepare.without_off_years(replace(table, data=data.isel(year=slice(last + 1))), given, job.notes)
     spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages)
     on_runs, usable = _fittable(table, recruits, oldest)
     prepare.warn_of_short_series(table, usable, ENOUGH_RETURNS, RETURNS, job.warnings)
@@ -115,15 +114,6 @@ def make_series(
             _set_broods(row, np.where(usable[:, i], recruits[:, i], np.nan) / scale[i], ages[i])
     first = np.minimum((spawners > 0).argmax(axis=0) + oldest, len(spawners) - 1)
     return Series(table, years, stocks, ages, shares, scale, first, rates, recruits)
-
-
-def _without_off_years(table: Table, ages: list[dict[int, float]], job: Job) -> Table:
-    """A zero in a year when no run was due is no failed run."""
-    off = np.column_stack(list(map(off_years, table.values("spawners").T, ages)))
-    if off.any():
-        where = listed(np.array(table.sites)[off.any(axis=0)], 30)
-        job.notes.append(f"Fish come in only some years of the cycle at {where}, and the other years are not fitted.")
-    return replace(table, data=table.data.assign(spawners=table.data.spawners.where(~off)))
 
 
 def _count_scales(table: Table, job: Job) -> Array:

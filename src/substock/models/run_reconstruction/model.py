@@ -51,7 +51,7 @@ def _too_large(table: Table) -> bool:
 def _share_of_gaps(table: Table) -> float:
     """Of the years with a run, from each stock's first count to its last."""
     counts = table.values("spawners")
-    seen, due = np.isfinite(counts), ~np.column_stack([off_years(each) for each in counts.T])
+    seen, due = np.isfinite(counts), ~off_years(counts)
     spanned = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1] & due
     return float((spanned & ~seen).sum() / max(spanned.sum(), 1))
 

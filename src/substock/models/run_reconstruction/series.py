@@ -91,11 +91,7 @@ def _fitted_part(model: RunReconstruction, table: Table, job: Job) -> tuple[Tabl
     table = replace(every, data=every.data.isel(year=slice(np.flatnonzero(known)[-1] * cycle + 1)))
     if (span := table.data.year.size) < (least := max(ages) + LEAST_BROODS * cycle):
         raise InputError(f"{table.source} spans {span} years, and at these ages a run reconstruction needs {least}.")
-    off = np.column_stack([off_years(each, ages) for each in table.values("spawners").T])
-    if off.any():
-        where = listed(np.array(table.sites)[off.any(axis=0)], 30)
-        job.notes.append(f"Fish come in only some years of the cycle at {where}, and the other years are not fitted.")
-    table = replace(table, data=table.data.assign(spawners=table.data.spawners.where(~off)))
+    table = prepare.without_off_years(table, [ages] * len(table.sites), job.notes)
     prepare.warn_of_short_series(table, table.values("spawners") > 0, ENOUGH_COUNTS, COUNTS, job.warnings)
     warn_of_stale_counts(table, max(ages), job)
     return table, cycle
@@ -131,7 +127,7 @@ def make_series(model: RunReconstruction, table: Table, job: Job) -> Series:
             "recruits, and any rates worked out in reading it, are not fitted."
         )
     ages, rates = model.all_ages(whole), model.harvest_history(whole, job)[::cycle]
-    due = ~np.column_stack([off_years(each, ages) for each in whole.values("spawners").T])[::cycle]
+    due = ~off_years(whole.values("spawners"), [ages] * len(whole.sites))[::cycle]
     table = replace(whole, data=whole.data.isel(year=slice(None, None, cycle)))
     counts = table.values("spawners")
     logs = pd.DataFrame(np.log(np.where(counts > 0, counts, np.nan)))
