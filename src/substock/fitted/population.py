@@ -126,8 +126,7 @@ class FittedDynamics(Dynamics):
         return self.inner.expected_recruits(spawners)
 
     def _drawn(self, name: str) -> Array:
-        draws = self.projection.benchmarks[name]
-        return draws[self.block.draw_indices(len(draws))].T.copy()
+        return self.block.drawn(self.projection.benchmarks[name]).copy()
 
     @cached_property
     def reference(self) -> Array:

@@ -98,6 +98,10 @@ class Fit:
         values = self.posterior[name].values
         return values.reshape(-1, *values.shape[2:])
 
+    def shared_draws(self, name: str) -> Array:
+        """Those of a variable that all sites share, as (draw, site) values."""
+        return np.repeat(self.draws(name)[:, None], len(self.sites), axis=1)
+
     @cached_property
     def digest(self) -> str:
         """Changes with anything that a projection depends on."""

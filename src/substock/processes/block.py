@@ -76,6 +76,10 @@ class Block:
             self._rows[draws] = self.rng("posterior draw").integers(draws, size=self.replicates)
         return self._rows[draws]
 
+    def drawn(self, draws: Array) -> Array:
+        """(site, replicate) values from (draw, site) ones."""
+        return draws[self.draw_indices(len(draws))].T
+
     def becalmed(self) -> "Block":
         """The same parameters with no yearly variation; one replicate if all of them are alike."""
         replicates = self.replicates if self.draws_seen else 1

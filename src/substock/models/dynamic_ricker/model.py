@@ -65,14 +65,11 @@ class DynamicRicker(RunModel):
         return {**population, "start_spawners": population["start_spawners"] * on[:, None]}
 
     def _from(self, fit: Fit, state: str) -> Tables:
-        def by_site(name: str) -> Array:
-            return np.repeat(fit.draws(name)[:, None], len(fit.sites), axis=1)
-
         def noise(part: str, autocorrelation: str) -> Tables:
             return {
                 "sd": fit.draws(f"{part}_sd"),
-                "shared_sd": by_site(f"shared_{part}_sd"),
-                "autocorrelation": by_site(autocorrelation),
+                "shared_sd": fit.shared_draws(f"shared_{part}_sd"),
+                "autocorrelation": fit.shared_draws(autocorrelation),
                 "start": fit.draws(f"{state}_{part}"),
                 "bias_correction": False,
             }
@@ -89,7 +86,7 @@ class DynamicRicker(RunModel):
     def survey_errors(self, fit: Fit, block: Block) -> Array:
         sd = fit.draws("count_sd")
         errors = block.rng("counts").standard_t(COUNT_FREEDOM, (block.years, *block.shape))
-        return np.exp(errors * sd[block.draw_indices(len(sd))].T)
+        return np.exp(errors * block.drawn(sd))
 
     def past(self, fit: Fit) -> Past:
         abundance = fit.observed.spawners.values / (1 - fit.harvest_rates)

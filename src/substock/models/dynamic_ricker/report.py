@@ -56,9 +56,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         "from them by the fitted ages.",
     )
     draws = {name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd")}
-    draws.update(
-        {name: fit.draws(name)[:, None] + 0 * draws["count_sd"] for name in ("shared_shock_sd", "shared_drift_sd")}
-    )
+    draws.update({name: fit.shared_draws(name) for name in ("shared_shock_sd", "shared_drift_sd")})
     ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
     table = benchmarks.intervals(fit, {**draws, **ages})
     page.csv("parameters", table)

@@ -125,19 +125,16 @@ class Production(FittedModel):
     def _after(self, fit: Fit, spawners: Array, drift: str) -> Tables:
         """The population that follows (draw, year, site) spawners."""
 
-        def by_site(name: str) -> Array:
-            return np.repeat(fit.draws(name)[:, None], len(fit.sites), axis=1)
-
         migration = fit.groups["constant_data"].get("migration")
         population = {
             **mean_dynamics(fit.draws, self.lag, None if migration is None else migration.values),
-            "noise": {"sd": fit.draws("shock_sd"), "shared_sd": by_site("shared_shock_sd")},
+            "noise": {"sd": fit.draws("shock_sd"), "shared_sd": fit.shared_draws("shared_shock_sd")},
             "reference": fit.draws("b0"),
             "start": list(spawners.swapaxes(0, 1).astype(float)),
         }
         if self.drifts:
-            sds = {"sd": fit.draws("drift_sd"), "shared_sd": by_site("shared_drift_sd")}
-            population["drift"] = {**sds, "autocorrelation": by_site("persistence"), "start": fit.draws(drift)}
+            sds = {"sd": fit.draws("drift_sd"), "shared_sd": fit.shared_draws("shared_drift_sd")}
+            population["drift"] = {**sds, "autocorrelation": fit.shared_draws("persistence"), "start": fit.draws(drift)}
         return population
 
     def benchmarks(self, fit: Fit) -> dict[str, Array]:
@@ -168,25 +165,20 @@ class Production(FittedModel):
         present = {"spawners": np.median(spawners), "p_below_limit": (draws["depletion"] < self.limit).mean()}
         return {**interval_row(draws), "b0": summed, "limit": self.limit * summed, **present}
 
-    def _drawn(self, fit: Fit, name: str, block: Block) -> Array:
-        draws = fit.draws(name)
-        return draws[block.draw_indices(len(draws))].T
-
     def survey_errors(self, fit: Fit, block: Block) -> Array:
         normal = block.rng("counts").standard_normal((block.years, *block.shape))
-        return self._drawn(fit, "latest_catchability", block) * np.exp(
-            self._drawn(fit, "latest_survey_sd", block) * normal
+        return block.drawn(fit.draws("latest_catchability")) * np.exp(
+            block.drawn(fit.draws("latest_survey_sd")) * normal
         )
 
     def manager_errors(self, fit: Fit, block: Block) -> Array:
-        errors = lognormal_errors(block, "survey", self._drawn(fit, "latest_survey_sd", block))
+        errors = lognormal_errors(block, "survey", block.drawn(fit.draws("latest_survey_sd")))
         return errors * self.manager_bias(fit, block)
 
     def manager_bias(self, fit: Fit, block: Block) -> Array:
         # The manager corrects by the estimated catchability, so only its uncertainty is left.
         return (
-            self._drawn(fit, "latest_catchability", block)
-            / np.median(fit.draws("latest_catchability"), axis=0)[:, None]
+            block.drawn(fit.draws("latest_catchability")) / np.median(fit.draws("latest_catchability"), axis=0)[:, None]
         )
 
     def manager_words(self, fit: Fit) -> str:

@@ -131,11 +131,8 @@ class RunReconstruction(RunModel):
         return super().hypotheses(fit) if self.drift else [RECENT]
 
     def _from(self, fit: Fit, state: str) -> Tables:
-        def by_site(name: str) -> Array:
-            return np.repeat(fit.draws(name)[:, None], len(fit.sites), axis=1)
-
         def noise(part: str, autocorrelation: Any) -> Tables:
-            sds = {"sd": fit.draws(f"{part}_sd"), "shared_sd": by_site(f"shared_{part}_sd")}
+            sds = {"sd": fit.draws(f"{part}_sd"), "shared_sd": fit.shared_draws(f"shared_{part}_sd")}
             start = fit.draws(f"{state}_{part}")
             return {**sds, "autocorrelation": autocorrelation, "start": start, "bias_correction": False}
 
@@ -146,8 +143,8 @@ class RunReconstruction(RunModel):
             "kind": "brood",
             "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
             "ages": by_age("age_share"),
-            "age_variation": by_site("age_variation"),
-            "noise": noise("shock", by_site("shock_autocorrelation")),
+            "age_variation": fit.shared_draws("age_variation"),
+            "noise": noise("shock", fit.shared_draws("shock_autocorrelation")),
             "brood_drift": noise("drift", priors.PERSISTENCE) if self.drift else None,
             "start_spawners": fit.draws(f"{state}_spawners"),
             "start_recruits": fit.draws(f"{state}_recruits"),
@@ -159,7 +156,7 @@ class RunReconstruction(RunModel):
 
     def survey_errors(self, fit: Fit, block: Block) -> Array:
         sd, normal = fit.draws("count_sd"), block.normals("counts", block.years)
-        return np.exp(normal * sd[block.draw_indices(len(sd))].T)
+        return np.exp(normal * block.drawn(sd))
 
     def past(self, fit: Fit) -> Past:
         first = np.full(len(fit.sites), fit.posterior.sizes["start_year"])

@@ -100,7 +100,7 @@ def show_fit(page: Page, model: RunReconstruction, fit: Fit) -> list[tuple[str, 
     }
     shared = {name: words for name, words in shared.items() if fit.draws(name).any()}
     draws = {name: fit.draws(name) for name in own}
-    draws.update({name: fit.draws(name)[:, None] + 0 * draws["count_sd"] for name in shared})
+    draws.update({name: fit.shared_draws(name) for name in shared})
     ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
     table = benchmarks.intervals(fit, {**draws, **ages})
     page.csv("parameters", table)
