@@ -73,6 +73,11 @@ class Table:
             {name: each.tolist() for name, each in places.items()} if np.isfinite(list(places.values())).all() else {}
         )
 
+    @property
+    def gives_recruits(self) -> bool:
+        """Whether it has recruits of its own, which were not built from its runs."""
+        return "recruits" in self.data and "recruits" not in self.derived
+
     def holding(self, found: xr.Dataset, notes: list[str]) -> "Table":
         """The same table with these values, and with the series that follow from them."""
         made = runs.derived(found, notes)

@@ -7,9 +7,16 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, counted, listed, spans
+from substock.core.errors import InputError, counted, listed, spans, unknown
+from substock.data.cells.values import site_key
 from substock.data.cycles import off_years
 from substock.data.table import Table
+
+
+def require_sites(table: Table, names: Iterable[str], option: str) -> None:
+    for name in names:
+        if site_key(name) not in map(site_key, table.sites):
+            raise InputError(f"{option}: {unknown('site', name, table.sites)}")
 
 
 def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> Table:

@@ -55,7 +55,7 @@ def note_unfitted_broods(table: Table, ages: dict[int, float] | None, job: Job) 
 def with_broods(table: Table, ages: dict[int, float], job: Job) -> Table:
     """Build the recruits of a run table's stocks that have no ages of their own."""
     lacking = [site for site in table.sites if site not in table.ages]
-    if not lacking or ("recruits" in table.data and "recruits" not in table.derived):
+    if not lacking or table.gives_recruits:
         return table
     job.warnings.append(
         f"Recruits at {listed(lacking, 30)} are built from runs, with the same ages in every year. Unless fish "

@@ -95,7 +95,7 @@ class SalmonModel(FittedModel, ABC):
     def known_in(self, table: Table, year: int) -> Table:
         """A brood's recruits are known only once its oldest fish are back."""
         known = table.up_to(year)
-        if "recruits" not in known.data or "recruits" in known.derived:
+        if not known.gives_recruits:
             return known
         in_table = table.detail.age.values.tolist() if "recruits_by_age" in table.detail else []
         at_sea = max([*(in_table or [self.oldest(known)]), *(self.ages or in_table or [OLDEST_SALMON])])

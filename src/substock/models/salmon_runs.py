@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import listed
 from substock.core.spec import Name
 from substock.data.cells.values import site_key
 from substock.data.cycles import cycle_length
 from substock.data.table import Table
 from substock.fitted.model import LONG_TERM, RECENT, Hypothesis, Tables
 from substock.fitted.posterior import Fit
+from substock.fitting.prepare import require_sites
 from substock.lifecycles.brood import Ages
 from substock.models.salmon import SalmonModel
 from substock.study.model import Study
@@ -32,7 +33,7 @@ class RunModel(SalmonModel, ABC):
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
-        if "recruits" in table.data and "recruits" not in table.derived:
+        if table.gives_recruits:
             return "has recruits"
         if table.ages:
             return "has the ages of its runs"
@@ -51,9 +52,7 @@ class RunModel(SalmonModel, ABC):
 
     def check(self, table: Table) -> None:
         super().check(table)
-        for name in self.site_ages or {}:
-            if site_key(name) not in map(site_key, table.sites):
-                raise InputError(f"--site-ages: {unknown('site', name, table.sites)}")
+        require_sites(table, self.site_ages or {}, "--site-ages")
 
     def _cycle(self, fit: Fit) -> int:
         """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""

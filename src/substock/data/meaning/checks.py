@@ -15,7 +15,7 @@ from substock.core.errors import counted, listed
 from substock.data.doubt import Doubt
 from substock.data.grid.where import as_option
 from substock.data.headings import find, key_of, pieces_of
-from substock.data.meaning.pooling import fished, total_spawners
+from substock.data.meaning.pooling import fished, has_pooled_harvest, total_spawners
 from substock.data.meaning.timing import YEARS_AT_SEA, is_same_year
 from substock.data.meaning.totals import hidden_total
 from substock.data.reading import Reading
@@ -162,7 +162,7 @@ def unused_recruits(seen: Evidence) -> Iterator[Doubt]:
 
     if returns := [name for name, role in likely.items() if role in ("recruits", "run")]:
         yield doubt("recruits or run", returns, "biomass", ("model",))
-    if likely and not fished(seen.found) and not {"pooled_catch", "pooled_harvest_rate"} & set(seen.found):
+    if likely and not fished(seen.found) and not has_pooled_harvest(seen.found):
         yield doubt("recruits, run or harvest", list(likely), "brood", ())
 
 

@@ -21,6 +21,10 @@ def fished(found: xr.Dataset) -> list[str]:
     return found.site.values[np.any(known, axis=0)].tolist() if known else []
 
 
+def has_pooled_harvest(found: xr.Dataset) -> bool:
+    return "pooled_catch" in found or "pooled_harvest_rate" in found
+
+
 def pooled_at(found: xr.Dataset, site: str) -> xr.Dataset:
     """Take one site's harvest to be that of all."""
     pooled = {f"pooled_{name}": found[name].sel(site=site, drop=True) for name in _harvest(found)}

@@ -39,7 +39,7 @@ def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.
     if short.any():
         reading.note(f"The run is smaller than its spawners, and is read as missing, at {_examples(short)}.")
     found = found.assign(run=run.where(~short))
-    if {"pooled_catch", "pooled_harvest_rate"} & set(found):
+    if pooling.has_pooled_harvest(found):
         return found
     stated = _run_of_harvest(found)
     if (apart := abs(stated / found.run.where(found.run > 0) - 1) > CLOSE).any():

@@ -153,7 +153,7 @@ def _set_broods(row: Array, recruits: Array, ages: Array) -> None:
 
 def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, oldest: int, job: Job) -> None:
     sites, spawners = np.array(table.sites), table.values("spawners")
-    if on_runs.any() and "recruits" in table.data and "recruits" not in table.derived:
+    if on_runs.any() and table.gives_recruits:
         job.notes.append(
             "The fit is to each year's run, from its spawners and its recorded or filled harvest. The table's recruits "
             "are not used" + (", except as follows." if not on_runs.all() else ".")

@@ -11,13 +11,13 @@ from pydantic import BeforeValidator
 from substock.analysis.benchmarks import interval_row
 from substock.core import limits
 from substock.core.arrays import Array
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
 from substock.core.spec import Name, Within
-from substock.data.cells.values import site_key
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.model import LONG_TERM, RECENT, FittedModel, Hypothesis, Job, Past, Tables, drift_under
 from substock.fitted.posterior import Fit
+from substock.fitting.prepare import require_sites
 from substock.models.production.given import Pairs, read_priors, read_unfished
 from substock.models.production.population import mean_dynamics
 from substock.models.production.surveys import standard_methods, surveys_of
@@ -101,9 +101,7 @@ class Production(FittedModel):
         if self.migration and sites < 2:
             raise InputError(f"--migration needs two sites or more, and {table.source} has one.")
         standard_methods(surveys_of(table), self.standard_method)
-        for site in self.unfished if isinstance(self.unfished, dict) else ():
-            if site_key(site) not in map(site_key, table.sites):
-                raise InputError(f"--unfished: {unknown('site', site, table.sites)}")
+        require_sites(table, self.unfished if isinstance(self.unfished, dict) else (), "--unfished")
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         # Only a fit needs the filter's kernels, and every worker imports this file.

@@ -11,6 +11,7 @@ from scipy.special import logit
 from substock.core.arrays import Array, crossing
 from substock.core.errors import counted
 from substock.data import harvest
+from substock.data.meaning.pooling import has_pooled_harvest
 from substock.data.table import Table
 from substock.fitted.model import Job
 from substock.models.run_reconstruction import priors
@@ -22,7 +23,7 @@ LOWEST_RATE = 1e-4
 
 
 def is_pooled(table: Table) -> bool:
-    return bool({"pooled_catch", "pooled_harvest_rate"} & set(table.detail))
+    return has_pooled_harvest(table.detail)
 
 
 def log_sds(cvs: Array, what: str, job: Job) -> Array:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator
 
 from substock.core import limits
 from substock.core.arrays import Array
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
 from substock.core.spec import Name, Share
 from substock.data.cells.values import site_key
 from substock.data.cycles import off_years
@@ -22,6 +22,7 @@ from substock.engine.results import Results
 from substock.fitted.model import RECENT, Hypothesis, Job, Past, Tables, drift_under
 from substock.fitted.posterior import Fit
 from substock.fitting.effort import require_nuts
+from substock.fitting.prepare import require_sites
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.salmon_runs import RunModel
 from substock.processes.block import Block
@@ -40,8 +41,7 @@ def _read_vulnerability(given: Any) -> Any:
 
 
 def _has_only_broods(table: Table) -> bool:
-    given = "recruits" in table.data and "recruits" not in table.derived
-    return given and not np.isfinite(recorded_rates(table.data, table.values("spawners"))).any()
+    return table.gives_recruits and not np.isfinite(recorded_rates(table.data, table.values("spawners"))).any()
 
 
 def _too_large(table: Table) -> bool:
@@ -75,7 +75,7 @@ class RunReconstruction(RunModel):
         # A brood table has been reconstructed already.
         if not (salmon := super().default_for(table, settings)) or _too_large(table):
             return None
-        if "recruits" in table.data and "recruits" not in table.derived:
+        if table.gives_recruits:
             return None
         if fishery.is_pooled(table) and len(table.sites) > 1:
             return f"{salmon}, and a pooled catch"
@@ -102,9 +102,7 @@ class RunReconstruction(RunModel):
                 f"{table.source} has recruits and no harvest, and a run reconstruction builds its own recruits from "
                 "spawners and harvest. Give the catch, or use --model dynamic-ricker."
             )
-        for site in self.vulnerability or ():
-            if site_key(site) not in map(site_key, table.sites):
-                raise InputError(f"--vulnerability: {unknown('site', site, table.sites)}")
+        require_sites(table, self.vulnerability or (), "--vulnerability")
         if self.exposure(table.sites).max() < 1:
             raise InputError("--vulnerability is relative: give the most exposed stock 1, or leave it out.")
 
