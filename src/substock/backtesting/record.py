@@ -43,3 +43,10 @@ def backtest_of(fit: Fit) -> Backtest | None:
         return None
     tables = {name: as_frame(fit.groups[name]) for name in stored["tables"]}
     return Backtest(tables, stored["cuts"], stored["notes"], fit.info["unit"])
+
+
+def one_season_ahead(fit: Fit | None, every: int) -> pd.DataFrame:
+    """The forecasts of a fit's backtest for the next season, which comes within `every` years. There may be none."""
+    tested = backtest_of(fit) if fit else None
+    rows = tested.tables.get("backtest_forecasts") if tested else None
+    return pd.DataFrame() if rows is None else rows[rows.horizon <= every]

@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from substock.core.arrays import Array
+from substock.engine.next_season import LEVELS
 
 NAIVE_YEARS, LEAST_RECENT = 10, 3
 # Heavy tails and a spread wider than the ten years' own, since the level wanders. A narrow rival is too easy to beat.
 NAIVE_FREEDOM, NAIVE_WIDENING = 8, 1.3
-INTERVAL = (0.1, 0.9)
 ZERO, LOST = 0.5, 1e-3
 """Shares of a site's least earlier survey: what a zero counts as, and what keeps a lost stock's log finite."""
 NO_ERROR = 1e-9
@@ -42,7 +42,7 @@ def score_surveys(surveys: Array, forecast: Array, naive: Array, limit: Array, l
     floor = np.log(least * np.where(surveys > 0, LOST, ZERO))
     seen = np.log(np.where(surveys > 0, surveys, ZERO * least))
     logs, naive = np.maximum(np.log(np.maximum(forecast, 1e-300)), floor[:, None]), np.maximum(naive, floor[:, None])
-    low, median, high = np.quantile(logs, [INTERVAL[0], 0.5, INTERVAL[1]], axis=-1)
+    low, median, high = np.quantile(logs, [LEVELS[end] for end in ("_low", "", "_high")], axis=-1)
     return {
         "survey": surveys,
         "forecast": np.exp(median),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from substock.backtesting.record import backtest_of
+from substock.backtesting.record import one_season_ahead
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
@@ -14,7 +14,7 @@ from substock.report import fit_plots, style
 from substock.report.choosing import advised, followed
 from substock.report.fit_sections import with_interval
 from substock.report.page import Page
-from substock.report.wording import amount, heading, percent, site_labels
+from substock.report.wording import amount, heading, percent, sentence, site_labels
 
 MOST_PANELS = 12
 
@@ -24,9 +24,7 @@ def _in_unit(label: str, results: Results) -> str:
 
 
 def _track_record(results: Results) -> str:
-    tested = backtest_of(results.fit) if results.fit else None
-    rows = tested.tables.get("backtest_forecasts") if tested else None
-    if rows is None or not len(rows := rows[rows.horizon <= (results.study.scoring.every or 1)]):
+    if not len(rows := one_season_ahead(results.fit, results.study.scoring.every or 1)):
         return ""
     return f" In the backtest, such ranges held {rows.covered.sum():.0f} of {len(rows)} surveys one season ahead."
 
@@ -142,7 +140,7 @@ def windows_section(page: Page, results: Results) -> None:
         if not len(rows := table[table.window == name]):
             continue
         last = min(last, results.study.years)
-        shown[f"{name[0].upper()}{name[1:]}, {before + first}–{before + last}"] = [
+        shown[f"{sentence(name)}, {before + first}–{before + last}"] = [
             f"{amount(row.mean_catch)}; {percent(row.local_risk)}; {percent(row.stock_risk)}"
             for row in rows.itertuples()
         ]

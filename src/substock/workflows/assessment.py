@@ -16,7 +16,7 @@ from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
-from substock.fitting.choice import configured_model
+from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
 from substock.workflows.default_study import default_study, require_control_applies
@@ -71,7 +71,7 @@ def assess(
     }
     for name, value in {**given, "replicates": replicates, "workers": workers}.items():
         if value is not None:
-            ALLOWED[name].require(value, f"--{name.replace('_', '-')}")
+            ALLOWED[name].require(value, option(name))
     table = as_table(table)
     if rebuild_by is not None and rebuild_by <= (
         last := table.data.year.values[table.data.spawners.count("site") > 0][-1]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from substock.backtesting.record import backtest_of
+from substock.backtesting.record import one_season_ahead
 from substock.core.arrays import Array
 from substock.engine.simulate import simulate
 from substock.fitted.posterior import Fit
@@ -45,9 +45,7 @@ def forecast_error(fit: Fit, every: int) -> ForecastError:
     future = forecast_array(fit, np.zeros((every, len(fit.sites))), PILOT_REPLICATES, fit.info["seed"])
     spawners, survey = (np.log(future[name].values + 1e-300) for name in ("spawners", "survey"))
     season = future.spawners.sum(["site", "replicate"]).values.argmax()
-    tested = backtest_of(fit)
-    rows = tested.tables.get("backtest_forecasts") if tested else None
-    if rows is not None and len(rows := rows[rows.horizon <= every]) >= LEAST_FORECASTS:
+    if len(rows := one_season_ahead(fit, every)) >= LEAST_FORECASTS:
         errors = rows.pivot_table("log_error", "year", "site").to_numpy()
         # By the median, since a near-empty site's error is huge in logs and matters little to a quota.
         variance = (MAD_TO_SD * np.nanmedian(np.abs(errors))) ** 2 - np.median((survey - spawners)[season].var(axis=1))

@@ -13,12 +13,12 @@ from substock.engine.simulate import simulate
 from substock.fitted.model import Hypothesis, Job
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import mixing
+from substock.fitting.effort import FAILED_RHAT
 from substock.fitting.fit import fit_model
 from substock.fitting.saved import saved_or_made
 from substock.study.changes import changed, in_scenario
 from substock.study.model import Study
 
-MOST_RHAT = 1.2
 MOST_SCENARIOS = 100
 MAIN = "main case"
 COLUMNS = ["policy", "mean_catch", "local_risk", "stock_risk", "worst_site_risk", "meets_objectives"]
@@ -34,7 +34,7 @@ def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, An
     )
     if "reference" in (points := model.benchmarks(refit)):
         by_chain = points["reference"].reshape(refit.posterior.sizes["chain"], -1, len(refit.sites))
-        if (rhat := np.median(mixing(by_chain)[0])) > MOST_RHAT:
+        if (rhat := np.median(mixing(by_chain)[0])) > FAILED_RHAT:
             raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
     refit.info["hypothesis"] = hypothesis.words
     refit.info["warnings"].append(f"This is a short fit, made to try the case in which {hypothesis.words}.")

@@ -11,6 +11,7 @@ from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.data.cycles import off_years
 from substock.data.table import Table
+from substock.engine.next_season import LEVELS
 from substock.engine.results import Results, load_results
 from substock.fitted.model import Job
 from substock.fitted.posterior import Fit
@@ -18,7 +19,6 @@ from substock.fitting.fit import as_table
 from substock.fitting.forecast import forecast_array
 
 REPLICATES = 2_000
-LEVELS = {"forecast": 0.5, "forecast_low": 0.1, "forecast_high": 0.9}
 
 
 def _require_comparable(fit: Fit, table: Table, notes: list[str]) -> None:
@@ -68,7 +68,7 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     surveys = since(np.where(off_years(counts), np.nan, counts))
     scale = since(q) / since(q, first - 1).iloc[0]
     future = forecast_array(fit, rates.to_numpy(), REPLICATES, fit.info["seed"]).survey * scale.to_numpy()[..., None]
-    columns = {name: future.quantile(level, "replicate").to_series() for name, level in LEVELS.items()}
+    columns = {f"forecast{end}": future.quantile(level, "replicate").to_series() for end, level in LEVELS.items()}
     seen = surveys.rename_axis(index="year", columns="site").stack()
     chance = (future <= seen.to_xarray().reindex_like(future)).mean("replicate").to_series()
     found = pd.DataFrame({"survey": seen, **columns, "chance_of_less": chance}).dropna(subset="survey")
