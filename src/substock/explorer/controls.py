@@ -32,6 +32,7 @@ class Levers:
 
     def __init__(self, policy: Any, number: int) -> None:
         self.policy, self.number = policy, number
+        self.allocation = policy.allocation.kind if policy.allocation else "proportional"
         self.sliders = {
             key: (each.words, getattr(policy.rule, key), each.most, each.step)
             for key, each in policy.rule.levers.items()
@@ -41,7 +42,7 @@ class Levers:
     def shown(self) -> ui.TagList:
         tags = [ui.div(_slider(f"{key}_{self.number}", *each), data_lever=key) for key, each in self.sliders.items()]
         if self.policy.rule.gives == "quota":
-            own = self.policy.allocation.kind if self.policy.allocation else "proportional"
+            own = self.allocation
             choices = ALLOCATIONS if own in ALLOCATIONS else {own: "as the study has it", **ALLOCATIONS}
             menu = ui.input_select(f"allocation_{self.number}", "Control: take the quota", choices, selected=own)
             tags.append(ui.div(menu, data_lever="allocation"))
@@ -60,8 +61,7 @@ class Levers:
         if any(value != getattr(rule, key) and not rule.levers[key].searched for key, value in moved.items()):
             # The user has now said what the fishery can do.
             policy["attainable"] = None
-        own = self.policy.allocation.kind if self.policy.allocation else "proportional"
-        if (name := f"allocation_{self.number}") in input and input[name]() != own:
+        if (name := f"allocation_{self.number}") in input and input[name]() != self.allocation:
             policy["allocation"] = input[name]()
         policy.update(local_floor=self._moved(input, "floor") or None, closed=closed or None)
         return {**policy, "rule": {**dict(rule), **moved} if moved else rule}

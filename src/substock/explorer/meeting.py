@@ -181,15 +181,11 @@ def _show(meeting: Meeting, input: Inputs) -> None:
     @render.ui
     def pinned() -> ui.Tag | None:
         (outcome, _), (pins, problem) = meeting.current(), meeting.pinned()
-        return (
-            None
-            if outcome is None
-            else alert(problem)
-            if problem
-            else views.comparison(outcome, pins)
-            if pins
-            else None
-        )
+        if outcome is None:
+            return None
+        if problem:
+            return alert(problem)
+        return views.comparison(outcome, pins) if pins else None
 
     @render.ui
     def sites() -> ui.Tag:

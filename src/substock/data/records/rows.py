@@ -186,10 +186,11 @@ class RowReader:
         if keys.label:
             self.reading.labels.setdefault(key, as_text(self._cell(row, keys.label)))
         if keys.group and site != POOLED:
-            cell = self._cell(row, keys.group)
-            group = site if is_missing(cell) else site_name(cell)
-            if is_missing(cell):
+            if is_missing(cell := self._cell(row, keys.group)):
+                group = site
                 self.ungrouped.add(site)
+            else:
+                group = site_name(cell)
             if site_key(self.reading.groups.setdefault(key, group)) != site_key(group):
                 raise self._fault(row, keys.group, f'site "{site}" is in more than one group. Give each site one.')
 
