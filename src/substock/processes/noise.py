@@ -7,8 +7,8 @@ from pydantic import model_validator
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
-from substock.core.jit import kernel
 from substock.core.spec import NonNegative, Spec, Within
+from substock.processes.autoregression import autoregress
 from substock.processes.block import Block
 from substock.processes.patterns import Grid
 from substock.processes.values import PerSite, SiteReal, SiteValue, resolve
@@ -154,7 +154,7 @@ class Noise(Spec):
             shocks += ratio(shared, sd) * block.rng(f"shared {stream}").standard_normal((years, 1, block.replicates))
         start = filled(0 if self.start is None else resolve(self.start, block, f"{SETTING}.start"), block.shape)
         shift = -(sd**2) / 2 * self.bias_correction
-        _autoregress(shocks, sd, filled(self.persistence(block), block.shape), shift, start, self.start is None)
+        autoregress(shocks, sd, filled(self.persistence(block), block.shape), shift, start, self.start is None)
         return np.exp(shocks, out=shocks)
 
 
@@ -172,22 +172,3 @@ def lognormal_errors(block: Block, name: str, sd: Array) -> Array | None:
     errors *= sd
     errors -= sd**2 / 2
     return np.exp(errors, out=errors)
-
-
-@kernel
-def _autoregress(
-    shocks: Array, sd: Array, persistence: Array, shift: Array, deviation: Array, stationary: bool
-) -> None:
-    """Turn unit shocks into log multipliers in place, going on from `deviation` or from the stationary distribution."""
-    years, sites, replicates = shocks.shape
-    renewal = np.empty((sites, replicates))
-    for site in range(sites):
-        for r in range(replicates):
-            renewal[site, r] = sd[site, r] * np.sqrt(1 - persistence[site, r] * persistence[site, r])
-    for year in range(years):
-        for site in range(sites):
-            size = sd[site] if stationary and not year else renewal[site]
-            shock, last, carried, offset = shocks[year, site], deviation[site], persistence[site], shift[site]
-            for r in range(replicates):
-                last[r] = carried[r] * last[r] + size[r] * shock[r]
-                shock[r] = last[r] + offset[r]
