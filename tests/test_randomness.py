@@ -72,6 +72,53 @@ def test_noise_has_the_statistics_that_were_asked_for(kernel):
     assert np.corrcoef(logs[5])[~np.eye(8, dtype=bool)].mean() == pytest.approx(0.4, abs=0.015)
 
 
+def log_paths(years=5, **settings):
+    """(year, site, replicate), at two sites."""
+    block = Block(Separate(sites=2).space(), years, 200_000)
+    return np.log(Noise(**settings, bias_correction=False).multipliers(block, years))
+
+
+LAGS = np.abs(np.subtract.outer(np.arange(5), np.arange(5)))
+
+
+@pytest.mark.parametrize(("first", "fading"), [(0.4, 0), (0.5, 0), (0.3, 0.8), (0.6, 0.2), (-0.3, 0.1), (0.7, 0.7)])
+def test_correlations_fade_as_asked_from_the_first_year_on(first, fading):
+    logs = log_paths(sd=0.6, shared_sd=0.8, autocorrelation=first, fading=fading)
+    correlation = np.where(LAGS, first * fading ** np.maximum(LAGS - 1, 0), 1)
+    np.testing.assert_allclose(np.cov(logs[:, 0], logs[:, 1]), np.kron([[1, 0.64], [0.64, 1]], correlation), atol=0.012)
+
+
+def test_a_moving_average_remembers_only_its_last_innovation():
+    """x = u + u'/2 has an autocorrelation of 0.4."""
+    logs = log_paths(innovation_sd=0.4, autocorrelation=0.4, fading=0, start=9, start_innovation=[1, -2])
+    np.testing.assert_allclose(logs.mean(axis=2), [[0.5, -1]] + [[0, 0]] * 4, atol=0.004)
+    np.testing.assert_allclose(logs[:, 0].var(axis=1), [0.16] + [0.2] * 4, atol=0.003)
+
+
+def test_shared_and_own_deviations_each_keep_their_own_pace():
+    sizes = {"sd": 0.6, "shared_sd": 0.8, "autocorrelation": 0.3, "shared_autocorrelation": 0.9}
+    logs = log_paths(**sizes)
+    expected = np.kron(np.eye(2), 0.36 * 0.3**LAGS) + np.kron(np.ones((2, 2)), 0.64 * 0.9**LAGS)
+    np.testing.assert_allclose(np.cov(logs[:, 0], logs[:, 1]), expected, atol=0.012)
+    means, years = log_paths(**sizes, start=[1, -1], shared_start=2).mean(axis=2), np.arange(1, 6)[:, None]
+    np.testing.assert_allclose(means, [-1, -3] * 0.3**years + 2 * 0.9**years, atol=0.008)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"autocorrelation": 0.6, "fading": 0}, "autocorrelation must lie between"),
+        ({"shared_autocorrelation": 0.5}, "needs shared_sd"),
+        ({"fading": 0, "start": 1}, "give start_innovation"),
+        ({"start": 1, "start_innovation": 1}, "give start_innovation"),
+        ({"shared_sd": 1, "shared_autocorrelation": 0.5, "start": 1}, "give shared_start"),
+    ],
+)
+def test_a_memory_that_is_impossible_or_half_given_is_refused(settings, message):
+    with pytest.raises(substock.InputError, match=message):
+        run(study(changes={"population.noise": {"sd": 0.3, **settings}}))
+
+
 def test_each_way_to_give_the_size_of_noise():
     block = Block(Network(kind="ring", sites=10).space(), 1, 1)
     assert Noise(innovation_sd=0.6, autocorrelation=0.8).site_sd(block) == pytest.approx(1)

@@ -79,7 +79,9 @@ LASTING = 1 - 1e-9
 
 def drift_under(productivity: str | None, drift: Tables) -> Tables:
     """A fitted drift, under the `productivity` of a study's fitted population."""
-    return {**drift, **{"recent": {"autocorrelation": LASTING}, "long-term": {"start": 0.0}, None: {}}[productivity]}
+    changes = {"recent": {"autocorrelation": LASTING}, "long-term": {"start": 0.0}, None: {}}[productivity]
+    shared = {f"shared_{key}": value for key, value in changes.items() if f"shared_{key}" in drift}
+    return {**drift, **changes, **shared}
 
 
 class FittedModel(Spec, ABC):

@@ -1,23 +1,34 @@
-"""Deviations that are correlated between years."""
+"""Deviations that are correlated between years: x(t) = fading · x(t−1) + u(t) + θ · u(t−1), with innovations u."""
+
+from typing import TypeVar
 
 import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.jit import kernel
 
+Real = TypeVar("Real", float, Array)
+
+
+def innovations(autocorrelation: Real, fading: Real) -> tuple[Real, Real]:
+    """The share of the variance that is new each year, and the share of an innovation that the next year has.
+
+    The second is fading + θ. With `fading` equal to `autocorrelation`, θ is 0: a first-order autoregression.
+    """
+    renewed = 1 - fading * fading
+    carry = 2 * autocorrelation / (1 + np.sqrt((1 - (2 * autocorrelation - fading) ** 2) / renewed))
+    return renewed / (renewed + carry * carry), carry
+
 
 @kernel
-def autoregress(shocks: Array, sd: Array, persistence: Array, shift: Array, deviation: Array, stationary: bool) -> None:
-    """Turn unit shocks into log multipliers in place, going on from `deviation` or from the stationary distribution."""
+def carry_on(shocks: Array, size: Array, fading: Array, carry: Array, shift: Array, foreseen: Array) -> None:
+    """Turn unit shocks into log multipliers in place, from the part of the first deviation that is `foreseen`."""
     years, sites, replicates = shocks.shape
-    renewal = np.empty((sites, replicates))
-    for site in range(sites):
-        for r in range(replicates):
-            renewal[site, r] = sd[site, r] * np.sqrt(1 - persistence[site, r] * persistence[site, r])
     for year in range(years):
         for site in range(sites):
-            size = sd[site] if stationary and not year else renewal[site]
-            shock, last, carried, offset = shocks[year, site], deviation[site], persistence[site], shift[site]
+            shock, ahead, offset = shocks[year, site], foreseen[site], shift[site]
+            sd, faded, carried = size[site], fading[site], carry[site]
             for r in range(replicates):
-                last[r] = carried[r] * last[r] + size[r] * shock[r]
-                shock[r] = last[r] + offset[r]
+                new = sd[r] * shock[r]
+                shock[r] = ahead[r] + new + offset[r]
+                ahead[r] = faded[r] * ahead[r] + carried[r] * new

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from substock.core.arrays import Array, filled, ratio
+from substock.core.arrays import Array, filled
 from substock.core.errors import InputError
 from substock.core.spec import NonNegative, Spec, Within
-from substock.processes.autoregression import autoregress
+from substock.processes.autoregression import carry_on, innovations
 from substock.processes.block import Block
 from substock.processes.patterns import Grid
 from substock.processes.values import PerSite, SiteReal, SiteValue, resolve
@@ -16,10 +16,11 @@ from substock.space import kernels
 
 SETTING = "population.noise"
 Size = Annotated[SiteValue, PerSite(Within(0, 10))]
+Autocorrelation = Annotated[SiteValue, PerSite(Within(-1, 1, above=True, below=True))]
 
 
 class Noise(Spec):
-    """A stationary first-order autoregression on the log scale. Give its size in one of four ways."""
+    """Stationary deviations on the log scale, by default a first-order autoregression. Give their size one way."""
 
     sd: Size | None = None
     """The long-run SD of log deviations at a site."""
@@ -29,8 +30,11 @@ class Noise(Spec):
     """The CV of the multiplier at a site."""
     total_cv: Annotated[float, Within(0, 10)] | None = None
     """The CV of the multiplier summed over equal sites; the site SD is solved for it."""
-    autocorrelation: Annotated[SiteValue, PerSite(Within(-1, 1, above=True, below=True))] = 0.0
+    autocorrelation: Autocorrelation = 0.0
     """The correlation between one year's deviation and the next."""
+    fading: Autocorrelation | None = None
+    """The share of that correlation that is left after each further year; `autocorrelation` if left out. 0 gives a
+    moving average, in which only neighbouring years are correlated."""
     synchrony: Annotated[float, Within(-1, 1)] | None = None
     """The mean correlation between sites. Sites are independent if no correlation is given."""
     kernel: Literal["uniform", "gaussian", "exponential"] = "uniform"
@@ -43,8 +47,14 @@ class Noise(Spec):
     """Keep the multiplier's mean at 1. If false, its median is 1."""
     shared_sd: Size | None = None
     """The long-run SD of a further deviation that every site has in common."""
+    shared_autocorrelation: Autocorrelation | None = None
+    """That of the shared deviation, where it differs from `autocorrelation`."""
     start: SiteReal | None = None
     """The log deviation in the year before the first; drawn from its long-run distribution if left out."""
+    start_innovation: SiteReal | None = None
+    """How much of `start` was new in its year. Needed with `fading`."""
+    shared_start: SiteReal | None = None
+    """How much of `start` is the shared deviation. Needed where that has an autocorrelation of its own."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -64,6 +74,11 @@ class Noise(Spec):
             raise ValueError("correlation must be symmetric, with ones on its diagonal and no negative eigenvalue.")
         if self.total_cv is not None and matrix is not None and matrix.ndim == 3:
             raise ValueError("total_cv needs a single correlation matrix. Give sd instead.")
+        if self.shared_autocorrelation is not None and self.shared_sd is None:
+            raise ValueError("shared_autocorrelation needs shared_sd.")
+        for part, cause in (("shared_start", "shared_autocorrelation"), ("start_innovation", "fading")):
+            if (getattr(self, part) is not None) != (self.start is not None and getattr(self, cause) is not None):
+                raise ValueError(f"give {part} where there is both start and {cause}, and not otherwise.")
         return self
 
     def _is_uniform(self) -> bool:
@@ -110,9 +125,7 @@ class Noise(Spec):
         if self.cv is not None:
             return np.sqrt(np.log1p(resolve(self.cv, block, f"{SETTING}.cv") ** 2))
         if self.innovation_sd is not None:
-            return resolve(self.innovation_sd, block, f"{SETTING}.innovation_sd") / np.sqrt(
-                1 - self.persistence(block) ** 2
-            )
+            return self._setting("innovation_sd", block) / np.sqrt(innovations(*self._memory(block))[0])
         from scipy.optimize import brentq
 
         if self._is_uniform():
@@ -124,7 +137,15 @@ class Noise(Spec):
         return np.full((1, 1), np.sqrt(variance))
 
     def persistence(self, block: Block) -> Array:
-        return resolve(self.autocorrelation, block, f"{SETTING}.autocorrelation")
+        return self._setting("autocorrelation", block)
+
+    def _memory(self, block: Block) -> tuple[Array, Array]:
+        """The autocorrelation and its fading."""
+        first = self.persistence(block)
+        fading = first if self.fading is None else self._setting("fading", block)
+        if (np.abs(2 * first - fading) > 1).any():
+            raise InputError(f"{SETTING}: autocorrelation must lie between (fading − 1) / 2 and (fading + 1) / 2.")
+        return first, fading
 
     def _correlate(self, shocks: Array, block: Block) -> Array:
         if self._is_uniform():
@@ -145,17 +166,40 @@ class Noise(Spec):
 
     def multipliers(self, block: Block, years: int, stream: str = "environment") -> Array:
         """(year, site, replicate) factors on recruits or biomass."""
-        sd = filled(self.site_sd(block), block.shape)
-        shocks = self._correlate(block.normals(stream, years), block)
+        # The part of the first year that an autoregression foresees needs no draw of its own. With fading, it does.
+        rows = years + (self.start is None and self.fading is not None)
+        sd, memory = self.site_sd(block), self._memory(block)
+        start, innovation, shared_start = (
+            self._setting(name, block) for name in ("start", "start_innovation", "shared_start")
+        )
+        shocks = self._correlate(block.normals(stream, rows), block)
+        logs = self._deviations(shocks, years, sd, memory, start - shared_start, innovation)
         if self.shared_sd is not None:
-            shared = resolve(self.shared_sd, block, f"{SETTING}.shared_sd")
-            own, sd = sd, np.hypot(sd, shared)
-            shocks *= ratio(own, sd)
-            shocks += ratio(shared, sd) * block.rng(f"shared {stream}").standard_normal((years, 1, block.replicates))
-        start = filled(0 if self.start is None else resolve(self.start, block, f"{SETTING}.start"), block.shape)
-        shift = -(sd**2) / 2 * self.bias_correction
-        autoregress(shocks, sd, filled(self.persistence(block), block.shape), shift, start, self.start is None)
-        return np.exp(shocks, out=shocks)
+            sd = self._setting("shared_sd", block)
+            if self.shared_autocorrelation is not None:
+                memory = (self._setting("shared_autocorrelation", block),) * 2
+            shocks = block.rng(f"shared {stream}").standard_normal((rows, 1, block.replicates))
+            shocks = shocks.repeat(max(map(len, (sd, shared_start, *memory))), axis=1)
+            logs += self._deviations(shocks, years, sd, memory, shared_start, np.zeros(1))
+        return np.exp(logs, out=logs)
+
+    def _deviations(
+        self, shocks: Array, years: int, sd: Array, memory: tuple[Array, Array], start: Array, innovation: Array
+    ) -> Array:
+        """Log multipliers, in the place of the last `years` of the unit shocks."""
+        (new, carry), fading = innovations(*memory), memory[1]
+        if self.start is not None:
+            foreseen = fading * start + (carry - fading) * innovation
+        else:
+            foreseen = sd * (np.sqrt(1 - new) if len(shocks) > years else 1 - np.sqrt(new)) * shocks[0]
+        parts = sd * np.sqrt(new), fading, carry, -(sd**2) / 2 * self.bias_correction, foreseen
+        logs = shocks[len(shocks) - years :]
+        carry_on(logs, *(filled(part, shocks.shape[1:]) for part in parts))
+        return logs
+
+    def _setting(self, name: str, block: Block) -> Array:
+        value = getattr(self, name)
+        return resolve(0.0 if value is None else value, block, f"{SETTING}.{name}")
 
 
 def yearly_factors(noise: Noise | None, block: Block, years: int, stream: str = "environment") -> Array:
