@@ -109,11 +109,13 @@ def test_next_years_run_follows_from_each_draws_present_state(falling):
     draws, forecast = falling.draws, substock.forecast(falling, rates_after(falling, 1, 0.0), replicates=30_000)
     parents, persistence = draws("start_spawners")[:, [-4, -5]], draws("persistence")[:, None]
     broods = (draws("age_share") * parents * np.exp(-draws("b")[:, None] * parents)).sum(axis=1)
-    mean = np.log(broods) + draws("a") + persistence * (draws("recent_a") - draws("a"))
+    slower, shared_drift = draws("shared_persistence")[:, None], draws("start_shared_drift")
+    mean = np.log(broods) + draws("a") + persistence * (draws("recent_a") - draws("a") - shared_drift)
+    mean += slower * shared_drift
     fast = draws("shock_autocorrelation")[:, None]
     mean += fast * draws("start_shock")
     own = (1 - fast**2) * draws("shock_sd") ** 2 + (1 - persistence**2) * draws("drift_sd") ** 2
-    shared = (1 - fast[:, 0] ** 2) * draws("shared_shock_sd") ** 2 + (1 - persistence[:, 0] ** 2) * draws(
+    shared = (1 - fast[:, 0] ** 2) * draws("shared_shock_sd") ** 2 + (1 - slower[:, 0] ** 2) * draws(
         "shared_drift_sd"
     ) ** 2
     logs = np.log(forecast.spawners[0].values)

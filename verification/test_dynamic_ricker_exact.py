@@ -46,13 +46,17 @@ def model(counts, rates, recruits):
     a = free("a", "positive", [STOCKS])
     numpyro.factor("a_prior", dist.Normal(numpyro.sample("mean_a", dist.Normal(1.5, 1)), 0.8).log_prob(a).sum())
     b = by_stock("b", -np.log(np.nanmean(counts / (1 - rates), axis=0) / 1.7), 1)
-    phi = numpyro.deterministic("persistence", jax.nn.sigmoid(numpyro.sample("logit", dist.Normal(3, 0.5))))
+    phi, shared_phi = (
+        numpyro.deterministic(name, jax.nn.sigmoid(numpyro.sample(f"logit_{name}", prior)))
+        for name, prior in (("persistence", dist.Normal(2.2, 0.8)), ("shared_persistence", dist.Normal(3, 0.5)))
+    )
     sds = free("drift_sds", "positive", [2])
     either = jnp.array([dist.HalfNormal(scale).log_prob(sds).sum() for scale in (0.02, 0.5)])
     numpyro.factor("drift_prior", jax.nn.logsumexp(either))
     numpyro.deterministic("static", jax.nn.softmax(either)[0])
     numpyro.deterministic("shared_drift_sd", sds[0])
-    drift = sds[0] * drifting("g", phi, 1) + by_stock("drift_sd", jnp.log(sds[1]), 0.5) * drifting("d", phi, STOCKS)
+    drift = sds[0] * drifting("g", shared_phi, 1)
+    drift += by_stock("drift_sd", jnp.log(sds[1]), 0.5) * drifting("d", phi, STOCKS)
     rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, (1 - 0.52) / (1 + 0.52)))
     shared = numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4)) * drifting("h", rho, 1)[:, 0]
     shock_sd = by_stock("shock_sd", numpyro.sample("m_shock", dist.Normal(np.log(0.45), 0.5)), 0.4)
@@ -104,7 +108,7 @@ def test_the_posterior_is_that_of_nuts(monkeypatch):
         theirs = jax.device_get(nuts.get_samples(group_by_chain=True))
     names = "a b recent_a persistence static drift_sd shared_drift_sd shock_sd shared_shock_sd count_sd at_four last"
     worst = 0
-    for name in [*names.split(), "shock_autocorrelation"]:
+    for name in [*names.split(), "shock_autocorrelation", "shared_persistence"]:
         pair = [each[name].reshape(*each[name].shape[:2], -1).astype(float) for each in (ours, theirs)]
         for index in range(pair[0].shape[-1]):
             one, other = (draws[..., index] for draws in pair)

@@ -41,7 +41,7 @@ def _sweep_through(
             process = Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd)
             draw_paths(rng, years[i], process, stock.a)
         draw_means(rng, stocks, whole)
-        draw_shared(rng, years, shared, stocks, whole, tuning)
+        draw_shared(rng, years, spare, shared, stocks, whole, tuning)
     for i in range(len(stocks)):
         fill_unseen(rng, years[i], shared, stocks[i], ages[i])
 
@@ -79,7 +79,8 @@ class Chain:
         whole["most_autocorrelation"] = most = priors.most_autocorrelation(series.shares)
         whole["autocorrelation"] = rng.uniform(0, most)
         whole["mean_a"] = priors.PRODUCTIVITY[0]
-        whole["persistence"] = 1 / (1 + math.exp(-priors.PERSISTENCE[0]))
+        for name, prior in (("persistence", priors.PERSISTENCE), ("shared_persistence", priors.SHARED_PERSISTENCE)):
+            whole[name] = 1 / (1 + math.exp(-prior[0]))
         stocks["steps"], whole["steps"] = FIRST_STEP, FIRST_STEP
 
     def advance(self, sweeps: int) -> None:
@@ -94,5 +95,6 @@ class Chain:
             "whole": self.whole.copy(),
             "shares": self.ages["share"].copy(),
             "log_spawners": years["log_spawners"].astype(np.float32),
+            "shared_drift": shared["drift"].astype(np.float32),
             **{name: (years[name] + shared[name]).astype(np.float32) for name in ("drift", "shock")},
         }

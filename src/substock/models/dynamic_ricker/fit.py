@@ -72,6 +72,7 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
     }
     shared = {
         "persistence": whole["persistence"],
+        "shared_persistence": whole["shared_persistence"],
         "shock_autocorrelation": whole["autocorrelation"],
         "static": whole["static"],
         "shared_drift_sd": whole["drift_sd"],
@@ -97,6 +98,7 @@ def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> d
     return {
         f"{name}_spawners": ((*DRAW, "start_year", "site"), np.exp(logs) * series.scale.astype(np.float32)),
         **{f"{name}_{part}": (BY_SITE, samples[part][:, :, sites, rows - 1]) for part in ("drift", "shock")},
+        f"{name}_shared_drift": (BY_SITE, samples["shared_drift"][:, :, rows - 1]),
     }
 
 

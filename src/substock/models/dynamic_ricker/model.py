@@ -78,7 +78,11 @@ class DynamicRicker(RunModel):
             "kind": "brood",
             "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
             "ages": dict(zip(fit.posterior.age.values.tolist(), fit.draws("age_share").swapaxes(0, 1), strict=True)),
-            "drift": noise("drift", "persistence"),
+            "drift": {
+                **noise("drift", "persistence"),
+                "shared_autocorrelation": fit.shared_draws("shared_persistence"),
+                "shared_start": fit.draws(f"{state}_shared_drift"),
+            },
             "run_noise": noise("shock", "shock_autocorrelation"),
             "start_spawners": fit.draws(f"{state}_spawners"),
         }

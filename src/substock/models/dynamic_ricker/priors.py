@@ -14,8 +14,12 @@ RUN_OVER_CAPACITY, CAPACITY_SD = 1.7, 1.0
 0.1 to 0.8, that has this geometric mean, and a log SD of 0.7. The prior is wider than that, since the weakest
 stocks lie in its tail and would be made to look productive."""
 
-PERSISTENCE = (3.0, 0.5)
-"""The logit of the drift's autocorrelation: 0.90 to 0.98, a half-life of 7 to 30 years."""
+SHARED_PERSISTENCE = (3.0, 0.5)
+"""The logit of the shared drift's autocorrelation: 0.90 to 0.98, a half-life of 7 to 30 years, as of ocean regimes.
+A complex has only one such series, which says little of it."""
+PERSISTENCE = (2.2, 0.8)
+"""That of stocks' own drift: 0.71 to 0.97. Every stock bears on it, so it is left to the data. In sockeye it is nearer
+0.8 than 0.95."""
 STATIC_CHANCE, STATIC_SD, DRIFT_SD = 0.5, 0.02, 0.5
 """The complex is as likely to be static as to drift. The long-run SDs of its shared drift and of a typical stock's
 own are both half-normal: with the first scale if it is static, and with the second if not."""

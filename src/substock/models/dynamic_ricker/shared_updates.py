@@ -10,7 +10,7 @@ from substock.models.dynamic_ricker.kalman import Level, Process, autoregress, d
 from substock.models.dynamic_ricker.stock_updates import stock_likelihood
 from substock.models.metropolis import accepts, normal_gain
 
-PERSISTENCE, OWN_DRIFT, AUTOCORRELATION, SHARED_DRIFT, SHARED_SHOCKS = range(5)
+PERSISTENCE, OWN_DRIFT, AUTOCORRELATION, SHARED_DRIFT, SHARED_PERSISTENCE, SHARED_SHOCKS = range(6)
 
 
 @inner
@@ -29,15 +29,19 @@ def _drift_gain(whole: Any, shared_step: float, own_step: float) -> float:
 
 
 @inner
-def _path_density(shared: Array, whole: Any) -> float:
-    """That of the shared drift and shocks, so far as it depends on the two autocorrelations."""
-    slow, fast = whole.persistence, whole.autocorrelation
-    drift = shock = 0.0
+def _shock_density(shared: Array, whole: Any) -> float:
+    """That of the shared shocks, so far as it depends on their autocorrelation."""
+    fast, squares = whole.autocorrelation, 0.0
     for t in range(1, len(shared)):
-        drift += (shared[t].drift - slow * shared[t - 1].drift) ** 2
-        shock += (shared[t].shock - fast * shared[t - 1].shock) ** 2
-    squares = drift / (whole.drift_sd**2 * (1 - slow**2)) + shock / (whole.shock_sd**2 * (1 - fast**2))
-    return -0.5 * (squares + (len(shared) - 1) * math.log((1 - slow**2) * (1 - fast**2)))
+        squares += (shared[t].shock - fast * shared[t - 1].shock) ** 2
+    return -0.5 * (squares / (whole.shock_sd**2 * (1 - fast**2)) + (len(shared) - 1) * math.log(1 - fast**2))
+
+
+@inner
+def _step_persistence(persistence: float, step: float, prior: tuple[float, float]) -> tuple[float, float]:
+    """Its value after a step in its logit, and the rise in log prior density."""
+    logit = math.log(persistence / (1 - persistence))
+    return 1 / (1 + math.exp(-logit - step)), normal_gain(logit, logit + step, prior[0], prior[1])
 
 
 @inner
@@ -46,18 +50,15 @@ def draw_pooled(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any
     a complex with no drift find that out."""
     move = sweep % (3 if whole.most_autocorrelation else 2)
     step, was = whole.steps[move] * rng.standard_normal(), (whole.persistence, whole.autocorrelation)
-    factor, gain = 1.0, -_path_density(shared, whole)
+    factor, gain = 1.0, -math.inf
     if move == PERSISTENCE:
-        logit = math.log(whole.persistence / (1 - whole.persistence))
-        whole.persistence = 1 / (1 + math.exp(-logit - step))
-        gain += normal_gain(logit, logit + step, priors.PERSISTENCE[0], priors.PERSISTENCE[1])
+        whole.persistence, gain = _step_persistence(whole.persistence, step, priors.PERSISTENCE)
     elif move == OWN_DRIFT:
-        factor, gain = math.exp(step), gain + _drift_gain(whole, 0.0, step)
+        factor, gain = math.exp(step), _drift_gain(whole, 0.0, step)
     elif 0 <= whole.autocorrelation + step <= whole.most_autocorrelation:
+        before = _shock_density(shared, whole)
         whole.autocorrelation += step
-    else:
-        gain = -math.inf
-    gain += _path_density(shared, whole)
+        gain = _shock_density(shared, whole) - before
     for i in range(len(stocks)):
         stocks[i].drift_sd *= factor
         gain += stock_likelihood(years[i], stocks[i], whole)[0] - stocks[i].likelihood
@@ -92,30 +93,33 @@ def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
 
 
 @inner
-def _redivide_drift(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any) -> None:
-    """Keep each stock's whole drift, and draw again how much of it is shared. The data pin only the sum."""
+def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: Array, whole: Any) -> None:
+    """Keep each stock's whole drift, and draw again how much of it is shared. The data pin only the sum.
+
+    The stocks' weighted `mean` is the shared drift plus a mean of their own, which the filter takes as its shock.
+    """
     precision = 0.0
     for i in range(len(stocks)):
         precision += 1 / stocks[i].drift_sd ** 2
-    share, noise = whole.drift_sd**2 / (whole.drift_sd**2 + 1 / precision), 0.0
     for t in range(len(shared)):
-        mean = shared[t].drift
+        mean[t].own, mean[t].blur, mean[t].fitted = shared[t].drift, 0.0, True
         for i in range(len(stocks)):
-            mean += years[i, t].drift / (stocks[i].drift_sd ** 2 * precision)
-        noise = autoregress(rng, noise, whole.persistence, math.sqrt(share / precision), t == 0)
-        change = share * mean + noise - shared[t].drift
-        shared[t].drift += change
+            mean[t].own += years[i, t].drift / (stocks[i].drift_sd ** 2 * precision)
+    process = Process(whole.shared_persistence, whole.persistence, whole.drift_sd, 1 / math.sqrt(precision))
+    draw_paths(rng, mean, process, 0.0)
+    for t in range(len(shared)):
         for i in range(len(stocks)):
-            years[i, t].drift -= change
+            years[i, t].drift += shared[t].drift - mean[t].drift
+        shared[t].drift = mean[t].drift
 
 
 @inner
-def draw_shared(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
-    """The shared drift and shocks, their SDs and a shift in every productivity, given each stock's own drift.
+def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
+    """The shared drift and shocks, their parameters and a shift in every productivity, given each stock's own drift.
 
     All shocks have one autocorrelation, so the stocks' weighted mean holds all that they say of these.
     """
-    _redivide_drift(rng, years, shared, stocks, whole)
+    _redivide_drift(rng, years, spare, shared, stocks, whole)
     precision, weakest = 0.0, math.inf
     for i in range(len(stocks)):
         precision, weakest = precision + 1 / stocks[i].shock_sd ** 2, min(weakest, stocks[i].a)
@@ -123,21 +127,25 @@ def draw_shared(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any
         shared[t].own = shared[t].deviation = shared[t].drift + shared[t].shock
         for i in range(len(stocks)):
             shared[t].own += years[i, t].shock / (stocks[i].shock_sd ** 2 * precision)
-    slow, fast, blur = whole.persistence, whole.autocorrelation, 1 / math.sqrt(precision)
+    fast, blur = whole.autocorrelation, 1 / math.sqrt(precision)
     prior = Level(priors.PRODUCTIVITY[0] - whole.mean_a, priors.PRODUCTIVITY[1], -weakest)
-    process = Process(slow, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur))
+    process = Process(whole.shared_persistence, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur))
     current, shifts = likelihood(shared, process, prior)
     for move in range(SHARED_DRIFT, SHARED_SHOCKS + 1):
-        step, drift_sd, shock_sd = whole.steps[move] * rng.standard_normal(), whole.drift_sd, whole.shock_sd
+        step = whole.steps[move] * rng.standard_normal()
+        slow, drift_sd, shock_sd = whole.shared_persistence, whole.drift_sd, whole.shock_sd
         if move == SHARED_DRIFT:
             drift_sd, gain = drift_sd * math.exp(step), _drift_gain(whole, step, 0.0)
+        elif move == SHARED_PERSISTENCE:
+            slow, gain = _step_persistence(slow, step, priors.SHARED_PERSISTENCE)
         else:
             shock_sd *= math.exp(step)
             gain = step + normal_gain(whole.shock_sd, shock_sd, 0.0, priors.SHARED_SHOCK_SD)
         tried = Process(slow, fast, drift_sd, math.hypot(shock_sd, blur))
         trial, trial_shifts = likelihood(shared, tried, prior)
         if accepts(rng, gain + trial - current, whole.steps, move, tuning):
-            whole.drift_sd, whole.shock_sd, process, current, shifts = drift_sd, shock_sd, tried, trial, trial_shifts
+            whole.shared_persistence, whole.drift_sd, whole.shock_sd = slow, drift_sd, shock_sd
+            process, current, shifts = tried, trial, trial_shifts
     shift = draw_level(rng, shifts)
     draw_paths(rng, shared, process, shift)
     whole.mean_a += shift

@@ -32,9 +32,9 @@ STOCK = record(
 """One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals."""
 
 COMPLEX = record(
-    "mean_a persistence autocorrelation most_autocorrelation drift_sd shock_sd "
+    "mean_a persistence shared_persistence autocorrelation most_autocorrelation drift_sd shock_sd "
     "log_own_drift_sd log_own_shock_sd log_count_sd static",
-    steps=5,
+    steps=6,
 )
 """What the stocks share. Its `drift_sd` and `shock_sd` are those of the shared parts, and `static`
 is the chance that it has no drift to speak of."""
