@@ -4,16 +4,20 @@ import arviz
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, linalg, stats
 from simulated_salmon import AGES, simulate
 from test_models import rates_after
 
 import substock
 from substock import InputError, analysis
-from substock.models.dynamic_ricker import kalman, sampler
+from substock.models.dynamic_ricker import kalman, sampler, shocks
+from substock.models.dynamic_ricker.fit import _innovations_before
 from substock.models.dynamic_ricker.spawners import count_density
-from substock.models.dynamic_ricker.state import YEAR
+from substock.models.dynamic_ricker.state import COMPLEX, YEAR
+from substock.processes.block import Block
+from substock.processes.noise import Noise
 from substock.report.trust import trust_in
+from substock.space.landscapes import Separate
 
 FALLING = simulate(1, stocks=6, trend=1.2, a=[0.6, 1.6, 1.8, 2.0, 2.1, 2.2], shocks=0.3, count_sd=0.1)
 
@@ -34,15 +38,24 @@ def short_series():
     return years, years["fitted"].copy()
 
 
+def correlations(years, first, fading):
+    return linalg.toeplitz([1, *first * fading ** np.arange(years - 1)])
+
+
 def covariances(years, process):
-    lags = np.abs(np.subtract.outer(*[np.arange(len(years))] * 2))
-    drift, shocks = process.drift_sd**2 * process.persistence**lags, process.shock_sd**2 * process.autocorrelation**lags
-    return drift, (drift + shocks + np.diag(years["blur"]))[np.ix_(years["fitted"], years["fitted"])]
+    drift = process.drift_sd**2 * correlations(len(years), process.persistence, process.persistence)
+    fast = process.shock_sd**2 * correlations(len(years), process.autocorrelation, process.fading)
+    return drift, (drift + fast + np.diag(years["blur"]))[np.ix_(years["fitted"], years["fitted"])]
+
+
+PROCESSES = [
+    kalman.Process(*each) for each in [(0.9, 0.4, 0.5, 0.3, 0.1), (0.6, 0.0, 0.1, 0.8, 0.0), (0.8, 0.45, 0.2, 0.6, 0.0)]
+]
 
 
 def test_the_filter_gives_the_integral_over_the_level_of_a_dense_normal():
     (years, seen), gaps = short_series(), []
-    for process in (kalman.Process(0.9, 0.4, 0.5, 0.3), kalman.Process(0.6, 0.0, 0.1, 0.8)):
+    for process in PROCESSES:
         total = covariances(years, process)[1]
 
         def density(level, total=total):
@@ -50,11 +63,11 @@ def test_the_filter_gives_the_integral_over_the_level_of_a_dense_normal():
 
         found = kalman.likelihood(years, process, kalman.Level(1.0, 0.8, 0.5))[0]
         gaps.append(found - np.log(integrate.quad(density, 0.5, 9)[0]))
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-7)
+    assert np.ptp(gaps) < 1e-7
 
 
 def test_drawn_drift_has_the_conditional_normal_moments():
-    (years, seen), process, rng = short_series(), kalman.Process(0.9, 0.4, 0.5, 0.3), np.random.default_rng(1)
+    (years, seen), process, rng = short_series(), PROCESSES[0], np.random.default_rng(1)
     years["blur"] = 0
     drift, total = covariances(years, process)
     draws = []
@@ -64,6 +77,30 @@ def test_drawn_drift_has_the_conditional_normal_moments():
     weights = drift[:, seen] @ np.linalg.inv(total)
     np.testing.assert_allclose(np.mean(draws, axis=0), weights @ (years["own"][seen] - 0.2), atol=0.008)
     np.testing.assert_allclose(np.cov(draws, rowvar=False), drift - weights @ drift[seen], atol=0.003)
+
+
+@pytest.mark.parametrize(("first", "fading"), [(0.45, 0.0), (0.3, 0.6), (0.0, 0.0)])
+def test_the_shocks_precision_is_the_inverse_of_their_correlations(first, fading):
+    whole, precision = np.zeros(1, COMPLEX).view(np.recarray), np.empty((9, 9))
+    whole["autocorrelation"], whole["fading"] = first, fading
+    shocks.set_precision(precision, np.zeros(9, YEAR).view(np.recarray), whole[0])
+    np.testing.assert_allclose(precision @ correlations(9, first, fading), np.eye(9), atol=1e-10)
+
+
+@pytest.mark.parametrize("ages", [{4: 1}, {4: 0.6, 5: 0.4}, {3: 0.1, 4: 0.7, 5: 0.2}])
+def test_the_most_memory_in_runs_is_that_of_luck_by_brood(ages):
+    shares = np.array(list(ages.values()))
+    first, fading = shocks.brood_memory(np.array(list(ages)), shares[None])
+    runs = np.convolve(np.random.default_rng(3).normal(size=1_000_000), shares)
+    assert first == pytest.approx(np.corrcoef(runs[1:], runs[:-1])[0, 1], abs=0.003)
+    # Over many years, the runs add up to the broods.
+    assert runs.var() * (1 + 2 * first / (1 - fading)) == pytest.approx(1, abs=0.01)
+
+
+def test_widely_spread_ages_get_the_most_memory_that_is_still_a_correlation():
+    """Luck by brood would give 0.71, which no series that fades so fast can have."""
+    first, fading = shocks.brood_memory(np.arange(3, 7), np.array([[0.1, 0.4, 0.4, 0.1]]))
+    assert 0 < np.linalg.eigvalsh(correlations(200, first, fading)).min() < 1e-3
 
 
 @pytest.mark.parametrize("floor", [-1.0, 3.0])
@@ -107,23 +144,48 @@ def test_goals_are_the_reported_smsy_with_the_bias_correction_too():
 def test_next_years_run_follows_from_each_draws_present_state(falling):
     """Against the model's equation, with every draw's mean and variance worked out directly."""
     draws, forecast = falling.draws, substock.forecast(falling, rates_after(falling, 1, 0.0), replicates=30_000)
-    parents, persistence = draws("start_spawners")[:, [-4, -5]], draws("persistence")[:, None]
+    parents, shared_drift = draws("start_spawners")[:, [-4, -5]], draws("start_shared_drift")
+    slow, slower, first = (
+        draws(name)[:, None] for name in ("persistence", "shared_persistence", "shock_autocorrelation")
+    )
     broods = (draws("age_share") * parents * np.exp(-draws("b")[:, None] * parents)).sum(axis=1)
-    slower, shared_drift = draws("shared_persistence")[:, None], draws("start_shared_drift")
-    mean = np.log(broods) + draws("a") + persistence * (draws("recent_a") - draws("a") - shared_drift)
-    mean += slower * shared_drift
-    fast = draws("shock_autocorrelation")[:, None]
-    mean += fast * draws("start_shock")
-    own = (1 - fast**2) * draws("shock_sd") ** 2 + (1 - persistence**2) * draws("drift_sd") ** 2
-    shared = (1 - fast[:, 0] ** 2) * draws("shared_shock_sd") ** 2 + (1 - slower[:, 0] ** 2) * draws(
-        "shared_drift_sd"
-    ) ** 2
+    mean = np.log(broods) + draws("a") + slow * (draws("recent_a") - draws("a") - shared_drift) + slower * shared_drift
+    # With two neighbouring ages, a shock is this year's innovation and `carried` of last year's.
+    carried = (1 - np.sqrt(1 - 4 * first**2)) / (2 * first)
+    mean += carried * draws("start_innovation")
+    own = draws("shock_sd") ** 2 / (1 + carried**2) + (1 - slow**2) * draws("drift_sd") ** 2
+    shared = draws("shared_shock_sd")[:, None] ** 2 / (1 + carried**2)
+    shared += (1 - slower**2) * draws("shared_drift_sd")[:, None] ** 2
     logs = np.log(forecast.spawners[0].values)
     np.testing.assert_allclose(logs.mean(axis=1), mean.mean(axis=0), atol=0.01)
     np.testing.assert_allclose(np.cov(logs), np.cov(mean.T) + np.diag(own.mean(axis=0)) + shared.mean(), atol=0.005)
     errors = np.abs(np.log(forecast.survey / forecast.spawners)).mean(["year", "replicate"])
     # The mean absolute value of t on 4 degrees of freedom is 1.
     np.testing.assert_allclose(errors, draws("count_sd").mean(axis=0), rtol=0.03)
+
+
+def test_the_last_innovation_is_its_mean_given_the_shocks_until_then():
+    whole, seen = np.zeros((1, 1, 1), COMPLEX), np.random.default_rng(4).normal(size=(1, 1, 2, 8))
+    whole["autocorrelation"] = 0.4
+    found = _innovations_before(np.array([3, 8]), {"whole": whole, "shock": seen})[0, 0]
+    # x = u + u'/2 with a variance of 1: the last u has a covariance of 0.8 with the last x, and none with the others.
+    expected = [0.8 * np.linalg.solve(correlations(n, 0.4, 0.0), seen[0, 0, i, :n])[-1] for i, n in enumerate([3, 8])]
+    np.testing.assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize(("productivity", "level"), [("recent", "recent_a"), ("long-term", "a")])
+def test_both_parts_of_the_drift_follow_the_chosen_productivity(falling, productivity, level):
+    drift = Noise(**falling.fitted_model.population(falling, productivity)["drift"])
+    logs = np.log(drift.multipliers(Block(Separate(sites=6).space(), 20, 20_000), 20))
+    expected = (falling.draws(level) - falling.draws("a")).mean(axis=0)
+    np.testing.assert_allclose(logs.mean(axis=2), np.tile(expected, (20, 1)), atol=0.02)
+
+
+@pytest.mark.long
+def test_luck_by_brood_is_not_taken_for_drift():
+    fitted = substock.fit(simulate(2, stocks=12, years=60, by_brood=True).table.drop(columns="catch"), ages=AGES)
+    assert fitted.draws("static").mean() > 0.8
+    assert np.median(fitted.draws("shock_autocorrelation")) == pytest.approx(0.24 / 0.52, abs=0.08)
 
 
 @pytest.mark.long

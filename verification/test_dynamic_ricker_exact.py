@@ -57,8 +57,10 @@ def model(counts, rates, recruits):
     numpyro.deterministic("shared_drift_sd", sds[0])
     drift = sds[0] * drifting("g", shared_phi, 1)
     drift += by_stock("drift_sd", jnp.log(sds[1]), 0.5) * drifting("d", phi, STOCKS)
-    rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, (1 - 0.52) / (1 + 0.52)))
-    shared = numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4)) * drifting("h", rho, 1)[:, 0]
+    rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, 0.6 * 0.4 / (0.6**2 + 0.4**2)))
+    root = jnp.linalg.cholesky(np.eye(YEARS) + rho * (np.eye(YEARS, k=1) + np.eye(YEARS, k=-1)))
+    shared = root @ numpyro.sample("h", dist.Normal().expand([YEARS]))
+    shared *= numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4))
     shock_sd = by_stock("shock_sd", numpyro.sample("m_shock", dist.Normal(np.log(0.45), 0.5)), 0.4)
     count_sd = by_stock("count_sd", numpyro.sample("m_count", dist.Normal(np.log(0.2), 0.5)), 0.4)
     numpyro.deterministic("recent_a", a + drift[-1])
@@ -82,9 +84,8 @@ def model(counts, rates, recruits):
             seen, mean, founders = (s - np.log1p(-rates[first:, i]))[OLDEST:], expected + level[OLDEST:], s[:OLDEST]
         else:
             seen, mean, founders = np.log(recruits[:-OLDEST, i]), broods[:-OLDEST] + level[4:-1], s
-        own, new = seen - mean, shock_sd[i] * jnp.sqrt(1 - rho**2)
-        numpyro.factor(f"first{i}", dist.Normal(0, shock_sd[i]).log_prob(own[0]))
-        numpyro.factor(f"returns{i}", dist.Normal(rho * own[:-1], new).log_prob(own[1:]).sum())
+        returns = dist.MultivariateNormal(mean, scale_tril=shock_sd[i] * root[: len(seen), : len(seen)])
+        numpyro.factor(f"returns{i}", returns.log_prob(seen))
         numpyro.factor(f"founders{i}", dist.Normal(centre, spread).log_prob(founders).sum())
         last.append(s[-1])
     numpyro.deterministic("last", jnp.array(last))
@@ -100,9 +101,9 @@ def test_the_posterior_is_that_of_nuts(monkeypatch):
         table[name].unstack("site").to_numpy() for name in ("spawners", "harvest_rate", "recruits")
     )
     with jax.enable_x64(True):
-        kernel = NUTS(model, target_accept_prob=0.9, max_tree_depth=8, init_strategy=init_to_median)
+        kernel = NUTS(model, target_accept_prob=0.95, max_tree_depth=8, init_strategy=init_to_median)
         nuts = MCMC(
-            kernel, num_warmup=700, num_samples=3000, num_chains=2, progress_bar=False, chain_method="vectorized"
+            kernel, num_warmup=700, num_samples=3000, num_chains=2, progress_bar=False, chain_method="sequential"
         )
         nuts.run(jax.random.PRNGKey(0), counts, np.nan_to_num(rates), recruits)
         theirs = jax.device_get(nuts.get_samples(group_by_chain=True))

@@ -9,37 +9,39 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.jit import inner, kernel, sources_beside
 from substock.models.dynamic_ricker import priors
-from substock.models.dynamic_ricker.kalman import Process, draw_level, draw_paths
+from substock.models.dynamic_ricker.kalman import draw_level, draw_paths
 from substock.models.dynamic_ricker.series import Series
 from substock.models.dynamic_ricker.shared_updates import draw_means, draw_pooled, draw_shared
+from substock.models.dynamic_ricker.shocks import brood_memory, set_precision
 from substock.models.dynamic_ricker.spawners import draw_spawners, fill_unseen, set_spawners
 from substock.models.dynamic_ricker.state import COMPLEX, YEAR
-from substock.models.dynamic_ricker.stock_updates import draw_stock, refresh, stock_likelihood
+from substock.models.dynamic_ricker.stock_updates import draw_stock, own_process, refresh, stock_likelihood
 
 FIRST_STEP = 0.3
 
 
 @inner
 def _sweep_through(
-    rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, first: int, last: int, warmup: int
+    rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, scratch: Array, span: Any
 ) -> None:
     whole, shared, spare = wholes[0], extra[0], extra[1]
+    (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]
     for sweep in range(first, last):
         tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
+        set_precision(precision, spare, whole)
         for i in range(len(stocks)):
             if sweep:
-                draw_spawners(rng, years[i], stocks[i], ages[i], whole.autocorrelation, sweep)
+                draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, sweep)
             else:
                 for t in range(len(shared)):
                     set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
                 refresh(years[i], shared, stocks[i], ages[i])
             draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
-        draw_pooled(rng, years, shared, stocks, whole, sweep, tuning)
+        draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
         for i in range(len(stocks)):
             stock = stocks[i]
             stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
-            process = Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd)
-            draw_paths(rng, years[i], process, stock.a)
+            draw_paths(rng, years[i], own_process(stock, whole), stock.a)
         draw_means(rng, stocks, whole)
         draw_shared(rng, years, spare, shared, stocks, whole, tuning)
     for i in range(len(stocks)):
@@ -48,7 +50,8 @@ def _sweep_through(
 
 def _compiled(sources: str) -> Callable[..., str]:
     def sweeps(rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, span: Any) -> str:
-        _sweep_through(rng, years, extra, stocks, ages, wholes, span[0], span[1], span[2])
+        scratch = np.empty((years.shape[1] + 1, years.shape[1]))
+        _sweep_through(rng, years, extra, stocks, ages, wholes, scratch, span)
         return sources
 
     return kernel(sweeps)
@@ -76,7 +79,8 @@ class Chain:
             whole[typical] = rng.normal(centre, 0.3)
             stocks[own] = np.exp(whole[typical])
         whole["drift_sd"], whole["shock_sd"] = rng.uniform(0.1, 0.5, 2)
-        whole["most_autocorrelation"] = most = priors.most_autocorrelation(series.shares)
+        most, whole["fading"] = brood_memory(series.ages["age"][0], series.shares)
+        whole["most_autocorrelation"] = most
         whole["autocorrelation"] = rng.uniform(0, most)
         whole["mean_a"] = priors.PRODUCTIVITY[0]
         for name, prior in (("persistence", priors.PERSISTENCE), ("shared_persistence", priors.SHARED_PERSISTENCE)):

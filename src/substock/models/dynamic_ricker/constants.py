@@ -17,16 +17,29 @@ DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
 _refresh = kernel(refresh)
 
 
+def _whole_sd(mean: xr.Dataset, part: str) -> Array:
+    return np.hypot(mean[f"{part}_sd"].values, mean[f"shared_{part}_sd"].values)
+
+
+def _whole_persistence(mean: xr.Dataset) -> Array:
+    """The autocorrelation of each stock's own and shared drift together."""
+    lagged = mean.drift_sd**2 * mean.persistence + mean.shared_drift_sd**2 * mean.shared_persistence
+    return lagged.values / _whole_sd(mean, "drift") ** 2
+
+
 def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> Array:
     """Each counted run against what earlier years foretold, in SDs, at the posterior means.
 
-    Parents are as counted, and as estimated only in gaps, so that a run does not help to foretell itself.
+    Parents are as counted, and as estimated only in gaps, so that a run does not help to foretell itself. A stock
+    is filtered alone, so its own and the shared drift are taken as one.
     """
     spawners, residuals = series.table.values("spawners"), np.full(series.rates.shape, np.nan)
     logs = np.log(np.nan_to_num(np.where(spawners > 0, spawners, estimated) / series.scale, nan=1))
     shared = np.zeros(series.years.shape[1], YEAR)
+    persistence, drift_sd, shock_sd = _whole_persistence(mean), _whole_sd(mean, "drift"), _whole_sd(mean, "shock")
+    autocorrelation, fading = float(mean.shock_autocorrelation), float(mean.shock_fading)
     for i, (years, ages, stock) in enumerate(zip(series.years.copy(), series.ages.copy(), series.stocks, strict=True)):
-        site = mean[["a", "b", "age_share", "count_sd", "drift_sd", "shock_sd"]].isel(site=i)
+        site = mean[["a", "b", "age_share", "count_sd"]].isel(site=i)
         years["log_spawners"][: len(logs)] = logs[:, i]
         years["recruits"] = ricker(np.exp(years["log_spawners"]), np.ones(1), site.b.values * series.scale[i])
         years["fitted"] &= years["counted"] | ~years["follows"]
@@ -35,10 +48,8 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
             sds = float(site.count_sd) / series.count_scales[i] * years["count_scale"]
             years["blur"] = sds**2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
         _refresh(years, shared, stock, ages)
-        parts = (float(np.hypot(site[f"{part}_sd"], mean[f"shared_{part}_sd"])) for part in ("drift", "shock"))
-        filter_surprises(
-            years, Process(float(mean.persistence), float(mean.shock_autocorrelation), *parts), float(site.a)
-        )
+        process = Process(persistence[i], autocorrelation, drift_sd[i], shock_sd[i], fading)
+        filter_surprises(years, process, float(site.a))
         residuals[:, i] = ratio(years["surprise"], np.sqrt(years["variance"]), np.nan)[: len(logs)]
     return residuals
 
@@ -59,8 +70,8 @@ def constants(series: Series, posterior: xr.Dataset, history: xr.Dataset) -> xr.
         - mean.a.values
         + mean.b.values * spawners
     )
-    slow, fast = (mean[f"{part}_sd"] ** 2 + mean[f"shared_{part}_sd"] ** 2 for part in ("drift", "shock"))
-    sd = np.sqrt((slow + fast).values)
+    slow, fast = _whole_sd(mean, "drift") ** 2, _whole_sd(mean, "shock") ** 2
+    sd, lagged = np.sqrt(slow + fast), slow * _whole_persistence(mean) + fast * float(mean.shock_autocorrelation)
     shared = float(mean.shared_drift_sd**2 + mean.shared_shock_sd**2)
     return xr.Dataset(
         {
@@ -73,7 +84,7 @@ def constants(series: Series, posterior: xr.Dataset, history: xr.Dataset) -> xr.
             "first": ("site", series.first),
             "prior_capacity": ("site", np.exp(series.stocks["log_capacity"]) * series.scale),
             "prior_cv": ("site", series.stocks["capacity_sd"].copy()),
-            "autocorrelation": ("site", (slow * mean.persistence + fast * mean.shock_autocorrelation).values / sd**2),
+            "autocorrelation": ("site", lagged / sd**2),
             "correlation": (("site", "other_site"), np.where(np.eye(len(sd)), 1, shared / np.outer(sd, sd))),
             "start_spawners": (("start_year", "site"), starts),
             "start_recruits": (("start_year", "site"), np.full(starts.shape, np.nan)),

@@ -14,6 +14,7 @@ from substock.models.dynamic_ricker.constants import BY_YEAR, DRAW, constants
 from substock.models.dynamic_ricker.sampler import sample
 from substock.models.dynamic_ricker.series import Series
 from substock.models.salmon import SalmonModel
+from substock.processes.autoregression import innovations
 
 LEVELS = [0.05, 0.5, 0.95]
 BY_SITE = (*DRAW, "site")
@@ -74,6 +75,7 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
         "persistence": whole["persistence"],
         "shared_persistence": whole["shared_persistence"],
         "shock_autocorrelation": whole["autocorrelation"],
+        "shock_fading": whole["fading"],
         "static": whole["static"],
         "shared_drift_sd": whole["drift_sd"],
         "shared_shock_sd": whole["shock_sd"],
@@ -98,8 +100,22 @@ def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> d
     return {
         f"{name}_spawners": ((*DRAW, "start_year", "site"), np.exp(logs) * series.scale.astype(np.float32)),
         **{f"{name}_{part}": (BY_SITE, samples[part][:, :, sites, rows - 1]) for part in ("drift", "shock")},
+        f"{name}_innovation": (BY_SITE, _innovations_before(rows, samples)),
         f"{name}_shared_drift": (BY_SITE, samples["shared_drift"][:, :, rows - 1]),
     }
+
+
+def _innovations_before(rows: Array, samples: Samples) -> Array:
+    """How much of each stock's shock was new in the year before its row, as expected from its shocks until then."""
+    fading = samples["whole"]["fading"]
+    certainty, carry = innovations(samples["whole"]["autocorrelation"], fading)
+    found, foreseen = np.empty(samples["shock"].shape[:-1]), np.zeros(1)
+    for t in range(rows.max()):
+        shock = samples["shock"][..., t]
+        new = certainty * (shock - foreseen)
+        np.copyto(found, new, where=rows == t + 1)
+        foreseen, certainty = fading * shock + (carry - fading) * new, 1 / (1 + (carry - fading) ** 2 * (1 - certainty))
+    return found
 
 
 def _history(series: Series, samples: Samples) -> xr.Dataset:

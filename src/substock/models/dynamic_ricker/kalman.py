@@ -1,10 +1,13 @@
-"""A level, plus a slow and a fast first-order autoregression, seen in the fitted years."""
+"""A level, plus a first-order autoregression that drifts, plus shocks with a short memory, seen in the fitted years."""
 
 import math
 from typing import Any, NamedTuple
 
 from substock.core.arrays import Array
 from substock.core.jit import inner, kernel
+from substock.processes.autoregression import innovations
+
+_innovations = inner(innovations)
 
 
 class Process(NamedTuple):
@@ -12,6 +15,7 @@ class Process(NamedTuple):
     autocorrelation: float
     drift_sd: float
     shock_sd: float
+    fading: float
 
 
 class Level(NamedTuple):
@@ -22,28 +26,42 @@ class Level(NamedTuple):
     floor: float
 
 
+class Steps(NamedTuple):
+    """What a year keeps of the last, and the variances that it adds."""
+
+    slow: float
+    fading: float
+    carry: float
+    new_drift: float
+    new_shock: float
+
+
 Covariance = tuple[float, float, float]
-"""The variances of drift and shock, and their covariance."""
+"""The variances of the drift and of the part of the shock that earlier years set, and their covariance."""
 
 
 @inner
-def _seen(state: Covariance, blur: float) -> tuple[float, float, float, Covariance]:
-    """On seeing their sum: its variance, the gains of drift and shock, and what doubt is left."""
+def steps_of(process: Process) -> tuple[Steps, Covariance]:
+    new, carry = _innovations(process.autocorrelation, process.fading)
+    slow, drift, shock = process.persistence, process.drift_sd**2, process.shock_sd**2
+    steps = Steps(slow, process.fading, carry, (1 - slow * slow) * drift, new * shock)
+    return steps, (drift, (1 - new) * shock, 0.0)
+
+
+@inner
+def _ahead(state: Covariance, steps: Steps, fitted: bool, blur: float) -> tuple[float, float, float, Covariance]:
+    """The variance of a year's sum, the gains of next year's drift and shock on seeing it, and their doubt then."""
     drift, shock = state[0] + state[2], state[1] + state[2]
-    variance = drift + shock + blur
-    drift_gain, shock_gain = drift / variance, shock / variance
-    left = state[0] - drift_gain * drift, state[1] - shock_gain * shock, state[2] - drift_gain * shock
-    return variance, drift_gain, shock_gain, left
-
-
-@inner
-def _ahead(state: Covariance, process: Process) -> Covariance:
-    slow, fast = process.persistence, process.autocorrelation
-    return (
-        slow * slow * state[0] + (1 - slow * slow) * process.drift_sd**2,
-        fast * fast * state[1] + (1 - fast * fast) * process.shock_sd**2,
-        slow * fast * state[2],
+    variance = drift + shock + steps.new_shock + blur
+    drift, shock = steps.slow * drift, steps.fading * shock + steps.carry * steps.new_shock
+    weight = 1 / variance if fitted else 0.0
+    drift_gain, shock_gain = drift * weight, shock * weight
+    left = (
+        steps.slow**2 * state[0] + steps.new_drift - drift_gain * drift,
+        steps.fading**2 * state[1] + steps.carry**2 * steps.new_shock - shock_gain * shock,
+        steps.slow * steps.fading * state[2] - drift_gain * shock,
     )
+    return variance, drift_gain, shock_gain, left
 
 
 @kernel
@@ -51,14 +69,15 @@ def likelihood(years: Array, process: Process, prior: Level) -> tuple[float, Lev
     """The log likelihood of `own`, up to a constant, with level, drift and shocks integrated out; and the level's
     posterior. A series of ones is filtered beside it, which makes the level a regression coefficient."""
     drift = shock = unit_drift = unit_shock = 0.0
-    state, precision = (process.drift_sd**2, process.shock_sd**2, 0.0), 1 / prior.sd**2
+    (steps, state), precision = steps_of(process), 1 / prior.sd**2
     pull, squares = prior.mean * precision, prior.mean**2 * precision
     # One log for many years, since logs are most of the cost.
     product, logs = 1.0, 0.0
     for t in range(len(years)):
         year = years[t]
+        variance, drift_gain, shock_gain, state = _ahead(state, steps, year.fitted, year.blur)
+        miss = unit = 0.0
         if year.fitted:
-            variance, drift_gain, shock_gain, state = _seen(state, year.blur)
             weight, miss, unit = 1 / variance, year.own - drift - shock, 1 - unit_drift - unit_shock
             precision += unit * unit * weight
             pull += unit * miss * weight
@@ -66,11 +85,8 @@ def likelihood(years: Array, process: Process, prior: Level) -> tuple[float, Lev
             product *= variance
             if not 1e-100 < product < 1e100:
                 product, logs = 1.0, logs + math.log(product)
-            drift, unit_drift = drift + drift_gain * miss, unit_drift + drift_gain * unit
-            shock, unit_shock = shock + shock_gain * miss, unit_shock + shock_gain * unit
-        drift, unit_drift = process.persistence * drift, process.persistence * unit_drift
-        shock, unit_shock = process.autocorrelation * shock, process.autocorrelation * unit_shock
-        state = _ahead(state, process)
+        drift, unit_drift = steps.slow * drift + drift_gain * miss, steps.slow * unit_drift + drift_gain * unit
+        shock, unit_shock = steps.fading * shock + shock_gain * miss, steps.fading * unit_shock + shock_gain * unit
     level = Level(pull / precision, 1 / math.sqrt(precision), prior.floor)
     above = max(0.5 * math.erfc((level.floor - level.mean) / (level.sd * math.sqrt(2))), 1e-300)
     return math.log(above) - 0.5 * (squares - pull * level.mean + logs + math.log(product * precision)), level
@@ -92,48 +108,62 @@ def draw_level(rng: Any, level: Level) -> float:
 
 
 @inner
-def autoregress(rng: Any, last: float, persistence: float, sd: float, first: bool) -> float:
-    renewal = 1.0 if first else math.sqrt(1 - persistence * persistence)
-    return (0.0 if first else persistence * last) + renewal * sd * rng.standard_normal()
+def draw_freely(rng: Any, years: Array, process: Process) -> None:
+    """Draw `drift` and `shock` in every year, with no regard to data."""
+    steps, state = steps_of(process)
+    drift, shock = math.sqrt(state[0]) * rng.standard_normal(), math.sqrt(state[1]) * rng.standard_normal()
+    drift_sd, shock_sd = math.sqrt(steps.new_drift), math.sqrt(steps.new_shock)
+    for t in range(len(years)):
+        new = shock_sd * rng.standard_normal()
+        years[t].drift, years[t].shock = drift, shock + new
+        drift, shock = steps.slow * drift + drift_sd * rng.standard_normal(), steps.fading * shock + steps.carry * new
 
 
 @kernel
 def filter_surprises(years: Array, process: Process, level: float) -> None:
     """Filter what `own` has beyond the level, `drift` and `shock`. Sets each fitted year's `surprise`, which is
     its one-step error, with that error's `variance` and gains."""
-    drift, shock, state = 0.0, 0.0, (process.drift_sd**2, process.shock_sd**2, 0.0)
+    (steps, state), drift, shock = steps_of(process), 0.0, 0.0
     for t in range(len(years)):
-        year = years[t]
+        year, surprise = years[t], 0.0
+        variance, year.drift_gain, year.shock_gain, state = _ahead(state, steps, year.fitted, year.blur)
         if year.fitted:
-            year.variance, year.drift_gain, year.shock_gain, state = _seen(state, year.blur)
-            year.surprise = year.own - level - year.drift - year.shock - drift - shock
-            drift, shock = drift + year.drift_gain * year.surprise, shock + year.shock_gain * year.surprise
-        drift, shock, state = process.persistence * drift, process.autocorrelation * shock, _ahead(state, process)
+            surprise = year.own - level - year.drift - year.shock - drift - shock
+            year.surprise, year.variance = surprise, variance
+        drift, shock = (
+            steps.slow * drift + year.drift_gain * surprise,
+            steps.fading * shock + year.shock_gain * surprise,
+        )
+
+
+@inner
+def pull_back(years: Array, steps: Steps) -> tuple[float, float]:
+    """After filtering, the gains give way to the pull of all later data on each year's new drift and shock.
+
+    Each `surprise` gives way to that year's entry of the data times their precision. Gives the pull on the start.
+    """
+    drift = shock = 0.0
+    for t in range(len(years) - 1, -1, -1):
+        year, pull = years[t], 0.0
+        if year.fitted:
+            pull = year.surprise = year.surprise / year.variance - year.drift_gain * drift - year.shock_gain * shock
+        year.drift_gain, year.shock_gain = drift, pull + steps.carry * shock
+        drift, shock = steps.slow * drift + pull, steps.fading * shock + pull
+    return drift, shock
 
 
 @kernel
 def draw_paths(rng: Any, years: Array, process: Process, level: float) -> None:
     """Draw `drift` and `shock` in every year, given `own` and the level: draw them freely, then add the smoothed
     difference (Durbin and Koopman 2002)."""
-    slow, fast = process.persistence, process.autocorrelation
-    drift = shock = 0.0
-    for t in range(len(years)):
-        years[t].drift = drift = autoregress(rng, drift, slow, process.drift_sd, t == 0)
-        years[t].shock = shock = autoregress(rng, shock, fast, process.shock_sd, t == 0)
+    draw_freely(rng, years, process)
     filter_surprises(years, process, level)
-    # Backwards, the gains give way to the pull of all later data on each year's new drift and shock.
-    drift = shock = 0.0
-    for t in range(len(years) - 1, -1, -1):
-        year = years[t]
-        drift, shock = slow * drift, fast * shock
-        if year.fitted:
-            pull = year.surprise / year.variance - year.drift_gain * drift - year.shock_gain * shock
-            drift, shock = drift + pull, shock + pull
-        year.drift_gain, year.shock_gain = drift, shock
-    drift = shock = 0.0
+    steps, state = steps_of(process)
+    drift, shock = pull_back(years, steps)
+    drift, shock = state[0] * drift, state[1] * shock
     for t in range(len(years)):
         year = years[t]
-        drift = slow * drift + (1 - slow * slow if t else 1.0) * process.drift_sd**2 * year.drift_gain
-        shock = fast * shock + (1 - fast * fast if t else 1.0) * process.shock_sd**2 * year.shock_gain
+        new = steps.new_shock * year.shock_gain
         year.drift += drift
-        year.shock += shock
+        year.shock += shock + new
+        drift, shock = steps.slow * drift + steps.new_drift * year.drift_gain, steps.fading * shock + steps.carry * new

@@ -83,7 +83,11 @@ class DynamicRicker(RunModel):
                 "shared_autocorrelation": fit.shared_draws("shared_persistence"),
                 "shared_start": fit.draws(f"{state}_shared_drift"),
             },
-            "run_noise": noise("shock", "shock_autocorrelation"),
+            "run_noise": {
+                **noise("shock", "shock_autocorrelation"),
+                "fading": fit.shared_draws("shock_fading"),
+                "start_innovation": fit.draws(f"{state}_innovation"),
+            },
             "start_spawners": fit.draws(f"{state}_spawners"),
         }
 

@@ -2,8 +2,6 @@
 
 import math
 
-from substock.core.arrays import Array
-
 PRODUCTIVITY = (1.5, 1.0)
 """The complex's mean log productivity: from under 1 to over 20 recruits per spawner."""
 PRODUCTIVITY_SPREAD = 0.8
@@ -37,14 +35,3 @@ COUNT_FREEDOM = 4
 
 AGE_WEIGHT = 10.0
 """Ages that are given for the whole complex weigh as much as this many broods of a stock's own."""
-
-
-def most_autocorrelation(shares: Array) -> float:
-    """Shocks are correlated from one run to the next, as a brood's luck is spread over the years of its return.
-
-    The prior is uniform from zero to what the (site, age) shares give if all luck is by brood. That is matched on the
-    variance of a long mean, (1 + ρ) / (1 − ρ) = 1 / Σπ², since that is what competes with drift. A freer prior takes
-    the start of a decline for luck.
-    """
-    concentration = (shares**2).sum(axis=1)
-    return float(((1 - concentration) / (1 + concentration)).mean())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis import benchmarks
-from substock.core.errors import listed
+from substock.core.errors import counted, listed
 from substock.fitted.posterior import Fit
 from substock.fitting.effort import mixing_checks
 from substock.models.salmon import SalmonModel
@@ -24,12 +24,13 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
         if not on_runs.any()
         else f"{runs}; but on the table's recruits at {listed(np.array(fit.sites)[~on_runs])}"
     )
-    half_life = np.log(0.5) / np.log(np.median(fit.draws("persistence")))
+    own, shared = (np.log(0.5) / np.log(np.median(fit.draws(name))) for name in ("persistence", "shared_persistence"))
     return [
         f"The model is {model.about}. Each future takes one posterior draw, and starts from that draw's spawners and "
         f"productivity in {fit.years[-1]}.",
         f"Productivity goes on drifting, and tends back to its long-term level: half of the way in about "
-        f"{half_life:.0f} years. A decline that is permanent, or that goes on, is not foreseen.",
+        f"{counted(round(shared), 'year')} for drift that the stocks share, and {counted(round(own), 'year')} for a "
+        "stock's own. A decline that is permanent, or that goes on, is not foreseen.",
         f"Productivity and reference points rest on {basis}. They are for {model.basis_words}.",
         "Limits and escapement goals are the posterior medians of Sgen and Smsy at long-term productivity, as in the "
         "status table. They do not fall when productivity does.",

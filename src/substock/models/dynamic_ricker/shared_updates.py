@@ -6,7 +6,8 @@ from typing import Any
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker import priors
-from substock.models.dynamic_ricker.kalman import Level, Process, autoregress, draw_level, draw_paths, likelihood
+from substock.models.dynamic_ricker.kalman import Level, Process, draw_freely, draw_level, draw_paths, likelihood
+from substock.models.dynamic_ricker.shocks import clear, shock_density, shocks_alone
 from substock.models.dynamic_ricker.stock_updates import stock_likelihood
 from substock.models.metropolis import accepts, normal_gain
 
@@ -29,15 +30,6 @@ def _drift_gain(whole: Any, shared_step: float, own_step: float) -> float:
 
 
 @inner
-def _shock_density(shared: Array, whole: Any) -> float:
-    """That of the shared shocks, so far as it depends on their autocorrelation."""
-    fast, squares = whole.autocorrelation, 0.0
-    for t in range(1, len(shared)):
-        squares += (shared[t].shock - fast * shared[t - 1].shock) ** 2
-    return -0.5 * (squares / (whole.shock_sd**2 * (1 - fast**2)) + (len(shared) - 1) * math.log(1 - fast**2))
-
-
-@inner
 def _step_persistence(persistence: float, step: float, prior: tuple[float, float]) -> tuple[float, float]:
     """Its value after a step in its logit, and the rise in log prior density."""
     logit = math.log(persistence / (1 - persistence))
@@ -45,7 +37,9 @@ def _step_persistence(persistence: float, step: float, prior: tuple[float, float
 
 
 @inner
-def draw_pooled(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any, sweep: int, tuning: float) -> None:
+def draw_pooled(
+    rng: Any, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, sweep: int, tuning: float
+) -> None:
     """One of the three things that all stocks' likelihoods depend on. Scaling every stock's drift at once is what lets
     a complex with no drift find that out."""
     move = sweep % (3 if whole.most_autocorrelation else 2)
@@ -55,10 +49,10 @@ def draw_pooled(rng: Any, years: Array, shared: Array, stocks: Array, whole: Any
         whole.persistence, gain = _step_persistence(whole.persistence, step, priors.PERSISTENCE)
     elif move == OWN_DRIFT:
         factor, gain = math.exp(step), _drift_gain(whole, 0.0, step)
-    elif 0 <= whole.autocorrelation + step <= whole.most_autocorrelation:
-        before = _shock_density(shared, whole)
+    elif 0 <= whole.autocorrelation + step < whole.most_autocorrelation:
+        before = shock_density(shared, spare, whole)
         whole.autocorrelation += step
-        gain = _shock_density(shared, whole) - before
+        gain = shock_density(shared, spare, whole) - before
     for i in range(len(stocks)):
         stocks[i].drift_sd *= factor
         gain += stock_likelihood(years[i], stocks[i], whole)[0] - stocks[i].likelihood
@@ -101,11 +95,14 @@ def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: 
     precision = 0.0
     for i in range(len(stocks)):
         precision += 1 / stocks[i].drift_sd ** 2
+    clear(mean)
     for t in range(len(shared)):
-        mean[t].own, mean[t].blur, mean[t].fitted = shared[t].drift, 0.0, True
+        mean[t].own = shared[t].drift
         for i in range(len(stocks)):
             mean[t].own += years[i, t].drift / (stocks[i].drift_sd ** 2 * precision)
-    process = Process(whole.shared_persistence, whole.persistence, whole.drift_sd, 1 / math.sqrt(precision))
+    process = Process(
+        whole.shared_persistence, whole.persistence, whole.drift_sd, 1 / math.sqrt(precision), whole.persistence
+    )
     draw_paths(rng, mean, process, 0.0)
     for t in range(len(shared)):
         for i in range(len(stocks)):
@@ -117,7 +114,7 @@ def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: 
 def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
     """The shared drift and shocks, their parameters and a shift in every productivity, given each stock's own drift.
 
-    All shocks have one autocorrelation, so the stocks' weighted mean holds all that they say of these.
+    All shocks have the same correlations in time, so the stocks' weighted mean holds all that they say of these.
     """
     _redivide_drift(rng, years, spare, shared, stocks, whole)
     precision, weakest = 0.0, math.inf
@@ -129,7 +126,7 @@ def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Arr
             shared[t].own += years[i, t].shock / (stocks[i].shock_sd ** 2 * precision)
     fast, blur = whole.autocorrelation, 1 / math.sqrt(precision)
     prior = Level(priors.PRODUCTIVITY[0] - whole.mean_a, priors.PRODUCTIVITY[1], -weakest)
-    process = Process(whole.shared_persistence, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur))
+    process = Process(whole.shared_persistence, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur), whole.fading)
     current, shifts = likelihood(shared, process, prior)
     for move in range(SHARED_DRIFT, SHARED_SHOCKS + 1):
         step = whole.steps[move] * rng.standard_normal()
@@ -141,7 +138,7 @@ def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Arr
         else:
             shock_sd *= math.exp(step)
             gain = step + normal_gain(whole.shock_sd, shock_sd, 0.0, priors.SHARED_SHOCK_SD)
-        tried = Process(slow, fast, drift_sd, math.hypot(shock_sd, blur))
+        tried = Process(slow, fast, drift_sd, math.hypot(shock_sd, blur), whole.fading)
         trial, trial_shifts = likelihood(shared, tried, prior)
         if accepts(rng, gain + trial - current, whole.steps, move, tuning):
             whole.shared_persistence, whole.drift_sd, whole.shock_sd = slow, drift_sd, shock_sd
@@ -152,9 +149,9 @@ def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Arr
     whole.static = drift_prior(whole.drift_sd, whole.log_own_drift_sd)[1]
     for i in range(len(stocks)):
         stocks[i].a += shift
-    share, noise = (whole.shock_sd / process.shock_sd) ** 2, 0.0
+    share = (whole.shock_sd / process.shock_sd) ** 2
+    draw_freely(rng, spare, shocks_alone(whole, math.sqrt(share) * blur))
     for t in range(len(shared)):
-        noise = autoregress(rng, noise, fast, math.sqrt(share) * blur, t == 0)
-        shared[t].shock = share * shared[t].shock + noise
+        shared[t].shock = share * shared[t].shock + spare[t].shock
         for i in range(len(stocks)):
             years[i, t].shock += shared[t].deviation - shift - shared[t].drift - shared[t].shock

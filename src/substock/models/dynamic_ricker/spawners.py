@@ -43,30 +43,53 @@ def deviation(years: Array, t: int, ages: Array, on_runs: bool) -> float:
 
 
 @inner
-def _given_neighbours(years: Array, t: int, autocorrelation: float) -> tuple[float, float]:
-    """The mean of a year's shock given those on either side, and its precision in units of a new shock's."""
-    if t == len(years) - 1:
-        return autocorrelation * years[t - 1].shock, 1.0
-    weight = 1 + autocorrelation**2
-    return autocorrelation * (years[t - 1].shock + years[t + 1].shock) / weight, weight
+def _pull(pulls: Array, precision: Array, shock: float, first: int) -> None:
+    for t in range(first, len(pulls)):
+        pulls[t] += precision[t] * shock
 
 
 @inner
-def _set_deviation(years: Array, t: int, value: float, autocorrelation: float) -> float:
-    """The change falls on the year's shock. Gives the rise in log density, in units of a new shock's precision."""
+def _shift(years: Array, t: int, pulls: Array, precision: Array, first: int) -> None:
+    """A year's `change` in deviation falls on its shock."""
     year = years[t]
-    mean, weight = _given_neighbours(years, t, autocorrelation)
-    before = year.shock - mean
-    year.shock += value - year.deviation
-    year.deviation = value
-    return 0.5 * weight * (before**2 - (year.shock - mean) ** 2)
+    year.deviation += year.change
+    year.shock += year.change
+    _pull(pulls, precision[t], year.change, first)
 
 
 @inner
-def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, autocorrelation: float, sweep: int) -> None:
+def _has_child(years: Array, child: int) -> bool:
+    return child < len(years) and years[child].fitted
+
+
+@inner
+def _children_gain(years: Array, t: int, ages: Array, on_runs: bool, pulls: Array, precision: Array) -> float:
+    """Set the `change` in each run that a brood feeds. Gives the rise in log density, for shocks with an SD of 1."""
+    gain = 0.0
+    for k in range(len(ages)):
+        child = t + ages[k].age
+        if _has_child(years, child):
+            change = years[child].change = deviation(years, child, ages, on_runs) - years[child].deviation
+            pull = pulls[child] + precision[child, t] * years[t].change + 0.5 * precision[child, child] * change
+            for younger in range(k):
+                sibling = t + ages[younger].age
+                pull += precision[child, sibling] * years[sibling].change if years[sibling].fitted else 0.0
+            gain -= change * pull
+    return gain
+
+
+@inner
+def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, precision: Array, pulls: Array, sweep: int) -> None:
     """Two sweeps in three propose from a normal that joins the count and the parents. The third takes a random
-    step, which is sometimes long enough to pass between trusting a count and not."""
-    b, precision = math.exp(stock.log_b), 1 / (stock.shock_sd**2 * (1 - autocorrelation**2))
+    step, which is sometimes long enough to pass between trusting a count and not.
+
+    `precision` is that of shocks with an SD of 1, and `pulls` is kept as its product with the stock's.
+    """
+    b, scale = math.exp(stock.log_b), 1 / stock.shock_sd**2
+    for t in range(len(years)):
+        pulls[t] = 0.0
+    for t in range(len(years)):
+        _pull(pulls, precision[t], years[t].shock, 0)
     for t in range(len(years)):
         year = years[t]
         if not year.needed:
@@ -74,8 +97,7 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, autocorrelati
         old, old_spawners, old_recruits = year.log_spawners, year.spawners, year.recruits
         mean, weight = 0.0, 1 / stock.spread**2
         if year.follows:
-            shock, weight = _given_neighbours(years, t, autocorrelation)
-            mean, weight = old - year.shock + shock, weight * precision
+            mean, weight = old - pulls[t] / precision[t, t], scale * precision[t, t]
         from_count = year.counted / (stock.count_sd * year.count_scale) ** 2
         joint, z = weight + from_count, rng.standard_normal()
         if sweep % 3:
@@ -86,23 +108,15 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, autocorrelati
         gain += 0.5 * weight * ((old - mean) ** 2 - (new - mean) ** 2)
         gain += count_density(year, new, stock.count_sd) - count_density(year, old, stock.count_sd)
         set_spawners(year, new, b)
-        if year.follows:
-            _set_deviation(years, t, year.deviation + new - old, autocorrelation)
-        for k in range(len(ages)):
-            child = t + ages[k].age
-            if child < len(years) and years[child].fitted:
-                years[child].kept = years[child].deviation
-                gain += precision * _set_deviation(
-                    years, child, deviation(years, child, ages, stock.on_runs), autocorrelation
-                )
-        if not gain > -rng.standard_exponential():
-            year.log_spawners, year.spawners, year.recruits = old, old_spawners, old_recruits
-            if year.follows:
-                _set_deviation(years, t, year.deviation + old - new, autocorrelation)
+        year.change = (new - old) * year.follows
+        gain += scale * _children_gain(years, t, ages, stock.on_runs, pulls, precision)
+        if gain > -rng.standard_exponential():
+            _shift(years, t, pulls, precision, t)
             for k in range(len(ages)):
-                child = t + ages[k].age
-                if child < len(years) and years[child].fitted:
-                    _set_deviation(years, child, years[child].kept, autocorrelation)
+                if _has_child(years, t + ages[k].age):
+                    _shift(years, t + ages[k].age, pulls, precision, t)
+        else:
+            year.log_spawners, year.spawners, year.recruits = old, old_spawners, old_recruits
 
 
 @inner

@@ -6,7 +6,7 @@ from substock.core.jit import record
 
 YEAR = record(
     "log_count count_scale offset log_spawners spawners recruits deviation own blur drift shock "
-    "variance drift_gain shock_gain surprise kept",
+    "variance drift_gain shock_gain surprise change",
     "counted zero fitted follows needed",
 )
 """One year of one stock, or of what the stocks share.
@@ -18,7 +18,7 @@ recruits    S·exp(−bS): the brood, before productivity
 deviation   ln(return / the broods that feed it), which is a + drift + shock, shared and own
 own         the deviation less the shared drift and shock; in the shared row, the stocks' weighted mean
 blur        the variance of any error in `own`; 0 in the chains
-variance to kept   scratch, for the filter and for undoing a proposal
+variance to change   scratch, for the filter and for a proposal
 fitted      the year has a deviation
 follows     its spawners follow from earlier broods, and so need no prior of their own
 needed      they were counted, or have descendants that were
@@ -32,7 +32,7 @@ STOCK = record(
 """One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals."""
 
 COMPLEX = record(
-    "mean_a persistence shared_persistence autocorrelation most_autocorrelation drift_sd shock_sd "
+    "mean_a persistence shared_persistence autocorrelation most_autocorrelation fading drift_sd shock_sd "
     "log_own_drift_sd log_own_shock_sd log_count_sd static",
     steps=6,
 )

@@ -14,10 +14,14 @@ COUNT, CAPACITY, AGES, COUNT_WITH_SPAWNERS, SHOCKS, DRIFT = range(6)
 
 
 @inner
+def own_process(stock: Any, whole: Any) -> Process:
+    return Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd, whole.fading)
+
+
+@inner
 def stock_likelihood(years: Array, stock: Any, whole: Any) -> tuple[float, Level]:
-    process = Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd)
     # A stock that is there replaces itself in the long run. Below that, its limit would be zero.
-    return likelihood(years, process, Level(whole.mean_a, PRODUCTIVITY_SPREAD, 0.0))
+    return likelihood(years, own_process(stock, whole), Level(whole.mean_a, PRODUCTIVITY_SPREAD, 0.0))
 
 
 @inner
