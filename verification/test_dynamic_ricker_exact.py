@@ -32,16 +32,31 @@ def free(name, support, shape=()):
     )
 
 
+def guided(founders, units, logs, level, b, at_four, run_sd, count_sd):
+    """Log spawners from unit values, and the log of each one's stretch. Any smooth map would give the same posterior.
+
+    This one puts a year between its parents and its count. NUTS otherwise sticks where the shocks are small.
+    """
+    from_count = np.isfinite(logs) / count_sd**2
+    precision = 1 / run_sd**2 + from_count
+
+    def year(past, given):
+        level, rest, precision = given
+        broods = jnp.exp(past[:2] - b * jnp.exp(past[:2]))
+        s = (jnp.log(at_four * broods[1] + (1 - at_four) * broods[0]) + level) / (run_sd**2 * precision) + rest
+        return jnp.append(past[1:], s), s
+
+    rest = from_count * np.nan_to_num(logs) / precision + units / jnp.sqrt(precision)
+    return jax.lax.scan(year, founders, (level, rest, precision))[1], -jnp.log(precision) / 2
+
+
 def model(counts, rates, recruits):
+    """Drift and shocks are one dense normal. Sampled year by year, they make NUTS diverge where the drift is large."""
+
     def by_stock(name, mean, sd):
         return numpyro.deterministic(
             name, jnp.exp(mean + sd * numpyro.sample(f"z_{name}", dist.Normal().expand([STOCKS])))
         )
-
-    def drifting(name, phi, columns):
-        lags = np.subtract.outer(np.arange(YEARS), np.arange(YEARS))
-        weights = jnp.tril(phi ** np.abs(lags)).at[:, 1:].multiply(jnp.sqrt(1 - phi**2))
-        return weights @ numpyro.sample(name, dist.Normal().expand([YEARS, columns]))
 
     a = free("a", "positive", [STOCKS])
     numpyro.factor("a_prior", dist.Normal(numpyro.sample("mean_a", dist.Normal(1.5, 1)), 0.8).log_prob(a).sum())
@@ -55,40 +70,54 @@ def model(counts, rates, recruits):
     numpyro.factor("drift_prior", jax.nn.logsumexp(either))
     numpyro.deterministic("static", jax.nn.softmax(either)[0])
     numpyro.deterministic("shared_drift_sd", sds[0])
-    drift = sds[0] * drifting("g", shared_phi, 1)
-    drift += by_stock("drift_sd", jnp.log(sds[1]), 0.5) * drifting("d", phi, STOCKS)
+    drift_sd = by_stock("drift_sd", jnp.log(sds[1]), 0.5)
     rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, 0.6 * 0.4 / (0.6**2 + 0.4**2)))
-    root = jnp.linalg.cholesky(np.eye(YEARS) + rho * (np.eye(YEARS, k=1) + np.eye(YEARS, k=-1)))
-    shared = root @ numpyro.sample("h", dist.Normal().expand([YEARS]))
-    shared *= numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4))
+    shared_shock_sd = numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4))
     shock_sd = by_stock("shock_sd", numpyro.sample("m_shock", dist.Normal(np.log(0.45), 0.5)), 0.4)
     count_sd = by_stock("count_sd", numpyro.sample("m_count", dist.Normal(np.log(0.2), 0.5)), 0.4)
-    numpyro.deterministic("recent_a", a + drift[-1])
     at_four = numpyro.sample("at_four", dist.Beta(6, 4).expand([2]))
-    last = []
+    last, deviations, places = [], [], []
     for i in range(STOCKS):
         first = int(np.argmax(counts[:, i] > 0))
         y = counts[first:, i]
         logs = np.log(np.where(y > 0, y, np.nan))
         centre, spread = np.nanmean(logs), max(np.nanstd(logs), 0.3)
-        s = np.nan_to_num(logs, nan=centre) + count_sd[i] * free(f"s{i}", "real", [len(y)])
-        numpyro.factor(f"stretch{i}", len(y) * jnp.log(count_sd[i]))
+        units = free(f"s{i}", "real", [len(y)])
+        s, stretch = np.nan_to_num(logs, nan=centre) + count_sd[i] * units, jnp.full(len(y), jnp.log(count_sd[i]))
+        if i < 2:
+            later = (each[OLDEST:] for each in (units, logs, a[i] + np.log1p(-rates[first:, i])))
+            run_sd = jnp.sqrt(shock_sd[i] ** 2 + shared_shock_sd**2 + drift_sd[i] ** 2 + sds[0] ** 2)
+            moved, scales = guided(s[:OLDEST], *later, b[i], at_four[i], run_sd, count_sd[i])
+            s, stretch = s.at[OLDEST:].set(moved), stretch.at[OLDEST:].set(scales)
+        numpyro.factor(f"stretch{i}", stretch.sum())
         numpyro.factor(f"counts{i}", dist.StudentT(4, s[y > 0], count_sd[i]).log_prob(logs[y > 0]).sum())
         for t in np.flatnonzero(y == 0):
             z = (np.nanmin(logs) - s[t]) / count_sd[i]
             below = 0.5 + 3 / 8 * z / jnp.sqrt(1 + z**2 / 4) * (1 - z**2 / (12 + 3 * z**2))
             numpyro.factor(f"zero{i}{t}", jnp.log(below))
-        broods, level = s - b[i] * jnp.exp(s), (a[i] + drift[:, i] + shared)[first:]
+        broods = s - b[i] * jnp.exp(s)
         if i < 2:
             expected = jnp.logaddexp(jnp.log(at_four[i]) + broods[1:-4], jnp.log1p(-at_four[i]) + broods[:-5])
-            seen, mean, founders = (s - np.log1p(-rates[first:, i]))[OLDEST:], expected + level[OLDEST:], s[:OLDEST]
+            seen, founders, years = (s - np.log1p(-rates[first:, i]))[OLDEST:], s[:OLDEST], range(first + OLDEST, YEARS)
         else:
-            seen, mean, founders = np.log(recruits[:-OLDEST, i]), broods[:-OLDEST] + level[4:-1], s
-        returns = dist.MultivariateNormal(mean, scale_tril=shock_sd[i] * root[: len(seen), : len(seen)])
-        numpyro.factor(f"returns{i}", returns.log_prob(seen))
+            expected, seen, founders, years = broods[:-OLDEST], np.log(recruits[:-OLDEST, i]), s, range(4, YEARS - 1)
+        deviations.append(seen - expected - a[i])
+        places += [(i, year) for year in years]
         numpyro.factor(f"founders{i}", dist.Normal(centre, spread).log_prob(founders).sum())
         last.append(s[-1])
     numpyro.deterministic("last", jnp.array(last))
+
+    # After the returns come the three stocks' drifts in the last year, which have no shocks.
+    count, (stock, year) = len(places), np.transpose(places + [(i, YEARS - 1) for i in range(STOCKS)])
+    lags, same, returned = np.abs(year - year[:, None]), stock == stock[:, None], np.arange(len(year)) < count
+    drift = sds[0] ** 2 * (shared_phi ** np.arange(YEARS))[lags]
+    drift += same * drift_sd[stock] ** 2 * (phi ** np.arange(YEARS))[lags]
+    shocks = (shared_shock_sd**2 + same * shock_sd[stock] ** 2) * ((lags == 0) + rho * (lags == 1))
+    root = jnp.linalg.cholesky(drift + shocks * np.outer(returned, returned))
+    units = jax.scipy.linalg.solve_triangular(root[:count, :count], jnp.concatenate(deviations), lower=True)
+    numpyro.factor("returns", -units @ units / 2 - jnp.log(jnp.diag(root)[:count]).sum())
+    units = jnp.concatenate([units, numpyro.sample("present", dist.Normal().expand([STOCKS]))])
+    numpyro.deterministic("recent_a", a + root[count:] @ units)
 
 
 def test_the_posterior_is_that_of_nuts(monkeypatch):
@@ -101,12 +130,13 @@ def test_the_posterior_is_that_of_nuts(monkeypatch):
         table[name].unstack("site").to_numpy() for name in ("spawners", "harvest_rate", "recruits")
     )
     with jax.enable_x64(True):
-        kernel = NUTS(model, target_accept_prob=0.95, max_tree_depth=8, init_strategy=init_to_median)
+        kernel = NUTS(model, target_accept_prob=0.9, max_tree_depth=8, init_strategy=init_to_median)
         nuts = MCMC(
             kernel, num_warmup=700, num_samples=3000, num_chains=2, progress_bar=False, chain_method="sequential"
         )
         nuts.run(jax.random.PRNGKey(0), counts, np.nan_to_num(rates), recruits)
         theirs = jax.device_get(nuts.get_samples(group_by_chain=True))
+    print(f"\nDivergent transitions of NUTS: {nuts.get_extra_fields()['diverging'].mean():.3f}")
     names = "a b recent_a persistence static drift_sd shared_drift_sd shock_sd shared_shock_sd count_sd at_four last"
     worst = 0
     for name in [*names.split(), "shock_autocorrelation", "shared_persistence"]:
@@ -120,4 +150,4 @@ def test_the_posterior_is_that_of_nuts(monkeypatch):
                 assert error < 0.03, name
                 assert under[1].mean() == pytest.approx(under[0].mean(), abs=4 * error), (name, index, level)
                 worst = max(worst, abs(under[1].mean() - under[0].mean()))
-    print(f"\nLargest difference in a posterior probability: {worst:.3f}")
+    print(f"Largest difference in a posterior probability: {worst:.3f}")
