@@ -4,33 +4,29 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from loky import cpu_count
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
-from substock.engine.workers import local_pool, run_here, run_locally
+from substock.engine.workers import run_here, run_locally
+from substock.report.drawers import drawing_pool, drawing_workers
 from substock.report.rendering import Picture, render
 from substock.report.wording import amount
 
 MOST_ROWS = 120
 # Fewer figures are drawn before a worker could start.
-SHARED_FIGURES, MOST_WORKERS = 10, 4
+SHARED_FIGURES = 10
 NUMBER = re.compile(r"[-+−–<±%(),.e\d ]*|same")
 VERDICTS = {"pass": "good", "green": "good", "fail": "bad", "red": "bad", "amber": "fair"}
-
-
-def _drawing_workers(workers: int | None) -> int:
-    return min(workers or cpu_count(), MOST_WORKERS)
 
 
 def _with_aside(cell: str, numeric: bool) -> tuple[str, str]:
@@ -135,12 +131,11 @@ class Page:
     @contextmanager
     def workers_at_hand(self, workers: int | None) -> Iterator[None]:
         """Start the workers that will draw, so that they are ready by the time that the page is written."""
-        count = _drawing_workers(workers)
-        with local_pool(count, "substock.report.fit_sections") if count > 1 else nullcontext() as self._pool:
+        with drawing_pool(workers) as self._pool:
             yield
 
     def _draw(self, workers: int | None) -> None:
-        numbers, workers = list(range(len(self.drawings))), _drawing_workers(workers)
+        numbers, workers = list(range(len(self.drawings))), drawing_workers(workers)
 
         def job(number: int) -> Callable[[], Picture]:
             return self.drawings[number][1]
