@@ -6,7 +6,7 @@ option.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from substock.core.errors import InputError, listed
@@ -174,6 +174,7 @@ def series_named(text: str) -> Role | None:
     return None if is_bare(text) else next((role for role in SERIES if role.tier(text) is not None), None)
 
 
+@lru_cache(maxsize=20_000)
 def is_familiar(text: str) -> bool:
     return any(role.tier(text) is not None for role in (*_ROLES, *LOOKUPS.values()) if role.name != BY_AGE)
 
