@@ -2,9 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +14,11 @@ from substock.cli.options import Model, Out, StudyPath, TablePath, with_shared_o
 from substock.core.errors import InputError
 from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from substock.report.writer import Report
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -32,13 +38,22 @@ def _root(
     """Is a harvest rule that looks safe for the whole stock collapsing its local populations?"""
 
 
-def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+@contextmanager
+def _producing(
+    out: Path, options: dict[str, Any], pool: "Executor | None" = None
+) -> Iterator[tuple["Report", dict[str, Any]]]:
+    """The report to write, and the options for the job that it is about."""
     from substock.report.folder import output_folder
-    from substock.report.writer import write_everything
+    from substock.report.writer import Report
 
     with output_folder(out, options.pop("fresh", False)) as folder, display.progress_bars() as progress:
-        results = job(*arguments, **options, checkpoints=folder.checkpoints, progress=progress)
-        write_everything(results, folder.staging, progress, options.get("workers"))
+        running = {**options, "checkpoints": folder.checkpoints, "progress": progress}
+        yield Report(folder.staging, progress, options.get("workers"), pool), running
+
+
+def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+    with _producing(out, options) as (report, running):
+        report.write(results := job(*arguments, **running))
     display.show_results(results, out)
 
 
@@ -90,8 +105,7 @@ def assess(
     backtest: Annotated[bool, typer.Option(help="Also test the model on years that it has not seen.")] = True,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
-    from substock.data.reader import read_table
-    from substock.workflows import assessment
+    from substock.report.drawers import drawing_pool
 
     study = {
         "survey_error": survey_error,
@@ -103,15 +117,16 @@ def assess(
         "search": search,
         "backtest": backtest,
     }
-    _produce(
-        out,
-        assessment.assess,
-        read_table(path, **table_options),
-        model=model,
-        **model_options,
-        **study,
-        **run_options,
-    )
+    # The workers load their libraries while this process loads its own.
+    with drawing_pool(run_options.get("workers")) as pool:
+        from substock.data.reader import read_table
+        from substock.workflows import assessment
+
+        table = read_table(path, **table_options)
+        with _producing(out, run_options, pool) as (report, running):
+            results = assessment.assess(table, model=model, on_fit=report.show_fit, **model_options, **study, **running)
+            report.write(results)
+    display.show_results(results, out)
 
 
 @app.command()

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
@@ -65,13 +65,15 @@ def local_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
         pool.shutdown(wait=True, kill_workers=True)
 
 
-def run_locally(job: Job, numbers: list[int], workers: int, pool: Executor | None = None) -> Generator[tuple[int, Any]]:
+def run_locally(
+    job: Job, numbers: list[int], workers: int, pool: Executor | None = None, begun: Mapping[int, Future[Any]] = {}
+) -> Generator[tuple[int, Any]]:
     """This process is one of the workers, so no time is lost while the others start.
 
     It also takes over what they have not finished when nothing else is left, or if one of them dies. So a task may run
-    twice at once, and must write no file.
+    twice at once, and must write no file. `begun` holds the tasks that the pool already has.
     """
-    waiting, sent = deque(numbers), dict[int, Future[Any]]()
+    waiting, sent = deque(number for number in numbers if number not in begun), dict(begun)
     broken = False
     with nullcontext(pool) if pool else local_pool(workers) as others:
         while waiting or sent:

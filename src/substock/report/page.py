@@ -3,8 +3,8 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
 from substock.engine.workers import run_here, run_locally
-from substock.report.drawers import drawing_pool, drawing_workers
+from substock.report.drawers import drawing_workers
 from substock.report.rendering import Picture, render
 from substock.report.wording import amount
 
@@ -43,6 +43,8 @@ class Page:
         self.drawings: list[tuple[dict[str, Any], Callable[[], Picture]]] = []
         self.appendix: list[dict[str, Any]] = []
         self._pool: Executor | None = None
+        self._begun: dict[int, Future[Picture]] = {}
+        self._held: tuple[list[dict[str, Any]], list[dict[str, Any]]] = [], []
         self._sections = itertools.count(1)
 
     @contextmanager
@@ -56,6 +58,21 @@ class Page:
     def for_reviewers(self) -> AbstractContextManager[None]:
         """Sections that are added within this go last, folded."""
         return self._adding_to(self.appendix)
+
+    @contextmanager
+    def held_back(self) -> Iterator[None]:
+        """What is added within this waits for `release` to give it its place."""
+        outer = self.blocks, self.appendix
+        self.blocks, self.appendix = self._held
+        try:
+            yield
+        finally:
+            self.blocks, self.appendix = outer
+
+    def release(self) -> None:
+        self.blocks += self._held[0]
+        self.appendix += self._held[1]
+        self._held = [], []
 
     def statements(self, texts: dict[str, str], tone: str = "finding") -> AbstractContextManager[None]:
         """Short texts under their headings. A figure that is added within this stands beside them."""
@@ -124,15 +141,18 @@ class Page:
         )
 
     def figure(self, name: str, draw: Callable[[], Figure | Axes], caption: str) -> None:
-        """`draw` is called when the page is written, perhaps in another process."""
+        """`draw` is called later, perhaps in another process."""
         self.blocks.append(block := {"kind": "figure", "caption": caption, "name": name})
         self.drawings.append((block, partial(render, draw)))
 
-    @contextmanager
-    def workers_at_hand(self, workers: int | None) -> Iterator[None]:
-        """Start the workers that will draw, so that they are ready by the time that the page is written."""
-        with drawing_pool(workers) as self._pool:
-            yield
+    def start_drawing(self, pool: Executor) -> None:
+        """The pool draws the figures so far while this process does other work, and shares any later ones."""
+        self._pool = pool
+        # If a worker has died, `write` draws them.
+        with suppress(BrokenExecutor):
+            for number, (_, draw) in enumerate(self.drawings):
+                if number not in self._begun:
+                    self._begun[number] = pool.submit(draw)
 
     def _draw(self, workers: int | None) -> None:
         numbers, workers = list(range(len(self.drawings))), drawing_workers(workers)
@@ -140,9 +160,10 @@ class Page:
         def job(number: int) -> Callable[[], Picture]:
             return self.drawings[number][1]
 
-        shared = workers > 1 and len(numbers) >= SHARED_FIGURES
+        shared = workers > 1 and (self._pool or len(numbers) >= SHARED_FIGURES)
+        finishing = run_locally(job, numbers, workers, self._pool, self._begun) if shared else run_here(job, numbers)
         self.progress("Drawing figures", 0, len(numbers))
-        with closing(run_locally(job, numbers, workers, self._pool) if shared else run_here(job, numbers)) as finishing:
+        with closing(finishing):
             for done, (number, picture) in enumerate(finishing, 1):
                 self._place(self.drawings[number][0], picture)
                 self.progress("Drawing figures", done, len(numbers))

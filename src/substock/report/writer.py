@@ -1,5 +1,7 @@
 """Writing results: their tables, their arrays and their report."""
 
+from concurrent.futures import Executor
+from contextlib import ExitStack
 from pathlib import Path
 
 from substock.backtesting.record import backtest_of
@@ -7,9 +9,11 @@ from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
+from substock.fitted.posterior import Fit
 from substock.report import fit_sections, outlook_sections, sections, site_sections
 from substock.report.assumptions import assumptions, warnings_of
 from substock.report.backtest_sections import backtest_section
+from substock.report.drawers import drawing_pool
 from substock.report.findings import findings
 from substock.report.first_screen import first_screen
 from substock.report.folder import output_folder
@@ -25,7 +29,7 @@ LISTED_CHARACTERS = 40_000
 def save_results(results: Results, out: str | Path, progress: Progress = silent, workers: int | None = None) -> Path:
     """Write the output folder, and give the path of its report. An earlier result is replaced whole."""
     with output_folder(out) as folder:
-        write_everything(results, folder.staging, progress, workers)
+        Report(folder.staging, progress, workers).write(results)
     return Path(out) / "report.html"
 
 
@@ -47,15 +51,35 @@ def write_data(results: Results, folder: Path) -> None:
         refit.save(folder / REFIT_FILE.format(number))
 
 
-def write_everything(results: Results, folder: Path, progress: Progress, workers: int | None = None) -> None:
-    study = results.study
-    size = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
-    page = Page(folder, study.title, size, progress)
-    # Only a fit's report is sure to have enough figures to share.
-    with page.workers_at_hand(workers if results.fit else 1):
-        write_data(results, folder)
-        _compose(page, results)
-        page.write(workers)
+class Report:
+    """An output folder in the making. Its sections on a fit can be drawn while the policies are simulated."""
+
+    def __init__(self, folder: Path, progress: Progress, workers: int | None, pool: Executor | None = None) -> None:
+        self.page, self.workers, self.pool = Page(folder, "", progress=progress), workers, pool
+        self._has_fit = False
+
+    def show_fit(self, fit: Fit) -> None:
+        """`fit` must be that of the results to come."""
+        self._has_fit = True
+        with self.page.held_back():
+            _fit_sections(self.page, fit)
+        if self.pool:
+            self.page.start_drawing(self.pool)
+
+    def write(self, results: Results) -> None:
+        page, study = self.page, results.study
+        page.title = study.title
+        page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
+        with ExitStack() as stack:
+            # Only a fit's report is sure to have enough figures to share.
+            if results.fit and not self._has_fit:
+                self.pool = self.pool or stack.enter_context(drawing_pool(self.workers))
+                self.show_fit(results.fit)
+            _compose(page, results)
+            if self.pool:
+                page.start_drawing(self.pool)
+            write_data(results, page.folder)
+            page.write(self.workers)
 
 
 def _compose(page: Page, named: Results) -> None:
@@ -86,12 +110,9 @@ def _compose(page: Page, named: Results) -> None:
         from substock.report.recovery_sections import recovery_section
 
         recovery_section(page, results if not study.sweep else named)
-    if fit:
-        if fit.fitted_model.lists_benchmarks:
-            fit_sections.benchmark_section(page, fit)
-        fit.fitted_model.show_status(page, fit)
+    page.release()
     with page.for_reviewers():
-        _diagnostics(page, results, study_text(study))
+        _assumptions(page, results, study_text(study))
 
 
 def _cautions(page: Page, results: Results) -> None:
@@ -102,15 +123,21 @@ def _cautions(page: Page, results: Results) -> None:
     page.bullets(warnings, "caution")
 
 
-def _diagnostics(page: Page, results: Results, settings: str) -> None:
-    if fit := results.fit:
+def _fit_sections(page: Page, fit: Fit) -> None:
+    if fit.fitted_model.lists_benchmarks:
+        fit_sections.benchmark_section(page, fit)
+    fit.fitted_model.show_status(page, fit)
+    with page.for_reviewers():
         if tested := backtest_of(fit):
             backtest_section(page, tested, trust_in(fit).sentences)
         fit_sections.fit_section(page, fit)
         fit_sections.diversity_section(page, fit)
+
+
+def _assumptions(page: Page, results: Results, settings: str) -> None:
     page.section("Assumptions")
     page.bullets(assumptions(results))
-    if fit and fit.info["notes"]:
+    if (fit := results.fit) and fit.info["notes"]:
         page.heading("How the table was read")
         page.bullets(fit.info["notes"])
     page.listing(

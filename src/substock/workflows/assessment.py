@@ -1,5 +1,6 @@
 """The main job: from a table to a comparison of harvest policies."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -55,13 +56,15 @@ def assess(
     scheduler: Any = None,
     checkpoints: str | Path | None = None,
     progress: Progress = silent,
+    on_fit: Callable[[Fit], object] | None = None,
     **fit_options: Any,
 ) -> Results:
     """Fit a table, compare the usual policies on it and, unless `search` is false, tune two more.
 
     This is `fit`, `default_study` and `tune` in turn, and takes their arguments. Unless `backtest` is false, the
     model is also tested on the table's own past, and the fit carries the result. Unless `hypotheses` is false, the
-    policies are also tried in the other cases that the model names.
+    policies are also tried in the other cases that the model names. `on_fit` is called with the finished fit, before
+    any policy is simulated.
     """
     given: dict[str, Any] = {
         "survey_error": survey_error,
@@ -92,6 +95,8 @@ def assess(
                 lambda: _backtested(table, untested, workers, progress),
             )
         study = default_study(fitted, rebuild_by=rebuild_by, **given)
+        if on_fit:
+            on_fit(fitted)
         running: dict[str, Any] = {"workers": workers, "scheduler": client, "checkpoints": checkpoints}
         results = (tune if search and study.tune else simulate)(
             study, replicates=replicates, progress=progress, **running
