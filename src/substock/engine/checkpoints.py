@@ -1,14 +1,12 @@
 """Finished tasks on disk, so that an interrupted study goes on where it stopped."""
 
 import hashlib
-import json
 import math
-import os
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from substock.core.archives import load_archive, save_archive
 from substock.core.disk import patiently
 from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION, RECOVERY_REVISION
 from substock.engine.pieces import Piece
@@ -49,22 +47,13 @@ class Checkpoints:
             shapes = {name: array.shape for name, array in named.items()}
             header.append({"layout": piece.layout, "warnings": piece.warnings, "shapes": shapes})
             arrays += [array.ravel() for array in named.values()]
-        unfinished = self.folder / f"{task}.{os.getpid()}.part"
-        text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-        try:
-            with unfinished.open("wb") as file:
-                np.savez(file, format_version=CHECKPOINT_FORMAT, header=text, values=np.concatenate(arrays))
-            patiently(unfinished.replace, self._path(task))
-        finally:
-            unfinished.unlink(missing_ok=True)
+        save_archive(self._path(task), header, {"values": np.concatenate(arrays)})
 
     def load(self, task: int) -> list[Piece] | None:
-        """None if the file is damaged, as after a power cut: the zip format's checksum shows it."""
-        try:
-            with self._path(task).open("rb") as file, np.load(file) as stored:
-                header, values = json.loads(stored["header"].tobytes()), stored["values"]
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        """None if the file is damaged."""
+        if (stored := load_archive(self._path(task))) is None or "values" not in stored[1]:
             return None
+        header, values = stored[0], stored[1]["values"]
         pieces, start = [], 0
         for entry in header:
             named = {}
