@@ -107,7 +107,7 @@ def assess(
     """Fit a table, compare harvest policies and write a report."""
     from substock.report.drawers import drawing_pool
 
-    study = {
+    study: dict[str, Any] = {
         "survey_error": survey_error,
         "horizon": horizon,
         "max_added_risk": max_added_risk,
