@@ -1,10 +1,17 @@
 """A finished fit outlives an interrupted run, and only ever stands in for the same fit."""
 
+import json
+
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from simulated_herring import simulate
 
 import substock
+from substock.fitted.posterior import Fit
+from substock.fitting.fit import as_table
+from substock.fitting.saved import saved_or_made
 from substock.models.ricker.model import Ricker
 from substock.workflows import assessment
 
@@ -59,3 +66,19 @@ def test_any_change_or_damage_means_a_new_fit(tmp_path):
     others = [digest(seed=2), digest(bias_correction=True), digest(table.assign(spawners=table.spawners + 1))]
     priors.write_text("site,capacity,cv\nAlder Creek,20000,0.3\n")
     assert len({first, *others, digest()}) == 5
+
+
+def test_a_saved_fit_comes_back_whole(salmon, tmp_path):
+    labels = {"row": pd.Index(["Rivière", "NA"]), "other": np.array(["a", ""], dtype=object), "cut": 2001}
+    odd = xr.Dataset({"x/y": ("row", [np.nan, 1], {"scale": np.float32(2)}), "ok": ("row", [True, False])}, labels)
+    made = Fit({**salmon.groups, "odd": odd.assign_attrs(ages=np.array([4, 5]))}, salmon.info, salmon.fitted_model)
+    saved = [tmp_path, as_table(substock.example_table()), salmon.fitted_model, []]
+    saved_or_made(*saved, lambda: made)
+    again = saved_or_made(*saved, lambda: pytest.fail("the fit was repeated"))
+    assert (again.digest, again.info) == (made.digest, json.loads(json.dumps(made.info)))
+    assert list(again.groups) == list(made.groups)
+    for name, group in made.groups.items():
+        xr.testing.assert_identical(again.groups[name], group)
+        assert [(key, each.dtype) for key, each in again.groups[name].items()] == [
+            (key, each.dtype) for key, each in group.items()
+        ]

@@ -8,15 +8,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from substock.core.disk import patiently
-from substock.core.errors import InputError
+from substock.core.archives import load_archive, save_archive
+from substock.core.arrays import Array
 from substock.core.jit import sources_beside
 from substock.core.version import POSTERIOR_FORMAT, __version__
 from substock.data.table import Table
 from substock.fitted.model import FittedModel
-from substock.fitted.posterior import Fit, load_fit
+from substock.fitted.posterior import Fit
 
 
 def _content(setting: Any) -> str:
@@ -42,23 +44,35 @@ def _identity(table: Table, model: FittedModel, options: list[Any]) -> str | Non
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
+def _packed(fit: Fit) -> tuple[dict[str, Any], dict[str, Array]]:
+    """A header and plain arrays, which are written some fifty times faster than NetCDF."""
+    groups, arrays = {name: group.to_dict(data="array") for name, group in fit.groups.items()}, dict[str, Array]()
+    for variable in _variables(groups):
+        values, variable["data"] = np.asarray(variable["data"]), str(len(arrays))
+        arrays[variable["data"]] = values.astype(str) if values.dtype == object else values
+    return {"groups": groups, "info": fit.info}, arrays
+
+
+def _unpacked(header: dict[str, Any], arrays: dict[str, Array], model: FittedModel) -> Fit:
+    for variable in _variables(header["groups"]):
+        variable["data"] = arrays[variable["data"]]
+    return Fit({name: xr.Dataset.from_dict(group) for name, group in header["groups"].items()}, header["info"], model)
+
+
+def _variables(groups: dict[str, Any]) -> list[dict[str, Any]]:
+    return [each for group in groups.values() for kind in ("coords", "data_vars") for each in group[kind].values()]
+
+
 def saved_or_made(
     checkpoints: str | Path | None, table: Table, model: FittedModel, options: list[Any], make: Callable[[], Fit]
 ) -> Fit:
     """`options` are whatever else changes the fit that `make` gives."""
     if checkpoints is None or (name := _identity(table, model, options)) is None:
         return make()
-    path = Path(checkpoints) / "fits" / f"{name}.nc"
+    path = Path(checkpoints) / "fits" / f"{name}.npz"
     path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        stored = load_fit(path)
-    except InputError:
-        fitted, unfinished = make(), path.with_suffix(f".{os.getpid()}.part")
-    else:
-        return Fit(stored.groups, stored.info, model)
-    try:
-        fitted.save(unfinished)
-        patiently(unfinished.replace, path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    if stored := load_archive(path):
+        return _unpacked(*stored, model)
+    fitted = make()
+    save_archive(path, *_packed(fitted))
     return fitted
