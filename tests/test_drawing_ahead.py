@@ -1,12 +1,14 @@
 """Figures that workers draw during other work are the ones that a single process would draw."""
 
+import multiprocessing
 import os
 from concurrent.futures import BrokenExecutor, wait
+from contextlib import closing
 
 import pytest
 
 import substock
-from substock.engine.workers import local_pool
+from substock.engine.workers import kept_pool, run_locally
 from substock.report import style
 from substock.report.page import Page
 
@@ -53,7 +55,7 @@ def test_held_sections_take_their_place_when_released(tmp_path):
 
 def test_a_workers_figures_are_kept_and_a_dead_ones_are_drawn_here(tmp_path):
     page, parent = Page(tmp_path, "Title"), os.getpid()
-    with local_pool(2) as pool:
+    with kept_pool(2) as pool:
         page.figure("early", signed, "")
         page.start_drawing(pool)
         wait([pool.submit(int)])
@@ -65,3 +67,15 @@ def test_a_workers_figures_are_kept_and_a_dead_ones_are_drawn_here(tmp_path):
         page.start_drawing(pool)
         page.write(2)
     assert [drawn_here(tmp_path, name) for name in ("early", "fatal", "late")] == [False, True, True]
+
+
+def test_runs_use_a_kept_pool_only_while_it_lasts_and_is_large_enough():
+    def started_by_a_run(workers):
+        before = set(multiprocessing.active_children())
+        with closing(run_locally(lambda _: os.getpid, [0, 1, 2], workers)) as finishing:
+            next(finishing)
+            return len(set(multiprocessing.active_children()) - before)
+
+    with kept_pool(2, "json"):
+        assert [started_by_a_run(2), started_by_a_run(3)] == [0, 2]
+    assert started_by_a_run(2) == 1

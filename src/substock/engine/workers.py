@@ -7,7 +7,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
@@ -22,6 +23,7 @@ ONE_THREAD = dict.fromkeys(
 )
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
+_kept: ContextVar[tuple[int, Executor] | None] = ContextVar("kept", default=None)
 
 
 def run_here(job: Job, numbers: list[int]) -> Generator[tuple[int, Any]]:
@@ -65,17 +67,33 @@ def local_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
         pool.shutdown(wait=True, kill_workers=True)
 
 
+@contextmanager
+def kept_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
+    """A local pool that serves every run within this that it is large enough for."""
+    with local_pool(workers, needing) as pool:
+        token = _kept.set((workers, pool))
+        try:
+            yield pool
+        finally:
+            _kept.reset(token)
+
+
+def _pool_for(workers: int) -> AbstractContextManager[Executor]:
+    kept = _kept.get()
+    return nullcontext(kept[1]) if kept and workers <= kept[0] else local_pool(workers)
+
+
 def run_locally(
-    job: Job, numbers: list[int], workers: int, pool: Executor | None = None, begun: Mapping[int, Future[Any]] = {}
+    job: Job, numbers: list[int], workers: int, begun: Mapping[int, Future[Any]] = {}
 ) -> Generator[tuple[int, Any]]:
     """This process is one of the workers, so no time is lost while the others start.
 
     It also takes over what they have not finished when nothing else is left, or if one of them dies. So a task may run
-    twice at once, and must write no file. `begun` holds the tasks that the pool already has.
+    twice at once, and must write no file. `begun` holds the tasks that a kept pool already has.
     """
     waiting, sent = deque(number for number in numbers if number not in begun), dict(begun)
     broken = False
-    with nullcontext(pool) if pool else local_pool(workers) as others:
+    with _pool_for(workers) as others:
         while waiting or sent:
             try:
                 while not broken and len(waiting) > 1 and len(sent) < 3 * (workers - 1):

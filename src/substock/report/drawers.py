@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from loky import cpu_count
 
-from substock.engine.workers import local_pool
+from substock.engine.workers import kept_pool
 
 MOST_WORKERS = 4
 
@@ -15,6 +15,6 @@ def drawing_workers(workers: int | None) -> int:
 
 
 def drawing_pool(workers: int | None) -> AbstractContextManager[Executor | None]:
-    """None if this process is the only worker."""
+    """None if this process is the only worker. Simulations use it too, which saves memory and starting again."""
     count = drawing_workers(workers)
-    return local_pool(count, "substock.report.fit_sections") if count > 1 else nullcontext()
+    return kept_pool(count, "substock.report.fit_sections") if count > 1 else nullcontext()

@@ -42,7 +42,6 @@ class Page:
         self.blocks: list[dict[str, Any]] = []
         self.drawings: list[tuple[dict[str, Any], Callable[[], Picture]]] = []
         self.appendix: list[dict[str, Any]] = []
-        self._pool: Executor | None = None
         self._begun: dict[int, Future[Picture]] = {}
         self._held: tuple[list[dict[str, Any]], list[dict[str, Any]]] = [], []
         self._sections = itertools.count(1)
@@ -146,8 +145,7 @@ class Page:
         self.drawings.append((block, partial(render, draw)))
 
     def start_drawing(self, pool: Executor) -> None:
-        """The pool draws the figures so far while this process does other work, and shares any later ones."""
-        self._pool = pool
+        """The kept pool draws the figures so far while this process does other work, and shares any later ones."""
         # If a worker has died, `write` draws them.
         with suppress(BrokenExecutor):
             for number, (_, draw) in enumerate(self.drawings):
@@ -160,8 +158,8 @@ class Page:
         def job(number: int) -> Callable[[], Picture]:
             return self.drawings[number][1]
 
-        shared = workers > 1 and (self._pool or len(numbers) >= SHARED_FIGURES)
-        finishing = run_locally(job, numbers, workers, self._pool, self._begun) if shared else run_here(job, numbers)
+        shared = workers > 1 and (self._begun or len(numbers) >= SHARED_FIGURES)
+        finishing = run_locally(job, numbers, workers, self._begun) if shared else run_here(job, numbers)
         self.progress("Drawing figures", 0, len(numbers))
         with closing(finishing):
             for done, (number, picture) in enumerate(finishing, 1):
