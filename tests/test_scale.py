@@ -1,7 +1,9 @@
 """Workers, Dask and resuming never change a number; output folders are never half written."""
 
 import errno
+import gc
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -9,6 +11,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import weakref
 from types import SimpleNamespace
 
 import pytest
@@ -227,3 +230,12 @@ def test_a_worker_that_placed_labels_leaves_no_warning_behind():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("1\n", "")
+
+
+def test_a_process_lets_go_of_each_fit_that_it_is_sent(salmon):
+    sent = pickle.loads(pickle.dumps(substock.default_study(salmon)))
+    substock.simulate(sent, replicates=5, workers=1)
+    fit = weakref.ref(sent.fit)
+    del sent
+    gc.collect()
+    assert fit() is None

@@ -1,5 +1,6 @@
 """A landscape once built: its sites, their links and the distances between them."""
 
+import weakref
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -40,8 +41,11 @@ class Space:
         return self._memo[key]
 
     def remember_for(self, owner: object, key: Hashable, make: Callable[[], T]) -> T:
-        """The same, for one object in one run. Keeping the object stops its id from being reused."""
-        return self.remember((id(owner), loadings(), key), lambda: (owner, make()))[1]
+        """The same, for one object in one run. It is forgotten with the object, before another can take its id."""
+        key = (id(owner), loadings(), key)
+        if key not in self._memo:
+            weakref.finalize(owner, self._memo.pop, key, None)
+        return self.remember(key, make)
 
     def indices(self, names: Iterable[str], setting: str) -> Array:
         position = {name: index for index, name in enumerate(self.names)}
