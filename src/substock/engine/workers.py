@@ -21,6 +21,8 @@ Job = Callable[[int], Callable[[], Any]]
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Loky takes growth of 300 MB since a worker's first task for a leak, and one large study needs more than that.
+WORKER_ENV = {**ONE_THREAD, "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
 _kept: ContextVar[tuple[int, Executor] | None] = ContextVar("kept", default=None)
@@ -58,7 +60,7 @@ def local_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
     """All but one of `workers`, since this process works too. They import the module that they are `needing` now."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers - 1, env=ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(workers - 1, env=WORKER_ENV, initializer=_follow_parent, initargs=(os.getpid(),))
     try:
         for _ in range(workers - 1) if needing else ():
             pool.submit(_load, needing)
