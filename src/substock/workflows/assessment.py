@@ -64,7 +64,7 @@ def assess(
     This is `fit`, `default_study` and `tune` in turn, and takes their arguments. Unless `backtest` is false, the
     model is also tested on the table's own past, and the fit carries the result. Unless `hypotheses` is false, the
     policies are also tried in the other cases that the model names. `on_fit` is called with the finished fit, before
-    any policy is simulated.
+    the policies are compared.
     """
     given: dict[str, Any] = {
         "survey_error": survey_error,
