@@ -57,14 +57,14 @@ def test_a_workers_figures_are_kept_and_a_dead_ones_are_drawn_here(tmp_path):
     page, parent = Page(tmp_path, "Title"), os.getpid()
     with kept_pool(2) as pool:
         page.figure("early", signed, "")
-        page.start_drawing(pool)
+        page.start_drawing()
         wait([pool.submit(int)])
         page.figure("fatal", lambda: signed(parent), "")
-        page.start_drawing(pool)
+        page.start_drawing()
         with pytest.raises(BrokenExecutor):
             pool.submit(int).result()
         page.figure("late", signed, "")
-        page.start_drawing(pool)
+        page.start_drawing()
         page.write(2)
     assert [drawn_here(tmp_path, name) for name in ("early", "fatal", "late")] == [False, True, True]
 

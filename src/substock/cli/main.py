@@ -16,8 +16,6 @@ from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     from substock.report.writer import Report
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -39,16 +37,14 @@ def _root(
 
 
 @contextmanager
-def _producing(
-    out: Path, options: dict[str, Any], pool: "Executor | None" = None
-) -> Iterator[tuple["Report", dict[str, Any]]]:
+def _producing(out: Path, options: dict[str, Any]) -> Iterator[tuple["Report", dict[str, Any]]]:
     """The report to write, and the options for the job that it is about."""
     from substock.report.folder import output_folder
     from substock.report.writer import Report
 
     with output_folder(out, options.pop("fresh", False)) as folder, display.progress_bars() as progress:
         running = {**options, "checkpoints": folder.checkpoints, "progress": progress}
-        yield Report(folder.staging, progress, options.get("workers"), pool), running
+        yield Report(folder.staging, progress, options.get("workers")), running
 
 
 def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any) -> None:
@@ -118,12 +114,12 @@ def assess(
         "backtest": backtest,
     }
     # The workers load their libraries while this process loads its own.
-    with drawing_pool(run_options.get("workers")) as pool:
+    with drawing_pool(run_options.get("workers")):
         from substock.data.reader import read_table
         from substock.workflows import assessment
 
         table = read_table(path, **table_options)
-        with _producing(out, run_options, pool) as (report, running):
+        with _producing(out, run_options) as (report, running):
             results = assessment.assess(table, model=model, on_fit=report.show_fit, **model_options, **study, **running)
             report.write(results)
     display.show_results(results, out)

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
@@ -56,14 +56,12 @@ def _load(module: str) -> None:
 
 
 @contextmanager
-def local_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
-    """All but one of `workers`, since this process works too. They import the module that they are `needing` now."""
+def local_pool(workers: int) -> Iterator[Executor]:
+    """All but one of `workers`, since this process works too."""
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(workers - 1, env=WORKER_ENV, initializer=_follow_parent, initargs=(os.getpid(),))
     try:
-        for _ in range(workers - 1) if needing else ():
-            pool.submit(_load, needing)
         yield pool
     finally:
         pool.shutdown(wait=True, kill_workers=True)
@@ -71,8 +69,14 @@ def local_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
 
 @contextmanager
 def kept_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
-    """A local pool that serves every run within this that it is large enough for."""
-    with local_pool(workers, needing) as pool:
+    """A local pool that serves every run within this that it is large enough for.
+
+    Its workers import the module that they are `needing` now.
+    """
+    with local_pool(workers) as pool:
+        if needing:
+            for _ in range(workers - 1):
+                pool.submit(_load, needing)
         token = _kept.set((workers, pool))
         try:
             yield pool
@@ -80,9 +84,10 @@ def kept_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
             _kept.reset(token)
 
 
-def _pool_for(workers: int) -> AbstractContextManager[Executor]:
+def pool_at_hand(workers: int = 1) -> Executor | None:
+    """The kept pool, if there is one for at least this many."""
     kept = _kept.get()
-    return nullcontext(kept[1]) if kept and workers <= kept[0] else local_pool(workers)
+    return kept[1] if kept and workers <= kept[0] else None
 
 
 def run_locally(
@@ -95,7 +100,7 @@ def run_locally(
     """
     waiting, sent = deque(number for number in numbers if number not in begun), dict(begun)
     broken = False
-    with _pool_for(workers) as others:
+    with nullcontext(pool) if (pool := pool_at_hand(workers)) else local_pool(workers) as others:
         while waiting or sent:
             try:
                 while not broken and len(waiting) > 1 and len(sent) < 3 * (workers - 1):

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
-from substock.engine.workers import run_here, run_locally
+from substock.engine.workers import pool_at_hand, run_here, run_locally
 from substock.report.drawers import drawing_workers
 from substock.report.rendering import Picture, render
 from substock.report.wording import amount
@@ -144,8 +144,10 @@ class Page:
         self.blocks.append(block := {"kind": "figure", "caption": caption, "name": name})
         self.drawings.append((block, partial(render, draw)))
 
-    def start_drawing(self, pool: Executor) -> None:
-        """The kept pool draws the figures so far while this process does other work, and shares any later ones."""
+    def start_drawing(self) -> None:
+        """Any kept pool draws the figures so far while this process does other work, and shares any later ones."""
+        if (pool := pool_at_hand()) is None:
+            return
         # If a worker has died, `write` draws them.
         with suppress(BrokenExecutor):
             for number, (_, draw) in enumerate(self.drawings):

@@ -1,7 +1,5 @@
 """Writing results: their tables, their arrays and their report."""
 
-from concurrent.futures import Executor
-from contextlib import ExitStack
 from pathlib import Path
 
 from substock.backtesting.record import backtest_of
@@ -54,8 +52,8 @@ def write_data(results: Results, folder: Path) -> None:
 class Report:
     """An output folder in the making. Its sections on a fit can be drawn while the policies are simulated."""
 
-    def __init__(self, folder: Path, progress: Progress, workers: int | None, pool: Executor | None = None) -> None:
-        self.page, self.workers, self.pool = Page(folder, "", progress=progress), workers, pool
+    def __init__(self, folder: Path, progress: Progress, workers: int | None) -> None:
+        self.page, self.workers = Page(folder, "", progress=progress), workers
         self._has_fit = False
 
     def show_fit(self, fit: Fit) -> None:
@@ -63,21 +61,18 @@ class Report:
         self._has_fit = True
         with self.page.held_back():
             _fit_sections(self.page, fit)
-        if self.pool:
-            self.page.start_drawing(self.pool)
+        self.page.start_drawing()
 
     def write(self, results: Results) -> None:
         page, study = self.page, results.study
         page.title = study.title
         page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
-        with ExitStack() as stack:
-            # Only a fit's report is sure to have enough figures to share.
+        # Only a fit's report is sure to have enough figures to share.
+        with drawing_pool(self.workers if results.fit else 1):
             if results.fit and not self._has_fit:
-                self.pool = self.pool or stack.enter_context(drawing_pool(self.workers))
                 self.show_fit(results.fit)
             _compose(page, results)
-            if self.pool:
-                page.start_drawing(self.pool)
+            page.start_drawing()
             write_data(results, page.folder)
             page.write(self.workers)
 
