@@ -127,7 +127,8 @@ def _score_tables(
     forecasts = every[every.cut.isin(plan.cuts)].reset_index(drop=True)
     if forecasts.empty:
         return unscored
-    if never := [site for site in fits[0].sites if site not in set(forecasts.site)]:
+    tested = set(forecasts.site)
+    if never := [site for site in fits[0].sites if site not in tested]:
         notes.append(f"With too few surveys before or after the cuts, these are not tested: {listed(never, 30)}.")
     if zeros := int((forecasts.drop_duplicates(["site", "year"]).survey == 0).sum()):
         notes.append(

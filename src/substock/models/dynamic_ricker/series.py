@@ -1,6 +1,7 @@
 """From a table to the records that the chains work on, saying what was left out or assumed."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ class Series:
     rates: Array
     recruits: Array
 
-    @property
+    @cached_property
     def count_scales(self) -> Array:
         """Those of each stock's latest counts, which later ones are expected to be like."""
         return np.array([np.median(row["count_scale"][row["counted"]][-LATEST_COUNTS:]) for row in self.years])
