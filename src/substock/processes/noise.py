@@ -121,9 +121,9 @@ class Noise(Spec):
     def site_sd(self, block: Block) -> Array:
         """The long-run SD of log deviations."""
         if self.sd is not None:
-            return resolve(self.sd, block, f"{SETTING}.sd")
+            return self._setting("sd", block)
         if self.cv is not None:
-            return np.sqrt(np.log1p(resolve(self.cv, block, f"{SETTING}.cv") ** 2))
+            return np.sqrt(np.log1p(self._setting("cv", block) ** 2))
         if self.innovation_sd is not None:
             return self._setting("innovation_sd", block) / np.sqrt(innovations(*self._memory(block))[0])
         from scipy.optimize import brentq

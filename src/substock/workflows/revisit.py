@@ -12,7 +12,7 @@ from substock.core.progress import Progress, silent
 from substock.data.cycles import off_years
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS
-from substock.engine.results import Results, load_results
+from substock.engine.results import RESULTS_FILE, Results, load_results
 from substock.fitted.model import Job
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import as_table
@@ -103,7 +103,7 @@ def revisit(
         from substock.report.folder import output_folder
         from substock.report.revisit_page import write_revisit
 
-        if (Path(out) / "results.nc").exists():
+        if (Path(out) / RESULTS_FILE).exists():
             raise InputError(f"--out {out} holds a result, which this report would replace. Name a new folder.")
         with output_folder(out) as folder:
             write_revisit(fit, found, table.source, folder.staging, progress)
