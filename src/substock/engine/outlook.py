@@ -24,7 +24,7 @@ def _worlds(study: Study) -> Iterator[tuple[World, Array]]:
 
 @np.errstate(all="ignore")
 def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
-    years, now = min(study.scoring.every or 1, study.years), standing(study)
+    years, now = min(study.scoring.step, study.years), standing(study)
     # The forecast needs every block before any policy can act on it. Small worlds are kept for that second pass.
     kept = list(_worlds(study)) if len(study.space()) * study.years * study.replicates < KEPT_SITE_YEARS else None
     adults = [world.run(study.policies[0], years=years).spawners[:years].copy() for world, _ in kept or _worlds(study)]

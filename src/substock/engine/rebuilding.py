@@ -22,7 +22,7 @@ class Rebuilding:
         self.study, self.wanted, self.below_now = study, outlook.rebuilt_at, below_now
         self.sites, every = (
             np.flatnonzero((below_now >= PROBABLY) & (outlook.rebuilding is not False)),
-            study.scoring.every or 1,
+            study.scoring.step,
         )
         self.rows = np.arange((study.first_scored_year - 1) % every, study.years, every)
         by = USUAL_YEARS if outlook.rebuild_by is None else outlook.rebuild_by - study.year_before

@@ -12,7 +12,7 @@ from substock.study.model import Study
 @np.errstate(all="ignore")
 def standing(study: Study) -> pd.DataFrame:
     """The chance that each site, and last the whole stock, is below its limit, judged as the futures are."""
-    below, every = [], study.scoring.every or 1
+    below, every = [], study.scoring.step
     for block in first_blocks(study):
         dynamics = study.population.bind(block)
         judge, limits = Judge(study.scoring, dynamics), study.scoring.site_limits(dynamics, study.is_brood)

@@ -44,7 +44,7 @@ class Outcome:
 def _figures(outcome: Outcome) -> dict[str, tuple[str, str]]:
     """Labels and values, by the name of their column in the results."""
     data, study, season = outcome.data, outcome.results.study, outcome.next_season.iloc[-1]
-    unit, span = f" {study.unit}" * bool(study.unit), "a run" if (study.scoring.every or 1) > 1 else "a year"
+    unit, span = f" {study.unit}" * bool(study.unit), "a run" if study.scoring.step > 1 else "a year"
     year = season.year if study.fit else f"year {season.year}"
     found = {
         "quota": (f"Catch allowed in {year}", amount(season.catch) + unit),

@@ -10,7 +10,7 @@ CLOSE_HINDCAST = (0.75, 1.35)
 
 def assumptions(results: Results) -> list[str]:
     study, before = results.study, results.study.year_before
-    every = f", one in every {study.scoring.every}" * ((study.scoring.every or 1) > 1)
+    every = f", one in every {study.scoring.every}" * (study.scoring.step > 1)
     found = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
         f"{study.seed}. Fishing starts in year {before + study.fishery.first_year}, and years "

@@ -134,7 +134,7 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
         catch += f" (typically {amount(float(row.mean_catch_median))})"
     if results.fit and results.fit.info["has_harvest"]:
-        catch += f", against {amount(past_catch(results.fit, study.scoring.every or 1))} in the past"
+        catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
     if (table := results.tables.get("next_year")) is not None and (
         growth := float(row.mean_catch + row.mean_spawners) / max(table.forecast.iloc[-1], 1e-300)
     ) > GROWTH:

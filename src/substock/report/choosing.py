@@ -24,7 +24,7 @@ def fishes(data: xr.Dataset) -> xr.DataArray:
 
 
 def a_year(results: Results) -> str:
-    return "a run" if (results.study.scoring.every or 1) > 1 else "a year"
+    return "a run" if results.study.scoring.step > 1 else "a year"
 
 
 def quantity(results: Results, value: float) -> str:

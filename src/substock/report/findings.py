@@ -162,7 +162,7 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
     if (fit := results.fit) and fit.info["has_harvest"]:
-        past = past_catch(fit, results.study.scoring.every or 1)
+        past = past_catch(fit, results.study.scoring.step)
         found.append(
             f"For scale, the catch in the table averaged {quantity(results, past)} "
             f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."

@@ -24,7 +24,7 @@ def _in_unit(label: str, results: Results) -> str:
 
 
 def _track_record(results: Results) -> str:
-    if not len(rows := one_season_ahead(results.fit, results.study.scoring.every or 1)):
+    if not len(rows := one_season_ahead(results.fit, results.study.scoring.step)):
         return ""
     return f" In the backtest, such ranges held {rows.covered.sum():.0f} of {len(rows)} surveys one season ahead."
 

@@ -21,7 +21,7 @@ def pick(data: xr.Dataset, axis: str, name: str) -> xr.Dataset:
 
 
 def _catch_label(results: Results) -> str:
-    by_run = (results.study.scoring.every or 1) > 1
+    by_run = results.study.scoring.step > 1
     return style.with_unit("Mean catch per run" if by_run else "Mean yearly catch", results.study.unit)
 
 
@@ -133,7 +133,7 @@ def trajectories(
 ) -> Axes:
     """Spawners at a site, or in the whole stock: the median and 80% band, beside those without fishing."""
     ax, data = style.own_axes(ax), kept_trajectories(results, scenario)
-    every = results.study.scoring.every or 1
+    every = results.study.scoring.step
     data = data[["spawners", "site_limit"]].isel(year=slice((results.study.first_scored_year - 1) % every, None, every))
     data = data.sum("site", min_count=1) if site is None else pick(data, "site", site)
     for name, colour in {NO_FISHING: style.GREY, policy: style.BLUE}.items():

@@ -73,6 +73,11 @@ class Scoring(Spec):
     occupancy_of: Literal["spawners", "recruits"] = "spawners"
     """A site is occupied when these are above 0.1 of their reference level."""
 
+    @property
+    def step(self) -> int:
+        """The years from one scored year to the next."""
+        return self.every or 1
+
     def limit_rule(self, is_brood: bool) -> tuple[float, Benchmark]:
         of = self.limit_of or ("sgen" if is_brood else "reference")
         return self.limit if self.limit is not None else 0.2 if of == "reference" else 1.0, of

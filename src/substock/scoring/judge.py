@@ -14,7 +14,7 @@ class Judge:
     """Spawners are (year, site, replicate), from the first simulated year on, and limits are (site, replicate)."""
 
     def __init__(self, scoring: Scoring, dynamics: Dynamics) -> None:
-        self.dynamics, self.step = dynamics, scoring.every or 1
+        self.dynamics, self.step = dynamics, scoring.step
         years = dynamics.generations if scoring.average == "generation" else scoring.average or 1
         self.runs = np.broadcast_to(np.maximum(np.divide(years, self.step).round(), 1), dynamics.block.sites).astype(
             int

@@ -235,7 +235,7 @@ class Study(Spec):
         """The rows of a history that count in one of the scoring's windows."""
         if window is None:
             return self.scored
-        (first, last), every = (self.scoring.windows or {})[window], self.scoring.every or 1
+        (first, last), every = (self.scoring.windows or {})[window], self.scoring.step
         return slice(first - 1 + (self.first_scored_year - first) % every, last, every)
 
     @property

@@ -62,7 +62,7 @@ def _with_errors(study: Study, fit: Fit, said: list[str]) -> Study:
         "fishery.max_harvest_rate": min(study.fishery.max_harvest_rate, MOST_TAKEN),
     }
     if study.survey.error is None:
-        error = forecast_error(fit, study.scoring.every or 1)
+        error = forecast_error(fit, study.scoring.step)
         changes["survey"] = {"error": error.sd, "synchrony": error.synchrony, "fitted_bias": True}
         said.append(
             f"Managers' forecasts have a log SD of {error.sd:g}, from {error.source}; --survey-error sets another."
