@@ -17,17 +17,25 @@ from substock.cli.main import app
 from substock.engine import simulate as engine
 from substock.study.model import Study
 
-FORMAT_1, RELEASE = STORED / "format-1", STORED / "release-121b9f3"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text(encoding="utf-8"))
-FOLDERS = pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_1 / "biomass"], ids=["brood", "biomass"])
+FORMAT_1, FIRST, SECOND = STORED / "format-1", STORED / "release-121b9f3", STORED / "release-8c66bb3"
+INTERFACES = {
+    release: json.loads((release / "interface.json").read_text(encoding="utf-8")) for release in (FIRST, SECOND)
+}
+CHECKPOINTS = {
+    **dict.fromkeys([FORMAT_1, FORMAT_1 / "biomass"], FORMAT_1 / "checkpoints"),
+    **{SECOND / model: SECOND / "checkpoints" for model in ("dynamic-ricker", "production", "run-reconstruction")},
+}
+FOLDERS = pytest.mark.parametrize("folder", CHECKPOINTS, ids=lambda folder: folder.name)
+RELEASES = pytest.mark.parametrize("release", INTERFACES, ids=lambda release: release.name)
 
 
 @FOLDERS
 def test_stored_results_open_whole(folder, tmp_path):
     stored = substock.load_results(folder)
-    assert set(stored.tables) == {"tuning", "frontier"}
-    with xr.open_dataset(folder / "results.nc") as raw:
-        xr.testing.assert_equal(stored.data, raw)
+    with xr.open_datatree(folder / "results.nc") as raw:
+        xr.testing.assert_equal(stored.data, raw.to_dataset())
+        assert set(stored.tables) == set(raw["tables"].children) >= {"tuning", "frontier"}
+    assert len(stored.refits) == len(list(folder.glob("hypothesis-*.nc")))
     with xr.open_datatree(folder / "posterior.nc") as raw:
         assert json.loads(raw.attrs["info"]).items() <= stored.fit.info.items()
         for name, group in raw.children.items():
@@ -40,25 +48,29 @@ def test_stored_results_open_whole(folder, tmp_path):
 @FOLDERS
 def test_stored_studies_rerun_to_their_numbers(folder):
     stored, again = substock.load_results(folder), substock.simulate(substock.load_study(folder / "study.toml"))
-    for table in ("summary", "sites", "objectives"):
-        was = getattr(stored, table)
-        pd.testing.assert_frame_equal(getattr(again, table)[was.columns], was, rtol=1e-5, atol=1e-9)
+    pairs = [(getattr(stored, name), getattr(again, name)) for name in ("summary", "sites", "objectives", "windows")]
+    for was, now in [*pairs, *((stored.tables[name], table) for name, table in again.tables.items())]:
+        pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-5, atol=1e-9, check_dtype=False)
+
+
+@pytest.mark.parametrize("model", ["dynamic-ricker", "production"])
+def test_stored_searches_find_their_policies(model):
+    stored = substock.load_results(SECOND / model)
+    again, was = substock.tune(stored.study), stored.tables["tuning"]
+    pd.testing.assert_frame_equal(again.tables["tuning"][was.columns], was, rtol=1e-5, atol=1e-9, check_dtype=False)
+    assert substock.words.advised(again) == substock.words.advised(stored) == "tuned stock-wide"
 
 
 @FOLDERS
 def test_stored_checkpoints_are_resumed_and_not_run_again(folder, tmp_path, monkeypatch):
-    shutil.copytree(FORMAT_1 / "checkpoints", tmp_path / "pieces")
+    shutil.copytree(CHECKPOINTS[folder], tmp_path / "pieces")
     monkeypatch.setattr(engine, "run_pieces", lambda *task: pytest.fail("a stored piece was run again"))
     resumed = substock.simulate(substock.load_study(folder / "study.toml"), checkpoints=tmp_path / "pieces")
     was = substock.load_results(folder).summary
     pd.testing.assert_frame_equal(resumed.summary[was.columns], was, rtol=1e-5, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", INTERFACE["python"])
-def test_released_functions_take_the_same_calls(name):
-    module, _, attribute = name.rpartition(".")
-    assert attribute in pkgutil.resolve_name(module).__all__
-    function, released = getattr(pkgutil.resolve_name(module), attribute), INTERFACE["python"][name]
+def assert_takes_the_same_calls(function, released):
     now = inspect.signature(function).parameters if released else {}
     for position, (argument, kind, default) in enumerate(released):
         assert now[argument].kind.name == kind
@@ -68,19 +80,46 @@ def test_released_functions_take_the_same_calls(name):
     assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added)
 
 
-def test_released_options_and_study_keys_remain():
+@RELEASES
+def test_released_functions_take_the_same_calls(release):
+    for name, released in INTERFACES[release]["python"].items():
+        module, _, attribute = name.rpartition(".")
+        assert attribute in pkgutil.resolve_name(module).__all__
+        assert_takes_the_same_calls(getattr(pkgutil.resolve_name(module), attribute), released)
+
+
+@pytest.mark.parametrize("name", INTERFACES[SECOND]["classes"])
+def test_released_classes_keep_their_members(name):
+    public = getattr(substock, name)
+    for member, released in INTERFACES[SECOND]["classes"][name].items():
+        assert member in {*dir(public), *public.__annotations__}
+        assert_takes_the_same_calls(inspect.getattr_static(public, member, None), released)
+
+
+@RELEASES
+def test_released_options_and_study_keys_remain(release):
     commands = typer.main.get_command(app).commands
-    for command, options in INTERFACE["options"].items():
+    for command, options in INTERFACES[release]["options"].items():
         assert set(options) <= {flag for each in commands[command].params for flag in each.opts + each.secondary_opts}
     schema = Study.model_json_schema()
-    for part, keys in INTERFACE["study_keys"].items():
+    for part, keys in INTERFACES[release]["study_keys"].items():
         for name in {"Custom": ["CustomRule", "CustomAllocation"]}.get(part, [part]):
             assert set(keys) <= set({"Study": schema, **schema["$defs"]}[name]["properties"])
 
 
-@pytest.mark.parametrize("page", [pytest.param("tutorial.md", marks=pytest.mark.long), "python.md", "study-files.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        *(pytest.param(release / "tutorial.md", marks=pytest.mark.long) for release in INTERFACES),
+        *(pytest.param(SECOND / name, marks=pytest.mark.long) for name in ("python.md", "study-files.md")),
+        FIRST / "python.md",
+        FIRST / "study-files.md",
+        SECOND / "extending.md",
+    ],
+    ids=lambda page: f"{page.parent.name}-{page.stem}",
+)
 def test_the_released_manual_still_runs(page, cli, tmp_path):
-    assert run_examples(RELEASE / page, cli, tmp_path) > 1
+    assert run_examples(page, cli, tmp_path) > 1
 
 
 @pytest.mark.parametrize(
@@ -89,8 +128,12 @@ def test_the_released_manual_still_runs(page, cli, tmp_path):
     ids=["brood", "biomass"],
 )
 def test_assess_still_gives_every_file_column_and_name(kind, words, cli, tmp_path):
-    assert cli("assess", RELEASE / words[0], *words[1:], "--replicates", 20, "--out", "out")[0] == 0
-    released, out = INTERFACE[kind], tmp_path / "out"
+    assert cli("assess", FIRST / words[0], *words[1:], "--replicates", 20, "--out", "out")[0] == 0
+    for interface in INTERFACES.values():
+        assert_holds_all(tmp_path / "out", interface[kind])
+
+
+def assert_holds_all(out, released):
     assert [name for name in released["files"] if not (out / name).is_file()] == []
     for name, columns in released["columns"].items():
         now = pd.read_csv(out / name).columns
@@ -102,6 +145,8 @@ def test_assess_still_gives_every_file_column_and_name(kind, words, cli, tmp_pat
     results = substock.load_results(out)
     assert set(released["policies"]) <= set(results.summary.policy)
     assert set(released["results"]) <= set(results.data)
+    assert set(released.get("windows", [])) <= set(results.windows.window)
+    assert set(released.get("brief", [])) <= set(substock.words.brief(results))
     assert set(released["info"]) <= set(results.fit.info)
     assert set(released["diagnostics"]) <= set(results.fit.info["diagnostics"])
     assert results.fit.info["model"] == released["model"]
@@ -110,12 +155,12 @@ def test_assess_still_gives_every_file_column_and_name(kind, words, cli, tmp_pat
 
 
 def test_the_ricker_assessment_keeps_its_numbers():
-    results = substock.assess(RELEASE / "simulated-broods.csv", model="ricker", ages={4: 1}, replicates=50)
+    results = substock.assess(FIRST / "simulated-broods.csv", model="ricker", ages={4: 1}, replicates=50)
     for now, name in (
         (results.summary, "summary"),
         (substock.analysis.reference_points(results.fit), "reference-points"),
     ):
-        was = pd.read_csv(RELEASE / f"ricker-{name}.csv")
+        was = pd.read_csv(FIRST / f"ricker-{name}.csv")
         pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-6, atol=1e-9, check_dtype=False)
 
 
