@@ -10,14 +10,14 @@ from simulated_salmon import simulate as simulate_salmon
 
 import substock
 from substock import InputError
+from substock.advice.choosing import advised
+from substock.advice.honest_defaults import forecast_error
 from substock.backtesting.record import Backtest
 from substock.engine.loop import World
 from substock.engine.pieces import make_block
 from substock.fitted.posterior import Fit
 from substock.models.production.chains import Chains
-from substock.report.choosing import advised
 from substock.report.findings import findings
-from substock.workflows.honest_defaults import forecast_error
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,8 @@
 from . import analysis as analysis
 from . import plots as plots
 from . import words as words
+from .advice.default_study import default_study as default_study
+from .advice.hypotheses import hypotheses as hypotheses
 from .analysis.tuning import tune as tune
 from .backtesting.record import Backtest as Backtest
 from .core.errors import InputError as InputError
@@ -31,9 +33,7 @@ from .study.files import save_study as save_study
 from .study.model import Study as Study
 from .workflows.assessment import assess as assess
 from .workflows.backtest import backtest as backtest
-from .workflows.default_study import default_study as default_study
 from .workflows.example import example_table as example_table
-from .workflows.hypotheses import hypotheses as hypotheses
 from .workflows.revisit import revisit as revisit
 
 __version__: str

@@ -1,11 +1,12 @@
 """The report's wording of numbers, sites, policies and findings, for pages and tables of your own."""
 
+from substock.advice.choosing import advised, followed
+from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.report import assumptions, labels, trust
 from substock.report import brief as _brief
-from substock.report.choosing import advised, followed
 from substock.report.labels import policy_in_plain_words, policy_label, policy_labels
-from substock.report.wording import amount, limit_in_words, percent, site_labels
+from substock.report.wording import limit_in_words, site_labels
 
 __all__ = [
     "advised",

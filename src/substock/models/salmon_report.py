@@ -6,11 +6,12 @@ import pandas as pd
 import xarray as xr
 
 from substock.analysis import benchmarks
+from substock.core.numbers import percent
 from substock.fitted.posterior import Fit
 from substock.report import fit_plots
 from substock.report.fit_sections import only_some, with_interval
 from substock.report.page import Page
-from substock.report.wording import decimal, percent, site_labels
+from substock.report.wording import decimal, site_labels
 
 
 def status_section(page: Page, fit: Fit) -> None:

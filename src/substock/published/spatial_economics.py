@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.analysis.steady_states import RATE, best_uniform_rate
+from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.published.workbench import Obtained, Workbench
 from substock.report import style
 from substock.report.sections import metric_table
-from substock.report.wording import percent
 
 MOVEMENT, SPREAD = "population.recruit_movement", "population.recruitment.productivity.spread"
 COLOURS = {"diffusion": style.BLUE, "entrainment": style.RED}

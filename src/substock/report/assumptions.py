@@ -1,8 +1,9 @@
 """Every assumption and default behind a report, in plain words."""
 
 from substock.core.errors import counted, listed
+from substock.core.numbers import percent
 from substock.engine.results import Results
-from substock.report.wording import judged_in_words, limit_in_words, percent
+from substock.report.wording import judged_in_words, limit_in_words
 from substock.study.model import Study
 
 CLOSE_HINDCAST = (0.75, 1.35)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from substock.backtesting.record import Backtest
 from substock.backtesting.residuals import LEVEL, TESTS
+from substock.core.numbers import percent
 from substock.core.progress import Progress
 from substock.report import backtest_plots, brief_plots
 from substock.report.page import Page
 from substock.report.trust import verdicts
-from substock.report.wording import decimal, percent
+from substock.report.wording import decimal
 
 COLUMNS = {
     "surveys": ("Forecasts", "{:,}".format),

@@ -3,18 +3,19 @@
 import pandas as pd
 import xarray as xr
 
+from substock.advice.choosing import SKEWED, advised, attainable, fishes, followed, past_catch, rival
 from substock.core.errors import counted, listed
+from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.engine.standing import standing
 from substock.management.policy import NO_FISHING, Policy
 from substock.report.assumptions import warnings_of
-from substock.report.choosing import SKEWED, a_year, advised, attainable, fishes, followed, past_catch, quantity, rival
 from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
 from substock.report.trust import trust_in
-from substock.report.wording import amount, change, percent, site_labels
+from substock.report.wording import a_year, change, quantity, site_labels
 
 ADVICE, SURE = "Advice", "How sure"
 GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from substock.advice.choosing import advised, followed, rival
 from substock.backtesting.record import Backtest
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import style
 from substock.report.brief import standing_of
-from substock.report.choosing import advised, followed, rival
 from substock.report.wording import sentence, site_labels
 
 WIDTH, MOST_SITES = 4.5, 12

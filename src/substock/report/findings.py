@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from substock.advice.choosing import SKEWED, advised, attainable, fishes, focus_of, past_catch
 from substock.core.errors import counted, listed
+from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
-from substock.report.choosing import SKEWED, a_year, advised, attainable, fishes, focus_of, past_catch, quantity
 from substock.report.outlook_findings import outlook_findings
-from substock.report.wording import amount, change, percent, policy_in_words, site_labels
+from substock.report.wording import a_year, change, policy_in_words, quantity, site_labels
 from substock.study.changes import scenarios_of
 
 ADDED_RISK, HIGH_RISK = 0.05, 0.10

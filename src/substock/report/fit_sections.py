@@ -7,12 +7,13 @@ import pandas as pd
 
 from substock.analysis.benchmarks import intervals
 from substock.analysis.diversity import portfolio
+from substock.core.numbers import amount
 from substock.data.table import Table
 from substock.fitted.posterior import Fit
 from substock.fitting.hindcast import ACCEPTED
 from substock.report import fit_plots
 from substock.report.page import Page
-from substock.report.wording import amount, decimal, site_labels
+from substock.report.wording import decimal, site_labels
 
 
 def with_interval(frame: pd.DataFrame, name: str, show: Callable[[float], str] = amount) -> list[str]:

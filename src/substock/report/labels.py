@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from substock.core.errors import counted, listed
+from substock.core.numbers import amount
 from substock.engine.results import Results
 from substock.management.allocation import Proportional
 from substock.management.declared import round_share
 from substock.management.policy import AS_FISHED, Policy
-from substock.report.wording import amount, reference_in_words, site_labels
+from substock.report.wording import reference_in_words, site_labels
 from substock.study.model import Study
 
 

@@ -1,11 +1,12 @@
 """Next season, rebuilding and the other hypotheses, in plain words."""
 
+from substock.advice.choosing import advised, followed
 from substock.core.errors import listed
+from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
-from substock.report.choosing import advised, followed, quantity
-from substock.report.wording import amount, percent, site_labels
+from substock.report.wording import quantity, site_labels
 
 
 def outlook_findings(results: Results) -> list[str]:

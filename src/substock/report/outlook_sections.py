@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from substock.advice.choosing import advised, followed
 from substock.backtesting.record import one_season_ahead
+from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import fit_plots, style
-from substock.report.choosing import advised, followed
 from substock.report.fit_sections import with_interval
 from substock.report.page import Page
-from substock.report.wording import amount, heading, percent, sentence, site_labels
+from substock.report.wording import heading, sentence, site_labels
 
 MOST_PANELS = 12
 

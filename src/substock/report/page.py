@@ -14,13 +14,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from substock.core.numbers import amount
 from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
 from substock.engine.workers import pool_at_hand, run_here, run_locally
 from substock.report.drawers import drawing_workers
 from substock.report.rendering import Picture, render
-from substock.report.wording import amount
 
 MOST_ROWS = 120
 # Fewer figures are drawn before a worker could start.

@@ -1,10 +1,10 @@
 """The parts of a report that are about recovery after a disturbance."""
 
+from substock.advice.choosing import focus_of
 from substock.analysis.regimes import COLUMNS, RecoveryRegimes, recovery_regimes
 from substock.core import limits
 from substock.engine.results import Results
 from substock.report import space_plots
-from substock.report.choosing import focus_of
 from substock.report.page import Page
 from substock.report.sections import metric_table
 from substock.report.sweep_plots import axis_label

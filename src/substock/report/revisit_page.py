@@ -6,12 +6,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from substock.core.errors import counted, listed, spans
+from substock.core.numbers import percent
 from substock.core.progress import Progress
 from substock.fitted.posterior import Fit
 from substock.report import fit_plots, style
 from substock.report.fit_sections import only_some
 from substock.report.page import Page
-from substock.report.wording import percent, site_labels
+from substock.report.wording import site_labels
 
 YEARS_SHOWN, EXCEPTIONAL = 12, 0.025
 

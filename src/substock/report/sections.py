@@ -3,22 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from substock.advice.choosing import advised, followed
 from substock.core.errors import listed
+from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.report import policy_plots, sweep_plots
-from substock.report.choosing import a_year, advised, followed
 from substock.report.labels import policy_label
 from substock.report.page import Page
-from substock.report.wording import (
-    amount,
-    change,
-    heading,
-    judged_in_words,
-    limit_in_words,
-    metric,
-    percent,
-    policy_terms,
-)
+from substock.report.wording import a_year, change, heading, judged_in_words, limit_in_words, metric, policy_terms
 from substock.study.changes import scenarios_of
 from substock.study.sweep import short_name
 

@@ -1,11 +1,12 @@
 """The parts of a report that are about the sites."""
 
+from substock.advice.choosing import followed
+from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.lifecycles.biomass import Biomass
 from substock.report import maps, policy_plots
-from substock.report.choosing import followed
 from substock.report.page import Page
-from substock.report.wording import amount, percent, site_labels
+from substock.report.wording import site_labels
 
 MOST_FLOW_SITES = 12
 

@@ -9,11 +9,11 @@ from matplotlib.patches import FancyArrowPatch
 
 from substock.analysis.regimes import RecoveryRegimes
 from substock.core.errors import InputError
+from substock.core.numbers import amount
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import style
 from substock.report.policy_plots import kept_trajectories, pick
-from substock.report.wording import amount
 from substock.space.geometry import circle
 from substock.study.changes import in_scenario, scenarios_of
 

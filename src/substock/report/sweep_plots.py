@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.core.errors import InputError, unknown
+from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.report import style
-from substock.report.wording import heading, metric, percent
+from substock.report.wording import heading, metric
 from substock.study.sweep import short_name
 
 

@@ -4,14 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.report import sweep_plots
 from substock.report.page import Page
 from substock.report.sections import definitions, metric_table, tuning_section
-from substock.report.wording import (
-    percent,
-    policy_terms,
-)
+from substock.report.wording import policy_terms
 
 MOST_MAP_COLUMNS = 5
 

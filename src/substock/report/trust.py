@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from substock.backtesting.record import Backtest, backtest_of
 from substock.core.errors import counted, listed
+from substock.core.numbers import percent
 from substock.fitted.posterior import Fit
-from substock.report.wording import percent
 
 LEAST_SURVEYS, LEAST_CUTS = 20, 2
 CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7

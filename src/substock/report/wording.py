@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from substock.core.errors import listed
+from substock.core.numbers import amount, percent
+from substock.engine.results import Results
 from substock.fitted.posterior import Fit
 from substock.management.allocation import Proportional
 from substock.management.declared import share_in_words
@@ -12,23 +14,12 @@ from substock.management.policy import Policy
 from substock.study.model import Study
 
 
-def percent(share: float) -> str:
-    """Never rounded to none or to all, unless it is."""
-    if math.isnan(share):
-        return "–"
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    if 0.9995 <= share < 1:
-        return ">99.9%"
-    return f"{share:.1%}" if 0 < abs(share) < 0.0995 or 0.995 <= share < 1 else f"{share:.0%}"
+def a_year(results: Results) -> str:
+    return "a run" if results.study.scoring.step > 1 else "a year"
 
 
-def amount(value: float) -> str:
-    """Three significant figures, which is all that a simulation can vouch for."""
-    if not math.isfinite(value):
-        return "–"
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:.3g}" if abs(rounded) >= 1e-9 else "0"
+def quantity(results: Results, value: float) -> str:
+    return f"{amount(value)} {results.study.unit or ''}".strip()
 
 
 def sentence(words: str) -> str:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from substock.advice.default_study import default_study, require_control_applies
+from substock.advice.hypotheses import try_hypotheses
 from substock.analysis.tuning import tune
 from substock.backtesting.run import REPLICATES, run_backtest, schedule
 from substock.core import limits
@@ -20,8 +22,6 @@ from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
-from substock.workflows.default_study import default_study, require_control_applies
-from substock.workflows.hypotheses import try_hypotheses
 
 ALLOWED = {
     "survey_error": Within(0, 5),

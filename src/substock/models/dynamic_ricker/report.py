@@ -5,13 +5,14 @@ import pandas as pd
 
 from substock.analysis import benchmarks
 from substock.core.errors import counted, listed
+from substock.core.numbers import percent
 from substock.fitted.posterior import Fit
 from substock.fitting.effort import mixing_checks
 from substock.models.salmon import SalmonModel
 from substock.models.salmon_report import curves_figure, productivity_section
 from substock.report.fit_sections import with_interval
 from substock.report.page import Page
-from substock.report.wording import decimal, percent, site_labels
+from substock.report.wording import decimal, site_labels
 
 
 def assumptions(model: SalmonModel, fit: Fit) -> list[str]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted
+from substock.core.numbers import percent
 from substock.core.spec import Within
 from substock.data.table import Table
 from substock.engine.results import Results
@@ -19,7 +20,6 @@ from substock.models.gompertz.fit import fit_biomass
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.processes.recruitment.gompertz import gompertz
-from substock.report.wording import percent
 from substock.study.model import Study
 
 if TYPE_CHECKING:

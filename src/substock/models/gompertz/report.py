@@ -3,12 +3,13 @@
 import pandas as pd
 
 from substock.analysis.benchmarks import intervals
+from substock.core.numbers import percent
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import nuts_rows, predictive_rows
 from substock.report import fit_plots
 from substock.report.fit_sections import with_interval
 from substock.report.page import Page
-from substock.report.wording import decimal, percent, site_labels
+from substock.report.wording import decimal, site_labels
 
 
 def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:

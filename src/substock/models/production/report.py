@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
+from substock.core.numbers import amount, percent
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import predictive_rows
 from substock.fitting.effort import mixing_checks
@@ -16,7 +17,7 @@ from substock.models.production.words import LABELS, learning
 from substock.report import fit_plots
 from substock.report.fit_sections import only_some, with_interval
 from substock.report.page import Page
-from substock.report.wording import amount, decimal, percent, site_labels
+from substock.report.wording import decimal, site_labels
 
 if TYPE_CHECKING:
     from substock.models.production.model import Production

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from substock.core.errors import counted, listed
+from substock.core.numbers import amount, percent
 from substock.fitted.posterior import Fit
-from substock.report.wording import amount, percent
 
 if TYPE_CHECKING:
     from substock.models.production.model import Production

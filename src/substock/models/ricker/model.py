@@ -9,6 +9,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
+from substock.core.numbers import percent
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.model import Job, Past, Tables
@@ -16,7 +17,6 @@ from substock.fitted.posterior import Fit
 from substock.models.broods import with_broods
 from substock.models.ricker.fit import fit_brood, starting_broods
 from substock.models.salmon import SalmonModel
-from substock.report.wording import percent
 
 if TYPE_CHECKING:
     from substock.report.page import Page

@@ -10,6 +10,7 @@ import xarray as xr
 
 from substock.analysis import benchmarks
 from substock.core.errors import listed
+from substock.core.numbers import percent
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import nuts_rows
 from substock.models.run_reconstruction import plots, priors
@@ -17,7 +18,7 @@ from substock.models.salmon_report import curves_figure, history_columns
 from substock.report import fit_plots
 from substock.report.fit_sections import only_some, with_interval
 from substock.report.page import Page
-from substock.report.wording import decimal, percent, site_labels
+from substock.report.wording import decimal, site_labels
 
 if TYPE_CHECKING:
     from substock.models.run_reconstruction.model import RunReconstruction

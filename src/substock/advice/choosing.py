@@ -5,7 +5,6 @@ import xarray as xr
 from substock.data.cycles import off_years
 from substock.engine.results import Results
 from substock.fitted.posterior import Fit
-from substock.report.wording import amount
 
 SKEWED = 0.85
 """Where the median future has under this share of the mean catch, both are told."""
@@ -21,14 +20,6 @@ def focus_of(results: Results) -> str:
 def fishes(data: xr.Dataset) -> xr.DataArray:
     """Whether each policy catches more than a trace, whatever its rule asks for."""
     return data.mean_catch > TRACE * data.mean_spawners.max("policy")
-
-
-def a_year(results: Results) -> str:
-    return "a run" if results.study.scoring.step > 1 else "a year"
-
-
-def quantity(results: Results, value: float) -> str:
-    return f"{amount(value)} {results.study.unit or ''}".strip()
 
 
 def attainable(results: Results) -> list[str]:

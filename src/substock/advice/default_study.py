@@ -1,12 +1,12 @@
 """The study that `assess` runs."""
 
+from substock.advice import honest_defaults
 from substock.core.errors import InputError
 from substock.fitted.model import FittedModel
 from substock.fitted.posterior import Fit
 from substock.management.policy import AS_FISHED
 from substock.study.changes import make_study
 from substock.study.model import Study
-from substock.workflows import honest_defaults
 
 STOCK_PROBABILITY, MAX_ADDED_RISK = 0.9, 0.05
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from substock.backtesting.record import one_season_ahead
 from substock.core.arrays import Array
+from substock.core.numbers import percent
 from substock.engine.simulate import simulate
 from substock.fitted.posterior import Fit
 from substock.fitting.forecast import forecast_array
-from substock.report.wording import percent
 from substock.study.changes import assigned, changed
 from substock.study.model import Study, Tuning
 

@@ -1,0 +1,22 @@
+"""Numbers as a reader is shown them."""
+
+import math
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or to all, unless it is."""
+    if math.isnan(share):
+        return "–"
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    if 0.9995 <= share < 1:
+        return ">99.9%"
+    return f"{share:.1%}" if 0 < abs(share) < 0.0995 or 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def amount(value: float) -> str:
+    """Three significant figures, which is all that a simulation can vouch for."""
+    if not math.isfinite(value):
+        return "–"
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:.3g}" if abs(rounded) >= 1e-9 else "0"
