@@ -33,6 +33,10 @@ def words_of(heading: str) -> tuple[str, ...]:
     return tuple([word for word in words if word not in FILLERS] or words)
 
 
+AREA_WORDS = {"district", "fishery", "fisheries", "management", "mgmt", "pfma", "smu"}
+AREA_HEADINGS = {"area", "areas", "fishingarea", "mu", "runtiming", "timinggroup", "runtiminggroup", "group", "zone"}
+
+
 def key_of(heading: str) -> str:
     return "".join(words_of(heading))
 
@@ -71,3 +75,8 @@ def named(headings: list[str], wanted: str, option: str, place: str) -> str:
     if (found := find(headings, wanted)) is None:
         raise InputError(f"{place}: {option}: {unknown('column', wanted, filter(None, headings))}")
     return found
+
+
+def names_areas(heading: str) -> bool:
+    """Whether a column's heading is such as "district", "management group" or "fishery"."""
+    return bool(pieces_of(heading) & AREA_WORDS) or key_of(heading) in AREA_HEADINGS

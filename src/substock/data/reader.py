@@ -169,4 +169,5 @@ def _with_meaning(
     labels = [reading.labels.get(site_key(site), "") for site in found.site.values.tolist()]
     columns = {role: name for role, name in reading.sources.items() if ROLES[role].kind != "label" or role in found}
     empty = Table(xr.Dataset(), Path(reading.source).name, [], columns, unit, doubts=doubts, by_weight=by_weight)
+    empty.site_columns = reading.site_columns
     return empty.holding(found.assign_coords(site_name=("site", labels)), reading.notes)

@@ -76,6 +76,8 @@ class Reading:
     """Every unit that is stated for each role."""
     labels: dict[str, str] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
+    site_columns: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    """The values of each column that holds no series, by site key, up to the first site that has two."""
     excluded: set[str] = field(default_factory=set)
     """Keys of the sites that were found and left out."""
     dropped: set[str] = field(default_factory=set)

@@ -41,6 +41,8 @@ class Table:
     derived: tuple[str, ...] = ()
     """The series that were worked out from other years' values."""
     by_weight: bool = False
+    site_columns: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    """The values of its other columns by site key, from which areas can be taken. A site with two ends a column."""
 
     def __repr__(self) -> str:
         years = self.data.year.values

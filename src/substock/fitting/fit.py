@@ -12,6 +12,7 @@ from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.core.version import library_versions
+from substock.data.areas import area_columns
 from substock.data.reader import read_table
 from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job
@@ -99,6 +100,8 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     if "pooled_catch" in table.detail:
         catch = table.detail.pooled_catch.sel(year=observed.year).where(observed.spawners.sum("site") > 0)
         job.facts.update({"mean_pooled_catch": float(catch.mean())} if catch.count() else {})
+    if columns := area_columns(table.site_columns, sites):
+        job.facts["area_columns"] = columns
     info = {
         "model": model.life_cycle,
         "model_name": model.name,

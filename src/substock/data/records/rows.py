@@ -58,6 +58,8 @@ class RowReader:
         self.total_lines: list[int] = []
         self.ungrouped: set[str] = set()
         self.records: list[Record] = []
+        taken = {*layout.columns, self.keys.year, self.keys.variable, *self.keys.age, ""}
+        self.describing = [name for name in grid.header if name not in taken and not self.across]
 
     def read(self) -> list[Record]:
         for row in self.grid.rows:
@@ -134,6 +136,7 @@ class RowReader:
                 row, keys.age[-1], f'"{age}" is not an age. Correct it, or leave such rows out with --where.'
             )
         kind = self.layout.kinds.get(as_text(self._cell(row, keys.variable)).casefold(), Column())
+        records_before = len(self.records)
         for name, column in columns.items():
             role, when = column.role or kind.role, column.year or year or 0
             if role is None or (site == POOLED and role not in HARVEST):
@@ -144,6 +147,16 @@ class RowReader:
                     self._describe(site_name(each), row, ROLES[role], name, column)
                     value, written = self._value(row, name, ROLES[role]), column.age or kind.age or age
                     self.records.append(Record(site_name(each), when, written, role, value, self.grid, row))
+        if self.describing and len(self.records) > records_before:
+            self._keep_site_columns(row, site_key(self.reading.groups.get(site_key(site), site)))
+
+    def _keep_site_columns(self, row: Row, key: str) -> None:
+        for name in list(self.describing):
+            values = self.reading.site_columns.setdefault(name, {}).setdefault(key, [])
+            if not is_missing(cell := self._cell(row, name)) and (value := site_name(cell)) not in values:
+                values += [value] if site_key(value) not in map(site_key, values) else []
+            if len(values) > 1:
+                self.describing.remove(name)
 
     def _is_wanted(self, site: str, name: str, column: Column) -> bool:
         if (key := site_key(site_name(site))) in self.unwanted:

@@ -7,12 +7,14 @@ from functools import partial
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import Cell, as_text, as_year, is_numeric, mostly_numbers, site_key
 from substock.data.grid.finding import Grid
-from substock.data.headings import unit_beside
+from substock.data.headings import names_areas, unit_beside
 from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.roles import wide
 from substock.data.roles.keys import VALUE, Keys, find_keys, site_keys, years_repeat
 from substock.data.roles.matching import Column, Matcher
 from substock.data.vocabulary import BY_AGE, ROLES, SERIES, series_named, year_kind
+
+MOST_AREAS = 30
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,12 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
             reading.excluded.add(site_key(layout.total))
             reading.note(f'"{layout.total}" is the total of the other columns, and is not read as a site.')
     used = {*vars(keys).values(), *keys.age, *layout.columns, layout.total, *(each.column for each in reading.filtered)}
-    if unused := [name for name in grid.header if name and name not in used]:
-        reading.unused += [name for name in unused if mostly_numbers(_cells(grid, name))]
+    unused = [name for name in grid.header if name and name not in used]
+    reading.unused += [name for name in unused if mostly_numbers(_cells(grid, name))]
+    for name in [
+        name for name in unused if names_areas(name) and 1 < len(set(_cells(grid, name))) <= MOST_AREAS and keys.site
+    ]:
+        unused.remove(name)
+        reading.note(f'The column "{name}" looks like management areas. It is used only with --areas "{name}".')
+    if unused:
         reading.note(f"Not used{f' in {grid.sheet.short_place}' * second}: {listed(unused, 20)}.")

@@ -1,0 +1,86 @@
+"""Management areas: which sites are fished together, from a column, a file, a data frame or a mapping."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from substock.core.errors import InputError, listed, unknown
+from substock.data.cells.values import is_missing, site_key, site_name
+from substock.data.headings import names_areas
+from substock.data.lookup import open_lookup
+
+Areas = dict[str, list[str]]
+"""The sites of each area."""
+SiteColumns = dict[str, dict[str, list[str]]]
+"""As in a `Table`."""
+
+
+def area_columns(columns: SiteColumns, sites: list[str]) -> SiteColumns:
+    """Those that look like areas by their headings, and that put some of these sites together and some apart."""
+    likely = {}
+    for name in filter(names_areas, columns):
+        values = {key: columns[name].get(key, []) for key in map(site_key, sites)}
+        areas = {site_key(area) for given in values.values() for area in given}
+        if all(len(given) < 2 for given in columns[name].values()) and 1 < len(areas) < len(sites):
+            likely[name] = values
+    return likely
+
+
+def read_areas(
+    source: Any, sites: list[str], columns: SiteColumns, notes: list[str], optional: Iterable[str] = ()
+) -> Areas:
+    """The areas of `sites`. `source` is one of `columns`, a file or data frame of sites and their areas, or a mapping
+    from sites to areas or from areas to lists of sites. What is passed over is added to `notes`. The
+    `optional` sites need no area."""
+    pairs, place = _pairs(source, sites, columns)
+    known, named = {site_key(site): site for site in sites}, dict[str, str]()
+    areas: Areas = {}
+    placed: dict[str, str] = {}
+    for site, written in pairs:
+        area = named.setdefault(site_key(written), written)
+        areas.setdefault(area, [])
+        if site and placed.setdefault(site_key(site), area) != area:
+            raise InputError(f'{place} puts "{site}" in both {placed[site_key(site)]} and {area}. Give it one area.')
+    for key, site in known.items():
+        areas.get(placed.get(key, ""), []).append(site)
+    areas.pop("", None)
+    strangers = list(dict.fromkeys(site for site, _ in pairs if site and site_key(site) not in known))
+    if homeless := [site for key, site in known.items() if not placed.get(key) and site not in optional]:
+        others = f" It does name {listed(strangers, 8)}, which the table does not have." if strangers else ""
+        raise InputError(f"{place} gives no area for {listed(homeless, 20)}. Add each, or --exclude it.{others}")
+    if empty := [area for area, members in areas.items() if not members]:
+        raise InputError(f"{place}: the area {listed(empty)} has none of the table's sites. Remove it, or add them.")
+    if strangers:
+        notes.append(f"{place} also names sites that the table does not have: {listed(strangers, 20)}.")
+    return areas
+
+
+def _pairs(source: Any, sites: list[str], columns: SiteColumns) -> tuple[list[tuple[str, str]], str]:
+    """Each site with its area, which is empty if it is blank, and words for where they came from."""
+    if isinstance(source, Mapping):
+        return [pair for key, value in source.items() for pair in _mapped(key, value)], "--areas"
+    if isinstance(source, str):
+        if column := next((name for name in columns if name.casefold() == source.strip().casefold()), None):
+            given = [(site, area) for site in sites for area in columns[column].get(site_key(site), [])]
+            return given, f'--areas: the column "{column}"'
+        if not Path(source).exists():
+            raise InputError(f"--areas: there is no such file, and {unknown('column', source, columns)}")
+    lookup = open_lookup(source)
+    header = [name for name in lookup.grid.header if name]
+    if len(header) < 2:
+        raise InputError(f"--areas: {lookup.place} needs a column of sites and one of their areas.")
+    keys = set(map(site_key, sites))
+    of_sites = max(header, key=lambda name: len(keys & set(map(site_key, lookup.names(name)))))
+    others = [name for name in header if name != of_sites]
+    if len(likely := others if len(others) == 1 else list(filter(names_areas, others))) != 1:
+        raise InputError(f'--areas: {lookup.place} must have one column headed "area", among {listed(others)}.')
+    cells = lookup.grid.column(likely[0])
+    areas = ["" if is_missing(cell) else site_name(cell) for cell in cells]
+    return list(zip(lookup.names(of_sites), areas, strict=True)), f"--areas: {lookup.place}"
+
+
+def _mapped(key: Any, value: Any) -> list[tuple[str, str]]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        # An area with no site is kept, under a name that no site has, so that it can be refused.
+        return [(str(site), str(key)) for site in value] or [("", str(key))]
+    return [(str(key), "" if value is None or value != value else str(value))]
