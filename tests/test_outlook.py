@@ -7,11 +7,11 @@ from helpers import calm, policy, run, study
 from simulated_herring import simulate
 from simulated_salmon import AGES
 from simulated_salmon import simulate as simulate_salmon
+from substock.advice.honest_defaults import forecast_error
 
 import substock
 from substock import InputError
 from substock.advice.choosing import advised
-from substock.advice.honest_defaults import forecast_error
 from substock.backtesting.record import Backtest
 from substock.engine.loop import World
 from substock.engine.pieces import make_block

@@ -1,19 +1,27 @@
-"""The study that `assess` runs."""
+"""The study that `assess` runs: for a manager and a fleet that could exist, beside what they do now."""
 
-from substock.advice import honest_defaults
-from substock.core.errors import InputError
-from substock.fitted.model import FittedModel
+from typing import Any
+
+import numpy as np
+
+from substock.advice.current_practice import as_managed, practice_by_area, was_fished_apart
+from substock.advice.searches import default_searches
+from substock.advice.simulated_manager import with_errors
+from substock.advice.terms import Terms
+from substock.analysis.kept_futures import KeptFutures
+from substock.core.numbers import percent
+from substock.data.areas import Areas, read_areas
+from substock.fitted.population import believable
 from substock.fitted.posterior import Fit
 from substock.management.policy import AS_FISHED
-from substock.study.changes import make_study
+from substock.study.changes import changed, make_study
 from substock.study.model import Study
 
-STOCK_PROBABILITY, MAX_ADDED_RISK = 0.9, 0.05
-
-
-def require_control_applies(control: float | None, model: FittedModel) -> None:
-    if control is not None and (model.plain_study or model.life_cycle != "brood"):
-        raise InputError(f"--control does not apply to the {model.name} model's policies. Remove it.")
+STOCK_PROBABILITY = 0.9
+JUDGED_YEARS, FIRST_YEARS, PILOT_REPLICATES = 20, 5, 500
+"""Over more years than the first, a search waits for large runs far ahead."""
+ROOM = 0.02
+"""An objective that no fishing meets by less than this leaves no room for any."""
 
 
 def default_study(
@@ -24,44 +32,138 @@ def default_study(
     max_added_risk: float | None = None,
     control: float | None = None,
     rebuild_by: int | None = None,
+    areas: Any = None,
+    max_harm: float | None = None,
+    min_rate: float | None = None,
+    max_rate: float | None = None,
 ) -> Study:
     """The study that `assess` runs on a fit: its usual policies, objectives and searches.
 
-    `horizon` is the years simulated: 30 for biomass and 40 for broods by default. `control` is how far
-    salmon can be fished stock by stock, from 0, the default, to 1. `rebuild_by` is a calendar year.
+    Args:
+        fitted: The fit.
+        survey_error: The log SD of the manager's view of each site, in place of what the backtest and record show.
+        horizon: The years simulated and judged. By default 20 are judged, of 30 for biomass and 40 for broods.
+        max_added_risk: A further objective: the most that fishing may add to any site's risk.
+        control: How far salmon in one area can be fished stock by stock, from 0, the default, to 1.
+        rebuild_by: The calendar year by which sites should be above their limits.
+        areas: Management areas: a file or data frame of sites and their areas, a mapping from sites to areas or from
+            areas to sites, or the heading of a column of the fitted table that looks like one.
+        max_harm: The greatest share of years in which fishing may harm any site; 0.05 by default.
+        min_rate: A floor on the advice's harvest rate.
+        max_rate: A cap on it.
     """
-    plain = fitted.fitted_model.plain_study
-    require_control_applies(control, fitted.fitted_model)
-    settings = fitted.fitted_model.study_defaults(fitted)
-    if fitted.info["has_harvest"]:
-        rates = fitted.harvest_rates[:: settings.get("scoring", {}).get("every") or 1].round(4)
+    terms, model = Terms(max_harm, max_added_risk, min_rate, max_rate, control), fitted.fitted_model
+    terms.require_apply_to(model)
+    study = _as_the_model_has_it(fitted, terms, survey_error, horizon, rebuild_by)
+    sentences = [study.description or ""]
+    areas = None if areas is None else _fitted_areas(fitted, areas, sentences)
+    fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
+    if not model.plain_study:
+        practices = practice_by_area(fitted, areas)
+        changes: dict[str, Any] = {"population": {**dict(study.population), **believable(fitted)}}
+        if len(practices) == len(areas or [None]):
+            changes["policies"] = [*study.policies, as_managed(practices, areas)]
+        study = with_errors(changed(study, changes), fitted, practices, sentences)
+        study = _with_control(study, control or 0.0, areas, sentences)
+        study = _within_reach(_with_spans(study, fitted, horizon), sentences)
+    searches = default_searches(study, terms, areas, fished_apart, model.plain_study)
+    return changed(study, {"tune": searches, "description": " ".join(sentences)})
+
+
+def _as_the_model_has_it(
+    fit: Fit, terms: Terms, survey_error: float | None, horizon: int | None, rebuild_by: int | None
+) -> Study:
+    settings, plain = fit.fitted_model.study_defaults(fit), fit.fitted_model.plain_study
+    if fit.info["has_harvest"]:
+        rates = fit.harvest_rates[:: settings.get("scoring", {}).get("every") or 1].round(4)
         settings["policies"].append(
-            {"name": AS_FISHED, "rule": {"kind": "past_rates", "rates": rates, "sites": fitted.sites}}
+            {"name": AS_FISHED, "rule": {"kind": "past_rates", "rates": rates, "sites": fit.sites}}
         )
-    if "latitude" in fitted.info:
-        places = {key: fitted.info[key] for key in ("latitude", "longitude")}
-        settings.setdefault("landscape", {"kind": "coordinates", "sites": fitted.sites, **places})
-    study = make_study(
+    if "latitude" in fit.info:
+        places = {key: fit.info[key] for key in ("latitude", "longitude")}
+        settings.setdefault("landscape", {"kind": "coordinates", "sites": fit.sites, **places})
+    return make_study(
         {
             **settings,
             "title": "Harvest policies and local risk",
             "description": "The limits and objectives used here are defaults for discussion, not agreed management "
             "objectives. Edit study.toml to try others.",
-            "unit": fitted.info["unit"],
-            "seed": fitted.info["seed"],
+            "unit": fit.info["unit"],
+            "seed": fit.info["seed"],
             "years": horizon or settings["years"],
-            "population": {"kind": "fitted", "posterior": fitted, **settings.get("population", {})},
+            "population": {"kind": "fitted", "posterior": fit, **settings.get("population", {})},
             # A wide margin, so that a tuned policy seldom shows as failing in the decision table.
             "tune": [{**search, "margin": 2} for search in settings.get("tune", [])],
             "survey": {"error": survey_error},
             "outlook": None if plain and rebuild_by is None else {"rebuild_by": rebuild_by},
             "objectives": [
                 *settings.get("objectives", [{"scale": "stock", "probability": STOCK_PROBABILITY}]),
-                {
-                    "scale": "every_site",
-                    "max_added_risk": MAX_ADDED_RISK if max_added_risk is None else max_added_risk,
-                },
+                *terms.site_objectives(plain),
             ],
         }
     )
-    return study if plain else honest_defaults.applied(study, fitted, control or 0.0)
+
+
+def _fitted_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
+    """Without the sites that the fit left out, which need no area, or any area that held only those."""
+    left_out, columns = fit.info["left_out"], fit.info.get("area_columns", {})
+    areas = read_areas(source, [*fit.sites, *left_out], columns, sentences, optional=left_out)
+    fitted = {area: [site for site in sites if site in fit.sites] for area, sites in areas.items()}
+    sentences += [
+        f"The area {area} has no advice, as none of its sites could be fitted." for area in fitted if not fitted[area]
+    ]
+    return {area: sites for area, sites in fitted.items() if sites}
+
+
+def _with_control(study: Study, control: float, areas: Areas | None, sentences: list[str]) -> Study:
+    """Policies that need more control than there is stay, for comparison."""
+    beyond = [policy.name for policy in study.policies if policy.rule.control_needed > control]
+    changes: dict[str, Any] = {f"policies.{name}.attainable": False for name in beyond}
+    if control:
+        within = {"rule.control": control, "attainable": None}
+        changes["tune"] = [
+            search.model_copy(update={"changes": {**(search.changes or {}), **within}})
+            if search.policy in beyond or areas
+            else search
+            for search in study.tune
+        ]
+    elif beyond:
+        together = "Each area's stocks" if areas else "Stocks"
+        sentences.append(
+            f"{together} are taken to be caught together. If they can be fished apart, say how far with --control."
+        )
+    return changed(study, changes)
+
+
+def _with_spans(study: Study, fit: Fit, horizon: int | None) -> Study:
+    generation = int(np.median(fit.fitted_model.generations(fit)))
+    judged = JUDGED_YEARS if horizon is None and study.years > JUDGED_YEARS else None
+    spans = {
+        "the first five years": (1, FIRST_YEARS),
+        **({"the first generation": (1, generation)} if generation > 1 else {}),
+        "the long term": ((judged or study.years // 2) + 1, study.years),
+    }
+    windows = {name: span for name, span in spans.items() if span[0] < span[1] <= study.years}
+    return changed(study, {"scoring.windows": windows or None, "scoring.last_year": judged})
+
+
+def _within_reach(study: Study, sentences: list[str]) -> Study:
+    """An objective that even no fishing barely meets gives way to the sites' own, at its scale."""
+    pilot: dict[str, Any] = {
+        "policies": [],
+        "tune": [],
+        "output": {},
+        "survey": {"error": 0},
+        "replicates": PILOT_REPLICATES,
+    }
+    unfished, objectives = KeptFutures(changed(study, pilot), "").unfished, list[Any](study.objectives)
+    max_harm = next(objective.max_harm for objective in study.objectives if objective.max_harm is not None)
+    for number, objective in enumerate(study.objectives):
+        risk, error = (float(values[f"objective_{number}"].max()) for values in unfished)
+        if objective.probability and risk + 2 * error > objective.allowed - ROOM:
+            objectives[number] = {**dict(objective), "probability": None, "max_harm": max_harm}
+            sentences.append(
+                f"The usual objective is that {objective.description}. With no fishing at all, that holds in "
+                f"{percent(1 - risk)} of years, which leaves no room, so the harm that fishing does is limited instead."
+            )
+    return changed(study, {"objectives": objectives})

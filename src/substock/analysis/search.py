@@ -1,4 +1,4 @@
-"""One search for the policy with the greatest mean catch that meets a study's objectives."""
+"""One search for the policy with the best catch that meets a study's objectives."""
 
 import itertools
 from collections.abc import Callable
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from substock.analysis.candidates import REPORTED, rehearsed, searched_study, template_of
 from substock.core.arrays import Array
-from substock.core.errors import InputError
 from substock.engine.plan import Plan, make_plan
 from substock.engine.results import Results
 from substock.processes.block import stream
-from substock.study.changes import assigned, changed
+from substock.study.changes import assigned
 from substock.study.model import Study, Tuning
 
 GRID_POINTS = {1: 33, 2: 11}
@@ -20,10 +20,8 @@ SPANNING_POINTS = 128
 GENERATIONS, RESTARTS = 20, 4
 LINE_POINTS, ZOOM_POINTS, ZOOMS = 17, 9, 4
 CROSSINGS, HALVINGS = 12, 6
-FEW_REPLICATES = 500
 WORTHWHILE = 0.01
 """The gain in catch for which a finished search is taken up again."""
-REPORTED = ["mean_catch", "local_risk", "worst_site_risk", "stock_risk", "catch_aav"]
 
 
 Point = tuple[float, ...]
@@ -47,13 +45,9 @@ class Search:
     def __init__(self, study: Study, tuning: Tuning) -> None:
         self.study, self.tuning = study, tuning
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
-        start = next(policy for policy in study.policies if policy.name == tuning.policy)
-        self.template = assigned(start, tuning.changes or {})
+        self.template = template_of(study, tuning)
         self.tried: dict[Point, dict[str, float]] = {}
-        try:
-            self._plan([tuple(corner) for corner in itertools.product(*self.bounds.tolist())], rehearse=True)
-        except InputError as error:
-            raise InputError(f'tune, "{tuning.label}": {error}') from None
+        rehearsed(study, tuning, self._policies(list(itertools.product(*self.bounds.tolist()))))
 
     def _spanning(self) -> Array:
         low, high = self.bounds.T
@@ -73,17 +67,8 @@ class Search:
     def policy(self, point: tuple[float, ...], name: str) -> dict[str, Any]:
         return {**assigned(self.template, dict(zip(self.keys, point, strict=True))), "name": name}
 
-    def _plan(self, points: list[tuple[float, ...]], rehearse: bool = False) -> Plan:
-        policies = [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]
-        needless: dict[str, Any] = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
-        if self.tuning.share_of_replicates:
-            needless["replicates"] = max(
-                round(self.tuning.share_of_replicates * self.study.replicates),
-                min(self.study.replicates, FEW_REPLICATES),
-            )
-        if not any(objective.window for objective in self.study.objectives):
-            needless["scoring.windows"] = None
-        return make_plan(changed(self.study, {"policies": policies, **needless}), rehearse)
+    def _policies(self, points: list[Point]) -> list[dict[str, Any]]:
+        return [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]
 
     def _rounded(self, point: Array) -> tuple[float, ...]:
         """To its step, or about a ten-thousandth of its range, so that the value in the report is the one tested."""
@@ -99,24 +84,21 @@ class Search:
         """Lower is better: minus the catch if the objectives are met, and otherwise by how far they are missed."""
         points = [self._rounded(point) if rounded else tuple(point.tolist()) for point in candidates]
         if new := [point for point in dict.fromkeys(points) if point not in self.tried]:
-            data = run(self._plan(new)).data.isel(scenario=0, policy=slice(1, None))
+            plan = make_plan(searched_study(self.study, self.tuning, self._policies(new)), rehearse=False)
+            data = run(plan).data.isel(scenario=0, policy=slice(1, None))
             excess = np.zeros(len(new))
             if self.study.objectives:
                 cautious = data.objective_value + self.tuning.margin * data.objective_value_se
                 excess = (cautious - data.objective_allowed).max("objective").values.round(12)
-            for name, most in {
-                "years_closed": self.tuning.max_years_closed,
-                "catch_aav": self.tuning.max_catch_aav,
-            }.items():
-                if most is not None:
-                    excess = np.maximum(excess, np.where(data.mean_catch > 0, data[name] - most, 0))
-            metrics = {"excess": excess, **{name: data[name].values for name in REPORTED}}
+            for name, most in self.tuning.limits.items():
+                excess = np.maximum(excess, np.where(data.mean_catch > 0, data[name] - most, 0))
+            metrics = {"excess": excess, **{name: data[name].values for name in [*REPORTED, self.tuning.measure]}}
             self.tried.update(zip(new, pd.DataFrame(metrics).to_dict("records"), strict=True))
         return np.array([self._cost_of(point) for point in points])
 
     def _cost_of(self, point: Point) -> float:
         row = self.tried[point]
-        return row["excess"] if row["excess"] > 0 else -row["mean_catch"]
+        return row["excess"] if row["excess"] > 0 else -row[self.tuning.measure]
 
     @property
     def _best(self) -> Point:
@@ -212,6 +194,6 @@ class Search:
         )
         tried["feasible"] = tried.excess <= 0
         tried["excess"] = tried.excess.clip(lower=0)
-        return tried.sort_values(["excess", "mean_catch"], ascending=[True, False], kind="stable").drop(
+        return tried.sort_values(["excess", self.tuning.measure], ascending=[True, False], kind="stable").drop(
             columns="excess"
         )

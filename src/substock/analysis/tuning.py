@@ -1,16 +1,19 @@
-"""Tuning: the policy with the greatest mean catch that meets a study's objectives."""
+"""Tuning: the policy with the best catch that meets a study's objectives."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from substock.analysis.area_search import AreaSearch
+from substock.analysis.kept_futures import KeptFutures
 from substock.analysis.search import GENERATIONS, Run, Search
 from substock.core import limits
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
+from substock.engine.pieces import scenario_salt
 from substock.engine.plan import Plan, make_plan
 from substock.engine.results import Results
 from substock.engine.simulate import run_plan, with_options
@@ -18,6 +21,20 @@ from substock.engine.workers import dask_client
 from substock.management.policy import Policy
 from substock.study.changes import changed, in_scenario, scenarios_of
 from substock.study.model import Study
+
+
+class Outcome(NamedTuple):
+    """What one search gave in one scenario."""
+
+    labels: dict[str, Any]
+    policy: Policy | dict[str, Any]
+    best: dict[str, Any]
+    tried: pd.DataFrame
+    """Empty for an alternative, which shares its search's."""
+    areas: pd.DataFrame | None
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame([self.labels]).merge(table, how="cross")
 
 
 def frontier(tried: pd.DataFrame) -> pd.DataFrame:
@@ -38,74 +55,94 @@ def tune(
 ) -> Results:
     """Run the study's `tune` searches, then compare the winners with its other policies on fresh replicates.
 
-    The results' `tables` hold "tuning" and "frontier". With a sweep, each scenario gets its own winner, and
-    every winner is tried in every scenario. Where nothing is feasible, the nearest policy stands in.
-    The other arguments are those of `simulate`.
+    The results' `tables` hold "tuning" and "frontier", and "tuned_areas" after a search by area. With a sweep, each
+    scenario gets its own winner, and every winner is tried in every scenario. Where nothing is feasible, the nearest
+    policy stands in. The other arguments are those of `simulate`.
     """
     study = with_options(study, seed, replicates)
     scenarios = scenarios_of(study)
     _require_tunable(study)
     make_plan(study)
     searches = [
-        (n, Search(in_scenario(study, scenario), tuning))
-        for n, scenario in enumerate(scenarios)
+        (number, (AreaSearch if tuning.by_area else Search)(in_scenario(study, scenario), tuning))
+        for number, scenario in enumerate(scenarios)
         for tuning in study.tune
     ]
-    winners: list[Policy | dict[str, Any]] = []
-    rows, frontiers = [], []
     with dask_client(scheduler) as client:
 
         def run(plan: Plan) -> Results:
             return run_plan(plan, workers, client, checkpoints, salt="search")
 
-        for (number, search), tried in zip(searches, _run_searches(searches, run, progress), strict=True):
-            name = search.tuning.label + (f" for {scenarios[number].name}" if study.sweep else "")
-            best = tried.iloc[0]
-            winners.append(search.policy(tuple(map(float, best[search.keys])), name))
-            labels = {
-                "scenario": number,
-                **scenarios[number].labels,
-                "search": search.tuning.label,
-                "policy": name,
-            }
-            rows.append(
-                {
-                    **labels,
-                    **best[[*search.keys, "feasible"]],
-                    "search_catch": best.mean_catch,
-                    "tried": len(tried),
-                }
-            )
-            frontiers.append(pd.DataFrame([labels]).merge(frontier(tried), how="cross"))
-        names = {row["policy"] for row in rows}
-        tuned = changed(study, {"policies": [*(each for each in study.policies if each.name not in names), *winners]})
+        outcomes = _run_searches(study, searches, run, progress)
+        winners = {outcome.labels["policy"]: outcome.policy for outcome in outcomes}
+        others = [policy for policy in study.policies if policy.name not in winners]
+        tuned = changed(study, {"policies": [*others, *winners.values()]})
         results = run_plan(make_plan(tuned), workers, client, checkpoints, progress)
+    searched = [outcome for outcome in outcomes if len(outcome.tried)]
+    rows = pd.DataFrame([{**outcome.labels, **outcome.best, "tried": len(outcome.tried)} for outcome in searched])
     results.tables.update(
-        tuning=_with_fresh_performance(pd.DataFrame(rows), results),
-        frontier=pd.concat(frontiers, ignore_index=True),
+        tuning=_with_fresh_performance(rows, results),
+        frontier=pd.concat([outcome.labelled(frontier(outcome.tried)) for outcome in searched], ignore_index=True),
     )
+    if by_area := [outcome.labelled(outcome.areas) for outcome in outcomes if outcome.areas is not None]:
+        results.tables["tuned_areas"] = pd.concat(by_area, ignore_index=True)
     return results
 
 
-def _run_searches(searches: list[tuple[int, Search]], run: Run, progress: Progress) -> list[pd.DataFrame]:
+def _labels(study: Study, scenario: int, search: str, policy: str) -> dict[str, Any]:
+    swept = scenarios_of(study)[scenario]
+    name = f"{policy} for {swept.name}" if study.sweep else policy
+    return {"scenario": scenario, **swept.labels, "search": search, "policy": name}
+
+
+def _run_searches(
+    study: Study, searches: list[tuple[int, Search | AreaSearch]], run: Run, progress: Progress
+) -> list[Outcome]:
     """Narrow ones go first, so that a wider search of the same policy can start from their winners."""
-    found: dict[int, pd.DataFrame] = {}
-    widths = [(len(search.keys), np.ptp(search.bounds, axis=1).prod()) for _, search in searches]
+    outcomes: dict[int, Outcome] = {}
+    drawn: dict[int, dict[Any, KeptFutures]] = {}
+    offers: dict[int, list[tuple[bool, float, AreaSearch]]] = {}
+    widths = [
+        (len(search.keys), np.ptp(list(search.tuning.parameters.values()), axis=1).prod()) for _, search in searches
+    ]
     for done, index in enumerate(sorted(range(len(searches)), key=widths.__getitem__)):
         scenario, search = searches[index]
+        labels = _labels(study, scenario, search.tuning.label, search.tuning.label)
 
         def tick(generation: int, done: int = done) -> None:
             progress("Tuning", done * GENERATIONS + generation, len(searches) * GENERATIONS)
 
-        rivals = [
-            tried.iloc[0][searches[other][1].keys].astype(float).to_dict()
-            for other, tried in found.items()
-            if (searches[other][0], searches[other][1].tuning.policy) == (scenario, search.tuning.policy)
-        ]
         tick(0)
-        found[index] = search.run(run, tick, rivals)
+        if isinstance(search, AreaSearch):
+            search.draw_futures(drawn.setdefault(scenario, {}), scenario_salt(study, scenarios_of(study)[scenario], ""))
+            winner = search.winner(labels["policy"])
+            values = winner.areas[search.keys].iloc[0] if len(winner.areas) == 1 else dict.fromkeys(search.keys, np.nan)
+            means = winner.performance.means
+            best = {**values, "feasible": winner.feasible, "search_catch": means["mean_catch"][0]}
+            outcomes[index] = Outcome(labels, winner.policy, best, search.tried(), winner.areas)
+            if search.tuning.alternatives:
+                offers.setdefault(scenario, []).append((winner.feasible, means[search.tuning.measure][0], search))
+        else:
+            rivals = [
+                {key: float(outcome.best[key]) for key in searches[other][1].keys}
+                for other, outcome in outcomes.items()
+                if (searches[other][0], searches[other][1].tuning.policy) == (scenario, search.tuning.policy)
+                and outcome.areas is None
+            ]
+            tried = search.run(run, tick, rivals)
+            top = tried.iloc[0]
+            policy = search.policy(tuple(map(float, top[search.keys])), labels["policy"])
+            best = {**top[[*search.keys, "feasible"]], "search_catch": top.mean_catch}
+            outcomes[index] = Outcome(labels, policy, best, tried, None)
         tick(GENERATIONS)
-    return [found[index] for index in range(len(searches))]
+    alternatives = []
+    for scenario, offered in offers.items():
+        *_, search = max(offered, key=lambda offer: offer[:2])
+        for name, room in (search.tuning.alternatives or {}).items():
+            labels = _labels(study, scenario, search.tuning.label, name)
+            winner = search.winner(labels["policy"], room)
+            alternatives.append(Outcome(labels, winner.policy, {}, pd.DataFrame(), winner.areas))
+    return [*(outcomes[index] for index in range(len(searches))), *alternatives]
 
 
 def _require_tunable(study: Study) -> None:

@@ -84,10 +84,28 @@ def assess(
         typer.Option(metavar="SD", help="The log SD of the manager's forecasts; from the backtest by default."),
     ] = None,
     horizon: Annotated[
-        int | None, typer.Option(help="Years to simulate; 30 for biomass and 40 for broods by default.")
+        int | None, typer.Option(help="Years to simulate and judge. By default 20 are judged, of 30 or 40.")
+    ] = None,
+    areas: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN_OR_FILE",
+            help="Which sites are caught together: a column of the table, or a file with a site and an area in each "
+            "row. Each area gets its own rule.",
+        ),
+    ] = None,
+    max_harm: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="The share of years in which fishing may harm any site; 0.05 by default."),
     ] = None,
     max_added_risk: Annotated[
-        float | None, typer.Option(help="The risk that fishing may add at any site; 0.05 by default.")
+        float | None, typer.Option(metavar="SHARE", help="A further objective: the risk that fishing may add anywhere.")
+    ] = None,
+    min_rate: Annotated[
+        float | None, typer.Option(metavar="RATE", help="The harvest rate that cannot be avoided, as for bycatch.")
+    ] = None,
+    max_rate: Annotated[
+        float | None, typer.Option(metavar="RATE", help="The highest harvest rate that the advice may allow.")
     ] = None,
     control: Annotated[
         float | None,
@@ -106,7 +124,11 @@ def assess(
     study: dict[str, Any] = {
         "survey_error": survey_error,
         "horizon": horizon,
+        "areas": areas,
+        "max_harm": max_harm,
         "max_added_risk": max_added_risk,
+        "min_rate": min_rate,
+        "max_rate": max_rate,
         "control": control,
         "rebuild_by": rebuild_by,
         "hypotheses": hypotheses,

@@ -11,13 +11,16 @@ import xarray as xr
 from substock.core.arrays import Array, ratio
 from substock.core.errors import listed
 from substock.core.version import RESULTS_FORMAT, __version__, library_versions
-from substock.engine.pieces import Piece
+from substock.engine.pieces import TYPICAL, Piece
 from substock.engine.plan import Plan
 from substock.engine.results import Results
 from substock.study.changes import in_scenario
 
 ROW = ("scenario", "policy")
 Variables = dict[str, tuple[tuple[str, ...], Array]]
+MOSTLY_BELOW = 0.5
+LAST_COLUMNS = ("harm", "typical_catch", "root_catch")
+"""Metrics whose names hold these come after the others, whose places in the tables programs may rely on."""
 
 
 def assemble(plan: Plan, pieces: list[Piece]) -> Results:
@@ -25,10 +28,13 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
     sites = list(dict.fromkeys(itertools.chain(*dict.fromkeys(plan.sites))))
     place = {site: index for index, site in enumerate(sites)}
     columns = {names: np.array([place[site] for site in names]) for names in set(plan.sites)}
+    cautions = _dropped_where_not_saved(pieces)
     variables = _means(plan, pieces, len(sites), columns)
+    cautions += _unprotected(plan, variables, sites)
     variables.update(_objectives(plan, variables))
     variables.update(_derived(variables, np.array(plan.scored_years), sites, study.is_brood))
     variables.update(_kept(plan, pieces, len(sites), columns))
+    variables = dict(sorted(variables.items(), key=lambda item: any(word in item[0] for word in LAST_COLUMNS)))
     coordinates: dict[str, Any] = {
         "scenario": np.arange(len(pieces)),
         "policy": [policy.name for policy in study.policies],
@@ -57,9 +63,38 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
         "seed": study.seed,
         "input_hash": study.digest(),
         "swept": json.dumps([key.replace("/", "_") for key in swept]),
-        "warnings": json.dumps(_warnings(plan, pieces, variables)),
+        "warnings": json.dumps([*cautions, *_warnings(plan, pieces, variables)]),
     }
     return Results(xr.Dataset(variables, coordinates, attributes), study)
+
+
+def _dropped_where_not_saved(pieces: list[Piece]) -> list[str]:
+    """A run that an earlier release began has no harm in the pieces that it saved."""
+    if (earlier := next((piece for piece in pieces if "harm" not in piece.layout), None)) is None:
+        return []
+    later = {name for piece in pieces if "harm" in piece.layout for name in piece.layout} - earlier.layout.keys()
+    for piece in pieces:
+        piece.narrow_to(piece.layout.keys() - later)
+        piece.kept = {name: arrays for name, arrays in piece.kept.items() if name not in TYPICAL}
+    return ["This run was begun by a release that did not measure harm or the typical catch. Run it afresh for those."]
+
+
+def _unprotected(plan: Plan, variables: Variables, sites: list[str]) -> list[str]:
+    """Warnings of objectives on added risk that could not see the harm. It removes the variables that it uses."""
+    cautions = []
+    for number, objective in enumerate(plan.study.objectives):
+        variables.pop(f"objective_{number}_unfished_se", None)
+        if (unfished := variables.pop(f"objective_{number}_unfished", None)) is None:
+            continue
+        whose = sites if objective.scale == "every_site" else [objective.group or f"the {objective.scale}"]
+        risks = np.nan_to_num(unfished[1][:, 0]).max(axis=0)
+        if mostly := [name for name, risk in zip(whose, risks, strict=False) if risk >= MOSTLY_BELOW]:
+            names = listed(mostly, 8).replace("average_site", "average site")
+            cautions.append(
+                f"Added risk cannot protect {names}: with no fishing, spawners there are below the limit in most "
+                f'years anyway, so "{objective.label}" can be met while fishing depletes them further. Use max_harm.'
+            )
+    return cautions
 
 
 def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str]:
@@ -162,6 +197,8 @@ def _derived(variables: Variables, years: Array, sites: list[str], is_brood: boo
         "local_collapse_length": ratio(value["local_risk"] * years, value["local_collapses"]),
         "stock_collapse_length": ratio(value["stock_risk"] * years, value["stock_collapses"]),
     }
+    if "site_harm" in value:
+        stock["worst_site_harm"], stock["worst_site_harm_se"], _ = _worst(value["site_harm"], value["site_harm_se"])
     if is_brood:
         stock["catch_stability"] = np.where(
             value["mean_catch"] > 0, ratio(1, value["catch_cv"] * (value["catch_cv"] > 1e-9), np.nan), 0
@@ -178,7 +215,8 @@ def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, 
     for name in dict.fromkeys(name for piece in pieces for name in piece.kept):
         metric = name.removeprefix("replicate_")
         yearly = ("year", "site") if name in ("spawners", "catch") else ("year",)
-        dims = (*ROW, *yearly, "trajectory") if metric == name else (*ROW, *_axis(metric), "replicate")
+        is_metric = metric != name or name in TYPICAL
+        dims = (*ROW, *_axis(metric), "replicate") if is_metric else (*ROW, *yearly, "trajectory")
         arrays = {
             n: np.concatenate(piece.kept.pop(name), axis=-1) for n, piece in enumerate(pieces) if name in piece.kept
         }
@@ -192,9 +230,9 @@ def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, 
                 index[-2] = columns[plan.sites[number]]
             values[number][tuple(index)] = array
         variables[name] = (dims, values)
-        if metric != name:
+        if is_metric:
             with warnings.catch_warnings():
                 # A metric that is undefined in every replicate has no median.
                 warnings.simplefilter("ignore", RuntimeWarning)
-                variables[f"{metric}_median"] = (dims[:-1], np.nanmedian(values, axis=-1))
+                variables[name if name in TYPICAL else f"{metric}_median"] = (dims[:-1], np.nanmedian(values, axis=-1))
     return variables

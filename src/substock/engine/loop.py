@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from substock.core.arrays import Array, filled
+from substock.core.arrays import Array, filled, ratio
 from substock.core.jit import aligned, kernel, zeros
+from substock.management.estimators import Filter
 from substock.management.needs import served_first
 from substock.management.observation import Estimates
 from substock.management.policy import Manager, Policy
-from substock.management.surveys import Surveyor
+from substock.management.rules import SiteRates
+from substock.management.surveys import Survey, Surveyor, unit_errors
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
+from substock.processes.values import resolve
 from substock.scoring.history import History, Tally
 from substock.scoring.judge import Judge
 from substock.study.model import Study
@@ -24,7 +27,8 @@ class World:
         self.study, self.block = study, block
         self.dynamics = study.population.bind(block)
         estimates = Estimates(self.dynamics, study.population, study.survey.knows_parameters)
-        self.surveyor = Surveyor(study.survey, block, estimates, study.fit)
+        self.rate_error = resolve(study.fishery.rate_error or 0.0, block, "fishery.rate_error")
+        self.rate_misses = block.normals("rate error", block.years) if self.rate_error.any() else None
         self.misses = lognormal_errors(block, "implementation", np.array(study.fishery.implementation_error))
         self.judge = Judge(study.scoring, self.dynamics)
         self.groups = {group.name: group.members(block.space) for group in study.groups}
@@ -32,15 +36,41 @@ class World:
         shape = (block.years, *block.shape)
         recruits = aligned(*shape) if study.events else None
         self.history = History(aligned(*shape), aligned(*shape), recruits, zeros(*block.shape))
+        pattern = None
+        if study.survey.follows_a_forecast:
+            self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, study.fit)
+            pattern = unit_errors(*self.forecasts())
+        self.surveyor = Surveyor(study.survey, block, estimates, study.fit, pattern)
+
+    def forecasts(self) -> tuple[Array, Array]:
+        """The manager's (year, site, replicate) forecasts with no catch, and the adults that there then are."""
+        forecasts: list[Array] = []
+        history = self.run(Policy(name="watching", rule=SiteRates(rates=0.0)), forecasts=forecasts)
+        return np.array(forecasts), history.spawners + history.catch
+
+    def _missing_its_rate(self, planned: Array, adults: Array, year: int, leaders: Array) -> Array:
+        assert self.rate_misses is not None
+        rate = np.minimum(ratio(planned, adults), 1)
+        odds = rate * np.exp(self.rate_error * self.rate_misses[year, leaders])
+        return adults * odds / (1 - rate + odds)
 
     def run(
-        self, policy: Policy, disturbed: bool = True, years: int | None = None, tallies: Sequence[Tally] = ()
+        self,
+        policy: Policy,
+        disturbed: bool = True,
+        years: int | None = None,
+        tallies: Sequence[Tally] = (),
+        forecasts: list[Array] | None = None,
     ) -> History:
-        """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays."""
+        """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays.
+
+        The manager's forecast of each year is added to `forecasts`.
+        """
         study, dynamics, history = self.study, self.dynamics, self.history
         manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
         most, unscored = study.fishery.max_harvest_rate, zeros(*self.block.shape)
         history.unmet[:] = 0
+        has_errors, leaders = not policy.rule.is_outcome, manager.first_site_of_area()
         state, scored = dynamics.start(), range(self.block.years)[study.scored]
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
         for year in range(years or self.block.years):
@@ -50,14 +80,18 @@ class World:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
             planned = manager.plan(year, present, spawners, catch)
             catch, spawners = history.catch[year], history.spawners[year]
+            if forecasts is not None:
+                forecasts.append(manager.forecast.copy())
             if planned is None:
                 catch[:], spawners[:] = 0, present
             else:
-                misses = 1.0 if self.misses is None else self.misses[year]
+                if has_errors and self.rate_misses is not None:
+                    planned = self._missing_its_rate(planned, present, year, leaders)
+                misses = self.misses[year] if has_errors and self.misses is not None else None
                 if self.needs:
-                    attempted = served_first(self.needs, present, planned, misses)
+                    attempted = served_first(self.needs, present, planned, 1.0 if misses is None else misses)
                 else:
-                    attempted = planned if self.misses is None else planned * misses
+                    attempted = planned if misses is None else planned * misses
                 unmet = history.unmet if year in scored else unscored
                 _take(present, attempted, most, catch, spawners, unmet)
                 unmet[0] += manager.unallocated

@@ -166,6 +166,10 @@ class FittedModel(Spec, ABC):
         """Each site's harvest rate in a mixed-stock fishery, as a share of a fully exposed one's."""
         return np.ones(len(fit.sites))
 
+    def best_drift(self, fit: Fit) -> Array | None:
+        """Each site's greatest log deviation of productivity in its smoothed history; None if it does not drift."""
+        return None
+
     def generations(self, fit: Fit) -> Array:
         """The years over which each site's status is averaged."""
         return np.ones(len(fit.sites), dtype=int)

@@ -68,20 +68,29 @@ class Fitted(Spec):
     productivity: Literal["recent", "long-term"] | None = None
     """Hold productivity at its recent level, or start it from its long-term one. If left out, it tends from the first
     to the second as fitted. Limits do not change."""
+    productivity_ceiling: bool | None = None
+    """Hold drifting productivity to the best in each site's smoothed history, or to its present level if that is
+    higher. Poor spells and yearly shocks stay as fitted."""
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {key: value for key, value in self if key not in ("kind", "posterior") and value is not None}
+        return {
+            key: value
+            for key, value in self
+            if key not in ("kind", "posterior", "productivity_ceiling") and value is not None
+        }
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
         for key in self._options:
             if key not in (model := self.posterior.fitted_model).population_keys:
                 raise ValueError(f"{key} does not apply to a {model.name} fit. Remove it.")
+        if self.productivity_ceiling and self.posterior.fitted_model.best_drift(self.posterior) is None:
+            raise ValueError("productivity_ceiling needs a fit whose productivity drifts. Remove it.")
         return self
 
     def bind(self, block: Block) -> Dynamics:
-        known, key = self.posterior.projections, (*self._options.items(), block.space.names)
+        known, key = self.posterior.projections, (*self._options.items(), self.productivity_ceiling, block.space.names)
         if key not in known:
             known[key] = self._project(self.posterior.in_order(block.space.names))
         return FittedDynamics(known[key], block)
@@ -89,12 +98,22 @@ class Fitted(Spec):
     def _project(self, fit: Fit) -> Projection:
         model = fit.fitted_model
         tables, benchmarks = model.population(fit, **self._options), model.benchmarks(fit)
+        if self.productivity_ceiling and (best := model.best_drift(fit)) is not None:
+            key = "brood_drift" if tables.get("brood_drift") else "drift"
+            ceiling = np.maximum(np.maximum(best, 0), model.population(fit)[key]["start"])
+            tables = {**tables, key: {**tables[key], "ceiling": ceiling}}
         try:
             life_cycle = _life_cycles().validate_python(tables)
         except ValidationError as error:
             raise InputError(f"the population of the {model.name} model: {explain(error, tables)}") from None
         medians = {name: np.median(draws, axis=0)[:, None] for name, draws in benchmarks.items() if model.fixed_limits}
         return Projection(life_cycle, benchmarks, medians, model.generations(fit))
+
+
+def believable(fit: Fit) -> dict[str, Any]:
+    """The `[population]` of a fit's forecasts and advice, with a ceiling on any drift."""
+    drifts = fit.fitted_model.best_drift(fit) is not None
+    return {"kind": "fitted", "posterior": fit, **({"productivity_ceiling": True} if drifts else {})}
 
 
 class FittedDynamics(Dynamics):

@@ -14,6 +14,7 @@ from substock.core.spec import Within
 from substock.engine.loop import World
 from substock.engine.pieces import blocks_in, make_block
 from substock.engine.plan import make_plan
+from substock.fitted.population import believable
 from substock.fitted.posterior import Fit
 from substock.processes.block import Block
 from substock.scoring.history import History
@@ -57,7 +58,7 @@ def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, see
 
 def forecast_array(fit: Fit, rates: Array, replicates: int, seed: int) -> xr.Dataset:
     parts = []
-    for block, history in under_rates(fit, {"kind": "fitted", "posterior": fit}, rates, replicates, seed):
+    for block, history in under_rates(fit, believable(fit), rates, replicates, seed):
         errors = fit.fitted_model.survey_errors(fit, block)
         parts.append((history.spawners, history.catch, history.spawners * (1 if errors is None else errors)))
     series = np.concatenate(parts, axis=-1)

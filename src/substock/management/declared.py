@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
+
+from pydantic import model_validator
 
 from substock.core.arrays import Array
-from substock.core.spec import Multiple, Spec
+from substock.core.spec import Multiple, NonNegative, Share, Spec
 from substock.management.observation import Observation
 from substock.processes.block import Block
 
@@ -39,6 +41,8 @@ class AnyRule(Spec, ABC):
     gives: ClassVar[Literal["quota", "site catches", "either"]] = "quota"
     usually_sets: ClassVar[Literal["rate", "catch"]] = "catch"
     levers: ClassVar[dict[str, Lever]] = {}
+    is_outcome: ClassVar[bool] = False
+    """Whether it describes what was caught, errors and all. It then sees the truth, and no other error is added."""
 
     description: str | None = None
     """Its words in the report."""
@@ -49,6 +53,21 @@ class AnyRule(Spec, ABC):
     reserve: Multiple | None = None
     """The share of the stock's reference abundance into which max_change never holds the quota up: a threshold's
     cutoff, a ramp's lower, and otherwise none."""
+    min_rate: Share | None = None
+    """A floor on the planned harvest rate, which holds under any goal or cutoff, as bycatch does. Closures, local
+    floors and max_catch come first."""
+    max_rate: Share | None = None
+    """A cap on the planned harvest rate: of each area, or of each site where the rule fishes sites apart."""
+    max_catch: NonNegative | None = None
+    """A cap on each area's planned catch."""
+
+    @model_validator(mode="after")
+    def _floor_under_cap(self) -> Self:
+        if self.min_rate is not None and self.max_rate is not None and self.min_rate > self.max_rate:
+            raise ValueError(
+                f"the floor, min_rate = {self.min_rate:g}, is above the cap, max_rate = {self.max_rate:g}."
+            )
+        return self
 
     @abstractmethod
     def bind(self, block: Block, setting: str) -> BoundRule: ...
@@ -72,6 +91,30 @@ class AnyRule(Spec, ABC):
     def own_reserve(self) -> float:
         return 0.0
 
+    def goal_for(self, seen: Observation, block: Block) -> float:
+        """The abundance of an area at or under which it plans no catch but its floor."""
+        return self.own_reserve() * float(seen.reference.sum(axis=0).mean())
+
+    def own_top_rate(self) -> float:
+        """The greatest harvest rate that it would set with no cap."""
+        return 1.0
+
+    @property
+    def top_rate(self) -> float:
+        return max(min(self.own_top_rate(), 1 if self.max_rate is None else self.max_rate), self.min_rate or 0)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it sets one harvest rate for an area, as opposed to one for each site."""
+        return self.gives != "site catches"
+
+    @property
+    def bounds_in_words(self) -> list[str]:
+        """Such as "at most 70%"."""
+        shares = {"at least": self.min_rate or None, "at most": None if self.max_rate == 1 else self.max_rate}
+        bounds = [f"{side} {round_share(share)}" for side, share in shares.items() if share is not None]
+        return bounds if self.max_catch is None else [*bounds, f"no more than {self.max_catch:,.10g} a year"]
+
     @property
     def control_needed(self) -> float:
         """How far a mixed-stock fishery must be able to fish its stocks apart, where the rule has a `control`."""
@@ -79,7 +122,8 @@ class AnyRule(Spec, ABC):
 
     @property
     def words(self) -> str:
-        return (self.description or "").strip().removesuffix(".") or self.own_words()
+        bounds = f"; it takes {' and '.join(self.bounds_in_words)}" if self.bounds_in_words else ""
+        return (self.description or "").strip().removesuffix(".") or self.own_words() + bounds
 
     @property
     def sets_rate(self) -> bool:

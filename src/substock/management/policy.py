@@ -2,23 +2,30 @@
 
 from collections import deque
 from functools import cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError, listed, unknown
 from substock.core.jit import kernel
+from substock.core.messages import explain
 from substock.core.spec import Count, Multiple, Name, OpenShare, Spec, Within
 from substock.management.allocation import Allocation, Proportional
+from substock.management.bounds import within_catch, within_rates
 from substock.management.custom import Custom
+from substock.management.declared import AnyRule
 from substock.management.observation import Observation, Records, Revised
 from substock.management.rules import NoFishing, Rule
 from substock.management.surveys import Surveyor
 from substock.processes.block import Block
+from substock.processes.values import PerSite, SiteValue
+from substock.space.geometry import Space
 
-NO_FISHING, AS_FISHED = "no fishing", "as fished"
+NO_FISHING, AS_FISHED, AS_MANAGED = "no fishing", "as fished", "as managed"
+WHOLE_STOCK = "all"
+"""The name of the one area of a policy that has none."""
 
 
 class Fishery(Spec):
@@ -28,6 +35,8 @@ class Fishery(Spec):
     """The first simulated year with fishing."""
     implementation_error: Annotated[float, Within(0, 5)] = 0.0
     """The SD of log(catch / planned catch) at each site, unbiased in the mean."""
+    rate_error: Annotated[SiteValue, PerSite(Within(0, 5))] | None = None
+    """The SD of logit(harvest rate) about the planned one, unbiased in the median. An area's sites miss together."""
     max_harvest_rate: OpenShare = 1.0
     """The greatest share of a site's fish that the fleet can take."""
 
@@ -39,6 +48,15 @@ class Rotation(Spec):
     """The sets of sites that close in turn, from the first year of fishing."""
     years: Count = 1
     """How long each turn lasts."""
+
+
+class AreaSettings(Spec):
+    """How one area's management differs from its policy's."""
+
+    rule: dict[str, Any] | None = None
+    """Keys of the rule that differ here: { goal_scale = 1.5, max_rate = 0.6 }."""
+    local_floor: Multiple | None = None
+    """In place of the policy's."""
 
 
 class Policy(Spec):
@@ -60,6 +78,8 @@ class Policy(Spec):
     """Plan no catch that would leave a site under this share of its reference abundance."""
     areas: Literal["each_site"] | dict[str, list[Name]] | None = None
     """Management areas, by name, each with its own quota from the rule; "each_site" gives local quotas."""
+    by_area: dict[Name, AreaSettings] | None = None
+    """Areas' own settings, by their names, or by their sites' under "each_site"."""
     max_change: Multiple | None = None
     """The quota moves by at most this share a year. Closing, reopening and the rule's reserve
     come first; otherwise it holds the catch up while the stock falls."""
@@ -74,26 +94,69 @@ class Policy(Spec):
             raise ValueError(f'the "{dict(self.rule)["kind"]}" rule sets each site\'s catch itself. Remove allocation.')
         if self.name == NO_FISHING and not isinstance(self.rule, NoFishing):
             raise ValueError(f'"{NO_FISHING}" is the name of the built-in policy without catch. Choose another.')
+        for area in self.by_area or {}:
+            if self.areas is None:
+                raise ValueError("by_area needs areas.")
+            if isinstance(self.areas, dict) and area not in self.areas:
+                raise ValueError(f"by_area: {unknown('area', area, self.areas)}")
+            self.rule_in(area)
         return self
+
+    def rule_in(self, area: str) -> AnyRule:
+        """The rule as it stands in the area of this name."""
+        own = (self.by_area or {}).get(area)
+        if own is None or not own.rule:
+            return self.rule
+        if fixed := own.rule.keys() & {"kind", "function"}:
+            raise ValueError(f"by_area.{area}.rule: every area has the policy's {listed(sorted(fixed))}.")
+        keys = {key: getattr(self.rule, key) for key in self.rule.model_fields_set} | own.rule
+        try:
+            return type(self.rule).model_validate(keys)
+        except ValidationError as error:
+            raise ValueError(f"by_area.{area}.rule: {explain(error, keys)}") from None
+
+    def floor_in(self, area: str) -> float:
+        """The local floor in the area of this name."""
+        own = (self.by_area or {}).get(area)
+        return (self.local_floor if own is None or own.local_floor is None else own.local_floor) or 0.0
+
+    def sites_by_area(self, space: Space) -> dict[str, Array]:
+        """The indices in `space` of the sites of each area that has any."""
+        setting = f"policies.{self.name}"
+        if self.areas is None:
+            return {WHOLE_STOCK: np.arange(len(space))}
+        if isinstance(self.areas, str):
+            space.indices(list(self.by_area or {}), f"{setting}.by_area")
+            return dict(zip(space.names, np.arange(len(space))[:, None], strict=True))
+        placed = [site for sites in self.areas.values() for site in sites]
+        space.indices(placed, f"{setting}.areas")
+        if missing := [site for site in space.names if site not in placed]:
+            raise InputError(f"{setting}.areas leaves out {listed(missing)}. Put every site in one area.")
+        return {area: space.indices(sites, setting) for area, sites in self.areas.items() if sites}
 
 
 class Manager:
     """One policy at work on one block. It sees the stock only through the surveyor."""
 
     def __init__(self, policy: Policy, block: Block, surveyor: Surveyor, first_year: int) -> None:
-        self.policy, self.block, self.surveyor, self.first_year = policy, block, surveyor, first_year
+        self.policy, self.block, self.first_year = policy, block, first_year
         self.setting = setting = f"policies.{policy.name}"
         self.fishes = not isinstance(policy.rule, NoFishing)
         self.rng = cache(lambda: block.rng("fleet"))
         closed = block.space.mask(policy.closed or [], f"{setting}.closed")
         turns = policy.rotation.sites if policy.rotation else [[]]
         self.open = [~(closed | block.space.mask(sites, f"{setting}.rotation")) for sites in turns]
-        self.restricted = bool(policy.closed or policy.rotation or policy.local_cutoff or policy.local_floor)
-        self.areas = self._areas()
+        self.areas = policy.sites_by_area(block.space)
+        self.rules = [policy.rule_in(area) for area in self.areas]
+        self.floors = np.zeros((block.sites, 1))
+        for area, sites in self.areas.items():
+            self.floors[sites] = policy.floor_in(area)
+        self.restricted = bool(policy.closed or policy.rotation or policy.local_cutoff or self.floors.any())
         # Once for each area, so that a rule with a memory keeps one per area.
-        each_area, allocation = range(len(self.areas) or 1), policy.allocation or Proportional()
-        self.rules = [policy.rule.bind(block, f"{setting}.rule") for _ in each_area]
-        self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in each_area]
+        self.bound_rules = [rule.bind(block, f"{setting}.rule") for rule in self.rules]
+        allocation = policy.allocation or Proportional()
+        self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in self.areas]
+        self.surveyor = surveyor = surveyor.exact() if policy.rule.is_outcome else surveyor
         self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
         self.last_quota: dict[int, Array] = {}
         self.standing: dict[int, Array] = {}
@@ -105,18 +168,8 @@ class Manager:
         )
         self.unallocated = np.zeros(block.replicates)
         """The quota that no site could be given, summed since it was last cleared."""
-
-    def _areas(self) -> list[Array]:
-        areas, space = self.policy.areas, self.block.space
-        if areas is None:
-            return []
-        if isinstance(areas, str):
-            return list(np.arange(len(space))[:, None])
-        placed = [site for sites in areas.values() for site in sites]
-        space.indices(placed, f"{self.setting}.areas")
-        if missing := [site for site in space.names if site not in placed]:
-            raise InputError(f"{self.setting}.areas leaves out {listed(missing)}. Put every site in one area.")
-        return [space.indices(sites, self.setting) for sites in areas.values() if sites]
+        self.forecast = np.empty(0)
+        """What it took the latest year's adults to be."""
 
     def _observe(self, year: int, fish: Array, last_catch: Array) -> Observation:
         self.surveys.append(self.surveyor.estimate(fish, year))
@@ -129,6 +182,7 @@ class Manager:
         )
         if self.assess:
             seen.biomass = seen.fishable = self.assess(seen, self.revised)
+        self.forecast = seen.biomass
         return seen
 
     def plan(self, year: int, adults: Array, last_spawners: Array, last_catch: Array) -> Array | None:
@@ -138,18 +192,38 @@ class Manager:
         seen = self._observe(year, last_spawners if self.assess else adults, last_catch)
         if year + 1 < self.first_year:
             return None
-        biomass = seen.biomass
         if self.restricted:
             seen.fishable = self._fishable(seen)
-        if self.areas:
-            planned = np.empty_like(biomass)
-            for number, area in enumerate(self.areas):
-                planned[area] = self._plan_area(number, seen.within(area))
-        else:
-            planned = self._plan_area(0, seen)
-        if not self.surveyor.is_exact and self.policy.rule.sets_rate:
-            return ratio(planned, biomass) * adults
+        if self.policy.areas is None:
+            return self._attempted(0, seen, adults)
+        planned = np.empty_like(seen.biomass)
+        for number, sites in enumerate(self.areas.values()):
+            planned[sites] = self._attempted(number, seen.within(sites), adults)
         return planned
+
+    def first_site_of_area(self) -> Array:
+        """For each site, so that those of an area can share one random draw."""
+        first = np.empty(self.block.sites, int)
+        for sites in self.areas.values():
+            first[sites] = sites.min()
+        return first
+
+    def goals(self) -> dict[str, float]:
+        """Each area's goal, by the manager's first reference points."""
+        nothing = np.zeros(self.block.shape)
+        seen = Observation(
+            1, self.block.space.names, nothing, nothing, nothing, self.rng, self.surveyor.estimates, self.records
+        )
+        return {
+            area: rule.goal_for(seen.within(sites), self.block)
+            for (area, sites), rule in zip(self.areas.items(), self.rules, strict=True)
+        }
+
+    def _attempted(self, number: int, seen: Observation, adults: Array) -> Array:
+        planned, rule = self._plan_area(number, seen), self.rules[number]
+        if self.surveyor.is_exact or not rule.sets_rate:
+            return planned
+        return within_catch(rule, ratio(planned, seen.biomass) * seen.here(adults))
 
     def _fishable(self, seen: Observation) -> Array:
         policy = self.policy
@@ -157,12 +231,13 @@ class Manager:
         fishable = seen.biomass * self.open[turn % len(self.open)]
         if policy.local_cutoff:
             fishable *= seen.biomass >= policy.local_cutoff * seen.reference
-        if policy.local_floor:
-            fishable = np.maximum(fishable - policy.local_floor * seen.reference, 0)
+        if self.floors.any():
+            fishable = np.maximum(fishable - self.floors * seen.reference, 0)
         return fishable
 
     def _in_force(self, number: int, seen: Observation) -> Array:
         """A quota, or a catch for each site: as the rule now sets it, or as it last did."""
+        rule = self.rules[number]
         if (every := self.policy.every) is None:
             return self._set(number, seen)
         # A setting that falls in a year with no run waits for the next.
@@ -172,23 +247,26 @@ class Manager:
         planned = self._set(number, seen) if is_due else self.standing[number]
         stock = seen.biomass if planned.ndim == 2 else seen.biomass.sum(axis=0)
         if not is_due:
-            return planned * stock if self.policy.rule.sets_rate else planned
+            return self._bounded(rule, planned * stock if rule.sets_rate else planned, seen)
         if stock.any():
-            self.standing[number] = ratio(planned, stock) if self.policy.rule.sets_rate else planned
+            self.standing[number] = ratio(planned, stock) if rule.sets_rate else planned
         return planned
 
+    def _bounded(self, rule: AnyRule, planned: Array, seen: Observation) -> Array:
+        return within_catch(rule, within_rates(rule, planned, seen.biomass))
+
     def _set(self, number: int, seen: Observation) -> Array:
-        planned = self.rules[number](seen)
+        rule, planned = self.rules[number], self.bound_rules[number](seen)
         if (change := self.policy.max_change) is not None:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
             last = self.last_quota.get(number, asked)
             quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
-            if reserve := self.policy.rule.reserved:
+            if reserve := rule.reserved:
                 surplus = (seen.biomass - reserve * seen.reference).sum(axis=0)
                 quota = np.minimum(quota, np.maximum(surplus, asked))
             planned = planned * ratio(quota, asked)
-            self.last_quota[number] = quota
-        return planned
+            self.last_quota[number] = self._bounded(rule, quota, seen)
+        return self._bounded(rule, planned, seen)
 
     def _plan_area(self, number: int, seen: Observation) -> Array:
         planned = self._in_force(number, seen)
@@ -199,7 +277,7 @@ class Manager:
         quota, planned = planned, self.allocations[number](seen, planned)
         if self.restricted:
             planned = np.minimum(planned, seen.fishable)
-        if self.policy.local_floor:
+        if self.restricted and seen.here(self.floors).any():
             # A floor is a limit on the plan itself, unless the quota was never there to be held back.
             quota = quota * (quota > seen.biomass.sum(axis=0))
         _add_unallocated(self.unallocated, quota, planned)

@@ -16,6 +16,8 @@ from substock.processes.block import Block
 from substock.processes.noise import Noise, lognormal_errors
 from substock.processes.values import PerSite, SitePositive, SiteValue, resolve
 
+MAD_TO_SD, SAMPLE, MOST_SPREADS = 1.4826, 40_000, 5
+
 
 class Survey(Spec):
     """How the manager sees the stock before each year's fishery."""
@@ -37,6 +39,10 @@ class Survey(Spec):
     """Surveys run this many times the truth, and the manager does not know it."""
     fitted_bias: bool | None = None
     """Keep a fit's doubt about catchability, though error is given."""
+    smoothed: bool | None = None
+    """Errors are those of a model's forecast, which is smoother than the truth: it runs high in poor years and low in
+    good ones, at many sites at once. They have a median of `bias` and a spread of `error`, by the median absolute
+    deviation. An estimator or an autocorrelation comes first."""
     estimator: Estimator | None = None
     """Assess inside the loop. The survey is then of last year's spawners, and the rule gets a forecast from it."""
 
@@ -44,17 +50,41 @@ class Survey(Spec):
     def _consistent(self) -> Self:
         if self.error is None and (self.autocorrelation or self.synchrony):
             raise ValueError("autocorrelation and synchrony need an error.")
+        if self.smoothed and self.error is None:
+            raise ValueError("smoothed needs an error.")
         if self.estimator and (self.lag or self.sites or self.knows_parameters):
             raise ValueError("an estimator takes no lag, sites or knows_parameters.")
         return self
 
+    @property
+    def follows_a_forecast(self) -> bool:
+        return bool(self.smoothed) and not self.estimator and not self.autocorrelation
 
-def _errors(survey: Survey, block: Block, fit: Fit | None) -> Array | None:
+
+def spread_of(log_errors: Array) -> float:
+    """An SD by the median absolute deviation. A near-empty site's error is huge in logs, and matters little."""
+    return float(MAD_TO_SD * np.median(np.abs(log_errors - np.median(log_errors))))
+
+
+def unit_errors(forecasts: Array, truth: Array) -> Array:
+    """Log errors with a median of 0 and a spread of 1. There is none where there are no fish."""
+    known, errors = (forecasts > 0) & (truth > 0), np.zeros(truth.shape)
+    logs = np.log(forecasts[known] / truth[known])
+    # Some thousands fix both well enough, and a median is slow.
+    sample = logs[:: len(logs) // SAMPLE * 2 + 1]
+    if len(logs) and (spread := spread_of(sample)) > 1e-9:
+        errors[known] = ((logs - np.median(sample)) / spread).clip(-MOST_SPREADS, MOST_SPREADS)
+    return errors
+
+
+def _errors(survey: Survey, block: Block, fit: Fit | None, pattern: Array | None) -> Array | None:
     """(year, site, replicate) surveys over the truth, or None if they are exact."""
     factors: list[Array | None] = [None if survey.bias is None else resolve(survey.bias, block, "survey.bias")]
     if survey.error is None and fit is not None:
         errors = fit.fitted_model.manager_errors(fit, block)
         factors.append(fit.fitted_model.survey_errors(fit, block) if errors is None and survey.estimator else errors)
+    elif pattern is not None:
+        factors.append(np.exp(pattern * resolve(survey.error, block, "survey.error")))
     elif survey.autocorrelation or survey.synchrony:
         noise = Noise(sd=survey.error, autocorrelation=survey.autocorrelation or 0.0, synchrony=survey.synchrony)
         factors.append(noise.multipliers(block, block.years, "survey"))
@@ -69,16 +99,26 @@ def _errors(survey: Survey, block: Block, fit: Fit | None) -> Array | None:
 class Surveyor:
     """One block's survey errors, which every policy shares."""
 
-    def __init__(self, survey: Survey, block: Block, estimates: Estimates, fit: Fit | None) -> None:
+    def __init__(
+        self, survey: Survey, block: Block, estimates: Estimates, fit: Fit | None, pattern: Array | None = None
+    ) -> None:
+        """`pattern` has the `unit_errors` of a forecast, for a survey that follows one."""
         self.lag, self.estimates, self.estimator = survey.lag, estimates, survey.estimator
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
-        self.errors = _errors(survey, block, fit)
+        self.errors = _errors(survey, block, fit, pattern)
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None and not survey.estimator
         self.forecast: Array | None = None
         self.new_estimator = None
         if survey.estimator:
             variance = np.zeros((1, 1)) if self.errors is None else np.log(self.errors).var(axis=(0, 2))[:, None]
             self.new_estimator = survey.estimator.prepare(estimates.population, block, variance)
+
+    def exact(self) -> "Surveyor":
+        """One that reports the truth."""
+        truthful = copy.copy(self)
+        truthful.errors = truthful.forecast = truthful.surveyed = truthful.new_estimator = None
+        truthful.lag, truthful.is_exact = 0, True
+        return truthful
 
     def telling(self, forecast: Array) -> "Surveyor":
         """One that reports these (year, site, 1) values in every future, as a published forecast does."""

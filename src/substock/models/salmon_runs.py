@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from substock.advice.searches import search_of
 from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.core.spec import Name
@@ -17,9 +18,6 @@ from substock.fitting.prepare import require_sites
 from substock.lifecycles.brood import Ages
 from substock.models.salmon import SalmonModel
 from substock.study.model import Study
-
-STEPS = {"rule.intensity": 0.02, "rule.goal_scale": 0.25}
-"""No fishery is managed more finely than this."""
 
 
 class RunModel(SalmonModel, ABC):
@@ -64,15 +62,22 @@ class RunModel(SalmonModel, ABC):
         points = {name: fit.draws(f"recent_{name}") for name in ("smsy", "umsy", "sgen")}
         return {**points, "productivity": np.exp(fit.draws("recent_a"))}
 
+    def best_drift(self, fit: Fit) -> Array | None:
+        if "recent_a" not in fit.posterior:
+            return None
+        smoothed = fit.groups["history"].productivity.sel(quantile=0.5).max("year").values
+        return np.log(smoothed) - np.median(fit.draws("a"), axis=0)
+
     def generations(self, fit: Fit) -> Array:
         return (fit.posterior.age.values @ fit.draws("age_share").mean(axis=0)).round().astype(int)
 
     def study_defaults(self, fit: Fit) -> Tables:
         """Drift makes futures differ so much that the median one's catch is needed beside the mean."""
         study = super().study_defaults(fit)
-        # Without a lower goal, a stock that is often under it could only be fished in pulses.
-        study["tune"][0]["parameters"]["rule.goal_scale"] = [0, 2]
-        searches = [{**each, "steps": {key: STEPS[key] for key in each["parameters"]}} for each in study["tune"]]
+        searches = [
+            search_of("control 0", "tuned stock-wide", "rule.goal_scale", "rule.max_rate"),
+            search_of("control 1", "tuned local", "rule.intensity", "rule.goal_scale"),
+        ]
         study["scoring"]["average"] = "generation"
         if (cycle := self._cycle(fit)) > 1:
             study["scoring"].update(every=cycle, first_year=int(-len(fit.years) % cycle + 1))

@@ -44,6 +44,8 @@ class Scoring(Spec):
 
     first_year: Count | None = None
     """The first scored year; the first year of fishing if left out."""
+    last_year: Count | None = None
+    """The last scored year; the last simulated one if left out or later. Windows may run on past it."""
     every: Count | None = None
     """Score only one year in this many, from the first scored year: 2 for salmon that run in odd years only."""
     limit: Multiple | None = None

@@ -38,12 +38,26 @@ class Judge:
             return spawners < limits
         shares = self._with_earlier(spawners, self.runs.max() * self.step)
         shares /= limits
+        return self._low_by_site(shares, len(spawners))
+
+    def _low_by_site(self, shares: Array, years: int) -> Array:
         if len(lengths := np.unique(self.runs)) == 1:
-            return self._mean_is_low(shares, lengths[0], len(spawners))
-        low = np.empty(spawners.shape, bool)
+            return self._mean_is_low(shares, lengths[0], years)
+        low = np.empty((years, *shares.shape[1:]), bool)
         for runs in lengths:
-            low[:, self.runs == runs] = self._mean_is_low(shares[:, self.runs == runs], runs, len(spawners))
+            low[:, self.runs == runs] = self._mean_is_low(shares[:, self.runs == runs], runs, years)
         return low
+
+    def _after(self, earlier: float, shares: Array) -> Array:
+        return np.concatenate([np.full((self.runs.max() * self.step, *shares.shape[1:]), earlier), shares])
+
+    def sites_low(self, shares: Array, earlier: float) -> Array:
+        """Whether (year, site, replicate) shares of some level average under 1. They were `earlier` before year 1."""
+        return self._low_by_site(self._after(earlier, shares), len(shares))
+
+    def low_together(self, shares: Array, earlier: float, members: Members) -> Array:
+        """The same for the (year, replicate) shares of some sites together."""
+        return self._mean_is_low(self._after(earlier, shares), round(self.runs[members].mean()), len(shares))
 
     def below_together(self, spawners: Array, limits: Array, members: Members = ALL) -> Array:
         """(year, replicate), for the summed spawners of some sites."""

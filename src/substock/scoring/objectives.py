@@ -9,6 +9,7 @@ from substock.core.arrays import Array
 from substock.core.spec import Multiple, Name, NonNegative, Positive, Share, Spec
 from substock.lifecycles.dynamics import Benchmark
 from substock.management.needs import Need, goes_short
+from substock.scoring.harm import Unfished
 from substock.scoring.history import History, Metrics, limits_at
 from substock.scoring.judge import ALL, Judge
 from substock.scoring.risk import yearly_change
@@ -44,7 +45,7 @@ class Group(Spec):
 
 
 class Objective(Spec):
-    """Something that a policy passes or fails: spawners above a limit, a need served, or steady catches."""
+    """Something that a policy passes or fails: a limit, a cap on harm, a need, or steady catches."""
 
     name: str | None = None
     """Its name in results; a description if left out."""
@@ -67,8 +68,11 @@ class Objective(Spec):
     """The one of scoring.windows in which it must hold; the scored years if left out."""
     max_added_risk: Share | None = None
     """In place of probability: the most that fishing may add to the risk that there is without it."""
+    max_harm: Share | None = None
+    """In place of either: the greatest share of years with spawners under the limit and also under half of what the
+    same future would hold with no fishing. Unlike added risk, it protects a site that is under its limit anyway."""
     max_catch_aav: Multiple | None = None
-    """In place of either: a cap on the mean yearly change in catch, as a share of the catch."""
+    """In place of any of these: a cap on the mean yearly change in catch, as a share of the catch."""
 
     @model_validator(mode="before")
     @classmethod
@@ -80,7 +84,7 @@ class Objective(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.one_of("probability", "max_added_risk", "max_catch_aav")
+        self.one_of("probability", "max_added_risk", "max_harm", "max_catch_aav")
         if (self.scale == "group") != (self.group is not None):
             raise ValueError('group and scale = "group" go together.')
         if self.limit_of is not None and self.limit is None:
@@ -98,7 +102,7 @@ class Objective(Spec):
         """The greatest value that passes."""
         if self.probability is not None:
             return round(1 - self.probability, 12)
-        return self.max_added_risk if self.max_added_risk is not None else self.max_catch_aav or 0.0
+        return self.max_added_risk or self.max_harm or self.max_catch_aav or 0.0
 
     @property
     def description(self) -> str:
@@ -123,6 +127,9 @@ class Objective(Spec):
         if self.probability is not None:
             return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"
         who = "any site" if self.scale == "every_site" else who
+        if self.max_harm is not None:
+            below = "" if self.limit is None else f", with a limit at {limit}"
+            return f"fishing harms {who} in at most {100 * self.allowed:g}% of years{below}"
         return f"fishing adds at most {100 * self.allowed:g} points to the risk that {who} is below {limit}"
 
     @property
@@ -143,6 +150,9 @@ class Objective(Spec):
             aim = (
                 f"{who} above {'limit' if self.limit is None else self._limit} in {100 * self.probability:g}% of years"
             )
+        elif self.max_harm is not None:
+            below = "" if self.limit is None else f", at {self._limit}"
+            aim = f"{who} harmed in {100 * self.allowed:g}% of years at most{below}"
         else:
             aim = f"{who}'s risk up {100 * self.allowed:g} points at most" + f", at {self._limit}" * bool(self.limit)
         return aim[0].upper() + aim[1:] + f", in {self.window}" * bool(self.window)
@@ -161,12 +171,19 @@ class Objective(Spec):
         is_usual = self.limit is None and not self.window
         if self.limit is not None:
             limits = limits_at(self.limit, self.limit_of or "reference", judge.dynamics)
-        if self.scale == "stock" and is_usual:
+        if self.scale == "stock" and is_usual and self.max_harm is None:
             return run.metrics["stock_risk"][None]
         if self.scale in ("stock", "group"):
             members = run.groups[self.group] if self.group else ALL
-            return judge.below_together(spawners, limits, members)[rows].mean(axis=0, keepdims=True)
-        by_site = run.metrics["site_risk"] if is_usual else judge.sites_below(spawners, limits)[rows].mean(axis=0)
+            low = judge.below_together(spawners, limits, members)
+            if self.max_harm is not None:
+                low &= run.unfished.halved_together(spawners, members)
+            return low[rows].mean(axis=0, keepdims=True)
+        if is_usual:
+            by_site = run.metrics["site_risk" if self.max_harm is None else "site_harm"]
+        else:
+            low = judge.sites_below(spawners, limits)
+            by_site = (low if self.max_harm is None else low & run.unfished.halved(spawners))[rows].mean(axis=0)
         return by_site if self.scale == "every_site" else by_site.mean(axis=0, keepdims=True)
 
 
@@ -179,3 +196,4 @@ class Scored(NamedTuple):
     judge: Judge
     groups: dict[str, Array]
     needs: list[Need]
+    unfished: Unfished

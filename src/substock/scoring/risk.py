@@ -46,6 +46,7 @@ class RiskTally:
             "stock_risk": _count(stock_below) / years,
             "hidden_risk": _count((sites_below > 0) > stock_below) / years,
             "mean_catch": mean_catch,
+            "root_catch": np.sqrt(np.maximum(stock_catch, 0)).mean(axis=0),
             "catch_aav": yearly_change(stock_catch),
             "catch_cv": ratio(_sd_over_years(stock_catch), mean_catch, np.nan),
             "years_closed": _count(stock_catch <= 0) / years,
@@ -141,9 +142,9 @@ def _count(marks: Array) -> Array:
     return marks.sum(axis=0, dtype=COUNT)
 
 
-def window_metrics(low: Array, stock_low: Array, catch: Array, windows: list[slice]) -> Metrics:
+def window_metrics(low: Array, stock_low: Array, harmed: Array, catch: Array, windows: list[slice]) -> Metrics:
     """From verdicts and (year, replicate) catches for every simulated year."""
-    yearly = {"local_risk": low.mean(axis=1), "stock_risk": stock_low, "mean_catch": catch}
+    yearly = {"local_risk": low.mean(axis=1), "stock_risk": stock_low, "mean_catch": catch, "harm": harmed.mean(axis=1)}
     return {
         f"window_{name}": np.array([ratio(each[rows].sum(axis=0), len(each[rows]), np.nan) for rows in windows])
         for name, each in yearly.items()

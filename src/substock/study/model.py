@@ -48,7 +48,7 @@ def _readable(version: Any) -> Any:
 
 
 class Tuning(Spec):
-    """A search by `substock tune` for the greatest catch that meets the objectives."""
+    """A search by `substock tune` for the best catch that meets the objectives."""
 
     policy: str
     """The policy to start from. It is kept, and the tuned one is added."""
@@ -73,6 +73,14 @@ class Tuning(Spec):
     """Pass over any policy that fishes, but has no catch in more than this share of years."""
     max_catch_aav: Multiple | None = None
     """Likewise any whose catch changes by more than this share a year."""
+    maximise: Literal["mean_catch", "root_catch"] | None = None
+    """The mean catch if left out. The mean of each year's square root prefers steady catches to rare huge ones."""
+    by_area: bool | None = None
+    """Give each of the policy's areas its own values, among the multiples of `steps`, and say what binds each. A policy
+    with no areas is one area. The winner is also checked on the final futures, and eased off if it fails there."""
+    alternatives: dict[str, Positive] | None = None
+    """With by_area, further policies by name, each with this many times the room that the objectives leave for fishing:
+    { bolder = 3 }. Of several searches that name them, the one with the best catch gives them."""
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -82,6 +90,8 @@ class Tuning(Spec):
         for key in self.steps or {}:
             if key not in self.parameters:
                 raise ValueError(f"steps: {unknown('parameter', key, self.parameters)}")
+        if self.alternatives and not self.by_area:
+            raise ValueError("alternatives needs by_area = true.")
         if self.label == self.policy:
             raise ValueError("the tuned policy needs a name of its own.")
         return self
@@ -89,6 +99,16 @@ class Tuning(Spec):
     @property
     def label(self) -> str:
         return self.name or f"tuned {self.policy}"
+
+    @property
+    def measure(self) -> str:
+        return self.maximise or "mean_catch"
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The greatest value of each metric that a policy which fishes may have."""
+        limits = {"years_closed": self.max_years_closed, "catch_aav": self.max_catch_aav}
+        return {metric: most for metric, most in limits.items() if most is not None}
 
 
 class Outlook(Spec):
@@ -194,6 +214,8 @@ class Study(Spec):
         for key, year in (("fishery", self.fishery.first_year), ("scoring", self.first_scored_year)):
             if year > self.years:
                 raise ValueError(f"{key}.first_year = {year} is after the last year. It must be at most {self.years}.")
+        if self.last_scored_year < self.first_scored_year:
+            raise ValueError(f"scoring.last_year must be at least {self.first_scored_year}, the first scored year.")
         if self.events and (last := max(event.year for event in self.events)) >= self.years:
             raise ValueError(f"events: year {last} leaves no time to recover. Raise years.")
         if self.scoring.equilibrium and self.years - self.fishery.first_year + 1 < EQUILIBRIUM_YEARS:
@@ -227,9 +249,13 @@ class Study(Spec):
         return self.scoring.first_year or self.fishery.first_year
 
     @property
+    def last_scored_year(self) -> int:
+        return min(self.scoring.last_year or self.years, self.years)
+
+    @property
     def scored(self) -> slice:
         """The rows of a history that count."""
-        return slice(self.first_scored_year - 1, None, self.scoring.every)
+        return slice(self.first_scored_year - 1, self.scoring.last_year, self.scoring.every)
 
     def rows_in(self, window: str | None) -> slice:
         """The rows of a history that count in one of the scoring's windows."""

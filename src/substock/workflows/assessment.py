@@ -6,14 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from substock.advice.default_study import default_study, require_control_applies
+from substock.advice.default_study import default_study
 from substock.advice.hypotheses import try_hypotheses
+from substock.advice.simulated_manager import forecast_check
+from substock.advice.terms import Terms
 from substock.analysis.tuning import tune
 from substock.backtesting.run import REPLICATES, run_backtest, schedule
 from substock.core import limits
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
+from substock.data.areas import read_areas
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
@@ -26,8 +29,6 @@ from substock.fitting.saved import saved_or_made
 ALLOWED = {
     "survey_error": Within(0, 5),
     "horizon": Within(1, limits.SIMULATED_YEARS),
-    "max_added_risk": Within(0, 1),
-    "control": Within(0, 1),
     "replicates": Within(1, limits.REPLICATES),
     "workers": Within(1),
 }
@@ -47,6 +48,10 @@ def assess(
     max_added_risk: float | None = None,
     control: float | None = None,
     rebuild_by: int | None = None,
+    areas: Any = None,
+    max_harm: float | None = None,
+    min_rate: float | None = None,
+    max_rate: float | None = None,
     search: bool = True,
     hypotheses: bool = True,
     backtest: bool = True,
@@ -59,19 +64,18 @@ def assess(
     on_fit: Callable[[Fit], object] | None = None,
     **fit_options: Any,
 ) -> Results:
-    """Fit a table, compare the usual policies on it and, unless `search` is false, tune two more.
+    """Fit a table, compare the usual policies on it and, unless `search` is false, search for the advice.
 
     This is `fit`, `default_study` and `tune` in turn, and takes their arguments. Unless `backtest` is false, the
     model is also tested on the table's own past, and the fit carries the result. Unless `hypotheses` is false, the
     policies are also tried in the other cases that the model names. `on_fit` is called with the finished fit, before
-    the policies are compared.
+    the policies are compared. `areas` may name any column of the table that has one value for each site.
     """
     given: dict[str, Any] = {
         "survey_error": survey_error,
         "horizon": horizon,
-        "max_added_risk": max_added_risk,
-        "control": control,
     }
+    terms = Terms(max_harm, max_added_risk, min_rate, max_rate, control)
     for name, value in {**given, "replicates": replicates, "workers": workers}.items():
         if value is not None:
             ALLOWED[name].require(value, option(name))
@@ -82,7 +86,9 @@ def assess(
         raise InputError(f"--rebuild-by {rebuild_by} must be a calendar year after the last survey, of {last}.")
     if control is not None:
         ages = {key: fit_options.get(key) for key in ("ages", "site_ages")}
-        require_control_applies(control, configured_model(table, fit_options.get("model"), ages))
+        terms.require_apply_to(configured_model(table, fit_options.get("model"), ages))
+    area_notes: list[str] = []
+    areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, area_notes)
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         if backtest:
@@ -94,13 +100,16 @@ def assess(
                 made_by,
                 lambda: _backtested(table, untested, workers, progress),
             )
-        study = default_study(fitted, rebuild_by=rebuild_by, **given)
+        fitted.info["notes"] += area_notes
+        study = default_study(fitted, rebuild_by=rebuild_by, areas=areas, **given, **vars(terms))
         if on_fit:
             on_fit(fitted)
         running: dict[str, Any] = {"workers": workers, "scheduler": client, "checkpoints": checkpoints}
         results = (tune if search and study.tune else simulate)(
             study, replicates=replicates, progress=progress, **running
         )
+        if (check := forecast_check(results.study)) is not None:
+            results.tables["simulated_forecasts"] = check
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
         return results

@@ -10,6 +10,7 @@ from pydantic import Field
 from substock.core.spec import BareKind, any_kind_in
 from substock.management.custom import BareFunction
 from substock.management.declared import AnyRule
+from substock.management.rules.as_managed import AsManaged as AsManaged
 from substock.management.rules.custom import CustomRule as CustomRule
 from substock.management.rules.escapement import Escapement as Escapement
 from substock.management.rules.given import PastRates as PastRates

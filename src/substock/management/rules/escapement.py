@@ -50,6 +50,21 @@ class Escapement(SiteRule):
     def control_needed(self) -> float:
         return self.control
 
+    @property
+    def is_mixed(self) -> bool:
+        return self.control == 0
+
+    def own_top_rate(self) -> float:
+        return self.intensity
+
+    def goal_for(self, seen: Observation, block: Block) -> float:
+        given = None if self.goal is None else resolve(self.goal, block, "goal")
+        return float(self._goals(seen, given).sum(axis=0).mean())
+
+    def _goals(self, seen: Observation, given: Array | None) -> Array:
+        goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
+        return filled(self.goal_scale * goal, seen.biomass.shape)
+
     def own_words(self) -> str:
         goals = "Smsy" if self.goal is None else "the given goals"
         if self.discount is not None:
@@ -89,8 +104,7 @@ class Escapement(SiteRule):
         def catch(seen: Observation) -> Array:
             nonlocal fixed, revisions
             if revisions < seen.revisions:
-                goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
-                fixed = [filled(each, seen.biomass.shape) for each in (self.goal_scale * goal, seen.here(exposed))]
+                fixed = [self._goals(seen, given), filled(seen.here(exposed), seen.biomass.shape)]
                 revisions = seen.revisions
             return _blended_surplus(seen.biomass, *fixed, self.control, self.intensity)
 

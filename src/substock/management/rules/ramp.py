@@ -48,6 +48,9 @@ class Ramp(AnyRule):
     def own_reserve(self) -> float:
         return self.lower
 
+    def own_top_rate(self) -> float:
+        return self.rate
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         def quota(seen: Observation) -> Array:
             stock = seen.biomass.sum(axis=0)

@@ -38,6 +38,9 @@ class Threshold(AnyRule):
     def own_reserve(self) -> float:
         return self.cutoff
 
+    def own_top_rate(self) -> float:
+        return self.rate
+
     def bind(self, block: Block, setting: str) -> BoundRule:
         reserve, revisions = np.zeros(1), -1
 

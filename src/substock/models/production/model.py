@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator
 
+from substock.advice.searches import search_of
 from substock.analysis.benchmarks import interval_row
 from substock.core import limits
 from substock.core.arrays import Array
@@ -31,9 +32,6 @@ if TYPE_CHECKING:
 STOCK_PROBABILITY = 0.75
 """DFO's objective for herring."""
 SOME_MIGRATION = 0.2
-MOST_CHANGE = 0.25
-"""Of a tuned quota from year to year, which would otherwise follow every error in the forecast."""
-SEARCHED = {"rule.rate": ([0, 0.4], 0.005), "rule.cutoff": ([0, 0.3], 0.1), "local_floor": ([0, 1], 0.1)}
 
 
 class Production(FittedModel):
@@ -138,6 +136,9 @@ class Production(FittedModel):
     def benchmarks(self, fit: Fit) -> dict[str, Array]:
         return {"reference": fit.draws("b0"), "smsy": fit.draws("smsy"), "umsy": fit.draws("umsy")}
 
+    def best_drift(self, fit: Fit) -> Array | None:
+        return np.log(fit.groups["history"].drift.sel(quantile=0.5).max("year").values) if self.drifts else None
+
     def reference_draws(self, fit: Fit) -> dict[str, Array]:
         points = self.benchmarks(fit)
         return {
@@ -206,18 +207,9 @@ class Production(FittedModel):
     def study_defaults(self, fit: Fit) -> Tables:
         study = super().study_defaults(fit)
         # A cutoff with a poor forecast closes the fishery often, so each search may do with less of one.
-        searched: list[tuple[list[str], Tables]] = [
-            (["rule.rate", "rule.cutoff"], {}),
-            (["rule.rate", "local_floor"], {"rule.cutoff": 0}),
-        ]
         searches = [
-            {
-                **search,
-                "parameters": {key: SEARCHED[key][0] for key in keys},
-                "steps": {key: SEARCHED[key][1] for key in keys},
-                "changes": {"max_change": MOST_CHANGE, **changes},
-            }
-            for search, (keys, changes) in zip(study["tune"], searched, strict=True)
+            search_of("20% proportional", "tuned stock-wide", "rule.rate", "rule.cutoff"),
+            search_of("20% ideal free", "tuned local", "rule.rate", "local_floor", changes={"rule.cutoff": 0}),
         ]
         return {
             **study,

@@ -1,0 +1,72 @@
+"""The searches that choose the advice."""
+
+from typing import Any
+
+from substock.advice.terms import Terms
+from substock.data.areas import Areas
+from substock.study.model import Study, Tuning
+
+BY_AREA = "tuned by area"
+CAUTIOUS, BOLDER = "more cautious", "bolder"
+ALTERNATIVES = {CAUTIOUS: 0.5, BOLDER: 3.0}
+SEARCHED_SHARE = 0.5
+RANGES = {
+    "rule.goal_scale": ((0, 3), 0.1),
+    "rule.max_rate": ((0, 0.9), 0.02),
+    "rule.intensity": ((0, 1), 0.02),
+    "rule.rate": ((0, 0.4), 0.005),
+    "rule.cutoff": ((0, 0.6), 0.1),
+    "local_floor": ((0, 1), 0.1),
+}
+"""With steps, since no fishery is managed more finely than this."""
+
+
+def search_of(policy: str, name: str, *keys: str, changes: dict[str, Any] | None = None) -> dict[str, Any]:
+    """A search over some of `RANGES`, as a study's table."""
+    return {
+        "policy": policy,
+        "name": name,
+        "parameters": {key: RANGES[key][0] for key in keys},
+        "steps": {key: RANGES[key][1] for key in keys},
+        "changes": changes,
+    }
+
+
+def _within_bounds(search: Tuning, terms: Terms) -> Tuning:
+    """A cap that is searched stays between the user's floor and cap."""
+    parameters, steps, changes = (
+        dict(search.parameters),
+        dict(search.steps or {}),
+        {**(search.changes or {}), **terms.bounds},
+    )
+    if "rule.max_rate" in parameters:
+        low = terms.min_rate or 0.0
+        high = max(parameters["rule.max_rate"][1], low) if terms.max_rate is None else terms.max_rate
+        parameters["rule.max_rate"] = (low, high)
+        if low == high:
+            del parameters["rule.max_rate"], steps["rule.max_rate"]
+            changes["rule.max_rate"] = high
+    return search.model_copy(update={"parameters": parameters, "steps": steps or None, "changes": changes or None})
+
+
+def _is_attainable(search: Tuning, study: Study) -> bool:
+    start = next(policy for policy in study.policies if policy.name == search.policy)
+    return (search.changes or {}).get("attainable", start.attainable) is not False
+
+
+def default_searches(study: Study, terms: Terms, areas: Areas | None, fished_apart: bool, plain: bool) -> list[Tuning]:
+    """The model's searches, and one by area. With no areas, that shows what fishing each site apart would be worth."""
+    searches = [_within_bounds(search, terms) for search in study.tune]
+    steady = {"maximise": "root_catch", "by_area": True, "margin": 1, "share_of_replicates": SEARCHED_SHARE}
+    if not plain:
+        searches = [search.model_copy(update=steady) for search in searches]
+    attainable = [search for search in searches if _is_attainable(search, study)]
+    if attainable and (areas or fished_apart):
+        apart = {"areas": areas} if areas else {"areas": "each_site", "attainable": False}
+        changes = {**(attainable[0].changes or {}), **apart}
+        by_area = attainable[0].model_copy(update={**steady, "name": BY_AREA, "changes": changes})
+        searches, attainable = [*searches, by_area], [by_area] if areas else attainable
+    return [
+        search.model_copy(update={"alternatives": ALTERNATIVES}) if search.by_area and search in attainable else search
+        for search in searches
+    ]

@@ -1,0 +1,37 @@
+"""What every search does alike: its policies, and the study on which it tries them."""
+
+from typing import Any
+
+from substock.core.errors import InputError
+from substock.engine.plan import Plan, make_plan
+from substock.study.changes import assigned, changed
+from substock.study.model import Study, Tuning
+
+FEW_REPLICATES = 500
+REPORTED = ["mean_catch", "local_risk", "worst_site_risk", "stock_risk", "catch_aav"]
+"""The metrics that are kept of every candidate."""
+
+
+def template_of(study: Study, tuning: Tuning) -> Any:
+    """The policy that a search starts from, not yet validated."""
+    start = next(policy for policy in study.policies if policy.name == tuning.policy)
+    return assigned(start, tuning.changes or {})
+
+
+def searched_study(study: Study, tuning: Tuning, policies: list[Any]) -> Study:
+    """With these policies, and nothing that a search does not need."""
+    needless: dict[str, Any] = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
+    if tuning.share_of_replicates:
+        fewest = min(study.replicates, FEW_REPLICATES)
+        needless["replicates"] = max(round(tuning.share_of_replicates * study.replicates), fewest)
+    if not any(objective.window for objective in study.objectives):
+        needless["scoring.windows"] = None
+    return changed(study, {"policies": policies, **needless})
+
+
+def rehearsed(study: Study, tuning: Tuning, policies: list[Any]) -> Plan:
+    """Run the corners of a search's ranges briefly, so that a bad one is refused before any long work."""
+    try:
+        return make_plan(searched_study(study, tuning, policies))
+    except InputError as error:
+        raise InputError(f'tune, "{tuning.label}": {error}') from None

@@ -1,0 +1,53 @@
+"""Futures that are drawn once and kept, so that a search can try one policy after another on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.engine.pieces import first_blocks
+from substock.engine.trial import Trial
+from substock.management.policy import Policy
+from substock.scoring.history import Metrics
+from substock.study.model import Study
+
+
+class Performance(NamedTuple):
+    """Means over the futures."""
+
+    means: Metrics
+    """Each has an axis of sites or areas, or else one value."""
+    errors: Metrics
+    """Those of the objectives."""
+
+
+class KeptFutures:
+    def __init__(self, study: Study, salt: str) -> None:
+        self.trials = [Trial(study, block) for block in first_blocks(study, salt)]
+        self.unfished = self.performance(study.policies[0])
+
+    def performance(self, policy: Policy) -> Performance:
+        """With the catch of each of the policy's areas, as "area_mean_catch" and "area_root_catch"."""
+        blocks = [self._scored(trial, policy) for trial in self.trials]
+        joined = {name: np.atleast_2d(np.concatenate([block[name] for block in blocks], axis=-1)) for name in blocks[0]}
+        means = {name: values.mean(axis=1) for name, values in joined.items()}
+        errors = {
+            name: values.std(axis=1) / np.sqrt(max(values.shape[1] - 1, 1))
+            for name, values in joined.items()
+            if name.startswith("objective_")
+        }
+        return Performance({**means, "worst_site_risk": means["site_risk"].max(keepdims=True)}, errors)
+
+    def _scored(self, trial: Trial, policy: Policy) -> Metrics:
+        metrics, series = trial.score(policy)
+        catch = series["catch"][trial.study.scored]
+        by_area: Array = np.array(
+            [catch[:, sites].sum(axis=1) for sites in policy.sites_by_area(trial.world.block.space).values()]
+        )
+        wanted = ("objective_", "site_risk", "site_mean_spawners", "local_risk", "stock_risk", "years_closed")
+        return {
+            **{name: values for name, values in metrics.items() if name.startswith(wanted)},
+            **{name: metrics[name] for name in ("mean_catch", "root_catch", "catch_aav")},
+            "area_mean_catch": by_area.mean(axis=1),
+            "area_root_catch": np.sqrt(np.maximum(by_area, 0)).mean(axis=1),
+        }

@@ -1,0 +1,56 @@
+"""Harm: spawners under their limit, and under half of what the same future would hold with no fishing.
+
+The second is a dynamic unfished level (MacCall et al. 1985), so that nature's bad years are not blamed on the fleet and
+a site that is under its limit anyway is still protected.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from substock.core.arrays import Array, ratio
+from substock.core.jit import kernel
+from substock.scoring.history import COUNT
+from substock.scoring.judge import Judge, Members
+
+HARMED_UNDER = 0.5
+
+
+class Unfished:
+    """One block's (year, site, replicate) spawners with no fishing, which every policy's are judged against."""
+
+    def __init__(self, judge: Judge, spawners: Array) -> None:
+        self.judge, self.halves = judge, HARMED_UNDER * spawners
+
+    @cached_property
+    def _inverse(self) -> Array:
+        """Infinite where there would be no fish anyway. A share that is undefined is never low."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return 1 / self.halves
+
+    def halved(self, spawners: Array) -> Array:
+        """(year, site, replicate) verdicts, on the study's averaging."""
+        if not self.judge.averages:
+            return spawners < self.halves[: len(spawners)]
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self.judge.sites_low(spawners * self._inverse[: len(spawners)], 1 / HARMED_UNDER)
+
+    def halved_together(self, spawners: Array, members: Members) -> Array:
+        """(year, replicate) verdicts, for the summed spawners of some sites."""
+        total, halves = (values[: len(spawners), members].sum(axis=1) for values in (spawners, self.halves))
+        return self.judge.low_together(ratio(total, halves, 1 / HARMED_UNDER), 1 / HARMED_UNDER, members)
+
+    def yearly_harm(self, spawners: Array, limits: Array, rows: slice) -> Array:
+        """The (site, replicate) share of some years with harm, where each year is judged alone. It makes one pass."""
+        years = np.arange(len(spawners))[rows]
+        return _harmed_years(spawners, self.halves, limits, years) / len(years)
+
+
+@kernel
+def _harmed_years(spawners: Array, halves: Array, limits: Array, years: Array) -> Array:
+    count = np.zeros(limits.shape, COUNT)
+    for year in years:
+        for site in range(limits.shape[0]):
+            for r in range(limits.shape[1]):
+                count[site, r] += spawners[year, site, r] < min(limits[site, r], halves[year, site, r])
+    return count
