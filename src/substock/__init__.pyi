@@ -1,6 +1,8 @@
 from . import analysis as analysis
 from . import plots as plots
 from . import words as words
+from .advice.decision import Advice as Advice
+from .advice.decision import advise as advise
 from .advice.default_study import default_study as default_study
 from .advice.hypotheses import hypotheses as hypotheses
 from .analysis.tuning import tune as tune

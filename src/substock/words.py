@@ -1,11 +1,15 @@
 """The report's wording of numbers, sites, policies and findings, for pages and tables of your own."""
 
+import pandas as pd
+
 from substock.advice.choosing import advised, followed
+from substock.advice.decision import advise
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.report import assumptions, labels, trust
 from substock.report import brief as _brief
 from substock.report.labels import policy_in_plain_words, policy_label, policy_labels
+from substock.report.menu import menu_table
 from substock.report.wording import limit_in_words, site_labels
 
 __all__ = [
@@ -16,6 +20,7 @@ __all__ = [
     "followed",
     "how_sure",
     "limit_in_words",
+    "menu",
     "percent",
     "policy_in_plain_words",
     "policy_label",
@@ -27,6 +32,12 @@ __all__ = [
 def brief(results: Results) -> dict[str, str]:
     """The report's first screen, by heading."""
     return _brief.brief(labels.labelled(results))
+
+
+def menu(results: Results) -> pd.DataFrame:
+    """The first screen's options side by side, as text. Empty unless there is a choice."""
+    results = labels.labelled(results)
+    return menu_table(results, advise(results))
 
 
 def how_sure(results: Results) -> str:

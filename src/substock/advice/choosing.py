@@ -5,9 +5,12 @@ import xarray as xr
 from substock.data.cycles import off_years
 from substock.engine.results import Results
 from substock.fitted.posterior import Fit
+from substock.management.policy import Policy
+from substock.study.model import Tuning
 
 SKEWED = 0.85
 """Where the median future has under this share of the mean catch, both are told."""
+BOUNDS = ("min_rate", "max_rate", "max_catch")
 TRACE = 1e-6
 """A catch under this share of the stock is none."""
 
@@ -26,14 +29,41 @@ def attainable(results: Results) -> list[str]:
     return [policy.name for policy in results.study.policies if policy.attainable is not False]
 
 
+def offers(results: Results) -> list[Tuning]:
+    """The searches by area that were run and can be had. Any that knows the areas puts the others aside."""
+    policies = {policy.name: policy for policy in results.study.policies if policy.attainable is not False}
+    searches = [search for search in results.study.tune if search.by_area and search.label in policies]
+    return [search for search in searches if policies[search.label].areas] or searches
+
+
+def rate_bounds(searches: list[Tuning]) -> dict[str, float]:
+    """The floor and caps that these searches were told to keep."""
+    changes = {key: value for search in searches for key, value in (search.changes or {}).items()}
+    return {key: changes[f"rule.{key}"] for key in BOUNDS if changes.get(f"rule.{key}") is not None}
+
+
 def advised(results: Results) -> str | None:
-    """Of the attainable policies that fish and meet the objectives, a tuned one if any does, with the most catch."""
+    """Of the attainable policies that fish and meet the objectives, a tuned one if any does, with the best catch.
+
+    Where a floor on the harvest rate leaves none that meets them, it is the one that comes nearest.
+    """
     data, study = results.data.isel(scenario=0), results.study
     if not study.objectives:
         return None
     catch = data.mean_catch.where(fishes(data) & data.meets_objectives).to_series()[attainable(results)].dropna()
+    searches = offers(results)
+    if passing := [search for search in searches if search.label in catch.index]:
+        return max(passing, key=lambda search: float(data[search.measure].sel(policy=search.label))).label
+    if bounds := rate_bounds(searches):
+        excess = (data.objective_value - data.objective_allowed).max("objective")
+        nearest = excess.sel(policy=[search.label for search in searches]).idxmin().item()
+        return nearest if bounds.get("min_rate") else None
     tuned = catch[catch.index.isin([search.label for search in study.tune])]
     return str((tuned if len(tuned) else catch).idxmax()) if len(catch) else None
+
+
+def current_practice(results: Results) -> Policy | None:
+    return next((policy for policy in results.study.policies if policy.rule.is_outcome), None)
 
 
 def followed(results: Results) -> str:
@@ -42,10 +72,11 @@ def followed(results: Results) -> str:
 
 
 def rival(results: Results) -> str | None:
-    """What the followed policy is set against: the study's focus, or else an attainable one that catches more."""
+    """What the followed policy is set against: current practice, the study's focus, or one that catches more."""
     data, policy = results.data.isel(scenario=0), followed(results)
     catch = data.mean_catch.to_series()
-    others = [focus_of(results), str(catch[attainable(results)].idxmax())]
+    practice = current_practice(results)
+    others = [*([practice.name] if practice else []), focus_of(results), str(catch[attainable(results)].idxmax())]
     return next((name for name in others if name != policy and fishes(data).sel(policy=name)), None)
 
 

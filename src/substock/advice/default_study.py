@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from substock.advice.current_practice import as_managed, practice_by_area, was_fished_apart
+from substock.advice.current_practice import Practice, as_managed, practice_by_area, was_fished_apart
 from substock.advice.searches import default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
@@ -65,6 +65,8 @@ def default_study(
             changes["policies"] = [*study.policies, as_managed(practices, areas)]
         study = with_errors(changed(study, changes), fitted, practices, sentences)
         study = _with_control(study, control or 0.0, areas, sentences)
+        if not fished_apart:
+            study = _with_exposures(study, practices, sentences)
         study = _within_reach(_with_spans(study, fitted, horizon), sentences)
     searches = default_searches(study, terms, areas, fished_apart, model.plain_study)
     return changed(study, {"tune": searches, "description": " ".join(sentences)})
@@ -133,6 +135,25 @@ def _with_control(study: Study, control: float, areas: Areas | None, sentences: 
             f"{together} are taken to be caught together. If they can be fished apart, say how far with --control."
         )
     return changed(study, changes)
+
+
+def _with_exposures(study: Study, practices: dict[str, Practice], sentences: list[str]) -> Study:
+    """Stocks that are caught together differ in their timing, under the advice as under current practice."""
+    exposures = dict.fromkeys(study.space().names, 1.0)
+    for practice in practices.values():
+        most = max(practice.relative.values())
+        exposures.update({site: round(value / most, 2) for site, value in practice.relative.items() if most})
+    alike = [policy.name for policy in study.policies if policy.rule.exposes_sites_alike]
+    if min(exposures.values()) == 1 or not any(search.policy in alike for search in study.tune):
+        return study
+    sentences.append("Each stock is taken to be as exposed to its fishery, relative to the others, as it has been.")
+    searches = [
+        search.model_copy(update={"changes": {**(search.changes or {}), "rule.vulnerability": exposures}})
+        if search.policy in alike
+        else search
+        for search in study.tune
+    ]
+    return changed(study, {"tune": searches})
 
 
 def _with_spans(study: Study, fit: Fit, horizon: int | None) -> Study:

@@ -63,8 +63,9 @@ def default_searches(study: Study, terms: Terms, areas: Areas | None, fished_apa
     attainable = [search for search in searches if _is_attainable(search, study)]
     if attainable and (areas or fished_apart):
         apart = {"areas": areas} if areas else {"areas": "each_site", "attainable": False}
-        changes = {**(attainable[0].changes or {}), **apart}
-        by_area = attainable[0].model_copy(update={**steady, "name": BY_AREA, "changes": changes})
+        # An area of several sites needs a floor at each, where the model's policies have one.
+        start = max(attainable, key=lambda search: "local_floor" in search.parameters)
+        by_area = start.model_copy(update={**steady, "name": BY_AREA, "changes": {**(start.changes or {}), **apart}})
         searches, attainable = [*searches, by_area], [by_area] if areas else attainable
     return [
         search.model_copy(update={"alternatives": ALTERNATIVES}) if search.by_area and search in attainable else search

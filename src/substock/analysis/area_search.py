@@ -56,6 +56,8 @@ class Winner(NamedTuple):
     policy: Policy
     feasible: bool
     performance: Performance
+    final: Performance
+    """On the futures of the final comparison."""
     areas: pd.DataFrame
     """A row per area, with its values, `limited_by` and `binding_site`."""
 
@@ -182,13 +184,13 @@ class AreaSearch:
     def winner(self, name: str, room: float = 1.0) -> Winner:
         """The best policy, where the objectives leave `room` times as much for fishing."""
         asked = self._allowed(room)
-        allowed, checked = asked.copy(), set()
+        allowed, checked = asked.copy(), dict[Choice, Performance]()
         for _ in range(CHECKS):
             choice, alone = self._choose(allowed)
             if choice in checked:
                 break
-            checked.add(choice)
-            overshoot = self._demands(self.final.performance(self._policy(choice, name)), 0) - asked
+            checked[choice] = self.final.performance(self._policy(choice, name))
+            overshoot = self._demands(checked[choice], 0) - asked
             if not (failed := overshoot > 1e-12).any():
                 break
             allowed[failed] = np.minimum(allowed, self._try(choice) - np.maximum(overshoot, 1e-6))[failed].clip(0)
@@ -197,7 +199,7 @@ class AreaSearch:
             for number, area in enumerate(self.areas)
         ]
         feasible = bool((self._try(choice) <= asked + 1e-12).all())
-        return Winner(self._policy(choice, name), feasible, self.together[choice], pd.DataFrame(rows))
+        return Winner(self._policy(choice, name), feasible, self.together[choice], checked[choice], pd.DataFrame(rows))
 
     def _binding(self, area: int, choice: Choice, alone: Choice, allowed: Array) -> dict[str, str]:
         """The requirement that is missed, or else that the nearest point with more catch would miss."""

@@ -117,11 +117,11 @@ def _run_searches(
             search.draw_futures(drawn.setdefault(scenario, {}), scenario_salt(study, scenarios_of(study)[scenario], ""))
             winner = search.winner(labels["policy"])
             values = winner.areas[search.keys].iloc[0] if len(winner.areas) == 1 else dict.fromkeys(search.keys, np.nan)
-            means = winner.performance.means
-            best = {**values, "feasible": winner.feasible, "search_catch": means["mean_catch"][0]}
+            best = {**values, "feasible": winner.feasible, "search_catch": winner.performance.means["mean_catch"][0]}
             outcomes[index] = Outcome(labels, winner.policy, best, search.tried(), winner.areas)
             if search.tuning.alternatives:
-                offers.setdefault(scenario, []).append((winner.feasible, means[search.tuning.measure][0], search))
+                catch = winner.final.means[search.tuning.measure][0]
+                offers.setdefault(scenario, []).append((winner.feasible, catch, search))
         else:
             rivals = [
                 {key: float(outcome.best[key]) for key in searches[other][1].keys}

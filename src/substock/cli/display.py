@@ -56,6 +56,8 @@ def show_results(results: "Results", out: Path) -> None:
     say(alerts(results), ALERT)
     for heading, text in words.brief(results).items():
         say([text], f"{heading}: ")
+    if len(menu := words.menu(results)):
+        print(f"\n{menu.drop(columns='Rule').to_string(index=False)}")
     print()
     say([results.study.description] if results.fit and results.study.description else [], "Note: ")
     say(words.cautions(results), "Warning: ")

@@ -109,6 +109,11 @@ class AnyRule(Spec, ABC):
         return self.gives != "site catches"
 
     @property
+    def exposes_sites_alike(self) -> bool:
+        """Whether it has a `vulnerability` that would matter, and none is given."""
+        return False
+
+    @property
     def bounds_in_words(self) -> list[str]:
         """Such as "at most 70%"."""
         shares = {"at least": self.min_rate or None, "at most": None if self.max_rate == 1 else self.max_rate}

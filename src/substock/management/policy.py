@@ -16,7 +16,7 @@ from substock.management.allocation import Allocation, Proportional
 from substock.management.bounds import within_catch, within_rates
 from substock.management.custom import Custom
 from substock.management.declared import AnyRule
-from substock.management.observation import Observation, Records, Revised
+from substock.management.observation import Estimates, Observation, Records, Revised
 from substock.management.rules import NoFishing, Rule
 from substock.management.surveys import Surveyor
 from substock.processes.block import Block
@@ -135,6 +135,18 @@ class Policy(Spec):
         return {area: space.indices(sites, setting) for area, sites in self.areas.items() if sites}
 
 
+def area_goals(policy: Policy, block: Block, estimates: Estimates) -> dict[str, float]:
+    """Each area's goal in fish, by the manager's first reference points."""
+    nothing = np.zeros(block.shape)
+    seen = Observation(
+        1, block.space.names, nothing, nothing, nothing, lambda: block.rng("fleet"), estimates, Records()
+    )
+    return {
+        area: policy.rule_in(area).goal_for(seen.within(sites), block)
+        for area, sites in policy.sites_by_area(block.space).items()
+    }
+
+
 class Manager:
     """One policy at work on one block. It sees the stock only through the surveyor."""
 
@@ -207,17 +219,6 @@ class Manager:
         for sites in self.areas.values():
             first[sites] = sites.min()
         return first
-
-    def goals(self) -> dict[str, float]:
-        """Each area's goal, by the manager's first reference points."""
-        nothing = np.zeros(self.block.shape)
-        seen = Observation(
-            1, self.block.space.names, nothing, nothing, nothing, self.rng, self.surveyor.estimates, self.records
-        )
-        return {
-            area: rule.goal_for(seen.within(sites), self.block)
-            for (area, sites), rule in zip(self.areas.items(), self.rules, strict=True)
-        }
 
     def _attempted(self, number: int, seen: Observation, adults: Array) -> Array:
         planned, rule = self._plan_area(number, seen), self.rules[number]

@@ -3,7 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from substock.advice.choosing import SKEWED, advised, attainable, fishes, followed, past_catch, rival
+from substock.advice.choosing import SKEWED, advised, attainable, current_practice, fishes, followed, past_catch, rival
+from substock.advice.decision import CURRENT_PRACTICE, Advice, advise
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
@@ -11,13 +12,14 @@ from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.engine.standing import standing
 from substock.management.policy import NO_FISHING, Policy
+from substock.report import menu
 from substock.report.assumptions import warnings_of
 from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
-from substock.report.trust import trust_in
-from substock.report.wording import a_year, change, quantity, site_labels
+from substock.report.trust import CLOSE_BIAS, trust_in
+from substock.report.wording import a_year, change, quantity, scored_span, site_labels
 
-ADVICE, SURE = "Advice", "How sure"
+ADVICE, ALTERNATIVE, SURE = "Advice", "The alternative", "How sure"
 GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
 
@@ -34,18 +36,36 @@ def brief(results: Results) -> dict[str, str]:
     if results.study.sweep:
         return {"Across the scenarios": " ".join(findings(results)), SURE: _sure(results)}
     data = results.data.isel(scenario=0)
-    row = data.sel(policy=followed(results))
+    row, advice = data.sel(policy=followed(results)), advise(results)
     parts = {
+        "Current practice": menu.no_change_in_words(results, advice),
         ADVICE: _advice(results, data),
-        "Next season": _next_season(results),
-        "Why": _why(results),
+        "Next season": _joined(_next_season(results), menu.opening_in_words(results, advice)),
+        "Why": _joined(_why(results), *_what_decided(results, advice)),
+        "Areas": menu.areas_in_words(results, advice),
         "Status": _now(results),
         "What to expect": _expected(results, data),
-        "The alternative": _alternative(results, data),
+        ALTERNATIVE: _alternative(results, data),
         "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
         SURE: _sure(results),
     }
     return {heading: text for heading, text in parts.items() if text}
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _what_decided(results: Results, advice: Advice) -> list[str]:
+    bias, is_met = results.study.survey.bias, results.data.get("meets_objectives")
+    if advice.policy and is_met is not None and not is_met.sel(policy=advice.policy).all():
+        return [f"It comes as near as {menu.limit_in_words('min_rate', advice.limits['min_rate'])} allows."]
+    is_biased = advice.policy and isinstance(bias, float) and max(bias, 1 / bias) > CLOSE_BIAS
+    return [
+        menu.limits_in_words(advice),
+        menu.binding_in_words(results, advice),
+        f"It allows for forecasts that run {bias:g} times the truth." if is_biased else "",
+    ]
 
 
 def _followed_policy(results: Results) -> Policy:
@@ -83,8 +103,10 @@ def _why(results: Results) -> str:
         for each in objectives
         if not (is_shared and each is added["stock"])
     ]
-    subject = "It meets" if advised(results) else "No policy that fishes and can be had meets"
-    return f"{subject} the objectives: {listed(goals, 3).replace(' points', ' percentage points')}."
+    subject = "No policy that fishes and can be had meets"
+    if name := advised(results):
+        subject = "It meets" if results.data.meets_objectives.sel(policy=name).all() else "It does not meet"
+    return f"{subject} the objectives: {listed(goals, 6).replace(' points', ' percentage points')}."
 
 
 def _next_season(results: Results) -> str:
@@ -127,13 +149,12 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     risk = f"{who} is below its limit in {percent(float(row.local_risk))} of years"
     if followed(results) == NO_FISHING:
         return f"{risk}."
-    span = (
-        counted(study.years, "year") if (first := study.first_scored_year) == 1 else f"years {first} to {study.years}"
-    )
-    catch = f"Over {span}, the catch averages {quantity(results, float(row.mean_catch))}"
-    catch += f" {a_year(results)}"
-    if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
-        catch += f" (typically {amount(float(row.mean_catch_median))})"
+    span, mean = scored_span(study), float(row.mean_catch)
+    catch = f"Over {span}, the catch averages {quantity(results, mean)} {a_year(results)}"
+    typical = float(row.get("typical_catch", row.get("mean_catch_median", mean)))
+    if ("typical_catch" in row and study.replicates > 1) or typical < SKEWED * mean:
+        catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
+        catch += f" (mean {amount(mean)})" * (typical < SKEWED * mean)
     if results.fit and results.fit.info["has_harvest"]:
         catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
     if (table := results.tables.get("next_year")) is not None and (
@@ -151,8 +172,10 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
         return ""
     row, ours = data.sel(policy=name), data.sel(policy=followed(results))
     beyond = " which cannot be had as things stand," * (name not in attainable(results))
-    said = f'Under "{name}",{beyond} the catch would average {quantity(results, float(row.mean_catch))}'
-    said += f" ({change(float(row.mean_catch), float(ours.mean_catch))})" * bool(fishes(data).sel(policy=ours.policy))
+    measure, verb = ("typical_catch", "typically be") if "typical_catch" in row else ("mean_catch", "average")
+    called = CURRENT_PRACTICE if (practice := current_practice(results)) and practice.name == name else f'"{name}"'
+    said = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
+    said += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)
     if advised(results) and row.meets_objectives:
         closed, own = (percent(float(each.years_closed)) for each in (row, ours))
         return f"{said}. That meets the objectives too, with no catch in {closed} of years, against {own}."
@@ -162,7 +185,7 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
     if row.site_risk[worst] <= ours.site_risk[worst] or theirs == own:
         missed = [each.label for each in results.study.objectives if not row.objective_met.sel(objective=each.label)]
         return f"{said}, with no more risk to speak of." + f" It misses: {listed(missed, 2)}." * bool(missed)
-    joint = "but" if row.mean_catch > ours.mean_catch else "and"
+    joint = "but" if row[measure] > ours[measure] else "and"
     return f"{said}, {joint} {site} would be below its limit in {theirs} of years, against {own}."
 
 
@@ -172,7 +195,8 @@ def _sure(results: Results) -> str:
     if results.fit.info["failures"]:
         return "Not sure at all. The reasons are at the top."
     said, policy = [trust_in(results.fit).plain], advised(results)
-    if policy and (table := results.tables.get("hypotheses")) is not None:
+    is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
+    if is_met and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]
         if len(failing := rows.hypothesis[~rows.meets_objectives]):
             said.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")

@@ -1,12 +1,14 @@
 """What a report opens with."""
 
+from substock.advice.decision import advise
 from substock.backtesting.record import backtest_of
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.report import brief_plots, fit_plots, style
 from substock.report.backtest_sections import track_record_figure
-from substock.report.brief import ADVICE, SURE, brief, standing_of
+from substock.report.brief import ADVICE, ALTERNATIVE, SURE, brief, standing_of
 from substock.report.findings import alerts
+from substock.report.menu import show_menu
 from substock.report.page import Page
 from substock.report.trust import trust_in
 from substock.report.wording import limit_in_words
@@ -15,11 +17,14 @@ from substock.report.wording import limit_in_words
 def first_screen(page: Page, results: Results) -> None:
     page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
     texts, fit, sites = brief(results), results.fit, results.data.sizes["site"]
-    now = standing_of(results)
+    now, advice = standing_of(results), advise(results)
     sure = {SURE: texts.pop(SURE)}
     if results.fit and ADVICE in texts:
         # A phone's first screen ends before the reasons do.
-        texts = {f"{ADVICE} ({sure[SURE].partition('.')[0].lower()})": texts.pop(ADVICE), **texts}
+        graded = f"{ADVICE} ({sure[SURE].partition('.')[0].lower()})"
+        texts = {graded if heading == ADVICE else heading: text for heading, text in texts.items()}
+    if len(advice.options) > 1:
+        texts.pop(ALTERNATIVE, None)
     with page.statements(texts):
         if not results.study.sweep:
             page.figure(
@@ -30,6 +35,7 @@ def first_screen(page: Page, results: Results) -> None:
                 + f" Only the {brief_plots.MOST_SITES} sites most at risk are shown."
                 * (sites > brief_plots.MOST_SITES),
             )
+    show_menu(page, results, advice)
     is_sound = fit is not None and not trust_in(fit).doubtful and not alerts(results)
     with page.statements(sure, "finding" if is_sound else "caution"):
         if fit and (tested := backtest_of(fit)) and tested.overall.surveys.iloc[0]:

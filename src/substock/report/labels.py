@@ -6,35 +6,69 @@ from dataclasses import replace
 
 import numpy as np
 
+from substock.advice.searches import BY_AREA
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount
 from substock.engine.results import Results
 from substock.management.allocation import Proportional
 from substock.management.declared import round_share
-from substock.management.policy import AS_FISHED, Policy
+from substock.management.policy import AS_FISHED, WHOLE_STOCK, Policy
 from substock.report.wording import reference_in_words, site_labels
 from substock.study.model import Study
 
+MOST_AREAS_TOLD = 5
 
-def _in_fish(policy: Policy, study: Study) -> str | None:
-    """Only where the manager keeps one goal for the whole stock in every future."""
-    if study.fit is None or policy.areas or study.survey.estimator or study.survey.knows_parameters or study.sweep:
+
+def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | None:
+    """Only where the manager keeps one goal for the area in every future."""
+    if study.fit is None or study.survey.estimator or study.survey.knows_parameters or study.sweep:
         return None
-    if (smsy := study.fit.fitted_model.benchmarks(study.fit).get("smsy")) is None:
-        return None
-    return policy.rule.label_in_fish(
-        lambda multiple: f"{amount(multiple * np.median(smsy, axis=0).sum())} {study.unit or ''}".strip()
+    sites, smsy = (
+        policy.sites_by_area(study.space()).get(area),
+        study.fit.fitted_model.benchmarks(study.fit).get("smsy"),
     )
+    if sites is None or smsy is None:
+        return None
+    return policy.rule_in(area).label_in_fish(
+        lambda multiple: f"{amount(multiple * np.median(smsy, axis=0)[sites].sum())} {study.unit or ''}".strip()
+    )
+
+
+def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tuple[str, str]:
+    rule = policy.rule_in(area)
+    what, comma, where = (_in_fish(policy, study, area) or rule.own_label()).partition(", ")
+    if not comma and (policy.allocation or rule.gives == "quota"):
+        where = (policy.allocation or Proportional()).label
+    return what + f" ({' and '.join(rule.bounds_in_words)})" * bool(rule.bounds_in_words), where
 
 
 def catch_in_words(policy: Policy, study: Study) -> str:
     """What a policy catches, to follow "Take". With one site, there is no word of where."""
-    what, comma, where = (_in_fish(policy, study) or policy.rule.own_label()).partition(", ")
+    if policy.by_area and not policy.rule.is_outcome:
+        return f"what each {'site' if isinstance(policy.areas, str) else 'area'}'s own rule allows"
+    what, where = _what_and_where(policy, study)
     if policy.areas:
         where = "site by site" if isinstance(policy.areas, str) else "area by area"
-    elif not comma and (policy.allocation or policy.rule.gives == "quota"):
-        where = (policy.allocation or Proportional()).label
     return f"{what}, {where}" if where and len(study.space()) > 1 else what
+
+
+def area_rule_in_words(policy: Policy, study: Study, area: str) -> str:
+    """One area's rule, to follow "Take"."""
+    reference, floor = reference_in_words(study), policy.floor_in(area)
+    provisos = [] if _in_fish(policy, study, area) else policy.rule_in(area).provisos(reference)
+    provisos += [f"Leave each site {round_share(floor)} of {reference}."] * bool(floor)
+    return ", and ".join(
+        [_what_and_where(policy, study, area)[0], *(text[0].lower() + text[1:-1] for text in provisos)]
+    )
+
+
+def _area_by_area(policy: Policy, study: Study) -> list[str]:
+    areas = list(policy.sites_by_area(study.space()))
+    if len(areas) > MOST_AREAS_TOLD:
+        return [f"Fish each of the {len(areas)} areas by its own rule."]
+    rules = "; ".join(f"in {area}, {area_rule_in_words(policy, study, area)}" for area in areas)
+    allocation = [f"Within an area, take it {policy.allocation.label}."] if policy.allocation else []
+    return [f"Take, {rules}.", *allocation]
 
 
 def policy_label(policy: Policy, study: Study) -> str:
@@ -53,15 +87,20 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
     """The whole of a policy, as instructions."""
     reference, catch = reference_in_words(study), catch_in_words(policy, study)
     is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
-    said = [f"Take {'up to ' * is_held}{catch}."]
-    said += ["Leave a smaller run unfished."] if _in_fish(policy, study) else policy.rule.provisos(reference)
+    if by_area := policy.by_area and not policy.rule.is_outcome:
+        said = _area_by_area(policy, study)
+    else:
+        said = [f"Take {'up to ' * is_held}{catch}."]
+        smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
+        in_fish = _in_fish(policy, study)
+        said += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
     if policy.closed:
         said.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
     if policy.rotation:
         said.append(f"Close {len(policy.rotation.sites)} sets of sites in turn.")
     if policy.local_cutoff:
         said.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
-    if policy.local_floor:
+    if policy.local_floor and not by_area:
         said.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
     if (policy.every or 1) > 1:
         said.append(f"Reset it every {policy.every} years.")
@@ -76,7 +115,7 @@ def _default_names(study: Study) -> set[str]:
     if study.fit is None or any(key.startswith("policies") for key in swept):
         return set()
     defaults = study.fit.fitted_model.study_defaults(study.fit)
-    return {AS_FISHED, *(each.get("name") for each in (*defaults["policies"], *defaults.get("tune", [])))}
+    return {AS_FISHED, BY_AREA, *(each.get("name") for each in (*defaults["policies"], *defaults.get("tune", [])))}
 
 
 def policy_labels(study: Study) -> dict[str, str]:

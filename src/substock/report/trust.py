@@ -86,8 +86,8 @@ def _gist(row: Any, doubtful: bool) -> str:
     if max(row.bias, 1 / row.bias) > CLOSE_BIAS:
         off, really = ("high", "lower") if row.bias > 1 else ("low", "higher")
         said.append(
-            f"{'But its' if row.skill <= 1 else 'Its'} forecasts ran {abs(row.bias - 1):.0%} too {off}. Nothing here "
-            f"is corrected for that, so catches may be {really} than shown."
+            f"{'But its' if row.skill <= 1 else 'Its'} forecasts ran {abs(row.bias - 1):.0%} too {off}. The futures "
+            f"are not corrected for that, so catches may be {really} than shown."
         )
     if abs(gap) > CLOSE_RISK:
         said.append(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from substock.core.errors import listed
+from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.fitted.posterior import Fit
@@ -12,6 +12,13 @@ from substock.management.allocation import Proportional
 from substock.management.declared import share_in_words
 from substock.management.policy import Policy
 from substock.study.model import Study
+
+HARM = "A site is harmed when it is below its limit and under half of what it would be with no fishing."
+
+
+def scored_span(study: Study) -> str:
+    first, last = study.first_scored_year, study.last_scored_year
+    return counted(last, "year") if first == 1 else f"years {first} to {last}"
 
 
 def a_year(results: Results) -> str:
@@ -49,6 +56,9 @@ METRICS = {
     "stock_risk": Metric("Stock risk", percent),
     "hidden_risk": Metric("Hidden risk", percent),
     "worst_site_risk": Metric("Worst site's risk", percent),
+    "harm": Metric("Harm", percent),
+    "worst_site_harm": Metric("Worst site's harm", percent),
+    "typical_catch": Metric("Typical catch", amount, True),
     "mean_catch": Metric("Mean catch", amount, True),
     "catch_aav": Metric("Yearly change in catch", percent),
     "years_closed": Metric("Years closed", percent),
@@ -127,6 +137,8 @@ def limit_in_words(study: Study) -> str:
 
 def policy_in_words(policy: Policy) -> str:
     parts = [policy.rule.words]
+    if policy.by_area and not policy.rule.is_outcome:
+        parts = ["Each area has its own values of the rule, which are in study.toml"]
     if policy.allocation or policy.rule.gives == "quota":
         parts.append((policy.allocation or Proportional()).words)
     if policy.areas:
@@ -141,7 +153,7 @@ def policy_in_words(policy: Policy) -> str:
         )
     if policy.local_cutoff:
         parts.append(f"a site closes under {share_in_words(policy.local_cutoff)} of its reference abundance")
-    if policy.local_floor:
+    if policy.local_floor and not policy.by_area:
         floor = share_in_words(policy.local_floor)
         parts.append(f"going by its survey, no site is fished below {floor} of its reference abundance")
     if (policy.every or 1) > 1:

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+from substock.advice.decision import advise, with_advice
 from substock.backtesting.record import backtest_of
 from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
 from substock.fitted.posterior import Fit
-from substock.report import fit_sections, outlook_sections, sections, site_sections
+from substock.report import fit_sections, menu, outlook_sections, sections, site_sections
 from substock.report.assumptions import assumptions, warnings_of
 from substock.report.backtest_sections import backtest_section
 from substock.report.drawers import drawing_pool
@@ -64,7 +65,7 @@ class Report:
         self.page.start_drawing()
 
     def write(self, results: Results) -> None:
-        page, study = self.page, results.study
+        page, study, results = self.page, results.study, with_advice(results)
         page.title = study.title
         page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
         # Only a fit's report is sure to have enough figures to share.
@@ -88,6 +89,7 @@ def _compose(page: Page, named: Results) -> None:
         if len(study.policies) > 2:
             page.csv("robustness", named.robustness())
     else:
+        menu.areas_section(page, results, advise(results))
         sections.decision_section(page, results, [policy.name for policy in study.policies])
         _cautions(page, results)
         outlook_sections.next_season_section(page, results)

@@ -157,6 +157,17 @@ class Objective(Spec):
             aim = f"{who}'s risk up {100 * self.allowed:g} points at most" + f", at {self._limit}" * bool(self.limit)
         return aim[0].upper() + aim[1:] + f", in {self.window}" * bool(self.window)
 
+    @property
+    def concern(self) -> str:
+        """What it guards against, in a few words."""
+        if self.min_catch:
+            return f"{self.group or 'the community'}'s need"
+        if self.max_catch_aav is not None:
+            return "the swings in catch"
+        what = "harm" if self.max_harm is not None else "risk" if self.max_added_risk is None else "added risk"
+        whose = {"stock": "the whole stock", "average_site": "the average site"}.get(self.scale, self.group)
+        return what if self.scale == "every_site" else f"the {what} to {whose}"
+
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
         return Need(groups[self.group] if self.group else np.arange(len(space)), self.min_catch or 0.0)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from substock.advice.decision import with_advice
 from substock.advice.default_study import default_study
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.simulated_manager import forecast_check
@@ -112,4 +113,4 @@ def assess(
             results.tables["simulated_forecasts"] = check
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
-        return results
+        return with_advice(results)

@@ -54,6 +54,20 @@ class Escapement(SiteRule):
     def is_mixed(self) -> bool:
         return self.control == 0
 
+    @property
+    def exposes_sites_alike(self) -> bool:
+        return self.vulnerability is None and self.control < 1
+
+    @property
+    def bounds_in_words(self) -> list[str]:
+        """With no goal there is one rate, which its words give."""
+        unbounded = self if self.goal_scale else self.model_copy(update={"min_rate": None, "max_rate": None})
+        return super(Escapement, unbounded).bounds_in_words
+
+    @property
+    def _share_taken(self) -> float:
+        return self.intensity if self.goal_scale else self.top_rate
+
     def own_top_rate(self) -> float:
         return self.intensity
 
@@ -74,13 +88,13 @@ class Escapement(SiteRule):
         how = {0.0: f"{mixed}, set by the summed run", 1.0: "each site fished by its own run"}.get(
             self.control, f"each site's rate is {share_in_words(self.control)} its own and the rest stock-wide"
         )
-        part = "" if self.intensity == 1 else f"{share_in_words(self.intensity)} of "
+        part = "" if self._share_taken == 1 else f"{share_in_words(self._share_taken)} of "
         taken = f"the surplus over {goals}" if self.goal_scale else "the run"
         return f"Take {part}{taken}; {how}"
 
     @property
     def _part(self) -> str:
-        share = round_share(self.intensity)
+        share = round_share(self._share_taken)
         return {"100%": "all", "50%": "half"}.get(share, f"{share} of")
 
     def own_label(self) -> str:

@@ -1,0 +1,88 @@
+"""The advice area by area: its rule in fish, next season's catch, and what holds it back."""
+
+import numpy as np
+import pandas as pd
+
+from substock.advice.choosing import current_practice, offers, rate_bounds
+from substock.core.arrays import Array
+from substock.engine.pieces import make_block
+from substock.engine.results import Results
+from substock.management.observation import Estimates
+from substock.management.policy import NO_FISHING, Policy, area_goals
+from substock.study.model import Study
+
+
+def _area_catches(results: Results, policy: Policy) -> dict[str, Array]:
+    """(year, future) catches in the futures that were kept, if any were."""
+    if "catch" not in results.data:
+        return {}
+    catch = results.data.catch.isel(scenario=0).sel(policy=policy.name).values
+    areas = policy.sites_by_area(results.study.space())
+    return {area: catch[:, sites].sum(axis=1) for area, sites in areas.items()}
+
+
+def years_closed_by_area(results: Results, policy: Policy) -> dict[str, float]:
+    """Shares of the scored years. Several areas' come from the futures that were kept."""
+    areas, catches = policy.sites_by_area(results.study.space()), _area_catches(results, policy)
+    if len(areas) == 1:
+        return dict.fromkeys(areas, float(results.data.years_closed.isel(scenario=0).sel(policy=policy.name)))
+    return {area: float((catch[results.study.scored] <= 0).mean()) for area, catch in catches.items()}
+
+
+def _opening_year(catch: Array, study: Study) -> float:
+    """The first with a catch in most futures."""
+    is_open = (catch > 0).mean(axis=1) > 0.5
+    return study.year_before + 1 + int(is_open.argmax()) if is_open.any() else np.nan
+
+
+def _what_binds(results: Results, policy: Policy) -> pd.DataFrame:
+    """By area, as the search found it; with no search, nothing is known."""
+    columns, searches = ["limited_by", "binding_site"], offers(results)
+    if (tuned := results.tables.get("tuned_areas")) is None or not searches:
+        return pd.DataFrame(columns=columns)
+    rows = tuned[tuned.policy == (searches[0].label if policy.name == NO_FISHING else policy.name)]
+    binding = rows.set_index("area")[columns].fillna("")
+    cap = rate_bounds(searches).get("max_rate")
+    capped = [area for area in binding.index if policy.rule_in(area).top_rate == cap and not binding.limited_by[area]]
+    binding.loc[capped, "limited_by"] = f"max_rate = {cap or 0:g}"
+    return binding
+
+
+def _next_season(results: Results, policy: Policy, areas: dict[str, Array]) -> dict[str, list[float]]:
+    """Sites' medians add up to less than the stock's, so each takes its share of that, as the rule's forecast does."""
+    if (table := results.tables.get("next_year")) is None:
+        return {"year": [np.nan] * len(areas), "forecast": [np.nan] * len(areas), "catch": [np.nan] * len(areas)}
+    rows = table[table.policy == policy.name]
+    medians, catch = rows.forecast.to_numpy(), rows.catch.to_numpy()
+    forecast = medians[:-1] * medians[-1] / (medians[:-1].sum() or 1)
+    return {
+        "year": [rows.year.iloc[0]] * len(areas),
+        "forecast": [forecast[sites].sum() for sites in areas.values()],
+        "catch": [catch[sites].sum() for sites in areas.values()],
+    }
+
+
+def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
+    """A row per area, as in advice.csv. Where no policy is advised, the advice is not to fish."""
+    study, practice = results.study, current_practice(results)
+    policy = next(policy for policy in study.policies if policy.name == (advised or NO_FISHING))
+    if advised is None and practice:
+        policy = policy.model_copy(update={"areas": practice.areas})
+    block, areas = make_block(study, 0), policy.sites_by_area(study.space())
+    estimates = Estimates(study.population.bind(block), study.population, study.survey.knows_parameters)
+    rules, catches = [policy.rule_in(area) for area in areas], _area_catches(results, policy)
+    table = pd.DataFrame(
+        {
+            "policy": policy.name,
+            "goal": area_goals(policy, block, estimates) if advised else np.nan,
+            "min_rate": [rule.min_rate or 0.0 for rule in rules],
+            "max_rate": [rule.top_rate if advised else 0.0 for rule in rules],
+            "local_floor": [policy.floor_in(area) for area in areas],
+            "past_goal": pd.Series(area_goals(practice, block, estimates) if practice else {}, dtype=float),
+            **_next_season(results, policy, areas),
+            "years_closed": pd.Series(years_closed_by_area(results, policy), dtype=float),
+            "opens_in": pd.Series({area: _opening_year(catch, study) for area, catch in catches.items()}, dtype=float),
+        },
+        index=pd.Index(areas, name="area"),
+    )
+    return table.join(_what_binds(results, policy).reindex(table.index).fillna("").astype(str)).reset_index()

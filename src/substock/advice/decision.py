@@ -1,0 +1,133 @@
+"""The advice, decided once for the terminal, the report and the files."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from substock.advice.area_rules import area_rules, years_closed_by_area
+from substock.advice.choosing import advised, current_practice, offers, rate_bounds
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING, Policy
+from substock.study.model import Tuning
+
+CURRENT_PRACTICE, THE_ADVICE = "current practice", "the advice"
+LITTLE_GAIN = 0.1
+"""A gain in typical catch under this share is no reason to change how a fishery is run."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """One choice on the menu, with what it would bring over the scored years."""
+
+    label: str
+    policy: str
+    """Its name in the results."""
+    typical_catch: float
+    years_closed: float
+    """The share of years with no catch, in the area that is closed most."""
+    closed_area: str | None
+    """That area, if there are several."""
+    worst_site: str
+    """The site that fishing harms most."""
+    worst_site_harm: float
+    meets_objectives: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """What a study's results advise."""
+
+    policy: str | None
+    """The advised policy's name. None if the advice is not to fish, or the study has no objectives."""
+    options: list[Option]
+    """Current practice, the advice, and its more cautious and bolder alternatives, so far as the study has them."""
+    same_as_advice: list[str]
+    """The alternatives that are not among the options, since they came out the same as the advice."""
+    areas: pd.DataFrame
+    """A row per area, as in advice.csv. Empty for a sweep, or with no fit or no objectives."""
+    limits: dict[str, float]
+    """What the search had to keep besides the objectives, by key, such as "min_rate" or "max_years_closed"."""
+    needs_no_change: bool
+    """Current practice meets the objectives, and the advice gains little."""
+    lacks_areas: bool
+    """The sites were not fished at one rate, and no areas were given."""
+    sites_apart: Option | None
+    """If so, what a rule for each site would bring."""
+
+    def option(self, label: str) -> Option | None:
+        """The option with this label, such as "current practice", if there is one."""
+        return next((option for option in self.options if option.label == label), None)
+
+
+def _option(results: Results, label: str, policy: Policy) -> Option:
+    row, closed = results.data.isel(scenario=0).sel(policy=policy.name), years_closed_by_area(results, policy)
+    closed_area = max(closed, key=closed.__getitem__) if len(closed) > 1 else None
+    return Option(
+        label,
+        policy.name,
+        float(row.typical_catch),
+        closed[closed_area] if closed_area else float(row.years_closed),
+        closed_area,
+        row.site_harm.idxmax().item(),
+        float(row.worst_site_harm),
+        bool(row.meets_objectives),
+    )
+
+
+def _limits(searches: list[Tuning]) -> dict[str, float]:
+    steadiness = {f"max_{metric}": most for search in searches for metric, most in search.limits.items()}
+    return {**rate_bounds(searches), **steadiness}
+
+
+def advise(results: Results) -> Advice:
+    """The advice in a study's results: the options, the one advised, each area's rule and what holds it back.
+
+    Args:
+        results: Those of `assess`, `tune` or `simulate`.
+    """
+    study, policies = results.study, {policy.name: policy for policy in results.study.policies}
+    if study.sweep or not study.objectives:
+        return Advice(None, [], [], pd.DataFrame(), {}, False, False, None)
+    name, practice = advised(results), current_practice(results)
+    chosen = policies[name or NO_FISHING]
+    rooms = {label: room for search in offers(results) for label, room in (search.alternatives or {}).items()}
+    alternatives = [policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies]
+    same = [policy.name for policy in alternatives if policy.model_copy(update={"name": chosen.name}) == chosen]
+    menu = {**({CURRENT_PRACTICE: practice} if practice else {}), THE_ADVICE: chosen}
+    menu.update({policy.name: policy for policy in alternatives if policy.name not in same})
+    # Results of earlier releases measured neither harm nor the typical catch.
+    is_measured = "typical_catch" in results.data
+    options = {label: _option(results, label, policy) for label, policy in menu.items() if is_measured}
+    if name is None:
+        same += [
+            policy.name for policy in alternatives if policy.name in options and options[policy.name].years_closed == 1
+        ]
+    now = options.get(CURRENT_PRACTICE)
+    apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
+    areas = results.tables.get("advice")
+    return Advice(
+        name,
+        [option for label, option in options.items() if label not in same],
+        same,
+        areas if areas is not None else area_rules(results, name) if results.fit else pd.DataFrame(),
+        _limits(offers(results) or [search for search in study.tune if search.label == name]),
+        bool(
+            now and now.meets_objectives and options[THE_ADVICE].typical_catch < (1 + LITTLE_GAIN) * now.typical_catch
+        ),
+        bool(apart),
+        next((_option(results, label, policies[label]) for label in apart if label in policies and is_measured), None),
+    )
+
+
+def _needs_unknown_areas(search: Tuning) -> bool:
+    changes = search.changes or {}
+    return changes.get("areas") == "each_site" and changes.get("attainable") is False
+
+
+def with_advice(results: Results) -> Results:
+    """The same results, with the column `advised` and the table "advice"."""
+    advice = advise(results)
+    is_advised = np.broadcast_to(results.data.policy.values == advice.policy, results.data.mean_catch.shape)
+    tables = {**results.tables, **({"advice": advice.areas} if len(advice.areas) else {})}
+    return replace(results, data=results.data.assign(advised=(("scenario", "policy"), is_advised)), tables=tables)

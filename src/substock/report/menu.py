@@ -1,0 +1,179 @@
+"""The advice as a choice: the options side by side, what holds the advice back, and each area's rule."""
+
+import numpy as np
+import pandas as pd
+
+from substock.advice.decision import CURRENT_PRACTICE, THE_ADVICE, Advice, Option
+from substock.core.errors import listed
+from substock.core.numbers import amount, percent
+from substock.engine.results import Results
+from substock.management.declared import round_share
+from substock.management.policy import NO_FISHING
+from substock.report.labels import area_rule_in_words, policy_label
+from substock.report.page import Page
+from substock.report.wording import HARM, a_year, change, heading, quantity, scored_span, sentence, site_labels
+
+LIMITS = {
+    "min_rate": "a harvest rate of at least {}",
+    "max_rate": "a harvest rate of at most {}",
+    "max_catch": "a catch of at most {}",
+    "max_years_closed": "no catch in at most {} of years",
+    "max_catch_aav": "a change in catch of at most {} a year",
+}
+
+
+def limit_in_words(key: str, value: float) -> str:
+    return LIMITS[key].format(amount(value) if key == "max_catch" else round_share(value))
+
+
+def limits_in_words(advice: Advice) -> str:
+    limits = listed([limit_in_words(key, value) for key, value in advice.limits.items()], len(LIMITS))
+    return f"It was also held to {limits}." * bool(advice.limits)
+
+
+def binding_in_words(results: Results, advice: Advice) -> str:
+    """Empty where no search by area says."""
+    if "tuned_areas" not in results.tables or not len(advice.areas):
+        return ""
+    causes = [
+        _concern(results, advice, str(cause)) + _at_sites(results, rows.binding_site)
+        for cause, rows in advice.areas[advice.areas.limited_by != ""].groupby("limited_by", sort=False)
+    ]
+    if not causes:
+        return "No objective holds it back: fishing harder would not bring more catch, or not steadily."
+    return f"The catch is held back by {', and by '.join(causes)}."
+
+
+def _concern(results: Results, advice: Advice, cause: str) -> str:
+    concerns = {objective.label: objective.concern for objective in results.study.objectives}
+    key = cause.partition(" = ")[0]
+    return concerns.get(cause) or (
+        f"the need for {limit_in_words(key, advice.limits[key])}" if key in advice.limits else cause
+    )
+
+
+def _at_sites(results: Results, sites: pd.Series) -> str:
+    named = site_labels(results.fit, [site for site in sites if site])
+    return f" at {listed(named, 5)}" * bool(named and results.data.sizes["site"] > 1)
+
+
+def opening_in_words(results: Results, advice: Advice) -> str:
+    """When the areas that are closed next season should open."""
+    if not len(areas := advice.areas) or advice.policy is None:
+        return ""
+    last, sentences = results.study.year_before + results.study.years, []
+    for row in areas[areas.catch == 0].head(3).itertuples():
+        who, why = "The fishery" if len(areas) == 1 else row.area, ", as the run reaches its goal" * (row.goal > 0)
+        if row.opens_in > row.year:
+            sentences.append(f"{who} should open in about {row.opens_in:.0f}{why}.")
+        elif np.isnan(row.opens_in) and "catch" in results.data:
+            sentences.append(f"{who} is more likely closed than open in every year to {last}.")
+        elif len(areas) > 1:
+            sentences.append(f"{who} is closed on that forecast.")
+    return " ".join(sentences)
+
+
+def no_change_in_words(results: Results, advice: Advice) -> str:
+    now, ours = advice.option(CURRENT_PRACTICE), advice.option(THE_ADVICE)
+    if not (advice.needs_no_change and now and ours):
+        return ""
+    return (
+        "It meets the objectives, and the advice gains little on it: a typical catch of "
+        f"{quantity(results, ours.typical_catch)} {a_year(results)}, against {amount(now.typical_catch)}. There is no "
+        "need to change."
+    )
+
+
+def areas_in_words(results: Results, advice: Advice) -> str:
+    """A request for the areas, where the table points to some and none were given."""
+    if results.fit is None or len(advice.areas) > 1:
+        return ""
+    columns = list(results.fit.info.get("area_columns", {}))
+    request = "Say which are caught together, with --areas."
+    if columns:
+        name = f'"{columns[0]}"' if " " in columns[0] else columns[0]
+        request = f'The column "{columns[0]}" looks like management areas: --areas {name} gives each its own rule.'
+    if not advice.lacks_areas:
+        return request * bool(columns)
+    worth, apart, ours = "", advice.sites_apart, advice.option(THE_ADVICE)
+    if apart and ours and apart.meets_objectives and apart.typical_catch > 1.02 * ours.typical_catch:
+        gain = f" ({change(apart.typical_catch, ours.typical_catch)})" * (ours.typical_catch > 0)
+        worth = f" With a rule for each, the typical catch could be {quantity(results, apart.typical_catch)}{gain}."
+    elif apart:
+        worth = " A rule for each would add little to the catch."
+    return f"The sites have not been fished at one rate, but this advice has one rule for all.{worth} {request}"
+
+
+def _worst_site(results: Results, option: Option) -> str:
+    if option.worst_site_harm < 0.0005:
+        return "none is harmed"
+    return f"{site_labels(results.fit, [option.worst_site])[0]}, in {percent(option.worst_site_harm)} of years"
+
+
+def _rule(results: Results, option: Option) -> str:
+    policy = next(policy for policy in results.study.policies if policy.name == option.policy)
+    if policy.rule.is_outcome:
+        return "as the record shows it"
+    return NO_FISHING if policy.name == NO_FISHING else policy_label(policy, results.study)
+
+
+def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
+    """Empty unless there is a choice. What follows a line break in a cell is an aside."""
+    if len(options := advice.options) < 2:
+        return pd.DataFrame()
+    return pd.DataFrame(
+        {
+            "Option": [sentence(option.label) for option in options],
+            "Rule": [_rule(results, option) for option in options],
+            heading("typical_catch", results.study.unit): [amount(option.typical_catch) for option in options],
+            "Years closed": [
+                percent(option.years_closed)
+                + f" in {option.closed_area}" * bool(option.closed_area and option.years_closed)
+                for option in options
+            ],
+            "Site harmed most": [_worst_site(results, option) for option in options],
+            "Objectives": ["pass" if option.meets_objectives else "fail" for option in options],
+        }
+    )
+
+
+def menu_caption(results: Results, advice: Advice) -> str:
+    same = f" The {listed(advice.same_as_advice)} option would be the same as the advice." * bool(advice.same_as_advice)
+    return (
+        f"Over {scored_span(results.study)}. The typical catch is the middle future's average for {a_year(results)}. "
+        f"{HARM}{same.replace('option', 'options') if len(advice.same_as_advice) > 1 else same}"
+    )
+
+
+def show_menu(page: Page, results: Results, advice: Advice) -> None:
+    if len(table := menu_table(results, advice)):
+        marked = [option.label for option in advice.options].index(THE_ADVICE)
+        page.table(table, menu_caption(results, advice), marked=marked)
+
+
+def areas_section(page: Page, results: Results, advice: Advice) -> None:
+    policies = {policy.name: policy for policy in results.study.policies}
+    if len(areas := advice.areas) < 2 or advice.policy is None:
+        return
+    page.section("The areas")
+    sites, names = policies[advice.policy].sites_by_area(results.study.space()), results.study.space().names
+    shown = {
+        "Area": [f"{area}\n{listed(site_labels(results.fit, [names[i] for i in sites[area]]), 8)}" for area in sites],
+        "Goal": areas.goal,
+        "Goal seen in practice": areas.past_goal,
+        "Highest rate": areas.max_rate.map(round_share),
+        "Next forecast": areas.forecast,
+        "Next catch": areas.catch,
+        "Years closed": areas.years_closed.map(percent),
+        "Held back by": [
+            _concern(results, advice, cause) + _at_sites(results, pd.Series([site])) if cause else "no objective"
+            for cause, site in zip(areas.limited_by, areas.binding_site, strict=True)
+        ],
+    }
+    page.table(pd.DataFrame(shown), "The advice, as in advice.csv. A run at or under its goal is left to spawn.")
+    rules = {
+        sentence(option.label): [area_rule_in_words(policy, results.study, area) for area in sites]
+        for option in advice.options
+        if (policy := policies[option.policy]).areas == policies[advice.policy].areas and not policy.rule.is_outcome
+    }
+    page.table(pd.DataFrame({"Area": list(sites), **rules}), "What each option takes in each area.")
