@@ -10,8 +10,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocess
 
 demo: .venv/installed
 	@mkdir -p demo
-	@test -f demo/simulated-salmon.csv || $(BIN)/substock new demo/simulated-salmon > /dev/null
-	$(BIN)/substock assess demo/simulated-salmon.csv --ages 4:1 --unit fish --out demo/assessment
+	@grep -qs fishery demo/simulated-salmon.csv || (rm -f demo/simulated-salmon.csv && $(BIN)/substock new demo/simulated-salmon > /dev/null)
+	$(BIN)/substock assess demo/simulated-salmon.csv --ages 4:1 --unit fish --areas fishery --out demo/assessment
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

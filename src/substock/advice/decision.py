@@ -12,6 +12,7 @@ from substock.management.policy import NO_FISHING, Policy
 from substock.study.model import Tuning
 
 CURRENT_PRACTICE, THE_ADVICE = "current practice", "the advice"
+FEW_CLOSURES = 0.02
 LITTLE_GAIN = 0.1
 """A gain in typical catch under this share is no reason to change how a fishery is run."""
 
@@ -42,8 +43,8 @@ class Advice:
     """The advised policy's name. None if the advice is not to fish, or the study has no objectives."""
     options: list[Option]
     """Current practice, the advice, and its more cautious and bolder alternatives, so far as the study has them."""
-    same_as_advice: list[str]
-    """The alternatives that are not among the options, since they came out the same as the advice."""
+    left_out: list[str]
+    """The alternatives that are not among the options, since they offer nothing that the advice does not."""
     areas: pd.DataFrame
     """A row per area, as in advice.csv. Empty for a sweep, or with no fit or no objectives."""
     limits: dict[str, float]
@@ -90,34 +91,38 @@ def advise(results: Results) -> Advice:
     if study.sweep or not study.objectives:
         return Advice(None, [], [], pd.DataFrame(), {}, False, False, None)
     name, practice = advised(results), current_practice(results)
-    chosen = policies[name or NO_FISHING]
     rooms = {label: room for search in offers(results) for label, room in (search.alternatives or {}).items()}
-    alternatives = [policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies]
-    same = [policy.name for policy in alternatives if policy.model_copy(update={"name": chosen.name}) == chosen]
-    menu = {**({CURRENT_PRACTICE: practice} if practice else {}), THE_ADVICE: chosen}
-    menu.update({policy.name: policy for policy in alternatives if policy.name not in same})
+    menu = {**({CURRENT_PRACTICE: practice} if practice else {}), THE_ADVICE: policies[name or NO_FISHING]}
+    menu.update({label: policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies})
+    apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
     # Results of earlier releases measured neither harm nor the typical catch.
     is_measured = "typical_catch" in results.data
     options = {label: _option(results, label, policy) for label, policy in menu.items() if is_measured}
-    if name is None:
-        same += [
-            policy.name for policy in alternatives if policy.name in options and options[policy.name].years_closed == 1
-        ]
-    now = options.get(CURRENT_PRACTICE)
-    apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
+    now, ours = options.get(CURRENT_PRACTICE), options.get(THE_ADVICE)
+    left_out = [label for label in rooms if ours and label in options and not _offers_more(options[label], ours)]
     areas = results.tables.get("advice")
     return Advice(
-        name,
-        [option for label, option in options.items() if label not in same],
-        same,
-        areas if areas is not None else area_rules(results, name) if results.fit else pd.DataFrame(),
-        _limits(offers(results) or [search for search in study.tune if search.label == name]),
-        bool(
-            now and now.meets_objectives and options[THE_ADVICE].typical_catch < (1 + LITTLE_GAIN) * now.typical_catch
-        ),
-        bool(apart),
-        next((_option(results, label, policies[label]) for label in apart if label in policies and is_measured), None),
+        policy=name,
+        options=[option for label, option in options.items() if label not in left_out],
+        left_out=left_out,
+        areas=areas if areas is not None else area_rules(results, name) if results.fit else pd.DataFrame(),
+        limits=_limits(offers(results) or [search for search in study.tune if search.label == name]),
+        needs_no_change=bool(now and ours and now.meets_objectives and _gains_little(ours, now)),
+        lacks_areas=bool(apart),
+        sites_apart=_option(results, apart[0], policies[apart[0]]) if is_measured and policies.keys() & apart else None,
     )
+
+
+def _offers_more(other: Option, ours: Option) -> bool:
+    return (
+        other.typical_catch > ours.typical_catch
+        or other.worst_site_harm < ours.worst_site_harm
+        or other.years_closed < ours.years_closed - FEW_CLOSURES
+    )
+
+
+def _gains_little(ours: Option, now: Option) -> bool:
+    return ours.typical_catch < (1 + LITTLE_GAIN) * now.typical_catch
 
 
 def _needs_unknown_areas(search: Tuning) -> bool:

@@ -8,9 +8,10 @@ from substock.advice.current_practice import Practice, as_managed, practice_by_a
 from substock.advice.searches import default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
-from substock.analysis.kept_futures import KeptFutures
+from substock.analysis.kept_futures import KeptFutures, Performance
 from substock.core.numbers import percent
 from substock.data.areas import Areas, read_areas
+from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.population import believable
 from substock.fitted.posterior import Fit
 from substock.management.policy import AS_FISHED
@@ -67,7 +68,7 @@ def default_study(
         study = _with_control(study, control or 0.0, areas, sentences)
         if not fished_apart:
             study = _with_exposures(study, practices, sentences)
-        study = _within_reach(_with_spans(study, fitted, horizon), sentences)
+        study = _judged_within_reach(study, fitted, horizon, sentences)
     searches = default_searches(study, terms, areas, fished_apart, model.plain_study)
     return changed(study, {"tune": searches, "description": " ".join(sentences)})
 
@@ -156,9 +157,8 @@ def _with_exposures(study: Study, practices: dict[str, Practice], sentences: lis
     return changed(study, {"tune": searches})
 
 
-def _with_spans(study: Study, fit: Fit, horizon: int | None) -> Study:
+def _with_spans(study: Study, fit: Fit, judged: int | None) -> Study:
     generation = int(np.median(fit.fitted_model.generations(fit)))
-    judged = JUDGED_YEARS if horizon is None and study.years > JUDGED_YEARS else None
     spans = {
         "the first five years": (1, FIRST_YEARS),
         **({"the first generation": (1, generation)} if generation > 1 else {}),
@@ -168,16 +168,20 @@ def _with_spans(study: Study, fit: Fit, horizon: int | None) -> Study:
     return changed(study, {"scoring.windows": windows or None, "scoring.last_year": judged})
 
 
-def _within_reach(study: Study, sentences: list[str]) -> Study:
-    """An objective that even no fishing barely meets gives way to the sites' own, at its scale."""
-    pilot: dict[str, Any] = {
-        "policies": [],
-        "tune": [],
-        "output": {},
-        "survey": {"error": 0},
-        "replicates": PILOT_REPLICATES,
-    }
-    unfished, objectives = KeptFutures(changed(study, pilot), "").unfished, list[Any](study.objectives)
+def _unfished(study: Study) -> Performance:
+    pilot = {"policies": [], "tune": [], "output": {}, "survey": {"error": 0}, "replicates": PILOT_REPLICATES}
+    return KeptFutures(changed(study, pilot), "").unfished
+
+
+def _judged_within_reach(study: Study, fit: Fit, horizon: int | None, sentences: list[str]) -> Study:
+    """A depleted stock is judged over all years, to see it rebuild. An objective that even no fishing barely meets
+    gives way to the sites' own, at its scale."""
+    judged = JUDGED_YEARS if horizon is None and study.years > JUDGED_YEARS else None
+    unfished = _unfished(study := _with_spans(study, fit, judged))
+    if judged and unfished.means["stock_risk"][0] >= MOSTLY_BELOW:
+        unfished = _unfished(study := _with_spans(study, fit, None))
+        sentences.append(f"The stock would be below its limit for most of {judged} years, so {study.years} are judged.")
+    objectives = list[Any](study.objectives)
     max_harm = next(objective.max_harm for objective in study.objectives if objective.max_harm is not None)
     for number, objective in enumerate(study.objectives):
         risk, error = (float(values[f"objective_{number}"].max()) for values in unfished)

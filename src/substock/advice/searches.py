@@ -9,14 +9,14 @@ from substock.study.model import Study, Tuning
 BY_AREA = "tuned by area"
 CAUTIOUS, BOLDER = "more cautious", "bolder"
 ALTERNATIVES = {CAUTIOUS: 0.5, BOLDER: 3.0}
-SEARCHED_SHARE = 0.5
+STEADY = {"maximise": "root_catch", "by_area": True, "rebuild_first": True, "margin": 1, "share_of_replicates": 0.5}
 RANGES = {
     "rule.goal_scale": ((0, 3), 0.1),
-    "rule.max_rate": ((0, 0.9), 0.02),
+    "rule.max_rate": ((0, 0.9), 0.01),
     "rule.intensity": ((0, 1), 0.02),
     "rule.rate": ((0, 0.4), 0.005),
     "rule.cutoff": ((0, 0.6), 0.1),
-    "local_floor": ((0, 1), 0.1),
+    "local_floor": ((0, 1), 0.05),
 }
 """With steps, since no fishery is managed more finely than this."""
 
@@ -57,15 +57,14 @@ def _is_attainable(search: Tuning, study: Study) -> bool:
 def default_searches(study: Study, terms: Terms, areas: Areas | None, fished_apart: bool, plain: bool) -> list[Tuning]:
     """The model's searches, and one by area. With no areas, that shows what fishing each site apart would be worth."""
     searches = [_within_bounds(search, terms) for search in study.tune]
-    steady = {"maximise": "root_catch", "by_area": True, "margin": 1, "share_of_replicates": SEARCHED_SHARE}
     if not plain:
-        searches = [search.model_copy(update=steady) for search in searches]
+        searches = [search.model_copy(update=STEADY) for search in searches]
     attainable = [search for search in searches if _is_attainable(search, study)]
     if attainable and (areas or fished_apart):
         apart = {"areas": areas} if areas else {"areas": "each_site", "attainable": False}
         # An area of several sites needs a floor at each, where the model's policies have one.
         start = max(attainable, key=lambda search: "local_floor" in search.parameters)
-        by_area = start.model_copy(update={**steady, "name": BY_AREA, "changes": {**(start.changes or {}), **apart}})
+        by_area = start.model_copy(update={**STEADY, "name": BY_AREA, "changes": {**(start.changes or {}), **apart}})
         searches, attainable = [*searches, by_area], [by_area] if areas else attainable
     return [
         search.model_copy(update={"alternatives": ALTERNATIVES}) if search.by_area and search in attainable else search

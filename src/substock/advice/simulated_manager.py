@@ -20,6 +20,8 @@ from substock.study.model import Study
 
 IMPLEMENTATION_ERROR, RATE_ERROR, MOST_TAKEN = 0.2, 0.3, 0.9
 """The first two are about the same at a harvest rate of a third: a log SD of the catch, and a logit SD of the rate."""
+MEDIAN_SE = 1.2533
+"""A median's standard error over a mean's."""
 LEAST_FORECASTS, LEAST_ERROR, PILOT_REPLICATES = 10, 0.1, 500
 
 
@@ -38,6 +40,9 @@ def forecast_error(fit: Fit, every: int) -> ForecastError:
         errors = rows.log_error.to_numpy()
         variance = spread_of(errors) ** 2 - np.median((survey - spawners)[season].var(axis=1))
         median, source = np.median(errors), f"the backtest's {len(rows)} forecasts of one season ahead"
+        if median < 0:
+            # Forecasts that ran low by chance must not license harder fishing.
+            median = min(median + MEDIAN_SE * spread_of(errors) / np.sqrt(len(errors)), 0)
     else:
         variance, median = np.median(spawners[season].var(axis=1)), 0.0
         source = "the model's own forecast, as no backtest is long enough"
@@ -78,10 +83,11 @@ def with_errors(study: Study, fit: Fit, practices: dict[str, Practice], sentence
         "smoothed": True,
         "fitted_bias": True,
     }
+    level = "right" if error.bias == 1 else f"{error.bias:g} times the truth"
     no_record = "The record is too short or too loose to show how well goals are hit, so managers'"
     whose = "Elsewhere, managers'" if clear else no_record if study.is_brood else "Managers'"
     sentences.append(
-        f"{whose} forecasts are typically {error.bias:g} times the truth, with a log SD of {error.sd:g}, from "
+        f"{whose} forecasts are typically {level}, with a log SD of {error.sd:g}, from "
         f"{error.source}; --survey-error sets another."
     )
     return changed(study, changes)

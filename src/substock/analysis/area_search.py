@@ -16,6 +16,7 @@ from substock.analysis.kept_futures import KeptFutures, Performance
 from substock.analysis.lattice import Point, axis_values, points_to_try
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
+from substock.engine.assemble import MOSTLY_BELOW
 from substock.management.policy import Policy
 from substock.study.changes import assigned, changed
 from substock.study.model import Study, Tuning
@@ -26,6 +27,7 @@ Choice = tuple[Point, ...]
 JOINT = -1
 PRICES = np.geomspace(0.02, 200, 33)
 """Of the stock's spawners in its catch, both as shares, for when the areas' best fail an objective together."""
+REBUILDING = "the need to rebuild"
 CHECKS = 8
 WORTHWHILE = 0.005
 """A limit binds if more than this share of catch lies beyond it."""
@@ -131,7 +133,8 @@ class AreaSearch:
     def _try(self, choice: Choice) -> Array:
         """Its demands."""
         if choice not in self.together:
-            self.together[choice] = self.futures.performance(self._policy(choice, "candidate"))
+            candidate = self._policy(choice, "candidate")
+            self.together[choice] = self.futures.performance(candidate, bool(self.tuning.rebuild_first))
         means, demands = self.together[choice].means, self._demands(self.together[choice], self.tuning.margin)
         for area, (point, sites) in enumerate(zip(choice, self.areas.values(), strict=True)):
             catch = means[f"area_{self.tuning.measure}"][area]
@@ -142,11 +145,15 @@ class AreaSearch:
         return round(float((demands - allowed)[self.owner == area].max(initial=0)), 12)
 
     def _best(self, area: int, allowed: Array, price: float = 0.0) -> Point:
-        """Of those that miss the area's requirements least, the one with the most catch, and then the most spawners."""
+        """Of those that miss the area's requirements least, the one with the most catch, and then the most spawners.
+
+        Many points tie in an area that stays closed. The most central of them is a rule for when it opens.
+        """
         tried, own = self.by_area[area], self.owner == area
         catch, spawners, demands = map(np.array, zip(*tried.values(), strict=True))
         excess = (demands - allowed)[:, own].max(axis=1, initial=0).round(12)
-        return list(tried)[np.lexsort((-spawners, -(catch + price * spawners), excess))[0]]
+        off_centre = np.abs(np.array(list(tried)) / [len(axis) for axis in self.axes] - 0.5).sum(axis=1)
+        return list(tried)[np.lexsort((off_centre, -spawners, -(catch + price * spawners), excess))[0]]
 
     def _explore(self, allowed: Array) -> None:
         def untried(area: int) -> Iterator[Point]:
@@ -181,9 +188,15 @@ class AreaSearch:
             ]
         )
 
+    def _room_used(self) -> float:
+        """The greatest share of its room that the best policy takes from any objective."""
+        asked, least = self._allowed(1), self._allowed(0)
+        used = self._demands(self.together[self._choose(asked)[0]], self.tuning.margin) - least
+        return float(ratio(used, asked - least).max(initial=0).clip(max=1))
+
     def winner(self, name: str, room: float = 1.0) -> Winner:
-        """The best policy, where the objectives leave `room` times as much for fishing."""
-        asked = self._allowed(room)
+        """The best policy, with `room` as in a search's `alternatives`."""
+        asked = self._allowed(room * (self._room_used() if room < 1 else 1))
         allowed, checked = asked.copy(), dict[Choice, Performance]()
         for _ in range(CHECKS):
             choice, alone = self._choose(allowed)
@@ -203,7 +216,9 @@ class AreaSearch:
 
     def _binding(self, area: int, choice: Choice, alone: Choice, allowed: Array) -> dict[str, str]:
         """The requirement that is missed, or else that the nearest point with more catch would miss."""
-        chosen = self.by_area[area][choice[area]]
+        chosen, sites = self.by_area[area][choice[area]], list(self.areas.values())[area]
+        if self.tuning.rebuild_first and self.futures.depleted_share(sites) >= MOSTLY_BELOW:
+            return {"limited_by": REBUILDING, "binding_site": self._weakest(sites)}
         if choice[area] != alone[area]:
             owner, beyond = JOINT, [self._try(alone)]
         else:
@@ -217,6 +232,9 @@ class AreaSearch:
         nearest = min(beyond, key=lambda demands: self._excess(demands, allowed, owner))
         requirement = self.requirements[int(np.where(self.owner == owner, nearest - allowed, -np.inf).argmax())]
         return {"limited_by": requirement.words, "binding_site": requirement.site}
+
+    def _weakest(self, sites: Array) -> str:
+        return self.study.space().names[sites[self.futures.unfished.means["site_risk"][sites].argmax()]]
 
     def tried(self) -> pd.DataFrame:
         """A row for each simulation. A value is left out where areas differed in it."""

@@ -24,11 +24,12 @@ class Performance(NamedTuple):
 class KeptFutures:
     def __init__(self, study: Study, salt: str) -> None:
         self.trials = [Trial(study, block) for block in first_blocks(study, salt)]
+        self._depleted: dict[tuple[Trial, bytes], Array] = {}
         self.unfished = self.performance(study.policies[0])
 
-    def performance(self, policy: Policy) -> Performance:
-        """With the catch of each of the policy's areas, as "area_mean_catch" and "area_root_catch"."""
-        blocks = [self._scored(trial, policy) for trial in self.trials]
+    def performance(self, policy: Policy, rebuild_first: bool = False) -> Performance:
+        """With the worth of each of the policy's areas' catch, as "area_mean_catch" and "area_root_catch"."""
+        blocks = [self._scored(trial, policy, rebuild_first) for trial in self.trials]
         joined = {name: np.atleast_2d(np.concatenate([block[name] for block in blocks], axis=-1)) for name in blocks[0]}
         means = {name: values.mean(axis=1) for name, values in joined.items()}
         errors = {
@@ -38,12 +39,23 @@ class KeptFutures:
         }
         return Performance({**means, "worst_site_risk": means["site_risk"].max(keepdims=True)}, errors)
 
-    def _scored(self, trial: Trial, policy: Policy) -> Metrics:
+    def depleted_share(self, sites: Array) -> float:
+        """The share of scored years in which these sites together are below their limit with no fishing."""
+        return float(np.hstack([self._depleted_years(trial, sites) for trial in self.trials]).mean())
+
+    def _depleted_years(self, trial: Trial, sites: Array) -> Array:
+        assert trial.unfished is not None
+        if (key := (trial, sites.tobytes())) not in self._depleted:
+            below = trial.world.judge.below_together(trial.unfished.spawners, trial.limits, sites)
+            self._depleted[key] = below[trial.study.scored]
+        return self._depleted[key]
+
+    def _scored(self, trial: Trial, policy: Policy, rebuild_first: bool) -> Metrics:
         metrics, series = trial.score(policy)
-        catch = series["catch"][trial.study.scored]
-        by_area: Array = np.array(
-            [catch[:, sites].sum(axis=1) for sites in policy.sites_by_area(trial.world.block.space).values()]
-        )
+        catch, areas = series["catch"][trial.study.scored], policy.sites_by_area(trial.world.block.space).values()
+        by_area: Array = np.array([catch[:, sites].sum(axis=1) for sites in areas])
+        if rebuild_first:
+            by_area[np.array([self._depleted_years(trial, sites) for sites in areas])] = 0
         wanted = ("objective_", "site_risk", "site_mean_spawners", "local_risk", "stock_risk", "years_closed")
         return {
             **{name: values for name, values in metrics.items() if name.startswith(wanted)},

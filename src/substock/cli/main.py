@@ -299,7 +299,7 @@ def new(
     if name is None:
         return display.say(f"{key}: {about}" for key, about in catalogue.starters().items())
     path, chosen = catalogue.write_starter(name, starter)
-    follow = f"assess {path} --ages 4:1" if path.suffix == ".csv" else f"run {path}"
+    follow = f"assess {path} --ages 4:1 --areas fishery" if path.suffix == ".csv" else f"run {path}"
     print(
         f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out '
         f"{path.stem}"

@@ -33,14 +33,20 @@ class Levers:
     def __init__(self, policy: Any, number: int) -> None:
         self.policy, self.number = policy, number
         self.allocation = policy.allocation.kind if policy.allocation else "proportional"
-        self.sliders = {
-            key: (each.words, getattr(policy.rule, key), each.most, each.step)
-            for key, each in policy.rule.levers.items()
-        }
-        self.sliders["floor"] = FLOOR, policy.local_floor or 0.0, question.MOST_FLOOR, question.FLOOR_STEP
+        self.areas = list(policy.by_area) if policy.by_area and policy.rule.levers else [""]
+        """Each has its own sliders. With no name, they are the whole policy's."""
+        self.sliders = {}
+        for area in self.areas:
+            rule, whose = policy.rule_in(area), f"{area}: " * bool(area)
+            for key, lever in question.levers_of(rule).items():
+                self.sliders[area, key] = whose + lever.words, getattr(rule, key), lever.most, lever.step
+            self.sliders[area, "floor"] = whose + FLOOR, policy.floor_in(area), question.MOST_FLOOR, question.FLOOR_STEP
+
+    def _id(self, area: str, key: str) -> str:
+        return f"{key}_{self.number}" + f"_{self.areas.index(area)}" * bool(area)
 
     def shown(self) -> ui.TagList:
-        tags = [ui.div(_slider(f"{key}_{self.number}", *each), data_lever=key) for key, each in self.sliders.items()]
+        tags = [ui.div(_slider(self._id(*at), *slider), data_lever=at[1]) for at, slider in self.sliders.items()]
         if self.policy.rule.gives == "quota":
             own = self.allocation
             choices = ALLOCATIONS if own in ALLOCATIONS else {own: "as the study has it", **ALLOCATIONS}
@@ -48,23 +54,29 @@ class Levers:
             tags.append(ui.div(menu, data_lever="allocation"))
         return ui.TagList(*tags)
 
-    def _moved(self, input: Inputs, key: str) -> float:
+    def _moved(self, input: Inputs, area: str, key: str) -> float:
         """A slider that stands within half a step of where it began keeps the policy's exact value."""
-        _, first, _, step = self.sliders[key]
-        if (name := f"{key}_{self.number}") not in input or abs(input[name]() / 100 - first) <= 0.501 * step:
+        _, first, _, step = self.sliders[area, key]
+        if (name := self._id(area, key)) not in input or abs(input[name]() / 100 - first) <= 0.501 * step:
             return first
         return round(input[name]() / 100, 8)
 
     def read(self, input: Inputs, closed: list[str]) -> Tables:
-        rule, policy = self.policy.rule, dict(self.policy)
-        moved = {key: self._moved(input, key) for key in rule.levers}
-        if any(value != getattr(rule, key) and not rule.levers[key].searched for key, value in moved.items()):
-            # The user has now said what the fishery can do.
-            policy["attainable"] = None
+        policy = {**dict(self.policy), "closed": closed or None}
         if (name := f"allocation_{self.number}") in input and input[name]() != self.allocation:
             policy["allocation"] = input[name]()
-        policy.update(local_floor=self._moved(input, "floor") or None, closed=closed or None)
-        return {**policy, "rule": {**dict(rule), **moved} if moved else rule}
+        for area in self.areas:
+            rule, floor = self.policy.rule_in(area), self._moved(input, area, "floor")
+            moved = {key: self._moved(input, area, key) for key in question.levers_of(rule)}
+            if any(value != getattr(rule, key) and not rule.levers[key].searched for key, value in moved.items()):
+                # The user has now said what the fishery can do.
+                policy["attainable"] = None
+            if area:
+                own = {"rule": {**(self.policy.by_area[area].rule or {}), **moved}, "local_floor": floor}
+                policy["by_area"] = {**policy["by_area"], area: own}
+            else:
+                policy.update(local_floor=floor or None, rule={**dict(rule), **moved} if moved else rule)
+        return policy
 
 
 def _allowance(objective: Any) -> str:
@@ -78,6 +90,8 @@ def _allowance(objective: Any) -> str:
         return f"Years in which {objective.group or 'the community'} may go short{within}, %"
     if objective.probability is not None:
         return f"Risk allowed to {who}{within}, %"
+    if objective.max_harm is not None:
+        return f"Years in which fishing may harm {who}{within}, %"
     return f"Risk that fishing may add to {who}{within}, points"
 
 
@@ -101,14 +115,18 @@ def aims_shown(study: substock.Study, hypotheses: list[str]) -> ui.TagList:
             _in_percent(question.community_of(study)[1]),
             100,
         ),
-        _box("years", "Horizon, years", study.years, max(question.MOST_YEARS, study.years), 1),
+        _box("years", "Horizon, years", study.last_scored_year, max(question.MOST_YEARS, study.years), 1),
         _box("futures", "Futures", min(study.replicates, question.USUAL_FUTURES), question.MOST_FUTURES, 1),
     )
 
 
 def _own_aims(study: substock.Study) -> dict[str, float]:
     allowed = {f"allowed_{n}": _in_percent(each.allowed) for n, each in enumerate(question.objectives_of(study))}
-    return {"limit": _in_percent(study.scoring.limit_rule(study.is_brood)[0]), "years": study.years, **allowed}
+    return {
+        "limit": _in_percent(study.scoring.limit_rule(study.is_brood)[0]),
+        "years": study.last_scored_year,
+        **allowed,
+    }
 
 
 def update_aims(earlier: substock.Study, case: substock.Study) -> None:

@@ -206,10 +206,9 @@ def _show(meeting: Meeting, input: Inputs) -> None:
 
 
 def _search(meeting: Meeting, shell: Shell) -> None:
-    steadiness = meeting.subject.steadiness
-    study = question.search_for(
-        meeting.study(meeting.policy()), steadiness if steadiness and meeting.input.steady() else {}
-    )
+    steadiness = meeting.subject.steadiness if meeting.subject.steadiness and meeting.input.steady() else {}
+    settings = {**question.manner_of(meeting.subject.main), **steadiness}
+    study = question.search_for(meeting.study(meeting.policy()), settings)
 
     def found(results: substock.Results) -> None:
         best = results.tables["tuning"].iloc[0]
@@ -219,7 +218,7 @@ def _search(meeting: Meeting, shell: Shell) -> None:
             return
         meeting.load(results.study.policies[-1])
         said = (
-            f"Of {best.tried} settings tried on other futures, this had the most catch that clearly met the objectives."
+            f"Of {best.tried} settings tried on other futures, this had the best catch that clearly met the objectives."
         )
         shell.notice.set(alert(said, " Closures and control are as you set them.", tone="info"))
 

@@ -41,6 +41,11 @@ def community_of(study: substock.Study) -> tuple[list[str], float]:
     return sites, next(allowed, USUAL_ADDED_RISK)
 
 
+def levers_of(rule: Any) -> dict[str, Any]:
+    """Those that have a value to move from."""
+    return {key: lever for key, lever in rule.levers.items() if getattr(rule, key) is not None}
+
+
 def starting_points(study: substock.Study) -> dict[str, Any]:
     """The policies that fish, by their labels. At least one has levers to move."""
     if not any(policy.rule.levers for policy in study.policies):
@@ -51,7 +56,8 @@ def starting_points(study: substock.Study) -> dict[str, Any]:
 
 
 def _allowing(objective: Any, allowed: float) -> Tables:
-    key = next(key for key in ("probability", "max_added_risk", "max_catch_aav") if getattr(objective, key) is not None)
+    measures = ("probability", "max_added_risk", "max_harm", "max_catch_aav")
+    key = next(key for key in measures if getattr(objective, key) is not None)
     return {**dict(objective), key: round(1 - allowed, 10) if key == "probability" else allowed}
 
 
@@ -68,13 +74,13 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
         "groups": groups,
         "objectives": objectives,
         "scoring.limit": aims.limit,
-        "years": aims.years,
         "replicates": aims.futures,
         "output.focus": policies[0]["name"],
         "output.trajectories": None,
         "outlook": dict(case.outlook or {}),
     }
-    if aims.years != case.years:
+    if aims.years != case.last_scored_year:
+        changes.update({"years": aims.years, "scoring.last_year": None})
         # These were chosen for another horizon.
         used = {each.window for each in case.objectives}
         changes["scoring.windows"] = {k: span for k, span in (case.scoring.windows or {}).items() if k in used} or None
@@ -100,13 +106,21 @@ def steadiness_of(study: substock.Study) -> Tables:
     return {key: value for key, value in limits.items() if value is not None}
 
 
-def search_for(study: substock.Study, steadiness: Tables) -> substock.Study:
+def manner_of(study: substock.Study) -> Tables:
+    """What the study's own search maximised, and how."""
+    keys = ("maximise", "by_area", "rebuild_first", "margin")
+    return {key: getattr(search, key) for search in study.tune[:1] if search.by_area for key in keys}
+
+
+def search_for(study: substock.Study, settings: Tables) -> substock.Study:
     """A search over the levers of the study's first policy that a manager chooses, in the steps of their sliders."""
     policy = study.policies[1]
-    levers = {f"rule.{key}": (each.most, each.step) for key, each in policy.rule.levers.items() if each.searched}
+    areas = list(policy.by_area or [""])
+    movable = levers_of(policy.rule_in(areas[0]))
+    levers = {f"rule.{key}": (lever.most, lever.step) for key, lever in movable.items() if lever.searched}
     if not levers:
         raise substock.InputError("this rule has no rate to search for. Start from another policy.")
-    if policy.local_floor:
+    if any(map(policy.floor_in, areas)):
         levers["local_floor"] = MOST_FLOOR, FLOOR_STEP
     search = {
         "policy": policy.name,
@@ -114,6 +128,7 @@ def search_for(study: substock.Study, steadiness: Tables) -> substock.Study:
         "steps": {key: step for key, (_, step) in levers.items()},
         "margin": 2,
         "share_of_replicates": 0.5,
-        **steadiness,
+        **settings,
+        **({"by_area": True} if policy.by_area else {}),
     }
     return substock.changed(study, {"policies": [policy], "tune": [search], "outlook": None, "output": {}})

@@ -15,8 +15,8 @@ def assumptions(results: Results) -> list[str]:
     found = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
         f"{study.seed}. Fishing starts in year {before + study.fishery.first_year}, and years "
-        f"{before + study.first_scored_year}–{before + study.years} are scored{every}. Every policy meets the same "
-        "futures.",
+        f"{before + study.first_scored_year}–{before + study.last_scored_year} are scored{every}. Every policy meets "
+        "the same futures.",
         f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits."
         + f" It is {judged_in_words(study)} that are judged against it." * bool(study.scoring.average),
         "Standard errors measure only the noise of simulation, not doubt about the model.",
@@ -28,6 +28,8 @@ def assumptions(results: Results) -> list[str]:
         found.insert(0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}.")
     if study.fit:
         found += study.fit.fitted_model.assumptions(study.fit, results)
+    if getattr(study.population, "productivity_ceiling", None):
+        found.append("Productivity drifts, but at no site above its best in the fitted years.")
     if any(objective.min_catch for objective in study.objectives):
         found.append(
             "Under every policy but no fishing, communities' needs are caught first and come out of the quota."
@@ -54,6 +56,8 @@ def assumptions(results: Results) -> list[str]:
 
 def _survey(study: Study) -> str:
     survey, fit = study.survey, study.fit
+    if survey.error == 0 and study.fishery.rate_error:
+        return "Managers' errors are counted in how far harvest rates miss their targets."
     if survey.error is None and fit:
         error = fit.fitted_model.manager_words(fit)
     elif survey.error:
@@ -67,6 +71,8 @@ def _survey(study: Study) -> str:
     links = {"between years": survey.autocorrelation, "among sites": survey.synchrony}
     linked = listed(f"{value:g} {what}" for what, value in links.items() if value)
     apart = " Errors are independent among sites and years, so they partly cancel in the total."
+    if survey.follows_a_forecast:
+        apart = " Their forecast is smoother than the truth: it runs high in poor years, at many sites at once."
     independent = f" Errors have a correlation of {linked}." if linked else apart * (error != "no error")
     if survey.bias is not None:
         bias = f"{survey.bias:g} times the truth" if isinstance(survey.bias, float) else "high or low as given by site"
@@ -94,13 +100,19 @@ def _fleet(study: Study) -> str:
         if fishery.implementation_error
         else "as planned"
     )
+    if (missed := fishery.rate_error) is not None:
+        size = f"a logit SD of {missed:g}" if isinstance(missed, float) else "the logit SD given by site"
+        error = f"with {size} about the planned rate" + f", and {error}" * bool(fishery.implementation_error)
     most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
-    found = []
+    planned = [policy for policy in study.policies[1:] if not policy.rule.is_outcome]
+    found = [
+        f'"{policy.name}" has only the errors of its record.' for policy in study.policies if policy.rule.is_outcome
+    ]
     for rate, words in (
         (False, f"sets a catch, which is taken {error}"),
         (True, f"sets a harvest rate from the survey, which falls on the fish that are really there, {error}"),
     ):
-        if names := [f'"{policy.name}"' for policy in study.policies[1:] if policy.rule.sets_rate == rate]:
+        if names := [f'"{policy.name}"' for policy in planned if policy.rule.sets_rate == rate]:
             found.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
     return " ".join([*found, f"The catch is never more than {most}, and what is not found is not made up elsewhere."])
 

@@ -91,17 +91,14 @@ def _advice(results: Results, data: xr.Dataset) -> str:
 def _why(results: Results) -> str:
     if not (objectives := results.study.objectives) or len(results.study.policies) == 1:
         return ""
-    # The same limit on the risk added to the stock and to its sites is said once.
-    added = {
-        each.scale: each for each in objectives if each.max_added_risk is not None and not (each.limit or each.window)
-    }
-    is_shared = {"stock", "every_site"} <= added.keys() and added["stock"].allowed == added["every_site"].allowed
+    # The same limit on harm, or on added risk, for the stock and for its sites is said once.
+    descriptions = [objective.description for objective in objectives]
     goals = [
-        each.description.replace("any site", "any site, or the stock,")
-        if is_shared and each is added["every_site"]
-        else each.description
-        for each in objectives
-        if not (is_shared and each is added["stock"])
+        text.replace("any site", "any site, or the stock,")
+        if text.replace("any site", "the stock") in set(descriptions) - {text}
+        else text
+        for text in descriptions
+        if text.replace("the stock", "any site") not in set(descriptions) - {text}
     ]
     subject = "No policy that fishes and can be had meets"
     if name := advised(results):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,8 @@ def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tu
     what, comma, where = (_in_fish(policy, study, area) or rule.own_label()).partition(", ")
     if not comma and (policy.allocation or rule.gives == "quota"):
         where = (policy.allocation or Proportional()).label
-    return what + f" ({' and '.join(rule.bounds_in_words)})" * bool(rule.bounds_in_words), where
+    of_what = "" if rule.max_catch is not None else " of the run" if study.is_brood else " of the stock"
+    return what + f" ({' and '.join(rule.bounds_in_words)}{of_what})" * bool(rule.bounds_in_words), where
 
 
 def catch_in_words(policy: Policy, study: Study) -> str:
@@ -133,6 +135,24 @@ def policy_labels(study: Study) -> dict[str, str]:
             )
             taken.add(labels[name])
     return labels
+
+
+def without_sidelines(results: Results, kept: Container[str], names: list[str]) -> tuple[Results, list[str]]:
+    """Labelled results without the policies that `assess` adds for the files alone, and the remaining `names`."""
+    study = results.study
+    rows = [row for row, policy in enumerate(study.policies) if policy.name in kept or policy.name == names[row]]
+    policies = [study.policies[row] for row in rows]
+    labels = [policy.name for policy in policies]
+    tables = {
+        name: table[table.policy.isin(labels)] if "policy" in table else table for name, table in results.tables.items()
+    }
+    narrowed = replace(
+        results,
+        data=results.data.isel(policy=rows),
+        study=study.model_copy(update={"policies": policies}),
+        tables=tables,
+    )
+    return narrowed, [names[row] for row in rows]
 
 
 def labelled(results: Results) -> Results:

@@ -61,16 +61,19 @@ def opening_in_words(results: Results, advice: Advice) -> str:
     """When the areas that are closed next season should open."""
     if not len(areas := advice.areas) or advice.policy is None:
         return ""
-    last, sentences = results.study.year_before + results.study.years, []
-    for row in areas[areas.catch == 0].head(3).itertuples():
-        who, why = "The fishery" if len(areas) == 1 else row.area, ", as the run reaches its goal" * (row.goal > 0)
-        if row.opens_in > row.year:
-            sentences.append(f"{who} should open in about {row.opens_in:.0f}{why}.")
-        elif np.isnan(row.opens_in) and "catch" in results.data:
-            sentences.append(f"{who} is more likely closed than open in every year to {last}.")
-        elif len(areas) > 1:
-            sentences.append(f"{who} is closed on that forecast.")
-    return " ".join(sentences)
+    closed, last = areas[areas.catch == 0], results.study.year_before + results.study.years
+    if "catch" not in results.data or closed.empty:
+        return ""
+    years = [
+        f"not by {last}" if np.isnan(opens) else f"in about {max(opens, year + 1):.0f}"
+        for opens, year in zip(closed.opens_in, closed.year, strict=True)
+    ]
+    until = " until the run reaches its goal" * bool((closed.goal > 0).all())
+    if len(areas) > 1:
+        return f"Closed{until}, and likely to open: {listed(map(' '.join, zip(closed.area, years, strict=True)), 4)}."
+    if until:
+        return f"It stays closed{until}, which is likely {years[0]}.".replace("is likely not", "is not likely")
+    return f"It is likely to open {years[0]}.".replace("is likely to open not", "is not likely to open")
 
 
 def no_change_in_words(results: Results, advice: Advice) -> str:
@@ -138,11 +141,9 @@ def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
 
 
 def menu_caption(results: Results, advice: Advice) -> str:
-    same = f" The {listed(advice.same_as_advice)} option would be the same as the advice." * bool(advice.same_as_advice)
-    return (
-        f"Over {scored_span(results.study)}. The typical catch is the middle future's average for {a_year(results)}. "
-        f"{HARM}{same.replace('option', 'options') if len(advice.same_as_advice) > 1 else same}"
-    )
+    missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
+    typical = f"The typical catch is the middle future's average for {a_year(results)}."
+    return f"Over {scored_span(results.study)}. {typical} {HARM}{missing}"
 
 
 def show_menu(page: Page, results: Results, advice: Advice) -> None:

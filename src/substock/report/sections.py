@@ -10,8 +10,9 @@ from substock.engine.results import Results
 from substock.report import policy_plots, sweep_plots
 from substock.report.labels import policy_label
 from substock.report.page import Page
-from substock.report.wording import a_year, change, heading, judged_in_words, limit_in_words, metric, policy_terms
+from substock.report.wording import HARM, a_year, change, heading, judged_in_words, limit_in_words, metric, policy_terms
 from substock.study.changes import scenarios_of
+from substock.study.model import Tuning
 from substock.study.sweep import short_name
 
 
@@ -41,6 +42,7 @@ def definitions(page: Page, results: Results) -> None:
             f"{limit_in_words(results.study)}.",
             "Local risk": "The share of years that the average site spends below its limit.",
             "Stock risk": "The share of years in which total spawners are below the summed limits.",
+            "Harm": HARM,
             "Hidden risk": "The share of years in which the stock is above its limit while some site is below its own.",
             **{each.heading: f"The objective that {each.description}." for each in results.study.objectives},
         }
@@ -70,6 +72,8 @@ def decision_section(page: Page, results: Results, names: list[str]) -> None:
     risks = ["stock_risk", "local_risk", "worst_site_risk", "hidden_risk"][
         : 1 if results.data.sizes["site"] == 1 else 4
     ]
+    if any(objective.max_harm is not None for objective in results.study.objectives):
+        risks = [*risks[:3], "worst_site_harm"]
     table.update({metric(name).label: _with_error(summary, name) for name in risks})
     verdicts = {}
     for objective in results.study.objectives:
@@ -101,6 +105,8 @@ def policies_section(page: Page, results: Results) -> None:
     page.terms(policy_terms(results.study))
     page.heading("Other outcomes")
     general = [
+        "typical_catch",
+        "worst_site_harm",
         "catch_aav",
         "years_closed",
         "mean_spawners",
@@ -120,6 +126,22 @@ def policies_section(page: Page, results: Results) -> None:
     )
 
 
+def _search_in_words(search: Tuning) -> str:
+    ranges = listed(
+        [
+            f"{key.split('.')[-1].replace('_', ' ')} {low:g} to {high:g}"
+            for key, (low, high) in search.parameters.items()
+        ]
+    )
+    measure = "mean catch" if search.measure == "mean_catch" else "mean square root of each year's catch"
+    return (
+        f"The greatest {measure} that meets the objectives, over {ranges}."
+        + " Catch counts for nothing in years when its area would be below its limit even unfished."
+        * bool(search.rebuild_first)
+        + " A winner that failed on the final futures was eased off until it passed." * bool(search.by_area)
+    )
+
+
 def tuning_section(page: Page, results: Results) -> None:
     if "tuning" not in results.tables:
         return
@@ -130,6 +152,7 @@ def tuning_section(page: Page, results: Results) -> None:
     )
     values = [
         ", ".join(f"{key.split('.')[-1].replace('_', ' ')} {row[key]:g}" for key in keys if np.isfinite(row[key]))
+        or "by area, in tuned_areas.csv"
         for _, row in table.iterrows()
     ]
     shown = {
@@ -160,9 +183,10 @@ def tuning_section(page: Page, results: Results) -> None:
     ]
     page.table(
         pd.DataFrame(shown),
-        "Each search looks for the greatest mean catch that meets the objectives. Catch and risk here are from fresh "
-        "replicates, which the search never saw. * marks a miss by under two standard errors." + "".join(limits),
+        "Catch and risk here are from other futures than were searched. * marks a miss by under two standard errors."
+        + "".join(limits),
     )
+    page.terms({search.label: _search_in_words(search) for search in results.study.tune})
     if results.study.sweep:
         page.figure(
             "tuned_catch",

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from substock.advice.choosing import followed
 from substock.advice.decision import advise, with_advice
 from substock.backtesting.record import backtest_of
 from substock.core.errors import counted
@@ -16,7 +17,7 @@ from substock.report.drawers import drawing_pool
 from substock.report.findings import findings
 from substock.report.first_screen import first_screen
 from substock.report.folder import output_folder
-from substock.report.labels import labelled
+from substock.report.labels import labelled, without_sidelines
 from substock.report.page import Page
 from substock.report.sweep_sections import sweep_sections
 from substock.report.trust import trust_in
@@ -89,14 +90,18 @@ def _compose(page: Page, named: Results) -> None:
         if len(study.policies) > 2:
             page.csv("robustness", named.robustness())
     else:
-        menu.areas_section(page, results, advise(results))
-        sections.decision_section(page, results, [policy.name for policy in study.policies])
+        advice, shown, names = advise(results), results, [policy.name for policy in study.policies]
+        if len(advice.options) > 2 or (advice.options and advice.left_out):
+            on_the_menu = {followed(results), *(option.policy for option in advice.options)}
+            shown, names = without_sidelines(results, on_the_menu, names)
+        menu.areas_section(page, results, advice)
+        sections.decision_section(page, shown, names)
         _cautions(page, results)
-        outlook_sections.next_season_section(page, results)
-        site_sections.risk_section(page, results)
-        outlook_sections.rebuilding_section(page, results)
-        site_sections.trajectory_section(page, results)
-        outlook_sections.hypotheses_section(page, results)
+        outlook_sections.next_season_section(page, shown)
+        site_sections.risk_section(page, shown)
+        outlook_sections.rebuilding_section(page, shown)
+        site_sections.trajectory_section(page, shown)
+        outlook_sections.hypotheses_section(page, shown)
         with page.for_reviewers():
             page.section("The finding in detail")
             page.bullets(findings(results))

@@ -22,6 +22,10 @@ class Unfished:
     def __init__(self, judge: Judge, spawners: Array) -> None:
         self.judge, self.halves = judge, HARMED_UNDER * spawners
 
+    @property
+    def spawners(self) -> Array:
+        return self.halves / HARMED_UNDER
+
     @cached_property
     def _inverse(self) -> Array:
         """Infinite where there would be no fish anyway. A share that is undefined is never low."""

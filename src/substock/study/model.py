@@ -78,9 +78,12 @@ class Tuning(Spec):
     by_area: bool | None = None
     """Give each of the policy's areas its own values, among the multiples of `steps`, and say what binds each. A policy
     with no areas is one area. The winner is also checked on the final futures, and eased off if it fails there."""
+    rebuild_first: bool | None = None
+    """With by_area, give no worth to an area's catch in years when it would be below its limit even with no fishing."""
     alternatives: dict[str, Positive] | None = None
-    """With by_area, further policies by name, each with this many times the room that the objectives leave for fishing:
-    { bolder = 3 }. Of several searches that name them, the one with the best catch gives them."""
+    """With by_area, further policies by name, each with this many times the room that the objectives leave for fishing,
+    or, under 1, the room that the winner uses: { bolder = 3 }. Of several searches that name them, the one with the
+    best catch gives them."""
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -90,8 +93,8 @@ class Tuning(Spec):
         for key in self.steps or {}:
             if key not in self.parameters:
                 raise ValueError(f"steps: {unknown('parameter', key, self.parameters)}")
-        if self.alternatives and not self.by_area:
-            raise ValueError("alternatives needs by_area = true.")
+        if (self.alternatives or self.rebuild_first) and not self.by_area:
+            raise ValueError("alternatives and rebuild_first need by_area = true.")
         if self.label == self.policy:
             raise ValueError("the tuned policy needs a name of its own.")
         return self

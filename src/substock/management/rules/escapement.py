@@ -24,6 +24,7 @@ class Escapement(SiteRule):
     levers: ClassVar[dict[str, Lever]] = {
         "intensity": Lever("Harvest rate, as a share of the surplus", 1, 0.01),
         "goal_scale": Lever("Cutoff, as a share of the spawning goal", 3, 0.05),
+        "max_rate": Lever("Cap on the harvest rate", 1, 0.01),
         "control": Lever("Control: how far sites are fished apart", 1, 0.05, searched=False),
     }
     kind: Literal["escapement"] = "escapement"
