@@ -45,7 +45,7 @@ SECTIONS = {
     "`[scoring]`": ["Scoring"],
     "`[output]`": ["Output"],
     "`[outlook]`": ["Outlook"],
-    "`[[policies]]`": ["Policy", "Rotation"],
+    "`[[policies]]`": ["Policy", "Rotation", "AreaSettings"],
     "`rule`": ["AnyRule", *names_in(rules)],
     "`allocation`": ["Proportional", "IdealFree", "Opportunistic", "CustomAllocation"],
     "`[[events]]`": ["Disturbance"],

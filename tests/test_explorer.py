@@ -46,12 +46,12 @@ def alone(model, rule, changes=None, **levers):
 
 def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path):
     address, first = served
-    rule = {"kind": "escapement", "intensity": 0.45, "goal_scale": 0.8, "control": 0.3}
+    rule = {"kind": "escapement", "intensity": 0.45, "goal_scale": 0.8, "control": 0.3, "max_rate": 0.35}
     with tab(browser, address) as page:
         assert_shows(page, first, "tuned stock-wide")
         page.click("#pin")
         expect(page.locator("#pinned tbody tr")).to_have_count(2)
-        for lever, share in (("intensity", 45), ("goal_scale", 80), ("control", 30), ("floor", 10)):
+        for lever, share in (("intensity", 45), ("goal_scale", 80), ("control", 30), ("max_rate", 35), ("floor", 10)):
             slide(page, lever, share)
         page.get_by_role("button", name=HOSTILE[0], exact=True).click()
         levers = {"closed": HOSTILE[:1], "local_floor": 0.1}
@@ -65,12 +65,13 @@ def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path
             "population.productivity": "recent",
             "scoring.limit": 1.5,
             "years": 25,
+            "scoring.last_year": None,
             "groups": [{"name": "ours", "sites": HOSTILE[3:4]}],
         }
         expected = alone(first.study, rule, changes, **levers)
         assert_shows(page, expected, "mine")
         expect(page.locator("[data-figure=community_risk]")).to_have_text(percent(expected.groups.risk[1]))
-        expect(page.locator(".objectives")).to_contain_text("up 12 points")
+        expect(page.locator(".objectives")).to_contain_text("harmed in 12% of years")
         pinned = substock.simulate(substock.changed(first.study, changes)).summary.set_index("policy")
         expect(page.locator("[data-pinned=local_risk]").last).to_have_text(
             percent(pinned.local_risk["tuned stock-wide"])
@@ -87,6 +88,22 @@ def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path
         assert_shows(page, again, again.study.output.focus)
         assert [each.allowed for each in again.study.objectives[1:]] == [0.12, 0.02]
         assert len(again.study.policies) == 3
+
+
+def test_each_area_has_its_own_sliders_and_search(browser, tmp_path):
+    rule, areas = {"kind": "escapement", "control": 0, "max_rate": 0.5}, {"north": ["1", "2"], "south": ["3", "4"]}
+    own = {"north": {"rule": {"goal_scale": 0.5}}, "south": {"rule": {"max_rate": 0.2}}}
+    model = study("brood", policies=[{"name": "fished", "rule": rule, "areas": areas, "by_area": own}], outlook={})
+    substock.save_results(substock.simulate(model), tmp_path / "areas")
+    with explorer("areas", cwd=tmp_path) as address, tab(browser, address) as page:
+        expect(page.locator("[data-lever=max_rate]")).to_contain_text(["north", "south"])
+        page.locator("[data-lever=max_rate]").first.evaluate("lever => lever.dataset.lever = 'north'")
+        slide(page, "max_rate", 40)
+        moved = {**own, "south": {"rule": {"max_rate": 0.4}}}
+        assert_shows(page, alone(model, rule, areas=areas, by_area=moved), "mine")
+        page.click("#best")
+        expect(page.locator("#notice")).to_contain_text("settings tried")
+        expect(page.locator(".objectives .met")).to_have_count(1)
 
 
 def test_the_best_policy_meets_the_objectives_on_screen_and_beats_its_neighbours(browser, tmp_path):
@@ -131,7 +148,7 @@ def test_an_error_is_shown_and_the_page_goes_on(browser, served):
         expect(page.locator("[data-figure]")).to_have_count(0)
         page.click("#save")
         expect(page.locator("#notice")).to_contain_text("the horizon")
-        type_in(page, "#years", 40)
+        type_in(page, "#years", 20)
         assert_shows(page, served[1], "tuned stock-wide")
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
 

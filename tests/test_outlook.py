@@ -7,11 +7,11 @@ from helpers import calm, policy, run, study
 from simulated_herring import simulate
 from simulated_salmon import AGES
 from simulated_salmon import simulate as simulate_salmon
-from substock.advice.honest_defaults import forecast_error
 
 import substock
 from substock import InputError
 from substock.advice.choosing import advised
+from substock.advice.simulated_manager import forecast_error
 from substock.backtesting.record import Backtest
 from substock.engine.loop import World
 from substock.engine.pieces import make_block
@@ -86,44 +86,38 @@ def test_a_falling_stock_gets_a_policy_that_fishes_and_could_be_had(falling):
         "control 1",
         "tuned local",
     ]
-    assert (model.scoring.average, model.fishery.implementation_error, model.survey.error > 0.3) == (
-        "generation",
-        0.2,
-        True,
-    )
-    row, search = falling.summary.set_index("policy").loc["tuned stock-wide"], model.tune[0]
-    assert row.years_closed <= search.max_years_closed + 0.03
-    assert row.catch_aav <= search.max_catch_aav + 0.03
+    assert (model.scoring.average, model.fishery.rate_error, model.survey.error > 0.3) == ("generation", 0.3, True)
+    assert not any(search.limits for search in model.tune)
     for words in ("For 2021, the forecast", "In 2032, ", "recent productivity lasts"):
         assert words in text
     assert falling.data.calendar_year[0] == 2021
 
 
-def test_an_objective_that_fails_unfished_becomes_one_of_added_risk(falling, salmon, monkeypatch):
+def test_an_objective_that_fails_unfished_becomes_one_of_harm(falling, salmon, monkeypatch):
     assert substock.default_study(salmon).objectives[0].probability == 0.9
     model = type(falling.fit.fitted_model)
     usual = model.study_defaults
     strict = {"objectives": [{"scale": "stock", "limit": 1, "probability": 0.9}]}
     monkeypatch.setattr(model, "study_defaults", lambda *given: {**usual(*given), **strict})
     found = substock.default_study(falling.fit)
-    assert (found.objectives[0].probability, found.objectives[0].max_added_risk) == (None, 0.05)
-    assert "the risk that fishing adds is limited instead" in found.description
+    assert (found.objectives[0].probability, found.objectives[0].max_harm) == (None, 0.05)
+    assert "the harm that fishing does is limited instead" in found.description
 
 
 def test_the_users_control_is_the_one_that_is_tuned(salmon):
     model = substock.default_study(salmon, control=0.6, survey_error=0.3)
     assert [each.name for each in model.policies if each.attainable is False] == ["control 1"]
-    tuned = substock.tune(model, replicates=30).study.policies[-1]
+    tuned = next(each for each in substock.tune(model, replicates=30).study.policies if each.name == "tuned local")
     assert (tuned.rule.control, tuned.attainable, model.survey.error) == (0.6, None, 0.3)
 
 
 def test_forecast_error_comes_from_the_backtest(salmon):
     rng, fitted = np.random.default_rng(0), Fit(dict(salmon.groups), {**salmon.info, "diagnostics": {}})
-    errors = 0.9 * (np.sqrt(0.4) * rng.normal(size=(2000, 1)) + np.sqrt(0.6) * rng.normal(size=(2000, 5)))
+    errors = 0.3 + 0.9 * (np.sqrt(0.4) * rng.normal(size=(2000, 1)) + np.sqrt(0.6) * rng.normal(size=(2000, 5)))
     rows = pd.DataFrame(errors).rename_axis(index="year", columns="site").stack().rename("log_error").reset_index()
     Backtest({"backtest_forecasts": rows.assign(horizon=1)}, [], []).store_in(fitted)
     found, counting = forecast_error(fitted, 1), 2 * np.median((salmon.draws("count_sd") ** 2).mean(axis=0))
-    assert found[:2] == pytest.approx((np.sqrt(0.81 - counting), 0.4), abs=0.05)
+    assert found[:2] == pytest.approx((np.sqrt(0.81 - counting), np.exp(0.3)), abs=0.05)
     assert "own forecast" in forecast_error(salmon, 1).source
 
 

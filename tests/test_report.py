@@ -44,6 +44,8 @@ def test_the_first_screen_is_plain_and_whole(browser, hostile):
     row = results.tables["next_year"].query("policy == 'tuned stock-wide'").iloc[-1]
     assert f"a catch of {float(f'{row.catch:.3g}'):,.0f}" in text
     assert "Tested on past years" in text
+    options = page.locator(".statements + table td:first-child").all_inner_texts()
+    assert options == ["Current practice", "The advice", "More cautious", "Bolder"]
 
 
 def test_paper_has_the_folded_sections_and_nothing_clipped(browser, hostile):

@@ -237,7 +237,7 @@ def test_pinks_run_and_are_scored_in_their_own_years_only(last):
         last + n: n % 2 == 0 for n in (1, 2, 3, 4)
     }
     results = substock.simulate(substock.default_study(fitted), replicates=100)
-    summary, catch = results.summary.set_index("policy"), results.data.catch.sel(policy="as fished").sum("site")
+    summary, catch = results.summary.set_index("policy"), results.data.catch.sel(policy="as fished")[:, :20].sum("site")
     assert summary.local_risk["no fishing"] < 0.05
     assert summary.mean_catch["as fished"] == pytest.approx(2 * catch.mean().item())
     assert summary.mean_catch["as fished"] == pytest.approx(pinks.groupby("year").catch.sum().mean(), rel=0.3)

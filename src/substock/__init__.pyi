@@ -5,7 +5,6 @@ from .advice.decision import Advice as Advice
 from .advice.decision import advise as advise
 from .advice.default_study import default_study as default_study
 from .advice.hypotheses import hypotheses as hypotheses
-from .analysis.tuning import tune as tune
 from .backtesting.record import Backtest as Backtest
 from .core.errors import InputError as InputError
 from .data.preview import Preview as Preview
@@ -14,7 +13,6 @@ from .data.reader import read_table as read_table
 from .data.table import Table as Table
 from .engine.results import Results as Results
 from .engine.results import load_results as load_results
-from .engine.simulate import simulate as simulate
 from .explorer.launch import explore as explore
 from .fitted.model import FittedModel as FittedModel
 from .fitted.posterior import Fit as Fit
@@ -37,5 +35,7 @@ from .workflows.assessment import assess as assess
 from .workflows.backtest import backtest as backtest
 from .workflows.example import example_table as example_table
 from .workflows.revisit import revisit as revisit
+from .workflows.running import simulate as simulate
+from .workflows.running import tune as tune
 
 __version__: str

@@ -79,6 +79,9 @@ def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
             "max_rate": [rule.top_rate if advised else 0.0 for rule in rules],
             "local_floor": [policy.floor_in(area) for area in areas],
             "past_goal": pd.Series(area_goals(practice, block, estimates) if practice else {}, dtype=float),
+            "past_goal_is_clear": [
+                bool(practice and dict(practice.rule_in(area)).get("goal_is_clear")) for area in areas
+            ],
             **_next_season(results, policy, areas),
             "years_closed": pd.Series(years_closed_by_area(results, policy), dtype=float),
             "opens_in": pd.Series({area: _opening_year(catch, study) for area, catch in catches.items()}, dtype=float),

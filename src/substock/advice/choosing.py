@@ -1,5 +1,6 @@
 """Which policies fish, which can be had, and which is advised."""
 
+import numpy as np
 import xarray as xr
 
 from substock.data.cycles import off_years
@@ -42,24 +43,31 @@ def rate_bounds(searches: list[Tuning]) -> dict[str, float]:
     return {key: changes[f"rule.{key}"] for key in BOUNDS if changes.get(f"rule.{key}") is not None}
 
 
-def advised(results: Results) -> str | None:
-    """Of the attainable policies that fish and meet the objectives, a tuned one if any does, with the best catch.
-
-    Where a floor on the harvest rate leaves none that meets them, it is the one that comes nearest.
-    """
-    data, study = results.data.isel(scenario=0), results.study
+def advised_mask(results: Results) -> xr.DataArray:
+    """(scenario, policy) flags. Of the attainable policies that fish and meet the objectives, a tuned one is advised if
+    any is there, with the best catch. Where a floor on the harvest rate leaves none, it is the nearest."""
+    data, study = results.data, results.study
     if not study.objectives:
-        return None
-    catch = data.mean_catch.where(fishes(data) & data.meets_objectives).to_series()[attainable(results)].dropna()
-    searches = offers(results)
-    if passing := [search for search in searches if search.label in catch.index]:
-        return max(passing, key=lambda search: float(data[search.measure].sel(policy=search.label))).label
-    if bounds := rate_bounds(searches):
-        excess = (data.objective_value - data.objective_allowed).max("objective")
-        nearest = excess.sel(policy=[search.label for search in searches]).idxmin().item()
-        return nearest if bounds.get("min_rate") else None
-    tuned = catch[catch.index.isin([search.label for search in study.tune])]
-    return str((tuned if len(tuned) else catch).idxmax()) if len(catch) else None
+        return xr.zeros_like(data.mean_catch, bool)
+    passes = fishes(data) & data.meets_objectives & data.policy.isin(attainable(results))
+    searches, catch = offers(results), data.mean_catch.where(passes)
+    offered, bounds = data.policy.isin([search.label for search in searches]), rate_bounds(searches)
+    preferences = [data[searches[0].measure].where(passes & offered)] if searches else []
+    if bounds.get("min_rate"):
+        preferences.append((data.objective_allowed - data.objective_value).min("objective").where(offered))
+    elif not bounds:
+        preferences += [catch.where(data.policy.isin([search.label for search in study.tune])), catch]
+    mask = np.zeros(catch.shape, bool)
+    for scores in preferences:
+        scores = scores.transpose("scenario", "policy").fillna(-np.inf)
+        undecided = ~mask.any(axis=1) & np.isfinite(scores.values).any(axis=1)
+        mask[undecided, scores.values.argmax(axis=1)[undecided]] = True
+    return catch.copy(data=mask)
+
+
+def advised(results: Results) -> str | None:
+    """The advised policy, in the first scenario."""
+    return next(iter(results.data.policy.values[advised_mask(results).values[0]].tolist()), None)
 
 
 def current_practice(results: Results) -> Policy | None:

@@ -38,7 +38,6 @@ class Practice(NamedTuple):
     """What the SD of the misses would be under one rate in all years."""
     relative: dict[str, float]
     years: tuple[int, int]
-    mean_catch: float
 
     @property
     def sd(self) -> float:
@@ -92,7 +91,6 @@ def _practice(fit: Fit, record: Record, sites: list[str]) -> Practice | None:
         float(logit_of(rate).std(ddof=1)),
         dict(zip(sites, relative.round(3).tolist(), strict=True)),
         (int(fit.years[rows[0]]), int(fit.years[rows[-1]])),
-        float((run * rate).mean()),
     )
 
 
@@ -109,10 +107,16 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None) -> dict[str,
     """The policy, from the practice of every area."""
     relative = {site: value for practice in practices.values() for site, value in practice.relative.items()}
     keys = {
-        area: {"goal": practice.goal, "slope": practice.slope, "misses": practice.misses.round(3).tolist()}
+        area: {
+            "goal": practice.goal,
+            "slope": practice.slope,
+            "misses": practice.misses.round(3).tolist(),
+            "goal_is_clear": practice.goal_is_clear,
+        }
         for area, practice in practices.items()
     }
-    rule = {"kind": "as_managed", "relative": relative}
+    years = [year for practice in practices.values() for year in practice.years]
+    rule = {"kind": "as_managed", "relative": relative, "years": (min(years), max(years))}
     if not areas:
         return {"name": AS_MANAGED, "rule": {**rule, **keys[WHOLE_STOCK]}}
     by_area = {area: {"rule": own} for area, own in keys.items()}

@@ -1,8 +1,7 @@
 """The advice, decided once for the terminal, the report and the files."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from substock.advice.area_rules import area_rules, years_closed_by_area
@@ -128,11 +127,3 @@ def _gains_little(ours: Option, now: Option) -> bool:
 def _needs_unknown_areas(search: Tuning) -> bool:
     changes = search.changes or {}
     return changes.get("areas") == "each_site" and changes.get("attainable") is False
-
-
-def with_advice(results: Results) -> Results:
-    """The same results, with the column `advised` and the table "advice"."""
-    advice = advise(results)
-    is_advised = np.broadcast_to(results.data.policy.values == advice.policy, results.data.mean_catch.shape)
-    tables = {**results.tables, **({"advice": advice.areas} if len(advice.areas) else {})}
-    return replace(results, data=results.data.assign(advised=(("scenario", "policy"), is_advised)), tables=tables)

@@ -239,7 +239,7 @@ def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str
 @with_shared_options
 def run(path: StudyPath, out: Out, run_options: dict[str, Any]) -> None:
     """Simulate a study, with its sweeps."""
-    from substock.engine.simulate import simulate
+    from substock.workflows.running import simulate
 
     _run_study(path, out, simulate, run_options)
 
@@ -248,9 +248,9 @@ def run(path: StudyPath, out: Out, run_options: dict[str, Any]) -> None:
 @with_shared_options
 def tune(path: StudyPath, out: Out, run_options: dict[str, Any]) -> None:
     """Find the policy with the greatest catch that meets a study's objectives."""
-    from substock.analysis import tuning
+    from substock.workflows import running
 
-    _run_study(path, out, tuning.tune, run_options)
+    _run_study(path, out, running.tune, run_options)
 
 
 @app.command()

@@ -16,7 +16,7 @@ from substock.study.model import Study
 from substock.study.sweep import Scenario
 
 TYPICAL = {"typical_catch": "mean_catch", "window_typical_catch": "window_mean_catch"}
-"""Medians over replicates, with the metric that each is the median of."""
+"""Medians over the first blocks' replicates, with the metric that each is the median of."""
 
 
 @dataclass
@@ -60,10 +60,16 @@ def make_block(study: Study, index: int, salt: str = "") -> Block:
 
 def first_blocks(study: Study, salt: str = "") -> list[Block]:
     """Enough for chances that are good to a point, in tables that are made in one process."""
-    return [
-        make_block(study, index, salt)
-        for index in range(min(blocks_in(study), -(-4_000 // block_size(len(study.space())))))
-    ]
+    return [make_block(study, index, salt) for index in range(_leading_blocks(study))]
+
+
+def _leading_blocks(study: Study) -> int:
+    return min(blocks_in(study), -(-4_000 // block_size(len(study.space()))))
+
+
+def _for_a_median(values: Array, study: Study) -> Array:
+    """A lone block's median stands for its replicates, which a large sweep has no room for."""
+    return np.median(values, axis=-1, keepdims=True) if blocks_in(study) == 1 else values
 
 
 def scenario_salt(study: Study, scenario: Scenario, salt: str) -> str:
@@ -75,17 +81,15 @@ def scenario_salt(study: Study, scenario: Scenario, salt: str) -> str:
 
 def run_pieces(study: Study, work: list[tuple[Scenario, range]], trajectories: int, salt: str) -> list[Piece]:
     pieces = []
-    # A median needs every replicate's catch, which a large sweep has no room for.
-    typical = study.sweep is None or "mean_catch" in (study.output.replicate_metrics or [])
     for scenario, blocks in work:
         variant, own_salt = in_scenario(study, scenario), scenario_salt(study, scenario, salt)
         for index in blocks:
             block = make_block(variant, index, own_salt)
-            pieces.append(run_piece(variant, block, max(trajectories - index * block_size(block.sites), 0), typical))
+            pieces.append(run_piece(variant, block, max(trajectories - index * block_size(block.sites), 0)))
     return pieces
 
 
-def run_piece(study: Study, block: Block, trajectories: int, typical: bool = False) -> Piece:
+def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
     moments: list[Array] = []
     kept: dict[str, list[Array]] = {}
     trial = Trial(study, block)
@@ -97,9 +101,9 @@ def run_piece(study: Study, block: Block, trajectories: int, typical: bool = Fal
             if name not in metrics:
                 raise InputError(f"output.replicate_metrics: {unknown('metric', name, metrics)}")
             kept.setdefault(f"replicate_{name}", []).append(metrics[name].astype(float))
-        for name, source in TYPICAL.items() if typical else ():
+        for name, source in TYPICAL.items() if block.index < _leading_blocks(study) else ():
             if source in metrics:
-                kept.setdefault(name, []).append(metrics[source])
+                kept.setdefault(name, []).append(_for_a_median(metrics[source], study))
         for name, values in series.items() if trajectories else ():
             kept.setdefault(name, []).append(values[..., :trajectories].copy())
     layout = {name: len(row) for name, row in zip(metrics, rows, strict=True)}

@@ -103,6 +103,8 @@ class FittedModel(Spec, ABC):
     """Whether `assess` runs `study_defaults` as they stand, with no errors, objectives or limits worked out for it."""
     fixed_limits: ClassVar[bool] = False
     """Judge every future against the posterior median of a benchmark, and not against its own draw of it."""
+    ceiling_in_forecasts: ClassVar[bool] = True
+    """Whether `forecast`, like the advice, holds productivity under `best_drift`."""
     lists_benchmarks: ClassVar[bool] = True
     """Whether the report adds a plain table of the benchmarks, for a model that does not show them itself."""
     population_keys: ClassVar[tuple[str, ...]] = ()

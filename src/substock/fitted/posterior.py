@@ -90,7 +90,7 @@ class Fit:
         """The same fit with one draw, of medians. Shares and correlations take means, which stay valid ones."""
         draw, posterior = ["chain", "draw"], self.posterior
         whole = [name for name, each in posterior.items() if {"age", "other_site"} & set(each.dims)]
-        middle = posterior.median(draw).assign(posterior[whole].mean(draw)).expand_dims(draw)
+        middle = posterior.median(draw).assign({name: posterior[name].mean(draw) for name in whole}).expand_dims(draw)
         return Fit({**self.groups, "posterior": middle}, self.info, self.fitted_model)
 
     def draws(self, name: str) -> Array:

@@ -57,8 +57,9 @@ def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, see
 
 
 def forecast_array(fit: Fit, rates: Array, replicates: int, seed: int) -> xr.Dataset:
-    parts = []
-    for block, history in under_rates(fit, believable(fit), rates, replicates, seed):
+    parts, as_fitted = [], {"kind": "fitted", "posterior": fit}
+    population = believable(fit) if fit.fitted_model.ceiling_in_forecasts else as_fitted
+    for block, history in under_rates(fit, population, rates, replicates, seed):
         errors = fit.fitted_model.survey_errors(fit, block)
         parts.append((history.spawners, history.catch, history.spawners * (1 if errors is None else errors)))
     series = np.concatenate(parts, axis=-1)

@@ -19,7 +19,7 @@ from substock.report.labels import policy_in_plain_words, policy_label
 from substock.report.trust import CLOSE_BIAS, trust_in
 from substock.report.wording import a_year, change, quantity, scored_span, site_labels
 
-ADVICE, ALTERNATIVE, SURE = "Advice", "The alternative", "How sure"
+ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
 GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
 
@@ -44,7 +44,7 @@ def brief(results: Results) -> dict[str, str]:
         "Why": _joined(_why(results), *_what_decided(results, advice)),
         "Areas": menu.areas_in_words(results, advice),
         "Status": _now(results),
-        "What to expect": _expected(results, data),
+        EXPECTED: _expected(results, data),
         ALTERNATIVE: _alternative(results, data),
         "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
         SURE: _sure(results),
@@ -149,7 +149,7 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     span, mean = scored_span(study), float(row.mean_catch)
     catch = f"Over {span}, the catch averages {quantity(results, mean)} {a_year(results)}"
     typical = float(row.get("typical_catch", row.get("mean_catch_median", mean)))
-    if ("typical_catch" in row and study.replicates > 1) or typical < SKEWED * mean:
+    if (results.fit and "typical_catch" in row) or typical < SKEWED * mean:
         catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
         catch += f" (mean {amount(mean)})" * (typical < SKEWED * mean)
     if results.fit and results.fit.info["has_harvest"]:
@@ -169,7 +169,9 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
         return ""
     row, ours = data.sel(policy=name), data.sel(policy=followed(results))
     beyond = " which cannot be had as things stand," * (name not in attainable(results))
-    measure, verb = ("typical_catch", "typically be") if "typical_catch" in row else ("mean_catch", "average")
+    measure, verb = (
+        ("typical_catch", "typically be") if results.fit and "typical_catch" in row else ("mean_catch", "average")
+    )
     called = CURRENT_PRACTICE if (practice := current_practice(results)) and practice.name == name else f'"{name}"'
     said = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
     said += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)

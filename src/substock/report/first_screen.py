@@ -6,7 +6,7 @@ from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.report import brief_plots, fit_plots, style
 from substock.report.backtest_sections import track_record_figure
-from substock.report.brief import ADVICE, ALTERNATIVE, SURE, brief, standing_of
+from substock.report.brief import ADVICE, ALTERNATIVE, EXPECTED, SURE, brief, standing_of
 from substock.report.findings import alerts
 from substock.report.menu import show_menu
 from substock.report.page import Page
@@ -23,8 +23,8 @@ def first_screen(page: Page, results: Results) -> None:
         # A phone's first screen ends before the reasons do.
         graded = f"{ADVICE} ({sure[SURE].partition('.')[0].lower()})"
         texts = {graded if heading == ADVICE else heading: text for heading, text in texts.items()}
-    if len(advice.options) > 1:
-        texts.pop(ALTERNATIVE, None)
+    # The menu tells of the alternatives, and its caption of what to expect.
+    replaced = {heading: texts.pop(heading, "") for heading in (EXPECTED, ALTERNATIVE) if len(advice.options) > 1}
     with page.statements(texts):
         if not results.study.sweep:
             page.figure(
@@ -35,7 +35,8 @@ def first_screen(page: Page, results: Results) -> None:
                 + f" Only the {brief_plots.MOST_SITES} sites most at risk are shown."
                 * (sites > brief_plots.MOST_SITES),
             )
-    show_menu(page, results, advice)
+    if replaced:
+        show_menu(page, results, advice, f"Under the advice: {replaced[EXPECTED]}" if advice.policy else "")
     is_sound = fit is not None and not trust_in(fit).doubtful and not alerts(results)
     with page.statements(sure, "finding" if is_sound else "caution"):
         if fit and (tested := backtest_of(fit)) and tested.overall.surveys.iloc[0]:

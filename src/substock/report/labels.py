@@ -47,7 +47,7 @@ def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tu
 def catch_in_words(policy: Policy, study: Study) -> str:
     """What a policy catches, to follow "Take". With one site, there is no word of where."""
     if policy.by_area and not policy.rule.is_outcome:
-        return f"what each {'site' if isinstance(policy.areas, str) else 'area'}'s own rule allows"
+        return f"a rule for each {'site' if isinstance(policy.areas, str) else 'area'}"
     what, where = _what_and_where(policy, study)
     if policy.areas:
         where = "site by site" if isinstance(policy.areas, str) else "area by area"

@@ -11,7 +11,7 @@ from substock.management.declared import round_share
 from substock.management.policy import NO_FISHING
 from substock.report.labels import area_rule_in_words, policy_label
 from substock.report.page import Page
-from substock.report.wording import HARM, a_year, change, heading, quantity, scored_span, sentence, site_labels
+from substock.report.wording import HARM, a_year, change, heading, quantity, sentence, site_labels
 
 LIMITS = {
     "min_rate": "a harvest rate of at least {}",
@@ -113,10 +113,12 @@ def _worst_site(results: Results, option: Option) -> str:
     return f"{site_labels(results.fit, [option.worst_site])[0]}, in {percent(option.worst_site_harm)} of years"
 
 
-def _rule(results: Results, option: Option) -> str:
+def _rule(results: Results, advice: Advice, option: Option) -> str:
     policy = next(policy for policy in results.study.policies if policy.name == option.policy)
     if policy.rule.is_outcome:
-        return "as the record shows it"
+        years = dict(policy.rule).get("years")
+        loose = ", with no clear goal" * (len(advice.areas) > 0 and not advice.areas.past_goal_is_clear.any())
+        return f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it"
     return NO_FISHING if policy.name == NO_FISHING else policy_label(policy, results.study)
 
 
@@ -127,7 +129,7 @@ def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Option": [sentence(option.label) for option in options],
-            "Rule": [_rule(results, option) for option in options],
+            "Rule": [_rule(results, advice, option) for option in options],
             heading("typical_catch", results.study.unit): [amount(option.typical_catch) for option in options],
             "Years closed": [
                 percent(option.years_closed)
@@ -140,16 +142,15 @@ def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
     )
 
 
-def menu_caption(results: Results, advice: Advice) -> str:
+def menu_caption(advice: Advice) -> str:
     missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
-    typical = f"The typical catch is the middle future's average for {a_year(results)}."
-    return f"Over {scored_span(results.study)}. {typical} {HARM}{missing}"
+    return f"A typical catch is the middle future's. {HARM}{missing}"
 
 
-def show_menu(page: Page, results: Results, advice: Advice) -> None:
+def show_menu(page: Page, results: Results, advice: Advice, expected: str) -> None:
     if len(table := menu_table(results, advice)):
         marked = [option.label for option in advice.options].index(THE_ADVICE)
-        page.table(table, menu_caption(results, advice), marked=marked)
+        page.table(table, f"{expected} {menu_caption(advice)}", marked=marked)
 
 
 def areas_section(page: Page, results: Results, advice: Advice) -> None:
@@ -161,7 +162,7 @@ def areas_section(page: Page, results: Results, advice: Advice) -> None:
     shown = {
         "Area": [f"{area}\n{listed(site_labels(results.fit, [names[i] for i in sites[area]]), 8)}" for area in sites],
         "Goal": areas.goal,
-        "Goal seen in practice": areas.past_goal,
+        "Goal seen in practice": np.where(areas.past_goal_is_clear, areas.past_goal.map(amount), "none is clear"),
         "Highest rate": areas.max_rate.map(round_share),
         "Next forecast": areas.forecast,
         "Next catch": areas.catch,

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from substock.advice.choosing import followed
-from substock.advice.decision import advise, with_advice
+from substock.advice.decision import advise
 from substock.backtesting.record import backtest_of
 from substock.core.errors import counted
 from substock.core.progress import Progress, silent
@@ -41,6 +41,7 @@ def write_data(results: Results, folder: Path) -> None:
         "groups": results.groups,
         "windows": results.windows,
         "objectives": results.objectives,
+        "advice": advise(results).areas,
     }
     for name, frame in {**tables, **results.tables}.items():
         if len(frame):
@@ -66,7 +67,7 @@ class Report:
         self.page.start_drawing()
 
     def write(self, results: Results) -> None:
-        page, study, results = self.page, results.study, with_advice(results)
+        page, study = self.page, results.study
         page.title = study.title
         page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
         # Only a fit's report is sure to have enough figures to share.

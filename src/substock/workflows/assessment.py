@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from substock.advice.decision import with_advice
+from substock.advice.decision import advise
 from substock.advice.default_study import default_study
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
-from substock.analysis.tuning import tune
 from substock.backtesting.run import REPLICATES, run_backtest, schedule
 from substock.core import limits
 from substock.core.errors import InputError
@@ -20,12 +19,12 @@ from substock.core.spec import Within
 from substock.data.areas import read_areas
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.engine.simulate import simulate
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
+from substock.workflows.running import simulate, tune
 
 ALLOWED = {
     "survey_error": Within(0, 5),
@@ -113,4 +112,5 @@ def assess(
             results.tables["simulated_forecasts"] = check
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
-        return with_advice(results)
+        results.tables["advice"] = advise(results).areas
+        return results

@@ -8,17 +8,16 @@ from substock.processes.block import stream
 from substock.study.changes import make_study
 
 SITES = {"Alder Creek": 6.5, "Birch River": 5.5, "Cedar Lake": 4.5, "Maple Brook": 2.6, "Willow Slough": 2.2}
-FISHERIES = {"Main Inlet": list(SITES)[:3], "South Bay": list(SITES)[3:]}
+FISHERIES = dict(zip(SITES, ["Main Inlet"] * 3 + ["South Bay"] * 2, strict=True))
 YEARS, AGE = 40, 4
 
 
 def example_table() -> pd.DataFrame:
-    """A simulated brood table of five made-up salmon stocks, in two fisheries. All return at age 4.
+    """A simulated brood table of five made-up salmon stocks in two fisheries. All return at age 4.
 
-    The two stocks of South Bay are unproductive.
+    Both fisheries have taken the same rates, which are too high for South Bay's unproductive stocks.
     """
-    by_fishery = stream(1, "example").uniform(0.15, 0.6, (len(FISHERIES), YEARS + AGE))
-    rates = np.repeat(by_fishery.T, list(map(len, FISHERIES.values())), axis=1)
+    rates = np.repeat(stream(1, "example").uniform(0.15, 0.6, (YEARS + AGE, 1)), len(SITES), axis=1)
     study = make_study(
         {
             "replicates": 1,
@@ -48,8 +47,7 @@ def example_table() -> pd.DataFrame:
         "recruits": (run.spawners + run.catch).shift(year=-AGE),
         "catch": run.catch,
     }
-    fishery_of = {site: fishery for fishery, sites in FISHERIES.items() for site in sites}
     frame = pd.DataFrame(
         {name: values.T.to_series().round().astype("Int64") for name, values in series.items()}
     ).reset_index()
-    return frame.assign(year=frame.year + 1980, fishery=frame.site.map(fishery_of))
+    return frame.assign(year=frame.year + 1980, fishery=frame.site.map(FISHERIES))

@@ -43,6 +43,10 @@ class AsManaged(SiteRule):
     """Each past year's real rate less the one aimed at, on the logit scale."""
     relative: SiteNonNegative | None = None
     """Each site's fishing mortality, relative to that of the others in its area."""
+    years: tuple[int, int] | None = None
+    """The first and last years of the record, for the report."""
+    goal_is_clear: bool | None = None
+    """For the report: whether the goal fits the record clearly better than a constant rate."""
 
     @property
     def is_mixed(self) -> bool:
