@@ -125,6 +125,26 @@ def commands():
         print(f"\n--help: {fastest(command('--help')):.2f} s; the biomass starter with its report: {small:.1f} s")
 
 
+def assess():
+    """BASELINE_PYTHON is the interpreter of another install, such as the last release's."""
+    pythons = [sys.executable, *filter(None, [os.environ.get("BASELINE_PYTHON")])]
+    print("\nSeconds for a whole `assess`, in turns with any baseline; median (range) of 3")
+    for kind, sites in (("dynamic-ricker", 8), ("production", 6)):
+        with tempfile.TemporaryDirectory() as folder:
+            table, settings = table_of(kind, sites)
+            table.frame.to_csv(Path(folder) / "table.csv", index=False)
+            ages = ",".join(f"{age}:{share}" for age, share in settings.get("ages", {}).items())
+            words = ["-m", "substock", "assess", "table.csv", "--out", "out", "--fresh", *["--ages", ages] * bool(ages)]
+
+            def timed(python, words=words, folder=folder):
+                return seconds(lambda: subprocess.run([python, *words], cwd=folder, capture_output=True, check=True))
+
+            # The first turn compiles.
+            times = np.array([list(map(timed, pythons)) for _ in range(4)])[1:].T
+            against = f"; over the baseline's: {spread(times[0] / times[-1])}" * (len(pythons) > 1)
+            print(f"{kind}: {spread(times[0], 1)}{against}", flush=True)
+
+
 def explorer():
     print("\nSeconds in Chromium from a change until all is redrawn; 20 sites, 1,000 futures; median (range)")
     for kind in ("production", "dynamic-ricker"):
@@ -141,7 +161,8 @@ if __name__ == "__main__":
             f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
         )
         parts = {
-            part.__name__: part for part in (speed, fits, estimator, growth, workers, recovery, commands, explorer)
+            part.__name__: part
+            for part in (speed, fits, estimator, growth, workers, recovery, commands, assess, explorer)
         }
         for name in sys.argv[1:] or parts:
             parts[name]()

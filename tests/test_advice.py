@@ -40,7 +40,8 @@ def test_harm_protects_a_weak_stock_that_added_risk_cannot():
 def test_a_collapsed_stock_is_closed_until_it_nears_its_goal():
     results = substock.assess(CASES / "collapsed.csv", ages={4: 1}, **QUICK)
     (area,) = substock.advise(results).areas.itertuples()
-    assert (area.area, area.catch) == ("all", 0) and area.goal > 100 * area.forecast
+    assert (area.area, area.catch) == ("all", 0)
+    assert area.goal > 100 * area.forecast
     rebuilt = results.tables["rebuilding"].set_index("policy").rebuilt_in["no fishing"]
     assert area.opens_in == pytest.approx(rebuilt, abs=4)
     assert f"likely in about {area.opens_in:.0f}" in words.brief(results)["Next season"]
@@ -52,28 +53,34 @@ def test_a_collapsed_area_is_closed_while_a_healthy_one_is_fished():
     table = pd.concat([pd.read_csv(CASES / "collapsed.csv").set_axis(healthy.columns, axis=1), healthy])
     results = substock.assess(table, ages={4: 1}, areas={"Alder": "weak", "Birch River": "strong"}, **QUICK)
     areas = results.tables["advice"].set_index("area")
-    assert areas.catch["weak"] == 0 < areas.catch["strong"] and areas.goal["weak"] > 100 * areas.forecast["weak"]
+    assert areas.catch["weak"] == 0 < areas.catch["strong"]
+    assert areas.goal["weak"] > 100 * areas.forecast["weak"]
     assert "the need to rebuild at Alder" in words.brief(results)["Why"]
 
 
 def test_a_column_of_fisheries_is_named_with_what_it_is_worth(districts):
     results = tuned(districts)
     advice, text = substock.advise(results), words.brief(results)["Areas"]
-    assert advice.lacks_areas and advice.sites_apart.meets_objectives and advice.policy == "tuned stock-wide"
-    assert "not been fished at one rate" in text and "--areas fishery" in text
+    assert advice.lacks_areas
+    assert advice.sites_apart.meets_objectives
+    assert advice.policy == "tuned stock-wide"
+    assert "not been fished at one rate" in text
+    assert "--areas fishery" in text
 
 
 def test_sites_that_were_fished_at_one_rate_raise_no_question_of_areas():
     table = substock.example_table().drop(columns="fishery")
     results = substock.assess(table, ages={4: 1}, **QUICK)
-    assert not substock.advise(results).lacks_areas and "Areas" not in words.brief(results)
+    assert not substock.advise(results).lacks_areas
+    assert "Areas" not in words.brief(results)
 
 
 def test_past_goals_are_recovered(districts):
     results = tuned(districts, areas="fishery")
     areas = substock.advise(results).areas
     assert areas.past_goal.tolist() == pytest.approx([60_000, 150_000, 30_000], rel=0.2)
-    assert areas.past_goal_is_clear.all() and "Areas" not in words.brief(results)
+    assert areas.past_goal_is_clear.all()
+    assert "Areas" not in words.brief(results)
 
 
 def test_where_current_practice_will_do_that_is_said_first(districts):
@@ -104,7 +111,8 @@ def test_the_menu_runs_from_cautious_to_bold(by_fishery):
 def test_the_files_have_every_policy_and_the_report_only_the_menu(by_fishery, tmp_path):
     page = substock.save_results(by_fishery, tmp_path / "out").read_text(encoding="utf-8")
     summary = pd.read_csv(tmp_path / "out" / "summary.csv")
-    assert summary.policy[summary.advised].tolist() == ["tuned by area"] and "control 0.5" in set(summary.policy)
+    assert summary.policy[summary.advised].tolist() == ["tuned by area"]
+    assert "control 0.5" in set(summary.policy)
     assert "partly site by site" not in page.partition('id="reviewers"')[0].partition("Read with care")[0]
     reopened = substock.load_results(tmp_path / "out")
     assert words.brief(reopened) == words.brief(by_fishery)
@@ -116,7 +124,8 @@ def test_the_files_have_every_policy_and_the_report_only_the_menu(by_fishery, tm
 def test_a_users_bounds_are_kept_and_told(salmon):
     results = tuned(salmon, areas=FISHERIES, min_rate=0.05, max_rate=0.3)
     areas, why = substock.advise(results).areas, words.brief(results)["Why"]
-    assert (areas.min_rate == 0.05).all() and areas.max_rate.max() == 0.3 == areas.max_rate[0]
+    assert (areas.min_rate == 0.05).all()
+    assert areas.max_rate.max() == 0.3 == areas.max_rate[0]
     assert areas.limited_by[0] == "max_rate = 0.3"
     assert "held to a harvest rate of at least 5% and a harvest rate of at most 30%" in why
 
@@ -124,13 +133,15 @@ def test_a_users_bounds_are_kept_and_told(salmon):
 def test_a_floor_that_breaks_the_objectives_is_told_as_such(salmon):
     results = tuned(salmon, min_rate=0.5)
     why = words.brief(results)["Why"]
-    assert why.startswith("It does not meet the objectives") and "at least 50%" in why
+    assert why.startswith("It does not meet the objectives")
+    assert "at least 50%" in why
     assert substock.advise(results).areas.min_rate.item() == 0.5
 
 
 def test_a_cap_of_nothing_advises_no_fishing(salmon):
     advice = substock.advise(tuned(salmon, max_rate=0))
-    assert advice.policy is None and advice.areas.catch.item() == 0
+    assert advice.policy is None
+    assert advice.areas.catch.item() == 0
 
 
 @pytest.mark.parametrize(
@@ -204,7 +215,8 @@ def test_a_ceiling_trims_the_best_futures_and_leaves_the_worst():
         np.quantile(substock.simulate(model).data.spawners.isel(year=slice(10, None)).sum("site"), [0.1, 0.995])
         for model in (capped, free)
     )
-    assert with_ceiling[0] == pytest.approx(without[0], rel=0.1) and with_ceiling[1] < 0.85 * without[1]
+    assert with_ceiling[0] == pytest.approx(without[0], rel=0.1)
+    assert with_ceiling[1] < 0.85 * without[1]
 
 
 def test_the_simulated_manager_errs_as_the_backtest_did():

@@ -218,7 +218,8 @@ def assert_the_brief_is_true(said, claims, seed):
     row = claims.rows.loc[advice[1] if advice else claims.focus]
     catch = re.search(f"averages {NUMBER}", said["What to expect"])
     if typical := re.search(f"typically {NUMBER} a year .mean {NUMBER}", said["What to expect"]):
-        assert shows(typical[1], row.typical_catch) and shows(typical[2], row.mean_catch), seed
+        assert shows(typical[1], row.typical_catch), seed
+        assert shows(typical[2], row.mean_catch), seed
     else:
         assert shows(catch[1] if catch else "0", row.mean_catch), seed
     risks = re.search(f"limit in {NUMBER} of years(?:, against {NUMBER} with)?", said["What to expect"])

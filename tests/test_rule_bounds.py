@@ -22,7 +22,8 @@ def rates_and_runs(model, sites=slice(None)):
 def test_a_goal_with_a_floor_and_a_cap():
     rate, runs = rates_and_runs(study("brood", policies=[mixed(goal=700, min_rate=0.1, max_rate=0.35)]))
     np.testing.assert_allclose(rate, np.clip(1 - 2800 / runs, 0.1, 0.35))
-    assert np.isclose(rate, 0.1).any() and np.isclose(rate, 0.35).any()
+    assert np.isclose(rate, 0.1).any()
+    assert np.isclose(rate, 0.35).any()
 
 
 @pytest.mark.parametrize("life_cycle", ["biomass", "brood", "age_structured"])
@@ -32,7 +33,8 @@ def test_a_goal_with_a_floor_and_a_cap():
 def test_any_rule_keeps_its_bounds(life_cycle, rule):
     bounded = {"name": "fished", "rule": {**rule, "min_rate": 0.05, "max_rate": 0.2}}
     rate, _ = rates_and_runs(study(life_cycle, policies=[bounded]))
-    assert rate.min() >= 0.05 - 1e-9 and rate.max() == pytest.approx(0.2)
+    assert rate.min() >= 0.05 - 1e-9
+    assert rate.max() == pytest.approx(0.2)
 
 
 def test_the_cap_on_catch_is_each_areas_and_comes_before_the_floor():
@@ -67,7 +69,8 @@ def test_an_areas_sites_miss_their_rate_together_on_the_logit_scale():
     fished = {**mixed(goal=0, intensity=0.4), "areas": AREAS}
     spawners, catch = run(study("brood", policies=[fished], fishery={"rate_error": 0.3}, replicates=200))
     misses = np.log(catch / spawners) - np.log(0.4 / 0.6)
-    assert misses.mean() == pytest.approx(0, abs=0.01) and misses.std() == pytest.approx(0.3, abs=0.01)
+    assert misses.mean() == pytest.approx(0, abs=0.01)
+    assert misses.std() == pytest.approx(0.3, abs=0.01)
     np.testing.assert_allclose(misses[:, 0], misses[:, 1], atol=1e-9)
     assert abs(np.corrcoef(misses[:, 0].ravel(), misses[:, 2].ravel())[0, 1]) < 0.05
 
@@ -97,7 +100,7 @@ def test_harm_is_what_a_plain_count_gives():
 
 def test_harm_on_a_generations_mean_is_what_a_plain_count_gives():
     scoring = {"limit": 0.4, "average": 3, "first_year": 3, "last_year": 20}
-    model = study("brood", policies=[mixed(goal=0, intensity=0.55)], scoring=scoring, output={"trajectories": "all"})
+    model = study("brood", policies=[mixed(goal=0, intensity=0.75)], scoring=scoring, output={"trajectories": "all"})
     data = substock.simulate(model).data.isel(scenario=0)
     means = np.exp(np.log(data.spawners).rolling(year=3).mean()).sel(year=slice(3, 20))
     fished, unfished = (means.sel(policy=name) for name in ("fished", "no fishing"))

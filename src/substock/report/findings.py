@@ -193,7 +193,7 @@ def _tuned(results: Results) -> list[str]:
         best = chosen.iloc[0] if len(chosen) else offered.loc[offered.mean_catch.idxmax()]
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
         found.append(
-            f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} In the final futures it '
+            f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
             f"yields {quantity(results, best.mean_catch)} {a_year(results)} at a local risk of "
             f"{percent(best.local_risk)}. There is no catch in {percent(float(row.years_closed))} of years, and "
             f"the catch changes by {percent(float(row.catch_aav))} from one year to the next."

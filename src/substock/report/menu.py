@@ -8,7 +8,7 @@ from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.management.declared import round_share
-from substock.management.policy import NO_FISHING
+from substock.management.policy import NO_FISHING, WHOLE_STOCK
 from substock.report.labels import area_rule_in_words, policy_label
 from substock.report.page import Page
 from substock.report.wording import HARM, a_year, change, heading, quantity, sentence, site_labels
@@ -119,7 +119,11 @@ def _rule(results: Results, advice: Advice, option: Option) -> str:
         years = dict(policy.rule).get("years")
         loose = ", with no clear goal" * (len(advice.areas) > 0 and not advice.areas.past_goal_is_clear.any())
         return f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it"
-    return NO_FISHING if policy.name == NO_FISHING else policy_label(policy, results.study)
+    if policy.name == NO_FISHING:
+        return NO_FISHING
+    return (
+        policy_label(policy, results.study) if policy.areas else area_rule_in_words(policy, results.study, WHOLE_STOCK)
+    )
 
 
 def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
