@@ -146,6 +146,7 @@ def test_a_river_is_reconstructed_assessed_and_run_again(cli, tmp_path):
     assert broods.query("brood_year == 2017").share_returned.tolist() == [0, 0, 0]
 
     results = substock.load_results(out)
+    assert not substock.advise(results).lacks_areas
     again = substock.simulate(substock.load_study(out / "study.toml"))
     pd.testing.assert_frame_equal(again.summary, results.summary)
     stated = float(re.search(r"table averaged ([\d,]+)", " ".join(findings(results)))[1].replace(",", ""))

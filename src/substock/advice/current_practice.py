@@ -54,7 +54,8 @@ def record_of(fit: Fit) -> Record:
     spawners, rates, past = fit.observed.spawners.values, fit.harvest_rates, fit.fitted_model.past(fit)
     abundance = spawners / (1 - rates) if past is None else past.abundance
     catch = rates * abundance
-    if "catch" in fit.observed:
+    # Sites' shares of a pooled catch were worked out from their counts, and carry the counts' errors.
+    if "catch" in fit.observed and "mean_pooled_catch" not in fit.info:
         catch = np.where(np.isfinite(fit.observed.catch.values), fit.observed.catch.values, catch)
     recorded = np.isfinite(recorded_rates(fit.observed, spawners))
     known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
