@@ -19,7 +19,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         substock.example_table().to_csv(table := Path(folder, "simulated-salmon.csv"), index=False)
-        results = substock.assess(substock.read_table(table, unit="fish"), ages={4: 1})
+        results = substock.assess(substock.read_table(table, unit="fish"), ages={4: 1}, areas="fishery")
         report = substock.save_results(results, Path(folder, "assessment"))
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport=SCREEN)
@@ -30,7 +30,7 @@ def main() -> None:
             page.locator("#trajectories img").wait_for()
             page.click("#pin")
             page.locator("#pinned tbody").wait_for()
-            slide(page, "intensity", 15)
+            slide(page, "max_rate", 45)
             page.get_by_role("button", name="Maple Brook", exact=True).click()
             page.locator(".rule", has_text="Close").wait_for()
             page.wait_for_timeout(5_000)

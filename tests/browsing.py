@@ -43,7 +43,7 @@ def tab(browser, address, width=1366):
 
 def slide(page, lever, percent):
     """As the slider itself reports a drag."""
-    page.locator(f"[data-lever={lever}] .irs-handle").wait_for()
+    page.locator(f"[data-lever={lever}] .irs-handle").first.wait_for()
     page.evaluate(
         "([lever, to]) => $(`[data-lever=${lever}] input`).each((_, input) => {"
         "$(input).data('ionRangeSlider').update({from: to}); $(input).trigger('change') })",

@@ -42,3 +42,16 @@ def test_the_central_coast_assessment_with_the_papers_model():
     )
     assert summary.mean_catch[["20% proportional", "20% ideal free"]].between(5100, 6500).all()
     assert summary.stock_risk["20% proportional"] < 0.02
+
+
+def test_bristol_bay_by_district_gets_advice_near_its_managers_own():
+    name = "Bristol Bay Spawner-Recruit Data_wER.csv"
+    areas = DATA / "sockeye" / "bristol-bay-districts.csv"
+    advice = substock.advise(
+        substock.assess(DATA / "sockeye" / name, ages=SOCKEYE[name], areas=areas, hypotheses=False)
+    )
+    print(f"\n{advice.areas.to_string()}", *advice.options, sep="\n")
+    assert 15e6 < advice.option("the advice").typical_catch < 30e6
+    # Naknek-Kvichak's goal is held up by Kvichak's fitted limit.
+    districts = advice.areas.set_index("area").drop("Naknek-Kvichak")
+    assert (districts.goal / districts.past_goal).between(1 / 2, 2).all()

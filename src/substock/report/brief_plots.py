@@ -60,7 +60,7 @@ def track_record(found: Backtest, model: str | None = None) -> Axes:
     """Every forecast of the backtest against the survey that followed."""
     rows = found.tables["backtest_forecasts"]
     rows = rows[(rows.model == (model or rows.model.iloc[0])) & (rows.survey > 0) & (rows.forecast > 0)]
-    ax, few = style.own_axes(None, 1.5, WIDTH), len(rows) < 200
+    ax, few = style.own_axes(None, 1.35, WIDTH), len(rows) < 200
     ax.plot(rows.survey, rows.forecast, ".", color=style.BLUE, alpha=0.6 if few else 0.3, markersize=3 + 2 * few)
     ax.lines[0].set_rasterized(not few)
     ends = np.append(rows[["survey", "forecast"]], [1] * rows.empty)
