@@ -42,7 +42,7 @@ def test_the_first_screen_is_plain_and_whole(browser, hostile):
     text = " ".join(first.all_inner_texts())
     assert not re.search(r"control \d|tuned (local|stock)|Objective \d|\d\d\.\d+% of the", text)
     row = results.tables["next_year"].query("policy == 'tuned stock-wide'").iloc[-1]
-    assert f"a catch of {float(f'{row.catch:.3g}'):,.0f}" in text
+    assert (f"a catch of {float(f'{row.catch:.3g}'):,.0f}" if row.catch else "allows no catch") in text
     assert "Tested on past years" in text
     options = page.locator(".statements + table td:first-child").all_inner_texts()
     assert options == ["Current practice", "The advice", "More cautious", "Bolder"]
