@@ -5,7 +5,13 @@ import xarray as xr
 
 
 def as_dataset(frame: pd.DataFrame) -> xr.Dataset:
-    return xr.Dataset({column: ("row", _storable(values)) for column, values in frame.items()})
+    """NetCDF takes no slash in a name, so such a column is stored under its number."""
+    return xr.Dataset(
+        {
+            f"column {number}" if "/" in str(name) else name: ("row", _storable(values), {"heading": name})
+            for number, (name, values) in enumerate(frame.items())
+        }
+    )
 
 
 def _storable(values: pd.Series) -> object:
@@ -13,4 +19,5 @@ def _storable(values: pd.Series) -> object:
 
 
 def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
-    return dataset.to_dataframe().reset_index(drop=True)
+    headings = {name: values.attrs.get("heading", name) for name, values in dataset.items()}
+    return dataset.to_dataframe().reset_index(drop=True).rename(columns=headings)

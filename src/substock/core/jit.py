@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from substock.core.arrays import Array
@@ -15,17 +17,29 @@ from substock.core.arrays import Array
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
+class _MendingCache(FunctionCache):
+    """Numba's own lets a damaged file, as from a full disk, stop every later run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            # Unpickling can fail in any way at all. With its index emptied, the kernel is compiled and saved again.
+            self.flush()
+            return None
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use.
 
     A kernel's innermost loop runs over replicates, and vectorises only if it never writes to one view of an
     array while using another view of it. So give each accumulator an array of its own.
     """
-    try:
-        return numba.njit(cache=True, **OPTIONS | options)(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder can be written to.
-        return numba.njit(**OPTIONS | options)(function)
+    compiled = numba.njit(**OPTIONS | options)(function)
+    # This fails if neither the install nor the user's cache folder can be written to.
+    with suppress(RuntimeError):
+        compiled._cache = _MendingCache(function)
+    return compiled
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,10 +55,10 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     return register_jitable(**OPTIONS, no_cfunc_wrapper=True, _nrt=False)(function)
 
 
-def record(reals: str, flags: str = "", steps: int = 0) -> Any:
-    """The type of a record with these named fields, which a kernel reads as attributes."""
+def record(reals: str, flags: str = "", **lengths: int) -> Any:
+    """The type of a record with these named fields and arrays, which a kernel reads as attributes."""
     fields: list[Any] = [(name, np.float64) for name in reals.split()] + [(name, np.bool_) for name in flags.split()]
-    return np.dtype(fields + [("steps", np.float64, (steps,))] * bool(steps), align=True)
+    return np.dtype(fields + [(name, np.float64, (length,)) for name, length in lengths.items()], align=True)
 
 
 def sources_beside(path: str) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from substock.core.disk import naming_damage
 from substock.core.errors import InputError, require_format, unknown
 from substock.core.frames import as_dataset, as_frame
 from substock.core.version import RESULTS_FORMAT
@@ -110,9 +111,11 @@ class Results:
 
     def write_netcdf(self, path: Path) -> None:
         tables = {f"tables/{name}": as_dataset(frame) for name, frame in self.tables.items()}
-        xr.DataTree.from_dict({"/": self.data.assign_attrs(study=study_text(self.study)), **tables}).to_netcdf(
-            path, engine="h5netcdf"
+        # NetCDF cannot mark a name with a space as a coordinate.
+        data = self.data.reset_coords([key for key in self.swept if " " in key]).assign_attrs(
+            study=study_text(self.study)
         )
+        xr.DataTree.from_dict({"/": data, **tables}).to_netcdf(path, engine="h5netcdf")
 
 
 def load_results(folder: str | Path) -> Results:
@@ -120,9 +123,9 @@ def load_results(folder: str | Path) -> Results:
     path = Path(folder) / RESULTS_FILE
     if not path.is_file():
         raise InputError(f"{folder} has no {RESULTS_FILE}. Give the output folder of a study.")
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
+    with naming_damage(path), xr.open_datatree(path, engine="h5netcdf") as tree:
         require_format(str(path), tree.attrs.get("format_version"), RESULTS_FORMAT)
-        data = tree.to_dataset().load()
+        data = tree.to_dataset().load().set_coords(json.loads(tree.attrs["swept"]))
         stored = tree["tables"].children if "tables" in tree.children else {}
         tables = {name: as_frame(node.to_dataset(inherit=False)) for name, node in stored.items()}
     refits = {

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.disk import naming_damage
 from substock.core.errors import InputError, require_format
 from substock.core.version import POSTERIOR_FORMAT, __version__
 from substock.fitted.model import FittedModel
@@ -138,7 +139,7 @@ def load_fit(path: str | Path) -> Fit:
     import xarray as xr
 
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        with naming_damage(Path(path)), xr.open_datatree(path, engine="h5netcdf") as tree:
             require_format(str(path), tree.attrs["format_version"], POSTERIOR_FORMAT)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             info = json.loads(tree.attrs["info"])

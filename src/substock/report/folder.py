@@ -1,8 +1,7 @@
 """The output folder: built aside, and swapped in whole."""
 
-import hashlib
 import itertools
-import json
+import logging
 import os
 import shutil
 import uuid
@@ -15,9 +14,10 @@ from filelock import FileLock, Timeout
 
 from substock.core.disk import patiently, remove_tree
 from substock.core.errors import InputError
-from substock.core.version import RESULTS_FORMAT
+from substock.engine.results import RESULTS_FILE
+from substock.report.earlier_result import MANIFEST, carry_over, write_manifest
 
-MANIFEST, KEPT = ".substock.json", ".kept"
+KEPT = ".kept"
 SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini")
 
 
@@ -73,6 +73,12 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
                 work.rmdir()
 
 
+def require_no_study_in(out: str | Path) -> None:
+    """For a report that has no results of its own to put in their place."""
+    if (Path(out) / RESULTS_FILE).exists():
+        raise InputError(f"--out {out} holds a result, which this report would replace. Name a new folder.")
+
+
 def _require_replaceable(target: Path, out: str | Path) -> None:
     if Path.cwd().resolve().is_relative_to(target) or os.path.ismount(target):
         raise InputError(
@@ -119,39 +125,12 @@ def _keep(staging: Path, target: Path) -> Path:
     return staging
 
 
-def _digests(folder: Path) -> dict[str, str]:
-    digests = {}
-    for path in folder.rglob("*"):
-        if path.is_file() and not path.is_symlink() and path != folder / MANIFEST:
-            with path.open("rb") as file:
-                digests[path.relative_to(folder).as_posix()] = hashlib.file_digest(file, "sha256").hexdigest()
-    return digests
-
-
 def _swap(staging: Path, target: Path, out: str | Path) -> None:
-    ours = patiently(_digests, staging)
-    (staging / MANIFEST).write_text(json.dumps({"format_version": RESULTS_FORMAT, "files": ours}), encoding="utf-8")
+    ours = write_manifest(staging)
     _require_replaceable(target, out)
+    notes = carry_over(target, staging, ours, out) if target.exists() else []
     if target.exists():
-        _keep_users_files(target, staging, ours)
         patiently(target.rename, staging.with_name("old"))
     patiently(staging.rename, target)
-
-
-def _keep_users_files(old: Path, new: Path, ours: dict[str, str]) -> None:
-    """Carry over whatever the user added to or changed in the earlier result."""
-    try:
-        written = json.loads((old / MANIFEST).read_text(encoding="utf-8"))["files"]
-    except (OSError, ValueError, KeyError):
-        written = {}
-    theirs = [
-        name for name, digest in patiently(_digests, old).items() if digest not in (written.get(name), ours.get(name))
-    ]
-    theirs += [path.relative_to(old).as_posix() for path in old.rglob("*") if path.is_symlink()]
-    # Those whose names are free go first, so that a renamed file cannot take one.
-    for name in sorted(theirs, key=ours.__contains__):
-        path = new / name
-        spare = (path.with_stem(f"{path.stem}.edited{number if number > 1 else ''}") for number in itertools.count(1))
-        free = next(each for each in itertools.chain([path], spare) if not os.path.lexists(each))
-        free.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy2(old / name, free, follow_symlinks=False)
+    for note in notes:
+        logging.getLogger("substock").warning("Note: %s", note)
