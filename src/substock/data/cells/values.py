@@ -78,6 +78,7 @@ def mostly_numbers(cells: Iterable[Cell]) -> bool:
     return 2 * sum(map(is_numeric, present)) >= max(len(present), 1)
 
 
+@lru_cache(maxsize=20_000, typed=True)
 def as_year(cell: Cell) -> int | None:
     """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988 and 2e3, and ISO dates."""
     if isinstance(cell, str) and re.fullmatch(r"[12]([.,]\d{1,3}0*)?[eE]\+?0*3", cell):
@@ -89,6 +90,7 @@ def as_year(cell: Cell) -> int | None:
     return int(re.sub(r"\D", "", match[1])) if match else None
 
 
+@lru_cache(maxsize=20_000, typed=True)
 def site_name(cell: Cell) -> str:
     name = re.sub(r"^(\d+)\.0$", r"\1", as_text(cell))
     # Undo the guard that `as_safe_text` puts on a name that looks like a formula.

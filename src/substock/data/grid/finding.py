@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 from substock.core.errors import InputError
@@ -40,7 +41,7 @@ class Grid:
         return list(dict.fromkeys(as_text(cell) for cell in self.column(name) if not is_missing(cell)))
 
     def year_columns(self) -> list[str]:
-        return _years_in(list(self.header))
+        return list(_years_in_header(tuple(self.header)))
 
     def _decimal_marks(self, values: Collection[str] | None) -> set[str]:
         """Other columns may hold lists and codes, such as ages "3,4", so they can only confirm the usual mark."""
@@ -65,6 +66,12 @@ class Grid:
                 else None
             )
         return NumberReader(decimal, self.sheet.separator, missing)
+
+
+@lru_cache(maxsize=32)
+def _years_in_header(header: tuple[str, ...]) -> list[str]:
+    """It is asked for at every cell."""
+    return _years_in(list(header))
 
 
 def _years_in(cells: list[Cell]) -> list[str]:
