@@ -49,12 +49,10 @@ def _what_binds(results: Results, policy: Policy) -> pd.DataFrame:
 
 
 def _next_season(results: Results, policy: Policy, areas: dict[str, Array]) -> dict[str, list[float]]:
-    """Sites' medians add up to less than the stock's, so each takes its share of that, as the rule's forecast does."""
     if (table := results.tables.get("next_year")) is None:
         return {"year": [np.nan] * len(areas), "forecast": [np.nan] * len(areas), "catch": [np.nan] * len(areas)}
     rows = table[table.policy == policy.name]
-    medians, catch = rows.forecast.to_numpy(), rows.catch.to_numpy()
-    forecast = medians[:-1] * medians[-1] / (medians[:-1].sum() or 1)
+    forecast, catch = rows.forecast.to_numpy(), rows.catch.to_numpy()
     return {
         "year": [rows.year.iloc[0]] * len(areas),
         "forecast": [forecast[sites].sum() for sites in areas.values()],

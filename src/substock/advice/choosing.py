@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from substock.core.arrays import ratio
 from substock.data.cycles import off_years
 from substock.engine.results import Results
 from substock.fitted.posterior import Fit
@@ -97,3 +98,13 @@ def past_catch(fit: Fit, every: int) -> float:
     catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
     off = off_years(fit.observed.spawners.values) & (fit.model == "brood")
     return float((catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)).sum())
+
+
+def growth_under(results: Results, policy: str) -> float:
+    """The typical future's mean run over the scored years, over that of its first generation."""
+    if results.fit is None or "spawners" not in results.data:
+        return 1.0
+    data, study = results.data.isel(scenario=0).sel(policy=policy), results.study
+    runs = (data.spawners + data.catch).sum("site").values[study.scored]
+    generation = -(-int(results.fit.fitted_model.generations(results.fit).max()) // study.scoring.step)
+    return float(ratio(np.median(runs.mean(axis=0)), np.median(runs[:generation].mean(axis=0)), 1.0))

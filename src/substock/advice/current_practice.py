@@ -3,9 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from substock.core.arrays import Array, ratio
 from substock.data.areas import Areas
+from substock.data.cycles import off_years
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
 from substock.fitted.posterior import Fit
 from substock.management.policy import AS_MANAGED, WHOLE_STOCK
@@ -59,9 +61,16 @@ def record_of(fit: Fit) -> Record:
         catch = np.where(np.isfinite(fit.observed.catch.values), fit.observed.catch.values, catch)
     recorded = np.isfinite(recorded_rates(fit.observed, spawners))
     known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
+    absent = np.where(off_years(spawners) & (fit.model == "brood"), 0, np.nan)
     return Record(
-        np.where(known, abundance, np.nan), np.where(known, np.minimum(catch, HIGHEST_RATE * abundance), np.nan)
+        np.where(known, abundance, absent), np.where(known, np.minimum(catch, HIGHEST_RATE * abundance), absent)
     )
+
+
+def last_catch(fit: Fit) -> dict[str, float]:
+    """Each site's latest on record."""
+    latest = pd.DataFrame(record_of(fit).catch).ffill().iloc[-1].fillna(0)
+    return {site: float(f"{catch:.6g}") for site, catch in zip(fit.sites, latest, strict=True)}
 
 
 def _recent_years(abundance: Array) -> tuple[Array, Array]:
@@ -131,7 +140,10 @@ def was_fished_apart(fit: Fit) -> bool:
 def departure_from_one_rate(fit: Fit) -> float:
     """The SD of sites' recent harvest rates, on the logit scale, about a level for each year and one for each site."""
     record = record_of(fit)
-    logits = logit_of(ratio(record.catch, record.abundance, np.nan))[_recent_years(record.abundance)[0]]
+    is_recorded = np.isfinite(recorded_rates(fit.observed, fit.observed.spawners.values))
+    logits = logit_of(np.where(is_recorded, ratio(record.catch, record.abundance, np.nan), np.nan))[
+        _recent_years(record.abundance)[0]
+    ]
     logits = logits[:, np.isfinite(logits).sum(axis=0) >= LEAST_YEARS]
     known = np.isfinite(logits)
     years, sites = np.nonzero(known)

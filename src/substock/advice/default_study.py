@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from substock.advice.current_practice import Practice, as_managed, practice_by_area, was_fished_apart
+from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
 from substock.advice.searches import default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
 from substock.analysis.kept_futures import KeptFutures, Performance
 from substock.core.numbers import percent
 from substock.data.areas import Areas, read_areas
+from substock.data.lines import river_of
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.population import believable
 from substock.fitted.posterior import Fit
@@ -62,6 +63,8 @@ def default_study(
     if not model.plain_study:
         practices = practice_by_area(fitted, areas)
         changes: dict[str, Any] = {"population": {**dict(study.population), **believable(fitted)}}
+        if fitted.info["has_harvest"]:
+            changes["fishery.last_catch"] = last_catch(fitted)
         if len(practices) == len(areas or [None]):
             changes["policies"] = [*study.policies, as_managed(practices, areas)]
         study = with_errors(changed(study, changes), fitted, practices, sentences)
@@ -109,9 +112,11 @@ def _as_the_model_has_it(
 
 def _fitted_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
     """Without the sites that the fit left out, which need no area, or any area that held only those."""
-    left_out, columns = fit.info["left_out"], fit.info.get("area_columns", {})
-    areas = read_areas(source, [*fit.sites, *left_out], columns, sentences, optional=left_out)
-    fitted = {area: [site for site in sites if site in fit.sites] for area, sites in areas.items()}
+    columns, sites = fit.info.get("area_columns", {}), [*fit.sites, *fit.info["left_out"]]
+    place = {site: river_of(site) if river_of(site) in fit.info.get("split", ()) else site for site in sites}
+    optional = set(place.values()) - {place[site] for site in fit.sites}
+    areas = read_areas(source, list(dict.fromkeys(place.values())), columns, sentences, optional)
+    fitted = {area: [site for site in fit.sites if place[site] in members] for area, members in areas.items()}
     sentences += [
         f"The area {area} has no advice, as none of its sites could be fitted." for area in fitted if not fitted[area]
     ]

@@ -12,7 +12,7 @@ from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.fitted.model import Hypothesis, Job
 from substock.fitted.posterior import Fit
-from substock.fitting.diagnostics import mixing
+from substock.fitting.diagnostics import reference_rhats
 from substock.fitting.effort import FAILED_RHAT
 from substock.fitting.fit import fit_model
 from substock.fitting.saved import saved_or_made
@@ -32,10 +32,8 @@ def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, An
     refit = saved_or_made(
         running["checkpoints"], table, model, ["refit", job.seed], lambda: fit_model(model, table, job)
     )
-    if "reference" in (points := model.benchmarks(refit)):
-        by_chain = points["reference"].reshape(refit.posterior.sizes["chain"], -1, len(refit.sites))
-        if (rhat := np.median(mixing(by_chain)[0])) > FAILED_RHAT:
-            raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
+    if (rhat := np.median(reference_rhats(refit))) > FAILED_RHAT:
+        raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
     refit.info["hypothesis"] = hypothesis.words
     refit.info["warnings"].append(f"This is a short fit, made to try the case in which {hypothesis.words}.")
     return refit

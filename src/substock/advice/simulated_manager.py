@@ -31,20 +31,30 @@ class ForecastError(NamedTuple):
     source: str
 
 
+def _of_the_run(rows: pd.DataFrame) -> pd.DataFrame:
+    """Under a given catch, all of a forecast's error falls on the spawners. A manager's is of the whole run."""
+    if "catch" not in rows:
+        return rows
+    run, is_given = rows.survey + rows.catch, (rows.catch > 0) & (rows.forecast_run > 0)
+    rows = rows.assign(survey=rows.survey.mask(is_given, run), forecast=rows.forecast.mask(is_given, rows.forecast_run))
+    return rows.assign(log_error=rows.log_error.mask(is_given, np.log((rows.forecast_run / run).where(is_given))))
+
+
 def forecast_error(fit: Fit, every: int) -> ForecastError:
     """A site's forecast for the next season over the truth, without the error of the survey that it is checked by."""
     future = forecast_array(fit, np.zeros((every, len(fit.sites))), PILOT_REPLICATES, fit.info["seed"])
-    spawners, survey = (np.log(future[name].values + 1e-300) for name in ("spawners", "survey"))
-    season = future.spawners.sum(["site", "replicate"]).values.argmax()
-    if len(rows := one_season_ahead(fit, every)) >= LEAST_FORECASTS:
+    season = future.isel(year=future.spawners.sum(["site", "replicate"]).values.argmax())
+    season = season.isel(site=season.spawners.any("replicate").values)
+    spawners, survey = (np.log(season[name].values + 1e-300) for name in ("spawners", "survey"))
+    if len(rows := _of_the_run(one_season_ahead(fit, every))) >= LEAST_FORECASTS:
         errors = rows.log_error.to_numpy()
-        variance = spread_of(errors) ** 2 - np.median((survey - spawners)[season].var(axis=1))
+        variance = spread_of(errors) ** 2 - np.median((survey - spawners).var(axis=1))
         median, source = np.median(errors), f"the backtest's {len(rows)} forecasts of one season ahead"
         if median < 0:
             # Forecasts that ran low by chance must not license harder fishing.
             median = min(median + MEDIAN_SE * spread_of(errors) / np.sqrt(len(errors)), 0)
     else:
-        variance, median = np.median(spawners[season].var(axis=1)), 0.0
+        variance, median = np.median(spawners.var(axis=1)), 0.0
         source = "the model's own forecast, as no backtest is long enough"
     return ForecastError(round(max(variance, LEAST_ERROR**2) ** 0.5, 2), round(float(np.exp(median)), 2), source)
 
@@ -109,7 +119,7 @@ def _described(source: str, by_site: Array, total: Array) -> list[dict[str, Any]
 def forecast_check(study: Study) -> pd.DataFrame | None:
     """Forecasts over the surveys that followed, in the backtest and for the simulated manager. None if the study's
     manager does not rest on the backtest."""
-    rows = one_season_ahead(fit := study.fit, study.scoring.step)
+    rows = _of_the_run(one_season_ahead(fit := study.fit, study.scoring.step))
     if fit is None or not study.survey.follows_a_forecast or len(rows) < LEAST_FORECASTS:
         return None
     world = World(study, make_block(study, 0))

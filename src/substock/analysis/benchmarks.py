@@ -8,6 +8,7 @@ import pandas as pd
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
+from substock.engine.standing import present_of, usual_study
 from substock.fitted.posterior import Fit
 from substock.processes.recruitment.ricker import ricker
 
@@ -100,47 +101,36 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
 def benchmark_status(fit: Fit) -> pd.DataFrame:
     """Each stock's latest generation against Sgen and 0.8 · Smsy: red below the one, green above the other.
 
-    Abundance is the geometric mean of spawners over a generation, the mean age at return. It ends in the
-    stock's last surveyed year, and zeros count as one fish. Where productivity drifts, columns that start with
-    `recent_` are at its latest value, and a stock that cannot then replace itself is red.
+    Abundance is the geometric mean of spawners over a generation, or the dominant line of a cyclic stock. For a stock
+    whose counts stopped, `is_current` is false, and all is as of its `last_year`. Where productivity drifts, columns
+    that start with `recent_` are at its latest value, and a stock that cannot then replace itself is red.
     """
-    points, rows = _points(fit), []
-    for site, spawners, generation in zip(fit.sites, _spawners(fit).T, fit.fitted_model.generations(fit), strict=True):
-        last = np.flatnonzero(np.isfinite(spawners))[-1]
-        latest = spawners[max(last + 1 - generation, 0) : last + 1]
-        smallest = min(1.0, spawners[spawners > 0].min())
-        mean = np.exp(np.nanmean(np.log(np.maximum(latest, smallest))))
-        rows.append((site, fit.years[last], np.isfinite(latest).sum(), mean))
-    table = pd.DataFrame(rows, columns=["site", "last_year", "years", "geometric_mean"])
-    means = table.geometric_mean.to_numpy()
-    if "spawners" in fit.groups["constant_data"]:
-        # Reconstructed spawners are uncertain too, and most where they were not counted.
-        drawn, spans = fit.draws("start_spawners"), fit.fitted_model.generations(fit)
-        latest = [drawn[:, -span:, site] for site, span in enumerate(spans)]
-        means = np.exp([np.log(each[:, each[0] > 0]).mean(axis=1) for each in latest]).T
-        table["years"] = [int(fit.observed.spawners[-span:, site].count()) for site, span in enumerate(spans)]
-        table["geometric_mean"] = np.median(means, axis=0)
-    table = table.assign(**_zones(means, points))
+    points, now, counted = _points(fit), present_of(usual_study(fit)), np.isfinite(fit.observed.spawners.values)
+    means, spans = now.spawners.T, fit.fitted_model.generations(fit)
+    within = (fit.years[:, None] <= now.years) & (fit.years[:, None] > now.years - spans)
+    table = pd.DataFrame(
+        {
+            "site": fit.sites,
+            "last_year": now.years,
+            "years": (counted & within).sum(axis=0),
+            "geometric_mean": np.median(means, axis=0),
+            **_zones(means, points),
+        }
+    )
     if recent := fit.fitted_model.recent_benchmarks(fit):
         zones = _zones(means, recent)
         table = table.assign(**{f"recent_{name}": values for name, values in zones.items()})
-    return table
+    return table.assign(is_current=now.is_current)
 
 
 def _zones(spawners: Array, points: dict[str, Array]) -> dict[str, Array]:
-    def is_red_and_green(spawners: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        red = (spawners < lower) | (upper == 0)
-        return red, (spawners >= upper) & ~red
-
     lower, upper = points["sgen"], 0.8 * points["smsy"]
-    medians = np.median(lower, axis=0), np.median(upper, axis=0)
-    red, green = np.mean(is_red_and_green(spawners, lower, upper), axis=1)
+    is_red = (spawners < lower) | (upper == 0)
+    red, green = is_red.mean(axis=0), ((spawners >= upper) & ~is_red).mean(axis=0)
     return {
-        "sgen": medians[0],
-        "upper_benchmark": medians[1],
-        "zone": np.select(
-            is_red_and_green(np.median(np.atleast_2d(spawners), axis=0), *medians), ["red", "green"], "amber"
-        ),
+        "sgen": np.median(lower, axis=0),
+        "upper_benchmark": np.median(upper, axis=0),
+        "zone": np.select([red >= 0.5, green >= 0.5], ["red", "green"], "amber"),
         "p_red": red,
         "p_amber": 1 - red - green,
         "p_green": green,
@@ -160,18 +150,24 @@ def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _equilibrium(fit: Fit) -> Callable[[float | Array], dict[str, Array]]:
-    """What follows in the long run from one harvest rate, or from a (draw, 1) array of them, by draw."""
+def _equilibrium(fit: Fit, running: Array) -> Callable[[float | Array], dict[str, Array]]:
+    """What follows in the long run from one harvest rate, or from a (draw, 1) array of them, by draw.
+
+    `running` is the share of years in which each site has a run.
+    """
     (a, b), umsy = fit.fitted_model.ricker_curve(fit), _points(fit)["umsy"]
     exposure = fit.fitted_model.vulnerabilities(fit)
+    if "delayed" in fit.posterior:
+        # In a steady state every line is alike, and feels all the others.
+        a, b = a + fit.draws("dominant_crowding"), b + fit.draws("delayed").sum(axis=1)
 
     def outcomes(rate: float | Array) -> dict[str, Array]:
         rates = rate * exposure
-        spawners = np.maximum(a + np.log1p(-rates), 0) / b
+        spawners = np.maximum(a + np.log1p(-rates), 0) / b * running
         return {
             "yield": (spawners * (rates / (1 - rates))).sum(axis=1),
-            "overfished": (rates > umsy + RATE_TOLERANCE).mean(axis=1),
-            "lost": (spawners == 0).mean(axis=1),
+            "overfished": (rates > umsy + RATE_TOLERANCE)[:, running > 0].mean(axis=1),
+            "lost": (spawners == 0)[:, running > 0].mean(axis=1),
             "spawners": spawners.sum(axis=1),
         }
 
@@ -181,13 +177,13 @@ def _equilibrium(fit: Fit) -> Callable[[float | Array], dict[str, Array]]:
 def harvest_tradeoff(fit: Fit) -> pd.DataFrame:
     """At equilibrium under one rate for all stocks, times any vulnerability: yield, the shares of stocks overfished (U
     above Umsy) and lost, and total spawners. Medians with 90% intervals."""
-    outcomes = _equilibrium(fit)
+    outcomes = _equilibrium(fit, np.mean(list(fit.fitted_model.lines(fit).values()), axis=0))
     return pd.DataFrame([{"harvest_rate": rate, **interval_row(outcomes(rate))} for rate in TRADEOFF_RATES])
 
 
-def stock_draws(fit: Fit) -> dict[str, Array]:
-    """By draw, the reference points of one mixed-stock fishery."""
-    outcomes = _equilibrium(fit)
+def stock_draws(fit: Fit, running: Array | None = None) -> dict[str, Array]:
+    """By draw, the reference points of one mixed-stock fishery on all sites, or on those that are `running`."""
+    outcomes = _equilibrium(fit, np.ones(len(fit.sites)) if running is None else running)
     # Yield has a peak for each set of stocks that is left, so the search starts from a grid.
     best, step = np.full((len(fit.draws("a")), 1), 0.5), 0.025
     while step > RATE_TOLERANCE / 10:
@@ -201,5 +197,10 @@ def stock_draws(fit: Fit) -> dict[str, Array]:
 
 
 def stock_reference_points(fit: Fit) -> pd.DataFrame:
-    """One row for the whole stock under one harvest rate: posterior medians with 90% intervals."""
+    """One row for the whole stock under one harvest rate: posterior medians with 90% intervals.
+
+    Pinks that run in both odd and even years have a row for each `line`.
+    """
+    if len(lines := fit.fitted_model.lines(fit)) > 1:
+        return pd.DataFrame([{**interval_row(stock_draws(fit, flags)), "line": line} for line, flags in lines.items()])
     return pd.DataFrame([fit.fitted_model.stock_points(fit) or interval_row(stock_draws(fit))])

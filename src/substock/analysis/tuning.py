@@ -21,6 +21,7 @@ from substock.engine.workers import dask_client
 from substock.management.policy import Policy
 from substock.study.changes import changed, in_scenario, scenarios_of
 from substock.study.model import Study
+from substock.study.sweep import column_of
 
 
 class Outcome(NamedTuple):
@@ -92,7 +93,8 @@ def tune(
 def _labels(study: Study, scenario: int, search: str, policy: str) -> dict[str, Any]:
     swept = scenarios_of(study)[scenario]
     name = f"{policy} for {swept.name}" if study.sweep else policy
-    return {"scenario": scenario, **swept.labels, "search": search, "policy": name}
+    columns = {column_of(key): value for key, value in swept.labels.items()}
+    return {"scenario": scenario, **columns, "search": search, "policy": name}
 
 
 def _run_searches(

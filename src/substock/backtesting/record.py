@@ -7,6 +7,8 @@ import pandas as pd
 from substock.core.frames import as_dataset, as_frame
 from substock.fitted.posterior import Fit
 
+UNSETTLED = "did not converge"
+
 
 @dataclass(eq=False, repr=False)
 class Backtest:

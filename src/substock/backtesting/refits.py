@@ -9,14 +9,14 @@ import pandas as pd
 
 from substock.backtesting.scores import NAIVE_YEARS, naive_forecast, score_surveys
 from substock.core.arrays import Array
-from substock.data.cycles import off_years
+from substock.data.cycles import dominance, off_years
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.model import FittedModel, Job
 from substock.fitted.population import Fitted
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit_model
-from substock.fitting.forecast import forecast_array
+from substock.fitting.forecast import forecast_array, highest_rates
 from substock.processes.block import Block
 from substock.scoring.history import Scoring
 from substock.space.landscapes import Separate
@@ -49,9 +49,24 @@ def unrecorded(table: Table, sites: Sequence[str]) -> list[str]:
     return [site for site in sites if rates[site].isna().all()]
 
 
+def own_catches(table: Table) -> Array:
+    """(year, site). Shares of a pooled catch were worked out from the counts, and are left out."""
+    return np.full(table.data.spawners.shape, np.nan) if "pooled_catch" in table.detail else table.values("catch")
+
+
+def _is_judged(fit: Fit, sites: Array, years: Array) -> Array:
+    """A cyclic stock has a limit only in the years of its dominant line."""
+    judged = np.ones(len(sites), bool)
+    for name, cycle in fit.info.get("cyclic", {}).items():
+        site = fit.sites.index(name)
+        line = dominance(fit.observed.spawners.values[:, site], cycle)[1]
+        judged &= (sites != site) | ((years - fit.years[0]) % cycle == line)
+    return judged
+
+
 @dataclass(frozen=True)
 class Refitter:
-    """The years after a cut give the harvest rates and the surveys to score, and nothing else."""
+    """The years after a cut give the harvest and the surveys to score, and nothing else."""
 
     table: Table
     harvest: FittedModel
@@ -93,23 +108,31 @@ class Refitter:
         # Later rates that are not on record could only be inferred from the very surveys to be scored.
         for name in unrecorded(self.table, sites):
             rates[name] = past[name].tail(NAIVE_YEARS).mean()
-        forecast = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed).survey.sel(
-            year=slice(cut + 1, None)
-        )
-        escaping = np.log1p(-rates.loc[cut + 1 :].to_numpy())
+        catch = _by_year(self.table, own_catches(self.table)).loc[rates.index, sites]
+        future = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed, catch.to_numpy())
+        forecast = future.survey.sel(year=slice(cut + 1, None))
         earlier = _by_year(known, known.values("spawners"))[sites].where(lambda counts: counts > 0)
         abundance = np.log(earlier / (1 - past))
         naive = naive_forecast(abundance.to_numpy(), self.replicates)
         surveys = self._surveys.loc[cut + 1 : cut + horizon, sites].to_numpy()
         enough = (earlier.count().to_numpy() >= LEAST_SURVEYS) & np.isfinite(naive[:, 0])
         site, ahead = np.nonzero((np.isfinite(surveys) & enough).T)
+        later_rates, later_catch = (values.loc[cut + 1 :].to_numpy()[ahead, site, None] for values in (rates, catch))
+
+        def log_spawners(log_abundance: Array) -> Array:
+            taken = np.minimum(later_catch / np.exp(log_abundance), highest_rates(fit)[site, None])
+            return log_abundance + np.log1p(-np.where(np.isnan(later_catch), later_rates, taken))
+
         scores = score_surveys(
             surveys[ahead, site],
             forecast.values[ahead, site] / catchability[site, None],
-            naive[site] + escaping[ahead, site, None],
-            limits[site],
+            log_spawners(naive[site]),
+            limits[site] * _is_judged(fit, site, cut + 1 + ahead),
             earlier.min().to_numpy()[site],
         )
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
-        repeated = np.exp(abundance.ffill().to_numpy()[-1, site] + escaping[ahead, site])
-        return pd.DataFrame({"model": fit.fitted_model.label, **labels, **scores, "repeated": repeated})
+        repeated = np.exp(log_spawners(abundance.ffill().to_numpy()[-1, site, None]))[:, 0]
+        caught = future.catch.sel(year=slice(cut + 1, None)).values[ahead, site]
+        run = np.median(forecast.values[ahead, site] / catchability[site, None] + caught, axis=-1)
+        before_catch = {"catch": later_catch[:, 0], "forecast_run": run}
+        return pd.DataFrame({"model": fit.fitted_model.label, **labels, **scores, **before_catch, "repeated": repeated})

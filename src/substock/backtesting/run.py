@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from substock.backtesting import retrospective, scores
-from substock.backtesting.record import Backtest
+from substock.backtesting.record import UNSETTLED, Backtest
 from substock.backtesting.refits import Refitter, default_limits, estimates_of, unrecorded
 from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.fitted.posterior import Fit
+from substock.fitting.diagnostics import unsettled_sites
 
 HORIZON, REPLICATES = 10, 600
 CUTS, SPACING, PEELS = 5, 5, 5
@@ -58,6 +59,7 @@ def run_backtest(
     table: Table, fits: list[Fit], plan: Schedule, replicates: int, workers: int | None, progress: Progress
 ) -> Backtest:
     """Test the models of `fits`, which were fitted to the whole table."""
+    table = fits[0].fitted_model.populations_of(table)
     refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].info["seed"], workers)
     years, notes = sorted({*plan.cuts, *plan.peels}), list(plan.notes)
     if unknown := unrecorded(table, fits[0].sites):
@@ -65,6 +67,8 @@ def run_backtest(
             f"No harvest is recorded at {listed(unknown)}, so all forecasts there go on at the mean rate of the ten "
             "years before the cut, as the recruits imply it, or else unfished."
         )
+    if "pooled_catch" in table.detail:
+        notes.append("Forecasts take the pooled catch as a rate, which knows a little of the counts that are scored.")
     scored: list[pd.DataFrame] = []
     parts: dict[str, list[pd.DataFrame]] = {}
     for number, fit in enumerate(fits):
@@ -77,6 +81,11 @@ def run_backtest(
                 notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
                 continue
             notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
+            if len(rough := unsettled_sites(refit)):
+                notes.append(
+                    f"The {name} model's short refit up to {year} {UNSETTLED} at {listed(rough, 8)}. It is scored all "
+                    "the same."
+                )
             if "pooled_catch" in table.detail and (absent := set(fit.sites) - set(refit.sites)):
                 notes.append(
                     f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put "

@@ -34,6 +34,10 @@ class Spec(BaseModel):
             return {"kind": fields["kind"].default, **given}
         return given
 
+    def idle_keys(self) -> dict[str, str]:
+        """The dotted keys that could have no effect if they were given, each with why, such as "with no events"."""
+        return {}
+
     def one_of(self, *keys: str, required: bool = True) -> None:
         """Check keys that are different ways to say the same thing."""
         given = [key for key in keys if getattr(self, key) is not None]

@@ -8,12 +8,14 @@ __version__ = "0.2.0"
 
 STUDY_FORMAT = 1
 RESULTS_FORMAT = 1
-POSTERIOR_FORMAT = 2
+POSTERIOR_FORMAT = 3
 CHECKPOINT_FORMAT = 1
 # Raise this when a change alters simulated numbers, so that old and new pieces are never mixed.
 ENGINE_REVISION = 1
 RECOVERY_REVISION = 2
 """The same, for changes that touch only studies with a disturbance."""
+NEEDS_REVISION, RECENT_REVISION = "needs 2", "recent 2"
+"""The same, for studies with a community's need, and with recent productivity."""
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "jax", "jaxlib", "numpyro", "pandas", "xarray", "pydantic")
 """Those that can bear on a number."""

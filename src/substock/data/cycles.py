@@ -5,8 +5,12 @@ from collections.abc import Iterable, Sequence
 from itertools import repeat
 
 import numpy as np
+import pandas as pd
 
 from substock.core.arrays import Array
+
+LEAST_CYCLES, CYCLIC = 5, 3
+"""A stock is cyclic if its `dominance` reaches the second, which about 3% of steady stocks of one age do by chance."""
 
 
 def cycle_length(spawners: Array, ages: Iterable[int] = ()) -> int:
@@ -19,3 +23,17 @@ def off_years(spawners: Array, ages: Sequence[Iterable[int]] | None = None) -> A
     """(year, site): the years that no fish counted at that site can be kin to. `ages` are each site's."""
     cycles = list(map(cycle_length, spawners.T, ages or repeat(())))
     return (np.arange(len(spawners))[:, None] - (spawners > 0).argmax(axis=0)) % cycles > 0
+
+
+def dominance(spawners: Array, cycle: int) -> tuple[float, int]:
+    """The strongest line of one series: how many times its generation's geometric mean it is, and its first row.
+
+    It is the lesser of the figures for the whole series and for its last cycles, since a cycle may have broken down.
+    """
+    logs = pd.Series(np.log(np.where(spawners > 0, spawners, np.nan)))
+    excess = (logs - logs.rolling(cycle, center=True).mean()).dropna()
+    if len(excess) < LEAST_CYCLES * cycle:
+        return 1.0, 0
+    whole, recent = (part.groupby(part.index % cycle).mean() for part in (excess, excess.tail(LEAST_CYCLES * cycle)))
+    line = int(whole.idxmax())
+    return float(np.exp(min(whole[line], recent.get(line, 0)))), line

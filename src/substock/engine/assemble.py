@@ -15,6 +15,8 @@ from substock.engine.pieces import TYPICAL, Piece
 from substock.engine.plan import Plan
 from substock.engine.results import Results
 from substock.study.changes import in_scenario
+from substock.study.idle import idle_warnings
+from substock.study.sweep import column_of
 
 ROW = ("scenario", "policy")
 Variables = dict[str, tuple[tuple[str, ...], Array]]
@@ -52,7 +54,7 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
             coordinates["calendar_year"] = ("year", study.year_before + coordinates["year"])
     swept = list(plan.scenarios[0].labels)
     for key in swept:
-        coordinates[key.replace("/", "_")] = (
+        coordinates[column_of(key)] = (
             "scenario",
             np.array([scenario.labels[key] for scenario in plan.scenarios]),
         )
@@ -62,8 +64,8 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
         "libraries": json.dumps(library_versions()),
         "seed": study.seed,
         "input_hash": study.digest(),
-        "swept": json.dumps([key.replace("/", "_") for key in swept]),
-        "warnings": json.dumps([*cautions, *_warnings(plan, pieces, variables)]),
+        "swept": json.dumps(list(map(column_of, swept))),
+        "warnings": json.dumps([*idle_warnings(study), *cautions, *_warnings(plan, pieces, variables)]),
     }
     return Results(xr.Dataset(variables, coordinates, attributes), study)
 

@@ -1,6 +1,7 @@
 """Finished tasks on disk, so that an interrupted study goes on where it stopped."""
 
 import hashlib
+import json
 import math
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from substock.core.archives import load_archive, save_archive
 from substock.core.disk import patiently
-from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION, RECOVERY_REVISION
+from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION, NEEDS_REVISION, RECENT_REVISION, RECOVERY_REVISION
 from substock.engine.pieces import Piece
 from substock.engine.plan import Plan
 
@@ -26,6 +27,8 @@ class Checkpoints:
             plan.tasks,
             [scenario.name for scenario in plan.scenarios],
             *[RECOVERY_REVISION] * bool(plan.study.events),
+            *[NEEDS_REVISION] * any(objective.min_catch for objective in plan.study.objectives),
+            *[RECENT_REVISION] * ('"recent"' in json.dumps(plan.study.as_tables())),
         ]
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -67,7 +67,7 @@ class World:
         The manager's forecast of each year is added to `forecasts`.
         """
         study, dynamics, history = self.study, self.dynamics, self.history
-        manager = Manager(policy, self.block, self.surveyor, study.fishery.first_year)
+        manager = Manager(policy, self.block, self.surveyor, study.fishery)
         most, unscored = study.fishery.max_harvest_rate, zeros(*self.block.shape)
         history.unmet[:] = 0
         has_errors, leaders = not policy.rule.is_outcome, manager.first_site_of_area()
@@ -89,7 +89,9 @@ class World:
                     planned = self._missing_its_rate(planned, present, year, leaders)
                 misses = self.misses[year] if has_errors and self.misses is not None else None
                 if self.needs:
-                    attempted = served_first(self.needs, present, planned, 1.0 if misses is None else misses)
+                    attempted = served_first(
+                        self.needs, present, planned, 1.0 if misses is None else misses, manager.pools
+                    )
                 else:
                     attempted = planned if misses is None else planned * misses
                 unmet = history.unmet if year in scored else unscored

@@ -7,7 +7,6 @@ from substock.core.arrays import Array, filled, ratio
 from substock.engine.loop import World
 from substock.management.needs import served_first
 from substock.management.policy import Manager, Policy
-from substock.scoring.history import summed_limit
 
 WHOLE_STOCK = "whole stock"
 LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}
@@ -49,21 +48,24 @@ class NextSeason:
         return np.vstack([world.judge.sites_below(so_far, limits)[-1], world.judge.below_together(so_far, limits)[-1]])
 
     def _allowed(self, world: World, policy: Policy) -> Array:
-        manager, shape = Manager(policy, world.block, world.surveyor, world.study.fishery.first_year), world.block.shape
+        manager, shape = Manager(policy, world.block, world.surveyor, world.study.fishery), world.block.shape
         for year in range(self.year + 1):
             told = filled(self.forecast[year], shape)
             planned = manager.plan(year, told, told, np.zeros(shape))
         if planned is None:
             return np.zeros(shape)
-        return served_first(world.needs, told, planned, 1.0) if world.needs else planned
+        wanted = served_first(world.needs, told, planned, 1.0, manager.pools) if world.needs else planned
+        return np.minimum(wanted, world.study.fishery.max_harvest_rate * told)
 
     def add(self, world: World, limits: Array) -> None:
         study, usual = world.study, world.surveyor
         errors = study.fit.fitted_model.survey_errors(study.fit, world.block) if study.fit else None
+        # A survey may be an index, or miss a known share of the fish. Here it is in the forecast's terms.
+        counting = 1 if errors is None else errors[self.year] / np.median(errors, axis=(0, 2))[:, None]
         world.surveyor = usual.telling(self.forecast)
         for policy in study.policies:
             spawners = world.run(policy, years=self.year + 1).spawners
-            survey = spawners[self.year] * (1 if errors is None else errors[self.year])
+            survey = spawners[self.year] * counting
             below = self._below(world, spawners, limits)
             self._keep(policy.name, catch=self._allowed(world, policy), risk=below, survey=survey)
         world.surveyor = usual
@@ -73,18 +75,22 @@ class NextSeason:
             rate = np.minimum(ratio(catch, adults.sum(axis=0)), study.fishery.max_harvest_rate)
             spawners[self.year] = adults * (1 - rate)
             risks.append(self._below(world, spawners, limits))
-        self._keep(
-            "", risk=np.array(risks), limit=np.vstack([np.where(np.isfinite(limits), limits, 0), summed_limit(limits)])
-        )
+        whole = world.judge.limit_together(limits, np.array([self.year]))
+        self._keep("", risk=np.array(risks), limit=np.vstack([np.where(np.isfinite(limits), limits, 0), whole]))
 
     def tables(self, sites: tuple[str, ...], policies: list[Policy], year_before: int) -> dict[str, pd.DataFrame]:
         year, forecast, rows = year_before + self.year + 1, _quantiles("forecast", self.adults), []
+        own_medians, forecast["forecast"] = forecast["forecast"], _with_total(self.forecast[self.year, :, 0])
         for policy in policies:
             catch, risk, survey = (self._all(policy.name, name) for name in ("catch", "risk", "survey"))
             columns = {"catch": _with_total(catch).mean(axis=1), "risk": risk.mean(axis=1)}
             labels = {"policy": policy.name, "site": [*sites, WHOLE_STOCK], "year": year}
             limit = {"limit": self._all("", "limit").mean(axis=1)}
-            rows.append(pd.DataFrame({**labels, **forecast, **columns, **limit, **_quantiles("survey", survey)}))
+            # The median of a sum of noisy counts runs high, so the middle figure is what the catch leaves.
+            left, counts = forecast["forecast"] - columns["catch"], _quantiles("survey", survey)
+            low, high = np.minimum(counts["survey_low"], left), np.maximum(counts["survey_high"], left)
+            expected = {"survey": left, "survey_low": low, "survey_high": high, "forecast_median": own_medians}
+            rows.append(pd.DataFrame({**labels, **forecast, **columns, **limit, **expected}))
         risk = self._all("", "risk").mean(axis=2)
         by_catch = {
             "year": year,

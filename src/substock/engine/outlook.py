@@ -32,6 +32,6 @@ def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
     rebuilding = Rebuilding(study, outlook, now.below_now.to_numpy()[:-1])
     for world, limits in kept or _worlds(study):
         season.add(world, limits)
-        rebuilding.add(world, limits)
+        rebuilding.add(world, study.scoring.site_limits(world.dynamics, study.is_brood, doubted=True))
     names = study.space().names
     return {"standing": now, **season.tables(names, study.policies, study.year_before), **rebuilding.tables(names)}

@@ -73,15 +73,14 @@ class Hypothesis(NamedTuple):
 
 RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"})
 LONG_TERM = Hypothesis("productivity is back at its long-term level at once", {"productivity": "long-term"})
-LASTING = 1 - 1e-9
-"""An autocorrelation at which a drift stays where it starts."""
 
 
 def drift_under(productivity: str | None, drift: Tables) -> Tables:
-    """A fitted drift, under the `productivity` of a study's fitted population."""
-    changes = {"recent": {"autocorrelation": LASTING}, "long-term": {"start": 0.0}, None: {}}[productivity]
-    shared = {f"shared_{key}": value for key, value in changes.items() if f"shared_{key}" in drift}
-    return {**drift, **changes, **shared}
+    """A fitted drift, under the `productivity` of a study's fitted population. It goes on drifting in every case."""
+    if productivity is None:
+        return drift
+    starts: Tables = {key: 0.0 for key in ("start", "shared_start") if key in drift}
+    return {**drift, **starts, **({"level": drift["start"]} if productivity == "recent" else {})}
 
 
 class FittedModel(Spec, ABC):
@@ -101,6 +100,8 @@ class FittedModel(Spec, ABC):
     """Whether a backtest of all models leaves it out, where it is not the table's default."""
     plain_study: ClassVar[bool] = False
     """Whether `assess` runs `study_defaults` as they stand, with no errors, objectives or limits worked out for it."""
+    usual_horizon: ClassVar[int | None] = None
+    """The years of `study_defaults`, where they are known before a fit, so that options can be checked against them."""
     fixed_limits: ClassVar[bool] = False
     """Judge every future against the posterior median of a benchmark, and not against its own draw of it."""
     ceiling_in_forecasts: ClassVar[bool] = True
@@ -172,6 +173,14 @@ class FittedModel(Spec, ABC):
         """Each site's greatest log deviation of productivity in its smoothed history; None if it does not drift."""
         return None
 
+    def populations_of(self, table: Table) -> Table:
+        """The table with a site for each population, where one of its sites holds several."""
+        return table
+
+    def lines(self, fit: Fit) -> dict[str, Array]:
+        """Flags for the sites that run together, by their years, such as "odd years". One set has no name."""
+        return {"": np.ones(len(fit.sites), bool)}
+
     def generations(self, fit: Fit) -> Array:
         """The years over which each site's status is averaged."""
         return np.ones(len(fit.sites), dtype=int)
@@ -234,7 +243,7 @@ class FittedModel(Spec, ABC):
             for allocation in ("proportional", "ideal_free", "opportunistic")
         ]
         return {
-            "years": 30,
+            "years": self.usual_horizon or 30,
             "replicates": 2_000,
             # With survey error a quota can exceed what a site holds, and no fleet takes the last fish.
             "fishery": {"max_harvest_rate": 0.9},

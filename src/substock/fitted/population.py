@@ -66,8 +66,8 @@ class Fitted(Spec):
     cap: Annotated[float, Within(1)] | None = None
     """For a `gompertz` fit: a site's biomass stays under this many times its fitted maximum; 1.5 if left out."""
     productivity: Literal["recent", "long-term"] | None = None
-    """Hold productivity at its recent level, or start it from its long-term one. If left out, it tends from the first
-    to the second as fitted. Limits do not change."""
+    """Let productivity drift about its recent level, or start it from its long-term one. If left out, it tends from
+    the first to the second as fitted. Limits do not change."""
     productivity_ceiling: bool | None = None
     """Hold drifting productivity to the best in each site's smoothed history, or to its present level if that is
     higher. Poor spells and yearly shocks stay as fitted."""
@@ -123,6 +123,7 @@ class FittedDynamics(Dynamics):
         self.projection, self.block = projection, block
         self.inner = inner = projection.life_cycle.bind(block)
         self.curve, self.lag, self.ceiling, self.pools = inner.curve, inner.lag, inner.ceiling, inner.pools
+        self.due, self.cyclic = inner.due, inner.cyclic
 
     def start(self) -> Any:
         return self.inner.start()

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from substock.core.arrays import Array, ratio
+from substock.fitted.posterior import Fit
+from substock.fitting.effort import FAILED_RHAT
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
 LEAST_P, MOST_P = 0.01, 0.99
@@ -141,3 +143,15 @@ def lag_one(series: Array) -> Array:
     covariance = ratio((centred[1:] * centred[:-1]).sum(axis=0), pairs + 1)
     variance = ratio((centred**2).sum(axis=0), known.sum(axis=0))
     return np.where(pairs > 2, np.clip(ratio(covariance, variance, np.nan), -1, 1), np.nan)
+
+
+def reference_rhats(fit: Fit) -> Array:
+    """By site, for the abundance that limits rest on. It is 1 where a fit has no chains to compare."""
+    chains, reference = fit.posterior.sizes["chain"], fit.fitted_model.benchmarks(fit).get("reference")
+    if chains < 2 or reference is None or len(reference) < 4 * chains:
+        return np.ones(len(fit.sites))
+    return np.nan_to_num(mixing(reference.reshape(chains, -1, len(fit.sites)))[0], nan=1)
+
+
+def unsettled_sites(fit: Fit) -> Array:
+    return np.array(fit.sites)[reference_rhats(fit) > FAILED_RHAT]

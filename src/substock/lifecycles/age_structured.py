@@ -17,6 +17,7 @@ from substock.processes.block import Block
 from substock.processes.movement import Movement, NoMovement
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.recruitment import Recruitment
+from substock.processes.recruitment.curve import without_delays
 from substock.processes.values import PerSite, SiteValue, resolve
 
 
@@ -72,7 +73,7 @@ class AgeDynamics(Dynamics):
 
     def __init__(self, spec: AgeStructured, block: Block) -> None:
         self.spec, self.block, self.lag = spec, block, spec.first_age
-        self.curve = spec.recruitment.bind(block)
+        self.curve = without_delays(spec.recruitment.bind(block))
         self.maturity = np.array(spec.maturity)
         self.mature_weight = self.maturity * spec.weight
         self.eggs_at_age = spec.female_share * self.maturity * spec.fecundity

@@ -18,7 +18,7 @@ from substock.lifecycles.regimes import Rates, Regimes
 from substock.processes.block import Block
 from substock.processes.movement import NoMovement
 from substock.processes.noise import Noise, yearly_factors
-from substock.processes.recruitment.curve import Curve
+from substock.processes.recruitment.curve import Curve, without_delays
 from substock.processes.values import (
     SiteNonNegative,
     SitePositive,
@@ -86,7 +86,7 @@ class Biomass(Rates, Spec):
 
 class BoundRates:
     def __init__(self, rates: Rates, block: Block, spawning_loss: float) -> None:
-        self.curve = rates.recruitment.bind(block) if rates.recruitment else Curve(np.zeros_like)
+        self.curve = without_delays(rates.recruitment.bind(block)) if rates.recruitment else Curve(np.zeros_like)
         if rates.survival is None:
             self.survival = np.exp(-resolve_yearly(rates.mortality, block, "population.mortality"))
         else:

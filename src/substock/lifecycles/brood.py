@@ -1,6 +1,8 @@
 """The brood life cycle: each year's spawners die, and their recruits return at several ages."""
 
+import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
@@ -11,7 +13,7 @@ from pydantic import AfterValidator, Field
 from substock.core.arrays import Array, crossing, filled
 from substock.core.errors import InputError
 from substock.core.jit import add_product
-from substock.core.spec import NonNegative, Share, Spec
+from substock.core.spec import Name, NonNegative, Share, Spec
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
 from substock.processes.block import Block
 from substock.processes.movement import Movement, NoMovement
@@ -72,6 +74,11 @@ class Brood(Spec):
     """The recruits of those years where they are known, and nan where they are not."""
     start_ages: dict[int, Grid] | None = None
     """For each age, the share of those years' recruits that returns at it. Like any other brood's if left out."""
+    runs_in: dict[Name, Annotated[list[bool], Field(min_length=1, max_length=50)]] | None = None
+    """For a site that has a run in only some years, as a line of pinks does: a pattern that repeats from the first
+    year, such as { Odd = [true, false] }. It is judged on its latest run, and has no goal or limit in between."""
+    cyclic: list[Name] | None = None
+    """Sites that are judged on their dominant line: the most spawners of the last generation."""
 
     def bind(self, block: Block) -> "BroodDynamics":
         return BroodDynamics(self, block)
@@ -82,6 +89,8 @@ class BroodState:
     spawners: Array
     broods: deque[Array]
     """Recruits by brood year, newest last."""
+    parents: deque[Array]
+    """The latest years' spawners, newest last, so far as the curve needs them."""
 
 
 class BroodDynamics(Dynamics):
@@ -96,6 +105,13 @@ class BroodDynamics(Dynamics):
             raise InputError("population.ages: at every site, the shares that return at each age must sum to 1.")
         # Published shares are rounded, and fish must not be made or lost by that.
         self.ages = {age: share / total for age, share in shares.items()}
+        if spec.cyclic:
+            self.cyclic = block.space.mask(spec.cyclic, "population.cyclic")[:, 0]
+        if spec.runs_in:
+            cycle = math.lcm(*map(len, spec.runs_in.values()))
+            self.due = np.ones((cycle, block.sites, 1), bool)
+            for site, pattern in spec.runs_in.items():
+                self.due[:, block.space.indices([site], "population.runs_in")[0], 0] = np.resize(pattern, cycle)
 
     @cached_property
     def noise(self) -> Array:
@@ -139,8 +155,8 @@ class BroodDynamics(Dynamics):
         shocks = yearly_factors(spec.run_noise, block, block.years, "run noise")
         return shocks * yearly_factors(spec.drift, block, block.years, "drift")
 
-    def _recruits(self, year: int, spawners: Array) -> Array:
-        recruits = self.curve.recruits(spawners)
+    def _recruits(self, year: int, spawners: Array, parents: Sequence[Array] | Array) -> Array:
+        recruits = self.curve.after(spawners, parents)
         if self.spec.noise is not None or self.spec.brood_drift is not None:
             recruits *= self.noise[self.lag + year]
         if self.spec.quasi_extinction and spawners.min() < self.spec.quasi_extinction:
@@ -159,7 +175,11 @@ class BroodDynamics(Dynamics):
 
     @cached_property
     def earlier_spawners(self) -> Array:
-        return self._past("start_spawners", self.spec.start_spawners, self.reference)
+        spawners, due = (
+            self._past("start_spawners", self.spec.start_spawners, self.reference),
+            self.due_in(np.arange(-self.lag, 0)),
+        )
+        return spawners if due is None else spawners * due
 
     @property
     def generations(self) -> Array:
@@ -170,11 +190,17 @@ class BroodDynamics(Dynamics):
     def _first_state(self) -> BroodState:
         spawners = self.earlier_spawners
         known = self._past("start_recruits", self.spec.start_recruits, np.nan)
-        simulated = [self._recruits(index - self.lag, each) for index, each in enumerate(spawners)]
-        return BroodState(spawners[-1], deque(np.where(np.isnan(known), simulated, known)))
+        # Years before those that are given are taken to repeat them.
+        delay = len(self.curve.delayed)
+        rows = spawners[np.arange(-delay, self.lag) % self.lag]
+        simulated = [
+            self._recruits(year - self.lag, rows[year + delay], rows[year : year + delay]) for year in range(self.lag)
+        ]
+        return BroodState(spawners[-1], deque(np.where(np.isnan(known), simulated, known)), deque(rows[self.lag :]))
 
     def start(self) -> BroodState:
-        return BroodState(self._first_state.spawners, deque(self._first_state.broods, maxlen=self.lag))
+        first = self._first_state
+        return BroodState(first.spawners, deque(first.broods, self.lag), deque(first.parents, len(first.parents)))
 
     def available(self, state: BroodState, year: int) -> Array:
         shares = self.ages
@@ -185,11 +211,14 @@ class BroodDynamics(Dynamics):
             add_product(run, state.broods[-age], share)
         if self.run_factors is not None:
             run *= self.run_factors[year]
+        if (due := self.due_in(year)) is not None:
+            run *= due
         return self.stray(run, state.spawners, year)
 
     def spawn(self, state: BroodState, year: int, adults: Array, spawners: Array) -> Array:
         state.spawners = spawners
-        state.broods.append(self._recruits(year, spawners))
+        state.broods.append(self._recruits(year, spawners, state.parents))
+        state.parents.append(spawners)
         return state.broods[-1]
 
     @cached_property

@@ -37,6 +37,15 @@ class Dynamics(ABC):
     pools: bool = True
     """Whether `curve` takes spawners in the unit that they are scored in, so that its pooled form does too."""
 
+    due: Array | None = None
+    """(year of a cycle, site, 1) flags from the first year on, where some sites have a run in only some years."""
+    cyclic: Array | None = None
+    """Flags for the sites that are judged on their dominant line, if there are any."""
+
+    def due_in(self, years: Array | int) -> Array | None:
+        """The rows of `due` for these years, of which the first simulated is 0."""
+        return None if self.due is None else self.due[years % len(self.due)]
+
     @abstractmethod
     def start(self) -> Any:
         """A fresh state, just after the spawning before the first year."""
@@ -89,6 +98,10 @@ class Dynamics(ABC):
 
     def benchmark(self, name: Benchmark) -> Array:
         """What a limit is a share of."""
+        return self.own_benchmark(name)
+
+    def own_benchmark(self, name: Benchmark) -> Array:
+        """The same, by each replicate's own parameters."""
         return self.msy.escapement if name == "smsy" else getattr(self, name)
 
 

@@ -58,12 +58,12 @@ def _beliefs(population: Any, block: Block) -> Beliefs:
     model = _managers_model(population, few)
     usual, nudged = (_unfished(model, SETTLING, np.exp(each)) for each in (0, NUDGE))
     gain = ratio(nudged[-SETTLED:].mean(axis=(0, 2)), usual[-SETTLED:].mean(axis=(0, 2)), 1)
-    # The first year with a run.
-    first = min(int((usual.sum(axis=(1, 2)) > 0).argmax()), block.years - 1)
+    # Each site's first year with a run.
+    first = np.minimum((usual.sum(axis=2) > 0).argmax(axis=0), block.years - 1)
     futures = _unfished(
-        population.bind(Block(block.space, block.years, FUTURES, block.seed, salt="beliefs")), first + 1
+        population.bind(Block(block.space, block.years, FUTURES, block.seed, salt="beliefs")), first.max() + 1
     )
-    logs, expected = (np.log(each[first] + 1e-300) for each in (futures, usual))
+    logs, expected = (np.log(each[first, np.arange(block.sites)] + 1e-300) for each in (futures, usual))
     level = (np.median(logs, axis=1) - np.median(expected, axis=1)).clip(-MOST_SURPRISE, MOST_SURPRISE)
     return Beliefs(level[:, None], logs.var(axis=1, keepdims=True) + 1e-4, (np.log(gain) / NUDGE).clip(0)[:, None])
 

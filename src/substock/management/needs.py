@@ -18,10 +18,17 @@ class Need(NamedTuple):
         return wanted
 
 
-def served_first(needs: list[Need], adults: Array, planned: Array, misses: Array | float) -> Array:
-    """The catch that is attempted. Needs come out of the plan, or stand in its place where they are more."""
-    wanted, quota = np.sum([need.by_site(adults) for need in needs], axis=0), planned.sum(axis=0)
-    return wanted + planned * misses * ratio(np.maximum(quota - wanted.sum(axis=0), 0), quota)
+def served_first(needs: list[Need], adults: Array, planned: Array, misses: Array | float, pools: list[Array]) -> Array:
+    """The catch that is attempted. A need comes out of the plan for its own sites. What that cannot cover comes from
+    the other sites of its pool, which share a quota, and any rest is taken on top."""
+    wanted = np.sum([need.by_site(adults) for need in needs], axis=0)
+    spare, owed = np.maximum(planned - wanted, 0), np.maximum(wanted - planned, 0)
+    for sites in (*(need.sites for need in needs), *pools):
+        on_hand, debt = spare[sites].sum(axis=0), owed[sites].sum(axis=0)
+        paid = np.minimum(on_hand, debt)
+        spare[sites] *= 1 - ratio(paid, on_hand)
+        owed[sites] *= 1 - ratio(paid, debt)
+    return wanted + spare * misses
 
 
 def goes_short(need: Need, needs: list[Need], spawners: Array, catch: Array) -> Array:

@@ -21,6 +21,7 @@ class Estimates:
 
     def __init__(self, truth: Dynamics, population: Any, exact: bool) -> None:
         self.truth, self.population, self.exact = truth, population, exact
+        self.due_in = truth.due_in
         self._known: dict[object, Array] = {}
 
     @cached_property
@@ -56,7 +57,7 @@ class Revised:
     """The same, as an assessment in the loop has since revised them. Factors are (site, replicate)."""
 
     def __init__(self, first: Estimates) -> None:
-        self.first, self.revisions = first, 0
+        self.first, self.revisions, self.due_in = first, 0, first.due_in
         self._factors: tuple[Array | float, Array | float] = (1.0, 1.0)
 
     def revise(self, reference: Array | None, goal: Array | None) -> None:
@@ -105,16 +106,16 @@ class Observation:
     @property
     def reference(self) -> Array:
         """The manager's estimate of each site's unfished (or reference) abundance."""
-        return self.here(self._estimates.reference())
+        return self.of_this_year(self._estimates.reference())
 
     def goal(self, discount: float = 1.0) -> Array:
         """The manager's estimate of each site's best escapement: Smsy, without discounting."""
-        return self.here(self._estimates.goal(discount))
+        return self.of_this_year(self._estimates.goal(discount))
 
     @property
     def revisions(self) -> int:
         """How often those have been revised, for a rule that works something out from them once."""
-        return self._estimates.revisions
+        return self._estimates.revisions + (0 if self._estimates.due_in(0) is None else self.year)
 
     @property
     def surveys(self) -> Array:
@@ -129,6 +130,11 @@ class Observation:
     def here(self, values: Array) -> Array:
         """The rows of whole-stock `values` that belong to this management area."""
         return values if self._area is None or len(values) == 1 else values[self._area]
+
+    def of_this_year(self, values: Array) -> Array:
+        """As `here`, for goals and the like: a line that has no run this year has none."""
+        due = self._estimates.due_in(self.year - 1)
+        return self.here(values if due is None else values * due)
 
     def copied(self) -> "Observation":
         """For a user's code, since with no survey error these are the engine's own arrays."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from substock.core.arrays import Array, ratio
+from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError, listed, unknown
 from substock.core.jit import kernel
 from substock.core.messages import explain
@@ -20,7 +20,7 @@ from substock.management.observation import Estimates, Observation, Records, Rev
 from substock.management.rules import NoFishing, Rule
 from substock.management.surveys import Surveyor
 from substock.processes.block import Block
-from substock.processes.values import PerSite, SiteValue
+from substock.processes.values import PerSite, SiteNonNegative, SiteValue, resolve
 from substock.space.geometry import Space
 
 NO_FISHING, AS_FISHED, AS_MANAGED = "no fishing", "as fished", "as managed"
@@ -39,6 +39,9 @@ class Fishery(Spec):
     """The SD of logit(harvest rate) about the planned one, unbiased in the median. An area's sites miss together."""
     max_harvest_rate: OpenShare = 1.0
     """The greatest share of a site's fish that the fleet can take."""
+    last_catch: SiteNonNegative | None = None
+    """The catch of the year before the first, from which a policy's max_change starts. If left out, the first quota
+    is free."""
 
 
 class Rotation(Spec):
@@ -102,6 +105,11 @@ class Policy(Spec):
             self.rule_in(area)
         return self
 
+    def idle_keys(self) -> dict[str, str]:
+        idle = {"rule.reserve": "with no max_change"} if self.rule.reserve and self.max_change is None else {}
+        levers = ("allocation", "closed", "rotation", "local_cutoff", "local_floor", "max_change", "every")
+        return {**idle, **{key: "with no fishing" for key in levers if isinstance(self.rule, NoFishing)}}
+
     def rule_in(self, area: str) -> AnyRule:
         """The rule as it stands in the area of this name."""
         own = (self.by_area or {}).get(area)
@@ -150,8 +158,8 @@ def area_goals(policy: Policy, block: Block, estimates: Estimates) -> dict[str, 
 class Manager:
     """One policy at work on one block. It sees the stock only through the surveyor."""
 
-    def __init__(self, policy: Policy, block: Block, surveyor: Surveyor, first_year: int) -> None:
-        self.policy, self.block, self.first_year = policy, block, first_year
+    def __init__(self, policy: Policy, block: Block, surveyor: Surveyor, fishery: Fishery) -> None:
+        self.policy, self.block, self.first_year = policy, block, fishery.first_year
         self.setting = setting = f"policies.{policy.name}"
         self.fishes = not isinstance(policy.rule, NoFishing)
         self.rng = cache(lambda: block.rng("fleet"))
@@ -171,6 +179,11 @@ class Manager:
         self.surveyor = surveyor = surveyor.exact() if policy.rule.is_outcome else surveyor
         self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
         self.last_quota: dict[int, Array] = {}
+        if fishery.last_catch is not None and fishery.first_year == 1:
+            caught = filled(resolve(fishery.last_catch, block, "fishery.last_catch"), block.shape)
+            self.last_quota = {number: caught[sites].sum(axis=0) for number, sites in enumerate(self.areas.values())}
+        self.pools = [sites for sites, rule in zip(self.areas.values(), self.rules, strict=True) if rule.is_mixed]
+        """The sets of sites that share a quota."""
         self.standing: dict[int, Array] = {}
         self.assess = surveyor.new_estimator() if surveyor.new_estimator and self.fishes else None
         self.revised, self.records = Revised(surveyor.estimates), Records()

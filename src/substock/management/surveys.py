@@ -56,6 +56,9 @@ class Survey(Spec):
             raise ValueError("an estimator takes no lag, sites or knows_parameters.")
         return self
 
+    def idle_keys(self) -> dict[str, str]:
+        return {} if self.follows_a_forecast else {"smoothed": "with an estimator or an autocorrelation"}
+
     @property
     def follows_a_forecast(self) -> bool:
         return bool(self.smoothed) and not self.estimator and not self.autocorrelation

@@ -8,6 +8,7 @@ import pandas as pd
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.data import harvest
+from substock.data.cycles import CYCLIC, dominance, off_years
 from substock.data.meaning.ages import MOST_AT_SEA
 from substock.data.meaning.runs import built_recruits
 from substock.data.table import Table
@@ -71,6 +72,8 @@ def harvest_rates(table: Table, recruits: Array, ages: dict[int, float], missing
     rates = harvest.recorded_rates(table.data, spawners)
     job.facts["has_harvest"] = bool(np.nansum(rates))
     if np.isfinite(rates).any() or np.isnan(recruits).all():
+        # A year with no run is no gap in the record.
+        rates = np.where(off_years(spawners) & np.isnan(rates), pd.DataFrame(rates).ffill().bfill(), rates)
         return harvest.filled_rates(table.sites, rates, missing_catch, job.notes, job.warnings)
     job.notes.append(
         "The table has no harvest. For the hindcast alone, harvest rates are inferred from recruits, ages and spawners."
@@ -115,3 +118,20 @@ def warn_of_stale_counts(table: Table, oldest: int, job: Job) -> None:
             f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
             "others' productivity and harvest, so their present state is a forecast."
         )
+
+
+def recognise_cycles(table: Table, ages: list[dict[int, float]], job: Job) -> dict[str, int]:
+    """The years in the cycle of each stock that has a dominant line. `ages` are each stock's."""
+    commonest = [max(shares, key=shares.__getitem__) for shares in ages]
+    cycles = {
+        site: cycle
+        for site, cycle, spawners in zip(table.sites, commonest, table.values("spawners").T, strict=True)
+        if cycle > 2 and dominance(spawners, cycle)[0] >= CYCLIC
+    }
+    if cycles:
+        job.facts["cyclic"] = cycles
+        job.warnings.append(
+            f"These stocks are cyclic, and are judged on their dominant line: {listed(cycles, 30)}. Their other lines "
+            "are small by nature, and have no limit of their own here."
+        )
+    return cycles

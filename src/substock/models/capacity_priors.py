@@ -9,13 +9,15 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import site_key
+from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
 from substock.fitted.model import Job
 
 
 def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job) -> Array:
     """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
-    given = {} if source is None else read_priors(source, sites, job)
+    named = {} if source is None else read_priors(source, list(dict.fromkeys([*sites, *map(river_of, sites)])), job)
+    given = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
     if lacking := [site for site in sites if site not in given]:
         who = listed(lacking) if given else "any stock"
         job.notes.append(

@@ -35,6 +35,7 @@ class SalmonModel(FittedModel, ABC):
 
     life_cycle = "brood"
     lists_benchmarks = False
+    usual_horizon = 40
     uses: ClassVar[tuple[str, ...]] = ("ages",)
 
     ages: Ages | None = None
@@ -70,10 +71,15 @@ class SalmonModel(FittedModel, ABC):
 
     def benchmarks(self, fit: Fit) -> dict[str, Array]:
         points = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
-        return {**points, "reference": fit.draws("a") / fit.draws("b")}
+        return {**points, "reference": self._dominant_a(fit) / fit.draws("b")}
+
+    def _dominant_a(self, fit: Fit) -> Array:
+        """Log productivity, which for a cyclic stock is that of its dominant line."""
+        a = fit.draws("a")
+        return np.maximum(a - fit.draws("dominant_crowding"), 1e-3 * a) if "dominant_crowding" in fit.posterior else a
 
     def ricker_curve(self, fit: Fit) -> tuple[Array, Array]:
-        return self.corrected(fit.draws("a"), fit.draws("sigma")), fit.draws("b")
+        return self.corrected(self._dominant_a(fit), fit.draws("sigma")), fit.draws("b")
 
     def points(self, a: Array, b: Array, sd: Array, prefix: str = "") -> dict[str, Array]:
         """Smsy, Umsy and Sgen, by their names in the posterior."""
@@ -114,7 +120,7 @@ class SalmonModel(FittedModel, ABC):
             for control in (0, 0.5, 1)
         ]
         return {
-            "years": 40,
+            "years": self.usual_horizon,
             "replicates": 1_000,
             "scoring": {"limit": 1, "limit_of": "sgen"},
             "policies": [

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from substock.analysis import benchmarks
+from substock.core.arrays import ratio
 from substock.core.numbers import percent
+from substock.engine.standing import present_of, usual_study
 from substock.fitted.posterior import Fit
 from substock.report import fit_plots
 from substock.report.fit_sections import only_some, with_interval
@@ -31,7 +34,11 @@ def status_section(page: Page, fit: Fit) -> None:
     }
     for name, frame in {**tables, "harvest_tradeoff": benchmarks.harvest_tradeoff(fit)}.items():
         page.csv(name, frame)
-    chance = zones.apply(lambda row: f"{row.zone} ({row[f'p_{row.zone}']:.0%})", axis=1)
+    chance = [
+        f"{row.zone} ({getattr(row, f'p_{row.zone}'):.0%})"
+        + f"\nin {row.last_year}; unknown now" * (not row.is_current)
+        for row in zones.itertuples()
+    ]
     shown = {
         "Stock": site_labels(fit, fit.sites),
         "Smsy": with_interval(points, "smsy"),
@@ -39,36 +46,45 @@ def status_section(page: Page, fit: Fit) -> None:
         "Sgen": with_interval(points, "sgen"),
         "Recent spawners": zones.geometric_mean,
         "Up to": zones.last_year,
+        "Chance below limit": zones.p_red.map(percent),
         "Status": chance,
     }
     page.table(
         pd.DataFrame(shown),
         "Posterior medians with 90% intervals, at long-term productivity. Smsy and Umsy are the spawners and the "
-        "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation. "
-        "Status is red under Sgen and green from 0.8 × Smsy, with the posterior chance of that zone. Elsewhere in "
-        "this report a stock is judged by its estimated true spawners, so one near its limit may differ there.",
+        "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation, "
+        "or a cyclic stock's dominant line. Status is red under Sgen and green from 0.8 × Smsy, with the chance of "
+        "that zone, which allows for doubt in both the spawners and the benchmarks.",
     )
-    if len(fit.sites) > 1:
+    for row in range(len(whole) if len(fit.sites) > 1 else 0):
+        line = whole[row : row + 1]
+        when = f" in {line.line.item()}" if "line" in line else ""
         page.paragraph(
-            f"In one mixed-stock fishery, long-run yield is greatest at a harvest rate of "
-            f"{with_interval(whole, 'umsy', percent)[0]} and {with_interval(whole, 'smsy')[0]} spawners in all. That "
-            f"yields {with_interval(whole, 'msy')[0]}, with {with_interval(whole, 'overfished_at_msy', percent)[0]} of "
-            f"stocks overfished and {with_interval(whole, 'lost_at_msy', percent)[0]} lost."
+            f"In one mixed-stock fishery{when}, long-run yield is greatest at a harvest rate of "
+            f"{with_interval(line, 'umsy', percent)[0]} and {with_interval(line, 'smsy')[0]} spawners in all. That "
+            f"yields {with_interval(line, 'msy')[0]}, with {with_interval(line, 'overfished_at_msy', percent)[0]} of "
+            f"stocks overfished and {with_interval(line, 'lost_at_msy', percent)[0]} lost."
         )
-    known = by_period.dropna(subset="u_over_umsy")
-    if len(known):
-        # The latest period that is long enough to average over a cycle, and one from twenty years before.
-        lengths = known.groupby("period", sort=False).years.max()
-        periods = (lengths[lengths >= 5] if (lengths >= 5).any() else lengths).index[::-2][:2]
-        latest = pd.concat(known[known.period == period] for period in periods)
+    if by_period.u_over_umsy.notna().any():
         page.figure(
             "kobe",
-            lambda: fit_plots.kobe(latest),
-            "Each point is one stock's mean over a period, with 90% intervals; the later period's are named. The upper "
-            "left is depleted and overfished; the box is within 20% of both targets. status.csv has them all.",
+            lambda: fit_plots.kobe(_present_status(fit, zones), by="status"),
+            "Each stock's status as in the table, against its harvest rate over the same generation, with 90% "
+            "intervals. The box is within 20% of both targets. status.csv has the means of earlier decades.",
         )
     with page.for_reviewers():
         _yield_section(page, fit, profiles)
+
+
+def _present_status(fit: Fit, zones: pd.DataFrame) -> pd.DataFrame:
+    points, now = fit.fitted_model.benchmarks(fit), present_of(usual_study(fit))
+    ages = now.years - fit.years[:, None]
+    rates = np.ma.array(fit.harvest_rates, mask=(ages < 0) | (ages >= fit.fitted_model.generations(fit))).mean(axis=0)
+    ratios = {
+        "s_over_smsy": ratio(now.spawners.T, points["smsy"], np.nan),
+        "u_over_umsy": ratio(rates.data, points["umsy"], np.nan),
+    }
+    return benchmarks.intervals(fit, ratios).assign(status=zones.zone.where(zones.is_current, "unknown"))
 
 
 def _yield_section(page: Page, fit: Fit, profiles: pd.DataFrame) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from substock.advice.searches import search_of
 from substock.core.arrays import Array
-from substock.core.errors import listed
 from substock.core.spec import Name
 from substock.data.cells.values import site_key
 from substock.data.cycles import cycle_length
+from substock.data.lines import LINES, river_of, split_lines
 from substock.data.table import Table
 from substock.fitted.model import LONG_TERM, RECENT, Hypothesis, Tables
 from substock.fitted.posterior import Fit
@@ -46,7 +46,16 @@ class RunModel(SalmonModel, ABC):
     def own_ages(self, table: Table) -> dict[str, dict[int, float]]:
         """Those that are asked for, of the stocks that this table has."""
         asked = {site_key(name): ages for name, ages in (self.site_ages or {}).items()}
-        return {site: asked[site_key(site)] for site in table.sites if site_key(site) in asked}
+        keys = {site: site_key(site if site_key(site) in asked else river_of(site)) for site in table.sites}
+        return {site: asked[key] for site, key in keys.items() if key in asked}
+
+    def ages_by_site(self, table: Table) -> list[dict[int, float]]:
+        own, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
+        return [own.get(site, common) for site in table.sites]
+
+    def populations_of(self, table: Table) -> Table:
+        ages = zip(table.sites, self.ages_by_site(table), strict=True)
+        return split_lines(table, [site for site, shares in ages if set(shares) == {2}])
 
     def check(self, table: Table) -> None:
         super().check(table)
@@ -55,6 +64,26 @@ class RunModel(SalmonModel, ABC):
     def _cycle(self, fit: Fit) -> int:
         """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""
         return cycle_length(fit.observed.spawners.sum("site").values, fit.posterior.age.values.tolist())
+
+    def cycles(self, fit: Fit) -> Tables:
+        """The keys of a population for cyclic stocks, and for lines that run in years of their own."""
+        spawners, ages = fit.observed.spawners.values, fit.posterior.age.values.tolist()
+        runs_in = {}
+        for site, counts in zip(fit.sites, spawners.T, strict=True):
+            if (cycle := cycle_length(counts, ages)) > self._cycle(fit):
+                runs_in[site] = ((len(counts) + np.arange(cycle) - (counts > 0).argmax()) % cycle == 0).tolist()
+        return {"runs_in": runs_in or None, "cyclic": list(fit.info.get("cyclic", ())) or None}
+
+    def lines(self, fit: Fit) -> dict[str, Array]:
+        patterns = self.cycles(fit)["runs_in"] or {}
+        if set(map(len, patterns.values())) != {2}:
+            return super().lines(fit)
+        return {
+            f"{LINES[(fit.years[-1] + 1 + year) % 2]} years": np.array(
+                [patterns.get(site, [True] * 2)[year] for site in fit.sites]
+            )
+            for year in range(2)
+        }
 
     def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
         if "recent_a" not in fit.posterior:
@@ -88,8 +117,6 @@ class RunModel(SalmonModel, ABC):
 
     def cautions(self, fit: Fit, study: Study) -> list[str]:
         found, cycle = super().cautions(fit, study), self._cycle(fit)
-        ages = fit.posterior.age.values.tolist()
-        by_site = zip(fit.sites, fit.observed.spawners.values.T, strict=True)
         if cycle > 1:
             scored = (
                 "Only years with a run are scored, so catch and risk are per run."
@@ -97,10 +124,4 @@ class RunModel(SalmonModel, ABC):
                 else f"The years between count as collapses unless scoring.every = {cycle}."
             )
             return [*found, f"There is a run every {cycle} years. {scored}"]
-        if apart := [site for site, spawners in by_site if cycle_length(spawners, ages) > 1]:
-            found.append(
-                f"Fish come in only some years at {listed(apart, 30)}, and not in the same years at all sites. The "
-                "futures have a run at every site in every year, so read their catch and risk as per run. For the "
-                "stock as a whole, assess each line on its own, with --where or --exclude."
-            )
         return found

@@ -55,6 +55,8 @@ class Noise(Spec):
     """How much of `start` was new in its year. Needed with `fading`."""
     shared_start: SiteReal | None = None
     """How much of `start` is the shared deviation. Needed where that has an autocorrelation of its own."""
+    level: SiteReal | None = None
+    """A lasting log deviation, about which the others vary."""
     ceiling: SiteReal | None = None
     """The greatest log deviation that takes effect. Under it, deviations go on as if there were none."""
 
@@ -183,6 +185,8 @@ class Noise(Spec):
             shocks = block.rng(f"shared {stream}").standard_normal((rows, 1, block.replicates))
             shocks = shocks.repeat(max(map(len, (sd, shared_start, *memory))), axis=1)
             logs += self._deviations(shocks, years, sd, memory, shared_start, np.zeros(1))
+        if self.level is not None:
+            logs += self._setting("level", block)
         if self.ceiling is not None:
             variance = self.site_sd(block) ** 2 + self._setting("shared_sd", block) ** 2
             np.minimum(logs, self._setting("ceiling", block) - variance / 2 * self.bias_correction, out=logs)

@@ -1,9 +1,11 @@
 """Every assumption and default behind a report, in plain words."""
 
+import pandas as pd
+
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
 from substock.engine.results import Results
-from substock.report.wording import judged_in_words, limit_in_words
+from substock.report.wording import judged_in_words, limit_in_words, site_labels
 from substock.study.model import Study
 
 CLOSE_HINDCAST = (0.75, 1.35)
@@ -126,5 +128,10 @@ def warnings_of(results: Results) -> list[str]:
             f"Under the historical harvest rates the model gives {ratio:.1f} times the fish that there were, so "
             f"catches are probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not "
             "with past landings."
+        )
+    if (now := results.tables.get("standing")) is not None and now.get("limit_is_doubtful", pd.Series()).any():
+        found.append(
+            f"The limit is poorly known at {listed(site_labels(fit, now.site[now.limit_is_doubtful].tolist()), 12)}: "
+            "it is above most past counts, though the stock has been steady. Check it against your agency's."
         )
     return found + (fit.fitted_model.cautions(fit, study) if fit else [])

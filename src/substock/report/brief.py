@@ -3,7 +3,17 @@
 import pandas as pd
 import xarray as xr
 
-from substock.advice.choosing import SKEWED, advised, attainable, current_practice, fishes, followed, past_catch, rival
+from substock.advice.choosing import (
+    SKEWED,
+    advised,
+    attainable,
+    current_practice,
+    fishes,
+    followed,
+    growth_under,
+    past_catch,
+    rival,
+)
 from substock.advice.decision import CURRENT_PRACTICE, Advice, advise
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
@@ -28,7 +38,9 @@ def standing_of(results: Results) -> pd.DataFrame | None:
     """None where nothing was fitted, since such a study starts wherever its author put it."""
     if results.fit is None or results.study.sweep:
         return None
-    return results.tables["standing"] if "standing" in results.tables else standing(results.study)
+    stored = results.tables.get("standing")
+    # That of an earlier release took the limits as known, and projections as counts.
+    return stored if stored is not None and "is_current" in stored else standing(results.study)
 
 
 def brief(results: Results) -> dict[str, str]:
@@ -123,21 +135,38 @@ def _now(results: Results) -> str:
     chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
     side, odds = ("below", chance) if chance >= PROBABLY else ("above", 1 - chance)
     where = side if odds >= SURE_ODDS else f"probably {side}" if odds >= LIKELY else "close to"
-    said = f"As of {table.year[0]}, the stock as a whole is {where} its limit."
+    said = f"As of {table.year.iloc[-1]}, the stock as a whole is {where} its limit."
     if len(sites) > 1:
-        said += f" {_weak_sites(results, sites)}"
+        said = _joined(said, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites))
     if results.fit and (left_out := results.fit.info["left_out"]):
         said += f" {counted(len(left_out), 'other site')} could not be assessed."
     return said
 
 
-def _weak_sites(results: Results, sites: pd.DataFrame) -> str:
+def _unknown_sites(results: Results, sites: pd.DataFrame) -> str:
+    stale = sites[~sites.is_current]
+    last_known = [
+        f"{site} was probably {'below' if row.below_now >= PROBABLY else 'above'} its limit in {row.year}"
+        for site, row in zip(site_labels(results.fit, stale.site.tolist()), stale.itertuples(), strict=True)
+    ]
+    if len(stale) > 3:
+        weak = site_labels(results.fit, stale.site[stale.below_now >= PROBABLY].tolist())
+        were = (
+            f"{len(weak)} were probably below their limits: {listed(weak, 8)}" if weak else "none was below its limit"
+        )
+        return f"{len(stale)} sites are no longer counted, and are unknown now. When last counted, {were}."
+    return f"Unknown now, as counts have stopped: {listed(last_known)}." * bool(last_known)
+
+
+def _weak_sites(results: Results, sites: pd.DataFrame, of_all: int) -> str:
+    if sites.empty:
+        return ""
     if not len(weak := sites.site[sites.below_now >= PROBABLY].tolist()):
         if near := sites.site[sites.below_now > 1 - LIKELY].tolist():
             return f"Close to {'its' if len(near) == 1 else 'their'} own: {listed(site_labels(results.fit, near), 4)}."
-        return "Every site is probably above its own."
+        return f"Every site{' that is still counted' * (len(sites) < of_all)} is probably above its own."
     are = "is probably below its own" if len(weak) == 1 else "are probably below their own"
-    return f"Of {len(sites)} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
+    return f"Of {of_all} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
 
 
 def _expected(results: Results, data: xr.Dataset) -> str:
@@ -154,9 +183,7 @@ def _expected(results: Results, data: xr.Dataset) -> str:
         catch += f" (mean {amount(mean)})" * (typical < SKEWED * mean)
     if results.fit and results.fit.info["has_harvest"]:
         catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
-    if (table := results.tables.get("next_year")) is not None and (
-        growth := float(row.mean_catch + row.mean_spawners) / max(table.forecast.iloc[-1], 1e-300)
-    ) > GROWTH:
+    if (growth := growth_under(results, followed(results))) > GROWTH:
         catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
     said = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
     if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:

@@ -40,10 +40,12 @@ def overview(results: Results) -> Figure:
             label = style.text(called.get(name, sentence(name)), 44 if not called else 0, 1)
             ax.plot(values, rows, linestyle="none", label=label, clip_on=False, **look)
     labels = ["Whole stock", *site_labels(results.fit, sites.tolist())]
-    weak = [False] * len(rows)
+    weak, marks = [False] * len(rows), [""] * len(rows)
     if (now := standing_of(results)) is not None:
-        weak = (now.below_now.to_numpy()[[-1, *risk.columns.get_indexer(sites)]] >= PROBABLY).tolist()
-    ax.set_yticks(rows, [style.text(each, 22, 1) + " ▼" * low for each, low in zip(labels, weak, strict=True)])
+        now = now.iloc[[-1, *risk.columns.get_indexer(sites)]]
+        weak = (now.below_now >= PROBABLY).tolist()
+        marks = [" ▼" * low + " ?" * (not known) for low, known in zip(weak, now.is_current, strict=True)]
+    ax.set_yticks(rows, [style.text(label, 22, 1) + mark for label, mark in zip(labels, marks, strict=True)])
     for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
         tick.set_color(style.DARK_RED if low else "black")
     ax.get_yticklabels()[0].set_fontweight("bold")

@@ -32,6 +32,7 @@ def first_screen(page: Page, results: Results) -> None:
                 lambda: brief_plots.overview(results),
                 f"A limit is the level to keep spawners above: {limit_in_words(results.study)}."
                 + " ▼ probably below it now." * (now is not None and bool(now.below_now.max() >= PROBABLY))
+                + " ? as last counted." * (now is not None and not now.is_current.all())
                 + f" Only the {brief_plots.MOST_SITES} sites most at risk are shown."
                 * (sites > brief_plots.MOST_SITES),
             )

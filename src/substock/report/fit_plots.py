@@ -126,23 +126,36 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
+BELOW_LOOK, ABOVE_LOOK = {"color": style.RED, "marker": "v"}, {"color": style.GREEN, "marker": "o"}
+STATUS_LOOKS = {
+    "red": BELOW_LOOK,
+    "below its limit": BELOW_LOOK,
+    "green": ABOVE_LOOK,
+    "above its limit": ABOVE_LOOK,
+    "amber": {"color": style.ORANGE, "marker": "D"},
+    "unknown": {"color": style.GREY, "marker": "X"},
+}
+
+
 def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None) -> Axes:
     """S/Smsy against U/Umsy, with their distributions in the margins and any 90% intervals as bars.
 
     `status` has `s_over_smsy` and `u_over_umsy`. Each value of the column `by` gets its own colour. If it has
-    a `site` for each, the points of the first value are named.
+    a `site` for each, the points of the first value are named. With `by` = "status", the points have their status's
+    colour and are all named, and the corners are not shaded.
     """
     ax = style.own_axes(ax, 6.2, 8.0)
     status = status.dropna(subset=["s_over_smsy", "u_over_umsy"])
     few = len(status) <= 120
     right = max(2.0, 1.08 * status.s_over_smsy.quantile(1 if few else 0.995))
     top = max(1.3, 1.08 * status.u_over_umsy.quantile(1 if few else 0.995))
-    for corner, size, colour in (((0, 1), (1, 1e3), style.RED), ((1, 0), (1e3, 1), style.GREEN)):
+    for corner, size, colour in (((0, 1), (1, 1e3), style.RED), ((1, 0), (1e3, 1), style.GREEN)) * (by != "status"):
         ax.add_patch(Rectangle(corner, *size, color=colour, alpha=0.09, linewidth=0))
     ax.add_patch(Rectangle((0.8, 0.8), 0.4, 0.4, fill=False, edgecolor="black", linewidth=0.8, zorder=3))
     above, beside = ax.inset_axes((0, 1.01, 1, 0.13), sharex=ax), ax.inset_axes((1.01, 0, 0.13, 1), sharey=ax)
     for index, (label, rows) in enumerate(status.groupby(by, sort=False) if by else [("", status)]):
         look, x, y = style.look(index), rows.s_over_smsy, rows.u_over_umsy
+        look = {**look, **(STATUS_LOOKS.get(str(label), {}) if by == "status" else {})}
         if "s_over_smsy_low" in rows:
             ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
             ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
@@ -164,7 +177,7 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
     ax.set(xlim=(0, right), ylim=(0, top), xlabel="Spawners, S/Smsy", ylabel="Harvest rate, U/Umsy")
     if by:
         ax.legend(loc="upper right")
-    named = status[status[by] == status[by].iloc[0]] if by and len(status) else status
+    named = status[status[by] == status[by].iloc[0]] if by not in (None, "status") and len(status) else status
     if "site" in named and named.site.is_unique:
         style.name_points(ax, named.s_over_smsy, named.u_over_umsy, named.site.tolist())
     return ax

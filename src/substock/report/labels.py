@@ -30,9 +30,17 @@ def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | Non
     )
     if sites is None or smsy is None:
         return None
-    return policy.rule_in(area).label_in_fish(
-        lambda multiple: f"{amount(multiple * np.median(smsy, axis=0)[sites].sum())} {study.unit or ''}".strip()
-    )
+    lines, goals = study.fit.fitted_model.lines(study.fit), np.median(smsy, axis=0)
+    names = [study.fit.sites.index(study.space().names[site]) for site in sites]
+
+    def in_fish(multiple: float) -> str:
+        return listed(
+            f"{amount(multiple * (goals * running)[names].sum())} {study.unit or ''}".strip()
+            + f" in {line}" * bool(line)
+            for line, running in lines.items()
+        )
+
+    return policy.rule_in(area).label_in_fish(in_fish)
 
 
 def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tuple[str, str]:
@@ -107,7 +115,8 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
     if (policy.every or 1) > 1:
         said.append(f"Reset it every {policy.every} years.")
     if policy.max_change is not None:
-        said.append(f"Change the quota by at most {round_share(policy.max_change)} a year.")
+        start = ", once the first is set" if study.fishery.last_catch is None else ", starting from the last catch"
+        said.append(f"Change the quota by at most {round_share(policy.max_change)} a year{start}.")
     return " ".join(said)
 
 

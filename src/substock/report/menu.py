@@ -41,7 +41,14 @@ def binding_in_words(results: Results, advice: Advice) -> str:
     ]
     if not causes:
         return "No objective holds it back: fishing harder would not bring more catch, or not steadily."
-    return f"The catch is held back by {', and by '.join(causes)}."
+    now = results.tables.get("standing", pd.DataFrame({"site": [], "limit_is_doubtful": []}))
+    doubtful = site_labels(
+        results.fit, now.site[now.limit_is_doubtful & now.site.isin(advice.areas.binding_site)].tolist()
+    )
+    return (
+        f"The catch is held back by {', and by '.join(causes)}."
+        + f" The limit is poorly known at {listed(doubtful)}." * bool(doubtful)
+    )
 
 
 def _concern(results: Results, advice: Advice, cause: str) -> str:

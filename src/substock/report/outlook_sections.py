@@ -78,8 +78,8 @@ def next_season_section(page: Page, results: Results) -> None:
     }
     page.table(
         pd.DataFrame(shown),
-        f'Under "{policy}": medians with 80% ranges, of the fish before the fishery and of the spawners as they will '
-        f"be counted. The sites' medians need not add up to the stock's.{_track_record(results)}",
+        f'Under "{policy}": the fish before the fishery and the spawners as they will be counted, with 80% ranges. '
+        f"Each site has its share of the stock's median forecast.{_track_record(results)}",
     )
 
 

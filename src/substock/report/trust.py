@@ -3,13 +3,19 @@
 import math
 from typing import Any, NamedTuple
 
-from substock.backtesting.record import Backtest, backtest_of
+import numpy as np
+
+from substock.backtesting.record import UNSETTLED, Backtest, backtest_of
+from substock.core.arrays import ratio
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
+from substock.data.harvest import recorded_rates
+from substock.engine.standing import present_of, usual_study
 from substock.fitted.posterior import Fit
 
 LEAST_SURVEYS, LEAST_CUTS = 20, 2
 CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7
+RECENT_YEARS, MANY_FILLED = 20, 0.1
 NAIVE = "the average of the ten years before"
 
 
@@ -24,7 +30,32 @@ def trust_in(fit: Fit) -> Verdict:
     if (found := backtest_of(fit)) is None:
         said = "This fit was not tested on past years. `substock backtest` shows how far to trust it."
         return Verdict([said], True, "Untested. The model was not tried on past years.")
-    return verdicts(found)[0]
+    verdict = verdicts(found)[0]
+    plain, gaps = verdict.plain, _gaps(fit)
+    if unsettled := sum(UNSETTLED in note for note in found.notes):
+        plain += f" {counted(unsettled, 'refit')} in that test {UNSETTLED} at some sites."
+    if gaps:
+        plain = f"{plain.replace('Fairly sure', 'Not very sure')} {' '.join(gaps)}"
+    return Verdict(verdict.sentences, verdict.doubtful or bool(gaps), plain)
+
+
+def _gaps(fit: Fit) -> list[str]:
+    """What a backtest cannot see: sites that are only projected, and catches that were filled in."""
+    gaps, spawners = [], fit.observed.spawners.values
+    if stale := int((~present_of(usual_study(fit)).is_current).sum()):
+        gaps.append(
+            f"The futures of {counted(stale, 'site')} rest on a projection alone, as counts there have stopped."
+        )
+    unrecorded = np.isnan(recorded_rates(fit.observed, spawners))[-RECENT_YEARS:]
+    is_counted = (spawners > 0)[-RECENT_YEARS:]
+    if (
+        fit.info["has_harvest"]
+        and (share := float(ratio((unrecorded & is_counted).sum(), is_counted.sum()))) >= MANY_FILLED
+    ):
+        gaps.append(
+            f"{percent(share)} of the last {RECENT_YEARS} years' catches are not on record, and were filled in."
+        )
+    return gaps
 
 
 def verdicts(found: Backtest) -> list[Verdict]:
@@ -73,7 +104,8 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
             f"Its most optimistic forecast was from {worst.cut}: {worst.bias:.1f} times the spawners that came, and "
             f"{percent(worst.stated_risk)} of years under the limit where there were {percent(worst.realised_risk)}."
         )
-    doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or bool(risk) or row.covered < LEAST_COVERED
+    # Forecasts under a set harvest overstate risk by nature, since real managers ease off in poor years.
+    doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or gap < -CLOSE_RISK or row.covered < LEAST_COVERED
     return Verdict(sentences, doubtful, _gist(row, doubtful))
 
 

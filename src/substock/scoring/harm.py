@@ -21,6 +21,7 @@ class Unfished:
 
     def __init__(self, judge: Judge, spawners: Array) -> None:
         self.judge, self.halves = judge, HARMED_UNDER * spawners
+        self._totals: dict[str, Array] = {}
 
     @property
     def spawners(self) -> Array:
@@ -30,19 +31,24 @@ class Unfished:
     def _inverse(self) -> Array:
         """Infinite where there would be no fish anyway. A share that is undefined is never low."""
         with np.errstate(divide="ignore", over="ignore"):
-            return 1 / self.halves
+            return 1 / (HARMED_UNDER * self.judge.by_site(self.spawners))
 
     def halved(self, spawners: Array) -> Array:
         """(year, site, replicate) verdicts, on the study's averaging."""
         if not self.judge.averages:
             return spawners < self.halves[: len(spawners)]
+        shares = self.judge.by_site(spawners)
         with np.errstate(invalid="ignore", over="ignore"):
-            return self.judge.sites_low(spawners * self._inverse[: len(spawners)], 1 / HARMED_UNDER)
+            shares *= self._inverse[: len(shares)]
+            return self.judge.sites_low(shares, len(spawners))
 
     def halved_together(self, spawners: Array, members: Members) -> Array:
         """(year, replicate) verdicts, for the summed spawners of some sites."""
-        total, halves = (values[: len(spawners), members].sum(axis=1) for values in (spawners, self.halves))
-        return self.judge.low_together(ratio(total, halves, 1 / HARMED_UNDER), 1 / HARMED_UNDER, members)
+        if (key := repr(members if isinstance(members, slice) else members.tolist())) not in self._totals:
+            self._totals[key] = self.judge.together(self.spawners, members)
+        total = self.judge.together(spawners, members)
+        shares = ratio(total, self._totals[key][: len(total)], 1.0) / HARMED_UNDER
+        return self.judge.low_together(shares, len(spawners), members)
 
     def yearly_harm(self, spawners: Array, limits: Array, rows: slice) -> Array:
         """The (site, replicate) share of some years with harm, where each year is judged alone. It makes one pass."""

@@ -75,6 +75,9 @@ class Scoring(Spec):
     occupancy_of: Literal["spawners", "recruits"] = "spawners"
     """A site is occupied when these are above 0.1 of their reference level."""
 
+    def idle_keys(self) -> dict[str, str]:
+        return {} if self.equilibrium else {"lost_below": "without equilibrium"}
+
     @property
     def step(self) -> int:
         """The years from one scored year to the next."""
@@ -88,13 +91,16 @@ class Scoring(Spec):
         share, of = self.limit_rule(is_brood)
         return share * dynamics.benchmark(of)
 
-    def site_limits(self, dynamics: Dynamics, is_brood: bool) -> Array:
-        return limits_at(*self.limit_rule(is_brood), dynamics)
+    def site_limits(self, dynamics: Dynamics, is_brood: bool, doubted: bool = False) -> Array:
+        return limits_at(*self.limit_rule(is_brood), dynamics, doubted)
 
 
-def limits_at(share: float, of: Benchmark, dynamics: Dynamics) -> Array:
-    """(site, replicate) limits. A site with no such benchmark has an infinite one: it can never count as safe."""
-    benchmark = filled(dynamics.benchmark(of), dynamics.block.shape)
+def limits_at(share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = False) -> Array:
+    """(site, replicate) limits. A site with no such benchmark has an infinite one: it can never count as safe.
+
+    If `doubted`, each replicate has its own draw of the benchmark, even where policies are judged against the median.
+    """
+    benchmark = filled(dynamics.own_benchmark(of) if doubted else dynamics.benchmark(of), dynamics.block.shape)
     if (none := (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0)).any():
         name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
         dynamics.block.warn(

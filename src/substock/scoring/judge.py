@@ -1,4 +1,4 @@
-"""Whether spawners are under a limit: year by year, or as a geometric mean over some years."""
+"""Whether spawners are under a limit: year by year, as a geometric mean over some years, or on a cycle's best line."""
 
 import numpy as np
 
@@ -14,64 +14,99 @@ class Judge:
     """Spawners are (year, site, replicate), from the first simulated year on, and limits are (site, replicate)."""
 
     def __init__(self, scoring: Scoring, dynamics: Dynamics) -> None:
-        self.dynamics, self.step = dynamics, scoring.step
+        self.dynamics, self.step, sites = dynamics, scoring.step, dynamics.block.sites
         years = dynamics.generations if scoring.average == "generation" else scoring.average or 1
-        self.runs = np.broadcast_to(np.maximum(np.divide(years, self.step).round(), 1), dynamics.block.sites).astype(
-            int
+        self.cycles = (
+            np.ones(sites, int) if dynamics.cyclic is None else np.where(dynamics.cyclic, dynamics.generations, 1)
         )
+        """For each site, the years of which it is judged on the best."""
+        if dynamics.due is not None:
+            self.cycles = np.where(dynamics.due.all(axis=(0, 2)), self.cycles, len(dynamics.due))
+        self.runs = np.where(self.cycles > 1, 1, np.maximum(np.divide(years, self.step).round(), 1)).astype(int)
         """How many scored years each site's mean has."""
-        self.averages = bool(self.runs.max() > 1)
+        self.memory = int(self.runs.max() * self.step + self.cycles.max() - 1)
+        self.averages = bool(max(self.runs.max(), self.cycles.max()) > 1)
 
-    def _with_earlier(self, spawners: Array, years: int) -> Array:
+    def _with_earlier(self, spawners: Array) -> Array:
         earlier = self.dynamics.earlier_spawners
-        return np.concatenate([earlier[np.arange(-years, 0).clip(-len(earlier))], spawners])
+        return np.concatenate([earlier[np.arange(-self.memory, 0).clip(-len(earlier))], spawners])
 
-    def _mean_is_low(self, shares: Array, runs: int, years: int) -> Array:
-        """For the last `years` of these shares of the limit. Their product is under 1 when their geometric mean is."""
+    def _on_best_line(self, series: Array, cycles: Array) -> Array:
+        """In place: each year takes the most spawners of its site's last cycle."""
+        for site in np.flatnonzero(cycles > 1):
+            own = series[:, site].copy()
+            for back in range(1, cycles[site]):
+                np.maximum(series[back:, site], own[:-back], out=series[back:, site])
+            # Too few earlier years are known to fill the cycles before the last.
+            series[: self.memory - 1, site] = series[self.memory - 1, site]
+        return series
+
+    def by_site(self, spawners: Array) -> Array:
+        """What is judged of each site, before any averaging, from `memory` years before the first."""
+        return self._on_best_line(self._with_earlier(spawners), self.cycles)
+
+    def together(self, spawners: Array, members: Members) -> Array:
+        """The same for some sites' sum. A line of pinks counts in its own years only."""
+        series = self._with_earlier(spawners)[:, members]
+        if (cyclic := self.dynamics.cyclic) is not None:
+            series = self._on_best_line(series, np.where(cyclic, self.cycles, 1)[members])
+        return series.sum(axis=1)
+
+    def limit_together(self, limits: Array, years: Array, members: Members = ALL) -> Array:
+        """(year or 1, replicate): the sum of those of the sites that have a run. The first simulated year is 0."""
+        if (due := self.dynamics.due_in(years)) is None:
+            return summed_limit(limits[members])[None]
+        return np.array([summed_limit(np.where(flags, limits, 0)[members]) for flags in due])
+
+    def _runs_together(self, members: Members) -> int:
+        steady = self.runs[members][self.cycles[members] == 1]
+        return round(steady.mean()) if len(steady) else 1
+
+    def _product(self, shares: Array, runs: int, years: int) -> Array:
+        """For the last `years` of these shares of the limit. It is under 1 when their geometric mean is."""
         product = shares[-years:].copy()
         for back in range(self.step, runs * self.step, self.step):
             product *= shares[-years - back : -back]
-        return product < 1
+        return product
+
+    def sites_low(self, shares: Array, years: int) -> Array:
+        """Whether `by_site` values, as shares of some level, average under 1 in each of the last `years`."""
+        if len(lengths := np.unique(self.runs)) == 1:
+            return self._product(shares, lengths[0], years) < 1
+        low = np.empty((years, *shares.shape[1:]), bool)
+        for runs in lengths:
+            low[:, self.runs == runs] = self._product(shares[:, self.runs == runs], runs, years) < 1
+        return low
+
+    def low_together(self, shares: Array, years: int, members: Members) -> Array:
+        """The same for `together` values."""
+        return self._product(shares, self._runs_together(members), years) < 1
 
     def sites_below(self, spawners: Array, limits: Array) -> Array:
         if not self.averages:
             return spawners < limits
-        shares = self._with_earlier(spawners, self.runs.max() * self.step)
+        shares = self.by_site(spawners)
         shares /= limits
-        return self._low_by_site(shares, len(spawners))
+        return self.sites_low(shares, len(spawners))
 
-    def _low_by_site(self, shares: Array, years: int) -> Array:
-        if len(lengths := np.unique(self.runs)) == 1:
-            return self._mean_is_low(shares, lengths[0], years)
-        low = np.empty((years, *shares.shape[1:]), bool)
-        for runs in lengths:
-            low[:, self.runs == runs] = self._mean_is_low(shares[:, self.runs == runs], runs, years)
-        return low
-
-    def _after(self, earlier: float, shares: Array) -> Array:
-        return np.concatenate([np.full((self.runs.max() * self.step, *shares.shape[1:]), earlier), shares])
-
-    def sites_low(self, shares: Array, earlier: float) -> Array:
-        """Whether (year, site, replicate) shares of some level average under 1. They were `earlier` before year 1."""
-        return self._low_by_site(self._after(earlier, shares), len(shares))
-
-    def low_together(self, shares: Array, earlier: float, members: Members) -> Array:
-        """The same for the (year, replicate) shares of some sites together."""
-        return self._mean_is_low(self._after(earlier, shares), round(self.runs[members].mean()), len(shares))
+    def _shares_together(self, spawners: Array, limits: Array, members: Members) -> Array:
+        limit = self.limit_together(limits, np.arange(-self.memory, len(spawners)), members)
+        return self.together(spawners, members) / limit
 
     def below_together(self, spawners: Array, limits: Array, members: Members = ALL) -> Array:
         """(year, replicate), for the summed spawners of some sites."""
-        total, limit = spawners[:, members].sum(axis=1), summed_limit(limits[members])
         if not self.averages:
-            return total < limit
-        runs = round(self.runs[members].mean())
-        earlier = self._with_earlier(spawners[:0], runs * self.step)[:, members].sum(axis=1)
-        return self._mean_is_low(np.concatenate([earlier, total]) / limit, runs, len(total))
+            return spawners[:, members].sum(axis=1) < summed_limit(limits[members])
+        return self.low_together(self._shares_together(spawners, limits, members), len(spawners), members)
 
-    def below_at_the_start(self, limits: Array, years_back: int) -> Array:
-        """(site, replicate), this many years before the last unsimulated one, with a last row for the whole stock."""
-        earlier = self._with_earlier(np.empty((0, *limits.shape)), self.runs.max() * self.step)
-        years = len(earlier) - years_back
-        shares = [*(earlier / limits).swapaxes(0, 1), earlier.sum(axis=1) / summed_limit(limits)]
-        spans = [*self.runs, round(self.runs.mean())]
-        return np.array([self._mean_is_low(each[:years], runs, 1)[0] for each, runs in zip(shares, spans, strict=True)])
+    def spawners_at_the_start(self, years_back: int) -> Array:
+        """(site, replicate), as they are judged this many years before the last unsimulated one."""
+        series = self.by_site(np.empty((0, *self.dynamics.block.shape)))[: self.memory - years_back]
+        return np.array(
+            [self._product(series[:, site], runs, 1)[0] ** (1 / runs) for site, runs in enumerate(self.runs)]
+        )
+
+    def below_together_at_the_start(self, limits: Array, years_back: int) -> Array:
+        """By replicate, for the whole stock."""
+        shares = self._shares_together(np.empty((0, *limits.shape)), limits, ALL)
+        return self.low_together(shares[: self.memory - years_back], 1, ALL)[0]

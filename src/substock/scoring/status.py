@@ -34,12 +34,13 @@ class StatusTally:
         self.years += 1
 
     def metrics(self, scored: Metrics) -> Metrics:
-        extirpated, msy = self.scarce > self.years / 2, self.dynamics.msy
-        spawner_ratio = ratio(scored["site_mean_spawners"], msy.escapement, np.nan)
+        msy, running = self.dynamics.msy, 1 if self.dynamics.due is None else self.dynamics.due.mean(axis=0)
+        extirpated = self.scarce > self.years * (1 - running / 2)
+        spawner_ratio = ratio(scored["site_mean_spawners"], running * msy.escapement, np.nan)
         rate_ratio = ratio(ratio(self.rates, self.runs), self.dynamics.umsy, np.nan)
         return {
             "extirpated": extirpated.mean(axis=0),
-            "yield_over_msy": ratio(scored["mean_catch"], msy.catch.sum(axis=0)),
+            "yield_over_msy": ratio(scored["mean_catch"], (running * msy.catch).sum(axis=0)),
             **{name: member.mean(axis=0) for name, member in kobe_classes(spawner_ratio, rate_ratio).items()},
             "site_extirpated": extirpated,
             "site_s_over_smsy": spawner_ratio,

@@ -239,6 +239,18 @@ class Study(Spec):
             raise ValueError("output.aggregate_view needs a disturbance in [[events]].")
         return self
 
+    def idle_keys(self) -> dict[str, str]:
+        recovery = ("scoring.baseline", "scoring.recovered_at", "scoring.occupancy_of")
+        spatial = ("population.movement", "population.recruit_movement", "population.noise.synchrony")
+        cases = [
+            (not self.events, recovery, "with no events"),
+            (not self.is_brood, ("scoring.extirpation",), "without a brood population"),
+            (self.fit is None, ("survey.fitted_bias",), "without a fitted population"),
+            (self.sweep is not None, ("outlook.rebuild_by",), "in a sweep"),
+            (len(self.space()) == 1, (*spatial, "survey.synchrony"), "with one site in the landscape"),
+        ]
+        return {key: why for applies, keys, why in cases if applies for key in keys}
+
     @property
     def fit(self) -> Fit | None:
         return self.population.posterior if isinstance(self.population, Fitted) else None

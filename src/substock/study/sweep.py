@@ -49,6 +49,11 @@ class Scenario:
         )
 
 
+def column_of(key: str) -> str:
+    """A swept key's name in results, where NetCDF allows no slash."""
+    return key.replace("/", "_")
+
+
 def short_name(key: str, others: list[str]) -> str:
     """The shortest ending of a dotted key that tells it from the others, in words."""
     parts = key.split(".")

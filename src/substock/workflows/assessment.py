@@ -40,6 +40,16 @@ def _backtested(table: Table, fitted: Fit, workers: int | None, progress: Progre
     return fitted
 
 
+def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
+    last_survey, last = table.data.year.values[table.data.spawners.count("site") > 0][-1], table.data.year.values[-1]
+    if rebuild_by is not None and rebuild_by <= last_survey:
+        raise InputError(f"--rebuild-by {rebuild_by} must be a calendar year after the last survey, of {last_survey}.")
+    if rebuild_by is not None and horizon is not None and rebuild_by > last + horizon:
+        raise InputError(
+            f"--rebuild-by {rebuild_by} is past {last + horizon}, the last simulated year. Lower it or raise --horizon."
+        )
+
+
 def assess(
     table: Table | str | Path | pd.DataFrame,
     *,
@@ -80,13 +90,10 @@ def assess(
         if value is not None:
             ALLOWED[name].require(value, option(name))
     table = as_table(table)
-    if rebuild_by is not None and rebuild_by <= (
-        last := table.data.year.values[table.data.spawners.count("site") > 0][-1]
-    ):
-        raise InputError(f"--rebuild-by {rebuild_by} must be a calendar year after the last survey, of {last}.")
-    if control is not None:
-        ages = {key: fit_options.get(key) for key in ("ages", "site_ages")}
-        terms.require_apply_to(configured_model(table, fit_options.get("model"), ages))
+    known_early = {key: fit_options.get(key) for key in ("ages", "site_ages")}
+    model = configured_model(table, fit_options.get("model"), known_early)
+    terms.require_apply_to(model)
+    _require_within_reach(table, horizon or model.usual_horizon, rebuild_by)
     area_notes: list[str] = []
     areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, area_notes)
     with dask_client(scheduler) as client:

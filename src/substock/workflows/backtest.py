@@ -39,13 +39,14 @@ def backtest(
 
     `model` is one model or several; by default, all that suit the table. `cuts` are the last years of data in
     the refits; by default, every fifth year back from the end, five at most. Each forecasts `horizon` years, under
-    the harvest rates that followed. Other keywords are the settings of `fit`; a list of values for `migration` tests
-    each. With `out`, that folder gets the tables and a report.
+    the catches that followed, or else the harvest rates. Other keywords are the settings of `fit`; a list of values for
+    `migration` tests each. With `out`, that folder gets the tables and a report.
     """
     table, notes = as_table(table), list[str]()
     SEEDS.require(seed, "--seed")
     Within(20, 100_000).require(replicates, "--replicates")
     models = _models(table, model, given(without_defaults(settings)), notes)
+    table = models[0].populations_of(table)
     plan = run.schedule(
         table, None if cuts is None else np.ravel(cuts).tolist(), Within(1, 50).require(horizon, "--horizon")
     )
@@ -68,8 +69,9 @@ def backtest(
     if out is None:
         return tested()
     from substock.report.backtest_sections import write_backtest
-    from substock.report.folder import output_folder
+    from substock.report.folder import output_folder, require_no_study_in
 
+    require_no_study_in(out)
     with output_folder(out) as folder:
         found = tested()
         write_backtest(found, table.source, folder.staging, progress, workers)

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from substock.backtesting.refits import NAIVE_YEARS, unrecorded
+from substock.backtesting.refits import NAIVE_YEARS, own_catches, unrecorded
 from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.data.cycles import off_years
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS
-from substock.engine.results import RESULTS_FILE, Results, load_results
+from substock.engine.results import Results, load_results
 from substock.fitted.model import Job
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import as_table
@@ -64,10 +64,13 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
             f"No harvest is on record for {listed(assumed)}. There, the projection takes the mean rate of the earlier "
             f"result's last {NAIVE_YEARS} years."
         )
+    catch = since(own_catches(table)).to_numpy()
     counts = table.values("spawners")
     surveys = since(np.where(off_years(counts), np.nan, counts))
     scale = since(q) / since(q, first - 1).iloc[0]
-    future = forecast_array(fit, rates.to_numpy(), REPLICATES, fit.info["seed"]).survey * scale.to_numpy()[..., None]
+    future = (
+        forecast_array(fit, rates.to_numpy(), REPLICATES, fit.info["seed"], catch).survey * scale.to_numpy()[..., None]
+    )
     columns = {f"forecast{end}": future.quantile(level, "replicate").to_series() for end, level in LEVELS.items()}
     seen = surveys.rename_axis(index="year", columns="site").stack()
     chance = (future <= seen.to_xarray().reindex_like(future)).mean("replicate").to_series()
@@ -95,16 +98,16 @@ def revisit(
     if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:
         raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
     table = as_table(table)
+    table = fit.fitted_model.populations_of(table) if "split" in fit.info else table
     alerts, notes = [*fit.info["failures"], *(str(each) for each in table.doubts if each.level == "alert")], list[str]()
     _require_comparable(fit, table, notes)
     found = _compared(fit, table, notes)
     found.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
     if out is not None:
-        from substock.report.folder import output_folder
+        from substock.report.folder import output_folder, require_no_study_in
         from substock.report.revisit_page import write_revisit
 
-        if (Path(out) / RESULTS_FILE).exists():
-            raise InputError(f"--out {out} holds a result, which this report would replace. Name a new folder.")
+        require_no_study_in(out)
         with output_folder(out) as folder:
             write_revisit(fit, found, table.source, folder.staging, progress)
     return found

@@ -69,6 +69,10 @@ class Escapement(SiteRule):
     def _share_taken(self) -> float:
         return self.intensity if self.goal_scale else self.top_rate
 
+    def idle_keys(self) -> dict[str, str]:
+        unmixed = {"vulnerability": "at control = 1"} if self.control == 1 else {}
+        return {**unmixed, **({} if self.goal_scale else dict.fromkeys(("goal", "discount"), "at goal_scale = 0"))}
+
     def own_top_rate(self) -> float:
         return self.intensity
 
@@ -77,7 +81,7 @@ class Escapement(SiteRule):
         return float(self._goals(seen, given).sum(axis=0).mean())
 
     def _goals(self, seen: Observation, given: Array | None) -> Array:
-        goal = seen.goal(self.discount or 1.0) if given is None else seen.here(given)
+        goal = seen.goal(self.discount or 1.0) if given is None else seen.of_this_year(given)
         return filled(self.goal_scale * goal, seen.biomass.shape)
 
     def own_words(self) -> str:

@@ -4,10 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from substock.core.arrays import filled
+from substock.core.arrays import Array, filled
 from substock.core.errors import InputError
 from substock.core.spec import Name
 from substock.management.declared import BoundRule, SiteRule
+from substock.management.observation import Observation
 from substock.processes.block import Block
 from substock.processes.patterns import Grid, by_site_columns
 from substock.processes.values import (
@@ -24,6 +25,8 @@ class SiteRates(SiteRule):
     kind: Literal["site_rates"] = "site_rates"
     rates: YearlyShare
     """The share taken of what is there."""
+    at_most: YearlyNonNegative | None = None
+    """A cap on each site's catch."""
 
     def own_words(self) -> str:
         return "A set harvest rate at each site"
@@ -33,7 +36,13 @@ class SiteRates(SiteRule):
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = resolve_yearly(self.rates, block, f"{setting}.rates")
-        return lambda seen: seen.biomass * seen.here(in_year(rates, seen.year - 1))
+        most = None if self.at_most is None else resolve_yearly(self.at_most, block, f"{setting}.at_most")
+
+        def catch(seen: Observation) -> Array:
+            planned = seen.biomass * seen.here(in_year(rates, seen.year - 1))
+            return planned if most is None else np.minimum(planned, seen.here(in_year(most, seen.year - 1)))
+
+        return catch
 
 
 class PastRates(SiteRule):

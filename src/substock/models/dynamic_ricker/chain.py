@@ -14,8 +14,8 @@ from substock.models.dynamic_ricker.series import Series
 from substock.models.dynamic_ricker.shared_updates import draw_means, draw_pooled, draw_shared
 from substock.models.dynamic_ricker.shocks import brood_memory, set_precision
 from substock.models.dynamic_ricker.spawners import draw_spawners, fill_unseen, set_spawners
-from substock.models.dynamic_ricker.state import COMPLEX, YEAR
-from substock.models.dynamic_ricker.stock_updates import draw_stock, own_process, refresh, stock_likelihood
+from substock.models.dynamic_ricker.state import COMPLEX, MOST_DELAYS, YEAR
+from substock.models.dynamic_ricker.stock_updates import draw_stock, own_process, refresh, set_earlier, stock_likelihood
 
 FIRST_STEP = 0.3
 
@@ -35,6 +35,7 @@ def _sweep_through(
             else:
                 for t in range(len(shared)):
                     set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
+                set_earlier(years[i], stocks[i])
                 refresh(years[i], shared, stocks[i], ages[i])
             draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
         draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
@@ -79,6 +80,9 @@ class Chain:
             whole[typical] = rng.normal(centre, 0.3)
             stocks[own] = np.exp(whole[typical])
         whole["drift_sd"], whole["shock_sd"] = rng.uniform(0.1, 0.5, 2)
+        stocks["whiteness"] = priors.MOST_WHITE * rng.uniform(0.1, 0.9, len(stocks)) ** priors.WHITE_POWER
+        delayed = np.arange(1, MOST_DELAYS + 1) < stocks["cycle"][:, None]
+        stocks["delays"] = delayed * rng.lognormal(priors.LOG_DELAY[0], 0.3, delayed.shape)
         most, whole["fading"] = brood_memory(series.ages["age"][0], series.shares)
         whole["most_autocorrelation"] = most
         whole["autocorrelation"] = rng.uniform(0, most)
@@ -100,5 +104,6 @@ class Chain:
             "shares": self.ages["share"].copy(),
             "log_spawners": years["log_spawners"].astype(np.float32),
             "shared_drift": shared["drift"].astype(np.float32),
-            **{name: (years[name] + shared[name]).astype(np.float32) for name in ("drift", "shock")},
+            "drift": (years["drift"] + shared["drift"]).astype(np.float32),
+            "shock": (years["shock"] + years["white"] + shared["shock"]).astype(np.float32),
         }

@@ -27,6 +27,16 @@ def _whole_persistence(mean: xr.Dataset) -> Array:
     return lagged.values / _whole_sd(mean, "drift") ** 2
 
 
+def _own_autocorrelation(mean: xr.Dataset) -> Array:
+    return (mean.shock_autocorrelation * (1 - mean.whiteness)).values
+
+
+def _crowding(series: Series, mean: xr.Dataset) -> Array:
+    """(year, site) delayed density dependence."""
+    rows = np.arange(len(series.rates))[:, None]
+    return series.crowding(mean.delayed.values, rows) if "delayed" in mean else np.zeros(series.rates.shape)
+
+
 def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> Array:
     """Each counted run against what earlier years foretold, in SDs, at the posterior means.
 
@@ -37,18 +47,19 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
     logs = np.log(np.nan_to_num(np.where(spawners > 0, spawners, estimated) / series.scale, nan=1))
     shared = np.zeros(series.years.shape[1], YEAR)
     persistence, drift_sd, shock_sd = _whole_persistence(mean), _whole_sd(mean, "drift"), _whole_sd(mean, "shock")
-    autocorrelation, fading = float(mean.shock_autocorrelation), float(mean.shock_fading)
+    autocorrelation, fading = _own_autocorrelation(mean), float(mean.shock_fading)
     for i, (years, ages, stock) in enumerate(zip(series.years.copy(), series.ages.copy(), series.stocks, strict=True)):
         site = mean[["a", "b", "age_share", "count_sd"]].isel(site=i)
         years["log_spawners"][: len(logs)] = logs[:, i]
         years["recruits"] = ricker(np.exp(years["log_spawners"]), np.ones(1), site.b.values * series.scale[i])
+        years["recruits"][: len(logs)] *= np.exp(-_crowding(series, mean)[:, i])
         years["fitted"] &= years["counted"] | ~years["follows"]
         if stock["on_runs"]:
             ages["weight"] = site.age_share.values
             sds = float(site.count_sd) / series.count_scales[i] * years["count_scale"]
             years["blur"] = sds**2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
         _refresh(years, shared, stock, ages)
-        process = Process(persistence[i], autocorrelation, drift_sd[i], shock_sd[i], fading)
+        process = Process(persistence[i], autocorrelation[i], drift_sd[i], shock_sd[i], fading)
         filter_surprises(years, process, float(site.a))
         residuals[:, i] = ratio(years["surprise"], np.sqrt(years["variance"]), np.nan)[: len(logs)]
     return residuals
@@ -69,9 +80,10 @@ def constants(series: Series, posterior: xr.Dataset, history: xr.Dataset) -> xr.
         np.log(np.where(used, recruits, np.nan) / np.where(used, spawners, 1))
         - mean.a.values
         + mean.b.values * spawners
+        + _crowding(series, mean)
     )
     slow, fast = _whole_sd(mean, "drift") ** 2, _whole_sd(mean, "shock") ** 2
-    sd, lagged = np.sqrt(slow + fast), slow * _whole_persistence(mean) + fast * float(mean.shock_autocorrelation)
+    sd, lagged = np.sqrt(slow + fast), slow * _whole_persistence(mean) + fast * _own_autocorrelation(mean)
     shared = float(mean.shared_drift_sd**2 + mean.shared_shock_sd**2)
     return xr.Dataset(
         {

@@ -5,7 +5,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
-from substock.data.cycles import off_years
+from substock.data.cycles import dominance, off_years
 from substock.fitted.model import Job
 from substock.fitting.diagnostics import mixing
 from substock.fitting.effort import Samples, judge_mixing, unsettled
@@ -60,15 +60,15 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
     a, b, present = stocks["a"], np.exp(stocks["log_b"]) / series.scale, len(series.rates) - 1
     shocks = np.hypot(stocks["shock_sd"], whole["shock_sd"])
     sigma = np.hypot(shocks, np.hypot(stocks["drift_sd"], whole["drift_sd"]))
-    recent_a = a + samples["drift"][..., present]
+    recent_a, (cyclic, crowded) = a + samples["drift"][..., present], _delayed_terms(series, stocks, b)
     by_site = {
         "a": a,
         "b": b,
         "sigma": sigma,
-        **model.points(a, b, sigma),
+        **model.points(a - crowded, b, sigma),
         "recent_a": recent_a,
-        **model.points(recent_a, b, shocks, "recent_"),
-        **{name: stocks[name] for name in ("drift_sd", "shock_sd")},
+        **model.points(recent_a - crowded, b, shocks, "recent_"),
+        **{name: stocks[name] for name in ("drift_sd", "shock_sd", "whiteness")},
         "count_sd": stocks["count_sd"] * series.count_scales,
     }
     shared = {
@@ -84,6 +84,7 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
     variables = {
         **{name: (BY_SITE, np.ascontiguousarray(values)) for name, values in by_site.items()},
         **{name: (DRAW, values[..., 0].copy()) for name, values in shared.items()},
+        **cyclic,
         "age_share": ((*DRAW, "age", "site"), shares.swapaxes(-1, -2).copy()),
         **_state_before("start", np.full(len(series.scale), present + 1), series, samples),
         **_state_before("first", series.first, series, samples),
@@ -91,6 +92,23 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
     chains, draws = a.shape[:2]
     coordinates = {"chain": np.arange(chains), "draw": np.arange(draws), "age": series.ages["age"][0]}
     return xr.Dataset(variables, {**coordinates, "site": series.table.sites})
+
+
+def _delayed_terms(series: Series, stocks: Array, b: Array) -> tuple[dict[str, tuple[tuple[str, ...], Array]], Array]:
+    """The posterior's variables for any cyclic stocks, and what their delays usually take from the dominant line."""
+    cycles, years = series.stocks["cycle"].astype(int), len(series.rates)
+    if not cycles.any():
+        return {}, np.zeros(1)
+    delayed = (stocks["delays"][..., : cycles.max() - 1] * b[..., None]).swapaxes(-1, -2)
+    crowded, spawners = np.zeros(b.shape), series.table.values("spawners")
+    for site in np.flatnonzero(cycles):
+        rows = np.arange(dominance(spawners[:, site], cycles[site])[1], years, cycles[site])[:, None]
+        crowded[..., site] = np.median(series.crowding(delayed, rows)[..., site], axis=-1)
+    generation = np.arange(-series.ages["age"].max(), 0)[:, None]
+    variables = {"delayed": ((*DRAW, "delay", "site"), delayed), "dominant_crowding": (BY_SITE, crowded)}
+    for name, rows in (("start", np.full(len(cycles), years)), ("first", series.first)):
+        variables[f"{name}_crowding"] = ((*DRAW, "start_year", "site"), series.crowding(delayed, rows + generation))
+    return variables, crowded
 
 
 def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -108,7 +126,7 @@ def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> d
 def _innovations_before(rows: Array, samples: Samples) -> Array:
     """How much of each stock's shock was new in the year before its row, as expected from its shocks until then."""
     fading = samples["whole"]["fading"]
-    certainty, carry = innovations(samples["whole"]["autocorrelation"], fading)
+    certainty, carry = innovations(samples["whole"]["autocorrelation"] * (1 - samples["stocks"]["whiteness"]), fading)
     found, foreseen = np.empty(samples["shock"].shape[:-1]), np.zeros(1)
     for t in range(rows.max()):
         shock = samples["shock"][..., t]

@@ -16,6 +16,8 @@ class Process(NamedTuple):
     drift_sd: float
     shock_sd: float
     fading: float
+    white_sd: float = 0.0
+    """That of a further shock with no memory."""
 
 
 class Level(NamedTuple):
@@ -72,10 +74,10 @@ def likelihood(years: Array, process: Process, prior: Level) -> tuple[float, Lev
     (steps, state), precision = steps_of(process), 1 / prior.sd**2
     pull, squares = prior.mean * precision, prior.mean**2 * precision
     # One log for many years, since logs are most of the cost.
-    product, logs = 1.0, 0.0
+    product, logs, white = 1.0, 0.0, process.white_sd**2
     for t in range(len(years)):
         year = years[t]
-        variance, drift_gain, shock_gain, state = _ahead(state, steps, year.fitted, year.blur)
+        variance, drift_gain, shock_gain, state = _ahead(state, steps, year.fitted, year.blur + white)
         miss = unit = 0.0
         if year.fitted:
             weight, miss, unit = 1 / variance, year.own - drift - shock, 1 - unit_drift - unit_shock
@@ -109,13 +111,14 @@ def draw_level(rng: Any, level: Level) -> float:
 
 @inner
 def draw_freely(rng: Any, years: Array, process: Process) -> None:
-    """Draw `drift` and `shock` in every year, with no regard to data."""
+    """Draw `drift`, `shock` and `white` in every year, with no regard to data."""
     steps, state = steps_of(process)
     drift, shock = math.sqrt(state[0]) * rng.standard_normal(), math.sqrt(state[1]) * rng.standard_normal()
     drift_sd, shock_sd = math.sqrt(steps.new_drift), math.sqrt(steps.new_shock)
     for t in range(len(years)):
         new = shock_sd * rng.standard_normal()
         years[t].drift, years[t].shock = drift, shock + new
+        years[t].white = process.white_sd * rng.standard_normal() if process.white_sd else 0.0
         drift, shock = steps.slow * drift + drift_sd * rng.standard_normal(), steps.fading * shock + steps.carry * new
 
 
@@ -123,12 +126,12 @@ def draw_freely(rng: Any, years: Array, process: Process) -> None:
 def filter_surprises(years: Array, process: Process, level: float) -> None:
     """Filter what `own` has beyond the level, `drift` and `shock`. Sets each fitted year's `surprise`, which is
     its one-step error, with that error's `variance` and gains."""
-    (steps, state), drift, shock = steps_of(process), 0.0, 0.0
+    (steps, state), drift, shock, white = steps_of(process), 0.0, 0.0, process.white_sd**2
     for t in range(len(years)):
         year, surprise = years[t], 0.0
-        variance, year.drift_gain, year.shock_gain, state = _ahead(state, steps, year.fitted, year.blur)
+        variance, year.drift_gain, year.shock_gain, state = _ahead(state, steps, year.fitted, year.blur + white)
         if year.fitted:
-            surprise = year.own - level - year.drift - year.shock - drift - shock
+            surprise = year.own - level - year.drift - year.shock - year.white - drift - shock
             year.surprise, year.variance = surprise, variance
         drift, shock = (
             steps.slow * drift + year.drift_gain * surprise,
@@ -166,4 +169,5 @@ def draw_paths(rng: Any, years: Array, process: Process, level: float) -> None:
         new = steps.new_shock * year.shock_gain
         year.drift += drift
         year.shock += shock + new
+        year.white += process.white_sd**2 * year.surprise if year.fitted else 0.0
         drift, shock = steps.slow * drift + steps.new_drift * year.drift_gain, steps.fading * shock + steps.carry * new

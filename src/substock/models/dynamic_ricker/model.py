@@ -17,6 +17,7 @@ from substock.fitted.posterior import Fit
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.salmon_runs import RunModel
 from substock.processes.block import Block
+from substock.processes.recruitment.ricker import ricker
 
 if TYPE_CHECKING:
     from substock.report.page import Page
@@ -62,7 +63,19 @@ class DynamicRicker(RunModel):
         population["drift"] = drift_under(productivity, population["drift"])
         years = fit.years[-1] + np.arange(1 - fit.posterior.sizes["start_year"], 1)
         on = (years - fit.years[0]) % self._cycle(fit) == 0
-        return {**population, "start_spawners": population["start_spawners"] * on[:, None]}
+        return {**population, "start_spawners": population["start_spawners"] * on[:, None], **self.cycles(fit)}
+
+    def _curve(self, fit: Fit, state: str) -> Tables:
+        productivity, density = np.exp(fit.draws("a")), fit.draws("b")
+        curve = {"kind": "ricker", "productivity": productivity, "density": density}
+        if "delayed" not in fit.posterior:
+            return {"recruitment": curve}
+        # The broods at sea felt spawners from before those that a simulation starts with.
+        crowded = productivity[:, None] * np.exp(-fit.draws(f"{state}_crowding"))
+        return {
+            "recruitment": {**curve, "kind": "larkin", "delayed": list(fit.draws("delayed").swapaxes(0, 1))},
+            "start_recruits": ricker(fit.draws(f"{state}_spawners").astype(float), crowded, density[:, None]),
+        }
 
     def _from(self, fit: Fit, state: str) -> Tables:
         def noise(part: str, autocorrelation: str) -> Tables:
@@ -74,9 +87,10 @@ class DynamicRicker(RunModel):
                 "bias_correction": False,
             }
 
+        whiteness = fit.draws("whiteness") if "whiteness" in fit.posterior else 0
         return {
             "kind": "brood",
-            "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
+            **self._curve(fit, state),
             "ages": dict(zip(fit.posterior.age.values.tolist(), fit.draws("age_share").swapaxes(0, 1), strict=True)),
             "drift": {
                 **noise("drift", "persistence"),
@@ -85,6 +99,7 @@ class DynamicRicker(RunModel):
             },
             "run_noise": {
                 **noise("shock", "shock_autocorrelation"),
+                "autocorrelation": fit.shared_draws("shock_autocorrelation") * (1 - whiteness),
                 "fading": fit.shared_draws("shock_fading"),
                 "start_innovation": fit.draws(f"{state}_innovation"),
             },

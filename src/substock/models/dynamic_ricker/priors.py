@@ -35,3 +35,10 @@ COUNT_FREEDOM = 4
 
 AGE_WEIGHT = 10.0
 """Ages that are given for the whole complex weigh as much as this many broods of a stock's own."""
+
+MOST_WHITE, WHITE_POWER = 0.95, 3
+"""The white share of a stock's shocks is the first times a uniform value to the second: usually small, sometimes most.
+Without it, a stock must take its neighbours' autocorrelation, and only drift is left to explain its jumps."""
+
+LOG_DELAY = (-1.0, 1.2)
+"""Each of a cyclic stock's delayed density dependences, over its direct one: from a thirtieth of it to four times."""

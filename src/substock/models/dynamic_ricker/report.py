@@ -35,6 +35,11 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
         f"Productivity and reference points rest on {basis}. They are for {model.basis_words}.",
         "Limits and escapement goals are the posterior medians of Sgen and Smsy at long-term productivity, as in the "
         "status table. They do not fall when productivity does.",
+        *[
+            "Cyclic stocks have Larkin's curve: each brood also feels the spawners of the cycle's earlier years. Their "
+            "limits and goals are those of the dominant line."
+        ]
+        * ("delayed" in fit.posterior),
         "Spawner counts have error, which is not passed on as fish. Harvest rates are taken as known.",
         f"Fish return at {listed(fit.posterior.age.values)} years, in shares that do not change between broods. They "
         "do not stray. Any drift or shock that stocks share is the same for all of them.",
@@ -57,7 +62,9 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         "Recruits against counted spawners, with the long-term curve. Where the fit is to runs, recruits are rebuilt "
         "from them by the fitted ages.",
     )
-    draws = {name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd")}
+    draws = {
+        name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd", "whiteness") if name in fit.posterior
+    }
     draws.update({name: fit.shared_draws(name) for name in ("shared_shock_sd", "shared_drift_sd")})
     ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
     table = benchmarks.intervals(fit, {**draws, **ages})

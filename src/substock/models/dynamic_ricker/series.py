@@ -15,7 +15,7 @@ from substock.fitting import prepare
 from substock.models import broods
 from substock.models.capacity_priors import capacity_priors
 from substock.models.dynamic_ricker import priors
-from substock.models.dynamic_ricker.state import AGE, STOCK, YEAR
+from substock.models.dynamic_ricker.state import AGE, MOST_DELAYS, STOCK, YEAR
 from substock.models.salmon import SalmonModel
 
 LEAST_RETURNS, ENOUGH_RETURNS = 5, 15
@@ -39,6 +39,15 @@ class Series:
     """The row of each stock's first year after a whole generation of counts."""
     rates: Array
     recruits: Array
+
+    def crowding(self, delayed: Array, rows: Array) -> Array:
+        """(..., row, site) delayed density dependence in (row, site) `rows`, from (..., delay, site) coefficients."""
+        cycles, sites = self.stocks["cycle"].astype(int), np.arange(len(self.scale))
+        earlier = rows - np.arange(1, delayed.shape[-2] + 1)[:, None, None]
+        counts = (
+            self.years["usual"][sites, np.where(earlier < 0, earlier % np.maximum(cycles, 1), earlier)] * self.scale
+        )
+        return np.einsum("...ks,krs->...rs", delayed, counts)
 
     @cached_property
     def count_scales(self) -> Array:
@@ -107,8 +116,11 @@ def make_series(
     years = np.zeros((len(scale), len(spawners) + oldest * (not on_runs.all())), YEAR)
     years["count_scale"] = 1
     years["count_scale"][:, : len(spawners)] = _count_scales(table, job).T
+    cycles = broods.recognise_cycles(table, given, job)
     for i, row in enumerate(years):
         _set_counts(row, spawners[:, i] / scale[i])
+        if (cycle := cycles.get(table.sites[i], 0)) and cycle <= MOST_DELAYS + 1:
+            stocks["cycle"][i], row["usual"] = cycle, _usual_counts(spawners[:, i] / scale[i], cycle, len(row))
         if on_runs[i]:
             _set_runs(row, rates[:, i], ages[i])
         else:
@@ -127,6 +139,11 @@ def _count_scales(table: Table, job: Job) -> Array:
         )
     sds = np.sqrt(np.log1p(cvs.apply(lambda own: own.fillna(own.median()) if own.count() else own).to_numpy() ** 2))
     return np.nan_to_num(sds / np.exp(priors.LOG_COUNT_SD[0]), nan=1)
+
+
+def _usual_counts(counts: Array, cycle: int, years: int) -> Array:
+    padded = pd.Series(counts).reindex(range(years))
+    return padded.fillna(padded.groupby(padded.index % cycle).transform("median")).fillna(0).to_numpy()
 
 
 def _set_counts(row: Array, counts: Array) -> None:

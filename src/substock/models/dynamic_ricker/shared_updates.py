@@ -7,7 +7,7 @@ from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import Level, Process, draw_freely, draw_level, draw_paths, likelihood
-from substock.models.dynamic_ricker.shocks import clear, shock_density, shocks_alone
+from substock.models.dynamic_ricker.shocks import clear, shock_density, shocks_alone, tied_sd
 from substock.models.dynamic_ricker.stock_updates import stock_likelihood
 from substock.models.metropolis import accepts, normal_gain
 
@@ -101,7 +101,7 @@ def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: 
         for i in range(len(stocks)):
             mean[t].own += years[i, t].drift / (stocks[i].drift_sd ** 2 * precision)
     process = Process(
-        whole.shared_persistence, whole.persistence, whole.drift_sd, 1 / math.sqrt(precision), whole.persistence
+        whole.shared_persistence, whole.persistence, whole.drift_sd, 1 / math.sqrt(precision), whole.persistence, 0.0
     )
     draw_paths(rng, mean, process, 0.0)
     for t in range(len(shared)):
@@ -114,19 +114,22 @@ def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: 
 def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
     """The shared drift and shocks, their parameters and a shift in every productivity, given each stock's own drift.
 
-    All shocks have the same correlations in time, so the stocks' weighted mean holds all that they say of these.
+    Apart from their white parts, which are also given, all shocks have the same correlations in time. So the
+    stocks' weighted mean holds all that they say of these.
     """
     _redivide_drift(rng, years, spare, shared, stocks, whole)
     precision, weakest = 0.0, math.inf
     for i in range(len(stocks)):
-        precision, weakest = precision + 1 / stocks[i].shock_sd ** 2, min(weakest, stocks[i].a)
+        precision, weakest = precision + 1 / tied_sd(stocks[i]) ** 2, min(weakest, stocks[i].a)
     for t in range(len(shared)):
         shared[t].own = shared[t].deviation = shared[t].drift + shared[t].shock
         for i in range(len(stocks)):
-            shared[t].own += years[i, t].shock / (stocks[i].shock_sd ** 2 * precision)
+            shared[t].own += years[i, t].shock / (tied_sd(stocks[i]) ** 2 * precision)
     fast, blur = whole.autocorrelation, 1 / math.sqrt(precision)
     prior = Level(priors.PRODUCTIVITY[0] - whole.mean_a, priors.PRODUCTIVITY[1], -weakest)
-    process = Process(whole.shared_persistence, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur), whole.fading)
+    process = Process(
+        whole.shared_persistence, fast, whole.drift_sd, math.hypot(whole.shock_sd, blur), whole.fading, 0.0
+    )
     current, shifts = likelihood(shared, process, prior)
     for move in range(SHARED_DRIFT, SHARED_SHOCKS + 1):
         step = whole.steps[move] * rng.standard_normal()
@@ -138,7 +141,7 @@ def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Arr
         else:
             shock_sd *= math.exp(step)
             gain = step + normal_gain(whole.shock_sd, shock_sd, 0.0, priors.SHARED_SHOCK_SD)
-        tried = Process(slow, fast, drift_sd, math.hypot(shock_sd, blur), whole.fading)
+        tried = Process(slow, fast, drift_sd, math.hypot(shock_sd, blur), whole.fading, 0.0)
         trial, trial_shifts = likelihood(shared, tried, prior)
         if accepts(rng, gain + trial - current, whole.steps, move, tuning):
             whole.shared_persistence, whole.drift_sd, whole.shock_sd = slow, drift_sd, shock_sd

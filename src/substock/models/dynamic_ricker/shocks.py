@@ -24,8 +24,14 @@ def brood_memory(ages: Array, shares: Array) -> tuple[float, float]:
 
 
 @inner
+def tied_sd(stock: Any) -> float:
+    """That of the part of a stock's own shock that has the complex's autocorrelation."""
+    return stock.shock_sd * math.sqrt(1 - stock.whiteness)
+
+
+@inner
 def shocks_alone(whole: Any, sd: float) -> Process:
-    return Process(0.0, whole.autocorrelation, 0.0, sd, whole.fading)
+    return Process(0.0, whole.autocorrelation, 0.0, sd, whole.fading, 0.0)
 
 
 @inner
@@ -33,7 +39,8 @@ def clear(spare: Array) -> None:
     """Make a spare row a series of zeros that is seen exactly, in every year."""
     for t in range(len(spare)):
         year = spare[t]
-        year.own, year.drift, year.shock, year.blur, year.fitted = 0.0, 0.0, 0.0, 0.0, True
+        year.own = year.drift = year.shock = year.white = year.blur = 0.0
+        year.fitted = True
 
 
 @inner

@@ -6,6 +6,7 @@ from typing import Any
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
+from substock.models.dynamic_ricker.shocks import tied_sd
 from substock.processes.recruitment.ricker import ricker
 
 _ricker = inner(ricker)
@@ -25,7 +26,7 @@ def count_density(year: Any, log_spawners: float, sd: float) -> float:
 
 @inner
 def set_brood(year: Any, b: float) -> None:
-    year.recruits = max(_ricker(year.spawners, 1.0, b), LEAST_BROOD)
+    year.recruits = max(_ricker(year.spawners, math.exp(-b * year.earlier) if year.earlier else 1.0, b), LEAST_BROOD)
 
 
 @inner
@@ -85,7 +86,7 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, precision: Ar
 
     `precision` is that of shocks with an SD of 1, and `pulls` is kept as its product with the stock's.
     """
-    b, scale = math.exp(stock.log_b), 1 / stock.shock_sd**2
+    b, scale = math.exp(stock.log_b), 1 / tied_sd(stock) ** 2
     for t in range(len(years)):
         pulls[t] = 0.0
     for t in range(len(years)):
@@ -127,6 +128,6 @@ def fill_unseen(rng: Any, years: Array, shared: Array, stock: Any, ages: Array) 
         if not year.needed:
             log_spawners = stock.spread * rng.standard_normal()
             if year.follows:
-                wanted = stock.a + year.drift + year.shock + shared[t].drift + shared[t].shock
+                wanted = stock.a + year.drift + year.shock + year.white + shared[t].drift + shared[t].shock
                 log_spawners = year.log_spawners + wanted - deviation(years, t, ages, stock.on_runs)
             set_spawners(year, log_spawners, math.exp(stock.log_b))

@@ -4,8 +4,11 @@ import numpy as np
 
 from substock.core.jit import record
 
+MOST_DELAYS = 4
+
 YEAR = record(
-    "log_count count_scale offset log_spawners spawners recruits deviation own blur drift shock "
+    "log_count count_scale offset log_spawners spawners recruits deviation own blur drift shock white "
+    "usual earlier "
     "variance drift_gain shock_gain surprise change",
     "counted zero fitted follows needed",
 )
@@ -14,9 +17,12 @@ YEAR = record(
 log_count   the count, or at a `zero` the least that is ever counted
 count_scale a factor on the stock's count SD, from the count's own CV
 offset      what gives the log return: −ln(1 − U) to add to log spawners, or in a fit to broods the log recruits
-recruits    S·exp(−bS): the brood, before productivity
+usual       the count, or in a gap its line's median
+earlier     for a cyclic stock, the sum of earlier years' `usual`, each times its weight in `delays`
+recruits    S·exp(−b(S + earlier)): the brood, before productivity
 deviation   ln(return / the broods that feed it), which is a + drift + shock, shared and own
 own         the deviation less the shared drift and shock; in the shared row, the stocks' weighted mean
+white       the part of a stock's own shock that is tied to no other year; `shock` is the rest
 blur        the variance of any error in `own`; 0 in the chains
 variance to change   scratch, for the filter and for a proposal
 fitted      the year has a deviation
@@ -25,11 +31,14 @@ needed      they were counted, or have descendants that were
 """
 
 STOCK = record(
-    "a log_b shock_sd drift_sd count_sd log_capacity capacity_sd spread likelihood",
+    "a log_b shock_sd drift_sd count_sd log_capacity capacity_sd spread likelihood whiteness cycle",
     "on_runs learns_ages",
-    steps=6,
+    steps=8,
+    delays=MOST_DELAYS,
 )
-"""One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals."""
+"""One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals.
+`whiteness` is the share of its shocks' variance that is white. `cycle` is 0 unless it is cyclic, and `delays` are then
+its delayed density dependence as shares of b."""
 
 COMPLEX = record(
     "mean_a persistence shared_persistence autocorrelation most_autocorrelation fading drift_sd shock_sd "

@@ -6,16 +6,26 @@ from typing import Any
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker.kalman import Level, Process, likelihood
-from substock.models.dynamic_ricker.priors import AGE_WEIGHT, DRIFT_SPREAD, PRODUCTIVITY_SPREAD, SD_SPREAD
+from substock.models.dynamic_ricker.priors import (
+    AGE_WEIGHT,
+    DRIFT_SPREAD,
+    LOG_DELAY,
+    MOST_WHITE,
+    PRODUCTIVITY_SPREAD,
+    SD_SPREAD,
+    WHITE_POWER,
+)
+from substock.models.dynamic_ricker.shocks import tied_sd
 from substock.models.dynamic_ricker.spawners import count_density, deviation, set_brood, set_spawners
 from substock.models.metropolis import accepts, normal_gain
 
-COUNT, CAPACITY, AGES, COUNT_WITH_SPAWNERS, SHOCKS, DRIFT = range(6)
+COUNT, CAPACITY, AGES, DELAYS, COUNT_WITH_SPAWNERS, SHOCKS, WHITENESS, DRIFT = range(8)
 
 
 @inner
 def own_process(stock: Any, whole: Any) -> Process:
-    return Process(whole.persistence, whole.autocorrelation, stock.drift_sd, stock.shock_sd, whole.fading)
+    white_sd = stock.shock_sd * math.sqrt(stock.whiteness)
+    return Process(whole.persistence, whole.autocorrelation, stock.drift_sd, tied_sd(stock), whole.fading, white_sd)
 
 
 @inner
@@ -42,6 +52,25 @@ def refresh(years: Array, shared: Array, stock: Any, ages: Array) -> None:
         if year.fitted:
             year.deviation = deviation(years, t, ages, stock.on_runs)
             year.own = year.deviation - shared[t].drift - shared[t].shock
+
+
+@inner
+def set_earlier(years: Array, stock: Any) -> None:
+    """Work out the broods again, after a change to the delays. Years before the first are as those a cycle later."""
+    b, cycle = math.exp(stock.log_b), int(stock.cycle)
+    for t in range(len(years)):
+        years[t].earlier = 0.0
+        for back in range(1, cycle):
+            years[t].earlier += stock.delays[back - 1] * years[t - back + cycle * (t < back)].usual
+        set_brood(years[t], b)
+
+
+@inner
+def _step_whiteness(whiteness: float, step: float) -> tuple[float, float]:
+    """Its value after a step in the logit of its uniform root, and the rise in log prior density."""
+    root = (whiteness / MOST_WHITE) ** (1 / WHITE_POWER)
+    moved = 1 / (1 + (1 - root) / root * math.exp(-step))
+    return MOST_WHITE * moved**WHITE_POWER, math.log(moved * (1 - moved) / (root * (1 - root)))
 
 
 @inner
@@ -89,13 +118,13 @@ def draw_stock(
     for t in range(len(years)):
         years[t].own = years[t].deviation - shared[t].drift - shared[t].shock
     stock.likelihood = stock_likelihood(years, stock, whole)[0]
-    age = ages[sweep % len(ages)]
+    age, back = ages[sweep % len(ages)], sweep % max(int(stock.cycle) - 1, 1)
     for move in range(CAPACITY, DRIFT + 1):
-        if move == AGES and not (stock.learns_ages and age.prior):
+        if (move == AGES and not (stock.learns_ages and age.prior)) or (move == DELAYS and not stock.cycle):
             continue
         step = stock.steps[move] * rng.standard_normal()
         factor, was = math.exp(step), (stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight)
-        changes_broods = move < SHOCKS
+        whiteness, delay, changes_broods = stock.whiteness, stock.delays[back], move < SHOCKS
         if changes_broods:
             _copy(spare, years)
         if move == CAPACITY:
@@ -107,6 +136,12 @@ def draw_stock(
         elif move == AGES:
             gain = AGE_WEIGHT * age.prior * step - age.weight * (factor - 1)
             age.weight *= factor
+        elif move == DELAYS:
+            gain = _lognormal_gain(delay, step, LOG_DELAY[0], LOG_DELAY[1])
+            stock.delays[back] *= factor
+            set_earlier(years, stock)
+        elif move == WHITENESS:
+            stock.whiteness, gain = _step_whiteness(whiteness, step)
         elif move == COUNT_WITH_SPAWNERS:
             gain = _lognormal_gain(stock.count_sd, step, whole.log_count_sd, SD_SPREAD)
             gain += _stretch_count_errors(years, stock, factor)
@@ -123,6 +158,7 @@ def draw_stock(
             stock.likelihood = trial
         else:
             stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight = was
+            stock.whiteness, stock.delays[back] = whiteness, delay
             if changes_broods:
                 _copy(years, spare)
                 set_shares(ages)

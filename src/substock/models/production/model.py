@@ -44,6 +44,7 @@ class Production(FittedModel):
     about = "a state-space model of surviving adults and their recruits"
     life_cycle = "biomass"
     lists_benchmarks = False
+    usual_horizon = 30
     ceiling_in_forecasts: ClassVar[bool] = False
     """B₀ is the mean under drift, and under a ceiling an unfished forecast would settle well below it."""
     population_keys: ClassVar[tuple[str, ...]] = ("cap", "productivity")

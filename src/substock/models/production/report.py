@@ -9,6 +9,7 @@ import pandas as pd
 
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
 from substock.core.numbers import amount, percent
+from substock.engine.standing import standing, usual_study
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import predictive_rows
 from substock.fitting.effort import mixing_checks
@@ -42,10 +43,14 @@ def status(fit: Fit) -> pd.DataFrame:
 def status_section(page: Page, model: Production, fit: Fit) -> None:
     page.section("Stock status")
     whole, last, by_period = stock_reference_points(fit), fit.years[-1], status(fit)
+    now = standing(usual_study(fit))
     sites = reference_points(fit).assign(
         spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
-        p_below_limit=(model.reference_draws(fit)["depletion"] < model.limit).mean(axis=0),
+        p_below_limit=now.below_now.to_numpy()[:-1],
     )
+    whole["p_below_limit"] = now.below_now.iloc[-1]
+    sides = np.where(now.below_now >= 0.5, "below its limit", "above its limit")
+    latest = by_period[: len(sites)].assign(status=np.where(now.is_current, sides, "unknown")[:-1])
     for name, frame in {"reference_points": sites, "stock_reference_points": whole, "status": by_period}.items():
         page.csv(name, frame)
     stock = whole.iloc[0]
@@ -68,7 +73,10 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
         "B₀": with_interval(rows, "b0"),
         "Limit": rows.limit.to_numpy(),
         f"Depletion in {last}": with_interval(rows, "depletion", decimal),
-        "Chance under limit": list(map(percent, rows.p_below_limit)),
+        "Chance under limit": [
+            percent(row.below_now) + f" (in {row.year}; unknown now)" * (not row.is_current)
+            for row in pd.concat([now[-1:], now[:-1]])[first:].itertuples()
+        ],
         "MSY": with_interval(rows, "msy"),
         "Umsy": with_interval(rows, "umsy", decimal),
     }
@@ -80,9 +88,9 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
     )
     page.figure(
         "kobe",
-        lambda: fit_plots.kobe(by_period),
-        "Each point is one site, with 90% intervals; the last year's are named. The upper left is depleted and "
-        "overfished; the box is within 20% of both targets. status.csv has them all.",
+        lambda: fit_plots.kobe(latest, by="status"),
+        f"Each site in {last}, with 90% intervals and its status as in the table. The box is within 20% of both "
+        "targets. status.csv also has the last ten years' means.",
     )
     if model.drifts:
         with page.for_reviewers():

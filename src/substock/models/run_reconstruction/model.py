@@ -16,6 +16,7 @@ from substock.core.spec import Name, Share
 from substock.data.cells.values import site_key
 from substock.data.cycles import off_years
 from substock.data.harvest import recorded_rates
+from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
 from substock.data.table import Table
 from substock.engine.results import Results
@@ -23,6 +24,7 @@ from substock.fitted.model import RECENT, Hypothesis, Job, Past, Tables, drift_u
 from substock.fitted.posterior import Fit
 from substock.fitting.effort import require_nuts
 from substock.fitting.prepare import require_sites
+from substock.models.broods import recognise_cycles
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.salmon_runs import RunModel
 from substock.processes.block import Block
@@ -87,7 +89,7 @@ class RunReconstruction(RunModel):
 
     def exposure(self, sites: Sequence[str]) -> Array:
         given = {site_key(site): share for site, share in (self.vulnerability or {}).items()}
-        return np.array([given.get(site_key(site), 1.0) for site in sites])
+        return np.array([given.get(site_key(site), given.get(site_key(river_of(site)), 1.0)) for site in sites])
 
     def check(self, table: Table) -> None:
         require_nuts(self.name, instead="dynamic-ricker")
@@ -114,7 +116,9 @@ class RunReconstruction(RunModel):
         from substock.models.run_reconstruction.fit import fit_series
         from substock.models.run_reconstruction.series import make_series
 
-        return fit_series(self, make_series(self, table, job), job)
+        series = make_series(self, table, job)
+        recognise_cycles(series.table, self.ages_by_site(series.table), job)
+        return fit_series(self, series, job)
 
     def population(self, fit: Fit, productivity: str | None = None) -> Tables:
         population = self._from(fit, "start")
@@ -122,7 +126,7 @@ class RunReconstruction(RunModel):
             population["brood_drift"] = drift_under(productivity, population["brood_drift"])
         elif productivity == "recent":
             population["brood_drift"] = drift_under(productivity, {"sd": 0, "start": fit.draws("recent_residual")})
-        return population
+        return {**population, **self.cycles(fit)}
 
     def hypotheses(self, fit: Fit) -> list[Hypothesis]:
         """With no drift, the main case is the long-term one, and recent means the last ten broods that are back."""

@@ -1,5 +1,6 @@
 """Stock-recruit curves. Importing one here registers it."""
 
+import itertools
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from substock.processes.recruitment.curve import SETTING, AnyCurve, Curve
 from substock.processes.recruitment.custom import CustomCurve as CustomCurve
 from substock.processes.recruitment.gompertz import Gompertz as Gompertz
 from substock.processes.recruitment.hockey_stick import HockeyStick as HockeyStick
+from substock.processes.recruitment.larkin import Larkin as Larkin
 from substock.processes.recruitment.ricker import Ricker as Ricker
 from substock.processes.recruitment.ware import Ware as Ware
 
@@ -32,7 +34,11 @@ class BySite(AnyCurve):
         curves = [curve.bind(block) for curve in block.space.in_order(self.curves, f"{SETTING}.curves")]
         site = np.arange(block.sites)[:, None]
         here = [site == index for index in range(block.sites)]
-        return Curve(lambda spawners: np.select(here, [curve.recruits(spawners) for curve in curves]))
+        delays = itertools.zip_longest(*(curve.delayed for curve in curves), fillvalue=np.zeros(1))
+        return Curve(
+            lambda spawners: np.select(here, [curve.recruits(spawners) for curve in curves]),
+            delayed=tuple(np.select(here, list(densities)) for densities in delays),
+        )
 
 
 Recruitment = Annotated[OneCurve | BySite, Field(discriminator="kind")]

@@ -1,7 +1,7 @@
 """What all stock-recruit curves share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,8 @@ from substock.processes.block import Block
 from substock.processes.values import resolve
 
 SETTING = "population.recruitment"
+MOST_RELIEF = 700
+"""The exponential of more would overflow."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,15 @@ class Curve:
     """The closed form of `equilibrium`, where there is one."""
     pool: Callable[[], Callable[[Array], Array]] | None = None
     """Makes the curve of one population with the sites' mean productivity and summed capacity."""
+    delayed: tuple[Array, ...] = ()
+    """Density dependence on the spawners of one, two and more years before. `recruits` takes those to be the same."""
+
+    def after(self, spawners: Array, parents: Sequence[Array] | Array) -> Array:
+        """The recruits where the earlier years' spawners, newest last, may have been otherwise."""
+        if not self.delayed:
+            return self.recruits(spawners)
+        relief = sum(density * (spawners - parents[-back]) for back, density in enumerate(self.delayed, 1))
+        return self.recruits(spawners) * np.exp(np.minimum(relief, MOST_RELIEF))
 
     def equilibrium(self, replacement: Array) -> Array:
         """The spawners at which recruits per spawner fall to `replacement`; 0 if they never reach it."""
@@ -48,6 +59,12 @@ class Curve:
         break_even = self.equilibrium(ratio(cost, worth, np.inf))
         step = 1e-6 * break_even
         return crossing(lambda spawners: gain(spawners + step) - gain(np.maximum(spawners - step, 0)), break_even)
+
+
+def without_delays(curve: Curve) -> Curve:
+    if curve.delayed:
+        raise InputError(f"{SETTING}: a curve with delayed density dependence needs the brood life cycle.")
+    return curve
 
 
 class AnyCurve(Spec, ABC):

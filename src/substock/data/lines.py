@@ -1,0 +1,51 @@
+"""Odd-year and even-year pinks: two populations that share a river."""
+
+import re
+from collections.abc import Container
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from substock.core.errors import listed
+from substock.data.table import Table
+
+LINES = ("even", "odd")
+"""By the remainder of the year over 2."""
+
+
+def river_of(site: str) -> str:
+    """The site that a line was split from. Any other site is its own."""
+    return re.sub(r" \((odd|even)\)$", "", site)
+
+
+def split_lines(table: Table, pinks: Container[str]) -> Table:
+    """Those of the `pinks` that have spawners in both odd and even years become a site for each line."""
+    years, columns = table.data.year.values, list[tuple[str, str, int]]()
+    for site, spawners in zip(table.sites, table.values("spawners").T, strict=True):
+        has_both = site in pinks and len(set(years[spawners > 0] % 2)) == 2
+        columns += [(site, f"{site} ({LINES[line]})", line) for line in (1, 0)] if has_both else [(site, site, -1)]
+    if len(columns) == len(table.sites):
+        return table
+    rivers, names, lines = map(list, zip(*columns, strict=True))
+
+    def split(dataset: xr.Dataset) -> xr.Dataset:
+        if "site" not in dataset.dims:
+            return dataset
+        dataset, line = dataset.sel(site=rivers), xr.DataArray(lines, dims="site")
+        if "site_name" in dataset.coords:
+            own = np.where(dataset.site_name.values == dataset.site.values, names, dataset.site_name.values)
+            dataset = dataset.assign_coords(site_name=("site", own))
+        dataset = dataset.assign_coords(site=names)
+        yearly = {name: values for name, values in dataset.items() if {"year", "site"} <= set(values.dims)}
+        return dataset.assign(
+            {
+                name: values.where((line < 0) | (values.year % 2 == line))
+                for name, values in yearly.items()
+                if values.dtype.kind == "f"
+            }
+        )
+
+    both = listed(dict.fromkeys(river for river, name, _ in columns if river != name), 30)
+    note = f"Fish that return at age 2 never meet those of the years between, so {both} are split into odd and even."
+    return replace(table, data=split(table.data), detail=split(table.detail), notes=[*table.notes, note])
