@@ -85,7 +85,10 @@ def test_the_manager_never_sees_the_truth(life_cycle):
         world.surveyor.new_estimator = model.survey.estimator.prepare(
             model.population, world.block, np.full((1, 1), 0.1)
         )
-        manager, hidden = Manager(model.policies[1], world.block, world.surveyor, 1), np.full((4, 40), np.nan)
+        manager, hidden = (
+            Manager(model.policies[1], world.block, world.surveyor, model.fishery),
+            np.full((4, 40), np.nan),
+        )
         plans.append([manager.plan(year, hidden, survey, 0.1 * catch) for year, (survey, catch) in enumerate(records)])
     assert np.array(plans).any()
     np.testing.assert_array_equal(*plans)

@@ -58,3 +58,26 @@ def test_stated_risk_is_realised_in_stable_stocks(count_sd):
     assert found.stated_risk == pytest.approx(found.realised_risk, abs=0.08)
     assert 0.75 <= found.covered <= 0.87
     assert found.skill < 1
+
+
+@pytest.mark.parametrize(
+    ("odd_one", "low", "high"),
+    [
+        ({"shocks": 0.8}, {"shock_sd": 0.6}, {"shock_sd": 0.95, "drift_sd": 0.3}),
+        ({"shocks": 0.3, "step": 0.25}, {"drift_sd": 0.3}, {"shock_sd": 0.45}),
+        ({"shocks": 0.3, "a": [0.7]}, {"a": 0.55}, {"a": 0.95}),
+    ],
+    ids=["noise", "drift", "productivity"],
+)
+def test_a_stock_unlike_its_neighbours_keeps_its_own(odd_one, low, high):
+    """The neighbours are productive and static, with small shocks that fall on broods, and so are autocorrelated."""
+    medians = []
+    for seed in range(6):
+        neighbours = simulate(seed, 11, shocks=0.3, count_sd=0.1, a=[1.8] * 11, by_brood=True).table
+        own = simulate(100 + seed, 1, count_sd=0.1, **{"a": [1.8], **odd_one}).table.assign(site="odd one")
+        posterior = substock.fit(pd.concat([neighbours, own]), ages=AGES, hindcast=False).posterior
+        medians.append(posterior[["a", "shock_sd", "drift_sd"]].sel(site="odd one", drop=True).median().to_pandas())
+    typical = pd.DataFrame(medians).mean()
+    print(f"\n{odd_one}: {typical.round(2).to_dict()}")
+    assert all(typical[name] > least for name, least in low.items())
+    assert all(typical[name] < most for name, most in high.items())

@@ -74,6 +74,9 @@ def model(counts, rates, recruits):
     rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, 0.6 * 0.4 / (0.6**2 + 0.4**2)))
     shared_shock_sd = numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4))
     shock_sd = by_stock("shock_sd", numpyro.sample("m_shock", dist.Normal(np.log(0.45), 0.5)), 0.4)
+    white = numpyro.deterministic(
+        "whiteness", 0.95 * numpyro.sample("white_root", dist.Uniform().expand([STOCKS])) ** 3
+    )
     count_sd = by_stock("count_sd", numpyro.sample("m_count", dist.Normal(np.log(0.2), 0.5)), 0.4)
     at_four = numpyro.sample("at_four", dist.Beta(6, 4).expand([2]))
     last, deviations, places = [], [], []
@@ -112,7 +115,8 @@ def model(counts, rates, recruits):
     lags, same, returned = np.abs(year - year[:, None]), stock == stock[:, None], np.arange(len(year)) < count
     drift = sds[0] ** 2 * (shared_phi ** np.arange(YEARS))[lags]
     drift += same * drift_sd[stock] ** 2 * (phi ** np.arange(YEARS))[lags]
-    shocks = (shared_shock_sd**2 + same * shock_sd[stock] ** 2) * ((lags == 0) + rho * (lags == 1))
+    shocks = shared_shock_sd**2 * ((lags == 0) + rho * (lags == 1))
+    shocks += same * shock_sd[stock] ** 2 * ((lags == 0) + (1 - white[stock]) * rho * (lags == 1))
     root = jnp.linalg.cholesky(drift + shocks * np.outer(returned, returned))
     units = jax.scipy.linalg.solve_triangular(root[:count, :count], jnp.concatenate(deviations), lower=True)
     numpyro.factor("returns", -units @ units / 2 - jnp.log(jnp.diag(root)[:count]).sum())
@@ -139,7 +143,7 @@ def test_the_posterior_is_that_of_nuts(monkeypatch):
     print(f"\nDivergent transitions of NUTS: {nuts.get_extra_fields()['diverging'].mean():.3f}")
     names = "a b recent_a persistence static drift_sd shared_drift_sd shock_sd shared_shock_sd count_sd at_four last"
     worst = 0
-    for name in [*names.split(), "shock_autocorrelation", "shared_persistence"]:
+    for name in [*names.split(), "shock_autocorrelation", "shared_persistence", "whiteness"]:
         pair = [each[name].reshape(*each[name].shape[:2], -1).astype(float) for each in (ours, theirs)]
         for index in range(pair[0].shape[-1]):
             one, other = (draws[..., index] for draws in pair)

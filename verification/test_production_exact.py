@@ -67,8 +67,18 @@ def model(log_survey, seen, zero, catch, migration):
     numpyro.factor("rates", jnp.log(before / spawners).sum())
 
 
+STATED = {
+    None: ({"compensation": 0.4, "others": 1 / 3}, {"site_survey_sd": 1.3, "others": 1.25}),
+    0.3: (
+        {"compensation": 0.7, "site_survey_sd": 0.7, "last_spawners": 0.6, "others": 0.4},
+        {"capacity": 1.25, "depletion": 1.25, "others": 1.6},
+    ),
+}
+"""By migration, the stated size of the approximation: shifts in posterior SDs, and factors on the width."""
+
+
 @pytest.mark.parametrize("migration", [None, 0.3])
-def test_the_posterior_is_close_to_the_exact_one(migration, monkeypatch):
+def test_the_posterior_is_as_close_to_the_exact_one_as_stated(migration, monkeypatch):
     table = simulate(5, SITES, YEARS, rate=0.15, migration=migration or 0).table
     least = table.spawners[table.site == "s1"].idxmin()
     table.loc[[least, 18], ["spawners", "catch"]] = [[0, 0], [np.nan, 0]]
@@ -106,10 +116,13 @@ def test_the_posterior_is_close_to_the_exact_one(migration, monkeypatch):
         mine, flat = np.log(draws.reshape(len(draws), -1)), theirs.reshape(2000, -1)
         shifts, widths = (mine.mean(axis=0) - flat.mean(axis=0)) / flat.std(axis=0), mine.std(axis=0) / flat.std(axis=0)
         rows[name] = [shifts[np.abs(shifts).argmax()], widths.min(), widths.max(), mixing(theirs)[1].min()]
-    found = pd.DataFrame(rows, ["shift in SDs", "least width", "most width", "ESS of NUTS"]).T
+        rows[name].append(mixing(mine.reshape(4, -1, mine.shape[1]))[1].min())
+    found = pd.DataFrame(rows, ["shift in SDs", "least width", "most width", "ESS of NUTS", "our ESS"]).T
     print(f"\nmigration {migration}\n{found.round(2)}")
-    # A third of an SD, or a fifth off the width, would each take a 90% interval's coverage down by 2 to 9 points.
-    close = (found["shift in SDs"].abs() < 1 / 3) & (found["least width"] > 0.8) & (found["most width"] < 1.25)
-    assert close[["capacity", "depletion"]].all()
-    if not close.all():
-        pytest.xfail(f"a known difference, in docs/models.md: {close.index[~close].tolist()}")
+    # A third of an SD, or a fifth off the width, would each take a 90% interval's coverage down by 2 to 9 points. The
+    # limits in docs/models.md are wider, and each gets three of its standard errors here.
+    shift, widest = (pd.Series(limits).reindex(found.index).fillna(limits["others"]) for limits in STATED[migration])
+    error = 1 / np.sqrt(found["ESS of NUTS"]) + 1 / np.sqrt(found["our ESS"])
+    assert (found["shift in SDs"].abs() < shift + 3 * error / np.sqrt(2)).all()
+    assert (found["least width"] > 0.8 - 3 * error / 2).all()
+    assert (found["most width"] < widest * (1 + 3 * error / 2)).all()
