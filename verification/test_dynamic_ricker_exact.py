@@ -70,7 +70,12 @@ def model(counts, rates, recruits):
     numpyro.factor("drift_prior", jax.nn.logsumexp(either))
     numpyro.deterministic("static", jax.nn.softmax(either)[0])
     numpyro.deterministic("shared_drift_sd", sds[0])
-    drift_sd = by_stock("drift_sd", jnp.log(sds[1]), 0.5)
+    log_drift_sd = jnp.log(sds[1]) + 0.5 * free("z_drift_sd", "real", [STOCKS])
+    pooled, apart = (
+        dist.Normal(*prior).log_prob(log_drift_sd) for prior in ((jnp.log(sds[1]), 0.5), (np.log(0.25), 0.9))
+    )
+    numpyro.factor("own_drift_prior", jnp.logaddexp(np.log(0.95) + pooled, np.log(0.05) + apart).sum())
+    drift_sd = numpyro.deterministic("drift_sd", jnp.exp(log_drift_sd))
     rho = numpyro.sample("shock_autocorrelation", dist.Uniform(0, 0.6 * 0.4 / (0.6**2 + 0.4**2)))
     shared_shock_sd = numpyro.sample("shared_shock_sd", dist.HalfNormal(0.4))
     shock_sd = by_stock("shock_sd", numpyro.sample("m_shock", dist.Normal(np.log(0.45), 0.5)), 0.4)

@@ -25,6 +25,9 @@ SHARED_SHOCK_SD = 0.4
 """A half-normal scale."""
 DRIFT_SPREAD = 0.5
 """The log SD of stocks' own drift SDs about the complex's."""
+APART_CHANCE, LOG_APART_DRIFT = 0.05, (math.log(0.25), 0.9)
+"""A stock may drift as its neighbours do not, as after harm to its own lake. Its drift's SD is then from 0.04 to 1.5,
+whatever theirs."""
 
 LOG_SHOCK_SD, LOG_COUNT_SD = (math.log(0.45), 0.5), (math.log(0.2), 0.5)
 """The complex's typical SDs. Counts run from fences, with a CV near 0.05, to flights, with one near 0.5."""

@@ -54,14 +54,14 @@ def draw_pooled(
         whole.autocorrelation += step
         gain = shock_density(shared, spare, whole) - before
     for i in range(len(stocks)):
-        stocks[i].drift_sd *= factor
+        stocks[i].drift_sd *= 1.0 if stocks[i].apart else factor
         gain += stock_likelihood(years[i], stocks[i], whole)[0] - stocks[i].likelihood
     if accepts(rng, gain, whole.steps, move, tuning):
         whole.log_own_drift_sd += math.log(factor)
     else:
         whole.persistence, whole.autocorrelation = was
         for i in range(len(stocks)):
-            stocks[i].drift_sd /= factor
+            stocks[i].drift_sd /= 1.0 if stocks[i].apart else factor
 
 
 @inner
@@ -72,16 +72,20 @@ def _draw_mean(rng: Any, total: float, count: int, spread: float, prior: tuple[f
 
 @inner
 def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
-    count = len(stocks)
+    count, pooled = len(stocks), 0
     a = shocks = counts = drift = 0.0
     for i in range(count):
         stock = stocks[i]
         a, shocks = a + stock.a, shocks + math.log(stock.shock_sd)
-        counts, drift = counts + math.log(stock.count_sd), drift + math.log(stock.drift_sd)
+        counts += math.log(stock.count_sd)
+        if not stock.apart:
+            drift, pooled = drift + math.log(stock.drift_sd), pooled + 1
     whole.mean_a = _draw_mean(rng, a, count, priors.PRODUCTIVITY_SPREAD, priors.PRODUCTIVITY)
     whole.log_own_shock_sd = _draw_mean(rng, shocks, count, priors.SD_SPREAD, priors.LOG_SHOCK_SD)
     whole.log_count_sd = _draw_mean(rng, counts, count, priors.SD_SPREAD, priors.LOG_COUNT_SD)
-    step = _draw_mean(rng, drift, count, priors.DRIFT_SPREAD, (0.0, math.inf)) - whole.log_own_drift_sd
+    if not pooled:
+        return
+    step = _draw_mean(rng, drift, pooled, priors.DRIFT_SPREAD, (0.0, math.inf)) - whole.log_own_drift_sd
     if _drift_gain(whole, 0.0, step) > -rng.standard_exponential():
         whole.log_own_drift_sd += step
 

@@ -32,13 +32,13 @@ needed      they were counted, or have descendants that were
 
 STOCK = record(
     "a log_b shock_sd drift_sd count_sd log_capacity capacity_sd spread likelihood whiteness cycle",
-    "on_runs learns_ages",
+    "on_runs learns_ages apart",
     steps=8,
     delays=MOST_DELAYS,
 )
 """One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals.
 `whiteness` is the share of its shocks' variance that is white. `cycle` is 0 unless it is cyclic, and `delays` are then
-its delayed density dependence as shares of b."""
+its delayed density dependence as shares of b. The drift of a stock that is `apart` is not pooled."""
 
 COMPLEX = record(
     "mean_a persistence shared_persistence autocorrelation most_autocorrelation fading drift_sd shock_sd "

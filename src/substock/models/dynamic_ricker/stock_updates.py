@@ -8,7 +8,9 @@ from substock.core.jit import inner
 from substock.models.dynamic_ricker.kalman import Level, Process, likelihood
 from substock.models.dynamic_ricker.priors import (
     AGE_WEIGHT,
+    APART_CHANCE,
     DRIFT_SPREAD,
+    LOG_APART_DRIFT,
     LOG_DELAY,
     MOST_WHITE,
     PRODUCTIVITY_SPREAD,
@@ -74,6 +76,20 @@ def _step_whiteness(whiteness: float, step: float) -> tuple[float, float]:
 
 
 @inner
+def _drift_prior(stock: Any, whole: Any) -> tuple[float, float]:
+    return LOG_APART_DRIFT if stock.apart else (whole.log_own_drift_sd, DRIFT_SPREAD)
+
+
+@inner
+def _jump_drift(rng: Any, stock: Any, whole: Any) -> float:
+    """Join the pool or leave it, with an SD from the prior there, whose density then cancels. Gives the log odds."""
+    stock.apart = not stock.apart
+    mean, spread = _drift_prior(stock, whole)
+    stock.drift_sd = math.exp(mean + spread * rng.standard_normal())
+    return math.log(APART_CHANCE / (1 - APART_CHANCE)) * (1 if stock.apart else -1)
+
+
+@inner
 def _copy(target: Array, source: Array) -> None:
     for index in range(len(source)):
         target[index] = source[index]
@@ -124,7 +140,7 @@ def draw_stock(
             continue
         step = stock.steps[move] * rng.standard_normal()
         factor, was = math.exp(step), (stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight)
-        whiteness, delay, changes_broods = stock.whiteness, stock.delays[back], move < SHOCKS
+        whiteness, delay, apart, changes_broods = stock.whiteness, stock.delays[back], stock.apart, move < SHOCKS
         if changes_broods:
             _copy(spare, years)
         if move == CAPACITY:
@@ -148,17 +164,20 @@ def draw_stock(
         elif move == SHOCKS:
             gain = _lognormal_gain(stock.shock_sd, step, whole.log_own_shock_sd, SD_SPREAD)
             stock.shock_sd *= factor
-        else:
-            gain = _lognormal_gain(stock.drift_sd, step, whole.log_own_drift_sd, DRIFT_SPREAD)
+        elif sweep % 4:
+            mean, spread = _drift_prior(stock, whole)
+            gain = _lognormal_gain(stock.drift_sd, step, mean, spread)
             stock.drift_sd *= factor
+        else:
+            gain = _jump_drift(rng, stock, whole)
         if changes_broods:
             refresh(years, shared, stock, ages)
         trial = stock_likelihood(years, stock, whole)[0]
-        if accepts(rng, gain + trial - stock.likelihood, stock.steps, move, tuning):
+        if accepts(rng, gain + trial - stock.likelihood, stock.steps, move, tuning * (move != DRIFT or sweep % 4 > 0)):
             stock.likelihood = trial
         else:
             stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight = was
-            stock.whiteness, stock.delays[back] = whiteness, delay
+            stock.whiteness, stock.delays[back], stock.apart = whiteness, delay, apart
             if changes_broods:
                 _copy(years, spare)
                 set_shares(ages)
