@@ -208,7 +208,7 @@ def test_the_search_by_area_is_as_good_as_trying_everything():
 def test_a_ceiling_trims_the_best_futures_and_leaves_the_worst():
     from simulated_salmon import AGES, simulate
 
-    fit = substock.fit(simulate(3, stocks=3, step=0.2).table, ages=AGES)
+    fit = substock.fit(simulate(3, stocks=5, step=0.3).table, ages=AGES)
     capped = substock.changed(substock.default_study(fit), {"policies": [], "tune": [], "output": {}})
     free = substock.changed(capped, {"population.productivity_ceiling": None})
     with_ceiling, without = (

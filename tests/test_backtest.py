@@ -72,7 +72,9 @@ def test_crps_is_that_of_a_normal_in_closed_form():
 
 
 def test_the_true_model_scores_as_it_should():
-    found = substock.backtest(steady(), model=Level())
+    # A catch that is a share of the run would tell of it, which no forecast allows for.
+    table = steady().assign(spawners=lambda rows: rows.spawners + rows.catch - 100, catch=100.0)
+    found = substock.backtest(table, model=Level())
     overall = found.overall.iloc[0]
     assert (found.cuts, overall.surveys) == ([1995, 2000, 2005, 2010, 2015], 30 * 45)
     assert overall.covered == pytest.approx(0.8, abs=0.04)
@@ -90,7 +92,8 @@ def test_the_naive_forecast_is_the_recent_mean_under_the_harvest_that_followed()
     table = steady(sites=1).set_index("year")
     run = table.spawners + table.catch
     rows = substock.backtest(table, model=Level(), cuts=[2005]).tables["backtest_forecasts"]
-    np.testing.assert_allclose(rows.naive, stats.gmean(run.loc[1996:2005]) * (table.spawners / run).loc[2006:2015])
+    usual = stats.gmean(run.loc[1996:2005])
+    np.testing.assert_allclose(rows.naive, np.maximum(usual - table.catch.loc[2006:2015], usual / 4), rtol=1e-4)
 
 
 def test_a_model_that_misses_a_decline_is_said_to_lose(tmp_path):

@@ -42,7 +42,7 @@ def test_assess_writes_the_folder_and_run_repeats_it_with_no_refit(cli, tmp_path
         == {path.stem for path in first.glob("figures/*.svg")}
         > {"tradeoff", "frontier"}
     )
-    for name, version in (("results.nc", 1), ("posterior.nc", 2)):
+    for name, version in (("results.nc", 1), ("posterior.nc", 3)):
         with xr.open_dataset(first / name) as stored:
             assert (stored.format_version, stored.substock_version, stored.seed, len(stored.input_hash)) == (
                 version,

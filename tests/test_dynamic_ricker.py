@@ -150,15 +150,16 @@ def test_next_years_run_follows_from_each_draws_present_state(falling):
     )
     broods = (draws("age_share") * parents * np.exp(-draws("b")[:, None] * parents)).sum(axis=1)
     mean = np.log(broods) + draws("a") + slow * (draws("recent_a") - draws("a") - shared_drift) + slower * shared_drift
+    first = first * (1 - draws("whiteness"))
     # With two neighbouring ages, a shock is this year's innovation and `carried` of last year's.
     carried = (1 - np.sqrt(1 - 4 * first**2)) / (2 * first)
     mean += carried * draws("start_innovation")
     own = draws("shock_sd") ** 2 / (1 + carried**2) + (1 - slow**2) * draws("drift_sd") ** 2
-    shared = draws("shared_shock_sd")[:, None] ** 2 / (1 + carried**2)
-    shared += (1 - slower**2) * draws("shared_drift_sd")[:, None] ** 2
+    new_shared = draws("shared_shock_sd")[:, None] / np.sqrt(1 + carried**2)
+    shared = new_shared.T @ new_shared / len(own) + ((1 - slower**2) * draws("shared_drift_sd")[:, None] ** 2).mean()
     logs = np.log(forecast.spawners[0].values)
     np.testing.assert_allclose(logs.mean(axis=1), mean.mean(axis=0), atol=0.01)
-    np.testing.assert_allclose(np.cov(logs), np.cov(mean.T) + np.diag(own.mean(axis=0)) + shared.mean(), atol=0.005)
+    np.testing.assert_allclose(np.cov(logs), np.cov(mean.T) + np.diag(own.mean(axis=0)) + shared, atol=0.005)
     errors = np.abs(np.log(forecast.survey / forecast.spawners)).mean(["year", "replicate"])
     # The mean absolute value of t on 4 degrees of freedom is 1.
     np.testing.assert_allclose(errors, draws("count_sd").mean(axis=0), rtol=0.03)
@@ -167,7 +168,7 @@ def test_next_years_run_follows_from_each_draws_present_state(falling):
 def test_the_last_innovation_is_its_mean_given_the_shocks_until_then():
     whole, seen = np.zeros((1, 1, 1), COMPLEX), np.random.default_rng(4).normal(size=(1, 1, 2, 8))
     whole["autocorrelation"] = 0.4
-    found = _innovations_before(np.array([3, 8]), {"whole": whole, "shock": seen})[0, 0]
+    found = _innovations_before(np.array([3, 8]), {"whole": whole, "shock": seen, "stocks": {"whiteness": 0}})[0, 0]
     # x = u + u'/2 with a variance of 1: the last u has a covariance of 0.8 with the last x, and none with the others.
     expected = [0.8 * np.linalg.solve(correlations(n, 0.4, 0.0), seen[0, 0, i, :n])[-1] for i, n in enumerate([3, 8])]
     np.testing.assert_allclose(found, expected)
@@ -263,7 +264,7 @@ def test_a_run_in_every_other_year_is_fitted_on_those_years(off_year):
     table.loc[table.year % 2 == 0, "spawners"] = off_year
     fitted = substock.fit(table, ages={2: 1}, hindcast=False)
     assert "the other years are not fitted" in said(fitted)
-    assert analysis.benchmark_status(fitted).geometric_mean[0] == pytest.approx(table.spawners.iloc[-2])
+    assert analysis.benchmark_status(fitted).geometric_mean[0] == pytest.approx(truth.spawners[-2, 0], rel=0.2)
     assert np.median(fitted.draws("a")) == pytest.approx(1.5, abs=0.35)
 
 

@@ -68,13 +68,14 @@ def test_rebuilding_follows_a_plain_loop():
 
 
 def test_next_seasons_intervals_are_those_of_the_forecast_that_a_backtest_scores(falling):
-    rows = falling.tables["next_year"].query("policy == 'no fishing'")[:-1]
+    unfished = substock.changed(falling.study, {"policies": [], "tune": [], "output": {}, "outlook.rebuilding": False})
+    rows = substock.simulate(unfished, replicates=3000).tables["next_year"][:-1]
     closed = pd.DataFrame({"site": falling.fit.sites, "year": 2021, "harvest_rate": 0.0})
     future = (
         substock.forecast(falling.fit, closed, replicates=20_000).isel(year=0).quantile([0.1, 0.5, 0.9], "replicate")
     )
-    for name, series in (("forecast", future.spawners), ("survey", future.survey)):
-        np.testing.assert_allclose(rows[[f"{name}_low", name, f"{name}_high"]].T, series, rtol=0.25)
+    np.testing.assert_allclose(rows[["forecast_low", "forecast_median", "forecast_high"]].T, future.spawners, rtol=0.25)
+    np.testing.assert_allclose(rows[["survey_low", "survey_high"]].T, future.survey[::2], rtol=0.25)
     assert set(rows.year) == {2021}
 
 

@@ -280,9 +280,7 @@ def test_the_backtest_compares_migration_and_sees_no_later_year():
     found = substock.backtest(table, migration=[0, 0.3], **options)
     assert found.overall.model.tolist() == ["production (migration 0)", "production (migration 0.3)"]
     later = np.where(table.year > 2014, 7, 1)
-    changed = substock.backtest(
-        table.assign(spawners=table.spawners * later, catch=table.catch * later), migration=0.3, **options
-    )
+    changed = substock.backtest(table.assign(spawners=table.spawners * later), migration=0.3, **options)
     before, after = (
         found.tables["backtest_forecasts"].query("model.str.contains('0.3')"),
         changed.tables["backtest_forecasts"],

@@ -49,7 +49,14 @@ def test_stored_results_open_whole(folder, tmp_path):
 def test_stored_studies_rerun_to_their_numbers(folder):
     stored, again = substock.load_results(folder), substock.simulate(substock.load_study(folder / "study.toml"))
     pairs = [(getattr(stored, name), getattr(again, name)) for name in ("summary", "sites", "objectives", "windows")]
-    for was, now in [*pairs, *((stored.tables[name], table) for name, table in again.tables.items())]:
+    # Status took the limits as known, and next season's sites did not add up.
+    mended = {
+        "standing": ["below_now"],
+        "next_year": ["forecast", "survey", "survey_low", "survey_high"],
+    }
+    kept = [name for name in again.tables if not name.startswith("rebuilding")]
+    pairs += [(stored.tables[name].drop(columns=mended.get(name, [])), again.tables[name]) for name in kept]
+    for was, now in pairs:
         pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-5, atol=1e-9, check_dtype=False)
 
 

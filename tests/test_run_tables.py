@@ -244,11 +244,13 @@ def test_pinks_run_and_are_scored_in_their_own_years_only(last):
     assert "catch and risk are per run" in " ".join(warnings_of(results))
 
 
-def test_odd_and_even_lines_in_one_table_are_warned_of():
+def test_odd_and_even_lines_in_one_table_run_in_their_own_years():
     truth = simulate(8, stocks=2, years=40, ages={2: 1}, a=[1.5, 1.8]).table
     lines = truth[(truth.year % 2 == 0) == (truth.site == "s0")].drop(columns=["harvest_rate", "recruits"])
     results = substock.assess(lines, ages={2: 1}, replicates=20, search=False, backtest=False)
-    assert "not in the same years at all sites" in " ".join(warnings_of(results))
+    has_run = (results.data.spawners.sel(policy="no fishing") > 0).all("trajectory").values[0]
+    assert has_run[:4].tolist() == [[True, False], [False, True]] * 2
+    assert results.summary.local_risk[0] < 0.05
 
 
 def test_a_count_is_trusted_as_far_as_its_cv():

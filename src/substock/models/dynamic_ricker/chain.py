@@ -80,7 +80,7 @@ class Chain:
             whole[typical] = rng.normal(centre, 0.3)
             stocks[own] = np.exp(whole[typical])
         whole["drift_sd"], whole["shock_sd"] = rng.uniform(0.1, 0.5, 2)
-        stocks["whiteness"] = priors.MOST_WHITE * rng.uniform(0.1, 0.9, len(stocks)) ** priors.WHITE_POWER
+        stocks["whiteness"] = priors.MOST_WHITE * rng.uniform(0.1, 0.3, len(stocks)) ** priors.WHITE_POWER
         delayed = np.arange(1, MOST_DELAYS + 1) < stocks["cycle"][:, None]
         stocks["delays"] = delayed * rng.lognormal(priors.LOG_DELAY[0], 0.3, delayed.shape)
         most, whole["fading"] = brood_memory(series.ages["age"][0], series.shares)

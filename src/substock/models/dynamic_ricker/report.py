@@ -62,12 +62,11 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         "Recruits against counted spawners, with the long-term curve. Where the fit is to runs, recruits are rebuilt "
         "from them by the fitted ages.",
     )
-    draws = {
-        name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd", "whiteness") if name in fit.posterior
-    }
+    draws = {name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd")}
     draws.update({name: fit.shared_draws(name) for name in ("shared_shock_sd", "shared_drift_sd")})
     ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
-    table = benchmarks.intervals(fit, {**draws, **ages})
+    white = {"whiteness": fit.draws("whiteness")} if "whiteness" in fit.posterior else {}
+    table = benchmarks.intervals(fit, {**draws, **ages, **white})
     page.csv("parameters", table)
     shown = {
         "Stock": site_labels(fit, fit.sites),

@@ -11,6 +11,8 @@ from substock.processes.recruitment.ricker import ricker
 
 _ricker = inner(ricker)
 LEAST_BROOD = 1e-200
+FIRST_SWAPS = 3
+"""Sweeps of swaps alone, so that a wild count is set aside before its parents are bent to explain it."""
 
 
 @inner
@@ -82,7 +84,7 @@ def _children_gain(years: Array, t: int, ages: Array, on_runs: bool, pulls: Arra
 @inner
 def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, precision: Array, pulls: Array, sweep: int) -> None:
     """Two sweeps in three propose from a normal that joins the count and the parents. The third takes a random
-    step, which is sometimes long enough to pass between trusting a count and not.
+    step, or sometimes swaps the distances from the count and from the parents, to pass between trusting it and not.
 
     `precision` is that of shocks with an SD of 1, and `pulls` is kept as its product with the stock's.
     """
@@ -101,7 +103,9 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, precision: Ar
             mean, weight = old - pulls[t] / precision[t, t], scale * precision[t, t]
         from_count = year.counted / (stock.count_sd * year.count_scale) ** 2
         joint, z = weight + from_count, rng.standard_normal()
-        if sweep % 3:
+        if year.counted and year.follows and (sweep % 9 == 0 or sweep < FIRST_SWAPS):
+            new, gain = mean + year.log_count - old, 0.0
+        elif sweep % 3:
             centre = (mean * weight + year.log_count * from_count) / joint
             new, gain = centre + z / math.sqrt(joint), 0.5 * (z * z - joint * (old - centre) ** 2)
         else:

@@ -22,6 +22,9 @@ from substock.models.dynamic_ricker.spawners import count_density, deviation, se
 from substock.models.metropolis import accepts, normal_gain
 
 COUNT, CAPACITY, AGES, DELAYS, COUNT_WITH_SPAWNERS, SHOCKS, WHITENESS, DRIFT = range(8)
+SETTLING = 120
+"""Sweeps of warm-up before a stock may be unlike the others. Chains start at the counts, and a wild count that had
+gone into a white shock or a drift of its own would stay there."""
 
 
 @inner
@@ -137,6 +140,8 @@ def draw_stock(
     age, back = ages[sweep % len(ages)], sweep % max(int(stock.cycle) - 1, 1)
     for move in range(CAPACITY, DRIFT + 1):
         if (move == AGES and not (stock.learns_ages and age.prior)) or (move == DELAYS and not stock.cycle):
+            continue
+        if sweep < SETTLING and (move == WHITENESS or (move == DRIFT and not sweep % 4)):
             continue
         step = stock.steps[move] * rng.standard_normal()
         factor, was = math.exp(step), (stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight)
