@@ -16,6 +16,8 @@ from substock.report.fit_sections import only_some, with_interval
 from substock.report.page import Page
 from substock.report.wording import decimal, site_labels
 
+LEAST_UMSY = 1e-3
+
 
 def status_section(page: Page, fit: Fit) -> None:
     page.section("Stock status")
@@ -80,9 +82,10 @@ def _present_status(fit: Fit, zones: pd.DataFrame) -> pd.DataFrame:
     points, now = fit.fitted_model.benchmarks(fit), present_of(usual_study(fit))
     ages = now.years - fit.years[:, None]
     rates = np.ma.array(fit.harvest_rates, mask=(ages < 0) | (ages >= fit.fitted_model.generations(fit))).mean(axis=0)
+    # In some draws a stock cannot replace itself. It has no MSY then, and is at the top left.
     ratios = {
-        "s_over_smsy": ratio(now.spawners.T, points["smsy"], np.nan),
-        "u_over_umsy": ratio(rates.data, points["umsy"], np.nan),
+        "s_over_smsy": ratio(now.spawners.T, points["smsy"]),
+        "u_over_umsy": rates.data / np.maximum(points["umsy"], LEAST_UMSY),
     }
     return benchmarks.intervals(fit, ratios).assign(status=zones.zone.where(zones.is_current, "unknown"))
 
