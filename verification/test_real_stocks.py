@@ -14,11 +14,14 @@ SOCKEYE = {
 
 
 @pytest.mark.parametrize("name", list(SOCKEYE)[:2])
-def test_sockeye_hindcasts_match_history(name):
-    fitted = substock.fit(DATA / "sockeye" / name, ages=SOCKEYE[name])
-    print(f"\n{name}: {fitted.info['diagnostics']}")
-    assert not fitted.info["failures"]
-    assert 0.8 <= fitted.info["diagnostics"]["hindcast"]["median"] <= 1.25
+def test_sockeye_hindcasts_match_history(name, monkeypatch):
+    """With the usual 500 futures and one seed, the figure moves by a tenth."""
+    monkeypatch.setattr("substock.fitting.hindcast.REPLICATES", 4_000)
+    fits = [substock.fit(DATA / "sockeye" / name, ages=SOCKEYE[name], seed=seed) for seed in (1, 2, 3)]
+    medians = [fitted.info["diagnostics"]["hindcast"]["median"] for fitted in fits]
+    print(f"\n{name}: {medians}")
+    assert not any(fitted.info["failures"] for fitted in fits)
+    assert 0.8 <= sum(medians) / 3 <= 1.25
 
 
 @pytest.mark.parametrize("name", SOCKEYE)

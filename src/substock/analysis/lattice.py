@@ -10,7 +10,7 @@ Point = tuple[int, ...]
 """A place on each axis."""
 
 GRID_POINTS = {1: 9, 2: 6}
-DEFAULT_STEPS = 50
+DEFAULT_STEPS, LEAPS = 50, (8, 28)
 
 
 def axis_values(low: float, high: float, step: float | None) -> list[float]:
@@ -18,6 +18,13 @@ def axis_values(low: float, high: float, step: float | None) -> list[float]:
     step = step or float(f"{(high - low) / DEFAULT_STEPS:.1g}")
     multiples = np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step
     return np.unique(multiples.round(12).clip(low, high)).tolist()
+
+
+def _leaps(centre: Point, sizes: list[int]) -> Iterator[Point]:
+    """Where the limit is steep, one step on the coarser axis is worth many on the finer."""
+    for step, leap, side in itertools.product((-1, 1), LEAPS, (-1, 1)):
+        move = (step, side * leap) if sizes[0] < sizes[1] else (side * leap, step)
+        yield tuple(np.clip(np.add(centre, move), 0, np.array(sizes) - 1).tolist())
 
 
 def points_to_try(sizes: list[int], best: Callable[[], Any]) -> Iterator[Point]:
@@ -33,6 +40,8 @@ def points_to_try(sizes: list[int], best: Callable[[], Any]) -> Iterator[Point]:
         reach = 2 if is_finest and len(sizes) <= 2 else 1
         for move in itertools.product(range(-reach, reach + 1), repeat=len(sizes)):
             yield tuple(np.clip(centre + strides * move, 0, np.array(sizes) - 1).tolist())
+        if best() == centre and is_finest and len(sizes) == 2:
+            yield from _leaps(centre, sizes)
         if best() == centre:
             if is_finest:
                 return
