@@ -12,6 +12,10 @@ class Stock(NamedTuple):
     table: pd.DataFrame
     b0: np.ndarray
     spawners: np.ndarray
+    survival: np.ndarray
+    compensation: np.ndarray
+    luck: np.ndarray
+    """(year, site) factors on recruits."""
 
     @property
     def depletion(self):
@@ -33,7 +37,7 @@ def simulate(
     def noise():
         return np.sqrt(0.5) * (rng.normal() + rng.normal(size=sites))
 
-    spawners, catches, x = [b0] * LAG, [], drift * noise()
+    spawners, catches, lucks, x = [b0] * LAG, [], [], drift * noise()
     for t in range(BURN_IN + years):
         x = PERSISTENCE * x + drift * np.sqrt(1 - PERSISTENCE**2) * noise()
         d, luck = spawners[-LAG] / b0, np.exp(x + shocks * noise() - (drift**2 + shocks**2) / 2)
@@ -42,6 +46,7 @@ def simulate(
         biomass = (1 - migration) * biomass + migration * biomass.sum() * b0 / b0.sum()
         effort = rate * rng.uniform(0.4, 1.6, sites) * (t >= BURN_IN - fished_before)
         catches.append(effort * biomass if follows else np.minimum(effort * spawners[-1], 0.8 * biomass))
+        lucks.append(luck)
         spawners.append(biomass - catches[-1])
     true = np.array(spawners[-years:])
     columns = {"spawners": true * rng.lognormal(0, error, true.shape), "catch": np.array(catches[-years:])}
@@ -49,4 +54,4 @@ def simulate(
         [range(2021 - years, 2021), [f"s{i}" for i in range(sites)]], names=["year", "site"]
     )
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-    return Stock(table, b0, true)
+    return Stock(table, b0, true, survival, compensation, np.array(lucks[-years:]))

@@ -15,6 +15,9 @@ class Complex(NamedTuple):
     a: np.ndarray
     recent_a: np.ndarray
     spawners: np.ndarray
+    b: np.ndarray
+    survival: np.ndarray
+    """(year, stock): each run over what the parents would give with no drift or shock."""
 
 
 def umsy(a):
@@ -61,4 +64,4 @@ def simulate(
         [range(2021 - years, 2021), [f"s{i}" for i in range(stocks)]], names=["year", "site"]
     )
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-    return Complex(table, a, a + drift[last] - fall[last], spawners[seen])
+    return Complex(table, a, a + drift[last] - fall[last], spawners[seen], b, np.exp(drift - fall[:, None] + luck)[seen])

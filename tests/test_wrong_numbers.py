@@ -184,14 +184,14 @@ def test_a_forecast_takes_a_catch(salmon):
 
 
 def test_a_refit_that_did_not_converge_is_said(salmon, monkeypatch):
-    def apart(self, model, cut):
+    def apart(model, table, cut, seed, workers):
         posterior = salmon.posterior.assign(b=salmon.posterior.b * (1 + salmon.posterior.chain))
         observed = {
             name: group.sel(year=slice(None, cut)) for name, group in salmon.groups.items() if "year" in group.dims
         }
         return Fit({**salmon.groups, **observed, "posterior": posterior}, salmon.info)
 
-    monkeypatch.setattr("substock.backtesting.refits.Refitter.refit", apart)
+    monkeypatch.setattr("substock.backtesting.run.refit_at", apart)
     notes = substock.backtest(substock.example_table(), model="dynamic-ricker", ages={4: 1}, cuts=[2014]).notes
     assert any("up to 2014 did not converge at Alder Creek" in note for note in notes)
 

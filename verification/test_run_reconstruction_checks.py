@@ -10,7 +10,7 @@ from test_dynamic_ricker_coverage import within
 
 import substock
 from substock.backtesting.record import backtest_of
-from substock.backtesting.refits import Refitter
+from substock.backtesting.refits import refit_at
 from substock.models.run_reconstruction import fit as fitting
 from substock.models.run_reconstruction.model import RunReconstruction
 
@@ -46,7 +46,7 @@ def test_later_years_change_no_refit():
     ages = river.ages.assign(age4=river.ages.age4 + 40 * (river.ages.year > 2012))
     model = RunReconstruction()
     tables = river.table(), river._replace(counts=counts, catch=catch, ages=ages).table()
-    before, after = (Refitter(each, model, 100, 1, 1).refit(model, 2012) for each in tables)
+    before, after = (refit_at(model, each, 2012, 1, 1) for each in tables)
     assert before.digest == after.digest
 
 

@@ -25,6 +25,7 @@ from .fitting.fit import fit as fit
 from .fitting.forecast import forecast as forecast
 from .published.catalogue import new_study as new_study
 from .published.catalogue import reproduce as reproduce
+from .replaying.record import Replay as Replay
 from .report.writer import save_results as save_results
 from .study.changes import changed as changed
 from .study.changes import make_study as make_study
@@ -34,6 +35,7 @@ from .study.model import Study as Study
 from .workflows.assessment import assess as assess
 from .workflows.backtest import backtest as backtest
 from .workflows.example import example_table as example_table
+from .workflows.replay import replay as replay
 from .workflows.revisit import revisit as revisit
 from .workflows.running import simulate as simulate
 from .workflows.running import tune as tune

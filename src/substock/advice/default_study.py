@@ -58,7 +58,7 @@ def default_study(
     terms.require_apply_to(model)
     study = _as_the_model_has_it(fitted, terms, survey_error, horizon, rebuild_by)
     sentences = [study.description or ""]
-    areas = None if areas is None else _fitted_areas(fitted, areas, sentences)
+    areas = None if areas is None else fitted_areas(fitted, areas, sentences)
     fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
     if not model.plain_study:
         practices = practice_by_area(fitted, areas)
@@ -110,7 +110,7 @@ def _as_the_model_has_it(
     )
 
 
-def _fitted_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
+def fitted_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
     """Without the sites that the fit left out, which need no area, or any area that held only those."""
     columns, sites = fit.info.get("area_columns", {}), [*fit.sites, *fit.info["left_out"]]
     place = {site: river_of(site) if river_of(site) in fit.info.get("split", ()) else site for site in sites}

@@ -24,6 +24,10 @@ from substock.space.landscapes import Separate
 LEAST_SURVEYS = 8
 
 
+def refit_at(model: FittedModel, table: Table, cut: int, seed: int, workers: int | None) -> Fit:
+    return fit_model(model, model.known_in(table, cut), Job(seed, workers, refit=True))
+
+
 def default_limits(fit: Fit) -> Array:
     """Each site's median limit in the study that `assess` runs."""
     draws = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
@@ -73,10 +77,6 @@ class Refitter:
     """The model that reads the harvest rates, so that all models and the naive forecast get the same."""
     replicates: int
     seed: int
-    workers: int | None
-
-    def refit(self, model: FittedModel, cut: int) -> Fit:
-        return fit_model(model, model.known_in(self.table, cut), Job(self.seed, self.workers, refit=True))
 
     def _rates(self, table: Table) -> pd.DataFrame:
         return _by_year(table, self.harvest.harvest_history(table, Job()))

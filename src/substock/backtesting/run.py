@@ -1,5 +1,6 @@
 """Running a backtest: which past years, which refits, and the tables that come of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from substock.backtesting import retrospective, scores
 from substock.backtesting.record import UNSETTLED, Backtest
-from substock.backtesting.refits import Refitter, default_limits, estimates_of, unrecorded
+from substock.backtesting.refits import Refitter, default_limits, estimates_of, refit_at, unrecorded
 from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
@@ -56,11 +57,17 @@ def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON
 
 
 def run_backtest(
-    table: Table, fits: list[Fit], plan: Schedule, replicates: int, workers: int | None, progress: Progress
+    table: Table,
+    fits: list[Fit],
+    plan: Schedule,
+    replicates: int,
+    workers: int | None,
+    progress: Progress,
+    on_refit: Callable[[int, Fit], object] = lambda cut, refit: None,
 ) -> Backtest:
     """Test the models of `fits`, which were fitted to the whole table."""
     table = fits[0].fitted_model.populations_of(table)
-    refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].info["seed"], workers)
+    refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].info["seed"])
     years, notes = sorted({*plan.cuts, *plan.peels}), list(plan.notes)
     if unknown := unrecorded(table, fits[0].sites):
         notes.append(
@@ -76,10 +83,11 @@ def run_backtest(
         for done, year in enumerate(years, number * len(years)):
             progress("Backtesting", done, len(fits) * len(years))
             try:
-                refit = refitter.refit(fit.fitted_model, year)
+                refit = refit_at(fit.fitted_model, table, year, refitter.seed, workers)
             except InputError as error:
                 notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
                 continue
+            on_refit(year, refit)
             notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
             if len(rough := unsettled_sites(refit)):
                 notes.append(

@@ -13,6 +13,7 @@ from substock.core.progress import Progress
 if TYPE_CHECKING:
     from substock.backtesting.record import Backtest
     from substock.engine.results import Results
+    from substock.replaying.record import Replay
 
 ALERT = "DO NOT RELY ON THIS: "
 
@@ -71,4 +72,14 @@ def show_backtest(found: "Backtest", out: Path) -> None:
     print(found)
     say(sentence for verdict in verdicts(found) for sentence in verdict.sentences)
     say(found.notes, "Note: ")
+    print(f"Report: {out / 'report.html'}")
+
+
+def show_replay(replay: "Replay", out: Path) -> None:
+    from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+
+    say(replay.alerts, ALERT)
+    print(replay)
+    say(filter(None, [replay_sentence(replay), replay_verdict(replay), RESTS_ON_THE_CURVE]))
+    say((note for note in replay.notes if note != replay_sentence(replay)), "Note: ")
     print(f"Report: {out / 'report.html'}")

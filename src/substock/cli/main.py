@@ -117,6 +117,12 @@ def assess(
     hypotheses: Annotated[bool, typer.Option(help="Also try the policies under other hypotheses.")] = True,
     search: Annotated[bool, typer.Option(help="Also search for the best policies.")] = True,
     backtest: Annotated[bool, typer.Option(help="Also test the model on years that it has not seen.")] = True,
+    replay: Annotated[
+        bool | None,
+        typer.Option(
+            help="Also run earlier years' advice through history; by default, with the backtest.", show_default=False
+        ),
+    ] = None,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
     from substock.report.drawers import drawing_pool
@@ -134,6 +140,7 @@ def assess(
         "hypotheses": hypotheses,
         "search": search,
         "backtest": backtest,
+        "replay": replay,
     }
     # The workers load their libraries while this process loads its own.
     with drawing_pool(run_options.get("workers")):
@@ -181,6 +188,33 @@ def backtest(
         table = read_table(path, **table_options)
         found = backtest(table, out=out, workers=workers, progress=progress, **options, **model_options)
     display.show_backtest(found, out)
+
+
+@app.command()
+def replay(
+    assessment: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The output folder of an assessment, or a study file of a fit.")
+    ],
+    out: Out,
+    policy: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A policy of the study. Repeatable; all by default.")
+    ] = None,
+    cut: Annotated[
+        list[int] | None,
+        typer.Option(metavar="YEAR", help="Replay the years after this. Repeatable; three years by default."),
+    ] = None,
+    replicates: Annotated[int | None, typer.Option(help="Replays of each policy; 500 by default.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of the replays; the study's by default.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.", min=1)] = None,
+) -> None:
+    """Run an assessment's policies, and the advice of earlier years, through history."""
+    from substock.fitting.choice import given
+    from substock.workflows.replay import replay
+
+    options = given({"policies": policy or None, "cuts": cut, "replicates": replicates, "seed": seed})
+    with display.progress_bars() as progress:
+        outcome = replay(assessment, out=out, workers=workers, progress=progress, **options)
+    display.show_replay(outcome, out)
 
 
 @app.command()

@@ -1,11 +1,13 @@
 """The yearly loop: the one place where time passes under a policy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.jit import aligned, kernel, zeros
+from substock.fitted.population import Fitted
 from substock.management.estimators import Filter
 from substock.management.needs import served_first
 from substock.management.observation import Estimates
@@ -21,12 +23,18 @@ from substock.study.model import Study
 
 
 class World:
-    """One block's parameters, environment and errors, which every policy meets alike."""
+    """One block's parameters, environment and errors, which every policy meets alike.
 
-    def __init__(self, study: Study, block: Block) -> None:
+    Given a `truth`, the study's population is only what the manager believes.
+    """
+
+    def __init__(self, study: Study, block: Block, truth: Fitted | None = None) -> None:
         self.study, self.block = study, block
-        self.dynamics = study.population.bind(block)
-        estimates = Estimates(self.dynamics, study.population, study.survey.knows_parameters)
+        # The two may have different numbers of draws, which one block cannot hold.
+        believed = study.population.bind(block if truth is None else replace(block))
+        self.dynamics = believed if truth is None else truth.bind(block)
+        estimates = Estimates(believed, study.population, study.survey.knows_parameters)
+        fit = study.fit if truth is None else truth.posterior.in_order(block.space.names)
         self.rate_error = resolve(study.fishery.rate_error or 0.0, block, "fishery.rate_error")
         self.rate_misses = block.normals("rate error", block.years) if self.rate_error.any() else None
         self.misses = lognormal_errors(block, "implementation", np.array(study.fishery.implementation_error))
@@ -38,9 +46,9 @@ class World:
         self.history = History(aligned(*shape), aligned(*shape), recruits, zeros(*block.shape))
         pattern = None
         if study.survey.follows_a_forecast:
-            self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, study.fit)
+            self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, fit)
             pattern = unit_errors(*self.forecasts())
-        self.surveyor = Surveyor(study.survey, block, estimates, study.fit, pattern)
+        self.surveyor = Surveyor(study.survey, block, estimates, fit, pattern)
 
     def forecasts(self) -> tuple[Array, Array]:
         """The manager's (year, site, replicate) forecasts with no catch, and the adults that there then are."""

@@ -60,6 +60,17 @@ class Past(NamedTuple):
     """(year, site) fish before the fishery, or NaN."""
 
 
+class Reconstruction(NamedTuple):
+    """What happened in the fitted years, as (draw, year, site) values, or with one row for all draws.
+
+    Spawners are 0 in a year with no run. Where they are NaN a replay takes average luck, and where the catch is, the
+    fit's harvest rate.
+    """
+
+    spawners: Array
+    catch: Array
+
+
 class Hypothesis(NamedTuple):
     """Another case in which `assess` tries its policies."""
 
@@ -211,6 +222,10 @@ class FittedModel(Spec, ABC):
 
     def past(self, fit: Fit) -> Past | None:
         """None for a model with no hindcast."""
+        return None
+
+    def reconstruction(self, fit: Fit) -> Reconstruction | None:
+        """None for a model with no replay."""
         return None
 
     def known_in(self, table: Table, year: int) -> Table:

@@ -74,11 +74,8 @@ class Fitted(Spec):
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {
-            key: value
-            for key, value in self
-            if key not in ("kind", "posterior", "productivity_ceiling") and value is not None
-        }
+        options = {"cap": self.cap, "productivity": self.productivity}
+        return {key: value for key, value in options.items() if value is not None}
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
@@ -90,10 +87,13 @@ class Fitted(Spec):
         return self
 
     def bind(self, block: Block) -> Dynamics:
-        known, key = self.posterior.projections, (*self._options.items(), self.productivity_ceiling, block.space.names)
+        return FittedDynamics(self._projection(block.space.names), block)
+
+    def _projection(self, sites: tuple[str, ...]) -> Projection:
+        known, key = self.posterior.projections, (*self._options.items(), self.productivity_ceiling, sites)
         if key not in known:
-            known[key] = self._project(self.posterior.in_order(block.space.names))
-        return FittedDynamics(known[key], block)
+            known[key] = self._project(self.posterior.in_order(sites))
+        return known[key]
 
     def _project(self, fit: Fit) -> Projection:
         model = fit.fitted_model
@@ -121,7 +121,8 @@ class FittedDynamics(Dynamics):
 
     def __init__(self, projection: Projection, block: Block) -> None:
         self.projection, self.block = projection, block
-        self.inner = inner = projection.life_cycle.bind(block)
+        inner = projection.life_cycle.bind(block)
+        self.inner: Dynamics = inner
         self.curve, self.lag, self.ceiling, self.pools = inner.curve, inner.lag, inner.ceiling, inner.pools
         self.due, self.cyclic = inner.due, inner.cyclic
 

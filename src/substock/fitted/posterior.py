@@ -48,7 +48,8 @@ class Fit:
     def fitted_model(self) -> FittedModel:
         """The model with its settings. It is looked up late, so that results open where it is not installed."""
         if self._model is None:
-            self._model = model_class(self.info["model_name"]).model_validate(self.info["settings"])
+            settings = {**self.info["settings"], **self.info.get("settings_read", {})}
+            self._model = model_class(self.info["model_name"]).model_validate(settings)
         return self._model
 
     @property

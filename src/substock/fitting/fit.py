@@ -19,6 +19,7 @@ from substock.fitted.model import FittedModel, Job
 from substock.fitted.posterior import Fit
 from substock.fitting.choice import choose_model, open_doubts
 from substock.fitting.hindcast import add_hindcast
+from substock.fitting.kept_table import keep_table
 from substock.fitting.prepare import note_unfitted_catch
 from substock.fitting.saved import saved_or_made
 
@@ -64,6 +65,7 @@ def fit(
 
     def make() -> Fit:
         fitted = fit_model(chosen, table, job)
+        keep_table(fitted, table)
         if hindcast:
             add_hindcast(fitted)
         return fitted

@@ -182,6 +182,15 @@ class BiomassDynamics(Dynamics):
     def earlier_spawners(self) -> Array:
         return np.array([filled(each, self.block.shape) for each in self._past_spawners])
 
+    def _moved_and_kept(self, spawners: Array, year: int) -> tuple[Array, Array]:
+        moved = self._under_regime(year, lambda rates: rates.move_adults(spawners, spawners, year))
+        return moved, self._under_regime(year, lambda rates: in_year(rates.carry_over, year))
+
+    def survivors(self, state: BiomassState, year: int) -> Array | float:
+        if self.spec.noise_on == "biomass" or self.ceiling is not None:
+            return 0.0
+        return np.multiply(*self._moved_and_kept(state.spawners, year))
+
     def available(self, state: BiomassState, year: int) -> Array:
         spawners, arriving = state.spawners, state.maturing.popleft()
         adults = self._under_regime(year, lambda rates: rates.move_recruits(arriving, spawners, year))
@@ -191,8 +200,7 @@ class BiomassDynamics(Dynamics):
             adults = np.sum([share * each for share, each in zip(self.joining, classes, strict=True)], axis=0)
             state.waiting = classes[:-1]
         if self.adults_survive:
-            moved = self._under_regime(year, lambda rates: rates.move_adults(spawners, spawners, year))
-            add_product(adults, moved, self._under_regime(year, lambda rates: in_year(rates.carry_over, year)))
+            add_product(adults, *self._moved_and_kept(spawners, year))
         if self.spec.noise_on == "biomass":
             adults = adults * self.noise[year]
         return adults if self.ceiling is None else np.minimum(adults, self.ceiling)

@@ -67,6 +67,10 @@ class Dynamics(ABC):
     def optimum(self, discount: float) -> Optimum:
         """The escapement that maximises the present value of a site's catch."""
 
+    def survivors(self, state: Any, year: int) -> Array | float:
+        """Those of this year's adults that the environment leaves alone. It is asked before `available`."""
+        return 0.0
+
     @property
     def earlier_spawners(self) -> Array:
         """(year, site, replicate) spawners before the first year, oldest first; at least the last year's."""

@@ -18,6 +18,9 @@ def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, 
     """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
     named = {} if source is None else read_priors(source, list(dict.fromkeys([*sites, *map(river_of, sites)])), job)
     given = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
+    if given:
+        # The setting itself may be a file, which is not stored.
+        job.facts["settings_read"] = {"priors": {site: list(map(float, prior)) for site, prior in given.items()}}
     if lacking := [site for site in sites if site not in given]:
         who = listed(lacking) if given else "any stock"
         job.notes.append(

@@ -13,9 +13,10 @@ from pydantic import Field
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError
+from substock.data.cycles import off_years
 from substock.data.meaning.ages import common_only
 from substock.data.table import Table
-from substock.fitted.model import FittedModel, Job, Tables
+from substock.fitted.model import FittedModel, Job, Reconstruction, Tables
 from substock.fitted.posterior import Fit
 from substock.lifecycles.brood import Ages
 from substock.models import broods
@@ -97,6 +98,18 @@ class SalmonModel(FittedModel, ABC):
 
     def generations(self, fit: Fit) -> Array:
         return np.full(len(fit.sites), round(sum(age * share for age, share in fit.ages.items())))
+
+    def _real_spawners(self, fit: Fit) -> Array:
+        counts = fit.observed.spawners.values
+        return np.where(counts > 0, counts, self.estimates(fit).get("spawners", np.nan))
+
+    def reconstruction(self, fit: Fit) -> Reconstruction:
+        ages = fit.posterior.age.values.tolist() if "age" in fit.posterior.dims else list(fit.ages)
+        no_run = off_years(fit.observed.spawners.values, [ages] * len(fit.sites))
+        # Sites' shares of a pooled catch were worked out from their counts, and carry the counts' errors.
+        has_own_catch = "catch" in fit.observed and "mean_pooled_catch" not in fit.info
+        catch = fit.observed.catch.values if has_own_catch else np.nan
+        return Reconstruction(*(np.where(no_run, 0, fish)[None] for fish in (self._real_spawners(fit), catch)))
 
     def known_in(self, table: Table, year: int) -> Table:
         """A brood's recruits are known only once its oldest fish are back."""

@@ -22,14 +22,17 @@ from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.engine.standing import standing
 from substock.management.policy import NO_FISHING, Policy
+from substock.replaying.record import replay_of
 from substock.report import menu
 from substock.report.assumptions import warnings_of
 from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
-from substock.report.trust import CLOSE_BIAS, trust_in
+from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+from substock.report.trust import CLOSE_BIAS, lowered, trust_in
 from substock.report.wording import a_year, change, quantity, scored_span, site_labels
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
+REPLAY = "Replay"
 GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
 
@@ -59,6 +62,7 @@ def brief(results: Results) -> dict[str, str]:
         EXPECTED: _expected(results, data),
         ALTERNATIVE: _alternative(results, data),
         "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
+        REPLAY: replay_sentence(replay, results.fit) if (replay := replay_of(results)) and results.fit else "",
         SURE: _sure(results),
     }
     return {heading: text for heading, text in parts.items() if text}
@@ -221,6 +225,9 @@ def _sure(results: Results) -> str:
     if results.fit.info["failures"]:
         return "Not sure at all. The reasons are at the top."
     said, policy = [trust_in(results.fit).plain], advised(results)
+    if (replay := replay_of(results)) and replay.tables:
+        grade = lowered(said[0]) if replay.broke_its_promise else said[0]
+        said = [_joined(grade, replay_verdict(replay), RESTS_ON_THE_CURVE)]
     is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
     if is_met and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]

@@ -4,9 +4,10 @@ from substock.advice.decision import advise
 from substock.backtesting.record import backtest_of
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
+from substock.replaying.record import replay_of
 from substock.report import brief_plots, fit_plots, style
 from substock.report.backtest_sections import track_record_figure
-from substock.report.brief import ADVICE, ALTERNATIVE, EXPECTED, SURE, brief, standing_of
+from substock.report.brief import ADVICE, ALTERNATIVE, EXPECTED, REPLAY, SURE, brief, standing_of
 from substock.report.findings import alerts
 from substock.report.menu import show_menu
 from substock.report.page import Page
@@ -18,7 +19,7 @@ def first_screen(page: Page, results: Results) -> None:
     page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
     texts, fit, sites = brief(results), results.fit, results.data.sizes["site"]
     now, advice = standing_of(results), advise(results)
-    sure = {SURE: texts.pop(SURE)}
+    sure = {heading: texts.pop(heading) for heading in (REPLAY, SURE) if heading in texts}
     if results.fit and ADVICE in texts:
         # A phone's first screen ends before the reasons do.
         graded = f"{ADVICE} ({sure[SURE].partition('.')[0].lower()})"
@@ -39,6 +40,7 @@ def first_screen(page: Page, results: Results) -> None:
     if replaced:
         show_menu(page, results, advice, f"Under the advice: {replaced[EXPECTED]}" if advice.policy else "")
     is_sound = fit is not None and not trust_in(fit).doubtful and not alerts(results)
+    is_sound &= not ((replay := replay_of(results)) and replay.broke_its_promise)
     with page.statements(sure, "finding" if is_sound else "caution"):
         if fit and (tested := backtest_of(fit)) and tested.overall.surveys.iloc[0]:
             track_record_figure(page, tested)

@@ -35,8 +35,12 @@ def trust_in(fit: Fit) -> Verdict:
     if unsettled := sum(UNSETTLED in note for note in found.notes):
         plain += f" {counted(unsettled, 'refit')} in that test {UNSETTLED} at some sites."
     if gaps:
-        plain = f"{plain.replace('Fairly sure', 'Not very sure')} {' '.join(gaps)}"
+        plain = f"{lowered(plain)} {' '.join(gaps)}"
     return Verdict(verdict.sentences, verdict.doubtful or bool(gaps), plain)
+
+
+def lowered(plain: str) -> str:
+    return plain.replace("Fairly sure", "Not very sure")
 
 
 def _gaps(fit: Fit) -> list[str]:

@@ -10,6 +10,7 @@ from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
 from substock.fitted.posterior import Fit
+from substock.replaying.record import replay_of
 from substock.report import fit_sections, menu, outlook_sections, sections, site_sections
 from substock.report.assumptions import assumptions, warnings_of
 from substock.report.backtest_sections import backtest_section
@@ -19,6 +20,7 @@ from substock.report.first_screen import first_screen
 from substock.report.folder import output_folder
 from substock.report.labels import labelled, without_sidelines
 from substock.report.page import Page
+from substock.report.replay_sections import replay_section
 from substock.report.sweep_sections import sweep_sections
 from substock.report.trust import trust_in
 from substock.study.files import save_study, study_text
@@ -103,6 +105,8 @@ def _compose(page: Page, named: Results) -> None:
         outlook_sections.rebuilding_section(page, shown)
         site_sections.trajectory_section(page, shown)
         outlook_sections.hypotheses_section(page, shown)
+        if fit and (replay := replay_of(named)) and replay.tables:
+            replay_section(page, replay, fit)
         with page.for_reviewers():
             page.section("The finding in detail")
             page.bullets(findings(results))

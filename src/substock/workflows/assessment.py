@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from substock.advice.decision import advise
-from substock.advice.default_study import default_study
+from substock.advice.default_study import default_study, fitted_areas
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
@@ -24,6 +24,10 @@ from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
+from substock.replaying.past_advice import ASKED
+from substock.replaying.record import Replay
+from substock.replaying.run import REPLICATES as REPLAYS
+from substock.workflows.replay import replayed
 from substock.workflows.running import simulate, tune
 
 ALLOWED = {
@@ -34,10 +38,18 @@ ALLOWED = {
 }
 
 
-def _backtested(table: Table, fitted: Fit, workers: int | None, progress: Progress) -> Fit:
+def _backtested(table: Table, fitted: Fit, workers: int | None, progress: Progress, refits: dict[int, Fit]) -> Fit:
     plan = schedule(table, slow=fitted.fitted_model.slow)
-    run_backtest(table, [fitted], plan, REPLICATES, workers, progress).store_in(fitted)
+    run_backtest(table, [fitted], plan, REPLICATES, workers, progress, refits.__setitem__).store_in(fitted)
     return fitted
+
+
+def _replay_of(results: Results, refits: dict[int, Fit], workers: int | None, progress: Progress) -> Replay:
+    study, fitted = results.study, results.fit
+    assert fitted is not None
+    if fitted.fitted_model.reconstruction(fitted) is None:
+        return Replay({}, [f"The {fitted.fitted_model.name} model cannot replay history."])
+    return replayed(study, [], None, min(study.replicates, REPLAYS), study.seed, workers, progress, refits)
 
 
 def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
@@ -65,6 +77,7 @@ def assess(
     search: bool = True,
     hypotheses: bool = True,
     backtest: bool = True,
+    replay: bool | None = None,
     seed: int = 1,
     replicates: int | None = None,
     workers: int | None = None,
@@ -77,7 +90,8 @@ def assess(
     """Fit a table, compare the usual policies on it and, unless `search` is false, search for the advice.
 
     This is `fit`, `default_study` and `tune` in turn, and takes their arguments. Unless `backtest` is false, the
-    model is also tested on the table's own past, and the fit carries the result. Unless `hypotheses` is false, the
+    model is also tested on the table's own past, and the fit carries the result. `replay` runs the advice of earlier
+    years through history, which is done by default wherever the backtest is. Unless `hypotheses` is false, the
     policies are also tried in the other cases that the model names. `on_fit` is called with the finished fit, before
     the policies are compared. `areas` may name any column of the table that has one value for each site.
     """
@@ -98,6 +112,7 @@ def assess(
     areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, area_notes)
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
+        refits: dict[int, Fit] = {}
         if backtest:
             made_by, untested = ["backtested", seed, "hindcast" in fitted.groups], fitted
             fitted = saved_or_made(
@@ -105,10 +120,12 @@ def assess(
                 table,
                 fitted.fitted_model,
                 made_by,
-                lambda: _backtested(table, untested, workers, progress),
+                lambda: _backtested(table, untested, workers, progress, refits),
             )
         fitted.info["notes"] += area_notes
         study = default_study(fitted, rebuild_by=rebuild_by, areas=areas, **given, **vars(terms))
+        asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
+        fitted.info[ASKED] = {**given, **vars(terms), **asked}
         if on_fit:
             on_fit(fitted)
         running: dict[str, Any] = {"workers": workers, "scheduler": client, "checkpoints": checkpoints}
@@ -120,4 +137,6 @@ def assess(
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
         results.tables["advice"] = advise(results).areas
+        if backtest if replay is None else replay:
+            _replay_of(results, refits, workers, progress).store_in(results)
         return results

@@ -13,7 +13,7 @@ from substock.core.numbers import percent
 from substock.core.spec import Within
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import FittedModel, Job, Past, Tables
+from substock.fitted.model import FittedModel, Job, Past, Reconstruction, Tables
 from substock.fitted.posterior import Fit
 from substock.fitting.effort import require_nuts
 from substock.models.gompertz.fit import fit_biomass
@@ -102,6 +102,9 @@ class Gompertz(FittedModel):
     def past(self, fit: Fit) -> Past:
         population = self._after(fit, fit.draws("spawners")[:, : self.lag], DEFAULT_CAP)
         return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
+
+    def reconstruction(self, fit: Fit) -> Reconstruction:
+        return Reconstruction(fit.draws("spawners"), fit.draws("biomass") - fit.draws("spawners"))
 
     def estimates(self, fit: Fit) -> dict[str, Array]:
         return {"spawners": np.median(fit.draws("spawners"), axis=0)}

@@ -16,7 +16,17 @@ from substock.core.errors import InputError
 from substock.core.spec import Name, Within
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import LONG_TERM, RECENT, FittedModel, Hypothesis, Job, Past, Tables, drift_under
+from substock.fitted.model import (
+    LONG_TERM,
+    RECENT,
+    FittedModel,
+    Hypothesis,
+    Job,
+    Past,
+    Reconstruction,
+    Tables,
+    drift_under,
+)
 from substock.fitted.posterior import Fit
 from substock.fitting.prepare import require_sites
 from substock.models.production.given import Pairs, read_priors, read_unfished
@@ -200,6 +210,9 @@ class Production(FittedModel):
     def past(self, fit: Fit) -> Past:
         population = self._after(fit, fit.draws("spawners")[:, : self.lag], "first_drift")
         return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
+
+    def reconstruction(self, fit: Fit) -> Reconstruction:
+        return Reconstruction(fit.draws("spawners"), fit.draws("biomass") - fit.draws("spawners"))
 
     def estimates(self, fit: Fit) -> dict[str, Array]:
         return {"spawners": np.median(fit.draws("spawners"), axis=0).astype(float)}

@@ -167,6 +167,9 @@ class RunReconstruction(RunModel):
     def estimates(self, fit: Fit) -> dict[str, Array]:
         return {"spawners": fit.groups["history"].spawners.values[1]}
 
+    def _real_spawners(self, fit: Fit) -> Array:
+        return self.estimates(fit)["spawners"]
+
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].drawn_shock.values
 

@@ -1,0 +1,1 @@
+"""Policies, and the advice of earlier years, run through a table's real history."""

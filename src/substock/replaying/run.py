@@ -1,0 +1,173 @@
+"""Running a replay: at each cut, history, no fishing, the advice of the time and any of today's policies."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from substock.core.arrays import Array, ratio
+from substock.core.errors import InputError, listed
+from substock.core.progress import Progress
+from substock.data.table import Table
+from substock.engine.loop import World
+from substock.fitted.posterior import Fit
+from substock.fitted.recorded import Recorded, Rewound
+from substock.management.policy import NO_FISHING, Policy
+from substock.processes.block import Block
+from substock.processes.values import resolve
+from substock.replaying.gaps import gaps_after
+from substock.replaying.past_advice import PastAdvice
+from substock.replaying.record import HISTORY, PAST_ADVICE, Replay
+from substock.replaying.scores import Scorer
+from substock.space.geometry import Space
+from substock.study.changes import changed
+from substock.study.model import Study
+
+REPLICATES = 500
+BY_SITE = ("survey.error", "survey.bias", "fishery.rate_error")
+
+
+@dataclass
+class Cut:
+    """The years after one cut, under today's study: its limits, and its errors of manager and fleet."""
+
+    today: Study
+    fit: Fit
+    year: int
+    replicates: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        self.truth = Recorded(posterior=self.fit, cut=self.year)
+        self.years = int(self.fit.years[-1]) - self.year
+        caught = self.truth.bind(self._block(self.today.space())).real.catch[-self.years - 1].mean(axis=1)
+        phase = (self.today.first_scored_year + self.years - 1) % self.today.scoring.step + 1
+        changes: dict[str, Any] = {
+            **{"years": self.years, "events": [], "sweep": None, "tune": [], "outlook": None, "output": {}},
+            "objectives": [
+                objective.model_copy(update={"window": None, "name": str(number)})
+                for number, objective in enumerate(self.today.objectives)
+            ],
+            "population": Rewound(**dict(self.today.population), cut=self.year),
+            **{"fishery.first_year": 1, "fishery.last_catch": caught.tolist()},
+            **{"scoring.first_year": min(phase, self.years), "scoring.last_year": None, "scoring.windows": None},
+        }
+        self.study = changed(self.today, changes)
+
+    def _block(self, space: Space) -> Block:
+        return Block(space, self.years, self.replicates, self.seed, salt="replay")
+
+    def world(self) -> World:
+        return World(self.study, self._block(self.study.space()), self.truth)
+
+    def world_for(self, advice: PastAdvice, table: Table) -> World:
+        """The manager knows only the refit, and so only its sites and its catchability."""
+        space, whole, refit = advice.study.space(), self._block(self.study.space()), advice.study.fit
+        here, surveyed = whole.space.indices(space.names, "the refit"), self.study.survey.sites
+        assert refit is not None
+
+        def at_these_sites(key: str, otherwise: float | None = None) -> Any:
+            section, name = key.split(".")
+            if (value := getattr(getattr(self.study, section), name) or otherwise) is None:
+                return getattr(getattr(self.study, section), name)
+            return np.broadcast_to(np.median(resolve(value, whole, key), axis=1), whole.sites)[here].tolist()
+
+        changes = {
+            **{key: getattr(self.study, key) for key in ("years", "survey", "fishery", "scoring")},
+            **{key: at_these_sites(key) for key in (*BY_SITE, "fishery.last_catch")},
+            "survey.sites": [site for site in surveyed or () if site in space.names] or None,
+        }
+        if (misjudged := self._misjudged_scale(refit, table, space)) is not None:
+            changes["survey.bias"] = (misjudged * at_these_sites("survey.bias", 1.0)).tolist()
+        return World(changed(advice.study, changes), self._block(space), self.truth)
+
+    def _misjudged_scale(self, refit: Fit, table: Table, space: Space) -> Array | None:
+        """By site, how many times the truth a survey seems, when it is converted by the refit's catchability."""
+        now, then = (fit.fitted_model.catchability(fit, table) for fit in (self.fit, refit))
+        if now is None and then is None:
+            return None
+        factors = np.divide(1 if now is None else now, 1 if then is None else then)
+        by_year = pd.DataFrame(factors, table.data.year.values, table.sites)
+        return by_year.loc[self.year + 1 :, list(space.names)].median().to_numpy()
+
+    @np.errstate(all="ignore")
+    def replayed(self, policies: Sequence[Policy], advice: PastAdvice | None, table: Table) -> list[pd.DataFrame]:
+        """The rows of replay.csv and of replay_sites.csv. All policies are scored at the sites that the advice has."""
+        world = self.world()
+        space = advice.study.space() if advice else world.block.space
+        here, truth = world.block.space.indices(space.names, "the refit"), self.truth.bind(self._block(space))
+
+        def under(policy: Policy) -> tuple[Array, Array]:
+            history = world.run(policy)
+            return history.spawners[:, here], history.catch[:, here]
+
+        unfished = under(self.study.policies[0])
+        scorer = Scorer(self.study, self.fit, truth, unfished[0])
+        if not scorer.scored.any():
+            raise InputError(f"--cut {self.year} leaves no count to score.")
+        scores = {HISTORY: scorer.score(*truth.as_it_was()), NO_FISHING: scorer.score(*unfished)}
+        if advice:
+            followed = self.world_for(advice, table).run(advice.policy)
+            scores[PAST_ADVICE] = scorer.score(followed.spawners, followed.catch)
+            scores[PAST_ADVICE][0].update(advice.promise)
+        for policy in policies:
+            name = f"{policy.name} (the study's)" if policy.name in (HISTORY, PAST_ADVICE) else policy.name
+            scores[name] = scorer.score(*under(policy))
+        summary = pd.DataFrame([{"policy": name, **row} for name, (row, _) in scores.items()])
+        summary.insert(6, "catch_over_history", ratio(summary.mean_catch.to_numpy(), summary.mean_catch[0], np.nan))
+        sites = pd.concat({name: rows for name, (_, rows) in scores.items()}, names=["policy"]).reset_index(level=0)
+        return [summary, sites]
+
+
+def run_replay(
+    study: Study,
+    table: Table,
+    cuts: list[int],
+    advice_at: Callable[[int], PastAdvice] | None,
+    policies: Sequence[Policy],
+    replicates: int,
+    seed: int,
+    progress: Progress,
+) -> Replay:
+    """`advice_at` chooses the advice of a cut, unless the table is too short for that."""
+    fit, notes = study.fit, list[str]()
+    assert fit is not None
+    parts: dict[str, dict[int, pd.DataFrame]] = {"replay": {}, "replay_sites": {}, "replay_advice": {}}
+    for done, year in enumerate(cuts):
+        progress("Replaying history", done, len(cuts))
+        advice = None
+        try:
+            advice = advice_at(year) if advice_at else None
+        except InputError as error:
+            notes.append(f"No advice could be chosen from the years up to {year}: {error}")
+        if advice:
+            parts["replay_advice"][year] = advice.areas
+            notes += _notes_on(advice, fit, year)
+        cut = Cut(study, fit, year, replicates, seed)
+        parts["replay"][year], parts["replay_sites"][year] = cut.replayed(policies, advice, table)
+    progress("Replaying history", 1, 1)
+    tables = {
+        name: pd.concat(frames, names=["cut"]).reset_index(level=0).reset_index(drop=True)
+        for name, frames in parts.items()
+        if frames
+    }
+    notes += gaps_after(fit, cuts[0])
+    if study.events or study.sweep:
+        notes.append("History has its own events and parameters, so the study's disturbances and sweep are left out.")
+    return Replay(tables, notes, study.unit, list(fit.info["failures"]))
+
+
+def _notes_on(advice: PastAdvice, fit: Fit, cut: int) -> list[str]:
+    refit = advice.study.fit
+    assert refit is not None
+    notes = [f"The advice of {cut} is replayed, though: {why}" for why in refit.info["failures"]]
+    if absent := [site for site in fit.sites if site not in refit.sites]:
+        notes.append(
+            f"By {cut} there were too few counts to give advice for {listed(absent, 30)}. No row for that cut has "
+            "their catch or their harm."
+        )
+    if advice.policy.name == NO_FISHING:
+        notes.append(f"In {cut} the advice was not to fish, and it is never revised here.")
+    return notes

@@ -1,0 +1,119 @@
+"""The replay as a whole job."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from substock.backtesting.refits import refit_at
+from substock.core.errors import InputError, unknown
+from substock.core.progress import Progress, silent
+from substock.core.spec import Within
+from substock.engine.plan import make_plan
+from substock.engine.results import STUDY_FILE, Results
+from substock.fitted.posterior import Fit
+from substock.fitted.recorded import reconstruction_of
+from substock.fitting.fit import SEEDS
+from substock.fitting.kept_table import table_of
+from substock.management.policy import Policy
+from substock.processes.block import Block
+from substock.replaying.cuts import advice_cuts, checked_cuts, earliest_start, too_short
+from substock.replaying.past_advice import ASKED, PastAdvice, advice_from
+from substock.replaying.record import Replay
+from substock.replaying.run import REPLICATES, run_replay
+from substock.study.files import load_study
+from substock.study.model import Study
+
+
+def replay(
+    assessment: Results | Study | str | Path,
+    *,
+    policies: Sequence[str] | None = None,
+    cuts: Sequence[int] | None = None,
+    replicates: int = REPLICATES,
+    seed: int | None = None,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+) -> Replay:
+    """Run a study's policies, and the advice of earlier years, through the real years with the luck that they had.
+
+    Args:
+        assessment: The results of `assess`, their folder, or any study of a fitted population or its file. A folder's
+            study.toml is read as it now stands, with any policy that was added to it.
+        policies: The names of the study's policies to replay; all by default.
+        cuts: The years after which to replay. At each, the advice is chosen from the table as it then stood. By
+            default there are three, up to 25 years back.
+        replicates: How many replays, each with a posterior draw and its own errors of manager and fleet.
+        seed: That of the replays; the study's by default.
+        workers: Cores for the refits; all by default.
+        out: A folder for the tables and a report.
+    """
+    study = _study_of(assessment)
+    if (fit := study.fit) is None:
+        raise InputError("a replay needs a fitted population. Give the output folder of `substock assess`.")
+    reconstruction_of(fit)
+    Within(1, 5_000).require(replicates, "--replicates")
+    seed = SEEDS.require(study.seed if seed is None else seed, "--seed")
+    chosen = _policies_named(study, policies)
+    years = checked_cuts(cuts, fit) if cuts is not None and len(cuts) else None
+    # For its rehearsal, which refuses a policy that cannot run before the refits start.
+    make_plan(study)
+    if out is None:
+        return replayed(study, chosen, years, replicates, seed, workers, progress)
+    from substock.report.folder import output_folder, require_no_study_in
+    from substock.report.replay_sections import write_replay
+
+    require_no_study_in(out)
+    with output_folder(out) as folder:
+        outcome = replayed(study, chosen, years, replicates, seed, workers, progress)
+        write_replay(outcome, fit, folder.staging, progress)
+    return outcome
+
+
+def _study_of(assessment: Results | Study | str | Path) -> Study:
+    if isinstance(assessment, Results | Study):
+        return assessment.study if isinstance(assessment, Results) else assessment
+    path = Path(assessment)
+    if path.is_dir() and not (path / STUDY_FILE).is_file():
+        raise InputError(f"{path} has no {STUDY_FILE}. Give the output folder of `substock assess`.")
+    return load_study(path / STUDY_FILE if path.is_dir() else path)
+
+
+def _policies_named(study: Study, names: Sequence[str] | None) -> list[Policy]:
+    known = [policy.name for policy in study.policies]
+    names = known if names is None else [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in known:
+            raise InputError(f"--policy: {unknown('policy', name, known)}")
+    return [policy for policy in study.policies[1:] if policy.name in names]
+
+
+def replayed(
+    study: Study,
+    policies: list[Policy],
+    cuts: list[int] | None,
+    replicates: int,
+    seed: int,
+    workers: int | None,
+    progress: Progress,
+    refits: Mapping[int, Fit] = {},
+) -> Replay:
+    """`refits` are those that a backtest has made already, by cut."""
+    fit, notes = study.fit, list[str]()
+    assert fit is not None
+    model = fit.fitted_model
+    table = model.populations_of(table_of(fit, notes))
+
+    def advice_at(cut: int) -> PastAdvice:
+        refit = refits.get(cut) or refit_at(model, table, cut, fit.info["seed"], workers)
+        return advice_from(refit, fit.info.get(ASKED, {}))
+
+    if cuts := cuts or advice_cuts(table, fit):
+        outcome = run_replay(study, table, cuts, advice_at, policies, replicates, seed, progress)
+    elif policies:
+        start = earliest_start(fit, study.population.bind(Block(study.space(), 1, 1)).lag)
+        outcome = run_replay(study, table, [start], None, policies, replicates, seed, progress)
+        outcome.notes.insert(0, too_short(fit))
+    else:
+        return Replay({}, [too_short(fit)])
+    outcome.notes += notes
+    return outcome
