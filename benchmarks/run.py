@@ -127,7 +127,7 @@ def commands():
 
 def assess():
     """BASELINE_PYTHON is the interpreter of another install, such as the last release's."""
-    pythons = [sys.executable, *filter(None, [os.environ.get("BASELINE_PYTHON")])]
+    baselines = list(filter(None, [os.environ.get("BASELINE_PYTHON")]))
     print("\nSeconds for a whole `assess`, in turns with any baseline; median (range) of 3")
     for kind, sites in (("dynamic-ricker", 8), ("production", 6)):
         with tempfile.TemporaryDirectory() as folder:
@@ -136,13 +136,16 @@ def assess():
             ages = ",".join(f"{age}:{share}" for age, share in settings.get("ages", {}).items())
             words = ["-m", "substock", "assess", "table.csv", "--out", "out", "--fresh", *["--ages", ages] * bool(ages)]
 
-            def timed(python, words=words, folder=folder):
-                return seconds(lambda: subprocess.run([python, *words], cwd=folder, capture_output=True, check=True))
+            commands = [[sys.executable, *words], [sys.executable, *words, "--no-replay"]]
+            commands += [[python, *words] for python in baselines]
+
+            def timed(command, folder=folder):
+                return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
 
             # The first turn compiles.
-            times = np.array([list(map(timed, pythons)) for _ in range(4)])[1:].T
-            against = f"; over the baseline's: {spread(times[0] / times[-1])}" * (len(pythons) > 1)
-            print(f"{kind}: {spread(times[0], 1)}{against}", flush=True)
+            whole, without, *baseline = np.array([list(map(timed, commands)) for _ in range(4)])[1:].T
+            against = "".join(f"; with --no-replay, over the baseline's: {spread(without / old)}" for old in baseline)
+            print(f"{kind}: {spread(whole, 1)}; over --no-replay: {spread(whole / without)}{against}", flush=True)
 
 
 def explorer():

@@ -64,4 +64,6 @@ def simulate(
         [range(2021 - years, 2021), [f"s{i}" for i in range(stocks)]], names=["year", "site"]
     )
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-    return Complex(table, a, a + drift[last] - fall[last], spawners[seen], b, np.exp(drift - fall[:, None] + luck)[seen])
+    return Complex(
+        table, a, a + drift[last] - fall[last], spawners[seen], b, np.exp(drift - fall[:, None] + luck)[seen]
+    )

@@ -33,8 +33,8 @@ def test_90_percent_intervals_for_umsy_cover(step, monkeypatch):
     print(f"\nstep {step}: {found.covered.mean():.3f}\n{by_strength.round(3)}")
     assert 0.85 <= found.covered.mean() <= 0.95
     assert by_strength.covered.iloc[0] >= 0.85
-    if by_strength.covered.iloc[0] > 0.95:
-        pytest.xfail("a known difference, in docs/models.md: the weakest stocks' intervals are on the wide side")
+    # The weakest stocks' intervals are on the wide side, as docs/models.md says, but are not off centre.
+    assert abs(by_strength.error.iloc[0]) <= 0.05
 
 
 def test_later_years_change_no_refit():

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
-from substock.advice.searches import default_searches
+from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
 from substock.analysis.kept_futures import KeptFutures, Performance
@@ -62,7 +62,9 @@ def default_study(
     fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
     if not model.plain_study:
         practices = practice_by_area(fitted, areas)
-        changes: dict[str, Any] = {"population": {**dict(study.population), **believable(fitted)}}
+        # Advice that is tuned to the median limit sits just above it, and half of the true limits are higher.
+        doubt = {"doubt_in_limits": model.fixed_limits or None}
+        changes: dict[str, Any] = {"population": {**dict(study.population), **believable(fitted), **doubt}}
         if fitted.info["has_harvest"]:
             changes["fishery.last_catch"] = last_catch(fitted)
         if len(practices) == len(areas or [None]):
@@ -73,6 +75,10 @@ def default_study(
             study = _with_exposures(study, practices, sentences)
         study = _judged_within_reach(study, fitted, horizon, sentences)
     searches = default_searches(study, terms, areas, fished_apart, model.plain_study)
+    if not model.plain_study and any("rule.goal_scale" in search.parameters for search in searches):
+        sentences.append(
+            f"No goal under {percent(LEAST_GOAL)} of Smsy is tried, so that fishing stops if productivity falls."
+        )
     return changed(study, {"tune": searches, "description": " ".join(sentences)})
 
 

@@ -10,8 +10,11 @@ BY_AREA = "tuned by area"
 CAUTIOUS, BOLDER = "more cautious", "bolder"
 ALTERNATIVES = {CAUTIOUS: 0.5, BOLDER: 3.0}
 STEADY = {"maximise": "root_catch", "by_area": True, "rebuild_first": True, "margin": 1, "share_of_replicates": 0.5}
+LEAST_GOAL = 0.5
+"""Of Smsy: the usual level at which a salmon stock counts as overfished. A rule with no goal has no brake, so its
+safety would rest wholly on the fitted productivity."""
 RANGES = {
-    "rule.goal_scale": ((0, 3), 0.1),
+    "rule.goal_scale": ((LEAST_GOAL, 3), 0.1),
     "rule.max_rate": ((0, 0.9), 0.01),
     "rule.intensity": ((0, 1), 0.02),
     "rule.rate": ((0, 0.4), 0.005),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from substock.core.arrays import filled
 from substock.core.errors import InputError
 from substock.engine.loop import World
 from substock.management.policy import Policy
@@ -52,6 +53,9 @@ class Trial:
         history = world.run(policy, tallies=[risk, status] if status else [risk])
         unfished = self.unfished = self.unfished or Unfished(world.judge, history.spawners)
         metrics = risk.metrics()
+        if dynamics.usual_spawners is not None:
+            # The limit that is told is the median, whatever the doubt about it.
+            metrics["site_limit"] = filled(scoring.limits(dynamics, study.is_brood), limits.shape)
         metrics.update(self._judged(history, unfished))
         metrics["unmet_catch"] = history.unmet.sum(axis=0) / scored_years
         if dynamics.ceiling is not None:

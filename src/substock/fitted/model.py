@@ -184,6 +184,10 @@ class FittedModel(Spec, ABC):
         """Each site's greatest log deviation of productivity in its smoothed history; None if it does not drift."""
         return None
 
+    def usual_spawners(self, fit: Fit) -> Array:
+        """By site, a level that doubt alone must not put a limit above; infinite where there is none."""
+        return np.full(len(fit.sites), np.inf)
+
     def populations_of(self, table: Table) -> Table:
         """The table with a site for each population, where one of its sites holds several."""
         return table

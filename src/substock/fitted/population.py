@@ -50,6 +50,7 @@ class Projection(NamedTuple):
     limits: dict[str, Array]
     """(site, 1) benchmarks that every future is judged against alike."""
     generations: Array
+    usual_spawners: Array | None
 
 
 class Fitted(Spec):
@@ -72,6 +73,10 @@ class Fitted(Spec):
     """Hold drifting productivity to the best in each site's smoothed history, or to its present level if that is
     higher. Poor spells and yearly shocks stay as fitted."""
 
+    doubt_in_limits: bool | None = None
+    """Judge each future against its own draw of a limit, and not the median. A salmon stock's draw strays by at
+    most the factor by which its usual spawners exceed the median."""
+
     @property
     def _options(self) -> dict[str, Any]:
         options = {"cap": self.cap, "productivity": self.productivity}
@@ -90,7 +95,10 @@ class Fitted(Spec):
         return FittedDynamics(self._projection(block.space.names), block)
 
     def _projection(self, sites: tuple[str, ...]) -> Projection:
-        known, key = self.posterior.projections, (*self._options.items(), self.productivity_ceiling, sites)
+        known, key = (
+            self.posterior.projections,
+            (*self._options.items(), self.productivity_ceiling, self.doubt_in_limits, sites),
+        )
         if key not in known:
             known[key] = self._project(self.posterior.in_order(sites))
         return known[key]
@@ -107,7 +115,8 @@ class Fitted(Spec):
         except ValidationError as error:
             raise InputError(f"the population of the {model.name} model: {explain(error, tables)}") from None
         medians = {name: np.median(draws, axis=0)[:, None] for name, draws in benchmarks.items() if model.fixed_limits}
-        return Projection(life_cycle, benchmarks, medians, model.generations(fit))
+        usual = model.usual_spawners(fit)[:, None] if self.doubt_in_limits and medians else None
+        return Projection(life_cycle, benchmarks, medians, model.generations(fit), usual)
 
 
 def believable(fit: Fit) -> dict[str, Any]:
@@ -124,7 +133,7 @@ class FittedDynamics(Dynamics):
         inner = projection.life_cycle.bind(block)
         self.inner: Dynamics = inner
         self.curve, self.lag, self.ceiling, self.pools = inner.curve, inner.lag, inner.ceiling, inner.pools
-        self.due, self.cyclic = inner.due, inner.cyclic
+        self.due, self.cyclic, self.usual_spawners = inner.due, inner.cyclic, projection.usual_spawners
 
     def start(self) -> Any:
         return self.inner.start()

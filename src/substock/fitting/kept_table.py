@@ -8,7 +8,7 @@ SITE = "table_site"
 
 
 def keep_table(fit: Fit, table: Table) -> None:
-    fit.groups["table"] = table.everything.rename(site=SITE)
+    fit.groups["table"] = table.everything.rename(site=SITE).drop_attrs()
     fit.info["table"] = {"yearly": list(table.data.data_vars), "derived": table.derived, "by_weight": table.by_weight}
 
 

@@ -42,6 +42,9 @@ class Dynamics(ABC):
     cyclic: Array | None = None
     """Flags for the sites that are judged on their dominant line, if there are any."""
 
+    usual_spawners: Array | None = None
+    """(site, 1) levels that bound the doubt in limits. If None, limits are as `benchmark` gives them."""
+
     def due_in(self, years: Array | int) -> Array | None:
         """The rows of `due` for these years, of which the first simulated is 0."""
         return None if self.due is None else self.due[years % len(self.due)]

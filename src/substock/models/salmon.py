@@ -99,6 +99,12 @@ class SalmonModel(FittedModel, ABC):
     def generations(self, fit: Fit) -> Array:
         return np.full(len(fit.sites), round(sum(age * share for age, share in fit.ages.items())))
 
+    def usual_spawners(self, fit: Fit) -> Array:
+        """The median count, of the dominant line if there is one. Counts seldom rule out a far greater capacity, and
+        those draws would call a thriving stock depleted."""
+        counts, cyclic = fit.observed.spawners.where(fit.observed.spawners > 0), fit.info.get("cyclic", {})
+        return np.array([np.nanquantile(counts.sel(site=site), 1 - 0.5 / cyclic.get(site, 1)) for site in fit.sites])
+
     def _real_spawners(self, fit: Fit) -> Array:
         counts = fit.observed.spawners.values
         return np.where(counts > 0, counts, self.estimates(fit).get("spawners", np.nan))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Protocol
 
 import numpy as np
 
-from substock.core.arrays import Array, filled
+from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import listed
 from substock.core.spec import Count, Multiple, OpenShare, Share, Spec, Within
 from substock.lifecycles.dynamics import Benchmark, Dynamics
@@ -101,6 +101,9 @@ def limits_at(share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = F
     If `doubted`, each replicate has its own draw of the benchmark, even where policies are judged against the median.
     """
     benchmark = filled(dynamics.own_benchmark(of) if doubted else dynamics.benchmark(of), dynamics.block.shape)
+    if dynamics.usual_spawners is not None and not doubted:
+        reach = ratio(dynamics.usual_spawners, share * benchmark).clip(min=1)
+        benchmark = dynamics.own_benchmark(of).clip(benchmark / reach, benchmark * reach)
     if (none := (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0)).any():
         name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
         dynamics.block.warn(

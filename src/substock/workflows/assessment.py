@@ -44,12 +44,14 @@ def _backtested(table: Table, fitted: Fit, workers: int | None, progress: Progre
     return fitted
 
 
-def _replay_of(results: Results, refits: dict[int, Fit], workers: int | None, progress: Progress) -> Replay:
+def _replay_of(
+    results: Results, workers: int | None, progress: Progress, refits: dict[int, Fit], checkpoints: str | Path | None
+) -> Replay:
     study, fitted = results.study, results.fit
     assert fitted is not None
     if fitted.fitted_model.reconstruction(fitted) is None:
         return Replay({}, [f"The {fitted.fitted_model.name} model cannot replay history."])
-    return replayed(study, [], None, min(study.replicates, REPLAYS), study.seed, workers, progress, refits)
+    return replayed(study, [], None, min(study.replicates, REPLAYS), study.seed, workers, progress, refits, checkpoints)
 
 
 def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
@@ -138,5 +140,5 @@ def assess(
             try_hypotheses(results, table, progress, **running)
         results.tables["advice"] = advise(results).areas
         if backtest if replay is None else replay:
-            _replay_of(results, refits, workers, progress).store_in(results)
+            _replay_of(results, workers, progress, refits, checkpoints).store_in(results)
         return results

@@ -13,6 +13,7 @@ from substock.fitted.posterior import Fit
 from substock.fitted.recorded import reconstruction_of
 from substock.fitting.fit import SEEDS
 from substock.fitting.kept_table import table_of
+from substock.fitting.saved import saved_or_made
 from substock.management.policy import Policy
 from substock.processes.block import Block
 from substock.replaying.cuts import advice_cuts, checked_cuts, earliest_start, too_short
@@ -96,6 +97,7 @@ def replayed(
     workers: int | None,
     progress: Progress,
     refits: Mapping[int, Fit] = {},
+    checkpoints: str | Path | None = None,
 ) -> Replay:
     """`refits` are those that a backtest has made already, by cut."""
     fit, notes = study.fit, list[str]()
@@ -104,8 +106,11 @@ def replayed(
     table = model.populations_of(table_of(fit, notes))
 
     def advice_at(cut: int) -> PastAdvice:
-        refit = refits.get(cut) or refit_at(model, table, cut, fit.info["seed"], workers)
-        return advice_from(refit, fit.info.get(ASKED, {}))
+        def refit() -> Fit:
+            return refits.get(cut) or refit_at(model, table, cut, fit.info["seed"], workers)
+
+        saved = saved_or_made(checkpoints, table, model, ["cut", cut, fit.info["seed"]], refit)
+        return advice_from(saved, fit.info.get(ASKED, {}))
 
     if cuts := cuts or advice_cuts(table, fit):
         outcome = run_replay(study, table, cuts, advice_at, policies, replicates, seed, progress)
