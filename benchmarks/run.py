@@ -132,7 +132,7 @@ def assess():
     for kind, sites in (("dynamic-ricker", 8), ("production", 6)):
         with tempfile.TemporaryDirectory() as folder:
             table, settings = table_of(kind, sites)
-            table.frame.to_csv(Path(folder) / "table.csv", index=False)
+            table.to_csv(Path(folder) / "table.csv", index=False)
             ages = ",".join(f"{age}:{share}" for age, share in settings.get("ages", {}).items())
             words = ["-m", "substock", "assess", "table.csv", "--out", "out", "--fresh", *["--ages", ages] * bool(ages)]
 

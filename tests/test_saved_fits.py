@@ -13,6 +13,7 @@ from substock.fitted.posterior import Fit
 from substock.fitting.fit import as_table
 from substock.fitting.saved import saved_or_made
 from substock.models.ricker.model import Ricker
+from substock.replaying.record import replay_of
 from substock.workflows import assessment
 
 OPTIONS = {"model": "ricker", "ages": {4: 1}, "hindcast": False}
@@ -34,10 +35,11 @@ def test_an_interrupted_assessment_repeats_neither_its_fit_nor_its_backtest(tabl
         with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):  # noqa: PT012
             patched.setattr(assessment, stopped_in, interrupt)
             substock.assess(table, checkpoints=tmp_path, **options)
-    assert len(list(tmp_path.glob("fits/*"))) == 2
+    assert len(list(tmp_path.glob("fits/*"))) == 2 + replay_of(unbroken).summary.cut.nunique()
     monkeypatch.setattr(type(unbroken.fit.fitted_model), "fit", lambda *_: pytest.fail("the fit was repeated"))
     resumed = substock.assess(table, checkpoints=tmp_path, **options)
     pd.testing.assert_frame_equal(resumed.summary, unbroken.summary, check_exact=True)
+    pd.testing.assert_frame_equal(replay_of(resumed).summary, replay_of(unbroken).summary, check_exact=True)
     assert (resumed.fit.digest, resumed.fit.groups.keys()) == (unbroken.fit.digest, unbroken.fit.groups.keys())
 
 

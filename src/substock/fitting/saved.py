@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from substock.core.version import POSTERIOR_FORMAT, __version__
 from substock.data.table import Table
 from substock.fitted.model import FittedModel
 from substock.fitted.posterior import Fit
+
+Made = TypeVar("Made", bound=Fit | None)
 
 
 def _content(setting: Any) -> str:
@@ -64,8 +66,8 @@ def _variables(groups: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def saved_or_made(
-    checkpoints: str | Path | None, table: Table, model: FittedModel, options: list[Any], make: Callable[[], Fit]
-) -> Fit:
+    checkpoints: str | Path | None, table: Table, model: FittedModel, options: list[Any], make: Callable[[], Made]
+) -> Fit | Made:
     """`options` are whatever else changes the fit that `make` gives."""
     if checkpoints is None or (name := _identity(table, model, options)) is None:
         return make()
@@ -74,5 +76,6 @@ def saved_or_made(
     if stored := load_archive(path):
         return _unpacked(*stored, model)
     fitted = make()
-    save_archive(path, *_packed(fitted))
+    if isinstance(fitted, Fit):
+        save_archive(path, *_packed(fitted))
     return fitted

@@ -1,5 +1,8 @@
 """The advice as it would have been chosen in a past year."""
 
+from collections.abc import Mapping
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +13,11 @@ from substock.advice.choosing import advised
 from substock.advice.default_study import default_study
 from substock.advice.terms import MAX_HARM
 from substock.analysis.tuning import tune
+from substock.backtesting.refits import refit_at
 from substock.engine.simulate import simulate, with_options
+from substock.engine.workers import pool_at_hand
 from substock.fitted.posterior import Fit
+from substock.fitting.kept_table import table_of
 from substock.management.policy import NO_FISHING, Policy
 from substock.study.changes import changed
 from substock.study.model import Study, Tuning
@@ -57,3 +63,22 @@ def advice_from(refit: Fit, options: dict[str, Any]) -> PastAdvice:
         "allowed_harm": float(np.min(limits or [MAX_HARM])),
     }
     return PastAdvice(results.study, policy, promise, area_rules(results, name)[RULE])
+
+
+class PastAdviser:
+    """Chooses the advice of any cut. Any kept pool starts at once on the `refits` that there already are."""
+
+    def __init__(self, fit: Fit, workers: int | None, refits: Mapping[int, Fit] = {}) -> None:
+        self.fit, self.workers, self.refits, self.notes = fit, workers, refits, list[str]()
+        self.table, self.options = fit.fitted_model.populations_of(table_of(fit, self.notes)), fit.info.get(ASKED, {})
+        self.begun: dict[int, Future[PastAdvice]] = {}
+        if pool := pool_at_hand():
+            with suppress(BrokenExecutor):
+                self.begun = {cut: pool.submit(advice_from, refit, self.options) for cut, refit in refits.items()}
+
+    def advice_at(self, cut: int) -> PastAdvice:
+        if cut in self.begun and not self.begun[cut].cancel():
+            with suppress(BrokenExecutor):
+                return self.begun[cut].result()
+        model, seed = self.fit.fitted_model, self.fit.info["seed"]
+        return advice_from(self.refits.get(cut) or refit_at(model, self.table, cut, seed, self.workers), self.options)

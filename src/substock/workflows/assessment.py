@@ -1,6 +1,7 @@
 """The main job: from a table to a comparison of harvest policies."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,11 @@ from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
-from substock.replaying.past_advice import ASKED
+from substock.replaying.cuts import advice_cuts
+from substock.replaying.past_advice import ASKED, PastAdviser
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES as REPLAYS
+from substock.study.model import Study
 from substock.workflows.replay import replayed
 from substock.workflows.running import simulate, tune
 
@@ -38,20 +41,31 @@ ALLOWED = {
 }
 
 
-def _backtested(table: Table, fitted: Fit, workers: int | None, progress: Progress, refits: dict[int, Fit]) -> Fit:
-    plan = schedule(table, slow=fitted.fitted_model.slow)
-    run_backtest(table, [fitted], plan, REPLICATES, workers, progress, refits.__setitem__).store_in(fitted)
-    return fitted
+def _backtested(
+    table: Table, fitted: Fit, workers: int | None, progress: Progress, checkpoints: str | Path | None
+) -> tuple[Fit, dict[int, Fit]]:
+    """The fit with its backtest, and those of the refits that the replay needs, by cut."""
+    model, seed, refits = fitted.fitted_model, fitted.info["seed"], dict[int, Fit]()
+
+    def tested() -> Fit:
+        plan = schedule(table, slow=model.slow)
+        run_backtest(table, [fitted], plan, REPLICATES, workers, progress, refits.__setitem__).store_in(fitted)
+        return fitted
+
+    made_by = ["backtested", seed, "hindcast" in fitted.groups]
+    fitted = saved_or_made(checkpoints, table, model, made_by, tested)
+    kept = {
+        cut: saved_or_made(checkpoints, table, model, ["cut", cut, seed], partial(refits.get, cut))
+        for cut in advice_cuts(table, fitted)
+    }
+    return fitted, {cut: refit for cut, refit in kept.items() if refit}
 
 
-def _replay_of(
-    results: Results, workers: int | None, progress: Progress, refits: dict[int, Fit], checkpoints: str | Path | None
-) -> Replay:
-    study, fitted = results.study, results.fit
-    assert fitted is not None
-    if fitted.fitted_model.reconstruction(fitted) is None:
-        return Replay({}, [f"The {fitted.fitted_model.name} model cannot replay history."])
-    return replayed(study, [], None, min(study.replicates, REPLAYS), study.seed, workers, progress, refits, checkpoints)
+def _replay_of(study: Study, adviser: PastAdviser, progress: Progress) -> Replay:
+    model = adviser.fit.fitted_model
+    if model.reconstruction(adviser.fit) is None:
+        return Replay({}, [f"The {model.name} model cannot replay history."])
+    return replayed(study, adviser, [], None, min(study.replicates, REPLAYS), study.seed, progress)
 
 
 def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
@@ -114,22 +128,14 @@ def assess(
     areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, area_notes)
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
-        refits: dict[int, Fit] = {}
-        if backtest:
-            made_by, untested = ["backtested", seed, "hindcast" in fitted.groups], fitted
-            fitted = saved_or_made(
-                checkpoints,
-                table,
-                fitted.fitted_model,
-                made_by,
-                lambda: _backtested(table, untested, workers, progress, refits),
-            )
+        fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})
         fitted.info["notes"] += area_notes
         study = default_study(fitted, rebuild_by=rebuild_by, areas=areas, **given, **vars(terms))
         asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
         fitted.info[ASKED] = {**given, **vars(terms), **asked}
         if on_fit:
             on_fit(fitted)
+        adviser = PastAdviser(fitted, workers, refits) if (backtest if replay is None else replay) else None
         running: dict[str, Any] = {"workers": workers, "scheduler": client, "checkpoints": checkpoints}
         results = (tune if search and study.tune else simulate)(
             study, replicates=replicates, progress=progress, **running
@@ -139,6 +145,6 @@ def assess(
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
         results.tables["advice"] = advise(results).areas
-        if backtest if replay is None else replay:
-            _replay_of(results, workers, progress, refits, checkpoints).store_in(results)
+        if adviser:
+            _replay_of(results.study, adviser, progress).store_in(results)
         return results

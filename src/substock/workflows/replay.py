@@ -1,23 +1,19 @@
 """The replay as a whole job."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from substock.backtesting.refits import refit_at
 from substock.core.errors import InputError, unknown
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.engine.plan import make_plan
 from substock.engine.results import STUDY_FILE, Results
-from substock.fitted.posterior import Fit
 from substock.fitted.recorded import reconstruction_of
 from substock.fitting.fit import SEEDS
-from substock.fitting.kept_table import table_of
-from substock.fitting.saved import saved_or_made
 from substock.management.policy import Policy
 from substock.processes.block import Block
 from substock.replaying.cuts import advice_cuts, checked_cuts, earliest_start, too_short
-from substock.replaying.past_advice import ASKED, PastAdvice, advice_from
+from substock.replaying.past_advice import PastAdviser
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES, run_replay
 from substock.study.files import load_study
@@ -59,13 +55,13 @@ def replay(
     # For its rehearsal, which refuses a policy that cannot run before the refits start.
     make_plan(study)
     if out is None:
-        return replayed(study, chosen, years, replicates, seed, workers, progress)
+        return replayed(study, PastAdviser(fit, workers), chosen, years, replicates, seed, progress)
     from substock.report.folder import output_folder, require_no_study_in
     from substock.report.replay_sections import write_replay
 
     require_no_study_in(out)
     with output_folder(out) as folder:
-        outcome = replayed(study, chosen, years, replicates, seed, workers, progress)
+        outcome = replayed(study, PastAdviser(fit, workers), chosen, years, replicates, seed, progress)
         write_replay(outcome, fit, folder.staging, progress)
     return outcome
 
@@ -90,35 +86,21 @@ def _policies_named(study: Study, names: Sequence[str] | None) -> list[Policy]:
 
 def replayed(
     study: Study,
+    adviser: PastAdviser,
     policies: list[Policy],
     cuts: list[int] | None,
     replicates: int,
     seed: int,
-    workers: int | None,
     progress: Progress,
-    refits: Mapping[int, Fit] = {},
-    checkpoints: str | Path | None = None,
 ) -> Replay:
-    """`refits` are those that a backtest has made already, by cut."""
-    fit, notes = study.fit, list[str]()
-    assert fit is not None
-    model = fit.fitted_model
-    table = model.populations_of(table_of(fit, notes))
-
-    def advice_at(cut: int) -> PastAdvice:
-        def refit() -> Fit:
-            return refits.get(cut) or refit_at(model, table, cut, fit.info["seed"], workers)
-
-        saved = saved_or_made(checkpoints, table, model, ["cut", cut, fit.info["seed"]], refit)
-        return advice_from(saved, fit.info.get(ASKED, {}))
-
+    fit, table = adviser.fit, adviser.table
     if cuts := cuts or advice_cuts(table, fit):
-        outcome = run_replay(study, table, cuts, advice_at, policies, replicates, seed, progress)
+        outcome = run_replay(study, table, cuts, adviser.advice_at, policies, replicates, seed, progress)
+        outcome.notes += adviser.notes
     elif policies:
         start = earliest_start(fit, study.population.bind(Block(study.space(), 1, 1)).lag)
         outcome = run_replay(study, table, [start], None, policies, replicates, seed, progress)
         outcome.notes.insert(0, too_short(fit))
     else:
-        return Replay({}, [too_short(fit)])
-    outcome.notes += notes
+        outcome = Replay({}, [too_short(fit)])
     return outcome
