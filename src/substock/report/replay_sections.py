@@ -32,8 +32,8 @@ def write_replay(replay: Replay, fit: Fit, folder: Path, progress: Progress) -> 
 
 
 def replay_section(page: Page, replay: Replay, fit: Fit) -> None:
-    page.section("Would we have been better off?")
-    page.paragraph(METHOD)
+    page.section("The replay")
+    page.paragraph(f"Had we followed it, would we be better off? {METHOD}")
     others = [name for name in replay.summary.policy.unique() if name not in (HISTORY, NO_FISHING)]
     if others:
         drawn = PAST_ADVICE if PAST_ADVICE in others else others[0]
