@@ -246,7 +246,7 @@ def test_a_stored_fit_keeps_its_capacity_priors_for_refits(tmp_path):
 def test_doubt_in_a_limit_is_even_about_its_median_and_stops_at_the_usual_count(broods):
     study = substock.default_study(broods)
     world = Cut(study, broods, 2000, 400, 1).world()
-    limits = study.scoring.site_limits(study.population.bind(world.block), True)
+    limits = study.limits(study.population.bind(world.block))
     median, usual = np.median(broods.draws("sgen"), axis=0), SALMON.table.groupby("site").spawners.median()
     assert (np.ptp(limits, axis=1) > 0.2 * median).all()
     assert (limits.max(axis=1) <= usual * (1 + 1e-9)).all()

@@ -55,4 +55,5 @@ def test_the_harm_that_follows_at_the_average_site(case):
     # Herring's is a limit that docs/replay.md states, and this holds its size.
     most = 2 * rows.allowed_harm.mean() if "herring" in case else rows.allowed_harm.mean()
     assert rows.harm.mean() - 2 * rows.harm.sem() <= most
-    assert np.median(rows.catch_over_history) > 0.25
+    # Never fishing would keep any promise. Only a falling stock has a reason to stay closed.
+    assert case == "falling salmon" or np.median(rows.catch_over_history) > 0.25

@@ -39,5 +39,6 @@ from .workflows.replay import replay as replay
 from .workflows.revisit import revisit as revisit
 from .workflows.running import simulate as simulate
 from .workflows.running import tune as tune
+from .workflows.status import status as status
 
 __version__: str

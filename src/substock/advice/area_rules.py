@@ -7,7 +7,6 @@ from substock.advice.choosing import current_practice, offers, rate_bounds
 from substock.core.arrays import Array
 from substock.engine.pieces import make_block
 from substock.engine.results import Results
-from substock.management.observation import Estimates
 from substock.management.policy import NO_FISHING, Policy, area_goals
 from substock.study.model import Study
 
@@ -67,7 +66,7 @@ def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
     if advised is None and practice:
         policy = policy.model_copy(update={"areas": practice.areas})
     block, areas = make_block(study, 0), policy.sites_by_area(study.space())
-    estimates = Estimates(study.population.bind(block), study.population, study.survey.knows_parameters)
+    estimates = study.estimates(study.population.bind(block))
     rules, catches = [policy.rule_in(area) for area in areas], _area_catches(results, policy)
     table = pd.DataFrame(
         {

@@ -10,6 +10,7 @@ from substock.fitted.posterior import Fit
 from substock.management.policy import Policy
 from substock.study.model import Tuning
 
+CURRENT_PRACTICE, RULE_IN_FORCE = "current practice", "the rule in force"
 SKEWED = 0.85
 """Where the median future has under this share of the mean catch, both are told."""
 BOUNDS = ("min_rate", "max_rate", "max_catch")
@@ -75,6 +76,15 @@ def current_practice(results: Results) -> Policy | None:
     return next((policy for policy in results.study.policies if policy.rule.is_outcome), None)
 
 
+def status_quo(results: Results) -> Policy | None:
+    """What the advice is compared with: the rule in force, or else current practice."""
+    return next((policy for policy in results.study.policies if policy.in_force), None) or current_practice(results)
+
+
+def status_quo_label(policy: Policy) -> str:
+    return RULE_IN_FORCE if policy.in_force else CURRENT_PRACTICE
+
+
 def followed(results: Results) -> str:
     """The policy whose outlook is told."""
     return advised(results) or focus_of(results)
@@ -84,7 +94,7 @@ def rival(results: Results) -> str | None:
     """What the followed policy is set against: current practice, the study's focus, or one that catches more."""
     data, policy = results.data.isel(scenario=0), followed(results)
     catch = data.mean_catch.to_series()
-    practice = current_practice(results)
+    practice = status_quo(results)
     others = [*([practice.name] if practice else []), focus_of(results), str(catch[attainable(results)].idxmax())]
     return next((name for name in others if name != policy and fishes(data).sel(policy=name)), None)
 

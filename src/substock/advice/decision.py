@@ -5,12 +5,20 @@ from dataclasses import dataclass
 import pandas as pd
 
 from substock.advice.area_rules import area_rules, years_closed_by_area
-from substock.advice.choosing import advised, current_practice, offers, rate_bounds
+from substock.advice.choosing import (
+    CURRENT_PRACTICE,
+    RULE_IN_FORCE,
+    advised,
+    offers,
+    rate_bounds,
+    status_quo,
+    status_quo_label,
+)
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING, Policy
 from substock.study.model import Tuning
 
-CURRENT_PRACTICE, THE_ADVICE = "current practice", "the advice"
+THE_ADVICE = "the advice"
 FEW_CLOSURES = 0.02
 LITTLE_GAIN = 0.1
 """A gain in typical catch under this share is no reason to change how a fishery is run."""
@@ -41,7 +49,8 @@ class Advice:
     policy: str | None
     """The advised policy's name. None if the advice is not to fish, or the study has no objectives."""
     options: list[Option]
-    """Current practice, the advice, and its more cautious and bolder alternatives, so far as the study has them."""
+    """The rule in force or current practice, the advice, and its more cautious and bolder alternatives, so far as the
+    study has them."""
     left_out: list[str]
     """The alternatives that are not among the options, since they offer nothing that the advice does not."""
     areas: pd.DataFrame
@@ -54,6 +63,11 @@ class Advice:
     """The sites were not fished at one rate, and no areas were given."""
     sites_apart: Option | None
     """If so, what a rule for each site would bring."""
+
+    @property
+    def status_quo(self) -> Option | None:
+        """The rule in force, or else current practice."""
+        return self.option(RULE_IN_FORCE) or self.option(CURRENT_PRACTICE)
 
     def option(self, label: str) -> Option | None:
         """The option with this label, such as "current practice", if there is one."""
@@ -89,15 +103,15 @@ def advise(results: Results) -> Advice:
     study, policies = results.study, {policy.name: policy for policy in results.study.policies}
     if study.sweep or not study.objectives:
         return Advice(None, [], [], pd.DataFrame(), {}, False, False, None)
-    name, practice = advised(results), current_practice(results)
+    name, practice = advised(results), status_quo(results)
     rooms = {label: room for search in offers(results) for label, room in (search.alternatives or {}).items()}
-    menu = {**({CURRENT_PRACTICE: practice} if practice else {}), THE_ADVICE: policies[name or NO_FISHING]}
+    menu = {**({status_quo_label(practice): practice} if practice else {}), THE_ADVICE: policies[name or NO_FISHING]}
     menu.update({label: policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies})
     apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
     # Results of earlier releases measured neither harm nor the typical catch.
     is_measured = "typical_catch" in results.data
     options = {label: _option(results, label, policy) for label, policy in menu.items() if is_measured}
-    now, ours = options.get(CURRENT_PRACTICE), options.get(THE_ADVICE)
+    now, ours = options.get(RULE_IN_FORCE) or options.get(CURRENT_PRACTICE), options.get(THE_ADVICE)
     left_out = [label for label in rooms if ours and label in options and not _offers_more(options[label], ours)]
     areas = results.tables.get("advice")
     return Advice(

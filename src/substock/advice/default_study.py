@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 
 from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
+from substock.advice.rule_in_force import policy_in_force, read_current_rule
 from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
 from substock.analysis.kept_futures import KeptFutures, Performance
+from substock.core.errors import listed
 from substock.core.numbers import percent
 from substock.data.areas import Areas, read_areas
+from substock.data.benchmarks import Benchmarks, read_benchmarks
 from substock.data.lines import river_of
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.population import believable
 from substock.fitted.posterior import Fit
+from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
 from substock.study.changes import changed, make_study
 from substock.study.model import Study
@@ -38,6 +42,8 @@ def default_study(
     max_harm: float | None = None,
     min_rate: float | None = None,
     max_rate: float | None = None,
+    benchmarks: Any = None,
+    current_rule: Any = None,
 ) -> Study:
     """The study that `assess` runs on a fit: its usual policies, objectives and searches.
 
@@ -53,12 +59,21 @@ def default_study(
         max_harm: The greatest share of years in which fishing may harm any site; 0.05 by default.
         min_rate: A floor on the advice's harvest rate.
         max_rate: A cap on it.
+        benchmarks: An agency's own `goal`, `limit` and `upper` for any sites: a file, a data frame, or a mapping such
+            as {"Chilko": {"goal": 400_000}}.
+        current_rule: The rule in force: a file or data frame with `abundance` and `rate`, and `area` if they differ.
     """
     terms, model = Terms(max_harm, max_added_risk, min_rate, max_rate, control), fitted.fitted_model
     terms.require_apply_to(model)
     study = _as_the_model_has_it(fitted, terms, survey_error, horizon, rebuild_by)
     sentences = [study.description or ""]
-    areas = None if areas is None else fitted_areas(fitted, areas, sentences)
+    named = None if areas is None else _named_areas(fitted, areas, sentences)
+    areas = None if named is None else fitted_areas(fitted, named, sentences)
+    if benchmarks is not None:
+        study = changed(study, {"benchmarks": fitted_benchmarks(fitted, benchmarks, sentences) or None})
+    if current_rule is not None:
+        in_force = policy_in_force(read_current_rule(current_rule, named, sentences), areas, study.is_brood)
+        study = changed(study, {"policies": [*study.policies, in_force]})
     fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
     if not model.plain_study:
         practices = practice_by_area(fitted, areas)
@@ -77,7 +92,8 @@ def default_study(
     searches = default_searches(study, terms, areas, fished_apart, model.plain_study)
     if not model.plain_study and any("rule.goal_scale" in search.parameters for search in searches):
         sentences.append(
-            f"No goal under {percent(LEAST_GOAL)} of Smsy is tried, so that fishing stops if productivity falls."
+            f"No goal under {percent(LEAST_GOAL)} of Smsy{', or of your own goal,' if study.benchmarks else ''} is "
+            "tried, so that fishing stops if productivity falls."
         )
     return changed(study, {"tune": searches, "description": " ".join(sentences)})
 
@@ -116,12 +132,31 @@ def _as_the_model_has_it(
     )
 
 
-def fitted_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
-    """Without the sites that the fit left out, which need no area, or any area that held only those."""
-    columns, sites = fit.info.get("area_columns", {}), [*fit.sites, *fit.info["left_out"]]
-    place = {site: river_of(site) if river_of(site) in fit.info.get("split", ()) else site for site in sites}
+def fitted_benchmarks(fit: Fit, source: Any, sentences: list[str]) -> Benchmarks:
+    given = read_benchmarks(source, [*fit.sites, *fit.info["left_out"]], sentences)
+    if unused := [site for site in given if site not in fit.sites]:
+        sentences.append(f"The benchmarks of {listed(unused)} are not used, as those sites could not be fitted.")
+    return {site: own for site, own in given.items() if site in fit.sites}
+
+
+def _places(fit: Fit) -> dict[str, str]:
+    """What a table calls each site: a line of pinks goes by its river."""
+    sites = [*fit.sites, *fit.info["left_out"]]
+    return {site: river_of(site) if river_of(site) in fit.info.get("split", ()) else site for site in sites}
+
+
+def _named_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
+    """The sites that the fit left out need no area."""
+    place = _places(fit)
     optional = set(place.values()) - {place[site] for site in fit.sites}
-    areas = read_areas(source, list(dict.fromkeys(place.values())), columns, sentences, optional)
+    return read_areas(
+        source, list(dict.fromkeys(place.values())), fit.info.get("area_columns", {}), sentences, optional
+    )
+
+
+def fitted_areas(fit: Fit, areas: Areas, sentences: list[str]) -> Areas:
+    """Without the sites that the fit left out, or any area that held only those."""
+    place = _places(fit)
     fitted = {area: [site for site in fit.sites if place[site] in members] for area, members in areas.items()}
     sentences += [
         f"The area {area} has no advice, as none of its sites could be fitted." for area in fitted if not fitted[area]
@@ -165,7 +200,11 @@ def _with_exposures(study: Study, practices: dict[str, Practice], sentences: lis
         else search
         for search in study.tune
     ]
-    return changed(study, {"tune": searches})
+    allocation = Proportional(vulnerability=exposures)
+    policies = [
+        policy.model_copy(update={"allocation": allocation}) if policy.in_force else policy for policy in study.policies
+    ]
+    return changed(study, {"tune": searches, "policies": policies})
 
 
 def _with_spans(study: Study, fit: Fit, judged: int | None) -> Study:

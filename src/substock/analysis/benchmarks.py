@@ -7,10 +7,12 @@ import pandas as pd
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
+from substock.data.benchmarks import POINTS, UPPER_SHARE, given_points
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
 from substock.engine.standing import present_of, usual_study
 from substock.fitted.posterior import Fit
 from substock.processes.recruitment.ricker import ricker
+from substock.study.model import Study
 
 LEVELS = {"": 0.5, "_low": 0.05, "_high": 0.95}
 TRADEOFF_RATES, RATE_TOLERANCE = np.linspace(0, 0.95, 39), 1e-4
@@ -103,9 +105,11 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
 
     Abundance is the geometric mean of spawners over a generation, or the dominant line of a cyclic stock. For a stock
     whose counts stopped, `is_current` is false, and all is as of its `last_year`. Where productivity drifts, columns
-    that start with `recent_` are at its latest value, and a stock that cannot then replace itself is red.
+    that start with `recent_` are at its latest value, and a stock that cannot then replace itself is red. Any
+    benchmarks that `assess` was given stand in for the fit's.
     """
-    points, now, counted = _points(fit), present_of(usual_study(fit)), np.isfinite(fit.observed.spawners.values)
+    points, study = _points(fit), usual_study(fit)
+    now, counted = present_of(study), np.isfinite(fit.observed.spawners.values)
     means, spans = now.spawners.T, fit.fitted_model.generations(fit)
     within = (fit.years[:, None] <= now.years) & (fit.years[:, None] > now.years - spans)
     table = pd.DataFrame(
@@ -114,27 +118,48 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
             "last_year": now.years,
             "years": (counted & within).sum(axis=0),
             "geometric_mean": np.median(means, axis=0),
-            **_zones(means, points),
+            **_zones(means, points, study),
         }
     )
     if recent := fit.fitted_model.recent_benchmarks(fit):
-        zones = _zones(means, recent)
+        zones = _zones(means, recent, study)
         table = table.assign(**{f"recent_{name}": values for name, values in zones.items()})
-    return table.assign(is_current=now.is_current)
+    return table.assign(is_current=now.is_current, limit=np.median(now.limits, axis=1))
 
 
-def _zones(spawners: Array, points: dict[str, Array]) -> dict[str, Array]:
-    lower, upper = points["sgen"], 0.8 * points["smsy"]
+def _zones(spawners: Array, points: dict[str, Array], study: Study) -> dict[str, Array]:
+    lower, upper = (
+        study.space().replacing(draws.T, given_points(study.benchmarks, point)).T
+        for point, draws in (("limit", points["sgen"]), ("upper", UPPER_SHARE * points["smsy"]))
+    )
     is_red = (spawners < lower) | (upper == 0)
     red, green = is_red.mean(axis=0), ((spawners >= upper) & ~is_red).mean(axis=0)
     return {
-        "sgen": np.median(lower, axis=0),
+        "sgen": np.median(points["sgen"], axis=0),
         "upper_benchmark": np.median(upper, axis=0),
         "zone": np.select([red >= 0.5, green >= 0.5], ["red", "green"], "amber"),
         "p_red": red,
         "p_amber": 1 - red - green,
         "p_green": green,
     }
+
+
+def compared_benchmarks(fit: Fit) -> pd.DataFrame:
+    """A row for each benchmark that the fit was given, beside its own, with a 90% interval, and their `ratio`."""
+    study = usual_study(fit)
+    unaided, smsy = study.model_copy(update={"benchmarks": None}), fit.fitted_model.benchmarks(fit).get("smsy")
+    draws = {"limit": present_of(unaided).limits.T}
+    if smsy is not None:
+        draws.update(goal=smsy, upper=UPPER_SHARE * smsy)
+    rows = [
+        {"site": site, "benchmark": point, "given": level}
+        | (interval("fitted", draws[point][:, fit.sites.index(site)]) if point in draws else {})
+        for site in fit.sites
+        for point in POINTS
+        if (level := given_points(study.benchmarks, point).get(site))
+    ]
+    table = pd.DataFrame(rows).reindex(columns=["site", "benchmark", "given", *(f"fitted{end}" for end in LEVELS)])
+    return table.assign(ratio=table.given / table.fitted)
 
 
 def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from substock.core.arrays import Array
 from substock.engine.pieces import first_blocks
 from substock.engine.trial import Trial
 from substock.management.policy import Policy
+from substock.processes.productivity import ProductivityChange
 from substock.scoring.history import Metrics
 from substock.study.model import Study
 
@@ -26,6 +27,14 @@ class KeptFutures:
         self.trials = [Trial(study, block) for block in first_blocks(study, salt)]
         self._depleted: dict[tuple[Trial, bytes], Array] = {}
         self.unfished = self.performance(study.policies[0])
+
+    def change_productivity(self, change: ProductivityChange) -> None:
+        """The same luck under another productivity, which spares drawing it again."""
+        self._depleted.clear()
+        for trial in self.trials:
+            trial.world.productivity = change.factors(trial.world.block)
+            trial.unfished, trial.unfished_metrics = None, {}
+        self.unfished = self.performance(self.trials[0].study.policies[0])
 
     def performance(self, policy: Policy, rebuild_first: bool = False) -> Performance:
         """With the worth of each of the policy's areas' catch, as "area_mean_catch" and "area_root_catch"."""
@@ -56,7 +65,15 @@ class KeptFutures:
         by_area: Array = np.array([catch[:, sites].sum(axis=1) for sites in areas])
         if rebuild_first:
             by_area[np.array([self._depleted_years(trial, sites) for sites in areas])] = 0
-        wanted = ("objective_", "site_risk", "site_mean_spawners", "local_risk", "stock_risk", "years_closed")
+        wanted = (
+            "objective_",
+            "site_risk",
+            "site_harm",
+            "site_mean_spawners",
+            "local_risk",
+            "stock_risk",
+            "years_closed",
+        )
         return {
             **{name: values for name, values in metrics.items() if name.startswith(wanted)},
             **{name: metrics[name] for name in ("mean_catch", "root_catch", "catch_aav")},

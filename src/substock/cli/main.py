@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from substock.cli import display
-from substock.cli.options import Model, Out, StudyPath, TablePath, with_shared_options
+from substock.cli.options import Benchmarks, Model, Out, StudyPath, TablePath, with_shared_options
 from substock.core.errors import InputError
 from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
@@ -111,6 +111,15 @@ def assess(
         float | None,
         typer.Option(metavar="SHARE", help="Salmon: how far stocks can be fished apart, from 0, the default, to 1."),
     ] = None,
+    benchmarks: Benchmarks = None,
+    current_rule: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The rule in force, as rows of abundance and rate, and area if they differ. The advice is compared "
+            "with it.",
+        ),
+    ] = None,
     rebuild_by: Annotated[
         int | None, typer.Option(metavar="YEAR", help="When weak sites should be rebuilt; ten years on by default.")
     ] = None,
@@ -136,6 +145,8 @@ def assess(
         "min_rate": min_rate,
         "max_rate": max_rate,
         "control": control,
+        "benchmarks": benchmarks,
+        "current_rule": current_rule,
         "rebuild_by": rebuild_by,
         "hypotheses": hypotheses,
         "search": search,
@@ -234,6 +245,43 @@ def revisit(
     display.say(found.attrs["alerts"], display.ALERT)
     display.say(revisit_findings(found))
     display.say(found.attrs["notes"], "Note: ")
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+@with_shared_options
+def status(
+    path: TablePath,
+    out: Out,
+    table_options: dict[str, Any],
+    generation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YEARS_OR_FILE", help="The length of a generation, or a file with each site's; 4 years by default."
+        ),
+    ] = None,
+    index: Annotated[
+        str | None,
+        typer.Option(
+            metavar="absolute|relative", help="Whether counts are of all spawners, or an index (the default)."
+        ),
+    ] = None,
+    benchmarks: Benchmarks = None,
+    trend: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="A second series of spawners, from which trends are taken.")
+    ] = None,
+) -> None:
+    """Give each site's status by year from spawners alone, with no fit."""
+    from substock.data.reader import read_table
+    from substock.report.status_page import status_findings
+    from substock.workflows.status import status
+
+    trends = None if trend is None else read_table(path, **{**table_options, "spawners": trend})
+    table = read_table(path, **table_options)
+    rows = status(table, generation=generation, index=index, benchmarks=benchmarks, trend=trends, out=out)
+    display.say(status_findings(rows))
+    display.say(rows.attrs["warnings"], "Warning: ")
+    display.say(rows.attrs["notes"], "Note: ")
     print(f"Report: {out / 'report.html'}")
 
 

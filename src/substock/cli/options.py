@@ -193,6 +193,12 @@ MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
         None,
     ),
 }
+Benchmarks = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Your own reference points: a site in each row, and any of goal, limit and upper."
+    ),
+]
 RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
     "seed": (Annotated[int | None, _running("The seed of every random stream.")], None),
     "replicates": (Annotated[int | None, _running("Simulated futures per scenario and policy.")], None),

@@ -36,7 +36,10 @@ def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list
     unknown = np.isnan(rates)
     never = unknown.all(axis=0)
     if never.all():
-        warnings.append("The table has no catch or harvest rate, so its history is taken to be unfished.")
+        warnings.append(
+            "The table has no catch or harvest rate, so its history is taken to be unfished. For salmon that were "
+            "fished, that makes the advice unsound: `substock status` needs only spawners."
+        )
     elif never.any():
         warnings.append(
             f"No catch is recorded in any year, so taken as never fished: {listed(np.array(sites)[never])}."

@@ -1,14 +1,27 @@
 """Small tables with a row per site or link: priors, parameters, coordinates."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.files import read_sheets
 from substock.data.cells.sheets import Row, Sheet
-from substock.data.cells.values import as_text, is_missing, site_name
+from substock.data.cells.values import Cell, as_text, is_missing, site_key, site_name
 from substock.data.grid.finding import Grid, find_grids
-from substock.data.headings import named
+from substock.data.headings import named, unit_of
 from substock.data.vocabulary import LOOKUPS
+
+
+def known_sites(names: Iterable[object], sites: Sequence[str], place: str) -> list[str]:
+    """The names as `sites` spell them."""
+    known, spelt = {site_key(site): site for site in sites}, list[str]()
+    for name in map(str, names):
+        if (site := known.get(site_key(name))) is None:
+            raise InputError(f"{place}: {unknown('site', name, sites)}")
+        if site in spelt:
+            raise InputError(f'{place}: site "{site}" is listed twice. Give each site one row.')
+        spelt.append(site)
+    return spelt
 
 
 class Lookup:
@@ -42,9 +55,29 @@ class Lookup:
                 )
         return sites
 
+    def among(self, sites: Sequence[str]) -> list[str]:
+        """Each row's site, spelt as in `sites`, from the column that names most of them."""
+        known = {site_key(site): site for site in sites}
+        usual = LOOKUPS["site"].best(self.grid.header)
+        column = max(
+            filter(None, self.grid.header),
+            key=lambda name: (len(known.keys() & set(map(site_key, self.names(name)))), name in usual),
+        )
+        return known_sites(self.sites(column), sites, self.place)
+
+    def shares(self, column: str, required: bool = True) -> list[float]:
+        """From 0 to 1, or as percentages where the heading or the cell has a per cent sign."""
+        cells = [as_text(cell) for cell in self.grid.column(column)]
+        scales = [100 if unit_of(column) == "%" or cell.endswith("%") else 1 for cell in cells]
+        bare = [cell.rstrip("% ") if isinstance(cell, str) else cell for cell in self.grid.column(column)]
+        return [number / scale for number, scale in zip(self._numbers(column, bare, required), scales, strict=True)]
+
     def numbers(self, column: str, required: bool = True) -> list[float]:
+        return self._numbers(column, self.grid.column(column), required)
+
+    def _numbers(self, column: str, cells: Sequence[Cell], required: bool) -> list[float]:
         reader, values = self.grid.numbers(), []
-        for row, cell in zip(self.grid.rows, self.grid.column(column), strict=True):
+        for row, cell in zip(self.grid.rows, cells, strict=True):
             try:
                 values.append(float("nan") if is_missing(cell) and not required else reader.signed(cell))
             except ValueError:

@@ -21,7 +21,7 @@ from substock.study.sweep import column_of
 ROW = ("scenario", "policy")
 Variables = dict[str, tuple[tuple[str, ...], Array]]
 MOSTLY_BELOW = 0.5
-LAST_COLUMNS = ("harm", "typical_catch", "root_catch")
+LAST_COLUMNS = ("harm", "typical_catch", "root_catch", "mean_lost")
 """Metrics whose names hold these come after the others, whose places in the tables programs may rely on."""
 
 
@@ -44,6 +44,8 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
     }
     if study.groups:
         coordinates["group"] = [group.name for group in study.groups]
+    if study.stage_names:
+        coordinates["stage"] = study.stage_names
     if study.scoring.windows:
         coordinates["window"] = list(study.scoring.windows)
     if study.objectives:
@@ -127,7 +129,7 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
 
 
 def _axis(name: str) -> tuple[str, ...]:
-    return next(((axis,) for axis in ("site", "group", "window") if name.startswith(f"{axis}_")), ())
+    return next(((axis,) for axis in ("site", "group", "window", "stage") if name.startswith(f"{axis}_")), ())
 
 
 def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
@@ -142,7 +144,7 @@ def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str,
         error = np.sqrt(ratio(squares, count * (count - 1)))
         start = 0
         for name, size in layout:
-            if name.startswith("window_"):
+            if name.startswith(("window_", "stage_")):
                 mean[..., start : start + size][count[..., start : start + size] == 0] = np.nan
             by_site = name.startswith("site_") or (name.startswith("objective_") and size > 1)
             width = sites if by_site or name.startswith("objective_") else size

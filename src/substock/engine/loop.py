@@ -5,18 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from substock.core.arrays import Array, filled, ratio
-from substock.core.jit import aligned, kernel, zeros
+from substock.core.arrays import Array, filled
+from substock.core.jit import aligned, zeros
+from substock.engine.season import Fleet, Season
 from substock.fitted.population import Fitted
 from substock.management.estimators import Filter
-from substock.management.needs import served_first
-from substock.management.observation import Estimates
-from substock.management.policy import Manager, Policy
+from substock.management.policy import Policy
 from substock.management.rules import SiteRates
 from substock.management.surveys import Survey, Surveyor, unit_errors
 from substock.processes.block import Block
-from substock.processes.noise import lognormal_errors
-from substock.processes.values import resolve
 from substock.scoring.history import History, Tally
 from substock.scoring.judge import Judge
 from substock.study.model import Study
@@ -33,34 +30,41 @@ class World:
         # The two may have different numbers of draws, which one block cannot hold.
         believed = study.population.bind(block if truth is None else replace(block))
         self.dynamics = believed if truth is None else truth.bind(block)
-        estimates = Estimates(believed, study.population, study.survey.knows_parameters)
+        estimates = study.estimates(believed)
         fit = study.fit if truth is None else truth.posterior.in_order(block.space.names)
-        self.rate_error = resolve(study.fishery.rate_error or 0.0, block, "fishery.rate_error")
-        self.rate_misses = block.normals("rate error", block.years) if self.rate_error.any() else None
-        self.misses = lognormal_errors(block, "implementation", np.array(study.fishery.implementation_error))
+        self.fleet = Fleet(study.fishery, block)
+        self.productivity: Array | None = None
         self.judge = Judge(study.scoring, self.dynamics)
         self.groups = {group.name: group.members(block.space) for group in study.groups}
         self.needs = study.needs(self.groups)
-        shape = (block.years, *block.shape)
-        recruits = aligned(*shape) if study.events else None
-        self.history = History(aligned(*shape), aligned(*shape), recruits, zeros(*block.shape))
+        self.history = self._new_history(block.years)
         pattern = None
         if study.survey.follows_a_forecast:
             self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, fit)
             pattern = unit_errors(*self.forecasts())
         self.surveyor = Surveyor(study.survey, block, estimates, fit, pattern)
+        # Last, so that the manager's errors are the same with and without it.
+        self.productivity = study.productivity.factors(block) if study.productivity else None
 
     def forecasts(self) -> tuple[Array, Array]:
         """The manager's (year, site, replicate) forecasts with no catch, and the adults that there then are."""
         forecasts: list[Array] = []
         history = self.run(Policy(name="watching", rule=SiteRates(rates=0.0)), forecasts=forecasts)
-        return np.array(forecasts), history.spawners + history.catch
+        return np.array(forecasts), history.adults
 
-    def _missing_its_rate(self, planned: Array, adults: Array, year: int, leaders: Array) -> Array:
-        assert self.rate_misses is not None
-        rate = np.minimum(ratio(planned, adults), 1)
-        odds = rate * np.exp(self.rate_error * self.rate_misses[year, leaders])
-        return adults * odds / (1 - rate + odds)
+    def allowed(self, policy: Policy, runs: Array, surveyor: Surveyor) -> History:
+        """What a policy takes from these (year, site, replicate) runs, with a fleet that makes no error."""
+        history = self._new_history(len(runs))
+        season = Season(policy, self.fleet.without_errors(), surveyor, self.needs, history)
+        for year, adults in enumerate(runs):
+            season.fish(year, adults, adults, np.zeros(self.block.shape), history.unmet)
+        return history
+
+    def _new_history(self, years: int) -> History:
+        shape = (years, *self.block.shape)
+        recruits = aligned(*shape) if self.study.events else None
+        lost = aligned(*shape) if self.fleet.survival else None
+        return History(aligned(*shape), aligned(*shape), recruits, zeros(*self.block.shape), lost)
 
     def run(
         self,
@@ -75,10 +79,8 @@ class World:
         The manager's forecast of each year is added to `forecasts`.
         """
         study, dynamics, history = self.study, self.dynamics, self.history
-        manager = Manager(policy, self.block, self.surveyor, study.fishery)
-        most, unscored = study.fishery.max_harvest_rate, zeros(*self.block.shape)
+        season, unscored = Season(policy, self.fleet, self.surveyor, self.needs, history), zeros(*self.block.shape)
         history.unmet[:] = 0
-        has_errors, leaders = not policy.rule.is_outcome, manager.first_site_of_area()
         state, scored = dynamics.start(), range(self.block.years)[study.scored]
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
         for year in range(years or self.block.years):
@@ -86,40 +88,15 @@ class World:
             for number, event in enumerate(study.events):
                 if disturbed and event.year == year + 1:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))
-            planned = manager.plan(year, present, spawners, catch)
+            season.fish(year, present, spawners, catch, history.unmet if year in scored else unscored)
             catch, spawners = history.catch[year], history.spawners[year]
             if forecasts is not None:
-                forecasts.append(manager.forecast.copy())
-            if planned is None:
-                catch[:], spawners[:] = 0, present
-            else:
-                if has_errors and self.rate_misses is not None:
-                    planned = self._missing_its_rate(planned, present, year, leaders)
-                misses = self.misses[year] if has_errors and self.misses is not None else None
-                if self.needs:
-                    attempted = served_first(
-                        self.needs, present, planned, 1.0 if misses is None else misses, manager.pools
-                    )
-                else:
-                    attempted = planned if misses is None else planned * misses
-                unmet = history.unmet if year in scored else unscored
-                _take(present, attempted, most, catch, spawners, unmet)
-                unmet[0] += manager.unallocated
-                manager.unallocated[:] = 0
+                forecasts.append(season.manager.forecast.copy())
             for tally in tallies if year in scored else ():
                 tally.add(spawners, catch)
             recruits = dynamics.spawn(state, year, adults, spawners)
+            if self.productivity is not None:
+                recruits *= self.productivity[year]
             if history.recruits is not None:
                 history.recruits[year] = recruits
         return history
-
-
-@kernel
-def _take(adults: Array, attempted: Array, most: float, catch: Array, spawners: Array, unmet: Array) -> None:
-    """Catch never more than is there."""
-    for site in range(adults.shape[0]):
-        for r in range(adults.shape[1]):
-            there, wanted = adults[site, r], attempted[site, r]
-            catch[site, r] = taken = min(wanted, most * there)
-            spawners[site, r] = there - taken
-            unmet[site, r] += wanted - taken

@@ -5,8 +5,7 @@ import pandas as pd
 
 from substock.core.arrays import Array, filled, ratio
 from substock.engine.loop import World
-from substock.management.needs import served_first
-from substock.management.policy import Manager, Policy
+from substock.management.policy import Policy
 
 WHOLE_STOCK = "whole stock"
 LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}
@@ -47,33 +46,30 @@ class NextSeason:
         so_far = spawners[: self.year + 1]
         return np.vstack([world.judge.sites_below(so_far, limits)[-1], world.judge.below_together(so_far, limits)[-1]])
 
-    def _allowed(self, world: World, policy: Policy) -> Array:
-        manager, shape = Manager(policy, world.block, world.surveyor, world.study.fishery), world.block.shape
-        for year in range(self.year + 1):
-            told = filled(self.forecast[year], shape)
-            planned = manager.plan(year, told, told, np.zeros(shape))
-        if planned is None:
-            return np.zeros(shape)
-        wanted = served_first(world.needs, told, planned, 1.0, manager.pools) if world.needs else planned
-        return np.minimum(wanted, world.study.fishery.max_harvest_rate * told)
-
     def add(self, world: World, limits: Array) -> None:
         study, usual = world.study, world.surveyor
         errors = study.fit.fitted_model.survey_errors(study.fit, world.block) if study.fit else None
         # A survey may be an index, or miss a known share of the fish. Here it is in the forecast's terms.
         counting = 1 if errors is None else errors[self.year] / np.median(errors, axis=(0, 2))[:, None]
         world.surveyor = usual.telling(self.forecast)
+        told = filled(self.forecast[: self.year + 1], (self.year + 1, *world.block.shape))
         for policy in study.policies:
             spawners = world.run(policy, years=self.year + 1).spawners
             survey = spawners[self.year] * counting
             below = self._below(world, spawners, limits)
-            self._keep(policy.name, catch=self._allowed(world, policy), risk=below, survey=survey)
+            allowed = world.allowed(policy, told, world.surveyor)
+            self._keep(policy.name, catch=allowed.catch[-1], left=allowed.spawners[-1], risk=below, survey=survey)
         world.surveyor = usual
-        spawners = world.run(study.policies[0], years=self.year + 1).spawners
-        adults, risks = spawners[self.year].copy(), []
+        unfished = world.run(study.policies[0], years=self.year + 1)
+        spawners, adults, surviving, risks = (
+            unfished.spawners,
+            unfished.adults[self.year],
+            unfished.spawners[self.year].copy(),
+            [],
+        )
         for catch in self.catches:
             rate = np.minimum(ratio(catch, adults.sum(axis=0)), study.fishery.max_harvest_rate)
-            spawners[self.year] = adults * (1 - rate)
+            spawners[self.year] = surviving * (1 - rate)
             risks.append(self._below(world, spawners, limits))
         whole = world.judge.limit_together(limits, np.array([self.year]))
         self._keep("", risk=np.array(risks), limit=np.vstack([np.where(np.isfinite(limits), limits, 0), whole]))
@@ -87,7 +83,7 @@ class NextSeason:
             labels = {"policy": policy.name, "site": [*sites, WHOLE_STOCK], "year": year}
             limit = {"limit": self._all("", "limit").mean(axis=1)}
             # The median of a sum of noisy counts runs high, so the middle figure is what the catch leaves.
-            left, counts = forecast["forecast"] - columns["catch"], _quantiles("survey", survey)
+            left, counts = _with_total(self._all(policy.name, "left")).mean(axis=1), _quantiles("survey", survey)
             low, high = np.minimum(counts["survey_low"], left), np.maximum(counts["survey_high"], left)
             expected = {"survey": left, "survey_low": low, "survey_high": high, "forecast_median": own_medians}
             rows.append(pd.DataFrame({**labels, **forecast, **columns, **limit, **expected}))

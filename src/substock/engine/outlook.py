@@ -19,7 +19,7 @@ KEPT_SITE_YEARS = 3_000_000
 def _worlds(study: Study) -> Iterator[tuple[World, Array]]:
     for block in first_blocks(study):
         world = World(study, block)
-        yield world, study.scoring.site_limits(world.dynamics, study.is_brood)
+        yield world, study.limits(world.dynamics)
 
 
 @np.errstate(all="ignore")
@@ -27,11 +27,11 @@ def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
     years, now = min(study.scoring.step, study.years), standing(study)
     # The forecast needs every block before any policy can act on it. Small worlds are kept for that second pass.
     kept = list(_worlds(study)) if len(study.space()) * study.years * study.replicates < KEPT_SITE_YEARS else None
-    adults = [world.run(study.policies[0], years=years).spawners[:years].copy() for world, _ in kept or _worlds(study)]
+    adults = [world.run(study.policies[0], years=years).adults[:years] for world, _ in kept or _worlds(study)]
     season = NextSeason(np.concatenate(adults, axis=-1))
     rebuilding = Rebuilding(study, outlook, now.below_now.to_numpy()[:-1])
     for world, limits in kept or _worlds(study):
         season.add(world, limits)
-        rebuilding.add(world, study.scoring.site_limits(world.dynamics, study.is_brood, doubted=True))
+        rebuilding.add(world, study.limits(world.dynamics, doubted=True))
     names = study.space().names
     return {"standing": now, **season.tables(names, study.policies, study.year_before), **rebuilding.tables(names)}

@@ -55,7 +55,8 @@ def blocks_in(study: Study) -> int:
 def make_block(study: Study, index: int, salt: str = "") -> Block:
     space = study.space()
     size = block_size(len(space))
-    return Block(space, study.years, min(size, study.replicates - index * size), study.seed, index, salt)
+    replicates = min(size, study.replicates - index * size)
+    return Block(space, study.years, replicates, study.seed, index, salt, year_before=study.year_before)
 
 
 def first_blocks(study: Study, salt: str = "") -> list[Block]:

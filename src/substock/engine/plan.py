@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from substock.core.errors import InputError
+from substock.core.errors import InputError, unknown
 from substock.core.user_code import load_afresh_for
 from substock.engine.pieces import blocks_in, make_block, run_piece
 from substock.processes.block import block_size
@@ -42,6 +42,7 @@ class Plan:
 
 
 def make_plan(study: Study, rehearse: bool = True) -> Plan:
+    _require_known_stages(study)
     scenarios = scenarios_of(study)
     plan = Plan(study, scenarios, [], [], [[]], 0, 0, 0)
     room, longest, most_replicates, working_bytes = TASK_SITE_YEARS, 0, 0, 0
@@ -77,7 +78,21 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
     return plan
 
 
+def _require_known_stages(study: Study) -> None:
+    named = {
+        "objectives": [aim.stage for aim in study.objectives],
+        "fishery.loss_after": study.fishery.loss_after or (),
+    }
+    for setting, names in named.items():
+        # A search, or the explorer, may try policies with no stages in a study that has others with some.
+        for name in filter(None, names) if study.stage_names else ():
+            if name not in study.stage_names:
+                raise InputError(f"{setting}: {unknown('stage', name, study.stage_names)}")
+
+
 def _require_same_names(study: Study, variant: Study) -> None:
+    if study.stage_names != variant.stage_names:
+        raise InputError("sweep: stages must have the same names in every scenario.")
     for section in ("policies", "groups", "objectives"):
         ours, theirs = getattr(study, section), getattr(variant, section)
         key = "label" if section == "objectives" else "name"
@@ -88,7 +103,7 @@ def _require_same_names(study: Study, variant: Study) -> None:
 def _working_bytes(study: Study, block_values: int) -> int:
     movements = [getattr(study.population, key, None) for key in ("movement", "recruit_movement")]
     varying = sum(getattr(movement, "concentration", None) is not None for movement in movements)
-    return 8 * block_values * (8 + varying * len(study.space()))
+    return 8 * block_values * (8 + 2 * len(study.stage_names) + varying * len(study.space()))
 
 
 def _size_results(plan: Plan, years: int, replicates: int) -> None:

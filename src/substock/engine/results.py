@@ -83,6 +83,11 @@ class Results:
         return self._table("window").dropna().reset_index(drop=True)
 
     @property
+    def stages(self) -> pd.DataFrame:
+        """A row per scenario, policy and stage of its fisheries."""
+        return self._table("stage").dropna().reset_index(drop=True)
+
+    @property
     def objectives(self) -> pd.DataFrame:
         """A row per scenario, policy and objective, with its value and whether it is met."""
         return self._table("objective")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array
+from substock.data.benchmarks import Benchmarks, given_points
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.pieces import first_blocks
 from substock.fitted.posterior import Fit
@@ -61,7 +62,7 @@ def present_of(study: Study) -> Present:
         scoring = scoring.model_copy(update={"average": "generation"})
     for block in _blocks(study):
         dynamics = study.population.bind(block)
-        judge, limits = Judge(scoring, dynamics), scoring.site_limits(dynamics, study.is_brood, doubted=True)
+        judge, limits = Judge(scoring, dynamics), study.limits(dynamics, doubted=True)
         # A line that runs in some years only stands as it did at its last run.
         back = -study.first_scored_year % every if every <= dynamics.lag else 0
         parts.append((judge.spawners_at_the_start(back), limits, judge.below_together_at_the_start(limits, back)))
@@ -82,7 +83,20 @@ def present_of(study: Study) -> Present:
 def usual_study(fit: Fit) -> Study:
     """With the limits that `assess` gives this fit, and nothing else."""
     scoring = fit.fitted_model.study_defaults(fit).get("scoring", {})
-    return make_study({"population": {"kind": "fitted", "posterior": fit}, "scoring": scoring})
+    return make_study(
+        {
+            "population": {"kind": "fitted", "posterior": fit},
+            "scoring": scoring,
+            "benchmarks": fit.info.get("benchmarks"),
+        }
+    )
+
+
+def with_benchmarks(fit: Fit, benchmarks: Benchmarks | None) -> Fit:
+    """The same fit, whose status is judged by these."""
+    info = {key: value for key, value in fit.info.items() if key != "benchmarks"}
+    given = {site: own.model_dump(exclude_none=True) for site, own in (benchmarks or {}).items()}
+    return Fit(fit.groups, {**info, "benchmarks": given} if given else info, fit.fitted_model)
 
 
 def standing(study: Study) -> pd.DataFrame:
@@ -92,6 +106,7 @@ def standing(study: Study) -> pd.DataFrame:
     if now.judged_counts is not None:
         usual, latest = np.nanmedian(now.judged_counts, axis=0), np.median(now.spawners, axis=1)
         is_doubtful = (limit > usual) & (latest < STEADY * usual) & (usual < STEADY * latest)
+        is_doubtful &= ~np.isin(study.space().names, list(given_points(study.benchmarks, "limit")))
     return pd.DataFrame(
         {
             "site": [*study.space().names, WHOLE_STOCK],

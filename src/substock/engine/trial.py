@@ -4,6 +4,7 @@ import numpy as np
 
 from substock.core.arrays import filled
 from substock.core.errors import InputError
+from substock.data.benchmarks import given_points
 from substock.engine.loop import World
 from substock.management.policy import Policy
 from substock.processes.block import Block
@@ -12,7 +13,7 @@ from substock.scoring.harm import Unfished
 from substock.scoring.history import History, Metrics
 from substock.scoring.objectives import Scored
 from substock.scoring.recovery import recovery_metrics
-from substock.scoring.risk import RiskTally, judged_risk, window_metrics
+from substock.scoring.risk import RiskTally, judged_risk, stage_metrics, window_metrics
 from substock.scoring.status import StatusTally, equilibrium_metrics, present_value
 from substock.study.model import Study
 
@@ -26,7 +27,7 @@ class Trial:
     @np.errstate(all="ignore")
     def __init__(self, study: Study, block: Block) -> None:
         self.study, self.world = study, World(study, block)
-        self.limits = study.scoring.site_limits(self.world.dynamics, study.is_brood)
+        self.limits = study.limits(self.world.dynamics)
         self.unfished: Unfished | None = None
         self.unfished_metrics: Metrics = {}
 
@@ -55,11 +56,12 @@ class Trial:
         metrics = risk.metrics()
         if dynamics.usual_spawners is not None:
             # The limit that is told is the median, whatever the doubt about it.
-            metrics["site_limit"] = filled(scoring.limits(dynamics, study.is_brood), limits.shape)
+            medians = filled(scoring.limits(dynamics, study.is_brood), limits.shape)
+            metrics["site_limit"] = world.block.space.replacing(medians, given_points(study.benchmarks, "limit"))
         metrics.update(self._judged(history, unfished))
         metrics["unmet_catch"] = history.unmet.sum(axis=0) / scored_years
         if dynamics.ceiling is not None:
-            adults = history.spawners[study.scored] + history.catch[study.scored]
+            adults = history.adults[study.scored]
             metrics["capped"] = (adults >= dynamics.ceiling * (1 - 1e-12)).mean(axis=(0, 1))
         elif study.fit and not study.is_brood:
             # Every biomass fit gives this column, with or without a cap.
@@ -82,7 +84,11 @@ class Trial:
         if world.groups:
             below = (world.judge.below_together(history.spawners, limits, sites) for sites in world.groups.values())
             metrics["group_risk"] = np.array([verdicts[study.scored].mean(axis=0) for verdicts in below])
-        run = Scored(history, metrics, limits, world.judge, world.groups, world.needs, unfished)
+        if history.lost is not None:
+            metrics["mean_lost"] = history.lost[study.scored].sum(axis=1).mean(axis=0)
+        if names := study.stage_names:
+            metrics.update(stage_metrics(history, names, study.scored))
+        run = Scored(history, metrics, limits, world.judge, world.groups, unfished)
         for number, objective in enumerate(study.objectives):
             metrics[f"objective_{number}"] = objective.measure(run, study.rows_in(objective.window))
         return metrics, series

@@ -101,7 +101,9 @@ def _box(name: str, label: str, value: float, most: float, least: float = 0) -> 
 
 def aims_shown(study: substock.Study, hypotheses: list[str]) -> ui.TagList:
     share, _ = study.scoring.limit_rule(study.is_brood)
-    base = words.limit_in_words(substock.changed(study, {"scoring.limit": 1})).partition(",")[0]
+    base = words.limit_in_words(substock.changed(study, {"scoring.limit": 1, "benchmarks": None})).partition(",")[0]
+    if any(own.limit for own in (study.benchmarks or {}).values()):
+        base += ", where you gave none"
     return ui.TagList(
         ui.input_select("hypothesis", "Hypothesis", {str(n): each for n, each in enumerate(hypotheses)}),
         _box("limit", f"A site's limit, % of {base}", _in_percent(share), 300),

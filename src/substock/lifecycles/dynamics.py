@@ -59,7 +59,8 @@ class Dynamics(ABC):
 
     @abstractmethod
     def spawn(self, state: Any, year: int, adults: Array, spawners: Array) -> Array:
-        """Let the `spawners` that are left of the `adults` reproduce, and give their recruits."""
+        """Let the `spawners` that are left of the `adults` reproduce, and give their recruits: the array that the
+        state holds, so that a change to it lasts."""
 
     @property
     @abstractmethod

@@ -12,6 +12,7 @@ from substock.core.spec import BareKind, OpenShare, Positive, Spec
 from substock.management.custom import BareFunction, Custom
 from substock.management.observation import Observation
 from substock.processes.block import Block
+from substock.processes.values import SiteShare, resolve
 
 BoundAllocation = Callable[[Observation, Array], Array]
 Split = Callable[[Array, Array], Array]
@@ -59,9 +60,16 @@ class Proportional(Spec):
     words: ClassVar[str] = "taken at the same rate at every open site"
     label: ClassVar[str] = "evenly from all sites"
     kind: Literal["proportional"] = "proportional"
+    vulnerability: SiteShare | None = None
+    """How exposed each site is to the fishery. The quota is then taken at rates in these proportions."""
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
-        return _by_biomass(_in_proportion)
+        if self.vulnerability is None:
+            return _by_biomass(_in_proportion)
+        exposed = resolve(self.vulnerability, block, f"{setting}.vulnerability")
+        return lambda seen, quota: _under_ceilings(
+            _in_proportion, seen.biomass * seen.here(exposed), quota, seen.fishable
+        )
 
 
 class IdealFree(Spec):

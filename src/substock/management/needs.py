@@ -10,6 +10,9 @@ from substock.core.arrays import Array, ratio
 class Need(NamedTuple):
     sites: Array
     catch: float
+    group: str | None = None
+    stage: str | None = None
+    """The fishery in which it is served. A policy without that stage serves it in its first."""
 
     def by_site(self, adults: Array) -> Array:
         """People fish where the fish are. `adults` end in (site, replicate)."""

@@ -1,6 +1,6 @@
 """What a policy gets to see: the stock as the manager takes it to be, and the manager's reference points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,8 +19,8 @@ class Estimates:
 
     revisions = 0
 
-    def __init__(self, truth: Dynamics, population: Any, exact: bool) -> None:
-        self.truth, self.population, self.exact = truth, population, exact
+    def __init__(self, truth: Dynamics, population: Any, exact: bool, goals: Mapping[str, float] = {}) -> None:
+        self.truth, self.population, self.exact, self.goals = truth, population, exact, goals
         self.due_in = truth.due_in
         self._known: dict[object, Array] = {}
 
@@ -47,10 +47,12 @@ class Estimates:
         return self._estimate("reference", lambda dynamics: dynamics.reference)
 
     def goal(self, discount: float = 1.0) -> Array:
-        return self._estimate(
-            discount,
-            lambda dynamics: (dynamics.msy if discount == 1 else dynamics.optimum(discount)).escapement,
-        )
+        space = self.truth.block.space
+        if discount != 1:
+            return self._estimate(discount, lambda dynamics: dynamics.optimum(discount).escapement)
+        if self.goals.keys() >= set(space.names):
+            return space.replacing(np.zeros((1, 1)), self.goals)
+        return space.replacing(self._estimate(discount, lambda dynamics: dynamics.msy.escapement), self.goals)
 
 
 class Revised:
@@ -70,7 +72,9 @@ class Revised:
         return self.first.reference() * self._factors[0]
 
     def goal(self, discount: float = 1.0) -> Array:
-        return self.first.goal(discount) * self._factors[1]
+        revised = self.first.goal(discount) * self._factors[1]
+        # An agency's own goal is no estimate.
+        return self.first.truth.block.space.replacing(revised, self.first.goals if discount == 1 else {})
 
 
 @dataclass

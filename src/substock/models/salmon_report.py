@@ -46,6 +46,7 @@ def status_section(page: Page, fit: Fit) -> None:
         "Smsy": with_interval(points, "smsy"),
         "Umsy": with_interval(points, "umsy", decimal),
         "Sgen": with_interval(points, "sgen"),
+        **({"Limit in use": zones.limit} if "benchmarks" in fit.info else {}),
         "Recent spawners": zones.geometric_mean,
         "Up to": zones.last_year,
         "Chance below limit": zones.p_red.map(percent),
@@ -56,7 +57,8 @@ def status_section(page: Page, fit: Fit) -> None:
         "Posterior medians with 90% intervals, at long-term productivity. Smsy and Umsy are the spawners and the "
         "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation, "
         "or a cyclic stock's dominant line. Status is red under Sgen and green from 0.8 × Smsy, with the chance of "
-        "that zone, which allows for doubt in both the spawners and the benchmarks.",
+        "that zone, which allows for doubt in both the spawners and the benchmarks."
+        + (" Where you gave a limit or an upper benchmark, it is used instead." if "benchmarks" in fit.info else ""),
     )
     for row in range(len(whole) if len(fit.sites) > 1 else 0):
         line = whole[row : row + 1]

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.errors import InputError
 from substock.core.jit import aligned, kernel
 from substock.space.geometry import Space
 
-SETTLING_YEARS = 5_000
+SETTLING_YEARS, CENTURY = 5_000, 100
 
 
 def block_size(sites: int) -> int:
@@ -45,6 +46,8 @@ class Block:
     """No yearly variation of any kind: the setting in which equilibria are defined."""
     census: bool = False
     """Take each posterior draw once, in order, in place of a random one per replicate."""
+    year_before: int = 0
+    """What turns a simulated year into a calendar one; 0 where there are none."""
     draws_seen: int = 0
     """How many different parameter sets there are: 0 if none varies, -1 if they are drawn afresh."""
     warnings: list[str] = field(default_factory=list)
@@ -57,6 +60,16 @@ class Block:
     @property
     def shape(self) -> tuple[int, int]:
         return self.sites, self.replicates
+
+    def row_of(self, year: int, setting: str) -> int:
+        """The row of a year that a study names: a calendar year, where there are any."""
+        if self.year_before and year < self.year_before - CENTURY:
+            raise InputError(
+                f"{setting}: with a fit, years are calendar years, and the first is {self.year_before + 1}."
+            )
+        if not self.year_before and year > max(self.years, 10 * CENTURY):
+            raise InputError(f"{setting}: with no fit, years count from 1, and the last is {self.years}.")
+        return year - self.year_before - 1
 
     def rng(self, name: str) -> np.random.Generator:
         return stream(self.seed, f"{self.salt}/{name}", self.index)

@@ -45,7 +45,15 @@ class Cut:
         caught = self.truth.bind(self._block(self.today.space())).real.catch[-self.years - 1].mean(axis=1)
         phase = (self.today.first_scored_year + self.years - 1) % self.today.scoring.step + 1
         changes: dict[str, Any] = {
-            **{"years": self.years, "events": [], "sweep": None, "tune": [], "outlook": None, "output": {}},
+            **{
+                "years": self.years,
+                "events": [],
+                "productivity": None,
+                "sweep": None,
+                "tune": [],
+                "outlook": None,
+                "output": {},
+            },
             "objectives": [
                 objective.model_copy(update={"window": None, "name": str(number)})
                 for number, objective in enumerate(self.today.objectives)
@@ -57,7 +65,7 @@ class Cut:
         self.study = changed(self.today, changes)
 
     def _block(self, space: Space) -> Block:
-        return Block(space, self.years, self.replicates, self.seed, salt="replay")
+        return Block(space, self.years, self.replicates, self.seed, salt="replay", year_before=self.year)
 
     def world(self) -> World:
         return World(self.study, self._block(self.study.space()), self.truth)
@@ -154,8 +162,8 @@ def run_replay(
         if frames
     }
     notes += gaps_after(fit, cuts[0])
-    if study.events or study.sweep:
-        notes.append("History has its own events and parameters, so the study's disturbances and sweep are left out.")
+    if study.events or study.productivity or study.sweep:
+        notes.append("History has its own luck, so the study's events, productivity and sweep are left out.")
     return Replay(tables, notes, study.unit, list(fit.info["failures"]))
 
 

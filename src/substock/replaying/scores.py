@@ -25,7 +25,7 @@ class Scorer:
 
     def __init__(self, study: Study, fit: Fit, truth: RecordedDynamics, unfished: Array) -> None:
         self.judge, self.sites = Judge(study.scoring, truth), np.array(truth.block.space.names)
-        self.limits = study.scoring.site_limits(truth, study.is_brood)
+        self.limits = study.limits(truth)
         self.unfished, self.years = Unfished(self.judge, unfished), fit.years[-study.years :]
         self.scored = np.zeros((study.years, len(self.sites)), bool)
         self.scored[study.scored] = counted_span(fit).loc[self.years, self.sites].to_numpy()[study.scored]

@@ -5,6 +5,8 @@ import pandas as pd
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
 from substock.engine.results import Results
+from substock.engine.standing import with_benchmarks
+from substock.report.benchmark_section import benchmark_warnings
 from substock.report.wording import judged_in_words, limit_in_words, site_labels
 from substock.study.model import Study
 
@@ -35,6 +37,24 @@ def assumptions(results: Results) -> list[str]:
     if any(objective.min_catch for objective in study.objectives):
         found.append(
             "Under every policy but no fishing, communities' needs are caught first and come out of the quota."
+            + (" A stage's need is met from what reaches it." if study.stage_names else "")
+        )
+    if change := study.productivity:
+        size = f"by a factor of {change.factor:g}" if isinstance(change.factor, float) else "by the factors given"
+        when = f"from {change.first_year or before + 1}" + (
+            f", in even steps until {change.reached_in}" if change.reached_in else ""
+        )
+        found.append(
+            f"Productivity changes {size} at {listed(change.sites) if change.sites else 'every site'}, {when}. Goals "
+            "and limits do not, and managers are not told."
+        )
+    if losses := study.fishery.loss_after:
+        shares = (
+            f"{percent(loss) if isinstance(loss, float) else 'a share by site'} after {stage}"
+            for stage, loss in losses.items()
+        )
+        found.append(
+            f"Under every policy, fish die on the way: {listed(shares)}. Goals and limits make no allowance for that."
         )
     for event in study.events:
         where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
@@ -106,7 +126,13 @@ def _fleet(study: Study) -> str:
         size = f"a logit SD of {missed:g}" if isinstance(missed, float) else "the logit SD given by site"
         error = f"with {size} about the planned rate" + f", and {error}" * bool(fishery.implementation_error)
     most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
-    planned = [policy for policy in study.policies[1:] if not policy.rule.is_outcome]
+    rules = {policy.name: policy.rule for policy in study.policies if policy.has_rule}
+    rules |= {
+        f"{policy.name}, {stage.name}": stage.rule
+        for policy in study.policies
+        for stage in policy.stages or ()
+        if stage.rule
+    }
     found = [
         f'"{policy.name}" has only the errors of its record.' for policy in study.policies if policy.rule.is_outcome
     ]
@@ -114,7 +140,7 @@ def _fleet(study: Study) -> str:
         (False, f"sets a catch, which is taken {error}"),
         (True, f"sets a harvest rate from the survey, which falls on the fish that are really there, {error}"),
     ):
-        if names := [f'"{policy.name}"' for policy in planned if policy.rule.sets_rate == rate]:
+        if names := [f'"{name}"' for name, rule in rules.items() if rule.sets_rate == rate and not rule.is_outcome]:
             found.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
     return " ".join([*found, f"The catch is never more than {most}, and what is not found is not made up elsewhere."])
 
@@ -134,4 +160,6 @@ def warnings_of(results: Results) -> list[str]:
             f"The limit is poorly known at {listed(site_labels(fit, now.site[now.limit_is_doubtful].tolist()), 12)}: "
             "it is above most past counts, though the stock has been steady. Check it against your agency's."
         )
-    return found + (fit.fitted_model.cautions(fit, study) if fit else [])
+    if fit is None:
+        return found
+    return [*found, *benchmark_warnings(with_benchmarks(fit, study.benchmarks)), *fit.fitted_model.cautions(fit, study)]

@@ -7,14 +7,15 @@ from substock.advice.choosing import (
     SKEWED,
     advised,
     attainable,
-    current_practice,
     fishes,
     followed,
     growth_under,
     past_catch,
     rival,
+    status_quo,
+    status_quo_label,
 )
-from substock.advice.decision import CURRENT_PRACTICE, Advice, advise
+from substock.advice.decision import Advice, advise
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
@@ -27,13 +28,18 @@ from substock.report import menu
 from substock.report.assumptions import warnings_of
 from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
+from substock.report.outlook_findings import margin_in_words
 from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
 from substock.report.trust import CLOSE_BIAS, lowered, trust_in
-from substock.report.wording import a_year, change, quantity, scored_span, site_labels
+from substock.report.wording import a_year, change, quantity, scored_span, sentence, site_labels
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
 REPLAY = "Replay"
 GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95
+NO_CATCH = (
+    "The table has only spawners, so the stock is taken never to have been fished. If it was, this advice is unsound: "
+    "`substock status` needs no catch."
+)
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
 
 
@@ -53,7 +59,8 @@ def brief(results: Results) -> dict[str, str]:
     data = results.data.isel(scenario=0)
     row, advice = data.sel(policy=followed(results)), advise(results)
     parts = {
-        "Current practice": menu.no_change_in_words(results, advice),
+        sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results, advice),
+        "No catch": NO_CATCH if _lacks_catch(results) else "",
         ADVICE: _advice(results, data),
         "Next season": _joined(_next_season(results), menu.opening_in_words(results, advice)),
         "Why": _joined(_why(results), *_what_decided(results, advice)),
@@ -66,6 +73,12 @@ def brief(results: Results) -> dict[str, str]:
         SURE: _sure(results),
     }
     return {heading: text for heading, text in parts.items() if text}
+
+
+def _lacks_catch(results: Results) -> bool:
+    if (fit := results.fit) is None or fit.model != "brood" or fit.info["has_harvest"]:
+        return False
+    return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
 
 
 def _joined(*sentences: str) -> str:
@@ -203,7 +216,7 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
     measure, verb = (
         ("typical_catch", "typically be") if results.fit and "typical_catch" in row else ("mean_catch", "average")
     )
-    called = CURRENT_PRACTICE if (practice := current_practice(results)) and practice.name == name else f'"{name}"'
+    called = status_quo_label(practice) if (practice := status_quo(results)) and practice.name == name else f'"{name}"'
     said = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
     said += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)
     if advised(results) and row.meets_objectives:
@@ -237,6 +250,7 @@ def _sure(results: Results) -> str:
             said.append(
                 f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."
             )
+    said += filter(None, [margin_in_words(results)])
     if cautions := len(warnings_of(results)):
         said.append(f"Also read the {counted(cautions, 'warning')} below.")
     return " ".join(said)

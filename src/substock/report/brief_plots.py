@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.advice.choosing import advised, current_practice, followed, rival
+from substock.advice.choosing import advised, followed, rival, status_quo, status_quo_label
 from substock.backtesting.record import Backtest
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
@@ -30,9 +30,11 @@ def overview(results: Results) -> Figure:
         other: {"marker": "D", "color": style.ORANGE, "markersize": 5.5},
         policy: {"marker": "o", "color": style.BLUE, "markersize": 5},
     }
-    practice = current_practice(results)
+    practice = status_quo(results)
     called = (
-        {policy: "The advice", other: "Current practice" if practice else "The alternative"} if advised(results) else {}
+        {policy: "The advice", other: sentence(status_quo_label(practice)) if practice else "The alternative"}
+        if advised(results)
+        else {}
     )
     for name, look in looks.items():
         if name is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from substock.advice.searches import BY_AREA
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount
+from substock.data.benchmarks import given_points
 from substock.engine.results import Results
 from substock.management.allocation import Proportional
 from substock.management.declared import round_share
@@ -31,6 +32,8 @@ def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | Non
     if sites is None or smsy is None:
         return None
     lines, goals = study.fit.fitted_model.lines(study.fit), np.median(smsy, axis=0)
+    given = given_points(study.benchmarks, "goal")
+    goals = np.array([given.get(site, goal) for site, goal in zip(study.fit.sites, goals, strict=True)])
     names = [study.fit.sites.index(study.space().names[site]) for site in sites]
 
     def in_fish(multiple: float) -> str:
@@ -54,6 +57,8 @@ def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tu
 
 def catch_in_words(policy: Policy, study: Study) -> str:
     """What a policy catches, to follow "Take". With one site, there is no word of where."""
+    if policy.stages and not policy.has_rule:
+        return f"fisheries in sequence: {listed([stage.name for stage in policy.stages], 5)}"
     if policy.by_area and not policy.rule.is_outcome:
         return f"a rule for each {'site' if isinstance(policy.areas, str) else 'area'}"
     what, where = _what_and_where(policy, study)
@@ -99,11 +104,15 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
     is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
     if by_area := policy.by_area and not policy.rule.is_outcome:
         said = _area_by_area(policy, study)
+    elif policy.stages and not policy.has_rule:
+        said = []
     else:
         said = [f"Take {'up to ' * is_held}{catch}."]
         smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
         in_fish = _in_fish(policy, study)
         said += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
+    if policy.stages:
+        said.append(f"Take in turn: {'; '.join(stage.words for stage in policy.stages)}.")
     if policy.closed:
         said.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
     if policy.rotation:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from substock.advice.decision import CURRENT_PRACTICE, THE_ADVICE, Advice, Option
+from substock.advice.decision import THE_ADVICE, Advice, Option
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
@@ -84,7 +84,7 @@ def opening_in_words(results: Results, advice: Advice) -> str:
 
 
 def no_change_in_words(results: Results, advice: Advice) -> str:
-    now, ours = advice.option(CURRENT_PRACTICE), advice.option(THE_ADVICE)
+    now, ours = advice.status_quo, advice.option(THE_ADVICE)
     if not (advice.needs_no_change and now and ours):
         return ""
     return (

@@ -56,3 +56,15 @@ def _hypotheses(results: Results) -> list[str]:
                 f"{percent(row.stock_risk)} and a local risk of {percent(row.local_risk)}.{anyway}"
             )
     return [" ".join(said)]
+
+
+def margin_in_words(results: Results) -> str:
+    """How far productivity can fall, if that was tried."""
+    if (falls := results.tables.get("productivity_falls")) is None:
+        return ""
+    if falls.meets_objectives.all():
+        return f"It still meets them if productivity falls by {falls.fall.max():.0%}."
+    failing = falls.fall[~falls.meets_objectives].min()
+    if borne := falls.fall[falls.fall < failing].max():
+        return f"Productivity can fall by {borne:.0%} before it fails them, but not by {failing:.0%}."
+    return f"It fails them if productivity falls by {failing:.0%}."

@@ -14,6 +14,7 @@ from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import fit_plots, style
 from substock.report.fit_sections import with_interval
+from substock.report.outlook_findings import margin_in_words
 from substock.report.page import Page
 from substock.report.wording import heading, sentence, site_labels
 
@@ -149,9 +150,27 @@ def windows_section(page: Page, results: Results) -> None:
 
 
 def hypotheses_section(page: Page, results: Results) -> None:
-    if "hypotheses" not in results.tables:
-        return
-    page.section("Other hypotheses")
+    if results.tables.keys() & {"hypotheses", "productivity_falls"}:
+        page.section("Other hypotheses")
+    if "hypotheses" in results.tables:
+        _hypotheses(page, results)
+    if (falls := results.tables.get("productivity_falls")) is not None:
+        page.paragraph(f"The advice meets its objectives at the fitted productivity. {margin_in_words(results)}")
+        shown = {
+            "Productivity": [f"{fall:.0%} lower" if fall else "As fitted" for fall in falls.fall],
+            heading("mean_catch", results.study.unit): falls.mean_catch,
+            "Stock risk": falls.stock_risk.map(percent),
+            "Worst site's harm": falls.worst_site_harm.map(percent),
+            "Objectives": np.where(falls.meets_objectives, "pass", "fail"),
+        }
+        page.table(
+            pd.DataFrame(shown),
+            "The fall comes at once and lasts, at every site, on top of any drift, and the rule is not changed for it. "
+            "Advice that takes all the room that its objectives leave has little to spare.",
+        )
+
+
+def _hypotheses(page: Page, results: Results) -> None:
     table, policy = results.tables["hypotheses"], followed(results)
     rows = table[table.policy == policy]
     shown = {

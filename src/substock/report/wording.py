@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
+from substock.data.benchmarks import given_points
 from substock.engine.results import Results
 from substock.fitted.posterior import Fit
 from substock.management.allocation import Proportional
@@ -106,7 +107,8 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
 def policy_terms(study: Study) -> dict[str, str]:
     """Each policy that fishes, and what it sets."""
     return {
-        policy.name: f"{policy_in_words(policy)} It sets {'a harvest rate' if policy.rule.sets_rate else 'a catch'}."
+        policy.name: policy_in_words(policy)
+        + (f" It sets {'a harvest rate' if policy.rule.sets_rate else 'a catch'}." if policy.has_rule else "")
         + " It cannot be had as things stand, and is shown for comparison." * (policy.attainable is False)
         for policy in study.policies[1:]
     }
@@ -132,7 +134,10 @@ def limit_in_words(study: Study) -> str:
         "smsy": "Smsy",
         "sgen": "Sgen, the spawners that could rebuild to their most productive level in one generation",
     }[of]
-    return base if share == 1 else f"{100 * share:.4g}% of {base}"
+    usual, given = base if share == 1 else f"{100 * share:.4g}% of {base}", given_points(study.benchmarks, "limit")
+    if len(given) == len(study.space()):
+        return "the level that you gave for it"
+    return f"the level that you gave at {counted(len(given), 'site')}, and elsewhere {usual}" if given else usual
 
 
 def policy_in_words(policy: Policy) -> str:
@@ -141,6 +146,11 @@ def policy_in_words(policy: Policy) -> str:
         parts = ["Each area has its own values of the rule, which are in study.toml"]
     if policy.allocation or policy.rule.gives == "quota":
         parts.append((policy.allocation or Proportional()).words)
+    if policy.stages:
+        parts = [
+            *(parts if policy.has_rule else []),
+            f"Taken in turn: {'; '.join(stage.words for stage in policy.stages)}",
+        ]
     if policy.areas:
         parts.append(
             "set for each site alone" if isinstance(policy.areas, str) else f"set separately for {listed(policy.areas)}"

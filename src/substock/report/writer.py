@@ -9,11 +9,13 @@ from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
+from substock.engine.standing import with_benchmarks
 from substock.fitted.posterior import Fit
 from substock.replaying.record import replay_of
-from substock.report import fit_sections, menu, outlook_sections, sections, site_sections
+from substock.report import fit_sections, menu, outlook_sections, rule_sections, sections, site_sections
 from substock.report.assumptions import assumptions, warnings_of
 from substock.report.backtest_sections import backtest_section
+from substock.report.benchmark_section import agency_section
 from substock.report.drawers import drawing_pool
 from substock.report.findings import findings
 from substock.report.first_screen import first_screen
@@ -42,6 +44,7 @@ def write_data(results: Results, folder: Path) -> None:
         "sites": results.sites,
         "groups": results.groups,
         "windows": results.windows,
+        "stages": results.stages,
         "objectives": results.objectives,
         "advice": advise(results).areas,
     }
@@ -75,7 +78,7 @@ class Report:
         # Only a fit's report is sure to have enough figures to share.
         with drawing_pool(self.workers if results.fit else 1):
             if results.fit and not self._has_fit:
-                self.show_fit(results.fit)
+                self.show_fit(with_benchmarks(results.fit, study.benchmarks))
             _compose(page, results)
             page.start_drawing()
             write_data(results, page.folder)
@@ -99,7 +102,9 @@ def _compose(page: Page, named: Results) -> None:
             shown, names = without_sidelines(results, on_the_menu, names)
         menu.areas_section(page, results, advice)
         sections.decision_section(page, shown, names)
+        rule_sections.stages_section(page, shown)
         _cautions(page, results)
+        rule_sections.rules_section(page, shown)
         outlook_sections.next_season_section(page, shown)
         site_sections.risk_section(page, shown)
         outlook_sections.rebuilding_section(page, shown)
@@ -134,6 +139,7 @@ def _fit_sections(page: Page, fit: Fit) -> None:
     if fit.fitted_model.lists_benchmarks:
         fit_sections.benchmark_section(page, fit)
     fit.fitted_model.show_status(page, fit)
+    agency_section(page, fit)
     with page.for_reviewers():
         if tested := backtest_of(fit):
             backtest_section(page, tested, trust_in(fit).sentences)

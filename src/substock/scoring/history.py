@@ -1,7 +1,8 @@
 """What one policy did to one block, and the settings by which it is scored."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal, Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import listed
 from substock.core.spec import Count, Multiple, OpenShare, Share, Spec, Within
 from substock.lifecycles.dynamics import Benchmark, Dynamics
+from substock.management.needs import Need
 
 NEGLIGIBLE = 1e-7
 """Of the whole stock. A site that is dying out has fallen this far by the time that the others have settled."""
@@ -19,6 +21,14 @@ COUNT = np.int16
 Metrics = dict[str, Array]
 """Values by replicate. A name starting with site_, group_ or objective_ has that axis first.
 NaN marks a replicate in which a metric is undefined."""
+
+
+class Fished(NamedTuple):
+    """One stage of a policy's fisheries, or all of a policy that has none. Arrays are (year, site, replicate)."""
+
+    needs: list[Need]
+    catch: Array
+    left: Array
 
 
 @dataclass
@@ -32,6 +42,19 @@ class History:
     unmet: Array
     """(site, replicate): catch that was asked for and not taken, summed over scored years. The first site also has any
     quota that went to none."""
+    lost: Array | None = None
+    """The fish that died on the way, where any do."""
+    stages: dict[str | None, Fished] = field(default_factory=dict)
+    """By name and in order. A policy with no stages has one, with no name."""
+
+    @property
+    def adults(self) -> Array:
+        """The fish before any fishery."""
+        return self.spawners + self.catch + (0 if self.lost is None else self.lost)
+
+    def stage(self, name: str | None) -> Fished:
+        """The one that serves the needs of the stage of this name."""
+        return self.stages.get(name) or next(iter(self.stages.values()))
 
 
 class Tally(Protocol):
@@ -91,27 +114,29 @@ class Scoring(Spec):
         share, of = self.limit_rule(is_brood)
         return share * dynamics.benchmark(of)
 
-    def site_limits(self, dynamics: Dynamics, is_brood: bool, doubted: bool = False) -> Array:
-        return limits_at(*self.limit_rule(is_brood), dynamics, doubted)
 
-
-def limits_at(share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = False) -> Array:
+def limits_at(
+    share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = False, given: Mapping[str, float] = {}
+) -> Array:
     """(site, replicate) limits. A site with no such benchmark has an infinite one: it can never count as safe.
 
     If `doubted`, each replicate has its own draw of the benchmark, even where policies are judged against the median.
+    Limits that are `given` by site stand as they are.
     """
     benchmark = filled(dynamics.own_benchmark(of) if doubted else dynamics.benchmark(of), dynamics.block.shape)
     if dynamics.usual_spawners is not None and not doubted:
         reach = ratio(dynamics.usual_spawners, share * benchmark).clip(min=1)
         benchmark = dynamics.own_benchmark(of).clip(benchmark / reach, benchmark * reach)
-    if (none := (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0)).any():
+    space = dynamics.block.space
+    none = (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0) & ~np.isin(space.names, list(given))[:, None]
+    if none.any():
         name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
         dynamics.block.warn(
-            f"{name} is zero at {listed(np.array(dynamics.block.space.names)[none.any(axis=1)])}"
+            f"{name} is zero at {listed(np.array(space.names)[none.any(axis=1)])}"
             f"{' in some futures' * (not none[none.any(axis=1)].all())}. A site that cannot sustain itself has no "
             "limit to be above, so it counts as below in every year."
         )
-    return np.where(none, np.inf, share * benchmark)
+    return space.replacing(np.where(none, np.inf, share * benchmark), given)
 
 
 def summed_limit(limits: Array) -> Array:

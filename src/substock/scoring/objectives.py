@@ -64,6 +64,11 @@ class Objective(Spec):
     min_catch: Positive | None = None
     """With probability, in place of a limit: a community's need, which is at least this catch a year at the group's
     sites, or at any. Every policy that may fish serves it first, closures or not, and takes it out of its quota."""
+    stage: Name | None = None
+    """With min_catch or max_catch_aav: the stage whose catch it is. A need there is met from the fish that reach it,
+    before that stage's other catch. A policy without the stage is judged on its first."""
+    min_spawners: Positive | None = None
+    """In place of limit: a number of fish, or a biomass, for whatever scale names."""
     window: str | None = None
     """The one of scoring.windows in which it must hold; the scored years if left out."""
     max_added_risk: Share | None = None
@@ -89,13 +94,24 @@ class Objective(Spec):
             raise ValueError('group and scale = "group" go together.')
         if self.limit_of is not None and self.limit is None:
             raise ValueError("limit_of needs a limit.")
-        if self.max_catch_aav is not None and (self.scale != "stock" or self.limit is not None):
+        self.one_of("limit", "min_spawners", "min_catch", required=False)
+        if self.stage is not None and self.min_catch is None and self.max_catch_aav is None:
+            raise ValueError("stage goes with min_catch or max_catch_aav.")
+        if self.max_catch_aav is not None and (self.scale != "stock" or self.has_own_limit):
             raise ValueError("max_catch_aav applies to the whole stock's catch, and takes no scale or limit.")
         if self.min_catch and (
             self.probability is None or self.limit is not None or self.scale not in ("stock", "group")
         ):
             raise ValueError("min_catch needs a probability, may have a group, and takes no other scale or limit.")
         return self
+
+    @property
+    def has_own_limit(self) -> bool:
+        return self.limit is not None or self.min_spawners is not None
+
+    @property
+    def _community(self) -> str | None:
+        return self.group or self.stage
 
     @property
     def allowed(self) -> float:
@@ -109,17 +125,23 @@ class Objective(Spec):
         return self._aim + f", in {self.window}" * bool(self.window)
 
     @property
+    def _catch(self) -> str:
+        return f"catch in {self.stage}" if self.stage else "catch"
+
+    @property
     def _limit(self) -> str:
+        if self.min_spawners is not None:
+            return f"{self.min_spawners:,.10g}"
         of = {"reference": "its reference abundance", "smsy": "Smsy", "sgen": "Sgen"}[self.limit_of or "reference"]
         return "its limit" if self.limit is None else f"{self.limit:g} of {of}"
 
     @property
     def _aim(self) -> str:
         if self.min_catch:
-            who = self.group or "the community"
+            who = self._community or "the community"
             return f"{who} gets its need of {self.min_catch:,.10g} in at least {100 * (1 - self.allowed):g}% of years"
         if self.max_catch_aav is not None:
-            return f"catch changes by at most {100 * self.allowed:g}% a year on average"
+            return f"{self._catch} changes by at most {100 * self.allowed:g}% a year on average"
         who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
             self.scale, f"the stock within reach of {self.group}"
         )
@@ -128,7 +150,7 @@ class Objective(Spec):
             return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"
         who = "any site" if self.scale == "every_site" else who
         if self.max_harm is not None:
-            below = "" if self.limit is None else f", with a limit at {limit}"
+            below = f", with a limit at {limit}" if self.has_own_limit else ""
             return f"fishing harms {who} in at most {100 * self.allowed:g}% of years{below}"
         return f"fishing adds at most {100 * self.allowed:g} points to the risk that {who} is below {limit}"
 
@@ -143,25 +165,25 @@ class Objective(Spec):
             return self.name
         who = self.group or self.scale.replace("_", " ").replace("every", "each")
         if self.min_catch:
-            aim = f"{self.group or 'community'}'s need met in {100 * (1 - self.allowed):g}% of years"
+            aim = f"{self._community or 'community'}'s need met in {100 * (1 - self.allowed):g}% of years"
         elif self.max_catch_aav is not None:
-            aim = f"catch changes {100 * self.allowed:g}% a year at most"
+            aim = f"{self._catch} changes {100 * self.allowed:g}% a year at most"
         elif self.probability is not None:
             aim = (
-                f"{who} above {'limit' if self.limit is None else self._limit} in {100 * self.probability:g}% of years"
+                f"{who} above {self._limit if self.has_own_limit else 'limit'} in {100 * self.probability:g}% of years"
             )
         elif self.max_harm is not None:
-            below = "" if self.limit is None else f", at {self._limit}"
+            below = f", at {self._limit}" if self.has_own_limit else ""
             aim = f"{who} harmed in {100 * self.allowed:g}% of years at most{below}"
         else:
-            aim = f"{who}'s risk up {100 * self.allowed:g} points at most" + f", at {self._limit}" * bool(self.limit)
+            aim = f"{who}'s risk up {100 * self.allowed:g} points at most" + f", at {self._limit}" * self.has_own_limit
         return aim[0].upper() + aim[1:] + f", in {self.window}" * bool(self.window)
 
     @property
     def concern(self) -> str:
         """What it guards against, in a few words."""
         if self.min_catch:
-            return f"{self.group or 'the community'}'s need"
+            return f"{self._community or 'the community'}'s need"
         if self.max_catch_aav is not None:
             return "the swings in catch"
         what = "harm" if self.max_harm is not None else "risk" if self.max_added_risk is None else "added risk"
@@ -169,24 +191,34 @@ class Objective(Spec):
         return what if self.scale == "every_site" else f"the {what} to {whose}"
 
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
-        return Need(groups[self.group] if self.group else np.arange(len(space)), self.min_catch or 0.0)
+        return Need(
+            groups[self.group] if self.group else np.arange(len(space)), self.min_catch or 0.0, self.group, self.stage
+        )
 
     def measure(self, run: "Scored", rows: slice) -> Array:
         """(site or 1, replicate) values over some years, of which the largest mean is held against `allowed`."""
         spawners, catch, limits, judge = run.history.spawners, run.history.catch, run.limits, run.judge
+        fished = run.history.stage(self.stage)
         if self.max_catch_aav is not None:
-            return (yearly_change(catch[rows].sum(axis=1)) if self.window else run.metrics["catch_aav"])[None]
+            if not (self.window or self.stage):
+                return run.metrics["catch_aav"][None]
+            return yearly_change((fished.catch if self.stage else catch)[rows].sum(axis=1))[None]
         if self.min_catch:
-            need = self.need(judge.dynamics.block.space, run.groups)
-            return goes_short(need, run.needs, spawners[rows], catch[rows]).mean(axis=0, keepdims=True)
-        is_usual = self.limit is None and not self.window
+            need = next(need for need in fished.needs if (need.group, need.stage) == (self.group, self.stage))
+            return goes_short(need, fished.needs, fished.left[rows], fished.catch[rows]).mean(axis=0, keepdims=True)
+        is_usual = not (self.has_own_limit or self.window)
         if self.limit is not None:
             limits = limits_at(self.limit, self.limit_of or "reference", judge.dynamics)
+        elif self.min_spawners is not None:
+            limits = np.full(limits.shape, self.min_spawners)
         if self.scale == "stock" and is_usual and self.max_harm is None:
             return run.metrics["stock_risk"][None]
         if self.scale in ("stock", "group"):
             members = run.groups[self.group] if self.group else ALL
-            low = judge.below_together(spawners, limits, members)
+            if self.min_spawners is None:
+                low = judge.below_together(spawners, limits, members)
+            else:
+                low = judge.low_together(judge.together(spawners, members) / self.min_spawners, len(spawners), members)
             if self.max_harm is not None:
                 low &= run.unfished.halved_together(spawners, members)
             return low[rows].mean(axis=0, keepdims=True)
@@ -206,5 +238,4 @@ class Scored(NamedTuple):
     limits: Array
     judge: Judge
     groups: dict[str, Array]
-    needs: list[Need]
     unfished: Unfished

@@ -4,7 +4,7 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.core.jit import aligned, kernel, zeros
-from substock.scoring.history import COUNT, Metrics, summed_limit
+from substock.scoring.history import COUNT, History, Metrics, summed_limit
 
 
 def variability(site_mean: Array, site_sd: Array, stock_sd: Array) -> Metrics:
@@ -149,3 +149,16 @@ def window_metrics(low: Array, stock_low: Array, harmed: Array, catch: Array, wi
         f"window_{name}": np.array([ratio(each[rows].sum(axis=0), len(each[rows]), np.nan) for rows in windows])
         for name, each in yearly.items()
     }
+
+
+def stage_metrics(history: History, names: list[str], rows: slice) -> Metrics:
+    """NaN for the stages that the policy does not have."""
+    by_name = {}
+    for name in names:
+        if name in history.stages:
+            catch = history.stages[name].catch[rows].sum(axis=1)
+            by_name[name] = [catch.mean(axis=0), (catch <= 0).mean(axis=0), yearly_change(catch)]
+        else:
+            by_name[name] = [np.full(history.catch.shape[-1], np.nan)] * 3
+    values = np.array(list(by_name.values())).swapaxes(0, 1)
+    return dict(zip(("stage_mean_catch", "stage_years_closed", "stage_catch_aav"), values, strict=True))

@@ -1,7 +1,7 @@
 """A landscape once built: its sites, their links and the distances between them."""
 
 import weakref
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -46,6 +46,13 @@ class Space:
         if key not in self._memo:
             weakref.finalize(owner, self._memo.pop, key, None)
         return self.remember(key, make)
+
+    def replacing(self, values: Array, given: Mapping[str, float]) -> Array:
+        """(site, ...) values, with those that are given by name in their place. Other names are passed over."""
+        if not given:
+            return values
+        own = np.array([given.get(name, np.nan) for name in self.names])[:, None]
+        return np.where(np.isnan(own), values, own)
 
     def indices(self, names: Iterable[str], setting: str) -> Array:
         position = {name: index for index, name in enumerate(self.names)}

@@ -57,9 +57,9 @@ def _with_files(node: Any, folder: Path, key: str) -> Any:
         if isinstance(node.get(name), str) and re.search("[\b\t\n\f\r]", node[name]):
             raise InputError(f"{name} = {node[name]!r} is not the path that was meant. {BACKSLASHES}")
     if isinstance(node.get("file"), str):
-        from substock.study.site_files import landscape_from_file, values_from_file
+        from substock.study.site_files import READERS, values_from_file
 
-        read = landscape_from_file if key == "landscape" else values_from_file
+        read = READERS.get(key, values_from_file)
         return read(folder / node["file"], {name: value for name, value in node.items() if name != "file"})
     table = {name: _with_files(value, folder, name) for name, value in node.items()}
     if isinstance(table.get("posterior"), str):

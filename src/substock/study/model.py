@@ -14,17 +14,21 @@ from substock.core.errors import listed, require_format, unknown
 from substock.core.spec import Multiple, OpenShare, Positive, Real, Share, Spec, Within
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
+from substock.data.benchmarks import Benchmarks, given_points
 from substock.fitted.population import Fitted
 from substock.fitted.posterior import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
+from substock.lifecycles.dynamics import Dynamics
 from substock.management.needs import Need
+from substock.management.observation import Estimates
 from substock.management.policy import NO_FISHING, Fishery, Policy
 from substock.management.rules import NoFishing
 from substock.management.surveys import Survey
 from substock.processes.disturbance import Disturbance
-from substock.scoring.history import Scoring
+from substock.processes.productivity import ProductivityChange
+from substock.scoring.history import Scoring, limits_at
 from substock.scoring.objectives import Group, Objective
 from substock.space.geometry import Space
 from substock.space.landscapes import Landscape, Separate
@@ -160,12 +164,17 @@ class Study(Spec):
     """The sites; a fit's own sites, or else a single site, if left out. It may start from a preset."""
     population: Annotated[Population, BeforeValidator(partial(expand, "population"))]
     """The life cycle and its parameters. It may start from a preset."""
+    productivity: ProductivityChange | None = None
+    """A change in productivity, which the manager is not told of."""
     survey: Survey = Field(default_factory=Survey)
     """What the manager sees."""
     fishery: Fishery = Field(default_factory=Fishery)
     """What the fleet does."""
     scoring: Scoring = Field(default_factory=Scoring)
     """What counts."""
+    benchmarks: Benchmarks | None = None
+    """An agency's own goals and limits, for any of the sites: { Chilko = { goal = 400000, limit = 60000 } }, or
+    { file = "benchmarks.csv" }."""
     output: Output = Field(default_factory=Output)
     """What is kept."""
     outlook: Outlook | None = None
@@ -200,7 +209,7 @@ class Study(Spec):
         for objective in self.objectives:
             if objective.group is not None and objective.group not in named["groups"]:
                 raise ValueError(f"objectives: {unknown('group', objective.group, named['groups'])}")
-        needs = {(objective.group, objective.min_catch) for objective in self.objectives if objective.min_catch}
+        needs = {((aim.group, aim.stage), aim.min_catch) for aim in self.objectives if aim.min_catch}
         if len(dict(needs)) < len(needs):
             raise ValueError("objectives: one community has two different values of min_catch. Give it one.")
         for search in self.tune:
@@ -208,6 +217,10 @@ class Study(Spec):
                 raise ValueError(f"tune: {unknown('policy', search.policy, named['policies'][1:])}")
         if self.output.focus is not None and self.output.focus not in named["policies"]:
             raise ValueError(f"output.focus: {unknown('policy', self.output.focus, named['policies'])}")
+        if sum(bool(policy.in_force) for policy in self.policies) > 1:
+            raise ValueError("policies: only one can be in_force.")
+        if self.benchmarks:
+            self.space().indices(self.benchmarks, "benchmarks")
         if self.fit and self.landscape and set(self.landscape.names) != set(self.fit.sites):
             raise ValueError(f"landscape.sites must be the fitted sites: {listed(self.fit.sites, 50)}.")
         return self
@@ -280,13 +293,27 @@ class Study(Spec):
         return slice(first - 1 + (self.first_scored_year - first) % every, last, every)
 
     @property
+    def stage_names(self) -> list[str]:
+        return list(dict.fromkeys(stage.name for policy in self.policies for stage in policy.stages or ()))
+
+    @property
     def year_before(self) -> int:
         """What turns a simulated year into a calendar one: a fit's last year, and otherwise 0."""
         return int(self.fit.years[-1]) if self.fit else 0
 
+    def limits(self, dynamics: Dynamics, doubted: bool = False) -> Array:
+        """(site, replicate) limits, as in `limits_at`."""
+        given = given_points(self.benchmarks, "limit")
+        return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, given)
+
+    def estimates(self, believed: Dynamics) -> Estimates:
+        """The manager's reference points."""
+        goals = given_points(self.benchmarks, "goal")
+        return Estimates(believed, self.population, self.survey.knows_parameters, goals)
+
     def needs(self, groups: dict[str, Array]) -> list[Need]:
         """One for each community, though several objectives may state it."""
-        stated = {objective.group: objective for objective in self.objectives if objective.min_catch}
+        stated = {(objective.group, objective.stage): objective for objective in self.objectives if objective.min_catch}
         return [objective.need(self.space(), groups) for objective in stated.values()]
 
     def space(self) -> Space:

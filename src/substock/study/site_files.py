@@ -1,13 +1,16 @@
 """The CSV or Excel files that a study may name, turned into the keys that they stand for."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError, listed, unknown
+from substock.data.benchmarks import benchmark_rows
 from substock.data.cells.files import read_sheets
 from substock.data.cells.values import as_text, site_name
 from substock.data.grid.finding import Grid
 from substock.data.lookup import Lookup, open_lookup
+from substock.data.rule_tables import rows_of_one_area
 
 
 def values_from_file(path: Path, keys: dict[str, Any]) -> dict[str, float]:
@@ -62,3 +65,20 @@ def _matrix(path: Path) -> dict[str, Any]:
         )
     table = Lookup(Grid(sheet, rows[0].line, ["", *across], rows[1:]))
     return {"sites": sites, "distances": [table.numbers(site) for site in sites]}
+
+
+def _whole_file(read: Callable[[Path], Any]) -> Callable[[Path, dict[str, Any]], Any]:
+    def read_alone(path: Path, keys: dict[str, Any]) -> Any:
+        if keys:
+            raise InputError(f"{path.name} gives the whole of its table, so {listed(keys)} cannot stand beside it.")
+        return read(path)
+
+    return read_alone
+
+
+READERS: dict[str, Callable[[Path, dict[str, Any]], Any]] = {
+    "landscape": landscape_from_file,
+    "benchmarks": _whole_file(lambda path: {site: row for site, row in benchmark_rows(path, None, []).items() if row}),
+    "rows": _whole_file(rows_of_one_area),
+}
+"""By the key that names the file. Any other key takes one of its columns."""

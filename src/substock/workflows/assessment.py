@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from substock.advice.decision import advise
-from substock.advice.default_study import default_study, fitted_areas
+from substock.advice.default_study import default_study, fitted_areas, fitted_benchmarks
 from substock.advice.hypotheses import try_hypotheses
+from substock.advice.productivity_margin import productivity_falls
+from substock.advice.rule_in_force import read_current_rule
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
 from substock.backtesting.run import REPLICATES, run_backtest, schedule
@@ -18,8 +20,10 @@ from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.areas import read_areas
+from substock.data.benchmarks import read_benchmarks
 from substock.data.table import Table
 from substock.engine.results import Results
+from substock.engine.standing import with_benchmarks
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option
@@ -90,6 +94,8 @@ def assess(
     max_harm: float | None = None,
     min_rate: float | None = None,
     max_rate: float | None = None,
+    benchmarks: Any = None,
+    current_rule: Any = None,
     search: bool = True,
     hypotheses: bool = True,
     backtest: bool = True,
@@ -124,13 +130,22 @@ def assess(
     model = configured_model(table, fit_options.get("model"), known_early)
     terms.require_apply_to(model)
     _require_within_reach(table, horizon or model.usual_horizon, rebuild_by)
-    area_notes: list[str] = []
-    areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, area_notes)
+    notes: list[str] = []
+    areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, notes)
+    if benchmarks is not None:
+        benchmarks = read_benchmarks(benchmarks, model.populations_of(table).sites, notes)
+    if current_rule is not None:
+        current_rule = read_current_rule(current_rule, areas, [])
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})
-        fitted.info["notes"] += area_notes
-        study = default_study(fitted, rebuild_by=rebuild_by, areas=areas, **given, **vars(terms))
+        fitted.info["notes"] += notes
+        if benchmarks is not None:
+            fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, []))
+            given["benchmarks"] = {site: own.model_dump(exclude_none=True) for site, own in benchmarks.items()}
+        study = default_study(
+            fitted, rebuild_by=rebuild_by, areas=areas, current_rule=current_rule, **given, **vars(terms)
+        )
         asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
         fitted.info[ASKED] = {**given, **vars(terms), **asked}
         if on_fit:
@@ -144,6 +159,8 @@ def assess(
             results.tables["simulated_forecasts"] = check
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
+            if (falls := productivity_falls(results)) is not None:
+                results.tables["productivity_falls"] = falls
         results.tables["advice"] = advise(results).areas
         if adviser:
             _replay_of(results.study, adviser, progress).store_in(results)

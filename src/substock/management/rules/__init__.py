@@ -18,6 +18,8 @@ from substock.management.rules.given import SiteQuotas as SiteQuotas
 from substock.management.rules.given import SiteRates as SiteRates
 from substock.management.rules.no_fishing import NoFishing as NoFishing
 from substock.management.rules.ramp import Ramp as Ramp
+from substock.management.rules.schedule import Schedule as Schedule
+from substock.management.rules.table import RateTable as RateTable
 from substock.management.rules.threshold import Threshold as Threshold
 
 if TYPE_CHECKING:

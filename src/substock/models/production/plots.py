@@ -16,13 +16,12 @@ MOST_ROWS, Z_90 = 20, 1.645
 
 
 def stock_history(fit: Fit, limit: float) -> Axes:
-    """`limit` is its share of B₀."""
     ax, unfished = style.own_axes(None, 3.4), np.median(fit.draws("b0"), axis=0).sum()
     style.band(ax, fit.years, np.quantile(fit.draws("spawners").sum(axis=2), LEVELS, axis=0), style.BLUE, "spawners")
     catch = np.median((fit.draws("biomass") - fit.draws("spawners")).sum(axis=2), axis=0)
     ax.bar(fit.years, catch, color=style.ORANGE, width=0.6, label="catch", zorder=0)
     ax.axhline(unfished, color=style.GREY, linestyle=":", label="unfished")
-    ax.axhline(limit * unfished, color=style.RED, linestyle="--", linewidth=1.1, label="limit")
+    ax.axhline(limit, color=style.RED, linestyle="--", linewidth=1.1, label="limit")
     ax.set(xlabel="Year", ylabel=style.with_unit("Biomass of the whole stock", fit.info["unit"]), ylim=(0, None))
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
 from substock.core.numbers import amount, percent
+from substock.data.benchmarks import given_points
 from substock.engine.standing import standing, usual_study
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import predictive_rows
@@ -48,7 +49,9 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
         spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
         p_below_limit=now.below_now.to_numpy()[:-1],
     )
-    whole["p_below_limit"] = now.below_now.iloc[-1]
+    given = given_points(usual_study(fit).benchmarks, "limit")
+    sites["limit"] = sites.site.map(given).fillna(sites.limit)
+    whole = whole.assign(p_below_limit=now.below_now.iloc[-1], limit=sites.limit.sum())
     sides = np.where(now.below_now >= 0.5, "below its limit", "above its limit")
     latest = by_period[: len(sites)].assign(status=np.where(now.is_current, sides, "unknown")[:-1])
     for name, frame in {"reference_points": sites, "stock_reference_points": whole, "status": by_period}.items():
@@ -57,13 +60,13 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
     page.paragraph(
         f"In {last} the whole stock was at {percent(stock.depletion)} of its unfished biomass (90% interval: "
         f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). The chance that it was under "
-        f"{percent(model.limit)}, counting all that is unknown of unfished biomass, is {percent(stock.p_below_limit)}. "
-        f"Policies are judged against the best estimate of that limit, {amount(stock.limit)}"
+        f"{'its limit' if given else percent(model.limit)}, counting all that is unknown of unfished biomass, is "
+        f"{percent(stock.p_below_limit)}. The best estimate of that limit is {amount(stock.limit)}"
         f"{f' {unit}' if (unit := fit.info['unit']) else ''}."
     )
     page.figure(
         "stock_history",
-        lambda: plots.stock_history(fit, model.limit),
+        lambda: plots.stock_history(fit, stock.limit),
         "Estimated spawners with their 90% band, against the medians of unfished biomass and the limit.",
     )
     first = int(len(sites) == 1)

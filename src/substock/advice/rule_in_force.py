@@ -1,0 +1,48 @@
+"""The harvest control rule that a fishery has now, as a policy."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from substock.core.errors import InputError, listed, unknown
+from substock.core.messages import explain
+from substock.data.areas import Areas
+from substock.data.cells.values import site_key
+from substock.data.rule_tables import Rows, read_rule_rows
+from substock.management.policy import CURRENT_RULE
+from substock.management.rules import RateTable
+
+
+def read_current_rule(source: Any, areas: Areas | None, notes: list[str]) -> dict[str, Rows]:
+    """Checked rows by area, or under an empty name if all areas have the same. `source` may also be such rows."""
+    given = {"": source} if isinstance(source, list) else source if isinstance(source, dict) else read_rule_rows(source)
+    for area, rows in given.items():
+        try:
+            RateTable.model_validate({"rows": rows})
+        except ValidationError as error:
+            raise InputError(
+                f"--current-rule{f', in {area}' if area else ''}: {explain(error, {'rows': rows})}"
+            ) from None
+    if "" in given or (len(given) == 1 and not areas):
+        if areas and len(areas) > 1:
+            notes.append("The current rule names no area, so each area follows it, by its own abundance.")
+        return {"": next(iter(given.values()))}
+    if not areas:
+        raise InputError(f"--current-rule has rows for {listed(given)}. Say which sites each area has, with --areas.")
+    known = {site_key(area): area for area in areas}
+    for area in given:
+        if site_key(area) not in known:
+            raise InputError(f"--current-rule: {unknown('area', area, areas)}")
+    by_area = {known[site_key(area)]: rows for area, rows in given.items()}
+    if missing := [area for area in areas if area not in by_area]:
+        raise InputError(
+            f"--current-rule has no rows for {listed(missing)}. Add them, with a rate of 0 if it is closed."
+        )
+    return by_area
+
+
+def policy_in_force(rows: dict[str, Rows], areas: Areas | None, is_brood: bool) -> dict[str, Any]:
+    """Salmon are managed in season, so the rate falls on the run that comes. A biomass quota is set ahead."""
+    rule = {"kind": "table", "rows": next(iter(rows.values())), "sets": "rate" if is_brood else "catch"}
+    by_area = None if "" in rows else {area: {"rule": {"rows": rows[area]}} for area in areas or ()}
+    return {"name": CURRENT_RULE, "rule": rule, "areas": areas, "by_area": by_area, "in_force": True}

@@ -1,0 +1,180 @@
+"""A policy at work: from what the manager sees to the catch that is planned."""
+
+from collections import deque
+from functools import cache
+
+import numpy as np
+
+from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError
+from substock.core.jit import kernel
+from substock.management.allocation import Proportional
+from substock.management.bounds import within_catch, within_rates
+from substock.management.custom import Custom
+from substock.management.declared import AnyRule
+from substock.management.observation import Observation, Records, Revised
+from substock.management.policy import WHOLE_STOCK, Fishery, Policy
+from substock.management.surveys import Surveyor
+from substock.processes.block import Block
+from substock.processes.values import resolve
+
+
+class Manager:
+    """One policy at work on one block. It sees the stock only through the surveyor."""
+
+    def __init__(
+        self, policy: Policy, block: Block, surveyor: Surveyor, fishery: Fishery, sites: Array | None = None
+    ) -> None:
+        """Given `sites`, they are its one area, and it plans no catch elsewhere."""
+        self.policy, self.block, self.first_year = policy, block, fishery.first_year
+        self.setting = setting = f"policies.{policy.name}"
+        self.rng = cache(lambda: block.rng("fleet"))
+        closed = block.space.mask(policy.closed or [], f"{setting}.closed")
+        turns = policy.rotation.sites if policy.rotation else [[]]
+        self.open = [~(closed | block.space.mask(sites, f"{setting}.rotation")) for sites in turns]
+        self.areas = policy.sites_by_area(block.space) if sites is None else {WHOLE_STOCK: sites}
+        self.is_whole = policy.areas is None and sites is None
+        self.rules = [policy.rule_in(area) for area in self.areas]
+        self.floors = np.zeros((block.sites, 1))
+        for area, members in self.areas.items():
+            self.floors[members] = policy.floor_in(area)
+        self.restricted = bool(policy.closed or policy.rotation or policy.local_cutoff or self.floors.any())
+        # Once for each area, so that a rule with a memory keeps one per area.
+        self.bound_rules = [rule.bind(block, f"{setting}.rule") for rule in self.rules]
+        allocation = policy.allocation or Proportional()
+        self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in self.areas]
+        self.surveyor = surveyor = surveyor.exact() if policy.rule.is_outcome else surveyor
+        self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
+        self.last_quota: dict[int, Array] = {}
+        if fishery.last_catch is not None and fishery.first_year == 1:
+            caught = filled(resolve(fishery.last_catch, block, "fishery.last_catch"), block.shape)
+            self.last_quota = {number: caught[sites].sum(axis=0) for number, sites in enumerate(self.areas.values())}
+        self.pools = [sites for sites, rule in zip(self.areas.values(), self.rules, strict=True) if rule.is_mixed]
+        """The sets of sites that share a quota."""
+        self.standing: dict[int, Array] = {}
+        self.assess = surveyor.new_estimator() if surveyor.new_estimator and policy.fishes else None
+        self.revised, self.records = Revised(surveyor.estimates), Records()
+        # Only users' code asks for the records, and copying them is not free.
+        self.keeps_records = any(
+            isinstance(part, Custom)
+            for owner in (policy, *(policy.stages or ()))
+            for part in (owner.rule, owner.allocation, surveyor.estimator)
+        )
+        self.unallocated = np.zeros(block.replicates)
+        """The quota that no site could be given, summed since it was last cleared."""
+        self.forecast = np.empty(0)
+        """What it took the latest year's adults to be."""
+
+    def _observe(self, year: int, fish: Array, last_catch: Array) -> Observation:
+        self.surveys.append(self.surveyor.estimate(fish, year))
+        biomass, estimates = self.surveys[0], self.revised if self.assess else self.surveyor.estimates
+        if self.keeps_records:
+            self.records.surveys.append(biomass.copy())
+            self.records.catches.append(last_catch.copy())
+        seen = Observation(
+            year + 1, self.block.space.names, biomass, biomass, last_catch, self.rng, estimates, self.records
+        )
+        if self.assess:
+            seen.biomass = seen.fishable = self.assess(seen, self.revised)
+        self.forecast = seen.biomass
+        return seen
+
+    def look(self, year: int, adults: Array, last_spawners: Array, last_catch: Array) -> Observation | None:
+        """What the manager sees before the season, or None if nobody fishes."""
+        if not self.policy.fishes:
+            return None
+        seen = self._observe(year, last_spawners if self.assess else adults, last_catch)
+        return None if year + 1 < self.first_year else seen
+
+    def plan(self, seen: Observation, adults: Array) -> Array:
+        """The catch that the fleet sets out to take at each site."""
+        if self.restricted:
+            seen.fishable = self._fishable(seen)
+        if self.is_whole:
+            return self._attempted(0, seen, adults)
+        planned = np.zeros_like(seen.biomass)
+        for number, sites in enumerate(self.areas.values()):
+            planned[sites] = self._attempted(number, seen.within(sites), adults)
+        return planned
+
+    def first_site_of_area(self) -> Array:
+        """For each site, so that those of an area can share one random draw."""
+        first = np.arange(self.block.sites)
+        for sites in self.areas.values():
+            first[sites] = sites.min()
+        return first
+
+    def _attempted(self, number: int, seen: Observation, adults: Array) -> Array:
+        planned, rule = self._plan_area(number, seen), self.rules[number]
+        if self.surveyor.is_exact or not rule.sets_rate:
+            return planned
+        return within_catch(rule, ratio(planned, seen.biomass) * seen.here(adults))
+
+    def _fishable(self, seen: Observation) -> Array:
+        policy = self.policy
+        turn = (seen.year - self.first_year) // policy.rotation.years if policy.rotation else 0
+        fishable = seen.biomass * self.open[turn % len(self.open)]
+        if policy.local_cutoff:
+            fishable *= seen.biomass >= policy.local_cutoff * seen.reference
+        if self.floors.any():
+            fishable = np.maximum(fishable - self.floors * seen.reference, 0)
+        return fishable
+
+    def _in_force(self, number: int, seen: Observation) -> Array:
+        """A quota, or a catch for each site: as the rule now sets it, or as it last did."""
+        rule = self.rules[number]
+        if (every := self.policy.every) is None:
+            return self._set(number, seen)
+        # A setting that falls in a year with no run waits for the next.
+        if (seen.year - self.first_year) % every == 0:
+            self.standing.pop(number, None)
+        is_due = number not in self.standing
+        planned = self._set(number, seen) if is_due else self.standing[number]
+        stock = seen.biomass if planned.ndim == 2 else seen.biomass.sum(axis=0)
+        if not is_due:
+            return self._bounded(rule, planned * stock if rule.sets_rate else planned, seen)
+        if stock.any():
+            self.standing[number] = ratio(planned, stock) if rule.sets_rate else planned
+        return planned
+
+    def _bounded(self, rule: AnyRule, planned: Array, seen: Observation) -> Array:
+        return within_catch(rule, within_rates(rule, planned, seen.biomass))
+
+    def _set(self, number: int, seen: Observation) -> Array:
+        rule, planned = self.rules[number], self.bound_rules[number](seen)
+        if (change := self.policy.max_change) is not None:
+            asked = planned if planned.ndim == 1 else planned.sum(axis=0)
+            last = self.last_quota.get(number, asked)
+            quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
+            if reserve := rule.reserved:
+                surplus = (seen.biomass - reserve * seen.reference).sum(axis=0)
+                quota = np.minimum(quota, np.maximum(surplus, asked))
+            planned = planned * ratio(quota, asked)
+            self.last_quota[number] = self._bounded(rule, quota, seen)
+        return self._bounded(rule, planned, seen)
+
+    def _plan_area(self, number: int, seen: Observation) -> Array:
+        planned = self._in_force(number, seen)
+        if planned.ndim == 2:
+            if self.policy.allocation is not None:
+                raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
+            return np.minimum(planned, seen.fishable) if self.restricted else planned
+        quota, planned = planned, self.allocations[number](seen, planned)
+        if self.restricted:
+            planned = np.minimum(planned, seen.fishable)
+        if self.restricted and seen.here(self.floors).any():
+            # A floor is a limit on the plan itself, unless the quota was never there to be held back.
+            quota = quota * (quota > seen.biomass.sum(axis=0))
+        _add_unallocated(self.unallocated, quota, planned)
+        return planned
+
+
+@kernel
+def _add_unallocated(unallocated: Array, quota: Array, planned: Array) -> None:
+    placed = np.zeros(len(quota))
+    for site in range(len(planned)):
+        for r in range(len(quota)):
+            placed[r] += planned[site, r]
+    for r in range(len(quota)):
+        left = quota[r] - placed[r]
+        unallocated[r] += left if left > 1e-9 * quota[r] else 0.0
