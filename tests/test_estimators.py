@@ -9,7 +9,7 @@ import substock
 from substock import InputError
 from substock.engine.loop import World
 from substock.engine.pieces import make_block
-from substock.management.policy import Manager
+from substock.management.manager import Manager
 
 FILTER = {"error": 0.3, "estimator": "filter"}
 LIFE_CYCLES = pytest.mark.parametrize("life_cycle", ["biomass", "brood", "age_structured"])
@@ -89,7 +89,8 @@ def test_the_manager_never_sees_the_truth(life_cycle):
             Manager(model.policies[1], world.block, world.surveyor, model.fishery),
             np.full((4, 40), np.nan),
         )
-        plans.append([manager.plan(year, hidden, survey, 0.1 * catch) for year, (survey, catch) in enumerate(records)])
+        looks = (manager.look(year, hidden, survey, 0.1 * catch) for year, (survey, catch) in enumerate(records))
+        plans.append([manager.plan(seen, hidden) for seen in looks])
     assert np.array(plans).any()
     np.testing.assert_array_equal(*plans)
 

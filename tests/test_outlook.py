@@ -160,7 +160,7 @@ def test_a_hypothesis_whose_fit_runs_away_costs_only_itself(monkeypatch):
 def test_the_released_models_keep_their_plain_study():
     model = substock.default_study(substock.fit(substock.example_table(), model="ricker", ages={4: 1}, hindcast=False))
     assert (model.survey.error, model.outlook, model.scoring.average) == (None, None, None)
-    assert World(model, make_block(model, 0)).misses is None
+    assert World(model, make_block(model, 0)).fleet.misses is None
 
 
 def test_a_year_later_a_collapse_is_flagged(cli, tmp_path):

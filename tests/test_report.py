@@ -30,7 +30,7 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     assert page.locator("script, b").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
     headings = [each.split(":")[0] for each in page.locator("h2").all_inner_texts()]
-    assert [*headings[:3], headings[-1]] == ["Decision table", "Next season", "The sites", "For reviewers"]
+    assert [*headings[:3], headings[-1]] == ["Decision table", "The rules", "Next season", "For reviewers"]
 
 
 def test_the_first_screen_is_plain_and_whole(browser, hostile):

@@ -48,17 +48,32 @@ def age_label(text: str) -> AgeLabel | None:
     return AgeLabel(figures, " ".join(re.findall(r"[a-z%]+", f"{match[1]} {match[4]}")))
 
 
-def total_ages(written: Collection[str], notation: str | None, place: str) -> tuple[dict[str, int], str | None]:
-    """Each label's age in years, and the notation if it took one."""
+class AgeClass(NamedTuple):
+    total: int
+    fresh: int | None = None
+    """Winters in fresh water, where they are known."""
+
+    def __str__(self) -> str:
+        """In European notation."""
+        return str(self.total) if self.fresh is None else f"{self.fresh}.{self.total - self.fresh - 1}"
+
+    @classmethod
+    def parse(cls, text: str) -> "AgeClass":
+        fresh, point, ocean = text.partition(".")
+        return cls(int(fresh) + int(ocean) + 1, int(fresh)) if point else cls(int(text))
+
+
+def age_classes(written: Collection[str], notation: str | None, place: str) -> tuple[dict[str, AgeClass], str | None]:
+    """Each label's class, and the notation if it took one."""
     labels = {text: label.figures for text in written if (label := age_label(text))}
     if all(figures[1:] in ((), (0,)) for figures in labels.values()):
         ages = {text: figures[0] for text, figures in labels.items()}
         # 42 and 13 are two figures run together, unless they end a series that counts up through 10.
         if max(ages.values()) < 10 or 10 in ages.values():
-            return ages, None
+            return {text: AgeClass(age) for text, age in ages.items()}, None
         labels = {text: divmod(age, 10) for text, age in ages.items()}
     # A spreadsheet shows 1.0 as 1.
-    plain = {text: figures[0] for text, figures in labels.items() if len(figures) == 1 and figures[0] > 1}
+    plain = {text: AgeClass(figures[0]) for text, figures in labels.items() if len(figures) == 1 and figures[0] > 1}
     pairs = {text: (*figures, 0)[:2] for text, figures in labels.items() if text not in plain}
     possible = {
         "european": all(fresh <= 4 for fresh, _ in pairs.values()),
@@ -81,5 +96,8 @@ def total_ages(written: Collection[str], notation: str | None, place: str) -> tu
         raise InputError(
             f"{place}: the ages {shown} cannot be in {NOTATIONS[notation]} notation. Check --age-notation."
         )
-    ages = {text: sum(pair) + 1 if notation == "european" else pair[0] for text, pair in pairs.items()}
-    return {**plain, **ages}, notation
+    classes = {
+        text: AgeClass(first + second + 1, first) if notation == "european" else AgeClass(first, second - 1)
+        for text, (first, second) in pairs.items()
+    }
+    return {**plain, **classes}, notation

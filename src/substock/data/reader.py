@@ -14,7 +14,7 @@ from substock.data.doubt import Doubt
 from substock.data.grid.where import conditions, require_known
 from substock.data.headings import WEIGHTS, pieces_of
 from substock.data.meaning import side_files
-from substock.data.meaning.ages import with_ages
+from substock.data.meaning.ages import as_returns, with_ages
 from substock.data.meaning.arrays import to_dataset
 from substock.data.meaning.checks import CHECKS, Evidence, doubts_about
 from substock.data.meaning.pooling import with_pooled_rows
@@ -57,13 +57,15 @@ def read_table(
     coordinates: Source | None = None,
     pooled_catch: bool = False,
     accept: Iterable[str] = (),
+    needs_spawners: bool = True,
     **columns: str | None,
 ) -> Table:
     """Read spawners, and any recruits, runs, catch, ages and CVs, by site and year.
 
     `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised. So do `run`,
     `age`, `cv`, `se`, `catch_cv`, `catch_se`, `method`, `latitude` and `longitude`. `where` keeps some rows, as
-    {"species": "Chum"}. docs/input-tables.md describes the layouts and the other options.
+    {"species": "Chum"}. docs/input-tables.md describes the layouts and the other options. Unless it
+    `needs_spawners`, a table of returns by age will do.
 
     Whatever is ambiguous raises `InputError`, and whatever was skipped or assumed is in the table's `notes`. Its
     `doubts` are signs that it means something else; most stop a fit until they are settled, or named in `accept`.
@@ -98,11 +100,15 @@ def read_table(
     elsewhere = {role for file, roles, _ in given if file is not None for role in roles}
     own = {role: name for role, name in options.columns.items() if role not in elsewhere}
     records, reading = read_records(source, replace(options, columns=own))
-    _require_spawners(records, reading, options)
+    is_of_returns = not needs_spawners and not _has_spawners(records) and any(record.age for record in records)
+    if not is_of_returns:
+        _require_spawners(records, reading, options)
     found = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
     for file, _, joined in given:
         found = found if file is None else joined(found, file, reading, options)
     _require_options_used(found, reading, options)
+    if is_of_returns:
+        return _as_table(as_returns(found, reading, by_age), reading, options, unit, [], False)
     return _with_meaning(found, reading, options, unit, accepted)
 
 
@@ -116,8 +122,12 @@ def _require_known(what: str, names: Iterable[str], choices: list[str]) -> None:
             raise InputError(unknown(what, name, choices))
 
 
+def _has_spawners(records: list[Record]) -> bool:
+    return any(record.role == "spawners" and float(record.value) >= 0 for record in records)
+
+
 def _require_spawners(records: list[Record], reading: Reading, options: Options) -> None:
-    if any(record.role == "spawners" and float(record.value) >= 0 for record in records):
+    if _has_spawners(records):
         return
     unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
     narrowed = " Check --years, --where and --exclude too." * bool(options.years or options.exclude or options.where)
@@ -125,8 +135,8 @@ def _require_spawners(records: list[Record], reading: Reading, options: Options)
         ages = listed(dict.fromkeys(record.age for record in records if record.age), 6)
         raise InputError(
             f"{reading.source} has returns by age ({ages}), and no spawners. Name their column "
-            f"with --spawners, or give a table of spawners with this one as its --age-file. If those are names of "
-            f"sites, add --by-age unused. {unused}".strip()
+            f"with --spawners, or give a table of spawners with this one as its --age-file. `substock preseason` needs "
+            f"no spawners. If those are names of sites, add --by-age unused. {unused}".strip()
         )
     raise InputError(
         f"{reading.source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
@@ -163,9 +173,14 @@ def _with_meaning(
             "harvest rates and productivity are too high."
         )
         doubts.append(Doubt("pooled", message, "warning"))
-    found = without_placeholders(found, reading)
+    return _as_table(without_placeholders(found, reading), reading, options, unit, doubts, by_weight)
+
+
+def _as_table(
+    found: xr.Dataset, reading: Reading, options: Options, unit: str | None, doubts: list[Doubt], by_weight: bool
+) -> Table:
     if options.group_by:
-        found, reading.labels = grouped(found, reading), {}
+        found, reading.labels = grouped(found.drop_dims("age_class", errors="ignore"), reading), {}
     labels = [reading.labels.get(site_key(site), "") for site in found.site.values.tolist()]
     columns = {role: name for role, name in reading.sources.items() if ROLES[role].kind != "label" or role in found}
     empty = Table(xr.Dataset(), Path(reading.source).name, [], columns, unit, doubts=doubts, by_weight=by_weight)

@@ -35,7 +35,8 @@ class Table:
     """The column that each role came from."""
     unit: str | None = None
     detail: xr.Dataset = field(default_factory=xr.Dataset)
-    """Any of `age_share`, `age_samples`, `recruits_by_age`, `method`, `latitude`, `longitude` and `pooled_catch`."""
+    """Any of `age_share`, `age_samples`, `recruits_by_age`, `class_share`, `method`, `latitude`, `longitude` and
+    `pooled_catch`."""
     doubts: list[Doubt] = field(default_factory=list)
     """Signs that the table does not mean what it was read to mean. Some stop a fit."""
     derived: tuple[str, ...] = ()
@@ -87,6 +88,10 @@ class Table:
         yearly = [name for name in YEARLY if name in found]
         detail = found.drop_vars([*yearly, "site_name"], errors="ignore")
         return replace(self, data=found[yearly], detail=detail, derived=tuple(made), notes=notes)
+
+    def only(self, sites: list[str]) -> "Table":
+        """The same table with only these of its sites."""
+        return replace(self, data=self.data.sel(site=sites))
 
     def up_to(self, year: int) -> "Table":
         """The rows up to `year`, with no note or doubt, and nothing that was worked out from later ones."""

@@ -69,7 +69,8 @@ class Role:
         return self.only(self.best(headings), place)
 
 
-BY_AGE = "by_age"
+BY_AGE, CLASS_SHARE = "by_age", "class_share"
+"""The second is each age class's share of the fish of its total age, such as 1.3's of the five-year-olds."""
 BROOD_YEARS, RETURN_YEARS = "by broodyear broodyr byr", "returnyear runyear returnyr retyr"
 CV, SE = "cv coefficientvariation", "se sd stderr standarderror stdev standarddeviation"
 BARE = "abundance count value"
@@ -158,6 +159,7 @@ LOOKUPS = {
         Role("limit", "amount", "limit limitreferencepoint lrp | lower lowerbenchmark lbm relabdlbm | sgen"),
         Role("upper", "amount", "upper upperbenchmark ubm relabdubm upperstockreference usr"),
         Role("abundance", "amount", "abundance | run runsize biomass stock forecast"),
+        Role("forecast", "amount", "forecast forecastrun preseasonforecast | run runsize biomass abundance p50 median"),
         Role("rate", "rate", "rate harvestrate exploitationrate er u"),
         Role("leave", "amount", "leave | escapement goal"),
         Role("line", "key", "line cycleline cycle"),

@@ -136,6 +136,8 @@ def study_schema() -> dict[str, Any]:
 
     from_file = {"type": "object", "required": ["file"]}
     allow(schema["properties"], "landscape", from_file)
+    schema["$defs"]["Policy"]["required"].remove("rule")
+    schema["$defs"]["Policy"]["anyOf"] = [{"required": ["rule"]}, {"required": ["stages"]}]
     for section, presets in PRESETS.items():
         allow(
             schema["properties"],
@@ -146,6 +148,8 @@ def study_schema() -> dict[str, Any]:
         keys = definition.get("properties", {})
         for key in keys.keys() & {"movement", "recruit_movement", "rule", "allocation", "estimator"}:
             allow(keys, key, {"type": "string"})
+        if "rows" in keys:
+            allow(keys, "rows", from_file)
     # Unquoted dotted keys arrive as nested tables.
     allow(schema["$defs"]["Sweep"]["properties"], "grid", {"type": "object"})
     allow(schema["$defs"]["Tuning"]["properties"], "parameters", {"type": "object"})

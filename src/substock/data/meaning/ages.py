@@ -77,7 +77,7 @@ def with_ages(found: xr.Dataset, reading: Reading, by_weight: bool, asked: str |
     found, of = found.drop_dims("age"), values.attrs["of"]
     if by_weight or not values.age.size or values.age.min() < 1 or values.age.max() > OLDEST:
         reading.note(f"The ages are not used: only numbers of salmon, from 1 to {OLDEST} years old, are read by age.")
-        return found
+        return found.drop_dims("age_class", errors="ignore")
     total = values.sum("age").where(lambda sums: sums > 0)
     meaning, whole = asked or _meaning(found, values, total, reading.source), whole_of(total.values)
     if meaning == "recruits":
@@ -92,6 +92,18 @@ def with_ages(found: xr.Dataset, reading: Reading, by_weight: bool, asked: str |
     elif meaning == "shares" and not whole and of in ("", "shares") and _median(total) > 1:
         found = found.assign(age_samples=total)
     return _with_shares(found, values, total, whole, reading)
+
+
+def as_returns(found: xr.Dataset, reading: Reading, asked: str | None) -> xr.Dataset:
+    """For a table with no spawners, whose ages can only be of its returns."""
+    values = found[BY_AGE]
+    by_brood = values.attrs["years"] == "brood" or values.attrs["of"] == "recruits"
+    if whole_of(values.sum("age").values) and not {"run", "recruits"} & set(found):
+        raise InputError(
+            f"{reading.source} has only shares at each age. Give numbers of fish, or name the run with --run."
+        )
+    found = found.assign(spawners=xr.full_like(values.sum("age").drop_attrs(), np.nan))
+    return with_ages(found, reading, False, asked or ("recruits" if by_brood else "run"))
 
 
 def _with_shares(
@@ -118,6 +130,7 @@ def _with_shares(
     if values.attrs.get("apart") and values.attrs["years"] == "brood":
         reading.note("--age-file is by brood year and the runs are not, so only each site's mean ages are used.")
         shares = shares.mean("year").broadcast_like(shares).transpose(*shares.dims)
+        found = found.drop_dims("age_class", errors="ignore")
     return found.assign(age_share=shares.drop_attrs())
 
 

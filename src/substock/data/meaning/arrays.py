@@ -9,7 +9,7 @@ import xarray as xr
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted, listed
-from substock.data.age_labels import NOTATIONS, age_label, total_ages
+from substock.data.age_labels import NOTATIONS, AgeClass, age_classes, age_label
 from substock.data.cells.values import site_key
 from substock.data.meaning import repeats
 from substock.data.meaning.ages import whole_of
@@ -18,7 +18,7 @@ from substock.data.meaning.scales import as_shares
 from substock.data.meaning.sums import UNKNOWN, joined, summed
 from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.records.rows import Record
-from substock.data.vocabulary import BY_AGE, ROLES, VALUES, year_kind
+from substock.data.vocabulary import BY_AGE, CLASS_SHARE, ROLES, VALUES, year_kind
 
 FAR_APART = 0.01
 """Degrees; about a kilometre."""
@@ -67,7 +67,13 @@ def to_dataset(records: list[Record], reading: Reading, options: Options) -> xr.
     for name, column in totals.replace(UNKNOWN, np.nan).reindex(cells).items():
         found[name] = (CELL, column.to_numpy(float).reshape(shape))
     if by_age is not None:
-        by_age = _by_total_age(by_age, reading, options).reindex(cells)
+        by_class = _by_class(by_age, reading, options).reindex(cells)
+        totals_of = {name: AgeClass.parse(name).total for name in by_class.columns}
+        by_age = by_class.T.groupby(totals_of).sum(min_count=1).T
+        if any("." in name for name in totals_of):
+            within_age = by_class / by_age[list(totals_of.values())].where(lambda fish: fish > 0).to_numpy()
+            found[CLASS_SHARE] = ((*CELL, "age_class"), within_age.to_numpy().reshape(*shape, -1))
+            found.coords["age_class"] = np.array(list(totals_of))
         labels = [label for text in values.index.unique("age") if (label := age_label(text))]
         of = of or labels[0].of
         about = {"of": of, "years": year_kind(reading.sources.get("year", ""))}
@@ -162,13 +168,13 @@ def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd
     return sums.combine_first(totals), by_age.fillna(UNKNOWN), of
 
 
-def _by_total_age(values: pd.Series, reading: Reading, options: Options) -> pd.DataFrame:
+def _by_class(values: pd.Series, reading: Reading, options: Options) -> pd.DataFrame:
     by_label = values.dropna().replace(UNKNOWN, np.nan).unstack("age")
-    ages, notation = total_ages(by_label.columns.tolist(), reading.notation or options.age_notation, reading.source)
+    ages, notation = age_classes(by_label.columns.tolist(), reading.notation or options.age_notation, reading.source)
     if notation:
         last = list(ages)[-1]
-        reading.note(f'Ages are in {NOTATIONS[notation]} notation: "{last}" is a fish of {ages[last]} years.')
-    return by_label.T.groupby(ages).sum(min_count=1).T
+        reading.note(f'Ages are in {NOTATIONS[notation]} notation: "{last}" is a fish of {ages[last].total} years.')
+    return by_label.T.groupby({text: str(age) for text, age in ages.items()}).sum(min_count=1).T
 
 
 def _labels(rows: pd.DataFrame) -> pd.Series:

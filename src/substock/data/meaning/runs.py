@@ -60,12 +60,16 @@ def _run_of_harvest(found: xr.Dataset) -> xr.DataArray:
     return (found.spawners + found.get("catch", unknown)).fillna(found.spawners / (1 - rates))
 
 
+def whole_run(found: xr.Dataset) -> xr.DataArray:
+    return found.run.fillna(_run_of_harvest(found)) if "run" in found else _run_of_harvest(found)
+
+
 def built_recruits(found: xr.Dataset, ages: dict[str, dict[int, float]]) -> xr.DataArray:
     """Each brood's recruits: the sum over ages of that age's share of the run in which it came back.
 
     `ages` are the sites' usual ones. They stand in where a year has none, and say how much of a brood is missing.
     """
-    run = found.run.fillna(_run_of_harvest(found)) if "run" in found else _run_of_harvest(found)
+    run = whole_run(found)
     sampled = found.age.values.tolist() if "age_share" in found else []
     every = sorted({*sampled, *(age for each in ages.values() for age in each)})
     usual = xr.DataArray(

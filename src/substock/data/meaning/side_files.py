@@ -15,7 +15,7 @@ from substock.data.reading import Options, Reading
 from substock.data.records.rows import HARVEST
 from substock.data.records.sources import NoYears, Source, read_records
 from substock.data.roles.keys import column_of_sites
-from substock.data.vocabulary import BY_AGE, ROLES
+from substock.data.vocabulary import BY_AGE, CLASS_SHARE, ROLES
 
 
 def _keys(found: xr.Dataset) -> dict[str, str]:
@@ -71,7 +71,7 @@ def with_catch_file(found: xr.Dataset, source: Source, reading: Reading, options
     if not catch.data_vars or not pooling.fished(catch):
         unused = f" Its columns include {listed(second.unused)}." * bool(second.unused)
         raise InputError(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}")
-    catch = catch.drop_dims("age", errors="ignore")
+    catch = catch.drop_dims(["age", "age_class"], errors="ignore")
     if both := [name for name in catch.data_vars if name in found or f"pooled_{name}" in found]:
         raise InputError(f"both the table and --catch-file have {listed(both)}. Keep it in one of them.")
     if not second.has_sites and options.group_by and find(second.headings, options.group_by):
@@ -102,7 +102,7 @@ def with_age_file(found: xr.Dataset, source: Source, reading: Reading, options: 
             "--age-file has no ages that are recognised. Head its columns as age4, age5 or 1.2, 1.3; or give it a row "
             "per age, with columns named age and count or proportion."
         )
-    ages = ages[[BY_AGE]]
+    ages = ages[[name for name in (BY_AGE, CLASS_SHARE) if name in ages]]
     ages[BY_AGE].attrs["apart"] = True
     if second.has_sites:
         _note_strangers(found, ages, "--age-file", reading)
