@@ -46,7 +46,7 @@ SECTIONS = {
     "`[fishery]`": ["Fishery"],
     "`[scoring]`": ["Scoring"],
     "`[output]`": ["Output"],
-    "`[outlook]`": ["Outlook"],
+    "`[outlook]`": ["Outlook", "RunForecast"],
     "`[[policies]]`": ["Policy", "Rotation", "AreaSettings", "Stage"],
     "`rule`": ["AnyRule", *names_in(rules)],
     "`rows`": ["RuleRow"],

@@ -23,6 +23,7 @@ from .fitting.checking import TableCheck as TableCheck
 from .fitting.checking import check_table as check_table
 from .fitting.fit import fit as fit
 from .fitting.forecast import forecast as forecast
+from .forecasting.record import Preseason as Preseason
 from .published.catalogue import new_study as new_study
 from .published.catalogue import reproduce as reproduce
 from .replaying.record import Replay as Replay
@@ -35,6 +36,7 @@ from .study.model import Study as Study
 from .workflows.assessment import assess as assess
 from .workflows.backtest import backtest as backtest
 from .workflows.example import example_table as example_table
+from .workflows.preseason import preseason as preseason
 from .workflows.replay import replay as replay
 from .workflows.revisit import revisit as revisit
 from .workflows.running import simulate as simulate

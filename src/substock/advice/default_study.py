@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
+from substock.advice.given_forecast import read_forecast, sibling_forecasts
 from substock.advice.rule_in_force import policy_in_force, read_current_rule
 from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import with_errors
@@ -44,6 +45,8 @@ def default_study(
     max_rate: float | None = None,
     benchmarks: Any = None,
     current_rule: Any = None,
+    forecast: Any = None,
+    forecast_cv: float | None = None,
 ) -> Study:
     """The study that `assess` runs on a fit: its usual policies, objectives and searches.
 
@@ -62,6 +65,8 @@ def default_study(
         benchmarks: An agency's own `goal`, `limit` and `upper` for any sites: a file, a data frame, or a mapping such
             as {"Chilko": {"goal": 400_000}}.
         current_rule: The rule in force: a file or data frame with `abundance` and `rate`, and `area` if they differ.
+        forecast: An agency's own for next season: a total, or by site or area as a mapping, a file or a data frame.
+        forecast_cv: Its CV, wherever it has none of its own. By default the spread is that of the forecast it replaces.
     """
     terms, model = Terms(max_harm, max_added_risk, min_rate, max_rate, control), fitted.fitted_model
     terms.require_apply_to(model)
@@ -74,6 +79,9 @@ def default_study(
     if current_rule is not None:
         in_force = policy_in_force(read_current_rule(current_rule, named, sentences), areas, study.is_brood)
         study = changed(study, {"policies": [*study.policies, in_force]})
+    own = [] if forecast is None else read_forecast(forecast, forecast_cv, fitted.sites, areas)
+    if forecasts := [*sibling_forecasts(fitted), *own]:
+        study = changed(study, {"outlook.forecasts": forecasts})
     fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
     if not model.plain_study:
         practices = practice_by_area(fitted, areas)

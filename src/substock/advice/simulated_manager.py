@@ -10,9 +10,11 @@ from substock.backtesting.record import one_season_ahead
 from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.engine.loop import World
+from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.pieces import make_block
 from substock.fitted.posterior import Fit
 from substock.fitting.forecast import forecast_array
+from substock.forecasting.record import preseason_of
 from substock.management.surveys import spread_of
 from substock.processes.values import resolve
 from substock.study.changes import changed
@@ -40,16 +42,28 @@ def _of_the_run(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(log_error=rows.log_error.mask(is_given, np.log((rows.forecast_run / run).where(is_given))))
 
 
+def _past_forecasts(fit: Fit | None, every: int) -> tuple[pd.DataFrame, str]:
+    """Those of the method that forecasts next season, each with its `survey` and `log_error`, and words for them."""
+    if (preseason := preseason_of(fit)) and len(past := preseason.past):
+        rows = past[past.site != WHOLE_STOCK]
+        if len(rows) >= LEAST_FORECASTS:
+            rows = rows.assign(survey=rows.run, log_error=np.log(rows.forecast / rows.run))
+            return rows, f"{len(rows)} past forecasts by siblings"
+    rows = _of_the_run(one_season_ahead(fit, every))
+    return rows, f"the backtest's {len(rows)} forecasts of one season ahead"
+
+
 def forecast_error(fit: Fit, every: int) -> ForecastError:
     """A site's forecast for the next season over the truth, without the error of the survey that it is checked by."""
     future = forecast_array(fit, np.zeros((every, len(fit.sites))), PILOT_REPLICATES, fit.info["seed"])
     season = future.isel(year=future.spawners.sum(["site", "replicate"]).values.argmax())
     season = season.isel(site=season.spawners.any("replicate").values)
     spawners, survey = (np.log(season[name].values + 1e-300) for name in ("spawners", "survey"))
-    if len(rows := _of_the_run(one_season_ahead(fit, every))) >= LEAST_FORECASTS:
+    rows, source = _past_forecasts(fit, every)
+    if len(rows) >= LEAST_FORECASTS:
         errors = rows.log_error.to_numpy()
         variance = spread_of(errors) ** 2 - np.median((survey - spawners).var(axis=1))
-        median, source = np.median(errors), f"the backtest's {len(rows)} forecasts of one season ahead"
+        median = np.median(errors)
         if median < 0:
             # Forecasts that ran low by chance must not license harder fishing.
             median = min(median + MEDIAN_SE * spread_of(errors) / np.sqrt(len(errors)), 0)
@@ -119,7 +133,7 @@ def _described(source: str, by_site: Array, total: Array) -> list[dict[str, Any]
 def forecast_check(study: Study) -> pd.DataFrame | None:
     """Forecasts over the surveys that followed, in the backtest and for the simulated manager. None if the study's
     manager does not rest on the backtest."""
-    rows = _of_the_run(one_season_ahead(fit := study.fit, study.scoring.step))
+    rows, _ = _past_forecasts(fit := study.fit, study.scoring.step)
     if fit is None or not study.survey.follows_a_forecast or len(rows) < LEAST_FORECASTS:
         return None
     world = World(study, make_block(study, 0))

@@ -78,7 +78,7 @@ def verdict(year: Any, absolute: bool) -> tuple[str, str, str]:
         return "amber", "high", f"{recent} is between the lower benchmark and {CLEAR_OF_UPPER} times the upper"
     if np.isnan(year.over_long_term):
         return "unknown", "", f"with no pair of benchmarks, it takes {LONG_TERM_YEARS} years of counts"
-    level = f"the generation is at {year.over_long_term:.0%} of the long-term mean"
+    level = f"the generation is at {int(100 * year.over_long_term)}% of the long-term mean"
     if year.over_long_term < LOW:
         return "red", "medium", f"{level}, which is under {LOW:.0%}"
     if is_few:

@@ -120,6 +120,11 @@ def assess(
             "with it.",
         ),
     ] = None,
+    forecast: Annotated[
+        str | None,
+        typer.Option(metavar="FILE_OR_TOTAL", help="Your own forecast for next season: in all, or by site or area."),
+    ] = None,
+    forecast_cv: Annotated[float | None, typer.Option(metavar="CV", help="The CV of that forecast.")] = None,
     rebuild_by: Annotated[
         int | None, typer.Option(metavar="YEAR", help="When weak sites should be rebuilt; ten years on by default.")
     ] = None,
@@ -147,6 +152,8 @@ def assess(
         "control": control,
         "benchmarks": benchmarks,
         "current_rule": current_rule,
+        "forecast": forecast,
+        "forecast_cv": forecast_cv,
         "rebuild_by": rebuild_by,
         "hypotheses": hypotheses,
         "search": search,
@@ -245,6 +252,34 @@ def revisit(
     display.say(found.attrs["alerts"], display.ALERT)
     display.say(revisit_findings(found))
     display.say(found.attrs["notes"], "Note: ")
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+@with_shared_options
+def preseason(
+    path: TablePath,
+    out: Out,
+    table_options: dict[str, Any],
+    model_options: dict[str, Any],
+    model: Model = None,
+    fit: Annotated[bool, typer.Option(help="Where there are spawners, combine the siblings with a model.")] = True,
+    seed: Annotated[int, typer.Option(help="The seed of every random stream.")] = 1,
+    workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.", min=1)] = None,
+) -> None:
+    """Forecast next season's run from returns by age, and show how such forecasts did."""
+    from substock.data.reader import read_table
+    from substock.report.preseason_sections import preseason_findings
+    from substock.workflows.preseason import preseason
+
+    table = read_table(path, needs_spawners=False, **table_options)
+    with display.progress_bars() as progress:
+        options = {"model": model, "fit": fit, "seed": seed, "workers": workers, **model_options}
+        outcome = preseason(table, out=out, progress=progress, **options)
+    print(outcome)
+    for heading, text in preseason_findings(outcome).items():
+        display.say([text], f"{heading}: ")
+    display.say(outcome.notes, "Note: ")
     print(f"Report: {out / 'report.html'}")
 
 

@@ -73,10 +73,11 @@ class World:
         years: int | None = None,
         tallies: Sequence[Tally] = (),
         forecasts: list[Array] | None = None,
+        last_run: Array | None = None,
     ) -> History:
         """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays.
 
-        The manager's forecast of each year is added to `forecasts`.
+        The manager's forecast of each year is added to `forecasts`. A `last_run` stands in for the last year's adults.
         """
         study, dynamics, history = self.study, self.dynamics, self.history
         season, unscored = Season(policy, self.fleet, self.surveyor, self.needs, history), zeros(*self.block.shape)
@@ -85,6 +86,8 @@ class World:
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
         for year in range(years or self.block.years):
             adults = present = dynamics.available(state, year)
+            if last_run is not None and year + 1 == years:
+                present = last_run
             for number, event in enumerate(study.events):
                 if disturbed and event.year == year + 1:
                     present = event.survivors(present, self.block, self.block.rng(f"event {number}"))

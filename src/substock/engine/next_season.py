@@ -1,11 +1,16 @@
 """Next season: the forecast, what each policy allows on it, and the risk of any catch."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from substock.core.arrays import Array, filled, ratio
 from substock.engine.loop import World
 from substock.management.policy import Policy
+from substock.space.geometry import Space
+from substock.study.model import RunForecast
 
 WHOLE_STOCK = "whole stock"
 LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}
@@ -22,17 +27,32 @@ def _quantiles(name: str, values: Array) -> dict[str, Array]:
     return {name + end: np.quantile(_with_total(values), level, axis=1) for end, level in LEVELS.items()}
 
 
+def _with_forecast(runs: Array, forecast: RunForecast) -> Array:
+    """(site, replicate) runs whose sum has the forecast's median and CV. Each future keeps its rank and its shares."""
+    total = runs.sum(axis=0)
+    if forecast.cv is None:
+        return runs * ratio(forecast.run, np.median(total))
+    scores = ndtri((total.argsort().argsort() + 0.5) / len(total))
+    return runs * ratio(forecast.run * np.exp(np.sqrt(np.log1p(forecast.cv**2)) * scores), total)
+
+
 class NextSeason:
     """Gathered block by block, since only one block's world is kept at a time."""
 
-    def __init__(self, unfished: Array) -> None:
+    def __init__(self, unfished: Array, forecasts: Sequence[RunForecast], space: Space) -> None:
         """From the first years' (year, site, replicate) adults. The season is the first of those with a run."""
         self.year = int((np.median(unfished.sum(axis=1), axis=1) > 0).argmax())
         self.adults, medians = unfished[self.year], np.median(unfished, axis=2, keepdims=True)
         # The sites' medians add up to less than the stock's, which is what a quota is set from.
         whole = np.median(unfished.sum(axis=1), axis=1)[:, None, None]
         self.forecast = medians * ratio(whole, medians.sum(axis=1, keepdims=True))
-        self.catches = np.array([float(f"{each:.2g}") for each in CATCH_RATES * whole[self.year].item()])
+        told, self.own_forecast = self.forecast[self.year], self.forecast[self.year, :, 0].copy()
+        for forecast in forecasts:
+            sites = space.indices(forecast.sites or space.names, "outlook.forecasts")
+            self.adults[sites] = _with_forecast(self.adults[sites], forecast)
+            told[sites] *= ratio(forecast.run, told[sites].sum())
+        self.is_given, self.replicates = bool(forecasts), 0
+        self.catches = np.array([float(f"{catch:.2g}") for catch in CATCH_RATES * told.sum()])
         self.parts: dict[tuple[str, str], list[Array]] = {}
 
     def _keep(self, policy: str, **values: Array) -> None:
@@ -42,52 +62,66 @@ class NextSeason:
     def _all(self, policy: str, name: str) -> Array:
         return np.concatenate(self.parts[policy, name], axis=-1)
 
-    def _below(self, world: World, spawners: Array, limits: Array) -> Array:
-        so_far = spawners[: self.year + 1]
-        return np.vstack([world.judge.sites_below(so_far, limits)[-1], world.judge.below_together(so_far, limits)[-1]])
+    def _verdicts(self, world: World, spawners: Array, limits: Array, goals: Array) -> dict[str, Array]:
+        """For each site and then the whole stock: this year's spawners, and their mean as the study judges it."""
+        judge, so_far = world.judge, spawners[: self.year + 1]
+        judged = np.vstack([judge.sites_below(so_far, limits)[-1], judge.below_together(so_far, limits)[-1]])
+        short = judge.last_year_below(so_far, np.nan_to_num(goals))
+        return {
+            "risk": judge.last_year_below(so_far, limits),
+            "generation_risk": judged,
+            "goal_risk": np.where(np.isnan(_with_total(goals)), np.nan, short),
+        }
 
     def add(self, world: World, limits: Array) -> None:
-        study, usual = world.study, world.surveyor
+        study, usual, years = world.study, world.surveyor, self.year + 1
         errors = study.fit.fitted_model.survey_errors(study.fit, world.block) if study.fit else None
         # A survey may be an index, or miss a known share of the fish. Here it is in the forecast's terms.
         counting = 1 if errors is None else errors[self.year] / np.median(errors, axis=(0, 2))[:, None]
+        first, self.replicates = self.replicates, self.replicates + world.block.replicates
+        run = self.adults[:, first : self.replicates].copy() if self.is_given else None
+        goals, told = _goals(world), filled(self.forecast[:years], (years, *world.block.shape))
         world.surveyor = usual.telling(self.forecast)
-        told = filled(self.forecast[: self.year + 1], (self.year + 1, *world.block.shape))
         for policy in study.policies:
-            spawners = world.run(policy, years=self.year + 1).spawners
-            survey = spawners[self.year] * counting
-            below = self._below(world, spawners, limits)
+            spawners = world.run(policy, years=years, last_run=run).spawners
+            self._keep(
+                policy.name, survey=spawners[self.year] * counting, **self._verdicts(world, spawners, limits, goals)
+            )
             allowed = world.allowed(policy, told, world.surveyor)
-            self._keep(policy.name, catch=allowed.catch[-1], left=allowed.spawners[-1], risk=below, survey=survey)
+            self._keep(policy.name, catch=allowed.catch[-1], left=allowed.spawners[-1])
         world.surveyor = usual
-        unfished = world.run(study.policies[0], years=self.year + 1)
-        spawners, adults, surviving, risks = (
-            unfished.spawners,
-            unfished.adults[self.year],
-            unfished.spawners[self.year].copy(),
-            [],
-        )
+        unfished = world.run(study.policies[0], years=years, last_run=run)
+        spawners, adults = unfished.spawners[:years], unfished.adults[self.year].sum(axis=0)
+        surviving, by_catch = spawners[-1].copy(), []
         for catch in self.catches:
-            rate = np.minimum(ratio(catch, adults.sum(axis=0)), study.fishery.max_harvest_rate)
-            spawners[self.year] = surviving * (1 - rate)
-            risks.append(self._below(world, spawners, limits))
-        whole = world.judge.limit_together(limits, np.array([self.year]))
-        self._keep("", risk=np.array(risks), limit=np.vstack([np.where(np.isfinite(limits), limits, 0), whole]))
+            spawners[-1] = surviving * (1 - np.minimum(ratio(catch, adults), study.fishery.max_harvest_rate))
+            by_catch.append(self._verdicts(world, spawners, limits, goals))
+        self._keep("", **{name: np.array([verdicts[name] for verdicts in by_catch]) for name in by_catch[0]})
+        due, shown = world.dynamics.due_in(self.year), study.told_limits(world.dynamics)
+        whole = world.judge.limit_together(shown, np.array([self.year]))
+        goals = _with_total(goals if due is None else goals * due)
+        self._keep("", limit=np.vstack([np.where(np.isfinite(shown), shown, 0), whole]), goal=goals)
 
     def tables(self, sites: tuple[str, ...], policies: list[Policy], year_before: int) -> dict[str, pd.DataFrame]:
         year, forecast, rows = year_before + self.year + 1, _quantiles("forecast", self.adults), []
         own_medians, forecast["forecast"] = forecast["forecast"], _with_total(self.forecast[self.year, :, 0])
+        limit, goal = (self._all("", name).mean(axis=1) for name in ("limit", "goal"))
         for policy in policies:
-            catch, risk, survey = (self._all(policy.name, name) for name in ("catch", "risk", "survey"))
-            columns = {"catch": _with_total(catch).mean(axis=1), "risk": risk.mean(axis=1)}
-            labels = {"policy": policy.name, "site": [*sites, WHOLE_STOCK], "year": year}
-            limit = {"limit": self._all("", "limit").mean(axis=1)}
+            catch, left = (_with_total(self._all(policy.name, name)).mean(axis=1) for name in ("catch", "left"))
+            risks = {
+                name: self._all(policy.name, name).mean(axis=1) for name in ("risk", "generation_risk", "goal_risk")
+            }
             # The median of a sum of noisy counts runs high, so the middle figure is what the catch leaves.
-            left, counts = _with_total(self._all(policy.name, "left")).mean(axis=1), _quantiles("survey", survey)
+            counts = _quantiles("survey", self._all(policy.name, "survey"))
             low, high = np.minimum(counts["survey_low"], left), np.maximum(counts["survey_high"], left)
-            expected = {"survey": left, "survey_low": low, "survey_high": high, "forecast_median": own_medians}
-            rows.append(pd.DataFrame({**labels, **forecast, **columns, **limit, **expected}))
-        risk = self._all("", "risk").mean(axis=2)
+            columns = {
+                **{"policy": policy.name, "site": [*sites, WHOLE_STOCK], "year": year, **forecast},
+                **{"catch": catch, "risk": risks.pop("risk"), "limit": limit},
+                **{"survey": left, "survey_low": low, "survey_high": high, "forecast_median": own_medians},
+                **{"goal": goal, **risks, "model_forecast": _with_total(self.own_forecast)},
+            }
+            rows.append(pd.DataFrame(columns))
+        risk, judged, short = (self._all("", name).mean(axis=2) for name in ("risk", "generation_risk", "goal_risk"))
         by_catch = {
             "year": year,
             "catch": self.catches,
@@ -95,5 +129,15 @@ class NextSeason:
             "stock_risk": risk[:, -1],
             "local_risk": risk[:, :-1].mean(axis=1),
             "worst_site_risk": risk[:, :-1].max(axis=1),
+            "stock_goal_risk": short[:, -1],
+            "stock_generation_risk": judged[:, -1],
         }
         return {"next_year": pd.concat(rows, ignore_index=True), "catch_risk": pd.DataFrame(by_catch)}
+
+
+def _goals(world: World) -> Array:
+    """(site, replicate) escapement goals. Biomass has only those that are given, and NaN elsewhere."""
+    estimates, shape = world.surveyor.estimates, world.block.shape
+    if world.study.is_brood:
+        return filled(estimates.goal(), shape)
+    return world.block.space.replacing(np.full(shape, np.nan), estimates.goals)

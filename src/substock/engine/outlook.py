@@ -28,7 +28,7 @@ def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
     # The forecast needs every block before any policy can act on it. Small worlds are kept for that second pass.
     kept = list(_worlds(study)) if len(study.space()) * study.years * study.replicates < KEPT_SITE_YEARS else None
     adults = [world.run(study.policies[0], years=years).adults[:years] for world, _ in kept or _worlds(study)]
-    season = NextSeason(np.concatenate(adults, axis=-1))
+    season = NextSeason(np.concatenate(adults, axis=-1), outlook.forecasts or [], study.space())
     rebuilding = Rebuilding(study, outlook, now.below_now.to_numpy()[:-1])
     for world, limits in kept or _worlds(study):
         season.add(world, limits)

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from substock.core.arrays import filled
 from substock.core.errors import InputError
-from substock.data.benchmarks import given_points
 from substock.engine.loop import World
 from substock.management.policy import Policy
 from substock.processes.block import Block
@@ -55,9 +53,7 @@ class Trial:
         unfished = self.unfished = self.unfished or Unfished(world.judge, history.spawners)
         metrics = risk.metrics()
         if dynamics.usual_spawners is not None:
-            # The limit that is told is the median, whatever the doubt about it.
-            medians = filled(scoring.limits(dynamics, study.is_brood), limits.shape)
-            metrics["site_limit"] = world.block.space.replacing(medians, given_points(study.benchmarks, "limit"))
+            metrics["site_limit"] = study.told_limits(dynamics)
         metrics.update(self._judged(history, unfished))
         metrics["unmet_catch"] = history.unmet.sum(axis=0) / scored_years
         if dynamics.ceiling is not None:

@@ -7,10 +7,10 @@ from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.engine.standing import with_benchmarks
 from substock.report.benchmark_section import benchmark_warnings
-from substock.report.wording import judged_in_words, limit_in_words, site_labels
-from substock.study.model import Study
+from substock.report.wording import forecast_source, judged_in_words, limit_in_words, site_labels
+from substock.study.model import YOURS, Study
 
-CLOSE_HINDCAST = (0.75, 1.35)
+CLOSE_HINDCAST, FAR_FORECAST = (0.75, 1.35), 5
 
 
 def assumptions(results: Results) -> list[str]:
@@ -160,6 +160,12 @@ def warnings_of(results: Results) -> list[str]:
             f"The limit is poorly known at {listed(site_labels(fit, now.site[now.limit_is_doubtful].tolist()), 12)}: "
             "it is above most past counts, though the stock has been steady. Check it against your agency's."
         )
+    season = results.tables.get("next_year", pd.DataFrame())
+    if "model_forecast" in season and forecast_source(study) == YOURS:
+        ratios = (season.forecast / season.model_forecast.where(season.model_forecast > 0)).groupby(season.site).first()
+        if len(far := ratios[(ratios > FAR_FORECAST) | (ratios < 1 / FAR_FORECAST)]):
+            sites = listed((f"{site} ({ratio:.2g} times)" for site, ratio in far.items()), 6)
+            found.append(f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit.")
     if fit is None:
         return found
     return [*found, *benchmark_warnings(with_benchmarks(fit, study.benchmarks)), *fit.fitted_model.cautions(fit, study)]

@@ -31,7 +31,8 @@ from substock.report.labels import policy_in_plain_words, policy_label
 from substock.report.outlook_findings import margin_in_words
 from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
 from substock.report.trust import CLOSE_BIAS, lowered, trust_in
-from substock.report.wording import a_year, change, quantity, scored_span, sentence, site_labels
+from substock.report.wording import a_year, change, forecast_source, quantity, scored_span, sentence, site_labels
+from substock.study.model import YOURS
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
 REPLAY = "Replay"
@@ -139,9 +140,10 @@ def _next_season(results: Results) -> str:
     if (table := results.tables.get("next_year")) is None:
         return ""
     row = table[(table.site == WHOLE_STOCK) & (table.policy == followed(results))].iloc[-1]
+    whose = "your forecast of" if forecast_source(results.study) == YOURS else "a forecast"
     catch = f"a catch of {quantity(results, row.catch)}" if row.catch else "no catch"
     return (
-        f"In {'' if results.fit else 'year '}{row.year} that allows {catch}, out of a forecast "
+        f"In {'' if results.fit else 'year '}{row.year} that allows {catch}, out of {whose} "
         f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
     ) + " The catch must rise or fall with the run." * bool(row.catch and _followed_policy(results).rule.sets_rate)
 

@@ -7,18 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from substock.advice.choosing import advised, followed
+from substock.advice.management_table import management_table
 from substock.backtesting.record import one_season_ahead
 from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
+from substock.forecasting.record import preseason_of
 from substock.management.policy import NO_FISHING
 from substock.report import fit_plots, style
 from substock.report.fit_sections import with_interval
 from substock.report.outlook_findings import margin_in_words
 from substock.report.page import Page
-from substock.report.wording import heading, sentence, site_labels
+from substock.report.preseason_sections import track_record
+from substock.report.wording import forecast_source, heading, sentence, site_labels
+from substock.study.model import YOURS
 
-MOST_PANELS = 12
+MOST_PANELS, MOST_AREAS = 12, 6
 
 
 def _in_unit(label: str, results: Results) -> str:
@@ -26,6 +30,11 @@ def _in_unit(label: str, results: Results) -> str:
 
 
 def _track_record(results: Results) -> str:
+    if (source := forecast_source(results.study)) == YOURS:
+        return " The forecast is your own figure, wherever you gave one."
+    if source:
+        preseason = preseason_of(results.fit)
+        return f" The forecast is from {source}. {track_record(preseason) if preseason else ''}"
     if not len(rows := one_season_ahead(results.fit, results.study.scoring.step)):
         return ""
     return f" In the backtest, such ranges held {rows.covered.sum():.0f} of {len(rows)} surveys one season ahead."
@@ -37,11 +46,42 @@ def _risk_of_catch(results: Results) -> Axes:
     for index, (name, label) in enumerate(list(names.items())[: 1 if results.data.sizes["site"] == 1 else 3]):
         ax.plot(table.catch, table[name], markersize=3.5, label=label, **style.look(index))
     label = style.with_unit(f"Catch in {table.year[0]}", results.study.unit)
-    ax.set(xlabel=label, ylabel="Chance of being below the limit", xlim=(0, None), ylim=(0, 1.02))
+    ax.set(xlabel=label, ylabel="Chance that this season is below the limit", xlim=(0, None), ylim=(0, 1.02))
     style.amounts(ax.xaxis)
     style.percents(ax.yaxis)
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
+
+
+def _other_risks(results: Results, rows: pd.DataFrame, of_goal: str, of_mean: str) -> dict[str, list[str]]:
+    """Results of earlier releases have neither."""
+    risks, average = {}, results.study.scoring.average
+    if "goal_risk" in rows and rows.goal_risk.notna().any():
+        risks[of_goal] = [percent(risk) if risk >= 0 else "–" for risk in rows.goal_risk]
+    if "generation_risk" in rows and average:
+        mean = "generation's mean" if average == "generation" else f"{average}-year mean"
+        risks[of_mean.format(mean)] = list(map(percent, rows.generation_risk))
+    return risks
+
+
+def _table_to_manage_by(page: Page, results: Results) -> None:
+    if not len(rows := management_table(results)):
+        return
+    cells = rows.assign(
+        cell=[
+            f"Catch {amount(row.catch)}\nof {amount(row.run)}; leave {amount(row.spawners)}"
+            for row in rows.itertuples()
+        ]
+    )
+    areas = rows.area.unique()[:MOST_AREAS]
+    shown = {"The run, of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
+    shown |= {area if len(areas) > 1 else "The advice": cells.cell[cells.area == area].tolist() for area in areas}
+    page.heading("A table to manage by")
+    page.table(
+        pd.DataFrame(shown),
+        f"What the advice allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
+        "Each area goes by its own run. management_table.csv has every area.",
+    )
 
 
 def next_season_section(page: Page, results: Results) -> None:
@@ -56,13 +96,15 @@ def next_season_section(page: Page, results: Results) -> None:
         _in_unit("Catch allowed", results): whole.catch.to_numpy(),
         "Stock below its limit": list(map(percent, whole.risk)),
         "Average site below its limit": list(map(percent, by_site.mean())),
+        **_other_risks(results, whole, "Stock short of its goal", "Stock's {} below its limit"),
     }
     page.table(
         pd.DataFrame(shown),
-        "What each policy allows on the median forecast, and the chance of being below the limit after that season. A "
+        "What each policy allows on the median forecast, and the chance that this season's spawners then fall short. A "
         "policy that sets a rate catches more or less as the run turns out.",
         marked=whole.policy.tolist().index(policy) if advised(results) else None,
     )
+    _table_to_manage_by(page, results)
     page.figure(
         "catch_risk",
         partial(_risk_of_catch, results),
@@ -75,6 +117,8 @@ def next_season_section(page: Page, results: Results) -> None:
         "Limit": rows.limit.to_numpy(),
         "Catch allowed": rows.catch.to_numpy(),
         "Chance below limit": list(map(percent, rows.risk)),
+        **({"Goal": rows.goal.to_numpy()} if "goal" in rows and rows.goal.notna().any() else {}),
+        **_other_risks(results, rows, "Chance short of goal", "Chance of {} below limit"),
         "Expected survey": with_interval(rows, "survey"),
     }
     page.table(

@@ -114,6 +114,11 @@ def policy_terms(study: Study) -> dict[str, str]:
     }
 
 
+def forecast_source(study: Study) -> str:
+    """That of the last forecast that is given for next season; empty if none is."""
+    return study.outlook.forecasts[-1].source if study.outlook and study.outlook.forecasts else ""
+
+
 def judged_in_words(study: Study) -> str:
     span = "a generation" if study.scoring.average == "generation" else f"{study.scoring.average} years"
     return "its spawners" + f", as a geometric mean over {span}," * bool(study.scoring.average)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from substock.advice.choosing import followed
 from substock.advice.decision import advise
+from substock.advice.management_table import management_table
 from substock.backtesting.record import backtest_of
 from substock.core.errors import counted
 from substock.core.progress import Progress, silent
@@ -11,6 +12,7 @@ from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
 from substock.engine.standing import with_benchmarks
 from substock.fitted.posterior import Fit
+from substock.forecasting.record import preseason_of
 from substock.replaying.record import replay_of
 from substock.report import fit_sections, menu, outlook_sections, rule_sections, sections, site_sections
 from substock.report.assumptions import assumptions, warnings_of
@@ -22,6 +24,7 @@ from substock.report.first_screen import first_screen
 from substock.report.folder import output_folder
 from substock.report.labels import labelled, without_sidelines
 from substock.report.page import Page
+from substock.report.preseason_sections import preseason_section
 from substock.report.replay_sections import replay_section
 from substock.report.sweep_sections import sweep_sections
 from substock.report.trust import trust_in
@@ -46,6 +49,7 @@ def write_data(results: Results, folder: Path) -> None:
         "windows": results.windows,
         "stages": results.stages,
         "objectives": results.objectives,
+        "management_table": management_table(results),
         "advice": advise(results).areas,
     }
     for name, frame in {**tables, **results.tables}.items():
@@ -143,6 +147,8 @@ def _fit_sections(page: Page, fit: Fit) -> None:
     with page.for_reviewers():
         if tested := backtest_of(fit):
             backtest_section(page, tested, trust_in(fit).sentences)
+        if preseason := preseason_of(fit):
+            preseason_section(page, preseason)
         fit_sections.fit_section(page, fit)
         fit_sections.diversity_section(page, fit)
 

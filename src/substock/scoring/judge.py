@@ -89,6 +89,12 @@ class Judge:
         shares /= limits
         return self.sites_low(shares, len(spawners))
 
+    def last_year_below(self, spawners: Array, levels: Array) -> Array:
+        """Verdicts on the last year alone, for each site and then the whole stock. A cyclic stock still has its best
+        line, since the others have no limit."""
+        whole = self.limit_together(levels, np.array([len(spawners) - 1]))[0]
+        return np.vstack([self.by_site(spawners)[-1] < levels, self.together(spawners, ALL)[-1] < whole])
+
     def _shares_together(self, spawners: Array, limits: Array, members: Members) -> Array:
         limit = self.limit_together(limits, np.arange(-self.memory, len(spawners)), members)
         return self.together(spawners, members) / limit

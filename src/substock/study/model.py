@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from substock.core import limits
-from substock.core.arrays import Array
+from substock.core.arrays import Array, filled
 from substock.core.errors import listed, require_format, unknown
-from substock.core.spec import Multiple, OpenShare, Positive, Real, Share, Spec, Within
+from substock.core.spec import Multiple, Name, OpenShare, Positive, Real, Share, Spec, Within
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
 from substock.data.benchmarks import Benchmarks, given_points
@@ -35,7 +35,7 @@ from substock.space.landscapes import Landscape, Separate
 from substock.study.presets import expand
 from substock.study.sweep import Sweep, flatten
 
-EQUILIBRIUM_YEARS = 50
+EQUILIBRIUM_YEARS, YOURS = 50, "your own figure"
 Population = Annotated[Biomass | AgeStructured | Brood | Fitted, Field(discriminator="kind")]
 
 
@@ -118,6 +118,19 @@ class Tuning(Spec):
         return {metric: most for metric, most in limits.items() if most is not None}
 
 
+class RunForecast(Spec):
+    """A forecast for next season, in place of the population's own. Later years are simulated without it."""
+
+    run: Positive
+    """The median of these sites' fish before the fishery."""
+    sites: Annotated[list[Name], Field(min_length=1)] | None = None
+    """All if left out. They keep their shares of it."""
+    cv: Annotated[float, Within(0, 5)] | None = None
+    """Its coefficient of variation. If left out, the spread stays as it was."""
+    source: str = YOURS
+    """Where it is from, for the report."""
+
+
 class Outlook(Spec):
     """Tables of next season and of rebuilding. A sweep has none."""
 
@@ -127,6 +140,8 @@ class Outlook(Spec):
     """The chance of being above its limit at which a site counts as rebuilt."""
     rebuilding: bool | None = None
     """If false, the tables of rebuilding, which take longest, are left out."""
+    forecasts: list[RunForecast] | None = None
+    """Applied in turn."""
 
 
 class Output(Spec):
@@ -219,6 +234,8 @@ class Study(Spec):
             raise ValueError(f"output.focus: {unknown('policy', self.output.focus, named['policies'])}")
         if sum(bool(policy.in_force) for policy in self.policies) > 1:
             raise ValueError("policies: only one can be in_force.")
+        for forecast in (self.outlook.forecasts or ()) if self.outlook else ():
+            self.space().indices(forecast.sites or (), "outlook.forecasts")
         if self.benchmarks:
             self.space().indices(self.benchmarks, "benchmarks")
         if self.fit and self.landscape and set(self.landscape.names) != set(self.fit.sites):
@@ -305,6 +322,13 @@ class Study(Spec):
         """(site, replicate) limits, as in `limits_at`."""
         given = given_points(self.benchmarks, "limit")
         return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, given)
+
+    def told_limits(self, dynamics: Dynamics) -> Array:
+        """The limits that are shown: a fit's medians, whatever the doubt about them."""
+        if dynamics.usual_spawners is None:
+            return self.limits(dynamics)
+        medians = filled(self.scoring.limits(dynamics, self.is_brood), dynamics.block.shape)
+        return dynamics.block.space.replacing(medians, given_points(self.benchmarks, "limit"))
 
     def estimates(self, believed: Dynamics) -> Estimates:
         """The manager's reference points."""

@@ -9,7 +9,9 @@ import pandas as pd
 
 from substock.advice.decision import advise
 from substock.advice.default_study import default_study, fitted_areas, fitted_benchmarks
+from substock.advice.given_forecast import read_forecast
 from substock.advice.hypotheses import try_hypotheses
+from substock.advice.management_table import management_table
 from substock.advice.productivity_margin import productivity_falls
 from substock.advice.rule_in_force import read_current_rule
 from substock.advice.simulated_manager import forecast_check
@@ -29,11 +31,13 @@ from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
+from substock.forecasting.model_runs import model_run
 from substock.replaying.cuts import advice_cuts
 from substock.replaying.past_advice import ASKED, PastAdviser
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES as REPLAYS
 from substock.study.model import Study
+from substock.workflows.preseason import add_preseason, is_forecast_by_siblings
 from substock.workflows.replay import replayed
 from substock.workflows.running import simulate, tune
 
@@ -54,6 +58,8 @@ def _backtested(
     def tested() -> Fit:
         plan = schedule(table, slow=model.slow)
         run_backtest(table, [fitted], plan, REPLICATES, workers, progress, refits.__setitem__).store_in(fitted)
+        if is_forecast_by_siblings(fitted, table):
+            add_preseason(fitted, table, {cut + 1: model_run(refit, cut + 1) for cut, refit in refits.items()})
         return fitted
 
     made_by = ["backtested", seed, "hindcast" in fitted.groups]
@@ -96,6 +102,8 @@ def assess(
     max_rate: float | None = None,
     benchmarks: Any = None,
     current_rule: Any = None,
+    forecast: Any = None,
+    forecast_cv: float | None = None,
     search: bool = True,
     hypotheses: bool = True,
     backtest: bool = True,
@@ -136,15 +144,28 @@ def assess(
         benchmarks = read_benchmarks(benchmarks, model.populations_of(table).sites, notes)
     if current_rule is not None:
         current_rule = read_current_rule(current_rule, areas, [])
+    if forecast is not None:
+        read_forecast(forecast, forecast_cv, model.populations_of(table).sites, areas)
+    elif forecast_cv is not None:
+        raise InputError("--forecast-cv is the CV of your own forecast. Give that with --forecast.")
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})
+        if is_forecast_by_siblings(fitted, table) and not backtest:
+            add_preseason(fitted, table, {})
         fitted.info["notes"] += notes
         if benchmarks is not None:
             fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, []))
             given["benchmarks"] = {site: own.model_dump(exclude_none=True) for site, own in benchmarks.items()}
         study = default_study(
-            fitted, rebuild_by=rebuild_by, areas=areas, current_rule=current_rule, **given, **vars(terms)
+            fitted,
+            rebuild_by=rebuild_by,
+            areas=areas,
+            current_rule=current_rule,
+            forecast=forecast,
+            forecast_cv=forecast_cv,
+            **given,
+            **vars(terms),
         )
         asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
         fitted.info[ASKED] = {**given, **vars(terms), **asked}
@@ -162,6 +183,8 @@ def assess(
             if (falls := productivity_falls(results)) is not None:
                 results.tables["productivity_falls"] = falls
         results.tables["advice"] = advise(results).areas
+        if len(by_run := management_table(results)):
+            results.tables["management_table"] = by_run
         if adviser:
             _replay_of(results.study, adviser, progress).store_in(results)
         return results

@@ -1,0 +1,121 @@
+"""The preseason forecast as a whole job, alone or within an assessment."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from substock.backtesting.refits import refit_at
+from substock.backtesting.run import LEAST_YEARS, PEELS
+from substock.core.errors import InputError
+from substock.core.progress import Progress, silent
+from substock.data.reader import read_table
+from substock.data.returns import has_ages_by_year
+from substock.data.table import Table
+from substock.engine.next_season import WHOLE_STOCK
+from substock.fitted.model import FittedModel
+from substock.fitted.posterior import Fit
+from substock.fitting.choice import choose_model
+from substock.fitting.fit import SEEDS, without_defaults
+from substock.forecasting.model_runs import model_run
+from substock.forecasting.record import Preseason
+from substock.forecasting.run import Forecaster, ModelRuns, forecast_season
+
+USUAL_MODEL = "dynamic-ricker"
+
+
+def preseason(
+    table: Table | str | Path | pd.DataFrame,
+    *,
+    model: str | FittedModel | None = None,
+    fit: bool = True,
+    seed: int = 1,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Preseason:
+    """Forecast next season's run at each site, by age and in all, and score such forecasts on the table's past.
+
+    Args:
+        table: Returns by age, for each year or each brood. It needs no spawners.
+        model: Where there are spawners too, the model that the siblings are combined with; dynamic-ricker by default.
+        fit: If false, only the siblings are used.
+        seed: That of every random stream.
+        workers: Cores for the model's fits; all by default.
+        out: A folder for the tables and a report.
+        settings: The model's, as for `fit`.
+    """
+    table = table if isinstance(table, Table) else read_table(table, needs_spawners=False)
+    if not {"age_share", "recruits_by_age"} & set(table.detail):
+        raise InputError(
+            f"{table.source} has no returns by age. Give it a column or a row for each age, or add --age-file. "
+            "`substock assess` forecasts next season with no ages."
+        )
+    if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle in (None, "brood")]:
+        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
+    model_runs, notes = dict[int, pd.DataFrame](), list(table.notes)
+    forecaster = Forecaster(table, model_runs, SEEDS.require(seed, "--seed"))
+    if not forecaster.runs.count():
+        raise InputError(f"{table.source} has ages, but no run that they are of. Name it with --run or --catch.")
+    year = int(forecaster.runs.year[-1]) + 1
+
+    def forecast() -> Preseason:
+        if fit and table.data.spawners.count():
+            chosen = choose_model(table, model or USUAL_MODEL, without_defaults(settings))
+            model_runs.update(_model_runs(chosen, table, year, seed, workers, progress, notes))
+        outcome = forecast_season(forecaster, year, table)
+        outcome.notes += [*notes, *(str(doubt) for doubt in table.doubts if doubt.life_cycle is None)]
+        return outcome
+
+    if out is None:
+        return forecast()
+    from substock.report.folder import output_folder, require_no_study_in
+    from substock.report.preseason_sections import write_preseason
+
+    require_no_study_in(out)
+    with output_folder(out) as folder:
+        write_preseason(outcome := forecast(), table.source, folder.staging, progress)
+    return outcome
+
+
+def _model_runs(
+    model: FittedModel, table: Table, year: int, seed: int, workers: int | None, progress: Progress, notes: list[str]
+) -> ModelRuns:
+    """Next season's, and the last few years' from refits, by which the two methods are weighed."""
+    first = int(table.data.year[table.data.spawners.count("site") > 0][0]) + LEAST_YEARS
+    years, runs = [*range(max(year - PEELS, first), year), year], {}
+    for done, forecast_year in enumerate(years):
+        progress("Fitting the model", done, len(years))
+        try:
+            refit = refit_at(model, table, forecast_year - 1, seed, workers)
+        except InputError as error:
+            notes.append(f"The {model.name} model gives no forecast of {forecast_year}: {error}")
+            continue
+        runs[forecast_year] = model_run(refit, forecast_year)
+    progress("Fitting the model", 1, 1)
+    return runs
+
+
+def is_forecast_by_siblings(fit: Fit, table: Table) -> bool:
+    return fit.model == "brood" and not fit.fitted_model.plain_study and has_ages_by_year(table)
+
+
+def add_preseason(fit: Fit, table: Table, past_model_runs: ModelRuns) -> None:
+    """For the year after the fit, at its sites, and in its terms: the run that is caught or spawns."""
+    year = int(fit.years[-1]) + 1
+    table = fit.fitted_model.populations_of(table)
+    table = table.only(list(fit.sites))
+    forecaster = Forecaster(table, {**past_model_runs, year: model_run(fit, year)}, fit.info["seed"])
+    try:
+        if not forecaster.runs.count():
+            raise InputError("it has ages, but no run that they are of.")
+        outcome = forecast_season(forecaster, year, table)
+    except InputError as error:
+        fit.info["notes"].append(f"Next season is forecast by the model alone, and not by siblings: {error}")
+        return
+    terms, rows = forecaster.terms(year), outcome.summary.set_index("site")
+    by_site = rows.forecast.drop(WHOLE_STOCK)
+    terms[WHOLE_STOCK] = by_site.sum() / (by_site / terms[by_site.index]).sum()
+    outcome.summary["fishable_run"] = (rows.forecast / terms[rows.index]).to_numpy()
+    outcome.store_in(fit)
