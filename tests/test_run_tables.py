@@ -12,7 +12,7 @@ from test_models import rates_after
 
 import substock
 from substock import InputError, analysis, read_table
-from substock.data.age_labels import total_ages
+from substock.data.age_labels import age_classes
 from substock.fitting.choice import choose_model, default_model
 from substock.report.assumptions import warnings_of
 
@@ -99,7 +99,7 @@ def test_the_tidy_table_reads_as_itself(form):
     ],
 )
 def test_notations(written, notation, ages):
-    assert list(total_ages(written, notation, "here")[0].values()) == ages
+    assert [age.total for age in age_classes(written, notation, "here")[0].values()] == ages
 
 
 @pytest.mark.parametrize(

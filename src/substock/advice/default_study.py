@@ -131,7 +131,9 @@ def _as_the_model_has_it(
             # A wide margin, so that a tuned policy seldom shows as failing in the decision table.
             "tune": [{**search, "margin": 2} for search in settings.get("tune", [])],
             "survey": {"error": survey_error},
-            "outlook": None if plain and rebuild_by is None else {"rebuild_by": rebuild_by},
+            "outlook": None
+            if plain and rebuild_by is None
+            else {"rebuild_by": rebuild_by, "one_season": None if plain else True},
             "objectives": [
                 *settings.get("objectives", [{"scale": "stock", "probability": STOCK_PROBABILITY}]),
                 *terms.site_objectives(plain),

@@ -67,8 +67,9 @@ class NextSeason:
         judge, so_far = world.judge, spawners[: self.year + 1]
         judged = np.vstack([judge.sites_below(so_far, limits)[-1], judge.below_together(so_far, limits)[-1]])
         short = judge.last_year_below(so_far, np.nan_to_num(goals))
+        is_of_season = world.study.outlook and world.study.outlook.one_season
         return {
-            "risk": judge.last_year_below(so_far, limits),
+            "risk": judge.last_year_below(so_far, limits) if is_of_season else judged,
             "generation_risk": judged,
             "goal_risk": np.where(np.isnan(_with_total(goals)), np.nan, short),
         }

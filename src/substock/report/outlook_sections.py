@@ -46,7 +46,7 @@ def _risk_of_catch(results: Results) -> Axes:
     for index, (name, label) in enumerate(list(names.items())[: 1 if results.data.sizes["site"] == 1 else 3]):
         ax.plot(table.catch, table[name], markersize=3.5, label=label, **style.look(index))
     label = style.with_unit(f"Catch in {table.year[0]}", results.study.unit)
-    ax.set(xlabel=label, ylabel="Chance that this season is below the limit", xlim=(0, None), ylim=(0, 1.02))
+    ax.set(xlabel=label, ylabel="Chance of being below the limit", xlim=(0, None), ylim=(0, 1.02))
     style.amounts(ax.xaxis)
     style.percents(ax.yaxis)
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -58,7 +58,7 @@ def _other_risks(results: Results, rows: pd.DataFrame, of_goal: str, of_mean: st
     risks, average = {}, results.study.scoring.average
     if "goal_risk" in rows and rows.goal_risk.notna().any():
         risks[of_goal] = [percent(risk) if risk >= 0 else "–" for risk in rows.goal_risk]
-    if "generation_risk" in rows and average:
+    if average and results.study.outlook and results.study.outlook.one_season:
         mean = "generation's mean" if average == "generation" else f"{average}-year mean"
         risks[of_mean.format(mean)] = list(map(percent, rows.generation_risk))
     return risks

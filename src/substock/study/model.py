@@ -140,6 +140,8 @@ class Outlook(Spec):
     """The chance of being above its limit at which a site counts as rebuilt."""
     rebuilding: bool | None = None
     """If false, the tables of rebuilding, which take longest, are left out."""
+    one_season: bool | None = None
+    """If true, next season's `risk` is that of its own spawners, and not of the mean that `scoring` judges."""
     forecasts: list[RunForecast] | None = None
     """Applied in turn."""
 
