@@ -1,7 +1,17 @@
-"""A sign that a table does not mean what it was read to mean."""
+"""What the reader is unsure of: questions that stop it, and signs that a table means something else."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from substock.core.errors import InputError
+
+
+class Question(InputError):
+    """Bad input that options can settle. The `guess` is the likeliest of them, as keywords; None takes one away."""
+
+    def __init__(self, message: str, **guess: Any) -> None:
+        super().__init__(message)
+        self.guess = guess
 
 
 @dataclass(frozen=True)
@@ -16,6 +26,8 @@ class Doubt:
     """The only kind of model that it bears on."""
     settled_by: tuple[str, ...] = ()
     """Settings of a model that remove it."""
+    guess: dict[str, Any] = field(default_factory=dict, compare=False)
+    """The options that are likeliest to settle it."""
 
     def __str__(self) -> str:
         return self.message + f" If the table is right as it is, add --accept {self.kind}." * (self.level != "warning")

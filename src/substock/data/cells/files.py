@@ -19,6 +19,7 @@ from substock.data.cells.sheets import Sheet, frame_sheet
 from substock.data.cells.text import read_bytes
 from substock.data.cells.workbooks import OLD_EXCEL, ZIP, read_workbook
 
+ZSTANDARD = b"\x28\xb5\x2f\xfd"
 COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
@@ -28,6 +29,10 @@ def read_sheets(source: str | Path | pd.DataFrame, encoding: str | None = None) 
         return [frame_sheet(source)]
     path = Path(source)
     content = _unpacked(read_bytes(path), path)
+    if content.startswith(ZSTANDARD):
+        raise InputError(
+            f'{path} is compressed with Zstandard, which is not read. In R, save it again with compress = "gzip".'
+        )
     if content.startswith((ZIP, OLD_EXCEL)):
         return read_workbook(content, str(path))
     return read_r(content, path) if content.startswith(R_STARTS) else read_text(content, path, encoding)

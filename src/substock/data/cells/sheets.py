@@ -64,5 +64,6 @@ def frame_sheet(frame: Any, source: str = "the data frame", name: str = "site 1"
     require_size(source, frame.size, *frame.shape)
     frame = frame.rename_axis([level or "" for level in frame.index.names]).reset_index(allow_duplicates=True)
     values = frame.astype(object).where(frame.notna() & ~frame.isin([R_INTEGER_NA]), None).to_numpy().tolist()
-    rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate([list(frame.columns), *values])]
+    headings = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate([headings, *values])]
     return Sheet(source, name, rows)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from substock.data.doubt import Question
+
 Cell = str | float
 MISSING = {
     "",
@@ -128,6 +130,8 @@ class NumberReader:
     missing: frozenset[str] = frozenset()
     codes_seen: set[str] = field(default_factory=set)
     assumed_thousands: str | None = None
+    doubts_points: bool = False
+    """Whether a point before three digits may mark thousands."""
 
     def read(self, cell: Cell) -> float:
         """NaN for a missing value. Raises ValueError, with the cause and the remedy, for anything doubtful."""
@@ -137,11 +141,15 @@ class NumberReader:
         if text not in self.missing:
             number = self._parse(text) if isinstance(cell, str) else cell
             if abs(number) > 1e18:
-                raise ValueError(f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.')
+                raise Question(
+                    f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.', missing=[text]
+                )
             if number >= 0 and not (self.missing and as_text(number) in self.missing):
                 return number
             if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
-                raise ValueError(f"{text} is negative. Correct it or, if it means missing, add --missing={text}.")
+                raise Question(
+                    f"{text} is negative. Correct it or, if it means missing, add --missing={text}.", missing=[text]
+                )
         self.codes_seen.add(text)
         return float("nan")
 
@@ -161,10 +169,12 @@ class NumberReader:
         mark = self.decimal
         if mark is None:
             mark = "."
-            if _AMBIGUOUS.fullmatch(digits) and (self.separator == ";" or ("," in digits and self.separator != ",")):
-                raise ValueError(
+            is_doubted = self.separator != "," if "," in digits else self.doubts_points or self.separator == ";"
+            if is_doubted and _AMBIGUOUS.fullmatch(digits):
+                raise Question(
                     f'"{text}" could be a decimal or thousands. Say which mark is the decimal one: '
-                    '--decimal "." or --decimal ",".'
+                    '--decimal "." or --decimal ",".',
+                    decimal="." if "," in digits and self.separator != ";" else ",",
                 )
             if "," in digits:
                 self.assumed_thousands = text
@@ -173,6 +183,8 @@ class NumberReader:
                 raise ValueError(
                     f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.'
                 )
-            raise ValueError(f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".')
+            raise Question(
+                f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".', missing=[text]
+            )
         number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         return number / 100 if text.endswith("%") else number

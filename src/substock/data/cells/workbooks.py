@@ -50,6 +50,20 @@ def _error_cells(content: bytes) -> dict[str, tuple[str, ...]]:
         return found
 
 
+def _old_error_cells(content: bytes) -> dict[str, tuple[str, ...]]:
+    import xlrd
+
+    return {
+        sheet.name: tuple(
+            xlrd.cellname(row, column)
+            for row in range(sheet.nrows)
+            for column, kind in enumerate(sheet.row_types(row))
+            if kind == xlrd.XL_CELL_ERROR
+        )
+        for sheet in xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True).sheets()
+    }
+
+
 def _rows(sheet: Any) -> list[Row]:
     """A cell that is merged downwards stands in each of its rows. One that is merged across is a title."""
     rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)]
@@ -62,6 +76,8 @@ def _rows(sheet: Any) -> list[Row]:
 
 def read_workbook(content: bytes, source: str) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from xlrd import XLRDError
+    from xlrd.compdoc import CompDocError
 
     try:
         errors = {}
@@ -69,6 +85,8 @@ def read_workbook(content: bytes, source: str) -> list[Sheet]:
             _require_small_workbook(content, source)
             errors = _error_cells(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if content.startswith(OLD_EXCEL):
+            errors = _old_error_cells(content)
         sheets = [
             Sheet(
                 source,
@@ -80,7 +98,16 @@ def read_workbook(content: bytes, source: str) -> list[Sheet]:
             )
             for tab in book.sheets_metadata
         ]
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError, NotImplementedError, OSError) as error:
+    except (
+        CalamineError,
+        XLRDError,
+        CompDocError,
+        zipfile.BadZipFile,
+        ElementTree.ParseError,
+        KeyError,
+        NotImplementedError,
+        OSError,
+    ) as error:
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}). Save it again, with no password."
         ) from None
