@@ -22,7 +22,7 @@ FAULTS = {
     ),
     "use-flag": (BROODS.assign(Use=np.where(TRUE.year < 1990, "n", "y")), "--where Use=y", {"where": "Use=y"}),
     "species": (BROODS.assign(spp=np.where(TRUE.year % 2, "Pink", "Chum")), "--where spp=Chum", {"where": "spp=Chum"}),
-    "unused-recruits": (SURVEYS.assign(AdultReturns=TRUE.run), "--run AdultReturns", {"run": "AdultReturns"}),
+    "unused-recruits": (SURVEYS.assign(AdultReturns=1.2 * TRUE.run), "--run AdultReturns", {"run": "AdultReturns"}),
     "index": (SURVEYS.assign(spawners=TRUE.spawners / 1000), "harvest rate of 100%", None),
     "salmon": (SURVEYS.rename(columns={"spawners": "Escapement"}), "--ages", None),
     "same-year-run": (

@@ -243,7 +243,7 @@ def test_everything_passed_over_is_noted(read):
         ),
         (CLEAN.replace("spawners", "adults"), {}, "no spawners.*--spawners.*adults", {"spawners": "adults"}),
         (CLEAN.replace("year", "when"), {}, "no year column.*--year", {"year": "when"}),
-        (CLEAN.replace("site", "place"), {}, "two rows for 2001.*--site", {"site": "place"}),
+        (CLEAN.replace("site", "place"), {}, "no site column.*--site", {"site": "place"}),
         (CLEAN.replace("Alder", "Река").encode("cp1251"), {}, "not UTF-8.*--encoding", {"encoding": "cp1251"}),
         (CLEAN + "\nriver,year,recruits\nAlder,2001,5\n", {}, "several tables.*--table", {"table": 1}),
         (workbook({"Old": FRAME, "New": FRAME}), {}, 'sheet "Old".*sheet "New".*--sheet', {"sheet": "new"}),

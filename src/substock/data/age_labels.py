@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from substock.core.errors import InputError, listed
+from substock.data.doubt import Question
 
 NOTATIONS = {"european": "European", "gilbert-rich": "Gilbert-Rich"}
 OLDEST = 9
@@ -85,9 +86,10 @@ def age_classes(written: Collection[str], notation: str | None, place: str) -> t
         unlikely = possible["gilbert-rich"] and min(first for first, _ in pairs.values()) >= 3
         fitting = [name for name, fits in possible.items() if fits and not (unlikely and name == "european")]
         if len(fitting) > 1:
-            raise InputError(
+            raise Question(
                 f"{place}: the ages {shown} could be in European notation, where 2.2 is a fish of 5 years, or in "
-                "Gilbert-Rich, where the first figure is the age. Add --age-notation european or gilbert-rich."
+                "Gilbert-Rich, where the first figure is the age. Add --age-notation european or gilbert-rich.",
+                age_notation="european",
             )
         if not fitting:
             raise InputError(f"{place}: the ages {shown} fit neither European nor Gilbert-Rich notation. Correct them.")

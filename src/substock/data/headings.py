@@ -41,9 +41,13 @@ def key_of(heading: str) -> str:
     return "".join(words_of(heading))
 
 
+def parts_of(heading: str) -> tuple[str, ...]:
+    """Its words, split at capitals too, as in "totalEsc" and "USCatch"."""
+    return words_of(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", heading))
+
+
 def pieces_of(heading: str) -> set[str]:
-    """Its words, with those that only a capital sets apart."""
-    return {*words_of(heading), *words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))}
+    return {*words_of(heading), *parts_of(heading)}
 
 
 @lru_cache(maxsize=20_000)

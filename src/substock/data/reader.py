@@ -10,13 +10,14 @@ import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.values import clean, site_key
-from substock.data.doubt import Doubt
+from substock.data.doubt import Doubt, Question
 from substock.data.grid.where import conditions, require_known
 from substock.data.headings import WEIGHTS, pieces_of
 from substock.data.meaning import side_files
 from substock.data.meaning.ages import as_returns, with_ages
 from substock.data.meaning.arrays import to_dataset
 from substock.data.meaning.checks import CHECKS, Evidence, doubts_about
+from substock.data.meaning.hatchery import with_hatchery_fish
 from substock.data.meaning.pooling import with_pooled_rows
 from substock.data.meaning.runs import with_catch_from_run
 from substock.data.meaning.scales import one_unit
@@ -63,9 +64,9 @@ def read_table(
     """Read spawners, and any recruits, runs, catch, ages and CVs, by site and year.
 
     `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised. So do `run`,
-    `age`, `cv`, `se`, `catch_cv`, `catch_se`, `method`, `latitude` and `longitude`. `where` keeps some rows, as
-    {"species": "Chum"}. docs/input-tables.md describes the layouts and the other options. Unless it
-    `needs_spawners`, a table of returns by age will do.
+    `natural`, `hatchery`, `loss`, `age`, `cv`, `se`, `catch_cv`, `catch_se`, `method`, `latitude` and `longitude`.
+    `where` keeps some rows, as {"species": "Chum"}. docs/input-tables.md describes the layouts and the other options.
+    Unless it `needs_spawners`, a table of returns by age will do.
 
     Whatever is ambiguous raises `InputError`, and whatever was skipped or assumed is in the table's `notes`. Its
     `doubts` are signs that it means something else; most stop a fit until they are settled, or named in `accept`.
@@ -100,7 +101,8 @@ def read_table(
     elsewhere = {role for file, roles, _ in given if file is not None for role in roles}
     own = {role: name for role, name in options.columns.items() if role not in elsewhere}
     records, reading = read_records(source, replace(options, columns=own))
-    is_of_returns = not needs_spawners and not _has_spawners(records) and any(record.age for record in records)
+    is_of_returns = not needs_spawners and not _has_spawners(records)
+    is_of_returns &= age_file is not None or any(record.age for record in records)
     if not is_of_returns:
         _require_spawners(records, reading, options)
     found = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
@@ -131,15 +133,18 @@ def _require_spawners(records: list[Record], reading: Reading, options: Options)
         return
     unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
     narrowed = " Check --years, --where and --exclude too." * bool(options.years or options.exclude or options.where)
-    if any(record.age for record in records) and not narrowed:
+    likely = reading.suggested("spawners")
+    choices = " or ".join(map(str, likely)) or "--spawners"
+    if any(record.age for record in records) and not narrowed and not likely:
         ages = listed(dict.fromkeys(record.age for record in records if record.age), 6)
         raise InputError(
             f"{reading.source} has returns by age ({ages}), and no spawners. Name their column "
             f"with --spawners, or give a table of spawners with this one as its --age-file. `substock preseason` needs "
             f"no spawners. If those are names of sites, add --by-age unused. {unused}".strip()
         )
-    raise InputError(
-        f"{reading.source}: no spawners were found. Name their column with --spawners. {unused}{narrowed}".strip()
+    raise Question(
+        f"{reading.source}: no spawners were found. Name their column with {choices}. {unused}{narrowed}".strip(),
+        **(likely[0].options if likely else {}),
     )
 
 
@@ -164,7 +169,7 @@ def _with_meaning(
     ]
     unit = one_unit(amounts, reading, unit)
     by_weight = unit in WEIGHTS or bool(pieces_of(reading.sources.get("spawners", "")) & {"biomass", "biomasse", "ssb"})
-    found = without_blanks(without_wide_total(found, reading), reading)
+    found = with_hatchery_fish(without_blanks(without_wide_total(found, reading), reading), reading)
     found = with_catch_from_run(with_ages(found, reading, by_weight, options.by_age), reading, "run" in options.columns)
     doubts = doubts_about(Evidence(found, reading, by_weight), accepted)
     if "pooled_catch" in found and reading.excluded | reading.dropped:

@@ -1,11 +1,15 @@
 """What a user says about a table, and what has been read from one file so far."""
 
+import shlex
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from substock.core import limits
 from substock.core.errors import InputError, unknown
 from substock.data.age_labels import NOTATIONS
+from substock.data.doubt import Doubt
 from substock.data.headings import unit_of
+from substock.data.vocabulary import ROLES
 
 BY_AGE_MEANINGS = ("recruits", "run", "shares", "unused")
 
@@ -61,6 +65,17 @@ class Options:
             raise InputError(f'--age-notation must be european or gilbert-rich, not "{self.age_notation}".')
 
 
+class Suggestion(NamedTuple):
+    """Columns for some roles, on evidence that is too weak to act on."""
+
+    options: dict[str, str]
+    relation: str
+
+    def __str__(self) -> str:
+        options = " ".join(f"{ROLES[role].option} {shlex.quote(name)}" for role, name in self.options.items())
+        return f"{options} (since {self.relation})" if self.relation else options
+
+
 @dataclass
 class Reading:
     """All that is learnt from a file besides its records."""
@@ -72,6 +87,10 @@ class Reading:
     headings: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
     """Columns of numbers that have no role."""
+    suggestions: list[Suggestion] = field(default_factory=list)
+    """For roles that have no column, with the likeliest first."""
+    doubts: list[Doubt] = field(default_factory=list)
+    """Of the columns that were chosen."""
     units: dict[str, set[str]] = field(default_factory=dict)
     """Every unit that is stated for each role."""
     labels: dict[str, str] = field(default_factory=dict)
@@ -95,6 +114,14 @@ class Reading:
     def unit_from(self, text: str, role: str) -> None:
         if unit := unit_of(text):
             self.units.setdefault(role, set()).add(unit)
+
+    def suggested(self, *roles: str) -> list[Suggestion]:
+        """The best few for any of these roles, with no choice twice."""
+        best: list[Suggestion] = []
+        for suggestion in self.suggestions:
+            is_new = not any(suggestion.options.items() & other.options.items() for other in best)
+            best += [suggestion] if is_new and set(roles) & set(suggestion.options) else []
+        return best[:4]
 
     def note(self, text: str) -> None:
         if text not in self.notes:

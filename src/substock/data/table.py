@@ -14,17 +14,17 @@ from substock.core.errors import listed
 from substock.data.doubt import Doubt
 from substock.data.meaning import runs
 from substock.data.meaning.ages import usual_ages
+from substock.data.meaning.hatchery import natural_share
 from substock.data.vocabulary import VALUES
 
-YEARLY = [role.name for role in VALUES if role.kind in ("amount", "rate", "cv")]
+YEARLY = [role.name for role in VALUES if role.kind in ("amount", "part", "rate", "cv")]
 AGE_COLUMNS = {"age_share": "age_{}", "recruits_by_age": "recruits_age_{}"}
 
 
 @dataclass(eq=False, repr=False)
 class Table:
-    """`data` has those of spawners, recruits, catch, harvest_rate, run, cv and catch_cv that exist, by year and site.
-
-    Missing values are NaN.
+    """`data` has those of spawners, recruits, catch, harvest_rate, run, hatchery, cv and catch_cv that exist, by year
+    and site. Missing values are NaN. `hatchery` is the part of the spawners that is of hatchery origin.
     """
 
     data: xr.Dataset
@@ -88,6 +88,26 @@ class Table:
         yearly = [name for name in YEARLY if name in found]
         detail = found.drop_vars([*yearly, "site_name"], errors="ignore")
         return replace(self, data=found[yearly], detail=detail, derived=tuple(made), notes=notes)
+
+    def natural(self) -> "Table":
+        """The same table of natural-origin fish alone, with the others as `hatchery_parents` in its detail."""
+        if "hatchery" not in self.data:
+            return self
+        share, data = natural_share(self.data), self.data.drop_vars("hatchery")
+        detail = self.detail.assign(
+            hatchery_parents=(data.spawners * (1 - share)).drop_vars("site_name", errors="ignore")
+        )
+        if "pooled_catch" in detail:
+            detail["pooled_catch"] = (
+                detail.pooled_catch * (data.spawners * share).sum("site") / data.spawners.sum("site")
+            )
+        natural = {name: data[name] * share for name in ("spawners", "catch", "run") if name in data}
+        return replace(self, data=data.assign(natural), detail=detail)
+
+    @property
+    def hatchery_parents(self) -> Array:
+        """(year, site), of a table that `natural` gave. 0 where there are none."""
+        return np.nan_to_num(self.everything.get("hatchery_parents", 0 * self.data.spawners).values)
 
     def only(self, sites: list[str]) -> "Table":
         """The same table with only these of its sites."""

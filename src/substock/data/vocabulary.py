@@ -10,10 +10,11 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 from substock.core.errors import InputError, listed
+from substock.data.doubt import Question
 from substock.data.headings import key_of, unit_of, words_of
 
-Kind = Literal["key", "amount", "rate", "cv", "se", "position", "label"]
-"""A key says which site, year or age a row is of. The other kinds are values."""
+Kind = Literal["key", "amount", "part", "rate", "cv", "se", "position", "label"]
+"""A key says which site, year or age a row is of. The other kinds are values. A part is of the spawners or the run."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,12 @@ class Role:
         return [name for tier, name in ranked if tier == min(ranked)[0]]
 
     def only(self, candidates: list[str], place: str) -> str | None:
+        """The likeliest comes first."""
         if len(candidates) > 1:
-            choosable = self.about and len(set(candidates)) > 1
-            remedy = f"Choose one with {self.option}." if choosable else "Rename or remove all but one."
-            raise InputError(f"{place}: {listed(candidates)} could each be the {self.words} column. {remedy}")
+            fault = f"{place}: {listed(candidates)} could each be the {self.words} column."
+            if self.about and len(set(candidates)) > 1:
+                raise Question(f"{fault} Choose one with {self.option}.", **{self.name: candidates[0]})
+            raise InputError(f"{fault} Rename or remove all but one.")
         return candidates[0] if candidates else None
 
     def among(self, headings: Iterable[str], place: str) -> str | None:
@@ -120,6 +123,9 @@ _ROLES = (
         "harvest rates",
     ),
     Role("run", "amount", "run totalrun runsize totalrunsize totrun remonte", "each year's run", extra=True),
+    Role("natural", "part", "", "natural-origin spawners, or their share"),
+    Role("hatchery", "part", "", "hatchery-origin spawners, or their share"),
+    Role("loss", "part", "", "fish that died on the way"),
     Role("cv", "cv", CV, "CVs of spawners", extra=True, of="spawners"),
     Role("se", "se", SE, "standard errors of spawners", extra=True, of="spawners"),
     Role("catch_cv", "cv", CV, "CVs of catch", extra=True, of="catch"),
@@ -140,7 +146,7 @@ _ROLES = (
         "survey methods or eras",
         extra=True,
     ),
-    Role("species", "label", "species espece speciesname spp", extra=True),
+    Role("species", "label", "species espece speciesname speciesabbr speciescode spp", extra=True),
     Role("use", "label", "use useflag usable include included keep valid obs observed", extra=True),
     Role("omit", "label", "omit exclude excluded infilled infill imputed interpolated", extra=True),
 )

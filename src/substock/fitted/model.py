@@ -189,8 +189,8 @@ class FittedModel(Spec, ABC):
         return np.full(len(fit.sites), np.inf)
 
     def populations_of(self, table: Table) -> Table:
-        """The table with a site for each population, where one of its sites holds several."""
-        return table
+        """The table of natural fish, with a site for each population where one of its sites holds several."""
+        return table.natural()
 
     def lines(self, fit: Fit) -> dict[str, Array]:
         """Flags for the sites that run together, by their years, such as "odd years". One set has no name."""

@@ -55,7 +55,7 @@ class RunModel(SalmonModel, ABC):
 
     def populations_of(self, table: Table) -> Table:
         ages = zip(table.sites, self.ages_by_site(table), strict=True)
-        return split_lines(table, [site for site, shares in ages if set(shares) == {2}])
+        return split_lines(table.natural(), [site for site, shares in ages if set(shares) == {2}])
 
     def check(self, table: Table) -> None:
         super().check(table)

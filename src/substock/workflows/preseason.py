@@ -46,7 +46,7 @@ def preseason(
         out: A folder for the tables and a report.
         settings: The model's, as for `fit`.
     """
-    table = table if isinstance(table, Table) else read_table(table, needs_spawners=False)
+    table = (table if isinstance(table, Table) else read_table(table, needs_spawners=False)).natural()
     if not {"age_share", "recruits_by_age"} & set(table.detail):
         raise InputError(
             f"{table.source} has no returns by age. Give it a column or a row for each age, or add --age-file. "

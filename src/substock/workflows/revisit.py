@@ -98,7 +98,7 @@ def revisit(
     if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:
         raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
     table = as_table(table)
-    table = fit.fitted_model.populations_of(table) if "split" in fit.info else table
+    table = fit.fitted_model.populations_of(table) if "split" in fit.info else table.natural()
     alerts, notes = [*fit.info["failures"], *(str(each) for each in table.doubts if each.level == "alert")], list[str]()
     _require_comparable(fit, table, notes)
     found = _compared(fit, table, notes)

@@ -41,7 +41,7 @@ def status(
         trend: A second table, whose spawners give the trends.
         out: A folder for the table and a report.
     """
-    table, trend = _read(table), None if trend is None else _read(trend)
+    table, trend = _read(table).natural(), None if trend is None else _read(trend).natural()
     if index not in (None, *INDICES):
         raise InputError(f"--index: {unknown('index', index, INDICES)}")
     if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle is None]:

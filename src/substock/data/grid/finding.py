@@ -1,15 +1,18 @@
 """Finding the tables on a sheet, among titles, comments, units and footnotes."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise, zip_longest
+from statistics import median
 
 from substock.core.errors import InputError
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.values import Cell, NumberReader, as_text, as_year, decimal_marks, is_missing, is_numeric
-from substock.data.vocabulary import ROLES, is_familiar
+from substock.data.headings import UNITS
+from substock.data.vocabulary import ROLES, is_familiar, series_named
 
 
 @dataclass
@@ -35,6 +38,15 @@ class Grid:
         self.require_once(name)
         index = self.header.index(name)
         return [row.cells[index] for row in self.rows]
+
+    @cached_property
+    def _data_rows(self) -> list[Row]:
+        return [row for row in self.rows if any(map(is_numeric, row.cells))]
+
+    def cells(self, name: str) -> list[Cell]:
+        """A column without the rows of remarks."""
+        index = self.header.index(name)
+        return [row.cells[index] for row in self._data_rows]
 
     def texts(self, name: str) -> list[str]:
         """A column's different values."""
@@ -65,7 +77,17 @@ class Grid:
                 if marks
                 else None
             )
-        return NumberReader(decimal, self.sheet.separator, missing)
+        is_unsure = decimal is None and values is not None and any(map(self._may_have_thousands_points, values))
+        return NumberReader(decimal, self.sheet.separator, missing, doubts_points=is_unsure)
+
+    def _may_have_thousands_points(self, name: str) -> bool:
+        """As where 1.059 stands beside 815, or a workbook holds it as text."""
+        cells = [cell for cell in self.cells(name) if isinstance(cell, str)]
+        pointed = [float(cell) for cell in cells if re.fullmatch(r"\d+\.\d{3}", cell)]
+        whole = [float(cell) for cell in cells if cell.isdecimal()]
+        return bool(pointed) and (
+            self.sheet.is_tab or (max(whole, default=0) > 10 * min(pointed) and median(whole) > 3 * median(pointed))
+        )
 
 
 @lru_cache(maxsize=32)
@@ -149,6 +171,36 @@ def _heads_a_year(row: Row, below: Row | None, given: set[str]) -> bool:
     )
 
 
+def _two_rows(upper: Row, lower: Row) -> list[str]:
+    """A header of two rows as one, or else nothing. A heading in the upper row stands over the blanks to its right."""
+    tops, bottoms = zip(*zip_longest(map(as_text, upper.cells), map(as_text, lower.cells), fillvalue=""), strict=True)
+    filled = [bottom for bottom in bottoms if bottom]
+    spans = sum(bool(bottom) and (not top or tops.count(top) > 1) for top, bottom in zip(tops, bottoms, strict=True))
+    repeats = len(set(filled)) < len(filled)
+    # A title, or a remark over one column, heads a row that is a whole header itself.
+    lacks_keys = any(is_familiar(top) and not bottom for top, bottom in zip(tops, bottoms, strict=True))
+    is_under_series = any(map(series_named, tops[1:])) and not any(map(series_named, filled))
+    if (
+        not spans
+        or len(set(tops) - {""}) < 2
+        or all(bottom in UNITS or is_missing(bottom) for bottom in (text.strip("()[]").casefold() for text in filled))
+    ):
+        return []
+    if not (repeats or lacks_keys or is_under_series):
+        return []
+    spread: list[str] = list(accumulate(tops, lambda last, top: top or last))
+    joined = [
+        bottom
+        if ROLES["year"].tier(bottom) is not None or (ROLES["site"].tier(bottom) == 0 and not top)
+        else f"{over} {bottom}".strip()
+        if bottom
+        else top
+        for over, top, bottom in zip(spread, tops, bottoms, strict=True)
+    ]
+    named = list(filter(None, joined))
+    return joined if len(set(named)) == len(named) else []
+
+
 def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) -> None:
     """Of the text rows before a row of data, the likeliest starts a new table; the others are remarks."""
 
@@ -169,6 +221,9 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) 
     needed = 1 + (_known(Row(0, list(grids[-1].header)), set()) > 0) if grids else 0
     if best is not None and likeness(best)[0] >= needed:
         header = [as_text(cell) for cell in best.cells]
+        for upper, lower in pairwise(heads):
+            if best in (upper, lower) and lower is heads[-1] and (both := _two_rows(upper, lower)):
+                header, best = both, lower
         before = [row for row in heads if row.line < best.line]
         if grids and header == grids[-1].header and not before:
             grids[-1].text_lines.append(best.line)

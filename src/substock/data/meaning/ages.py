@@ -6,6 +6,7 @@ import xarray as xr
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, counted, listed, spans
 from substock.data.age_labels import OLDEST
+from substock.data.doubt import Question
 from substock.data.meaning.timing import is_same_year
 from substock.data.reading import Reading
 from substock.data.vocabulary import BY_AGE
@@ -38,7 +39,7 @@ def _ends_in_steps(values: xr.DataArray) -> bool:
     return bool(len(last) > 1 and (np.diff(last) < 0).all() and last[0] < len(seen) - 1)
 
 
-def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, source: str) -> str:
+def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, reading: Reading) -> str:
     """Whether numbers by age are "recruits", the "run", or only tell the "shares" at each age."""
     of, years, apart = values.attrs["of"], values.attrs["years"], values.attrs.get("apart")
     sums = {name: found[name] for name in ("recruits", "run", "spawners", "catch") if name in found}
@@ -48,6 +49,8 @@ def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, sourc
     per_spawner = total / found.spawners.where(found.spawners > 0)
     if whole_of(total.values):
         return "recruits" if "recruits" in found and (years == "brood" or of == "recruits") else "shares"
+    if sums_to:
+        reading.note(f"The ages add up to the {'spawners plus the catch' if sums_to[0] == 'both' else sums_to[0]}.")
     if "recruits" in sums_to or (of, years) == ("run", "brood"):
         return "recruits"
     if sums_to or of in ("shares", "spawners", "catch") or (of != "run" and {"run", "recruits"} & set(found)):
@@ -63,9 +66,10 @@ def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, sourc
         return "recruits"
     if alone and is_same_year(total.values, found.spawners.values):
         return "run"
-    raise InputError(
-        f"{source}: the numbers at each age could be each brood's recruits, each year's run, or only samples of its "
-        "ages. Say which, with --by-age recruits, run or shares."
+    raise Question(
+        f"{reading.source}: the numbers at each age could be each brood's recruits, each year's run, or only samples "
+        "of its ages. Say which, with --by-age recruits, run or shares.",
+        by_age="recruits" if alone or years == "brood" else "shares",
     )
 
 
@@ -79,7 +83,7 @@ def with_ages(found: xr.Dataset, reading: Reading, by_weight: bool, asked: str |
         reading.note(f"The ages are not used: only numbers of salmon, from 1 to {OLDEST} years old, are read by age.")
         return found.drop_dims("age_class", errors="ignore")
     total = values.sum("age").where(lambda sums: sums > 0)
-    meaning, whole = asked or _meaning(found, values, total, reading.source), whole_of(total.values)
+    meaning, whole = asked or _meaning(found, values, total, reading), whole_of(total.values)
     if meaning == "recruits":
         recruits = values / total * found.recruits if whole and "recruits" in found else values
         summed = "age" in reading.sources and of in ("run", "recruits")

@@ -11,6 +11,7 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError, counted, listed
 from substock.data.age_labels import NOTATIONS, AgeClass, age_classes, age_label
 from substock.data.cells.values import site_key
+from substock.data.doubt import Question
 from substock.data.meaning import repeats
 from substock.data.meaning.ages import whole_of
 from substock.data.meaning.indices import CELL, split_indices
@@ -115,16 +116,23 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
     if not layer.any():
         return parts.droplevel("layer")
     if BY_AGE in parts and whole_of(parts[BY_AGE].groupby([*CELL, "layer"]).sum().to_numpy()):
-        raise InputError(
+        raise Question(
             f"{reading.source}: --sum-duplicates cannot add up shares at each age. Give the ages as numbers of fish, "
-            "keep one kind of row with --where, or add --by-age unused."
+            "keep one kind of row with --where, or add --by-age unused.",
+            by_age="unused",
         )
     counts = parts.reindex(columns=["spawners"]).spawners.where(lambda each: each < UNKNOWN).groupby(keys)
     if ((counts.count() > 1) & (counts.min() == counts.max()) & (counts.min() > 0)).any():
         reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
     repeated = len(frame[layer > 0].drop_duplicates(CELL))
     reading.note(f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing.")
-    return summed(parts, keys)
+    sums, has_some = summed(parts, keys), (parts < UNKNOWN).groupby(keys, sort=False).any()
+    for role, is_blanked in ((sums == UNKNOWN) & has_some).items():
+        if blanked := int(is_blanked.groupby(CELL).any().sum()):
+            reading.note(
+                f"That leaves {counted(blanked, 'site-year')} with no {ROLES[str(role)].words}, though a row has it."
+            )
+    return sums
 
 
 def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd.Series | None, str]:

@@ -1,6 +1,5 @@
 """Checks of meaning. Each is one function, and one line in CHECKS."""
 
-import re
 import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -18,13 +17,13 @@ from substock.data.headings import find, key_of, pieces_of
 from substock.data.meaning.pooling import fished, has_pooled_harvest, total_spawners
 from substock.data.meaning.timing import YEARS_AT_SEA, is_same_year
 from substock.data.meaning.totals import hidden_total
-from substock.data.reading import Reading
+from substock.data.reading import Reading, Suggestion
 from substock.data.vocabulary import ROLES, year_kind
 
 SALMON = {"salmon", "sockeye", "chinook", "coho", "chum", "steelhead", "saumon"}
 YES, NO = {"1", "y", "yes", "true", "t"}, {"0", "n", "no", "false", "f"}
 HIGHEST_USUAL_RATE = 0.9
-NO_AMOUNT = re.compile(r"per|ln|log|rate|cv|se|sd|year|yr|timing|id|lower|upper|hat|s|age\d*")
+EXAMPLE_AGES = {4: 0.4, 5: 0.6}
 
 
 @dataclass(frozen=True)
@@ -78,6 +77,7 @@ def partial_broods(seen: Evidence) -> Iterator[Doubt]:
             "the table at the last complete brood with --years.",
             life_cycle="brood",
             settled_by=("ages",) * current,
+            guess={"ages": EXAMPLE_AGES} if current else {"years": (int(years[0]), int(years[-1]) - YEARS_AT_SEA)},
         )
 
 
@@ -114,6 +114,7 @@ def total_as_site(seen: Evidence) -> Iterator[Doubt]:
             "total",
             f'"{site}" {size} the sum of the other sites in {total.years} years, so it is probably their total, and '
             f"would count every fish twice. Leave it out with --exclude {shlex.quote(site)}.",
+            guess={"exclude": [site]},
         )
 
 
@@ -131,39 +132,27 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
             f"implies a typical harvest rate of {rate:.0%}. An index of abundance needs --index relative. If it is "
             "the spawners themselves, convert it or the catch to one unit, or confirm it with --index absolute.",
             settled_by=("index", *["standard_method"] * ("indices" in seen.found)),
+            guess={"index": "relative"},
         )
-
-
-def _likely_role(name: str, seen: Evidence) -> str | None:
-    words = pieces_of(name)
-    if any(map(NO_AMOUNT.fullmatch, words)):
-        return None
-    of_returns = "recruits" if year_kind(seen.heading("year")) == "brood" else "run"
-    hints = {
-        "recruits": {"r", "rec", "recs", "recr", "recruit", "recruits", "recruitment"},
-        "run": {"run", *["n"] * (key_of(name) == "n" and "age" in seen.found.dims)},
-        "harvest_rate": {"er", "exploitation"},
-        "catch": {"catch", "harvest"},
-    }
-    hints[of_returns] |= {"ret", "return", "returns"}
-    return next((role for role, telling in hints.items() if words & telling), None)
 
 
 def unused_recruits(seen: Evidence) -> Iterator[Doubt]:
     """Salmon that lack them would get the biomass model, or with no harvest either would be taken as unfished."""
     if seen.by_weight or {"recruits", "run"} & set(seen.found):
         return
-    likely = {name: role for name in seen.reading.unused if (role := _likely_role(name, seen))}
 
-    def doubt(lacking: str, names: list[str], life_cycle: str, settled_by: tuple[str, ...]) -> Doubt:
-        options = " or ".join(f"{ROLES[likely[name]].option} {shlex.quote(name)}" for name in names[:8])
-        message = f"The table has no {lacking} that is recognised, but a column that is not used looks like one."
-        return Doubt("unused-recruits", f"{message} Name it with {options}.", "stop", life_cycle, settled_by)
+    def doubt(lacking: str, likely: list[Suggestion], life_cycle: str, settled_by: tuple[str, ...]) -> Doubt:
+        message = (
+            f"The table has no {lacking} that is recognised, but a column that is not used looks like one. Name it "
+            f"with {' or '.join(map(str, likely))}."
+        )
+        return Doubt("unused-recruits", message, "stop", life_cycle, settled_by, dict(likely[0].options))
 
-    if returns := [name for name, role in likely.items() if role in ("recruits", "run")]:
+    if returns := seen.reading.suggested("recruits", "run"):
         yield doubt("recruits or run", returns, "biomass", ("model",))
+    likely = seen.reading.suggested("recruits", "run", "catch", "harvest_rate")
     if likely and not fished(seen.found) and not has_pooled_harvest(seen.found):
-        yield doubt("recruits, run or harvest", list(likely), "brood", ())
+        yield doubt("recruits, run or harvest", likely, "brood", ())
 
 
 def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
@@ -175,11 +164,13 @@ def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
         kept, flagged = (np.isin(np.char.lower(labels), list(words)) for words in (good, bad))
         if (kept | flagged | (labels == "")).all() and (flagged & used).any() and not (flagged | ~used).all():
             name, value = seen.heading(role), labels[flagged][0]
-            option = as_option(name, labels[kept][0]) if kept.any() else as_option(f"{name}!", value)
+            column, value_kept = (name, labels[kept][0]) if kept.any() else (f"{name}!", value)
             yield Doubt(
                 "use-flag",
                 f'"{name}" is {value} in {counted(int((flagged & used).sum()), "site-year")}, which marks values that '
-                f"are not observed or not to be used, and yet they would be fitted. Leave them out with {option}.",
+                f"are not observed or not to be used, and yet they would be fitted. Leave them out with "
+                f"{as_option(column, value_kept)}.",
+                guess={"where": [f"{column}={value_kept}"]},
             )
 
 
@@ -193,8 +184,13 @@ def mixed_species(seen: Evidence) -> Iterator[Doubt]:
                 "species",
                 f'The rows of {site} differ in "{name}", and would be read as one population. Keep one species with '
                 f"{' or '.join(as_option(name, kind) for kind in kinds[:6])}.",
+                guess={"where": [f"{name}={kinds[0]}"]},
             )
             return
+    if labels is not None and len(kinds := sorted(set(labels.flat) - {""})) > 1:
+        name = seen.heading("species")
+        message = f"The sites are of several species ({listed(kinds)}), and a fit takes them to be alike."
+        yield Doubt("species", f"{message} Keep one with {as_option(name, kinds[0])}, or the like.", "warning")
 
 
 def _names_salmon(text: str) -> bool:
@@ -212,7 +208,8 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
     signs = {
         f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & {"esc", "escapement"},
         f'its years are "{seen.heading("year")}"': year_kind(seen.heading("year")) == "brood",
-        f'its sites are "{seen.heading("site")}"': key_of(seen.heading("site")) in ("cu", "cuname", "conservationunit"),
+        f'its sites are "{seen.heading("site")}"': key_of(seen.heading("site"))
+        in ("cu", "cuid", "cuname", "conservationunit"),
         f"its species is {species.strip()}": _names_salmon(species),
         "its file is named for them": _names_salmon(Path(seen.reading.source).stem),
         "it has fish only in every other year": alternate,
@@ -225,6 +222,7 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
             f"{'2:1' if alternate else '4:0.4,5:0.6'}, or a file of them with --age-file.",
             life_cycle="biomass",
             settled_by=("model",),
+            guess={"ages": {2: 1} if alternate else EXAMPLE_AGES},
         )
 
 
@@ -241,6 +239,7 @@ def repeated_catch(seen: Evidence) -> Iterator[Doubt]:
 
 
 CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
+    "roles": lambda seen: iter(seen.reading.doubts),
     "species": mixed_species,
     "total": total_as_site,
     "use-flag": ignored_flag,

@@ -2,6 +2,7 @@
 
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import as_text, mostly_numbers
+from substock.data.doubt import Question
 from substock.data.grid.where import as_option
 from substock.data.reading import Reading
 from substock.data.records.rows import Record
@@ -30,20 +31,28 @@ def _telling_columns(first: Record, second: Record, reading: Reading) -> list[st
 
 def refusal(first: Record, second: Record, reading: Reading) -> InputError:
     who = f'site "{first.site}"' if reading.has_sites else "the table, which has no site column,"
-    fault = f"{who} has two rows for {first.year}{f' at age {first.age}' * bool(first.age)}"
-    fault += f": {first.place} and {second.place}."
+    age = f" at age {first.age}" if first.age else ""
+    fault = f"{who} has two rows for {first.year}{age}: {first.place} and {second.place}."
+    if first.grid.sheet is not second.grid.sheet:
+        remedy = "If the sheets are different tables, read one with --sheet. To add them up, use --sum-duplicates."
+        return Question(f"{fault} {remedy}", sheet=first.grid.sheet.name)
     if not (telling := _telling_columns(first, second, reading)):
-        return InputError(
-            f"{fault} Remove one, add them up with --sum-duplicates, or tell them apart with --site or --sheet."
+        remedy = "Remove one, add them up with --sum-duplicates, or tell them apart with --site or --sheet."
+        # To add up a row that was entered twice would double its fish.
+        return Question(
+            f"{fault} {remedy}", **({} if first.row.cells == second.row.cells else {"sum_duplicates": True})
         )
     species = reading.sources.get("species")
     name = species if species in telling else telling[0]
-    keep = " or ".join(
-        as_option(name, as_text(each.row.cells[each.grid.header.index(name)])) for each in (second, first)
-    )
+    kinds = [as_text(record.row.cells[record.grid.header.index(name)]) for record in (second, first)]
+    keep = " or ".join(as_option(name, kind) for kind in kinds)
     others = (
         " If that column names the sites, give it to --site; if it names several indices of the same fish, to "
         "--method. To add the rows up, use --sum-duplicates."
     )
-    differ = listed((f'"{each}"' for each in telling), 4)
-    return InputError(f"{fault} They differ in {differ}. Keep one kind with {keep}.{others * (name != species)}")
+    differ = listed((f'"{column}"' for column in telling), 4)
+    commonest = max(kinds[::-1], key=list(map(as_text, first.grid.column(name))).count)
+    message = f"{fault} They differ in {differ}. Keep one kind with {keep}.{'' if name == species else others}"
+    if not reading.has_sites and name != species:
+        return Question(message, site=name)
+    return Question(message, where=[f"{name}={commonest}"])

@@ -3,14 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from substock.core.errors import InputError, counted, listed
+from substock.core.errors import counted, listed
+from substock.data.doubt import Question
 from substock.data.harvest import HIGHEST_RATE
 from substock.data.meaning import pooling
 from substock.data.meaning.ages import CLOSE, MOST_AT_SEA, usual_ages
+from substock.data.meaning.hatchery import natural_share
 from substock.data.meaning.repeats import FEW_VALUES
-from substock.data.reading import Reading
+from substock.data.reading import Reading, Suggestion
 
 ROUNDING = 0.01
+LOSS = (
+    "{}. That is loss on the way, and not catch. A fit to runs counts only the fish that are caught or spawn, so its "
+    "futures lose as many as the past did."
+)
 
 
 def _examples(marked: xr.DataArray) -> str:
@@ -19,7 +25,10 @@ def _examples(marked: xr.DataArray) -> str:
 
 
 def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.Dataset:
-    """Whatever part of a run did not spawn was caught, wherever the table gives no other harvest."""
+    """Where the table gives no harvest, it is whatever part of the run neither spawned nor was lost on the way."""
+    loss, found = found.get("loss"), found.drop_vars("loss", errors="ignore")
+    if loss is not None and "run" not in found:
+        reading.note(LOSS.format("The table has losses"))
     if "run" not in found:
         return found
     run, spawners = found.run, found.spawners
@@ -29,12 +38,15 @@ def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.
             name = reading.sources.pop("run", "run")
             reading.note(f'Not used: "{name}", which is too small to be a run.')
             # A few values are codes, such as for a run's timing.
-            reading.unused += [name] * (len(np.unique(run)) > FEW_VALUES)
+            if len(np.unique(run)) > FEW_VALUES:
+                reading.suggestions.append(Suggestion({"recruits": name}, ""))
             return found.drop_vars("run")
-        raise InputError(
+        raise Question(
             f'{reading.source}: the run, "{reading.sources.get("run", "run")}", is smaller than the spawners in '
             f"{counted(int(short.sum()), 'site-year')}, such as {_examples(short)}. A run is a year's spawners plus "
-            "its catch, in the same unit. If these are each brood's recruits, name them with --recruits."
+            "its catch, in the same unit. If these are each brood's recruits, name them with --recruits.",
+            run=None,
+            recruits=reading.sources.get("run"),
         )
     if short.any():
         reading.note(f"The run is smaller than its spawners, and is read as missing, at {_examples(short)}.")
@@ -42,15 +54,26 @@ def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.
     if pooling.has_pooled_harvest(found):
         return found
     stated = _run_of_harvest(found)
-    if (apart := abs(stated / found.run.where(found.run > 0) - 1) > CLOSE).any():
+    gap = stated / found.run.where(found.run > 0) - 1
+    if (is_over := gap > CLOSE).any():
         reading.note(
-            f"Spawners and harvest do not add up to the run in {counted(int(apart.sum()), 'site-year')}, such as "
-            f"{_examples(apart)}. Broods are built from the run, and harvest rates rest on the harvest."
+            f"Spawners and harvest do not add up to the run in {counted(int(is_over.sum()), 'site-year')}, such as "
+            f"{_examples(is_over)}. Broods are built from the run, and harvest rates rest on the harvest."
         )
-    catch = (found.run - spawners).clip(min=0).where(stated.isnull())
+    if (is_lossy := gap < -CLOSE).any():
+        years = f"{counted(int(is_lossy.sum()), 'site-year')}, such as {_examples(is_lossy)}"
+        lost = f"typically by {-float(gap.where(is_lossy).median()):.0%} of it"
+        reading.note(LOSS.format(f"The run is more than the spawners plus the harvest in {years}, {lost}"))
+    if loss is None:
+        # At a site that has lost fish, a gap in the catch cannot be told from another loss.
+        loss = xr.zeros_like(run).where(~is_lossy.any("year"))
+    catch = (found.run - spawners - loss).clip(min=0).where(stated.isnull())
     if catch.isnull().all():
         return found
-    reading.note("Where no harvest is given, the catch is the run less the spawners.")
+    reading.note(
+        "Where no harvest is given, the catch is the run less the spawners"
+        + (" and the loss." if loss.max() > 0 else ".")
+    )
     return found.assign(catch=found.catch.fillna(catch) if "catch" in found else catch)
 
 
@@ -78,7 +101,7 @@ def built_recruits(found: xr.Dataset, ages: dict[str, dict[int, float]]) -> xr.D
     )
     shares = found.age_share.reindex(age=every) if sampled else usual
     shares = shares.fillna(0).where(shares.notnull().any("age"))
-    returns = run * shares.fillna(usual)
+    returns = run * natural_share(found) * shares.fillna(usual)
     by_brood = xr.concat([returns.sel(age=age).shift(year=-age) for age in every], "age")
     missing = (by_brood.isnull() * usual).sum("age", skipna=False)
     recruits = by_brood.sum("age") / (1 - missing.where(missing <= MOST_AT_SEA))

@@ -3,6 +3,7 @@
 from statistics import median
 
 from substock.core.errors import InputError, listed
+from substock.data.doubt import Question
 from substock.data.headings import SCALED_UNITS, unit_of
 from substock.data.reading import Reading
 from substock.data.records.rows import Record
@@ -42,7 +43,8 @@ def _rates_are_percent(records: list[Record], role: Role, reading: Reading, perc
     for rate, record in rates:
         if rate > (100 if percent else 1):
             remedy = "Correct it." if percent else "Correct it or, if the rates are percentages, add --percent."
-            raise InputError(f"{record.place}: a harvest rate of {rate:g} is more than all the fish. {remedy}")
+            fault = f"{record.place}: a harvest rate of {rate:g} is more than all the fish. {remedy}"
+            raise Question(fault, **({"percent": True} if 4 * over > len(rates) else {}))
     if percent and rates:
         reading.note("Harvest rates are read as percentages.")
     return percent
@@ -83,8 +85,9 @@ def one_unit(amounts: list[str], reading: Reading, given: str | None) -> str | N
         reading.note(f"The table is in {listed(units)}. --unit relabels it as {given}, and converts nothing.")
     is_scaled = any(unit.startswith(SCALED_UNITS) for unit in units)
     if given is None and is_scaled and (bare := [name for name, each in stated.items() if not each]):
-        raise InputError(
+        raise Question(
             f"{reading.source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit "
-            f"or, if they share it, add --unit {listed(units)}."
+            f"or, if they share it, add --unit {listed(units)}.",
+            unit=listed(units),
         )
     return given or next(iter(units), None)

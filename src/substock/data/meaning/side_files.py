@@ -7,6 +7,7 @@ import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.values import site_key
+from substock.data.doubt import Question
 from substock.data.headings import find
 from substock.data.lookup import Lookup, open_lookup
 from substock.data.meaning import pooling
@@ -70,7 +71,9 @@ def with_catch_file(found: xr.Dataset, source: Source, reading: Reading, options
     catch, second = _read(source, HARVEST, found, reading, options)
     if not catch.data_vars or not pooling.fished(catch):
         unused = f" Its columns include {listed(second.unused)}." * bool(second.unused)
-        raise InputError(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}")
+        guess = next((suggestion.options for suggestion in second.suggested("catch", "harvest_rate", "spawners")), {})
+        guess = {"catch" if role == "spawners" else role: name for role, name in guess.items() if role != "run"}
+        raise Question(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}", **guess)
     catch = catch.drop_dims(["age", "age_class"], errors="ignore")
     if both := [name for name in catch.data_vars if name in found or f"pooled_{name}" in found]:
         raise InputError(f"both the table and --catch-file have {listed(both)}. Keep it in one of them.")

@@ -18,6 +18,7 @@ from substock.data.cells.values import (
     site_key,
     site_name,
 )
+from substock.data.doubt import Question
 from substock.data.grid.finding import Grid
 from substock.data.headings import key_of, unit_beside
 from substock.data.reading import Options, Reading
@@ -29,6 +30,7 @@ POOLED = ""
 """The site of a catch that is known only for all sites together."""
 HARVEST = ("catch", "harvest_rate", "catch_cv", "catch_se")
 WHOLE = re.compile(r"(grand )?totals?:?|sum|all( sites| stocks| areas)?")
+TRACE = re.compile(r"< ?(1|0?[.,]\d+) ?%?|trace|tr", re.IGNORECASE)
 AGE_TABS = ("age", "ages", "agecomp", "agecomposition")
 
 
@@ -58,6 +60,8 @@ class RowReader:
         self.total_lines: list[int] = []
         self.ungrouped: set[str] = set()
         self.records: list[Record] = []
+        self.added: dict[tuple[object, ...], float] = {}
+        """The further parts of sums, by site, year, age and role."""
         taken = {*layout.columns, self.keys.year, self.keys.variable, *self.keys.age, ""}
         self.describing = [name for name in grid.header if name not in taken and not self.across]
 
@@ -72,7 +76,12 @@ class RowReader:
             else:
                 self._read_row(row, self._site(row), self.layout.columns)
         self._say_what_was_done()
-        return self.records
+        return [
+            record._replace(value=float(record.value) + self.added.pop(record[:4]))
+            if self.added and record[:4] in self.added
+            else record
+            for record in self.records
+        ]
 
     def _cell(self, row: Row, name: str | None) -> Cell:
         return "" if name is None else row.cells[self.index[name]]
@@ -146,7 +155,11 @@ class RowReader:
                 if self._is_wanted(each, name, column) and (span is None or span[0] <= when <= span[1]):
                     self._describe(site_name(each), row, ROLES[role], name, column)
                     value, written = self._value(row, name, ROLES[role]), column.age or kind.age or age
-                    self.records.append(Record(site_name(each), when, written, role, value, self.grid, row))
+                    record = Record(site_name(each), when, written, role, value, self.grid, row)
+                    if column.is_added or kind.is_added:
+                        self.added[record[:4]] = self.added.get(record[:4], 0) + float(value)
+                    else:
+                        self.records.append(record)
         if self.describing and len(self.records) > records_before:
             self._keep_site_columns(row, site_key(self.reading.groups.get(site_key(site), site)))
 
@@ -169,12 +182,16 @@ class RowReader:
         return True
 
     def _fault(self, row: Row, name: str, cause: object) -> InputError:
-        return InputError(f'{self.grid.sheet.place(row.line)}, column "{name}": {cause}')
+        message = f'{self.grid.sheet.place(row.line)}, column "{name}": {cause}'
+        return Question(message, **cause.guess) if isinstance(cause, Question) else InputError(message)
 
     def _value(self, row: Row, name: str, role: Role) -> float | str:
         cell = self._cell(row, name)
         if role.kind == "label":
             return "" if is_missing(cell) else site_name(cell)
+        if isinstance(cell, str) and (role.name == BY_AGE or self.keys.age) and TRACE.fullmatch(cell):
+            self.reading.note(f'At an age, "{cell}" is read as none.')
+            return 0.0
         try:
             value = self.numbers.within(cell, *role.within)
             if self.layout.shares_of_total:
@@ -193,7 +210,7 @@ class RowReader:
 
     def _describe(self, site: str, row: Row, role: Role, heading: str, column: Column) -> None:
         keys, key = self.keys, site_key(site)
-        if role.kind in ("amount", "rate"):
+        if role.kind in ("amount", "rate", "part"):
             for text in (unit_beside(heading) if column.site else "", as_text(self._cell(row, keys.unit))):
                 self.reading.unit_from(text, role.name)
         if keys.label:

@@ -1,5 +1,6 @@
 """One file, through the first four stages: its sheets, their grids, their layouts and their records."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -11,11 +12,14 @@ from substock.data.cells.files import read_sheets
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.text import likeliest_encoding
 from substock.data.cells.values import clean, is_total, site_key
+from substock.data.doubt import Question
 from substock.data.grid.finding import Grid, find_grids
 from substock.data.grid.where import narrowed, require_known
+from substock.data.headings import find
 from substock.data.reading import Options, Reading
+from substock.data.records.origins import with_all_spawners
 from substock.data.records.rows import HARVEST, Record, RowReader
-from substock.data.roles.keys import site_keys, year_column
+from substock.data.roles.keys import are_years, site_keys, year_column
 from substock.data.roles.layout import find_layout
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -23,7 +27,7 @@ ANY_YEAR = 2000
 """What a table with no years is read as being of."""
 
 
-class NoYears(InputError):
+class NoYears(Question):
     """A file in which no table has years."""
 
 
@@ -31,6 +35,7 @@ def read_records(source: Source, options: Options) -> tuple[list[Record], Readin
     every = read_sheets(source, options.encoding)
     reading = Reading(every[0].source)
     whole = _grids(_sheets(every, options, reading), options, reading)
+    _require_like_sheets(whole, options)
     grids = [narrowed(grid, options.where, reading) for grid in whole]
     reading.has_sites = len(grids) > 1 or (grids[0].sheet.is_tab and site_key(grids[0].sheet.name) in options.sites)
     reading.headings = list(dict.fromkeys(name for grid in grids for name in grid.header if name))
@@ -43,7 +48,19 @@ def read_records(source: Source, options: Options) -> tuple[list[Record], Readin
         every_site = {key for grid in whole if site in grid.header for key in site_keys(grid, site)}
         reading.dropped = every_site - {site_key(record.site) for record in records}
     _require_legible(every[0], records, reading)
-    return records, reading
+    return with_all_spawners(records, reading), reading
+
+
+def _require_like_sheets(grids: list[Grid], options: Options) -> None:
+    """Sheets are read together, so a column that is named for one of them must be in all."""
+    for name in options.columns.values() if not options.sites else ():
+        having = [grid.sheet.name for grid in grids if find(grid.header, name)]
+        if 0 < len(having) < len(grids):
+            raise Question(
+                f'{grids[0].sheet.source}: "{name}" is only in {listed(having)}, so its sheets are different tables. '
+                f"Read one with --sheet {shlex.quote(having[0])}.",
+                sheet=having[0],
+            )
 
 
 def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[Sheet]:
@@ -62,7 +79,7 @@ def _grids(sheets: list[Sheet], options: Options, reading: Reading) -> list[Grid
     found = [_choose_grid(each, options, reading) for each in sheets]
     has_parts = any(isinstance(grid, Grid) and not is_total(grid.sheet.name) for grid in found)
     for each, grid in zip(sheets, found, strict=True):
-        if isinstance(grid, str):
+        if isinstance(grid, NoYears):
             problems.append(grid)
             reading.note(f'The sheet "{each.name}" has no table by year, and is passed over.')
         elif has_parts and is_total(each.name):
@@ -75,7 +92,7 @@ def _grids(sheets: list[Sheet], options: Options, reading: Reading) -> list[Grid
                     f"missing: {listed(each.errors)}."
                 )
     if len(problems) == len(sheets):
-        raise NoYears(problems[0])
+        raise max(problems, key=lambda problem: len(problem.guess))
     return grids
 
 
@@ -84,18 +101,22 @@ def _require_legible(sheet: Sheet, records: list[Record], reading: Reading) -> N
         return
     doubtful = next((record for record in records if not record.site.isascii()), None)
     if doubtful and not guess.convincing:
-        raise InputError(
+        likeliest = likeliest_encoding(guess.sample)
+        raise Question(
             f'{doubtful.place}: the file is not UTF-8, and "{doubtful.site}" looks misread. Save it as CSV UTF-8, '
-            f"or name its encoding, perhaps --encoding {likeliest_encoding(guess.sample)}."
+            f"or name its encoding, perhaps --encoding {likeliest}.",
+            encoding=likeliest,
         )
     reading.note(f"{sheet.short_place} is not UTF-8, and is read as {guess.name}. If names look wrong, set --encoding.")
 
 
-def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | str:
+def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | NoYears:
     """The sheet's table by year, or why it has none."""
     grids, table = find_grids(sheet, {name.casefold() for name in options.columns.values()}), options.table
     if not grids:
-        return f"{sheet.place()} has no rows of data under a header. It needs columns such as site, year and spawners."
+        return NoYears(
+            f"{sheet.place()} has no rows of data under a header. It needs columns such as site, year and spawners."
+        )
     catalogue = "; ".join(
         f"{n}: line {grid.line}, {listed(filter(None, grid.header), 5)}" for n, grid in enumerate(grids, 1)
     )
@@ -109,10 +130,17 @@ def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | str
     if not dated:
         header = list(filter(None, asked[-1].header))
         if "year" in options.columns and not options.sites:
-            return f"{sheet.place()}: --year: {unknown('column', options.columns['year'], header)}"
-        return f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year."
+            return NoYears(f"{sheet.place()}: --year: {unknown('column', options.columns['year'], header)}")
+        years = [name for name in header if header.count(name) == 1 and are_years(asked[-1], name)]
+        guess = {"year": years[0]} if years else {}
+        return NoYears(
+            f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year.", **guess
+        )
     if len(dated) > 1:
-        raise InputError(f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).")
+        raise Question(
+            f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).",
+            table=grids.index(dated[0]) + 1,
+        )
     if len(grids) > 1:
         reading.note(
             f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is "

@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass
 
-from substock.core.errors import InputError
+from substock.core.errors import listed
 from substock.data.age_labels import age_label
 from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key, site_name
+from substock.data.doubt import Question
 from substock.data.grid.finding import Grid
-from substock.data.headings import find, key_of, named
+from substock.data.headings import find, key_of, named, parts_of
 from substock.data.reading import Options
+from substock.data.roles.words import Hint, hint
 from substock.data.vocabulary import BY_AGE, ROLES, SERIES, series_named, year_kind
 
 SITE, YEAR, AGE, VARIABLE, VALUE, UNIT = (ROLES[name] for name in ("site", "year", "age", "variable", "value", "unit"))
@@ -34,7 +36,7 @@ def _asked(grid: Grid, options: Options, role: str) -> str | None:
     return find(grid.header, wanted) if wanted and options.sites else wanted
 
 
-def _are_years(grid: Grid, name: str) -> bool:
+def are_years(grid: Grid, name: str) -> bool:
     years = [as_year(cell) or 0 for cell in grid.column(name) if is_numeric(cell)]
     return bool(years) and min(years) >= 1700 and max(years) <= 2300
 
@@ -70,13 +72,13 @@ def year_column(grid: Grid, options: Options) -> str | None:
     if wanted := _asked(grid, options, "year"):
         return find(grid.header, wanted)
     known = [name for name in grid.header if YEAR.tier(name) is not None]
-    dated = known or [name for name in grid.header if YEAR.ends(name) and _are_years(grid, name)]
+    dated = known or [name for name in grid.header if YEAR.ends(name) and are_years(grid, name)]
     if len(dated) > 1 and _is_by_return(grid, options, dated):
         # Fish of one age, and a run, are counted in the year that they return.
         dated = [name for name in dated if year_kind(name) != "brood"] or dated
     if found := YEAR.only(YEAR.best(dated) or dated, grid.place):
         return found
-    return "" if grid.header[0] == "" and _are_years(grid, "") else None
+    return "" if grid.header[0] == "" and are_years(grid, "") else None
 
 
 def _variable_column(grid: Grid, options: Options, free: list[str], years_across: bool) -> str | None:
@@ -113,15 +115,48 @@ def column_of_sites(grid: Grid, free: list[str], sites: frozenset[str]) -> str |
     return best if best is not None and shared(best) else None
 
 
-def _site_column(grid: Grid, options: Options, free: list[str], year: str | None) -> str | None:
+def _tell_rows_apart(grid: Grid, year: str, names: list[str]) -> list[str]:
+    """The columns under which each site has several years, and each of those once. The best worded is first."""
+    years = [as_year(cell) for cell in grid.cells(year)]
+
+    def tells(name: str) -> bool:
+        rows = [(as_text(cell), year) for cell, year in zip(grid.cells(name), years, strict=True) if year]
+        sites = {site for site, _ in rows}
+        return len(set(rows)) == len(rows) and 1 < len(sites) <= len(rows) / 2
+
+    telling = [name for name in names if grid.header.count(name) == 1 and not series_named(name) and tells(name)]
+    return sorted(telling, key=lambda name: (-hint(name, "site"), mostly_numbers(grid.cells(name))))
+
+
+def site_question(grid: Grid, year: str, free: list[str]) -> Question:
+    guess = {"site": telling[0]} if (telling := _tell_rows_apart(grid, year, free)) else {}
+    return Question(f"{grid.place} has no site column among {listed(free)}. Name it with --site.", **guess)
+
+
+def _holds_counts(grid: Grid, name: str, year: str | None) -> bool:
+    """As under a creek that is called Lake, in a table with a column for each site."""
+    is_wide = year is not None and not years_repeat(grid, year)
+    return is_wide and mostly_numbers(cells := grid.cells(name)) and 2 * len(set(cells)) > len(cells) > 3
+
+
+def _site_column(grid: Grid, options: Options, free: list[str], year: str | None, has_other_keys: bool) -> str | None:
     unnamed = [""] * (grid.header[0] == "" and year is None)
-    if options.sites and (found := column_of_sites(grid, free, options.sites)):
-        return found
+    if options.sites and (column := column_of_sites(grid, free, options.sites)):
+        return column
     if wanted := _asked(grid, options, "site"):
         return named(grid.header, wanted, "--site", grid.place)
     usual = sorted(SITE.best(free), key=lambda name: SITE.tiers[0].index(key_of(name)))
-    if not usual and not options.sites and year is not None and years_repeat(grid, year):
-        usual = [name for name in free if SITE.ends(name) and not mostly_numbers(grid.column(name))]
+    usual = [name for name in usual if not _holds_counts(grid, name, year)]
+    if not options.sites and year is not None and years_repeat(grid, year):
+        usual = usual or [name for name in free if SITE.ends(name) and not mostly_numbers(grid.column(name))]
+        worded = [name for name in free if hint(name, "site") and name not in usual]
+        if not has_other_keys and not _tell_rows_apart(grid, year, usual):
+            usual = _tell_rows_apart(grid, year, worded)[:1] or usual
+        usual = usual or [
+            name
+            for name in worded
+            if hint(name, "site") == Hint.WHOLE and 2 * len(site_keys(grid, name)) <= len(grid.rows)
+        ]
     if not usual and year is None:
         usual = [name for name in [*unnamed, *free] if not all(map(is_numeric, grid.texts(name)))] or unnamed
     # A region and its sections may both be there: the finer one is the site.
@@ -150,12 +185,16 @@ def find_keys(grid: Grid, options: Options) -> tuple[Keys, list[str]]:
     unit = take(next(iter(UNIT.best(free)), None))
     age = _age_columns(grid, options)
     variable = take(_variable_column(grid, options, [name for name in free if name not in age], year is None))
-    site = take(_site_column(grid, options, [name for name in free if name not in age], year))
+    has_other_keys = bool(variable or options.sum_duplicates or "method" in options.columns)
+    site = take(_site_column(grid, options, [name for name in free if name not in age], year, has_other_keys))
     # With one row to a site and year, an age is only some mean or commonest age.
     by_age = "age" in options.columns or options.holds == BY_AGE or _rows_repeat(grid, [site, year, variable])
     age = tuple(name for name in age if by_age and take(name))
     beside = rf"({re.escape(key_of(site or ''))}|site)?name"
-    label = take(next((name for name in free if site and re.fullmatch(beside, key_of(name))), None))
+    labels = [name for name in free if site and re.fullmatch(beside, key_of(name))]
+    if site and SITE.tier(site) is None and mostly_numbers(grid.cells(site)):
+        labels += [name for name in free if hint(name, "site") and "name" in parts_of(name)]
+    label = take(next(iter(labels), None))
     keys = Keys(year, age, group, unit, variable, site, label)
     _require_clear_keys(grid, options, keys, free)
     return keys, free
@@ -166,16 +205,18 @@ def _require_clear_keys(grid: Grid, options: Options, keys: Keys, free: list[str
     given, year = options.columns, keys.year
     uncertain = year and "year" not in given and (YEAR.tier(year) == 1 or year_kind(year) == "return")
     if uncertain and ROLES["recruits"].best(free) and options.columns.get("run") not in ROLES["recruits"].best(free):
-        raise InputError(
+        raise Question(
             f'{grid.place}: recruits must stand in the row of their brood year, and "{year}" may not be '
-            "that. If it is, confirm it with --year. If they are each year's run, name them with --run."
+            "that. If it is, confirm it with --year. If they are each year's run, name them with --run.",
+            **({"run": ROLES["recruits"].best(free)[0]} if year_kind(year or "") == "return" else {"year": year}),
         )
     for name in SITE.best(free) if keys.site and "site" not in given else ():
         first: dict[str, str] = {}
         for site, cell in zip(grid.column(keys.site or ""), grid.column(name), strict=True):
             key, other = site_key(as_text(site)), site_key(as_text(cell))
             if key and other and first.setdefault(key, other) != other:
-                raise InputError(
+                raise Question(
                     f'{grid.place}: site "{as_text(site)}" has more than one "{name}". Give each population its own '
-                    f'name, keep one with --where or, if they are one, confirm it with --site "{keys.site}".'
+                    f'name, keep one with --where or, if they are one, confirm it with --site "{keys.site}".',
+                    where=[f"{name}={as_text(cell)}"],
                 )

@@ -1,6 +1,5 @@
 """Which role each of a set of names has. The names are headings, or the values of a variable column."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,11 +10,12 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.data.age_labels import OLDEST, AgeLabel, age_label
 from substock.data.cells.values import Cell, NumberReader, is_missing, is_numeric, mostly_numbers, site_name
-from substock.data.headings import key_of, named, words_of
-from substock.data.reading import Options
+from substock.data.headings import find, key_of, named, words_of
+from substock.data.reading import Options, Reading
+from substock.data.roles.evidence import PLUS, Evidence
 from substock.data.vocabulary import BY_AGE, ROLES, SERIES, VALUES, Role, is_bare, year_kind
 
-ALIKE = 1.25
+ALIKE, MOST_CELLS = 1.25, 2_000
 
 
 class Column(NamedTuple):
@@ -25,6 +25,8 @@ class Column(NamedTuple):
     site: str | None = None
     year: int | None = None
     age: str | None = None
+    is_added: bool = False
+    """Whether it is a further part of a sum, such as one fleet's catch."""
 
 
 @dataclass(frozen=True)
@@ -35,26 +37,41 @@ class Matcher:
     has_age_rows: bool
     numbers: NumberReader
     cells: Callable[[str], list[Cell]]
-    """The values that go with a name."""
+    """The values that go with a name, in the same order for all names."""
+    reading: Reading
 
-    def match(self, names: list[str]) -> dict[str, Column]:
+    def usual(self, names: list[str]) -> dict[str, str]:
+        """The names that options and the roles' usual names give, by role."""
         chosen = self._asked(names)
-        for role in VALUES:
+        self._add_usual(VALUES, names, chosen)
+        if (bare := chosen.get("spawners")) and is_bare(bare) and "spawners" not in self.options.columns:
+            chosen.setdefault(self.options.holds, chosen.pop("spawners"))
+        return chosen
+
+    def _add_usual(self, roles: list[Role], names: list[str], chosen: dict[str, str]) -> None:
+        for role in roles:
             left = [name for name in names if name not in chosen.values()]
             if role.name not in chosen and (name := self._recognised(role, left, chosen)):
                 chosen[role.name] = name
-        if (bare := chosen.get("spawners")) and is_bare(bare) and "spawners" not in self.options.columns:
-            chosen.setdefault(self.options.holds, chosen.pop("spawners"))
-        chosen.update(self._returns([name for name in names if name not in chosen.values()], chosen))
-        columns = {name: Column(role) for role, name in chosen.items()}
+
+    def match(self, names: list[str], weighs: bool = True) -> dict[str, Column]:
+        chosen = self.usual(names)
+        if weighs:
+            once = [name for name in names if names.count(name) == 1]
+            evidence = Evidence(once, self.numbers_of, chosen, self.year, self.reading)
+            evidence.weigh(self.options.columns, self.place)
+            self._add_usual([role for role in VALUES if role.of], names, chosen)
+        columns = {
+            part: Column(role, is_added=number > 0)
+            for role, name in chosen.items()
+            for number, part in enumerate([name] if name in names else name.split(PLUS))
+        }
         ages = [] if self.has_age_rows else self._age_columns([name for name in names if name not in columns], chosen)
         return {**columns, **{name: Column(BY_AGE, age=name) for name in ages}}
 
     def _asked(self, names: list[str]) -> dict[str, str]:
         given = self.options.columns
-        chosen = {
-            role.name: named(names, given[role.name], role.option, self.place) for role in VALUES if role.name in given
-        }
+        chosen = {role.name: self._named(names, given[role.name], role) for role in VALUES if role.name in given}
         if len(set(chosen.values())) < len(chosen):
             raise InputError(f"{self.place}: one column is named for two variables. Give each its own.")
         # A column that is named as a CV may say in its heading that it is a standard error.
@@ -63,6 +80,11 @@ class Matcher:
             if role.kind == "cv" and any(ROLES[other].tier(word) == 0 for word in words_of(chosen.get(role.name, ""))):
                 chosen[other] = chosen.pop(role.name)
         return chosen
+
+    def _named(self, names: list[str], wanted: str, role: Role) -> str:
+        """An amount may be a sum of columns, as "US catch+Canada catch"."""
+        parts = [wanted] if find(names, wanted) or role.kind not in ("amount", "part") else wanted.split(PLUS)
+        return PLUS.join(named(names, part, role.option, self.place) for part in parts)
 
     def _recognised(self, role: Role, names: list[str], chosen: dict[str, str]) -> str | None:
         if role.name == BY_AGE and not self.has_age_rows:
@@ -109,12 +131,6 @@ class Matcher:
             return False
         return bool(values)
 
-    def _returns(self, names: list[str], chosen: dict[str, str]) -> dict[str, str]:
-        """Returns are a brood's recruits or a year's run, as the year column says. A plain year does not say."""
-        role = {"brood": "recruits", "return": "run"}.get(year_kind(self.year))
-        returns = [name for name in names if re.fullmatch("(total)?(returns?|ret)", key_of(name))]
-        return {role: returns[0]} if role and returns and role not in chosen else {}
-
     def _age_columns(self, names: list[str], chosen: dict[str, str]) -> list[str]:
         if self.options.by_age == "unused":
             return []
@@ -146,6 +162,19 @@ class Matcher:
         found: list[dict[str, AgeLabel]] = list(filter(are_ages, families.values()))
         return list(max(found, key=plainness)) if found else []
 
+    def numbers_of(self, name: str) -> Array | None:
+        """None for a column of text. A stray word is for the row's reader to refuse."""
+
+        def number(cell: Cell) -> float:
+            try:
+                return self.numbers.read(cell)
+            except ValueError:
+                return np.nan
+
+        cells = self.cells(name)
+        cells = cells[:: 1 + len(cells) // MOST_CELLS]
+        return np.array([number(cell) for cell in cells]) if mostly_numbers(cells) else None
+
     def _values(self, names: list[str]) -> Array | None:
         """(column, row); None if some cell is no number."""
         try:
@@ -170,3 +199,13 @@ class Matcher:
         return bool(
             np.median(np.nanmax(values, axis=0) / np.nanmin(np.where(values > 0, values, np.nan), axis=0)) < ALIKE
         )
+
+
+def record_sources(columns: dict[str, Column], reading: Reading) -> None:
+    for name, column in columns.items():
+        if column.role and column.site is column.year is column.age is None:
+            reading.sources.setdefault(column.role, name)
+            reading.sources[column.role] += PLUS + name if column.is_added else ""
+            reading.unit_from(name, column.role)
+    if ages := [name for name, column in columns.items() if column.age]:
+        reading.sources.setdefault(BY_AGE, ", ".join(ages))

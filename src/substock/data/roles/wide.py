@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,27 +10,51 @@ from substock.data.age_labels import age_label
 from substock.data.cells.values import NumberReader, as_text, as_year, is_numeric, is_total, site_key
 from substock.data.grid.finding import Grid
 from substock.data.roles.matching import Column
-from substock.data.vocabulary import BY_AGE, VALUES, Role, series_named
+from substock.data.vocabulary import BY_AGE, ROLES
 
-ERRORS = [role for role in VALUES if role.of == "spawners"]
+Pairs = dict[str, tuple[str, str]]
+"""The site and the variable in each heading."""
+ERROR = re.compile(r"(.+?)[ _.(]+(se|sd|cv|lower|upper|lcl|ucl)\)?", re.IGNORECASE)
+
+
+def _error_of(grid: Grid, name: str) -> tuple[str, str] | None:
+    """ "Chatham SE" and "Pitt Upper" are sites, unless "Chatham" and "Pitt" are there too."""
+    match = ERROR.fullmatch(name)
+    return (match[1], match[2]) if match and site_key(match[1]) in map(site_key, grid.header) else None
 
 
 def could_be_a_site(grid: Grid, name: str) -> bool:
     cells = grid.column(name)
     row_numbers = re.fullmatch(r"X|\.\.\.1|Unnamed: 0|row|id", name, re.IGNORECASE) and as_text(cells[0]) in "01"
-    uncertainty = re.search(r"[ _.(](se|sd|cv|lower|upper|lcl|ucl)\)?$", name, re.IGNORECASE)
-    return any(map(is_numeric, cells)) and not row_numbers and not uncertainty
+    return any(map(is_numeric, cells)) and not row_numbers and not _error_of(grid, name)
 
 
-def _site_and_role(heading: str) -> tuple[str, Role] | None:
-    """Split a heading such as "Chilko_catch", "spawners.Chilko" or "Chilko (SE)"."""
+def _splits(heading: str) -> Iterator[tuple[str, str]]:
+    """Every site and variable that a heading such as "Chilko_catch", "spawners.Chilko" or "Chilko (SE)" may be."""
     for gap in re.finditer(r"[ _.:(]+", heading):
         left, right = heading[: gap.start()], heading[gap.end() :]
-        for site, word in ((left, right), (right, left)):
-            role = series_named(word) or next((each for each in ERRORS if each.tier(word) == 0), None)
-            if site and len(word) > 1 and role and not is_total(site):
-                return site, role
-    return None
+        right = right.removesuffix(")") if "(" in gap[0] and right.count(")") > right.count("(") else right
+        yield from ((site, variable) for site, variable in ((left, right), (right, left)) if site and variable)
+
+
+def sites_and_variables(headings: list[str], is_series: Callable[[str], bool]) -> Pairs:
+    """Empty unless most are of a site and a variable. The sites are those with a variable that `is_series`, and any
+    other heading that holds one of their names is another variable of theirs."""
+    known = (next((site for site, variable in _splits(name) if is_series(variable)), None) for name in headings)
+    sites = {site_key(site) for site in known if site}
+    pairs = {
+        name: max(own, key=lambda pair: len(pair[0]))
+        for name in headings
+        if (own := [pair for pair in _splits(name) if site_key(pair[0]) in sites])
+    }
+    return pairs if 2 * len(pairs) > len(headings) and not all(is_total(site) for site in sites) else {}
+
+
+def crossed_variables(headings: list[str]) -> set[str]:
+    """The last words of headings, if every site has each of them, as in "Alder_TE" to "Birch_H"."""
+    pairs = [re.split(r"[ _.:](?=[^ _.:]+$)", name) for name in headings]
+    sites, variables = ({pair[end] for pair in pairs} for end in (0, -1))
+    return variables if min(len(sites), len(variables)) > 1 and len(sites) * len(variables) == len(pairs) else set()
 
 
 def _by_site_and_age(names: list[str]) -> dict[str, Column]:
@@ -41,20 +66,18 @@ def _by_site_and_age(names: list[str]) -> dict[str, Column]:
     return {name: Column(BY_AGE, site, age=age) for name, (site, age) in pairs.items()}
 
 
-def site_columns(candidates: list[str], free: list[str]) -> dict[str, Column]:
+def site_columns(grid: Grid, sites: list[str], free: list[str]) -> dict[str, Column]:
     """Columns whose role is left open hold whatever the table is of."""
-    if by_age := _by_site_and_age(candidates):
+    if by_age := _by_site_and_age(sites):
         return by_age
-    pairs = {name: pair for name in free if (pair := _site_and_role(name))}
-    main = {name: pair for name, pair in pairs.items() if name in candidates and not pair[1].extra}
-    if 2 * len(main) > sum(name in main or name not in pairs for name in candidates):
-        columns = {name: Column(role.name, site) for name, (site, role) in main.items()}
-    else:
-        columns = {name: Column(None, name) for name in candidates}
-    # "Spring run" is a site's name, unless "Spring" is a site.
-    sites = {site_key(column.site or "") for column in columns.values()}
-    extras = {name: pair for name, pair in pairs.items() if pair[1].extra and site_key(pair[0]) in sites}
-    return {**columns, **{name: Column(role.name, site) for name, (site, role) in extras.items()}}
+    columns = {name: Column(None, name) for name in sites}
+    for name in (name for name in free if name not in sites or name.casefold().endswith("run")):
+        for site, variable in _splits(name):
+            # "Spring run" is a site's name, unless "Spring" is a site.
+            role = next((role for role in ("cv", "se", "run") if ROLES[role].tier(variable) == 0), None)
+            if role and site_key(site) in map(site_key, sites):
+                columns[name] = Column(role, site)
+    return columns
 
 
 def relation_to_total(grid: Grid, year: str, total: str, parts: list[str], numbers: NumberReader) -> str | None:

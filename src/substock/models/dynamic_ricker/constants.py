@@ -51,7 +51,8 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
     for i, (years, ages, stock) in enumerate(zip(series.years.copy(), series.ages.copy(), series.stocks, strict=True)):
         site = mean[["a", "b", "age_share", "count_sd"]].isel(site=i)
         years["log_spawners"][: len(logs)] = logs[:, i]
-        years["recruits"] = ricker(np.exp(years["log_spawners"]), np.ones(1), site.b.values * series.scale[i])
+        parents = np.exp(years["log_spawners"]) + years["hatchery"]
+        years["recruits"] = ricker(parents, np.ones(1), site.b.values * series.scale[i])
         years["recruits"][: len(logs)] *= np.exp(-_crowding(series, mean)[:, i])
         years["fitted"] &= years["counted"] | ~years["follows"]
         if stock["on_runs"]:
@@ -76,10 +77,11 @@ def constants(series: Series, posterior: xr.Dataset, history: xr.Dataset) -> xr.
     )
     recruits = np.where(series.stocks["on_runs"], rebuilt, series.recruits)
     used = (spawners > 0) & (recruits > 0)
+    parents = spawners + series.table.hatchery_parents
     residual = (
-        np.log(np.where(used, recruits, np.nan) / np.where(used, spawners, 1))
+        np.log(np.where(used, recruits, np.nan) / np.where(used, parents, 1))
         - mean.a.values
-        + mean.b.values * spawners
+        + mean.b.values * parents
         + _crowding(series, mean)
     )
     slow, fast = _whole_sd(mean, "drift") ** 2, _whole_sd(mean, "shock") ** 2

@@ -115,7 +115,9 @@ def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> d
     """All that a simulation from each stock's year in `rows` starts from."""
     sites, generation = np.arange(len(rows)), np.arange(-series.ages["age"].max(), 0)
     logs = samples["log_spawners"][:, :, sites, np.maximum(rows + generation[:, None], 0)]
+    hatchery = series.table.hatchery_parents[np.maximum(rows + generation[:, None], 0), sites]
     return {
+        **({f"{name}_hatchery": ((*DRAW, "start_year", "site"), hatchery + 0 * logs)} if hatchery.any() else {}),
         f"{name}_spawners": ((*DRAW, "start_year", "site"), np.exp(logs) * series.scale.astype(np.float32)),
         **{f"{name}_{part}": (BY_SITE, samples[part][:, :, sites, rows - 1]) for part in ("drift", "shock")},
         f"{name}_innovation": (BY_SITE, _innovations_before(rows, samples)),

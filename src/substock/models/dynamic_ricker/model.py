@@ -68,14 +68,15 @@ class DynamicRicker(RunModel):
     def _curve(self, fit: Fit, state: str) -> Tables:
         productivity, density = np.exp(fit.draws("a")), fit.draws("b")
         curve = {"kind": "ricker", "productivity": productivity, "density": density}
-        if "delayed" not in fit.posterior:
+        is_cyclic, has_hatchery = "delayed" in fit.posterior, f"{state}_hatchery" in fit.posterior
+        if not is_cyclic and not has_hatchery:
             return {"recruitment": curve}
-        # The broods at sea felt spawners from before those that a simulation starts with.
-        crowded = productivity[:, None] * np.exp(-fit.draws(f"{state}_crowding"))
-        return {
-            "recruitment": {**curve, "kind": "larkin", "delayed": list(fit.draws("delayed").swapaxes(0, 1))},
-            "start_recruits": ricker(fit.draws(f"{state}_spawners").astype(float), crowded, density[:, None]),
-        }
+        # The broods at sea had hatchery parents too, and felt spawners from before those that a simulation starts with.
+        parents = fit.draws(f"{state}_spawners").astype(float) + (fit.draws(f"{state}_hatchery") if has_hatchery else 0)
+        crowded = productivity[:, None] * np.exp(-fit.draws(f"{state}_crowding") if is_cyclic else 0)
+        if is_cyclic:
+            curve |= {"kind": "larkin", "delayed": list(fit.draws("delayed").swapaxes(0, 1))}
+        return {"recruitment": curve, "start_recruits": ricker(parents, crowded, density[:, None])}
 
     def _from(self, fit: Fit, state: str) -> Tables:
         def noise(part: str, autocorrelation: str) -> Tables:

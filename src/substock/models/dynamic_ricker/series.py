@@ -116,6 +116,7 @@ def make_series(
     years = np.zeros((len(scale), len(spawners) + oldest * (not on_runs.all())), YEAR)
     years["count_scale"] = 1
     years["count_scale"][:, : len(spawners)] = _count_scales(table, job).T
+    years["hatchery"][:, : len(spawners)] = (table.hatchery_parents / scale).T
     cycles = broods.recognise_cycles(table, given, job)
     for i, row in enumerate(years):
         _set_counts(row, spawners[:, i] / scale[i])

@@ -28,7 +28,8 @@ def count_density(year: Any, log_spawners: float, sd: float) -> float:
 
 @inner
 def set_brood(year: Any, b: float) -> None:
-    year.recruits = max(_ricker(year.spawners, math.exp(-b * year.earlier) if year.earlier else 1.0, b), LEAST_BROOD)
+    parents = year.spawners + year.hatchery
+    year.recruits = max(_ricker(parents, math.exp(-b * year.earlier) if year.earlier else 1.0, b), LEAST_BROOD)
 
 
 @inner

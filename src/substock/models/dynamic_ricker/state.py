@@ -8,7 +8,7 @@ MOST_DELAYS = 4
 
 YEAR = record(
     "log_count count_scale offset log_spawners spawners recruits deviation own blur drift shock white "
-    "usual earlier "
+    "usual earlier hatchery "
     "variance drift_gain shock_gain surprise change",
     "counted zero fitted follows needed",
 )
@@ -19,6 +19,7 @@ count_scale a factor on the stock's count SD, from the count's own CV
 offset      what gives the log return: −ln(1 − U) to add to log spawners, or in a fit to broods the log recruits
 usual       the count, or in a gap its line's median
 earlier     for a cyclic stock, the sum of earlier years' `usual`, each times its weight in `delays`
+hatchery    the parents that were not of natural origin; S is these and the spawners
 recruits    S·exp(−b(S + earlier)): the brood, before productivity
 deviation   ln(return / the broods that feed it), which is a + drift + shock, shared and own
 own         the deviation less the shared drift and shock; in the shared row, the stocks' weighted mean

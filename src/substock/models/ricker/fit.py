@@ -28,7 +28,7 @@ def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job
     table = prepare.keep_sites(table, _used(table, model), LEAST_COMPLETE, "complete broods", warnings)
     broods.note_unfitted_broods(table, model.ages, job)
     spawners, recruits, used = (
-        table.values("spawners"),
+        table.values("spawners") + table.hatchery_parents,
         broods.complete_recruits(table, model.ages),
         _used(table, model),
     )
@@ -56,7 +56,7 @@ def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job
     residuals = np.log(np.where(used, ratio(recruits, spawners), np.nan)) - (a.mean(axis=0) - b.mean(axis=0) * spawners)
     persistence = np.clip(np.nan_to_num(lag_one(residuals)), -0.9, 0.9)
     rates = broods.harvest_rates(table, recruits, ages, model.missing_catch, job)
-    starts = starting_broods(spawners, recruits, len(spawners), max(ages))
+    starts = starting_broods(table.values("spawners"), recruits, len(spawners), max(ages))
     if stale := [
         site for site, last in zip(table.sites, spawners[-max(ages) :].T, strict=True) if np.isnan(last).any()
     ]:

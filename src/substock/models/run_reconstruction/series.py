@@ -43,6 +43,8 @@ class Data:
     zero: Array
     count_sd: Array
     """As stated, or 0."""
+    hatchery: Array
+    """The parents that were not of natural origin."""
     weight: Array
     """Fish in each unit, and 0 in a year when that stock has no run."""
     rough_recruits: Array
@@ -145,6 +147,7 @@ def make_series(model: RunReconstruction, table: Table, job: Job) -> Series:
         ages=steps,
         cycle=cycle,
         drifts=bool(model.drift),
+        hatchery=table.hatchery_parents / scale,
         weight=scale * due,
         rough_recruits=np.log(runs[back.clip(0, len(runs) - 1)]),
         log_mean_run=np.log(mean_run),

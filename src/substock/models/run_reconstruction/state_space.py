@@ -147,8 +147,9 @@ def model(data: Data) -> None:
     catch = (catch.sum(axis=1, keepdims=True) if data.known_rates.shape[1] == 1 else catch)[data.fished]
 
     a, b = _curves(data)
+    parents, counted = spawners + data.hatchery, jnp.exp(data.log_counts) + data.hatchery
     residuals = numpyro.deterministic(
-        "residuals", log_recruits[oldest:] - log_spawners - a + _crowding(b * spawners, b * jnp.exp(data.log_counts))
+        "residuals", log_recruits[oldest:] - jnp.log(parents) - a + _crowding(b * parents, b * counted)
     )
     first = (log_recruits[:oldest] - data.log_mean_run).T
     numpyro.factor(

@@ -1,0 +1,67 @@
+"""Arithmetic that holds among a table's columns, whatever they are called."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from substock.core.arrays import Array, ratio
+
+LEAST_ROWS, MOST_ROWS, SHARE_OF_ROWS = 5, 300, 0.7
+ROUNDING, RATE_ROUNDING, LEAST_PART = 0.01, 0.006, 0.02
+
+
+class Relation(NamedTuple):
+    columns: tuple[str, ...]
+    """Two parts and their sum; or a part, its whole and the rate that is their ratio."""
+    words: str
+    agreement: float
+    """The share of rows in which it holds."""
+
+
+def _agreeing(is_close: Array, is_known: Array) -> Array:
+    """The share of the rows, on the last axis, that agree; 0 if too few do."""
+    rows = is_known.sum(axis=-1)
+    share = ratio((is_close & is_known).sum(axis=-1), rows)
+    return share * (rows >= LEAST_ROWS) * (share >= SHARE_OF_ROWS)
+
+
+def adds_up(parts: list[Array], wholes: Array) -> Array:
+    """For each of the (..., row) `wholes`. Any sum would hold with a part that is next to nothing, so none may be."""
+    total = np.sum(parts, axis=0)
+    is_known = (wholes > 0) & np.isfinite(total)
+    matter = [3 * (is_known & (part > LEAST_PART * total)).sum(axis=-1) >= is_known.sum(axis=-1) for part in parts]
+    return _agreeing(np.abs(total - wholes) <= ROUNDING * wholes, is_known) * np.all(matter, axis=0)
+
+
+def could_be_a_rate(values: Array, most: float = 1) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(known.size) and known.max() <= most and not (most == 1 and np.isin(known, (0, 1)).all())
+
+
+def _sampled(columns: Mapping[str, Array]) -> tuple[list[str], Array]:
+    values = np.array(list(columns.values()))
+    return list(columns), values[:, :: 1 + values.shape[1] // MOST_ROWS]
+
+
+def sums(columns: Mapping[str, Array]) -> Iterator[Relation]:
+    names, values = _sampled(columns)
+    for one, other in combinations(range(len(names)), 2):
+        for whole in np.flatnonzero(agreement := adds_up([values[one], values[other]], values)):
+            named = names[one], names[other], names[whole]
+            if len(set(named)) == 3:
+                yield Relation(named, '"{}" + "{}" = "{}"'.format(*named), agreement[whole])
+
+
+def rates(columns: Mapping[str, Array]) -> Iterator[Relation]:
+    names, values = _sampled(columns)
+    shares = ratio(values[:, None], values[None], np.nan)
+    for name, rate in zip(names, values, strict=True):
+        if could_be_a_rate(rate, 100) and np.nanstd(rate) > 0:
+            rate = rate / (1 if np.nanmax(rate) <= 1 else 100)
+            is_close = np.abs(shares - rate) <= RATE_ROUNDING
+            agreement = _agreeing(is_close, np.isfinite(shares) & (rate > 3 * RATE_ROUNDING))
+            for part, whole in np.argwhere(agreement):
+                if len({*(named := (names[part], names[whole], name))}) == 3:
+                    yield Relation(named, '"{}" / "{}" = "{}"'.format(*named), agreement[part, whole])
