@@ -168,10 +168,12 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
             document.querySelector("h1").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})) }""",
             base64.b64encode(text.encode()).decode(),
         )
-        expect(page.get_by_role("alert")).to_contain_text("--spawners")
-        page.select_option("[data-option=spawners] select", "Zahl")
+        expect(page.locator("[data-option=spawners] select")).to_have_value("Zahl")
+        expect(page.locator("#reading")).to_contain_text("Sites: 3.")
+        total = page.locator("[data-option=exclude]").get_by_label("<b>Sound</b>")
+        total.uncheck()
         expect(page.get_by_role("alert")).to_contain_text("probably their total")
-        page.locator("[data-option=exclude]").get_by_label("<b>Sound</b>").check()
+        total.check()
         expect(page.locator("#reading")).to_contain_text("Sites: 3.")
         expect(page.locator("[data-option=replicates]")).to_be_hidden()
         page.check("#all")

@@ -23,6 +23,8 @@ from .fitting.checking import TableCheck as TableCheck
 from .fitting.checking import check_table as check_table
 from .fitting.fit import fit as fit
 from .fitting.forecast import forecast as forecast
+from .fitting.suggesting import Suggested as Suggested
+from .fitting.suggesting import suggest_options as suggest_options
 from .forecasting.record import Preseason as Preseason
 from .published.catalogue import new_study as new_study
 from .published.catalogue import reproduce as reproduce

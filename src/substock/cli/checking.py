@@ -18,11 +18,12 @@ def _doubts(found: TableCheck) -> list[str]:
     return [*(f"Must be settled: {each}" for each in found.stops), *(f"Warning: {each}" for each in found.warnings)]
 
 
-def show_csv(table: Table, asked: str | None, settings: dict[str, Any]) -> None:
-    doubts = _doubts(check_table(table, asked, **settings))
+def show_csv(table: Table, asked: str | None, settings: dict[str, Any]) -> TableCheck:
+    doubts = _doubts(checked := check_table(table, asked, **settings))
     for line in (*(f"Note: {note}" for note in table.notes), *doubts):
         print(line, file=sys.stderr)
     sys.stdout.write(csv_text(table.frame))
+    return checked
 
 
 def _ages(table: Table) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def _ages(table: Table) -> pd.DataFrame:
     return shown.rename_axis("site").reset_index()
 
 
-def show_table(table: Table, asked: str | None, settings: dict[str, Any]) -> None:
+def show_table(table: Table, asked: str | None, settings: dict[str, Any]) -> TableCheck:
     found, years = check_table(table, asked, **settings), table.data.year.values
     print(f"{table.source}: {counted(len(table.sites), 'site')}, {years[0]}-{years[-1]}")
     say(f'{ROLES[role].words}: "{column}"' for role, column in table.columns.items())
@@ -44,3 +45,4 @@ def show_table(table: Table, asked: str | None, settings: dict[str, Any]) -> Non
     say(_doubts(found), "")
     stopped = "stop at the above. As read, it would " * bool(found.stops)
     say([f"`substock assess` would {stopped}fit the {found.model.name} model, because {found.why}."], "")
+    return found

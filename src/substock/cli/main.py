@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from substock.cli import display
-from substock.cli.options import Benchmarks, Model, Out, StudyPath, TablePath, with_shared_options
+from substock.cli.options import Benchmarks, Model, Out, StudyPath, TablePath, what_else_is_open, with_shared_options
 from substock.core.errors import InputError
 from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
@@ -67,7 +67,9 @@ def check(
     from substock.data.reader import read_table
 
     table = read_table(path, **table_options)
-    (checking.show_csv if csv else checking.show_table)(table, model, model_options)
+    if (checking.show_csv if csv else checking.show_table)(table, model, model_options).stops:
+        given = {"path": path, "table_options": table_options, "model_options": model_options, "model": model}
+        print(what_else_is_open(given), file=sys.stderr if csv else sys.stdout)
 
 
 @app.command()

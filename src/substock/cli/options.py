@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from substock.core.errors import InputError
+from substock.data.doubt import Question
 from substock.data.vocabulary import ROLES
 
 
@@ -212,6 +213,20 @@ RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
 GROUPS = {"table_options": TABLE_OPTIONS, "model_options": MODEL_OPTIONS, "run_options": RUN_OPTIONS}
 
 
+def what_else_is_open(given: dict[str, Any], command: str = "check") -> str:
+    """From a command's arguments, the questions after the first, and a command that settles them all."""
+    from substock.cli.asking import in_words
+    from substock.fitting.suggesting import suggest_options
+
+    model = {"model": given["model"]} if isinstance(given.get("model"), str) else {}
+    settings = {**given.get("model_options", {}), **model}
+    # These fit no model, or none that needs what the checks ask for.
+    fits = command not in ("status", "preseason")
+    return in_words(
+        given["path"], suggest_options(given["path"], given["table_options"], settings, fits), "ages" in settings
+    )
+
+
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     """Expand a parameter named in GROUPS into its flags, and pass on those that were given."""
     signature = inspect.signature(command)
@@ -226,7 +241,12 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
                 for key, value in values.items()
                 if value is not None
             }
-        command(**given)
+        try:
+            command(**given)
+        except Question as question:
+            if "path" not in given or "table_options" not in given:
+                raise
+            raise InputError(f"{question}\n{what_else_is_open(given, command.__name__)}".strip()) from None
 
     own = [each.replace(kind=each.KEYWORD_ONLY) for name, each in signature.parameters.items() if name not in groups]
     shared = [

@@ -54,13 +54,18 @@ class Intake:
 
     def __init__(self, input: Inputs, scratch: Path) -> None:
         self.input, self.scratch, self._uploads = input, scratch, 0
+        self.guessed: list[str] = []
+        """The questions whose likeliest answers the menus start with."""
         self.upload = reactive.calc(self._upload)
         self.table = reactive.calc(lambda: self._attempt(self._table))
         self.checked = reactive.calc(lambda: self._attempt(self._checked))
 
     def _attempt(self, work: Callable[[], Any]) -> tuple[Any, str]:
         value, problem = attempt(work)
-        return value, re.sub(re.escape(str(self.scratch)) + r"[/\\]\w+[/\\]", "", problem)
+        return value, self._without_folder(problem)
+
+    def _without_folder(self, message: str) -> str:
+        return re.sub(re.escape(str(self.scratch)) + r"[/\\]\w+[/\\]", "", message)
 
     def _kept(self, name: str) -> Path | None:
         """Under its own name, which tells the reader things, but never outside the scratch folder."""
@@ -73,7 +78,12 @@ class Intake:
     def _upload(self) -> tuple[Path, substock.Preview, menus.Maker]:
         self._uploads += 1
         path = cast(Path, req(self._kept("file")))
-        return path, attempt(lambda: substock.preview(path))[0] or NO_PREVIEW, menus.Maker(self._uploads)
+        suggested = substock.suggest_options(path)
+        # Nothing in a table without ages can tell them, so they are left to the user.
+        guesses = {**suggested.table_options, **suggested.model_options}
+        self.guessed = [self._without_folder(question) for question in suggested.questions if "--ages" not in question]
+        guesses.pop("ages", None)
+        return path, attempt(lambda: substock.preview(path))[0] or NO_PREVIEW, menus.Maker(self._uploads, guesses)
 
     def _files(self, options: dict[str, str]) -> dict[str, Any]:
         return {option: path for option in options if (path := self._kept(f"{option}_{self.upload()[2].number}"))}
@@ -120,6 +130,9 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
     def verdict() -> ui.TagList:
         checked = intake.checked()[0]
         warnings = [alert(each, tone="warning") for each in (checked.warnings if checked else ())]
+        warnings += [
+            alert("A guess is filled in below; check it. ", question, tone="info") for question in intake.guessed
+        ]
         if obstacles := intake.obstacles():
             return ui.TagList(*map(alert, obstacles), *warnings)
         said = f"Ready to fit the {checked.model.name} model, because {checked.why}. "
@@ -153,14 +166,16 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
     def choices() -> ui.TagList | None:
         number, sites, checks = known()
         with reactive.isolate():
-            return ui.TagList(*_shown(intake.later_menus(sites, checks, intake.later_options()))) if number else None
+            is_shown = f"exclude_{number}" in input
+            ticked = {"exclude": [], **intake.later_options()} if is_shown else {}
+            return ui.TagList(*_shown(intake.later_menus(sites, checks, ticked))) if number else None
 
     @session.output(suspend_when_hidden=False)
     @render.ui
     def visible() -> ui.Tag:
         """The menus that a message names come first, and stand out."""
         checked = intake.checked()[0]
-        said = " ".join([*intake.obstacles(), *(checked.warnings if checked else ())])
+        said = " ".join([*intake.obstacles(), *intake.guessed, *(checked.warnings if checked else ())])
         named = [option.replace("-", "_") for option in re.findall(r"--([a-z-]+)", said)]
         used = [*ALWAYS_SHOWN, *intake.table_options(), *intake.later_options(), *intake.model_options()]
         rules = [f'[data-option="{option}"] {{ display: block }}' for option in used]

@@ -1,6 +1,7 @@
 """The menus that settle how a table is read and fitted. Each stands for the command line's option of the same name."""
 
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from shiny import Inputs, ui
@@ -16,6 +17,9 @@ COLUMNS = {
     "harvest_rate": "harvest rate",
     "recruits": "each brood's recruits",
     "run": "each year's run",
+    "natural": "natural-origin spawners, or their share",
+    "hatchery": "hatchery-origin spawners, or their share",
+    "loss": "fish that died on the way",
     "age": "age",
     "cv": "the survey's CV",
     "se": "the survey's standard error",
@@ -48,37 +52,48 @@ def _value(input: Inputs, name: str) -> Any:
 class Maker:
     """Its ids are one file's own, so that no choice for an earlier file is taken for this one's."""
 
-    def __init__(self, number: int) -> None:
-        self.number = number
+    def __init__(self, number: int, guesses: dict[str, Any]) -> None:
+        self.number, self.guesses = number, guesses
 
     def parts(self, option: str, label: str) -> tuple[str, ui.TagList]:
         return f"{option}_{self.number}", ui.TagList(label, " ", ui.code(f"--{option.replace('_', '-')}"))
 
     def one_of(self, option: str, label: str, choices: list[Any] | dict[str, Any]) -> Menu:
         name, caption = self.parts(option, label)
-        values = choices if isinstance(choices, dict) else {str(each): each for each in choices}
-        shown = ui.input_select(name, caption, {"": "(work it out)", **{key: key for key in values}})
+        guessed = [self.guesses[option]] if option in self.guesses else []
+        values = choices if isinstance(choices, dict) else {str(choice): choice for choice in [*choices, *guessed]}
+        guess = next((key for key, value in values.items() if value == self.guesses.get(option)), "")
+        shown = ui.input_select(name, caption, {"": "(work it out)", **{key: key for key in values}}, selected=guess)
         return Menu(shown, lambda input: values.get(_value(input, name)))
 
     def any_of(self, option: str, label: str, choices: list[str], ticked: list[str] | None = None) -> Menu:
         name, caption = self.parts(option, label)
-        shown = ui.input_checkbox_group(name, caption, {each: each for each in choices}, selected=ticked)
+        ticked = self.guesses.get(option, []) if ticked is None else ticked
+        shown = ui.input_checkbox_group(
+            name, caption, {choice: choice for choice in [*choices, *ticked]}, selected=ticked
+        )
         return Menu(shown, lambda input: list(_value(input, name) or ()) or None)
 
     def switch(self, option: str, label: str) -> Menu:
         name, caption = self.parts(option, label)
-        return Menu(ui.input_checkbox(name, caption), lambda input: _value(input, name) or None)
+        return Menu(
+            ui.input_checkbox(name, caption, bool(self.guesses.get(option))), lambda input: _value(input, name) or None
+        )
 
     def typed(self, option: str, label: str, parse: Callable[[str], Any] = str) -> Menu:
         name, caption = self.parts(option, label)
+        guess = self.guesses.get(option, "")
         return Menu(
-            ui.input_text(name, caption),
+            ui.input_text(name, caption, guess if isinstance(guess, str) else ";".join(guess)),
             lambda input: parse(text) if (text := (_value(input, name) or "").strip()) else None,
         )
 
     def numbers(self, option: str, label: str, boxes: list[str], join: Callable[[list[Any]], Any]) -> Menu:
         name, caption = self.parts(option, label)
-        shown = [ui.input_numeric(f"{name}_{n}", each, None, width="5.5rem") for n, each in enumerate(boxes)]  # type: ignore[arg-type]
+        shown = [
+            ui.input_numeric(f"{name}_{n}", box, guess, width="5.5rem")
+            for n, (box, guess) in enumerate(zip_longest(boxes, self.guesses.get(option, ())))
+        ]
 
         def read(input: Inputs) -> Any:
             values = [_value(input, f"{name}_{n}") for n in range(len(boxes))]

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from substock.core.errors import InputError
 from substock.core.messages import explain
-from substock.data.doubt import Doubt
+from substock.data.doubt import Doubt, Question
 from substock.data.table import Table
 from substock.fitted.model import FittedModel
 from substock.fitted.registry import BUILT_IN, model_class, register_model
@@ -30,7 +30,7 @@ def choose_model(table: Table, model: str | FittedModel | None, settings: dict[s
     """A model with valid settings, which can be fitted to the table."""
     chosen = configured_model(table, model, settings)
     if stops := [doubt for doubt in open_doubts(table, chosen, model is not None) if doubt.level == "stop"]:
-        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
+        raise Question("\n".join(f"{table.source}: {doubt}" for doubt in stops), **stops[0].guess)
     chosen.check(table)
     return chosen
 
