@@ -6,7 +6,11 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
+
+import substock
+from substock.words import amount, percent
 
 expect.set_options(timeout=90_000)
 
@@ -27,9 +31,9 @@ def explorer(*words, cwd, env=None, python=sys.executable):
 
 
 @contextmanager
-def tab(browser, address, width=1366):
+def tab(browser, address, width=1280):
     """It fails if a script errs, a dialog opens, or anything is fetched from elsewhere."""
-    page, trouble = browser.new_page(viewport={"width": width, "height": 900}), []
+    page, trouble = browser.new_page(viewport={"width": width, "height": 800}), []
     page.set_default_timeout(90_000)
     for event in ("pageerror", "dialog"):
         page.on(event, lambda what: trouble.append(what))
@@ -41,16 +45,38 @@ def tab(browser, address, width=1366):
     assert not trouble, trouble
 
 
-def slide(page, lever, percent):
-    """As the slider itself reports a drag."""
-    page.locator(f"[data-lever={lever}] .irs-handle").first.wait_for()
-    page.evaluate(
-        "([lever, to]) => $(`[data-lever=${lever}] input`).each((_, input) => {"
-        "$(input).data('ionRangeSlider').update({from: to}); $(input).trigger('change') })",
-        [lever, percent],
-    )
+def slide(page, lever, value, place=0):
+    """Through the box beside the slider. `place` is the area's."""
+    box = page.locator(f"[data-lever={lever}] [type=number]").nth(place)
+    box.wait_for(state="attached")
+    if not box.is_visible():
+        page.click("#more_levers summary")
+    box.fill(str(value))
+    box.press("Enter")
 
 
 def type_in(page, name, value):
     page.fill(name, str(value))
     page.press(name, "Enter")
+
+
+def assert_shows(page, results, name):
+    row = results.summary.set_index("policy").loc[name]
+    quota = results.tables["next_year"].query("policy == @name").catch.iloc[-1]
+    figures = {"mean_catch": amount(row.mean_catch), "quota": amount(quota)}
+    for figure, text in {**figures, **{key: percent(row[key]) for key in ("local_risk", "stock_risk")}}.items():
+        expect(page.locator(f"[data-figure={figure}]")).to_have_text(text)
+    expect(page.locator("[data-site-risk]")).to_have_text(
+        list(map(percent, results.sites.query("policy == @name").risk))
+    )
+
+
+def alone(model, rule, changes=None, **levers):
+    """A study of one policy, written out as a user would."""
+    own = {"policies": [{"name": "mine", "rule": rule, **levers}], "tune": [], "output.focus": None}
+    return substock.simulate(substock.changed(model, {**own, **(changes or {})}))
+
+
+def accessibility_faults(page):
+    violations = Axe().run(page).response["violations"]
+    return {fault["id"]: [node["html"][:120] for node in fault["nodes"]] for fault in violations}

@@ -99,7 +99,7 @@ def test_the_naive_forecast_is_the_recent_mean_under_the_harvest_that_followed()
 def test_a_model_that_misses_a_decline_is_said_to_lose(tmp_path):
     results = substock.assess(steady(sites=4, trend=-0.06), model=Level(), replicates=5, search=False)
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
-    top = report[: report.index("Decision table</h2>")]
+    top = report[: report.index("<h2 ")]
     assert "Not sure at all. Tested on past years, the model did worse than simply taking" in top
     assert "Risks may be higher than shown" in top
     found = backtest_of(substock.load_results(tmp_path / "out").fit)

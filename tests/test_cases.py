@@ -117,7 +117,7 @@ def test_catch_outside_the_surveys_is_named():
     assert "The catch of 1985–1991 lies outside the surveyed years" in " ".join(fitted.info["notes"])
     mean = pd.read_csv(CASES / "long-catch.csv").query("1992 <= year <= 2013").catch.sum() / 22
     said = findings(substock.simulate(substock.default_study(fitted), replicates=5))[-1]
-    assert said.endswith(f"averaged {float(f'{mean:.3g}'):,.0f} a year over the fitted years, 1992–2013.")
+    assert said.endswith(f"averaged {float(f'{mean:.3g}'):,.0f} fish a year over the fitted years, 1992–2013.")
 
 
 @pytest.mark.parametrize("name", ["site-heading.csv", "hidden-sheets.xlsx", "merged-sites.xlsx"])

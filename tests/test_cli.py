@@ -61,7 +61,8 @@ def test_check_shows_what_was_read(cli, tmp_path):
     assert cli("check", "t.csv", "--csv") == (
         0,
         "site,year,spawners,catch\n067,2001,10,5\n067,2002,,\n067,2003,1000,\n72,2001,0,0\n",
-        "Note: Not used: crew.\n",
+        "Note: Not used: crew.\n"
+        "Warning: The table gives no unit, so these numbers have none. Name it with --unit, as in --unit t.\n",
     )
     assert "1 site, 2001-2001" in cli("check", "t.csv", "--exclude", 72, "--years", "2000:2002")[1]
 

@@ -5,11 +5,13 @@ import re
 import arviz
 import pandas as pd
 import pytest
+from browsing import accessibility_faults
 from helpers import CLIPPED, HOSTILE, policy, study
 from matplotlib.figure import Figure
 
 import substock
 from substock.report.findings import findings
+from substock.words import amount, percent
 
 
 @pytest.mark.parametrize("width", [1366, 1000, 700, 375])
@@ -29,23 +31,61 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     )
     assert page.locator("script, b").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
-    headings = [each.split(":")[0] for each in page.locator("h2").all_inner_texts()]
-    assert [*headings[:3], headings[-1]] == ["Decision table", "The rules", "Next season", "For reviewers"]
+    assert [page.locator("h2").all_inner_texts()[place] for place in (1, -1)] == ["Site by site", "More detail"]
+    assert accessibility_faults(page) == {}
 
 
 def test_the_first_screen_is_plain_and_whole(browser, hostile):
-    page, results = browser.new_page(viewport={"width": 1366, "height": 768}), substock.load_results(hostile)
+    page, results = browser.new_page(viewport={"width": 1280, "height": 800}), substock.load_results(hostile)
     page.goto((hostile / "report.html").as_uri())
-    first = page.locator(".statements")
-    assert [each.locator("img").count() for each in first.all()] == [1, 1]
-    assert sum(first.last.bounding_box()[key] for key in ("y", "height")) <= 768
+    first, menu = page.locator(".statements"), page.locator(".pair").first
+    assert menu.locator("img").count() == 1
+    assert sum(first.last.bounding_box()[key] for key in ("y", "height")) <= 800
     text = " ".join(first.all_inner_texts())
     assert not re.search(r"control \d|tuned (local|stock)|Objective \d|\d\d\.\d+% of the", text)
     row = results.tables["next_year"].query("policy == 'tuned stock-wide'").iloc[-1]
     assert (f"a catch of {float(f'{row.catch:.3g}'):,.0f}" if row.catch else "allows no catch") in text
-    assert "Tested on past years" in text
-    options = page.locator(".statements + table td:first-child").all_inner_texts()
+    assert all(words in text for words in ("Tested on past years", "held back by", "Advice chosen in"))
+    options = menu.locator("td:first-child .main").all_inner_texts()
     assert options == ["Current practice", "The advice", "More cautious", "Bolder"]
+    harm = substock.advise(results).status_quo.worst_site_harm
+    assert f"harm {harm:.0%}, over 5%" in menu.locator("td.bad").first.inner_text()
+
+
+def test_the_managers_part_is_short_with_a_card_for_each_site(browser, hostile):
+    page, results = browser.new_page(viewport={"width": 1280, "height": 800}), substock.load_results(hostile)
+    page.goto((hostile / "report.html").as_uri())
+    assert page.locator("#reviewers").bounding_box()["y"] < 5 * 800
+    assert not re.search(r"\[\d\]", page.locator("main").text_content().partition("format_version")[0])
+    cards = {card.locator("h3").inner_text(): card for card in page.locator(".card").all()}
+    for site in results.sites.query("policy == 'tuned stock-wide'").itertuples():
+        facts = (f"its limit of {amount(site.limit)}", f"in {percent(site.risk)} of years", amount(site.mean_catch))
+        assert all(fact in cards[site.site].inner_text() for fact in facts)
+        assert cards[site.site].locator("svg polygon").count() == 1
+
+
+def test_a_projection_starts_with_the_past_and_shows_its_limit(hostile):
+    results = substock.load_results(hostile)
+    ax = substock.plots.trajectories(results, "tuned stock-wide", HOSTILE[1])
+    lines = {line.get_label(): line for line in ax.lines}
+    counts = results.fit.observed.spawners.sel(site=HOSTILE[1]).dropna("year")
+    assert lines["past"].get_ydata()[-5:].tolist() == counts.values[-5:].tolist()
+    assert 0.05 < ax.transLimits.transform(ax.transScale.transform((2000, lines["limit"].get_ydata()[0])))[1] < 0.95
+
+
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [(4_100_000, "4.1 million"), (999_600, "1 million"), (2.5e9, "2.5 billion"), (835_085, "835,000")],
+)
+def test_large_numbers_are_in_words(value, words):
+    assert amount(value) == words
+
+
+def test_salmon_are_in_fish_unless_they_must_be_thousands(salmon):
+    assert salmon.info["unit"] == "fish"
+    table = substock.example_table()
+    table[["spawners", "catch"]] /= 1000
+    assert substock.fit(table[["site", "year", "spawners", "catch"]], ages={4: 1}, hindcast=False).info["unit"] is None
 
 
 def test_paper_has_the_folded_sections_and_nothing_clipped(browser, hostile):

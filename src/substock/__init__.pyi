@@ -39,6 +39,7 @@ from .workflows.assessment import assess as assess
 from .workflows.backtest import backtest as backtest
 from .workflows.example import example_table as example_table
 from .workflows.preseason import preseason as preseason
+from .workflows.reassessment import reassess as reassess
 from .workflows.replay import replay as replay
 from .workflows.revisit import revisit as revisit
 from .workflows.running import simulate as simulate

@@ -1,7 +1,8 @@
-"""The report's figures, one panel at a time. Each takes `ax=` and returns the Matplotlib axes."""
+"""The report's figures, one panel at a time. Each but `replayed` takes `ax=` and returns the Matplotlib axes."""
 
 from substock.report.fit_plots import biomass_fit, hindcast, kobe, productivity, stock_recruit, yield_profile
 from substock.report.policy_plots import frontier, site_risk, tradeoff, trajectories
+from substock.report.replay_plots import replayed
 from substock.report.space_plots import (
     aggregate_bias,
     flow_diagram,
@@ -24,6 +25,7 @@ __all__ = [
     "productivity",
     "regime_components",
     "regime_frequency",
+    "replayed",
     "site_risk",
     "stock_recruit",
     "sweep_lines",

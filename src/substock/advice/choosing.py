@@ -8,7 +8,7 @@ from substock.data.cycles import off_years
 from substock.engine.results import Results
 from substock.fitted.posterior import Fit
 from substock.management.policy import Policy
-from substock.study.model import Tuning
+from substock.study.model import Study, Tuning
 
 CURRENT_PRACTICE, RULE_IN_FORCE = "current practice", "the rule in force"
 SKEWED = 0.85
@@ -52,6 +52,8 @@ def advised_mask(results: Results) -> xr.DataArray:
     if not study.objectives:
         return xr.zeros_like(data.mean_catch, bool)
     passes = fishes(data) & data.meets_objectives & data.policy.isin(attainable(results))
+    if study.output.is_chosen:
+        passes &= data.policy == focus_of(results)
     searches, catch = offers(results), data.mean_catch.where(passes)
     offered, bounds = data.policy.isin([search.label for search in searches]), rate_bounds(searches)
     preferences = [data[searches[0].measure].where(passes & offered)] if searches else []
@@ -103,11 +105,15 @@ def past_catch(fit: Fit, every: int) -> float:
     """A site's gaps take its own mean, and a line has no catch in its off years."""
     if "mean_pooled_catch" in fit.info:
         return float(fit.info["mean_pooled_catch"])
+    return float(past_catches(fit, every).sum())
+
+
+def past_catches(fit: Fit, every: int) -> xr.DataArray:
     rates = fit.groups["constant_data"].harvest_rate
     catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
     catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
     off = off_years(fit.observed.spawners.values) & (fit.model == "brood")
-    return float((catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)).sum())
+    return catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)
 
 
 def growth_under(results: Results, policy: str) -> float:
@@ -118,3 +124,11 @@ def growth_under(results: Results, policy: str) -> float:
     runs = (data.spawners + data.catch).sum("site").values[study.scored]
     generation = -(-int(results.fit.fitted_model.generations(results.fit).max()) // study.scoring.step)
     return float(ratio(np.median(runs.mean(axis=0)), np.median(runs[:generation].mean(axis=0)), 1.0))
+
+
+def allowed_harm(study: Study) -> float | None:
+    """The least that an objective allows at any site."""
+    caps = [
+        aim.max_harm for aim in study.objectives if aim.scale == "every_site" and not (aim.has_own_limit or aim.window)
+    ]
+    return min((cap for cap in caps if cap is not None), default=None)

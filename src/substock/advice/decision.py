@@ -9,6 +9,7 @@ from substock.advice.choosing import (
     CURRENT_PRACTICE,
     RULE_IN_FORCE,
     advised,
+    focus_of,
     offers,
     rate_bounds,
     status_quo,
@@ -18,7 +19,7 @@ from substock.engine.results import Results
 from substock.management.policy import NO_FISHING, Policy
 from substock.study.model import Tuning
 
-THE_ADVICE = "the advice"
+THE_ADVICE, THE_CHOICE = "the advice", "the chosen policy"
 FEW_CLOSURES = 0.02
 LITTLE_GAIN = 0.1
 """A gain in typical catch under this share is no reason to change how a fishery is run."""
@@ -40,6 +41,8 @@ class Option:
     """The site that fishing harms most."""
     worst_site_harm: float
     meets_objectives: bool
+    shortfall: str = ""
+    """Each objective that it misses, and by how much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +72,24 @@ class Advice:
         """The rule in force, or else current practice."""
         return self.option(RULE_IN_FORCE) or self.option(CURRENT_PRACTICE)
 
+    @property
+    def lead(self) -> Option | None:
+        """The advice, or the policy that a meeting chose."""
+        return self.option(THE_ADVICE) or self.option(THE_CHOICE)
+
     def option(self, label: str) -> Option | None:
         """The option with this label, such as "current practice", if there is one."""
         return next((option for option in self.options if option.label == label), None)
 
 
-def _option(results: Results, label: str, policy: Policy) -> Option:
+def option_of(results: Results, label: str, policy: Policy) -> Option:
+    """Any policy of some results, as the menu would show it.
+
+    Args:
+        results: Those of one scenario, with objectives.
+        label: What to call it.
+        policy: One of `results.study.policies`.
+    """
     row, closed = results.data.isel(scenario=0).sel(policy=policy.name), years_closed_by_area(results, policy)
     closed_area = max(closed, key=closed.__getitem__) if len(closed) > 1 else None
     return Option(
@@ -86,6 +101,7 @@ def _option(results: Results, label: str, policy: Policy) -> Option:
         row.site_harm.idxmax().item(),
         float(row.worst_site_harm),
         bool(row.meets_objectives),
+        results.study.shortfalls(row.objective_value.values),
     )
 
 
@@ -105,24 +121,32 @@ def advise(results: Results) -> Advice:
         return Advice(None, [], [], pd.DataFrame(), {}, False, False, None)
     name, practice = advised(results), status_quo(results)
     rooms = {label: room for search in offers(results) for label, room in (search.alternatives or {}).items()}
-    menu = {**({status_quo_label(practice): practice} if practice else {}), THE_ADVICE: policies[name or NO_FISHING]}
+    menu = {status_quo_label(practice): practice} if practice else {}
+    if study.output.is_chosen:
+        menu[THE_CHOICE] = policies[focus_of(results)]
+        menu |= {policy.name: policy for policy in study.policies[1:] if policy not in menu.values()}
+    else:
+        menu[THE_ADVICE] = policies[name or NO_FISHING]
     menu.update({label: policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies})
     apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
     # Results of earlier releases measured neither harm nor the typical catch.
     is_measured = "typical_catch" in results.data
-    options = {label: _option(results, label, policy) for label, policy in menu.items() if is_measured}
+    options = {label: option_of(results, label, policy) for label, policy in menu.items() if is_measured}
     now, ours = options.get(RULE_IN_FORCE) or options.get(CURRENT_PRACTICE), options.get(THE_ADVICE)
+    told = focus_of(results) if study.output.is_chosen else name
     left_out = [label for label in rooms if ours and label in options and not _offers_more(options[label], ours)]
     areas = results.tables.get("advice")
     return Advice(
         policy=name,
         options=[option for label, option in options.items() if label not in left_out],
         left_out=left_out,
-        areas=areas if areas is not None else area_rules(results, name) if results.fit else pd.DataFrame(),
+        areas=areas if areas is not None else area_rules(results, told) if results.fit else pd.DataFrame(),
         limits=_limits(offers(results) or [search for search in study.tune if search.label == name]),
         needs_no_change=bool(now and ours and now.meets_objectives and _gains_little(ours, now)),
         lacks_areas=bool(apart),
-        sites_apart=_option(results, apart[0], policies[apart[0]]) if is_measured and policies.keys() & apart else None,
+        sites_apart=option_of(results, apart[0], policies[apart[0]])
+        if is_measured and policies.keys() & apart
+        else None,
     )
 
 

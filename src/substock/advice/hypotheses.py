@@ -58,9 +58,17 @@ def hypotheses(results: Results) -> dict[str, Study]:
 def _rows(name: str, results: Results) -> pd.DataFrame:
     missed = results.objectives[~results.objectives.met].groupby("policy").objective.agg("; ".join)
     rows = results.summary[COLUMNS]
-    return rows.assign(hypothesis=name, missed=[missed.get(each, "") for each in rows.policy])[
-        ["hypothesis", *COLUMNS, "missed"]
+    values = results.data.isel(scenario=0).get("objective_value")
+    shortfalls = [
+        "" if values is None else results.study.shortfalls(values.sel(policy=policy).values) for policy in rows.policy
     ]
+    rows = rows.assign(hypothesis=name, missed=[missed.get(policy, "") for policy in rows.policy], shortfall=shortfalls)
+    return rows[["hypothesis", *COLUMNS, "missed", "shortfall"]]
+
+
+def tried_under(name: str, case: Study, **running: Any) -> pd.DataFrame:
+    needless = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
+    return _rows(name, simulate(changed(case, needless), **running))
 
 
 def try_hypotheses(results: Results, table: Table, progress: Progress, **running: Any) -> None:
@@ -75,9 +83,7 @@ def try_hypotheses(results: Results, table: Table, progress: Progress, **running
         except InputError as error:
             results.fit.info["warnings"].append(f"The case in which {hypothesis.words} could not be tried: {error}")
             continue
-        needless = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
-        study = changed(hypotheses(results)[hypothesis.words], needless)
-        frames.append(_rows(hypothesis.words, simulate(study, **running)))
+        frames.append(tried_under(hypothesis.words, hypotheses(results)[hypothesis.words], **running))
     if cases:
         progress("Trying other hypotheses", 1, 1)
     if len(frames) > 1:

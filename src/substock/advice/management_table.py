@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from substock.advice.choosing import advised
+from substock.advice.choosing import advised, followed
 from substock.analysis.rule_curves import Planner
 from substock.core.arrays import ratio
 from substock.core.user_code import code_in
@@ -18,6 +18,7 @@ def management_table(results: Results) -> pd.DataFrame:
     if (stored := results.tables.get("management_table")) is not None:
         return stored
     study, season, name = results.study, results.tables.get("next_year"), advised(results)
+    name = followed(results) if study.output.is_chosen else name
     policy = next((policy for policy in study.policies if policy.name == name), None)
     if policy is None or season is None or any(code_in(policy)):
         return pd.DataFrame()

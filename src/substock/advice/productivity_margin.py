@@ -30,5 +30,10 @@ def productivity_falls(results: Results) -> pd.DataFrame | None:
             ]
             outcomes = {key: means[key].max() for key in ("mean_catch", "local_risk", "stock_risk")}
             outcomes["worst_site_harm"] = means["site_harm"].max()
-            rows.append({"fall": fall, **outcomes, "meets_objectives": not missed, "missed": "; ".join(missed)})
+            verdict = {
+                "meets_objectives": not missed,
+                "missed": "; ".join(missed),
+                "shortfall": study.shortfalls(values),
+            }
+            rows.append({"fall": fall, **outcomes, **verdict})
     return pd.DataFrame(rows)

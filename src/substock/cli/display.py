@@ -58,6 +58,7 @@ def show_results(results: "Results", out: Path) -> None:
     for heading, text in words.brief(results).items():
         say([text], f"{heading}: ")
     if len(menu := words.menu(results)):
+        menu["Objectives"] = menu.Objectives.str.replace("\n", ": ")
         print(f"\n{menu.drop(columns='Rule').to_string(index=False)}")
     print()
     say([results.study.description] if results.fit and results.study.description else [], "Note: ")

@@ -19,4 +19,7 @@ def amount(value: float) -> str:
     if not math.isfinite(value):
         return "–"
     rounded = float(f"{value:.3g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if size <= abs(rounded) < 1e12:
+            return f"{rounded / size:.3g} {word}"
     return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:.3g}" if abs(rounded) >= 1e-9 else "0"

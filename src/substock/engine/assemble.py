@@ -20,6 +20,8 @@ from substock.study.sweep import column_of
 
 ROW = ("scenario", "policy")
 Variables = dict[str, tuple[tuple[str, ...], Array]]
+NOTABLE_UNMET = 0.01
+"""A smaller share of the planned catch is left to the column `unmet_catch`."""
 MOSTLY_BELOW = 0.5
 LAST_COLUMNS = ("harm", "typical_catch", "root_catch", "mean_lost")
 """Metrics whose names hold these come after the others, whose places in the tables programs may rely on."""
@@ -117,7 +119,7 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
     if short := [
         f"{policy.name} ({share:.1%})"
         for policy, share in zip(plan.study.policies, unmet, strict=True)
-        if share > 0.001
+        if share >= NOTABLE_UNMET
     ]:
         found.append(
             f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}: "

@@ -8,7 +8,7 @@ from substock.core.errors import InputError
 from substock.data.table import YEARLY, Table
 from substock.fitted.model import FittedModel
 from substock.fitting.choice import configured_model, default_model, given, open_doubts
-from substock.fitting.fit import without_defaults
+from substock.fitting.fit import NO_UNIT, is_in_fish, without_defaults
 
 
 class TableCheck(NamedTuple):
@@ -41,4 +41,6 @@ def check_table(table: Table, model: str | FittedModel | None = None, **settings
     except InputError as error:
         stops.append(str(error))
     why = "it was asked for" if model else f"the table {default_model(table, given(settings))[1]}"
-    return TableCheck(chosen, why, stops, [str(doubt) for doubt in doubts if doubt.level != "stop"], _counts(table))
+    warnings = [str(doubt) for doubt in doubts if doubt.level != "stop"]
+    warnings += [] if table.unit or is_in_fish(table, chosen) else [NO_UNIT]
+    return TableCheck(chosen, why, stops, warnings, _counts(table))

@@ -24,6 +24,8 @@ from substock.fitting.prepare import note_unfitted_catch
 from substock.fitting.saved import saved_or_made
 
 SEEDS = Within(0, 2**63 - 1)
+FEW_FISH = 100
+NO_UNIT = "The table gives no unit, so these numbers have none. Name it with --unit, as in --unit t."
 OPTIONAL = {
     "ages": "ages",
     "cv": "CVs of spawners",
@@ -113,7 +115,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         "settings": model.model_dump(mode="json"),
         "source": table.source,
         "input_hash": table.digest,
-        "unit": table.unit,
+        "unit": table.unit or _assumed_unit(table, model, job),
         "seed": job.seed,
         "libraries": dict(library_versions()),
         "notes": job.notes,
@@ -126,6 +128,20 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         **job.facts,
     }
     return Fit(groups, info, model)
+
+
+def _assumed_unit(table: Table, model: FittedModel, job: Job) -> str | None:
+    if not is_in_fish(table, model):
+        return None
+    job.notes.append("The table gives no unit, and is taken to be in fish. --unit sets another.")
+    return "fish"
+
+
+def is_in_fish(table: Table, model: FittedModel) -> bool:
+    """Salmon are, unless they are weighed, or are so few and so fractional that they must be thousands or millions."""
+    counts = table.values("spawners")[table.values("spawners") > 0]
+    is_scaled = bool(counts.size) and np.median(counts) < FEW_FISH and (counts % 1 > 0).mean() > 0.5
+    return model.life_cycle == "brood" and not table.by_weight and not is_scaled
 
 
 def _unused(table: Table, model: FittedModel) -> list[str]:

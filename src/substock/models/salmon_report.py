@@ -67,7 +67,9 @@ def status_section(page: Page, fit: Fit) -> None:
             f"In one mixed-stock fishery{when}, long-run yield is greatest at a harvest rate of "
             f"{with_interval(line, 'umsy', percent)[0]} and {with_interval(line, 'smsy')[0]} spawners in all. That "
             f"yields {with_interval(line, 'msy')[0]}, with {with_interval(line, 'overfished_at_msy', percent)[0]} of "
-            f"stocks overfished and {with_interval(line, 'lost_at_msy', percent)[0]} lost."
+            f"stocks overfished and {with_interval(line, 'lost_at_msy', percent)[0]} lost. That yield "
+            "is for a steady stock at long-term productivity. The policies' catches differ from it, since they start "
+            "from today's stock and productivity, include the good years, and may fish each area by its own rule."
         )
     if by_period.u_over_umsy.notna().any():
         page.figure(

@@ -15,13 +15,13 @@ from substock.advice.choosing import (
     status_quo,
     status_quo_label,
 )
-from substock.advice.decision import Advice, advise
+from substock.advice.decision import THE_ADVICE, Advice, advise
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
-from substock.engine.standing import standing
+from substock.fitting.fit import NO_UNIT
 from substock.management.policy import NO_FISHING, Policy
 from substock.replaying.record import replay_of
 from substock.report import menu
@@ -30,27 +30,19 @@ from substock.report.findings import findings, recovery_in_words
 from substock.report.labels import policy_in_plain_words, policy_label
 from substock.report.outlook_findings import margin_in_words
 from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+from substock.report.standing_words import LIKELY, side_of_limit, standing_of
 from substock.report.trust import CLOSE_BIAS, lowered, trust_in
 from substock.report.wording import a_year, change, forecast_source, quantity, scored_span, sentence, site_labels
 from substock.study.model import YOURS
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
-REPLAY = "Replay"
-GROWTH, LIKELY, SURE_ODDS = 2, 0.7, 0.95
+REPLAY, CHOSEN = "Replay", "Chosen"
+GROWTH = 2
 NO_CATCH = (
     "The table has only spawners, so the stock is taken never to have been fished. If it was, this advice is unsound: "
     "`substock status` needs no catch."
 )
 NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
-
-
-def standing_of(results: Results) -> pd.DataFrame | None:
-    """None where nothing was fitted, since such a study starts wherever its author put it."""
-    if results.fit is None or results.study.sweep:
-        return None
-    stored = results.tables.get("standing")
-    # That of an earlier release took the limits as known, and projections as counts.
-    return stored if stored is not None and "is_current" in stored else standing(results.study)
 
 
 def brief(results: Results) -> dict[str, str]:
@@ -62,7 +54,7 @@ def brief(results: Results) -> dict[str, str]:
     parts = {
         sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results, advice),
         "No catch": NO_CATCH if _lacks_catch(results) else "",
-        ADVICE: _advice(results, data),
+        CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
         "Next season": _joined(_next_season(results), menu.opening_in_words(results, advice)),
         "Why": _joined(_why(results), *_what_decided(results, advice)),
         "Areas": menu.areas_in_words(results, advice),
@@ -72,6 +64,7 @@ def brief(results: Results) -> dict[str, str]:
         "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
         REPLAY: replay_sentence(replay, results.fit) if (replay := replay_of(results)) and results.fit else "",
         SURE: _sure(results),
+        "Unit": NO_UNIT if results.fit and not results.study.unit else "",
     }
     return {heading: text for heading, text in parts.items() if text}
 
@@ -105,8 +98,8 @@ def _followed_policy(results: Results) -> Policy:
 def _advice(results: Results, data: xr.Dataset) -> str:
     study, name, policy = results.study, followed(results), _followed_policy(results)
     rule = policy_in_plain_words(policy, study)
-    if advised(results):
-        own_name = "" if name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
+    if advised(results) or study.output.is_chosen:
+        own_name = "" if name == THE_ADVICE or name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
         return own_name + rule
     if len(study.policies) == 1:
         return "None: the study has no policy that fishes."
@@ -131,7 +124,7 @@ def _why(results: Results) -> str:
         if text.replace("the stock", "any site") not in set(descriptions) - {text}
     ]
     subject = "No policy that fishes and can be had meets"
-    if name := advised(results):
+    if name := followed(results) if results.study.output.is_chosen else advised(results):
         subject = "It meets" if results.data.meets_objectives.sel(policy=name).all() else "It does not meet"
     return f"{subject} the objectives: {listed(goals, 6).replace(' points', ' percentage points')}."
 
@@ -152,9 +145,7 @@ def _now(results: Results) -> str:
     if (table := standing_of(results)) is None:
         return ""
     chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
-    side, odds = ("below", chance) if chance >= PROBABLY else ("above", 1 - chance)
-    where = side if odds >= SURE_ODDS else f"probably {side}" if odds >= LIKELY else "close to"
-    said = f"As of {table.year.iloc[-1]}, the stock as a whole is {where} its limit."
+    said = f"As of {table.year.iloc[-1]}, the stock as a whole is {side_of_limit(chance)} its limit."
     if len(sites) > 1:
         said = _joined(said, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites))
     if results.fit and (left_out := results.fit.info["left_out"]):
@@ -246,7 +237,8 @@ def _sure(results: Results) -> str:
     is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
     if is_met and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]
-        if len(failing := rows.hypothesis[~rows.meets_objectives]):
+        missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"]).fillna("")
+        if failing := [f"{case} ({by})" if by else case for case, by in missed.to_numpy()]:
             said.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
         else:
             said.append(

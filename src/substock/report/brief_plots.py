@@ -6,16 +6,49 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.advice.choosing import advised, followed, rival, status_quo, status_quo_label
+from substock.advice.choosing import advised, allowed_harm, followed, rival, status_quo, status_quo_label
+from substock.advice.decision import Advice
 from substock.backtesting.record import Backtest
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import style
-from substock.report.brief import standing_of
-from substock.report.wording import sentence, site_labels
+from substock.report.standing_words import standing_of
+from substock.report.wording import heading, sentence, site_labels
 
 WIDTH, MOST_SITES = 4.5, 12
+
+
+def options(results: Results, advice: Advice) -> Axes:
+    """The menu's catch against the harm to its worst site."""
+    ax, allowed = style.own_axes(None, 2.55, 3.9), allowed_harm(results.study)
+    for number, option in enumerate(advice.options):
+        is_lead = option is advice.lead
+        look = {"color": style.BLUE, "marker": "o"} if is_lead else style.look(number + 1)
+        label = style.text(sentence(option.label), 20, 1)
+        ax.plot(
+            option.worst_site_harm,
+            option.typical_catch,
+            linestyle="none",
+            markersize=9 if is_lead else 6.5,
+            label=label,
+            clip_on=False,
+            zorder=2 + is_lead,
+            **look,
+        )
+    if allowed:
+        ax.axvline(allowed, color=style.RED, linestyle="--", linewidth=1, label="Harm allowed")
+    ax.set(
+        xlabel="Years in which the worst site is harmed",
+        ylabel=style.text(heading("typical_catch", results.study.unit)),
+    )
+    ax.set(xlim=(0, 1.1 * max(ax.get_xlim()[1], 0.01)), ylim=(0, 1.1 * max(ax.get_ylim()[1], 1e-9)))
+    style.percents(ax.xaxis)
+    style.amounts(ax.yaxis, 4)
+    ax.figure.legend(
+        loc="outside upper center", ncols=3, fontsize=7.5, handletextpad=0.2, columnspacing=0.8, handlelength=1.4
+    )
+    return ax
 
 
 def overview(results: Results) -> Figure:

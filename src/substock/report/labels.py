@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from substock.advice.choosing import advised, status_quo_label
+from substock.advice.decision import THE_ADVICE
 from substock.advice.searches import BY_AREA
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount
@@ -14,26 +16,34 @@ from substock.data.benchmarks import given_points
 from substock.engine.results import Results
 from substock.management.allocation import Proportional
 from substock.management.declared import round_share
-from substock.management.policy import AS_FISHED, WHOLE_STOCK, Policy
+from substock.management.policy import AS_FISHED, AS_MANAGED, CURRENT_RULE, WHOLE_STOCK, Policy
 from substock.report.wording import reference_in_words, site_labels
 from substock.study.model import Study
 
 MOST_AREAS_TOLD = 5
 
 
-def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | None:
-    """Only where the manager keeps one goal for the area in every future."""
+def site_goals(study: Study) -> dict[str, float] | None:
+    """Each site's spawning goal, in fish. None unless the manager keeps one in every future.
+
+    Args:
+        study: Any study. Its own benchmarks come before the fit's.
+    """
     if study.fit is None or study.survey.estimator or study.survey.knows_parameters or study.sweep:
         return None
-    sites, smsy = (
-        policy.sites_by_area(study.space()).get(area),
-        study.fit.fitted_model.benchmarks(study.fit).get("smsy"),
-    )
-    if sites is None or smsy is None:
+    if (smsy := study.fit.fitted_model.benchmarks(study.fit).get("smsy")) is None:
         return None
-    lines, goals = study.fit.fitted_model.lines(study.fit), np.median(smsy, axis=0)
-    given = given_points(study.benchmarks, "goal")
-    goals = np.array([given.get(site, goal) for site, goal in zip(study.fit.sites, goals, strict=True)])
+    return {
+        **dict(zip(study.fit.sites, np.median(smsy, axis=0).tolist(), strict=True)),
+        **given_points(study.benchmarks, "goal"),
+    }
+
+
+def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | None:
+    sites, by_site = policy.sites_by_area(study.space()).get(area), site_goals(study)
+    if study.fit is None or sites is None or by_site is None:
+        return None
+    lines, goals = study.fit.fitted_model.lines(study.fit), np.array(list(by_site.values()))
     names = [study.fit.sites.index(study.space().names[site]) for site in sites]
 
     def in_fish(multiple: float) -> str:
@@ -148,17 +158,36 @@ def policy_labels(study: Study) -> dict[str, str]:
     taken = {name for name, label in labels.items() if name == label}
     for name, label in labels.items():
         if label != name:
-            labels[name] = next(
-                each for each in (label, *(f"{label} [{n}]" for n in range(2, len(labels) + 2))) if each not in taken
-            )
+            labels[name] = next((own for own in (label, f"{label} ({name})") if own not in taken), name)
             taken.add(labels[name])
     return labels
+
+
+def report_labels(results: Results) -> dict[str, str]:
+    """The menu's names for the policies that `assess` made, so that every section calls them alike.
+
+    Args:
+        results: Any results. Other policies have their `policy_labels`.
+    """
+    study, labels = results.study, policy_labels(results.study)
+    if study.fit is None or study.sweep or study.output.is_chosen:
+        return labels
+    own = {*_default_names(study), AS_MANAGED, CURRENT_RULE}
+    menu = {advised(results): THE_ADVICE}
+    menu |= {
+        policy.name: status_quo_label(policy) for policy in study.policies if policy.in_force or policy.rule.is_outcome
+    }
+    return labels | {name: label for name, label in menu.items() if name in own and label not in labels.values()}
 
 
 def without_sidelines(results: Results, kept: Container[str], names: list[str]) -> tuple[Results, list[str]]:
     """Labelled results without the policies that `assess` adds for the files alone, and the remaining `names`."""
     study = results.study
-    rows = [row for row, policy in enumerate(study.policies) if policy.name in kept or policy.name == names[row]]
+    rows = [
+        row
+        for row, policy in enumerate(study.policies)
+        if policy.name in kept or policy.name == names[row] or policy.rule.is_outcome
+    ]
     policies = [study.policies[row] for row in rows]
     labels = [policy.name for policy in policies]
     tables = {
@@ -175,7 +204,7 @@ def without_sidelines(results: Results, kept: Container[str], names: list[str]) 
 
 def labelled(results: Results) -> Results:
     """The same results with policies under their labels, for wording and drawing only."""
-    study, labels = results.study, policy_labels(results.study)
+    study, labels = results.study, report_labels(results)
     renamed = {
         "policies": [each.model_copy(update={"name": labels[each.name]}) for each in study.policies],
         "tune": [

@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from substock.advice.decision import THE_ADVICE, Advice, Option
+from substock.advice.decision import Advice, Option
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.management.declared import round_share
 from substock.management.policy import NO_FISHING, WHOLE_STOCK
+from substock.report import brief_plots
 from substock.report.labels import area_rule_in_words, policy_label
 from substock.report.page import Page
-from substock.report.wording import HARM, a_year, change, heading, quantity, sentence, site_labels
+from substock.report.wording import HARM, a_year, change, heading, quantity, sentence, site_labels, verdict
 
 LIMITS = {
     "min_rate": "a harvest rate of at least {}",
@@ -84,7 +85,7 @@ def opening_in_words(results: Results, advice: Advice) -> str:
 
 
 def no_change_in_words(results: Results, advice: Advice) -> str:
-    now, ours = advice.status_quo, advice.option(THE_ADVICE)
+    now, ours = advice.status_quo, advice.lead
     if not (advice.needs_no_change and now and ours):
         return ""
     return (
@@ -105,7 +106,7 @@ def areas_in_words(results: Results, advice: Advice) -> str:
         request = f'The column "{columns[0]}" looks like management areas: --areas {name} gives each its own rule.'
     if not advice.lacks_areas:
         return request * bool(columns)
-    worth, apart, ours = "", advice.sites_apart, advice.option(THE_ADVICE)
+    worth, apart, ours = "", advice.sites_apart, advice.lead
     if apart and ours and apart.meets_objectives and apart.typical_catch > 1.02 * ours.typical_catch:
         gain = f" ({change(apart.typical_catch, ours.typical_catch)})" * (ours.typical_catch > 0)
         worth = f" With a rule for each, the typical catch could be {quantity(results, apart.typical_catch)}{gain}."
@@ -148,7 +149,7 @@ def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
                 for option in options
             ],
             "Site harmed most": [_worst_site(results, option) for option in options],
-            "Objectives": ["pass" if option.meets_objectives else "fail" for option in options],
+            "Objectives": [verdict(option.shortfall) for option in options],
         }
     )
 
@@ -159,17 +160,20 @@ def menu_caption(advice: Advice) -> str:
 
 
 def show_menu(page: Page, results: Results, advice: Advice, expected: str) -> None:
-    if len(table := menu_table(results, advice)):
-        marked = [option.label for option in advice.options].index(THE_ADVICE)
+    table, marked = menu_table(results, advice), advice.options.index(advice.lead) if advice.lead else None
+    # The picture beside it takes the room of a column.
+    table["Option"] += "\n" + table.pop("Rule")
+    with page.side_by_side():
         page.table(table, f"{expected} {menu_caption(advice)}", marked=marked)
+        page.figure("options", lambda: brief_plots.options(results, advice), "")
 
 
 def areas_section(page: Page, results: Results, advice: Advice) -> None:
     policies = {policy.name: policy for policy in results.study.policies}
-    if len(areas := advice.areas) < 2 or advice.policy is None:
+    if len(areas := advice.areas) < 2 or (name := areas.policy.iloc[0]) == NO_FISHING:
         return
     page.section("The areas")
-    sites, names = policies[advice.policy].sites_by_area(results.study.space()), results.study.space().names
+    sites, names = policies[name].sites_by_area(results.study.space()), results.study.space().names
     shown = {
         "Area": [f"{area}\n{listed(site_labels(results.fit, [names[i] for i in sites[area]]), 8)}" for area in sites],
         "Goal": areas.goal,
@@ -183,10 +187,14 @@ def areas_section(page: Page, results: Results, advice: Advice) -> None:
             for cause, site in zip(areas.limited_by, areas.binding_site, strict=True)
         ],
     }
-    page.table(pd.DataFrame(shown), "The advice, as in advice.csv. A run at or under its goal is left to spawn.")
+    if "tuned_areas" not in results.tables:
+        del shown["Held back by"]
+    page.table(pd.DataFrame(shown), "As in advice.csv. A run at or under its goal is left to spawn.")
     rules = {
         sentence(option.label): [area_rule_in_words(policy, results.study, area) for area in sites]
         for option in advice.options
-        if (policy := policies[option.policy]).areas == policies[advice.policy].areas and not policy.rule.is_outcome
+        if (policy := policies[option.policy]).areas == policies[name].areas and not policy.rule.is_outcome
     }
-    page.table(pd.DataFrame({"Area": list(sites), **rules}), "What each option takes in each area.")
+    with page.for_reviewers():
+        page.section("Each option, area by area")
+        page.table(pd.DataFrame({"Area": list(sites), **rules}), "What each option takes in each area.")

@@ -19,7 +19,7 @@ from substock.report.fit_sections import with_interval
 from substock.report.outlook_findings import margin_in_words
 from substock.report.page import Page
 from substock.report.preseason_sections import track_record
-from substock.report.wording import forecast_source, heading, sentence, site_labels
+from substock.report.wording import forecast_source, heading, sentence, site_labels, verdict
 from substock.study.model import YOURS
 
 MOST_PANELS, MOST_AREAS = 12, 6
@@ -64,7 +64,7 @@ def _other_risks(results: Results, rows: pd.DataFrame, of_goal: str, of_mean: st
     return risks
 
 
-def _table_to_manage_by(page: Page, results: Results) -> None:
+def table_to_manage_by(page: Page, results: Results) -> None:
     if not len(rows := management_table(results)):
         return
     cells = rows.assign(
@@ -75,11 +75,13 @@ def _table_to_manage_by(page: Page, results: Results) -> None:
     )
     areas = rows.area.unique()[:MOST_AREAS]
     shown = {"The run, of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
-    shown |= {area if len(areas) > 1 else "The advice": cells.cell[cells.area == area].tolist() for area in areas}
-    page.heading("A table to manage by")
+    shown |= {
+        area if len(areas) > 1 else "Catch and spawners": cells.cell[cells.area == area].tolist() for area in areas
+    }
+    page.section(f"A table to manage by in {rows.year.iloc[0]}")
     page.table(
         pd.DataFrame(shown),
-        f"What the advice allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
+        f"What the policy allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
         "Each area goes by its own run. management_table.csv has every area.",
     )
 
@@ -104,7 +106,6 @@ def next_season_section(page: Page, results: Results) -> None:
         "policy that sets a rate catches more or less as the run turns out.",
         marked=whole.policy.tolist().index(policy) if advised(results) else None,
     )
-    _table_to_manage_by(page, results)
     page.figure(
         "catch_risk",
         partial(_risk_of_catch, results),
@@ -193,6 +194,11 @@ def windows_section(page: Page, results: Results) -> None:
     page.table(pd.DataFrame(shown), f"{heading('mean_catch', results.study.unit)}; local risk; stock risk.")
 
 
+def _verdicts(rows: pd.DataFrame) -> list[str]:
+    shortfalls = rows.reindex(columns=["shortfall"]).shortfall.fillna("")
+    return list(map(verdict, shortfalls, rows.meets_objectives))
+
+
 def hypotheses_section(page: Page, results: Results) -> None:
     if results.tables.keys() & {"hypotheses", "productivity_falls"}:
         page.section("Other hypotheses")
@@ -205,7 +211,7 @@ def hypotheses_section(page: Page, results: Results) -> None:
             heading("mean_catch", results.study.unit): falls.mean_catch,
             "Stock risk": falls.stock_risk.map(percent),
             "Worst site's harm": falls.worst_site_harm.map(percent),
-            "Objectives": np.where(falls.meets_objectives, "pass", "fail"),
+            "Objectives": _verdicts(falls),
         }
         page.table(
             pd.DataFrame(shown),
@@ -222,8 +228,8 @@ def _hypotheses(page: Page, results: Results) -> None:
         heading("mean_catch", results.study.unit): rows.mean_catch.to_numpy(),
         "Local risk": list(map(percent, rows.local_risk)),
         "Stock risk": list(map(percent, rows.stock_risk)),
-        "Objectives": np.where(rows.meets_objectives, "pass", "fail"),
-        "With no fishing": np.where(table.meets_objectives[table.policy == NO_FISHING], "pass", "fail"),
+        "Objectives": _verdicts(rows),
+        "With no fishing": _verdicts(table[table.policy == NO_FISHING]),
     }
     page.table(
         pd.DataFrame(shown),

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,8 +26,12 @@ from substock.report.rendering import Picture, render
 MOST_ROWS = 120
 # Fewer figures are drawn before a worker could start.
 SHARED_FIGURES = 10
-NUMBER = re.compile(r"[-+−–<±%(),.e\d ]*|same")
+NUMBER = re.compile(r"([-+−–<±%(),.e\d ]|[mb]illion)*|same")
 VERDICTS = {"pass": "good", "green": "good", "fail": "bad", "red": "bad", "amber": "fair"}
+
+
+def _first_word(cell: str) -> str:
+    return re.split(r"\s", cell)[0]
 
 
 def _with_aside(cell: str, numeric: bool) -> tuple[str, str]:
@@ -35,7 +40,7 @@ def _with_aside(cell: str, numeric: bool) -> tuple[str, str]:
 
 
 class Page:
-    """Everything that is added is plain text, which the template escapes."""
+    """Everything that is added but a card is plain text, which the template escapes."""
 
     def __init__(self, folder: Path, title: str, subtitle: str = "", progress: Progress = silent) -> None:
         self.folder, self.title, self.subtitle, self.progress = folder, title, subtitle, progress
@@ -79,6 +84,15 @@ class Page:
         self.blocks.append(block := {"kind": "statements", "texts": texts, "tone": tone, "beside": []})
         return self._adding_to(block["beside"])
 
+    def side_by_side(self) -> AbstractContextManager[None]:
+        """For a table and a figure."""
+        block: dict[str, Any]
+        self.blocks.append(block := {"kind": "pair", "beside": []})
+        return self._adding_to(block["beside"])
+
+    def cards(self, cards: Iterable[Markup]) -> None:
+        self.blocks.append({"kind": "cards", "cards": list(cards)})
+
     @property
     def folded(self) -> list[tuple[dict[str, Any], list[dict[str, Any]]]]:
         """Each section of the appendix, with its blocks."""
@@ -94,6 +108,9 @@ class Page:
 
     def paragraph(self, text: str) -> None:
         self.blocks.append({"kind": "paragraph", "text": text})
+
+    def caption(self, text: str) -> None:
+        self.blocks.append({"kind": "caption", "text": text})
 
     def bullets(self, lines: Iterable[str], tone: str = "plain") -> None:
         """`tone` is plain, finding, caution or alert."""
@@ -125,8 +142,8 @@ class Page:
             show: Any = (formats or {}).get(name, amount if values.dtype.kind == "f" else str)
             cells = [show(value) for value in values]
             numeric = position > 0 and all(NUMBER.fullmatch(cell) for cell in cells)
-            verdicts = position > 0 and all(cell.split(" ")[0] in VERDICTS or cell == "not run" for cell in cells)
-            classes = [VERDICTS.get(cell.split(" ")[0], "") if verdicts else "number" * numeric for cell in cells]
+            verdicts = position > 0 and all(_first_word(cell) in VERDICTS or cell == "not run" for cell in cells)
+            classes = [VERDICTS.get(_first_word(cell), "") if verdicts else "number" * numeric for cell in cells]
             columns.append(
                 {
                     "name": str(name),

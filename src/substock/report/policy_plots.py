@@ -9,6 +9,7 @@ from substock.core.errors import InputError, unknown
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report import style
+from substock.report.site_history import history_of
 from substock.report.wording import metric, site_labels
 
 MOST_ROWS, MOST_PANELS = 60, 12
@@ -131,25 +132,24 @@ def kept_trajectories(results: Results, scenario: int) -> xr.Dataset:
 def trajectories(
     results: Results, policy: str, site: str | None = None, scenario: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """Spawners at a site, or in the whole stock: the median and 80% band, beside those without fishing."""
+    """Spawners at a site, or in the whole stock: any past counts, and then the median and 80% band, beside the median
+    without fishing. A fit's are on a log scale, on which its limit can be seen."""
     ax, data = style.own_axes(ax), kept_trajectories(results, scenario)
-    every = results.study.scoring.step
-    data = data[["spawners", "site_limit"]].isel(year=slice((results.study.first_scored_year - 1) % every, None, every))
-    data = data.sum("site", min_count=1) if site is None else pick(data, "site", site)
-    for name, colour in {NO_FISHING: style.GREY, policy: style.BLUE}.items():
-        spawners = pick(data, "policy", name).spawners.dropna("trajectory", how="all")
-        style.band(
-            ax,
-            data.year + results.study.year_before,
-            np.quantile(spawners, [0.1, 0.5, 0.9], axis=1),
-            colour,
-            style.text(name, 60),
-        )
-    ax.axhline(float(data.site_limit[0]), color=style.RED, linestyle="--", linewidth=1.1, label="limit (mean)")
+    pick(data if site is None else pick(data, "site", site), "policy", policy)
+    history, unfished = (history_of(results, name, site, scenario) for name in (policy, NO_FISHING))
+    style.band(ax, history.years, history.future, style.BLUE, style.text(policy, 60))
+    if policy != NO_FISHING:
+        ax.plot(unfished.years, unfished.future[1], color=style.GREY, label=NO_FISHING)
+    ax.axhline(history.limit, color=style.RED, linestyle="--", linewidth=1.1, label="limit")
     ax.set(title="Whole stock" if site is None else style.text(site_labels(results.fit, [site])[0], 26, 2))
     ax.set(xlabel="Year" if results.fit else "Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
-    ax.set_ylim(bottom=0)
-    style.amounts(ax.yaxis, 4)
+    if results.fit:
+        ax.plot(history.past_years, history.past, ".", color="black", markersize=3, label="past")
+        ax.set_ylim(history.span[0], max(history.span[1], 1.1 * unfished.future[1].max(initial=0)))
+        style.log_amounts(ax, "y", 5)
+    else:
+        ax.set_ylim(bottom=0)
+        style.amounts(ax.yaxis, 4)
     style.whole_years(ax.xaxis)
     return ax
 

@@ -17,7 +17,15 @@ def worst_sites(sites: pd.DataFrame, policy: str) -> list[str]:
     return list(dict.fromkeys(site for pair in zip(*ranked, strict=False) for site in pair))[:MOST_SITES]
 
 
-def replayed(replay: Replay, policy: str, labels: dict[str, str]) -> Figure:
+def replayed(replay: Replay, policy: str, labels: dict[str, str] | None = None) -> Figure:
+    """The catch, and spawners at the sites harmed most, as they were and as they would have been.
+
+    Args:
+        replay: From `substock.replay`.
+        policy: One that was replayed, such as "advice".
+        labels: What to call each site, if not by its name.
+    """
+    labels = labels or {site: site for site in replay.sites.site.unique()}
     cuts = replay.rows_of(policy).index[:MOST_CUTS]
     rows = replay.sites[replay.sites.cut.isin(cuts) & replay.sites.policy.isin([policy, HISTORY])]
     # A line of pinks has nothing to draw in its off years.

@@ -1,5 +1,6 @@
 """A replay in a report."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -31,9 +32,9 @@ def write_replay(replay: Replay, fit: Fit, folder: Path, progress: Progress) -> 
     page.write(1)
 
 
-def replay_section(page: Page, replay: Replay, fit: Fit) -> None:
-    page.section("The replay")
-    page.paragraph(f"Had we followed it, would we be better off? {METHOD}")
+def replay_section(page: Page, replay: Replay, fit: Fit, is_brief: bool = False) -> None:
+    """If it `is_brief`, all but its figure is folded."""
+    page.section("Had we followed it, would we be better off?")
     others = [name for name in replay.summary.policy.unique() if name not in (HISTORY, NO_FISHING)]
     if others:
         drawn = PAST_ADVICE if PAST_ADVICE in others else others[0]
@@ -44,6 +45,13 @@ def replay_section(page: Page, replay: Replay, fit: Fit) -> None:
             "The catch, and spawners at the sites harmed most in history or in the replay, as they were and as they "
             "would have been. Bands hold 80% of replays. The dotted line is today's limit.",
         )
+    with page.for_reviewers() if is_brief else nullcontext():
+        _detail(page, replay, fit, others)
+
+
+def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
+    page.section("The replay in detail")
+    page.paragraph(METHOD)
     page.table(
         _summary(replay.summary, fit),
         "In brackets is the range that holds 80% of replays. Harm is the share of years under the limit and also under "

@@ -14,9 +14,15 @@ METHOD = (
 )
 
 
-def replay_sentence(replay: Replay, fit: Fit | None = None) -> str:
-    """Means over the cuts. The fit gives sites their full names."""
-    if not len(advice := replay.rows_of(PAST_ADVICE)):
+def replay_sentence(replay: Replay, fit: Fit | None = None, policy: str = PAST_ADVICE) -> str:
+    """What a policy would have done, as means over the cuts.
+
+    Args:
+        replay: From `substock.replay`.
+        fit: It gives sites their full names.
+        policy: One that was replayed; the advice of earlier years by default.
+    """
+    if not len(advice := replay.rows_of(policy)):
         return replay.notes[0]
     history = replay.rows_of(HISTORY).loc[advice.index]
     if history.mean_catch.any():
@@ -24,13 +30,15 @@ def replay_sentence(replay: Replay, fit: Fit | None = None) -> str:
     else:
         landed = f"{amount(advice.mean_catch.mean())} {replay.unit or ''}".strip() + " a year, where none was caught,"
     is_alone = replay.sites.site.nunique() == 1
+    cuts = listed(advice.index, 12)
+    subject = f"Advice chosen in {cuts}" if policy == PAST_ADVICE else f"Followed after {cuts}, it"
     sentence = (
-        f"Advice chosen in {listed(advice.index, 12)} would on average have landed {landed} and harmed "
+        f"{subject} would on average have landed {landed} and harmed "
         f"{'the stock' if is_alone else 'the average site'} in {percent(advice.harm.mean())} of years, against "
         f"{percent(history.harm.mean())} in history"
     )
     worst = advice.loc[advice.worst_site_harm.idxmax()]
-    if is_alone or worst.worst_site_harm <= worst.allowed_harm:
+    if is_alone or worst.worst_site_harm <= (worst.allowed_harm if policy == PAST_ADVICE else 0):
         return f"{sentence}."
     return f"{sentence}; at worst, {site_labels(fit, [worst.worst_site])[0]} in {percent(worst.worst_site_harm)}."
 

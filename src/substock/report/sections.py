@@ -64,7 +64,10 @@ def decision_section(page: Page, results: Results, names: list[str]) -> None:
     page.section("Decision table")
     summary, policy, unit = results.summary, followed(results), results.study.unit
     base = summary.mean_catch[summary.policy == policy].item()
-    table = {"Policy": _policy_cells(results, names), heading("mean_catch", unit): _with_error(summary, "mean_catch")}
+    table = {"Policy": _policy_cells(results, names)}
+    if has_typical := results.fit is not None and "typical_catch" in summary:
+        table[heading("typical_catch", unit)] = summary.typical_catch.map(amount).tolist()
+    table[heading("mean_catch", unit)] = _with_error(summary, "mean_catch")
     table["Change in catch"] = [
         "–" if name == policy else change(catch, base)
         for name, catch in zip(summary.policy, summary.mean_catch, strict=True)
@@ -80,14 +83,19 @@ def decision_section(page: Page, results: Results, names: list[str]) -> None:
         rows = results.objectives[results.objectives.objective == objective.label]
         close = (rows.value - objective.allowed).abs() < 2 * rows.value_se
         verdicts[objective.label if objective.heading in verdicts else objective.heading] = [
-            ("pass" if met else "fail") + " *" * near for met, near in zip(rows.met, close, strict=True)
+            ("pass" if met else "fail") + (" *" if near else "") + ("" if met else f"\n{objective.shortfall(value)}")
+            for met, near, value in zip(rows.met, close, rows.value, strict=True)
         ]
     page.table(
         pd.concat([pd.DataFrame(table), pd.DataFrame(verdicts)], axis=1),
-        f'Catch is the mean for {a_year(results)}, and its change is from "{policy}". '
-        "Risks are shares of years below the limit. ± is one standard error of the simulation."
-        + " * marks a verdict within two standard errors of the line."
-        * bool(verdicts),
+        f'Catch is for {a_year(results)}, and the change in its mean is from "{policy}". '
+        + (
+            "The typical catch is the middle future's; the mean is higher where a few futures are very good. "
+            if has_typical
+            else ""
+        )
+        + "Risks are shares of years below the limit. ± is one standard error of the simulation."
+        + " * marks a verdict within two standard errors of the line." * bool(verdicts),
         marked=summary.policy.tolist().index(policy) if advised(results) else None,
     )
     definitions(page, results)

@@ -12,7 +12,7 @@ MOST_FLOW_SITES = 12
 
 
 def risk_section(page: Page, results: Results) -> None:
-    page.section("The sites")
+    page.section("Risk by site")
     if maps.has_map(results):
         page.figure(
             "map",

@@ -30,6 +30,11 @@ def quantity(results: Results, value: float) -> str:
     return f"{amount(value)} {results.study.unit or ''}".strip()
 
 
+def verdict(shortfall: str, is_met: bool = True) -> str:
+    """For a table. Results of earlier releases have no shortfall."""
+    return f"fail\n{shortfall}" if shortfall else "pass" if is_met else "fail"
+
+
 def sentence(words: str) -> str:
     """With a capital, and the rest as it was written."""
     return words[:1].upper() + words[1:]

@@ -1,5 +1,6 @@
 """Writing results: their tables, their arrays and their report."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 from substock.advice.choosing import followed
@@ -26,6 +27,7 @@ from substock.report.labels import labelled, without_sidelines
 from substock.report.page import Page
 from substock.report.preseason_sections import preseason_section
 from substock.report.replay_sections import replay_section
+from substock.report.site_cards import cards_section
 from substock.report.sweep_sections import sweep_sections
 from substock.report.trust import trust_in
 from substock.study.files import save_study, study_text
@@ -105,17 +107,23 @@ def _compose(page: Page, named: Results) -> None:
             on_the_menu = {followed(results), *(option.policy for option in advice.options)}
             shown, names = without_sidelines(results, on_the_menu, names)
         menu.areas_section(page, results, advice)
-        sections.decision_section(page, shown, names)
+        outlook_sections.table_to_manage_by(page, shown)
         rule_sections.stages_section(page, shown)
-        _cautions(page, results)
-        rule_sections.rules_section(page, shown)
-        outlook_sections.next_season_section(page, shown)
-        site_sections.risk_section(page, shown)
-        outlook_sections.rebuilding_section(page, shown)
-        site_sections.trajectory_section(page, shown)
-        outlook_sections.hypotheses_section(page, shown)
+        has_menu = fit is not None and len(advice.options) > 1
+        if fit:
+            cards_section(page, shown)
         if fit and (replay := replay_of(named)) and replay.tables:
-            replay_section(page, replay, fit)
+            replay_section(page, replay, fit, is_brief=True)
+        with page.for_reviewers() if has_menu else nullcontext():
+            sections.decision_section(page, shown, names)
+        _cautions(page, results)
+        with page.for_reviewers() if fit else nullcontext():
+            rule_sections.rules_section(page, shown)
+            outlook_sections.next_season_section(page, shown)
+            site_sections.risk_section(page, shown)
+            outlook_sections.rebuilding_section(page, shown)
+            site_sections.trajectory_section(page, shown)
+            outlook_sections.hypotheses_section(page, shown)
         with page.for_reviewers():
             page.section("The finding in detail")
             page.bullets(findings(results))
@@ -134,17 +142,17 @@ def _compose(page: Page, named: Results) -> None:
 def _cautions(page: Page, results: Results) -> None:
     if (warnings := warnings_of(results)) or results.study.description:
         page.heading("Read with care" if warnings or results.fit else "About this study")
-    if results.study.description:
-        page.paragraph(results.study.description)
     page.bullets(warnings, "caution")
+    if results.study.description:
+        (page.caption if results.fit else page.paragraph)(results.study.description)
 
 
 def _fit_sections(page: Page, fit: Fit) -> None:
-    if fit.fitted_model.lists_benchmarks:
-        fit_sections.benchmark_section(page, fit)
-    fit.fitted_model.show_status(page, fit)
-    agency_section(page, fit)
     with page.for_reviewers():
+        if fit.fitted_model.lists_benchmarks:
+            fit_sections.benchmark_section(page, fit)
+        fit.fitted_model.show_status(page, fit)
+        agency_section(page, fit)
         if tested := backtest_of(fit):
             backtest_section(page, tested, trust_in(fit).sentences)
         if preseason := preseason_of(fit):

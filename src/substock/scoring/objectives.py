@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from substock.core.arrays import Array
+from substock.core.numbers import percent
 from substock.core.spec import Multiple, Name, NonNegative, Positive, Share, Spec
 from substock.lifecycles.dynamics import Benchmark
 from substock.management.needs import Need, goes_short
@@ -189,6 +190,14 @@ class Objective(Spec):
         what = "harm" if self.max_harm is not None else "risk" if self.max_added_risk is None else "added risk"
         whose = {"stock": "the whole stock", "average_site": "the average site"}.get(self.scale, self.group)
         return what if self.scale == "every_site" else f"the {what} to {whose}"
+
+    def shortfall(self, value: float) -> str:
+        """By how much a value misses it, in a few words; empty if it does not."""
+        if value <= self.allowed + 1e-12:
+            return ""
+        what = self.concern.removeprefix("the ") + (" missed" if self.min_catch else "")
+        size = percent(value) if percent(value) != percent(self.allowed) else f"{value:.2%}"
+        return f"{f'{self.name}: ' if self.name else ''}{what} {size}, over {100 * self.allowed:g}%"
 
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
         return Need(

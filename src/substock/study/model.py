@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -151,6 +152,8 @@ class Output(Spec):
 
     focus: str | None = None
     """The policy that the report's finding is about, and compares others with; the first if left out."""
+    is_chosen: bool | None = None
+    """If true, the focus was chosen by people, and the report leads with it, whatever else meets the objectives."""
     trajectories: Annotated[int, Within(0)] | Literal["all"] | None = None
     """How many replicates keep their yearly spawners and catch. If left out: up to 200, fewer in a
     large study, and none in a sweep."""
@@ -324,6 +327,11 @@ class Study(Spec):
         """(site, replicate) limits, as in `limits_at`."""
         given = given_points(self.benchmarks, "limit")
         return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, given)
+
+    def shortfalls(self, values: Iterable[float]) -> str:
+        """Each objective that its value misses, and by how much."""
+        pairs = zip(self.objectives, values, strict=True)
+        return "; ".join(filter(None, (objective.shortfall(value) for objective, value in pairs)))
 
     def told_limits(self, dynamics: Dynamics) -> Array:
         """The limits that are shown: a fit's medians, whatever the doubt about them."""

@@ -25,6 +25,7 @@ def replay(
     *,
     policies: Sequence[str] | None = None,
     cuts: Sequence[int] | None = None,
+    past_advice: bool = True,
     replicates: int = REPLICATES,
     seed: int | None = None,
     workers: int | None = None,
@@ -39,6 +40,7 @@ def replay(
         policies: The names of the study's policies to replay; all by default.
         cuts: The years after which to replay. At each, the advice is chosen from the table as it then stood. By
             default there are three, up to 25 years back.
+        past_advice: If false, only the study's own policies are replayed, which needs no refit.
         replicates: How many replays, each with a posterior draw and its own errors of manager and fleet.
         seed: That of the replays; the study's by default.
         workers: Cores for the refits; all by default.
@@ -54,15 +56,18 @@ def replay(
     years = checked_cuts(cuts, fit) if cuts is not None and len(cuts) else None
     # For its rehearsal, which refuses a policy that cannot run before the refits start.
     make_plan(study)
+
+    def outcome_of() -> Replay:
+        return replayed(study, PastAdviser(fit, workers), chosen, years, replicates, seed, progress, past_advice)
+
     if out is None:
-        return replayed(study, PastAdviser(fit, workers), chosen, years, replicates, seed, progress)
+        return outcome_of()
     from substock.report.folder import output_folder, require_no_study_in
     from substock.report.replay_sections import write_replay
 
     require_no_study_in(out)
     with output_folder(out) as folder:
-        outcome = replayed(study, PastAdviser(fit, workers), chosen, years, replicates, seed, progress)
-        write_replay(outcome, fit, folder.staging, progress)
+        write_replay(outcome := outcome_of(), fit, folder.staging, progress)
     return outcome
 
 
@@ -92,10 +97,12 @@ def replayed(
     replicates: int,
     seed: int,
     progress: Progress,
+    past_advice: bool = True,
 ) -> Replay:
     fit, table = adviser.fit, adviser.table
     if cuts := cuts or advice_cuts(table, fit):
-        outcome = run_replay(study, table, cuts, adviser.advice_at, policies, replicates, seed, progress)
+        advice_at = adviser.advice_at if past_advice else None
+        outcome = run_replay(study, table, cuts, advice_at, policies, replicates, seed, progress)
         outcome.notes += adviser.notes
     elif policies:
         start = earliest_start(fit, study.population.bind(Block(study.space(), 1, 1)).lag)

@@ -1,0 +1,66 @@
+"""A site's past and future spawners beside its limit, as every picture of them shows them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.engine.results import Results
+
+PAST_YEARS, LOWEST = 40, 1 / 30
+"""A collapse is drawn no further down than this share of the limit, or of the usual level if that is lower."""
+
+
+class SiteHistory(NamedTuple):
+    past_years: Array
+    past: Array
+    years: Array
+    future: Array
+    """The 10%, 50% and 90% levels, by year. Empty if no futures were kept."""
+    limit: float
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """For a log scale that shows the limit."""
+        values = np.r_[self.past, self.future.ravel(), self.limit]
+        if not (values := values[np.isfinite(values) & (values > 0)]).size:
+            return 0.1, 10
+        floor = LOWEST * min(self.limit or np.inf, np.median(values))
+        return 0.8 * max(values.min(), floor), 1.25 * values.max()
+
+
+def _limit(results: Results, site: str | None, scenario: int) -> float:
+    """That of next season's table, where there is one."""
+    if (season := results.tables.get("next_year")) is not None:
+        return float(season.limit.iloc[-1] if site is None else season.limit[season.site == site].iloc[0])
+    limits = results.data.site_limit.isel(scenario=scenario).isel(policy=0)
+    return float(limits.sum() if site is None else limits.sel(site=site))
+
+
+def _past(results: Results, site: str | None) -> tuple[Array, Array]:
+    if (fit := results.fit) is None:
+        return np.empty(0), np.empty(0)
+    counts = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners)
+    if site is None:
+        # A total takes the model's estimates where a site was not counted, and leaves out years that still lack one.
+        counts = counts.fillna(fit.fitted_model.estimates(fit).get("spawners", np.nan))
+        is_whole = counts.count("site") >= counts.count("site")[-2:].min()
+        counts = counts.sum("site").where(is_whole & (counts.sum("site") > 0))
+    else:
+        counts = counts.sel(site=site)
+    counts = counts[-PAST_YEARS:].dropna("year")
+    return counts.year.values, counts.values
+
+
+def history_of(results: Results, policy: str, site: str | None, scenario: int = 0) -> SiteHistory:
+    """With no `site`, the whole stock's."""
+    study, years, future = results.study, np.empty(0), np.empty((3, 0))
+    if "spawners" in results.data:
+        spawners = results.data.spawners.isel(scenario=scenario).sel(policy=policy)
+        spawners = spawners.sum("site", min_count=1) if site is None else spawners.sel(site=site)
+        spawners = spawners.dropna("trajectory", how="all").dropna("year")
+        # Pinks have no run in the years between.
+        has_run = (spawners > 0).any("trajectory")
+        spawners = spawners[has_run] if has_run[-2:].any() else spawners
+        years, future = spawners.year.values + study.year_before, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1)
+    return SiteHistory(*_past(results, site), years, future, _limit(results, site, scenario))

@@ -1,0 +1,42 @@
+"""A study that a meeting made from an earlier result, with all that result's checks."""
+
+import json
+
+import pandas as pd
+
+from substock.advice.hypotheses import hypotheses, tried_under
+from substock.advice.productivity_margin import productivity_falls
+from substock.core.progress import Progress, silent
+from substock.engine.results import Results
+from substock.replaying.record import replay_of
+from substock.report.assumptions import warnings_of
+from substock.report.labels import labelled
+from substock.study.changes import changed
+from substock.study.model import Study
+from substock.workflows.running import simulate
+
+
+def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Results:
+    """Simulate a study under each hypothesis of an earlier result, and keep its warnings and replay.
+
+    Args:
+        earlier: Such as the results of `assess`.
+        study: Its study, with changes.
+        progress: Is told each step, with its parts done and in all.
+    """
+    results = simulate(study, progress=progress)
+    if "hypotheses" in earlier.tables:
+        cases, frames = hypotheses(earlier), list[pd.DataFrame]()
+        for name, case in cases.items():
+            progress("Trying other hypotheses", len(frames), len(cases))
+            frames.append(tried_under(name, changed(study, {"population": case.population})))
+        results.tables["hypotheses"] = pd.concat(frames, ignore_index=True)
+        results.refits.update(earlier.refits)
+    if "productivity_falls" in earlier.tables and (falls := productivity_falls(results)) is not None:
+        results.tables["productivity_falls"] = falls
+    if replay := replay_of(earlier):
+        replay.store_in(results)
+    own = warnings_of(labelled(results))
+    kept = [f"From the first report: {warning}" for warning in warnings_of(labelled(earlier)) if warning not in own]
+    results.data.attrs["warnings"] = json.dumps([*results.warnings, *kept])
+    return results
