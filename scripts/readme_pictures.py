@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 import substock
 
 ROOT = Path(__file__).parents[1]
-SCREEN = {"width": 1280, "height": 860}
+SCREEN = {"width": 1280, "height": 800}
 
 
 def main() -> None:
@@ -27,13 +27,11 @@ def main() -> None:
         page.screenshot(path=ROOT / "docs" / "report.png")
         with explorer("assessment", cwd=folder) as address, tab(browser, address) as page:
             page.set_viewport_size(SCREEN)
-            page.locator("#trajectories img").wait_for()
-            page.click("#pin")
-            page.locator("#pinned tbody").wait_for()
-            slide(page, "max_rate", 45)
-            page.get_by_role("button", name="Maple Brook", exact=True).click()
-            page.locator(".rule", has_text="Close").wait_for()
-            page.wait_for_timeout(5_000)
+            page.click("#compare")
+            page.locator("#pinned svg").wait_for()
+            slide(page, "max_rate", 60)
+            page.locator(".rule", has_text="at most 60%").wait_for()
+            page.wait_for_timeout(2_000)
             page.screenshot(path=ROOT / "docs" / "explorer.png")
 
 

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pandas as pd
 import pytest
 import simulated_herring
-from browsing import explorer, slide, tab, type_in
+from browsing import accessibility_faults, alone, assert_shows, explorer, slide, tab, type_in
 from helpers import HOSTILE, STORED, policy, study
 from playwright.sync_api import expect
 from websockets.exceptions import InvalidStatus
@@ -27,31 +27,16 @@ def served(hostile, tmp_path_factory):
         yield address, substock.load_results(folder)
 
 
-def assert_shows(page, results, name):
-    row, unit = results.summary.set_index("policy").loc[name], f" {results.study.unit}" * bool(results.study.unit)
-    quota = results.tables["next_year"].query("policy == @name").catch.iloc[-1]
-    figures = {"mean_catch": amount(row.mean_catch) + unit, "quota": amount(quota) + unit}
-    for figure, text in {**figures, **{key: percent(row[key]) for key in ("local_risk", "stock_risk")}}.items():
-        expect(page.locator(f"[data-figure={figure}]")).to_have_text(text)
-    expect(page.locator("[data-site-risk]")).to_have_text(
-        list(map(percent, results.sites.query("policy == @name").risk))
-    )
-
-
-def alone(model, rule, changes=None, **levers):
-    """A study of one policy, written out as a user would."""
-    own = {"policies": [{"name": "mine", "rule": rule, **levers}], "tune": [], "output.focus": None}
-    return substock.simulate(substock.changed(model, {**own, **(changes or {})}))
-
-
 def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path):
     address, first = served
-    rule = {"kind": "escapement", "intensity": 0.45, "goal_scale": 0.8, "control": 0.3, "max_rate": 0.35}
+    rule = {"kind": "escapement", "intensity": 0.45, "control": 0.3, "max_rate": 0.35}
+    (advised,) = (policy for policy in first.study.policies if policy.name == "tuned stock-wide")
+    rule = {**dict(advised.rule), **rule}
     with tab(browser, address) as page:
         assert_shows(page, first, "tuned stock-wide")
         page.click("#pin")
         expect(page.locator("#pinned tbody tr")).to_have_count(2)
-        for lever, share in (("intensity", 45), ("goal_scale", 80), ("control", 30), ("max_rate", 35), ("floor", 10)):
+        for lever, share in (("intensity", 45), ("control", 30), ("max_rate", 35), ("floor", 10)):
             slide(page, lever, share)
         page.get_by_role("button", name=HOSTILE[0], exact=True).click()
         levers = {"closed": HOSTILE[:1], "local_floor": 0.1}
@@ -76,8 +61,8 @@ def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path
         expect(page.locator("[data-pinned=local_risk]").last).to_have_text(
             percent(pinned.local_risk["tuned stock-wide"])
         )
-        assert page.locator("main b, main script, .sidebar b").count() == 0
-        assert page.locator("#trajectories img").evaluate("image => image.naturalWidth") > 0
+        assert page.locator("main b, main script, aside b").count() == 0
+        expect(page.locator("#card svg")).to_be_visible()
 
         page.click("#save")
         saved = page.locator("#saved").inner_text()
@@ -87,7 +72,7 @@ def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path
         again = substock.load_results(tmp_path / "again")
         assert_shows(page, again, again.study.output.focus)
         assert [each.allowed for each in again.study.objectives[1:]] == [0.12, 0.02]
-        assert len(again.study.policies) == 3
+        assert [policy.name[:2] for policy in again.study.policies[1::2]] == ["as", "A:"]
 
 
 def test_each_area_has_its_own_sliders_and_search(browser, tmp_path):
@@ -96,9 +81,8 @@ def test_each_area_has_its_own_sliders_and_search(browser, tmp_path):
     model = study("brood", policies=[{"name": "fished", "rule": rule, "areas": areas, "by_area": own}], outlook={})
     substock.save_results(substock.simulate(model), tmp_path / "areas")
     with explorer("areas", cwd=tmp_path) as address, tab(browser, address) as page:
-        expect(page.locator("[data-lever=max_rate]")).to_contain_text(["north", "south"])
-        page.locator("[data-lever=max_rate]").first.evaluate("lever => lever.dataset.lever = 'north'")
-        slide(page, "max_rate", 40)
+        expect(page.locator("aside legend")).to_have_text(["north", "south"])
+        slide(page, "max_rate", 40, place=1)
         moved = {**own, "south": {"rule": {"max_rate": 0.4}}}
         assert_shows(page, alone(model, rule, areas=areas, by_area=moved), "mine")
         page.click("#best")
@@ -117,7 +101,9 @@ def test_the_best_policy_meets_the_objectives_on_screen_and_beats_its_neighbours
         page.click("#best")
         expect(page.locator("#notice")).to_contain_text("settings tried")
         expect(page.locator(".rule")).not_to_contain_text("Take 5% of")
-        rate, cutoff = (float(page.input_value(f"[data-lever={key}] input")) / 100 for key in ("rate", "cutoff"))
+        rate, cutoff = (
+            float(page.input_value(f"[data-lever={key}] [type=number]")) / 100 for key in ("rate", "cutoff")
+        )
         aim = {"objectives": [{"scale": "every_site", "max_added_risk": 0.03}]}
 
         def tried(rate):
@@ -175,16 +161,19 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
         expect(page.get_by_role("alert")).to_contain_text("probably their total")
         total.check()
         expect(page.locator("#reading")).to_contain_text("Sites: 3.")
+        assert accessibility_faults(page) == {}
         expect(page.locator("[data-option=replicates]")).to_be_hidden()
         page.check("#all")
         type_in(page, "[data-option=replicates] input", 30)
         page.get_by_role("button", name="Assess").click()
         expect(page.locator(".veil progress")).to_be_visible()
-        page.wait_for_url(address, timeout=400_000)
+        page.wait_for_url(f"{address}results/1/", timeout=400_000)
         (folder,) = tmp_path.iterdir()
         results = substock.load_results(folder)
         assert (results.fit.sites, results.study.replicates) == (("s0", "s1", "s2"), 30)
         assert_shows(page, results, followed := substock.words.followed(results))
+        page.reload()
+        assert_shows(page, results, followed)
         page.select_option("#hypothesis", label=(case := "20% of each site's fish move each year"))
         moving = results.tables["hypotheses"].set_index(["policy", "hypothesis"]).loc[followed, case]
         expect(page.locator("[data-figure=mean_catch]")).to_have_text(amount(moving.mean_catch))

@@ -70,7 +70,7 @@ def test_a_wheel_assesses_and_explores_with_no_jax_and_nowhere_to_cache(python, 
     assert "Report:" in command("assess", "simulated-salmon.csv", "--replicates", 20, "--out", "a")
     with explorer("a", cwd=tmp_path, env=env, python=python) as address, tab(browser, address) as page:
         expect(page.locator("[data-site-risk]")).to_have_count(5)
-        expect(page.locator("#trajectories img")).to_be_visible()
+        expect(page.locator("#card svg")).to_be_visible()
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")

@@ -21,8 +21,7 @@ NO_PREVIEW = substock.Preview([], 1, [], {}, [])
 
 
 def _page() -> ui.Tag:
-    return ui.page_fixed(
-        head(),
+    main = ui.tags.main(
         ui.h1("Assess a table"),
         ui.p("Spawners or surveys by site and year, with any catch, runs or recruits. The file stays on this machine."),
         ui.input_file(
@@ -33,9 +32,8 @@ def _page() -> ui.Tag:
         ui.div(ui.output_ui("settings"), ui.output_ui("choices"), ui.output_ui("visible"), class_="menus"),
         ui.input_checkbox("all", "Show every setting"),
         ui.output_ui("reading"),
-        title="substock",
-        lang="en",
     )
+    return ui.page_fixed(head(), main, title="substock", lang="en")
 
 
 def _grid(rows: list[list[Any]]) -> ui.Tag:
@@ -197,7 +195,7 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
         )
 
 
-def intake_app(folders: Folders, open_result: Callable[[Path], None]) -> App:
+def intake_app(folders: Folders, open_result: Callable[[Path], str]) -> App:
     def server(input: Inputs, output: Outputs, session: Session) -> None:
         scratch = tempfile.TemporaryDirectory(prefix="substock-")
         session.on_ended(scratch.cleanup)
@@ -211,15 +209,16 @@ def intake_app(folders: Folders, open_result: Callable[[Path], None]) -> App:
             table, out = intake.table()[0], folders.unused(Path.cwd(), f"{path.stem}-assessment")
             options = {**intake.model_options(), **menus.chosen(menus.run_menus(make), input)}
 
-            def work(progress: Progress) -> None:
+            def work(progress: Progress) -> str:
                 substock.save_results(substock.assess(table, progress=progress, **options), out, progress)
-                open_result(out)
+                return open_result(out)
 
             shell.start(
                 work,
-                lambda _: shell.notice.set(
-                    alert(f"Saved in {out}. ", ui.a("Explore it.", href="/", data_follow=True), tone="success")
+                lambda address: shell.notice.set(
+                    alert(f"Saved in {out}. ", ui.a("Explore it.", href=address, data_follow=True), tone="success")
                 ),
+                outlasts_the_tab=True,
             )
 
         shell.on("assess", assess)

@@ -11,6 +11,7 @@ COMMUNITY = "the community"
 USUAL_ADDED_RISK = 0.05
 USUAL_FUTURES, MOST_FUTURES, MOST_YEARS = 2_000, 20_000, 200
 FLOOR_STEP, MOST_FLOOR = 0.05, 1.5
+CURVE_HARMS = (0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.25)
 Tables = dict[str, Any]
 
 
@@ -24,6 +25,10 @@ class Aims:
     community_allowed: float
     years: int
     futures: int
+    benchmarks: dict[str, dict[str, float]]
+    forecast: float | None
+    fall: float
+    """The share by which productivity is cut."""
 
 
 def objectives_of(study: substock.Study) -> list[Any]:
@@ -47,12 +52,11 @@ def levers_of(rule: Any) -> dict[str, Any]:
 
 
 def starting_points(study: substock.Study) -> dict[str, Any]:
-    """The policies that fish, by their labels. At least one has levers to move."""
+    """The policies that fish, by name. At least one has levers to move."""
     if not any(policy.rule.levers for policy in study.policies):
         added = {"name": "a share of the stock", "rule": {"kind": "threshold", "rate": 0.2}}
         study = substock.changed(study, {"policies": [*study.policies, added]})
-    labels = words.policy_labels(study)
-    return {labels[policy.name]: policy for policy in study.policies[1:]}
+    return {policy.name: policy for policy in study.policies[1:]}
 
 
 def _allowing(objective: Any, allowed: float) -> Tables:
@@ -78,7 +82,14 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
         "output.focus": policies[0]["name"],
         "output.trajectories": None,
         "outlook": dict(case.outlook or {}),
+        "benchmarks": aims.benchmarks or None,
     }
+    if aims.forecast is not None:
+        changes["outlook"]["forecasts"] = [*(changes["outlook"].get("forecasts") or ()), {"run": aims.forecast}]
+    if aims.fall:
+        if case.productivity:
+            raise substock.InputError("this study has a change in productivity of its own. Set the cut to 0.")
+        changes["productivity"] = {"factor": 1 - aims.fall}
     if aims.years != case.last_scored_year:
         changes.update({"years": aims.years, "scoring.last_year": None})
         # These were chosen for another horizon.
@@ -89,10 +100,10 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
     return substock.changed(case, changes)
 
 
-def named(case: substock.Study, policy: Tables, prefix: str = "") -> Tables:
+def named(case: substock.Study, policy: Tables) -> Tables:
     """A policy under its plain label."""
     checked = substock.changed(case, {"policies": [{**policy, "name": "?"}], "tune": [], "output.focus": None})
-    return {**policy, "name": prefix + words.policy_label(checked.policies[1], checked)}
+    return {**policy, "name": words.policy_label(checked.policies[1], checked)}
 
 
 def on_screen(study: substock.Study) -> substock.Results:
@@ -122,9 +133,10 @@ def search_for(study: substock.Study, settings: Tables) -> substock.Study:
         raise substock.InputError("this rule has no rate to search for. Start from another policy.")
     if any(map(policy.floor_in, areas)):
         levers["local_floor"] = MOST_FLOOR, FLOOR_STEP
+    floor = max(policy.rule_in(area).min_rate or 0 for area in areas)
     search = {
         "policy": policy.name,
-        "parameters": {key: (0, most) for key, (most, _) in levers.items()},
+        "parameters": {key: (floor if key == "rule.max_rate" else 0, most) for key, (most, _) in levers.items()},
         "steps": {key: step for key, (_, step) in levers.items()},
         "margin": 2,
         "share_of_replicates": 0.5,
@@ -132,3 +144,29 @@ def search_for(study: substock.Study, settings: Tables) -> substock.Study:
         **({"by_area": True} if policy.by_area else {}),
     }
     return substock.changed(study, {"policies": [policy], "tune": [search], "outlook": None, "output": {}})
+
+
+def curve_search(study: substock.Study, settings: Tables) -> substock.Study:
+    """The same search at each of several limits on harm, with no other objective."""
+    least = CURVE_HARMS[0]
+    alternatives = {f"harm of {harm:.1%}": harm / least for harm in CURVE_HARMS[1:]}
+    study = substock.changed(study, {"objectives": [{"scale": "every_site", "max_harm": least}]})
+    return search_for(study, {**settings, "by_area": True, "alternatives": alternatives, "margin": 0})
+
+
+def to_save(study: substock.Study, first: substock.Study, aims: Aims) -> substock.Study:
+    """Led by the policy on screen, beside whatever the first report compared with, and with that report's notes."""
+    status_quo = [policy for policy in first.policies if policy.in_force or policy.rule.is_outcome]
+    chosen, names = study.policies[1], [policy.name for policy in status_quo]
+    pins = [pin for pin in study.policies[2:] if not (pin.in_force or pin.rule.is_outcome)]
+    sentences = [f"These policies and objectives were chosen in the explorer. The case is: {aims.hypothesis}."]
+    sentences += [f"Productivity is cut by {words.percent(aims.fall)}."] if aims.fall else []
+    sentences += [f"The first report's notes follow. {first.description}"] if first.description else []
+    name = f"{chosen.name} (chosen)" if chosen.name in names else chosen.name
+    changes = {
+        "policies": [*status_quo, {**dict(chosen), "name": name}, *pins],
+        "output.focus": name,
+        "output.is_chosen": True,
+        "description": " ".join(sentences),
+    }
+    return substock.changed(study, changes)

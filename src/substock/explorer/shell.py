@@ -20,6 +20,8 @@ def head() -> ui.TagList:
 
 def sender(label: str, name: str, value: int, **attributes: Any) -> ui.Tag:
     """A button that sets an input to a number, so that users' names never pass through a script."""
+    # By its id, a button that is drawn again gets the focus back.
+    attributes.setdefault("id", f"{name}-{value}")
     return ui.tags.button(label, type="button", data_send=name, data_value=value, **attributes)
 
 
@@ -72,8 +74,8 @@ class Shell:
     def __init__(self, input: Inputs, session: Session) -> None:
         self.notice: reactive.Value[ui.Tag | None] = reactive.value(None)
         self._job: reactive.Value[Job | None] = reactive.value(None)
-        self._input, self._running = input, list[Job]()
-        session.on_ended(self._cancel)
+        self._input, self._running, self._outlasts_the_tab = input, list[Job](), False
+        session.on_ended(self._leave)
         self.on("cancel", self._cancel)
         reactive.effect(self._finish)
 
@@ -85,7 +87,11 @@ class Shell:
         @render.ui
         def job() -> ui.Tag | None:
             stop = sender("Stop", "cancel", 0, class_="btn btn-outline-secondary")
-            return ui.div(ui.div(ui.output_ui("progress"), stop), class_="veil") if self._job() else None
+            return (
+                ui.div(ui.div(ui.output_ui("progress"), stop), class_="veil", role="dialog", aria_label="Working")
+                if self._job()
+                else None
+            )
 
         @render.ui
         def progress() -> ui.TagList | None:
@@ -96,11 +102,11 @@ class Shell:
             bar = ui.tags.progress(value=done if total else None, max=total or None, aria_label=step)
             return ui.TagList(ui.p("Stopping after this step" if running.cancelled else step), bar)
 
-    def on(self, name: str, action: Callable[[], object], ignore_init: bool = False) -> None:
+    def on(self, name: str, action: Callable[[], object]) -> None:
         """Act when an input changes. An error that escaped would end the session, so it is shown instead."""
 
         @reactive.effect
-        @reactive.event(self._input[name], ignore_init=ignore_init)
+        @reactive.event(self._input[name])
         def act() -> None:
             self.notice.set(None)
             self._showing_errors(action)
@@ -109,11 +115,18 @@ class Shell:
         if problem := attempt(action)[1]:
             self.notice.set(alert(problem))
 
-    def start(self, work: Callable[[Progress], Any], then: Callable[[Any], object]) -> None:
+    def start(
+        self, work: Callable[[Progress], Any], then: Callable[[Any], object], outlasts_the_tab: bool = False
+    ) -> None:
         if self._job() is None:
+            self._outlasts_the_tab = outlasts_the_tab
             self._job.set(job := Job(work, then))
             self._running[:] = [job]
             job.start()
+
+    def _leave(self) -> None:
+        if not self._outlasts_the_tab:
+            self._cancel()
 
     def _cancel(self) -> None:
         for job in self._running:

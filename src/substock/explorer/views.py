@@ -1,20 +1,16 @@
 """Results as the explorer shows them. Every text is escaped by the tag that holds it."""
 
-import base64
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from io import BytesIO
 from typing import Any
 
-from matplotlib.figure import Figure
 from shiny import ui
 
 import substock
 from substock.explorer.question import COMMUNITY
 from substock.explorer.shell import sender
-from substock.words import amount, percent, policy_in_plain_words, site_labels
+from substock.words import amount, option_of, percent, policy_in_plain_words, site_labels
 
 tags = ui.tags
 
@@ -30,6 +26,23 @@ class Outcome:
     def data(self) -> Any:
         return self.results.data.isel(scenario=0).sel(policy=self.policy)
 
+    @property
+    def settings(self) -> Any:
+        return next(policy for policy in self.results.study.policies if policy.name == self.policy)
+
+    @cached_property
+    def option(self) -> Any:
+        """Its row of the report's menu."""
+        return option_of(self.results, self.policy, self.settings)
+
+    @property
+    def harm(self) -> float:
+        return self.option.worst_site_harm
+
+    @property
+    def typical_catch(self) -> float:
+        return self.option.typical_catch
+
     @cached_property
     def next_season(self) -> Any:
         """A row for each site, and a last for the whole stock."""
@@ -44,18 +57,19 @@ class Outcome:
 def _figures(outcome: Outcome) -> dict[str, tuple[str, str]]:
     """Labels and values, by the name of their column in the results."""
     data, study, season = outcome.data, outcome.results.study, outcome.next_season.iloc[-1]
-    unit, span = f" {study.unit}" * bool(study.unit), "a run" if study.scoring.step > 1 else "a year"
     year = season.year if study.fit else f"year {season.year}"
-    found = {
-        "quota": (f"Catch allowed in {year}", amount(season.catch) + unit),
-        "mean_catch": (f"Mean catch {span}", amount(float(data.mean_catch)) + unit),
-        "years_closed": ("Years with no catch", percent(float(data.years_closed))),
-        "stock_risk": ("Risk to the stock", percent(float(data.stock_risk))),
-        "local_risk": ("Risk to the average site", percent(float(data.local_risk))),
+    figures = {
+        "quota": (f"Catch in {year}", amount(season.catch)),
+        "typical_catch": ("Typical catch", amount(outcome.typical_catch)),
+        "mean_catch": ("Mean catch", amount(float(data.mean_catch))),
+        "years_closed": ("Years closed", percent(outcome.option.years_closed)),
+        "worst_site_harm": ("Worst site's harm", percent(outcome.harm)),
+        "stock_risk": ("Stock's risk", percent(float(data.stock_risk))),
+        "local_risk": ("Average site's risk", percent(float(data.local_risk))),
     }
     if any(group.name == COMMUNITY for group in study.groups):
-        found["community_risk"] = "Risk to the community's sites", percent(float(data.group_risk.sel(group=COMMUNITY)))
-    return found
+        figures["community_risk"] = "Community's risk", percent(float(data.group_risk.sel(group=COMMUNITY)))
+    return figures
 
 
 def _verdicts(outcome: Outcome) -> list[ui.Tag]:
@@ -67,44 +81,54 @@ def _verdicts(outcome: Outcome) -> list[ui.Tag]:
     ):
         size = f"{100 * value:+.1f} points" if objective.max_added_risk is not None else percent(value)
         size = f"{percent(1 - value)} of years" if objective.probability is not None else size
-        close = ", a close call" * bool(abs(value - objective.allowed) < 2 * error)
+        close = ", a close call" if abs(value - objective.allowed) < 2 * error else ""
         shown.append(tags.span(f"{'✓ met' if met else '✗ missed'} ({size}{close})", class_="met" if met else "missed"))
     return shown
 
 
 def headline(outcome: Outcome) -> ui.TagList:
-    unfished = _figures(outcome.unfished)
+    unfished, study = _figures(outcome.unfished), outcome.results.study
+    unit, span = study.unit or "", "a run" if study.scoring.step > 1 else "a year"
+    worst = site_labels(study.fit, [outcome.option.worst_site])[0]
+    asides = {"quota": unit, "typical_catch": f"{unit} {span}", "mean_catch": f"{unit} {span}"}
+    asides["years_closed"] = (outcome.option.closed_area or "") if outcome.option.years_closed else ""
+    asides["worst_site_harm"] = worst if outcome.harm else ""
+    asides |= {name: f"{value} unfished" for name, (_, value) in unfished.items() if name.endswith("risk")}
     cards = [
-        ui.div(
-            tags.small(label),
-            tags.strong(value, data_figure=name),
-            tags.small(f"{unfished[name][1]} with no fishing") if name.endswith("risk") else None,
-        )
+        ui.div(tags.small(label), tags.strong(value, data_figure=name), tags.small(asides.get(name, "")))
         for name, (label, value) in _figures(outcome).items()
     ]
-    objectives = zip(outcome.results.study.objectives, _verdicts(outcome), strict=True)
+    objectives = zip(study.objectives, _verdicts(outcome), strict=True)
     return ui.TagList(
         ui.div(*cards, class_="figures"),
-        ui.div(*(ui.div(f"{each.heading}: ", verdict) for each, verdict in objectives), class_="objectives"),
+        ui.div(*(ui.div(f"{aim.heading}: ", verdict) for aim, verdict in objectives), class_="objectives"),
     )
 
 
 def comparison(current: Outcome, pins: dict[int, Outcome]) -> ui.Tag:
     """`pins` are by the number that removes each."""
-    headings = [label for label, _ in _figures(current).values()]
-    headings += [objective.heading for objective in current.results.study.objectives]
 
-    def row(name: str, outcome: Outcome, *last: ui.Tag) -> ui.Tag:
+    def row(name: str, outcome: Outcome, last: ui.Tag | None = None) -> ui.Tag:
         values = [tags.td(value, data_pinned=key) for key, (_, value) in _figures(outcome).items()]
-        return tags.tr(tags.th(name, scope="row"), *values, *map(tags.td, _verdicts(outcome)), tags.td(*last))
+        shortfall = outcome.option.shortfall
+        verdict = tags.td(f"✗ {shortfall}" if shortfall else "✓ met", class_="missed" if shortfall else "met")
+        return tags.tr(tags.th(name, scope="row"), *values, verdict, tags.td(last))
 
     def called(pin: Outcome) -> str:
-        policy = next(each for each in pin.results.study.policies if each.name == pin.policy)
-        return f"{pin.policy[0]}: {policy_in_plain_words(policy, pin.results.study)}"
+        is_status_quo = pin.settings.in_force or pin.settings.rule.is_outcome
+        return (
+            pin.policy
+            if is_status_quo
+            else f"{pin.policy[0]}: {policy_in_plain_words(pin.settings, pin.results.study)}"
+        )
 
-    rows = [row(called(pin), pin, sender("Remove", "unpin", number, class_="chip")) for number, pin in pins.items()]
-    head = tags.thead(tags.tr(*map(tags.th, ["Policy", *headings, ""])))
-    return ui.div(tags.table(head, tags.tbody(row("On screen", current), *rows)), class_="scrolling")
+    rows = [
+        row(called(pin), pin, sender("✕", "unpin", number, class_="chip", aria_label=f"Remove {pin.policy[0]}"))
+        for number, pin in pins.items()
+    ]
+    headings = ["Policy", *(label for label, _ in _figures(current).values()), "Objectives"]
+    head = tags.thead(tags.tr(*map(tags.th, headings), tags.td()))
+    return _scrolling("The pinned policies", head, tags.tbody(row("On screen", current), *rows))
 
 
 def _risk_bar(risk: float, unfished: float, number: int) -> ui.Tag:
@@ -115,7 +139,11 @@ def _risk_bar(risk: float, unfished: float, number: int) -> ui.Tag:
 
 
 def site_table(
-    study: substock.Study, closed: list[str], community: list[str], current: Outcome | None, pins: Sequence[Outcome]
+    study: substock.Study,
+    closed: Sequence[str],
+    community: Sequence[str],
+    current: Outcome | None,
+    pins: Sequence[Outcome],
 ) -> ui.Tag:
     """With no `current` outcome it has only the buttons, so that a choice that failed can be undone."""
     sites = study.space().names
@@ -138,28 +166,42 @@ def site_table(
     }
     if current:
         risks = zip(current.data.site_risk.values, current.unfished.data.site_risk.values, strict=True)
-        columns["Years below its limit (| with no fishing)"] = [_risk_bar(*each, n) for n, each in enumerate(risks)]
+        columns["Years below its limit (| unfished)"] = [_risk_bar(*each, n) for n, each in enumerate(risks)]
         for pin in pins:
             columns[pin.policy.partition(":")[0]] = list(map(percent, pin.data.site_risk.values))
         columns["Next catch"] = list(map(amount, current.next_season.catch[:-1]))
     rows = (tags.tr(*map(tags.td, cells)) for cells in zip(*columns.values(), strict=True))
-    return ui.div(tags.table(tags.thead(tags.tr(*map(tags.th, columns))), tags.tbody(*rows)), class_="scrolling")
+    return _scrolling("The sites", tags.thead(tags.tr(*map(tags.th, columns))), tags.tbody(*rows))
 
 
-def trajectories(outcome: Outcome, site: str | None) -> ui.Tag:
-    """The whole stock and one site; the one most at risk if none is named."""
-    data = outcome.data
-    sites = [None, site or str(data.site.values[data.site_risk.values.argmax()])][: data.sizes["site"]]
-    figure, drawing = Figure(figsize=(5.2, 2.5 * len(sites))), BytesIO()
-    # Fixed margins, since an automatic layout would take longer than the simulation.
-    figure.subplots_adjust(0.15, 0.18 / len(sites), 0.98, 1 - 0.12 / len(sites), hspace=0.42)
-    for each, ax in zip(sites, figure.subplots(len(sites), squeeze=False).flat, strict=True):
-        substock.plots.trajectories(outcome.results, outcome.policy, each, ax=ax)
-        ax.spines[["top", "right"]].set_visible(False)
-    with warnings.catch_warnings():
-        # The menu above it has any name that the figure's font cannot spell.
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(drawing, format="png", dpi=100, pil_kwargs={"compress_level": 1})
-    source = f"data:image/png;base64,{base64.b64encode(drawing.getvalue()).decode()}"
-    caption = "Medians and 80% ranges: blue under this policy, grey with no fishing. The dashed line is the limit."
-    return tags.figure(tags.img(src=source, alt="Spawners in the years ahead"), tags.figcaption(caption))
+def area_table(outcome: Outcome) -> ui.Tag:
+    """Next season, by area."""
+    season, unit = outcome.next_season, outcome.results.study.unit
+    areas = outcome.settings.sites_by_area(outcome.results.study.space())
+    rows = {area: season.iloc[sites] for area, sites in areas.items()} if len(areas) > 1 else {}
+    head = (f"In {season.year.iloc[0]}" + (f" ({unit})" if unit else ""), "Forecast", "Catch", "Left to spawn")
+
+    def row(area: str, sites: Any) -> ui.Tag:
+        run, catch = sites.forecast.sum(), sites.catch.sum()
+        return tags.tr(tags.th(area, scope="row"), *map(tags.td, map(amount, (run, catch, run - catch))))
+
+    body = (row(area, sites) for area, sites in {**rows, "Whole stock": season.iloc[-1:]}.items())
+    return tags.table(tags.thead(tags.tr(*map(tags.th, head))), tags.tbody(*body))
+
+
+def first_advice(results: substock.Results) -> ui.Tag:
+    """The report's first screen."""
+    menu, brief = substock.words.menu(results), substock.words.brief(results)
+    rows = (tags.tr(*map(tags.td, row)) for row in menu.to_numpy())
+    table = (
+        _scrolling("The options", tags.thead(tags.tr(*map(tags.th, menu.columns))), tags.tbody(*rows))
+        if len(menu)
+        else None
+    )
+    statements = (ui.p(ui.strong(f"{heading}: "), text) for heading, text in brief.items())
+    return tags.details(tags.summary("What the first report advised"), table, *statements, id="advice")
+
+
+def _scrolling(label: str, *parts: ui.Tag) -> ui.Tag:
+    """On a narrow screen, a wide table scrolls by itself."""
+    return ui.div(tags.table(*parts), class_="scrolling", role="group", aria_label=label, tabindex=0)

@@ -1,8 +1,63 @@
-// Buttons that set an input, a drop anywhere on the page, and the link that leads on by itself.
-document.addEventListener("click", (event) => {
-  const button = event.target.closest("[data-send]");
-  if (button) Shiny.setInputValue(button.dataset.send, Number(button.dataset.value), { priority: "event" });
+// Controls that send their values, buttons that set an input, focus that outlasts a redraw, and a drop anywhere.
+let unsent = {}, timer, awaited;
+
+function sendValues() {
+  clearTimeout(timer);
+  if (Object.keys(unsent).length) Shiny.setInputValue("values", unsent, { priority: "event" });
+  unsent = {};
+}
+
+function valueOf(control) {
+  if (control.type === "checkbox") return control.checked;
+  if (control.tagName === "SELECT") return control.value;
+  return control.value === "" ? null : Number(control.value) / Number(control.dataset.factor);
+}
+
+document.addEventListener("input", ({ target }) => {
+  for (const twin of document.querySelectorAll(`[data-set="${target.dataset.set}"]`)) {
+    if (twin !== target) twin.value = target.value;
+  }
 });
+
+// A key that is held down on a slider makes one change, not twenty.
+document.addEventListener("change", ({ target }) => {
+  if (!target.dataset.set) return;
+  unsent[target.dataset.set] = valueOf(target);
+  clearTimeout(timer);
+  timer = setTimeout(sendValues, 60);
+});
+
+function press({ target }) {
+  const button = target.closest("[data-send]");
+  if (!button) return;
+  awaited = button.dataset.shows;
+  sendValues();
+  Shiny.setInputValue(button.dataset.send, Number(button.dataset.value), { priority: "event" });
+}
+
+document.addEventListener("click", press);
+document.addEventListener("keydown", (event) => {
+  if (event.target.matches("circle") && ["Enter", " "].includes(event.key)) {
+    event.preventDefault();
+    press(event);
+  }
+});
+
+// The server keeps each tab's choices under this name.
+$(document).on("shiny:sessioninitialized", () => {
+  sessionStorage.tab ??= crypto.randomUUID();
+  Shiny.setInputValue("tab", sessionStorage.tab);
+});
+
+let focused = "";
+const unfolded = new Set();
+document.addEventListener("focusin", ({ target }) => (focused = target.id));
+document.addEventListener("pointerdown", () => (focused = ""));
+document.addEventListener("toggle", ({ target }) => unfolded[target.open ? "add" : "delete"](target.id), true);
+new MutationObserver(() => {
+  for (const id of unfolded) document.getElementById(id)?.toggleAttribute("open", true);
+  if (document.activeElement === document.body) document.getElementById(focused)?.focus({ preventScroll: true });
+}).observe(document.documentElement, { childList: true, subtree: true });
 
 document.addEventListener("dragover", (event) => event.preventDefault());
 document.addEventListener("drop", (event) => {
@@ -16,5 +71,9 @@ document.addEventListener("drop", (event) => {
 
 $(document).on("shiny:value", () => setTimeout(() => document.querySelector("a[data-follow]")?.click(), 300));
 
-// A slider waits a quarter of a second by default, which is half of what a simulation takes.
-Shiny.inputBindings.bindingNames["shiny.sliderInput"].binding.getRatePolicy = () => ({ policy: "debounce", delay: 100 });
+// Earlier answers may have pushed this one off the screen.
+$(document).on("shiny:value", ({ name, value, target }) => {
+  if (name !== awaited || !value) return;
+  awaited = undefined;
+  setTimeout(() => target.scrollIntoView({ block: "nearest" }), 100);
+});

@@ -1,0 +1,66 @@
+"""Plain HTML controls, which browsers give names, roles and keys. Each sends its value to one store, by its id."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from shiny import ui
+
+import substock
+
+tags = ui.tags
+Values = Mapping[str, Any]
+"""What the user has set, by the control's id. Shares are from 0 to 1, and a blank is None."""
+
+
+def _shown(value: float | None, factor: float) -> str:
+    if value is None:
+        return ""
+    return f"{value * factor:.0f}" if factor > 10_000 else f"{value * factor:.6g}" if factor != 1 else f"{value:.12g}"
+
+
+def box(name: str, label: str, value: float | None, factor: float = 1, hint: str | None = None) -> ui.Tag:
+    """It shows its value times `factor`."""
+    field = tags.input(
+        id=name,
+        type="number",
+        step="any",
+        value=_shown(value, factor),
+        placeholder=hint,
+        data_set=name,
+        data_factor=factor,
+    )
+    return ui.div(tags.label(label, for_=name), field, class_="field")
+
+
+def slider(name: str, label: str, value: float, most: float, step: float, factor: float, whose: str) -> ui.Tag:
+    """With a box beside it, for an exact value."""
+    shared: dict[str, Any] = {"value": _shown(value, factor), "data_set": name, "data_factor": factor}
+    span: dict[str, Any] = {"min": 0, "max": _shown(max(most, value), factor), "step": _shown(step, factor)}
+    return ui.div(
+        tags.label(label, for_=name),
+        tags.input(id=f"{name}_slider", type="range", aria_label=f"{whose}{label}", **span, **shared),
+        tags.input(id=name, type="number", step="any", aria_label=f"{whose}{label}, typed", **shared),
+        class_="field slider",
+    )
+
+
+def menu(name: str, label: str, choices: Mapping[Any, str], chosen: object) -> ui.Tag:
+    options = (tags.option(text, value=str(key), selected=str(key) == str(chosen)) for key, text in choices.items())
+    return ui.div(tags.label(label, for_=name), tags.select(*options, id=name, data_set=name), class_="field wide")
+
+
+def switch(name: str, label: str, is_on: bool) -> ui.Tag:
+    return tags.label(tags.input(id=name, type="checkbox", checked=is_on, data_set=name), " ", label)
+
+
+def number(value: Any, what: str, least: float, most: float, factor: float = 1) -> float:
+    """A value as it came from the page. The limits are as they are shown."""
+    if not isinstance(value, int | float) or not least <= value * factor <= most:
+        raise substock.InputError(f"{what} must be a number from {least:,.10g} to {most:,.10g}.")
+    return round(value, 10)
+
+
+def whole_number(value: Any, what: str, least: int, most: int) -> int:
+    if not isinstance(value, int) or not least <= value <= most:
+        raise substock.InputError(f"{what} must be a whole number from {least} to {most:,}.")
+    return value
