@@ -6,7 +6,7 @@ from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
-from substock.report.wording import quantity, site_labels
+from substock.report.wording import change, quantity, site_labels
 
 
 def outlook_findings(results: Results) -> list[str]:
@@ -62,9 +62,12 @@ def margin_in_words(results: Results) -> str:
     """How far productivity can fall, if that was tried."""
     if (falls := results.tables.get("productivity_falls")) is None:
         return ""
-    if falls.meets_objectives.all():
-        return f"It still meets them if productivity falls by {falls.fall.max():.0%}."
     failing = falls.fall[~falls.meets_objectives].min()
-    if borne := falls.fall[falls.fall < failing].max():
-        return f"Productivity can fall by {borne:.0%} before it fails them, but not by {failing:.0%}."
-    return f"It fails them if productivity falls by {failing:.0%}."
+    borne = falls[~(falls.fall >= failing)].iloc[-1]
+    if not borne.fall:
+        return f"It fails them if productivity falls by {failing:.0%}."
+    # A rule with a goal keeps its objectives by closing, which is no comfort to a fishery.
+    cost = f"catch {change(borne.mean_catch, falls.mean_catch.iloc[0])}"
+    if falls.meets_objectives.all():
+        return f"It still meets them if productivity falls by {borne.fall:.0%} ({cost})."
+    return f"Productivity can fall by {borne.fall:.0%} ({cost}) before it fails them, but not by {failing:.0%}."
