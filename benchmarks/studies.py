@@ -10,7 +10,7 @@ import substock
 from substock.processes.block import Block
 from substock.space.kernels import square_root
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 
 import simulated_herring
 import simulated_salmon

@@ -14,7 +14,7 @@ SCREEN = {"width": 1280, "height": 800}
 
 
 def main() -> None:
-    sys.path.append(str(ROOT / "tests"))
+    sys.path.append(str(ROOT / "tests" / "support"))
     from browsing import explorer, slide, tab
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:

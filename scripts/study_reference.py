@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from substock.core.spec import any_kind_in
 from substock.management import rules
-from substock.management.declared import AnyRule
+from substock.management.control_rule import AnyRule
 from substock.processes import recruitment
 from substock.study.model import Study
 

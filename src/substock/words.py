@@ -6,14 +6,14 @@ from substock.advice.choosing import advised, allowed_harm, followed
 from substock.advice.decision import advise, option_of
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
-from substock.report import assumptions, labels, trust
-from substock.report import brief as _brief
-from substock.report.labels import policy_in_plain_words, policy_label, policy_labels, report_labels, site_goals
-from substock.report.menu import menu_table
-from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence
-from substock.report.site_cards import CARD_KEY, card_style, site_card
-from substock.report.svg_charts import Point, catch_against_harm
-from substock.report.wording import limit_in_words, site_labels
+from substock.report.figures.svg_charts import Point, catch_against_harm
+from substock.report.sections.site_cards import CARD_KEY, card_style, site_card
+from substock.report.words import assumptions, labels, trust
+from substock.report.words import brief as _brief
+from substock.report.words.labels import policy_in_plain_words, policy_label, policy_labels, report_labels, site_goals
+from substock.report.words.menu import menu_table
+from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence
+from substock.report.words.wording import limit_in_words, site_labels
 
 __all__ = [
     "CARD_KEY",

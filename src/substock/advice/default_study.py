@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
-from substock.advice.given_forecast import read_forecast, sibling_forecasts
 from substock.advice.rule_in_force import policy_in_force, read_current_rule
+from substock.advice.run_forecasts import read_forecast, sibling_forecasts
 from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms

@@ -9,7 +9,7 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.data.benchmarks import POINTS, UPPER_SHARE, given_points
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
-from substock.engine.standing import present_of, usual_study
+from substock.engine.stock_status import present_of, usual_study
 from substock.fitted.posterior import Fit
 from substock.processes.recruitment.ricker import ricker
 from substock.study.model import Study

@@ -52,7 +52,7 @@ def say(lines: Iterable[str], prefix: str = "- ") -> None:
 
 def show_results(results: "Results", out: Path) -> None:
     from substock import words
-    from substock.report.findings import alerts
+    from substock.report.words.findings import alerts
 
     say(alerts(results), ALERT)
     for heading, text in words.brief(results).items():
@@ -67,7 +67,7 @@ def show_results(results: "Results", out: Path) -> None:
 
 
 def show_backtest(found: "Backtest", out: Path) -> None:
-    from substock.report.trust import verdicts
+    from substock.report.words.trust import verdicts
 
     say(found.alerts, ALERT)
     print(found)
@@ -77,7 +77,7 @@ def show_backtest(found: "Backtest", out: Path) -> None:
 
 
 def show_replay(replay: "Replay", out: Path) -> None:
-    from substock.report.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+    from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
 
     say(replay.alerts, ALERT)
     print(replay)

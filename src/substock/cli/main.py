@@ -141,7 +141,7 @@ def assess(
     ] = None,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
-    from substock.report.drawers import drawing_pool
+    from substock.report.drawing_pool import drawing_pool
 
     study: dict[str, Any] = {
         "survey_error": survey_error,
@@ -247,7 +247,7 @@ def revisit(
 ) -> None:
     """Show a longer table's new surveys against what an earlier result projected."""
     from substock.data.reader import read_table
-    from substock.report.revisit_page import revisit_findings
+    from substock.report.sections.revisit_page import revisit_findings
     from substock.workflows.revisit import revisit
 
     found = revisit(earlier, read_table(path, **table_options), out=out)
@@ -271,7 +271,7 @@ def preseason(
 ) -> None:
     """Forecast next season's run from returns by age, and show how such forecasts did."""
     from substock.data.reader import read_table
-    from substock.report.preseason_sections import preseason_findings
+    from substock.report.sections.preseason_sections import preseason_findings
     from substock.workflows.preseason import preseason
 
     table = read_table(path, needs_spawners=False, **table_options)
@@ -310,7 +310,7 @@ def status(
 ) -> None:
     """Give each site's status by year from spawners alone, with no fit."""
     from substock.data.reader import read_table
-    from substock.report.status_page import status_findings
+    from substock.report.sections.status_page import status_findings
     from substock.workflows.status import status
 
     trends = None if trend is None else read_table(path, **{**table_options, "spawners": trend})

@@ -7,7 +7,7 @@ from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.files import read_sheets
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.values import Cell, as_text, is_missing, site_key, site_name
-from substock.data.grid.finding import Grid, find_grids
+from substock.data.grid.tables import Grid, find_grids
 from substock.data.headings import named, unit_of
 from substock.data.vocabulary import LOOKUPS
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from substock.data.cells.files import read_sheets
 from substock.data.cells.values import as_text, is_missing, is_numeric
-from substock.data.grid.finding import find_grids
+from substock.data.grid.tables import find_grids
 
 FEW_VALUES, FEW_NUMBERS, SHOWN_ROWS = 40, 3, 6
 

@@ -10,7 +10,7 @@ from substock.engine.loop import World
 from substock.engine.next_season import NextSeason
 from substock.engine.pieces import first_blocks
 from substock.engine.rebuilding import Rebuilding
-from substock.engine.standing import standing
+from substock.engine.stock_status import standing
 from substock.study.model import Outlook, Study
 
 KEPT_SITE_YEARS = 3_000_000

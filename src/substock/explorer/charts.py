@@ -9,8 +9,8 @@ from shiny import ui
 
 import substock
 from substock import words
-from substock.explorer.question import CURVE_HARMS
 from substock.explorer.shell import sender
+from substock.explorer.studies import CURVE_HARMS
 from substock.explorer.views import Outcome
 from substock.words import Point, amount, percent
 

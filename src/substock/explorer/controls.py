@@ -6,8 +6,8 @@ from shiny import ui
 
 import substock
 from substock import words
-from substock.explorer import question, widgets
-from substock.explorer.question import Aims
+from substock.explorer import studies, widgets
+from substock.explorer.studies import Aims
 from substock.explorer.widgets import Values, number, whole_number
 
 LARGEST = 1e12
@@ -35,10 +35,10 @@ def first_values(study: substock.Study) -> dict[str, Any]:
     sites = study.space().names
     return {
         "limit": study.scoring.limit_rule(study.is_brood)[0],
-        **{f"allowed_{place}": objective.allowed for place, objective in enumerate(question.objectives_of(study))},
-        "community_allowed": question.community_of(study)[1],
+        **{f"allowed_{place}": objective.allowed for place, objective in enumerate(studies.objectives_of(study))},
+        "community_allowed": studies.community_of(study)[1],
         "years": study.last_scored_year,
-        "futures": min(study.replicates, question.USUAL_FUTURES),
+        "futures": min(study.replicates, studies.USUAL_FUTURES),
         "fall": 0,
         "forecast": None,
         "steady": True,
@@ -65,13 +65,11 @@ def aims_shown(study: substock.Study, values: Values) -> ui.TagList:
     base = words.limit_in_words(substock.changed(study, {"scoring.limit": 1, "benchmarks": None})).partition(",")[0]
     shares = {
         "limit": f"A site's limit, % of {base}, where you give none",
-        **{f"allowed_{place}": _allowance(aim) for place, aim in enumerate(question.objectives_of(study))},
+        **{f"allowed_{place}": _allowance(aim) for place, aim in enumerate(studies.objectives_of(study))},
         "community_allowed": "Risk that fishing may add to the community's sites, points",
     }
     limits = {"max_years_closed": "no catch in over {} of years", "max_catch_aav": "swings of over {} a year"}
-    avoided = " or ".join(
-        limits[key].format(words.percent(most)) for key, most in question.steadiness_of(study).items()
-    )
+    avoided = " or ".join(limits[key].format(words.percent(most)) for key, most in studies.steadiness_of(study).items())
     return ui.TagList(
         *(widgets.box(name, label, values[name], 100) for name, label in shares.items()),
         widgets.box("years", "Horizon, years", values["years"]),
@@ -106,15 +104,15 @@ def read_aims(values: Values, study: substock.Study, hypothesis: str, community:
     def share(name: str, what: str = "the risk allowed", most: float = 100) -> float:
         return number(values[name], what, 0, most, 100)
 
-    objectives = enumerate(question.objectives_of(study))
+    objectives = enumerate(studies.objectives_of(study))
     return Aims(
         hypothesis,
         share("limit", "the limit", 300),
         tuple(share(f"allowed_{place}", most=300 if aim.max_catch_aav else 100) for place, aim in objectives),
         tuple(community),
         share("community_allowed"),
-        whole_number(values["years"], "the horizon", 1, max(question.MOST_YEARS, study.years)),
-        whole_number(values["futures"], "the number of futures", 1, question.MOST_FUTURES),
+        whole_number(values["years"], "the horizon", 1, max(studies.MOST_YEARS, study.years)),
+        whole_number(values["futures"], "the number of futures", 1, studies.MOST_FUTURES),
         read_benchmarks(study, values),
         None if values["forecast"] is None else number(values["forecast"], "the forecast", 0, LARGEST),
         number(values["fall"] or 0, "the cut in productivity", -100, 100, 100),

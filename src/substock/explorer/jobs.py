@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from shiny import reactive, ui
 
 import substock
-from substock.explorer import charts, question
-from substock.explorer.choices import Meeting
+from substock.explorer import charts, studies
 from substock.explorer.shell import Progress, Shell, alert
+from substock.explorer.tab_state import Meeting
 from substock.explorer.views import Outcome
 
 REPLAYS = 200
@@ -28,12 +28,12 @@ class Jobs:
         self.replay: reactive.Value[Answer | None] = reactive.value(None)
         self._on_the_curve: list[Any] = []
 
-    def _search_settings(self) -> question.Tables:
+    def _search_settings(self) -> studies.Tables:
         main = self.meeting.subject.main
-        return {**question.manner_of(main), **(question.steadiness_of(main) if self.meeting.values()["steady"] else {})}
+        return {**studies.manner_of(main), **(studies.steadiness_of(main) if self.meeting.values()["steady"] else {})}
 
     def search(self) -> None:
-        study = question.search_for(self.meeting.study(self.meeting.policy()), self._search_settings())
+        study = studies.search_for(self.meeting.study(self.meeting.policy()), self._search_settings())
 
         def load_the_best(results: substock.Results) -> None:
             best = results.tables["tuning"].iloc[0]
@@ -54,7 +54,7 @@ class Jobs:
         return self.meeting.aims(), set(self.meeting.choices().closed)
 
     def draw_curve(self) -> None:
-        study = question.curve_search(self.meeting.study(self.meeting.policy()), self._search_settings())
+        study = studies.curve_search(self.meeting.study(self.meeting.policy()), self._search_settings())
         asked, allowed = self.curve_question(), substock.words.allowed_harm(self.meeting.study(self.meeting.policy()))
 
         def show(results: substock.Results) -> None:
@@ -83,7 +83,7 @@ class Jobs:
     def save(self) -> None:
         meeting, subject = self.meeting, self.meeting.subject
         study = meeting.study(meeting.policy(), *meeting.choices().pins.values())
-        study = question.to_save(study, meeting.case(), meeting.aims())
+        study = studies.to_save(study, meeting.case(), meeting.aims())
         out = subject.folders.unused(subject.folder.parent, f"{subject.folder.name}-explored")
 
         def work(progress: Progress) -> Path:

@@ -26,7 +26,7 @@ def explore(folder: str | Path | None = None, *, port: int | None = None, browse
     """Serve the explorer to this machine alone, until Ctrl-C. With no result `folder`, it asks for a table."""
     if find_spec("shiny") is None:
         raise substock.InputError('the explorer needs Shiny. In the substock folder, run: pip install ".[explore]"')
-    from substock.explorer.site import server_for
+    from substock.explorer.routes import server_for
 
     with listening(port) as listener:
         port = listener.getsockname()[1]

@@ -6,8 +6,8 @@ from shiny import ui
 
 import substock
 from substock import words
-from substock.explorer import question, widgets
-from substock.explorer.question import Tables
+from substock.explorer import studies, widgets
+from substock.explorer.studies import Tables
 from substock.explorer.widgets import Values
 
 PREFIX, LOCAL_FLOOR = "lever_", "floor"
@@ -42,7 +42,7 @@ class Levers:
         rule = self.policy.rule_in(area)
         sliders = {
             key: Slider(f"{lever.words}, %", getattr(rule, key), lever.most, lever.step)
-            for key, lever in question.levers_of(rule).items()
+            for key, lever in studies.levers_of(rule).items()
         }
         if rule.levers:
             sliders.pop("max_rate", None)
@@ -53,7 +53,7 @@ class Levers:
         label = "Reserve at each site, % of its unfished level"
         return {
             **sliders,
-            LOCAL_FLOOR: Slider(label, self.policy.floor_in(area), question.MOST_FLOOR, question.FLOOR_STEP),
+            LOCAL_FLOOR: Slider(label, self.policy.floor_in(area), studies.MOST_FLOOR, studies.FLOOR_STEP),
         }
 
     def _in_fish(self, area: str, goal: Slider) -> Slider:

@@ -8,8 +8,8 @@ from typing import Any
 from shiny import ui
 
 import substock
-from substock.explorer.question import COMMUNITY
 from substock.explorer.shell import sender
+from substock.explorer.studies import COMMUNITY
 from substock.words import amount, option_of, percent, policy_in_plain_words, site_labels
 
 tags = ui.tags

@@ -3,7 +3,7 @@
 import numpy as np
 
 from substock.core.arrays import Array, ratio
-from substock.management.declared import AnyRule
+from substock.management.control_rule import AnyRule
 
 
 def within_rates(rule: AnyRule, planned: Array, biomass: Array) -> Array:

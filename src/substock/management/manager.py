@@ -10,8 +10,8 @@ from substock.core.errors import InputError
 from substock.core.jit import kernel
 from substock.management.allocation import Proportional
 from substock.management.bounds import within_catch, within_rates
+from substock.management.control_rule import AnyRule
 from substock.management.custom import Custom
-from substock.management.declared import AnyRule
 from substock.management.observation import Observation, Records, Revised
 from substock.management.policy import WHOLE_STOCK, Fishery, Policy
 from substock.management.surveys import Surveyor

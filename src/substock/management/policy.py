@@ -10,7 +10,7 @@ from substock.core.errors import InputError, listed, unknown
 from substock.core.messages import explain
 from substock.core.spec import Count, Multiple, Name, OpenShare, Share, Spec, Within
 from substock.management.allocation import Allocation
-from substock.management.declared import AnyRule, round_share
+from substock.management.control_rule import AnyRule, round_share
 from substock.management.observation import Estimates, Observation, Records
 from substock.management.rules import NoFishing, Rule
 from substock.processes.block import Block

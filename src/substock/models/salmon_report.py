@@ -9,12 +9,12 @@ import xarray as xr
 from substock.analysis import benchmarks
 from substock.core.arrays import ratio
 from substock.core.numbers import percent
-from substock.engine.standing import present_of, usual_study
+from substock.engine.stock_status import present_of, usual_study
 from substock.fitted.posterior import Fit
-from substock.report import fit_plots
-from substock.report.fit_sections import only_some, with_interval
+from substock.report.figures import fit_plots
 from substock.report.page import Page
-from substock.report.wording import decimal, site_labels
+from substock.report.sections.fit_sections import only_some, with_interval
+from substock.report.words.wording import decimal, site_labels
 
 LEAST_UMSY = 1e-3
 

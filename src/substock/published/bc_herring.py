@@ -13,10 +13,10 @@ from substock.processes.movement import dispersal_rate
 from substock.published.bc_herring_history import historical_run
 from substock.published.catalogue import FIVE_STOCKS, new_study
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
+from substock.report.figures import style
+from substock.report.figures.space_plots import flow_diagram
 from substock.report.page import Page
-from substock.report.space_plots import flow_diagram
-from substock.report.wording import decimal
+from substock.report.words.wording import decimal
 from substock.space.kernels import destinations
 from substock.study.changes import changed
 from substock.study.model import Study

@@ -12,8 +12,8 @@ from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.lifecycles.biomass import Biomass
 from substock.published.workbench import Workbench
-from substock.report import style
-from substock.report.wording import decimal
+from substock.report.figures import style
+from substock.report.words.wording import decimal
 from substock.study.changes import make_study
 from substock.study.model import Study
 from substock.study.presets import BC_STOCKS

@@ -10,10 +10,10 @@ from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import CENTRAL_COAST
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
-from substock.report.fit_plots import LEVELS
-from substock.report.fit_sections import fit_section
-from substock.report.wording import site_labels
+from substock.report.figures import style
+from substock.report.figures.fit_plots import LEVELS
+from substock.report.sections.fit_sections import fit_section
+from substock.report.words.wording import site_labels
 
 
 def reproduce(bench: Workbench) -> Obtained:

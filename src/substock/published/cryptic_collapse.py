@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from substock.core.arrays import ratio
 from substock.engine.results import Results
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
-from substock.report.space_plots import one_future
-from substock.report.sweep_plots import map_panels
+from substock.report.figures import style
+from substock.report.figures.space_plots import one_future
+from substock.report.figures.sweep_plots import map_panels
 
 MIGRATION, SYNCHRONY = "population.movement.migration", "population.noise.synchrony"
 ALLOCATIONS = ("proportional", "ideal free")

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from substock.engine.results import Results
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
-from substock.report.fit_plots import kobe
-from substock.report.sections import metric_table
-from substock.report.sweep_plots import colour_bar, draw_grid
+from substock.report.figures import style
+from substock.report.figures.fit_plots import kobe
+from substock.report.figures.sweep_plots import colour_bar, draw_grid
+from substock.report.sections.policy_sections import metric_table
 
 
 def _performance(results: Results) -> pd.DataFrame:

@@ -10,9 +10,9 @@ from substock.analysis.regimes import recovery_regimes
 from substock.engine.results import Results
 from substock.published.catalogue import AUTHORS_RECOVERY
 from substock.published.workbench import Obtained, Workbench
-from substock.report import space_plots, style
-from substock.report.recovery_sections import means_table, regimes_section
-from substock.report.wording import metric
+from substock.report.figures import space_plots, style
+from substock.report.sections.recovery_sections import means_table, regimes_section
+from substock.report.words.wording import metric
 
 KEYS = {
     "network": "landscape.kind",

@@ -14,9 +14,9 @@ from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import BRISTOL, FRASER, SKEENA
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
-from substock.report.fit_plots import kobe
-from substock.report.wording import decimal
+from substock.report.figures import style
+from substock.report.figures.fit_plots import kobe
+from substock.report.words.wording import decimal
 
 DECADES = {"1980s": (1980, 1989), "2000s": (2000, 2009)}
 # Each system's files, and the stocks that the paper leaves out.

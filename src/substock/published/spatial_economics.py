@@ -8,8 +8,8 @@ from substock.analysis.steady_states import RATE, best_uniform_rate
 from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
-from substock.report.sections import metric_table
+from substock.report.figures import style
+from substock.report.sections.policy_sections import metric_table
 
 MOVEMENT, SPREAD = "population.recruit_movement", "population.recruitment.productivity.spread"
 COLOURS = {"diffusion": style.BLUE, "entrainment": style.RED}

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from substock.analysis.theory import linear_theory
 from substock.published.workbench import Obtained, Workbench
-from substock.report import style
+from substock.report.figures import style
 
 MIGRATION = 0.25
 

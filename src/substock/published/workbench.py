@@ -11,9 +11,9 @@ from substock.engine.simulate import simulate
 from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import new_study
-from substock.report.fit_sections import fit_section
 from substock.report.folder import OutputFolder
 from substock.report.page import Page
+from substock.report.sections.fit_sections import fit_section
 from substock.report.writer import write_data
 from substock.study.model import Study
 

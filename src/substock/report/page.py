@@ -20,8 +20,8 @@ from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
 from substock.engine.workers import pool_at_hand, run_here, run_locally
-from substock.report.drawers import drawing_workers
-from substock.report.rendering import Picture, render
+from substock.report.drawing_pool import drawing_workers
+from substock.report.figures.rendering import Picture, render
 
 MOST_ROWS = 120
 # Fewer figures are drawn before a worker could start.

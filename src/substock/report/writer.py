@@ -11,25 +11,26 @@ from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
-from substock.engine.standing import with_benchmarks
+from substock.engine.stock_status import with_benchmarks
 from substock.fitted.posterior import Fit
 from substock.forecasting.record import preseason_of
 from substock.replaying.record import replay_of
-from substock.report import fit_sections, menu, outlook_sections, rule_sections, sections, site_sections
-from substock.report.assumptions import assumptions, warnings_of
-from substock.report.backtest_sections import backtest_section
-from substock.report.benchmark_section import agency_section
-from substock.report.drawers import drawing_pool
-from substock.report.findings import findings
-from substock.report.first_screen import first_screen
+from substock.report.drawing_pool import drawing_pool
 from substock.report.folder import output_folder
-from substock.report.labels import labelled, without_sidelines
 from substock.report.page import Page
-from substock.report.preseason_sections import preseason_section
-from substock.report.replay_sections import replay_section
-from substock.report.site_cards import cards_section
-from substock.report.sweep_sections import sweep_sections
-from substock.report.trust import trust_in
+from substock.report.sections import fit_sections, outlook_sections, policy_sections, rule_sections, site_sections
+from substock.report.sections.backtest_sections import backtest_section
+from substock.report.sections.benchmark_section import agency_section
+from substock.report.sections.first_screen import first_screen
+from substock.report.sections.menu_sections import areas_section
+from substock.report.sections.preseason_sections import preseason_section
+from substock.report.sections.replay_sections import replay_section
+from substock.report.sections.site_cards import cards_section
+from substock.report.sections.sweep_sections import sweep_sections
+from substock.report.words.assumptions import assumptions, warnings_of
+from substock.report.words.findings import findings
+from substock.report.words.labels import labelled, without_sidelines
+from substock.report.words.trust import trust_in
 from substock.study.files import save_study, study_text
 
 LISTED_CHARACTERS = 40_000
@@ -106,7 +107,7 @@ def _compose(page: Page, named: Results) -> None:
         if len(advice.options) > 2 or (advice.options and advice.left_out):
             on_the_menu = {followed(results), *(option.policy for option in advice.options)}
             shown, names = without_sidelines(results, on_the_menu, names)
-        menu.areas_section(page, results, advice)
+        areas_section(page, results, advice)
         outlook_sections.table_to_manage_by(page, shown)
         rule_sections.stages_section(page, shown)
         has_menu = fit is not None and len(advice.options) > 1
@@ -115,7 +116,7 @@ def _compose(page: Page, named: Results) -> None:
         if fit and (replay := replay_of(named)) and replay.tables:
             replay_section(page, replay, fit, is_brief=True)
         with page.for_reviewers() if has_menu else nullcontext():
-            sections.decision_section(page, shown, names)
+            policy_sections.decision_section(page, shown, names)
         _cautions(page, results)
         with page.for_reviewers() if fit else nullcontext():
             rule_sections.rules_section(page, shown)
@@ -127,11 +128,11 @@ def _compose(page: Page, named: Results) -> None:
         with page.for_reviewers():
             page.section("The finding in detail")
             page.bullets(findings(results))
-            sections.policies_section(page, results)
+            policy_sections.policies_section(page, results)
             outlook_sections.windows_section(page, results)
-            sections.tuning_section(page, results)
+            policy_sections.tuning_section(page, results)
     if study.events:
-        from substock.report.recovery_sections import recovery_section
+        from substock.report.sections.recovery_sections import recovery_section
 
         recovery_section(page, results if not study.sweep else named)
     page.release()

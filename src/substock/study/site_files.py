@@ -8,7 +8,7 @@ from substock.core.errors import InputError, listed, unknown
 from substock.data.benchmarks import benchmark_rows
 from substock.data.cells.files import read_sheets
 from substock.data.cells.values import as_text, site_name
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.lookup import Lookup, open_lookup
 from substock.data.rule_tables import rows_of_one_area
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from substock.advice.decision import advise
 from substock.advice.default_study import default_study, fitted_areas, fitted_benchmarks
-from substock.advice.given_forecast import read_forecast
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.management_table import management_table
 from substock.advice.productivity_margin import productivity_falls
 from substock.advice.rule_in_force import read_current_rule
+from substock.advice.run_forecasts import read_forecast
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
 from substock.backtesting.run import REPLICATES, run_backtest, schedule
@@ -25,7 +25,7 @@ from substock.data.areas import read_areas
 from substock.data.benchmarks import read_benchmarks
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.engine.standing import with_benchmarks
+from substock.engine.stock_status import with_benchmarks
 from substock.engine.workers import dask_client
 from substock.fitted.posterior import Fit
 from substock.fitting.choice import configured_model, option

@@ -68,8 +68,8 @@ def backtest(
 
     if out is None:
         return tested()
-    from substock.report.backtest_sections import write_backtest
     from substock.report.folder import output_folder, require_no_study_in
+    from substock.report.sections.backtest_sections import write_backtest
 
     require_no_study_in(out)
     with output_folder(out) as folder:

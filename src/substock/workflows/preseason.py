@@ -71,7 +71,7 @@ def preseason(
     if out is None:
         return forecast()
     from substock.report.folder import output_folder, require_no_study_in
-    from substock.report.preseason_sections import write_preseason
+    from substock.report.sections.preseason_sections import write_preseason
 
     require_no_study_in(out)
     with output_folder(out) as folder:

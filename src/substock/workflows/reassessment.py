@@ -9,8 +9,8 @@ from substock.advice.productivity_margin import productivity_falls
 from substock.core.progress import Progress, silent
 from substock.engine.results import Results
 from substock.replaying.record import replay_of
-from substock.report.assumptions import warnings_of
-from substock.report.labels import labelled
+from substock.report.words.assumptions import warnings_of
+from substock.report.words.labels import labelled
 from substock.study.changes import changed
 from substock.study.model import Study
 from substock.workflows.running import simulate

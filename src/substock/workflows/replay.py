@@ -63,7 +63,7 @@ def replay(
     if out is None:
         return outcome_of()
     from substock.report.folder import output_folder, require_no_study_in
-    from substock.report.replay_sections import write_replay
+    from substock.report.sections.replay_sections import write_replay
 
     require_no_study_in(out)
     with output_folder(out) as folder:

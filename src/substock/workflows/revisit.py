@@ -105,7 +105,7 @@ def revisit(
     found.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
     if out is not None:
         from substock.report.folder import output_folder, require_no_study_in
-        from substock.report.revisit_page import write_revisit
+        from substock.report.sections.revisit_page import write_revisit
 
         require_no_study_in(out)
         with output_folder(out) as folder:

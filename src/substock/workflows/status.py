@@ -73,7 +73,7 @@ def status(
     rows.attrs.update(notes=[*notes, *_notes_on(counts, settings, points)], warnings=warnings)
     if out is not None:
         from substock.report.folder import output_folder, require_no_study_in
-        from substock.report.status_page import write_status
+        from substock.report.sections.status_page import write_status
 
         require_no_study_in(out)
         with output_folder(out) as folder:

@@ -8,7 +8,7 @@ from typing import Any
 
 from substock.core.errors import InputError, counted, unknown
 from substock.data.cells.values import as_text, clean, is_missing, is_numeric, site_key, site_name
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.headings import find
 from substock.data.reading import Condition, Reading
 

@@ -19,7 +19,7 @@ from substock.data.cells.values import (
     site_name,
 )
 from substock.data.doubt import Question
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, unit_beside
 from substock.data.reading import Options, Reading
 from substock.data.roles.layout import Layout

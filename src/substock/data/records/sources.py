@@ -13,7 +13,7 @@ from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.text import likeliest_encoding
 from substock.data.cells.values import clean, is_total, site_key
 from substock.data.doubt import Question
-from substock.data.grid.finding import Grid, find_grids
+from substock.data.grid.tables import Grid, find_grids
 from substock.data.grid.where import narrowed, require_known
 from substock.data.headings import find
 from substock.data.reading import Options, Reading

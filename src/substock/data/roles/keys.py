@@ -7,7 +7,7 @@ from substock.core.errors import listed
 from substock.data.age_labels import age_label
 from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key, site_name
 from substock.data.doubt import Question
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.headings import find, key_of, named, parts_of
 from substock.data.reading import Options
 from substock.data.roles.words import Hint, hint

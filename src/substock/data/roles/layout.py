@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import as_year, is_numeric, is_total, mostly_numbers, site_key
 from substock.data.doubt import Question
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, names_areas, unit_beside
 from substock.data.reading import Options, Reading, require_few_sites
 from substock.data.roles import variables, wide

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from substock.core.errors import listed
 from substock.data.cells.values import Cell, as_text, is_numeric, is_total, site_key
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.headings import find, key_of
 from substock.data.reading import Options
 from substock.data.roles import relations, wide

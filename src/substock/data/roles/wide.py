@@ -8,7 +8,7 @@ import numpy as np
 
 from substock.data.age_labels import age_label
 from substock.data.cells.values import NumberReader, as_text, as_year, is_numeric, is_total, site_key
-from substock.data.grid.finding import Grid
+from substock.data.grid.tables import Grid
 from substock.data.roles.matching import Column
 from substock.data.vocabulary import BY_AGE, ROLES
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.spec import NonNegative, Real, Share
-from substock.management.declared import BoundRule, SiteRule
+from substock.management.control_rule import BoundRule, SiteRule
 from substock.management.observation import Observation
 from substock.processes.block import Block
 from substock.processes.values import SiteNonNegative, resolve

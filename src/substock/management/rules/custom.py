@@ -6,8 +6,8 @@ from pydantic import model_validator
 
 from substock.core.errors import unknown
 from substock.core.spec import Within
+from substock.management.control_rule import AnyRule
 from substock.management.custom import Custom
-from substock.management.declared import AnyRule
 
 
 class CustomRule(Custom, AnyRule):

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from substock.core.arrays import Array, filled
 from substock.core.jit import aligned, kernel, zeros
 from substock.core.spec import NonNegative, OpenShare, Share
-from substock.management.declared import BoundRule, Lever, SiteRule, round_share, share_in_words
+from substock.management.control_rule import BoundRule, Lever, SiteRule, round_share, share_in_words
 from substock.management.observation import Observation
 from substock.processes.block import Block
 from substock.processes.values import (

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from substock.management.declared import BoundRule, SiteRule
+from substock.management.control_rule import BoundRule, SiteRule
 from substock.processes.block import Block
 
 

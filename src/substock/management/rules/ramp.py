@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from substock.core.arrays import Array, ratio
 from substock.core.spec import Multiple, Share
-from substock.management.declared import AnyRule, BoundRule, Lever, round_share, share_in_words
+from substock.management.control_rule import AnyRule, BoundRule, Lever, round_share, share_in_words
 from substock.management.observation import Observation
 from substock.processes.block import Block
 

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from substock.core.arrays import Array, ratio
 from substock.core.numbers import amount
 from substock.core.spec import NonNegative, Share, Spec
-from substock.management.declared import AnyRule, BoundRule, round_share
+from substock.management.control_rule import AnyRule, BoundRule, round_share
 from substock.management.observation import Observation
 from substock.processes.block import Block
 

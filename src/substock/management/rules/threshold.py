@@ -7,7 +7,7 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.jit import kernel
 from substock.core.spec import Multiple, Share
-from substock.management.declared import AnyRule, BoundRule, Lever, round_share, share_in_words
+from substock.management.control_rule import AnyRule, BoundRule, Lever, round_share, share_in_words
 from substock.management.observation import Observation
 from substock.processes.block import Block
 

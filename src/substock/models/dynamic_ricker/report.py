@@ -10,9 +10,9 @@ from substock.fitted.posterior import Fit
 from substock.fitting.effort import mixing_checks
 from substock.models.salmon import SalmonModel
 from substock.models.salmon_report import curves_figure, productivity_section
-from substock.report.fit_sections import with_interval
 from substock.report.page import Page
-from substock.report.wording import decimal, site_labels
+from substock.report.sections.fit_sections import with_interval
+from substock.report.words.wording import decimal, site_labels
 
 
 def assumptions(model: SalmonModel, fit: Fit) -> list[str]:

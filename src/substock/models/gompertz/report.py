@@ -6,10 +6,10 @@ from substock.analysis.benchmarks import intervals
 from substock.core.numbers import percent
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import nuts_rows, predictive_rows
-from substock.report import fit_plots
-from substock.report.fit_sections import with_interval
+from substock.report.figures import fit_plots
 from substock.report.page import Page
-from substock.report.wording import decimal, site_labels
+from substock.report.sections.fit_sections import with_interval
+from substock.report.words.wording import decimal, site_labels
 
 
 def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:

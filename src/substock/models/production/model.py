@@ -29,9 +29,9 @@ from substock.fitted.model import (
 )
 from substock.fitted.posterior import Fit
 from substock.fitting.prepare import require_sites
-from substock.models.production.given import Pairs, read_priors, read_unfished
 from substock.models.production.population import mean_dynamics
 from substock.models.production.surveys import standard_methods, surveys_of
+from substock.models.production.user_priors import Pairs, read_priors, read_unfished
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.study.model import Study

@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from substock.fitted.posterior import Fit
 from substock.models.production.words import LABELS
-from substock.report import style
-from substock.report.fit_plots import LEVELS
-from substock.report.wording import site_labels
+from substock.report.figures import style
+from substock.report.figures.fit_plots import LEVELS
+from substock.report.words.wording import site_labels
 
 MOST_ROWS, Z_90 = 20, 1.645
 

@@ -10,16 +10,16 @@ import pandas as pd
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
 from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
-from substock.engine.standing import standing, usual_study
+from substock.engine.stock_status import standing, usual_study
 from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import predictive_rows
 from substock.fitting.effort import mixing_checks
 from substock.models.production import plots
 from substock.models.production.words import LABELS, learning
-from substock.report import fit_plots
-from substock.report.fit_sections import only_some, with_interval
+from substock.report.figures import fit_plots
 from substock.report.page import Page
-from substock.report.wording import decimal, site_labels
+from substock.report.sections.fit_sections import only_some, with_interval
+from substock.report.words.wording import decimal, site_labels
 
 if TYPE_CHECKING:
     from substock.models.production.model import Production

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.fitted.posterior import Fit
-from substock.report import style
-from substock.report.wording import site_labels
+from substock.report.figures import style
+from substock.report.words.wording import site_labels
 
 
 def _band(ax: Axes, quantiles: xr.DataArray, colour: str, label: str | None = None) -> None:

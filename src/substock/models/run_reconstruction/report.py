@@ -15,10 +15,10 @@ from substock.fitted.posterior import Fit
 from substock.fitting.diagnostics import nuts_rows
 from substock.models.run_reconstruction import plots, priors
 from substock.models.salmon_report import curves_figure, history_columns
-from substock.report import fit_plots
-from substock.report.fit_sections import only_some, with_interval
+from substock.report.figures import fit_plots
 from substock.report.page import Page
-from substock.report.wording import decimal, site_labels
+from substock.report.sections.fit_sections import only_some, with_interval
+from substock.report.words.wording import decimal, site_labels
 
 if TYPE_CHECKING:
     from substock.models.run_reconstruction.model import RunReconstruction

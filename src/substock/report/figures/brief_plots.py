@@ -1,0 +1,111 @@
+"""The small figures of the first screen."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from substock.advice.choosing import advised, allowed_harm, followed, rival, status_quo, status_quo_label
+from substock.advice.decision import Advice
+from substock.backtesting.record import Backtest
+from substock.engine.rebuilding import PROBABLY
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report.figures import style
+from substock.report.words.status_words import standing_of
+from substock.report.words.wording import heading, sentence, site_labels
+
+WIDTH, MOST_SITES = 4.5, 12
+
+
+def options(results: Results, advice: Advice) -> Axes:
+    """The menu's catch against the harm to its worst site."""
+    ax, allowed = style.own_axes(None, 2.55, 3.9), allowed_harm(results.study)
+    for number, option in enumerate(advice.options):
+        is_lead = option is advice.lead
+        look = {"color": style.BLUE, "marker": "o"} if is_lead else style.look(number + 1)
+        label = style.text(sentence(option.label), 20, 1)
+        ax.plot(
+            option.worst_site_harm,
+            option.typical_catch,
+            linestyle="none",
+            markersize=9 if is_lead else 6.5,
+            label=label,
+            clip_on=False,
+            zorder=2 + is_lead,
+            **look,
+        )
+    if allowed:
+        ax.axvline(allowed, color=style.RED, linestyle="--", linewidth=1, label="Harm allowed")
+    ax.set(
+        xlabel="Years in which the worst site is harmed",
+        ylabel=style.text(heading("typical_catch", results.study.unit)),
+    )
+    ax.set(xlim=(0, 1.1 * max(ax.get_xlim()[1], 0.01)), ylim=(0, 1.1 * max(ax.get_ylim()[1], 1e-9)))
+    style.percents(ax.xaxis)
+    style.amounts(ax.yaxis, 4)
+    ax.figure.legend(
+        loc="outside upper center", ncols=3, fontsize=7.5, handletextpad=0.2, columnspacing=0.8, handlelength=1.4
+    )
+    return ax
+
+
+def overview(results: Results) -> Figure:
+    """The risk of the stock and of its most exposed sites: unfished, under the followed policy and under its rival."""
+    data, policy, other = results.data.isel(scenario=0), followed(results), rival(results)
+    risk = data.site_risk.to_pandas()
+    sites = risk.loc[policy].sort_values(ascending=False, kind="stable").index[: MOST_SITES * (risk.shape[1] > 1)]
+    figure = style.new_figure(1.35 + 0.185 * max(len(sites), 4), WIDTH)
+    ax, rows = figure.subplots(), np.arange(len(sites) + 1)
+    looks: Any = {
+        NO_FISHING: {"marker": "o", "color": "black", "markerfacecolor": "white", "markersize": 7.5},
+        other: {"marker": "D", "color": style.ORANGE, "markersize": 5.5},
+        policy: {"marker": "o", "color": style.BLUE, "markersize": 5},
+    }
+    practice = status_quo(results)
+    called = (
+        {policy: "The advice", other: sentence(status_quo_label(practice)) if practice else "The alternative"}
+        if advised(results)
+        else {}
+    )
+    for name, look in looks.items():
+        if name is not None:
+            values = [float(data.stock_risk.sel(policy=name)), *risk.loc[name, sites]]
+            label = style.text(called.get(name, sentence(name)), 44 if not called else 0, 1)
+            ax.plot(values, rows, linestyle="none", label=label, clip_on=False, **look)
+    labels = ["Whole stock", *site_labels(results.fit, sites.tolist())]
+    weak, marks = [False] * len(rows), [""] * len(rows)
+    if (now := standing_of(results)) is not None:
+        now = now.iloc[[-1, *risk.columns.get_indexer(sites)]]
+        weak = (now.below_now >= PROBABLY).tolist()
+        marks = [" ▼" * low + " ?" * (not known) for low, known in zip(weak, now.is_current, strict=True)]
+    ax.set_yticks(rows, [style.text(label, 22, 1) + mark for label, mark in zip(labels, marks, strict=True)])
+    for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
+        tick.set_color(style.DARK_RED if low else "black")
+    ax.get_yticklabels()[0].set_fontweight("bold")
+    ax.set(xlabel="Future years below the limit", xlim=(0, min(max(ax.get_xlim()[1], 0.1), 1)))
+    ax.set_ylim(len(sites) + 0.6, -0.6)
+    ax.grid(axis="y", linewidth=0.4, color="#cccccc")
+    ax.tick_params(axis="y", length=0)
+    style.percents(ax.xaxis)
+    figure.legend(loc="outside upper center", ncols=3 if called else 1, handletextpad=0.1, columnspacing=1)
+    return figure
+
+
+def track_record(found: Backtest, model: str | None = None) -> Axes:
+    """Every forecast of the backtest against the survey that followed."""
+    rows = found.tables["backtest_forecasts"]
+    rows = rows[(rows.model == (model or rows.model.iloc[0])) & (rows.survey > 0) & (rows.forecast > 0)]
+    ax, few = style.own_axes(None, 1.35, WIDTH), len(rows) < 200
+    ax.plot(rows.survey, rows.forecast, ".", color=style.BLUE, alpha=0.6 if few else 0.3, markersize=3 + 2 * few)
+    ax.lines[0].set_rasterized(not few)
+    ends = np.append(rows[["survey", "forecast"]], [1] * rows.empty)
+    span = 0.7 * ends.min(), 1.4 * ends.max()
+    ax.plot(span, span, color="black", linewidth=0.8)
+    ax.plot(span, np.outer(span, [0.5, 2]), color="black", linewidth=0.6, linestyle=":")
+    ax.set(xlim=span, ylim=span, xlabel=style.with_unit("Spawners counted", found.unit), ylabel="Forecast")
+    style.log_amounts(ax, "xy", 5)
+    ax.text(0.02, 0.97, "forecast too high", transform=ax.transAxes, va="top", color=style.GREY)
+    ax.text(0.98, 0.04, "forecast too low", transform=ax.transAxes, ha="right", color=style.GREY)
+    return ax

@@ -1,0 +1,220 @@
+"""Figures of a fit against its data."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from substock.analysis.benchmarks import harvest_tradeoff
+from substock.core.errors import InputError, unknown
+from substock.fitted.posterior import Fit
+from substock.processes.recruitment.ricker import ricker
+from substock.report.figures import style
+from substock.report.words.wording import site_labels
+
+MOST_PANELS = 60
+LEVELS = [0.05, 0.5, 0.95]
+
+
+def _site(fit: Fit, site: str, needs: str, ax: Axes) -> int:
+    """Title a panel with its site. `needs` is the posterior variable that the figure is drawn from."""
+    if needs not in fit.posterior:
+        raise InputError(f'this figure needs "{needs}" in the posterior, which a {fit.info["model_name"]} fit lacks.')
+    if site not in fit.sites:
+        raise InputError(unknown("site", site, fit.sites))
+    ax.set_title(style.text(site_labels(fit, [site])[0], 26, 2))
+    return fit.sites.index(site)
+
+
+def by_site(sites: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure:
+    figure, axes = style.panels(len(sites[:MOST_PANELS]), 3 if len(sites) <= 6 else 4)
+    for site, ax in zip(sites, axes, strict=False):
+        draw(site, ax)
+    style.share_labels(figure, axes)
+    if axes[0].get_legend_handles_labels()[0]:
+        style.shared_legend(figure, axes[0])
+    return figure
+
+
+def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
+    """A site's estimated spawning biomass with its 90% band, beside its surveys and catches."""
+    ax = style.own_axes(ax)
+    index, years = _site(fit, site, "spawners", ax), fit.observed.year.values
+    style.band(
+        ax,
+        years,
+        np.quantile(fit.draws("spawners")[..., index], LEVELS, axis=0),
+        style.BLUE,
+        "estimated spawners",
+    )
+    surveys = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners)
+    ax.plot(years, surveys[:, index], "o", color="black", markersize=2.5, label="survey")
+    if "catch" in fit.observed:
+        ax.vlines(
+            years,
+            0,
+            fit.observed.catch[:, index].fillna(0),
+            color=style.ORANGE,
+            linewidth=2.5,
+            label="catch",
+            zorder=0,
+        )
+    ax.set(xlabel="Year", ylabel=style.with_unit("Biomass", fit.info["unit"]), ylim=(0, None))
+    style.amounts(ax.yaxis, 4)
+    style.whole_years(ax.xaxis)
+    return ax
+
+
+def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
+    """A stock's broods and its median Ricker curve, with the 90% band of that curve."""
+    ax = style.own_axes(ax)
+    index = _site(fit, site, "smsy", ax)
+    constants = fit.groups["constant_data"]
+    used = constants.used.values[:, index]
+    # A fit to runs has the recruits that those add up to.
+    broods = constants if "recruits" in constants else fit.observed
+    spawners = constants.get("spawners", fit.observed.spawners).values[used, index]
+    recruits = broods.recruits.values[used, index]
+    smsy = np.median(fit.draws("smsy")[:, index])
+    x = np.linspace(0, 1.08 * max(spawners.max(), min(smsy, 3 * spawners.max())), 60)
+    curves = ricker(x[:, None], np.exp(fit.draws("a")[:1000, index]), fit.draws("b")[:1000, index])
+    style.band(ax, x, np.quantile(curves, LEVELS, axis=1), style.BLUE, "fitted curve")
+    ax.plot(spawners, recruits, "o", color="black", markersize=2.5, label="broods")
+    ax.plot(x, x, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
+    ax.axvline(smsy, color=style.RED, linewidth=1, linestyle="--", label="Smsy")
+    unit = fit.info["unit"]
+    ax.set(
+        xlabel=style.with_unit("Spawners", unit),
+        ylabel=style.with_unit("Recruits", unit),
+        xlim=(0, x[-1]),
+        ylim=(0, None),
+    )
+    style.amounts(ax.xaxis, 3)
+    style.amounts(ax.yaxis, 4)
+    return ax
+
+
+def productivity(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
+    """A stock's drifting productivity with its 90% band, beside its long-term level."""
+    ax = style.own_axes(ax)
+    index = _site(fit, site, "recent_a", ax)
+    style.band(ax, fit.years, fit.groups["history"].productivity.values[..., index], style.BLUE, "productivity")
+    ax.axhline(
+        np.exp(np.median(fit.draws("a")[:, index])), color=style.RED, linewidth=1, linestyle="--", label="long-term"
+    )
+    ax.axhline(1, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
+    ax.set(xlabel="Year", ylabel="Recruits per spawner at low abundance")
+    style.log_amounts(ax)
+    style.whole_years(ax.xaxis)
+    return ax
+
+
+def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Total abundance simulated under the historical harvest rates, with its 90% band, against history."""
+    if "hindcast" not in fit.groups:
+        raise InputError("this fit was made with hindcast=False.")
+    ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
+    style.band(ax, data.year, data.simulated.values, style.BLUE, "simulated")
+    ax.plot(data.year, data.history, color="black", marker="o", markersize=2.5, linewidth=1, label="history")
+    ax.set(xlabel="Year", ylabel=style.with_unit("Abundance", fit.info["unit"]), ylim=(0, None))
+    style.amounts(ax.yaxis)
+    style.whole_years(ax.xaxis, 8)
+    ax.legend(ncols=2, loc="upper left")
+    return ax
+
+
+BELOW_LOOK, ABOVE_LOOK = {"color": style.RED, "marker": "v"}, {"color": style.GREEN, "marker": "o"}
+STATUS_LOOKS = {
+    "red": BELOW_LOOK,
+    "below its limit": BELOW_LOOK,
+    "green": ABOVE_LOOK,
+    "above its limit": ABOVE_LOOK,
+    "amber": {"color": style.ORANGE, "marker": "D"},
+    "unknown": {"color": style.GREY, "marker": "X"},
+}
+
+
+def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None) -> Axes:
+    """S/Smsy against U/Umsy, with their distributions in the margins and any 90% intervals as bars.
+
+    `status` has `s_over_smsy` and `u_over_umsy`. Each value of the column `by` gets its own colour. If it has
+    a `site` for each, the points of the first value are named. With `by` = "status", the points have their status's
+    colour and are all named, and the corners are not shaded.
+    """
+    ax = style.own_axes(ax, 6.2, 8.0)
+    status = status.dropna(subset=["s_over_smsy", "u_over_umsy"])
+    few = len(status) <= 120
+    right = max(2.0, 1.08 * status.s_over_smsy.quantile(1 if few else 0.995))
+    top = max(1.3, 1.08 * status.u_over_umsy.quantile(1 if few else 0.995))
+    for corner, size, colour in (((0, 1), (1, 1e3), style.RED), ((1, 0), (1e3, 1), style.GREEN)) * (by != "status"):
+        ax.add_patch(Rectangle(corner, *size, color=colour, alpha=0.09, linewidth=0))
+    ax.add_patch(Rectangle((0.8, 0.8), 0.4, 0.4, fill=False, edgecolor="black", linewidth=0.8, zorder=3))
+    above, beside = ax.inset_axes((0, 1.01, 1, 0.13), sharex=ax), ax.inset_axes((1.01, 0, 0.13, 1), sharey=ax)
+    for index, (label, rows) in enumerate(status.groupby(by, sort=False) if by else [("", status)]):
+        look, x, y = style.look(index), rows.s_over_smsy, rows.u_over_umsy
+        look = {**look, **(STATUS_LOOKS.get(str(label), {}) if by == "status" else {})}
+        if "s_over_smsy_low" in rows:
+            ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
+            ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
+        ax.plot(
+            x,
+            y,
+            linestyle="none",
+            markersize=5 if few else 1.5,
+            alpha=1 if few else 0.4,
+            label=style.text(label),
+            rasterized=not few,
+            **look,
+        )
+        bins = 16 if few else 40
+        above.hist(x, bins, range=(0, right), color=look["color"], alpha=0.45)
+        beside.hist(y, bins, range=(0, top), color=look["color"], alpha=0.45, orientation="horizontal")
+    above.set_axis_off()
+    beside.set_axis_off()
+    ax.set(xlim=(0, right), ylim=(0, top), xlabel="Spawners, S/Smsy", ylabel="Harvest rate, U/Umsy")
+    if by:
+        ax.legend(loc="upper right")
+    named = status[status[by] == status[by].iloc[0]] if by not in (None, "status") and len(status) else status
+    if "site" in named and named.site.is_unique:
+        style.name_points(ax, named.s_over_smsy, named.u_over_umsy, named.site.tolist())
+    return ax
+
+
+def yield_profile(profiles: pd.DataFrame, site: str, ax: Axes | None = None) -> Axes:
+    """One site's rows of `analysis.yield_profiles`."""
+    ax, rows = style.own_axes(ax), profiles[profiles.site == site]
+    if rows.empty:
+        raise InputError(unknown("site", site, profiles.site.unique()))
+    ax.plot(rows.escapement, rows.probability, color=style.BLUE)
+    ax.set(
+        title=style.text(site, 26, 2),
+        xlabel="Escapement",
+        ylabel="Chance of a near-maximum yield",
+        ylim=(0, 1.03),
+        xlim=(0, None),
+    )
+    ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    style.amounts(ax.xaxis, 3)
+    return ax
+
+
+def equilibrium_tradeoff(fit: Fit) -> Figure:
+    table, figure = harvest_tradeoff(fit), style.new_figure(3.2)
+    left, right = figure.subplots(1, 2)
+    for ax, name, colour in (
+        (left, "yield", style.BLUE),
+        (right, "overfished", style.ORANGE),
+        (right, "lost", style.RED),
+    ):
+        style.band(ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name)
+        ax.set(xlabel="Harvest rate on all stocks", xlim=(0, 0.95))
+        style.percents(ax.xaxis)
+    left.set(ylabel=style.with_unit("Equilibrium yield", fit.info["unit"]), ylim=(0, None))
+    right.set(ylabel="Share of stocks", ylim=(0, 1.02))
+    style.amounts(left.yaxis)
+    style.percents(right.yaxis)
+    right.legend(loc="upper left")
+    return figure

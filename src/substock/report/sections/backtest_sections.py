@@ -1,0 +1,153 @@
+"""A backtest in a report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from substock.backtesting.record import Backtest
+from substock.backtesting.residuals import LEVEL, TESTS
+from substock.core.numbers import percent
+from substock.core.progress import Progress
+from substock.report.figures import backtest_plots, brief_plots
+from substock.report.page import Page
+from substock.report.words.trust import verdicts
+from substock.report.words.wording import decimal
+
+COLUMNS = {
+    "surveys": ("Forecasts", "{:,}".format),
+    "skill": ("Skill", decimal),
+    "covered": ("In the 80% range", percent),
+    "bias": ("Forecast over survey", decimal),
+    "stated_risk": ("Stated risk", percent),
+    "realised_risk": ("Realised risk", percent),
+    "mase": ("One-year MASE", decimal),
+}
+
+
+def track_record_figure(page: Page, found: Backtest, model: str | None = None, name: str = "track_record") -> None:
+    page.figure(
+        name,
+        lambda: brief_plots.track_record(found, model),
+        "Past forecasts. The lines mark right, double and half.",
+    )
+
+
+def write_backtest(found: Backtest, source: str, folder: Path, progress: Progress, workers: int | None) -> None:
+    page = Page(folder, "How the models would have done", f"From {source}.", progress)
+    page.bullets(found.alerts, "alert")
+    for number, (row, verdict) in enumerate(zip(found.overall.itertuples(), verdicts(found), strict=True), 1):
+        with page.statements({row.model: " ".join(verdict.sentences)}, "caution" if verdict.doubtful else "finding"):
+            if row.surveys:
+                track_record_figure(page, found, row.model, f"track_record_{number}")
+    backtest_section(page, found)
+    page.write(workers)
+
+
+def _scores(rows: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
+    shown = {label: rows[name].map(show) for name, (label, show) in COLUMNS.items() if name in rows}
+    return pd.DataFrame({**{label: rows[name].astype(str) for name, label in labels.items()}, **shown})
+
+
+def backtest_section(page: Page, found: Backtest, opening: Sequence[str] = ()) -> None:
+    page.section("The backtest")
+    page.bullets(opening)
+    for name, frame in found.tables.items():
+        page.csv(name, frame)
+    if found.cuts:
+        _forecasts(page, found)
+    if "mohns_rho" in found.tables:
+        _retrospective(page, found)
+    if "residual_tests" in found.tables:
+        _residuals(page, found)
+    if found.notes:
+        page.heading("Notes on the backtest")
+        page.bullets(found.notes)
+
+
+def _first_model(found: Backtest, table: str) -> str:
+    return str(found.tables[table].model.iloc[0])
+
+
+def _forecasts(page: Page, found: Backtest) -> None:
+    page.paragraph(
+        "Each refit sees only the years up to its cut, and no brood that by its ages was still at sea. It forecasts "
+        "the surveys that followed, under the harvest that followed. The naive forecast gets the same rates, and takes "
+        "abundance to stay about its mean of the ten years before the cut. Ages and priors that you gave are used at "
+        "every cut: if they came from later years, these scores flatter the model."
+    )
+    page.table(
+        _scores(found.overall, {"model": "Model"}),
+        "Skill is the forecast's error (CRPS, on logs) over the naive forecast's: under 1 is better. Risk is the share "
+        "of surveys under the limit that the model set at the cut, so each model has its own. MASE is the error one "
+        "year ahead over that of repeating the last abundance seen.",
+    )
+    page.table(_scores(found.tables["backtest_cuts"], {"model": "Model", "cut": "Fitted to"}), "The same, by cut.")
+    page.figure(
+        "backtest_horizons",
+        lambda: backtest_plots.by_horizon(found),
+        "Scores by how far ahead the forecast was. Dotted lines mark the naive forecast's error, the nominal 80%, "
+        "and no bias.",
+    )
+    sites = found.summary.site.nunique() - 1
+
+    def at_most(count: int) -> str:
+        return f" The {count} sites of poorest skill are shown; backtest.csv has all." * (sites > count)
+
+    page.figure(
+        "backtest_sites",
+        lambda: backtest_plots.site_scores(found),
+        "Scores by site, the poorest skill first. One site has few surveys, so its scores are rough."
+        + at_most(backtest_plots.MOST_ROWS),
+    )
+    page.figure(
+        "backtest_forecasts",
+        lambda: backtest_plots.forecasts(found),
+        f"Forecasts of the {_first_model(found, 'backtest_forecasts')} model, with 80% ranges, from the cuts at the "
+        "dotted lines. Cuts that would overlap these are not drawn." + at_most(backtest_plots.MOST_PANELS),
+    )
+
+
+def _retrospective(page: Page, found: Backtest) -> None:
+    page.heading("Retrospective")
+    rows = [
+        (
+            model,
+            quantity.capitalize(),
+            decimal(each.rho.iloc[0]),
+            f"{decimal(each.rho.min())} to {decimal(each.rho.max())}",
+        )
+        for (model, quantity), each in found.tables["mohns_rho"].groupby(["model", "quantity"], sort=False)
+    ]
+    page.table(
+        pd.DataFrame(rows, columns=["Model", "Estimate", "Mohn's rho, median site", "Range over sites"]),
+        "The last few years are removed one at a time. Rho is the mean share by which each shortened fit's latest "
+        "estimate exceeded the full fit's: 0.2 means 20% too high at the time. mohns_rho.csv has each site.",
+    )
+    if "retrospective" in found.tables:
+        page.figure(
+            "retrospective",
+            lambda: backtest_plots.retrospective(found),
+            f"Estimates of the {_first_model(found, 'retrospective')} model by the last year fitted, as geometric "
+            "means over sites. Productivity is in recruits per spawner.",
+        )
+
+
+def _residuals(page: Page, found: Backtest) -> None:
+    page.heading("Residuals")
+    rows = [
+        (model, len(each), f"{LEVEL * len(each):.1f}", *(int((each[test] < LEVEL).sum()) for test in TESTS))
+        for model, each in found.tables["residual_tests"].groupby("model", sort=False)
+    ]
+    page.table(
+        pd.DataFrame(
+            rows, columns=["Model", "Sites tested", "Expected by chance", *map(str.capitalize, TESTS.values())]
+        ),
+        f"The number of sites whose residuals fail each test at p < {LEVEL}. residual_tests.csv has each site.",
+    )
+    page.figure(
+        "residuals",
+        lambda: backtest_plots.residuals(found),
+        f"Residuals of the {_first_model(found, 'residuals')} model; orange is fewer fish than expected, and grey no "
+        "data. Streaks along a row are patterns that it misses. Columns of one colour are years that sites shared.",
+    )

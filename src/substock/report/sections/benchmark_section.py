@@ -1,0 +1,41 @@
+"""An agency's own benchmarks in a report, beside the fit's."""
+
+import numpy as np
+import pandas as pd
+
+from substock.analysis.benchmarks import compared_benchmarks
+from substock.core.numbers import amount
+from substock.engine.stock_status import present_of, usual_study
+from substock.fitted.posterior import Fit
+from substock.report.page import Page
+from substock.report.words.benchmark_words import BENCHMARK_WORDS, differs_much
+from substock.report.words.wording import site_labels
+
+
+def agency_section(page: Page, fit: Fit) -> None:
+    if "benchmarks" not in fit.info:
+        return
+    page.section("Your benchmarks")
+    table, now = compared_benchmarks(fit), present_of(usual_study(fit))
+    spawners = now.spawners[[fit.sites.index(site) for site in table.site]]
+    table["chance_below"] = (spawners < table.given.to_numpy()[:, None]).mean(axis=1)
+    page.csv("benchmarks", table)
+    shown = {
+        "Site": site_labels(fit, table.site.tolist()),
+        "Benchmark": table.benchmark.map(BENCHMARK_WORDS),
+        "Yours": table.given,
+        "The fit's": [
+            f"{amount(row.fitted)} ({amount(row.fitted_low)}–{amount(row.fitted_high)})" if row.fitted >= 0 else "–"
+            for row in table.itertuples()
+        ],
+        "Yours over the fit's": [
+            f"{ratio:.2g}{', a large difference' if is_far else ''}" if ratio >= 0 else "–"
+            for ratio, is_far in zip(table.ratio, differs_much(table), strict=True)
+        ],
+        "Latest spawners": np.where(table.chance_below >= 0.5, "below it", "above it"),
+    }
+    page.table(
+        pd.DataFrame(shown),
+        "Yours are used for status, risk, harm and goals, and the fit's wherever you gave none. The fit's are medians "
+        "with 90% intervals: its goal is Smsy, and its upper benchmark 80% of that.",
+    )

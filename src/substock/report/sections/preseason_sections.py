@@ -1,0 +1,121 @@
+"""A preseason forecast in a report."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from substock.core.numbers import amount, percent
+from substock.core.progress import Progress
+from substock.engine.next_season import WHOLE_STOCK
+from substock.forecasting.record import Preseason
+from substock.report.figures import style
+from substock.report.figures.fit_plots import by_site
+from substock.report.page import Page
+from substock.report.sections.fit_sections import with_interval
+from substock.report.words.wording import decimal
+
+MAIN_AGES, MOST_PANELS = 6, 12
+
+
+def preseason_findings(preseason: Preseason) -> dict[str, str]:
+    whole, unit = preseason.summary.iloc[-1], f" {preseason.unit}" if preseason.unit else ""
+    findings = {
+        f"Run in {whole.year}": f"{amount(whole.forecast)}{unit} (80% range: {amount(whole.forecast_low)} to "
+        f"{amount(whole.forecast_high)}), against {amount(whole.last_run)} last time."
+    }
+    if record := track_record(preseason):
+        findings["How sure"] = record
+    return findings
+
+
+def track_record(preseason: Preseason) -> str:
+    if (scores := preseason.tables.get("preseason_scores")) is None:
+        return ""
+    sites, years = scores.iloc[0], preseason.past.year
+    verdict = "better" if sites.log_error < sites.last_run_log_error else "no better"
+    sentence = (
+        f"In {years.min()}–{years.max()}, such forecasts did {verdict} than last year's run: a site's mean log error "
+        f"was {sites.log_error:.2f}, against {sites.last_run_log_error:.2f}, and its range held {sites.covered:.0%} of "
+        f"{sites.forecasts} runs."
+    )
+    return sentence + "".join(
+        f" The total was out by {whole.percent_error:.0%} on average, against {whole.last_run_percent_error:.0%}."
+        for whole in scores[scores.site == WHOLE_STOCK].itertuples()
+    )
+
+
+def write_preseason(preseason: Preseason, source: str, folder: Path, progress: Progress) -> None:
+    page = Page(folder, f"The run in {preseason.summary.year.iloc[0]}", f"From {source}.", progress)
+    with page.statements(preseason_findings(preseason)):
+        pass
+    preseason_section(page, preseason)
+    page.write(1)
+
+
+def preseason_section(page: Page, preseason: Preseason) -> None:
+    page.section("The preseason forecast")
+    for name, frame in preseason.tables.items():
+        page.csv(name, frame)
+    rows, by_age = preseason.summary, preseason.tables["preseason_by_age"]
+    shown = {
+        "Site": rows.site.replace(WHOLE_STOCK, WHOLE_STOCK.capitalize()),
+        style.with_unit("Forecast", preseason.unit): with_interval(rows, "forecast"),
+        "Last run": rows.last_run,
+    }
+    ages = by_age.groupby("age").forecast.sum().nlargest(MAIN_AGES).loc[lambda fish: fish > 0.01 * fish.sum()]
+    by_class = by_age.pivot(index="site", columns="age", values="forecast").fillna(0)
+    by_class.loc[WHOLE_STOCK] = by_class.sum()
+    shown |= {f"Age {age}": by_class[age][rows.site].to_numpy() for age in sorted(ages.index)}
+    weight = rows.model_weight.max()
+    page.table(
+        pd.DataFrame(shown),
+        "Medians with 80% ranges; medians add up to less than their total's. Each age is forecast from the fish of its "
+        "brood that came back a year younger."
+        + (
+            f" The model of spawners and recruits has a weight of {weight:.0%}, from earlier years' errors."
+            if weight
+            else ""
+        ),
+    )
+    if len(preseason.past):
+        _past_section(page, preseason)
+    page.bullets(preseason.notes)
+
+
+def _past_section(page: Page, preseason: Preseason) -> None:
+    page.heading("How such forecasts did")
+    page.figure(
+        "preseason",
+        lambda: past_forecasts(preseason),
+        "Each year's forecast from the years before it, with its 80% range, and the run that came."
+        + (f" The {MOST_PANELS - 1} largest sites are shown." if len(preseason.summary) > MOST_PANELS else ""),
+    )
+    scores = preseason.tables["preseason_scores"]
+    shown = {
+        "Site": scores.site.replace({"": "All sites, each alone", WHOLE_STOCK: "The total"}),
+        "Forecasts": scores.forecasts,
+        "Mean log error": scores.log_error.map(decimal),
+        "That of last year's run": scores.last_run_log_error.map(decimal),
+        "In the 80% range": scores.covered.map(percent),
+    }
+    page.table(pd.DataFrame(shown), "A log error of 0.4 is a forecast of 1.5 times the run, or two thirds of it.")
+
+
+def past_forecasts(preseason: Preseason) -> Figure:
+    rows = pd.concat([preseason.past, preseason.summary])
+
+    def draw(site: str, ax: Axes) -> None:
+        own = rows[rows.site == site]
+        style.band(
+            ax, own.year, own[["forecast_low", "forecast", "forecast_high"]].to_numpy().T, style.BLUE, "forecast"
+        )
+        ax.plot(own.year, own.run, "o", color="black", markersize=2.5, label="run")
+        ax.set(
+            title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Run", preseason.unit), ylim=(0, None)
+        )
+        style.amounts(ax.yaxis, 4)
+        style.whole_years(ax.xaxis)
+
+    return by_site(preseason.summary.nlargest(MOST_PANELS, "forecast").site.tolist(), draw)

@@ -1,0 +1,72 @@
+"""The report on new surveys against an earlier projection."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from substock.core.errors import counted, listed, spans
+from substock.core.numbers import percent
+from substock.core.progress import Progress
+from substock.fitted.posterior import Fit
+from substock.report.figures import fit_plots, style
+from substock.report.page import Page
+from substock.report.sections.fit_sections import only_some
+from substock.report.words.wording import site_labels
+
+YEARS_SHOWN, EXCEPTIONAL = 12, 0.025
+
+
+def revisit_findings(found: pd.DataFrame) -> list[str]:
+    outside = found[found.flag != ""]
+    said = [
+        f"Of {counted(len(found), 'new survey')}, the earlier result's 80% bands hold {len(found) - len(outside)}. "
+        "About one in five should fall outside by chance, and sites often do so together."
+    ]
+    for side in ("below", "above"):
+        years = outside[outside.flag == side].groupby("site").year.agg(spans)
+        said += [
+            f"{side.capitalize()} the band: {listed((f'{site} ({each})' for site, each in years.items()), 30)}."
+        ] * bool(len(years))
+    if len(far := found.site[found.chance_of_less < EXCEPTIONAL].unique()):
+        said.append(
+            f"The projection gave under a 1 in 40 chance of so few at {listed(far, 30)}. Assess again before "
+            "relying on it there."
+        )
+    return said
+
+
+def _panel(fit: Fit, found: pd.DataFrame, site: str, ax: Axes) -> None:
+    rows, past = found[found.site == site], fit.observed.spawners.sel(site=site)[-YEARS_SHOWN:]
+    ax.plot(past.year, past, "o", color=style.GREY, markersize=3, label="earlier surveys")
+    ax.vlines(
+        rows.year, rows.forecast_low, rows.forecast_high, color=style.BLUE, alpha=0.45, linewidth=5, label="80% band"
+    )
+    for label, marks, look, colour in (
+        ("inside", rows.flag == "", "o", "black"),
+        ("outside", rows.flag != "", "X", style.RED),
+    ):
+        ax.plot(rows.year[marks], rows.survey[marks], look, markersize=5, label=f"new, {label}", color=colour)
+    title = style.text(site_labels(fit, [site])[0], 26, 2)
+    ax.set(title=title, xlabel="Year", ylabel=style.with_unit("Surveyed spawners", fit.info["unit"]), ylim=(0, None))
+    style.amounts(ax.yaxis, 4)
+    style.whole_years(ax.xaxis)
+
+
+def write_revisit(fit: Fit, found: pd.DataFrame, source: str, folder: Path, progress: Progress) -> None:
+    subtitle = f"{source}, against the {fit.info['model_name']} fit to the years up to {fit.years[-1]}."
+    page = Page(folder, "New surveys against the projection", subtitle, progress)
+    page.csv("new_surveys", found)
+    page.bullets(found.attrs["alerts"], "alert")
+    page.section("Finding")
+    page.bullets(revisit_findings(found), "finding")
+    page.bullets(found.attrs["notes"], "caution")
+    page.figure(
+        "new_surveys",
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: _panel(fit, found, site, ax)),
+        "The bands are for surveys, error included, under the harvest that followed, where it is known."
+        + only_some(fit),
+    )
+    labels = ["Site", "Year", "Survey", "Projected", "Low", "High", "Chance of less", "Outside"]
+    page.table(found.set_axis(labels, axis=1), formats={"Chance of less": percent})
+    page.write(1)

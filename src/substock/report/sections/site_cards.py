@@ -1,0 +1,127 @@
+"""A card for each site: "what does this mean for my river?"."""
+
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from substock.advice.choosing import followed, past_catches, status_quo, status_quo_label
+from substock.core.arrays import Array
+from substock.core.errors import InputError, unknown
+from substock.core.numbers import amount, percent
+from substock.engine.rebuilding import PROBABLY
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report.figures import style
+from substock.report.figures.site_history import SiteHistory, history_of
+from substock.report.figures.svg_charts import Chart, Scale
+from substock.report.page import MOST_ROWS, Page
+from substock.report.words.status_words import side_of_limit, standing_of
+from substock.report.words.wording import a_year, quantity, site_labels
+
+UNFOLDED = 8
+CARD_KEY = (
+    "Dots are past spawners, and the band holds 80% of futures. The dashed line is the limit. The scale is logarithmic."
+)
+
+
+class Card(NamedTuple):
+    name: str
+    is_weak: bool
+    facts: dict[str, str]
+    chart: Markup
+
+    def markup(self) -> Markup:
+        facts = Markup().join(Markup("<p><strong>{}:</strong> {}</p>").format(*fact) for fact in self.facts.items())
+        card = Markup('<section class="card{}"><h3>{}</h3>{}{}</section>')
+        return card.format(" weak" if self.is_weak else "", self.name, self.chart, facts)
+
+
+def _chart(name: str, history: SiteHistory) -> Markup:
+    years = np.r_[history.past_years, history.years]
+    if len(np.unique(years)) < 2:
+        return Markup()
+    x, y = Scale(years.min(), years.max(), kind="year"), Scale(*history.span, kind="log")
+    chart = Chart(f"Past and future spawners at {name}, against its limit", x, y, 270, 105)
+    chart.band(history.years, history.future, style.BLUE)
+    chart.dots(history.past_years, history.past, "black")
+    chart.line([x.low, x.high], [history.limit] * 2, style.RED, stroke_dasharray="4 3")
+    return chart.markup()
+
+
+class Cards:
+    def __init__(self, results: Results, policy: str) -> None:
+        self.results, self.policy, self.data = results, policy, results.data.isel(scenario=0)
+        self.now, season, fit = standing_of(results), results.tables.get("next_year"), results.fit
+        self.season = None if season is None else season[season.policy == policy]
+        self.past = past_catches(fit, results.study.scoring.step) if fit and fit.info["has_harvest"] else None
+
+    def _status(self, row: Any, limit: float) -> str:
+        when = "Now" if row.is_current else f"Unknown now; in {row.year}"
+        doubt = " That limit is poorly known." if row.limit_is_doubtful else ""
+        return f"{when} {side_of_limit(row.below_now)} its limit of {amount(limit)}.{doubt}"
+
+    def _ahead(self, number: int) -> str:
+        risk, others = self.data.site_risk.isel(site=number).to_series(), {NO_FISHING: "unfished"}
+        if practice := status_quo(self.results):
+            others = {practice.name: f"under {status_quo_label(practice)}", **others}
+        against = "; ".join(f"{percent(risk[name])} {words}" for name, words in others.items() if name != self.policy)
+        return f"Below it in {percent(risk[self.policy])} of years" + (f" ({against})." if against else ".")
+
+    def card(self, number: int) -> Card:
+        results, site = self.results, str(self.data.site.values[number])
+        history, now = history_of(results, self.policy, site), None if self.now is None else self.now.iloc[number]
+        facts = {"Limit": amount(history.limit)} if now is None else {"Status": self._status(now, history.limit)}
+        facts["Ahead"] = self._ahead(number)
+        catch = float(self.data.site_mean_catch.sel(policy=self.policy)[number])
+        past = "" if self.past is None else f", against {amount(float(self.past.sel(site=site)))} in the past"
+        facts["Mean catch"] = f"{quantity(results, catch)} {a_year(results)}{past}."
+        if self.season is not None:
+            row = self.season.iloc[number]
+            facts[f"In {'' if results.fit else 'year '}{row.year}"] = (
+                f"{f'A catch of {amount(row.catch)}' if row.catch else 'No catch'} from about {amount(row.forecast)} "
+                f"({amount(row.forecast_low)} to {amount(row.forecast_high)})."
+            )
+        name = site_labels(results.fit, [site])[0]
+        return Card(name, now is not None and now.below_now >= PROBABLY, facts, _chart(name, history))
+
+    def by_concern(self) -> Array:
+        """The sites that are below their limits first, and then those most at risk."""
+        risk = self.data.site_risk.sel(policy=self.policy).values
+        is_weak = 0 if self.now is None else self.now.below_now.to_numpy()[:-1] >= PROBABLY
+        return np.argsort(-(risk + is_weak), kind="stable")
+
+
+def site_card(results: Results, policy: str, site: str) -> Markup:
+    """A site's card, as HTML: its status, past and future spawners, catch and next season.
+
+    Args:
+        results: Those of one scenario.
+        policy: The name of the policy to tell of.
+        site: The site's name.
+    """
+    if site not in (sites := results.data.site.values.tolist()):
+        raise InputError(unknown("site", site, sites))
+    return Cards(results, policy).card(sites.index(site)).markup()
+
+
+def card_style() -> Markup:
+    """The CSS that a card needs."""
+    return Markup(files("substock.report").joinpath("templates", "card.css").read_text(encoding="utf-8"))
+
+
+def cards_section(page: Page, results: Results) -> None:
+    cards = Cards(results, policy := followed(results))
+    order = cards.by_concern()[:MOST_ROWS]
+    page.section("Site by site")
+    page.cards(cards.card(number).markup() for number in order[:UNFOLDED])
+    more = (
+        f" These are the {UNFOLDED} of most concern; the others are under More detail." if len(order) > UNFOLDED else ""
+    )
+    page.caption(f'Under "{policy}". {CARD_KEY}{more}')
+    if more:
+        with page.for_reviewers():
+            page.section("The other sites")
+            page.cards(cards.card(number).markup() for number in order[UNFOLDED:])
+            page.caption(f"sites.csv has all {results.data.sizes['site']}.")

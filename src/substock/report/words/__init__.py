@@ -1,0 +1,1 @@
+"""The report's sentences and labels, from the results."""

@@ -1,0 +1,171 @@
+"""Every assumption and default behind a report, in plain words."""
+
+import pandas as pd
+
+from substock.core.errors import counted, listed
+from substock.core.numbers import percent
+from substock.engine.results import Results
+from substock.engine.stock_status import with_benchmarks
+from substock.report.words.benchmark_words import benchmark_warnings
+from substock.report.words.wording import forecast_source, judged_in_words, limit_in_words, site_labels
+from substock.study.model import YOURS, Study
+
+CLOSE_HINDCAST, FAR_FORECAST = (0.75, 1.35), 5
+
+
+def assumptions(results: Results) -> list[str]:
+    study, before = results.study, results.study.year_before
+    every = f", one in every {study.scoring.every}" * (study.scoring.step > 1)
+    found = [
+        f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
+        f"{study.seed}. Fishing starts in year {before + study.fishery.first_year}, and years "
+        f"{before + study.first_scored_year}–{before + study.last_scored_year} are scored{every}. Every policy meets "
+        "the same futures.",
+        f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits."
+        + f" It is {judged_in_words(study)} that are judged against it." * bool(study.scoring.average),
+        "Standard errors measure only the noise of simulation, not doubt about the model.",
+        _survey(study),
+        _fleet(study),
+    ]
+    if study.sweep:
+        swept = dict.fromkeys(key for scenario in study.sweep.scenarios() for key in scenario.changes)
+        found.insert(0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}.")
+    if study.fit:
+        found += study.fit.fitted_model.assumptions(study.fit, results)
+    if getattr(study.population, "productivity_ceiling", None):
+        found.append("Productivity drifts, but at no site above its best in the fitted years.")
+    if any(objective.min_catch for objective in study.objectives):
+        found.append(
+            "Under every policy but no fishing, communities' needs are caught first and come out of the quota."
+            + (" A stage's need is met from what reaches it." if study.stage_names else "")
+        )
+    if change := study.productivity:
+        size = f"by a factor of {change.factor:g}" if isinstance(change.factor, float) else "by the factors given"
+        when = f"from {change.first_year or before + 1}" + (
+            f", in even steps until {change.reached_in}" if change.reached_in else ""
+        )
+        found.append(
+            f"Productivity changes {size} at {listed(change.sites) if change.sites else 'every site'}, {when}. Goals "
+            "and limits do not, and managers are not told."
+        )
+    if losses := study.fishery.loss_after:
+        shares = (
+            f"{percent(loss) if isinstance(loss, float) else 'a share by site'} after {stage}"
+            for stage, loss in losses.items()
+        )
+        found.append(
+            f"Under every policy, fish die on the way: {listed(shares)}. Goals and limits make no allowance for that."
+        )
+    for event in study.events:
+        where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
+        share = "at least " * (event.kind == "localized_uneven") + percent(event.loss)
+        found.append(f"In year {before + event.year}, a disturbance takes {share} of the adults {where}.")
+    if study.events:
+        scoring = study.scoring
+        baseline = "its mean before" if scoring.baseline == "before" else "what the same policy and future give without"
+        found.append(
+            "The stock has recovered once its mean over five years (or a generation, if longer) reaches "
+            f"{100 * scoring.recovered_at:g}% of {baseline} the disturbance, provided that this baseline is above "
+            "the stock's limit. A site is occupied when its "
+            f"{scoring.occupancy_of} are above a tenth of their reference level, whether or not fishing is the cause."
+        )
+    if study.tune and "tuning" not in results.tables:
+        found.append(
+            "No search was run: policies have the values in the study. `substock tune` runs its [[tune]] tables."
+        )
+    return found
+
+
+def _survey(study: Study) -> str:
+    survey, fit = study.survey, study.fit
+    if survey.error == 0 and study.fishery.rate_error:
+        return "Managers' errors are counted in how far harvest rates miss their targets."
+    if survey.error is None and fit:
+        error = fit.fitted_model.manager_words(fit)
+    elif survey.error:
+        error = (
+            f"a survey error (log SD) of {survey.error:g}"
+            if isinstance(survey.error, float)
+            else "the survey errors given by site"
+        )
+    else:
+        error = "no error"
+    links = {"between years": survey.autocorrelation, "among sites": survey.synchrony}
+    linked = listed(f"{value:g} {what}" for what, value in links.items() if value)
+    apart = " Errors are independent among sites and years, so they partly cancel in the total."
+    if survey.follows_a_forecast:
+        apart = " Their forecast is smoother than the truth: it runs high in poor years, at many sites at once."
+    independent = f" Errors have a correlation of {linked}." if linked else apart * (error != "no error")
+    if survey.bias is not None:
+        bias = f"{survey.bias:g} times the truth" if isinstance(survey.bias, float) else "high or low as given by site"
+        independent += f" Unknown to managers, surveys run {bias}."
+    if survey.estimator:
+        counted_with = error if survey.error is not None or not fit else "the fitted survey error"
+        return (
+            f"Managers know past catches, and count spawners after the fishery with {counted_with}. They "
+            f"{survey.estimator.words}.{independent}"
+        )
+    lag = (
+        f" The survey is {counted(survey.lag, 'year')} old when it is used; until one is that old, the first is used."
+        * bool(survey.lag)
+    )
+    sites = (
+        f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
+    )
+    return f"Managers see each site before the fishery with {error}.{independent}{lag}{sites}"
+
+
+def _fleet(study: Study) -> str:
+    fishery = study.fishery
+    error = (
+        f"with a log SD of {fishery.implementation_error:g} about the plan"
+        if fishery.implementation_error
+        else "as planned"
+    )
+    if (missed := fishery.rate_error) is not None:
+        size = f"a logit SD of {missed:g}" if isinstance(missed, float) else "the logit SD given by site"
+        error = f"with {size} about the planned rate" + f", and {error}" * bool(fishery.implementation_error)
+    most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
+    rules = {policy.name: policy.rule for policy in study.policies if policy.has_rule}
+    rules |= {
+        f"{policy.name}, {stage.name}": stage.rule
+        for policy in study.policies
+        for stage in policy.stages or ()
+        if stage.rule
+    }
+    found = [
+        f'"{policy.name}" has only the errors of its record.' for policy in study.policies if policy.rule.is_outcome
+    ]
+    for rate, words in (
+        (False, f"sets a catch, which is taken {error}"),
+        (True, f"sets a harvest rate from the survey, which falls on the fish that are really there, {error}"),
+    ):
+        if names := [f'"{name}"' for name, rule in rules.items() if rule.sets_rate == rate and not rule.is_outcome]:
+            found.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
+    return " ".join([*found, f"The catch is never more than {most}, and what is not found is not made up elsewhere."])
+
+
+def warnings_of(results: Results) -> list[str]:
+    study, fit = results.study, results.fit
+    found = [*(fit.info["warnings"] if fit else []), *results.warnings]
+    ratio = fit.info["diagnostics"].get("hindcast", {}).get("median", 1) if fit else 1
+    if not CLOSE_HINDCAST[0] <= ratio <= CLOSE_HINDCAST[1]:
+        found.append(
+            f"Under the historical harvest rates the model gives {ratio:.1f} times the fish that there were, so "
+            f"catches are probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not "
+            "with past landings."
+        )
+    if (now := results.tables.get("standing")) is not None and now.get("limit_is_doubtful", pd.Series()).any():
+        found.append(
+            f"The limit is poorly known at {listed(site_labels(fit, now.site[now.limit_is_doubtful].tolist()), 12)}: "
+            "it is above most past counts, though the stock has been steady. Check it against your agency's."
+        )
+    season = results.tables.get("next_year", pd.DataFrame())
+    if "model_forecast" in season and forecast_source(study) == YOURS:
+        ratios = (season.forecast / season.model_forecast.where(season.model_forecast > 0)).groupby(season.site).first()
+        if len(far := ratios[(ratios > FAR_FORECAST) | (ratios < 1 / FAR_FORECAST)]):
+            sites = listed((f"{site} ({ratio:.2g} times)" for site, ratio in far.items()), 6)
+            found.append(f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit.")
+    if fit is None:
+        return found
+    return [*found, *benchmark_warnings(with_benchmarks(fit, study.benchmarks)), *fit.fitted_model.cautions(fit, study)]

@@ -1,0 +1,250 @@
+"""The first screen: what is advised, where the sites stand, what it costs and how sure it is."""
+
+import pandas as pd
+import xarray as xr
+
+from substock.advice.choosing import (
+    SKEWED,
+    advised,
+    attainable,
+    fishes,
+    followed,
+    growth_under,
+    past_catch,
+    rival,
+    status_quo,
+    status_quo_label,
+)
+from substock.advice.decision import THE_ADVICE, Advice, advise
+from substock.core.errors import counted, listed
+from substock.core.numbers import amount, percent
+from substock.engine.next_season import WHOLE_STOCK
+from substock.engine.rebuilding import PROBABLY
+from substock.engine.results import Results
+from substock.fitting.fit import NO_UNIT
+from substock.management.policy import NO_FISHING, Policy
+from substock.replaying.record import replay_of
+from substock.report.words import menu
+from substock.report.words.assumptions import warnings_of
+from substock.report.words.findings import findings, recovery_in_words
+from substock.report.words.labels import policy_in_plain_words, policy_label
+from substock.report.words.outlook_findings import margin_in_words
+from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+from substock.report.words.status_words import LIKELY, side_of_limit, standing_of
+from substock.report.words.trust import CLOSE_BIAS, lowered, trust_in
+from substock.report.words.wording import a_year, change, forecast_source, quantity, scored_span, sentence, site_labels
+from substock.study.model import YOURS
+
+ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
+REPLAY, CHOSEN = "Replay", "Chosen"
+GROWTH = 2
+NO_CATCH = (
+    "The table has only spawners, so the stock is taken never to have been fished. If it was, this advice is unsound: "
+    "`substock status` needs no catch."
+)
+NOT_FITTED = "Untested. The population is as the study describes it, and was not fitted to data."
+
+
+def brief(results: Results) -> dict[str, str]:
+    """A few short sentences under each heading. The results are those that `labelled` gives."""
+    if results.study.sweep:
+        return {"Across the scenarios": " ".join(findings(results)), SURE: _sure(results)}
+    data = results.data.isel(scenario=0)
+    row, advice = data.sel(policy=followed(results)), advise(results)
+    parts = {
+        sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results, advice),
+        "No catch": NO_CATCH if _lacks_catch(results) else "",
+        CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
+        "Next season": _joined(_next_season(results), menu.opening_in_words(results, advice)),
+        "Why": _joined(_why(results), *_what_decided(results, advice)),
+        "Areas": menu.areas_in_words(results, advice),
+        "Status": _now(results),
+        EXPECTED: _expected(results, data),
+        ALTERNATIVE: _alternative(results, data),
+        "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
+        REPLAY: replay_sentence(replay, results.fit) if (replay := replay_of(results)) and results.fit else "",
+        SURE: _sure(results),
+        "Unit": NO_UNIT if results.fit and not results.study.unit else "",
+    }
+    return {heading: text for heading, text in parts.items() if text}
+
+
+def _lacks_catch(results: Results) -> bool:
+    if (fit := results.fit) is None or fit.model != "brood" or fit.info["has_harvest"]:
+        return False
+    return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _what_decided(results: Results, advice: Advice) -> list[str]:
+    bias, is_met = results.study.survey.bias, results.data.get("meets_objectives")
+    if advice.policy and is_met is not None and not is_met.sel(policy=advice.policy).all():
+        return [f"It comes as near as {menu.limit_in_words('min_rate', advice.limits['min_rate'])} allows."]
+    is_biased = advice.policy and isinstance(bias, float) and max(bias, 1 / bias) > CLOSE_BIAS
+    return [
+        menu.limits_in_words(advice),
+        menu.binding_in_words(results, advice),
+        f"It allows for forecasts that run {bias:g} times the truth." if is_biased else "",
+    ]
+
+
+def _followed_policy(results: Results) -> Policy:
+    return next(each for each in results.study.policies if each.name == followed(results))
+
+
+def _advice(results: Results, data: xr.Dataset) -> str:
+    study, name, policy = results.study, followed(results), _followed_policy(results)
+    rule = policy_in_plain_words(policy, study)
+    if advised(results) or study.output.is_chosen:
+        own_name = "" if name == THE_ADVICE or name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
+        return own_name + rule
+    if len(study.policies) == 1:
+        return "None: the study has no policy that fishes."
+    shown = f'The figures below are for "{name}"'
+    if not fishes(data).any():
+        return f"None: no policy catches any fish. {shown}."
+    if not study.objectives:
+        return f"None: the study sets no objectives. {shown}. {rule}"
+    return f"Do not fish under any of the policies tried. {shown}, which is not advised."
+
+
+def _why(results: Results) -> str:
+    if not (objectives := results.study.objectives) or len(results.study.policies) == 1:
+        return ""
+    # The same limit on harm, or on added risk, for the stock and for its sites is said once.
+    descriptions = [objective.description for objective in objectives]
+    goals = [
+        text.replace("any site", "any site, or the stock,")
+        if text.replace("any site", "the stock") in set(descriptions) - {text}
+        else text
+        for text in descriptions
+        if text.replace("the stock", "any site") not in set(descriptions) - {text}
+    ]
+    subject = "No policy that fishes and can be had meets"
+    if name := followed(results) if results.study.output.is_chosen else advised(results):
+        subject = "It meets" if results.data.meets_objectives.sel(policy=name).all() else "It does not meet"
+    return f"{subject} the objectives: {listed(goals, 6).replace(' points', ' percentage points')}."
+
+
+def _next_season(results: Results) -> str:
+    if (table := results.tables.get("next_year")) is None:
+        return ""
+    row = table[(table.site == WHOLE_STOCK) & (table.policy == followed(results))].iloc[-1]
+    whose = "your forecast of" if forecast_source(results.study) == YOURS else "a forecast"
+    catch = f"a catch of {quantity(results, row.catch)}" if row.catch else "no catch"
+    return (
+        f"In {'' if results.fit else 'year '}{row.year} that allows {catch}, out of {whose} "
+        f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
+    ) + " The catch must rise or fall with the run." * bool(row.catch and _followed_policy(results).rule.sets_rate)
+
+
+def _now(results: Results) -> str:
+    if (table := standing_of(results)) is None:
+        return ""
+    chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
+    said = f"As of {table.year.iloc[-1]}, the stock as a whole is {side_of_limit(chance)} its limit."
+    if len(sites) > 1:
+        said = _joined(said, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites))
+    if results.fit and (left_out := results.fit.info["left_out"]):
+        said += f" {counted(len(left_out), 'other site')} could not be assessed."
+    return said
+
+
+def _unknown_sites(results: Results, sites: pd.DataFrame) -> str:
+    stale = sites[~sites.is_current]
+    last_known = [
+        f"{site} was probably {'below' if row.below_now >= PROBABLY else 'above'} its limit in {row.year}"
+        for site, row in zip(site_labels(results.fit, stale.site.tolist()), stale.itertuples(), strict=True)
+    ]
+    if len(stale) > 3:
+        weak = site_labels(results.fit, stale.site[stale.below_now >= PROBABLY].tolist())
+        were = (
+            f"{len(weak)} were probably below their limits: {listed(weak, 8)}" if weak else "none was below its limit"
+        )
+        return f"{len(stale)} sites are no longer counted, and are unknown now. When last counted, {were}."
+    return f"Unknown now, as counts have stopped: {listed(last_known)}." * bool(last_known)
+
+
+def _weak_sites(results: Results, sites: pd.DataFrame, of_all: int) -> str:
+    if sites.empty:
+        return ""
+    if not len(weak := sites.site[sites.below_now >= PROBABLY].tolist()):
+        if near := sites.site[sites.below_now > 1 - LIKELY].tolist():
+            return f"Close to {'its' if len(near) == 1 else 'their'} own: {listed(site_labels(results.fit, near), 4)}."
+        return f"Every site{' that is still counted' * (len(sites) < of_all)} is probably above its own."
+    are = "is probably below its own" if len(weak) == 1 else "are probably below their own"
+    return f"Of {of_all} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
+
+
+def _expected(results: Results, data: xr.Dataset) -> str:
+    study, row, unfished = results.study, data.sel(policy=followed(results)), data.sel(policy=NO_FISHING)
+    who = "The stock" if data.sizes["site"] == 1 else "The average site"
+    risk = f"{who} is below its limit in {percent(float(row.local_risk))} of years"
+    if followed(results) == NO_FISHING:
+        return f"{risk}."
+    span, mean = scored_span(study), float(row.mean_catch)
+    catch = f"Over {span}, the catch averages {quantity(results, mean)} {a_year(results)}"
+    typical = float(row.get("typical_catch", row.get("mean_catch_median", mean)))
+    if (results.fit and "typical_catch" in row) or typical < SKEWED * mean:
+        catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
+        catch += f" (mean {amount(mean)})" * (typical < SKEWED * mean)
+    if results.fit and results.fit.info["has_harvest"]:
+        catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
+    if (growth := growth_under(results, followed(results))) > GROWTH:
+        catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
+    said = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+    if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:
+        said += f" Even unfished, one site is below in {percent(worst)}."
+    return said
+
+
+def _alternative(results: Results, data: xr.Dataset) -> str:
+    if (name := rival(results)) is None:
+        return ""
+    row, ours = data.sel(policy=name), data.sel(policy=followed(results))
+    beyond = " which cannot be had as things stand," * (name not in attainable(results))
+    measure, verb = (
+        ("typical_catch", "typically be") if results.fit and "typical_catch" in row else ("mean_catch", "average")
+    )
+    called = status_quo_label(practice) if (practice := status_quo(results)) and practice.name == name else f'"{name}"'
+    said = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
+    said += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)
+    if advised(results) and row.meets_objectives:
+        closed, own = (percent(float(each.years_closed)) for each in (row, ours))
+        return f"{said}. That meets the objectives too, with no catch in {closed} of years, against {own}."
+    worst = int((row.site_risk - ours.site_risk).values.argmax())
+    site = site_labels(results.fit, [str(data.site.values[worst])])[0] if data.sizes["site"] > 1 else "the stock"
+    theirs, own = (percent(float(each.site_risk[worst])) for each in (row, ours))
+    if row.site_risk[worst] <= ours.site_risk[worst] or theirs == own:
+        missed = [each.label for each in results.study.objectives if not row.objective_met.sel(objective=each.label)]
+        return f"{said}, with no more risk to speak of." + f" It misses: {listed(missed, 2)}." * bool(missed)
+    joint = "but" if row[measure] > ours[measure] else "and"
+    return f"{said}, {joint} {site} would be below its limit in {theirs} of years, against {own}."
+
+
+def _sure(results: Results) -> str:
+    if results.fit is None:
+        return NOT_FITTED
+    if results.fit.info["failures"]:
+        return "Not sure at all. The reasons are at the top."
+    said, policy = [trust_in(results.fit).plain], advised(results)
+    if (replay := replay_of(results)) and replay.tables:
+        grade = lowered(said[0]) if replay.broke_its_promise else said[0]
+        said = [_joined(grade, replay_verdict(replay), RESTS_ON_THE_CURVE)]
+    is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
+    if is_met and (table := results.tables.get("hypotheses")) is not None:
+        rows = table[table.policy == policy].iloc[1:]
+        missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"]).fillna("")
+        if failing := [f"{case} ({by})" if by else case for case, by in missed.to_numpy()]:
+            said.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
+        else:
+            said.append(
+                f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."
+            )
+    said += filter(None, [margin_in_words(results)])
+    if cautions := len(warnings_of(results)):
+        said.append(f"Also read the {counted(cautions, 'warning')} below.")
+    return " ".join(said)

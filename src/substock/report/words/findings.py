@@ -1,0 +1,265 @@
+"""The finding in detail, computed from the results."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from substock.advice.choosing import SKEWED, advised, attainable, fishes, focus_of, past_catch
+from substock.core.errors import counted, listed
+from substock.core.numbers import amount, percent
+from substock.engine.results import Results
+from substock.management.policy import NO_FISHING
+from substock.report.words.outlook_findings import outlook_findings
+from substock.report.words.wording import a_year, change, policy_in_words, quantity, site_labels
+from substock.study.changes import scenarios_of
+
+ADDED_RISK, HIGH_RISK = 0.05, 0.10
+
+
+def alerts(results: Results) -> list[str]:
+    """What a reader must know before any number."""
+    return list(results.fit.info["failures"]) if results.fit else []
+
+
+def findings(results: Results) -> list[str]:
+    if results.study.sweep:
+        return [*_across_scenarios(results), *_tuned(results)]
+    data, focus = results.data.isel(scenario=0), focus_of(results)
+    found = [
+        *_risk(results, data, focus),
+        *_choice(results, data, focus),
+        *_tuned(results),
+        *outlook_findings(results),
+        *_context(results, data, focus),
+    ]
+    if "recovery_years" in data:
+        found.append(f'After the disturbance, under "{focus}", {recovery_in_words(data.sel(policy=focus))}')
+    return found
+
+
+def recovery_in_words(row: xr.Dataset) -> str:
+    failing, years = float(row.non_recovery), amount(float(row.recovery_years))
+    takes = f"Recovery takes {years} year{'s' * (years != '1')} on average"
+    if failing == 1:
+        return "the stock recovers in no future."
+    if failing == 0:
+        return f"the stock recovers in every future. {takes}."
+    return f"the stock fails to recover in {percent(failing)} of futures. {takes}, counting those as the whole span."
+
+
+def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
+    row, unfished = data.sel(policy=focus), data.sel(policy=NO_FISHING)
+    labels = np.array(site_labels(results.fit, data.site.values.tolist()))
+
+    def beside(name: str) -> str:
+        return "" if focus == NO_FISHING else f" ({percent(float(unfished[name]))} with no fishing)"
+
+    found = [
+        f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of '
+        f"years{beside('stock_risk')}."
+    ]
+    if len(labels) > 1:
+        found[0] += (
+            f" The average site is below its own limit in {percent(float(row.local_risk))} of "
+            f"years{beside('local_risk')}."
+        )
+        found.append(
+            f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
+            f"limit{beside('hidden_risk')}." + " A stock-wide view does not show this." * bool(row.hidden_risk > 0)
+        )
+    added, risk, base = row.site_added_risk.values, row.site_risk.values, unfished.site_risk.values
+    if focus != NO_FISHING:
+        worst = [i for i in np.argsort(-added) if added[i] > ADDED_RISK]
+        moves = listed((f"{labels[i]} ({percent(base[i])} to {percent(risk[i])})" for i in worst), 8)
+        found.append(
+            f"This policy adds more than {100 * ADDED_RISK:g} points of risk at {len(worst)} of "
+            f"{counted(len(labels), 'site')}: {moves}."
+            if worst
+            else f"At no site does this policy add more than {100 * ADDED_RISK:g} points of risk."
+        )
+    if fragile := [f"{labels[i]} ({percent(base[i])})" for i in np.argsort(-base) if base[i] > HIGH_RISK]:
+        found.append(f"Even with no fishing, risk is over {percent(HIGH_RISK)} at {listed(fragile, 8)}.")
+    return found
+
+
+def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
+    fishing = data.policy.values[fishes(data)].tolist()
+    fished = [name for name in fishing if name in attainable(results)]
+    to_be_had = " and can be had" * (fished != fishing)
+    catch, base = data.mean_catch.to_series(), float(data.mean_catch.sel(policy=focus))
+
+    def cost(name: str) -> str:
+        against = "" if name == focus or focus not in fishing else f", {change(catch[name], base)}"
+        return f'"{name}" ({quantity(results, catch[name])}{against})'
+
+    against = f', and its change from the {quantity(results, base)} of "{focus}"'
+    compared, has_rivals = f"mean catch {a_year(results)}" + against * (focus in fishing), data.policy.size > 1
+    if not results.study.objectives:
+        if len(fished) < 2:
+            yields = [
+                f'"{name}" yields {quantity(results, catch[name])} {a_year(results)} on average.' for name in fished
+            ]
+            return yields or ["No policy catches any fish in the scored years."] * (has_rivals and not fishing)
+        safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
+        risk = percent(float(data.local_risk.sel(policy=safest)))
+        return [
+            f"The study sets no objectives. Of the policies that fish{to_be_had}, local risk is lowest ({risk}) "
+            f"under {cost(safest)}; in brackets is the {compared}."
+        ]
+    found = []
+    for objective in results.study.objectives:
+        unfished = data.sel(policy=NO_FISHING, objective=objective.label)
+        if not unfished.objective_met and not objective.min_catch:
+            failing = (unfished.objective_by_site > objective.allowed).values
+            where = (
+                f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
+            )
+            found.append(
+                f'The objective "{objective.label}" fails{where} even with no fishing. '
+                "Consider a limit on the harm that fishing does (max_harm) instead."
+            )
+    passing = sorted(
+        (name for name in fished if data.meets_objectives.sel(policy=name)),
+        key=lambda name: -catch[name],
+    )
+    goals = listed(objective.description for objective in results.study.objectives)
+    if passing:
+        found.append(
+            f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: "
+            f"{compared}."
+        )
+    elif has_rivals:
+        found.append(f"The objectives are that {goals}. No policy that fishes{to_be_had} meets the objectives.")
+        found += _nearest_miss(results, data, fished)
+    if beyond := [name for name in fishing if name not in fished and data.meets_objectives.sel(policy=name)]:
+        found.append(
+            f"They would {'also ' * bool(passing)}be met by {listed(map(cost, beyond), 3)}, which cannot be had as "
+            "things stand."
+        )
+    return found
+
+
+def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list[str]:
+    if not fished:
+        return []
+    excess = (data.objective_value - data.objective_allowed).sel(policy=fished)
+    name = excess.max("objective").idxmin().item()
+    missed = excess.sel(policy=name).idxmax().item()
+    row = data.sel(policy=name, objective=missed)
+    return [
+        f'The nearest is "{name}", which fails "{missed}": {percent(float(row.objective_value))} where '
+        f"{percent(float(row.objective_allowed))} is allowed."
+    ]
+
+
+def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
+    found, row = [], data.sel(policy=focus)
+    if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
+        found.append(
+            f'A few very good futures lift the mean catches. Under "{focus}", half of the futures average less than '
+            f"{quantity(results, float(row.mean_catch_median))} {a_year(results)}."
+        )
+    if results.study.is_brood and (data.added_local_risk < -0.005).any():
+        found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
+    if (fit := results.fit) and fit.info["has_harvest"]:
+        past = past_catch(fit, results.study.scoring.step)
+        found.append(
+            f"For scale, the catch in the table averaged {quantity(results, past)} "
+            f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
+        )
+    return found
+
+
+def _tuned(results: Results) -> list[str]:
+    if "tuning" not in results.tables:
+        return []
+    table, policies = results.tables["tuning"], {policy.name: policy for policy in results.study.policies}
+    catches_any = fishes(results.data).sel(scenario=table.scenario.to_xarray(), policy=table.policy.to_xarray()).values
+    found = [
+        f'Nothing in the range searched meets the objectives for "{name}", with the search\'s margin and limits; the '
+        "nearest policy is shown in its place."
+        for name in table.policy[~table.feasible]
+    ]
+    nothing = "no policy that fishes meets the objectives" if results.study.objectives else "no policy catches any fish"
+    found += [f'In the range searched for "{name}", {nothing}.' for name in table.policy[table.feasible & ~catches_any]]
+    feasible = table[table.feasible & catches_any]
+    if results.study.sweep:
+        for number, rows in feasible.groupby("scenario"):
+            catches = listed(f'{quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
+            found.append(f"Tuned for {scenarios_of(results.study)[number].name}, mean catch is {catches}.")
+    elif len(offered := feasible[feasible.policy.isin(attainable(results))]):
+        chosen = offered[offered.policy == advised(results)]
+        best = chosen.iloc[0] if len(chosen) else offered.loc[offered.mean_catch.idxmax()]
+        words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
+        found.append(
+            f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
+            f"yields {quantity(results, best.mean_catch)} {a_year(results)} at a local risk of "
+            f"{percent(best.local_risk)}. There is no catch in {percent(float(row.years_closed))} of years, and "
+            f"the catch changes by {percent(float(row.catch_aav))} from one year to the next."
+        )
+    if "holds_within_2_se" in table:
+        missed = feasible[~feasible.meets_objectives]
+        for close, how in ((True, "less than two standard errors"), (False, "more than two standard errors")):
+            if names := list(map(_quoted, missed.policy[missed.holds_within_2_se == close])):
+                advice = "" if close else " Use more replicates, or a wider margin."
+                found.append(f"On fresh replicates, an objective is missed by {how} under {listed(names, 4)}.{advice}")
+    return found
+
+
+def _across_scenarios(results: Results) -> list[str]:
+    focus, scenarios = focus_of(results), scenarios_of(results.study)
+    row = results.data.sel(policy=focus)
+
+    def span(name: str, show: Callable[[float], str] = percent) -> str:
+        return f"{show(float(row[name].min()))} to {show(float(row[name].max()))}"
+
+    worst = int(row.hidden_risk.values.argmax())
+    found = [
+        f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and '
+        f"stock risk from {span('stock_risk')}."
+    ]
+    if row.hidden_risk[worst] > 0:
+        found.append(
+            f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} "
+            "of years the stock looks safe while some site is below its limit."
+        )
+    if "recovery_years" in row:
+        failing = f"The stock fails to recover in {span('non_recovery')} of futures."
+        years = f" Recovery takes from {span('recovery_years', amount)} years, counting those as the whole span."
+        found.append(failing + years * bool(row.non_recovery.min() < 1))
+    return [*found, *_most_robust(results)]
+
+
+def _most_robust(results: Results) -> list[str]:
+    table, found = results.robustness(), []
+    if len(table) == 1:
+        return []
+    fishing, has_objectives = table[fishes(results.data).any("scenario").values], "scenarios_passed" in table
+    table = fishing[fishing.policy.isin(attainable(results))]
+    to_be_had = " and can be had" * (len(table) < len(fishing))
+    if has_objectives:
+        table = table[table.scenarios_passed == results.data.sizes["scenario"]]
+        if not len(table):
+            return [f"No policy that fishes{to_be_had} meets the objectives in every scenario."]
+        found.append(
+            f"Of the policies that fish{to_be_had}, the objectives are met in every scenario by "
+            f"{listed(map(_quoted, table.policy))}."
+        )
+    if len(table) > 1:
+        best, rival = (
+            table.loc[table.max_regret.idxmin()],
+            "the best catch" + " that meets the objectives" * has_objectives,
+        )
+        shortfall = f"more than {quantity(results, best.max_regret)} {a_year(results)} " * bool(best.max_regret)
+        among = "these" if has_objectives else f"the policies that fish{to_be_had}"
+        found.append(
+            f'Of {among}, "{best.policy}" holds its catch up best: '
+            f"in no scenario is it {shortfall}short of {rival}. Its highest local risk is "
+            f"{percent(best.worst_local_risk)}."
+        )
+    return found if len(fishing) else ["No policy catches any fish in any scenario."]
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"'

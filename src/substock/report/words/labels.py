@@ -1,0 +1,221 @@
+"""Plain labels for policies, and results that go by them."""
+
+import json
+import re
+from collections.abc import Container
+from dataclasses import replace
+
+import numpy as np
+
+from substock.advice.choosing import advised, status_quo_label
+from substock.advice.decision import THE_ADVICE
+from substock.advice.searches import BY_AREA
+from substock.core.errors import counted, listed
+from substock.core.numbers import amount
+from substock.data.benchmarks import given_points
+from substock.engine.results import Results
+from substock.management.allocation import Proportional
+from substock.management.control_rule import round_share
+from substock.management.policy import AS_FISHED, AS_MANAGED, CURRENT_RULE, WHOLE_STOCK, Policy
+from substock.report.words.wording import reference_in_words, site_labels
+from substock.study.model import Study
+
+MOST_AREAS_TOLD = 5
+
+
+def site_goals(study: Study) -> dict[str, float] | None:
+    """Each site's spawning goal, in fish. None unless the manager keeps one in every future.
+
+    Args:
+        study: Any study. Its own benchmarks come before the fit's.
+    """
+    if study.fit is None or study.survey.estimator or study.survey.knows_parameters or study.sweep:
+        return None
+    if (smsy := study.fit.fitted_model.benchmarks(study.fit).get("smsy")) is None:
+        return None
+    return {
+        **dict(zip(study.fit.sites, np.median(smsy, axis=0).tolist(), strict=True)),
+        **given_points(study.benchmarks, "goal"),
+    }
+
+
+def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | None:
+    sites, by_site = policy.sites_by_area(study.space()).get(area), site_goals(study)
+    if study.fit is None or sites is None or by_site is None:
+        return None
+    lines, goals = study.fit.fitted_model.lines(study.fit), np.array(list(by_site.values()))
+    names = [study.fit.sites.index(study.space().names[site]) for site in sites]
+
+    def in_fish(multiple: float) -> str:
+        return listed(
+            f"{amount(multiple * (goals * running)[names].sum())} {study.unit or ''}".strip()
+            + f" in {line}" * bool(line)
+            for line, running in lines.items()
+        )
+
+    return policy.rule_in(area).label_in_fish(in_fish)
+
+
+def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tuple[str, str]:
+    rule = policy.rule_in(area)
+    what, comma, where = (_in_fish(policy, study, area) or rule.own_label()).partition(", ")
+    if not comma and (policy.allocation or rule.gives == "quota"):
+        where = (policy.allocation or Proportional()).label
+    of_what = "" if rule.max_catch is not None else " of the run" if study.is_brood else " of the stock"
+    return what + f" ({' and '.join(rule.bounds_in_words)}{of_what})" * bool(rule.bounds_in_words), where
+
+
+def catch_in_words(policy: Policy, study: Study) -> str:
+    """What a policy catches, to follow "Take". With one site, there is no word of where."""
+    if policy.stages and not policy.has_rule:
+        return f"fisheries in sequence: {listed([stage.name for stage in policy.stages], 5)}"
+    if policy.by_area and not policy.rule.is_outcome:
+        return f"a rule for each {'site' if isinstance(policy.areas, str) else 'area'}"
+    what, where = _what_and_where(policy, study)
+    if policy.areas:
+        where = "site by site" if isinstance(policy.areas, str) else "area by area"
+    return f"{what}, {where}" if where and len(study.space()) > 1 else what
+
+
+def area_rule_in_words(policy: Policy, study: Study, area: str) -> str:
+    """One area's rule, to follow "Take"."""
+    reference, floor = reference_in_words(study), policy.floor_in(area)
+    provisos = [] if _in_fish(policy, study, area) else policy.rule_in(area).provisos(reference)
+    provisos += [f"Leave each site {round_share(floor)} of {reference}."] * bool(floor)
+    return ", and ".join(
+        [_what_and_where(policy, study, area)[0], *(text[0].lower() + text[1:-1] for text in provisos)]
+    )
+
+
+def _area_by_area(policy: Policy, study: Study) -> list[str]:
+    areas = list(policy.sites_by_area(study.space()))
+    if len(areas) > MOST_AREAS_TOLD:
+        return [f"Fish each of the {len(areas)} areas by its own rule."]
+    rules = "; ".join(f"in {area}, {area_rule_in_words(policy, study, area)}" for area in areas)
+    allocation = [f"Within an area, take it {policy.allocation.label}."] if policy.allocation else []
+    return [f"Take, {rules}.", *allocation]
+
+
+def policy_label(policy: Policy, study: Study) -> str:
+    """A policy's settings in a few plain words."""
+    closed = policy.closed or []
+    levers = {
+        f"{listed(site_labels(study.fit, closed)) if len(closed) < 3 else counted(len(closed), 'site')} closed": closed,
+        "closures in turn": policy.rotation,
+        "a floor at each site": policy.local_floor or policy.local_cutoff,
+    }
+    used = [words for words, is_used in levers.items() if is_used]
+    return catch_in_words(policy, study) + f", with {listed(used)}" * bool(used)
+
+
+def policy_in_plain_words(policy: Policy, study: Study) -> str:
+    """The whole of a policy, as instructions."""
+    reference, catch = reference_in_words(study), catch_in_words(policy, study)
+    is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
+    if by_area := policy.by_area and not policy.rule.is_outcome:
+        said = _area_by_area(policy, study)
+    elif policy.stages and not policy.has_rule:
+        said = []
+    else:
+        said = [f"Take {'up to ' * is_held}{catch}."]
+        smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
+        in_fish = _in_fish(policy, study)
+        said += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
+    if policy.stages:
+        said.append(f"Take in turn: {'; '.join(stage.words for stage in policy.stages)}.")
+    if policy.closed:
+        said.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
+    if policy.rotation:
+        said.append(f"Close {len(policy.rotation.sites)} sets of sites in turn.")
+    if policy.local_cutoff:
+        said.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
+    if policy.local_floor and not by_area:
+        said.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
+    if (policy.every or 1) > 1:
+        said.append(f"Reset it every {policy.every} years.")
+    if policy.max_change is not None:
+        start = ", once the first is set" if study.fishery.last_catch is None else ", starting from the last catch"
+        said.append(f"Change the quota by at most {round_share(policy.max_change)} a year{start}.")
+    return " ".join(said)
+
+
+def _default_names(study: Study) -> set[str]:
+    """Those that `assess` gave. A user's own names mean something to their readers, and stay."""
+    swept = (key for scenario in (study.sweep.scenarios() if study.sweep else ()) for key in scenario.changes)
+    if study.fit is None or any(key.startswith("policies") for key in swept):
+        return set()
+    defaults = study.fit.fitted_model.study_defaults(study.fit)
+    return {AS_FISHED, BY_AREA, *(each.get("name") for each in (*defaults["policies"], *defaults.get("tune", [])))}
+
+
+def policy_labels(study: Study) -> dict[str, str]:
+    """What a report calls each policy, by its name. No two are alike."""
+    defaults, tuned = _default_names(study), {search.label for search in study.tune}
+    labels = {
+        each.name: policy_label(each, study) + " (tuned)" * (each.name in tuned) if each.name in defaults else each.name
+        for each in study.policies
+    }
+    taken = {name for name, label in labels.items() if name == label}
+    for name, label in labels.items():
+        if label != name:
+            labels[name] = next((own for own in (label, f"{label} ({name})") if own not in taken), name)
+            taken.add(labels[name])
+    return labels
+
+
+def report_labels(results: Results) -> dict[str, str]:
+    """The menu's names for the policies that `assess` made, so that every section calls them alike.
+
+    Args:
+        results: Any results. Other policies have their `policy_labels`.
+    """
+    study, labels = results.study, policy_labels(results.study)
+    if study.fit is None or study.sweep or study.output.is_chosen:
+        return labels
+    own = {*_default_names(study), AS_MANAGED, CURRENT_RULE}
+    menu = {advised(results): THE_ADVICE}
+    menu |= {
+        policy.name: status_quo_label(policy) for policy in study.policies if policy.in_force or policy.rule.is_outcome
+    }
+    return labels | {name: label for name, label in menu.items() if name in own and label not in labels.values()}
+
+
+def without_sidelines(results: Results, kept: Container[str], names: list[str]) -> tuple[Results, list[str]]:
+    """Labelled results without the policies that `assess` adds for the files alone, and the remaining `names`."""
+    study = results.study
+    rows = [
+        row
+        for row, policy in enumerate(study.policies)
+        if policy.name in kept or policy.name == names[row] or policy.rule.is_outcome
+    ]
+    policies = [study.policies[row] for row in rows]
+    labels = [policy.name for policy in policies]
+    tables = {
+        name: table[table.policy.isin(labels)] if "policy" in table else table for name, table in results.tables.items()
+    }
+    narrowed = replace(
+        results,
+        data=results.data.isel(policy=rows),
+        study=study.model_copy(update={"policies": policies}),
+        tables=tables,
+    )
+    return narrowed, [names[row] for row in rows]
+
+
+def labelled(results: Results) -> Results:
+    """The same results with policies under their labels, for wording and drawing only."""
+    study, labels = results.study, report_labels(results)
+    renamed = {
+        "policies": [each.model_copy(update={"name": labels[each.name]}) for each in study.policies],
+        "tune": [
+            each.model_copy(update={"name": labels.get(each.label, each.label), "policy": labels[each.policy]})
+            for each in study.tune
+        ],
+        "output": study.output.model_copy(update={"focus": labels.get(study.output.focus or "")}),
+    }
+    tables = {name: each.replace({"policy": labels, "search": labels}) for name, each in results.tables.items()}
+    # The engine's warning of unmet catch lists policies as "name (share)".
+    mention = re.compile(f"(?<= )({'|'.join(map(re.escape, labels))})(?= \\(\\d)")
+    warnings = [mention.sub(lambda name: f'"{labels[name[0]]}"', each) for each in results.warnings]
+    data = results.data.assign_coords(policy=list(labels.values())).assign_attrs(warnings=json.dumps(warnings))
+    return replace(results, data=data, study=study.model_copy(update=renamed), tables=tables)

@@ -1,0 +1,157 @@
+"""The advice as a choice: the options side by side, what holds the advice back, and each area's rule."""
+
+import numpy as np
+import pandas as pd
+
+from substock.advice.decision import Advice, Option
+from substock.core.errors import listed
+from substock.core.numbers import amount, percent
+from substock.engine.results import Results
+from substock.management.control_rule import round_share
+from substock.management.policy import NO_FISHING, WHOLE_STOCK
+from substock.report.words.labels import area_rule_in_words, policy_label
+from substock.report.words.wording import HARM, a_year, change, heading, quantity, sentence, site_labels, verdict
+
+LIMITS = {
+    "min_rate": "a harvest rate of at least {}",
+    "max_rate": "a harvest rate of at most {}",
+    "max_catch": "a catch of at most {}",
+    "max_years_closed": "no catch in at most {} of years",
+    "max_catch_aav": "a change in catch of at most {} a year",
+}
+
+
+def limit_in_words(key: str, value: float) -> str:
+    return LIMITS[key].format(amount(value) if key == "max_catch" else round_share(value))
+
+
+def limits_in_words(advice: Advice) -> str:
+    limits = listed([limit_in_words(key, value) for key, value in advice.limits.items()], len(LIMITS))
+    return f"It was also held to {limits}." * bool(advice.limits)
+
+
+def binding_in_words(results: Results, advice: Advice) -> str:
+    """Empty where no search by area says."""
+    if "tuned_areas" not in results.tables or not len(advice.areas):
+        return ""
+    causes = [
+        concern_in_words(results, advice, str(cause)) + at_sites(results, rows.binding_site)
+        for cause, rows in advice.areas[advice.areas.limited_by != ""].groupby("limited_by", sort=False)
+    ]
+    if not causes:
+        return "No objective holds it back: fishing harder would not bring more catch, or not steadily."
+    now = results.tables.get("standing", pd.DataFrame({"site": [], "limit_is_doubtful": []}))
+    doubtful = site_labels(
+        results.fit, now.site[now.limit_is_doubtful & now.site.isin(advice.areas.binding_site)].tolist()
+    )
+    return (
+        f"The catch is held back by {', and by '.join(causes)}."
+        + f" The limit is poorly known at {listed(doubtful)}." * bool(doubtful)
+    )
+
+
+def concern_in_words(results: Results, advice: Advice, cause: str) -> str:
+    concerns = {objective.label: objective.concern for objective in results.study.objectives}
+    key = cause.partition(" = ")[0]
+    return concerns.get(cause) or (
+        f"the need for {limit_in_words(key, advice.limits[key])}" if key in advice.limits else cause
+    )
+
+
+def at_sites(results: Results, sites: pd.Series) -> str:
+    named = site_labels(results.fit, [site for site in sites if site])
+    return f" at {listed(named, 5)}" * bool(named and results.data.sizes["site"] > 1)
+
+
+def opening_in_words(results: Results, advice: Advice) -> str:
+    """When the areas that are closed next season should open."""
+    if not len(areas := advice.areas) or advice.policy is None:
+        return ""
+    closed, last = areas[areas.catch == 0], results.study.year_before + results.study.years
+    if "catch" not in results.data or closed.empty:
+        return ""
+    years = [
+        f"not by {last}" if np.isnan(opens) else f"in about {max(opens, year + 1):.0f}"
+        for opens, year in zip(closed.opens_in, closed.year, strict=True)
+    ]
+    until = " until the run reaches its goal" * bool((closed.goal > 0).all())
+    if len(areas) > 1:
+        return f"Closed{until}, and likely to open: {listed(map(' '.join, zip(closed.area, years, strict=True)), 4)}."
+    if until:
+        return f"It stays closed{until}, which is likely {years[0]}.".replace("is likely not", "is not likely")
+    return f"It is likely to open {years[0]}.".replace("is likely to open not", "is not likely to open")
+
+
+def no_change_in_words(results: Results, advice: Advice) -> str:
+    now, ours = advice.status_quo, advice.lead
+    if not (advice.needs_no_change and now and ours):
+        return ""
+    return (
+        "It meets the objectives, and the advice gains little on it: a typical catch of "
+        f"{quantity(results, ours.typical_catch)} {a_year(results)}, against {amount(now.typical_catch)}. There is no "
+        "need to change."
+    )
+
+
+def areas_in_words(results: Results, advice: Advice) -> str:
+    """A request for the areas, where the table points to some and none were given."""
+    if results.fit is None or len(advice.areas) > 1:
+        return ""
+    columns = list(results.fit.info.get("area_columns", {}))
+    request = "Say which are caught together, with --areas."
+    if columns:
+        name = f'"{columns[0]}"' if " " in columns[0] else columns[0]
+        request = f'The column "{columns[0]}" looks like management areas: --areas {name} gives each its own rule.'
+    if not advice.lacks_areas:
+        return request * bool(columns)
+    worth, apart, ours = "", advice.sites_apart, advice.lead
+    if apart and ours and apart.meets_objectives and apart.typical_catch > 1.02 * ours.typical_catch:
+        gain = f" ({change(apart.typical_catch, ours.typical_catch)})" * (ours.typical_catch > 0)
+        worth = f" With a rule for each, the typical catch could be {quantity(results, apart.typical_catch)}{gain}."
+    elif apart:
+        worth = " A rule for each would add little to the catch."
+    return f"The sites have not been fished at one rate, but this advice has one rule for all.{worth} {request}"
+
+
+def _worst_site(results: Results, option: Option) -> str:
+    if option.worst_site_harm < 0.0005:
+        return "none is harmed"
+    return f"{site_labels(results.fit, [option.worst_site])[0]}, in {percent(option.worst_site_harm)} of years"
+
+
+def _rule(results: Results, advice: Advice, option: Option) -> str:
+    policy = next(policy for policy in results.study.policies if policy.name == option.policy)
+    if policy.rule.is_outcome:
+        years = dict(policy.rule).get("years")
+        loose = ", with no clear goal" * (len(advice.areas) > 0 and not advice.areas.past_goal_is_clear.any())
+        return f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it"
+    if policy.name == NO_FISHING:
+        return NO_FISHING
+    return (
+        policy_label(policy, results.study) if policy.areas else area_rule_in_words(policy, results.study, WHOLE_STOCK)
+    )
+
+
+def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
+    """Empty unless there is a choice. What follows a line break in a cell is an aside."""
+    if len(options := advice.options) < 2:
+        return pd.DataFrame()
+    return pd.DataFrame(
+        {
+            "Option": [sentence(option.label) for option in options],
+            "Rule": [_rule(results, advice, option) for option in options],
+            heading("typical_catch", results.study.unit): [amount(option.typical_catch) for option in options],
+            "Years closed": [
+                percent(option.years_closed)
+                + f" in {option.closed_area}" * bool(option.closed_area and option.years_closed)
+                for option in options
+            ],
+            "Site harmed most": [_worst_site(results, option) for option in options],
+            "Objectives": [verdict(option.shortfall) for option in options],
+        }
+    )
+
+
+def menu_caption(advice: Advice) -> str:
+    missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
+    return f"A typical catch is the middle future's. {HARM}{missing}"
