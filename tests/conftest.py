@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import substock
 from substock.cli.main import main
-from substock.fitted import registry
+from substock.fitted.model import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -46,7 +46,7 @@ def salmon():
 @pytest.fixture(autouse=True)
 def _own_registry(monkeypatch):
     """A model that one test registers must not suit the next one's table."""
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(MODELS, "registered", {})
 
 
 @pytest.fixture(scope="session")

@@ -14,11 +14,11 @@ from .data.table import Table as Table
 from .engine.results import Results as Results
 from .engine.results import load_results as load_results
 from .explorer.launch import explore as explore
+from .fitted.loading import load_fit as load_fit
+from .fitted.model import Fit as Fit
 from .fitted.model import FittedModel as FittedModel
-from .fitted.posterior import Fit as Fit
-from .fitted.posterior import load_fit as load_fit
-from .fitted.registry import model_names as model_names
-from .fitted.registry import register_model as register_model
+from .fitted.model import model_names as model_names
+from .fitted.model import register_model as register_model
 from .fitting.checking import TableCheck as TableCheck
 from .fitting.checking import check_table as check_table
 from .fitting.fit import fit as fit
@@ -26,8 +26,8 @@ from .fitting.forecast import forecast as forecast
 from .fitting.suggesting import Suggested as Suggested
 from .fitting.suggesting import suggest_options as suggest_options
 from .forecasting.record import Preseason as Preseason
-from .published.catalogue import new_study as new_study
-from .published.catalogue import reproduce as reproduce
+from .published.reproduction import reproduce as reproduce
+from .published.study_files import new_study as new_study
 from .replaying.record import Replay as Replay
 from .report.writer import save_results as save_results
 from .study.changes import changed as changed

@@ -56,8 +56,8 @@ def menu(results: Results) -> pd.DataFrame:
 
 def how_sure(results: Results) -> str:
     """How far the fit could be trusted in the past, or why it must not be relied on."""
-    if results.fit and results.fit.info["failures"]:
-        return " ".join(["Do not rely on this.", *results.fit.info["failures"]])
+    if results.fit and results.fit.facts.failures:
+        return " ".join(["Do not rely on this.", *results.fit.facts.failures])
     return trust.trust_in(results.fit).plain if results.fit else _brief.NOT_FITTED
 
 

@@ -15,7 +15,7 @@ from substock.advice.simulated_manager import forecast_error
 from substock.backtesting.record import Backtest
 from substock.engine.loop import World
 from substock.engine.pieces import make_block
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.models.production.chains import Chains
 from substock.report.words.findings import findings
 

@@ -14,7 +14,7 @@ from outside_model import Level
 import substock
 from substock import InputError, analysis
 from substock.engine import plan
-from substock.fitted import registry
+from substock.fitted.model import MODELS
 
 SURVEYS = substock.example_table().drop(columns="recruits")
 
@@ -28,7 +28,7 @@ def test_a_model_from_outside_is_assessed_stored_and_run_again(tmp_path, monkeyp
     np.testing.assert_allclose(results.sites.limit[:5], 0.2 * points.reference)
     assert results.fit.info["settings"] == {"missing_catch": "typical", "draws": 50}
 
-    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(MODELS, "registered", {})
     assert substock.load_results(tmp_path / "out").summary.equals(results.summary)
     with pytest.raises(InputError, match=r'unknown model "level".*register_model'):
         substock.simulate(substock.load_study(tmp_path / "out" / "study.toml"))

@@ -9,7 +9,7 @@ import xarray as xr
 from simulated_herring import simulate
 
 import substock
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.fit import as_table
 from substock.fitting.saved import saved_or_made
 from substock.models.ricker.model import Ricker

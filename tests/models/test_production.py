@@ -13,7 +13,7 @@ from simulated_herring import simulate
 
 import substock
 from substock import InputError
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.models.production import sampler
 from substock.models.production.filter import SURVEY, YEAR, Settings, new_tape
 from substock.models.production.migration import migration_matrix

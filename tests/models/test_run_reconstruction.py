@@ -15,7 +15,7 @@ from simulated_river import AGES, simulate
 
 import substock
 from substock import InputError
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting.choice import choose_model
 from substock.models.run_reconstruction import fit as fitting
 from substock.models.run_reconstruction import noise, state_space

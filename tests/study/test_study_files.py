@@ -11,7 +11,7 @@ from helpers import policy, row, study
 
 import substock
 from substock import InputError
-from substock.published.catalogue import _study_files
+from substock.published.study_files import _study_files
 from substock.study.files import study_schema, study_text
 
 BASE = """

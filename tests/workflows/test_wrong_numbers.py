@@ -7,7 +7,7 @@ from helpers import ROOT, calm, policy, run, study
 
 import substock
 from substock import InputError, analysis, words
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 
 CASES = ROOT / "tests" / "cases"
 QUICK = {"backtest": False, "hypotheses": False, "search": False, "replicates": 300, "workers": 1}

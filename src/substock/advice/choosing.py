@@ -6,7 +6,7 @@ import xarray as xr
 from substock.core.arrays import ratio
 from substock.data.cycles import off_years
 from substock.engine.results import Results
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.management.policy import Policy
 from substock.study.model import Study, Tuning
 
@@ -103,8 +103,8 @@ def rival(results: Results) -> str | None:
 
 def past_catch(fit: Fit, every: int) -> float:
     """A site's gaps take its own mean, and a line has no catch in its off years."""
-    if "mean_pooled_catch" in fit.info:
-        return float(fit.info["mean_pooled_catch"])
+    if (pooled := fit.facts.mean_pooled_catch) is not None:
+        return pooled
     return float(past_catches(fit, every).sum())
 
 

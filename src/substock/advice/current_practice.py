@@ -9,7 +9,7 @@ from substock.core.arrays import Array, ratio
 from substock.data.areas import Areas
 from substock.data.cycles import off_years
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.management.policy import AS_MANAGED, WHOLE_STOCK
 from substock.management.rules.as_managed import aimed_rate, logit_of
 
@@ -57,7 +57,7 @@ def record_of(fit: Fit) -> Record:
     abundance = spawners / (1 - rates) if past is None else past.abundance
     catch = rates * abundance
     # Sites' shares of a pooled catch were worked out from their counts, and carry the counts' errors.
-    if "catch" in fit.observed and "mean_pooled_catch" not in fit.info:
+    if "catch" in fit.observed and fit.facts.mean_pooled_catch is None:
         catch = np.where(np.isfinite(fit.observed.catch.values), fit.observed.catch.values, catch)
     recorded = np.isfinite(recorded_rates(fit.observed, spawners))
     known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
@@ -110,7 +110,7 @@ def practice_by_area(fit: Fit, areas: Areas | None) -> dict[str, Practice]:
     practices = {
         area: _practice(fit, record, sites) for area, sites in (areas or {WHOLE_STOCK: list(fit.sites)}).items()
     }
-    return {area: practice for area, practice in practices.items() if practice and fit.info["has_harvest"]}
+    return {area: practice for area, practice in practices.items() if practice and fit.facts.has_harvest}
 
 
 def as_managed(practices: dict[str, Practice], areas: Areas | None) -> dict[str, Any]:

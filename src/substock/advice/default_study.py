@@ -17,8 +17,8 @@ from substock.data.areas import Areas, read_areas
 from substock.data.benchmarks import Benchmarks, read_benchmarks
 from substock.data.lines import river_of
 from substock.engine.assemble import MOSTLY_BELOW
+from substock.fitted.model import Fit
 from substock.fitted.population import believable
-from substock.fitted.posterior import Fit
 from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
 from substock.study.changes import changed, make_study
@@ -88,7 +88,7 @@ def default_study(
         # Advice that is tuned to the median limit sits just above it, and half of the true limits are higher.
         doubt = {"doubt_in_limits": model.fixed_limits or None}
         changes: dict[str, Any] = {"population": {**dict(study.population), **believable(fitted), **doubt}}
-        if fitted.info["has_harvest"]:
+        if fitted.facts.has_harvest:
             changes["fishery.last_catch"] = last_catch(fitted)
         if len(practices) == len(areas or [None]):
             changes["policies"] = [*study.policies, as_managed(practices, areas)]
@@ -110,13 +110,13 @@ def _as_the_model_has_it(
     fit: Fit, terms: Terms, survey_error: float | None, horizon: int | None, rebuild_by: int | None
 ) -> Study:
     settings, plain = fit.fitted_model.study_defaults(fit), fit.fitted_model.plain_study
-    if fit.info["has_harvest"]:
+    if fit.facts.has_harvest:
         rates = fit.harvest_rates[:: settings.get("scoring", {}).get("every") or 1].round(4)
         settings["policies"].append(
             {"name": AS_FISHED, "rule": {"kind": "past_rates", "rates": rates, "sites": fit.sites}}
         )
-    if "latitude" in fit.info:
-        places = {key: fit.info[key] for key in ("latitude", "longitude")}
+    if fit.facts.latitude:
+        places = {"latitude": fit.facts.latitude, "longitude": fit.facts.longitude}
         settings.setdefault("landscape", {"kind": "coordinates", "sites": fit.sites, **places})
     return make_study(
         {
@@ -124,8 +124,8 @@ def _as_the_model_has_it(
             "title": "Harvest policies and local risk",
             "description": "The limits and objectives used here are defaults for discussion, not agreed management "
             "objectives. Edit study.toml to try others.",
-            "unit": fit.info["unit"],
-            "seed": fit.info["seed"],
+            "unit": fit.facts.unit,
+            "seed": fit.facts.seed,
             "years": horizon or settings["years"],
             "population": {"kind": "fitted", "posterior": fit, **settings.get("population", {})},
             # A wide margin, so that a tuned policy seldom shows as failing in the decision table.
@@ -143,7 +143,7 @@ def _as_the_model_has_it(
 
 
 def fitted_benchmarks(fit: Fit, source: Any, sentences: list[str]) -> Benchmarks:
-    given = read_benchmarks(source, [*fit.sites, *fit.info["left_out"]], sentences)
+    given = read_benchmarks(source, [*fit.sites, *fit.facts.left_out], sentences)
     if unused := [site for site in given if site not in fit.sites]:
         sentences.append(f"The benchmarks of {listed(unused)} are not used, as those sites could not be fitted.")
     return {site: own for site, own in given.items() if site in fit.sites}
@@ -151,17 +151,15 @@ def fitted_benchmarks(fit: Fit, source: Any, sentences: list[str]) -> Benchmarks
 
 def _places(fit: Fit) -> dict[str, str]:
     """What a table calls each site: a line of pinks goes by its river."""
-    sites = [*fit.sites, *fit.info["left_out"]]
-    return {site: river_of(site) if river_of(site) in fit.info.get("split", ()) else site for site in sites}
+    sites = [*fit.sites, *fit.facts.left_out]
+    return {site: river_of(site) if river_of(site) in fit.facts.split else site for site in sites}
 
 
 def _named_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
     """The sites that the fit left out need no area."""
     place = _places(fit)
     optional = set(place.values()) - {place[site] for site in fit.sites}
-    return read_areas(
-        source, list(dict.fromkeys(place.values())), fit.info.get("area_columns", {}), sentences, optional
-    )
+    return read_areas(source, list(dict.fromkeys(place.values())), fit.facts.area_columns, sentences, optional)
 
 
 def fitted_areas(fit: Fit, areas: Areas, sentences: list[str]) -> Areas:

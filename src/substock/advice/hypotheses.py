@@ -10,8 +10,9 @@ from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
-from substock.fitted.model import Hypothesis, Job
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.advising import Hypothesis
+from substock.fitted.job import Job
+from substock.fitted.model import Fit
 from substock.fitting.diagnostics import reference_rhats
 from substock.fitting.effort import FAILED_RHAT
 from substock.fitting.fit import fit_model
@@ -27,15 +28,15 @@ COLUMNS = ["policy", "mean_catch", "local_risk", "stock_risk", "worst_site_risk"
 def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
     model, job = (
         fit.fitted_model.model_copy(update=hypothesis.settings),
-        Job(fit.info["seed"], running["workers"], refit=True),
+        Job(fit.facts.seed, running["workers"], refit=True),
     )
     refit = saved_or_made(
         running["checkpoints"], table, model, ["refit", job.seed], lambda: fit_model(model, table, job)
     )
     if (rhat := np.median(reference_rhats(refit))) > FAILED_RHAT:
         raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
-    refit.info["hypothesis"] = hypothesis.words
-    refit.info["warnings"].append(f"This is a short fit, made to try the case in which {hypothesis.words}.")
+    refit.facts.hypothesis = hypothesis.words
+    refit.facts.warnings.append(f"This is a short fit, made to try the case in which {hypothesis.words}.")
     return refit
 
 
@@ -81,7 +82,7 @@ def try_hypotheses(results: Results, table: Table, progress: Progress, **running
             if hypothesis.settings:
                 results.refits[hypothesis.words] = _refit(hypothesis, results.fit, table, running)
         except InputError as error:
-            results.fit.info["warnings"].append(f"The case in which {hypothesis.words} could not be tried: {error}")
+            results.fit.facts.warnings.append(f"The case in which {hypothesis.words} could not be tried: {error}")
             continue
         frames.append(tried_under(hypothesis.words, hypotheses(results)[hypothesis.words], **running))
     if cases:

@@ -16,7 +16,7 @@ from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
 from substock.data.vocabulary import ROLES
 from substock.engine.next_season import WHOLE_STOCK
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.forecasting.model_runs import TO_SD
 from substock.forecasting.record import preseason_of
 from substock.study.model import YOURS

@@ -12,7 +12,7 @@ from substock.core.errors import listed
 from substock.engine.loop import World
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.pieces import make_block
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.forecast import forecast_array
 from substock.forecasting.record import preseason_of
 from substock.management.surveys import spread_of
@@ -55,7 +55,7 @@ def _past_forecasts(fit: Fit | None, every: int) -> tuple[pd.DataFrame, str]:
 
 def forecast_error(fit: Fit, every: int) -> ForecastError:
     """A site's forecast for the next season over the truth, without the error of the survey that it is checked by."""
-    future = forecast_array(fit, np.zeros((every, len(fit.sites))), PILOT_REPLICATES, fit.info["seed"])
+    future = forecast_array(fit, np.zeros((every, len(fit.sites))), PILOT_REPLICATES, fit.facts.seed)
     season = future.isel(year=future.spawners.sum(["site", "replicate"]).values.argmax())
     season = season.isel(site=season.spawners.any("replicate").values)
     spawners, survey = (np.log(season[name].values + 1e-300) for name in ("spawners", "survey"))

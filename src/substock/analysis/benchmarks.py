@@ -10,7 +10,7 @@ from substock.core.errors import InputError
 from substock.data.benchmarks import POINTS, UPPER_SHARE, given_points
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
 from substock.engine.stock_status import present_of, usual_study
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.processes.recruitment.ricker import ricker
 from substock.study.model import Study
 
@@ -73,7 +73,7 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
     years, spawners = fit.years, _spawners(fit)
     if fitted_broods_only:
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
-    reconstructed = "spawners" in fit.groups["constant_data"] and fit.info["has_harvest"]
+    reconstructed = "spawners" in fit.groups["constant_data"] and fit.facts.has_harvest
     rates = fit.harvest_rates if reconstructed else recorded_rates(fit.observed, spawners)
     rates = np.where(np.isnan(spawners), np.nan, rates)
     decades = [

@@ -6,7 +6,7 @@ import pandas as pd
 from substock.core.arrays import Array, filled, ratio
 from substock.core.user_code import code_in
 from substock.engine.loop import World
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.management.policy import Policy
 from substock.processes.block import Block
 from substock.study.changes import changed

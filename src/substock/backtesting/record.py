@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from substock.core.frames import as_dataset, as_frame
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 
 UNSETTLED = "did not converge"
 
@@ -36,15 +36,15 @@ class Backtest:
 
     def store_in(self, fit: Fit) -> None:
         fit.groups.update({name: as_dataset(frame) for name, frame in self.tables.items()})
-        fit.info["diagnostics"]["backtest"] = {"tables": list(self.tables), "cuts": self.cuts, "notes": self.notes}
+        fit.facts.diagnostics["backtest"] = {"tables": list(self.tables), "cuts": self.cuts, "notes": self.notes}
 
 
 def backtest_of(fit: Fit) -> Backtest | None:
     """The backtest that `assess` ran on a fit, if it ran one."""
-    if (stored := fit.info["diagnostics"].get("backtest")) is None:
+    if (stored := fit.facts.diagnostics.get("backtest")) is None:
         return None
     tables = {name: as_frame(fit.groups[name]) for name in stored["tables"]}
-    return Backtest(tables, stored["cuts"], stored["notes"], fit.info["unit"])
+    return Backtest(tables, stored["cuts"], stored["notes"], fit.facts.unit)
 
 
 def one_season_ahead(fit: Fit | None, every: int) -> pd.DataFrame:

@@ -12,9 +12,9 @@ from substock.core.arrays import Array
 from substock.data.cycles import dominance, off_years
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
-from substock.fitted.model import FittedModel, Job
+from substock.fitted.job import Job
+from substock.fitted.model import Fit, FittedModel
 from substock.fitted.population import Fitted
-from substock.fitted.posterior import Fit
 from substock.fitting.fit import fit_model
 from substock.fitting.forecast import forecast_array, highest_rates
 from substock.processes.block import Block
@@ -61,7 +61,7 @@ def own_catches(table: Table) -> Array:
 def _is_judged(fit: Fit, sites: Array, years: Array) -> Array:
     """A cyclic stock has a limit only in the years of its dominant line."""
     judged = np.ones(len(sites), bool)
-    for name, cycle in fit.info.get("cyclic", {}).items():
+    for name, cycle in fit.facts.cyclic.items():
         site = fit.sites.index(name)
         line = dominance(fit.observed.spawners.values[:, site], cycle)[1]
         judged &= (sites != site) | ((years - fit.years[0]) % cycle == line)

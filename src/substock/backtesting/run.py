@@ -13,7 +13,7 @@ from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
 from substock.data.table import Table
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.diagnostics import unsettled_sites
 
 HORIZON, REPLICATES = 10, 600
@@ -67,7 +67,7 @@ def run_backtest(
 ) -> Backtest:
     """Test the models of `fits`, which were fitted to the whole table."""
     table = fits[0].fitted_model.populations_of(table)
-    refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].info["seed"])
+    refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].facts.seed)
     years, notes = sorted({*plan.cuts, *plan.peels}), list(plan.notes)
     if unknown := unrecorded(table, fits[0].sites):
         notes.append(
@@ -88,7 +88,7 @@ def run_backtest(
                 notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
                 continue
             on_refit(year, refit)
-            notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.info["failures"]]
+            notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.facts.failures]
             if len(rough := unsettled_sites(refit)):
                 notes.append(
                     f"The {name} model's short refit up to {year} {UNSETTLED} at {listed(rough, 8)}. It is scored all "

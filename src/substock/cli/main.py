@@ -389,11 +389,13 @@ def reproduce(
 
     if name is None:
         return display.say(f"{key}: {paper.about}" for key, paper in catalogue.PAPERS.items())
+    from substock.published import reproduction
+
     folder = out or Path(name)
     with display.progress_bars() as progress:
-        checks = catalogue.reproduce(name, folder, data=data, progress=progress, **run_options)
+        checks = reproduction.reproduce(name, folder, data=data, progress=progress, **run_options)
     print(checks.drop(columns="what").to_string(index=False, na_rep="", float_format="{:.4g}".format))
-    print(catalogue.tally(checks))
+    print(reproduction.tally(checks))
     print(f"Report: {folder / 'report.html'}")
     if (checks.verdict == "fail").any():
         raise typer.Exit(1)
@@ -413,11 +415,11 @@ def new(
     ] = None,
 ) -> None:
     """Write a commented study file to start from, or an example table."""
-    from substock.published import catalogue
+    from substock.published import study_files
 
     if name is None:
-        return display.say(f"{key}: {about}" for key, about in catalogue.starters().items())
-    path, chosen = catalogue.write_starter(name, starter)
+        return display.say(f"{key}: {about}" for key, about in study_files.starters().items())
+    path, chosen = study_files.write_starter(name, starter)
     follow = f"assess {path} --ages 4:1 --areas fishery" if path.suffix == ".csv" else f"run {path}"
     print(
         f'Wrote {path} from the starter "{chosen}"; `substock new` lists the others.\nNext: substock {follow} --out '

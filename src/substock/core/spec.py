@@ -11,6 +11,9 @@ from pydantic_core import core_schema
 
 from substock.core.errors import InputError, listed, unknown
 
+Tables = dict[str, Any]
+"""Nested dictionaries with the keys of a study file. A two-dimensional array stands for (draw, site)."""
+
 
 class Spec(BaseModel):
     model_config = ConfigDict(

@@ -11,7 +11,8 @@ from substock.core.disk import naming_damage
 from substock.core.errors import InputError, require_format, unknown
 from substock.core.frames import as_dataset, as_frame
 from substock.core.version import RESULTS_FORMAT
-from substock.fitted.posterior import Fit, load_fit
+from substock.fitted.loading import load_fit
+from substock.fitted.model import Fit
 from substock.study.files import parse_study, study_text
 from substock.study.model import Study
 
@@ -134,7 +135,7 @@ def load_results(folder: str | Path) -> Results:
         stored = tree["tables"].children if "tables" in tree.children else {}
         tables = {name: as_frame(node.to_dataset(inherit=False)) for name, node in stored.items()}
     refits = {
-        fit.info["hypothesis"]: fit for fit in map(load_fit, sorted(Path(folder).glob(REFIT_FILE.format("[0-9]*"))))
+        str(fit.facts.hypothesis): fit for fit in map(load_fit, sorted(Path(folder).glob(REFIT_FILE.format("[0-9]*"))))
     }
     # The copy in the results, since users edit study.toml to try other policies.
     return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables, refits)

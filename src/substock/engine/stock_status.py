@@ -9,7 +9,7 @@ from substock.core.arrays import Array
 from substock.data.benchmarks import Benchmarks, given_points
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.pieces import first_blocks
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.processes.block import Block
 from substock.scoring.judge import Judge
 from substock.study.changes import make_study
@@ -87,7 +87,7 @@ def usual_study(fit: Fit) -> Study:
         {
             "population": {"kind": "fitted", "posterior": fit},
             "scoring": scoring,
-            "benchmarks": fit.info.get("benchmarks"),
+            "benchmarks": fit.facts.benchmarks,
         }
     )
 

@@ -30,7 +30,7 @@ def _page(subject: Subject) -> ui.Tag:
     }
     report, title = (
         subject.folders.address(subject.folder),
-        f"substock: {study.fit.info['source'] if study.fit else study.title}",
+        f"substock: {study.fit.facts.source if study.fit else study.title}",
     )
     return ui.page_bootstrap(
         head(),
@@ -119,7 +119,7 @@ def _show_outcomes(meeting: Meeting, jobs: Jobs) -> None:
         rule = words.policy_in_plain_words(outcome.settings, study)
         if outcome.settings.attainable is False:
             rule += " This needs more control than the fishery was said to have."
-        warning = alert(words.how_sure(outcome.results)) if study.fit and study.fit.info["failures"] else None
+        warning = alert(words.how_sure(outcome.results)) if study.fit and study.fit.facts.failures else None
         return ui.TagList(warning, ui.p(rule, class_="rule"), views.headline(outcome))
 
     @render.ui

@@ -19,7 +19,8 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.core.messages import explain
 from substock.core.spec import Spec, Within
-from substock.fitted.posterior import Fit, load_fit
+from substock.fitted.loading import load_fit
+from substock.fitted.model import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood

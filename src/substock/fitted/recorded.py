@@ -12,9 +12,9 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
-from substock.fitted.model import Reconstruction
+from substock.fitted.hooks.history import Reconstruction
+from substock.fitted.model import Fit
 from substock.fitted.population import Fitted, FittedDynamics, Projection
-from substock.fitted.posterior import Fit
 from substock.lifecycles.dynamics import Benchmark, Dynamics, Optimum
 from substock.processes.block import Block
 from substock.space.landscapes import Separate

@@ -3,10 +3,9 @@
 from functools import cache
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from substock.core.errors import InputError, unknown
-from substock.fitted.model import FittedModel
 
 # By path, since models stand on the engine and the engine must find them. Defaults are tried in this order.
 BUILT_IN = {
@@ -18,21 +17,7 @@ BUILT_IN = {
 }
 ENTRY_POINTS = "substock.models"
 
-Model = TypeVar("Model", bound=type[FittedModel])
-_registered: dict[str, type[FittedModel]] = {}
-
-
-def register_model(model: Model) -> Model:
-    """Let `model=` and stored posteriors find a subclass of `FittedModel` by its name. It works as a decorator."""
-    if not (isinstance(model, type) and issubclass(model, FittedModel)):
-        raise InputError(f"{model!r} is not a subclass of substock.FittedModel.")
-    lacking = [key for key in ("name", "about", "life_cycle") if not hasattr(model, key)]
-    if lacking := lacking + sorted(model.__abstractmethods__):
-        raise InputError(f"the model {model.__name__} needs: {', '.join(lacking)}.")
-    if model.name in BUILT_IN and resolve_name(BUILT_IN[model.name]) is not model:
-        raise InputError(f'"{model.name}" is the name of a built-in model. Give {model.__name__} another.')
-    _registered[model.name] = model
-    return model
+Base = TypeVar("Base")
 
 
 @cache
@@ -40,19 +25,30 @@ def _installed() -> dict[str, str]:
     return {entry.name: entry.value for entry in entry_points(group=ENTRY_POINTS)}
 
 
-def model_names() -> list[str]:
-    """The names that `model=` takes: built in, installed and registered."""
-    return list({**BUILT_IN, **_installed(), **_registered})
+class Registry(Generic[Base]):
+    def __init__(self, base: type) -> None:
+        self.base, self.registered = base, dict[str, type[Base]]()
 
+    def add(self, model: Any) -> None:
+        if self.base not in getattr(model, "__mro__", ()):
+            raise InputError(f"{model!r} is not a subclass of substock.{self.base.__name__}.")
+        lacking = [key for key in ("name", "about", "life_cycle") if not hasattr(model, key)]
+        if lacking := lacking + sorted(model.__abstractmethods__):
+            raise InputError(f"the model {model.__name__} needs: {', '.join(lacking)}.")
+        if model.name in BUILT_IN and resolve_name(BUILT_IN[model.name]) is not model:
+            raise InputError(f'"{model.name}" is the name of a built-in model. Give {model.__name__} another.')
+        self.registered[model.name] = model
 
-def model_class(name: str) -> type[FittedModel]:
-    if name in _registered:
-        return _registered[name]
-    if (path := BUILT_IN.get(name) or _installed().get(name)) is None:
-        raise InputError(
-            f"{unknown('model', name, model_names())} For another, install its package or call register_model."
-        )
-    model = register_model(resolve_name(path))
-    if model.name != name:
-        raise InputError(f'the entry point "{name}" leads to a model named "{model.name}". Give both one name.')
-    return model
+    def names(self) -> list[str]:
+        return list({**BUILT_IN, **_installed(), **self.registered})
+
+    def named(self, name: str) -> type[Base]:
+        if name not in self.registered:
+            if (path := BUILT_IN.get(name) or _installed().get(name)) is None:
+                raise InputError(
+                    f"{unknown('model', name, self.names())} For another, install its package or call register_model."
+                )
+            self.add(model := resolve_name(path))
+            if model.name != name:
+                raise InputError(f'the entry point "{name}" leads to a model named "{model.name}". Give both one name.')
+        return self.registered[name]

@@ -8,8 +8,8 @@ from substock.core.errors import InputError
 from substock.core.messages import explain
 from substock.data.doubt import Doubt, Question
 from substock.data.table import Table
-from substock.fitted.model import FittedModel
-from substock.fitted.registry import BUILT_IN, model_class, register_model
+from substock.fitted.model import MODELS, FittedModel, register_model
+from substock.fitted.registry import BUILT_IN
 
 
 def option(setting: str) -> str:
@@ -23,7 +23,7 @@ def given(settings: dict[str, Any]) -> dict[str, Any]:
 
 def default_model(table: Table, settings: dict[str, Any]) -> tuple[type[FittedModel], str]:
     """The first built-in model that claims the table, and why."""
-    return next((model, why) for model in map(model_class, BUILT_IN) if (why := model.default_for(table, settings)))
+    return next((model, why) for model in map(MODELS.named, BUILT_IN) if (why := model.default_for(table, settings)))
 
 
 def choose_model(table: Table, model: str | FittedModel | None, settings: dict[str, Any]) -> FittedModel:
@@ -54,7 +54,7 @@ def configured_model(table: Table, model: str | FittedModel | None, settings: di
         chosen, reason = default_model(table, settings)
         why = f", which {table.source} gets because it {reason}"
     elif isinstance(model, str):
-        chosen = model_class(model)
+        chosen = MODELS.named(model)
     else:
         raise InputError(f"model must be a model's name, or an instance of a FittedModel, and not {model!r}.")
     for key in settings:

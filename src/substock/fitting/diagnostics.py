@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from substock.core.arrays import Array, ratio
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.effort import FAILED_RHAT
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
@@ -67,7 +67,7 @@ def nuts_converged(variables: list[Array], diverging: Array, found: dict[str, An
     return rhat <= MOST_RHAT and ess >= LEAST_ESS
 
 
-def nuts_rows(found: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
+def nuts_rows(found: Any) -> list[tuple[str, str, str, bool]]:
     rhat, ess, divergent = found["rhat"], found["ess"], found["divergent"]
     return [
         ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
-from substock.fitted.model import Job
+from substock.fitted.facts import Diagnostics
+from substock.fitted.job import Job
 
 MOST_RHAT, LEAST_ESS, FAILED_RHAT = 1.05, 100, 1.2
 
@@ -51,7 +52,7 @@ def judge_mixing(sites: Array, rhat: Array, ess: Array, remedy: str, job: Job) -
         )
 
 
-def mixing_checks(diagnostics: dict[str, float]) -> list[tuple[str, str, str, bool]]:
+def mixing_checks(diagnostics: Diagnostics) -> list[tuple[str, str, str, bool]]:
     rhat, ess = diagnostics["rhat"], diagnostics["ess"]
     return [
         ("Largest R-hat", f"{rhat:.3f}", f"at most {MOST_RHAT}", rhat <= MOST_RHAT),

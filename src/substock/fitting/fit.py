@@ -15,8 +15,8 @@ from substock.core.version import library_versions
 from substock.data.areas import area_columns
 from substock.data.reader import read_table
 from substock.data.table import Table
-from substock.fitted.model import FittedModel, Job
-from substock.fitted.posterior import Fit
+from substock.fitted.job import Job
+from substock.fitted.model import Fit, FittedModel
 from substock.fitting.choice import choose_model, open_doubts
 from substock.fitting.hindcast import add_hindcast
 from substock.fitting.kept_table import keep_table

@@ -15,8 +15,8 @@ from substock.data.lines import river_of
 from substock.engine.loop import World
 from substock.engine.pieces import blocks_in, make_block
 from substock.engine.plan import make_plan
+from substock.fitted.model import Fit
 from substock.fitted.population import believable
-from substock.fitted.posterior import Fit
 from substock.processes.block import Block
 from substock.scoring.history import History
 from substock.study.changes import make_study
@@ -76,7 +76,7 @@ def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, see
         raise InputError(
             "harvest_rates must be a data frame with rows, and the columns site, year and harvest_rate or catch."
         )
-    rivers = set(fit.info.get("split", ())) & set(frame.site.astype(str))
+    rivers = set(fit.facts.split) & set(frame.site.astype(str))
     named = [river_of(site) if river_of(site) in rivers else site for site in fit.sites]
     rates, catch = _harvest_by_year(fit, frame, named)
     future = forecast_array(fit, rates, replicates, seed, catch)
@@ -112,7 +112,7 @@ def _harvest_by_year(fit: Fit, frame: pd.DataFrame, named: list[str]) -> tuple[A
     sites, given = frame.site.astype(str), frame.reindex(columns=["year", *HARVEST])
     years, rates, catch = (pd.to_numeric(given[name], errors="coerce").astype(float) for name in given)
     for site in sites.unique():
-        if site not in (*named, *map(river_of, fit.info["left_out"]), *fit.info["left_out"]):
+        if site not in (*named, *map(river_of, fit.facts.left_out), *fit.facts.left_out):
             raise InputError(f"harvest_rates: {unknown('site', site, named)}")
     first = int(fit.years[-1]) + 1
     faults = {

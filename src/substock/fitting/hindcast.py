@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.fitted.model import Past
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.history import Past
+from substock.fitted.model import Fit
 from substock.fitting.forecast import under_rates
 
 REPLICATES = 500
@@ -17,7 +17,7 @@ def _simulated(fit: Fit, past: Past) -> Array:
     years, sites = fit.harvest_rates.shape
     rows = np.minimum(past.first + np.arange(years - past.first.min())[:, None], years - 1)
     blocks = under_rates(
-        fit, past.population, np.take_along_axis(fit.harvest_rates, rows, 0), REPLICATES, fit.info["seed"]
+        fit, past.population, np.take_along_axis(fit.harvest_rates, rows, 0), REPLICATES, fit.facts.seed
     )
     shifted = np.concatenate([history.spawners + history.catch for _, history in blocks], axis=-1)
     simulated = np.full((years, sites, REPLICATES), np.nan)
@@ -46,9 +46,9 @@ def add_hindcast(fit: Fit) -> None:
         },
         {"quantile": levels, "year": fit.years[years], "site": list(fit.sites)},
     )
-    fit.info["diagnostics"]["hindcast"] = {"median": median, "low": low, "high": high}
+    fit.facts.diagnostics["hindcast"] = {"median": median, "low": low, "high": high}
     if not ACCEPTED[0] <= median <= ACCEPTED[1]:
-        fit.info["failures"].append(
+        fit.facts.failures.append(
             f"The fit failed its hindcast: under the historical harvest rates it gives {median:.2f} times the "
             f"abundance that there was ({ACCEPTED[0]} to {ACCEPTED[1]:g} is accepted). Do not rely on these catches "
             "and risks."
@@ -56,6 +56,6 @@ def add_hindcast(fit: Fit) -> None:
     by_site = fit.groups["hindcast"].ratio.to_series()
     if len(off := by_site[(by_site < ACCEPTED[0]) | (by_site > ACCEPTED[1])]):
         sites = ", ".join(f"{site} ({value:.2f})" for site, value in off.items())
-        fit.info["warnings"].append(
+        fit.facts.warnings.append(
             f"The hindcast is out by more than a factor of two at: {sites}. Trust results there less."
         )

@@ -1,7 +1,8 @@
 """The table that a fit was made from, kept with it so that its earlier years can be fitted again."""
 
 from substock.data.table import Table
-from substock.fitted.posterior import Fit
+from substock.fitted.facts import TableLayout
+from substock.fitted.model import Fit
 
 # A fit's other groups share their sites, and the table may have more.
 SITE = "table_site"
@@ -9,12 +10,14 @@ SITE = "table_site"
 
 def keep_table(fit: Fit, table: Table) -> None:
     fit.groups["table"] = table.everything.rename(site=SITE).drop_attrs()
-    fit.info["table"] = {"yearly": list(table.data.data_vars), "derived": table.derived, "by_weight": table.by_weight}
+    fit.facts.table = TableLayout(
+        yearly=list(map(str, table.data.data_vars)), derived=table.derived, by_weight=table.by_weight
+    )
 
 
 def table_of(fit: Fit, notes: list[str]) -> Table:
-    source, unit = fit.info["source"], fit.info["unit"]
-    if (kept := fit.info.get("table")) is None:
+    source, unit = fit.facts.source, fit.facts.unit
+    if (kept := fit.facts.table) is None:
         notes.append(
             "This result is from an earlier release, which kept neither the table's ages, survey methods and pooled "
             "catch nor any capacity priors. Past advice is chosen without them. Assess the table again to use them."

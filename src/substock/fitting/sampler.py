@@ -13,7 +13,7 @@ from numpyro.infer import NUTS, init_to_uniform
 from numpyro.infer.util import constrain_fn
 
 from substock.core.arrays import Array
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting.diagnostics import MOST_DIVERGENT
 from substock.fitting.effort import NutsEffort, Samples
 from substock.processes.block import stream

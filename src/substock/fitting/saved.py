@@ -17,8 +17,7 @@ from substock.core.arrays import Array
 from substock.core.jit import sources_beside
 from substock.core.version import POSTERIOR_FORMAT, __version__
 from substock.data.table import Table
-from substock.fitted.model import FittedModel
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit, FittedModel
 
 Made = TypeVar("Made", bound=Fit | None)
 

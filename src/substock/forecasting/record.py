@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from substock.core.frames import as_dataset, as_frame
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 
 SHOWN = ["site", "year", "forecast", "forecast_low", "forecast_high"]
 
@@ -33,11 +33,11 @@ class Preseason:
 
     def store_in(self, fit: Fit) -> None:
         fit.groups.update({name: as_dataset(frame) for name, frame in self.tables.items()})
-        fit.info["diagnostics"]["preseason"] = {"tables": list(self.tables), "notes": self.notes}
+        fit.facts.diagnostics["preseason"] = {"tables": list(self.tables), "notes": self.notes}
 
 
 def preseason_of(fit: Fit | None) -> Preseason | None:
     """The forecast that `assess` made for a fit, if its table had ages by year."""
-    if fit is None or (stored := fit.info["diagnostics"].get("preseason")) is None:
+    if fit is None or (stored := fit.facts.diagnostics.get("preseason")) is None:
         return None
-    return Preseason({name: as_frame(fit.groups[name]) for name in stored["tables"]}, stored["notes"], fit.info["unit"])
+    return Preseason({name: as_frame(fit.groups[name]) for name in stored["tables"]}, stored["notes"], fit.facts.unit)

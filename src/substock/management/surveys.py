@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.spec import Name, Share, Spec, Within
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.management.estimators import Estimator
 from substock.management.observation import Estimates
 from substock.processes.block import Block

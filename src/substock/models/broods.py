@@ -12,7 +12,7 @@ from substock.data.cycles import CYCLIC, dominance, off_years
 from substock.data.meaning.ages import MOST_AT_SEA
 from substock.data.meaning.runs import built_recruits
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 
 
 def _at_sea(table: Table, ages: dict[int, float] | None) -> Array:

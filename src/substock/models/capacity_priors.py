@@ -11,7 +11,7 @@ from substock.core.errors import InputError, listed
 from substock.data.cells.values import site_key
 from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 
 
 def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job) -> Array:

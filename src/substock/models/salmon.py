@@ -13,11 +13,13 @@ from pydantic import Field
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError
+from substock.core.spec import Tables
 from substock.data.cycles import off_years
 from substock.data.meaning.ages import common_only
 from substock.data.table import Table
-from substock.fitted.model import FittedModel, Job, Reconstruction, Tables
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.history import Reconstruction
+from substock.fitted.job import Job
+from substock.fitted.model import Fit, FittedModel
 from substock.lifecycles.brood import Ages
 from substock.models import broods
 from substock.models.ricker_points import reference_points
@@ -102,7 +104,7 @@ class SalmonModel(FittedModel, ABC):
     def usual_spawners(self, fit: Fit) -> Array:
         """The median count, of the dominant line if there is one. Counts seldom rule out a far greater capacity, and
         those draws would call a thriving stock depleted."""
-        counts, cyclic = fit.observed.spawners.where(fit.observed.spawners > 0), fit.info.get("cyclic", {})
+        counts, cyclic = fit.observed.spawners.where(fit.observed.spawners > 0), fit.facts.cyclic
         return np.array([np.nanquantile(counts.sel(site=site), 1 - 0.5 / cyclic.get(site, 1)) for site in fit.sites])
 
     def _real_spawners(self, fit: Fit) -> Array:
@@ -113,7 +115,7 @@ class SalmonModel(FittedModel, ABC):
         ages = fit.posterior.age.values.tolist() if "age" in fit.posterior.dims else list(fit.ages)
         no_run = off_years(fit.observed.spawners.values, [ages] * len(fit.sites))
         # Sites' shares of a pooled catch were worked out from their counts, and carry the counts' errors.
-        has_own_catch = "catch" in fit.observed and "mean_pooled_catch" not in fit.info
+        has_own_catch = "catch" in fit.observed and fit.facts.mean_pooled_catch is None
         catch = fit.observed.catch.values if has_own_catch else np.nan
         return Reconstruction(*(np.where(no_run, 0, fish)[None] for fish in (self._real_spawners(fit), catch)))
 

@@ -10,7 +10,7 @@ from substock.analysis import benchmarks
 from substock.core.arrays import ratio
 from substock.core.numbers import percent
 from substock.engine.stock_status import present_of, usual_study
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
@@ -46,7 +46,7 @@ def status_section(page: Page, fit: Fit) -> None:
         "Smsy": with_interval(points, "smsy"),
         "Umsy": with_interval(points, "umsy", decimal),
         "Sgen": with_interval(points, "sgen"),
-        **({"Limit in use": zones.limit} if "benchmarks" in fit.info else {}),
+        **({"Limit in use": zones.limit} if fit.facts.benchmarks else {}),
         "Recent spawners": zones.geometric_mean,
         "Up to": zones.last_year,
         "Chance below limit": zones.p_red.map(percent),
@@ -58,7 +58,7 @@ def status_section(page: Page, fit: Fit) -> None:
         "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation, "
         "or a cyclic stock's dominant line. Status is red under Sgen and green from 0.8 × Smsy, with the chance of "
         "that zone, which allows for doubt in both the spawners and the benchmarks."
-        + (" Where you gave a limit or an upper benchmark, it is used instead." if "benchmarks" in fit.info else ""),
+        + (" Where you gave a limit or an upper benchmark, it is used instead." if fit.facts.benchmarks else ""),
     )
     for row in range(len(whole) if len(fit.sites) > 1 else 0):
         line = whole[row : row + 1]

@@ -7,13 +7,13 @@ import numpy as np
 
 from substock.advice.searches import search_of
 from substock.core.arrays import Array
-from substock.core.spec import Name
+from substock.core.spec import Name, Tables
 from substock.data.cells.values import site_key
 from substock.data.cycles import cycle_length
 from substock.data.lines import LINES, river_of, split_lines
 from substock.data.table import Table
-from substock.fitted.model import LONG_TERM, RECENT, Hypothesis, Tables
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
+from substock.fitted.model import Fit
 from substock.fitting.prepare import require_sites
 from substock.lifecycles.brood import Ages
 from substock.models.salmon import SalmonModel
@@ -72,7 +72,7 @@ class RunModel(SalmonModel, ABC):
         for site, counts in zip(fit.sites, spawners.T, strict=True):
             if (cycle := cycle_length(counts, ages)) > self._cycle(fit):
                 runs_in[site] = ((len(counts) + np.arange(cycle) - (counts > 0).argmax()) % cycle == 0).tolist()
-        return {"runs_in": runs_in or None, "cyclic": list(fit.info.get("cyclic", ())) or None}
+        return {"runs_in": runs_in or None, "cyclic": list(fit.facts.cyclic) or None}
 
     def lines(self, fit: Fit) -> dict[str, Array]:
         patterns = self.cycles(fit)["runs_in"] or {}

@@ -11,7 +11,8 @@ from substock.analysis.tagging import fit_dispersal_curve
 from substock.processes.block import Block
 from substock.processes.movement import dispersal_rate
 from substock.published.bc_herring_history import historical_run
-from substock.published.catalogue import FIVE_STOCKS, new_study
+from substock.published.catalogue import FIVE_STOCKS
+from substock.published.study_files import new_study
 from substock.published.workbench import Obtained, Workbench
 from substock.report.figures import style
 from substock.report.figures.space_plots import flow_diagram

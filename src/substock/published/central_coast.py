@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from substock.core.arrays import Array
 from substock.data.reader import read_table
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import CENTRAL_COAST
 from substock.published.workbench import Obtained, Workbench
@@ -25,14 +25,14 @@ def reproduce(bench: Workbench) -> Obtained:
     sd, total = spawners.std(axis=1, ddof=1), spawners.sum(axis=2)
     site_cv, stock_sd = sd / spawners.mean(axis=1), total.std(axis=1, ddof=1)
     stock_cv = stock_sd / total.mean(axis=1)
-    page.bullets(fitted.info["failures"], "alert")
+    page.bullets(fitted.facts.failures, "alert")
     page.section("Spatial variation on the Central Coast")
     page.figure(
         "figure_2",
         lambda: _figure_2(fitted, site_cv, stock_cv),
         "Figure 2. Posterior medians, with 90% intervals on the CVs. Data: Fisheries and Oceans Canada.",
     )
-    page.bullets(fitted.info["notes"])
+    page.bullets(fitted.facts.notes)
     fit_section(page, fitted)
     rates = pd.DataFrame(fitted.groups["constant_data"].harvest_rate.values, table.data.year.values, fitted.sites)
     return {

@@ -10,7 +10,7 @@ from substock.analysis.benchmarks import reference_points, status
 from substock.analysis.diversity import portfolio
 from substock.data.reader import read_table
 from substock.data.table import Table
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.fit import fit
 from substock.published.catalogue import BRISTOL, FRASER, SKEENA
 from substock.published.workbench import Obtained, Workbench

@@ -8,9 +8,9 @@ from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.fit import fit
-from substock.published.catalogue import new_study
+from substock.published.study_files import new_study
 from substock.report.folder import OutputFolder
 from substock.report.page import Page
 from substock.report.sections.fit_sections import fit_section
@@ -48,13 +48,13 @@ class Workbench:
         options = {**self.fit_options, "checkpoints": self.folder.checkpoints, "progress": self.progress}
         fitted = fit(table, model="run-reconstruction", **options, **settings)
         fitted.save(self.folder.staging / "posterior.nc")
-        self.page.bullets(fitted.info["failures"], "alert")
+        self.page.bullets(fitted.facts.failures, "alert")
         self.page.paragraph(f"Data: {credit}.")
-        self.page.bullets(fitted.info["warnings"], "caution")
+        self.page.bullets(fitted.facts.warnings, "caution")
         fitted.fitted_model.show_status(self.page, fitted)
         fit_section(self.page, fitted)
         self.page.heading("How the table was read")
-        self.page.bullets(fitted.info["notes"])
+        self.page.bullets(fitted.facts.notes)
         return fitted
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from substock.backtesting.run import LEAST_YEARS, SPACING, schedule
 from substock.core.errors import InputError
 from substock.data.table import Table
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 
 CUTS = 3
 

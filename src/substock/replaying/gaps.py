@@ -5,7 +5,7 @@ import pandas as pd
 
 from substock.core.errors import counted, listed
 from substock.data.harvest import recorded_rates
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitted.recorded import reconstruction_of
 from substock.replaying.scores import counted_span
 
@@ -33,7 +33,7 @@ def gaps_after(fit: Fit, cut: int) -> list[str]:
     if uncounted := _by_site(span & had_run & ~(counts > 0)):
         notes.append(f"Where a count is missing or zero, the fit's spawners and harvest stand in: {uncounted}.")
     unrecorded = np.isnan(recorded_rates(fit.observed, counts)) & (counts > 0)
-    if "mean_pooled_catch" in fit.info:
+    if fit.facts.mean_pooled_catch is not None:
         notes.append("The catch is pooled, so each site's share of it is the fit's estimate.")
     elif filled_in := _by_site(span & had_run & unrecorded):
         notes.append(f"Where no harvest is on record, the fit's rate stands in: {filled_in}.")

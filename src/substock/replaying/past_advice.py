@@ -16,14 +16,12 @@ from substock.analysis.tuning import tune
 from substock.backtesting.refits import refit_at
 from substock.engine.simulate import simulate, with_options
 from substock.engine.workers import pool_at_hand
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.kept_table import table_of
 from substock.management.policy import NO_FISHING, Policy
 from substock.study.changes import changed
 from substock.study.model import Study, Tuning
 
-ASKED = "advice_options"
-"""The key in `Fit.info` of the options that `assess` chose its advice with."""
 RULE = ["area", "goal", "min_rate", "max_rate", "local_floor", "limited_by", "binding_site"]
 
 
@@ -70,7 +68,7 @@ class PastAdviser:
 
     def __init__(self, fit: Fit, workers: int | None, refits: Mapping[int, Fit] = {}) -> None:
         self.fit, self.workers, self.refits, self.notes = fit, workers, refits, list[str]()
-        self.table, self.options = fit.fitted_model.populations_of(table_of(fit, self.notes)), fit.info.get(ASKED, {})
+        self.table, self.options = fit.fitted_model.populations_of(table_of(fit, self.notes)), fit.facts.advice_options
         self.begun: dict[int, Future[PastAdvice]] = {}
         if pool := pool_at_hand():
             with suppress(BrokenExecutor):
@@ -80,5 +78,5 @@ class PastAdviser:
         if cut in self.begun and not self.begun[cut].cancel():
             with suppress(BrokenExecutor):
                 return self.begun[cut].result()
-        model, seed = self.fit.fitted_model, self.fit.info["seed"]
+        model, seed = self.fit.fitted_model, self.fit.facts.seed
         return advice_from(self.refits.get(cut) or refit_at(model, self.table, cut, seed, self.workers), self.options)

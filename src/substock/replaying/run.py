@@ -12,7 +12,7 @@ from substock.core.errors import InputError, listed
 from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.loop import World
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitted.recorded import Recorded, Rewound
 from substock.management.policy import NO_FISHING, Policy
 from substock.processes.block import Block
@@ -164,13 +164,13 @@ def run_replay(
     notes += gaps_after(fit, cuts[0])
     if study.events or study.productivity or study.sweep:
         notes.append("History has its own luck, so the study's events, productivity and sweep are left out.")
-    return Replay(tables, notes, study.unit, list(fit.info["failures"]))
+    return Replay(tables, notes, study.unit, list(fit.facts.failures))
 
 
 def _notes_on(advice: PastAdvice, fit: Fit, cut: int) -> list[str]:
     refit = advice.study.fit
     assert refit is not None
-    notes = [f"The advice of {cut} is replayed, though: {why}" for why in refit.info["failures"]]
+    notes = [f"The advice of {cut} is replayed, though: {why}" for why in refit.facts.failures]
     if absent := [site for site in fit.sites if site not in refit.sites]:
         notes.append(
             f"By {cut} there were too few counts to give advice for {listed(absent, 30)}. No row for that cut has "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitted.recorded import RecordedDynamics
 from substock.scoring.harm import Unfished
 from substock.scoring.judge import Judge

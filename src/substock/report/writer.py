@@ -12,7 +12,7 @@ from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
 from substock.engine.stock_status import with_benchmarks
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.forecasting.record import preseason_of
 from substock.replaying.record import replay_of
 from substock.report.drawing_pool import drawing_pool
@@ -165,9 +165,9 @@ def _fit_sections(page: Page, fit: Fit) -> None:
 def _assumptions(page: Page, results: Results, settings: str) -> None:
     page.section("Assumptions")
     page.bullets(assumptions(results))
-    if (fit := results.fit) and fit.info["notes"]:
+    if (fit := results.fit) and fit.facts.notes:
         page.heading("How the table was read")
-        page.bullets(fit.info["notes"])
+        page.bullets(fit.facts.notes)
     page.listing(
         "Every setting, defaults included",
         settings if len(settings) < LISTED_CHARACTERS else "These are in study.toml.",

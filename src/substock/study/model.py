@@ -16,8 +16,8 @@ from substock.core.spec import Multiple, Name, OpenShare, Positive, Real, Share,
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
 from substock.data.benchmarks import Benchmarks, given_points
+from substock.fitted.model import Fit
 from substock.fitted.population import Fitted
-from substock.fitted.posterior import Fit
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood

@@ -27,13 +27,13 @@ from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.stock_status import with_benchmarks
 from substock.engine.workers import dask_client
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.choice import configured_model, option
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
 from substock.forecasting.model_runs import model_run
 from substock.replaying.cuts import advice_cuts
-from substock.replaying.past_advice import ASKED, PastAdviser
+from substock.replaying.past_advice import PastAdviser
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES as REPLAYS
 from substock.study.model import Study
@@ -53,7 +53,7 @@ def _backtested(
     table: Table, fitted: Fit, workers: int | None, progress: Progress, checkpoints: str | Path | None
 ) -> tuple[Fit, dict[int, Fit]]:
     """The fit with its backtest, and those of the refits that the replay needs, by cut."""
-    model, seed, refits = fitted.fitted_model, fitted.info["seed"], dict[int, Fit]()
+    model, seed, refits = fitted.fitted_model, fitted.facts.seed, dict[int, Fit]()
 
     def tested() -> Fit:
         plan = schedule(table, slow=model.slow)
@@ -153,7 +153,7 @@ def assess(
         fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})
         if is_forecast_by_siblings(fitted, table) and not backtest:
             add_preseason(fitted, table, {})
-        fitted.info["notes"] += notes
+        fitted.facts.notes += notes
         if benchmarks is not None:
             fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, []))
             given["benchmarks"] = {site: own.model_dump(exclude_none=True) for site, own in benchmarks.items()}
@@ -168,7 +168,7 @@ def assess(
             **vars(terms),
         )
         asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
-        fitted.info[ASKED] = {**given, **vars(terms), **asked}
+        fitted.facts.advice_options = {**given, **vars(terms), **asked}
         if on_fit:
             on_fit(fitted)
         adviser = PastAdviser(fitted, workers, refits) if (backtest if replay is None else replay) else None

@@ -14,8 +14,8 @@ from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.table import Table
-from substock.fitted.model import FittedModel, Job
-from substock.fitted.registry import model_class, model_names
+from substock.fitted.job import Job
+from substock.fitted.model import MODELS, FittedModel, model_names
 from substock.fitting.choice import choose_model, given
 from substock.fitting.fit import SEEDS, as_table, fit_model, without_defaults
 
@@ -61,9 +61,9 @@ def backtest(
                     raise
                 notes.append(f"The {each.name} model is not tested: {error}")
         found = run.run_backtest(table, fits, plan, replicates, workers, progress)
-        said = (line for kind in ("warnings", "notes") for fit in fits for line in fit.info[kind])
+        said = (line for fit in fits for line in (*fit.facts.warnings, *fit.facts.notes))
         found.notes += [*notes, *dict.fromkeys(said)]
-        found.alerts += dict.fromkeys(line for fit in fits for line in fit.info["failures"])
+        found.alerts += dict.fromkeys(line for fit in fits for line in fit.facts.failures)
         return found
 
     if out is None:
@@ -88,7 +88,7 @@ def _models(
     if len({model.label for model in models}) < len(models):
         raise InputError("--model: a model is named twice. Test each setting of it in a backtest of its own.")
     for name in model_names() if not any(choices) and len(variants) == 1 else ():
-        if name != models[0].name and model_class(name).life_cycle == models[0].life_cycle:
+        if name != models[0].name and MODELS.named(name).life_cycle == models[0].life_cycle:
             try:
                 other = choose_model(table, name, variants[0])
             except InputError as error:

@@ -13,8 +13,7 @@ from substock.data.reader import read_table
 from substock.data.returns import has_ages_by_year
 from substock.data.table import Table
 from substock.engine.next_season import WHOLE_STOCK
-from substock.fitted.model import FittedModel
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit, FittedModel
 from substock.fitting.choice import choose_model
 from substock.fitting.fit import SEEDS, without_defaults
 from substock.forecasting.model_runs import model_run
@@ -106,13 +105,13 @@ def add_preseason(fit: Fit, table: Table, past_model_runs: ModelRuns) -> None:
     year = int(fit.years[-1]) + 1
     table = fit.fitted_model.populations_of(table)
     table = table.only(list(fit.sites))
-    forecaster = Forecaster(table, {**past_model_runs, year: model_run(fit, year)}, fit.info["seed"])
+    forecaster = Forecaster(table, {**past_model_runs, year: model_run(fit, year)}, fit.facts.seed)
     try:
         if not forecaster.runs.count():
             raise InputError("it has ages, but no run that they are of.")
         outcome = forecast_season(forecaster, year, table)
     except InputError as error:
-        fit.info["notes"].append(f"Next season is forecast by the model alone, and not by siblings: {error}")
+        fit.facts.notes.append(f"Next season is forecast by the model alone, and not by siblings: {error}")
         return
     terms, rows = forecaster.terms(year), outcome.summary.set_index("site")
     by_site = rows.forecast.drop(WHOLE_STOCK)

@@ -13,8 +13,8 @@ from substock.data.cycles import off_years
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS
 from substock.engine.results import Results, load_results
-from substock.fitted.model import Job
-from substock.fitted.posterior import Fit
+from substock.fitted.job import Job
+from substock.fitted.model import Fit
 from substock.fitting.fit import as_table
 from substock.fitting.forecast import forecast_array
 
@@ -69,7 +69,7 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     surveys = since(np.where(off_years(counts), np.nan, counts))
     scale = since(q) / since(q, first - 1).iloc[0]
     future = (
-        forecast_array(fit, rates.to_numpy(), REPLICATES, fit.info["seed"], catch).survey * scale.to_numpy()[..., None]
+        forecast_array(fit, rates.to_numpy(), REPLICATES, fit.facts.seed, catch).survey * scale.to_numpy()[..., None]
     )
     columns = {f"forecast{end}": future.quantile(level, "replicate").to_series() for end, level in LEVELS.items()}
     seen = surveys.rename_axis(index="year", columns="site").stack()
@@ -98,8 +98,8 @@ def revisit(
     if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:
         raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
     table = as_table(table)
-    table = fit.fitted_model.populations_of(table) if "split" in fit.info else table.natural()
-    alerts, notes = [*fit.info["failures"], *(str(each) for each in table.doubts if each.level == "alert")], list[str]()
+    table = fit.fitted_model.populations_of(table) if fit.facts.split else table.natural()
+    alerts, notes = [*fit.facts.failures, *(str(each) for each in table.doubts if each.level == "alert")], list[str]()
     _require_comparable(fit, table, notes)
     found = _compared(fit, table, notes)
     found.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)

@@ -6,7 +6,7 @@ import xarray as xr
 from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.data.cycles import dominance, off_years
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting.diagnostics import mixing
 from substock.fitting.effort import Samples, judge_mixing, unsettled
 from substock.models import broods

@@ -9,11 +9,14 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.core.spec import Tables
 from substock.data.meaning.ages import usual_ages
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import Job, Past, Tables, drift_under
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.history import Past
+from substock.fitted.hooks.simulating import drift_under
+from substock.fitted.job import Job
+from substock.fitted.model import Fit
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.salmon_runs import RunModel
 from substock.processes.block import Block

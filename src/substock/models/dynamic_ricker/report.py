@@ -6,7 +6,7 @@ import pandas as pd
 from substock.analysis import benchmarks
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.effort import mixing_checks
 from substock.models.salmon import SalmonModel
 from substock.models.salmon_report import curves_figure, productivity_section
@@ -82,4 +82,4 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
             *shared
         ),
     )
-    return mixing_checks(fit.info["diagnostics"])
+    return mixing_checks(fit.facts.diagnostics)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from loky import cpu_count
 
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting.effort import Effort, Samples
 from substock.models.dynamic_ricker.chain import Chain
 from substock.models.dynamic_ricker.series import Series

@@ -10,7 +10,7 @@ from substock.core.arrays import Array
 from substock.core.errors import counted, listed
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import prepare
 from substock.models import broods
 from substock.models.capacity_priors import capacity_priors

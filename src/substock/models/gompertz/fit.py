@@ -10,7 +10,7 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.data import harvest
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import diagnostics, prepare
 from substock.fitting.effort import NutsEffort
 from substock.processes.block import stream

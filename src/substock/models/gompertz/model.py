@@ -10,11 +10,12 @@ import xarray as xr
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted
 from substock.core.numbers import percent
-from substock.core.spec import Within
+from substock.core.spec import Tables, Within
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import FittedModel, Job, Past, Reconstruction, Tables
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.history import Past, Reconstruction
+from substock.fitted.job import Job
+from substock.fitted.model import Fit, FittedModel
 from substock.fitting.effort import require_nuts
 from substock.models.gompertz.fit import fit_biomass
 from substock.processes.block import Block

@@ -4,7 +4,7 @@ import pandas as pd
 
 from substock.analysis.benchmarks import intervals
 from substock.core.numbers import percent
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.diagnostics import nuts_rows, predictive_rows
 from substock.report.figures import fit_plots
 from substock.report.page import Page
@@ -19,7 +19,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
         caption,
     )
-    found = fit.info["diagnostics"]
+    found = fit.facts.diagnostics
     checks = [*nuts_rows(found), *predictive_rows(found["predictive"])]
     _parameters(page, fit)
     return checks

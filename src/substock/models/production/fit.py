@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import diagnostics
 from substock.fitting.effort import Samples, judge_mixing, unsettled
 from substock.models.production import priors

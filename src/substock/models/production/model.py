@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator
 
 from substock.advice.searches import search_of
 from substock.analysis.benchmarks import interval_row
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError
-from substock.core.spec import Name, Within
+from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import (
-    LONG_TERM,
-    RECENT,
-    FittedModel,
-    Hypothesis,
-    Job,
-    Past,
-    Reconstruction,
-    Tables,
-    drift_under,
-)
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
+from substock.fitted.hooks.history import Past, Reconstruction
+from substock.fitted.hooks.simulating import drift_under
+from substock.fitted.job import Job
+from substock.fitted.model import Fit
 from substock.fitting.prepare import require_sites
 from substock.models.production.population import mean_dynamics
+from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import standard_methods, surveys_of
-from substock.models.production.user_priors import Pairs, read_priors, read_unfished
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.study.model import Study
@@ -44,7 +36,7 @@ STOCK_PROBABILITY = 0.75
 SOME_MIGRATION = 0.2
 
 
-class Production(FittedModel):
+class Production(ProductionSettings):
     """Adults that survive, and Beverton-Holt recruits with drift and shocks that sites partly share.
 
     Benchmarks are at long-term mean recruitment, so that a limit cannot drift down with its stock.
@@ -61,27 +53,6 @@ class Production(FittedModel):
     uses: ClassVar[tuple[str, ...]] = ("cv", "method", "indices")
     compared: ClassVar[tuple[str, ...]] = ("migration",)
     reference_words = "its unfished biomass, B₀"
-
-    lag: Annotated[int, Within(1, 10)] = 2
-    """Years from spawning to recruitment."""
-    limit: Annotated[float, Within(0, 1, above=True, below=True)] = 0.3
-    """The limit, as a share of B₀."""
-    index: Literal["absolute", "relative"] | None = None
-    """Whether surveys are in the catch's unit. They are taken to be, unless the table suggests otherwise."""
-    standard_method: Name | None = None
-    """The survey method that counts all spawners; each site's latest if left out."""
-    drift: bool | None = None
-    """Whether recruitment drifts. By default it does, but not under a relative index, which cannot tell it apart."""
-    migration: Annotated[float, Within(0, 0.95)] | None = None
-    """The share of each site's fish that leaves for the others each year."""
-    unfished: Annotated[float | Pairs | None, BeforeValidator(read_unfished)] = None
-    """B₀: a total, or by site with any CV, as a file, a data frame or a mapping."""
-    priors: Annotated[Pairs | None, BeforeValidator(read_priors)] = None
-    """The median and SD of any of survival, compensation, shocks, drift, persistence, survey_error, catchability."""
-
-    @property
-    def drifts(self) -> bool:
-        return self.index != "relative" if self.drift is None else self.drift
 
     @property
     def fixed_limits(self) -> bool:  # type: ignore[override]

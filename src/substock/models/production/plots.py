@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import expit
 
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.models.production.words import LABELS
 from substock.report.figures import style
 from substock.report.figures.fit_plots import LEVELS
@@ -22,7 +22,7 @@ def stock_history(fit: Fit, limit: float) -> Axes:
     ax.bar(fit.years, catch, color=style.ORANGE, width=0.6, label="catch", zorder=0)
     ax.axhline(unfished, color=style.GREY, linestyle=":", label="unfished")
     ax.axhline(limit, color=style.RED, linestyle="--", linewidth=1.1, label="limit")
-    ax.set(xlabel="Year", ylabel=style.with_unit("Biomass of the whole stock", fit.info["unit"]), ylim=(0, None))
+    ax.set(xlabel="Year", ylabel=style.with_unit("Biomass of the whole stock", fit.facts.unit), ylim=(0, None))
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -58,7 +58,7 @@ def prior_and_posterior(fit: Fit, learning: pd.DataFrame) -> Figure:
             )
             ax.hlines(y, *_natural(name, np.array([mean - Z_90 * sd, mean + Z_90 * sd])), color=colour)
             ax.plot(_natural(name, mean), y, "os"[shift > 0], color=colour, markersize=3.5, label=which)
-        ax.set(title=style.with_unit(LABELS[name], fit.info["unit"] if name == "unfished" else None), xlim=(0, None))
+        ax.set(title=style.with_unit(LABELS[name], fit.facts.unit if name == "unfished" else None), xlim=(0, None))
         style.amounts(ax.xaxis, 4)
     axes[0].set_yticks(range(len(sites)), [style.text(label, 22, 1) for label in site_labels(fit, sites)])
     axes[0].set_ylim(len(sites) - 0.4, -0.6)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.fitted.model import Tables
+from substock.core.spec import Tables
 from substock.lifecycles.biomass import Biomass
 from substock.processes.block import Block
 from substock.space.landscapes import Separate

@@ -1,9 +1,5 @@
 """The production fit in a report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -11,18 +7,16 @@ from substock.analysis.benchmarks import interval, intervals, reference_points, 
 from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
 from substock.engine.stock_status import standing, usual_study
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.diagnostics import predictive_rows
 from substock.fitting.effort import mixing_checks
 from substock.models.production import plots
+from substock.models.production.settings import ProductionSettings
 from substock.models.production.words import LABELS, learning
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
 from substock.report.words.wording import decimal, site_labels
-
-if TYPE_CHECKING:
-    from substock.models.production.model import Production
 
 RECENT_YEARS = 10
 
@@ -41,7 +35,7 @@ def status(fit: Fit) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def status_section(page: Page, model: Production, fit: Fit) -> None:
+def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
     page.section("Stock status")
     whole, last, by_period = stock_reference_points(fit), fit.years[-1], status(fit)
     now = standing(usual_study(fit))
@@ -62,7 +56,7 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
         f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). The chance that it was under "
         f"{'its limit' if given else percent(model.limit)}, counting all that is unknown of unfished biomass, is "
         f"{percent(stock.p_below_limit)}. The best estimate of that limit is {amount(stock.limit)}"
-        f"{f' {unit}' if (unit := fit.info['unit']) else ''}."
+        f"{f' {unit}' if (unit := fit.facts.unit) else ''}."
     )
     page.figure(
         "stock_history",
@@ -105,7 +99,7 @@ def status_section(page: Page, model: Production, fit: Fit) -> None:
             )
 
 
-def show_fit(page: Page, model: Production, fit: Fit) -> list[tuple[str, str, str, bool]]:
+def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str, str, str, bool]]:
     estimated = fit.groups["constant_data"].estimated_catchability
     page.figure(
         "fit",
@@ -152,4 +146,4 @@ def show_fit(page: Page, model: Production, fit: Fit) -> list[tuple[str, str, st
         "Medians and 90% ranges before and after seeing the data. Where the two are alike, the data taught the model "
         "little." + f" The first {plots.MOST_ROWS} sites are shown." * (len(fit.sites) > plots.MOST_ROWS),
     )
-    return [*mixing_checks(fit.info["diagnostics"]), *predictive_rows(fit.info["diagnostics"]["predictive"])]
+    return [*mixing_checks(fit.facts.diagnostics), *predictive_rows(fit.facts.diagnostics["predictive"])]

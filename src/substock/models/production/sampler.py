@@ -7,7 +7,7 @@ import numpy as np
 from loky import cpu_count
 from threadpoolctl import threadpool_limits
 
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting.effort import Effort, Samples
 from substock.models.production.chains import Chains
 from substock.models.production.series import Series

@@ -1,9 +1,6 @@
 """From a table to the data and the priors that the chains work on, saying what was left out or assumed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,15 +9,13 @@ from substock.core.errors import InputError, listed, spans
 from substock.data import harvest
 from substock.data.cells.values import site_key
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import prepare
 from substock.models.production import priors
 from substock.models.production.filter import SURVEY, YEAR
 from substock.models.production.migration import distances, migration_matrix
+from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import Surveys, overlap_ratios, standard_methods, surveys_of
-
-if TYPE_CHECKING:
-    from substock.models.production.model import Production
 
 LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
 SURVEYS = "surveys above zero"
@@ -90,7 +85,7 @@ def _fitted_part(table: Table, lag: int, job: Job) -> Table:
     return table
 
 
-def _rough_catchability(model: Production, table: Table, surveys: Surveys, job: Job) -> Array:
+def _rough_catchability(model: ProductionSettings, table: Table, surveys: Surveys, job: Job) -> Array:
     """(site, method) log survey over spawners, as well as can be said before the fit; NaN where nothing says."""
     if model.index != "relative":
         return overlap_ratios(surveys, standard_methods(surveys, model.standard_method))
@@ -109,7 +104,7 @@ def _rough_catchability(model: Production, table: Table, surveys: Surveys, job: 
     return np.where(np.isnan(logs), np.nanmedian(logs) if np.isfinite(logs).any() else 0, logs)
 
 
-def _unfished_priors(model: Production, table: Table, mean_biomass: Array, job: Job) -> tuple[Array, Array]:
+def _unfished_priors(model: ProductionSettings, table: Table, mean_biomass: Array, job: Job) -> tuple[Array, Array]:
     """Each site's own median and log SD, or NaN where the user gave none."""
     given = model.unfished
     if isinstance(given, float):
@@ -125,7 +120,9 @@ def _unfished_priors(model: Production, table: Table, mean_biomass: Array, job: 
     return sizes, np.sqrt(np.log1p(cvs**2))
 
 
-def _beliefs(model: Production, table: Table, surveys: Surveys, log_q: Array, mean_biomass: Array, job: Job) -> Beliefs:
+def _beliefs(
+    model: ProductionSettings, table: Table, surveys: Surveys, log_q: Array, mean_biomass: Array, job: Job
+) -> Beliefs:
     sites, relative, chosen = len(mean_biomass), model.index == "relative", dict(priors.DEFAULTS)
     if (stated := np.isfinite(surveys.cvs).any(axis=(0, 2))).any():
         chosen["survey_error"] = chosen["survey_error"]._replace(median=priors.ERROR_BEYOND_CV)
@@ -162,7 +159,7 @@ def _beliefs(model: Production, table: Table, surveys: Surveys, log_q: Array, me
     return Beliefs(centre, spread, pooled & (spread > 0), common, centre[0, varying], persistence, start)
 
 
-def make_series(model: Production, table: Table, job: Job) -> Series:
+def make_series(model: ProductionSettings, table: Table, job: Job) -> Series:
     table = _fitted_part(table, model.lag, job)
     surveys, catch = surveys_of(table), table.values("catch")
     log_q = _rough_catchability(model, table, surveys, job)

@@ -1,18 +1,12 @@
 """What the production fit assumes, and what it could not learn."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
-from substock.fitted.posterior import Fit
-
-if TYPE_CHECKING:
-    from substock.models.production.model import Production
+from substock.fitted.model import Fit
+from substock.models.production.settings import ProductionSettings
 
 LABELS = {
     "unfished": "Unfished biomass",
@@ -35,7 +29,7 @@ def learning(fit: Fit) -> pd.DataFrame:
     return table.assign(learnt=(table.posterior_sd < LITTLE_NARROWER * table.prior_sd) | (moved > LITTLE_MOVED))
 
 
-def cautions(model: Production, fit: Fit) -> list[str]:
+def cautions(model: ProductionSettings, fit: Fit) -> list[str]:
     table, given = learning(fit), {"unfished": model.unfished, **(model.priors or {})}
     unlearnt = (~table.learnt).groupby(table.parameter).mean()
     low, high = np.quantile(fit.draws("b0").sum(axis=1), [0.05, 0.95])
@@ -55,7 +49,7 @@ def cautions(model: Production, fit: Fit) -> list[str]:
     return found
 
 
-def _surveys(model: Production, fit: Fit) -> str:
+def _surveys(model: ProductionSettings, fit: Fit) -> str:
     if model.index == "relative":
         return (
             "Surveys are an index of spawners. Their catchability is steady, and is known only from how they answer to "
@@ -76,10 +70,10 @@ def _surveys(model: Production, fit: Fit) -> str:
     )
 
 
-def _movement(model: Production, fit: Fit) -> str:
+def _movement(model: ProductionSettings, fit: Fit) -> str:
     if not model.migration:
         return "Fish do not change site, so fishing one site does not draw down another. See --migration."
-    nearer = ", and more at nearer sites" * ("latitude" in fit.info)
+    nearer = ", and more at nearer sites" if fit.facts.latitude else ""
     return (
         f"Each year {percent(model.migration)} of each site's fish leave, and settle in proportion to the other sites' "
         f"mean biomass{nearer}. That is a hypothesis, which the surveys cannot confirm. B₀ allows for it; MSY and Umsy "
@@ -87,7 +81,7 @@ def _movement(model: Production, fit: Fit) -> str:
     )
 
 
-def assumptions(model: Production, fit: Fit) -> list[str]:
+def assumptions(model: ProductionSettings, fit: Fit) -> list[str]:
     half_life = np.log(0.5) / np.log(np.median(fit.draws("persistence")))
     drift = (
         f"Recruitment drifts, and tends back to its long-term level: half of the way in about {half_life:.0f} years. A "

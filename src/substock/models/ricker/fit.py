@@ -7,7 +7,7 @@ import xarray as xr
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import prepare
 from substock.fitting.diagnostics import lag_one
 from substock.models import broods

@@ -10,10 +10,12 @@ import xarray as xr
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
 from substock.core.numbers import percent
+from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import Job, Past, Tables
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.history import Past
+from substock.fitted.job import Job
+from substock.fitted.model import Fit
 from substock.models.broods import with_broods
 from substock.models.ricker.fit import fit_brood, starting_broods
 from substock.models.salmon import SalmonModel
@@ -67,7 +69,7 @@ class Ricker(SalmonModel):
 
     def identity(self, fit: Fit) -> list[Any]:
         # As format 1 had it, so that its checkpoints are found; but its limits ignored the bias correction.
-        return [None, fit.info["ages"], *["corrected limits"] * self.bias_correction]
+        return [None, fit.facts.ages, *["corrected limits"] * self.bias_correction]
 
     def past(self, fit: Fit) -> Past:
         """Each stock starts from its own first generation, since ragged series begin in different years."""

@@ -1,8 +1,6 @@
 """A table's ages as samples of each year's run, and as where each stock's usual ages start from."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +8,9 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.data.meaning.ages import MOST_SAMPLES
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.models.run_reconstruction import priors
-
-if TYPE_CHECKING:
-    from substock.models.run_reconstruction.model import RunReconstruction
+from substock.models.run_reconstruction.settings import RunReconstructionSettings
 
 
 def _run_shares(table: Table, ages: list[int], job: Job) -> Array:
@@ -37,7 +33,7 @@ def _repeats(shares: Array, axis: int) -> Array:
     return (np.ptp(shares, axis=axis) < 1e-9).all(axis=0) & (shares.shape[axis] > 1)
 
 
-def ages_of(model: RunReconstruction, table: Table, cycle: int, job: Job) -> dict[str, Any]:
+def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job) -> dict[str, Any]:
     ages, asked, sites = model.all_ages(table), model.own_ages(table), np.array(table.sites)
     shares = _run_shares(table, ages, job)[:, ::cycle]
     # Ages that are the same in every year are a stock's usual ones, and no samples.

@@ -1,8 +1,6 @@
 """A table's harvest as the model sees it: one fishery on all stocks, or one on each."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +11,9 @@ from substock.core.errors import counted
 from substock.data import harvest
 from substock.data.meaning.pooling import has_pooled_harvest
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.models.run_reconstruction import priors
-
-if TYPE_CHECKING:
-    from substock.models.run_reconstruction.model import RunReconstruction
+from substock.models.run_reconstruction.settings import RunReconstructionSettings
 
 LOWEST_RATE = 1e-4
 
@@ -68,7 +64,7 @@ def _stated(table: Table, name: str) -> Array:
     return np.full((table.data.year.size, 1), np.nan) if pooled is None else pooled.values[:, None]
 
 
-def fisheries(model: RunReconstruction, table: Table, rough: Array, due: Array, job: Job) -> dict[str, Any]:
+def fisheries(model: RunReconstructionSettings, table: Table, rough: Array, due: Array, job: Job) -> dict[str, Any]:
     """A rate is estimated from a catch, or in a gap. A rate that the table gives is taken as known."""
     catch, given, vulnerability = _stated(table, "catch"), _stated(table, "harvest_rate"), np.ones(len(table.sites))
     if is_pooled(table):

@@ -7,7 +7,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import diagnostics
 from substock.fitting.effort import NutsEffort, Samples
 from substock.fitting.sampler import sample

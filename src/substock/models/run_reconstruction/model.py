@@ -2,44 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator
 
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError
-from substock.core.spec import Name, Share
-from substock.data.cells.values import site_key
+from substock.core.spec import Tables
 from substock.data.cycles import off_years
 from substock.data.harvest import recorded_rates
-from substock.data.lines import river_of
-from substock.data.lookup import open_lookup
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.model import RECENT, Hypothesis, Job, Past, Tables, drift_under
-from substock.fitted.posterior import Fit
+from substock.fitted.hooks.advising import RECENT, Hypothesis
+from substock.fitted.hooks.history import Past
+from substock.fitted.hooks.simulating import drift_under
+from substock.fitted.job import Job
+from substock.fitted.model import Fit
 from substock.fitting.effort import require_nuts
 from substock.fitting.prepare import require_sites
 from substock.models.broods import recognise_cycles
 from substock.models.run_reconstruction import fishery, priors
-from substock.models.salmon_runs import RunModel
+from substock.models.run_reconstruction.settings import RunReconstructionSettings
 from substock.processes.block import Block
 
 if TYPE_CHECKING:
     from substock.report.page import Page
 
 MANY_GAPS = 1 / 3
-
-
-def _read_vulnerability(given: Any) -> Any:
-    if given is None or isinstance(given, dict):
-        return given
-    table = open_lookup(given, "vulnerability")
-    return dict(zip(table.sites(), table.numbers(table.require("vulnerability")), strict=True))
 
 
 def _has_only_broods(table: Table) -> bool:
@@ -58,7 +49,7 @@ def _share_of_gaps(table: Table) -> float:
     return float((spanned & ~seen).sum() / max(spanned.sum(), 1))
 
 
-class RunReconstruction(RunModel):
+class RunReconstruction(RunReconstructionSettings):
     """Latent recruits by brood, whose ages vary, seen through counts, catch and age samples of stated precision."""
 
     name = "run-reconstruction"
@@ -66,11 +57,6 @@ class RunReconstruction(RunModel):
     slow = True
     only_on_request = True
     uses: ClassVar[tuple[str, ...]] = ("ages", "cv", "catch_cv")
-
-    drift: bool = False
-    """Whether productivity drifts. If not, its shocks are autocorrelated."""
-    vulnerability: Annotated[dict[Name, Share] | None, BeforeValidator(_read_vulnerability)] = None
-    """Each stock's harvest rate in the mixed-stock fishery, as a share of a fully exposed one's; 1 if left out."""
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
@@ -82,14 +68,6 @@ class RunReconstruction(RunModel):
         if fishery.is_pooled(table) and len(table.sites) > 1:
             return f"{salmon}, and a pooled catch"
         return f"{salmon}, and lacks {gaps:.0%} of its counts" if (gaps := _share_of_gaps(table)) >= MANY_GAPS else None
-
-    def all_ages(self, table: Table) -> list[int]:
-        own, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
-        return sorted({age for site in table.sites for age in own.get(site, common)})
-
-    def exposure(self, sites: Sequence[str]) -> Array:
-        given = {site_key(site): share for site, share in (self.vulnerability or {}).items()}
-        return np.array([given.get(site_key(site), given.get(site_key(river_of(site)), 1.0)) for site in sites])
 
     def check(self, table: Table) -> None:
         require_nuts(self.name, instead="dynamic-ricker")

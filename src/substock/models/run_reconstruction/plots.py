@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.report.figures import style
 from substock.report.words.wording import site_labels
 
@@ -21,7 +21,7 @@ def whole_run(fit: Fit) -> Figure:
     for name, colour in (("run", style.GREY), ("spawners", style.BLUE), ("catch", style.ORANGE)):
         _band(above, history[f"stock_{name}"], colour, name)
     _band(below, history.stock_harvest_rate, style.ORANGE)
-    above.set(ylabel=style.with_unit("All stocks", fit.info["unit"] or "fish"), ylim=(0, None))
+    above.set(ylabel=style.with_unit("All stocks", fit.facts.unit or "fish"), ylim=(0, None))
     below.set(xlabel="Year", ylabel="Harvest rate", ylim=(0, None))
     style.amounts(above.yaxis)
     style.percents(below.yaxis)
@@ -36,9 +36,7 @@ def _finish(fit: Fit, site: str, ax: Axes, across: str, up: str) -> None:
     top = 1.7 * max(history[name][1].max().item() for name in ("run", "recruits"))
     top = max(top, 1.1 * fit.observed.spawners.sel(site=site).max().item())
     title = style.text(site_labels(fit, [site])[0], 26, 2)
-    ax.set(
-        title=title, xlabel=across, ylabel=style.with_unit(up, fit.info["unit"]), ylim=(0, min(top, ax.get_ylim()[1]))
-    )
+    ax.set(title=title, xlabel=across, ylabel=style.with_unit(up, fit.facts.unit), ylim=(0, min(top, ax.get_ylim()[1])))
     style.amounts(ax.yaxis, 4)
     style.whole_years(ax.xaxis)
 

@@ -1,9 +1,5 @@
 """The run reconstruction in a report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,22 +7,20 @@ import xarray as xr
 from substock.analysis import benchmarks
 from substock.core.errors import listed
 from substock.core.numbers import percent
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.diagnostics import nuts_rows
 from substock.models.run_reconstruction import plots, priors
+from substock.models.run_reconstruction.settings import RunReconstructionSettings
 from substock.models.salmon_report import curves_figure, history_columns
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
 from substock.report.words.wording import decimal, site_labels
 
-if TYPE_CHECKING:
-    from substock.models.run_reconstruction.model import RunReconstruction
-
 YEARLY = ("run", "spawners", "catch", "harvest_rate")
 
 
-def assumptions(model: RunReconstruction, fit: Fit) -> list[str]:
+def assumptions(model: RunReconstructionSettings, fit: Fit) -> list[str]:
     exposed = [
         f"{site} ({share:g})" for site, share in zip(fit.sites, model.exposure(fit.sites), strict=True) if share < 1
     ]
@@ -85,7 +79,7 @@ def reconstruction_section(page: Page, fit: Fit) -> None:
     )
 
 
-def show_fit(page: Page, model: RunReconstruction, fit: Fit) -> list[tuple[str, str, str, bool]]:
+def show_fit(page: Page, model: RunReconstructionSettings, fit: Fit) -> list[tuple[str, str, str, bool]]:
     curves_figure(page, fit, "Reconstructed recruits and spawners, for complete broods whose parents were counted.")
     own = {
         "count_sd": "Count error",
@@ -116,4 +110,4 @@ def show_fit(page: Page, model: RunReconstruction, fit: Fit) -> list[tuple[str, 
         "Log SDs, as posterior medians with 90% intervals. Count error is that of the latest counts."
         + f" For all stocks: {common}." * bool(common),
     )
-    return nuts_rows(fit.info["diagnostics"])
+    return nuts_rows(fit.facts.diagnostics)

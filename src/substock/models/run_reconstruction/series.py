@@ -1,9 +1,7 @@
 """From a table to the arrays that the model works on, saying what was left out or assumed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +10,13 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
 from substock.data.cycles import cycle_length, off_years
 from substock.data.table import Table
-from substock.fitted.model import Job
+from substock.fitted.job import Job
 from substock.fitting import prepare
 from substock.models.broods import warn_of_stale_counts
 from substock.models.capacity_priors import capacity_priors
 from substock.models.run_reconstruction import ages as age_data
 from substock.models.run_reconstruction import fishery, priors
-
-if TYPE_CHECKING:
-    from substock.models.run_reconstruction.model import RunReconstruction
+from substock.models.run_reconstruction.settings import RunReconstructionSettings
 
 LEAST_COUNTS, ENOUGH_COUNTS, COUNTS = 3, 15, "counts above zero"
 LEAST_BROODS = 5
@@ -77,7 +73,7 @@ class Series:
     scale: Array
 
 
-def _fitted_part(model: RunReconstruction, table: Table, job: Job) -> tuple[Table, int]:
+def _fitted_part(model: RunReconstructionSettings, table: Table, job: Job) -> tuple[Table, int]:
     kept = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_COUNTS, COUNTS, job.warnings)
     if fishery.is_pooled(table) and len(kept.sites) < len(table.sites):
         job.warnings.append(
@@ -121,7 +117,7 @@ def _counts(table: Table, due: Array, scale: Array, job: Job) -> dict[str, Any]:
     }
 
 
-def make_series(model: RunReconstruction, table: Table, job: Job) -> Series:
+def make_series(model: RunReconstructionSettings, table: Table, job: Job) -> Series:
     whole, cycle = _fitted_part(model, table, job)
     if "recruits" in table.data or table.derived:
         job.notes.append(

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 
 from substock.analysis.benchmarks import harvest_tradeoff
 from substock.core.errors import InputError, unknown
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.processes.recruitment.ricker import ricker
 from substock.report.figures import style
 from substock.report.words.wording import site_labels
@@ -22,7 +22,7 @@ LEVELS = [0.05, 0.5, 0.95]
 def _site(fit: Fit, site: str, needs: str, ax: Axes) -> int:
     """Title a panel with its site. `needs` is the posterior variable that the figure is drawn from."""
     if needs not in fit.posterior:
-        raise InputError(f'this figure needs "{needs}" in the posterior, which a {fit.info["model_name"]} fit lacks.')
+        raise InputError(f'this figure needs "{needs}" in the posterior, which a {fit.facts.model_name} fit lacks.')
     if site not in fit.sites:
         raise InputError(unknown("site", site, fit.sites))
     ax.set_title(style.text(site_labels(fit, [site])[0], 26, 2))
@@ -62,7 +62,7 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
             label="catch",
             zorder=0,
         )
-    ax.set(xlabel="Year", ylabel=style.with_unit("Biomass", fit.info["unit"]), ylim=(0, None))
+    ax.set(xlabel="Year", ylabel=style.with_unit("Biomass", fit.facts.unit), ylim=(0, None))
     style.amounts(ax.yaxis, 4)
     style.whole_years(ax.xaxis)
     return ax
@@ -85,7 +85,7 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     ax.plot(spawners, recruits, "o", color="black", markersize=2.5, label="broods")
     ax.plot(x, x, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
     ax.axvline(smsy, color=style.RED, linewidth=1, linestyle="--", label="Smsy")
-    unit = fit.info["unit"]
+    unit = fit.facts.unit
     ax.set(
         xlabel=style.with_unit("Spawners", unit),
         ylabel=style.with_unit("Recruits", unit),
@@ -119,7 +119,7 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
     ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
     style.band(ax, data.year, data.simulated.values, style.BLUE, "simulated")
     ax.plot(data.year, data.history, color="black", marker="o", markersize=2.5, linewidth=1, label="history")
-    ax.set(xlabel="Year", ylabel=style.with_unit("Abundance", fit.info["unit"]), ylim=(0, None))
+    ax.set(xlabel="Year", ylabel=style.with_unit("Abundance", fit.facts.unit), ylim=(0, None))
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=2, loc="upper left")
@@ -212,7 +212,7 @@ def equilibrium_tradeoff(fit: Fit) -> Figure:
         style.band(ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name)
         ax.set(xlabel="Harvest rate on all stocks", xlim=(0, 0.95))
         style.percents(ax.xaxis)
-    left.set(ylabel=style.with_unit("Equilibrium yield", fit.info["unit"]), ylim=(0, None))
+    left.set(ylabel=style.with_unit("Equilibrium yield", fit.facts.unit), ylim=(0, None))
     right.set(ylabel="Share of stocks", ylim=(0, 1.02))
     style.amounts(left.yaxis)
     style.percents(right.yaxis)

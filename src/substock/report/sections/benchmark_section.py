@@ -6,14 +6,14 @@ import pandas as pd
 from substock.analysis.benchmarks import compared_benchmarks
 from substock.core.numbers import amount
 from substock.engine.stock_status import present_of, usual_study
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.report.page import Page
 from substock.report.words.benchmark_words import BENCHMARK_WORDS, differs_much
 from substock.report.words.wording import site_labels
 
 
 def agency_section(page: Page, fit: Fit) -> None:
-    if "benchmarks" not in fit.info:
+    if not fit.facts.benchmarks:
         return
     page.section("Your benchmarks")
     table, now = compared_benchmarks(fit), present_of(usual_study(fit))

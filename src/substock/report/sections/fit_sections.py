@@ -9,7 +9,7 @@ from substock.analysis.benchmarks import intervals
 from substock.analysis.diversity import portfolio
 from substock.core.numbers import amount
 from substock.data.table import Table
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.fitting.hindcast import ACCEPTED
 from substock.report.figures import fit_plots
 from substock.report.page import Page
@@ -40,9 +40,9 @@ def benchmark_section(page: Page, fit: Fit) -> None:
 
 def fit_section(page: Page, fit: Fit) -> None:
     page.section("The fit to the data")
-    if "hypothesis" in fit.info:
+    if fit.facts.hypothesis:
         return page.paragraph("A short fit has no checks. Those of the main case are in its own report.")
-    found, checks = fit.info["diagnostics"], fit.fitted_model.show_fit(page, fit)
+    found, checks = fit.facts.diagnostics, fit.fitted_model.show_fit(page, fit)
     if "hindcast" in found:
         ratio = found["hindcast"]
         page.figure(
@@ -63,7 +63,7 @@ def fit_section(page: Page, fit: Fit) -> None:
 def diversity_section(page: Page, fit: Fit) -> None:
     if len(fit.sites) < 2:
         return
-    found = portfolio(Table(fit.observed, fit.info["source"], [], {}))
+    found = portfolio(Table(fit.observed, fit.facts.source, [], {}))
     of = "ln(recruits per spawner)" if "recruits" in fit.observed else "abundance"
     meanings = {
         "richness": ("Richness", "The number of sites assessed."),
@@ -93,6 +93,6 @@ def diversity_section(page: Page, fit: Fit) -> None:
 
 
 def data_summary(fit: Fit) -> str:
-    years, left_out = fit.years, fit.info["left_out"]
+    years, left_out = fit.years, fit.facts.left_out
     sites = f"{len(fit.sites)} of {len(fit.sites) + len(left_out)}" if left_out else f"{len(fit.sites)}"
-    return f"From {fit.info['source']}: {sites} site{'s' * (sites != '1')} assessed, {np.min(years)}–{np.max(years)}."
+    return f"From {fit.facts.source}: {sites} site{'s' * (sites != '1')} assessed, {np.min(years)}–{np.max(years)}."

@@ -8,7 +8,7 @@ import pandas as pd
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.core.progress import Progress
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.management.policy import NO_FISHING
 from substock.replaying.record import HISTORY, PAST_ADVICE, Replay
 from substock.report.figures import replay_plots
@@ -18,7 +18,7 @@ from substock.report.words.wording import site_labels
 
 
 def write_replay(replay: Replay, fit: Fit, folder: Path, progress: Progress) -> None:
-    page = Page(folder, "What the advice would have done", f"From {fit.info['source']}.", progress)
+    page = Page(folder, "What the advice would have done", f"From {fit.facts.source}.", progress)
     page.bullets(replay.alerts, "alert")
     texts = {
         "Replay": replay_sentence(replay, fit),

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from substock.core.errors import counted, listed, spans
 from substock.core.numbers import percent
 from substock.core.progress import Progress
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.report.figures import fit_plots, style
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some
@@ -48,13 +48,13 @@ def _panel(fit: Fit, found: pd.DataFrame, site: str, ax: Axes) -> None:
     ):
         ax.plot(rows.year[marks], rows.survey[marks], look, markersize=5, label=f"new, {label}", color=colour)
     title = style.text(site_labels(fit, [site])[0], 26, 2)
-    ax.set(title=title, xlabel="Year", ylabel=style.with_unit("Surveyed spawners", fit.info["unit"]), ylim=(0, None))
+    ax.set(title=title, xlabel="Year", ylabel=style.with_unit("Surveyed spawners", fit.facts.unit), ylim=(0, None))
     style.amounts(ax.yaxis, 4)
     style.whole_years(ax.xaxis)
 
 
 def write_revisit(fit: Fit, found: pd.DataFrame, source: str, folder: Path, progress: Progress) -> None:
-    subtitle = f"{source}, against the {fit.info['model_name']} fit to the years up to {fit.years[-1]}."
+    subtitle = f"{source}, against the {fit.facts.model_name} fit to the years up to {fit.years[-1]}."
     page = Page(folder, "New surveys against the projection", subtitle, progress)
     page.csv("new_surveys", found)
     page.bullets(found.attrs["alerts"], "alert")

@@ -55,7 +55,7 @@ class Cards:
         self.results, self.policy, self.data = results, policy, results.data.isel(scenario=0)
         self.now, season, fit = standing_of(results), results.tables.get("next_year"), results.fit
         self.season = None if season is None else season[season.policy == policy]
-        self.past = past_catches(fit, results.study.scoring.step) if fit and fit.info["has_harvest"] else None
+        self.past = past_catches(fit, results.study.scoring.step) if fit and fit.facts.has_harvest else None
 
     def _status(self, row: Any, limit: float) -> str:
         when = "Now" if row.is_current else f"Unknown now; in {row.year}"

@@ -147,8 +147,8 @@ def _fleet(study: Study) -> str:
 
 def warnings_of(results: Results) -> list[str]:
     study, fit = results.study, results.fit
-    found = [*(fit.info["warnings"] if fit else []), *results.warnings]
-    ratio = fit.info["diagnostics"].get("hindcast", {}).get("median", 1) if fit else 1
+    found = [*(fit.facts.warnings if fit else []), *results.warnings]
+    ratio = fit.facts.diagnostics.get("hindcast", {}).get("median", 1) if fit else 1
     if not CLOSE_HINDCAST[0] <= ratio <= CLOSE_HINDCAST[1]:
         found.append(
             f"Under the historical harvest rates the model gives {ratio:.1f} times the fish that there were, so "

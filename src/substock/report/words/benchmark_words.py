@@ -8,7 +8,7 @@ from substock.core.errors import listed
 from substock.core.numbers import amount
 from substock.data.benchmarks import given_points
 from substock.engine.stock_status import present_of, usual_study
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.report.words.wording import site_labels
 
 MUCH = 2
@@ -23,7 +23,7 @@ def differs_much(table: pd.DataFrame) -> pd.Series:
 
 
 def benchmark_warnings(fit: Fit) -> list[str]:
-    if "benchmarks" not in fit.info:
+    if not fit.facts.benchmarks:
         return []
     table, warnings = compared_benchmarks(fit), []
     if len(far := table[differs_much(table)]):

@@ -70,7 +70,7 @@ def brief(results: Results) -> dict[str, str]:
 
 
 def _lacks_catch(results: Results) -> bool:
-    if (fit := results.fit) is None or fit.model != "brood" or fit.info["has_harvest"]:
+    if (fit := results.fit) is None or fit.model != "brood" or fit.facts.has_harvest:
         return False
     return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
 
@@ -148,7 +148,7 @@ def _now(results: Results) -> str:
     said = f"As of {table.year.iloc[-1]}, the stock as a whole is {side_of_limit(chance)} its limit."
     if len(sites) > 1:
         said = _joined(said, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites))
-    if results.fit and (left_out := results.fit.info["left_out"]):
+    if results.fit and (left_out := results.fit.facts.left_out):
         said += f" {counted(len(left_out), 'other site')} could not be assessed."
     return said
 
@@ -191,7 +191,7 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     if (results.fit and "typical_catch" in row) or typical < SKEWED * mean:
         catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
         catch += f" (mean {amount(mean)})" * (typical < SKEWED * mean)
-    if results.fit and results.fit.info["has_harvest"]:
+    if results.fit and results.fit.facts.has_harvest:
         catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
     if (growth := growth_under(results, followed(results))) > GROWTH:
         catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
@@ -228,7 +228,7 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
 def _sure(results: Results) -> str:
     if results.fit is None:
         return NOT_FITTED
-    if results.fit.info["failures"]:
+    if results.fit.facts.failures:
         return "Not sure at all. The reasons are at the top."
     said, policy = [trust_in(results.fit).plain], advised(results)
     if (replay := replay_of(results)) and replay.tables:

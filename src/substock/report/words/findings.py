@@ -19,7 +19,7 @@ ADDED_RISK, HIGH_RISK = 0.05, 0.10
 
 def alerts(results: Results) -> list[str]:
     """What a reader must know before any number."""
-    return list(results.fit.info["failures"]) if results.fit else []
+    return list(results.fit.facts.failures) if results.fit else []
 
 
 def findings(results: Results) -> list[str]:
@@ -162,7 +162,7 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         )
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
         found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
-    if (fit := results.fit) and fit.info["has_harvest"]:
+    if (fit := results.fit) and fit.facts.has_harvest:
         past = past_catch(fit, results.study.scoring.step)
         found.append(
             f"For scale, the catch in the table averaged {quantity(results, past)} "

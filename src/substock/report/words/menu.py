@@ -97,7 +97,7 @@ def areas_in_words(results: Results, advice: Advice) -> str:
     """A request for the areas, where the table points to some and none were given."""
     if results.fit is None or len(advice.areas) > 1:
         return ""
-    columns = list(results.fit.info.get("area_columns", {}))
+    columns = list(results.fit.facts.area_columns)
     request = "Say which are caught together, with --areas."
     if columns:
         name = f'"{columns[0]}"' if " " in columns[0] else columns[0]

@@ -2,7 +2,7 @@
 
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.replaying.record import HISTORY, PAST_ADVICE, Replay
 from substock.report.words.wording import site_labels
 

@@ -11,7 +11,7 @@ from substock.core.errors import counted, listed
 from substock.core.numbers import percent
 from substock.data.harvest import recorded_rates
 from substock.engine.stock_status import present_of, usual_study
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 
 LEAST_SURVEYS, LEAST_CUTS = 20, 2
 CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7
@@ -53,7 +53,7 @@ def _gaps(fit: Fit) -> list[str]:
     unrecorded = np.isnan(recorded_rates(fit.observed, spawners))[-RECENT_YEARS:]
     is_counted = (spawners > 0)[-RECENT_YEARS:]
     if (
-        fit.info["has_harvest"]
+        fit.facts.has_harvest
         and (share := float(ratio((unrecorded & is_counted).sum(), is_counted.sum()))) >= MANY_FILLED
     ):
         gaps.append(

@@ -8,7 +8,7 @@ from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
 from substock.engine.results import Results
-from substock.fitted.posterior import Fit
+from substock.fitted.model import Fit
 from substock.management.allocation import Proportional
 from substock.management.control_rule import share_in_words
 from substock.management.policy import Policy

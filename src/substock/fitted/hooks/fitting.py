@@ -1,0 +1,34 @@
+"""Which tables a model suits, and how it reads them."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from substock.data.table import Table
+
+
+class FittingHooks:
+    slow: ClassVar[bool] = False
+    """Whether a fit takes so long that `assess` should backtest it at fewer years."""
+    only_on_request: ClassVar[bool] = False
+    """Whether a backtest of all models leaves it out, where it is not the table's default."""
+    uses: ClassVar[tuple[str, ...]] = ()
+    """Which of a table's "ages", "cv", "catch_cv", "method" and "indices" it uses. The report names the others."""
+    compared: ClassVar[tuple[str, ...]] = ()
+    """Settings that state a hypothesis. A backtest takes several values of one, and tests each."""
+
+    @classmethod
+    def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
+        """Why a table gets this model when none is asked for, such as "has recruits"; None if it does not."""
+        return None
+
+    def check(self, table: Table) -> None:
+        """Raise `InputError` if the table lacks what the model needs."""
+
+    def populations_of(self, table: Table) -> Table:
+        """The table of natural fish, with a site for each population where one of its sites holds several."""
+        return table.natural()
+
+    def known_in(self, table: Table, year: int) -> Table:
+        """The table as it stood at the end of `year`, with none of the notes that reading all of it gave."""
+        known = table.up_to(year)
+        return replace(known, data=known.data.drop_vars("recruits", errors="ignore"))

@@ -1,0 +1,52 @@
+"""A fit's account of the past, for the hindcast, the backtest and the replay."""
+
+from typing import Generic, NamedTuple
+
+from substock.core.arrays import Array
+from substock.core.spec import Tables
+from substock.data.table import Table
+from substock.fitted.posterior import FitType
+
+
+class Past(NamedTuple):
+    """What a hindcast starts from, and is compared with."""
+
+    first: Array
+    """For each site, the row of the first year to simulate."""
+    population: Tables
+    """The population just before those years."""
+    abundance: Array
+    """(year, site) fish before the fishery, or NaN."""
+
+
+class Reconstruction(NamedTuple):
+    """What happened in the fitted years, as (draw, year, site) values, or with one row for all draws.
+
+    Spawners are 0 in a year with no run. Where they are NaN a replay takes average luck, and where the catch is, the
+    fit's harvest rate.
+    """
+
+    spawners: Array
+    catch: Array
+
+
+class HistoryHooks(Generic[FitType]):
+    def catchability(self, fit: FitType, table: Table) -> Array | None:
+        """The fit's (year, site) factors from spawners to the surveys of a table, which may run on past it; or None."""
+        return None
+
+    def past(self, fit: FitType) -> Past | None:
+        """None for a model with no hindcast."""
+        return None
+
+    def reconstruction(self, fit: FitType) -> Reconstruction | None:
+        """None for a model with no replay."""
+        return None
+
+    def estimates(self, fit: FitType) -> dict[str, Array]:
+        """(year, site) estimates above zero, by name, whose revisions a retrospective follows."""
+        return {}
+
+    def residuals(self, fit: FitType) -> Array | None:
+        """(year, site) residuals that are independent and normal if the model is right; NaN in gaps."""
+        return None

@@ -1,0 +1,56 @@
+"""A fit's words, tables and figures in a report."""
+
+from typing import Any, ClassVar, Generic, TypeAlias
+
+from substock.core.arrays import Array
+from substock.core.errors import InputError
+from substock.fitted.posterior import FitType
+
+# These are built on fitted models, so their classes cannot be imported here.
+Study: TypeAlias = Any
+Results: TypeAlias = Any
+Page: TypeAlias = Any
+
+
+class ReportHooks(Generic[FitType]):
+    about: ClassVar[str]
+    """What it is, in a few words that can follow "The model is"."""
+    lists_benchmarks: ClassVar[bool] = True
+    """Whether the report adds a plain table of the benchmarks, for a model that does not show them itself."""
+    reference_words: ClassVar[str] = "its unfished equilibrium"
+    """What a site's reference abundance is."""
+
+    def reference_draws(self, fit: FitType) -> dict[str, Array]:
+        """(draw, site) values for `analysis.reference_points`, where they are not those of a Ricker curve."""
+        return {}
+
+    def stock_points(self, fit: FitType) -> dict[str, Any]:
+        """The same for the row of `analysis.stock_reference_points`, as values and not as draws."""
+        return {}
+
+    def recent_benchmarks(self, fit: FitType) -> dict[str, Array]:
+        """`benchmarks` at present productivity, where that changes. They are shown, and set no limit."""
+        return {}
+
+    def ricker_curve(self, fit: FitType) -> tuple[Array, Array]:
+        """The (draw, site) a and b that the benchmarks rest on, for analyses that need a Ricker curve."""
+        raise InputError("this needs a brood fit, from a table with recruits.")
+
+    def manager_words(self, fit: FitType) -> str:
+        """Those errors, to follow "Managers see each site with"."""
+        return "no error"
+
+    def assumptions(self, fit: FitType, results: Results) -> list[str]:
+        """Sentences for the report's list of assumptions."""
+        return [f"The model is {self.about}. Each future takes one posterior draw."]
+
+    def cautions(self, fit: FitType, study: Study) -> list[str]:
+        """Warnings about the way that a study uses the fit."""
+        return []
+
+    def show_status(self, page: Page, fit: FitType) -> None:
+        """Add the report's section on where the sites stand."""
+
+    def show_fit(self, page: Page, fit: FitType) -> list[tuple[str, str, str, bool]]:
+        """Add figures and tables of the fit, and give any checks as (name, value, wanted, passed)."""
+        return []

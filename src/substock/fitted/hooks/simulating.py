@@ -1,0 +1,66 @@
+"""A fit as an operating model: its reference points, its futures and its errors of observation."""
+
+from typing import ClassVar, Generic
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.core.spec import Tables
+from substock.fitted.posterior import FitType
+from substock.processes.block import Block
+
+
+class SimulationHooks(Generic[FitType]):
+    fixed_limits: ClassVar[bool] = False
+    """Judge every future against the posterior median of a benchmark, and not against its own draw of it."""
+    ceiling_in_forecasts: ClassVar[bool] = True
+    """Whether `forecast`, like the advice, holds productivity under `best_drift`."""
+    population_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of a study's fitted population that `population` takes as arguments."""
+
+    def benchmarks(self, fit: FitType) -> dict[str, Array]:
+        """(draw, site) values of any of "reference", "smsy" with "umsy", and "sgen".
+
+        Status tables, limits and the manager's goals all come from here. Those left out follow from the population.
+        """
+        return {}
+
+    def vulnerabilities(self, fit: FitType) -> Array:
+        """Each site's harvest rate in a mixed-stock fishery, as a share of a fully exposed one's."""
+        return np.ones(len(fit.sites))
+
+    def best_drift(self, fit: FitType) -> Array | None:
+        """Each site's greatest log deviation of productivity in its smoothed history; None if it does not drift."""
+        return None
+
+    def usual_spawners(self, fit: FitType) -> Array:
+        """By site, a level that doubt alone must not put a limit above; infinite where there is none."""
+        return np.full(len(fit.sites), np.inf)
+
+    def lines(self, fit: FitType) -> dict[str, Array]:
+        """Flags for the sites that run together, by their years, such as "odd years". One set has no name."""
+        return {"": np.ones(len(fit.sites), bool)}
+
+    def generations(self, fit: FitType) -> Array:
+        """The years over which each site's status is averaged."""
+        return np.ones(len(fit.sites), dtype=int)
+
+    def survey_errors(self, fit: FitType, block: Block) -> Array | None:
+        """(year, site, replicate) surveys over true spawners, as the table would record them; None if exact."""
+        return None
+
+    def manager_errors(self, fit: FitType, block: Block) -> Array | None:
+        """The same for the manager's view before the fishery, where a study gives no survey error of its own."""
+        return None
+
+    def manager_bias(self, fit: FitType, block: Block) -> Array | None:
+        """The (site, replicate) part of that which lasts, such as doubt about catchability."""
+        return None
+
+
+def drift_under(productivity: str | None, drift: Tables) -> Tables:
+    """A fitted drift, under the `productivity` of a study's fitted population. It goes on drifting in every case."""
+    if productivity is None:
+        return drift
+    starts: Tables = {key: 0.0 for key in ("start", "shared_start") if key in drift}
+    return {**drift, **starts, **({"level": drift["start"]} if productivity == "recent" else {})}
