@@ -19,7 +19,7 @@ from helpers import ROOT, STORED, study
 from playwright.sync_api import expect
 
 import substock
-from substock.fitting import effort
+from substock.fitting import run_length
 
 MODULES = [substock, substock.analysis, substock.plots, substock.words]
 
@@ -83,7 +83,7 @@ def test_a_git_url_installs_every_file(python, tmp_path):
 
 
 def test_without_jax_its_models_are_refused_with_another_to_use(cli, monkeypatch):
-    monkeypatch.setattr(effort, "find_spec", lambda name: None)
+    monkeypatch.setattr(run_length, "find_spec", lambda name: None)
     surveys = STORED / "release-121b9f3" / "simulated-surveys.csv"
     code, _, errors = cli("assess", surveys, "--model", "gompertz", "--out", "out")
     assert code == 2

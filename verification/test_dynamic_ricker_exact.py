@@ -11,7 +11,7 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 from simulated_salmon import AGES, simulate
 
 import substock
-from substock.models.dynamic_ricker import sampler
+from substock.models.dynamic_ricker import fit as fitting
 
 YEARS, STOCKS, OLDEST = 24, 3, 5
 
@@ -131,7 +131,7 @@ def model(counts, rates, recruits):
 
 def test_the_posterior_is_that_of_nuts(monkeypatch):
     table = small_case()
-    monkeypatch.setattr(sampler, "FULL", sampler.Effort(4, 2000, 4000, 15, 0))
+    monkeypatch.setattr(fitting, "FULL", fitting.MetropolisRun(4, 2000, 4000, 15, 0))
     posterior = substock.fit(table.reset_index(), ages=AGES, hindcast=False).posterior
     ours = {name: values.values for name, values in posterior.items()}
     ours.update(at_four=ours["age_share"][:, :, 0, :2], last=np.log(ours["start_spawners"][:, :, -1]))

@@ -7,7 +7,7 @@ from simulated_herring import simulate
 from test_dynamic_ricker_coverage import within
 
 import substock
-from substock.models.production import sampler
+from substock.models.production import fit as fitting
 
 STOCKS = 60
 
@@ -15,7 +15,7 @@ STOCKS = 60
 @pytest.mark.parametrize("follows", [True, False], ids=["catch follows biomass", "catch is set"])
 def test_90_percent_intervals_cover(follows, monkeypatch):
     # Sites err together, so it takes many stocks, and chains are not run on.
-    monkeypatch.setattr(sampler, "FULL", sampler.FULL._replace(doublings=0))
+    monkeypatch.setattr(fitting, "FULL", fitting.FULL._replace(doublings=0))
     frames = []
     for seed, rate in enumerate(np.linspace(0.05, 0.25, STOCKS)):
         truth = simulate(seed, sites=4, follows=follows, rate=rate)

@@ -10,8 +10,8 @@ import pytest
 from simulated_herring import simulate
 
 import substock
-from substock.fitting.diagnostics import mixing
-from substock.models.production import sampler
+from substock.fitting.convergence import mixing
+from substock.models.production import fit as fitting
 
 YEARS, SITES, LAG = 20, 3, 2
 
@@ -82,7 +82,7 @@ def test_the_posterior_is_as_close_to_the_exact_one_as_stated(migration, monkeyp
     table = simulate(5, SITES, YEARS, rate=0.15, migration=migration or 0).table
     least = table.spawners[table.site == "s1"].idxmin()
     table.loc[[least, 18], ["spawners", "catch"]] = [[0, 0], [np.nan, 0]]
-    monkeypatch.setattr(sampler, "FULL", sampler.Effort(4, 240, 500, 3, 0))
+    monkeypatch.setattr(fitting, "FULL", fitting.MetropolisRun(4, 240, 500, 3, 0))
     fitted = substock.fit(table, migration=migration, hindcast=False)
     survey, catch = (fitted.observed[name].values for name in ("spawners", "catch"))
     logs = np.log(np.where(survey > 0, survey, np.nanmin(np.where(survey > 0, survey, np.nan), axis=0)))

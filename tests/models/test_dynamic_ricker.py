@@ -10,7 +10,8 @@ from simulated_salmon import AGES, simulate
 
 import substock
 from substock import InputError, analysis
-from substock.models.dynamic_ricker import kalman, sampler, shocks
+from substock.models.dynamic_ricker import fit as fitting
+from substock.models.dynamic_ricker import kalman, shocks
 from substock.models.dynamic_ricker.fit import _innovations_before
 from substock.models.dynamic_ricker.spawners import count_density
 from substock.models.dynamic_ricker.state import COMPLEX, YEAR
@@ -277,7 +278,7 @@ def test_units_and_threads_change_no_draw():
 
 
 def test_chains_that_have_not_met_are_a_failure(monkeypatch):
-    monkeypatch.setattr(sampler, "FULL", sampler.Effort(4, 0, 8, 1, 1))
+    monkeypatch.setattr(fitting, "FULL", fitting.MetropolisRun(4, 0, 8, 1, 1))
     assert "did not converge" in substock.fit(FALLING.table, ages=AGES, hindcast=False).info["failures"][0]
 
 

@@ -14,7 +14,7 @@ from simulated_herring import simulate
 import substock
 from substock import InputError
 from substock.fitted.job import Job
-from substock.models.production import sampler
+from substock.models.production import fit as fitting
 from substock.models.production.filter import SURVEY, YEAR, Settings, new_tape
 from substock.models.production.migration import migration_matrix
 from substock.models.production.model import Production
@@ -28,7 +28,7 @@ QUIET = {"drift": 0, "shocks": 0.3, "error": 0.15}
 
 @pytest.fixture(autouse=True)
 def _short_chains(monkeypatch):
-    monkeypatch.setattr(sampler, "FULL", sampler.REFIT)
+    monkeypatch.setattr(fitting, "FULL", fitting.REFIT)
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,9 @@ from scipy.stats import multivariate_normal, norm
 import substock
 from substock import InputError, analysis
 from substock.backtesting.record import backtest_of
-from substock.fitting import sampler
-from substock.fitting.diagnostics import convergence, predictive_checks
+from substock.fitting import nuts
+from substock.fitting.convergence import convergence
+from substock.fitting.diagnostics import predictive_checks
 from substock.models.gompertz import fit as gompertz
 from substock.models.ricker.grid import sample_stock
 from substock.models.ricker_points import reference_points
@@ -290,7 +291,7 @@ def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
 @pytest.mark.long
 def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeypatch):
     monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=40, kept=20))
-    monkeypatch.setattr(sampler, "MOST_DIVERGENT", 0)
+    monkeypatch.setattr(nuts, "MOST_DIVERGENT", 0)
     one_site = simulated_surveys()[0].xs("A", level="site")[:15]
     one, two = (substock.fit(one_site, model="gompertz", workers=workers, hindcast=False) for workers in (1, 2))
     assert "did not converge" in one.info["failures"][0]

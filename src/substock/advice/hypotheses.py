@@ -13,8 +13,7 @@ from substock.engine.simulate import simulate
 from substock.fitted.hooks.advising import Hypothesis
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
-from substock.fitting.diagnostics import reference_rhats
-from substock.fitting.effort import FAILED_RHAT
+from substock.fitting.convergence import FAILED_RHAT, reference_rhats
 from substock.fitting.fit import fit_model
 from substock.fitting.saved import saved_or_made
 from substock.study.changes import changed, in_scenario

@@ -14,7 +14,7 @@ from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.fitted.model import Fit
-from substock.fitting.diagnostics import unsettled_sites
+from substock.fitting.convergence import unsettled_sites
 
 HORIZON, REPLICATES = 10, 600
 CUTS, SPACING, PEELS = 5, 5, 5

@@ -98,7 +98,7 @@ class Chain:
     def draw(self) -> dict[str, Array]:
         """A copy of the state. Series are in single precision, since a large complex has millions of values."""
         years, shared = self.years, self.extra[0]
-        return {
+        state = {
             "stocks": self.stocks.copy(),
             "whole": self.whole.copy(),
             "shares": self.ages["share"].copy(),
@@ -107,3 +107,4 @@ class Chain:
             "drift": (years["drift"] + shared["drift"]).astype(np.float32),
             "shock": (years["shock"] + years["white"] + shared["shock"]).astype(np.float32),
         }
+        return {name: values[None] for name, values in state.items()}

@@ -7,25 +7,28 @@ from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.data.cycles import dominance, off_years
 from substock.fitted.job import Job
-from substock.fitting.diagnostics import mixing
-from substock.fitting.effort import Samples, judge_mixing, unsettled
+from substock.fitting.metropolis_driver import Watch, sample
+from substock.fitting.run_length import MetropolisRun, Samples
 from substock.models import broods
+from substock.models.dynamic_ricker.chain import Chain
 from substock.models.dynamic_ricker.constants import BY_YEAR, DRAW, constants
-from substock.models.dynamic_ricker.sampler import sample
 from substock.models.dynamic_ricker.series import Series
 from substock.models.salmon import SalmonModel
 from substock.processes.autoregression import innovations
+from substock.processes.block import stream
 
 LEVELS = [0.05, 0.5, 0.95]
 BY_SITE = (*DRAW, "site")
+FULL, REFIT = MetropolisRun(4, 400, 250, 6, 2), MetropolisRun(2, 240, 200, 3, 0)
+MOST_STOCK_SWEEPS = 2_000_000
+"""Among hundreds of stocks, one is always slow to settle."""
 
 
 def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dataset]:
-    present = len(series.rates) - 1
-    samples = sample(series, job, lambda drawn: not unsettled(*_mixing(drawn, present)).any())
+    samples = _sampled(series, job)
     posterior = _posterior(model, series, samples)
     if not job.refit:
-        _judge(series, posterior, *_mixing(samples, present), job)
+        _warn(series, posterior, job)
     history = _history(series, samples)
     return {
         "posterior": posterior,
@@ -35,16 +38,19 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
     }
 
 
-def _mixing(samples: Samples, present: int) -> tuple[Array, Array]:
-    """Each stock's worst R-hat and effective sample size, over the three things that its advice rests on."""
-    a = samples["stocks"]["a"]
-    each = [mixing(draws) for draws in (a, samples["stocks"]["log_b"], a + samples["drift"][..., present])]
-    return np.max(each, axis=0)[0], np.min(each, axis=0)[1]
+def _sampled(series: Series, job: Job) -> Samples:
+    def behind_the_advice(samples: Samples) -> list[Array]:
+        a = samples["stocks"]["a"]
+        return [a, samples["stocks"]["log_b"], a + samples["drift"][..., len(series.rates) - 1]]
+
+    run = REFIT if job.refit else FULL
+    chains = [Chain(series, stream(job.seed, "dynamic-ricker", number), run.warmup) for number in range(run.chains)]
+    watch = Watch(behind_the_advice, series.table.sites, "Check those stocks' counts and ages, or --exclude them.")
+    return sample(chains, run, MOST_STOCK_SWEEPS / (run.chains * len(series.stocks)), watch, job)
 
 
-def _judge(series: Series, posterior: xr.Dataset, rhat: Array, ess: Array, job: Job) -> None:
+def _warn(series: Series, posterior: xr.Dataset, job: Job) -> None:
     sites = np.array(series.table.sites)
-    judge_mixing(sites, rhat, ess, "Check those stocks' counts and ages, or --exclude them.", job)
     flat = posterior.stack(sample=DRAW).transpose("sample", ...)
     broods.warn_of_extrapolation(series.table.sites, series.table.values("spawners"), flat.smsy.values, job)
     if (failing := (flat.recent_a < 0).mean("sample").values > 0.5).any():

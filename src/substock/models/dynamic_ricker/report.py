@@ -7,7 +7,7 @@ from substock.analysis import benchmarks
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
 from substock.fitted.model import Fit
-from substock.fitting.effort import mixing_checks
+from substock.fitting.convergence import metropolis_checks
 from substock.models.salmon import SalmonModel
 from substock.models.salmon_report import curves_figure, productivity_section
 from substock.report.page import Page
@@ -82,4 +82,4 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
             *shared
         ),
     )
-    return mixing_checks(fit.facts.diagnostics)
+    return metropolis_checks(fit.facts.diagnostics)

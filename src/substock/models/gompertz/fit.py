@@ -12,13 +12,14 @@ from substock.data import harvest
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import diagnostics, prepare
-from substock.fitting.effort import NutsEffort
+from substock.fitting.convergence import judge_nuts, nuts_converged
+from substock.fitting.run_length import NutsRun
 from substock.processes.block import stream
 
 LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
 SURVEYS = "surveys above zero"
 # Divergences arise where the correlation matrix is nearly singular, and only short steps get through there.
-RUN = NutsEffort(4, 800, 1_000, (2, 4, 6), 0.99)
+RUN = NutsRun(4, 800, 1_000, (2, 4, 6), 0.99)
 MONITORED = (
     "centre",
     "spread",
@@ -48,7 +49,7 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
     rates = harvest.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
     job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
 
-    from substock.fitting.sampler import sample
+    from substock.fitting.nuts import sample
     from substock.models.gompertz.state_space import Series, model
 
     escaping = np.where(np.isnan(catch), np.log1p(-rates), 0)
@@ -56,7 +57,7 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
 
     def converged(samples: dict[str, Array]) -> bool:
         watched = [samples[name] for name in MONITORED]
-        return diagnostics.nuts_converged(watched, samples["diverging"], job.diagnostics)
+        return nuts_converged(watched, samples["diverging"], job)
 
     samples = sample(partial(model, series), (), RUN, converged, job)
     _judge(samples, np.where(survey > 0, series.log_survey, np.nan), job)
@@ -85,7 +86,7 @@ def _judge(samples: dict[str, Array], log_survey: Array, job: Job) -> None:
         log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"], rng
     )
     job.diagnostics["predictive"] = checks
-    job.failures += diagnostics.nuts_failures(job.diagnostics, "Grouping or leaving out sparse sites often helps.")
+    judge_nuts(job, "Grouping or leaving out sparse sites often helps.")
     job.warnings += diagnostics.poor_checks(checks)
 
 

@@ -16,7 +16,7 @@ from substock.engine.results import Results
 from substock.fitted.hooks.history import Past, Reconstruction
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
-from substock.fitting.effort import require_nuts
+from substock.fitting.run_length import require_nuts
 from substock.models.gompertz.fit import fit_biomass
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors

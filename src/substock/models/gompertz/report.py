@@ -5,7 +5,8 @@ import pandas as pd
 from substock.analysis.benchmarks import intervals
 from substock.core.numbers import percent
 from substock.fitted.model import Fit
-from substock.fitting.diagnostics import nuts_rows, predictive_rows
+from substock.fitting.convergence import nuts_checks
+from substock.fitting.diagnostics import predictive_rows
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import with_interval
@@ -20,7 +21,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         caption,
     )
     found = fit.facts.diagnostics
-    checks = [*nuts_rows(found), *predictive_rows(found["predictive"])]
+    checks = [*nuts_checks(found), *predictive_rows(found["predictive"])]
     _parameters(page, fit)
     return checks
 

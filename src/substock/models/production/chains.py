@@ -32,7 +32,10 @@ class Common(NamedTuple):
 
 
 class Chains:
-    def __init__(self, series: Series, count: int, rng: np.random.Generator, pool: Executor | None) -> None:
+    def __init__(
+        self, series: Series, count: int, rng: np.random.Generator, pool: Executor | None, warmup: int
+    ) -> None:
+        self.sweeps, self.warmup = 0, warmup
         self.series, self.beliefs, self.count, self.rng = series, series.beliefs, count, rng
         beliefs, (sites, years) = series.beliefs, series.years.shape
         self.pool, self.are_linked = pool if sites * years >= THREADED_SITE_YEARS else None, sites > 1
@@ -164,7 +167,12 @@ class Chains:
         self.sites[:, shifting, CATCHABILITY:] += shift[..., None] * self.series.relative
         self._refresh()
 
-    def sweep(self, warming: bool) -> None:
+    def advance(self, sweeps: int) -> None:
+        for _ in range(sweeps):
+            self._sweep(warming=self.sweeps < self.warmup)
+            self.sweeps += 1
+
+    def _sweep(self, warming: bool) -> None:
         if self.are_linked:
             self._draw_shared()
         for _ in range(SITE_MOVES):

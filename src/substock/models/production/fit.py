@@ -1,17 +1,22 @@
 """The fit: its chains, the checks on them, and its results."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import xarray as xr
+from loky import cpu_count
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed
 from substock.fitted.job import Job
 from substock.fitting import diagnostics
-from substock.fitting.effort import Samples, judge_mixing, unsettled
+from substock.fitting.metropolis_driver import Watch, sample
+from substock.fitting.run_length import MetropolisRun, Samples
 from substock.models.production import priors
+from substock.models.production.chains import Chains
 from substock.models.production.population import curve_of, reference_points
-from substock.models.production.sampler import sample
 from substock.models.production.series import Series
 from substock.processes.block import stream
 from substock.processes.recruitment.beverton_holt import beverton_holt
@@ -19,11 +24,13 @@ from substock.processes.recruitment.beverton_holt import beverton_holt
 DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
 BY_SITE = (*DRAW, "site")
 CHECKED_DRAWS = 200
+FULL, REFIT = MetropolisRun(4, 160, 250, 2, 2), MetropolisRun(4, 80, 100, 1, 0)
+MOST_SITE_YEAR_SWEEPS = 8_000_000
 
 
 def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
     try:
-        samples = sample(series, job, lambda drawn: not unsettled(*_mixing(drawn)).any())
+        samples = _sampled(series, job)
     except np.linalg.LinAlgError:
         cause = (
             "The surveys may not allow so much --migration: try less."
@@ -33,8 +40,6 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
         raise InputError(f"the fit to {series.table.source} ran away to absurd values. {cause}") from None
     posterior = _posterior(series, samples)
     if not job.refit:
-        remedy = "Grouping or leaving out sparse sites often helps."
-        judge_mixing(np.array(series.table.sites), *_mixing(samples), remedy, job)
         _check_predictions(series, samples, posterior, job)
         _check_catch(series, posterior, job)
     levels = [0.05, 0.5, 0.95]
@@ -52,13 +57,20 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
     }
 
 
-def _mixing(samples: Samples) -> tuple[Array, Array]:
-    """Each site's worst R-hat and effective sample size, over B₀, depletion and what sets its MSY."""
+def _sampled(series: Series, job: Job) -> Samples:
+    run = REFIT if job.refit else FULL
+    watch = Watch(_behind_the_advice, series.table.sites, "Grouping or leaving out sparse sites often helps.")
+    with ThreadPoolExecutor(1) as pool, threadpool_limits(1, "blas"):
+        is_threaded = (job.workers or cpu_count()) > 1
+        chains = Chains(series, run.chains, stream(job.seed, "production"), pool if is_threaded else None, run.warmup)
+        return sample([chains], run, MOST_SITE_YEAR_SWEEPS / series.years.size, watch, job)
+
+
+def _behind_the_advice(samples: Samples) -> list[Array]:
+    """Depletion, B₀ and what sets MSY."""
     sites = samples["sites"]
     depletion = samples["log_spawners"][..., -1] - sites[..., priors.UNFISHED_AT]
-    watched = (depletion, *(sites[..., at] for at in (priors.UNFISHED_AT, priors.SURVIVAL, priors.COMPENSATION)))
-    each = [diagnostics.mixing(draws) for draws in watched]
-    return np.max(each, axis=0)[0], np.min(each, axis=0)[1]
+    return [depletion, *(sites[..., at] for at in (priors.UNFISHED_AT, priors.SURVIVAL, priors.COMPENSATION))]
 
 
 def _posterior(series: Series, samples: Samples) -> xr.Dataset:

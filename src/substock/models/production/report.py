@@ -8,8 +8,8 @@ from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
 from substock.engine.stock_status import standing, usual_study
 from substock.fitted.model import Fit
+from substock.fitting.convergence import metropolis_checks
 from substock.fitting.diagnostics import predictive_rows
-from substock.fitting.effort import mixing_checks
 from substock.models.production import plots
 from substock.models.production.settings import ProductionSettings
 from substock.models.production.words import LABELS, learning
@@ -146,4 +146,4 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
         "Medians and 90% ranges before and after seeing the data. Where the two are alike, the data taught the model "
         "little." + f" The first {plots.MOST_ROWS} sites are shown." * (len(fit.sites) > plots.MOST_ROWS),
     )
-    return [*mixing_checks(fit.facts.diagnostics), *predictive_rows(fit.facts.diagnostics["predictive"])]
+    return [*metropolis_checks(fit.facts.diagnostics), *predictive_rows(fit.facts.diagnostics["predictive"])]

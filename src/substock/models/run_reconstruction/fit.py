@@ -8,16 +8,16 @@ import xarray as xr
 from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.fitted.job import Job
-from substock.fitting import diagnostics
-from substock.fitting.effort import NutsEffort, Samples
-from substock.fitting.sampler import sample
+from substock.fitting.convergence import judge_nuts, nuts_converged
+from substock.fitting.nuts import sample
+from substock.fitting.run_length import NutsRun, Samples
 from substock.models import broods
 from substock.models.run_reconstruction import history, noise, priors, state_space
 from substock.models.run_reconstruction.series import Data, Series
 from substock.models.salmon import SalmonModel
 from substock.processes.block import stream
 
-FULL, REFIT = NutsEffort(4, 500, 1_000, (1, 2, 3, 4, 6, 8), 0.9, 7), NutsEffort(2, 300, 300, (1,), 0.9, 7)
+FULL, REFIT = NutsRun(4, 500, 1_000, (1, 2, 3, 4, 6, 8), 0.9, 7), NutsRun(2, 300, 300, (1,), 0.9, 7)
 MONITORED = "a b recruits run effort age_share age_variation autocorrelation count_error"
 NOISE = ("shock_sd", "shared_shock_sd", "drift_sd", "shared_drift_sd")
 RECENT_BROODS = 10
@@ -28,7 +28,7 @@ BY_SITE = (*DRAW, "site")
 def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dataset]:
     def converged(samples: Samples) -> bool:
         watched = [samples[name] for name in (*MONITORED.split(), *NOISE) if name in samples]
-        return diagnostics.nuts_converged(watched, samples["diverging"], job.diagnostics)
+        return job.refit or nuts_converged(watched, samples["diverging"], job)
 
     samples = sample(state_space.model, (series.data,), REFIT if job.refit else FULL, converged, job)
     shape = samples["diverging"].shape
@@ -36,7 +36,7 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
     variables = _posterior(model, series, draws)
     if not job.refit:
         remedy = "Check the CVs and the ages, or group sparse stocks; or try --model dynamic-ricker."
-        job.failures += diagnostics.nuts_failures(job.diagnostics, remedy)
+        judge_nuts(job, remedy)
         broods.warn_of_extrapolation(series.table.sites, series.table.values("spawners"), variables["smsy"][1], job)
         _warn_of_understated_error(series, draws, job)
     index = {name: np.arange(size) for name, size in zip(DRAW, shape, strict=True)}

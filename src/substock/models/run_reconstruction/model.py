@@ -20,8 +20,8 @@ from substock.fitted.hooks.history import Past
 from substock.fitted.hooks.simulating import drift_under
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
-from substock.fitting.effort import require_nuts
 from substock.fitting.prepare import require_sites
+from substock.fitting.run_length import require_nuts
 from substock.models.broods import recognise_cycles
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.run_reconstruction.settings import RunReconstructionSettings

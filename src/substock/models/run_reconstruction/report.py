@@ -8,7 +8,7 @@ from substock.analysis import benchmarks
 from substock.core.errors import listed
 from substock.core.numbers import percent
 from substock.fitted.model import Fit
-from substock.fitting.diagnostics import nuts_rows
+from substock.fitting.convergence import nuts_checks
 from substock.models.run_reconstruction import plots, priors
 from substock.models.run_reconstruction.settings import RunReconstructionSettings
 from substock.models.salmon_report import curves_figure, history_columns
@@ -110,4 +110,4 @@ def show_fit(page: Page, model: RunReconstructionSettings, fit: Fit) -> list[tup
         "Log SDs, as posterior medians with 90% intervals. Count error is that of the latest counts."
         + f" For all stocks: {common}." * bool(common),
     )
-    return nuts_rows(fit.facts.diagnostics)
+    return nuts_checks(fit.facts.diagnostics)

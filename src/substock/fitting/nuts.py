@@ -14,8 +14,8 @@ from numpyro.infer.util import constrain_fn
 
 from substock.core.arrays import Array
 from substock.fitted.job import Job
-from substock.fitting.diagnostics import MOST_DIVERGENT
-from substock.fitting.effort import NutsEffort, Samples
+from substock.fitting.convergence import MOST_DIVERGENT
+from substock.fitting.run_length import NutsRun, Samples
 from substock.processes.block import stream
 
 SHORTER, STRIDE = 0.6, 20
@@ -28,7 +28,7 @@ class _Compiled(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def _compiled(model: Callable[..., None], run: NutsEffort) -> _Compiled:
+def _compiled(model: Callable[..., None], run: NutsRun) -> _Compiled:
     """Data come as arguments, so that another table of the same shape needs no compiling."""
     kernel = NUTS(
         model, target_accept_prob=run.acceptance, max_tree_depth=run.depth, init_strategy=init_to_uniform(radius=0.5)
@@ -49,7 +49,7 @@ def _compiled(model: Callable[..., None], run: NutsEffort) -> _Compiled:
 
 
 def sample(
-    model: Callable[..., None], data: tuple[Any, ...], run: NutsEffort, converged: Callable[[Samples], bool], job: Job
+    model: Callable[..., None], data: tuple[Any, ...], run: NutsRun, converged: Callable[[Samples], bool], job: Job
 ) -> Samples:
     """(chain, draw, ...) arrays of every site of `model(*data)`, and of `diverging`.
 

@@ -1,0 +1,93 @@
+"""The one driver of the hand-written samplers: warm up, draw, and go on for longer if the chains have not settled."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from loky import cpu_count
+
+from substock.core.arrays import Array
+from substock.core.errors import listed
+from substock.fitted.job import Job
+from substock.fitting.convergence import FAILED_RHAT, METROPOLIS, mixing
+from substock.fitting.run_length import MetropolisRun, Samples
+
+WARMUP_STRIDE, DRAWS_PER_REPORT = 40, 10
+
+
+class Sampler(Protocol):
+    """One or more chains that are stepped together."""
+
+    sweeps: int
+
+    def advance(self, sweeps: int) -> None: ...
+
+    def draw(self) -> Samples:
+        """A copy of the state, with chains along the first axis."""
+
+
+class Watch(NamedTuple):
+    """What must converge."""
+
+    quantities: Callable[[Samples], Sequence[Array]]
+    """Each is (chain, draw, site)."""
+    sites: Sequence[str]
+    remedy: str
+
+    def worst_by_site(self, samples: Samples) -> tuple[Array, Array]:
+        rhats, sizes = zip(*map(mixing, self.quantities(samples)), strict=True)
+        return np.max(rhats, axis=0), np.min(sizes, axis=0)
+
+    def judge(self, rhat: Array, ess: Array, job: Job) -> None:
+        sites = np.array(self.sites)
+        job.diagnostics.update(rhat=float(rhat.max()), ess=float(ess.min()))
+        if (failed := rhat > FAILED_RHAT).any():
+            job.failures.append(
+                f"The fit did not converge at {listed(sites[failed])}: R-hat is up to {rhat.max():.2f}, where at most "
+                f"{METROPOLIS.most_rhat} is wanted. Do not rely on these numbers. {self.remedy}"
+            )
+        if (rough := METROPOLIS.is_missed(rhat, ess) & ~failed).any():
+            job.warnings.append(
+                f"The fit settled slowly at {listed(sites[rough])}, so figures there will move a little with --seed."
+            )
+
+
+def sample(samplers: Sequence[Sampler], run: MetropolisRun, most_sweeps: float, watch: Watch, job: Job) -> Samples:
+    """No doubling starts that would take a chain past `most_sweeps`. The number of threads changes no draw."""
+    samples, stop, width = Samples(), threading.Event(), run.chains // len(samplers)
+
+    def extend(number: int, thinning: int, kept: int) -> None:
+        sampler, rows = samplers[number], slice(number * width, (number + 1) * width)
+        for values in samples.values() if kept else ():
+            values[rows, :kept] = values[rows, 1 : 2 * kept : 2]
+        while kept < run.kept and not stop.is_set():
+            if sampler.sweeps < run.warmup:
+                sampler.advance(min(WARMUP_STRIDE, run.warmup - sampler.sweeps))
+            else:
+                sampler.advance(thinning)
+                for name, values in sampler.draw().items():
+                    if name not in samples:
+                        samples.setdefault(name, np.empty((run.chains, run.kept, *values.shape[1:]), values.dtype))
+                    samples[name][rows, kept] = values
+                kept += 1
+            if kept % DRAWS_PER_REPORT == 0:
+                total = len(samplers) * (run.warmup + run.kept * thinning)
+                job.progress("Fitting the model", sum(other.sweeps for other in samplers), total)
+
+    with ThreadPoolExecutor(min(job.workers or cpu_count(), len(samplers))) as pool:
+        try:
+            for doubled in range(run.doublings + 1):
+                thinning, kept = run.thinning * 2**doubled, run.kept // 2 if doubled else 0
+                list(pool.map(partial(extend, thinning=thinning, kept=kept), range(len(samplers))))
+                if job.refit:
+                    return samples
+                rhat, ess = watch.worst_by_site(samples)
+                if not METROPOLIS.is_missed(rhat, ess).any() or run.warmup + 2 * run.kept * thinning > most_sweeps:
+                    break
+        finally:
+            stop.set()
+    watch.judge(rhat, ess, job)
+    return samples
