@@ -196,7 +196,8 @@ def test_a_table_too_large_for_the_gompertz_fit_is_refused():
         )
 
 
-def test_the_state_space_density_is_the_papers():
+@pytest.mark.parametrize("years", [6, 8], ids=["as it is", "padded"])
+def test_the_state_space_density_is_the_papers(years):
     """Against Table 1 written out with SciPy, in the difference between two states."""
     import jax
     from numpyro.infer.util import log_density
@@ -217,19 +218,21 @@ def test_the_state_space_density_is_the_papers():
         "survey_sd": 0.3,
         "log_bias": 0.04,
     }
-    gaps = []
+    gaps, series = [], Series(y, measured, undetected, catch, 0 * catch)
     for _ in range(2):
-        values = {**fixed, "root": np.linalg.cholesky(correlation), "standard": rng.normal(0, 1, (6, 2))}
+        values = {**fixed, "root": np.linalg.cholesky(correlation), "standard": np.ones((years, 2))}
+        values["standard"][:6] = rng.normal(0, 1, (6, 2))
         with jax.enable_x64(True):
             total, trace = log_density(
                 model,
-                (Series(y, measured, undetected, catch, 0 * catch, 2),),
+                (series.padded(years) if years > 6 else series, 2),
                 {},
                 jax.tree.map(jax.numpy.asarray, values),
             )
         x, alpha, beta, survival = (
             np.array(trace[name]["value"]) for name in ("log_spawners", "alpha", "beta", "survival")
         )
+        x = x[:6]
         b = np.exp(x)
         expected = np.log(np.exp(alpha + (1 - beta) * x[:-2]) + survival * b[1:-1])
         plain = multivariate_normal(cov=correlation * np.outer(sd, sd)).logpdf(np.log(b + catch)[2:] - expected).sum()

@@ -20,6 +20,9 @@ LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
 SURVEYS = "surveys above zero"
 # Divergences arise where the correlation matrix is nearly singular, and only short steps get through there.
 RUN = NutsRun(4, 800, 1_000, (2, 4, 6), 0.99)
+REFIT = NutsRun(2, 300, 300, (1,), 0.9, 7)
+PADDED_YEARS = 32
+BY_YEAR = ("log_spawners", "log_biomass")
 MONITORED = (
     "centre",
     "spread",
@@ -50,16 +53,20 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
     job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
 
     from substock.fitting.nuts import sample
-    from substock.models.gompertz.state_space import Series, model
+    from substock.models.gompertz.state_space import Series, model_with
 
     escaping = np.where(np.isnan(catch), np.log1p(-rates), 0)
-    series = Series(np.log(rough / scale), survey > 0, survey == 0, np.nan_to_num(catch) / scale, escaping, lag)
+    undetected = survey == 0 if (survey == 0).any() else None
+    series = Series(np.log(rough / scale), survey > 0, undetected, np.nan_to_num(catch) / scale, escaping)
+    if job.refit:
+        samples = sample(model_with(lag), (series.padded(PADDED_YEARS),), REFIT, lambda _: True, job)
+        return _datasets(table, {**samples, **{name: samples[name][:, :, : len(survey)] for name in BY_YEAR}}, scale)
 
     def converged(samples: dict[str, Array]) -> bool:
         watched = [samples[name] for name in MONITORED]
         return nuts_converged(watched, samples["diverging"], job)
 
-    samples = sample(partial(model, series), (), RUN, converged, job)
+    samples = sample(partial(model_with(lag), series), (), RUN, converged, job)
     _judge(samples, np.where(survey > 0, series.log_survey, np.nan), job)
     return _datasets(table, samples, scale)
 
@@ -92,7 +99,7 @@ def _judge(samples: dict[str, Array], log_survey: Array, job: Job) -> None:
 
 def _datasets(table: Table, samples: dict[str, Array], scale: float) -> dict[str, xr.Dataset]:
     """Everything in the table's own unit."""
-    spawners, biomass = (scale * np.exp(samples[name]) for name in ("log_spawners", "log_biomass"))
+    spawners, biomass = (scale * np.exp(samples[name]) for name in BY_YEAR)
     draw, by_site, by_year = ("chain", "draw"), ("chain", "draw", "site"), ("chain", "draw", "year", "site")
     chains, draws = samples["survey_sd"].shape
     index = {"chain": np.arange(chains), "draw": np.arange(draws)}

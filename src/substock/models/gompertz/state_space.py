@@ -1,5 +1,7 @@
 """The hierarchical state-space biomass model, in NumPyro."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,16 +21,33 @@ class Series(NamedTuple):
     log_survey: Array
     """At a zero survey, the log of the detection limit; at a missing one, any finite value."""
     measured: Array
-    undetected: Array
+    undetected: Array | None
+    """None if no survey was zero."""
     catch: Array
     log_escaping: Array
     """ln(1 − harvest rate) where harvest is known as a rate and not as a catch; otherwise 0."""
-    lag: int
+    is_real: Array | None = None
+    """False in any years that only pad the series."""
+
+    def padded(self, years: int) -> "Series":
+        """With empty years up to a multiple of these, so that a backtest's refits share their compiled steps."""
+        marked = self._replace(is_real=np.ones(self.catch.shape, bool))
+        return jax.tree.map(lambda values: np.pad(values, [(0, -len(values) % years), (0, 0)]), marked)
 
 
-def model(series: Series) -> None:
-    log_survey, measured, undetected, catch, log_escaping, lag = series
+@cache
+def model_with(lag: int) -> Callable[[Series], None]:
+    return partial(model, lag=lag)
+
+
+def model(series: Series, lag: int) -> None:
+    log_survey, measured, undetected, catch, log_escaping, is_real = series
     years, sites = log_survey.shape
+
+    def total(terms: Any) -> Any:
+        """Of terms that end in the last year."""
+        return (terms if is_real is None else is_real[-len(terms) :] * terms).sum()
+
     centre = numpyro.sample("centre", dist.Normal(0.0, jnp.array([1.5, 0.7, 0.7])))
     spread = numpyro.sample("spread", dist.HalfNormal(jnp.array([1.0, 0.5, 0.5])))
     offsets = numpyro.sample("offsets", dist.Normal().expand([3, sites]))
@@ -49,7 +68,10 @@ def model(series: Series) -> None:
     guess = variance * (measured * (log_survey - log_bias) / survey_sd**2 + typical / process_sd**2)
     standard = numpyro.sample("standard", dist.ImproperUniform(dist.constraints.real, (), (years, sites)))
     log_spawners = numpyro.deterministic("log_spawners", guess + jnp.sqrt(variance) * standard)
-    numpyro.factor("rescaling", 0.5 * jnp.log(variance).sum())
+    numpyro.factor("rescaling", 0.5 * total(jnp.log(variance)))
+    if is_real is not None:
+        years = is_real[:, 0].sum()
+        numpyro.factor("padding", -0.5 * (~is_real * standard**2).sum())
 
     spawners = jnp.exp(log_spawners)
     log_before_catch = jnp.log(spawners + catch)
@@ -58,12 +80,12 @@ def model(series: Series) -> None:
     errors = numpyro.deterministic("process_error", log_biomass[lag:] - jnp.log(expected))
     whitened = (errors / process_sd) @ solve_triangular(root, jnp.eye(sites), lower=True).T
     log_scale = jnp.log(process_sd * jnp.diag(root)).sum()
-    numpyro.factor("process", -0.5 * (whitened**2).sum() - (years - lag) * log_scale)
+    numpyro.factor("process", -0.5 * total(whitened**2) - (years - lag) * log_scale)
     # The error is on biomass before the catch and the state is what is left: ln(b / (b + h)).
-    numpyro.factor("jacobian", (log_spawners - log_before_catch)[lag:].sum())
+    numpyro.factor("jacobian", total((log_spawners - log_before_catch)[lag:]))
     numpyro.factor("first_years", dist.Normal(typical, 2.0).log_prob(log_spawners[:lag]).sum())
 
     misfit = (log_survey - log_spawners - log_bias) / survey_sd
     numpyro.factor("surveys", (measured * (-0.5 * misfit**2 - jnp.log(survey_sd))).sum())
-    if undetected.any():
-        numpyro.factor("zero_surveys", log_ndtr(misfit[np.nonzero(undetected)]).sum())
+    if undetected is not None:
+        numpyro.factor("zero_surveys", (undetected * log_ndtr(misfit)).sum())
