@@ -117,7 +117,7 @@ def test_released_options_and_study_keys_remain(release):
 @pytest.mark.parametrize(
     "page",
     [
-        *(pytest.param(release / "tutorial.md", marks=pytest.mark.long) for release in INTERFACES),
+        *(release / "tutorial.md" for release in INTERFACES),
         *(pytest.param(SECOND / name, marks=pytest.mark.long) for name in ("python.md", "study-files.md")),
         FIRST / "python.md",
         FIRST / "study-files.md",

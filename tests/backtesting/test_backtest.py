@@ -207,3 +207,18 @@ def test_the_command_tests_every_model_that_suits(cli, tmp_path):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         substock.backtest(EXAMPLE, **options)
+
+
+def test_the_first_models_result_is_given_before_the_others_are_fitted():
+    events = []
+    outcome = substock.backtest(
+        substock.example_table(),
+        model=["ricker", "dynamic-ricker"],
+        ages={4: 1},
+        cuts=[2014],
+        on_first=events.append,
+        progress=lambda step, *_: step.endswith("dynamic-ricker") and events.append(step),
+    )
+    assert events[0].overall.model.tolist() == ["ricker"]
+    assert events[0].overall.skill[0] == outcome.overall.skill[0]
+    assert "Backtesting dynamic-ricker" in events[1:]

@@ -31,7 +31,7 @@ def interrupt(*_, **__):
 def test_an_interrupted_assessment_repeats_neither_its_fit_nor_its_backtest(table, options, tmp_path, monkeypatch):
     options = {**options, "search": False, "hypotheses": False, "replicates": 20}
     unbroken = substock.assess(table, **options)
-    for stopped_in in ("run_backtest", "simulate"):
+    for stopped_in in ("Backtester", "simulate"):
         with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):  # noqa: PT012
             patched.setattr(assessment, stopped_in, interrupt)
             substock.assess(table, checkpoints=tmp_path, **options)

@@ -1,8 +1,9 @@
 """Tests of whether a fit's residuals look like independent normal noise."""
 
+import math
+
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from substock.core.arrays import Array
 from substock.fitting.diagnostics import lag_one
@@ -19,11 +20,14 @@ def runs_test(values: Array) -> float:
         return np.nan
     runs = 1 + (above[1:] != above[:-1]).sum()
     variance = pairs * (pairs - count) / (count**2 * (count - 1))
-    return float(2 * stats.norm.sf(abs(runs - 1 - pairs / count) / np.sqrt(variance)))
+    return float(math.erfc(abs(runs - 1 - pairs / count) / np.sqrt(2 * variance)))
 
 
 def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
     """A row for each site with enough of its residuals by year."""
+    # It takes half a second to import, and workers import this file.
+    from scipy import stats
+
     rows = []
     for site, series in residuals.items():
         known = series.dropna()

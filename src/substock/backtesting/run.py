@@ -1,7 +1,7 @@
 """Running a backtest: which past years, which refits, and the tables that come of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
 from substock.core.progress import Progress
 from substock.data.table import Table
+from substock.engine.shared_tasks import SharedTasks
 from substock.fitted.model import Fit
 from substock.fitting.convergence import unsettled_sites
 
@@ -56,61 +57,73 @@ def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON
     return Schedule(chosen, [] if slow else list(range(max(last - PEELS, earliest), last)), horizon, notes)
 
 
-def run_backtest(
-    table: Table,
-    fits: list[Fit],
-    plan: Schedule,
-    replicates: int,
-    workers: int | None,
-    progress: Progress,
-    on_refit: Callable[[int, Fit], object] = lambda cut, refit: None,
-) -> Backtest:
-    """Test the models of `fits`, which were fitted to the whole table."""
-    table = fits[0].fitted_model.populations_of(table)
-    refitter = Refitter(table, fits[0].fitted_model, replicates, fits[0].facts.seed)
-    years, notes = sorted({*plan.cuts, *plan.peels}), list(plan.notes)
-    if unknown := unrecorded(table, fits[0].sites):
-        notes.append(
-            f"No harvest is recorded at {listed(unknown)}, so all forecasts there go on at the mean rate of the ten "
-            "years before the cut, as the recruits imply it, or else unfished."
-        )
-    if "pooled_catch" in table.detail:
-        notes.append("Forecasts take the pooled catch as a rate, which knows a little of the counts that are scored.")
-    scored: list[pd.DataFrame] = []
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for number, fit in enumerate(fits):
-        name, peeled = fit.fitted_model.label, []
-        for done, year in enumerate(years, number * len(years)):
-            progress("Backtesting", done, len(fits) * len(years))
+class Backtester:
+    """Tests models one after another, on the same surveys. The first reads the harvest rates for all."""
+
+    def __init__(self, table: Table, first: Fit, plan: Schedule, replicates: int, workers: int | None) -> None:
+        self.table, self.plan, self.workers = first.fitted_model.populations_of(table), plan, workers
+        self.refitter = Refitter(self.table, first.fitted_model, replicates, first.facts.seed)
+        self.fits, self.notes = list[Fit](), list(plan.notes)
+        self.scored, self.diagnostics = list[pd.DataFrame](), dict[str, list[pd.DataFrame]]()
+        if unknown := unrecorded(self.table, first.sites):
+            self.notes.append(
+                f"No harvest is recorded at {listed(unknown)}, so all forecasts there go on at the mean rate of the "
+                "ten years before the cut, as the recruits imply it, or else unfished."
+            )
+        if "pooled_catch" in self.table.detail:
+            self.notes.append(
+                "Forecasts take the pooled catch as a rate, which knows a little of the counts that are scored."
+            )
+
+    def test(self, fit: Fit, progress: Progress) -> dict[int, Fit]:
+        """Test the model of a fit to the whole table. Gives its refits, by their last year."""
+        model, plan, years = fit.fitted_model, self.plan, sorted({*self.plan.cuts, *self.plan.peels})
+        step = f"Backtesting {model.label}" if self.fits else "Backtesting"
+        tasks = {year: partial(refit_at, model, self.table, year, self.refitter.seed, self.workers) for year in years}
+        # A slow model would have to be compiled again in the other process.
+        shared = SharedTasks({} if model.slow else tasks)
+        refits, peeled = dict[int, Fit](), list[retrospective.Estimates]()
+        for done, year in enumerate(years):
+            progress(step, done, len(years))
             try:
-                refit = refit_at(fit.fitted_model, table, year, refitter.seed, workers)
+                refit = tasks[year]() if model.slow else shared.result(year)
             except InputError as error:
-                notes.append(f"The {name} model could not be fitted to the years up to {year}: {error}")
+                self.notes.append(f"The {model.label} model could not be fitted to the years up to {year}: {error}")
                 continue
-            on_refit(year, refit)
-            notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.facts.failures]
-            if len(rough := unsettled_sites(refit)):
-                notes.append(
-                    f"The {name} model's short refit up to {year} {UNSETTLED} at {listed(rough, 8)}. It is scored all "
-                    "the same."
-                )
-            if "pooled_catch" in table.detail and (absent := set(fit.sites) - set(refit.sites)):
-                notes.append(
-                    f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put "
-                    f"down to the other stocks. The {name} model's forecasts from then may run high."
-                )
+            self._note_doubts(fit, refit, year)
             limits = default_limits(refit)
-            scored.append(refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
+            self.scored.append(self.refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
+            refits[year] = refit
             if year in plan.peels:
                 peeled.append(estimates_of(refit, limits))
         for key, frame in _diagnostics(fit, peeled).items():
-            parts.setdefault(key, []).append(frame.assign(model=name)[["model", *frame.columns]])
-    if years:
-        progress("Backtesting", 1, 1)
-    tables = _score_tables(scored, fits, plan, notes)
-    tables.update({key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()})
-    cuts = sorted(set(tables["backtest_forecasts"].cut.tolist())) if "backtest_forecasts" in tables else []
-    return Backtest({key: frame for key, frame in tables.items() if len(frame)}, cuts, notes, table.unit)
+            self.diagnostics.setdefault(key, []).append(frame.assign(model=model.label)[["model", *frame.columns]])
+        if years:
+            progress(step, 1, 1)
+        self.fits.append(fit)
+        return refits
+
+    def _note_doubts(self, fit: Fit, refit: Fit, year: int) -> None:
+        name = fit.fitted_model.label
+        self.notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.facts.failures]
+        if len(rough := unsettled_sites(refit)):
+            self.notes.append(
+                f"The {name} model's short refit up to {year} {UNSETTLED} at {listed(rough, 8)}. It is scored all "
+                "the same."
+            )
+        if "pooled_catch" in self.table.detail and (absent := set(fit.sites) - set(refit.sites)):
+            self.notes.append(
+                f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put "
+                f"down to the other stocks. The {name} model's forecasts from then may run high."
+            )
+
+    def outcome(self) -> Backtest:
+        """Of the models that have been tested so far."""
+        notes = list(self.notes)
+        tables = _score_tables(self.scored, self.fits, self.plan, notes)
+        tables.update({key: pd.concat(frames, ignore_index=True) for key, frames in self.diagnostics.items()})
+        cuts = sorted(set(tables["backtest_forecasts"].cut.tolist())) if "backtest_forecasts" in tables else []
+        return Backtest({key: frame for key, frame in tables.items() if len(frame)}, cuts, notes, self.table.unit)
 
 
 def _diagnostics(fit: Fit, peeled: list[retrospective.Estimates]) -> dict[str, pd.DataFrame]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from substock.core.progress import Progress
+from substock.core.progress import Progress, told_of_compiling
 
 if TYPE_CHECKING:
     from substock.backtesting.record import Backtest
@@ -41,7 +41,11 @@ def progress_bars() -> Iterator[Progress]:
                     print(f"{step}...", file=sys.stderr, flush=True)
             display.update(steps[step], completed=done, total=total or None)
 
-        yield report
+        told_of_compiling.append(report)
+        try:
+            yield report
+        finally:
+            told_of_compiling.remove(report)
 
 
 def say(lines: Iterable[str], prefix: str = "- ") -> None:
@@ -64,6 +68,12 @@ def show_results(results: "Results", out: Path) -> None:
     say([results.study.description] if results.fit and results.study.description else [], "Note: ")
     say(words.cautions(results), "Warning: ")
     print(f"Report: {out / 'report.html'}")
+
+
+def show_first_backtest(first: "Backtest") -> None:
+    from substock.report.words.trust import verdicts
+
+    print(f"{first}\n{' '.join(verdicts(first)[0].sentences)}\nThe other models follow.\n", flush=True)
 
 
 def show_backtest(found: "Backtest", out: Path) -> None:

@@ -206,8 +206,9 @@ def backtest(
     options = given({"model": model, "cuts": cut, "horizon": horizon, "replicates": replicates, "seed": seed})
     with display.progress_bars() as progress:
         table = read_table(path, **table_options)
-        found = backtest(table, out=out, workers=workers, progress=progress, **options, **model_options)
-    display.show_backtest(found, out)
+        options |= {"out": out, "workers": workers, "progress": progress, "on_first": display.show_first_backtest}
+        outcome = backtest(table, **options, **model_options)
+    display.show_backtest(outcome, out)
 
 
 @app.command()

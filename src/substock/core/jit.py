@@ -12,6 +12,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from substock.core.arrays import Array
+from substock.core.progress import COMPILING, told_of_compiling
 
 # Multiplying and adding may be fused. NaN and infinity behave as usual.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
@@ -22,11 +23,18 @@ class _MendingCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            compiled = super().load_overload(sig, target_context)
         except Exception:
             # Unpickling can fail in any way at all. With its index emptied, the kernel is compiled and saved again.
-            self.flush()
-            return None
+            compiled = self.flush()
+        for progress in told_of_compiling if compiled is None else ():
+            progress(COMPILING, 0, 0)
+        return compiled
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        super().save_overload(sig, data)
+        for progress in told_of_compiling:
+            progress(COMPILING, 1, 1)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

@@ -8,3 +8,8 @@ Progress = Callable[[str, int, int], None]
 
 def silent(step: str, done: int, total: int) -> None:
     """Report nothing."""
+
+
+COMPILING = "Compiling, which only a first run needs"
+told_of_compiling: list[Progress] = []
+"""A kernel compiles wherever it is first called, far from any job's `progress`."""

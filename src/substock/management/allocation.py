@@ -35,14 +35,40 @@ def _in_proportion(weights: Array, quota: Array) -> Array:
 
 def _under_ceilings(split: Split, weights: Array, quota: Array, ceilings: Array) -> Array:
     """Split the quota, moving what a site cannot bear to the others. What none can bear is not caught."""
-    full = ceilings <= 0
+    full, open_weights, left = ceilings <= 0, np.empty(weights.shape), np.empty(len(quota))
     while True:
-        left = np.maximum(quota - (ceilings * full).sum(axis=0), 0)
-        catch = split(weights * ~full, left)
-        over = catch > ceilings
-        if not over.any():
-            return catch + ceilings * full
-        full |= over
+        _beyond_full_sites(weights, quota, ceilings, full, open_weights, left)
+        catch = split(open_weights, left)
+        if not _fill_sites(catch, ceilings, full):
+            return catch
+
+
+@kernel
+def _beyond_full_sites(
+    weights: Array, quota: Array, ceilings: Array, full: Array, open_weights: Array, left: Array
+) -> None:
+    """Sets the weights of the sites that have room, and the quota that is left for them."""
+    for r in range(len(left)):
+        left[r] = 0.0
+    for site in range(len(weights)):
+        for r in range(len(left)):
+            left[r] += ceilings[site, r] if full[site, r] else 0.0
+            open_weights[site, r] = 0.0 if full[site, r] else weights[site, r]
+    for r in range(len(left)):
+        left[r] = max(quota[r] - left[r], 0.0)
+
+
+@kernel
+def _fill_sites(catch: Array, ceilings: Array, full: Array) -> int:
+    """Holds each site to its ceiling, and counts those that have just reached it."""
+    filled = 0
+    for site in range(len(catch)):
+        for r in range(catch.shape[1]):
+            is_over = catch[site, r] > ceilings[site, r]
+            filled += is_over and not full[site, r]
+            full[site, r] |= is_over
+            catch[site, r] = ceilings[site, r] if full[site, r] else catch[site, r]
+    return filled
 
 
 def _by_biomass(split: Split) -> BoundAllocation:

@@ -1,8 +1,7 @@
 """The advice as it would have been chosen in a past year."""
 
-from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +13,11 @@ from substock.advice.default_study import default_study
 from substock.advice.terms import MAX_HARM
 from substock.analysis.tuning import tune
 from substock.backtesting.refits import refit_at
+from substock.core.spec import Tables
+from substock.data.table import Table
+from substock.engine.shared_tasks import SharedTasks
 from substock.engine.simulate import simulate, with_options
-from substock.engine.workers import pool_at_hand
-from substock.fitted.model import Fit
+from substock.fitted.model import Fit, FittedModel
 from substock.fitting.kept_table import table_of
 from substock.management.policy import NO_FISHING, Policy
 from substock.study.changes import changed
@@ -63,20 +64,27 @@ def advice_from(refit: Fit, options: dict[str, Any]) -> PastAdvice:
     return PastAdvice(results.study, policy, promise, area_rules(results, name)[RULE])
 
 
-class PastAdviser:
-    """Chooses the advice of any cut. Any kept pool starts at once on the `refits` that there already are."""
+def _advice_at(
+    model: FittedModel, table: Table, cut: int, seed: int, workers: int | None, options: Tables
+) -> PastAdvice:
+    return advice_from(refit_at(model, table, cut, seed, workers), options)
 
-    def __init__(self, fit: Fit, workers: int | None, refits: Mapping[int, Fit] = {}) -> None:
-        self.fit, self.workers, self.refits, self.notes = fit, workers, refits, list[str]()
-        self.table, self.options = fit.fitted_model.populations_of(table_of(fit, self.notes)), fit.facts.advice_options
-        self.begun: dict[int, Future[PastAdvice]] = {}
-        if pool := pool_at_hand():
-            with suppress(BrokenExecutor):
-                self.begun = {cut: pool.submit(advice_from, refit, self.options) for cut, refit in refits.items()}
+
+class PastAdviser:
+    """Chooses the advice of any cut. Any kept pool starts at once on those of the `refits`, making any that is None."""
+
+    def __init__(self, fit: Fit, workers: int | None, refits: Mapping[int, Fit | None] = {}) -> None:
+        self.fit, self.workers, self.notes = fit, workers, list[str]()
+        self.table = fit.fitted_model.populations_of(table_of(fit, self.notes))
+        # A slow model would have to be compiled again in another process.
+        self.shared_cuts = [cut for cut, refit in refits.items() if refit or not fit.fitted_model.slow]
+        self.shared = SharedTasks({cut: self._task(cut, refits[cut]) for cut in self.shared_cuts})
+
+    def _task(self, cut: int, refit: Fit | None = None) -> Callable[[], PastAdvice]:
+        model, facts = self.fit.fitted_model, self.fit.facts
+        if refit:
+            return partial(advice_from, refit, facts.advice_options)
+        return partial(_advice_at, model, self.table, cut, facts.seed, self.workers, facts.advice_options)
 
     def advice_at(self, cut: int) -> PastAdvice:
-        if cut in self.begun and not self.begun[cut].cancel():
-            with suppress(BrokenExecutor):
-                return self.begun[cut].result()
-        model, seed = self.fit.fitted_model, self.fit.facts.seed
-        return advice_from(self.refits.get(cut) or refit_at(model, self.table, cut, seed, self.workers), self.options)
+        return self.shared.result(cut) if cut in self.shared_cuts else self._task(cut)()

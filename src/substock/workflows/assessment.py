@@ -16,7 +16,7 @@ from substock.advice.rule_in_force import read_current_rule
 from substock.advice.run_forecasts import read_forecast
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
-from substock.backtesting.run import REPLICATES, run_backtest, schedule
+from substock.backtesting.run import REPLICATES, Backtester, schedule
 from substock.core import limits
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
@@ -40,6 +40,7 @@ from substock.study.model import Study
 from substock.workflows.preseason import add_preseason, is_forecast_by_siblings
 from substock.workflows.replay import replayed
 from substock.workflows.running import simulate, tune
+from substock.workflows.warming import warm_the_engine
 
 ALLOWED = {
     "survey_error": Within(0, 5),
@@ -51,24 +52,24 @@ ALLOWED = {
 
 def _backtested(
     table: Table, fitted: Fit, workers: int | None, progress: Progress, checkpoints: str | Path | None
-) -> tuple[Fit, dict[int, Fit]]:
-    """The fit with its backtest, and those of the refits that the replay needs, by cut."""
+) -> tuple[Fit, dict[int, Fit | None]]:
+    """The fit with its backtest, and its refit, if it made one, at each cut of the replay."""
     model, seed, refits = fitted.fitted_model, fitted.facts.seed, dict[int, Fit]()
 
     def tested() -> Fit:
-        plan = schedule(table, slow=model.slow)
-        run_backtest(table, [fitted], plan, REPLICATES, workers, progress, refits.__setitem__).store_in(fitted)
+        backtester = Backtester(table, fitted, schedule(table, slow=model.slow), REPLICATES, workers)
+        refits.update(backtester.test(fitted, progress))
+        backtester.outcome().store_in(fitted)
         if is_forecast_by_siblings(fitted, table):
             add_preseason(fitted, table, {cut + 1: model_run(refit, cut + 1) for cut, refit in refits.items()})
         return fitted
 
     made_by = ["backtested", seed, "hindcast" in fitted.groups]
     fitted = saved_or_made(checkpoints, table, model, made_by, tested)
-    kept = {
+    return fitted, {
         cut: saved_or_made(checkpoints, table, model, ["cut", cut, seed], partial(refits.get, cut))
         for cut in advice_cuts(table, fitted)
     }
-    return fitted, {cut: refit for cut, refit in kept.items() if refit}
 
 
 def _replay_of(study: Study, adviser: PastAdviser, progress: Progress) -> Replay:
@@ -148,6 +149,7 @@ def assess(
         read_forecast(forecast, forecast_cv, model.populations_of(table).sites, areas)
     elif forecast_cv is not None:
         raise InputError("--forecast-cv is the CV of your own forecast. Give that with --forecast.")
+    warm_the_engine(model.life_cycle)
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})

@@ -1,6 +1,7 @@
 """The backtest as a whole job: every model that suits a table, on years that it has not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ def backtest(
     workers: int | None = None,
     out: str | Path | None = None,
     progress: Progress = silent,
+    on_first: Callable[[Backtest], object] | None = None,
     **settings: Any,
 ) -> Backtest:
     """Refit to the table as it stood in past years, and score forecasts of the surveys that followed.
@@ -40,7 +42,8 @@ def backtest(
     `model` is one model or several; by default, all that suit the table. `cuts` are the last years of data in
     the refits; by default, every fifth year back from the end, five at most. Each forecasts `horizon` years, under
     the catches that followed, or else the harvest rates. Other keywords are the settings of `fit`; a list of values for
-    `migration` tests each. With `out`, that folder gets the tables and a report.
+    `migration` tests each. With `out`, that folder gets the tables and a report. Where there are several
+    models, `on_first` is called with the first one's result as soon as that is known.
     """
     table, notes = as_table(table), list[str]()
     SEEDS.require(seed, "--seed")
@@ -52,19 +55,24 @@ def backtest(
     )
 
     def tested() -> Backtest:
-        fits = []
-        for each in models:
+        first = fit_model(models[0], table, Job(seed, workers, progress))
+        backtester = run.Backtester(table, first, plan, replicates, workers)
+        backtester.test(first, progress)
+        if on_first and len(models) > 1:
+            on_first(backtester.outcome())
+        for other in models[1:]:
+            # Only the retrospective and the residuals need the whole table's fit, so a slow rival gets a short one.
+            job = Job(seed, workers, partial(_of_model, progress, other), refit=other.slow)
             try:
-                fits.append(fit_model(each, table, Job(seed, workers, progress)))
+                backtester.test(fit_model(other, table, job), progress)
             except InputError as error:
-                if model is not None or not fits:
+                if model is not None:
                     raise
-                notes.append(f"The {each.name} model is not tested: {error}")
-        found = run.run_backtest(table, fits, plan, replicates, workers, progress)
-        said = (line for fit in fits for line in (*fit.facts.warnings, *fit.facts.notes))
-        found.notes += [*notes, *dict.fromkeys(said)]
-        found.alerts += dict.fromkeys(line for fit in fits for line in fit.facts.failures)
-        return found
+                notes.append(f"The {other.name} model is not tested: {error}")
+        outcome, facts = backtester.outcome(), [fit.facts for fit in backtester.fits]
+        outcome.notes += [*notes, *dict.fromkeys(line for own in facts for line in (*own.warnings, *own.notes))]
+        outcome.alerts += dict.fromkeys(line for own in facts for line in own.failures)
+        return outcome
 
     if out is None:
         return tested()
@@ -73,9 +81,12 @@ def backtest(
 
     require_no_study_in(out)
     with output_folder(out) as folder:
-        found = tested()
-        write_backtest(found, table.source, folder.staging, progress, workers)
-    return found
+        write_backtest(outcome := tested(), table.source, folder.staging, progress, workers)
+    return outcome
+
+
+def _of_model(progress: Progress, model: FittedModel, step: str, done: int, total: int) -> None:
+    progress(f"{step}: {model.label}", done, total)
 
 
 def _models(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import inner, kernel, sources_beside
+from substock.core.jit import kernel, sources_beside
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import draw_level, draw_paths
 from substock.models.dynamic_ricker.series import Series
@@ -20,45 +20,40 @@ from substock.models.dynamic_ricker.stock_updates import draw_stock, own_process
 FIRST_STEP = 0.3
 
 
-@inner
-def _sweep_through(
-    rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, scratch: Array, span: Any
-) -> None:
-    whole, shared, spare = wholes[0], extra[0], extra[1]
-    (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]
-    for sweep in range(first, last):
-        tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
-        set_precision(precision, spare, whole)
+def _compiled(sources: int) -> Callable[..., int]:
+    def sweeps(
+        rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, scratch: Array, span: Any
+    ) -> int:
+        whole, shared, spare = wholes[0], extra[0], extra[1]
+        (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]
+        for sweep in range(first, last):
+            tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
+            set_precision(precision, spare, whole)
+            for i in range(len(stocks)):
+                if sweep:
+                    draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, sweep)
+                else:
+                    for t in range(len(shared)):
+                        set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
+                    set_earlier(years[i], stocks[i])
+                    refresh(years[i], shared, stocks[i], ages[i])
+                draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
+            draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
+            for i in range(len(stocks)):
+                stock = stocks[i]
+                stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
+                draw_paths(rng, years[i], own_process(stock, whole), stock.a)
+            draw_means(rng, stocks, whole)
+            draw_shared(rng, years, spare, shared, stocks, whole, tuning)
         for i in range(len(stocks)):
-            if sweep:
-                draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, sweep)
-            else:
-                for t in range(len(shared)):
-                    set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
-                set_earlier(years[i], stocks[i])
-                refresh(years[i], shared, stocks[i], ages[i])
-            draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
-        draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
-        for i in range(len(stocks)):
-            stock = stocks[i]
-            stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
-            draw_paths(rng, years[i], own_process(stock, whole), stock.a)
-        draw_means(rng, stocks, whole)
-        draw_shared(rng, years, spare, shared, stocks, whole, tuning)
-    for i in range(len(stocks)):
-        fill_unseen(rng, years[i], shared, stocks[i], ages[i])
-
-
-def _compiled(sources: str) -> Callable[..., str]:
-    def sweeps(rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, span: Any) -> str:
-        scratch = np.empty((years.shape[1] + 1, years.shape[1]))
-        _sweep_through(rng, years, extra, stocks, ages, wholes, scratch, span)
+            fill_unseen(rng, years[i], shared, stocks[i], ages[i])
         return sources
 
-    return kernel(sweeps)
+    # It makes no arrays, and so need not count references to them.
+    return kernel(sweeps, _nrt=False)
 
 
-_sweeps = _compiled(sources_beside(__file__))
+_sweeps = _compiled(int(sources_beside(__file__)[:15], 16))
 
 
 class Chain:
@@ -67,6 +62,7 @@ class Chain:
         self.years, self.stocks, self.ages = series.years.copy(), series.stocks.copy(), series.ages.copy()
         self.extra, self.whole = np.zeros((2, self.years.shape[1]), YEAR), np.zeros(1, COMPLEX)
         self.extra["fitted"] = True
+        self.scratch = np.empty((self.years.shape[1] + 1, self.years.shape[1]))
         # Chains start apart, so that R-hat can tell if they have met.
         self.years["log_spawners"] = self.years["log_count"] + rng.normal(0, 0.1, self.years.shape)
         stocks, whole = self.stocks, self.whole
@@ -93,7 +89,8 @@ class Chain:
 
     def advance(self, sweeps: int) -> None:
         first, self.sweeps = self.sweeps, self.sweeps + sweeps
-        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, (first, self.sweeps, self.warmup))
+        span = first, self.sweeps, self.warmup
+        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, self.scratch, span)
 
     def draw(self) -> dict[str, Array]:
         """A copy of the state. Series are in single precision, since a large complex has millions of values."""

@@ -1,0 +1,49 @@
+"""Getting the engine's kernels compiled on a core that would be idle while the sampler's is."""
+
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+
+from substock.core.spec import Tables
+from substock.engine.simulate import simulate
+from substock.engine.workers import pool_at_hand
+from substock.study.changes import make_study
+
+NOISE = {"sd": 0.5, "autocorrelation": 0.5, "synchrony": 0.5}
+THRESHOLD = {"kind": "threshold", "rate": 0.2, "cutoff": 0.2}
+SMALL_STUDIES: dict[str, Tables] = {
+    "brood": {
+        "population": {
+            "kind": "brood",
+            "ages": {4: 0.5, 5: 0.5},
+            "recruitment": {"kind": "ricker", "productivity": 4, "equilibrium": 100},
+            "noise": NOISE,
+        },
+        "scoring": {"average": "generation"},
+        "policies": [{"name": "goal", "rule": {"kind": "escapement", "control": 0.5, "max_rate": 0.5}}],
+    },
+    "biomass": {
+        "population": {
+            "kind": "biomass",
+            "survival": 0.5,
+            "recruitment": {"kind": "beverton_holt", "productivity": 2, "maximum": 100},
+            "noise": NOISE,
+            "movement": {"kind": "gaussian", "migration": 0.1},
+        },
+        "policies": [
+            {"name": name, "rule": THRESHOLD, "allocation": name, "local_floor": 0.1}
+            for name in ("proportional", "ideal_free")
+        ],
+    },
+}
+
+
+def _simulate_small(life_cycle: str) -> None:
+    small = {"replicates": 4, "years": 6, "landscape": {"kind": "line", "sites": 2}, **SMALL_STUDIES[life_cycle]}
+    simulate(make_study({**small, "survey": {"error": 0.1, "estimator": "filter"}}), workers=1)
+
+
+def warm_the_engine(life_cycle: str) -> None:
+    """Any kept pool leaves the kernels in the cache, where this process will find them."""
+    if pool := pool_at_hand():
+        with suppress(BrokenExecutor):
+            pool.submit(_simulate_small, life_cycle)
