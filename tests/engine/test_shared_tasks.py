@@ -38,5 +38,5 @@ def test_compiling_is_told_on_the_first_run_alone(tmp_path):
     program = "from substock.cli.display import progress_bars\nfrom substock.core.jit import zeros\n"
     command = [sys.executable, "-c", program + "with progress_bars(): zeros(1, 1)"]
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    told = [subprocess.run(command, env=env, capture_output=True, text=True, check=True).stderr for _ in range(2)]
-    assert ["Compiling" in text for text in told] == [True, False]
+    stderrs = [subprocess.run(command, env=env, capture_output=True, text=True, check=True).stderr for _ in range(2)]
+    assert ["Compiling" in text for text in stderrs] == [True, False]

@@ -151,8 +151,8 @@ def test_the_ceiling_binds_and_is_counted():
 def test_brood_reference_points_are_lamberts():
     points = dynamics(calm("brood"))
     b, umsy = np.log(4) / 1000, 1 - lambertw(np.e / 4).real
-    found = [each[0, 0] for each in (points.msy.escapement, points.umsy, points.sgen)]
-    assert found == pytest.approx([umsy / b, umsy, -lambertw(-umsy / 4).real / b], rel=1e-6)
+    solved = [point[0, 0] for point in (points.msy.escapement, points.umsy, points.sgen)]
+    assert solved == pytest.approx([umsy / b, umsy, -lambertw(-umsy / 4).real / b], rel=1e-6)
 
 
 def test_perfect_control_holds_every_stock_at_msy():
@@ -234,7 +234,7 @@ def test_drift_goes_on_from_its_start_and_is_partly_shared():
 def test_ages_that_vary_move_fish_between_years_and_lose_none():
     past = {"start_spawners": np.zeros((4, 4)), "start_recruits": np.outer([0, 0, 0, 1000.0], np.ones(4))}
     closed = {"population.noise": None, "population.recruitment.productivity": 1.5, "years": 4}
-    model = study("brood", {**closed, **{f"population.{key}": each for key, each in past.items()}}, replicates=2000)
+    model = study("brood", {**closed, **{f"population.{key}": grid for key, grid in past.items()}}, replicates=2000)
     spawners, _ = run(substock.changed(model, {"population.age_variation": 0.5}), "no fishing")
     np.testing.assert_allclose(spawners[2] + spawners[3], 1000)
     odds = np.log(spawners[2, 0] / spawners[3, 0])

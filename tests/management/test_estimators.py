@@ -36,13 +36,13 @@ def test_survey_errors_have_their_bias_and_correlations():
     survey = {"error": 0.4, "autocorrelation": 0.7, "synchrony": 0.5, "bias": 1.5}
     truth, seen, _ = watched(study(survey=survey, replicates=500), rate=0)
     errors = np.log(seen / truth)
-    found = [
+    measured = [
         (seen / truth).mean(),
         errors.std(),
         lag_one(errors),
         np.corrcoef(errors[:, 0].ravel(), errors[:, 1].ravel())[0, 1],
     ]
-    assert found == pytest.approx([1.5, 0.4, 0.7, 0.5], abs=0.03)
+    assert measured == pytest.approx([1.5, 0.4, 0.7, 0.5], abs=0.03)
 
 
 @LIFE_CYCLES

@@ -90,7 +90,10 @@ def test_opportunistic_shares_are_dirichlet_and_spare_a_tenth():
 def test_past_rates_are_drawn_a_whole_year_at_a_time():
     rule = {"kind": "past_rates", "rates": [[0, 0, 0.1, 0.1], [0.5, 0.5, 0, 0]]}
     catch = run(frozen([{"name": "fished", "rule": rule}], replicates=50, survey={"error": 1}))[1]
-    assert {tuple(each.round(9)) for each in catch.transpose(0, 2, 1).reshape(-1, 4)} == {(0, 0, 10, 25), (5, 20, 0, 0)}
+    assert {tuple(by_site.round(9)) for by_site in catch.transpose(0, 2, 1).reshape(-1, 4)} == {
+        (0, 0, 10, 25),
+        (5, 20, 0, 0),
+    }
 
 
 @pytest.mark.parametrize("tables", [{"survey": {"error": 0.4}}, {"fishery": {"implementation_error": 0.4}}])

@@ -40,9 +40,9 @@ def test_like_rules_agree_whether_they_set_a_rate_or_a_catch():
     np.testing.assert_allclose(catch["own catch"], catch["built-in catch"], atol=1e-6)
     assert row(model, "own catch").local_risk > row(model, "own rate").local_risk + 0.05
     assert policy_terms(model)["own rate"] == "Each site's surplus. It sets a harvest rate."
-    said = " ".join(assumptions(substock.simulate(model)))
-    assert '"built-in catch" and "own catch" sets a catch' in said
-    assert '"built-in rate" and "own rate" sets a harvest rate' in said
+    sentences = " ".join(assumptions(substock.simulate(model)))
+    assert '"built-in catch" and "own catch" sets a catch' in sentences
+    assert '"built-in rate" and "own rate" sets a harvest rate' in sentences
 
 
 @pytest.mark.parametrize("declared", [{"reserve": 0.3}, {"reserve_from": "cutoff", "parameters": {"cutoff": 0.3}}])
@@ -66,7 +66,7 @@ def ricker(spawners, productivity, density):
 def test_a_users_curve_matches_the_built_in_one(life_cycle):
     values = {"productivity": [2, 3, 4, 5], "density": 0.01}
     curves = {"kind": "ricker", **values}, own(ricker, parameters=values)
-    built_in, users = (substock.simulate(study(life_cycle, {"population.recruitment": each})) for each in curves)
+    built_in, users = (substock.simulate(study(life_cycle, {"population.recruitment": curve})) for curve in curves)
     pd.testing.assert_frame_equal(users.sites, built_in.sites, rtol=1e-6, atol=1e-6)
 
 

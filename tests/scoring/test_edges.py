@@ -33,16 +33,16 @@ def test_an_extinct_stock_does_not_recover(baseline, limit):
     ],
 )
 def test_catch_and_unmet_catch_add_up_to_the_quota(levers):
-    found = row(study(policies=[{"name": "fished", "rule": lambda seen: 3000.0, **levers}], scoring={"first_year": 5}))
-    assert found.unmet_catch > 2500
-    assert found.mean_catch + found.unmet_catch == pytest.approx(3000)
+    fished = row(study(policies=[{"name": "fished", "rule": lambda seen: 3000.0, **levers}], scoring={"first_year": 5}))
+    assert fished.unmet_catch > 2500
+    assert fished.mean_catch + fished.unmet_catch == pytest.approx(3000)
 
 
 @pytest.mark.parametrize("allocation", ["proportional", "ideal_free"])
 def test_unmet_catch_is_of_the_scored_years_alone(allocation):
     policies = [{"name": "fished", "rule": lambda seen: 3000.0, "allocation": allocation}]
-    found = row(study(policies=policies, scoring={"first_year": 4, "every": 2}))
-    assert found.mean_catch + found.unmet_catch == pytest.approx(3000)
+    fished = row(study(policies=policies, scoring={"first_year": 4, "every": 2}))
+    assert fished.mean_catch + fished.unmet_catch == pytest.approx(3000)
 
 
 def test_a_quota_that_is_there_leaves_nothing_unmet():
@@ -64,8 +64,8 @@ def test_a_site_that_dies_out_is_never_above_its_limit(objective, equilibrium):
 
 
 def test_a_catch_that_never_changes_has_no_stability_figure():
-    found = row(study("brood", policies=[{"name": "fished", "rule": {"kind": "site_quotas", "catch": 0.1}}]))
-    assert np.isnan(found.catch_stability)
+    fished = row(study("brood", policies=[{"name": "fished", "rule": {"kind": "site_quotas", "catch": 0.1}}]))
+    assert np.isnan(fished.catch_stability)
 
 
 RULES = [{"kind": "threshold", "rate": rate} for rate in (0.1, 0.3)]
@@ -89,7 +89,7 @@ def labelled(values):
         {"grid": {"policies.p 0.5.rule": labelled(RULES), "policies.*.rule.rate": [0.2]}},
         {"cases": [{"policies.p 0.5.rule.rate": 0.1}], "grid": {"policies.*.rule": [RAMP]}},
         {"grid": {"population.noise": labelled([{"sd": 0.1}, {"sd": 0.9}]), "population.noise.cv": [0.3]}},
-        {"cases": [{"policies.p 0.5.rule": each} for each in RULES], "grid": {"policies.p 0.5.rule.rate": [0.2]}},
+        {"cases": [{"policies.p 0.5.rule": rule} for rule in RULES], "grid": {"policies.p 0.5.rule.rate": [0.2]}},
         {"grid": {"survey.error": [0.1], "survey": {"error": [0.2]}}},
     ],
 )

@@ -123,7 +123,7 @@ def test_the_yearly_refit_agrees_with_an_optimiser():
     recruits = 3 * spawners / (1 + 2 * spawners) * rng.lognormal(0, 0.1, 40)
     weights = np.exp(-0.1 * np.arange(40)[::-1])
     best = least_squares(lambda p: weights**0.5 * np.log(p[0] * spawners / (1 + p[1] * spawners) / recruits), [2, 1]).x
-    assert [each[-1, 0] for each in refit_each_year(spawners[:, None], recruits[:, None])] == pytest.approx(
+    assert [estimates[-1, 0] for estimates in refit_each_year(spawners[:, None], recruits[:, None])] == pytest.approx(
         best, rel=0.012
     )
 
@@ -134,15 +134,15 @@ def test_cluster_criteria_agree_with_their_definitions():
     summary = pd.DataFrame(rng.normal(0.3 * truth[:, None], 0.02, (60, 7)), columns=COLUMNS).assign(
         recovery_rate=1 - 0.4 * truth
     )
-    found = analysis.recovery_regimes(summary, 3)
-    assert found.scenarios.groupby(truth).regime.nunique().tolist() == [1, 1, 1]
+    regimes = analysis.recovery_regimes(summary, 3)
+    assert regimes.scenarios.groupby(truth).regime.nunique().tolist() == [1, 1, 1]
     points = ((summary - summary.mean()) / summary.std())[COLUMNS]
     distance, same = squareform(pdist(points)), truth[:, None] == truth
     inside = (distance * same).sum(axis=1) / 19
     outside = np.array([min(distance[i, truth == k].mean() for k in range(3) if k != truth[i]) for i in range(60)])
-    criteria = found.criteria.set_index("clusters").loc[3]
+    criteria = regimes.criteria.set_index("clusters").loc[3]
     assert criteria.dunn == pytest.approx(distance[~same].min() / distance[same].max())
     assert criteria.silhouette == pytest.approx(np.mean((outside - inside) / np.maximum(inside, outside)))
     assert criteria.separation == pytest.approx(np.sort(np.where(same, np.inf, distance).min(axis=1))[:6].mean())
     assert criteria.sum_of_squares == pytest.approx((19 * points.groupby(truth).var()).to_numpy().sum())
-    assert found.criteria.set_index("clusters").silhouette.idxmax() == 3
+    assert regimes.criteria.set_index("clusters").silhouette.idxmax() == 3

@@ -33,14 +33,14 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> str:
     by_case = {option.casefold(): option for option in options}
     close = get_close_matches(str(name).casefold(), by_case, n=1)
     hint = f' Did you mean "{by_case[close[0]]}"?' if close else ""
-    shown = ", ".join(options[:30]) + (", …" if len(options) > 30 else "")
-    return f'unknown {what} "{name}".{hint} ' + (f"Choose from: {shown}." if options else "There are none.")
+    alternatives = ", ".join(options[:30]) + (", …" if len(options) > 30 else "")
+    return f'unknown {what} "{name}".{hint} ' + (f"Choose from: {alternatives}." if options else "There are none.")
 
 
-def require_format(what: str, found: object, newest: int) -> None:
+def require_format(what: str, version: object, newest: int) -> None:
     """Refuse a stored file that this release cannot read in full."""
-    if found not in range(1, newest + 1):
+    if version not in range(1, newest + 1):
         raise InputError(
-            f"{what} has format version {found}, and this substock reads up to version {newest}. "
+            f"{what} has format version {version}, and this substock reads up to version {newest}. "
             "Upgrade substock to open it."
         )

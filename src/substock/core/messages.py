@@ -10,10 +10,10 @@ from substock.core.spec import Spec
 
 
 def explain(error: ValidationError, tables: Any) -> str:
-    found: dict[str, str] = {}
+    causes: dict[str, str] = {}
     for finding in error.errors(include_url=False):
-        found.setdefault(_key(finding["loc"], tables, finding["type"] == "missing"), _cause(finding))
-    lines = [f"{key}: {cause}" if key else cause for key, cause in list(found.items())[:5]]
+        causes.setdefault(_key(finding["loc"], tables, finding["type"] == "missing"), _cause(finding))
+    lines = [f"{key}: {cause}" if key else cause for key, cause in list(causes.items())[:5]]
     return "\n".join(lines)
 
 
@@ -35,7 +35,7 @@ def _key(location: tuple[int | str, ...], node: Any, missing: bool) -> str:
 
 
 def _cause(finding: Any) -> str:
-    kind, context, given = finding["type"], finding.get("ctx", {}), finding["input"]
+    kind, context, bad_value = finding["type"], finding.get("ctx", {}), finding["input"]
     if kind == "value_error":
         return str(context["error"])
     if kind == "missing":
@@ -45,9 +45,9 @@ def _cause(finding: Any) -> str:
     if kind == "union_tag_not_found":
         return 'say which kind it is, as kind = "...". `substock new` writes examples.'
     if kind == "literal_error":
-        return unknown("value", given, re.findall(r"'([^']*)'", context["expected"]))
+        return unknown("value", bad_value, re.findall(r"'([^']*)'", context["expected"]))
     if kind in ("model_type", "model_attributes_type", "dict_type"):
-        return f"this must be a table of keys, not {str(given)[:60]}."
+        return f"this must be a table of keys, not {str(bad_value)[:60]}."
     if kind in ("list_type", "tuple_type"):
         return "this must be a list. For a list of tables, write its heading in double brackets."
-    return f"{finding['msg'].replace('Input should', 'this must')}; it is {str(given)[:60]}."
+    return f"{finding['msg'].replace('Input should', 'this must')}; it is {str(bad_value)[:60]}."

@@ -25,17 +25,17 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
+    def _known_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
         fields = cls.model_fields
-        for key in given:
+        for key in table:
             if key not in fields:
                 raise ValueError(unknown("key", key, fields))
         # Marking the kind as set keeps it when only the keys that a user gave are copied.
-        if "kind" in fields and "kind" not in given and not fields["kind"].is_required():
-            return {"kind": fields["kind"].default, **given}
-        return given
+        if "kind" in fields and "kind" not in table and not fields["kind"].is_required():
+            return {"kind": fields["kind"].default, **table}
+        return table
 
     def idle_keys(self) -> dict[str, str]:
         """The dotted keys that could have no effect if they were given, each with why, such as "with no events"."""
@@ -43,17 +43,17 @@ class Spec(BaseModel):
 
     def one_of(self, *keys: str, required: bool = True) -> None:
         """Check keys that are different ways to say the same thing."""
-        given = [key for key in keys if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise ValueError(f"{listed(given)} set the same thing. Keep one of them.")
-        if required and not given:
+        keys_set = [key for key in keys if getattr(self, key) is not None]
+        if len(keys_set) > 1:
+            raise ValueError(f"{listed(keys_set)} set the same thing. Keep one of them.")
+        if required and not keys_set:
             raise ValueError(f"give one of: {', '.join(keys)}.")
 
 
 def any_kind_in(names: dict[str, Any]) -> Any:
     """The union of the settings among a module's `names` that have a `kind`."""
-    specs = (each for each in names.values() if isinstance(each, type) and issubclass(each, Spec))
-    return reduce(or_, (each for each in specs if "kind" in each.model_fields))
+    specs = (member for member in names.values() if isinstance(member, type) and issubclass(member, Spec))
+    return reduce(or_, (spec for spec in specs if "kind" in spec.model_fields))
 
 
 @dataclass(frozen=True)

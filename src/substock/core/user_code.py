@@ -33,7 +33,7 @@ class Code:
     files: tuple[tuple[str, str], ...] = ()
     """The name and text of its file, and then of those beside it that it imports."""
     folder: str = field(default="", compare=False)
-    given: Callable[..., Any] | None = None
+    python_function: Callable[..., Any] | None = None
     reading: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
     """Differs each time that a study is read, so that no two studies share a module."""
 
@@ -46,8 +46,8 @@ class Code:
         return self.name.rpartition(":")[2]
 
     def load(self) -> Callable[..., Any]:
-        if self.given is not None:
-            return self.given
+        if self.python_function is not None:
+            return self.python_function
         if self.name.startswith(UNSAVED):
             raise InputError(
                 f"the study's function {self.label} was defined in Python, and was not stored with "
@@ -68,7 +68,7 @@ class Code:
         """Changes when the function does, so that a changed policy never resumes from old pieces."""
         if self.files:
             return hashlib.sha256("".join(text for _, text in self.files).encode()).hexdigest()
-        if self.name.startswith(UNSAVED) and self.given is None:
+        if self.name.startswith(UNSAVED) and self.python_function is None:
             return self.name
         function = self.load()
         # An importable function is pickled by name alone, so its module's text is added.
@@ -92,7 +92,9 @@ def _run(files: tuple[tuple[str, str], ...], folder: str, reading: str) -> Modul
 
     def find(name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
         if level and not name:
-            return SimpleNamespace(**{each: module_of(f"{each}.py") for each in fromlist if f"{each}.py" in sources})
+            return SimpleNamespace(
+                **{neighbour: module_of(f"{neighbour}.py") for neighbour in fromlist if f"{neighbour}.py" in sources}
+            )
         return (
             module_of(f"{name}.py") if f"{name}.py" in sources else __import__(name, globals, locals, fromlist, level)
         )
@@ -123,23 +125,23 @@ def _imports(source: str) -> Iterator[str]:
             yield from (alias.name for alias in node.names)
 
 
-def _with_neighbours(path: Path, found: dict[str, str]) -> dict[str, str]:
+def _with_neighbours(path: Path, sources: dict[str, str]) -> dict[str, str]:
     """The text of a file, and of all that it imports from its own folder."""
     try:
-        found[path.name] = path.read_text(encoding="utf-8-sig")
+        sources[path.name] = path.read_text(encoding="utf-8-sig")
     except (OSError, UnicodeError) as error:
         raise ValueError(f"cannot read {path} as UTF-8 text: {error}") from None
-    for name in _imports(found[path.name]):
-        if f"{name}.py" not in found and path.with_name(f"{name}.py").is_file():
-            _with_neighbours(path.with_name(f"{name}.py"), found)
-    return found
+    for name in _imports(sources[path.name]):
+        if f"{name}.py" not in sources and path.with_name(f"{name}.py").is_file():
+            _with_neighbours(path.with_name(f"{name}.py"), sources)
+    return sources
 
 
 def _as_code(value: Any) -> Code:
     if isinstance(value, Code):
         return value
     if callable(value):
-        return Code(f"{UNSAVED}:{getattr(value, '__name__', type(value).__name__)}", given=value)
+        return Code(f"{UNSAVED}:{getattr(value, '__name__', type(value).__name__)}", python_function=value)
     location, _, attribute = str(value).rpartition(":")
     if not location or not (attribute.isidentifier() or location == UNSAVED):
         raise ValueError('name a function as "file.py:function" or "module:function".')

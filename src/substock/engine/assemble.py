@@ -37,7 +37,7 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
     cautions += _unprotected(plan, variables, sites)
     variables.update(_objectives(plan, variables))
     variables.update(_derived(variables, np.array(plan.scored_years), sites, study.is_brood))
-    variables.update(_kept(plan, pieces, len(sites), columns))
+    variables.update(_by_replicate(plan, pieces, len(sites), columns))
     variables = dict(sorted(variables.items(), key=lambda item: any(word in item[0] for word in LAST_COLUMNS)))
     coordinates: dict[str, Any] = {
         "scenario": np.arange(len(pieces)),
@@ -81,7 +81,7 @@ def _dropped_where_not_saved(pieces: list[Piece]) -> list[str]:
     later = {name for piece in pieces if "harm" in piece.layout for name in piece.layout} - earlier.layout.keys()
     for piece in pieces:
         piece.narrow_to(piece.layout.keys() - later)
-        piece.kept = {name: arrays for name, arrays in piece.kept.items() if name not in TYPICAL}
+        piece.by_replicate = {name: arrays for name, arrays in piece.by_replicate.items() if name not in TYPICAL}
     return ["This run was begun by a release that did not measure harm or the typical catch. Run it afresh for those."]
 
 
@@ -104,13 +104,13 @@ def _unprotected(plan: Plan, variables: Variables, sites: list[str]) -> list[str
 
 
 def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str]:
-    found = list(dict.fromkeys(warning for piece in pieces for warning in piece.warnings))
+    cautions = list(dict.fromkeys(warning for piece in pieces for warning in piece.warnings))
     for name, fate in (
         ("unsettled", "had not reached an equilibrium by the last year"),
         ("cycling", "cycles, and has no stable equilibrium"),
     ):
         if name in variables and (shares := np.nan_to_num(variables[name][1])).any():
-            found.append(
+            cautions.append(
                 f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
                 f'replicates. Their figures are those of the last year; see the column "{name}".'
             )
@@ -121,13 +121,13 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
         for policy, share in zip(plan.study.policies, unmet, strict=True)
         if share >= NOTABLE_UNMET
     ]:
-        found.append(
+        cautions.append(
             f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}: "
             f"{listed(short, 6)}."
         )
     if plan.study.replicates == 1:
-        found.append("With one replicate there are no standard errors; they are shown as zero.")
-    return found
+        cautions.append("With one replicate there are no standard errors; they are shown as zero.")
+    return cautions
 
 
 def _axis(name: str) -> tuple[str, ...]:
@@ -176,9 +176,11 @@ def _objectives(plan: Plan, variables: Variables) -> Variables:
     values = np.stack(by_unit, axis=2)
     value, error, _ = _worst(values, np.stack(errors, axis=2))
     swept = any(key.startswith("objectives") for scenario in plan.scenarios for key in scenario.changes)
-    asked = [in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios]
-    allowed = np.array([[objective.allowed for objective in each] for each in asked])
-    by_site = np.array([[objective.scale == "every_site" for objective in each] for each in asked])
+    by_scenario = [
+        in_scenario(study, scenario).objectives if swept else study.objectives for scenario in plan.scenarios
+    ]
+    allowed = np.array([[objective.allowed for objective in objectives] for objectives in by_scenario])
+    by_site = np.array([[objective.scale == "every_site" for objective in objectives] for objectives in by_scenario])
     met = value <= allowed[:, None] + 1e-12
     dims = (*ROW, "objective")
     return {
@@ -216,15 +218,17 @@ def _derived(variables: Variables, years: Array, sites: list[str], is_brood: boo
     }
 
 
-def _kept(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
+def _by_replicate(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
     variables: Variables = {}
-    for name in dict.fromkeys(name for piece in pieces for name in piece.kept):
+    for name in dict.fromkeys(name for piece in pieces for name in piece.by_replicate):
         metric = name.removeprefix("replicate_")
         yearly = ("year", "site") if name in ("spawners", "catch") else ("year",)
         is_metric = metric != name or name in TYPICAL
         dims = (*ROW, *_axis(metric), "replicate") if is_metric else (*ROW, *yearly, "trajectory")
         arrays = {
-            n: np.concatenate(piece.kept.pop(name), axis=-1) for n, piece in enumerate(pieces) if name in piece.kept
+            n: np.concatenate(piece.by_replicate.pop(name), axis=-1)
+            for n, piece in enumerate(pieces)
+            if name in piece.by_replicate
         }
         shape = list(np.max([array.shape for array in arrays.values()], axis=0))
         if "site" in dims:

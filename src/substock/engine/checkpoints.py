@@ -46,7 +46,7 @@ class Checkpoints:
     def save(self, task: int, pieces: list[Piece]) -> None:
         header, arrays = [], []
         for piece in pieces:
-            named = {"moments": piece.moments, **{name: kept[0] for name, kept in piece.kept.items()}}
+            named = {"moments": piece.moments, **{name: by_block[0] for name, by_block in piece.by_replicate.items()}}
             shapes = {name: array.shape for name, array in named.items()}
             header.append({"layout": piece.layout, "warnings": piece.warnings, "shapes": shapes})
             arrays += [array.ravel() for array in named.values()]

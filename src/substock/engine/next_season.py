@@ -46,18 +46,18 @@ class NextSeason:
         # The sites' medians add up to less than the stock's, which is what a quota is set from.
         whole = np.median(unfished.sum(axis=1), axis=1)[:, None, None]
         self.forecast = medians * ratio(whole, medians.sum(axis=1, keepdims=True))
-        told, self.own_forecast = self.forecast[self.year], self.forecast[self.year, :, 0].copy()
+        season_forecast, self.model_forecast = self.forecast[self.year], self.forecast[self.year, :, 0].copy()
         for forecast in forecasts:
             sites = space.indices(forecast.sites or space.names, "outlook.forecasts")
             self.adults[sites] = _with_forecast(self.adults[sites], forecast)
-            told[sites] *= ratio(forecast.run, told[sites].sum())
-        self.is_given, self.replicates = bool(forecasts), 0
-        self.catches = np.array([float(f"{catch:.2g}") for catch in CATCH_RATES * told.sum()])
+            season_forecast[sites] *= ratio(forecast.run, season_forecast[sites].sum())
+        self.has_agency_forecast, self.replicates = bool(forecasts), 0
+        self.catches = np.array([float(f"{catch:.2g}") for catch in CATCH_RATES * season_forecast.sum()])
         self.parts: dict[tuple[str, str], list[Array]] = {}
 
     def _keep(self, policy: str, **values: Array) -> None:
-        for name, each in values.items():
-            self.parts.setdefault((policy, name), []).append(each)
+        for name, by_replicate in values.items():
+            self.parts.setdefault((policy, name), []).append(by_replicate)
 
     def _all(self, policy: str, name: str) -> Array:
         return np.concatenate(self.parts[policy, name], axis=-1)
@@ -80,15 +80,15 @@ class NextSeason:
         # A survey may be an index, or miss a known share of the fish. Here it is in the forecast's terms.
         counting = 1 if errors is None else errors[self.year] / np.median(errors, axis=(0, 2))[:, None]
         first, self.replicates = self.replicates, self.replicates + world.block.replicates
-        run = self.adults[:, first : self.replicates].copy() if self.is_given else None
-        goals, told = _goals(world), filled(self.forecast[:years], (years, *world.block.shape))
+        run = self.adults[:, first : self.replicates].copy() if self.has_agency_forecast else None
+        goals, forecasts = _goals(world), filled(self.forecast[:years], (years, *world.block.shape))
         world.surveyor = usual.telling(self.forecast)
         for policy in study.policies:
             spawners = world.run(policy, years=years, last_run=run).spawners
             self._keep(
                 policy.name, survey=spawners[self.year] * counting, **self._verdicts(world, spawners, limits, goals)
             )
-            allowed = world.allowed(policy, told, world.surveyor)
+            allowed = world.allowed(policy, forecasts, world.surveyor)
             self._keep(policy.name, catch=allowed.catch[-1], left=allowed.spawners[-1])
         world.surveyor = usual
         unfished = world.run(study.policies[0], years=years, last_run=run)
@@ -98,14 +98,14 @@ class NextSeason:
             spawners[-1] = surviving * (1 - np.minimum(ratio(catch, adults), study.fishery.max_harvest_rate))
             by_catch.append(self._verdicts(world, spawners, limits, goals))
         self._keep("", **{name: np.array([verdicts[name] for verdicts in by_catch]) for name in by_catch[0]})
-        due, shown = world.dynamics.due_in(self.year), study.told_limits(world.dynamics)
-        whole = world.judge.limit_together(shown, np.array([self.year]))
+        due, reported_limits = world.dynamics.due_in(self.year), study.told_limits(world.dynamics)
+        whole = world.judge.limit_together(reported_limits, np.array([self.year]))
         goals = _with_total(goals if due is None else goals * due)
-        self._keep("", limit=np.vstack([np.where(np.isfinite(shown), shown, 0), whole]), goal=goals)
+        self._keep("", limit=np.vstack([np.where(np.isfinite(reported_limits), reported_limits, 0), whole]), goal=goals)
 
     def tables(self, sites: tuple[str, ...], policies: list[Policy], year_before: int) -> dict[str, pd.DataFrame]:
         year, forecast, rows = year_before + self.year + 1, _quantiles("forecast", self.adults), []
-        own_medians, forecast["forecast"] = forecast["forecast"], _with_total(self.forecast[self.year, :, 0])
+        site_medians, forecast["forecast"] = forecast["forecast"], _with_total(self.forecast[self.year, :, 0])
         limit, goal = (self._all("", name).mean(axis=1) for name in ("limit", "goal"))
         for policy in policies:
             catch, left = (_with_total(self._all(policy.name, name)).mean(axis=1) for name in ("catch", "left"))
@@ -118,8 +118,8 @@ class NextSeason:
             columns = {
                 **{"policy": policy.name, "site": [*sites, WHOLE_STOCK], "year": year, **forecast},
                 **{"catch": catch, "risk": risks.pop("risk"), "limit": limit},
-                **{"survey": left, "survey_low": low, "survey_high": high, "forecast_median": own_medians},
-                **{"goal": goal, **risks, "model_forecast": _with_total(self.own_forecast)},
+                **{"survey": left, "survey_low": low, "survey_high": high, "forecast_median": site_medians},
+                **{"goal": goal, **risks, "model_forecast": _with_total(self.model_forecast)},
             }
             rows.append(pd.DataFrame(columns))
         risk, judged, short = (self._all("", name).mean(axis=2) for name in ("risk", "generation_risk", "goal_risk"))

@@ -24,14 +24,15 @@ def _worlds(study: Study) -> Iterator[tuple[World, Array]]:
 
 @np.errstate(all="ignore")
 def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
-    years, now = min(study.scoring.step, study.years), standing(study)
+    years, status = min(study.scoring.step, study.years), standing(study)
     # The forecast needs every block before any policy can act on it. Small worlds are kept for that second pass.
-    kept = list(_worlds(study)) if len(study.space()) * study.years * study.replicates < KEPT_SITE_YEARS else None
-    adults = [world.run(study.policies[0], years=years).adults[:years] for world, _ in kept or _worlds(study)]
+    is_small = len(study.space()) * study.years * study.replicates < KEPT_SITE_YEARS
+    small_worlds = list(_worlds(study)) if is_small else None
+    adults = [world.run(study.policies[0], years=years).adults[:years] for world, _ in small_worlds or _worlds(study)]
     season = NextSeason(np.concatenate(adults, axis=-1), outlook.forecasts or [], study.space())
-    rebuilding = Rebuilding(study, outlook, now.below_now.to_numpy()[:-1])
-    for world, limits in kept or _worlds(study):
+    rebuilding = Rebuilding(study, outlook, status.below_now.to_numpy()[:-1])
+    for world, limits in small_worlds or _worlds(study):
         season.add(world, limits)
         rebuilding.add(world, study.limits(world.dynamics, doubted=True))
     names = study.space().names
-    return {"standing": now, **season.tables(names, study.policies, study.year_before), **rebuilding.tables(names)}
+    return {"standing": status, **season.tables(names, study.policies, study.year_before), **rebuilding.tables(names)}

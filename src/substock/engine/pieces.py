@@ -25,7 +25,7 @@ class Piece:
     """How many rows of `moments` each metric takes, in order."""
     moments: Array
     """(3, policy, row): the count, the mean and the sum of squared deviations over replicates."""
-    kept: dict[str, list[Array]] = field(default_factory=dict)
+    by_replicate: dict[str, list[Array]] = field(default_factory=dict)
     """Values by replicate, (policy, ..., replicate), one array per block."""
     warnings: list[str] = field(default_factory=list)
 
@@ -43,8 +43,8 @@ class Piece:
         (count, mean, squares), (more, other_mean, other_squares) = self.moments, later.moments
         share, gap = ratio(more, count + more), other_mean - mean
         self.moments = np.stack([count + more, mean + gap * share, squares + other_squares + gap**2 * count * share])
-        for name, arrays in later.kept.items():
-            self.kept.setdefault(name, []).extend(arrays)
+        for name, arrays in later.by_replicate.items():
+            self.by_replicate.setdefault(name, []).extend(arrays)
         self.warnings += [warning for warning in later.warnings if warning not in self.warnings]
 
 
@@ -92,7 +92,7 @@ def run_pieces(study: Study, work: list[tuple[Scenario, range]], trajectories: i
 
 def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
     moments: list[Array] = []
-    kept: dict[str, list[Array]] = {}
+    by_replicate: dict[str, list[Array]] = {}
     trial = Trial(study, block)
     for policy in study.policies:
         metrics, series = trial.score(policy)
@@ -101,17 +101,17 @@ def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
         for name in study.output.replicate_metrics or []:
             if name not in metrics:
                 raise InputError(f"output.replicate_metrics: {unknown('metric', name, metrics)}")
-            kept.setdefault(f"replicate_{name}", []).append(metrics[name].astype(float))
+            by_replicate.setdefault(f"replicate_{name}", []).append(metrics[name].astype(float))
         for name, source in TYPICAL.items() if block.index < _leading_blocks(study) else ():
             if source in metrics:
-                kept.setdefault(name, []).append(_for_a_median(metrics[source], study))
+                by_replicate.setdefault(name, []).append(_for_a_median(metrics[source], study))
         for name, values in series.items() if trajectories else ():
-            kept.setdefault(name, []).append(values[..., :trajectories].copy())
+            by_replicate.setdefault(name, []).append(values[..., :trajectories].copy())
     layout = {name: len(row) for name, row in zip(metrics, rows, strict=True)}
     return Piece(
         layout,
         np.stack(moments, axis=1),
-        {name: [np.stack(each)] for name, each in kept.items()},
+        {name: [np.stack(by_policy)] for name, by_policy in by_replicate.items()},
         block.warnings,
     )
 

@@ -96,7 +96,7 @@ def _require_same_names(study: Study, variant: Study) -> None:
     for section in ("policies", "groups", "objectives"):
         ours, theirs = getattr(study, section), getattr(variant, section)
         key = "label" if section == "objectives" else "name"
-        if ours is not theirs and [getattr(each, key) for each in ours] != [getattr(each, key) for each in theirs]:
+        if ours is not theirs and [getattr(entry, key) for entry in ours] != [getattr(entry, key) for entry in theirs]:
             raise InputError(f"sweep: {section} must have the same names in every scenario. Give each a name.")
 
 

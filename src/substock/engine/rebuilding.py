@@ -49,12 +49,12 @@ class Rebuilding:
         """Empty for a site that does not rebuild in time even at a rate of zero."""
         in_time, catch = self.in_time / self.replicates >= self.wanted, self.catch / self.replicates
         best = np.where(in_time, catch[:, self.sites], -1).argmax(axis=0)
-        found = {
+        columns = {
             "most_rate": RATES[best],
             "most_catch": catch[best, self.sites],
             "most_stock_catch": catch.sum(axis=1)[best],
         }
-        return {name: np.where(in_time.any(axis=0), values, np.nan) for name, values in found.items()}
+        return {name: np.where(in_time.any(axis=0), values, np.nan) for name, values in columns.items()}
 
     def tables(self, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
         if not len(self.sites):
@@ -67,7 +67,7 @@ class Rebuilding:
         policies, rebuilt, rows = [policy.name for policy in self.study.policies], above >= self.wanted, []
         first = np.where(rebuilt.any(axis=1), years[rebuilt.argmax(axis=1)], np.nan)
         for index, policy in enumerate(policies):
-            found = {
+            columns = {
                 "below_now": self.below_now[self.sites],
                 "rebuilt_in": first[index],
                 "years_to_rebuild": first[index] - self.study.year_before,
@@ -75,7 +75,7 @@ class Rebuilding:
                 "rebuild_by": self.study.year_before + 1 + self.due,
                 "above_by_then": above[index, self.rows == self.due][0],
             }
-            rows.append(pd.DataFrame({"policy": policy, "site": sites, **found, **self._most_catch()}))
+            rows.append(pd.DataFrame({"policy": policy, "site": sites, **columns, **self._most_catch()}))
         cells = pd.MultiIndex.from_product([policies, years, sites], names=["policy", "year", "site"])
         by_year = pd.DataFrame({"above_limit": above.ravel()}, cells).reset_index()
         return {"rebuilding": pd.concat(rows, ignore_index=True), "rebuilding_by_year": by_year}

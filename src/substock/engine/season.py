@@ -68,7 +68,7 @@ class Season:
         else:
             self.fisheries = [_Fishery(self.manager, None, None, Fished(needs, history.catch, history.spawners))]
         names: list[str | None] = [stage.name for stage in policy.stages or ()]
-        history.stages = {name: own.fished for name, own in zip(names or [None], self.fisheries, strict=True)}
+        history.stages = {name: fishery.fished for name, fishery in zip(names or [None], self.fisheries, strict=True)}
         later = [survival for stage, survival in fleet.survival.items() if stage not in names]
         self.survival = np.prod(np.broadcast_arrays(*later), axis=0) if later else None
         if self.survival is not None and not policy.stages:
@@ -91,8 +91,14 @@ class Season:
             share = zeros(block.sites, 1)
             share[sites] = stage.share or 0.0
             return _Fishery(self.manager, share, survival, fished)
-        own = {"rule": stage.rule, "allocation": stage.allocation, "areas": None, "by_area": None, "stages": None}
-        alone = policy.model_copy(update={**own, "name": f"{policy.name}.stages.{stage.name}"})
+        stage_keys = {
+            "rule": stage.rule,
+            "allocation": stage.allocation,
+            "areas": None,
+            "by_area": None,
+            "stages": None,
+        }
+        alone = policy.model_copy(update={**stage_keys, "name": f"{policy.name}.stages.{stage.name}"})
         # The last catch on record is of all stages together, so it cannot hold back this one's first quota.
         manager = Manager(alone, block, surveyor, self.fleet.fishery.model_copy(update={"last_catch": None}), sites)
         manager.floors[:], manager.restricted = self.manager.floors, self.manager.restricted
@@ -104,7 +110,8 @@ class Season:
         return shared
 
     def _require_shares_within_the_whole(self) -> None:
-        total = sum((own.share for own in self.fisheries if own.share is not None), zeros(self.fleet.block.sites, 1))
+        shares = (fishery.share for fishery in self.fisheries if fishery.share is not None)
+        total = sum(shares, zeros(self.fleet.block.sites, 1))
         if (over := total[:, 0] > 1 + 1e-9).any():
             sites = listed(np.array(self.fleet.block.space.names)[over], 6)
             raise InputError(f"policies.{self.policy.name}: the stages' shares add up to over 1 at {sites}.")
@@ -128,14 +135,14 @@ class Season:
         """The fish that are left after the last stage and its loss."""
         arriving, total = adults, np.zeros_like(adults)
         for fishery in self.fisheries:
-            own = None
+            stage_plan = None
             if seen is not None and fishery.share is not None:
-                own = np.zeros_like(adults) if planned is None else fishery.share * planned
+                stage_plan = np.zeros_like(adults) if planned is None else fishery.share * planned
             elif seen is not None:
                 last = fishery.fished.catch[year - 1] if year else np.zeros_like(adults)
-                own = fishery.manager.plan(replace(seen, fishable=seen.biomass, last_catch=last), arriving)
+                stage_plan = fishery.manager.plan(replace(seen, fishable=seen.biomass, last_catch=last), arriving)
             survival = 1.0 if fishery.survival is None else fishery.survival
-            arriving = self._catch(fishery, year, own, arriving, unmet) * survival
+            arriving = self._catch(fishery, year, stage_plan, arriving, unmet) * survival
             total += fishery.fished.catch[year]
             if seen is not None:
                 seen = replace(seen, biomass=np.maximum(seen.biomass - fishery.fished.catch[year], 0) * survival)

@@ -52,11 +52,11 @@ def simulate(
 
 
 def with_options(study: Study, seed: int | None, replicates: int | None) -> Study:
-    given = {key: value for key, value in (("seed", seed), ("replicates", replicates)) if value is not None}
-    for key in given:
+    overrides = {key: value for key, value in (("seed", seed), ("replicates", replicates)) if value is not None}
+    for key in overrides:
         if study.sweep and (key in study.sweep.grid or any(key in case for case in study.sweep.cases)):
             raise InputError(f"the study's sweep sets {key}, so it cannot be given as an option too.")
-    return changed(study, given)
+    return changed(study, overrides)
 
 
 @cache

@@ -95,8 +95,8 @@ def usual_study(fit: Fit) -> Study:
 def with_benchmarks(fit: Fit, benchmarks: Benchmarks | None) -> Fit:
     """The same fit, whose status is judged by these."""
     info = {key: value for key, value in fit.info.items() if key != "benchmarks"}
-    given = {site: own.model_dump(exclude_none=True) for site, own in (benchmarks or {}).items()}
-    return Fit(fit.groups, {**info, "benchmarks": given} if given else info, fit.fitted_model)
+    by_site = {site: points.model_dump(exclude_none=True) for site, points in (benchmarks or {}).items()}
+    return Fit(fit.groups, {**info, "benchmarks": by_site} if by_site else info, fit.fitted_model)
 
 
 def standing(study: Study) -> pd.DataFrame:

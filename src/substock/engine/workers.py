@@ -25,7 +25,7 @@ ONE_THREAD = dict.fromkeys(
 WORKER_ENV = {**ONE_THREAD, "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 600
-_kept: ContextVar[tuple[int, Executor] | None] = ContextVar("kept", default=None)
+_kept_pool: ContextVar[tuple[int, Executor] | None] = ContextVar("kept", default=None)
 
 
 def run_here(job: Job, numbers: list[int]) -> Generator[tuple[int, Any]]:
@@ -77,17 +77,17 @@ def kept_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
         if needing:
             for _ in range(workers - 1):
                 pool.submit(_load, needing)
-        token = _kept.set((workers, pool))
+        token = _kept_pool.set((workers, pool))
         try:
             yield pool
         finally:
-            _kept.reset(token)
+            _kept_pool.reset(token)
 
 
 def pool_at_hand(workers: int = 1) -> Executor | None:
     """The kept pool, if there is one for at least this many."""
-    kept = _kept.get()
-    return kept[1] if kept and workers <= kept[0] else None
+    size_and_pool = _kept_pool.get()
+    return size_and_pool[1] if size_and_pool and workers <= size_and_pool[0] else None
 
 
 def run_locally(

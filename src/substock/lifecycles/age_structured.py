@@ -185,9 +185,9 @@ def _weigh(numbers: Array, weight: Array) -> Array:
     biomass = zeros(sites, replicates)
     for site in range(sites):
         for age in range(ages):
-            each = weight[age]
+            weight_at_age = weight[age]
             for r in range(replicates):
-                biomass[site, r] += each * numbers[age, site, r]
+                biomass[site, r] += weight_at_age * numbers[age, site, r]
     return biomass
 
 
@@ -198,12 +198,12 @@ def _spawn_and_age(
     """Remove the lost share of mature fish, then survive and age in place. Gives the eggs that were laid."""
     ages, sites, replicates = numbers.shape
     eggs = zeros(sites, replicates)
-    kept, lost, carried = zeros(1, replicates)[0], zeros(1, replicates)[0], zeros(1, replicates)[0]
+    escaped, lost, carried = zeros(1, replicates)[0], zeros(1, replicates)[0], zeros(1, replicates)[0]
     for site in range(sites):
         surviving = survival[min(site, len(survival) - 1)]
         for r in range(replicates):
-            kept[r] = spawners[site, r] / adults[site, r] if adults[site, r] > 0 else 1.0
-            lost[r] = (1 - kept[r]) * surviving[r]
+            escaped[r] = spawners[site, r] / adults[site, r] if adults[site, r] > 0 else 1.0
+            lost[r] = (1 - escaped[r]) * surviving[r]
         for age in range(ages):
             mature, fecund = maturity[age], eggs_at_age[age]
             for r in range(replicates):
@@ -213,5 +213,5 @@ def _spawn_and_age(
                 carried[r] = alive * (surviving[r] - mature * lost[r])
         for r in range(replicates):
             numbers[ages - 1, site, r] += carried[r]
-            eggs[site, r] *= kept[r]
+            eggs[site, r] *= escaped[r]
     return eggs

@@ -68,8 +68,8 @@ class Biomass(Rates, Spec):
             if rates.survival is None and rates.mortality is None:
                 raise ValueError("give survival (0 if adults die after spawning) or mortality.")
         for key in Rates.model_fields if self.regimes else ():
-            own = getattr(self, key)
-            if own is not None and all(getattr(rates, key) is not own for rates in self.regime_rates()):
+            base_rate = getattr(self, key)
+            if base_rate is not None and all(getattr(rates, key) is not base_rate for rates in self.regime_rates()):
                 raise ValueError(f"every regime replaces {key}, so it would do nothing. Set it in regimes.sets.NAME.")
         if self.given_recruits is not None and (self.reference is None or self.start is None):
             raise ValueError("given_recruits needs reference and start, since there is no equilibrium.")
@@ -126,9 +126,9 @@ class BiomassDynamics(Dynamics):
             raise InputError("population.availability must not fall from one year to the next.")
         if spec.ceiling is not None:
             self.ceiling = resolve(spec.ceiling, block, "population.ceiling")
-        self.given = None
+        self.given_recruits = None
         if spec.given_recruits is not None:
-            self.given = resolve_yearly(spec.given_recruits, block, "population.given_recruits")
+            self.given_recruits = resolve_yearly(spec.given_recruits, block, "population.given_recruits")
 
     @cached_property
     def noise(self) -> Array:
@@ -152,18 +152,18 @@ class BiomassDynamics(Dynamics):
 
     def _recruits(self, year: int, spawners: Array) -> Array:
         arrival = year + self.lag
-        if self.given is None:
+        if self.given_recruits is None:
             recruits = self._under_regime(year, lambda rates: rates.curve.recruits(spawners))
         else:
-            recruits = filled(in_year(self.given, arrival), self.block.shape)
+            recruits = filled(in_year(self.given_recruits, arrival), self.block.shape)
         if self.recruit_factors is not None:
             recruits *= self.recruit_factors[arrival]
         return recruits
 
     def _state(self, past: list[Array]) -> BiomassState:
         lag = self.lag
-        spawners = [filled(each, self.block.shape) for each in [past[0]] * (lag - len(past)) + past]
-        maturing = deque(self._recruits(age - lag, each) for age, each in enumerate(spawners))
+        spawners = [filled(biomass, self.block.shape) for biomass in [past[0]] * (lag - len(past)) + past]
+        maturing = deque(self._recruits(age - lag, parents) for age, parents in enumerate(spawners))
         survival = self.rates[0].survival[0]
         return BiomassState(
             spawners[-1], maturing, [maturing[0] * survival**age for age in range(len(self.joining) - 1)]
@@ -176,31 +176,31 @@ class BiomassDynamics(Dynamics):
     def _past_spawners(self) -> list[Array]:
         if self.spec.start is None:
             return [self.reference]
-        return [resolve(each, self.block, "population.start") for each in self.spec.start]
+        return [resolve(spawners, self.block, "population.start") for spawners in self.spec.start]
 
     @property
     def earlier_spawners(self) -> Array:
-        return np.array([filled(each, self.block.shape) for each in self._past_spawners])
+        return np.array([filled(spawners, self.block.shape) for spawners in self._past_spawners])
 
-    def _moved_and_kept(self, spawners: Array, year: int) -> tuple[Array, Array]:
+    def _moved_and_carry_over(self, spawners: Array, year: int) -> tuple[Array, Array]:
         moved = self._under_regime(year, lambda rates: rates.move_adults(spawners, spawners, year))
         return moved, self._under_regime(year, lambda rates: in_year(rates.carry_over, year))
 
     def survivors(self, state: BiomassState, year: int) -> Array | float:
         if self.spec.noise_on == "biomass" or self.ceiling is not None:
             return 0.0
-        return np.multiply(*self._moved_and_kept(state.spawners, year))
+        return np.multiply(*self._moved_and_carry_over(state.spawners, year))
 
     def available(self, state: BiomassState, year: int) -> Array:
         spawners, arriving = state.spawners, state.maturing.popleft()
         adults = self._under_regime(year, lambda rates: rates.move_recruits(arriving, spawners, year))
         if state.waiting:
             survival = self._under_regime(year, lambda rates: in_year(rates.survival, year))
-            classes = [adults, *(survival * each for each in state.waiting)]
-            adults = np.sum([share * each for share, each in zip(self.joining, classes, strict=True)], axis=0)
+            classes = [adults, *(survival * cohort for cohort in state.waiting)]
+            adults = np.sum([share * cohort for share, cohort in zip(self.joining, classes, strict=True)], axis=0)
             state.waiting = classes[:-1]
         if self.adults_survive:
-            add_product(adults, *self._moved_and_kept(spawners, year))
+            add_product(adults, *self._moved_and_carry_over(spawners, year))
         if self.spec.noise_on == "biomass":
             adults = adults * self.noise[year]
         return adults if self.ceiling is None else np.minimum(adults, self.ceiling)
@@ -237,7 +237,7 @@ class BiomassDynamics(Dynamics):
         return check_reference(unfished)
 
     def optimum(self, discount: float) -> Optimum:
-        if self.ceiling is not None or self.given is not None:
+        if self.ceiling is not None or self.given_recruits is not None:
             raise InputError(
                 "a fitted or capped biomass model, or one with given recruits, has no reliable MSY. "
                 "Give escapement goals outright, and set limits as shares of the reference biomass."

@@ -135,7 +135,9 @@ class BroodDynamics(Dynamics):
         shape = (self.lag + block.years, *block.shape)
         sd = resolve(spec.age_variation or 0.0, block, "population.age_variation")
         deviations = block.rng("ages").standard_normal((len(self.ages), shape[0], 1, block.replicates))
-        weights = [share * np.exp(sd * each) for share, each in zip(self.ages.values(), deviations, strict=True)]
+        weights = [
+            share * np.exp(sd * deviation) for share, deviation in zip(self.ages.values(), deviations, strict=True)
+        ]
         total = sum(weights)
         shares = {age: filled(weight / total, shape) for age, weight in zip(self.ages, weights, strict=True)}
         if spec.start_ages is not None:
@@ -189,14 +191,16 @@ class BroodDynamics(Dynamics):
     @cached_property
     def _first_state(self) -> BroodState:
         spawners = self.earlier_spawners
-        known = self._past("start_recruits", self.spec.start_recruits, np.nan)
+        start_recruits = self._past("start_recruits", self.spec.start_recruits, np.nan)
         # Years before those that are given are taken to repeat them.
         delay = len(self.curve.delayed)
         rows = spawners[np.arange(-delay, self.lag) % self.lag]
         simulated = [
             self._recruits(year - self.lag, rows[year + delay], rows[year : year + delay]) for year in range(self.lag)
         ]
-        return BroodState(spawners[-1], deque(np.where(np.isnan(known), simulated, known)), deque(rows[self.lag :]))
+        return BroodState(
+            spawners[-1], deque(np.where(np.isnan(start_recruits), simulated, start_recruits)), deque(rows[self.lag :])
+        )
 
     def start(self) -> BroodState:
         first = self._first_state
@@ -205,7 +209,7 @@ class BroodDynamics(Dynamics):
     def available(self, state: BroodState, year: int) -> Array:
         shares = self.ages
         if self.brood_ages is not None:
-            shares = {age: each[self.lag + year - age] for age, each in self.brood_ages.items()}
+            shares = {age: by_brood[self.lag + year - age] for age, by_brood in self.brood_ages.items()}
         run = np.zeros(self.block.shape)
         for age, share in shares.items():
             add_product(run, state.broods[-age], share)
@@ -229,7 +233,9 @@ class BroodDynamics(Dynamics):
     def sgen(self) -> Array:
         """The spawners whose recruits, unfished, equal Smsy."""
         goal = self.msy.escapement
-        return self.once(self.spec, "sgen", lambda: crossing(lambda each: goal - self.curve.recruits(each), goal))
+        return self.once(
+            self.spec, "sgen", lambda: crossing(lambda spawners: goal - self.curve.recruits(spawners), goal)
+        )
 
     def optimum(self, discount: float) -> Optimum:
         worth = sum(share * discount**age for age, share in self.ages.items())

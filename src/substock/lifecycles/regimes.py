@@ -37,11 +37,11 @@ class Rates(Spec):
 
     def over(self, base: "Rates") -> "Rates":
         """These rates, with `base` filling whatever they leave out."""
-        own = {key: value for key, value in self if value is not None}
+        overrides = {key: value for key, value in self if value is not None}
         inherited = {key: getattr(base, key) for key in Rates.model_fields}
-        if "survival" in own or "mortality" in own:
+        if "survival" in overrides or "mortality" in overrides:
             inherited.update(survival=None, mortality=None)
-        return Rates.model_construct(**{**inherited, **own})
+        return Rates.model_construct(**{**inherited, **overrides})
 
 
 class Switch(Spec):

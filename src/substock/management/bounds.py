@@ -21,8 +21,8 @@ def within_rates(rule: AnyRule, planned: Array, biomass: Array) -> Array:
         return clipped(planned, biomass)
     asked, stock = planned.sum(axis=0), biomass.sum(axis=0)
     allowed = clipped(asked, stock)
-    kept = planned * ratio(np.minimum(allowed, asked), asked)
-    return kept + biomass * ratio(np.maximum(allowed - asked, 0), stock) if rule.min_rate else kept
+    capped_catch = planned * ratio(np.minimum(allowed, asked), asked)
+    return capped_catch + biomass * ratio(np.maximum(allowed - asked, 0), stock) if rule.min_rate else capped_catch
 
 
 def within_catch(rule: AnyRule, planned: Array) -> Array:

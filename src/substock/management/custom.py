@@ -38,15 +38,15 @@ class Custom(Spec):
         function = self.function.load()
         if inspect.isclass(function):
             return attempt(partial(function, **self.parameters), f"{setting} ({self.function.label})")
-        own = function if inspect.isfunction(function) else cloudpickle.loads(cloudpickle.dumps(function))
-        return partial(own, **self.parameters)
+        private_copy = function if inspect.isfunction(function) else cloudpickle.loads(cloudpickle.dumps(function))
+        return partial(private_copy, **self.parameters)
 
     def bind(self, block: Block, setting: str) -> Callable[..., Array]:
         call = self.fresh(setting)
 
         def checked(seen: Observation, *quota: Array) -> Array:
             place = f"{setting} ({self.function.label}) in year {seen.year}"
-            answer = attempt(partial(call, seen.copied(), *(each.copy() for each in quota)), place)
+            answer = attempt(partial(call, seen.copied(), *(amount.copy() for amount in quota)), place)
             return _valid(answer, seen, quota[0] if quota else None, place)
 
         return checked

@@ -56,14 +56,14 @@ def _unfished(dynamics: Dynamics, years: int, factor: float = 1.0) -> Array:
 def _beliefs(population: Any, block: Block) -> Beliefs:
     few = Block(block.space, SETTLING, 8, block.seed)
     model = _managers_model(population, few)
-    usual, nudged = (_unfished(model, SETTLING, np.exp(each)) for each in (0, NUDGE))
+    usual, nudged = (_unfished(model, SETTLING, np.exp(nudge)) for nudge in (0, NUDGE))
     gain = ratio(nudged[-SETTLED:].mean(axis=(0, 2)), usual[-SETTLED:].mean(axis=(0, 2)), 1)
     # Each site's first year with a run.
     first = np.minimum((usual.sum(axis=2) > 0).argmax(axis=0), block.years - 1)
     futures = _unfished(
         population.bind(Block(block.space, block.years, FUTURES, block.seed, salt="beliefs")), first.max() + 1
     )
-    logs, expected = (np.log(each[first, np.arange(block.sites)] + 1e-300) for each in (futures, usual))
+    logs, expected = (np.log(adults[first, np.arange(block.sites)] + 1e-300) for adults in (futures, usual))
     level = (np.median(logs, axis=1) - np.median(expected, axis=1)).clip(-MOST_SURPRISE, MOST_SURPRISE)
     return Beliefs(level[:, None], logs.var(axis=1, keepdims=True) + 1e-4, (np.log(gain) / NUDGE).clip(0)[:, None])
 
@@ -136,10 +136,10 @@ class CustomEstimator(Custom):
     def _assess(self, call: Callable[..., Any], seen: Observation, estimates: Revised) -> Array:
         place = f"survey.estimator ({self.function.label}) in year {seen.year}"
         answer = attempt(partial(call, seen.copied()), place)
-        found = {}
+        assessed = {}
         for name, values in (answer if isinstance(answer, dict) else {"biomass": answer}).items():
-            if name not in (known := ("biomass", "reference", "goal")):
-                raise InputError(f"{place}: {unknown('key', name, known)}")
+            if name not in (allowed_keys := ("biomass", "reference", "goal")):
+                raise InputError(f"{place}: {unknown('key', name, allowed_keys)}")
             values = np.asarray(values)
             shapes = (seen.biomass.shape, (len(seen.sites), 1))
             if (
@@ -148,13 +148,15 @@ class CustomEstimator(Custom):
                 or not ((values >= 0) & (values < np.inf)).all()
             ):
                 raise InputError(f"{place} must give {name} as finite numbers from 0 up, of shape {shapes[0]}.")
-            found[name] = filled(values, shapes[0])
-        if "biomass" not in found:
+            assessed[name] = filled(values, shapes[0])
+        if "biomass" not in assessed:
             raise InputError(f"{place} gave no biomass.")
-        if len(found) > 1:
+        if len(assessed) > 1:
             first = {"reference": estimates.first.reference, "goal": estimates.first.goal}
-            estimates.revise(*(ratio(found[name], was()) if name in found else None for name, was in first.items()))
-        return found["biomass"]
+            estimates.revise(
+                *(ratio(assessed[name], was()) if name in assessed else None for name, was in first.items())
+            )
+        return assessed["biomass"]
 
 
 Estimator = Annotated[Filter | CustomEstimator, Field(discriminator="kind"), BareKind, BareFunction]

@@ -51,7 +51,7 @@ class Manager:
             self.last_quota = {number: caught[sites].sum(axis=0) for number, sites in enumerate(self.areas.values())}
         self.pools = [sites for sites, rule in zip(self.areas.values(), self.rules, strict=True) if rule.is_mixed]
         """The sets of sites that share a quota."""
-        self.standing: dict[int, Array] = {}
+        self.last_setting: dict[int, Array] = {}
         self.assess = surveyor.new_estimator() if surveyor.new_estimator and policy.fishes else None
         self.revised, self.records = Revised(surveyor.estimates), Records()
         # Only users' code asks for the records, and copying them is not free.
@@ -127,14 +127,14 @@ class Manager:
             return self._set(number, seen)
         # A setting that falls in a year with no run waits for the next.
         if (seen.year - self.first_year) % every == 0:
-            self.standing.pop(number, None)
-        is_due = number not in self.standing
-        planned = self._set(number, seen) if is_due else self.standing[number]
+            self.last_setting.pop(number, None)
+        is_due = number not in self.last_setting
+        planned = self._set(number, seen) if is_due else self.last_setting[number]
         stock = seen.biomass if planned.ndim == 2 else seen.biomass.sum(axis=0)
         if not is_due:
             return self._bounded(rule, planned * stock if rule.sets_rate else planned, seen)
         if stock.any():
-            self.standing[number] = ratio(planned, stock) if rule.sets_rate else planned
+            self.last_setting[number] = ratio(planned, stock) if rule.sets_rate else planned
         return planned
 
     def _bounded(self, rule: AnyRule, planned: Array, seen: Observation) -> Array:

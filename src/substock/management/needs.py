@@ -37,5 +37,5 @@ def served_first(needs: list[Need], adults: Array, planned: Array, misses: Array
 def goes_short(need: Need, needs: list[Need], spawners: Array, catch: Array) -> Array:
     """(year, replicate). Where several needs fall on a site that cannot bear them, all go short alike."""
     adults = spawners + catch
-    share = np.minimum(ratio(catch, np.sum([each.by_site(adults) for each in needs], axis=0)), 1)
+    share = np.minimum(ratio(catch, np.sum([claim.by_site(adults) for claim in needs], axis=0)), 1)
     return (need.by_site(adults) * share).sum(axis=1) < need.catch * (1 - 1e-9)

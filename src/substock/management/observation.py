@@ -22,7 +22,7 @@ class Estimates:
     def __init__(self, truth: Dynamics, population: Any, exact: bool, goals: Mapping[str, float] = {}) -> None:
         self.truth, self.population, self.exact, self.goals = truth, population, exact, goals
         self.due_in = truth.due_in
-        self._known: dict[object, Array] = {}
+        self._points: dict[object, Array] = {}
 
     @cached_property
     def _possible(self) -> Dynamics:
@@ -31,7 +31,7 @@ class Estimates:
         return self.population.bind(Block(block.space, block.years, draws, block.seed, salt="estimates", census=True))
 
     def _estimate(self, key: object, point: Callable[[Dynamics], Array]) -> Array:
-        if key not in self._known:
+        if key not in self._points:
             value = point(self.truth)
             if (block := self.truth.block).draws_seen and not self.exact:
                 value = block.space.remember_for(
@@ -39,9 +39,9 @@ class Estimates:
                     (block.seed, key),
                     lambda: np.median(point(self._possible), axis=1, keepdims=True),
                 )
-            self._known[key] = filled(value, (self.truth.block.sites, value.shape[1]))
-            self._known[key].flags.writeable = False
-        return self._known[key]
+            self._points[key] = filled(value, (self.truth.block.sites, value.shape[1]))
+            self._points[key].flags.writeable = False
+        return self._points[key]
 
     def reference(self) -> Array:
         return self._estimate("reference", lambda dynamics: dynamics.reference)
@@ -124,12 +124,12 @@ class Observation:
     @property
     def surveys(self) -> Array:
         """(year, site, replicate): every survey so far, the latest last."""
-        return np.array([self.here(each) for each in self._records.surveys])
+        return np.array([self.here(survey) for survey in self._records.surveys])
 
     @property
     def catches(self) -> Array:
         """(year, site, replicate): the catch of the year before each of those."""
-        return np.array([self.here(each) for each in self._records.catches])
+        return np.array([self.here(catch) for catch in self._records.catches])
 
     def here(self, values: Array) -> Array:
         """The rows of whole-stock `values` that belong to this management area."""

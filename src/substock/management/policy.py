@@ -128,8 +128,8 @@ class Policy(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _stages_need_no_rule(cls, given: Any) -> Any:
-        return {"rule": NoFishing(), **given} if isinstance(given, dict) and given.get("stages") else given
+    def _stages_need_no_rule(cls, table: Any) -> Any:
+        return {"rule": NoFishing(), **table} if isinstance(table, dict) and table.get("stages") else table
 
     @model_validator(mode="after")
     def _stages_agree(self) -> Self:
@@ -175,12 +175,12 @@ class Policy(Spec):
 
     def rule_in(self, area: str) -> AnyRule:
         """The rule as it stands in the area of this name."""
-        own = (self.by_area or {}).get(area)
-        if own is None or not own.rule:
+        area_settings = (self.by_area or {}).get(area)
+        if area_settings is None or not area_settings.rule:
             return self.rule
-        if fixed := own.rule.keys() & {"kind", "function"}:
+        if fixed := area_settings.rule.keys() & {"kind", "function"}:
             raise ValueError(f"by_area.{area}.rule: every area has the policy's {listed(sorted(fixed))}.")
-        keys = {key: getattr(self.rule, key) for key in self.rule.model_fields_set} | own.rule
+        keys = {key: getattr(self.rule, key) for key in self.rule.model_fields_set} | area_settings.rule
         try:
             return type(self.rule).model_validate(keys)
         except ValidationError as error:
@@ -188,8 +188,10 @@ class Policy(Spec):
 
     def floor_in(self, area: str) -> float:
         """The local floor in the area of this name."""
-        own = (self.by_area or {}).get(area)
-        return (self.local_floor if own is None or own.local_floor is None else own.local_floor) or 0.0
+        area_settings = (self.by_area or {}).get(area)
+        if area_settings is None or area_settings.local_floor is None:
+            return self.local_floor or 0.0
+        return area_settings.local_floor or 0.0
 
     def sites_by_area(self, space: Space) -> dict[str, Array]:
         """The indices in `space` of the sites of each area that has any."""

@@ -71,12 +71,12 @@ def spread_of(log_errors: Array) -> float:
 
 def unit_errors(forecasts: Array, truth: Array) -> Array:
     """Log errors with a median of 0 and a spread of 1. There is none where there are no fish."""
-    known, errors = (forecasts > 0) & (truth > 0), np.zeros(truth.shape)
-    logs = np.log(forecasts[known] / truth[known])
+    has_fish, errors = (forecasts > 0) & (truth > 0), np.zeros(truth.shape)
+    logs = np.log(forecasts[has_fish] / truth[has_fish])
     # Some thousands fix both well enough, and a median is slow.
     sample = logs[:: len(logs) // SAMPLE * 2 + 1]
     if len(logs) and (spread := spread_of(sample)) > 1e-9:
-        errors[known] = ((logs - np.median(sample)) / spread).clip(-MOST_SPREADS, MOST_SPREADS)
+        errors[has_fish] = ((logs - np.median(sample)) / spread).clip(-MOST_SPREADS, MOST_SPREADS)
     return errors
 
 
@@ -95,8 +95,8 @@ def _errors(survey: Survey, block: Block, fit: Fit | None, pattern: Array | None
         factors.append(lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error")))
     if survey.fitted_bias and survey.error is not None and fit is not None:
         factors.append(fit.fitted_model.manager_bias(fit, block))
-    given = [each for each in factors if each is not None]
-    return np.broadcast_to(reduce(np.multiply, given), (block.years, *block.shape)) if given else None
+    active_factors = [factor for factor in factors if factor is not None]
+    return np.broadcast_to(reduce(np.multiply, active_factors), (block.years, *block.shape)) if active_factors else None
 
 
 class Surveyor:
@@ -125,9 +125,9 @@ class Surveyor:
 
     def telling(self, forecast: Array) -> "Surveyor":
         """One that reports these (year, site, 1) values in every future, as a published forecast does."""
-        told = copy.copy(self)
-        told.forecast, told.lag, told.new_estimator, told.is_exact = forecast, 0, None, False
-        return told
+        forecaster = copy.copy(self)
+        forecaster.forecast, forecaster.lag, forecaster.new_estimator, forecaster.is_exact = forecast, 0, None, False
+        return forecaster
 
     def estimate(self, adults: Array, year: int) -> Array:
         """What the survey that is used in `year` reports of some fish."""

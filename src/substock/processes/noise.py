@@ -155,9 +155,9 @@ class Noise(Spec):
         if self._is_uniform():
             # The symmetric root of a uniform matrix, applied without forming it.
             if shared := self._uniform_correlation(block):
-                own = np.sqrt(1 - shared)
-                common = (np.sqrt(1 + (block.sites - 1) * shared) - own) * shocks.mean(axis=1, keepdims=True)
-                shocks *= own
+                local_weight = np.sqrt(1 - shared)
+                common = (np.sqrt(1 + (block.sites - 1) * shared) - local_weight) * shocks.mean(axis=1, keepdims=True)
+                shocks *= local_weight
                 shocks += common
             return shocks
         matrix = self.correlation_matrix(block)

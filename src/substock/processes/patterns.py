@@ -57,13 +57,13 @@ def _fresh(block: Block, setting: str) -> np.random.Generator:
 
 def _redraw(block: Block, draw: Callable[[int], Array], accept: Callable[[Array], Array], why: str) -> Array:
     """Rejection sampling of whole landscapes, with a bound, since some settings can never be met."""
-    kept: list[Array] = []
+    accepted: list[Array] = []
     for _ in range(MOST_REDRAWS):
         landscapes = draw(max(block.replicates, 100))
-        kept.append(landscapes[accept(landscapes)])
-        if sum(map(len, kept)) >= block.replicates:
-            return np.concatenate(kept)[: block.replicates].T.copy()
-        if len(kept) == 200 and not sum(map(len, kept)):
+        accepted.append(landscapes[accept(landscapes)])
+        if sum(map(len, accepted)) >= block.replicates:
+            return np.concatenate(accepted)[: block.replicates].T.copy()
+        if len(accepted) == 200 and not sum(map(len, accepted)):
             break
     raise InputError(why)
 

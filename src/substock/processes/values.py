@@ -30,9 +30,9 @@ class PerSite:
                 self.allowed.check(end)
             return pattern
         if isinstance(value, dict):
-            return {str(site): float(self.allowed.check(each)) for site, each in value.items()}
+            return {str(site): float(self.allowed.check(number)) for site, number in value.items()}
         if isinstance(value, list | tuple):
-            return [float(self.allowed.check(each)) for each in value]
+            return [float(self.allowed.check(number)) for number in value]
         return float(self.allowed.check(value))
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:

@@ -116,19 +116,23 @@ class Scoring(Spec):
 
 
 def limits_at(
-    share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = False, given: Mapping[str, float] = {}
+    share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = False, agency_limits: Mapping[str, float] = {}
 ) -> Array:
     """(site, replicate) limits. A site with no such benchmark has an infinite one: it can never count as safe.
 
     If `doubted`, each replicate has its own draw of the benchmark, even where policies are judged against the median.
-    Limits that are `given` by site stand as they are.
+    The `agency_limits`, by site, stand as they are.
     """
     benchmark = filled(dynamics.own_benchmark(of) if doubted else dynamics.benchmark(of), dynamics.block.shape)
     if dynamics.usual_spawners is not None and not doubted:
         reach = ratio(dynamics.usual_spawners, share * benchmark).clip(min=1)
         benchmark = dynamics.own_benchmark(of).clip(benchmark / reach, benchmark * reach)
     space = dynamics.block.space
-    none = (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0) & ~np.isin(space.names, list(given))[:, None]
+    none = (
+        (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0))
+        & (share > 0)
+        & ~np.isin(space.names, list(agency_limits))[:, None]
+    )
     if none.any():
         name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
         dynamics.block.warn(
@@ -136,7 +140,7 @@ def limits_at(
             f"{' in some futures' * (not none[none.any(axis=1)].all())}. A site that cannot sustain itself has no "
             "limit to be above, so it counts as below in every year."
         )
-    return space.replacing(np.where(none, np.inf, share * benchmark), given)
+    return space.replacing(np.where(none, np.inf, share * benchmark), agency_limits)
 
 
 def summed_limit(limits: Array) -> Array:

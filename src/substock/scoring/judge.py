@@ -34,9 +34,9 @@ class Judge:
     def _on_best_line(self, series: Array, cycles: Array) -> Array:
         """In place: each year takes the most spawners of its site's last cycle."""
         for site in np.flatnonzero(cycles > 1):
-            own = series[:, site].copy()
+            spawners = series[:, site].copy()
             for back in range(1, cycles[site]):
-                np.maximum(series[back:, site], own[:-back], out=series[back:, site])
+                np.maximum(series[back:, site], spawners[:-back], out=series[back:, site])
             # Too few earlier years are known to fill the cycles before the last.
             series[: self.memory - 1, site] = series[self.memory - 1, site]
         return series

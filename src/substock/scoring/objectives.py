@@ -82,11 +82,11 @@ class Objective(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _expand(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        given = {**PRESETS.get(str(given.get("preset")), {}), **given}
-        return {"scale": "group", **given} if given.get("group") else given
+    def _expand(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        table = {**PRESETS.get(str(table.get("preset")), {}), **table}
+        return {"scale": "group", **table} if table.get("group") else table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -146,8 +146,8 @@ def window_metrics(low: Array, stock_low: Array, harmed: Array, catch: Array, wi
     """From verdicts and (year, replicate) catches for every simulated year."""
     yearly = {"local_risk": low.mean(axis=1), "stock_risk": stock_low, "mean_catch": catch, "harm": harmed.mean(axis=1)}
     return {
-        f"window_{name}": np.array([ratio(each[rows].sum(axis=0), len(each[rows]), np.nan) for rows in windows])
-        for name, each in yearly.items()
+        f"window_{name}": np.array([ratio(series[rows].sum(axis=0), len(series[rows]), np.nan) for rows in windows])
+        for name, series in yearly.items()
     }
 
 

@@ -47,12 +47,12 @@ class Space:
             weakref.finalize(owner, self._memo.pop, key, None)
         return self.remember(key, make)
 
-    def replacing(self, values: Array, given: Mapping[str, float]) -> Array:
+    def replacing(self, values: Array, by_name: Mapping[str, float]) -> Array:
         """(site, ...) values, with those that are given by name in their place. Other names are passed over."""
-        if not given:
+        if not by_name:
             return values
-        own = np.array([given.get(name, np.nan) for name in self.names])[:, None]
-        return np.where(np.isnan(own), values, own)
+        replacements = np.array([by_name.get(name, np.nan) for name in self.names])[:, None]
+        return np.where(np.isnan(replacements), values, replacements)
 
     def indices(self, names: Iterable[str], setting: str) -> Array:
         position = {name: index for index, name in enumerate(self.names)}

@@ -66,7 +66,7 @@ def assign(node: Any, path: list[str], value: Any, key: str) -> Any:
     table, first = _opened(node), path[0]
     current = getattr(node, first, None) if isinstance(node, Spec) else table.get(first)
     if len(path) == 1:
-        table = {name: each for name, each in table.items() if name == first or name not in rivals_of(first, key)}
+        table = {name: setting for name, setting in table.items() if name == first or name not in rivals_of(first, key)}
     table[first] = assign(current, path[1:], value, key)
     return table
 

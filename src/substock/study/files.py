@@ -85,7 +85,7 @@ def _table_lines(table: dict[str, Any], path: str) -> list[str]:
             nested += ["", f"[{name}]", *_table_lines(value, f"{name}.")] if value else []
         elif isinstance(value, list) and path in ("", "sweep."):
             for item in value:
-                nested += ["", f"[[{name}]]", *(f"{_key(k)} = {_inline(each)}" for k, each in item.items())]
+                nested += ["", f"[[{name}]]", *(f"{_key(k)} = {_inline(setting)}" for k, setting in item.items())]
         else:
             plain.append(f"{_key(key)} = {_inline(value)}")
     return plain + nested
@@ -97,23 +97,23 @@ def _key(key: str) -> str:
 
 def _inline(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{_key(key)} = {_inline(each)}" for key, each in value.items() if each is not None)
+        pairs = (f"{_key(key)} = {_inline(setting)}" for key, setting in value.items() if setting is not None)
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         if value and isinstance(value[0], list | dict):
-            return "[\n" + "".join(f"    {_inline(each)},\n" for each in value) + "]"
+            return "[\n" + "".join(f"    {_inline(row)},\n" for row in value) + "]"
         return f"[{', '.join(map(_inline, value))}]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 
 def code_files(study: Study) -> dict[str, str]:
     """The text of the user's files by name, as they are saved side by side."""
-    found: dict[str, tuple[str, str]] = {}
+    files: dict[str, tuple[str, str]] = {}
     for name, source in (file for code in study.user_code() for file in code.files):
         # Some systems do not tell names apart by case.
-        if found.setdefault(name.casefold(), (name, source)) != (name, source):
+        if files.setdefault(name.casefold(), (name, source)) != (name, source):
             raise InputError(f"the study uses two different files named {name}. Rename one.")
-    return dict(found.values())
+    return dict(files.values())
 
 
 def save_study(study: Study, path: str | Path) -> None:

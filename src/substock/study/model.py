@@ -43,7 +43,7 @@ Population = Annotated[Biomass | AgeStructured | Brood | Fitted, Field(discrimin
 def _with_no_fishing(policies: list[Policy]) -> list[Policy]:
     return [
         Policy(name=NO_FISHING, rule=NoFishing()),
-        *(each for each in policies if each.name != NO_FISHING),
+        *(policy for policy in policies if policy.name != NO_FISHING),
     ]
 
 
@@ -325,8 +325,8 @@ class Study(Spec):
 
     def limits(self, dynamics: Dynamics, doubted: bool = False) -> Array:
         """(site, replicate) limits, as in `limits_at`."""
-        given = given_points(self.benchmarks, "limit")
-        return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, given)
+        agency_limits = given_points(self.benchmarks, "limit")
+        return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, agency_limits)
 
     def shortfalls(self, values: Iterable[float]) -> str:
         """Each objective that its value misses, and by how much."""

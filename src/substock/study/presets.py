@@ -114,17 +114,17 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     if changes.get("kind", base.get("kind")) != base.get("kind"):
         return changes
     replaced = {key for keys in ALTERNATIVES if keys & changes.keys() for key in keys}
-    result = {key: value for key, value in base.items() if key not in replaced}
+    table = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result
+        both_tables = isinstance(value, dict) and isinstance(table.get(key), dict)
+        table[key] = merged(table[key], value) if both_tables else value
+    return table
 
 
-def expand(section: str, given: Any) -> Any:
-    if not isinstance(given, dict) or "preset" not in given:
-        return given
-    changes = dict(given)
+def expand(section: str, table: Any) -> Any:
+    if not isinstance(table, dict) or "preset" not in table:
+        return table
+    changes = dict(table)
     name = str(changes.pop("preset"))
     if name not in PRESETS[section]:
         raise ValueError(unknown("preset", name, PRESETS[section]))

@@ -24,29 +24,29 @@ def values_from_file(path: Path, keys: dict[str, Any]) -> dict[str, float]:
 
 def landscape_from_file(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
     kind = keys.get("kind")
-    found: dict[str, Any]
+    file_keys: dict[str, Any]
     if kind == "coordinates":
         table = open_lookup(path, "latitude")
-        found = {
+        file_keys = {
             "sites": table.sites(),
             **{key: table.numbers(table.require(key)) for key in ("latitude", "longitude")},
         }
     elif kind == "edges":
         table = open_lookup(path, "from")
         links = list(zip(table.names(table.require("from")), table.names(table.require("to")), strict=True))
-        found = {
+        file_keys = {
             "links": links,
             "sites": keys.get("sites") or list(dict.fromkeys(site for link in links for site in link)),
         }
         if column := table.find("length"):
-            found["lengths"] = table.numbers(column)
+            file_keys["lengths"] = table.numbers(column)
     elif kind == "matrix":
-        found = _matrix(path)
+        file_keys = _matrix(path)
     else:
         raise InputError('landscape: a file goes with kind = "coordinates", "edges" or "matrix".')
-    if both := [key for key in keys if key in found and keys[key] != found[key]]:
+    if both := [key for key in keys if key in file_keys and keys[key] != file_keys[key]]:
         raise InputError(f"landscape.{both[0]} is given both in the study and by {path.name}. Keep one.")
-    return {**keys, **found}
+    return {**keys, **file_keys}
 
 
 def _matrix(path: Path) -> dict[str, Any]:

@@ -23,10 +23,10 @@ def flatten(table: Any, prefix: str = "") -> Any:
     flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and value and not isinstance(value.get("kind"), str)
-        found = flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": _plain(value)}
-        if twice := found.keys() & flat.keys():
+        dotted = flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": _plain(value)}
+        if twice := dotted.keys() & flat.keys():
             raise ValueError(f"{min(twice)} is given twice. Keep one.")
-        flat.update(found)
+        flat.update(dotted)
     return flat
 
 
@@ -69,7 +69,7 @@ def _labelled(value: Any) -> tuple[Any, Any]:
     if isinstance(value, dict) and value.keys() == {"label", "value"}:
         return value["value"], str(value["label"])
     if isinstance(value, dict):
-        return value, " ".join(str(each) if key == "kind" else f"{key}={each}" for key, each in value.items())
+        return value, " ".join(str(setting) if key == "kind" else f"{key}={setting}" for key, setting in value.items())
     return value, value if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
 
 
@@ -83,8 +83,10 @@ def _without(value: Any, path: list[str], whole_key: str) -> Any:
     if not isinstance(value, dict):
         return value
     replaced = rivals_of(path[0], whole_key)
-    kept = {key: each for key, each in value.items() if key not in replaced or path[1:]}
-    return {key: _without(each, path[1:], whole_key) if key == path[0] else each for key, each in kept.items()}
+    remaining = {key: setting for key, setting in value.items() if key not in replaced or path[1:]}
+    return {
+        key: _without(setting, path[1:], whole_key) if key == path[0] else setting for key, setting in remaining.items()
+    }
 
 
 def _overwrites(later: str, earlier: str, swept: list[Any]) -> bool:
@@ -97,9 +99,9 @@ def _overwrites(later: str, earlier: str, swept: list[Any]) -> bool:
         return parts[-1] in rivals_of(others[-1], later)
     if not all(alike):
         return False
-    values = [_labelled(each)[0] for each in swept]
+    values = [_labelled(entry)[0] for entry in swept]
     left = [_without(value, others[len(parts) :], later) for value in values]
-    in_label = any(value is each and value != rest for value, each, rest in zip(values, swept, left, strict=True))
+    in_label = any(value is entry and value != rest for value, entry, rest in zip(values, swept, left, strict=True))
     return in_label or len(set(map(repr, left))) < len(set(map(repr, values)))
 
 

@@ -27,10 +27,10 @@ class CustomRule(Custom, AnyRule):
         return self
 
     def own_words(self) -> str:
-        given = ", ".join(
-            f"{key} = {each}" for key, each in self.parameters.items() if isinstance(each, str | float | int)
+        parameters = ", ".join(
+            f"{key} = {value}" for key, value in self.parameters.items() if isinstance(value, str | float | int)
         )
-        return f"The study's own rule, {self.function.name}" + f", with {given}" * bool(given)
+        return f"The study's own rule, {self.function.name}" + f", with {parameters}" * bool(parameters)
 
     def own_label(self) -> str:
         return f"what the rule {self.function.name} sets"

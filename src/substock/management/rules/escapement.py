@@ -77,11 +77,11 @@ class Escapement(SiteRule):
         return self.intensity
 
     def goal_for(self, seen: Observation, block: Block) -> float:
-        given = None if self.goal is None else resolve(self.goal, block, "goal")
-        return float(self._goals(seen, given).sum(axis=0).mean())
+        set_goals = None if self.goal is None else resolve(self.goal, block, "goal")
+        return float(self._goals(seen, set_goals).sum(axis=0).mean())
 
-    def _goals(self, seen: Observation, given: Array | None) -> Array:
-        goal = seen.goal(self.discount or 1.0) if given is None else seen.of_this_year(given)
+    def _goals(self, seen: Observation, set_goals: Array | None) -> Array:
+        goal = seen.goal(self.discount or 1.0) if set_goals is None else seen.of_this_year(set_goals)
         return filled(self.goal_scale * goal, seen.biomass.shape)
 
     def own_words(self) -> str:
@@ -116,14 +116,14 @@ class Escapement(SiteRule):
         return ["The surplus is the run beyond its spawning goal."] * bool(self.goal_scale)
 
     def bind(self, block: Block, setting: str) -> BoundRule:
-        given = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
+        set_goals = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")
         exposed = resolve(1.0 if self.vulnerability is None else self.vulnerability, block, f"{setting}.vulnerability")
         fixed, revisions = list[Array](), -1
 
         def catch(seen: Observation) -> Array:
             nonlocal fixed, revisions
             if revisions < seen.revisions:
-                fixed = [self._goals(seen, given), filled(seen.here(exposed), seen.biomass.shape)]
+                fixed = [self._goals(seen, set_goals), filled(seen.here(exposed), seen.biomass.shape)]
                 revisions = seen.revisions
             return _blended_surplus(seen.biomass, *fixed, self.control, self.intensity)
 
@@ -143,7 +143,7 @@ def _blended_surplus(run: Array, goal: Array, exposed: Array, control: float, in
     catch = aligned(1, sites, replicates)[0]
     for site in range(sites):
         for r in range(replicates):
-            own = max(run[site, r] - goal[site, r], 0.0)
+            surplus = max(run[site, r] - goal[site, r], 0.0)
             mixed = (1 - control) * mixed_rate[r] * exposed[site, r] * run[site, r]
-            catch[site, r] = intensity * (control * own + mixed)
+            catch[site, r] = intensity * (control * surplus + mixed)
     return catch

@@ -40,11 +40,11 @@ class RuleRow(Spec):
 def _rates(rows: list[RuleRow], abundance: Array) -> Array:
     rates = rows[0].rate_at(abundance)
     for row, following in pairwise([*rows, rows[-1]]):
-        own = row.rate_at(abundance)
+        row_rates = row.rate_at(abundance)
         if row.leave is None and following.abundance > row.abundance:
             along = (abundance - row.abundance) / (following.abundance - row.abundance)
-            own = own + along * (following.rate_at(following.abundance) - own)
-        rates = np.where(abundance >= row.abundance, own, rates)
+            row_rates = row_rates + along * (following.rate_at(following.abundance) - row_rates)
+        rates = np.where(abundance >= row.abundance, row_rates, rates)
     return rates
 
 

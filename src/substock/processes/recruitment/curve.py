@@ -83,7 +83,7 @@ def two_parameter(
 ) -> Curve:
     """Ricker and Beverton-Holt differ in `crowding`: density * spawners at a given fall in productivity."""
     # Broadcasting a column costs more than the arithmetic does, so it is done once for the yearly loop.
-    flat = [each.item() if each.size == 1 else filled(each, block.shape).ravel() for each in (productivity, density)]
+    flat = [term.item() if term.size == 1 else filled(term, block.shape).ravel() for term in (productivity, density)]
 
     def recruits(spawners: Array) -> Array:
         if spawners.shape != block.shape:

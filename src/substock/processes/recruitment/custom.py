@@ -26,22 +26,24 @@ class CustomCurve(AnyCurve):
     """Passed to it by keyword, as arrays that broadcast to (site, replicate). Each may be by site, and be swept."""
 
     def bind(self, block: Block) -> Curve:
-        given = {key: resolve(each, block, f"{SETTING}.parameters.{key}") for key, each in self.parameters.items()}
-        function, where = partial(self.function.load(), **given), f"{SETTING} ({self.function.label})"
-        by_site = np.broadcast_shapes((block.sites, 1), *(each.shape for each in given.values()))
+        parameters = {
+            key: resolve(value, block, f"{SETTING}.parameters.{key}") for key, value in self.parameters.items()
+        }
+        function, where = partial(self.function.load(), **parameters), f"{SETTING} ({self.function.label})"
+        by_site = np.broadcast_shapes((block.sites, 1), *(values.shape for values in parameters.values()))
 
         def recruits(spawners: Array) -> Array:
             spawners = filled(spawners, np.broadcast_shapes(spawners.shape, by_site))
             with np.errstate(all="ignore"):
-                found = np.asarray(attempt(partial(function, spawners.copy()), where))
-            if found.dtype.kind not in "fiu" or found.shape != spawners.shape:
+                expected = np.asarray(attempt(partial(function, spawners.copy()), where))
+            if expected.dtype.kind not in "fiu" or expected.shape != spawners.shape:
                 raise InputError(f"{where} must return numbers in the shape of its spawners, {spawners.shape}.")
             # The search for an equilibrium starts from absurd numbers, at which a sound formula may overflow.
-            if (bad := ~((found >= 0) & (found < np.inf)))[spawners < ABSURD].any():
+            if (bad := ~((expected >= 0) & (expected < np.inf)))[spawners < ABSURD].any():
                 raise InputError(
-                    f"{where} gave {found[bad][0]:.4g} recruits from {spawners[bad][0]:.4g} spawners. They must be "
+                    f"{where} gave {expected[bad][0]:.4g} recruits from {spawners[bad][0]:.4g} spawners. They must be "
                     "finite and at least 0, however few or many spawn."
                 )
-            return np.where(bad, 0.0, found)
+            return np.where(bad, 0.0, expected)
 
         return Curve(recruits)
