@@ -56,7 +56,8 @@ class Code:
         try:
             module = _run(self.files, self.folder, self.reading) if self.files else importlib.import_module(self.file)
         except Exception as error:
-            hint = ". Install it, or put it beside that file as one .py file." * isinstance(error, ModuleNotFoundError)
+            is_missing = isinstance(error, ModuleNotFoundError)
+            hint = ". Install it, or put it beside that file as one .py file." if is_missing else ""
             raise InputError(f"{self.file} could not be loaded: {type(error).__name__}: {error}{hint}") from error
         attribute = self.label
         if not callable(getattr(module, attribute, None)):

@@ -114,7 +114,7 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
                 f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
                 f'replicates. Their figures are those of the last year; see the column "{name}".'
             )
-    at_worst = ", in the worst scenario" * (len(plan.scenarios) > 1)
+    at_worst = ", in the worst scenario" if len(plan.scenarios) > 1 else ""
     unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(axis=0)
     if short := [
         f"{policy.name} ({share:.1%})"

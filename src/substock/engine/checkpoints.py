@@ -26,10 +26,13 @@ class Checkpoints:
             plan.trajectories,
             plan.tasks,
             [scenario.name for scenario in plan.scenarios],
-            *[RECOVERY_REVISION] * bool(plan.study.events),
-            *[NEEDS_REVISION] * any(objective.min_catch for objective in plan.study.objectives),
-            *[RECENT_REVISION] * ('"recent"' in json.dumps(plan.study.as_tables())),
         ]
+        if plan.study.events:
+            identity.append(RECOVERY_REVISION)
+        if any(objective.min_catch for objective in plan.study.objectives):
+            identity.append(NEEDS_REVISION)
+        if '"recent"' in json.dumps(plan.study.as_tables()):
+            identity.append(RECENT_REVISION)
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
 

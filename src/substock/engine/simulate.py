@@ -100,7 +100,8 @@ def run_plan(
         for number, piece in zip(numbers, pieces, strict=True):
             if merged.setdefault(number, piece) is not piece:
                 merged[number].absorb(piece)
-    merged[0].warnings += [STALE] * is_stale
+    if is_stale:
+        merged[0].warnings.append(STALE)
     results, study = assemble(plan, list(merged.values())), plan.study
     if study.outlook and study.sweep is None:
         results.tables.update(outlook_tables(study, study.outlook))

@@ -135,10 +135,10 @@ def limits_at(
     )
     if none.any():
         name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
+        when = "" if none[none.any(axis=1)].all() else " in some futures"
         dynamics.block.warn(
-            f"{name} is zero at {listed(np.array(space.names)[none.any(axis=1)])}"
-            f"{' in some futures' * (not none[none.any(axis=1)].all())}. A site that cannot sustain itself has no "
-            "limit to be above, so it counts as below in every year."
+            f"{name} is zero at {listed(np.array(space.names)[none.any(axis=1)])}{when}. "
+            "A site that cannot sustain itself has no limit to be above, so it counts as below in every year."
         )
     return space.replacing(np.where(none, np.inf, share * benchmark), agency_limits)
 

@@ -123,7 +123,11 @@ class Objective(Spec):
 
     @property
     def description(self) -> str:
-        return self._aim + f", in {self.window}" * bool(self.window)
+        return self._aim + self._when
+
+    @property
+    def _when(self) -> str:
+        return f", in {self.window}" if self.window else ""
 
     @property
     def _catch(self) -> str:
@@ -165,6 +169,7 @@ class Objective(Spec):
         if self.name:
             return self.name
         who = self.group or self.scale.replace("_", " ").replace("every", "each")
+        at_limit = f", at {self._limit}" if self.has_own_limit else ""
         if self.min_catch:
             aim = f"{self._community or 'community'}'s need met in {100 * (1 - self.allowed):g}% of years"
         elif self.max_catch_aav is not None:
@@ -174,11 +179,10 @@ class Objective(Spec):
                 f"{who} above {self._limit if self.has_own_limit else 'limit'} in {100 * self.probability:g}% of years"
             )
         elif self.max_harm is not None:
-            below = f", at {self._limit}" if self.has_own_limit else ""
-            aim = f"{who} harmed in {100 * self.allowed:g}% of years at most{below}"
+            aim = f"{who} harmed in {100 * self.allowed:g}% of years at most{at_limit}"
         else:
-            aim = f"{who}'s risk up {100 * self.allowed:g} points at most" + f", at {self._limit}" * self.has_own_limit
-        return aim[0].upper() + aim[1:] + f", in {self.window}" * bool(self.window)
+            aim = f"{who}'s risk up {100 * self.allowed:g} points at most{at_limit}"
+        return aim[0].upper() + aim[1:] + self._when
 
     @property
     def concern(self) -> str:

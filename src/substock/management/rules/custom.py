@@ -30,7 +30,8 @@ class CustomRule(Custom, AnyRule):
         parameters = ", ".join(
             f"{key} = {value}" for key, value in self.parameters.items() if isinstance(value, str | float | int)
         )
-        return f"The study's own rule, {self.function.name}" + f", with {parameters}" * bool(parameters)
+        words = f"The study's own rule, {self.function.name}"
+        return f"{words}, with {parameters}" if parameters else words
 
     def own_label(self) -> str:
         return f"what the rule {self.function.name} sets"

@@ -89,7 +89,9 @@ class Escapement(SiteRule):
         if self.discount is not None:
             goals = f"the best escapement at a discount factor of {self.discount:g}"
         goals = goals if self.goal_scale == 1 else f"{self.goal_scale:.3g} × {goals}"
-        mixed = "one harvest rate for all sites" + " times their vulnerability" * (self.vulnerability is not None)
+        mixed = "one harvest rate for all sites"
+        if self.vulnerability is not None:
+            mixed += " times their vulnerability"
         how = {0.0: f"{mixed}, set by the summed run", 1.0: "each site fished by its own run"}.get(
             self.control, f"each site's rate is {share_in_words(self.control)} its own and the rest stock-wide"
         )
@@ -113,7 +115,7 @@ class Escapement(SiteRule):
         return f"{self._part} the surplus over {goal(self.goal_scale)}, sites fished together"
 
     def provisos(self, reference: str) -> list[str]:
-        return ["The surplus is the run beyond its spawning goal."] * bool(self.goal_scale)
+        return ["The surplus is the run beyond its spawning goal."] if self.goal_scale else []
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         set_goals = None if self.goal is None else resolve(self.goal, block, f"{setting}.goal")

@@ -27,13 +27,13 @@ class Threshold(AnyRule):
 
     def own_words(self) -> str:
         leaving = f", but planned to leave at least {share_in_words(self.cutoff)} of its reference abundance"
-        return f"A quota of {share_in_words(self.rate)} of the surveyed stock" + leaving * bool(self.cutoff)
+        return f"A quota of {share_in_words(self.rate)} of the surveyed stock" + (leaving if self.cutoff else "")
 
     def own_label(self) -> str:
         return f"{round_share(self.rate)} of the stock"
 
     def provisos(self, reference: str) -> list[str]:
-        return [f"Leave the stock at least {round_share(self.cutoff)} of {reference}."] * bool(self.cutoff)
+        return [f"Leave the stock at least {round_share(self.cutoff)} of {reference}."] if self.cutoff else []
 
     def own_reserve(self) -> float:
         return self.cutoff
