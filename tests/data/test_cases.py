@@ -63,9 +63,9 @@ def test_an_index_stops_assess_until_it_is_called_one(cli):
     words = (CASES / "relative-index.csv", "--spawners", "cpue")
     checked, assessed = cli("check", *words), cli("assess", *words, "--out", "out")
     assert (checked[0], assessed[0]) == (0, 2)
-    for said in (checked[1], assessed[2]):
-        assert "harvest rate of 97%" in said
-        assert "--index relative" in said
+    for output in (checked[1], assessed[2]):
+        assert "harvest rate of 97%" in output
+        assert "--index relative" in output
     assert "Must be settled" not in cli("check", *words, "--index", "absolute")[1]
 
 
@@ -116,8 +116,8 @@ def test_catch_outside_the_surveys_is_named():
     fitted = ricker(table, ages={2: 1})
     assert "The catch of 1985–1991 lies outside the surveyed years" in " ".join(fitted.info["notes"])
     mean = pd.read_csv(CASES / "long-catch.csv").query("1992 <= year <= 2013").catch.sum() / 22
-    said = findings(substock.simulate(substock.default_study(fitted), replicates=5))[-1]
-    assert said.endswith(f"averaged {float(f'{mean:.3g}'):,.0f} fish a year over the fitted years, 1992–2013.")
+    sentence = findings(substock.simulate(substock.default_study(fitted), replicates=5))[-1]
+    assert sentence.endswith(f"averaged {float(f'{mean:.3g}'):,.0f} fish a year over the fitted years, 1992–2013.")
 
 
 @pytest.mark.parametrize("name", ["site-heading.csv", "hidden-sheets.xlsx", "merged-sites.xlsx"])

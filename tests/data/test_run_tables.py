@@ -154,9 +154,9 @@ def test_what_is_unclear_is_refused(table, options, message):
     ],
 )
 def test_what_only_looks_like_ages_or_runs(table):
-    found = read_table(table)
-    assert (found.ages, len(found.sites), "recruits" in found.data) == ({}, 2, False)
-    assert default_model(found, {})[0].name == "production"
+    read = read_table(table)
+    assert (read.ages, len(read.sites), "recruits" in read.data) == ({}, 2, False)
+    assert default_model(read, {})[0].name == "production"
 
 
 @settings(max_examples=15)

@@ -69,10 +69,10 @@ def test_an_unclear_extra_column_stops_nothing_and_is_noted(extra):
     ids=["no site", "one region", "repeated", "rows of totals", "a fishery"],
 )
 def test_a_pooled_catch_is_shared_at_one_rate(table, options):
-    found = read_table(table, **options)
-    assert found.sites == ["Alder", "Birch"]
-    np.testing.assert_allclose(found.data.catch.sum("site"), TOTALS)
-    rates = found.data.catch / (found.data.catch + found.data.spawners)
+    read = read_table(table, **options)
+    assert read.sites == ["Alder", "Birch"]
+    np.testing.assert_allclose(read.data.catch.sum("site"), TOTALS)
+    rates = read.data.catch / (read.data.catch + read.data.spawners)
     np.testing.assert_allclose(rates[:, 0], rates[:, 1])
 
 
@@ -126,18 +126,18 @@ def test_coordinates_become_the_studys_landscape_and_change_no_number():
     table = substock.example_table()
     places = pd.DataFrame({"site": table.site.unique(), "lat": np.arange(50, 55), "lon": -128})
     placed, plain = (
-        substock.default_study(substock.fit(read_table(table, coordinates=each), model="ricker", ages={4: 1}))
-        for each in (places, None)
+        substock.default_study(substock.fit(read_table(table, coordinates=coordinates), model="ricker", ages={4: 1}))
+        for coordinates in (places, None)
     )
     assert placed.space().distance[0, 1] == pytest.approx(111.2, abs=0.1)
-    pd.testing.assert_frame_equal(*(substock.simulate(each, replicates=20).summary for each in (placed, plain)))
+    pd.testing.assert_frame_equal(*(substock.simulate(study, replicates=20).summary for study in (placed, plain)))
 
 
 def test_a_survey_method_is_kept_and_a_model_says_that_it_does_not_use_it():
     table = substock.example_table()
-    found = read_table(table.assign(survey=np.where(table.year < 2000, "foot", "sonar"), cv=0.1))
-    assert found.frame.groupby("method").year.min().to_dict() == {"foot": table.year.min(), "sonar": 2000}
-    notes = substock.fit(found, model="ricker", ages={4: 1}, hindcast=False).info["notes"]
+    read = read_table(table.assign(survey=np.where(table.year < 2000, "foot", "sonar"), cv=0.1))
+    assert read.frame.groupby("method").year.min().to_dict() == {"foot": table.year.min(), "sonar": 2000}
+    notes = substock.fit(read, model="ricker", ages={4: 1}, hindcast=False).info["notes"]
     assert "The ricker model does not use the table's CVs of spawners and survey methods." in notes
 
 
@@ -256,9 +256,9 @@ def test_a_column_that_is_not_read_does_not_set_the_decimal_mark(separator, othe
 
 def test_a_group_does_not_take_one_members_harvest_for_all():
     table = SURVEY.assign(region="North", harvest_rate=np.where(SURVEY.site == "Alder", 0.5, np.nan))
-    found = read_table(table.assign(catch=FULL.catch.where(FULL.site == "Birch")), group_by="region")
-    assert np.isnan([found.values("harvest_rate"), found.values("catch")]).all()
-    assert "since Birch has none" in " ".join(found.notes)
+    read = read_table(table.assign(catch=FULL.catch.where(FULL.site == "Birch")), group_by="region")
+    assert np.isnan([read.values("harvest_rate"), read.values("catch")]).all()
+    assert "since Birch has none" in " ".join(read.notes)
     rate = read_table(table.fillna(0), group_by="region").frame.harvest_rate[0]
     assert rate == pytest.approx(1250.5 / (2 * 1250.5 + 540))
 

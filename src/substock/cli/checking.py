@@ -14,8 +14,11 @@ from substock.data.vocabulary import ROLES
 from substock.fitting.checking import TableCheck, check_table
 
 
-def _doubts(found: TableCheck) -> list[str]:
-    return [*(f"Must be settled: {each}" for each in found.stops), *(f"Warning: {each}" for each in found.warnings)]
+def _doubts(checked: TableCheck) -> list[str]:
+    return [
+        *(f"Must be settled: {stop}" for stop in checked.stops),
+        *(f"Warning: {warning}" for warning in checked.warnings),
+    ]
 
 
 def show_csv(table: Table, asked: str | None, settings: dict[str, Any]) -> TableCheck:
@@ -28,21 +31,21 @@ def show_csv(table: Table, asked: str | None, settings: dict[str, Any]) -> Table
 
 def _ages(table: Table) -> pd.DataFrame:
     shares = pd.DataFrame(table.ages).sort_index().T
-    shown = shares.map(lambda share: f"{share:.0%}" if share > 0 else "").rename(columns="age {}".format)
+    percentages = shares.map(lambda share: f"{share:.0%}" if share > 0 else "").rename(columns="age {}".format)
     complete = dict(zip(table.sites, np.isfinite(table.values("recruits")).T, strict=True))
-    shown["complete broods"] = [spans(table.data.year.values[complete[site]]) or "none" for site in shares.index]
-    return shown.rename_axis("site").reset_index()
+    percentages["complete broods"] = [spans(table.data.year.values[complete[site]]) or "none" for site in shares.index]
+    return percentages.rename_axis("site").reset_index()
 
 
 def show_table(table: Table, asked: str | None, settings: dict[str, Any]) -> TableCheck:
-    found, years = check_table(table, asked, **settings), table.data.year.values
+    checked, years = check_table(table, asked, **settings), table.data.year.values
     print(f"{table.source}: {counted(len(table.sites), 'site')}, {years[0]}-{years[-1]}")
     say(f'{ROLES[role].words}: "{column}"' for role, column in table.columns.items())
-    print(f"\nValues that are not missing:\n{found.counts.to_string(index=False)}\n")
+    print(f"\nValues that are not missing:\n{checked.counts.to_string(index=False)}\n")
     if table.ages:
         print(f"Mean ages at return:\n{_ages(table).to_string(index=False)}\n")
     say(table.notes, "Note: ")
-    say(_doubts(found), "")
-    stopped = "stop at the above. As read, it would " * bool(found.stops)
-    say([f"`substock assess` would {stopped}fit the {found.model.name} model, because {found.why}."], "")
-    return found
+    say(_doubts(checked), "")
+    stopped = "stop at the above. As read, it would " * bool(checked.stops)
+    say([f"`substock assess` would {stopped}fit the {checked.model.name} model, because {checked.why}."], "")
+    return checked

@@ -76,13 +76,13 @@ def show_first_backtest(first: "Backtest") -> None:
     print(f"{first}\n{' '.join(verdicts(first)[0].sentences)}\nThe other models follow.\n", flush=True)
 
 
-def show_backtest(found: "Backtest", out: Path) -> None:
+def show_backtest(backtest: "Backtest", out: Path) -> None:
     from substock.report.words.trust import verdicts
 
-    say(found.alerts, ALERT)
-    print(found)
-    say(sentence for verdict in verdicts(found) for sentence in verdict.sentences)
-    say(found.notes, "Note: ")
+    say(backtest.alerts, ALERT)
+    print(backtest)
+    say(sentence for verdict in verdicts(backtest) for sentence in verdict.sentences)
+    say(backtest.notes, "Note: ")
     print(f"Report: {out / 'report.html'}")
 
 

@@ -68,8 +68,8 @@ def check(
 
     table = read_table(path, **table_options)
     if (checking.show_csv if csv else checking.show_table)(table, model, model_options).stops:
-        given = {"path": path, "table_options": table_options, "model_options": model_options, "model": model}
-        print(what_else_is_open(given), file=sys.stderr if csv else sys.stdout)
+        arguments = {"path": path, "table_options": table_options, "model_options": model_options, "model": model}
+        print(what_else_is_open(arguments), file=sys.stderr if csv else sys.stdout)
 
 
 @app.command()
@@ -251,10 +251,10 @@ def revisit(
     from substock.report.sections.revisit_page import revisit_findings
     from substock.workflows.revisit import revisit
 
-    found = revisit(earlier, read_table(path, **table_options), out=out)
-    display.say(found.attrs["alerts"], display.ALERT)
-    display.say(revisit_findings(found))
-    display.say(found.attrs["notes"], "Note: ")
+    comparison = revisit(earlier, read_table(path, **table_options), out=out)
+    display.say(comparison.attrs["alerts"], display.ALERT)
+    display.say(revisit_findings(comparison))
+    display.say(comparison.attrs["notes"], "Note: ")
     print(f"Report: {out / 'report.html'}")
 
 
@@ -345,10 +345,10 @@ def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str
 
     study = load_study(path)
 
-    def naming_the_file(**given: Any) -> Any:
+    def naming_the_file(**running: Any) -> Any:
         try:
             code_files(study)
-            return job(study, **given)
+            return job(study, **running)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 

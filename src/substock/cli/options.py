@@ -213,17 +213,19 @@ RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
 GROUPS = {"table_options": TABLE_OPTIONS, "model_options": MODEL_OPTIONS, "run_options": RUN_OPTIONS}
 
 
-def what_else_is_open(given: dict[str, Any], command: str = "check") -> str:
+def what_else_is_open(arguments: dict[str, Any], command: str = "check") -> str:
     """From a command's arguments, the questions after the first, and a command that settles them all."""
     from substock.cli.asking import in_words
     from substock.fitting.suggesting import suggest_options
 
-    model = {"model": given["model"]} if isinstance(given.get("model"), str) else {}
-    settings = {**given.get("model_options", {}), **model}
+    model = {"model": arguments["model"]} if isinstance(arguments.get("model"), str) else {}
+    settings = {**arguments.get("model_options", {}), **model}
     # These fit no model, or none that needs what the checks ask for.
     fits = command not in ("status", "preseason")
     return in_words(
-        given["path"], suggest_options(given["path"], given["table_options"], settings, fits), "ages" in settings
+        arguments["path"],
+        suggest_options(arguments["path"], arguments["table_options"], settings, fits),
+        "ages" in settings,
     )
 
 
@@ -233,29 +235,33 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     groups = {name: group for name, group in GROUPS.items() if name in signature.parameters}
 
     @functools.wraps(command)
-    def expanded(**given: Any) -> None:
+    def expanded(**arguments: Any) -> None:
         for name, group in groups.items():
-            values = {key: given.pop(key) for key in group}
-            given[name] = {
+            values = {key: arguments.pop(key) for key in group}
+            arguments[name] = {
                 key: PARSERS[key](value) if key in PARSERS else value
                 for key, value in values.items()
                 if value is not None
             }
         try:
-            command(**given)
+            command(**arguments)
         except Question as question:
-            if "path" not in given or "table_options" not in given:
+            if "path" not in arguments or "table_options" not in arguments:
                 raise
-            raise InputError(f"{question}\n{what_else_is_open(given, command.__name__)}".strip()) from None
+            raise InputError(f"{question}\n{what_else_is_open(arguments, command.__name__)}".strip()) from None
 
-    own = [each.replace(kind=each.KEYWORD_ONLY) for name, each in signature.parameters.items() if name not in groups]
+    unshared = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for name, parameter in signature.parameters.items()
+        if name not in groups
+    ]
     shared = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
         for group in groups.values()
         for key, (annotation, default) in group.items()
     ]
-    vars(expanded)["__signature__"] = inspect.Signature(own + shared)
-    expanded.__annotations__ = {each.name: each.annotation for each in own + shared}
+    vars(expanded)["__signature__"] = inspect.Signature(unshared + shared)
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in unshared + shared}
     return expanded
 
 

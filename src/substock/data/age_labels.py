@@ -80,23 +80,25 @@ def age_classes(written: Collection[str], notation: str | None, place: str) -> t
         "european": all(fresh <= 4 for fresh, _ in pairs.values()),
         "gilbert-rich": all(age > 1 and 1 <= fresh <= age for age, fresh in pairs.values()),
     }
-    shown = listed(written, 6)
+    examples = listed(written, 6)
     if notation is None:
         # No stock has only fish that stayed three winters or more in fresh water.
         unlikely = possible["gilbert-rich"] and min(first for first, _ in pairs.values()) >= 3
         fitting = [name for name, fits in possible.items() if fits and not (unlikely and name == "european")]
         if len(fitting) > 1:
             raise Question(
-                f"{place}: the ages {shown} could be in European notation, where 2.2 is a fish of 5 years, or in "
+                f"{place}: the ages {examples} could be in European notation, where 2.2 is a fish of 5 years, or in "
                 "Gilbert-Rich, where the first figure is the age. Add --age-notation european or gilbert-rich.",
                 age_notation="european",
             )
         if not fitting:
-            raise InputError(f"{place}: the ages {shown} fit neither European nor Gilbert-Rich notation. Correct them.")
+            raise InputError(
+                f"{place}: the ages {examples} fit neither European nor Gilbert-Rich notation. Correct them."
+            )
         notation = fitting[0]
     elif not possible[notation]:
         raise InputError(
-            f"{place}: the ages {shown} cannot be in {NOTATIONS[notation]} notation. Check --age-notation."
+            f"{place}: the ages {examples} cannot be in {NOTATIONS[notation]} notation. Check --age-notation."
         )
     classes = {
         text: AgeClass(first + second + 1, first) if notation == "european" else AgeClass(first, second - 1)

@@ -20,8 +20,8 @@ def area_columns(columns: SiteColumns, sites: list[str]) -> SiteColumns:
     likely = {}
     for name in filter(names_areas, columns):
         values = {key: columns[name].get(key, []) for key in map(site_key, sites)}
-        areas = {site_key(area) for given in values.values() for area in given}
-        if all(len(given) < 2 for given in columns[name].values()) and 1 < len(areas) < len(sites):
+        areas = {site_key(area) for site_areas in values.values() for area in site_areas}
+        if all(len(site_areas) < 2 for site_areas in columns[name].values()) and 1 < len(areas) < len(sites):
             likely[name] = values
     return likely
 
@@ -33,7 +33,7 @@ def read_areas(
     from sites to areas or from areas to lists of sites. What is passed over is added to `notes`. The
     `optional` sites need no area."""
     pairs, place = _pairs(source, sites, columns)
-    known, named = {site_key(site): site for site in sites}, dict[str, str]()
+    site_by_key, named = {site_key(site): site for site in sites}, dict[str, str]()
     areas: Areas = {}
     placed: dict[str, str] = {}
     for site, written in pairs:
@@ -41,11 +41,11 @@ def read_areas(
         areas.setdefault(area, [])
         if site and placed.setdefault(site_key(site), area) != area:
             raise InputError(f'{place} puts "{site}" in both {placed[site_key(site)]} and {area}. Give it one area.')
-    for key, site in known.items():
+    for key, site in site_by_key.items():
         areas.get(placed.get(key, ""), []).append(site)
     areas.pop("", None)
-    strangers = list(dict.fromkeys(site for site, _ in pairs if site and site_key(site) not in known))
-    if homeless := [site for key, site in known.items() if not placed.get(key) and site not in optional]:
+    strangers = list(dict.fromkeys(site for site, _ in pairs if site and site_key(site) not in site_by_key))
+    if homeless := [site for key, site in site_by_key.items() if not placed.get(key) and site not in optional]:
         others = f" It does name {listed(strangers, 8)}, which the table does not have." if strangers else ""
         raise InputError(f"{place} gives no area for {listed(homeless, 20)}. Add each, or --exclude it.{others}")
     if empty := [area for area, members in areas.items() if not members]:
@@ -61,8 +61,8 @@ def _pairs(source: Any, sites: list[str], columns: SiteColumns) -> tuple[list[tu
         return [pair for key, value in source.items() for pair in _mapped(key, value)], "--areas"
     if isinstance(source, str):
         if column := next((name for name in columns if name.casefold() == source.strip().casefold()), None):
-            given = [(site, area) for site in sites for area in columns[column].get(site_key(site), [])]
-            return given, f'--areas: the column "{column}"'
+            pairs = [(site, area) for site in sites for area in columns[column].get(site_key(site), [])]
+            return pairs, f'--areas: the column "{column}"'
         if not Path(source).exists():
             raise InputError(f"--areas: there is no such file, and {unknown('column', source, columns)}")
     lookup = open_lookup(source)

@@ -39,7 +39,7 @@ POINTS = tuple(SiteBenchmarks.model_fields)
 
 def given_points(benchmarks: Benchmarks | None, point: str) -> dict[str, float]:
     """The sites that have this point, with its values."""
-    return {site: level for site, own in (benchmarks or {}).items() if (level := getattr(own, point))}
+    return {site: level for site, points in (benchmarks or {}).items() if (level := getattr(points, point))}
 
 
 def benchmark_rows(source: Any, sites: Sequence[str] | None, notes: list[str]) -> dict[str, dict[str, float]]:
@@ -74,7 +74,7 @@ def read_benchmarks(source: Any, sites: Sequence[str], notes: list[str]) -> Benc
         except ValidationError as error:
             raise InputError(f"--benchmarks, at {site}: {explain(error, row)}") from None
     return {
-        site: own
+        site: points
         for site in sites
-        if (own := checked.get(site) or checked.get(river_of(site))) and own != SiteBenchmarks()
+        if (points := checked.get(site) or checked.get(river_of(site))) and points != SiteBenchmarks()
     }

@@ -17,11 +17,11 @@ HIGHEST_RATE = 0.99
 
 def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
     """(year, site) harvest rates from catch, or else as given; NaN where there is neither."""
-    catch, given = (
+    catch, stated_rates = (
         data[name].values if name in data else np.full(spawners.shape, np.nan) for name in ("catch", "harvest_rate")
     )
     from_catch = np.where(catch == 0, 0, ratio(catch, catch + spawners, np.nan))
-    return np.minimum(np.where(np.isnan(from_catch), given, from_catch), HIGHEST_RATE)
+    return np.minimum(np.where(np.isnan(from_catch), stated_rates, from_catch), HIGHEST_RATE)
 
 
 def rough_spawners(survey: Array) -> Array:
@@ -44,10 +44,10 @@ def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list
         warnings.append(
             f"No catch is recorded in any year, so taken as never fished: {listed(np.array(sites)[never])}."
         )
-    known = np.nan_to_num(rates)
-    by_year = ratio(known.sum(axis=1, keepdims=True), (~unknown).sum(axis=1, keepdims=True), np.nan)
-    by_site = ratio(known.sum(axis=0), (~unknown).sum(axis=0))
-    unfished = ~known.any(axis=0)
+    recorded = np.nan_to_num(rates)
+    by_year = ratio(recorded.sum(axis=1, keepdims=True), (~unknown).sum(axis=1, keepdims=True), np.nan)
+    by_site = ratio(recorded.sum(axis=0), (~unknown).sum(axis=0))
+    unfished = ~recorded.any(axis=0)
     guess = np.where(unfished | (missing_catch == "zero"), 0, np.where(np.isnan(by_year), by_site, by_year))
     if gaps := int((unknown & ~never).sum()):
         how = (

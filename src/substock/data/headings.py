@@ -28,8 +28,8 @@ def _plain(heading: str) -> str:
 @lru_cache(maxsize=20_000)
 def words_of(heading: str) -> tuple[str, ...]:
     """Without case, accents, punctuation or unit. Other words in brackets stay: "spawners (CV)" is not spawners."""
-    every = re.findall(r"[^\W_]+", _plain(heading))
-    words = [word for word in every if word not in UNITS] or every
+    all_words = re.findall(r"[^\W_]+", _plain(heading))
+    words = [word for word in all_words if word not in UNITS] or all_words
     return tuple([word for word in words if word not in FILLERS] or words)
 
 
@@ -65,8 +65,8 @@ def unit_of(heading: str) -> str | None:
 @lru_cache(maxsize=20_000)
 def unit_beside(name: str) -> str:
     """The end of a site's or a tab's name that may be a unit. "Mt Hood" and "Area 1000" have none."""
-    found = re.search(r"[(\[].*|[ _.,]([a-z]+|1?000s)$", name)
-    return found[0] if found else ""
+    ending = re.search(r"[(\[].*|[ _.,]([a-z]+|1?000s)$", name)
+    return ending[0] if ending else ""
 
 
 def find(headings: list[str], wanted: str) -> str | None:
@@ -76,9 +76,9 @@ def find(headings: list[str], wanted: str) -> str | None:
 
 
 def named(headings: list[str], wanted: str, option: str, place: str) -> str:
-    if (found := find(headings, wanted)) is None:
+    if (heading := find(headings, wanted)) is None:
         raise InputError(f"{place}: {option}: {unknown('column', wanted, filter(None, headings))}")
-    return found
+    return heading
 
 
 def names_areas(heading: str) -> bool:

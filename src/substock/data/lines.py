@@ -34,8 +34,8 @@ def split_lines(table: Table, pinks: Container[str]) -> Table:
             return dataset
         dataset, line = dataset.sel(site=rivers), xr.DataArray(lines, dims="site")
         if "site_name" in dataset.coords:
-            own = np.where(dataset.site_name.values == dataset.site.values, names, dataset.site_name.values)
-            dataset = dataset.assign_coords(site_name=("site", own))
+            labels = np.where(dataset.site_name.values == dataset.site.values, names, dataset.site_name.values)
+            dataset = dataset.assign_coords(site_name=("site", labels))
         dataset = dataset.assign_coords(site=names)
         yearly = {name: values for name, values in dataset.items() if {"year", "site"} <= set(values.dims)}
         return dataset.assign(

@@ -14,9 +14,9 @@ from substock.data.vocabulary import LOOKUPS
 
 def known_sites(names: Iterable[object], sites: Sequence[str], place: str) -> list[str]:
     """The names as `sites` spell them."""
-    known, spelt = {site_key(site): site for site in sites}, list[str]()
+    site_by_key, spelt = {site_key(site): site for site in sites}, list[str]()
     for name in map(str, names):
-        if (site := known.get(site_key(name))) is None:
+        if (site := site_by_key.get(site_key(name))) is None:
             raise InputError(f"{place}: {unknown('site', name, sites)}")
         if site in spelt:
             raise InputError(f'{place}: site "{site}" is listed twice. Give each site one row.')
@@ -45,8 +45,8 @@ class Lookup:
         return [site_name(cell) for cell in self.grid.column(column)]
 
     def sites(self, column: str | None = None) -> list[str]:
-        known = LOOKUPS["site"].best(self.grid.header)
-        sites = self.names(self.named(column) if column else (known or list(filter(None, self.grid.header)))[0])
+        usual = LOOKUPS["site"].best(self.grid.header)
+        sites = self.names(self.named(column) if column else (usual or list(filter(None, self.grid.header)))[0])
         for row, site in zip(self.grid.rows, sites, strict=True):
             if not site or sites.count(site) > 1:
                 raise InputError(
@@ -57,11 +57,11 @@ class Lookup:
 
     def among(self, sites: Sequence[str]) -> list[str]:
         """Each row's site, spelt as in `sites`, from the column that names most of them."""
-        known = {site_key(site): site for site in sites}
+        site_by_key = {site_key(site): site for site in sites}
         usual = LOOKUPS["site"].best(self.grid.header)
         column = max(
             filter(None, self.grid.header),
-            key=lambda name: (len(known.keys() & set(map(site_key, self.names(name)))), name in usual),
+            key=lambda name: (len(site_by_key.keys() & set(map(site_key, self.names(name)))), name in usual),
         )
         return known_sites(self.sites(column), sites, self.place)
 
@@ -91,13 +91,15 @@ class Lookup:
 def open_lookup(source: Any, role: str | None = None, column: str | None = None) -> Lookup:
     """The first table in a file or a data frame that has a column in that role, or of that name."""
     sheets = sorted(read_sheets(source), key=lambda sheet: sheet.hidden)
-    given = {column.casefold()} if column else set()
-    grids = [grid for sheet in sheets for grid in find_grids(sheet, given) or _without_numbers(sheet)]
+    user_headings = {column.casefold()} if column else set()
+    grids = [grid for sheet in sheets for grid in find_grids(sheet, user_headings) or _without_numbers(sheet)]
     if not grids:
         raise InputError(f"{sheets[0].source} has no rows of data under a header.")
 
     def fits(grid: Grid) -> bool:
-        return any(name.casefold() in given or (role and LOOKUPS[role].tier(name) is not None) for name in grid.header)
+        return any(
+            name.casefold() in user_headings or (role and LOOKUPS[role].tier(name) is not None) for name in grid.header
+        )
 
     def is_footnote(row: Row) -> bool:
         return not any(cell != "" for cell in row.cells[1:]) and len(as_text(row.cells[0]).split()) > 2

@@ -25,19 +25,19 @@ class Preview(NamedTuple):
 def preview(path: str | Path, encoding: str | None = None) -> Preview:
     """List a file's sheets, headings and values, even where `read_table` would need to be told which is which."""
     sheets = read_sheets(path, encoding)
-    by_sheet, found = [find_grids(sheet, set()) for sheet in sheets], dict[str, dict[str, bool]]()
+    by_sheet, by_heading = [find_grids(sheet, set()) for sheet in sheets], dict[str, dict[str, bool]]()
     for grid in (grid for grids in by_sheet for grid in grids):
         for index, name in enumerate(grid.header):
             cells = dict.fromkeys(row.cells[index] for row in grid.rows)
-            found.setdefault(name, {}).update(
-                {as_text(each): is_numeric(each) for each in cells if not is_missing(each)}
+            by_heading.setdefault(name, {}).update(
+                {as_text(cell): is_numeric(cell) for cell in cells if not is_missing(cell)}
             )
-    found.pop("", None)
+    by_heading.pop("", None)
     values = {
         name: list(cells)
-        for name, cells in found.items()
+        for name, cells in by_heading.items()
         if 1 < len(cells) <= (FEW_NUMBERS if all(cells.values()) else FEW_VALUES)
     }
     first_rows = [list(map(as_text, row.cells)) for row in sheets[0].rows[:SHOWN_ROWS]]
     names = [sheet.name for sheet in sheets] * (len(sheets) > 1)
-    return Preview(names, max(map(len, by_sheet)), list(found), values, first_rows)
+    return Preview(names, max(map(len, by_sheet)), list(by_heading), values, first_rows)

@@ -93,25 +93,25 @@ def read_table(
     )
     if by_age == "unused" and age_file is not None:
         raise InputError("--by-age unused and --age-file disagree. Remove one.")
-    given = (
+    second_files = (
         (catch_file, HARVEST, side_files.with_catch_file),
         (age_file, ("age",), side_files.with_age_file),
         (coordinates, ("latitude", "longitude"), side_files.with_coordinates),
     )
-    elsewhere = {role for file, roles, _ in given if file is not None for role in roles}
-    own = {role: name for role, name in options.columns.items() if role not in elsewhere}
-    records, reading = read_records(source, replace(options, columns=own))
+    elsewhere = {role for file, roles, _ in second_files if file is not None for role in roles}
+    main_columns = {role: name for role, name in options.columns.items() if role not in elsewhere}
+    records, reading = read_records(source, replace(options, columns=main_columns))
     is_of_returns = not needs_spawners and not _has_spawners(records)
     is_of_returns &= age_file is not None or any(record.age for record in records)
     if not is_of_returns:
         _require_spawners(records, reading, options)
-    found = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
-    for file, _, joined in given:
-        found = found if file is None else joined(found, file, reading, options)
-    _require_options_used(found, reading, options)
+    dataset = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
+    for file, _, joined in second_files:
+        dataset = dataset if file is None else joined(dataset, file, reading, options)
+    _require_options_used(dataset, reading, options)
     if is_of_returns:
-        return _as_table(as_returns(found, reading, by_age), reading, options, unit, [], False)
-    return _with_meaning(found, reading, options, unit, accepted)
+        return _as_table(as_returns(dataset, reading, by_age), reading, options, unit, [], False)
+    return _with_meaning(dataset, reading, options, unit, accepted)
 
 
 def _texts(values: Iterable[str | float]) -> tuple[str, ...]:
@@ -148,10 +148,10 @@ def _require_spawners(records: list[Record], reading: Reading, options: Options)
     )
 
 
-def _require_options_used(found: xr.Dataset, reading: Reading, options: Options) -> None:
+def _require_options_used(dataset: xr.Dataset, reading: Reading, options: Options) -> None:
     for site in options.exclude:
         if site_key(site) not in reading.excluded:
-            raise InputError(f"{reading.source}: --exclude: {unknown('site', site, found.site.values.tolist())}")
+            raise InputError(f"{reading.source}: --exclude: {unknown('site', site, dataset.site.values.tolist())}")
     require_known(options.where, reading, complete=True)
     if options.exclude:
         reading.note(f"Left out as asked: {listed(options.exclude)}.")
@@ -160,34 +160,36 @@ def _require_options_used(found: xr.Dataset, reading: Reading, options: Options)
 
 
 def _with_meaning(
-    found: xr.Dataset, reading: Reading, options: Options, unit: str | None, accepted: tuple[str, ...]
+    dataset: xr.Dataset, reading: Reading, options: Options, unit: str | None, accepted: tuple[str, ...]
 ) -> Table:
     amounts = [
         role.name
         for role in SERIES
-        if role.kind == "amount" and np.any(found.get(role.name, found.get(f"pooled_{role.name}", 0)) > 0)
+        if role.kind == "amount" and np.any(dataset.get(role.name, dataset.get(f"pooled_{role.name}", 0)) > 0)
     ]
     unit = one_unit(amounts, reading, unit)
     by_weight = unit in WEIGHTS or bool(pieces_of(reading.sources.get("spawners", "")) & {"biomass", "biomasse", "ssb"})
-    found = with_hatchery_fish(without_blanks(without_wide_total(found, reading), reading), reading)
-    found = with_catch_from_run(with_ages(found, reading, by_weight, options.by_age), reading, "run" in options.columns)
-    doubts = doubts_about(Evidence(found, reading, by_weight), accepted)
-    if "pooled_catch" in found and reading.excluded | reading.dropped:
+    dataset = with_hatchery_fish(without_blanks(without_wide_total(dataset, reading), reading), reading)
+    dataset = with_catch_from_run(
+        with_ages(dataset, reading, by_weight, options.by_age), reading, "run" in options.columns
+    )
+    doubts = doubts_about(Evidence(dataset, reading, by_weight), accepted)
+    if "pooled_catch" in dataset and reading.excluded | reading.dropped:
         message = (
             "The pooled catch is shared among the sites that are read. If those that are left out bore some of it, "
             "harvest rates and productivity are too high."
         )
         doubts.append(Doubt("pooled", message, "warning"))
-    return _as_table(without_placeholders(found, reading), reading, options, unit, doubts, by_weight)
+    return _as_table(without_placeholders(dataset, reading), reading, options, unit, doubts, by_weight)
 
 
 def _as_table(
-    found: xr.Dataset, reading: Reading, options: Options, unit: str | None, doubts: list[Doubt], by_weight: bool
+    dataset: xr.Dataset, reading: Reading, options: Options, unit: str | None, doubts: list[Doubt], by_weight: bool
 ) -> Table:
     if options.group_by:
-        found, reading.labels = grouped(found.drop_dims("age_class", errors="ignore"), reading), {}
-    labels = [reading.labels.get(site_key(site), "") for site in found.site.values.tolist()]
-    columns = {role: name for role, name in reading.sources.items() if ROLES[role].kind != "label" or role in found}
+        dataset, reading.labels = grouped(dataset.drop_dims("age_class", errors="ignore"), reading), {}
+    labels = [reading.labels.get(site_key(site), "") for site in dataset.site.values.tolist()]
+    columns = {role: name for role, name in reading.sources.items() if ROLES[role].kind != "label" or role in dataset}
     empty = Table(xr.Dataset(), Path(reading.source).name, [], columns, unit, doubts=doubts, by_weight=by_weight)
     empty.site_columns = reading.site_columns
-    return empty.holding(found.assign_coords(site_name=("site", labels)), reading.notes)
+    return empty.holding(dataset.assign_coords(site_name=("site", labels)), reading.notes)

@@ -60,8 +60,8 @@ class Table:
     @cached_property
     def everything(self) -> xr.Dataset:
         """`data` with the `detail` of its own years and sites."""
-        own = {name: self.data[name].values for name in ("year", "site") if name in self.detail.dims}
-        return self.data.assign(self.detail.sel(own).data_vars)
+        labels = {name: self.data[name].values for name in ("year", "site") if name in self.detail.dims}
+        return self.data.assign(self.detail.sel(labels).data_vars)
 
     @cached_property
     def ages(self) -> dict[str, dict[int, float]]:
@@ -72,9 +72,8 @@ class Table:
     def coordinates(self) -> dict[str, Any]:
         """The sites' `latitude` and `longitude` if all have both, and otherwise nothing."""
         places = {name: self.everything[name].values for name in ("latitude", "longitude") if name in self.detail}
-        return (
-            {name: each.tolist() for name, each in places.items()} if np.isfinite(list(places.values())).all() else {}
-        )
+        is_complete = np.isfinite(list(places.values())).all()
+        return {name: degrees.tolist() for name, degrees in places.items()} if is_complete else {}
 
     @property
     def gives_recruits(self) -> bool:
@@ -83,11 +82,11 @@ class Table:
 
     def holding(self, found: xr.Dataset, notes: list[str]) -> "Table":
         """The same table with these values, and with the series that follow from them."""
-        made = runs.derived(found, notes)
-        found = found.assign(made)
+        series = runs.derived(found, notes)
+        found = found.assign(series)
         yearly = [name for name in YEARLY if name in found]
         detail = found.drop_vars([*yearly, "site_name"], errors="ignore")
-        return replace(self, data=found[yearly], detail=detail, derived=tuple(made), notes=notes)
+        return replace(self, data=found[yearly], detail=detail, derived=tuple(series), notes=notes)
 
     def natural(self) -> "Table":
         """The same table of natural-origin fish alone, with the others as `hatchery_parents` in its detail."""
@@ -115,21 +114,21 @@ class Table:
 
     def up_to(self, year: int) -> "Table":
         """The rows up to `year`, with no note or doubt, and nothing that was worked out from later ones."""
-        found = self.everything.drop_vars(self.derived, errors="ignore").sel(year=slice(None, year))
-        if "recruits_by_age" in found:
-            found["recruits_by_age"] = found.recruits_by_age.where(found.year + found.age <= year)
-        return replace(self.holding(found, []), notes=[], doubts=[])
+        dataset = self.everything.drop_vars(self.derived, errors="ignore").sel(year=slice(None, year))
+        if "recruits_by_age" in dataset:
+            dataset["recruits_by_age"] = dataset.recruits_by_age.where(dataset.year + dataset.age <= year)
+        return replace(self.holding(dataset, []), notes=[], doubts=[])
 
     @property
     def frame(self) -> pd.DataFrame:
         """A row for each site and year, from the site's first value to its last."""
-        known = np.isfinite(self.data.to_dataarray().values).any(axis=0)
-        within = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
-        every = self.everything.drop_vars("site_name")
-        columns = every[[role.name for role in VALUES if role.name in every]]
+        has_value = np.isfinite(self.data.to_dataarray().values).any(axis=0)
+        within = np.maximum.accumulate(has_value) & np.maximum.accumulate(has_value[::-1])[::-1]
+        dataset = self.everything.drop_vars("site_name")
+        columns = dataset[[role.name for role in VALUES if role.name in dataset]]
         for name, heading in AGE_COLUMNS.items():
-            for age in every.age.values if name in every else ():
-                columns[heading.format(age)] = every[name].sel(age=age, drop=True)
+            for age in dataset.age.values if name in dataset else ():
+                columns[heading.format(age)] = dataset[name].sel(age=age, drop=True)
         frame = columns.to_dataframe(["site", "year"]).reset_index()
         return frame[within.T.ravel()].reset_index(drop=True)
 

@@ -23,9 +23,9 @@ def _frames(value: Any, name: str) -> list[tuple[str, Any]]:
     if isinstance(value, pd.DataFrame):
         return [(name, value)]
     if isinstance(value, list):
-        value = {f"{name} {number}": each for number, each in enumerate(value, 1)}
+        value = {f"{name} {number}": member for number, member in enumerate(value, 1)}
     parts = value.items() if isinstance(value, dict) else ()
-    return [found for key, each in parts for found in _frames(each, clean(str(key)))]
+    return [named_frame for key, member in parts for named_frame in _frames(member, clean(str(key)))]
 
 
 def _converted(parsed: Any) -> Any:

@@ -42,12 +42,12 @@ def _error_cells(content: bytes) -> dict[str, tuple[str, ...]]:
         if not {BOOK, LINKS} <= set(archive.namelist()):
             return {}
         links = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(archive.read(LINKS))}
-        found = {}
+        errors = {}
         for sheet in ElementTree.fromstring(archive.read(BOOK)).iterfind(".//{*}sheet"):
             target = next((links.get(value, "") for key, value in sheet.items() if key.endswith("}id")), "")
             cells = CELL.finditer(archive.read(target[1:] if target.startswith("/") else f"xl/{target}"))
-            found[sheet.get("name", "")] = tuple(cell[1].decode() for cell in cells if ERROR.search(cell[0]))
-        return found
+            errors[sheet.get("name", "")] = tuple(cell[1].decode() for cell in cells if ERROR.search(cell[0]))
+        return errors
 
 
 def _old_error_cells(content: bytes) -> dict[str, tuple[str, ...]]:

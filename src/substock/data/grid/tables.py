@@ -57,11 +57,11 @@ class Grid:
 
     def _decimal_marks(self, values: Collection[str] | None) -> set[str]:
         """Other columns may hold lists and codes, such as ages "3,4", so they can only confirm the usual mark."""
-        every = decimal_marks(cell for row in self.rows for cell in row.cells)
-        if values is None or not every:
-            return every
-        own = decimal_marks(cell for name in values for cell in self.column(name))
-        return own or every & {"," if self.sheet.separator == ";" else "."}
+        all_marks = decimal_marks(cell for row in self.rows for cell in row.cells)
+        if values is None or not all_marks:
+            return all_marks
+        value_marks = decimal_marks(cell for name in values for cell in self.column(name))
+        return value_marks or all_marks & {"," if self.sheet.separator == ";" else "."}
 
     def numbers(
         self, decimal: str | None = None, missing: frozenset[str] = frozenset(), values: Collection[str] | None = None
@@ -110,14 +110,14 @@ def _is_comment(row: Row) -> bool:
     return first.startswith("#") and not (first[1:2].isdigit() and any(map(is_numeric, row.cells[1:])))
 
 
-def _known(row: Row, given: set[str]) -> int:
+def _familiar_count(row: Row, user_headings: set[str]) -> int:
     texts = [cell for cell in row.cells if isinstance(cell, str) and cell]
-    return sum(text.casefold() in given or is_familiar(text) for text in texts)
+    return sum(text.casefold() in user_headings or is_familiar(text) for text in texts)
 
 
-def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
-    """`given` holds the column names that the user passed, in lower case."""
-    given = given or set()
+def find_grids(sheet: Sheet, user_headings: set[str] | None = None) -> list[Grid]:
+    """`user_headings` holds the column names that the user passed, in lower case."""
+    user_headings = user_headings or set()
     rows = [row for row in sheet.rows if any(cell != "" for cell in row.cells)]
     grids: list[Grid] = []
     heads: list[Row] = []
@@ -130,43 +130,45 @@ def find_grids(sheet: Sheet, given: set[str] | None = None) -> list[Grid]:
                 row.line,
                 [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][sheet.separator == " " and row.cells[0] == "#" :],
             )
-            if not grids and not numeric and _known(row, given) > 1:
+            if not grids and not numeric and _familiar_count(row, user_headings) > 1:
                 heads.append(row)
             elif grids or (heads and numeric):
                 comments.append(row.line)
-        elif not numeric or _heads_years(row, grids, heads, given) or _heads_a_year(row, below, given):
+        elif not numeric or _heads_years(row, grids, heads, user_headings) or _heads_a_year(row, below, user_headings):
             heads.append(row)
         elif sum(cell != "" for cell in row.cells) > 1 or (grids and not heads):
-            _settle(heads, grids, sheet, given)
+            _settle(heads, grids, sheet, user_headings)
             if grids:
                 grids[-1].rows.append(row)
     if grids:
         grids[-1].rows += heads
-    for grid, following in zip(grids, [*(each.line for each in grids[1:]), math.inf], strict=False):
+    for grid, following in zip(grids, [*(later.line for later in grids[1:]), math.inf], strict=False):
         grid.text_lines += [line for line in comments if grid.line < line < following]
     return [_squared(grid) for grid in grids]
 
 
-def _heads_years(row: Row, grids: list[Grid], heads: list[Row], given: set[str]) -> bool:
+def _heads_years(row: Row, grids: list[Grid], heads: list[Row], user_headings: set[str]) -> bool:
     if sum(map(is_numeric, row.cells)) < 2 or (grids and not heads and not grids[-1].year_columns()):
         return False
     years = _years_in(row.cells)
     named = any(
-        ROLES["site"].tier(cell) is not None or cell.casefold() in given for cell in row.cells if isinstance(cell, str)
+        ROLES["site"].tier(cell) is not None or cell.casefold() in user_headings
+        for cell in row.cells
+        if isinstance(cell, str)
     )
     first = not grids and not any(
-        _known(head, given) > 1 or ROLES["year"].tier(as_text(head.cells[0])) == 0 for head in heads
+        _familiar_count(head, user_headings) > 1 or ROLES["year"].tier(as_text(head.cells[0])) == 0 for head in heads
     )
     return bool(years) and (named or (first and len(years) > 2))
 
 
-def _heads_a_year(row: Row, below: Row | None, given: set[str]) -> bool:
+def _heads_a_year(row: Row, below: Row | None, user_headings: set[str]) -> bool:
     """Ages and site codes may be numbers, so their header is known by a year that stands under its name."""
     return below is not None and any(
         isinstance(cell, str)
-        and (cell.casefold() in given or ROLES["year"].tier(cell) is not None)
+        and (cell.casefold() in user_headings or ROLES["year"].tier(cell) is not None)
         and 1700 <= (as_year(under) or 0) <= 2300
-        and not any(1700 <= (as_year(each) or 0) <= 2300 for each in row.cells)
+        and not any(1700 <= (as_year(heading) or 0) <= 2300 for heading in row.cells)
         for cell, under in zip(row.cells, below.cells, strict=False)
     )
 
@@ -201,12 +203,12 @@ def _two_rows(upper: Row, lower: Row) -> list[str]:
     return joined if len(set(named)) == len(named) else []
 
 
-def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) -> None:
+def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, user_headings: set[str]) -> None:
     """Of the text rows before a row of data, the likeliest starts a new table; the others are remarks."""
 
     def likeness(row: Row) -> tuple[int, int, int]:
         return (
-            _known(row, given) + len(_years_in(row.cells)),
+            _familiar_count(row, user_headings) + len(_years_in(row.cells)),
             sum(not is_missing(cell) for cell in row.cells),
             row.line,
         )
@@ -218,7 +220,7 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, given: set[str]) 
     ]
     best = max(wide, key=likeness, default=None)
     # Within a table that we recognise, a footnote's one familiar word must not start another.
-    needed = 1 + (_known(Row(0, list(grids[-1].header)), set()) > 0) if grids else 0
+    needed = 1 + (_familiar_count(Row(0, list(grids[-1].header)), set()) > 0) if grids else 0
     if best is not None and likeness(best)[0] >= needed:
         header = [as_text(cell) for cell in best.cells]
         for upper, lower in pairwise(heads):

@@ -51,12 +51,12 @@ def narrowed(grid: Grid, where: Iterable[Condition], reading: Reading) -> Grid:
         reading.filtered.setdefault(condition, set()).update(map(as_text, grid.column(name)))
         index, before = grid.header.index(name), len(rows)
         wanted, unwanted = (set(map(_key, values)) for values in (condition.wanted, condition.unwanted))
-        kept = {text for text in reading.filtered[condition] if _key(text) in (wanted or {_key(text)}) - unwanted}
+        matching = {text for text in reading.filtered[condition] if _key(text) in (wanted or {_key(text)}) - unwanted}
         # A row of units or a footnote has no value to be chosen by.
         rows = [
             row
             for row in rows
-            if as_text(row.cells[index]) in kept
+            if as_text(row.cells[index]) in matching
             or (is_missing(row.cells[index]) and not any(map(is_numeric, row.cells)))
         ]
         reading.note(f"{condition} leaves out {counted(before - len(rows), 'row')} of {grid.sheet.short_place}.")
@@ -66,11 +66,11 @@ def narrowed(grid: Grid, where: Iterable[Condition], reading: Reading) -> Grid:
 def require_known(where: Iterable[Condition], reading: Reading, complete: bool) -> None:
     """A misspelt value would silently keep too few rows, or too many. Until all files are read, others may have it."""
     for condition in where:
-        if (found := reading.filtered.get(condition)) is None:
+        if (present := reading.filtered.get(condition)) is None:
             if complete:
                 raise InputError(f"{reading.source}: --where: {unknown('column', condition.column, reading.headings)}")
             continue
-        lacking = [value for value in (*condition.wanted, *condition.unwanted) if _key(value) not in map(_key, found)]
+        lacking = [value for value in (*condition.wanted, *condition.unwanted) if _key(value) not in map(_key, present)]
         if lacking and (complete or (condition.wanted and set(condition.wanted) <= set(lacking))):
-            choices = sorted(filter(None, found))
+            choices = sorted(filter(None, present))
             raise InputError(f"{reading.source}: --where {condition.column}: {unknown('value', lacking[0], choices)}")

@@ -23,13 +23,13 @@ MAIN_AGE = 0.25
 
 
 def _median(values: xr.DataArray) -> float:
-    return float(np.median(known)) if (known := values.values[np.isfinite(values.values)]).size else np.nan
+    return float(np.median(finite)) if (finite := values.values[np.isfinite(values.values)]).size else np.nan
 
 
 def whole_of(totals: Array) -> int | None:
     """1 or 100, if that is what most of these sums of ages are."""
-    known = totals[totals > 0]
-    return next((size for size in (1, 100) if known.size and (abs(known / size - 1) < CLOSE).mean() >= 0.7), None)
+    positive = totals[totals > 0]
+    return next((size for size in (1, 100) if positive.size and (abs(positive / size - 1) < CLOSE).mean() >= 0.7), None)
 
 
 def _ends_in_steps(values: xr.DataArray) -> bool:
@@ -39,21 +39,21 @@ def _ends_in_steps(values: xr.DataArray) -> bool:
     return bool(len(last) > 1 and (np.diff(last) < 0).all() and last[0] < len(seen) - 1)
 
 
-def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, reading: Reading) -> str:
+def _meaning(dataset: xr.Dataset, values: xr.DataArray, total: xr.DataArray, reading: Reading) -> str:
     """Whether numbers by age are "recruits", the "run", or only tell the "shares" at each age."""
     of, years, apart = values.attrs["of"], values.attrs["years"], values.attrs.get("apart")
-    sums = {name: found[name] for name in ("recruits", "run", "spawners", "catch") if name in found}
-    if "catch" in found:
-        sums["both"] = found.spawners + found.catch
-    sums_to = [name for name, each in sums.items() if _median(abs(total / each.where(each > 0) - 1)) < CLOSE]
-    per_spawner = total / found.spawners.where(found.spawners > 0)
+    sums = {name: dataset[name] for name in ("recruits", "run", "spawners", "catch") if name in dataset}
+    if "catch" in dataset:
+        sums["both"] = dataset.spawners + dataset.catch
+    sums_to = [name for name, series in sums.items() if _median(abs(total / series.where(series > 0) - 1)) < CLOSE]
+    per_spawner = total / dataset.spawners.where(dataset.spawners > 0)
     if whole_of(total.values):
-        return "recruits" if "recruits" in found and (years == "brood" or of == "recruits") else "shares"
+        return "recruits" if "recruits" in dataset and (years == "brood" or of == "recruits") else "shares"
     if sums_to:
         reading.note(f"The ages add up to the {'spawners plus the catch' if sums_to[0] == 'both' else sums_to[0]}.")
     if "recruits" in sums_to or (of, years) == ("run", "brood"):
         return "recruits"
-    if sums_to or of in ("shares", "spawners", "catch") or (of != "run" and {"run", "recruits"} & set(found)):
+    if sums_to or of in ("shares", "spawners", "catch") or (of != "run" and {"run", "recruits"} & set(dataset)):
         return "shares"
     if of == "run" or (years == "return" and not apart and _median(per_spawner) > 1):
         return "run"
@@ -61,10 +61,10 @@ def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, readi
         apart and years != "brood" and not of
     ):
         return "shares"
-    alone = not apart and not {"catch", "harvest_rate"} & set(found)
+    alone = not apart and not {"catch", "harvest_rate"} & set(dataset)
     if of == "recruits" or _ends_in_steps(values) or (years == "brood" and alone):
         return "recruits"
-    if alone and is_same_year(total.values, found.spawners.values):
+    if alone and is_same_year(total.values, dataset.spawners.values):
         return "run"
     raise Question(
         f"{reading.source}: the numbers at each age could be each brood's recruits, each year's run, or only samples "
@@ -73,45 +73,45 @@ def _meaning(found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, readi
     )
 
 
-def with_ages(found: xr.Dataset, reading: Reading, by_weight: bool, asked: str | None) -> xr.Dataset:
+def with_ages(dataset: xr.Dataset, reading: Reading, by_weight: bool, asked: str | None) -> xr.Dataset:
     """Turn BY_AGE into `recruits_by_age`, or into `age_share` with any `age_samples`."""
-    if BY_AGE not in found:
-        return found
-    values = found[BY_AGE].isel(age=(found[BY_AGE] > 0).any(["year", "site"]))
-    found, of = found.drop_dims("age"), values.attrs["of"]
+    if BY_AGE not in dataset:
+        return dataset
+    values = dataset[BY_AGE].isel(age=(dataset[BY_AGE] > 0).any(["year", "site"]))
+    dataset, of = dataset.drop_dims("age"), values.attrs["of"]
     if by_weight or not values.age.size or values.age.min() < 1 or values.age.max() > OLDEST:
         reading.note(f"The ages are not used: only numbers of salmon, from 1 to {OLDEST} years old, are read by age.")
-        return found.drop_dims("age_class", errors="ignore")
+        return dataset.drop_dims("age_class", errors="ignore")
     total = values.sum("age").where(lambda sums: sums > 0)
-    meaning, whole = asked or _meaning(found, values, total, reading), whole_of(total.values)
+    meaning, whole = asked or _meaning(dataset, values, total, reading), whole_of(total.values)
     if meaning == "recruits":
-        recruits = values / total * found.recruits if whole and "recruits" in found else values
+        recruits = values / total * dataset.recruits if whole and "recruits" in dataset else values
         summed = "age" in reading.sources and of in ("run", "recruits")
         return _with_broods(
-            found.drop_vars(["run"] * (summed and of == "run"), errors="ignore"), recruits, summed, reading
+            dataset.drop_vars(["run"] * (summed and of == "run"), errors="ignore"), recruits, summed, reading
         )
-    if meaning == "run" and "run" not in found:
+    if meaning == "run" and "run" not in dataset:
         reading.note("The numbers at each age add up to the year's run. If they do not, set --by-age.")
-        found = found.assign(run=total)
+        dataset = dataset.assign(run=total)
     elif meaning == "shares" and not whole and of in ("", "shares") and _median(total) > 1:
-        found = found.assign(age_samples=total)
-    return _with_shares(found, values, total, whole, reading)
+        dataset = dataset.assign(age_samples=total)
+    return _with_shares(dataset, values, total, whole, reading)
 
 
-def as_returns(found: xr.Dataset, reading: Reading, asked: str | None) -> xr.Dataset:
+def as_returns(dataset: xr.Dataset, reading: Reading, asked: str | None) -> xr.Dataset:
     """For a table with no spawners, whose ages can only be of its returns."""
-    values = found[BY_AGE]
+    values = dataset[BY_AGE]
     by_brood = values.attrs["years"] == "brood" or values.attrs["of"] == "recruits"
-    if whole_of(values.sum("age").values) and not {"run", "recruits"} & set(found):
+    if whole_of(values.sum("age").values) and not {"run", "recruits"} & set(dataset):
         raise InputError(
             f"{reading.source} has only shares at each age. Give numbers of fish, or name the run with --run."
         )
-    found = found.assign(spawners=xr.full_like(values.sum("age").drop_attrs(), np.nan))
-    return with_ages(found, reading, False, asked or ("recruits" if by_brood else "run"))
+    dataset = dataset.assign(spawners=xr.full_like(values.sum("age").drop_attrs(), np.nan))
+    return with_ages(dataset, reading, False, asked or ("recruits" if by_brood else "run"))
 
 
 def _with_shares(
-    found: xr.Dataset, values: xr.DataArray, total: xr.DataArray, whole: int | None, reading: Reading
+    dataset: xr.Dataset, values: xr.DataArray, total: xr.DataArray, whole: int | None, reading: Reading
 ) -> xr.Dataset:
     form, gaps = (
         {1: "shares", 100: "percentages"}.get(whole or 0, "numbers"),
@@ -134,8 +134,8 @@ def _with_shares(
     if values.attrs.get("apart") and values.attrs["years"] == "brood":
         reading.note("--age-file is by brood year and the runs are not, so only each site's mean ages are used.")
         shares = shares.mean("year").broadcast_like(shares).transpose(*shares.dims)
-        found = found.drop_dims("age_class", errors="ignore")
-    return found.assign(age_share=shares.drop_attrs())
+        dataset = dataset.drop_dims("age_class", errors="ignore")
+    return dataset.assign(age_share=shares.drop_attrs())
 
 
 def _unreturned(recruits: Array, ages: Array, latest: int) -> Array:
@@ -158,41 +158,42 @@ def _mean_shares(by_age: Array, weights: Array) -> Array:
     return ratio(total := weights @ shares, total.sum())
 
 
-def _with_broods(found: xr.Dataset, by_age: xr.DataArray, replace_total: bool, reading: Reading) -> xr.Dataset:
+def _with_broods(dataset: xr.Dataset, by_age: xr.DataArray, replace_total: bool, reading: Reading) -> xr.Dataset:
     summed = by_age.sum("age", min_count=1)
-    given = found.get("recruits", summed)
-    recruits = (given.fillna(summed) if replace_total or given.isnull().all() else given).copy(deep=True)
+    stated = dataset.get("recruits", summed)
+    recruits = (stated.fillna(summed) if replace_total or stated.isnull().all() else stated).copy(deep=True)
     reading.note(f"The numbers at ages {listed(by_age.age.values)} are read as each brood's recruits.")
     latest = int((by_age.year - by_age.year[0] + by_age.age).where(by_age > 0).max())
     incomplete: dict[str, list[str]] = {}
-    for index, site in enumerate(found.site.values.tolist()):
-        own = by_age.values[:, index]
-        unreturned = _unreturned(own, by_age.age.values, latest)
+    for index, site in enumerate(dataset.site.values.tolist()):
+        at_site = by_age.values[:, index]
+        unreturned = _unreturned(at_site, by_age.age.values, latest)
         whole = unreturned.sum(axis=1) == 0
-        usual = _mean_shares(own, whole if np.nansum(own[whole]) else np.ones(len(own)))
-        missing = (unreturned | (np.isnan(own) & (usual > MAIN_AGE))) @ usual
+        usual = _mean_shares(at_site, whole if np.nansum(at_site[whole]) else np.ones(len(at_site)))
+        missing = (unreturned | (np.isnan(at_site) & (usual > MAIN_AGE))) @ usual
         # A total that stands with no ages beside it was got some other way.
-        has_ages = (np.nansum(own, axis=1) > 0) | (recruits.values[:, index] == 0)
+        has_ages = (np.nansum(at_site, axis=1) > 0) | (recruits.values[:, index] == 0)
         if (partial := (missing > MOST_AT_SEA) & has_ages & np.isfinite(recruits.values[:, index])).any():
             recruits.values[partial, index] = np.nan
-            incomplete.setdefault(spans(found.year.values[partial]), []).append(site)
+            incomplete.setdefault(spans(dataset.year.values[partial]), []).append(site)
     if incomplete:
         where = "; ".join(f"{years} at {listed(sites)}" for years, sites in incomplete.items())
         reading.note(f"By their ages these broods are not complete, so their recruits are left unknown: {where}.")
-    return found.assign(recruits=recruits.drop_attrs(), recruits_by_age=by_age.drop_attrs())
+    return dataset.assign(recruits=recruits.drop_attrs(), recruits_by_age=by_age.drop_attrs())
 
 
-def usual_ages(found: xr.Dataset) -> dict[str, tuple[dict[int, float], int]]:
+def usual_ages(dataset: xr.Dataset) -> dict[str, tuple[dict[int, float], int]]:
     """For each site that has them: the mean share at each age, and the years or complete broods behind it."""
-    if "recruits_by_age" in found:
-        values, weights = found.recruits_by_age, (found.get("recruits", 0 * found.spawners) > 0).astype(float)
-    elif "age_share" in found:
+    if "recruits_by_age" in dataset:
+        values, weights = dataset.recruits_by_age, (dataset.get("recruits", 0 * dataset.spawners) > 0).astype(float)
+    elif "age_share" in dataset:
         # Fish are sampled in clusters, so a large sample is worth little more than a fair one.
-        values, weights = found.age_share, found.get("age_samples", xr.ones_like(found.spawners)).clip(max=MOST_SAMPLES)
+        values = dataset.age_share
+        weights = dataset.get("age_samples", xr.ones_like(dataset.spawners)).clip(max=MOST_SAMPLES)
     else:
         return {}
     usual, weighed = {}, weights.where(values.sum("age") > 0).fillna(0).values
-    for index, site in enumerate(found.site.values.tolist()):
+    for index, site in enumerate(dataset.site.values.tolist()):
         if years := int((weighed[:, index] > 0).sum()):
             shares = _mean_shares(values.values[:, index], weighed[:, index])
             usual[site] = common_only(dict(zip(values.age.values.tolist(), shares.tolist(), strict=True))), years
@@ -201,5 +202,5 @@ def usual_ages(found: xr.Dataset) -> dict[str, tuple[dict[int, float], int]]:
 
 def common_only(shares: dict[int, float]) -> dict[int, float]:
     """Without the rare ages, each of which would cost a fit a year of its series."""
-    kept = {age: share for age, share in sorted(shares.items()) if share >= RARE_AGE * sum(shares.values())}
-    return {age: share / sum(kept.values()) for age, share in kept.items()}
+    common = {age: share for age, share in sorted(shares.items()) if share >= RARE_AGE * sum(shares.values())}
+    return {age: share / sum(common.values()) for age, share in common.items()}

@@ -52,39 +52,39 @@ def to_dataset(records: list[Record], reading: Reading, options: Options) -> xr.
     """Positions are by site, BY_AGE is by year, site and age, and all else is by year and site."""
     names = spellings(records, reading)
     require_few_sites(len(names), reading.source)
-    found = xr.Dataset(coords={"year": year_range(records, reading.source), "site": list(names.values())})
-    cells = pd.MultiIndex.from_product([found.year.values, found.site.values.tolist()], names=CELL)
-    shape = (found.year.size, found.site.size)
+    dataset = xr.Dataset(coords={"year": year_range(records, reading.source), "site": list(names.values())})
+    cells = pd.MultiIndex.from_product([dataset.year.values, dataset.site.values.tolist()], names=CELL)
+    shape = (dataset.year.size, dataset.site.size)
     frame = pd.DataFrame(
-        [each[:5] for each in as_shares(records, reading, options.percent)], columns=Record._fields[:5]
+        [record[:5] for record in as_shares(records, reading, options.percent)], columns=Record._fields[:5]
     )
     frame["site"] = frame.site.map({site: names[site_key(site)] for site in frame.site.unique()})
     if "method" in options.columns and not options.sum_duplicates:
         frame, indices = split_indices(frame, records, reading)
-        found = found.assign(_by_method(indices, cells, shape))
+        dataset = dataset.assign(_by_method(indices, cells, shape))
     kinds = frame.role.map({role.name: role.kind for role in VALUES})
     values = _without_repeats(frame[~kinds.isin(["label", "position"])], records, reading, options)
     totals, by_age, of = _over_ages(values, reading)
     for name, column in totals.replace(UNKNOWN, np.nan).reindex(cells).items():
-        found[name] = (CELL, column.to_numpy(float).reshape(shape))
+        dataset[name] = (CELL, column.to_numpy(float).reshape(shape))
     if by_age is not None:
         by_class = _by_class(by_age, reading, options).reindex(cells)
         totals_of = {name: AgeClass.parse(name).total for name in by_class.columns}
         by_age = by_class.T.groupby(totals_of).sum(min_count=1).T
         if any("." in name for name in totals_of):
             within_age = by_class / by_age[list(totals_of.values())].where(lambda fish: fish > 0).to_numpy()
-            found[CLASS_SHARE] = ((*CELL, "age_class"), within_age.to_numpy().reshape(*shape, -1))
-            found.coords["age_class"] = np.array(list(totals_of))
+            dataset[CLASS_SHARE] = ((*CELL, "age_class"), within_age.to_numpy().reshape(*shape, -1))
+            dataset.coords["age_class"] = np.array(list(totals_of))
         labels = [label for text in values.index.unique("age") if (label := age_label(text))]
         of = of or labels[0].of
         about = {"of": of, "years": year_kind(reading.sources.get("year", ""))}
-        found[BY_AGE] = ((*CELL, "age"), by_age.to_numpy().reshape(*shape, -1), about)
-        found.coords["age"] = by_age.columns.to_numpy()
+        dataset[BY_AGE] = ((*CELL, "age"), by_age.to_numpy().reshape(*shape, -1), about)
+        dataset.coords["age"] = by_age.columns.to_numpy()
     for name, rows in frame[kinds == "label"].groupby("role"):
-        found[name] = (CELL, _labels(rows).reindex(cells).fillna("").to_numpy(str).reshape(shape))
+        dataset[name] = (CELL, _labels(rows).reindex(cells).fillna("").to_numpy(str).reshape(shape))
     for name, rows in frame[kinds == "position"].groupby("role"):
-        found[name] = ("site", _positions(rows, reading).reindex(found.site.values).to_numpy())
-    return _with_cvs(found, reading)
+        dataset[name] = ("site", _positions(rows, reading).reindex(dataset.site.values).to_numpy())
+    return _with_cvs(dataset, reading)
 
 
 def _by_method(indices: pd.DataFrame, cells: pd.MultiIndex, shape: tuple[int, int]) -> dict[str, xr.DataArray]:
@@ -97,8 +97,8 @@ def _by_method(indices: pd.DataFrame, cells: pd.MultiIndex, shape: tuple[int, in
         )
     wide = {name: values.unstack("survey").reindex(cells) for name, values in series.items()}
     return {
-        name: xr.DataArray(each.to_numpy().reshape(*shape, -1), {"survey": each.columns.tolist()}, [*CELL, "survey"])
-        for name, each in wide.items()
+        name: xr.DataArray(frame.to_numpy().reshape(*shape, -1), {"survey": frame.columns.tolist()}, [*CELL, "survey"])
+        for name, frame in wide.items()
     }
 
 
@@ -111,7 +111,7 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
         first, second = frame.index[same.ngroup() == same.ngroup()[layer.gt(0).idxmax()]][:2]
         raise repeats.refusal(records[first], records[second], reading)
     # A blank age is no fish of that age, and leaves the other rows' fish known.
-    values = frame.value.astype(float).where(lambda each: each.notna() | (frame.role == BY_AGE), UNKNOWN)
+    values = frame.value.astype(float).where(lambda numbers: numbers.notna() | (frame.role == BY_AGE), UNKNOWN)
     parts = frame.assign(layer=layer, value=values).pivot(index=[*keys, "layer"], columns="role", values="value")
     if not layer.any():
         return parts.droplevel("layer")
@@ -121,7 +121,7 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
             "keep one kind of row with --where, or add --by-age unused.",
             by_age="unused",
         )
-    counts = parts.reindex(columns=["spawners"]).spawners.where(lambda each: each < UNKNOWN).groupby(keys)
+    counts = parts.reindex(columns=["spawners"]).spawners.where(lambda spawners: spawners < UNKNOWN).groupby(keys)
     if ((counts.count() > 1) & (counts.min() == counts.max()) & (counts.min() > 0)).any():
         reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
     repeated = len(frame[layer > 0].drop_duplicates(CELL))
@@ -145,8 +145,8 @@ def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd
         return totals, None, ""
     if not (others := rows.drop(columns=BY_AGE, errors="ignore")).columns.size:
         return totals, rows[BY_AGE], ""
-    known = others.replace(UNKNOWN, np.nan).groupby(CELL, sort=False)
-    differs, compared = known.max() > known.min(), (known.count() > 1) & (known.max() > 0)
+    by_cell = others.replace(UNKNOWN, np.nan).groupby(CELL, sort=False)
+    differs, compared = by_cell.max() > by_cell.min(), (by_cell.count() > 1) & (by_cell.max() > 0)
     varying = others.columns[differs.any()].tolist()
     for name in varying:
         if ROLES[name].kind == "amount" and 2 * differs[name].sum() < compared[name].sum():
@@ -155,13 +155,13 @@ def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd
                 f"{reading.source}: {name} is the same at every age in most years, as a year's total would be, but not "
                 f"at {site} in {year}. Correct it."
             )
-    sums = summed(others, CELL)[varying].join(known.first().drop(columns=varying))
+    sums = summed(others, CELL)[varying].join(by_cell.first().drop(columns=varying))
     ways = (
         (varying, "summed over the ages"),
         (others.columns.difference(varying), "the same at each age, and taken once"),
     )
-    said = [f"{listed(ROLES[name].words for name in names)}: {how}" for names, how in ways if len(names)]
-    reading.note(f"There is a row for each age ({'; '.join(said)}).")
+    phrases = [f"{listed(ROLES[name].words for name in names)}: {how}" for names, how in ways if len(names)]
+    reading.note(f"There is a row for each age ({'; '.join(phrases)}).")
     if year_kind(year := reading.sources.get("year", "")) == "brood" and "spawners" in varying:
         raise InputError(
             f'{reading.source}: spawners differ by age within one "{year}", so they did not spawn in that year. Name '
@@ -197,18 +197,18 @@ def _positions(rows: pd.DataFrame, reading: Reading) -> pd.Series:
     return by_site.median()
 
 
-def _with_cvs(found: xr.Dataset, reading: Reading) -> xr.Dataset:
+def _with_cvs(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Standard errors become CVs."""
-    for error in (role for role in VALUES if role.kind == "se" and role.name in found):
+    for error in (role for role in VALUES if role.kind == "se" and role.name in dataset):
         cv = next(role.name for role in VALUES if (role.kind, role.of) == ("cv", error.of))
-        if error.of in found and cv not in found:
-            values = found[error.name] / found[error.of].where(found[error.of] > 0)
+        if error.of in dataset and cv not in dataset:
+            values = dataset[error.name] / dataset[error.of].where(dataset[error.of] > 0)
             if pd.Series(values.values[values.values > 0]).median() < LEAST_CV:
                 reading.note(
                     f"The standard errors of {error.of} are too small to be in their unit, and are not used. If they "
                     f"are SDs of logs, rename the column {cv}."
                 )
             else:
-                found[cv] = values
-        found = found.drop_vars(error.name)
-    return found
+                dataset[cv] = values
+        dataset = dataset.drop_vars(error.name)
+    return dataset

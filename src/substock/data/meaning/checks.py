@@ -28,42 +28,42 @@ EXAMPLE_AGES = {4: 0.4, 5: 0.6}
 
 @dataclass(frozen=True)
 class Evidence:
-    found: xr.Dataset
+    dataset: xr.Dataset
     reading: Reading
     by_weight: bool
 
     def values(self, name: str) -> Array:
-        return self.found[name].values if name in self.found else np.full(self.found.spawners.shape, np.nan)
+        return self.dataset[name].values if name in self.dataset else np.full(self.dataset.spawners.shape, np.nan)
 
     def heading(self, role: str) -> str:
         return self.reading.sources.get(role, role)
 
     def labels(self, role: str) -> Array | None:
         """None if the table has no such column, or if the user has already chosen among its values."""
-        chosen = find([each.column for each in self.reading.filtered], self.heading(role))
-        return self.found[role].values if role in self.found and chosen is None else None
+        chosen = find([condition.column for condition in self.reading.filtered], self.heading(role))
+        return self.dataset[role].values if role in self.dataset and chosen is None else None
 
     @property
     def catch(self) -> Array:
         """The whole stock's, by year."""
-        if "pooled_catch" in self.found:
-            return self.found.pooled_catch.values
+        if "pooled_catch" in self.dataset:
+            return self.dataset.pooled_catch.values
         return np.nansum(np.where(np.isfinite(self.values("spawners")), self.values("catch"), np.nan), axis=1)
 
 
 def partial_broods(seen: Evidence) -> Iterator[Doubt]:
     """Without recruits by age, the signs are last broods far poorer than any before, or with no recruits yet."""
-    if "recruits" not in seen.found or "recruits_by_age" in seen.found:
+    if "recruits" not in seen.dataset or "recruits_by_age" in seen.dataset:
         return
-    spawners, recruits, years = seen.values("spawners"), seen.values("recruits"), seen.found.year.values
+    spawners, recruits, years = seen.values("spawners"), seen.values("recruits"), seen.dataset.year.values
     returns, late = ratio(recruits, spawners, np.nan), np.arange(len(years)) >= len(years) - YEARS_AT_SEA
     tested, signs = 0, {}
-    for site, own in zip(seen.found.site.values, returns.T, strict=True):
-        earlier, recent = own[~late & (own > 0)], own[late & np.isfinite(own)]
+    for site, per_spawner in zip(seen.dataset.site.values, returns.T, strict=True):
+        earlier, recent = per_spawner[~late & (per_spawner > 0)], per_spawner[late & np.isfinite(per_spawner)]
         if len(earlier) >= 5 and len(recent):
             tested += 1
             if recent[-1] < earlier.min() / 3:
-                year = years[np.isfinite(own)][-1]
+                year = years[np.isfinite(per_spawner)][-1]
                 signs[site] = (
                     f"{site} in {year} ({recent[-1]:.2g} per spawner, and never under {earlier.min():.2g} before)"
                 )
@@ -107,8 +107,8 @@ def same_year_run(seen: Evidence) -> Iterator[Doubt]:
 
 def total_as_site(seen: Evidence) -> Iterator[Doubt]:
     if total := hidden_total(seen.values("spawners")):
-        site = str(seen.found.site.values[total.site])
-        ratios = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (total.low, total.high)))
+        site = str(seen.dataset.site.values[total.site])
+        ratios = " to ".join(dict.fromkeys(f"{bound:.2f}" for bound in (total.low, total.high)))
         size = "equals" if total.is_exact else f"is {ratios} times"
         yield Doubt(
             "total",
@@ -120,25 +120,25 @@ def total_as_site(seen: Evidence) -> Iterator[Doubt]:
 
 def relative_index(seen: Evidence) -> Iterator[Doubt]:
     catch, name = seen.catch, seen.heading("spawners")
-    pooled = "pooled_catch" in seen.found
+    pooled = "pooled_catch" in seen.dataset
     spawners = total_spawners(seen.values("spawners")) if pooled else np.nansum(seen.values("spawners"), axis=1)
-    if not (known := (catch > 0) & (spawners > 0)).any():
+    if not (has_both := (catch > 0) & (spawners > 0)).any():
         return
-    rate, is_cpue = np.median(catch[known] / (catch + spawners)[known]), "cpue" in pieces_of(name)
+    rate, is_cpue = np.median(catch[has_both] / (catch + spawners)[has_both]), "cpue" in pieces_of(name)
     if is_cpue or rate >= HIGHEST_USUAL_RATE:
         yield Doubt(
             "index",
             f'"{name}" {"is a catch per unit of effort, and " * is_cpue}cannot be in the catch\'s unit: taken so, it '
             f"implies a typical harvest rate of {rate:.0%}. An index of abundance needs --index relative. If it is "
             "the spawners themselves, convert it or the catch to one unit, or confirm it with --index absolute.",
-            settled_by=("index", *["standard_method"] * ("indices" in seen.found)),
+            settled_by=("index", *["standard_method"] * ("indices" in seen.dataset)),
             guess={"index": "relative"},
         )
 
 
 def unused_recruits(seen: Evidence) -> Iterator[Doubt]:
     """Salmon that lack them would get the biomass model, or with no harvest either would be taken as unfished."""
-    if seen.by_weight or {"recruits", "run"} & set(seen.found):
+    if seen.by_weight or {"recruits", "run"} & set(seen.dataset):
         return
 
     def doubt(lacking: str, likely: list[Suggestion], life_cycle: str, settled_by: tuple[str, ...]) -> Doubt:
@@ -151,20 +151,20 @@ def unused_recruits(seen: Evidence) -> Iterator[Doubt]:
     if returns := seen.reading.suggested("recruits", "run"):
         yield doubt("recruits or run", returns, "biomass", ("model",))
     likely = seen.reading.suggested("recruits", "run", "catch", "harvest_rate")
-    if likely and not fished(seen.found) and not has_pooled_harvest(seen.found):
+    if likely and not fished(seen.dataset) and not has_pooled_harvest(seen.dataset):
         yield doubt("recruits, run or harvest", likely, "brood", ())
 
 
 def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
     # In a brood table a flag is about the brood, and the spawners of those still at sea are good.
-    used = np.isfinite(seen.values("recruits" if "recruits" in seen.found else "spawners"))
+    used = np.isfinite(seen.values("recruits" if "recruits" in seen.dataset else "spawners"))
     for role, good, bad in (("use", YES, NO), ("omit", NO, YES)):
         if (labels := seen.labels(role)) is None:
             continue
-        kept, flagged = (np.isin(np.char.lower(labels), list(words)) for words in (good, bad))
-        if (kept | flagged | (labels == "")).all() and (flagged & used).any() and not (flagged | ~used).all():
+        usable, flagged = (np.isin(np.char.lower(labels), list(words)) for words in (good, bad))
+        if (usable | flagged | (labels == "")).all() and (flagged & used).any() and not (flagged | ~used).all():
             name, value = seen.heading(role), labels[flagged][0]
-            column, value_kept = (name, labels[kept][0]) if kept.any() else (f"{name}!", value)
+            column, value_kept = (name, labels[usable][0]) if usable.any() else (f"{name}!", value)
             yield Doubt(
                 "use-flag",
                 f'"{name}" is {value} in {counted(int((flagged & used).sum()), "site-year")}, which marks values that '
@@ -176,8 +176,8 @@ def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
 
 def mixed_species(seen: Evidence) -> Iterator[Doubt]:
     labels = seen.labels("species")
-    for site, own in zip(seen.found.site.values, () if labels is None else labels.T, strict=False):
-        kinds = list({part.casefold(): part for label in own for part in label.split(" + ") if part}.values())
+    for site, site_labels in zip(seen.dataset.site.values, () if labels is None else labels.T, strict=False):
+        kinds = list({part.casefold(): part for label in site_labels for part in label.split(" + ") if part}.values())
         if len(kinds) > 1:
             name = seen.heading("species")
             yield Doubt(
@@ -199,12 +199,12 @@ def _names_salmon(text: str) -> bool:
 
 
 def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
-    if seen.by_weight or {"recruits", "run", "age_share"} & set(seen.found):
+    if seen.by_weight or {"recruits", "run", "age_share"} & set(seen.dataset):
         return
-    species = " ".join(np.unique(seen.found.species)) if "species" in seen.found else ""
+    species = " ".join(np.unique(seen.dataset.species)) if "species" in seen.dataset else ""
     counted_in = (seen.values("spawners") > 0) | (seen.values("catch") > 0)
-    years = seen.found.year.values[counted_in.any(axis=1)]
-    alternate = len(years) > 5 and len(set(years % 2)) == 1 and "catch" in seen.found
+    years = seen.dataset.year.values[counted_in.any(axis=1)]
+    alternate = len(years) > 5 and len(set(years % 2)) == 1 and "catch" in seen.dataset
     signs = {
         f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & {"esc", "escapement"},
         f'its years are "{seen.heading("year")}"': year_kind(seen.heading("year")) == "brood",
@@ -214,10 +214,10 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
         "its file is named for them": _names_salmon(Path(seen.reading.source).stem),
         "it has fish only in every other year": alternate,
     }
-    if shown := [sign for sign, present in signs.items() if present]:
+    if evident := [sign for sign, present in signs.items() if present]:
         yield Doubt(
             "salmon",
-            f"The table looks like salmon ({listed(shown)}), but with no recruits, run or ages it would get the "
+            f"The table looks like salmon ({listed(evident)}), but with no recruits, run or ages it would get the "
             f"biomass model, in which fish spawn many times. Give the ages at return, as --ages "
             f"{'2:1' if alternate else '4:0.4,5:0.6'}, or a file of them with --age-file.",
             life_cycle="biomass",

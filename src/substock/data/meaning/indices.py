@@ -34,7 +34,6 @@ def split_indices(frame: pd.DataFrame, records: list[Record], reading: Reading) 
         frame[~frame.role.isin(OF_A_SURVEY)].dropna(subset="value").drop_duplicates([*CELL, "age", "role", "value"])
     )
     reading.note("Some sites have several indices in a year. The table's spawners are those of the latest method.")
-    kept = pd.concat([frame[frame.role.isin(OF_A_SURVEY) & is_main], others]).sort_index()
-    return kept.drop(columns="survey"), surveys.pivot(index=[*CELL, "survey"], columns="role", values="value").astype(
-        float
-    )
+    main_records = pd.concat([frame[frame.role.isin(OF_A_SURVEY) & is_main], others]).sort_index()
+    by_method = surveys.pivot(index=[*CELL, "survey"], columns="role", values="value").astype(float)
+    return main_records.drop(columns="survey"), by_method

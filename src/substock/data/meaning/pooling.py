@@ -11,66 +11,70 @@ from substock.data.records.rows import HARVEST, POOLED
 ROUNDS = 50
 
 
-def _harvest(found: xr.Dataset) -> list[str]:
-    return [name for name in HARVEST if name in found]
+def _harvest(dataset: xr.Dataset) -> list[str]:
+    return [name for name in HARVEST if name in dataset]
 
 
-def fished(found: xr.Dataset) -> list[str]:
+def fished(dataset: xr.Dataset) -> list[str]:
     """The sites that have a catch or a harvest rate in some year."""
-    known = [np.isfinite(found[name].values).any(axis=0) for name in ("catch", "harvest_rate") if name in found]
-    return found.site.values[np.any(known, axis=0)].tolist() if known else []
+    has_harvest = [
+        np.isfinite(dataset[name].values).any(axis=0) for name in ("catch", "harvest_rate") if name in dataset
+    ]
+    return dataset.site.values[np.any(has_harvest, axis=0)].tolist() if has_harvest else []
 
 
-def has_pooled_harvest(found: xr.Dataset) -> bool:
-    return "pooled_catch" in found or "pooled_harvest_rate" in found
+def has_pooled_harvest(dataset: xr.Dataset) -> bool:
+    return "pooled_catch" in dataset or "pooled_harvest_rate" in dataset
 
 
-def pooled_at(found: xr.Dataset, site: str) -> xr.Dataset:
+def pooled_at(dataset: xr.Dataset, site: str) -> xr.Dataset:
     """Take one site's harvest to be that of all."""
-    pooled = {f"pooled_{name}": found[name].sel(site=site, drop=True) for name in _harvest(found)}
-    return found.drop_vars(_harvest(found)).drop_sel(site=site).assign(pooled)
+    pooled = {f"pooled_{name}": dataset[name].sel(site=site, drop=True) for name in _harvest(dataset)}
+    return dataset.drop_vars(_harvest(dataset)).drop_sel(site=site).assign(pooled)
 
 
-def with_pooled_rows(found: xr.Dataset, reading: Reading, repeated: bool) -> xr.Dataset:
+def with_pooled_rows(dataset: xr.Dataset, reading: Reading, repeated: bool) -> xr.Dataset:
     """Within one file, it stands in rows of totals, under a name with no spawners, or `repeated` in each site's row."""
-    if POOLED in found.site.values:
-        if fished(found) == [POOLED]:
+    if POOLED in dataset.site.values:
+        if fished(dataset) == [POOLED]:
             reading.note("Only the rows of totals have a catch, so that is read from them.")
-            return pooled_at(found, POOLED)
-        found = found.drop_sel(site=POOLED)
-    if repeated and _harvest(found):
-        harvest = found[_harvest(found)]
+            return pooled_at(dataset, POOLED)
+        dataset = dataset.drop_sel(site=POOLED)
+    if repeated and _harvest(dataset):
+        harvest = dataset[_harvest(dataset)]
         most, least = harvest.max("site"), harvest.where(harvest > 0).min("site")
         if (differs := (most > least).to_dataarray().any("variable")).any():
             raise InputError(
                 f"{reading.source}: --pooled-catch needs one catch a year, and that of "
-                f"{found.year.values[differs.values][0]} differs among sites. Remove the option, or correct the catch."
+                f"{dataset.year.values[differs.values][0]} differs among sites. Remove the option, or correct the "
+                "catch."
             )
-        return found.drop_vars(_harvest(found)).assign({f"pooled_{name}": most[name] for name in _harvest(found)})
-    only = fished(found)
-    if len(only) == 1 < found.site.size and "spawners" in found and found.spawners.sel(site=only[0]).isnull().all():
+        return dataset.drop_vars(_harvest(dataset)).assign({f"pooled_{name}": most[name] for name in _harvest(dataset)})
+    only = fished(dataset)
+    has_one_fished = len(only) == 1 < dataset.site.size
+    if has_one_fished and "spawners" in dataset and dataset.spawners.sel(site=only[0]).isnull().all():
         reading.note(f'"{only[0]}" has all the catch and no spawners, so it is read as a fishery and not as a site.')
-        return pooled_at(found, only[0])
-    return found
+        return pooled_at(dataset, only[0])
+    return dataset
 
 
 def total_spawners(spawners: Array) -> Array:
     """By year. A site with no survey takes its usual share, from a multiplicative fit of years and sites."""
-    known, counts = np.isfinite(spawners), np.nan_to_num(spawners)
+    surveyed, counts = np.isfinite(spawners), np.nan_to_num(spawners)
     sizes = np.ones(spawners.shape[1])
     for _ in range(ROUNDS):
-        strengths = ratio(counts.sum(axis=1), known @ sizes)
-        sizes = ratio(counts.sum(axis=0), strengths @ known)
-    return np.where(known.any(axis=1), counts.sum(axis=1) + strengths * (~known @ sizes), np.nan)
+        strengths = ratio(counts.sum(axis=1), surveyed @ sizes)
+        sizes = ratio(counts.sum(axis=0), strengths @ surveyed)
+    return np.where(surveyed.any(axis=1), counts.sum(axis=1) + strengths * (~surveyed @ sizes), np.nan)
 
 
-def shared_harvest(found: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
+def shared_harvest(dataset: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
     """Each site's part of a pooled harvest, which takes them all at one rate."""
-    spawners, rates = found.spawners, found.get("pooled_harvest_rate")
-    if "pooled_catch" in found:
-        catch = found.pooled_catch.values
+    spawners, rates = dataset.spawners, dataset.get("pooled_harvest_rate")
+    if "pooled_catch" in dataset:
+        catch = dataset.pooled_catch.values
         from_catch = np.where(catch == 0, 0, ratio(catch, catch + total_spawners(spawners.values), np.nan))
-        rates = found.pooled_catch.copy(data=from_catch).fillna(np.nan if rates is None else rates)
+        rates = dataset.pooled_catch.copy(data=from_catch).fillna(np.nan if rates is None else rates)
         gaps = spawners.isnull() & spawners.notnull().any("year") & spawners.notnull().any("site") & (rates > 0)
         if missing := int(gaps.sum()):
             notes.append(

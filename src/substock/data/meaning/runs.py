@@ -24,14 +24,14 @@ def _examples(marked: xr.DataArray) -> str:
     return listed((f"{site} in {year}" for year, site in cells.index[cells]), 3)
 
 
-def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.Dataset:
+def with_catch_from_run(dataset: xr.Dataset, reading: Reading, named: bool) -> xr.Dataset:
     """Where the table gives no harvest, it is whatever part of the run neither spawned nor was lost on the way."""
-    loss, found = found.get("loss"), found.drop_vars("loss", errors="ignore")
-    if loss is not None and "run" not in found:
+    loss, dataset = dataset.get("loss"), dataset.drop_vars("loss", errors="ignore")
+    if loss is not None and "run" not in dataset:
         reading.note(LOSS.format("The table has losses"))
-    if "run" not in found:
-        return found
-    run, spawners = found.run, found.spawners
+    if "run" not in dataset:
+        return dataset
+    run, spawners = dataset.run, dataset.spawners
     short = run < (1 - ROUNDING) * spawners
     if 4 * short.sum() > (run + spawners).count():
         if not named:
@@ -40,7 +40,7 @@ def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.
             # A few values are codes, such as for a run's timing.
             if len(np.unique(run)) > FEW_VALUES:
                 reading.suggestions.append(Suggestion({"recruits": name}, ""))
-            return found.drop_vars("run")
+            return dataset.drop_vars("run")
         raise Question(
             f'{reading.source}: the run, "{reading.sources.get("run", "run")}", is smaller than the spawners in '
             f"{counted(int(short.sum()), 'site-year')}, such as {_examples(short)}. A run is a year's spawners plus "
@@ -50,11 +50,11 @@ def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.
         )
     if short.any():
         reading.note(f"The run is smaller than its spawners, and is read as missing, at {_examples(short)}.")
-    found = found.assign(run=run.where(~short))
-    if pooling.has_pooled_harvest(found):
-        return found
-    stated = _run_of_harvest(found)
-    gap = stated / found.run.where(found.run > 0) - 1
+    dataset = dataset.assign(run=run.where(~short))
+    if pooling.has_pooled_harvest(dataset):
+        return dataset
+    stated = _run_of_harvest(dataset)
+    gap = stated / dataset.run.where(dataset.run > 0) - 1
     if (is_over := gap > CLOSE).any():
         reading.note(
             f"Spawners and harvest do not add up to the run in {counted(int(is_over.sum()), 'site-year')}, such as "
@@ -67,58 +67,58 @@ def with_catch_from_run(found: xr.Dataset, reading: Reading, named: bool) -> xr.
     if loss is None:
         # At a site that has lost fish, a gap in the catch cannot be told from another loss.
         loss = xr.zeros_like(run).where(~is_lossy.any("year"))
-    catch = (found.run - spawners - loss).clip(min=0).where(stated.isnull())
+    catch = (dataset.run - spawners - loss).clip(min=0).where(stated.isnull())
     if catch.isnull().all():
-        return found
+        return dataset
     reading.note(
         "Where no harvest is given, the catch is the run less the spawners"
         + (" and the loss." if loss.max() > 0 else ".")
     )
-    return found.assign(catch=found.catch.fillna(catch) if "catch" in found else catch)
+    return dataset.assign(catch=dataset.catch.fillna(catch) if "catch" in dataset else catch)
 
 
-def _run_of_harvest(found: xr.Dataset) -> xr.DataArray:
-    unknown = xr.full_like(found.spawners, np.nan)
-    rates = found.get("harvest_rate", unknown).clip(max=HIGHEST_RATE)
-    return (found.spawners + found.get("catch", unknown)).fillna(found.spawners / (1 - rates))
+def _run_of_harvest(dataset: xr.Dataset) -> xr.DataArray:
+    unknown = xr.full_like(dataset.spawners, np.nan)
+    rates = dataset.get("harvest_rate", unknown).clip(max=HIGHEST_RATE)
+    return (dataset.spawners + dataset.get("catch", unknown)).fillna(dataset.spawners / (1 - rates))
 
 
-def whole_run(found: xr.Dataset) -> xr.DataArray:
-    return found.run.fillna(_run_of_harvest(found)) if "run" in found else _run_of_harvest(found)
+def whole_run(dataset: xr.Dataset) -> xr.DataArray:
+    return dataset.run.fillna(_run_of_harvest(dataset)) if "run" in dataset else _run_of_harvest(dataset)
 
 
-def built_recruits(found: xr.Dataset, ages: dict[str, dict[int, float]]) -> xr.DataArray:
+def built_recruits(dataset: xr.Dataset, ages: dict[str, dict[int, float]]) -> xr.DataArray:
     """Each brood's recruits: the sum over ages of that age's share of the run in which it came back.
 
     `ages` are the sites' usual ones. They stand in where a year has none, and say how much of a brood is missing.
     """
-    run = whole_run(found)
-    sampled = found.age.values.tolist() if "age_share" in found else []
-    every = sorted({*sampled, *(age for each in ages.values() for age in each)})
+    run = whole_run(dataset)
+    sampled = dataset.age.values.tolist() if "age_share" in dataset else []
+    all_ages = sorted({*sampled, *(age for site_ages in ages.values() for age in site_ages)})
     usual = xr.DataArray(
-        [[ages[site].get(age, 0) if site in ages else np.nan for age in every] for site in run.site.values.tolist()],
-        {"site": run.site, "age": every},
+        [[ages[site].get(age, 0) if site in ages else np.nan for age in all_ages] for site in run.site.values.tolist()],
+        {"site": run.site, "age": all_ages},
     )
-    shares = found.age_share.reindex(age=every) if sampled else usual
+    shares = dataset.age_share.reindex(age=all_ages) if sampled else usual
     shares = shares.fillna(0).where(shares.notnull().any("age"))
-    returns = run * natural_share(found) * shares.fillna(usual)
-    by_brood = xr.concat([returns.sel(age=age).shift(year=-age) for age in every], "age")
+    returns = run * natural_share(dataset) * shares.fillna(usual)
+    by_brood = xr.concat([returns.sel(age=age).shift(year=-age) for age in all_ages], "age")
     missing = (by_brood.isnull() * usual).sum("age", skipna=False)
     recruits = by_brood.sum("age") / (1 - missing.where(missing <= MOST_AT_SEA))
-    return recruits.where(found.spawners.notnull()).transpose("year", "site")
+    return recruits.where(dataset.spawners.notnull()).transpose("year", "site")
 
 
-def derived(found: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
+def derived(dataset: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
     """The series that draw on other years than their own, and so must be made again for a table that ends sooner."""
-    made = pooling.shared_harvest(found, notes)
-    if "age_share" in found and "recruits" not in found:
-        ages = {site: shares for site, (shares, _) in usual_ages(found).items()}
-        if ages and (recruits := built_recruits(found.assign(made), ages)).notnull().any():
-            made["recruits"] = recruits
-            unaged = found.age_share.isnull().all("age") & found.spawners.notnull() & found.site.isin(list(ages))
+    series = pooling.shared_harvest(dataset, notes)
+    if "age_share" in dataset and "recruits" not in dataset:
+        ages = {site: shares for site, (shares, _) in usual_ages(dataset).items()}
+        if ages and (recruits := built_recruits(dataset.assign(series), ages)).notnull().any():
+            series["recruits"] = recruits
+            unaged = dataset.age_share.isnull().all("age") & dataset.spawners.notnull() & dataset.site.isin(list(ages))
             notes.append(
                 "Recruits are built from the runs and their ages, for the broods that are complete."
                 + f" In {counted(int(unaged.sum()), 'site-year')} with no ages, the site's mean ages stand in."
                 * bool(unaged.any())
             )
-    return made
+    return series

@@ -67,27 +67,28 @@ def as_shares(records: list[Record], reading: Reading, percent: bool | None) -> 
         role.name for role in VALUES if role.kind == "rate" and _rates_are_percent(records, role, reading, percent)
     }
     scaled = {
-        key: rates | {role.name for role in VALUES if role.kind == "cv" and _cvs_are_percent(own, role, reading)}
-        for key, own in by_grid.items()
+        key: rates | {role.name for role in VALUES if role.kind == "cv" and _cvs_are_percent(in_grid, role, reading)}
+        for key, in_grid in by_grid.items()
     }
     return [
-        each._replace(value=float(each.value) / 100) if each.role in scaled[id(each.grid)] else each for each in records
+        record._replace(value=float(record.value) / 100) if record.role in scaled[id(record.grid)] else record
+        for record in records
     ]
 
 
-def one_unit(amounts: list[str], reading: Reading, given: str | None) -> str | None:
+def one_unit(amounts: list[str], reading: Reading, asked: str | None) -> str | None:
     stated = {name: reading.units.get(name, set()) for name in amounts}
     units = set().union(*stated.values())
     if len(units) > 1:
-        found = listed(f"{name} in {unit}" for name, each in stated.items() for unit in sorted(each))
-        raise InputError(f"{reading.source} has {found}. Convert them to one unit.")
-    if given and units and unit_of(given) not in (None, *units):
-        reading.note(f"The table is in {listed(units)}. --unit relabels it as {given}, and converts nothing.")
+        mixture = listed(f"{name} in {unit}" for name, role_units in stated.items() for unit in sorted(role_units))
+        raise InputError(f"{reading.source} has {mixture}. Convert them to one unit.")
+    if asked and units and unit_of(asked) not in (None, *units):
+        reading.note(f"The table is in {listed(units)}. --unit relabels it as {asked}, and converts nothing.")
     is_scaled = any(unit.startswith(SCALED_UNITS) for unit in units)
-    if given is None and is_scaled and (bare := [name for name, each in stated.items() if not each]):
+    if asked is None and is_scaled and (bare := [name for name, role_units in stated.items() if not role_units]):
         raise Question(
             f"{reading.source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit "
             f"or, if they share it, add --unit {listed(units)}.",
             unit=listed(units),
         )
-    return given or next(iter(units), None)
+    return asked or next(iter(units), None)

@@ -19,20 +19,20 @@ from substock.data.roles.keys import column_of_sites
 from substock.data.vocabulary import BY_AGE, CLASS_SHARE, ROLES
 
 
-def _keys(found: xr.Dataset) -> dict[str, str]:
-    return {site_key(site): site for site in found.site.values.tolist()}
+def _keys(dataset: xr.Dataset) -> dict[str, str]:
+    return {site_key(site): site for site in dataset.site.values.tolist()}
 
 
 def _read(
-    source: Source, roles: tuple[str, ...], found: xr.Dataset, reading: Reading, options: Options
+    source: Source, roles: tuple[str, ...], dataset: xr.Dataset, reading: Reading, options: Options
 ) -> tuple[xr.Dataset, Reading]:
     """A second file's values in these roles, the first of which is what it is of."""
     columns = {role: name for role, name in options.columns.items() if role in ("site", "year", *roles)}
-    own = replace(options, columns=columns, holds=roles[0], sites=frozenset(_keys(found)))
-    records, second = read_records(source, replace(own, sheet=None, table=None, group_by=None))
+    file_options = replace(options, columns=columns, holds=roles[0], sites=frozenset(_keys(dataset)))
+    records, second = read_records(source, replace(file_options, sheet=None, table=None, group_by=None))
     # Ages may be given as the run or the spawners at each.
     records = [record for record in records if record.role in roles or (record.age and BY_AGE in roles)]
-    values = to_dataset(records, second, own) if records else xr.Dataset()
+    values = to_dataset(records, second, file_options) if records else xr.Dataset()
     reading.notes += [note for note in second.notes if note not in reading.notes]
     reading.excluded |= second.excluded
     for condition, seen in second.filtered.items():
@@ -43,63 +43,67 @@ def _read(
     return values, second
 
 
-def _joined(found: xr.Dataset, second: xr.Dataset, years: bool) -> xr.Dataset:
+def _joined(dataset: xr.Dataset, second: xr.Dataset, years: bool) -> xr.Dataset:
     """`second` under the first file's names for its sites. With `years`, its own years are added to the table's."""
-    names = _keys(found)
+    names = _keys(dataset)
     if "site" in second.dims:
         second = second.isel(site=[key in names for key in _keys(second)])
-        second = second.assign_coords(site=[names[key] for key in _keys(second)]).reindex(site=found.site)
+        second = second.assign_coords(site=[names[key] for key in _keys(second)]).reindex(site=dataset.site)
     if years:
-        span = np.arange(min(found.year.min(), second.year.min()), max(found.year.max(), second.year.max()) + 1)
-        found = found.reindex(year=span, fill_value={name: "" for name in found if found[name].dtype.kind == "U"})
-    return found.assign(second.reindex_like(found.year).data_vars)
+        span = np.arange(min(dataset.year.min(), second.year.min()), max(dataset.year.max(), second.year.max()) + 1)
+        dataset = dataset.reindex(
+            year=span, fill_value={name: "" for name in dataset if dataset[name].dtype.kind == "U"}
+        )
+    return dataset.assign(second.reindex_like(dataset.year).data_vars)
 
 
-def _strangers(found: xr.Dataset, second: xr.Dataset) -> list[str]:
-    return [site for key, site in _keys(second).items() if key not in _keys(found)]
+def _strangers(dataset: xr.Dataset, second: xr.Dataset) -> list[str]:
+    return [site for key, site in _keys(second).items() if key not in _keys(dataset)]
 
 
-def _note_strangers(found: xr.Dataset, second: xr.Dataset, option: str, reading: Reading) -> None:
-    strangers = _strangers(found, second)
+def _note_strangers(dataset: xr.Dataset, second: xr.Dataset, option: str, reading: Reading) -> None:
+    strangers = _strangers(dataset, second)
     if len(strangers) == second.site.size:
-        raise InputError(f"{option} names none of the table's sites ({listed(found.site.values)}). Use the same names.")
+        raise InputError(
+            f"{option} names none of the table's sites ({listed(dataset.site.values)}). Use the same names."
+        )
     if strangers := [site for site in strangers if site_key(site) not in reading.excluded | reading.dropped]:
         reading.note(f"{option} has sites that the table has not, which are not used: {listed(strangers)}.")
 
 
-def with_catch_file(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
-    catch, second = _read(source, HARVEST, found, reading, options)
+def with_catch_file(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
+    catch, second = _read(source, HARVEST, dataset, reading, options)
     if not catch.data_vars or not pooling.fished(catch):
         unused = f" Its columns include {listed(second.unused)}." * bool(second.unused)
         guess = next((suggestion.options for suggestion in second.suggested("catch", "harvest_rate", "spawners")), {})
         guess = {"catch" if role == "spawners" else role: name for role, name in guess.items() if role != "run"}
         raise Question(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}", **guess)
     catch = catch.drop_dims(["age", "age_class"], errors="ignore")
-    if both := [name for name in catch.data_vars if name in found or f"pooled_{name}" in found]:
+    if both := [name for name in catch.data_vars if name in dataset or f"pooled_{name}" in dataset]:
         raise InputError(f"both the table and --catch-file have {listed(both)}. Keep it in one of them.")
     if not second.has_sites and options.group_by and find(second.headings, options.group_by):
         raise InputError(f'{second.source} gives the catch by "{options.group_by}". Give it by site, or all in one.')
-    if not second.has_sites and found.site.size == 1 and not reading.excluded | reading.dropped:
-        return _joined(found, catch.assign_coords(site=found.site), years=True)
+    if not second.has_sites and dataset.site.size == 1 and not reading.excluded | reading.dropped:
+        return _joined(dataset, catch.assign_coords(site=dataset.site), years=True)
     catch = pooling.with_pooled_rows(catch, second, options.pooled_catch or not second.has_sites)
-    for site in _strangers(found, catch) if pooling.fished(catch) else ():
+    for site in _strangers(dataset, catch) if pooling.fished(catch) else ():
         if site_key(site) not in reading.dropped:
             pooled = " If it stands for all the sites, add --pooled-catch." * (catch.site.size == 1)
-            known = unknown("site", site, found.site.values.tolist())
-            raise InputError(f"{second.source}: {known} Or leave it out with --exclude.{pooled}")
-    return _joined(found, catch, years=True)
+            fault = unknown("site", site, dataset.site.values.tolist())
+            raise InputError(f"{second.source}: {fault} Or leave it out with --exclude.{pooled}")
+    return _joined(dataset, catch, years=True)
 
 
-def with_age_file(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
-    if BY_AGE in found:
+def with_age_file(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
+    if BY_AGE in dataset:
         raise InputError("both the table and --age-file have ages. Keep them in one of the two.")
     try:
-        ages, second = _read(source, (BY_AGE, "age"), found, reading, options)
+        ages, second = _read(source, (BY_AGE, "age"), dataset, reading, options)
     except NoYears:
-        ages, second = _read(source, (BY_AGE, "age"), found, reading, replace(options, timeless=True, years=None))
+        ages, second = _read(source, (BY_AGE, "age"), dataset, reading, replace(options, timeless=True, years=None))
         if BY_AGE in ages:
             reading.note("--age-file has no years, so its ages are taken to be the same in all of them.")
-            ages = _as_shares(ages.isel(year=[0] * found.year.size).assign_coords(year=found.year))
+            ages = _as_shares(ages.isel(year=[0] * dataset.year.size).assign_coords(year=dataset.year))
     if BY_AGE not in ages:
         raise InputError(
             "--age-file has no ages that are recognised. Head its columns as age4, age5 or 1.2, 1.3; or give it a row "
@@ -108,17 +112,17 @@ def with_age_file(found: xr.Dataset, source: Source, reading: Reading, options: 
     ages = ages[[name for name in (BY_AGE, CLASS_SHARE) if name in ages]]
     ages[BY_AGE].attrs["apart"] = True
     if second.has_sites:
-        _note_strangers(found, ages, "--age-file", reading)
+        _note_strangers(dataset, ages, "--age-file", reading)
     else:
-        ages = ages.isel(site=[0] * found.site.size).assign_coords(site=found.site)
-        if found.site.size > 1:
+        ages = ages.isel(site=[0] * dataset.site.size).assign_coords(site=dataset.site)
+        if dataset.site.size > 1:
             ages = _as_shares(ages)
             reading.note("--age-file names no site, so its ages are taken for all of them.")
-    return _joined(found, ages, years=False)
+    return _joined(dataset, ages, years=False)
 
 
-def _site_column(table: Lookup, found: xr.Dataset) -> str | None:
-    return column_of_sites(table.grid, table.grid.header, frozenset(_keys(found)))
+def _site_column(table: Lookup, dataset: xr.Dataset) -> str | None:
+    return column_of_sites(table.grid, table.grid.header, frozenset(_keys(dataset)))
 
 
 def _as_shares(ages: xr.Dataset) -> xr.Dataset:
@@ -128,9 +132,9 @@ def _as_shares(ages: xr.Dataset) -> xr.Dataset:
     return shares.assign_attrs({**values.attrs, "of": "shares"}).to_dataset(name=BY_AGE)
 
 
-def with_coordinates(found: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
+def with_coordinates(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
     table = open_lookup(source, "latitude", options.columns.get("latitude"))
-    places = xr.Dataset(coords={"site": table.sites(_site_column(table, found))})
+    places = xr.Dataset(coords={"site": table.sites(_site_column(table, dataset))})
     if len(_keys(places)) < places.site.size:
         raise InputError(f"{table.place} has a site twice, under two spellings. Give each site one row.")
     for role in (ROLES["latitude"], ROLES["longitude"]):
@@ -143,5 +147,5 @@ def with_coordinates(found: xr.Dataset, source: Source, reading: Reading, option
                 f'{table.place}: the {role.name} of "{outside[0]}" is not from {low:g} to {high:g}. Give it in decimal '
                 "degrees."
             )
-    _note_strangers(found, places, "--coordinates", reading)
-    return _joined(found, places, years=False)
+    _note_strangers(dataset, places, "--coordinates", reading)
+    return _joined(dataset, places, years=False)

@@ -45,28 +45,28 @@ def joined(labels: Any) -> str:
     return " + ".join(dict.fromkeys(filter(None, labels)))
 
 
-def grouped(found: xr.Dataset, reading: Reading) -> xr.Dataset:
+def grouped(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Sum sites into groups. A year is missing for a group if a member that has such data lacks that year."""
-    if "indices" in found:
+    if "indices" in dataset:
         raise InputError("--group-by cannot sum sites that have several indices. Keep one with --where.")
     spelt: dict[str, str] = {}
-    names = [reading.groups.get(site_key(site), site) for site in found.site.values.tolist()]
+    names = [reading.groups.get(site_key(site), site) for site in dataset.site.values.tolist()]
     groups = np.array([spelt.setdefault(site_key(name), name) for name in names])
-    parts = [_as_one(found.isel(site=groups == group)).expand_dims(site=[group]) for group in spelt.values()]
+    parts = [_as_one(dataset.isel(site=groups == group)).expand_dims(site=[group]) for group in spelt.values()]
     sums, lost = xr.concat(parts, "site").transpose("year", "site", ...), 0
     for group in spelt.values():
-        members = found.spawners.isel(site=groups == group)
+        members = dataset.spawners.isel(site=groups == group)
         lost += int((sums.spawners.sel(site=group).isnull() & members.notnull().any("site")).sum())
         if members.site.size > 1:
             reading.note(f"{group} is the sum of {listed(members.site.values)}.")
-        if "harvest_rate" in found:
-            rated = found.harvest_rate.isel(site=groups == group).notnull().any("year")
+        if "harvest_rate" in dataset:
+            rated = dataset.harvest_rate.isel(site=groups == group).notnull().any("year")
             if rated.any() and not rated.all():
                 lacking = listed(rated.site.values[~rated.values])
                 reading.note(f"{group} has no harvest rate, since {lacking} has none. If it is unfished, give it 0.")
     if lost:
         reading.note(f"Spawners are missing in {counted(lost, 'group-year')} in which only some members were surveyed.")
-    return sums.assign(found.drop_dims("site").data_vars)
+    return sums.assign(dataset.drop_dims("site").data_vars)
 
 
 def _as_one(members: xr.Dataset) -> xr.Dataset:

@@ -10,7 +10,7 @@ YEARS_AT_SEA = 6
 
 def _correlation(one: Array, other: Array) -> float:
     """Of logs, about each site's own mean."""
-    frames = [pd.DataFrame(np.log(np.where((one > 0) & (other > 0), each, np.nan))) for each in (one, other)]
+    frames = [pd.DataFrame(np.log(np.where((one > 0) & (other > 0), series, np.nan))) for series in (one, other)]
     x, y = (np.nan_to_num((frame - frame.mean()).to_numpy()) for frame in frames)
     return float(ratio((x * y).sum(), np.sqrt((x**2).sum() * (y**2).sum())))
 

@@ -29,17 +29,17 @@ def hidden_total(spawners: Array) -> Total | None:
     site = int(counts.sum(axis=0).argmax())
     if (counts.sum(axis=0) > 0).sum() < 3:
         return None
-    own, others = counts[:, site], counts.sum(axis=1) - counts[:, site]
-    both = (own > 0) & (others > 0)
+    largest, others = counts[:, site], counts.sum(axis=1) - counts[:, site]
+    both = (largest > 0) & (others > 0)
     # A total may hold estimates for sites that were not surveyed, so the best surveyed years are tried alone too.
     surveyed = np.isfinite(spawners).sum(axis=1)
     for years in (both, both & (surveyed == surveyed.max())):
         if years.sum() < 3:
             continue
-        ratios, swing = own[years] / others[years], np.log(own[years]).std()
-        found = Total(site, int(years.sum()), ratios.min(), ratios.max())
+        ratios, swing = largest[years] / others[years], np.log(largest[years]).std()
+        total = Total(site, int(years.sum()), ratios.min(), ratios.max())
         scatter = np.quantile(np.abs(np.log(ratios / np.median(ratios))), 0.8)
         close = RANGE[0] < np.median(ratios) < RANGE[1] and scatter < min(SCATTER, swing / 4)
-        if (found.is_exact and swing > 0.004) or (close and found.years >= LEAST_YEARS):
-            return found
+        if (total.is_exact and swing > 0.004) or (close and total.years >= LEAST_YEARS):
+            return total
     return None

@@ -34,15 +34,15 @@ def with_all_spawners(records: list[Record], reading: Reading) -> list[Record]:
     shares = {role: _share(fish, role, reading) for role in ORIGINS[1:]}
     natural, hatchery = (fish[role].where(shares[role].isna()) for role in ORIGINS[1:])
     share = shares["hatchery"].fillna(1 - shares["natural"])
-    every = fish.spawners.fillna(natural + hatchery).fillna(natural / (1 - share).where(share < 1))
-    if fish.spawners.isna().all() and (alone := every.isna() & natural.notna()).any():
-        every = every.fillna(natural)
+    spawners = fish.spawners.fillna(natural + hatchery).fillna(natural / (1 - share).where(share < 1))
+    if fish.spawners.isna().all() and (alone := spawners.isna() & natural.notna()).any():
+        spawners = spawners.fillna(natural)
         if "hatchery" in reading.sources:
             reading.note(
                 f"In {alone.sum()} rows with natural spawners and no hatchery figure, they are all the spawners."
             )
-    hatchery = hatchery.fillna(every * share).fillna((every - natural).where(fish.spawners.notna()))
-    if (is_over := (hatchery > (1 + ROUNDING) * every) | (hatchery < -ROUNDING * every)).any():
+    hatchery = hatchery.fillna(spawners * share).fillna((spawners - natural).where(fish.spawners.notna()))
+    if (is_over := (hatchery > (1 + ROUNDING) * spawners) | (hatchery < -ROUNDING * spawners)).any():
         name = reading.sources.get("spawners", "")
         raise Question(
             f"{list(first.values())[is_over.argmax()].place}: a part of the spawners is more than all of them. "
@@ -51,7 +51,7 @@ def with_all_spawners(records: list[Record], reading: Reading) -> list[Record]:
         )
     reading.sources.setdefault("spawners", reading.sources.get("natural", ""))
     reading.units.setdefault("spawners", reading.units.get("natural", set()) - {"%"})
-    values = {"spawners": every, **({"hatchery": hatchery.clip(0, every)} if hatchery.notna().any() else {})}
+    values = {"spawners": spawners, **({"hatchery": hatchery.clip(0, spawners)} if hatchery.notna().any() else {})}
     return [
         record._replace(role=role, value=value)
         for role, column in values.items()

@@ -54,9 +54,11 @@ class RowReader:
         self.grid, self.layout, self.keys, self.options, self.reading = grid, layout, layout.keys, options, reading
         self.index = {name: grid.header.index(name) for name in grid.header}
         self.unwanted = {site_key(site) for site in options.exclude}
-        self.labels = {name for name, each in layout.columns.items() if each.role and ROLES[each.role].kind == "label"}
+        self.labels = {
+            name for name, column in layout.columns.items() if column.role and ROLES[column.role].kind == "label"
+        }
         self.numbers = grid.numbers(options.decimal, options.missing, layout.columns.keys() - self.labels)
-        self.across = list(dict.fromkeys(each.site for each in layout.columns.values() if each.site))
+        self.across = list(dict.fromkeys(column.site for column in layout.columns.values() if column.site))
         self.total_lines: list[int] = []
         self.ungrouped: set[str] = set()
         self.records: list[Record] = []
@@ -116,8 +118,10 @@ class RowReader:
         for row in self.grid.rows:
             whole = WHOLE.fullmatch(as_text(self._cell(row, self.keys.site)).casefold())
             if whole and not self.keys.age and (self.keys.year is None or as_year(self._cell(row, self.keys.year))):
-                known = {name: each for name, each in self.layout.columns.items() if is_numeric(self._cell(row, name))}
-                self._read_row(row, POOLED, known)
+                numeric = {
+                    name: column for name, column in self.layout.columns.items() if is_numeric(self._cell(row, name))
+                }
+                self._read_row(row, POOLED, numeric)
         return self.records
 
     def _site(self, row: Row) -> str:
@@ -151,11 +155,11 @@ class RowReader:
             if role is None or (site == POOLED and role not in HARVEST):
                 continue
             # In a table of sites as columns, a label is of the whole row.
-            for each in self.across if self.across and name in self.labels else [column.site or site]:
-                if self._is_wanted(each, name, column) and (span is None or span[0] <= when <= span[1]):
-                    self._describe(site_name(each), row, ROLES[role], name, column)
+            for cell_site in self.across if self.across and name in self.labels else [column.site or site]:
+                if self._is_wanted(cell_site, name, column) and (span is None or span[0] <= when <= span[1]):
+                    self._describe(site_name(cell_site), row, ROLES[role], name, column)
                     value, written = self._value(row, name, ROLES[role]), column.age or kind.age or age
-                    record = Record(site_name(each), when, written, role, value, self.grid, row)
+                    record = Record(site_name(cell_site), when, written, role, value, self.grid, row)
                     if column.is_added or kind.is_added:
                         self.added[record[:4]] = self.added.get(record[:4], 0) + float(value)
                     else:

@@ -32,9 +32,9 @@ class NoYears(Question):
 
 
 def read_records(source: Source, options: Options) -> tuple[list[Record], Reading]:
-    every = read_sheets(source, options.encoding)
-    reading = Reading(every[0].source)
-    whole = _grids(_sheets(every, options, reading), options, reading)
+    sheets = read_sheets(source, options.encoding)
+    reading = Reading(sheets[0].source)
+    whole = _grids(_sheets(sheets, options, reading), options, reading)
     _require_like_sheets(whole, options)
     grids = [narrowed(grid, options.where, reading) for grid in whole]
     reading.has_sites = len(grids) > 1 or (grids[0].sheet.is_tab and site_key(grids[0].sheet.name) in options.sites)
@@ -47,7 +47,7 @@ def read_records(source: Source, options: Options) -> tuple[list[Record], Readin
     if options.where and (site := reading.sources.get("site")):
         every_site = {key for grid in whole if site in grid.header for key in site_keys(grid, site)}
         reading.dropped = every_site - {site_key(record.site) for record in records}
-    _require_legible(every[0], records, reading)
+    _require_legible(sheets[0], records, reading)
     return with_all_spawners(records, reading), reading
 
 
@@ -65,31 +65,31 @@ def _require_like_sheets(grids: list[Grid], options: Options) -> None:
 
 def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[Sheet]:
     if options.sheet is not None:
-        tabs = [each for each in sheets if each.is_tab or len(sheets) > 1]
-        if chosen := [each for each in tabs if each.name.casefold() == clean(options.sheet).casefold()]:
+        tabs = [sheet for sheet in sheets if sheet.is_tab or len(sheets) > 1]
+        if chosen := [sheet for sheet in tabs if sheet.name.casefold() == clean(options.sheet).casefold()]:
             return chosen
         raise InputError(f"{reading.source}: --sheet: {unknown('sheet', options.sheet, (tab.name for tab in tabs))}")
-    if hidden := [f'"{each.name}"' for each in sheets if each.hidden]:
+    if hidden := [f'"{sheet.name}"' for sheet in sheets if sheet.hidden]:
         reading.note(f"Hidden sheets are passed over: {listed(hidden)}. --sheet reads one.")
-    return [each for each in sheets if not each.hidden] or sheets
+    return [sheet for sheet in sheets if not sheet.hidden] or sheets
 
 
 def _grids(sheets: list[Sheet], options: Options, reading: Reading) -> list[Grid]:
     grids, problems = [], []
-    found = [_choose_grid(each, options, reading) for each in sheets]
-    has_parts = any(isinstance(grid, Grid) and not is_total(grid.sheet.name) for grid in found)
-    for each, grid in zip(sheets, found, strict=True):
+    chosen = [_choose_grid(sheet, options, reading) for sheet in sheets]
+    has_parts = any(isinstance(grid, Grid) and not is_total(grid.sheet.name) for grid in chosen)
+    for sheet, grid in zip(sheets, chosen, strict=True):
         if isinstance(grid, NoYears):
             problems.append(grid)
-            reading.note(f'The sheet "{each.name}" has no table by year, and is passed over.')
-        elif has_parts and is_total(each.name):
-            reading.note(f'The sheet "{each.name}" is taken to be a summary, and is passed over. --sheet reads it.')
+            reading.note(f'The sheet "{sheet.name}" has no table by year, and is passed over.')
+        elif has_parts and is_total(sheet.name):
+            reading.note(f'The sheet "{sheet.name}" is taken to be a summary, and is passed over. --sheet reads it.')
         else:
             grids.append(grid)
-            if each.errors:
+            if sheet.errors:
                 reading.note(
-                    f"In {each.short_place}, errors such as #DIV/0! and formulas with no saved value are read as "
-                    f"missing: {listed(each.errors)}."
+                    f"In {sheet.short_place}, errors such as #DIV/0! and formulas with no saved value are read as "
+                    f"missing: {listed(sheet.errors)}."
                 )
     if len(problems) == len(sheets):
         raise max(problems, key=lambda problem: len(problem.guess))

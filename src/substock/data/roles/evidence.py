@@ -51,18 +51,20 @@ class Evidence:
         self.has_usual_harvest = bool({"catch", "harvest_rate"} & set(chosen))
         likeliest = sorted(dict.fromkeys([*chosen.values(), *names]), key=lambda name: -self._strongest(name))
         readable = {name: values(name) for name in likeliest[:MOST_COLUMNS] if name in names and not age_label(name)}
-        self.values = {name: own for name, own in readable.items() if own is not None and (own > 0).any()}
+        self.values = {
+            name: numbers for name, numbers in readable.items() if numbers is not None and (numbers > 0).any()
+        }
         if len(parts := self._worded("catch", Hint.PART)) > 1:
             self.values[PLUS.join(parts)] = np.sum([self.values[name] for name in parts], axis=0)
 
     def _hint(self, name: str, role: str) -> Hint:
         if self.chosen.get(role) == name:
             return Hint.WHOLE
-        own, returns = hint(name, role), hint(name, "returns")
+        direct, returns = hint(name, role), hint(name, "returns")
         # Returns are a brood's recruits or a year's run, as the year column says. A plain year does not say.
         if role == {"brood": "recruits", "return": "run"}.get(self.year):
-            return max(own, returns)
-        return max(own, min(returns, Hint.PART)) if role in ("recruits", "run") and self.year == "plain" else own
+            return max(direct, returns)
+        return max(direct, min(returns, Hint.PART)) if role in ("recruits", "run") and self.year == "plain" else direct
 
     def _strongest(self, name: str) -> int:
         return max(self._hint(name, role) for role in WEIGHED) + (name in self.chosen.values())
@@ -112,20 +114,24 @@ class Evidence:
             for roles in RATES
         ]
         return sorted(
-            (one for one in possible if not any(self._is_ruled_out(name, role) for role, name in one.columns.items())),
-            key=lambda one: (
-                -sum(self._hint(name, role) for role, name in one.columns.items()),
-                -one.relation.agreement,
-                sum(map(len, one.columns.values())),
+            (
+                candidate
+                for candidate in possible
+                if not any(self._is_ruled_out(name, role) for role, name in candidate.columns.items())
+            ),
+            key=lambda candidate: (
+                -sum(self._hint(name, role) for role, name in candidate.columns.items()),
+                -candidate.relation.agreement,
+                sum(map(len, candidate.columns.values())),
             ),
         )
 
     def _agreeing(self) -> Iterator[tuple[Interpretation, dict[str, str]]]:
         """The interpretations that fit what is chosen so far, with the roles that they would add."""
-        for one in self.interpretations:
-            new = {role: name for role, name in one.columns.items() if self.chosen.get(role) != name}
+        for candidate in self.interpretations:
+            new = {role: name for role, name in candidate.columns.items() if self.chosen.get(role) != name}
             if new and not set(new) & set(self.chosen) and not set(new.values()) & set(self.chosen.values()):
-                yield one, new
+                yield candidate, new
 
     def _is_needed(self, role: str) -> bool:
         """A table that names its harvest needs no second record of it."""
@@ -138,13 +144,13 @@ class Evidence:
         self.reading.note(f"{why}, the table is read as if with {Suggestion(columns, '')}.")
 
     def _by_arithmetic(self) -> None:
-        for one, new in self._agreeing():
-            worded = {role for role, name in one.columns.items() if self._hint(name, role)}
+        for candidate, new in self._agreeing():
+            worded = {role for role, name in candidate.columns.items() if self._hint(name, role)}
             taken = {
                 role: name for role, name in new.items() if role in (*worded, "spawners") and self._is_needed(role)
             }
             if len(worded) > 1 and taken:
-                self._take(taken, f"Since {one.relation.words}")
+                self._take(taken, f"Since {candidate.relation.words}")
 
     def _by_words(self, roles: tuple[str, ...]) -> None:
         for role in roles:
@@ -202,9 +208,9 @@ class Evidence:
 
     def _suggest(self) -> None:
         suggested = [
-            Suggestion({role: name for role, name in new.items() if self._is_needed(role)}, one.relation.words)
-            for one, new in self._agreeing()
-            if len(new) < len(one.columns)
+            Suggestion({role: name for role, name in new.items() if self._is_needed(role)}, candidate.relation.words)
+            for candidate, new in self._agreeing()
+            if len(new) < len(candidate.columns)
         ]
         for role in ("spawners", "run", "recruits", "catch", "harvest_rate"):
             names = [

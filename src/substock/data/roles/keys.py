@@ -56,8 +56,8 @@ def _age_columns(grid: Grid, options: Options) -> tuple[str, ...]:
         enough = len(texts) if options.sum_duplicates else len(texts) // 2 + 1
         return [name] not in parts and len(texts) > 1 and sum(map(bool, map(age_label, texts))) >= enough
 
-    found = AGE.only(list(filter(holds_ages, AGE.best(grid.header) or filter(AGE.ends, grid.header))), grid.place)
-    return (found,) if found else ()
+    column = AGE.only(list(filter(holds_ages, AGE.best(grid.header) or filter(AGE.ends, grid.header))), grid.place)
+    return (column,) if column else ()
 
 
 def _is_by_return(grid: Grid, options: Options, years: list[str]) -> bool:
@@ -71,25 +71,27 @@ def _is_by_return(grid: Grid, options: Options, years: list[str]) -> bool:
 def year_column(grid: Grid, options: Options) -> str | None:
     if wanted := _asked(grid, options, "year"):
         return find(grid.header, wanted)
-    known = [name for name in grid.header if YEAR.tier(name) is not None]
-    dated = known or [name for name in grid.header if YEAR.ends(name) and are_years(grid, name)]
+    usual = [name for name in grid.header if YEAR.tier(name) is not None]
+    dated = usual or [name for name in grid.header if YEAR.ends(name) and are_years(grid, name)]
     if len(dated) > 1 and _is_by_return(grid, options, dated):
         # Fish of one age, and a run, are counted in the year that they return.
         dated = [name for name in dated if year_kind(name) != "brood"] or dated
-    if found := YEAR.only(YEAR.best(dated) or dated, grid.place):
-        return found
+    if column := YEAR.only(YEAR.best(dated) or dated, grid.place):
+        return column
     return "" if grid.header[0] == "" and are_years(grid, "") else None
 
 
 def _variable_column(grid: Grid, options: Options, free: list[str], years_across: bool) -> str | None:
-    given = {options.columns[role.name].casefold() for role in SERIES if role.name in options.columns}
+    asked_series = {options.columns[role.name].casefold() for role in SERIES if role.name in options.columns}
     has_value = any(VALUE.tier(name) == 0 for name in free)
     has_headings = any(map(series_named, free)) or (options.holds == BY_AGE and any(map(age_label, free)))
     for name in free:
         if grid.header.count(name) > 1 or name == options.columns.get("site"):
             continue
         values = [text for text in grid.texts(name) if not is_numeric(text)]
-        hits = sum(text.casefold() in given or (len(text) > 1 and series_named(text) is not None) for text in values)
+        hits = sum(
+            text.casefold() in asked_series or (len(text) > 1 and series_named(text) is not None) for text in values
+        )
         if (VARIABLE.tier(name) == 0 and (has_value or years_across)) or (
             hits and SITE.tier(name) is None and (has_value or not has_headings)
         ):
@@ -178,7 +180,7 @@ def find_keys(grid: Grid, options: Options) -> tuple[Keys, list[str]]:
     free = [name for name in grid.header if name and name != year and name not in grid.year_columns()]
 
     def take(name: str | None) -> str | None:
-        free[:] = [each for each in free if each != name]
+        free[:] = [heading for heading in free if heading != name]
         return name
 
     group = take(options.group_by and named(grid.header, options.group_by, "--group-by", grid.place))
@@ -202,15 +204,15 @@ def find_keys(grid: Grid, options: Options) -> tuple[Keys, list[str]]:
 
 def _require_clear_keys(grid: Grid, options: Options, keys: Keys, free: list[str]) -> None:
     """Refuse two guesses that would read well and be wrong, unless the user has named the column."""
-    given, year = options.columns, keys.year
-    uncertain = year and "year" not in given and (YEAR.tier(year) == 1 or year_kind(year) == "return")
+    asked, year = options.columns, keys.year
+    uncertain = year and "year" not in asked and (YEAR.tier(year) == 1 or year_kind(year) == "return")
     if uncertain and ROLES["recruits"].best(free) and options.columns.get("run") not in ROLES["recruits"].best(free):
         raise Question(
             f'{grid.place}: recruits must stand in the row of their brood year, and "{year}" may not be '
             "that. If it is, confirm it with --year. If they are each year's run, name them with --run.",
             **({"run": ROLES["recruits"].best(free)[0]} if year_kind(year or "") == "return" else {"year": year}),
         )
-    for name in SITE.best(free) if keys.site and "site" not in given else ():
+    for name in SITE.best(free) if keys.site and "site" not in asked else ():
         first: dict[str, str] = {}
         for site, cell in zip(grid.column(keys.site or ""), grid.column(name), strict=True):
             key, other = site_key(as_text(site)), site_key(as_text(cell))

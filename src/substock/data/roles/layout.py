@@ -51,7 +51,7 @@ def find_layout(grid: Grid, options: Options, reading: Reading) -> Layout:
         layout = replace(layout, kinds=variables.of_a_column(grid, keys, layout.columns, matcher))
     elif any(column.role is None for column in layout.columns.values()):
         role = _only_role(grid, options, reading)
-        columns = {name: each._replace(role=each.role or role) for name, each in layout.columns.items()}
+        columns = {name: column._replace(role=column.role or role) for name, column in layout.columns.items()}
         layout = replace(layout, columns=columns)
     for name in layout.columns:
         grid.require_once(name)

@@ -70,8 +70,8 @@ class Matcher:
         return {**columns, **{name: Column(BY_AGE, age=name) for name in ages}}
 
     def _asked(self, names: list[str]) -> dict[str, str]:
-        given = self.options.columns
-        chosen = {role.name: self._named(names, given[role.name], role) for role in VALUES if role.name in given}
+        asked = self.options.columns
+        chosen = {role.name: self._named(names, asked[role.name], role) for role in VALUES if role.name in asked}
         if len(set(chosen.values())) < len(chosen):
             raise InputError(f"{self.place}: one column is named for two variables. Give each its own.")
         # A column that is named as a CV may say in its heading that it is a standard error.
@@ -159,8 +159,8 @@ class Matcher:
             return label.of == "recruits", "age" in label.family, len(family)
 
         # Of counts and shares of the same ages, the first will do.
-        found: list[dict[str, AgeLabel]] = list(filter(are_ages, families.values()))
-        return list(max(found, key=plainness)) if found else []
+        age_families: list[dict[str, AgeLabel]] = list(filter(are_ages, families.values()))
+        return list(max(age_families, key=plainness)) if age_families else []
 
     def numbers_of(self, name: str) -> Array | None:
         """None for a column of text. A stray word is for the row's reader to refuse."""

@@ -36,8 +36,8 @@ def adds_up(parts: list[Array], wholes: Array) -> Array:
 
 
 def could_be_a_rate(values: Array, most: float = 1) -> bool:
-    known = values[np.isfinite(values)]
-    return bool(known.size) and known.max() <= most and not (most == 1 and np.isin(known, (0, 1)).all())
+    finite = values[np.isfinite(values)]
+    return bool(finite.size) and finite.max() <= most and not (most == 1 and np.isin(finite, (0, 1)).all())
 
 
 def _sampled(columns: Mapping[str, Array]) -> tuple[list[str], Array]:

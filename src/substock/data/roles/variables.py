@@ -70,8 +70,8 @@ def joined_headings(grid: Grid, numeric: list[str], matcher: Matcher) -> wide.Pa
         return pairs
     pairs = wide.sites_and_variables(numeric, crossed.__contains__)
     variables = _variables(table := _by_variable(grid, pairs), matcher)
-    values = {name: own for name in table if (own := variables.numbers_of(name)) is not None}
-    are_rates = {relations.could_be_a_rate(own) for own in values.values()}
+    values = {name: numbers for name in table if (numbers := variables.numbers_of(name)) is not None}
+    are_rates = {relations.could_be_a_rate(numbers) for numbers in values.values()}
     are_named = all(names_a_series(name, options) for name in crossed)
     return pairs if are_named or len(are_rates) > 1 or (len(values) > 2 and any(relations.sums(values))) else {}
 

@@ -40,12 +40,12 @@ def _splits(heading: str) -> Iterator[tuple[str, str]]:
 def sites_and_variables(headings: list[str], is_series: Callable[[str], bool]) -> Pairs:
     """Empty unless most are of a site and a variable. The sites are those with a variable that `is_series`, and any
     other heading that holds one of their names is another variable of theirs."""
-    known = (next((site for site, variable in _splits(name) if is_series(variable)), None) for name in headings)
-    sites = {site_key(site) for site in known if site}
+    series_sites = (next((site for site, variable in _splits(name) if is_series(variable)), None) for name in headings)
+    sites = {site_key(site) for site in series_sites if site}
     pairs = {
-        name: max(own, key=lambda pair: len(pair[0]))
+        name: max(splits, key=lambda pair: len(pair[0]))
         for name in headings
-        if (own := [pair for pair in _splits(name) if site_key(pair[0]) in sites])
+        if (splits := [pair for pair in _splits(name) if site_key(pair[0]) in sites])
     }
     return pairs if 2 * len(pairs) > len(headings) and not all(is_total(site) for site in sites) else {}
 
@@ -85,13 +85,13 @@ def relation_to_total(grid: Grid, year: str, total: str, parts: list[str], numbe
     dated = [bool(as_year(cell)) for cell in grid.column(year)]
     try:
         whole, *rest = (
-            np.array([numbers.read(cell) for cell, kept in zip(grid.column(name), dated, strict=True) if kept])
+            np.array([numbers.read(cell) for cell, has_year in zip(grid.column(name), dated, strict=True) if has_year])
             for name in [total, *parts]
         )
     except ValueError:
         return None
     summed = np.nansum(rest, axis=0)
-    known = (summed > 0) & np.isfinite(whole)
-    if known.any() and np.allclose(summed[known], 1, atol=0.02):
+    comparable = (summed > 0) & np.isfinite(whole)
+    if comparable.any() and np.allclose(summed[comparable], 1, atol=0.02):
         return "shares"
-    return "amounts" if known.any() and np.allclose(summed[known], whole[known], rtol=0.02) else None
+    return "amounts" if comparable.any() and np.allclose(summed[comparable], whole[comparable], rtol=0.02) else None
