@@ -49,8 +49,8 @@ def install(python, source):
 
 
 def files_in(site):
-    found = (path for path in site.glob("substock/**/*") if path.is_file() and "__pycache__" not in path.parts)
-    return {path.relative_to(site): path.read_bytes() for path in found}
+    paths = (path for path in site.glob("substock/**/*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(site): path.read_bytes() for path in paths}
 
 
 def test_a_wheel_assesses_and_explores_with_no_jax_and_nowhere_to_cache(python, tmp_path, browser):

@@ -83,8 +83,10 @@ def assert_takes_the_same_calls(function, released):
         assert now[argument].kind.name == kind
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == argument
         assert default in (None, "function", repr(now[argument].default))
-    added = [each for argument, each in now.items() if argument not in {known for known, *_ in released}]
-    assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added)
+    added = [parameter for argument, parameter in now.items() if argument not in {name for name, *_ in released}]
+    assert all(
+        parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD for parameter in added
+    )
 
 
 @RELEASES
@@ -107,7 +109,9 @@ def test_released_classes_keep_their_members(name):
 def test_released_options_and_study_keys_remain(release):
     commands = typer.main.get_command(app).commands
     for command, options in INTERFACES[release]["options"].items():
-        assert set(options) <= {flag for each in commands[command].params for flag in each.opts + each.secondary_opts}
+        assert set(options) <= {
+            flag for parameter in commands[command].params for flag in parameter.opts + parameter.secondary_opts
+        }
     schema = Study.model_json_schema()
     for part, keys in INTERFACES[release]["study_keys"].items():
         for name in {"Custom": ["CustomRule", "CustomAllocation"]}.get(part, [part]):

@@ -41,7 +41,7 @@ def test_next_season_is_the_rule_on_the_median_forecast():
     left = adults - rows.catch.to_numpy()[:-1, None]
     np.testing.assert_allclose(rows.risk[:-1], (left < limits[:-1, None]).mean(axis=1))
     by_catch = tables["catch_risk"]
-    np.testing.assert_allclose(by_catch.stock_risk, [(total - each < limits[-1]).mean() for each in by_catch.catch])
+    np.testing.assert_allclose(by_catch.stock_risk, [(total - catch < limits[-1]).mean() for catch in by_catch.catch])
     assert by_catch.local_risk.is_monotonic_increasing
 
 
@@ -82,7 +82,7 @@ def test_next_seasons_intervals_are_those_of_the_forecast_that_a_backtest_scores
 def test_a_falling_stock_gets_a_policy_that_fishes_and_could_be_had(falling):
     model, text = falling.study, " ".join(findings(falling))
     assert advised(falling) == "tuned stock-wide"
-    assert [each.name for each in model.policies if each.attainable is False] == [
+    assert [policy.name for policy in model.policies if policy.attainable is False] == [
         "control 0.5",
         "control 1",
         "tuned local",
@@ -100,15 +100,17 @@ def test_an_objective_that_fails_unfished_becomes_one_of_harm(falling, salmon, m
     usual = model.study_defaults
     strict = {"objectives": [{"scale": "stock", "limit": 1, "probability": 0.9}]}
     monkeypatch.setattr(model, "study_defaults", lambda *given: {**usual(*given), **strict})
-    found = substock.default_study(falling.fit)
-    assert (found.objectives[0].probability, found.objectives[0].max_harm) == (None, 0.05)
-    assert "the harm that fishing does is limited instead" in found.description
+    assessed = substock.default_study(falling.fit)
+    assert (assessed.objectives[0].probability, assessed.objectives[0].max_harm) == (None, 0.05)
+    assert "the harm that fishing does is limited instead" in assessed.description
 
 
 def test_the_users_control_is_the_one_that_is_tuned(salmon):
     model = substock.default_study(salmon, control=0.6, survey_error=0.3)
-    assert [each.name for each in model.policies if each.attainable is False] == ["control 1"]
-    tuned = next(each for each in substock.tune(model, replicates=30).study.policies if each.name == "tuned local")
+    assert [policy.name for policy in model.policies if policy.attainable is False] == ["control 1"]
+    tuned = next(
+        policy for policy in substock.tune(model, replicates=30).study.policies if policy.name == "tuned local"
+    )
     assert (tuned.rule.control, tuned.attainable, model.survey.error) == (0.6, None, 0.3)
 
 
@@ -117,8 +119,8 @@ def test_forecast_error_comes_from_the_backtest(salmon):
     errors = 0.3 + 0.9 * (np.sqrt(0.4) * rng.normal(size=(2000, 1)) + np.sqrt(0.6) * rng.normal(size=(2000, 5)))
     rows = pd.DataFrame(errors).rename_axis(index="year", columns="site").stack().rename("log_error").reset_index()
     Backtest({"backtest_forecasts": rows.assign(horizon=1)}, [], []).store_in(fitted)
-    found, counting = forecast_error(fitted, 1), 2 * np.median((salmon.draws("count_sd") ** 2).mean(axis=0))
-    assert found[:2] == pytest.approx((np.sqrt(0.81 - counting), np.exp(0.3)), abs=0.05)
+    error, counting = forecast_error(fitted, 1), 2 * np.median((salmon.draws("count_sd") ** 2).mean(axis=0))
+    assert error[:2] == pytest.approx((np.sqrt(0.81 - counting), np.exp(0.3)), abs=0.05)
     assert "own forecast" in forecast_error(salmon, 1).source
 
 
@@ -168,9 +170,9 @@ def test_a_year_later_a_collapse_is_flagged(cli, tmp_path):
     earlier = substock.assess(
         table[table.year <= 2016], ages=AGES, replicates=10, search=False, backtest=False, hypotheses=False
     )
-    found = substock.revisit(earlier, table)
-    assert len(found) == 24
-    assert (found.flag == "").mean() >= 0.6
+    comparison = substock.revisit(earlier, table)
+    assert len(comparison) == 24
+    assert (comparison.flag == "").mean() >= 0.6
     unrecorded = substock.revisit(earlier, table.drop(columns="harvest_rate"))
     assert "No harvest is on record for s0" in unrecorded.attrs["notes"][-1]
     earlier.fit.info["failures"].append("It ran away.")

@@ -52,14 +52,14 @@ def test_the_impulse_response_follows_a_plain_nonlinear_pulse():
 
 def test_a_portfolio_of_complete_series_is_the_direct_calculation():
     series = np.random.default_rng(1).lognormal([1, 2, 3], 0.5, (30, 3))
-    found, total = analysis.portfolio(series).summary, series.sum(axis=1)
+    measures, total = analysis.portfolio(series).summary, series.sum(axis=1)
     stock_cv, shares = total.std(ddof=1) / total.mean(), series.sum(axis=0) / total.sum()
-    assert found["stock_cv"] == pytest.approx(stock_cv)
-    assert found["synchrony"] == pytest.approx(total.var() / series.std(axis=0).sum() ** 2)
-    assert found["portfolio_effect"] == pytest.approx(
+    assert measures["stock_cv"] == pytest.approx(stock_cv)
+    assert measures["synchrony"] == pytest.approx(total.var() / series.std(axis=0).sum() ** 2)
+    assert measures["portfolio_effect"] == pytest.approx(
         shares @ (series.std(axis=0, ddof=1) / series.mean(axis=0)) / stock_cv
     )
-    assert found["evenness"] == pytest.approx(-shares @ np.log(shares) / np.log(3))
+    assert measures["evenness"] == pytest.approx(-shares @ np.log(shares) / np.log(3))
 
 
 def test_gaps_are_never_zeros_in_a_portfolio():
@@ -67,11 +67,11 @@ def test_gaps_are_never_zeros_in_a_portfolio():
     series = rng.normal(100, 10, (4000, 4))
     series[rng.random(series.shape) < 0.4] = np.nan
     series[:2000, 0] = np.nan
-    found = analysis.portfolio(np.column_stack([series, np.full(4000, np.nan)]))
-    assert [found.summary[key] for key in ("richness", "local_cv", "portfolio_effect")] == pytest.approx(
+    diversity = analysis.portfolio(np.column_stack([series, np.full(4000, np.nan)]))
+    assert [diversity.summary[key] for key in ("richness", "local_cv", "portfolio_effect")] == pytest.approx(
         [5, 0.1, 2], rel=0.06
     )
-    assert "richness only: 4" in found.notes[0]
+    assert "richness only: 4" in diversity.notes[0]
 
 
 def test_tags_give_dispersal_rates_and_curves():

@@ -80,8 +80,8 @@ def test_the_command_says_what_it_assumed_and_keeps_names_as_text(cli, tmp_path)
     pd.concat(sites).to_csv(tmp_path / "counts.csv", index=False)
     code, out, error = cli("status", "counts.csv", "--out", "out")
     assert code == 0, error
-    for said in ("taken to be 4 years", "--index absolute", "zero is taken as one fish", "(amber in 2015)"):
-        assert said in out
+    for phrase in ("taken to be 4 years", "--index absolute", "zero is taken as one fish", "(amber in 2015)"):
+        assert phrase in out
     assert "<script>" not in (tmp_path / "out" / "report.html").read_text()
     assert (tmp_path / "out" / "figures" / "rapid_status.png").is_file()
 

@@ -67,7 +67,9 @@ RAMP = {"name": "fished", "rule": {"kind": "ramp", "rate": 0.2, "lower": 0.1, "u
 
 
 def searched(*ranges, seed=1, added=0.02, margin=1):
-    tune = [{"policy": "fished", "name": str(n), "parameters": each, "margin": margin} for n, each in enumerate(ranges)]
+    tune = [
+        {"policy": "fished", "name": str(n), "parameters": bounds, "margin": margin} for n, bounds in enumerate(ranges)
+    ]
     objectives = [{"scale": "every_site", "max_added_risk": added}]
     tables = {"replicates": 16, "years": 15, "scoring": {"limit": 0.5}, "survey": {"error": 0.2}}
     return substock.tune(study(policies=[RAMP], tune=tune, objectives=objectives, seed=seed, **tables))
@@ -87,7 +89,7 @@ def searched(*ranges, seed=1, added=0.02, margin=1):
 def test_a_wider_search_never_loses_to_a_narrower_one(seed, others, count, fewer, added):
     wide = {key: RANGES[key] for key in ["rule.rate", *others[:count]]}
     narrow = {**dict(list(wide.items())[: fewer + 1]), "rule.rate": [0, 0.25]}
-    catches = [searched(each, seed=seed, added=added).tables["tuning"].search_catch[0] for each in (wide, narrow)]
+    catches = [searched(ranges, seed=seed, added=added).tables["tuning"].search_catch[0] for ranges in (wide, narrow)]
     # Apart, each is finished only to within a worthwhile gain, and 16 replicates make the catch very jagged.
     assert catches[0] >= (1 - 2 * WORTHWHILE) * catches[1]
 

@@ -58,8 +58,8 @@ def test_later_harvest_and_recruits_change_no_refit(model):
     altered.loc[altered.year > 2001, "recruits"] *= 9
     chosen = substock.fit(table, model=model, ages={4: 1}, hindcast=False).fitted_model
     one, other = (
-        substock.fit(chosen.known_in(each, 2005), model=chosen, hindcast=False)
-        for each in (table, substock.read_table(altered))
+        substock.fit(chosen.known_in(variant, 2005), model=chosen, hindcast=False)
+        for variant in (table, substock.read_table(altered))
     )
     assert one.digest == other.digest
     assert one.observed.recruits.dropna("year").year[-1] == 2001
@@ -74,18 +74,18 @@ def test_crps_is_that_of_a_normal_in_closed_form():
 def test_the_true_model_scores_as_it_should():
     # A catch that is a share of the run would tell of it, which no forecast allows for.
     table = steady().assign(spawners=lambda rows: rows.spawners + rows.catch - 100, catch=100.0)
-    found = substock.backtest(table, model=Level())
-    overall = found.overall.iloc[0]
-    assert (found.cuts, overall.surveys) == ([1995, 2000, 2005, 2010, 2015], 30 * 45)
+    backtest = substock.backtest(table, model=Level())
+    overall = backtest.overall.iloc[0]
+    assert (backtest.cuts, overall.surveys) == ([1995, 2000, 2005, 2010, 2015], 30 * 45)
     assert overall.covered == pytest.approx(0.8, abs=0.04)
     assert overall.bias == pytest.approx(1, abs=0.04)
     assert overall.stated_risk == pytest.approx(overall.realised_risk, abs=0.015)
     assert 0.9 < overall.skill < 1
     # Repeating the last value has twice the error variance of knowing the mean.
     assert overall.mase == pytest.approx(0.5**0.5, abs=0.08)
-    assert found.tables["backtest_horizons"].surveys.tolist() == [150] * 5 + [120] * 5
-    assert found.summary.site.tolist() == ["", *(f"s{i}" for i in range(30))]
-    assert not verdicts(found)[0].doubtful
+    assert backtest.tables["backtest_horizons"].surveys.tolist() == [150] * 5 + [120] * 5
+    assert backtest.summary.site.tolist() == ["", *(f"s{i}" for i in range(30))]
+    assert not verdicts(backtest)[0].doubtful
 
 
 def test_the_naive_forecast_is_the_recent_mean_under_the_harvest_that_followed():
@@ -102,9 +102,9 @@ def test_a_model_that_misses_a_decline_is_said_to_lose(tmp_path):
     top = report[: report.index("<h2 ")]
     assert "Not sure at all. Tested on past years, the model did worse than simply taking" in top
     assert "Risks may be higher than shown" in top
-    found = backtest_of(substock.load_results(tmp_path / "out").fit)
-    pd.testing.assert_frame_equal(found.summary, backtest_of(results.fit).summary)
-    assert found.tables["mohns_rho"].rho[0] > 0.05
+    backtest = backtest_of(substock.load_results(tmp_path / "out").fit)
+    pd.testing.assert_frame_equal(backtest.summary, backtest_of(results.fit).summary)
+    assert backtest.tables["mohns_rho"].rho[0] > 0.05
     assert pd.read_csv(tmp_path / "out" / "backtest.csv").bias[0] > 2
 
 
@@ -130,33 +130,33 @@ def test_the_words_follow_the_skill(skill, words):
 def test_a_collapse_to_zero_counts_against_the_model():
     table = steady(sites=2)
     table.loc[table.year > 2015, ["spawners", "catch"]] = [0, np.nan]
-    found = substock.backtest(table, model=Level(), cuts=[2015])
-    overall = found.overall.iloc[0]
+    backtest = substock.backtest(table, model=Level(), cuts=[2015])
+    overall = backtest.overall.iloc[0]
     assert (overall.realised_risk, overall.covered, overall.bias > 3) == (1, 0, True)
-    assert "zero in 10 site-years" in " ".join(found.notes)
+    assert "zero in 10 site-years" in " ".join(backtest.notes)
 
 
 def test_years_with_no_run_due_are_not_scored():
     table = steady(sites=2)
     table.loc[table.year % 2 == 0, ["spawners", "catch"]] = np.nan
-    found = substock.backtest(table.fillna({"spawners": 0}), model=Level(), cuts=[2005])
-    assert found.tables["backtest_forecasts"].year.unique().tolist() == [2007, 2009, 2011, 2013, 2015]
+    backtest = substock.backtest(table.fillna({"spawners": 0}), model=Level(), cuts=[2005])
+    assert backtest.tables["backtest_forecasts"].year.unique().tolist() == [2007, 2009, 2011, 2013, 2015]
 
 
 def test_with_no_harvest_on_record_later_spawners_change_no_forecast():
     table = EXAMPLE.drop(columns="catch")
     one, other = (
-        substock.backtest(each, model="ricker", ages={4: 1}, cuts=[2010]).tables["backtest_forecasts"].forecast
-        for each in (table, table.assign(spawners=table.spawners / np.where(table.year > 2010, 10, 1)))
+        substock.backtest(variant, model="ricker", ages={4: 1}, cuts=[2010]).tables["backtest_forecasts"].forecast
+        for variant in (table, table.assign(spawners=table.spawners / np.where(table.year > 2010, 10, 1)))
     )
     pd.testing.assert_series_equal(one, other)
 
 
 def test_a_model_that_cannot_be_fitted_does_not_stop_the_others():
     table = EXAMPLE.query("site == 'Alder Creek' and year > 2010")
-    found = substock.backtest(table.assign(recruits=table.recruits.where(table.year < 2014)), ages={4: 1})
-    assert found.overall.model.tolist() == ["dynamic-ricker"]
-    assert "The ricker model is not tested" in " ".join(found.notes)
+    backtest = substock.backtest(table.assign(recruits=table.recruits.where(table.year < 2014)), ages={4: 1})
+    assert backtest.overall.model.tolist() == ["dynamic-ricker"]
+    assert "The ricker model is not tested" in " ".join(backtest.notes)
 
 
 def test_a_slow_model_gets_fewer_refits_and_says_so():

@@ -71,6 +71,6 @@ def test_the_35_sockeye_stocks(data):
     ],
 )
 def test_real_tables_read_with_no_options(data, file, shape, site, year, spawners):
-    found = substock.read_table(data / file).data.spawners
-    assert found.shape == shape
-    np.testing.assert_equal(found.sel(site=site, year=year).item(), spawners)
+    counts = substock.read_table(data / file).data.spawners
+    assert counts.shape == shape
+    np.testing.assert_equal(counts.sel(site=site, year=year).item(), spawners)

@@ -136,8 +136,8 @@ def test_later_years_do_not_change_the_advice_of_a_cut(kind):
         later["recruits"] = table.recruits.mask(table.year > 2003, table.recruits * 3)
         later["harvest_rate"] = table.harvest_rate.mask(table.year > 2008, later.catch / (later.catch + later.spawners))
     replays = [
-        substock.replay(substock.assess(each, **QUICK, **settings), cuts=[2008], policies=[], replicates=20)
-        for each in (table, later)
+        substock.replay(substock.assess(variant, **QUICK, **settings), cuts=[2008], policies=[], replicates=20)
+        for variant in (table, later)
     ]
     pd.testing.assert_frame_equal(*(replay.tables["replay_advice"] for replay in replays))
     before, after = (replay.rows_of("advice").iloc[0] for replay in replays)
@@ -253,5 +253,5 @@ def test_doubt_in_a_limit_is_even_about_its_median_and_stops_at_the_usual_count(
     assert (np.ptp(limits, axis=1) > 0.2 * median).all()
     assert (limits.max(axis=1) <= usual * (1 + 1e-9)).all()
     np.testing.assert_allclose(np.median(limits, axis=1), median, rtol=0.1)
-    told = substock.simulate(substock.changed(study, {"outlook": None}), replicates=20).data.site_limit
-    np.testing.assert_allclose(told.isel(scenario=0, policy=0), median)
+    reported_limits = substock.simulate(substock.changed(study, {"outlook": None}), replicates=20).data.site_limit
+    np.testing.assert_allclose(reported_limits.isel(scenario=0, policy=0), median)

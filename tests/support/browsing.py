@@ -37,7 +37,7 @@ def tab(browser, address, width=1280):
     page.set_default_timeout(90_000)
     for event in ("pageerror", "dialog"):
         page.on(event, lambda what: trouble.append(what))
-    page.on("console", lambda said: "Content Security Policy" in said.text and trouble.append(said.text))
+    page.on("console", lambda message: "Content Security Policy" in message.text and trouble.append(message.text))
     page.on("request", lambda request: request.url.startswith((address, "data:")) or trouble.append(request.url))
     page.goto(address)
     yield page

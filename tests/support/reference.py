@@ -27,7 +27,7 @@ def quota_catch(seen, rate, cutoff, ideal_free):
         return 0 * seen
     if not ideal_free:
         return seen * quota / sum(seen)
-    level = brentq(lambda level: sum(max(each - level, 0) for each in seen) - quota, 0, max(seen), xtol=1e-13)
+    level = brentq(lambda level: sum(max(biomass - level, 0) for biomass in seen) - quota, 0, max(seen), xtol=1e-13)
     return np.maximum(seen - level, 0)
 
 
@@ -70,7 +70,7 @@ def herring(years, sites, noise, survival, shares, harvest, first_fished):
     def step(numbers, parents, luck, surviving):
         older = [parents / (583.43 + 2.089e-8 * parents) * luck] + [surviving * numbers[a] for a in range(8)]
         older[8] = older[8] + surviving * numbers[8]
-        return [moved(each, shares) for each in older]
+        return [moved(age_class, shares) for age_class in older]
 
     def tonnes(numbers):
         return sum(weight[a] * maturity[a] * numbers[a] for a in range(9)) / 1000
@@ -90,7 +90,7 @@ def herring(years, sites, noise, survival, shares, harvest, first_fished):
 
 
 def risks(spawners, catches, limits):
-    low = [[each < limit for each, limit in zip(year, limits, strict=True)] for year in spawners]
+    low = [[abundance < limit for abundance, limit in zip(year, limits, strict=True)] for year in spawners]
     stock_low = [sum(year) < sum(limits) for year in spawners]
     totals = [sum(year) for year in catches]
     return {

@@ -21,7 +21,9 @@ class Complex(NamedTuple):
 
 
 def umsy(a):
-    return np.array([brentq(lambda u, each=each: (1 - u) * np.exp(each - u) - 1, 0, 1) for each in a])
+    return np.array(
+        [brentq(lambda u, log_alpha=log_alpha: (1 - u) * np.exp(log_alpha - u) - 1, 0, 1) for log_alpha in a]
+    )
 
 
 def simulate(

@@ -60,10 +60,10 @@ def record_of(fit: Fit) -> Record:
     if "catch" in fit.observed and fit.facts.mean_pooled_catch is None:
         catch = np.where(np.isfinite(fit.observed.catch.values), fit.observed.catch.values, catch)
     recorded = np.isfinite(recorded_rates(fit.observed, spawners))
-    known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
+    is_known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
     absent = np.where(off_years(spawners) & (fit.model == "brood"), 0, np.nan)
     return Record(
-        np.where(known, abundance, absent), np.where(known, np.minimum(catch, HIGHEST_RATE * abundance), absent)
+        np.where(is_known, abundance, absent), np.where(is_known, np.minimum(catch, HIGHEST_RATE * abundance), absent)
     )
 
 
@@ -75,9 +75,9 @@ def last_catch(fit: Fit) -> dict[str, float]:
 
 def _recent_years(abundance: Array) -> tuple[Array, Array]:
     """The latest rows with most of these sites' fish on record, and the share that is on record in each."""
-    known = np.isfinite(abundance)
-    usual = ratio(np.nansum(abundance, axis=0), known.sum(axis=0))
-    covered = ratio(known @ usual, usual.sum())
+    on_record = np.isfinite(abundance)
+    usual = ratio(np.nansum(abundance, axis=0), on_record.sum(axis=0))
+    covered = ratio(on_record @ usual, usual.sum())
     rows = np.flatnonzero((covered >= 0.5) & (np.nansum(abundance, axis=1) > 0))[-RECENT_YEARS:]
     return rows, covered[rows]
 
@@ -92,8 +92,8 @@ def _practice(fit: Fit, record: Record, sites: list[str]) -> Practice | None:
     goals = np.linspace(0, np.quantile(run, 0.75), GOALS) if len(rows) >= LEAST_FOR_A_GOAL else np.zeros(1)
     misses = logit_of(rate) - logit_of(aimed_rate(run, goals[:, None, None], SLOPES[:, None]))
     at = np.unravel_index((misses**2).sum(axis=2).argmin(), misses.shape[:2])
-    own, shared = -np.log1p(-ratio(catch, abundance)), -np.log1p(-rate)[:, None] * (abundance > 0)
-    relative = ratio(np.nansum(own, axis=0), shared.sum(axis=0), 1.0)
+    site_mortality, area_mortality = -np.log1p(-ratio(catch, abundance)), -np.log1p(-rate)[:, None] * (abundance > 0)
+    relative = ratio(np.nansum(site_mortality, axis=0), area_mortality.sum(axis=0), 1.0)
     return Practice(
         float(f"{goals[at[0]]:.3g}"),
         round(float(SLOPES[at[1]]), 2),
@@ -129,7 +129,7 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None) -> dict[str,
     rule = {"kind": "as_managed", "relative": relative, "years": (min(years), max(years))}
     if not areas:
         return {"name": AS_MANAGED, "rule": {**rule, **keys[WHOLE_STOCK]}}
-    by_area = {area: {"rule": own} for area, own in keys.items()}
+    by_area = {area: {"rule": area_rule} for area, area_rule in keys.items()}
     return {"name": AS_MANAGED, "rule": {**rule, "slope": 0}, "areas": areas, "by_area": by_area}
 
 
@@ -145,10 +145,10 @@ def departure_from_one_rate(fit: Fit) -> float:
         _recent_years(record.abundance)[0]
     ]
     logits = logits[:, np.isfinite(logits).sum(axis=0) >= LEAST_YEARS]
-    known = np.isfinite(logits)
-    years, sites = np.nonzero(known)
+    has_rate = np.isfinite(logits)
+    years, sites = np.nonzero(has_rate)
     design = np.hstack([np.eye(len(logits))[years], np.eye(logits.shape[1])[sites]])
     if len(years) <= design.shape[1]:
         return 0.0
-    residuals = logits[known] - design @ np.linalg.lstsq(design, logits[known], rcond=None)[0]
+    residuals = logits[has_rate] - design @ np.linalg.lstsq(design, logits[has_rate], rcond=None)[0]
     return float(np.sqrt((residuals**2).sum() / (len(years) - design.shape[1] + 1)))

@@ -133,14 +133,14 @@ def advise(results: Results) -> Advice:
     is_measured = "typical_catch" in results.data
     options = {label: option_of(results, label, policy) for label, policy in menu.items() if is_measured}
     now, ours = options.get(RULE_IN_FORCE) or options.get(CURRENT_PRACTICE), options.get(THE_ADVICE)
-    told = focus_of(results) if study.output.is_chosen else name
+    lead_policy = focus_of(results) if study.output.is_chosen else name
     left_out = [label for label in rooms if ours and label in options and not _offers_more(options[label], ours)]
     areas = results.tables.get("advice")
     return Advice(
         policy=name,
         options=[option for label, option in options.items() if label not in left_out],
         left_out=left_out,
-        areas=areas if areas is not None else area_rules(results, told) if results.fit else pd.DataFrame(),
+        areas=areas if areas is not None else area_rules(results, lead_policy) if results.fit else pd.DataFrame(),
         limits=_limits(offers(results) or [search for search in study.tune if search.label == name]),
         needs_no_change=bool(now and ours and now.meets_objectives and _gains_little(ours, now)),
         lacks_areas=bool(apart),

@@ -79,8 +79,8 @@ def default_study(
     if current_rule is not None:
         in_force = policy_in_force(read_current_rule(current_rule, named, sentences), areas, study.is_brood)
         study = changed(study, {"policies": [*study.policies, in_force]})
-    own = [] if forecast is None else read_forecast(forecast, forecast_cv, fitted.sites, areas)
-    if forecasts := [*sibling_forecasts(fitted), *own]:
+    agency_forecasts = [] if forecast is None else read_forecast(forecast, forecast_cv, fitted.sites, areas)
+    if forecasts := [*sibling_forecasts(fitted), *agency_forecasts]:
         study = changed(study, {"outlook.forecasts": forecasts})
     fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
     if not model.plain_study:
@@ -143,10 +143,10 @@ def _as_the_model_has_it(
 
 
 def fitted_benchmarks(fit: Fit, source: Any, sentences: list[str]) -> Benchmarks:
-    given = read_benchmarks(source, [*fit.sites, *fit.facts.left_out], sentences)
-    if unused := [site for site in given if site not in fit.sites]:
+    benchmarks = read_benchmarks(source, [*fit.sites, *fit.facts.left_out], sentences)
+    if unused := [site for site in benchmarks if site not in fit.sites]:
         sentences.append(f"The benchmarks of {listed(unused)} are not used, as those sites could not be fitted.")
-    return {site: own for site, own in given.items() if site in fit.sites}
+    return {site: points for site, points in benchmarks.items() if site in fit.sites}
 
 
 def _places(fit: Fit) -> dict[str, str]:

@@ -46,7 +46,7 @@ def hypotheses(results: Results) -> dict[str, Study]:
     """
     study = results.study
     if study.sweep:
-        return {each.name: in_scenario(study, each) for each in study.sweep.scenarios()[:MOST_SCENARIOS]}
+        return {scenario.name: in_scenario(study, scenario) for scenario in study.sweep.scenarios()[:MOST_SCENARIOS]}
     cases = {MAIN: study}
     for case in study.fit.fitted_model.hypotheses(study.fit) if study.fit else ():
         if fit := results.refits.get(case.words) if case.settings else study.fit:

@@ -15,25 +15,25 @@ from substock.management.rules import RateTable
 
 def read_current_rule(source: Any, areas: Areas | None, notes: list[str]) -> dict[str, Rows]:
     """Checked rows by area, or under an empty name if all areas have the same. `source` may also be such rows."""
-    given = {"": source} if isinstance(source, list) else source if isinstance(source, dict) else read_rule_rows(source)
-    for area, rows in given.items():
+    rules = {"": source} if isinstance(source, list) else source if isinstance(source, dict) else read_rule_rows(source)
+    for area, rows in rules.items():
         try:
             RateTable.model_validate({"rows": rows})
         except ValidationError as error:
             raise InputError(
                 f"--current-rule{f', in {area}' if area else ''}: {explain(error, {'rows': rows})}"
             ) from None
-    if "" in given or (len(given) == 1 and not areas):
+    if "" in rules or (len(rules) == 1 and not areas):
         if areas and len(areas) > 1:
             notes.append("The current rule names no area, so each area follows it, by its own abundance.")
-        return {"": next(iter(given.values()))}
+        return {"": next(iter(rules.values()))}
     if not areas:
-        raise InputError(f"--current-rule has rows for {listed(given)}. Say which sites each area has, with --areas.")
-    known = {site_key(area): area for area in areas}
-    for area in given:
-        if site_key(area) not in known:
+        raise InputError(f"--current-rule has rows for {listed(rules)}. Say which sites each area has, with --areas.")
+    area_by_key = {site_key(area): area for area in areas}
+    for area in rules:
+        if site_key(area) not in area_by_key:
             raise InputError(f"--current-rule: {unknown('area', area, areas)}")
-    by_area = {known[site_key(area)]: rows for area, rows in given.items()}
+    by_area = {area_by_key[site_key(area)]: rows for area, rows in rules.items()}
     if missing := [area for area in areas if area not in by_area]:
         raise InputError(
             f"--current-rule has no rows for {listed(missing)}. Add them, with a rate of 0 if it is closed."

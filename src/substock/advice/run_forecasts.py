@@ -72,16 +72,18 @@ def read_forecast(source: Any, cv: float | None, sites: Sequence[str], areas: Ar
     of_sites = {site_key(name): members for name, members in {**by_river, **{site: [site] for site in sites}}.items()}
     of_areas = {site_key(area): members for area, members in by_area.items()}
     names_a_river = any(site_key(name) in of_sites.keys() - of_areas.keys() for name, *_ in rows)
-    known = of_areas | of_sites if names_a_river else of_sites | of_areas
+    sites_by_key = of_areas | of_sites if names_a_river else of_sites | of_areas
     forecasts: list[Forecast] = []
-    for name, run, own_cv in rows:
+    for name, run, row_cv in rows:
         is_whole = site_key(name) in (WHOLE_STOCK, "all") or is_total(name)
-        if site_key(name) not in known and not is_whole:
+        if site_key(name) not in sites_by_key and not is_whole:
             raise InputError(f"--forecast: {unknown('site or area', name, [*by_area, *by_river])}")
-        spread = cv if math.isnan(own_cv) else own_cv
+        spread = cv if math.isnan(row_cv) else row_cv
         spread = None if spread is None else CV.require(spread, "the CV of --forecast")
         run = RUN.require(run, f"--forecast for {name}")
-        forecasts.append({"sites": known.get(site_key(name), list(sites)), "run": run, "cv": spread, "source": YOURS})
+        forecasts.append(
+            {"sites": sites_by_key.get(site_key(name), list(sites)), "run": run, "cv": spread, "source": YOURS}
+        )
     return _disjoint(forecasts)
 
 

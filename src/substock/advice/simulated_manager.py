@@ -149,8 +149,8 @@ def forecast_check(study: Study) -> pd.DataFrame | None:
     totals = rows.groupby("year")[["forecast", "survey"]].sum()
 
     def log_errors(forecast: Array, survey: Array) -> Array:
-        known = (forecast > 0) & (survey > 0)
-        return np.log(forecast[known] / survey[known])
+        positive = (forecast > 0) & (survey > 0)
+        return np.log(forecast[positive] / survey[positive])
 
     return pd.DataFrame(
         _described("backtest", rows.log_error.to_numpy(), log_errors(*totals.to_numpy().T))

@@ -46,5 +46,5 @@ class Terms:
     @property
     def bounds(self) -> dict[str, float]:
         """By their keys in a policy."""
-        given = {"rule.min_rate": self.min_rate, "rule.max_rate": self.max_rate}
-        return {key: value for key, value in given.items() if value is not None}
+        rates = {"rule.min_rate": self.min_rate, "rule.max_rate": self.max_rate}
+        return {key: value for key, value in rates.items() if value is not None}

@@ -99,11 +99,12 @@ class AreaSearch:
     def _tables(self, choice: Choice, name: str) -> Any:
         if self.template.areas is None:
             return assigned(self.template, {**self._values(choice[0]), "name": name})
-        given = self.template.by_area or {}
-        own = {
-            area: assigned(given.get(area), self._values(point)) for area, point in zip(self.areas, choice, strict=True)
+        template_by_area = self.template.by_area or {}
+        by_area = {
+            area: assigned(template_by_area.get(area), self._values(point))
+            for area, point in zip(self.areas, choice, strict=True)
         }
-        return assigned(self.template, {"by_area": own, "name": name})
+        return assigned(self.template, {"by_area": by_area, "name": name})
 
     def _policy(self, choice: Choice, name: str) -> Policy:
         return Policy.model_validate(self._tables(choice, name))
@@ -149,9 +150,9 @@ class AreaSearch:
 
         Many points tie in an area that stays closed. The most central of them is a rule for when it opens.
         """
-        tried, own = self.by_area[area], self.owner == area
+        tried, applies = self.by_area[area], self.owner == area
         catch, spawners, demands = map(np.array, zip(*tried.values(), strict=True))
-        excess = (demands - allowed)[:, own].max(axis=1, initial=0).round(12)
+        excess = (demands - allowed)[:, applies].max(axis=1, initial=0).round(12)
         off_centre = np.abs(np.array(list(tried)) / [len(axis) for axis in self.axes] - 0.5).sum(axis=1)
         return list(tried)[np.lexsort((off_centre, -spawners, -(catch + price * spawners), excess))[0]]
 

@@ -29,7 +29,7 @@ def interval(name: str, draws: Array) -> dict[str, Array]:
 
 
 def interval_row(draws: dict[str, Array]) -> dict[str, Array]:
-    return {key: values for name, each in draws.items() for key, values in interval(name, each).items()}
+    return {key: values for name, quantity in draws.items() for key, values in interval(name, quantity).items()}
 
 
 def intervals(fit: Fit, draws: dict[str, Array]) -> pd.DataFrame:
@@ -53,13 +53,13 @@ def reference_points(fit: Fit) -> pd.DataFrame:
 
     They are at long-term productivity. Where it drifts, columns that start with `recent_` are at its latest value.
     """
-    if own := fit.fitted_model.reference_draws(fit):
-        return intervals(fit, own)
+    if model_draws := fit.fitted_model.reference_draws(fit):
+        return intervals(fit, model_draws)
     points = _points(fit)
     draws = {name: points[name] for name in ("smsy", "umsy", "sgen")}
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))
     table = intervals(fit, draws).assign(broods=fit.groups["constant_data"].used.sum("year").values)
-    recent = {f"recent_{name}": each for name, each in fit.fitted_model.recent_benchmarks(fit).items()}
+    recent = {f"recent_{name}": values for name, values in fit.fitted_model.recent_benchmarks(fit).items()}
     return table.merge(intervals(fit, recent))
 
 
@@ -216,9 +216,13 @@ def stock_draws(fit: Fit, running: Array | None = None) -> dict[str, Array]:
         tried = np.clip(best + step * np.arange(-reach, reach + 1), 0, HIGHEST_RATE)
         yields = np.column_stack([outcomes(rates[:, None])["yield"] for rates in tried.T])
         best, step = np.take_along_axis(tried, yields.argmax(axis=1)[:, None], 1), step / 4
-    found = outcomes(best)
-    named = {"msy": "yield", "overfished_at_msy": "overfished", "lost_at_msy": "lost"}
-    return {"smsy": found["spawners"], "umsy": best[:, 0], **{name: found[key] for name, key in named.items()}}
+    at_msy = outcomes(best)
+    outcome_names = {"msy": "yield", "overfished_at_msy": "overfished", "lost_at_msy": "lost"}
+    return {
+        "smsy": at_msy["spawners"],
+        "umsy": best[:, 0],
+        **{name: at_msy[key] for name, key in outcome_names.items()},
+    }
 
 
 def stock_reference_points(fit: Fit) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def dispersal_history(results: Results, policy: str, first_year: int = 1) -> Dis
     study = results.study
     if study.sweep or "spawners" not in results.data:
         raise InputError("a dispersal history needs a study with trajectories and no sweep.")
-    rules = {each.name: each.rule for each in study.policies}
+    rules = {candidate.name: candidate.rule for candidate in study.policies}
     if policy not in rules:
         raise InputError(unknown("policy", policy, rules))
     run = results.data.isel(scenario=0, trajectory=0).sel(policy=policy)

@@ -31,8 +31,8 @@ class StatusSettings:
 
 def _percent_change(logs: pd.Series) -> float:
     """Along a line through the logs, from the window's first year to its last."""
-    known = logs.dropna()
-    return float(np.expm1(np.polyfit(known.index, known, 1)[0] * (logs.index[-1] - logs.index[0])))
+    counted = logs.dropna()
+    return float(np.expm1(np.polyfit(counted.index, counted, 1)[0] * (logs.index[-1] - logs.index[0])))
 
 
 def _logs(counts: pd.Series) -> pd.Series:

@@ -101,10 +101,10 @@ def _criteria(points: Array, cuts: dict[int, Array]) -> pd.DataFrame:
     for count, labels in cuts.items():
         member = labels[:, None] == np.arange(labels.max() + 1)
         parent = member[np.unique(finest, return_index=True)[1]]
-        own, sizes, summed = member @ parent.T, member.sum(axis=0), total @ parent
+        same_cluster, sizes, summed = member @ parent.T, member.sum(axis=0), total @ parent
         inside = ratio(summed[member], sizes[labels] - 1)
         outside = np.where(member, np.inf, summed / sizes).min(axis=1)
-        to_others = np.sort(np.where(own, np.inf, nearest).min(axis=1))
+        to_others = np.sort(np.where(same_cluster, np.inf, nearest).min(axis=1))
         average = ratio(member.T @ summed, np.outer(sizes, sizes) - np.diag(sizes))
         for mask in member.T:
             if mask.tobytes() not in gaps:
@@ -112,7 +112,7 @@ def _criteria(points: Array, cuts: dict[int, Array]) -> pd.DataFrame:
         table.append(
             {
                 "clusters": count,
-                "dunn": to_others[0] / farthest[own].max(),
+                "dunn": to_others[0] / farthest[same_cluster].max(),
                 "dunn2": average[~np.eye(len(sizes), dtype=bool)].min() / np.diag(average).max(),
                 "silhouette": (ratio(outside - inside, np.maximum(inside, outside)) * (sizes[labels] > 1)).mean(),
                 "sum_of_squares": sum(((points[mask] - points[mask].mean(axis=0)) ** 2).sum() for mask in member.T),

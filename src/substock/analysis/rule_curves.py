@@ -67,9 +67,9 @@ def rule_curves(study: Study, areas: dict[str, Array]) -> tuple[pd.DataFrame, pd
         abundance, catch = _past(study.fit, study.space().names)
         usual = pd.DataFrame(abundance).where(abundance > 0).ffill().tail(RECENT_YEARS).mean().fillna(0).to_numpy()
         for area, sites in areas.items():
-            known = np.isfinite(abundance[:, sites]) @ usual[sites] >= 0.45 * usual[sites].sum()
-            run, caught = (np.nansum(fish[known][:, sites], axis=1) for fish in (abundance, catch))
-            columns = {"year": study.fit.years[known], "abundance": run, "rate": ratio(caught, run)}
+            on_record = np.isfinite(abundance[:, sites]) @ usual[sites] >= 0.45 * usual[sites].sum()
+            run, caught = (np.nansum(fish[on_record][:, sites], axis=1) for fish in (abundance, catch))
+            columns = {"year": study.fit.years[on_record], "abundance": run, "rate": ratio(caught, run)}
             points.append(pd.DataFrame({"area": area, **columns})[run > 0])
             reach = max(reach, 1.1 * np.quantile(run, 0.95) / usual[sites].sum()) if len(run) else reach
     runs = np.outer(usual, np.linspace(1e-3, reach, POINTS))

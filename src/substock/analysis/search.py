@@ -61,8 +61,8 @@ class Search:
 
     def nearest(self, values: dict[str, float]) -> Array:
         """The point for the user's own policy with these changes, as nearly as the ranges hold it."""
-        own = [values.get(key, _value_at(self.template, key.split("."))) for key in self.keys]
-        return np.clip([each if isinstance(each, int | float) else 0 for each in own], *self.bounds.T)
+        settings = [values.get(key, _value_at(self.template, key.split("."))) for key in self.keys]
+        return np.clip([setting if isinstance(setting, int | float) else 0 for setting in settings], *self.bounds.T)
 
     def policy(self, point: tuple[float, ...], name: str) -> dict[str, Any]:
         return {**assigned(self.template, dict(zip(self.keys, point, strict=True))), "name": name}
@@ -125,7 +125,7 @@ class Search:
             callback=lambda intermediate_result: tick(),
         )
 
-    def _along_each(self, origins: list[Array], run: Run) -> list[Array]:
+    def _along_each_parameter(self, origins: list[Array], run: Run) -> list[Array]:
         """The best point on the line through each origin in each parameter, by ever finer steps."""
         lines = {(*np.delete(origin, axis), axis): (origin, axis) for origin in origins for axis in range(len(origin))}
         spans, best = [tuple(self.bounds[axis]) for _, axis in lines.values()], list[Array]()
@@ -174,16 +174,16 @@ class Search:
             tick(min(next(generations), GENERATIONS))
 
         self._evolve(spanning[np.argsort(self._cost(spanning, run), kind="stable")[:size]], run, step)
-        known = [self.nearest(values) for values in [{}, *rivals]]
-        self._cost(np.array(known), run, rounded=bool(self.tuning.steps))
+        origins = [self.nearest(values) for values in [{}, *rivals]]
+        self._cost(np.array(origins), run, rounded=bool(self.tuning.steps))
         # Few parameters are searched well, so that one check is enough if it finds nothing.
         is_small = len(self.keys) in GRID_POINTS
         for attempt in range(RESTARTS):
             before, reached = dict(self.tried), self._cost_of(self._best)
-            found = self._along_each([np.array(self._best), *known[: attempt == 0]], run)
-            found += self._along_the_limit(spanning, run) if attempt == 0 else []
+            promising = self._along_each_parameter([np.array(self._best), *origins[: attempt == 0]], run)
+            promising += self._along_the_limit(spanning, run) if attempt == 0 else []
             if not is_small or self._gains_on(reached):
-                self._evolve(self._around(found, size, attempt), run, step)
+                self._evolve(self._around(promising, size, attempt), run, step)
             if not self._gains_on(reached):
                 # So that a stored study finds its stored policy.
                 self.tried = before if is_small else self.tried

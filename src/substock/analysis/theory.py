@@ -157,6 +157,6 @@ def _by_site(value: ArrayLike, sites: int, name: str, allowed: Within) -> Array:
     if np.shape(value) not in ((), (sites,)):
         raise InputError(f"{name} must be one value, or {sites}: one per site.")
     values = filled(value, (sites,))
-    for each in values:
-        allowed.require(each, name)
+    for site_value in values:
+        allowed.require(site_value, name)
     return values

@@ -167,7 +167,7 @@ def _require_tunable(study: Study) -> None:
 
 
 def _with_fresh_performance(winners: pd.DataFrame, results: Results) -> pd.DataFrame:
-    own = results.data.sel(scenario=winners.scenario.to_xarray(), policy=winners.policy.to_xarray())
+    performance = results.data.sel(scenario=winners.scenario.to_xarray(), policy=winners.policy.to_xarray())
     for name in (
         "mean_catch",
         "mean_catch_se",
@@ -176,11 +176,13 @@ def _with_fresh_performance(winners: pd.DataFrame, results: Results) -> pd.DataF
         "worst_site_risk",
         "stock_risk",
     ):
-        winners[name] = own[name].values
+        winners[name] = performance[name].values
     first = winners.groupby("scenario").mean_catch.transform("first")
     winners["catch_over_first"] = ratio(winners.mean_catch.to_numpy(), first.to_numpy(), np.nan)
     if results.study.objectives:
-        winners["meets_objectives"] = own.meets_objectives.values
-        within = own.objective_value - 2 * own.objective_value_se <= own.objective_allowed + 1e-12
+        winners["meets_objectives"] = performance.meets_objectives.values
+        within = (
+            performance.objective_value - 2 * performance.objective_value_se <= performance.objective_allowed + 1e-12
+        )
         winners["holds_within_2_se"] = within.all("objective").values
     return winners

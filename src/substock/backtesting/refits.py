@@ -39,8 +39,8 @@ def default_limits(fit: Fit) -> Array:
 
 def estimates_of(fit: Fit, limits: Array) -> dict[str, pd.DataFrame]:
     """By year and site, all that a retrospective follows."""
-    found = {**fit.fitted_model.estimates(fit), "limit": np.tile(limits, (len(fit.years), 1))}
-    return {name: pd.DataFrame(values, fit.years, fit.sites) for name, values in found.items()}
+    estimates = {**fit.fitted_model.estimates(fit), "limit": np.tile(limits, (len(fit.years), 1))}
+    return {name: pd.DataFrame(values, fit.years, fit.sites) for name, values in estimates.items()}
 
 
 def _by_year(table: Table, values: Array) -> pd.DataFrame:
@@ -103,15 +103,15 @@ class Refitter:
         return converted._score(fit, limits, cut, horizon, latest)
 
     def _score(self, fit: Fit, limits: Array, cut: int, horizon: int, catchability: Array) -> pd.DataFrame:
-        known, sites = self.harvest.known_in(self.table, cut), list(fit.sites)
-        past, rates = self._rates(known)[sites], self._later_rates.loc[fit.years[-1] + 1 : cut + horizon, sites]
+        table_at_cut, sites = self.harvest.known_in(self.table, cut), list(fit.sites)
+        past, rates = self._rates(table_at_cut)[sites], self._later_rates.loc[fit.years[-1] + 1 : cut + horizon, sites]
         # Later rates that are not on record could only be inferred from the very surveys to be scored.
         for name in unrecorded(self.table, sites):
             rates[name] = past[name].tail(NAIVE_YEARS).mean()
         catch = _by_year(self.table, own_catches(self.table)).loc[rates.index, sites]
         future = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed, catch.to_numpy())
         forecast = future.survey.sel(year=slice(cut + 1, None))
-        earlier = _by_year(known, known.values("spawners"))[sites].where(lambda counts: counts > 0)
+        earlier = _by_year(table_at_cut, table_at_cut.values("spawners"))[sites].where(lambda counts: counts > 0)
         abundance = np.log(earlier / (1 - past))
         naive = naive_forecast(abundance.to_numpy(), self.replicates)
         surveys = self._surveys.loc[cut + 1 : cut + horizon, sites].to_numpy()

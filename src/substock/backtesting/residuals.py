@@ -30,11 +30,11 @@ def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
 
     rows = []
     for site, series in residuals.items():
-        known = series.dropna()
-        if len(known) < LEAST_RESIDUALS or known.nunique() < 3:
+        present = series.dropna()
+        if len(present) < LEAST_RESIDUALS or present.nunique() < 3:
             continue
         # Gaps are closed up, so that a stock that runs every other year has neighbours.
-        values = known.to_numpy()
+        values = present.to_numpy()
         count, correlation = len(values), float(lag_one(values))
         rows.append(
             {
@@ -44,7 +44,7 @@ def residual_tests(residuals: pd.DataFrame) -> pd.DataFrame:
                 "runs_p": runs_test(values),
                 # Ljung and Box (1978), at one lag.
                 "autocorrelation_p": stats.chi2.sf(count * (count + 2) * correlation**2 / (count - 1), 1),
-                "trend_p": stats.linregress(known.index, values).pvalue,
+                "trend_p": stats.linregress(present.index, values).pvalue,
                 "normality_p": stats.shapiro(values).pvalue,
             }
         )

@@ -14,7 +14,7 @@ def mohns_rho(full: Estimates, peeled: list[Estimates]) -> pd.DataFrame:
     """
     frames = []
     for quantity, final in full.items():
-        last = pd.concat([each[quantity].tail(1) for each in peeled])
+        last = pd.concat([peel[quantity].tail(1) for peel in peeled])
         rho = (last / final.where(final > 0).reindex(index=last.index, columns=last.columns) - 1).mean().dropna()
         frames.append(pd.DataFrame({"site": ["", *rho.index], "quantity": quantity, "rho": [rho.median(), *rho]}))
     return pd.concat(frames, ignore_index=True)
@@ -24,8 +24,8 @@ def typical_series(full: Estimates, peeled: list[Estimates]) -> pd.DataFrame:
     """For each fit and year, the geometric mean of its estimates over the sites that every fit has."""
     frames = []
     for quantity in full:
-        series = [each[quantity] for each in (full, *peeled)]
-        sites = [site for site in series[0] if all(site in each for each in series)]
+        series = [estimates[quantity] for estimates in (full, *peeled)]
+        sites = [site for site in series[0] if all(site in by_site for by_site in series)]
         for values in series:
             typical = np.exp(np.log(values[sites].where(values[sites] > 0)).mean(axis=1, skipna=False)).dropna()
             frames.append(

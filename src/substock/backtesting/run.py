@@ -146,15 +146,14 @@ def _score_tables(
     unscored = {"backtest": models.assign(**{**dict.fromkeys([*scores.MEASURES, "mase"], np.nan), "surveys": 0})}
     if not any(map(len, scored)):
         return unscored
-    every = pd.concat([frame for frame in scored if len(frame)], ignore_index=True)
+    all_forecasts = pd.concat([frame for frame in scored if len(frame)], ignore_index=True)
     # Models are compared on the same surveys.
-    shared = every.groupby(["site", "cut", "year"]).model.transform("size") == every.model.nunique()
+    shared = all_forecasts.groupby(["site", "cut", "year"]).model.transform("size") == all_forecasts.model.nunique()
     if not shared.all():
-        notes.append(
-            f"Some forecasts for {listed(every.site[~shared].unique())} are left out, as not every model made them."
-        )
-    every = every[shared]
-    forecasts = every[every.cut.isin(plan.cuts)].reset_index(drop=True)
+        sites = listed(all_forecasts.site[~shared].unique())
+        notes.append(f"Some forecasts for {sites} are left out, as not every model made them.")
+    all_forecasts = all_forecasts[shared]
+    forecasts = all_forecasts[all_forecasts.cut.isin(plan.cuts)].reset_index(drop=True)
     if forecasts.empty:
         return unscored
     tested = set(forecasts.site)
@@ -165,7 +164,7 @@ def _score_tables(
             f"The survey was zero in {counted(zeros, 'site-year')}, scored as half the site's least earlier one."
         )
     overall, by_site = (
-        scores.summarise(forecasts, by).merge(scores.mase(every, by), how="left")
+        scores.summarise(forecasts, by).merge(scores.mase(all_forecasts, by), how="left")
         for by in (["model"], ["model", "site"])
     )
     overall = models.merge(overall, how="left").fillna({"surveys": 0}).astype({"surveys": int})

@@ -73,6 +73,6 @@ def summarise(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def mase(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """The mean absolute log error one year ahead, over that of repeating the last abundance seen."""
     ahead = forecasts[(forecasts.horizon == 1) & (forecasts.survey > 0)]
-    errors = ahead.assign(own=ahead.log_error.abs(), rival=np.log(ahead.repeated / ahead.survey).abs())
-    means = errors.groupby(by, sort=False)[["own", "rival"]].mean()
-    return (means.own / means.rival.where(means.rival > NO_ERROR)).rename("mase").reset_index()
+    errors = ahead.assign(model_error=ahead.log_error.abs(), naive_error=np.log(ahead.repeated / ahead.survey).abs())
+    means = errors.groupby(by, sort=False)[["model_error", "naive_error"]].mean()
+    return (means.model_error / means.naive_error.where(means.naive_error > NO_ERROR)).rename("mase").reset_index()

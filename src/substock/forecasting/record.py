@@ -7,7 +7,7 @@ import pandas as pd
 from substock.core.frames import as_dataset, as_frame
 from substock.fitted.model import Fit
 
-SHOWN = ["site", "year", "forecast", "forecast_low", "forecast_high"]
+LEADING = ["site", "year", "forecast", "forecast_low", "forecast_high"]
 
 
 @dataclass(eq=False, repr=False)
@@ -19,7 +19,7 @@ class Preseason:
     unit: str | None = None
 
     def __repr__(self) -> str:
-        return self.summary[SHOWN].to_string(index=False, float_format="{:,.0f}".format)
+        return self.summary[LEADING].to_string(index=False, float_format="{:,.0f}".format)
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -40,17 +40,17 @@ def _siblings(logs: Array, classes: list[AgeClass]) -> Array:
 
 def forecast_classes(returns: Array, classes: list[AgeClass]) -> ClassForecast:
     """From (year, site, class) returns, with NaN where they are unknown, for the year after the last."""
-    known = np.isfinite(returns)
-    floor = FLOOR * ratio(np.nansum(returns, axis=0), known.sum(axis=0))
-    logs = np.log(np.where(floor > 0, returns + floor, np.where(known, 1.0, np.nan)))
-    centre = ratio(np.nansum(logs, axis=0), known.sum(axis=0))
+    counted = np.isfinite(returns)
+    floor = FLOOR * ratio(np.nansum(returns, axis=0), counted.sum(axis=0))
+    logs = np.log(np.where(floor > 0, returns + floor, np.where(counted, 1.0, np.nan)))
+    centre = ratio(np.nansum(logs, axis=0), counted.sum(axis=0))
     siblings = _siblings(logs - centre, classes)
     sibling_variance = ratio(np.nansum(siblings**2, axis=0), np.isfinite(siblings).sum(axis=0), 1.0)[..., None]
     shape, surprises = (*floor.shape, len(NOISE_SD)), np.full(returns.shape, np.nan)
     level, slope, score = np.zeros(shape), np.full(shape, SLOPE), np.zeros(shape)
     of_level, of_both, of_slope = np.full(shape, LEVEL_SD**2), np.zeros(shape), np.full(shape, SLOPE_SD**2)
     for year, sibling in enumerate(siblings[..., None]):
-        of_level += DRIFT_SD**2 * known[:year, ..., None].any(axis=0)
+        of_level += DRIFT_SD**2 * counted[:year, ..., None].any(axis=0)
         # A sibling that was not counted is taken as usual, with the doubt that this leaves.
         unseen, sibling = np.isnan(sibling) * (slope**2 + of_slope) * sibling_variance, np.nan_to_num(sibling)
         with_level, with_slope = of_level + of_both * sibling, of_both + of_slope * sibling
@@ -61,7 +61,7 @@ def forecast_classes(returns: Array, classes: list[AgeClass]) -> ClassForecast:
         sd = np.sqrt((weights * (variance + (expected - mean[..., None]) ** 2)).sum(axis=-1))
         if year < len(returns):
             surprises[year] = (logs[year] - centre - mean) / sd
-            seen = known[year][..., None]
+            seen = counted[year][..., None]
             error, gain = np.nan_to_num((logs[year] - centre)[..., None] - expected), seen / variance
             score = MEMORY * score - 0.5 * seen * (np.log(variance) + error**2 / variance)
             level, slope = level + gain * with_level * error, slope + gain * with_slope * error
@@ -75,8 +75,9 @@ def _correlations(surprises: Array, weights: Array) -> tuple[float, float]:
     scores, seen = np.nan_to_num(surprises) * weights, np.isfinite(surprises) * weights
 
     def pairs(values: Array) -> tuple[float, float, float]:
-        own, by_site, whole = (values**2).sum(), (values.sum(axis=2) ** 2).sum(), (values.sum(axis=(1, 2)) ** 2).sum()
-        return own, by_site - own, whole - by_site
+        squares = (values**2).sum()
+        by_site, whole = (values.sum(axis=2) ** 2).sum(), (values.sum(axis=(1, 2)) ** 2).sum()
+        return squares, by_site - squares, whole - by_site
 
     variance, *covariances = ratio(pairs(scores), pairs(seen))
     within, among = np.clip(ratio(covariances, variance), 0, 0.9)

@@ -42,10 +42,10 @@ def _inputs(data: pd.DataFrame, preset: Study) -> dict[str, Array]:
     adults = retained * spawners + (moved.sum(axis=0) - moved.sum(axis=1)).T
     # The assessment's recruits are a year younger than the paper's, so they too must survive a year.
     young = 1000 * series("age2_recruits_billions", -1) * series("wt_age3_kg")
-    grown, found = adults * np.exp(growth) + young, series("spawners_kt") + series("catch_kt")
+    grown, before_fishing = adults * np.exp(growth) + young, series("spawners_kt") + series("catch_kt")
     mortality = np.empty_like(growth)
     for period in np.split(np.arange(len(growth)), [FIRST_WARM - FIRST]):
-        mortality[period] = adjusted_mortality(grown[period].mean(axis=0), found[period].mean(axis=0), 0.0)
+        mortality[period] = adjusted_mortality(grown[period].mean(axis=0), before_fishing[period].mean(axis=0), 0.0)
     return {
         "growth": growth,
         "mortality": mortality,
@@ -58,7 +58,7 @@ def _inputs(data: pd.DataFrame, preset: Study) -> dict[str, Array]:
 def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     """Gives Georgia Strait's mean net dispersal by Eq. 1 on the assessed spawners of 1951–1998."""
     page, data = bench.page, pd.read_csv(path).pivot(index="year", columns="region")
-    given = _inputs(data, preset)
+    inputs = _inputs(data, preset)
     shared = {key: getattr(preset.population, key) for key in ("spawning_loss", "movement", "recruit_movement")}
     study = make_study(
         {
@@ -70,14 +70,14 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
             "population": {
                 "kind": "biomass",
                 **shared,
-                **{key: {"kind": "series", "values": given[key]} for key in ("growth", "mortality", "given_recruits")},
-                "start": [given["spawners"][0]],
-                "reference": given["spawners"].mean(axis=0),
+                **{key: {"kind": "series", "values": inputs[key]} for key in ("growth", "mortality", "given_recruits")},
+                "start": [inputs["spawners"][0]],
+                "reference": inputs["spawners"].mean(axis=0),
             },
             "policies": [
                 {
                     "name": "history",
-                    "rule": {"kind": "site_quotas", "catch": {"kind": "series", "values": given["catch"]}},
+                    "rule": {"kind": "site_quotas", "catch": {"kind": "series", "values": inputs["catch"]}},
                 }
             ],
         }

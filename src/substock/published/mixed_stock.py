@@ -93,9 +93,9 @@ def _figure_2(control: pd.DataFrame) -> Figure:
         strict=True,
     ):
         for ax, lines in zip(row, levers, strict=True):
-            for index, (shown, policy) in enumerate(lines.items()):
+            for index, (line_label, policy) in enumerate(lines.items()):
                 rows = control.xs(policy, level="policy")
-                ax.plot(rows.catch_stability, rows[name], markersize=3, label=shown, **style.look(index))
+                ax.plot(rows.catch_stability, rows[name], markersize=3, label=line_label, **style.look(index))
             ax.set(xlabel="Catch stability, 1/CV", ylabel=label)
             style.percents(ax.yaxis)
             ax.label_outer()

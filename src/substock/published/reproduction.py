@@ -28,9 +28,9 @@ def tally(checks: pd.DataFrame) -> str:
     """The verdicts, counted for each kind of check."""
     counts = {kind: checks.verdict[checks.kind == kind].value_counts() for kind in KINDS}
     return " ".join(
-        f"{kind.capitalize()}: {listed(f'{count} {verdict}' for verdict, count in each.items())}."
-        for kind, each in counts.items()
-        if len(each)
+        f"{kind.capitalize()}: {listed(f'{count} {verdict}' for verdict, count in verdicts.items())}."
+        for kind, verdicts in counts.items()
+        if len(verdicts)
     )
 
 
@@ -89,14 +89,14 @@ def reproduce(
                 ],
                 "caution",
             )
-        shown = checks[["what", "kind", "published", "obtained", "low", "high", "verdict"]].rename(
+        check_table = checks[["what", "kind", "published", "obtained", "low", "high", "verdict"]].rename(
             columns=str.capitalize
         )
         figures = dict.fromkeys(
             ("Published", "Obtained", "Low", "High"), lambda value: "–" if pd.isna(value) else f"{value:.4g}"
         )
         page.table(
-            shown,
+            check_table,
             "A check passes when the value obtained lies from Low to High. A check that needs --data is not run "
             "without it.",
             figures,

@@ -59,7 +59,7 @@ def reproduce(bench: Workbench) -> Obtained:
     page.csv("status", states)
     diversity = {system: portfolio(table).summary for system, (table, _) in fits.items()}
     productivity = points.groupby("system").productivity
-    rows = [("Richness", *(str(found["richness"]) for found in diversity.values()))]
+    rows = [("Richness", *(str(summary["richness"]) for summary in diversity.values()))]
     rows.append(
         (
             "Productivity",
@@ -70,7 +70,10 @@ def reproduce(bench: Workbench) -> Obtained:
         rows.append(
             (
                 label,
-                *(f"{found[key]:.2f} ({value:g})" for found, value in zip(diversity.values(), published, strict=True)),
+                *(
+                    f"{summary[key]:.2f} ({value:g})"
+                    for summary, value in zip(diversity.values(), published, strict=True)
+                ),
             )
         )
     page.section("Diversity")
@@ -81,9 +84,9 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     page.section("Status")
     means = states.groupby(["system", "period"], sort=False)[["s_over_smsy", "u_over_umsy"]].agg(["mean", "std"])
-    shown = means.set_axis(["Mean S/Smsy", "SD of S/Smsy", "Mean U/Umsy", "SD of U/Umsy"], axis=1).map(decimal)
+    table_2 = means.set_axis(["Mean S/Smsy", "SD of S/Smsy", "Mean U/Umsy", "SD of U/Umsy"], axis=1).map(decimal)
     page.table(
-        shown.reset_index().rename(columns={"system": "System", "period": "Period"}),
+        table_2.reset_index().rename(columns={"system": "System", "period": "Period"}),
         "Table 2. Means and SDs over stocks of posterior medians.",
     )
     page.figure(

@@ -15,12 +15,12 @@ EXAMPLE_TABLE, DEFAULT_STARTER = "simulated-salmon", "age-structured"
 
 def _study_files() -> dict[str, str]:
     folders = (files("substock.published") / name for name in ("starters", "studies"))
-    found = [
+    paths = [
         file
         for folder in folders
         for file in sorted(folder.iterdir(), key=lambda file: file.name.removesuffix(".toml"))
     ]
-    return {file.name.removesuffix(".toml"): file.read_text(encoding="utf-8") for file in found}
+    return {file.name.removesuffix(".toml"): file.read_text(encoding="utf-8") for file in paths}
 
 
 def starters() -> dict[str, str]:
@@ -41,11 +41,11 @@ def write_starter(name: str, starter: str | None) -> tuple[Path, str]:
     """Write NAME.toml with a schema beside it, or the example table. Gives the path and the starter used."""
     from substock.study.files import SCHEMA_FILE, study_schema
 
-    known, path = starters(), Path(name)
+    descriptions, path = starters(), Path(name)
     stem = path.name.removesuffix(".toml").removesuffix(".csv")
-    chosen = (starter or (stem if stem.replace("_", "-") in known else DEFAULT_STARTER)).replace("_", "-")
-    if chosen not in known:
-        raise InputError(f"--from: {unknown('starter', chosen, known)}")
+    chosen = (starter or (stem if stem.replace("_", "-") in descriptions else DEFAULT_STARTER)).replace("_", "-")
+    if chosen not in descriptions:
+        raise InputError(f"--from: {unknown('starter', chosen, descriptions)}")
     if not stem.strip("."):
         raise InputError(f'"{name}" is no name for a file. Try: substock new my-study')
     path = path.with_name(f"{stem}.{'csv' if chosen == EXAMPLE_TABLE else 'toml'}")

@@ -126,17 +126,17 @@ def assess(
     policies are also tried in the other cases that the model names. `on_fit` is called with the finished fit, before
     the policies are compared. `areas` may name any column of the table that has one value for each site.
     """
-    given: dict[str, Any] = {
+    study_options: dict[str, Any] = {
         "survey_error": survey_error,
         "horizon": horizon,
     }
     terms = Terms(max_harm, max_added_risk, min_rate, max_rate, control)
-    for name, value in {**given, "replicates": replicates, "workers": workers}.items():
+    for name, value in {**study_options, "replicates": replicates, "workers": workers}.items():
         if value is not None:
             ALLOWED[name].require(value, option(name))
     table = as_table(table)
-    known_early = {key: fit_options.get(key) for key in ("ages", "site_ages")}
-    model = configured_model(table, fit_options.get("model"), known_early)
+    age_settings = {key: fit_options.get(key) for key in ("ages", "site_ages")}
+    model = configured_model(table, fit_options.get("model"), age_settings)
     terms.require_apply_to(model)
     _require_within_reach(table, horizon or model.usual_horizon, rebuild_by)
     notes: list[str] = []
@@ -158,7 +158,9 @@ def assess(
         fitted.facts.notes += notes
         if benchmarks is not None:
             fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, []))
-            given["benchmarks"] = {site: own.model_dump(exclude_none=True) for site, own in benchmarks.items()}
+            study_options["benchmarks"] = {
+                site: points.model_dump(exclude_none=True) for site, points in benchmarks.items()
+            }
         study = default_study(
             fitted,
             rebuild_by=rebuild_by,
@@ -166,11 +168,11 @@ def assess(
             current_rule=current_rule,
             forecast=forecast,
             forecast_cv=forecast_cv,
-            **given,
+            **study_options,
             **vars(terms),
         )
         asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
-        fitted.facts.advice_options = {**given, **vars(terms), **asked}
+        fitted.facts.advice_options = {**study_options, **vars(terms), **asked}
         if on_fit:
             on_fit(fitted)
         adviser = PastAdviser(fitted, workers, refits) if (backtest if replay is None else replay) else None

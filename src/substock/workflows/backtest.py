@@ -69,9 +69,12 @@ def backtest(
                 if model is not None:
                     raise
                 notes.append(f"The {other.name} model is not tested: {error}")
-        outcome, facts = backtester.outcome(), [fit.facts for fit in backtester.fits]
-        outcome.notes += [*notes, *dict.fromkeys(line for own in facts for line in (*own.warnings, *own.notes))]
-        outcome.alerts += dict.fromkeys(line for own in facts for line in own.failures)
+        outcome, all_facts = backtester.outcome(), [fit.facts for fit in backtester.fits]
+        outcome.notes += [
+            *notes,
+            *dict.fromkeys(line for facts in all_facts for line in (*facts.warnings, *facts.notes)),
+        ]
+        outcome.alerts += dict.fromkeys(line for facts in all_facts for line in facts.failures)
         return outcome
 
     if out is None:
@@ -94,8 +97,10 @@ def _models(
 ) -> list[FittedModel]:
     choices: list[Any] = list(asked) if isinstance(asked, list | tuple) else [asked]
     several = {key: values for key, values in settings.items() if isinstance(values, list)}
-    variants = [{**settings, **dict(zip(several, each, strict=True))} for each in product(*several.values())]
-    models = [choose_model(table, each, variant) for each in choices or [None] for variant in variants]
+    variants = [
+        {**settings, **dict(zip(several, combination, strict=True))} for combination in product(*several.values())
+    ]
+    models = [choose_model(table, choice, variant) for choice in choices or [None] for variant in variants]
     if len({model.label for model in models}) < len(models):
         raise InputError("--model: a model is named twice. Test each setting of it in a backtest of its own.")
     for name in model_names() if not any(choices) and len(variants) == 1 else ():

@@ -36,7 +36,9 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
         results.tables["productivity_falls"] = falls
     if replay := replay_of(earlier):
         replay.store_in(results)
-    own = warnings_of(labelled(results))
-    kept = [f"From the first report: {warning}" for warning in warnings_of(labelled(earlier)) if warning not in own]
-    results.data.attrs["warnings"] = json.dumps([*results.warnings, *kept])
+    new_warnings = warnings_of(labelled(results))
+    carried_over = [
+        f"From the first report: {warning}" for warning in warnings_of(labelled(earlier)) if warning not in new_warnings
+    ]
+    results.data.attrs["warnings"] = json.dumps([*results.warnings, *carried_over])
     return results

@@ -81,11 +81,11 @@ def _study_of(assessment: Results | Study | str | Path) -> Study:
 
 
 def _policies_named(study: Study, names: Sequence[str] | None) -> list[Policy]:
-    known = [policy.name for policy in study.policies]
-    names = known if names is None else [names] if isinstance(names, str) else names
+    study_names = [policy.name for policy in study.policies]
+    names = study_names if names is None else [names] if isinstance(names, str) else names
     for name in names:
-        if name not in known:
-            raise InputError(f"--policy: {unknown('policy', name, known)}")
+        if name not in study_names:
+            raise InputError(f"--policy: {unknown('policy', name, study_names)}")
     return [policy for policy in study.policies[1:] if policy.name in names]
 
 

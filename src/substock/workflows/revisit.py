@@ -74,11 +74,13 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     columns = {f"forecast{end}": future.quantile(level, "replicate").to_series() for end, level in LEVELS.items()}
     seen = surveys.rename_axis(index="year", columns="site").stack()
     chance = (future <= seen.to_xarray().reindex_like(future)).mean("replicate").to_series()
-    found = pd.DataFrame({"survey": seen, **columns, "chance_of_less": chance}).dropna(subset="survey")
-    found["flag"] = np.select(
-        [found.survey < found.forecast_low, found.survey > found.forecast_high], ["below", "above"], ""
+    comparison = pd.DataFrame({"survey": seen, **columns, "chance_of_less": chance}).dropna(subset="survey")
+    comparison["flag"] = np.select(
+        [comparison.survey < comparison.forecast_low, comparison.survey > comparison.forecast_high],
+        ["below", "above"],
+        "",
     )
-    return found.reorder_levels(["site", "year"]).sort_index().reset_index()
+    return comparison.reorder_levels(["site", "year"]).sort_index().reset_index()
 
 
 def revisit(
@@ -99,15 +101,16 @@ def revisit(
         raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
     table = as_table(table)
     table = fit.fitted_model.populations_of(table) if fit.facts.split else table.natural()
-    alerts, notes = [*fit.facts.failures, *(str(each) for each in table.doubts if each.level == "alert")], list[str]()
+    alerts = [*fit.facts.failures, *(str(doubt) for doubt in table.doubts if doubt.level == "alert")]
+    notes: list[str] = []
     _require_comparable(fit, table, notes)
-    found = _compared(fit, table, notes)
-    found.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
+    comparison = _compared(fit, table, notes)
+    comparison.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
     if out is not None:
         from substock.report.folder import output_folder, require_no_study_in
         from substock.report.sections.revisit_page import write_revisit
 
         require_no_study_in(out)
         with output_folder(out) as folder:
-            write_revisit(fit, found, table.source, folder.staging, progress)
-    return found
+            write_revisit(fit, comparison, table.source, folder.staging, progress)
+    return comparison

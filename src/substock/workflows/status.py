@@ -47,8 +47,8 @@ def status(
     if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle is None]:
         raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
     notes = list(table.notes)
-    given = {} if generation is None else read_status_settings(generation, table.sites, notes)
-    generations = _generations(table, given, notes)
+    site_options = {} if generation is None else read_status_settings(generation, table.sites, notes)
+    generations = _generations(table, site_options, notes)
     pinks = [site for site, years in generations.items() if years == 2]
     rivers, table = table.sites, split_lines(table, pinks)
     notes += table.notes[len(table.notes) - (table.sites != rivers) :]
@@ -56,7 +56,9 @@ def status(
     points = {} if benchmarks is None else read_benchmarks(benchmarks, table.sites, notes)
     river = {site: site if site in rivers else river_of(site) for site in table.sites}
     settings = {
-        site: _settings({**given.get(river[site], {}), "generation": generations[river[site]]}, index, points.get(site))
+        site: _settings(
+            {**site_options.get(river[site], {}), "generation": generations[river[site]]}, index, points.get(site)
+        )
         for site in table.sites
     }
     counts = table.data.spawners.to_pandas()
@@ -64,10 +66,11 @@ def status(
         site: _by_year(counts[site], trends[site], settings[site]) for site in table.sites if counts[site].count()
     }
     rows = pd.concat(by_site, names=["site", "year"]).reset_index()
-    if index is None and (assumed := [site for site in rivers if "index" not in given.get(site, {})]):
+    if index is None and (assumed := [site for site in rivers if "index" not in site_options.get(site, {})]):
         notes.append(
-            f"Counts are taken to be an index at {_some(assumed, rivers)}, so the thresholds of {TOO_FEW:,} and "
-            f"{FEW:,} spawners do not apply. If they are all of a conservation unit's, add --index absolute."
+            f"Counts are taken to be an index at {_sites_in_words(assumed, rivers)}, so the thresholds of "
+            f"{TOO_FEW:,} and {FEW:,} spawners do not apply. If they are all of a conservation unit's, add "
+            "--index absolute."
         )
     warnings = [str(doubt) for doubt in table.doubts if doubt.life_cycle is None]
     rows.attrs.update(notes=[*notes, *_notes_on(counts, settings, points)], warnings=warnings)
@@ -85,20 +88,21 @@ def _read(table: Source) -> Table:
     return table if isinstance(table, Table) else read_table(table)
 
 
-def _some(sites: Sequence[str], of_all: Sequence[str]) -> str:
+def _sites_in_words(sites: Sequence[str], of_all: Sequence[str]) -> str:
     return "every site" if len(sites) == len(of_all) else listed(sites, 20)
 
 
-def _generations(table: Table, given: dict[str, dict[str, Any]], notes: list[str]) -> dict[str, int]:
+def _generations(table: Table, site_options: dict[str, dict[str, Any]], notes: list[str]) -> dict[str, int]:
     aged = {site: round(sum(age * share for age, share in ages.items())) for site, ages in table.ages.items()}
-    known = aged | {site: own["generation"] for site, own in given.items() if "generation" in own}
-    if from_ages := [site for site in aged if "generation" not in given.get(site, {})]:
-        notes.append(f"A generation is the mean of the table's ages at {_some(from_ages, table.sites)}.")
-    if assumed := [site for site in table.sites if site not in known]:
+    lengths = aged | {site: options["generation"] for site, options in site_options.items() if "generation" in options}
+    if from_ages := [site for site in aged if "generation" not in site_options.get(site, {})]:
+        notes.append(f"A generation is the mean of the table's ages at {_sites_in_words(from_ages, table.sites)}.")
+    if assumed := [site for site in table.sites if site not in lengths]:
         notes.append(
-            f"A generation is taken to be {USUAL_GENERATION} years at {_some(assumed, table.sites)}. Set --generation."
+            f"A generation is taken to be {USUAL_GENERATION} years at {_sites_in_words(assumed, table.sites)}. "
+            "Set --generation."
         )
-    return {site: known.get(site, USUAL_GENERATION) for site in table.sites}
+    return {site: lengths.get(site, USUAL_GENERATION) for site in table.sites}
 
 
 def _trends(table: Table, trend: Table | None) -> pd.DataFrame:
@@ -107,12 +111,12 @@ def _trends(table: Table, trend: Table | None) -> pd.DataFrame:
     return (trend or table).data.spawners.to_pandas().reindex(table.data.year.values)
 
 
-def _settings(given: dict[str, Any], index: str | None, points: SiteBenchmarks | None) -> StatusSettings:
-    absolute = given.pop("index", index == "absolute")
-    if not given.pop("use_benchmarks", True) or points is None:
-        return StatusSettings(absolute=absolute, **given)
+def _settings(options: dict[str, Any], index: str | None, points: SiteBenchmarks | None) -> StatusSettings:
+    absolute = options.pop("index", index == "absolute")
+    if not options.pop("use_benchmarks", True) or points is None:
+        return StatusSettings(absolute=absolute, **options)
     upper = points.upper or (UPPER_SHARE * points.goal if points.goal else None)
-    return StatusSettings(absolute=absolute, lower=points.limit, upper=upper, **given)
+    return StatusSettings(absolute=absolute, lower=points.limit, upper=upper, **options)
 
 
 def _by_year(spawners: pd.Series, trend: pd.Series, settings: StatusSettings) -> pd.DataFrame:
@@ -129,17 +133,19 @@ def _notes_on(
 ) -> list[str]:
     cyclic = [
         site
-        for site, own in settings.items()
-        if own.generation > 2 and dominance(counts[site].to_numpy(), own.generation)[0] >= CYCLIC
+        for site, site_settings in settings.items()
+        if site_settings.generation > 2 and dominance(counts[site].to_numpy(), site_settings.generation)[0] >= CYCLIC
     ]
     cases = {
         "A count of zero is taken as one fish at {}.": list(counts.columns[(counts == 0).any()]),
         "There is no count, and so no status, at {}.": list(counts.columns[counts.count() == 0]),
         f"The upper benchmark is {UPPER_SHARE:.0%} of the goal at {{}}.": [
-            site for site, own in points.items() if own.goal and not own.upper and settings[site].upper
+            site
+            for site, benchmarks in points.items()
+            if benchmarks.goal and not benchmarks.upper and settings[site].upper
         ],
         "Only one benchmark is known at {}, so unless they are under a limit, they are judged by their trends.": [
-            site for site, own in settings.items() if bool(own.lower) != bool(own.upper)
+            site for site, site_settings in settings.items() if bool(site_settings.lower) != bool(site_settings.upper)
         ],
         "The settings turn the benchmarks off at {}.": [
             site for site in points if not (settings[site].lower or settings[site].upper)
