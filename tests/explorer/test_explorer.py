@@ -71,7 +71,7 @@ def test_a_meeting_from_first_look_to_saved_study(browser, served, cli, tmp_path
         assert cli("run", f"{saved}/study.toml", "--out", "again")[0] == 0
         again = substock.load_results(tmp_path / "again")
         assert_shows(page, again, again.study.output.focus)
-        assert [each.allowed for each in again.study.objectives[1:]] == [0.12, 0.02]
+        assert [objective.allowed for objective in again.study.objectives[1:]] == [0.12, 0.02]
         assert [policy.name[:2] for policy in again.study.policies[1::2]] == ["as", "A:"]
 
 

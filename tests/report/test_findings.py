@@ -208,24 +208,24 @@ PATTERNS = {
 }
 
 
-def assert_the_brief_is_true(said, claims, seed):
-    assert not re.search(r"\b(nan|inf|None\.)", " ".join(said.values())), seed
+def assert_the_brief_is_true(first_screen, claims, seed):
+    assert not re.search(r"\b(nan|inf|None\.)", " ".join(first_screen.values())), seed
     if claims.results.study.sweep:
         return
-    advice = re.match(f"Follow {NAME}", said["Advice"])
+    advice = re.match(f"Follow {NAME}", first_screen["Advice"])
     assert bool(advice) == bool(claims.results.study.objectives and claims.passing), seed
     assert not advice or advice[1] in claims.passing, seed
     row = claims.rows.loc[advice[1] if advice else claims.focus]
-    catch = re.search(f"averages {NUMBER}", said["What to expect"])
-    if typical := re.search(f"typically {NUMBER} a year .mean {NUMBER}", said["What to expect"]):
+    catch = re.search(f"averages {NUMBER}", first_screen["What to expect"])
+    if typical := re.search(f"typically {NUMBER} a year .mean {NUMBER}", first_screen["What to expect"]):
         assert shows(typical[1], row.typical_catch), seed
         assert shows(typical[2], row.mean_catch), seed
     else:
         assert shows(catch[1] if catch else "0", row.mean_catch), seed
-    risks = re.search(f"limit in {NUMBER} of years(?:, against {NUMBER} with)?", said["What to expect"])
+    risks = re.search(f"limit in {NUMBER} of years(?:, against {NUMBER} with)?", first_screen["What to expect"])
     assert shows(risks[1], row.local_risk), seed
     assert not risks[2] or shows(risks[2], claims.all.local_risk[0]), seed
-    if other := re.match(f"Under {NAME}, the catch would average {NUMBER}", said.get("The alternative", "")):
+    if other := re.match(f"Under {NAME}, the catch would average {NUMBER}", first_screen.get("The alternative", "")):
         assert shows(other[2], claims.rows.mean_catch[other[1]]), seed
         if site := re.search(f"site (\\d) would be below its limit in {NUMBER}", other.string):
             assert shows(site[2], claims.results.sites.set_index(["policy", "site"]).risk[other[1], site[1]]), seed
@@ -238,10 +238,10 @@ def test_every_claim_is_true_and_every_table_is_finite(first):
         study = random_study(seed)
         results = (substock.tune if study.tune else substock.simulate)(study)
         claims = Claims(results)
-        for sentence in (each for line in findings(results) for each in re.split(r"\.(?: (?=[A-Z])|$)", line) if each):
-            matches = [(method, found) for method, text in PATTERNS.items() if (found := re.fullmatch(text, sentence))]
+        for sentence in (part for line in findings(results) for part in re.split(r"\.(?: (?=[A-Z])|$)", line) if part):
+            matches = [(method, match) for method, text in PATTERNS.items() if (match := re.fullmatch(text, sentence))]
             assert matches, f"seed {seed}: no check for: {sentence}"
-            assert all(method(claims, *found.groups()) for method, found in matches), f"seed {seed}: {sentence}"
+            assert all(method(claims, *match.groups()) for method, match in matches), f"seed {seed}: {sentence}"
             used.add(matches[0][0])
         assert not re.search(
             r"\b(nan|inf)\b", " ".join([*findings(results), *assumptions(results), *warnings_of(results)])

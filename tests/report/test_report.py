@@ -22,7 +22,7 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     page.on("request", lambda request: requests.append(request.url))
     page.goto((hostile / "report.html").as_uri())
     assert page.locator("details[open]").count() == 0
-    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     assert not trouble
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
     assert page.evaluate(CLIPPED) == []
@@ -179,10 +179,10 @@ def test_plots_draw_on_the_axes_given(hostile):
     assert [line.get_xdata()[0] for line in ax.lines] == results.summary.local_risk.tolist()
 
 
-@pytest.mark.parametrize(("rate", "said"), [(0.0126, "1.3%"), (0.325, "32.5%"), (0.2674, "27%"), (0.0004, "0.04%")])
-def test_the_advised_rate_is_the_one_that_was_simulated(rate, said):
+@pytest.mark.parametrize(("rate", "printed"), [(0.0126, "1.3%"), (0.325, "32.5%"), (0.2674, "27%"), (0.0004, "0.04%")])
+def test_the_advised_rate_is_the_one_that_was_simulated(rate, printed):
     model = study(policies=[policy(rate, 0)])
-    assert substock.words.policy_in_plain_words(model.policies[1], model).startswith(f"Take {said} of the stock")
+    assert substock.words.policy_in_plain_words(model.policies[1], model).startswith(f"Take {printed} of the stock")
 
 
 def test_a_policy_that_cannot_be_had_is_never_denied_or_offered():
@@ -203,6 +203,6 @@ def test_a_need_that_is_missed_is_named_and_not_blamed_on_no_fishing():
     model = study(policies=[policy(0.1), quota], objectives=[need, steady], scoring={"first_year": 11})
     results = substock.simulate(substock.changed(model, {"scoring.limit": 0.01}))
     assert "even with no fishing" not in " ".join(findings(results))
-    said = substock.words.brief(results)
-    assert said["What to expect"].startswith("Over years 11 to 30,")
-    assert said["The alternative"].endswith("It misses: steady.")
+    first_screen = substock.words.brief(results)
+    assert first_screen["What to expect"].startswith("Over years 11 to 30,")
+    assert first_screen["The alternative"].endswith("It misses: steady.")

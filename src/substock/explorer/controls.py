@@ -43,8 +43,8 @@ def first_values(study: substock.Study) -> dict[str, Any]:
         "forecast": None,
         "steady": True,
         **{
-            f"{kind}_{sites.index(site)}": getattr(own, kind)
-            for site, own in (study.benchmarks or {}).items()
+            f"{kind}_{sites.index(site)}": getattr(points, kind)
+            for site, points in (study.benchmarks or {}).items()
             for kind in BENCHMARKS
         },
     }
@@ -90,14 +90,14 @@ def benchmarks_shown(study: substock.Study, site: int, values: Values) -> ui.Tag
 
 
 def read_benchmarks(study: substock.Study, values: Values) -> dict[str, dict[str, float]]:
-    benchmarks = {site: own.model_dump(exclude_none=True) for site, own in (study.benchmarks or {}).items()}
+    benchmarks = {site: points.model_dump(exclude_none=True) for site, points in (study.benchmarks or {}).items()}
     for place, site in enumerate(study.space().names):
         for kind in BENCHMARKS:
             if (value := values.get(f"{kind}_{place}")) is not None:
                 benchmarks.setdefault(site, {})[kind] = number(value, f"the {kind} of {site}", 0, LARGEST)
             else:
                 benchmarks.get(site, {}).pop(kind, None)
-    return {site: own for site, own in benchmarks.items() if own}
+    return {site: points for site, points in benchmarks.items() if points}
 
 
 def read_aims(values: Values, study: substock.Study, hypothesis: str, community: list[str]) -> Aims:

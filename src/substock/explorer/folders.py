@@ -18,7 +18,8 @@ class Folders:
             raise substock.InputError(f"nothing can be saved in {parent}. Start the explorer in a folder of your own.")
         name = re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
         numbered = (parent / (name + f"-{number}" * (number > 1)) for number in itertools.count(1))
-        self._promised.add(path := next(each for each in numbered if not (each.exists() or each in self._promised)))
+        path = next(candidate for candidate in numbered if not (candidate.exists() or candidate in self._promised))
+        self._promised.add(path)
         return path
 
     def address(self, folder: Path) -> str:

@@ -18,7 +18,7 @@ class Answer(NamedTuple):
     """It is shown only while its question stands."""
 
     question: object
-    shown: ui.Tag
+    view: ui.Tag
 
 
 class Jobs:
@@ -78,7 +78,7 @@ class Jobs:
                 substock.replay(study, past_advice=False, replicates=REPLAYS, progress=progress), study
             )
 
-        self.shell.start(work, lambda shown: self.replay.set(Answer(asked, shown)))
+        self.shell.start(work, lambda view: self.replay.set(Answer(asked, view)))
 
     def save(self) -> None:
         meeting, subject = self.meeting, self.meeting.subject

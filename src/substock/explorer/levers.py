@@ -106,8 +106,8 @@ class Levers:
                 # The user has now said what the fishery can do.
                 policy["attainable"] = None
             if area:
-                own = {"rule": {**(self.policy.by_area[area].rule or {}), **moved}, "local_floor": floor}
-                policy["by_area"] = {**policy["by_area"], area: own}
+                area_settings = {"rule": {**(self.policy.by_area[area].rule or {}), **moved}, "local_floor": floor}
+                policy["by_area"] = {**policy["by_area"], area: area_settings}
             else:
                 policy.update(local_floor=floor or None, rule={**dict(rule), **moved} if moved else rule)
         return policy

@@ -40,7 +40,7 @@ YES_NO = {"yes": True, "no": False}
 
 
 class Menu(NamedTuple):
-    shown: ui.Tag
+    widget: ui.Tag
     read: Callable[[Inputs], Any]
     """Gives None where nothing is chosen."""
 
@@ -63,16 +63,16 @@ class Maker:
         guessed = [self.guesses[option]] if option in self.guesses else []
         values = choices if isinstance(choices, dict) else {str(choice): choice for choice in [*choices, *guessed]}
         guess = next((key for key, value in values.items() if value == self.guesses.get(option)), "")
-        shown = ui.input_select(name, caption, {"": "(work it out)", **{key: key for key in values}}, selected=guess)
-        return Menu(shown, lambda input: values.get(_value(input, name)))
+        widget = ui.input_select(name, caption, {"": "(work it out)", **{key: key for key in values}}, selected=guess)
+        return Menu(widget, lambda input: values.get(_value(input, name)))
 
     def any_of(self, option: str, label: str, choices: list[str], ticked: list[str] | None = None) -> Menu:
         name, caption = self.parts(option, label)
         ticked = self.guesses.get(option, []) if ticked is None else ticked
-        shown = ui.input_checkbox_group(
+        widget = ui.input_checkbox_group(
             name, caption, {choice: choice for choice in [*choices, *ticked]}, selected=ticked
         )
-        return Menu(shown, lambda input: list(_value(input, name) or ()) or None)
+        return Menu(widget, lambda input: list(_value(input, name) or ()) or None)
 
     def switch(self, option: str, label: str) -> Menu:
         name, caption = self.parts(option, label)
@@ -90,7 +90,7 @@ class Maker:
 
     def numbers(self, option: str, label: str, boxes: list[str], join: Callable[[list[Any]], Any]) -> Menu:
         name, caption = self.parts(option, label)
-        shown = [
+        widgets = [
             ui.input_numeric(f"{name}_{n}", box, guess, width="5.5rem")
             for n, (box, guess) in enumerate(zip_longest(boxes, self.guesses.get(option, ())))
         ]
@@ -99,23 +99,23 @@ class Maker:
             values = [_value(input, f"{name}_{n}") for n in range(len(boxes))]
             return join(values) if any(value is not None for value in values) else None
 
-        return Menu(ui.div(ui.div(caption), ui.div(*shown, class_="boxes")), read)
+        return Menu(ui.div(ui.div(caption), ui.div(*widgets, class_="boxes")), read)
 
     def amount(self, option: str, label: str, scale: float = 1) -> Menu:
         return self.numbers(option, label, [""], lambda values: values[0] if scale == 1 else values[0] / scale)
 
 
-def table_menus(found: substock.Preview, make: Maker) -> dict[str, Menu]:
+def table_menus(preview: substock.Preview, make: Maker) -> dict[str, Menu]:
     """In a long table, a role may also be a value of its variable column."""
-    texts = (value for values in found.values.values() for value in values if not value[:1].isdigit())
-    columns = list(dict.fromkeys([*found.headings, *texts]))
-    conditions = [f"{name}={value}" for name, values in found.values.items() for value in values]
+    texts = (value for values in preview.values.values() for value in values if not value[:1].isdigit())
+    columns = list(dict.fromkeys([*preview.headings, *texts]))
+    conditions = [f"{name}={value}" for name, values in preview.values.items() for value in values]
     keys = ("site", "year", "group_by")
     return {
-        "sheet": make.one_of("sheet", "Sheet", found.sheets),
-        "table": make.one_of("table", "Table on the sheet", list(range(1, found.tables + 1))),
+        "sheet": make.one_of("sheet", "Sheet", preview.sheets),
+        "table": make.one_of("table", "Table on the sheet", list(range(1, preview.tables + 1))),
         **{
-            role: make.one_of(role, f"Column of {about}", found.headings if role in keys else columns)
+            role: make.one_of(role, f"Column of {about}", preview.headings if role in keys else columns)
             for role, about in COLUMNS.items()
         },
         "where": make.any_of("where", "Keep only these rows", conditions),

@@ -108,7 +108,7 @@ def _show_controls(meeting: Meeting) -> None:
 
 def _show_outcomes(meeting: Meeting, jobs: Jobs) -> None:
     def standing_answer(answer: Answer | None, asked: Callable[[], object]) -> ui.Tag | None:
-        return answer.shown if answer and answer.question == attempt(asked)[0] else None
+        return answer.view if answer and answer.question == attempt(asked)[0] else None
 
     @render.ui
     def headline() -> ui.TagList | ui.Tag:

@@ -33,16 +33,22 @@ class Aims:
 
 def objectives_of(study: substock.Study) -> list[Any]:
     """The study's own, but for the community's, which has its own control. With none, there is one to start from."""
-    own = [each for each in study.objectives if each.group != COMMUNITY or each.max_added_risk is None]
+    objectives = [
+        objective for objective in study.objectives if objective.group != COMMUNITY or objective.max_added_risk is None
+    ]
     usual = {"objectives": [{"scale": "every_site", "max_added_risk": USUAL_ADDED_RISK}]}
-    return own or substock.changed(study, usual).objectives
+    return objectives or substock.changed(study, usual).objectives
 
 
 def community_of(study: substock.Study) -> tuple[list[str], float]:
     """The sites and added risk that an earlier meeting saved."""
     space = study.space()
     sites = [space.names[n] for group in study.groups if group.name == COMMUNITY for n in group.members(space)]
-    allowed = (each.allowed for each in study.objectives if each.group == COMMUNITY and each.max_added_risk is not None)
+    allowed = (
+        objective.allowed
+        for objective in study.objectives
+        if objective.group == COMMUNITY and objective.max_added_risk is not None
+    )
     return sites, next(allowed, USUAL_ADDED_RISK)
 
 
@@ -67,7 +73,9 @@ def _allowing(objective: Any, allowed: float) -> Tables:
 
 def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> substock.Study:
     """The first of the `policies` is the one on screen."""
-    objectives = [_allowing(each, allowed) for each, allowed in zip(objectives_of(case), aims.allowed, strict=True)]
+    objectives = [
+        _allowing(objective, allowed) for objective, allowed in zip(objectives_of(case), aims.allowed, strict=True)
+    ]
     groups: list[Any] = [group for group in case.groups if group.name != COMMUNITY]
     if aims.community:
         groups.append({"name": COMMUNITY, "sites": list(aims.community)})
@@ -93,7 +101,7 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
     if aims.years != case.last_scored_year:
         changes.update({"years": aims.years, "scoring.last_year": None})
         # These were chosen for another horizon.
-        used = {each.window for each in case.objectives}
+        used = {objective.window for objective in case.objectives}
         changes["scoring.windows"] = {k: span for k, span in (case.scoring.windows or {}).items() if k in used} or None
         if (changes["outlook"].get("rebuild_by") or 0) > case.year_before + aims.years:
             changes["outlook"]["rebuild_by"] = None
@@ -113,7 +121,7 @@ def on_screen(study: substock.Study) -> substock.Results:
 
 def steadiness_of(study: substock.Study) -> Tables:
     """The limits on closures and swings that the study's own search kept."""
-    limits = {key: getattr(each, key) for each in study.tune[:1] for key in ("max_years_closed", "max_catch_aav")}
+    limits = {key: getattr(search, key) for search in study.tune[:1] for key in ("max_years_closed", "max_catch_aav")}
     return {key: value for key, value in limits.items() if value is not None}
 
 

@@ -58,14 +58,14 @@ class Subject:
 
 def _remembering(count: int = 2) -> Callable[[substock.Study, str], substock.Results]:
     """A choice that changes nothing in the study, such as the site on show, must not cost a simulation."""
-    known: dict[str, substock.Results] = {}
+    recent_results: dict[str, substock.Results] = {}
 
     def simulated(study: substock.Study, hypothesis: str) -> substock.Results:
-        if (key := json.dumps([hypothesis, study.as_tables()])) not in known:
-            known[key] = studies.on_screen(study)
-            for old in list(known)[:-count]:
-                del known[old]
-        return known[key]
+        if (key := json.dumps([hypothesis, study.as_tables()])) not in recent_results:
+            recent_results[key] = studies.on_screen(study)
+            for old in list(recent_results)[:-count]:
+                del recent_results[old]
+        return recent_results[key]
 
     return simulated
 
@@ -154,8 +154,8 @@ class Meeting:
         """The sites that the user closed stay closed."""
         choices = self.choices()
         values = {name: value for name, value in choices.values.items() if not name.startswith(levers.PREFIX)}
-        own = {*(choices.policy.closed or ())} & self._start_closures()
-        closed = (*(site for site in choices.closed if site not in own), *(policy.closed or ()))
+        policy_closures = {*(choices.policy.closed or ())} & self._start_closures()
+        closed = (*(site for site in choices.closed if site not in policy_closures), *(policy.closed or ()))
         self._change(True, policy=policy, values=values, closed=closed)
 
     def _start_closures(self) -> set[str]:

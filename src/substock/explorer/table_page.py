@@ -65,17 +65,17 @@ class Intake:
     def _without_folder(self, message: str) -> str:
         return re.sub(re.escape(str(self.scratch)) + r"[/\\]\w+[/\\]", "", message)
 
-    def _kept(self, name: str) -> Path | None:
+    def _saved_upload(self, name: str) -> Path | None:
         """Under its own name, which tells the reader things, but never outside the scratch folder."""
         if name not in self.input or not (files := self.input[name]()):
             return None
-        own = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", files[0]["name"]).strip(". ")[-100:] or "table"
+        file_name = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", files[0]["name"]).strip(". ")[-100:] or "table"
         (self.scratch / name).mkdir(exist_ok=True)
-        return Path(shutil.copyfile(files[0]["datapath"], self.scratch / name / own))
+        return Path(shutil.copyfile(files[0]["datapath"], self.scratch / name / file_name))
 
     def _upload(self) -> tuple[Path, substock.Preview, menus.Maker]:
         self._uploads += 1
-        path = cast(Path, req(self._kept("file")))
+        path = cast(Path, req(self._saved_upload("file")))
         suggested = substock.suggest_options(path)
         # Nothing in a table without ages can tell them, so they are left to the user.
         guesses = {**suggested.table_options, **suggested.model_options}
@@ -84,11 +84,13 @@ class Intake:
         return path, attempt(lambda: substock.preview(path))[0] or NO_PREVIEW, menus.Maker(self._uploads, guesses)
 
     def _files(self, options: dict[str, str]) -> dict[str, Any]:
-        return {option: path for option in options if (path := self._kept(f"{option}_{self.upload()[2].number}"))}
+        return {
+            option: path for option in options if (path := self._saved_upload(f"{option}_{self.upload()[2].number}"))
+        }
 
     def table_options(self) -> dict[str, Any]:
-        _, found, make = self.upload()
-        return {**menus.chosen(menus.table_menus(found, make), self.input), **self._files(menus.FILES)}
+        _, preview, make = self.upload()
+        return {**menus.chosen(menus.table_menus(preview, make), self.input), **self._files(menus.FILES)}
 
     def later_options(self) -> dict[str, Any]:
         """Those whose choices are known only once the table is read."""
@@ -117,34 +119,37 @@ class Intake:
         return checked.stops if checked else [problem or self.table()[1]]
 
 
-def _shown(found: dict[str, menus.Menu]) -> list[ui.Tag]:
-    return [ui.div(menu.shown, data_option=option) for option, menu in found.items()]
+def _menu_tags(by_option: dict[str, menus.Menu]) -> list[ui.Tag]:
+    return [ui.div(menu.widget, data_option=option) for option, menu in by_option.items()]
 
 
 def _show(intake: Intake, input: Inputs, session: Session) -> None:
-    known: reactive.Value[tuple[int, list[str], list[str]]] = reactive.value((0, [], []))
+    later_choices: reactive.Value[tuple[int, list[str], list[str]]] = reactive.value((0, [], []))
 
     @render.ui
     def verdict() -> ui.TagList:
         checked = intake.checked()[0]
-        warnings = [alert(each, tone="warning") for each in (checked.warnings if checked else ())]
+        warnings = [alert(warning, tone="warning") for warning in (checked.warnings if checked else ())]
         warnings += [
             alert("A guess is filled in below; check it. ", question, tone="info") for question in intake.guessed
         ]
         if obstacles := intake.obstacles():
             return ui.TagList(*map(alert, obstacles), *warnings)
-        said = f"Ready to fit the {checked.model.name} model, because {checked.why}. "
+        ready = f"Ready to fit the {checked.model.name} model, because {checked.why}. "
         button = sender("Assess", "assess", 0, class_="btn btn-primary")
-        return ui.TagList(*warnings, alert(said, button, tone="success"))
+        return ui.TagList(*warnings, alert(ready, button, tone="success"))
 
     @session.output(suspend_when_hidden=False)
     @render.ui
     def settings() -> ui.TagList:
-        _, found, make = intake.upload()
+        _, preview, make = intake.upload()
         files = {**menus.FILES, **menus.MODEL_FILES}
-        uploads = [ui.div(ui.input_file(*make.parts(*each)), data_option=each[0]) for each in files.items()]
+        uploads = [
+            ui.div(ui.input_file(*make.parts(option, label)), data_option=option) for option, label in files.items()
+        ]
         return ui.TagList(
-            *_shown({**menus.table_menus(found, make), **menus.model_menus(make), **menus.run_menus(make)}), *uploads
+            *_menu_tags({**menus.table_menus(preview, make), **menus.model_menus(make), **menus.run_menus(make)}),
+            *uploads,
         )
 
     @reactive.effect
@@ -156,25 +161,25 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
             sites = sorted({*sites, *table.sites})
             checks = sorted({*checks, *(doubt.kind for doubt in table.doubts if doubt.level != "warning")})
         with reactive.isolate():
-            if known() != (now := (intake.upload()[2].number, sites, checks)):
-                known.set(now)
+            if later_choices() != (now := (intake.upload()[2].number, sites, checks)):
+                later_choices.set(now)
 
     @session.output(suspend_when_hidden=False)
     @render.ui
     def choices() -> ui.TagList | None:
-        number, sites, checks = known()
+        number, sites, checks = later_choices()
         with reactive.isolate():
             is_shown = f"exclude_{number}" in input
             ticked = {"exclude": [], **intake.later_options()} if is_shown else {}
-            return ui.TagList(*_shown(intake.later_menus(sites, checks, ticked))) if number else None
+            return ui.TagList(*_menu_tags(intake.later_menus(sites, checks, ticked))) if number else None
 
     @session.output(suspend_when_hidden=False)
     @render.ui
     def visible() -> ui.Tag:
         """The menus that a message names come first, and stand out."""
         checked = intake.checked()[0]
-        said = " ".join([*intake.obstacles(), *intake.guessed, *(checked.warnings if checked else ())])
-        named = [option.replace("-", "_") for option in re.findall(r"--([a-z-]+)", said)]
+        messages = " ".join([*intake.obstacles(), *intake.guessed, *(checked.warnings if checked else ())])
+        named = [option.replace("-", "_") for option in re.findall(r"--([a-z-]+)", messages)]
         used = [*ALWAYS_SHOWN, *intake.table_options(), *intake.later_options(), *intake.model_options()]
         rules = [f'[data-option="{option}"] {{ display: block }}' for option in used]
         rules += [f'[data-option="{option}"] {{ display: block; order: -1; background: #fff3d1 }}' for option in named]

@@ -73,7 +73,7 @@ def _figures(outcome: Outcome) -> dict[str, tuple[str, str]]:
 
 
 def _verdicts(outcome: Outcome) -> list[ui.Tag]:
-    data, shown = outcome.data, []
+    data, verdicts = outcome.data, []
     for objective, met, value, error in zip(
         outcome.results.study.objectives,
         *(data[f"objective_{name}"].values for name in ("met", "value", "value_se")),
@@ -82,8 +82,10 @@ def _verdicts(outcome: Outcome) -> list[ui.Tag]:
         size = f"{100 * value:+.1f} points" if objective.max_added_risk is not None else percent(value)
         size = f"{percent(1 - value)} of years" if objective.probability is not None else size
         close = ", a close call" if abs(value - objective.allowed) < 2 * error else ""
-        shown.append(tags.span(f"{'✓ met' if met else '✗ missed'} ({size}{close})", class_="met" if met else "missed"))
-    return shown
+        verdicts.append(
+            tags.span(f"{'✓ met' if met else '✗ missed'} ({size}{close})", class_="met" if met else "missed")
+        )
+    return verdicts
 
 
 def headline(outcome: Outcome) -> ui.TagList:
@@ -166,7 +168,9 @@ def site_table(
     }
     if current:
         risks = zip(current.data.site_risk.values, current.unfished.data.site_risk.values, strict=True)
-        columns["Years below its limit (| unfished)"] = [_risk_bar(*each, n) for n, each in enumerate(risks)]
+        columns["Years below its limit (| unfished)"] = [
+            _risk_bar(risk, unfished, n) for n, (risk, unfished) in enumerate(risks)
+        ]
         for pin in pins:
             columns[pin.policy.partition(":")[0]] = list(map(percent, pin.data.site_risk.values))
         columns["Next catch"] = list(map(amount, current.next_season.catch[:-1]))

@@ -12,7 +12,7 @@ Values = Mapping[str, Any]
 """What the user has set, by the control's id. Shares are from 0 to 1, and a blank is None."""
 
 
-def _shown(value: float | None, factor: float) -> str:
+def _as_text(value: float | None, factor: float) -> str:
     if value is None:
         return ""
     return f"{value * factor:.0f}" if factor > 10_000 else f"{value * factor:.6g}" if factor != 1 else f"{value:.12g}"
@@ -24,7 +24,7 @@ def box(name: str, label: str, value: float | None, factor: float = 1, hint: str
         id=name,
         type="number",
         step="any",
-        value=_shown(value, factor),
+        value=_as_text(value, factor),
         placeholder=hint,
         data_set=name,
         data_factor=factor,
@@ -34,8 +34,8 @@ def box(name: str, label: str, value: float | None, factor: float = 1, hint: str
 
 def slider(name: str, label: str, value: float, most: float, step: float, factor: float, whose: str) -> ui.Tag:
     """With a box beside it, for an exact value."""
-    shared: dict[str, Any] = {"value": _shown(value, factor), "data_set": name, "data_factor": factor}
-    span: dict[str, Any] = {"min": 0, "max": _shown(max(most, value), factor), "step": _shown(step, factor)}
+    shared: dict[str, Any] = {"value": _as_text(value, factor), "data_set": name, "data_factor": factor}
+    span: dict[str, Any] = {"min": 0, "max": _as_text(max(most, value), factor), "step": _as_text(step, factor)}
     return ui.div(
         tags.label(label, for_=name),
         tags.input(id=f"{name}_slider", type="range", aria_label=f"{whose}{label}", **span, **shared),

@@ -103,28 +103,28 @@ def _compose(page: Page, named: Results) -> None:
         if len(study.policies) > 2:
             page.csv("robustness", named.robustness())
     else:
-        advice, shown, names = advise(results), results, [policy.name for policy in study.policies]
+        advice, shortlist, names = advise(results), results, [policy.name for policy in study.policies]
         if len(advice.options) > 2 or (advice.options and advice.left_out):
             on_the_menu = {followed(results), *(option.policy for option in advice.options)}
-            shown, names = without_sidelines(results, on_the_menu, names)
+            shortlist, names = without_sidelines(results, on_the_menu, names)
         areas_section(page, results, advice)
-        outlook_sections.table_to_manage_by(page, shown)
-        rule_sections.stages_section(page, shown)
+        outlook_sections.table_to_manage_by(page, shortlist)
+        rule_sections.stages_section(page, shortlist)
         has_menu = fit is not None and len(advice.options) > 1
         if fit:
-            cards_section(page, shown)
+            cards_section(page, shortlist)
         if fit and (replay := replay_of(named)) and replay.tables:
             replay_section(page, replay, fit, is_brief=True)
         with page.for_reviewers() if has_menu else nullcontext():
-            policy_sections.decision_section(page, shown, names)
+            policy_sections.decision_section(page, shortlist, names)
         _cautions(page, results)
         with page.for_reviewers() if fit else nullcontext():
-            rule_sections.rules_section(page, shown)
-            outlook_sections.next_season_section(page, shown)
-            site_sections.risk_section(page, shown)
-            outlook_sections.rebuilding_section(page, shown)
-            site_sections.trajectory_section(page, shown)
-            outlook_sections.hypotheses_section(page, shown)
+            rule_sections.rules_section(page, shortlist)
+            outlook_sections.next_season_section(page, shortlist)
+            site_sections.risk_section(page, shortlist)
+            outlook_sections.rebuilding_section(page, shortlist)
+            site_sections.trajectory_section(page, shortlist)
+            outlook_sections.hypotheses_section(page, shortlist)
         with page.for_reviewers():
             page.section("The finding in detail")
             page.bullets(findings(results))

@@ -16,10 +16,10 @@ GUIDE: dict[str, Any] = {"color": style.GREY, "linewidth": 0.8, "linestyle": ":"
 RETROSPECTIVE_YEARS = 20
 
 
-def by_horizon(found: Backtest) -> Figure:
+def by_horizon(backtest: Backtest) -> Figure:
     figure = style.new_figure(5.0)
     axes = skill, covered, bias, risk = figure.subplots(2, 2, sharex=True).ravel()
-    for index, (model, rows) in enumerate(found.tables["backtest_horizons"].groupby("model", sort=False)):
+    for index, (model, rows) in enumerate(backtest.tables["backtest_horizons"].groupby("model", sort=False)):
         look = {"markersize": 4, **style.look(index)}
         for ax, name in zip(axes, ("skill", "covered", "bias", "stated_risk"), strict=True):
             ax.plot(rows.horizon, rows[name], label=style.text(model), **look)
@@ -37,17 +37,17 @@ def by_horizon(found: Backtest) -> Figure:
     return figure
 
 
-def poorest_sites(found: Backtest, most: int) -> list[str]:
+def poorest_sites(backtest: Backtest, most: int) -> list[str]:
     """By the first model's skill, the poorest first."""
-    rows = found.summary[found.summary.site != ""]
+    rows = backtest.summary[backtest.summary.site != ""]
     return rows[rows.model == rows.model.iloc[0]].sort_values("skill", ascending=False).site.tolist()[:most]
 
 
-def site_scores(found: Backtest) -> Figure:
-    sites = poorest_sites(found, MOST_ROWS)
+def site_scores(backtest: Backtest) -> Figure:
+    sites = poorest_sites(backtest, MOST_ROWS)
     figure = style.new_figure(1.5 + 0.22 * len(sites))
     axes = skill, bias, risk = figure.subplots(1, 3, sharey=True)
-    for index, (model, rows) in enumerate(found.summary.groupby("model", sort=False)):
+    for index, (model, rows) in enumerate(backtest.summary.groupby("model", sort=False)):
         rows = rows.set_index("site").reindex(sites)
         for ax, values in zip(
             axes, (rows.skill, rows.bias, 100 * (rows.stated_risk - rows.realised_risk)), strict=True
@@ -69,40 +69,40 @@ def site_scores(found: Backtest) -> Figure:
 def shown_cuts(rows: pd.DataFrame) -> list[int]:
     """Cuts whose forecasts do not overlap, from the latest of those that reach furthest ahead."""
     reach = rows.groupby("cut").year.max()
-    shown = [int((reach - reach.index)[::-1].idxmax())]
+    cuts = [int((reach - reach.index)[::-1].idxmax())]
     for cut in reach.index[::-1]:
-        if reach[cut] <= shown[0]:
-            shown.insert(0, cut)
-    return shown
+        if reach[cut] <= cuts[0]:
+            cuts.insert(0, cut)
+    return cuts
 
 
-def forecasts(found: Backtest) -> Figure:
+def forecasts(backtest: Backtest) -> Figure:
     """The first model's forecasts beside the surveys."""
-    rows = found.tables["backtest_forecasts"]
+    rows = backtest.tables["backtest_forecasts"]
     rows = rows[rows.model == rows.model.iloc[0]]
     cuts = shown_cuts(rows)
 
     def draw(site: str, ax: Axes) -> None:
-        own = rows[rows.site == site]
-        counted = own[own.survey > 0].drop_duplicates("year")
+        site_rows = rows[rows.site == site]
+        counted = site_rows[site_rows.survey > 0].drop_duplicates("year")
         ax.plot(counted.year, counted.survey, "o", color="black", markersize=2.5, label="survey", zorder=3)
         for cut in cuts:
-            part, first = own[own.cut == cut], cut == cuts[0]
+            part, first = site_rows[site_rows.cut == cut], cut == cuts[0]
             levels = part[["forecast_low", "forecast", "forecast_high"]].to_numpy().T
             style.band(ax, part.year, levels, style.BLUE, "forecast" if first else None)
             ax.plot(
                 part.year, part.naive, color=style.ORANGE, linewidth=1, linestyle="--", label="naive" if first else None
             )
             ax.axvline(cut + 0.5, **GUIDE)
-        ax.set(title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Spawners", found.unit))
+        ax.set(title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Spawners", backtest.unit))
         style.log_amounts(ax)
         style.whole_years(ax.xaxis)
 
-    return by_site(poorest_sites(found, MOST_PANELS), draw)
+    return by_site(poorest_sites(backtest, MOST_PANELS), draw)
 
 
-def retrospective(found: Backtest) -> Figure:
-    rows = found.tables["retrospective"]
+def retrospective(backtest: Backtest) -> Figure:
+    rows = backtest.tables["retrospective"]
     rows = rows[(rows.model == rows.model.iloc[0]) & (rows.year > rows.year.max() - RETROSPECTIVE_YEARS)]
     figure, axes = style.panels(rows.quantity.nunique(), 3)
     for (quantity, series), ax in zip(rows.groupby("quantity", sort=False), axes, strict=True):
@@ -116,8 +116,8 @@ def retrospective(found: Backtest) -> Figure:
     return figure
 
 
-def residuals(found: Backtest) -> Axes:
-    rows = found.tables["residuals"]
+def residuals(backtest: Backtest) -> Axes:
+    rows = backtest.tables["residuals"]
     grid = rows[rows.model == rows.model.iloc[0]].pivot_table("residual", "site", "year", sort=False)[:MOST_ROWS]
     grid = grid.reindex(columns=np.arange(grid.columns.min(), grid.columns.max() + 1))[::-1]
     ax = style.own_axes(None, 1.4 + 0.2 * len(grid))

@@ -79,7 +79,7 @@ def overview(results: Results) -> Figure:
     if (now := standing_of(results)) is not None:
         now = now.iloc[[-1, *risk.columns.get_indexer(sites)]]
         weak = (now.below_now >= PROBABLY).tolist()
-        marks = [" ▼" * low + " ?" * (not known) for low, known in zip(weak, now.is_current, strict=True)]
+        marks = [" ▼" * low + " ?" * (not is_current) for low, is_current in zip(weak, now.is_current, strict=True)]
     ax.set_yticks(rows, [style.text(label, 22, 1) + mark for label, mark in zip(labels, marks, strict=True)])
     for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
         tick.set_color(style.DARK_RED if low else "black")
@@ -93,9 +93,9 @@ def overview(results: Results) -> Figure:
     return figure
 
 
-def track_record(found: Backtest, model: str | None = None) -> Axes:
+def track_record(backtest: Backtest, model: str | None = None) -> Axes:
     """Every forecast of the backtest against the survey that followed."""
-    rows = found.tables["backtest_forecasts"]
+    rows = backtest.tables["backtest_forecasts"]
     rows = rows[(rows.model == (model or rows.model.iloc[0])) & (rows.survey > 0) & (rows.forecast > 0)]
     ax, few = style.own_axes(None, 1.35, WIDTH), len(rows) < 200
     ax.plot(rows.survey, rows.forecast, ".", color=style.BLUE, alpha=0.6 if few else 0.3, markersize=3 + 2 * few)
@@ -104,7 +104,7 @@ def track_record(found: Backtest, model: str | None = None) -> Axes:
     span = 0.7 * ends.min(), 1.4 * ends.max()
     ax.plot(span, span, color="black", linewidth=0.8)
     ax.plot(span, np.outer(span, [0.5, 2]), color="black", linewidth=0.6, linestyle=":")
-    ax.set(xlim=span, ylim=span, xlabel=style.with_unit("Spawners counted", found.unit), ylabel="Forecast")
+    ax.set(xlim=span, ylim=span, xlabel=style.with_unit("Spawners counted", backtest.unit), ylabel="Forecast")
     style.log_amounts(ax, "xy", 5)
     ax.text(0.02, 0.97, "forecast too high", transform=ax.transAxes, va="top", color=style.GREY)
     ax.text(0.98, 0.04, "forecast too low", transform=ax.transAxes, ha="right", color=style.GREY)

@@ -22,8 +22,8 @@ class Picture(NamedTuple):
     @property
     def address(self) -> str:
         """An SVG leaves the lettering to the reader's browser, which has more alphabets than our font."""
-        shown, media = (self.svg, "svg+xml") if self.lacks_letters else (self.png, "png")
-        return f"data:image/{media};base64,{base64.b64encode(shown).decode()}"
+        contents, media = (self.svg, "svg+xml") if self.lacks_letters else (self.png, "png")
+        return f"data:image/{media};base64,{base64.b64encode(contents).decode()}"
 
 
 def render(draw: Callable[[], Figure | Axes]) -> Picture:

@@ -35,12 +35,12 @@ def replayed(replay: Replay, policy: str, labels: dict[str, str] | None = None) 
     top, panels = figure.add_subplot(grid[0, :]), [figure.add_subplot(grid[1, place]) for place in range(len(sites))]
     real, followed = rows[rows.policy == HISTORY].drop_duplicates(["site", "year"]), rows[rows.policy == policy]
     top.plot(real.groupby("year").catch.sum(), color="black", linewidth=2, label="as it was")
-    for index, (cut, own) in enumerate(followed.groupby("cut")):
+    for index, (cut, cut_rows) in enumerate(followed.groupby("cut")):
         label = f"the advice of {cut}" if policy == PAST_ADVICE else f"{style.text(policy, 30, 1)}, after {cut}"
         look = {"markersize": 3, "linewidth": 1.2, **style.look(index)}
-        top.plot(own.groupby("year").catch.sum(), label=label, **look)
+        top.plot(cut_rows.groupby("year").catch.sum(), label=label, **look)
         for site, ax in zip(sites, panels, strict=True):
-            years = own[own.site == site]
+            years = cut_rows[cut_rows.site == site]
             ax.fill_between(years.year, years.spawners_low, years.spawners_high, color=look["color"], alpha=0.15, lw=0)
             ax.plot(years.year, years.spawners, **{**look, "markersize": 2, "linewidth": 0.9})
     for site, ax in zip(sites, panels, strict=True):

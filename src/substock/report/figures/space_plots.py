@@ -38,11 +38,11 @@ def network(
     space = in_scenario(results.study, scenarios_of(results.study)[scenario]).space()
     spawners = pick(kept_trajectories(results, scenario), "policy", policy).spawners.sel(site=list(space.names))
     spawners = spawners.mean("trajectory") if trajectory is None else spawners.isel(trajectory=trajectory)
-    first, shown = (
+    first, year_shown = (
         min(event.year for event in results.study.events),
         min(year + years_after, results.study.years),
     )
-    recovered = spawners.sel(year=shown) / (spawners[: first - 1] if first > 1 else spawners[-5:]).mean("year")
+    recovered = spawners.sel(year=year_shown) / (spawners[: first - 1] if first > 1 else spawners[-5:]).mean("year")
     positions = space.layout()
     if space.lengths is not None:
         ax.add_collection(
@@ -78,7 +78,7 @@ def network(
     ax.set_axis_off()
     when = "before the disturbance" if first > 1 else "at the end"
     style.percents(
-        ax.figure.colorbar(dots, ax=ax, label=f"Spawners in year {shown},\nof those {when}", shrink=0.85).ax.yaxis
+        ax.figure.colorbar(dots, ax=ax, label=f"Spawners in year {year_shown},\nof those {when}", shrink=0.85).ax.yaxis
     )
     return ax
 

@@ -67,14 +67,14 @@ def name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], clearance: float
     import textalloc
 
     if 0 < len(names) <= MOST_NAMED:
-        x, y, shown = np.array(x), np.array(y), [text(name, 24, 1) for name in names]
+        x, y, labels = np.array(x), np.array(y), [text(name, 24, 1) for name in names]
         spacing: Any = {"min_distance": clearance, "max_distance": 0.3, "margin": 0.004, "nbr_candidates": 300}
         points: Any = {
             "x_scatter": x,
             "y_scatter": y,
             "scatter_sizes": np.full(len(x), 0.7 * clearance * ax.bbox.height),
         }
-        textalloc.allocate(ax, x, y, shown, textsize=7.5, linecolor=GREY, linewidth=0.5, **points, **spacing)
+        textalloc.allocate(ax, x, y, labels, textsize=7.5, linecolor=GREY, linewidth=0.5, **points, **spacing)
 
 
 def new_figure(height: float = 4.2, width: float = WIDTH) -> Figure:
@@ -156,10 +156,10 @@ def heat_map(
         values, cmap=colours, vmin=limits[0], vmax=limits[1] if limits[1] > limits[0] else limits[0] + 1
     )
     for axis, labels, most in ((ax.xaxis, columns, 14), (ax.yaxis, rows, 80)):
-        shown = range(0, len(labels), math.ceil(len(labels) / most))
+        ticks = range(0, len(labels), math.ceil(len(labels) / most))
         axis.set_ticks(
-            np.add(shown, 0.5),
-            [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in shown],
+            np.add(ticks, 0.5),
+            [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in ticks],
         )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

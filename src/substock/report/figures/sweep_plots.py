@@ -116,8 +116,8 @@ def map_panels(
     """A row per metric and a column per policy."""
     figure = style.new_figure(0.6 + 2.0 * len(names), min(style.WIDTH + 1, 2.2 + 2.6 * len(policies)))
     axes = figure.subplots(len(names), len(policies), squeeze=False)
-    shown = results.summary[results.summary.policy.isin(policies)].replace(np.inf, np.nan)
-    means = shown.groupby(["policy", x, y])[list(names)].mean()
+    summary = results.summary[results.summary.policy.isin(policies)].replace(np.inf, np.nan)
+    means = summary.groupby(["policy", x, y])[list(names)].mean()
     for name, row in zip(names, axes, strict=True):
         limits = (min(0, means[name].min()), means.max().max() if one_scale else means[name].max())
         for policy, ax in zip(policies, row, strict=True):

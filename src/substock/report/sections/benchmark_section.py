@@ -20,7 +20,7 @@ def agency_section(page: Page, fit: Fit) -> None:
     spawners = now.spawners[[fit.sites.index(site) for site in table.site]]
     table["chance_below"] = (spawners < table.given.to_numpy()[:, None]).mean(axis=1)
     page.csv("benchmarks", table)
-    shown = {
+    columns = {
         "Site": site_labels(fit, table.site.tolist()),
         "Benchmark": table.benchmark.map(BENCHMARK_WORDS),
         "Yours": table.given,
@@ -35,7 +35,7 @@ def agency_section(page: Page, fit: Fit) -> None:
         "Latest spawners": np.where(table.chance_below >= 0.5, "below it", "above it"),
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Yours are used for status, risk, harm and goals, and the fit's wherever you gave none. The fit's are medians "
         "with 90% intervals: its goal is Smsy, and its upper benchmark 80% of that.",
     )

@@ -34,17 +34,17 @@ def benchmark_section(page: Page, fit: Fit) -> None:
     page.section("Reference points")
     table = intervals(fit, draws)
     page.csv("reference_points", table)
-    shown = {name.capitalize(): with_interval(table, name) for name in draws}
-    page.table(pd.DataFrame({"Site": site_labels(fit, fit.sites), **shown}), "Posterior medians with 90% intervals.")
+    columns = {name.capitalize(): with_interval(table, name) for name in draws}
+    page.table(pd.DataFrame({"Site": site_labels(fit, fit.sites), **columns}), "Posterior medians with 90% intervals.")
 
 
 def fit_section(page: Page, fit: Fit) -> None:
     page.section("The fit to the data")
     if fit.facts.hypothesis:
         return page.paragraph("A short fit has no checks. Those of the main case are in its own report.")
-    found, checks = fit.facts.diagnostics, fit.fitted_model.show_fit(page, fit)
-    if "hindcast" in found:
-        ratio = found["hindcast"]
+    diagnostics, checks = fit.facts.diagnostics, fit.fitted_model.show_fit(page, fit)
+    if "hindcast" in diagnostics:
+        ratio = diagnostics["hindcast"]
         page.figure(
             "hindcast",
             lambda: fit_plots.hindcast(fit),
@@ -63,7 +63,7 @@ def fit_section(page: Page, fit: Fit) -> None:
 def diversity_section(page: Page, fit: Fit) -> None:
     if len(fit.sites) < 2:
         return
-    found = portfolio(Table(fit.observed, fit.facts.source, [], {}))
+    diversity = portfolio(Table(fit.observed, fit.facts.source, [], {}))
     of = "ln(recruits per spawner)" if "recruits" in fit.observed else "abundance"
     meanings = {
         "richness": ("Richness", "The number of sites assessed."),
@@ -81,15 +81,15 @@ def diversity_section(page: Page, fit: Fit) -> None:
     }
     page.section("Diversity in the data")
     rows = [
-        (label, str(found.summary[key]) if key == "richness" else decimal(found.summary[key]), meaning)
+        (label, str(diversity.summary[key]) if key == "richness" else decimal(diversity.summary[key]), meaning)
         for key, (label, meaning) in meanings.items()
     ]
     page.table(
         pd.DataFrame(rows, columns=["Measure", "Value", "Meaning"]),
-        " ".join(["From the table itself, survey error included. No gap is filled.", *found.notes]),
+        " ".join(["From the table itself, survey error included. No gap is filled.", *diversity.notes]),
     )
-    page.csv("portfolio", pd.DataFrame([found.summary]))
-    page.csv("portfolio_sites", found.sites)
+    page.csv("portfolio", pd.DataFrame([diversity.summary]))
+    page.csv("portfolio_sites", diversity.sites)
 
 
 def data_summary(fit: Fit) -> str:

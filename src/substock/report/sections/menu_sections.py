@@ -31,7 +31,7 @@ def areas_section(page: Page, results: Results, advice: Advice) -> None:
         return
     page.section("The areas")
     sites, names = policies[name].sites_by_area(results.study.space()), results.study.space().names
-    shown = {
+    columns = {
         "Area": [f"{area}\n{listed(site_labels(results.fit, [names[i] for i in sites[area]]), 8)}" for area in sites],
         "Goal": areas.goal,
         "Goal seen in practice": np.where(areas.past_goal_is_clear, areas.past_goal.map(amount), "none is clear"),
@@ -45,8 +45,8 @@ def areas_section(page: Page, results: Results, advice: Advice) -> None:
         ],
     }
     if "tuned_areas" not in results.tables:
-        del shown["Held back by"]
-    page.table(pd.DataFrame(shown), "As in advice.csv. A run at or under its goal is left to spawn.")
+        del columns["Held back by"]
+    page.table(pd.DataFrame(columns), "As in advice.csv. A run at or under its goal is left to spawn.")
     rules = {
         sentence(option.label): [area_rule_in_words(policy, results.study, area) for area in sites]
         for option in advice.options

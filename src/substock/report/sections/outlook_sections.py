@@ -74,13 +74,13 @@ def table_to_manage_by(page: Page, results: Results) -> None:
         ]
     )
     areas = rows.area.unique()[:MOST_AREAS]
-    shown = {"The run, of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
-    shown |= {
+    columns = {"The run, of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
+    columns |= {
         area if len(areas) > 1 else "Catch and spawners": cells.cell[cells.area == area].tolist() for area in areas
     }
     page.section(f"A table to manage by in {rows.year.iloc[0]}")
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         f"What the policy allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
         "Each area goes by its own run. management_table.csv has every area.",
     )
@@ -93,7 +93,7 @@ def next_season_section(page: Page, results: Results) -> None:
     page.section(f"Next season: {table.year[0]}")
     is_whole = table.groupby("policy").cumcount(ascending=False) == 0
     whole, by_site = table[is_whole], table[~is_whole].groupby("policy", sort=False).risk
-    shown = {
+    columns = {
         "Policy": whole.policy.to_numpy(),
         _in_unit("Catch allowed", results): whole.catch.to_numpy(),
         "Stock below its limit": list(map(percent, whole.risk)),
@@ -101,7 +101,7 @@ def next_season_section(page: Page, results: Results) -> None:
         **_other_risks(results, whole, "Stock short of its goal", "Stock's {} below its limit"),
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "What each policy allows on the median forecast, and the chance that this season's spawners then fall short. A "
         "policy that sets a rate catches more or less as the run turns out.",
         marked=whole.policy.tolist().index(policy) if advised(results) else None,
@@ -112,7 +112,7 @@ def next_season_section(page: Page, results: Results) -> None:
         "The risk of any set catch, taken at one rate from all sites. catch_risk.csv has the numbers.",
     )
     rows = table[table.policy == policy]
-    shown = {
+    columns = {
         "Site": [*site_labels(results.fit, rows.site.tolist()[:-1]), WHOLE_STOCK.capitalize()],
         _in_unit("Forecast", results): with_interval(rows, "forecast"),
         "Limit": rows.limit.to_numpy(),
@@ -123,7 +123,7 @@ def next_season_section(page: Page, results: Results) -> None:
         "Expected survey": with_interval(rows, "survey"),
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         f'Under "{policy}": the fish before the fishery and the spawners as they will be counted, with 80% ranges. '
         f"Each site has its share of the stock's median forecast.{_track_record(results)}",
     )
@@ -153,7 +153,7 @@ def rebuilding_section(page: Page, results: Results) -> None:
     def year(value: float) -> str:
         return f"not by {study.year_before + study.years}" if np.isnan(value) else f"{value:.0f}"
 
-    shown = {
+    columns = {
         "Site": site_labels(results.fit, rows.site.tolist()),
         "Below now": list(map(percent, rows.below_now)),
         "Rebuilt, with no fishing": list(map(year, unfished.rebuilt_in)),
@@ -165,7 +165,7 @@ def rebuilding_section(page: Page, results: Results) -> None:
         ],
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         f'The policy is "{policy}". A site is rebuilt in the first year with a chance of '
         f"{percent(results.study.outlook.rebuilt_at)} of being above its limit; it may fall back. The most catch is "
         "the site's yearly mean until then, under one steady rate on all sites.",
@@ -182,16 +182,16 @@ def windows_section(page: Page, results: Results) -> None:
     if not results.study.scoring.windows:
         return
     page.section("Sooner and later")
-    table, before, shown = results.windows, results.study.year_before, {"Policy": results.summary.policy.tolist()}
+    table, before, columns = results.windows, results.study.year_before, {"Policy": results.summary.policy.tolist()}
     for name, (first, last) in (results.study.scoring.windows or {}).items():
         if not len(rows := table[table.window == name]):
             continue
         last = min(last, results.study.years)
-        shown[f"{sentence(name)}, {before + first}–{before + last}"] = [
+        columns[f"{sentence(name)}, {before + first}–{before + last}"] = [
             f"{amount(row.mean_catch)}; {percent(row.local_risk)}; {percent(row.stock_risk)}"
             for row in rows.itertuples()
         ]
-    page.table(pd.DataFrame(shown), f"{heading('mean_catch', results.study.unit)}; local risk; stock risk.")
+    page.table(pd.DataFrame(columns), f"{heading('mean_catch', results.study.unit)}; local risk; stock risk.")
 
 
 def _verdicts(rows: pd.DataFrame) -> list[str]:
@@ -206,7 +206,7 @@ def hypotheses_section(page: Page, results: Results) -> None:
         _hypotheses(page, results)
     if (falls := results.tables.get("productivity_falls")) is not None:
         page.paragraph(f"The advice meets its objectives at the fitted productivity. {margin_in_words(results)}")
-        shown = {
+        columns = {
             "Productivity": [f"{fall:.0%} lower" if fall else "As fitted" for fall in falls.fall],
             heading("mean_catch", results.study.unit): falls.mean_catch,
             "Stock risk": falls.stock_risk.map(percent),
@@ -214,7 +214,7 @@ def hypotheses_section(page: Page, results: Results) -> None:
             "Objectives": _verdicts(falls),
         }
         page.table(
-            pd.DataFrame(shown),
+            pd.DataFrame(columns),
             "The fall comes at once and lasts, at every site, on top of any drift, and the rule is not changed for it. "
             "Advice that takes all the room that its objectives leave has little to spare.",
         )
@@ -223,7 +223,7 @@ def hypotheses_section(page: Page, results: Results) -> None:
 def _hypotheses(page: Page, results: Results) -> None:
     table, policy = results.tables["hypotheses"], followed(results)
     rows = table[table.policy == policy]
-    shown = {
+    columns = {
         "Case": ["The main case", *(f"If {words}" for words in rows.hypothesis[1:])],
         heading("mean_catch", results.study.unit): rows.mean_catch.to_numpy(),
         "Local risk": list(map(percent, rows.local_risk)),
@@ -232,7 +232,7 @@ def _hypotheses(page: Page, results: Results) -> None:
         "With no fishing": _verdicts(table[table.policy == NO_FISHING]),
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         f'Under "{policy}". Policies are tuned on the main case alone. hypotheses.csv has every policy, and the '
         "objectives that it misses.",
     )

@@ -38,10 +38,10 @@ def metric_table(results: Results, summary: pd.DataFrame, names: list[str]) -> p
     columns = {
         short_name(key, results.swept).capitalize(): summary[key].astype(str) for key in results.swept if key in summary
     }
-    shown = {
+    metrics = {
         heading(name, results.study.unit): summary[name].map(metric(name).show) for name in names if name in summary
     }
-    return pd.DataFrame({**columns, "Policy": summary.policy, **shown})
+    return pd.DataFrame({**columns, "Policy": summary.policy, **metrics})
 
 
 def definitions(page: Page, results: Results) -> None:
@@ -53,7 +53,10 @@ def definitions(page: Page, results: Results) -> None:
             "Stock risk": "The share of years in which total spawners are below the summed limits.",
             "Harm": HARM,
             "Hidden risk": "The share of years in which the stock is above its limit while some site is below its own.",
-            **{each.heading: f"The objective that {each.description}." for each in results.study.objectives},
+            **{
+                objective.heading: f"The objective that {objective.description}."
+                for objective in results.study.objectives
+            },
         }
     )
 
@@ -172,7 +175,7 @@ def tuning_section(page: Page, results: Results) -> None:
         or "by area, in tuned_areas.csv"
         for _, row in table.iterrows()
     ]
-    shown = {
+    columns = {
         "Policy": table.policy,
         "Best values": values,
         heading("mean_catch", results.study.unit): _with_error(table, "mean_catch"),
@@ -180,15 +183,15 @@ def tuning_section(page: Page, results: Results) -> None:
         "Local risk": _with_error(table, "local_risk"),
     }
     if results.study.objectives:
-        shown["In the search"] = np.where(table.feasible, "pass", "fail")
-        shown["On fresh replicates"] = np.where(
+        columns["In the search"] = np.where(table.feasible, "pass", "fail")
+        columns["On fresh replicates"] = np.where(
             table.meets_objectives, "pass", np.where(table.holds_within_2_se, "fail *", "fail")
         )
     limits = [
-        f' "{search.label}" may {listed(found)}.'
+        f' "{search.label}" may {listed(constraints)}.'
         for search in results.study.tune
         if (
-            found := [
+            constraints := [
                 words.format(percent(most))
                 for words, most in (
                     ("have no catch in {} of years at most", search.max_years_closed),
@@ -199,7 +202,7 @@ def tuning_section(page: Page, results: Results) -> None:
         )
     ]
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Catch and risk here are from other futures than were searched. * marks a miss by under two standard errors."
         + "".join(limits),
     )

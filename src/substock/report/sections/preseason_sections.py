@@ -59,7 +59,7 @@ def preseason_section(page: Page, preseason: Preseason) -> None:
     for name, frame in preseason.tables.items():
         page.csv(name, frame)
     rows, by_age = preseason.summary, preseason.tables["preseason_by_age"]
-    shown = {
+    columns = {
         "Site": rows.site.replace(WHOLE_STOCK, WHOLE_STOCK.capitalize()),
         style.with_unit("Forecast", preseason.unit): with_interval(rows, "forecast"),
         "Last run": rows.last_run,
@@ -67,10 +67,10 @@ def preseason_section(page: Page, preseason: Preseason) -> None:
     ages = by_age.groupby("age").forecast.sum().nlargest(MAIN_AGES).loc[lambda fish: fish > 0.01 * fish.sum()]
     by_class = by_age.pivot(index="site", columns="age", values="forecast").fillna(0)
     by_class.loc[WHOLE_STOCK] = by_class.sum()
-    shown |= {f"Age {age}": by_class[age][rows.site].to_numpy() for age in sorted(ages.index)}
+    columns |= {f"Age {age}": by_class[age][rows.site].to_numpy() for age in sorted(ages.index)}
     weight = rows.model_weight.max()
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Medians with 80% ranges; medians add up to less than their total's. Each age is forecast from the fish of its "
         "brood that came back a year younger."
         + (
@@ -93,25 +93,24 @@ def _past_section(page: Page, preseason: Preseason) -> None:
         + (f" The {MOST_PANELS - 1} largest sites are shown." if len(preseason.summary) > MOST_PANELS else ""),
     )
     scores = preseason.tables["preseason_scores"]
-    shown = {
+    columns = {
         "Site": scores.site.replace({"": "All sites, each alone", WHOLE_STOCK: "The total"}),
         "Forecasts": scores.forecasts,
         "Mean log error": scores.log_error.map(decimal),
         "That of last year's run": scores.last_run_log_error.map(decimal),
         "In the 80% range": scores.covered.map(percent),
     }
-    page.table(pd.DataFrame(shown), "A log error of 0.4 is a forecast of 1.5 times the run, or two thirds of it.")
+    page.table(pd.DataFrame(columns), "A log error of 0.4 is a forecast of 1.5 times the run, or two thirds of it.")
 
 
 def past_forecasts(preseason: Preseason) -> Figure:
     rows = pd.concat([preseason.past, preseason.summary])
 
     def draw(site: str, ax: Axes) -> None:
-        own = rows[rows.site == site]
-        style.band(
-            ax, own.year, own[["forecast_low", "forecast", "forecast_high"]].to_numpy().T, style.BLUE, "forecast"
-        )
-        ax.plot(own.year, own.run, "o", color="black", markersize=2.5, label="run")
+        site_rows = rows[rows.site == site]
+        levels = site_rows[["forecast_low", "forecast", "forecast_high"]].to_numpy().T
+        style.band(ax, site_rows.year, levels, style.BLUE, "forecast")
+        ax.plot(site_rows.year, site_rows.run, "o", color="black", markersize=2.5, label="run")
         ax.set(
             title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Run", preseason.unit), ylim=(0, None)
         )

@@ -17,27 +17,27 @@ from substock.report.words.wording import site_labels
 YEARS_SHOWN, EXCEPTIONAL = 12, 0.025
 
 
-def revisit_findings(found: pd.DataFrame) -> list[str]:
-    outside = found[found.flag != ""]
-    said = [
-        f"Of {counted(len(found), 'new survey')}, the earlier result's 80% bands hold {len(found) - len(outside)}. "
+def revisit_findings(surveys: pd.DataFrame) -> list[str]:
+    outside = surveys[surveys.flag != ""]
+    sentences = [
+        f"Of {counted(len(surveys), 'new survey')}, the earlier result's 80% bands hold {len(surveys) - len(outside)}. "
         "About one in five should fall outside by chance, and sites often do so together."
     ]
     for side in ("below", "above"):
         years = outside[outside.flag == side].groupby("site").year.agg(spans)
-        said += [
-            f"{side.capitalize()} the band: {listed((f'{site} ({each})' for site, each in years.items()), 30)}."
+        sentences += [
+            f"{side.capitalize()} the band: {listed((f'{site} ({span})' for site, span in years.items()), 30)}."
         ] * bool(len(years))
-    if len(far := found.site[found.chance_of_less < EXCEPTIONAL].unique()):
-        said.append(
+    if len(far := surveys.site[surveys.chance_of_less < EXCEPTIONAL].unique()):
+        sentences.append(
             f"The projection gave under a 1 in 40 chance of so few at {listed(far, 30)}. Assess again before "
             "relying on it there."
         )
-    return said
+    return sentences
 
 
-def _panel(fit: Fit, found: pd.DataFrame, site: str, ax: Axes) -> None:
-    rows, past = found[found.site == site], fit.observed.spawners.sel(site=site)[-YEARS_SHOWN:]
+def _panel(fit: Fit, surveys: pd.DataFrame, site: str, ax: Axes) -> None:
+    rows, past = surveys[surveys.site == site], fit.observed.spawners.sel(site=site)[-YEARS_SHOWN:]
     ax.plot(past.year, past, "o", color=style.GREY, markersize=3, label="earlier surveys")
     ax.vlines(
         rows.year, rows.forecast_low, rows.forecast_high, color=style.BLUE, alpha=0.45, linewidth=5, label="80% band"
@@ -53,20 +53,20 @@ def _panel(fit: Fit, found: pd.DataFrame, site: str, ax: Axes) -> None:
     style.whole_years(ax.xaxis)
 
 
-def write_revisit(fit: Fit, found: pd.DataFrame, source: str, folder: Path, progress: Progress) -> None:
+def write_revisit(fit: Fit, surveys: pd.DataFrame, source: str, folder: Path, progress: Progress) -> None:
     subtitle = f"{source}, against the {fit.facts.model_name} fit to the years up to {fit.years[-1]}."
     page = Page(folder, "New surveys against the projection", subtitle, progress)
-    page.csv("new_surveys", found)
-    page.bullets(found.attrs["alerts"], "alert")
+    page.csv("new_surveys", surveys)
+    page.bullets(surveys.attrs["alerts"], "alert")
     page.section("Finding")
-    page.bullets(revisit_findings(found), "finding")
-    page.bullets(found.attrs["notes"], "caution")
+    page.bullets(revisit_findings(surveys), "finding")
+    page.bullets(surveys.attrs["notes"], "caution")
     page.figure(
         "new_surveys",
-        lambda: fit_plots.by_site(fit.sites, lambda site, ax: _panel(fit, found, site, ax)),
+        lambda: fit_plots.by_site(fit.sites, lambda site, ax: _panel(fit, surveys, site, ax)),
         "The bands are for surveys, error included, under the harvest that followed, where it is known."
         + only_some(fit),
     )
     labels = ["Site", "Year", "Survey", "Projected", "Low", "High", "Chance of less", "Outside"]
-    page.table(found.set_axis(labels, axis=1), formats={"Chance of less": percent})
+    page.table(surveys.set_axis(labels, axis=1), formats={"Chance of less": percent})
     page.write(1)

@@ -39,15 +39,15 @@ def rules_section(page: Page, results: Results) -> None:
 
 def harvest_rules(curves: pd.DataFrame, past: pd.DataFrame, unit: str | None) -> Figure:
     figure, axes = style.panels(count := curves.area.nunique(), 4 if count > 4 else 2, 2.3, sharey=True)
-    for (area, own), ax in zip(curves.groupby("area", sort=False), axes, strict=True):
-        for index, (name, line) in enumerate(own.groupby("policy", sort=False)):
+    for (area, area_curves), ax in zip(curves.groupby("area", sort=False), axes, strict=True):
+        for index, (name, line) in enumerate(area_curves.groupby("policy", sort=False)):
             look = {**style.look(index), "markevery": (index * 2 % 12, 12), "markersize": 4, "linewidth": 1.3}
             ax.plot(line.abundance, line.rate, label=style.text(name, 44, 1), **look)
         if len(past):
             years = past[past.area == area]
             is_recent = years.year > past.year.max() - RECENT_YEARS
-            for shown, colour in ((years[~is_recent], "#aaaaaa"), (years[is_recent], "black")):
-                ax.plot(shown.abundance, shown.rate, ".", color=colour, markersize=5)
+            for period, colour in ((years[~is_recent], "#aaaaaa"), (years[is_recent], "black")):
+                ax.plot(period.abundance, period.rate, ".", color=colour, markersize=5)
         ax.set(title=style.text(area, 40, 1) if count > 1 else "", xlim=(0, None), ylabel="Harvest rate")
         ax.set(xlabel=style.with_unit("Abundance before the fishery", unit))
         style.amounts(ax.xaxis)
@@ -62,7 +62,7 @@ def stages_section(page: Page, results: Results) -> None:
     if not len(rows := results.stages):
         return
     page.section("Catch by stage")
-    shown = {
+    columns = {
         "Policy": rows.policy,
         "Stage": rows.stage,
         heading("mean_catch", results.study.unit): rows.mean_catch,
@@ -72,5 +72,5 @@ def stages_section(page: Page, results: Results) -> None:
         "Years closed": rows.years_closed.map(percent),
     }
     page.table(
-        pd.DataFrame(shown), "As in stages.csv. Each stage fishes what the last one left, less any loss on the way."
+        pd.DataFrame(columns), "As in stages.csv. Each stage fishes what the last one left, less any loss on the way."
     )

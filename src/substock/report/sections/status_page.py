@@ -26,8 +26,8 @@ SITES_IN_A_FIGURE = 60
 def latest_status(rows: pd.DataFrame) -> pd.DataFrame:
     """Each site's last row, the worst first. One that is unknown now also has its last known status."""
     latest = rows.groupby("site", sort=False).tail(1).set_index("site")
-    known = rows[rows.status != "unknown"].groupby("site", sort=False).tail(1).set_index("site")
-    was = (known.status + " in " + known.year.astype(str)).reindex(latest.index).fillna("")
+    last_known = rows[rows.status != "unknown"].groupby("site", sort=False).tail(1).set_index("site")
+    was = (last_known.status + " in " + last_known.year.astype(str)).reindex(latest.index).fillna("")
     latest = latest.assign(last_known=was.where(latest.status == "unknown", ""))
     return latest.sort_values("status", key=lambda names: names.map(list(LOOKS).index), kind="stable").reset_index()
 
@@ -45,9 +45,9 @@ def by_site_and_year(rows: pd.DataFrame, sites: list[str]) -> Figure:
     figure = style.new_figure(1.2 + 0.22 * len(sites))
     ax, size = figure.subplots(), min(420 / (rows.year.max() - rows.year.min() + 1), 9)
     rows = rows[rows.site.isin(sites)]
-    for (status, is_low), own in rows.groupby(["status", rows.confidence == "low"]):
+    for (status, is_low), points in rows.groupby(["status", rows.confidence == "low"]):
         fill: dict[str, Any] = {"markerfacecolor": "white"} if is_low else {}
-        ax.plot(own.year, own.site.map(sites.index), linestyle="none", markersize=size, **LOOKS[status], **fill)
+        ax.plot(points.year, points.site.map(sites.index), linestyle="none", markersize=size, **LOOKS[status], **fill)
     ax.set_yticks(range(len(sites)), [style.text(site, 30, 1) for site in sites])
     ax.set(xlabel="Year", ylim=(len(sites) - 0.4, -0.6))
     style.whole_years(ax.xaxis, 10)
@@ -68,7 +68,7 @@ def write_status(rows: pd.DataFrame, source: str, folder: Path) -> None:
             partial(by_site_and_year, rows, sites),
             "Each site's status by year, from the counts up to that year. Hollow marks are of low confidence.",
         )
-    shown = {
+    columns = {
         "Site": latest.site,
         "Year": latest.year.astype(str),
         "Status": latest.status,
@@ -76,7 +76,7 @@ def write_status(rows: pd.DataFrame, source: str, folder: Path) -> None:
         "Reason": latest.reason.map(sentence) + np.where(latest.last_known == "", "", "\nIt was " + latest.last_known),
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "By the Wild Salmon Policy's rapid method (Pestal et al. 2023). A generation's mean is geometric. Without "
         "benchmarks, a site that was depleted throughout its counts can look amber or green. rapid_status.csv has "
         "every year, with the metrics.",

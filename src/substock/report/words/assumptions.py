@@ -16,7 +16,7 @@ CLOSE_HINDCAST, FAR_FORECAST = (0.75, 1.35), 5
 def assumptions(results: Results) -> list[str]:
     study, before = results.study, results.study.year_before
     every = f", one in every {study.scoring.every}" * (study.scoring.step > 1)
-    found = [
+    sentences = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
         f"{study.seed}. Fishing starts in year {before + study.fishery.first_year}, and years "
         f"{before + study.first_scored_year}–{before + study.last_scored_year} are scored{every}. Every policy meets "
@@ -29,13 +29,15 @@ def assumptions(results: Results) -> list[str]:
     ]
     if study.sweep:
         swept = dict.fromkeys(key for scenario in study.sweep.scenarios() for key in scenario.changes)
-        found.insert(0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}.")
+        sentences.insert(
+            0, f"These are the settings before the sweep, which changes {listed(swept) or 'none of them'}."
+        )
     if study.fit:
-        found += study.fit.fitted_model.assumptions(study.fit, results)
+        sentences += study.fit.fitted_model.assumptions(study.fit, results)
     if getattr(study.population, "productivity_ceiling", None):
-        found.append("Productivity drifts, but at no site above its best in the fitted years.")
+        sentences.append("Productivity drifts, but at no site above its best in the fitted years.")
     if any(objective.min_catch for objective in study.objectives):
-        found.append(
+        sentences.append(
             "Under every policy but no fishing, communities' needs are caught first and come out of the quota."
             + (" A stage's need is met from what reaches it." if study.stage_names else "")
         )
@@ -44,7 +46,7 @@ def assumptions(results: Results) -> list[str]:
         when = f"from {change.first_year or before + 1}" + (
             f", in even steps until {change.reached_in}" if change.reached_in else ""
         )
-        found.append(
+        sentences.append(
             f"Productivity changes {size} at {listed(change.sites) if change.sites else 'every site'}, {when}. Goals "
             "and limits do not, and managers are not told."
         )
@@ -53,27 +55,27 @@ def assumptions(results: Results) -> list[str]:
             f"{percent(loss) if isinstance(loss, float) else 'a share by site'} after {stage}"
             for stage, loss in losses.items()
         )
-        found.append(
+        sentences.append(
             f"Under every policy, fish die on the way: {listed(shares)}. Goals and limits make no allowance for that."
         )
     for event in study.events:
         where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
         share = "at least " * (event.kind == "localized_uneven") + percent(event.loss)
-        found.append(f"In year {before + event.year}, a disturbance takes {share} of the adults {where}.")
+        sentences.append(f"In year {before + event.year}, a disturbance takes {share} of the adults {where}.")
     if study.events:
         scoring = study.scoring
         baseline = "its mean before" if scoring.baseline == "before" else "what the same policy and future give without"
-        found.append(
+        sentences.append(
             "The stock has recovered once its mean over five years (or a generation, if longer) reaches "
             f"{100 * scoring.recovered_at:g}% of {baseline} the disturbance, provided that this baseline is above "
             "the stock's limit. A site is occupied when its "
             f"{scoring.occupancy_of} are above a tenth of their reference level, whether or not fishing is the cause."
         )
     if study.tune and "tuning" not in results.tables:
-        found.append(
+        sentences.append(
             "No search was run: policies have the values in the study. `substock tune` runs its [[tune]] tables."
         )
-    return found
+    return sentences
 
 
 def _survey(study: Study) -> str:
@@ -133,7 +135,7 @@ def _fleet(study: Study) -> str:
         for stage in policy.stages or ()
         if stage.rule
     }
-    found = [
+    sentences = [
         f'"{policy.name}" has only the errors of its record.' for policy in study.policies if policy.rule.is_outcome
     ]
     for rate, words in (
@@ -141,22 +143,24 @@ def _fleet(study: Study) -> str:
         (True, f"sets a harvest rate from the survey, which falls on the fish that are really there, {error}"),
     ):
         if names := [f'"{name}"' for name, rule in rules.items() if rule.sets_rate == rate and not rule.is_outcome]:
-            found.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
-    return " ".join([*found, f"The catch is never more than {most}, and what is not found is not made up elsewhere."])
+            sentences.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
+    return " ".join(
+        [*sentences, f"The catch is never more than {most}, and what is not found is not made up elsewhere."]
+    )
 
 
 def warnings_of(results: Results) -> list[str]:
     study, fit = results.study, results.fit
-    found = [*(fit.facts.warnings if fit else []), *results.warnings]
+    warnings = [*(fit.facts.warnings if fit else []), *results.warnings]
     ratio = fit.facts.diagnostics.get("hindcast", {}).get("median", 1) if fit else 1
     if not CLOSE_HINDCAST[0] <= ratio <= CLOSE_HINDCAST[1]:
-        found.append(
+        warnings.append(
             f"Under the historical harvest rates the model gives {ratio:.1f} times the fish that there were, so "
             f"catches are probably too {'high' if ratio > 1 else 'low'}. Compare the policies with each other, not "
             "with past landings."
         )
     if (now := results.tables.get("standing")) is not None and now.get("limit_is_doubtful", pd.Series()).any():
-        found.append(
+        warnings.append(
             f"The limit is poorly known at {listed(site_labels(fit, now.site[now.limit_is_doubtful].tolist()), 12)}: "
             "it is above most past counts, though the stock has been steady. Check it against your agency's."
         )
@@ -165,7 +169,11 @@ def warnings_of(results: Results) -> list[str]:
         ratios = (season.forecast / season.model_forecast.where(season.model_forecast > 0)).groupby(season.site).first()
         if len(far := ratios[(ratios > FAR_FORECAST) | (ratios < 1 / FAR_FORECAST)]):
             sites = listed((f"{site} ({ratio:.2g} times)" for site, ratio in far.items()), 6)
-            found.append(f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit.")
+            warnings.append(f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit.")
     if fit is None:
-        return found
-    return [*found, *benchmark_warnings(with_benchmarks(fit, study.benchmarks)), *fit.fitted_model.cautions(fit, study)]
+        return warnings
+    return [
+        *warnings,
+        *benchmark_warnings(with_benchmarks(fit, study.benchmarks)),
+        *fit.fitted_model.cautions(fit, study),
+    ]

@@ -92,7 +92,7 @@ def _what_decided(results: Results, advice: Advice) -> list[str]:
 
 
 def _followed_policy(results: Results) -> Policy:
-    return next(each for each in results.study.policies if each.name == followed(results))
+    return next(policy for policy in results.study.policies if policy.name == followed(results))
 
 
 def _advice(results: Results, data: xr.Dataset) -> str:
@@ -103,12 +103,12 @@ def _advice(results: Results, data: xr.Dataset) -> str:
         return own_name + rule
     if len(study.policies) == 1:
         return "None: the study has no policy that fishes."
-    shown = f'The figures below are for "{name}"'
+    figures_note = f'The figures below are for "{name}"'
     if not fishes(data).any():
-        return f"None: no policy catches any fish. {shown}."
+        return f"None: no policy catches any fish. {figures_note}."
     if not study.objectives:
-        return f"None: the study sets no objectives. {shown}. {rule}"
-    return f"Do not fish under any of the policies tried. {shown}, which is not advised."
+        return f"None: the study sets no objectives. {figures_note}. {rule}"
+    return f"Do not fish under any of the policies tried. {figures_note}, which is not advised."
 
 
 def _why(results: Results) -> str:
@@ -145,12 +145,14 @@ def _now(results: Results) -> str:
     if (table := standing_of(results)) is None:
         return ""
     chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
-    said = f"As of {table.year.iloc[-1]}, the stock as a whole is {side_of_limit(chance)} its limit."
+    status = f"As of {table.year.iloc[-1]}, the stock as a whole is {side_of_limit(chance)} its limit."
     if len(sites) > 1:
-        said = _joined(said, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites))
+        status = _joined(
+            status, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites)
+        )
     if results.fit and (left_out := results.fit.facts.left_out):
-        said += f" {counted(len(left_out), 'other site')} could not be assessed."
-    return said
+        status += f" {counted(len(left_out), 'other site')} could not be assessed."
+    return status
 
 
 def _unknown_sites(results: Results, sites: pd.DataFrame) -> str:
@@ -195,10 +197,10 @@ def _expected(results: Results, data: xr.Dataset) -> str:
         catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
     if (growth := growth_under(results, followed(results))) > GROWTH:
         catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
-    said = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+    expectation = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
     if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:
-        said += f" Even unfished, one site is below in {percent(worst)}."
-    return said
+        expectation += f" Even unfished, one site is below in {percent(worst)}."
+    return expectation
 
 
 def _alternative(results: Results, data: xr.Dataset) -> str:
@@ -210,19 +212,24 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
         ("typical_catch", "typically be") if results.fit and "typical_catch" in row else ("mean_catch", "average")
     )
     called = status_quo_label(practice) if (practice := status_quo(results)) and practice.name == name else f'"{name}"'
-    said = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
-    said += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)
+    comparison = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
+    comparison += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)
     if advised(results) and row.meets_objectives:
-        closed, own = (percent(float(each.years_closed)) for each in (row, ours))
-        return f"{said}. That meets the objectives too, with no catch in {closed} of years, against {own}."
+        rival_closed, our_closed = (percent(float(outcome.years_closed)) for outcome in (row, ours))
+        closures = f"no catch in {rival_closed} of years, against {our_closed}"
+        return f"{comparison}. That meets the objectives too, with {closures}."
     worst = int((row.site_risk - ours.site_risk).values.argmax())
     site = site_labels(results.fit, [str(data.site.values[worst])])[0] if data.sizes["site"] > 1 else "the stock"
-    theirs, own = (percent(float(each.site_risk[worst])) for each in (row, ours))
-    if row.site_risk[worst] <= ours.site_risk[worst] or theirs == own:
-        missed = [each.label for each in results.study.objectives if not row.objective_met.sel(objective=each.label)]
-        return f"{said}, with no more risk to speak of." + f" It misses: {listed(missed, 2)}." * bool(missed)
+    rival_risk, our_risk = (percent(float(outcome.site_risk[worst])) for outcome in (row, ours))
+    if row.site_risk[worst] <= ours.site_risk[worst] or rival_risk == our_risk:
+        missed = [
+            objective.label
+            for objective in results.study.objectives
+            if not row.objective_met.sel(objective=objective.label)
+        ]
+        return f"{comparison}, with no more risk to speak of." + f" It misses: {listed(missed, 2)}." * bool(missed)
     joint = "but" if row[measure] > ours[measure] else "and"
-    return f"{said}, {joint} {site} would be below its limit in {theirs} of years, against {own}."
+    return f"{comparison}, {joint} {site} would be below its limit in {rival_risk} of years, against {our_risk}."
 
 
 def _sure(results: Results) -> str:
@@ -230,21 +237,21 @@ def _sure(results: Results) -> str:
         return NOT_FITTED
     if results.fit.facts.failures:
         return "Not sure at all. The reasons are at the top."
-    said, policy = [trust_in(results.fit).plain], advised(results)
+    sentences, policy = [trust_in(results.fit).plain], advised(results)
     if (replay := replay_of(results)) and replay.tables:
-        grade = lowered(said[0]) if replay.broke_its_promise else said[0]
-        said = [_joined(grade, replay_verdict(replay), RESTS_ON_THE_CURVE)]
+        grade = lowered(sentences[0]) if replay.broke_its_promise else sentences[0]
+        sentences = [_joined(grade, replay_verdict(replay), RESTS_ON_THE_CURVE)]
     is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
     if is_met and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]
         missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"]).fillna("")
         if failing := [f"{case} ({by})" if by else case for case, by in missed.to_numpy()]:
-            said.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
+            sentences.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
         else:
-            said.append(
+            sentences.append(
                 f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."
             )
-    said += filter(None, [margin_in_words(results)])
+    sentences += filter(None, [margin_in_words(results)])
     if cautions := len(warnings_of(results)):
-        said.append(f"Also read the {counted(cautions, 'warning')} below.")
-    return " ".join(said)
+        sentences.append(f"Also read the {counted(cautions, 'warning')} below.")
+    return " ".join(sentences)

@@ -26,7 +26,7 @@ def findings(results: Results) -> list[str]:
     if results.study.sweep:
         return [*_across_scenarios(results), *_tuned(results)]
     data, focus = results.data.isel(scenario=0), focus_of(results)
-    found = [
+    sentences = [
         *_risk(results, data, focus),
         *_choice(results, data, focus),
         *_tuned(results),
@@ -34,8 +34,8 @@ def findings(results: Results) -> list[str]:
         *_context(results, data, focus),
     ]
     if "recovery_years" in data:
-        found.append(f'After the disturbance, under "{focus}", {recovery_in_words(data.sel(policy=focus))}')
-    return found
+        sentences.append(f'After the disturbance, under "{focus}", {recovery_in_words(data.sel(policy=focus))}')
+    return sentences
 
 
 def recovery_in_words(row: xr.Dataset) -> str:
@@ -55,16 +55,16 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     def beside(name: str) -> str:
         return "" if focus == NO_FISHING else f" ({percent(float(unfished[name]))} with no fishing)"
 
-    found = [
+    sentences = [
         f'Under "{focus}", the stock as a whole is below its limit in {percent(float(row.stock_risk))} of '
         f"years{beside('stock_risk')}."
     ]
     if len(labels) > 1:
-        found[0] += (
+        sentences[0] += (
             f" The average site is below its own limit in {percent(float(row.local_risk))} of "
             f"years{beside('local_risk')}."
         )
-        found.append(
+        sentences.append(
             f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
             f"limit{beside('hidden_risk')}." + " A stock-wide view does not show this." * bool(row.hidden_risk > 0)
         )
@@ -72,15 +72,15 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     if focus != NO_FISHING:
         worst = [i for i in np.argsort(-added) if added[i] > ADDED_RISK]
         moves = listed((f"{labels[i]} ({percent(base[i])} to {percent(risk[i])})" for i in worst), 8)
-        found.append(
+        sentences.append(
             f"This policy adds more than {100 * ADDED_RISK:g} points of risk at {len(worst)} of "
             f"{counted(len(labels), 'site')}: {moves}."
             if worst
             else f"At no site does this policy add more than {100 * ADDED_RISK:g} points of risk."
         )
     if fragile := [f"{labels[i]} ({percent(base[i])})" for i in np.argsort(-base) if base[i] > HIGH_RISK]:
-        found.append(f"Even with no fishing, risk is over {percent(HIGH_RISK)} at {listed(fragile, 8)}.")
-    return found
+        sentences.append(f"Even with no fishing, risk is over {percent(HIGH_RISK)} at {listed(fragile, 8)}.")
+    return sentences
 
 
 def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
@@ -107,7 +107,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             f"The study sets no objectives. Of the policies that fish{to_be_had}, local risk is lowest ({risk}) "
             f"under {cost(safest)}; in brackets is the {compared}."
         ]
-    found = []
+    sentences = []
     for objective in results.study.objectives:
         unfished = data.sel(policy=NO_FISHING, objective=objective.label)
         if not unfished.objective_met and not objective.min_catch:
@@ -115,7 +115,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             where = (
                 f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
             )
-            found.append(
+            sentences.append(
                 f'The objective "{objective.label}" fails{where} even with no fishing. '
                 "Consider a limit on the harm that fishing does (max_harm) instead."
             )
@@ -125,19 +125,19 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     )
     goals = listed(objective.description for objective in results.study.objectives)
     if passing:
-        found.append(
+        sentences.append(
             f"The objectives are that {goals}. They are met by {listed(map(cost, passing), 6)}. In brackets: "
             f"{compared}."
         )
     elif has_rivals:
-        found.append(f"The objectives are that {goals}. No policy that fishes{to_be_had} meets the objectives.")
-        found += _nearest_miss(results, data, fished)
+        sentences.append(f"The objectives are that {goals}. No policy that fishes{to_be_had} meets the objectives.")
+        sentences += _nearest_miss(results, data, fished)
     if beyond := [name for name in fishing if name not in fished and data.meets_objectives.sel(policy=name)]:
-        found.append(
+        sentences.append(
             f"They would {'also ' * bool(passing)}be met by {listed(map(cost, beyond), 3)}, which cannot be had as "
             "things stand."
         )
-    return found
+    return sentences
 
 
 def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list[str]:
@@ -154,21 +154,23 @@ def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list
 
 
 def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
-    found, row = [], data.sel(policy=focus)
+    sentences, row = [], data.sel(policy=focus)
     if "mean_catch_median" in row and row.mean_catch_median < SKEWED * row.mean_catch:
-        found.append(
+        sentences.append(
             f'A few very good futures lift the mean catches. Under "{focus}", half of the futures average less than '
             f"{quantity(results, float(row.mean_catch_median))} {a_year(results)}."
         )
     if results.study.is_brood and (data.added_local_risk < -0.005).any():
-        found.append("Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood.")
+        sentences.append(
+            "Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood."
+        )
     if (fit := results.fit) and fit.facts.has_harvest:
         past = past_catch(fit, results.study.scoring.step)
-        found.append(
+        sentences.append(
             f"For scale, the catch in the table averaged {quantity(results, past)} "
             f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
         )
-    return found
+    return sentences
 
 
 def _tuned(results: Results) -> list[str]:
@@ -176,23 +178,25 @@ def _tuned(results: Results) -> list[str]:
         return []
     table, policies = results.tables["tuning"], {policy.name: policy for policy in results.study.policies}
     catches_any = fishes(results.data).sel(scenario=table.scenario.to_xarray(), policy=table.policy.to_xarray()).values
-    found = [
+    sentences = [
         f'Nothing in the range searched meets the objectives for "{name}", with the search\'s margin and limits; the '
         "nearest policy is shown in its place."
         for name in table.policy[~table.feasible]
     ]
     nothing = "no policy that fishes meets the objectives" if results.study.objectives else "no policy catches any fish"
-    found += [f'In the range searched for "{name}", {nothing}.' for name in table.policy[table.feasible & ~catches_any]]
+    sentences += [
+        f'In the range searched for "{name}", {nothing}.' for name in table.policy[table.feasible & ~catches_any]
+    ]
     feasible = table[table.feasible & catches_any]
     if results.study.sweep:
         for number, rows in feasible.groupby("scenario"):
             catches = listed(f'{quantity(results, row.mean_catch)} for "{row.search}"' for row in rows.itertuples())
-            found.append(f"Tuned for {scenarios_of(results.study)[number].name}, mean catch is {catches}.")
+            sentences.append(f"Tuned for {scenarios_of(results.study)[number].name}, mean catch is {catches}.")
     elif len(offered := feasible[feasible.policy.isin(attainable(results))]):
         chosen = offered[offered.policy == advised(results)]
         best = chosen.iloc[0] if len(chosen) else offered.loc[offered.mean_catch.idxmax()]
         words, row = policy_in_words(policies[best.policy]), results.data.isel(scenario=0).sel(policy=best.policy)
-        found.append(
+        sentences.append(
             f'The search\'s best policy is "{best.policy}": {words[0].lower()}{words[1:]} On fresh replicates it '
             f"yields {quantity(results, best.mean_catch)} {a_year(results)} at a local risk of "
             f"{percent(best.local_risk)}. There is no catch in {percent(float(row.years_closed))} of years, and "
@@ -203,8 +207,10 @@ def _tuned(results: Results) -> list[str]:
         for close, how in ((True, "less than two standard errors"), (False, "more than two standard errors")):
             if names := list(map(_quoted, missed.policy[missed.holds_within_2_se == close])):
                 advice = "" if close else " Use more replicates, or a wider margin."
-                found.append(f"On fresh replicates, an objective is missed by {how} under {listed(names, 4)}.{advice}")
-    return found
+                sentences.append(
+                    f"On fresh replicates, an objective is missed by {how} under {listed(names, 4)}.{advice}"
+                )
+    return sentences
 
 
 def _across_scenarios(results: Results) -> list[str]:
@@ -215,24 +221,24 @@ def _across_scenarios(results: Results) -> list[str]:
         return f"{show(float(row[name].min()))} to {show(float(row[name].max()))}"
 
     worst = int(row.hidden_risk.values.argmax())
-    found = [
+    sentences = [
         f'Over {counted(len(scenarios), "scenario")}, under "{focus}", local risk runs from {span("local_risk")} and '
         f"stock risk from {span('stock_risk')}."
     ]
     if row.hidden_risk[worst] > 0:
-        found.append(
+        sentences.append(
             f"The stock-wide view hides most at {scenarios[worst].name}: in {percent(float(row.hidden_risk[worst]))} "
             "of years the stock looks safe while some site is below its limit."
         )
     if "recovery_years" in row:
         failing = f"The stock fails to recover in {span('non_recovery')} of futures."
         years = f" Recovery takes from {span('recovery_years', amount)} years, counting those as the whole span."
-        found.append(failing + years * bool(row.non_recovery.min() < 1))
-    return [*found, *_most_robust(results)]
+        sentences.append(failing + years * bool(row.non_recovery.min() < 1))
+    return [*sentences, *_most_robust(results)]
 
 
 def _most_robust(results: Results) -> list[str]:
-    table, found = results.robustness(), []
+    table, sentences = results.robustness(), []
     if len(table) == 1:
         return []
     fishing, has_objectives = table[fishes(results.data).any("scenario").values], "scenarios_passed" in table
@@ -242,7 +248,7 @@ def _most_robust(results: Results) -> list[str]:
         table = table[table.scenarios_passed == results.data.sizes["scenario"]]
         if not len(table):
             return [f"No policy that fishes{to_be_had} meets the objectives in every scenario."]
-        found.append(
+        sentences.append(
             f"Of the policies that fish{to_be_had}, the objectives are met in every scenario by "
             f"{listed(map(_quoted, table.policy))}."
         )
@@ -253,12 +259,12 @@ def _most_robust(results: Results) -> list[str]:
         )
         shortfall = f"more than {quantity(results, best.max_regret)} {a_year(results)} " * bool(best.max_regret)
         among = "these" if has_objectives else f"the policies that fish{to_be_had}"
-        found.append(
+        sentences.append(
             f'Of {among}, "{best.policy}" holds its catch up best: '
             f"in no scenario is it {shortfall}short of {rival}. Its highest local risk is "
             f"{percent(best.worst_local_risk)}."
         )
-    return found if len(fishing) else ["No policy catches any fish in any scenario."]
+    return sentences if len(fishing) else ["No policy catches any fish in any scenario."]
 
 
 def _quoted(name: str) -> str:

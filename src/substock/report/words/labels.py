@@ -113,30 +113,30 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
     reference, catch = reference_in_words(study), catch_in_words(policy, study)
     is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
     if by_area := policy.by_area and not policy.rule.is_outcome:
-        said = _area_by_area(policy, study)
+        sentences = _area_by_area(policy, study)
     elif policy.stages and not policy.has_rule:
-        said = []
+        sentences = []
     else:
-        said = [f"Take {'up to ' * is_held}{catch}."]
+        sentences = [f"Take {'up to ' * is_held}{catch}."]
         smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
         in_fish = _in_fish(policy, study)
-        said += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
+        sentences += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
     if policy.stages:
-        said.append(f"Take in turn: {'; '.join(stage.words for stage in policy.stages)}.")
+        sentences.append(f"Take in turn: {'; '.join(stage.words for stage in policy.stages)}.")
     if policy.closed:
-        said.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
+        sentences.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
     if policy.rotation:
-        said.append(f"Close {len(policy.rotation.sites)} sets of sites in turn.")
+        sentences.append(f"Close {len(policy.rotation.sites)} sets of sites in turn.")
     if policy.local_cutoff:
-        said.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
+        sentences.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
     if policy.local_floor and not by_area:
-        said.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
+        sentences.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
     if (policy.every or 1) > 1:
-        said.append(f"Reset it every {policy.every} years.")
+        sentences.append(f"Reset it every {policy.every} years.")
     if policy.max_change is not None:
         start = ", once the first is set" if study.fishery.last_catch is None else ", starting from the last catch"
-        said.append(f"Change the quota by at most {round_share(policy.max_change)} a year{start}.")
-    return " ".join(said)
+        sentences.append(f"Change the quota by at most {round_share(policy.max_change)} a year{start}.")
+    return " ".join(sentences)
 
 
 def _default_names(study: Study) -> set[str]:
@@ -145,20 +145,23 @@ def _default_names(study: Study) -> set[str]:
     if study.fit is None or any(key.startswith("policies") for key in swept):
         return set()
     defaults = study.fit.fitted_model.study_defaults(study.fit)
-    return {AS_FISHED, BY_AREA, *(each.get("name") for each in (*defaults["policies"], *defaults.get("tune", [])))}
+    return {AS_FISHED, BY_AREA, *(table.get("name") for table in (*defaults["policies"], *defaults.get("tune", [])))}
 
 
 def policy_labels(study: Study) -> dict[str, str]:
     """What a report calls each policy, by its name. No two are alike."""
     defaults, tuned = _default_names(study), {search.label for search in study.tune}
     labels = {
-        each.name: policy_label(each, study) + " (tuned)" * (each.name in tuned) if each.name in defaults else each.name
-        for each in study.policies
+        policy.name: policy_label(policy, study) + " (tuned)" * (policy.name in tuned)
+        if policy.name in defaults
+        else policy.name
+        for policy in study.policies
     }
     taken = {name for name, label in labels.items() if name == label}
     for name, label in labels.items():
         if label != name:
-            labels[name] = next((own for own in (label, f"{label} ({name})") if own not in taken), name)
+            candidates = label, f"{label} ({name})"
+            labels[name] = next((candidate for candidate in candidates if candidate not in taken), name)
             taken.add(labels[name])
     return labels
 
@@ -172,21 +175,23 @@ def report_labels(results: Results) -> dict[str, str]:
     study, labels = results.study, policy_labels(results.study)
     if study.fit is None or study.sweep or study.output.is_chosen:
         return labels
-    own = {*_default_names(study), AS_MANAGED, CURRENT_RULE}
+    default_names = {*_default_names(study), AS_MANAGED, CURRENT_RULE}
     menu = {advised(results): THE_ADVICE}
     menu |= {
         policy.name: status_quo_label(policy) for policy in study.policies if policy.in_force or policy.rule.is_outcome
     }
-    return labels | {name: label for name, label in menu.items() if name in own and label not in labels.values()}
+    return labels | {
+        name: label for name, label in menu.items() if name in default_names and label not in labels.values()
+    }
 
 
-def without_sidelines(results: Results, kept: Container[str], names: list[str]) -> tuple[Results, list[str]]:
+def without_sidelines(results: Results, on_the_menu: Container[str], names: list[str]) -> tuple[Results, list[str]]:
     """Labelled results without the policies that `assess` adds for the files alone, and the remaining `names`."""
     study = results.study
     rows = [
         row
         for row, policy in enumerate(study.policies)
-        if policy.name in kept or policy.name == names[row] or policy.rule.is_outcome
+        if policy.name in on_the_menu or policy.name == names[row] or policy.rule.is_outcome
     ]
     policies = [study.policies[row] for row in rows]
     labels = [policy.name for policy in policies]
@@ -206,16 +211,16 @@ def labelled(results: Results) -> Results:
     """The same results with policies under their labels, for wording and drawing only."""
     study, labels = results.study, report_labels(results)
     renamed = {
-        "policies": [each.model_copy(update={"name": labels[each.name]}) for each in study.policies],
+        "policies": [policy.model_copy(update={"name": labels[policy.name]}) for policy in study.policies],
         "tune": [
-            each.model_copy(update={"name": labels.get(each.label, each.label), "policy": labels[each.policy]})
-            for each in study.tune
+            search.model_copy(update={"name": labels.get(search.label, search.label), "policy": labels[search.policy]})
+            for search in study.tune
         ],
         "output": study.output.model_copy(update={"focus": labels.get(study.output.focus or "")}),
     }
-    tables = {name: each.replace({"policy": labels, "search": labels}) for name, each in results.tables.items()}
+    tables = {name: table.replace({"policy": labels, "search": labels}) for name, table in results.tables.items()}
     # The engine's warning of unmet catch lists policies as "name (share)".
     mention = re.compile(f"(?<= )({'|'.join(map(re.escape, labels))})(?= \\(\\d)")
-    warnings = [mention.sub(lambda name: f'"{labels[name[0]]}"', each) for each in results.warnings]
+    warnings = [mention.sub(lambda name: f'"{labels[name[0]]}"', warning) for warning in results.warnings]
     data = results.data.assign_coords(policy=list(labels.values())).assign_attrs(warnings=json.dumps(warnings))
     return replace(results, data=data, study=study.model_copy(update=renamed), tables=tables)

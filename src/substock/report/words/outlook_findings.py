@@ -45,17 +45,17 @@ def _hypotheses(results: Results) -> list[str]:
         return []
     rows, unfished = (table[table.policy == name].iloc[1:] for name in (policy, NO_FISHING))
     holds = rows.hypothesis[rows.meets_objectives]
-    said = [f'"{policy}" still meets the objectives if {", or if ".join(holds)}.'] * bool(len(holds))
+    sentences = [f'"{policy}" still meets the objectives if {", or if ".join(holds)}.'] * bool(len(holds))
     # No fishing meets no one's need of a catch, which is not worth saying.
-    on_risk = [each.label for each in results.study.objectives if not each.min_catch]
+    on_risk = [objective.label for objective in results.study.objectives if not objective.min_catch]
     for row, closed in zip(rows.itertuples(), unfished.itertuples(), strict=True):
         if not row.meets_objectives:
             anyway = " So does no fishing." * any(label in closed.missed for label in on_risk)
-            said.append(
+            sentences.append(
                 f'If {row.hypothesis}, "{policy}" misses an objective, with a stock risk of '
                 f"{percent(row.stock_risk)} and a local risk of {percent(row.local_risk)}.{anyway}"
             )
-    return [" ".join(said)]
+    return [" ".join(sentences)]
 
 
 def margin_in_words(results: Results) -> str:

@@ -27,12 +27,12 @@ class Verdict(NamedTuple):
 
 
 def trust_in(fit: Fit) -> Verdict:
-    if (found := backtest_of(fit)) is None:
-        said = "This fit was not tested on past years. `substock backtest` shows how far to trust it."
-        return Verdict([said], True, "Untested. The model was not tried on past years.")
-    verdict = verdicts(found)[0]
+    if (backtest := backtest_of(fit)) is None:
+        untested = "This fit was not tested on past years. `substock backtest` shows how far to trust it."
+        return Verdict([untested], True, "Untested. The model was not tried on past years.")
+    verdict = verdicts(backtest)[0]
     plain, gaps = verdict.plain, _gaps(fit)
-    if unsettled := sum(UNSETTLED in note for note in found.notes):
+    if unsettled := sum(UNSETTLED in note for note in backtest.notes):
         plain += f" {counted(unsettled, 'refit')} in that test {UNSETTLED} at some sites."
     if gaps:
         plain = f"{lowered(plain)} {' '.join(gaps)}"
@@ -62,11 +62,11 @@ def _gaps(fit: Fit) -> list[str]:
     return gaps
 
 
-def verdicts(found: Backtest) -> list[Verdict]:
-    return [_verdict(row, found) for row in found.overall.itertuples()]
+def verdicts(backtest: Backtest) -> list[Verdict]:
+    return [_verdict(row, backtest) for row in backtest.overall.itertuples()]
 
 
-def _verdict(row: Any, found: Backtest) -> Verdict:
+def _verdict(row: Any, backtest: Backtest) -> Verdict:
     if not row.surveys:
         why = "The table is too short to tell, or has too few surveys to tell,"
         return Verdict(
@@ -77,12 +77,12 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
     if math.isnan(row.skill):
         why = "cannot be scored on the past, since the surveys do not vary."
         return Verdict([f"The {row.model} model {why}"], True, f"Untested. The model {why}")
-    surveys = len(found.tables["backtest_forecasts"].drop_duplicates(["site", "year"]))
-    if surveys < LEAST_SURVEYS or len(found.cuts) < LEAST_CUTS:
+    surveys = len(backtest.tables["backtest_forecasts"].drop_duplicates(["site", "year"]))
+    if surveys < LEAST_SURVEYS or len(backtest.cuts) < LEAST_CUTS:
         return Verdict(
             [
                 f"The table is too short to tell how the {row.model} model would have done in the past: it could be "
-                f"tested on only {counted(surveys, 'survey')}, from {listed(found.cuts)}. "
+                f"tested on only {counted(surveys, 'survey')}, from {listed(backtest.cuts)}. "
                 f"On those, {_skill(row.skill)}."
             ],
             True,
@@ -97,12 +97,12 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
     risk = "" if abs(gap) <= CLOSE_RISK else f", so it {'overstated' if gap > 0 else 'understated'} the risk"
     sentences = [
         f"Would the {row.model} model have been right before? It was refitted to the table as it stood in "
-        f"{listed(found.cuts)}, and forecast the {surveys:,} surveys that followed. "
+        f"{listed(backtest.cuts)}, and forecast the {surveys:,} surveys that followed. "
         f"On those, {_skill(row.skill)}.",
         f"{level}, and its 80% ranges held {percent(row.covered)} of the surveys. It expected sites to be under their "
         f"limits in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}{risk}.",
     ]
-    cuts = found.tables["backtest_cuts"].query("model == @row.model and surveys >= @LEAST_SURVEYS")
+    cuts = backtest.tables["backtest_cuts"].query("model == @row.model and surveys >= @LEAST_SURVEYS")
     if len(cuts) and (worst := cuts.loc[cuts.bias.fillna(0).idxmax()]).bias > max(2, row.bias):
         sentences.append(
             f"Its most optimistic forecast was from {worst.cut}: {worst.bias:.1f} times the spawners that came, and "
@@ -116,23 +116,23 @@ def _verdict(row: Any, found: Backtest) -> Verdict:
 def _gist(row: Any, doubtful: bool) -> str:
     grade = "Not sure at all" if row.skill > 1 + CLOSE_SKILL else "Not very sure" if doubtful else "Fairly sure"
     how = "worse than" if row.skill > 1 else "about as well as" if row.skill > 1 - CLOSE_SKILL else "better than"
-    said = [f"{grade}. Tested on past years, the model did {how} simply taking a ten-year average."]
-    said += ["Give its catches and risks little weight."] * bool(row.skill > 1 + CLOSE_SKILL)
+    sentences = [f"{grade}. Tested on past years, the model did {how} simply taking a ten-year average."]
+    sentences += ["Give its catches and risks little weight."] * bool(row.skill > 1 + CLOSE_SKILL)
     gap = row.stated_risk - row.realised_risk
     if max(row.bias, 1 / row.bias) > CLOSE_BIAS:
         off, really = ("high", "lower") if row.bias > 1 else ("low", "higher")
-        said.append(
+        sentences.append(
             f"{'But its' if row.skill <= 1 else 'Its'} forecasts ran {abs(row.bias - 1):.0%} too {off}. The futures "
             f"are not corrected for that, so catches may be {really} than shown."
         )
     if abs(gap) > CLOSE_RISK:
-        said.append(
+        sentences.append(
             f"Risks may be {'lower' if gap > 0 else 'higher'} than shown: it expected sites to be below their limits "
             f"in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}."
         )
     elif row.covered < LEAST_COVERED:
-        said.append(f"Its ranges are too narrow: they held {percent(row.covered)} of surveys, and not 80%.")
-    return " ".join(said)
+        sentences.append(f"Its ranges are too narrow: they held {percent(row.covered)} of surveys, and not 80%.")
+    return " ".join(sentences)
 
 
 def _skill(skill: float) -> str:

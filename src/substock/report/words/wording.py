@@ -102,10 +102,10 @@ def heading(name: str, unit: str | None) -> str:
 def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str]:
     """Each site's code, with its name where the table had one."""
     names = dict(zip(fit.sites, fit.observed.site_name.values.tolist(), strict=True)) if fit else {}
-    found = [names.get(site, "") for site in sites]
+    full_names = [names.get(site, "") for site in sites]
     return [
         f"{site} {name}" if name and name != site else f"site {site}" if site.isdigit() else site
-        for site, name in zip(sites, found, strict=True)
+        for site, name in zip(sites, full_names, strict=True)
     ]
 
 
@@ -144,10 +144,13 @@ def limit_in_words(study: Study) -> str:
         "smsy": "Smsy",
         "sgen": "Sgen, the spawners that could rebuild to their most productive level in one generation",
     }[of]
-    usual, given = base if share == 1 else f"{100 * share:.4g}% of {base}", given_points(study.benchmarks, "limit")
-    if len(given) == len(study.space()):
+    usual = base if share == 1 else f"{100 * share:.4g}% of {base}"
+    given_limits = given_points(study.benchmarks, "limit")
+    if len(given_limits) == len(study.space()):
         return "the level that you gave for it"
-    return f"the level that you gave at {counted(len(given), 'site')}, and elsewhere {usual}" if given else usual
+    if given_limits:
+        return f"the level that you gave at {counted(len(given_limits), 'site')}, and elsewhere {usual}"
+    return usual
 
 
 def policy_in_words(policy: Policy) -> str:
