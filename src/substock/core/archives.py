@@ -13,7 +13,7 @@ from substock.core.disk import patiently
 from substock.core.version import CHECKPOINT_FORMAT
 
 
-def save_archive(path: Path, header: Any, arrays: dict[str, Any]) -> None:
+def save_archive(path: Path, header: object, arrays: dict[str, Any]) -> None:
     unfinished = path.with_suffix(f".{os.getpid()}.part")
     text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     try:

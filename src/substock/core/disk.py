@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from substock.core.errors import InputError
 
@@ -16,7 +16,7 @@ WAITS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 Answer = TypeVar("Answer")
 
 
-def patiently(action: Callable[..., Answer], *arguments: Any) -> Answer:
+def patiently(action: Callable[..., Answer], *arguments: object) -> Answer:
     for seconds in WAITS:
         with suppress(PermissionError):
             return action(*arguments)

@@ -4,12 +4,13 @@ import re
 from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from substock.core.errors import unknown
 from substock.core.spec import Spec
 
 
-def explain(error: ValidationError, tables: Any) -> str:
+def explain(error: ValidationError, tables: object) -> str:
     causes: dict[str, str] = {}
     for finding in error.errors(include_url=False):
         causes.setdefault(_key(finding["loc"], tables, finding["type"] == "missing"), _cause(finding))
@@ -34,7 +35,7 @@ def _key(location: tuple[int | str, ...], node: Any, missing: bool) -> str:
     return ".".join(parts)
 
 
-def _cause(finding: Any) -> str:
+def _cause(finding: ErrorDetails) -> str:
     kind, context, bad_value = finding["type"], finding.get("ctx", {}), finding["input"]
     if kind == "value_error":
         return str(context["error"])

@@ -6,7 +6,15 @@ from functools import reduce
 from operator import or_
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+    model_validator,
+)
 from pydantic_core import core_schema
 
 from substock.core.errors import InputError, listed, unknown
@@ -25,7 +33,7 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
+    def _known_keys(cls, table: object) -> object:
         if not isinstance(table, dict):
             return table
         fields = cls.model_fields
@@ -97,19 +105,21 @@ class Within:
         }
         return {keyword: end for keyword, end in ends.items() if math.isfinite(end)}
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+    def __get_pydantic_core_schema__(self, source: object, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
         return core_schema.no_info_before_validator_function(self.check, handler(source))
 
-    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+    def __get_pydantic_json_schema__(
+        self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
         return {**handler(schema), **self.keywords()}
 
 
-def _as_name(value: Any) -> Any:
+def _as_name(value: object) -> object:
     # Section numbers are natural site names, and TOML users leave off the quotes.
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
-def _as_kind(value: Any) -> Any:
+def _as_kind(value: object) -> object:
     return {"kind": value} if isinstance(value, str) else value
 
 

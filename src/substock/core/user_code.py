@@ -152,7 +152,7 @@ def _as_code(value: Any) -> Code:
     return Code(f"{path.name}:{attribute}", tuple(_with_neighbours(path, {}).items()), str(path.resolve().parent))
 
 
-def code_in(node: Any) -> Iterator[Code]:
+def code_in(node: object) -> Iterator[Code]:
     """Every function in some settings, which may be plain tables, as a sweep's are."""
     if isinstance(node, Code):
         yield node

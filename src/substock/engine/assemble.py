@@ -20,6 +20,7 @@ from substock.study.sweep import column_of
 
 ROW = ("scenario", "policy")
 Variables = dict[str, tuple[tuple[str, ...], Array]]
+Layout = tuple[tuple[str, int], ...]
 NOTABLE_UNMET = 0.01
 """A smaller share of the planned catch is left to the column `unmet_catch`."""
 MOSTLY_BELOW = 0.5
@@ -136,7 +137,7 @@ def _axis(name: str) -> tuple[str, ...]:
 
 def _means(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tuple[str, ...], Array]) -> Variables:
     """Means over replicates and their standard errors. NaN is left only where a scenario lacks the site."""
-    alike: dict[Any, list[int]] = {}
+    alike: dict[tuple[tuple[str, ...], Layout], list[int]] = {}
     for number, piece in enumerate(pieces):
         alike.setdefault((plan.sites[number], tuple(piece.layout.items())), []).append(number)
     variables: Variables = {}
@@ -235,7 +236,7 @@ def _by_replicate(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tup
             shape[-2] = sites
         values = np.full((len(pieces), *shape), np.nan)
         for number, array in arrays.items():
-            index: list[Any] = [slice(size) for size in array.shape]
+            index: list[slice | Array] = [slice(size) for size in array.shape]
             if "site" in dims:
                 index[-2] = columns[plan.sites[number]]
             values[number][tuple(index)] = array

@@ -1,6 +1,6 @@
 """Simulating a whole study."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
@@ -141,7 +141,7 @@ def _in_order(
     job, total = partial(_task, plan, salt), len(plan.tasks)
     todo = [number for number in range(total) if not (store and store.has(number))]
     workers = min(workers or cpu_count(), len(todo))
-    finishing: Any
+    finishing: Generator[tuple[int, list[Piece]]]
     if client is not None:
         finishing = run_on_dask(job, todo, client)
     elif workers > 1 and plan.site_years * len(todo) / total > planning.SERIAL_SITE_YEARS:

@@ -143,7 +143,7 @@ def dask_client(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def run_on_dask(job: Job, numbers: list[int], client: Any) -> Iterator[tuple[int, Any]]:
+def run_on_dask(job: Job, numbers: list[int], client: Any) -> Generator[tuple[int, Any]]:
     """Dask itself runs again whatever a lost worker held."""
     from distributed import KilledWorker, as_completed
 

@@ -17,7 +17,7 @@ from substock.management.observation import Observation
 from substock.processes.block import Block
 
 
-def _as_custom(value: Any) -> Any:
+def _as_custom(value: object) -> object:
     return {"kind": "custom", "function": value} if callable(value) else value
 
 
@@ -52,7 +52,7 @@ class Custom(Spec):
         return checked
 
 
-def _valid(answer: Any, seen: Observation, quota: Array | None, place: str) -> Array:
+def _valid(answer: object, seen: Observation, quota: Array | None, place: str) -> Array:
     shape = seen.biomass.shape
     wanted = f"catches of shape {shape}" + ("" if quota is not None else f", or a quota of shape {shape[1:]}")
     values = np.asarray(answer)

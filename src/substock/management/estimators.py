@@ -15,7 +15,7 @@ from substock.core.user_code import attempt
 from substock.fitted.population import Fitted
 from substock.lifecycles.dynamics import Dynamics
 from substock.management.custom import BareFunction, Custom
-from substock.management.observation import Observation, Revised
+from substock.management.observation import Observation, OperatingModel, Revised
 from substock.processes.block import Block
 
 Assess = Callable[[Observation, Revised], Array]
@@ -37,7 +37,7 @@ class Beliefs(NamedTuple):
     """The change in log unfished abundance, for one in the log of every year's adults."""
 
 
-def _managers_model(population: Any, block: Block) -> Dynamics:
+def _managers_model(population: OperatingModel, block: Block) -> Dynamics:
     """With no noise, and with parameters that owe nothing to any replicate's own."""
     if isinstance(population, Fitted):
         population = population.model_copy(update={"posterior": population.posterior.typical})
@@ -53,7 +53,7 @@ def _unfished(dynamics: Dynamics, years: int, factor: float = 1.0) -> Array:
     return np.array(series)
 
 
-def _beliefs(population: Any, block: Block) -> Beliefs:
+def _beliefs(population: OperatingModel, block: Block) -> Beliefs:
     few = Block(block.space, SETTLING, 8, block.seed)
     model = _managers_model(population, few)
     usual, nudged = (_unfished(model, SETTLING, np.exp(nudge)) for nudge in (0, NUDGE))
@@ -86,7 +86,7 @@ class Filter(Spec):
     def words(self) -> str:
         return f"filter them to forecast the next season, and revise their reference points every {self.every} years"
 
-    def prepare(self, population: Any, block: Block, error_variance: Array) -> Callable[[], Assess]:
+    def prepare(self, population: OperatingModel, block: Block, error_variance: Array) -> Callable[[], Assess]:
         beliefs = block.space.remember_for(population, ("beliefs", block.seed), partial(_beliefs, population, block))
         return partial(_Filtering, self, _managers_model(population, block), beliefs, error_variance)
 
@@ -130,7 +130,7 @@ class CustomEstimator(Custom):
     def words(self) -> str:
         return f"forecast the next season with the study's own estimator, {self.function.name}"
 
-    def prepare(self, population: Any, block: Block, error_variance: Array) -> Callable[[], Assess]:
+    def prepare(self, population: OperatingModel, block: Block, error_variance: Array) -> Callable[[], Assess]:
         return lambda: partial(self._assess, self.fresh("survey.estimator"))
 
     def _assess(self, call: Callable[..., Any], seen: Observation, estimates: Revised) -> Array:

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from substock.core.arrays import Array, filled
+from substock.fitted.population import Fitted, LifeCycle
 from substock.lifecycles.dynamics import Dynamics
 from substock.processes.block import Block
+
+OperatingModel = LifeCycle | Fitted
+"""A study's population."""
 
 ESTIMATE_DRAWS = 1_000
 
@@ -19,7 +22,9 @@ class Estimates:
 
     revisions = 0
 
-    def __init__(self, truth: Dynamics, population: Any, exact: bool, goals: Mapping[str, float] = {}) -> None:
+    def __init__(
+        self, truth: Dynamics, population: OperatingModel, exact: bool, goals: Mapping[str, float] = {}
+    ) -> None:
         self.truth, self.population, self.exact, self.goals = truth, population, exact, goals
         self.due_in = truth.due_in
         self._points: dict[object, Array] = {}

@@ -128,7 +128,7 @@ class Policy(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _stages_need_no_rule(cls, table: Any) -> Any:
+    def _stages_need_no_rule(cls, table: object) -> object:
         return {"rule": NoFishing(), **table} if isinstance(table, dict) and table.get("stages") else table
 
     @model_validator(mode="after")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -41,7 +41,7 @@ class FixedMovement(Spec):
     concentration: Positive | None = None
     """Let movement vary by year: Dirichlet rows around the mean. Larger is steadier; 1000 is mild."""
 
-    def shares(self, space: Space, setting: str) -> Any:
+    def shares(self, space: Space, setting: str) -> Array | sparse.sparray:
         """The (from, to) matrix, dense or sparse. Its rows sum to 1."""
         raise NotImplementedError
 
@@ -101,10 +101,10 @@ class Diffusion(FixedMovement):
         self.one_of("migration", "weights")
         return self
 
-    def shares(self, space: Space, setting: str) -> Any:
+    def shares(self, space: Space, setting: str) -> sparse.sparray:
         weights = self.weights or [0.0, 1.0]
         shells = space.steps_away(len(weights) - 1)
-        spread: Any = sum(weight * shell for weight, shell in zip(weights, shells, strict=True))
+        spread: sparse.sparray = sum(weight * shell for weight, shell in zip(weights, shells, strict=True))
         moving = 1.0 if self.migration is None else self.migration
         spread = sparse.diags_array(ratio(moving, spread.sum(axis=1))) @ spread
         return spread + sparse.diags_array(np.maximum(1 - spread.sum(axis=1), 0))

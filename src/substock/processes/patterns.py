@@ -16,7 +16,7 @@ MOST_REDRAWS = 2_000
 TINY = 1e-300
 
 
-def _grid(values: Any) -> Array:
+def _grid(values: object) -> Array:
     try:
         grid = np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -1,7 +1,5 @@
 """Applying a (from, to) matrix to fish, densely or sparsely as suits its structure."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -15,7 +13,7 @@ TILE = 256
 
 
 class Transfer:
-    def __init__(self, shares: Any) -> None:
+    def __init__(self, shares: Array | sparse.sparray) -> None:
         arriving = sparse.csr_array(shares.T)
         arriving.data[arriving.data < NEGLIGIBLE] = 0
         arriving.eliminate_zeros()

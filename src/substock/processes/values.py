@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import core_schema
 
 from substock.core.arrays import Array
@@ -21,7 +21,7 @@ class PerSite:
     allowed: Within
     yearly: bool = False
 
-    def _validate(self, value: Any, as_pattern: Any) -> Any:
+    def _validate(self, value: Any, as_pattern: core_schema.ValidatorFunctionWrapHandler) -> Any:
         if isinstance(value, np.ndarray):
             value = Draws(values=value) if value.ndim == 2 else value.tolist()
         if isinstance(value, Spec) or (isinstance(value, dict) and isinstance(value.get("kind"), str)):
@@ -35,13 +35,15 @@ class PerSite:
             return [float(self.allowed.check(number)) for number in value]
         return float(self.allowed.check(value))
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+    def __get_pydantic_core_schema__(self, source: object, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
         kinds = (AnyPattern | Series) if self.yearly else AnyPattern
         patterns = handler.generate_schema(Annotated[kinds, Field(discriminator="kind")])
         as_given = core_schema.plain_serializer_function_ser_schema(lambda value: value)
         return core_schema.no_info_wrap_validator_function(self._validate, patterns, serialization=as_given)
 
-    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+    def __get_pydantic_json_schema__(
+        self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
         number = {"type": "number", **self.allowed.keywords()}
         by_name = {"type": "object", "additionalProperties": number}
         from_file = {"type": "object", "required": ["file", "column"]}

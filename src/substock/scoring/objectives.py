@@ -1,6 +1,6 @@
 """User groups and management objectives."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -82,7 +82,7 @@ class Objective(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _expand(cls, table: Any) -> Any:
+    def _expand(cls, table: object) -> object:
         if not isinstance(table, dict):
             return table
         table = {**PRESETS.get(str(table.get("preset")), {}), **table}

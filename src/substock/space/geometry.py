@@ -21,7 +21,7 @@ class Space:
     """Dense matrices are made only when asked for, so a large sparse network stays cheap."""
 
     names: tuple[str, ...]
-    lengths: Any = None
+    lengths: sparse.csr_array | None = None
     """Sparse and symmetric: the length of each link between neighbours."""
     measured: Array | None = None
     """Distances given outright, in place of shortest paths."""
@@ -76,7 +76,7 @@ class Space:
             raise InputError(f"{setting} has no value for {listed(missing)}. Give one for every site.")
         return [by_site[name] for name in self.names]
 
-    def _links(self) -> Any:
+    def _links(self) -> sparse.csr_array:
         if self.lengths is None:
             raise InputError(
                 "this setting needs distances between sites, and the landscape has none. "
@@ -97,7 +97,7 @@ class Space:
             return self.distance
         return len(self) / np.pi * np.sin(np.pi * self.distance / len(self))
 
-    def steps_away(self, reach: int) -> list[Any]:
+    def steps_away(self, reach: int) -> list[sparse.csr_array]:
         """Sparse 0/1 matrices of the sites exactly 0, 1, ... `reach` links from each site."""
         links = (self._links() > 0).astype(float)
         seen = sparse.eye_array(len(self), format="csr")
@@ -124,7 +124,7 @@ def circle(count: int) -> Array:
     return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
-def link_matrix(count: int, links: dict[tuple[int, int], float]) -> Any:
+def link_matrix(count: int, links: dict[tuple[int, int], float]) -> sparse.csr_array:
     both = {**links, **{(b, a): length for (a, b), length in links.items()}}
     ends = np.array([pair for pair in both if pair[0] != pair[1]], dtype=np.int32).reshape(-1, 2)
     lengths = [both[a, b] for a, b in ends]

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from substock.core.errors import InputError, unknown
 from substock.core.messages import explain
 from substock.core.spec import Spec
+from substock.management.policy import NO_FISHING
 from substock.study.model import Study
 from substock.study.presets import rivals_of
 from substock.study.sweep import Scenario
@@ -44,7 +45,7 @@ def in_scenario(study: Study, scenario: Scenario) -> Study:
         raise InputError(f"sweep, at {scenario.name}: {error}") from None
 
 
-def _opened(node: Any) -> dict[str, Any]:
+def _opened(node: object) -> dict[str, Any]:
     if isinstance(node, Spec):
         return {key: getattr(node, key) for key in type(node).model_fields if key in node.model_fields_set}
     return dict(node) if isinstance(node, dict) else {}
@@ -76,7 +77,7 @@ def _assign_in_list(items: list[Any], path: list[str], value: Any, key: str) -> 
     if path[0] == "*":
         rest = path[1:]
         # A built-in policy without catch has nothing to change.
-        chosen = [i for i, item in enumerate(items) if names[i] != "no fishing" and (not rest or _has(item, rest))]
+        chosen = [i for i, item in enumerate(items) if names[i] != NO_FISHING and (not rest or _has(item, rest))]
         if not chosen:
             raise InputError(f'{key}: nothing in the list has the key "{".".join(rest)}".')
     else:
@@ -85,8 +86,8 @@ def _assign_in_list(items: list[Any], path: list[str], value: Any, key: str) -> 
         if not length:
             raise InputError(f"{key}: {unknown('name', path[0], names)}")
         chosen, rest = [names.index(".".join(path[:length]))], path[length:]
-        if names[chosen[0]] == "no fishing":
-            raise InputError(f'{key}: the policy "no fishing" cannot be changed.')
+        if names[chosen[0]] == NO_FISHING:
+            raise InputError(f'{key}: the policy "{NO_FISHING}" cannot be changed.')
     for index in chosen:
         items[index] = assign(items[index], rest, value, key)
     return items

@@ -95,7 +95,7 @@ def _key(key: str) -> str:
     return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
 
 
-def _inline(value: Any) -> str:
+def _inline(value: object) -> str:
     if isinstance(value, dict):
         pairs = (f"{_key(key)} = {_inline(setting)}" for key, setting in value.items() if setting is not None)
         return f"{{ {', '.join(pairs)} }}"

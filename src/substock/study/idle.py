@@ -1,13 +1,12 @@
 """Keys that a study gives and that can have no effect."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from substock.core.spec import Spec
 from substock.study.model import Study
 
 
-def _parts(value: Any, path: str) -> Iterator[tuple[str, Spec]]:
+def _parts(value: object, path: str) -> Iterator[tuple[str, Spec]]:
     if isinstance(value, Spec):
         yield path, value
         for key, inner in value:
@@ -20,7 +19,7 @@ def _parts(value: Any, path: str) -> Iterator[tuple[str, Spec]]:
 def _is_given(spec: Spec, key: str) -> bool:
     """A saved study spells out its defaults, so only other values count."""
     *owners, name = key.split(".")
-    owner: Any = spec
+    owner: object = spec
     for inner in owners:
         owner = getattr(owner, inner, None)
     if not isinstance(owner, Spec) or name not in type(owner).model_fields or (value := getattr(owner, name)) is None:

@@ -47,7 +47,7 @@ def _with_no_fishing(policies: list[Policy]) -> list[Policy]:
     ]
 
 
-def _readable(version: Any) -> Any:
+def _readable(version: object) -> object:
     require_format("the study", version, STUDY_FORMAT)
     return version
 

@@ -121,7 +121,7 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def expand(section: str, table: Any) -> Any:
+def expand(section: str, table: object) -> object:
     if not isinstance(table, dict) or "preset" not in table:
         return table
     changes = dict(table)
