@@ -23,20 +23,26 @@ REFIT_FILE = "hypothesis-{}.nc"
 
 @dataclass(eq=False, repr=False)
 class Results:
-    """`data` holds every number, by scenario and policy. The properties give it as pandas tables."""
+    """The performance metrics of a management strategy evaluation. The properties give them as pandas tables.
+
+    Args:
+        data: Every number, by scenario and policy.
+        study: The study that was simulated.
+        tables: Further tables by name, such as "tuning" and "frontier" after a search.
+        refits: The fits that other hypotheses (robustness scenarios) needed, by their words.
+    """
 
     data: xr.Dataset
     study: Study
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Further tables by name, such as "tuning" and "frontier" after a search."""
     refits: dict[str, Fit] = field(default_factory=dict)
-    """The fits that other hypotheses needed, by their words."""
 
     def __repr__(self) -> str:
         return self.summary[[*self.swept, "policy", *LEADING]].to_string(index=False, max_rows=40)
 
     @property
     def fit(self) -> Fit | None:
+        """The fit that the study's population comes from, if any."""
         return self.study.fit
 
     @property
@@ -46,6 +52,7 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
+        """Cautions about the study and its simulation, as sentences."""
         return json.loads(self.data.attrs["warnings"])
 
     @property
@@ -97,6 +104,14 @@ class Results:
         """Each policy's worst case over the scenarios, and its regret against the best policy in each.
 
         With objectives, regret is against the best policy that meets them in that scenario, where one does.
+
+        Args:
+            metric: A performance metric: a numeric column of `summary`.
+            higher_is_better: False for a metric such as risk.
+
+        Returns:
+            A row per policy, with `worst_` and the metric's name, `worst_local_risk`, `max_regret` and `mean_regret`;
+            and with objectives, `scenarios_passed`.
         """
         names = [str(name) for name, values in self.data.data_vars.items() if values.dims == ("scenario", "policy")]
         if metric not in names:
@@ -125,7 +140,14 @@ class Results:
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open an output folder. No user's code is run."""
+    """Open an output folder. No user's code is run.
+
+    Args:
+        folder: The output folder of a study, which holds its results.nc.
+
+    Returns:
+        The results, with the study as it was run, whatever has since been done to study.toml.
+    """
     path = Path(folder) / RESULTS_FILE
     if not path.is_file():
         raise InputError(f"{folder} has no {RESULTS_FILE}. Give the output folder of a study.")

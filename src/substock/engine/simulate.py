@@ -40,11 +40,21 @@ def simulate(
     checkpoints: str | Path | None = None,
     progress: Progress = silent,
 ) -> "Results":
-    """Simulate every policy in every scenario of a study.
+    """Simulate every policy in every scenario of a study: a management strategy evaluation, in closed loop.
 
-    `seed` and `replicates` replace the study's own. `workers` is the number of local processes (all
-    cores by default), and `scheduler` a Dask address or client to use instead. With a `checkpoints`
-    folder, a repeated call goes on from the pieces saved there. None of these three changes a number.
+    None of `workers`, `scheduler` and `checkpoints` changes a number.
+
+    Args:
+        study: The population (the operating model), and the policies (management procedures) to try on it.
+        seed: Replaces the study's own.
+        replicates: Replaces the study's own number of simulated futures.
+        workers: The number of local processes; all cores by default.
+        scheduler: A Dask address or client to use instead.
+        checkpoints: A folder. A repeated call goes on from the pieces saved there.
+        progress: Called with the name of a step, the units done and the units in all.
+
+    Returns:
+        The performance metrics of each policy in each scenario.
     """
     study = with_options(study, seed, replicates)
     with dask_client(scheduler) as client:

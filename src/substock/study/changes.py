@@ -14,7 +14,15 @@ from substock.study.sweep import Scenario
 
 
 def make_study(tables: dict[str, Any]) -> Study:
-    """Check a study given as nested dictionaries, with the keys of a study file."""
+    """Check a study given as nested dictionaries, with the keys of a study file.
+
+    Args:
+        tables: The settings of a management strategy evaluation: its `population` (the operating model), its
+            `policies` (management procedures, each with a harvest control rule), and any others.
+
+    Returns:
+        The study, with defaults for all that was left out.
+    """
     try:
         return Study.model_validate(tables)
     except ValidationError as error:
@@ -22,7 +30,13 @@ def make_study(tables: dict[str, Any]) -> Study:
 
 
 def changed(study: Study, changes: dict[str, Any]) -> Study:
-    """A copy of a study with new values by dotted key, such as {"population.survival": 0.5}."""
+    """A copy of a study with new values by dotted key.
+
+    Args:
+        study: The study to copy. It stays as it is.
+        changes: The new values, such as {"population.survival": 0.5}. In a list, an entry goes by its name, or by its
+            position from 1 if it has none, and * stands for all that have the key.
+    """
     return make_study(assigned(study, changes)) if changes else study
 
 

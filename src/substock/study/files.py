@@ -24,7 +24,14 @@ BACKSLASHES = (
 
 
 def load_study(path: str | Path) -> Study:
-    """Read and check a study file. Files that it names are looked for beside it."""
+    """Read and check a study file.
+
+    Args:
+        path: A TOML file in UTF-8. Files that it names are looked for beside it.
+
+    Returns:
+        The study: the settings of a management strategy evaluation.
+    """
     text, guess = decode(read_bytes(Path(path)), str(path))
     if guess:
         raise InputError(f"{path} is not UTF-8, so its accented letters are uncertain. Save it as UTF-8.")
@@ -117,7 +124,12 @@ def code_files(study: Study) -> dict[str, str]:
 
 
 def save_study(study: Study, path: str | Path) -> None:
-    """Write a study file, and beside it the posterior and any user's code that it needs."""
+    """Write a study file, and beside it the posterior and any user's code that it needs.
+
+    Args:
+        study: The study. Every setting is written, defaults included.
+        path: The TOML file to write, in a folder that exists.
+    """
     path = Path(path)
     for name, source in code_files(study).items():
         path.with_name(name).write_text(source, encoding="utf-8")

@@ -308,7 +308,11 @@ class Study(Spec):
         return slice(self.first_scored_year - 1, self.scoring.last_year, self.scoring.every)
 
     def rows_in(self, window: str | None) -> slice:
-        """The rows of a history that count in one of the scoring's windows."""
+        """The rows of a history that count in one of the scoring's windows.
+
+        Args:
+            window: A name in `scoring.windows`, or None for the scored years.
+        """
         if window is None:
             return self.scored
         (first, last), every = (self.scoring.windows or {})[window], self.scoring.step
@@ -324,29 +328,54 @@ class Study(Spec):
         return int(self.fit.years[-1]) if self.fit else 0
 
     def limits(self, dynamics: Dynamics, doubted: bool = False) -> Array:
-        """(site, replicate) limits, as in `limits_at`."""
+        """(site, replicate) limit reference points, as in `limits_at`.
+
+        Args:
+            dynamics: The population, bound to one block of replicates.
+            doubted: Give each replicate its own draw of the benchmark, even where policies are judged against the
+                median.
+        """
         agency_limits = given_points(self.benchmarks, "limit")
         return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, agency_limits)
 
     def shortfalls(self, values: Iterable[float]) -> str:
-        """Each objective that its value misses, and by how much."""
+        """Each objective that its value misses, and by how much.
+
+        Args:
+            values: One for each objective, in the study's order.
+
+        Returns:
+            A few words on each miss, joined by semicolons; empty if all are met.
+        """
         pairs = zip(self.objectives, values, strict=True)
         return "; ".join(filter(None, (objective.shortfall(value) for objective, value in pairs)))
 
     def told_limits(self, dynamics: Dynamics) -> Array:
-        """The limits that are shown: a fit's medians, whatever the doubt about them."""
+        """The limits that are shown: a fit's medians, whatever the doubt about them.
+
+        Args:
+            dynamics: The population, bound to one block of replicates.
+        """
         if dynamics.usual_spawners is None:
             return self.limits(dynamics)
         medians = filled(self.scoring.limits(dynamics, self.is_brood), dynamics.block.shape)
         return dynamics.block.space.replacing(medians, given_points(self.benchmarks, "limit"))
 
     def estimates(self, believed: Dynamics) -> Estimates:
-        """The manager's reference points."""
+        """The manager's reference points.
+
+        Args:
+            believed: The population as the manager takes it to be, bound to one block of replicates.
+        """
         goals = given_points(self.benchmarks, "goal")
         return Estimates(believed, self.population, self.survey.knows_parameters, goals)
 
     def needs(self, groups: dict[str, Array]) -> list[Need]:
-        """One for each community, though several objectives may state it."""
+        """The catches that are served first: one for each community, though several objectives may state it.
+
+        Args:
+            groups: The indices of each user group's sites, by the group's name.
+        """
         stated = {(objective.group, objective.stage): objective for objective in self.objectives if objective.min_catch}
         return [objective.need(self.space(), groups) for objective in stated.values()]
 
