@@ -74,7 +74,7 @@ def test_lines_of_pinks_are_judged_apart():
 
 def test_the_command_says_what_it_assumed_and_keeps_names_as_text(cli, tmp_path):
     sites = [
-        table_of(wavering(10 * years**2, years) + [0] * (years == 20), name)
+        table_of(wavering(10 * years**2, years) + ([0] if years == 20 else []), name)
         for years, name in zip((20, 16, 3), HOSTILE, strict=False)
     ]
     pd.concat(sites).to_csv(tmp_path / "counts.csv", index=False)

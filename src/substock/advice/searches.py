@@ -52,7 +52,7 @@ def _within_bounds(search: Tuning, terms: Terms) -> Tuning:
     return search.model_copy(update={"parameters": parameters, "steps": steps or None, "changes": changes or None})
 
 
-def _is_attainable(search: Tuning, study: Study) -> bool:
+def is_attainable(search: Tuning, study: Study) -> bool:
     start = next(policy for policy in study.policies if policy.name == search.policy)
     return (search.changes or {}).get("attainable", start.attainable) is not False
 
@@ -62,7 +62,7 @@ def default_searches(study: Study, terms: Terms, areas: Areas | None, fished_apa
     searches = [_within_bounds(search, terms) for search in study.tune]
     if not plain:
         searches = [search.model_copy(update=STEADY) for search in searches]
-    attainable = [search for search in searches if _is_attainable(search, study)]
+    attainable = [search for search in searches if is_attainable(search, study)]
     if attainable and (areas or fished_apart):
         apart = {"areas": areas} if areas else {"areas": "each_site", "attainable": False}
         # An area of several sites needs a floor at each, where the model's policies have one.

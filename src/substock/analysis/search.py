@@ -180,8 +180,11 @@ class Search:
         is_small = len(self.keys) in GRID_POINTS
         for attempt in range(RESTARTS):
             before, reached = dict(self.tried), self._cost_of(self._best)
-            promising = self._along_each_parameter([np.array(self._best), *origins[: attempt == 0]], run)
-            promising += self._along_the_limit(spanning, run) if attempt == 0 else []
+            if attempt == 0:
+                promising = self._along_each_parameter([np.array(self._best), origins[0]], run)
+                promising += self._along_the_limit(spanning, run)
+            else:
+                promising = self._along_each_parameter([np.array(self._best)], run)
             if not is_small or self._gains_on(reached):
                 self._evolve(self._around(promising, size, attempt), run, step)
             if not self._gains_on(reached):

@@ -10,6 +10,7 @@ import pandas as pd
 from substock.advice.area_rules import area_rules
 from substock.advice.choosing import advised
 from substock.advice.default_study import default_study
+from substock.advice.searches import is_attainable
 from substock.advice.terms import MAX_HARM
 from substock.analysis.tuning import tune
 from substock.backtesting.refits import refit_at
@@ -35,12 +36,8 @@ class PastAdvice(NamedTuple):
 
 
 def _could_be_advised(study: Study) -> list[Tuning]:
-    policies = {policy.name: policy for policy in study.policies}
-    searches = [
-        search.model_copy(update={"alternatives": None})
-        for search in study.tune
-        if (search.changes or {}).get("attainable", policies[search.policy].attainable) is not False
-    ]
+    attainable = [search for search in study.tune if is_attainable(search, study)]
+    searches = [search.model_copy(update={"alternatives": None}) for search in attainable]
     return [search for search in searches if "areas" in (search.changes or {})] or searches
 
 

@@ -45,22 +45,23 @@ class Cut:
         caught = self.truth.bind(self._block(self.today.space())).real.catch[-self.years - 1].mean(axis=1)
         phase = (self.today.first_scored_year + self.years - 1) % self.today.scoring.step + 1
         changes: dict[str, Any] = {
-            **{
-                "years": self.years,
-                "events": [],
-                "productivity": None,
-                "sweep": None,
-                "tune": [],
-                "outlook": None,
-                "output": {},
-            },
+            "years": self.years,
+            "events": [],
+            "productivity": None,
+            "sweep": None,
+            "tune": [],
+            "outlook": None,
+            "output": {},
             "objectives": [
                 objective.model_copy(update={"window": None, "name": str(number)})
                 for number, objective in enumerate(self.today.objectives)
             ],
             "population": Rewound(**dict(self.today.population), cut=self.year),
-            **{"fishery.first_year": 1, "fishery.last_catch": caught.tolist()},
-            **{"scoring.first_year": min(phase, self.years), "scoring.last_year": None, "scoring.windows": None},
+            "fishery.first_year": 1,
+            "fishery.last_catch": caught.tolist(),
+            "scoring.first_year": min(phase, self.years),
+            "scoring.last_year": None,
+            "scoring.windows": None,
         }
         self.study = changed(self.today, changes)
 

@@ -51,7 +51,9 @@ def status(
     generations = _generations(table, site_options, notes)
     pinks = [site for site, years in generations.items() if years == 2]
     rivers, table = table.sites, split_lines(table, pinks)
-    notes += table.notes[len(table.notes) - (table.sites != rivers) :]
+    if table.sites != rivers:
+        # The split's own note.
+        notes += table.notes[-1:]
     trends = _trends(table, trend and split_lines(trend, pinks))
     points = {} if benchmarks is None else read_benchmarks(benchmarks, table.sites, notes)
     river = {site: site if site in rivers else river_of(site) for site in table.sites}
