@@ -20,7 +20,9 @@ def _allowance(objective: Any) -> str:
     if objective.max_catch_aav is not None:
         return "Yearly change in catch allowed, %"
     who = objective.group or {"stock": "the stock", "every_site": "any site"}.get(objective.scale, "the average site")
-    within = f", in {objective.window}" * bool(objective.window) + ", at its own limit" * (objective.limit is not None)
+    within = f", in {objective.window}" if objective.window else ""
+    if objective.limit is not None:
+        within += ", at its own limit"
     if objective.min_catch:
         return f"Years in which {objective.group or 'the community'} may go short{within}, %"
     if objective.probability is not None:

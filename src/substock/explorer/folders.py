@@ -17,7 +17,7 @@ class Folders:
         if not os.access(parent, os.W_OK):
             raise substock.InputError(f"nothing can be saved in {parent}. Start the explorer in a folder of your own.")
         name = re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
-        numbered = (parent / (name + f"-{number}" * (number > 1)) for number in itertools.count(1))
+        numbered = (parent / (f"{name}-{number}" if number > 1 else name) for number in itertools.count(1))
         path = next(candidate for candidate in numbered if not (candidate.exists() or candidate in self._promised))
         self._promised.add(path)
         return path

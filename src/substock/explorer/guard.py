@@ -13,7 +13,7 @@ class Guard:
     """Any web page can send requests to a local port, or point a name of its own at it. Both are refused here."""
 
     def __init__(self, app: ASGIApp, port: int) -> None:
-        self.app, self.hosts = app, [name + f":{port}" * (port != 80) for name in ("127.0.0.1", "localhost")]
+        self.app, self.hosts = app, [name if port == 80 else f"{name}:{port}" for name in ("127.0.0.1", "localhost")]
         sockets = " ".join(f"ws://{host}" for host in self.hosts)
         self.policy = (
             f"default-src 'self'; connect-src 'self' {sockets}; img-src 'self' data:; font-src 'self' data:; "

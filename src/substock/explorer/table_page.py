@@ -183,7 +183,9 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
         used = [*ALWAYS_SHOWN, *intake.table_options(), *intake.later_options(), *intake.model_options()]
         rules = [f'[data-option="{option}"] {{ display: block }}' for option in used]
         rules += [f'[data-option="{option}"] {{ display: block; order: -1; background: #fff3d1 }}' for option in named]
-        return ui.tags.style("\n".join(rules + ["[data-option] { display: block }"] * input.all()))
+        if input.all():
+            rules.append("[data-option] { display: block }")
+        return ui.tags.style("\n".join(rules))
 
     @render.ui
     def reading() -> ui.TagList:

@@ -67,8 +67,9 @@ def carry_over(old: Path, new: Path, ours: Digests, out: str | Path) -> list[str
         earlier = _free(new / "earlier", (new / f"earlier-{number}" for number in itertools.count(2)))
         for name in {*(written.keys() & present.keys()), *studies, MANIFEST}:
             _copy(old / name, earlier / name)
-        causes = [f"This run does not make {listed(lost, 6)} again."] * bool(lost)
-        causes += ["The fit under your edited study has changed."] * bool(refitted)
+        causes = [f"This run does not make {listed(lost, 6)} again."] if lost else []
+        if refitted:
+            causes.append("The fit under your edited study has changed.")
         notes.append(f"{' '.join(causes)} The whole earlier result is kept in {Path(out) / earlier.name}.")
     # Folders last and from the inside out, since one may be read-only.
     for path in [*map(Path, ours.keys() & present.keys()), *sorted(folders, reverse=True), Path()]:

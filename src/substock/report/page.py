@@ -143,11 +143,12 @@ class Page:
             cells = [show(value) for value in values]
             numeric = position > 0 and all(NUMBER.fullmatch(cell) for cell in cells)
             verdicts = position > 0 and all(_first_word(cell) in VERDICTS or cell == "not run" for cell in cells)
-            classes = [VERDICTS.get(_first_word(cell), "") if verdicts else "number" * numeric for cell in cells]
+            align = "number" if numeric else ""
+            classes = [VERDICTS.get(_first_word(cell), "") if verdicts else align for cell in cells]
             columns.append(
                 {
                     "name": str(name),
-                    "align": "number" * numeric,
+                    "align": align,
                     "cells": [(*_with_aside(cell, numeric), kind) for cell, kind in zip(cells, classes, strict=True)],
                 }
             )

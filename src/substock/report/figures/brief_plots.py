@@ -55,7 +55,8 @@ def overview(results: Results) -> Figure:
     """The risk of the stock and of its most exposed sites: unfished, under the followed policy and under its rival."""
     data, policy, other = results.data.isel(scenario=0), followed(results), rival(results)
     risk = data.site_risk.to_pandas()
-    sites = risk.loc[policy].sort_values(ascending=False, kind="stable").index[: MOST_SITES * (risk.shape[1] > 1)]
+    most_sites = MOST_SITES if risk.shape[1] > 1 else 0
+    sites = risk.loc[policy].sort_values(ascending=False, kind="stable").index[:most_sites]
     figure = style.new_figure(1.35 + 0.185 * max(len(sites), 4), WIDTH)
     ax, rows = figure.subplots(), np.arange(len(sites) + 1)
     looks: Any = {
@@ -79,7 +80,10 @@ def overview(results: Results) -> Figure:
     if (now := standing_of(results)) is not None:
         now = now.iloc[[-1, *risk.columns.get_indexer(sites)]]
         weak = (now.below_now >= PROBABLY).tolist()
-        marks = [" ▼" * low + " ?" * (not is_current) for low, is_current in zip(weak, now.is_current, strict=True)]
+        marks = [
+            (" ▼" if low else "") + ("" if is_current else " ?")
+            for low, is_current in zip(weak, now.is_current, strict=True)
+        ]
     ax.set_yticks(rows, [style.text(label, 22, 1) + mark for label, mark in zip(labels, marks, strict=True)])
     for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
         tick.set_color(style.DARK_RED if low else "black")
@@ -100,7 +104,7 @@ def track_record(backtest: Backtest, model: str | None = None) -> Axes:
     ax, few = style.own_axes(None, 1.35, WIDTH), len(rows) < 200
     ax.plot(rows.survey, rows.forecast, ".", color=style.BLUE, alpha=0.6 if few else 0.3, markersize=3 + 2 * few)
     ax.lines[0].set_rasterized(not few)
-    ends = np.append(rows[["survey", "forecast"]], [1] * rows.empty)
+    ends = np.append(rows[["survey", "forecast"]], [1] if rows.empty else [])
     span = 0.7 * ends.min(), 1.4 * ends.max()
     ax.plot(span, span, color="black", linewidth=0.8)
     ax.plot(span, np.outer(span, [0.5, 2]), color="black", linewidth=0.6, linestyle=":")

@@ -149,8 +149,9 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
     few = len(status) <= 120
     right = max(2.0, 1.08 * status.s_over_smsy.quantile(1 if few else 0.995))
     top = max(1.3, 1.08 * status.u_over_umsy.quantile(1 if few else 0.995))
-    for corner, size, colour in (((0, 1), (1, 1e3), style.RED), ((1, 0), (1e3, 1), style.GREEN)) * (by != "status"):
-        ax.add_patch(Rectangle(corner, *size, color=colour, alpha=0.09, linewidth=0))
+    if by != "status":
+        for corner, size, colour in (((0, 1), (1, 1e3), style.RED), ((1, 0), (1e3, 1), style.GREEN)):
+            ax.add_patch(Rectangle(corner, *size, color=colour, alpha=0.09, linewidth=0))
     ax.add_patch(Rectangle((0.8, 0.8), 0.4, 0.4, fill=False, edgecolor="black", linewidth=0.8, zorder=3))
     above, beside = ax.inset_axes((0, 1.01, 1, 0.13), sharex=ax), ax.inset_axes((1.01, 0, 0.13, 1), sharey=ax)
     for index, (label, rows) in enumerate(status.groupby(by, sort=False) if by else [("", status)]):

@@ -92,7 +92,7 @@ def _forecasts(page: Page, backtest: Backtest) -> None:
     sites = backtest.summary.site.nunique() - 1
 
     def at_most(count: int) -> str:
-        return f" The {count} sites of poorest skill are shown; backtest.csv has all." * (sites > count)
+        return f" The {count} sites of poorest skill are shown; backtest.csv has all." if sites > count else ""
 
     page.figure(
         "backtest_sites",

@@ -24,7 +24,7 @@ def with_interval(frame: pd.DataFrame, name: str, show: Callable[[float], str] =
 
 
 def only_some(fit: Fit) -> str:
-    return f" The first {fit_plots.MOST_PANELS} sites are shown." * (len(fit.sites) > fit_plots.MOST_PANELS)
+    return f" The first {fit_plots.MOST_PANELS} sites are shown." if len(fit.sites) > fit_plots.MOST_PANELS else ""
 
 
 def benchmark_section(page: Page, fit: Fit) -> None:
@@ -95,4 +95,5 @@ def diversity_section(page: Page, fit: Fit) -> None:
 def data_summary(fit: Fit) -> str:
     years, left_out = fit.years, fit.facts.left_out
     sites = f"{len(fit.sites)} of {len(fit.sites) + len(left_out)}" if left_out else f"{len(fit.sites)}"
-    return f"From {fit.facts.source}: {sites} site{'s' * (sites != '1')} assessed, {np.min(years)}–{np.max(years)}."
+    noun = "site" if sites == "1" else "sites"
+    return f"From {fit.facts.source}: {sites} {noun} assessed, {np.min(years)}–{np.max(years)}."

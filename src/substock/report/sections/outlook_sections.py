@@ -26,7 +26,7 @@ MOST_PANELS, MOST_AREAS = 12, 6
 
 
 def _in_unit(label: str, results: Results) -> str:
-    return label + f" ({results.study.unit})" * bool(results.study.unit)
+    return f"{label} ({results.study.unit})" if results.study.unit else label
 
 
 def _track_record(results: Results) -> str:
@@ -174,7 +174,7 @@ def rebuilding_section(page: Page, results: Results) -> None:
     page.figure(
         "rebuilding",
         lambda: fit_plots.by_site(sites[:MOST_PANELS], partial(_prospect, results, policy)),
-        "Each weak site's prospects." + f" The {MOST_PANELS} weakest are shown." * (len(sites) > MOST_PANELS),
+        "Each weak site's prospects." + (f" The {MOST_PANELS} weakest are shown." if len(sites) > MOST_PANELS else ""),
     )
 
 

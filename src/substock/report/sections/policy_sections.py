@@ -65,9 +65,11 @@ def _policy_cells(results: Results, names: list[str]) -> list[str]:
     """Each policy as the report calls it, over its name in the files or else its plain label."""
     cells, study, best = [], results.study, advised(results)
     for policy, name in zip(study.policies, names, strict=True):
-        asides = [f"in the files: {name}" if name != policy.name else policy_label(policy, study)]
-        asides = ["advised"] * (policy.name == best) + ["cannot be had now"] * (policy.attainable is False) + asides
-        cells.append(policy.name + f"\n{'; '.join(asides)}" * (policy is not study.policies[0]))
+        asides = ["advised"] if policy.name == best else []
+        if policy.attainable is False:
+            asides.append("cannot be had now")
+        asides.append(f"in the files: {name}" if name != policy.name else policy_label(policy, study))
+        cells.append(policy.name if policy is study.policies[0] else f"{policy.name}\n{'; '.join(asides)}")
     return cells
 
 
@@ -107,7 +109,7 @@ def decision_section(page: Page, results: Results, names: list[str]) -> None:
             else ""
         )
         + "Risks are shares of years below the limit. ± is one standard error of the simulation."
-        + " * marks a verdict within two standard errors of the line." * bool(verdicts),
+        + (" * marks a verdict within two standard errors of the line." if verdicts else ""),
         marked=summary.policy.tolist().index(policy) if advised(results) else None,
     )
     definitions(page, results)
@@ -154,12 +156,12 @@ def _search_in_words(search: Tuning) -> str:
         ]
     )
     measure = "mean catch" if search.measure == "mean_catch" else "mean square root of each year's catch"
-    return (
-        f"The greatest {measure} that meets the objectives, over {ranges}."
-        + " Catch counts for nothing in years when its area would be below its limit even unfished."
-        * bool(search.rebuild_first)
-        + " A winner that failed on the final futures was eased off until it passed." * bool(search.by_area)
-    )
+    words = f"The greatest {measure} that meets the objectives, over {ranges}."
+    if search.rebuild_first:
+        words += " Catch counts for nothing in years when its area would be below its limit even unfished."
+    if search.by_area:
+        words += " A winner that failed on the final futures was eased off until it passed."
+    return words
 
 
 def tuning_section(page: Page, results: Results) -> None:

@@ -25,9 +25,8 @@ def revisit_findings(surveys: pd.DataFrame) -> list[str]:
     ]
     for side in ("below", "above"):
         years = outside[outside.flag == side].groupby("site").year.agg(spans)
-        sentences += [
-            f"{side.capitalize()} the band: {listed((f'{site} ({span})' for site, span in years.items()), 30)}."
-        ] * bool(len(years))
+        if sites := [f"{site} ({span})" for site, span in years.items()]:
+            sentences.append(f"{side.capitalize()} the band: {listed(sites, 30)}.")
     if len(far := surveys.site[surveys.chance_of_less < EXCEPTIONAL].unique()):
         sentences.append(
             f"The projection gave under a 1 in 40 chance of so few at {listed(far, 30)}. Assess again before "

@@ -19,9 +19,8 @@ def risk_section(page: Page, results: Results) -> None:
             lambda: maps.site_map(results, followed(results)),
             f'The sites where they lie. Future years are under "{followed(results)}".',
         )
-    more = f" The {policy_plots.MOST_ROWS} most exposed are shown; sites.csv has all." * (
-        results.data.sizes["site"] > policy_plots.MOST_ROWS
-    )
+    has_more = results.data.sizes["site"] > policy_plots.MOST_ROWS
+    more = f" The {policy_plots.MOST_ROWS} most exposed are shown; sites.csv has all." if has_more else ""
     page.figure(
         "site_risk",
         lambda: policy_plots.site_risk(results),

@@ -28,7 +28,7 @@ def sweep_sections(page: Page, results: Results) -> None:
     page.section("Across the scenarios")
     definitions(page, results)
     if len(swept) != 2:
-        averaged = " Each point is a mean over the other swept parameters." * (len(swept) > 1)
+        averaged = " Each point is a mean over the other swept parameters." if len(swept) > 1 else ""
         for number, key in enumerate(swept, 1):
             page.figure(
                 f"lines_{number}",
@@ -38,7 +38,7 @@ def sweep_sections(page: Page, results: Results) -> None:
     if len(swept) > 1:
         policies = [policy.name for policy in study.policies]
         for number, some in enumerate(np.array_split(policies, -(-len(policies) // MOST_MAP_COLUMNS)), 1):
-            averaged = ", averaged over the other parameters" * (len(swept) > 2)
+            averaged = ", averaged over the other parameters" if len(swept) > 2 else ""
             caption = f"Outcomes over {swept[0]} and {swept[1]}{averaged}. Each row of panels has its own scale."
             page.figure(
                 f"maps_{number}",

@@ -15,14 +15,14 @@ CLOSE_HINDCAST, FAR_FORECAST = (0.75, 1.35), 5
 
 def assumptions(results: Results) -> list[str]:
     study, before = results.study, results.study.year_before
-    every = f", one in every {study.scoring.every}" * (study.scoring.step > 1)
+    every = f", one in every {study.scoring.every}" if study.scoring.step > 1 else ""
     sentences = [
         f"{counted(study.replicates, 'future')} of {counted(study.years, 'year')} were simulated, with seed "
         f"{study.seed}. Fishing starts in year {before + study.fishery.first_year}, and years "
         f"{before + study.first_scored_year}–{before + study.last_scored_year} are scored{every}. Every policy meets "
         "the same futures.",
         f"A site's limit is {limit_in_words(study)}. The stock's limit is the sum of the sites' limits."
-        + f" It is {judged_in_words(study)} that are judged against it." * bool(study.scoring.average),
+        + (f" It is {judged_in_words(study)} that are judged against it." if study.scoring.average else ""),
         "Standard errors measure only the noise of simulation, not doubt about the model.",
         _survey(study),
         _fleet(study),
@@ -60,7 +60,7 @@ def assumptions(results: Results) -> list[str]:
         )
     for event in study.events:
         where = f"at {listed(event.sites)}" if event.sites else f"in the stock ({event.kind.replace('_', ', ')})"
-        share = "at least " * (event.kind == "localized_uneven") + percent(event.loss)
+        share = f"at least {percent(event.loss)}" if event.kind == "localized_uneven" else percent(event.loss)
         sentences.append(f"In year {before + event.year}, a disturbance takes {share} of the adults {where}.")
     if study.events:
         scoring = study.scoring
@@ -97,7 +97,9 @@ def _survey(study: Study) -> str:
     apart = " Errors are independent among sites and years, so they partly cancel in the total."
     if survey.follows_a_forecast:
         apart = " Their forecast is smoother than the truth: it runs high in poor years, at many sites at once."
-    independent = f" Errors have a correlation of {linked}." if linked else apart * (error != "no error")
+    if error == "no error":
+        apart = ""
+    independent = f" Errors have a correlation of {linked}." if linked else apart
     if survey.bias is not None:
         bias = f"{survey.bias:g} times the truth" if isinstance(survey.bias, float) else "high or low as given by site"
         independent += f" Unknown to managers, surveys run {bias}."
@@ -109,7 +111,8 @@ def _survey(study: Study) -> str:
         )
     lag = (
         f" The survey is {counted(survey.lag, 'year')} old when it is used; until one is that old, the first is used."
-        * bool(survey.lag)
+        if survey.lag
+        else ""
     )
     sites = (
         f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
@@ -126,7 +129,7 @@ def _fleet(study: Study) -> str:
     )
     if (missed := fishery.rate_error) is not None:
         size = f"a logit SD of {missed:g}" if isinstance(missed, float) else "the logit SD given by site"
-        error = f"with {size} about the planned rate" + f", and {error}" * bool(fishery.implementation_error)
+        error = f"with {size} about the planned rate" + (f", and {error}" if fishery.implementation_error else "")
     most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
     rules = {policy.name: policy.rule for policy in study.policies if policy.has_rule}
     rules |= {
@@ -143,7 +146,7 @@ def _fleet(study: Study) -> str:
         (True, f"sets a harvest rate from the survey, which falls on the fish that are really there, {error}"),
     ):
         if names := [f'"{name}"' for name, rule in rules.items() if rule.sets_rate == rate and not rule.is_outcome]:
-            sentences.append(f"{'Each of ' * (len(names) > 1)}{listed(names, 12)} {words}.")
+            sentences.append(f"{'Each of ' if len(names) > 1 else ''}{listed(names, 12)} {words}.")
     return " ".join(
         [*sentences, f"The catch is never more than {most}, and what is not found is not made up elsewhere."]
     )

@@ -135,10 +135,12 @@ def _next_season(results: Results) -> str:
     row = table[(table.site == WHOLE_STOCK) & (table.policy == followed(results))].iloc[-1]
     whose = "your forecast of" if forecast_source(results.study) == YOURS else "a forecast"
     catch = f"a catch of {quantity(results, row.catch)}" if row.catch else "no catch"
+    is_rate = row.catch and _followed_policy(results).rule.sets_rate
+    proviso = " The catch must rise or fall with the run." if is_rate else ""
     return (
         f"In {'' if results.fit else 'year '}{row.year} that allows {catch}, out of {whose} "
         f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
-    ) + " The catch must rise or fall with the run." * bool(row.catch and _followed_policy(results).rule.sets_rate)
+    ) + proviso
 
 
 def _now(results: Results) -> str:
@@ -167,7 +169,7 @@ def _unknown_sites(results: Results, sites: pd.DataFrame) -> str:
             f"{len(weak)} were probably below their limits: {listed(weak, 8)}" if weak else "none was below its limit"
         )
         return f"{len(stale)} sites are no longer counted, and are unknown now. When last counted, {were}."
-    return f"Unknown now, as counts have stopped: {listed(last_known)}." * bool(last_known)
+    return f"Unknown now, as counts have stopped: {listed(last_known)}." if last_known else ""
 
 
 def _weak_sites(results: Results, sites: pd.DataFrame, of_all: int) -> str:
@@ -176,7 +178,7 @@ def _weak_sites(results: Results, sites: pd.DataFrame, of_all: int) -> str:
     if not len(weak := sites.site[sites.below_now >= PROBABLY].tolist()):
         if near := sites.site[sites.below_now > 1 - LIKELY].tolist():
             return f"Close to {'its' if len(near) == 1 else 'their'} own: {listed(site_labels(results.fit, near), 4)}."
-        return f"Every site{' that is still counted' * (len(sites) < of_all)} is probably above its own."
+        return f"Every site{' that is still counted' if len(sites) < of_all else ''} is probably above its own."
     are = "is probably below its own" if len(weak) == 1 else "are probably below their own"
     return f"Of {of_all} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
 
@@ -192,7 +194,8 @@ def _expected(results: Results, data: xr.Dataset) -> str:
     typical = float(row.get("typical_catch", row.get("mean_catch_median", mean)))
     if (results.fit and "typical_catch" in row) or typical < SKEWED * mean:
         catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
-        catch += f" (mean {amount(mean)})" * (typical < SKEWED * mean)
+        if typical < SKEWED * mean:
+            catch += f" (mean {amount(mean)})"
     if results.fit and results.fit.facts.has_harvest:
         catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
     if (growth := growth_under(results, followed(results))) > GROWTH:
@@ -207,13 +210,14 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
     if (name := rival(results)) is None:
         return ""
     row, ours = data.sel(policy=name), data.sel(policy=followed(results))
-    beyond = " which cannot be had as things stand," * (name not in attainable(results))
+    beyond = "" if name in attainable(results) else " which cannot be had as things stand,"
     measure, verb = (
         ("typical_catch", "typically be") if results.fit and "typical_catch" in row else ("mean_catch", "average")
     )
     called = status_quo_label(practice) if (practice := status_quo(results)) and practice.name == name else f'"{name}"'
     comparison = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
-    comparison += f" ({change(float(row[measure]), float(ours[measure]))})" * bool(ours[measure] > 0)
+    if ours[measure] > 0:
+        comparison += f" ({change(float(row[measure]), float(ours[measure]))})"
     if advised(results) and row.meets_objectives:
         rival_closed, our_closed = (percent(float(outcome.years_closed)) for outcome in (row, ours))
         closures = f"no catch in {rival_closed} of years, against {our_closed}"
@@ -227,7 +231,7 @@ def _alternative(results: Results, data: xr.Dataset) -> str:
             for objective in results.study.objectives
             if not row.objective_met.sel(objective=objective.label)
         ]
-        return f"{comparison}, with no more risk to speak of." + f" It misses: {listed(missed, 2)}." * bool(missed)
+        return f"{comparison}, with no more risk to speak of." + (f" It misses: {listed(missed, 2)}." if missed else "")
     joint = "but" if row[measure] > ours[measure] else "and"
     return f"{comparison}, {joint} {site} would be below its limit in {rival_risk} of years, against {our_risk}."
 

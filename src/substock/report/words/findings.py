@@ -40,7 +40,7 @@ def findings(results: Results) -> list[str]:
 
 def recovery_in_words(row: xr.Dataset) -> str:
     failing, years = float(row.non_recovery), amount(float(row.recovery_years))
-    takes = f"Recovery takes {years} year{'s' * (years != '1')} on average"
+    takes = f"Recovery takes {years} year{'' if years == '1' else 's'} on average"
     if failing == 1:
         return "the stock recovers in no future."
     if failing == 0:
@@ -66,7 +66,7 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         )
         sentences.append(
             f"In {percent(float(row.hidden_risk))} of years the stock looks safe while at least one site is below its "
-            f"limit{beside('hidden_risk')}." + " A stock-wide view does not show this." * bool(row.hidden_risk > 0)
+            f"limit{beside('hidden_risk')}." + (" A stock-wide view does not show this." if row.hidden_risk > 0 else "")
         )
     added, risk, base = row.site_added_risk.values, row.site_risk.values, unfished.site_risk.values
     if focus != NO_FISHING:
@@ -86,21 +86,23 @@ def _risk(results: Results, data: xr.Dataset, focus: str) -> list[str]:
 def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     fishing = data.policy.values[fishes(data)].tolist()
     fished = [name for name in fishing if name in attainable(results)]
-    to_be_had = " and can be had" * (fished != fishing)
+    to_be_had = " and can be had" if fished != fishing else ""
     catch, base = data.mean_catch.to_series(), float(data.mean_catch.sel(policy=focus))
 
     def cost(name: str) -> str:
         against = "" if name == focus or focus not in fishing else f", {change(catch[name], base)}"
         return f'"{name}" ({quantity(results, catch[name])}{against})'
 
-    against = f', and its change from the {quantity(results, base)} of "{focus}"'
-    compared, has_rivals = f"mean catch {a_year(results)}" + against * (focus in fishing), data.policy.size > 1
+    compared, has_rivals = f"mean catch {a_year(results)}", data.policy.size > 1
+    if focus in fishing:
+        compared += f', and its change from the {quantity(results, base)} of "{focus}"'
     if not results.study.objectives:
+        if has_rivals and not fishing:
+            return ["No policy catches any fish in the scored years."]
         if len(fished) < 2:
-            yields = [
+            return [
                 f'"{name}" yields {quantity(results, catch[name])} {a_year(results)} on average.' for name in fished
             ]
-            return yields or ["No policy catches any fish in the scored years."] * (has_rivals and not fishing)
         safest = min(fished, key=lambda name: float(data.local_risk.sel(policy=name)))
         risk = percent(float(data.local_risk.sel(policy=safest)))
         return [
@@ -134,7 +136,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         sentences += _nearest_miss(results, data, fished)
     if beyond := [name for name in fishing if name not in fished and data.meets_objectives.sel(policy=name)]:
         sentences.append(
-            f"They would {'also ' * bool(passing)}be met by {listed(map(cost, beyond), 3)}, which cannot be had as "
+            f"They would {'also ' if passing else ''}be met by {listed(map(cost, beyond), 3)}, which cannot be had as "
             "things stand."
         )
     return sentences
@@ -233,7 +235,7 @@ def _across_scenarios(results: Results) -> list[str]:
     if "recovery_years" in row:
         failing = f"The stock fails to recover in {span('non_recovery')} of futures."
         years = f" Recovery takes from {span('recovery_years', amount)} years, counting those as the whole span."
-        sentences.append(failing + years * bool(row.non_recovery.min() < 1))
+        sentences.append(failing + years if row.non_recovery.min() < 1 else failing)
     return [*sentences, *_most_robust(results)]
 
 
@@ -243,7 +245,7 @@ def _most_robust(results: Results) -> list[str]:
         return []
     fishing, has_objectives = table[fishes(results.data).any("scenario").values], "scenarios_passed" in table
     table = fishing[fishing.policy.isin(attainable(results))]
-    to_be_had = " and can be had" * (len(table) < len(fishing))
+    to_be_had = " and can be had" if len(table) < len(fishing) else ""
     if has_objectives:
         table = table[table.scenarios_passed == results.data.sizes["scenario"]]
         if not len(table):
@@ -253,11 +255,9 @@ def _most_robust(results: Results) -> list[str]:
             f"{listed(map(_quoted, table.policy))}."
         )
     if len(table) > 1:
-        best, rival = (
-            table.loc[table.max_regret.idxmin()],
-            "the best catch" + " that meets the objectives" * has_objectives,
-        )
-        shortfall = f"more than {quantity(results, best.max_regret)} {a_year(results)} " * bool(best.max_regret)
+        best = table.loc[table.max_regret.idxmin()]
+        rival = "the best catch that meets the objectives" if has_objectives else "the best catch"
+        shortfall = f"more than {quantity(results, best.max_regret)} {a_year(results)} " if best.max_regret else ""
         among = "these" if has_objectives else f"the policies that fish{to_be_had}"
         sentences.append(
             f'Of {among}, "{best.policy}" holds its catch up best: '

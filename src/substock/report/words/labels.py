@@ -49,7 +49,7 @@ def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | Non
     def in_fish(multiple: float) -> str:
         return listed(
             f"{amount(multiple * (goals * running)[names].sum())} {study.unit or ''}".strip()
-            + f" in {line}" * bool(line)
+            + (f" in {line}" if line else "")
             for line, running in lines.items()
         )
 
@@ -62,7 +62,9 @@ def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tu
     if not comma and (policy.allocation or rule.gives == "quota"):
         where = (policy.allocation or Proportional()).label
     of_what = "" if rule.max_catch is not None else " of the run" if study.is_brood else " of the stock"
-    return what + f" ({' and '.join(rule.bounds_in_words)}{of_what})" * bool(rule.bounds_in_words), where
+    if rule.bounds_in_words:
+        what += f" ({' and '.join(rule.bounds_in_words)}{of_what})"
+    return what, where
 
 
 def catch_in_words(policy: Policy, study: Study) -> str:
@@ -81,7 +83,8 @@ def area_rule_in_words(policy: Policy, study: Study, area: str) -> str:
     """One area's rule, to follow "Take"."""
     reference, floor = reference_in_words(study), policy.floor_in(area)
     provisos = [] if _in_fish(policy, study, area) else policy.rule_in(area).provisos(reference)
-    provisos += [f"Leave each site {round_share(floor)} of {reference}."] * bool(floor)
+    if floor:
+        provisos.append(f"Leave each site {round_share(floor)} of {reference}.")
     return ", and ".join(
         [_what_and_where(policy, study, area)[0], *(text[0].lower() + text[1:-1] for text in provisos)]
     )
@@ -105,7 +108,7 @@ def policy_label(policy: Policy, study: Study) -> str:
         "a floor at each site": policy.local_floor or policy.local_cutoff,
     }
     used = [words for words, is_used in levers.items() if is_used]
-    return catch_in_words(policy, study) + f", with {listed(used)}" * bool(used)
+    return catch_in_words(policy, study) + (f", with {listed(used)}" if used else "")
 
 
 def policy_in_plain_words(policy: Policy, study: Study) -> str:
@@ -117,7 +120,7 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
     elif policy.stages and not policy.has_rule:
         sentences = []
     else:
-        sentences = [f"Take {'up to ' * is_held}{catch}."]
+        sentences = [f"Take {'up to ' if is_held else ''}{catch}."]
         smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
         in_fish = _in_fish(policy, study)
         sentences += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
@@ -152,7 +155,7 @@ def policy_labels(study: Study) -> dict[str, str]:
     """What a report calls each policy, by its name. No two are alike."""
     defaults, tuned = _default_names(study), {search.label for search in study.tune}
     labels = {
-        policy.name: policy_label(policy, study) + " (tuned)" * (policy.name in tuned)
+        policy.name: policy_label(policy, study) + (" (tuned)" if policy.name in tuned else "")
         if policy.name in defaults
         else policy.name
         for policy in study.policies

@@ -27,7 +27,7 @@ def limit_in_words(key: str, value: float) -> str:
 
 def limits_in_words(advice: Advice) -> str:
     limits = listed([limit_in_words(key, value) for key, value in advice.limits.items()], len(LIMITS))
-    return f"It was also held to {limits}." * bool(advice.limits)
+    return f"It was also held to {limits}." if advice.limits else ""
 
 
 def binding_in_words(results: Results, advice: Advice) -> str:
@@ -44,10 +44,8 @@ def binding_in_words(results: Results, advice: Advice) -> str:
     doubtful = site_labels(
         results.fit, now.site[now.limit_is_doubtful & now.site.isin(advice.areas.binding_site)].tolist()
     )
-    return (
-        f"The catch is held back by {', and by '.join(causes)}."
-        + f" The limit is poorly known at {listed(doubtful)}." * bool(doubtful)
-    )
+    doubt = f" The limit is poorly known at {listed(doubtful)}." if doubtful else ""
+    return f"The catch is held back by {', and by '.join(causes)}.{doubt}"
 
 
 def concern_in_words(results: Results, advice: Advice, cause: str) -> str:
@@ -60,7 +58,7 @@ def concern_in_words(results: Results, advice: Advice, cause: str) -> str:
 
 def at_sites(results: Results, sites: pd.Series) -> str:
     named = site_labels(results.fit, [site for site in sites if site])
-    return f" at {listed(named, 5)}" * bool(named and results.data.sizes["site"] > 1)
+    return f" at {listed(named, 5)}" if named and results.data.sizes["site"] > 1 else ""
 
 
 def opening_in_words(results: Results, advice: Advice) -> str:
@@ -74,7 +72,7 @@ def opening_in_words(results: Results, advice: Advice) -> str:
         f"not by {last}" if np.isnan(opens) else f"in about {max(opens, year + 1):.0f}"
         for opens, year in zip(closed.opens_in, closed.year, strict=True)
     ]
-    until = " until the run reaches its goal" * bool((closed.goal > 0).all())
+    until = " until the run reaches its goal" if (closed.goal > 0).all() else ""
     if len(areas) > 1:
         return f"Closed{until}, and likely to open: {listed(map(' '.join, zip(closed.area, years, strict=True)), 4)}."
     if until:
@@ -103,10 +101,10 @@ def areas_in_words(results: Results, advice: Advice) -> str:
         name = f'"{columns[0]}"' if " " in columns[0] else columns[0]
         request = f'The column "{columns[0]}" looks like management areas: --areas {name} gives each its own rule.'
     if not advice.lacks_areas:
-        return request * bool(columns)
+        return request if columns else ""
     worth, apart, ours = "", advice.sites_apart, advice.lead
     if apart and ours and apart.meets_objectives and apart.typical_catch > 1.02 * ours.typical_catch:
-        gain = f" ({change(apart.typical_catch, ours.typical_catch)})" * (ours.typical_catch > 0)
+        gain = f" ({change(apart.typical_catch, ours.typical_catch)})" if ours.typical_catch > 0 else ""
         worth = f" With a rule for each, the typical catch could be {quantity(results, apart.typical_catch)}{gain}."
     elif apart:
         worth = " A rule for each would add little to the catch."
@@ -123,7 +121,7 @@ def _rule(results: Results, advice: Advice, option: Option) -> str:
     policy = next(policy for policy in results.study.policies if policy.name == option.policy)
     if policy.rule.is_outcome:
         years = dict(policy.rule).get("years")
-        loose = ", with no clear goal" * (len(advice.areas) > 0 and not advice.areas.past_goal_is_clear.any())
+        loose = ", with no clear goal" if len(advice.areas) > 0 and not advice.areas.past_goal_is_clear.any() else ""
         return f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it"
     if policy.name == NO_FISHING:
         return NO_FISHING
@@ -143,7 +141,7 @@ def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
             heading("typical_catch", results.study.unit): [amount(option.typical_catch) for option in options],
             "Years closed": [
                 percent(option.years_closed)
-                + f" in {option.closed_area}" * bool(option.closed_area and option.years_closed)
+                + (f" in {option.closed_area}" if option.closed_area and option.years_closed else "")
                 for option in options
             ],
             "Site harmed most": [_worst_site(results, option) for option in options],

@@ -45,12 +45,12 @@ def _hypotheses(results: Results) -> list[str]:
         return []
     rows, unfished = (table[table.policy == name].iloc[1:] for name in (policy, NO_FISHING))
     holds = rows.hypothesis[rows.meets_objectives]
-    sentences = [f'"{policy}" still meets the objectives if {", or if ".join(holds)}.'] * bool(len(holds))
+    sentences = [f'"{policy}" still meets the objectives if {", or if ".join(holds)}.'] if len(holds) else []
     # No fishing meets no one's need of a catch, which is not worth saying.
     on_risk = [objective.label for objective in results.study.objectives if not objective.min_catch]
     for row, closed in zip(rows.itertuples(), unfished.itertuples(), strict=True):
         if not row.meets_objectives:
-            anyway = " So does no fishing." * any(label in closed.missed for label in on_risk)
+            anyway = " So does no fishing." if any(label in closed.missed for label in on_risk) else ""
             sentences.append(
                 f'If {row.hypothesis}, "{policy}" misses an objective, with a stock risk of '
                 f"{percent(row.stock_risk)} and a local risk of {percent(row.local_risk)}.{anyway}"

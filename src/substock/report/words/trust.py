@@ -117,7 +117,8 @@ def _gist(row: Any, doubtful: bool) -> str:
     grade = "Not sure at all" if row.skill > 1 + CLOSE_SKILL else "Not very sure" if doubtful else "Fairly sure"
     how = "worse than" if row.skill > 1 else "about as well as" if row.skill > 1 - CLOSE_SKILL else "better than"
     sentences = [f"{grade}. Tested on past years, the model did {how} simply taking a ten-year average."]
-    sentences += ["Give its catches and risks little weight."] * bool(row.skill > 1 + CLOSE_SKILL)
+    if row.skill > 1 + CLOSE_SKILL:
+        sentences.append("Give its catches and risks little weight.")
     gap = row.stated_risk - row.realised_risk
     if max(row.bias, 1 / row.bias) > CLOSE_BIAS:
         off, really = ("high", "lower") if row.bias > 1 else ("low", "higher")

@@ -114,7 +114,7 @@ def policy_terms(study: Study) -> dict[str, str]:
     return {
         policy.name: policy_in_words(policy)
         + (f" It sets {'a harvest rate' if policy.rule.sets_rate else 'a catch'}." if policy.has_rule else "")
-        + " It cannot be had as things stand, and is shown for comparison." * (policy.attainable is False)
+        + (" It cannot be had as things stand, and is shown for comparison." if policy.attainable is False else "")
         for policy in study.policies[1:]
     }
 
@@ -126,7 +126,7 @@ def forecast_source(study: Study) -> str:
 
 def judged_in_words(study: Study) -> str:
     span = "a generation" if study.scoring.average == "generation" else f"{study.scoring.average} years"
-    return "its spawners" + f", as a geometric mean over {span}," * bool(study.scoring.average)
+    return f"its spawners, as a geometric mean over {span}," if study.scoring.average else "its spawners"
 
 
 def reference_in_words(study: Study) -> str:
@@ -184,5 +184,5 @@ def policy_in_words(policy: Policy) -> str:
     if policy.max_change is not None:
         reserve = f", but never into a reserve of {share_in_words(policy.rule.reserved)} of the reference"
         moves = f"the quota moves by at most {share_in_words(policy.max_change)} a year, even as the stock falls"
-        parts.append(moves + reserve * bool(policy.rule.reserved))
+        parts.append(moves + reserve if policy.rule.reserved else moves)
     return "; ".join(parts) + "."
