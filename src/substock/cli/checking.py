@@ -46,6 +46,6 @@ def show_table(table: Table, asked: str | None, settings: dict[str, Any]) -> Tab
         print(f"Mean ages at return:\n{_ages(table).to_string(index=False)}\n")
     say(table.notes, "Note: ")
     say(_doubts(checked), "")
-    stopped = "stop at the above. As read, it would " * bool(checked.stops)
+    stopped = "stop at the above. As read, it would " if checked.stops else ""
     say([f"`substock assess` would {stopped}fit the {checked.model.name} model, because {checked.why}."], "")
     return checked

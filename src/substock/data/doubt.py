@@ -30,4 +30,6 @@ class Doubt:
     """The options that are likeliest to settle it."""
 
     def __str__(self) -> str:
-        return self.message + f" If the table is right as it is, add --accept {self.kind}." * (self.level != "warning")
+        if self.level == "warning":
+            return self.message
+        return f"{self.message} If the table is right as it is, add --accept {self.kind}."

@@ -39,5 +39,5 @@ def preview(path: str | Path, encoding: str | None = None) -> Preview:
         if 1 < len(cells) <= (FEW_NUMBERS if all(cells.values()) else FEW_VALUES)
     }
     first_rows = [list(map(as_text, row.cells)) for row in sheets[0].rows[:SHOWN_ROWS]]
-    names = [sheet.name for sheet in sheets] * (len(sheets) > 1)
+    names = [sheet.name for sheet in sheets] if len(sheets) > 1 else []
     return Preview(names, max(map(len, by_sheet)), list(by_heading), values, first_rows)

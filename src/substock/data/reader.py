@@ -132,7 +132,8 @@ def _require_spawners(records: list[Record], reading: Reading, options: Options)
     if _has_spawners(records):
         return
     unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
-    narrowed = " Check --years, --where and --exclude too." * bool(options.years or options.exclude or options.where)
+    is_narrowed = options.years or options.exclude or options.where
+    narrowed = " Check --years, --where and --exclude too." if is_narrowed else ""
     likely = reading.suggested("spawners")
     choices = " or ".join(map(str, likely)) or "--spawners"
     if any(record.age for record in records) and not narrowed and not likely:

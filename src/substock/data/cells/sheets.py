@@ -40,7 +40,8 @@ class Sheet:
 
     def place(self, line: int | None = None) -> str:
         where = f", {'line' if self.separator else 'row'} {line}" if line else ""
-        return self.source + f', sheet "{self.name}"' * self.is_tab + where
+        tab = f', sheet "{self.name}"' if self.is_tab else ""
+        return self.source + tab + where
 
 
 def require_size(source: str, cells: int, rows: int = 0, columns: int = 0) -> None:

@@ -126,10 +126,9 @@ def find_grids(sheet: Sheet, user_headings: set[str] | None = None) -> list[Grid
         numeric = any(map(is_numeric, row.cells))
         if _is_comment(row):
             # R and Stan users put the header itself behind a hash.
-            row = Row(
-                row.line,
-                [as_text(row.cells[0]).lstrip("# "), *row.cells[1:]][sheet.separator == " " and row.cells[0] == "#" :],
-            )
+            is_hash_alone = sheet.separator == " " and row.cells[0] == "#"
+            first = [] if is_hash_alone else [as_text(row.cells[0]).lstrip("# ")]
+            row = Row(row.line, [*first, *row.cells[1:]])
             if not grids and not numeric and _familiar_count(row, user_headings) > 1:
                 heads.append(row)
             elif grids or (heads and numeric):

@@ -87,9 +87,9 @@ def with_ages(dataset: xr.Dataset, reading: Reading, by_weight: bool, asked: str
     if meaning == "recruits":
         recruits = values / total * dataset.recruits if whole and "recruits" in dataset else values
         summed = "age" in reading.sources and of in ("run", "recruits")
-        return _with_broods(
-            dataset.drop_vars(["run"] * (summed and of == "run"), errors="ignore"), recruits, summed, reading
-        )
+        if summed and of == "run":
+            dataset = dataset.drop_vars("run", errors="ignore")
+        return _with_broods(dataset, recruits, summed, reading)
     if meaning == "run" and "run" not in dataset:
         reading.note("The numbers at each age add up to the year's run. If they do not, set --by-age.")
         dataset = dataset.assign(run=total)

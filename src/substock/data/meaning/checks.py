@@ -76,7 +76,7 @@ def partial_broods(seen: Evidence) -> Iterator[Doubt]:
             f"The last broods look as if they have not fully returned: {listed(signs.values(), 3)}. {remedy}; or end "
             "the table at the last complete brood with --years.",
             life_cycle="brood",
-            settled_by=("ages",) * current,
+            settled_by=("ages",) if current else (),
             guess={"ages": EXAMPLE_AGES} if current else {"years": (int(years[0]), int(years[-1]) - YEARS_AT_SEA)},
         )
 
@@ -126,12 +126,13 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
         return
     rate, is_cpue = np.median(catch[has_both] / (catch + spawners)[has_both]), "cpue" in pieces_of(name)
     if is_cpue or rate >= HIGHEST_USUAL_RATE:
+        because = "is a catch per unit of effort, and " if is_cpue else ""
         yield Doubt(
             "index",
-            f'"{name}" {"is a catch per unit of effort, and " * is_cpue}cannot be in the catch\'s unit: taken so, it '
+            f'"{name}" {because}cannot be in the catch\'s unit: taken so, it '
             f"implies a typical harvest rate of {rate:.0%}. An index of abundance needs --index relative. If it is "
             "the spawners themselves, convert it or the catch to one unit, or confirm it with --index absolute.",
-            settled_by=("index", *["standard_method"] * ("indices" in seen.dataset)),
+            settled_by=("index", "standard_method") if "indices" in seen.dataset else ("index",),
             guess={"index": "relative"},
         )
 

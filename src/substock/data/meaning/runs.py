@@ -116,9 +116,8 @@ def derived(dataset: xr.Dataset, notes: list[str]) -> dict[str, xr.DataArray]:
         if ages and (recruits := built_recruits(dataset.assign(series), ages)).notnull().any():
             series["recruits"] = recruits
             unaged = dataset.age_share.isnull().all("age") & dataset.spawners.notnull() & dataset.site.isin(list(ages))
-            notes.append(
-                "Recruits are built from the runs and their ages, for the broods that are complete."
-                + f" In {counted(int(unaged.sum()), 'site-year')} with no ages, the site's mean ages stand in."
-                * bool(unaged.any())
-            )
+            note = "Recruits are built from the runs and their ages, for the broods that are complete."
+            if unaged.any():
+                note += f" In {counted(int(unaged.sum()), 'site-year')} with no ages, the site's mean ages stand in."
+            notes.append(note)
     return series

@@ -74,7 +74,7 @@ def _note_strangers(dataset: xr.Dataset, second: xr.Dataset, option: str, readin
 def with_catch_file(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
     catch, second = _read(source, HARVEST, dataset, reading, options)
     if not catch.data_vars or not pooling.fished(catch):
-        unused = f" Its columns include {listed(second.unused)}." * bool(second.unused)
+        unused = f" Its columns include {listed(second.unused)}." if second.unused else ""
         guess = next((suggestion.options for suggestion in second.suggested("catch", "harvest_rate", "spawners")), {})
         guess = {"catch" if role == "spawners" else role: name for role, name in guess.items() if role != "run"}
         raise Question(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}", **guess)
@@ -88,7 +88,7 @@ def with_catch_file(dataset: xr.Dataset, source: Source, reading: Reading, optio
     catch = pooling.with_pooled_rows(catch, second, options.pooled_catch or not second.has_sites)
     for site in _strangers(dataset, catch) if pooling.fished(catch) else ():
         if site_key(site) not in reading.dropped:
-            pooled = " If it stands for all the sites, add --pooled-catch." * (catch.site.size == 1)
+            pooled = " If it stands for all the sites, add --pooled-catch." if catch.site.size == 1 else ""
             fault = unknown("site", site, dataset.site.values.tolist())
             raise InputError(f"{second.source}: {fault} Or leave it out with --exclude.{pooled}")
     return _joined(dataset, catch, years=True)

@@ -208,7 +208,9 @@ class RowReader:
             self.reading.percent_signs.add(role.name)
         shared = self.keys.age or (role.name in HARVEST and self.options.pooled_catch)
         if isinstance(cell, Merged) and role.kind == "amount" and not shared:
-            remedy = "Give each row its own value" + ", or add --pooled-catch" * (role.name == "catch")
+            remedy = "Give each row its own value"
+            if role.name == "catch":
+                remedy += ", or add --pooled-catch"
             raise self._fault(row, name, f"one value is merged over several rows. {remedy}.")
         return value
 

@@ -142,7 +142,7 @@ def _holds_counts(grid: Grid, name: str, year: str | None) -> bool:
 
 
 def _site_column(grid: Grid, options: Options, free: list[str], year: str | None, has_other_keys: bool) -> str | None:
-    unnamed = [""] * (grid.header[0] == "" and year is None)
+    unnamed = [""] if grid.header[0] == "" and year is None else []
     if options.sites and (column := column_of_sites(grid, free, options.sites)):
         return column
     if wanted := _asked(grid, options, "site"):

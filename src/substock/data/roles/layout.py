@@ -163,4 +163,5 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
         unused.remove(name)
         reading.note(f'The column "{name}" looks like management areas. It is used only with --areas "{name}".')
     if unused:
-        reading.note(f"Not used{f' in {grid.sheet.short_place}' * second}: {listed(unused, 20)}.")
+        where = f" in {grid.sheet.short_place}" if second else ""
+        reading.note(f"Not used{where}: {listed(unused, 20)}.")

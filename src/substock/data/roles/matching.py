@@ -124,7 +124,8 @@ class Matcher:
             return all(len(site_name(cell)) == 1 for cell in self.cells(name) if is_numeric(cell))
         # A row of units may stand above the values.
         cells = self.cells(name)
-        cells = cells[bool(cells) and not is_numeric(cells[0]) :]
+        if cells and not is_numeric(cells[0]):
+            cells = cells[1:]
         try:
             values = [self.numbers.within(cell, *role.within) for cell in set(cells)]
         except ValueError:
