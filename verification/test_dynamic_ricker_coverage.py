@@ -27,20 +27,21 @@ def test_90_percent_intervals_cover(step, dropped, by_brood):
     for seed in range(CLOSE_COMPLEXES if step and len(dropped) == 1 else COMPLEXES):
         truth = simulate(seed, step=step, by_brood=by_brood)
         fitted = substock.fit(truth.table.drop(columns=dropped), ages=AGES, hindcast=False)
-        found = {
+        by_stock = {
             "umsy": within(fitted.draws("umsy"), umsy(truth.a)),
             "present": within(fitted.draws("recent_a"), truth.recent_a),
             "weak": truth.a < 1.1,
             "static": fitted.draws("static").mean(),
         }
-        rows.append(pd.DataFrame(found))
-    found = pd.concat(rows)
+        rows.append(pd.DataFrame(by_stock))
+    coverage = pd.concat(rows)
     print(
-        f"\nstep {step}, without {dropped}: Umsy {found.umsy.mean():.3f} (weakest quarter "
-        f"{found.umsy[found.weak].mean():.3f}), present {found.present.mean():.3f}, static {found.static.mean():.2f}"
+        f"\nstep {step}, without {dropped}: Umsy {coverage.umsy.mean():.3f} (weakest quarter "
+        f"{coverage.umsy[coverage.weak].mean():.3f}), present {coverage.present.mean():.3f}, "
+        f"static {coverage.static.mean():.2f}"
     )
-    assert 0.85 <= found.umsy.mean() <= 0.95
-    assert 0.85 <= found.present.mean() <= 0.95
+    assert 0.85 <= coverage.umsy.mean() <= 0.95
+    assert 0.85 <= coverage.present.mean() <= 0.95
 
 
 @pytest.mark.parametrize("count_sd", [0.15, 0.5])
@@ -53,11 +54,11 @@ def test_stated_risk_is_realised_in_stable_stocks(count_sd):
         ).overall
         for seed in range(12)
     ]
-    found = pd.concat(tests).mean(numeric_only=True)
-    print(f"\ncount SD {count_sd}: {found.round(3).to_dict()}")
-    assert found.stated_risk == pytest.approx(found.realised_risk, abs=0.08)
-    assert 0.75 <= found.covered <= 0.87
-    assert found.skill < 1
+    scores = pd.concat(tests).mean(numeric_only=True)
+    print(f"\ncount SD {count_sd}: {scores.round(3).to_dict()}")
+    assert scores.stated_risk == pytest.approx(scores.realised_risk, abs=0.08)
+    assert 0.75 <= scores.covered <= 0.87
+    assert scores.skill < 1
 
 
 @pytest.mark.parametrize(

@@ -40,8 +40,8 @@ def guided(founders, units, logs, level, b, at_four, run_sd, count_sd):
     from_count = np.isfinite(logs) / count_sd**2
     precision = 1 / run_sd**2 + from_count
 
-    def year(past, given):
-        level, rest, precision = given
+    def year(past, this_year):
+        level, rest, precision = this_year
         broods = jnp.exp(past[:2] - b * jnp.exp(past[:2]))
         s = (jnp.log(at_four * broods[1] + (1 - at_four) * broods[0]) + level) / (run_sd**2 * precision) + rest
         return jnp.append(past[1:], s), s
@@ -93,7 +93,7 @@ def model(counts, rates, recruits):
         units = free(f"s{i}", "real", [len(y)])
         s, stretch = np.nan_to_num(logs, nan=centre) + count_sd[i] * units, jnp.full(len(y), jnp.log(count_sd[i]))
         if i < 2:
-            later = (each[OLDEST:] for each in (units, logs, a[i] + np.log1p(-rates[first:, i])))
+            later = (series[OLDEST:] for series in (units, logs, a[i] + np.log1p(-rates[first:, i])))
             run_sd = jnp.sqrt(shock_sd[i] ** 2 + shared_shock_sd**2 + drift_sd[i] ** 2 + sds[0] ** 2)
             moved, scales = guided(s[:OLDEST], *later, b[i], at_four[i], run_sd, count_sd[i])
             s, stretch = s.at[OLDEST:].set(moved), stretch.at[OLDEST:].set(scales)
@@ -149,13 +149,13 @@ def test_the_posterior_is_that_of_nuts(monkeypatch):
     names = "a b recent_a persistence static drift_sd shared_drift_sd shock_sd shared_shock_sd count_sd at_four last"
     worst = 0
     for name in [*names.split(), "shock_autocorrelation", "shared_persistence", "whiteness"]:
-        pair = [each[name].reshape(*each[name].shape[:2], -1).astype(float) for each in (ours, theirs)]
+        pair = [samples[name].reshape(*samples[name].shape[:2], -1).astype(float) for samples in (ours, theirs)]
         for index in range(pair[0].shape[-1]):
             one, other = (draws[..., index] for draws in pair)
             # The share of draws under each of three quantiles, against its Monte Carlo error.
             for level in (0.1, 0.5, 0.9):
                 under = [(draws <= np.quantile(one, level)).astype(float) for draws in (one, other)]
-                error = np.hypot(*(float(np.squeeze(arviz.mcse(each))) for each in under))
+                error = np.hypot(*(float(np.squeeze(arviz.mcse(flags))) for flags in under))
                 assert error < 0.03, name
                 assert under[1].mean() == pytest.approx(under[0].mean(), abs=4 * error), (name, index, level)
                 worst = max(worst, abs(under[1].mean() - under[0].mean()))

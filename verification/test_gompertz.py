@@ -12,9 +12,9 @@ import substock
 def test_the_biomass_fit_recovers_known_parameters_and_projects(tmp_path):
     table, spawners = simulated_surveys()
     results = substock.assess(table, model="gompertz", replicates=200, backtest=False)
-    fitted, found = results.fit, results.fit.info["diagnostics"]
+    fitted, diagnostics = results.fit, results.fit.info["diagnostics"]
     assert not fitted.info["failures"]
-    assert found["hindcast"]["median"] == pytest.approx(1, abs=0.2)
+    assert diagnostics["hindcast"]["median"] == pytest.approx(1, abs=0.2)
     for name, value in {**TRUTH, "alpha": np.log(20), "correlation": np.where(np.eye(4), 1, 0.5)}.items():
         low, high = np.quantile(fitted.draws(name), [0.005, 0.995], axis=0).round(9)
         assert ((low <= value) & (value <= high)).all(), name

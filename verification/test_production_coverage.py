@@ -21,16 +21,16 @@ def test_90_percent_intervals_cover(follows, monkeypatch):
         truth = simulate(seed, sites=4, follows=follows, rate=rate)
         fitted = substock.fit(truth.table, hindcast=False)
         draws = fitted.fitted_model.reference_draws(fitted)
-        found = {
+        by_site = {
             "b0": within(draws["b0"], truth.b0),
             "depletion": within(draws["depletion"], truth.depletion),
             "log_b0_error": np.log(np.median(draws["b0"], axis=0) / truth.b0),
             "mean_depletion": truth.spawners.mean(axis=0) / truth.b0,
         }
-        frames.append(pd.DataFrame({"stock": seed, **found}))
-    found = pd.concat(frames)
-    print(f"\ncatch follows biomass: {follows}\n{found.groupby('stock').mean().agg(['mean', 'sem']).round(3)}")
-    classes = found.groupby(pd.cut(found.mean_depletion, [0, 0.1, 0.3, np.inf]), observed=True)
+        frames.append(pd.DataFrame({"stock": seed, **by_site}))
+    coverage = pd.concat(frames)
+    print(f"\ncatch follows biomass: {follows}\n{coverage.groupby('stock').mean().agg(['mean', 'sem']).round(3)}")
+    classes = coverage.groupby(pd.cut(coverage.mean_depletion, [0, 0.1, 0.3, np.inf]), observed=True)
     print(classes.agg(sites=("b0", "size"), b0=("b0", "mean"), error=("log_b0_error", "median")).round(2))
-    assert 0.85 <= found.b0.mean() <= 0.95
-    assert 0.85 <= found.depletion.mean() <= 0.95
+    assert 0.85 <= coverage.b0.mean() <= 0.95
+    assert 0.85 <= coverage.depletion.mean() <= 0.95

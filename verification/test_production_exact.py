@@ -48,8 +48,8 @@ def model(log_survey, seen, zero, catch, migration):
     numpyro.factor("depleted", dist.Normal(-1, 3).log_prob(level - jnp.log(capacity)).sum())
     past = jnp.exp(level + 0.2 * start)
 
-    def year(past, given):
-        luck, caught = given
+    def year(past, this_year):
+        luck, caught = this_year
         d = past[0] / capacity
         before = (
             survival * past[-1] + (1 - survival) * capacity * kappa * d / (1 + (kappa - 1) * d) * luck
@@ -117,12 +117,14 @@ def test_the_posterior_is_as_close_to_the_exact_one_as_stated(migration, monkeyp
         shifts, widths = (mine.mean(axis=0) - flat.mean(axis=0)) / flat.std(axis=0), mine.std(axis=0) / flat.std(axis=0)
         rows[name] = [shifts[np.abs(shifts).argmax()], widths.min(), widths.max(), mixing(theirs)[1].min()]
         rows[name].append(mixing(mine.reshape(4, -1, mine.shape[1]))[1].min())
-    found = pd.DataFrame(rows, ["shift in SDs", "least width", "most width", "ESS of NUTS", "our ESS"]).T
-    print(f"\nmigration {migration}\n{found.round(2)}")
+    comparison = pd.DataFrame(rows, ["shift in SDs", "least width", "most width", "ESS of NUTS", "our ESS"]).T
+    print(f"\nmigration {migration}\n{comparison.round(2)}")
     # A third of an SD, or a fifth off the width, would each take a 90% interval's coverage down by 2 to 9 points. The
     # limits in docs/models.md are wider, and each gets three of its standard errors here.
-    shift, widest = (pd.Series(limits).reindex(found.index).fillna(limits["others"]) for limits in STATED[migration])
-    error = 1 / np.sqrt(found["ESS of NUTS"]) + 1 / np.sqrt(found["our ESS"])
-    assert (found["shift in SDs"].abs() < shift + 3 * error / np.sqrt(2)).all()
-    assert (found["least width"] > 0.8 - 3 * error / 2).all()
-    assert (found["most width"] < widest * (1 + 3 * error / 2)).all()
+    shift, widest = (
+        pd.Series(limits).reindex(comparison.index).fillna(limits["others"]) for limits in STATED[migration]
+    )
+    error = 1 / np.sqrt(comparison["ESS of NUTS"]) + 1 / np.sqrt(comparison["our ESS"])
+    assert (comparison["shift in SDs"].abs() < shift + 3 * error / np.sqrt(2)).all()
+    assert (comparison["least width"] > 0.8 - 3 * error / 2).all()
+    assert (comparison["most width"] < widest * (1 + 3 * error / 2)).all()

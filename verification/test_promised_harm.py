@@ -43,7 +43,7 @@ def followed(case, seed):
 @pytest.mark.parametrize("case", CASES)
 def test_the_harm_that_follows_at_the_average_site(case):
     rows = pd.DataFrame([followed(case, seed) for seed in range(100, 100 + STOCKS)])
-    shown = [
+    columns = [
         "promised_harm",
         "harm",
         "promised_worst_site_harm",
@@ -51,7 +51,7 @@ def test_the_harm_that_follows_at_the_average_site(case):
         "catch_over_history",
         "limit_over_truth",
     ]
-    print(case, rows[shown].agg(["mean", "sem"]).round(3).to_string(), sep="\n")
+    print(case, rows[columns].agg(["mean", "sem"]).round(3).to_string(), sep="\n")
     # Herring's is a limit that docs/replay.md states, and this holds its size.
     most = 2 * rows.allowed_harm.mean() if "herring" in case else rows.allowed_harm.mean()
     assert rows.harm.mean() - 2 * rows.harm.sem() <= most

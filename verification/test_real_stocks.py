@@ -26,19 +26,23 @@ def test_sockeye_hindcasts_match_history(name, monkeypatch):
 
 @pytest.mark.parametrize("name", SOCKEYE)
 def test_the_default_forecasts_sockeye_better_than_the_fixed_curve(name):
-    found = substock.backtest(DATA / "sockeye" / name, ages=SOCKEYE[name])
-    print(f"\n{name}\n{found}")
-    skill = found.overall.set_index("model").skill
+    backtest = substock.backtest(DATA / "sockeye" / name, ages=SOCKEYE[name])
+    print(f"\n{name}\n{backtest}")
+    skill = backtest.overall.set_index("model").skill
     assert skill["dynamic-ricker"] < skill["ricker"]
 
 
 def test_the_central_coast_assessment_with_the_papers_model():
     table = substock.read_table(DATA / "central-coast-herring/CC_BIOMASS_Data.csv", exclude=[75])
     results = substock.assess(table, model="gompertz", survey_error=0, search=False, backtest=False)
-    found, summary = results.fit.info["diagnostics"], results.summary.set_index("policy")
-    print(found, summary.iloc[:, :6], sep="\n")
-    assert (found["rhat"] <= 1.01, found["ess"] >= 400, found["divergent"] < 0.01) == (True, True, True)
-    assert 0.75 <= found["hindcast"]["median"] <= 1.35
+    diagnostics, summary = results.fit.info["diagnostics"], results.summary.set_index("policy")
+    print(diagnostics, summary.iloc[:, :6], sep="\n")
+    assert (diagnostics["rhat"] <= 1.01, diagnostics["ess"] >= 400, diagnostics["divergent"] < 0.01) == (
+        True,
+        True,
+        True,
+    )
+    assert 0.75 <= diagnostics["hindcast"]["median"] <= 1.35
     # An independent implementation gives 0.12-0.14, 0.26-0.28 and 0.15-0.17, and catches of 5,100-6,500 t.
     assert summary.local_risk[["no fishing", "20% proportional", "20% ideal free"]].tolist() == pytest.approx(
         [0.13, 0.27, 0.16], abs=0.03

@@ -36,7 +36,9 @@ def test_the_central_coast_has_a_real_limit():
     limit = results.sites.query("policy == 'no fishing'").limit.sum()
     years = pd.MultiIndex.from_product([fitted.sites, range(2016, 2216)], names=["site", "year"]).to_frame(index=False)
     spawners = substock.forecast(fitted, years.assign(harvest_rate=0.0), replicates=2000).spawners[100:].sum("site")
-    mean, typical = (each / fitted.draws("b0").sum(axis=1).mean() for each in (spawners.mean(), spawners.median()))
+    mean, typical = (
+        biomass / fitted.draws("b0").sum(axis=1).mean() for biomass in (spawners.mean(), spawners.median())
+    )
     print(f"\nlimit {limit:.0f}; unfished over B0: mean {mean:.2f}, median {typical:.2f}\n{summary.iloc[:, :6]}")
     print(fitted.info["diagnostics"], results.tables["tuning"].T, sep="\n")
     assert 10_000 <= limit <= 22_000
@@ -53,6 +55,6 @@ def test_albacore_from_a_relative_index():
 
 @pytest.mark.parametrize("table", [five_stocks, central_coast])
 def test_backtests_beat_the_naive_forecast(table):
-    found = substock.backtest(table(), model="production")
-    print(f"\n{table.__name__}\n{found}")
-    assert found.overall.skill[0] < 1
+    backtest = substock.backtest(table(), model="production")
+    print(f"\n{table.__name__}\n{backtest}")
+    assert backtest.overall.skill[0] < 1

@@ -28,10 +28,10 @@ def test_90_percent_intervals_for_umsy_cover(step, monkeypatch):
         frames.append(
             pd.DataFrame({"a": river.a, "covered": within(fitted.draws("umsy"), umsy(river.a)), "error": error})
         )
-    found = pd.concat(frames)
-    by_strength = found.groupby(pd.qcut(found.a, 4), observed=True).mean()
-    print(f"\nstep {step}: {found.covered.mean():.3f}\n{by_strength.round(3)}")
-    assert 0.85 <= found.covered.mean() <= 0.95
+    coverage = pd.concat(frames)
+    by_strength = coverage.groupby(pd.qcut(coverage.a, 4), observed=True).mean()
+    print(f"\nstep {step}: {coverage.covered.mean():.3f}\n{by_strength.round(3)}")
+    assert 0.85 <= coverage.covered.mean() <= 0.95
     assert by_strength.covered.iloc[0] >= 0.85
     # The weakest stocks' intervals are on the wide side, as docs/models.md says, but are not off centre.
     assert abs(by_strength.error.iloc[0]) <= 0.05
@@ -46,16 +46,16 @@ def test_later_years_change_no_refit():
     ages = river.ages.assign(age4=river.ages.age4 + 40 * (river.ages.year > 2012))
     model = RunReconstruction()
     tables = river.table(), river._replace(counts=counts, catch=catch, ages=ages).table()
-    before, after = (refit_at(model, each, 2012, 1, 1) for each in tables)
+    before, after = (refit_at(model, version, 2012, 1, 1) for version in tables)
     assert before.digest == after.digest
 
 
 def test_an_assessment_backtests_at_fewer_years_and_says_so():
     fitted = substock.assess(simulate(1, stocks=4, years=32).table(), search=False, replicates=50).fit
-    found = backtest_of(fitted)
-    print(f"\n{found}")
-    assert (found.cuts, "slow to fit" in found.notes[0], fitted.info["failures"]) == ([2010, 2015], True, [])
-    assert 0.6 < found.overall.bias[0] < 1.6
+    backtest = backtest_of(fitted)
+    print(f"\n{backtest}")
+    assert (backtest.cuts, "slow to fit" in backtest.notes[0], fitted.info["failures"]) == ([2010, 2015], True, [])
+    assert 0.6 < backtest.overall.bias[0] < 1.6
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="the data are not in ../shared/data")

@@ -81,6 +81,6 @@ def test_a_saved_fit_comes_back_whole(salmon, tmp_path):
     assert list(again.groups) == list(made.groups)
     for name, group in made.groups.items():
         xr.testing.assert_identical(again.groups[name], group)
-        assert [(key, each.dtype) for key, each in again.groups[name].items()] == [
-            (key, each.dtype) for key, each in group.items()
+        assert [(key, variable.dtype) for key, variable in again.groups[name].items()] == [
+            (key, variable.dtype) for key, variable in group.items()
         ]

@@ -28,7 +28,7 @@ def falling():
     return substock.fit(FALLING.table.drop(columns="catch"), ages=AGES)
 
 
-def said(fitted):
+def notes_and_warnings(fitted):
     return " ".join(fitted.info["notes"] + fitted.info["warnings"])
 
 
@@ -50,7 +50,8 @@ def covariances(years, process):
 
 
 PROCESSES = [
-    kalman.Process(*each) for each in [(0.9, 0.4, 0.5, 0.3, 0.1), (0.6, 0.0, 0.1, 0.8, 0.0), (0.8, 0.45, 0.2, 0.6, 0.0)]
+    kalman.Process(*parameters)
+    for parameters in [(0.9, 0.4, 0.5, 0.3, 0.1), (0.6, 0.0, 0.1, 0.8, 0.0), (0.8, 0.45, 0.2, 0.6, 0.0)]
 ]
 
 
@@ -62,8 +63,8 @@ def test_the_filter_gives_the_integral_over_the_level_of_a_dense_normal():
         def density(level, total=total):
             return stats.multivariate_normal(cov=total).pdf(years["own"][seen] - level) * stats.norm.pdf(level, 1, 0.8)
 
-        found = kalman.likelihood(years, process, kalman.Level(1.0, 0.8, 0.5))[0]
-        gaps.append(found - np.log(integrate.quad(density, 0.5, 9)[0]))
+        log_likelihood = kalman.likelihood(years, process, kalman.Level(1.0, 0.8, 0.5))[0]
+        gaps.append(log_likelihood - np.log(integrate.quad(density, 0.5, 9)[0]))
     assert np.ptp(gaps) < 1e-7
 
 
@@ -125,7 +126,7 @@ def test_a_fall_in_productivity_is_found_and_the_limit_does_not_follow_it(fallin
     assert ((low < FALLING.recent_a) & (FALLING.recent_a < high)).all()
     assert np.log(points.recent_productivity).mean() < FALLING.a.mean() - 0.6
     assert (points.recent_umsy < points.umsy).all()
-    assert "do not replace themselves, even unfished: s0." in said(falling)
+    assert "do not replace themselves, even unfished: s0." in notes_and_warnings(falling)
     zones = analysis.benchmark_status(falling)
     assert (zones.recent_zone[0], zones.recent_sgen[0]) == ("red", 0)
     sites = substock.simulate(substock.default_study(falling), replicates=50).sites
@@ -169,10 +170,12 @@ def test_next_years_run_follows_from_each_draws_present_state(falling):
 def test_the_last_innovation_is_its_mean_given_the_shocks_until_then():
     whole, seen = np.zeros((1, 1, 1), COMPLEX), np.random.default_rng(4).normal(size=(1, 1, 2, 8))
     whole["autocorrelation"] = 0.4
-    found = _innovations_before(np.array([3, 8]), {"whole": whole, "shock": seen, "stocks": {"whiteness": 0}})[0, 0]
+    innovations = _innovations_before(np.array([3, 8]), {"whole": whole, "shock": seen, "stocks": {"whiteness": 0}})[
+        0, 0
+    ]
     # x = u + u'/2 with a variance of 1: the last u has a covariance of 0.8 with the last x, and none with the others.
     expected = [0.8 * np.linalg.solve(correlations(n, 0.4, 0.0), seen[0, 0, i, :n])[-1] for i, n in enumerate([3, 8])]
-    np.testing.assert_allclose(found, expected)
+    np.testing.assert_allclose(innovations, expected)
 
 
 @pytest.mark.parametrize(("productivity", "level"), [("recent", "recent_a"), ("long-term", "a")])
@@ -197,7 +200,8 @@ def test_static_stocks_are_found_static_and_their_counts_are_corrected():
     assert fitted.draws("static").mean() > 0.5
     assert np.median(fitted.draws("shared_shock_sd")) == pytest.approx(0.3 / 3**0.5, abs=0.06)
     errors = [
-        np.log(each / truth.spawners).std() for each in (fitted.groups["history"].spawners[1], fitted.observed.spawners)
+        np.log(spawners / truth.spawners).std()
+        for spawners in (fitted.groups["history"].spawners[1], fitted.observed.spawners)
     ]
     assert errors[0] < 0.9 * errors[1]
     assert np.nanstd(fitted.fitted_model.residuals(fitted)) == pytest.approx(1, abs=0.15)
@@ -232,7 +236,7 @@ def test_either_harvest_or_recruits_will_do(dropped, words, falling, tmp_path):
         FALLING.table.drop(columns=dropped), ages=AGES, replicates=10, search=False, backtest=False
     )
     np.testing.assert_allclose(results.fit.draws("a").mean(axis=0), falling.draws("a").mean(axis=0), atol=0.3)
-    assert words in said(results.fit)
+    assert words in notes_and_warnings(results.fit)
     assert "not tested on past years" in trust_in(results.fit).sentences[0]
     results.fit.save(tmp_path / "posterior.nc")
     assert arviz.from_netcdf(tmp_path / "posterior.nc").posterior.recent_a.shape == (4, 250, 6)
@@ -241,7 +245,7 @@ def test_either_harvest_or_recruits_will_do(dropped, words, falling, tmp_path):
 def test_one_stock_with_no_harvest_on_record_is_not_taken_as_unfished():
     table = FALLING.table.query("site in ['s3', 's4']").drop(columns="catch")
     fitted = substock.fit(table.assign(harvest_rate=table.harvest_rate.where(table.site == "s3")), ages=AGES)
-    assert "No harvest is recorded at s4" in said(fitted)
+    assert "No harvest is recorded at s4" in notes_and_warnings(fitted)
     assert fitted.harvest_rates[:, 1].mean() == pytest.approx(table.harvest_rate.mean(), abs=0.05)
 
 
@@ -252,7 +256,7 @@ def test_awkward_tables_are_fitted_and_said_to_be():
     table.loc[table.year == 2020, "spawners"] = np.nan
     fitted = substock.fit(table, ages=AGES)
     for words in ("counted in 1 site-year", "end early at s1 (2007)", "Not assessed, with fewer than 5", "s2 (0)"):
-        assert words in said(fitted)
+        assert words in notes_and_warnings(fitted)
     assert (fitted.sites, fitted.years[-1]) == (("s0", "s1", "s3"), 2020)
     spread = np.log(fitted.draws("start_spawners")[:, -2]).std(axis=0)
     assert spread[1] > 1.5 * spread[[0, 2]].max()
@@ -264,7 +268,7 @@ def test_a_run_in_every_other_year_is_fitted_on_those_years(off_year):
     table = truth.table.drop(columns=["catch", "recruits"])
     table.loc[table.year % 2 == 0, "spawners"] = off_year
     fitted = substock.fit(table, ages={2: 1}, hindcast=False)
-    assert "the other years are not fitted" in said(fitted)
+    assert "the other years are not fitted" in notes_and_warnings(fitted)
     assert analysis.benchmark_status(fitted).geometric_mean[0] == pytest.approx(truth.spawners[-2, 0], rel=0.2)
     assert np.median(fitted.draws("a")) == pytest.approx(1.5, abs=0.35)
 
@@ -274,7 +278,7 @@ def test_units_and_threads_change_no_draw():
     one, two = (substock.fit(table, ages=AGES, workers=workers, hindcast=False) for workers in (1, 2))
     assert one.digest == two.digest
     small = substock.fit(table.assign(spawners=table.spawners / 1e6), ages=AGES, hindcast=False)
-    pd.testing.assert_series_equal(*(analysis.reference_points(each).umsy for each in (small, one)), atol=0.03)
+    pd.testing.assert_series_equal(*(analysis.reference_points(fitted).umsy for fitted in (small, one)), atol=0.03)
 
 
 def test_chains_that_have_not_met_are_a_failure(monkeypatch):
@@ -293,6 +297,6 @@ def test_a_stock_with_no_harvest_and_no_recent_counts_is_warned_of():
     table = FALLING.table.query("site == 's3' or (site == 's4' and year < 2008)").drop(
         columns=["catch", "harvest_rate"]
     )
-    assert "nothing can be carried on at s4." in said(substock.fit(table, ages=AGES, hindcast=False))
+    assert "nothing can be carried on at s4." in notes_and_warnings(substock.fit(table, ages=AGES, hindcast=False))
     with pytest.raises(InputError, match="a capacity and its CV"):
         substock.fit(table, ages=AGES, priors={"s3": 5000})

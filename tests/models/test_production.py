@@ -44,7 +44,7 @@ def median(fitted, name):
     return np.median(fitted.draws(name), axis=0)
 
 
-def said(fitted):
+def notes_and_warnings(fitted):
     return " ".join(fitted.info["notes"] + fitted.info["warnings"])
 
 
@@ -56,10 +56,10 @@ def filtered_likelihood(site, surveys, catch):
     row += [*np.log([site["shocks"], site["drift"], site["error"]]), 0]
     none, likelihood = np.empty((0, 0, 0, 0)), np.empty((1, 1))
     shared, immigrants = np.zeros((1, len(catch))), np.empty((1, 1, 0, 2))
-    given = Inputs(
+    inputs = Inputs(
         np.array([[row]]), np.array([0.9]), shared, immigrants, years, seen, Settings(False, 0.0, (-0.3, 0.8))
     )
-    run_chains(given, Outputs(likelihood, none, none, none), new_tape(len(catch), 2, 1), 0, 1)
+    run_chains(inputs, Outputs(likelihood, none, none, none), new_tape(len(catch), 2, 1), 0, 1)
     return likelihood[0, 0]
 
 
@@ -102,7 +102,7 @@ def test_reference_points_maximise_the_surplus():
         "compensation": np.array([[3.0, 8]]),
         "capacity": np.array([[90.0, 9]]),
     }
-    found = reference_points(draws, 2, None)
+    points = reference_points(draws, 2, None)
 
     def surplus(spawners, site):
         survival, kappa, b0 = (draws[name][0, site] for name in draws)
@@ -111,14 +111,14 @@ def test_reference_points_maximise_the_surplus():
     for site, b0 in enumerate(draws["capacity"][0]):
         best = minimize_scalar(lambda s, site=site: -surplus(s, site), bounds=(0, b0), options={"xatol": 1e-9})
         expected = [b0, best.x, -best.fun, best.fun / (best.fun - best.x)]
-        assert [found[name][0, site] for name in ("b0", "smsy", "msy", "umsy")] == pytest.approx(expected, rel=1e-3)
-    assert found["umsy"][0, 0] < found["stock_umsy"][0] < found["umsy"][0, 1] or found["overfished_at_msy"][0] == 0
-    assert found["msy"][0, 0] < found["stock_msy"][0] < found["msy"].sum()
+        assert [points[name][0, site] for name in ("b0", "smsy", "msy", "umsy")] == pytest.approx(expected, rel=1e-3)
+    assert points["umsy"][0, 0] < points["stock_umsy"][0] < points["umsy"][0, 1] or points["overfished_at_msy"][0] == 0
+    assert points["msy"][0, 0] < points["stock_msy"][0] < points["msy"].sum()
 
 
 def test_migration_conserves_fish_and_prefers_near_and_large_sites():
     distance = np.abs(np.subtract.outer([0.0, 10, 50], [0.0, 10, 50]))
-    far, near = (migration_matrix(0.3, np.array([1.0, 1, 3]), each) for each in (None, distance))
+    far, near = (migration_matrix(0.3, np.array([1.0, 1, 3]), distances) for distances in (None, distance))
     np.testing.assert_allclose([far.sum(axis=1), near.sum(axis=1)], 1)
     np.testing.assert_allclose(far[0], [0.7, 0.075, 0.225])
     assert near[0, 1] > near[0, 2] > 0
@@ -209,7 +209,7 @@ def test_a_second_index_sharpens_the_estimates():
     )
     table = substock.read_table(pd.concat([first, second]), method="gear")
     alone, both = fit(truth.table), fit(table, standard_method="spawn")
-    errors = [np.log(median(each, "spawners") / truth.spawners).std() for each in (alone, both)]
+    errors = [np.log(median(fitted, "spawners") / truth.spawners).std() for fitted in (alone, both)]
     assert errors[1] < 0.75 * errors[0]
     assert both.posterior.catchability.sel(survey="trawl").median() == pytest.approx(0.01, rel=0.3)
 
@@ -218,9 +218,9 @@ def test_a_survey_with_a_large_cv_counts_for_little():
     truth = simulate(7, sites=1, **QUIET)
     wild = truth.table.year == 2010
     table = truth.table.assign(spawners=truth.table.spawners * np.where(wild, 6, 1), cv=np.where(wild, 2.5, 0.1))
-    told, untold = (median(fit(each), "spawners")[wild, 0] for each in (table, table.assign(cv=0.1)))
-    assert told == pytest.approx(truth.spawners[wild, 0], rel=0.3)
-    assert untold > 1.3 * told
+    with_cv, without_cv = (median(fit(surveys), "spawners")[wild, 0] for surveys in (table, table.assign(cv=0.1)))
+    assert with_cv == pytest.approx(truth.spawners[wild, 0], rel=0.3)
+    assert without_cv > 1.3 * with_cv
 
 
 def test_gaps_zeros_and_early_catch_are_used_and_said_to_be():
@@ -229,7 +229,7 @@ def test_gaps_zeros_and_early_catch_are_used_and_said_to_be():
     table.loc[:5, "spawners"], table.loc[15, "spawners"], table.loc[20, ["spawners", "catch"]] = np.nan, np.nan, 0
     fitted = fit(table)
     for words in ("catch of 1986–1991 is used", "no survey in 7 site-years", "zero in 1 site-year"):
-        assert words in said(fitted)
+        assert words in notes_and_warnings(fitted)
     assert fitted.years[0] == 1986
     assert (fitted.draws("biomass")[:, :6, 0] >= table.catch[:6].to_numpy("float32")).all()
     assert median(fitted, "spawners")[20, 0] < median(fit(truth.table), "spawners")[20, 0]
@@ -237,8 +237,8 @@ def test_gaps_zeros_and_early_catch_are_used_and_said_to_be():
 
 def test_a_catch_that_the_stock_could_not_have_borne_is_reported():
     truth = simulate(9, sites=1, rate=0.35, **QUIET)
-    assert "could have borne" not in said(fit(truth.table))
-    assert "could have borne" in said(fit(truth.table, unfished=truth.b0[0] / 3))
+    assert "could have borne" not in notes_and_warnings(fit(truth.table))
+    assert "could have borne" in notes_and_warnings(fit(truth.table, unfished=truth.b0[0] / 3))
 
 
 def test_the_users_unfished_biomass_and_priors_are_kept(tmp_path):
@@ -277,12 +277,12 @@ def test_under_migration_fishing_one_site_draws_down_another():
 def test_the_backtest_compares_migration_and_sees_no_later_year():
     table = simulate(13, sites=2, years=24).table
     options = {"model": "production", "cuts": [2014], "replicates": 50, "workers": 1}
-    found = substock.backtest(table, migration=[0, 0.3], **options)
-    assert found.overall.model.tolist() == ["production (migration 0)", "production (migration 0.3)"]
+    backtest = substock.backtest(table, migration=[0, 0.3], **options)
+    assert backtest.overall.model.tolist() == ["production (migration 0)", "production (migration 0.3)"]
     later = np.where(table.year > 2014, 7, 1)
     changed = substock.backtest(table.assign(spawners=table.spawners * later), migration=0.3, **options)
     before, after = (
-        found.tables["backtest_forecasts"].query("model.str.contains('0.3')"),
+        backtest.tables["backtest_forecasts"].query("model.str.contains('0.3')"),
         changed.tables["backtest_forecasts"],
     )
     np.testing.assert_allclose(after.forecast, before.forecast, rtol=1e-6)

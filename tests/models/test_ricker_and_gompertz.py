@@ -119,7 +119,7 @@ def test_awkward_brood_tables_are_handled_and_said_to_be():
     table = table[(table.site != "Maple Brook") | (table.year > 2018)]
     table = table[(table.site != "Cedar Lake") | (table.year > 2010)]
     fitted = substock.fit(table, model="ricker", ages={4: 1}, priors={"Alder Creek": (5e4, 0.3), "Elsewhere": (1, 1)})
-    said = " ".join(fitted.info["notes"] + fitted.info["warnings"])
+    notes = " ".join(fitted.info["notes"] + fitted.info["warnings"])
     for words in (
         "zero in 1 brood",
         "broods of 2022 had not fully returned",
@@ -129,7 +129,7 @@ def test_awkward_brood_tables_are_handled_and_said_to_be():
         "Elsewhere",
         "No capacity prior was given for Birch",
     ):
-        assert words in said
+        assert words in notes
     assert fitted.groups["constant_data"].used.sum("year").values.tolist() == [39, 40, 10, 40]
 
 
@@ -285,10 +285,10 @@ def simulated_surveys():
 def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
     monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=100, kept=40))
     one_site = simulated_surveys()[0].xs("A", level="site")[2:23]
-    found = backtest_of(substock.assess(one_site, model="gompertz", replicates=5, search=False).fit)
-    assert (found.cuts, "mohns_rho" in found.tables) == ([1877], False)
-    assert "slow to fit" in found.notes[0]
-    assert 0.5 < found.overall.bias[0] < 2
+    backtest = backtest_of(substock.assess(one_site, model="gompertz", replicates=5, search=False).fit)
+    assert (backtest.cuts, "mohns_rho" in backtest.tables) == ([1877], False)
+    assert "slow to fit" in backtest.notes[0]
+    assert 0.5 < backtest.overall.bias[0] < 2
 
 
 @pytest.mark.long

@@ -59,7 +59,7 @@ def test_drift_and_shocks_have_the_density_and_the_split_of_their_full_covarianc
     expected = multivariate_normal(cov=whole).logpdf(residuals.ravel()) + years * np.log(2 * np.pi)
     assert noise.log_density(shapes @ residuals, own, shared) == pytest.approx(expected)
     many = np.tile(residuals, (40_000, 1, 1))
-    drawn = noise.draw_drift(rng, many, {name: np.array([[each]]) for name, each in sds.items()}, modes).reshape(
+    drawn = noise.draw_drift(rng, many, {name: np.array([[sd]]) for name, sd in sds.items()}, modes).reshape(
         len(many), -1
     )
     gain = slow @ np.linalg.inv(whole)
@@ -122,7 +122,7 @@ def test_the_prior_is_uniform_in_umsy():
         return brentq(lambda u: (1 - u) * np.exp(a - u) - 1, 0, 1, xtol=1e-14)
 
     a = np.array([0.05, 1, 2.5, 5])
-    slopes = [(umsy(each + 1e-5) - umsy(each - 1e-5)) / 2e-5 for each in a]
+    slopes = [(umsy(log_productivity + 1e-5) - umsy(log_productivity - 1e-5)) / 2e-5 for log_productivity in a]
     np.testing.assert_allclose(np.exp(state_space._uniform_in_umsy(a)), slopes, rtol=1e-4)
 
 
@@ -209,8 +209,8 @@ def test_catch_by_stock_with_gaps_zeros_and_given_rates():
 def test_ages_count_once_however_the_table_gives_them():
     river = simulate(4, stocks=3, years=20)
     whole = river.ages.query("site == 's0'").drop(columns="site")
-    series, said = prepared(substock.read_table(river.counts, catch_file=river.catch, age_file=whole))
-    assert (series.data.age_counts.sum(), "of the whole run" in said) == (pytest.approx(50 * len(whole)), True)
+    series, notes = prepared(substock.read_table(river.counts, catch_file=river.catch, age_file=whole))
+    assert (series.data.age_counts.sum(), "of the whole run" in notes) == (pytest.approx(50 * len(whole)), True)
     usual = pd.DataFrame({"site": ["s0", "s1", "s2"], "age4": [0.2, 0.5, 0.5], "age5": [0.8, 0.5, 0.5]})
     series, _ = prepared(substock.read_table(river.counts, catch_file=river.catch, age_file=usual))
     assert series.data.age_counts.size == 0
@@ -227,8 +227,8 @@ def test_awkward_tables_are_read_as_they_are_meant():
     assert prepared(merged)[0].data.age_counts.sum() == pytest.approx(80 * len(whole))
 
     early = river.counts[(river.counts.year <= 2017) & ((river.counts.site != "s1") | (river.counts.year < 2008))]
-    series, said = prepared(substock.read_table(early, catch_file=river.catch), ages=AGES)
-    assert (series.table.data.year[-1], "counts end early at s1" in said) == (2020, True)
+    series, notes = prepared(substock.read_table(early, catch_file=river.catch), ages=AGES)
+    assert (series.table.data.year[-1], "counts end early at s1" in notes) == (2020, True)
 
     runs = by_stock(river).assign(run=river.runs[:20].ravel()).drop(columns="catch")
     series, _ = prepared(substock.read_table(runs), ages=AGES)

@@ -109,7 +109,7 @@ class Fit(Posterior):
     def typical(self) -> Fit:
         """The same fit with one draw, of medians. Shares and correlations take means, which stay valid ones."""
         draw, posterior = ["chain", "draw"], self.posterior
-        whole = [name for name, each in posterior.items() if {"age", "other_site"} & set(each.dims)]
+        whole = [name for name, variable in posterior.items() if {"age", "other_site"} & set(variable.dims)]
         middle = posterior.median(draw).assign({name: posterior[name].mean(draw) for name in whole}).expand_dims(draw)
         return Fit({**self.groups, "posterior": middle}, self.info, self.fitted_model)
 

@@ -96,13 +96,11 @@ class Fitted(Spec):
         return FittedDynamics(self._projection(block.space.names), block)
 
     def _projection(self, sites: tuple[str, ...]) -> Projection:
-        known, key = (
-            self.posterior.projections,
-            (*self._options.items(), self.productivity_ceiling, self.doubt_in_limits, sites),
-        )
-        if key not in known:
-            known[key] = self._project(self.posterior.in_order(sites))
-        return known[key]
+        projections = self.posterior.projections
+        key = (*self._options.items(), self.productivity_ceiling, self.doubt_in_limits, sites)
+        if key not in projections:
+            projections[key] = self._project(self.posterior.in_order(sites))
+        return projections[key]
 
     def _project(self, fit: Fit) -> Projection:
         model = fit.fitted_model

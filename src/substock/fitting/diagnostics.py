@@ -20,8 +20,8 @@ def predictive_checks(
     `observed` is (year, site) log surveys; `latent` is their (draw, year, site) expectation; `errors` are
     the fitted process errors. `survey_sd` is by draw, or by draw, year and site.
     """
-    known, sds = np.isfinite(observed), survey_sd[:, None, None] if survey_sd.ndim == 1 else survey_sd
-    replicated = np.where(known, latent + sds * rng.standard_normal(latent.shape), np.nan)
+    surveyed, sds = np.isfinite(observed), survey_sd[:, None, None] if survey_sd.ndim == 1 else survey_sd
+    replicated = np.where(surveyed, latent + sds * rng.standard_normal(latent.shape), np.nan)
     standard = errors / process_sd[:, None]
     fresh = rng.standard_normal(standard.shape)
 
@@ -58,9 +58,9 @@ def predictive_rows(checks: dict[str, float]) -> list[tuple[str, str, str, bool]
 
 def lag_one(series: Array) -> Array:
     """The autocorrelation of each column, from the pairs of years in which both values are known."""
-    known = np.isfinite(series)
-    centred = np.where(known, series - ratio(np.nansum(series, axis=0), known.sum(axis=0)), 0)
-    pairs = (known[1:] & known[:-1]).sum(axis=0)
+    has_value = np.isfinite(series)
+    centred = np.where(has_value, series - ratio(np.nansum(series, axis=0), has_value.sum(axis=0)), 0)
+    pairs = (has_value[1:] & has_value[:-1]).sum(axis=0)
     covariance = ratio((centred[1:] * centred[:-1]).sum(axis=0), pairs + 1)
-    variance = ratio((centred**2).sum(axis=0), known.sum(axis=0))
+    variance = ratio((centred**2).sum(axis=0), has_value.sum(axis=0))
     return np.where(pairs > 2, np.clip(ratio(covariance, variance, np.nan), -1, 1), np.nan)

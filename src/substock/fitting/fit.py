@@ -87,8 +87,8 @@ def without_defaults(settings: dict[str, Any]) -> dict[str, Any]:
 
 def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     """Run a model's fit, and add what every fit has."""
-    given, table = table.sites, model.populations_of(table)
-    if split := [site for site in given if site not in table.sites]:
+    table_sites, table = table.sites, model.populations_of(table)
+    if split := [site for site in table_sites if site not in table.sites]:
         job.facts["split"] = split
     job.notes[:0] = [*table.notes, *_unused(table, model)]
     for doubt in open_doubts(table, model, asked_for=False):
@@ -107,7 +107,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     if "pooled_catch" in table.detail:
         catch = table.detail.pooled_catch.sel(year=observed.year).where(observed.spawners.sum("site") > 0)
         job.facts.update({"mean_pooled_catch": float(catch.mean())} if catch.count() else {})
-    if columns := area_columns(table.site_columns, [site for site in given if site in sites or site in split]):
+    if columns := area_columns(table.site_columns, [site for site in table_sites if site in sites or site in split]):
         job.facts["area_columns"] = columns
     info = {
         "model": model.life_cycle,

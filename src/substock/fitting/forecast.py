@@ -36,9 +36,9 @@ def under_rates(
 ) -> Iterator[tuple[Block, History]]:
     """Each block of a population's futures under (year, site) harvest rates, or under `catch` wherever it is known."""
     rule: dict[str, Any] = {"kind": "site_rates", "rates": {"kind": "series", "values": rates}}
-    if catch is not None and (known := np.isfinite(catch)).any():
-        rule["rates"]["values"] = np.where(known, highest_rates(fit), rates)
-        rule["at_most"] = {"kind": "series", "values": np.where(known, catch, UNLIMITED)}
+    if catch is not None and (has_catch := np.isfinite(catch)).any():
+        rule["rates"]["values"] = np.where(has_catch, highest_rates(fit), rates)
+        rule["at_most"] = {"kind": "series", "values": np.where(has_catch, catch, UNLIMITED)}
     study = make_study(
         {
             "landscape": {"kind": "separate", "sites": fit.sites},
@@ -109,15 +109,15 @@ def forecast_array(fit: Fit, rates: Array, replicates: int, seed: int, catch: Ar
 
 def _harvest_by_year(fit: Fit, frame: pd.DataFrame, named: list[str]) -> tuple[Array, Array]:
     """(year, site) rates and catches. `named` is what the frame calls each fitted site."""
-    sites, given = frame.site.astype(str), frame.reindex(columns=["year", *HARVEST])
-    years, rates, catch = (pd.to_numeric(given[name], errors="coerce").astype(float) for name in given)
+    sites, columns = frame.site.astype(str), frame.reindex(columns=["year", *HARVEST])
+    years, rates, catch = (pd.to_numeric(columns[name], errors="coerce").astype(float) for name in columns)
     for site in sites.unique():
         if site not in (*named, *map(river_of, fit.facts.left_out), *fit.facts.left_out):
             raise InputError(f"harvest_rates: {unknown('site', site, named)}")
     first = int(fit.years[-1]) + 1
     faults = {
         f"a year that is not a whole number from {first}, the first after the fit": ~(years >= first) | (years % 1 > 0),
-        "a catch that is not a number from 0 up": given.catch.notna() & ~catch.between(0, UNLIMITED),
+        "a catch that is not a number from 0 up": columns.catch.notna() & ~catch.between(0, UNLIMITED),
         "a rate that is not a number from 0 to 1": catch.isna() & ~rates.between(0, 1),
         "a second row": pd.concat([sites, years], axis=1).duplicated(),
     }

@@ -17,12 +17,14 @@ def keep_table(fit: Fit, table: Table) -> None:
 
 def table_of(fit: Fit, notes: list[str]) -> Table:
     source, unit = fit.facts.source, fit.facts.unit
-    if (kept := fit.facts.table) is None:
+    if (layout := fit.facts.table) is None:
         notes.append(
             "This result is from an earlier release, which kept neither the table's ages, survey methods and pooled "
             "catch nor any capacity priors. Past advice is chosen without them. Assess the table again to use them."
         )
         return Table(fit.observed, source, [], {}, unit)
     values = fit.groups["table"].rename({SITE: "site"})
-    detail = values.drop_vars([*kept["yearly"], "site_name"], errors="ignore")
-    return Table(values[kept["yearly"]], source, [], {}, unit, detail, [], tuple(kept["derived"]), kept["by_weight"])
+    detail = values.drop_vars([*layout["yearly"], "site_name"], errors="ignore")
+    return Table(
+        values[layout["yearly"]], source, [], {}, unit, detail, [], tuple(layout["derived"]), layout["by_weight"]
+    )

@@ -80,14 +80,18 @@ def sample(
 
         def drawn(thinning: int) -> Samples:
             list(pool.map(extend, range(run.chains), [run.warmup + run.kept * thinning] * run.chains))
-            kept = [each for chain in strides for each in chain[warm:]]
+            after_warmup = [stride for chain in strides for stride in chain[warm:]]
 
             def thinned(*parts: Array) -> Array:
                 return np.concatenate([part[-STRIDE * n % thinning :: thinning] for n, part in enumerate(parts)])
 
-            samples = jax.device_get(compiled.constrain(jax.tree.map(thinned, *(each[0] for each in kept)), data))
-            samples["diverging"] = np.concatenate([each[1] for each in kept]).reshape(-1, thinning).mean(axis=1)
-            return {name: each.reshape(run.chains, run.kept, *each.shape[1:]) for name, each in samples.items()}
+            samples = jax.device_get(
+                compiled.constrain(jax.tree.map(thinned, *(stride[0] for stride in after_warmup)), data)
+            )
+            samples["diverging"] = (
+                np.concatenate([stride[1] for stride in after_warmup]).reshape(-1, thinning).mean(axis=1)
+            )
+            return {name: draws.reshape(run.chains, run.kept, *draws.shape[1:]) for name, draws in samples.items()}
 
         with ThreadPoolExecutor(min(job.workers or cpu_count(), run.chains)) as pool:
             try:

@@ -22,16 +22,16 @@ def require_sites(table: Table, names: Iterable[str], option: str) -> None:
 def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> Table:
     """Drop sites with too few `usable` (year, site) values, and years at either end with no data."""
     counts = usable.sum(axis=0)
-    kept = counts >= least
+    has_enough = counts >= least
     short = [f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < least]
-    if not kept.any():
+    if not has_enough.any():
         raise InputError(f"{table.source}: a fit needs a site with at least {least} {what}. Found: {listed(short)}.")
     if short:
         warnings.append(
             f"Not assessed, with fewer than {least} {what}: {listed(short, 30)}. "
             "They are in no risk or total here, which does not mean that they are safe."
         )
-    data = table.data.isel(site=np.flatnonzero(kept))
+    data = table.data.isel(site=np.flatnonzero(has_enough))
     surveyed = np.flatnonzero(np.isfinite(data.spawners.values).any(axis=1))
     return replace(table, data=data.isel(year=slice(surveyed[0], surveyed[-1] + 1)))
 

@@ -27,7 +27,7 @@ def _content(setting: Any) -> str:
         return setting.to_csv()
     if isinstance(setting, str | Path) and os.path.isfile(setting):
         return f"{setting}: {hashlib.sha256(Path(setting).read_bytes()).hexdigest()}"
-    return json.dumps(setting, default=lambda each: each.tolist() if hasattr(each, "tolist") else repr(each))
+    return json.dumps(setting, default=lambda part: part.tolist() if hasattr(part, "tolist") else repr(part))
 
 
 def _identity(table: Table, model: FittedModel, options: list[Any]) -> str | None:
@@ -38,7 +38,7 @@ def _identity(table: Table, model: FittedModel, options: list[Any]) -> str | Non
         return None
     if not os.path.isfile(code):
         return None
-    values = {str(name): each.values.tolist() for name, each in table.everything.variables.items()}
+    values = {str(name): variable.values.tolist() for name, variable in table.everything.variables.items()}
     read = [values, table.source, table.unit, table.notes, table.derived, list(map(str, table.doubts))]
     settings = {name: _content(value) for name, value in model}
     parts = [__version__, POSTERIOR_FORMAT, model.name, sources_beside(code), settings, read, options]
@@ -61,7 +61,9 @@ def _unpacked(header: dict[str, Any], arrays: dict[str, Array], model: FittedMod
 
 
 def _variables(groups: dict[str, Any]) -> list[dict[str, Any]]:
-    return [each for group in groups.values() for kind in ("coords", "data_vars") for each in group[kind].values()]
+    return [
+        variable for group in groups.values() for kind in ("coords", "data_vars") for variable in group[kind].values()
+    ]
 
 
 def saved_or_made(

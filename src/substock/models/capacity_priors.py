@@ -17,16 +17,16 @@ from substock.fitted.job import Job
 def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job) -> Array:
     """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
     named = {} if source is None else read_priors(source, list(dict.fromkeys([*sites, *map(river_of, sites)])), job)
-    given = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
-    if given:
+    user_priors = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
+    if user_priors:
         # The setting itself may be a file, which is not stored.
-        job.facts["settings_read"] = {"priors": {site: list(map(float, prior)) for site, prior in given.items()}}
-    if lacking := [site for site in sites if site not in given]:
-        who = listed(lacking) if given else "any stock"
+        job.facts["settings_read"] = {"priors": {site: list(map(float, prior)) for site, prior in user_priors.items()}}
+    if lacking := [site for site in sites if site not in user_priors]:
+        who = listed(lacking) if user_priors else "any stock"
         job.notes.append(
             f"No capacity prior was given for {who}, so it is centred on {words}, with a log SD of {sd:g}."
         )
-    return np.array([given.get(site, (size, sd)) for site, size in zip(sites, centre, strict=True)])
+    return np.array([user_priors.get(site, (size, sd)) for site, size in zip(sites, centre, strict=True)])
 
 
 def read_priors(source: object, sites: list[str], job: Job) -> dict[str, tuple[float, float]]:

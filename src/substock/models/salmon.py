@@ -50,9 +50,9 @@ class SalmonModel(FittedModel, ABC):
 
     def common_ages(self, table: Table) -> dict[int, float]:
         """Those for all stocks: as given, or else the mean of the stocks' own in the table."""
-        if self.ages or not (own := table.ages):
+        if self.ages or not (site_ages := table.ages):
             return self.ages or DEFAULT_AGES
-        return common_only(pd.DataFrame(own).fillna(0).mean(axis=1).to_dict())
+        return common_only(pd.DataFrame(site_ages).fillna(0).mean(axis=1).to_dict())
 
     def oldest(self, table: Table) -> int:
         return max(self.common_ages(table))
@@ -86,7 +86,7 @@ class SalmonModel(FittedModel, ABC):
 
     def points(self, a: Array, b: Array, sd: Array, prefix: str = "") -> dict[str, Array]:
         """Smsy, Umsy and Sgen, by their names in the posterior."""
-        return {prefix + name: each for name, each in reference_points(self.corrected(a, sd), b)._asdict().items()}
+        return {prefix + name: draws for name, draws in reference_points(self.corrected(a, sd), b)._asdict().items()}
 
     def corrected(self, a: Array, sd: Array) -> Array:
         """The log productivity that reference points rest on."""
@@ -121,13 +121,13 @@ class SalmonModel(FittedModel, ABC):
 
     def known_in(self, table: Table, year: int) -> Table:
         """A brood's recruits are known only once its oldest fish are back."""
-        known = table.up_to(year)
-        if not known.gives_recruits:
-            return known
+        so_far = table.up_to(year)
+        if not so_far.gives_recruits:
+            return so_far
         in_table = table.detail.age.values.tolist() if "recruits_by_age" in table.detail else []
-        at_sea = max([*(in_table or [self.oldest(known)]), *(self.ages or in_table or [OLDEST_SALMON])])
+        at_sea = max([*(in_table or [self.oldest(so_far)]), *(self.ages or in_table or [OLDEST_SALMON])])
         return replace(
-            known, data=known.data.assign(recruits=known.data.recruits.where(known.data.year <= year - at_sea))
+            so_far, data=so_far.data.assign(recruits=so_far.data.recruits.where(so_far.data.year <= year - at_sea))
         )
 
     def harvest_history(self, table: Table, job: Job) -> Array:

@@ -41,7 +41,7 @@ def status_section(page: Page, fit: Fit) -> None:
         + f"\nin {row.last_year}; unknown now" * (not row.is_current)
         for row in zones.itertuples()
     ]
-    shown = {
+    columns = {
         "Stock": site_labels(fit, fit.sites),
         "Smsy": with_interval(points, "smsy"),
         "Umsy": with_interval(points, "umsy", decimal),
@@ -53,7 +53,7 @@ def status_section(page: Page, fit: Fit) -> None:
         "Status": chance,
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Posterior medians with 90% intervals, at long-term productivity. Smsy and Umsy are the spawners and the "
         "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation, "
         "or a cyclic stock's dominant line. Status is red under Sgen and green from 0.8 × Smsy, with the chance of "
@@ -119,7 +119,7 @@ def _productivity(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
     page.section("Productivity through time")
     points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
     page.paragraph(opening)
-    shown = {
+    columns = {
         "Stock": site_labels(fit, fit.sites),
         "Long-term productivity": with_interval(points, "productivity"),
         "Recent productivity": with_interval(points, "recent_productivity"),
@@ -129,7 +129,7 @@ def _productivity(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
         "Status on these": zones.recent_zone,
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         f"Productivity is recruits per spawner at low abundance, and recent is as of {fit.years[-1]}. Recent Umsy is "
         "the harvest rate that a stock could bear best if its productivity stayed there. A stock that could not "
         "replace itself is red. Lower productivity lowers Smsy, which can make a status look better, so limits stay at "

@@ -40,8 +40,8 @@ class RunModel(SalmonModel, ABC):
         return "comes with ages at return" if settings.keys() & {"ages", "site_ages"} else None
 
     def oldest(self, table: Table) -> int:
-        every = (self.common_ages(table), *table.ages.values(), *(self.site_ages or {}).values())
-        return max(map(max, every))
+        age_shares = (self.common_ages(table), *table.ages.values(), *(self.site_ages or {}).values())
+        return max(map(max, age_shares))
 
     def own_ages(self, table: Table) -> dict[str, dict[int, float]]:
         """Those that are asked for, of the stocks that this table has."""
@@ -50,8 +50,8 @@ class RunModel(SalmonModel, ABC):
         return {site: asked[key] for site, key in keys.items() if key in asked}
 
     def ages_by_site(self, table: Table) -> list[dict[int, float]]:
-        own, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
-        return [own.get(site, common) for site in table.sites]
+        site_ages, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
+        return [site_ages.get(site, common) for site in table.sites]
 
     def populations_of(self, table: Table) -> Table:
         ages = zip(table.sites, self.ages_by_site(table), strict=True)
@@ -116,12 +116,12 @@ class RunModel(SalmonModel, ABC):
         return [RECENT, LONG_TERM]
 
     def cautions(self, fit: Fit, study: Study) -> list[str]:
-        found, cycle = super().cautions(fit, study), self._cycle(fit)
+        warnings, cycle = super().cautions(fit, study), self._cycle(fit)
         if cycle > 1:
             scored = (
                 "Only years with a run are scored, so catch and risk are per run."
                 if study.scoring.every == cycle
                 else f"The years between count as collapses unless scoring.every = {cycle}."
             )
-            return [*found, f"There is a run every {cycle} years. {scored}"]
-        return found
+            return [*warnings, f"There is a run every {cycle} years. {scored}"]
+        return warnings

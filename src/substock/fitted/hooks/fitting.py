@@ -30,5 +30,5 @@ class FittingHooks:
 
     def known_in(self, table: Table, year: int) -> Table:
         """The table as it stood at the end of `year`, with none of the notes that reading all of it gave."""
-        known = table.up_to(year)
-        return replace(known, data=known.data.drop_vars("recruits", errors="ignore"))
+        so_far = table.up_to(year)
+        return replace(so_far, data=so_far.data.drop_vars("recruits", errors="ignore"))

@@ -68,13 +68,13 @@ class Chain:
         stocks, whole = self.stocks, self.whole
         likely_b = np.minimum(-stocks["log_capacity"], -self.years["log_count"].max(axis=1))
         stocks["log_b"] = likely_b + rng.normal(0, 0.5, len(stocks)) * np.minimum(stocks["capacity_sd"], 1)
-        for own, typical, centre in (
+        for own_sd, typical, centre in (
             ("shock_sd", "log_own_shock_sd", priors.LOG_SHOCK_SD[0]),
             ("count_sd", "log_count_sd", priors.LOG_COUNT_SD[0]),
             ("drift_sd", "log_own_drift_sd", math.log(priors.DRIFT_SD / 2)),
         ):
             whole[typical] = rng.normal(centre, 0.3)
-            stocks[own] = np.exp(whole[typical])
+            stocks[own_sd] = np.exp(whole[typical])
         whole["drift_sd"], whole["shock_sd"] = rng.uniform(0.1, 0.5, 2)
         stocks["whiteness"] = priors.MOST_WHITE * rng.uniform(0.1, 0.3, len(stocks)) ** priors.WHITE_POWER
         delayed = np.arange(1, MOST_DELAYS + 1) < stocks["cycle"][:, None]

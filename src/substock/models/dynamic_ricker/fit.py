@@ -135,13 +135,13 @@ def _innovations_before(rows: Array, samples: Samples) -> Array:
     """How much of each stock's shock was new in the year before its row, as expected from its shocks until then."""
     fading = samples["whole"]["fading"]
     certainty, carry = innovations(samples["whole"]["autocorrelation"] * (1 - samples["stocks"]["whiteness"]), fading)
-    found, foreseen = np.empty(samples["shock"].shape[:-1]), np.zeros(1)
+    last_innovations, foreseen = np.empty(samples["shock"].shape[:-1]), np.zeros(1)
     for t in range(rows.max()):
         shock = samples["shock"][..., t]
         new = certainty * (shock - foreseen)
-        np.copyto(found, new, where=rows == t + 1)
+        np.copyto(last_innovations, new, where=rows == t + 1)
         foreseen, certainty = fading * shock + (carry - fading) * new, 1 / (1 + (carry - fading) ** 2 * (1 - certainty))
-    return found
+    return last_innovations
 
 
 def _history(series: Series, samples: Samples) -> xr.Dataset:

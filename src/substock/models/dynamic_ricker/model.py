@@ -51,8 +51,10 @@ class DynamicRicker(RunModel):
         sites = np.array(series.table.sites)
         assumed = self.ages is None and not table.ages and not asked.keys() >= set(sites)
         self.record_settings(job, self.common_ages(table), assumed)
-        if own := [site for site in sites if site in sampled and site not in asked]:
-            job.notes.append(f"These stocks return at their own mean ages, from the table: {listed(own, 30)}.")
+        if aged_in_table := [site for site in sites if site in sampled and site not in asked]:
+            job.notes.append(
+                f"These stocks return at their own mean ages, from the table: {listed(aged_in_table, 30)}."
+            )
         if (learning := series.stocks["learns_ages"]).any():
             job.notes.append(
                 f"Shares at each age are estimated from the runs at {listed(sites[learning], 30)}, starting from "

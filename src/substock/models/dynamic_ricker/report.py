@@ -25,13 +25,16 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
         if not on_runs.any()
         else f"{runs}; but on the table's recruits at {listed(np.array(fit.sites)[~on_runs])}"
     )
-    own, shared = (np.log(0.5) / np.log(np.median(fit.draws(name))) for name in ("persistence", "shared_persistence"))
+    own_half_life, shared_half_life = (
+        np.log(0.5) / np.log(np.median(fit.draws(name))) for name in ("persistence", "shared_persistence")
+    )
     return [
         f"The model is {model.about}. Each future takes one posterior draw, and starts from that draw's spawners and "
         f"productivity in {fit.years[-1]}.",
         f"Productivity goes on drifting, and tends back to its long-term level: half of the way in about "
-        f"{counted(round(shared), 'year')} for drift that the stocks share, and {counted(round(own), 'year')} for a "
-        "stock's own. A decline that is permanent, or that goes on, is not foreseen.",
+        f"{counted(round(shared_half_life), 'year')} for drift that the stocks share, and "
+        f"{counted(round(own_half_life), 'year')} for a stock's own. A decline that is permanent, or that goes on, is "
+        "not foreseen.",
         f"Productivity and reference points rest on {basis}. They are for {model.basis_words}.",
         "Limits and escapement goals are the posterior medians of Sgen and Smsy at long-term productivity, as in the "
         "status table. They do not fall when productivity does.",
@@ -68,7 +71,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
     white = {"whiteness": fit.draws("whiteness")} if "whiteness" in fit.posterior else {}
     table = benchmarks.intervals(fit, {**draws, **ages, **white})
     page.csv("parameters", table)
-    shown = {
+    columns = {
         "Stock": site_labels(fit, fit.sites),
         "Count error": with_interval(table, "count_sd", decimal),
         "Own shocks": with_interval(table, "shock_sd", decimal),
@@ -77,7 +80,7 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
     }
     shared = (with_interval(table, f"shared_{part}_sd", decimal)[0] for part in ("shock", "drift"))
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Log SDs, as posterior medians with 90% intervals. All stocks also share shocks of {} and drift of {}.".format(
             *shared
         ),

@@ -66,8 +66,8 @@ def _fittable(table: Table, recruits: Array, oldest: int) -> tuple[Array, Array]
     """
     spawners = table.values("spawners")
     runs, pairs = _after_a_generation(spawners, oldest) & (spawners > 0), (spawners > 0) & (recruits > 0)
-    known = (runs & np.isfinite(recorded_rates(table.data, spawners))).sum(axis=0)
-    better = (pairs.sum(axis=0) > 2 * known) | (runs.sum(axis=0) < LEAST_RETURNS)
+    runs_with_harvest = (runs & np.isfinite(recorded_rates(table.data, spawners))).sum(axis=0)
+    better = (pairs.sum(axis=0) > 2 * runs_with_harvest) | (runs.sum(axis=0) < LEAST_RETURNS)
     on_runs = ~(better & (pairs.sum(axis=0) >= LEAST_RETURNS))
     return on_runs, np.where(on_runs, runs, pairs)
 
@@ -82,20 +82,20 @@ def make_series(
     """Stocks start from their `own_ages`, or else the common ones. Those that are not `fixed` are estimated."""
     oldest, common = model.oldest(table), model.common_ages(table)
     usable = _fittable(table, broods.complete_recruits(table, model.ages), oldest)[1]
-    kept = prepare.keep_sites(table, usable, LEAST_RETURNS, RETURNS, job.warnings)
+    assessed = prepare.keep_sites(table, usable, LEAST_RETURNS, RETURNS, job.warnings)
     # The present is the table's last year, even if nothing was counted in it.
-    data = table.data.sel(site=kept.sites, year=slice(_first_year(kept), None))
+    data = table.data.sel(site=assessed.sites, year=slice(_first_year(assessed), None))
     last = np.flatnonzero(np.isfinite(data.to_dataarray().values).any(axis=(0, 2)))[-1]
-    given = [own_ages.get(site, common) for site in kept.sites]
-    table = prepare.without_off_years(replace(table, data=data.isel(year=slice(last + 1))), given, job.notes)
+    site_ages = [own_ages.get(site, common) for site in assessed.sites]
+    table = prepare.without_off_years(replace(table, data=data.isel(year=slice(last + 1))), site_ages, job.notes)
     spawners, recruits = table.values("spawners"), broods.complete_recruits(table, model.ages)
     on_runs, usable = _fittable(table, recruits, oldest)
     prepare.warn_of_short_series(table, usable, ENOUGH_RETURNS, RETURNS, job.warnings)
     rates = model.harvest_history(table, job)
     _say_what_is_fitted(model, table, on_runs, oldest, job)
 
-    every_age = sorted({oldest, *(age for each in given for age in each)})
-    shares = np.array([[each.get(age, 0) / sum(each.values()) for age in every_age] for each in given])
+    every_age = sorted({oldest, *(age for by_age in site_ages for age in by_age)})
+    shares = np.array([[by_age.get(age, 0) / sum(by_age.values()) for age in every_age] for by_age in site_ages])
     ages = np.zeros(shares.shape, AGE)
     ages["age"] = every_age
     ages["prior"] = np.where(on_runs[:, None], shares, np.arange(len(every_age)) == shares.argmax(axis=1)[:, None])
@@ -117,7 +117,7 @@ def make_series(
     years["count_scale"] = 1
     years["count_scale"][:, : len(spawners)] = _count_scales(table, job).T
     years["hatchery"][:, : len(spawners)] = (table.hatchery_parents / scale).T
-    cycles = broods.recognise_cycles(table, given, job)
+    cycles = broods.recognise_cycles(table, site_ages, job)
     for i, row in enumerate(years):
         _set_counts(row, spawners[:, i] / scale[i])
         if (cycle := cycles.get(table.sites[i], 0)) and cycle <= MOST_DELAYS + 1:
@@ -138,7 +138,9 @@ def _count_scales(table: Table, job: Job) -> Array:
             "Each count is trusted according to its CV, times a factor for its stock that is estimated. A count with "
             f"no CV takes its stock's median, and none is taken as under {LEAST_CV:g}."
         )
-    sds = np.sqrt(np.log1p(cvs.apply(lambda own: own.fillna(own.median()) if own.count() else own).to_numpy() ** 2))
+    sds = np.sqrt(
+        np.log1p(cvs.apply(lambda column: column.fillna(column.median()) if column.count() else column).to_numpy() ** 2)
+    )
     return np.nan_to_num(sds / np.exp(priors.LOG_COUNT_SD[0]), nan=1)
 
 

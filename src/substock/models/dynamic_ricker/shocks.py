@@ -18,8 +18,8 @@ def brood_memory(ages: Array, shares: Array) -> tuple[float, float]:
     """
     concentration = (shares**2).sum(axis=1)
     neighbours = (shares[:, :-1] * shares[:, 1:])[:, np.diff(ages) == 1].sum(axis=1)
-    first, every = (neighbours / concentration).mean(), (1 / concentration - 1).mean() / 2
-    fading = 1 - first / every if 0 < first < every else 0.0
+    first, all_lags = (neighbours / concentration).mean(), (1 / concentration - 1).mean() / 2
+    fading = 1 - first / all_lags if 0 < first < all_lags else 0.0
     return float(min(first, (1 + fading) / 2)), float(fading)
 
 

@@ -20,8 +20,8 @@ def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
         lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
         caption,
     )
-    found = fit.facts.diagnostics
-    checks = [*nuts_checks(found), *predictive_rows(found["predictive"])]
+    diagnostics = fit.facts.diagnostics
+    checks = [*nuts_checks(diagnostics), *predictive_rows(diagnostics["predictive"])]
     _parameters(page, fit)
     return checks
 
@@ -33,7 +33,7 @@ def _parameters(page: Page, fit: Fit) -> None:
     }
     table = intervals(fit, draws)
     page.csv("parameters", table)
-    shown = {
+    columns = {
         "Site": site_labels(fit, fit.sites),
         "Reference biomass": with_interval(table, "reference_biomass"),
         "Survival with growth": with_interval(table, "survival", decimal),
@@ -42,6 +42,6 @@ def _parameters(page: Page, fit: Fit) -> None:
         "Highest harvest rate": [percent(rate) for rate in fit.harvest_rates.max(axis=0)],
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Posterior medians with 90% intervals. Reference biomass is the pre-harvest mean over the fitted years.",
     )

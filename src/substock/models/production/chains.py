@@ -48,8 +48,8 @@ class Chains:
         self.means = (
             0.5 * beliefs.common * beliefs.pooled.any(axis=0) * rng.standard_normal((count, len(beliefs.common)))
         )
-        own = 0.5 * np.minimum(beliefs.spread, 0.5) * rng.standard_normal((count, *beliefs.spread.shape))
-        self.sites = beliefs.centre + beliefs.pooled * self.means[:, None] + own
+        deviations = 0.5 * np.minimum(beliefs.spread, 0.5) * rng.standard_normal((count, *beliefs.spread.shape))
+        self.sites = beliefs.centre + beliefs.pooled * self.means[:, None] + deviations
         self.logit = np.full(count, beliefs.persistence[0])
         self.log_sds = np.tile(beliefs.shared if self.are_linked else [-np.inf] * 2, (count, 1))
         self.shared, self.immigrants = np.zeros((count, years)), np.empty((count, sites, 0, 2))
@@ -68,11 +68,11 @@ class Chains:
     def _run(self, sites: Array, logit: Array, factors: Array | None = None, **wanted: Array) -> Array:
         series, likelihood = self.series, np.empty(sites.shape[:2])
         factors = self.shared if factors is None else factors
-        given = Inputs(sites, expit(logit), factors, self.immigrants, series.years, series.observed, self.settings)
-        found = Outputs(likelihood, NOTHING, NOTHING, NOTHING)._replace(**wanted)
+        inputs = Inputs(sites, expit(logit), factors, self.immigrants, series.years, series.observed, self.settings)
+        outputs = Outputs(likelihood, NOTHING, NOTHING, NOTHING)._replace(**wanted)
         half = self.count // 2 if self.pool else 0
-        other = self.pool and self.pool.submit(run_chains, given, found, self.tapes[0], 0, half)
-        run_chains(given, found, self.tapes[1], half, self.count)
+        other = self.pool and self.pool.submit(run_chains, inputs, outputs, self.tapes[0], 0, half)
+        run_chains(inputs, outputs, self.tapes[1], half, self.count)
         if other:
             other.result()
         return likelihood
@@ -128,7 +128,7 @@ class Chains:
         changed += step
         if turn == SURVIVAL:
             # With more survivors, it takes larger shocks to give the same swings.
-            before, after = (expit(self.centre[0, turn] + each.means[:, turn]) for each in (now, tried))
+            before, after = (expit(self.centre[0, turn] + state.means[:, turn]) for state in (now, tried))
             larger = np.log((1 - before) / (1 - after))
             tried.means[:, SHOCKS] += larger
             tried.log_sds[:, 0] += larger
@@ -138,8 +138,8 @@ class Chains:
         with_shared = self.are_linked and turn in (SURVIVAL, self.means.shape[1])
         gain += self._common_density(tried, with_shared) - self._common_density(now, with_shared)
         accepted = self._accepts(gain + (likelihood - self.likelihood).sum(axis=1))
-        for kept, new in zip((self.sites, self.likelihood, *now), (trial, likelihood, *tried), strict=True):
-            kept[accepted] = new[accepted]
+        for current, new in zip((self.sites, self.likelihood, *now), (trial, likelihood, *tried), strict=True):
+            current[accepted] = new[accepted]
         if warming:
             self.strides[turn] *= np.exp(0.3 * (accepted.mean() - 0.44))
 
@@ -155,11 +155,13 @@ class Chains:
         prior = (-self.means[:, UNFISHED_AT], self.beliefs.common[UNFISHED_AT])
         varying = slice(1 + self.drifts)
         trial = self.log_sds + priors.SHARED_SD * self.rng.standard_normal(self.log_sds.shape)
-        now, tried = (shared.Conditional.of(evidence, prior, each, expit(self.logit)) for each in (self.log_sds, trial))
+        now, tried = (
+            shared.Conditional.of(evidence, prior, log_sds, expit(self.logit)) for log_sds in (self.log_sds, trial)
+        )
         gain = normal_gain(self.log_sds[:, varying], trial[:, varying], self.beliefs.shared[varying], priors.SHARED_SD)
         accepted = self._accepts(tried.log_evidence - now.log_evidence + gain.sum(axis=1))
-        for kept, new in zip((self.log_sds, *now), (trial, *tried), strict=True):
-            kept[accepted] = new[accepted]
+        for current, new in zip((self.log_sds, *now), (trial, *tried), strict=True):
+            current[accepted] = new[accepted]
         drawn = now.draw(self.rng)
         self.shared, shift = drawn[:, 1:].copy(), drawn[:, :1] * shifting.any()
         self.means[:, UNFISHED_AT] += shift[:, 0]

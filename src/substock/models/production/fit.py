@@ -81,8 +81,8 @@ def _posterior(series: Series, samples: Samples) -> xr.Dataset:
         "drift_sd": priors.DRIFT,
         "site_survey_sd": priors.SURVEY_ERROR,
     }
-    found = {name: np.exp(sites[..., at]) for name, at in logs.items()}
-    found.update(
+    draws = {name: np.exp(sites[..., at]) for name, at in logs.items()}
+    draws.update(
         survival=expit(sites[..., priors.SURVIVAL]),
         compensation=1 + np.exp(sites[..., priors.COMPENSATION]),
         start_drift=samples["drift"][..., -1].astype(float),
@@ -91,21 +91,21 @@ def _posterior(series: Series, samples: Samples) -> xr.Dataset:
         shared_shock_sd=samples["shared_sds"][..., 0].copy(),
         shared_drift_sd=samples["shared_sds"][..., 1].copy(),
     )
-    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in found.items()}
+    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
     points = reference_points(flat, lag, series.migration)
-    found.update({name: values.reshape(*shape, *values.shape[1:]) for name, values in points.items()})
+    draws.update({name: values.reshape(*shape, *values.shape[1:]) for name, values in points.items()})
     spawners = np.exp(samples["log_spawners"][..., lag:]).swapaxes(2, 3).copy()
     catch, escaping = (
-        each.T.astype(np.float32) for each in (series.years["catch"], np.exp(series.years["log_escaping"]))
+        by_site.T.astype(np.float32) for by_site in (series.years["catch"], np.exp(series.years["log_escaping"]))
     )
     biomass = (spawners + catch) / escaping
     q = np.exp(sites[..., priors.CATCHABILITY :] - series.relative * sites[..., [priors.UNFISHED_AT]])
-    found["latest_catchability"] = q[:, :, np.arange(q.shape[2]), series.surveys.main[-1]]
-    variables = {name: (BY_SITE[: values.ndim], values) for name, values in found.items()}
+    draws["latest_catchability"] = q[:, :, np.arange(q.shape[2]), series.surveys.main[-1]]
+    variables = {name: (BY_SITE[: values.ndim], values) for name, values in draws.items()}
     return xr.Dataset(
         {
             **variables,
-            **_as_gompertz(series, found, biomass.mean(axis=2)),
+            **_as_gompertz(series, draws, biomass.mean(axis=2)),
             "catchability": ((*BY_SITE, "survey"), q),
             "spawners": ((*DRAW, *BY_YEAR), spawners),
             "biomass": ((*DRAW, *BY_YEAR), biomass),
@@ -120,18 +120,18 @@ def _posterior(series: Series, samples: Samples) -> xr.Dataset:
     )
 
 
-def _as_gompertz(series: Series, found: dict[str, Array], mean: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _as_gompertz(series: Series, draws: dict[str, Array], mean: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
     """The variables of the `gompertz` fit: its curve that touches this one at mean biomass, and the errors there."""
-    survival = found["survival"]
-    productivity, density = curve_of(survival, found["compensation"], found["capacity"])
+    survival = draws["survival"]
+    productivity, density = curve_of(survival, draws["compensation"], draws["capacity"])
     recruits = beverton_holt(mean, productivity, density)
     slope = recruits / (productivity * mean)
-    shared = (found["shared_shock_sd"] ** 2 + found["shared_drift_sd"] ** 2)[..., None]
-    variance = found["shock_sd"] ** 2 + found["drift_sd"] ** 2 + shared
+    shared = (draws["shared_shock_sd"] ** 2 + draws["shared_drift_sd"] ** 2)[..., None]
+    variance = draws["shock_sd"] ** 2 + draws["drift_sd"] ** 2 + shared
     loading = np.sqrt(shared / variance).astype(np.float32)
     correlation = np.maximum(loading[..., None] * loading[..., None, :], np.eye(mean.shape[2], dtype=np.float32))
     stated = series.observed["variance"][np.arange(mean.shape[2]), -1, series.surveys.main[-1]]
-    total = np.sqrt(found["site_survey_sd"] ** 2 + stated)
+    total = np.sqrt(draws["site_survey_sd"] ** 2 + stated)
     return {
         "alpha": (BY_SITE, np.log(recruits) - slope * np.log(mean)),
         "beta": (BY_SITE, 1 - slope),
@@ -139,7 +139,7 @@ def _as_gompertz(series: Series, found: dict[str, Array], mean: Array) -> dict[s
         "correlation": ((*BY_SITE, "other_site"), correlation),
         "latest_survey_sd": (BY_SITE, total),
         "survey_sd": (DRAW, total.mean(axis=2)),
-        "survey_bias": (DRAW, np.exp(np.log(found["latest_catchability"]).mean(axis=2))),
+        "survey_bias": (DRAW, np.exp(np.log(draws["latest_catchability"]).mean(axis=2))),
     }
 
 
@@ -188,20 +188,22 @@ def _check_predictions(series: Series, samples: Samples, posterior: xr.Dataset, 
 def _check_catch(series: Series, posterior: xr.Dataset, job: Job) -> None:
     """At mean recruitment, no run of years can yield more than the unfished biomass and an MSY for each."""
     b0, msy = (posterior[name].median(DRAW).values for name in ("b0", "msy"))
-    catch, years, found = series.years["catch"], series.table.data.year.values, []
+    catch, years, overdrawn = series.years["catch"], series.table.data.year.values, []
     if series.migration is not None:
         b0, msy, catch = b0.sum(keepdims=True), msy.sum(keepdims=True), catch.sum(axis=0, keepdims=True)
     names = series.table.sites if series.migration is None else ["the whole stock"]
-    for name, own, unfished, surplus in zip(names, catch, b0, msy, strict=True):
-        excess = np.append(0, np.cumsum(own - surplus))
+    for name, site_catch, unfished, surplus in zip(names, catch, b0, msy, strict=True):
+        excess = np.append(0, np.cumsum(site_catch - surplus))
         last = int((excess - np.minimum.accumulate(excess)).argmax())
         first = int(excess[: last + 1].argmin())
         if excess[last] - excess[first] > unfished:
             most = unfished + (last - first) * surplus
-            found.append(f"{name} ({years[first]}–{years[last - 1]}: {own[first:last].sum():,.0f} against {most:,.0f})")
-    if found:
+            overdrawn.append(
+                f"{name} ({years[first]}–{years[last - 1]}: {site_catch[first:last].sum():,.0f} against {most:,.0f})"
+            )
+    if overdrawn:
         job.warnings.append(
             f"The catch was more than the estimated stock could have borne at mean recruitment, even starting "
-            f"unfished, at {listed(found, 8)}. Either recruitment was high then, or B₀ is too low, or the survey "
+            f"unfished, at {listed(overdrawn, 8)}. Either recruitment was high then, or B₀ is too low, or the survey "
             "misses fish."
         )

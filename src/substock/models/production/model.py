@@ -172,11 +172,11 @@ class Production(ProductionSettings):
         if not fit.groups["constant_data"].estimated_catchability.any():
             return None
         surveys, medians = surveys_of(table), fit.posterior.catchability.median(["chain", "draw"])
-        known = medians.where(fit.groups["constant_data"].estimated_catchability | (self.index != "relative"))
-        known = known.reindex(site=table.sites, survey=surveys.methods)
+        by_method = medians.where(fit.groups["constant_data"].estimated_catchability | (self.index != "relative"))
+        by_method = by_method.reindex(site=table.sites, survey=surveys.methods)
         # A method that came in later is taken to be like the last one that the fit saw.
         latest = fit.posterior.latest_catchability.median(["chain", "draw"]).reindex(site=table.sites, fill_value=1)
-        return known.fillna(latest).values[np.arange(len(table.sites)), surveys.main]
+        return by_method.fillna(latest).values[np.arange(len(table.sites)), surveys.main]
 
     def past(self, fit: Fit) -> Past:
         population = self._after(fit, fit.draws("spawners")[:, : self.lag], "first_drift")

@@ -93,15 +93,19 @@ def observe(mean: float, variance: float, catch: float, surveys: Array, log_q: A
         )
     for method in range(len(surveys)):
         survey: Any = surveys[method]
-        value, own = survey.log_survey - log_q[method], error + survey.variance
+        value, survey_variance = survey.log_survey - log_q[method], error + survey.variance
         if survey.zero and count == 1 and catch == 0:
-            return _undetected(mean, variance, value, own)
+            return _undetected(mean, variance, value, survey_variance)
         if survey.zero:
             # Beside a catch or another survey, a zero stands as a rough count of half the least that is ever seen.
-            value, own = value + HALF, own + ZERO_VARIANCE
+            value, survey_variance = value + HALF, survey_variance + ZERO_VARIANCE
         if survey.zero or survey.measured:
-            weight, total, squares = weight + 1 / own, total + value / own, squares + value * value / own
-            variances *= own
+            weight, total, squares = (
+                weight + 1 / survey_variance,
+                total + value / survey_variance,
+                squares + value * value / survey_variance,
+            )
+            variances *= survey_variance
     seen = _surveyed(mean, variance, total / weight, 1 / weight, catch)
     if count == 1:
         return seen

@@ -91,27 +91,34 @@ def _draw_backwards(tape: Tape, persistence: float, renewal: float, paths: Array
 
 
 @inner
-def _pass(given: Inputs, found: Outputs, tape: Tape, chain: int) -> None:
-    years, persistence = given.years.shape[1], given.persistence[chain]
-    for i in range(len(given.years)):
-        site, immigrants = given.sites[chain, i], given.immigrants[chain, i]
-        found.likelihood[chain, i] = run_filter(
-            site, persistence, given.shared[chain], immigrants, given.years[i], given.surveys[i], given.settings, tape
+def _pass(inputs: Inputs, outputs: Outputs, tape: Tape, chain: int) -> None:
+    years, persistence = inputs.years.shape[1], inputs.persistence[chain]
+    for i in range(len(inputs.years)):
+        site, immigrants = inputs.sites[chain, i], inputs.immigrants[chain, i]
+        outputs.likelihood[chain, i] = run_filter(
+            site,
+            persistence,
+            inputs.shared[chain],
+            immigrants,
+            inputs.years[i],
+            inputs.surveys[i],
+            inputs.settings,
+            tape,
         )
-        for t in range(years if found.produced.size else 0):
-            found.produced[chain, i, t, 0] = tape.steps[t].produced
-            found.produced[chain, i, t, 1] = tape.steps[t].produced_variance
-        if found.regression.size:
-            _regress(tape, persistence, found.regression[chain, i])
-        if found.paths.size:
+        for t in range(years if outputs.produced.size else 0):
+            outputs.produced[chain, i, t, 0] = tape.steps[t].produced
+            outputs.produced[chain, i, t, 1] = tape.steps[t].produced_variance
+        if outputs.regression.size:
+            _regress(tape, persistence, outputs.regression[chain, i])
+        if outputs.paths.size:
             renewal = math.exp(2 * site[DRIFT]) * (1 - persistence**2)
-            _draw_backwards(tape, persistence, renewal, found.paths[chain, i])
+            _draw_backwards(tape, persistence, renewal, outputs.paths[chain, i])
 
 
 def _compiled(sources: str) -> Callable[..., str]:
-    def run(given: Inputs, found: Outputs, tape: Tape, first: int, last: int) -> str:
+    def run(inputs: Inputs, outputs: Outputs, tape: Tape, first: int, last: int) -> str:
         for chain in range(first, last):
-            _pass(given, found, tape, chain)
+            _pass(inputs, outputs, tape, chain)
         return sources
 
     return kernel(run)

@@ -40,14 +40,14 @@ def reference_points(draws: dict[str, Array], lag: int, migration: Array | None)
     dynamics = Biomass.model_validate(mean_dynamics(draws.__getitem__, lag, migration)).bind(block)
     spawners = np.array([dynamics.curve.equilibrium(1 / (1 - rate) - survival).sum(axis=0) for rate in RATES])
     yields = spawners * (RATES / (1 - RATES))[:, None]
-    best, each = yields.argmax(axis=0), np.arange(survival.shape[1])
+    best, every_draw = yields.argmax(axis=0), np.arange(survival.shape[1])
     return {
         "b0": dynamics.reference.T,
         "smsy": dynamics.msy.escapement.T,
         "msy": dynamics.msy.catch.T,
         "umsy": dynamics.umsy.T,
-        "stock_smsy": spawners[best, each],
-        "stock_msy": yields[best, each],
+        "stock_smsy": spawners[best, every_draw],
+        "stock_msy": yields[best, every_draw],
         "stock_umsy": RATES[best],
         # To within the grid's step, so that a lone site is not overfished at its own MSY.
         "overfished_at_msy": (RATES[best] - RATES[0] > dynamics.umsy).mean(axis=0),

@@ -43,8 +43,8 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
         spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
         p_below_limit=now.below_now.to_numpy()[:-1],
     )
-    given = given_points(usual_study(fit).benchmarks, "limit")
-    sites["limit"] = sites.site.map(given).fillna(sites.limit)
+    agency_limits = given_points(usual_study(fit).benchmarks, "limit")
+    sites["limit"] = sites.site.map(agency_limits).fillna(sites.limit)
     whole = whole.assign(p_below_limit=now.below_now.iloc[-1], limit=sites.limit.sum())
     sides = np.where(now.below_now >= 0.5, "below its limit", "above its limit")
     latest = by_period[: len(sites)].assign(status=np.where(now.is_current, sides, "unknown")[:-1])
@@ -54,8 +54,8 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
     page.paragraph(
         f"In {last} the whole stock was at {percent(stock.depletion)} of its unfished biomass (90% interval: "
         f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). The chance that it was under "
-        f"{'its limit' if given else percent(model.limit)}, counting all that is unknown of unfished biomass, is "
-        f"{percent(stock.p_below_limit)}. The best estimate of that limit is {amount(stock.limit)}"
+        f"{'its limit' if agency_limits else percent(model.limit)}, counting all that is unknown of unfished "
+        f"biomass, is {percent(stock.p_below_limit)}. The best estimate of that limit is {amount(stock.limit)}"
         f"{f' {unit}' if (unit := fit.facts.unit) else ''}."
     )
     page.figure(
@@ -65,7 +65,7 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
     )
     first = int(len(sites) == 1)
     rows = pd.concat([whole, sites], ignore_index=True)[first:]
-    shown = {
+    columns = {
         "Site": ["Whole stock", *site_labels(fit, fit.sites)][first:],
         "B₀": with_interval(rows, "b0"),
         "Limit": rows.limit.to_numpy(),
@@ -78,7 +78,7 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
         "Umsy": with_interval(rows, "umsy", decimal),
     }
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Posterior medians with 90% intervals. Depletion is spawners over B₀. The whole stock's MSY is under one "
         "harvest rate for all sites. MSY and Umsy assume steady recruitment and take no account of the limit: they are "
         "bounds, not advice.",
@@ -110,7 +110,7 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
     )
     named = ("survival", "beta", "process_sd", "compensation", "shock_sd", "drift_sd", "latest_survey_sd")
     table = intervals(fit, {"reference_biomass": fit.draws("b0"), **{name: fit.draws(name) for name in named}})
-    shown = {
+    columns = {
         "Site": site_labels(fit, fit.sites),
         **{
             LABELS[label]: with_interval(table, name, decimal)
@@ -125,14 +125,19 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
         },
     }
     for method in estimated.survey.values[estimated.any("site")]:
-        name, own = "catchability" + f" {method}" * (estimated.survey.size > 1), estimated.sel(survey=method).values
+        name, is_estimated = (
+            "catchability" + f" {method}" * (estimated.survey.size > 1),
+            estimated.sel(survey=method).values,
+        )
         draws = fit.posterior.catchability.sel(survey=method).values.reshape(-1, len(fit.sites))
-        table = table.assign(**{key: np.where(own, each, np.nan) for key, each in interval(name, draws).items()})
-        shown[f"C{name[1:]}"] = np.where(own, with_interval(table, name), "").tolist()
+        table = table.assign(
+            **{key: np.where(is_estimated, values, np.nan) for key, values in interval(name, draws).items()}
+        )
+        columns[f"C{name[1:]}"] = np.where(is_estimated, with_interval(table, name), "").tolist()
     page.csv("parameters", table)
     shared = (f"{np.median(fit.draws(f'shared_{part}_sd')):.2f}" for part in ("shock", "drift"))
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Posterior medians with 90% intervals. The compensation ratio is recruits per spawner in a very small stock, "
         "over those at B₀. Shocks, drift and error are log SDs."
         + " All sites also share shocks of {} and drift of {}.".format(*shared)

@@ -64,8 +64,8 @@ def _require_variation(table: Table) -> None:
 
 def _fitted_part(table: Table, lag: int, job: Job) -> Table:
     _require_variation(table)
-    kept = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, job.warnings)
-    surveyed, data = kept.data.year.values, table.data.sel(site=kept.sites)
+    assessed = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, job.warnings)
+    surveyed, data = assessed.data.year.values, table.data.sel(site=assessed.sites)
     if len(surveyed) < LEAST_YEARS + lag:
         raise InputError(
             f"{table.source} spans {len(surveyed)} years, and the biomass fit needs {LEAST_YEARS + lag} at this lag. "
@@ -106,14 +106,14 @@ def _rough_catchability(model: ProductionSettings, table: Table, surveys: Survey
 
 def _unfished_priors(model: ProductionSettings, table: Table, mean_biomass: Array, job: Job) -> tuple[Array, Array]:
     """Each site's own median and log SD, or NaN where the user gave none."""
-    given = model.unfished
-    if isinstance(given, float):
+    unfished = model.unfished
+    if isinstance(unfished, float):
         job.notes.append(
-            f"Unfished biomass is given as {given:,.6g} in all, and is divided among the assessed sites by their mean "
-            "biomass."
+            f"Unfished biomass is given as {unfished:,.6g} in all, and is divided among the assessed sites by their "
+            "mean biomass."
         )
-        return given * mean_biomass / mean_biomass.sum(), np.full(len(mean_biomass), priors.GIVEN_UNFISHED_SD)
-    by_key = {site_key(site): pair for site, pair in (given or {}).items()}
+        return unfished * mean_biomass / mean_biomass.sum(), np.full(len(mean_biomass), priors.GIVEN_UNFISHED_SD)
+    by_key = {site_key(site): pair for site, pair in (unfished or {}).items()}
     sizes, cvs = np.array([by_key.get(site_key(site), (np.nan, np.nan)) for site in table.sites]).T
     if by_key:
         job.notes.append(f"Unfished biomass is as given at {listed(np.array(table.sites)[np.isfinite(sizes)], 30)}.")
@@ -140,9 +140,9 @@ def _beliefs(
     if not model.drifts:
         centre[:, priors.DRIFT], spread[:, priors.DRIFT] = -np.inf, 0
     sizes, sds = _unfished_priors(model, table, mean_biomass, job)
-    unfished, known = centre[:, priors.UNFISHED_AT] + np.log(mean_biomass), np.isfinite(sizes)
-    centre[:, priors.UNFISHED_AT] = np.where(known, np.log(sizes), unfished)
-    spread[known, priors.UNFISHED_AT], pooled[known, priors.UNFISHED_AT] = sds[known], False
+    unfished, has_own_prior = centre[:, priors.UNFISHED_AT] + np.log(mean_biomass), np.isfinite(sizes)
+    centre[:, priors.UNFISHED_AT] = np.where(has_own_prior, np.log(sizes), unfished)
+    spread[has_own_prior, priors.UNFISHED_AT], pooled[has_own_prior, priors.UNFISHED_AT] = sds[has_own_prior], False
 
     own_unit, methods = np.isfinite(log_q), slice(priors.CATCHABILITY, None)
     # A relative index is placed by its value at B₀, which the data tell far better than catchability itself.

@@ -22,7 +22,9 @@ def _moments(log_sds: Array, persistence: Array, years: int) -> tuple[Array, Arr
 
 def _solve(roots: Array, vectors: Array, transposed: bool = False) -> Array:
     """With lower triangles. LAPACK directly, as SciPy's checks cost more than matrices of this size."""
-    return np.array([dtrtrs(root.T, each, trans=not transposed)[0] for root, each in zip(roots, vectors, strict=True)])
+    return np.array(
+        [dtrtrs(root.T, vector, trans=not transposed)[0] for root, vector in zip(roots, vectors, strict=True)]
+    )
 
 
 def _log_root(root: Array) -> Array:

@@ -29,16 +29,16 @@ class Surveys:
 
 
 def surveys_of(table: Table) -> Surveys:
-    found, spawners = table.everything, table.values("spawners")
-    labels = found.method.values if "method" in found else np.full(spawners.shape, "")
+    dataset, spawners = table.everything, table.values("spawners")
+    labels = dataset.method.values if "method" in dataset else np.full(spawners.shape, "")
     labels = np.where(labels == "", UNSTATED, labels)
-    if "indices" in found:
-        methods, values = found.survey.values.tolist(), found.indices.values
-        cvs = found.index_cv.values if "index_cv" in found else np.full(values.shape, np.nan)
+    if "indices" in dataset:
+        methods, values = dataset.survey.values.tolist(), dataset.indices.values
+        cvs = dataset.index_cv.values if "index_cv" in dataset else np.full(values.shape, np.nan)
     else:
         methods = list(dict.fromkeys(labels[np.isfinite(spawners)].tolist()))
-        own = labels[..., None] == np.array(methods)
-        values, cvs = (np.where(own, each[..., None], np.nan) for each in (spawners, table.values("cv")))
+        by_this_method = labels[..., None] == np.array(methods)
+        values, cvs = (np.where(by_this_method, series[..., None], np.nan) for series in (spawners, table.values("cv")))
     if len(methods) > MOST_METHODS:
         raise InputError(
             f"{table.source} has {len(methods)} survey methods ({listed(methods)}), and the production model takes "

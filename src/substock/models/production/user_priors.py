@@ -14,32 +14,33 @@ from substock.models.production.priors import DEFAULTS, GIVEN_UNFISHED_SD
 Pairs = dict[str, tuple[float, float]]
 
 
-def _is_table(given: Any) -> bool:
-    return isinstance(given, str | Path | pd.DataFrame)
+def _is_table(setting: Any) -> bool:
+    return isinstance(setting, str | Path | pd.DataFrame)
 
 
-def read_unfished(given: Any) -> float | Pairs | None:
+def read_unfished(setting: Any) -> float | Pairs | None:
     """A total, or each site's B₀ with its CV."""
-    if given is None:
+    if setting is None:
         return None
-    if not isinstance(given, Mapping | pd.DataFrame | Path):
+    if not isinstance(setting, Mapping | pd.DataFrame | Path):
         try:
-            total = float(given)
+            total = float(setting)
         except (ValueError, TypeError):
             total = None
         if total is not None and not 0 < total < math.inf:
             raise InputError("give a total above 0, or a file with a row for each site.")
         if total is not None:
             return total
-    if _is_table(given):
-        table = open_lookup(given, "unfished")
+    if _is_table(setting):
+        table = open_lookup(setting, "unfished")
         sizes, cv = table.numbers(table.require("unfished")), table.find("cv")
         cvs = table.numbers(cv) if cv else [GIVEN_UNFISHED_SD] * len(sizes)
-        given = dict(zip(table.sites(), zip(sizes, cvs, strict=True), strict=True))
-    if not isinstance(given, Mapping):
+        setting = dict(zip(table.sites(), zip(sizes, cvs, strict=True), strict=True))
+    if not isinstance(setting, Mapping):
         raise InputError("give a total, a file, a data frame or a mapping of sites.")
     pairs = {
-        str(site): each if isinstance(each, tuple | list) else (each, GIVEN_UNFISHED_SD) for site, each in given.items()
+        str(site): prior if isinstance(prior, tuple | list) else (prior, GIVEN_UNFISHED_SD)
+        for site, prior in setting.items()
     }
     for site, pair in pairs.items():
         if len(pair) != 2 or not (0 < pair[0] < math.inf and 0.001 <= pair[1] <= 5):
@@ -47,22 +48,22 @@ def read_unfished(given: Any) -> float | Pairs | None:
     return {site: (float(size), float(cv)) for site, (size, cv) in pairs.items()}
 
 
-def read_priors(given: Any) -> Pairs | None:
+def read_priors(setting: Any) -> Pairs | None:
     """The median of each parameter, and the SD of its log or logit."""
-    if given is None:
+    if setting is None:
         return None
-    if _is_table(given):
-        table = open_lookup(given, "median")
+    if _is_table(setting):
+        table = open_lookup(setting, "median")
         names = table.names(table.require("parameter"))
         values = zip(*(table.numbers(table.require(role)) for role in ("median", "sd")), strict=True)
-        if len(given := dict(zip(names, values, strict=True))) < len(names):
+        if len(setting := dict(zip(names, values, strict=True))) < len(names):
             raise InputError(f"{table.place} has two rows for one parameter. Keep one.")
-    if not isinstance(given, Mapping) or not all(
-        isinstance(each, tuple | list) and len(each) == 2 for each in given.values()
+    if not isinstance(setting, Mapping) or not all(
+        isinstance(pair, tuple | list) and len(pair) == 2 for pair in setting.values()
     ):
         raise InputError('give a file with the columns parameter, median and sd, or {"survival": (0.7, 0.3)}.')
     priors = {
-        str(name).casefold().replace(" ", "_"): (float(median), float(sd)) for name, (median, sd) in given.items()
+        str(name).casefold().replace(" ", "_"): (float(median), float(sd)) for name, (median, sd) in setting.items()
     }
     for name, (median, sd) in priors.items():
         if name not in DEFAULTS:

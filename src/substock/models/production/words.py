@@ -30,10 +30,10 @@ def learning(fit: Fit) -> pd.DataFrame:
 
 
 def cautions(model: ProductionSettings, fit: Fit) -> list[str]:
-    table, given = learning(fit), {"unfished": model.unfished, **(model.priors or {})}
+    table, user_priors = learning(fit), {"unfished": model.unfished, **(model.priors or {})}
     unlearnt = (~table.learnt).groupby(table.parameter).mean()
     low, high = np.quantile(fit.draws("b0").sum(axis=1), [0.05, 0.95])
-    found = [
+    warnings = [
         f"Unfished biomass is poorly known: its 90% interval runs from {amount(low)} to {amount(high)}. Limits rest on "
         "its median. A stock that was depleted all through the table hides its B₀; --unfished takes your agency's."
     ] * bool(high > VAGUE * low)
@@ -41,12 +41,12 @@ def cautions(model: ProductionSettings, fit: Fit) -> list[str]:
         (["unfished"], "limits", "--unfished"),
         (["survival", "compensation"], "MSY and Umsy", "--priors"),
     ):
-        if little := [LABELS[name].lower() for name in names if not given.get(name) and unlearnt[name] > 0.5]:
-            found.append(
+        if little := [LABELS[name].lower() for name in names if not user_priors.get(name) and unlearnt[name] > 0.5]:
+            warnings.append(
                 f"The data taught the model little about {listed(little)}, so {rests} lean on the "
                 f"priors. {option} takes your own."
             )
-    return found
+    return warnings
 
 
 def _surveys(model: ProductionSettings, fit: Fit) -> str:

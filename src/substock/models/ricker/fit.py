@@ -119,11 +119,11 @@ def _shock_correlation(residuals: Array, persistence: Array, notes: list[str]) -
     lowest = np.linalg.eigvalsh(pairwise).min()
     if lowest >= 0:
         return pairwise
-    kept = 1 / (1 - lowest + 1e-9)
+    weight = 1 / (1 - lowest + 1e-9)
     notes.append(
-        f"Correlations between stocks come from different years, and were shrunk by {1 - kept:.0%} to be consistent."
+        f"Correlations between stocks come from different years, and were shrunk by {1 - weight:.0%} to be consistent."
     )
-    return kept * pairwise + (1 - kept) * np.eye(len(pairwise))
+    return weight * pairwise + (1 - weight) * np.eye(len(pairwise))
 
 
 def starting_broods(spawners: Array, recruits: Array, year: int, oldest: int) -> tuple[Array, Array]:

@@ -15,15 +15,15 @@ from substock.models.run_reconstruction.settings import RunReconstructionSetting
 
 def _run_shares(table: Table, ages: list[int], job: Job) -> Array:
     """(age, year, site), and NaN in a year with no ages."""
-    found = table.everything
-    if "recruits_by_age" in found:
-        by_age = found.recruits_by_age.reindex(age=ages, fill_value=0)
+    dataset = table.everything
+    if "recruits_by_age" in dataset:
+        by_age = dataset.recruits_by_age.reindex(age=ages, fill_value=0)
         numbers = np.array([by_age.sel(age=age).shift(year=age).values for age in ages])
-    elif "age_share" in found:
-        numbers = found.age_share.reindex(age=ages, fill_value=0).transpose("age", "year", "site").values
+    elif "age_share" in dataset:
+        numbers = dataset.age_share.reindex(age=ages, fill_value=0).transpose("age", "year", "site").values
     else:
-        return np.full((len(ages), *found.spawners.shape), np.nan)
-    if rare := [age for age in found.age.values if age not in ages]:
+        return np.full((len(ages), *dataset.spawners.shape), np.nan)
+    if rare := [age for age in dataset.age.values if age not in ages]:
         job.notes.append(f"Fish aged {listed(rare)} are under 1% of every stock, and are left out of the age samples.")
     return ratio(numbers, numbers.sum(axis=0), np.nan)
 
@@ -39,17 +39,17 @@ def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job
     # Ages that are the same in every year are a stock's usual ones, and no samples.
     timeless = np.array(
         [
-            _repeats(own[:, np.isfinite(own[0])], 1) if np.isfinite(own).any() else False
-            for own in shares.transpose(2, 0, 1)
+            _repeats(site_shares[:, np.isfinite(site_shares[0])], 1) if np.isfinite(site_shares).any() else False
+            for site_shares in shares.transpose(2, 0, 1)
         ]
     )
-    known = np.isfinite(shares[0]) & ~timeless & (len(ages) > 1)
+    has_sample = np.isfinite(shares[0]) & ~timeless & (len(ages) > 1)
     # Ages that are alike at all stocks in each year are those of the whole run.
-    several = np.flatnonzero(known.sum(axis=1) > 1)
-    pooled = bool(len(several)) and all(_repeats(shares[:, year, known[year]], 1) for year in several)
-    sampled = np.nonzero(known & (known.cumsum(axis=1) == 1) if pooled else known)
+    several = np.flatnonzero(has_sample.sum(axis=1) > 1)
+    pooled = bool(len(several)) and all(_repeats(shares[:, year, has_sample[year]], 1) for year in several)
+    sampled = np.nonzero(has_sample & (has_sample.cumsum(axis=1) == 1) if pooled else has_sample)
     samples = table.everything.get("age_samples")
-    sizes = np.full(known.shape, np.nan) if samples is None else samples.values[::cycle]
+    sizes = np.full(has_sample.shape, np.nan) if samples is None else samples.values[::cycle]
     if len(sampled[0]):
         job.notes.append(
             f"Ages come from {counted(len(sampled[0]), 'sample')}{' of the whole run' * pooled}. Fish are caught in "
@@ -60,17 +60,19 @@ def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job
                 else "."
             )
         )
-    if len(ages) > 1 and (unsampled := ~known.any(axis=0) & ~timeless & ~np.isin(sites, list(asked))).any():
+    if len(ages) > 1 and (unsampled := ~has_sample.any(axis=0) & ~timeless & ~np.isin(sites, list(asked))).any():
         job.notes.append(
             f"With no age samples, the usual ages at {listed(sites[unsampled], 30)} are taken to be "
             f"{'those given' if model.ages or not table.ages else 'the mean of the other stocks'}."
         )
-    common, own = model.common_ages(table), {**table.ages, **asked}
-    model.record_settings(job, common, model.ages is None and not own.keys() >= set(sites) and not table.ages)
-    usual = np.array([[own.get(site, common).get(age, 0) for site in sites] for age in ages])
+    common, site_ages = model.common_ages(table), {**table.ages, **asked}
+    model.record_settings(job, common, model.ages is None and not site_ages.keys() >= set(sites) and not table.ages)
+    usual = np.array([[site_ages.get(site, common).get(age, 0) for site in sites] for age in ages])
     return {
         "log_shares": np.log(np.maximum(usual, priors.LEAST_SHARE)),
-        "share_sd": np.where(known.any(axis=0) & ~np.isin(sites, list(asked)), priors.AGE_SD, priors.UNSAMPLED_AGE_SD),
+        "share_sd": np.where(
+            has_sample.any(axis=0) & ~np.isin(sites, list(asked)), priors.AGE_SD, priors.UNSAMPLED_AGE_SD
+        ),
         "sampled": (sampled[0], sampled[1] * (not pooled)),
         "age_counts": shares[:, sampled[0], sampled[1]]
         * np.nan_to_num(sizes[sampled], nan=priors.UNCOUNTED_SAMPLE).clip(max=MOST_SAMPLES),

@@ -30,7 +30,7 @@ def log_sds(cvs: Array, what: str, job: Job) -> Array:
             f"Each {what} is trusted according to its CV, taken to be at least {priors.LEAST_CV:g}. One with no CV "
             "takes the median of its series."
         )
-    filled = frame.apply(lambda own: own.fillna(own.median()) if own.count() else own)
+    filled = frame.apply(lambda column: column.fillna(column.median()) if column.count() else column)
     return np.sqrt(np.log1p(filled.clip(lower=priors.LEAST_CV).to_numpy() ** 2))
 
 
@@ -66,12 +66,16 @@ def _stated(table: Table, name: str) -> Array:
 
 def fisheries(model: RunReconstructionSettings, table: Table, rough: Array, due: Array, job: Job) -> dict[str, Any]:
     """A rate is estimated from a catch, or in a gap. A rate that the table gives is taken as known."""
-    catch, given, vulnerability = _stated(table, "catch"), _stated(table, "harvest_rate"), np.ones(len(table.sites))
+    catch, stated_rates, vulnerability = (
+        _stated(table, "catch"),
+        _stated(table, "harvest_rate"),
+        np.ones(len(table.sites)),
+    )
     if is_pooled(table):
         vulnerability, rough = model.exposure(table.sites), rough.max(axis=1, keepdims=True)
         rough, due = rough / vulnerability.max(), np.asarray(due.any(axis=1, keepdims=True))
     caught = (catch > 0) & due
-    fished = np.nonzero(caught | (np.isnan(catch) & np.isnan(given) & (rough > 0) & due))
+    fished = np.nonzero(caught | (np.isnan(catch) & np.isnan(stated_rates) & (rough > 0) & due))
     logits = logit(rough.clip(LOWEST_RATE, harvest.HIGHEST_RATE))
     usual = pd.DataFrame(np.where(caught, logits, np.nan)).median().to_numpy() if caught.any() else 0
     sds = log_sds(np.where(caught, _stated(table, "catch_cv"), np.nan), "catch", job)
@@ -79,9 +83,9 @@ def fisheries(model: RunReconstructionSettings, table: Table, rough: Array, due:
         job.notes.append(
             f"No CV is given for {counted(unstated, 'catch figure')}, so it is taken as {priors.CATCH_CV:g}."
         )
-    if (np.isnan(catch) & (given > 0)).any():
+    if (np.isnan(catch) & (stated_rates > 0)).any():
         job.notes.append("Harvest rates with no catch beside them are taken as known.")
-    job.facts["has_harvest"] = bool((catch > 0).any() or (given > 0).any())
+    job.facts["has_harvest"] = bool((catch > 0).any() or (stated_rates > 0).any())
     by_cell = {
         "rough_logit": logits,
         "usual_logit": np.where(caught, usual, logits),
@@ -90,5 +94,5 @@ def fisheries(model: RunReconstructionSettings, table: Table, rough: Array, due:
         "log_catch": np.log(np.where(caught, catch, 1)),
         "catch_sd": np.nan_to_num(sds, nan=np.sqrt(np.log1p(priors.CATCH_CV**2))),
     }
-    found = {name: values[fished] for name, values in by_cell.items()}
-    return {**found, "vulnerability": vulnerability, "known_rates": rough, "fished": fished}
+    where_fished = {name: values[fished] for name, values in by_cell.items()}
+    return {**where_fished, "vulnerability": vulnerability, "known_rates": rough, "fished": fished}

@@ -32,7 +32,9 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
 
     samples = sample(state_space.model, (series.data,), REFIT if job.refit else FULL, converged, job)
     shape = samples["diverging"].shape
-    draws = _completed(series.data, {name: each.reshape(-1, *each.shape[2:]) for name, each in samples.items()}, job)
+    draws = _completed(
+        series.data, {name: chains.reshape(-1, *chains.shape[2:]) for name, chains in samples.items()}, job
+    )
     variables = _posterior(model, series, draws)
     if not job.refit:
         remedy = "Check the CVs and the ages, or group sparse stocks; or try --model dynamic-ricker."
@@ -87,32 +89,32 @@ def _posterior(model: SalmonModel, series: Series, draws: Samples) -> dict[str, 
     data, a, b = series.data, draws["a"], draws["b"] / series.scale
     # The engine takes long-run SDs, and an autocorrelation by calendar year.
     renewed = np.sqrt(1 - draws["autocorrelation"] ** 2)
-    own, shared = draws["shock_sd"] / renewed[:, None], draws["shared_shock_sd"] / renewed
-    shocks = np.hypot(own, shared[:, None])
+    own_sd, shared_sd = draws["shock_sd"] / renewed[:, None], draws["shared_shock_sd"] / renewed
+    shocks = np.hypot(own_sd, shared_sd[:, None])
     sigma = np.hypot(shocks, np.hypot(draws["drift_sd"], draws["shared_drift_sd"][:, None]))
     latest = [
         np.median(sds[seen][-history.LATEST_COUNTS :])
         for sds, seen in zip(data.count_sd.T, data.counted.T, strict=True)
     ]
-    found = {
+    parameters = {
         "a": a,
         "b": b,
         "sigma": sigma,
         **model.points(a, b, sigma),
-        "shock_sd": own,
+        "shock_sd": own_sd,
         "drift_sd": draws["drift_sd"],
         "count_sd": np.hypot(latest, draws["count_error"]),
         "further_error": draws["count_error"],
-        "shared_shock_sd": shared,
+        "shared_shock_sd": shared_sd,
         "recent_residual": draws["residuals"][:, : -data.ages[len(data.ages) // 2]][:, -RECENT_BROODS:].mean(axis=1),
         "shock_autocorrelation": draws["autocorrelation"] ** (1 / data.cycle),
         **{name: draws[name] for name in ("shared_drift_sd", "age_variation")},
     }
     if data.drifts:
         recent = a + draws["drift"][:, -1]
-        found.update(recent_a=recent, **model.points(recent, b, shocks, "recent_"))
+        parameters.update(recent_a=recent, **model.points(recent, b, shocks, "recent_"))
     return {
-        **{name: (BY_SITE[: values.ndim + 1], values) for name, values in found.items()},
+        **{name: (BY_SITE[: values.ndim + 1], values) for name, values in parameters.items()},
         "age_share": ((*DRAW, "age", "site"), draws["age_share"]),
         **_state_before("start", len(data.counted), series, draws),
         **_state_before("first", max(data.ages), series, draws),

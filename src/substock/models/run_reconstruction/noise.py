@@ -13,9 +13,9 @@ from substock.core.arrays import Array
 
 def weighed(values: Any, own: Any, shared: Any) -> Any:
     """Each row of (..., site) values times the inverse of diag(own) + shared, by the Sherman-Morrison formula."""
-    each = values / own
-    common = shared * each.sum(axis=-1, keepdims=True) / (1 + shared * (1 / own).sum(axis=-1, keepdims=True))
-    return each - common / own
+    scaled = values / own
+    common = shared * scaled.sum(axis=-1, keepdims=True) / (1 + shared * (1 / own).sum(axis=-1, keepdims=True))
+    return scaled - common / own
 
 
 def log_density(values: Any, own: Any, shared: Any) -> Any:

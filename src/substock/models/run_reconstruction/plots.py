@@ -11,8 +11,8 @@ from substock.report.words.wording import site_labels
 
 
 def _band(ax: Axes, quantiles: xr.DataArray, colour: str, label: str | None = None) -> None:
-    known = quantiles.dropna("year")
-    style.band(ax, known.year.values, known.values, colour, label)
+    estimated = quantiles.dropna("year")
+    style.band(ax, estimated.year.values, estimated.values, colour, label)
 
 
 def whole_run(fit: Fit) -> Figure:

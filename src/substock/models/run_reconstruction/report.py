@@ -81,7 +81,7 @@ def reconstruction_section(page: Page, fit: Fit) -> None:
 
 def show_fit(page: Page, model: RunReconstructionSettings, fit: Fit) -> list[tuple[str, str, str, bool]]:
     curves_figure(page, fit, "Reconstructed recruits and spawners, for complete broods whose parents were counted.")
-    own = {
+    site_parameters = {
         "count_sd": "Count error",
         "further_error": "Beyond the CVs",
         "shock_sd": "Own shocks",
@@ -94,19 +94,19 @@ def show_fit(page: Page, model: RunReconstructionSettings, fit: Fit) -> list[tup
         "age_variation": "variation in ages between broods",
     }
     shared = {name: words for name, words in shared.items() if fit.draws(name).any()}
-    draws = {name: fit.draws(name) for name in own}
+    draws = {name: fit.draws(name) for name in site_parameters}
     draws.update({name: fit.shared_draws(name) for name in shared})
     ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
     table = benchmarks.intervals(fit, {**draws, **ages})
     page.csv("parameters", table)
-    shown = {
+    columns = {
         "Stock": site_labels(fit, fit.sites),
-        **{label: with_interval(table, name, decimal) for name, label in own.items()},
+        **{label: with_interval(table, name, decimal) for name, label in site_parameters.items()},
         **{name.replace("share_at_", "Return at "): table[name].map(percent) for name in ages},
     }
     common = "; ".join(f"{words}, {with_interval(table, name, decimal)[0]}" for name, words in shared.items())
     page.table(
-        pd.DataFrame(shown),
+        pd.DataFrame(columns),
         "Log SDs, as posterior medians with 90% intervals. Count error is that of the latest counts."
         + f" For all stocks: {common}." * bool(common),
     )

@@ -74,19 +74,21 @@ class Series:
 
 
 def _fitted_part(model: RunReconstructionSettings, table: Table, job: Job) -> tuple[Table, int]:
-    kept = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_COUNTS, COUNTS, job.warnings)
-    if fishery.is_pooled(table) and len(kept.sites) < len(table.sites):
+    assessed = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_COUNTS, COUNTS, job.warnings)
+    if fishery.is_pooled(table) and len(assessed.sites) < len(table.sites):
         job.warnings.append(
             "The pooled catch is all put down to the assessed stocks, which makes them look productive."
         )
-    ages = model.all_ages(kept)
-    counted = kept.data.year.values[(kept.values("spawners") > 0).any(axis=1)]
-    cycle = cycle_length(np.nansum(kept.values("spawners"), axis=1), ages)
+    ages = model.all_ages(assessed)
+    counted = assessed.data.year.values[(assessed.values("spawners") > 0).any(axis=1)]
+    cycle = cycle_length(np.nansum(assessed.values("spawners"), axis=1), ages)
     # The present is the last year with a run that anything is known of, even if nothing was counted in it.
-    every = replace(table, data=table.data.sel(site=kept.sites, year=slice(counted[0], None)))
-    known = np.isfinite(every.data.to_dataarray().values).any(axis=(0, 2))
-    known = (known | np.isfinite(every.everything.get("pooled_catch", np.nan)))[::cycle]
-    table = replace(every, data=every.data.isel(year=slice(np.flatnonzero(known)[-1] * cycle + 1)))
+    from_first_count = replace(table, data=table.data.sel(site=assessed.sites, year=slice(counted[0], None)))
+    has_data = np.isfinite(from_first_count.data.to_dataarray().values).any(axis=(0, 2))
+    has_data = (has_data | np.isfinite(from_first_count.everything.get("pooled_catch", np.nan)))[::cycle]
+    table = replace(
+        from_first_count, data=from_first_count.data.isel(year=slice(np.flatnonzero(has_data)[-1] * cycle + 1))
+    )
     if (span := table.data.year.size) < (least := max(ages) + LEAST_BROODS * cycle):
         raise InputError(f"{table.source} spans {span} years, and at these ages a run reconstruction needs {least}.")
     table = prepare.without_off_years(table, [ages] * len(table.sites), job.notes)

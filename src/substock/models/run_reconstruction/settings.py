@@ -16,10 +16,10 @@ from substock.data.table import Table
 from substock.models.salmon_runs import RunModel
 
 
-def _read_vulnerability(given: Any) -> Any:
-    if given is None or isinstance(given, dict):
-        return given
-    table = open_lookup(given, "vulnerability")
+def _read_vulnerability(setting: Any) -> Any:
+    if setting is None or isinstance(setting, dict):
+        return setting
+    table = open_lookup(setting, "vulnerability")
     return dict(zip(table.sites(), table.numbers(table.require("vulnerability")), strict=True))
 
 
@@ -30,9 +30,9 @@ class RunReconstructionSettings(RunModel, ABC):
     """Each stock's harvest rate in the mixed-stock fishery, as a share of a fully exposed one's; 1 if left out."""
 
     def all_ages(self, table: Table) -> list[int]:
-        own, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
-        return sorted({age for site in table.sites for age in own.get(site, common)})
+        site_ages, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
+        return sorted({age for site in table.sites for age in site_ages.get(site, common)})
 
     def exposure(self, sites: Sequence[str]) -> Array:
-        given = {site_key(site): share for site, share in (self.vulnerability or {}).items()}
-        return np.array([given.get(site_key(site), given.get(site_key(river_of(site)), 1.0)) for site in sites])
+        by_key = {site_key(site): share for site, share in (self.vulnerability or {}).items()}
+        return np.array([by_key.get(site_key(site), by_key.get(site_key(river_of(site)), 1.0)) for site in sites])

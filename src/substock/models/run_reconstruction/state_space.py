@@ -20,7 +20,7 @@ STEP = 0.2
 """Parameters are sampled in units of about their posterior SD, which shortens the warm-up."""
 STRUCTURE = ["ages", "cycle", "drifts", "pooled_ages", "has_zeros"]
 
-jax.tree_util.register_dataclass(Data, [each.name for each in fields(Data) if each.name not in STRUCTURE], STRUCTURE)
+jax.tree_util.register_dataclass(Data, [field.name for field in fields(Data) if field.name not in STRUCTURE], STRUCTURE)
 
 
 def _free(name: str, *shape: int) -> Any:
