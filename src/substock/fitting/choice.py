@@ -37,7 +37,9 @@ def choose_model(table: Table, model: str | FittedModel | None, settings: dict[s
 
 def open_doubts(table: Table, model: FittedModel, asked_for: bool) -> list[Doubt]:
     """Those of a table's doubts that bear on the model, and that the user's choices have not settled."""
-    settled = {*given({key: getattr(model, key) for key in model.model_fields_set}), *["model"] * asked_for}
+    settled = set(given({key: getattr(model, key) for key in model.model_fields_set}))
+    if asked_for:
+        settled.add("model")
     return [
         doubt
         for doubt in table.doubts

@@ -145,10 +145,10 @@ def is_in_fish(table: Table, model: FittedModel) -> bool:
 
 
 def _unused(table: Table, model: FittedModel) -> list[str]:
-    held = {
-        *table.everything,
-        *["ages"] * ("age" in table.detail.dims),
-        *["catch_cv"] * ("pooled_catch_cv" in table.detail),
-    }
+    held = set(table.everything)
+    if "age" in table.detail.dims:
+        held.add("ages")
+    if "pooled_catch_cv" in table.detail:
+        held.add("catch_cv")
     unused = [words for name, words in OPTIONAL.items() if name in held and name not in model.uses]
-    return [f"The {model.name} model does not use the table's {listed(unused)}."] * bool(unused)
+    return [f"The {model.name} model does not use the table's {listed(unused)}."] if unused else []

@@ -38,7 +38,7 @@ def status_section(page: Page, fit: Fit) -> None:
         page.csv(name, frame)
     chance = [
         f"{row.zone} ({getattr(row, f'p_{row.zone}'):.0%})"
-        + f"\nin {row.last_year}; unknown now" * (not row.is_current)
+        + ("" if row.is_current else f"\nin {row.last_year}; unknown now")
         for row in zones.itertuples()
     ]
     columns = {

@@ -28,6 +28,10 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
     own_half_life, shared_half_life = (
         np.log(0.5) / np.log(np.median(fit.draws(name))) for name in ("persistence", "shared_persistence")
     )
+    larkin = (
+        "Cyclic stocks have Larkin's curve: each brood also feels the spawners of the cycle's earlier years. Their "
+        "limits and goals are those of the dominant line."
+    )
     return [
         f"The model is {model.about}. Each future takes one posterior draw, and starts from that draw's spawners and "
         f"productivity in {fit.years[-1]}.",
@@ -38,11 +42,7 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
         f"Productivity and reference points rest on {basis}. They are for {model.basis_words}.",
         "Limits and escapement goals are the posterior medians of Sgen and Smsy at long-term productivity, as in the "
         "status table. They do not fall when productivity does.",
-        *[
-            "Cyclic stocks have Larkin's curve: each brood also feels the spawners of the cycle's earlier years. Their "
-            "limits and goals are those of the dominant line."
-        ]
-        * ("delayed" in fit.posterior),
+        *([larkin] if "delayed" in fit.posterior else []),
         "Spawner counts have error, which is not passed on as fish. Harvest rates are taken as known.",
         f"Fish return at {listed(fit.posterior.age.values)} years, in shares that do not change between broods. They "
         "do not stray. Any drift or shock that stocks share is the same for all of them.",

@@ -60,7 +60,7 @@ class Chains:
         # The shared factors shift B₀, and the last of these is the persistence.
         movable = np.append(beliefs.pooled.any(axis=0) & (np.arange(len(beliefs.common)) != UNFISHED_AT), self.drifts)
         # Survival and compensation set MSY, and are the slowest to mix, so they get two turns.
-        turns = np.flatnonzero(movable).tolist() + [SURVIVAL, COMPENSATION] * self.are_linked
+        turns = np.flatnonzero(movable).tolist() + ([SURVIVAL, COMPENSATION] if self.are_linked else [])
         self.turns, self.strides = cycle(turns), np.where(movable, FIRST_STRIDE, 0)
         self.regression = np.zeros((count, sites, years, years + 2)) if self.are_linked else NOTHING
         self._refresh()

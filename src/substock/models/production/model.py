@@ -165,7 +165,7 @@ class Production(ProductionSettings):
         )
 
     def manager_words(self, fit: Fit) -> str:
-        uncertain = " and uncertain catchability" * bool(np.ptp(fit.draws("survey_bias")))
+        uncertain = " and uncertain catchability" if np.ptp(fit.draws("survey_bias")) else ""
         return f"the fitted survey error (log SD about {np.median(fit.draws('latest_survey_sd')):.2f}){uncertain}"
 
     def catchability(self, fit: Fit, table: Table) -> Array | None:
@@ -210,9 +210,10 @@ class Production(ProductionSettings):
     def hypotheses(self, fit: Fit) -> list[Hypothesis]:
         other = 0.0 if self.migration else SOME_MIGRATION
         words = f"{other:.0%} of each site's fish move each year" if other else "sites exchange no fish"
-        return [RECENT, LONG_TERM] * self.drifts + [Hypothesis(words, settings={"migration": other})] * (
-            len(fit.sites) > 1
-        )
+        scenarios = [RECENT, LONG_TERM] if self.drifts else []
+        if len(fit.sites) > 1:
+            scenarios.append(Hypothesis(words, settings={"migration": other}))
+        return scenarios
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
         from substock.models.production.words import assumptions

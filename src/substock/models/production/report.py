@@ -71,7 +71,7 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
         "Limit": rows.limit.to_numpy(),
         f"Depletion in {last}": with_interval(rows, "depletion", decimal),
         "Chance under limit": [
-            percent(row.below_now) + f" (in {row.year}; unknown now)" * (not row.is_current)
+            percent(row.below_now) + ("" if row.is_current else f" (in {row.year}; unknown now)")
             for row in pd.concat([now[-1:], now[:-1]])[first:].itertuples()
         ],
         "MSY": with_interval(rows, "msy"),
@@ -105,7 +105,7 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
         "fit",
         lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
         "Estimated spawning biomass, with 90% bands. Bands widen where a survey is missing."
-        + " Surveys are divided by their catchability." * bool(estimated.any())
+        + (" Surveys are divided by their catchability." if estimated.any() else "")
         + only_some(fit),
     )
     named = ("survival", "beta", "process_sd", "compensation", "shock_sd", "drift_sd", "latest_survey_sd")
@@ -125,10 +125,8 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
         },
     }
     for method in estimated.survey.values[estimated.any("site")]:
-        name, is_estimated = (
-            "catchability" + f" {method}" * (estimated.survey.size > 1),
-            estimated.sel(survey=method).values,
-        )
+        name = f"catchability {method}" if estimated.survey.size > 1 else "catchability"
+        is_estimated = estimated.sel(survey=method).values
         draws = fit.posterior.catchability.sel(survey=method).values.reshape(-1, len(fit.sites))
         table = table.assign(
             **{key: np.where(is_estimated, values, np.nan) for key, values in interval(name, draws).items()}
@@ -136,12 +134,11 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
         columns[f"C{name[1:]}"] = np.where(is_estimated, with_interval(table, name), "").tolist()
     page.csv("parameters", table)
     shared = (f"{np.median(fit.draws(f'shared_{part}_sd')):.2f}" for part in ("shock", "drift"))
+    sharing = " All sites also share shocks of {} and drift of {}.".format(*shared) if len(fit.sites) > 1 else ""
     page.table(
         pd.DataFrame(columns),
         "Posterior medians with 90% intervals. The compensation ratio is recruits per spawner in a very small stock, "
-        "over those at B₀. Shocks, drift and error are log SDs."
-        + " All sites also share shocks of {} and drift of {}.".format(*shared)
-        * (len(fit.sites) > 1),
+        "over those at B₀. Shocks, drift and error are log SDs." + sharing,
     )
     learnt = learning(fit)
     page.csv("prior_and_posterior", learnt)
@@ -149,6 +146,6 @@ def show_fit(page: Page, model: ProductionSettings, fit: Fit) -> list[tuple[str,
         "prior_and_posterior",
         lambda: plots.prior_and_posterior(fit, learnt),
         "Medians and 90% ranges before and after seeing the data. Where the two are alike, the data taught the model "
-        "little." + f" The first {plots.MOST_ROWS} sites are shown." * (len(fit.sites) > plots.MOST_ROWS),
+        "little." + (f" The first {plots.MOST_ROWS} sites are shown." if len(fit.sites) > plots.MOST_ROWS else ""),
     )
     return [*metropolis_checks(fit.facts.diagnostics), *predictive_rows(fit.facts.diagnostics["predictive"])]

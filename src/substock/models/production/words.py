@@ -33,10 +33,13 @@ def cautions(model: ProductionSettings, fit: Fit) -> list[str]:
     table, user_priors = learning(fit), {"unfished": model.unfished, **(model.priors or {})}
     unlearnt = (~table.learnt).groupby(table.parameter).mean()
     low, high = np.quantile(fit.draws("b0").sum(axis=1), [0.05, 0.95])
-    warnings = [
-        f"Unfished biomass is poorly known: its 90% interval runs from {amount(low)} to {amount(high)}. Limits rest on "
-        "its median. A stock that was depleted all through the table hides its B₀; --unfished takes your agency's."
-    ] * bool(high > VAGUE * low)
+    warnings = []
+    if high > VAGUE * low:
+        warnings.append(
+            f"Unfished biomass is poorly known: its 90% interval runs from {amount(low)} to {amount(high)}. Limits "
+            "rest on its median. A stock that was depleted all through the table hides its B₀; --unfished takes your "
+            "agency's."
+        )
     for names, rests, option in (
         (["unfished"], "limits", "--unfished"),
         (["survival", "compensation"], "MSY and Umsy", "--priors"),
@@ -97,5 +100,5 @@ def assumptions(model: ProductionSettings, fit: Fit) -> list[str]:
         "spends most years under B₀, and fishing at Umsy gives less than MSY.",
         _surveys(model, fit),
         "Catches are taken to be known exactly, and to have followed biomass.",
-        *[_movement(model, fit)] * (len(fit.sites) > 1),
+        *([_movement(model, fit)] if len(fit.sites) > 1 else []),
     ]

@@ -69,7 +69,7 @@ class Ricker(SalmonModel):
 
     def identity(self, fit: Fit) -> list[Any]:
         # As format 1 had it, so that its checkpoints are found; but its limits ignored the bias correction.
-        return [None, fit.facts.ages, *["corrected limits"] * self.bias_correction]
+        return [None, fit.facts.ages, "corrected limits"] if self.bias_correction else [None, fit.facts.ages]
 
     def past(self, fit: Fit) -> Past:
         """Each stock starts from its own first generation, since ragged series begin in different years."""

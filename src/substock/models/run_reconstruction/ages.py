@@ -51,8 +51,9 @@ def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job
     samples = table.everything.get("age_samples")
     sizes = np.full(has_sample.shape, np.nan) if samples is None else samples.values[::cycle]
     if len(sampled[0]):
+        of_what = " of the whole run" if pooled else ""
         job.notes.append(
-            f"Ages come from {counted(len(sampled[0]), 'sample')}{' of the whole run' * pooled}. Fish are caught in "
+            f"Ages come from {counted(len(sampled[0]), 'sample')}{of_what}. Fish are caught in "
             f"clusters, so none counts for more than {MOST_SAMPLES} fish"
             + (
                 f", and one of unknown size counts for {priors.UNCOUNTED_SAMPLE}."

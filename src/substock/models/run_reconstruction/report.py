@@ -46,9 +46,9 @@ def assumptions(model: RunReconstructionSettings, fit: Fit) -> list[str]:
         "are the posterior medians of Sgen and Smsy, as in the status table.",
         "Counts and catches are unbiased. Catches are as precise as stated, and so are a stock's counts unless they "
         "show a further error. Status rests on the reconstructed spawners.",
-        *[mixed] * (len(fit.sites) > 1),
+        *([mixed] if len(fit.sites) > 1 else []),
         f"Fish return at {listed(ages)} years"
-        + ". A brood that is early or late is so in every stock" * (len(ages) > 1)
+        + (". A brood that is early or late is so in every stock" if len(ages) > 1 else "")
         + ". They do not stray.",
     ]
 
@@ -108,6 +108,6 @@ def show_fit(page: Page, model: RunReconstructionSettings, fit: Fit) -> list[tup
     page.table(
         pd.DataFrame(columns),
         "Log SDs, as posterior medians with 90% intervals. Count error is that of the latest counts."
-        + f" For all stocks: {common}." * bool(common),
+        + (f" For all stocks: {common}." if common else ""),
     )
     return nuts_checks(fit.facts.diagnostics)
