@@ -18,7 +18,7 @@ from pydantic import (
 from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.core.messages import explain
-from substock.core.spec import Spec, Within
+from substock.core.spec import Spec, Tables, Within
 from substock.fitted.loading import load_fit
 from substock.fitted.model import Fit
 from substock.lifecycles.age_structured import AgeStructured
@@ -31,7 +31,7 @@ POSTERIOR_FILE = "posterior.nc"
 LifeCycle = Biomass | AgeStructured | Brood
 
 
-def _as_fit(value: Any) -> Fit:
+def _as_fit(value: object) -> Fit:
     if isinstance(value, str | Path):
         return load_fit(value)
     if not isinstance(value, Fit):
@@ -118,7 +118,7 @@ class Fitted(Spec):
         return Projection(life_cycle, benchmarks, medians, model.generations(fit), usual)
 
 
-def believable(fit: Fit) -> dict[str, Any]:
+def believable(fit: Fit) -> Tables:
     """The `[population]` of a fit's forecasts and advice, with a ceiling on any drift."""
     drifts = fit.fitted_model.best_drift(fit) is not None
     return {"kind": "fitted", "posterior": fit, **({"productivity_ceiling": True} if drifts else {})}

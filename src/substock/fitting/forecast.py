@@ -10,7 +10,7 @@ import xarray as xr
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed, unknown
-from substock.core.spec import Within
+from substock.core.spec import Tables, Within
 from substock.data.lines import river_of
 from substock.engine.loop import World
 from substock.engine.pieces import blocks_in, make_block
@@ -32,7 +32,7 @@ def highest_rates(fit: Fit) -> Array:
 
 
 def under_rates(
-    fit: Fit, population: Any, rates: Array, replicates: int, seed: int, catch: Array | None = None
+    fit: Fit, population: Tables, rates: Array, replicates: int, seed: int, catch: Array | None = None
 ) -> Iterator[tuple[Block, History]]:
     """Each block of a population's futures under (year, site) harvest rates, or under `catch` wherever it is known."""
     rule: dict[str, Any] = {"kind": "site_rates", "rates": {"kind": "series", "values": rates}}

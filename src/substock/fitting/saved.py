@@ -22,7 +22,7 @@ from substock.fitted.model import Fit, FittedModel
 Made = TypeVar("Made", bound=Fit | None)
 
 
-def _content(setting: Any) -> str:
+def _content(setting: object) -> str:
     if isinstance(setting, pd.DataFrame):
         return setting.to_csv()
     if isinstance(setting, str | Path) and os.path.isfile(setting):

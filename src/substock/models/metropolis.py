@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from substock.core.arrays import Array
 from substock.core.jit import inner
 
@@ -10,7 +12,7 @@ ACCEPTANCE = 0.4
 
 
 @inner
-def accepts(rng: Any, gain: float, steps: Array, move: int, tuning: float) -> bool:
+def accepts(rng: np.random.Generator, gain: float, steps: Array, move: int, tuning: float) -> bool:
     """The Metropolis test. While `tuning` is above zero, the move's step also adapts."""
     accepted = gain > -rng.standard_exponential()
     if tuning:

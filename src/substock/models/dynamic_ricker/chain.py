@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,14 @@ FIRST_STEP = 0.3
 
 def _compiled(sources: int) -> Callable[..., int]:
     def sweeps(
-        rng: Any, years: Array, extra: Array, stocks: Array, ages: Array, wholes: Array, scratch: Array, span: Any
+        rng: np.random.Generator,
+        years: Array,
+        extra: Array,
+        stocks: Array,
+        ages: Array,
+        wholes: Array,
+        scratch: Array,
+        span: tuple[int, int, int],
     ) -> int:
         whole, shared, spare = wholes[0], extra[0], extra[1]
         (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]

@@ -1,7 +1,9 @@
 """A level, plus a first-order autoregression that drifts, plus shocks with a short memory, seen in the fitted years."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from substock.core.arrays import Array
 from substock.core.jit import inner, kernel
@@ -95,7 +97,7 @@ def likelihood(years: Array, process: Process, prior: Level) -> tuple[float, Lev
 
 
 @kernel
-def draw_level(rng: Any, level: Level) -> float:
+def draw_level(rng: np.random.Generator, level: Level) -> float:
     low = (level.floor - level.mean) / level.sd
     while True:
         if low < 0.5:
@@ -110,7 +112,7 @@ def draw_level(rng: Any, level: Level) -> float:
 
 
 @inner
-def draw_freely(rng: Any, years: Array, process: Process) -> None:
+def draw_freely(rng: np.random.Generator, years: Array, process: Process) -> None:
     """Draw `drift`, `shock` and `white` in every year, with no regard to data."""
     steps, state = steps_of(process)
     drift, shock = math.sqrt(state[0]) * rng.standard_normal(), math.sqrt(state[1]) * rng.standard_normal()
@@ -156,7 +158,7 @@ def pull_back(years: Array, steps: Steps) -> tuple[float, float]:
 
 
 @kernel
-def draw_paths(rng: Any, years: Array, process: Process, level: float) -> None:
+def draw_paths(rng: np.random.Generator, years: Array, process: Process, level: float) -> None:
     """Draw `drift` and `shock` in every year, given `own` and the level: draw them freely, then add the smoothed
     difference (Durbin and Koopman 2002)."""
     draw_freely(rng, years, process)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker import priors
@@ -38,7 +40,14 @@ def _step_persistence(persistence: float, step: float, prior: tuple[float, float
 
 @inner
 def draw_pooled(
-    rng: Any, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, sweep: int, tuning: float
+    rng: np.random.Generator,
+    years: Array,
+    spare: Array,
+    shared: Array,
+    stocks: Array,
+    whole: Any,
+    sweep: int,
+    tuning: float,
 ) -> None:
     """One of the three things that all stocks' likelihoods depend on. Scaling every stock's drift at once is what lets
     a complex with no drift find that out."""
@@ -65,13 +74,13 @@ def draw_pooled(
 
 
 @inner
-def _draw_mean(rng: Any, total: float, count: int, spread: float, prior: tuple[float, float]) -> float:
+def _draw_mean(rng: np.random.Generator, total: float, count: int, spread: float, prior: tuple[float, float]) -> float:
     precision = 1 / prior[1] ** 2 + count / spread**2
     return (prior[0] / prior[1] ** 2 + total / spread**2) / precision + rng.standard_normal() / math.sqrt(precision)
 
 
 @inner
-def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
+def draw_means(rng: np.random.Generator, stocks: Array, whole: Any) -> None:
     count, pooled = len(stocks), 0
     a = shocks = counts = drift = 0.0
     for i in range(count):
@@ -91,7 +100,9 @@ def draw_means(rng: Any, stocks: Array, whole: Any) -> None:
 
 
 @inner
-def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: Array, whole: Any) -> None:
+def _redivide_drift(
+    rng: np.random.Generator, years: Array, mean: Array, shared: Array, stocks: Array, whole: Any
+) -> None:
     """Keep each stock's whole drift, and draw again how much of it is shared. The data pin only the sum.
 
     The stocks' weighted `mean` is the shared drift plus a mean of their own, which the filter takes as its shock.
@@ -115,7 +126,9 @@ def _redivide_drift(rng: Any, years: Array, mean: Array, shared: Array, stocks: 
 
 
 @inner
-def draw_shared(rng: Any, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, tuning: float) -> None:
+def draw_shared(
+    rng: np.random.Generator, years: Array, spare: Array, shared: Array, stocks: Array, whole: Any, tuning: float
+) -> None:
     """The shared drift and shocks, their parameters and a shift in every productivity, given each stock's own drift.
 
     Apart from their white parts, which are also given, all shocks have the same correlations in time. So the

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
@@ -83,7 +85,9 @@ def _children_gain(years: Array, t: int, ages: Array, on_runs: bool, pulls: Arra
 
 
 @inner
-def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, precision: Array, pulls: Array, sweep: int) -> None:
+def draw_spawners(
+    rng: np.random.Generator, years: Array, stock: Any, ages: Array, precision: Array, pulls: Array, sweep: int
+) -> None:
     """Two sweeps in three propose from a normal that joins the count and the parents. The third takes a random
     step, or sometimes swaps the distances from the count and from the parents, to pass between trusting it and not.
 
@@ -126,7 +130,7 @@ def draw_spawners(rng: Any, years: Array, stock: Any, ages: Array, precision: Ar
 
 
 @inner
-def fill_unseen(rng: Any, years: Array, shared: Array, stock: Any, ages: Array) -> None:
+def fill_unseen(rng: np.random.Generator, years: Array, shared: Array, stock: Any, ages: Array) -> None:
     """Draw the spawners that no count bears on, such as those after a series ends, straight from the model."""
     for t in range(len(years)):
         year = years[t]

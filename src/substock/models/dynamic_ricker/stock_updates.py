@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from substock.core.arrays import Array
 from substock.core.jit import inner
 from substock.models.dynamic_ricker.kalman import Level, Process, likelihood
@@ -84,7 +86,7 @@ def _drift_prior(stock: Any, whole: Any) -> tuple[float, float]:
 
 
 @inner
-def _jump_drift(rng: Any, stock: Any, whole: Any) -> float:
+def _jump_drift(rng: np.random.Generator, stock: Any, whole: Any) -> float:
     """Join the pool or leave it, with an SD from the prior there, whose density then cancels. Gives the log odds."""
     stock.apart = not stock.apart
     mean, spread = _drift_prior(stock, whole)
@@ -99,7 +101,7 @@ def _copy(target: Array, source: Array) -> None:
 
 
 @inner
-def _draw_count_sd(rng: Any, years: Array, stock: Any, whole: Any, tuning: float) -> None:
+def _draw_count_sd(rng: np.random.Generator, years: Array, stock: Any, whole: Any, tuning: float) -> None:
     step = stock.steps[COUNT] * rng.standard_normal()
     old, new = stock.count_sd, stock.count_sd * math.exp(step)
     gain = normal_gain(math.log(old), math.log(new), whole.log_count_sd, SD_SPREAD)
@@ -130,7 +132,15 @@ def _stretch_count_errors(years: Array, stock: Any, factor: float) -> float:
 
 @inner
 def draw_stock(
-    rng: Any, years: Array, spare: Array, shared: Array, stock: Any, ages: Array, whole: Any, sweep: int, tuning: float
+    rng: np.random.Generator,
+    years: Array,
+    spare: Array,
+    shared: Array,
+    stock: Any,
+    ages: Array,
+    whole: Any,
+    sweep: int,
+    tuning: float,
 ) -> None:
     """Leaves the stock's `likelihood` current, and its `a`, drift and shocks stale."""
     _draw_count_sd(rng, years, stock, whole, tuning)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.space import kernels
 from substock.space.landscapes import Coordinates
@@ -10,7 +11,7 @@ from substock.space.landscapes import Coordinates
 
 def distances(table: Table) -> Array | None:
     """In km, if every site has coordinates."""
-    places = table.coordinates
+    places: Tables = table.coordinates
     return Coordinates(sites=tuple(table.sites), **places).space().distance if places else None
 
 

@@ -14,7 +14,7 @@ from substock.models.production.priors import DEFAULTS, GIVEN_UNFISHED_SD
 Pairs = dict[str, tuple[float, float]]
 
 
-def _is_table(setting: Any) -> bool:
+def _is_table(setting: object) -> bool:
     return isinstance(setting, str | Path | pd.DataFrame)
 
 

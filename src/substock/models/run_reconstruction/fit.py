@@ -1,7 +1,5 @@
 """The fit: its chains, the checks on them, and its results in the table's own unit and years."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -121,7 +119,7 @@ def _posterior(model: SalmonModel, series: Series, draws: Samples) -> dict[str, 
     }
 
 
-def _state_before(name: str, row: int, series: Series, draws: Samples) -> dict[str, Any]:
+def _state_before(name: str, row: int, series: Series, draws: Samples) -> dict[str, tuple[tuple[str, ...], Array]]:
     """All that a simulation starts from: the generation that ends just before `row`, on the calendar."""
     oldest, cycle = max(series.data.ages), series.data.cycle
     years, born, dims = slice(row - oldest, row), slice(row, row + oldest), (*DRAW, "start_year", "site")

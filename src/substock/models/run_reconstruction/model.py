@@ -111,7 +111,7 @@ class RunReconstruction(RunReconstructionSettings):
         return super().hypotheses(fit) if self.drift else [RECENT]
 
     def _from(self, fit: Fit, state: str) -> Tables:
-        def noise(part: str, autocorrelation: Any) -> Tables:
+        def noise(part: str, autocorrelation: Array | float) -> Tables:
             sds = {"sd": fit.draws(f"{part}_sd"), "shared_sd": fit.shared_draws(f"shared_{part}_sd")}
             start = fit.draws(f"{state}_{part}")
             return {**sds, "autocorrelation": autocorrelation, "start": start, "bias_correction": False}

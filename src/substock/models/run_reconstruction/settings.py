@@ -30,8 +30,7 @@ class RunReconstructionSettings(RunModel, ABC):
     """Each stock's harvest rate in the mixed-stock fishery, as a share of a fully exposed one's; 1 if left out."""
 
     def all_ages(self, table: Table) -> list[int]:
-        site_ages, common = {**table.ages, **self.own_ages(table)}, self.common_ages(table)
-        return sorted({age for site in table.sites for age in site_ages.get(site, common)})
+        return sorted({age for shares in self.ages_by_site(table) for age in shares})
 
     def exposure(self, sites: Sequence[str]) -> Array:
         by_key = {site_key(site): share for site, share in (self.vulnerability or {}).items()}
