@@ -3,7 +3,6 @@
 import base64
 import warnings
 from io import BytesIO
-from typing import Any
 
 from shiny import ui
 
@@ -85,7 +84,7 @@ def harm_curve(steps: list[Outcome], allowed: float | None) -> ui.Tag:
 
 def replayed(replay: substock.Replay, study: substock.Study) -> ui.Tag:
     policy, sites, drawing = study.policies[1].name, study.space().names, BytesIO()
-    labels: Any = dict(zip(sites, words.site_labels(study.fit, sites), strict=True))
+    labels = dict(zip(sites, words.site_labels(study.fit, sites), strict=True))
     with warnings.catch_warnings():
         # The table of sites has any name that the figure's font cannot spell.
         warnings.filterwarnings("ignore", "Glyph")

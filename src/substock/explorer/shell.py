@@ -25,7 +25,7 @@ def sender(label: str, name: str, value: int, **attributes: Any) -> ui.Tag:
     return ui.tags.button(label, type="button", data_send=name, data_value=value, **attributes)
 
 
-def alert(*content: Any, tone: str = "danger") -> ui.Tag:
+def alert(*content: ui.TagChild, tone: str = "danger") -> ui.Tag:
     return ui.div(*content, class_=f"alert alert-{tone}", role="alert" if tone == "danger" else "status")
 
 

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -36,7 +36,7 @@ def _page() -> ui.Tag:
     return ui.page_fixed(head(), main, title="substock", lang="en")
 
 
-def _grid(rows: list[list[Any]]) -> ui.Tag:
+def _grid(rows: Sequence[Sequence[object]]) -> ui.Tag:
     cells = [
         ui.tags.tr(*map(ui.tags.td if n else ui.tags.th, map(str, row[:SHOWN_COLUMNS]))) for n, row in enumerate(rows)
     ]
@@ -83,7 +83,7 @@ class Intake:
         guesses.pop("ages", None)
         return path, attempt(lambda: substock.preview(path))[0] or NO_PREVIEW, menus.Maker(self._uploads, guesses)
 
-    def _files(self, options: dict[str, str]) -> dict[str, Any]:
+    def _files(self, options: dict[str, str]) -> dict[str, Path]:
         return {
             option: path for option in options if (path := self._saved_upload(f"{option}_{self.upload()[2].number}"))
         }
@@ -96,7 +96,7 @@ class Intake:
         """Those whose choices are known only once the table is read."""
         return menus.chosen(self.later_menus([], [], {}), self.input)
 
-    def later_menus(self, sites: list[str], checks: list[str], ticked: dict[str, Any]) -> dict[str, menus.Menu]:
+    def later_menus(self, sites: list[str], checks: list[str], ticked: dict[str, list[str]]) -> dict[str, menus.Menu]:
         make = self.upload()[2]
         return {
             "exclude": make.any_of("exclude", "Leave out these sites", sites, ticked.get("exclude")),

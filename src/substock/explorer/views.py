@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+import xarray as xr
 from shiny import ui
 
 import substock
@@ -23,7 +25,7 @@ class Outcome:
     policy: str
 
     @cached_property
-    def data(self) -> Any:
+    def data(self) -> xr.Dataset:
         return self.results.data.isel(scenario=0).sel(policy=self.policy)
 
     @property
@@ -44,7 +46,7 @@ class Outcome:
         return self.option.typical_catch
 
     @cached_property
-    def next_season(self) -> Any:
+    def next_season(self) -> pd.DataFrame:
         """A row for each site, and a last for the whole stock."""
         table = self.results.tables["next_year"]
         return table[table.policy == self.policy]
@@ -149,7 +151,7 @@ def site_table(
 ) -> ui.Tag:
     """With no `current` outcome it has only the buttons, so that a choice that failed can be undone."""
     sites = study.space().names
-    columns: dict[str, list[Any]] = {
+    columns: dict[str, list[ui.TagChild]] = {
         "Site (click to close)": [
             sender(label, "close", n, class_="site", aria_pressed=str(site in closed).lower())
             for n, (site, label) in enumerate(zip(sites, site_labels(study.fit, sites), strict=True))
@@ -185,7 +187,7 @@ def area_table(outcome: Outcome) -> ui.Tag:
     rows = {area: season.iloc[sites] for area, sites in areas.items()} if len(areas) > 1 else {}
     head = (f"In {season.year.iloc[0]}" + (f" ({unit})" if unit else ""), "Forecast", "Catch", "Left to spawn")
 
-    def row(area: str, sites: Any) -> ui.Tag:
+    def row(area: str, sites: pd.DataFrame) -> ui.Tag:
         run, catch = sites.forecast.sum(), sites.catch.sum()
         return tags.tr(tags.th(area, scope="row"), *map(tags.td, map(amount, (run, catch, run - catch))))
 

@@ -53,14 +53,14 @@ def switch(name: str, label: str, is_on: bool) -> ui.Tag:
     return tags.label(tags.input(id=name, type="checkbox", checked=is_on, data_set=name), " ", label)
 
 
-def number(value: Any, what: str, least: float, most: float, factor: float = 1) -> float:
+def number(value: object, what: str, least: float, most: float, factor: float = 1) -> float:
     """A value as it came from the page. The limits are as they are shown."""
     if not isinstance(value, int | float) or not least <= value * factor <= most:
         raise substock.InputError(f"{what} must be a number from {least:,.10g} to {most:,.10g}.")
     return round(value, 10)
 
 
-def whole_number(value: Any, what: str, least: int, most: int) -> int:
+def whole_number(value: object, what: str, least: int, most: int) -> int:
     if not isinstance(value, int) or not least <= value <= most:
         raise substock.InputError(f"{what} must be a whole number from {least} to {most:,}.")
     return value

@@ -139,7 +139,7 @@ class Page:
         columns = []
         for position, name in enumerate(frame.columns):
             values = frame.iloc[:MOST_ROWS, position]
-            show: Any = (formats or {}).get(name, amount if values.dtype.kind == "f" else str)
+            show: Callable[[Any], str] = (formats or {}).get(name, amount if values.dtype.kind == "f" else str)
             cells = [show(value) for value in values]
             numeric = position > 0 and all(NUMBER.fullmatch(cell) for cell in cells)
             verdicts = position > 0 and all(_first_word(cell) in VERDICTS or cell == "not run" for cell in cells)

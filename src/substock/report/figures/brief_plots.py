@@ -59,7 +59,7 @@ def overview(results: Results) -> Figure:
     sites = risk.loc[policy].sort_values(ascending=False, kind="stable").index[:most_sites]
     figure = style.new_figure(1.35 + 0.185 * max(len(sites), 4), WIDTH)
     ax, rows = figure.subplots(), np.arange(len(sites) + 1)
-    looks: Any = {
+    looks: dict[str | None, dict[str, Any]] = {
         NO_FISHING: {"marker": "o", "color": "black", "markerfacecolor": "white", "markersize": 7.5},
         other: {"marker": "D", "color": style.ORANGE, "markersize": 5.5},
         policy: {"marker": "o", "color": style.BLUE, "markersize": 5},

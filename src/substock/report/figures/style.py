@@ -2,14 +2,18 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from substock.core.arrays import Array
 
@@ -62,14 +66,19 @@ def policy_look(index: int) -> dict[str, Any]:
     return look(index - 1) if index else {"color": "black", "marker": "o", "markerfacecolor": "white"}
 
 
-def name_points(ax: Axes, x: Any, y: Any, names: Sequence[str], clearance: float = 0.015) -> None:
+def name_points(ax: Axes, x: ArrayLike, y: ArrayLike, names: Sequence[str], clearance: float = 0.015) -> None:
     """Write names clear of each other and of the points. Call it last, since it measures the finished axes."""
     import textalloc
 
     if 0 < len(names) <= MOST_NAMED:
         x, y, labels = np.array(x), np.array(y), [text(name, 24, 1) for name in names]
-        spacing: Any = {"min_distance": clearance, "max_distance": 0.3, "margin": 0.004, "nbr_candidates": 300}
-        points: Any = {
+        spacing: dict[str, Any] = {
+            "min_distance": clearance,
+            "max_distance": 0.3,
+            "margin": 0.004,
+            "nbr_candidates": 300,
+        }
+        points: dict[str, Any] = {
             "x_scatter": x,
             "y_scatter": y,
             "scatter_sizes": np.full(len(x), 0.7 * clearance * ax.bbox.height),
@@ -102,7 +111,7 @@ def compact(value: float, _: object = None) -> str:
     return f"{value:.3g}"
 
 
-def amounts(axis: Any, ticks: int = 5) -> None:
+def amounts(axis: Axis, ticks: int = 5) -> None:
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(compact))
 
@@ -119,12 +128,12 @@ def log_amounts(ax: Axes, which: str = "y", most: int | None = None) -> None:
         axis.set_major_formatter(FuncFormatter(compact))
 
 
-def percents(axis: Any) -> None:
+def percents(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
 
 
-def whole_years(axis: Any, ticks: int = 4) -> None:
+def whole_years(axis: Axis, ticks: int = 4) -> None:
     axis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
 
 
@@ -132,7 +141,9 @@ def with_unit(label: str, unit: str | None) -> str:
     return f"{label} ({text(unit)})" if unit else label
 
 
-def band(ax: Axes, x: Any, low_middle_high: Any, colour: str, label: str | None = None) -> None:
+def band(
+    ax: Axes, x: ArrayLike, low_middle_high: Sequence[Array] | Array, colour: str, label: str | None = None
+) -> None:
     low, middle, high = low_middle_high
     ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     ax.plot(x, middle, color=colour, label=label)
@@ -145,12 +156,12 @@ def shared_legend(figure: Figure, ax: Axes, columns: int = 4) -> None:
 def heat_map(
     ax: Axes,
     values: Array,
-    columns: Sequence[Any],
-    rows: Sequence[Any],
+    columns: Sequence[object],
+    rows: Sequence[object],
     limits: tuple[float, float],
-    colours: Any,
-    cell: Any = None,
-) -> Any:
+    colours: Colormap | str,
+    cell: Callable[[float], str] | None = None,
+) -> QuadMesh:
     """Rows run upwards. `cell` formats the number that is written in each cell."""
     mesh: Any = ax.pcolormesh(
         values, cmap=colours, vmin=limits[0], vmax=limits[1] if limits[1] > limits[0] else limits[0] + 1
@@ -163,8 +174,8 @@ def heat_map(
         )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    for (row, column), value in np.ndenumerate(values) if cell else ():
-        if np.isfinite(value):
+    for (row, column), value in np.ndenumerate(values):
+        if cell and np.isfinite(value):
             ax.text(
                 column + 0.5,
                 row + 0.5,

@@ -1,12 +1,13 @@
 """Small charts as inline SVG. Matplotlib is too slow for a hundred to a page, or for one at every click."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.ticker import LogLocator, MaxNLocator
+from numpy.typing import ArrayLike
 
 from substock.core.arrays import Array
 from substock.report.figures import style
@@ -21,19 +22,23 @@ class Scale(NamedTuple):
     kind: str = "amount"
     """Or "log", "year" or "share"."""
 
-    def position(self, values: Any) -> Array:
+    def position(self, values: ArrayLike) -> Array:
         """From 0 to 1. What lies beyond is drawn at the edge."""
-        values, low, high = np.clip(values, self.low, self.high), self.low, self.high
-        return np.log(values / low) / np.log(high / low) if self.kind == "log" else (values - low) / (high - low)
+        within, low, high = np.clip(values, self.low, self.high), self.low, self.high
+        return np.log(within / low) / np.log(high / low) if self.kind == "log" else (within - low) / (high - low)
 
     def ticks(self) -> dict[float, str]:
         if self.kind == "log":
-            locator: Any = LogLocator(subs=(1,) if self.high > 30 * self.low else (1, 3), numticks=5)
+            locator: LogLocator | MaxNLocator = LogLocator(
+                subs=(1,) if self.high > 30 * self.low else (1, 3), numticks=5
+            )
         else:
             locator = MaxNLocator(4, steps=[1, 2, 5, 10], integer=self.kind == "year")
-        label: Any = {"year": "{:.0f}".format, "share": lambda share: f"{100 * share:.3g}%"}.get(
-            self.kind, style.compact
-        )
+        formats: dict[str, Callable[[float], str]] = {
+            "year": "{:.0f}".format,
+            "share": lambda share: f"{100 * share:.3g}%",
+        }
+        label = formats.get(self.kind, style.compact)
         return {tick: label(tick) for tick in locator.tick_values(self.low, self.high) if self.low <= tick <= self.high}
 
 
@@ -61,11 +66,11 @@ class Chart:
         }
         return ElementTree.SubElement(self.root if parent is None else parent, tag, texts)
 
-    def at(self, x: Any, y: Any) -> tuple[Any, Any]:
+    def at(self, x: ArrayLike, y: ArrayLike) -> tuple[Any, Any]:
         across, up = self.x.position(x), self.y.position(y)
         return self.left + across * (self.right - self.left), self.bottom - up * (self.bottom - TOP)
 
-    def _points(self, x: Any, y: Any) -> str:
+    def _points(self, x: ArrayLike, y: ArrayLike) -> str:
         return " ".join(f"{across:.1f},{down:.1f}" for across, down in zip(*self.at(x, y), strict=True))
 
     def text(
@@ -75,10 +80,10 @@ class Chart:
         element.text = words
         return element
 
-    def line(self, x: Any, y: Any, colour: str, **attributes: object) -> None:
+    def line(self, x: ArrayLike, y: ArrayLike, colour: str, **attributes: object) -> None:
         self.add("polyline", points=self._points(x, y), fill="none", stroke=colour, **attributes)
 
-    def dots(self, x: Any, y: Any, colour: str) -> None:
+    def dots(self, x: ArrayLike, y: ArrayLike, colour: str) -> None:
         path = "".join(f"M{point}h0" for point in self._points(x, y).split())
         self.add("path", d=path, stroke=colour, stroke_width=3, stroke_linecap="round")
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from substock.core.errors import InputError, unknown
@@ -27,7 +28,7 @@ def _require(results: Results, summary: pd.DataFrame, name: str, keys: list[str]
         raise InputError(unknown("metric", name, summary.columns))
 
 
-def _scale(axis: object, name: str) -> None:
+def _scale(axis: Axis, name: str) -> None:
     (style.percents if metric(name).show is percent else style.amounts)(axis)
 
 

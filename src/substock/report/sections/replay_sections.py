@@ -1,5 +1,6 @@
 """A replay in a report."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -69,7 +70,7 @@ def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
 
 
 def _summary(rows: pd.DataFrame, fit: Fit) -> pd.DataFrame:
-    def with_range(name: str, show: object) -> list[str]:
+    def with_range(name: str, show: Callable[[float], str]) -> list[str]:
         texts = (rows[name + end].map(show) for end in ("", "_low", "_high"))
         return [mean if low == high else f"{mean} ({low}–{high})" for mean, low, high in zip(*texts, strict=True)]
 

@@ -1,9 +1,10 @@
 """A card for each site: "what does this mean for my river?"."""
 
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
 from substock.advice.choosing import followed, past_catches, status_quo, status_quo_label
@@ -57,7 +58,7 @@ class Cards:
         self.season = None if season is None else season[season.policy == policy]
         self.past = past_catches(fit, results.study.scoring.step) if fit and fit.facts.has_harvest else None
 
-    def _status(self, row: Any, limit: float) -> str:
+    def _status(self, row: pd.Series, limit: float) -> str:
         when = "Now" if row.is_current else f"Unknown now; in {row.year}"
         doubt = " That limit is poorly known." if row.limit_is_doubtful else ""
         return f"{when} {side_of_limit(row.below_now)} its limit of {amount(limit)}.{doubt}"
