@@ -44,23 +44,39 @@ __all__ = [
 
 
 def brief(results: Results) -> dict[str, str]:
-    """The report's first screen, by heading."""
+    """The report's first screen, by heading.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+    """
     return _brief.brief(labels.labelled(results))
 
 
 def menu(results: Results) -> pd.DataFrame:
-    """The first screen's options side by side, as text. Empty unless there is a choice."""
+    """The first screen's options side by side, as text. Empty unless there is a choice.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+    """
     results = labels.labelled(results)
     return menu_table(results, advise(results))
 
 
 def how_sure(results: Results) -> str:
-    """How far the fit could be trusted in the past, or why it must not be relied on."""
+    """How far the fit could be trusted in the past, or why it must not be relied on.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+    """
     if results.fit and results.fit.facts.failures:
         return " ".join(["Do not rely on this.", *results.fit.facts.failures])
     return trust.trust_in(results.fit).plain if results.fit else _brief.NOT_FITTED
 
 
 def cautions(results: Results) -> list[str]:
-    """The report's warnings."""
+    """The report's warnings.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+    """
     return assumptions.warnings_of(labels.labelled(results))

@@ -23,7 +23,13 @@ def listening(port: int | None) -> socket.socket:
 
 
 def explore(folder: str | Path | None = None, *, port: int | None = None, browser: bool = True) -> None:
-    """Serve the explorer to this machine alone, until Ctrl-C. With no result `folder`, it asks for a table."""
+    """Serve the explorer, a page for trying policies, to this machine alone, until Ctrl-C.
+
+    Args:
+        folder: A result's output folder. With none, the page asks for a table.
+        port: The port to listen on; any free one by default.
+        browser: Whether to open the page in a browser.
+    """
     if find_spec("shiny") is None:
         raise substock.InputError('the explorer needs Shiny. In the substock folder, run: pip install ".[explore]"')
     from substock.explorer.routes import server_for

@@ -37,7 +37,17 @@ LISTED_CHARACTERS = 40_000
 
 
 def save_results(results: Results, out: str | Path, progress: Progress = silent, workers: int | None = None) -> Path:
-    """Write the output folder, and give the path of its report. An earlier result is replaced whole."""
+    """Write the output folder: its tables, arrays, study and report. An earlier result is replaced whole.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+        out: A new or empty folder, or that of an earlier result.
+        progress: Called with the step's name, the number done and the total.
+        workers: The most processes that draw figures; by default one for each core. No more than four are used.
+
+    Returns:
+        The path of the report.
+    """
     with output_folder(out) as folder:
         Report(folder.staging, progress, workers).write(results)
     return Path(out) / "report.html"

@@ -40,7 +40,16 @@ def by_site(sites: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure
 
 
 def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
-    """A site's estimated spawning biomass with its 90% band, beside its surveys and catches."""
+    """A site's estimated spawning biomass with its 90% band, beside its surveys and catches.
+
+    Args:
+        fit: One whose posterior has `spawners`.
+        site: The site's name.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax = style.own_axes(ax)
     index, years = _site(fit, site, "spawners", ax), fit.observed.year.values
     style.band(
@@ -69,7 +78,16 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
 
 
 def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
-    """A stock's broods and its median Ricker curve, with the 90% band of that curve."""
+    """A stock's broods and its median Ricker curve, with the 90% band of that curve.
+
+    Args:
+        fit: One whose posterior has `smsy`, and the Ricker `a` and `b`.
+        site: The site's name.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax = style.own_axes(ax)
     index = _site(fit, site, "smsy", ax)
     constants = fit.groups["constant_data"]
@@ -98,7 +116,16 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
 
 
 def productivity(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
-    """A stock's drifting productivity with its 90% band, beside its long-term level."""
+    """A stock's drifting productivity with its 90% band, beside its long-term level.
+
+    Args:
+        fit: One in which productivity drifts.
+        site: The site's name.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax = style.own_axes(ax)
     index = _site(fit, site, "recent_a", ax)
     style.band(ax, fit.years, fit.groups["history"].productivity.values[..., index], style.BLUE, "productivity")
@@ -113,7 +140,15 @@ def productivity(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
 
 
 def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Total abundance simulated under the historical harvest rates, with its 90% band, against history."""
+    """Total abundance simulated under the historical harvest rates, with its 90% band, against history.
+
+    Args:
+        fit: One that was not made with `hindcast=False`.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     if "hindcast" not in fit.groups:
         raise InputError("this fit was made with hindcast=False.")
     ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
@@ -138,11 +173,17 @@ STATUS_LOOKS = {
 
 
 def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None) -> Axes:
-    """S/Smsy against U/Umsy, with their distributions in the margins and any 90% intervals as bars.
+    """A Kobe plot: S/Smsy against U/Umsy, with their distributions in the margins and any 90% intervals as bars.
 
-    `status` has `s_over_smsy` and `u_over_umsy`. Each value of the column `by` gets its own colour. If it has
-    a `site` for each, the points of the first value are named. With `by` = "status", the points have their status's
-    colour and are all named, and the corners are not shaded.
+    Args:
+        status: A table with `s_over_smsy` and `u_over_umsy`, such as that of `analysis.status`.
+        by: The column whose values each get their own colour, or None. If the table has a `site` for each, the points
+            of the first value are named. With "status", the points have their status's colour and are all named, and
+            the corners are not shaded.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
     """
     ax = style.own_axes(ax, 6.2, 8.0)
     status = status.dropna(subset=["s_over_smsy", "u_over_umsy"])
@@ -185,7 +226,16 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
 
 
 def yield_profile(profiles: pd.DataFrame, site: str, ax: Axes | None = None) -> Axes:
-    """One site's rows of `analysis.yield_profiles`."""
+    """One site's optimal yield profile: the chance of a near-maximum yield at each escapement.
+
+    Args:
+        profiles: From `analysis.yield_profiles`.
+        site: The site's name.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, rows = style.own_axes(ax), profiles[profiles.site == site]
     if rows.empty:
         raise InputError(unknown("site", site, profiles.site.unique()))

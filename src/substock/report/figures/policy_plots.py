@@ -27,7 +27,17 @@ def _catch_label(results: Results) -> str:
 
 
 def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: Axes | None = None) -> Axes:
-    """Each policy's mean catch against one of its risks, with bars of two standard errors."""
+    """Each policy's mean catch against one of its risks, with bars of two standard errors.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+        risk: The performance metric on the x axis, such as "stock_risk".
+        scenario: The scenario of a sweep, counted from 0.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, data = style.own_axes(ax), results.data.isel(scenario=scenario)
     for index, name in enumerate(data.policy.values):
         row = data.isel(policy=index)
@@ -63,7 +73,16 @@ def tradeoffs(results: Results) -> Figure:
 
 
 def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axes:
-    """The most catch that each search found at each local risk, and its winner on fresh replicates."""
+    """The most catch that each search found at each local risk, and its winner on fresh replicates.
+
+    Args:
+        results: Those of a search, as from `tune`.
+        scenario: The scenario of a sweep, counted from 0.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     if "frontier" not in results.tables:
         raise InputError("these results have no frontier. It comes from tune().")
     ax = style.own_axes(ax)
@@ -94,7 +113,16 @@ def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axe
 
 
 def site_risk(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axes:
-    """Risk by site and policy, the most exposed site first. At most 60 sites are shown."""
+    """Risk by site and policy, the most exposed site first. At most 60 sites are shown.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`.
+        scenario: The scenario of a sweep, counted from 0.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     risk = results.data.site_risk.isel(scenario=scenario).dropna("site")
     risk = risk.isel(site=np.argsort(risk.mean("policy").values, kind="stable")[-MOST_ROWS:])
     sites, policies = site_labels(results.fit, risk.site.values.tolist()), risk.policy.values
@@ -132,8 +160,21 @@ def kept_trajectories(results: Results, scenario: int) -> xr.Dataset:
 def trajectories(
     results: Results, policy: str, site: str | None = None, scenario: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """Spawners at a site, or in the whole stock: any past counts, and then the median and 80% band, beside the median
-    without fishing. A fit's are on a log scale, on which its limit can be seen."""
+    """Spawners over time, at a site or in the whole stock.
+
+    Any past counts come first, and then the median and 80% band, beside the median without fishing. A fit's are on a
+    log scale, on which its limit can be seen.
+
+    Args:
+        results: Results that kept trajectories.
+        policy: The policy's name.
+        site: The site's name; the whole stock by default.
+        scenario: The scenario of a sweep, counted from 0.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, data = style.own_axes(ax), kept_trajectories(results, scenario)
     pick(data if site is None else pick(data, "site", site), "policy", policy)
     history, unfished = (history_of(results, name, site, scenario) for name in (policy, NO_FISHING))

@@ -32,8 +32,19 @@ def network(
     years_after: int = 10,
     ax: Axes | None = None,
 ) -> Axes:
-    """The landscape, each site coloured by its spawners some years after the disturbance, as a share of
-    its mean before. It shows one kept `trajectory`, or the mean of all."""
+    """The landscape, each site coloured by its spawners after the disturbance, as a share of its mean before.
+
+    Args:
+        results: Those of a study with a disturbance, with trajectories kept.
+        policy: The policy's name.
+        scenario: The scenario of a sweep, counted from 0.
+        trajectory: The kept trajectory to show, counted from 0; the mean of all by default.
+        years_after: How many years after the last disturbance to show, as far as the study runs.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, year = style.own_axes(ax, 4.2, 6.5), _disturbed_year(results)
     space = in_scenario(results.study, scenarios_of(results.study)[scenario]).space()
     spawners = pick(kept_trajectories(results, scenario), "policy", policy).spawners.sel(site=list(space.names))
@@ -86,7 +97,18 @@ def network(
 def one_future(
     results: Results, policy: str = NO_FISHING, scenario: int = 0, trajectory: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """Spawners at every site in one replicate, with their mean and the mean limit."""
+    """Spawners at every site in one replicate, with their mean and the mean limit.
+
+    Args:
+        results: Results that kept trajectories.
+        policy: The policy's name.
+        scenario: The scenario of a sweep, counted from 0.
+        trajectory: The kept trajectory to show, counted from 0.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, data = style.own_axes(ax), pick(kept_trajectories(results, scenario), "policy", policy)
     spawners = data.spawners.isel(trajectory=trajectory)
     ax.plot(data.year, spawners, color=style.GREY, linewidth=0.6, alpha=0.7)[0].set_label("sites")
@@ -98,7 +120,17 @@ def one_future(
 
 
 def aggregate_bias(results: Results, policy: str = NO_FISHING, scenario: int = 0, ax: Axes | None = None) -> Axes:
-    """The stock-wide manager's estimates over the truth after a disturbance: medians and 80% bands."""
+    """The stock-wide manager's estimates over the truth after a disturbance: medians and 80% bands.
+
+    Args:
+        results: Those of a study with a disturbance and `output.aggregate_view`, with trajectories kept.
+        policy: The policy's name.
+        scenario: The scenario of a sweep, counted from 0.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, data = style.own_axes(ax), pick(kept_trajectories(results, scenario), "policy", policy)
     if "capacity_bias" not in data:
         raise InputError("this figure needs output.aggregate_view = true in the study.")
@@ -112,7 +144,16 @@ def aggregate_bias(results: Results, policy: str = NO_FISHING, scenario: int = 0
 
 
 def flow_diagram(flows: pd.DataFrame, largest: float | None = None, ax: Axes | None = None) -> Axes:
-    """The table of `analysis.flows` as arrows. The widest stands for `largest`, by default the largest flow."""
+    """The flows of adults among sites, as arrows.
+
+    Args:
+        flows: From `analysis.flows`.
+        largest: The flow that the widest arrow stands for; by default the largest.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, values = style.own_axes(ax, 4.6, 5.5), flows.to_numpy()
     positions, largest = circle(len(values)), largest or values.max()
     for source, target in zip(*np.nonzero(values > 0.01 * largest), strict=True):
@@ -148,7 +189,15 @@ def flow_diagram(flows: pd.DataFrame, largest: float | None = None, ax: Axes | N
 
 
 def regime_components(regimes: RecoveryRegimes, ax: Axes | None = None) -> Axes:
-    """Scenarios on their first two principal components, by regime."""
+    """Scenarios on their first two principal components, by regime.
+
+    Args:
+        regimes: From `analysis.recovery_regimes`.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax = style.own_axes(ax, 4.5)
     for index, name in enumerate(regimes.means.regime):
         rows = regimes.scenarios[regimes.scenarios.regime == name]
@@ -170,7 +219,16 @@ def regime_components(regimes: RecoveryRegimes, ax: Axes | None = None) -> Axes:
 
 
 def regime_frequency(regimes: RecoveryRegimes, by: str, ax: Axes | None = None) -> Axes:
-    """How often each regime occurs at each value of the column `by`."""
+    """How often each regime occurs at each value of one column.
+
+    Args:
+        regimes: From `analysis.recovery_regimes`.
+        by: A column of `regimes.scenarios`, such as a swept parameter.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, rows = style.own_axes(ax), regimes.scenarios
     shares = pd.crosstab(rows[by], rows.regime, normalize="index").loc[rows[by].unique()[::-1]]
     labels = [

@@ -97,14 +97,21 @@ class Chart:
 
 
 class Point(NamedTuple):
-    """A policy, on a chart of catch against harm."""
+    """A policy, on a chart of catch against harm.
+
+    Args:
+        harm: The share of years in which its worst site is harmed.
+        catch: Its catch.
+        label: What is written beside it.
+        is_marked: Whether it stands out.
+        attributes: Those of its SVG element, such as make it a button.
+    """
 
     harm: float
     catch: float
     label: str = ""
     is_marked: bool = False
     attributes: dict[str, str] | None = None
-    """Of its element, such as those that make it a button."""
 
 
 def catch_against_harm(

@@ -33,7 +33,17 @@ def _scale(axis: Axis, name: str) -> None:
 
 
 def sweep_lines(results: Results, name: str, parameter: str, ax: Axes | None = None) -> Axes:
-    """A metric against one swept parameter, with a line for each policy."""
+    """A metric against one swept parameter, with a line for each policy. Other parameters are averaged over.
+
+    Args:
+        results: Those of a study with a sweep.
+        name: The performance metric: a column of `results.summary`, such as "local_risk".
+        parameter: The parameter's key, one of `results.swept`.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, summary = style.own_axes(ax), results.summary
     _require(results, summary, name, [parameter])
     numeric = summary[parameter].dtype.kind in "fi"
@@ -73,7 +83,20 @@ def sweep_map(
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A heat map of a metric over two swept parameters. With `limits`, the caller draws the colour bar."""
+    """A heat map of a metric over two swept parameters. Other parameters are averaged over.
+
+    Args:
+        results: Those of a study with a sweep.
+        name: The performance metric: a column of `results.summary`, such as "local_risk".
+        policy: The policy's name.
+        x: The key of the parameter that runs across, one of `results.swept`.
+        y: That of the parameter that runs upwards.
+        limits: The ends of the colour scale. With these, the caller draws the colour bar.
+        ax: The Matplotlib axes to draw on; those of a new figure by default.
+
+    Returns:
+        The axes.
+    """
     ax, summary = style.own_axes(ax), results.summary
     _require(results, summary, name, [x, y])
     if policy not in set(summary.policy):

@@ -24,7 +24,7 @@ MOST_AREAS_TOLD = 5
 
 
 def site_goals(study: Study) -> dict[str, float] | None:
-    """Each site's spawning goal, in fish. None unless the manager keeps one in every future.
+    """Each site's spawning goal (escapement goal), in fish. None unless the manager keeps one in every future.
 
     Args:
         study: Any study. Its own benchmarks come before the fit's.
@@ -100,7 +100,12 @@ def _area_by_area(policy: Policy, study: Study) -> list[str]:
 
 
 def policy_label(policy: Policy, study: Study) -> str:
-    """A policy's settings in a few plain words."""
+    """The settings of a policy (management procedure) in a few plain words.
+
+    Args:
+        policy: One of `study.policies`.
+        study: It gives the sites, their goals and the unit.
+    """
     closed = policy.closed or []
     levers = {
         f"{listed(site_labels(study.fit, closed)) if len(closed) < 3 else counted(len(closed), 'site')} closed": closed,
@@ -112,7 +117,12 @@ def policy_label(policy: Policy, study: Study) -> str:
 
 
 def policy_in_plain_words(policy: Policy, study: Study) -> str:
-    """The whole of a policy, as instructions."""
+    """The whole of a policy, as instructions: its harvest control rule, closures and other limits.
+
+    Args:
+        policy: One of `study.policies`.
+        study: It gives the sites, their goals and the unit.
+    """
     reference, catch = reference_in_words(study), catch_in_words(policy, study)
     is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
     if by_area := policy.by_area and not policy.rule.is_outcome:
@@ -152,7 +162,11 @@ def _default_names(study: Study) -> set[str]:
 
 
 def policy_labels(study: Study) -> dict[str, str]:
-    """What a report calls each policy, by its name. No two are alike."""
+    """What a report calls each policy, by its name. No two are alike.
+
+    Args:
+        study: Any study. Names that you chose yourself stay.
+    """
     defaults, tuned = _default_names(study), {search.label for search in study.tune}
     labels = {
         policy.name: policy_label(policy, study) + (" (tuned)" if policy.name in tuned else "")

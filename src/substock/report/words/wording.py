@@ -100,7 +100,12 @@ def heading(name: str, unit: str | None) -> str:
 
 
 def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str]:
-    """Each site's code, with its name where the table had one."""
+    """Each site's code, with its name where the table had one.
+
+    Args:
+        fit: It has the names. With None, there are only the codes.
+        sites: The sites' codes.
+    """
     names = dict(zip(fit.sites, fit.observed.site_name.values.tolist(), strict=True)) if fit else {}
     full_names = [names.get(site, "") for site in sites]
     return [
@@ -137,7 +142,11 @@ def reference_in_words(study: Study) -> str:
 
 
 def limit_in_words(study: Study) -> str:
-    """What a site's limit is, such as "30% of its unfished biomass"."""
+    """What a site's limit (limit reference point) is, such as "30% of its unfished biomass".
+
+    Args:
+        study: Any study. Its own benchmarks come before its `scoring`.
+    """
     share, of = study.scoring.limit_rule(study.is_brood)
     base = {
         "reference": reference_in_words(study),
