@@ -18,7 +18,14 @@ def _from_format_1(info: dict[str, Any]) -> dict[str, Any]:
 
 
 def load_fit(path: str | Path) -> Fit:
-    """Open a posterior.nc that substock wrote."""
+    """Open a posterior.nc that substock wrote.
+
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Returns:
+        The stored fit.
+    """
     import xarray as xr
 
     try:

@@ -45,11 +45,19 @@ class FittedModel(
 
     @abstractmethod
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
-        """Datasets under ArviZ's names. Only "posterior" is needed, over `chain`, `draw` and `site`."""
+        """Fit the model to a table.
+
+        Args:
+            table: The table, as `populations_of` gives it.
+            job: The fit in progress: its seed and workers, and the notes and warnings to add to.
+
+        Returns:
+            Datasets under ArviZ's names. Only "posterior" is needed, over `chain`, `draw` and `site`.
+        """
 
     @abstractmethod
     def population(self, fit: Fit) -> Tables:
-        """A study's `[population]`, as it stands after the last fitted year."""
+        """A study's `[population]` (its operating model), as it stands after the last fitted year."""
 
     @property
     def label(self) -> str:
@@ -62,7 +70,12 @@ class FittedModel(
         return [self.name, self.model_dump(mode="json")]
 
     def harvest_history(self, table: Table, job: Job) -> Array:
-        """The table's (year, site) harvest rates, with no gaps."""
+        """The table's (year, site) harvest rates, with no gaps.
+
+        Args:
+            table: The table, with any catches or harvest rates that are on record.
+            job: The fit in progress, whose notes and warnings are told how gaps were filled.
+        """
         recorded = recorded_rates(table.data, table.values("spawners"))
         return filled_rates(table.sites, recorded, self.missing_catch, job.notes, job.warnings)
 
@@ -96,7 +109,11 @@ class Fit(Posterior):
         return self._model
 
     def in_order(self, sites: tuple[str, ...]) -> Fit:
-        """The same fit with its sites as a landscape lists them."""
+        """The same fit with its sites as a landscape lists them.
+
+        Args:
+            sites: The names of fitted sites, in the order wanted.
+        """
         if sites == self.sites:
             return self
         order = [self.sites.index(site) for site in sites]

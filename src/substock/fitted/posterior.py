@@ -33,45 +33,62 @@ class Posterior:
 
     @property
     def model(self) -> str:
-        """The life cycle."""
+        """The life cycle: "biomass" or "brood"."""
         return str(self.facts.model)
 
     @property
     def posterior(self) -> xr.Dataset:
+        """The posterior draws, over `chain`, `draw` and `site`."""
         return self.groups["posterior"]
 
     @property
     def observed(self) -> xr.Dataset:
+        """The table's values that were fitted, by `year` and `site`."""
         return self.groups["observed_data"]
 
     @property
     def years(self) -> Array:
+        """The fitted years."""
         return self.observed.year.values
 
     @property
     def harvest_rates(self) -> Array:
-        """(year, site), with gaps filled as the notes say."""
+        """(year, site) harvest rates, with gaps filled as the notes say."""
         return self.groups["constant_data"].harvest_rate.values
 
     @cached_property
     def sites(self) -> tuple[str, ...]:
+        """The names of the fitted sites."""
         return tuple(map(str, self.posterior.site.values))
 
     @property
     def ages(self) -> dict[int, float]:
+        """For a brood fit, the share that returns at each age."""
         return {int(age): share for age, share in self.facts.ages.items()}
 
     def draws(self, name: str) -> Array:
-        """A variable's draws, with chains joined along the first axis."""
+        """A variable's draws, with chains joined along the first axis.
+
+        Args:
+            name: A variable of the posterior.
+        """
         values = self.posterior[name].values
         return values.reshape(-1, *values.shape[2:])
 
     def shared_draws(self, name: str) -> Array:
-        """Those of a variable that all sites share, as (draw, site) values."""
+        """The draws of a variable that all sites share, repeated as (draw, site) values.
+
+        Args:
+            name: A variable of the posterior, with one value in each draw.
+        """
         return np.repeat(self.draws(name)[:, None], len(self.sites), axis=1)
 
     def save(self, path: str | Path) -> None:
-        """Write NetCDF that ArviZ and `load_fit` open."""
+        """Write NetCDF that ArviZ and `load_fit` open.
+
+        Args:
+            path: The file to write, usually posterior.nc.
+        """
         import xarray as xr
 
         attributes = {

@@ -12,14 +12,21 @@ from substock.fitting.fit import NO_UNIT, is_in_fish, without_defaults
 
 
 class TableCheck(NamedTuple):
+    """What `check_table` finds: the model that a table would get, and what stands in the way of its fit.
+
+    Args:
+        model: The model, with its settings.
+        why: Why it gets that model, as a clause that can follow "because".
+        stops: What must be settled before a fit. Each names the option that settles it.
+        warnings: Doubts about the table that do not stop a fit.
+        counts: Each site's years, and how many of its values are not missing.
+    """
+
     model: FittedModel
     why: str
-    """A clause that can follow "because"."""
     stops: list[str]
-    """What must be settled before a fit. Each names the option that settles it."""
     warnings: list[str]
     counts: pd.DataFrame
-    """Each site's years, and how many of its values are not missing."""
 
 
 def _counts(table: Table) -> pd.DataFrame:
@@ -31,7 +38,13 @@ def _counts(table: Table) -> pd.DataFrame:
 
 
 def check_table(table: Table, model: str | FittedModel | None = None, **settings: Any) -> TableCheck:
-    """The model that `assess` would fit with these of its arguments, and what stands in the way."""
+    """The model that `assess` would fit with these of its arguments, and what stands in the way.
+
+    Args:
+        table: A table from `read_table`.
+        model: A model's name or an instance; by default, the one that the table calls for.
+        **settings: The model's settings, as `fit` takes them.
+    """
     settings = without_defaults(settings)
     chosen = configured_model(table, model, settings)
     doubts = open_doubts(table, chosen, model is not None)

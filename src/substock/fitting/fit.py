@@ -51,14 +51,26 @@ def fit(
     progress: Progress = silent,
     **settings: Any,
 ) -> Fit:
-    """Fit a `model`, given by name or as an instance. docs/models.md says which one a table gets by default.
+    """Fit an operating model to a table.
 
-    For salmon: `priors` is a file, a data frame or {site: (capacity, CV)}; `ages` gives the share that
-    returns at each age; `bias_correction` bases reference points on mean, not median, recruitment.
-    For biomass: `lag` is the years from spawning to recruitment, 2 by default. Where harvest is
-    unrecorded, `missing_catch` takes the other sites' rate ("typical") or none ("zero").
-    A folder of `checkpoints` keeps the finished fit, and gives it back for the same table and settings.
-    Any other keyword is a setting of the model.
+    Args:
+        table: A table from `read_table`, or a file or a data frame to read.
+        model: A model's name or an instance. docs/models.md says which one a table gets by default.
+        priors: For salmon, priors on capacity: a file, a data frame or {site: (capacity, CV)}. For the `production`
+            model, a file, a data frame or {parameter: (median, SD)}.
+        ages: For salmon, the share that returns at each age.
+        bias_correction: For salmon, base reference points on mean, not median, recruitment.
+        lag: For biomass, the years from spawning to recruitment; 2 by default.
+        missing_catch: Where harvest is unrecorded, take the other sites' rate ("typical") or none ("zero").
+        seed: That of every random stream.
+        hindcast: Whether to check the fit by simulating its own years under their harvest rates.
+        workers: The most threads that the chains may use; by default, one for each core. It changes no draw.
+        checkpoints: A folder that keeps the finished fit, and gives it back for the same table and settings.
+        progress: Called with the name of a step, the units done and the units in all.
+        **settings: Any other setting of the model.
+
+    Returns:
+        The posterior draws, with the data behind them and the checks on them.
     """
     table = as_table(table)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)

@@ -14,13 +14,19 @@ OF_MODELS = ("ages", "index")
 
 
 class Suggested(NamedTuple):
+    """What `suggest_options` finds: the questions that a table raises, and options that answer them.
+
+    Args:
+        questions: What stops the table, in the order that it is met.
+        table_options: The keywords of `read_table` that were given, with a guess for each question.
+        model_options: The same for `fit`. Guessed `ages` are only an example.
+        obstacle: What still stops it with those options. If this is empty, they have been tried, and work.
+    """
+
     questions: list[str]
-    """What stops the table, in the order that it is met."""
     table_options: dict[str, Any]
     model_options: dict[str, Any]
-    """Those that were given, with a guess for each question. Guessed `ages` are only an example."""
     obstacle: str
-    """What still stops it with those options. If this is empty, they have been tried, and work."""
 
 
 def _with_guess(options: dict[str, Any], guess: dict[str, Any]) -> dict[str, Any]:
@@ -45,6 +51,9 @@ def suggest_options(
         table_options: Keywords of `read_table` that are known already.
         model_options: The same for `fit`, with any `model`.
         fits: If false, it is enough that the table is read.
+
+    Returns:
+        The questions that were met, the options that answer them, and any obstacle that is left.
     """
     reading, fitting, questions = dict(table_options or {}), dict(model_options or {}), list[str]()
     tried = [(reading, fitting)]

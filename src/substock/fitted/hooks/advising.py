@@ -32,7 +32,7 @@ class AdviceHooks(Generic[FitType]):
     """The years of `study_defaults`, where they are known before a fit, so that options can be checked against them."""
 
     def study_defaults(self, fit: FitType) -> Tables:
-        """The policies, limits and searches that `assess` runs, and any objective for the stock as a whole."""
+        """The policies (management procedures), limits, searches and any stock-wide objective that `assess` runs."""
         policies = [
             {
                 "name": f"{rate:.0%} {allocation.replace('_', ' ')}",
@@ -61,4 +61,5 @@ class AdviceHooks(Generic[FitType]):
         }
 
     def hypotheses(self, fit: FitType) -> list[Hypothesis]:
+        """The other cases (robustness scenarios) in which `assess` tries its policies."""
         return []

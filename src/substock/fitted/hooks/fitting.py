@@ -18,7 +18,12 @@ class FittingHooks:
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
-        """Why a table gets this model when none is asked for, such as "has recruits"; None if it does not."""
+        """Why a table gets this model when none is asked for, such as "has recruits"; None if it does not.
+
+        Args:
+            table: The table to be fitted.
+            settings: The model settings that the user gave, by name.
+        """
         return None
 
     def check(self, table: Table) -> None:
@@ -29,6 +34,11 @@ class FittingHooks:
         return table.natural()
 
     def known_in(self, table: Table, year: int) -> Table:
-        """The table as it stood at the end of `year`, with none of the notes that reading all of it gave."""
+        """The table as it stood at the end of `year`, with none of the notes that reading all of it gave.
+
+        Args:
+            table: The whole table.
+            year: The last year that is known, such as a backtest's cut.
+        """
         so_far = table.up_to(year)
         return replace(so_far, data=so_far.data.drop_vars("recruits", errors="ignore"))

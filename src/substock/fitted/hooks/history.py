@@ -32,15 +32,20 @@ class Reconstruction(NamedTuple):
 
 class HistoryHooks(Generic[FitType]):
     def catchability(self, fit: FitType, table: Table) -> Array | None:
-        """The fit's (year, site) factors from spawners to the surveys of a table, which may run on past it; or None."""
+        """The (year, site) factors from spawners to the surveys of a table; None if the fit estimates none.
+
+        Args:
+            fit: The fit.
+            table: The table of those surveys, which may run on past the fit.
+        """
         return None
 
     def past(self, fit: FitType) -> Past | None:
-        """None for a model with no hindcast."""
+        """What a hindcast starts from and is compared with; None for a model with no hindcast."""
         return None
 
     def reconstruction(self, fit: FitType) -> Reconstruction | None:
-        """None for a model with no replay."""
+        """The spawners and catch of the fitted years; None for a model with no replay."""
         return None
 
     def estimates(self, fit: FitType) -> dict[str, Array]:

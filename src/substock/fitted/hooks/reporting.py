@@ -25,7 +25,7 @@ class ReportHooks(Generic[FitType]):
         return {}
 
     def stock_points(self, fit: FitType) -> dict[str, Any]:
-        """The same for the row of `analysis.stock_reference_points`, as values and not as draws."""
+        """The row of `analysis.stock_reference_points`, as values and not draws, where it is not a Ricker curve's."""
         return {}
 
     def recent_benchmarks(self, fit: FitType) -> dict[str, Array]:
@@ -37,20 +37,43 @@ class ReportHooks(Generic[FitType]):
         raise InputError("this needs a brood fit, from a table with recruits.")
 
     def manager_words(self, fit: FitType) -> str:
-        """Those errors, to follow "Managers see each site with"."""
+        """`manager_errors` in words that can follow "Managers see each site with"."""
         return "no error"
 
     def assumptions(self, fit: FitType, results: Results) -> list[str]:
-        """Sentences for the report's list of assumptions."""
+        """Sentences for the report's list of assumptions.
+
+        Args:
+            fit: The fit.
+            results: The simulated results that the report is about.
+        """
         return [f"The model is {self.about}. Each future takes one posterior draw."]
 
     def cautions(self, fit: FitType, study: Study) -> list[str]:
-        """Warnings about the way that a study uses the fit."""
+        """Warnings about the way that a study uses the fit.
+
+        Args:
+            fit: The fit.
+            study: The study (management strategy evaluation) that simulates it.
+        """
         return []
 
     def show_status(self, page: Page, fit: FitType) -> None:
-        """Add the report's section on where the sites stand."""
+        """Add the report's section on where the sites stand.
+
+        Args:
+            page: The report's page, which is added to.
+            fit: The fit.
+        """
 
     def show_fit(self, page: Page, fit: FitType) -> list[tuple[str, str, str, bool]]:
-        """Add figures and tables of the fit, and give any checks as (name, value, wanted, passed)."""
+        """Add figures and tables of the fit.
+
+        Args:
+            page: The report's page, which is added to.
+            fit: The fit.
+
+        Returns:
+            Any checks of the fit, as (name, value, wanted, passed).
+        """
         return []

@@ -19,9 +19,10 @@ class SimulationHooks(Generic[FitType]):
     """The keys of a study's fitted population that `population` takes as arguments."""
 
     def benchmarks(self, fit: FitType) -> dict[str, Array]:
-        """(draw, site) values of any of "reference", "smsy" with "umsy", and "sgen".
+        """(draw, site) values of any of the reference points "reference", "smsy" with "umsy", and "sgen".
 
-        Status tables, limits and the manager's goals all come from here. Those left out follow from the population.
+        Status tables, limit reference points and the manager's goals all come from here. Those left out follow from the
+        population.
         """
         return {}
 
@@ -46,15 +47,32 @@ class SimulationHooks(Generic[FitType]):
         return np.ones(len(fit.sites), dtype=int)
 
     def survey_errors(self, fit: FitType, block: Block) -> Array | None:
-        """(year, site, replicate) surveys over true spawners, as the table would record them; None if exact."""
+        """(year, site, replicate) surveys over true spawners, as the table would record them; None if exact.
+
+        Args:
+            fit: The fit.
+            block: The replicates that are simulated together, with their years and random streams.
+        """
         return None
 
     def manager_errors(self, fit: FitType, block: Block) -> Array | None:
-        """The same for the manager's view before the fishery, where a study gives no survey error of its own."""
+        """(year, site, replicate) factors on the manager's view before the fishery; None if the model gives none.
+
+        They apply where a study gives no survey error of its own.
+
+        Args:
+            fit: The fit.
+            block: The replicates that are simulated together, with their years and random streams.
+        """
         return None
 
     def manager_bias(self, fit: FitType, block: Block) -> Array | None:
-        """The (site, replicate) part of that which lasts, such as doubt about catchability."""
+        """The (site, replicate) part of `manager_errors` that lasts, such as doubt about catchability; or None.
+
+        Args:
+            fit: The fit.
+            block: The replicates that are simulated together, with their years and random streams.
+        """
         return None
 
 
