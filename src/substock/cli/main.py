@@ -16,6 +16,7 @@ from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
 
 if TYPE_CHECKING:
+    from substock.engine.results import Results
     from substock.report.writer import Report
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -45,12 +46,6 @@ def _producing(out: Path, options: dict[str, Any]) -> Iterator[tuple["Report", d
     with output_folder(out, options.pop("fresh", False)) as folder, display.progress_bars() as progress:
         running = {**options, "checkpoints": folder.checkpoints, "progress": progress}
         yield Report(folder.staging, progress, options.get("workers")), running
-
-
-def _produce(out: Path, job: Callable[..., Any], *arguments: Any, **options: Any) -> None:
-    with _producing(out, options) as (report, running):
-        report.write(results := job(*arguments, **running))
-    display.show_results(results, out)
 
 
 @app.command()
@@ -340,19 +335,18 @@ def explore(
     explore(folder, port=port, browser=browser)
 
 
-def _run_study(path: Path, out: Path, job: Callable[..., Any], options: dict[str, Any]) -> None:
+def _run_study(path: Path, out: Path, job: Callable[..., "Results"], options: dict[str, Any]) -> None:
     from substock.study.files import code_files, load_study
 
     study = load_study(path)
-
-    def naming_the_file(**running: Any) -> Any:
+    with _producing(out, options) as (report, running):
         try:
             code_files(study)
-            return job(study, **running)
+            results = job(study, **running)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-
-    _produce(out, naming_the_file, **options)
+        report.write(results)
+    display.show_results(results, out)
 
 
 @app.command()

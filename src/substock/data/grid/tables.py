@@ -104,6 +104,10 @@ def _years_in(cells: list[Cell]) -> list[str]:
     return list(years) if plausible and min(b - a for a, b in pairwise(values)) <= 5 else []
 
 
+def _could_be_a_year(cell: Cell) -> bool:
+    return 1700 <= (as_year(cell) or 0) <= 2300
+
+
 def _is_comment(row: Row) -> bool:
     first = as_text(row.cells[0])
     # A site may be called "#4 Creek", and then its row has numbers.
@@ -166,8 +170,8 @@ def _heads_a_year(row: Row, below: Row | None, user_headings: set[str]) -> bool:
     return below is not None and any(
         isinstance(cell, str)
         and (cell.casefold() in user_headings or ROLES["year"].tier(cell) is not None)
-        and 1700 <= (as_year(under) or 0) <= 2300
-        and not any(1700 <= (as_year(heading) or 0) <= 2300 for heading in row.cells)
+        and _could_be_a_year(under)
+        and not any(map(_could_be_a_year, row.cells))
         for cell, under in zip(row.cells, below.cells, strict=False)
     )
 
@@ -243,7 +247,7 @@ def _squared(grid: Grid) -> Grid:
         grid.header.insert(0, "")
     width = len(grid.header)
     for number, row in enumerate(grid.rows):
-        has_year = any(1700 <= (as_year(cell) or 0) <= 2300 for cell in row.cells) if len(row.cells) != width else False
+        has_year = len(row.cells) != width and any(map(_could_be_a_year, row.cells))
         is_data = sum(map(is_numeric, row.cells)) > 1 and (
             has_year or bool(grid.year_columns()) or grid.sheet.separator != " "
         )
