@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from substock.core.progress import Progress, told_of_compiling
 
@@ -24,7 +24,7 @@ def progress_bars() -> Iterator[Progress]:
     from rich import progress as bars
     from rich.console import Console
 
-    console, steps = Console(stderr=True), dict[str, Any]()
+    console, steps = Console(stderr=True), dict[str, bars.TaskID]()
     columns = (
         bars.TextColumn("{task.description}"),
         bars.BarColumn(),

@@ -14,15 +14,15 @@ from substock.data.doubt import Question
 from substock.data.vocabulary import ROLES
 
 
-def _table(text: str, *names: str, **more: Any) -> Any:
+def _table(text: str, *names: str, **more: Any) -> typer.models.OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel="Table options", show_default=False, **more)
 
 
-def _running(text: str, *names: str, **more: Any) -> Any:
+def _running(text: str, *names: str, **more: Any) -> typer.models.OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel="Simulation options", show_default=False, **more)
 
 
-def _model(text: str, *names: str, **more: Any) -> Any:
+def _model(text: str, *names: str, **more: Any) -> typer.models.OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel="Model options", show_default=False, **more)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.errors import InputError, listed, unknown
+from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, site_key, site_name
 from substock.data.headings import names_areas
 from substock.data.lookup import open_lookup
@@ -27,7 +28,11 @@ def area_columns(columns: SiteColumns, sites: list[str]) -> SiteColumns:
 
 
 def read_areas(
-    source: Any, sites: list[str], columns: SiteColumns, notes: list[str], optional: Iterable[str] = ()
+    source: Source | Mapping[str, Any],
+    sites: list[str],
+    columns: SiteColumns,
+    notes: list[str],
+    optional: Iterable[str] = (),
 ) -> Areas:
     """The areas of `sites`. `source` is one of `columns`, a file or data frame of sites and their areas, or a mapping
     from sites to areas or from areas to lists of sites. What is passed over is added to `notes`. The
@@ -55,7 +60,9 @@ def read_areas(
     return areas
 
 
-def _pairs(source: Any, sites: list[str], columns: SiteColumns) -> tuple[list[tuple[str, str]], str]:
+def _pairs(
+    source: Source | Mapping[str, Any], sites: list[str], columns: SiteColumns
+) -> tuple[list[tuple[str, str]], str]:
     """Each site with its area, which is empty if it is blank, and words for where they came from."""
     if isinstance(source, Mapping):
         return [pair for key, value in source.items() for pair in _mapped(key, value)], "--areas"
@@ -79,7 +86,7 @@ def _pairs(source: Any, sites: list[str], columns: SiteColumns) -> tuple[list[tu
     return list(zip(lookup.names(of_sites), areas, strict=True)), f"--areas: {lookup.place}"
 
 
-def _mapped(key: Any, value: Any) -> list[tuple[str, str]]:
+def _mapped(key: object, value: object) -> list[tuple[str, str]]:
     if isinstance(value, Iterable) and not isinstance(value, str):
         # An area with no site is kept, under a name that no site has, so that it can be refused.
         return [(str(site), str(key)) for site in value] or [("", str(key))]

@@ -9,6 +9,7 @@ from pydantic import ValidationError, model_validator
 from substock.core.errors import InputError, listed
 from substock.core.messages import explain
 from substock.core.spec import Name, Positive, Spec
+from substock.data.cells.files import Source
 from substock.data.lines import river_of
 from substock.data.lookup import known_sites, open_lookup
 
@@ -42,7 +43,7 @@ def given_points(benchmarks: Benchmarks | None, point: str) -> dict[str, float]:
     return {site: level for site, points in (benchmarks or {}).items() if (level := getattr(points, point))}
 
 
-def benchmark_rows(source: Any, sites: Sequence[str] | None, notes: list[str]) -> dict[str, dict[str, float]]:
+def benchmark_rows(source: Source, sites: Sequence[str] | None, notes: list[str]) -> dict[str, dict[str, float]]:
     """From a file or a data frame, not yet checked. Where `sites` are known, each row must be of one."""
     table = open_lookup(source, "limit")
     if not (columns := {point: column for point in POINTS if (column := table.find(point))}):
@@ -60,7 +61,7 @@ def benchmark_rows(source: Any, sites: Sequence[str] | None, notes: list[str]) -
     }
 
 
-def read_benchmarks(source: Any, sites: Sequence[str], notes: list[str]) -> Benchmarks:
+def read_benchmarks(source: Source | Mapping[str, Any], sites: Sequence[str], notes: list[str]) -> Benchmarks:
     """For those of the `sites` that have any. A river's stand for each of its lines of pinks that has none."""
     names = list(dict.fromkeys([*sites, *map(river_of, sites)]))
     if isinstance(source, Mapping):

@@ -1,10 +1,9 @@
 """Small tables with a row per site or link: priors, parameters, coordinates."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from substock.core.errors import InputError, listed, unknown
-from substock.data.cells.files import read_sheets
+from substock.data.cells.files import Source, read_sheets
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.values import Cell, as_text, is_missing, site_key, site_name
 from substock.data.grid.tables import Grid, find_grids
@@ -88,7 +87,7 @@ class Lookup:
         return values
 
 
-def open_lookup(source: Any, role: str | None = None, column: str | None = None) -> Lookup:
+def open_lookup(source: Source, role: str | None = None, column: str | None = None) -> Lookup:
     """The first table in a file or a data frame that has a column in that role, or of that name."""
     sheets = sorted(read_sheets(source), key=lambda sheet: sheet.hidden)
     user_headings = {column.casefold()} if column else set()

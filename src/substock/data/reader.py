@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
+from substock.data.cells.files import Source
 from substock.data.cells.values import clean, site_key
 from substock.data.doubt import Doubt, Question
 from substock.data.grid.where import conditions, require_known
@@ -25,7 +26,7 @@ from substock.data.meaning.sums import grouped
 from substock.data.meaning.tidying import without_blanks, without_placeholders, without_wide_total
 from substock.data.reading import Options, Reading
 from substock.data.records.rows import HARVEST, Record
-from substock.data.records.sources import Source, read_records
+from substock.data.records.sources import read_records
 from substock.data.table import Table
 from substock.data.vocabulary import ROLES, SERIES
 

@@ -1,9 +1,9 @@
 """A harvest control rule as rows of abundance and rate, from a file or a data frame."""
 
 import math
-from typing import Any
 
 from substock.core.errors import InputError, listed
+from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, site_name
 from substock.data.headings import names_areas
 from substock.data.lines import LINES
@@ -17,7 +17,7 @@ def _lines(table: Lookup, column: str) -> list[float]:
     return list(map(LINES.index, names)) if set(names) <= set(LINES) else table.numbers(column, required=False)
 
 
-def read_rule_rows(source: Any) -> dict[str, Rows]:
+def read_rule_rows(source: Source) -> dict[str, Rows]:
     """The rows of each area, not yet checked. With no column of areas, they are under an empty name."""
     table = open_lookup(source, "abundance")
     columns = {"abundance": table.numbers(table.require("abundance"))}
@@ -46,7 +46,7 @@ def read_rule_rows(source: Any) -> dict[str, Rows]:
     return by_area
 
 
-def rows_of_one_area(source: Any) -> Rows:
+def rows_of_one_area(source: Source) -> Rows:
     if len(by_area := read_rule_rows(source)) > 1:
         raise InputError(
             f"{source} has rows for {listed(by_area)}. In a study, give each area its own file, in by_area."

@@ -7,6 +7,7 @@ from typing import Any
 
 from substock.core.errors import InputError, listed
 from substock.core.spec import Within
+from substock.data.cells.files import Source
 from substock.data.cells.values import as_text, is_missing
 from substock.data.headings import key_of
 from substock.data.lookup import Lookup, known_sites, open_lookup
@@ -19,7 +20,7 @@ CHOICES = {
 }
 
 
-def _whole(value: Any, allowed: Within, place: str) -> int:
+def _whole(value: object, allowed: Within, place: str) -> int:
     if not isinstance(value, Real) or value % 1:
         raise InputError(f"{place} must be a whole number of years, and not {value}.")
     return int(allowed.require(value, place))
@@ -36,7 +37,9 @@ def _chosen(table: Lookup, column: str, choices: dict[str, bool]) -> list[bool |
     return [None if is_missing(cell) else choices[key_of(as_text(cell))] for cell in cells]
 
 
-def read_status_settings(source: Any, sites: Sequence[str], notes: list[str]) -> dict[str, dict[str, Any]]:
+def read_status_settings(
+    source: float | Source | Mapping[str, float], sites: Sequence[str], notes: list[str]
+) -> dict[str, dict[str, Any]]:
     """By site, its `generation` and any other setting that a file gives."""
     if isinstance(source, str) and source.replace(".", "").lstrip("-").isdigit():
         source = float(source)

@@ -7,7 +7,8 @@ import lzma
 import re
 import zlib
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -19,11 +20,12 @@ from substock.data.cells.sheets import Sheet, frame_sheet
 from substock.data.cells.text import read_bytes
 from substock.data.cells.workbooks import OLD_EXCEL, ZIP, read_workbook
 
+Source: TypeAlias = str | Path | pd.DataFrame
 ZSTANDARD = b"\x28\xb5\x2f\xfd"
-COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+COMPRESSED: dict[bytes, ModuleType] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
-def read_sheets(source: str | Path | pd.DataFrame, encoding: str | None = None) -> list[Sheet]:
+def read_sheets(source: Source, encoding: str | None = None) -> list[Sheet]:
     """A file is known by its first bytes, whatever its name."""
     if isinstance(source, pd.DataFrame):
         return [frame_sheet(source)]

@@ -16,7 +16,7 @@ from substock.data.cells.values import clean
 R_STARTS = (b"X\n\0", b"A\n2\n", b"A\n3\n", b"RDX2", b"RDX3", b"RDA2", b"RDA3")
 
 
-def _frames(value: Any, name: str) -> list[tuple[str, Any]]:
+def _frames(value: object, name: str) -> list[tuple[str, pd.DataFrame]]:
     """The data frames and matrices in an object, or in a list of them, with their names."""
     if isinstance(value, xr.DataArray) and value.ndim == 2:
         value = value.to_pandas().rename_axis(index=None)
@@ -34,7 +34,7 @@ def _converted(parsed: Any) -> Any:
 
     code = {parser.RObjectType[name] for name in ("CLO", "BCODE", "ENV", "LANG", "BUILTIN", "SPECIAL", "PROM")}
 
-    def frame(columns: dict[str, Any], attributes: Any) -> Any:
+    def frame(columns: dict[str, Any], attributes: Any) -> pd.DataFrame:
         flat: dict[str, Any] = {}
         for name, values in columns.items():
             matrix = np.asarray(values) if np.ndim(values) == 2 else None

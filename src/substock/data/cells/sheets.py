@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import pandas as pd
 
 from substock.core import limits
 from substock.core.errors import InputError
@@ -52,7 +54,7 @@ def require_size(source: str, cells: int, rows: int = 0, columns: int = 0) -> No
         )
 
 
-def as_cell(value: Any) -> Cell:
+def as_cell(value: object) -> Cell:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -60,8 +62,8 @@ def as_cell(value: Any) -> Cell:
     return "" if value is None else clean(str(value))
 
 
-def frame_sheet(frame: Any, source: str = "the data frame", name: str = "site 1") -> Sheet:
-    """A pandas frame. Its index counts as columns, unless it only numbers the rows."""
+def frame_sheet(frame: pd.DataFrame, source: str = "the data frame", name: str = "site 1") -> Sheet:
+    """The frame's index counts as columns, unless it only numbers the rows."""
     require_size(source, frame.size, *frame.shape)
     frame = frame.rename_axis([level or "" for level in frame.index.names]).reset_index(allow_duplicates=True)
     values = frame.astype(object).where(frame.notna() & ~frame.isin([R_INTEGER_NA]), None).to_numpy().tolist()

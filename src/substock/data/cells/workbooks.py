@@ -3,13 +3,16 @@
 import io
 import re
 import zipfile
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from substock.core import limits
 from substock.core.errors import InputError
 from substock.data.cells.sheets import Row, Sheet, as_cell, require_size
 from substock.data.cells.values import Merged, clean
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 BOOK, LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
@@ -64,7 +67,7 @@ def _old_error_cells(content: bytes) -> dict[str, tuple[str, ...]]:
     }
 
 
-def _rows(sheet: Any) -> list[Row]:
+def _rows(sheet: "CalamineSheet") -> list[Row]:
     """A cell that is merged downwards stands in each of its rows. One that is merged across is a title."""
     rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)]
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
+from substock.data.cells.files import Source
 from substock.data.cells.values import site_key
 from substock.data.doubt import Question
 from substock.data.headings import find
@@ -14,7 +15,7 @@ from substock.data.meaning import pooling
 from substock.data.meaning.arrays import to_dataset
 from substock.data.reading import Options, Reading
 from substock.data.records.rows import HARVEST
-from substock.data.records.sources import NoYears, Source, read_records
+from substock.data.records.sources import NoYears, read_records
 from substock.data.roles.keys import column_of_sites
 from substock.data.vocabulary import BY_AGE, CLASS_SHARE, ROLES
 

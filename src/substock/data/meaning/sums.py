@@ -1,6 +1,6 @@
 """Adding up repeated rows, ages and the sites of a group."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,10 @@ UNKNOWN = np.inf
 """A part that is there but has no value, which leaves its sum unknown. NaN is a part that is not there at all."""
 
 
-def summed(parts: pd.DataFrame, by: Any) -> pd.DataFrame:
+def summed(parts: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
     """`parts` has a column for each role. Errors are taken to be independent."""
 
-    def total(values: Any) -> Any:
+    def total(values: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         return values.groupby(by, sort=False).sum(min_count=1)
 
     def weighted(values: pd.Series, name: str) -> pd.Series:
@@ -41,7 +41,7 @@ def summed(parts: pd.DataFrame, by: Any) -> pd.DataFrame:
     return sums
 
 
-def joined(labels: Any) -> str:
+def joined(labels: Iterable[str]) -> str:
     return " + ".join(dict.fromkeys(filter(None, labels)))
 
 

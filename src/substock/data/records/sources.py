@@ -2,13 +2,9 @@
 
 import shlex
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeAlias
-
-import pandas as pd
 
 from substock.core.errors import InputError, listed, unknown
-from substock.data.cells.files import read_sheets
+from substock.data.cells.files import Source, read_sheets
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.text import likeliest_encoding
 from substock.data.cells.values import clean, is_total, site_key
@@ -22,7 +18,6 @@ from substock.data.records.rows import HARVEST, Record, RowReader
 from substock.data.roles.keys import are_years, site_keys, year_column
 from substock.data.roles.layout import find_layout
 
-Source: TypeAlias = str | Path | pd.DataFrame
 ANY_YEAR = 2000
 """What a table with no years is read as being of."""
 
