@@ -11,19 +11,30 @@ FEW_VALUES, FEW_NUMBERS, SHOWN_ROWS = 40, 3, 6
 
 
 class Preview(NamedTuple):
+    """What a file holds before any meaning is given to it.
+
+    Args:
+        sheets: The names of its sheets; empty unless there is a choice.
+        tables: The most tables that any one sheet holds.
+        headings: The headings of all its tables, each once.
+        values: The values of each column that has few enough to choose among.
+        first_rows: The top rows of the first sheet, as they stand in it.
+    """
+
     sheets: list[str]
-    """Empty unless there is a choice."""
     tables: int
-    """The most that any one sheet holds."""
     headings: list[str]
     values: dict[str, list[str]]
-    """Those of each column that has few enough to choose among."""
     first_rows: list[list[str]]
-    """Of the first sheet, as they stand in it."""
 
 
 def preview(path: str | Path, encoding: str | None = None) -> Preview:
-    """List a file's sheets, headings and values, even where `read_table` would need to be told which is which."""
+    """List a file's sheets, headings and values, even where `read_table` would need to be told which is which.
+
+    Args:
+        path: A CSV, text, Excel or R file.
+        encoding: The text encoding, such as "cp1252". By default it is told from the file.
+    """
     sheets = read_sheets(path, encoding)
     by_sheet, by_heading = [find_grids(sheet, set()) for sheet in sheets], dict[str, dict[str, bool]]()
     for grid in (grid for grids in by_sheet for grid in grids):

@@ -64,13 +64,47 @@ def read_table(
 ) -> Table:
     """Read spawners, and any recruits, runs, catch, ages and CVs, by site and year.
 
-    `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised. So do `run`,
-    `natural`, `hatchery`, `loss`, `age`, `cv`, `se`, `catch_cv`, `catch_se`, `method`, `latitude` and `longitude`.
-    `where` keeps some rows, as {"species": "Chum"}. docs/input-tables.md describes the layouts and the other options.
-    Unless it `needs_spawners`, a table of returns by age will do.
+    `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised.
+    docs/input-tables.md describes the layouts, and the options in full.
 
-    Whatever is ambiguous raises `InputError`, and whatever was skipped or assumed is in the table's `notes`. Its
-    `doubts` are signs that it means something else; most stop a fit until they are settled, or named in `accept`.
+    Args:
+        source: A CSV, text, Excel or R file, or a data frame.
+        site: The column of sites.
+        year: The column of years.
+        spawners: The column of spawners: the escapement, or spawning biomass.
+        recruits: The column of each brood's recruits, in the row of their brood year.
+        catch: The column of catch.
+        harvest_rate: The column of harvest rates, or exploitation rates.
+        sheet: The only sheet to read, of a workbook or an R file.
+        table: Which table, from 1, where a file holds several.
+        exclude: Sites to leave out.
+        years: The first and last year to read.
+        catch_file: A second table that holds the catch.
+        sum_duplicates: Whether to add up rows of the same site and year.
+        group_by: A column of groups, into which sites are summed.
+        missing: Further codes for a missing value.
+        decimal: The decimal mark, "." or ",". By default it is told from the numbers.
+        percent: Whether harvest rates are percentages. By default they are if most are over 1, or if any is under a
+            heading in percent.
+        encoding: The text encoding, such as "cp1252".
+        unit: The unit of abundance, for labels. Nothing is converted.
+        where: The rows to keep, as {"species": "Chum"}, or as texts such as "gear!=test".
+        age_file: A second table that holds the ages.
+        age_notation: "european" or "gilbert-rich", for ages such as 2.2.
+        by_age: What the numbers at each age are: "recruits", "run", "shares" or "unused".
+        coordinates: A table of each site's latitude and longitude.
+        pooled_catch: Whether the catch in each site's row is that of all sites together: a mixed-stock catch.
+        accept: The checks of meaning to go on despite, by name.
+        needs_spawners: If false, a table of returns by age will do.
+        **columns: The column of `run`, `natural`, `hatchery`, `loss`, `age`, `cv`, `se`, `catch_cv`, `catch_se`,
+            `method`, `latitude` or `longitude`, named as `site` is.
+
+    Returns:
+        The table. Whatever was skipped or assumed is in its `notes`. Its `doubts` are signs that it means something
+        else; most stop a fit until they are settled, or named in `accept`.
+
+    Raises:
+        InputError: For whatever is ambiguous.
     """
     columns.update(site=site, year=year, spawners=spawners, recruits=recruits, catch=catch, harvest_rate=harvest_rate)
     _require_known("option of read_table", columns, [role.name for role in ROLES.values() if role.about])

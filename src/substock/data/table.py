@@ -23,27 +23,34 @@ AGE_COLUMNS = {"age_share": "age_{}", "recruits_by_age": "recruits_age_{}"}
 
 @dataclass(eq=False, repr=False)
 class Table:
-    """`data` has those of spawners, recruits, catch, harvest_rate, run, hatchery, cv and catch_cv that exist, by year
-    and site. Missing values are NaN. `hatchery` is the part of the spawners that is of hatchery origin.
+    """Spawners and other series by year and site, as `read_table` gives them.
+
+    Args:
+        data: Those of spawners, recruits, catch, harvest_rate, run, hatchery, cv and catch_cv that exist, by year and
+            site. Missing values are NaN. `hatchery` is the part of the spawners that is of hatchery origin.
+        source: The name of the file that was read.
+        notes: All that was skipped, merged or assumed in reading.
+        columns: The column that each role came from.
+        unit: The unit of abundance, if one is stated.
+        detail: Any of `age_share`, `age_samples`, `recruits_by_age`, `class_share`, `method`, `latitude`, `longitude`
+            and `pooled_catch`.
+        doubts: Signs that the table does not mean what it was read to mean. Some stop a fit.
+        derived: The series that were worked out from other years' values.
+        by_weight: Whether abundance is biomass, and not numbers of fish.
+        site_columns: The values of its other columns by site key, from which areas (management units) can be taken.
+            A site with two ends a column.
     """
 
     data: xr.Dataset
     source: str
     notes: list[str]
-    """All that was skipped, merged or assumed in reading."""
     columns: dict[str, str]
-    """The column that each role came from."""
     unit: str | None = None
     detail: xr.Dataset = field(default_factory=xr.Dataset)
-    """Any of `age_share`, `age_samples`, `recruits_by_age`, `class_share`, `method`, `latitude`, `longitude` and
-    `pooled_catch`."""
     doubts: list[Doubt] = field(default_factory=list)
-    """Signs that the table does not mean what it was read to mean. Some stop a fit."""
     derived: tuple[str, ...] = ()
-    """The series that were worked out from other years' values."""
     by_weight: bool = False
     site_columns: dict[str, dict[str, list[str]]] = field(default_factory=dict)
-    """The values of its other columns by site key, from which areas can be taken. A site with two ends a column."""
 
     def __repr__(self) -> str:
         years = self.data.year.values
@@ -51,10 +58,15 @@ class Table:
 
     @property
     def sites(self) -> list[str]:
+        """The names of the sites, in the table's order."""
         return self.data.site.values.tolist()
 
     def values(self, variable: str) -> Array:
-        """(year, site); all missing if the table lacks the variable."""
+        """One series as a (year, site) array; all missing if the table lacks it.
+
+        Args:
+            variable: Its name in `data`, such as "spawners" or "catch".
+        """
         return self.data[variable].values if variable in self.data else np.full(self.data.spawners.shape, np.nan)
 
     @cached_property
@@ -81,7 +93,12 @@ class Table:
         return "recruits" in self.data and "recruits" not in self.derived
 
     def holding(self, found: xr.Dataset, notes: list[str]) -> "Table":
-        """The same table with these values, and with the series that follow from them."""
+        """The same table with these values, and with the series that follow from them.
+
+        Args:
+            found: The series and their detail, in one dataset.
+            notes: The new table's notes. What is assumed in working out further series is added to this list.
+        """
         series = runs.derived(found, notes)
         found = found.assign(series)
         yearly = [name for name in YEARLY if name in found]
@@ -105,15 +122,23 @@ class Table:
 
     @property
     def hatchery_parents(self) -> Array:
-        """(year, site), of a table that `natural` gave. 0 where there are none."""
+        """Hatchery-origin spawners as a (year, site) array, of a table that `natural` gave. 0 where there are none."""
         return np.nan_to_num(self.everything.get("hatchery_parents", 0 * self.data.spawners).values)
 
     def only(self, sites: list[str]) -> "Table":
-        """The same table with only these of its sites."""
+        """The same table with only these of its sites.
+
+        Args:
+            sites: The sites to keep, in the order wanted.
+        """
         return replace(self, data=self.data.sel(site=sites))
 
     def up_to(self, year: int) -> "Table":
-        """The rows up to `year`, with no note or doubt, and nothing that was worked out from later ones."""
+        """The rows up to `year`, with no note or doubt, and nothing that was worked out from later ones.
+
+        Args:
+            year: The last year to keep.
+        """
         dataset = self.everything.drop_vars(self.derived, errors="ignore").sel(year=slice(None, year))
         if "recruits_by_age" in dataset:
             dataset["recruits_by_age"] = dataset.recruits_by_age.where(dataset.year + dataset.age <= year)
