@@ -1,11 +1,12 @@
 """Current practice, from the record: how each area's harvest rate has followed its abundance."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
+from substock.core.spec import Tables
 from substock.data.areas import Areas
 from substock.data.cycles import off_years
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
@@ -113,7 +114,7 @@ def practice_by_area(fit: Fit, areas: Areas | None) -> dict[str, Practice]:
     return {area: practice for area, practice in practices.items() if practice and fit.facts.has_harvest}
 
 
-def as_managed(practices: dict[str, Practice], areas: Areas | None) -> dict[str, Any]:
+def as_managed(practices: dict[str, Practice], areas: Areas | None) -> Tables:
     """The policy, from the practice of every area."""
     relative = {site: value for practice in practices.values() for site, value in practice.relative.items()}
     keys = {

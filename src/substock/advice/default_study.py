@@ -1,26 +1,30 @@
 """The study that `assess` runs: for a manager and a fleet that could exist, beside what they do now."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
-from substock.advice.rule_in_force import policy_in_force, read_current_rule
-from substock.advice.run_forecasts import read_forecast, sibling_forecasts
+from substock.advice.rule_in_force import RuleSource, policy_in_force, read_current_rule
+from substock.advice.run_forecasts import ForecastSource, read_forecast, sibling_forecasts
 from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
 from substock.analysis.kept_futures import KeptFutures, Performance
 from substock.core.errors import listed
 from substock.core.numbers import percent
+from substock.core.spec import Tables
 from substock.data.areas import Areas, read_areas
 from substock.data.benchmarks import Benchmarks, read_benchmarks
 from substock.data.lines import river_of
+from substock.data.records.sources import Source
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.model import Fit
 from substock.fitted.population import believable
 from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
+from substock.scoring.objectives import Objective
 from substock.study.changes import changed, make_study
 from substock.study.model import Study
 
@@ -39,13 +43,13 @@ def default_study(
     max_added_risk: float | None = None,
     control: float | None = None,
     rebuild_by: int | None = None,
-    areas: Any = None,
+    areas: Source | Mapping[str, str | Sequence[str]] | None = None,
     max_harm: float | None = None,
     min_rate: float | None = None,
     max_rate: float | None = None,
-    benchmarks: Any = None,
-    current_rule: Any = None,
-    forecast: Any = None,
+    benchmarks: Source | Mapping[str, Any] | None = None,
+    current_rule: RuleSource | None = None,
+    forecast: ForecastSource | None = None,
     forecast_cv: float | None = None,
 ) -> Study:
     """The study that `assess` runs on a fit: its usual policies, objectives and searches.
@@ -142,7 +146,7 @@ def _as_the_model_has_it(
     )
 
 
-def fitted_benchmarks(fit: Fit, source: Any, sentences: list[str]) -> Benchmarks:
+def fitted_benchmarks(fit: Fit, source: Source | Mapping[str, Any], sentences: list[str]) -> Benchmarks:
     benchmarks = read_benchmarks(source, [*fit.sites, *fit.facts.left_out], sentences)
     if unused := [site for site in benchmarks if site not in fit.sites]:
         sentences.append(f"The benchmarks of {listed(unused)} are not used, as those sites could not be fitted.")
@@ -155,7 +159,7 @@ def _places(fit: Fit) -> dict[str, str]:
     return {site: river_of(site) if river_of(site) in fit.facts.split else site for site in sites}
 
 
-def _named_areas(fit: Fit, source: Any, sentences: list[str]) -> Areas:
+def _named_areas(fit: Fit, source: Source | Mapping[str, str | Sequence[str]], sentences: list[str]) -> Areas:
     """The sites that the fit left out need no area."""
     place = _places(fit)
     optional = set(place.values()) - {place[site] for site in fit.sites}
@@ -239,7 +243,7 @@ def _judged_within_reach(study: Study, fit: Fit, horizon: int | None, sentences:
     if judged and unfished.means["stock_risk"][0] >= MOSTLY_BELOW:
         unfished = _unfished(study := _with_spans(study, fit, None))
         sentences.append(f"The stock would be below its limit for most of {judged} years, so {study.years} are judged.")
-    objectives = list[Any](study.objectives)
+    objectives = list[Objective | Tables](study.objectives)
     max_harm = next(objective.max_harm for objective in study.objectives if objective.max_harm is not None)
     for number, objective in enumerate(study.objectives):
         risk, error = (float(values[f"objective_{number}"].max()) for values in unfished)

@@ -1,19 +1,23 @@
 """The harvest control rule that a fishery has now, as a policy."""
 
-from typing import Any
+from typing import TypeAlias
 
 from pydantic import ValidationError
 
 from substock.core.errors import InputError, listed, unknown
 from substock.core.messages import explain
+from substock.core.spec import Tables
 from substock.data.areas import Areas
 from substock.data.cells.values import site_key
+from substock.data.records.sources import Source
 from substock.data.rule_tables import Rows, read_rule_rows
 from substock.management.policy import CURRENT_RULE
 from substock.management.rules import RateTable
 
+RuleSource: TypeAlias = Source | Rows | dict[str, Rows]
 
-def read_current_rule(source: Any, areas: Areas | None, notes: list[str]) -> dict[str, Rows]:
+
+def read_current_rule(source: RuleSource, areas: Areas | None, notes: list[str]) -> dict[str, Rows]:
     """Checked rows by area, or under an empty name if all areas have the same. `source` may also be such rows."""
     rules = {"": source} if isinstance(source, list) else source if isinstance(source, dict) else read_rule_rows(source)
     for area, rows in rules.items():
@@ -41,7 +45,7 @@ def read_current_rule(source: Any, areas: Areas | None, notes: list[str]) -> dic
     return by_area
 
 
-def policy_in_force(rows: dict[str, Rows], areas: Areas | None, is_brood: bool) -> dict[str, Any]:
+def policy_in_force(rows: dict[str, Rows], areas: Areas | None, is_brood: bool) -> Tables:
     """Salmon are managed in season, so the rate falls on the run that comes. A biomass quota is set ahead."""
     rule = {"kind": "table", "rows": next(iter(rows.values())), "sets": "rate" if is_brood else "catch"}
     by_area = None if "" in rows else {area: {"rule": {"rows": rows[area]}} for area in areas or ()}

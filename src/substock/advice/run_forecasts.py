@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from substock.data.areas import Areas
 from substock.data.cells.values import is_total, site_key
 from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
+from substock.data.records.sources import Source
 from substock.data.vocabulary import ROLES
 from substock.engine.next_season import WHOLE_STOCK
 from substock.fitted.model import Fit
@@ -23,6 +24,7 @@ from substock.study.model import YOURS
 
 RUN, CV, ROUNDING = Within(0, above=True), Within(0, 5), 0.02
 Forecast = dict[str, Any]
+ForecastSource: TypeAlias = Source | float | Mapping[str, float | Sequence[float]]
 
 
 def sibling_forecasts(fit: Fit) -> list[Forecast]:
@@ -60,7 +62,9 @@ def _rows(source: Any, names: Sequence[str]) -> list[tuple[str, float, float]]:
     return list(zip(table.sites(named), runs, cvs, strict=True))
 
 
-def read_forecast(source: Any, cv: float | None, sites: Sequence[str], areas: Areas | None) -> list[Forecast]:
+def read_forecast(
+    source: ForecastSource, cv: float | None, sites: Sequence[str], areas: Areas | None
+) -> list[Forecast]:
     """For sets of sites that do not overlap: a total or an area's figure stands for the sites that have none."""
     by_river = {river: [site for site in sites if river_of(site) == river] for river in map(river_of, sites)}
     by_area = {

@@ -1,8 +1,7 @@
 """The searches that choose the advice."""
 
-from typing import Any
-
 from substock.advice.terms import Terms
+from substock.core.spec import Tables
 from substock.data.areas import Areas
 from substock.study.model import Study, Tuning
 
@@ -24,7 +23,7 @@ RANGES = {
 """With steps, since no fishery is managed more finely than this."""
 
 
-def search_of(policy: str, name: str, *keys: str, changes: dict[str, Any] | None = None) -> dict[str, Any]:
+def search_of(policy: str, name: str, *keys: str, changes: Tables | None = None) -> Tables:
     """A search over some of `RANGES`, as a study's table."""
     return {
         "policy": policy,

@@ -6,7 +6,7 @@ best are then checked together, against the objectives that are not any one area
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from substock.analysis.kept_futures import KeptFutures, Performance
 from substock.analysis.lattice import Point, axis_values, points_to_try
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
+from substock.core.spec import Tables
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.management.policy import Policy
 from substock.study.changes import assigned, changed
@@ -96,7 +97,7 @@ class AreaSearch:
     def _values(self, point: Point) -> dict[str, float]:
         return {key: axis[place] for key, axis, place in zip(self.keys, self.axes, point, strict=True)}
 
-    def _tables(self, choice: Choice, name: str) -> Any:
+    def _tables(self, choice: Choice, name: str) -> Tables:
         if self.template.areas is None:
             return assigned(self.template, {**self._values(choice[0]), "name": name})
         template_by_area = self.template.by_area or {}
@@ -109,7 +110,7 @@ class AreaSearch:
     def _policy(self, choice: Choice, name: str) -> Policy:
         return Policy.model_validate(self._tables(choice, name))
 
-    def draw_futures(self, drawn: dict[Any, KeptFutures], final_salt: str) -> None:
+    def draw_futures(self, drawn: dict[int | str, KeptFutures], final_salt: str) -> None:
         """`drawn` holds those that other searches of this study have drawn."""
         study = searched_study(self.study, self.tuning, [])
         if not (study.scoring.windows or study.events or study.scoring.equilibrium):

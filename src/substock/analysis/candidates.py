@@ -1,9 +1,11 @@
 """What every search does alike: its policies, and the study on which it tries them."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from substock.core.errors import InputError
+from substock.core.spec import Tables
 from substock.engine.plan import Plan, make_plan
+from substock.management.policy import Policy
 from substock.study.changes import assigned, changed
 from substock.study.model import Study, Tuning
 
@@ -12,15 +14,15 @@ REPORTED = ["mean_catch", "local_risk", "worst_site_risk", "stock_risk", "catch_
 """The metrics that are kept of every candidate."""
 
 
-def template_of(study: Study, tuning: Tuning) -> Any:
+def template_of(study: Study, tuning: Tuning) -> Policy | Tables:
     """The policy that a search starts from, not yet validated."""
     start = next(policy for policy in study.policies if policy.name == tuning.policy)
     return assigned(start, tuning.changes or {})
 
 
-def searched_study(study: Study, tuning: Tuning, policies: list[Any]) -> Study:
+def searched_study(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables]) -> Study:
     """With these policies, and nothing that a search does not need."""
-    needless: dict[str, Any] = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
+    needless: Tables = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
     if tuning.share_of_replicates:
         fewest = min(study.replicates, FEW_REPLICATES)
         needless["replicates"] = max(round(tuning.share_of_replicates * study.replicates), fewest)
@@ -29,7 +31,7 @@ def searched_study(study: Study, tuning: Tuning, policies: list[Any]) -> Study:
     return changed(study, {"policies": policies, **needless})
 
 
-def rehearsed(study: Study, tuning: Tuning, policies: list[Any]) -> Plan:
+def rehearsed(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables]) -> Plan:
     """Run the corners of a search's ranges briefly, so that a bad one is refused before any long work."""
     try:
         return make_plan(searched_study(study, tuning, policies))

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def _leaps(centre: Point, sizes: list[int]) -> Iterator[Point]:
         yield tuple(np.clip(np.add(centre, move), 0, np.array(sizes) - 1).tolist())
 
 
-def points_to_try(sizes: list[int], best: Callable[[], Any]) -> Iterator[Point]:
+def points_to_try(sizes: list[int], best: Callable[[], Point]) -> Iterator[Point]:
     """Each point must be tried before the next is asked for. `best` gives the best of those tried. Some may repeat."""
     count = GRID_POINTS.get(len(sizes), 3)
     yield from itertools.product(

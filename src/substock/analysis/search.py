@@ -9,6 +9,7 @@ import pandas as pd
 
 from substock.analysis.candidates import REPORTED, rehearsed, searched_study, template_of
 from substock.core.arrays import Array
+from substock.core.spec import Tables
 from substock.engine.plan import Plan, make_plan
 from substock.engine.results import Results
 from substock.processes.block import stream
@@ -64,13 +65,13 @@ class Search:
         settings = [values.get(key, _value_at(self.template, key.split("."))) for key in self.keys]
         return np.clip([setting if isinstance(setting, int | float) else 0 for setting in settings], *self.bounds.T)
 
-    def policy(self, point: tuple[float, ...], name: str) -> dict[str, Any]:
+    def policy(self, point: Point, name: str) -> Tables:
         return {**assigned(self.template, dict(zip(self.keys, point, strict=True))), "name": name}
 
-    def _policies(self, points: list[Point]) -> list[dict[str, Any]]:
+    def _policies(self, points: list[Point]) -> list[Tables]:
         return [self.policy(point, f"at {', '.join(map(str, point))}") for point in points]
 
-    def _rounded(self, point: Array) -> tuple[float, ...]:
+    def _rounded(self, point: Array) -> Point:
         """To its step, or about a ten-thousandth of its range, so that the value in the report is the one tested."""
         digits = 4 - np.ceil(np.log10(np.ptp(self.bounds, axis=1))).astype(int)
         steps = self.tuning.steps or {}

@@ -13,6 +13,7 @@ from substock.core import limits
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
+from substock.core.spec import Tables
 from substock.engine.pieces import scenario_salt
 from substock.engine.plan import Plan, make_plan
 from substock.engine.results import Results
@@ -28,7 +29,7 @@ class Outcome(NamedTuple):
     """What one search gave in one scenario."""
 
     labels: dict[str, Any]
-    policy: Policy | dict[str, Any]
+    policy: Policy | Tables
     best: dict[str, Any]
     tried: pd.DataFrame
     """Empty for an alternative, which shares its search's."""
@@ -102,7 +103,7 @@ def _run_searches(
 ) -> list[Outcome]:
     """Narrow ones go first, so that a wider search of the same policy can start from their winners."""
     outcomes: dict[int, Outcome] = {}
-    drawn: dict[int, dict[Any, KeptFutures]] = {}
+    drawn: dict[int, dict[int | str, KeptFutures]] = {}
     offers: dict[int, list[tuple[bool, float, AreaSearch]]] = {}
     widths = [
         (len(search.keys), np.ptp(list(search.tuning.parameters.values()), axis=1).prod()) for _, search in searches

@@ -1,5 +1,6 @@
 """Moore et al. (2021), Tables 1 and 2 and Figure 5."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ TABLE_1 = {
 }
 
 
-def fit_systems(data: Any, **options: Any) -> dict[str, tuple[Table, Fit]]:
+def fit_systems(data: Path, **options: Any) -> dict[str, tuple[Table, Fit]]:
     fits = {}
     for system, ((broods, priors), left_out) in SYSTEMS.items():
         table = read_table(data / broods, exclude=left_out, unit="fish")
@@ -47,6 +48,7 @@ def fit_systems(data: Any, **options: Any) -> dict[str, tuple[Table, Fit]]:
 
 
 def reproduce(bench: Workbench) -> Obtained:
+    assert bench.data is not None
     page, fits = bench.page, fit_systems(bench.data, **bench.fit_options)
     points = pd.concat(
         {system: reference_points(fitted) for system, (_, fitted) in fits.items()}, names=["system"]

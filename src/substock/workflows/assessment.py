@@ -1,6 +1,6 @@
 """The main job: from a table to a comparison of harvest policies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ from substock.advice.default_study import default_study, fitted_areas, fitted_be
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.management_table import management_table
 from substock.advice.productivity_margin import productivity_falls
-from substock.advice.rule_in_force import read_current_rule
-from substock.advice.run_forecasts import read_forecast
+from substock.advice.rule_in_force import RuleSource, read_current_rule
+from substock.advice.run_forecasts import ForecastSource, read_forecast
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
 from substock.backtesting.run import REPLICATES, Backtester, schedule
@@ -23,6 +23,7 @@ from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.areas import read_areas
 from substock.data.benchmarks import read_benchmarks
+from substock.data.records.sources import Source
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.stock_status import with_benchmarks
@@ -97,13 +98,13 @@ def assess(
     max_added_risk: float | None = None,
     control: float | None = None,
     rebuild_by: int | None = None,
-    areas: Any = None,
+    areas: Source | Mapping[str, str | Sequence[str]] | None = None,
     max_harm: float | None = None,
     min_rate: float | None = None,
     max_rate: float | None = None,
-    benchmarks: Any = None,
-    current_rule: Any = None,
-    forecast: Any = None,
+    benchmarks: Source | Mapping[str, Any] | None = None,
+    current_rule: RuleSource | None = None,
+    forecast: ForecastSource | None = None,
     forecast_cv: float | None = None,
     search: bool = True,
     hypotheses: bool = True,

@@ -1,6 +1,6 @@
 """Rapid status as a whole job: from spawners alone, with no fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,9 +22,9 @@ Source: TypeAlias = Table | str | Path | pd.DataFrame
 def status(
     table: Source,
     *,
-    generation: Any = None,
+    generation: int | Mapping[str, int] | str | Path | pd.DataFrame | None = None,
     index: str | None = None,
-    benchmarks: Any = None,
+    benchmarks: Mapping[str, Any] | str | Path | pd.DataFrame | None = None,
     trend: Source | None = None,
     out: str | Path | None = None,
 ) -> pd.DataFrame:
