@@ -70,7 +70,11 @@ def advised_mask(results: Results) -> xr.DataArray:
 
 
 def advised(results: Results) -> str | None:
-    """The advised policy, in the first scenario."""
+    """The name of the advised policy in the first scenario, or None if no policy is advised.
+
+    Args:
+        results: Those of `assess`, `tune` or `simulate`.
+    """
     return next(iter(results.data.policy.values[advised_mask(results).values[0]].tolist()), None)
 
 
@@ -88,7 +92,11 @@ def status_quo_label(policy: Policy) -> str:
 
 
 def followed(results: Results) -> str:
-    """The policy whose outlook is told."""
+    """The name of the policy whose outlook is told: the advised one, or else the study's focus.
+
+    Args:
+        results: Those of `assess`, `tune` or `simulate`.
+    """
     return advised(results) or focus_of(results)
 
 
@@ -127,7 +135,11 @@ def growth_under(results: Results, policy: str) -> float:
 
 
 def allowed_harm(study: Study) -> float | None:
-    """The least that an objective allows at any site."""
+    """The least harm that an objective allows at any site, or None if no objective caps it.
+
+    Args:
+        study: Its objectives for every site count, unless they have a limit or a window of their own.
+    """
     caps = [
         aim.max_harm for aim in study.objectives if aim.scale == "every_site" and not (aim.has_own_limit or aim.window)
     ]

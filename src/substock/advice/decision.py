@@ -47,25 +47,28 @@ class Option:
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    """What a study's results advise."""
+    """What a study's results advise, as `advise` gives it.
+
+    Args:
+        policy: The advised policy's name. None if the advice is not to fish, or the study has no objectives.
+        options: The rule in force or current practice, the advice, and its more cautious and bolder alternatives, so
+            far as the study has them.
+        left_out: The alternatives that are not among the options, since they offer nothing that the advice does not.
+        areas: A row per area, as in advice.csv. Empty for a sweep, or with no fit or no objectives.
+        limits: What the search had to keep besides the objectives, by key, such as "min_rate" or "max_years_closed".
+        needs_no_change: Current practice meets the objectives, and the advice gains little.
+        lacks_areas: The sites were not fished at one rate, and no areas were given.
+        sites_apart: If so, what a rule for each site would bring.
+    """
 
     policy: str | None
-    """The advised policy's name. None if the advice is not to fish, or the study has no objectives."""
     options: list[Option]
-    """The rule in force or current practice, the advice, and its more cautious and bolder alternatives, so far as the
-    study has them."""
     left_out: list[str]
-    """The alternatives that are not among the options, since they offer nothing that the advice does not."""
     areas: pd.DataFrame
-    """A row per area, as in advice.csv. Empty for a sweep, or with no fit or no objectives."""
     limits: dict[str, float]
-    """What the search had to keep besides the objectives, by key, such as "min_rate" or "max_years_closed"."""
     needs_no_change: bool
-    """Current practice meets the objectives, and the advice gains little."""
     lacks_areas: bool
-    """The sites were not fished at one rate, and no areas were given."""
     sites_apart: Option | None
-    """If so, what a rule for each site would bring."""
 
     @property
     def status_quo(self) -> Option | None:
@@ -78,7 +81,11 @@ class Advice:
         return self.option(THE_ADVICE) or self.option(THE_CHOICE)
 
     def option(self, label: str) -> Option | None:
-        """The option with this label, such as "current practice", if there is one."""
+        """The option with this label, if there is one.
+
+        Args:
+            label: Such as "current practice".
+        """
         return next((option for option in self.options if option.label == label), None)
 
 
@@ -89,6 +96,9 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
         results: Those of one scenario, with objectives.
         label: What to call it.
         policy: One of `results.study.policies`.
+
+    Returns:
+        Its typical catch, closed years and worst site, and whether it meets the objectives.
     """
     row, closed = results.data.isel(scenario=0).sel(policy=policy.name), years_closed_by_area(results, policy)
     closed_area = max(closed, key=closed.__getitem__) if len(closed) > 1 else None
@@ -112,6 +122,8 @@ def _limits(searches: list[Tuning]) -> dict[str, float]:
 
 def advise(results: Results) -> Advice:
     """The advice in a study's results: the options, the one advised, each area's rule and what holds it back.
+
+    An area is a management unit, and its rule a harvest control rule.
 
     Args:
         results: Those of `assess`, `tune` or `simulate`.

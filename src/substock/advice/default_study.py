@@ -54,6 +54,8 @@ def default_study(
 ) -> Study:
     """The study that `assess` runs on a fit: its usual policies, objectives and searches.
 
+    It is a management strategy evaluation, with the fit as its operating model.
+
     Args:
         fitted: The fit.
         survey_error: The log SD of the manager's view of each site, in place of what the backtest and record show.
@@ -68,7 +70,8 @@ def default_study(
         max_rate: A cap on it.
         benchmarks: An agency's own `goal`, `limit` and `upper` for any sites: a file, a data frame, or a mapping such
             as {"Chilko": {"goal": 400_000}}.
-        current_rule: The rule in force: a file or data frame with `abundance` and `rate`, and `area` if they differ.
+        current_rule: The harvest control rule in force: a file or data frame with `abundance` and `rate`, and `area` if
+            they differ.
         forecast: An agency's own for next season: a total, or by site or area as a mapping, a file or a data frame.
         forecast_cv: Its CV, wherever it has none of its own. By default the spread is that of the forecast it replaces.
     """

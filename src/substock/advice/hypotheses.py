@@ -40,9 +40,14 @@ def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, An
 
 
 def hypotheses(results: Results) -> dict[str, Study]:
-    """The study in each case that it can be run in with no new fit, by a clause that can follow "if".
+    """The study under each hypothesis, or robustness scenario, that it can be run in with no new fit.
 
-    The first is the "main case". A sweep gives its scenarios instead, by name, up to the first hundred.
+    Args:
+        results: Such as those of `assess`.
+
+    Returns:
+        Studies, each by a clause that can follow "if". The first is the "main case". A sweep gives its scenarios
+        instead, by name, up to the first hundred.
     """
     study = results.study
     if study.sweep:

@@ -49,9 +49,14 @@ def _points(fit: Fit) -> dict[str, Array]:
 
 
 def reference_points(fit: Fit) -> pd.DataFrame:
-    """Posterior medians by site, each with a 90% interval in `_low` and `_high`.
+    """Each site's reference points, such as Smsy, Umsy and Sgen.
 
-    They are at long-term productivity. Where it drifts, columns that start with `recent_` are at its latest value.
+    Args:
+        fit: A fit of a salmon model, or of another model that has reference points.
+
+    Returns:
+        Posterior medians by site, each with a 90% interval in `_low` and `_high`. They are at long-term productivity.
+        Where it drifts, columns that start with `recent_` are at its latest value.
     """
     if model_draws := fit.fitted_model.reference_draws(fit):
         return intervals(fit, model_draws)
@@ -64,10 +69,15 @@ def reference_points(fit: Fit) -> pd.DataFrame:
 
 
 def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False) -> pd.DataFrame:
-    """Mean S/Smsy and U/Umsy by site and period (decades by default), with 90% intervals.
+    """Mean S/Smsy and U/Umsy by site and period, with 90% intervals.
 
-    U/Umsy is empty where the table records no harvest. `fitted_broods_only` leaves out years without recruits.
-    Where productivity drifts, a period that ends in the last year also has both ratios at its latest value.
+    U/Umsy is empty where the table records no harvest. Where productivity drifts, a period that ends in the last year
+    also has both ratios at its latest value.
+
+    Args:
+        fit: A fit of a salmon model.
+        periods: The first and last year of each; decades by default.
+        fitted_broods_only: Leave out years without recruits.
     """
     points, recent = _points(fit), fit.fitted_model.recent_benchmarks(fit)
     years, spawners = fit.years, _spawners(fit)
@@ -103,10 +113,17 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
 def benchmark_status(fit: Fit) -> pd.DataFrame:
     """Each stock's latest generation against Sgen and 0.8 · Smsy: red below the one, green above the other.
 
-    Abundance is the geometric mean of spawners over a generation, or the dominant line of a cyclic stock. For a stock
-    whose counts stopped, `is_current` is false, and all is as of its `last_year`. Where productivity drifts, columns
-    that start with `recent_` are at its latest value, and a stock that cannot then replace itself is red. Any
-    benchmarks that `assess` was given stand in for the fit's.
+    These are the lower benchmark, or limit reference point, and the upper benchmark. Any benchmarks that `assess` was
+    given stand in for the fit's. Abundance is the geometric mean of spawners over a generation, or the dominant line of
+    a cyclic stock.
+
+    Args:
+        fit: A fit of a salmon model.
+
+    Returns:
+        A row per site, with its `zone` and the chance of each. For a stock whose counts stopped, `is_current` is false,
+        and all is as of its `last_year`. Where productivity drifts, columns that start with `recent_` are at its latest
+        value, and a stock that cannot then replace itself is red.
     """
     points, study = _points(fit), usual_study(fit)
     now, counted = present_of(study), np.isfinite(fit.observed.spawners.values)
@@ -163,7 +180,12 @@ def compared_benchmarks(fit: Fit) -> pd.DataFrame:
 
 
 def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
-    """By site and escapement, the posterior chance that the sustained yield is at least `share` of MSY."""
+    """By site and escapement, the posterior chance that the sustained yield is at least `share` of MSY.
+
+    Args:
+        fit: A fit of a salmon model.
+        share: Of the maximum sustainable yield.
+    """
     (a, b), points = fit.fitted_model.ricker_curve(fit), _points(fit)
     smsy, frames = points["smsy"], []
     for index, site in enumerate(fit.sites):
@@ -200,8 +222,15 @@ def _equilibrium(fit: Fit, running: Array) -> Callable[[float | Array], dict[str
 
 
 def harvest_tradeoff(fit: Fit) -> pd.DataFrame:
-    """At equilibrium under one rate for all stocks, times any vulnerability: yield, the shares of stocks overfished (U
-    above Umsy) and lost, and total spawners. Medians with 90% intervals."""
+    """The trade-off of a mixed-stock fishery at equilibrium, under one rate for all stocks times any vulnerability.
+
+    Args:
+        fit: A fit of a salmon model.
+
+    Returns:
+        A row per harvest rate: yield, the shares of stocks overfished (U above Umsy) and lost, and total spawners. Each
+        is a median with a 90% interval.
+    """
     outcomes = _equilibrium(fit, np.mean(list(fit.fitted_model.lines(fit).values()), axis=0))
     return pd.DataFrame([{"harvest_rate": rate, **interval_row(outcomes(rate))} for rate in TRADEOFF_RATES])
 
@@ -229,6 +258,9 @@ def stock_reference_points(fit: Fit) -> pd.DataFrame:
     """One row for the whole stock under one harvest rate: posterior medians with 90% intervals.
 
     Pinks that run in both odd and even years have a row for each `line`.
+
+    Args:
+        fit: A fit of a salmon model, or of another model that has reference points.
     """
     if len(lines := fit.fitted_model.lines(fit)) > 1:
         return pd.DataFrame([{**interval_row(stock_draws(fit, flags)), "line": line} for line, flags in lines.items()])

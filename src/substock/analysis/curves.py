@@ -67,8 +67,12 @@ def _fit(kind: str, spawners: Array, recruits: Array) -> dict[str, float]:
 def compare_curves(table: Table) -> pd.DataFrame:
     """Fit the Ricker, Beverton-Holt, hockey-stick and Ware curves at each site, with lognormal errors.
 
-    A row per site and curve has its parameters under their study-file keys, and `delta_aicc` from the site's
-    best. A site with under 7 pairs above zero gets one row with no curve.
+    Args:
+        table: One with spawners and recruits.
+
+    Returns:
+        A row per site and curve, with its parameters under their study-file keys, and `delta_aicc` from the site's
+        best. A site with under 7 pairs above zero gets one row with no curve.
     """
     if "recruits" not in table.data:
         raise InputError(f"{table.source} has no recruits. Name their column with recruits=.")

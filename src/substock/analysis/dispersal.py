@@ -34,7 +34,9 @@ def flow_arrays(study: Study, spawners: Array) -> Array:
 def flows(study: Study, spawners: ArrayLike) -> pd.DataFrame:
     """Adult biomass moving from each site (row) to each other (column) in a year, in the first regime.
 
-    `spawners` has a value per site, or a row per site over whose columns the flows are averaged.
+    Args:
+        study: One with the biomass life cycle.
+        spawners: A value per site, or a row per site over whose columns the flows are averaged.
     """
     values = np.array(spawners, dtype=float)
     names = study.space().names
@@ -54,7 +56,17 @@ class DispersalHistory:
 
 
 def dispersal_history(results: Results, policy: str, first_year: int = 1) -> DispersalHistory:
-    """Yearly dispersal in the first replicate of a run; `first_year` is the calendar year of its start."""
+    """Yearly dispersal in the first replicate of a run.
+
+    Args:
+        results: Those of a study with the biomass life cycle, trajectories and no sweep.
+        policy: The name of the policy to follow.
+        first_year: The calendar year of the run's start.
+
+    Returns:
+        A record of three frames: `yearly` exports and imports by site, the `correlations` of net dispersal between
+        sites, and `waves`, the spells of high net export.
+    """
     study = results.study
     if study.sweep or "spawners" not in results.data:
         raise InputError("a dispersal history needs a study with trajectories and no sweep.")

@@ -47,11 +47,17 @@ def _pairwise(series: Array) -> tuple[Array, float]:
 
 
 def portfolio(source: Table | pd.DataFrame | Array) -> Portfolio:
-    """Describe a table, or abundance as a (year, site) array or frame with NaN for gaps.
+    """The diversity, synchrony and portfolio effect of a set of sites.
 
-    No gap is filled. The variance of the total is built from each site's own SD and the correlation of
-    each pair over the years that it shares, which for complete series is exactly the variance of the sum.
-    Correlation and autocorrelation are of ln(R/S) in a brood table, and otherwise of abundance.
+    No gap is filled. The variance of the total is built from each site's own SD and the correlation of each pair over
+    the years that it shares, which for complete series is exactly the variance of the sum. Correlation and
+    autocorrelation are of ln(R/S) in a brood table, and otherwise of abundance.
+
+    Args:
+        source: A table, or abundance as a (year, site) array or frame with NaN for gaps.
+
+    Returns:
+        A record with a `summary` of measures by name, a frame of `sites`, and `notes` of what was assumed.
     """
     notes: list[str] = []
     frame = (

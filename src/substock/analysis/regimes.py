@@ -44,7 +44,16 @@ class RecoveryRegimes:
 
 
 def recovery_regimes(summary: pd.DataFrame, clusters: int = 5) -> RecoveryRegimes:
-    """Cluster the rows of a summary by their standardised recovery metrics, with Ward's criterion."""
+    """Cluster the rows of a summary by their standardised recovery metrics, with Ward's criterion.
+
+    Args:
+        summary: That of a study with a disturbance and at least 26 years after it.
+        clusters: How many regimes to make.
+
+    Returns:
+        A record with the `scenarios` and their regimes, each regime's `means`, `criteria` for the number of clusters,
+        and the variance `explained` by the first two principal components.
+    """
     if missing := [
         name for name in dict.fromkeys(COLUMNS + DESCRIBED) if name not in summary or summary[name].isna().any()
     ]:

@@ -19,9 +19,15 @@ RATE = "policies.uniform.rule.rate"
 def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options: Any) -> Results:
     """Run a study's population without noise, events or regime shifts, under each uniform harvest rate.
 
-    In the results, `summary` has `yield_per_site`, `lost_sites`, `unsettled` and `cycling` for the policy
-    "uniform", and `sites` has `mean_spawners` in the last year; under "no fishing" that is the carrying
-    capacity. The study's own sweep is kept. `options` are those of `simulate`.
+    Args:
+        study: One whose population is not fitted. Its own sweep is kept.
+        rates: The harvest rates to try.
+        years: How long to run. Only the last year is scored.
+        **options: Those of `simulate`.
+
+    Returns:
+        Results whose `summary` has `yield_per_site`, `lost_sites`, `unsettled` and `cycling` for the policy "uniform",
+        and whose `sites` has `mean_spawners` in the last year; under "no fishing" that is the carrying capacity.
     """
     if study.fit:
         raise InputError("a fitted population has no reliable equilibrium here. For a brood fit, use harvest_tradeoff.")
@@ -52,9 +58,12 @@ def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options
 
 
 def best_uniform_rate(curve: pd.DataFrame) -> tuple[float, float]:
-    """The rate of greatest yield, and that yield, from one hypothesis's rows of an `equilibria` summary.
+    """The harvest rate of greatest yield, and that yield.
 
     A parabola through the best rate and its neighbours refines it.
+
+    Args:
+        curve: One hypothesis's rows of an `equilibria` summary.
     """
     rows = curve[curve.policy == "uniform"].sort_values(RATE)
     rates, yields = rows[RATE].to_numpy(dtype=float), rows.yield_per_site.to_numpy()

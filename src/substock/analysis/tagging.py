@@ -17,9 +17,11 @@ TAG_COLUMNS = ("year", "release", "recovery", "tags")
 def tag_dispersal(recoveries: pd.DataFrame, least: int = 12) -> pd.DataFrame:
     """The share of recovered tags that had left their site, by release year and site.
 
-    `recoveries` has the columns year, release, recovery (two sites) and tags, for tags at large one year.
-    A release with fewer than `least` recoveries is listed with no rate. The estimate takes recovery effort
-    to be equal among sites.
+    The estimate takes recovery effort to be equal among sites.
+
+    Args:
+        recoveries: The columns year, release, recovery (two sites) and tags, for tags at large one year.
+        least: A release with fewer recoveries than this is listed with no rate.
     """
     if missing := [name for name in TAG_COLUMNS if name not in recoveries]:
         raise InputError(f"the tag table lacks {listed(missing)}. It needs the columns {listed(TAG_COLUMNS)}.")
@@ -56,7 +58,16 @@ def _least_squares(
 
 
 def fit_dispersal_curve(spawners: ArrayLike, rates: ArrayLike, ceiling: float = 0.33) -> dict[str, float]:
-    """Least-squares `scale` and `slope` of density-dependent movement, with the ceiling fixed."""
+    """Least-squares `scale` and `slope` of density-dependent movement, with the ceiling fixed.
+
+    Args:
+        spawners: Those at the site of each release.
+        rates: The share that dispersed from each.
+        ceiling: The greatest share that can disperse.
+
+    Returns:
+        Both by name, with their standard errors in `_se`, and `r_squared`.
+    """
     return _least_squares(
         lambda x, scale, slope: dispersal_rate(x, ceiling, scale, slope),
         spawners,
@@ -66,7 +77,15 @@ def fit_dispersal_curve(spawners: ArrayLike, rates: ArrayLike, ceiling: float = 
 
 
 def fit_distance_curve(distances: ArrayLike, shares: ArrayLike) -> dict[str, float]:
-    """Least-squares `intercept` and `cost` of share = intercept · exp(−cost · distance)."""
+    """Least-squares `intercept` and `cost` of share = intercept · exp(−cost · distance).
+
+    Args:
+        distances: Between pairs of sites.
+        shares: Of the fish that moved each distance.
+
+    Returns:
+        Both by name, with their standard errors in `_se`, and `r_squared`.
+    """
     return _least_squares(
         lambda x, intercept, cost: intercept * np.exp(-cost * x),
         distances,
@@ -76,8 +95,13 @@ def fit_distance_curve(distances: ArrayLike, shares: ArrayLike) -> dict[str, flo
 
 
 def adjusted_mortality(initial: ArrayLike, final: ArrayLike, growth: ArrayLike) -> Array:
-    """M = G − ln(final / initial), where `initial` is the adults that stayed plus those that arrived, and
-    `final` is next year's biomass before the fishery, less recruits."""
+    """Natural mortality adjusted for dispersal: M = G − ln(final / initial).
+
+    Args:
+        initial: The biomass of adults that stayed plus those that arrived.
+        final: Next year's biomass before the fishery, less recruits.
+        growth: The instantaneous growth rate, G.
+    """
     if not (np.greater(initial, 0).all() and np.greater(final, 0).all()):
         raise InputError("initial and final biomass must be above zero. Recruits may exceed next year's biomass.")
     return np.subtract(growth, np.log(np.divide(final, initial)))

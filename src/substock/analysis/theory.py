@@ -84,7 +84,11 @@ class LinearTheory:
         return np.diag(self.jacobian[:sites, sites : 2 * sites])
 
     def impulse_response(self, years: int = 15) -> Array:
-        """(year, responding site, pulsed site): log adults after a unit pulse in log recruitment in year 0."""
+        """(year, responding site, pulsed site): log adults after a unit pulse in log recruitment in year 0.
+
+        Args:
+            years: How many to follow, counting year 0.
+        """
         ages, sites = self.equilibrium.shape
         shares = self.equilibrium[1:] / self.equilibrium[1:].sum(axis=0)
         state, responses = np.eye(ages * sites, sites, -sites), []
@@ -105,9 +109,17 @@ def linear_theory(
 ) -> LinearTheory:
     """Linearise the model of Okamoto et al. (2020, Eqs. 1–3) about its equilibrium.
 
-    `movement` is a (from, to) matrix of adult shares, or the share exchanged between two sites.
-    `correlation`, of recruitment noise, is a matrix or one value for all pairs. Total `mortality` Z, the
-    noise's `sd`, and the Gompertz `compensation` and `productivity` are one value or one per site.
+    Args:
+        mortality: Total mortality Z: one value, or one per site.
+        movement: A (from, to) matrix of adult shares, or the share exchanged between two sites.
+        correlation: Of recruitment noise: a matrix, or one value for all pairs.
+        sd: Of recruitment noise: one value, or one per site.
+        compensation: Of the Gompertz curve: one value, or one per site.
+        productivity: Of the Gompertz curve: one value, or one per site.
+        ages: The number of adult ages. The last is a plus group.
+
+    Returns:
+        The stationary moments, such as `local_cv`, `stock_cv` and `spatial_variability`.
     """
     moving = np.array(movement, dtype=float)
     moving = np.array([[1 - moving, moving], [moving, 1 - moving]]) if moving.ndim == 0 else moving

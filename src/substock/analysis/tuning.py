@@ -57,9 +57,21 @@ def tune(
 ) -> Results:
     """Run the study's `tune` searches, then compare the winners with its other policies on fresh replicates.
 
-    The results' `tables` hold "tuning" and "frontier", and "tuned_areas" after a search by area. With a sweep, each
-    scenario gets its own winner, and every winner is tried in every scenario. Where nothing is feasible, the nearest
-    policy stands in. The other arguments are those of `simulate`.
+    Each search tunes a policy, or management procedure, for the best catch that meets the objectives. With a sweep,
+    each scenario gets its own winner, and every winner is tried in every scenario. Where nothing is feasible, the
+    nearest policy stands in.
+
+    Args:
+        study: One with at least one search.
+        seed: Replaces the study's own.
+        replicates: Replaces the study's own.
+        workers: The number of local processes; all cores by default.
+        scheduler: A Dask address or client to use instead.
+        checkpoints: A folder of saved work, from which a repeated call goes on.
+        progress: Called with each step's name, its units done and its units in all.
+
+    Returns:
+        The comparison, whose `tables` hold "tuning" and "frontier", and "tuned_areas" after a search by area.
     """
     study = with_options(study, seed, replicates)
     scenarios = scenarios_of(study)

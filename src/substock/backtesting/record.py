@@ -12,15 +12,21 @@ UNSETTLED = "did not converge"
 
 @dataclass(eq=False, repr=False)
 class Backtest:
-    """`tables` has a frame for each CSV that `substock backtest` writes, under the file's name."""
+    """How well models forecast surveys that they had not seen, as `backtest` gives it.
+
+    Args:
+        tables: A frame for each CSV that `substock backtest` writes, under the file's name.
+        cuts: The last year of data in each refit that is scored.
+        notes: What was assumed or left out.
+        unit: That of the surveys, if it is known.
+        alerts: Reasons not to rely on the table, or on a fit to the whole of it.
+    """
 
     tables: dict[str, pd.DataFrame]
     cuts: list[int]
-    """The last year of data in each refit that is scored."""
     notes: list[str]
     unit: str | None = None
     alerts: list[str] = field(default_factory=list)
-    """Reasons not to rely on the table, or on a fit to the whole of it."""
 
     def __repr__(self) -> str:
         return self.overall.drop(columns="site").to_string(index=False, float_format="{:.3f}".format)
@@ -32,6 +38,7 @@ class Backtest:
 
     @property
     def overall(self) -> pd.DataFrame:
+        """The summary's row for each model, over all sites."""
         return self.summary[self.summary.site == ""]
 
     def store_in(self, fit: Fit) -> None:

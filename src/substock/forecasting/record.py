@@ -12,7 +12,13 @@ LEADING = ["site", "year", "forecast", "forecast_low", "forecast_high"]
 
 @dataclass(eq=False, repr=False)
 class Preseason:
-    """`tables` has a frame for each CSV that `substock preseason` writes, under the file's name."""
+    """A forecast of next season's run, as `preseason` gives it.
+
+    Args:
+        tables: A frame for each CSV that `substock preseason` writes, under the file's name.
+        notes: What was assumed or left out.
+        unit: That of the runs, if it is known.
+    """
 
     tables: dict[str, pd.DataFrame]
     notes: list[str]

@@ -37,8 +37,19 @@ def tally(checks: pd.DataFrame) -> str:
 def reproduce(
     name: str, out: str | Path, *, data: str | Path | None = None, progress: Progress = silent, **options: Any
 ) -> pd.DataFrame:
-    """Write a paper's results to `out`, and give its checks. `options` are seed, replicates, workers, scheduler and
-    fresh."""
+    """Write a paper's results to a folder, and check them against its published figures.
+
+    Args:
+        name: The paper's, such as "cryptic-collapse". docs/papers.md lists them.
+        out: A folder for the tables and a report.
+        data: The folder of the papers' data, which some of them need.
+        progress: Called with each step's name, its units done and its units in all.
+        **options: `seed`, `replicates`, `workers` and `scheduler`, as for `simulate`; and `fresh`, to discard what an
+            interrupted run saved.
+
+    Returns:
+        A row per check, with the `published` and `obtained` values and a `verdict`: "pass", "fail" or "not run".
+    """
     if name not in PAPERS:
         raise InputError(unknown("study", name, PAPERS))
     paper = PAPERS[name]

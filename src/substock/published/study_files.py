@@ -29,7 +29,11 @@ def starters() -> dict[str, str]:
 
 
 def new_study(name: str) -> "Study":
-    """A starter or a published study, by the name that `substock new` lists."""
+    """A starter or a published study.
+
+    Args:
+        name: As `substock new` lists it.
+    """
     from substock.study.files import parse_study
 
     if name not in (texts := _study_files()):

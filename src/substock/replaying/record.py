@@ -14,14 +14,20 @@ LEADING = ["cut", "policy", "mean_catch", "local_risk", "harm", "worst_site_harm
 
 @dataclass(eq=False, repr=False)
 class Replay:
-    """`tables` has a frame for each CSV that `substock replay` writes, under the file's name. It is empty if nothing
-    could be replayed, and the first of the `notes` then says why."""
+    """What policies and past advice would have done in the real years, as `replay` gives it.
+
+    Args:
+        tables: A frame for each CSV that `substock replay` writes, under the file's name. It is empty if nothing could
+            be replayed, and the first of the `notes` then says why.
+        notes: What was filled in or left out.
+        unit: That of the spawners and catches, if it is known.
+        alerts: Reasons not to rely on the fit.
+    """
 
     tables: dict[str, pd.DataFrame]
     notes: list[str]
     unit: str | None = None
     alerts: list[str] = field(default_factory=list)
-    """Reasons not to rely on the fit."""
 
     def __repr__(self) -> str:
         return self.summary[LEADING].to_string(index=False, float_format="{:,.3f}".format)
@@ -37,7 +43,11 @@ class Replay:
         return self.tables.get("replay_sites", pd.DataFrame())
 
     def rows_of(self, policy: str) -> pd.DataFrame:
-        """One policy's rows of the summary, by cut."""
+        """One policy's rows of the summary, by cut.
+
+        Args:
+            policy: Its name, such as "history", "no fishing" or "advice".
+        """
         return self.summary[self.summary.policy == policy].set_index("cut")
 
     @property

@@ -119,13 +119,44 @@ def assess(
     on_fit: Callable[[Fit], object] | None = None,
     **fit_options: Any,
 ) -> Results:
-    """Fit a table, compare the usual policies on it and, unless `search` is false, search for the advice.
+    """Fit a table, compare the usual policies on it and search for the advice.
 
-    This is `fit`, `default_study` and `tune` in turn, and takes their arguments. Unless `backtest` is false, the
-    model is also tested on the table's own past, and the fit carries the result. `replay` runs the advice of earlier
-    years through history, which is done by default wherever the backtest is. Unless `hypotheses` is false, the
-    policies are also tried in the other cases that the model names. `on_fit` is called with the finished fit, before
-    the policies are compared. `areas` may name any column of the table that has one value for each site.
+    This is a management strategy evaluation with the fit as its operating model: `fit`, `default_study` and `tune` in
+    turn, whose arguments it takes.
+
+    Args:
+        table: A table, or a file or data frame that `read_table` can read with no options.
+        survey_error: The log SD of the manager's view of each site, in place of what the backtest and record show.
+        horizon: The years simulated and judged. By default 20 are judged, of 30 for biomass and 40 for broods.
+        max_added_risk: A further objective: the most that fishing may add to any site's risk.
+        control: How far salmon in one area can be fished stock by stock, from 0, the default, to 1.
+        rebuild_by: The calendar year by which sites should be above their limit reference points.
+        areas: Management areas, as for `default_study`. It may name any column of the table that has one value for each
+            site.
+        max_harm: The greatest share of years in which fishing may harm any site; 0.05 by default.
+        min_rate: A floor on the advice's harvest rate.
+        max_rate: A cap on it.
+        benchmarks: An agency's own `goal`, `limit` and `upper` for any sites: a file, a data frame or a mapping.
+        current_rule: The harvest control rule in force: a file or data frame with `abundance` and `rate`, and `area` if
+            they differ.
+        forecast: An agency's own for next season: a total, or by site or area as a mapping, a file or a data frame.
+        forecast_cv: Its CV, wherever it has none of its own. By default the spread is that of the forecast it replaces.
+        search: If false, the usual policies are compared and none is tuned.
+        hypotheses: Whether the policies are also tried in the other cases, or robustness scenarios, that the model
+            names.
+        backtest: Whether the model is also tested on the table's own past. The fit carries the result.
+        replay: Whether the advice of earlier years is run through history. By default it is wherever the backtest is.
+        seed: That of every random stream.
+        replicates: How many futures to simulate, in place of the default study's number.
+        workers: The number of local processes; all cores by default.
+        scheduler: A Dask address or client to use instead.
+        checkpoints: A folder of saved work, from which a repeated call goes on.
+        progress: Called with each step's name, its units done and its units in all.
+        on_fit: Called with the finished fit, before the policies are compared.
+        **fit_options: Those of `fit`, such as `model` and `ages`.
+
+    Returns:
+        Each policy's performance metrics, with the study and its fit. `advise` reads the advice from them.
     """
     study_options: dict[str, Any] = {
         "survey_error": survey_error,

@@ -39,11 +39,21 @@ def backtest(
 ) -> Backtest:
     """Refit to the table as it stood in past years, and score forecasts of the surveys that followed.
 
-    `model` is one model or several; by default, all that suit the table. `cuts` are the last years of data in
-    the refits; by default, every fifth year back from the end, five at most. Each forecasts `horizon` years, under
-    the catches that followed, or else the harvest rates. Other keywords are the settings of `fit`; a list of values for
-    `migration` tests each. With `out`, that folder gets the tables and a report. Where there are several
-    models, `on_first` is called with the first one's result as soon as that is known.
+    Args:
+        table: A table, or a file or data frame that `read_table` can read with no options.
+        model: One model or several; by default, all that suit the table.
+        cuts: The last years of data in the refits; by default, every fifth year back from the end, five at most.
+        horizon: The years that each refit forecasts, under the catches that followed, or else the harvest rates.
+        replicates: The draws in each forecast.
+        seed: That of every random stream.
+        workers: Cores for the fits; all by default.
+        out: A folder for the tables and a report.
+        progress: Called with each step's name, its units done and its units in all.
+        on_first: Where there are several models, it is called with the first one's result as soon as that is known.
+        **settings: Those of `fit`. A list of values for `migration` tests each.
+
+    Returns:
+        The scores by model and site, and the forecasts behind them.
     """
     table, notes = as_table(table), list[str]()
     SEEDS.require(seed, "--seed")

@@ -43,7 +43,11 @@ def preseason(
         seed: That of every random stream.
         workers: Cores for the model's fits; all by default.
         out: A folder for the tables and a report.
-        settings: The model's, as for `fit`.
+        progress: Called with each step's name, its units done and its units in all.
+        **settings: The model's, as for `fit`.
+
+    Returns:
+        The forecasts with their 80% ranges, and those of earlier years beside the runs that came.
     """
     table = (table if isinstance(table, Table) else read_table(table, needs_spawners=False)).natural()
     if not {"age_share", "recruits_by_age"} & set(table.detail):

@@ -22,7 +22,10 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
     Args:
         earlier: Such as the results of `assess`.
         study: Its study, with changes.
-        progress: Is told each step, with its parts done and in all.
+        progress: Called with each step's name, its units done and its units in all.
+
+    Returns:
+        The new study's results, with those checks.
     """
     results = simulate(study, progress=progress)
     if "hypotheses" in earlier.tables:

@@ -45,6 +45,10 @@ def replay(
         seed: That of the replays; the study's by default.
         workers: Cores for the refits; all by default.
         out: A folder for the tables and a report.
+        progress: Called with each step's name, its units done and its units in all.
+
+    Returns:
+        The catch, risk and harm of each policy from each cut, beside those of history and of no fishing.
     """
     study = _study_of(assessment)
     if (fit := study.fit) is None:

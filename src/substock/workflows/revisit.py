@@ -90,11 +90,17 @@ def revisit(
     out: str | Path | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Each new survey against the 80% band that an `earlier` result gives for it, under the harvest that followed.
+    """Each new survey against the 80% band that an earlier result gives for it, under the harvest that followed.
 
-    `earlier` is a result, its folder or its fit, and nothing is fitted again. `flag` is "below" or "above" outside the
-    band. The frame's `attrs` has "alerts", which are reasons not to rely on it, and "notes", of what was assumed.
-    With `out`, that folder gets a report.
+    Args:
+        earlier: A result, its folder or its fit. Nothing is fitted again.
+        table: The whole table, with the new years added.
+        out: A folder for a report.
+        progress: Called with each step's name, its units done and its units in all.
+
+    Returns:
+        A row per site and year, whose `flag` is "below" or "above" outside the band. The frame's `attrs` has "alerts",
+        which are reasons not to rely on it, and "notes", of what was assumed.
     """
     earlier = load_results(earlier) if isinstance(earlier, str | Path) else earlier
     if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:

@@ -37,7 +37,7 @@ def status(
         generation: Its length in years: one number, a mapping by site, or a file or data frame that may have each
             site's other settings too. By default it is the mean of the table's ages, or else 4.
         index: "absolute" if the counts are of all spawners, or "relative", the default, if they only follow them.
-        benchmarks: Each site's `limit` and `upper` benchmark, as for `assess`.
+        benchmarks: Each site's `limit` (its limit reference point) and `upper` benchmark, as for `assess`.
         trend: A second table, whose spawners give the trends.
         out: A folder for the table and a report.
     """
