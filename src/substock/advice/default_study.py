@@ -17,8 +17,8 @@ from substock.core.numbers import percent
 from substock.core.spec import Tables
 from substock.data.areas import Areas, read_areas
 from substock.data.benchmarks import Benchmarks, read_benchmarks
+from substock.data.cells.files import Source
 from substock.data.lines import river_of
-from substock.data.records.sources import Source
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.model import Fit
 from substock.fitted.population import believable

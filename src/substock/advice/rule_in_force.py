@@ -8,8 +8,8 @@ from substock.core.errors import InputError, listed, unknown
 from substock.core.messages import explain
 from substock.core.spec import Tables
 from substock.data.areas import Areas
+from substock.data.cells.files import Source
 from substock.data.cells.values import site_key
-from substock.data.records.sources import Source
 from substock.data.rule_tables import Rows, read_rule_rows
 from substock.management.policy import CURRENT_RULE
 from substock.management.rules import RateTable

@@ -11,10 +11,10 @@ import numpy as np
 from substock.core.errors import InputError, listed, unknown
 from substock.core.spec import Within
 from substock.data.areas import Areas
+from substock.data.cells.files import Source
 from substock.data.cells.values import is_total, site_key
 from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
-from substock.data.records.sources import Source
 from substock.data.vocabulary import ROLES
 from substock.engine.next_season import WHOLE_STOCK
 from substock.fitted.model import Fit

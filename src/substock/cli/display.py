@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from substock.core.progress import Progress, told_of_compiling
+from substock.core.progress import Progress, compile_listeners
 
 if TYPE_CHECKING:
     from substock.backtesting.record import Backtest
@@ -41,11 +41,11 @@ def progress_bars() -> Iterator[Progress]:
                     print(f"{step}...", file=sys.stderr, flush=True)
             display.update(steps[step], completed=done, total=total or None)
 
-        told_of_compiling.append(report)
+        compile_listeners.append(report)
         try:
             yield report
         finally:
-            told_of_compiling.remove(report)
+            compile_listeners.remove(report)
 
 
 def say(lines: Iterable[str], prefix: str = "- ") -> None:

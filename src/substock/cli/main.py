@@ -195,10 +195,10 @@ def backtest(
 ) -> None:
     """Test each model that suits a table on years that it has not seen."""
     from substock.data.reader import read_table
-    from substock.fitting.choice import given
+    from substock.fitting.choice import stated_settings
     from substock.workflows.backtest import backtest
 
-    options = given({"model": model, "cuts": cut, "horizon": horizon, "replicates": replicates, "seed": seed})
+    options = stated_settings({"model": model, "cuts": cut, "horizon": horizon, "replicates": replicates, "seed": seed})
     with display.progress_bars() as progress:
         table = read_table(path, **table_options)
         options |= {"out": out, "workers": workers, "progress": progress, "on_first": display.show_first_backtest}
@@ -224,10 +224,10 @@ def replay(
     workers: Annotated[int | None, typer.Option(help="Cores to use; all by default.", min=1)] = None,
 ) -> None:
     """Run an assessment's policies, and the advice of earlier years, through history."""
-    from substock.fitting.choice import given
+    from substock.fitting.choice import stated_settings
     from substock.workflows.replay import replay
 
-    options = given({"policies": policy or None, "cuts": cut, "replicates": replicates, "seed": seed})
+    options = stated_settings({"policies": policy or None, "cuts": cut, "replicates": replicates, "seed": seed})
     with display.progress_bars() as progress:
         outcome = replay(assessment, out=out, workers=workers, progress=progress, **options)
     display.show_replay(outcome, out)

@@ -12,7 +12,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from substock.core.arrays import Array
-from substock.core.progress import COMPILING, told_of_compiling
+from substock.core.progress import COMPILING, compile_listeners
 
 # Multiplying and adding may be fused. NaN and infinity behave as usual.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
@@ -27,13 +27,13 @@ class _MendingCache(FunctionCache):
         except Exception:
             # Unpickling can fail in any way at all. With its index emptied, the kernel is compiled and saved again.
             compiled = self.flush()
-        for progress in told_of_compiling if compiled is None else ():
+        for progress in compile_listeners if compiled is None else ():
             progress(COMPILING, 0, 0)
         return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:
         super().save_overload(sig, data)
-        for progress in told_of_compiling:
+        for progress in compile_listeners:
             progress(COMPILING, 1, 1)
 
 

@@ -11,5 +11,5 @@ def silent(step: str, done: int, total: int) -> None:
 
 
 COMPILING = "Compiling, which only a first run needs"
-told_of_compiling: list[Progress] = []
+compile_listeners: list[Progress] = []
 """A kernel compiles wherever it is first called, far from any job's `progress`."""

@@ -4,7 +4,7 @@ import platform
 from contextlib import suppress
 from functools import cache
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 STUDY_FORMAT = 1
 RESULTS_FORMAT = 1
@@ -25,8 +25,8 @@ LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "jax", "jaxlib", "numpyro", 
 def library_versions() -> dict[str, str]:
     from importlib.metadata import PackageNotFoundError, version
 
-    found = {"python": platform.python_version(), "substock": __version__}
+    versions = {"python": platform.python_version(), "substock": __version__}
     for name in LIBRARIES:
         with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
+            versions[name] = version(name)
+    return versions

@@ -13,7 +13,7 @@ FEW_VALUES, FEW_NUMBERS, SHOWN_ROWS = 40, 3, 6
 class Preview(NamedTuple):
     """What a file holds before any meaning is given to it.
 
-    Args:
+    Attributes:
         sheets: The names of its sheets; empty unless there is a choice.
         tables: The most tables that any one sheet holds.
         headings: The headings of all its tables, each once.

@@ -113,7 +113,11 @@ class Results:
             A row per policy, with `worst_` and the metric's name, `worst_local_risk`, `max_regret` and `mean_regret`;
             and with objectives, `scenarios_passed`.
         """
-        names = [str(name) for name, values in self.data.data_vars.items() if values.dims == ("scenario", "policy")]
+        names = [
+            str(name)
+            for name, values in self.data.data_vars.items()
+            if values.dims == ("scenario", "policy") and values.dtype.kind in "fi"
+        ]
         if metric not in names:
             raise InputError(unknown("metric", metric, names))
         sign = 1 if higher_is_better else -1

@@ -7,14 +7,14 @@ import pandas as pd
 from substock.core.errors import InputError
 from substock.data.table import YEARLY, Table
 from substock.fitted.model import FittedModel
-from substock.fitting.choice import configured_model, default_model, given, open_doubts
+from substock.fitting.choice import configured_model, default_model, open_doubts, stated_settings
 from substock.fitting.fit import NO_UNIT, is_in_fish, without_defaults
 
 
 class TableCheck(NamedTuple):
     """What `check_table` finds: the model that a table would get, and what stands in the way of its fit.
 
-    Args:
+    Attributes:
         model: The model, with its settings.
         why: Why it gets that model, as a clause that can follow "because".
         stops: What must be settled before a fit. Each names the option that settles it.
@@ -53,7 +53,7 @@ def check_table(table: Table, model: str | FittedModel | None = None, **settings
         chosen.check(table)
     except InputError as error:
         stops.append(str(error))
-    why = "it was asked for" if model else f"the table {default_model(table, given(settings))[1]}"
+    why = "it was asked for" if model else f"the table {default_model(table, stated_settings(settings))[1]}"
     warnings = [str(doubt) for doubt in doubts if doubt.level != "stop"]
     warnings += [] if table.unit or is_in_fish(table, chosen) else [NO_UNIT]
     return TableCheck(chosen, why, stops, warnings, _counts(table))

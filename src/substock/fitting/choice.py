@@ -16,7 +16,7 @@ def option(setting: str) -> str:
     return f"--{setting.replace('_', '-')}"
 
 
-def given(settings: dict[str, Any]) -> dict[str, Any]:
+def stated_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings without those that only stand for "not given"."""
     return {key: value for key, value in settings.items() if value is not None}
 
@@ -37,7 +37,7 @@ def choose_model(table: Table, model: str | FittedModel | None, settings: dict[s
 
 def open_doubts(table: Table, model: FittedModel, asked_for: bool) -> list[Doubt]:
     """Those of a table's doubts that bear on the model, and that the user's choices have not settled."""
-    settled = set(given({key: getattr(model, key) for key in model.model_fields_set}))
+    settled = set(stated_settings({key: getattr(model, key) for key in model.model_fields_set}))
     if asked_for:
         settled.add("model")
     return [
@@ -48,7 +48,7 @@ def open_doubts(table: Table, model: FittedModel, asked_for: bool) -> list[Doubt
 
 
 def configured_model(table: Table, model: str | FittedModel | None, settings: dict[str, Any]) -> FittedModel:
-    settings, why = given(settings), ""
+    settings, why = stated_settings(settings), ""
     if isinstance(model, FittedModel):
         chosen = register_model(type(model))
         settings = {**{key: getattr(model, key) for key in model.model_fields_set}, **settings}

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 from substock.core.errors import InputError
+from substock.data.cells.files import Source
 from substock.data.doubt import Question
 from substock.data.reader import read_table
-from substock.data.records.sources import Source
 from substock.fitting.choice import choose_model
 from substock.fitting.fit import without_defaults
 
@@ -16,7 +16,7 @@ OF_MODELS = ("ages", "index")
 class Suggested(NamedTuple):
     """What `suggest_options` finds: the questions that a table raises, and options that answer them.
 
-    Args:
+    Attributes:
         questions: What stops the table, in the order that it is met.
         table_options: The keywords of `read_table` that were given, with a guess for each question.
         model_options: The same for `fit`. Guessed `ages` are only an example.

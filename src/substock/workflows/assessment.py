@@ -23,7 +23,7 @@ from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.areas import read_areas
 from substock.data.benchmarks import read_benchmarks
-from substock.data.records.sources import Source
+from substock.data.cells.files import Source
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.stock_status import with_benchmarks

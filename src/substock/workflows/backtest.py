@@ -17,7 +17,7 @@ from substock.core.spec import Within
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitted.model import MODELS, FittedModel, model_names
-from substock.fitting.choice import choose_model, given
+from substock.fitting.choice import choose_model, stated_settings
 from substock.fitting.fit import SEEDS, as_table, fit_model, without_defaults
 
 Choice = str | FittedModel
@@ -58,7 +58,7 @@ def backtest(
     table, notes = as_table(table), list[str]()
     SEEDS.require(seed, "--seed")
     Within(20, 100_000).require(replicates, "--replicates")
-    models = _models(table, model, given(without_defaults(settings)), notes)
+    models = _models(table, model, stated_settings(without_defaults(settings)), notes)
     table = models[0].populations_of(table)
     plan = run.schedule(
         table, None if cuts is None else np.ravel(cuts).tolist(), Within(1, 50).require(horizon, "--horizon")

@@ -21,7 +21,7 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
 
     Args:
         earlier: Such as the results of `assess`.
-        study: Its study, with changes.
+        study: Its study, with changes. Each hypothesis, the main case too, keeps the earlier result's population.
         progress: Called with each step's name, its units done and its units in all.
 
     Returns:
@@ -33,6 +33,7 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
         for name, case in cases.items():
             progress("Trying other hypotheses", len(frames), len(cases))
             frames.append(tried_under(name, changed(study, {"population": case.population})))
+        progress("Trying other hypotheses", 1, 1)
         results.tables["hypotheses"] = pd.concat(frames, ignore_index=True)
         results.refits.update(earlier.refits)
     if "productivity_falls" in earlier.tables and (falls := productivity_falls(results)) is not None:

@@ -25,7 +25,7 @@ def _error_of(grid: Grid, name: str) -> tuple[str, str] | None:
 
 def could_be_a_site(grid: Grid, name: str) -> bool:
     cells = grid.column(name)
-    row_numbers = re.fullmatch(r"X|\.\.\.1|Unnamed: 0|row|id", name, re.IGNORECASE) and as_text(cells[0]) in "01"
+    row_numbers = re.fullmatch(r"X|\.\.\.1|Unnamed: 0|row|id", name, re.IGNORECASE) and as_text(cells[0]) in ("0", "1")
     return any(map(is_numeric, cells)) and not row_numbers and not _error_of(grid, name)
 
 

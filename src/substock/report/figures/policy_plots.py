@@ -21,7 +21,7 @@ def pick(data: xr.Dataset, axis: str, name: str) -> xr.Dataset:
     return data.sel({axis: name})
 
 
-def _catch_label(results: Results) -> str:
+def catch_label(results: Results) -> str:
     by_run = results.study.scoring.step > 1
     return style.with_unit("Mean catch per run" if by_run else "Mean yearly catch", results.study.unit)
 
@@ -53,7 +53,7 @@ def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: 
             clip_on=False,
             **style.policy_look(index),
         )
-    ax.set(xlabel=metric(risk).label, ylabel=_catch_label(results))
+    ax.set(xlabel=metric(risk).label, ylabel=catch_label(results))
     ax.set_xlim(0, max(1.08 * float(data[risk].max()), 0.01))
     ax.set_ylim(bottom=0)
     style.percents(ax.xaxis)
@@ -103,7 +103,7 @@ def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axe
     for objective in results.study.objectives:
         if objective.scale == "average_site" and objective.probability is not None and objective.limit is None:
             ax.axvline(objective.allowed, color=style.GREY, linewidth=0.8, linestyle="--")
-    ax.set(xlabel="Local risk", ylabel=_catch_label(results))
+    ax.set(xlabel="Local risk", ylabel=catch_label(results))
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     style.percents(ax.xaxis)

@@ -99,7 +99,7 @@ class Chart:
 class Point(NamedTuple):
     """A policy, on a chart of catch against harm.
 
-    Args:
+    Attributes:
         harm: The share of years in which its worst site is harmed.
         catch: Its catch.
         label: What is written beside it.

@@ -12,6 +12,7 @@ from substock.core.errors import InputError, unknown
 from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.report.figures import style
+from substock.report.figures.policy_plots import catch_label
 from substock.report.words.wording import heading, metric
 from substock.study.sweep import short_name
 
@@ -173,7 +174,7 @@ def tuned_catch(results: Results, ax: Axes | None = None) -> Axes:
         )
     ax.set(
         xlabel=axis_label(results, key) if numeric else "Scenario",
-        ylabel=style.with_unit("Mean yearly catch", results.study.unit),
+        ylabel=catch_label(results),
     )
     ax.set_ylim(bottom=0)
     style.amounts(ax.yaxis)

@@ -72,6 +72,6 @@ def _robustness(page: Page, results: Results) -> None:
     best = "the best policy that meets the objectives" if results.study.objectives else "the best policy"
     page.table(
         table.rename(columns=labels),
-        f"Over all scenarios. Regret is the yearly catch given up against {best} in the same scenario.",
+        f"Over all scenarios. Regret is the mean catch given up against {best} in the same scenario.",
         {"Highest local risk": percent},
     )
