@@ -79,7 +79,7 @@ def biomass(rates, replicates, years, movement, root, unfished):
 def brood(levers, replicates, years, root, productivity, goal, limit):
     noise = list(_noise(np.random.default_rng(1), replicates, years + 5, root, 0.6, 0.5))
     for control, intensity in levers:
-        broods, spawners, catches = [1000 * each for each in noise[:5]], [], []
+        broods, spawners, catches = [1000 * luck for luck in noise[:5]], [], []
         for year in range(years):
             run = 0.7 * broods[-4] + 0.3 * broods[-5]
             mixed = np.maximum(1 - goal.sum() / run.sum(axis=1, keepdims=True), 0)

@@ -19,6 +19,7 @@ import numpy as np
 from in_browser import explorer_latency
 from studies import biomass_study, brood_study, fitted_study, herring_study, plain_version, table_of
 from timing import fastest, floor_ns, seconds, spread
+from whole_commands import assess, backtest, first_run
 
 import substock
 
@@ -90,7 +91,7 @@ def workers():
 
     def at_once(count):
         running = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(count)]
-        return sum(1 / json.loads(each.communicate()[0])[0] for each in running)
+        return sum(1 / json.loads(process.communicate()[0])[0] for process in running)
 
     print(f"Two unrelated processes do {at_once(2) / at_once(1):.2f} times the work of one on this machine")
 
@@ -107,7 +108,7 @@ def estimator():
     for name, made in {"herring": herring_study, "biomass": biomass_study, "brood": brood_study}.items():
         plain = substock.changed(made(), {"replicates": 5_000, "survey.error": 0.3})
         both = (plain, substock.changed(plain, {"survey.estimator": "filter"}))
-        pairs = [[seconds(lambda each=each: substock.simulate(each, workers=1)) for each in both] for _ in range(6)]
+        pairs = [[seconds(lambda study=study: substock.simulate(study, workers=1)) for study in both] for _ in range(6)]
         # The first pair compiles.
         print(f"{name}: {spread([within / without for without, within in pairs[1:]], 1)}")
 
@@ -125,35 +126,12 @@ def commands():
         print(f"\n--help: {fastest(command('--help')):.2f} s; the biomass starter with its report: {small:.1f} s")
 
 
-def assess():
-    """BASELINE_PYTHON is the interpreter of another install, such as the last release's."""
-    baselines = list(filter(None, [os.environ.get("BASELINE_PYTHON")]))
-    print("\nSeconds for a whole `assess`, in turns with any baseline; median (range) of 3")
-    for kind, sites in (("dynamic-ricker", 8), ("production", 6)):
-        with tempfile.TemporaryDirectory() as folder:
-            table, settings = table_of(kind, sites)
-            table.to_csv(Path(folder) / "table.csv", index=False)
-            ages = ",".join(f"{age}:{share}" for age, share in settings.get("ages", {}).items())
-            words = ["-m", "substock", "assess", "table.csv", "--out", "out", "--fresh", *["--ages", ages] * bool(ages)]
-
-            commands = [[sys.executable, *words], [sys.executable, *words, "--no-replay"]]
-            commands += [[python, *words] for python in baselines]
-
-            def timed(command, folder=folder):
-                return seconds(lambda: subprocess.run(command, cwd=folder, capture_output=True, check=True))
-
-            # The first turn compiles.
-            whole, without, *baseline = np.array([list(map(timed, commands)) for _ in range(4)])[1:].T
-            against = "".join(f"; with --no-replay, over the baseline's: {spread(without / old)}" for old in baseline)
-            print(f"{kind}: {spread(whole, 1)}; over --no-replay: {spread(whole / without)}{against}", flush=True)
-
-
 def explorer():
     print("\nSeconds in Chromium from a change until all is redrawn; 20 sites, 1,000 futures; median (range)")
     for kind in ("production", "dynamic-ricker"):
         table, settings = table_of(kind, 20)
         results = substock.assess(table, replicates=1_000, search=False, backtest=False, hypotheses=False, **settings)
-        print(f"{kind}: " + "; ".join(f"{what} {spread(each)}" for what, each in explorer_latency(results).items()))
+        print(f"{kind}: " + "; ".join(f"{what} {spread(times)}" for what, times in explorer_latency(results).items()))
 
 
 if __name__ == "__main__":
@@ -165,7 +143,19 @@ if __name__ == "__main__":
         )
         parts = {
             part.__name__: part
-            for part in (speed, fits, estimator, growth, workers, recovery, commands, assess, explorer)
+            for part in (
+                speed,
+                fits,
+                estimator,
+                growth,
+                workers,
+                recovery,
+                commands,
+                assess,
+                first_run,
+                backtest,
+                explorer,
+            )
         }
         for name in sys.argv[1:] or parts:
             parts[name]()

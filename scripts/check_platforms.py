@@ -1,4 +1,4 @@
-"""`make platforms`: whether pip finds a wheel of every dependency on each kind of laptop. Nothing is installed."""
+"""`make platforms`: whether pip finds a wheel of every dependency on wheel kind of laptop. Nothing is installed."""
 
 import json
 import subprocess
@@ -26,7 +26,7 @@ def requirements(system, machine, python):
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     there = {"sys_platform": system, "platform_machine": machine, "python_version": python}
     declared = map(Requirement, [*project["dependencies"], *project["optional-dependencies"]["explore"]])
-    return [f"{each.name}{each.specifier}" for each in declared if not each.marker or each.marker.evaluate(there)]
+    return [f"{need.name}{need.specifier}" for need in declared if not need.marker or need.marker.evaluate(there)]
 
 
 def dry_run(system, machine, python):
@@ -37,7 +37,7 @@ def dry_run(system, machine, python):
         done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise LookupError(next(line for line in done.stderr.splitlines() if line.startswith("ERROR")))
-    return {each["metadata"]["name"]: each["metadata"]["version"] for each in json.loads(done.stdout)["install"]}
+    return {wheel["metadata"]["name"]: wheel["metadata"]["version"] for wheel in json.loads(done.stdout)["install"]}
 
 
 if __name__ == "__main__":
@@ -48,14 +48,15 @@ if __name__ == "__main__":
             if (system, machine) == ("win32", "ARM64") and python in NO_NUMBA_ON_ARM_WINDOWS:
                 continue
             try:
-                found = dry_run(system, machine, python)
-                newest = newest or found
+                versions = dry_run(system, machine, python)
+                newest = newest or versions
                 # Plain pip would compile the newer version of these, unless something caps it.
-                older = [f"{name} {version}" for name, version in found.items() if version != newest.get(name, version)]
-                said = (
-                    f"{'with' if 'jax' in found else 'without'} JAX; older than on Linux: {', '.join(older) or 'none'}"
-                )
+                older = [
+                    f"{name} {version}" for name, version in versions.items() if version != newest.get(name, version)
+                ]
+                jax = "with" if "jax" in versions else "without"
+                verdict = f"{jax} JAX; older than on Linux: {', '.join(older) or 'none'}"
             except LookupError as error:
-                failed, said = True, str(error)
-            print(f"Python {python}, {system} {machine}: {said}", flush=True)
+                failed, verdict = True, str(error)
+            print(f"Python {python}, {system} {machine}: {verdict}", flush=True)
     sys.exit(failed)

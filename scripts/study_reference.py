@@ -11,7 +11,7 @@ from substock.study.model import Study
 
 
 def names_in(package):
-    return [each.__name__ for each in get_args(any_kind_in(vars(package)))]
+    return [component.__name__ for component in get_args(any_kind_in(vars(package)))]
 
 
 SECTIONS = {
