@@ -6,14 +6,14 @@ export PYTHONDONTWRITEBYTECODE :=
 # The tests already fill both cores, and would only fight workers and threads of their own.
 PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test test-lowest platforms verify bench reference pictures
+.PHONY: demo test test-lowest platforms verify bench docs reference pictures
 
 demo: .venv/installed
 	@mkdir -p demo
 	@grep -qs fishery demo/simulated-salmon.csv || (rm -f demo/simulated-salmon.csv && $(BIN)/substock new demo/simulated-salmon > /dev/null)
-	$(BIN)/substock assess demo/simulated-salmon.csv --ages 4:1 --unit fish --areas fishery --out demo/assessment
+	$(BIN)/substock assess demo/simulated-salmon.csv --ages 4:1 --areas fishery --out demo/assessment
 
-test: .venv/installed-dev
+test: .venv/installed-dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -35,6 +35,10 @@ verify: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py
+
+# Strictly, so that a broken link or anchor fails it.
+docs: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 reference: .venv/installed
 	$(BIN)/python scripts/study_reference.py > docs/study-keys.md

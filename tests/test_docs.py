@@ -1,12 +1,14 @@
 """The docs' examples run as written."""
 
+import inspect
 import re
 import runpy
+import shutil
 
 import pytest
 from helpers import ROOT, run_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+import substock
 
 
 @pytest.mark.parametrize("page", ["tutorial.md", "python.md", "study-files.md", "extending.md"])
@@ -19,7 +21,37 @@ def test_the_key_reference_is_current():
     assert (ROOT / "docs" / "study-keys.md").read_text(encoding="utf-8") == written, "run: make reference"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+@pytest.mark.long
+def test_the_worked_case_runs_and_reads_as_it_says(data, cli, tmp_path):
+    shutil.copy(data / "sockeye" / "Bristol Bay Spawner-Recruit Data_wER.csv", tmp_path / "bristol-bay.csv")
+    assert run_examples(ROOT / "docs" / "bristol-bay.md", cli, tmp_path) == 3
+    for folder in ("first", "second"):
+        advice = substock.advise(substock.load_results(tmp_path / folder))
+        assert advice.lead.typical_catch == pytest.approx(advice.status_quo.typical_catch, rel=0.1)
+        assert (advice.status_quo.worst_site, advice.status_quo.meets_objectives) == ("Kvichak", False)
+
+
+def test_the_readmes_links_lead_somewhere():
+    """`make docs` checks the manual's own."""
+    for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^)]*)\)", (ROOT / "README.md").read_text(encoding="utf-8")):
+        assert (ROOT / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (ROOT / target).read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("module", [substock, substock.analysis, substock.plots, substock.words])
+def test_public_functions_list_their_arguments(module):
+    functions = {name: member for name in module.__all__ if inspect.isfunction(member := getattr(module, name))}
+    unlisted = [
+        f"{name}({argument})"
+        for name, function in functions.items()
+        for argument in inspect.signature(function).parameters
+        if not re.search(rf"^ +\**{argument}:", inspect.getdoc(function), re.MULTILINE)
+    ]
+    assert functions
+    assert unlisted == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {substock.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -4,7 +4,11 @@ import math
 
 
 def percent(share: float) -> str:
-    """Never rounded to none or to all, unless it is."""
+    """A share as a percentage, never rounded to none or to all unless it is.
+
+    Args:
+        share: From 0 to 1.
+    """
     if math.isnan(share):
         return "–"
     if 0 < share < 0.0005:
@@ -15,7 +19,11 @@ def percent(share: float) -> str:
 
 
 def amount(value: float) -> str:
-    """Three significant figures, which is all that a simulation can vouch for."""
+    """A number to three significant figures, as in "4.1 million". A simulation can vouch for no more.
+
+    Args:
+        value: Such as a catch.
+    """
     if not math.isfinite(value):
         return "–"
     rounded = float(f"{value:.3g}")
