@@ -229,3 +229,16 @@ def test_productivity_can_be_swept_for_any_population(salmon):
         same, lower = substock.simulate(substock.changed(plain, {"sweep": sweep})).summary.mean_spawners
         assert same == substock.simulate(plain).summary.mean_spawners.item()
         assert lower < 0.95 * same
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("site\tlimit\nCedar Lake\t1.500\nMaple Brook\t800\n", "not clearly a number"),
+        ("site,goal,lmit\nCedar Lake,900,300\n", 'Did you mean "limit"'),
+    ],
+)
+def test_a_doubtful_file_of_benchmarks_is_refused(text, message, tmp_path):
+    (tmp_path / "own.txt").write_text(text)
+    with pytest.raises(substock.InputError, match=message):
+        substock.assess(substock.example_table(), ages={4: 1}, benchmarks=tmp_path / "own.txt")

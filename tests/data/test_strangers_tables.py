@@ -330,3 +330,33 @@ def test_r_files_and_old_workbooks(name):
 def test_zstandard_is_named_with_its_remedy():
     with pytest.raises(InputError, match=r"Zstandard.*gzip"):
         read_table(ROOT / "tests" / "cases" / "zstd.rds")
+
+
+def caught_and_counted():
+    rng = np.random.default_rng(0)
+    frame = pd.MultiIndex.from_product([["Alder", "Birch"], range(1995, 2020)], names=KEYS).to_frame(index=False)
+    frame[["spawners", "sea", "river"]] = rng.integers([3000, 800, 200], [9000, 3000, 900], (len(frame), 3))
+    return frame.assign(catch=frame.sea + frame.river, run=frame.spawners + frame.sea + frame.river)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        {"spawners": "spawners", "run": "run", "catch": "total_mortality"},
+        {"spawners": "Escapement", "sea": "Commercial", "river": "Subsistence", "run": "Total"},
+    ],
+    ids=["mortality", "fleets"],
+)
+def test_the_gap_between_spawners_and_run_is_the_catch(headings):
+    truth = caught_and_counted()
+    frame = truth[[*KEYS, *headings]].rename(columns=headings)
+    table = read_table(frame, **substock.suggest_options(frame).table_options)
+    assert table.frame.catch.tolist() == truth.catch.tolist()
+    assert [doubt for doubt in table.doubts if doubt.level == "alert"] == []
+
+
+def test_a_header_of_two_levels_as_pandas_writes_it(tmp_path):
+    truth = caught_and_counted()
+    truth.pivot(index="year", columns="site", values=["spawners", "catch"]).to_csv(tmp_path / "t.csv")
+    frame = read_table(tmp_path / "t.csv").frame
+    assert frame[["spawners", "catch"]].to_numpy().tolist() == truth[["spawners", "catch"]].to_numpy().tolist()

@@ -1,6 +1,7 @@
 """Next season's forecasts for a study: the siblings', and an agency's own."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
@@ -42,6 +43,8 @@ def sibling_forecasts(fit: Fit) -> list[Forecast]:
 
 def _rows(source: Any, names: Sequence[str]) -> list[tuple[str, float, float]]:
     """Each name with its run, and its CV or NaN."""
+    if isinstance(source, str) and re.fullmatch(r"[\d,.]+", source) and re.search(r",(?!\d{3}(\D|$))|\..*,", source):
+        raise InputError(f'--forecast "{source}" is not clearly a number. Write it with a decimal point.')
     if isinstance(source, str) and (text := source.replace(",", "").replace("_", "")):
         with suppress(ValueError):
             source = float(text)
@@ -52,7 +55,7 @@ def _rows(source: Any, names: Sequence[str]) -> list[tuple[str, float, float]]:
         return [(name, pair[0], pair[1]) for name, pair in pairs.items()]
     table = open_lookup(source, "forecast")
     column, cv = table.require("forecast"), table.find("cv")
-    runs, cvs = table.numbers(column), table.shares(cv, required=False) if cv else [math.nan] * len(table.grid.rows)
+    runs, cvs = table.amounts(column), table.shares(cv, required=False) if cv else [math.nan] * len(table.grid.rows)
     keys, others = set(map(site_key, names)), [name for name in table.grid.header if name not in (column, cv, "")]
     named = max(others, key=lambda name: len(keys & set(map(site_key, table.names(name)))), default=None)
     if len(runs) == 1 and (named is None or ROLES["year"].tier(named) is not None):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, Self
 
 from pydantic import ValidationError, model_validator
@@ -49,12 +50,15 @@ def benchmark_rows(source: Source, sites: Sequence[str] | None, notes: list[str]
     if not (columns := {point: column for point in POINTS if (column := table.find(point))}):
         headings = listed(filter(None, table.grid.header))
         raise InputError(f'{table.place} needs a column "goal", "limit" or "upper" among {headings}. Add or rename it.')
+    for heading in set(table.grid.header) - set(columns.values()):
+        if meant := get_close_matches(heading.casefold(), set(POINTS) - set(columns), 1, 0.75):
+            raise InputError(f'{table.place}: the column "{heading}" would not be used. Did you mean "{meant[0]}"?')
     names = table.sites() if sites is None else table.among(sites)
     if roles := listed(
         f'"{column}" gives "{point}"' for point, column in columns.items() if column.casefold() != point
     ):
         notes.append(f"In {table.grid.sheet.short_place}, {roles}.")
-    values = {point: table.numbers(column, required=False) for point, column in columns.items()}
+    values = {point: table.amounts(column, required=False) for point, column in columns.items()}
     return {
         site: {point: levels[row] for point, levels in values.items() if not math.isnan(levels[row])}
         for row, site in enumerate(names)

@@ -74,8 +74,12 @@ class Lookup:
     def numbers(self, column: str, required: bool = True) -> list[float]:
         return self._numbers(column, self.grid.column(column), required)
 
-    def _numbers(self, column: str, cells: Sequence[Cell], required: bool) -> list[float]:
-        reader, values = self.grid.numbers(), []
+    def amounts(self, column: str, required: bool = True) -> list[float]:
+        """Of fish, in which a point may mark thousands."""
+        return self._numbers(column, self.grid.column(column), required, is_amount=True)
+
+    def _numbers(self, column: str, cells: Sequence[Cell], required: bool, is_amount: bool = False) -> list[float]:
+        reader, values = self.grid.numbers(values=[column] if is_amount else None), []
         for row, cell in zip(self.grid.rows, cells, strict=True):
             try:
                 values.append(float("nan") if is_missing(cell) and not required else reader.signed(cell))

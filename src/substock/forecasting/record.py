@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from substock.core.frames import as_dataset, as_frame
+from substock.core.numbers import amount
 from substock.fitted.model import Fit
 
 LEADING = ["site", "year", "forecast", "forecast_low", "forecast_high"]
@@ -25,7 +26,7 @@ class Preseason:
     unit: str | None = None
 
     def __repr__(self) -> str:
-        return self.summary[LEADING].to_string(index=False, float_format="{:,.0f}".format)
+        return self.summary[LEADING].to_string(index=False, float_format=amount)
 
     @property
     def summary(self) -> pd.DataFrame:

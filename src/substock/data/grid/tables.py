@@ -216,6 +216,11 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, user_headings: se
             row.line,
         )
 
+    # Under a header of two rows, pandas gives the name of the years a third.
+    if len(heads) > 2 and not any(heads[-1].cells[1:]) and ROLES["year"].tier(as_text(heads[-1].cells[0])) is not None:
+        merged = Row(heads[-1].line, [heads[-1].cells[0], *heads[-2].cells[1:]])
+        if _two_rows(heads[-3], merged):
+            heads[-2:] = [merged]
     wide = [
         row
         for row in heads

@@ -54,8 +54,14 @@ class Evidence:
         self.values = {
             name: numbers for name, numbers in readable.items() if numbers is not None and (numbers > 0).any()
         }
-        if len(parts := self._worded("catch", Hint.PART)) > 1:
+        if len(parts := self._worded("catch", Hint.PART)) > 1 or (parts := self._unworded_catches()):
             self.values[PLUS.join(parts)] = np.sum([self.values[name] for name in parts], axis=0)
+
+    def _unworded_catches(self) -> list[str]:
+        if self.has_usual_harvest or (spawners := self.chosen.get("spawners", "")) not in self.values:
+            return []
+        parts = relations.parts_between(spawners, self.values)
+        return [] if any(self._is_ruled_out(name, "catch") for name in parts) else parts
 
     def _hint(self, name: str, role: str) -> Hint:
         if self.chosen.get(role) == name:

@@ -65,3 +65,17 @@ def rates(columns: Mapping[str, Array]) -> Iterator[Relation]:
             for part, whole in np.argwhere(agreement):
                 if len({*(named := (names[part], names[whole], name))}) == 3:
                     yield Relation(named, '"{}" / "{}" = "{}"'.format(*named), agreement[part, whole])
+
+
+def parts_between(base: str, columns: Mapping[str, Array]) -> list[str]:
+    """Two or more columns, such as each fleet's catch, that take `base` up to another. Empty if there are none."""
+    names, values = _sampled(columns)
+    values = values[:, np.isfinite(values).all(axis=0)]
+    start, others = values[names.index(base)], [number for number, name in enumerate(names) if name != base]
+    for whole in others if values.shape[1] > 2 * len(names) else ():
+        rest = np.setdiff1d(others, whole)
+        weights = np.linalg.lstsq(values[rest].T, values[whole] - start)[0]
+        parts = rest[np.abs(weights - 1) < 0.2]
+        if len(parts) > 1 and adds_up([start, values[parts].sum(axis=0)], values[whole]):
+            return [names[part] for part in parts]
+    return []

@@ -25,7 +25,7 @@ STEMS = {
     "harvest_rate": "exploitation er hr rate",
     "natural": "natural wild nos nosa pnos",
     "hatchery": "hatchery enhanced hos hosa phos",
-    "loss": "loss lost enroute route mortality dbe rsa",
+    "loss": "loss lost enroute route dbe rsa",
 }
 OF_ALL = "total tot all sum estimated est estimate final annual adult adults count abundance size"
 OF_A_SHARE = "share proportion prop fraction frac p"
@@ -35,7 +35,7 @@ BESIDE = {
     "run": f"{OF_ALL} returns pre fishery",
     "natural": f"{OF_ALL} {OF_A_SHARE} origin returns {STEMS['spawners']}",
     "hatchery": f"{OF_ALL} {OF_A_SHARE} origin returns {STEMS['spawners']}",
-    "loss": f"{OF_ALL} en passage migration",
+    "loss": f"{OF_ALL} en passage migration mortality",
 }
 """The words that may stand beside a role's own, where they are not only OF_ALL."""
 OF_NO_SERIES = re.compile(
