@@ -85,6 +85,7 @@ def searched(*ranges, seed=1, added=0.02, margin=1):
     st.sampled_from([0.003, 0.05]),
 )
 @example(1, list(RANGES)[1:], 4, 0, 0.003)
+@example(24, ["rule.upper"], 1, 1, 0.003)
 @pytest.mark.long
 def test_a_wider_search_never_loses_to_a_narrower_one(seed, others, count, fewer, added):
     wide = {key: RANGES[key] for key in ["rule.rate", *others[:count]]}

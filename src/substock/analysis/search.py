@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ SPANNING_POINTS = 128
 GENERATIONS, RESTARTS = 20, 4
 LINE_POINTS, ZOOM_POINTS, ZOOMS = 17, 9, 4
 CROSSINGS, HALVINGS = 12, 6
+SLIVER = 0.01
 WORTHWHILE = 0.01
 """The gain in catch for which a finished search is taken up again."""
 
@@ -167,13 +169,8 @@ class Search:
         low, high = self.bounds.T
         return np.vstack([self._best, *points, np.clip(high - np.abs(high - low - np.abs(near - low)), low, high)])
 
-    def run(self, run: Run, tick: Callable[[int], None], rivals: list[dict[str, float]]) -> pd.DataFrame:
-        """Every candidate that was tried, the best first. `rivals` are other searches' winners, to be matched."""
-        generations, size, spanning = itertools.count(1), 4 + 4 * len(self.keys), self._spanning()
-
-        def step() -> None:
-            tick(min(next(generations), GENERATIONS))
-
+    def _optimise(self, run: Run, step: Callable[[], None], rivals: list[dict[str, float]]) -> None:
+        size, spanning = 4 + 4 * len(self.keys), self._spanning()
         self._evolve(spanning[np.argsort(self._cost(spanning, run), kind="stable")[:size]], run, step)
         origins = [self.nearest(values) for values in [{}, *rivals]]
         self._cost(np.array(origins), run, rounded=bool(self.tuning.steps))
@@ -192,6 +189,28 @@ class Search:
                 # So that a stored study finds its stored policy.
                 self.tried = before if is_small else self.tried
                 break
+
+    def _zoom_in(self, run: Run, step: Callable[[], None]) -> None:
+        """A winner in a sliver at the foot of a range was seen too coarsely, so the sliver gets its own search."""
+        low, high = self.bounds.T
+        height = np.array(self._best) - low
+        if not (is_sliver := (height > 0) & (height < SLIVER * (high - low))).any():
+            return
+        closer = copy(self)
+        closer.tried, closer.bounds = dict(self.tried), np.c_[low, np.where(is_sliver, low + 4 * height, high)]
+        closer._optimise(run, step, [])
+        if closer._gains_on(self._cost_of(self._best)):
+            self.tried = closer.tried
+
+    def run(self, run: Run, tick: Callable[[int], None], rivals: list[dict[str, float]]) -> pd.DataFrame:
+        """Every candidate that was tried, the best first. `rivals` are other searches' winners, to be matched."""
+        generations = itertools.count(1)
+
+        def step() -> None:
+            tick(min(next(generations), GENERATIONS))
+
+        self._optimise(run, step, rivals)
+        self._zoom_in(run, step)
         tried = pd.concat(
             [pd.DataFrame(list(self.tried), columns=self.keys), pd.DataFrame(list(self.tried.values()))],
             axis=1,
