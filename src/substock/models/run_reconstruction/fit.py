@@ -1,5 +1,7 @@
 """The fit: its chains, the checks on them, and its results in the table's own unit and years."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -31,7 +33,9 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
     samples = sample(state_space.model, (series.data,), REFIT if job.refit else FULL, converged, job)
     shape = samples["diverging"].shape
     draws = _completed(
-        series.data, {name: chains.reshape(-1, *chains.shape[2:]) for name, chains in samples.items()}, job
+        series.data,
+        {name: chains.reshape(math.prod(shape), *chains.shape[2:]) for name, chains in samples.items()},
+        job,
     )
     variables = _posterior(model, series, draws)
     if not job.refit:
