@@ -52,7 +52,7 @@ def test_the_harm_that_follows_at_the_average_site(case):
         "limit_over_truth",
     ]
     print(case, rows[columns].agg(["mean", "sem"]).round(3).to_string(), sep="\n")
-    # Herring's is a limit that docs/replay.md states, and this holds its size.
+    # Herring's is a limit that docs/validation.md states, and this holds its size.
     most = 2 * rows.allowed_harm.mean() if "herring" in case else rows.allowed_harm.mean()
     assert rows.harm.mean() - 2 * rows.harm.sem() <= most
     # Never fishing would keep any promise. Only a falling stock has a reason to stay closed.

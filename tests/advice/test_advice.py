@@ -43,6 +43,7 @@ def test_a_collapsed_stock_is_closed_until_it_nears_its_goal():
     assert (area.area, area.catch) == ("all", 0)
     assert area.goal > 100 * area.forecast
     rebuilt = results.tables["rebuilding"].set_index("policy").rebuilt_in["no fishing"]
+    assert area.opens_in > area.year
     assert area.opens_in == pytest.approx(rebuilt, abs=4)
     assert f"likely in about {area.opens_in:.0f}" in words.brief(results)["Next season"]
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from simulated_runs import COLUMNS, run_table
 
 import substock
@@ -162,3 +163,23 @@ def test_the_table_to_manage_by_is_the_advised_rule(assessed):
     assert set(rows.area) == {"North", "South"}
     np.testing.assert_allclose(rows.catch, expected, rtol=1e-6)
     np.testing.assert_allclose(rows.catch + rows.spawners, rows.run)
+
+
+def test_a_decimal_comma_in_a_forecast_is_refused():
+    with pytest.raises(substock.InputError, match="not clearly a number"):
+        substock.assess(substock.example_table(), ages={4: 1}, forecast="38,5")
+
+
+@pytest.mark.parametrize("last_year", [2021, 2022, 2023])
+def test_a_cyclic_stocks_season_is_judged_on_its_own_spawners(last_year):
+    frame = pd.read_csv(ROOT / "tests" / "cases" / "cyclic.csv").query("year <= @last_year")
+    study = substock.default_study(substock.fit(frame, ages={4: 1}, hindcast=False))
+    results = substock.simulate(study, replicates=100)
+    site, whole = results.tables["next_year"].query("policy == 'no fishing'").itertuples()
+    is_dominant = last_year + 1 == 2023
+    assert whole.limit == pytest.approx(site.limit * is_dominant)
+    if is_dominant:
+        assert results.tables["catch_risk"].stock_risk.iloc[-1] > site.risk + 0.2
+    else:
+        assert site.forecast_high < site.goal
+        assert (site.risk, site.goal_risk > 0.9) == (0, True)

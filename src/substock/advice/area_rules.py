@@ -85,4 +85,6 @@ def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
         },
         index=pd.Index(areas, name="area"),
     )
+    # The futures may disagree with next season's forecast, which has the last word on that year.
+    table["opens_in"] = table.year.where(table.catch > 0, table.opens_in.clip(lower=table.year + 1))
     return table.join(_what_binds(results, policy).reindex(table.index).fillna("").astype(str)).reset_index()

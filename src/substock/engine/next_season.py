@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from substock.core.arrays import Array, filled, ratio
 from substock.engine.loop import World
 from substock.management.policy import Policy
+from substock.scoring.history import summed_limit
 from substock.space.geometry import Space
 from substock.study.model import RunForecast
 
@@ -21,6 +22,19 @@ CATCH_RATES = np.linspace(0, 0.8, 17)
 def _with_total(values: Array) -> Array:
     """(site, ...) values with a last row for the whole stock."""
     return np.concatenate([values, values.sum(axis=0, keepdims=True)])
+
+
+def _below(spawners: Array, levels: Array) -> Array:
+    """Verdicts for each site, and then for the whole stock."""
+    return np.vstack([spawners < levels, spawners.sum(axis=0) < summed_limit(levels)])
+
+
+def _is_of_season(world: World) -> bool:
+    return bool(world.study.outlook and world.study.outlook.one_season)
+
+
+def _limits_in(world: World, year: int, limits: Array) -> Array:
+    return np.where(world.judge.has_limit_in(year), limits, 0)
 
 
 def _quantiles(name: str, values: Array) -> dict[str, Array]:
@@ -66,10 +80,10 @@ class NextSeason:
         """For each site and then the whole stock: this year's spawners, and their mean as the study judges it."""
         judge, so_far = world.judge, spawners[: self.year + 1]
         judged = np.vstack([judge.sites_below(so_far, limits)[-1], judge.below_together(so_far, limits)[-1]])
-        short = judge.last_year_below(so_far, np.nan_to_num(goals))
-        is_of_season = world.study.outlook and world.study.outlook.one_season
+        due = world.dynamics.due_in(self.year)
+        short = _below(so_far[-1], np.nan_to_num(goals if due is None else goals * due))
         return {
-            "risk": judge.last_year_below(so_far, limits) if is_of_season else judged,
+            "risk": _below(so_far[-1], _limits_in(world, self.year, limits)) if _is_of_season(world) else judged,
             "generation_risk": judged,
             "goal_risk": np.where(np.isnan(_with_total(goals)), np.nan, short),
         }
@@ -100,6 +114,8 @@ class NextSeason:
         self._keep("", **{name: np.array([verdicts[name] for verdicts in by_catch]) for name in by_catch[0]})
         due, reported_limits = world.dynamics.due_in(self.year), study.told_limits(world.dynamics)
         whole = world.judge.limit_together(reported_limits, np.array([self.year]))
+        if _is_of_season(world):
+            whole = summed_limit(_limits_in(world, self.year, reported_limits))[None]
         goals = _with_total(goals if due is None else goals * due)
         self._keep("", limit=np.vstack([np.where(np.isfinite(reported_limits), reported_limits, 0), whole]), goal=goals)
 

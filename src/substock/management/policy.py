@@ -94,7 +94,8 @@ class Stage(Spec):
 
 
 class Policy(Spec):
-    """One way to manage. Closed sites still count towards the quota, whose catch moves to open ones."""
+    """One way to manage. Closed sites still count towards the plan. Their share of a quota moves to open ones, and a
+    catch that was set site by site is forgone."""
 
     name: Annotated[str, Field(min_length=1)]
     """Its name in results."""

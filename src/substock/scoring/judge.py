@@ -89,11 +89,13 @@ class Judge:
         shares /= limits
         return self.sites_low(shares, len(spawners))
 
-    def last_year_below(self, spawners: Array, levels: Array) -> Array:
-        """Verdicts on the last year alone, for each site and then the whole stock. A cyclic stock still has its best
-        line, since the others have no limit."""
-        whole = self.limit_together(levels, np.array([len(spawners) - 1]))[0]
-        return np.vstack([self.by_site(spawners)[-1] < levels, self.together(spawners, ALL)[-1] < whole])
+    def has_limit_in(self, year: int) -> Array:
+        """(site, 1) flags. A cyclic stock has one in its dominant line's years, and a line of pinks in its own."""
+        flags = np.ones((len(self.cycles), 1), bool)
+        for site in () if self.dynamics.cyclic is None else np.flatnonzero(self.dynamics.cyclic):
+            last_cycle = np.median(self.dynamics.earlier_spawners[-self.cycles[site] :, site], axis=1)
+            flags[site] = (year + len(last_cycle) - last_cycle.argmax()) % self.cycles[site] == 0
+        return flags if (due := self.dynamics.due_in(year)) is None else flags & due
 
     def _shares_together(self, spawners: Array, limits: Array, members: Members) -> Array:
         limit = self.limit_together(limits, np.arange(-self.memory, len(spawners)), members)

@@ -32,7 +32,10 @@ class SiteHistory(NamedTuple):
 def _limit(results: Results, site: str | None, scenario: int) -> float:
     """That of next season's table, where there is one."""
     if (season := results.tables.get("next_year")) is not None:
-        return float(season.limit.iloc[-1] if site is None else season.limit[season.site == site].iloc[0])
+        by_site = season.groupby("site", sort=False).limit.first()
+        # Next season's leaves out the cyclic stocks whose year it is not.
+        whole = by_site.iloc[:-1].sum() if results.fit and results.fit.facts.cyclic else by_site.iloc[-1]
+        return float(whole if site is None else by_site[site])
     limits = results.data.site_limit.isel(scenario=scenario).isel(policy=0)
     return float(limits.sum() if site is None else limits.sel(site=site))
 
