@@ -182,3 +182,11 @@ def test_the_gompertz_assessment_keeps_its_default_study():
     # The release's last search stalled short of its best policy.
     np.testing.assert_allclose(again.summary.mean_catch[:-1], stored.summary.mean_catch[:-1], rtol=1e-6)
     assert again.tables["tuning"].search_catch[1] > 1.01 * stored.tables["tuning"].search_catch[1]
+
+
+def test_a_released_subclass_still_finds_what_its_hooks_return():
+    from substock.fitted.model import RECENT, Hypothesis, Job, Past
+
+    assert Hypothesis("recent productivity lasts", {"productivity": "recent"}) == RECENT
+    assert Past._fields == ("first", "population", "abundance")
+    assert Job(seed=3).notes == []

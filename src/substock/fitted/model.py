@@ -14,9 +14,9 @@ from substock.core.arrays import Array
 from substock.core.spec import Spec, Tables
 from substock.data.harvest import filled_rates, recorded_rates
 from substock.data.table import Table
-from substock.fitted.hooks.advising import AdviceHooks
+from substock.fitted.hooks.advising import LONG_TERM, RECENT, AdviceHooks, Hypothesis
 from substock.fitted.hooks.fitting import FittingHooks
-from substock.fitted.hooks.history import HistoryHooks
+from substock.fitted.hooks.history import HistoryHooks, Past, Reconstruction
 from substock.fitted.hooks.reporting import ReportHooks
 from substock.fitted.hooks.simulating import SimulationHooks
 from substock.fitted.job import Job
@@ -25,6 +25,9 @@ from substock.fitted.registry import Registry
 
 if TYPE_CHECKING:
     import xarray as xr
+
+# A user's subclass finds here all that its hooks take and give.
+__all__ = ["LONG_TERM", "RECENT", "Fit", "FittedModel", "Hypothesis", "Job", "Past", "Reconstruction", "Tables"]
 
 
 class FittedModel(
