@@ -21,6 +21,8 @@ from substock.study.model import Study
 
 MOST_SCENARIOS = 100
 MAIN = "main case"
+METRICS_ONLY = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
+"""Changes that spare a study the work that only a report needs."""
 COLUMNS = ["policy", "mean_catch", "local_risk", "stock_risk", "worst_site_risk", "meets_objectives"]
 
 
@@ -72,8 +74,7 @@ def _rows(name: str, results: Results) -> pd.DataFrame:
 
 
 def tried_under(name: str, case: Study, **running: Any) -> pd.DataFrame:
-    needless = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
-    return _rows(name, simulate(changed(case, needless), **running))
+    return _rows(name, simulate(changed(case, METRICS_ONLY), **running))
 
 
 def try_hypotheses(results: Results, table: Table, progress: Progress, **running: Any) -> None:

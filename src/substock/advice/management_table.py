@@ -17,8 +17,8 @@ def management_table(results: Results) -> pd.DataFrame:
     """A row per area and run size. Empty with no advice or no forecast, or where the advice is a user's own code."""
     if (stored := results.tables.get("management_table")) is not None:
         return stored
-    study, season, name = results.study, results.tables.get("next_year"), advised(results)
-    name = followed(results) if study.output.is_chosen else name
+    study, season = results.study, results.tables.get("next_year")
+    name = followed(results) if study.output.is_chosen else advised(results)
     policy = next((policy for policy in study.policies if policy.name == name), None)
     if policy is None or season is None or any(code_in(policy)):
         return pd.DataFrame()

@@ -123,9 +123,10 @@ class Refitter:
             taken = np.minimum(later_catch / np.exp(log_abundance), highest_rates(fit)[site, None])
             return log_abundance + np.log1p(-np.where(np.isnan(later_catch), later_rates, taken))
 
+        expected = forecast.values[ahead, site] / catchability[site, None]
         scores = score_surveys(
             surveys[ahead, site],
-            forecast.values[ahead, site] / catchability[site, None],
+            expected,
             log_spawners(naive[site]),
             limits[site] * _is_judged(fit, site, cut + 1 + ahead),
             earlier.min().to_numpy()[site],
@@ -133,6 +134,6 @@ class Refitter:
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
         repeated = np.exp(log_spawners(abundance.ffill().to_numpy()[-1, site, None]))[:, 0]
         caught = future.catch.sel(year=slice(cut + 1, None)).values[ahead, site]
-        run = np.median(forecast.values[ahead, site] / catchability[site, None] + caught, axis=-1)
+        run = np.median(expected + caught, axis=-1)
         before_catch = {"catch": later_catch[:, 0], "forecast_run": run}
         return pd.DataFrame({"model": fit.fitted_model.label, **labels, **scores, **before_catch, "repeated": repeated})

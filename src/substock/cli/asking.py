@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from substock.fitting.choice import option
 from substock.fitting.suggesting import Suggested
 
 
@@ -14,7 +15,7 @@ def _ages(shares: dict[int, float]) -> str:
 
 
 def _words(key: str, value: Any) -> list[str]:
-    flag = f"--{key.replace('_', '-')}"
+    flag = option(key)
     if isinstance(value, bool):
         return [flag] if value else [f"--no-{key}"] if key in ("percent", "drift") else []
     if key == "site_ages":

@@ -28,7 +28,9 @@ def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
     # The forecast needs every block before any policy can act on it. Small worlds are kept for that second pass.
     is_small = len(study.space()) * study.years * study.replicates < KEPT_SITE_YEARS
     small_worlds = list(_worlds(study)) if is_small else None
-    adults = [world.run(study.policies[0], years=years).adults[:years] for world, _ in small_worlds or _worlds(study)]
+    adults = [
+        world.run(study.policies[0], years=years).adults[:years].copy() for world, _ in small_worlds or _worlds(study)
+    ]
     season = NextSeason(np.concatenate(adults, axis=-1), outlook.forecasts or [], study.space())
     rebuilding = Rebuilding(study, outlook, status.below_now.to_numpy()[:-1])
     for world, limits in small_worlds or _worlds(study):

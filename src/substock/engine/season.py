@@ -123,7 +123,7 @@ class Season:
         if self.policy.stages:
             left = self._in_sequence(year, seen, planned, adults, unmet)
         else:
-            left = self._catch(self.fisheries[0], year, None if seen is None else planned, adults, unmet)
+            left = self._catch(self.fisheries[0], year, planned, adults, unmet)
         if self.policy.stages or self.survival is not None:
             history.spawners[year] = left if self.survival is None else left * self.survival
         if history.lost is not None:

@@ -54,8 +54,9 @@ class Jobs:
         return self.meeting.aims(), set(self.meeting.choices().closed)
 
     def draw_curve(self) -> None:
-        study = studies.curve_search(self.meeting.study(self.meeting.policy()), self._search_settings())
-        asked, allowed = self.curve_question(), substock.words.allowed_harm(self.meeting.study(self.meeting.policy()))
+        on_screen = self.meeting.study(self.meeting.policy())
+        study = studies.curve_search(on_screen, self._search_settings())
+        asked, allowed = self.curve_question(), substock.words.allowed_harm(on_screen)
 
         def show(results: substock.Results) -> None:
             steps = charts.worthwhile([Outcome(results, policy.name) for policy in results.study.policies[2:]])

@@ -164,9 +164,9 @@ def curve_search(study: substock.Study, settings: Tables) -> substock.Study:
 
 def to_save(study: substock.Study, first: substock.Study, aims: Aims) -> substock.Study:
     """Led by the policy on screen, beside whatever the first report compared with, and with that report's notes."""
-    status_quo = [policy for policy in first.policies if policy.in_force or policy.rule.is_outcome]
+    status_quo = [policy for policy in first.policies if policy.is_status_quo]
     chosen, names = study.policies[1], [policy.name for policy in status_quo]
-    pins = [pin for pin in study.policies[2:] if not (pin.in_force or pin.rule.is_outcome)]
+    pins = [pin for pin in study.policies[2:] if not pin.is_status_quo]
     sentences = [f"These policies and objectives were chosen in the explorer. The case is: {aims.hypothesis}."]
     sentences += [f"Productivity is cut by {words.percent(aims.fall)}."] if aims.fall else []
     sentences += [f"The first report's notes follow. {first.description}"] if first.description else []

@@ -119,7 +119,7 @@ def comparison(current: Outcome, pins: dict[int, Outcome]) -> ui.Tag:
         return tags.tr(tags.th(name, scope="row"), *values, verdict, tags.td(last))
 
     def called(pin: Outcome) -> str:
-        is_status_quo = pin.settings.in_force or pin.settings.rule.is_outcome
+        is_status_quo = pin.settings.is_status_quo
         return (
             pin.policy
             if is_status_quo

@@ -74,7 +74,7 @@ def nuts_checks(diagnostics: Diagnostics) -> list[Check]:
 
 def judge_nuts(job: Job, remedy: str) -> None:
     rhat, ess, divergent = (job.diagnostics[name] for name in ("rhat", "ess", "divergent"))
-    if not (rhat <= NUTS.most_rhat and ess >= NUTS.least_ess and divergent < MOST_DIVERGENT):
+    if not all(passed for *_, passed in nuts_checks(Diagnostics(rhat=rhat, ess=ess, divergent=divergent))):
         job.failures.append(
             f"The fit did not converge: R-hat {rhat:.3f} (at most {NUTS.most_rhat} is wanted), effective sample size "
             f"{ess:.0f} (at least {NUTS.least_ess}), {divergent:.1%} divergent transitions (under "

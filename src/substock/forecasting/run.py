@@ -172,9 +172,8 @@ def forecast_season(forecaster: Forecaster, year: int, table: Table) -> Preseaso
     past = pd.DataFrame()
     for earlier in range(max(year - SCORED_YEARS, int(forecaster.runs.year[0]) + LEAST_YEARS), year):
         if season := forecaster.season(earlier, past):
-            past = pd.concat(
-                [past, season.rows[season.rows.run > 0]] if len(past) else [season.rows[season.rows.run > 0]]
-            )
+            returned = season.rows[season.rows.run > 0]
+            past = pd.concat([past, returned]) if len(past) else returned
     if (season := forecaster.season(year, past)) is None:
         raise InputError(
             f"{table.source}: a forecast of {year} needs a site with {LEAST_YEARS} years of returns by age."

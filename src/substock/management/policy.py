@@ -152,6 +152,11 @@ class Policy(Spec):
         return not isinstance(self.rule, NoFishing)
 
     @property
+    def is_status_quo(self) -> bool:
+        """The rule in force, or current practice."""
+        return bool(self.in_force or self.rule.is_outcome)
+
+    @property
     def fishes(self) -> bool:
         return self.has_rule or bool(self.stages)
 

@@ -68,9 +68,9 @@ class RunModel(SalmonModel, ABC):
     def cycles(self, fit: Fit) -> Tables:
         """The keys of a population for cyclic stocks, and for lines that run in years of their own."""
         spawners, ages = fit.observed.spawners.values, fit.posterior.age.values.tolist()
-        runs_in = {}
+        runs_in, common = {}, self._cycle(fit)
         for site, counts in zip(fit.sites, spawners.T, strict=True):
-            if (cycle := cycle_length(counts, ages)) > self._cycle(fit):
+            if (cycle := cycle_length(counts, ages)) > common:
                 runs_in[site] = ((len(counts) + np.arange(cycle) - (counts > 0).argmax()) % cycle == 0).tolist()
         return {"runs_in": runs_in or None, "cyclic": list(fit.facts.cyclic) or None}
 

@@ -10,6 +10,7 @@ import pandas as pd
 from substock.advice.area_rules import area_rules
 from substock.advice.choosing import advised
 from substock.advice.default_study import default_study
+from substock.advice.hypotheses import METRICS_ONLY
 from substock.advice.searches import is_attainable
 from substock.advice.terms import MAX_HARM
 from substock.analysis.tuning import tune
@@ -46,8 +47,7 @@ def advice_from(refit: Fit, options: dict[str, Any]) -> PastAdvice:
     options = dict(options)
     searches, replicates = options.pop("search", True), options.pop("replicates", None)
     study = with_options(default_study(refit, **options), None, replicates)
-    needless = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
-    study = changed(study, {**needless, "years": study.last_scored_year, "tune": _could_be_advised(study)})
+    study = changed(study, {**METRICS_ONLY, "years": study.last_scored_year, "tune": _could_be_advised(study)})
     results = (tune if searches and study.tune else simulate)(study, workers=1)
     name = advised(results)
     policy = next(policy for policy in results.study.policies if policy.name == (name or NO_FISHING))

@@ -50,7 +50,8 @@ class History:
     @property
     def adults(self) -> Array:
         """The fish before any fishery."""
-        return self.spawners + self.catch + (0 if self.lost is None else self.lost)
+        adults = self.spawners + self.catch
+        return adults if self.lost is None else adults + self.lost
 
     def stage(self, name: str | None) -> Fished:
         """The one that serves the needs of the stage of this name."""

@@ -47,10 +47,12 @@ class Judge:
 
     def together(self, spawners: Array, members: Members) -> Array:
         """The same for some sites' sum. A line of pinks counts in its own years only."""
+        if (cyclic := self.dynamics.cyclic) is None:
+            # Summed first, which spares a copy of the whole history.
+            parts = self._with_earlier(spawners[:0]), spawners
+            return np.concatenate([part[:, members].sum(axis=1) for part in parts])
         series = self._with_earlier(spawners)[:, members]
-        if (cyclic := self.dynamics.cyclic) is not None:
-            series = self._on_best_line(series, np.where(cyclic, self.cycles, 1)[members])
-        return series.sum(axis=1)
+        return self._on_best_line(series, np.where(cyclic, self.cycles, 1)[members]).sum(axis=1)
 
     def limit_together(self, limits: Array, years: Array, members: Members = ALL) -> Array:
         """(year or 1, replicate): the sum of those of the sites that have a run. The first simulated year is 0."""

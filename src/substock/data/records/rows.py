@@ -170,8 +170,9 @@ class RowReader:
     def _keep_site_columns(self, row: Row, key: str) -> None:
         for name in list(self.describing):
             values = self.reading.site_columns.setdefault(name, {}).setdefault(key, [])
-            if not is_missing(cell := self._cell(row, name)) and (value := site_name(cell)) not in values:
-                values += [value] if site_key(value) not in map(site_key, values) else []
+            cell = self._cell(row, name)
+            if not is_missing(cell) and site_key(value := site_name(cell)) not in map(site_key, values):
+                values.append(value)
             if len(values) > 1:
                 self.describing.remove(name)
 

@@ -105,13 +105,17 @@ class Evidence:
         return role in ORIGINS or is_of_no_series(name) or any(self._hint(name, other) for other in others)
 
     @cached_property
+    def _sums(self) -> list[relations.Relation]:
+        return list(relations.sums(self.values))
+
+    @cached_property
     def interpretations(self) -> list[Interpretation]:
         """Those that no heading speaks against, with the best worded first."""
         if len(self.values) < 3:
             return []
         possible = [
             Interpretation(dict(zip(roles, columns, strict=True)), relation)
-            for relation in relations.sums(self.values)
+            for relation in self._sums
             for columns in (relation.columns, (*relation.columns[1::-1], relation.columns[2]))
             for roles in SUMS
         ] + [
@@ -238,7 +242,7 @@ class Evidence:
                 life_cycle="brood",
                 guess={"recruits": None},
             )
-        for relation in relations.sums(self.values) if {spawners, catch} <= set(self.values) else ():
+        for relation in self._sums if {spawners, catch} <= set(self.values) else ():
             if relation.columns[2] == spawners and catch in relation.columns:
                 (left,) = set(relation.columns) - {spawners, catch}
                 yield Doubt(

@@ -48,8 +48,7 @@ def track_record(preseason: Preseason) -> str:
 
 def write_preseason(preseason: Preseason, source: str, folder: Path, progress: Progress) -> None:
     page = Page(folder, f"The run in {preseason.summary.year.iloc[0]}", f"From {source}.", progress)
-    with page.statements(preseason_findings(preseason)):
-        pass
+    page.statements(preseason_findings(preseason))
     preseason_section(page, preseason)
     page.write(1)
 

@@ -25,8 +25,7 @@ def write_replay(replay: Replay, fit: Fit, folder: Path, progress: Progress) -> 
         "Replay": replay_sentence(replay, fit),
         "How sure": f"{replay_verdict(replay)} {RESTS_ON_THE_CURVE}".strip(),
     }
-    with page.statements(texts, "caution" if replay.broke_its_promise else "finding"):
-        pass
+    page.statements(texts, "caution" if replay.broke_its_promise else "finding")
     for name, frame in replay.tables.items():
         page.csv(name, frame)
     replay_section(page, replay, fit)

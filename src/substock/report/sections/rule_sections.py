@@ -18,7 +18,8 @@ MOST_AREAS, MOST_POLICIES = 8, 10
 
 def rules_section(page: Page, results: Results) -> None:
     study = results.study
-    policy = next(policy for policy in study.policies if policy.name == followed(results))
+    followed_name = followed(results)
+    policy = next(policy for policy in study.policies if policy.name == followed_name)
     areas = policy.sites_by_area(study.space())
     if isinstance(policy.areas, str) or len(areas) > MOST_AREAS:
         areas = {WHOLE_STOCK: study.space().indices(study.space().names, "landscape")}

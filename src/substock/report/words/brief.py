@@ -92,7 +92,8 @@ def _what_decided(results: Results, advice: Advice) -> list[str]:
 
 
 def _followed_policy(results: Results) -> Policy:
-    return next(policy for policy in results.study.policies if policy.name == followed(results))
+    followed_name = followed(results)
+    return next(policy for policy in results.study.policies if policy.name == followed_name)
 
 
 def _advice(results: Results, data: xr.Dataset) -> str:

@@ -194,9 +194,7 @@ def report_labels(results: Results) -> dict[str, str]:
         return labels
     default_names = {*_default_names(study), AS_MANAGED, CURRENT_RULE}
     menu = {advised(results): THE_ADVICE}
-    menu |= {
-        policy.name: status_quo_label(policy) for policy in study.policies if policy.in_force or policy.rule.is_outcome
-    }
+    menu |= {policy.name: status_quo_label(policy) for policy in study.policies if policy.is_status_quo}
     return labels | {
         name: label for name, label in menu.items() if name in default_names and label not in labels.values()
     }
