@@ -17,15 +17,20 @@ from substock.cli.main import app
 from substock.engine import simulate as engine
 from substock.study.model import Study
 
-FORMAT_1, FIRST, SECOND = STORED / "format-1", STORED / "release-121b9f3", STORED / "release-8c66bb3"
+FORMAT_1 = STORED / "format-1"
+FIRST, SECOND, THIRD = (STORED / f"release-{commit}" for commit in ("121b9f3", "8c66bb3", "eeea4b7"))
 INTERFACES = {
-    release: json.loads((release / "interface.json").read_text(encoding="utf-8")) for release in (FIRST, SECOND)
+    release: json.loads((release / "interface.json").read_text(encoding="utf-8")) for release in (FIRST, SECOND, THIRD)
 }
 CHECKPOINTS = {
     **dict.fromkeys([FORMAT_1, FORMAT_1 / "biomass"], FORMAT_1 / "checkpoints"),
-    **{SECOND / model: SECOND / "checkpoints" for model in ("dynamic-ricker", "production", "run-reconstruction")},
+    **{
+        release / model: release / "checkpoints"
+        for release in (SECOND, THIRD)
+        for model in ("dynamic-ricker", "production", "run-reconstruction")
+    },
 }
-FOLDERS = pytest.mark.parametrize("folder", CHECKPOINTS, ids=lambda folder: folder.name)
+FOLDERS = pytest.mark.parametrize("folder", CHECKPOINTS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 RELEASES = pytest.mark.parametrize("release", INTERFACES, ids=lambda release: release.name)
 
 
@@ -49,12 +54,11 @@ def test_stored_results_open_whole(folder, tmp_path):
 def test_stored_studies_rerun_to_their_numbers(folder):
     stored, again = substock.load_results(folder), substock.simulate(substock.load_study(folder / "study.toml"))
     pairs = [(getattr(stored, name), getattr(again, name)) for name in ("summary", "sites", "objectives", "windows")]
-    # Status took the limits as known, and next season's sites did not add up.
-    mended = {
-        "standing": ["below_now"],
-        "next_year": ["forecast", "survey", "survey_low", "survey_high"],
-    }
-    kept = [name for name in again.tables if not name.startswith("rebuilding")]
+    mended, kept = {}, list(again.tables)
+    if folder.parent != THIRD:
+        # Status took the limits as known, and next season's sites did not add up.
+        mended = {"standing": ["below_now"], "next_year": ["forecast", "survey", "survey_low", "survey_high"]}
+        kept = [name for name in kept if not name.startswith("rebuilding")]
     pairs += [(stored.tables[name].drop(columns=mended.get(name, [])), again.tables[name]) for name in kept]
     for was, now in pairs:
         pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-5, atol=1e-9, check_dtype=False)
@@ -97,10 +101,14 @@ def test_released_functions_take_the_same_calls(release):
         assert_takes_the_same_calls(getattr(pkgutil.resolve_name(module), attribute), released)
 
 
-@pytest.mark.parametrize("name", INTERFACES[SECOND]["classes"])
-def test_released_classes_keep_their_members(name):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in (SECOND, THIRD) for name in INTERFACES[release]["classes"]],
+    ids=lambda part: getattr(part, "name", part),
+)
+def test_released_classes_keep_their_members(release, name):
     public = getattr(substock, name)
-    for member, released in INTERFACES[SECOND]["classes"][name].items():
+    for member, released in INTERFACES[release]["classes"][name].items():
         assert member in {*dir(public), *public.__annotations__}
         assert_takes_the_same_calls(inspect.getattr_static(public, member, None), released)
 
@@ -121,8 +129,13 @@ def test_released_options_and_study_keys_remain(release):
 @pytest.mark.parametrize(
     "page",
     [
-        *(release / "tutorial.md" for release in INTERFACES),
+        *(release / "tutorial.md" for release in (FIRST, SECOND)),
         *(pytest.param(SECOND / name, marks=pytest.mark.long) for name in ("python.md", "study-files.md")),
+        # Today's manual has much the same examples, and `make test` runs those.
+        *(
+            pytest.param(THIRD / name, marks=pytest.mark.long)
+            for name in ("tutorial.md", "python.md", "study-files.md", "extending.md")
+        ),
         FIRST / "python.md",
         FIRST / "study-files.md",
         SECOND / "extending.md",
