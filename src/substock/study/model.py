@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from substock.core import limits
 from substock.core.arrays import Array, filled
 from substock.core.errors import listed, require_format, unknown
+from substock.core.limits import REPLICATES, SIMULATED_YEARS, TUNED_PARAMETERS
 from substock.core.spec import Multiple, Name, OpenShare, Positive, Real, Share, Spec, Within
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
@@ -60,7 +60,7 @@ class Tuning(Spec):
     parameters: Annotated[
         dict[str, tuple[Real, Real]],
         BeforeValidator(flatten),
-        Field(min_length=1, max_length=limits.TUNED_PARAMETERS),
+        Field(min_length=1, max_length=TUNED_PARAMETERS),
     ]
     """The range of each parameter, by its key within the policy: { "rule.rate" = [0, 0.5] }."""
     name: str | None = None
@@ -176,9 +176,9 @@ class Study(Spec):
     """The unit of abundance and catch, for labels."""
     seed: Annotated[int, Within(0, 2**63 - 1)] = 1
     """The seed of every random stream."""
-    replicates: Annotated[int, Within(1, limits.REPLICATES)] = 1000
+    replicates: Annotated[int, Within(1, REPLICATES)] = 1000
     """Simulated futures for each scenario and policy."""
-    years: Annotated[int, Within(1, limits.SIMULATED_YEARS)] = 50
+    years: Annotated[int, Within(1, SIMULATED_YEARS)] = 50
     """Years in each future."""
     landscape: Annotated[Landscape | None, BeforeValidator(partial(expand, "landscape"))] = None
     """The sites; a fit's own sites, or else a single site, if left out. It may start from a preset."""
