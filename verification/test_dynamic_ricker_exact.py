@@ -100,7 +100,7 @@ def model(counts, rates, recruits):
         numpyro.factor(f"stretch{i}", stretch.sum())
         numpyro.factor(f"counts{i}", dist.StudentT(4, s[y > 0], count_sd[i]).log_prob(logs[y > 0]).sum())
         for t in np.flatnonzero(y == 0):
-            z = (np.nanmin(logs) - s[t]) / count_sd[i]
+            z = (min(np.nanmin(logs), np.log(np.median(np.exp(logs[y > 0])) / 10)) - s[t]) / count_sd[i]
             below = 0.5 + 3 / 8 * z / jnp.sqrt(1 + z**2 / 4) * (1 - z**2 / (12 + 3 * z**2))
             numpyro.factor(f"zero{i}{t}", jnp.log(below))
         broods = s - b[i] * jnp.exp(s)

@@ -85,7 +85,8 @@ def test_the_posterior_is_as_close_to_the_exact_one_as_stated(migration, monkeyp
     monkeypatch.setattr(fitting, "FULL", fitting.MetropolisRun(4, 240, 500, 3, 0))
     fitted = substock.fit(table, migration=migration, hindcast=False)
     survey, catch = (fitted.observed[name].values for name in ("spawners", "catch"))
-    logs = np.log(np.where(survey > 0, survey, np.nanmin(np.where(survey > 0, survey, np.nan), axis=0)))
+    found = np.where(survey > 0, survey, np.nan)
+    logs = np.log(np.where(survey > 0, survey, np.minimum(np.nanmin(found, axis=0), np.nanmedian(found, axis=0) / 10)))
     matrix = fitted.groups["constant_data"].migration.values if migration else np.eye(SITES)
 
     numpyro.enable_x64()

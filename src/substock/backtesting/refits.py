@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from substock.backtesting.scores import NAIVE_YEARS, naive_forecast, score_surveys
+from substock.backtesting.scores import NAIVE_YEARS, ZERO, naive_forecast, score_surveys
 from substock.core.arrays import Array
 from substock.data.cycles import dominance, off_years
 from substock.data.harvest import recorded_rates
@@ -17,6 +17,7 @@ from substock.fitted.model import Fit, FittedModel
 from substock.fitted.population import Fitted
 from substock.fitting.fit import fit_model
 from substock.fitting.forecast import forecast_array, highest_rates
+from substock.fitting.zeros import detection_limits, zero_bounds
 from substock.processes.block import Block
 from substock.scoring.history import Scoring
 from substock.space.landscapes import Separate
@@ -111,7 +112,9 @@ class Refitter:
         catch = _by_year(self.table, own_catches(self.table)).loc[rates.index, sites]
         future = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed, catch.to_numpy())
         forecast = future.survey.sel(year=slice(cut + 1, None))
-        earlier = _by_year(table_at_cut, table_at_cut.values("spawners"))[sites].where(lambda counts: counts > 0)
+        earlier = _by_year(table_at_cut, table_at_cut.values("spawners"))[sites]
+        counts = np.where(off_years(earlier.to_numpy()), np.nan, earlier)
+        earlier = pd.DataFrame(np.where(counts == 0, ZERO * zero_bounds(counts), counts), earlier.index, sites)
         abundance = np.log(earlier / (1 - past))
         naive = naive_forecast(abundance.to_numpy(), self.replicates)
         surveys = self._surveys.loc[cut + 1 : cut + horizon, sites].to_numpy()
@@ -129,7 +132,7 @@ class Refitter:
             expected,
             log_spawners(naive[site]),
             limits[site] * _is_judged(fit, site, cut + 1 + ahead),
-            earlier.min().to_numpy()[site],
+            detection_limits(counts)[site],
         )
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
         repeated = np.exp(log_spawners(abundance.ffill().to_numpy()[-1, site, None]))[:, 0]

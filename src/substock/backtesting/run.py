@@ -161,7 +161,7 @@ def _score_tables(
         notes.append(f"With too few surveys before or after the cuts, these are not tested: {listed(never, 30)}.")
     if zeros := int((forecasts.drop_duplicates(["site", "year"]).survey == 0).sum()):
         notes.append(
-            f"The survey was zero in {counted(zeros, 'site-year')}, scored as half the site's least earlier one."
+            f"The survey was zero in {counted(zeros, 'site-year')}, scored as half of the most that it can have missed."
         )
     overall, by_site = (
         scores.summarise(forecasts, by).merge(scores.mase(all_forecasts, by), how="left")

@@ -11,7 +11,7 @@ NAIVE_YEARS, LEAST_RECENT = 10, 3
 # Heavy tails and a spread wider than the ten years' own, since the level wanders. A narrow rival is too easy to beat.
 NAIVE_FREEDOM, NAIVE_WIDENING = 8, 1.3
 ZERO, LOST = 0.5, 1e-3
-"""Shares of a site's least earlier survey: what a zero counts as, and what keeps a lost stock's log finite."""
+"""Shares of a site's detection limit: what a zero counts as, and what keeps a lost stock's log finite."""
 NO_ERROR = 1e-9
 MEASURES = ["surveys", "skill", "covered", "bias", "stated_risk", "realised_risk"]
 
@@ -37,7 +37,7 @@ def naive_forecast(log_abundance: Array, draws: int) -> Array:
 def score_surveys(surveys: Array, forecast: Array, naive: Array, limit: Array, least: Array) -> dict[str, Array]:
     """Columns for (survey,) counts, from (survey, draw) forecasts and the naive forecast's logs.
 
-    A survey of zero has no log. It counts as half of the site's `least` earlier survey, as does any forecast of less.
+    A survey of zero has no log. It counts as half of the `least` that can be found, as does any forecast of less.
     """
     floor = np.log(least * np.where(surveys > 0, LOST, ZERO))
     seen = np.log(np.where(surveys > 0, surveys, ZERO * least))

@@ -11,6 +11,7 @@ from substock.core.errors import InputError, counted, listed, spans, unknown
 from substock.data.cells.values import site_key
 from substock.data.cycles import off_years
 from substock.data.table import Table
+from substock.fitting.zeros import note_zeros
 
 
 def require_sites(table: Table, names: Iterable[str], option: str) -> None:
@@ -67,8 +68,4 @@ def note_gaps_and_zeros(survey: Array, notes: list[str]) -> None:
         notes.append(
             f"There is no survey in {counted(gaps, 'site-year')}. The model estimates those; they are not zeros."
         )
-    if zeros := int((survey == 0).sum()):
-        notes.append(
-            f"The survey is zero in {counted(zeros, 'site-year')}. Each is read as less than the site's smallest "
-            "survey above zero."
-        )
+    note_zeros(survey, notes)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
@@ -13,6 +14,7 @@ from substock.data.meaning.ages import MOST_AT_SEA
 from substock.data.meaning.runs import built_recruits
 from substock.data.table import Table
 from substock.fitted.job import Job
+from substock.fitting.zeros import lost_stocks
 
 
 def _at_sea(table: Table, ages: dict[int, float] | None) -> Array:
@@ -118,6 +120,20 @@ def warn_of_stale_counts(table: Table, oldest: int, job: Job) -> None:
             f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
             "others' productivity and harvest, so their present state is a forecast."
         )
+
+
+def without_lost_broods(posterior: xr.Dataset, table: Table, job: Job) -> xr.Dataset:
+    """A model of logs leaves a few fish in an empty river, and its futures would rebuild the stock from those."""
+    lost = lost_stocks(table.values("spawners") + table.hatchery_parents, int(posterior.age.max()))
+    if not lost.any():
+        return posterior
+    job.warnings.append(
+        f"No spawners have been counted for a generation or more at {listed(np.array(table.sites)[lost], 30)}. The "
+        "futures there have no fish, since the model has no strays. If those zeros mean that nobody counted, leave "
+        "them blank."
+    )
+    starts = [name for name in ("start_spawners", "start_recruits") if name in posterior]
+    return posterior.assign({name: posterior[name] * xr.DataArray(~lost, dims="site") for name in starts})
 
 
 def recognise_cycles(table: Table, ages: list[dict[int, float]], job: Job) -> dict[str, int]:

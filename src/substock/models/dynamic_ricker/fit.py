@@ -31,7 +31,7 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
         _warn(series, posterior, job)
     history = _history(series, samples)
     return {
-        "posterior": posterior,
+        "posterior": broods.without_lost_broods(posterior, series.table, job),
         "observed_data": series.table.data,
         "constant_data": constants(series, posterior, history),
         "history": history,

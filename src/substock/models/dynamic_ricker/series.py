@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array
-from substock.core.errors import counted, listed
+from substock.core.errors import listed
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare
+from substock.fitting.zeros import note_zeros, zero_bounds
 from substock.models import broods
 from substock.models.capacity_priors import capacity_priors
 from substock.models.dynamic_ricker import priors
@@ -152,7 +153,7 @@ def _usual_counts(counts: Array, cycle: int, years: int) -> Array:
 def _set_counts(row: Array, counts: Array) -> None:
     row = row[: len(counts)]
     row["counted"], row["zero"] = counts > 0, counts == 0
-    row["log_count"] = np.log(np.where(counts > 0, counts, np.where(counts == 0, counts[counts > 0].min(), 1)))
+    row["log_count"] = np.log(np.where(counts > 0, counts, np.where(counts == 0, zero_bounds(counts), 1)))
 
 
 def _set_runs(row: Array, rates: Array, ages: Array) -> None:
@@ -185,11 +186,7 @@ def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, oldest
             f"{listed(sites[~on_runs], 30)}. Their latest years then say less of present productivity."
         )
         broods.note_unfitted_broods(replace(table, data=table.data.isel(site=~on_runs)), model.ages, job)
-    if zeros := int((spawners == 0).sum()):
-        job.notes.append(
-            f"No spawners were counted in {counted(zeros, 'site-year')}. Each is read as less than the stock's "
-            "smallest count above zero."
-        )
+    note_zeros(spawners, job.notes)
     broods.warn_of_stale_counts(table, oldest, job)
     if (unknown := ~on_runs & np.isnan(spawners[-oldest:]).all(axis=0)).any():
         job.warnings.append(

@@ -14,6 +14,7 @@ from substock.fitted.job import Job
 from substock.fitting import diagnostics, prepare
 from substock.fitting.convergence import judge_nuts, nuts_converged
 from substock.fitting.run_length import NutsRun
+from substock.fitting.zeros import zero_bounds
 from substock.processes.block import stream
 
 LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
@@ -47,7 +48,7 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
     prepare.warn_of_short_series(table, survey > 0, ENOUGH_SURVEYS, SURVEYS, warnings)
     prepare.note_gaps_and_zeros(survey, notes)
     scale = float(np.nanmean(survey))
-    rough = harvest.rough_spawners(survey)
+    rough = np.where(survey == 0, zero_bounds(survey), harvest.rough_spawners(survey))
     recorded = harvest.recorded_rates(table.data, rough)
     rates = harvest.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
     job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))

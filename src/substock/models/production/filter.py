@@ -26,7 +26,7 @@ from substock.processes.recruitment.beverton_holt import beverton_holt
 YEAR = record("catch log_escaping")
 """`log_escaping` is ln(1 − U) where harvest is known as a rate and not as a catch."""
 SURVEY = record("log_survey variance", "measured zero")
-"""At a `zero`, the survey is the least that is ever seen. Its `variance` is from its own CV."""
+"""At a `zero`, the survey is the most that it can have missed. Its `variance` is from its own CV."""
 STEP = record("recruited slope score information passed produced produced_variance")
 """One year as the filter linearised it.
 

@@ -97,7 +97,7 @@ def observe(mean: float, variance: float, catch: float, surveys: Array, log_q: A
         if survey.zero and count == 1 and catch == 0:
             return _undetected(mean, variance, value, survey_variance)
         if survey.zero:
-            # Beside a catch or another survey, a zero stands as a rough count of half the least that is ever seen.
+            # Beside a catch or another survey, a zero stands as a rough count of half of its bound.
             value, survey_variance = value + HALF, survey_variance + ZERO_VARIANCE
         if survey.zero or survey.measured:
             weight, total, squares = (

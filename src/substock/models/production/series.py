@@ -11,6 +11,7 @@ from substock.data.cells.values import site_key
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare
+from substock.fitting.zeros import zero_bounds
 from substock.models.production import priors
 from substock.models.production.filter import SURVEY, YEAR
 from substock.models.production.migration import distances, migration_matrix
@@ -170,11 +171,11 @@ def make_series(model: ProductionSettings, table: Table, job: Job) -> Series:
     years = np.zeros(catch.T.shape, YEAR)
     years["catch"], years["log_escaping"] = np.nan_to_num(catch).T, np.where(np.isnan(catch), np.log1p(-rates), 0).T
 
-    detection = np.where(surveys.values > 0, surveys.values, np.inf).min(axis=0)
-    values = np.where(np.isfinite(detection), surveys.values, np.nan).swapaxes(0, 1)
+    bounds = zero_bounds(surveys.values).swapaxes(0, 1)
+    values = np.where(np.isfinite(bounds), surveys.values.swapaxes(0, 1), np.nan)
     observed = np.zeros(values.shape, SURVEY)
     observed["measured"], observed["zero"] = values > 0, values == 0
-    observed["log_survey"] = np.log(np.where(values > 0, values, np.where(values == 0, detection[:, None], 1)))
+    observed["log_survey"] = np.log(np.where(values > 0, values, np.where(values == 0, bounds, 1)))
     stated = np.log1p(surveys.cvs**2)
     typical = ratio(np.nansum(stated, axis=0), np.isfinite(stated).sum(axis=0))
     observed["variance"] = np.where(np.isnan(stated), typical, stated).swapaxes(0, 1)

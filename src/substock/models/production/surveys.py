@@ -21,7 +21,8 @@ class Surveys:
     """(year, site, method)."""
     cvs: Array
     main: Array
-    """(year, site): the method of the table's spawners. A year with no survey takes the one before."""
+    """(year, site): the method of the table's spawners. A year with no survey takes the one before, and so does a
+    zero by a method that never found fish at that site."""
 
     @property
     def logs(self) -> Array:
@@ -44,10 +45,14 @@ def surveys_of(table: Table) -> Surveys:
             f"{table.source} has {len(methods)} survey methods ({listed(methods)}), and the production model takes "
             f"{MOST_METHODS}. Merge those that are alike, or keep some with --where."
         )
-    numbers = pd.DataFrame(
-        np.where(np.isfinite(spawners), (labels[..., None] == np.array(methods)).argmax(axis=2), np.nan)
-    )
-    return Surveys(methods, values, cvs, numbers.ffill().bfill().fillna(0).to_numpy(int))
+    main = np.where(np.isfinite(spawners), (labels[..., None] == np.array(methods)).argmax(axis=2), np.nan)
+    # A method that only ever found nothing at a site has no catchability there. Its zeros are zeros by any method.
+    finds_fish = np.take_along_axis((values > 0).any(axis=0).T, np.nan_to_num(main).astype(int), axis=0)
+    main = pd.DataFrame(np.where(finds_fish, main, np.nan)).ffill().bfill().fillna(0).to_numpy(int)
+    year, site = np.nonzero((spawners == 0) & ~finds_fish)
+    values = values.copy()
+    values[year, site, main[year, site]] = np.nan_to_num(values[year, site, main[year, site]])
+    return Surveys(methods, values, cvs, main)
 
 
 def standard_methods(surveys: Surveys, asked: str | None) -> Array:

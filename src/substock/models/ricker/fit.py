@@ -10,6 +10,7 @@ from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare
 from substock.fitting.diagnostics import lag_one
+from substock.fitting.zeros import lost_stocks
 from substock.models import broods
 from substock.models.capacity_priors import capacity_priors
 from substock.models.ricker.grid import sample_stock
@@ -128,10 +129,11 @@ def _shock_correlation(residuals: Array, persistence: Array, notes: list[str]) -
 
 def starting_broods(spawners: Array, recruits: Array, year: int, oldest: int) -> tuple[Array, Array]:
     """Spawners and recruits of the `oldest` years before `year`. Unknown spawners take the geometric
-    mean of the stock's latest known generation; unknown recruits stay NaN."""
+    mean of the stock's latest known generation, or none if it has been lost; unknown recruits stay NaN."""
     rows = np.arange(year - oldest, year)
     past_spawners, past_recruits = (
         np.where(rows[:, None] >= 0, values[np.maximum(rows, 0)], np.nan) for values in (spawners, recruits)
     )
     latest = [np.exp(np.log(column[column > 0][-oldest:]).mean()) for column in spawners[:year].T]
+    latest = np.where(lost_stocks(spawners[:year], oldest), 0, latest).tolist()
     return np.where(np.isnan(past_spawners), latest, past_spawners), past_recruits

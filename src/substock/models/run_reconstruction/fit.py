@@ -50,7 +50,7 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
     )
     past = history.quantiles(series, draws)
     return {
-        "posterior": posterior,
+        "posterior": broods.without_lost_broods(posterior, series.table, job),
         "sample_stats": xr.Dataset({"diverging": (DRAW, samples["diverging"] > 0)}, index),
         "observed_data": series.table.data,
         "constant_data": history.constants(series, draws, past),

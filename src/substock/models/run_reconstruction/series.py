@@ -12,6 +12,7 @@ from substock.data.cycles import cycle_length, off_years
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare
+from substock.fitting.zeros import zero_bounds
 from substock.models.broods import warn_of_stale_counts
 from substock.models.capacity_priors import capacity_priors
 from substock.models.run_reconstruction import ages as age_data
@@ -104,13 +105,13 @@ def _counts(table: Table, due: Array, scale: Array, job: Job) -> dict[str, Any]:
     if (unstated := np.isnan(sds).all(axis=0)).any():
         who = "any stock" if unstated.all() else listed(np.array(table.sites)[unstated], 30)
         job.notes.append(f"No CV is given for the counts of {who}, so their error is estimated.")
-    least, runs = np.where(counts > 0, counts, np.inf).min(axis=0), table.values("run")
+    runs = table.values("run")
     if (of_run := np.isnan(counts) & (runs > 0) & due).any():
         job.notes.append("Where there is a run and no count, the run is fitted, with the error of that stock's counts.")
     if (runs > 0).any():
         job.notes.append("Beside a count, the table's run serves only to give a catch where there is none.")
     return {
-        "log_counts": np.log(np.select([counts > 0, of_run], [counts, runs], least) / scale),
+        "log_counts": np.log(np.select([counts > 0, of_run], [counts, runs], zero_bounds(counts)) / scale),
         "of_run": of_run,
         "counted": counts > 0,
         "zero": counts == 0,
