@@ -1,6 +1,8 @@
+import importlib
 import os
 import shutil
 import sys
+import warnings
 
 import pandas as pd
 import pytest
@@ -14,6 +16,13 @@ from substock.fitted.model import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """On its first import of a day ArviZ writes a stamp file, so it is imported before the workers race for that."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            importlib.import_module("arviz")
 
 
 @pytest.fixture(scope="session")
