@@ -112,8 +112,22 @@ def test_reference_points_maximise_the_surplus():
         best = minimize_scalar(lambda s, site=site: -surplus(s, site), bounds=(0, b0), options={"xatol": 1e-9})
         expected = [b0, best.x, -best.fun, best.fun / (best.fun - best.x)]
         assert [points[name][0, site] for name in ("b0", "smsy", "msy", "umsy")] == pytest.approx(expected, rel=1e-3)
-    assert points["umsy"][0, 0] < points["stock_umsy"][0] < points["umsy"][0, 1] or points["overfished_at_msy"][0] == 0
-    assert points["msy"][0, 0] < points["stock_msy"][0] < points["msy"].sum()
+
+    def stock_yield(rate):
+        """The surplus replaces the catch where 1 / (1 − rate) = survival + recruits per spawner."""
+        survival, kappa, b0 = (values[0] for values in draws.values())
+        spawners = b0 * ((1 - survival) * kappa / (1 / (1 - rate) - survival) - 1) / (kappa - 1)
+        return np.maximum(spawners, 0).sum() * rate / (1 - rate)
+
+    best = minimize_scalar(lambda rate: -stock_yield(rate), bounds=(0.01, 0.49))
+    assert points["stock_umsy"][0] == pytest.approx(best.x, abs=0.005)
+    assert points["stock_msy"][0] == pytest.approx(-best.fun, rel=1e-3)
+    assert points["stock_msy"][0] < points["msy"].sum()
+
+    draws["compensation"][0] = [8, 1.5]
+    points = reference_points(draws, 2, None)
+    assert points["umsy"][0, 1] < points["stock_umsy"][0] - 0.1
+    assert points["overfished_at_msy"][0] == 0.5
 
 
 def test_migration_conserves_fish_and_prefers_near_and_large_sites():

@@ -8,6 +8,7 @@ from helpers import ROOT, calm, policy, run, study
 import substock
 from substock import InputError, analysis, words
 from substock.fitted.model import Fit
+from substock.report.words import trust
 
 CASES = ROOT / "tests" / "cases"
 QUICK = {"backtest": False, "hypotheses": False, "search": False, "replicates": 300, "workers": 1}
@@ -119,12 +120,16 @@ def test_a_limit_above_a_steady_stocks_counts_is_flagged(salmon):
     assert (flagged(0.3), flagged(3)) == (False, True)
 
 
-def test_catches_that_were_filled_in_lower_how_sure():
+def test_catches_that_were_filled_in_lower_how_sure(monkeypatch):
     table = substock.example_table().query("fishery == 'Main Inlet'").drop(columns="recruits")
-    table.loc[table.year % 3 == 0, "catch"] = pd.NA
-    sure = words.how_sure(substock.assess(table, ages={4: 1}, **{**QUICK, "backtest": True}))
-    assert sure.startswith("Not ")
-    assert "30% of the last 20 years' catches are not on record" in sure or "35% of the last 20" in sure
+    table.loc[table.year % 4 == 0, "catch"] = pd.NA
+    results = substock.assess(table, ages={4: 1}, **{**QUICK, "backtest": True})
+    assert "25% of the last 20 years' catches are not on record" in words.how_sure(results)
+    # With a faultless backtest, only the filled catches are left to lower the grade.
+    monkeypatch.setattr(trust, "verdicts", lambda backtest: [trust.Verdict([], False, "Fairly sure.")])
+    assert words.how_sure(results).startswith("Not very sure. 25% of the last 20 years' catches")
+    monkeypatch.setattr(trust, "MANY_FILLED", 0.3)
+    assert words.how_sure(results).startswith("Fairly sure.")
 
 
 def test_a_need_comes_out_of_its_own_sites_quota():
