@@ -21,6 +21,7 @@ from .fitted.model import model_names as model_names
 from .fitted.model import register_model as register_model
 from .fitting.checking import TableCheck as TableCheck
 from .fitting.checking import check_table as check_table
+from .fitting.failure import FitFailed as FitFailed
 from .fitting.fit import fit as fit
 from .fitting.forecast import forecast as forecast
 from .fitting.suggesting import Suggested as Suggested

@@ -14,6 +14,7 @@ from substock.fitted.hooks.advising import Hypothesis
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.fitting.convergence import FAILED_RHAT, reference_rhats
+from substock.fitting.failure import optional_step, require_sound
 from substock.fitting.fit import fit_model
 from substock.fitting.saved import saved_or_made
 from substock.study.changes import changed, in_scenario
@@ -34,11 +35,15 @@ def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, An
     refit = saved_or_made(
         running["checkpoints"], table, model, ["refit", job.seed], lambda: fit_model(model, table, job)
     )
-    if (rhat := np.median(reference_rhats(refit))) > FAILED_RHAT:
+    if (rhat := np.median(reference_rhats(require_sound(refit)))) > FAILED_RHAT:
         raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
     refit.facts.hypothesis = hypothesis.words
     refit.facts.warnings.append(f"This is a short fit, made to try the case in which {hypothesis.words}.")
     return refit
+
+
+def _under(hypothesis: Hypothesis, study: Study, fit: Fit | None) -> Study:
+    return changed(study, {"population": {**dict(study.population), "posterior": fit, **hypothesis.population}})
 
 
 def hypotheses(results: Results) -> dict[str, Study]:
@@ -57,8 +62,7 @@ def hypotheses(results: Results) -> dict[str, Study]:
     cases = {MAIN: study}
     for case in study.fit.fitted_model.hypotheses(study.fit) if study.fit else ():
         if fit := results.refits.get(case.words) if case.settings else study.fit:
-            population = {**dict(study.population), "posterior": fit, **case.population}
-            cases[case.words] = changed(study, {"population": population})
+            cases[case.words] = _under(case, study, fit)
     return cases
 
 
@@ -83,13 +87,11 @@ def try_hypotheses(results: Results, table: Table, progress: Progress, **running
     cases, frames = results.fit.fitted_model.hypotheses(results.fit), [_rows(MAIN, results)]
     for done, hypothesis in enumerate(cases):
         progress("Trying other hypotheses", done, len(cases))
-        try:
-            if hypothesis.settings:
-                results.refits[hypothesis.words] = _refit(hypothesis, results.fit, table, running)
-        except InputError as error:
-            results.fit.facts.warnings.append(f"The case in which {hypothesis.words} could not be tried: {error}")
-            continue
-        frames.append(tried_under(hypothesis.words, hypotheses(results)[hypothesis.words], **running))
+        with optional_step(f"The case in which {hypothesis.words} could not be tried", results.fit.facts.warnings):
+            fit = _refit(hypothesis, results.fit, table, running) if hypothesis.settings else results.study.fit
+            frames.append(tried_under(hypothesis.words, _under(hypothesis, results.study, fit), **running))
+            if hypothesis.settings and fit:
+                results.refits[hypothesis.words] = fit
     if cases:
         progress("Trying other hypotheses", 1, 1)
     if len(frames) > 1:

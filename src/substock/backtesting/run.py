@@ -16,6 +16,7 @@ from substock.data.table import Table
 from substock.engine.shared_tasks import SharedTasks
 from substock.fitted.model import Fit
 from substock.fitting.convergence import unsettled_sites
+from substock.fitting.failure import optional_step
 
 HORIZON, REPLICATES = 10, 600
 CUTS, SPACING, PEELS = 5, 5, 5
@@ -85,17 +86,14 @@ class Backtester:
         refits, peeled = dict[int, Fit](), list[retrospective.Estimates]()
         for done, year in enumerate(years):
             progress(step, done, len(years))
-            try:
+            with optional_step(f"The {model.label} model could not be fitted to the years up to {year}", self.notes):
                 refit = tasks[year]() if model.slow else shared.result(year)
-            except InputError as error:
-                self.notes.append(f"The {model.label} model could not be fitted to the years up to {year}: {error}")
-                continue
-            self._note_doubts(fit, refit, year)
-            limits = default_limits(refit)
-            self.scored.append(self.refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
-            refits[year] = refit
-            if year in plan.peels:
-                peeled.append(estimates_of(refit, limits))
+                limits = default_limits(refit)
+                self.scored.append(self.refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
+                self._note_doubts(fit, refit, year)
+                refits[year] = refit
+                if year in plan.peels:
+                    peeled.append(estimates_of(refit, limits))
         for key, frame in _diagnostics(fit, peeled).items():
             self.diagnostics.setdefault(key, []).append(frame.assign(model=model.label)[["model", *frame.columns]])
         if years:

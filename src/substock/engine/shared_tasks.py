@@ -6,6 +6,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from typing import Generic, TypeVar
 
+from substock.core.process import await_all
 from substock.engine.workers import pool_at_hand
 
 Key = TypeVar("Key")
@@ -45,5 +46,5 @@ class SharedTasks(Generic[Key, Result]):
             except Exception as error:
                 outcome.set_exception(error)
         with suppress(BrokenExecutor):
-            return self._begun.pop(key).result()
+            return await_all([self._begun.pop(key)])[0]
         return self._tasks[key]()

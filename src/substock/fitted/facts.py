@@ -64,6 +64,8 @@ class Facts:
     notes = Fact[list[str]]()
     warnings = Fact[list[str]]()
     failures = Fact[list[str]]()
+    table_alerts = Fact[list[str] | None](_none)
+    """Those of the failures that are doubts about the table, and not faults of the fit."""
     diagnostics = Fact[Diagnostics]()
     left_out = Fact[list[str]]()
     """The table's sites that could not be fitted."""

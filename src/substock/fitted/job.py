@@ -19,7 +19,7 @@ class Job:
     """Whatever was left out, filled in or assumed."""
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
-    """Reasons not to use the numbers at all, which go at the top of the report."""
+    """Reasons not to use the numbers at all, each with its remedy. A fit that adds one gives no advice."""
     diagnostics: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     """Further plain values for `Fit.info`."""

@@ -9,7 +9,8 @@ from substock.fitted.facts import Diagnostics
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 
-FAILED_RHAT, MOST_DIVERGENT = 1.2, 0.01
+FAILED_RHAT, FAILED_DIVERGENT, MOST_DIVERGENT = 1.2, 0.1, 0.01
+"""Beyond the first two, a fit has failed. Short of them, one that misses its standard gets a warning."""
 Check = tuple[str, str, str, bool]
 """Its name, its value, what is wanted, and whether it passed."""
 
@@ -74,12 +75,14 @@ def nuts_checks(diagnostics: Diagnostics) -> list[Check]:
 
 def judge_nuts(job: Job, remedy: str) -> None:
     rhat, ess, divergent = (job.diagnostics[name] for name in ("rhat", "ess", "divergent"))
-    if not all(passed for *_, passed in nuts_checks(Diagnostics(rhat=rhat, ess=ess, divergent=divergent))):
-        job.failures.append(
-            f"The fit did not converge: R-hat {rhat:.3f} (at most {NUTS.most_rhat} is wanted), effective sample size "
-            f"{ess:.0f} (at least {NUTS.least_ess}), {divergent:.1%} divergent transitions (under "
-            f"{MOST_DIVERGENT:.0%}). Do not rely on these numbers. {remedy}"
-        )
+    figures = (
+        f"R-hat {rhat:.3f} (at most {NUTS.most_rhat} is wanted), effective sample size {ess:.0f} (at least "
+        f"{NUTS.least_ess}), {divergent:.1%} divergent transitions (under {MOST_DIVERGENT:.0%})"
+    )
+    if rhat > FAILED_RHAT or divergent > FAILED_DIVERGENT:
+        job.failures.append(f"The fit did not converge: {figures}. {remedy}")
+    elif NUTS.is_missed(rhat, ess) or divergent >= MOST_DIVERGENT:
+        job.warnings.append(f"The fit settled poorly, so its figures will move with --seed: {figures}. {remedy}")
 
 
 def reference_rhats(fit: Fit) -> Array:

@@ -18,6 +18,7 @@ from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
 from substock.fitting.choice import choose_model, open_doubts
+from substock.fitting.failure import faults_of, judge_misfit
 from substock.fitting.hindcast import add_hindcast
 from substock.fitting.kept_table import keep_table
 from substock.fitting.prepare import note_unfitted_catch
@@ -70,7 +71,8 @@ def fit(
         **settings: Any other setting of the model.
 
     Returns:
-        The posterior draws, with the data behind them and the checks on them.
+        The posterior draws, with the data behind them and the checks on them. A fit that failed is returned too, with
+        the reasons in `info["failures"]`, and `default_study` refuses it.
     """
     table = as_table(table)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
@@ -80,7 +82,7 @@ def fit(
     def make() -> Fit:
         fitted = fit_model(chosen, table, job)
         keep_table(fitted, table)
-        if hindcast:
+        if hindcast and not faults_of(fitted):
             add_hindcast(fitted)
         return fitted
 
@@ -106,6 +108,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     for doubt in open_doubts(table, model, asked_for=False):
         if doubt.level != "stop":
             (job.failures if doubt.level == "alert" else job.warnings).append(str(doubt))
+    job.facts["table_alerts"] = list(job.failures)
     groups = model.fit(table, job)
     if "posterior" not in groups or not {"chain", "draw", "site"} <= set(groups["posterior"].dims):
         raise InputError(f'the fit of the {model.name} model must give a "posterior" over chain, draw and site.')
@@ -139,7 +142,9 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         **replace(table, data=observed).coordinates,
         **job.facts,
     }
-    return Fit(groups, info, model)
+    fitted = Fit(groups, info, model)
+    judge_misfit(fitted, replace(table, data=observed))
+    return fitted
 
 
 def _assumed_unit(table: Table, model: FittedModel, job: Job) -> str | None:

@@ -4,12 +4,16 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
+from substock.core.errors import InputError
 from substock.fitted.hooks.history import Past
 from substock.fitted.model import Fit
 from substock.fitting.forecast import under_rates
 
 REPLICATES = 500
 ACCEPTED = (0.5, 2.0)
+REMEDY = (
+    "Check that the counts and the catch share a unit in every year, or fit only the years that are alike with --years."
+)
 
 
 def _simulated(fit: Fit, past: Past) -> Array:
@@ -29,7 +33,11 @@ def _simulated(fit: Fit, past: Past) -> Array:
 def add_hindcast(fit: Fit) -> None:
     if (past := fit.fitted_model.past(fit)) is None:
         return
-    simulated, history = _simulated(fit, past), past.abundance
+    try:
+        simulated, history = _simulated(fit, past), past.abundance
+    except InputError as error:
+        fit.facts.failures.append(f"The fit ran away to values that cannot be simulated ({error}). {REMEDY}")
+        return
     compared = np.isfinite(history) & np.isfinite(simulated[..., 0])
     simulated, history = np.where(compared[..., None], simulated, 0), np.where(compared, history, 0)
     levels = [0.05, 0.5, 0.95]
@@ -48,11 +56,18 @@ def add_hindcast(fit: Fit) -> None:
     )
     fit.facts.diagnostics["hindcast"] = {"median": median, "low": low, "high": high}
     if not ACCEPTED[0] <= median <= ACCEPTED[1]:
-        fit.facts.failures.append(
-            f"The fit failed its hindcast: under the historical harvest rates it gives {median:.2f} times the "
-            f"abundance that there was ({ACCEPTED[0]} to {ACCEPTED[1]:g} is accepted). Do not rely on these catches "
-            "and risks."
-        )
+        miss = f"under the historical harvest rates it typically gives {median:.2f} times the abundance that there was"
+        # One history can lie far from the typical one by chance, as after a long run of poor recruitment.
+        if low <= 1 <= high:
+            fit.facts.warnings.append(
+                f"The hindcast is poor: {miss}, though history is within its range. Expect projected catches to be off "
+                "in the same direction."
+            )
+        else:
+            fit.facts.failures.append(
+                f"The fit failed its hindcast: {miss} ({ACCEPTED[0]} to {ACCEPTED[1]:g} is accepted), and history is "
+                f"outside its range. {REMEDY}"
+            )
     by_site = fit.groups["hindcast"].ratio.to_series()
     if len(off := by_site[(by_site < ACCEPTED[0]) | (by_site > ACCEPTED[1])]):
         sites = ", ".join(f"{site} ({value:.2f})" for site, value in off.items())

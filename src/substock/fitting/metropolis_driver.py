@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +10,7 @@ from loky import cpu_count
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.core.process import await_all
 from substock.fitted.job import Job
 from substock.fitting.convergence import FAILED_RHAT, METROPOLIS, mixing
 from substock.fitting.run_length import MetropolisRun, Samples
@@ -36,18 +36,23 @@ class Watch(NamedTuple):
     """Each is (chain, draw, site)."""
     sites: Sequence[str]
     remedy: str
+    runaways: Callable[[Samples], list[str]] = lambda samples: []
+    """Failures that longer chains would not mend, and that say more than the chains' mixing does."""
 
     def worst_by_site(self, samples: Samples) -> tuple[Array, Array]:
         rhats, sizes = zip(*map(mixing, self.quantities(samples)), strict=True)
         return np.max(rhats, axis=0), np.min(sizes, axis=0)
 
-    def judge(self, rhat: Array, ess: Array, job: Job) -> None:
+    def judge(self, samples: Samples, rhat: Array, ess: Array, job: Job) -> None:
         sites = np.array(self.sites)
         job.diagnostics.update(rhat=float(rhat.max()), ess=float(ess.min()))
+        if runaways := self.runaways(samples):
+            job.failures += runaways
+            return
         if (failed := rhat > FAILED_RHAT).any():
             job.failures.append(
                 f"The fit did not converge at {listed(sites[failed])}: R-hat is up to {rhat.max():.2f}, where at most "
-                f"{METROPOLIS.most_rhat} is wanted. Do not rely on these numbers. {self.remedy}"
+                f"{METROPOLIS.most_rhat} is wanted. {self.remedy}"
             )
         if (rough := METROPOLIS.is_missed(rhat, ess) & ~failed).any():
             job.warnings.append(
@@ -79,15 +84,19 @@ def sample(samplers: Sequence[Sampler], run: MetropolisRun, most_sweeps: float, 
 
     with ThreadPoolExecutor(min(job.workers or cpu_count(), len(samplers))) as pool:
         try:
-            for doubled in range(run.doublings + 1):
+            for doubled in range(run.doublings + 2):
                 thinning, kept = run.thinning * 2**doubled, run.kept // 2 if doubled else 0
-                list(pool.map(partial(extend, thinning=thinning, kept=kept), range(len(samplers))))
+                await_all([pool.submit(extend, number, thinning, kept) for number in range(len(samplers))])
                 if job.refit:
+                    job.failures += watch.runaways(samples)
                     return samples
                 rhat, ess = watch.worst_by_site(samples)
-                if not METROPOLIS.is_missed(rhat, ess).any() or run.warmup + 2 * run.kept * thinning > most_sweeps:
+                # A fit that would fail, and so give no advice, gets one more doubling than one that is only rough.
+                is_short = METROPOLIS.is_missed(rhat, ess) if doubled < run.doublings else rhat > FAILED_RHAT
+                is_spent = run.warmup + 2 * run.kept * thinning > most_sweeps
+                if not is_short.any() or is_spent or (doubled and watch.runaways(samples)):
                     break
         finally:
             stop.set()
-    watch.judge(rhat, ess, job)
+    watch.judge(samples, rhat, ess, job)
     return samples

@@ -13,6 +13,7 @@ from numpyro.infer import NUTS, init_to_uniform
 from numpyro.infer.util import constrain_fn
 
 from substock.core.arrays import Array
+from substock.core.process import await_all
 from substock.fitted.job import Job
 from substock.fitting.convergence import MOST_DIVERGENT
 from substock.fitting.run_length import NutsRun, Samples
@@ -79,7 +80,7 @@ def sample(
                     job.progress(step, STRIDE * sum(map(len, strides)), run.chains * length)
 
         def drawn(thinning: int) -> Samples:
-            list(pool.map(extend, range(run.chains), [run.warmup + run.kept * thinning] * run.chains))
+            await_all([pool.submit(extend, chain, run.warmup + run.kept * thinning) for chain in range(run.chains)])
             after_warmup = [stride for chain in strides for stride in chain[warm:]]
 
             def thinned(*parts: Array) -> Array:

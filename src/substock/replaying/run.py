@@ -14,6 +14,7 @@ from substock.data.table import Table
 from substock.engine.loop import World
 from substock.fitted.model import Fit
 from substock.fitted.recorded import Recorded, Rewound
+from substock.fitting.failure import optional_step
 from substock.management.policy import NO_FISHING, Policy
 from substock.processes.block import Block
 from substock.processes.values import resolve
@@ -147,10 +148,8 @@ def run_replay(
     for done, year in enumerate(cuts):
         progress("Replaying history", done, len(cuts))
         advice = None
-        try:
+        with optional_step(f"No advice could be chosen from the years up to {year}", notes):
             advice = advice_at(year) if advice_at else None
-        except InputError as error:
-            notes.append(f"No advice could be chosen from the years up to {year}: {error}")
         if advice:
             parts["replay_advice"][year] = advice.areas
             notes += _notes_on(advice, fit, year)

@@ -1,6 +1,7 @@
 """The fit: its chains, the checks on them, and its results."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,7 @@ from substock.fitting.run_length import MetropolisRun, Samples
 from substock.models.production import priors
 from substock.models.production.chains import Chains
 from substock.models.production.population import curve_of, reference_points
+from substock.models.production.runaway import remedy_for, runaways
 from substock.models.production.series import Series
 from substock.processes.block import stream
 from substock.processes.recruitment.beverton_holt import beverton_holt
@@ -32,12 +34,7 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
     try:
         samples = _sampled(series, job)
     except np.linalg.LinAlgError:
-        cause = (
-            "The surveys may not allow so much --migration: try less."
-            if series.migration is not None
-            else "Try another --seed."
-        )
-        raise InputError(f"the fit to {series.table.source} ran away to absurd values. {cause}") from None
+        raise InputError(f"the fit to {series.table.source} ran away to absurd values. {remedy_for(series)}") from None
     posterior = _posterior(series, samples)
     if not job.refit:
         _check_predictions(series, samples, posterior, job)
@@ -59,7 +56,7 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
 
 def _sampled(series: Series, job: Job) -> Samples:
     run = REFIT if job.refit else FULL
-    watch = Watch(_behind_the_advice, series.table.sites, "Grouping or leaving out sparse sites often helps.")
+    watch = Watch(_behind_the_advice, series.table.sites, remedy_for(series), partial(runaways, series))
     with ThreadPoolExecutor(1) as pool, threadpool_limits(1, "blas"):
         is_threaded = (job.workers or cpu_count()) > 1
         chains = Chains(series, run.chains, stream(job.seed, "production"), pool if is_threaded else None, run.warmup)
@@ -156,7 +153,7 @@ def _constants(series: Series, samples: Samples, posterior: xr.Dataset) -> xr.Da
         "one_step_residual": (BY_YEAR, np.where(spawners > 0, samples["surprises"][-1, -1].T, np.nan)),
         "estimated_catchability": (("site", "survey"), beliefs.spread[:, priors.CATCHABILITY :] > 0),
         "prior_mean": (by_parameter, beliefs.centre[:, named].copy()),
-        "prior_sd": (by_parameter, np.hypot(beliefs.spread, beliefs.pooled * beliefs.common)[:, named].copy()),
+        "prior_sd": (by_parameter, beliefs.sd[:, named].copy()),
         "posterior_mean": (by_parameter, drawn.mean(axis=(0, 1))),
         "posterior_sd": (by_parameter, drawn.std(axis=(0, 1))),
     }

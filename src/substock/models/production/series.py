@@ -37,6 +37,10 @@ class Beliefs:
     persistence: tuple[float, float]
     start: tuple[float, float]
 
+    @property
+    def sd(self) -> Array:
+        return np.hypot(self.spread, self.pooled * self.common)
+
 
 @dataclass
 class Series:

@@ -1,0 +1,74 @@
+"""A fit that failed gives no advice, and a step that only adds to the advice may fail without stopping it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from substock.core.errors import InputError, listed
+from substock.data.table import Table
+from substock.fitted.model import Fit
+from substock.fitting.zeros import zero_bounds
+
+MOST_MISFIT, LEAST_SURVEYS = 5, 8
+"""Noise leaves a fit among its surveys. One that misses half of them by this factor, on one side, has left them."""
+
+
+class FitFailed(InputError):
+    """The fit did not converge, or left its data or its priors far behind. The message has the cause and a remedy.
+
+    Args:
+        fit: The failed fit, which is kept as `fit` so that its diagnostics can be read.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        self.fit = fit
+
+    def __str__(self) -> str:
+        return " ".join([f"the fit to {self.fit.facts.source} failed, so there is no advice.", *faults_of(self.fit)])
+
+
+def faults_of(fit: Fit) -> list[str]:
+    """The fit's own failures. A doubt about the table is listed with them, but it is for the user to judge."""
+    # Earlier releases did not tell the two apart, and the studies that they stored must still run.
+    if (alerts := fit.facts.table_alerts) is None:
+        return []
+    return [failure for failure in fit.facts.failures if failure not in alerts]
+
+
+def require_sound(fit: Fit) -> Fit:
+    if faults_of(fit):
+        raise FitFailed(fit)
+    return fit
+
+
+def judge_misfit(fit: Fit, table: Table) -> None:
+    """`table` has the sites and years that were fitted."""
+    model, surveys = fit.fitted_model, table.values("spawners")
+    if (spawners := model.estimates(fit).get("spawners")) is None:
+        return
+    catchability = model.catchability(fit, table)
+    expected = spawners * (1 if catchability is None else catchability)
+    # Any estimate under a zero's bound agrees with it.
+    seen = np.where(surveys == 0, np.minimum(expected, zero_bounds(surveys)), surveys)
+    with np.errstate(all="ignore"):
+        factors = pd.DataFrame(expected / seen, columns=list(fit.sites))
+    typical = factors.median()[factors.count() >= LEAST_SURVEYS]
+    if len(far := typical[~typical.between(1 / MOST_MISFIT, MOST_MISFIT)]):
+        where = listed((f"{site} ({factor:.2g} times)" for site, factor in far.items()), 8)
+        fit.facts.failures.append(
+            f"The fit has left its data far behind: its spawners are typically far from the surveys at {where}. Check "
+            "that the surveys and the catch there share a unit, or leave those sites out with --exclude."
+        )
+
+
+@contextmanager
+def optional_step(what: str, warnings: list[str]) -> Iterator[None]:
+    """`what` says that the step was not done, as in "The replay could not be run". A full disk still stops the run."""
+    try:
+        yield
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        cause = " ".join(faults_of(error.fit)) if isinstance(error, FitFailed) else error
+        warnings.append(f"{what}: {cause}")

@@ -1,0 +1,49 @@
+"""Whether the chains have left their priors far behind, and what to try if they have."""
+
+import numpy as np
+
+from substock.core.arrays import ratio
+from substock.core.errors import listed
+from substock.fitting.run_length import Samples
+from substock.models.production import priors
+from substock.models.production.series import Series
+
+MOST_PRIOR_SDS = 4
+"""A prior gives a value this far out less than one chance in ten thousand."""
+MOST_NOISE_SDS = 5
+"""A site that is used only now and then is rightly far noisier than the priors expect. Too little noise, as in an
+assessment's own estimates, does no harm."""
+WORDS = ("unfished biomass", "survival", "compensation", "the SD of shocks", "the SD of drift", "survey error")
+"""For each of a site's parameters."""
+
+
+def runaways(series: Series, samples: Samples) -> list[str]:
+    named, beliefs = slice(len(WORDS)), series.beliefs
+    with np.errstate(invalid="ignore"):
+        gaps = np.median(samples["sites"][..., named], axis=(0, 1)) - beliefs.centre[:, named]
+    sds = ratio(np.where(beliefs.spread[:, named] > 0, gaps, 0), beliefs.sd[:, named])
+    is_far = np.abs(sds) > MOST_PRIOR_SDS
+    is_far[:, priors.SHOCKS :] = sds[:, priors.SHOCKS :] > MOST_NOISE_SDS
+    far = [
+        f"{words} is up to {np.abs(column[at]).max():.0f} prior SDs from its prior's centre at "
+        + listed(np.array(series.table.sites)[at], 8)
+        for words, column, at in zip(WORDS, sds.T, is_far.T, strict=True)
+        if at.any()
+    ]
+    return [f"The fit has left its priors far behind: {'; '.join(far)}. {remedy_for(series)}"] if far else []
+
+
+def remedy_for(series: Series) -> str:
+    """The likeliest cure for a fit to this table."""
+    years, surveyed = series.table.data.year.values, np.isfinite(series.table.values("spawners")).any(axis=1)
+    if series.migration is not None:
+        return "The surveys may not allow so much --migration: try less."
+    if (first := int(surveyed.argmax())) > series.lag:
+        return (
+            f"The catch starts in {years[0]}, and the surveys only in {years[first]}. Fit the surveyed years alone "
+            f"with --years {years[first]}:{years[-1]}, which loses what the earlier catch says of unfished biomass."
+        )
+    if series.relative:
+        return "The index may say too little of the stock's size. Give the unfished biomass with --unfished."
+    grouping = ", or group or leave out sparse sites with --group-by or --exclude" if len(series.years) > 1 else ""
+    return f"Check that the surveys and the catch share a unit, give --priors that suit the species{grouping}."

@@ -1,0 +1,69 @@
+"""A fit that failed gives no advice, and an optional step that fails does not stop it."""
+
+import pickle
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+from helpers import ROOT
+
+import substock
+from substock.core.process import await_all
+from substock.fitted.job import Job
+from substock.fitting.convergence import judge_nuts
+from substock.fitting.failure import faults_of, judge_misfit
+from substock.fitting.hindcast import add_hindcast
+
+TABLES = ROOT / "tests" / "cases" / "tables"
+
+
+def with_draws(fit, **factors):
+    posterior = fit.posterior.assign({name: fit.posterior[name] * factor for name, factor in factors.items()})
+    info = {**fit.info, "failures": [], "warnings": [], "diagnostics": {}}
+    return substock.Fit({**fit.groups, "posterior": posterior}, info)
+
+
+@pytest.mark.parametrize(
+    ("rhat", "ess", "divergent", "failures", "warnings"),
+    [(1.0, 900, 0, 0, 0), (1.02, 300, 0, 0, 1), (1.0, 900, 0.02, 0, 1), (1.3, 20, 0, 1, 0), (1.0, 900, 0.3, 1, 0)],
+)
+def test_rough_chains_get_a_warning_and_chains_that_never_met_fail(rhat, ess, divergent, failures, warnings):
+    job = Job(diagnostics={"rhat": rhat, "ess": ess, "divergent": divergent})
+    judge_nuts(job, "")
+    assert (len(job.failures), len(job.warnings)) == (failures, warnings)
+
+
+@pytest.mark.parametrize(("factor", "fails"), [(1, False), (2, False), (20, True), (0.05, True)])
+def test_a_fit_that_is_far_from_its_surveys_fails(salmon, factor, fails):
+    fitted, table = with_draws(salmon), substock.read_table(substock.example_table())
+    spawners = table.data.spawners.where(table.data.site != "Maple Brook", table.data.spawners * factor)
+    judge_misfit(fitted, replace(table, data=table.data.assign(spawners=spawners)))
+    assert ["Maple Brook" in fault and "Alder" not in fault for fault in faults_of(fitted)] == [True] * fails
+
+
+@pytest.mark.parametrize(
+    ("factors", "cause"), [({"b": 0.05}, "failed its hindcast"), ({"drift_sd": 1e4}, "cannot be simulated")]
+)
+def test_a_fit_that_cannot_give_its_own_history_fails(salmon, factors, cause):
+    add_hindcast(fitted := with_draws(salmon, **factors))
+    assert [cause in fault for fault in faults_of(fitted)] == [True]
+    error = pickle.loads(pickle.dumps(substock.FitFailed(fitted)))
+    assert cause in str(error)
+    assert error.fit.sites == salmon.sites
+
+
+def test_a_doubt_about_the_table_is_no_fault_of_the_fit():
+    table = substock.example_table().assign(catch=lambda rows: rows.groupby("year").catch.transform("mean"))
+    fitted = substock.fit(table, model="ricker", ages={4: 1}, hindcast=False)
+    assert "--pooled-catch" in fitted.info["failures"][0]
+    assert faults_of(fitted) == []
+
+
+def test_waiting_gives_results_in_order_and_an_error_at_once():
+    with ThreadPoolExecutor(2) as pool:
+        assert await_all([pool.submit(pow, 2, power) for power in range(4)]) == [1, 2, 4, 8]
+    never, failing = Future(), Future()
+    threading.Timer(0.01, failing.set_exception, [KeyError()]).start()
+    with pytest.raises(KeyError):
+        await_all([never, failing])
