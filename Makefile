@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# The newest Python for which every dependency has a wheel.
+NEWEST := 3.14
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 # Modules are compiled as they are first imported, and every later process needs to find them so.
@@ -6,7 +8,7 @@ export PYTHONDONTWRITEBYTECODE :=
 # The tests already fill both cores, and would only fight workers and threads of their own.
 PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test test-lowest platforms verify bench docs reference pictures
+.PHONY: demo test test-lowest start-newest test-newest platforms verify bench docs reference pictures
 
 demo: .venv/installed
 	@mkdir -p demo
@@ -25,6 +27,20 @@ test-lowest:
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/pins.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[dev]"
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba $(subst $(BIN),.venv-lowest/bin,$(PYTEST))
+
+start-newest: .venv-newest/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-newest/numba .venv-newest/bin/python scripts/start_up.py
+
+test-newest: .venv-newest/installed
+	.venv-newest/bin/python -m pip install --quiet --no-compile --editable ".[dev]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-newest/numba $(subst $(BIN),.venv-newest/bin,$(PYTEST)) -m "not long"
+
+.venv-newest/installed: pyproject.toml
+	rm -rf .venv-newest
+	if command -v python$(NEWEST) > /dev/null; then python$(NEWEST) -m venv .venv-newest; \
+	else micromamba create --quiet --yes --prefix $(CURDIR)/.venv-newest --channel conda-forge python=$(NEWEST) pip; fi
+	.venv-newest/bin/python -m pip install --quiet --no-compile --editable ".[explore]"
+	@touch $@
 
 platforms: .venv/installed-dev
 	$(BIN)/python scripts/check_platforms.py
