@@ -56,10 +56,10 @@ def catches(rule, runs, years=1):
         ),
         pytest.param(
             '{ kind = "table", min_rate = 0.1, rows = [{ abundance = 0, leave = 1.020405 }, '
-            "{ abundance = 1.239, rate = 0.5388 }] }",
-            [0.5, 1.0, 1.2, 1.24],
-            [0.05, 0.1, 0.1796, 0.6681],
-            id="Fraser Summer sockeye, against samSim",
+            "{ abundance = 2.2125, rate = 0.5388 }] }",
+            [0.5, 1.0, 1.2, 1.24, 2.212, 2.213, 3],
+            [0.05, 0.1, 1.2 - 1.020405, 1.24 - 1.020405, 2.212 - 1.020405, 0.5388 * 2.213, 0.5388 * 3],
+            id="Fraser Summer sockeye, whose goal is left until the cap is reached",
         ),
     ],
 )

@@ -16,11 +16,12 @@ from substock.core.errors import listed
 from substock.core.numbers import percent
 from substock.core.spec import Tables
 from substock.data.areas import Areas, read_areas
-from substock.data.benchmarks import Benchmarks, read_benchmarks
+from substock.data.benchmarks import Benchmarks, benchmarks_for
 from substock.data.cells.files import Source
 from substock.data.lines import river_of
+from substock.data.side_amounts import SideReading
 from substock.engine.assemble import MOSTLY_BELOW
-from substock.fitted.model import Fit
+from substock.fitted.model import Fit, FittedModel
 from substock.fitted.population import believable
 from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
@@ -79,14 +80,15 @@ def default_study(
     terms.require_apply_to(model)
     study = _as_the_model_has_it(fitted, terms, survey_error, horizon, rebuild_by)
     sentences = [study.description or ""]
+    reading = SideReading(fitted.facts.unit, fitted.observed, sentences, sentences, counts_are_an_index(model))
     named = None if areas is None else _named_areas(fitted, areas, sentences)
     areas = None if named is None else fitted_areas(fitted, named, sentences)
     if benchmarks is not None:
-        study = changed(study, {"benchmarks": fitted_benchmarks(fitted, benchmarks, sentences) or None})
+        study = changed(study, {"benchmarks": fitted_benchmarks(fitted, benchmarks, reading) or None})
     if current_rule is not None:
-        in_force = policy_in_force(read_current_rule(current_rule, named, sentences), areas, study.is_brood)
+        in_force = policy_in_force(read_current_rule(current_rule, named, reading), areas, study.is_brood)
         study = changed(study, {"policies": [*study.policies, in_force]})
-    agency_forecasts = [] if forecast is None else read_forecast(forecast, forecast_cv, fitted.sites, areas)
+    agency_forecasts = [] if forecast is None else read_forecast(forecast, forecast_cv, fitted.sites, areas, reading)
     if forecasts := [*sibling_forecasts(fitted), *agency_forecasts]:
         study = changed(study, {"outlook.forecasts": forecasts})
     fished_apart = not model.plain_study and not areas and was_fished_apart(fitted)
@@ -149,10 +151,14 @@ def _as_the_model_has_it(
     )
 
 
-def fitted_benchmarks(fit: Fit, source: Source | Mapping[str, Any], sentences: list[str]) -> Benchmarks:
-    benchmarks = read_benchmarks(source, [*fit.sites, *fit.facts.left_out], sentences)
+def counts_are_an_index(model: FittedModel) -> bool:
+    return getattr(model, "index", None) == "relative"
+
+
+def fitted_benchmarks(fit: Fit, source: Source | Mapping[str, Any], reading: SideReading) -> Benchmarks:
+    benchmarks = benchmarks_for(source, [*fit.sites, *fit.facts.left_out], reading)
     if unused := [site for site in benchmarks if site not in fit.sites]:
-        sentences.append(f"The benchmarks of {listed(unused)} are not used, as those sites could not be fitted.")
+        reading.note([f"The benchmarks of {listed(unused)} are not used, as those sites could not be fitted."])
     return {site: points for site, points in benchmarks.items() if site in fit.sites}
 
 

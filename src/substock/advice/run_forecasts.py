@@ -14,9 +14,10 @@ from substock.core.spec import Within
 from substock.data.areas import Areas
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_total, site_key
+from substock.data.forecast_tables import WHOLE, RunRow, read_forecast_rows
 from substock.data.lines import river_of
-from substock.data.lookup import open_lookup
-from substock.data.vocabulary import ROLES
+from substock.data.lookup import spelt_as
+from substock.data.side_amounts import Amount, SideReading
 from substock.engine.next_season import WHOLE_STOCK
 from substock.fitted.model import Fit
 from substock.forecasting.model_runs import TO_SD
@@ -41,32 +42,23 @@ def sibling_forecasts(fit: Fit) -> list[Forecast]:
     ]
 
 
-def _rows(source: Any, names: Sequence[str]) -> list[tuple[str, float, float]]:
-    """Each name with its run, and its CV or NaN."""
+def _typed_rows(source: Any) -> list[RunRow] | None:
+    """Those of a number or a mapping. None for a file or a data frame."""
     if isinstance(source, str) and re.fullmatch(r"[\d,.]+", source) and re.search(r",(?!\d{3}(\D|$))|\..*,", source):
         raise InputError(f'--forecast "{source}" is not clearly a number. Write it with a decimal point.')
     if isinstance(source, str) and (text := source.replace(",", "").replace("_", "")):
         with suppress(ValueError):
             source = float(text)
     if isinstance(source, Real):
-        return [(WHOLE_STOCK, float(source), math.nan)]
+        return [RunRow(WHOLE_STOCK, float(source))]
     if isinstance(source, Mapping):
         pairs = {str(name): [*np.ravel(run).tolist(), math.nan] for name, run in source.items()}
-        return [(name, pair[0], pair[1]) for name, pair in pairs.items()]
-    table = open_lookup(source, "forecast")
-    column, cv = table.require("forecast"), table.find("cv")
-    runs, cvs = table.amounts(column), table.shares(cv, required=False) if cv else [math.nan] * len(table.grid.rows)
-    keys, others = set(map(site_key, names)), [name for name in table.grid.header if name not in (column, cv, "")]
-    named = max(others, key=lambda name: len(keys & set(map(site_key, table.names(name)))), default=None)
-    if len(runs) == 1 and (named is None or ROLES["year"].tier(named) is not None):
-        return [(WHOLE_STOCK, runs[0], cvs[0])]
-    if named is None:
-        raise InputError(f"{table.place} has several forecasts and no column of sites or areas. Add one.")
-    return list(zip(table.sites(named), runs, cvs, strict=True))
+        return [RunRow(name, pair[0], pair[1]) for name, pair in pairs.items()]
+    return None
 
 
 def read_forecast(
-    source: ForecastSource, cv: float | None, sites: Sequence[str], areas: Areas | None
+    source: Any, cv: float | None, sites: Sequence[str], areas: Areas | None, reading: SideReading
 ) -> list[Forecast]:
     """For sets of sites that do not overlap: a total or an area's figure stands for the sites that have none."""
     by_river = {river: [site for site in sites if river_of(site) == river] for river in map(river_of, sites)}
@@ -74,24 +66,43 @@ def read_forecast(
         area: [site for site in sites if site in members or river_of(site) in members]
         for area, members in (areas or {}).items()
     }
-    # An area that is named after one of its rivers is still the area, unless the other rows are of rivers.
-    rows = _rows(source, [*by_area, *by_river])
-    of_sites = {site_key(name): members for name, members in {**by_river, **{site: [site] for site in sites}}.items()}
-    of_areas = {site_key(area): members for area, members in by_area.items()}
-    names_a_river = any(site_key(name) in of_sites.keys() - of_areas.keys() for name, *_ in rows)
-    sites_by_key = of_areas | of_sites if names_a_river else of_sites | of_areas
+    of_sites = {**by_river, **{site: [site] for site in sites}}
+    if (rows := _typed_rows(source)) is None:
+        rows, column = read_forecast_rows(source, list(of_sites), list(by_area), reading)
+    else:
+        column = None
+    members = _members([row.name for row in rows], of_sites, by_area, list(sites))
     forecasts: list[Forecast] = []
-    for name, run, row_cv in rows:
-        is_whole = site_key(name) in (WHOLE_STOCK, "all") or is_total(name)
-        if site_key(name) not in sites_by_key and not is_whole:
-            raise InputError(f"--forecast: {unknown('site or area', name, [*by_area, *by_river])}")
-        spread = cv if math.isnan(row_cv) else row_cv
+    for row, own in zip(rows, members, strict=True):
+        spread = cv if math.isnan(row.cv) else row.cv
         spread = None if spread is None else CV.require(spread, "the CV of --forecast")
-        run = RUN.require(run, f"--forecast for {name}")
-        forecasts.append(
-            {"sites": sites_by_key.get(site_key(name), list(sites)), "run": run, "cv": spread, "source": YOURS}
-        )
+        run = RUN.require(row.run, f"--forecast for {row.name}")
+        forecasts.append({"sites": own, "run": run, "cv": spread, "source": YOURS})
+    amounts = [Amount(f'the forecast for "{row.name}"', row.run, own) for row, own in zip(rows, members, strict=True)]
+    reading.query("--forecast", amounts, column, with_catch=True)
     return _disjoint(forecasts)
+
+
+def _members(names: list[str], of_sites: Areas, of_areas: Areas, sites: list[str]) -> list[list[str]]:
+    """The sites that each name stands for."""
+    # An area that is named after one of its rivers is still the area, unless the other rows are of rivers.
+    names_a_river = any(spelt_as(name, of_sites) and not spelt_as(name, of_areas) for name in names)
+    site_keys, members = set(map(site_key, of_sites)), list[list[str] | None]()
+    for name in names:
+        site, area = spelt_as(name, of_sites), spelt_as(name, of_areas)
+        if site and (not area or (site_key(name) in site_keys and (names_a_river or site_key(area) != site_key(name)))):
+            members.append(of_sites[site])
+        else:
+            members.append(of_areas[area] if area else sites if WHOLE.fullmatch(name) else None)
+    covered = {site for own in members for site in own or ()}
+    for name, own in zip(names, members, strict=True):
+        # A total under the stock's own name can be checked, if the other rows give every site.
+        if own is None and not (is_total(name) and covered == set(sites)):
+            raise InputError(
+                f"--forecast: {unknown('site or area', name, [*of_areas, *of_sites])} Areas need --areas, and the "
+                'whole stock is "total".'
+            )
+    return [sites if own is None else own for own in members]
 
 
 def _disjoint(forecasts: list[Forecast]) -> list[Forecast]:

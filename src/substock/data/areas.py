@@ -7,8 +7,9 @@ from typing import Any
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, site_key, site_name
+from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
-from substock.data.lookup import open_lookup
+from substock.data.lookup import names_in, open_lookup
 
 Areas = dict[str, list[str]]
 """The sites of each area."""
@@ -37,7 +38,7 @@ def read_areas(
     """The areas of `sites`. `source` is one of `columns`, a file or data frame of sites and their areas, or a mapping
     from sites to areas or from areas to lists of sites. What is passed over is added to `notes`. The
     `optional` sites need no area."""
-    pairs, place = _pairs(source, sites, columns)
+    pairs, place = _pairs(source, sites, columns, notes)
     site_by_key, named = {site_key(site): site for site in sites}, dict[str, str]()
     areas: Areas = {}
     placed: dict[str, str] = {}
@@ -61,7 +62,7 @@ def read_areas(
 
 
 def _pairs(
-    source: Source | Mapping[str, Any], sites: list[str], columns: SiteColumns
+    source: Source | Mapping[str, Any], sites: list[str], columns: SiteColumns, notes: list[str]
 ) -> tuple[list[tuple[str, str]], str]:
     """Each site with its area, which is empty if it is blank, and words for where they came from."""
     if isinstance(source, Mapping):
@@ -72,18 +73,44 @@ def _pairs(
             return pairs, f'--areas: the column "{column}"'
         if not Path(source).exists():
             raise InputError(f"--areas: there is no such file, and {unknown('column', source, columns)}")
-    lookup = open_lookup(source)
-    header = [name for name in lookup.grid.header if name]
-    if len(header) < 2:
-        raise InputError(f"--areas: {lookup.place} needs a column of sites and one of their areas.")
+    return _pairs_in_file(source, sites, notes)
+
+
+def _pairs_in_file(source: Source, sites: list[str], notes: list[str]) -> tuple[list[tuple[str, str]], str]:
     keys = set(map(site_key, sites))
-    of_sites = max(header, key=lambda name: len(keys & set(map(site_key, lookup.names(name)))))
-    others = [name for name in header if name != of_sites]
-    if len(likely := others if len(others) == 1 else list(filter(names_areas, others))) != 1:
-        raise InputError(f'--areas: {lookup.place} must have one column headed "area", among {listed(others)}.')
-    cells = lookup.grid.column(likely[0])
-    areas = ["" if is_missing(cell) else site_name(cell) for cell in cells]
-    return list(zip(lookup.names(of_sites), areas, strict=True)), f"--areas: {lookup.place}"
+
+    def named_in(grid: Grid, column: str) -> int:
+        return len(keys & set(map(site_key, names_in(grid, column))))
+
+    def others(grid: Grid) -> list[str]:
+        header = [name for name in grid.header if name]
+        of_sites = max(header, key=lambda name: (named_in(grid, name), not names_areas(name)), default="")
+        return [name for name in header if name != of_sites]
+
+    def fits(grid: Grid) -> bool:
+        """A column under any other heading is the areas only if it is the same in every block."""
+        if not any(named_in(grid, name) for name in grid.header if name):
+            return False
+        first[:] = first or others(grid)
+        return others(grid) == first or any(map(names_areas, others(grid)))
+
+    def of_areas(grid: Grid) -> str:
+        if not (rest := others(grid)):
+            raise InputError(f"--areas: {grid.place} needs a column of sites and one of their areas.")
+        if len(likely := rest if len(rest) == 1 else list(filter(names_areas, rest))) != 1:
+            raise InputError(f'--areas: {grid.place} must have one column headed "area", among {listed(rest)}.')
+        return likely[0]
+
+    first: list[str] = []
+    table = open_lookup(source, option="--areas", fits=fits)
+    column = table.choose(of_areas) or ""
+    areas = ["" if is_missing(cell) else site_name(cell) for cell in table.cells(column)]
+    of_sites = table.choose(lambda grid: next(name for name in grid.header if name and name not in others(grid)))
+    if not names_areas(column):
+        table.note(f'In {table.grid.sheet.short_place}, the areas are taken from the column "{column}".')
+    pairs = list(zip(table.names(of_sites or ""), areas, strict=True))
+    notes += table.notes
+    return pairs, f"--areas: {table.grid.sheet.short_place}"
 
 
 def _mapped(key: object, value: object) -> list[tuple[str, str]]:

@@ -11,8 +11,11 @@ from substock.core.errors import InputError, listed
 from substock.core.messages import explain
 from substock.core.spec import Name, Positive, Spec
 from substock.data.cells.files import Source
+from substock.data.headings import key_of
 from substock.data.lines import river_of
-from substock.data.lookup import known_sites, open_lookup
+from substock.data.lookup import has_role, known_sites, open_lookup
+from substock.data.side_amounts import Amount, SideReading
+from substock.data.table import Table
 
 
 class SiteBenchmarks(Spec):
@@ -44,40 +47,70 @@ def given_points(benchmarks: Benchmarks | None, point: str) -> dict[str, float]:
     return {site: level for site, points in (benchmarks or {}).items() if (level := getattr(points, point))}
 
 
-def benchmark_rows(source: Source, sites: Sequence[str] | None, notes: list[str]) -> dict[str, dict[str, float]]:
-    """From a file or a data frame, not yet checked. Where `sites` are known, each row must be of one."""
-    table = open_lookup(source, "limit")
+def benchmark_rows(source: Source, sites: Sequence[str] | None, reading: SideReading) -> dict[str, dict[str, float]]:
+    """From a file or a data frame, in the main table's unit. Where `sites` are known, each row must be of one."""
+    option = "benchmarks" if sites is None else "--benchmarks"
+    table = open_lookup(source, option=option, fits=lambda grid: has_role(grid, *POINTS))
     if not (columns := {point: column for point in POINTS if (column := table.find(point))}):
         headings = listed(filter(None, table.grid.header))
         raise InputError(f'{table.place} needs a column "goal", "limit" or "upper" among {headings}. Add or rename it.')
-    for heading in set(table.grid.header) - set(columns.values()):
+    for heading in table.unused:
         if meant := get_close_matches(heading.casefold(), set(POINTS) - set(columns), 1, 0.75):
             raise InputError(f'{table.place}: the column "{heading}" would not be used. Did you mean "{meant[0]}"?')
     names = table.sites() if sites is None else table.among(sites)
-    if roles := listed(
-        f'"{column}" gives "{point}"' for point, column in columns.items() if column.casefold() != point
-    ):
-        notes.append(f"In {table.grid.sheet.short_place}, {roles}.")
-    values = {point: table.amounts(column, required=False) for point, column in columns.items()}
-    return {
+    if roles := listed(f'"{column}" gives "{point}"' for point, column in columns.items() if key_of(column) != point):
+        table.note(f"In {table.grid.sheet.short_place}, {roles}.")
+    values = {point: table.amounts(column, False, reading.unit) for point, column in columns.items()}
+    rows = {
         site: {point: levels[row] for point, levels in values.items() if not math.isnan(levels[row])}
         for row, site in enumerate(names)
     }
+    _query(rows, sites or names, reading, {point: table.if_unitless(column) for point, column in columns.items()})
+    reading.note(table.notes)
+    return rows
 
 
-def read_benchmarks(source: Source | Mapping[str, Any], sites: Sequence[str], notes: list[str]) -> Benchmarks:
-    """For those of the `sites` that have any. A river's stand for each of its lines of pinks that has none."""
+def _query(
+    rows: dict[str, dict[str, float]], sites: Sequence[str], reading: SideReading, columns: dict[str, str | None]
+) -> None:
+    for point in POINTS:
+        amounts = [
+            Amount(f'"{point}" at {name}', row[point], [site for site in sites if name in (site, river_of(site))])
+            for name, row in rows.items()
+            if point in row
+        ]
+        reading.query("--benchmarks", amounts, columns.get(point))
+
+
+def read_benchmarks(
+    source: Source | Mapping[str, Any],
+    sites: Sequence[str],
+    notes: list[str],
+    table: Table | None = None,
+    warnings: list[str] | None = None,
+) -> Benchmarks:
+    """Those of the `sites` that have any, in the unit of `table`. Any that is far from its counts is queried, in
+    `warnings` or else in `notes`."""
+    reading = SideReading(table.unit, table.data) if table else SideReading()
+    reading.notes, reading.warnings = notes, notes if warnings is None else warnings
+    return benchmarks_for(source, sites, reading)
+
+
+def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], reading: SideReading) -> Benchmarks:
+    """A river's stand for each of its lines of pinks that has none."""
     names = list(dict.fromkeys([*sites, *map(river_of, sites)]))
     if isinstance(source, Mapping):
         rows = dict(zip(known_sites(source, names, "--benchmarks"), source.values(), strict=True))
     else:
-        rows = benchmark_rows(source, names, notes)
+        rows = benchmark_rows(source, names, reading)
     checked = {}
     for site, row in rows.items():
         try:
             checked[site] = SiteBenchmarks.model_validate(row)
         except ValidationError as error:
             raise InputError(f"--benchmarks, at {site}: {explain(error, row)}") from None
+    if isinstance(source, Mapping):
+        _query({site: points.model_dump(exclude_none=True) for site, points in checked.items()}, names, reading, {})
     return {
         site: points
         for site in sites

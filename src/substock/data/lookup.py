@@ -1,14 +1,18 @@
-"""Small tables with a row per site or link: priors, parameters, coordinates."""
+"""Side files: small tables with a row per site, link or point of a rule. Every one is read by a `Lookup`."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 
 from substock.core.errors import InputError, listed, unknown
-from substock.data.cells.files import Source, read_sheets
-from substock.data.cells.sheets import Row, Sheet
-from substock.data.cells.values import Cell, as_text, is_missing, site_key, site_name
-from substock.data.grid.tables import Grid, find_grids
-from substock.data.headings import named, unit_of
-from substock.data.vocabulary import LOOKUPS
+from substock.data.blocks import Block, read_blocks, stacked
+from substock.data.cells.files import Source
+from substock.data.cells.values import Cell, as_text, is_missing, is_numeric, site_key, site_name
+from substock.data.grid.tables import Grid
+from substock.data.headings import find, named, names_areas, unit_of
+from substock.data.side_amounts import amount_unit, conversion
+from substock.data.vocabulary import LOOKUPS, ROLES, Role
+
+BESIDE_A_NAME = ("total", "totals", "subtotal", "all")
 
 
 def known_sites(names: Iterable[object], sites: Sequence[str], place: str) -> list[str]:
@@ -23,100 +27,261 @@ def known_sites(names: Iterable[object], sites: Sequence[str], place: str) -> li
     return spelt
 
 
+def spelt_as(text: str, names: Iterable[str]) -> str | None:
+    """The one of `names` that a cell, title or tab stands for, as "north", "North area" and "North total" do."""
+    by_key, words = {site_key(name): name for name in names}, text.replace("_", " ").rstrip(":").split()
+    no_total = [word for word in words if word.casefold() not in BESIDE_A_NAME]
+    forms = (text, " ".join(no_total), " ".join(word for word in no_total if not names_areas(word)))
+    return next((by_key[site_key(form)] for form in forms if site_key(form) in by_key), None)
+
+
+def one_spelling(names: Iterable[str]) -> list[str]:
+    """Each name as it was first written."""
+    first: dict[str, str] = {}
+    return [first.setdefault(site_key(name), name) for name in names]
+
+
+def names_in(grid: Grid, column: str) -> list[str]:
+    return [site_name(row.cells[grid.header.index(column)]) for row in grid.rows]
+
+
+def _role(role: str | Role) -> Role:
+    return role if isinstance(role, Role) else LOOKUPS[role]
+
+
+def has_role(grid: Grid, *roles: str | Role) -> bool:
+    """Whether a block has a column in any of these roles. A "stock" of names is no amount."""
+    return any(
+        role.tier(name) is not None and (role.kind in ("key", "label") or any(map(is_numeric, names_in(grid, name))))
+        for role in map(_role, roles)
+        for name in grid.header
+    )
+
+
 class Lookup:
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.place = grid, grid.place
+    """The blocks of a file as one table. Each block may have its own headings and units."""
 
-    def find(self, role: str) -> str | None:
-        return LOOKUPS[role].among(self.grid.header, self.place)
+    def __init__(self, blocks: list[Block], notes: Iterable[str] = (), option: str = "") -> None:
+        self.blocks, self.option, self.grid = blocks, option, stacked(blocks)
+        self.place = self.grid.place
+        self.block_of = [block for block in blocks for _ in block.grid.rows]
+        """Each row's."""
+        self._notes = list(notes)
+        self._headings: dict[str, list[str | None]] = {}
+        """For each column that was asked for, each block's own heading."""
+        self._converted = self._unitless = ""
+        """The first amounts of each kind, which must not both be in one file."""
+        if len(blocks) > 1:
+            self.note(f"Tables are read together from {listed(block.name for block in blocks)}.")
 
-    def require(self, role: str) -> str:
-        if (name := self.find(role)) is None:
-            raise InputError(
-                f'{self.place} has no "{role}" column among {listed(filter(None, self.grid.header))}. Add or rename it.'
+    def note(self, text: str) -> None:
+        self._notes.append(text)
+
+    @property
+    def unused(self) -> list[str]:
+        """The headings of the columns that hold something, and that nothing has asked for so far."""
+        return list(
+            dict.fromkeys(
+                name
+                for number, block in enumerate(self.blocks)
+                for name in block.grid.header
+                if name
+                and all(headings[number] != name for headings in self._headings.values())
+                and any(names_in(block.grid, name))
             )
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was passed over, converted or left unused. Ask for them last. Each starts with the file's option."""
+        unused = listed((f'"{name}"' for name in self.unused), 30)
+        notes = [*self._notes, *([f"Not used from {self.grid.sheet.short_place}: {unused}."] if unused else [])]
+        return [f"{self.option}: {note}" if self.option else note for note in dict.fromkeys(notes)]
+
+    def place_of(self, row: int) -> str:
+        return self.grid.sheet.place(self.grid.rows[row].line)
+
+    def choose(self, pick: Callable[[Grid], str | None]) -> str | None:
+        """The column that `pick` finds in each block, joined under the first one's heading."""
+        headings = [pick(block.grid) for block in self.blocks]
+        if (column := next((name for name in headings if name is not None), None)) is None:
+            return None
+        self._headings[column], index, rows = headings, self.grid.header.index(column), iter(self.grid.rows)
+        for block, name in zip(self.blocks, headings, strict=True):
+            for cell in [""] * len(block.grid.rows) if name is None else block.grid.column(name):
+                next(rows).cells[index] = cell
+        return column
+
+    def find(self, role: str | Role) -> str | None:
+        return self.choose(lambda grid: _role(role).among(grid.header, grid.place))
+
+    def require(self, role: str | Role) -> str:
+        if (name := self.find(role)) is None:
+            headings = listed(filter(None, self.grid.header))
+            raise InputError(f'{self.place} has no "{_role(role).name}" column among {headings}. Add or rename it.')
         return name
 
     def named(self, column: str) -> str:
-        return named(self.grid.header, column, "column", self.place)
+        return self.choose(lambda grid: named(grid.header, column, "column", grid.place)) or column
+
+    def cells(self, column: str) -> list[Cell]:
+        if column not in self._headings:
+            self.choose(lambda grid: find(grid.header, column))
+        return self.grid.column(column)
 
     def names(self, column: str) -> list[str]:
-        return [site_name(cell) for cell in self.grid.column(column)]
+        return [site_name(cell) for cell in self.cells(column)]
+
+    def naming(self, sites: Iterable[str]) -> str:
+        """The column that names most of these sites, whatever its heading."""
+        keys = set(map(site_key, sites))
+
+        def pick(grid: Grid) -> str:
+            usual = LOOKUPS["site"].best(grid.header)
+            # Row names have no heading. Beside a column of sites they are only the numbers of the rows.
+            return max(
+                (name for name in grid.header if name or not usual),
+                key=lambda name: (len(keys & set(map(site_key, names_in(grid, name)))), name in usual, bool(name)),
+            )
+
+        return self.choose(pick) or ""
 
     def sites(self, column: str | None = None) -> list[str]:
-        usual = LOOKUPS["site"].best(self.grid.header)
-        sites = self.names(self.named(column) if column else (usual or list(filter(None, self.grid.header)))[0])
-        for row, site in zip(self.grid.rows, sites, strict=True):
-            if not site or sites.count(site) > 1:
-                raise InputError(
-                    f'{self.grid.sheet.place(row.line)}: site "{site}" is blank or listed twice. Give each site one '
-                    "row."
-                )
+        if column is None:
+            column = self.choose(lambda grid: (LOOKUPS["site"].best(grid.header) or list(filter(None, grid.header)))[0])
+        sites = self.names(column if column in self.grid.header else self.named(column or ""))
+        self.require_once(sites)
         return sites
+
+    def require_once(self, names: Sequence[str], what: str = "site") -> None:
+        seen = {""}
+        for row, name in enumerate(names):
+            if site_key(name) in seen:
+                fault = f'{what} "{name}" is listed twice' if name else f"the {what} is blank"
+                raise InputError(f"{self.place_of(row)}: {fault}. Give each {what} one row, on one sheet.")
+            seen.add(site_key(name))
 
     def among(self, sites: Sequence[str]) -> list[str]:
         """Each row's site, spelt as in `sites`, from the column that names most of them."""
-        site_by_key = {site_key(site): site for site in sites}
-        usual = LOOKUPS["site"].best(self.grid.header)
-        column = max(
-            filter(None, self.grid.header),
-            key=lambda name: (len(site_by_key.keys() & set(map(site_key, self.names(name)))), name in usual),
-        )
-        return known_sites(self.sites(column), sites, self.place)
+        return known_sites(self.sites(self.naming(sites)), sites, self.place)
 
-    def shares(self, column: str, required: bool = True) -> list[float]:
-        """From 0 to 1, or as percentages where the heading or the cell has a per cent sign."""
-        cells = [as_text(cell) for cell in self.grid.column(column)]
-        scales = [100 if unit_of(column) == "%" or cell.endswith("%") else 1 for cell in cells]
-        bare = [cell.rstrip("% ") if isinstance(cell, str) else cell for cell in self.grid.column(column)]
-        return [number / scale for number, scale in zip(self._numbers(column, bare, required), scales, strict=True)]
+    def labelled(self, names: Sequence[str]) -> list[str | None]:
+        """For each row, the one of `names` that its block's title or tab gives."""
+        return [next(filter(None, (spelt_as(label, names) for label in block.labels)), None) for block in self.block_of]
 
     def numbers(self, column: str, required: bool = True) -> list[float]:
-        return self._numbers(column, self.grid.column(column), required)
+        return self._numbers(column, required, is_amount=False)
 
-    def amounts(self, column: str, required: bool = True) -> list[float]:
-        """Of fish, in which a point may mark thousands."""
-        return self._numbers(column, self.grid.column(column), required, is_amount=True)
+    def shares(self, column: str, required: bool = True, most: float = 1) -> list[float]:
+        """From 0 to about `most`. A cell with a per cent sign is a percentage, and so are most under such a heading."""
+        values, cells = self.numbers(column, required), self.cells(column)
+        for block, heading in zip(self.blocks, self._headings[column], strict=True):
+            if heading is None or "%" not in (unit_of(heading), unit_of(block.units.get(heading, ""))):
+                continue
+            bare = [
+                row
+                for row, cell in enumerate(cells)
+                if self.block_of[row] is block and values[row] > 0 and not as_text(cell).endswith("%")
+            ]
+            if bare and self._are_percent([values[row] for row in bare], block.grid, heading, most):
+                for row in bare:
+                    values[row] /= 100
+        return values
 
-    def _numbers(self, column: str, cells: Sequence[Cell], required: bool, is_amount: bool = False) -> list[float]:
-        reader, values = self.grid.numbers(values=[column] if is_amount else None), []
-        for row, cell in zip(self.grid.rows, cells, strict=True):
-            try:
-                values.append(float("nan") if is_missing(cell) and not required else reader.signed(cell))
-            except ValueError:
-                raise InputError(
-                    f'{self.grid.sheet.place(row.line)}, column "{column}": "{as_text(cell)}" is not clearly a number. '
-                    "Write it with a decimal point and no thousands mark."
-                ) from None
+    def _are_percent(self, values: list[float], grid: Grid, heading: str, most: float) -> bool:
+        """A spreadsheet stores 20% as 0.2, under a heading that still says percent. In text it keeps its sign."""
+        top, is_text = max(values), bool(grid.sheet.separator)
+        if not is_text and top < 1:
+            self.note(
+                f'In {grid.sheet.short_place}, "{heading}" is read as shares, since none is over 1: {top:g} is '
+                f"{100 * top:g}%."
+            )
+            return False
+        is_mixed = top > 10 and 2 * sum(value < 1 for value in values) >= len(values)
+        if top <= 1 or (not is_text and (top <= most or is_mixed)):
+            raise InputError(
+                f'{grid.place}, column "{heading}": {min(values):g} could be a share or a percentage. Write shares, '
+                "and take the per cent out of the heading."
+            )
+        return True
+
+    def units(self, column: str) -> list[str | None]:
+        """Each row's, from the heading, a row or a column of units, or the title."""
+        self.cells(column)
+        of_units = self.find(ROLES["unit"]) if any(map(self._has_units, self.blocks)) else None
+        own = self.names(of_units) if of_units else [""] * len(self.block_of)
+        headings = (
+            name or "" for block, name in zip(self.blocks, self._headings[column], strict=True) for _ in block.grid.rows
+        )
+        units: list[str | None] = []
+        for row, (block, heading) in enumerate(zip(self.block_of, headings, strict=True)):
+            stated = list(dict.fromkeys(filter(None, map(amount_unit, (heading, block.units.get(heading), own[row])))))
+            if len(stated) > 1:
+                raise InputError(f'{self.place_of(row)}: "{heading}" is said to be in {listed(stated)}. Keep one unit.')
+            units.append(stated[0] if stated else amount_unit(block.unit_in_title))
+        return units
+
+    @staticmethod
+    def _has_units(block: Block) -> bool:
+        """A "unit" may also be a conservation unit."""
+        columns = ROLES["unit"].best(block.grid.header)
+        return any(all(amount_unit(text) or is_missing(text) for text in names_in(block.grid, n)) for n in columns)
+
+    def if_unitless(self, column: str) -> str | None:
+        return None if any(self.units(column)) else column
+
+    def amounts(self, column: str, required: bool = True, unit: str | None = None) -> list[float]:
+        """Of fish, converted to the main table's `unit`."""
+        values, where = self._numbers(column, required, is_amount=True), self.grid.sheet.short_place
+        for row, (cell, stated) in enumerate(zip(self.cells(column), self.units(column), strict=True)):
+            if as_text(cell).endswith("%"):
+                raise InputError(f'{self.place_of(row)}, column "{column}": "{cell}" is a percentage. Give an amount.')
+            if stated is None and values[row] > 0:
+                self._unitless = self._unitless or f'{self.place_of(row)}: "{column}"'
+            if stated is None or math.isnan(values[row]):
+                continue
+            factor = conversion(stated, unit, f'{self.place_of(row)}: "{column}"')
+            if factor != 1:
+                values[row], self._converted = float(f"{values[row] * factor:.15g}"), stated
+                self.note(f'In {where}, "{column}" is converted from {stated} to {unit}.')
+            elif amount_unit(unit) is None and stated != "fish":
+                self.note(f'In {where}, "{column}" is in {stated}, and the main table is taken to be so too.')
+        if self._converted and self._unitless:
+            raise InputError(
+                f"{self._unitless} has no unit, though other amounts in the file are in {self._converted}. Put its "
+                "unit in its heading."
+            )
+        return values
+
+    def _numbers(self, column: str, required: bool, is_amount: bool) -> list[float]:
+        """In an amount, a point may mark thousands."""
+        cells, values = self.cells(column), list[float]()
+        for block, heading in zip(self.blocks, self._headings[column], strict=True):
+            if heading is None and required:
+                raise InputError(f'{block.grid.sheet.place(block.grid.line)} has no column "{column}". Add it.')
+            reader = block.grid.numbers(values=[heading] if is_amount and heading else None)
+            for cell in cells[len(values) : len(values) + len(block.grid.rows)]:
+                try:
+                    values.append(math.nan if is_missing(cell) and not required else reader.signed(cell))
+                except ValueError:
+                    raise InputError(
+                        f'{self.place_of(len(values))}, column "{heading}": "{as_text(cell)}" is not clearly a number. '
+                        "Write it with a decimal point and no thousands mark."
+                    ) from None
         return values
 
 
-def open_lookup(source: Source, role: str | None = None, column: str | None = None) -> Lookup:
-    """The first table in a file or a data frame that has a column in that role, or of that name."""
-    sheets = sorted(read_sheets(source), key=lambda sheet: sheet.hidden)
-    user_headings = {column.casefold()} if column else set()
-    grids = [grid for sheet in sheets for grid in find_grids(sheet, user_headings) or _without_numbers(sheet)]
-    if not grids:
-        raise InputError(f"{sheets[0].source} has no rows of data under a header.")
+def open_lookup(
+    source: Source,
+    role: str | Role | None = None,
+    column: str | None = None,
+    *,
+    option: str = "",
+    fits: Callable[[Grid], bool] | None = None,
+) -> Lookup:
+    """Every table in a file or a data frame that has a column in that role or of that name, or else that `fits`."""
 
-    def fits(grid: Grid) -> bool:
-        return any(
-            name.casefold() in user_headings or (role and LOOKUPS[role].tier(name) is not None) for name in grid.header
-        )
+    def has_column(grid: Grid) -> bool:
+        return bool(column and find(grid.header, column)) or (role is not None and has_role(grid, role))
 
-    def is_footnote(row: Row) -> bool:
-        return not any(cell != "" for cell in row.cells[1:]) and len(as_text(row.cells[0]).split()) > 2
-
-    grid = next(filter(fits, grids), grids[0])
-    grid.rows = [row for row in grid.rows if not is_footnote(row)]
-    return Lookup(grid)
-
-
-def _without_numbers(sheet: Sheet) -> list[Grid]:
-    """A list of links between named sites has no number by which to tell its rows from its header."""
-    rows = [row for row in sheet.rows if sum(cell != "" for cell in row.cells) > 1]
-    if len(rows) < 2:
-        return []
-    width = len(rows[0].cells)
-    body = [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows[1:]]
-    return [Grid(sheet, rows[0].line, [as_text(cell) for cell in rows[0].cells], body)]
+    return Lookup(*read_blocks(source, fits or has_column, {column.casefold()} if column else set()), option)

@@ -1,13 +1,18 @@
 """A harvest control rule as rows of abundance and rate, from a file or a data frame."""
 
 import math
+from collections.abc import Sequence
 
 from substock.core.errors import InputError, listed
+from substock.data.areas import Areas
 from substock.data.cells.files import Source
-from substock.data.cells.values import is_missing, site_name
+from substock.data.cells.values import is_missing, mostly_numbers
+from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
-from substock.data.lines import LINES
-from substock.data.lookup import Lookup, open_lookup
+from substock.data.lines import LINES, river_of
+from substock.data.lookup import Lookup, has_role, names_in, one_spelling, open_lookup, spelt_as
+from substock.data.side_amounts import Amount, SideReading
+from substock.data.vocabulary import ROLES
 
 Rows = list[dict[str, float]]
 
@@ -17,37 +22,102 @@ def _lines(table: Lookup, column: str) -> list[float]:
     return list(map(LINES.index, names)) if set(names) <= set(LINES) else table.numbers(column, required=False)
 
 
-def read_rule_rows(source: Source) -> dict[str, Rows]:
-    """The rows of each area, not yet checked. With no column of areas, they are under an empty name."""
-    table = open_lookup(source, "abundance")
-    columns = {"abundance": table.numbers(table.require("abundance"))}
+def _is_rule(grid: Grid) -> bool:
+    return has_role(grid, "abundance") and has_role(grid, "rate", "leave")
+
+
+def _areas_of_rows(table: Lookup, areas: Sequence[str], has_lines: bool) -> list[str]:
+    """From a column, which is known by its heading or by its values, or else from each block's title or tab."""
+    free = table.unused
+
+    def of_areas(grid: Grid) -> str | None:
+        texts = {name: set(one_spelling(names_in(grid, name))) for name in grid.header if name in free}
+        likely = list(filter(names_areas, texts)) or [
+            name
+            for name, values in texts.items()
+            if (not mostly_numbers(values) and all(spelt_as(value, areas) for value in values))
+            or (ROLES["site"].tier(name) is not None and (len(values) > 1 or spelt_as(min(values), areas)))
+        ]
+        if len(likely) > 1:
+            raise InputError(f'{grid.place}: {listed(likely)} could each be the area. Keep one, headed "area".')
+        return likely[0] if likely else None
+
+    column, labels = table.choose(of_areas), table.labelled(areas)
+    written = table.names(column) if column else [""] * len(labels)
+    names = [
+        label or "" if is_missing(name) else spelt_as(name, areas) or name
+        for name, label in zip(written, labels, strict=True)
+    ]
+    if len(table.blocks) > 1 and not has_lines and "" in names:
+        raise InputError(
+            f"{table.place} has several rules, at {listed(block.name for block in table.blocks)}. Keep one, or say "
+            'whose each is: with a column "area" or "line", or with the name of one of --areas as its tab or title.'
+        )
+    return one_spelling(names)
+
+
+def _require_one_rule(table: Lookup, abundance: list[float], keys: list[tuple[str, float | None]]) -> None:
+    """Two rules that each start at 0, and are told apart by a column that is not read, would pass for a step."""
+    starts: dict[tuple[str, float | None], int] = {}
+    for row, key in enumerate(keys):
+        if abundance[row] == 0 and (first := starts.setdefault(key, row)) != row:
+            cells = {name: table.grid.column(name) for name in table.unused}
+            if differing := [name for name, column in cells.items() if column[first] != column[row]]:
+                raise InputError(
+                    f'{table.place_of(row)} starts a second rule, which differs in "{differing[0]}". If that column '
+                    'gives the area or the cycle line, head it "area" or "line". Otherwise keep one rule.'
+                )
+
+
+def query_rule(rules: dict[str, Rows], areas: Areas | None, reading: SideReading, column: str | None = None) -> None:
+    """A rule is far from the counts if even the nearest of its points is."""
+    sites, amounts = reading.sites, []
+    for area, rows in rules.items():
+        points = [row[key] for row in rows for key in ("abundance", "leave") if row.get(key)]
+        if not points or (len({row.get("rate") for row in rows}) == 1 and rows[0].get("leave") is None):
+            continue
+        for name, members in (areas or {"": sites}).items():
+            if area in ("", name) or not areas:
+                own = [site for site in sites if site in members or river_of(site) in members]
+                low, _ = reading.span(own, with_catch=True)
+                nearest = min((point for point in points if point >= low), default=max(points))
+                amounts.append(Amount(f"the rule's abundance{name and f' in {name}'}", nearest, own))
+    reading.query("--current-rule", amounts, column, with_catch=True)
+
+
+def read_rule_rows(source: Source, areas: Areas | None, reading: SideReading, option: str) -> dict[str, Rows]:
+    """The rows of each area, in the main table's unit. If they name no area, they are under an empty name."""
+    table = open_lookup(source, option=option, fits=_is_rule)
+    columns = {"abundance": table.amounts(abundance := table.require("abundance"), unit=reading.unit)}
     if leave := table.find("leave"):
-        columns["leave"] = table.numbers(leave, required=False)
+        columns["leave"] = table.amounts(leave, False, reading.unit)
     if rate := table.find("rate") if leave else table.require("rate"):
         columns["rate"] = table.shares(rate, required=not leave)
     if line := table.find("line"):
         columns["line"] = _lines(table, line)
-    used = {table.find(role) for role in columns}
-    others = [name for name in table.grid.header if name and name not in used]
-    if len(of_areas := list(filter(names_areas, others))) > 1:
-        raise InputError(f'{table.place}: {listed(of_areas)} could each be the area. Keep one, headed "area".')
-    cells = table.grid.column(of_areas[0]) if of_areas else [""] * len(table.grid.rows)
+    names = _areas_of_rows(table, list(areas or ()), bool(line))
+    rows = [
+        {key: column[number] for key, column in columns.items() if not math.isnan(column[number])}
+        for number in range(len(names))
+    ]
+    _require_one_rule(table, columns["abundance"], [(n, row.get("line")) for n, row in zip(names, rows, strict=True)])
     by_area: dict[str, Rows] = {}
-    for number, (row, cell) in enumerate(zip(table.grid.rows, cells, strict=True)):
-        values = {key: column[number] for key, column in columns.items() if not math.isnan(column[number])}
-        if not 0 <= values.get("rate", 0) <= 1:
+    for number, (area, row) in enumerate(zip(names, rows, strict=True)):
+        if not 0 <= row.get("rate", 0) <= 1:
             raise InputError(
-                f"{table.grid.sheet.place(row.line)}: the rate {values['rate']:g} is not from 0 to 1. If it is a "
-                'percentage, head its column "rate (%)".'
+                f"{table.place_of(number)}: the rate {row['rate']:g} is not from 0 to 1. If it is a percentage, head "
+                'its column "rate (%)".'
             )
-        by_area.setdefault("" if is_missing(cell) else site_name(cell), []).append(values)
+        by_area.setdefault(area, []).append(row)
     if "" in by_area and len(by_area) > 1:
         raise InputError(f"{table.place}: some rows have an area and some have none. Give each row its area.")
+    query_rule(by_area, areas, reading, table.if_unitless(abundance))
+    reading.note(table.notes)
     return by_area
 
 
-def rows_of_one_area(source: Source) -> Rows:
-    if len(by_area := read_rule_rows(source)) > 1:
+def rows_of_one_area(source: Source, reading: SideReading) -> Rows:
+    if len(by_area := read_rule_rows(source, None, reading, "rows")) > 1:
         raise InputError(
             f"{source} has rows for {listed(by_area)}. In a study, give each area its own file, in by_area."
         )

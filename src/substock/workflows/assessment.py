@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from substock.advice.decision import advise
-from substock.advice.default_study import default_study, fitted_areas, fitted_benchmarks
+from substock.advice.default_study import counts_are_an_index, default_study, fitted_areas, fitted_benchmarks
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.management_table import management_table
 from substock.advice.productivity_margin import productivity_falls
@@ -22,8 +22,9 @@ from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.areas import read_areas
-from substock.data.benchmarks import read_benchmarks
+from substock.data.benchmarks import benchmarks_for
 from substock.data.cells.files import Source
+from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.stock_status import with_benchmarks
@@ -37,6 +38,7 @@ from substock.replaying.cuts import advice_cuts
 from substock.replaying.past_advice import PastAdviser
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES as REPLAYS
+from substock.study.changes import changed
 from substock.study.model import Study
 from substock.workflows.preseason import add_preseason, is_forecast_by_siblings
 from substock.workflows.replay import replayed
@@ -88,6 +90,15 @@ def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | N
         raise InputError(
             f"--rebuild-by {rebuild_by} is past {last + horizon}, the last simulated year. Lower it or raise --horizon."
         )
+
+
+def _with_side_notes(study: Study, fitted: Fit) -> Study:
+    """The description is shown in the terminal too. A note about a side file starts with that file's option."""
+    description = study.description or ""
+    notes = [note for note in fitted.facts.notes if note.startswith("--") and note not in description]
+    for warning in fitted.facts.warnings:
+        description = description.replace(f" {warning}", "")
+    return changed(study, {"description": " ".join([description, *notes])})
 
 
 def assess(
@@ -167,18 +178,19 @@ def assess(
         if value is not None:
             ALLOWED[name].require(value, option(name))
     table = as_table(table)
-    age_settings = {key: fit_options.get(key) for key in ("ages", "site_ages")}
-    model = configured_model(table, fit_options.get("model"), age_settings)
+    early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
+    model = configured_model(table, fit_options.get("model"), early_settings)
     terms.require_apply_to(model)
     _require_within_reach(table, horizon or model.usual_horizon, rebuild_by)
-    notes: list[str] = []
-    areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, notes)
+    populations = model.populations_of(table)
+    side = SideReading(table.unit, populations.data, is_index=counts_are_an_index(model))
+    areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, side.notes)
     if benchmarks is not None:
-        benchmarks = read_benchmarks(benchmarks, model.populations_of(table).sites, notes)
+        benchmarks = benchmarks_for(benchmarks, populations.sites, side)
     if current_rule is not None:
-        current_rule = read_current_rule(current_rule, areas, [])
+        current_rule = read_current_rule(current_rule, areas, side)
     if forecast is not None:
-        read_forecast(forecast, forecast_cv, model.populations_of(table).sites, areas)
+        read_forecast(forecast, forecast_cv, populations.sites, areas, side)
     elif forecast_cv is not None:
         raise InputError("--forecast-cv is the CV of your own forecast. Give that with --forecast.")
     warm_the_engine(model.life_cycle)
@@ -187,9 +199,10 @@ def assess(
         fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})
         if is_forecast_by_siblings(fitted, table) and not backtest:
             add_preseason(fitted, table, {})
-        fitted.facts.notes += notes
+        fitted.facts.notes += side.notes
+        fitted.facts.warnings += side.warnings
         if benchmarks is not None:
-            fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, []))
+            fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, side))
             study_options["benchmarks"] = {
                 site: points.model_dump(exclude_none=True) for site, points in benchmarks.items()
             }
@@ -203,6 +216,7 @@ def assess(
             **study_options,
             **vars(terms),
         )
+        study = _with_side_notes(study, fitted)
         asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
         fitted.facts.advice_options = {**study_options, **vars(terms), **asked}
         if on_fit:
