@@ -10,20 +10,37 @@ from substock.core.spec import Tables
 from substock.data.areas import Areas
 from substock.data.cells.files import Source
 from substock.data.cells.values import site_key
-from substock.data.rule_tables import Rows, query_rule, read_rule_rows
-from substock.data.side_amounts import SideReading
+from substock.data.lines import river_of
+from substock.data.rule_tables import Rows, read_rule_rows
+from substock.data.side_amounts import Amount, SideReading
 from substock.management.policy import CURRENT_RULE
 from substock.management.rules import RateTable
 
 RuleSource: TypeAlias = Source | Rows | dict[str, Rows]
 
 
+def _query(rules: dict[str, Rows], areas: Areas | None, reading: SideReading, column: str | None) -> None:
+    """A rule is far from the counts if even the nearest of its points is."""
+    sites, amounts = reading.sites, []
+    for area, rows in rules.items():
+        points = [row[key] for row in rows for key in ("abundance", "leave") if row.get(key)]
+        if not points or (len({row.get("rate") for row in rows}) == 1 and rows[0].get("leave") is None):
+            continue
+        for name, members in (areas or {"": sites}).items():
+            if area in ("", name) or not areas:
+                own = [site for site in sites if site in members or river_of(site) in members]
+                low, _ = reading.span(own, with_catch=True)
+                nearest = min((point for point in points if point >= low), default=max(points))
+                amounts.append(Amount(f"the rule's abundance{name and f' in {name}'}", nearest, own))
+    reading.query("--current-rule", amounts, column, with_catch=True)
+
+
 def read_current_rule(source: RuleSource, areas: Areas | None, reading: SideReading) -> dict[str, Rows]:
     """Checked rows by area, or under an empty name if all areas have the same. `source` may also be such rows."""
     if isinstance(source, list | dict):
-        rules = {"": source} if isinstance(source, list) else source
+        rules, unitless = {"": source} if isinstance(source, list) else source, None
     else:
-        rules = read_rule_rows(source, areas, reading, "--current-rule")
+        rules, unitless = read_rule_rows(source, list(areas or ()), reading, "--current-rule")
     for area, rows in rules.items():
         try:
             RateTable.model_validate({"rows": rows})
@@ -31,8 +48,7 @@ def read_current_rule(source: RuleSource, areas: Areas | None, reading: SideRead
             raise InputError(
                 f"--current-rule{f', in {area}' if area else ''}: {explain(error, {'rows': rows})}"
             ) from None
-    if isinstance(source, list | dict):
-        query_rule(rules, areas, reading)
+    _query(rules, areas, reading, unitless)
     if "" in rules or (len(rules) == 1 and not areas):
         if areas and len(areas) > 1:
             reading.note(["The current rule names no area, so each area follows it, by its own abundance."])

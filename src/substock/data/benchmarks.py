@@ -47,8 +47,13 @@ def given_points(benchmarks: Benchmarks | None, point: str) -> dict[str, float]:
     return {site: level for site, points in (benchmarks or {}).items() if (level := getattr(points, point))}
 
 
-def benchmark_rows(source: Source, sites: Sequence[str] | None, reading: SideReading) -> dict[str, dict[str, float]]:
-    """From a file or a data frame, in the main table's unit. Where `sites` are known, each row must be of one."""
+def benchmark_rows(
+    source: Source, sites: Sequence[str] | None, reading: SideReading
+) -> tuple[dict[str, dict[str, float]], dict[str, str | None]]:
+    """From a file or a data frame, in the main table's unit, and each point's heading if that states no unit.
+
+    Where `sites` are known, each row must be of one.
+    """
     option = "benchmarks" if sites is None else "--benchmarks"
     table = open_lookup(source, option=option, fits=lambda grid: has_role(grid, *POINTS))
     if not (columns := {point: column for point in POINTS if (column := table.find(point))}):
@@ -65,21 +70,9 @@ def benchmark_rows(source: Source, sites: Sequence[str] | None, reading: SideRea
         site: {point: levels[row] for point, levels in values.items() if not math.isnan(levels[row])}
         for row, site in enumerate(names)
     }
-    _query(rows, sites or names, reading, {point: table.if_unitless(column) for point, column in columns.items()})
+    unitless = {point: table.if_unitless(column) for point, column in columns.items()}
     reading.note(table.notes)
-    return rows
-
-
-def _query(
-    rows: dict[str, dict[str, float]], sites: Sequence[str], reading: SideReading, columns: dict[str, str | None]
-) -> None:
-    for point in POINTS:
-        amounts = [
-            Amount(f'"{point}" at {name}', row[point], [site for site in sites if name in (site, river_of(site))])
-            for name, row in rows.items()
-            if point in row
-        ]
-        reading.query("--benchmarks", amounts, columns.get(point))
+    return rows, unitless
 
 
 def read_benchmarks(
@@ -99,18 +92,23 @@ def read_benchmarks(
 def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], reading: SideReading) -> Benchmarks:
     """A river's stand for each of its lines of pinks that has none."""
     names = list(dict.fromkeys([*sites, *map(river_of, sites)]))
+    unitless: dict[str, str | None] = {}
     if isinstance(source, Mapping):
         rows = dict(zip(known_sites(source, names, "--benchmarks"), source.values(), strict=True))
     else:
-        rows = benchmark_rows(source, names, reading)
+        rows, unitless = benchmark_rows(source, names, reading)
     checked = {}
     for site, row in rows.items():
         try:
             checked[site] = SiteBenchmarks.model_validate(row)
         except ValidationError as error:
             raise InputError(f"--benchmarks, at {site}: {explain(error, row)}") from None
-    if isinstance(source, Mapping):
-        _query({site: points.model_dump(exclude_none=True) for site, points in checked.items()}, names, reading, {})
+    for point in POINTS:
+        amounts = [
+            Amount(f'"{point}" at {name}', level, [site for site in sites if name in (site, river_of(site))])
+            for name, level in given_points(checked, point).items()
+        ]
+        reading.query("--benchmarks", amounts, unitless.get(point))
     return {
         site: points
         for site in sites

@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 
 from substock.core.errors import InputError, listed
-from substock.data.areas import Areas
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, mostly_numbers
 from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
-from substock.data.lines import LINES, river_of
+from substock.data.lines import LINES
 from substock.data.lookup import Lookup, has_role, names_in, one_spelling, open_lookup, spelt_as
-from substock.data.side_amounts import Amount, SideReading
+from substock.data.side_amounts import SideReading
 from substock.data.vocabulary import ROLES
 
 Rows = list[dict[str, float]]
@@ -69,24 +68,13 @@ def _require_one_rule(table: Lookup, abundance: list[float], keys: list[tuple[st
                 )
 
 
-def query_rule(rules: dict[str, Rows], areas: Areas | None, reading: SideReading, column: str | None = None) -> None:
-    """A rule is far from the counts if even the nearest of its points is."""
-    sites, amounts = reading.sites, []
-    for area, rows in rules.items():
-        points = [row[key] for row in rows for key in ("abundance", "leave") if row.get(key)]
-        if not points or (len({row.get("rate") for row in rows}) == 1 and rows[0].get("leave") is None):
-            continue
-        for name, members in (areas or {"": sites}).items():
-            if area in ("", name) or not areas:
-                own = [site for site in sites if site in members or river_of(site) in members]
-                low, _ = reading.span(own, with_catch=True)
-                nearest = min((point for point in points if point >= low), default=max(points))
-                amounts.append(Amount(f"the rule's abundance{name and f' in {name}'}", nearest, own))
-    reading.query("--current-rule", amounts, column, with_catch=True)
+def read_rule_rows(
+    source: Source, areas: Sequence[str], reading: SideReading, option: str
+) -> tuple[dict[str, Rows], str | None]:
+    """The rows of each area in the main table's unit, and the heading of their abundance if that states no unit.
 
-
-def read_rule_rows(source: Source, areas: Areas | None, reading: SideReading, option: str) -> dict[str, Rows]:
-    """The rows of each area, in the main table's unit. If they name no area, they are under an empty name."""
+    Rows that name no area are under an empty name.
+    """
     table = open_lookup(source, option=option, fits=_is_rule)
     columns = {"abundance": table.amounts(abundance := table.require("abundance"), unit=reading.unit)}
     if leave := table.find("leave"):
@@ -95,7 +83,7 @@ def read_rule_rows(source: Source, areas: Areas | None, reading: SideReading, op
         columns["rate"] = table.shares(rate, required=not leave)
     if line := table.find("line"):
         columns["line"] = _lines(table, line)
-    names = _areas_of_rows(table, list(areas or ()), bool(line))
+    names = _areas_of_rows(table, areas, bool(line))
     rows = [
         {key: column[number] for key, column in columns.items() if not math.isnan(column[number])}
         for number in range(len(names))
@@ -111,13 +99,13 @@ def read_rule_rows(source: Source, areas: Areas | None, reading: SideReading, op
         by_area.setdefault(area, []).append(row)
     if "" in by_area and len(by_area) > 1:
         raise InputError(f"{table.place}: some rows have an area and some have none. Give each row its area.")
-    query_rule(by_area, areas, reading, table.if_unitless(abundance))
+    unitless = table.if_unitless(abundance)
     reading.note(table.notes)
-    return by_area
+    return by_area, unitless
 
 
 def rows_of_one_area(source: Source, reading: SideReading) -> Rows:
-    if len(by_area := read_rule_rows(source, None, reading, "rows")) > 1:
+    if len(by_area := read_rule_rows(source, (), reading, "rows")[0]) > 1:
         raise InputError(
             f"{source} has rows for {listed(by_area)}. In a study, give each area its own file, in by_area."
         )

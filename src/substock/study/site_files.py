@@ -93,7 +93,7 @@ def _matrix(path: Path) -> Lookup:
 
 
 def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]:
-    rows = benchmark_rows(path, None, reading)
+    rows, _ = benchmark_rows(path, None, reading)
     return {site: row for site, row in zip(_spelt(list(rows), reading.sites), rows.values(), strict=True) if row}
 
 
