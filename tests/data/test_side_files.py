@@ -11,6 +11,10 @@ from substock.advice.run_forecasts import read_forecast
 from substock.data.areas import read_areas
 from substock.data.benchmarks import benchmarks_for
 from substock.data.side_amounts import SideReading
+from substock.models.capacity_priors import read_priors
+from substock.models.production.user_priors import read_unfished
+from substock.models.run_reconstruction.model import RunReconstruction
+from substock.study.site_files import landscape_from_file
 
 CASES = ROOT / "tests" / "cases"
 SITES, AREAS = ["Alder", "Birch", "Cedar"], {"North": ["Alder", "Birch"], "South": ["Cedar"]}
@@ -149,6 +153,8 @@ BY_SITE = {"Alder": 70_000, "Birch": 20_000, "Cedar": 31_000}
         ("forecast-area-total.csv", {"Alder Birch": 90_000}),
         ("site,run_2019,run_2020\nalder,30000,70000\n", {"Alder": 70_000}),
         ("site,year,forecast (thousands)\nAlder,2019,30\nAlder,2020,70\n", {"Alder": 70_000}),
+        ("2019\nsite,forecast\nAlder,30000\n\n2020\nsite,forecast\nAlder,70000\n", {"Alder": 70_000}),
+        (",forecast\nAlder,70000\n", {"Alder": 70_000}),
         ("year,forecast,source\n2020,121000,DFO\n", {"Alder Birch Cedar": 121_000}),
         ("area,site,forecast\nNorth,Alder,70000\nNorth,Total,90000\n", {"Alder": 70_000, "Birch": 20_000}),
         ("site,forecast\nAlder,70000\nBirch,20000\nCedar,31000\nOur bay total,121000\n", BY_SITE),
@@ -177,6 +183,9 @@ def test_a_forecast_is_next_seasons_and_of_the_sites_that_it_names(content, expe
         (forecasts, "area,site,forecast\nNorth,Spruce,70000\n", 'unknown site or area "Spruce"'),
         (forecasts, "area,forecast\nWest total,90000\n", 'unknown site or area "West total"'),
         (forecasts, "year,forecast\n2019,121000\n", "is for 2019.* is 2020"),
+        (forecasts, "forecast year,forecast\n2019,121000\n", "is for 2019"),
+        (forecasts, "Forecast for 2019\nsite,forecast\nAlder,70000\n", "is for 2019"),
+        (rule, "sector,abundance,rate\nN,10000,0.6\nS,10000,0.1\n", 'differs in "sector"'),
         (forecasts, "site,2021 forecast\nAlder,70000\n", "is for 2021"),
         (forecasts, "site,run,predicted return\nAlder,30000,70000\n", "could each be the forecast"),
         (forecasts, "site,forecast\nAlder,70000\nALDER,70000\n", "a second forecast"),
@@ -223,3 +232,29 @@ def test_notes_and_queries_reach_the_terminal_and_the_report(cli, file, tmp_path
     for words in ("converted from millions to fish", "max catch", "far from every count"):
         assert out.count(words) == 1
         assert words in report
+
+
+def test_a_models_files_are_read_in_the_same_way(file, reading):
+    b0 = read_unfished(
+        file({"a": "site,B0 (millions),cv (%)\nAlder,0.1,20", "b": "site,B0 (fish),cv\nBirch,3e4,0.1"}), reading
+    )
+    assert b0 == {"Alder": (100_000, 0.2), "Birch": (30_000, 0.1)}
+    source = file("stock,capacity (thousands),cv (%),lake\nALDER,50,30,Long\n")
+    assert read_priors(source, SITES, reading, False) == {"Alder": (50_000, 0.3)}
+    assert '--priors: Not used from side.csv: "lake".' in reading.notes
+    with pytest.raises(InputError, match="far from every count"):
+        read_priors(file("stock,capacity,cv\nAlder,50,0.3\n"), SITES, reading, False)
+    with pytest.raises(InputError, match="listed twice"):
+        read_unfished(file("site,B0\nAlder,90000\nalder,70000\n"), reading)
+    model = RunReconstruction(vulnerability=file({"a": "site,v (%)\nAlder,100", "b": "site,v,why\nBirch,0.5,late"}))
+    assert model.exposure(SITES).tolist() == [1, 0.5, 1]
+    assert '"why"' in model.vulnerability.notes[-1]
+
+
+def test_a_studys_landscape_is_read_whole_and_in_any_case(file):
+    links = file({"a": "from,to\nA,B", "b": "Source,Destination\nb,C"})
+    assert landscape_from_file(links, {"kind": "edges"})["links"] == [("A", "B"), ("B", "C")]
+    matrix = file({"About": "who,when\nus,2019", "km": ",a,b\nA,0,5\nB,5,0"})
+    assert landscape_from_file(matrix, {"kind": "matrix"})["distances"] == [[0, 5], [5, 0]]
+    with pytest.raises(InputError, match="Keep one"):
+        landscape_from_file(file(dict.fromkeys(("sea", "air"), ",A,B\nA,0,5\nB,5,0")), {"kind": "matrix"})

@@ -82,6 +82,7 @@ def _notes_on(sheet: Sheet, blocks: list[Block]) -> list[str]:
 def _blocks_of(sheet: Sheet, headings: set[str]) -> list[Block]:
     blocks, end, unit = [], -1, ""
     for whole in find_grids(sheet, headings) or _without_numbers(sheet):
+        whole.header = [name or _stand_in(whole, number) for number, name in enumerate(whole.header)]
         has_units = bool(whole.rows) and _is_of_units(whole.rows[0])
         units = dict(zip(whole.header, map(as_text, whole.rows.pop(0).cells), strict=True)) if has_units else {}
         for grid in _split(whole):
@@ -91,6 +92,12 @@ def _blocks_of(sheet: Sheet, headings: set[str]) -> list[Block]:
             unit, end = _unit_in(labels) or unit, grid.rows[-1].line
             blocks.append(Block(grid, labels, units, unit))
     return blocks
+
+
+def _stand_in(grid: Grid, number: int) -> str:
+    """A heading for a column that has none, such as a data frame's index, unless it only numbers the rows."""
+    cells = [row.cells[number] for row in grid.rows if len(_filled(row)) > 1 and row.cells[number] != ""]
+    return f"column {number + 1}" if cells and (number or not mostly_numbers(cells)) else ""
 
 
 def _unit_in(labels: list[str]) -> str:
@@ -107,7 +114,7 @@ def _is_of_units(row: Row) -> bool:
 
 
 def _split(grid: Grid) -> list[Grid]:
-    """A header that comes again, or a line of words among the rows, starts another block."""
+    """A header that comes again, or a line of words or a year among the rows, starts another block."""
     header = [name.casefold() for name in grid.header if name]
     last = max((row.line for row in grid.rows), default=grid.line)
     # Under a first column of names, one or two words alone may be a site with no values.
@@ -115,7 +122,11 @@ def _split(grid: Grid) -> list[Grid]:
 
     def is_words(row: Row) -> bool:
         first = as_text(row.cells[0])
-        return _filled(row) == [first] and not is_numeric(first) and len(first.split()) > most_words
+        if _filled(row) != [first]:
+            return False
+        if is_numeric(first):
+            return bool(most_words and re.fullmatch(r"(19|20)\d\d", first))
+        return len(first.split()) > most_words
 
     breaks = {row.line for row in grid.rows if is_words(row)} | {
         row.line

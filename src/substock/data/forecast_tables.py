@@ -19,9 +19,10 @@ from substock.data.lookup import Lookup, names_in, open_lookup, spelt_as
 from substock.data.side_amounts import SideReading
 from substock.data.vocabulary import LOOKUPS, ROLES, year_kind
 
-FORECAST, LARGEST_CV, TOTAL = LOOKUPS["forecast"], 3, "total"
+FORECAST, TOTAL = LOOKUPS["forecast"], "total"
 YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 WHOLE = re.compile(r"(grand |sub-?)?totals?:?|sum|whole stock|(total )?all( sites| stocks| areas)?|total run", re.I)
+SEASON_IN_TITLE = re.compile(r"^\d{4}$|forecasts?,? (for )?\d{4}|\d{4} (\w+ ){0,2}forecast", re.IGNORECASE)
 FORETELLS = re.compile("forecast|fcst|predict|project|expect|outlook", re.IGNORECASE)
 
 
@@ -46,7 +47,7 @@ def _year_in(text: str) -> int | None:
 
 
 def _tier(heading: str) -> int | None:
-    return FORECAST.tier(YEAR.sub("", heading))
+    return FORECAST.tier(re.sub(rf"(for )?{YEAR.pattern}", "", heading))
 
 
 def _has_forecast(grid: Grid) -> bool:
@@ -72,17 +73,20 @@ def _forecast_column(grid: Grid, seasons: range) -> str:
     return best[0]
 
 
+def _year_column(grid: Grid) -> str | None:
+    headings = [name for name in grid.header if year_kind(name) != "brood"]
+    if len(likely := ROLES["year"].best(headings) or list(filter(ROLES["year"].ends, headings))) > 1:
+        raise InputError(f'{grid.place}: {listed(likely)} could each be the year. Head the forecast\'s own "year".')
+    return likely[0] if likely else None
+
+
 def _rows_of_season(table: Lookup, column: str, seasons: range) -> list[int]:
     """A row's year is in a column of years, in the forecast's heading, or in its block's title or tab."""
-    of_years = table.choose(
-        lambda grid: ROLES["year"].among((name for name in grid.header if year_kind(name) != "brood"), grid.place)
-    )
+    of_years = table.choose(_year_column)
     years = []
     for row, block in enumerate(table.block_of):
         # A lone table's title may well have the year in which it was written.
-        labels = [
-            label for label in block.labels if len(table.blocks) > 1 or YEAR.fullmatch(label) or _tier(label) == 0
-        ]
+        labels = [label for label in block.labels if len(table.blocks) > 1 or SEASON_IN_TITLE.search(label)]
         texts = [table.names(of_years)[row] if of_years else "", _forecast_column(block.grid, seasons), *labels]
         years.append(next(filter(None, map(_year_in, texts)), None))
     stated = sorted(set(filter(None, years)))
@@ -156,7 +160,7 @@ def read_forecast_rows(
     column = table.choose(lambda grid: _forecast_column(grid, seasons)) or ""
     rows, cv = _rows_of_season(table, column, seasons), table.find("cv")
     runs = table.amounts(column, False, reading.unit)
-    cvs = table.shares(cv, False, LARGEST_CV) if cv else [math.nan] * len(runs)
+    cvs = table.cvs(cv, False) if cv else [math.nan] * len(runs)
     names, seen = _names(table, sites, areas), set[str]()
     for row in rows:
         key = site_key(names[row])

@@ -12,6 +12,8 @@ from substock.data.headings import find, named, names_areas, unit_of
 from substock.data.side_amounts import amount_unit, conversion
 from substock.data.vocabulary import LOOKUPS, ROLES, Role
 
+LARGEST_CV = 3
+"""In a workbook, a CV over this under a heading in per cent cannot be a share."""
 BESIDE_A_NAME = ("total", "totals", "subtotal", "all")
 
 
@@ -33,6 +35,14 @@ def spelt_as(text: str, names: Iterable[str]) -> str | None:
     no_total = [word for word in words if word.casefold() not in BESIDE_A_NAME]
     forms = (text, " ".join(no_total), " ".join(word for word in no_total if not names_areas(word)))
     return next((by_key[site_key(form)] for form in forms if site_key(form) in by_key), None)
+
+
+def require_one_spelling(names: Iterable[object]) -> None:
+    """For the keys of a mapping, in which "Alder" and "alder" would overwrite each other."""
+    first: dict[str, str] = {}
+    for name in map(str, names):
+        if first.setdefault(site_key(name), name) != name:
+            raise InputError(f'"{first[site_key(name)]}" and "{name}" are the same. Keep one.')
 
 
 def one_spelling(names: Iterable[str]) -> list[str]:
@@ -188,6 +198,9 @@ class Lookup:
                     values[row] /= 100
         return values
 
+    def cvs(self, column: str, required: bool = True) -> list[float]:
+        return self.shares(column, required, LARGEST_CV)
+
     def _are_percent(self, values: list[float], grid: Grid, heading: str, most: float) -> bool:
         """A spreadsheet stores 20% as 0.2, under a heading that still says percent. In text it keeps its sign."""
         top, is_text = max(values), bool(grid.sheet.separator)
@@ -263,11 +276,10 @@ class Lookup:
             for cell in cells[len(values) : len(values) + len(block.grid.rows)]:
                 try:
                     values.append(math.nan if is_missing(cell) and not required else reader.signed(cell))
-                except ValueError:
-                    raise InputError(
-                        f'{self.place_of(len(values))}, column "{heading}": "{as_text(cell)}" is not clearly a number. '
-                        "Write it with a decimal point and no thousands mark."
-                    ) from None
+                except ValueError as error:
+                    doubt = f'"{cell}" is not clearly a number. Write it with a decimal point and no thousands mark.'
+                    cause = doubt if isinstance(cell, str) else error
+                    raise InputError(f'{self.place_of(len(values))}, column "{heading}": {cause}') from None
         return values
 
 

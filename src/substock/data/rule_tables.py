@@ -55,11 +55,12 @@ def _areas_of_rows(table: Lookup, areas: Sequence[str], has_lines: bool) -> list
     return one_spelling(names)
 
 
-def _require_one_rule(table: Lookup, abundance: list[float], keys: list[tuple[str, float | None]]) -> None:
-    """Two rules that each start at 0, and are told apart by a column that is not read, would pass for a step."""
-    starts: dict[tuple[str, float | None], int] = {}
-    for row, key in enumerate(keys):
-        if abundance[row] == 0 and (first := starts.setdefault(key, row)) != row:
+def _require_one_rule(table: Lookup, areas: list[str], rows: Rows) -> None:
+    """Two rules that are told apart by a column that is not read would pass for one, with a step at 0 or downwards."""
+    firsts: dict[tuple[str, float | None, float], int] = {}
+    for row, (area, point) in enumerate(zip(areas, rows, strict=True)):
+        first = firsts.setdefault((area, point.get("line"), point["abundance"]), row)
+        if first != row and (point["abundance"] == 0 or point.get("rate", 1) < rows[first].get("rate", 0)):
             cells = {name: table.grid.column(name) for name in table.unused}
             if differing := [name for name, column in cells.items() if column[first] != column[row]]:
                 raise InputError(
@@ -88,7 +89,7 @@ def read_rule_rows(
         {key: column[number] for key, column in columns.items() if not math.isnan(column[number])}
         for number in range(len(names))
     ]
-    _require_one_rule(table, columns["abundance"], [(n, row.get("line")) for n, row in zip(names, rows, strict=True)])
+    _require_one_rule(table, names, rows)
     by_area: dict[str, Rows] = {}
     for number, (area, row) in enumerate(zip(names, rows, strict=True)):
         if not 0 <= row.get("rate", 0) <= 1:

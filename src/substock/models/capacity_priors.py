@@ -11,12 +11,17 @@ from substock.core.errors import InputError, listed
 from substock.data.cells.values import site_key
 from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
+from substock.data.side_amounts import Amount, SideReading
+from substock.data.table import Table
 from substock.fitted.job import Job
 
 
-def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job) -> Array:
+def capacity_priors(
+    source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job, table: Table | None = None
+) -> Array:
     """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
-    named = {} if source is None else read_priors(source, list(dict.fromkeys([*sites, *map(river_of, sites)])), job)
+    reading = SideReading(table.unit, table.data, job.notes, job.warnings) if table else SideReading(notes=job.notes)
+    named = {} if source is None else read_priors(source, sites, reading, job.refit)
     user_priors = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
     if user_priors:
         # The setting itself may be a file, which is not stored.
@@ -29,22 +34,23 @@ def capacity_priors(source: object, sites: list[str], centre: Array, sd: float, 
     return np.array([user_priors.get(site, (size, sd)) for site, size in zip(sites, centre, strict=True)])
 
 
-def read_priors(source: object, sites: list[str], job: Job) -> dict[str, tuple[float, float]]:
+def read_priors(
+    source: object, fitted: list[str], reading: SideReading, is_refit: bool
+) -> dict[str, tuple[float, float]]:
     """(capacity, CV) by site, from a mapping, or a file or data frame with site, capacity and CV."""
+    sites, unitless = list(dict.fromkeys([*fitted, *map(river_of, fitted)])), None
     rows: list[tuple[Any, ...]]
     if isinstance(source, Mapping):
         if not all(np.shape(prior) == (2,) for prior in source.values()):
             raise InputError('priors: give each site a capacity and its CV, such as {"Chilko": (400000, 0.5)}.')
         place, rows = "priors", [(str(site), *prior) for site, prior in source.items()]
     else:
-        table = open_lookup(source, "capacity")
-        keys = {site_key(site) for site in sites}
-        # A priors file may have several columns of names: the right one is the one that matches the table.
-        column = max(table.grid.header, key=lambda name: len(keys & set(map(site_key, table.names(name)))))
-        capacity, cv = table.require("capacity"), table.require("cv")
-        place = table.place
-        rows = list(zip(table.names(column), table.numbers(capacity, False), table.numbers(cv, False), strict=True))
-        job.notes.append(f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.')
+        table = open_lookup(source, "capacity", option="--priors")
+        capacity, cv, place = table.require("capacity"), table.require("cv"), table.place
+        names, sizes = table.names(table.naming(sites)), table.amounts(capacity, False, reading.unit)
+        rows, unitless = list(zip(names, sizes, table.cvs(cv, False), strict=True)), table.if_unitless(capacity)
+        table.note(f'Capacity priors are the columns "{capacity}" and "{cv}" of {table.grid.sheet.short_place}.')
+        reading.note(table.notes)
     by_key = {site_key(site): site for site in sites}
     priors: dict[str, tuple[float, float]] = {}
     for name, size, spread in rows:
@@ -55,8 +61,14 @@ def read_priors(source: object, sites: list[str], job: Job) -> dict[str, tuple[f
             raise InputError(f'{place}: "{name}" needs one row, with a capacity above 0 and a CV from 0.001 to 20.')
         priors[site] = (size, spread)
     # An earlier table may lack the only stocks that have priors.
-    if not priors and not job.refit:
+    if not priors and not is_refit:
         raise InputError(f"{place} names none of the table's sites ({listed(sites)}). Use the same names in both.")
     if unused := [name for name, *_ in rows if site_key(name) not in by_key]:
-        job.notes.append(f"Priors for sites that are not fitted are not used: {listed(unused)}.")
+        reading.note([f"--priors: Priors for sites that are not fitted are not used: {listed(unused)}."])
+    amounts = [
+        Amount(f"the capacity of {name}", size, [site for site in fitted if name in (site, river_of(site))])
+        for name, (size, _) in priors.items()
+    ]
+    # The whole table's fit has asked already, and a refit has only some of its counts.
+    reading.query("--priors", [] if is_refit else amounts, unitless)
     return priors

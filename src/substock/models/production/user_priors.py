@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from substock.core.errors import InputError, unknown
-from substock.data.lookup import open_lookup
+from substock.data.cells.values import site_key
+from substock.data.lookup import open_lookup, require_one_spelling
+from substock.data.side_amounts import Amount, SideReading
 from substock.models.production.priors import DEFAULTS, GIVEN_UNFISHED_SD
 
 Pairs = dict[str, tuple[float, float]]
@@ -18,7 +20,7 @@ def _is_table(setting: object) -> bool:
     return isinstance(setting, str | Path | pd.DataFrame)
 
 
-def read_unfished(setting: Any) -> float | Pairs | None:
+def read_unfished(setting: Any, reading: SideReading | None = None) -> float | Pairs | None:
     """A total, or each site's B₀ with its CV."""
     if setting is None:
         return None
@@ -31,11 +33,14 @@ def read_unfished(setting: Any) -> float | Pairs | None:
             raise InputError("give a total above 0, or a file with a row for each site.")
         if total is not None:
             return total
+    reading, unitless = reading or SideReading(), None
     if _is_table(setting):
-        table = open_lookup(setting, "unfished")
-        sizes, cv = table.numbers(table.require("unfished")), table.find("cv")
-        cvs = table.numbers(cv) if cv else [GIVEN_UNFISHED_SD] * len(sizes)
-        setting = dict(zip(table.sites(), zip(sizes, cvs, strict=True), strict=True))
+        table = open_lookup(setting, "unfished", option="--unfished")
+        column, cv = table.require("unfished"), table.find("cv")
+        sizes, unitless = table.amounts(column, unit=reading.unit), table.if_unitless(column)
+        cvs = table.cvs(cv) if cv else [GIVEN_UNFISHED_SD] * len(sizes)
+        setting = dict(zip(table.sites(table.naming(reading.sites)), zip(sizes, cvs, strict=True), strict=True))
+        reading.note(table.notes)
     if not isinstance(setting, Mapping):
         raise InputError("give a total, a file, a data frame or a mapping of sites.")
     pairs = {
@@ -45,23 +50,31 @@ def read_unfished(setting: Any) -> float | Pairs | None:
     for site, pair in pairs.items():
         if len(pair) != 2 or not (0 < pair[0] < math.inf and 0.001 <= pair[1] <= 5):
             raise InputError(f'"{site}" needs an unfished biomass above 0, and any CV from 0.001 to 5.')
+    require_one_spelling(pairs)
+    amounts = [
+        Amount(f"B₀ at {site}", size, [name for name in reading.sites if site_key(name) == site_key(site)])
+        for site, (size, _) in pairs.items()
+    ]
+    reading.query("--unfished", amounts, unitless)
     return {site: (float(size), float(cv)) for site, (size, cv) in pairs.items()}
 
 
-def read_priors(setting: Any) -> Pairs | None:
+def read_priors(setting: Any, reading: SideReading | None = None) -> Pairs | None:
     """The median of each parameter, and the SD of its log or logit."""
     if setting is None:
         return None
     if _is_table(setting):
-        table = open_lookup(setting, "median")
-        names = table.names(table.require("parameter"))
+        table = open_lookup(setting, "median", option="--priors")
+        names = [name.replace(" ", "_") for name in table.names(table.require("parameter"))]
+        table.require_once(names, "parameter")
         values = zip(*(table.numbers(table.require(role)) for role in ("median", "sd")), strict=True)
-        if len(setting := dict(zip(names, values, strict=True))) < len(names):
-            raise InputError(f"{table.place} has two rows for one parameter. Keep one.")
+        setting = dict(zip(names, values, strict=True))
+        (reading or SideReading()).note(table.notes)
     if not isinstance(setting, Mapping) or not all(
         isinstance(pair, tuple | list) and len(pair) == 2 for pair in setting.values()
     ):
         raise InputError('give a file with the columns parameter, median and sd, or {"survival": (0.7, 0.3)}.')
+    require_one_spelling(setting)
     priors = {
         str(name).casefold().replace(" ", "_"): (float(median), float(sd)) for name, (median, sd) in setting.items()
     }

@@ -2,31 +2,40 @@
 
 from abc import ABC
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from substock.core.arrays import Array
 from substock.core.spec import Name, Share
 from substock.data.cells.values import site_key
 from substock.data.lines import river_of
-from substock.data.lookup import open_lookup
+from substock.data.lookup import open_lookup, require_one_spelling
+from substock.data.side_amounts import SideReading
 from substock.data.table import Table
+from substock.data.vocabulary import LOOKUPS
+from substock.fitted.setting_files import read_by
 from substock.models.salmon_runs import RunModel
 
+VULNERABILITY = replace(LOOKUPS["vulnerability"], kind="rate")
+"""As a rate, it may be headed in per cent."""
 
-def _read_vulnerability(setting: Any) -> Any:
+
+def _read_vulnerability(setting: Any, reading: SideReading) -> Any:
     if setting is None or isinstance(setting, dict):
+        require_one_spelling(setting or ())
         return setting
-    table = open_lookup(setting, "vulnerability")
-    return dict(zip(table.sites(), table.numbers(table.require("vulnerability")), strict=True))
+    table = open_lookup(setting, VULNERABILITY, option="--vulnerability")
+    shares, sites = table.shares(table.require(VULNERABILITY)), table.sites(table.naming(reading.sites))
+    reading.note(table.notes)
+    return dict(zip(sites, shares, strict=True))
 
 
 class RunReconstructionSettings(RunModel, ABC):
     drift: bool = False
     """Whether productivity drifts. If not, its shocks are autocorrelated."""
-    vulnerability: Annotated[dict[Name, Share] | None, BeforeValidator(_read_vulnerability)] = None
+    vulnerability: Annotated[dict[Name, Share] | None, read_by(_read_vulnerability)] = None
     """Each stock's harvest rate in the mixed-stock fishery, as a share of a fully exposed one's; 1 if left out."""
 
     def all_ages(self, table: Table) -> list[int]:
