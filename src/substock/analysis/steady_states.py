@@ -7,17 +7,29 @@ import numpy as np
 import pandas as pd
 
 from substock.core.errors import InputError
+from substock.core.spec import Spec
 from substock.engine.results import Results
 from substock.engine.simulate import simulate
 from substock.processes.noise import Noise
+from substock.processes.patterns import Series
 from substock.study.changes import changed, scenarios_of
 from substock.study.model import Study
 
 RATE = "policies.uniform.rule.rate"
 
 
+def _held_at_first_year(rates: Spec, path: str, years: int) -> dict[str, Any]:
+    return {
+        f"{path}.{key}": Series(values=np.repeat(value.values[:1], years, axis=0))
+        for key, value in rates
+        if isinstance(value, Series)
+    }
+
+
 def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options: Any) -> Results:
     """Run a study's population without noise, events or regime shifts, under each uniform harvest rate.
+
+    A series stays at its first year's values, as it does for reference points.
 
     Args:
         study: One whose population is not fitted. Its own sweep is kept.
@@ -36,7 +48,10 @@ def equilibria(study: Study, rates: Iterable[float], years: int = 300, **options
     calm: dict[str, Any] = {f"population.{key}": None for key in ("noise", *varying)}
     if study.population.kind == "age_structured":
         calm["population.survival_cv"] = 0
-    if getattr(study.population, "regimes", None):
+    calm.update(_held_at_first_year(study.population, "population", years))
+    if regimes := getattr(study.population, "regimes", None):
+        for name, regime in regimes.sets.items():
+            calm.update(_held_at_first_year(regime, f"population.regimes.sets.{name}", years))
         calm.update({"population.regimes.schedule": None, "population.regimes.mean_length": None})
     for key in ("movement", "recruit_movement"):
         if getattr(getattr(study.population, key, None), "concentration", None):

@@ -215,7 +215,12 @@ class BiomassDynamics(Dynamics):
 
         A `guess` will do as a starting point, since emigration may check a site that alone would not stop growing.
         """
-        survival = self.rates[0].survival.mean(axis=0)
+        survival = self.rates[0].survival[0]
+        if (self.rates[0].survival != survival).any():
+            self.block.warn(
+                "Survival or growth changes from year to year, and reference points are those of the first year's. "
+                "If that year is not typical, give population.reference and any goals outright."
+            )
         worth = sum(share * (discount * survival) ** age for age, share in enumerate(self.joining))
         cost = 1 - discount * (1 - self.spec.spawning_loss) * survival
         if cost.min() <= 0 and not guess:

@@ -251,7 +251,7 @@ class Draws(Pattern):
 
 
 class Series(Spec):
-    """Values that change from year to year."""
+    """Values that change from year to year. Reference points are those of the first year's values."""
 
     kind: Literal["series"] = "series"
     values: Grid

@@ -76,12 +76,13 @@ def resolve(value: SiteValue, block: Block, setting: str) -> Array:
 
 
 def resolve_yearly(value: SiteValue, block: Block, setting: str) -> Array:
-    """An array that broadcasts to (year, site, replicate). A calm block takes the mean of a series."""
+    """An array that broadcasts to (year, site, replicate). A calm block keeps the first year of a series, as it
+    keeps the first regime."""
     if not isinstance(value, Series):
         return resolve(value, block, setting)[None]
     series = by_site_columns(value.values, block, setting)[:, :, None]
     if block.calm:
-        return series.mean(axis=0, keepdims=True)
+        return series[:1]
     if len(series) < block.years:
         raise InputError(f"{setting} has {len(series)} years, and the study runs for {block.years}.")
     return series[: block.years]
