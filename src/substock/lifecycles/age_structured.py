@@ -12,9 +12,10 @@ from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.core.jit import aligned, kernel, zeros
 from substock.core.spec import NonNegative, OpenShare, Positive, Share, Spec, Within
-from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference, settle
+from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
+from substock.lifecycles.unfished import linked_equilibrium, warn_of_movement
 from substock.processes.block import Block
-from substock.processes.movement import Movement, NoMovement
+from substock.processes.movement import Movement, NoMovement, stay
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.recruitment import Recruitment
 from substock.processes.recruitment.curve import without_delays
@@ -124,12 +125,20 @@ class AgeDynamics(Dynamics):
         copy[:] = numbers
         return AgeState(copy, filled(spawners, shape), maturing)
 
+    def steady_state(self, spawning: Array) -> AgeState:
+        per_recruit = self.per_recruit(0.0)
+        numbers = per_recruit * spawning / np.tensordot(self.eggs_at_age, per_recruit, 1)
+        return self._state(numbers, np.tensordot(self.mature_weight, numbers, 1), numbers[0])
+
+    @property
+    def _fish_move(self) -> bool:
+        return self.move is not stay or self.move_recruits not in (None, stay)
+
     def _settled(self) -> tuple[AgeState, list[str]]:
-        calm = self.spec.bind(self.block.becalmed())
-        alone = calm.steady_numbers(0.0)
-        state = calm._state(alone, np.tensordot(self.mature_weight, alone, 1), alone[0])
-        state.spawners = check_reference(settle(calm, state, self.spec.first_age + 1))
-        return state, list(self.block.warnings)
+        eggs = self.curve.equilibrium(1 / np.tensordot(self.eggs_at_age, self.per_recruit(0.0), 1))
+        state, warnings = linked_equilibrium(self.spec.bind, self.block, eggs, self.lag + 1, self._fish_move)
+        check_reference(state.spawners)
+        return state, warnings
 
     @cached_property
     def unfished(self) -> AgeState:
@@ -176,7 +185,10 @@ class AgeDynamics(Dynamics):
         biomass = np.array([np.tensordot(self.mature_weight, self.steady_numbers(rate), 1) for rate in rates])
         best = (rates[:, None, None] * biomass).argmax(axis=0)
         bmsy = np.take_along_axis(biomass, best[None], axis=0)[0]
-        return Optimum(bmsy * (1 - rates[best]), bmsy * rates[best])
+        escapement = bmsy * (1 - rates[best])
+        if self._fish_move and not self.block.index:
+            warn_of_movement(self.block, escapement, biomass[0], self.reference)
+        return Optimum(escapement, bmsy * rates[best])
 
 
 @kernel

@@ -13,10 +13,11 @@ from substock.core.arrays import Array, filled
 from substock.core.errors import InputError
 from substock.core.jit import add_product
 from substock.core.spec import Spec, Within
-from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference, settle
+from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
 from substock.lifecycles.regimes import Rates, Regimes
+from substock.lifecycles.unfished import linked_equilibrium, warn_of_movement
 from substock.processes.block import Block
-from substock.processes.movement import NoMovement
+from substock.processes.movement import NoMovement, stay
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.recruitment.curve import Curve, without_delays
 from substock.processes.values import (
@@ -169,6 +170,9 @@ class BiomassDynamics(Dynamics):
             spawners[-1], maturing, [maturing[0] * survival**age for age in range(len(self.joining) - 1)]
         )
 
+    def steady_state(self, spawning: Array) -> BiomassState:
+        return self._state([spawning])
+
     def start(self) -> BiomassState:
         return self._state(self._past_spawners)
 
@@ -231,15 +235,28 @@ class BiomassDynamics(Dynamics):
         return discount**self.lag * worth * np.ones((self.block.sites, 1)), np.where(cost > 0, cost, 0.1)
 
     @cached_property
+    def _fish_move(self) -> bool:
+        return self.rates[0].move_adults is not stay or self.rates[0].move_recruits is not stay
+
+    def _alone(self, guess: bool = False) -> Array:
+        worth, cost = self._steady_rates(1.0, guess)
+        return self.curve.equilibrium(cost / worth)
+
+    @cached_property
+    def _linked(self) -> tuple[BiomassState, list[str]]:
+        alone, memory = self._alone(guess=True), self.lag + len(self.joining)
+        return linked_equilibrium(self.spec.bind, self.block, alone, memory, self._fish_move)
+
+    @cached_property
     def reference(self) -> Array:
         if self.spec.reference is not None:
             return resolve(self.spec.reference, self.block, "population.reference")
-        worth, cost = self._steady_rates(1.0, guess=self.spec.equilibrium == "linked")
-        unfished = self.curve.equilibrium(cost / worth)
-        if self.spec.equilibrium == "linked":
-            calm = self.spec.bind(self.block.becalmed())
-            unfished = settle(calm, calm._state([unfished]), self.lag + len(self.joining))
-        return check_reference(unfished)
+        if self.spec.equilibrium == "alone":
+            return check_reference(self._alone())
+        state, warnings = self._linked
+        for warning in warnings:
+            self.block.warn(warning)
+        return check_reference(state.spawners)
 
     def optimum(self, discount: float) -> Optimum:
         if self.ceiling is not None or self.given_recruits is not None:
@@ -249,4 +266,6 @@ class BiomassDynamics(Dynamics):
             )
         escapement = self.curve.best_escapement(*self._steady_rates(discount))
         worth, cost = self._steady_rates(1.0)
+        if self._fish_move and not self.block.index:
+            warn_of_movement(self.block, escapement, self._alone(), self._linked[0].spawners)
         return Optimum(escapement, worth * self.curve.recruits(escapement) - cost * escapement)

@@ -15,14 +15,16 @@ from substock.core.errors import InputError
 from substock.core.jit import add_product
 from substock.core.spec import Name, NonNegative, Share, Spec
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
+from substock.lifecycles.unfished import warn_of_movement
 from substock.processes.block import Block
-from substock.processes.movement import Movement, NoMovement
+from substock.processes.movement import Movement, NoMovement, stay
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.patterns import Grid, by_site_columns
 from substock.processes.recruitment import Recruitment
 from substock.processes.values import SiteNonNegative, SiteShare, SiteValue, resolve
 
 ROUNDING = 0.011
+SETTLING_GENERATIONS = 40
 
 
 def check_ages(ages: dict[int, float]) -> dict[int, float]:
@@ -237,8 +239,19 @@ class BroodDynamics(Dynamics):
             self.spec, "sgen", lambda: crossing(lambda spawners: goal - self.curve.recruits(spawners), goal)
         )
 
+    @cached_property
+    def _unfished_with_straying(self) -> Array:
+        """Roughly, and in half steps, which come to rest where whole generations would cycle."""
+        calm = self.block.becalmed()
+        stray, spawners = self.spec.movement.bind(calm, "population.movement"), filled(self.reference, calm.shape)
+        for _ in range(SETTLING_GENERATIONS):
+            spawners = (spawners + stray(self.curve.recruits(spawners), spawners, 0)) / 2
+        return spawners
+
     def optimum(self, discount: float) -> Optimum:
         worth = sum(share * discount**age for age, share in self.ages.items())
         one = np.ones((self.block.sites, 1))
         escapement = self.once(self.spec, discount, lambda: self.curve.best_escapement(worth * one, one))
+        if self.stray is not stay and not self.block.index:
+            warn_of_movement(self.block, escapement, self.reference, self._unfished_with_straying)
         return Optimum(escapement, self.curve.recruits(escapement) - escapement)

@@ -71,6 +71,10 @@ class Dynamics(ABC):
     def optimum(self, discount: float) -> Optimum:
         """The escapement that maximises the present value of a site's catch."""
 
+    def steady_state(self, spawning: Array) -> Any:
+        """The state after many years with these spawners, or eggs, at sites that exchange no fish."""
+        raise NotImplementedError
+
     def survivors(self, state: Any, year: int) -> Array | float:
         """Those of this year's adults that the environment leaves alone. It is asked before `available`."""
         return 0.0
@@ -111,32 +115,6 @@ class Dynamics(ABC):
     def own_benchmark(self, name: Benchmark) -> Array:
         """The same, by each replicate's own parameters."""
         return self.msy.escapement if name == "smsy" else getattr(self, name)
-
-
-def settle(calm: Dynamics, state: Any, memory: int) -> Array:
-    """Step `state` without fishing or noise until it rests, and give the spawners there.
-
-    `memory` is how many years the state looks back. Where there is no rest, the answer is a long-run
-    mean and the block carries a warning.
-    """
-    recent: list[Array] = []
-    for year in range(calm.block.years):
-        adults = calm.available(state, year)
-        calm.spawn(state, year, adults, adults)
-        recent = [*recent[-499:], adults]
-        if year % (memory + 1) == memory:
-            last = np.array(recent[-memory - 1 :])
-            if not last.max() < 1e150:
-                raise InputError("the unfished population grows without limit. Lower its survival or growth.")
-            if (np.ptp(last, axis=0) <= 1e-10 * adults.sum(axis=0)).all():
-                return adults
-    history = np.array(recent)
-    fate = "cycles" if is_cycling(history).any() else "is still changing"
-    calm.block.warn(
-        f"The unfished equilibrium was not reached: after {calm.block.years:,} years without noise the "
-        f"population {fate}. The reference abundance is the mean of the last {len(recent)} years."
-    )
-    return history.mean(axis=0)
 
 
 def is_cycling(history: Array) -> Array:
