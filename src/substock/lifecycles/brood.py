@@ -21,6 +21,7 @@ from substock.processes.movement import Movement, NoMovement, stay
 from substock.processes.noise import Noise, yearly_factors
 from substock.processes.patterns import Grid, by_site_columns
 from substock.processes.recruitment import Recruitment
+from substock.processes.recruitment.curve import Curve
 from substock.processes.values import SiteNonNegative, SiteShare, SiteValue, resolve
 
 ROUNDING = 0.011
@@ -80,7 +81,8 @@ class Brood(Spec):
     """For a site that has a run in only some years, as a line of pinks does: a pattern that repeats from the first
     year, such as { Odd = [true, false] }. It is judged on its latest run, and has no goal or limit in between."""
     cyclic: list[Name] | None = None
-    """Sites that are judged on their dominant line: the most spawners of the last generation."""
+    """Sites that are judged on their dominant line: the most spawners of the last generation. With a `larkin` curve,
+    their reference points are that line's, with the other lines as they are in start_spawners."""
 
     def bind(self, block: Block) -> "BroodDynamics":
         return BroodDynamics(self, block)
@@ -179,10 +181,8 @@ class BroodDynamics(Dynamics):
 
     @cached_property
     def earlier_spawners(self) -> Array:
-        spawners, due = (
-            self._past("start_spawners", self.spec.start_spawners, self.reference),
-            self.due_in(np.arange(-self.lag, 0)),
-        )
+        start, due = self.spec.start_spawners, self.due_in(np.arange(-self.lag, 0))
+        spawners = self._past("start_spawners", start, self.reference if start is None else np.nan)
         return spawners if due is None else spawners * due
 
     @property
@@ -227,17 +227,44 @@ class BroodDynamics(Dynamics):
         state.parents.append(spawners)
         return state.broods[-1]
 
+    def _other_lines(self) -> tuple[Array, Array]:
+        """For the line whose reference points a site has, by the years before its spawning from the first delay on:
+        (delay, site, 1) flags for the years of other lines, and those lines' (delay, site, replicate or 1) spawners."""
+        block, back = self.block, np.arange(1, len(self.curve.delayed) + 1)[:, None]
+        is_other, spawners = np.zeros((len(back), block.sites, 1), bool), np.zeros((len(back), *block.shape))
+        if self.due is not None:
+            is_other[..., 0] = ~self.due[
+                (self.due[..., 0].argmax(axis=0) - back) % len(self.due), range(block.sites), 0
+            ]
+        if self.cyclic is not None and self.spec.start_spawners is None:
+            block.warn(
+                "With no population.start_spawners a cyclic stock has no dominant line, so its reference points are "
+                "those of a stock with the same spawners in every year. Give the spawners of its last cycle."
+            )
+        elif self.cyclic is not None:
+            for site in np.flatnonzero(self.cyclic):
+                cycle = self.earlier_spawners[-self.generations[site] :, site]
+                is_other[:, site] = back % len(cycle) > 0
+                spawners[:, site] = np.take_along_axis(cycle, (cycle.argmax(axis=0) - back) % len(cycle), axis=0)
+        return is_other, spawners if block.draws_seen else spawners[..., :1]
+
+    @cached_property
+    def line_curve(self) -> Curve:
+        """The curve behind reference points. Delayed density dependence from other lines does not grow with a line."""
+        if not self.curve.delayed or (self.cyclic is None and self.due is None):
+            return self.curve
+        is_other, others = self._other_lines()
+        return Curve(lambda spawners: self.curve.after(spawners, np.where(is_other, others, spawners)[::-1]))
+
     @cached_property
     def reference(self) -> Array:
-        return check_reference(self.curve.equilibrium(np.ones((self.block.sites, 1))))
+        return check_reference(self.line_curve.equilibrium(np.ones((self.block.sites, 1))))
 
     @cached_property
     def sgen(self) -> Array:
         """The spawners whose recruits, unfished, equal Smsy."""
-        goal = self.msy.escapement
-        return self.once(
-            self.spec, "sgen", lambda: crossing(lambda spawners: goal - self.curve.recruits(spawners), goal)
-        )
+        goal, curve = self.msy.escapement, self.line_curve
+        return self.once(self.spec, "sgen", lambda: crossing(lambda spawners: goal - curve.recruits(spawners), goal))
 
     @cached_property
     def _unfished_with_straying(self) -> Array:
@@ -245,13 +272,13 @@ class BroodDynamics(Dynamics):
         calm = self.block.becalmed()
         stray, spawners = self.spec.movement.bind(calm, "population.movement"), filled(self.reference, calm.shape)
         for _ in range(SETTLING_GENERATIONS):
-            spawners = (spawners + stray(self.curve.recruits(spawners), spawners, 0)) / 2
+            spawners = (spawners + stray(self.line_curve.recruits(spawners), spawners, 0)) / 2
         return spawners
 
     def optimum(self, discount: float) -> Optimum:
         worth = sum(share * discount**age for age, share in self.ages.items())
-        one = np.ones((self.block.sites, 1))
-        escapement = self.once(self.spec, discount, lambda: self.curve.best_escapement(worth * one, one))
+        one, curve = np.ones((self.block.sites, 1)), self.line_curve
+        escapement = self.once(self.spec, discount, lambda: curve.best_escapement(worth * one, one))
         if self.stray is not stay and not self.block.index:
             warn_of_movement(self.block, escapement, self.reference, self._unfished_with_straying)
-        return Optimum(escapement, self.curve.recruits(escapement) - escapement)
+        return Optimum(escapement, curve.recruits(escapement) - escapement)
