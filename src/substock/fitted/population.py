@@ -148,6 +148,10 @@ class FittedDynamics(Dynamics):
         return self.inner.earlier_spawners
 
     @property
+    def occupied(self) -> Array | None:
+        return self.inner.occupied
+
+    @property
     def generations(self) -> Array:
         return self.projection.generations
 

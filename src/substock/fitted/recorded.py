@@ -99,6 +99,10 @@ class _RewoundDynamics(FittedDynamics):
         self.due = self.inner.due = _shifted(self.due, spec.cut - int(self.fit.years[-1]))
 
     @cached_property
+    def occupied(self) -> Array | None:
+        return _shifted(self.projection.life_cycle.bind(self.block).occupied, self.cut - int(self.fit.years[-1]))
+
+    @cached_property
     def _real(self) -> RealHistory:
         return RealHistory(self.projection, self.fit, self.block, self.cut)
 

@@ -186,6 +186,17 @@ class BroodDynamics(Dynamics):
         return spawners if due is None else spawners * due
 
     @property
+    def occupied(self) -> Array | None:
+        if (lines := math.gcd(*self.ages)) == 1 or self.spec.start_spawners is None:
+            return None
+        fish = self.earlier_spawners + np.nan_to_num(self._past("start_recruits", self.spec.start_recruits, 0.0))
+        flags = fish.reshape(-1, lines, *self.block.shape).any(axis=(0, 3))[..., None]
+        if self.stray is not stay:
+            flags |= flags.any(axis=1, keepdims=True)
+        # A site with no fish at all has no lines to tell apart.
+        return flags | ~flags.any(axis=0)
+
+    @property
     def generations(self) -> Array:
         mean_age = sum(age * share.mean(axis=1) for age, share in self.ages.items())
         return np.broadcast_to(np.round(mean_age), self.block.sites).astype(int)

@@ -1,6 +1,5 @@
 """A policy at work: from what the manager sees to the catch that is planned."""
 
-from collections import deque
 from functools import cache
 
 import numpy as np
@@ -14,9 +13,12 @@ from substock.management.control_rule import AnyRule
 from substock.management.custom import Custom
 from substock.management.observation import Observation, Records, Revised
 from substock.management.policy import WHOLE_STOCK, Fishery, Policy
-from substock.management.surveys import Surveyor
+from substock.management.surveys import LaggedSurveys, Surveyor
 from substock.processes.block import Block
 from substock.processes.values import resolve
+
+Lines = tuple[int, bytes]
+"""An area's number, and which of its sites have a run. A quota or rate is carried only to years of the same lines."""
 
 
 class Manager:
@@ -44,14 +46,16 @@ class Manager:
         allocation = policy.allocation or Proportional()
         self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in self.areas]
         self.surveyor = surveyor = surveyor.exact() if policy.rule.is_outcome else surveyor
-        self.surveys: deque[Array] = deque(maxlen=surveyor.lag + 1)
-        self.last_quota: dict[int, Array] = {}
-        if fishery.last_catch is not None and fishery.first_year == 1:
-            caught = filled(resolve(fishery.last_catch, block, "fishery.last_catch"), block.shape)
-            self.last_quota = {number: caught[sites].sum(axis=0) for number, sites in enumerate(self.areas.values())}
+        self.surveys = LaggedSurveys(surveyor)
+        self.catch_before: Array | None = None
+        """That of the year before the first, where it is known."""
+        if fishery.last_catch is not None:
+            self.catch_before = filled(resolve(fishery.last_catch, block, "fishery.last_catch"), block.shape)
+        self.last_quota: dict[Lines, Array] = {}
+        self.quota_before = self.catch_before if fishery.first_year == 1 else None
         self.pools = [sites for sites, rule in zip(self.areas.values(), self.rules, strict=True) if rule.is_mixed]
         """The sets of sites that share a quota."""
-        self.last_setting: dict[int, Array] = {}
+        self.last_setting: dict[Lines, Array] = {}
         self.assess = surveyor.new_estimator() if surveyor.new_estimator and policy.fishes else None
         self.revised, self.records = Revised(surveyor.estimates), Records()
         # Only users' code asks for the records, and copying them is not free.
@@ -66,8 +70,7 @@ class Manager:
         """What it took the latest year's adults to be."""
 
     def _observe(self, year: int, fish: Array, last_catch: Array) -> Observation:
-        self.surveys.append(self.surveyor.estimate(fish, year))
-        biomass, estimates = self.surveys[0], self.revised if self.assess else self.surveyor.estimates
+        biomass, estimates = self.surveys.in_use(fish, year), self.revised if self.assess else self.surveyor.estimates
         if self.keeps_records:
             self.records.surveys.append(biomass.copy())
             self.records.catches.append(last_catch.copy())
@@ -120,21 +123,31 @@ class Manager:
             fishable = np.maximum(fishable - self.floors * seen.reference, 0)
         return fishable
 
+    def _lines(self, number: int, seen: Observation) -> Lines:
+        running = self.surveyor.running_in(seen.year - 1)
+        return number, b"" if running is None else seen.here(running).tobytes()
+
+    def _last_quota(self, lines: Lines, seen: Observation, otherwise: Array) -> Array:
+        if lines in self.last_quota or self.quota_before is None:
+            return self.last_quota.get(lines, otherwise)
+        running = self.surveyor.running_in(seen.year - 1)
+        return seen.here(self.quota_before if running is None else self.quota_before * running).sum(axis=0)
+
     def _in_force(self, number: int, seen: Observation) -> Array:
         """A quota, or a catch for each site: as the rule now sets it, or as it last did."""
         rule = self.rules[number]
         if (every := self.policy.every) is None:
             return self._set(number, seen)
-        # A setting that falls in a year with no run waits for the next.
+        # A setting that falls in a year when a line has no run waits for that line's next.
         if (seen.year - self.first_year) % every == 0:
-            self.last_setting.pop(number, None)
-        is_due = number not in self.last_setting
-        planned = self._set(number, seen) if is_due else self.last_setting[number]
+            self.last_setting = {lines: held for lines, held in self.last_setting.items() if lines[0] != number}
+        is_due = (lines := self._lines(number, seen)) not in self.last_setting
+        planned = self._set(number, seen) if is_due else self.last_setting[lines]
         stock = seen.biomass if planned.ndim == 2 else seen.biomass.sum(axis=0)
         if not is_due:
             return self._bounded(rule, planned * stock if rule.sets_rate else planned, seen)
         if stock.any():
-            self.last_setting[number] = ratio(planned, stock) if rule.sets_rate else planned
+            self.last_setting[lines] = ratio(planned, stock) if rule.sets_rate else planned
         return planned
 
     def _bounded(self, rule: AnyRule, planned: Array, seen: Observation) -> Array:
@@ -144,13 +157,13 @@ class Manager:
         rule, planned = self.rules[number], self.bound_rules[number](seen)
         if (change := self.policy.max_change) is not None:
             asked = planned if planned.ndim == 1 else planned.sum(axis=0)
-            last = self.last_quota.get(number, asked)
+            last = self._last_quota(lines := self._lines(number, seen), seen, asked)
             quota = np.where((last > 0) & (asked > 0), np.clip(asked, last * (1 - change), last * (1 + change)), asked)
             if reserve := rule.reserved:
                 surplus = (seen.biomass - reserve * seen.reference).sum(axis=0)
                 quota = np.minimum(quota, np.maximum(surplus, asked))
             planned = planned * ratio(quota, asked)
-            self.last_quota[number] = self._bounded(rule, quota, seen)
+            self.last_quota[lines] = self._bounded(rule, quota, seen)
         return self._bounded(rule, planned, seen)
 
     def _plan_area(self, number: int, seen: Observation) -> Array:

@@ -1,6 +1,7 @@
 """Surveys of the stock, with their errors."""
 
 import copy
+from collections import deque
 from functools import reduce
 from typing import Annotated, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from substock.core.arrays import Array, filled, ratio
+from substock.core.errors import InputError, listed
 from substock.core.spec import Name, Share, Spec, Within
 from substock.fitted.model import Fit
 from substock.management.estimators import Estimator
@@ -26,7 +28,8 @@ class Survey(Spec):
     """The SD of log error at each site, unbiased in the mean. If left out: the fitted error and bias of
     a biomass fit, and otherwise 0."""
     lag: Annotated[int, Within(0, 50)] = 0
-    """The survey that sets a quota is this many years old."""
+    """The survey that sets a quota is this many years old. Where a line such as pinks had no run then, it is that of
+    the line's last run before. The first survey stands in until there is one so old."""
     sites: Annotated[list[Name], Field(min_length=1)] | None = None
     """Survey only these. The others are taken to be as depleted as these are together."""
     knows_parameters: bool = False
@@ -108,6 +111,7 @@ class Surveyor:
         """`pattern` has the `unit_errors` of a forecast, for a survey that follows one."""
         self.lag, self.estimates, self.estimator = survey.lag, estimates, survey.estimator
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
+        self._require_a_survey_of_each_line(block)
         self.errors = _errors(survey, block, fit, pattern)
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None and not survey.estimator
         self.forecast: Array | None = None
@@ -115,6 +119,20 @@ class Surveyor:
         if survey.estimator:
             variance = np.zeros((1, 1)) if self.errors is None else np.log(self.errors).var(axis=(0, 2))[:, None]
             self.new_estimator = survey.estimator.prepare(estimates.population, block, variance)
+
+    def _require_a_survey_of_each_line(self, block: Block) -> None:
+        if self.surveyed is None or (runs := self.estimates.truth.run_years) is None:
+            return
+        if (unseen := runs[~(runs & self.surveyed).any(axis=(1, 2))].any(axis=(0, 2))).any():
+            raise InputError(
+                f"survey.sites: no surveyed site has a run in the years of {listed(np.array(block.space.names)[unseen])}"
+                ", so the manager would see no fish there. Survey a site of each line."
+            )
+
+    def running_in(self, year: int) -> Array | None:
+        """(site, 1) flags for the sites that have a run in a year, of which the first is 0; None if all always do."""
+        runs = self.estimates.truth.run_years
+        return None if runs is None else runs[year % len(runs)]
 
     def exact(self) -> "Surveyor":
         """One that reports the truth."""
@@ -137,5 +155,29 @@ class Surveyor:
         if self.surveyed is None:
             return seen
         reference = self.estimates.reference()
+        if (running := self.running_in(year)) is not None:
+            reference = reference * running
         depletion = ratio((seen * self.surveyed).sum(axis=0), (reference * self.surveyed).sum(axis=0))
         return np.where(self.surveyed, seen, depletion * reference)
+
+
+class LaggedSurveys:
+    """One manager's surveys, from when they are made until they set a quota."""
+
+    def __init__(self, surveyor: Surveyor) -> None:
+        self.surveyor, self.waiting = surveyor, deque[Array](maxlen=surveyor.lag + 1)
+        self.has_run: Array = np.zeros(1, bool)
+
+    def in_use(self, fish: Array, year: int) -> Array:
+        """Survey this year's fish, and give the survey that sets this year's quota."""
+        survey = self.surveyor.estimate(fish, year)
+        if not self.surveyor.lag:
+            return survey
+        if (running := self.surveyor.running_in(year)) is None:
+            self.waiting.append(survey)
+            return self.waiting[0]
+        for earlier in self.waiting:
+            np.copyto(earlier, survey, where=running & ~self.has_run)
+        self.has_run = self.has_run | running
+        self.waiting.append(np.where(running, survey, self.waiting[-1] if self.waiting else 0.0))
+        return self.waiting[0] * running
