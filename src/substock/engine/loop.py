@@ -54,10 +54,10 @@ class World:
 
     def allowed(self, policy: Policy, runs: Array, surveyor: Surveyor) -> History:
         """What a policy takes from these (year, site, replicate) runs, with a fleet that makes no error."""
-        history = self._new_history(len(runs))
+        history, none = self._new_history(len(runs)), np.zeros(self.block.shape)
         season = Season(policy, self.fleet.without_errors(), surveyor, self.needs, history)
         for year, adults in enumerate(runs):
-            season.fish(year, adults, adults, np.zeros(self.block.shape), history.unmet)
+            season.fish(year, adults, adults, history.catch[year - 1] if year else none, history.unmet)
         return history
 
     def _new_history(self, years: int) -> History:

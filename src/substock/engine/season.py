@@ -51,6 +51,8 @@ class _Fishery:
     """(site, 1) shares of the policy's plan, for a stage with no rule of its own."""
     survival: Array | None
     fished: Fished
+    sites: Array
+    """(site, 1): 1 where a site's fish pass through it, and 0 elsewhere."""
 
     def __post_init__(self) -> None:
         self.leaders, self.has_errors = self.manager.first_site_of_area(), not self.manager.policy.rule.is_outcome
@@ -66,7 +68,8 @@ class Season:
             self.fisheries = [self._at_work(stage, surveyor, needs) for stage in policy.stages]
             self._require_shares_within_the_whole()
         else:
-            self.fisheries = [_Fishery(self.manager, None, None, Fished(needs, history.catch, history.spawners))]
+            fished = Fished(needs, history.catch, history.spawners)
+            self.fisheries = [_Fishery(self.manager, None, None, fished, np.ones((block.sites, 1)))]
         names: list[str | None] = [stage.name for stage in policy.stages or ()]
         history.stages = {name: fishery.fished for name, fishery in zip(names or [None], self.fisheries, strict=True)}
         later = [survival for stage, survival in fleet.survival.items() if stage not in names]
@@ -87,10 +90,10 @@ class Season:
         ]
         fished = Fished(served, *(aligned(*self.history.catch.shape) for _ in range(2)))
         survival = self.fleet.survival.get(stage.name)
+        passing = zeros(block.sites, 1)
+        passing[sites] = 1
         if stage.rule is None:
-            share = zeros(block.sites, 1)
-            share[sites] = stage.share or 0.0
-            return _Fishery(self.manager, share, survival, fished)
+            return _Fishery(self.manager, passing * (stage.share or 0.0), survival, fished, passing)
         stage_keys = {
             "rule": stage.rule,
             "allocation": stage.allocation,
@@ -102,7 +105,7 @@ class Season:
         # The last catch on record is of all stages together, so it cannot hold back this one's first quota.
         manager = Manager(alone, block, surveyor, self.fleet.fishery.model_copy(update={"last_catch": None}), sites)
         manager.floors[:], manager.restricted = self.manager.floors, self.manager.restricted
-        return _Fishery(manager, None, survival, fished)
+        return _Fishery(manager, None, survival, fished, passing)
 
     def _within(self, need: Need, sites: Array, stage: Stage) -> Array:
         if not len(shared := np.intersect1d(need.sites, sites)):
@@ -139,7 +142,7 @@ class Season:
             if seen is not None and fishery.share is not None:
                 stage_plan = np.zeros_like(adults) if planned is None else fishery.share * planned
             elif seen is not None:
-                last = fishery.fished.catch[year - 1] if year else np.zeros_like(adults)
+                last = fishery.fished.catch[year - 1] if year else self._share_of(seen.last_catch, fishery)
                 stage_plan = fishery.manager.plan(replace(seen, fishable=seen.biomass, last_catch=last), arriving)
             survival = 1.0 if fishery.survival is None else fishery.survival
             arriving = self._catch(fishery, year, stage_plan, arriving, unmet) * survival
@@ -148,6 +151,16 @@ class Season:
                 seen = replace(seen, biomass=np.maximum(seen.biomass - fishery.fished.catch[year], 0) * survival)
         self.history.catch[year] = total
         return arriving
+
+    def _share_of(self, last_catch: Array, fishery: _Fishery) -> Array:
+        """The catch on record is of all stages together, so those that a site's fish pass share it equally."""
+        passes = sum(other.sites for other in self.fisheries)
+        if fishery.manager.keeps_records and (last_catch * fishery.sites * (passes - 1)).any():
+            self.fleet.block.warn(
+                f'In the first year, the rule of a stage of "{self.policy.name}" is given an equal share of the last '
+                "catch as its own, since that catch is on record only for all stages together."
+            )
+        return last_catch * ratio(fishery.sites, passes)
 
     def _catch(self, fishery: _Fishery, year: int, planned: Array | None, arriving: Array, unmet: Array) -> Array:
         """What it leaves."""

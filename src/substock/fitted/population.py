@@ -21,6 +21,7 @@ from substock.core.messages import explain
 from substock.core.spec import Spec, Tables, Within
 from substock.fitted.loading import load_fit
 from substock.fitted.model import Fit
+from substock.fitted.on_record import OnRecord, on_record
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
@@ -94,6 +95,18 @@ class Fitted(Spec):
 
     def bind(self, block: Block) -> Dynamics:
         return FittedDynamics(self._projection(block.space.names), block)
+
+    @property
+    def _last_year(self) -> int:
+        return int(self.posterior.years[-1])
+
+    def on_record(self, sites: tuple[str, ...]) -> OnRecord:
+        """The table's surveys and catches before the first simulated year, at these sites."""
+        remembered, key = self.posterior.projections, ("on record", self._last_year)
+        if key not in remembered:
+            remembered[key] = on_record(self.posterior, self._last_year)
+        columns = [self.posterior.sites.index(site) for site in sites]
+        return OnRecord(*(values[:, columns] for values in remembered[key]))
 
     def _projection(self, sites: tuple[str, ...]) -> Projection:
         projections = self.posterior.projections

@@ -88,6 +88,10 @@ class Rewound(Fitted):
 
     cut: int
 
+    @property
+    def _last_year(self) -> int:
+        return self.cut
+
     def bind(self, block: Block) -> Dynamics:
         return _RewoundDynamics(self._projection(block.space.names), block, self)
 

@@ -7,6 +7,7 @@ import numpy as np
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
 from substock.core.jit import kernel
+from substock.fitted.population import Fitted
 from substock.management.allocation import Proportional
 from substock.management.bounds import within_catch, within_rates
 from substock.management.control_rule import AnyRule
@@ -69,9 +70,26 @@ class Manager:
         self.forecast = np.empty(0)
         """What it took the latest year's adults to be."""
 
+    def _open_records(self, survey: Array, last_catch: Array) -> tuple[Array, Array]:
+        """File what is known of the years before the first, and give the first year's survey and last catch."""
+        if isinstance(population := self.surveyor.estimates.population, Fitted):
+            spawners, catch = (
+                np.broadcast_to(values[..., None], (len(values), *self.block.shape))
+                for values in population.on_record(self.block.space.names)
+            )
+            last_catch = catch[-1]
+            if self.assess:
+                # An estimator's surveys are of last year's spawners, so its first is the table's last.
+                self.records, survey = Records([*spawners[:-1]], [*catch[:-1]]), spawners[-1]
+            else:
+                self.records = Records([*(spawners + catch)], [catch[0], *catch[:-1]])
+        return survey, last_catch if self.catch_before is None else self.catch_before
+
     def _observe(self, year: int, fish: Array, last_catch: Array) -> Observation:
         biomass, estimates = self.surveys.in_use(fish, year), self.revised if self.assess else self.surveyor.estimates
         if self.keeps_records:
+            if year == 0:
+                biomass, last_catch = self._open_records(biomass, last_catch)
             self.records.surveys.append(biomass.copy())
             self.records.catches.append(last_catch.copy())
         seen = Observation(

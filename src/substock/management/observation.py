@@ -88,6 +88,7 @@ class Records:
 
     surveys: list[Array] = field(default_factory=list)
     catches: list[Array] = field(default_factory=list)
+    """That of the year before each survey was used."""
 
 
 @dataclass
@@ -128,7 +129,7 @@ class Observation:
 
     @property
     def surveys(self) -> Array:
-        """(year, site, replicate): every survey so far, the latest last."""
+        """(year, site, replicate): every survey so far, the latest last. A fit's table gives the first ones."""
         return np.array([self.here(survey) for survey in self._records.surveys])
 
     @property
