@@ -183,12 +183,15 @@ def _objectives(plan: Plan, variables: Variables) -> Variables:
     allowed = np.array([[objective.allowed for objective in objectives] for objectives in by_scenario])
     by_site = np.array([[objective.scale == "every_site" for objective in objectives] for objectives in by_scenario])
     met = value <= allowed[:, None] + 1e-12
+    # `value` counts the years that fail, where the label of a probability speaks of those that pass.
+    of_passing = np.array([[aim.probability is not None for aim in objectives] for objectives in by_scenario])
     dims = (*ROW, "objective")
     return {
         "objective_value": (dims, value),
         "objective_value_se": (dims, error),
         "objective_allowed": (("scenario", "objective"), allowed),
         "objective_met": (dims, met),
+        "objective_achieved": (dims, np.where(of_passing[:, None], 1 - value, value)),
         "objective_by_site": ((*dims, "site"), np.where(by_site[:, None, :, None], values, np.nan)),
         "meets_objectives": (ROW, met.all(axis=-1)),
     }

@@ -97,7 +97,11 @@ class Results:
 
     @property
     def objectives(self) -> pd.DataFrame:
-        """A row per scenario, policy and objective, with its value and whether it is met."""
+        """A row per scenario, policy and objective, with whether it is met.
+
+        `achieved` is the figure that the objective's label speaks of, such as the share of years above a limit. `value`
+        is the same figure turned so that lower is always better, such as the share of years below it.
+        """
         return self._table("objective")
 
     def robustness(self, metric: str = "mean_catch", higher_is_better: bool = True) -> pd.DataFrame:
