@@ -3,15 +3,47 @@
 import hashlib
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from substock.core import version
 from substock.core.archives import load_archive, save_archive
 from substock.core.disk import patiently
-from substock.core.version import CHECKPOINT_FORMAT, ENGINE_REVISION, NEEDS_REVISION, RECENT_REVISION, RECOVERY_REVISION
-from substock.engine.pieces import Piece
+from substock.engine.pieces import Piece, make_block
 from substock.engine.plan import Plan
+from substock.study.model import Study
+
+
+def _mentions(tables: dict[str, Any], sections: Iterable[str], *words: str) -> bool:
+    """Whether any of these keys or values is in the sections or in the sweep, where keys are dotted."""
+    text = json.dumps([tables.get(section) for section in (*sections, "sweep")])
+    return any(f'{before}{word}"' in text for word in words for before in '".')
+
+
+def _treats_lines_apart(study: Study, tables: dict[str, Any]) -> bool:
+    if _mentions(tables, ["population"], "larkin") and _mentions(tables, ["population"], "cyclic", "runs_in"):
+        return True
+    if not (study.survey.lag or study.survey.sites or _mentions(tables, ["policies"], "lag", "every", "max_change")):
+        return False
+    return _mentions(tables, [], "runs_in") or study.population.bind(make_block(study, 0)).run_years is not None
+
+
+def _revisions(study: Study) -> list[int | str]:
+    """Those that bear on this study. Others leave its checkpoints as they were."""
+    tables = study.as_tables()
+    has_a_past = study.fit or _mentions(tables, ["fishery"], "last_catch")
+    bears: list[tuple[int | str, object]] = [
+        (version.RECOVERY_REVISION, study.events),
+        (version.NEEDS_REVISION, any(objective.min_catch for objective in study.objectives)),
+        (version.RECENT_REVISION, '"recent"' in json.dumps(tables)),
+        (version.RECORDS_REVISION, has_a_past and study.user_code()),
+        (version.SERIES_REVISION, _mentions(tables, ["population"], "series")),
+        (version.LINES_REVISION, study.is_brood and _treats_lines_apart(study, tables)),
+    ]
+    return [revision for revision, applies in bears if applies]
 
 
 class Checkpoints:
@@ -19,20 +51,15 @@ class Checkpoints:
 
     def __init__(self, root: Path, plan: Plan, salt: str) -> None:
         identity = [
-            CHECKPOINT_FORMAT,
-            ENGINE_REVISION,
+            version.CHECKPOINT_FORMAT,
+            version.ENGINE_REVISION,
             plan.study.digest(),
             salt,
             plan.trajectories,
             plan.tasks,
             [scenario.name for scenario in plan.scenarios],
+            *_revisions(plan.study),
         ]
-        if plan.study.events:
-            identity.append(RECOVERY_REVISION)
-        if any(objective.min_catch for objective in plan.study.objectives):
-            identity.append(NEEDS_REVISION)
-        if '"recent"' in json.dumps(plan.study.as_tables()):
-            identity.append(RECENT_REVISION)
         self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
 
