@@ -10,12 +10,14 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import listed
+from substock.core.user_code import code_in
 from substock.core.version import RESULTS_FORMAT, __version__, library_versions
 from substock.engine.pieces import TYPICAL, Piece
 from substock.engine.plan import Plan
 from substock.engine.results import Results
 from substock.study.changes import in_scenario
 from substock.study.idle import idle_warnings
+from substock.study.model import Study
 from substock.study.sweep import column_of
 
 ROW = ("scenario", "policy")
@@ -126,9 +128,22 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
             f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}: "
             f"{listed(short, 6)}."
         )
+    cautions += _never_started(plan.study, variables["mean_catch"][1].max(axis=0))
     if plan.study.replicates == 1:
         cautions.append("With one replicate there are no standard errors; they are shown as zero.")
     return cautions
+
+
+def _never_started(study: Study, catches: Array) -> list[str]:
+    """A user's rule that scales last year's catch stays at zero once it has seen a zero."""
+    if study.fishery.first_year == 1 and (study.fit or study.fishery.last_catch is not None):
+        return []
+    return [
+        f'"{policy.name}" never catches anything. If its code starts from last_catch, that is zero in the first year '
+        "of fishing unless fishery.last_catch is given and fishery.first_year is 1."
+        for policy, catch in zip(study.policies, catches, strict=True)
+        if not catch and any(code_in(policy))
+    ]
 
 
 def _axis(name: str) -> tuple[str, ...]:

@@ -25,17 +25,19 @@ def settle(calm: Dynamics, state: Any, memory: int) -> Array:
     mean and the block carries a warning.
     """
     recent: list[Array] = []
-    trace = DIED_OUT * state.spawners.sum(axis=0)
+    trace, died_out = DIED_OUT * state.spawners.sum(axis=0), np.False_
     for year in range(calm.block.years):
         adults = calm.available(state, year)
         calm.spawn(state, year, adults, adults)
         recent = [*recent[-499:], adults]
         if year % (memory + 1) == memory:
-            last, total = np.array(recent[-memory - 1 :]), adults.sum(axis=0)
+            last = np.array(recent[-memory - 1 :])
             if not last.max() < 1e150:
                 raise InputError("the unfished population grows without limit. Lower its survival or growth.")
-            died_out = last.sum(axis=1).max(axis=0) < trace
-            if (died_out | (np.ptp(last, axis=0) <= AT_REST * total)).all():
+            # A stock that overshoots may crash as low, but it then grows.
+            totals = last.sum(axis=1)
+            died_out = (totals.max(axis=0) < trace) & (totals[-1] <= totals[0])
+            if (died_out | (np.ptp(last, axis=0) <= AT_REST * totals[-1])).all():
                 return np.where(died_out, 0.0, adults)
     history = np.array(recent)
     fate = "cycles" if is_cycling(history).any() else "is still changing"
@@ -43,7 +45,7 @@ def settle(calm: Dynamics, state: Any, memory: int) -> Array:
         f"The unfished equilibrium was not reached: after {calm.block.years:,} years without noise the "
         f"population {fate}. The reference abundance is the mean of the last {len(recent)} years."
     )
-    return np.where(history[-memory - 1 :].sum(axis=1).max(axis=0) < trace, 0.0, history.mean(axis=0))
+    return np.where(died_out, 0.0, history.mean(axis=0))
 
 
 def _half_saturation(curve: Curve, sites: int) -> Array:
@@ -77,7 +79,8 @@ def linked_equilibrium(
         return state, warnings
     # Sites that cannot last alone may last together, as a nursery and its adults' ground do.
     colonists = empty * _half_saturation(bind(block.becalmed()).curve, block.sites)
-    lasting = (from_start(colonists)[0].spawners * empty).any(axis=0)
+    colonies = from_start(colonists)[0].spawners
+    lasting = empty & (colonies > DIED_OUT * colonies.sum(axis=0))
     return from_start(alone + colonists * lasting) if lasting.any() else (state, warnings)
 
 

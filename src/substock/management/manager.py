@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
-from substock.core.errors import InputError
+from substock.core.errors import InputError, listed
 from substock.core.jit import kernel
 from substock.fitted.population import Fitted
 from substock.management.allocation import Proportional
@@ -69,6 +69,19 @@ class Manager:
         """The quota that no site could be given, summed since it was last cleared."""
         self.forecast = np.empty(0)
         """What it took the latest year's adults to be."""
+        self._warn_of_other_lines()
+
+    def _warn_of_other_lines(self) -> None:
+        stock = self.surveyor.estimates.truth
+        if stock.cyclic is None or not self.policy.fishes:
+            return
+        misled = stock.cyclic & ((self.surveyor.lag % stock.generations > 0) | ((self.policy.every or 1) > 1))
+        if misled.any():
+            self.block.warn(
+                f"With survey.lag or a policy's every, one line of {listed(np.array(self.block.space.names)[misled])} "
+                "is fished on the survey of another, though the lines of a cyclic stock differ greatly. Use a lag of "
+                "whole cycles, or an estimator, and consult the rule every year."
+            )
 
     def _open_records(self, survey: Array, last_catch: Array) -> tuple[Array, Array]:
         """File what is known of the years before the first, and give the first year's survey and last catch."""

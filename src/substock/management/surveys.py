@@ -125,8 +125,9 @@ class Surveyor:
             return
         if (unseen := runs[~(runs & self.surveyed).any(axis=(1, 2))].any(axis=(0, 2))).any():
             raise InputError(
-                f"survey.sites: no surveyed site has a run in the years of {listed(np.array(block.space.names)[unseen])}"
-                ", so the manager would see no fish there. Survey a site of each line."
+                "survey.sites: no surveyed site has a run in the years of "
+                f"{listed(np.array(block.space.names)[unseen])}, so the manager would see no fish there. "
+                "Survey a site of each line."
             )
 
     def running_in(self, year: int) -> Array | None:

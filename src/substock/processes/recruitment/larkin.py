@@ -14,7 +14,8 @@ from substock.processes.values import SiteNonNegative, SitePositive, resolve
 
 class Larkin(AnyCurve):
     """R = productivity · S(t) · exp(−density · S(t) − Σ delayed[k] · S(t − k)). Reference points are those of a stock
-    with the same spawners in every year, unless it is `cyclic` or has `runs_in`. Only the brood life cycle has the delays."""
+    with the same spawners in every year, unless it is `cyclic` or has `runs_in`. Only the brood life cycle has the
+    delays."""
 
     kind: Literal["larkin"] = "larkin"
     productivity: SitePositive
