@@ -134,6 +134,11 @@ def test_an_smsy_that_movement_puts_out_of_reach_is_explained(life_cycle):
     assert warnings([[0.8, 0.2], [0.2, 0.8]]) == (0, [])
 
 
+def test_a_limit_out_of_reach_is_explained_though_the_reference_takes_sites_alone():
+    results = substock.simulate(case("smsy-over-unfished", {"population.equilibrium": "alone"}))
+    assert "So many fish leave Bay that" in results.warnings[0]
+
+
 def ricker_points(log_productivity, density):
     smsy = (1 - lambertw(np.exp(1 - log_productivity)).real) / density
     sgen = brentq(lambda spawners: spawners * np.exp(log_productivity - density * spawners) - smsy, 0, smsy)

@@ -13,7 +13,7 @@ from substock.core.arrays import Array, filled
 from substock.core.errors import InputError
 from substock.core.jit import add_product
 from substock.core.spec import Spec, Within
-from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
+from substock.lifecycles.dynamics import Benchmark, Dynamics, Optimum, check_reference
 from substock.lifecycles.regimes import Rates, Regimes
 from substock.lifecycles.unfished import linked_equilibrium, warn_of_movement
 from substock.processes.block import Block
@@ -258,6 +258,15 @@ class BiomassDynamics(Dynamics):
             self.block.warn(warning)
         return check_reference(state.spawners)
 
+    def _warn_of_movement(self, escapement: Array) -> None:
+        if self._fish_move and not self.block.index:
+            warn_of_movement(self.block, escapement, self._alone(), self._linked[0].spawners)
+
+    def benchmark(self, name: Benchmark) -> Array:
+        if name == "smsy":
+            self._warn_of_movement(self.msy.escapement)
+        return super().benchmark(name)
+
     def optimum(self, discount: float) -> Optimum:
         if self.ceiling is not None or self.given_recruits is not None:
             raise InputError(
@@ -266,6 +275,7 @@ class BiomassDynamics(Dynamics):
             )
         escapement = self.curve.best_escapement(*self._steady_rates(discount))
         worth, cost = self._steady_rates(1.0)
-        if self._fish_move and not self.block.index:
-            warn_of_movement(self.block, escapement, self._alone(), self._linked[0].spawners)
+        # A study that takes each site alone means its goals to be so, and is spared the search for an equilibrium.
+        if self.spec.equilibrium == "linked":
+            self._warn_of_movement(escapement)
         return Optimum(escapement, worth * self.curve.recruits(escapement) - cost * escapement)
