@@ -58,7 +58,7 @@ def site_scores(backtest: Backtest) -> Figure:
     for ax, line in zip(axes, (1, 1, 0), strict=True):
         ax.axvline(line, **GUIDE)
         ax.grid(axis="y", linewidth=0.3)
-    skill.set_yticks(range(len(sites)), [style.text(site, 28, 1) for site in sites])
+    skill.set_yticks(range(len(sites)), style.distinct(sites, 28))
     skill.set(xlabel="Error over the naive forecast's", ylim=(len(sites) - 0.5, -0.5))
     bias.set(xlabel="Forecast over survey", xlim=(0, None))
     risk.set(xlabel="Stated less realised risk, points")
@@ -121,7 +121,7 @@ def residuals(backtest: Backtest) -> Axes:
     grid = rows[rows.model == rows.model.iloc[0]].pivot_table("residual", "site", "year", sort=False)[:MOST_ROWS]
     grid = grid.reindex(columns=np.arange(grid.columns.min(), grid.columns.max() + 1))[::-1]
     ax = style.own_axes(None, 1.4 + 0.2 * len(grid))
-    labels = [style.text(site, 28, 1) for site in grid.index]
+    labels = style.distinct(grid.index, 28)
     mesh = style.heat_map(ax, grid.to_numpy(), grid.columns.tolist(), labels, (-3, 3), "PuOr")
     mesh.set_rasterized(True)
     ax.set_facecolor("#bbbbbb")

@@ -130,13 +130,13 @@ def site_risk(results: Results, scenario: int = 0, ax: Axes | None = None) -> Ax
         ax, (1.5 if len(policies) <= 6 else 2.3) + 0.23 * len(sites), min(style.WIDTH, 3 + 1.1 * len(policies))
     )
     upright = len(policies) <= 6
-    columns = [style.text(name, 14 if upright else 28, 5 if upright else 3) for name in policies]
+    columns = style.distinct(policies, 14 if upright else 28, 5 if upright else 3)
     cell = (lambda value: f"{value:.0%}") if len(policies) <= 14 else None
     mesh = style.heat_map(
         ax,
         risk.values.T,
         columns,
-        [style.text(site, 32, 1) for site in sites],
+        style.distinct(sites, 32),
         (0, max(float(risk.max()), 0.2)),
         style.RISK_COLOURS,
         cell,

@@ -1,8 +1,10 @@
 """What every figure shares. Figures are made without pyplot, so no backend or window is involved."""
 
 import math
+import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,11 +51,36 @@ RC: Any = {
 }
 
 
+def _fitted(words: str, width: int, lines: int) -> str:
+    """Text that is too long loses its middle, since the names in one table often differ only at one end."""
+    if len(wrapped := textwrap.wrap(words, width)) <= lines:
+        return "\n".join(wrapped)
+    for kept in range(width * lines - 1, 1, -1):
+        start, end = words[: kept // 2], words[kept // 2 - kept :]
+        # A stump of a word beside the gap tells nothing.
+        start, end = re.sub(r" \D?\D?$", "", start), re.sub(r"^\D?\D? ", "", end)
+        wrapped = textwrap.wrap(f"{start}…{end}", width)
+        if len(wrapped) <= lines:
+            break
+    return "\n".join(wrapped)
+
+
 def text(value: object, width: int = 0, lines: int = 3) -> str:
     """A user's words for a figure: a dollar sign must not start mathematics, and long names wrap."""
-    words = textwrap.fill(str(value), width, max_lines=lines, placeholder="…") if width else str(value)
+    words = _fitted(str(value), width, lines) if width else str(value)
     # A legend hides labels that start with an underscore.
     return ("\u200b" if words.startswith("_") else "") + words.replace("$", r"\$")
+
+
+def distinct(names: Collection[object], width: int, lines: int = 1) -> list[str]:
+    """The `text` of names that share a figure. Those that would read the same are given more room until they do not."""
+    widths = dict.fromkeys(map(str, names), width)
+    while True:
+        labels = {name: text(name, room, lines) for name, room in widths.items()}
+        uses = Counter(labels.values())
+        if not (alike := [name for name in labels if uses[labels[name]] > 1 and widths[name] < len(name)]):
+            return [labels[str(name)] for name in names]
+        widths.update({name: widths[name] + 4 for name in alike})
 
 
 def look(index: int) -> dict[str, Any]:
@@ -71,7 +98,7 @@ def name_points(ax: Axes, x: ArrayLike, y: ArrayLike, names: Sequence[str], clea
     import textalloc
 
     if 0 < len(names) <= MOST_NAMED:
-        x, y, labels = np.array(x), np.array(y), [text(name, 24, 1) for name in names]
+        x, y, labels = np.array(x), np.array(y), distinct(names, 24)
         spacing: dict[str, Any] = {
             "min_distance": clearance,
             "max_distance": 0.3,
