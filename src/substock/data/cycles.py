@@ -25,6 +25,12 @@ def off_years(spawners: Array, ages: Sequence[Iterable[int]] | None = None) -> A
     return (np.arange(len(spawners))[:, None] - (spawners > 0).argmax(axis=0)) % cycles > 0
 
 
+def alternates(spawners: Array) -> bool:
+    """Whether one series has fish only in every other year, for long enough that this is no chance."""
+    gaps = np.diff(np.flatnonzero(spawners > 0))
+    return cycle_length(spawners) == 2 and int((gaps == 2).sum()) >= LEAST_CYCLES
+
+
 def dominance(spawners: Array, cycle: int) -> tuple[float, int]:
     """The strongest line of one series: how many times its generation's geometric mean it is, and its first row.
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.data.table import Table
 
@@ -19,11 +20,14 @@ def river_of(site: str) -> str:
     return re.sub(r" \((odd|even)\)$", "", site)
 
 
-def split_lines(table: Table, pinks: Container[str]) -> Table:
-    """Those of the `pinks` that have spawners in both odd and even years become a site for each line."""
+def split_lines(table: Table, pinks: Container[str], fish: Array | None = None) -> Table:
+    """Those of the `pinks` that have fish in both odd and even years become a site for each line.
+
+    The (year, site) `fish` that show this are the spawners, unless others are given.
+    """
     years, columns = table.data.year.values, list[tuple[str, str, int]]()
-    for site, spawners in zip(table.sites, table.values("spawners").T, strict=True):
-        has_both = site in pinks and len(set(years[spawners > 0] % 2)) == 2
+    for site, counts in zip(table.sites, (table.values("spawners") if fish is None else fish).T, strict=True):
+        has_both = site in pinks and len(set(years[counts > 0] % 2)) == 2
         columns += [(site, f"{site} ({LINES[line]})", line) for line in (1, 0)] if has_both else [(site, site, -1)]
     if len(columns) == len(table.sites):
         return table

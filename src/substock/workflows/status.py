@@ -1,22 +1,29 @@
 """Rapid status as a whole job: from spawners alone, with no fit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from substock.analysis.rapid_status import FEW, TOO_FEW, StatusSettings, metrics, verdict
+from substock.analysis.rapid_status import ZERO_AS, StatusSettings, status_by_year
 from substock.core.errors import InputError, listed, unknown
 from substock.data.benchmarks import UPPER_SHARE, SiteBenchmarks, read_benchmarks
-from substock.data.cycles import CYCLIC, cycle_length, dominance
-from substock.data.lines import river_of, split_lines
+from substock.data.cells.values import site_key
+from substock.data.cycles import CYCLIC, alternates, dominance
+from substock.data.headings import unit_of
+from substock.data.lines import LINES, river_of, split_lines
 from substock.data.reader import read_table
+from substock.data.site_labels import labels_in
 from substock.data.status_settings import read_status_settings
 from substock.data.table import Table
 
 USUAL_GENERATION, INDICES = 4, ("absolute", "relative")
+FISH_PER_UNIT = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
 Source: TypeAlias = Table | str | Path | pd.DataFrame
+Options: TypeAlias = dict[str, dict[str, Any]]
 
 
 def status(
@@ -30,52 +37,57 @@ def status(
 ) -> pd.DataFrame:
     """Each site's rapid status by year under the Wild Salmon Policy, as in rapid_status.csv.
 
-    The frame's `attrs` has "notes" of what was assumed, and "warnings" about the table.
+    The frame's `attrs` has "notes" of what was assumed, "warnings" about the table, and each site's label in "labels".
 
     Args:
         table: Spawners by site and year. Nothing else in it is needed.
         generation: Its length in years: one number, a mapping by site, or a file or data frame that may have each
-            site's other settings too. By default it is the mean of the table's ages, or else 4.
+            site's other settings too. By default it is the mean of the table's ages, 2 where there are fish
+            only in every other year, or else 4.
         index: "absolute" if the counts are of all spawners, or "relative", the default, if they only follow them.
         benchmarks: Each site's `limit` (its limit reference point) and `upper` benchmark, as for `assess`.
         trend: A second table, whose spawners give the trends.
         out: A folder for the table and a report.
     """
-    table, trend = _read(table).natural(), None if trend is None else _read(trend).natural()
     if index not in (None, *INDICES):
         raise InputError(f"--index: {unknown('index', index, INDICES)}")
-    if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle is None]:
-        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
-    notes = list(table.notes)
-    site_options = {} if generation is None else read_status_settings(generation, table.sites, notes)
-    generations = _generations(table, site_options, notes)
-    pinks = [site for site, years in generations.items() if years == 2]
-    rivers, table = table.sites, split_lines(table, pinks)
-    if table.sites != rivers:
-        # The split's own note.
-        notes += table.notes[-1:]
-    trends = _trends(table, trend and split_lines(trend, pinks))
+    table = _read(table)
+    trend = table if trend is None else _read(trend)
+    notes, warnings = _said_of(table, trend)
+    table = _with_trends(table, trend)
+    rivers = table.sites
+    options = {} if generation is None else read_status_settings(generation, rivers, notes)
+    generations = _generations(table, options, notes)
+    pinks = [site for site in rivers if generations[site] == 2]
+    table = split_lines(replace(table, notes=[]), pinks, _either(table).to_numpy())
+    notes += table.notes
     points = {} if benchmarks is None else read_benchmarks(benchmarks, table.sites, notes)
-    river = {site: site if site in rivers else river_of(site) for site in table.sites}
-    settings = {
-        site: _settings(
-            {**site_options.get(river[site], {}), "generation": generations[river[site]]}, index, points.get(site)
+    counts, trends, either = table.data.spawners.to_pandas(), table.data.trend.to_pandas(), _either(table)
+    fish_per_unit = FISH_PER_UNIT.get(unit_of(table.unit or "") or "", 1)
+    settings, by_site = {}, {}
+    for site in table.sites:
+        river = site if site in rivers else river_of(site)
+        given = {"index": index == "absolute", **options.get(river, {}), "generation": generations[river]}
+        given["fish_per_unit"] = fish_per_unit
+        settings[site] = _settings(given, points.get(site), either[site], notes)
+        if either[site].count():
+            years = _years_with_a_run(either[site], settings[site])
+            by_site[site] = status_by_year(counts[site][years], trends[site][years], settings[site])
+    if table.by_weight and any(given.absolute for given in settings.values()):
+        raise InputError(
+            f"{table.source} gives spawners by weight, and the thresholds for absolute counts are numbers of fish. "
+            "Convert the table to fish, or use --index relative."
         )
-        for site in table.sites
-    }
-    counts = table.data.spawners.to_pandas()
-    by_site = {
-        site: _by_year(counts[site], trends[site], settings[site]) for site in table.sites if counts[site].count()
-    }
     rows = pd.concat(by_site, names=["site", "year"]).reset_index()
-    if index is None and (assumed := [site for site in rivers if "index" not in site_options.get(site, {})]):
+    if index is None and (assumed := [site for site in rivers if "index" not in options.get(site, {})]):
+        usual = StatusSettings(USUAL_GENERATION)
         notes.append(
             f"Counts are taken to be an index at {_sites_in_words(assumed, rivers)}, so the thresholds of "
-            f"{TOO_FEW:,} and {FEW:,} spawners do not apply. If they are all of a conservation unit's, add "
-            "--index absolute."
+            f"{usual.too_few:,.0f} and {usual.absolute_upper:,} spawners do not apply."
+            + ("" if table.by_weight else " If they are all of a conservation unit's, add --index absolute.")
         )
-    warnings = [str(doubt) for doubt in table.doubts if doubt.life_cycle is None]
-    rows.attrs.update(notes=[*notes, *_notes_on(counts, settings, points)], warnings=warnings)
+    notes += _notes_on(table, rows, settings, points)
+    rows.attrs.update(notes=notes, warnings=warnings, labels=labels_in(table.data))
     if out is not None:
         from substock.report.folder import output_folder, require_no_study_in
         from substock.report.sections.status_page import write_status
@@ -86,72 +98,144 @@ def status(
     return rows
 
 
-def _read(table: Source) -> Table:
-    return table if isinstance(table, Table) else read_table(table)
+def _read(source: Source) -> Table:
+    table = (source if isinstance(source, Table) else read_table(source)).natural()
+    if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle is None]:
+        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
+    return table
+
+
+def _said_of(table: Table, trend: Table) -> tuple[list[str], list[str]]:
+    """The reader's notes and warnings. Where one file holds both series, each reading leaves the other's unused."""
+    notes = list(table.notes)
+    if trend is not table:
+        notes = [note.replace("Not used:", "Not used for abundance:") for note in notes]
+        of_trend = [note for note in trend.notes if note not in table.notes and not note.startswith("Not used")]
+        notes += [f'The trends are taken from "{trend.columns["spawners"]}" in {trend.source}.']
+        notes += [f"For the trends: {note}" for note in of_trend]
+    doubts = [str(doubt) for doubt in (*table.doubts, *trend.doubts) if doubt.life_cycle is None]
+    return notes, list(dict.fromkeys(doubts))
+
+
+def _with_trends(table: Table, trend: Table) -> Table:
+    """The table with a series named `trend`, in the years and at the sites of either."""
+    spelt = {site_key(site): site for site in table.sites}
+    series = trend.data.spawners.drop_vars("site_name", errors="ignore")
+    series = series.assign_coords(site=[spelt.get(site_key(site), site) for site in trend.sites])
+    if missing := [site for site in table.sites if site not in series.site]:
+        raise InputError(f"--trend has no series for {listed(missing)}.")
+    years = np.concatenate([table.data.year.values, series.year.values])
+    labels = {
+        "year": np.arange(years.min(), years.max() + 1),
+        "site": [*dict.fromkeys([*table.sites, *series.site.values])],
+    }
+    data = table.data.reindex(labels, fill_value={"site_name": ""}).assign(trend=series.reindex(labels))
+    return replace(
+        table,
+        data=data,
+        detail=table.detail.reindex({name: labels[name] for name in labels if name in table.detail.dims}),
+    )
+
+
+def _either(table: Table) -> pd.DataFrame:
+    """By year and site, the count or else the trend's."""
+    return table.data.spawners.fillna(table.data.trend).to_pandas()
 
 
 def _sites_in_words(sites: Sequence[str], of_all: Sequence[str]) -> str:
     return "every site" if len(sites) == len(of_all) else listed(sites, 20)
 
 
-def _generations(table: Table, site_options: dict[str, dict[str, Any]], notes: list[str]) -> dict[str, int]:
-    aged = {site: round(sum(age * share for age, share in ages.items())) for site, ages in table.ages.items()}
-    lengths = aged | {site: options["generation"] for site, options in site_options.items() if "generation" in options}
-    if from_ages := [site for site in aged if "generation" not in site_options.get(site, {})]:
-        notes.append(f"A generation is the mean of the table's ages at {_sites_in_words(from_ages, table.sites)}.")
-    if assumed := [site for site in table.sites if site not in lengths]:
+def _generations(table: Table, options: Options, notes: list[str]) -> dict[str, int]:
+    lengths = {site: given["generation"] for site, given in options.items() if "generation" in given}
+    either = _either(table)
+    defaults = {
+        "A generation is the mean of the table's ages at {}.": {
+            site: round(sum(age * share for age, share in ages.items())) for site, ages in table.ages.items()
+        },
+        "A generation is taken to be 2 years at {}, where fish come only in every other year, as pinks do.": {
+            site: 2 for site in table.sites if not table.by_weight and alternates(either[site].to_numpy())
+        },
+        f"A generation is taken to be {USUAL_GENERATION} years at {{}}. Set --generation.": dict.fromkeys(
+            table.sites, USUAL_GENERATION
+        ),
+    }
+    for words, by_site in defaults.items():
+        if assumed := [site for site in by_site if site not in lengths]:
+            notes.append(words.format(_sites_in_words(assumed, table.sites)))
+        lengths = by_site | lengths
+    return lengths
+
+
+def _settings(
+    given: dict[str, Any], points: SiteBenchmarks | None, counts: pd.Series, notes: list[str]
+) -> StatusSettings:
+    given["absolute"] = given.pop("index") & given.pop("use_absolute", True)
+    if given.pop("use_benchmarks", True) and points is not None:
+        given.update(lower=points.limit, upper=points.upper or (UPPER_SHARE * points.goal if points.goal else None))
+    if given.pop("cyclic", False) and "dominant_year" not in given and counts.count():
+        cycle = given["generation"]
+        strength, line = dominance(counts.to_numpy(), cycle)
+        if not strength > 1:
+            # The series is too short for that test, or its weak lines are zeros.
+            line = counts.groupby(np.arange(len(counts)) % cycle).mean().idxmax()
+        given["dominant_year"] = int(counts.index[line::cycle][-1])
         notes.append(
-            f"A generation is taken to be {USUAL_GENERATION} years at {_sites_in_words(assumed, table.sites)}. "
-            "Set --generation."
+            f"The dominant line of {counts.name} is taken to be that of {given['dominant_year']}, from its counts. "
+            "A column dominant_year in the settings sets another."
         )
-    return {site: lengths.get(site, USUAL_GENERATION) for site in table.sites}
+    return StatusSettings(**given)
 
 
-def _trends(table: Table, trend: Table | None) -> pd.DataFrame:
-    if trend and (missing := [site for site in table.sites if site not in trend.sites]):
-        raise InputError(f"--trend has no series for {listed(missing)}.")
-    return (trend or table).data.spawners.to_pandas().reindex(table.data.year.values)
-
-
-def _settings(options: dict[str, Any], index: str | None, points: SiteBenchmarks | None) -> StatusSettings:
-    absolute = options.pop("index", index == "absolute")
-    if not options.pop("use_benchmarks", True) or points is None:
-        return StatusSettings(absolute=absolute, **options)
-    upper = points.upper or (UPPER_SHARE * points.goal if points.goal else None)
-    return StatusSettings(absolute=absolute, lower=points.limit, upper=upper, **options)
-
-
-def _by_year(spawners: pd.Series, trend: pd.Series, settings: StatusSettings) -> pd.DataFrame:
+def _years_with_a_run(counts: pd.Series, settings: StatusSettings) -> pd.Index:
     """A line of pinks has only its own years."""
-    step = cycle_length(spawners.to_numpy(), [2]) if settings.generation == 2 else 1
-    first = int((spawners > 0).argmax()) % step
-    rows = metrics(spawners.iloc[first::step], trend.iloc[first::step], settings, step)
-    verdicts = [verdict(year, settings.absolute) for year in rows.itertuples()]
-    return pd.DataFrame(verdicts, rows.index, ["status", "confidence", "reason"]).join(rows)
+    first = counts.fillna(-1).idxmax()
+    return counts.index[(counts.index - first) % settings.step == 0]
 
 
 def _notes_on(
-    counts: pd.DataFrame, settings: dict[str, StatusSettings], points: dict[str, SiteBenchmarks]
+    table: Table, rows: pd.DataFrame, settings: dict[str, StatusSettings], points: dict[str, SiteBenchmarks]
 ) -> list[str]:
+    counts, by_site = _either(table), rows.groupby("site", sort=False)
+    last_years = by_site.year.max()
     cyclic = [
         site
-        for site, site_settings in settings.items()
-        if site_settings.generation > 2 and dominance(counts[site].to_numpy(), site_settings.generation)[0] >= CYCLIC
+        for site, given in settings.items()
+        if given.generation > 2
+        and given.dominant_year is None
+        and dominance(counts[site].to_numpy(), given.generation)[0] >= CYCLIC
     ]
     cases = {
-        "A count of zero is taken as one fish at {}.": list(counts.columns[(counts == 0).any()]),
-        "There is no count, and so no status, at {}.": list(counts.columns[counts.count() == 0]),
+        "A generation with a count of zero has a geometric mean of zero. In the long-term mean and the trend, a zero "
+        f"is taken as {ZERO_AS:.0%} of the smallest count above zero. There are zeros at {{}}.": rows.site[
+            rows.spawners == 0
+        ]
+        .unique()
+        .tolist(),
+        "There is no count, and so no status, at {}.": [site for site in settings if site not in last_years],
+        **{
+            f"Only the {line} years have a run, and a status, at {{}}.": [
+                site
+                for site, year in last_years.items()
+                if settings[site].step == 2 and year % 2 == remainder and river_of(site) == site
+            ]
+            for remainder, line in enumerate(LINES)
+        },
+        f"The counts are in {table.unit}, and are converted to fish for the absolute thresholds at {{}}.": [
+            site for site, given in settings.items() if given.absolute and given.fish_per_unit != 1
+        ],
         f"The upper benchmark is {UPPER_SHARE:.0%} of the goal at {{}}.": [
             site
             for site, benchmarks in points.items()
             if benchmarks.goal and not benchmarks.upper and settings[site].upper
         ],
         "Only one benchmark is known at {}, so unless they are under a limit, they are judged by their trends.": [
-            site for site, site_settings in settings.items() if bool(site_settings.lower) != bool(site_settings.upper)
+            site for site, given in settings.items() if bool(given.lower) != bool(given.upper)
         ],
         "The settings turn the benchmarks off at {}.": [
             site for site in points if not (settings[site].lower or settings[site].upper)
         ],
-        "These stocks are cyclic, and their weak lines pull down the mean of a generation: {}.": cyclic,
+        "These stocks are cyclic, and their weak lines pull down the mean of a generation: {}. To set their dominant "
+        "line against its benchmarks, give --generation a file with a column named cyclic.": cyclic,
     }
-    return [words.format(listed(sites, 20)) for words, sites in cases.items() if sites]
+    return [words.replace("{}", listed(sites, 20)) for words, sites in cases.items() if sites]

@@ -28,27 +28,28 @@ def latest_status(rows: pd.DataFrame) -> pd.DataFrame:
     latest = rows.groupby("site", sort=False).tail(1).set_index("site")
     last_known = rows[rows.status != "unknown"].groupby("site", sort=False).tail(1).set_index("site")
     was = (last_known.status + " in " + last_known.year.astype(str)).reindex(latest.index).fillna("")
-    latest = latest.assign(last_known=was.where(latest.status == "unknown", ""))
+    labels = [rows.attrs.get("labels", {}).get(site, site) for site in latest.index]
+    latest = latest.assign(last_known=was.where(latest.status == "unknown", ""), label=labels)
     return latest.sort_values("status", key=lambda names: names.map(list(LOOKS).index), kind="stable").reset_index()
 
 
 def status_findings(rows: pd.DataFrame) -> list[str]:
     latest = latest_status(rows)
-    names = latest.site + np.where(latest.last_known == "", "", " (" + latest.last_known + ")")
+    names = latest.label + np.where(latest.last_known == "", "", " (" + latest.last_known + ")")
     return [
-        f"{status.capitalize()} in {rows.year.max()}, {counted(len(sites), 'site')}: {listed(sites, 12)}."
-        for status, sites in names.groupby(latest.status, sort=False)
+        f"{status.capitalize()} in {year}, {counted(len(sites), 'site')}: {listed(sites, 12)}."
+        for (status, year), sites in names.groupby([latest.status, latest.year], sort=False)
     ]
 
 
-def by_site_and_year(rows: pd.DataFrame, sites: list[str]) -> Figure:
+def by_site_and_year(rows: pd.DataFrame, sites: list[str], labels: list[str]) -> Figure:
     figure = style.new_figure(1.2 + 0.22 * len(sites))
     ax, size = figure.subplots(), min(420 / (rows.year.max() - rows.year.min() + 1), 9)
     rows = rows[rows.site.isin(sites)]
     for (status, is_low), points in rows.groupby(["status", rows.confidence == "low"]):
         fill: dict[str, Any] = {"markerfacecolor": "white"} if is_low else {}
         ax.plot(points.year, points.site.map(sites.index), linestyle="none", markersize=size, **LOOKS[status], **fill)
-    ax.set_yticks(range(len(sites)), [style.text(site, 30, 1) for site in sites])
+    ax.set_yticks(range(len(sites)), labels)
     ax.set(xlabel="Year", ylim=(len(sites) - 0.4, -0.6))
     style.whole_years(ax.xaxis, 10)
     marks = [Line2D([], [], linestyle="none", label=status, **look) for status, look in LOOKS.items()]
@@ -61,15 +62,16 @@ def write_status(rows: pd.DataFrame, source: str, folder: Path) -> None:
     page.csv("rapid_status", rows)
     page.bullets(status_findings(rows), "finding")
     page.bullets(rows.attrs["warnings"], "caution")
+    labels = style.distinct(latest.label.tolist(), 30)
     for number, first in enumerate(range(0, len(latest), SITES_IN_A_FIGURE), 1):
         sites = latest.site[first : first + SITES_IN_A_FIGURE].tolist()
         page.figure(
             "rapid_status" if number == 1 else f"rapid_status_{number}",
-            partial(by_site_and_year, rows, sites),
+            partial(by_site_and_year, rows, sites, labels[first : first + SITES_IN_A_FIGURE]),
             "Each site's status by year, from the counts up to that year. Hollow marks are of low confidence.",
         )
     columns = {
-        "Site": latest.site,
+        "Site": latest.label,
         "Year": latest.year.astype(str),
         "Status": latest.status,
         "Confidence": latest.confidence,
