@@ -7,7 +7,9 @@ from helpers import ROOT
 from simulated_runs import COLUMNS, run_table
 
 import substock
+from substock.report.sections.preseason_sections import preseason_findings
 
+TABLES = ROOT / "tests" / "cases" / "tables"
 RANGE = ["forecast_low", "forecast", "forecast_high"]
 QUICK = {"replicates": 200, "backtest": False, "hypotheses": False}
 
@@ -183,3 +185,65 @@ def test_a_cyclic_stocks_season_is_judged_on_its_own_spawners(last_year):
     else:
         assert site.forecast_high < site.goal
         assert (site.risk, site.goal_risk > 0.9) == (0, True)
+
+
+def test_a_lost_run_is_forecast_as_none():
+    outcome = substock.preseason(TABLES / "extinct-river.csv", fit=False)
+    rows = outcome.summary.set_index("site")
+    assert rows.loc["Cedar", [*RANGE, "last_run"]].tolist() == [0, 0, 0, 0]
+    assert rows.loc["whole stock", ["last_run", "last_run_year"]].tolist() == [97_208, 2019]
+    cedar = outcome.tables["preseason_past"].query("site == 'Cedar'").set_index("year").forecast
+    assert cedar[2009] < 0.2 * cedar[2008]
+    assert np.isfinite(outcome.tables["preseason_scores"].drop(columns="site")).all(axis=None)
+
+
+def test_a_brood_tables_zeros_are_runs_of_none_only_in_years_that_are_past():
+    table = run_table()[["site", "year", "spawners", "r4", "r5", "r6"]]
+    for age in (4, 5, 6):
+        table.loc[table.year + age > 2015, f"r{age}"] = 0
+        table.loc[(table.site == "Birch") & (table.year + age > 2005), f"r{age}"] = 0
+    unrecorded = substock.preseason(table, fit=False).summary.set_index("site")
+    table.loc[(table.site == "Birch") & (table.year > 2005), "spawners"] = 0
+    lost = substock.preseason(table, fit=False).summary.set_index("site")
+    assert (lost.year.Birch, lost.forecast.Birch, lost.last_run_year.Birch) == (2016, 0, 2015)
+    assert (unrecorded.forecast.Birch > 0, unrecorded.last_run_year.Birch) == (True, 2005)
+
+
+def test_a_last_run_with_no_ages_is_still_the_last_run():
+    table = pd.read_csv(TABLES / "last-run-has-no-ages.csv")
+    row = substock.preseason(table, fit=False).summary.iloc[0]
+    assert row[["year", "last_run", "last_run_year"]].tolist() == [2023, pytest.approx(500), 2022]
+    assert row.forecast < 0.5 * table.recruits.mean()
+    table.loc[table.year == 2022, "ER"] = np.nan
+    assert substock.preseason(table, fit=False).summary.loc[0, ["year", "last_run_year"]].tolist() == [2023, 2021]
+
+
+def test_the_total_is_compared_with_one_year_and_scored_on_the_years_that_are_named():
+    table = returns()
+    assert "in 2015." in preseason_findings(substock.preseason(table))["Run in 2016"]
+    findings = preseason_findings(substock.preseason(table[(table.site == "Alder") | (table.year <= 2005)]))
+    assert "against" not in findings["Run in 2016"]
+    assert "–2005, when every site's run is known" in findings["How sure"]
+
+
+def pinks(even):
+    years = np.arange(1980, 2020)
+    runs = np.where(years % 2, 90_000, even) * np.random.default_rng(1).lognormal(0, 0.1, len(years))
+    fish = {"spawners": 0.6 * runs, "catch": 0.4 * runs, "age2": runs, "age3": 0 * runs}
+    return pd.DataFrame({"site": "Pink", "year": years, **fish})
+
+
+@pytest.mark.parametrize(
+    ("even", "site", "year", "run"),
+    [(3_000, "Pink (even)", 2020, 3_000), (0, "Pink", 2021, 90_000), (np.nan, "Pink", 2021, 90_000)],
+)
+def test_pinks_are_forecast_from_their_own_line_for_its_next_run(even, site, year, run):
+    row, _ = substock.preseason(pinks(even), fit=False).summary.itertuples()
+    assert (row.site, row.year, row.last_run_year) == (site, year, year - 2)
+    assert row.forecast == pytest.approx(run, rel=0.2)
+
+
+def test_sites_are_called_by_their_names():
+    table = returns().rename(columns={"site": "name"})
+    table.insert(0, "site", table.name.map({"Alder": 1, "Birch": 2}))
+    assert "2 Birch" in repr(substock.preseason(table))

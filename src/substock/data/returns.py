@@ -34,19 +34,33 @@ def _by_return_year(by_brood: xr.DataArray) -> xr.DataArray:
     return returns.fillna(0).where(missing <= MOST_AT_SEA)
 
 
-def returns_of(table: Table) -> tuple[xr.DataArray, xr.DataArray]:
-    """Fish by year, site and age class, and the runs by year and site, up to the last year with any.
+def _without_placeholders(returns: xr.DataArray, values: xr.Dataset) -> xr.DataArray:
+    """A brood table's returns by year. Its zeros may only hold a place for fish that were not counted or are at sea.
 
-    A run that is known without its ages has no classes, and one of zero is unknown.
+    A zero is a run of none once its site's records have begun, in a year that is past, unless fish were seen in it.
+    """
+    seen = (whole_run(values).fillna(values.spawners) > 0).reindex(year=returns.year, fill_value=False)
+    has_begun = (returns > 0).cumsum("year") > 0
+    is_past = (returns.year <= values.year[-1]) | (returns.year <= returns.year.where(returns > 0).max())
+    return returns.where((returns > 0) | (has_begun & is_past & ~seen))
+
+
+def returns_of(table: Table) -> tuple[xr.DataArray, xr.DataArray]:
+    """Fish by year, site and age class, and the runs by year and site, from the first known run to the last.
+
+    A run that is known without its ages has no classes. A run of zero has none of any class.
     """
     values = table.everything
+    runs = whole_run(values)
     if "recruits_by_age" in values:
         by_class = _by_return_year(_by_class(values.recruits_by_age, values))
-        runs = by_class.sum("age_class", skipna=False)
+        aged = _without_placeholders(by_class.sum("age_class", skipna=False), values)
+        by_class, so_far = by_class.where(aged.notnull()), aged.notnull().cumsum("year")
+        # The latest runs are often counted before their fish are aged and assigned to broods.
+        runs = aged.fillna(runs.reindex(year=aged.year).where(so_far > 0))
     else:
-        runs = whole_run(values)
         by_class = _by_class(values.age_share * runs, values)
-    runs = runs.where(runs > 0).transpose("year", "site")
+    runs = runs.transpose("year", "site")
     years = runs.year.values[runs.notnull().any("site")]
     span = slice(years[0], years[-1]) if len(years) else slice(0, -1)
-    return by_class.where(runs > 0).transpose("year", "site", "age_class").sel(year=span), runs.sel(year=span)
+    return by_class.where(runs != 0, 0).transpose("year", "site", "age_class").sel(year=span), runs.sel(year=span)

@@ -1,14 +1,20 @@
 """A preseason forecast, which a fit carries so that every later study can use it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from substock.core.frames import as_dataset, as_frame
 from substock.core.numbers import amount
+from substock.data.site_labels import labels_in
 from substock.fitted.model import Fit
 
 LEADING = ["site", "year", "forecast", "forecast_low", "forecast_high"]
+
+
+def scored(past: pd.DataFrame) -> pd.DataFrame:
+    """The past forecasts that have a log error."""
+    return past[(past.run > 0) & (past.forecast > 0)].reset_index(drop=True) if len(past) else past
 
 
 @dataclass(eq=False, repr=False)
@@ -19,14 +25,16 @@ class Preseason:
         tables: A frame for each CSV that `substock preseason` writes, under the file's name.
         notes: What was assumed or left out.
         unit: That of the runs, if it is known.
+        labels: What a report calls each site: its code, with its name where the table had one.
     """
 
     tables: dict[str, pd.DataFrame]
     notes: list[str]
     unit: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return self.summary[LEADING].to_string(index=False, float_format=amount)
+        return self.summary[LEADING].replace({"site": self.labels}).to_string(index=False, float_format=amount)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -35,8 +43,11 @@ class Preseason:
 
     @property
     def past(self) -> pd.DataFrame:
-        """The same as it would have been in each earlier year, beside the `run` that came."""
-        return self.tables.get("preseason_past", pd.DataFrame())
+        """The same as it would have been in each earlier year, beside the `run` that came.
+
+        It has the forecasts that can be scored. The table "preseason_past" also has those with a zero on either side.
+        """
+        return scored(self.tables.get("preseason_past", pd.DataFrame()))
 
     def store_in(self, fit: Fit) -> None:
         fit.groups.update({name: as_dataset(frame) for name, frame in self.tables.items()})
@@ -47,4 +58,5 @@ def preseason_of(fit: Fit | None) -> Preseason | None:
     """The forecast that `assess` made for a fit, if its table had ages by year."""
     if fit is None or (stored := fit.facts.diagnostics.get("preseason")) is None:
         return None
-    return Preseason({name: as_frame(fit.groups[name]) for name in stored["tables"]}, stored["notes"], fit.facts.unit)
+    tables = {name: as_frame(fit.groups[name]) for name in stored["tables"]}
+    return Preseason(tables, stored["notes"], fit.facts.unit, labels_in(fit.observed))

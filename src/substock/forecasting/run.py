@@ -10,12 +10,15 @@ import xarray as xr
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed, spans
 from substock.data.age_labels import AgeClass
+from substock.data.cycles import cycle_length
+from substock.data.lines import river_of
 from substock.data.meaning.runs import whole_run
 from substock.data.returns import returns_of
+from substock.data.site_labels import labels_in
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS, WHOLE_STOCK
 from substock.forecasting.model_runs import RECENT_YEARS, TO_SD
-from substock.forecasting.record import Preseason
+from substock.forecasting.record import Preseason, scored
 from substock.forecasting.siblings import draw_returns, forecast_classes
 from substock.processes.block import stream
 
@@ -42,7 +45,7 @@ def _levels(draws: Array) -> dict[str, Array]:
 
 def model_weight(past: pd.DataFrame) -> float:
     """Each method weighs as the inverse of its mean squared log error (Bates and Granger 1969)."""
-    pairs = past.reindex(columns=["siblings", "model", "run"]).dropna().query("siblings > 0")
+    pairs = past.reindex(columns=["siblings", "model", "run"]).dropna().query("siblings > 0 and model > 0")
     if len(pairs) < LEAST_PAIRS:
         return 0.5
     siblings, model = ((np.log(pairs[method] / pairs.run) ** 2).mean() for method in ("siblings", "model"))
@@ -66,54 +69,97 @@ class Forecaster:
         self.returns, self.runs = returns_of(table)
         self.model_runs, self.seed = model_runs, seed
         self.classes = [AgeClass.parse(name) for name in self.returns.age_class.values.tolist()]
-        self.over_spawners_and_catch = (self.runs / whole_run(table.everything).where(lambda run: run > 0)).to_pandas()
+        aged = self.runs.where(self.returns.notnull().any("age_class") & (self.runs > 0))
+        self.over_spawners_and_catch = (aged / whole_run(table.everything).where(lambda run: run > 0)).to_pandas()
+        self.cycles = np.array(
+            [
+                cycle_length(runs, table.ages.get(site, [1]))
+                for site, runs in zip(table.sites, self.runs.values.T, strict=True)
+            ]
+        )
+
+    def is_due(self, years: int | Array) -> Array:
+        """For each site, or (year, site): whether a year has a run. A line of pinks has one in every other year."""
+        first = self.runs.year.values[(self.runs.values > 0).argmax(axis=0)]
+        return np.subtract.outer(years, first) % self.cycles == 0
+
+    def season_after(self, year: int) -> int:
+        """The first later year with a run."""
+        has_fish = (self.runs.values > 0).any(axis=0)
+        later = year + 1 + np.arange(self.cycles.max())
+        return int(later[(self.is_due(later) & has_fish).any(axis=1).argmax()])
 
     def terms(self, year: int) -> pd.Series:
         """By site, returns over a model's run. Broods' recruits also count the fish that die on the way."""
         recent = self.over_spawners_and_catch.loc[: year - 1].tail(RECENT_YEARS)
         return recent.median().reindex(self.runs.site.values).fillna(1)
 
-    def _before(self, year: int) -> Array:
-        """(year, site, class). A run with no ages takes its site's usual ones, or else all sites'."""
-        # Fish that all return at two have no kin in the years between.
-        step = 2 if {age.total for age in self.classes} == {2} else 1
-        years = np.arange(year - step, self.runs.year.values[0] - 1, -step)[::-1]
-        returns, runs = self.returns.reindex(year=years).values, self.runs.reindex(year=years).values
-        by_site = np.nansum(returns, axis=0)
-        by_site = np.where(by_site.any(axis=1, keepdims=True), by_site, by_site.sum(axis=0))
-        return np.where(
-            np.isnan(returns), runs[..., None] * ratio(by_site, by_site.sum(axis=1, keepdims=True)), returns
+    def runs_before(self, year: int) -> pd.DataFrame:
+        """By year and site. A zero in a year when no run was due is no failed run."""
+        years = np.arange(self.runs.year.values[0], year)
+        return pd.DataFrame(self.runs.reindex(year=years).values, years, self.runs.site.values).where(
+            self.is_due(years)
         )
 
+    def _by_class(self, runs: pd.DataFrame) -> Array:
+        """(year, site, class). A run with no ages takes its site's usual ones, or else all sites'."""
+        totals = runs.to_numpy()[..., None]
+        returns = np.where(np.isnan(totals), np.nan, self.returns.reindex(year=runs.index.to_numpy()).values)
+        by_site = np.nansum(returns, axis=0)
+        by_site = np.where(by_site.any(axis=1, keepdims=True), by_site, by_site.sum(axis=0))
+        return np.where(np.isnan(returns), totals * ratio(by_site, by_site.sum(axis=1, keepdims=True)), returns)
+
+    def _is_lost(self, runs: pd.DataFrame, returns: Array) -> Array:
+        """By site, whether its last known runs were zero for as long as its fish live, so that none is at sea."""
+        oldest = ((np.nansum(returns, axis=0) > 0) * [age.total for age in self.classes]).max(axis=1)
+        lifetimes = np.maximum(oldest // self.cycles, LEAST_YEARS)
+        last = [runs[site].dropna().tail(count) for site, count in zip(runs, lifetimes, strict=True)]
+        return np.array([len(known) >= LEAST_YEARS and not known.any() for known in last])
+
+    def _model(self, year: int, sites: Array) -> tuple[Array, Array]:
+        """The mean and SD of each site's log run, in the terms of the returns. A model may not split pinks' lines."""
+        model = self.model_runs.get(year, pd.DataFrame(columns=["mean", "sd"]))
+        mean, sd = model.reindex([site if site in model.index else river_of(site) for site in sites]).to_numpy(float).T
+        return mean + np.log(self.terms(year)[sites].to_numpy()), sd
+
     def season(self, year: int, past: pd.DataFrame) -> Season | None:
-        returns = self._before(year)
-        enough = (np.nansum(returns, axis=2) > 0).sum(axis=0) >= LEAST_YEARS
-        if not enough.any():
+        earlier = self.runs_before(year)
+        returns = self._by_class(earlier)
+        is_lost = self._is_lost(earlier, returns)
+        enough = self.is_due(year) & (earlier.count().to_numpy() >= LEAST_YEARS)
+        has_fish = np.nansum(returns[:, enough], axis=(0, 1)) > 0
+        if not has_fish.any():
             return None
-        sites, has_fish = self.runs.site.values[enough], np.nansum(returns[:, enough], axis=(0, 1)) > 0
+        sites, is_lost = self.runs.site.values[enough], is_lost[enough]
         classes = [age for age, is_seen in zip(self.classes, has_fish, strict=True) if is_seen]
         returns = returns[:, enough][..., has_fish]
         normals = stream(self.seed, "preseason").standard_normal((len(sites) + 1, len(classes) + 1, DRAWS))
-        by_class = draw_returns(forecast_classes(returns, classes), normals)
-        siblings, model = by_class.sum(axis=1), self.model_runs.get(year, pd.DataFrame(columns=["mean", "sd"]))
-        mean, sd = model.reindex(sites).to_numpy(float).T
-        mean = mean + np.log(self.terms(year)[sites].to_numpy())
-        weight = np.where(np.isnan(mean), 0, model_weight(past))
-        runs = _pooled(siblings, np.nan_to_num(mean), np.nan_to_num(sd), weight)
-        middle, scale = np.median(runs, axis=1, keepdims=True), spread_scale(past)
-        runs = middle * (runs / middle) ** scale
-        columns = {
-            "last_run": pd.DataFrame(returns.sum(axis=2)).ffill().iloc[-1].to_numpy(),
-            "run": self.runs.reindex(year=[year]).values[0, enough],
-        }
-        by_site = {"siblings": np.median(siblings, axis=1), "model": np.exp(mean), "model_weight": weight}
-        by_site["spread_scale"] = np.full(len(sites), scale)
-        whole = {
-            "site": WHOLE_STOCK,
-            **_levels(runs.sum(axis=0)),
-            **{name: fish.sum() for name, fish in columns.items()},
-        }
-        rows = pd.concat([pd.DataFrame({"site": sites, **_levels(runs), **columns, **by_site}), pd.DataFrame([whole])])
+        by_class = draw_returns(forecast_classes(returns, classes), normals) * ~is_lost[:, None, None]
+        siblings, (mean, sd) = by_class.sum(axis=1), self._model(year, sites)
+        weight, scale = np.where(np.isnan(mean) | is_lost, 0, model_weight(past)), spread_scale(past)
+        runs, live = np.zeros_like(siblings), siblings.any(axis=1)
+        pooled = _pooled(siblings[live], np.nan_to_num(mean[live]), np.nan_to_num(sd[live]), weight[live])
+        middle = np.median(pooled, axis=1, keepdims=True)
+        runs[live] = middle * (pooled / middle) ** scale
+        last_years = np.array([earlier[site].last_valid_index() for site in sites])
+        by_site = pd.DataFrame(
+            {
+                "site": sites,
+                **_levels(runs),
+                "last_run": earlier[sites].ffill().iloc[-1].to_numpy(),
+                "run": self.runs.reindex(year=[year]).values[0, enough],
+                "siblings": np.median(siblings, axis=1),
+                "model": np.exp(mean),
+                "model_weight": weight,
+                "spread_scale": scale,
+                "last_run_year": last_years.astype(float),
+            }
+        )
+        whole = {"site": WHOLE_STOCK, **_levels(runs.sum(axis=0)), "run": by_site.run.sum(skipna=False)}
+        # Runs of different years add up to no year's total.
+        if len(set(last_years)) == 1:
+            whole.update(last_run=by_site.last_run.sum(), last_run_year=last_years[0])
+        rows = pd.concat([by_site, pd.DataFrame([whole])])
         rows.insert(1, "year", year)
         coordinates = {"site": sites, "age_class": list(map(str, classes))}
         by_class *= ratio(runs, siblings)[:, None]
@@ -129,11 +175,14 @@ def _pooled(siblings: Array, mean: Array, sd: Array, weight: Array) -> Array:
 
 
 def _scores(past: pd.DataFrame) -> pd.DataFrame:
+    """A zero has no log error, but it counts for or against a range. Foreseeing that a lost run stays lost does not."""
+    past = past[(past.run > 0) | (past.forecast_high > 0)]
+    run, forecast, last_run = (past[name].where(past[name] > 0) for name in ("run", "forecast", "last_run"))
     errors = past.assign(
-        log_error=np.log(past.forecast / past.run).abs(),
-        last_run_log_error=np.log(past.last_run / past.run).abs(),
-        percent_error=(past.forecast / past.run - 1).abs(),
-        last_run_percent_error=(past.last_run / past.run - 1).abs(),
+        log_error=np.log(forecast / run).abs(),
+        last_run_log_error=np.log(last_run / run).abs(),
+        percent_error=(past.forecast / run - 1).abs(),
+        last_run_percent_error=(past.last_run / run - 1).abs(),
         covered=past.run.between(past.forecast_low, past.forecast_high),
     )
     errors = pd.concat([errors[errors.site != WHOLE_STOCK].assign(site=""), errors])
@@ -149,21 +198,32 @@ def _by_age(season: Season, year: int) -> pd.DataFrame:
     return pd.DataFrame({"year": year, **levels}, cells).query("forecast_high > 0").reset_index()
 
 
-def _notes_on(forecaster: Forecaster, sites: list[str], year: int) -> list[str]:
-    runs = forecaster.runs.to_pandas().reindex(index=range(forecaster.runs.year.values[0], year))
-    unaged = (forecaster.returns.isnull().all("age_class") & forecaster.runs.notnull()).to_pandas()
-    gaps = (runs.isna() & runs.notna().cummax())[sites]
+def _notes_on(forecaster: Forecaster, rows: pd.DataFrame, past: pd.DataFrame) -> list[str]:
+    year, sites = int(rows.year.iloc[0]), rows.site[:-1].tolist()
+    runs = forecaster.runs_before(year)
+    due = dict(zip(runs, forecaster.is_due(year), strict=True))
+    aged = forecaster.returns.notnull().any("age_class").to_pandas().reindex(runs.index, fill_value=False)
+    gaps = runs.isna() & runs.notna().cummax() & forecaster.is_due(runs.index.to_numpy())
+    lost = rows.site[:-1][rows.forecast_high[:-1] == 0].tolist()
+
+    def with_years(marked: pd.DataFrame) -> list[str]:
+        return [f"{site} ({spans(marked.index[marked[site]])})" for site in sites if marked[site].any()]
+
+    unscored = past[(past.run == 0) | (past.forecast == 0)] if len(past) else pd.DataFrame(columns=["site", "year"])
     cases = {
         f"With under {LEAST_YEARS} years of returns, these have no forecast and are not in the total: {{}}.": [
-            site for site in runs if site not in sites
+            site for site in runs if due[site] and site not in sites
         ],
-        "Returns are missing or zero, and are taken as unknown, at {}.": [
-            f"{site} ({spans(gaps.index[gaps[site]])})" for site in sites if gaps[site].any()
-        ],
+        f"No run is due in {year} at {{}}.": [site for site in runs if not due[site]],
+        "No fish have come back for a whole generation at {}, so the forecast there is zero.": lost,
+        "Returns are missing, and are taken as unknown, at {}.": with_years(gaps),
         f"With no returns in {year - 1} there are no siblings to go by, so the range is wider, at {{}}.": [
-            site for site in sites if np.isnan(runs[site].iloc[-1])
+            site for site in sites if gaps[site].iloc[-1] and site not in lost
         ],
-        "Where a run has no ages, the site's usual ones stand in: {}.": [site for site in sites if unaged[site].any()],
+        "Where a run has no ages, the site's usual ones stand in: {}.": with_years(runs.notna() & ~aged),
+        "A run or a forecast of zero has no log error, so the mean log errors leave out {}.": [
+            f"{site} ({spans(years)})" for site, years in unscored.groupby("site", sort=False).year
+        ],
     }
     return [words.format(listed(named, 12)) for words, named in cases.items() if named]
 
@@ -171,17 +231,17 @@ def _notes_on(forecaster: Forecaster, sites: list[str], year: int) -> list[str]:
 def forecast_season(forecaster: Forecaster, year: int, table: Table) -> Preseason:
     past = pd.DataFrame()
     for earlier in range(max(year - SCORED_YEARS, int(forecaster.runs.year[0]) + LEAST_YEARS), year):
-        if season := forecaster.season(earlier, past):
-            returned = season.rows[season.rows.run > 0]
+        if season := forecaster.season(earlier, scored(past)):
+            returned = season.rows.dropna(subset="run")
             past = pd.concat([past, returned]) if len(past) else returned
-    if (season := forecaster.season(year, past)) is None:
+    if (season := forecaster.season(year, scored(past))) is None:
         raise InputError(
             f"{table.source}: a forecast of {year} needs a site with {LEAST_YEARS} years of returns by age."
         )
     tables = {"preseason": season.rows.drop(columns="run"), "preseason_by_age": _by_age(season, year)}
-    notes = _notes_on(forecaster, season.by_class.site.values.tolist(), year)
-    if len(past):
+    notes = _notes_on(forecaster, season.rows, past)
+    if len(scored(past)):
         tables.update(preseason_past=past.reset_index(drop=True), preseason_scores=_scores(past))
     else:
         notes.append("There are too few years to score such forecasts on, so this one is untested.")
-    return Preseason(tables, notes, table.unit)
+    return Preseason(tables, notes, table.unit, labels_in(table.data))

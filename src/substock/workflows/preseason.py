@@ -7,8 +7,11 @@ import pandas as pd
 
 from substock.backtesting.refits import refit_at
 from substock.backtesting.run import LEAST_YEARS, PEELS
+from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
+from substock.data.lines import split_lines
+from substock.data.meaning.runs import whole_run
 from substock.data.reader import read_table
 from substock.data.returns import has_ages_by_year
 from substock.data.table import Table
@@ -57,17 +60,21 @@ def preseason(
         )
     if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle in (None, "brood")]:
         raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
-    model_runs, notes = dict[int, pd.DataFrame](), list(table.notes)
-    forecaster = Forecaster(table, model_runs, SEEDS.require(seed, "--seed"))
+    fish = table.data.spawners.fillna(whole_run(table.everything)).fillna(table.data.get("recruits", 0))
+    lines = split_lines(table, [site for site, ages in table.ages.items() if set(ages) == {2}], fish.values)
+    model_runs, notes = dict[int, pd.DataFrame](), list(lines.notes)
+    forecaster = Forecaster(lines, model_runs, SEEDS.require(seed, "--seed"))
     if not forecaster.runs.count():
         raise InputError(f"{table.source} has ages, but no run that they are of. Name it with --run or --catch.")
-    year = int(forecaster.runs.year[-1]) + 1
+    # A year whose spawners have been counted is over, even if its catch is not yet known.
+    counted = table.data.year.values[table.data.spawners.notnull().any("site")]
+    year = forecaster.season_after(max([forecaster.runs.year.values[-1], *counted]))
 
     def forecast() -> Preseason:
         if fit and table.data.spawners.count():
             chosen = choose_model(table, model or USUAL_MODEL, without_defaults(settings))
             model_runs.update(_model_runs(chosen, table, year, seed, workers, progress, notes))
-        outcome = forecast_season(forecaster, year, table)
+        outcome = forecast_season(forecaster, year, lines)
         outcome.notes += [*notes, *(str(doubt) for doubt in table.doubts if doubt.life_cycle is None)]
         return outcome
 
@@ -105,20 +112,25 @@ def is_forecast_by_siblings(fit: Fit, table: Table) -> bool:
 
 
 def add_preseason(fit: Fit, table: Table, past_model_runs: ModelRuns) -> None:
-    """For the year after the fit, at its sites, and in its terms: the run that is caught or spawns."""
-    year = int(fit.years[-1]) + 1
-    table = fit.fitted_model.populations_of(table)
-    table = table.only(list(fit.sites))
-    forecaster = Forecaster(table, {**past_model_runs, year: model_run(fit, year)}, fit.facts.seed)
+    """For the first run after the fit, at its sites, and in its terms: the run that is caught or spawns."""
+    table, model_runs = fit.fitted_model.populations_of(table).only(list(fit.sites)), dict(past_model_runs)
+    forecaster = Forecaster(table, model_runs, fit.facts.seed)
     try:
         if not forecaster.runs.count():
             raise InputError("it has ages, but no run that they are of.")
+        year = forecaster.season_after(int(fit.years[-1]))
+        model_runs[year] = model_run(fit, year)
         outcome = forecast_season(forecaster, year, table)
     except InputError as error:
         fit.facts.notes.append(f"Next season is forecast by the model alone, and not by siblings: {error}")
         return
     terms, rows = forecaster.terms(year), outcome.summary.set_index("site")
     by_site = rows.forecast.drop(WHOLE_STOCK)
-    terms[WHOLE_STOCK] = by_site.sum() / (by_site / terms[by_site.index]).sum()
-    outcome.summary["fishable_run"] = (rows.forecast / terms[rows.index]).to_numpy()
-    outcome.store_in(fit)
+    terms[WHOLE_STOCK] = float(ratio(by_site.sum(), (by_site / terms[by_site.index]).sum(), 1))
+    # It goes before the column that was added after it, so that each keeps its place in the file.
+    place = outcome.summary.columns.get_loc("last_run_year")
+    outcome.summary.insert(place, "fishable_run", (rows.forecast / terms[rows.index]).to_numpy())
+    # A study takes only forecasts above zero. At a site that has lost its run, the model's own stands.
+    outcome.tables["preseason"] = outcome.summary[outcome.summary.forecast > 0].reset_index(drop=True)
+    if len(outcome.summary):
+        outcome.store_in(fit)

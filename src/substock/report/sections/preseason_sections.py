@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from substock.core.errors import spans
 from substock.core.numbers import amount, percent
 from substock.core.progress import Progress
 from substock.engine.next_season import WHOLE_STOCK
@@ -19,11 +21,23 @@ from substock.report.words.wording import decimal
 MAIN_AGES, MOST_PANELS = 6, 12
 
 
+def _with_last_year(rows: pd.DataFrame) -> pd.Series:
+    """Each last run with its year. A total of different years has none, nor has a forecast from an older release."""
+    years = rows.get("last_run_year", pd.Series(np.nan, rows.index))
+    return pd.Series(
+        [
+            "" if np.isnan(year) else f"{amount(run)} in {year:.0f}"
+            for run, year in zip(rows.last_run, years, strict=True)
+        ]
+    )
+
+
 def preseason_findings(preseason: Preseason) -> dict[str, str]:
     whole, unit = preseason.summary.iloc[-1], f" {preseason.unit}" if preseason.unit else ""
+    last = _with_last_year(preseason.summary).iloc[-1]
     findings = {
         f"Run in {whole.year}": f"{amount(whole.forecast)}{unit} (80% range: {amount(whole.forecast_low)} to "
-        f"{amount(whole.forecast_high)}), against {amount(whole.last_run)} last time."
+        f"{amount(whole.forecast_high)}){last and f', against {last}'}."
     }
     if record := track_record(preseason):
         findings["How sure"] = record
@@ -33,16 +47,39 @@ def preseason_findings(preseason: Preseason) -> dict[str, str]:
 def track_record(preseason: Preseason) -> str:
     if (scores := preseason.tables.get("preseason_scores")) is None:
         return ""
-    sites, years = scores.iloc[0], preseason.past.year
+    sites, past = scores.iloc[0], preseason.past
     verdict = "better" if sites.log_error < sites.last_run_log_error else "no better"
     sentence = (
-        f"In {years.min()}–{years.max()}, such forecasts did {verdict} than last year's run: a site's mean log error "
+        f"In {_span(past.year)}, such forecasts did {verdict} than last year's run: a site's mean log error "
         f"was {sites.log_error:.2f}, against {sites.last_run_log_error:.2f}, and its range held {sites.covered:.0%} of "
         f"{sites.forecasts} runs."
     )
-    return sentence + "".join(
-        f" The total was out by {whole.percent_error:.0%} on average, against {whole.last_run_percent_error:.0%}."
-        for whole in scores[scores.site == WHOLE_STOCK].itertuples()
+    for whole in scores[scores.site == WHOLE_STOCK].itertuples():
+        years = past.year[past.site == WHOLE_STOCK]
+        when = (
+            ""
+            if set(years) == set(past.year)
+            else f" can be scored only in {spans(years)}, when every site's run is known. It"
+        )
+        against = f", against {whole.last_run_percent_error:.0%}" if np.isfinite(whole.last_run_percent_error) else ""
+        sentence += f" The total{when} was out by {whole.percent_error:.0%} on average{against}."
+    return sentence
+
+
+def _span(years: pd.Series) -> str:
+    return spans(range(years.min(), years.max() + 1))
+
+
+def _fishable(preseason: Preseason) -> str:
+    """Why the advice may rest on another figure than this table's."""
+    whole = preseason.summary.iloc[-1]
+    if not abs(whole.get("fishable_run", np.nan) - whole.forecast) > 0.01 * whole.forecast:
+        return ""
+    return (
+        " These are returns as the brood table counts them, which differ from the spawners plus the catch, for "
+        "example by the fish that die on the way. Scaled by each site's recent ratio of the two, the forecast of "
+        f"{amount(whole.forecast)} is {amount(whole.fishable_run)} fish that are caught or spawn, and the advice is "
+        "set from that."
     )
 
 
@@ -59,12 +96,12 @@ def preseason_section(page: Page, preseason: Preseason) -> None:
         page.csv(name, frame)
     rows, by_age = preseason.summary, preseason.tables["preseason_by_age"]
     columns = {
-        "Site": rows.site.replace(WHOLE_STOCK, WHOLE_STOCK.capitalize()),
+        "Site": rows.site.replace({**preseason.labels, WHOLE_STOCK: WHOLE_STOCK.capitalize()}),
         style.with_unit("Forecast", preseason.unit): with_interval(rows, "forecast"),
-        "Last run": rows.last_run,
+        "Last run": _with_last_year(rows),
     }
     ages = by_age.groupby("age").forecast.sum().nlargest(MAIN_AGES).loc[lambda fish: fish > 0.01 * fish.sum()]
-    by_class = by_age.pivot(index="site", columns="age", values="forecast").fillna(0)
+    by_class = by_age.pivot(index="site", columns="age", values="forecast").reindex(rows.site[:-1]).fillna(0)
     by_class.loc[WHOLE_STOCK] = by_class.sum()
     columns |= {f"Age {age}": by_class[age][rows.site].to_numpy() for age in sorted(ages.index)}
     weight = rows.model_weight.max()
@@ -76,7 +113,8 @@ def preseason_section(page: Page, preseason: Preseason) -> None:
             f" The model of spawners and recruits has a weight of {weight:.0%}, from earlier years' errors."
             if weight
             else ""
-        ),
+        )
+        + _fishable(preseason),
     )
     if len(preseason.past):
         _past_section(page, preseason)
@@ -93,7 +131,7 @@ def _past_section(page: Page, preseason: Preseason) -> None:
     )
     scores = preseason.tables["preseason_scores"]
     columns = {
-        "Site": scores.site.replace({"": "All sites, each alone", WHOLE_STOCK: "The total"}),
+        "Site": scores.site.replace({**preseason.labels, "": "All sites, each alone", WHOLE_STOCK: "The total"}),
         "Forecasts": scores.forecasts,
         "Mean log error": scores.log_error.map(decimal),
         "That of last year's run": scores.last_run_log_error.map(decimal),
@@ -103,17 +141,17 @@ def _past_section(page: Page, preseason: Preseason) -> None:
 
 
 def past_forecasts(preseason: Preseason) -> Figure:
-    rows = pd.concat([preseason.past, preseason.summary])
+    rows = pd.concat([preseason.tables["preseason_past"], preseason.summary])
+    sites = preseason.summary.nlargest(MOST_PANELS, "forecast").site.tolist()
+    titles = dict(zip(sites, style.distinct([preseason.labels.get(site, site) for site in sites], 26, 2), strict=True))
 
     def draw(site: str, ax: Axes) -> None:
         site_rows = rows[rows.site == site]
         levels = site_rows[["forecast_low", "forecast", "forecast_high"]].to_numpy().T
         style.band(ax, site_rows.year, levels, style.BLUE, "forecast")
-        ax.plot(site_rows.year, site_rows.run, "o", color="black", markersize=2.5, label="run")
-        ax.set(
-            title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Run", preseason.unit), ylim=(0, None)
-        )
+        ax.plot(site_rows.year, site_rows.run, "o", color="black", markersize=2.5, label="run", clip_on=False)
+        ax.set(title=titles[site], xlabel="Year", ylabel=style.with_unit("Run", preseason.unit), ylim=(0, None))
         style.amounts(ax.yaxis, 4)
         style.whole_years(ax.xaxis)
 
-    return by_site(preseason.summary.nlargest(MOST_PANELS, "forecast").site.tolist(), draw)
+    return by_site(sites, draw)
