@@ -17,6 +17,7 @@ from substock.data.returns import returns_of
 from substock.data.site_labels import labels_in
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS, WHOLE_STOCK
+from substock.fitting.zeros import lost_stocks
 from substock.forecasting.model_runs import RECENT_YEARS, TO_SD
 from substock.forecasting.record import Preseason, scored
 from substock.forecasting.siblings import draw_returns, forecast_classes
@@ -110,11 +111,10 @@ class Forecaster:
         return np.where(np.isnan(returns), totals * ratio(by_site, by_site.sum(axis=1, keepdims=True)), returns)
 
     def _is_lost(self, runs: pd.DataFrame, returns: Array) -> Array:
-        """By site, whether its last known runs were zero for as long as its fish live, so that none is at sea."""
+        """By site, whether it has no brood left at sea, by the same test as in a fit, or never had any fish."""
         oldest = ((np.nansum(returns, axis=0) > 0) * [age.total for age in self.classes]).max(axis=1)
-        lifetimes = np.maximum(oldest // self.cycles, LEAST_YEARS)
-        last = [runs[site].dropna().tail(count) for site, count in zip(runs, lifetimes, strict=True)]
-        return np.array([len(known) >= LEAST_YEARS and not known.any() for known in last])
+        series = zip(runs.to_numpy().T, oldest, strict=True)
+        return np.array([not age or lost_stocks(fish[:, None], age)[0] for fish, age in series])
 
     def _model(self, year: int, sites: Array) -> tuple[Array, Array]:
         """The mean and SD of each site's log run, in the terms of the returns. A model may not split pinks' lines."""

@@ -18,6 +18,7 @@ from substock.data.table import Table
 from substock.engine.next_season import WHOLE_STOCK
 from substock.fitted.model import Fit, FittedModel
 from substock.fitting.choice import choose_model
+from substock.fitting.failure import optional_step, require_sound
 from substock.fitting.fit import SEEDS, without_defaults
 from substock.forecasting.model_runs import model_run
 from substock.forecasting.record import Preseason
@@ -97,12 +98,9 @@ def _model_runs(
     years, runs = [*range(max(year - PEELS, first), year), year], {}
     for done, forecast_year in enumerate(years):
         progress("Fitting the model", done, len(years))
-        try:
+        with optional_step(f"The {model.name} model gives no forecast of {forecast_year}", notes):
             refit = refit_at(model, table, forecast_year - 1, seed, workers)
-        except InputError as error:
-            notes.append(f"The {model.name} model gives no forecast of {forecast_year}: {error}")
-            continue
-        runs[forecast_year] = model_run(refit, forecast_year)
+            runs[forecast_year] = model_run(require_sound(refit) if forecast_year == year else refit, forecast_year)
     progress("Fitting the model", 1, 1)
     return runs
 
