@@ -129,6 +129,7 @@ def test_dfos_switches_decide_the_status():
     rows = substock.status(TABLES / "status-switches.csv", generation=spec, benchmarks=spec)
     expected = {"Small": "green", "NoTrend": "unknown", "Cycle": "green", "Edge": "amber", "Short": "unknown"}
     assert latest(rows).status.to_dict() == expected
+    assert not [note for note in rows.attrs["notes"] if "Not used" in note]
     assert set(rows.query("site == 'Cycle' and year >= 1994").status) == {"green"}
 
 
@@ -256,3 +257,23 @@ def test_shortened_labels_stay_distinct(pattern):
     labels = style.distinct([*names, "Kvichak", "Bristol Bay, all of the eastern rivers"], 22)
     assert len(set(labels)) == 5
     assert (labels[3], len(labels[4]) <= 22) == ("Kvichak", True)
+
+
+def test_benchmarks_are_read_as_for_an_assessment():
+    with pytest.raises(InputError, match="far from every count"):
+        substock.status(TABLES / "herring.csv", benchmarks=SIDE_FILES / "benchmarks-as-shares.csv")
+    salmon = substock.read_table(TABLES / "salmon.csv", unit="fish")
+    for table, limit in ((salmon, 25_000), (TABLES / "status-thousands.csv", 25)):
+        rows = latest(substock.status(table, benchmarks=SIDE_FILES / "benchmarks-in-thousands.csv"))
+        assert (rows.lower.Cedar, set(rows.status)) == (limit, {"red"})
+    assert latest(substock.status(salmon, benchmarks=SIDE_FILES / "benchmarks-two-blocks.csv")).status.Cedar == "red"
+    too_high = substock.status(TABLES / "status-thousands.csv", benchmarks={"Alder": {"limit": 40_000}})
+    assert "far from every count" in " ".join(too_high.attrs["warnings"])
+
+
+def test_every_block_of_settings_is_read_and_an_unused_column_is_named(tmp_path):
+    path = tmp_path / "settings.csv"
+    path.write_text("site,generation,smoothing\nAlder,5,yes\n\nSouth\nsite,generation\nCedar,1\n", encoding="utf-8")
+    rows = substock.status(TABLES / "salmon.csv", generation=path)
+    assert latest(rows).generational_mean.Cedar == latest(rows).spawners.Cedar
+    assert 'Not used from settings.csv: "smoothing"' in " ".join(rows.attrs["notes"])

@@ -55,12 +55,11 @@ def _whole(value: object, allowed: Within, place: str) -> int:
 
 
 def _chosen(table: Lookup, column: str, choices: dict[str, Any]) -> list[Any]:
-    cells = table.grid.column(column)
-    for row, cell in zip(table.grid.rows, cells, strict=True):
+    cells = table.cells(column)
+    for row, cell in enumerate(cells):
         if not is_missing(cell) and key_of(as_text(cell)) not in choices:
             raise InputError(
-                f'{table.grid.sheet.place(row.line)}, column "{column}": "{as_text(cell)}" is none of '
-                f"{listed(choices)}."
+                f'{table.place_of(row)}, column "{column}": "{as_text(cell)}" is none of {listed(choices)}.'
             )
     return [None if is_missing(cell) else choices[key_of(as_text(cell))] for cell in cells]
 
@@ -79,9 +78,15 @@ def _with_dominant_year(settings: dict[str, Any], place: str) -> dict[str, Any]:
 
 
 def read_status_settings(
-    source: float | Source | Mapping[str, float], sites: Sequence[str], notes: list[str]
+    source: float | Source | Mapping[str, float],
+    sites: Sequence[str],
+    notes: list[str],
+    read_elsewhere: Sequence[str] = (),
 ) -> dict[str, dict[str, Any]]:
-    """By site, its `generation` and any other setting that a file gives."""
+    """By site, its `generation` and any other setting that a file gives.
+
+    The file's columns in the roles of `read_elsewhere` are not said to be unused.
+    """
     if isinstance(source, str) and source.replace(".", "").lstrip("-").isdigit():
         source = float(source)
     if isinstance(source, Real):
@@ -89,10 +94,10 @@ def read_status_settings(
     if isinstance(source, Mapping):
         named = zip(known_sites(source, sites, "--generation"), source.values(), strict=True)
         return {site: {"generation": _whole(years, GENERATION, "--generation")} for site, years in named}
-    table = open_lookup(source, "generation")
+    table = open_lookup(source, "generation", option="--generation")
     table.require("generation")
-    columns = {role: column for role in SETTINGS if (column := role.among(table.grid.header, table.place))}
-    notes.append(f"The settings in {table.grid.sheet.short_place} are its columns {listed(columns.values(), 30)}.")
+    columns = {role: column for role in SETTINGS if (column := table.find(role))}
+    table.note(f"The settings in {table.grid.sheet.short_place} are its columns {listed(columns.values(), 30)}.")
     settings: dict[str, dict[str, Any]] = {site: {} for site in table.among(sites)}
     for role, column in columns.items():
         if isinstance(allowed := SETTINGS[role], dict):
@@ -105,4 +110,7 @@ def read_status_settings(
         for site, value in zip(settings, values, strict=True):
             if value is not None:
                 settings[site][role.name] = value
+    for name in read_elsewhere:
+        table.find(name)
+    notes += table.notes
     return {site: _with_dominant_year(given, f"{table.place}, at {site}") for site, given in settings.items()}

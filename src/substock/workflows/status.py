@@ -10,18 +10,17 @@ import pandas as pd
 
 from substock.analysis.rapid_status import ZERO_AS, StatusSettings, status_by_year
 from substock.core.errors import InputError, listed, unknown
-from substock.data.benchmarks import UPPER_SHARE, SiteBenchmarks, read_benchmarks
+from substock.data.benchmarks import POINTS, UPPER_SHARE, SiteBenchmarks, benchmarks_for
 from substock.data.cells.values import site_key
 from substock.data.cycles import CYCLIC, alternates, dominance
-from substock.data.headings import unit_of
 from substock.data.lines import LINES, river_of, split_lines
 from substock.data.reader import read_table
+from substock.data.side_amounts import MULTIPLES, SideReading, amount_unit
 from substock.data.site_labels import labels_in
 from substock.data.status_settings import read_status_settings
 from substock.data.table import Table
 
 USUAL_GENERATION, INDICES = 4, ("absolute", "relative")
-FISH_PER_UNIT = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
 Source: TypeAlias = Table | str | Path | pd.DataFrame
 Options: TypeAlias = dict[str, dict[str, Any]]
 
@@ -56,28 +55,30 @@ def status(
     notes, warnings = _said_of(table, trend)
     table = _with_trends(table, trend)
     rivers = table.sites
-    options = {} if generation is None else read_status_settings(generation, rivers, notes)
+    is_one_file = _is_same(generation, benchmarks)
+    options = {} if generation is None else read_status_settings(generation, rivers, notes, POINTS * is_one_file)
     generations = _generations(table, options, notes)
     pinks = [site for site in rivers if generations[site] == 2]
     table = split_lines(replace(table, notes=[]), pinks, _either(table).to_numpy())
-    notes += table.notes
-    points = {} if benchmarks is None else read_benchmarks(benchmarks, table.sites, notes)
+    common = {"index": index == "absolute", "fish_per_unit": MULTIPLES.get(amount_unit(table.unit) or "", 1)}
+    river = {site: site if site in rivers else river_of(site) for site in table.sites}
+    asked = {site: {**common, **options.get(name, {}), "generation": generations[name]} for site, name in river.items()}
+    # Benchmarks that the settings turn off are often in other terms than the counts, and are not queried.
+    compared = [site for site in table.sites if asked[site].get("use_benchmarks", True)]
+    side = SideReading(table.unit, table.data.sel(site=compared), warnings=warnings)
+    points = {} if benchmarks is None else benchmarks_for(benchmarks, table.sites, side)
+    notes += [*table.notes, *(note for note in side.notes if not (is_one_file and "Not used from" in note))]
     counts, trends, either = table.data.spawners.to_pandas(), table.data.trend.to_pandas(), _either(table)
-    fish_per_unit = FISH_PER_UNIT.get(unit_of(table.unit or "") or "", 1)
-    settings, by_site = {}, {}
-    for site in table.sites:
-        river = site if site in rivers else river_of(site)
-        given = {"index": index == "absolute", **options.get(river, {}), "generation": generations[river]}
-        given["fish_per_unit"] = fish_per_unit
-        settings[site] = _settings(given, points.get(site), either[site], notes)
-        if either[site].count():
-            years = _years_with_a_run(either[site], settings[site])
-            by_site[site] = status_by_year(counts[site][years], trends[site][years], settings[site])
+    settings = {site: _settings(asked[site], points.get(site), either[site], notes) for site in table.sites}
     if table.by_weight and any(given.absolute for given in settings.values()):
         raise InputError(
             f"{table.source} gives spawners by weight, and the thresholds for absolute counts are numbers of fish. "
             "Convert the table to fish, or use --index relative."
         )
+    runs = {site: _years_with_a_run(either[site], settings[site]) for site in table.sites if either[site].count()}
+    by_site = {
+        site: status_by_year(counts[site][years], trends[site][years], settings[site]) for site, years in runs.items()
+    }
     rows = pd.concat(by_site, names=["site", "year"]).reset_index()
     if index is None and (assumed := [site for site in rivers if "index" not in options.get(site, {})]):
         usual = StatusSettings(USUAL_GENERATION)
@@ -103,6 +104,12 @@ def _read(source: Source) -> Table:
     if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle is None]:
         raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
     return table
+
+
+def _is_same(first: object, second: object) -> bool:
+    if isinstance(first, str | Path) and isinstance(second, str | Path):
+        return Path(first).resolve() == Path(second).resolve()
+    return first is second
 
 
 def _said_of(table: Table, trend: Table) -> tuple[list[str], list[str]]:
