@@ -29,10 +29,11 @@ class KeptFutures:
         self.unfished = self.performance(study.policies[0])
 
     def change_productivity(self, change: ProductivityChange) -> None:
-        """The same luck under another productivity, which spares drawing it again."""
+        """The same futures with this change on top of the study's own, which spares drawing them again."""
         self._depleted.clear()
         for trial in self.trials:
-            trial.world.productivity = change.factors(trial.world.block)
+            block, own = trial.world.block, trial.study.productivity
+            trial.world.productivity = change.factors(block) * (own.factors(block) if own else 1)
             trial.unfished, trial.unfished_metrics = None, {}
         self.unfished = self.performance(self.trials[0].study.policies[0])
 
@@ -46,7 +47,9 @@ class KeptFutures:
             for name, values in joined.items()
             if name.startswith("objective_")
         }
-        return Performance({**means, "worst_site_risk": means["site_risk"].max(keepdims=True)}, errors)
+        means["worst_site_risk"] = means["site_risk"].max(keepdims=True)
+        means["typical_catch"] = np.median(joined["mean_catch"], axis=1)
+        return Performance(means, errors)
 
     def depleted_share(self, sites: Array) -> float:
         """The share of scored years in which these sites together are below their limit with no fishing."""
