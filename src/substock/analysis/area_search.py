@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from substock.analysis.candidates import REPORTED, rehearsed, searched_study, template_of
+from substock.analysis.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
 from substock.analysis.kept_futures import KeptFutures, Performance
 from substock.analysis.lattice import Point, axis_values, points_to_try
 from substock.core.arrays import Array, ratio
@@ -82,6 +82,7 @@ class AreaSearch:
         self.owner = np.array([requirement.area for requirement in self.requirements], int)
         self.by_area: list[dict[Point, Tried]] = [{} for _ in self.areas]
         self.together: dict[Choice, Performance] = {}
+        self.starts: dict[Choice, Performance] = {}
 
     def _requirements(self) -> Iterator[Requirement]:
         area_of = {int(site): area for area, sites in enumerate(self.areas.values()) for site in sites}
@@ -121,6 +122,20 @@ class AreaSearch:
                 drawn[key] = KeptFutures(variant, salt)
         self.futures, self.final = drawn[study.replicates], drawn["final"]
 
+    def start_from(self, narrower: Policy | Tables) -> None:
+        """Put a narrower search's answer in every area, as nearly as the steps allow, as the choice to beat."""
+        point = tuple(
+            int(np.abs(np.subtract(axis, setting_of(narrower, key))).argmin())
+            for key, axis in zip(self.keys, self.axes, strict=True)
+        )
+        start = (point,) * len(self.areas)
+        self.starts[start] = self._performance(start)
+
+    def _performance(self, choice: Choice) -> Performance:
+        if known := self.together.get(choice) or self.starts.get(choice):
+            return known
+        return self.futures.performance(self._policy(choice, "candidate"), bool(self.tuning.rebuild_first))
+
     def _demands(self, performance: Performance, margin: float) -> Array:
         means, errors = performance
         return np.array(
@@ -134,9 +149,7 @@ class AreaSearch:
 
     def _try(self, choice: Choice) -> Array:
         """Its demands."""
-        if choice not in self.together:
-            candidate = self._policy(choice, "candidate")
-            self.together[choice] = self.futures.performance(candidate, bool(self.tuning.rebuild_first))
+        self.together[choice] = self._performance(choice)
         means, demands = self.together[choice].means, self._demands(self.together[choice], self.tuning.margin)
         for area, (point, sites) in enumerate(zip(choice, self.areas.values(), strict=True)):
             catch = means[f"area_{self.tuning.measure}"][area]
@@ -166,6 +179,21 @@ class AreaSearch:
             self._try(tuple(point or self._best(area, allowed) for area, point in enumerate(points)))
 
     def _choose(self, allowed: Array) -> tuple[Choice, Choice]:
+        """As `_best_together`, but never worse than a start. The search goes on from any start that beats it."""
+
+        def rank(choice: Choice) -> tuple[float, float]:
+            performance = self._performance(choice)
+            excess = (self._demands(performance, self.tuning.margin) - allowed).max(initial=0)
+            return round(float(excess), 12), -performance.means[f"area_{self.tuning.measure}"].sum()
+
+        choice, alone = self._best_together(allowed)
+        if self.starts and rank(start := min(self.starts, key=rank)) < rank(choice):
+            self._try(start)
+            choice, alone = self._best_together(allowed)
+            choice = min(choice, start, key=rank)
+        return choice, alone
+
+    def _best_together(self, allowed: Array) -> tuple[Choice, Choice]:
         """The areas' best that also pass together, and their best alone."""
         self._explore(allowed)
         areas = range(len(self.areas))
@@ -221,7 +249,7 @@ class AreaSearch:
         chosen, sites = self.by_area[area][choice[area]], list(self.areas.values())[area]
         if self.tuning.rebuild_first and self.futures.depleted_share(sites) >= MOSTLY_BELOW:
             return {"limited_by": REBUILDING, "binding_site": self._weakest(sites)}
-        if choice[area] != alone[area]:
+        if choice[area] != alone[area] and JOINT in self.owner:
             owner, beyond = JOINT, [self._try(alone)]
         else:
             owner = area

@@ -20,6 +20,14 @@ def template_of(study: Study, tuning: Tuning) -> Policy | Tables:
     return assigned(start, tuning.changes or {})
 
 
+def setting_of(policy: Policy | Tables, key: str) -> float:
+    """The number at a key such as "rule.rate", or 0 where the policy has none."""
+    node: object = policy
+    for part in key.split("."):
+        node = node.get(part) if isinstance(node, dict) else getattr(node, part, None)
+    return node if isinstance(node, int | float) else 0
+
+
 def searched_study(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables]) -> Study:
     """With these policies, and nothing that a search does not need."""
     needless: Tables = {"tune": [], "output": {"trajectories": 0}, "outlook": None}

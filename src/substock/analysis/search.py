@@ -3,12 +3,11 @@
 import itertools
 from collections.abc import Callable
 from copy import copy
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from substock.analysis.candidates import REPORTED, rehearsed, searched_study, template_of
+from substock.analysis.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
 from substock.core.arrays import Array
 from substock.core.spec import Tables
 from substock.engine.plan import Plan, make_plan
@@ -29,12 +28,6 @@ WORTHWHILE = 0.01
 
 Point = tuple[float, ...]
 Run = Callable[[Plan], Results]
-
-
-def _value_at(node: Any, path: list[str]) -> Any:
-    for key in path:
-        node = node.get(key) if isinstance(node, dict) else getattr(node, key, None)
-    return node
 
 
 class Search:
@@ -64,8 +57,7 @@ class Search:
 
     def nearest(self, values: dict[str, float]) -> Array:
         """The point for the user's own policy with these changes, as nearly as the ranges hold it."""
-        settings = [values.get(key, _value_at(self.template, key.split("."))) for key in self.keys]
-        return np.clip([setting if isinstance(setting, int | float) else 0 for setting in settings], *self.bounds.T)
+        return np.clip([values.get(key, setting_of(self.template, key)) for key in self.keys], *self.bounds.T)
 
     def policy(self, point: Point, name: str) -> Tables:
         return {**assigned(self.template, dict(zip(self.keys, point, strict=True))), "name": name}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from substock.analysis.area_search import AreaSearch
+from substock.analysis.area_search import AreaSearch, Winner
 from substock.analysis.kept_futures import KeptFutures
 from substock.analysis.search import GENERATIONS, Run, Search
 from substock.core import limits
@@ -21,7 +21,7 @@ from substock.engine.simulate import run_plan, with_options
 from substock.engine.workers import dask_client
 from substock.management.policy import Policy
 from substock.study.changes import changed, in_scenario, scenarios_of
-from substock.study.model import Study
+from substock.study.model import Study, Tuning
 from substock.study.sweep import column_of
 
 
@@ -110,16 +110,46 @@ def _labels(study: Study, scenario: int, search: str, policy: str) -> dict[str, 
     return {"scenario": scenario, **columns, "search": search, "policy": name}
 
 
+def _width(search: Search | AreaSearch) -> tuple[int, int, float]:
+    """Its areas, its parameters and the volume of their ranges."""
+    areas = len(search.areas) if isinstance(search, AreaSearch) else 1
+    return areas, len(search.keys), np.ptp(list(search.tuning.parameters.values()), axis=1).prod()
+
+
+def _is_narrower(earlier: Search | AreaSearch, search: AreaSearch) -> bool:
+    """Whether an earlier search found one rule for all sites, from which this one can start."""
+    return _width(earlier)[0] == 1 and (len(search.areas) > 1 or earlier.tuning.policy == search.tuning.policy)
+
+
+def _no_worse_than_one_rule(apart: Winner, one_rule: list[Winner], tuning: Tuning) -> Winner:
+    """For a search that shows what finer control would be worth, which is never less than nothing.
+
+    A manager who could fish the areas apart could still set one quota for all. The areas' own rules cannot express
+    that quota, since it moves between them, so the best such policy stands in unless they match it in every way.
+    """
+    rivals = [
+        winner
+        for winner in one_rule
+        if all(winner.performance.means[metric][0] <= most for metric, most in tuning.limits.items())
+    ]
+    if not rivals:
+        return apart
+    best = max(rivals, key=lambda winner: winner.final.means[tuning.measure][0])
+    catches = (tuning.measure, "mean_catch", "typical_catch")
+    if apart.feasible and all(apart.final.means[name][0] >= best.final.means[name][0] for name in catches):
+        return apart
+    return best._replace(policy=best.policy.model_copy(update={"name": apart.policy.name, "attainable": False}))
+
+
 def _run_searches(
     study: Study, searches: list[tuple[int, Search | AreaSearch]], run: Run, progress: Progress
 ) -> list[Outcome]:
-    """Narrow ones go first, so that a wider search of the same policy can start from their winners."""
+    """Narrow ones go first, so that a wider search can start from their winners."""
     outcomes: dict[int, Outcome] = {}
     drawn: dict[int, dict[int | str, KeptFutures]] = {}
     offers: dict[int, list[tuple[bool, float, AreaSearch]]] = {}
-    widths = [
-        (len(search.keys), np.ptp(list(search.tuning.parameters.values()), axis=1).prod()) for _, search in searches
-    ]
+    one_rule: dict[int, list[Winner]] = {}
+    widths = [_width(search) for _, search in searches]
     for done, index in enumerate(sorted(range(len(searches)), key=widths.__getitem__)):
         scenario, search = searches[index]
         labels = _labels(study, scenario, search.tuning.label, search.tuning.label)
@@ -130,8 +160,16 @@ def _run_searches(
         tick(0)
         if isinstance(search, AreaSearch):
             search.draw_futures(drawn.setdefault(scenario, {}), scenario_salt(study, scenarios_of(study)[scenario], ""))
+            for other, outcome in outcomes.items():
+                if searches[other][0] == scenario and _is_narrower(searches[other][1], search):
+                    search.start_from(outcome.policy)
             winner = search.winner(labels["policy"])
-            values = winner.areas[search.keys].iloc[0] if len(winner.areas) == 1 else dict.fromkeys(search.keys, np.nan)
+            if len(search.areas) == 1 and winner.feasible and winner.policy.attainable is not False:
+                one_rule.setdefault(scenario, []).append(winner)
+            elif len(search.areas) > 1 and winner.policy.attainable is False:
+                winner = _no_worse_than_one_rule(winner, one_rule.get(scenario, []), search.tuning)
+            by_key = winner.areas.reindex(columns=search.keys)
+            values = by_key.iloc[0] if len(by_key) == 1 else dict.fromkeys(search.keys, np.nan)
             best = {**values, "feasible": winner.feasible, "search_catch": winner.performance.means["mean_catch"][0]}
             outcomes[index] = Outcome(labels, winner.policy, best, search.tried(), winner.areas)
             if search.tuning.alternatives:
