@@ -35,7 +35,7 @@ def search_of(policy: str, name: str, *keys: str, changes: Tables | None = None)
 
 
 def _within_bounds(search: Tuning, terms: Terms) -> Tuning:
-    """A cap that is searched stays between the user's floor and cap."""
+    """A harvest rate or a cap that is searched stays between the user's floor and cap."""
     parameters, steps, changes = (
         dict(search.parameters),
         dict(search.steps or {}),
@@ -48,6 +48,16 @@ def _within_bounds(search: Tuning, terms: Terms) -> Tuning:
         if low == high:
             del parameters["rule.max_rate"], steps["rule.max_rate"]
             changes["rule.max_rate"] = high
+    if "rule.rate" in parameters:
+        low, high = (
+            min(max(end, terms.min_rate or 0), changes.get("rule.max_rate", 1)) for end in parameters["rule.rate"]
+        )
+        if low < high:
+            parameters["rule.rate"] = (low, high)
+        elif len(parameters) > 1:
+            del parameters["rule.rate"]
+            steps.pop("rule.rate", None)
+            changes["rule.rate"] = high
     return search.model_copy(update={"parameters": parameters, "steps": steps or None, "changes": changes or None})
 
 

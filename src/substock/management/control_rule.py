@@ -54,8 +54,8 @@ class AnyRule(Spec, ABC):
     """The share of the stock's reference abundance into which max_change never holds the quota up: a threshold's
     cutoff, a ramp's lower, and otherwise none."""
     min_rate: Share | None = None
-    """A floor on the planned harvest rate, which holds under any goal or cutoff, as bycatch does. Closures, local
-    floors and max_catch come first."""
+    """A floor on the planned harvest rate, which holds under any goal, cutoff or local floor, as bycatch does. Closures
+    and max_catch come first."""
     max_rate: Share | None = None
     """A cap on the planned harvest rate: of each area, or of each site where the rule fishes sites apart."""
     max_catch: NonNegative | None = None
@@ -114,11 +114,20 @@ class AnyRule(Spec, ABC):
         return False
 
     @property
+    def tells_top_rate(self) -> bool:
+        """Whether its own words give `top_rate`, so that a cap on the rate needs no mention."""
+        return False
+
+    @property
+    def caps_in_words(self) -> list[str]:
+        """Such as "at most 70%". A cap that the rule never reaches is left out."""
+        is_capped = self.top_rate < self.own_top_rate() and not self.tells_top_rate
+        caps = [f"at most {round_share(self.top_rate)}"] if is_capped else []
+        return caps if self.max_catch is None else [*caps, f"no more than {self.max_catch:,.10g} a year"]
+
+    @property
     def bounds_in_words(self) -> list[str]:
-        """Such as "at most 70%"."""
-        shares = {"at least": self.min_rate or None, "at most": None if self.max_rate == 1 else self.max_rate}
-        bounds = [f"{side} {round_share(share)}" for side, share in shares.items() if share is not None]
-        return bounds if self.max_catch is None else [*bounds, f"no more than {self.max_catch:,.10g} a year"]
+        return [f"at least {round_share(self.min_rate)}", *self.caps_in_words] if self.min_rate else self.caps_in_words
 
     @property
     def control_needed(self) -> float:

@@ -110,7 +110,8 @@ class Policy(Spec):
     local_cutoff: Multiple | None = None
     """Close a site in a year when its survey is under this share of its reference abundance."""
     local_floor: Multiple | None = None
-    """Plan no catch that would leave a site under this share of its reference abundance."""
+    """Plan no catch that would leave a site under this share of its reference abundance, but for the rule's
+    min_rate."""
     areas: Literal["each_site"] | dict[str, list[Name]] | None = None
     """Management areas, by name, each with its own quota from the rule; "each_site" gives local quotas."""
     by_area: dict[Name, AreaSettings] | None = None

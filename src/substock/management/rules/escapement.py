@@ -60,10 +60,13 @@ class Escapement(SiteRule):
         return self.vulnerability is None and self.control < 1
 
     @property
+    def tells_top_rate(self) -> bool:
+        return not self.goal_scale
+
+    @property
     def bounds_in_words(self) -> list[str]:
         """With no goal there is one rate, which its words give."""
-        unbounded = self if self.goal_scale else self.model_copy(update={"min_rate": None, "max_rate": None})
-        return super(Escapement, unbounded).bounds_in_words
+        return super().bounds_in_words if self.goal_scale else self.caps_in_words
 
     @property
     def _share_taken(self) -> float:

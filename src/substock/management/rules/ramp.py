@@ -34,15 +34,26 @@ class Ramp(AnyRule):
             raise ValueError("upper must be above lower.")
         return self
 
+    @property
+    def tells_top_rate(self) -> bool:
+        return True
+
+    @property
+    def _full_from(self) -> float:
+        """The share of reference abundance at which the rate stops rising, which a cap brings forward."""
+        if self.top_rate >= self.rate:
+            return self.upper
+        return self.lower + (self.upper - self.lower) * self.top_rate / self.rate
+
     def own_words(self) -> str:
-        lower, rate, upper = map(share_in_words, (self.lower, self.rate, self.upper))
+        lower, rate, upper = map(share_in_words, (self.lower, self.top_rate, self._full_from))
         return f"A harvest rate that rises from zero at {lower} of reference abundance to {rate} at {upper}"
 
     def own_label(self) -> str:
-        return f"up to {round_share(self.rate)} of the stock"
+        return f"up to {round_share(self.top_rate)} of the stock"
 
     def provisos(self, reference: str) -> list[str]:
-        lower, upper = round_share(self.lower), round_share(self.upper)
+        lower, upper = round_share(self.lower), round_share(self._full_from)
         return [f"Take less when the stock is under {upper} of {reference}, and none under {lower}."]
 
     def own_reserve(self) -> float:

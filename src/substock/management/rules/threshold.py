@@ -27,10 +27,10 @@ class Threshold(AnyRule):
 
     def own_words(self) -> str:
         leaving = f", but planned to leave at least {share_in_words(self.cutoff)} of its reference abundance"
-        return f"A quota of {share_in_words(self.rate)} of the surveyed stock" + (leaving if self.cutoff else "")
+        return f"A quota of {share_in_words(self.top_rate)} of the surveyed stock" + (leaving if self.cutoff else "")
 
     def own_label(self) -> str:
-        return f"{round_share(self.rate)} of the stock"
+        return f"{round_share(self.top_rate)} of the stock"
 
     def provisos(self, reference: str) -> list[str]:
         return [f"Leave the stock at least {round_share(self.cutoff)} of {reference}."] if self.cutoff else []
@@ -40,6 +40,10 @@ class Threshold(AnyRule):
 
     def own_top_rate(self) -> float:
         return self.rate
+
+    @property
+    def tells_top_rate(self) -> bool:
+        return True
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         reserve, revisions = np.zeros(1), -1

@@ -46,7 +46,8 @@ def areas_section(page: Page, results: Results, advice: Advice) -> None:
     }
     if "tuned_areas" not in results.tables:
         del columns["Held back by"]
-    page.table(pd.DataFrame(columns), "As in advice.csv. A run at or under its goal is left to spawn.")
+    smaller = "is fished at the least rate" if areas.min_rate.any() else "is left to spawn"
+    page.table(pd.DataFrame(columns), f"As in advice.csv. A run at or under its goal {smaller}.")
     rules = {
         sentence(option.label): [area_rule_in_words(policy, results.study, area) for area in sites]
         for option in advice.options

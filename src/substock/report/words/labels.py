@@ -56,24 +56,38 @@ def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | Non
     return policy.rule_in(area).label_in_fish(in_fish)
 
 
-def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> tuple[str, str]:
+def _of_the_stock(study: Study) -> str:
+    return " of the run" if study.is_brood else " of the stock"
+
+
+def _overriding_minimum(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str:
+    """Such as "at least 5% of the stock", where that comes before a cutoff or a local floor. Otherwise empty."""
+    rule = policy.rule_in(area)
+    if not rule.min_rate or not (rule.own_reserve() or policy.floor_in(area)):
+        return ""
+    return f"at least {round_share(rule.min_rate)}{_of_the_stock(study)}"
+
+
+def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK, is_whole: bool = False) -> tuple[str, str]:
+    """`is_whole` is for a statement of the whole rule, which ends with any minimum that overrides the rest."""
     rule = policy.rule_in(area)
     what, comma, where = (_in_fish(policy, study, area) or rule.own_label()).partition(", ")
     if not comma and (policy.allocation or rule.gives == "quota"):
         where = (policy.allocation or Proportional()).label
-    of_what = "" if rule.max_catch is not None else " of the run" if study.is_brood else " of the stock"
-    if rule.bounds_in_words:
-        what += f" ({' and '.join(rule.bounds_in_words)}{of_what})"
+    if is_whole and (policy.floor_in(area) or policy.local_cutoff) and what[0].isdigit():
+        what = f"up to {what}"
+    if bounds := rule.caps_in_words if is_whole and _overriding_minimum(policy, study, area) else rule.bounds_in_words:
+        what += f" ({' and '.join(bounds)}{_of_the_stock(study) if rule.max_catch is None else ''})"
     return what, where
 
 
-def catch_in_words(policy: Policy, study: Study) -> str:
+def catch_in_words(policy: Policy, study: Study, is_whole: bool = False) -> str:
     """What a policy catches, to follow "Take". With one site, there is no word of where."""
     if policy.stages and not policy.has_rule:
         return f"fisheries in sequence: {listed([stage.name for stage in policy.stages], 5)}"
     if policy.by_area and not policy.rule.is_outcome:
         return f"a rule for each {'site' if isinstance(policy.areas, str) else 'area'}"
-    what, where = _what_and_where(policy, study)
+    what, where = _what_and_where(policy, study, is_whole=is_whole)
     if policy.areas:
         where = "site by site" if isinstance(policy.areas, str) else "area by area"
     return f"{what}, {where}" if where and len(study.space()) > 1 else what
@@ -85,9 +99,9 @@ def area_rule_in_words(policy: Policy, study: Study, area: str) -> str:
     provisos = [] if _in_fish(policy, study, area) else policy.rule_in(area).provisos(reference)
     if floor:
         provisos.append(f"Leave each site {round_share(floor)} of {reference}.")
-    return ", and ".join(
-        [_what_and_where(policy, study, area)[0], *(text[0].lower() + text[1:-1] for text in provisos)]
-    )
+    what, least = _what_and_where(policy, study, area, is_whole=True)[0], _overriding_minimum(policy, study, area)
+    words = ", and ".join([what, *(text[0].lower() + text[1:-1] for text in provisos)])
+    return f"{words}, but always take {least}" if least else words
 
 
 def _area_by_area(policy: Policy, study: Study) -> list[str]:
@@ -123,14 +137,13 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
         policy: One of `study.policies`.
         study: It gives the sites, their goals and the unit.
     """
-    reference, catch = reference_in_words(study), catch_in_words(policy, study)
-    is_held = bool(policy.local_floor or policy.local_cutoff) and catch[0].isdigit()
+    reference, catch = reference_in_words(study), catch_in_words(policy, study, is_whole=True)
     if by_area := policy.by_area and not policy.rule.is_outcome:
         sentences = _area_by_area(policy, study)
     elif policy.stages and not policy.has_rule:
         sentences = []
     else:
-        sentences = [f"Take {'up to ' if is_held else ''}{catch}."]
+        sentences = [f"Take {catch}."]
         smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
         in_fish = _in_fish(policy, study)
         sentences += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
@@ -144,11 +157,17 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
         sentences.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
     if policy.local_floor and not by_area:
         sentences.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
+    if not by_area and (least := _overriding_minimum(policy, study)):
+        where = " wherever it is open" if policy.closed or policy.rotation or policy.local_cutoff else ""
+        sentences.append(f"Even if that leaves less, always take {least}{where}.")
     if (policy.every or 1) > 1:
         sentences.append(f"Reset it every {policy.every} years.")
     if policy.max_change is not None:
         start = ", once the first is set" if study.fishery.last_catch is None else ", starting from the last catch"
         sentences.append(f"Change the quota by at most {round_share(policy.max_change)} a year{start}.")
+        # A quota that is held up as the stock falls can reach a cap that the rule alone never would.
+        if not by_area and (cap := policy.rule.max_rate) is not None and cap < 1:
+            sentences.append(f"Never take more than {round_share(cap)}{_of_the_stock(study)}.")
     return " ".join(sentences)
 
 
