@@ -8,7 +8,6 @@ from substock.core.arrays import Array
 from substock.engine.pieces import make_block
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING, Policy, area_goals
-from substock.study.model import Study
 
 
 def _area_catches(results: Results, policy: Policy) -> dict[str, Array]:
@@ -28,10 +27,32 @@ def years_closed_by_area(results: Results, policy: Policy) -> dict[str, float]:
     return {area: float((catch[results.study.scored] <= 0).mean()) for area, catch in catches.items()}
 
 
-def _opening_year(catch: Array, study: Study) -> float:
-    """The first with a catch in most futures."""
-    is_open = (catch > 0).mean(axis=1) > 0.5
-    return study.year_before + 1 + int(is_open.argmax()) if is_open.any() else np.nan
+def first_opening(is_open: Array, closed_until: int = 0) -> int | None:
+    """The row of (year, future) flags by which half of the futures have opened at least once.
+
+    A cyclic or variable stock may never be open in most futures at once, though nearly every future opens. The rows
+    before `closed_until` are closed by next season's forecast, which has the last word where the futures disagree.
+    """
+    for first in (0, closed_until):
+        has_opened = np.maximum.accumulate(is_open[first:]).mean(axis=1) >= 0.5
+        if has_opened.any() and (row := first + int(has_opened.argmax())) >= closed_until:
+            return row
+    return None
+
+
+def _openings(results: Results, policy: Policy, areas: pd.DataFrame) -> pd.DataFrame:
+    """The year that each area `opens_in`, and the share of its later runs that are fished."""
+    first_year, sites = results.study.year_before + 1, policy.sites_by_area(results.study.space())
+    table = pd.DataFrame({"opens_in": areas.year.where(areas.catch > 0), "open_after": np.nan}, dtype=float)
+    for area, catch in _area_catches(results, policy).items():
+        season = -1 if np.isnan(areas.year[area]) else int(areas.year[area]) - first_year
+        if (row := season if areas.catch[area] > 0 else first_opening(catch > 0, season + 1)) is None:
+            continue
+        # Pinks have no run to open in the years between.
+        spawners = results.data.spawners.isel(scenario=0).sel(policy=NO_FISHING).values[:, sites[area]]
+        later = (catch > 0)[spawners.any(axis=(1, 2)) & (np.arange(len(catch)) > row)]
+        table.loc[area] = first_year + row, later.mean() if len(later) else np.nan
+    return table
 
 
 def _what_binds(results: Results, policy: Policy) -> pd.DataFrame:
@@ -67,7 +88,7 @@ def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
         policy = policy.model_copy(update={"areas": practice.areas})
     block, areas = make_block(study, 0), policy.sites_by_area(study.space())
     estimates = study.estimates(study.population.bind(block))
-    rules, catches = [policy.rule_in(area) for area in areas], _area_catches(results, policy)
+    rules = [policy.rule_in(area) for area in areas]
     table = pd.DataFrame(
         {
             "policy": policy.name,
@@ -81,10 +102,9 @@ def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
             ],
             **_next_season(results, policy, areas),
             "years_closed": pd.Series(years_closed_by_area(results, policy), dtype=float),
-            "opens_in": pd.Series({area: _opening_year(catch, study) for area, catch in catches.items()}, dtype=float),
         },
         index=pd.Index(areas, name="area"),
     )
-    # The futures may disagree with next season's forecast, which has the last word on that year.
-    table["opens_in"] = table.year.where(table.catch > 0, table.opens_in.clip(lower=table.year + 1))
-    return table.join(_what_binds(results, policy).reindex(table.index).fillna("").astype(str)).reset_index()
+    openings = _openings(results, policy, table)
+    binding = _what_binds(results, policy).reindex(table.index).fillna("").astype(str)
+    return pd.concat([table, openings.opens_in, binding, openings.open_after], axis=1).reset_index()

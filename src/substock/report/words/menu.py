@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from substock.advice.decision import Advice, Option
+from substock.advice.decision import LITTLE_GAIN, Advice, Option, option_of
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
@@ -19,6 +19,7 @@ LIMITS = {
     "max_years_closed": "no catch in at most {} of years",
     "max_catch_aav": "a change in catch of at most {} a year",
 }
+MOST_CLOSED = 3
 
 
 def limit_in_words(key: str, value: float) -> str:
@@ -68,16 +69,23 @@ def opening_in_words(results: Results, advice: Advice) -> str:
     closed, last = areas[areas.catch == 0], results.study.year_before + results.study.years
     if "catch" not in results.data or closed.empty:
         return ""
-    years = [
-        f"not by {last}" if np.isnan(opens) else f"in about {max(opens, year + 1):.0f}"
-        for opens, year in zip(closed.opens_in, closed.year, strict=True)
-    ]
     until = " until the run reaches its goal" if (closed.goal > 0).all() else ""
-    if len(areas) > 1:
-        return f"Closed{until}, and likely to open: {listed(map(' '.join, zip(closed.area, years, strict=True)), 4)}."
-    if until:
-        return f"It stays closed{until}, which is likely {years[0]}.".replace("is likely not", "is not likely")
-    return f"It is likely to open {years[0]}.".replace("is likely to open not", "is not likely to open")
+    # Results of earlier releases do not say how often an area is open later.
+    rows = closed.reindex(columns=["area", "opens_in", "open_after"])
+    sentences = [
+        f"{area if len(areas) > 1 else 'It'} stays closed{until}. {_prospect(year, later, last)}"
+        for area, year, later in rows[:MOST_CLOSED].to_numpy()
+    ]
+    if len(rows) > MOST_CLOSED:
+        sentences.append(f"Also closed, as advice.csv shows: {listed(rows.area[MOST_CLOSED:], 6)}.")
+    return " ".join(sentences)
+
+
+def _prospect(opens_in: float, open_after: float, last_year: int) -> str:
+    if np.isnan(opens_in):
+        return f"In most futures it has not opened by {last_year}."
+    later = "" if np.isnan(open_after) else f", and after that it is open in {percent(open_after)} of seasons"
+    return f"A first opening is likely in about {opens_in:.0f} (by then in half of the futures){later}."
 
 
 def no_change_in_words(results: Results, advice: Advice) -> str:
@@ -91,10 +99,37 @@ def no_change_in_words(results: Results, advice: Advice) -> str:
     )
 
 
-def areas_in_words(results: Results, advice: Advice) -> str:
-    """A request for the areas, where the table points to some and none were given."""
-    if results.fit is None or len(advice.areas) > 1:
+def _one_quota_in_words(results: Results, advice: Advice) -> str:
+    """One rule for the whole stock can beat the areas' own rules, because its quota moves to where the fish are."""
+    if advice.policy is None or (ours := advice.lead) is None or not ours.meets_objectives:
         return ""
+    tuned = {search.label for search in results.study.tune}
+    options = [
+        option_of(results, policy_label(policy, results.study), policy)
+        for policy in results.study.policies
+        if policy.name in tuned and policy.attainable is not False and not policy.areas
+    ]
+    better = [
+        option
+        for option in options
+        if option.meets_objectives and option.typical_catch > (1 + LITTLE_GAIN) * ours.typical_catch
+    ]
+    if not better:
+        return ""
+    best = max(better, key=lambda option: option.typical_catch)
+    return (
+        "If the catch could move freely between the areas, one rule for the whole stock would also meet the "
+        f"objectives, with a typical catch of {quantity(results, best.typical_catch)} against "
+        f"{amount(ours.typical_catch)}. That rule takes {best.label}."
+    )
+
+
+def areas_in_words(results: Results, advice: Advice) -> str:
+    """A request for the areas, where the table points to some and none were given; or else what keeping them costs."""
+    if results.fit is None:
+        return ""
+    if len(advice.areas) > 1:
+        return _one_quota_in_words(results, advice)
     columns = list(results.fit.facts.area_columns)
     request = "Say which are caught together, with --areas."
     if columns:
@@ -106,8 +141,10 @@ def areas_in_words(results: Results, advice: Advice) -> str:
     if apart and ours and apart.meets_objectives and apart.typical_catch > 1.02 * ours.typical_catch:
         gain = f" ({change(apart.typical_catch, ours.typical_catch)})" if ours.typical_catch > 0 else ""
         worth = f" With a rule for each, the typical catch could be {quantity(results, apart.typical_catch)}{gain}."
-    elif apart:
+    elif apart and ours and apart.meets_objectives and apart.typical_catch > ours.typical_catch:
         worth = " A rule for each would add little to the catch."
+    elif apart:
+        worth = " The search found no rules for single sites that meet the objectives with a better catch."
     return f"The sites have not been fished at one rate, but this advice has one rule for all.{worth} {request}"
 
 
