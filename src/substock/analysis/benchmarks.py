@@ -9,7 +9,7 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.data.benchmarks import POINTS, UPPER_SHARE, given_points
 from substock.data.harvest import HIGHEST_RATE, recorded_rates
-from substock.engine.stock_status import present_of, usual_study
+from substock.engine.stock_status import fitted_limits, present_of, standing, usual_study
 from substock.fitted.model import Fit
 from substock.processes.recruitment.ricker import ricker
 from substock.study.model import Study
@@ -121,9 +121,9 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
         fit: A fit of a salmon model.
 
     Returns:
-        A row per site, with its `zone` and the chance of each. For a stock whose counts stopped, `is_current` is false,
-        and all is as of its `last_year`. Where productivity drifts, columns that start with `recent_` are at its latest
-        value, and a stock that cannot then replace itself is red.
+        A row per site, with its `zone`, the chance of each, and its `status` in the report's words. For a stock whose
+        counts stopped, `is_current` is false, and the figures are as of its `last_year`. Where productivity drifts,
+        columns that start with `recent_` are at its latest value, and a stock that cannot then replace itself is red.
     """
     points, study = _points(fit), usual_study(fit)
     now, counted = present_of(study), np.isfinite(fit.observed.spawners.values)
@@ -141,7 +141,7 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
     if recent := fit.fitted_model.recent_benchmarks(fit):
         zones = _zones(means, recent, study)
         table = table.assign(**{f"recent_{name}": values for name, values in zones.items()})
-    return table.assign(is_current=now.is_current, limit=np.median(now.limits, axis=1))
+    return table.assign(is_current=now.is_current, limit=fitted_limits(study), status=standing(study).status[:-1])
 
 
 def _zones(spawners: Array, points: dict[str, Array], study: Study) -> dict[str, Array]:
@@ -165,7 +165,7 @@ def compared_benchmarks(fit: Fit) -> pd.DataFrame:
     """A row for each benchmark that the fit was given, beside its own, with a 90% interval, and their `ratio`."""
     study = usual_study(fit)
     unaided, smsy = study.model_copy(update={"benchmarks": None}), fit.fitted_model.benchmarks(fit).get("smsy")
-    draws = {"limit": present_of(unaided).limits.T}
+    draws = {"limit": np.nan_to_num(present_of(unaided).limits.T, posinf=0)}
     if smsy is not None:
         draws.update(goal=smsy, upper=UPPER_SHARE * smsy)
     rows = [

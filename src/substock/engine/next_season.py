@@ -53,8 +53,14 @@ def _with_forecast(runs: Array, forecast: RunForecast) -> Array:
 class NextSeason:
     """Gathered block by block, since only one block's world is kept at a time."""
 
-    def __init__(self, unfished: Array, forecasts: Sequence[RunForecast], space: Space) -> None:
-        """From the first years' (year, site, replicate) adults. The season is the first of those with a run."""
+    def __init__(
+        self, unfished: Array, forecasts: Sequence[RunForecast], space: Space, shown_limits: Array | None
+    ) -> None:
+        """From the first years' (year, site, replicate) adults. The season is the first of those with a run.
+
+        `shown_limits` are a fit's, by site. Without them, the tables give the mean of the futures' own limits.
+        """
+        self.shown_limits = shown_limits
         self.year = int((np.median(unfished.sum(axis=1), axis=1) > 0).argmax())
         self.adults, medians = unfished[self.year], np.median(unfished, axis=2, keepdims=True)
         # The sites' medians add up to less than the stock's, which is what a quota is set from.
@@ -112,7 +118,8 @@ class NextSeason:
             spawners[-1] = surviving * (1 - np.minimum(ratio(catch, adults), study.fishery.max_harvest_rate))
             by_catch.append(self._verdicts(world, spawners, limits, goals))
         self._keep("", **{name: np.array([verdicts[name] for verdicts in by_catch]) for name in by_catch[0]})
-        due, reported_limits = world.dynamics.due_in(self.year), study.told_limits(world.dynamics)
+        due = world.dynamics.due_in(self.year)
+        reported_limits = limits if self.shown_limits is None else filled(self.shown_limits[:, None], limits.shape)
         whole = world.judge.limit_together(reported_limits, np.array([self.year]))
         if _is_of_season(world):
             whole = summed_limit(_limits_in(world, self.year, reported_limits))[None]

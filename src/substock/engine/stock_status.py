@@ -1,4 +1,4 @@
-"""Where the sites and the stock stand now. Every statement of status comes from here."""
+"""Where the sites and the stock stand now. Every status, and every limit that is shown, comes from here."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from substock.core.arrays import Array
 from substock.data.benchmarks import Benchmarks, given_points
+from substock.data.cycles import off_years
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.pieces import first_blocks
 from substock.fitted.model import Fit
@@ -18,7 +19,11 @@ from substock.study.model import Study
 LEAST_RECENT = 3
 """A site is unknown with no count in its last generation, or in this many years if that is longer."""
 STEADY = 2
-"""A stock is steady if its last generation is within this factor of its usual level."""
+"""A stock is steady if each of its last `STEADY_GENERATIONS` is within this factor of its usual level."""
+STEADY_GENERATIONS = 3
+LIKELY = 0.7
+"""The chance from which a site is said to be probably on one side of its limit."""
+BELOW, CLOSE, ABOVE, UNKNOWN = "probably below", "close to", "probably above", "unknown"
 
 
 class Present(NamedTuple):
@@ -31,6 +36,17 @@ class Present(NamedTuple):
     stock_is_below: Array
     judged_counts: Array | None
     """(year, site): each past year's count, judged in the same way."""
+    is_steady: Array
+
+
+def side_of_limit(chance_below: float) -> str:
+    """The words that come before "its limit"."""
+    return BELOW if chance_below >= LIKELY else ABOVE if 1 - chance_below >= LIKELY else CLOSE
+
+
+def status_in_words(chance_below: float, is_current: bool = True) -> str:
+    """Such as "close to its limit"."""
+    return f"{side_of_limit(chance_below)} its limit" if is_current else UNKNOWN
 
 
 def _blocks(study: Study) -> list[Block]:
@@ -40,6 +56,41 @@ def _blocks(study: Study) -> list[Block]:
     return [
         Block(study.space(), 1, study.fit.posterior.sizes["chain"] * study.fit.posterior.sizes["draw"], census=True)
     ]
+
+
+def _medians(limits: Array) -> Array:
+    """A draw in which a site cannot sustain itself has an infinite limit for judging, but its benchmark is zero."""
+    return np.median(np.where(np.isfinite(limits), limits, 0), axis=1)
+
+
+@np.errstate(all="ignore")
+def fitted_limits(study: Study) -> Array:
+    """Each site's limit as it is shown: the median over every draw of the study's fit, or the level that was given."""
+    (block,) = _blocks(study)
+    return _medians(study.limits(study.population.bind(block), doubted=True))
+
+
+def is_steady(counts: Array, generation: int, is_cyclic: bool = False) -> bool:
+    """Whether one site's yearly counts have lately stayed near their usual level.
+
+    A generation's level is the geometric mean of its counts, or the greatest of them in a cyclic stock. A recent
+    generation with no count, or whose level is zero, is not steady.
+    """
+    back = np.arange(len(counts))[::-1] // max(generation, 1 if is_cyclic else LEAST_RECENT)
+    with np.errstate(divide="ignore"):
+        by_generation = [np.log(counts[(back == number) & ~np.isnan(counts)]) for number in np.unique(back)]
+    levels = np.exp([(logs.max() if is_cyclic else logs.mean()) if len(logs) else np.nan for logs in by_generation])
+    usual, recent = np.nanmedian(levels), levels[:STEADY_GENERATIONS]
+    return bool(((recent < STEADY * usual) & (usual < STEADY * recent)).all())
+
+
+def _steady_sites(fit: Fit, judge: Judge) -> Array:
+    """By the counts themselves, since a model's estimates may smooth over a fall or a run of zeros."""
+    counts = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners).values
+    if fit.model == "brood":
+        counts = np.where(off_years(counts), np.nan, counts)
+    generations = np.where(judge.cycles > 1, judge.cycles, judge.dynamics.generations)
+    return np.array(list(map(is_steady, counts.T, generations, judge.cycles > 1)))
 
 
 def _judged_counts(fit: Fit, judge: Judge) -> Array:
@@ -69,7 +120,7 @@ def present_of(study: Study) -> Present:
     spawners, limits, stock_is_below = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     years, is_current = np.full(len(limits), study.year_before - back), np.ones(len(limits), bool)
     if study.fit is None:
-        return Present(spawners, limits, years, is_current, stock_is_below, None)
+        return Present(spawners, limits, years, is_current, stock_is_below, None, ~is_current)
     fit = study.fit.in_order(study.space().names)
     counts = _judged_counts(fit, judge)
     last = len(counts) - 1 - np.isfinite(counts)[::-1].argmax(axis=0)
@@ -77,7 +128,8 @@ def present_of(study: Study) -> Present:
     spawners = np.where(is_current[:, None], spawners, counts[last, np.arange(len(last))][:, None])
     if dynamics.due is not None:
         years -= dynamics.due[::-1, :, 0].argmax(axis=0)
-    return Present(spawners, limits, np.where(is_current, years, fit.years[last]), is_current, stock_is_below, counts)
+    years = np.where(is_current, years, fit.years[last])
+    return Present(spawners, limits, years, is_current, stock_is_below, counts, is_current & _steady_sites(fit, judge))
 
 
 def usual_study(fit: Fit) -> Study:
@@ -102,12 +154,11 @@ def with_benchmarks(fit: Fit, benchmarks: Benchmarks | None) -> Fit:
 def standing(study: Study) -> pd.DataFrame:
     """The chance that each site, and last the whole stock, is below its limit, allowing for doubt in both."""
     now = present_of(study)
-    limit, is_doubtful = np.median(now.limits, axis=1), np.zeros(len(now.years), bool)
+    is_doubtful = now.is_steady
     if now.judged_counts is not None:
-        usual, latest = np.nanmedian(now.judged_counts, axis=0), np.median(now.spawners, axis=1)
-        is_doubtful = (limit > usual) & (latest < STEADY * usual) & (usual < STEADY * latest)
+        is_doubtful = now.is_steady & (_medians(now.limits) > np.nanmedian(now.judged_counts, axis=0))
         is_doubtful &= ~np.isin(study.space().names, list(given_points(study.benchmarks, "limit")))
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "site": [*study.space().names, WHOLE_STOCK],
             "year": [*now.years, now.years.max()],
@@ -116,3 +167,4 @@ def standing(study: Study) -> pd.DataFrame:
             "limit_is_doubtful": [*is_doubtful, False],
         }
     )
+    return table.assign(status=list(map(status_in_words, table.below_now, table.is_current)))

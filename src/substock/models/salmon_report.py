@@ -9,12 +9,12 @@ import xarray as xr
 from substock.analysis import benchmarks
 from substock.core.arrays import ratio
 from substock.core.numbers import percent
-from substock.engine.stock_status import present_of, usual_study
+from substock.engine.stock_status import present_of, standing, usual_study
 from substock.fitted.model import Fit
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
-from substock.report.words.wording import decimal, site_labels
+from substock.report.words.wording import decimal, site_labels, status_with_chance
 
 LEAST_UMSY = 1e-3
 
@@ -49,15 +49,15 @@ def status_section(page: Page, fit: Fit) -> None:
         **({"Limit in use": zones.limit} if fit.facts.benchmarks else {}),
         "Recent spawners": zones.geometric_mean,
         "Up to": zones.last_year,
-        "Chance below limit": zones.p_red.map(percent),
-        "Status": chance,
+        "Status": [status_with_chance(row) for row in standing(usual_study(fit))[:-1].itertuples()],
+        "Zone": chance,
     }
     page.table(
         pd.DataFrame(columns),
         "Posterior medians with 90% intervals, at long-term productivity. Smsy and Umsy are the spawners and the "
         "harvest rate of maximum sustained yield. Recent spawners is the geometric mean over the last generation, "
-        "or a cyclic stock's dominant line. Status is red under Sgen and green from 0.8 × Smsy, with the chance of "
-        "that zone, which allows for doubt in both the spawners and the benchmarks."
+        "or a cyclic stock's dominant line. The zone is red under Sgen and green from 0.8 × Smsy. Each chance "
+        "allows for doubt in both the spawners and the benchmarks."
         + (" Where you gave a limit or an upper benchmark, it is used instead." if fit.facts.benchmarks else ""),
     )
     for row in range(len(whole) if len(fit.sites) > 1 else 0):
@@ -75,7 +75,7 @@ def status_section(page: Page, fit: Fit) -> None:
         page.figure(
             "kobe",
             lambda: fit_plots.kobe(_present_status(fit, zones), by="status"),
-            "Each stock's status as in the table, against its harvest rate over the same generation, with 90% "
+            "Each stock's zone as in the table, against its harvest rate over the same generation, with 90% "
             "intervals. The box is within 20% of both targets. status.csv has the means of earlier decades.",
         )
     with page.for_reviewers():
@@ -126,7 +126,7 @@ def _productivity(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
         "Recent Smsy": points.recent_smsy,
         "Recent Umsy": with_interval(points, "recent_umsy", decimal),
         "Recent Sgen": points.recent_sgen,
-        "Status on these": zones.recent_zone,
+        "Zone on these": zones.recent_zone,
     }
     page.table(
         pd.DataFrame(columns),

@@ -6,17 +6,17 @@ import pandas as pd
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
 from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
-from substock.engine.stock_status import standing, usual_study
+from substock.engine.stock_status import fitted_limits, standing, usual_study
 from substock.fitted.model import Fit
 from substock.fitting.convergence import metropolis_checks
 from substock.fitting.diagnostics import predictive_rows
 from substock.models.production import plots
 from substock.models.production.settings import ProductionSettings
-from substock.models.production.words import LABELS, learning
+from substock.models.production.words import LABELS, biomass_unit, learning
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
-from substock.report.words.wording import decimal, site_labels
+from substock.report.words.wording import decimal, site_labels, status_with_chance
 
 RECENT_YEARS = 10
 
@@ -38,16 +38,20 @@ def status(fit: Fit) -> pd.DataFrame:
 def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
     page.section("Stock status")
     whole, last, by_period = stock_reference_points(fit), fit.years[-1], status(fit)
-    now = standing(usual_study(fit))
+    now, unit = standing(study := usual_study(fit)), fit.facts.unit
     sites = reference_points(fit).assign(
         spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
         p_below_limit=now.below_now.to_numpy()[:-1],
+        limit=fitted_limits(study),
+        status=now.status.to_numpy()[:-1],
     )
-    agency_limits = given_points(usual_study(fit).benchmarks, "limit")
-    sites["limit"] = sites.site.map(agency_limits).fillna(sites.limit)
-    whole = whole.assign(p_below_limit=now.below_now.iloc[-1], limit=sites.limit.sum())
-    sides = np.where(now.below_now >= 0.5, "below its limit", "above its limit")
-    latest = by_period[: len(sites)].assign(status=np.where(now.is_current, sides, "unknown")[:-1])
+    agency_limits = given_points(study.benchmarks, "limit")
+    whole = whole.assign(p_below_limit=now.below_now.iloc[-1], limit=sites.limit.sum(), status=now.status.iloc[-1])
+    # A limit that was given has no interval.
+    for frame, is_given in ((sites, sites.site.isin(agency_limits)), (whole, [len(agency_limits) == len(sites)])):
+        for end in ("limit_low", "limit_high"):
+            frame[end] = np.where(is_given, frame.limit, frame[end])
+    latest = by_period[: len(sites)].assign(status=sites.status)
     for name, frame in {"reference_points": sites, "stock_reference_points": whole, "status": by_period}.items():
         page.csv(name, frame)
     stock = whole.iloc[0]
@@ -56,24 +60,21 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
         f"{percent(stock.depletion_low)} to {percent(stock.depletion_high)}). The chance that it was under "
         f"{'its limit' if agency_limits else percent(model.limit)}, counting all that is unknown of unfished "
         f"biomass, is {percent(stock.p_below_limit)}. The best estimate of that limit is {amount(stock.limit)}"
-        f"{f' {unit}' if (unit := fit.facts.unit) else ''}."
+        f"{f' {unit}' if unit else ''}. {biomass_unit(model, fit)}".strip()
     )
     page.figure(
         "stock_history",
         lambda: plots.stock_history(fit, stock.limit),
         "Estimated spawners with their 90% band, against the medians of unfished biomass and the limit.",
     )
-    first = int(len(sites) == 1)
+    first, in_unit = int(len(sites) == 1), f" ({unit})" if unit else ""
     rows = pd.concat([whole, sites], ignore_index=True)[first:]
     columns = {
         "Site": ["Whole stock", *site_labels(fit, fit.sites)][first:],
-        "B₀": with_interval(rows, "b0"),
-        "Limit": rows.limit.to_numpy(),
+        f"B₀{in_unit}": with_interval(rows, "b0"),
+        f"Limit{in_unit}": rows.limit.to_numpy(),
         f"Depletion in {last}": with_interval(rows, "depletion", decimal),
-        "Chance under limit": [
-            percent(row.below_now) + ("" if row.is_current else f" (in {row.year}; unknown now)")
-            for row in pd.concat([now[-1:], now[:-1]])[first:].itertuples()
-        ],
+        "Status": [status_with_chance(row) for row in pd.concat([now[-1:], now[:-1]])[first:].itertuples()],
         "MSY": with_interval(rows, "msy"),
         "Umsy": with_interval(rows, "umsy", decimal),
     }

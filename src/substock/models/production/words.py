@@ -52,11 +52,20 @@ def cautions(model: ProductionSettings, fit: Fit) -> list[str]:
     return warnings
 
 
+def biomass_unit(model: ProductionSettings, fit: Fit) -> str:
+    """Empty unless the surveys are an index, whose unit a reader might take the limits to be in."""
+    if model.index != "relative":
+        return ""
+    named = f" ({fit.facts.unit})" if fit.facts.unit else ""
+    return f"Biomass, forecasts and limits are in the unit of the catch{named}, and not in that of the survey index."
+
+
 def _surveys(model: ProductionSettings, fit: Fit) -> str:
     if model.index == "relative":
         return (
             "Surveys are an index of spawners. Their catchability is steady, and is known only from how they answer to "
-            "the catch. Each future is judged against its own draw of B₀, so the limit in sites.csv is their mean."
+            "the catch. Each future is judged against its own draw of B₀, and the limit that is shown is the median. "
+            + biomass_unit(model, fit)
         )
     estimated = fit.groups["constant_data"].estimated_catchability.any("site")
     others = f" Catchability is estimated for: {listed(estimated.survey.values[estimated])}." if estimated.any() else ""
@@ -69,7 +78,7 @@ def _surveys(model: ProductionSettings, fit: Fit) -> str:
     )
     return (
         f"{counted_by} are taken to count all spawners, with error.{others} If they miss fish, biomass and limits are "
-        "too low and harvest rates too high. Every future is judged against the median B₀ of the status table."
+        "too low and harvest rates too high. The limits that are shown rest on the median B₀ of the status table."
     )
 
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from substock.advice.choosing import advised, allowed_harm, followed, rival, status_quo, status_quo_label
 from substock.advice.decision import Advice
 from substock.backtesting.record import Backtest
-from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
+from substock.engine.stock_status import LIKELY
 from substock.management.policy import NO_FISHING
 from substock.report.figures import style
 from substock.report.words.status_words import standing_of
@@ -79,7 +79,7 @@ def overview(results: Results) -> Figure:
     weak, marks = [False] * len(rows), [""] * len(rows)
     if (now := standing_of(results)) is not None:
         now = now.iloc[[-1, *risk.columns.get_indexer(sites)]]
-        weak = (now.below_now >= PROBABLY).tolist()
+        weak = (now.below_now >= LIKELY).tolist()
         marks = [
             (" ▼" if low else "") + ("" if is_current else " ?")
             for low, is_current in zip(weak, now.is_current, strict=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from substock.core.arrays import Array
 from substock.engine.results import Results
+from substock.engine.stock_status import fitted_limits
 
 PAST_YEARS, LOWEST = 40, 1 / 30
 """A collapse is drawn no further down than this share of the limit, or of the usual level if that is lower."""
@@ -30,13 +31,14 @@ class SiteHistory(NamedTuple):
 
 
 def _limit(results: Results, site: str | None, scenario: int) -> float:
-    """That of next season's table, where there is one."""
-    if (season := results.tables.get("next_year")) is not None:
-        by_site = season.groupby("site", sort=False).limit.first()
-        # Next season's leaves out the cyclic stocks whose year it is not.
-        whole = by_site.iloc[:-1].sum() if results.fit and results.fit.facts.cyclic else by_site.iloc[-1]
-        return float(whole if site is None else by_site[site])
+    """The whole stock's is that of next season's table, which has only the lines of pinks that then run."""
+    fit, season = results.fit, results.tables.get("next_year")
+    # But that table also leaves out the cyclic stocks whose year it is not.
+    if site is None and season is not None and not (fit and fit.facts.cyclic):
+        return float(season.limit.iloc[-1])
     limits = results.data.site_limit.isel(scenario=scenario).isel(policy=0)
+    if fit and not results.study.sweep:
+        limits = limits.copy(data=fitted_limits(results.study))
     return float(limits.sum() if site is None else limits.sel(site=site))
 
 

@@ -1,11 +1,10 @@
 """An agency's own benchmarks in a report, beside the fit's."""
 
-import numpy as np
 import pandas as pd
 
 from substock.analysis.benchmarks import compared_benchmarks
 from substock.core.numbers import amount
-from substock.engine.stock_status import present_of, usual_study
+from substock.engine.stock_status import present_of, side_of_limit, usual_study
 from substock.fitted.model import Fit
 from substock.report.page import Page
 from substock.report.words.benchmark_words import BENCHMARK_WORDS, differs_much
@@ -32,7 +31,7 @@ def agency_section(page: Page, fit: Fit) -> None:
             f"{ratio:.2g}{', a large difference' if is_far else ''}" if ratio >= 0 else "–"
             for ratio, is_far in zip(table.ratio, differs_much(table), strict=True)
         ],
-        "Latest spawners": np.where(table.chance_below >= 0.5, "below it", "above it"),
+        "Latest spawners": [f"{side_of_limit(chance)} it" for chance in table.chance_below],
     }
     page.table(
         pd.DataFrame(columns),

@@ -2,8 +2,8 @@
 
 from substock.advice.decision import advise
 from substock.backtesting.record import backtest_of
-from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
+from substock.engine.stock_status import LIKELY
 from substock.replaying.record import replay_of
 from substock.report.figures import brief_plots, fit_plots, style
 from substock.report.page import Page
@@ -55,7 +55,7 @@ def _overview(page: Page, results: Results) -> None:
     now = standing_of(results)
     keys = {
         f"A limit is the level to keep spawners above: {limit_in_words(results.study)}.": True,
-        "▼ probably below it now.": now is not None and now.below_now.max() >= PROBABLY,
+        "▼ probably below it now.": now is not None and now.below_now.max() >= LIKELY,
         "? as last counted.": now is not None and not now.is_current.all(),
         f"Only the {brief_plots.MOST_SITES} sites most at risk are shown.": results.data.sizes["site"]
         > brief_plots.MOST_SITES,

@@ -12,14 +12,16 @@ from substock.backtesting.record import one_season_ahead
 from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
+from substock.engine.stock_status import standing
 from substock.forecasting.record import preseason_of
 from substock.management.policy import NO_FISHING
 from substock.report.figures import fit_plots, style
 from substock.report.page import Page
 from substock.report.sections.fit_sections import with_interval
 from substock.report.sections.preseason_sections import track_record
-from substock.report.words.outlook_findings import margin_in_words
-from substock.report.words.wording import forecast_source, heading, sentence, site_labels, verdict
+from substock.report.words.outlook_findings import margin_in_words, two_forecasts_in_words
+from substock.report.words.status_words import standing_of
+from substock.report.words.wording import forecast_source, heading, sentence, site_labels, status_with_chance, verdict
 from substock.study.model import YOURS
 
 MOST_PANELS, MOST_AREAS = 12, 6
@@ -115,7 +117,7 @@ def next_season_section(page: Page, results: Results) -> None:
     columns = {
         "Site": [*site_labels(results.fit, rows.site.tolist()[:-1]), WHOLE_STOCK.capitalize()],
         _in_unit("Forecast", results): with_interval(rows, "forecast"),
-        "Limit": rows.limit.to_numpy(),
+        _in_unit("Limit", results): rows.limit.to_numpy(),
         "Catch allowed": rows.catch.to_numpy(),
         "Chance below limit": list(map(percent, rows.risk)),
         **({"Goal": rows.goal.to_numpy()} if "goal" in rows and rows.goal.notna().any() else {}),
@@ -125,7 +127,8 @@ def next_season_section(page: Page, results: Results) -> None:
     page.table(
         pd.DataFrame(columns),
         f'Under "{policy}": the fish before the fishery and the spawners as they will be counted, with 80% ranges. '
-        f"Each site has its share of the stock's median forecast.{_track_record(results)}",
+        "Each site has its share of the stock's median forecast, which differs from the site's own median because "
+        f"medians do not add up.{_track_record(results)} {two_forecasts_in_words(results)}".strip(),
     )
 
 
@@ -148,14 +151,15 @@ def rebuilding_section(page: Page, results: Results) -> None:
         return page.paragraph("No site is more likely than not to be below its limit now.")
     policy, study = followed(results), results.study
     rows, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
-    by = rows.rebuild_by.iloc[0]
+    by, now = rows.rebuild_by.iloc[0], standing_of(results)
+    now = (standing(study) if now is None else now)[:-1].set_index("site").loc[rows.site]
 
     def year(value: float) -> str:
         return f"not by {study.year_before + study.years}" if np.isnan(value) else f"{value:.0f}"
 
     columns = {
         "Site": site_labels(results.fit, rows.site.tolist()),
-        "Below now": list(map(percent, rows.below_now)),
+        "Status": [status_with_chance(row) for row in now.itertuples()],
         "Rebuilt, with no fishing": list(map(year, unfished.rebuilt_in)),
         "Rebuilt, under the policy": list(map(year, rows.rebuilt_in)),
         f"Above in {by}, under the policy": list(map(percent, rows.above_by_then)),
@@ -166,7 +170,8 @@ def rebuilding_section(page: Page, results: Results) -> None:
     }
     page.table(
         pd.DataFrame(columns),
-        f'The policy is "{policy}". A site is rebuilt in the first year with a chance of '
+        f'These sites have at least an even chance of being below their limits. The policy is "{policy}". '
+        "A site is rebuilt in the first year with a chance of "
         f"{percent(results.study.outlook.rebuilt_at)} of being above its limit; it may fall back. The most catch is "
         "the site's yearly mean until then, under one steady rate on all sites.",
     )
@@ -205,9 +210,12 @@ def hypotheses_section(page: Page, results: Results) -> None:
     if "hypotheses" in results.tables:
         _hypotheses(page, results)
     if (falls := results.tables.get("productivity_falls")) is not None:
-        page.paragraph(f"The advice meets its objectives at the fitted productivity. {margin_in_words(results)}")
+        has_change = results.study.productivity is not None
+        base = "the study's productivity, which includes its own change" if has_change else "the fitted productivity"
+        page.paragraph(f"The advice meets its objectives at {base}. {margin_in_words(results)}")
+        unchanged = "As in the study" if has_change else "As fitted"
         columns = {
-            "Productivity": [f"{fall:.0%} lower" if fall else "As fitted" for fall in falls.fall],
+            "Productivity": [f"{fall:.0%} lower" if fall else unchanged for fall in falls.fall],
             heading("mean_catch", results.study.unit): falls.mean_catch,
             "Stock risk": falls.stock_risk.map(percent),
             "Worst site's harm": falls.worst_site_harm.map(percent),

@@ -11,14 +11,14 @@ from substock.advice.choosing import followed, past_catches, status_quo, status_
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
 from substock.core.numbers import amount, percent
-from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
+from substock.engine.stock_status import LIKELY, status_in_words
 from substock.management.policy import NO_FISHING
 from substock.report.figures import style
 from substock.report.figures.site_history import SiteHistory, history_of
 from substock.report.figures.svg_charts import Chart, Scale
 from substock.report.page import MOST_ROWS, Page
-from substock.report.words.status_words import side_of_limit, standing_of
+from substock.report.words.status_words import standing_of
 from substock.report.words.wording import a_year, quantity, site_labels
 
 UNFOLDED = 8
@@ -61,7 +61,8 @@ class Cards:
     def _status(self, row: pd.Series, limit: float) -> str:
         when = "Now" if row.is_current else f"Unknown now; in {row.year}"
         doubt = " That limit is poorly known." if row.limit_is_doubtful else ""
-        return f"{when} {side_of_limit(row.below_now)} its limit of {amount(limit)}.{doubt}"
+        chance = f"The chance that it {'is' if row.is_current else 'was'} below is {percent(row.below_now)}."
+        return f"{when} {status_in_words(row.below_now)} of {quantity(self.results, limit)}. {chance}{doubt}"
 
     def _ahead(self, number: int) -> str:
         risk, others = self.data.site_risk.isel(site=number).to_series(), {NO_FISHING: "unfished"}
@@ -73,7 +74,8 @@ class Cards:
     def card(self, number: int) -> Card:
         results, site = self.results, str(self.data.site.values[number])
         history, now = history_of(results, self.policy, site), None if self.now is None else self.now.iloc[number]
-        facts = {"Limit": amount(history.limit)} if now is None else {"Status": self._status(now, history.limit)}
+        limit = history.limit
+        facts = {"Limit": quantity(results, limit)} if now is None else {"Status": self._status(now, limit)}
         facts["Ahead"] = self._ahead(number)
         catch = float(self.data.site_mean_catch.sel(policy=self.policy)[number])
         past = "" if self.past is None else f", against {amount(float(self.past.sel(site=site)))} in the past"
@@ -85,12 +87,12 @@ class Cards:
                 f"({amount(row.forecast_low)} to {amount(row.forecast_high)})."
             )
         name = site_labels(results.fit, [site])[0]
-        return Card(name, now is not None and now.below_now >= PROBABLY, facts, _chart(name, history))
+        return Card(name, now is not None and now.below_now >= LIKELY, facts, _chart(name, history))
 
     def by_concern(self) -> Array:
-        """The sites that are below their limits first, and then those most at risk."""
+        """The sites that are probably below their limits first, and then those most at risk."""
         risk = self.data.site_risk.sel(policy=self.policy).values
-        is_weak = 0 if self.now is None else self.now.below_now.to_numpy()[:-1] >= PROBABLY
+        is_weak = 0 if self.now is None else self.now.below_now.to_numpy()[:-1] >= LIKELY
         return np.argsort(-(risk + is_weak), kind="stable")
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
 from substock.engine.results import Results
-from substock.engine.stock_status import with_benchmarks
+from substock.engine.stock_status import usual_study, with_benchmarks
 from substock.report.words.benchmark_words import benchmark_warnings
 from substock.report.words.wording import forecast_source, judged_in_words, limit_in_words, site_labels
 from substock.study.model import YOURS, Study
@@ -175,6 +175,12 @@ def warnings_of(results: Results) -> list[str]:
             warnings.append(f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit.")
     if fit is None:
         return warnings
+    if study.scoring.limit_rule(study.is_brood) != (usual := usual_study(fit)).scoring.limit_rule(study.is_brood):
+        usual = usual.model_copy(update={"benchmarks": study.benchmarks})
+        warnings.append(
+            f"This study sets a site's limit at {limit_in_words(study)}. The section on stock status and the files of "
+            f"reference points describe the fit, whose limit is {limit_in_words(usual)}."
+        )
     return [
         *warnings,
         *benchmark_warnings(with_benchmarks(fit, study.benchmarks)),

@@ -21,6 +21,7 @@ from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
+from substock.engine.stock_status import ABOVE, BELOW, CLOSE, side_of_limit, status_in_words
 from substock.fitting.fit import NO_UNIT
 from substock.management.policy import NO_FISHING, Policy
 from substock.replaying.record import replay_of
@@ -28,16 +29,16 @@ from substock.report.words import menu
 from substock.report.words.assumptions import warnings_of
 from substock.report.words.findings import findings, recovery_in_words
 from substock.report.words.labels import policy_in_plain_words, policy_label
-from substock.report.words.outlook_findings import margin_in_words
+from substock.report.words.outlook_findings import margin_in_words, two_forecasts_in_words
 from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
-from substock.report.words.status_words import LIKELY, side_of_limit, standing_of
+from substock.report.words.status_words import standing_of
 from substock.report.words.trust import CLOSE_BIAS, lowered, trust_in
 from substock.report.words.wording import a_year, change, forecast_source, quantity, scored_span, sentence, site_labels
 from substock.study.model import YOURS
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
 REPLAY, CHOSEN = "Replay", "Chosen"
-GROWTH = 2
+GROWTH, MOST_NAMED = 2, 6
 NO_CATCH = (
     "The table has only spawners, so the stock is taken never to have been fished. If it was, this advice is unsound: "
     "`substock status` needs no catch."
@@ -55,7 +56,9 @@ def brief(results: Results) -> dict[str, str]:
         sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results, advice),
         "No catch": NO_CATCH if _lacks_catch(results) else "",
         CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
-        "Next season": _joined(_next_season(results), menu.opening_in_words(results, advice)),
+        "Next season": _joined(
+            _next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results, advice)
+        ),
         "Why": _joined(_why(results), *_what_decided(results, advice)),
         "Areas": menu.areas_in_words(results, advice),
         "Status": _now(results),
@@ -147,41 +150,46 @@ def _next_season(results: Results) -> str:
 def _now(results: Results) -> str:
     if (table := standing_of(results)) is None:
         return ""
-    chance, sites = table.below_now.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
-    status = f"As of {table.year.iloc[-1]}, the stock as a whole is {side_of_limit(chance)} its limit."
+    whole, sites = table.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
+    status = (
+        f"As of {whole.year}, the stock as a whole is {status_in_words(whole.below_now)}. The chance that it is below "
+        f"is {percent(whole.below_now)}."
+    )
     if len(sites) > 1:
-        status = _joined(
-            status, _weak_sites(results, sites[sites.is_current], len(sites)), _unknown_sites(results, sites)
+        sites = sites.assign(
+            site=site_labels(results.fit, sites.site.tolist()), side=sites.below_now.map(side_of_limit)
         )
+        status = _joined(status, _counted_sites(sites[sites.is_current], len(sites)), _unknown_sites(sites))
     if results.fit and (left_out := results.fit.facts.left_out):
         status += f" {counted(len(left_out), 'other site')} could not be assessed."
     return status
 
 
-def _unknown_sites(results: Results, sites: pd.DataFrame) -> str:
-    stale = sites[~sites.is_current]
-    last_known = [
-        f"{site} was probably {'below' if row.below_now >= PROBABLY else 'above'} its limit in {row.year}"
-        for site, row in zip(site_labels(results.fit, stale.site.tolist()), stale.itertuples(), strict=True)
-    ]
-    if len(stale) > 3:
-        weak = site_labels(results.fit, stale.site[stale.below_now >= PROBABLY].tolist())
-        were = (
-            f"{len(weak)} were probably below their limits: {listed(weak, 8)}" if weak else "none was below its limit"
-        )
+def _by_side(sites: pd.DataFrame, one_is: str, several_are: str) -> str:
+    """The sites that are probably below their limits, and those that are close to them. Empty if there are none."""
+    named = {side: sites.site[sites.side == side] for side in (BELOW, CLOSE)}
+    return "; and ".join(
+        (f"1 {one_is} {side} its limit" if len(names) == 1 else f"{len(names)} {several_are} {side} their limits")
+        + f": {listed(names, MOST_NAMED)}"
+        for side, names in named.items()
+        if len(names)
+    )
+
+
+def _unknown_sites(sites: pd.DataFrame) -> str:
+    if len(stale := sites[~sites.is_current]) > 3:
+        were = _by_side(stale, "was", "were") or f"each was {ABOVE} its limit"
         return f"{len(stale)} sites are no longer counted, and are unknown now. When last counted, {were}."
+    last_known = [f"{row.site} was {row.side} its limit in {row.year}" for row in stale.itertuples()]
     return f"Unknown now, as counts have stopped: {listed(last_known)}." if last_known else ""
 
 
-def _weak_sites(results: Results, sites: pd.DataFrame, of_all: int) -> str:
+def _counted_sites(sites: pd.DataFrame, of_all: int) -> str:
     if sites.empty:
         return ""
-    if not len(weak := sites.site[sites.below_now >= PROBABLY].tolist()):
-        if near := sites.site[sites.below_now > 1 - LIKELY].tolist():
-            return f"Close to {'its' if len(near) == 1 else 'their'} own: {listed(site_labels(results.fit, near), 4)}."
-        return f"Every site{' that is still counted' if len(sites) < of_all else ''} is probably above its own."
-    are = "is probably below its own" if len(weak) == 1 else "are probably below their own"
-    return f"Of {of_all} sites, {len(weak)} {are}: {listed(site_labels(results.fit, weak), 4)}."
+    if clauses := _by_side(sites, "is", "are"):
+        return f"Of {of_all} sites, {clauses}."
+    return f"Every site{' that is still counted' if len(sites) < of_all else ''} is {ABOVE} its own."
 
 
 def _expected(results: Results, data: xr.Dataset) -> str:

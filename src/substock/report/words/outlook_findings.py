@@ -5,8 +5,10 @@ from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
+from substock.forecasting.record import preseason_of
 from substock.management.policy import NO_FISHING
-from substock.report.words.wording import change, quantity, site_labels
+from substock.report.words.wording import change, forecast_source, quantity, site_labels
+from substock.study.model import YOURS
 
 
 def outlook_findings(results: Results) -> list[str]:
@@ -26,6 +28,30 @@ def _next_season(results: Results) -> list[str]:
     ]
 
 
+def two_forecasts_in_words(results: Results) -> str:
+    """Why the total of the preseason forecast is not the run that the catch is set from. Empty where it is."""
+    if (table := results.tables.get("next_year")) is None or (preseason := preseason_of(results.fit)) is None:
+        return ""
+    season, returns, source = table.iloc[-1], preseason.summary.iloc[-1], forecast_source(results.study)
+    if amount(season.forecast) == amount(returns.forecast):
+        return ""
+    opening = f"The preseason forecast of all returns in {returns.year} is {quantity(results, returns.forecast)}"
+    if source == YOURS:
+        return f"{opening}, but your own figure is used wherever you gave one."
+    if not source or season.year != returns.year:
+        return f"{opening}, but the catch is set from the model's own forecast."
+    reasons = []
+    if amount(returns.fishable_run) != amount(returns.forecast):
+        share = percent(returns.fishable_run / returns.forecast)
+        cause = ", as when fish die on the way" if returns.fishable_run < returns.forecast else ""
+        reasons.append(f"only fish that are caught or spawn, which have lately been {share} of the returns{cause}")
+    if others := [site for site in results.study.space().names if site not in set(preseason.summary.site)]:
+        reasons.append(f"the model's forecast for {listed(site_labels(results.fit, others), 4)}, which it leaves out")
+    if not reasons:
+        return ""
+    return f"{opening}. The {amount(season.forecast)} differs because it counts {', and '.join(reasons)}."
+
+
 def _rebuilding(results: Results) -> list[str]:
     if (table := results.tables.get("rebuilding")) is None or results.study.outlook is None:
         return []
@@ -34,8 +60,8 @@ def _rebuilding(results: Results) -> list[str]:
     sites = listed(site_labels(results.fit, fished.site.tolist()), 6)
     in_time, anyway = ((rows.above_by_then >= wanted).sum() for rows in (fished, unfished))
     return [
-        f"Probably below the limit now: {sites}. In {fished.rebuild_by.iloc[0]}, "
-        f'{in_time} would be above it with a chance of at least {percent(wanted)} under "{policy}", and '
+        f"Rebuilding was projected for {sites}. In {fished.rebuild_by.iloc[0]}, "
+        f'{in_time} would be above the limit with a chance of at least {percent(wanted)} under "{policy}", and '
         f"{anyway} with no fishing."
     ]
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
 from substock.engine.results import Results
+from substock.engine.stock_status import UNKNOWN, status_in_words
 from substock.fitted.model import Fit
 from substock.management.allocation import Proportional
 from substock.management.control_rule import share_in_words
@@ -28,6 +29,12 @@ def a_year(results: Results) -> str:
 
 def quantity(results: Results, value: float) -> str:
     return f"{amount(value)} {results.study.unit or ''}".strip()
+
+
+def status_with_chance(row: Any) -> str:
+    """A row of `standing`, for a table. What follows the line break is an aside."""
+    words, chance = status_in_words(row.below_now), f"chance below: {percent(row.below_now)}"
+    return f"{words}\n{chance}" if row.is_current else f"{UNKNOWN}\n{words} in {row.year}; {chance}"
 
 
 def verdict(shortfall: str, is_met: bool = True) -> str:
@@ -187,7 +194,8 @@ def policy_in_words(policy: Policy) -> str:
         parts.append(f"a site closes under {share_in_words(policy.local_cutoff)} of its reference abundance")
     if policy.local_floor and not policy.by_area:
         floor = share_in_words(policy.local_floor)
-        parts.append(f"going by its survey, no site is fished below {floor} of its reference abundance")
+        least = f", except at the least rate of {share_in_words(policy.rule.min_rate)}" if policy.rule.min_rate else ""
+        parts.append(f"going by its survey, no site is fished below {floor} of its reference abundance{least}")
     if (policy.every or 1) > 1:
         parts.append(f"set once in {policy.every} years")
     if policy.max_change is not None:
