@@ -122,17 +122,16 @@ def test_futures_that_open_in_different_years_have_a_first_opening():
 
 
 def test_an_area_that_is_never_open_in_most_futures_still_has_a_year(salmon):
-    rarely = {"name": "rarely", "rule": {"kind": "escapement", "control": 0, "goal_scale": 2.2}}
+    rarely = {"name": "rarely", "rule": {"kind": "escapement", "control": 0, "goal_scale": 3}}
     results = quickly(salmon, {"policies": [rarely], "objectives": [{"scale": "stock", "max_harm": 1}]})
-    is_open = results.data.catch.isel(scenario=0).sel(policy="rarely").sum("site").values > 0
-    assert is_open.mean(axis=1).max() <= 0.5
-    middle = sorted(future.argmax() if future.any() else 99 for future in is_open.T)[19]
+    # Each future opens one year in four, in the second to the fifth year at first.
+    catch = results.data.catch.loc[{"policy": "rarely"}]
+    catch[:] = ((catch.year > 1) & (catch.year % 4 == catch.trajectory % 4)).values[:, None]
     (area,) = area_rules(results, "rarely").itertuples()
-    assert area.opens_in == area.year + middle
-    assert area.open_after == pytest.approx(is_open[middle + 1 :].mean())
+    assert (area.catch, area.opens_in, area.open_after) == (0, area.year + 2, 0.25)
     text = words.brief(results)["Next season"]
-    assert f"likely in about {area.opens_in:.0f}" in text
-    assert f"open in {words.percent(area.open_after)} of seasons" in text
+    assert f"likely in about {area.year + 2}" in text
+    assert "open in 25% of seasons" in text
 
 
 def test_falls_in_productivity_multiply_the_studys_own():

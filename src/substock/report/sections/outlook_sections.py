@@ -200,7 +200,7 @@ def windows_section(page: Page, results: Results) -> None:
 
 
 def _verdicts(rows: pd.DataFrame) -> list[str]:
-    shortfalls = rows.reindex(columns=["shortfall"]).shortfall.fillna("")
+    shortfalls = rows.reindex(columns=["shortfall"], fill_value="").shortfall.fillna("")
     return list(map(verdict, shortfalls, rows.meets_objectives))
 
 

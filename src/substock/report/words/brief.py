@@ -257,7 +257,7 @@ def _sure(results: Results) -> str:
     is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
     if is_met and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]
-        missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"]).fillna("")
+        missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"], fill_value="").fillna("")
         if failing := [f"{case} ({by})" if by else case for case, by in missed.to_numpy()]:
             sentences.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
         else:
