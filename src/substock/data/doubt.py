@@ -1,9 +1,27 @@
 """What the reader is unsure of: questions that stop it, and signs that a table means something else."""
 
+import re
+import shlex
+import sys
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from substock.core.errors import InputError
+
+
+def quoted(word: str) -> str:
+    """A word of a command, written so that cmd, PowerShell and POSIX shells all pass it on as it is."""
+    if re.fullmatch(r"[\w./:=+-]+", word):
+        return word
+    if not re.search(r'["$`]|!(?!=|$)|\\(\\|$)', word):
+        return f'"{word}"'
+    # The shells share no way to write these characters, so this system's own is used.
+    return '"{}"'.format(word.replace('"', '""')) if sys.platform == "win32" else shlex.quote(word)
+
+
+def flag(option: str, value: str) -> str:
+    """An option with its value, ready to be pasted. A value that starts with a dash is joined to it."""
+    return quoted(f"{option}={value}") if value.startswith("-") else f"{option} {quoted(value)}"
 
 
 class Question(InputError):
@@ -12,6 +30,10 @@ class Question(InputError):
     def __init__(self, message: str, **guess: Any) -> None:
         super().__init__(message)
         self.guess = guess
+
+
+class Choice(Question):
+    """A question that the table holds no evidence on. Its `guess` is only one of the answers, and is never filled in."""
 
 
 @dataclass(frozen=True)

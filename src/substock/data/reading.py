@@ -1,13 +1,12 @@
 """What a user says about a table, and what has been read from one file so far."""
 
-import shlex
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from substock.core import limits
 from substock.core.errors import InputError, unknown
 from substock.data.age_labels import NOTATIONS
-from substock.data.doubt import Doubt
+from substock.data.doubt import Doubt, flag
 from substock.data.headings import unit_of
 from substock.data.vocabulary import ROLES
 
@@ -72,7 +71,7 @@ class Suggestion(NamedTuple):
     relation: str
 
     def __str__(self) -> str:
-        options = " ".join(f"{ROLES[role].option} {shlex.quote(name)}" for role, name in self.options.items())
+        options = " ".join(flag(ROLES[role].option, name) for role, name in self.options.items())
         return f"{options} (since {self.relation})" if self.relation else options
 
 

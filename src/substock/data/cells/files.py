@@ -37,7 +37,7 @@ def read_sheets(source: Source, encoding: str | None = None) -> list[Sheet]:
         )
     if content.startswith((ZIP, OLD_EXCEL)):
         return read_workbook(content, str(path))
-    return read_r(content, path) if content.startswith(R_STARTS) else read_text(content, path, encoding)
+    return (read_r if content.startswith(R_STARTS) else read_text)(content, path, encoding)
 
 
 def _unpacked(content: bytes, path: Path) -> bytes:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from substock.data.doubt import Question
+from substock.data.doubt import Question, flag
 
 Cell = str | float
 MISSING = {
@@ -48,6 +48,25 @@ class Merged(float):
     """A number that stands in a spreadsheet's row only because it is merged with the cell above."""
 
 
+class Uncalculated(float):
+    """The zero that stands for a formula's result until a spreadsheet program has worked it out."""
+
+    name: str
+
+    def __new__(cls, name: str) -> "Uncalculated":
+        cell = super().__new__(cls, 0)
+        cell.name = name
+        return cell
+
+
+def require_calculated(cell: Cell) -> None:
+    if isinstance(cell, Uncalculated):
+        raise ValueError(
+            f"the formula in cell {cell.name} has never been calculated, so its saved value of 0 is not its result. "
+            "Open the workbook in a spreadsheet program, recalculate it and save it."
+        )
+
+
 def clean(text: str) -> str:
     """Drop what is invisible, and compose accents, so that equal-looking names are equal."""
     if not (text.isascii() and text.isprintable()):
@@ -80,9 +99,17 @@ def mostly_numbers(cells: Iterable[Cell]) -> bool:
     return 2 * sum(map(is_numeric, present)) >= max(len(present), 1)
 
 
+def season_start(cell: Cell) -> int | None:
+    """The first year of a season that spans two, such as 2001/02 or 2001-2002."""
+    match = re.fullmatch(r"X?([12]\d{3}) ?[-/–—_] ?(\d|\d\d|\d{4})", cell) if isinstance(cell, str) else None
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
+
+
 @lru_cache(maxsize=20_000, typed=True)
 def as_year(cell: Cell) -> int | None:
-    """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988 and 2e3, and ISO dates."""
+    """Also reads 1,988 and 1988.0, as spreadsheets format them, R's X1988 and 2e3, ISO dates and split seasons."""
+    if start := season_start(cell):
+        return start
     if isinstance(cell, str) and re.fullmatch(r"[12]([.,]\d{1,3}0*)?[eE]\+?0*3", cell):
         return round(float(cell.replace(",", ".")))
     match = re.fullmatch(
@@ -137,18 +164,19 @@ class NumberReader:
         """NaN for a missing value. Raises ValueError, with the cause and the remedy, for anything doubtful."""
         if is_missing(cell):
             return float("nan")
+        require_calculated(cell)
         text = _narrow(as_text(cell))
         if text not in self.missing:
             number = self._parse(text) if isinstance(cell, str) else cell
             if abs(number) > 1e18:
                 raise Question(
-                    f'"{text}" is too large to be a real value. Correct it, or add --missing {text}.', missing=[text]
+                    f'"{text}" is too large to be a real value. Correct it, or add {flag("--missing", text)}.', missing=[text]
                 )
             if number >= 0 and not (self.missing and as_text(number) in self.missing):
                 return number
             if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
                 raise Question(
-                    f"{text} is negative. Correct it or, if it means missing, add --missing={text}.", missing=[text]
+                    f"{text} is negative. Correct it or, if it means missing, add {flag('--missing', text)}.", missing=[text]
                 )
         self.codes_seen.add(text)
         return float("nan")
@@ -162,6 +190,7 @@ class NumberReader:
         return number
 
     def signed(self, cell: Cell) -> float:
+        require_calculated(cell)
         return self._parse(_narrow(cell)) if isinstance(cell, str) else cell
 
     def _parse(self, text: str) -> float:
@@ -184,7 +213,7 @@ class NumberReader:
                     f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.'
                 )
             raise Question(
-                f'"{text}" is not a number. Correct it or, if it means missing, add --missing "{text}".', missing=[text]
+                f'"{text}" is not a number. Correct it or, if it means missing, add {flag("--missing", text)}.', missing=[text]
             )
         number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         return number / 100 if text.endswith("%") else number

@@ -1,13 +1,13 @@
 """Keeping the rows that `--where` asks for."""
 
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from substock.core.errors import InputError, counted, unknown
 from substock.data.cells.values import as_text, clean, is_missing, is_numeric, site_key, site_name
+from substock.data.doubt import flag
 from substock.data.grid.tables import Grid
 from substock.data.headings import find
 from substock.data.reading import Condition, Reading
@@ -35,7 +35,7 @@ def _parsed(text: str) -> tuple[str, str, str]:
 
 
 def as_option(column: str, value: str) -> str:
-    return f"--where {shlex.quote(f'{column}={value}')}"
+    return flag("--where", f"{column}={value}")
 
 
 def _key(text: str) -> str:

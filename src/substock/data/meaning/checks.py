@@ -1,6 +1,5 @@
 """Checks of meaning. Each is one function, and one line in CHECKS."""
 
-import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,7 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
-from substock.data.doubt import Doubt
+from substock.data.doubt import Doubt, flag
 from substock.data.grid.where import as_option
 from substock.data.headings import find, key_of, pieces_of
 from substock.data.meaning.pooling import fished, has_pooled_harvest, total_spawners
@@ -99,7 +98,7 @@ def same_year_run(seen: Evidence) -> Iterator[Doubt]:
     yield Doubt(
         "same-year-run",
         f"The recruits, \"{name}\", look like the same year's run, and not like each brood's offspring: they are "
-        f"not fewer than the spawners beside them, and {sign}. Use --run {shlex.quote(name)} in place of --recruits.",
+        f"not fewer than the spawners beside them, and {sign}. Use {flag('--run', name)} in place of --recruits.",
         "alert",
         "brood",
     )
@@ -113,7 +112,7 @@ def total_as_site(seen: Evidence) -> Iterator[Doubt]:
         yield Doubt(
             "total",
             f'"{site}" {size} the sum of the other sites in {total.years} years, so it is probably their total, and '
-            f"would count every fish twice. Leave it out with --exclude {shlex.quote(site)}.",
+            f"would count every fish twice. Leave it out with {flag('--exclude', site)}.",
             guess={"exclude": [site]},
         )
 

@@ -3,7 +3,7 @@
 from statistics import median
 
 from substock.core.errors import InputError, listed
-from substock.data.doubt import Question
+from substock.data.doubt import Question, flag
 from substock.data.headings import SCALED_UNITS, unit_of
 from substock.data.reading import Reading
 from substock.data.records.rows import Record
@@ -88,7 +88,7 @@ def one_unit(amounts: list[str], reading: Reading, asked: str | None) -> str | N
     if asked is None and is_scaled and (bare := [name for name, role_units in stated.items() if not role_units]):
         raise Question(
             f"{reading.source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit "
-            f"or, if they share it, add --unit {listed(units)}.",
+            f"or, if they share it, add {flag('--unit', listed(units))}.",
             unit=listed(units),
         )
     return asked or next(iter(units), None)

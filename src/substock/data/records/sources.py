@@ -1,6 +1,5 @@
 """One file, through the first four stages: its sheets, their grids, their layouts and their records."""
 
-import shlex
 from dataclasses import replace
 
 from substock.core.errors import InputError, listed, unknown
@@ -8,7 +7,7 @@ from substock.data.cells.files import Source, read_sheets
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.text import likeliest_encoding
 from substock.data.cells.values import clean, is_total, site_key
-from substock.data.doubt import Question
+from substock.data.doubt import Choice, Question, flag
 from substock.data.grid.tables import Grid, find_grids
 from substock.data.grid.where import narrowed, require_known
 from substock.data.headings import find
@@ -51,9 +50,9 @@ def _require_like_sheets(grids: list[Grid], options: Options) -> None:
     for name in options.columns.values() if not options.sites else ():
         having = [grid.sheet.name for grid in grids if find(grid.header, name)]
         if 0 < len(having) < len(grids):
-            raise Question(
+            raise Choice(
                 f'{grids[0].sheet.source}: "{name}" is only in {listed(having)}, so its sheets are different tables. '
-                f"Read one with --sheet {shlex.quote(having[0])}.",
+                f"Read one with {flag('--sheet', having[0])}.",
                 sheet=having[0],
             )
 
@@ -65,7 +64,10 @@ def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[She
             return chosen
         raise InputError(f"{reading.source}: --sheet: {unknown('sheet', options.sheet, (tab.name for tab in tabs))}")
     if hidden := [f'"{sheet.name}"' for sheet in sheets if sheet.hidden]:
-        reading.note(f"Hidden sheets are passed over: {listed(hidden)}. --sheet reads one.")
+        # Only the sheets of an R file number their headings 0.
+        is_r = all(sheet.rows and sheet.rows[0].line == 0 for sheet in sheets)
+        what = "Tables within other R objects, such as a fitted model," if is_r else "Hidden sheets"
+        reading.note(f"{what} are passed over: {listed(hidden)}. --sheet reads one.")
     return [sheet for sheet in sheets if not sheet.hidden] or sheets
 
 
@@ -132,7 +134,7 @@ def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | NoY
             f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year.", **guess
         )
     if len(dated) > 1:
-        raise Question(
+        raise Choice(
             f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).",
             table=grids.index(dated[0]) + 1,
         )

@@ -4,7 +4,6 @@ In order of trust: an option; a usual name; arithmetic that the words bear out; 
 suggested.
 """
 
-import shlex
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +12,7 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.data.age_labels import age_label
-from substock.data.doubt import Doubt, Question
+from substock.data.doubt import Doubt, Question, flag
 from substock.data.headings import key_of, parts_of
 from substock.data.reading import Reading, Suggestion
 from substock.data.roles import relations
@@ -248,7 +247,7 @@ class Evidence:
                 yield Doubt(
                     "roles",
                     f'{relation.words}, so "{spawners}" is the fish before the catch, and not the spawners. Use '
-                    f"--spawners {shlex.quote(left)}.",
+                    f"{flag('--spawners', left)}.",
                     guess={"spawners": left},
                 )
                 return
