@@ -1,5 +1,6 @@
 """Columns that are worked out from arithmetic and words, layouts as people keep them, and asking once."""
 
+import re
 import shlex
 
 import numpy as np
@@ -269,12 +270,17 @@ def test_the_one_command_that_is_printed_works(headings, faults, cli, tmp_path):
     with pd.ExcelWriter(tmp_path / "my table.xlsx") as book:
         for sheet in ("Now", "Before")[: 1 + ("sheets" in faults)]:
             rows.to_excel(book, sheet_name=sheet, index=False)
-    code, shown, errors = cli("check", "my table.xlsx")
+    words = ["check", "my table.xlsx"]
+    code, shown, errors = cli(*words)
+    if re.search("Nothing in the table tells .*--spawners", errors):
+        # The reader may leave that choice to the user only if no heading speaks of spawners, and it must list them.
+        assert (headings["spawners"], "--spawners TE" in errors) == ("TE", True)
+        code, shown, errors = cli(*words, "--spawners", "TE")
     if code or "Must be settled" in shown:
         code, shown, errors = cli(*printed_command(shown + errors))
     assert (code, "Must be settled" in shown, errors) == (0, False, "")
     assert "3 sites" in shown
-    assert f'spawners: "{headings["spawners"]}"' in shown or headings["spawners"] == "TE"
+    assert f'spawners: "{headings["spawners"]}"' in shown
 
 
 def test_everything_that_is_open_is_said_at_once(cli, tmp_path):

@@ -1,11 +1,10 @@
 """Asking once: everything that is open in a table, and one whole command that settles it."""
 
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
+from substock.core.errors import listed
+from substock.data.doubt import flag, quoted
 from substock.fitting.choice import option
 from substock.fitting.suggesting import Suggested
 
@@ -15,31 +14,36 @@ def _ages(shares: dict[int, float]) -> str:
 
 
 def _words(key: str, value: Any) -> list[str]:
-    flag = option(key)
     if isinstance(value, bool):
-        return [flag] if value else [f"--no-{key}"] if key in ("percent", "drift") else []
+        return [option(key)] if value else [f"--no-{key}"] if key in ("percent", "drift") else []
     if key == "site_ages":
         value = [f"{site}={_ages(shares)}" for site, shares in value.items()]
     elif key in ("ages", "years"):
         value = _ages(value) if key == "ages" else "{}:{}".format(*value)
-    texts = map(str, value if isinstance(value, list) else [value])
-    return [word for text in texts for word in ([f"{flag}={text}"] if text.startswith("-") else [flag, text])]
+    # Windows takes forward slashes too, and no shell gives them a meaning.
+    values = value if isinstance(value, list) else [value.as_posix() if isinstance(value, Path) else value]
+    return [flag(option(key), str(each)) for each in values]
 
 
 def command_for(path: Path, suggested: Suggested) -> str:
     """It is `check`, so that nothing is fitted to a guess before the user has seen what it reads."""
     options = {**suggested.table_options, **suggested.model_options}
-    words = ["substock", "check", str(path), *(word for key, value in options.items() for word in _words(key, value))]
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    words = [word for key, value in options.items() for word in _words(key, value)]
+    return " ".join(["substock", "check", quoted(path.as_posix()), *words])
 
 
-def in_words(path: Path, suggested: Suggested, has_ages: bool) -> str:
+def in_words(path: Path, suggested: Suggested, choices: list[str], has_ages: bool) -> str:
     """What follows the first question, which the caller has shown."""
     lines = [f"Also open: {question}" for question in suggested.questions[1:]]
     if suggested.obstacle:
         return "\n".join([*lines, f"After that: {suggested.obstacle}"] if suggested.questions else [])
     lines += ["This reads the table, with the likeliest answers. Check them; other commands take the same options:"]
     lines += [f"  {command_for(path, suggested)}"]
+    if choices:
+        names = listed(map(option, dict.fromkeys(choices)))
+        lines += [
+            f"Nothing in the table tells what is right for {names}, so that is only the first choice. Make your own."
+        ]
     if "ages" in suggested.model_options and not has_ages:
         lines += ["Its --ages are only an example. Put your stock's own in their place."]
     return "\n".join(lines)

@@ -216,17 +216,16 @@ GROUPS = {"table_options": TABLE_OPTIONS, "model_options": MODEL_OPTIONS, "run_o
 def what_else_is_open(arguments: dict[str, Any], command: str = "check") -> str:
     """From a command's arguments, the questions after the first, and a command that settles them all."""
     from substock.cli.asking import in_words
-    from substock.fitting.suggesting import suggest_options
+    from substock.fitting.suggesting import tried_options
 
     model = {"model": arguments["model"]} if isinstance(arguments.get("model"), str) else {}
     settings = {**arguments.get("model_options", {}), **model}
     # These fit no model, or none that needs what the checks ask for.
     fits = command not in ("status", "preseason")
-    return in_words(
-        arguments["path"],
-        suggest_options(arguments["path"], arguments["table_options"], settings, fits),
-        "ages" in settings,
+    suggested, choices = tried_options(
+        arguments["path"], arguments["table_options"], settings, fits, makes_choices=True
     )
+    return in_words(arguments["path"], suggested, choices, "ages" in settings)
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -33,7 +33,7 @@ class Question(InputError):
 
 
 class Choice(Question):
-    """A question that the table holds no evidence on. Its `guess` is only one of the answers, and is never filled in."""
+    """A question on which the table holds no evidence. Its `guess` is only one of the possible answers."""
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,10 @@ def named(headings: list[str], wanted: str, option: str, place: str) -> str:
     return heading
 
 
+def names_biomass(heading: str) -> bool:
+    return bool(pieces_of(heading) & {"biomass", "biomasse", "ssb"})
+
+
 def names_areas(heading: str) -> bool:
     """Whether a column's heading is such as "district", "management group" or "fishery"."""
     return bool(pieces_of(heading) & AREA_WORDS) or key_of(heading) in AREA_HEADINGS

@@ -1,11 +1,13 @@
 """What a file holds before any meaning is given to it, for menus of its sheets, columns and values."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from substock.data.cells.files import read_sheets
+from substock.data.cells.files import Source, read_sheets
 from substock.data.cells.values import as_text, is_missing, is_numeric
 from substock.data.grid.tables import find_grids
+from substock.data.grid.where import conditions, narrowed
+from substock.data.reading import Reading
 
 FEW_VALUES, FEW_NUMBERS, SHOWN_ROWS = 40, 3, 6
 
@@ -26,6 +28,14 @@ class Preview(NamedTuple):
     headings: list[str]
     values: dict[str, list[str]]
     first_rows: list[list[str]]
+
+
+def rows_kept(source: Source, options: dict[str, Any]) -> int:
+    """How many of a file's rows of numbers are left by the `where` among these keywords of `read_table`."""
+    sheets, where = read_sheets(source, options.get("encoding")), conditions(options.get("where", ()))
+    chosen = [sheet for sheet in sheets if sheet.name.casefold() == options.get("sheet", "").casefold()]
+    grids = [grid for sheet in chosen or sheets if chosen or not sheet.hidden for grid in find_grids(sheet)]
+    return sum(any(map(is_numeric, row.cells)) for grid in grids for row in narrowed(grid, where, Reading()).rows)
 
 
 def preview(path: str | Path, encoding: str | None = None) -> Preview:

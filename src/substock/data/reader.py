@@ -11,22 +11,28 @@ import xarray as xr
 from substock.core.errors import InputError, listed, unknown
 from substock.data.cells.files import Source
 from substock.data.cells.values import clean, site_key
-from substock.data.doubt import Doubt, Question
+from substock.data.doubt import Choice, Doubt, Question, flag
 from substock.data.grid.where import conditions, require_known
-from substock.data.headings import WEIGHTS, pieces_of
+from substock.data.headings import WEIGHTS, names_biomass, unit_of
 from substock.data.meaning import side_files
 from substock.data.meaning.ages import as_returns, with_ages
 from substock.data.meaning.arrays import to_dataset
 from substock.data.meaning.checks import CHECKS, Evidence, doubts_about
 from substock.data.meaning.hatchery import with_hatchery_fish
-from substock.data.meaning.pooling import with_pooled_rows
-from substock.data.meaning.runs import with_catch_from_run
+from substock.data.meaning.pooling import fished, has_pooled_harvest, with_pooled_rows
+from substock.data.meaning.runs import with_catch_from_run, with_spawners_from_run
 from substock.data.meaning.scales import one_unit
 from substock.data.meaning.sums import grouped
-from substock.data.meaning.tidying import without_blanks, without_placeholders, without_wide_total
+from substock.data.meaning.tidying import (
+    without_blanks,
+    without_counted_recruits,
+    without_placeholders,
+    without_wide_total,
+)
 from substock.data.reading import Options, Reading
 from substock.data.records.rows import HARVEST, Record
 from substock.data.records.sources import read_records
+from substock.data.roles.words import hint
 from substock.data.table import Table
 from substock.data.vocabulary import ROLES, SERIES
 
@@ -138,12 +144,24 @@ def read_table(
     records, reading = read_records(source, replace(options, columns=main_columns))
     is_of_returns = not needs_spawners and not _has_spawners(records)
     is_of_returns &= age_file is not None or any(record.age for record in records)
-    if not is_of_returns:
-        _require_spawners(records, reading, options)
+    is_of_runs = not is_of_returns and not _has_spawners(records) and _has_runs(records, reading)
+    # Another column may be the spawners, and then only the user can say that it is not.
+    is_of_runs &= "run" in options.columns or not reading.suggested("spawners")
+    if not (is_of_returns or is_of_runs or _has_spawners(records)):
+        raise _no_spawners(records, reading, options)
     dataset = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
     for file, _, joined in second_files:
         dataset = dataset if file is None else joined(dataset, file, reading, options)
     _require_options_used(dataset, reading, options)
+    if is_of_runs and (fished(dataset) or has_pooled_harvest(dataset)):
+        dataset = with_spawners_from_run(dataset, reading)
+    elif is_of_runs:
+        raise _no_spawners(records, reading, options)
+    if not is_of_returns and dataset.spawners.isnull().all():
+        raise InputError(
+            f"{reading.source}: no year has spawners, since each lacks a part of what they are worked out from. If a "
+            "blank means none, write 0."
+        )
     if is_of_returns:
         return _as_table(as_returns(dataset, reading, by_age), reading, options, unit, [], False)
     return _with_meaning(dataset, reading, options, unit, accepted)
@@ -163,9 +181,13 @@ def _has_spawners(records: list[Record]) -> bool:
     return any(record.role == "spawners" and float(record.value) >= 0 for record in records)
 
 
-def _require_spawners(records: list[Record], reading: Reading, options: Options) -> None:
-    if _has_spawners(records):
-        return
+def _has_runs(records: list[Record], reading: Reading) -> bool:
+    """Of fish of one origin, so that the spawners are whatever is left of them."""
+    has_origins = not {"natural", "hatchery"}.isdisjoint(reading.sources)
+    return not has_origins and any(record.role == "run" and float(record.value) >= 0 for record in records)
+
+
+def _no_spawners(records: list[Record], reading: Reading, options: Options) -> InputError:
     unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
     is_narrowed = options.years or options.exclude or options.where
     narrowed = " Check --years, --where and --exclude too." if is_narrowed else ""
@@ -173,12 +195,17 @@ def _require_spawners(records: list[Record], reading: Reading, options: Options)
     choices = " or ".join(map(str, likely)) or "--spawners"
     if any(record.age for record in records) and not narrowed and not likely:
         ages = listed(dict.fromkeys(record.age for record in records if record.age), 6)
-        raise InputError(
+        return InputError(
             f"{reading.source} has returns by age ({ages}), and no spawners. Name their column "
             f"with --spawners, or give a table of spawners with this one as its --age-file. `substock preseason` needs "
             f"no spawners. If those are names of sites, add --by-age unused. {unused}".strip()
         )
-    raise Question(
+    if "run" in reading.sources:
+        run = flag("--run", reading.sources["run"])
+        choices += f". If they are the run less the catch, add {run}, and any --catch or --catch-file that is needed"
+    hints = [hint(suggestion.options["spawners"], "spawners") for suggestion in likely]
+    is_clear = len(likely) < 2 or bool(likely[0].relation) or hints[0] > max(hints[1:])
+    return (Question if is_clear else Choice)(
         f"{reading.source}: no spawners were found. Name their column with {choices}. {unused}{narrowed}".strip(),
         **(likely[0].options if likely else {}),
     )
@@ -198,18 +225,19 @@ def _require_options_used(dataset: xr.Dataset, reading: Reading, options: Option
 def _with_meaning(
     dataset: xr.Dataset, reading: Reading, options: Options, unit: str | None, accepted: tuple[str, ...]
 ) -> Table:
+    dataset = without_counted_recruits(dataset, reading)
     amounts = [
         role.name
         for role in SERIES
         if role.kind == "amount" and np.any(dataset.get(role.name, dataset.get(f"pooled_{role.name}", 0)) > 0)
     ]
     unit = one_unit(amounts, reading, unit)
-    by_weight = unit in WEIGHTS or bool(pieces_of(reading.sources.get("spawners", "")) & {"biomass", "biomasse", "ssb"})
+    by_weight = unit in WEIGHTS or names_biomass(reading.sources.get("spawners", ""))
     dataset = with_hatchery_fish(without_blanks(without_wide_total(dataset, reading), reading), reading)
     dataset = with_catch_from_run(
         with_ages(dataset, reading, by_weight, options.by_age), reading, "run" in options.columns
     )
-    doubts = doubts_about(Evidence(dataset, reading, by_weight), accepted)
+    doubts = doubts_about(Evidence(dataset, reading, by_weight, unit_of(unit or "")), accepted)
     if "pooled_catch" in dataset and reading.excluded | reading.dropped:
         message = (
             "The pooled catch is shared among the sites that are read. If those that are left out bore some of it, "

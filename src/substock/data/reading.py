@@ -103,6 +103,8 @@ class Reading:
     filtered: dict[Condition, set[str]] = field(default_factory=dict)
     """The values that were found in each column of `--where`."""
     wide: bool = False
+    line_column: str = ""
+    """A column that tells the odd years from the even ones."""
     notation: str | None = None
     """That of the ages, where their columns settle it."""
     has_sites: bool = False

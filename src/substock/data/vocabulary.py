@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 from substock.core.errors import InputError, listed
-from substock.data.doubt import Question
+from substock.data.doubt import Choice
 from substock.data.headings import key_of, unit_of, words_of
 
 Kind = Literal["key", "amount", "part", "rate", "cv", "se", "position", "label"]
@@ -64,7 +64,7 @@ class Role:
         if len(candidates) > 1:
             fault = f"{place}: {listed(candidates)} could each be the {self.words} column."
             if self.about and len(set(candidates)) > 1:
-                raise Question(f"{fault} Choose one with {self.option}.", **{self.name: candidates[0]})
+                raise Choice(f"{fault} Choose one with {self.option}.", **{self.name: candidates[0]})
             raise InputError(f"{fault} Rename or remove all but one.")
         return candidates[0] if candidates else None
 

@@ -1,16 +1,19 @@
 """Everything that is open in a table, and one set of options that settles it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from substock.core.errors import InputError
 from substock.data.cells.files import Source
-from substock.data.doubt import Question
+from substock.data.doubt import Choice, Question
+from substock.data.grid.where import conditions
+from substock.data.preview import rows_kept
 from substock.data.reader import read_table
 from substock.fitting.choice import choose_model
 from substock.fitting.fit import without_defaults
 
 MOST_QUESTIONS = 12
-OF_MODELS = ("ages", "index")
+OF_MODELS = ("ages", "index", "model")
 
 
 class Suggested(NamedTuple):
@@ -29,10 +32,17 @@ class Suggested(NamedTuple):
     obstacle: str
 
 
+def _as_list(given: Any) -> list[Any]:
+    """`read_table` also takes one value alone, and a mapping for `where`."""
+    if isinstance(given, Mapping):
+        return [f"{condition.column}={value}" for condition in conditions(given) for value in condition.wanted]
+    return [given] if isinstance(given, str | int | float) else list(given)
+
+
 def _with_guess(options: dict[str, Any], guess: dict[str, Any]) -> dict[str, Any]:
     """Options that can be repeated are added to."""
     added = {
-        key: list(dict.fromkeys([*options.get(key, ()), *value])) if isinstance(value, list) else value
+        key: list(dict.fromkeys([*_as_list(options.get(key, ())), *value])) if isinstance(value, list) else value
         for key, value in guess.items()
     }
     return {key: value for key, value in {**options, **added}.items() if value is not None}
@@ -46,6 +56,9 @@ def suggest_options(
 ) -> Suggested:
     """Answer each of the reader's questions with its likeliest option, until the table could be fitted.
 
+    A question is left as the obstacle if the table holds no evidence for one answer, or if the answer would be a
+    filter that drops most of its rows.
+
     Args:
         source: A file or a data frame.
         table_options: Keywords of `read_table` that are known already.
@@ -55,7 +68,25 @@ def suggest_options(
     Returns:
         The questions that were met, the options that answer them, and any obstacle that is left.
     """
-    reading, fitting, questions = dict(table_options or {}), dict(model_options or {}), list[str]()
+    return tried_options(source, table_options or {}, model_options or {}, fits, makes_choices=False)[0]
+
+
+def _drops_most(source: Source, given: dict[str, Any], guessed: dict[str, Any]) -> bool:
+    """Whether the guessed filters together leave under half of the rows that the user's own leave, in any file."""
+    before = {**guessed, "where": given.get("where", ())}
+    files = [source, *(guessed[key] for key in ("catch_file", "age_file") if guessed.get(key) is not None)]
+    return any(2 * rows_kept(file, guessed) < rows_kept(file, before) for file in files)
+
+
+def tried_options(
+    source: Source, table_options: dict[str, Any], model_options: dict[str, Any], fits: bool, makes_choices: bool
+) -> tuple[Suggested, list[str]]:
+    """With `makes_choices`, a question with no likeliest answer takes its first, to find the questions after it.
+
+    Doubts that stop nothing, but would head the report, then end the questions. The keywords that were
+    answered by a choice are returned too.
+    """
+    reading, fitting, questions, choices = dict(table_options), dict(model_options), list[str](), list[str]()
     tried = [(reading, fitting)]
     while True:
         try:
@@ -63,15 +94,20 @@ def suggest_options(
             if fits:
                 choose_model(table, settings.pop("model", None), settings)
         except InputError as error:
-            guess = error.guess if isinstance(error, Question) else {}
+            is_choice = isinstance(error, Choice)
+            guess = error.guess if isinstance(error, Question) and (makes_choices or not is_choice) else {}
             guessed = (
                 _with_guess(reading, {key: value for key, value in guess.items() if key not in OF_MODELS}),
                 _with_guess(fitting, {key: value for key, value in guess.items() if key in OF_MODELS}),
             )
-            if guessed in tried or len(questions) == MOST_QUESTIONS:
-                return Suggested(questions, reading, fitting, str(error))
+            is_stuck = guessed in tried or len(questions) == MOST_QUESTIONS
+            if is_stuck or ("where" in guess and _drops_most(source, table_options, guessed[0])):
+                return Suggested(questions, reading, fitting, str(error)), choices
             questions.append(str(error).splitlines()[0])
+            choices += guess if is_choice else ()
             tried.append(guessed)
             reading, fitting = guessed
         else:
-            return Suggested(questions, reading, fitting, "")
+            if makes_choices and questions:
+                questions += [str(doubt) for doubt in table.doubts if doubt.level == "alert"]
+            return Suggested(questions, reading, fitting, ""), choices

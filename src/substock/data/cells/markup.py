@@ -31,7 +31,7 @@ class Markup:
 
 
 def read_markup(content: bytes, source: str, is_zip: bool) -> dict[str, Markup]:
-    """By sheet. A sheet is loaded as a full rectangle, so one with a far-off cell is refused before it takes all memory."""
+    """By sheet. Each is loaded as a full rectangle, so one with a far-off cell is refused here, before that."""
     if not is_zip:
         return _of_old_excel(content, source)
     with ZipFile(BytesIO(content)) as archive:
@@ -55,7 +55,9 @@ def _require_small_sheets(archive: ZipFile, source: str) -> None:
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             rows = columns = 0
-            for row, column in map(_position, re.finditer(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))):
+            for row, column in map(
+                _position, re.finditer(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
+            ):
                 rows, columns = max(rows, row + 1), max(columns, column + 1)
             cells += rows * columns
             require_size(source, cells, rows, columns)

@@ -105,8 +105,6 @@ def _converted(parsed: Any, encoding: str) -> Any:
 
     class Converter(conversion.SimpleConverter):
         def _convert_next(self, data: Any) -> Any:
-            if not isinstance(data, parser.RObject):
-                return super()._convert_next(data)
             if data.info.type in code:
                 return None
             if not (data.info.object and data.info.type == parser.RObjectType.VEC):
@@ -119,7 +117,7 @@ def _converted(parsed: Any, encoding: str) -> Any:
 
     classes: Any = {name: conversion.DEFAULT_CLASS_MAP[name] for name in ("factor", "ordered")}
     classes |= {"Date": _dates, "POSIXct": _times, "POSIXlt": _calendar_times, "integer64": _long_integers}
-    return Converter(classes, default_encoding=encoding).convert(parsed)
+    return Converter(classes, default_encoding=encoding).convert(parsed.object)
 
 
 def _declared_encoding(parsed: Any) -> str:

@@ -170,13 +170,15 @@ class NumberReader:
             number = self._parse(text) if isinstance(cell, str) else cell
             if abs(number) > 1e18:
                 raise Question(
-                    f'"{text}" is too large to be a real value. Correct it, or add {flag("--missing", text)}.', missing=[text]
+                    f'"{text}" is too large to be a real value. Correct it, or add {flag("--missing", text)}.',
+                    missing=[text],
                 )
             if number >= 0 and not (self.missing and as_text(number) in self.missing):
                 return number
             if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
                 raise Question(
-                    f"{text} is negative. Correct it or, if it means missing, add {flag('--missing', text)}.", missing=[text]
+                    f"{text} is negative. Correct it or, if it means missing, add {flag('--missing', text)}.",
+                    missing=[text],
                 )
         self.codes_seen.add(text)
         return float("nan")
@@ -213,7 +215,8 @@ class NumberReader:
                     f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.'
                 )
             raise Question(
-                f'"{text}" is not a number. Correct it or, if it means missing, add {flag("--missing", text)}.', missing=[text]
+                f'"{text}" is not a number. Correct it or, if it means missing, add {flag("--missing", text)}.',
+                missing=[text],
             )
         number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         return number / 100 if text.endswith("%") else number

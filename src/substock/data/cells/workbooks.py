@@ -21,7 +21,9 @@ def _rows(sheet: "CalamineSheet", markup: Markup) -> list[Row]:
     from xlrd import cellname
 
     rows = [Row(line, list(map(as_cell, row))) for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)]
-    faulty: dict[tuple[int, int], Cell] = {position: Uncalculated(cellname(*position)) for position in markup.uncalculated}
+    faulty: dict[tuple[int, int], Cell] = {
+        position: Uncalculated(cellname(*position)) for position in markup.uncalculated
+    }
     for (top, column), value in (faulty | dict.fromkeys(markup.errors, "")).items():
         if top < len(rows) and column < len(rows[top].cells):
             rows[top].cells[column] = value

@@ -6,7 +6,7 @@ import xarray as xr
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, counted, listed, spans
 from substock.data.age_labels import OLDEST
-from substock.data.doubt import Question
+from substock.data.doubt import Choice
 from substock.data.meaning.timing import is_same_year
 from substock.data.reading import Reading
 from substock.data.vocabulary import BY_AGE
@@ -66,7 +66,7 @@ def _meaning(dataset: xr.Dataset, values: xr.DataArray, total: xr.DataArray, rea
         return "recruits"
     if alone and is_same_year(total.values, dataset.spawners.values):
         return "run"
-    raise Question(
+    raise Choice(
         f"{reading.source}: the numbers at each age could be each brood's recruits, each year's run, or only samples "
         "of its ages. Say which, with --by-age recruits, run or shares.",
         by_age="recruits" if alone or years == "brood" else "shares",

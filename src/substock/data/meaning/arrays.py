@@ -11,7 +11,7 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError, counted, listed
 from substock.data.age_labels import NOTATIONS, AgeClass, age_classes, age_label
 from substock.data.cells.values import site_key
-from substock.data.doubt import Question
+from substock.data.doubt import Doubt, Question
 from substock.data.meaning import repeats
 from substock.data.meaning.ages import whole_of
 from substock.data.meaning.indices import CELL, split_indices
@@ -124,6 +124,7 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
     counts = parts.reindex(columns=["spawners"]).spawners.where(lambda spawners: spawners < UNKNOWN).groupby(keys)
     if ((counts.count() > 1) & (counts.min() == counts.max()) & (counts.min() > 0)).any():
         reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
+    _warn_of_uneven_sums(frame, reading)
     repeated = len(frame[layer > 0].drop_duplicates(CELL))
     reading.note(f"Rows were summed in {counted(repeated, 'site-year')}. A sum with a missing part is missing.")
     sums, has_some = summed(parts, keys), (parts < UNKNOWN).groupby(keys, sort=False).any()
@@ -133,6 +134,22 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
                 f"That leaves {counted(blanked, 'site-year')} with no {ROLES[str(role)].words}, though a row has it."
             )
     return sums
+
+
+def _warn_of_uneven_sums(frame: pd.DataFrame, reading: Reading) -> None:
+    """A sum of creeks grows when more creeks are counted, with no more fish."""
+    rows = frame[(frame.role == "spawners") & frame.value.notna()]
+    parts = rows.groupby([*CELL, "age"]).size().groupby(CELL).max()
+    most = parts.groupby("site").transform("max")
+    if (is_short := parts < most).any():
+        year, site = cell = (parts / most).idxmin()
+        message = (
+            f"{is_short.sum()} of the {len(parts)} sums of spawners have fewer parts than their site has in other "
+            f"years: {site} has {parts[cell]} in {year}, and up to {most[cell]}. If the missing parts were not "
+            "surveyed, those sums are too low and their trend is false. Name the column of the parts with --site, and "
+            "sum them with --group-by, so that a year which lacks one is missing."
+        )
+        reading.doubts.append(Doubt("roles", message, "warning"))
 
 
 def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd.Series | None, str]:

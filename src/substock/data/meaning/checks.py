@@ -1,5 +1,6 @@
 """Checks of meaning. Each is one function, and one line in CHECKS."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,16 +13,21 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.data.doubt import Doubt, flag
 from substock.data.grid.where import as_option
-from substock.data.headings import find, key_of, pieces_of
+from substock.data.headings import SCALED_UNITS, WEIGHTS, find, key_of, names_biomass, pieces_of
 from substock.data.meaning.pooling import fished, has_pooled_harvest, total_spawners
 from substock.data.meaning.timing import YEARS_AT_SEA, is_same_year
 from substock.data.meaning.totals import hidden_total
 from substock.data.reading import Reading, Suggestion
+from substock.data.roles.evidence import PER_SPAWNER
+from substock.data.roles.words import Hint, hint, is_per_effort
 from substock.data.vocabulary import ROLES, year_kind
 
 SALMON = {"salmon", "sockeye", "chinook", "coho", "chum", "steelhead", "saumon"}
+ESCAPEMENT = {"esc", "escapement"}
 YES, NO = {"1", "y", "yes", "true", "t"}, {"0", "n", "no", "false", "f"}
 HIGHEST_USUAL_RATE = 0.9
+LARGEST_LOG, LOG_STEP = 20, 0.15
+"""No count's logarithm is over the first. Few surveys typically change by less than the second from year to year."""
 EXAMPLE_AGES = {4: 0.4, 5: 0.6}
 
 
@@ -30,6 +36,7 @@ class Evidence:
     dataset: xr.Dataset
     reading: Reading
     by_weight: bool
+    unit: str | None = None
 
     def values(self, name: str) -> Array:
         return self.dataset[name].values if name in self.dataset else np.full(self.dataset.spawners.shape, np.nan)
@@ -121,18 +128,93 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
     catch, name = seen.catch, seen.heading("spawners")
     pooled = "pooled_catch" in seen.dataset
     spawners = total_spawners(seen.values("spawners")) if pooled else np.nansum(seen.values("spawners"), axis=1)
-    if not (has_both := (catch > 0) & (spawners > 0)).any():
+    has_both = (catch > 0) & (spawners > 0)
+    rate = np.median(catch[has_both] / (catch + spawners)[has_both]) if has_both.any() else 0
+    implied = f": taken so, it implies a typical harvest rate of {rate:.0%}" if rate else ""
+    weights = seen.reading.units.get("catch", set()) & set(WEIGHTS)
+    # "Spawners" beside a catch in tonnes are tonnes, unless that makes the fishery implausibly hard.
+    is_plain = ROLES["spawners"].tier(name) == 0 and not pieces_of(name) & ESCAPEMENT and rate < 0.5
+    if is_per_effort(name):
+        fault = "is a catch per unit of effort, and cannot be " + ("in the catch's unit" if rate else "an abundance")
+    elif rate >= HIGHEST_USUAL_RATE:
+        fault = "cannot be in the catch's unit"
+    elif weights and not (
+        seen.reading.units.get("spawners") or names_biomass(name) or is_plain or "run" in seen.dataset
+    ):
+        fault = f"states no unit, and may be an index or a number of animals, and not in the catch's {listed(weights)}"
+    else:
         return
-    rate, is_cpue = np.median(catch[has_both] / (catch + spawners)[has_both]), "cpue" in pieces_of(name)
-    if is_cpue or rate >= HIGHEST_USUAL_RATE:
-        because = "is a catch per unit of effort, and " if is_cpue else ""
+    yield Doubt(
+        "index",
+        f'"{name}" {fault}{implied}. An index of abundance needs --index relative. If it is the spawners themselves, '
+        "convert it or the catch to one unit, or confirm it with --index absolute.",
+        # A trend needs no unit, and only the biomass model takes an index.
+        life_cycle=None if rate >= HIGHEST_USUAL_RATE or (rate and "cpue" in pieces_of(name)) else "biomass",
+        settled_by=("index", "standard_method") if "indices" in seen.dataset else ("index",),
+        guess={"index": "relative"},
+    )
+
+
+def logarithms(seen: Evidence) -> Iterator[Doubt]:
+    """They are all small and fractional, and change far less from year to year than a survey does."""
+    spawners, name = seen.values("spawners"), seen.heading("spawners")
+    logs = np.log(np.where(spawners > 0, spawners, np.nan))
+    steps, values = np.abs(np.diff(logs, axis=0)), spawners[spawners > 0]
+    steps = steps[np.isfinite(steps)]
+    if not values.size or values.max() > LARGEST_LOG:
+        return
+    is_named = any(re.fullmatch(r"ln|log\d*", word) for word in pieces_of(name))
+    is_explained = seen.reading.units.get("spawners") or seen.unit in SCALED_UNITS or is_per_effort(name)
+    # A catch of a small part of them shows that they are amounts, in some large unit.
+    catch = seen.catch[seen.catch > 0]
+    is_explained = is_explained or (catch.size and np.median(catch) < np.median(np.nansum(spawners, axis=1)) / 2)
+    are_alike = len(steps) >= 10 and np.median(values) > 2 and (values % 1 > 0).mean() > 0.8
+    if is_named or (are_alike and not is_explained and 0 < np.median(steps) < LOG_STEP):
+        sign = f'their heading is "{name}"' if is_named else f"they typically change by {np.median(steps):.0%} a year"
         yield Doubt(
-            "index",
-            f'"{name}" {because}cannot be in the catch\'s unit: taken so, it '
-            f"implies a typical harvest rate of {rate:.0%}. An index of abundance needs --index relative. If it is "
-            "the spawners themselves, convert it or the catch to one unit, or confirm it with --index absolute.",
-            settled_by=("index", "standard_method") if "indices" in seen.dataset else ("index",),
-            guess={"index": "relative"},
+            "logs",
+            f"The spawners look like logarithms: they are all from {values.min():.3g} to {values.max():.3g}, and "
+            f"{sign}. Give the abundances themselves. If these are in a large unit, name it, as in --unit kt; if they "
+            "are an index, add --index relative.",
+            settled_by=() if is_named else ("index",),
+        )
+
+
+def wrong_roles(seen: Evidence) -> Iterator[Doubt]:
+    yield from seen.reading.doubts
+    name, spawners = seen.heading("spawners"), seen.values("spawners")
+    is_run = ROLES["run"].tier(name) is not None or Hint.WHOLE in (hint(name, "run"), hint(name, "returns"))
+    is_fished = (seen.catch > 0).any() or (seen.values("harvest_rate") > 0).any()
+    if is_run and is_fished and "run" not in seen.dataset and not seen.reading.doubts:
+        yield Doubt(
+            "roles",
+            f'The spawners, "{name}", are named like a run, which is the fish before the catch. Use '
+            f"{flag('--run', name)} in place of --spawners, and the spawners are the run less the catch.",
+            guess={"spawners": None, "run": name},
+        )
+    by_site = pd.DataFrame(spawners, columns=seen.dataset.site.values)
+    kinds = by_site.nunique()
+    if seen.reading.wide and (kinds > 5).any():
+        for site in by_site.columns[(kinds == 1) & ((by_site > 0).sum() >= 10)]:
+            yield Doubt(
+                "roles",
+                f'"{site}" has the same value in every year, so it is probably a limit or a goal, and not a site. '
+                f"Leave it out with {flag('--exclude', site)}.",
+                guess={"exclude": [site]},
+            )
+    per_spawner = ratio(seen.values("recruits"), spawners, np.nan)
+    if seen.reading.doubts or not (per_spawner > 0).any() or seen.reading.units.get("recruits"):
+        return
+    typical = np.median(per_spawner[per_spawner > 0])
+    if names_biomass(name) or typical > PER_SPAWNER["recruits"][1]:
+        yield Doubt(
+            "roles",
+            f'"{seen.heading("recruits")}" is typically {typical:.3g} times "{name}", and looks like an assessment\'s '
+            "young fish in numbers beside its spawning biomass. A salmon model would take them for each brood's "
+            "adults, in the spawners' unit. For fish that spawn many times, add --model production.",
+            life_cycle="brood",
+            settled_by=("model",),
+            guess={"model": "production"},
         )
 
 
@@ -190,7 +272,7 @@ def mixed_species(seen: Evidence) -> Iterator[Doubt]:
     if labels is not None and len(kinds := sorted(set(labels.flat) - {""})) > 1:
         name = seen.heading("species")
         message = f"The sites are of several species ({listed(kinds)}), and a fit takes them to be alike."
-        yield Doubt("species", f"{message} Keep one with {as_option(name, kinds[0])}, or the like.", "warning")
+        yield Doubt("species", f"{message} Keep one with {as_option(name, kinds[0])}, or the like.", "alert")
 
 
 def _names_salmon(text: str) -> bool:
@@ -206,14 +288,16 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
     years = seen.dataset.year.values[counted_in.any(axis=1)]
     alternate = len(years) > 5 and len(set(years % 2)) == 1 and "catch" in seen.dataset
     signs = {
-        f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & {"esc", "escapement"},
+        f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & ESCAPEMENT,
         f'its years are "{seen.heading("year")}"': year_kind(seen.heading("year")) == "brood",
         f'its sites are "{seen.heading("site")}"': key_of(seen.heading("site"))
         in ("cu", "cuid", "cuname", "conservationunit"),
         f"its species is {species.strip()}": _names_salmon(species),
+        f'"{seen.reading.line_column}" tells odd years from even ones': seen.reading.line_column,
         "its file is named for them": _names_salmon(Path(seen.reading.source).stem),
         "it has fish only in every other year": alternate,
     }
+    alternate = alternate or bool(seen.reading.line_column)
     if evident := [sign for sign, present in signs.items() if present]:
         yield Doubt(
             "salmon",
@@ -239,7 +323,7 @@ def repeated_catch(seen: Evidence) -> Iterator[Doubt]:
 
 
 CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
-    "roles": lambda seen: iter(seen.reading.doubts),
+    "roles": wrong_roles,
     "species": mixed_species,
     "total": total_as_site,
     "use-flag": ignored_flag,
@@ -247,6 +331,7 @@ CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
     "salmon": salmon_as_biomass,
     "same-year-run": same_year_run,
     "partial-broods": partial_broods,
+    "logs": logarithms,
     "index": relative_index,
     "pooled": repeated_catch,
 }

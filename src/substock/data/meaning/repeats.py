@@ -2,10 +2,12 @@
 
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import as_text, mostly_numbers
-from substock.data.doubt import Question
+from substock.data.doubt import Choice, Question
+from substock.data.grid.tables import Grid
 from substock.data.grid.where import as_option
 from substock.data.reading import Reading
-from substock.data.records.rows import Record
+from substock.data.records.rows import HARVEST, Record
+from substock.data.roles.keys import could_name_sites
 from substock.data.vocabulary import ROLES
 
 FEW_VALUES = 12
@@ -35,13 +37,11 @@ def refusal(first: Record, second: Record, reading: Reading) -> InputError:
     fault = f"{who} has two rows for {first.year}{age}: {first.place} and {second.place}."
     if first.grid.sheet is not second.grid.sheet:
         remedy = "If the sheets are different tables, read one with --sheet. To add them up, use --sum-duplicates."
-        return Question(f"{fault} {remedy}", sheet=first.grid.sheet.name)
+        return Choice(f"{fault} {remedy}", sheet=first.grid.sheet.name)
     if not (telling := _telling_columns(first, second, reading)):
         remedy = "Remove one, add them up with --sum-duplicates, or tell them apart with --site or --sheet."
         # To add up a row that was entered twice would double its fish.
-        return Question(
-            f"{fault} {remedy}", **({} if first.row.cells == second.row.cells else {"sum_duplicates": True})
-        )
+        return Choice(f"{fault} {remedy}", **({} if first.row.cells == second.row.cells else {"sum_duplicates": True}))
     species = reading.sources.get("species")
     name = species if species in telling else telling[0]
     kinds = [as_text(record.row.cells[record.grid.header.index(name)]) for record in (second, first)]
@@ -53,6 +53,18 @@ def refusal(first: Record, second: Record, reading: Reading) -> InputError:
     differ = listed((f'"{column}"' for column in telling), 4)
     commonest = max(kinds[::-1], key=list(map(as_text, first.grid.column(name))).count)
     message = f"{fault} They differ in {differ}. Keep one kind with {keep}.{'' if name == species else others}"
-    if not reading.has_sites and name != species:
-        return Question(message, site=name)
-    return Question(message, where=[f"{name}={commonest}"])
+    if first.role in HARVEST and name != species and {"spawners", "run"}.isdisjoint(reading.sources):
+        # The catches of several gears or fleets are all catch.
+        return Question(message, sum_duplicates=True)
+    for column in [] if name == species else telling:
+        if could_name_sites(first.grid, column) and _lies_within_sites(first.grid, column, reading):
+            return Question(message, site=column)
+    return Choice(message, where=[f"{name}={commonest}"])
+
+
+def _lies_within_sites(grid: Grid, name: str, reading: Reading) -> bool:
+    """Then what was taken for the sites is their regions, and this column has the sites themselves."""
+    if (site := reading.sources.get("site", "")) not in grid.header or not site:
+        return not reading.has_sites
+    pairs = set(zip(cells := grid.cells(name), grid.cells(site), strict=True))
+    return len(pairs) == len(set(cells)) <= len(cells) / 2

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from substock.core.errors import counted, listed
+from substock.core.errors import InputError, counted, listed
 from substock.data.doubt import Question
 from substock.data.harvest import HIGHEST_RATE
 from substock.data.meaning import pooling
@@ -22,6 +22,28 @@ LOSS = (
 def _examples(marked: xr.DataArray) -> str:
     cells = marked.to_series()
     return listed((f"{site} in {year}" for year, site in cells.index[cells]), 3)
+
+
+def with_spawners_from_run(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Where the table has no spawners, they are the part of the run that was neither caught nor lost on the way."""
+    run, unknown = dataset.run, xr.full_like(dataset.run, np.nan)
+    # A pooled catch is taken from all sites at one rate, which needs the runs of them all.
+    whole = run.where(run.notnull().any("year"), 0).sum("site", skipna=False)
+    pooled = dataset.get("pooled_catch", unknown) / whole.where(whole > 0)
+    rates = dataset.get("harvest_rate", dataset.get("pooled_harvest_rate", unknown)).fillna(pooled)
+    loss = dataset.loss.fillna(0) if "loss" in dataset else 0
+    spawners = (run - dataset.get("catch", unknown).fillna(run * rates) - loss).where(run != 0, 0).transpose(*run.dims)
+    if (is_over := spawners < -ROUNDING * run).any():
+        raise InputError(
+            f'{reading.source}: the catch is more than the run, "{reading.sources.get("run", "run")}", at '
+            f"{_examples(is_over)}, which leaves no spawners. Correct it, or name the spawners with --spawners."
+        )
+    taken = "the catch and the loss" if "loss" in dataset else "the catch"
+    reading.note(f"The table has no spawners, so they are the run less {taken}.")
+    if gaps := int((spawners.isnull() & run.notnull()).sum()):
+        reading.note(f"Spawners are missing in {counted(gaps, 'site-year')} with a run and no record of the catch.")
+    reading.units["spawners"] = reading.units.get("run", set())
+    return dataset.assign(spawners=spawners.clip(min=0))
 
 
 def with_catch_from_run(dataset: xr.Dataset, reading: Reading, named: bool) -> xr.Dataset:

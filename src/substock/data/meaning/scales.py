@@ -53,6 +53,12 @@ def _rates_are_percent(records: list[Record], role: Role, reading: Reading, perc
 def _cvs_are_percent(records: list[Record], role: Role, reading: Reading) -> bool:
     typical = median([value for value, _ in _positive(records, role)] or [0])
     percent = typical > (1 if "%" in reading.units.get(role.name, ()) else LARGEST_CV)
+    for value, record in [] if percent else _positive(records, role):
+        if value > max(2 * LARGEST_CV, 50 * typical):
+            raise InputError(
+                f"{record.place}: a CV of {value:g} looks like a percentage, where the others are typically "
+                f"{typical:g}. Write them all alike."
+            )
     if percent:
         reading.note(f"The CVs of {role.of} are typically {typical:g}, and are read as percentages.")
     return percent

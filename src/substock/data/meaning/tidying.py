@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import counted, listed, spans
+from substock.data.headings import WEIGHTS, names_biomass
 from substock.data.meaning.totals import hidden_total
 from substock.data.reading import Reading
 from substock.data.vocabulary import VALUES
@@ -17,6 +18,17 @@ def without_wide_total(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
         return dataset
     reading.note(f'"{dataset.site.values[total.site]}" is the sum of the other sites, and is not read as one.')
     return dataset.drop_isel(site=total.site)
+
+
+def without_counted_recruits(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """An assessment's summary has spawners by weight and young fish by number, which no model here fits together."""
+    spawners, recruits = (reading.units.get(role, set()) for role in ("spawners", "recruits"))
+    are_weighed = spawners <= set(WEIGHTS) and (spawners or names_biomass(reading.sources.get("spawners", "")))
+    if "recruits" not in dataset or not are_weighed or not recruits & {"fish", "thousands", "millions", "billions"}:
+        return dataset
+    name = reading.sources.pop("recruits", "recruits")
+    reading.note(f'Not used: "{name}", since these recruits are in numbers and the spawners are in weight.')
+    return dataset.drop_vars("recruits")
 
 
 def without_blanks(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:

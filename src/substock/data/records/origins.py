@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from substock.core.errors import InputError
 from substock.data.doubt import Question
+from substock.data.headings import unit_of
 from substock.data.reading import Reading
 from substock.data.records.rows import Record
 from substock.data.roles.words import is_share
@@ -14,12 +16,22 @@ Key = tuple[object, ...]
 ORIGINS, ROUNDING = ["spawners", "natural", "hatchery"], 0.01
 
 
-def _share(fish: pd.DataFrame, role: str, reading: Reading) -> pd.Series:
-    """NaN, if the column has counts."""
-    most, others = fish[role].max(), fish.drop(columns=role).max(axis=None)
-    if is_share(reading.sources.get(role, "")) or role in reading.percent_signs or most <= 1 < 100 < others:
-        return fish[role] / (100 if most > 1 else 1)
-    return fish[role] * np.nan
+def _share(fish: pd.DataFrame, role: str, records: list[Record], reading: Reading) -> pd.Series:
+    """NaN, if the column has counts. `records` has one for each row."""
+    values, name, has_signs = fish[role], reading.sources.get(role, role), role in reading.percent_signs
+    over, positive = (values > 1).sum(), (values > 0).sum()
+    are_fractions = not over or 2 * values.between(0, 1, "neither").sum() > positive
+    if not (is_share(name) or has_signs or (are_fractions and fish.drop(columns=role).max(axis=None) > 100)):
+        return values * np.nan
+    is_percent = not has_signs and (2 * over > positive or (over and unit_of(name) == "%"))
+    if (is_over := values > (100 if is_percent else 1)).any():
+        remedy = "" if is_percent or has_signs else " or, if the whole column is in percent, put (%) in its heading"
+        raise InputError(
+            f'{records[is_over.argmax()].place}, column "{name}": {values[is_over].iloc[0]:g} is more than all the '
+            f"spawners, where the other values are {'percentages' if is_percent else 'shares from 0 to 1'}. Correct "
+            f"it{remedy}."
+        )
+    return values / (100 if is_percent else 1)
 
 
 def with_all_spawners(records: list[Record], reading: Reading) -> list[Record]:
@@ -31,7 +43,7 @@ def with_all_spawners(records: list[Record], reading: Reading) -> list[Record]:
         first.setdefault(key := (*record[:3], repeats[record[:4]]), record)
         rows.setdefault(key, {})[record.role] = float(record.value)
     fish = pd.DataFrame(list(rows.values()), columns=ORIGINS, dtype=float)
-    shares = {role: _share(fish, role, reading) for role in ORIGINS[1:]}
+    shares = {role: _share(fish, role, list(first.values()), reading) for role in ORIGINS[1:]}
     natural, hatchery = (fish[role].where(shares[role].isna()) for role in ORIGINS[1:])
     share = shares["hatchery"].fillna(1 - shares["natural"])
     spawners = fish.spawners.fillna(natural + hatchery).fillna(natural / (1 - share).where(share < 1))

@@ -1,10 +1,12 @@
 """The rows of a table, turned into records of one site, year and role."""
 
+import math
 import re
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError, counted, listed
 from substock.data.age_labels import age_label
 from substock.data.cells.sheets import Row
 from substock.data.cells.values import (
@@ -15,10 +17,12 @@ from substock.data.cells.values import (
     is_missing,
     is_numeric,
     is_total,
+    require_calculated,
+    season_start,
     site_key,
     site_name,
 )
-from substock.data.doubt import Question
+from substock.data.doubt import Question, flag
 from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, unit_beside
 from substock.data.reading import Options, Reading
@@ -62,8 +66,9 @@ class RowReader:
         self.total_lines: list[int] = []
         self.ungrouped: set[str] = set()
         self.records: list[Record] = []
-        self.added: dict[tuple[object, ...], float] = {}
-        """The further parts of sums, by site, year, age and role."""
+        self.summary_rows: list[str] = []
+        self.added: dict[tuple[object, ...], list[float]] = {}
+        """The further parts of sums, by site, year, age, role and row. Parts from other rows have the row 0."""
         taken = {*layout.columns, self.keys.year, self.keys.variable, *self.keys.age, ""}
         self.describing = [name for name in grid.header if name not in taken and not self.across]
 
@@ -75,15 +80,75 @@ class RowReader:
                 self.grid.text_lines.append(row.line)
                 if row is self.grid.rows[0]:
                     self._read_units(row)
+            elif label := self._summary_label(row):
+                self.summary_rows.append(f'{row.line} ("{label}")')
             else:
                 self._read_row(row, self._site(row), self.layout.columns)
         self._say_what_was_done()
-        return [
-            record._replace(value=float(record.value) + self.added.pop(record[:4]))
-            if self.added and record[:4] in self.added
-            else record
-            for record in self.records
-        ]
+        return self._with_added_parts() if self.added else self.records
+
+    def _with_added_parts(self) -> list[Record]:
+        """A sum with a blank part is missing, unless rows are summed too and that part stands in another of them."""
+        parts = {
+            number: [float(record.value), *added]
+            for number, record in enumerate(self.records)
+            if (added := self.added.pop((*record[:4], record.row.line), []) + self.added.pop((*record[:4], 0), []))
+        }
+        given = {
+            (*self.records[number][:4], place)
+            for number, values in parts.items()
+            for place, value in enumerate(values)
+            if self.options.sum_duplicates and not math.isnan(value)
+        }
+        records, filled, lacking = list(self.records), 0, 0
+        for number, values in parts.items():
+            record, blanks = records[number], [place for place, value in enumerate(values) if math.isnan(value)]
+            is_partial = 0 < len(blanks) < len(values)
+            if is_partial and all((*record[:4], place) in given for place in blanks):
+                values, filled = [value for value in values if not math.isnan(value)], filled + 1
+            else:
+                lacking += is_partial
+            records[number] = record._replace(value=sum(values))
+        if filled:
+            self.reading.note(
+                f"In {counted(filled, 'row')}, a blank part of a sum of columns counts as none, since another row of "
+                "that site and year gives it."
+            )
+        if lacking:
+            self.reading.note(
+                f"A sum of columns is missing in {counted(lacking, 'row')} in which a part is blank. If a blank means "
+                "none, write 0."
+            )
+        return records
+
+    def _site_key(self, row: Row) -> str:
+        return site_key(site_name(self._cell(row, self.keys.site)))
+
+    @cached_property
+    def _dated(self) -> tuple[dict[str, list[int]], set[tuple[int, Cell]]]:
+        """Of the rows that have a year: their lines by site, and their cells by column."""
+        lines, cells = dict[str, list[int]](), set[tuple[int, Cell]]()
+        for row in self.grid.rows:
+            if as_year(self._cell(row, self.keys.year)) is not None:
+                lines.setdefault(self._site_key(row), []).append(row.line)
+                cells.update(enumerate(row.cells))
+        return lines, cells
+
+    def _summary_label(self, row: Row) -> str:
+        """What a row with no year is called, such as "Goal" or "median", if it stands outside its site's years."""
+        if self.keys.year is None or as_year(label := self._cell(row, self.keys.year)) is not None:
+            return ""
+        lines_by_site, dated_cells = self._dated
+        lines = lines_by_site.get(self._site_key(row))
+        if not lines_by_site or (lines and lines[0] < row.line < lines[-1]):
+            return ""
+        if is_missing(label) and not (self.keys.site and lines):
+            new = (cell for index, cell in enumerate(row.cells) if (index, cell) not in dated_cells)
+            label = next((cell for cell in new if not is_missing(cell) and not is_numeric(cell)), "")
+        text = "" if is_missing(label) else as_text(label)
+        # "2020 (preliminary)" is a year's own row, and "2O20" a slip.
+        has_one_year = len(re.findall(r"(?<!\d)[12]\d{3}(?!\d)", text)) == 1 and not re.search(r"\d{4}[-–]\d", text)
+        return text if re.search(r"[^\W\d_]{2}", text) and not has_one_year else ""
 
     def _cell(self, row: Row, name: str | None) -> Cell:
         return "" if name is None else row.cells[self.index[name]]
@@ -140,10 +205,8 @@ class RowReader:
     def _read_row(self, row: Row, site: str, columns: dict[str, Column]) -> None:
         keys, span = self.keys, self.options.years
         year, age = as_year(self._cell(row, keys.year)), ".".join(site_name(self._cell(row, name)) for name in keys.age)
-        if keys.year is not None and year is None:
-            raise self._fault(
-                row, keys.year, f'"{as_text(self._cell(row, keys.year))}" is not a year. Write years as 1988.'
-            )
+        if keys.year is not None and not year:
+            self._require_year(row, keys.year)
         if keys.age and age_label(age) is None:
             raise self._fault(
                 row, keys.age[-1], f'"{age}" is not an age. Correct it, or leave such rows out with --where.'
@@ -160,12 +223,25 @@ class RowReader:
                     self._describe(site_name(cell_site), row, ROLES[role], name, column)
                     value, written = self._value(row, name, ROLES[role]), column.age or kind.age or age
                     record = Record(site_name(cell_site), when, written, role, value, self.grid, row)
+                    if (weight := column.weight * kind.weight) != 1:
+                        record = record._replace(value=weight * float(value))
                     if column.is_added or kind.is_added:
-                        self.added[record[:4]] = self.added.get(record[:4], 0) + float(value)
+                        line = row.line if column.is_added else 0
+                        self.added.setdefault((*record[:4], line), []).append(float(record.value))
                     else:
                         self.records.append(record)
         if self.describing and len(self.records) > records_before:
             self._keep_site_columns(row, site_key(self.reading.groups.get(site_key(site), site)))
+
+    def _require_year(self, row: Row, name: str) -> None:
+        cell = self._cell(row, name)
+        try:
+            require_calculated(cell)
+        except ValueError as error:
+            raise self._fault(row, name, error) from None
+        if as_year(cell) is None:
+            way_on = f", or leave such rows out with {flag('--where', f'{name}!={as_text(cell)}')}"
+            raise self._fault(row, name, f'"{as_text(cell)}" is not a year. Write years as 1988{way_on}.')
 
     def _keep_site_columns(self, row: Row, key: str) -> None:
         for name in list(self.describing):
@@ -240,6 +316,11 @@ class RowReader:
         ):
             if lines:
                 note(f"In {grid.sheet.short_place}, these lines {what}: {listed(sorted(lines))}.")
+        if rows := listed(self.summary_rows):
+            note(f"In {grid.sheet.short_place}, these lines are of no year, and are passed over: {rows}.")
+        years = self.layout.columns if self.keys.year is None else grid.column(self.keys.year)
+        if season := next(filter(season_start, years), None):
+            note(f"In {grid.sheet.short_place}, a season counts as its first year: {season} is {season_start(season)}.")
         if self.ungrouped:
             note(f"These sites have no group, and each stays on its own: {listed(sorted(self.ungrouped))}.")
         if numbers.codes_seen:

@@ -14,6 +14,7 @@ from substock.data.headings import find
 from substock.data.reading import Options, Reading
 from substock.data.records.origins import with_all_spawners
 from substock.data.records.rows import HARVEST, Record, RowReader
+from substock.data.records.subtotals import without_parts_of_totals
 from substock.data.roles.keys import are_years, site_keys, year_column
 from substock.data.roles.layout import find_layout
 
@@ -42,7 +43,7 @@ def read_records(source: Source, options: Options) -> tuple[list[Record], Readin
         every_site = {key for grid in whole if site in grid.header for key in site_keys(grid, site)}
         reading.dropped = every_site - {site_key(record.site) for record in records}
     _require_legible(sheets[0], records, reading)
-    return with_all_spawners(records, reading), reading
+    return with_all_spawners(without_parts_of_totals(records, reading, options), reading), reading
 
 
 def _require_like_sheets(grids: list[Grid], options: Options) -> None:

@@ -6,6 +6,7 @@ suggested.
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from substock.data.doubt import Doubt, Question, flag
 from substock.data.headings import key_of, parts_of
 from substock.data.reading import Reading, Suggestion
 from substock.data.roles import relations
-from substock.data.roles.words import Hint, hint, is_of_no_series, is_share
-from substock.data.vocabulary import year_kind
+from substock.data.roles.words import Hint, coverage, hint, is_bound, is_of_no_series, is_share
+from substock.data.vocabulary import ROLES, year_kind
 
 WEIGHED = ("spawners", "recruits", "catch", "run", "harvest_rate", "natural", "hatchery", "loss")
 ORIGINS = ("natural", "hatchery")
@@ -192,7 +193,37 @@ class Evidence:
         if len(counts) == 1:
             self._take({"natural": self.chosen.pop("spawners"), "hatchery": counts[0]}, "By their headings")
 
+    def _drop_serial_numbers(self, asked: dict[str, str]) -> None:
+        """Only an option or one of their first names makes spawners of them."""
+        spawners = self.chosen.get("spawners", "")
+        is_sure = "spawners" in asked or ROLES["spawners"].tier(spawners) == 0
+        for name in [] if is_sure else [name for name, values in self.values.items() if relations.is_serial(values)]:
+            if name == spawners or (not spawners and hint(name, "spawners")):
+                self.chosen.pop("spawners", None)
+                self.reading.note(
+                    f'Not used as spawners: "{name}", whose values look like serial numbers or codes. If they are '
+                    f"counts, add {flag('--spawners', name)}."
+                )
+            if name not in self.chosen.values():
+                del self.values[name]
+
+    @cached_property
+    def _intervals(self) -> list[tuple[str, str, str]]:
+        """Parts and their sum lie in order too, and are no interval."""
+        summed = [set(relation.columns) for relation in self._sums]
+        return [names for names in relations.intervals(self.values) if set(names) not in summed]
+
+    def bounds(self) -> tuple[str, str, float] | None:
+        """The free columns that bound the spawners, with the share that they cover, if their headings state it."""
+        is_stated = any(coverage(*pair) for pair in permutations(self.values, 2))
+        for lower, middle, upper in self._intervals if is_stated else ():
+            is_free = not {lower, upper} & set(self.chosen.values())
+            if middle == self.chosen.get("spawners") and is_free and (share := coverage(lower, upper)):
+                return lower, upper, share
+        return None
+
     def weigh(self, asked: dict[str, str], place: str) -> None:
+        self._drop_serial_numbers(asked)
         self._by_origin()
         self._by_arithmetic()
         self._by_origin()
@@ -228,8 +259,21 @@ class Evidence:
             if role == "spawners":
                 unworded = [name for name in self._worded(role, Hint.NONE) if not self._is_ruled_out(name, role)]
                 names += self._largest_first([name for name in unworded if not hint(name, "site")])
-            suggested += [Suggestion({role: name}, "") for name in names if role not in self.chosen]
+            if names and role not in self.chosen:
+                suggested += self._estimates_first(role, names)
         self.reading.suggestions += [suggestion for suggestion in suggested if suggestion.options]
+
+    def _estimates_first(self, role: str, names: list[str]) -> list[Suggestion]:
+        """A bound is never the series itself, and the column that two bounds enclose probably is."""
+        bounds = {name for lower, _, upper in self._intervals for name in (lower, upper)}
+        between = {
+            middle: f'it lies between "{lower}" and "{upper}"'
+            for lower, middle, upper in self._intervals
+            if coverage(lower, upper) or (is_bound(lower) and is_bound(upper)) or not self._hint(upper, role)
+        }
+        names = [name for name in names if not is_bound(name) and not (between and name in bounds - set(between))]
+        suggestions = [Suggestion({role: name}, between.get(name, "")) for name in names]
+        return sorted(suggestions, key=lambda suggestion: not suggestion.relation)
 
     def _wrong_choices(self, asked: dict[str, str]) -> Iterator[Doubt]:
         spawners, recruits, catch = (self.chosen.get(role, "") for role in ("spawners", "recruits", "catch"))

@@ -1,16 +1,27 @@
 """The columns that say what a row is of: its year, site, age and variable."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 from substock.core.errors import listed
 from substock.data.age_labels import age_label
-from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key, site_name
-from substock.data.doubt import Question
+from substock.data.cells.values import (
+    Cell,
+    as_text,
+    as_year,
+    is_numeric,
+    is_total,
+    mostly_numbers,
+    season_start,
+    site_key,
+    site_name,
+)
+from substock.data.doubt import Choice, Question, flag
 from substock.data.grid.tables import Grid
 from substock.data.headings import find, key_of, named, parts_of
 from substock.data.reading import Options
-from substock.data.roles.words import Hint, hint
+from substock.data.roles.words import Hint, hint, is_of_no_series
 from substock.data.vocabulary import BY_AGE, ROLES, SERIES, series_named, year_kind
 
 SITE, YEAR, AGE, VARIABLE, VALUE, UNIT = (ROLES[name] for name in ("site", "year", "age", "variable", "value", "unit"))
@@ -36,8 +47,12 @@ def _asked(grid: Grid, options: Options, role: str) -> str | None:
     return find(grid.header, wanted) if wanted and options.sites else wanted
 
 
+def _is_figure(cell: Cell) -> bool:
+    return is_numeric(cell) or season_start(cell) is not None
+
+
 def are_years(grid: Grid, name: str) -> bool:
-    years = [as_year(cell) or 0 for cell in grid.column(name) if is_numeric(cell)]
+    years = [as_year(cell) or 0 for cell in grid.column(name) if _is_figure(cell)]
     return bool(years) and min(years) >= 1700 and max(years) <= 2300
 
 
@@ -130,8 +145,29 @@ def _tell_rows_apart(grid: Grid, year: str, names: list[str]) -> list[str]:
     return sorted(telling, key=lambda name: (-hint(name, "site"), mostly_numbers(grid.cells(name))))
 
 
+def could_name_sites(grid: Grid, name: str) -> bool:
+    """False for a column of variables: its heading or its values say so, or some are fractions and others counts."""
+    texts = grid.texts(name)
+    of_series = [
+        text
+        for text in texts
+        if not hint(text, "site") and (is_of_no_series(text) or any(hint(text, role.name) for role in SERIES))
+    ]
+    if VARIABLE.tier(name) == 0 or ROLES["species"].tier(name) is not None or 3 * len(of_series) > len(texts):
+        return False
+    numeric = [other for other in grid.header if other not in (name, "") and mostly_numbers(grid.cells(other))]
+    if len(values := [other for other in numeric if grid.header.count(other) == 1 and not are_years(grid, other)]) != 1:
+        return True
+    numbers, largest = grid.numbers(), dict[Cell, float]()
+    for kind, cell in zip(grid.cells(name), grid.cells(values[0]), strict=True):
+        with suppress(ValueError):
+            largest[kind] = max(largest.get(kind, 0), numbers.read(cell))
+    return not (any(0 < most < 1 for most in largest.values()) and max(largest.values()) > 1000)
+
+
 def site_question(grid: Grid, year: str, free: list[str]) -> Question:
-    guess = {"site": telling[0]} if (telling := _tell_rows_apart(grid, year, free)) else {}
+    telling = [name for name in _tell_rows_apart(grid, year, free) if could_name_sites(grid, name)]
+    guess = {"site": telling[0]} if telling else {}
     return Question(f"{grid.place} has no site column among {listed(free)}. Name it with --site.", **guess)
 
 
@@ -166,7 +202,7 @@ def _site_column(grid: Grid, options: Options, free: list[str], year: str | None
 
 
 def years_repeat(grid: Grid, year: str) -> bool:
-    return sum(map(is_numeric, grid.column(year))) > 1.5 * len(grid.texts(year))
+    return sum(map(_is_figure, grid.column(year))) > 1.5 * len(grid.texts(year))
 
 
 def _rows_repeat(grid: Grid, keys: list[str | None]) -> bool:
@@ -217,8 +253,17 @@ def _require_clear_keys(grid: Grid, options: Options, keys: Keys, free: list[str
         for site, cell in zip(grid.column(keys.site or ""), grid.column(name), strict=True):
             key, other = site_key(as_text(site)), site_key(as_text(cell))
             if key and other and first.setdefault(key, other) != other:
-                raise Question(
+                message = (
                     f'{grid.place}: site "{as_text(site)}" has more than one "{name}". Give each population its own '
-                    f'name, keep one with --where or, if they are one, confirm it with --site "{keys.site}".',
-                    where=[f"{name}={as_text(cell)}"],
+                    "name, keep one with --where or, if they are one, confirm it with "
+                    f"{flag('--site', keys.site or '')}."
                 )
+                if _has_one_value_a_year(grid, keys, name):
+                    raise Question(message, site=keys.site)
+                raise Choice(message, where=[f"{name}={as_text(cell)}"])
+
+
+def _has_one_value_a_year(grid: Grid, keys: Keys, name: str) -> bool:
+    """Then it is a remark that changed over time. Two populations of one name would share some years."""
+    site_years = list(zip(*(grid.cells(key) for key in (keys.site, keys.year) if key is not None), strict=True))
+    return len(set(zip(site_years, grid.cells(name), strict=True))) == len(set(site_years))

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field, replace
 
 from substock.core.errors import InputError, listed
-from substock.data.cells.values import as_year, is_numeric, is_total, mostly_numbers, site_key
-from substock.data.doubt import Question
+from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key
+from substock.data.doubt import Choice, Question, flag
 from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, names_areas, unit_beside
 from substock.data.reading import Options, Reading, require_few_sites
@@ -94,6 +94,11 @@ def _with_a_column_for_each_site(grid: Grid, keys: Keys, free: list[str], matche
     others = [name for name in free if name not in usual and wide.could_be_a_site(grid, name)]
     if any(role.name in options.columns for role in SERIES) or (series and len(others) < 2):
         return None
+    if wide.has_an_interval([*series, *others], matcher):
+        return None
+    named_totals = [name for name in others if is_total(name)]
+    if len(totals := series or named_totals) == 1 and (not series or usual[series[0]].role != "run"):
+        others = _without_strays(grid, totals[0], others, matcher)
     if len(series) == 1:
         total, role = series[0], usual[series[0]].role
         relation = wide.relation_to_total(grid, keys.year or "", total, others, matcher.numbers)
@@ -112,6 +117,35 @@ def _with_a_column_for_each_site(grid: Grid, keys: Keys, free: list[str], matche
     ):
         return None
     return Layout(keys, wide.site_columns(grid, [name for name in free if name in (*others, *series)], free) | labels)
+
+
+def _without_strays(grid: Grid, total: str, names: list[str], matcher: Matcher) -> list[str]:
+    """Where only some of the columns add up to the total, the rest may be no sites."""
+    parts = wide.parts_of_total(total, [name for name in names if name != total], matcher)
+    strays = [name for name in names if parts and name not in (*parts, total)]
+    excluded = set(map(site_key, matcher.options.exclude))
+    matcher.reading.excluded |= excluded & set(map(site_key, strays))
+    if unclear := [name for name in strays if site_key(name) not in excluded and not wide.is_a_level(name, matcher)]:
+        raise Choice(
+            f'{grid.place}: {listed(parts)} add up to "{total}", which leaves {listed(unclear)}. To read those parts '
+            f"as the sites, add {' '.join(flag('--exclude', name) for name in unclear)}. To read the total as one "
+            f"stock, add {flag('--spawners', total)}. To read every column as a site, remove the total.",
+            exclude=unclear,
+        )
+    return [name for name in names if name not in strays]
+
+
+def _brood_lines(grid: Grid, year: str, name: str) -> bool:
+    """Whether a column has one word for the odd years and another for the even ones, as for pink salmon."""
+    if grid.header.count(name) > 1 or len(texts := grid.texts(name)) > 2 or any(map(is_numeric, texts)):
+        return False
+    rows = {
+        (when, as_text(cell))
+        for cell, when in zip(grid.cells(name), map(as_year, grid.cells(year)), strict=True)
+        if when
+    }
+    pairs = {(when % 2, text) for when, text in rows}
+    return len(rows) > 5 and len(texts) == len(pairs) == len(dict(pairs)) == 2
 
 
 def _of_kinds(columns: dict[str, Column], *kinds: str) -> dict[str, Column]:
@@ -156,6 +190,8 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
     used = {*vars(keys).values(), *keys.age, *layout.columns, layout.total, *layout.described}
     used |= {condition.column for condition in reading.filtered}
     unused = [name for name in grid.header if name and name not in used]
+    lines = (name for name in grid.header if name and keys.year and _brood_lines(grid, keys.year, name))
+    reading.line_column = reading.line_column or next(lines, "")
     reading.unused += [name for name in unused if mostly_numbers(grid.cells(name))]
     for name in [
         name for name in unused if names_areas(name) and 1 < len(set(grid.cells(name))) <= MOST_AREAS and keys.site

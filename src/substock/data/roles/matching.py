@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.data.age_labels import OLDEST, AgeLabel, age_label
 from substock.data.cells.values import Cell, NumberReader, is_missing, is_numeric, mostly_numbers, site_name
-from substock.data.headings import find, key_of, named, words_of
+from substock.data.headings import find, key_of, named, parts_of, words_of
 from substock.data.reading import Options, Reading
 from substock.data.roles.evidence import PLUS, Evidence
+from substock.data.roles.words import is_per_effort
 from substock.data.vocabulary import BY_AGE, ROLES, SERIES, VALUES, Role, is_bare, year_kind
 
 ALIKE, MOST_CELLS = 1.25, 2_000
@@ -27,6 +29,8 @@ class Column(NamedTuple):
     age: str | None = None
     is_added: bool = False
     """Whether it is a further part of a sum, such as one fleet's catch."""
+    weight: float = 1
+    """What its values are multiplied by."""
 
 
 @dataclass(frozen=True)
@@ -55,19 +59,31 @@ class Matcher:
                 chosen[role.name] = name
 
     def match(self, names: list[str], weighs: bool = True) -> dict[str, Column]:
-        chosen = self.usual(names)
+        chosen, errors = self.usual(names), {}
         if weighs:
             once = [name for name in names if names.count(name) == 1]
             evidence = Evidence(once, self.numbers_of, chosen, self.year, self.reading)
             evidence.weigh(self.options.columns, self.place)
             self._add_usual([role for role in VALUES if role.of], names, chosen)
+            if "spawners" in chosen and not {"cv", "se"} & set(chosen) and (bounds := evidence.bounds()):
+                errors = self._error_from_bounds(*bounds)
         columns = {
             part: Column(role, is_added=number > 0)
             for role, name in chosen.items()
             for number, part in enumerate([name] if name in names else name.split(PLUS))
-        }
+        } | errors
         ages = [] if self.has_age_rows else self._age_columns([name for name in names if name not in columns], chosen)
         return {**columns, **{name: Column(BY_AGE, age=name) for name in ages}}
+
+    def _error_from_bounds(self, lower: str, upper: str, share: float) -> dict[str, Column]:
+        """A standard error is a fixed part of a normal interval's width."""
+        if (values := self._values([lower, upper])) is None or (values[0] > values[1]).any():
+            return {}
+        self.reading.note(
+            f'"{lower}" and "{upper}" are read as a {share:.0%} interval, which gives the spawners their CVs.'
+        )
+        weight = 0.5 / NormalDist().inv_cdf(0.5 + share / 2)
+        return {upper: Column("se", weight=weight), lower: Column("se", is_added=True, weight=-weight)}
 
     def _asked(self, names: list[str]) -> dict[str, str]:
         asked = self.options.columns
@@ -96,6 +112,9 @@ class Matcher:
         else:
             # "survey" may head the numbers, or the words for how they were got.
             candidates = role.best(name for name in names if not role.tier(name) or self._suits(name, role))
+        if role.name == "species" and not candidates:
+            # The word is plain enough to be known beside any other, as in "SpeciesId".
+            candidates = [name for name in names if role.best(parts_of(name)) and self._suits(name, role)][:1]
         if not role.extra:
             return role.only(candidates, self.place)
         readable = [name for name in candidates if names.count(name) == 1 and self._readable(name, role)]
@@ -206,7 +225,8 @@ def record_sources(columns: dict[str, Column], reading: Reading) -> None:
     for name, column in columns.items():
         if column.role and column.site is column.year is column.age is None:
             reading.sources.setdefault(column.role, name)
-            reading.sources[column.role] += PLUS + name if column.is_added else ""
-            reading.unit_from(name, column.role)
+            reading.sources[column.role] += (PLUS if column.weight > 0 else " - ") + name if column.is_added else ""
+            # The kilograms of "CPUE (kg/h)" are not the unit of any abundance.
+            reading.unit_from("" if column.role == "spawners" and is_per_effort(name) else name, column.role)
     if ages := [name for name, column in columns.items() if column.age]:
         reading.sources.setdefault(BY_AGE, ", ".join(ages))

@@ -3,13 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import combinations
 
 import numpy as np
 
+from substock.core.arrays import Array
 from substock.data.age_labels import age_label
 from substock.data.cells.values import NumberReader, as_text, as_year, is_numeric, is_total, site_key
 from substock.data.grid.tables import Grid
-from substock.data.roles.matching import Column
+from substock.data.roles import relations
+from substock.data.roles.evidence import MOST_COLUMNS, WEIGHED
+from substock.data.roles.matching import Column, Matcher
+from substock.data.roles.words import Hint, coverage, hint, is_bound, is_of_no_series
 from substock.data.vocabulary import BY_AGE, ROLES
 
 Pairs = dict[str, tuple[str, str]]
@@ -78,6 +83,51 @@ def site_columns(grid: Grid, sites: list[str], free: list[str]) -> dict[str, Col
             if role and site_key(site) in map(site_key, sites):
                 columns[name] = Column(role, site)
     return columns
+
+
+def _values(names: list[str], matcher: Matcher) -> dict[str, Array]:
+    return {name: values for name in names if (values := matcher.numbers_of(name)) is not None}
+
+
+def has_an_interval(names: list[str], matcher: Matcher) -> bool:
+    """Whether the columns are one estimate and its bounds, by both their headings and their values."""
+    marked = [name for name in names if is_bound(name) or re.search(r"\d", name)]
+    return (
+        len(marked) > 1
+        and len(names) <= MOST_COLUMNS
+        and any(
+            coverage(lower, upper) or (is_bound(lower) and is_bound(upper) and not hint(lower, "site"))
+            for lower, _, upper in relations.intervals(_values(names, matcher))
+        )
+    )
+
+
+def parts_of_total(total: str, names: list[str], matcher: Matcher) -> list[str]:
+    """Those that add up to the total, where up to three other columns stand among them. Empty if none do."""
+    values = _values([total, *names], matcher)
+    # Sexes, origins and the like add up to a total too, and are no sites.
+    names = [
+        name
+        for name in names
+        if name in values and not is_of_no_series(name) and all(hint(name, role) != Hint.WHOLE for role in WEIGHED)
+    ]
+    if total not in values or (is_known := values[total] > 0).sum() < relations.LEAST_ROWS or len(names) > MOST_COLUMNS:
+        return []
+    whole, parts = values[total][is_known], {name: np.nan_to_num(values[name][is_known]) for name in names}
+    excess = sum(parts.values()) - whole
+    for count in range(min(4, len(names) - 1)):
+        for left in combinations(names, count):
+            if (np.abs(excess - sum(parts[name] for name in left)) <= relations.ROUNDING * whole).all():
+                kept = [name for name in names if name not in left]
+                return kept if sum(parts[name].any() for name in kept) > 1 else []
+    return []
+
+
+def is_a_level(name: str, matcher: Matcher) -> bool:
+    """Whether a column keeps one value for years on end, as a limit or a goal does and no survey."""
+    values = _values([name], matcher).get(name, np.empty(0))
+    positive = values[values > 0]
+    return len(positive) >= relations.LEAST_ROWS * (1 + np.count_nonzero(np.diff(positive)))
 
 
 def relation_to_total(grid: Grid, year: str, total: str, parts: list[str], numbers: NumberReader) -> str | None:

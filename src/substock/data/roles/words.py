@@ -85,5 +85,29 @@ def is_of_no_series(heading: str) -> bool:
     return any(map(OF_NO_SERIES.fullmatch, parts_of(heading)))
 
 
+def is_bound(heading: str) -> bool:
+    words = re.findall(r"[^\W\d]+", " ".join(parts_of(heading)))
+    return any(_has("lower upper", word) or re.fullmatch("[lu]?c[li]", word) for word in words)
+
+
+def coverage(lower: str, upper: str) -> float | None:
+    """The share that an interval covers, if the headings of its bounds state it, as "lwr95" or "q5" and "q95" do."""
+    figures = [re.findall(r"\d+(?:[._]\d+)?", heading) for heading in (lower, upper)]
+    if any(len(found) != 1 for found in figures):
+        return None
+    low, high = (float(found[0].replace("_", ".")) for found in figures)
+    if low == high:
+        return low / 100 if 50 <= low < 100 else None
+    whole = next((whole for whole in (1, 100, 1000) if abs(low + high - whole) < 1e-9), None)
+    return (high - low) / whole if whole and 0 < low < high else None
+
+
+def is_per_effort(heading: str) -> bool:
+    """Such as "CPUE", "survey_wpue", "kg/h" or "number per tow"."""
+    return any(re.fullmatch(r"\w*pue|per", word) for word in parts_of(heading)) or bool(
+        re.search(r"\b(kg|t|lb|n|no|fish)\.? ?/ ?\w", heading, re.IGNORECASE)
+    )
+
+
 def is_share(heading: str) -> bool:
     return unit_of(heading) == "%" or bool(SHARES & set(parts_of(heading)))

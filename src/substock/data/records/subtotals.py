@@ -1,0 +1,81 @@
+"""Rows for each gear or fleet, with a row for their total among them."""
+
+import re
+from collections import defaultdict
+
+from substock.core.errors import counted
+from substock.data.cells.values import as_text, is_missing, is_numeric, site_key
+from substock.data.reading import Options, Reading
+from substock.data.records.rows import HARVEST, Record
+from substock.data.roles.relations import ROUNDING, SHARE_OF_ROWS
+from substock.data.vocabulary import ROLES
+
+Label = tuple[str, str]
+"""A column, and a text in it."""
+WHOLE = re.compile(r"(grand[ _])?totals?:?|sum|all([ _]\w+)?")
+"""Longer texts, such as the survey method "total count", are totals only if they add up."""
+
+
+def _labels(record: Record, reading: Reading) -> list[Label]:
+    read = {reading.sources.get(role) for role in ("site", "year", "species")}
+    return [
+        (name, as_text(cell).casefold())
+        for name, cell in zip(record.grid.header, record.row.cells, strict=False)
+        if name not in read and not is_missing(cell) and not is_numeric(cell)
+    ]
+
+
+def _total_label(groups: list[list[Record]], reading: Reading) -> Label | None:
+    """That of the rows which are called the total, or whose amounts keep being the sum of the rows beside them."""
+    amounts = defaultdict[Label, list[tuple[float, float]]](list)
+    called = set[Label]()
+    for group in groups:
+        rows = [(float(record.value), _labels(record, reading)) for record in group]
+        shared = set.intersection(*(set(labels) for _, labels in rows))
+        positive = [value for value, _ in rows if value > 0]
+        for value, labels in rows:
+            called.update(label for label in set(labels) - shared if WHOLE.fullmatch(label[1]))
+            # Beside a single other amount, an equal one is no evidence of a sum.
+            for label in set(labels) - shared if value > 0 and len(positive) > 2 else ():
+                amounts[label].append((value, sum(positive) - value))
+
+    def adds_up(label: Label) -> bool:
+        sums = [own for own, rest in amounts[label] if abs(own - rest) <= ROUNDING * own]
+        is_unlike_chance = len(set(sums)) > 2 or "total" in label[1]
+        return is_unlike_chance and len(sums) >= SHARE_OF_ROWS * len(amounts[label])
+
+    labels_of_totals = sorted(called.union(filter(adds_up, amounts)))
+    # Of subtotals and a grand total, the largest is the whole.
+    return max(labels_of_totals, key=lambda label: sum(own for own, _ in amounts[label]), default=None)
+
+
+def without_parts_of_totals(records: list[Record], reading: Reading, options: Options) -> list[Record]:
+    """Where a total stands among its parts, it alone is read.
+
+    Rows of spawners may be of sites that the reader has not told apart, so they wait for `--sum-duplicates`.
+    """
+    groups = defaultdict[tuple[object, ...], list[Record]](list)
+    for record in records:
+        if ROLES[record.role].kind != "label" and (options.sum_duplicates or record.role in HARVEST):
+            groups[site_key(record.site), *record[1:4]].append(record)
+    repeated = [group for group in groups.values() if len(group) > 1]
+    of_amounts = [group for group in repeated if ROLES[group[0].role].kind == "amount"]
+    if (label := _total_label(of_amounts, reading)) is None:
+        return records
+    dropped, site_years, short = set[int](), set[tuple[str, int]](), set[tuple[str, int]]()
+    for group in repeated:
+        totals = [record for record in group if label in _labels(record, reading)]
+        known = [record for record in totals if float(record.value) >= 0]
+        parts = [record for record in group if not any(record is total for total in totals)]
+        # A blank total leaves its parts to be summed.
+        dropped.update(map(id, parts if known else totals if parts else ()))
+        site_years.update(record[:2] for record in known)
+        if known and ROLES[known[0].role].kind == "amount":
+            whole = sum(float(record.value) for record in known)
+            short.update(record[:2] for record in parts if float(record.value) > (1 + ROUNDING) * whole)
+    reading.note(
+        f'The rows with "{label[1]}" in "{label[0]}" hold the total of the rows beside them, so only they are read in '
+        f"{counted(len(site_years), 'site-year')}."
+        + (f" In {len(short)} of those the total is less than one of its parts; check them." if short else "")
+    )
+    return [record for record in records if id(record) not in dropped]
