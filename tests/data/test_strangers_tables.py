@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from simulated_runs import run_table
 
@@ -245,7 +245,8 @@ HEADINGS = {
 }
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40)
+# Each example writes and reads a workbook, so shrinking a failure would take minutes.
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40, phases=[Phase.generate])
 @given(
     headings=st.fixed_dictionaries({role: st.sampled_from(names) for role, names in HEADINGS.items()}),
     faults=st.sets(st.sampled_from(["species", "code", "total", "flag", "points", "tags", "sheets"]), max_size=3),

@@ -29,7 +29,7 @@ from substock.data.meaning.tidying import (
     without_placeholders,
     without_wide_total,
 )
-from substock.data.reading import Options, Reading
+from substock.data.reading import Options, Reading, Suggestion
 from substock.data.records.rows import HARVEST, Record
 from substock.data.records.sources import read_records
 from substock.data.roles.words import hint
@@ -187,6 +187,16 @@ def _has_runs(records: list[Record], reading: Reading) -> bool:
     return not has_origins and any(record.role == "run" and float(record.value) >= 0 for record in records)
 
 
+def _has_a_favourite(likely: list[Suggestion]) -> bool:
+    """Whether the first has the best heading, or arithmetic that does not hold as well with its columns swapped."""
+    if len(likely) < 2:
+        return True
+    first, *others = likely
+    hints = [hint(suggestion.options["spawners"], "spawners") for suggestion in likely]
+    is_swapped = any(set(other.options.values()) == set(first.options.values()) for other in others)
+    return hints[0] > max(hints[1:]) or (bool(first.relation) and not is_swapped)
+
+
 def _no_spawners(records: list[Record], reading: Reading, options: Options) -> InputError:
     unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
     is_narrowed = options.years or options.exclude or options.where
@@ -203,9 +213,7 @@ def _no_spawners(records: list[Record], reading: Reading, options: Options) -> I
     if "run" in reading.sources:
         run = flag("--run", reading.sources["run"])
         choices += f". If they are the run less the catch, add {run}, and any --catch or --catch-file that is needed"
-    hints = [hint(suggestion.options["spawners"], "spawners") for suggestion in likely]
-    is_clear = len(likely) < 2 or bool(likely[0].relation) or hints[0] > max(hints[1:])
-    return (Question if is_clear else Choice)(
+    return (Question if _has_a_favourite(likely) else Choice)(
         f"{reading.source}: no spawners were found. Name their column with {choices}. {unused}{narrowed}".strip(),
         **(likely[0].options if likely else {}),
     )

@@ -35,7 +35,7 @@ def _rows(sheet: "CalamineSheet", markup: Markup) -> list[Row]:
 
 
 def read_workbook(content: bytes, source: str) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetVisibleEnum
     from xlrd import XLRDError, cellname
     from xlrd.compdoc import CompDocError
 
@@ -67,8 +67,9 @@ def read_workbook(content: bytes, source: str) -> list[Sheet]:
         OSError,
         ValueError,
     ) as error:
-        raise InputError(
-            f"{source} cannot be opened as a workbook ({error}). Save it again, with no password."
-        ) from None
+        # Excel wraps a workbook that has a password in its old format.
+        may_be_locked = isinstance(error, PasswordError) or content.startswith(OLD_EXCEL)
+        remedy = "Save it again, with no password." if may_be_locked else "Save it again, or as CSV."
+        raise InputError(f"{source} cannot be opened as a workbook ({error}). {remedy}") from None
     require_size(source, sum(len(row.cells) for sheet in sheets for row in sheet.rows))
     return sheets

@@ -167,7 +167,7 @@ def logarithms(seen: Evidence) -> Iterator[Doubt]:
     is_explained = seen.reading.units.get("spawners") or seen.unit in SCALED_UNITS or is_per_effort(name)
     # A catch of a small part of them shows that they are amounts, in some large unit.
     catch = seen.catch[seen.catch > 0]
-    is_explained = is_explained or (catch.size and np.median(catch) < np.median(np.nansum(spawners, axis=1)) / 2)
+    is_explained = is_explained or bool(catch.size and np.median(catch) < np.median(np.nansum(spawners, axis=1)) / 2)
     are_alike = len(steps) >= 10 and np.median(values) > 2 and (values % 1 > 0).mean() > 0.8
     if is_named or (are_alike and not is_explained and 0 < np.median(steps) < LOG_STEP):
         sign = f'their heading is "{name}"' if is_named else f"they typically change by {np.median(steps):.0%} a year"

@@ -1,6 +1,7 @@
 """The columns that say what a row is of: its year, site, age and variable."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -132,13 +133,14 @@ def column_of_sites(grid: Grid, free: list[str], sites: frozenset[str]) -> str |
     return best if best is not None and shared(best) else None
 
 
-def _tell_rows_apart(grid: Grid, year: str, names: list[str]) -> list[str]:
-    """The columns under which each site has several years, and each of those once. The best worded is first."""
+def _tell_rows_apart(grid: Grid, year: str, names: list[str], kinds: Sequence[str] = ()) -> list[str]:
+    """The columns under which each site has several years, once each within the `kinds`. The best worded is first."""
     years = [as_year(cell) for cell in grid.cells(year)]
 
     def tells(name: str) -> bool:
-        rows = [(as_text(cell), year) for cell, year in zip(grid.cells(name), years, strict=True) if year]
-        sites = {site for site, _ in rows}
+        columns = zip(grid.cells(name), years, *map(grid.cells, kinds), strict=True)
+        rows = [(as_text(cell), year, *kind) for cell, year, *kind in columns if year]
+        sites = {row[0] for row in rows}
         return len(set(rows)) == len(rows) and 1 < len(sites) <= len(rows) / 2
 
     telling = [name for name in names if grid.header.count(name) == 1 and not series_named(name) and tells(name)]
@@ -166,7 +168,8 @@ def could_name_sites(grid: Grid, name: str) -> bool:
 
 
 def site_question(grid: Grid, year: str, free: list[str]) -> Question:
-    telling = [name for name in _tell_rows_apart(grid, year, free) if could_name_sites(grid, name)]
+    species = [name for name in ROLES["species"].best(grid.header) if grid.header.count(name) == 1]
+    telling = [name for name in _tell_rows_apart(grid, year, free, species) if could_name_sites(grid, name)]
     guess = {"site": telling[0]} if telling else {}
     return Question(f"{grid.place} has no site column among {listed(free)}. Name it with --site.", **guess)
 

@@ -87,7 +87,7 @@ def intervals(columns: Mapping[str, Array]) -> Iterator[tuple[str, str, str]]:
     is_under = _agreeing(values[:, None] < values[None], both, both) > 0.95
     for lower, upper in permutations(range(len(names)), 2):
         for middle in np.flatnonzero(is_under[lower] & is_under[:, upper]):
-            rows = values[[lower, middle, upper]][:, both[lower, middle] & both[middle, upper]]
+            rows = values[[lower, int(middle), upper]][:, both[lower, middle] & both[middle, upper]]
             logs = np.log(rows)
             is_midway = np.any(
                 [abs(low + high - 2 * mid) <= (high - low) / 4 for low, mid, high in (rows, logs)], axis=0

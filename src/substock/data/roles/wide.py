@@ -127,7 +127,7 @@ def is_a_level(name: str, matcher: Matcher) -> bool:
     """Whether a column keeps one value for years on end, as a limit or a goal does and no survey."""
     values = _values([name], matcher).get(name, np.empty(0))
     positive = values[values > 0]
-    return len(positive) >= relations.LEAST_ROWS * (1 + np.count_nonzero(np.diff(positive)))
+    return len(positive) >= relations.LEAST_ROWS * (1 + int(np.count_nonzero(np.diff(positive))))
 
 
 def relation_to_total(grid: Grid, year: str, total: str, parts: list[str], numbers: NumberReader) -> str | None:
