@@ -197,6 +197,14 @@ def test_a_lost_run_is_forecast_as_none():
     assert np.isfinite(outcome.tables["preseason_scores"].drop(columns="site")).all(axis=None)
 
 
+def test_an_empty_rivers_catch_may_be_blank():
+    table = pd.read_csv(TABLES / "extinct-river.csv").query("site == 'Cedar'")
+    table.loc[table.spawners == 0, ["catch", "age3", "age4", "age5"]] = np.nan
+    outcome = substock.preseason(table, fit=False)
+    assert outcome.summary.loc[0, ["year", "forecast"]].tolist() == [2020, 0]
+    assert "taken as zero at Cedar (2008–2019)" in " ".join(outcome.notes)
+
+
 def test_a_brood_tables_zeros_are_runs_of_none_only_in_years_that_are_past():
     table = run_table()[["site", "year", "spawners", "r4", "r5", "r6"]]
     for age in (4, 5, 6):

@@ -34,6 +34,11 @@ def _by_return_year(by_brood: xr.DataArray) -> xr.DataArray:
     return returns.fillna(0).where(missing <= MOST_AT_SEA)
 
 
+def is_taken_as_none(values: xr.Dataset) -> xr.DataArray:
+    """The site-years with no spawners and no harvest on record. The catch of an empty river is often left blank."""
+    return (values.spawners == 0) & whole_run(values).isnull()
+
+
 def _without_placeholders(returns: xr.DataArray, values: xr.Dataset) -> xr.DataArray:
     """A brood table's returns by year. Its zeros may only hold a place for fish that were not counted or are at sea.
 
@@ -51,7 +56,7 @@ def returns_of(table: Table) -> tuple[xr.DataArray, xr.DataArray]:
     A run that is known without its ages has no classes. A run of zero has none of any class.
     """
     values = table.everything
-    runs = whole_run(values)
+    runs = whole_run(values).where(~is_taken_as_none(values), 0)
     if "recruits_by_age" in values:
         by_class = _by_return_year(_by_class(values.recruits_by_age, values))
         aged = _without_placeholders(by_class.sum("age_class", skipna=False), values)

@@ -17,6 +17,11 @@ def scored(past: pd.DataFrame) -> pd.DataFrame:
     return past[(past.run > 0) & (past.forecast > 0)].reset_index(drop=True) if len(past) else past
 
 
+def tested(past: pd.DataFrame) -> pd.DataFrame:
+    """The past forecasts that count in the record. Foreseeing that a lost run stays lost does not."""
+    return past[(past.run > 0) | (past.forecast_high > 0)]
+
+
 @dataclass(eq=False, repr=False)
 class Preseason:
     """A forecast of next season's run, as `preseason` gives it.

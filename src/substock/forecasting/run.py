@@ -13,13 +13,13 @@ from substock.data.age_labels import AgeClass
 from substock.data.cycles import cycle_length
 from substock.data.lines import river_of
 from substock.data.meaning.runs import whole_run
-from substock.data.returns import returns_of
+from substock.data.returns import is_taken_as_none, returns_of
 from substock.data.site_labels import labels_in
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS, WHOLE_STOCK
 from substock.fitting.zeros import lost_stocks
 from substock.forecasting.model_runs import RECENT_YEARS, TO_SD
-from substock.forecasting.record import Preseason, scored
+from substock.forecasting.record import Preseason, scored, tested
 from substock.forecasting.siblings import draw_returns, forecast_classes
 from substock.processes.block import stream
 
@@ -175,8 +175,7 @@ def _pooled(siblings: Array, mean: Array, sd: Array, weight: Array) -> Array:
 
 
 def _scores(past: pd.DataFrame) -> pd.DataFrame:
-    """A zero has no log error, but it counts for or against a range. Foreseeing that a lost run stays lost does not."""
-    past = past[(past.run > 0) | (past.forecast_high > 0)]
+    """A zero has no log error, but it counts for or against a range."""
     run, forecast, last_run = (past[name].where(past[name] > 0) for name in ("run", "forecast", "last_run"))
     errors = past.assign(
         log_error=np.log(forecast / run).abs(),
@@ -198,11 +197,12 @@ def _by_age(season: Season, year: int) -> pd.DataFrame:
     return pd.DataFrame({"year": year, **levels}, cells).query("forecast_high > 0").reset_index()
 
 
-def _notes_on(forecaster: Forecaster, rows: pd.DataFrame, past: pd.DataFrame) -> list[str]:
+def _notes_on(forecaster: Forecaster, rows: pd.DataFrame, past: pd.DataFrame, table: Table) -> list[str]:
     year, sites = int(rows.year.iloc[0]), rows.site[:-1].tolist()
     runs = forecaster.runs_before(year)
     due = dict(zip(runs, forecaster.is_due(year), strict=True))
     aged = forecaster.returns.notnull().any("age_class").to_pandas().reindex(runs.index, fill_value=False)
+    empty = is_taken_as_none(table.everything).to_pandas().reindex(runs.index, fill_value=False) & (runs == 0)
     gaps = runs.isna() & runs.notna().cummax() & forecaster.is_due(runs.index.to_numpy())
     lost = rows.site[:-1][rows.forecast_high[:-1] == 0].tolist()
 
@@ -216,6 +216,7 @@ def _notes_on(forecaster: Forecaster, rows: pd.DataFrame, past: pd.DataFrame) ->
         ],
         f"No run is due in {year} at {{}}.": [site for site in runs if not due[site]],
         "No fish have come back for a whole generation at {}, so the forecast there is zero.": lost,
+        "With no spawners and no harvest on record, the run is taken as zero at {}.": with_years(empty),
         "Returns are missing, and are taken as unknown, at {}.": with_years(gaps),
         f"With no returns in {year - 1} there are no siblings to go by, so the range is wider, at {{}}.": [
             site for site in sites if gaps[site].iloc[-1] and site not in lost
@@ -239,9 +240,9 @@ def forecast_season(forecaster: Forecaster, year: int, table: Table) -> Preseaso
             f"{table.source}: a forecast of {year} needs a site with {LEAST_YEARS} years of returns by age."
         )
     tables = {"preseason": season.rows.drop(columns="run"), "preseason_by_age": _by_age(season, year)}
-    notes = _notes_on(forecaster, season.rows, past)
+    notes = _notes_on(forecaster, season.rows, past, table)
     if len(scored(past)):
-        tables.update(preseason_past=past.reset_index(drop=True), preseason_scores=_scores(past))
+        tables.update(preseason_past=past.reset_index(drop=True), preseason_scores=_scores(tested(past)))
     else:
         notes.append("There are too few years to score such forecasts on, so this one is untested.")
     return Preseason(tables, notes, table.unit, labels_in(table.data))

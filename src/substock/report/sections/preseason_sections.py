@@ -11,7 +11,7 @@ from substock.core.errors import spans
 from substock.core.numbers import amount, percent
 from substock.core.progress import Progress
 from substock.engine.next_season import WHOLE_STOCK
-from substock.forecasting.record import Preseason
+from substock.forecasting.record import Preseason, tested
 from substock.report.figures import style
 from substock.report.figures.fit_plots import by_site
 from substock.report.page import Page
@@ -47,10 +47,11 @@ def preseason_findings(preseason: Preseason) -> dict[str, str]:
 def track_record(preseason: Preseason) -> str:
     if (scores := preseason.tables.get("preseason_scores")) is None:
         return ""
-    sites, past = scores.iloc[0], preseason.past
+    sites, past, years = scores.iloc[0], preseason.past, tested(preseason.tables["preseason_past"]).year
+    span = spans(range(years.min(), years.max() + 1))
     verdict = "better" if sites.log_error < sites.last_run_log_error else "no better"
     sentence = (
-        f"In {_span(past.year)}, such forecasts did {verdict} than last year's run: a site's mean log error "
+        f"In {span}, such forecasts did {verdict} than last year's run: a site's mean log error "
         f"was {sites.log_error:.2f}, against {sites.last_run_log_error:.2f}, and its range held {sites.covered:.0%} of "
         f"{sites.forecasts} runs."
     )
@@ -64,10 +65,6 @@ def track_record(preseason: Preseason) -> str:
         against = f", against {whole.last_run_percent_error:.0%}" if np.isfinite(whole.last_run_percent_error) else ""
         sentence += f" The total{when} was out by {whole.percent_error:.0%} on average{against}."
     return sentence
-
-
-def _span(years: pd.Series) -> str:
-    return spans(range(years.min(), years.max() + 1))
 
 
 def _fishable(preseason: Preseason) -> str:
