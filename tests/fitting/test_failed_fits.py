@@ -1,10 +1,12 @@
 """A fit that failed gives no advice, and an optional step that fails does not stop it."""
 
+import importlib
 import pickle
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from helpers import ROOT
 
@@ -13,9 +15,11 @@ from substock.core.process import await_all
 from substock.fitted.job import Job
 from substock.fitting.convergence import judge_nuts
 from substock.fitting.failure import faults_of, judge_misfit
+from substock.fitting.fit import fit_model
 from substock.fitting.hindcast import add_hindcast
 
 TABLES = ROOT / "tests" / "cases" / "tables"
+RELATIVE = ("--index", "relative", "--lag", 6)
 
 
 def with_draws(fit, **factors):
@@ -67,3 +71,33 @@ def test_waiting_gives_results_in_order_and_an_error_at_once():
     threading.Timer(0.01, failing.set_exception, [KeyError()]).start()
     with pytest.raises(KeyError):
         await_all([never, failing])
+
+
+def test_a_fit_that_runs_away_gives_diagnostics_and_no_quota(cli, tmp_path):
+    table = pd.read_csv(TABLES / "catch-before-index.csv")
+    table[table.site <= "C"].to_csv(tmp_path / "beds.csv", index=False)
+    (tmp_path / "priors.csv").write_text("parameter,median,sd\nsurvival,0.85,0.3\n")
+    code, out, errors = cli("assess", "beds.csv", *RELATIVE, "--priors", "priors.csv", "--out", "out")
+    assert (code, out) == (3, "")
+    assert "left its priors far behind" in errors
+    assert "--years 1995:2019" in errors
+    written = {path.name for path in (tmp_path / "out").glob("*.*")} - {".substock.json"}
+    assert written == {"report.html", "posterior.nc", "parameters.csv", "prior_and_posterior.csv"}
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "R-hat" in report
+    assert "move a little with --seed" not in report
+    with pytest.raises(substock.FitFailed, match="unfished biomass"):
+        substock.default_study(substock.load_fit(tmp_path / "out" / "posterior.nc"))
+
+
+def test_a_hypothesis_whose_refit_runs_away_is_named_and_the_report_is_written(monkeypatch, tmp_path):
+    def runs_away(model, table, job):
+        refit = fit_model(model, table, job)
+        return with_draws(refit, drift_sd=40)
+
+    monkeypatch.setattr(importlib.import_module("substock.advice.hypotheses"), "fit_model", runs_away)
+    results = substock.assess(TABLES / "herring.csv", replicates=20, search=False, backtest=False)
+    assert (results.refits, results.tables["hypotheses"].hypothesis.nunique()) == ({}, 3)
+    report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
+    assert "move each year could not be tried" in report
+    assert "drift.sd" in report

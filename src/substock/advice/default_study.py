@@ -23,6 +23,7 @@ from substock.data.side_amounts import SideReading
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.model import Fit, FittedModel
 from substock.fitted.population import believable
+from substock.fitting.failure import require_sound
 from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
 from substock.scoring.objectives import Objective
@@ -78,6 +79,7 @@ def default_study(
     """
     terms, model = Terms(max_harm, max_added_risk, min_rate, max_rate, control), fitted.fitted_model
     terms.require_apply_to(model)
+    require_sound(fitted)
     study = _as_the_model_has_it(fitted, terms, survey_error, horizon, rebuild_by)
     sentences = [study.description or ""]
     reading = SideReading(fitted.facts.unit, fitted.observed, sentences, sentences, counts_are_an_index(model))

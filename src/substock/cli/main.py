@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from substock.engine.results import Results
     from substock.report.writer import Report
 
+FAILED_FIT = 3
+"""The exit code. Bad input gives 2."""
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
@@ -160,12 +163,23 @@ def assess(
     # The workers load their libraries while this process loads its own.
     with drawing_pool(run_options.get("workers")):
         from substock.data.reader import read_table
+        from substock.fitting.failure import FitFailed
+        from substock.report.failed_fit import write_failed_fit
         from substock.workflows import assessment
 
-        table = read_table(path, **table_options)
+        table, failure = read_table(path, **table_options), None
         with _producing(out, run_options) as (report, running):
-            results = assessment.assess(table, model=model, on_fit=report.show_fit, **model_options, **study, **running)
-            report.write(results)
+            try:
+                options = {**model_options, **study, **running}
+                results = assessment.assess(table, model=model, on_fit=report.show_fit, **options)
+            except FitFailed as error:
+                failure = error
+                write_failed_fit(error.fit, report.page.folder, report.page.progress)
+            else:
+                report.write(results)
+    if failure:
+        print(f"Error: {failure}\nThe fit's diagnostics are in {out / 'report.html'}", file=sys.stderr)
+        raise typer.Exit(FAILED_FIT)
     display.show_results(results, out)
 
 
@@ -431,7 +445,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
-        app(prog_name="substock")
+        # On Windows, Click would expand a code such as --missing "*" into the names of files.
+        app(prog_name="substock", windows_expand_args=False)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

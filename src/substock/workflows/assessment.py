@@ -31,6 +31,7 @@ from substock.engine.stock_status import with_benchmarks
 from substock.engine.workers import dask_client
 from substock.fitted.model import Fit
 from substock.fitting.choice import configured_model, option
+from substock.fitting.failure import optional_step, require_sound
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
 from substock.forecasting.model_runs import model_run
@@ -168,6 +169,9 @@ def assess(
 
     Returns:
         Each policy's performance metrics, with the study and its fit. `advise` reads the advice from them.
+
+    Raises:
+        FitFailed: If the fit did not converge, or left its data or its priors far behind.
     """
     study_options: dict[str, Any] = {
         "survey_error": survey_error,
@@ -196,7 +200,11 @@ def assess(
     warm_the_engine(model.life_cycle)
     with dask_client(scheduler) as client:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
-        fitted, refits = _backtested(table, fitted, workers, progress, checkpoints) if backtest else (fitted, {})
+        require_sound(fitted)
+        refits: dict[int, Fit | None] = {}
+        if backtest:
+            with optional_step("The model could not be tested on past years", fitted.facts.warnings):
+                fitted, refits = _backtested(table, fitted, workers, progress, checkpoints)
         if is_forecast_by_siblings(fitted, table) and not backtest:
             add_preseason(fitted, table, {})
         fitted.facts.notes += side.notes
@@ -226,15 +234,19 @@ def assess(
         results = (tune if search and study.tune else simulate)(
             study, replicates=replicates, progress=progress, **running
         )
-        if (check := forecast_check(results.study)) is not None:
-            results.tables["simulated_forecasts"] = check
+        warnings = (results.fit or fitted).facts.warnings
+        with optional_step("The simulated manager's forecasts could not be checked", warnings):
+            if (check := forecast_check(results.study)) is not None:
+                results.tables["simulated_forecasts"] = check
         if hypotheses:
             try_hypotheses(results, table, progress, **running)
-            if (falls := productivity_falls(results)) is not None:
-                results.tables["productivity_falls"] = falls
+            with optional_step("Falls in productivity could not be tried", warnings):
+                if (falls := productivity_falls(results)) is not None:
+                    results.tables["productivity_falls"] = falls
         results.tables["advice"] = advise(results).areas
         if len(by_run := management_table(results)):
             results.tables["management_table"] = by_run
         if adviser:
-            _replay_of(results.study, adviser, progress).store_in(results)
+            with optional_step("History could not be replayed", warnings):
+                _replay_of(results.study, adviser, progress).store_in(results)
         return results

@@ -8,9 +8,10 @@ from substock.fitting.run_length import Samples
 from substock.models.production import priors
 from substock.models.production.series import Series
 
-MOST_PRIOR_SDS = 4
-"""A prior gives a value this far out less than one chance in ten thousand."""
-MOST_NOISE_SDS = 5
+MOST_PRIOR_SDS = 5
+"""A prior gives a value this far out less than one chance in a million. It is held against the far end of the
+posterior's 90% interval, since the futures that run away spoil a mean catch even where the median is sound."""
+MOST_NOISE_SDS = 6
 """A site that is used only now and then is rightly far noisier than the priors expect. Too little noise, as in an
 assessment's own estimates, does no harm."""
 WORDS = ("unfished biomass", "survival", "compensation", "the SD of shocks", "the SD of drift", "survey error")
@@ -20,12 +21,13 @@ WORDS = ("unfished biomass", "survival", "compensation", "the SD of shocks", "th
 def runaways(series: Series, samples: Samples) -> list[str]:
     named, beliefs = slice(len(WORDS)), series.beliefs
     with np.errstate(invalid="ignore"):
-        gaps = np.median(samples["sites"][..., named], axis=(0, 1)) - beliefs.centre[:, named]
+        low, high = np.quantile(samples["sites"][..., named], [0.05, 0.95], axis=(0, 1)) - beliefs.centre[:, named]
+    gaps = np.where(high > -low, high, low)
     sds = ratio(np.where(beliefs.spread[:, named] > 0, gaps, 0), beliefs.sd[:, named])
     is_far = np.abs(sds) > MOST_PRIOR_SDS
     is_far[:, priors.SHOCKS :] = sds[:, priors.SHOCKS :] > MOST_NOISE_SDS
     far = [
-        f"{words} is up to {np.abs(column[at]).max():.0f} prior SDs from its prior's centre at "
+        f"{words} reaches {np.abs(column[at]).max():.0f} prior SDs from its prior's centre at "
         + listed(np.array(series.table.sites)[at], 8)
         for words, column, at in zip(WORDS, sds.T, is_far.T, strict=True)
         if at.any()
