@@ -2,7 +2,9 @@
 
 import zipfile
 
+import pandas as pd
 import pytest
+import rdata
 from helpers import ROOT
 
 from substock import InputError, read_table
@@ -23,6 +25,14 @@ def test_columns_of_r_classes(name):
     frame = read_table(TABLES / name).frame
     assert frame.iloc[0].tolist() == ["Alder", 2001, 1164, 277]
     assert frame.year.tolist() == [*range(2001, 2013)] * 2
+
+
+def test_missing_values_of_r_and_other_objects_in_a_workspace(tmp_path):
+    frame = pd.DataFrame({"site": pd.Categorical(["Alder"] * 2), "year": [2001, 2002], "spawners": [5.0, 6.0]})
+    frame = frame.assign(catch=pd.array([2, None], dtype="Int32")).set_axis(pd.RangeIndex(1, 3))
+    rdata.write_rda(tmp_path / "work.rda", {"counts": frame, "title": "Counts"})
+    read = read_table(tmp_path / "work.rda").frame
+    assert read.fillna(-1).to_numpy().tolist() == [["Alder", 2001, 5, 2], ["Alder", 2002, 6, -1]]
 
 
 def test_two_columns_of_one_name_in_r_are_refused():

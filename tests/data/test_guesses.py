@@ -105,7 +105,7 @@ def test_rows_under_the_years_are_named_and_passed_over():
     assert summary.data.year.values[-1] == 2018
     assert '18 ("median") and 19 ("std. dev")' in notes(summary)
     rows = two_sites(spawners=900)
-    goal = pd.DataFrame({"site": ["Alder"], "year": "Goal 1990-2019", "spawners": 5})
+    goal = pd.DataFrame({"site": "Alder", "year": ["Goal 1990-2019", "2010-2019"], "spawners": 5})
     assert read_table(pd.concat([rows[:30], goal, rows[30:]])).frame.spawners.tolist() == rows.spawners.tolist()
 
 
@@ -164,6 +164,16 @@ def test_grounds_are_found_beside_their_total_and_another_column(total):
     assert "--exclude Limit" in stops(read_table(frame.drop(columns=total)))
 
 
+def test_grounds_beside_a_total_and_its_catch_are_warned_of():
+    table = read_table(raw("grounds-beside-total.csv").rename(columns={"Limit": "Catch"}))
+    assert "Alder Bay and Birch Bank add up to" in check_table(table).warnings[0]
+
+
+def test_an_escapement_in_fish_is_not_fitted_to_a_catch_in_weight():
+    assert "the catch is in kg" in stops(read_table(two_sites(escapement=8000, catch_kg=900)), ages={4: 1})
+    assert stops(read_table(two_sites(escapement_kg=8000, catch_kg=900)), ages={4: 1}) == ""
+
+
 def test_sums_with_fewer_parts_are_warned_of():
     rows = raw("uneven-coverage.csv")
     assert "14 of the 30 sums" in check_table(read_table(rows, sum_duplicates=True)).warnings[0]
@@ -213,6 +223,12 @@ def test_values_of_another_kind_are_asked_about(name, options, words, answer):
     table = read_table(TABLES / name, **options)
     assert words in stops(table)
     assert stops(table, **answer) == ""
+
+
+def test_a_survey_of_every_other_year_is_not_of_pink_salmon():
+    rows = two_sites(biomass=900, catch=50).rename(columns={"biomass": "spawners"})
+    is_odd = rows.year % 2 == 1
+    assert stops(read_table(rows.assign(spawners=rows.spawners.where(is_odd), surveyed=is_odd))) == ""
 
 
 def test_small_amounts_in_a_large_unit_are_no_logarithms():

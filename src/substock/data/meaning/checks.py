@@ -155,6 +155,18 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
     )
 
 
+def catch_by_weight(seen: Evidence) -> Iterator[Doubt]:
+    """An escapement is a count of fish, unless its heading says otherwise."""
+    name, weights = seen.heading("spawners"), seen.reading.units.get("catch", set()) & set(WEIGHTS)
+    if weights and pieces_of(name) & ESCAPEMENT and not seen.reading.units.get("spawners") and seen.catch.any():
+        yield Doubt(
+            "units",
+            f'"{name}" looks like a number of fish, and the catch is in {listed(weights)}. Give the catch in numbers, '
+            "or state the same unit in both headings.",
+            life_cycle="brood",
+        )
+
+
 def logarithms(seen: Evidence) -> Iterator[Doubt]:
     """They are all small and fractional, and change far less from year to year than a survey does."""
     spawners, name = seen.values("spawners"), seen.heading("spawners")
@@ -182,10 +194,11 @@ def logarithms(seen: Evidence) -> Iterator[Doubt]:
 
 def wrong_roles(seen: Evidence) -> Iterator[Doubt]:
     yield from seen.reading.doubts
+    is_in_doubt = any(doubt.level == "stop" for doubt in seen.reading.doubts)
     name, spawners = seen.heading("spawners"), seen.values("spawners")
     is_run = ROLES["run"].tier(name) is not None or Hint.WHOLE in (hint(name, "run"), hint(name, "returns"))
     is_fished = (seen.catch > 0).any() or (seen.values("harvest_rate") > 0).any()
-    if is_run and is_fished and "run" not in seen.dataset and not seen.reading.doubts:
+    if is_run and is_fished and "run" not in seen.dataset and not is_in_doubt:
         yield Doubt(
             "roles",
             f'The spawners, "{name}", are named like a run, which is the fish before the catch. Use '
@@ -203,7 +216,7 @@ def wrong_roles(seen: Evidence) -> Iterator[Doubt]:
                 guess={"exclude": [site]},
             )
     per_spawner = ratio(seen.values("recruits"), spawners, np.nan)
-    if seen.reading.doubts or not (per_spawner > 0).any() or seen.reading.units.get("recruits"):
+    if is_in_doubt or not (per_spawner > 0).any() or seen.reading.units.get("recruits"):
         return
     typical = np.median(per_spawner[per_spawner > 0])
     if names_biomass(name) or typical > PER_SPAWNER["recruits"][1]:
@@ -286,18 +299,21 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
     species = " ".join(np.unique(seen.dataset.species)) if "species" in seen.dataset else ""
     counted_in = (seen.values("spawners") > 0) | (seen.values("catch") > 0)
     years = seen.dataset.year.values[counted_in.any(axis=1)]
+    years_surveyed = seen.dataset.year.values[(seen.values("spawners") > 0).any(axis=1)]
     alternate = len(years) > 5 and len(set(years % 2)) == 1 and "catch" in seen.dataset
+    # Where only every other year has a survey, such a column merely says which.
+    line_column = seen.reading.line_column if len(set(years_surveyed % 2)) == 2 else ""
     signs = {
         f'its spawners are "{seen.heading("spawners")}"': pieces_of(seen.heading("spawners")) & ESCAPEMENT,
         f'its years are "{seen.heading("year")}"': year_kind(seen.heading("year")) == "brood",
         f'its sites are "{seen.heading("site")}"': key_of(seen.heading("site"))
         in ("cu", "cuid", "cuname", "conservationunit"),
         f"its species is {species.strip()}": _names_salmon(species),
-        f'"{seen.reading.line_column}" tells odd years from even ones': seen.reading.line_column,
+        f'"{line_column}" tells odd years from even ones': line_column,
         "its file is named for them": _names_salmon(Path(seen.reading.source).stem),
         "it has fish only in every other year": alternate,
     }
-    alternate = alternate or bool(seen.reading.line_column)
+    alternate = alternate or bool(line_column)
     if evident := [sign for sign, present in signs.items() if present]:
         yield Doubt(
             "salmon",
@@ -331,6 +347,7 @@ CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
     "salmon": salmon_as_biomass,
     "same-year-run": same_year_run,
     "partial-broods": partial_broods,
+    "units": catch_by_weight,
     "logs": logarithms,
     "index": relative_index,
     "pooled": repeated_catch,

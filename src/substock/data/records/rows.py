@@ -148,7 +148,7 @@ class RowReader:
         text = "" if is_missing(label) else as_text(label)
         # "2020 (preliminary)" is a year's own row, and "2O20" a slip.
         has_one_year = len(re.findall(r"(?<!\d)[12]\d{3}(?!\d)", text)) == 1 and not re.search(r"\d{4}[-–]\d", text)
-        return text if re.search(r"[^\W\d_]{2}", text) and not has_one_year else ""
+        return text if re.search(r"[^\W\d_]{2}|\d{4} ?[-–] ?\d{4}", text) and not has_one_year else ""
 
     def _cell(self, row: Row, name: str | None) -> Cell:
         return "" if name is None else row.cells[self.index[name]]

@@ -273,7 +273,7 @@ class Evidence:
         }
         names = [name for name in names if not is_bound(name) and not (between and name in bounds - set(between))]
         suggestions = [Suggestion({role: name}, between.get(name, "")) for name in names]
-        return sorted(suggestions, key=lambda suggestion: not suggestion.relation)
+        return sorted(suggestions, key=lambda suggestion: (not suggestion.relation, suggestion.options[role] in bounds))
 
     def _wrong_choices(self, asked: dict[str, str]) -> Iterator[Doubt]:
         spawners, recruits, catch = (self.chosen.get(role, "") for role in ("spawners", "recruits", "catch"))

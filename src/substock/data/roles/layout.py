@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key
-from substock.data.doubt import Choice, Question, flag
+from substock.data.doubt import Choice, Doubt, Question, flag
 from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, names_areas, unit_beside
 from substock.data.reading import Options, Reading, require_few_sites
@@ -99,6 +99,13 @@ def _with_a_column_for_each_site(grid: Grid, keys: Keys, free: list[str], matche
     named_totals = [name for name in others if is_total(name)]
     if len(totals := series or named_totals) == 1 and (not series or usual[series[0]].role != "run"):
         others = _without_strays(grid, totals[0], others, matcher)
+    whole = next((name for name in series if usual[name].role == "spawners"), None)
+    if whole and len(series) > 1 and (grounds := wide.parts_of_total(whole, others, matcher)):
+        message = (
+            f'{listed(grounds)} add up to "{whole}", which is read as one stock, like the series beside it. If they '
+            "are sites, give those series in a file of their own, such as a --catch-file."
+        )
+        matcher.reading.doubts.append(Doubt("roles", message, "warning"))
     if len(series) == 1:
         total, role = series[0], usual[series[0]].role
         relation = wide.relation_to_total(grid, keys.year or "", total, others, matcher.numbers)
@@ -136,8 +143,8 @@ def _without_strays(grid: Grid, total: str, names: list[str], matcher: Matcher) 
 
 
 def _brood_lines(grid: Grid, year: str, name: str) -> bool:
-    """Whether a column has one word for the odd years and another for the even ones, as for pink salmon."""
-    if grid.header.count(name) > 1 or len(texts := grid.texts(name)) > 2 or any(map(is_numeric, texts)):
+    """Whether a column has one value for the odd years and another for the even ones, as for pink salmon."""
+    if grid.header.count(name) > 1 or len(texts := grid.texts(name)) > 2:
         return False
     rows = {
         (when, as_text(cell))
@@ -190,7 +197,7 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
     used = {*vars(keys).values(), *keys.age, *layout.columns, layout.total, *layout.described}
     used |= {condition.column for condition in reading.filtered}
     unused = [name for name in grid.header if name and name not in used]
-    lines = (name for name in grid.header if name and keys.year and _brood_lines(grid, keys.year, name))
+    lines = (name for name in unused if keys.year and _brood_lines(grid, keys.year, name))
     reading.line_column = reading.line_column or next(lines, "")
     reading.unused += [name for name in unused if mostly_numbers(grid.cells(name))]
     for name in [

@@ -69,12 +69,12 @@ def rates(columns: Mapping[str, Array]) -> Iterator[Relation]:
 
 
 def is_serial(values: Array) -> bool:
-    """Whether they are 1, 2, 3 and so on with hardly a gap, as codes and serial numbers are, or number the rows."""
+    """Whether they are 1, 2, 3 and so on with few gaps, as codes and serial numbers are, or number the rows."""
     finite = values[np.isfinite(values)]
     distinct = np.unique(finite)
     if len(finite) < 2 * LEAST_ROWS or (distinct % 1).any():
         return False
-    return bool(distinct[0] == 1 and len(distinct) >= 0.8 * distinct[-1]) or bool((np.diff(finite) == 1).all())
+    return bool(distinct[0] == 1 and 2 * len(distinct) >= distinct[-1]) or bool((np.diff(finite) == 1).all())
 
 
 def intervals(columns: Mapping[str, Array]) -> Iterator[tuple[str, str, str]]:
