@@ -157,6 +157,11 @@ def test_spawners_are_not_worked_out_from_a_run_where_that_is_doubtful():
 def test_grounds_are_found_beside_their_total_and_another_column(total):
     frame = raw("grounds-beside-total.csv").rename(columns={"Biomass": total})
     assert read_table(frame).sites == ["Alder Bay", "Birch Bank"]
+    for slip in (np.nan, 164):
+        slipped = frame.assign(**{"Alder Bay": frame["Alder Bay"].mask(frame.Year == 2001, slip)})
+        assert (
+            read_table(slipped).sites == read_table(slipped.drop(columns="Limit")).sites == ["Alder Bay", "Birch Bank"]
+        )
     varying = frame.assign(Limit=np.linspace(4000, 5000, len(frame)))
     with pytest.raises(InputError, match="--exclude Limit"):
         read_table(varying)

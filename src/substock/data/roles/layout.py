@@ -109,6 +109,8 @@ def _with_a_column_for_each_site(grid: Grid, keys: Keys, free: list[str], matche
     if len(series) == 1:
         total, role = series[0], usual[series[0]].role
         relation = wide.relation_to_total(grid, keys.year or "", total, others, matcher.numbers)
+        if relation is None and role != "run" and wide.parts_of_total(total, others, matcher) == others:
+            relation = "amounts"
         if (relation, role, len(others)) == ("amounts", "run", 2):
             return None
         if (is_excluded := site_key(total) in map(site_key, options.exclude)) or relation:

@@ -111,16 +111,27 @@ def parts_of_total(total: str, names: list[str], matcher: Matcher) -> list[str]:
         for name in names
         if name in values and not is_of_no_series(name) and all(hint(name, role) != Hint.WHOLE for role in WEIGHED)
     ]
-    if total not in values or (is_known := values[total] > 0).sum() < relations.LEAST_ROWS or len(names) > MOST_COLUMNS:
+    if total not in values or len(names) < 2:
         return []
-    whole, parts = values[total][is_known], {name: np.nan_to_num(values[name][is_known]) for name in names}
-    excess = sum(parts.values()) - whole
-    for count in range(min(4, len(names) - 1)):
-        for left in combinations(names, count):
-            if (np.abs(excess - sum(parts[name] for name in left)) <= relations.ROUNDING * whole).all():
-                kept = [name for name in names if name not in left]
-                return kept if sum(parts[name].any() for name in kept) > 1 else []
-    return []
+    if (is_known := values[total] > 0).sum() < relations.LEAST_ROWS or len(names) > MOST_COLUMNS:
+        return []
+    whole, parts = values[total][is_known], {name: values[name][is_known] for name in names}
+    excess = np.nansum(list(parts.values()), axis=0) - whole
+    counts, blanks = {name: np.nan_to_num(parts[name]) for name in names}, np.isnan(list(parts.values())).sum(axis=0)
+
+    def agreement(left: tuple[str, ...]) -> float:
+        gap = (excess - sum(counts[name] for name in left)) / whole
+        # A total may hold an estimate for a part that is blank, and then that year tells nothing.
+        is_telling = (gap >= -relations.ROUNDING) | (blanks == sum(np.isnan(parts[name]) for name in left))
+        agrees = np.abs(gap[is_telling]) <= relations.ROUNDING
+        return float(agrees.mean()) if len(agrees) >= relations.LEAST_ROWS else 0
+
+    most_left = 0 if agreement(()) == 1 else 3
+    choices = [left for count in range(min(most_left + 1, len(names) - 1)) for left in combinations(names, count)]
+    if not choices or agreement(left := max(choices, key=agreement)) < relations.SHARE_OF_ROWS:
+        return []
+    kept = [name for name in names if name not in left]
+    return kept if sum(counts[name].any() for name in kept) > 1 else []
 
 
 def is_a_level(name: str, matcher: Matcher) -> bool:
