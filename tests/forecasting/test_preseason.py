@@ -205,6 +205,11 @@ def test_an_empty_rivers_catch_may_be_blank():
     assert "taken as zero at Cedar (2008–2019)" in " ".join(outcome.notes)
 
 
+def test_a_table_of_returns_alone_keeps_its_zeros():
+    table = pd.read_csv(TABLES / "extinct-river.csv")[["site", "year", "age3", "age4", "age5"]]
+    assert substock.preseason(table).summary.set_index("site").forecast.Cedar == 0
+
+
 def test_a_brood_tables_zeros_are_runs_of_none_only_in_years_that_are_past():
     table = run_table()[["site", "year", "spawners", "r4", "r5", "r6"]]
     for age in (4, 5, 6):

@@ -31,9 +31,10 @@ ForecastSource: TypeAlias = Source | float | Mapping[str, float | Sequence[float
 
 def sibling_forecasts(fit: Fit) -> list[Forecast]:
     """Each site's, and then the total's, which is more than their sum and narrower."""
-    if (preseason := preseason_of(fit)) is None:
+    if (preseason := preseason_of(fit)) is None or not preseason.summary.forecast.any():
         return []
-    rows = preseason.summary
+    # A study takes only forecasts above zero. At a site that has lost its run, the model's own stands.
+    rows = preseason.summary.query("forecast > 0")
     cvs = np.sqrt(np.expm1((np.log(rows.forecast_high / rows.forecast_low) / TO_SD) ** 2)).clip(upper=CV.high)
     members = [*([site] for site in rows.site[:-1]), rows.site[:-1].tolist()]
     return [

@@ -128,7 +128,4 @@ def add_preseason(fit: Fit, table: Table, past_model_runs: ModelRuns) -> None:
     # It goes before the column that was added after it, so that each keeps its place in the file.
     place = outcome.summary.columns.get_loc("last_run_year")
     outcome.summary.insert(place, "fishable_run", (rows.forecast / terms[rows.index]).to_numpy())
-    # A study takes only forecasts above zero. At a site that has lost its run, the model's own stands.
-    outcome.tables["preseason"] = outcome.summary[outcome.summary.forecast > 0].reset_index(drop=True)
-    if len(outcome.summary):
-        outcome.store_in(fit)
+    outcome.store_in(fit)

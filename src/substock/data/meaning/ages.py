@@ -92,7 +92,8 @@ def with_ages(dataset: xr.Dataset, reading: Reading, by_weight: bool, asked: str
         return _with_broods(dataset, recruits, summed, reading)
     if meaning == "run" and "run" not in dataset:
         reading.note("The numbers at each age add up to the year's run. If they do not, set --by-age.")
-        dataset = dataset.assign(run=total)
+        is_empty = (values.sum("age", min_count=1) == 0) & ~(dataset.spawners > 0)
+        dataset = dataset.assign(run=total.where(~is_empty, 0))
     elif meaning == "shares" and not whole and of in ("", "shares") and _median(total) > 1:
         dataset = dataset.assign(age_samples=total)
     return _with_shares(dataset, values, total, whole, reading)

@@ -60,7 +60,7 @@ def prior_and_posterior(fit: Fit, learning: pd.DataFrame) -> Figure:
             ax.plot(_natural(name, mean), y, "os"[shift > 0], color=colour, markersize=3.5, label=which)
         ax.set(title=style.with_unit(LABELS[name], fit.facts.unit if name == "unfished" else None), xlim=(0, None))
         style.amounts(ax.xaxis, 4)
-    axes[0].set_yticks(range(len(sites)), [style.text(label, 22, 1) for label in site_labels(fit, sites)])
+    axes[0].set_yticks(range(len(sites)), style.distinct(site_labels(fit, sites), 22))
     axes[0].set_ylim(len(sites) - 0.4, -0.6)
     style.shared_legend(figure, axes[0])
     return figure

@@ -84,7 +84,7 @@ def overview(results: Results) -> Figure:
             (" ▼" if low else "") + ("" if is_current else " ?")
             for low, is_current in zip(weak, now.is_current, strict=True)
         ]
-    ax.set_yticks(rows, [style.text(label, 22, 1) + mark for label, mark in zip(labels, marks, strict=True)])
+    ax.set_yticks(rows, [label + mark for label, mark in zip(style.distinct(labels, 22), marks, strict=True)])
     for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
         tick.set_color(style.DARK_RED if low else "black")
     ax.get_yticklabels()[0].set_fontweight("bold")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.data.benchmarks import given_points
+from substock.data.site_labels import labels_in, site_label
 from substock.engine.results import Results
 from substock.engine.stock_status import UNKNOWN, status_in_words
 from substock.fitted.model import Fit
@@ -113,12 +114,8 @@ def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str
         fit: It has the names. With None, there are only the codes.
         sites: The sites' codes.
     """
-    names = dict(zip(fit.sites, fit.observed.site_name.values.tolist(), strict=True)) if fit else {}
-    full_names = [names.get(site, "") for site in sites]
-    return [
-        f"{site} {name}" if name and name != site else f"site {site}" if site.isdigit() else site
-        for site, name in zip(sites, full_names, strict=True)
-    ]
+    labels = labels_in(fit.observed) if fit else {}
+    return [labels.get(site) or site_label(site, "") for site in sites]
 
 
 def policy_terms(study: Study) -> dict[str, str]:
