@@ -43,6 +43,7 @@ def test_a_relative_index_has_one_limit_in_a_named_unit(by_index, tmp_path, monk
     points, season = pd.read_csv(folder / "reference_points.csv"), pd.read_csv(folder / "next_year.csv")[:3]
     np.testing.assert_allclose(points.limit, expected)
     np.testing.assert_allclose(season.limit, [*expected, expected.sum()])
+    np.testing.assert_allclose(pd.read_csv(folder / "sites.csv").query("policy == 'no fishing'").limit, expected)
     assert pd.read_csv(folder / "stock_reference_points.csv").limit.item() == pytest.approx(expected.sum())
     assert points.status.tolist() == pd.read_csv(folder / "standing.csv").status.tolist()[:-1]
     for site, limit, status in zip(fit.sites, expected, points.status, strict=True):

@@ -37,6 +37,16 @@ def test_any_rule_keeps_its_bounds(life_cycle, rule):
     assert rate.max() == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize("allocation", ["proportional", "ideal_free"])
+def test_the_least_rate_comes_before_a_local_floor_but_not_before_a_closure(allocation):
+    fished = {"name": "fished", "rule": {"kind": "threshold", "rate": 0.1, "min_rate": 0.05}, "allocation": allocation}
+    spawners, catch = run(study(policies=[{**fished, "local_floor": 3}]))
+    np.testing.assert_allclose(catch / (spawners + catch), 0.05)
+    rate, _ = rates_and_runs(study(policies=[{**fished, "local_floor": 0.9, "areas": AREAS}]), slice(2))
+    assert (rate.min(), rate.max()) == pytest.approx((0.05, 0.1))
+    assert not run(study(policies=[{**fished, "local_floor": 3, "closed": ["1"]}]))[1][:, 0].any()
+
+
 def test_the_cap_on_catch_is_each_areas_and_comes_before_the_floor():
     _, catch = run(study("brood", policies=[{**mixed(min_rate=0.5, max_catch=300), "areas": AREAS}]))
     assert catch[:, :2].sum(axis=1).max() == pytest.approx(300)

@@ -16,6 +16,8 @@ RECOVERY_REVISION = 2
 """The same, for changes that touch only studies with a disturbance."""
 NEEDS_REVISION, RECENT_REVISION = "needs 2", "recent 2"
 """The same, for studies with a community's need, and with recent productivity."""
+MIN_RATE_REVISION = "min rate 2"
+"""The same, for studies that have both a least harvest rate and a local floor."""
 RECORDS_REVISION, SERIES_REVISION, LINES_REVISION = "records 2", "series 2", "lines 2"
 """The same, for users' code that is shown past catches, for a population with a series, and for the lines of a brood
 population that are managed or judged apart."""

@@ -42,6 +42,7 @@ def _revisions(study: Study) -> list[int | str]:
         (version.RECORDS_REVISION, has_a_past and study.user_code()),
         (version.SERIES_REVISION, _mentions(tables, ["population"], "series")),
         (version.LINES_REVISION, study.is_brood and _treats_lines_apart(study, tables)),
+        (version.MIN_RATE_REVISION, all(_mentions(tables, ["policies"], key) for key in ("min_rate", "local_floor"))),
     ]
     return [revision for revision, applies in bears if applies]
 

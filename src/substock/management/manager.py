@@ -38,9 +38,9 @@ class Manager:
         self.areas = policy.sites_by_area(block.space) if sites is None else {WHOLE_STOCK: sites}
         self.is_whole = policy.areas is None and sites is None
         self.rules = [policy.rule_in(area) for area in self.areas]
-        self.floors = np.zeros((block.sites, 1))
-        for area, members in self.areas.items():
-            self.floors[members] = policy.floor_in(area)
+        self.floors, self.min_rates = np.zeros((2, block.sites, 1))
+        for (area, members), rule in zip(self.areas.items(), self.rules, strict=True):
+            self.floors[members], self.min_rates[members] = policy.floor_in(area), rule.min_rate or 0
         self.restricted = bool(policy.closed or policy.rotation or policy.local_cutoff or self.floors.any())
         # Once for each area, so that a rule with a memory keeps one per area.
         self.bound_rules = [rule.bind(block, f"{setting}.rule") for rule in self.rules]
@@ -151,7 +151,8 @@ class Manager:
         if policy.local_cutoff:
             fishable *= seen.biomass >= policy.local_cutoff * seen.reference
         if self.floors.any():
-            fishable = np.maximum(fishable - self.floors * seen.reference, 0)
+            # The least rate cannot be avoided, so a site under its floor bears it too.
+            fishable = np.maximum(fishable - self.floors * seen.reference, self.min_rates * fishable)
         return fishable
 
     def _lines(self, number: int, seen: Observation) -> Lines:

@@ -164,9 +164,12 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
 BELOW_LOOK, ABOVE_LOOK = {"color": style.RED, "marker": "v"}, {"color": style.GREEN, "marker": "o"}
 STATUS_LOOKS = {
     "red": BELOW_LOOK,
+    "probably below its limit": BELOW_LOOK,
     "below its limit": BELOW_LOOK,
     "green": ABOVE_LOOK,
+    "probably above its limit": ABOVE_LOOK,
     "above its limit": ABOVE_LOOK,
+    "close to its limit": {"color": style.ORANGE, "marker": "D"},
     "amber": {"color": style.ORANGE, "marker": "D"},
     "unknown": {"color": style.GREY, "marker": "X"},
 }

@@ -2,11 +2,8 @@
 
 import pandas as pd
 
-from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.engine.stock_status import standing
-
-LIKELY, SURE_ODDS = 0.7, 0.95
 
 
 def standing_of(results: Results) -> pd.DataFrame | None:
@@ -16,9 +13,3 @@ def standing_of(results: Results) -> pd.DataFrame | None:
     stored = results.tables.get("standing")
     # That of an earlier release took the limits as known, and projections as counts.
     return stored if stored is not None and "is_current" in stored else standing(results.study)
-
-
-def side_of_limit(chance_below: float) -> str:
-    """Such as "probably above"."""
-    side, odds = ("below", chance_below) if chance_below >= PROBABLY else ("above", 1 - chance_below)
-    return side if odds >= SURE_ODDS else f"probably {side}" if odds >= LIKELY else "close to"
