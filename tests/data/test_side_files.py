@@ -218,6 +218,7 @@ def test_areas_are_read_from_every_block(content, file):
 def test_coordinates_are_read_from_every_sheet(file):
     places = file({"a": "site,lat,lon\nAlder,50,130\nBirch,51,131", "b": "site,Latitude,Longitude\ncedar,52,132"})
     table = substock.read_table(CASES / "tables" / "salmon.csv", coordinates=places)
+    assert "read together" in " ".join(table.notes)
     assert table.coordinates == {"latitude": [50, 51, 52], "longitude": [130, 131, 132]}
 
 
@@ -253,8 +254,47 @@ def test_a_models_files_are_read_in_the_same_way(file, reading):
 
 def test_a_studys_landscape_is_read_whole_and_in_any_case(file):
     links = file({"a": "from,to\nA,B", "b": "Source,Destination\nb,C"})
-    assert landscape_from_file(links, {"kind": "edges"})["links"] == [("A", "B"), ("B", "C")]
+    assert landscape_from_file(links, {"kind": "edges"}, SideReading())["links"] == [("A", "B"), ("B", "C")]
     matrix = file({"About": "who,when\nus,2019", "km": ",a,b\nA,0,5\nB,5,0"})
-    assert landscape_from_file(matrix, {"kind": "matrix"})["distances"] == [[0, 5], [5, 0]]
+    assert landscape_from_file(matrix, {"kind": "matrix"}, SideReading())["distances"] == [[0, 5], [5, 0]]
     with pytest.raises(InputError, match="Keep one"):
-        landscape_from_file(file(dict.fromkeys(("sea", "air"), ",A,B\nA,0,5\nB,5,0")), {"kind": "matrix"})
+        landscape_from_file(
+            file(dict.fromkeys(("sea", "air"), ",A,B\nA,0,5\nB,5,0")), {"kind": "matrix"}, SideReading()
+        )
+
+
+def test_a_fit_reads_its_files_in_the_tables_unit_and_tells_their_notes(file):
+    herring = substock.read_table(CASES / "tables" / "herring.csv", years=(2005, 2019)).only(["Alder"])
+    fitted = substock.fit(herring, unfished=file("site,B0 (kt),source\nalder,9,ours\n"), hindcast=False)
+    assert fitted.posterior.b0.median().item() == pytest.approx(9_000, rel=0.03)
+    assert '--unfished: Not used from side.csv: "source".' in fitted.info["notes"]
+    priors = file("site,capacity (thousands),cv\nAlder,50,0.3\n")
+    fitted = substock.fit(CASES / "tables" / "salmon.csv", model="ricker", ages={4: 1}, priors=priors, hindcast=False)
+    assert fitted.info["settings_read"]["priors"] == {"Alder": [50_000, 0.3]}
+
+
+def test_a_study_reads_its_files_in_its_own_unit_and_spelling(file, tmp_path):
+    file("site,limit (thousands),remark\nalder,2,old\n")
+    (tmp_path / "study.toml").write_text(
+        """unit = "fish"
+        benchmarks = { file = "side.csv" }
+        landscape = { kind = "separate", sites = ["Alder", "Birch"] }
+        [population]
+        kind = "brood"
+        ages = { 4 = 1 }
+        recruitment = { kind = "ricker", productivity = 5, equilibrium = 9000 }
+        """
+    )
+    study = substock.load_study(tmp_path / "study.toml")
+    assert study.benchmarks["Alder"].limit == 2_000
+    assert '"remark"' in study.description
+
+
+def test_status_queries_benchmarks_and_names_what_it_leaves_out(file):
+    with pytest.raises(InputError, match="far from every count"):
+        substock.status(CASES / "tables" / "herring.csv", benchmarks=file("benchmarks-as-shares.csv"))
+    generations = file({"a": "site,generation\nAlder,4", "b": "site,Avg_Gen,basis\nbirch,4,scales"})
+    thousands = file("benchmarks-in-thousands.csv")
+    rows = substock.status(CASES / "tables" / "salmon.csv", generation=generations, benchmarks=thousands)
+    assert rows.groupby("site").status.last().tolist() == ["red"] * 3
+    assert '--generation: Not used from side.xlsx: "basis".' in rows.attrs["notes"]

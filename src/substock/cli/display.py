@@ -65,7 +65,7 @@ def show_results(results: "Results", out: Path) -> None:
         menu["Objectives"] = menu.Objectives.str.replace("\n", ": ")
         print(f"\n{menu.drop(columns='Rule').to_string(index=False)}")
     print()
-    say([results.study.description] if results.fit and results.study.description else [], "Note: ")
+    say([results.study.description] if results.study.description else [], "Note: ")
     say(words.cautions(results), "Warning: ")
     print(f"Report: {out / 'report.html'}")
 

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from substock.core.errors import InputError
 from substock.core.messages import explain
 from substock.data.doubt import Doubt, Question
+from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.fitted.model import MODELS, FittedModel, register_model
 from substock.fitted.registry import BUILT_IN
@@ -66,7 +67,7 @@ def configured_model(table: Table, model: str | FittedModel | None, settings: di
         if key in chosen.compared and isinstance(settings[key], list):
             raise InputError(f"{option(key)} takes one value here. `substock backtest` compares several.")
     try:
-        return chosen.model_validate(settings)
+        return chosen.model_validate(settings, context=SideReading(table.unit, table.data))
     except ValidationError as error:
         key, colon, cause = explain(error, settings).splitlines()[0].partition(": ")
         raise InputError(f"{option(key.split('.')[0])}: {cause}" if colon else key) from None

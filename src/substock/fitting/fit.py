@@ -17,6 +17,7 @@ from substock.data.reader import read_table
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
+from substock.fitted.setting_files import AsRead
 from substock.fitting.choice import choose_model, open_doubts
 from substock.fitting.failure import faults_of, judge_misfit
 from substock.fitting.hindcast import add_hindcast
@@ -105,6 +106,10 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     if split := [site for site in table_sites if site not in table.sites]:
         job.facts["split"] = split
     job.notes[:0] = [*table.notes, *_unused(table, model)]
+    for _, setting in model:
+        if isinstance(setting, AsRead):
+            job.notes += setting.notes
+            job.warnings += setting.warnings
     for doubt in open_doubts(table, model, asked_for=False):
         if doubt.level != "stop":
             (job.failures if doubt.level == "alert" else job.warnings).append(str(doubt))

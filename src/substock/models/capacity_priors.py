@@ -16,11 +16,9 @@ from substock.data.table import Table
 from substock.fitted.job import Job
 
 
-def capacity_priors(
-    source: object, sites: list[str], centre: Array, sd: float, words: str, job: Job, table: Table | None = None
-) -> Array:
+def capacity_priors(source: object, table: Table, centre: Array, sd: float, words: str, job: Job) -> Array:
     """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
-    reading = SideReading(table.unit, table.data, job.notes, job.warnings) if table else SideReading(notes=job.notes)
+    sites, reading = table.sites, SideReading(table.unit, table.data, job.notes, job.warnings)
     named = {} if source is None else read_priors(source, sites, reading, job.refit)
     user_priors = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
     if user_priors:

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
+import xarray as xr
 
 from substock.core.errors import InputError, require_format
 from substock.core.version import STUDY_FORMAT
 from substock.data.cells.text import decode, read_bytes
+from substock.data.side_amounts import SideReading
 from substock.fitted.population import POSTERIOR_FILE
 from substock.study.changes import make_study
 from substock.study.model import Study
@@ -49,15 +51,28 @@ def parse_study(text: str, path: Path) -> Study:
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     require_format(str(path), tables.get("format_version", STUDY_FORMAT), STUDY_FORMAT)
     try:
-        return make_study(_with_files(tables, path.parent, ""))
+        return make_study(_with_all_files(tables, path.parent))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _with_files(node: Any, folder: Path, key: str) -> Any:
+def _with_all_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The landscape comes first, since other files may spell its sites otherwise. Notes join the description."""
+    reading = SideReading(str(tables["unit"]) if "unit" in tables else None)
+    if isinstance(tables.get("landscape"), dict):
+        tables["landscape"] = _with_files(tables["landscape"], folder, "landscape", reading)
+        if isinstance(sites := tables["landscape"].get("sites"), list):
+            reading.counts = xr.Dataset(coords={"site": list(map(str, sites))})
+    tables = _with_files(tables, folder, "", reading)
+    if reading.notes:
+        tables["description"] = " ".join([str(tables.get("description", "")), *reading.notes]).strip()
+    return tables
+
+
+def _with_files(node: Any, folder: Path, key: str, reading: SideReading) -> Any:
     """Bring in the CSV files that a study names, so that the study as run stands alone."""
     if isinstance(node, list):
-        return [_with_files(item, folder, key) for item in node]
+        return [_with_files(item, folder, key, reading) for item in node]
     if not isinstance(node, dict) or key == "parameters":
         return node
     for name in ("file", "function", "posterior"):
@@ -67,8 +82,8 @@ def _with_files(node: Any, folder: Path, key: str) -> Any:
         from substock.study.site_files import READERS, values_from_file
 
         read = READERS.get(key, values_from_file)
-        return read(folder / node["file"], {name: value for name, value in node.items() if name != "file"})
-    table = {name: _with_files(value, folder, name) for name, value in node.items()}
+        return read(folder / node["file"], {name: value for name, value in node.items() if name != "file"}, reading)
+    table = {name: _with_files(value, folder, name, reading) for name, value in node.items()}
     if isinstance(table.get("posterior"), str):
         table["posterior"] = folder / table["posterior"]
     if isinstance(table.get("function"), str) and ".py:" in table["function"]:

@@ -20,12 +20,12 @@ def _spelt(names: list[str], sites: list[Any]) -> list[str]:
     return one_spelling([*map(str, sites), *names])[len(sites) :]
 
 
-def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading | None = None) -> dict[str, float]:
+def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> dict[str, float]:
     for key in keys.keys() - {"column", "site_column"}:
         raise InputError(f"{path.name}: {unknown('key', key, ['file', 'column', 'site_column'])}")
     if "column" not in keys:
         raise InputError(f'say which column of {path.name} to use, as column = "...".')
-    table, reading = open_lookup(path, column=str(keys["column"])), reading or SideReading()
+    table = open_lookup(path, column=str(keys["column"]))
     sites, column = table.sites(keys.get("site_column")), table.named(str(keys["column"]))
     # Only its own heading can say that a parameter is an amount. A title's unit may be another column's.
     is_amount = amount_unit(column) and amount_unit(reading.unit)
@@ -37,7 +37,7 @@ def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading | No
     return dict(zip(_spelt(sites, reading.sites), values, strict=True))
 
 
-def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading | None = None) -> dict[str, Any]:
+def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> dict[str, Any]:
     kind, given = keys.get("kind"), keys["sites"] if isinstance(keys.get("sites"), list) else []
     file_keys: dict[str, Any]
     if kind == "coordinates":
@@ -64,7 +64,7 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading |
         raise InputError('landscape: a file goes with kind = "coordinates", "edges" or "matrix".')
     if both := [key for key in keys if key in file_keys and keys[key] != file_keys[key]]:
         raise InputError(f"landscape.{both[0]} is given both in the study and by {path.name}. Keep one.")
-    (reading or SideReading()).note(table.notes)
+    reading.note(table.notes)
     return {**keys, **file_keys}
 
 
@@ -97,16 +97,16 @@ def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]
     return {site: row for site, row in zip(_spelt(list(rows), reading.sites), rows.values(), strict=True) if row}
 
 
-def _whole_file(read: Callable[[Path, SideReading], Any]) -> Callable[..., Any]:
-    def read_alone(path: Path, keys: dict[str, Any], reading: SideReading | None = None) -> Any:
+def _whole_file(read: Callable[[Path, SideReading], Any]) -> Callable[[Path, dict[str, Any], SideReading], Any]:
+    def read_alone(path: Path, keys: dict[str, Any], reading: SideReading) -> Any:
         if keys:
             raise InputError(f"{path.name} gives the whole of its table, so {listed(keys)} cannot stand beside it.")
-        return read(path, reading or SideReading())
+        return read(path, reading)
 
     return read_alone
 
 
-READERS: dict[str, Callable[..., Any]] = {
+READERS: dict[str, Callable[[Path, dict[str, Any], SideReading], Any]] = {
     "landscape": landscape_from_file,
     "benchmarks": _whole_file(_benchmarks),
     "rows": _whole_file(rows_of_one_area),

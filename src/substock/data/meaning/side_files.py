@@ -10,13 +10,12 @@ from substock.data.cells.files import Source
 from substock.data.cells.values import site_key
 from substock.data.doubt import Question
 from substock.data.headings import find
-from substock.data.lookup import Lookup, open_lookup
+from substock.data.lookup import open_lookup
 from substock.data.meaning import pooling
 from substock.data.meaning.arrays import to_dataset
 from substock.data.reading import Options, Reading
 from substock.data.records.rows import HARVEST
 from substock.data.records.sources import NoYears, read_records
-from substock.data.roles.keys import column_of_sites
 from substock.data.vocabulary import BY_AGE, CLASS_SHARE, ROLES
 
 
@@ -122,10 +121,6 @@ def with_age_file(dataset: xr.Dataset, source: Source, reading: Reading, options
     return _joined(dataset, ages, years=False)
 
 
-def _site_column(table: Lookup, dataset: xr.Dataset) -> str | None:
-    return column_of_sites(table.grid, table.grid.header, frozenset(_keys(dataset)))
-
-
 def _as_shares(ages: xr.Dataset) -> xr.Dataset:
     """Numbers that are copied to other sites or years are no longer numbers of their fish."""
     values = ages[BY_AGE]
@@ -134,10 +129,8 @@ def _as_shares(ages: xr.Dataset) -> xr.Dataset:
 
 
 def with_coordinates(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
-    table = open_lookup(source, "latitude", options.columns.get("latitude"))
-    places = xr.Dataset(coords={"site": table.sites(_site_column(table, dataset))})
-    if len(_keys(places)) < places.site.size:
-        raise InputError(f"{table.place} has a site twice, under two spellings. Give each site one row.")
+    table = open_lookup(source, "latitude", options.columns.get("latitude"), option="--coordinates")
+    places = xr.Dataset(coords={"site": table.sites(table.naming(_keys(dataset)))})
     for role in (ROLES["latitude"], ROLES["longitude"]):
         asked = options.columns.get(role.name)
         reading.sources[role.name] = name = table.named(asked) if asked else table.require(role.name)
@@ -148,5 +141,6 @@ def with_coordinates(dataset: xr.Dataset, source: Source, reading: Reading, opti
                 f'{table.place}: the {role.name} of "{outside[0]}" is not from {low:g} to {high:g}. Give it in decimal '
                 "degrees."
             )
+    reading.notes += table.notes
     _note_strangers(dataset, places, "--coordinates", reading)
     return _joined(dataset, places, years=False)

@@ -106,9 +106,7 @@ def make_series(
     scale = np.exp(np.nanmean(logs, axis=0))
     mean_run = np.nanmean(spawners / (1 - rates), axis=0)
     words = f"the mean run over {priors.RUN_OVER_CAPACITY:g}"
-    capacity = capacity_priors(
-        model.priors, table.sites, mean_run / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job
-    )
+    capacity = capacity_priors(model.priors, table, mean_run / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job)
     stocks = np.zeros(len(scale), STOCK)
     stocks["log_capacity"], stocks["capacity_sd"] = np.log(capacity[:, 0] / scale), capacity[:, 1]
     stocks["spread"], stocks["on_runs"] = np.maximum(np.nanstd(logs, axis=0), LEAST_SPREAD), on_runs

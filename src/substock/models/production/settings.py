@@ -3,10 +3,9 @@
 from abc import ABC
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator
-
 from substock.core.spec import Name, Within
 from substock.fitted.model import FittedModel
+from substock.fitted.setting_files import read_by
 from substock.models.production.user_priors import Pairs, read_priors, read_unfished
 
 
@@ -23,9 +22,9 @@ class ProductionSettings(FittedModel, ABC):
     """Whether recruitment drifts. By default it does, but not under a relative index, which cannot tell it apart."""
     migration: Annotated[float, Within(0, 0.95)] | None = None
     """The share of each site's fish that leaves for the others each year."""
-    unfished: Annotated[float | Pairs | None, BeforeValidator(read_unfished)] = None
+    unfished: Annotated[float | Pairs | None, read_by(read_unfished)] = None
     """B₀: a total, or by site with any CV, as a file, a data frame or a mapping."""
-    priors: Annotated[Pairs | None, BeforeValidator(read_priors)] = None
+    priors: Annotated[Pairs | None, read_by(read_priors)] = None
     """The median and SD of any of survival, compensation, shocks, drift, persistence, survey_error, catchability."""
 
     @property

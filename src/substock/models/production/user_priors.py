@@ -20,7 +20,7 @@ def _is_table(setting: object) -> bool:
     return isinstance(setting, str | Path | pd.DataFrame)
 
 
-def read_unfished(setting: Any, reading: SideReading | None = None) -> float | Pairs | None:
+def read_unfished(setting: Any, reading: SideReading) -> float | Pairs | None:
     """A total, or each site's B₀ with its CV."""
     if setting is None:
         return None
@@ -33,7 +33,7 @@ def read_unfished(setting: Any, reading: SideReading | None = None) -> float | P
             raise InputError("give a total above 0, or a file with a row for each site.")
         if total is not None:
             return total
-    reading, unitless = reading or SideReading(), None
+    unitless = None
     if _is_table(setting):
         table = open_lookup(setting, "unfished", option="--unfished")
         column, cv = table.require("unfished"), table.find("cv")
@@ -59,7 +59,7 @@ def read_unfished(setting: Any, reading: SideReading | None = None) -> float | P
     return {site: (float(size), float(cv)) for site, (size, cv) in pairs.items()}
 
 
-def read_priors(setting: Any, reading: SideReading | None = None) -> Pairs | None:
+def read_priors(setting: Any, reading: SideReading) -> Pairs | None:
     """The median of each parameter, and the SD of its log or logit."""
     if setting is None:
         return None
@@ -69,7 +69,7 @@ def read_priors(setting: Any, reading: SideReading | None = None) -> Pairs | Non
         table.require_once(names, "parameter")
         values = zip(*(table.numbers(table.require(role)) for role in ("median", "sd")), strict=True)
         setting = dict(zip(names, values, strict=True))
-        (reading or SideReading()).note(table.notes)
+        reading.note(table.notes)
     if not isinstance(setting, Mapping) or not all(
         isinstance(pair, tuple | list) and len(pair) == 2 for pair in setting.values()
     ):

@@ -34,9 +34,7 @@ def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job
         _used(table, model),
     )
     prepare.warn_of_short_series(table, used, ENOUGH_BROODS, PAIRS, warnings)
-    prior = capacity_priors(
-        model.priors, table.sites, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", job
-    )
+    prior = capacity_priors(model.priors, table, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", job)
     a, b, sigma = np.stack(
         [
             sample_stock(

@@ -137,7 +137,7 @@ def make_series(model: RunReconstructionSettings, table: Table, job: Job) -> Ser
     mean_run = np.where(counts > 0, runs, 0).sum(axis=0) / (counts > 0).sum(axis=0)
     words = f"the mean run over {priors.RUN_OVER_CAPACITY:g}"
     capacity = capacity_priors(
-        model.priors, table.sites, mean_run * scale / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job
+        model.priors, table, mean_run * scale / priors.RUN_OVER_CAPACITY, priors.CAPACITY_SD, words, job
     )
     by_age = age_data.ages_of(model, whole, cycle, job)
     steps = tuple(age // cycle for age in ages)
