@@ -37,8 +37,8 @@ class Fishery(Spec):
     """By a stage's name, the share of what it leaves that dies before the next, or before spawning. Every policy meets
     these losses, no fishing included: one without that stage does so after its last catch."""
     last_catch: SiteNonNegative | None = None
-    """The catch of the year before the first, from which a policy's max_change starts. If left out, the first quota
-    is free."""
+    """The catch of the year before the first. Your own rule sees it, and a policy's max_change starts from it. If left
+    out, the first quota is free."""
 
 
 class Rotation(Spec):
