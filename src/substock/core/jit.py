@@ -1,9 +1,7 @@
 """Compiled kernels, cached on disk wherever that is possible."""
 
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,13 +11,19 @@ from numba.extending import register_jitable
 
 from substock.core.arrays import Array
 from substock.core.progress import COMPILING, compile_listeners
+from substock.core.sources import package_digest
 
 # Multiplying and adding may be fused. NaN and infinity behave as usual.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
 class _MendingCache(FunctionCache):
-    """Numba's own lets a damaged file, as from a full disk, stop every later run."""
+    """Numba's own lets a damaged file, as from a full disk, stop every later run. It also watches only a kernel's own
+    file, and would keep old code after a change to another that the kernel calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = self._cache_file._source_stamp, package_digest()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -67,12 +71,6 @@ def record(reals: str, flags: str = "", **lengths: int) -> Any:
     """The type of a record with these named fields and arrays, which a kernel reads as attributes."""
     fields: list[Any] = [(name, np.float64) for name in reals.split()] + [(name, np.bool_) for name in flags.split()]
     return np.dtype(fields + [(name, np.float64, (length,)) for name, length in lengths.items()], align=True)
-
-
-def sources_beside(path: str) -> str:
-    """A hash of a folder's code. Numba checks its cache against a kernel's own file and closure only, so a kernel that
-    calls other files keeps this in its closure."""
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(path).parent.glob("*.py"))))).hexdigest()
 
 
 @kernel

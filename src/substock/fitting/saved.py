@@ -14,8 +14,7 @@ import xarray as xr
 
 from substock.core.archives import load_archive, save_archive
 from substock.core.arrays import Array
-from substock.core.jit import sources_beside
-from substock.core.version import POSTERIOR_FORMAT, __version__
+from substock.core.sources import digest_of, package_digest
 from substock.data.table import Table
 from substock.fitted.model import Fit, FittedModel
 
@@ -41,7 +40,8 @@ def _identity(table: Table, model: FittedModel, options: list[Any]) -> str | Non
     values = {str(name): variable.values.tolist() for name, variable in table.everything.variables.items()}
     read = [values, table.source, table.unit, table.notes, table.derived, list(map(str, table.doubts))]
     settings = {name: _content(value) for name, value in model}
-    parts = [__version__, POSTERIOR_FORMAT, model.name, sources_beside(code), settings, read, options]
+    sources = package_digest(), digest_of(Path(code).parent.glob("*.py"))
+    parts = [sources, model.name, settings, read, options]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 

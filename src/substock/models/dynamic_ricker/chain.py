@@ -1,12 +1,12 @@
 """One Markov chain. Every update leaves the exact posterior unchanged; nothing is linearised."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel, sources_beside
+from substock.core.jit import kernel
 from substock.models.dynamic_ricker import priors
 from substock.models.dynamic_ricker.kalman import draw_level, draw_paths
 from substock.models.dynamic_ricker.series import Series
@@ -19,47 +19,41 @@ from substock.models.dynamic_ricker.stock_updates import draw_stock, own_process
 FIRST_STEP = 0.3
 
 
-def _compiled(sources: int) -> Callable[..., int]:
-    def sweeps(
-        rng: np.random.Generator,
-        years: Array,
-        extra: Array,
-        stocks: Array,
-        ages: Array,
-        wholes: Array,
-        scratch: Array,
-        span: tuple[int, int, int],
-    ) -> int:
-        whole, shared, spare = wholes[0], extra[0], extra[1]
-        (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]
-        for sweep in range(first, last):
-            tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
-            set_precision(precision, spare, whole)
-            for i in range(len(stocks)):
-                if sweep:
-                    draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, sweep)
-                else:
-                    for t in range(len(shared)):
-                        set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
-                    set_earlier(years[i], stocks[i])
-                    refresh(years[i], shared, stocks[i], ages[i])
-                draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
-            draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
-            for i in range(len(stocks)):
-                stock = stocks[i]
-                stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
-                draw_paths(rng, years[i], own_process(stock, whole), stock.a)
-            draw_means(rng, stocks, whole)
-            draw_shared(rng, years, spare, shared, stocks, whole, tuning)
+# It makes no arrays, and so need not count references to them.
+@partial(kernel, _nrt=False)
+def _sweeps(
+    rng: np.random.Generator,
+    years: Array,
+    extra: Array,
+    stocks: Array,
+    ages: Array,
+    wholes: Array,
+    scratch: Array,
+    span: tuple[int, int, int],
+) -> None:
+    whole, shared, spare = wholes[0], extra[0], extra[1]
+    (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]
+    for sweep in range(first, last):
+        tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
+        set_precision(precision, spare, whole)
         for i in range(len(stocks)):
-            fill_unseen(rng, years[i], shared, stocks[i], ages[i])
-        return sources
-
-    # It makes no arrays, and so need not count references to them.
-    return kernel(sweeps, _nrt=False)
-
-
-_sweeps = _compiled(int(sources_beside(__file__)[:15], 16))
+            if sweep:
+                draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, sweep)
+            else:
+                for t in range(len(shared)):
+                    set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
+                set_earlier(years[i], stocks[i])
+                refresh(years[i], shared, stocks[i], ages[i])
+            draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
+        draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
+        for i in range(len(stocks)):
+            stock = stocks[i]
+            stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
+            draw_paths(rng, years[i], own_process(stock, whole), stock.a)
+        draw_means(rng, stocks, whole)
+        draw_shared(rng, years, spare, shared, stocks, whole, tuning)
+    for i in range(len(stocks)):
+        fill_unseen(rng, years[i], shared, stocks[i], ages[i])
 
 
 class Chain:

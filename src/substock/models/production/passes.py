@@ -1,11 +1,10 @@
 """The compiled passes over every site of every chain. Arrays start with (chain, site)."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from substock.core.arrays import Array
-from substock.core.jit import inner, kernel, sources_beside
+from substock.core.jit import inner, kernel
 from substock.models.production.filter import Settings, Tape, run_filter
 from substock.models.production.priors import DRIFT
 
@@ -115,13 +114,7 @@ def _pass(inputs: Inputs, outputs: Outputs, tape: Tape, chain: int) -> None:
             _draw_backwards(tape, persistence, renewal, outputs.paths[chain, i])
 
 
-def _compiled(sources: str) -> Callable[..., str]:
-    def run(inputs: Inputs, outputs: Outputs, tape: Tape, first: int, last: int) -> str:
-        for chain in range(first, last):
-            _pass(inputs, outputs, tape, chain)
-        return sources
-
-    return kernel(run)
-
-
-run_chains = _compiled(sources_beside(__file__))
+@kernel
+def run_chains(inputs: Inputs, outputs: Outputs, tape: Tape, first: int, last: int) -> None:
+    for chain in range(first, last):
+        _pass(inputs, outputs, tape, chain)
