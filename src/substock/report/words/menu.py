@@ -6,6 +6,7 @@ import pandas as pd
 from substock.advice.decision import LITTLE_GAIN, Advice, Option, option_of
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
+from substock.data.doubt import quoted
 from substock.engine.results import Results
 from substock.management.control_rule import round_share
 from substock.management.policy import NO_FISHING, WHOLE_STOCK
@@ -133,7 +134,7 @@ def areas_in_words(results: Results, advice: Advice) -> str:
     columns = list(results.fit.facts.area_columns)
     request = "Say which are caught together, with --areas."
     if columns:
-        name = f'"{columns[0]}"' if " " in columns[0] else columns[0]
+        name = quoted(columns[0])
         request = f'The column "{columns[0]}" looks like management areas: --areas {name} gives each its own rule.'
     if not advice.lacks_areas:
         return request if columns else ""
