@@ -4,6 +4,7 @@ import pandas as pd
 
 from substock.advice.choosing import advised, allowed_harm, followed
 from substock.advice.decision import advise, option_of
+from substock.advice.goals import carried_over, policy_goals, unscaled_goals, with_goals
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.report.figures.svg_charts import Point, catch_against_harm
@@ -24,6 +25,7 @@ __all__ = [
     "amount",
     "brief",
     "card_style",
+    "carried_over",
     "catch_against_harm",
     "cautions",
     "followed",
@@ -32,6 +34,7 @@ __all__ = [
     "menu",
     "option_of",
     "percent",
+    "policy_goals",
     "policy_in_plain_words",
     "policy_label",
     "policy_labels",
@@ -40,6 +43,8 @@ __all__ = [
     "site_card",
     "site_goals",
     "site_labels",
+    "unscaled_goals",
+    "with_goals",
 ]
 
 
