@@ -16,8 +16,8 @@ expect.set_options(timeout=90_000)
 
 
 @contextmanager
-def explorer(*words, cwd, env=None, python=sys.executable):
-    command = [python, "-m", "substock", "explore", *map(str, words), "--no-browser"]
+def explorer(*words, cwd, env=None, python=sys.executable, program=("-m", "substock")):
+    command = [python, *program, "explore", *map(str, words), "--no-browser"]
     with subprocess.Popen(command, cwd=cwd, env=env, stdout=subprocess.PIPE, text=True) as server:
         try:
             yield re.search(r"http://\S+", server.stdout.readline())[0]
@@ -58,6 +58,15 @@ def slide(page, lever, value, place=0):
 def type_in(page, name, value):
     page.fill(name, str(value))
     page.press(name, "Enter")
+
+
+def upload(page, name, table, option=None):
+    """A data frame as a CSV file: the table itself, or the second file of an `option`."""
+    box = page.locator(f"[data-option={option}] [type=file]" if option else "#file")
+    box.and_(page.locator(".shiny-bound-input")).wait_for(state="attached")
+    box.set_input_files({"name": name, "mimeType": "text/csv", "buffer": table.to_csv(index=False).encode()})
+    if not option:
+        expect(page.locator("#verdict")).to_contain_text(name)
 
 
 def assert_shows(page, results, name):

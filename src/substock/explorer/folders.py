@@ -13,9 +13,12 @@ class Folders:
         self.reports: dict[int, Path] = {}
         self._promised: set[Path] = set()
 
-    def unused(self, parent: Path, name: str) -> Path:
+    def require_writable(self, parent: Path) -> None:
         if not os.access(parent, os.W_OK):
             raise substock.InputError(f"nothing can be saved in {parent}. Start the explorer in a folder of your own.")
+
+    def unused(self, parent: Path, name: str) -> Path:
+        self.require_writable(parent)
         name = re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
         numbered = (parent / (f"{name}-{number}" if number > 1 else name) for number in itertools.count(1))
         path = next(candidate for candidate in numbered if not (candidate.exists() or candidate in self._promised))

@@ -1,10 +1,9 @@
 """The menus that settle how a table is read and fitted. Each stands for the command line's option of the same name."""
 
-from collections.abc import Callable
-from itertools import zip_longest
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from shiny import Inputs, ui
+from shiny import ui
 
 import substock
 
@@ -39,77 +38,77 @@ MODEL_FILES = {"priors": "A table of priors", "vulnerability": "A table of vulne
 YES_NO = {"yes": True, "no": False}
 
 
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
 class Menu(NamedTuple):
     widget: ui.Tag
-    read: Callable[[Inputs], Any]
-    """Gives None where nothing is chosen."""
+    value: Any
+    """The option's, or None where nothing is chosen."""
 
 
-def _value(input: Inputs, name: str) -> Any:
-    return input[name]() if name in input else None
+def is_blank(answer: object) -> bool:
+    """A zero is an answer."""
+    return answer is None or answer is False or answer in ("", ())
 
 
 class Maker:
-    """Its ids are one file's own, so that no choice for an earlier file is taken for this one's."""
+    """Menus that hold the `answers`. Each file has ids of its own, so that it gets no answer for another."""
 
-    def __init__(self, number: int, guesses: dict[str, Any]) -> None:
-        self.number, self.guesses = number, guesses
+    def __init__(self, number: int, answers: Mapping[str, Any], suggested: Mapping[str, Any]) -> None:
+        self.number, self.answers, self.suggested = number, answers, suggested
+        self.ids: dict[str, str] = {}
+        """Those of the controls that it has made, by their names."""
+
+    def _id(self, name: str) -> str:
+        return self.ids.setdefault(name, f"{name}_{self.number}")
 
     def parts(self, option: str, label: str) -> tuple[str, ui.TagList]:
-        return f"{option}_{self.number}", ui.TagList(label, " ", ui.code(f"--{option.replace('_', '-')}"))
+        return self._id(option), ui.TagList(label, " ", ui.code(flag(option)))
 
     def one_of(self, option: str, label: str, choices: list[Any] | dict[str, Any]) -> Menu:
         name, caption = self.parts(option, label)
-        guessed = [self.guesses[option]] if option in self.guesses else []
-        values = choices if isinstance(choices, dict) else {str(choice): choice for choice in [*choices, *guessed]}
-        guess = next((key for key, value in values.items() if value == self.guesses.get(option)), "")
-        widget = ui.input_select(name, caption, {"": "(work it out)", **{key: key for key in values}}, selected=guess)
-        return Menu(widget, lambda input: values.get(_value(input, name)))
+        more, answer = [self.suggested[option]] if option in self.suggested else [], self.answers.get(option, "")
+        values = choices if isinstance(choices, dict) else {str(choice): choice for choice in [*choices, *more]}
+        widget = ui.input_select(name, caption, {"": "(work it out)", **{key: key for key in values}}, selected=answer)
+        return Menu(widget, values.get(answer))
 
-    def any_of(self, option: str, label: str, choices: list[str], ticked: list[str] | None = None) -> Menu:
+    def any_of(self, option: str, label: str, choices: list[str]) -> Menu:
         name, caption = self.parts(option, label)
-        ticked = self.guesses.get(option, []) if ticked is None else ticked
+        ticked = list(self.answers.get(option, ()))
         widget = ui.input_checkbox_group(
             name, caption, {choice: choice for choice in [*choices, *ticked]}, selected=ticked
         )
-        return Menu(widget, lambda input: list(_value(input, name) or ()) or None)
+        return Menu(widget, ticked or None)
 
     def switch(self, option: str, label: str) -> Menu:
         name, caption = self.parts(option, label)
-        return Menu(
-            ui.input_checkbox(name, caption, bool(self.guesses.get(option))), lambda input: _value(input, name) or None
-        )
+        return Menu(ui.input_checkbox(name, caption, option in self.answers), self.answers.get(option))
 
     def typed(self, option: str, label: str, parse: Callable[[str], Any] = str) -> Menu:
         name, caption = self.parts(option, label)
-        guess = self.guesses.get(option, "")
-        return Menu(
-            ui.input_text(name, caption, guess if isinstance(guess, str) else ";".join(guess)),
-            lambda input: parse(text) if (text := (_value(input, name) or "").strip()) else None,
-        )
+        text = self.answers.get(option, "")
+        return Menu(ui.input_text(name, caption, text), parse(text.strip()) if text.strip() else None)
 
     def numbers(self, option: str, label: str, boxes: list[str], join: Callable[[list[Any]], Any]) -> Menu:
-        name, caption = self.parts(option, label)
+        values = [self.answers.get(f"{option}_{n}") for n in range(len(boxes))]
         widgets = [
-            ui.input_numeric(f"{name}_{n}", box, guess, width="5.5rem")
-            for n, (box, guess) in enumerate(zip_longest(boxes, self.guesses.get(option, ())))
+            ui.input_numeric(self._id(f"{option}_{n}"), box, values[n], width="5.5rem") for n, box in enumerate(boxes)
         ]
-
-        def read(input: Inputs) -> Any:
-            values = [_value(input, f"{name}_{n}") for n in range(len(boxes))]
-            return join(values) if any(value is not None for value in values) else None
-
-        return Menu(ui.div(ui.div(caption), ui.div(*widgets, class_="boxes")), read)
+        widget = ui.div(ui.div(label, " ", ui.code(flag(option))), ui.div(*widgets, class_="boxes"))
+        return Menu(widget, join(values) if any(value is not None for value in values) else None)
 
     def amount(self, option: str, label: str, scale: float = 1) -> Menu:
-        return self.numbers(option, label, [""], lambda values: values[0] if scale == 1 else values[0] / scale)
+        name, caption = self.parts(option, label)
+        value = self.answers.get(option)
+        return Menu(ui.input_numeric(name, caption, value), value if value is None or scale == 1 else value / scale)
 
 
 def table_menus(preview: substock.Preview, make: Maker) -> dict[str, Menu]:
     """In a long table, a role may also be a value of its variable column."""
     texts = (value for values in preview.values.values() for value in values if not value[:1].isdigit())
     columns = list(dict.fromkeys([*preview.headings, *texts]))
-    conditions = [f"{name}={value}" for name, values in preview.values.items() for value in values]
     keys = ("site", "year", "group_by")
     return {
         "sheet": make.one_of("sheet", "Sheet", preview.sheets),
@@ -118,7 +117,6 @@ def table_menus(preview: substock.Preview, make: Maker) -> dict[str, Menu]:
             role: make.one_of(role, f"Column of {about}", preview.headings if role in keys else columns)
             for role, about in COLUMNS.items()
         },
-        "where": make.any_of("where", "Keep only these rows", conditions),
         "years": make.numbers(
             "years", "Keep only these years", ["first", "last"], lambda ends: (ends[0] or 0, ends[1] or 9999)
         ),
@@ -130,9 +128,19 @@ def table_menus(preview: substock.Preview, make: Maker) -> dict[str, Menu]:
         ),
         "age_notation": make.one_of("age_notation", "An age such as 2.2 is", ["european", "gilbert-rich"]),
         "by_age": make.one_of("by_age", "The numbers at each age are", ["recruits", "run", "shares", "unused"]),
-        "sum_duplicates": make.switch("sum_duplicates", "Add up rows of the same site and year"),
         "pooled_catch": make.switch("pooled_catch", "The catch is that of all sites together"),
         "unit": make.typed("unit", "Unit, such as t or fish"),
+    }
+
+
+def site_menus(preview: substock.Preview, sites: list[str], checks: list[str], make: Maker) -> dict[str, Menu]:
+    """Those whose choices or answers rest on the sites that were read."""
+    conditions = [f"{name}={value}" for name, values in preview.values.items() for value in values]
+    return {
+        "where": make.any_of("where", "Keep only these rows", [*conditions, *make.suggested.get("where", ())]),
+        "sum_duplicates": make.switch("sum_duplicates", "Add up rows of the same site and year"),
+        "exclude": make.any_of("exclude", "Leave out these sites", [*sites, *make.suggested.get("exclude", ())]),
+        "accept": make.any_of("accept", "The table is right as it is, despite the check", checks),
     }
 
 
@@ -163,5 +171,5 @@ def run_menus(make: Maker) -> dict[str, Menu]:
     }
 
 
-def chosen(menus: dict[str, Menu], input: Inputs) -> dict[str, Any]:
-    return {option: value for option, menu in menus.items() if (value := menu.read(input)) is not None}
+def chosen(menus: dict[str, Menu]) -> dict[str, Any]:
+    return {option: menu.value for option, menu in menus.items() if menu.value is not None}

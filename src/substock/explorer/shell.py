@@ -11,6 +11,7 @@ from shiny.types import SilentException
 import substock
 
 Progress = Callable[[str, int, int], None]
+STOPPED = "Stopped, as you asked."
 
 
 def head() -> ui.TagList:
@@ -51,10 +52,13 @@ class Cancelled(Exception):
 
 
 class Job(threading.Thread):
-    def __init__(self, work: Callable[[Progress], Any], then: Callable[[Any], object]) -> None:
+    """It starts at once."""
+
+    def __init__(self, work: Callable[[Progress], Any]) -> None:
         super().__init__(daemon=True)
-        self.work, self.then, self.cancelled = work, then, False
+        self.work, self.cancelled = work, False
         self.step, self.outcome = ("Starting", 0, 0), (None, "")
+        self.start()
 
     def _progress(self, step: str, done: int, total: int) -> None:
         if self.cancelled:
@@ -65,7 +69,7 @@ class Job(threading.Thread):
         try:
             self.outcome = self.work(self._progress), ""
         except Exception as error:
-            self.outcome = None, "Stopped, as you asked." if self.cancelled else explained(error)
+            self.outcome = None, STOPPED if self.cancelled else explained(error)
 
 
 class Shell:
@@ -73,6 +77,9 @@ class Shell:
 
     def __init__(self, input: Inputs, session: Session) -> None:
         self.notice: reactive.Value[ui.Tag | None] = reactive.value(None)
+        self.problem = reactive.value("")
+        """Why the last thing that was asked could not be done. Like the notice, it lasts until the next."""
+        self._then: Callable[[Any], object] = lambda value: None
         self._job: reactive.Value[Job | None] = reactive.value(None)
         self._input, self._running, self._outlasts_the_tab = input, list[Job](), False
         session.on_ended(self._leave)
@@ -81,7 +88,7 @@ class Shell:
 
         @render.ui
         def notice() -> ui.Tag | None:
-            return self.notice()
+            return alert(self.problem()) if self.problem() else self.notice()
 
         @session.output(suspend_when_hidden=False)
         @render.ui
@@ -103,26 +110,30 @@ class Shell:
             return ui.TagList(ui.p("Stopping after this step" if running.cancelled else step), bar)
 
     def on(self, name: str, action: Callable[[], object]) -> None:
-        """Act when an input changes. An error that escaped would end the session, so it is shown instead."""
+        """Act when an input changes."""
 
         @reactive.effect
         @reactive.event(self._input[name])
         def act() -> None:
-            self.notice.set(None)
-            self._showing_errors(action)
+            self.act(action)
 
-    def _showing_errors(self, action: Callable[[], object]) -> None:
-        if problem := attempt(action)[1]:
-            self.notice.set(alert(problem))
+    def act(self, action: Callable[[], object]) -> None:
+        """An error that escaped would end the session, so it is shown instead."""
+        self.notice.set(None)
+        self.problem.set(attempt(action)[1])
+
+    def is_busy(self) -> bool:
+        return self._job() is not None
 
     def start(
         self, work: Callable[[Progress], Any], then: Callable[[Any], object], outlasts_the_tab: bool = False
     ) -> None:
-        if self._job() is None:
-            self._outlasts_the_tab = outlasts_the_tab
-            self._job.set(job := Job(work, then))
-            self._running[:] = [job]
-            job.start()
+        if not self.is_busy():
+            self.follow(Job(work), then, outlasts_the_tab)
+
+    def follow(self, job: Job, then: Callable[[Any], object], outlasts_the_tab: bool) -> None:
+        self._then, self._outlasts_the_tab, self._running[:] = then, outlasts_the_tab, [job]
+        self._job.set(job)
 
     def _leave(self) -> None:
         if not self._outlasts_the_tab:
@@ -139,8 +150,10 @@ class Shell:
             return reactive.invalidate_later(0.1)
         self._job.set(None)
         value, problem = job.outcome
-        if problem:
-            self.notice.set(alert(problem))
+        if problem == STOPPED:
+            self.notice.set(alert(problem, tone="info"))
+        elif problem:
+            self.problem.set(problem)
         else:
             with reactive.isolate():
-                self._showing_errors(lambda: job.then(value))
+                self.act(lambda: self._then(value))

@@ -1,23 +1,24 @@
 """The page for a table: drop it in, see what was read, settle any doubt, and assess it."""
 
+import atexit
 import re
-import shutil
-import tempfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
-from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
+from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 
 import substock
 from substock.explorer import menus
 from substock.explorer.folders import Folders
-from substock.explorer.shell import Progress, Shell, alert, attempt, head, sender
+from substock.explorer.intake import Desk, Intake
+from substock.explorer.shell import Job, Progress, Shell, alert, head, sender
 
 ALWAYS_SHOWN = ("site", "year", "spawners", "catch", "unit", "model", "ages")
-SHOWN_COLUMNS = 14
-NO_PREVIEW = substock.Preview([], 1, [], {}, [])
+SHOWN_COLUMNS, SHOWN_SITES = 14, 8
+SECOND_FILES = {**menus.FILES, **menus.MODEL_FILES}
 
 
 def _page() -> ui.Tag:
@@ -29,7 +30,7 @@ def _page() -> ui.Tag:
         ),
         ui.output_ui("notice"),
         ui.output_ui("verdict"),
-        ui.div(ui.output_ui("settings"), ui.output_ui("choices"), ui.output_ui("visible"), class_="menus"),
+        ui.div(*map(ui.output_ui, ("settings", "choices", "second_files", "visible")), class_="menus"),
         ui.input_checkbox("all", "Show every setting"),
         ui.output_ui("reading"),
     )
@@ -47,140 +48,121 @@ def _frame(frame: pd.DataFrame) -> ui.Tag:
     return _grid([frame.columns.tolist(), *frame.to_numpy().tolist()])
 
 
-class Intake:
-    """One browser tab's files and choices. A file is only ever read as a table."""
-
-    def __init__(self, input: Inputs, scratch: Path) -> None:
-        self.input, self.scratch, self._uploads = input, scratch, 0
-        self.guessed: list[str] = []
-        """The questions whose likeliest answers the menus start with."""
-        self.upload = reactive.calc(self._upload)
-        self.table = reactive.calc(lambda: self._attempt(self._table))
-        self.checked = reactive.calc(lambda: self._attempt(self._checked))
-
-    def _attempt(self, work: Callable[[], Any]) -> tuple[Any, str]:
-        value, problem = attempt(work)
-        return value, self._without_folder(problem)
-
-    def _without_folder(self, message: str) -> str:
-        return re.sub(re.escape(str(self.scratch)) + r"[/\\]\w+[/\\]", "", message)
-
-    def _saved_upload(self, name: str) -> Path | None:
-        """Under its own name, which tells the reader things, but never outside the scratch folder."""
-        if name not in self.input or not (files := self.input[name]()):
-            return None
-        file_name = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", files[0]["name"]).strip(". ")[-100:] or "table"
-        (self.scratch / name).mkdir(exist_ok=True)
-        return Path(shutil.copyfile(files[0]["datapath"], self.scratch / name / file_name))
-
-    def _upload(self) -> tuple[Path, substock.Preview, menus.Maker]:
-        self._uploads += 1
-        path = cast(Path, req(self._saved_upload("file")))
-        suggested = substock.suggest_options(path)
-        # Nothing in a table without ages can tell them, so they are left to the user.
-        guesses = {**suggested.table_options, **suggested.model_options}
-        self.guessed = [self._without_folder(question) for question in suggested.questions if "--ages" not in question]
-        guesses.pop("ages", None)
-        return path, attempt(lambda: substock.preview(path))[0] or NO_PREVIEW, menus.Maker(self._uploads, guesses)
-
-    def _files(self, options: dict[str, str]) -> dict[str, Path]:
-        return {
-            option: path for option in options if (path := self._saved_upload(f"{option}_{self.upload()[2].number}"))
-        }
-
-    def table_options(self) -> dict[str, Any]:
-        _, preview, make = self.upload()
-        return {**menus.chosen(menus.table_menus(preview, make), self.input), **self._files(menus.FILES)}
-
-    def later_options(self) -> dict[str, Any]:
-        """Those whose choices are known only once the table is read."""
-        return menus.chosen(self.later_menus([], [], {}), self.input)
-
-    def later_menus(self, sites: list[str], checks: list[str], ticked: dict[str, list[str]]) -> dict[str, menus.Menu]:
-        make = self.upload()[2]
-        return {
-            "exclude": make.any_of("exclude", "Leave out these sites", sites, ticked.get("exclude")),
-            "accept": make.any_of(
-                "accept", "The table is right as it is, despite the check", checks, ticked.get("accept")
-            ),
-        }
-
-    def model_options(self) -> dict[str, Any]:
-        return {**menus.chosen(menus.model_menus(self.upload()[2]), self.input), **self._files(menus.MODEL_FILES)}
-
-    def _table(self) -> substock.Table:
-        return substock.read_table(self.upload()[0], **self.table_options(), **self.later_options())
-
-    def _checked(self) -> substock.TableCheck | None:
-        return substock.check_table(table, **self.model_options()) if (table := self.table()[0]) else None
-
-    def obstacles(self) -> list[str]:
-        checked, problem = self.checked()
-        return checked.stops if checked else [problem or self.table()[1]]
-
-
 def _menu_tags(by_option: dict[str, menus.Menu]) -> list[ui.Tag]:
     return [ui.div(menu.widget, data_option=option) for option, menu in by_option.items()]
 
 
-def _show(intake: Intake, input: Inputs, session: Session) -> None:
-    later_choices: reactive.Value[tuple[int, list[str], list[str]]] = reactive.value((0, [], []))
+def _ready(intake: Intake) -> str:
+    """With the sites and any rows that are left out, so that a wrong reading is seen before the fit."""
+    table, checked, options = intake.table()[0], intake.checked()[0], intake.table_options()
+    sites = ", ".join(table.sites[:SHOWN_SITES])
+    sites += f" and {len(table.sites) - SHOWN_SITES} more" if len(table.sites) > SHOWN_SITES else ""
+    sentences = [f"Ready to fit the {checked.model.name} model, because {checked.why}. The sites are: {sites}."]
+    sentences += [f"Only the rows with {', '.join(options['where'])} are read."] if "where" in options else []
+    sentences += [f"Left out: {', '.join(options['exclude'])}."] if "exclude" in options else []
+    return " ".join(sentences)
+
+
+def _take_answers(intake: Intake, shell: Shell, input: Inputs) -> None:
+    """A control that is drawn sends what it was drawn with, which is no new answer."""
+    seen: dict[str, Any] = {}
+
+    def new_values(ids: dict[str, str]) -> dict[str, Any]:
+        values = {name: input[id]() for name, id in ids.items() if id in input}
+        new = {name: value for name, value in values.items() if seen.get(ids[name]) != value}
+        seen.update({ids[name]: value for name, value in new.items()})
+        return new
+
+    def is_news(name: str, value: Any) -> bool:
+        return (None if menus.is_blank(value) else value) != intake.answers().get(name)
+
+    @reactive.calc
+    def ids() -> dict[str, str]:
+        upload = intake.uploaded()
+        make = menus.Maker(upload.number, {}, {})
+        menus.table_menus(upload.preview, make), menus.site_menus(upload.preview, [], [], make)
+        menus.model_menus(make), menus.run_menus(make)
+        return make.ids
+
+    def answer(changes: dict[str, Any]) -> None:
+        if taken_back := intake.answer(changes):
+            flags = " and ".join(map(menus.flag, taken_back))
+            shell.notice.set(alert(f"Cleared, as the sites are being read afresh: {flags}.", tone="info"))
+
+    # Before a press of a button that comes in with them.
+    @reactive.effect(priority=1)
+    def take() -> None:
+        values = new_values(ids())
+        files = new_values({option: f"{option}_{intake.uploaded().number}" for option in SECOND_FILES})
+        with reactive.isolate():
+            if changes := {name: value for name, value in values.items() if is_news(name, value)}:
+                shell.act(lambda: answer(changes))
+            for option, uploaded in files.items():
+                if uploaded:
+                    shell.act(partial(intake.take_second, option, uploaded[0]))
+
+    shell.on("file", lambda: intake.take(input.file()[0]))
+    shell.on("remove", lambda: intake.take_second(list(SECOND_FILES)[input.remove()], None))
+
+
+def _show(intake: Intake, shell: Shell, input: Inputs, session: Session) -> None:
+    later_choices: reactive.Value[tuple[list[str], list[str]]] = reactive.value(([], []))
 
     @render.ui
     def verdict() -> ui.TagList:
-        checked = intake.checked()[0]
+        checked, name = intake.checked()[0], ui.p("The table is ", ui.code(intake.uploaded().path.name), ".")
         warnings = [alert(warning, tone="warning") for warning in (checked.warnings if checked else ())]
-        warnings += [
-            alert("A guess is filled in below; check it. ", question, tone="info") for question in intake.guessed
-        ]
         if obstacles := intake.obstacles():
-            return ui.TagList(*map(alert, obstacles), *warnings)
-        ready = f"Ready to fit the {checked.model.name} model, because {checked.why}. "
+            return ui.TagList(name, *map(alert, obstacles), *warnings)
+        if shell.problem():
+            return ui.TagList(name, *warnings, ui.p(sender("Try again", "assess", 0, class_="btn btn-secondary")))
         button = sender("Assess", "assess", 0, class_="btn btn-primary")
-        return ui.TagList(*warnings, alert(ready, button, tone="success"))
+        return ui.TagList(name, *warnings, alert(_ready(intake), " ", button, tone="success"))
 
     @session.output(suspend_when_hidden=False)
     @render.ui
+    @reactive.event(intake.upload)
     def settings() -> ui.TagList:
-        _, preview, make = intake.upload()
-        files = {**menus.FILES, **menus.MODEL_FILES}
-        uploads = [
-            ui.div(ui.input_file(*make.parts(option, label)), data_option=option) for option, label in files.items()
-        ]
+        preview, make = intake.uploaded().preview, intake.maker()
         return ui.TagList(
-            *_menu_tags({**menus.table_menus(preview, make), **menus.model_menus(make), **menus.run_menus(make)}),
-            *uploads,
+            *_menu_tags({**menus.table_menus(preview, make), **menus.model_menus(make), **menus.run_menus(make)})
         )
+
+    @session.output(suspend_when_hidden=False)
+    @render.ui
+    @reactive.event(intake.upload, intake.files)
+    def second_files() -> ui.TagList:
+        make, files, tags = intake.maker(), intake.files(), list[ui.Tag]()
+        for number, (option, label) in enumerate(SECOND_FILES.items()):
+            box = ui.input_file(*make.parts(option, label), placeholder=files[option].name if option in files else "")
+            remove = sender("Remove", "remove", number, class_="chip") if option in files else None
+            tags.append(ui.div(box, remove, data_option=option))
+        return ui.TagList(*tags)
 
     @reactive.effect
     def learn() -> None:
         """A site stays in its menu once it is left out, and a check once it is accepted."""
-        table, ticked = intake.table()[0], intake.later_options()
-        sites, checks = ticked.get("exclude", []), ticked.get("accept", [])
-        if table:
-            sites = sorted({*sites, *table.sites})
-            checks = sorted({*checks, *(doubt.kind for doubt in table.doubts if doubt.level != "warning")})
+        table, ticked = intake.table()[0], intake.answers()
+        sites = {*ticked.get("exclude", ()), *(table.sites if table else ())}
+        doubts = (doubt.kind for doubt in (table.doubts if table else ()) if doubt.level != "warning")
         with reactive.isolate():
-            if later_choices() != (now := (intake.upload()[2].number, sites, checks)):
+            if later_choices() != (now := (sorted(sites), sorted({*ticked.get("accept", ()), *doubts}))):
                 later_choices.set(now)
 
     @session.output(suspend_when_hidden=False)
     @render.ui
-    def choices() -> ui.TagList | None:
-        number, sites, checks = later_choices()
-        with reactive.isolate():
-            is_shown = f"exclude_{number}" in input
-            ticked = {"exclude": [], **intake.later_options()} if is_shown else {}
-            return ui.TagList(*_menu_tags(intake.later_menus(sites, checks, ticked))) if number else None
+    @reactive.event(intake.upload, later_choices, intake.taken_back)
+    def choices() -> ui.TagList:
+        return ui.TagList(*_menu_tags(menus.site_menus(intake.uploaded().preview, *later_choices(), intake.maker())))
 
     @session.output(suspend_when_hidden=False)
     @render.ui
     def visible() -> ui.Tag:
-        """The menus that a message names come first, and stand out."""
+        """The menus that a message names come first, and stand out. One that holds an answer is never hidden."""
         checked = intake.checked()[0]
-        messages = " ".join([*intake.obstacles(), *intake.guessed, *(checked.warnings if checked else ())])
+        messages = " ".join([*intake.obstacles(), shell.problem(), *(checked.warnings if checked else ())])
         named = [option.replace("-", "_") for option in re.findall(r"--([a-z-]+)", messages)]
-        used = [*ALWAYS_SHOWN, *intake.table_options(), *intake.later_options(), *intake.model_options()]
+        used = [*ALWAYS_SHOWN, *intake.table_options(), *intake.model_options(), *intake.run_options()]
         rules = [f'[data-option="{option}"] {{ display: block }}' for option in used]
         rules += [f'[data-option="{option}"] {{ display: block; order: -1; background: #fff3d1 }}' for option in named]
         if input.all():
@@ -189,7 +171,7 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
 
     @render.ui
     def reading() -> ui.TagList:
-        first_rows = [ui.h2("The file's first rows"), _grid(intake.upload()[1].first_rows)]
+        first_rows = [ui.h2("The file's first rows"), _grid(intake.uploaded().preview.first_rows)]
         if (table := intake.table()[0]) is None:
             return ui.TagList(*first_rows)
         roles = "; ".join(f'{role.replace("_", " ")} from "{column}"' for role, column in table.columns.items())
@@ -203,31 +185,42 @@ def _show(intake: Intake, input: Inputs, session: Session) -> None:
 
 
 def intake_app(folders: Folders, open_result: Callable[[Path], str]) -> App:
+    desk = Desk()
+    atexit.register(desk.scratch.cleanup)
+
     def server(input: Inputs, output: Outputs, session: Session) -> None:
-        scratch = tempfile.TemporaryDirectory(prefix="substock-")
-        session.on_ended(scratch.cleanup)
-        intake, shell = Intake(input, Path(scratch.name)), Shell(input, session)
-        _show(intake, input, session)
+        intake, shell = Intake(desk), Shell(input, session)
+        _take_answers(intake, shell, input)
+        _show(intake, shell, input, session)
+
+        def follow(job: Job | None) -> None:
+            if job and not job.cancelled:
+                intake.keep(job)
+                shell.follow(job, go_to_the_result, outlasts_the_tab=True)
+
+        def go_to_the_result(saved: tuple[Path, str]) -> None:
+            intake.keep(None)
+            link = ui.a("Explore it.", href=saved[1], data_follow=True)
+            shell.notice.set(alert(f"Saved in {saved[0]}. ", link, tone="success"))
 
         def assess() -> None:
-            if obstacles := intake.obstacles():
-                raise substock.InputError(obstacles[0])
-            path, _, make = intake.upload()
-            table, out = intake.table()[0], folders.unused(Path.cwd(), f"{path.stem}-assessment")
-            options = {**intake.model_options(), **menus.chosen(menus.run_menus(make), input)}
+            if intake.obstacles() or shell.is_busy():
+                return
+            table, options = intake.table()[0], {**intake.model_options(), **intake.run_options()}
+            name, here = f"{intake.uploaded().path.stem}-assessment", Path.cwd()
+            folders.require_writable(here)
 
-            def work(progress: Progress) -> str:
-                substock.save_results(substock.assess(table, progress=progress, **options), out, progress)
-                return open_result(out)
+            def work(progress: Progress) -> tuple[Path, str]:
+                try:
+                    results = substock.assess(table, progress=progress, **options)
+                except substock.InputError as error:
+                    raise substock.InputError(desk.without_folder(str(error))) from None
+                substock.save_results(results, out := folders.unused(here, name), progress)
+                return out, open_result(out)
 
-            shell.start(
-                work,
-                lambda address: shell.notice.set(
-                    alert(f"Saved in {out}. ", ui.a("Explore it.", href=address, data_follow=True), tone="success")
-                ),
-                outlasts_the_tab=True,
-            )
+            follow(Job(work))
 
+        shell.on("tab", lambda: follow(intake.open(input.tab())))
         shell.on("assess", assess)
 
     return App(_page(), server)
