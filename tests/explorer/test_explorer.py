@@ -16,7 +16,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import substock
-from substock.explorer import launch
+from substock.explorer import launch, reopening
 from substock.words import amount, percent
 
 
@@ -154,11 +154,10 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
             document.querySelector("h1").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})) }""",
             base64.b64encode(text.encode()).decode(),
         )
-        expect(page.locator("[data-option=spawners] select")).to_have_value("Zahl")
-        expect(page.locator("#reading")).to_contain_text("Sites: 3.")
-        total = page.locator("[data-option=exclude]").get_by_label("<b>Sound</b>")
-        total.uncheck()
+        expect(page.get_by_role("alert")).to_contain_text("--spawners")
+        page.select_option("[data-option=spawners] select", "Zahl")
         expect(page.get_by_role("alert")).to_contain_text("probably their total")
+        total = page.locator("[data-option=exclude]").get_by_label("<b>Sound</b>")
         total.check()
         expect(page.locator("#reading")).to_contain_text("Sites: 3.")
         assert accessibility_faults(page) == {}
@@ -167,6 +166,7 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
         type_in(page, "[data-option=replicates] input", 30)
         page.get_by_role("button", name="Assess").click()
         expect(page.locator(".veil progress")).to_be_visible()
+        page.reload()
         page.wait_for_url(f"{address}results/1/", timeout=400_000)
         (folder,) = tmp_path.iterdir()
         results = substock.load_results(folder)
@@ -178,7 +178,11 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
         moving = results.tables["hypotheses"].set_index(["policy", "hypothesis"]).loc[followed, case]
         expect(page.locator("[data-figure=mean_catch]")).to_have_text(amount(moving.mean_catch))
         page.click("#save")
-        assert case in substock.load_results(page.locator("#saved").inner_text()).study.description
+        saved = substock.load_results(page.locator("#saved").inner_text())
+    assert case in saved.study.description
+    main, shown = reopening.in_main_case(saved)
+    assert (shown, list(substock.hypotheses(main))) == (case, list(substock.hypotheses(results)))
+    assert main.fit.digest == results.fit.digest != saved.fit.digest
 
 
 def test_a_result_of_the_first_release_opens(browser, tmp_path):

@@ -60,7 +60,12 @@ def test_our_own_goal_and_limit_for_one_river(page, first):
     assert_shows(page, under(first, {"benchmarks": {RIVER: {"limit": 321}}}), ADVISED)
     expect(page.locator("#card")).to_contain_text("its limit of 321")
     type_in(page, f"#goal_{number}", 9000)
-    assert_shows(page, under(first, {"benchmarks": {RIVER: {"limit": 321, "goal": 9000}}}), ADVISED)
+    policy, smsy = advised_policy(first), substock.words.site_goals(first.study)
+    scales = {site: policy.rule_in(area).goal_scale for area, sites in policy.areas.items() for site in sites}
+    in_fish = {"goal": {site: scales[site] * smsy[site] for site in smsy} | {RIVER: 9000}, "goal_scale": 1}
+    by_area = {area: {"rule": {**own.rule, **in_fish}} for area, own in policy.by_area.items()}
+    changes = {"benchmarks": {RIVER: {"limit": 321}}}
+    assert_shows(page, alone(first.study, policy.rule, changes, areas=policy.areas, by_area=by_area), "mine")
     type_in(page, f"#goal_{number}", 100)
     expect(page.get_by_role("alert")).to_contain_text(RIVER)
 

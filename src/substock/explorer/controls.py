@@ -6,7 +6,7 @@ from shiny import ui
 
 import substock
 from substock import words
-from substock.explorer import studies, widgets
+from substock.explorer import reopening, studies, widgets
 from substock.explorer.studies import Aims
 from substock.explorer.widgets import Values, number, whole_number
 
@@ -34,15 +34,15 @@ def _allowance(objective: Any) -> str:
 
 def first_values(study: substock.Study) -> dict[str, Any]:
     """What each box holds until the user changes it."""
-    sites = study.space().names
+    sites, totals = study.space().names, reopening.forecasts_of(study)[1]
     return {
         "limit": study.scoring.limit_rule(study.is_brood)[0],
         **{f"allowed_{place}": objective.allowed for place, objective in enumerate(studies.objectives_of(study))},
         "community_allowed": studies.community_of(study)[1],
         "years": study.last_scored_year,
         "futures": min(study.replicates, studies.USUAL_FUTURES),
-        "fall": 0,
-        "forecast": None,
+        "fall": reopening.fall_of(study),
+        "forecast": totals[-1].run if totals else None,
         "steady": True,
         **{
             f"{kind}_{sites.index(site)}": getattr(points, kind)
@@ -52,13 +52,23 @@ def first_values(study: substock.Study) -> dict[str, Any]:
     }
 
 
+def _other_forecasts(study: substock.Study) -> str:
+    """Those that the study has in force, and the box does not stand for."""
+    sources = dict.fromkeys(forecast.source for forecast in reopening.forecasts_of(study)[0])
+    if not sources:
+        return ""
+    return f"The study has forecasts from {' and from '.join(sources)}. A total that you type scales them."
+
+
 def case_shown(study: substock.Study, hypotheses: list[str], values: Values) -> ui.TagList:
-    unit = f", {study.unit}" if study.unit else ""
+    unit, others = f", {study.unit}" if study.unit else "", _other_forecasts(study)
+    label, hint = f"Our own forecast for next season, in all{unit}", "the study's" if others else "the model's"
     return ui.TagList(
-        widgets.box(
-            "forecast", f"Our own forecast for next season, in all{unit}", values["forecast"], hint="the model's"
-        ),
-        widgets.box("fall", "Cut productivity by, %", values["fall"], 100),
+        widgets.box("forecast", label, values["forecast"], hint=hint),
+        widgets.remark(others) if others else None,
+        widgets.remark("The study's own change in productivity is in force. Its study.toml sets it.")
+        if reopening.fall_of(study) is None
+        else widgets.box("fall", "Cut productivity by, %", values["fall"], 100),
         widgets.menu("hypothesis", "Hypothesis", dict(enumerate(hypotheses)), values.get("hypothesis", 0)),
     )
 
@@ -117,5 +127,7 @@ def read_aims(values: Values, study: substock.Study, hypothesis: str, community:
         whole_number(values["futures"], "the number of futures", 1, studies.MOST_FUTURES),
         read_benchmarks(study, values),
         None if values["forecast"] is None else number(values["forecast"], "the forecast", 0, LARGEST),
-        number(values["fall"] or 0, "the cut in productivity", -100, 100, 100),
+        None
+        if reopening.fall_of(study) is None
+        else number(values["fall"] or 0, "the cut in productivity", 100 * reopening.LEAST_FALL, 100, 100),
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from shiny import reactive, ui
 
 import substock
-from substock.explorer import charts, studies
+from substock.explorer import charts, reopening, studies
 from substock.explorer.shell import Progress, Shell, alert
 from substock.explorer.tab_state import Meeting
 from substock.explorer.views import Outcome
@@ -51,7 +51,9 @@ class Jobs:
         self.shell.start(lambda progress: substock.tune(study, progress=progress), load_the_best)
 
     def curve_question(self) -> object:
-        return self.meeting.aims(), set(self.meeting.choices().closed)
+        case = self.meeting.case()
+        policy = studies.checked(case, self.meeting.policy())
+        return self.meeting.aims(), self._search_settings(), studies.not_searched(policy, case)
 
     def draw_curve(self) -> None:
         on_screen = self.meeting.study(self.meeting.policy())
@@ -83,12 +85,14 @@ class Jobs:
 
     def save(self) -> None:
         meeting, subject = self.meeting, self.meeting.subject
-        study = meeting.study(meeting.policy(), *meeting.choices().pins.values())
+        study = meeting.study(meeting.policy(), *meeting.pinned_policies())
         study = studies.to_save(study, meeting.case(), meeting.aims())
         out = subject.folders.unused(subject.folder.parent, f"{subject.folder.name}-explored")
 
         def work(progress: Progress) -> Path:
-            return substock.save_results(substock.reassess(subject.results, study, progress), out, progress)
+            results = substock.reassess(subject.in_main_case, study, progress)
+            reopening.keep_main_fit(results, subject.main)
+            return substock.save_results(results, out, progress)
 
         def saved(_: Path) -> None:
             address = subject.folders.address(out)

@@ -56,7 +56,8 @@ def _page(subject: Subject) -> ui.Tag:
                 ui.div(
                     ui.div(ui.output_ui("areas"), ui.output_ui("sites")),
                     ui.div(
-                        *map(ui.output_ui, ("site_menu", "card", "benchmarks")), ui.p(words.CARD_KEY, class_="caption")
+                        *map(ui.output_ui, ("site_menu", "card", "benchmarks", "goal_in_force")),
+                        ui.p(words.CARD_KEY, class_="caption"),
                     ),
                     class_="beside",
                 ),
@@ -88,7 +89,7 @@ def _show_controls(meeting: Meeting) -> None:
             widgets.menu("start", "Start from", dict(enumerate(subject.starts)), values["start"]),
             meeting.levers().shown(values),
             ui.h2("What if"),
-            controls.case_shown(case, list(subject.cases), values),
+            controls.case_shown(case, subject.case_labels, values),
             ui.h2("Objectives"),
             controls.aims_shown(case, values),
         )
@@ -135,11 +136,10 @@ def _show_outcomes(meeting: Meeting, jobs: Jobs) -> None:
         (outcome, _), (pins, problem) = meeting.current(), meeting.pinned()
         if outcome is None or problem:
             return alert(problem) if outcome else None
-        return (
-            ui.div(views.comparison(outcome, pins), charts.pins_compared(outcome, list(pins.values())))
-            if pins
-            else None
-        )
+        if not pins:
+            return None
+        called = {number: pin.words for number, pin in meeting.choices().pins.items()}
+        return ui.div(views.comparison(outcome, pins, called), charts.pins_compared(outcome, list(pins.values())))
 
     @render.ui
     def areas() -> ui.Tag | None:
@@ -155,6 +155,10 @@ def _show_outcomes(meeting: Meeting, jobs: Jobs) -> None:
         if (outcome := meeting.current()[0]) is None:
             return None
         return ui.HTML(words.site_card(outcome.results, outcome.policy, meeting.case().space().names[meeting.site()]))
+
+    @render.ui
+    def goal_in_force() -> ui.Tag | None:
+        return views.goal_in_force(outcome, meeting.site()) if (outcome := meeting.current()[0]) else None
 
     @render.ui
     def trust() -> ui.Tag | None:
@@ -177,7 +181,7 @@ def meeting_app(results: substock.Results, folder: Path, folders: Folders) -> Ap
             "values": lambda: meeting.update(input["values"]()),
             "close": lambda: meeting.toggle("closed", input.close()),
             "join": lambda: meeting.toggle("community", input.join()),
-            "pin": lambda: meeting.pin(meeting.policy()),
+            "pin": meeting.pin,
             "compare": meeting.pin_status_quo,
             "unpin": lambda: meeting.unpin(input.unpin()),
             "best": jobs.search,

@@ -1,17 +1,21 @@
 """From what is on screen to a study."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import substock
 from substock import words
+from substock.explorer import reopening
 
 COMMUNITY = "the community"
 USUAL_ADDED_RISK = 0.05
 USUAL_FUTURES, MOST_FUTURES, MOST_YEARS = 2_000, 20_000, 200
 FLOOR_STEP, MOST_FLOOR = 0.05, 1.5
 CURVE_HARMS = (0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.25)
+CHOSEN = "These policies and objectives were chosen in the explorer."
+FIRST_NOTES = "The first report's notes follow. "
 Tables = dict[str, Any]
 
 
@@ -27,8 +31,8 @@ class Aims:
     futures: int
     benchmarks: dict[str, dict[str, float]]
     forecast: float | None
-    fall: float
-    """The share by which productivity is cut."""
+    fall: float | None
+    """The share by which productivity is cut. None leaves the study's own change, which differs by site or year."""
 
 
 def objectives_of(study: substock.Study) -> list[Any]:
@@ -71,6 +75,14 @@ def _allowing(objective: Any, allowed: float) -> Tables:
     return {**dict(objective), key: round(1 - allowed, 10) if key == "probability" else allowed}
 
 
+def _forecasts(case: substock.Study, total: float | None) -> list[Any]:
+    """A total that is typed over an earlier one keeps its CV."""
+    others, totals = reopening.forecasts_of(case)
+    if total is None:
+        return others
+    return [*others, *totals[:-1], {**dict(totals[-1] if totals else {}), "run": total}]
+
+
 def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> substock.Study:
     """The first of the `policies` is the one on screen."""
     objectives = [
@@ -92,12 +104,9 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
         "outlook": dict(case.outlook or {}),
         "benchmarks": aims.benchmarks or None,
     }
-    if aims.forecast is not None:
-        changes["outlook"]["forecasts"] = [*(changes["outlook"].get("forecasts") or ()), {"run": aims.forecast}]
-    if aims.fall:
-        if case.productivity:
-            raise substock.InputError("this study has a change in productivity of its own. Set the cut to 0.")
-        changes["productivity"] = {"factor": 1 - aims.fall}
+    changes["outlook"]["forecasts"] = _forecasts(case, aims.forecast) or None
+    if aims.fall != reopening.fall_of(case):
+        changes["productivity"] = {"factor": 1 - aims.fall} if aims.fall else None
     if aims.years != case.last_scored_year:
         changes.update({"years": aims.years, "scoring.last_year": None})
         # These were chosen for another horizon.
@@ -108,10 +117,23 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
     return substock.changed(case, changes)
 
 
-def named(case: substock.Study, policy: Tables) -> Tables:
-    """A policy under its plain label."""
-    checked = substock.changed(case, {"policies": [{**policy, "name": "?"}], "tune": [], "output.focus": None})
-    return {**policy, "name": words.policy_label(checked.policies[1], checked)}
+def checked(case: substock.Study, policy: Tables) -> Any:
+    """A policy from its settings, or else the error that a study file would get."""
+    return substock.changed(case, {"policies": [policy], "tune": [], "output.focus": None}).policies[1]
+
+
+def with_benchmarks(case: substock.Study, benchmarks: dict[str, dict[str, float]]) -> substock.Study:
+    return substock.changed(case, {"benchmarks": benchmarks or None})
+
+
+def with_own_goals(case: substock.Study, goals: dict[str, float]) -> substock.Study:
+    """These goals are its only benchmarks."""
+    sites = case.space().names
+    return with_benchmarks(case, {site: {"goal": goal} for site, goal in goals.items() if site in sites})
+
+
+def own_goals(study: substock.Study) -> dict[str, float]:
+    return {site: points.goal for site, points in (study.benchmarks or {}).items() if points.goal}
 
 
 def on_screen(study: substock.Study) -> substock.Results:
@@ -154,6 +176,14 @@ def search_for(study: substock.Study, settings: Tables) -> substock.Study:
     return substock.changed(study, {"policies": [policy], "tune": [search], "outlook": None, "output": {}})
 
 
+def not_searched(policy: Any, study: substock.Study) -> list[Tables]:
+    """All that a search leaves as it finds it, area by area."""
+    left = {"name", "rule", "by_area", "local_floor", "attainable"}
+    searched = {key for key, lever in policy.rule.levers.items() if lever.searched}
+    rules = (policy.rule_in(area).model_dump(exclude=searched) for area in policy.sites_by_area(study.space()))
+    return [policy.model_dump(exclude=left), *rules]
+
+
 def curve_search(study: substock.Study, settings: Tables) -> substock.Study:
     """The same search at each of several limits on harm, with no other objective."""
     least = CURVE_HARMS[0]
@@ -162,14 +192,40 @@ def curve_search(study: substock.Study, settings: Tables) -> substock.Study:
     return search_for(study, {**settings, "by_area": True, "alternatives": alternatives, "margin": 0})
 
 
+def _is_from_the_page(policy: Any, saved: substock.Study) -> bool:
+    """`to_save` puts the status quo first, and then the chosen policy and the pins."""
+    names = [other.name for other in saved.policies]
+    return saved.output.focus in names[: names.index(policy.name) + 1]
+
+
+def _as_it_was(policy: Any, first: substock.Study, study: substock.Study) -> Any:
+    """A rule in force that works out its own goals takes the user's, as it would in a study file."""
+    with suppress(substock.InputError):
+        return words.carried_over(policy, first, study)
+    return policy
+
+
+def _settings(policy: Any) -> Tables:
+    return policy.model_dump(exclude={"name"})
+
+
 def to_save(study: substock.Study, first: substock.Study, aims: Aims) -> substock.Study:
     """Led by the policy on screen, beside whatever the first report compared with, and with that report's notes."""
-    status_quo = [policy for policy in first.policies if policy.is_status_quo]
+    # A policy that was chosen or pinned at an earlier meeting may have started from current practice, but is not it.
+    status_quo = [
+        _as_it_was(policy, first, study)
+        for policy in first.policies
+        if policy.is_status_quo and not (first.output.is_chosen and _is_from_the_page(policy, first))
+    ]
     chosen, names = study.policies[1], [policy.name for policy in status_quo]
-    pins = [pin for pin in study.policies[2:] if not pin.is_status_quo]
-    sentences = [f"These policies and objectives were chosen in the explorer. The case is: {aims.hypothesis}."]
-    sentences += [f"Productivity is cut by {words.percent(aims.fall)}."] if aims.fall else []
-    sentences += [f"The first report's notes follow. {first.description}"] if first.description else []
+    pins = [pin for pin in study.policies[2:] if _settings(pin) not in map(_settings, status_quo)]
+    notes = first.description or ""
+    # What an earlier meeting said of its case may not be true of this one.
+    notes = notes.partition(FIRST_NOTES)[2] if notes.startswith(CHOSEN) else notes
+    sentences = [f"{CHOSEN} The case is: {aims.hypothesis}."]
+    if aims.fall:
+        sentences.append(f"Productivity is {'cut' if aims.fall > 0 else 'raised'} by {words.percent(abs(aims.fall))}.")
+    sentences += [FIRST_NOTES + notes] if notes else []
     name = f"{chosen.name} (chosen)" if chosen.name in names else chosen.name
     changes = {
         "policies": [*status_quo, {**dict(chosen), "name": name}, *pins],

@@ -12,7 +12,8 @@ from shiny import ui
 import substock
 from substock.explorer.shell import sender
 from substock.explorer.studies import COMMUNITY
-from substock.words import amount, option_of, percent, policy_in_plain_words, site_labels
+from substock.explorer.widgets import remark
+from substock.words import amount, option_of, percent, policy_goals, site_labels
 
 tags = ui.tags
 
@@ -109,8 +110,8 @@ def headline(outcome: Outcome) -> ui.TagList:
     )
 
 
-def comparison(current: Outcome, pins: dict[int, Outcome]) -> ui.Tag:
-    """`pins` are by the number that removes each."""
+def comparison(current: Outcome, pins: dict[int, Outcome], called: dict[int, str]) -> ui.Tag:
+    """The `pins`, and what each is `called`, are by the number that removes it."""
 
     def row(name: str, outcome: Outcome, last: ui.Tag | None = None) -> ui.Tag:
         values = [tags.td(value, data_pinned=key) for key, (_, value) in _figures(outcome).items()]
@@ -118,21 +119,16 @@ def comparison(current: Outcome, pins: dict[int, Outcome]) -> ui.Tag:
         verdict = tags.td(f"✗ {shortfall}" if shortfall else "✓ met", class_="missed" if shortfall else "met")
         return tags.tr(tags.th(name, scope="row"), *values, verdict, tags.td(last))
 
-    def called(pin: Outcome) -> str:
-        is_status_quo = pin.settings.is_status_quo
-        return (
-            pin.policy
-            if is_status_quo
-            else f"{pin.policy[0]}: {policy_in_plain_words(pin.settings, pin.results.study)}"
-        )
-
     rows = [
-        row(called(pin), pin, sender("✕", "unpin", number, class_="chip", aria_label=f"Remove {pin.policy[0]}"))
+        row(called[number], pin, sender("✕", "unpin", number, class_="chip", aria_label=f"Remove {pin.policy[0]}"))
         for number, pin in pins.items()
     ]
     headings = ["Policy", *(label for label, _ in _figures(current).values()), "Objectives"]
     head = tags.thead(tags.tr(*map(tags.th, headings), tags.td()))
-    return _scrolling("The pinned policies", head, tags.tbody(row("On screen", current), *rows))
+    return ui.div(
+        _scrolling("The pinned policies", head, tags.tbody(row("On screen", current), *rows)),
+        remark("A pin keeps its rule and its goals. It meets the same futures and limits as the policy on screen."),
+    )
 
 
 def _risk_bar(risk: float, unfished: float, number: int) -> ui.Tag:
@@ -193,6 +189,24 @@ def area_table(outcome: Outcome) -> ui.Tag:
 
     body = (row(area, sites) for area, sites in {**rows, "Whole stock": season.iloc[-1:]}.items())
     return tags.table(tags.thead(tags.tr(*map(tags.th, head))), tags.tbody(*body))
+
+
+def goal_in_force(outcome: Outcome, site: int) -> ui.Tag | None:
+    """A rule may aim for a multiple of the goal in a site's box, or have no goals at all."""
+    policy, study = outcome.settings, outcome.results.study
+    if not study.is_brood:
+        return None
+    if (goals := policy_goals(policy, study)) is None:
+        return remark("The policy on screen has no fixed goal for this site.")
+    names = study.space().names
+    area, sites = next(found for found in policy.sites_by_area(study.space()).items() if site in found[1])
+    has_lines = study.fit is not None and len(study.fit.fitted_model.lines(study.fit)) > 1
+    if len(sites) == 1 or has_lines or not policy.rule_in(area).is_mixed:
+        return remark(f"The goal of the policy on screen is {goals[names[site]]:,.0f} here.")
+    total = sum(goals[names[other]] for other in sites)
+    return remark(
+        f"The goal of the policy on screen is {total:,.0f} for the {len(sites)} sites that it fishes together."
+    )
 
 
 def first_advice(results: substock.Results) -> ui.Tag:

@@ -13,9 +13,10 @@ Values = Mapping[str, Any]
 
 
 def _as_text(value: float | None, factor: float) -> str:
-    if value is None:
+    """In full, since what a box shows is what is simulated. An amount of fish is to the nearest one."""
+    if not isinstance(value, int | float):
         return ""
-    return f"{value * factor:.0f}" if factor > 10_000 else f"{value * factor:.6g}" if factor != 1 else f"{value:.12g}"
+    return f"{value * factor:.0f}" if factor > 1_000 else f"{value * factor:.6g}" if factor != 1 else f"{value:.12g}"
 
 
 def box(name: str, label: str, value: float | None, factor: float = 1, hint: str | None = None) -> ui.Tag:
@@ -32,10 +33,11 @@ def box(name: str, label: str, value: float | None, factor: float = 1, hint: str
     return ui.div(tags.label(label, for_=name), field, class_="field")
 
 
-def slider(name: str, label: str, value: float, most: float, step: float, factor: float, whose: str) -> ui.Tag:
+def slider(name: str, label: str, value: float | None, most: float, step: float, factor: float, whose: str) -> ui.Tag:
     """With a box beside it, for an exact value."""
     shared: dict[str, Any] = {"value": _as_text(value, factor), "data_set": name, "data_factor": factor}
-    span: dict[str, Any] = {"min": 0, "max": _as_text(max(most, value), factor), "step": _as_text(step, factor)}
+    most = max(most, value) if isinstance(value, int | float) else most
+    span: dict[str, Any] = {"min": 0, "max": _as_text(most, factor), "step": _as_text(step, factor)}
     return ui.div(
         tags.label(label, for_=name),
         tags.input(id=f"{name}_slider", type="range", aria_label=f"{whose}{label}", **span, **shared),
@@ -47,6 +49,10 @@ def slider(name: str, label: str, value: float, most: float, step: float, factor
 def menu(name: str, label: str, choices: Mapping[Any, str], chosen: object) -> ui.Tag:
     options = (tags.option(text, value=str(key), selected=str(key) == str(chosen)) for key, text in choices.items())
     return ui.div(tags.label(label, for_=name), tags.select(*options, id=name, data_set=name), class_="field wide")
+
+
+def remark(text: str) -> ui.Tag:
+    return ui.p(text, class_="caption")
 
 
 def switch(name: str, label: str, is_on: bool) -> ui.Tag:

@@ -15,6 +15,8 @@ from substock.study.changes import changed
 from substock.study.model import Study
 from substock.workflows.running import simulate
 
+EARLIER = "From the first report: "
+
 
 def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Results:
     """Simulate a study under each hypothesis of an earlier result, and keep its warnings and replay.
@@ -41,8 +43,7 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
     if replay := replay_of(earlier):
         replay.store_in(results)
     new_warnings = warnings_of(labelled(results))
-    carried_over = [
-        f"From the first report: {warning}" for warning in warnings_of(labelled(earlier)) if warning not in new_warnings
-    ]
+    earlier_warnings = dict.fromkeys(warning.removeprefix(EARLIER) for warning in warnings_of(labelled(earlier)))
+    carried_over = [EARLIER + warning for warning in earlier_warnings if warning not in new_warnings]
     results.data.attrs["warnings"] = json.dumps([*results.warnings, *carried_over])
     return results

@@ -10,6 +10,8 @@ function sendValues() {
 function valueOf(control) {
   if (control.type === "checkbox") return control.checked;
   if (control.tagName === "SELECT") return control.value;
+  // A box that holds no number, such as "8e", has a blank value. The server must refuse it, and not take it for blank.
+  if (control.validity.badInput) return "not a number";
   return control.value === "" ? null : Number(control.value) / Number(control.dataset.factor);
 }
 
@@ -20,12 +22,23 @@ document.addEventListener("input", ({ target }) => {
 });
 
 // A key that is held down on a slider makes one change, not twenty.
-document.addEventListener("change", ({ target }) => {
+function changed({ target }) {
   if (!target.dataset.set) return;
   unsent[target.dataset.set] = valueOf(target);
+  target.toggleAttribute("data-unreadable", target.validity.badInput);
   clearTimeout(timer);
   timer = setTimeout(sendValues, 60);
-});
+}
+
+// From a blank to no number, or back, is no change to the browser.
+function checkReadable(event) {
+  const { target } = event;
+  if (target.dataset?.set && target.validity.badInput !== target.hasAttribute("data-unreadable")) changed(event);
+}
+
+document.addEventListener("change", changed);
+document.addEventListener("focusout", checkReadable);
+document.addEventListener("keyup", (event) => event.key === "Enter" && checkReadable(event));
 
 function press({ target }) {
   const button = target.closest("[data-send]");
