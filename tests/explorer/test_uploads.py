@@ -13,7 +13,8 @@ import substock
 from substock.cli.main import main
 
 def assess(*arguments, **options):
-    raise substock.FitFailed("the fit has not converged. Try --model gompertz.")
+    failures = ["The chains never met. Try --model gompertz."]
+    raise substock.FitFailed(substock.Fit({}, {"source": "sound.csv", "failures": failures, "table_alerts": []}))
 
 substock.assess = assess
 main()
@@ -118,7 +119,7 @@ def test_a_failed_fit_is_an_error_and_gives_no_advice(browser, tmp_path):
     with explorer(cwd=tmp_path, program=("-c", FAILS)) as address, tab(browser, address) as page:
         upload(page, "sound.csv", HERRING)
         page.get_by_role("button", name="Assess").click()
-        expect(page.get_by_role("alert")).to_contain_text("the fit has not converged. Try --model gompertz.")
+        expect(page.get_by_role("alert")).to_contain_text("there is no advice. The chains never met. Try --model")
         expect(ready(page)).to_have_count(0)
         assert (page.url, list(tmp_path.iterdir())) == (f"{address}table/", [])
         menu(page, "model").select_option("production")
