@@ -92,7 +92,7 @@ class Maker:
         return Menu(ui.input_text(name, caption, text), parse(text.strip()) if text.strip() else None)
 
     def numbers(self, option: str, label: str, boxes: list[str], join: Callable[[list[Any]], Any]) -> Menu:
-        values = [self.answers.get(f"{option}_{n}") for n in range(len(boxes))]
+        values: list[Any] = [self.answers.get(f"{option}_{n}") for n in range(len(boxes))]
         widgets = [
             ui.input_numeric(self._id(f"{option}_{n}"), box, values[n], width="5.5rem") for n, box in enumerate(boxes)
         ]
@@ -101,7 +101,7 @@ class Maker:
 
     def amount(self, option: str, label: str, scale: float = 1) -> Menu:
         name, caption = self.parts(option, label)
-        value = self.answers.get(option)
+        value: Any = self.answers.get(option)
         return Menu(ui.input_numeric(name, caption, value), value if value is None or scale == 1 else value / scale)
 
 
