@@ -47,12 +47,12 @@ def assert_nothing_is_chosen(page):
 
 
 def test_unknown_headings_are_asked_about_and_a_filter_goes_with_the_site_column(page):
-    upload(page, "sound.csv", HERRING.set_axis(["Bucht", "year", "Menge", "catch (t)", "area"], axis=1))
+    upload(page, "sound.csv", HERRING.set_axis(["Bucht", "year", "Menge (t)", "catch (t)", "area"], axis=1))
     expect(page.get_by_role("alert")).to_contain_text("--")
     assert_nothing_is_chosen(page)
     menu(page, "site").select_option("area")
     expect(page.get_by_role("alert")).to_contain_text("--spawners")
-    menu(page, "spawners").select_option("Menge")
+    menu(page, "spawners").select_option("Menge (t)")
     page.check("#all")
     (alder := page.get_by_label("Bucht=Alder")).check()
     expect(ready(page)).to_contain_text("The sites are: North. Only the rows with Bucht=Alder are read.")
