@@ -6,6 +6,7 @@ import sys
 import pandas as pd
 import pytest
 import xarray as xr
+from helpers import WITHOUT_ARVIZ
 
 import substock
 
@@ -122,7 +123,10 @@ def test_the_studies_are_listed(cli):
 )
 def test_heavy_libraries_load_only_when_needed(code, absent):
     loaded = subprocess.run(
-        [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], capture_output=True, text=True, check=True
+        [sys.executable, "-c", f"{WITHOUT_ARVIZ}; {code}; print(*sys.modules)"],
+        capture_output=True,
+        text=True,
+        check=True,
     )
     assert not set(absent) & set(loaded.stdout.split())
 

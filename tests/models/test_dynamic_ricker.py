@@ -255,7 +255,7 @@ def test_awkward_tables_are_fitted_and_said_to_be():
     table = table.reset_index().query("(site != 's1' or year < 2008) and (site != 's2' or year > 2014)")
     table.loc[table.year == 2020, "spawners"] = np.nan
     fitted = substock.fit(table, ages=AGES)
-    for words in ("counted in 1 site-year", "end early at s1 (2007)", "Not assessed, with fewer than 5", "s2 (0)"):
+    for words in ("zero in 1 site-year", "end early at s1 (2007)", "Not assessed, with fewer than 5", "s2 (0)"):
         assert words in notes_and_warnings(fitted)
     assert (fitted.sites, fitted.years[-1]) == (("s0", "s1", "s3"), 2020)
     spread = np.log(fitted.draws("start_spawners")[:, -2]).std(axis=0)

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import WITHOUT_ARVIZ
 from scipy.optimize import minimize_scalar
 from scipy.special import logit
 from scipy.stats import norm
@@ -310,7 +311,7 @@ def test_threads_change_no_draw():
 
 def test_the_fit_needs_no_jax(tmp_path):
     simulate(15, sites=1, years=12).table.to_csv(tmp_path / "t.csv", index=False)
-    code = "import sys, substock; substock.fit(sys.argv[1]); sys.exit('jax' in sys.modules)"
+    code = f"{WITHOUT_ARVIZ}; import substock; substock.fit(sys.argv[1]); sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code, tmp_path / "t.csv"], check=False).returncode == 0
 
 

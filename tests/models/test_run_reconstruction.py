@@ -89,9 +89,9 @@ def test_the_density_is_that_of_a_plain_loop():
         runs = returns.sum(axis=1)
         spawners, sd = runs * (1 - rate[:, None] * exposed), np.sqrt(np.log1p(cvs**2) + at["count_error"] ** 2)
         plain = lognorm.logpdf(counts, sd, scale=spawners)[counts > 0].sum()
-        plain += norm.logcdf(np.log(np.nanmin(np.where(counts > 0, counts, np.nan), axis=0) / spawners) / sd)[
-            counts == 0
-        ].sum()
+        found = np.where(counts > 0, counts, np.nan)
+        missed = np.minimum(np.nanmin(found, axis=0), np.nanmedian(found, axis=0) / 10)
+        plain += norm.logcdf(np.log(missed / spawners) / sd)[counts == 0].sum()
         plain += lognorm.logpdf(
             river.catch.catch, np.sqrt(np.log1p(0.08**2)), scale=(runs - spawners).sum(axis=1)
         ).sum()

@@ -13,6 +13,9 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT.parent / "shared" / "data"
 STORED = ROOT / "tests" / "stored"
 
+# ArviZ is only a test tool here. From version 1, arviz-stats finds its base package, which brings in JAX.
+WITHOUT_ARVIZ = "import sys; sys.modules['arviz_base'] = None"
+
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x_1$ $x_1", "X̱aayda Gwaay ʔəłk̓", "_Rivière-à-Pierre"]
 # Everything must lie within the page, and no box may cut off its own content.
 CLIPPED = """() => [...document.querySelectorAll('body *')].filter(element => {
