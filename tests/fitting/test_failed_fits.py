@@ -86,8 +86,18 @@ def test_a_fit_that_runs_away_gives_diagnostics_and_no_quota(cli, tmp_path):
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "R-hat" in report
     assert "move a little with --seed" not in report
-    with pytest.raises(substock.FitFailed, match="unfished biomass"):
-        substock.default_study(substock.load_fit(tmp_path / "out" / "posterior.nc"))
+    assert faults_of(substock.load_fit(tmp_path / "out" / "posterior.nc"))
+
+
+def test_a_failed_fit_is_not_tuned_and_its_study_gives_no_quota(salmon):
+    add_hindcast(fitted := with_draws(salmon, b=0.05))
+    study = substock.default_study(fitted)
+    with pytest.raises(substock.FitFailed, match="failed its hindcast"):
+        substock.tune(study)
+    results = substock.simulate(study, replicates=10)
+    assert "next_year" not in results.tables
+    assert "Next season" not in substock.words.brief(results)
+    assert substock.words.how_sure(results).startswith("Do not rely on this.")
 
 
 def test_a_hypothesis_whose_refit_runs_away_is_named_and_the_report_is_written(monkeypatch, tmp_path):

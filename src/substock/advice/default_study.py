@@ -23,7 +23,7 @@ from substock.data.side_amounts import SideReading
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.model import Fit, FittedModel
 from substock.fitted.population import believable
-from substock.fitting.failure import require_sound
+from substock.fitting.failure import faults_of
 from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
 from substock.scoring.objectives import Objective
@@ -79,7 +79,6 @@ def default_study(
     """
     terms, model = Terms(max_harm, max_added_risk, min_rate, max_rate, control), fitted.fitted_model
     terms.require_apply_to(model)
-    require_sound(fitted)
     study = _as_the_model_has_it(fitted, terms, survey_error, horizon, rebuild_by)
     sentences = [study.description or ""]
     reading = SideReading(fitted.facts.unit, fitted.observed, sentences, sentences, counts_are_an_index(model))
@@ -114,7 +113,9 @@ def default_study(
             f"No goal under {percent(LEAST_GOAL)} of Smsy{', or of your own goal,' if study.benchmarks else ''} is "
             "tried, so that fishing stops if productivity falls."
         )
-    return changed(study, {"tune": searches, "description": " ".join(sentences)})
+    # A failed fit can be simulated to see what went wrong, but it gives no quota, and `tune` refuses it.
+    no_quota = {"outlook": None} if faults_of(fitted) else {}
+    return changed(study, {"tune": searches, "description": " ".join(sentences), **no_quota})
 
 
 def _as_the_model_has_it(

@@ -19,6 +19,7 @@ from substock.engine.plan import Plan, make_plan
 from substock.engine.results import Results
 from substock.engine.simulate import run_plan, with_options
 from substock.engine.workers import dask_client
+from substock.fitting.failure import require_sound
 from substock.management.policy import Policy
 from substock.study.changes import changed, in_scenario, scenarios_of
 from substock.study.model import Study, Tuning
@@ -76,6 +77,8 @@ def tune(
     study = with_options(study, seed, replicates)
     scenarios = scenarios_of(study)
     _require_tunable(study)
+    if study.fit:
+        require_sound(study.fit)
     make_plan(study)
     searches = [
         (number, (AreaSearch if tuning.by_area else Search)(in_scenario(study, scenario), tuning))

@@ -73,7 +73,7 @@ def fit(
 
     Returns:
         The posterior draws, with the data behind them and the checks on them. A fit that failed is returned too, with
-        the reasons in `info["failures"]`, and `default_study` refuses it.
+        the reasons in `info["failures"]`, and `tune` refuses it.
     """
     table = as_table(table)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)

@@ -20,6 +20,7 @@ from substock.data.table import Table
 from substock.engine.shared_tasks import SharedTasks
 from substock.engine.simulate import simulate, with_options
 from substock.fitted.model import Fit, FittedModel
+from substock.fitting.failure import require_sound
 from substock.fitting.kept_table import table_of
 from substock.management.policy import NO_FISHING, Policy
 from substock.study.changes import changed
@@ -46,7 +47,7 @@ def advice_from(refit: Fit, options: dict[str, Any]) -> PastAdvice:
     """As `assess` would choose it with these options, with none of the work that only its report needs."""
     options = dict(options)
     searches, replicates = options.pop("search", True), options.pop("replicates", None)
-    study = with_options(default_study(refit, **options), None, replicates)
+    study = with_options(default_study(require_sound(refit), **options), None, replicates)
     study = changed(study, {**METRICS_ONLY, "years": study.last_scored_year, "tune": _could_be_advised(study)})
     results = (tune if searches and study.tune else simulate)(study, workers=1)
     name = advised(results)
