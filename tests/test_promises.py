@@ -129,7 +129,7 @@ def test_released_options_and_study_keys_remain(release):
 @pytest.mark.parametrize(
     "page",
     [
-        *(release / "tutorial.md" for release in (FIRST, SECOND)),
+        *(pytest.param(release / "tutorial.md", marks=pytest.mark.long) for release in (FIRST, SECOND)),
         *(pytest.param(SECOND / name, marks=pytest.mark.long) for name in ("python.md", "study-files.md")),
         # Today's manual has much the same examples, and `make test` runs those.
         *(

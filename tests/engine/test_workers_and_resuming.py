@@ -149,7 +149,7 @@ def test_too_little_disk_is_refused_at_the_start(monkeypatch, tmp_path):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("how", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.long)])
 def test_a_stopped_command_resumes(tmp_path, how):
     model = study(replicates=200_000, years=100)
     substock.save_study(model, tmp_path / "my.toml")
