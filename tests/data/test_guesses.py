@@ -292,3 +292,20 @@ def test_a_suggested_option_is_quoted_as_every_shell_accepts(code, cli, tmp_path
 def test_a_shell_passes_a_suggested_value_on_unchanged(code):
     words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {flag('--missing', code)}"], text=True).splitlines()
     assert words in (["--missing", code], [f"--missing={code}"])
+
+
+@pytest.mark.parametrize(("has_subtotal", "scale"), [(True, 1), (True, 1000), (False, 1)])
+def test_a_subtotal_with_no_grand_total_is_not_counted_twice(has_subtotal, scale):
+    years = np.arange(2001, 2021)
+    troll, net, sport, food = np.random.default_rng(0).integers(100, 900, (4, len(years)))
+    troll, sport = scale * troll, scale * sport
+    fleets = {"troll": troll, "net": net, "sport": sport, "food": food}
+    if has_subtotal:
+        fleets["commercial"] = troll + net
+    catch = pd.concat(
+        pd.DataFrame({"site": "A", "year": years, "fleet": fleet, "catch": fish}) for fleet, fish in fleets.items()
+    )
+    surveys = pd.DataFrame({"site": "A", "year": years, "spawners": 9 * net})
+    table = read_table(surveys, catch_file=catch, sum_duplicates=True)
+    np.testing.assert_array_equal(table.frame.catch, troll + net + sport + food)
+    assert any('"commercial"' in note for note in table.notes) == has_subtotal

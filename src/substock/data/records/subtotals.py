@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
+from itertools import combinations
 
-from substock.core.errors import counted
+from substock.core.errors import counted, listed
 from substock.data.cells.values import as_text, is_missing, is_numeric, site_key
 from substock.data.reading import Options, Reading
 from substock.data.records.rows import HARVEST, Record
@@ -12,6 +13,10 @@ from substock.data.vocabulary import ROLES
 
 Label = tuple[str, str]
 """A column, and a text in it."""
+Kind = tuple[Label, ...]
+"""What tells a row from the others of its site and year."""
+MOST_KINDS = 8
+"""Among more rows, some nearly always add up to another by chance."""
 WHOLE = re.compile(r"(grand[ _])?totals?:?|sum|all([ _]\w+)?")
 """Longer texts, such as the survey method "total count", are totals only if they add up."""
 
@@ -49,6 +54,32 @@ def _total_label(groups: list[list[Record]], reading: Reading) -> Label | None:
     return max(labels_of_totals, key=lambda label: sum(own for own, _ in amounts[label]), default=None)
 
 
+def _without_subtotals(records: list[Record], groups: list[list[Record]], reading: Reading) -> list[Record]:
+    """With no grand total, a kind of row that keeps being the sum of some of the others would count those twice."""
+    by_kind, sums = [], defaultdict[tuple[Kind, tuple[Kind, ...]], list[float]](list)
+    for group in (group for group in groups if 3 < len(group) <= MOST_KINDS):
+        labels = [set(_labels(record, reading)) for record in group]
+        rows = {tuple(sorted(own - set.intersection(*labels))): row for own, row in zip(labels, group, strict=True)}
+        by_kind.append(rows)
+        amounts = {kind: float(row.value) for kind, row in sorted(rows.items()) if kind and float(row.value) > 0}
+        for parts in (parts for size in range(2, len(amounts)) for parts in combinations(amounts, size)):
+            total = sum(amounts[part] for part in parts)
+            # A small part must not be lost in the rounding of a large one.
+            slack = min(ROUNDING * total, *(amounts[part] / 2 for part in parts))
+            for kind in amounts.keys() - parts:
+                if abs(amounts[kind] - total) <= slack:
+                    sums[kind, parts].append(total)
+    dropped = set[int]()
+    for (kind, parts), totals in sums.items():
+        together = [rows for rows in by_kind if {kind, *parts} <= rows.keys()]
+        telling = sum(all(float(rows[part].value) > 0 for part in parts) for rows in together)
+        if len(set(totals)) > 2 and len(totals) >= SHARE_OF_ROWS * telling:
+            dropped.update(id(rows[kind]) for rows in together)
+            names = listed(f'"{part[0][1]}"' for part in parts)
+            reading.note(f'The rows with "{kind[0][1]}" in "{kind[0][0]}" are the sum of {names}, and are passed over.')
+    return [record for record in records if id(record) not in dropped]
+
+
 def without_parts_of_totals(records: list[Record], reading: Reading, options: Options) -> list[Record]:
     """Where a total stands among its parts, it alone is read.
 
@@ -61,7 +92,7 @@ def without_parts_of_totals(records: list[Record], reading: Reading, options: Op
     repeated = [group for group in groups.values() if len(group) > 1]
     of_amounts = [group for group in repeated if ROLES[group[0].role].kind == "amount"]
     if (label := _total_label(of_amounts, reading)) is None:
-        return records
+        return _without_subtotals(records, of_amounts, reading)
     dropped, site_years, short = set[int](), set[tuple[str, int]](), set[tuple[str, int]]()
     for group in repeated:
         totals = [record for record in group if label in _labels(record, reading)]
