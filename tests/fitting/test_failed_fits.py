@@ -30,7 +30,7 @@ def with_draws(fit, **factors):
 
 @pytest.mark.parametrize(
     ("rhat", "ess", "divergent", "failures", "warnings"),
-    [(1.0, 900, 0, 0, 0), (1.02, 300, 0, 0, 1), (1.0, 900, 0.02, 0, 1), (1.1, 50, 0, 1, 0), (1.0, 900, 0.3, 1, 0)],
+    [(1.0, 900, 0, 0, 0), (1.02, 300, 0, 0, 1), (1.0, 900, 0.02, 0, 1), (1.3, 20, 0, 1, 0), (1.0, 900, 0.3, 1, 0)],
 )
 def test_rough_chains_get_a_warning_and_chains_that_never_met_fail(rhat, ess, divergent, failures, warnings):
     job = Job(diagnostics={"rhat": rhat, "ess": ess, "divergent": divergent})

@@ -293,7 +293,7 @@ def test_the_biomass_fit_is_backtested_at_fewer_years_and_says_so(monkeypatch):
 
 @pytest.mark.long
 def test_a_fit_that_has_not_converged_says_so_and_threads_change_no_draw(monkeypatch):
-    monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=40, kept=20))
+    monkeypatch.setattr(gompertz, "RUN", gompertz.RUN._replace(warmup=40, kept=20, depth=2))
     monkeypatch.setattr(nuts, "MOST_DIVERGENT", 0)
     one_site = simulated_surveys()[0].xs("A", level="site")[:15]
     one, two = (substock.fit(one_site, model="gompertz", workers=workers, hindcast=False) for workers in (1, 2))

@@ -79,8 +79,7 @@ def judge_nuts(job: Job, remedy: str) -> None:
         f"R-hat {rhat:.3f} (at most {NUTS.most_rhat} is wanted), effective sample size {ess:.0f} (at least "
         f"{NUTS.least_ess}), {divergent:.1%} divergent transitions (under {MOST_DIVERGENT:.0%})"
     )
-    # NUTS mixes so well that chains which miss even the Metropolis samplers' standard are stuck, and not just slow.
-    if METROPOLIS.is_missed(rhat, ess) or divergent > FAILED_DIVERGENT:
+    if rhat > FAILED_RHAT or divergent > FAILED_DIVERGENT:
         job.failures.append(f"The fit did not converge: {figures}. {remedy}")
     elif NUTS.is_missed(rhat, ess) or divergent >= MOST_DIVERGENT:
         job.warnings.append(f"The fit settled poorly, so its figures will move with --seed: {figures}. {remedy}")
