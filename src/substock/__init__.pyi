@@ -7,6 +7,7 @@ from .advice.default_study import default_study as default_study
 from .advice.hypotheses import hypotheses as hypotheses
 from .backtesting.record import Backtest as Backtest
 from .core.errors import InputError as InputError
+from .core.notes import Note as Note
 from .data.preview import Preview as Preview
 from .data.preview import preview as preview
 from .data.reader import read_table as read_table

@@ -12,6 +12,7 @@ import typer
 from substock.cli import display
 from substock.cli.options import Benchmarks, Model, Out, StudyPath, TablePath, what_else_is_open, with_shared_options
 from substock.core.errors import InputError
+from substock.core.notes import within
 from substock.core.process import collect_garbage_seldom
 from substock.core.version import __version__
 
@@ -178,7 +179,7 @@ def assess(
             else:
                 report.write(results)
     if failure:
-        print(f"Error: {failure}\nThe fit's diagnostics are in {out / 'report.html'}", file=sys.stderr)
+        print(f"Error: {failure.message}\nThe fit's diagnostics are in {out / 'report.html'}", file=sys.stderr)
         raise typer.Exit(FAILED_FIT)
     display.show_results(results, out)
 
@@ -358,7 +359,7 @@ def _run_study(path: Path, out: Path, job: Callable[..., "Results"], options: di
             code_files(study)
             results = job(study, **running)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise within(path, error) from None
         report.write(results)
     display.show_results(results, out)
 
@@ -448,7 +449,7 @@ def main() -> None:
         # On Windows, Click would expand a code such as --missing "*" into the names of files.
         app(prog_name="substock", windows_expand_args=False)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error.message}", file=sys.stderr)
         sys.exit(2)
     except SystemError as error:
         # Ctrl-C inside a compiled kernel arrives as this.

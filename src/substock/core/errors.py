@@ -8,6 +8,15 @@ from itertools import groupby
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
+    @property
+    def message(self) -> str:
+        """As the terminal shows it. Where an option is the remedy, this is a `Note`, with a code and fields."""
+        return self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
+
+    def __str__(self) -> str:
+        # A traceback is read in Python, where an option is a keyword.
+        return getattr(message := self.message, "worded", message.__str__)()
+
 
 def listed(names: Iterable[object], most: int = 12) -> str:
     """Join names for a sentence, cutting a long list short."""

@@ -17,7 +17,8 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import listed, unknown
+from substock.core.notes import Note, refusal
 
 Tables = dict[str, Any]
 """Nested dictionaries with the keys of a study file. A two-dimensional array stands for (draw, site)."""
@@ -92,11 +93,14 @@ class Within:
             raise ValueError(f"{value} is out of range. It must be {self}.")
         return value
 
-    def require(self, value: Any, option: str) -> Any:
+    def require(self, value: Any, place: str) -> Any:
         try:
             return self.check(value)
         except ValueError as error:
-            raise InputError(f"{option}: {error}") from None
+            raise refusal("general.within", place=place, cause=str(error)) from None
+
+    def require_of(self, option: str, value: Any) -> Any:
+        return self.require(value, Note("general.option", name=option))
 
     def keywords(self) -> dict[str, float]:
         ends = {

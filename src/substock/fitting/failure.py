@@ -26,7 +26,9 @@ class FitFailed(InputError):
         super().__init__(fit)
         self.fit = fit
 
-    def __str__(self) -> str:
+    @property
+    def message(self) -> str:
+        """The cause and the remedy."""
         return " ".join([f"the fit to {self.fit.facts.source} failed, so there is no advice.", *faults_of(self.fit)])
 
 

@@ -77,7 +77,7 @@ def fit(
     """
     table = as_table(table)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
-    job = Job(SEEDS.require(seed, "--seed"), workers, progress)
+    job = Job(SEEDS.require_of("seed", seed), workers, progress)
     chosen = choose_model(table, model, without_defaults(settings))
 
     def make() -> Fit:

@@ -10,6 +10,7 @@ import tomli_w
 import xarray as xr
 
 from substock.core.errors import InputError, require_format
+from substock.core.notes import within
 from substock.core.version import STUDY_FORMAT
 from substock.data.cells.text import decode, read_bytes
 from substock.data.side_amounts import SideReading
@@ -53,7 +54,7 @@ def parse_study(text: str, path: Path) -> Study:
     try:
         return make_study(_with_all_files(tables, path.parent))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise within(path, error) from None
 
 
 def _with_all_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -56,12 +56,12 @@ def backtest(
         The scores by model and site, and the forecasts behind them.
     """
     table, notes = as_table(table), list[str]()
-    SEEDS.require(seed, "--seed")
-    Within(20, 100_000).require(replicates, "--replicates")
+    SEEDS.require_of("seed", seed)
+    Within(20, 100_000).require_of("replicates", replicates)
     models = _models(table, model, stated_settings(without_defaults(settings)), notes)
     table = models[0].populations_of(table)
     plan = run.schedule(
-        table, None if cuts is None else np.ravel(cuts).tolist(), Within(1, 50).require(horizon, "--horizon")
+        table, None if cuts is None else np.ravel(cuts).tolist(), Within(1, 50).require_of("horizon", horizon)
     )
 
     def tested() -> Backtest:

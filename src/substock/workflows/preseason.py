@@ -64,7 +64,7 @@ def preseason(
     fish = table.data.spawners.fillna(whole_run(table.everything)).fillna(table.data.get("recruits", 0))
     lines = split_lines(table, [site for site, ages in table.ages.items() if set(ages) == {2}], fish.values)
     model_runs, notes = dict[int, pd.DataFrame](), list(lines.notes)
-    forecaster = Forecaster(lines, model_runs, SEEDS.require(seed, "--seed"))
+    forecaster = Forecaster(lines, model_runs, SEEDS.require_of("seed", seed))
     if not forecaster.runs.count():
         raise InputError(f"{table.source} has ages, but no run that they are of. Name it with --run or --catch.")
     # A year whose spawners have been counted is over, even if its catch is not yet known.

@@ -54,8 +54,8 @@ def replay(
     if (fit := study.fit) is None:
         raise InputError("a replay needs a fitted population. Give the output folder of `substock assess`.")
     reconstruction_of(fit)
-    Within(1, 5_000).require(replicates, "--replicates")
-    seed = SEEDS.require(study.seed if seed is None else seed, "--seed")
+    Within(1, 5_000).require_of("replicates", replicates)
+    seed = SEEDS.require_of("seed", study.seed if seed is None else seed)
     chosen = _policies_named(study, policies)
     years = checked_cuts(cuts, fit) if cuts is not None and len(cuts) else None
     # For its rehearsal, which refuses a policy that cannot run before the refits start.
