@@ -6,11 +6,12 @@ from helpers import ROOT
 
 import substock
 from substock import InputError
-from substock.advice.rule_in_force import read_current_rule
-from substock.advice.run_forecasts import read_forecast
+from substock.data.agency_forecasts import read_forecast
 from substock.data.areas import read_areas
 from substock.data.benchmarks import benchmarks_for
+from substock.data.rule_in_force import read_current_rule
 from substock.data.side_amounts import SideReading
+from substock.management.rules import RateTable
 from substock.models.capacity_priors import read_priors
 from substock.models.production.user_priors import read_unfished
 from substock.models.run_reconstruction.model import RunReconstruction
@@ -58,7 +59,7 @@ def limits(source, reading):
 
 
 def rule(source, reading, areas=AREAS):
-    rules = read_current_rule(source, areas, reading)
+    rules = read_current_rule(source, areas, reading, RateTable.model_validate)
     return {area: [(row["abundance"], round(row["rate"], 9)) for row in rows] for area, rows in rules.items()}
 
 

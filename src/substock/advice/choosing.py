@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import ratio
-from substock.data.cycles import off_years
+from substock.core.cycles import off_years
 from substock.engine.results import Results
 from substock.fitted.model import Fit
 from substock.management.policy import Policy

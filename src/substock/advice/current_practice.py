@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
+from substock.core.cycles import off_years
+from substock.core.limits import HIGHEST_RATE
+from substock.core.names import Areas
 from substock.core.spec import Tables
-from substock.data.areas import Areas
-from substock.data.cycles import off_years
-from substock.data.harvest import HIGHEST_RATE, recorded_rates
+from substock.data.harvest import recorded_rates
 from substock.fitted.model import Fit
-from substock.management.policy import AS_MANAGED, WHOLE_STOCK
+from substock.management.policy import AS_MANAGED, CURRENT_RULE, WHOLE_STOCK
 from substock.management.rules.as_managed import aimed_rate, logit_of
 
 RECENT_YEARS = 20
@@ -153,3 +154,10 @@ def departure_from_one_rate(fit: Fit) -> float:
         return 0.0
     residuals = logits[has_rate] - design @ np.linalg.lstsq(design, logits[has_rate], rcond=None)[0]
     return float(np.sqrt((residuals**2).sum() / (len(years) - design.shape[1] + 1)))
+
+
+def policy_in_force(rows: dict[str, list[dict[str, float]]], areas: Areas | None, is_brood: bool) -> Tables:
+    """Salmon are managed in season, so the rate falls on the run that comes. A biomass quota is set ahead."""
+    rule = {"kind": "table", "rows": next(iter(rows.values())), "sets": "rate" if is_brood else "catch"}
+    by_area = None if "" in rows else {area: {"rule": {"rows": rows[area]}} for area in areas or ()}
+    return {"name": CURRENT_RULE, "rule": rule, "areas": areas, "by_area": by_area, "in_force": True}

@@ -5,27 +5,38 @@ from typing import Any
 
 import numpy as np
 
-from substock.advice.current_practice import Practice, as_managed, last_catch, practice_by_area, was_fished_apart
-from substock.advice.rule_in_force import RuleSource, policy_in_force, read_current_rule
-from substock.advice.run_forecasts import ForecastSource, read_forecast, sibling_forecasts
+from substock.advice.current_practice import (
+    Practice,
+    as_managed,
+    last_catch,
+    policy_in_force,
+    practice_by_area,
+    was_fished_apart,
+)
 from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import with_errors
 from substock.advice.terms import Terms
 from substock.analysis.kept_futures import KeptFutures, Performance
+from substock.core.benchmarks import Benchmarks
+from substock.core.cycles import river_of
 from substock.core.errors import listed
+from substock.core.names import Areas
 from substock.core.numbers import percent
 from substock.core.spec import Tables
-from substock.data.areas import Areas, read_areas
-from substock.data.benchmarks import Benchmarks, benchmarks_for
+from substock.data.agency_forecasts import ForecastSource, read_forecast
+from substock.data.areas import read_areas
+from substock.data.benchmarks import benchmarks_for
 from substock.data.cells.files import Source
-from substock.data.lines import river_of
+from substock.data.rule_in_force import RuleSource, read_current_rule
 from substock.data.side_amounts import SideReading
 from substock.engine.assemble import MOSTLY_BELOW
 from substock.fitted.model import Fit, FittedModel
 from substock.fitted.population import believable
 from substock.fitting.failure import faults_of
+from substock.forecasting.record import sibling_forecasts
 from substock.management.allocation import Proportional
 from substock.management.policy import AS_FISHED
+from substock.management.rules import RateTable
 from substock.scoring.objectives import Objective
 from substock.study.changes import changed, make_study
 from substock.study.model import Study
@@ -87,7 +98,9 @@ def default_study(
     if benchmarks is not None:
         study = changed(study, {"benchmarks": fitted_benchmarks(fitted, benchmarks, reading) or None})
     if current_rule is not None:
-        in_force = policy_in_force(read_current_rule(current_rule, named, reading), areas, study.is_brood)
+        in_force = policy_in_force(
+            read_current_rule(current_rule, named, reading, RateTable.model_validate), areas, study.is_brood
+        )
         study = changed(study, {"policies": [*study.policies, in_force]})
     agency_forecasts = [] if forecast is None else read_forecast(forecast, forecast_cv, fitted.sites, areas, reading)
     if forecasts := [*sibling_forecasts(fitted), *agency_forecasts]:

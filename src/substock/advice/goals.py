@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from substock.core.benchmarks import given_points
 from substock.core.errors import InputError
 from substock.core.user_code import code_in
-from substock.data.benchmarks import given_points
 from substock.management.policy import Policy
 from substock.management.rules.escapement import Escapement
 from substock.processes.block import Block

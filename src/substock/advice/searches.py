@@ -1,8 +1,8 @@
 """The searches that choose the advice."""
 
 from substock.advice.terms import Terms
+from substock.core.names import Areas
 from substock.core.spec import Tables
-from substock.data.areas import Areas
 from substock.study.model import Study, Tuning
 
 BY_AREA = "tuned by area"

@@ -9,8 +9,8 @@ from substock.advice.current_practice import Practice
 from substock.backtesting.record import one_season_ahead
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.core.names import WHOLE_STOCK
 from substock.engine.loop import World
-from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.pieces import make_block
 from substock.fitted.model import Fit
 from substock.fitting.forecast import forecast_array

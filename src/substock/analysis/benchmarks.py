@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
+from substock.core.benchmarks import POINTS, UPPER_SHARE, given_points
 from substock.core.errors import InputError
-from substock.data.benchmarks import POINTS, UPPER_SHARE, given_points
-from substock.data.harvest import HIGHEST_RATE, recorded_rates
+from substock.core.limits import HIGHEST_RATE
+from substock.data.harvest import recorded_rates
 from substock.engine.stock_status import fitted_limits, present_of, standing, usual_study
 from substock.fitted.model import Fit
 from substock.processes.recruitment.ricker import ricker

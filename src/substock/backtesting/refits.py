@@ -9,7 +9,7 @@ import pandas as pd
 
 from substock.backtesting.scores import NAIVE_YEARS, ZERO, naive_forecast, score_surveys
 from substock.core.arrays import Array
-from substock.data.cycles import dominance, off_years
+from substock.core.cycles import dominance, off_years
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.job import Job

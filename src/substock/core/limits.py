@@ -20,3 +20,7 @@ TUNED_SCENARIOS = 30
 TUNED_PARAMETERS = 5
 THEORY_STATES = 2_500
 CLUSTERED_SCENARIOS = 15_000
+HIGHEST_RATE = 0.99
+"""The most that a harvest rate on record is taken to be."""
+MOST_CV = 5
+"""Of a forecast."""

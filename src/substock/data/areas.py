@@ -5,14 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.errors import InputError, listed, unknown
+from substock.core.names import Areas
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, site_key, site_name
 from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
 from substock.data.lookup import names_in, open_lookup
 
-Areas = dict[str, list[str]]
-"""The sites of each area."""
 SiteColumns = dict[str, dict[str, list[str]]]
 """As in a `Table`."""
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from substock.core.cycles import cycle_length
 from substock.core.errors import InputError, listed, spans
 from substock.data.cells.files import Source
 from substock.data.cells.values import Merged, is_missing, is_numeric, mostly_numbers, site_key
-from substock.data.cycles import cycle_length
 from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, names_areas
 from substock.data.lookup import Lookup, names_in, open_lookup, spelt_as

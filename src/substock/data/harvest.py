@@ -8,11 +8,10 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
+from substock.core.limits import HIGHEST_RATE
 
 if TYPE_CHECKING:
     import xarray as xr
-
-HIGHEST_RATE = 0.99
 
 
 def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:

@@ -1,6 +1,5 @@
 """Odd-year and even-year pinks: two populations that share a river."""
 
-import re
 from collections.abc import Container
 from dataclasses import replace
 
@@ -8,16 +7,9 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
+from substock.core.cycles import LINES
 from substock.core.errors import listed
 from substock.data.table import Table
-
-LINES = ("even", "odd")
-"""By the remainder of the year over 2."""
-
-
-def river_of(site: str) -> str:
-    """The site that a line was split from. Any other site is its own."""
-    return re.sub(r" \((odd|even)\)$", "", site)
 
 
 def split_lines(table: Table, pinks: Container[str], fish: Array | None = None) -> Table:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from substock.core.cycles import LINES
 from substock.core.errors import InputError, listed
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, mostly_numbers
 from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
-from substock.data.lines import LINES
 from substock.data.lookup import Lookup, has_role, names_in, one_spelling, open_lookup, spelt_as
 from substock.data.side_amounts import SideReading
 from substock.data.vocabulary import ROLES

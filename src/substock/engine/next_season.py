@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from substock.core.arrays import Array, filled, ratio
+from substock.core.names import WHOLE_STOCK
 from substock.engine.loop import World
 from substock.management.policy import Policy
 from substock.scoring.history import summed_limit
 from substock.space.geometry import Space
 from substock.study.model import RunForecast
 
-WHOLE_STOCK = "whole stock"
 LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}
 """The interval that a backtest scores."""
 CATCH_RATES = np.linspace(0, 0.8, 17)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array
-from substock.data.benchmarks import Benchmarks, given_points
-from substock.data.cycles import off_years
-from substock.engine.next_season import WHOLE_STOCK
+from substock.core.benchmarks import Benchmarks, given_points
+from substock.core.cycles import off_years
+from substock.core.names import WHOLE_STOCK
 from substock.engine.pieces import first_blocks
 from substock.fitted.model import Fit
 from substock.processes.block import Block

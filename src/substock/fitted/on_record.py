@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.data.cycles import off_years
+from substock.core.cycles import off_years
 from substock.data.table import Table
 from substock.fitted.model import Fit
 

@@ -9,9 +9,9 @@ import xarray as xr
 
 from substock.core import limits
 from substock.core.arrays import Array
+from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed, unknown
 from substock.core.spec import Tables, Within
-from substock.data.lines import river_of
 from substock.engine.loop import World
 from substock.engine.pieces import blocks_in, make_block
 from substock.engine.plan import make_plan

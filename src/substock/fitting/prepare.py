@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
+from substock.core.cycles import off_years
 from substock.core.errors import InputError, counted, listed, spans, unknown
 from substock.data.cells.values import site_key
-from substock.data.cycles import off_years
 from substock.data.table import Table
 from substock.fitting.zeros import note_zeros
 

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from substock.core.frames import as_dataset, as_frame
+from substock.core.limits import MOST_CV
 from substock.core.numbers import amount
+from substock.core.spec import Tables
 from substock.data.site_labels import labels_in
 from substock.fitted.model import Fit
+from substock.forecasting.model_runs import TO_SD
 
 LEADING = ["site", "year", "forecast", "forecast_low", "forecast_high"]
 
@@ -65,3 +69,17 @@ def preseason_of(fit: Fit | None) -> Preseason | None:
         return None
     tables = {name: as_frame(fit.groups[name]) for name in stored["tables"]}
     return Preseason(tables, stored["notes"], fit.facts.unit, labels_in(fit.observed))
+
+
+def sibling_forecasts(fit: Fit) -> list[Tables]:
+    """Each site's, and then the total's, which is more than their sum and narrower."""
+    if (preseason := preseason_of(fit)) is None or not preseason.summary.forecast.any():
+        return []
+    # A study takes only forecasts above zero. At a site that has lost its run, the model's own stands.
+    rows = preseason.summary.query("forecast > 0")
+    cvs = np.sqrt(np.expm1((np.log(rows.forecast_high / rows.forecast_low) / TO_SD) ** 2)).clip(upper=MOST_CV)
+    members = [*([site] for site in rows.site[:-1]), rows.site[:-1].tolist()]
+    return [
+        {"sites": sites, "run": float(f"{run:.4g}"), "cv": round(cv, 3), "source": "siblings and the model"}
+        for sites, run, cv in zip(members, rows.fishable_run, cvs, strict=True)
+    ]

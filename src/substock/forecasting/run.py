@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
+from substock.core.cycles import cycle_length, river_of
 from substock.core.errors import InputError, listed, spans
+from substock.core.names import WHOLE_STOCK
 from substock.data.age_labels import AgeClass
-from substock.data.cycles import cycle_length
-from substock.data.lines import river_of
 from substock.data.meaning.runs import whole_run
 from substock.data.returns import is_taken_as_none, returns_of
 from substock.data.site_labels import labels_in
 from substock.data.table import Table
-from substock.engine.next_season import LEVELS, WHOLE_STOCK
+from substock.engine.next_season import LEVELS
 from substock.fitting.zeros import lost_stocks
 from substock.forecasting.model_runs import RECENT_YEARS, TO_SD
 from substock.forecasting.record import Preseason, scored, tested

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
+from substock.core.cycles import CYCLIC, dominance, off_years
 from substock.core.errors import counted, listed
 from substock.data import harvest
-from substock.data.cycles import CYCLIC, dominance, off_years
 from substock.data.meaning.ages import MOST_AT_SEA
 from substock.data.meaning.runs import built_recruits
 from substock.data.table import Table

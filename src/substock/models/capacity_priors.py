@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed
 from substock.data.cells.values import site_key
-from substock.data.lines import river_of
 from substock.data.lookup import open_lookup
 from substock.data.side_amounts import Amount, SideReading
 from substock.data.table import Table

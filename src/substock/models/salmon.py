@@ -12,9 +12,9 @@ from pydantic import Field
 
 from substock.core import limits
 from substock.core.arrays import Array
+from substock.core.cycles import off_years
 from substock.core.errors import InputError
 from substock.core.spec import Tables
-from substock.data.cycles import off_years
 from substock.data.meaning.ages import common_only
 from substock.data.table import Table
 from substock.fitted.hooks.history import Reconstruction

@@ -7,10 +7,10 @@ import numpy as np
 
 from substock.advice.searches import search_of
 from substock.core.arrays import Array
+from substock.core.cycles import LINES, cycle_length, river_of
 from substock.core.spec import Name, Tables
 from substock.data.cells.values import site_key
-from substock.data.cycles import cycle_length
-from substock.data.lines import LINES, river_of, split_lines
+from substock.data.lines import split_lines
 from substock.data.table import Table
 from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
 from substock.fitted.model import Fit

@@ -10,12 +10,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from substock.core.arrays import Array, filled
+from substock.core.benchmarks import Benchmarks, given_points
 from substock.core.errors import listed, require_format, unknown
 from substock.core.limits import REPLICATES, SIMULATED_YEARS, TUNED_PARAMETERS
+from substock.core.names import YOURS
 from substock.core.spec import Multiple, Name, OpenShare, Positive, Real, Share, Spec, Within
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
-from substock.data.benchmarks import Benchmarks, given_points
 from substock.fitted.model import Fit
 from substock.fitted.population import Fitted
 from substock.lifecycles.age_structured import AgeStructured
@@ -36,7 +37,7 @@ from substock.space.landscapes import Landscape, Separate
 from substock.study.presets import expand
 from substock.study.sweep import Sweep, flatten
 
-EQUILIBRIUM_YEARS, YOURS = 50, "your own figure"
+EQUILIBRIUM_YEARS = 50
 Population = Annotated[Biomass | AgeStructured | Brood | Fitted, Field(discriminator="kind")]
 
 

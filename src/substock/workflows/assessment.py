@@ -12,8 +12,6 @@ from substock.advice.default_study import counts_are_an_index, default_study, fi
 from substock.advice.hypotheses import try_hypotheses
 from substock.advice.management_table import management_table
 from substock.advice.productivity_margin import productivity_falls
-from substock.advice.rule_in_force import RuleSource, read_current_rule
-from substock.advice.run_forecasts import ForecastSource, read_forecast
 from substock.advice.simulated_manager import forecast_check
 from substock.advice.terms import Terms
 from substock.backtesting.run import REPLICATES, Backtester, schedule
@@ -21,9 +19,11 @@ from substock.core import limits
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
+from substock.data.agency_forecasts import ForecastSource, read_forecast
 from substock.data.areas import read_areas
 from substock.data.benchmarks import benchmarks_for
 from substock.data.cells.files import Source
+from substock.data.rule_in_force import RuleSource, read_current_rule
 from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.engine.results import Results
@@ -35,6 +35,7 @@ from substock.fitting.failure import optional_step, require_sound
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
 from substock.forecasting.model_runs import model_run
+from substock.management.rules import RateTable
 from substock.replaying.cuts import advice_cuts
 from substock.replaying.past_advice import PastAdviser
 from substock.replaying.record import Replay
@@ -192,7 +193,7 @@ def assess(
     if benchmarks is not None:
         benchmarks = benchmarks_for(benchmarks, populations.sites, side)
     if current_rule is not None:
-        current_rule = read_current_rule(current_rule, areas, side)
+        current_rule = read_current_rule(current_rule, areas, side, RateTable.model_validate)
     if forecast is not None:
         read_forecast(forecast, forecast_cv, populations.sites, areas, side)
     elif forecast_cv is not None:

@@ -9,13 +9,13 @@ from substock.backtesting.refits import refit_at
 from substock.backtesting.run import LEAST_YEARS, PEELS
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
+from substock.core.names import WHOLE_STOCK
 from substock.core.progress import Progress, silent
 from substock.data.lines import split_lines
 from substock.data.meaning.runs import whole_run
 from substock.data.reader import read_table
 from substock.data.returns import has_ages_by_year
 from substock.data.table import Table
-from substock.engine.next_season import WHOLE_STOCK
 from substock.fitted.model import Fit, FittedModel
 from substock.fitting.choice import choose_model
 from substock.fitting.failure import optional_step, require_sound

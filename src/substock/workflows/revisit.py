@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from substock.backtesting.refits import NAIVE_YEARS, own_catches, unrecorded
+from substock.core.cycles import off_years
 from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
-from substock.data.cycles import off_years
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS
 from substock.engine.results import Results, load_results

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.rapid_status import ZERO_AS, StatusSettings, status_by_year
+from substock.core.benchmarks import POINTS, UPPER_SHARE, SiteBenchmarks
+from substock.core.cycles import CYCLIC, LINES, alternates, dominance, river_of
 from substock.core.errors import InputError, listed, unknown
-from substock.data.benchmarks import POINTS, UPPER_SHARE, SiteBenchmarks, benchmarks_for
+from substock.data.benchmarks import benchmarks_for
 from substock.data.cells.values import site_key
-from substock.data.cycles import CYCLIC, alternates, dominance
-from substock.data.lines import LINES, river_of, split_lines
+from substock.data.lines import split_lines
 from substock.data.reader import read_table
 from substock.data.side_amounts import MULTIPLES, SideReading, amount_unit
 from substock.data.site_labels import labels_in

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import InputError, counted, listed
+from substock.core.limits import HIGHEST_RATE
 from substock.data.doubt import Question
-from substock.data.harvest import HIGHEST_RATE
 from substock.data.meaning import pooling
 from substock.data.meaning.ages import CLOSE, MOST_AT_SEA, usual_ages
 from substock.data.meaning.hatchery import natural_share

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
+from substock.core.cycles import dominance, off_years
 from substock.core.errors import listed
-from substock.data.cycles import dominance, off_years
 from substock.fitted.job import Job
 from substock.fitting.metropolis_driver import Watch, sample
 from substock.fitting.run_length import MetropolisRun, Samples

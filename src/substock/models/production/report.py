@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
+from substock.core.benchmarks import given_points
 from substock.core.numbers import amount, percent
-from substock.data.benchmarks import given_points
 from substock.engine.stock_status import fitted_limits, standing, usual_study
 from substock.fitted.model import Fit
 from substock.fitting.convergence import metropolis_checks

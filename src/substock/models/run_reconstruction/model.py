@@ -9,9 +9,9 @@ import xarray as xr
 
 from substock.core import limits
 from substock.core.arrays import Array
+from substock.core.cycles import off_years
 from substock.core.errors import InputError
 from substock.core.spec import Tables
-from substock.data.cycles import off_years
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.engine.results import Results

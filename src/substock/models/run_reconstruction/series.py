@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array
+from substock.core.cycles import cycle_length, off_years
 from substock.core.errors import InputError, listed
-from substock.data.cycles import cycle_length, off_years
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.cycles import river_of
 from substock.core.spec import Name, Share
 from substock.data.cells.values import site_key
-from substock.data.lines import river_of
 from substock.data.lookup import open_lookup, require_one_spelling
 from substock.data.side_amounts import SideReading
 from substock.data.table import Table

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from substock.advice.choosing import advised, followed
 from substock.advice.management_table import management_table
 from substock.backtesting.record import one_season_ahead
+from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.numbers import amount, percent
-from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.engine.stock_status import standing
 from substock.forecasting.record import preseason_of
@@ -22,7 +22,6 @@ from substock.report.sections.preseason_sections import track_record
 from substock.report.words.outlook_findings import margin_in_words, two_forecasts_in_words
 from substock.report.words.status_words import standing_of
 from substock.report.words.wording import forecast_source, heading, sentence, site_labels, status_with_chance, verdict
-from substock.study.model import YOURS
 
 MOST_PANELS, MOST_AREAS = 12, 6
 

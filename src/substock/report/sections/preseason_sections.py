@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.core.errors import spans
+from substock.core.names import WHOLE_STOCK
 from substock.core.numbers import amount, percent
 from substock.core.progress import Progress
-from substock.engine.next_season import WHOLE_STOCK
 from substock.forecasting.record import Preseason, tested
 from substock.report.figures import style
 from substock.report.figures.fit_plots import by_site

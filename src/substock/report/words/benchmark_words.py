@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.benchmarks import compared_benchmarks
+from substock.core.benchmarks import given_points
 from substock.core.errors import listed
 from substock.core.numbers import amount
-from substock.data.benchmarks import given_points
 from substock.engine.stock_status import present_of, usual_study
 from substock.fitted.model import Fit
 from substock.report.words.wording import site_labels

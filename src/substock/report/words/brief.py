@@ -17,8 +17,8 @@ from substock.advice.choosing import (
 )
 from substock.advice.decision import THE_ADVICE, Advice, advise
 from substock.core.errors import counted, listed
+from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.numbers import amount, percent
-from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.rebuilding import PROBABLY
 from substock.engine.results import Results
 from substock.engine.stock_status import ABOVE, BELOW, CLOSE, side_of_limit, status_in_words
@@ -34,7 +34,6 @@ from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_senten
 from substock.report.words.status_words import standing_of
 from substock.report.words.trust import CLOSE_BIAS, lowered, trust_in
 from substock.report.words.wording import a_year, change, forecast_source, quantity, scored_span, sentence, site_labels
-from substock.study.model import YOURS
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
 REPLAY, CHOSEN = "Replay", "Chosen"

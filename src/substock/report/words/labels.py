@@ -10,9 +10,9 @@ import numpy as np
 from substock.advice.choosing import advised, status_quo_label
 from substock.advice.decision import THE_ADVICE
 from substock.advice.searches import BY_AREA
+from substock.core.benchmarks import given_points
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount
-from substock.data.benchmarks import given_points
 from substock.engine.results import Results
 from substock.management.allocation import Proportional
 from substock.management.control_rule import round_share

@@ -2,13 +2,12 @@
 
 from substock.advice.choosing import advised, followed
 from substock.core.errors import listed
+from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.numbers import amount, percent
-from substock.engine.next_season import WHOLE_STOCK
 from substock.engine.results import Results
 from substock.forecasting.record import preseason_of
 from substock.management.policy import NO_FISHING
 from substock.report.words.wording import change, forecast_source, quantity, site_labels
-from substock.study.model import YOURS
 
 
 def outlook_findings(results: Results) -> list[str]:

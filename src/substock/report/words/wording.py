@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from substock.core.benchmarks import given_points
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
-from substock.data.benchmarks import given_points
 from substock.data.site_labels import labels_in, site_label
 from substock.engine.results import Results
 from substock.engine.stock_status import UNKNOWN, status_in_words

@@ -1,4 +1,4 @@
-"""Next season's forecasts for a study: the siblings', and an agency's own."""
+"""An agency's own forecast for next season, as a study takes it."""
 
 import math
 import re
@@ -9,38 +9,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed, unknown
+from substock.core.limits import MOST_CV
+from substock.core.names import WHOLE_STOCK, YOURS, Areas
 from substock.core.spec import Within
-from substock.data.areas import Areas
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_total, site_key
 from substock.data.forecast_tables import WHOLE, RunRow, read_forecast_rows
-from substock.data.lines import river_of
 from substock.data.lookup import spelt_as
 from substock.data.side_amounts import Amount, SideReading
-from substock.engine.next_season import WHOLE_STOCK
-from substock.fitted.model import Fit
-from substock.forecasting.model_runs import TO_SD
-from substock.forecasting.record import preseason_of
-from substock.study.model import YOURS
 
-RUN, CV, ROUNDING = Within(0, above=True), Within(0, 5), 0.02
+RUN, CV, ROUNDING = Within(0, above=True), Within(0, MOST_CV), 0.02
 Forecast = dict[str, Any]
 ForecastSource: TypeAlias = Source | float | Mapping[str, float | Sequence[float]]
-
-
-def sibling_forecasts(fit: Fit) -> list[Forecast]:
-    """Each site's, and then the total's, which is more than their sum and narrower."""
-    if (preseason := preseason_of(fit)) is None or not preseason.summary.forecast.any():
-        return []
-    # A study takes only forecasts above zero. At a site that has lost its run, the model's own stands.
-    rows = preseason.summary.query("forecast > 0")
-    cvs = np.sqrt(np.expm1((np.log(rows.forecast_high / rows.forecast_low) / TO_SD) ** 2)).clip(upper=CV.high)
-    members = [*([site] for site in rows.site[:-1]), rows.site[:-1].tolist()]
-    return [
-        {"sites": sites, "run": float(f"{run:.4g}"), "cv": round(cv, 3), "source": "siblings and the model"}
-        for sites, run, cv in zip(members, rows.fishable_run, cvs, strict=True)
-    ]
 
 
 def _typed_rows(source: Any) -> list[RunRow] | None:

@@ -1,6 +1,7 @@
 """Stocks that run in only some years of their cycle, as odd-year pinks do."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from itertools import repeat
 
@@ -9,8 +10,15 @@ import pandas as pd
 
 from substock.core.arrays import Array
 
+LINES = ("even", "odd")
+"""By the remainder of the year over 2."""
 LEAST_CYCLES, CYCLIC = 5, 3
 """A stock is cyclic if its `dominance` reaches the second, which about 3% of steady stocks of one age do by chance."""
+
+
+def river_of(site: str) -> str:
+    """The site that a line was split from. Any other site is its own."""
+    return re.sub(r" \((odd|even)\)$", "", site)
 
 
 def cycle_length(spawners: Array, ages: Iterable[int] = ()) -> int:

@@ -1,20 +1,19 @@
-"""The harvest control rule that a fishery has now, as a policy."""
+"""The harvest control rule that a fishery has now, as rows for each area."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 from pydantic import ValidationError
 
+from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed, unknown
 from substock.core.messages import explain
+from substock.core.names import Areas
 from substock.core.spec import Tables
-from substock.data.areas import Areas
 from substock.data.cells.files import Source
 from substock.data.cells.values import site_key
-from substock.data.lines import river_of
 from substock.data.rule_tables import Rows, read_rule_rows
 from substock.data.side_amounts import Amount, SideReading
-from substock.management.policy import CURRENT_RULE
-from substock.management.rules import RateTable
 
 RuleSource: TypeAlias = Source | Rows | dict[str, Rows]
 
@@ -35,15 +34,20 @@ def _query(rules: dict[str, Rows], areas: Areas | None, reading: SideReading, co
     reading.query("--current-rule", amounts, column, with_catch=True)
 
 
-def read_current_rule(source: RuleSource, areas: Areas | None, reading: SideReading) -> dict[str, Rows]:
-    """Checked rows by area, or under an empty name if all areas have the same. `source` may also be such rows."""
+def read_current_rule(
+    source: RuleSource, areas: Areas | None, reading: SideReading, validate: Callable[[Tables], object]
+) -> dict[str, Rows]:
+    """Rows by area, or under an empty name if all areas have the same. `source` may also be such rows.
+
+    `validate` checks each area's as the keys of a rule.
+    """
     if isinstance(source, list | dict):
         rules, unitless = {"": source} if isinstance(source, list) else source, None
     else:
         rules, unitless = read_rule_rows(source, list(areas or ()), reading, "--current-rule")
     for area, rows in rules.items():
         try:
-            RateTable.model_validate({"rows": rows})
+            validate({"rows": rows})
         except ValidationError as error:
             raise InputError(
                 f"--current-rule{f', in {area}' if area else ''}: {explain(error, {'rows': rows})}"
@@ -67,10 +71,3 @@ def read_current_rule(source: RuleSource, areas: Areas | None, reading: SideRead
             f"--current-rule has no rows for {listed(missing)}. Add them, with a rate of 0 if it is closed."
         )
     return by_area
-
-
-def policy_in_force(rows: dict[str, Rows], areas: Areas | None, is_brood: bool) -> Tables:
-    """Salmon are managed in season, so the rate falls on the run that comes. A biomass quota is set ahead."""
-    rule = {"kind": "table", "rows": next(iter(rows.values())), "sets": "rate" if is_brood else "catch"}
-    by_area = None if "" in rows else {area: {"rule": {"rows": rows[area]}} for area in areas or ()}
-    return {"name": CURRENT_RULE, "rule": rule, "areas": areas, "by_area": by_area, "in_force": True}
