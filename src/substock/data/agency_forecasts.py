@@ -62,7 +62,7 @@ def read_forecast(
         run = RUN.require(row.run, f"--forecast for {row.name}")
         forecasts.append({"sites": own, "run": run, "cv": spread, "source": YOURS})
     amounts = [Amount(f'the forecast for "{row.name}"', row.run, own) for row, own in zip(rows, members, strict=True)]
-    reading.query("--forecast", amounts, column, with_catch=True)
+    reading.query("forecast", amounts, column, with_catch=True)
     return _disjoint(forecasts)
 
 

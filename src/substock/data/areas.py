@@ -101,7 +101,7 @@ def _pairs_in_file(source: Source, sites: list[str], notes: list[str]) -> tuple[
         return likely[0]
 
     first: list[str] = []
-    table = open_lookup(source, option="--areas", fits=fits)
+    table = open_lookup(source, option="areas", fits=fits)
     column = table.choose(of_areas) or ""
     areas = ["" if is_missing(cell) else site_name(cell) for cell in table.cells(column)]
     of_sites = table.choose(lambda grid: next(name for name in grid.header if name and name not in others(grid)))

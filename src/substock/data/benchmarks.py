@@ -25,7 +25,7 @@ def benchmark_rows(
 
     Where `sites` are known, each row must be of one.
     """
-    option = "benchmarks" if sites is None else "--benchmarks"
+    option = "" if sites is None else "benchmarks"
     table = open_lookup(source, option=option, fits=lambda grid: has_role(grid, *POINTS))
     if not (columns := {point: column for point in POINTS if (column := table.find(point))}):
         headings = listed(filter(None, table.grid.header))
@@ -65,7 +65,7 @@ def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], rea
     names = list(dict.fromkeys([*sites, *map(river_of, sites)]))
     unitless: dict[str, str | None] = {}
     if isinstance(source, Mapping):
-        rows = dict(zip(known_sites(source, names, "--benchmarks"), source.values(), strict=True))
+        rows = dict(zip(known_sites(source, names, "benchmarks"), source.values(), strict=True))
     else:
         rows, unitless = benchmark_rows(source, names, reading)
     checked = {}
@@ -79,7 +79,7 @@ def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], rea
             Amount(f'"{point}" at {name}', level, [site for site in sites if name in (site, river_of(site))])
             for name, level in given_points(checked, point).items()
         ]
-        reading.query("--benchmarks", amounts, unitless.get(point))
+        reading.query("benchmarks", amounts, unitless.get(point))
     return {
         site: points
         for site in sites

@@ -156,7 +156,7 @@ def read_forecast_rows(
     source: Source, sites: Sequence[str], areas: Sequence[str], reading: SideReading
 ) -> tuple[list[RunRow], str | None]:
     """Next season's rows in the main table's unit, and the heading of their column if it states no unit."""
-    table, seasons = open_lookup(source, option="--forecast", fits=_has_forecast), _next_seasons(reading.counts)
+    table, seasons = open_lookup(source, option="forecast", fits=_has_forecast), _next_seasons(reading.counts)
     column = table.choose(lambda grid: _forecast_column(grid, seasons)) or ""
     rows, cv = _rows_of_season(table, column, seasons), table.find("cv")
     runs = table.amounts(column, False, reading.unit)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from substock.core.errors import InputError, listed, unknown
+from substock.core.notes import Note, refusal
 from substock.data.blocks import Block, read_blocks, stacked
 from substock.data.cells.files import Source
 from substock.data.cells.values import Cell, as_text, is_missing, is_numeric, site_key, site_name
@@ -17,14 +18,13 @@ LARGEST_CV = 3
 BESIDE_A_NAME = ("total", "totals", "subtotal", "all")
 
 
-def known_sites(names: Iterable[object], sites: Sequence[str], place: str) -> list[str]:
-    """The names as `sites` spell them."""
+def known_sites(names: Iterable[object], sites: Sequence[str], option: str = "", place: str = "") -> list[str]:
+    """The names as `sites` spell them. An error starts with the `place` of the names, or else with their `option`."""
     site_by_key, spelt = {site_key(site): site for site in sites}, list[str]()
     for name in map(str, names):
-        if (site := site_by_key.get(site_key(name))) is None:
-            raise InputError(f"{place}: {unknown('site', name, sites)}")
-        if site in spelt:
-            raise InputError(f'{place}: site "{site}" is listed twice. Give each site one row.')
+        if (site := site_by_key.get(site_key(name))) is None or site in spelt:
+            fault = f'site "{site}" is listed twice. Give each site one row.' if site else unknown("site", name, sites)
+            raise InputError(f"{place}: {fault}") if place else refusal("general.about", name=option, cause=fault)
         spelt.append(site)
     return spelt
 
@@ -106,7 +106,10 @@ class Lookup:
         """All that was passed over, converted or left unused. Ask for them last. Each starts with the file's option."""
         unused = listed((f'"{name}"' for name in self.unused), 30)
         notes = [*self._notes, *([f"Not used from {self.grid.sheet.short_place}: {unused}."] if unused else [])]
-        return [f"{self.option}: {note}" if self.option else note for note in dict.fromkeys(notes)]
+        return [
+            Note("general.about", name=self.option, cause=note) if self.option else note
+            for note in dict.fromkeys(notes)
+        ]
 
     def place_of(self, row: int) -> str:
         return self.grid.sheet.place(self.grid.rows[row].line)
@@ -173,7 +176,7 @@ class Lookup:
 
     def among(self, sites: Sequence[str]) -> list[str]:
         """Each row's site, spelt as in `sites`, from the column that names most of them."""
-        return known_sites(self.sites(self.naming(sites)), sites, self.place)
+        return known_sites(self.sites(self.naming(sites)), sites, place=self.place)
 
     def labelled(self, names: Sequence[str]) -> list[str | None]:
         """For each row, the one of `names` that its block's title or tab gives."""

@@ -31,7 +31,7 @@ def _query(rules: dict[str, Rows], areas: Areas | None, reading: SideReading, co
                 low, _ = reading.span(own, with_catch=True)
                 nearest = min((point for point in points if point >= low), default=max(points))
                 amounts.append(Amount(f"the rule's abundance{name and f' in {name}'}", nearest, own))
-    reading.query("--current-rule", amounts, column, with_catch=True)
+    reading.query("current_rule", amounts, column, with_catch=True)
 
 
 def read_current_rule(
@@ -44,7 +44,7 @@ def read_current_rule(
     if isinstance(source, list | dict):
         rules, unitless = {"": source} if isinstance(source, list) else source, None
     else:
-        rules, unitless = read_rule_rows(source, list(areas or ()), reading, "--current-rule")
+        rules, unitless = read_rule_rows(source, list(areas or ()), reading, "current_rule")
     for area, rows in rules.items():
         try:
             validate({"rows": rows})

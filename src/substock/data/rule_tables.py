@@ -106,7 +106,7 @@ def read_rule_rows(
 
 
 def rows_of_one_area(source: Source, reading: SideReading) -> Rows:
-    if len(by_area := read_rule_rows(source, (), reading, "rows")[0]) > 1:
+    if len(by_area := read_rule_rows(source, (), reading, "")[0]) > 1:
         raise InputError(
             f"{source} has rows for {listed(by_area)}. In a study, give each area its own file, in by_area."
         )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from substock.core.errors import InputError, listed
+from substock.core.notes import as_flag
 from substock.data.headings import SCALED_UNITS, unit_of
 
 MULTIPLES = {"fish": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
@@ -99,7 +100,9 @@ class SideReading:
         ]
         if not far:
             return
-        fault = f"{option}: {listed(far, 4)} {'is' if len(far) == 1 else 'are'} far from every count in the table."
+        fault = (
+            f"{as_flag(option)}: {listed(far, 4)} {'is' if len(far) == 1 else 'are'} far from every count in the table."
+        )
         if column is not None and all(amount.size * TOO_FAR < low for amount, low, _ in spans):
             raise InputError(
                 f"{fault} Give amounts, and not shares. If they are in another unit, or are right as they are, put "

@@ -92,9 +92,9 @@ def read_status_settings(
     if isinstance(source, Real):
         source = dict.fromkeys(sites, source)
     if isinstance(source, Mapping):
-        named = zip(known_sites(source, sites, "--generation"), source.values(), strict=True)
+        named = zip(known_sites(source, sites, "generation"), source.values(), strict=True)
         return {site: {"generation": _whole(years, GENERATION, "--generation")} for site, years in named}
-    table = open_lookup(source, "generation", option="--generation")
+    table = open_lookup(source, "generation", option="generation")
     table.require("generation")
     columns = {role: column for role in SETTINGS if (column := table.find(role))}
     table.note(f"The settings in {table.grid.sheet.short_place} are its columns {listed(columns.values(), 30)}.")

@@ -43,7 +43,7 @@ def read_priors(
             raise InputError('priors: give each site a capacity and its CV, such as {"Chilko": (400000, 0.5)}.')
         place, rows = "priors", [(str(site), *prior) for site, prior in source.items()]
     else:
-        table = open_lookup(source, "capacity", option="--priors")
+        table = open_lookup(source, "capacity", option="priors")
         capacity, cv, place = table.require("capacity"), table.require("cv"), table.place
         names, sizes = table.names(table.naming(sites)), table.amounts(capacity, False, reading.unit)
         rows, unitless = list(zip(names, sizes, table.cvs(cv, False), strict=True)), table.if_unitless(capacity)
@@ -68,5 +68,5 @@ def read_priors(
         for name, (size, _) in priors.items()
     ]
     # The whole table's fit has asked already, and a refit has only some of its counts.
-    reading.query("--priors", [] if is_refit else amounts, unitless)
+    reading.query("priors", [] if is_refit else amounts, unitless)
     return priors

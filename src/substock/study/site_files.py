@@ -1,6 +1,7 @@
 """The CSV or Excel files that a study may name, turned into the keys that they stand for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -41,13 +42,13 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
     kind, given = keys.get("kind"), keys["sites"] if isinstance(keys.get("sites"), list) else []
     file_keys: dict[str, Any]
     if kind == "coordinates":
-        table = open_lookup(path, "latitude", option="landscape")
+        table = open_lookup(path, "latitude")
         file_keys = {
             "sites": _spelt(table.sites(), given),
             **{key: table.numbers(table.require(key)) for key in ("latitude", "longitude")},
         }
     elif kind == "edges":
-        table = open_lookup(path, "from", option="landscape")
+        table = open_lookup(path, "from")
         pairs = zip(table.names(table.require("from")), table.names(table.require("to")), strict=True)
         ends = _spelt([site for pair in pairs for site in pair], given)
         file_keys = {
@@ -64,7 +65,7 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
         raise InputError('landscape: a file goes with kind = "coordinates", "edges" or "matrix".')
     if both := [key for key in keys if key in file_keys and keys[key] != file_keys[key]]:
         raise InputError(f"landscape.{both[0]} is given both in the study and by {path.name}. Keep one.")
-    reading.note(table.notes)
+    reading.note(f"landscape: {note}" for note in table.notes)
     return {**keys, **file_keys}
 
 
@@ -89,7 +90,7 @@ def _matrix(path: Path) -> Lookup:
     if len(blocks) > 1:
         raise InputError(f"{path} has a matrix at each of {listed(block.name for block in blocks)}. Keep one.")
     others = listed(f'"{sheet.name}"' for sheet in sheets if sheet is not blocks[0].grid.sheet and sheet.rows)
-    return Lookup(blocks, [f"These sheets of {path.name} are passed over: {others}."] if others else [], "landscape")
+    return Lookup(blocks, [f"These sheets of {path.name} are passed over: {others}."] if others else [])
 
 
 def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]:
@@ -97,18 +98,22 @@ def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]
     return {site: row for site, row in zip(_spelt(list(rows), reading.sites), rows.values(), strict=True) if row}
 
 
-def _whole_file(read: Callable[[Path, SideReading], Any]) -> Callable[[Path, dict[str, Any], SideReading], Any]:
+def _whole_file(
+    key: str, read: Callable[[Path, SideReading], Any]
+) -> Callable[[Path, dict[str, Any], SideReading], Any]:
     def read_alone(path: Path, keys: dict[str, Any], reading: SideReading) -> Any:
         if keys:
             raise InputError(f"{path.name} gives the whole of its table, so {listed(keys)} cannot stand beside it.")
-        return read(path, reading)
+        values = read(path, own := replace(reading, notes=[]))
+        reading.note(f"{key}: {note}" for note in own.notes)
+        return values
 
     return read_alone
 
 
 READERS: dict[str, Callable[[Path, dict[str, Any], SideReading], Any]] = {
     "landscape": landscape_from_file,
-    "benchmarks": _whole_file(_benchmarks),
-    "rows": _whole_file(rows_of_one_area),
+    "benchmarks": _whole_file("benchmarks", _benchmarks),
+    "rows": _whole_file("rows", rows_of_one_area),
 }
 """By the key that names the file. Any other key takes one of its columns."""

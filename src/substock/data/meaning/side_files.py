@@ -129,7 +129,7 @@ def _as_shares(ages: xr.Dataset) -> xr.Dataset:
 
 
 def with_coordinates(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
-    table = open_lookup(source, "latitude", options.columns.get("latitude"), option="--coordinates")
+    table = open_lookup(source, "latitude", options.columns.get("latitude"), option="coordinates")
     places = xr.Dataset(coords={"site": table.sites(table.naming(_keys(dataset)))})
     for role in (ROLES["latitude"], ROLES["longitude"]):
         asked = options.columns.get(role.name)

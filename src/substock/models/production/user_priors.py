@@ -35,7 +35,7 @@ def read_unfished(setting: Any, reading: SideReading) -> float | Pairs | None:
             return total
     unitless = None
     if _is_table(setting):
-        table = open_lookup(setting, "unfished", option="--unfished")
+        table = open_lookup(setting, "unfished", option="unfished")
         column, cv = table.require("unfished"), table.find("cv")
         sizes, unitless = table.amounts(column, unit=reading.unit), table.if_unitless(column)
         cvs = table.cvs(cv) if cv else [GIVEN_UNFISHED_SD] * len(sizes)
@@ -55,7 +55,7 @@ def read_unfished(setting: Any, reading: SideReading) -> float | Pairs | None:
         Amount(f"B₀ at {site}", size, [name for name in reading.sites if site_key(name) == site_key(site)])
         for site, (size, _) in pairs.items()
     ]
-    reading.query("--unfished", amounts, unitless)
+    reading.query("unfished", amounts, unitless)
     return {site: (float(size), float(cv)) for site, (size, cv) in pairs.items()}
 
 
@@ -64,7 +64,7 @@ def read_priors(setting: Any, reading: SideReading) -> Pairs | None:
     if setting is None:
         return None
     if _is_table(setting):
-        table = open_lookup(setting, "median", option="--priors")
+        table = open_lookup(setting, "median", option="priors")
         names = [name.replace(" ", "_") for name in table.names(table.require("parameter"))]
         table.require_once(names, "parameter")
         values = zip(*(table.numbers(table.require(role)) for role in ("median", "sd")), strict=True)

@@ -26,7 +26,7 @@ def _read_vulnerability(setting: Any, reading: SideReading) -> Any:
     if setting is None or isinstance(setting, dict):
         require_one_spelling(setting or ())
         return setting
-    table = open_lookup(setting, VULNERABILITY, option="--vulnerability")
+    table = open_lookup(setting, VULNERABILITY, option="vulnerability")
     shares, sites = table.shares(table.require(VULNERABILITY)), table.sites(table.naming(reading.sites))
     reading.note(table.notes)
     return dict(zip(sites, shares, strict=True))
