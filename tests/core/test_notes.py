@@ -11,7 +11,7 @@ import jinja2.meta
 import pytest
 
 import substock
-from substock.core.notes import SENTENCES, as_flag, within
+from substock.core.notes import SENTENCES, as_flag, code_of, together, within
 
 SOURCE = Path(substock.__file__).parent
 TEMPLATES = {
@@ -70,3 +70,12 @@ def test_a_note_is_still_text_and_keeps_its_code_between_processes():
 )
 def test_an_option_is_written_as_it_would_be_typed(option, value, flag):
     assert as_flag(option, value) == flag
+
+
+def test_notes_keep_their_lines_and_their_options_when_they_are_put_together():
+    notes = [substock.Note("general.about", "stop", name=name, cause="no.") for name in ("catch_file", "ages", "ages")]
+    both = together(notes)
+    assert (both, both.level) == ("--catch-file: no.\n--ages: no.\n--ages: no.", "stop")
+    assert both.worded().splitlines()[0] == "`catch_file`: no."
+    assert both.options == ["catch_file", "ages"]
+    assert [code_of(both), code_of(f"{both}.")] == ["general.lines", ""]

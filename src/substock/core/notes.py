@@ -94,6 +94,23 @@ class Note(str):
         """
         return _worded(self.code, self.fields, naming)
 
+    @property
+    def options(self) -> list[str]:
+        """The keywords of the options that it names, in order."""
+        named: dict[str, object] = {}
+        self.worded(lambda option, value=None: str(named.setdefault(option, value)))
+        return list(named)
+
+
+def code_of(told: str) -> str:
+    """Empty for a message that is only text."""
+    return told.code if isinstance(told, Note) else ""
+
+
+def together(notes: list[Note]) -> Note:
+    """Several notes as one, with a line for each."""
+    return Note("general.lines", notes[0].level, notes=notes)
+
 
 def worded(told: Any, naming: Naming) -> Any:
     """A note, or each note of a list, in these words. All else stays as it is."""
