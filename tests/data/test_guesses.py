@@ -309,3 +309,17 @@ def test_a_subtotal_with_no_grand_total_is_not_counted_twice(has_subtotal, scale
     table = read_table(surveys, catch_file=catch, sum_duplicates=True)
     np.testing.assert_array_equal(table.frame.catch, troll + net + sport + food)
     assert any('"commercial"' in note for note in table.notes) == has_subtotal
+
+
+@pytest.mark.parametrize("is_of_all", [False, True])
+def test_small_fleets_are_read_beside_a_subtotal_and_not_beside_a_rounded_total(is_of_all):
+    years = np.arange(2001, 2021)
+    troll, net, sport, food = np.random.default_rng(0).integers(100, 900, (4, len(years)))
+    fleets = {"troll": 1013 * troll, "net": 1013 * net, "sport": sport, "food": food}
+    whole = sum(fleets.values())
+    fleets["landed"] = whole.round(-3) if is_of_all else whole - sport - food
+    catch = pd.DataFrame(fleets).assign(site="A", year=years).melt(["site", "year"], None, "fleet", "catch")
+    surveys = pd.DataFrame({"site": "A", "year": years, "spawners": 9000 * net})
+    table = read_table(surveys, catch_file=catch, sum_duplicates=True)
+    np.testing.assert_array_equal(table.frame.catch, fleets["landed"] if is_of_all else whole)
+    assert ("leaves out 40 small rows" in notes(table)) != is_of_all

@@ -2,7 +2,9 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import combinations
+from statistics import median
 
 from substock.core.errors import counted, listed
 from substock.data.cells.values import as_text, is_missing, is_numeric, site_key
@@ -15,6 +17,8 @@ Label = tuple[str, str]
 """A column, and a text in it."""
 Kind = tuple[Label, ...]
 """What tells a row from the others of its site and year."""
+Subtotal = tuple[Kind, tuple[Kind, ...], list[dict[Kind, Record]]]
+"""A kind of row, the kinds that it is the sum of, and the rows of each site-year that has them all."""
 MOST_KINDS = 8
 """Among more rows, some nearly always add up to another by chance."""
 WHOLE = re.compile(r"(grand[ _])?totals?:?|sum|all([ _]\w+)?")
@@ -54,8 +58,8 @@ def _total_label(groups: list[list[Record]], reading: Reading) -> Label | None:
     return max(labels_of_totals, key=lambda label: sum(own for own, _ in amounts[label]), default=None)
 
 
-def _without_subtotals(records: list[Record], groups: list[list[Record]], reading: Reading) -> list[Record]:
-    """With no grand total, a kind of row that keeps being the sum of some of the others would count those twice."""
+def _subtotals(groups: list[list[Record]], reading: Reading) -> Iterator[Subtotal]:
+    """The kinds of row that keep being the sum of some of the others."""
     by_kind, sums = [], defaultdict[tuple[Kind, tuple[Kind, ...]], list[float]](list)
     for group in (group for group in groups if 3 < len(group) <= MOST_KINDS):
         labels = [set(_labels(record, reading)) for record in group]
@@ -69,15 +73,35 @@ def _without_subtotals(records: list[Record], groups: list[list[Record]], readin
             for kind in amounts.keys() - parts:
                 if abs(amounts[kind] - total) <= slack:
                     sums[kind, parts].append(total)
-    dropped = set[int]()
     for (kind, parts), totals in sums.items():
         together = [rows for rows in by_kind if {kind, *parts} <= rows.keys()]
         telling = sum(all(float(rows[part].value) > 0 for part in parts) for rows in together)
         if len(set(totals)) > 2 and len(totals) >= SHARE_OF_ROWS * telling:
-            dropped.update(id(rows[kind]) for rows in together)
-            names = listed(f'"{part[0][1]}"' for part in parts)
-            reading.note(f'The rows with "{kind[0][1]}" in "{kind[0][0]}" are the sum of {names}, and are passed over.')
-    return [record for record in records if id(record) not in dropped]
+            yield kind, parts, together
+
+
+def _left_out(label: Label, groups: list[list[Record]], reading: Reading) -> list[Record]:
+    """A subtotal passes for the grand total where the rows outside it are within its rounding. These are those rows."""
+
+    def fish(rows: Iterable[Record]) -> float:
+        return sum(float(row.value) for row in rows if float(row.value) > 0)
+
+    choices = [
+        [
+            (
+                abs(fish([rows[kind]]) - fish(rows[part] for part in parts)),
+                [row for other, row in rows.items() if other not in (kind, *parts)],
+            )
+            for rows in together
+        ]
+        for kind, parts, together in _subtotals(groups, reading)
+        if label in kind
+    ]
+    closest = min(choices, key=lambda years: median(gap for gap, _ in years), default=[])
+    telling = [(gap, others) for gap, others in closest if fish(others)]
+    clear = [others for gap, others in telling if gap < fish(others) / 10]
+    is_steady = len(clear) > 2 and len(clear) >= SHARE_OF_ROWS * len(telling)
+    return [row for others in clear for row in others] if is_steady else []
 
 
 def without_parts_of_totals(records: list[Record], reading: Reading, options: Options) -> list[Record]:
@@ -91,13 +115,18 @@ def without_parts_of_totals(records: list[Record], reading: Reading, options: Op
             groups[site_key(record.site), *record[1:4]].append(record)
     repeated = [group for group in groups.values() if len(group) > 1]
     of_amounts = [group for group in repeated if ROLES[group[0].role].kind == "amount"]
-    if (label := _total_label(of_amounts, reading)) is None:
-        return _without_subtotals(records, of_amounts, reading)
     dropped, site_years, short = set[int](), set[tuple[str, int]](), set[tuple[str, int]]()
+    if (label := _total_label(of_amounts, reading)) is None:
+        for kind, summed, together in _subtotals(of_amounts, reading):
+            dropped.update(id(rows[kind]) for rows in together)
+            names = listed(f'"{part[0][1]}"' for part in summed)
+            reading.note(f'The rows with "{kind[0][1]}" in "{kind[0][0]}" are the sum of {names}, and are passed over.')
+        return [record for record in records if id(record) not in dropped]
+    outside = set() if WHOLE.fullmatch(label[1]) else set(map(id, _left_out(label, of_amounts, reading)))
     for group in repeated:
         totals = [record for record in group if label in _labels(record, reading)]
         known = [record for record in totals if float(record.value) >= 0]
-        parts = [record for record in group if not any(record is total for total in totals)]
+        parts = [record for record in group if id(record) not in outside and id(record) not in map(id, totals)]
         # A blank total leaves its parts to be summed.
         dropped.update(map(id, parts if known else totals if parts else ()))
         site_years.update(record[:2] for record in known)
@@ -107,6 +136,7 @@ def without_parts_of_totals(records: list[Record], reading: Reading, options: Op
     reading.note(
         f'The rows with "{label[1]}" in "{label[0]}" hold the total of the rows beside them, so only they are read in '
         f"{counted(len(site_years), 'site-year')}."
+        + (f" It leaves out {counted(len(outside), 'small row')}, which are read too." if outside else "")
         + (f" In {len(short)} of those the total is less than one of its parts; check them." if short else "")
     )
     return [record for record in records if id(record) not in dropped]
