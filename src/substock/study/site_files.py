@@ -12,7 +12,7 @@ from substock.data.cells.files import read_sheets
 from substock.data.cells.values import as_text, site_key, site_name
 from substock.data.grid.tables import Grid
 from substock.data.lookup import Lookup, one_spelling, open_lookup
-from substock.data.rule_tables import rows_of_one_area
+from substock.data.rule_in_force import rows_of_one_area
 from substock.data.side_amounts import SideReading, amount_unit
 
 
