@@ -17,7 +17,8 @@ def names_in(package):
 SECTIONS = {
     "Top level": ["Study"],
     "`[landscape]`": ["Separate", "Network", "Edges", "Coordinates", "Matrix"],
-    "`[population]`": ["Biomass", "AgeStructured", "Brood", "Fitted"],
+    "`[population]`": ["Biomass", "AgeStructured", "Brood", "Fitted", "OperatingModel"],
+    "Parts of an operating model": ["ReferencePoints", "ObservationError", "StockHistory"],
     "`recruitment`": names_in(recruitment),
     "`movement` and `recruit_movement`": [
         "NoMovement",

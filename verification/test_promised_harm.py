@@ -10,9 +10,9 @@ from true_fits import true_herring, true_salmon
 import substock
 from substock.backtesting.refits import default_limits, refit_at
 from substock.fitting.choice import choose_model
-from substock.replaying.past_advice import advice_from
 from substock.replaying.record import PAST_ADVICE
 from substock.replaying.run import Cut
+from substock.workflows.past_refits import advice_from, real_past, with_misjudged_scale
 
 STOCKS, CUT = 30, 2000
 CASES = {
@@ -35,7 +35,9 @@ def followed(case, seed):
     advice = advice_from(refit, {})
     truth = (true_salmon if is_salmon else true_herring)(refit, stock)
     today = substock.changed(advice.study, {"population": {"kind": "fitted", "posterior": truth}})
-    summary, sites = Cut(today, truth, CUT, 200, seed).replayed([], advice, table)
+    summary, sites = Cut(today, real_past(truth), CUT, 200, seed).replayed(
+        [], with_misjudged_scale(advice, truth, table, CUT)
+    )
     limit_error = np.median(default_limits(refit) / sites.groupby("site").limit.first())
     return {**summary.set_index("policy").loc[PAST_ADVICE], "limit_over_truth": limit_error}
 

@@ -18,6 +18,7 @@ from substock.engine.pieces import make_block
 from substock.fitted.model import Fit
 from substock.models.production.chains import Chains
 from substock.report.words.findings import findings
+from substock.workflows.advising import past_forecasts
 
 
 @pytest.fixture(scope="module")
@@ -119,9 +120,13 @@ def test_forecast_error_comes_from_the_backtest(salmon):
     errors = 0.3 + 0.9 * (np.sqrt(0.4) * rng.normal(size=(2000, 1)) + np.sqrt(0.6) * rng.normal(size=(2000, 5)))
     rows = pd.DataFrame(errors).rename_axis(index="year", columns="site").stack().rename("log_error").reset_index()
     Backtest({"backtest_forecasts": rows.assign(horizon=1)}, [], []).store_in(fitted)
-    error, counting = forecast_error(fitted, 1), 2 * np.median((salmon.draws("count_sd") ** 2).mean(axis=0))
+    study = substock.make_study({"population": salmon.as_population(True)})
+    error, counting = (
+        forecast_error(study, past_forecasts(fitted, 1)),
+        2 * np.median((salmon.draws("count_sd") ** 2).mean(axis=0)),
+    )
     assert error[:2] == pytest.approx((np.sqrt(0.81 - counting), np.exp(0.3)), abs=0.05)
-    assert "own forecast" in forecast_error(salmon, 1).source
+    assert forecast_error(study, past_forecasts(salmon, 1)).source.code == "advice.from-model"
 
 
 @pytest.mark.long

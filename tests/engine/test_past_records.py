@@ -6,8 +6,8 @@ from helpers import ROOT, STORED, run
 
 import substock
 from substock.fitted.model import Fit
-from substock.fitted.on_record import on_record
 from substock.replaying.run import Cut
+from substock.workflows.past_refits import real_past
 
 CASE = ROOT / "tests" / "cases" / "studies" / "last-catch.toml"
 NAME = "follow the survey"
@@ -68,23 +68,27 @@ def test_a_fitted_rule_sees_the_table_in_the_terms_of_its_own_surveys(herring, e
 
 def test_a_replay_shows_nothing_after_its_cut(herring):
     study, shown = watching(herring)
-    cut = Cut(study, herring, int(herring.years[-4]), 4, 1)
+    cut = Cut(study, real_past(herring), int(herring.years[-4]), 4, 1)
     cut.world().run(cut.study.policies[1])
     assert len(shown[0][0]) == len(herring.years) - 3 + 1
     np.testing.assert_allclose(shown[0][1][1:], herring.observed.catch.values[:-3], rtol=1e-4)
 
 
+def spawners_on_file(fit, **groups):
+    model = Fit({**fit.groups, **groups}, fit.info).operating_model()
+    return model.history.on_file(model.calendar.had_run, model.year_before)[0]
+
+
 def test_gaps_are_bridged_and_zeros_are_kept(herring):
     observed = herring.observed.copy(deep=True)
     observed.spawners[-6:, 0] = [100, np.nan, 300, 0, 50, np.nan]
-    record = on_record(Fit({**herring.groups, "observed_data": observed}, herring.info), herring.years[-1])
-    assert record.spawners[-6:, 0].tolist() == [100, 200, 300, 0, 50, 50]
+    assert spawners_on_file(herring, observed_data=observed)[-6:, 0].tolist() == [100, 200, 300, 0, 50, 50]
 
 
 def test_an_index_is_shown_in_the_unit_of_the_catch(herring, monkeypatch):
     def catchability(self, fit, table):
         return np.full(table.values("spawners").shape, 0.25)
 
-    counts = on_record(herring, herring.years[-1]).spawners
+    counts = spawners_on_file(herring)
     monkeypatch.setattr(type(herring.fitted_model), "catchability", catchability)
-    np.testing.assert_allclose(on_record(herring, herring.years[-1]).spawners, 4 * counts)
+    np.testing.assert_allclose(spawners_on_file(herring), 4 * counts)

@@ -105,7 +105,7 @@ def test_a_hypothesis_whose_refit_runs_away_is_named_and_the_report_is_written(m
         refit = fit_model(model, table, job)
         return with_draws(refit, drift_sd=40)
 
-    monkeypatch.setattr(importlib.import_module("substock.advice.hypotheses"), "fit_model", runs_away)
+    monkeypatch.setattr(importlib.import_module("substock.workflows.hypotheses"), "fit_model", runs_away)
     results = substock.assess(TABLES / "herring.csv", replicates=20, search=False, backtest=False)
     assert (results.refits, results.tables["hypotheses"].hypothesis.nunique()) == ({}, 3)
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")

@@ -13,9 +13,10 @@ from true_fits import true_herring, true_salmon
 import substock
 from substock import InputError, words
 from substock.models.ricker.model import Ricker
-from substock.replaying.cuts import advice_cuts
 from substock.replaying.record import replay_of
 from substock.replaying.run import Cut
+from substock.workflows.past_refits import real_past
+from substock.workflows.replay_cuts import advice_cuts
 
 SALMON = simulated_salmon.simulate(3, stocks=3, years=40, step=0.1)
 HERRING = simulated_herring.simulate(3, sites=3, years=30, rate=0.15)
@@ -53,7 +54,7 @@ def under(fit, cut, rule, replicates=20):
             "policies": [{"name": "tried", "rule": rule}],
         }
     )
-    world = Cut(study, fit, cut, replicates, 1).world()
+    world = Cut(study, real_past(fit), cut, replicates, 1).world()
     history = world.run(study.policies[1])
     return history.spawners, history.catch, world
 
@@ -247,7 +248,7 @@ def test_a_stored_fit_keeps_its_capacity_priors_for_refits(tmp_path):
 
 def test_doubt_in_a_limit_is_even_about_its_median_and_stops_at_the_usual_count(broods):
     study = substock.default_study(broods)
-    world = Cut(study, broods, 2000, 400, 1).world()
+    world = Cut(study, real_past(broods), 2000, 400, 1).world()
     limits = study.limits(study.population.bind(world.block))
     median, usual = np.median(broods.draws("sgen"), axis=0), SALMON.table.groupby("site").spawners.median()
     assert (np.ptp(limits, axis=1) > 0.2 * median).all()

@@ -4,9 +4,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import ratio
-from substock.core.cycles import off_years
 from substock.engine.results import Results
-from substock.fitted.model import Fit
 from substock.management.policy import Policy
 from substock.study.model import Study, Tuning
 
@@ -52,6 +50,7 @@ def advised_mask(results: Results) -> xr.DataArray:
     if not study.objectives:
         return xr.zeros_like(data.mean_catch, bool)
     passes = fishes(data) & data.meets_objectives & data.policy.isin(attainable(results))
+    passes &= ~data.policy.isin(study.output.beside or [])
     if study.output.is_chosen:
         passes &= data.policy == focus_of(results)
     searches, catch = offers(results), data.mean_catch.where(passes)
@@ -109,28 +108,13 @@ def rival(results: Results) -> str | None:
     return next((name for name in others if name != policy and fishes(data).sel(policy=name)), None)
 
 
-def past_catch(fit: Fit, every: int) -> float:
-    """A site's gaps take its own mean, and a line has no catch in its off years."""
-    if (pooled := fit.facts.mean_pooled_catch) is not None:
-        return pooled
-    return float(past_catches(fit, every).sum())
-
-
-def past_catches(fit: Fit, every: int) -> xr.DataArray:
-    rates = fit.groups["constant_data"].harvest_rate
-    catch = (fit.observed.spawners * rates / (1 - rates)).where(rates < 1)
-    catch = fit.observed.catch.fillna(catch) if "catch" in fit.observed else catch
-    off = off_years(fit.observed.spawners.values) & (fit.model == "brood")
-    return catch.where(~off).mean("year") * (~off[::every]).mean(axis=0)
-
-
 def growth_under(results: Results, policy: str) -> float:
     """The typical future's mean run over the scored years, over that of its first generation."""
-    if results.fit is None or "spawners" not in results.data:
+    if results.study.stock is None or "spawners" not in results.data:
         return 1.0
     data, study = results.data.isel(scenario=0).sel(policy=policy), results.study
     runs = (data.spawners + data.catch).sum("site").values[study.scored]
-    generation = -(-int(results.fit.fitted_model.generations(results.fit).max()) // study.scoring.step)
+    generation = -(-int(study.operating_model.generation_lengths.max()) // study.scoring.step)
     return float(ratio(np.median(runs.mean(axis=0)), np.median(runs[:generation].mean(axis=0)), 1.0))
 
 

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.core.cycles import off_years
 from substock.core.limits import HIGHEST_RATE
 from substock.core.names import Areas
 from substock.core.spec import Tables
-from substock.data.harvest import recorded_rates
-from substock.fitted.model import Fit
 from substock.management.policy import AS_MANAGED, CURRENT_RULE, WHOLE_STOCK
 from substock.management.rules.as_managed import aimed_rate, logit_of
+from substock.operating.model import OperatingModel
+from substock.study.model import Study
 
 RECENT_YEARS = 20
 LEAST_YEARS, LEAST_FOR_A_GOAL = 3, 10
@@ -53,26 +52,47 @@ class Practice(NamedTuple):
         return self.goal > 0 and self.sd <= CLEARER * self.constant_sd
 
 
-def record_of(fit: Fit) -> Record:
+def record_of(model: OperatingModel) -> Record:
     """Rates that were filled in are left out, unless the table gives a site none of its own."""
-    spawners, rates, past = fit.observed.spawners.values, fit.harvest_rates, fit.fitted_model.past(fit)
-    abundance = spawners / (1 - rates) if past is None else past.abundance
-    catch = rates * abundance
+    history = model.history
+    assert history is not None
+    abundance = history.runs
+    catch = history.rates * abundance
     # Sites' shares of a pooled catch were worked out from their counts, and carry the counts' errors.
-    if "catch" in fit.observed and fit.facts.mean_pooled_catch is None:
-        catch = np.where(np.isfinite(fit.observed.catch.values), fit.observed.catch.values, catch)
-    recorded = np.isfinite(recorded_rates(fit.observed, spawners))
+    if history.catch is not None and history.mean_pooled_catch is None:
+        catch = np.where(np.isfinite(history.catch), history.catch, catch)
+    recorded = np.isfinite(history.rates_on_record)
     is_known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
-    absent = np.where(off_years(spawners) & (fit.model == "brood"), 0, np.nan)
+    absent = np.where(model.calendar.had_run, np.nan, 0)
     return Record(
         np.where(is_known, abundance, absent), np.where(is_known, np.minimum(catch, HIGHEST_RATE * abundance), absent)
     )
 
 
-def last_catch(fit: Fit) -> dict[str, float]:
+def last_catch(model: OperatingModel) -> dict[str, float]:
     """Each site's latest on record."""
-    latest = pd.DataFrame(record_of(fit).catch).ffill().iloc[-1].fillna(0)
-    return {site: float(f"{catch:.6g}") for site, catch in zip(fit.sites, latest, strict=True)}
+    latest = pd.DataFrame(record_of(model).catch).ffill().iloc[-1].fillna(0)
+    return {site: float(f"{catch:.6g}") for site, catch in zip(model.sites, latest, strict=True)}
+
+
+def past_catch(study: Study) -> float | None:
+    """The mean catch of the history's scored years. None if it was never fished."""
+    if (by_site := past_catches(study)) is None or study.history is None:
+        return None
+    return float(by_site.sum()) if (pooled := study.history.mean_pooled_catch) is None else pooled
+
+
+def past_catches(study: Study) -> pd.Series | None:
+    """The same by site. A site's gaps take its own mean, and a line has no catch in its off years."""
+    if (history := study.history) is None or not history.was_fished:
+        return None
+    model, had_run = study.operating_model, study.operating_model.calendar.had_run
+    catch = ratio(history.spawners * history.rates, 1 - history.rates, np.nan)
+    if history.catch is not None:
+        catch = np.where(np.isnan(history.catch), catch, history.catch)
+    return pd.DataFrame(catch, columns=list(model.sites)).where(had_run).mean() * had_run[:: study.scoring.step].mean(
+        axis=0
+    )
 
 
 def _recent_years(abundance: Array) -> tuple[Array, Array]:
@@ -84,8 +104,8 @@ def _recent_years(abundance: Array) -> tuple[Array, Array]:
     return rows, covered[rows]
 
 
-def _practice(fit: Fit, record: Record, sites: list[str]) -> Practice | None:
-    abundance, catch = (values[:, [fit.sites.index(site) for site in sites]] for values in record)
+def _practice(model: OperatingModel, record: Record, sites: list[str]) -> Practice | None:
+    abundance, catch = (values[:, [model.sites.index(site) for site in sites]] for values in record)
     rows, covered = _recent_years(abundance)
     if len(rows) < LEAST_YEARS:
         return None
@@ -95,6 +115,7 @@ def _practice(fit: Fit, record: Record, sites: list[str]) -> Practice | None:
     misses = logit_of(rate) - logit_of(aimed_rate(run, goals[:, None, None], SLOPES[:, None]))
     at = np.unravel_index((misses**2).sum(axis=2).argmin(), misses.shape[:2])
     site_mortality, area_mortality = -np.log1p(-ratio(catch, abundance)), -np.log1p(-rate)[:, None] * (abundance > 0)
+    first_year = model.year_before + 1 - len(record.catch)
     relative = ratio(np.nansum(site_mortality, axis=0), area_mortality.sum(axis=0), 1.0)
     return Practice(
         float(f"{goals[at[0]]:.3g}"),
@@ -102,17 +123,16 @@ def _practice(fit: Fit, record: Record, sites: list[str]) -> Practice | None:
         misses[at],
         float(logit_of(rate).std(ddof=1)),
         dict(zip(sites, relative.round(3).tolist(), strict=True)),
-        (int(fit.years[rows[0]]), int(fit.years[rows[-1]])),
+        (first_year + int(rows[0]), first_year + int(rows[-1])),
     )
 
 
-def practice_by_area(fit: Fit, areas: Areas | None) -> dict[str, Practice]:
+def practice_by_area(model: OperatingModel, areas: Areas | None) -> dict[str, Practice]:
     """For those of the areas that have a record; the whole stock is one area if there are none."""
-    record = record_of(fit)
-    practices = {
-        area: _practice(fit, record, sites) for area, sites in (areas or {WHOLE_STOCK: list(fit.sites)}).items()
-    }
-    return {area: practice for area, practice in practices.items() if practice and fit.facts.has_harvest}
+    if not (model.history and model.history.was_fished):
+        return {}
+    record, areas = record_of(model), areas or {WHOLE_STOCK: list(model.sites)}
+    return {area: practice for area, sites in areas.items() if (practice := _practice(model, record, sites))}
 
 
 def as_managed(practices: dict[str, Practice], areas: Areas | None) -> Tables:
@@ -135,25 +155,21 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None) -> Tables:
     return {"name": AS_MANAGED, "rule": {**rule, "slope": 0}, "areas": areas, "by_area": by_area}
 
 
-def was_fished_apart(fit: Fit) -> bool:
-    return departure_from_one_rate(fit) > APART
-
-
-def departure_from_one_rate(fit: Fit) -> float:
-    """The SD of sites' recent harvest rates, on the logit scale, about a level for each year and one for each site."""
-    record = record_of(fit)
-    is_recorded = np.isfinite(recorded_rates(fit.observed, fit.observed.spawners.values))
-    logits = logit_of(np.where(is_recorded, ratio(record.catch, record.abundance, np.nan), np.nan))[
-        _recent_years(record.abundance)[0]
-    ]
+def was_fished_apart(model: OperatingModel) -> bool:
+    """By the SD of sites' recent harvest rates, on the logit scale, about a level for each year and for each site."""
+    if model.history is None:
+        return False
+    abundance, catch = record_of(model)
+    rates = np.where(np.isfinite(model.history.rates_on_record), ratio(catch, abundance, np.nan), np.nan)
+    logits = logit_of(rates)[_recent_years(abundance)[0]]
     logits = logits[:, np.isfinite(logits).sum(axis=0) >= LEAST_YEARS]
     has_rate = np.isfinite(logits)
     years, sites = np.nonzero(has_rate)
     design = np.hstack([np.eye(len(logits))[years], np.eye(logits.shape[1])[sites]])
     if len(years) <= design.shape[1]:
-        return 0.0
+        return False
     residuals = logits[has_rate] - design @ np.linalg.lstsq(design, logits[has_rate], rcond=None)[0]
-    return float(np.sqrt((residuals**2).sum() / (len(years) - design.shape[1] + 1)))
+    return bool(np.sqrt((residuals**2).sum() / (len(years) - design.shape[1] + 1)) > APART)
 
 
 def policy_in_force(rows: dict[str, list[dict[str, float]]], areas: Areas | None, is_brood: bool) -> Tables:

@@ -52,9 +52,10 @@ class Advice:
     Args:
         policy: The advised policy's name. None if the advice is not to fish, or the study has no objectives.
         options: The rule in force or current practice, the advice, and its more cautious and bolder alternatives, so
-            far as the study has them.
+            far as the study has them; and then any policies of your own from `compare`.
         left_out: The alternatives that are not among the options, since they offer nothing that the advice does not.
-        areas: A row per area, as in advice.csv. Empty for a sweep, or with no fit or no objectives.
+        areas: A row per area, as in advice.csv. Empty for a sweep, with no objectives, or for a life cycle with no
+            operating model.
         limits: What the search had to keep besides the objectives, by key, such as "min_rate" or "max_years_closed".
         needs_no_change: Current practice meets the objectives, and the advice gains little.
         lacks_areas: The sites were not fished at one rate, and no areas were given.
@@ -140,6 +141,7 @@ def advise(results: Results) -> Advice:
     else:
         menu[THE_ADVICE] = policies[name or NO_FISHING]
     menu.update({label: policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies})
+    menu.update({name: policies[name] for name in study.output.beside or ()})
     apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
     # Results of earlier releases measured neither harm nor the typical catch.
     is_measured = "typical_catch" in results.data
@@ -152,7 +154,7 @@ def advise(results: Results) -> Advice:
         policy=name,
         options=[option for label, option in options.items() if label not in left_out],
         left_out=left_out,
-        areas=areas if areas is not None else area_rules(results, lead_policy) if results.fit else pd.DataFrame(),
+        areas=areas if areas is not None else area_rules(results, lead_policy) if study.stock else pd.DataFrame(),
         limits=_limits(offers(results) or [search for search in study.tune if search.label == name]),
         needs_no_change=bool(now and ours and now.meets_objectives and _gains_little(ours, now)),
         lacks_areas=bool(apart),

@@ -1,7 +1,6 @@
 """The searches that choose the advice."""
 
-from substock.advice.terms import Terms
-from substock.core.names import Areas
+from substock.advice.options import AdviceOptions
 from substock.core.spec import Tables
 from substock.study.model import Study, Tuning
 
@@ -34,23 +33,21 @@ def search_of(policy: str, name: str, *keys: str, changes: Tables | None = None)
     }
 
 
-def _within_bounds(search: Tuning, terms: Terms) -> Tuning:
+def _within_bounds(search: Tuning, options: AdviceOptions) -> Tuning:
     """A harvest rate or a cap that is searched stays between the user's floor and cap."""
-    parameters, steps, changes = (
-        dict(search.parameters),
-        dict(search.steps or {}),
-        {**(search.changes or {}), **terms.bounds},
-    )
+    parameters, steps = dict(search.parameters), dict(search.steps or {})
+    bounds = {"rule.min_rate": options.min_rate, "rule.max_rate": options.max_rate}
+    changes = {**(search.changes or {}), **{key: rate for key, rate in bounds.items() if rate is not None}}
     if "rule.max_rate" in parameters:
-        low = terms.min_rate or 0.0
-        high = max(parameters["rule.max_rate"][1], low) if terms.max_rate is None else terms.max_rate
+        low = options.min_rate or 0.0
+        high = max(parameters["rule.max_rate"][1], low) if options.max_rate is None else options.max_rate
         parameters["rule.max_rate"] = (low, high)
         if low == high:
             del parameters["rule.max_rate"], steps["rule.max_rate"]
             changes["rule.max_rate"] = high
     if "rule.rate" in parameters:
         low, high = (
-            min(max(end, terms.min_rate or 0), changes.get("rule.max_rate", 1)) for end in parameters["rule.rate"]
+            min(max(end, options.min_rate or 0), changes.get("rule.max_rate", 1)) for end in parameters["rule.rate"]
         )
         if low < high:
             parameters["rule.rate"] = (low, high)
@@ -66,9 +63,9 @@ def is_attainable(search: Tuning, study: Study) -> bool:
     return (search.changes or {}).get("attainable", start.attainable) is not False
 
 
-def default_searches(study: Study, terms: Terms, areas: Areas | None, fished_apart: bool, plain: bool) -> list[Tuning]:
+def default_searches(study: Study, options: AdviceOptions, fished_apart: bool, plain: bool) -> list[Tuning]:
     """The model's searches, and one by area. With no areas, that shows what fishing each site apart would be worth."""
-    searches = [_within_bounds(search, terms) for search in study.tune]
+    areas, searches = options.areas, [_within_bounds(search, options) for search in study.tune]
     if not plain:
         searches = [search.model_copy(update=STEADY) for search in searches]
     attainable = [search for search in searches if is_attainable(search, study)]

@@ -10,8 +10,9 @@ from substock.core.benchmarks import POINTS, UPPER_SHARE, given_points
 from substock.core.errors import InputError
 from substock.core.limits import HIGHEST_RATE
 from substock.data.harvest import recorded_rates
-from substock.engine.stock_status import fitted_limits, present_of, standing, usual_study
+from substock.engine.stock_status import present_of, shown_limits, standing
 from substock.fitted.model import Fit
+from substock.fitting.usual_limits import usual_study
 from substock.processes.recruitment.ricker import ricker
 from substock.study.model import Study
 
@@ -142,7 +143,7 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
     if recent := fit.fitted_model.recent_benchmarks(fit):
         zones = _zones(means, recent, study)
         table = table.assign(**{f"recent_{name}": values for name, values in zones.items()})
-    return table.assign(is_current=now.is_current, limit=fitted_limits(study), status=standing(study).status[:-1])
+    return table.assign(is_current=now.is_current, limit=shown_limits(study), status=standing(study).status[:-1])
 
 
 def _zones(spawners: Array, points: dict[str, Array], study: Study) -> dict[str, Array]:

@@ -6,7 +6,6 @@ import pandas as pd
 from substock.core.arrays import Array, filled, ratio
 from substock.core.user_code import code_in
 from substock.engine.loop import World
-from substock.fitted.model import Fit
 from substock.management.policy import Policy
 from substock.processes.block import Block
 from substock.study.changes import changed
@@ -15,14 +14,6 @@ from substock.study.model import Study
 POINTS, RECENT_YEARS = 61, 20
 REPEATS = 2_000
 """Over the number of sites. A rule with chance in it is drawn at its median over these."""
-
-
-def _past(fit: Fit, sites: tuple[str, ...]) -> tuple[Array, Array]:
-    """(year, site) abundance and catch, with NaN where they are unknown."""
-    fit = fit.in_order(sites)
-    past = fit.fitted_model.past(fit)
-    abundance = fit.observed.spawners.values / (1 - fit.harvest_rates) if past is None else past.abundance
-    return abundance, abundance * fit.harvest_rates
 
 
 class Planner:
@@ -39,8 +30,7 @@ class Planner:
     def by_area(self, policy: Policy, runs: Array, areas: dict[str, Array]) -> list[pd.DataFrame]:
         """From (site, point) runs, each area's `abundance`, `catch` and `spawners`."""
         adults = filled(np.repeat(runs, self.repeats, axis=1), (self.years, *self.world.block.shape))
-        if (due := self.world.dynamics.due_in(np.arange(self.years))) is not None:
-            adults *= due
+        adults = self.world.dynamics.calendar.when_due(adults, np.arange(self.years))
         history = self.world.allowed(policy, adults, self.world.surveyor)
         series = {"abundance": adults[-1], "catch": history.catch[-1], "spawners": history.spawners[-1]}
         return [
@@ -63,13 +53,13 @@ def rule_curves(study: Study, areas: dict[str, Array]) -> tuple[pd.DataFrame, pd
         [],
     )
     usual, reach = np.median(filled(planner.world.dynamics.reference, planner.world.block.shape), axis=1), 1.5
-    if study.fit:
-        abundance, catch = _past(study.fit, study.space().names)
+    if history := study.history:
+        abundance, catch = history.runs, history.runs * history.rates
         usual = pd.DataFrame(abundance).where(abundance > 0).ffill().tail(RECENT_YEARS).mean().fillna(0).to_numpy()
         for area, sites in areas.items():
             on_record = np.isfinite(abundance[:, sites]) @ usual[sites] >= 0.45 * usual[sites].sum()
             run, caught = (np.nansum(fish[on_record][:, sites], axis=1) for fish in (abundance, catch))
-            columns = {"year": study.fit.years[on_record], "abundance": run, "rate": ratio(caught, run)}
+            columns = {"year": np.array(history.years)[on_record], "abundance": run, "rate": ratio(caught, run)}
             points.append(pd.DataFrame({"area": area, **columns})[run > 0])
             reach = max(reach, 1.1 * np.quantile(run, 0.95) / usual[sites].sum()) if len(run) else reach
     runs = np.outer(usual, np.linspace(1e-3, reach, POINTS))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from substock.core.frames import as_dataset, as_frame
@@ -59,3 +60,12 @@ def one_season_ahead(fit: Fit | None, every: int) -> pd.DataFrame:
     tested = backtest_of(fit) if fit else None
     rows = tested.tables.get("backtest_forecasts") if tested else None
     return pd.DataFrame() if rows is None else rows[rows.horizon <= every]
+
+
+def of_the_run(rows: pd.DataFrame) -> pd.DataFrame:
+    """Under a given catch, all of a forecast's error falls on the spawners. A manager's is of the whole run."""
+    if "catch" not in rows:
+        return rows
+    run, is_given = rows.survey + rows.catch, (rows.catch > 0) & (rows.forecast_run > 0)
+    rows = rows.assign(survey=rows.survey.mask(is_given, run), forecast=rows.forecast.mask(is_given, rows.forecast_run))
+    return rows.assign(log_error=rows.log_error.mask(is_given, np.log((rows.forecast_run / run).where(is_given))))

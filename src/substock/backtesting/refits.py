@@ -14,7 +14,6 @@ from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
-from substock.fitted.population import Fitted
 from substock.fitting.fit import fit_model
 from substock.fitting.forecast import forecast_array, highest_rates
 from substock.fitting.zeros import detection_limits, zero_bounds
@@ -34,7 +33,7 @@ def default_limits(fit: Fit) -> Array:
     draws = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     block = Block(Separate(sites=fit.sites).space(), 1, draws, census=True)
     scoring = Scoring.model_validate(fit.fitted_model.study_defaults(fit).get("scoring", {}))
-    limits = scoring.limits(Fitted(posterior=fit).bind(block), fit.model == "brood")
+    limits = scoring.limits(fit.operating_model().bind(block), fit.model == "brood")
     return np.median(np.broadcast_to(limits, block.shape), axis=1)
 
 

@@ -11,12 +11,12 @@ from substock.backtesting.record import UNSETTLED, Backtest
 from substock.backtesting.refits import Refitter, default_limits, estimates_of, refit_at, unrecorded
 from substock.backtesting.residuals import residual_tests
 from substock.core.errors import InputError, counted, listed
+from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.shared_tasks import SharedTasks
 from substock.fitted.model import Fit
 from substock.fitting.convergence import unsettled_sites
-from substock.fitting.failure import optional_step
 
 HORIZON, REPLICATES = 10, 600
 CUTS, SPACING, PEELS = 5, 5, 5

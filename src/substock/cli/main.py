@@ -78,89 +78,13 @@ def assess(
     out: Out,
     table_options: dict[str, Any],
     run_options: dict[str, Any],
+    advice_options: dict[str, Any],
     model_options: dict[str, Any],
     model: Model = None,
-    survey_error: Annotated[
-        float | None,
-        typer.Option(metavar="SD", help="The log SD of the manager's forecasts; from the backtest by default."),
-    ] = None,
-    horizon: Annotated[
-        int | None, typer.Option(help="Years to simulate and judge. By default 20 are judged, of 30 or 40.")
-    ] = None,
-    areas: Annotated[
-        str | None,
-        typer.Option(
-            metavar="COLUMN_OR_FILE",
-            help="Which sites are caught together: a column of the table, or a file with a site and an area in each "
-            "row. Each area gets its own rule.",
-        ),
-    ] = None,
-    max_harm: Annotated[
-        float | None,
-        typer.Option(metavar="SHARE", help="The share of years in which fishing may harm any site; 0.05 by default."),
-    ] = None,
-    max_added_risk: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="A further objective: the risk that fishing may add anywhere.")
-    ] = None,
-    min_rate: Annotated[
-        float | None, typer.Option(metavar="RATE", help="The harvest rate that cannot be avoided, as for bycatch.")
-    ] = None,
-    max_rate: Annotated[
-        float | None, typer.Option(metavar="RATE", help="The highest harvest rate that the advice may allow.")
-    ] = None,
-    control: Annotated[
-        float | None,
-        typer.Option(metavar="SHARE", help="Salmon: how far stocks can be fished apart, from 0, the default, to 1."),
-    ] = None,
-    benchmarks: Benchmarks = None,
-    current_rule: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The rule in force, as rows of abundance and rate, and area if they differ. The advice is compared "
-            "with it.",
-        ),
-    ] = None,
-    forecast: Annotated[
-        str | None,
-        typer.Option(metavar="FILE_OR_TOTAL", help="Your own forecast for next season: in all, or by site or area."),
-    ] = None,
-    forecast_cv: Annotated[float | None, typer.Option(metavar="CV", help="The CV of that forecast.")] = None,
-    rebuild_by: Annotated[
-        int | None, typer.Option(metavar="YEAR", help="When weak sites should be rebuilt; ten years on by default.")
-    ] = None,
-    hypotheses: Annotated[bool, typer.Option(help="Also try the policies under other hypotheses.")] = True,
-    search: Annotated[bool, typer.Option(help="Also search for the best policies.")] = True,
-    backtest: Annotated[bool, typer.Option(help="Also test the model on years that it has not seen.")] = True,
-    replay: Annotated[
-        bool | None,
-        typer.Option(
-            help="Also run earlier years' advice through history; by default, with the backtest.", show_default=False
-        ),
-    ] = None,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
     from substock.report.drawing_pool import drawing_pool
 
-    study: dict[str, Any] = {
-        "survey_error": survey_error,
-        "horizon": horizon,
-        "areas": areas,
-        "max_harm": max_harm,
-        "max_added_risk": max_added_risk,
-        "min_rate": min_rate,
-        "max_rate": max_rate,
-        "control": control,
-        "benchmarks": benchmarks,
-        "current_rule": current_rule,
-        "forecast": forecast,
-        "forecast_cv": forecast_cv,
-        "rebuild_by": rebuild_by,
-        "hypotheses": hypotheses,
-        "search": search,
-        "backtest": backtest,
-        "replay": replay,
-    }
     # The workers load their libraries while this process loads its own.
     with drawing_pool(run_options.get("workers")):
         from substock.data.reader import read_table
@@ -171,7 +95,7 @@ def assess(
         table, failure = read_table(path, **table_options), None
         with _producing(out, run_options) as (report, running):
             try:
-                options = {**model_options, **study, **running}
+                options = {**model_options, **advice_options, **running}
                 results = assessment.assess(table, model=model, on_fit=report.show_fit, **options)
             except FitFailed as error:
                 failure = error
@@ -351,7 +275,8 @@ def explore(
 
 
 def _run_study(path: Path, out: Path, job: Callable[..., "Results"], options: dict[str, Any]) -> None:
-    from substock.study.files import code_files, load_study
+    from substock.study.files import code_files
+    from substock.workflows.loading import load_study
 
     study = load_study(path)
     with _producing(out, options) as (report, running):

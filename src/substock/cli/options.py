@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from substock.advice.options import AdviceOptions, Described
 from substock.core.errors import InputError
 from substock.data.doubt import Question
 from substock.data.vocabulary import ROLES
@@ -194,12 +195,19 @@ MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
         None,
     ),
 }
-Benchmarks = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE", help="Your own reference points: a site in each row, and any of goal, limit and upper."
-    ),
-]
+KINDS = {"share": float, "number": float, "count": int, "switch": bool, "file": Path, "text or file": str}
+
+
+def _advice(option: Described, default: object) -> tuple[Any, Any]:
+    metavar = option.metavar or ("FILE" if option.kind == "file" else None)
+    flag = typer.Option(help=option.help, metavar=metavar, show_default=default is not None)
+    return Annotated[KINDS[option.kind] | None, flag], default
+
+
+ADVICE_OPTIONS = {
+    name: _advice(option, getattr(AdviceOptions, name)) for name, option in AdviceOptions.described().items()
+}
+Benchmarks = Annotated[Path | None, typer.Option(metavar="FILE", help=AdviceOptions.described()["benchmarks"].help)]
 RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
     "seed": (Annotated[int | None, _running("The seed of every random stream.")], None),
     "replicates": (Annotated[int | None, _running("Simulated futures per scenario and policy.")], None),
@@ -210,7 +218,13 @@ RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
         None,
     ),
 }
-GROUPS = {"table_options": TABLE_OPTIONS, "model_options": MODEL_OPTIONS, "run_options": RUN_OPTIONS}
+# An option that two of a command's groups have goes to the first.
+GROUPS = {
+    "advice_options": ADVICE_OPTIONS,
+    "table_options": TABLE_OPTIONS,
+    "model_options": MODEL_OPTIONS,
+    "run_options": RUN_OPTIONS,
+}
 
 
 def what_else_is_open(arguments: dict[str, Any], command: str = "check") -> str:
@@ -236,7 +250,7 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
         for name, group in groups.items():
-            values = {key: arguments.pop(key) for key in group}
+            values = {key: arguments.pop(key) for key in group if key in arguments}
             arguments[name] = {
                 key: PARSERS[key](value) if key in PARSERS else value
                 for key, value in values.items()
@@ -254,10 +268,10 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
         for name, parameter in signature.parameters.items()
         if name not in groups
     ]
+    by_key = {key: option for group in groups.values() for key, option in group.items()}
     shared = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
-        for group in groups.values()
-        for key, (annotation, default) in group.items()
+        for key, (annotation, default) in by_key.items()
     ]
     vars(expanded)["__signature__"] = inspect.Signature(unshared + shared)
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in unshared + shared}

@@ -13,6 +13,11 @@ class InputError(ValueError):
         """As the terminal shows it. Where an option is the remedy, this is a `Note`, with a code and fields."""
         return self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
 
+    @property
+    def cause(self) -> str:
+        """The message, for a caller that goes on without the step that failed."""
+        return self.message
+
     def __str__(self) -> str:
         # A traceback is read in Python, where an option is a keyword.
         return getattr(message := self.message, "worded", message.__str__)()

@@ -57,7 +57,7 @@ def assemble(plan: Plan, pieces: list[Piece]) -> Results:
         coordinates["objective"] = [objective.label for objective in study.objectives]
     if plan.trajectories:
         coordinates["year"] = np.arange(1, variables["spawners"][1].shape[2] + 1)
-        if study.fit:
+        if study.year_before:
             coordinates["calendar_year"] = ("year", study.year_before + coordinates["year"])
     swept = list(plan.scenarios[0].labels)
     for key in swept:
@@ -136,7 +136,7 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
 
 def _never_started(study: Study, catches: Array) -> list[str]:
     """A user's rule that scales last year's catch stays at zero once it has seen a zero."""
-    if study.fishery.first_year == 1 and (study.fit or study.fishery.last_catch is not None):
+    if study.fishery.first_year == 1 and (study.history or study.fishery.last_catch is not None):
         return []
     return [
         f'"{policy.name}" never catches anything. If its code starts from last_catch, that is zero in the first year '

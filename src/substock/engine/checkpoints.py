@@ -28,13 +28,15 @@ def _treats_lines_apart(study: Study, tables: dict[str, Any]) -> bool:
         return True
     if not (study.survey.lag or study.survey.sites or _mentions(tables, ["policies"], "lag", "every", "max_change")):
         return False
-    return _mentions(tables, [], "runs_in") or study.population.bind(make_block(study, 0)).run_years is not None
+    return (
+        _mentions(tables, [], "runs_in") or study.population.bind(make_block(study, 0)).calendar.with_fish is not None
+    )
 
 
 def _revisions(study: Study) -> list[int | str]:
     """Those that bear on this study. Others leave its checkpoints as they were."""
     tables = study.as_tables()
-    has_a_past = study.fit or _mentions(tables, ["fishery"], "last_catch")
+    has_a_past = study.history or _mentions(tables, ["fishery"], "last_catch")
     bears: list[tuple[int | str, object]] = [
         (version.RECOVERY_REVISION, study.events),
         (version.NEEDS_REVISION, any(objective.min_catch for objective in study.objectives)),

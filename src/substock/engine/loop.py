@@ -8,11 +8,11 @@ import numpy as np
 from substock.core.arrays import Array, filled
 from substock.core.jit import aligned, zeros
 from substock.engine.season import Fleet, Season
-from substock.fitted.population import Fitted
 from substock.management.estimators import Filter
 from substock.management.policy import Policy
 from substock.management.rules import SiteRates
 from substock.management.surveys import Survey, Surveyor, unit_errors
+from substock.operating.model import OperatingModel
 from substock.processes.block import Block
 from substock.scoring.history import History, Tally
 from substock.scoring.judge import Judge
@@ -25,13 +25,15 @@ class World:
     Given a `truth`, the study's population is only what the manager believes.
     """
 
-    def __init__(self, study: Study, block: Block, truth: Fitted | None = None) -> None:
+    def __init__(self, study: Study, block: Block, truth: OperatingModel | None = None) -> None:
         self.study, self.block = study, block
         # The two may have different numbers of draws, which one block cannot hold.
-        believed = study.population.bind(block if truth is None else replace(block))
+        believed = study.operating_model.bind(block if truth is None else replace(block))
         self.dynamics = believed if truth is None else truth.bind(block)
         estimates = study.estimates(believed)
-        fit = study.fit if truth is None else truth.posterior.in_order(block.space.names)
+        observation = (truth or study.operating_model).observation
+        if truth and observation and truth.sites != block.space.names:
+            observation = observation.at(truth.space().indices(block.space.names, "the sites"))
         self.fleet = Fleet(study.fishery, block)
         self.productivity: Array | None = None
         self.judge = Judge(study.scoring, self.dynamics)
@@ -40,9 +42,9 @@ class World:
         self.history = self._new_history(block.years)
         pattern = None
         if study.survey.follows_a_forecast:
-            self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, fit)
+            self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, observation)
             pattern = unit_errors(*self.forecasts())
-        self.surveyor = Surveyor(study.survey, block, estimates, fit, pattern)
+        self.surveyor = Surveyor(study.survey, block, estimates, observation, pattern)
         # Last, so that the manager's errors are the same with and without it.
         self.productivity = study.productivity.factors(block) if study.productivity else None
 

@@ -86,8 +86,7 @@ class NextSeason:
         """For each site and then the whole stock: this year's spawners, and their mean as the study judges it."""
         judge, so_far = world.judge, spawners[: self.year + 1]
         judged = np.vstack([judge.sites_below(so_far, limits)[-1], judge.below_together(so_far, limits)[-1]])
-        due = world.dynamics.due_in(self.year)
-        short = _below(so_far[-1], np.nan_to_num(goals if due is None else goals * due))
+        short = _below(so_far[-1], np.nan_to_num(world.dynamics.calendar.when_due(goals, self.year)))
         return {
             "risk": _below(so_far[-1], _limits_in(world, self.year, limits)) if _is_of_season(world) else judged,
             "generation_risk": judged,
@@ -96,7 +95,7 @@ class NextSeason:
 
     def add(self, world: World, limits: Array) -> None:
         study, usual, years = world.study, world.surveyor, self.year + 1
-        errors = study.fit.fitted_model.survey_errors(study.fit, world.block) if study.fit else None
+        errors = study.operating_model.survey_errors(world.block)
         # A survey may be an index, or miss a known share of the fish. Here it is in the forecast's terms.
         counting = 1 if errors is None else errors[self.year] / np.median(errors, axis=(0, 2))[:, None]
         first, self.replicates = self.replicates, self.replicates + world.block.replicates
@@ -118,12 +117,11 @@ class NextSeason:
             spawners[-1] = surviving * (1 - np.minimum(ratio(catch, adults), study.fishery.max_harvest_rate))
             by_catch.append(self._verdicts(world, spawners, limits, goals))
         self._keep("", **{name: np.array([verdicts[name] for verdicts in by_catch]) for name in by_catch[0]})
-        due = world.dynamics.due_in(self.year)
         reported_limits = limits if self.shown_limits is None else filled(self.shown_limits[:, None], limits.shape)
         whole = world.judge.limit_together(reported_limits, np.array([self.year]))
         if _is_of_season(world):
             whole = summed_limit(_limits_in(world, self.year, reported_limits))[None]
-        goals = _with_total(goals if due is None else goals * due)
+        goals = _with_total(world.dynamics.calendar.when_due(goals, self.year))
         self._keep("", limit=np.vstack([np.where(np.isfinite(reported_limits), reported_limits, 0), whole]), goal=goals)
 
     def tables(self, sites: tuple[str, ...], policies: list[Policy], year_before: int) -> dict[str, pd.DataFrame]:

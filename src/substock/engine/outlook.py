@@ -10,7 +10,7 @@ from substock.engine.loop import World
 from substock.engine.next_season import NextSeason
 from substock.engine.pieces import first_blocks
 from substock.engine.rebuilding import Rebuilding
-from substock.engine.stock_status import fitted_limits, standing
+from substock.engine.stock_status import shown_limits, standing
 from substock.study.model import Outlook, Study
 
 KEPT_SITE_YEARS = 3_000_000
@@ -31,8 +31,8 @@ def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
     adults = [
         world.run(study.policies[0], years=years).adults[:years].copy() for world, _ in small_worlds or _worlds(study)
     ]
-    shown_limits = fitted_limits(study) if study.fit else None
-    season = NextSeason(np.concatenate(adults, axis=-1), outlook.forecasts or [], study.space(), shown_limits)
+    limits_shown = shown_limits(study) if study.stock else None
+    season = NextSeason(np.concatenate(adults, axis=-1), outlook.forecasts or [], study.space(), limits_shown)
     rebuilding = Rebuilding(study, outlook, status.below_now.to_numpy()[:-1])
     for world, limits in small_worlds or _worlds(study):
         season.add(world, limits)

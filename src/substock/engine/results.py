@@ -3,17 +3,14 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from substock.core.disk import naming_damage
-from substock.core.errors import InputError, require_format, unknown
-from substock.core.frames import as_dataset, as_frame
-from substock.core.version import RESULTS_FORMAT
-from substock.fitted.loading import load_fit
-from substock.fitted.model import Fit
-from substock.study.files import parse_study, study_text
+from substock.core.errors import InputError, unknown
+from substock.core.frames import as_dataset
+from substock.study.files import study_text
 from substock.study.model import Study
 
 LEADING = ("local_risk", "stock_risk", "hidden_risk", "worst_site_risk", "mean_catch", "catch_aav")
@@ -35,14 +32,14 @@ class Results:
     data: xr.Dataset
     study: Study
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    refits: dict[str, Fit] = field(default_factory=dict)
+    refits: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return self.summary[[*self.swept, "policy", *LEADING]].to_string(index=False, max_rows=40)
 
     @property
-    def fit(self) -> Fit | None:
-        """The fit that the study's population comes from, if any."""
+    def fit(self) -> Any:
+        """The `Fit` that the study's population comes from, if any."""
         return self.study.fit
 
     @property
@@ -145,27 +142,3 @@ class Results:
             study=study_text(self.study)
         )
         xr.DataTree.from_dict({"/": data, **tables}).to_netcdf(path, engine="h5netcdf")
-
-
-def load_results(folder: str | Path) -> Results:
-    """Open an output folder. No user's code is run.
-
-    Args:
-        folder: The output folder of a study, which holds its results.nc.
-
-    Returns:
-        The results, with the study as it was run, whatever has since been done to study.toml.
-    """
-    path = Path(folder) / RESULTS_FILE
-    if not path.is_file():
-        raise InputError(f"{folder} has no {RESULTS_FILE}. Give the output folder of a study.")
-    with naming_damage(path), xr.open_datatree(path, engine="h5netcdf") as tree:
-        require_format(str(path), tree.attrs.get("format_version"), RESULTS_FORMAT)
-        data = tree.to_dataset().load().set_coords(json.loads(tree.attrs["swept"]))
-        stored = tree["tables"].children if "tables" in tree.children else {}
-        tables = {name: as_frame(node.to_dataset(inherit=False)) for name, node in stored.items()}
-    refits = {
-        str(fit.facts.hypothesis): fit for fit in map(load_fit, sorted(Path(folder).glob(REFIT_FILE.format("[0-9]*"))))
-    }
-    # The copy in the results, since users edit study.toml to try other policies.
-    return Results(data, parse_study(data.attrs.pop("study"), Path(folder) / STUDY_FILE), tables, refits)

@@ -95,7 +95,7 @@ def run_plan(
 ) -> "Results":
     from substock.engine.assemble import assemble
     from substock.engine.outlook import outlook_tables
-    from substock.engine.stock_status import fitted_limits
+    from substock.engine.stock_status import shown_limits
 
     if workers is not None and workers < 1:
         raise InputError(f"workers = {workers} is out of range. It must be at least 1.")
@@ -114,9 +114,9 @@ def run_plan(
     if is_stale:
         merged[0].warnings.append(STALE)
     results, study = assemble(plan, list(merged.values())), plan.study
-    if study.fit and study.sweep is None and not study.fit.fitted_model.plain_study:
+    if study.sweep is None and (points := study.operating_model.reference_points) and points.shown_as_medians:
         # Futures may be judged against their own draws of a limit, but the one that is shown is the median.
-        results.data.site_limit[:], results.data.site_limit_se[:] = fitted_limits(study), 0
+        results.data.site_limit[:], results.data.site_limit_se[:] = shown_limits(study), 0
     if study.outlook and study.sweep is None:
         results.tables.update(outlook_tables(study, study.outlook))
     return results

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array
-from substock.core.benchmarks import Benchmarks, given_points
-from substock.core.cycles import off_years
+from substock.core.benchmarks import given_points
 from substock.core.names import WHOLE_STOCK
 from substock.engine.pieces import first_blocks
-from substock.fitted.model import Fit
+from substock.lifecycles.calendar import RunCalendar
+from substock.operating.history import StockHistory
 from substock.processes.block import Block
 from substock.scoring.judge import Judge
-from substock.study.changes import make_study
 from substock.study.model import Study
 
 LEAST_RECENT = 3
@@ -50,12 +49,9 @@ def status_in_words(chance_below: float, is_current: bool = True) -> str:
 
 
 def _blocks(study: Study) -> list[Block]:
-    """A fit's every draw, so that the figures owe nothing to chance."""
-    if study.fit is None:
-        return first_blocks(study)
-    return [
-        Block(study.space(), 1, study.fit.posterior.sizes["chain"] * study.fit.posterior.sizes["draw"], census=True)
-    ]
+    """A stock's every draw, so that the figures owe nothing to chance."""
+    draws = study.operating_model.draws if study.stock else 0
+    return [Block(study.space(), 1, draws, census=True)] if draws else first_blocks(study)
 
 
 def _medians(limits: Array) -> Array:
@@ -64,10 +60,9 @@ def _medians(limits: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def fitted_limits(study: Study) -> Array:
-    """Each site's limit as it is shown: the median over every draw of the study's fit, or the level that was given."""
-    (block,) = _blocks(study)
-    return _medians(study.limits(study.population.bind(block), doubted=True))
+def shown_limits(study: Study) -> Array:
+    """Each site's limit as it is shown: the median over the operating model's draws, or the level that was given."""
+    return _medians(np.hstack([study.limits(study.population.bind(block), doubted=True) for block in _blocks(study)]))
 
 
 def is_steady(counts: Array, generation: int, is_cyclic: bool = False) -> bool:
@@ -84,19 +79,18 @@ def is_steady(counts: Array, generation: int, is_cyclic: bool = False) -> bool:
     return bool(((recent < STEADY * usual) & (usual < STEADY * recent)).all())
 
 
-def _steady_sites(fit: Fit, judge: Judge) -> Array:
+def _steady_sites(history: StockHistory, calendar: RunCalendar, judge: Judge) -> Array:
     """By the counts themselves, since a model's estimates may smooth over a fall or a run of zeros."""
-    counts = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners).values
-    if fit.model == "brood":
-        counts = np.where(off_years(counts), np.nan, counts)
+    counts = history.spawners if history.combined_surveys is None else history.combined_surveys
+    counts = np.where(calendar.had_run, counts, np.nan)
     generations = np.where(judge.cycles > 1, judge.cycles, judge.dynamics.generations)
     return np.array(list(map(is_steady, counts.T, generations, judge.cycles > 1)))
 
 
-def _judged_counts(fit: Fit, judge: Judge) -> Array:
+def _judged_counts(history: StockHistory, judge: Judge) -> Array:
     """From the model's own estimates where it has them, in the years with a count. Zeros count as a trace."""
-    counts = fit.observed.spawners.values
-    spawners = np.where(np.isnan(counts), np.nan, fit.fitted_model.estimates(fit).get("spawners", counts))
+    counts, estimates = history.spawners, history.estimated_spawners
+    spawners = counts if estimates is None else np.where(np.isnan(counts), np.nan, estimates)
     logs = pd.DataFrame(np.log(np.maximum(spawners, min(1.0, np.nanmin(spawners[spawners > 0])))))
     judged = [
         logs[site].rolling(cycle, 1).max() if cycle > 1 else logs[site].rolling(runs * judge.step, 1).mean()
@@ -109,7 +103,7 @@ def _judged_counts(fit: Fit, judge: Judge) -> Array:
 def present_of(study: Study) -> Present:
     """Salmon are judged over a generation, as agencies do, unless the study has an average of its own."""
     scoring, every, parts = study.scoring, study.scoring.step, []
-    if study.fit and study.is_brood and scoring.average is None:
+    if study.stock and study.is_brood and scoring.average is None:
         scoring = scoring.model_copy(update={"average": "generation"})
     for block in _blocks(study):
         dynamics = study.population.bind(block)
@@ -119,36 +113,17 @@ def present_of(study: Study) -> Present:
         parts.append((judge.spawners_at_the_start(back), limits, judge.below_together_at_the_start(limits, back)))
     spawners, limits, stock_is_below = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     years, is_current = np.full(len(limits), study.year_before - back), np.ones(len(limits), bool)
-    if study.fit is None:
+    if (history := study.history) is None:
         return Present(spawners, limits, years, is_current, stock_is_below, None, ~is_current)
-    fit = study.fit.in_order(study.space().names)
-    counts = _judged_counts(fit, judge)
+    counts = _judged_counts(history, judge)
     last = len(counts) - 1 - np.isfinite(counts)[::-1].argmax(axis=0)
     is_current = len(counts) - last <= np.maximum(dynamics.generations, LEAST_RECENT)
     spawners = np.where(is_current[:, None], spawners, counts[last, np.arange(len(last))][:, None])
-    if dynamics.due is not None:
-        years -= dynamics.due[::-1, :, 0].argmax(axis=0)
-    years = np.where(is_current, years, fit.years[last])
-    return Present(spawners, limits, years, is_current, stock_is_below, counts, is_current & _steady_sites(fit, judge))
-
-
-def usual_study(fit: Fit) -> Study:
-    """With the limits that `assess` gives this fit, and nothing else."""
-    scoring = fit.fitted_model.study_defaults(fit).get("scoring", {})
-    return make_study(
-        {
-            "population": {"kind": "fitted", "posterior": fit},
-            "scoring": scoring,
-            "benchmarks": fit.facts.benchmarks,
-        }
-    )
-
-
-def with_benchmarks(fit: Fit, benchmarks: Benchmarks | None) -> Fit:
-    """The same fit, whose status is judged by these."""
-    info = {key: value for key, value in fit.info.items() if key != "benchmarks"}
-    by_site = {site: points.model_dump(exclude_none=True) for site, points in (benchmarks or {}).items()}
-    return Fit(fit.groups, {**info, "benchmarks": by_site} if by_site else info, fit.fitted_model)
+    if (due := dynamics.calendar.due) is not None:
+        years -= due[::-1, :, 0].argmax(axis=0)
+    years = np.where(is_current, years, np.array(history.years)[last])
+    is_steady = is_current & _steady_sites(history, study.operating_model.calendar, judge)
+    return Present(spawners, limits, years, is_current, stock_is_below, counts, is_steady)
 
 
 def standing(study: Study) -> pd.DataFrame:

@@ -59,7 +59,7 @@ class Trial:
         if dynamics.ceiling is not None:
             adults = history.adults[study.scored]
             metrics["capped"] = (adults >= dynamics.ceiling * (1 - 1e-12)).mean(axis=(0, 1))
-        elif study.fit and not study.is_brood:
+        elif study.stock and not study.is_brood:
             # Every biomass fit gives this column, with or without a cap.
             metrics["capped"] = np.zeros(world.block.replicates)
         if status:

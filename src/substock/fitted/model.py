@@ -6,22 +6,28 @@ import hashlib
 import json
 from abc import ABC, abstractmethod
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.cycles import river_of
+from substock.core.errors import InputError
 from substock.core.spec import Spec, Tables
 from substock.data.harvest import filled_rates, recorded_rates
 from substock.data.table import Table
+from substock.fitted.adapter import history_of, operating_model_of
 from substock.fitted.hooks.advising import LONG_TERM, RECENT, AdviceHooks, Hypothesis
 from substock.fitted.hooks.fitting import FittingHooks
-from substock.fitted.hooks.history import HistoryHooks, Past, Reconstruction
+from substock.fitted.hooks.history import HistoryHooks, Past
 from substock.fitted.hooks.reporting import ReportHooks
 from substock.fitted.hooks.simulating import SimulationHooks
 from substock.fitted.job import Job
 from substock.fitted.posterior import Posterior
 from substock.fitted.registry import Registry
+from substock.operating.history import Reconstruction, StockHistory
+from substock.operating.model import OperatingModel
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,9 +74,25 @@ class FittedModel(
         stated = [f"{key} {value:g}" for key in self.compared if (value := getattr(self, key)) is not None]
         return f"{self.name} ({', '.join(stated)})" if stated else self.name
 
+    @property
+    def counts_are_an_index(self) -> bool:
+        """Whether its setting `index` says that the surveys are not in the catch's unit."""
+        return dict(self).get("index") == "relative"
+
     def identity(self, fit: Fit) -> list[Any]:
         """Plain values, beyond the stored arrays, that change simulated numbers. Checkpoints are keyed by them."""
         return [self.name, self.model_dump(mode="json")]
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        """The policies (management procedures), limits, searches and any stock-wide objective that `assess` runs."""
+        # By name, since policies stand above fits, and a user's model may build on this answer.
+        study = resolve_name(f"substock.advice.usual_studies:{self.usual_study}")(fit.operating_model())
+        return {**study, "years": self.usual_horizon or study["years"]}
+
+    def lines(self, fit: Fit) -> dict[str, Array]:
+        """Flags for the sites that run together, by their years, such as "odd years". One set has no name."""
+        model = fit.operating_model()
+        return model.calendar.lines(model.year_before) or {"": np.ones(len(fit.sites), bool)}
 
     def harvest_history(self, table: Table, job: Job) -> Array:
         """The table's (year, site) harvest rates, with no gaps.
@@ -97,11 +119,11 @@ class Fit(Posterior):
     def __init__(self, groups: dict[str, xr.Dataset], info: dict[str, Any], model: FittedModel | None = None) -> None:
         super().__init__(groups, info)
         self._model = model
-        self.projections: dict[Any, Any] = {}
+        self._operating_models: dict[Any, OperatingModel] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        # Projections repeat the draws, and a worker remakes them faster than it could be sent them.
-        return {**vars(self), "projections": {}}
+        # Operating models repeat the draws, and a worker remakes them faster than it could be sent them.
+        return {**vars(self), "_operating_models": {}}
 
     @property
     def fitted_model(self) -> FittedModel:
@@ -123,7 +145,56 @@ class Fit(Posterior):
         groups = {
             name: group.isel(site=order, other_site=order, missing_dims="ignore") for name, group in self.groups.items()
         }
-        return Fit(groups, self.info, self.fitted_model)
+        places = {
+            key: [self.info[key][site] for site in order] for key in ("latitude", "longitude") if self.info.get(key)
+        }
+        return Fit(groups, {**self.info, **places}, self.fitted_model)
+
+    def operating_model(self, sites: tuple[str, ...] | None = None, **options: Any) -> OperatingModel:
+        """The stock as it stands after the last fitted year, with a set of parameters for each posterior draw.
+
+        Args:
+            sites: The fitted sites in another order.
+            **options: Keys of a study's fitted population, such as `productivity` and `productivity_ceiling`.
+        """
+        if (key := (sites or self.sites, *sorted(options.items()))) not in self._operating_models:
+            self.require_options(**options)
+            self._operating_models[key] = operating_model_of(self.in_order(sites or self.sites), **options)
+        return self._operating_models[key]
+
+    def require_options(self, productivity_ceiling: bool = False, doubt_in_limits: bool = False, **others: Any) -> None:
+        """Refuse those that `operating_model` could not apply to this fit.
+
+        Args:
+            productivity_ceiling: It needs a fit whose productivity drifts.
+            doubt_in_limits: Any fit takes it.
+            **others: The model's own.
+        """
+        for key in others:
+            if key not in self.fitted_model.population_keys:
+                raise InputError(f"{key} does not apply to a {self.facts.model_name} fit. Remove it.")
+        if productivity_ceiling and self.fitted_model.best_drift(self) is None:
+            raise InputError("productivity_ceiling needs a fit whose productivity drifts. Remove it.")
+
+    def as_population(self, with_ceiling: bool) -> Tables:
+        """A study's `[population]` for this fit.
+
+        Args:
+            with_ceiling: Whether any drift in productivity is held under the best of its past.
+        """
+        has_ceiling = with_ceiling and self.fitted_model.best_drift(self) is not None
+        return {"kind": "fitted", "posterior": self, **({"productivity_ceiling": True} if has_ceiling else {})}
+
+    @property
+    def places(self) -> dict[str, str]:
+        """What the table calls each site, fitted or left out. A line of pinks goes by its river."""
+        sites = [*self.sites, *self.facts.left_out]
+        return {site: river_of(site) if river_of(site) in self.facts.split else site for site in sites}
+
+    @cached_property
+    def stock_history(self) -> StockHistory:
+        """The fitted years, as its operating models have them."""
+        return history_of(self)
 
     @cached_property
     def typical(self) -> Fit:

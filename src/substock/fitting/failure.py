@@ -1,7 +1,4 @@
-"""A fit that failed gives no advice, and a step that only adds to the advice may fail without stopping it."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""A fit that failed gives no advice."""
 
 import numpy as np
 import pandas as pd
@@ -29,7 +26,12 @@ class FitFailed(InputError):
     @property
     def message(self) -> str:
         """The cause and the remedy."""
-        return " ".join([f"the fit to {self.fit.facts.source} failed, so there is no advice.", *faults_of(self.fit)])
+        return " ".join([f"the fit to {self.fit.facts.source} failed, so there is no advice.", self.cause])
+
+    @property
+    def cause(self) -> str:
+        """The fit's faults."""
+        return " ".join(faults_of(self.fit))
 
 
 def faults_of(fit: Fit) -> list[str]:
@@ -64,13 +66,3 @@ def judge_misfit(fit: Fit, table: Table) -> None:
             f"The fit has left its data far behind: its spawners are typically far from the surveys at {where}. Check "
             "that the surveys and the catch there share a unit, or leave those sites out with --exclude."
         )
-
-
-@contextmanager
-def optional_step(what: str, warnings: list[str]) -> Iterator[None]:
-    """`what` says that the step was not done, as in "The replay could not be run". A full disk still stops the run."""
-    try:
-        yield
-    except (ValueError, ArithmeticError, RuntimeError) as error:
-        cause = " ".join(faults_of(error.fit)) if isinstance(error, FitFailed) else error
-        warnings.append(f"{what}: {cause}")

@@ -1,8 +1,5 @@
 """Forecasts from a fit under given harvest rates, on the engine that the policies meet."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,15 +8,9 @@ from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed, unknown
-from substock.core.spec import Tables, Within
-from substock.engine.loop import World
-from substock.engine.pieces import blocks_in, make_block
-from substock.engine.plan import make_plan
+from substock.core.spec import Within
+from substock.engine.projection import under_rates
 from substock.fitted.model import Fit
-from substock.fitted.population import believable
-from substock.processes.block import Block
-from substock.scoring.history import History
-from substock.study.changes import make_study
 
 HARVEST = ("harvest_rate", "catch")
 LEAST_CAP, UNLIMITED = 0.75, 1e17
@@ -29,33 +20,6 @@ def highest_rates(fit: Fit) -> Array:
     """By site, the most of a future's fish that a given catch may take. A catch that a future could not bear shows that
     future to be wrong, and must not wipe it out."""
     return np.maximum(fit.harvest_rates.max(axis=0), LEAST_CAP)
-
-
-def under_rates(
-    fit: Fit, population: Tables, rates: Array, replicates: int, seed: int, catch: Array | None = None
-) -> Iterator[tuple[Block, History]]:
-    """Each block of a population's futures under (year, site) harvest rates, or under `catch` wherever it is known."""
-    rule: dict[str, Any] = {"kind": "site_rates", "rates": {"kind": "series", "values": rates}}
-    if catch is not None and (has_catch := np.isfinite(catch)).any():
-        rule["rates"]["values"] = np.where(has_catch, highest_rates(fit), rates)
-        rule["at_most"] = {"kind": "series", "values": np.where(has_catch, catch, UNLIMITED)}
-    study = make_study(
-        {
-            "landscape": {"kind": "separate", "sites": fit.sites},
-            "population": population,
-            "years": len(rates),
-            "seed": seed,
-            "replicates": replicates,
-            "survey": {"error": 0},
-            "policies": [{"name": "given", "rule": rule}],
-            "output": {"trajectories": "all"},
-        }
-    )
-    # For its refusal of what memory cannot hold.
-    make_plan(study, rehearse=False)
-    for index in range(blocks_in(study)):
-        block = make_block(study, index)
-        yield block, World(study, block).run(study.policies[1])
 
 
 def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, seed: int = 1) -> xr.Dataset:
@@ -76,15 +40,13 @@ def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, see
         raise InputError(
             "harvest_rates must be a data frame with rows, and the columns site, year and harvest_rate or catch."
         )
-    rivers = set(fit.facts.split) & set(frame.site.astype(str))
-    named = [river_of(site) if river_of(site) in rivers else site for site in fit.sites]
+    asked = set(frame.site.astype(str))
+    named = [place if (place := fit.places[site]) in asked else site for site in fit.sites]
     rates, catch = _harvest_by_year(fit, frame, named)
     future = forecast_array(fit, rates, replicates, seed, catch)
-    return (
-        future.assign_coords(site=named).groupby("site").sum().sel(site=list(dict.fromkeys(named)))
-        if rivers
-        else future
-    )
+    if named == list(fit.sites):
+        return future
+    return future.assign_coords(site=named).groupby("site").sum().sel(site=list(dict.fromkeys(named)))
 
 
 def _has_columns(frame: pd.DataFrame) -> bool:
@@ -92,19 +54,11 @@ def _has_columns(frame: pd.DataFrame) -> bool:
 
 
 def forecast_array(fit: Fit, rates: Array, replicates: int, seed: int, catch: Array | None = None) -> xr.Dataset:
-    parts, as_fitted = [], {"kind": "fitted", "posterior": fit}
-    population = believable(fit) if fit.fitted_model.ceiling_in_forecasts else as_fitted
-    for block, history in under_rates(fit, population, rates, replicates, seed, catch):
-        errors = fit.fitted_model.survey_errors(fit, block)
-        parts.append((history.spawners, history.catch, history.spawners * (1 if errors is None else errors)))
-    series = np.concatenate(parts, axis=-1)
-    return xr.Dataset(
-        {
-            name: (("year", "site", "replicate"), values)
-            for name, values in zip(("spawners", "catch", "survey"), series, strict=True)
-        },
-        {"year": fit.years[-1] + 1 + np.arange(len(rates)), "site": list(fit.sites)},
-    )
+    """Under (year, site) harvest rates, or under `catch` wherever it is known."""
+    population, at_most = fit.as_population(fit.fitted_model.ceiling_in_forecasts), None
+    if catch is not None and (has_catch := np.isfinite(catch)).any():
+        rates, at_most = np.where(has_catch, highest_rates(fit), rates), np.where(has_catch, catch, UNLIMITED)
+    return under_rates(population, fit.sites, rates, replicates, seed, at_most)
 
 
 def _harvest_by_year(fit: Fit, frame: pd.DataFrame, named: list[str]) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
+from substock.engine.projection import under_rates
 from substock.fitted.hooks.history import Past
 from substock.fitted.model import Fit
-from substock.fitting.forecast import under_rates
 
 REPLICATES = 500
 ACCEPTED = (0.5, 2.0)
@@ -20,10 +20,9 @@ def _simulated(fit: Fit, past: Past) -> Array:
     """(year, site, replicate) abundance before the fishery. Each site starts in its own year."""
     years, sites = fit.harvest_rates.shape
     rows = np.minimum(past.first + np.arange(years - past.first.min())[:, None], years - 1)
-    blocks = under_rates(
-        fit, past.population, np.take_along_axis(fit.harvest_rates, rows, 0), REPLICATES, fit.facts.seed
-    )
-    shifted = np.concatenate([history.spawners + history.catch for _, history in blocks], axis=-1)
+    rates = np.take_along_axis(fit.harvest_rates, rows, 0)
+    future = under_rates(past.population, fit.sites, rates, REPLICATES, fit.facts.seed)
+    shifted = (future.spawners + future.catch).values
     simulated = np.full((years, sites, REPLICATES), np.nan)
     for site, start in enumerate(past.first):
         simulated[start:, site] = shifted[: years - start, site]

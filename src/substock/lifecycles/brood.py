@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -14,6 +14,7 @@ from substock.core.arrays import Array, crossing, filled
 from substock.core.errors import InputError
 from substock.core.jit import add_product
 from substock.core.spec import Name, NonNegative, Share, Spec
+from substock.lifecycles.calendar import RunCalendar
 from substock.lifecycles.dynamics import Dynamics, Optimum, check_reference
 from substock.lifecycles.unfished import warn_of_movement
 from substock.processes.block import Block
@@ -109,13 +110,25 @@ class BroodDynamics(Dynamics):
             raise InputError("population.ages: at every site, the shares that return at each age must sum to 1.")
         # Published shares are rounded, and fish must not be made or lost by that.
         self.ages = {age: share / total for age, share in shares.items()}
-        if spec.cyclic:
-            self.cyclic = block.space.mask(spec.cyclic, "population.cyclic")[:, 0]
+        self.calendar = self._calendar()
+
+    def _calendar(self) -> RunCalendar:
+        spec, block, due = self.spec, self.block, None
         if spec.runs_in:
-            cycle = math.lcm(*map(len, spec.runs_in.values()))
-            self.due = np.ones((cycle, block.sites, 1), bool)
+            due = np.ones((cycle := math.lcm(*map(len, spec.runs_in.values())), block.sites, 1), bool)
             for site, pattern in spec.runs_in.items():
-                self.due[:, block.space.indices([site], "population.runs_in")[0], 0] = np.resize(pattern, cycle)
+                due[:, block.space.indices([site], "population.runs_in")[0], 0] = np.resize(pattern, cycle)
+        calendar = RunCalendar(
+            due, cyclic=block.space.mask(spec.cyclic, "population.cyclic")[:, 0] if spec.cyclic else None
+        )
+        if (lines := math.gcd(*self.ages)) == 1 or spec.start_spawners is None:
+            return calendar
+        fish = self._earlier_spawners(calendar) + np.nan_to_num(self._past("start_recruits", spec.start_recruits, 0.0))
+        flags = fish.reshape(-1, lines, *block.shape).any(axis=(0, 3))[..., None]
+        if self.stray is not stay:
+            flags |= flags.any(axis=1, keepdims=True)
+        # A site with no fish at all has no lines to tell apart.
+        return replace(calendar, occupied=flags | ~flags.any(axis=0))
 
     @cached_property
     def noise(self) -> Array:
@@ -179,22 +192,14 @@ class BroodDynamics(Dynamics):
             return filled(np.moveaxis(grid[self.block.draw_indices(len(grid))], 0, -1), shape)
         return filled(by_site_columns(grid, self.block, f"population.{key}")[:, :, None], shape)
 
+    def _earlier_spawners(self, calendar: RunCalendar) -> Array:
+        start = self.spec.start_spawners
+        spawners = self._past("start_spawners", start, self.reference if start is None else np.nan)
+        return calendar.when_due(spawners, np.arange(-self.lag, 0))
+
     @cached_property
     def earlier_spawners(self) -> Array:
-        start, due = self.spec.start_spawners, self.due_in(np.arange(-self.lag, 0))
-        spawners = self._past("start_spawners", start, self.reference if start is None else np.nan)
-        return spawners if due is None else spawners * due
-
-    @property
-    def occupied(self) -> Array | None:
-        if (lines := math.gcd(*self.ages)) == 1 or self.spec.start_spawners is None:
-            return None
-        fish = self.earlier_spawners + np.nan_to_num(self._past("start_recruits", self.spec.start_recruits, 0.0))
-        flags = fish.reshape(-1, lines, *self.block.shape).any(axis=(0, 3))[..., None]
-        if self.stray is not stay:
-            flags |= flags.any(axis=1, keepdims=True)
-        # A site with no fish at all has no lines to tell apart.
-        return flags | ~flags.any(axis=0)
+        return self._earlier_spawners(self.calendar)
 
     @property
     def generations(self) -> Array:
@@ -228,9 +233,7 @@ class BroodDynamics(Dynamics):
             add_product(run, state.broods[-age], share)
         if self.run_factors is not None:
             run *= self.run_factors[year]
-        if (due := self.due_in(year)) is not None:
-            run *= due
-        return self.stray(run, state.spawners, year)
+        return self.stray(self.calendar.when_due(run, year), state.spawners, year)
 
     def spawn(self, state: BroodState, year: int, adults: Array, spawners: Array) -> Array:
         state.spawners = spawners
@@ -243,17 +246,16 @@ class BroodDynamics(Dynamics):
         (delay, site, 1) flags for the years of other lines, and those lines' (delay, site, replicate or 1) spawners."""
         block, back = self.block, np.arange(1, len(self.curve.delayed) + 1)[:, None]
         is_other, spawners = np.zeros((len(back), block.sites, 1), bool), np.zeros((len(back), *block.shape))
-        if self.due is not None:
-            is_other[..., 0] = ~self.due[
-                (self.due[..., 0].argmax(axis=0) - back) % len(self.due), range(block.sites), 0
-            ]
-        if self.cyclic is not None and self.spec.start_spawners is None:
+        due, cyclic = self.calendar.due, self.calendar.cyclic
+        if due is not None:
+            is_other[..., 0] = ~due[(due[..., 0].argmax(axis=0) - back) % len(due), range(block.sites), 0]
+        if cyclic is not None and self.spec.start_spawners is None:
             block.warn(
                 "With no population.start_spawners a cyclic stock has no dominant line, so its reference points are "
                 "those of a stock with the same spawners in every year. Give the spawners of its last cycle."
             )
-        elif self.cyclic is not None:
-            for site in np.flatnonzero(self.cyclic):
+        elif cyclic is not None:
+            for site in np.flatnonzero(cyclic):
                 cycle = self.earlier_spawners[-self.generations[site] :, site]
                 is_other[:, site] = back % len(cycle) > 0
                 spawners[:, site] = np.take_along_axis(cycle, (cycle.argmax(axis=0) - back) % len(cycle), axis=0)
@@ -262,7 +264,7 @@ class BroodDynamics(Dynamics):
     @cached_property
     def line_curve(self) -> Curve:
         """The curve behind reference points. Delayed density dependence from other lines does not grow with a line."""
-        if not self.curve.delayed or (self.cyclic is None and self.due is None):
+        if not self.curve.delayed or (self.calendar.cyclic is None and self.calendar.due is None):
             return self.curve
         is_other, others = self._other_lines()
         return Curve(lambda spawners: self.curve.after(spawners, np.where(is_other, others, spawners)[::-1]))

@@ -1,6 +1,5 @@
 """What the yearly loop asks of a life cycle, and the reference points that follow from it."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError
+from substock.lifecycles.calendar import RunCalendar
 from substock.processes.block import Block
 from substock.processes.recruitment.curve import Curve
 
@@ -38,31 +38,9 @@ class Dynamics(ABC):
     pools: bool = True
     """Whether `curve` takes spawners in the unit that they are scored in, so that its pooled form does too."""
 
-    due: Array | None = None
-    """(year of a cycle, site, 1) flags from the first year on, where some sites have a run in only some years."""
-    cyclic: Array | None = None
-    """Flags for the sites that are judged on their dominant line, if there are any."""
-
+    calendar = RunCalendar()
     usual_spawners: Array | None = None
     """(site, 1) levels that bound the doubt in limits. If None, limits are as `benchmark` gives them."""
-
-    def due_in(self, years: Array | int) -> Array | None:
-        """The rows of `due` for these years, of which the first simulated is 0."""
-        return None if self.due is None else self.due[years % len(self.due)]
-
-    @property
-    def occupied(self) -> Array | None:
-        """As `due`, for lines that are empty because they start so and no other line's fish return in their years."""
-        return None
-
-    @cached_property
-    def run_years(self) -> Array | None:
-        """(year of a cycle, site, 1) flags for the years with a run, for either reason; None if that is all of them."""
-        if not (patterns := [flags for flags in (self.due, self.occupied) if flags is not None]):
-            return None
-        years = np.arange(math.lcm(*map(len, patterns)))
-        runs = np.logical_and.reduce([flags[years % len(flags)] for flags in patterns])
-        return None if runs.all() else runs
 
     @abstractmethod
     def start(self) -> Any:

@@ -12,10 +12,10 @@ from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError, unknown
 from substock.core.spec import BareKind, Count, Positive, Share, Spec
 from substock.core.user_code import attempt
-from substock.fitted.population import Fitted
 from substock.lifecycles.dynamics import Dynamics
 from substock.management.custom import BareFunction, Custom
-from substock.management.observation import Observation, OperatingModel, Revised
+from substock.management.observation import Observation, Revised
+from substock.operating.model import OperatingModel
 from substock.processes.block import Block
 
 Assess = Callable[[Observation, Revised], Array]
@@ -39,9 +39,7 @@ class Beliefs(NamedTuple):
 
 def _managers_model(population: OperatingModel, block: Block) -> Dynamics:
     """With no noise, and with parameters that owe nothing to any replicate's own."""
-    if isinstance(population, Fitted):
-        population = population.model_copy(update={"posterior": population.posterior.typical})
-    return population.bind(replace(block, calm=True, salt="manager", draws_seen=0, warnings=[]))
+    return population.as_the_manager_has_it().bind(replace(block, calm=True, salt="manager", draws_seen=0, warnings=[]))
 
 
 def _unfished(dynamics: Dynamics, years: int, factor: float = 1.0) -> Array:
@@ -87,7 +85,7 @@ class Filter(Spec):
         return f"filter them to forecast the next season, and revise their reference points every {self.every} years"
 
     def prepare(self, population: OperatingModel, block: Block, error_variance: Array) -> Callable[[], Assess]:
-        beliefs = block.space.remember_for(population, ("beliefs", block.seed), partial(_beliefs, population, block))
+        beliefs = population.remember(block.space, ("beliefs", block.seed), partial(_beliefs, population, block))
         return partial(_Filtering, self, _managers_model(population, block), beliefs, error_variance)
 
 

@@ -1,13 +1,12 @@
 """A policy at work: from what the manager sees to the catch that is planned."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError, listed
 from substock.core.jit import kernel
-from substock.fitted.population import Fitted
 from substock.management.allocation import Proportional
 from substock.management.bounds import within_catch, within_rates
 from substock.management.control_rule import AnyRule
@@ -73,9 +72,9 @@ class Manager:
 
     def _warn_of_other_lines(self) -> None:
         stock = self.surveyor.estimates.truth
-        if stock.cyclic is None or not self.policy.fishes:
+        if (cyclic := stock.calendar.cyclic) is None or not self.policy.fishes:
             return
-        misled = stock.cyclic & ((self.surveyor.lag % stock.generations > 0) | ((self.policy.every or 1) > 1))
+        misled = cyclic & ((self.surveyor.lag % stock.generations > 0) | ((self.policy.every or 1) > 1))
         if misled.any():
             self.block.warn(
                 f"With survey.lag or a policy's every, one line of {listed(np.array(self.block.space.names)[misled])} "
@@ -85,10 +84,11 @@ class Manager:
 
     def _open_records(self, survey: Array, last_catch: Array) -> tuple[Array, Array]:
         """File what is known of the years before the first, and give the first year's survey and last catch."""
-        if isinstance(population := self.surveyor.estimates.population, Fitted):
+        if (history := (model := self.surveyor.estimates.model).history) is not None:
+            on_file = partial(history.on_file, model.calendar.had_run, self.block.year_before or model.year_before)
             spawners, catch = (
                 np.broadcast_to(values[..., None], (len(values), *self.block.shape))
-                for values in population.on_record(self.block.space.names)
+                for values in model.remember(self.block.space, ("on file", self.block.year_before), on_file)
             )
             last_catch = catch[-1]
             if self.assess:
@@ -156,13 +156,13 @@ class Manager:
         return fishable
 
     def _lines(self, number: int, seen: Observation) -> Lines:
-        running = self.surveyor.running_in(seen.year - 1)
+        running = self.surveyor.estimates.calendar.with_fish_in(seen.year - 1)
         return number, b"" if running is None else seen.here(running).tobytes()
 
     def _last_quota(self, lines: Lines, seen: Observation, otherwise: Array) -> Array:
         if lines in self.last_quota or self.quota_before is None:
             return self.last_quota.get(lines, otherwise)
-        running = self.surveyor.running_in(seen.year - 1)
+        running = self.surveyor.estimates.calendar.with_fish_in(seen.year - 1)
         return seen.here(self.quota_before if running is None else self.quota_before * running).sum(axis=0)
 
     def _in_force(self, number: int, seen: Observation) -> Array:

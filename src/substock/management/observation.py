@@ -7,12 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from substock.core.arrays import Array, filled
-from substock.fitted.population import Fitted, LifeCycle
 from substock.lifecycles.dynamics import Dynamics
+from substock.operating.model import OperatingModel
 from substock.processes.block import Block
-
-OperatingModel = LifeCycle | Fitted
-"""A study's population."""
 
 ESTIMATE_DRAWS = 1_000
 
@@ -22,27 +19,23 @@ class Estimates:
 
     revisions = 0
 
-    def __init__(
-        self, truth: Dynamics, population: OperatingModel, exact: bool, goals: Mapping[str, float] = {}
-    ) -> None:
-        self.truth, self.population, self.exact, self.goals = truth, population, exact, goals
-        self.due_in = truth.due_in
+    def __init__(self, truth: Dynamics, model: OperatingModel, exact: bool, goals: Mapping[str, float] = {}) -> None:
+        self.truth, self.model, self.exact, self.goals = truth, model, exact, goals
+        self.calendar = truth.calendar
         self._points: dict[object, Array] = {}
 
     @cached_property
     def _possible(self) -> Dynamics:
         block = self.truth.block
         draws = block.draws_seen if block.draws_seen > 0 else ESTIMATE_DRAWS
-        return self.population.bind(Block(block.space, block.years, draws, block.seed, salt="estimates", census=True))
+        return self.model.bind(Block(block.space, block.years, draws, block.seed, salt="estimates", census=True))
 
     def _estimate(self, key: object, point: Callable[[Dynamics], Array]) -> Array:
         if key not in self._points:
             value = point(self.truth)
             if (block := self.truth.block).draws_seen and not self.exact:
-                value = block.space.remember_for(
-                    self.population,
-                    (block.seed, key),
-                    lambda: np.median(point(self._possible), axis=1, keepdims=True),
+                value = self.model.remember(
+                    block.space, (block.seed, key), lambda: np.median(point(self._possible), axis=1, keepdims=True)
                 )
             self._points[key] = filled(value, (self.truth.block.sites, value.shape[1]))
             self._points[key].flags.writeable = False
@@ -64,7 +57,7 @@ class Revised:
     """The same, as an assessment in the loop has since revised them. Factors are (site, replicate)."""
 
     def __init__(self, first: Estimates) -> None:
-        self.first, self.revisions, self.due_in = first, 0, first.due_in
+        self.first, self.revisions, self.calendar = first, 0, first.calendar
         self._factors: tuple[Array | float, Array | float] = (1.0, 1.0)
 
     def revise(self, reference: Array | None, goal: Array | None) -> None:
@@ -125,7 +118,7 @@ class Observation:
     @property
     def revisions(self) -> int:
         """How often those have been revised, for a rule that works something out from them once."""
-        return self._estimates.revisions + (0 if self._estimates.due_in(0) is None else self.year)
+        return self._estimates.revisions + (0 if self._estimates.calendar.due is None else self.year)
 
     @property
     def surveys(self) -> Array:
@@ -143,8 +136,7 @@ class Observation:
 
     def of_this_year(self, values: Array) -> Array:
         """As `here`, for goals and the like: a line that has no run this year has none."""
-        due = self._estimates.due_in(self.year - 1)
-        return self.here(values if due is None else values * due)
+        return self.here(self._estimates.calendar.when_due(values, self.year - 1))
 
     def copied(self) -> "Observation":
         """For a user's code, since with no survey error these are the engine's own arrays."""

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import InputError, listed
 from substock.core.spec import Name, Share, Spec, Within
-from substock.fitted.model import Fit
 from substock.management.estimators import Estimator
 from substock.management.observation import Estimates
+from substock.operating.observation import ObservationError
 from substock.processes.block import Block
 from substock.processes.noise import Noise, lognormal_errors
 from substock.processes.values import PerSite, SitePositive, SiteValue, resolve
@@ -83,12 +83,12 @@ def unit_errors(forecasts: Array, truth: Array) -> Array:
     return errors
 
 
-def _errors(survey: Survey, block: Block, fit: Fit | None, pattern: Array | None) -> Array | None:
+def _errors(survey: Survey, block: Block, observation: ObservationError | None, pattern: Array | None) -> Array | None:
     """(year, site, replicate) surveys over the truth, or None if they are exact."""
     factors: list[Array | None] = [None if survey.bias is None else resolve(survey.bias, block, "survey.bias")]
-    if survey.error is None and fit is not None:
-        errors = fit.fitted_model.manager_errors(fit, block)
-        factors.append(fit.fitted_model.survey_errors(fit, block) if errors is None and survey.estimator else errors)
+    if survey.error is None and observation is not None:
+        errors = observation.manager_errors(block)
+        factors.append(observation.survey_errors(block) if errors is None and survey.estimator else errors)
     elif pattern is not None:
         factors.append(np.exp(pattern * resolve(survey.error, block, "survey.error")))
     elif survey.autocorrelation or survey.synchrony:
@@ -96,8 +96,8 @@ def _errors(survey: Survey, block: Block, fit: Fit | None, pattern: Array | None
         factors.append(noise.multipliers(block, block.years, "survey"))
     else:
         factors.append(lognormal_errors(block, "survey", resolve(survey.error or 0.0, block, "survey.error")))
-    if survey.fitted_bias and survey.error is not None and fit is not None:
-        factors.append(fit.fitted_model.manager_bias(fit, block))
+    if survey.fitted_bias and survey.error is not None and observation is not None:
+        factors.append(observation.manager_bias(block))
     active_factors = [factor for factor in factors if factor is not None]
     return np.broadcast_to(reduce(np.multiply, active_factors), (block.years, *block.shape)) if active_factors else None
 
@@ -106,22 +106,27 @@ class Surveyor:
     """One block's survey errors, which every policy shares."""
 
     def __init__(
-        self, survey: Survey, block: Block, estimates: Estimates, fit: Fit | None, pattern: Array | None = None
+        self,
+        survey: Survey,
+        block: Block,
+        estimates: Estimates,
+        observation: ObservationError | None,
+        pattern: Array | None = None,
     ) -> None:
         """`pattern` has the `unit_errors` of a forecast, for a survey that follows one."""
         self.lag, self.estimates, self.estimator = survey.lag, estimates, survey.estimator
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
         self._require_a_survey_of_each_line(block)
-        self.errors = _errors(survey, block, fit, pattern)
+        self.errors = _errors(survey, block, observation, pattern)
         self.is_exact = self.errors is None and not self.lag and self.surveyed is None and not survey.estimator
         self.forecast: Array | None = None
         self.new_estimator = None
         if survey.estimator:
             variance = np.zeros((1, 1)) if self.errors is None else np.log(self.errors).var(axis=(0, 2))[:, None]
-            self.new_estimator = survey.estimator.prepare(estimates.population, block, variance)
+            self.new_estimator = survey.estimator.prepare(estimates.model, block, variance)
 
     def _require_a_survey_of_each_line(self, block: Block) -> None:
-        if self.surveyed is None or (runs := self.estimates.truth.run_years) is None:
+        if self.surveyed is None or (runs := self.estimates.calendar.with_fish) is None:
             return
         if (unseen := runs[~(runs & self.surveyed).any(axis=(1, 2))].any(axis=(0, 2))).any():
             raise InputError(
@@ -129,11 +134,6 @@ class Surveyor:
                 f"{listed(np.array(block.space.names)[unseen])}, so the manager would see no fish there. "
                 "Survey a site of each line."
             )
-
-    def running_in(self, year: int) -> Array | None:
-        """(site, 1) flags for the sites that have a run in a year, of which the first is 0; None if all always do."""
-        runs = self.estimates.truth.run_years
-        return None if runs is None else runs[year % len(runs)]
 
     def exact(self) -> "Surveyor":
         """One that reports the truth."""
@@ -156,7 +156,7 @@ class Surveyor:
         if self.surveyed is None:
             return seen
         reference = self.estimates.reference()
-        if (running := self.running_in(year)) is not None:
+        if (running := self.estimates.calendar.with_fish_in(year)) is not None:
             reference = reference * running
         depletion = ratio((seen * self.surveyed).sum(axis=0), (reference * self.surveyed).sum(axis=0))
         return np.where(self.surveyed, seen, depletion * reference)
@@ -174,7 +174,7 @@ class LaggedSurveys:
         survey = self.surveyor.estimate(fish, year)
         if not self.surveyor.lag:
             return survey
-        if (running := self.surveyor.running_in(year)) is None:
+        if (running := self.surveyor.estimates.calendar.with_fish_in(year)) is None:
             self.waiting.append(survey)
             return self.waiting[0]
         for earlier in self.waiting:

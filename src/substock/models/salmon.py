@@ -14,15 +14,15 @@ from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.cycles import off_years
 from substock.core.errors import InputError
-from substock.core.spec import Tables
 from substock.data.meaning.ages import common_only
 from substock.data.table import Table
-from substock.fitted.hooks.history import Reconstruction
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
 from substock.lifecycles.brood import Ages
 from substock.models import broods
 from substock.models.ricker_points import reference_points
+from substock.operating.history import Reconstruction
+from substock.operating.model import USUAL_HORIZON
 from substock.study.model import Study
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ class SalmonModel(FittedModel, ABC):
 
     life_cycle = "brood"
     lists_benchmarks = False
-    usual_horizon = 40
+    usual_horizon = USUAL_HORIZON["brood"]
+    usual_study = "escapement_goals"
     uses: ClassVar[tuple[str, ...]] = ("ages",)
 
     ages: Ages | None = None
@@ -134,30 +135,6 @@ class SalmonModel(FittedModel, ABC):
         recruits, ages = broods.complete_recruits(table, self.ages), self.common_ages(table)
         table = broods.with_implied_rates(table, recruits, ages, job)
         return broods.harvest_rates(table, recruits, ages, self.missing_catch, job)
-
-    def study_defaults(self, fit: Fit) -> Tables:
-        policies = [
-            {"name": f"control {control:g}", "rule": {"kind": "escapement", "control": control}}
-            for control in (0, 0.5, 1)
-        ]
-        return {
-            "years": self.usual_horizon,
-            "replicates": 1_000,
-            "scoring": {"limit": 1, "limit_of": "sgen"},
-            "policies": [
-                *policies,
-                {"name": "half intensity", "rule": {"kind": "escapement", "control": 0, "intensity": 0.5}},
-            ],
-            "output": {"focus": "control 0"},
-            "tune": [
-                {"policy": "control 0", "name": "tuned stock-wide", "parameters": {"rule.intensity": [0, 1]}},
-                {
-                    "policy": "control 1",
-                    "name": "tuned local",
-                    "parameters": {"rule.intensity": [0, 1], "rule.goal_scale": [0.5, 3]},
-                },
-            ],
-        }
 
     def cautions(self, fit: Fit, study: Study) -> list[str]:
         if study.survey.error is not None:

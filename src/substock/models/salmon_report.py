@@ -9,8 +9,9 @@ import xarray as xr
 from substock.analysis import benchmarks
 from substock.core.arrays import ratio
 from substock.core.numbers import percent
-from substock.engine.stock_status import present_of, standing, usual_study
+from substock.engine.stock_status import present_of, standing
 from substock.fitted.model import Fit
+from substock.fitting.usual_limits import usual_study
 from substock.report.figures import fit_plots
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval

@@ -5,9 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from substock.advice.searches import search_of
 from substock.core.arrays import Array
-from substock.core.cycles import LINES, cycle_length, river_of
+from substock.core.cycles import cycle_length, river_of
 from substock.core.spec import Name, Tables
 from substock.data.cells.values import site_key
 from substock.data.lines import split_lines
@@ -24,6 +23,7 @@ class RunModel(SalmonModel, ABC):
     """The posterior also has each stock's `age_share`."""
 
     fixed_limits = True
+    usual_study = "salmon"
     population_keys: ClassVar[tuple[str, ...]] = ("productivity",)
 
     site_ages: dict[Name, Ages] | None = None
@@ -74,17 +74,6 @@ class RunModel(SalmonModel, ABC):
                 runs_in[site] = ((len(counts) + np.arange(cycle) - (counts > 0).argmax()) % cycle == 0).tolist()
         return {"runs_in": runs_in or None, "cyclic": list(fit.facts.cyclic) or None}
 
-    def lines(self, fit: Fit) -> dict[str, Array]:
-        patterns = self.cycles(fit)["runs_in"] or {}
-        if set(map(len, patterns.values())) != {2}:
-            return super().lines(fit)
-        return {
-            f"{LINES[(fit.years[-1] + 1 + year) % 2]} years": np.array(
-                [patterns.get(site, [True] * 2)[year] for site in fit.sites]
-            )
-            for year in range(2)
-        }
-
     def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
         if "recent_a" not in fit.posterior:
             return {}
@@ -99,18 +88,6 @@ class RunModel(SalmonModel, ABC):
 
     def generations(self, fit: Fit) -> Array:
         return (fit.posterior.age.values @ fit.draws("age_share").mean(axis=0)).round().astype(int)
-
-    def study_defaults(self, fit: Fit) -> Tables:
-        """Drift makes futures differ so much that the median one's catch is needed beside the mean."""
-        study = super().study_defaults(fit)
-        searches = [
-            search_of("control 0", "tuned stock-wide", "rule.goal_scale", "rule.max_rate"),
-            search_of("control 1", "tuned local", "rule.intensity", "rule.goal_scale"),
-        ]
-        study["scoring"]["average"] = "generation"
-        if (cycle := self._cycle(fit)) > 1:
-            study["scoring"].update(every=cycle, first_year=int(-len(fit.years) % cycle + 1))
-        return {**study, "tune": searches, "output": {**study["output"], "replicate_metrics": ["mean_catch"]}}
 
     def hypotheses(self, fit: Fit) -> list[Hypothesis]:
         return [RECENT, LONG_TERM]

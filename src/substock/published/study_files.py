@@ -34,7 +34,7 @@ def new_study(name: str) -> "Study":
     Args:
         name: As `substock new` lists it.
     """
-    from substock.study.files import parse_study
+    from substock.workflows.loading import parse_study
 
     if name not in (texts := _study_files()):
         raise InputError(unknown("starter", name, texts))

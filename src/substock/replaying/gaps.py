@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 
 from substock.core.errors import counted, listed
-from substock.data.harvest import recorded_rates
-from substock.fitted.model import Fit
-from substock.fitted.recorded import reconstruction_of
-from substock.replaying.scores import counted_span
+from substock.replaying.recorded import RealPast
+from substock.replaying.scores import counted_span, counts_of
 
 
 def _by_site(flags: pd.DataFrame) -> str:
@@ -15,9 +13,10 @@ def _by_site(flags: pd.DataFrame) -> str:
     return listed([f"{site} ({counted(count, 'year')})" for site, count in counts[counts > 0].items()], 30)
 
 
-def gaps_after(fit: Fit, cut: int) -> list[str]:
-    counts, span = fit.observed.spawners.values, counted_span(fit)
-    had_run = (reconstruction_of(fit).spawners[0] != 0) & (fit.years > cut)[:, None]
+def gaps_after(past: RealPast, cut: int) -> list[str]:
+    history, span = past.model.history, counted_span(counts_of(past.model))
+    assert history is not None
+    counts, had_run = history.spawners, (past.reconstruction.spawners[0] != 0) & (span.index.to_numpy() > cut)[:, None]
     started, ended = span.idxmax(), span[::-1].idxmax()
     outside, notes = ~span & had_run, []
     if late := [f"{site} ({year})" for site, year in started.items() if outside.loc[:year, site].any()]:
@@ -32,8 +31,8 @@ def gaps_after(fit: Fit, cut: int) -> list[str]:
         )
     if uncounted := _by_site(span & had_run & ~(counts > 0)):
         notes.append(f"Where a count is missing or zero, the fit's spawners and harvest stand in: {uncounted}.")
-    unrecorded = np.isnan(recorded_rates(fit.observed, counts)) & (counts > 0)
-    if fit.facts.mean_pooled_catch is not None:
+    unrecorded = np.isnan(history.rates_on_record) & (counts > 0)
+    if history.mean_pooled_catch is not None:
         notes.append("The catch is pooled, so each site's share of it is the fit's estimate.")
     elif filled_in := _by_site(span & had_run & unrecorded):
         notes.append(f"Where no harvest is on record, the fit's rate stands in: {filled_in}.")

@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, listed
+from substock.core.errors import listed
+from substock.core.notes import Note, refusal
+from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
-from substock.data.table import Table
 from substock.engine.loop import World
-from substock.fitted.model import Fit
-from substock.fitted.recorded import Recorded, Rewound
-from substock.fitting.failure import optional_step
 from substock.management.policy import NO_FISHING, Policy
 from substock.processes.block import Block
 from substock.processes.values import resolve
 from substock.replaying.gaps import gaps_after
 from substock.replaying.past_advice import PastAdvice
 from substock.replaying.record import HISTORY, PAST_ADVICE, Replay
-from substock.replaying.scores import Scorer
+from substock.replaying.recorded import RealPast, Recorded, Rewound
+from substock.replaying.scores import Scorer, counts_of
 from substock.space.geometry import Space
 from substock.study.changes import changed
 from substock.study.model import Study
@@ -35,14 +34,14 @@ class Cut:
     """The years after one cut, under today's study: its limits, and its errors of manager and fleet."""
 
     today: Study
-    fit: Fit
+    past: RealPast
     year: int
     replicates: int
     seed: int
 
     def __post_init__(self) -> None:
-        self.truth = Recorded(posterior=self.fit, cut=self.year)
-        self.years = int(self.fit.years[-1]) - self.year
+        self.truth = Recorded.to(self.year, self.past.model, self.past)
+        self.years = self.past.model.year_before - self.year
         caught = self.truth.bind(self._block(self.today.space())).real.catch[-self.years - 1].mean(axis=1)
         phase = (self.today.first_scored_year + self.years - 1) % self.today.scoring.step + 1
         changes: dict[str, Any] = {
@@ -57,7 +56,7 @@ class Cut:
                 objective.model_copy(update={"window": None, "name": str(number)})
                 for number, objective in enumerate(self.today.objectives)
             ],
-            "population": Rewound(**dict(self.today.population), cut=self.year),
+            "population": Rewound.to(self.year, self.today.operating_model, self.past),
             "fishery.first_year": 1,
             "fishery.last_catch": caught.tolist(),
             "scoring.first_year": min(phase, self.years),
@@ -72,11 +71,10 @@ class Cut:
     def world(self) -> World:
         return World(self.study, self._block(self.study.space()), self.truth)
 
-    def world_for(self, advice: PastAdvice, table: Table) -> World:
+    def world_for(self, advice: PastAdvice) -> World:
         """The manager knows only the refit, and so only its sites and its catchability."""
-        space, whole, refit = advice.study.space(), self._block(self.study.space()), advice.study.fit
+        space, whole = advice.study.space(), self._block(self.study.space())
         here, surveyed = whole.space.indices(space.names, "the refit"), self.study.survey.sites
-        assert refit is not None
 
         def at_these_sites(key: str, otherwise: float | None = None) -> Any:
             section, name = key.split(".")
@@ -89,21 +87,12 @@ class Cut:
             **{key: at_these_sites(key) for key in (*BY_SITE, "fishery.last_catch")},
             "survey.sites": [site for site in surveyed or () if site in space.names] or None,
         }
-        if (misjudged := self._misjudged_scale(refit, table, space)) is not None:
-            changes["survey.bias"] = (misjudged * at_these_sites("survey.bias", 1.0)).tolist()
+        if advice.misjudged_scale is not None:
+            changes["survey.bias"] = (advice.misjudged_scale * at_these_sites("survey.bias", 1.0)).tolist()
         return World(changed(advice.study, changes), self._block(space), self.truth)
 
-    def _misjudged_scale(self, refit: Fit, table: Table, space: Space) -> Array | None:
-        """By site, how many times the truth a survey seems, when it is converted by the refit's catchability."""
-        now, then = (fit.fitted_model.catchability(fit, table) for fit in (self.fit, refit))
-        if now is None and then is None:
-            return None
-        factors = np.divide(1 if now is None else now, 1 if then is None else then)
-        by_year = pd.DataFrame(factors, table.data.year.values, table.sites)
-        return by_year.loc[self.year + 1 :, list(space.names)].median().to_numpy()
-
     @np.errstate(all="ignore")
-    def replayed(self, policies: Sequence[Policy], advice: PastAdvice | None, table: Table) -> list[pd.DataFrame]:
+    def replayed(self, policies: Sequence[Policy], advice: PastAdvice | None) -> list[pd.DataFrame]:
         """The rows of replay.csv and of replay_sites.csv. All policies are scored at the sites that the advice has."""
         world = self.world()
         space = advice.study.space() if advice else world.block.space
@@ -114,12 +103,12 @@ class Cut:
             return history.spawners[:, here], history.catch[:, here]
 
         unfished = under(self.study.policies[0])
-        scorer = Scorer(self.study, self.fit, truth, unfished[0])
+        scorer = Scorer(self.study, counts_of(self.past.model), truth, unfished[0])
         if not scorer.scored.any():
-            raise InputError(f"--cut {self.year} leaves no count to score.")
+            raise refusal("replay.nothing-to-score", cut=self.year)
         scores = {HISTORY: scorer.score(*truth.as_it_was()), NO_FISHING: scorer.score(*unfished)}
         if advice:
-            followed = self.world_for(advice, table).run(advice.policy)
+            followed = self.world_for(advice).run(advice.policy)
             scores[PAST_ADVICE] = scorer.score(followed.spawners, followed.catch)
             scores[PAST_ADVICE][0].update(advice.promise)
         for policy in policies:
@@ -133,7 +122,7 @@ class Cut:
 
 def run_replay(
     study: Study,
-    table: Table,
+    past: RealPast,
     cuts: list[int],
     advice_at: Callable[[int], PastAdvice] | None,
     policies: Sequence[Policy],
@@ -142,8 +131,7 @@ def run_replay(
     progress: Progress,
 ) -> Replay:
     """`advice_at` chooses the advice of a cut, unless the table is too short for that."""
-    fit, notes = study.fit, list[str]()
-    assert fit is not None
+    notes = list[str]()
     parts: dict[str, dict[int, pd.DataFrame]] = {"replay": {}, "replay_sites": {}, "replay_advice": {}}
     for done, year in enumerate(cuts):
         progress("Replaying history", done, len(cuts))
@@ -152,26 +140,26 @@ def run_replay(
             advice = advice_at(year) if advice_at else None
         if advice:
             parts["replay_advice"][year] = advice.areas
-            notes += _notes_on(advice, fit, year)
-        cut = Cut(study, fit, year, replicates, seed)
-        parts["replay"][year], parts["replay_sites"][year] = cut.replayed(policies, advice, table)
+            notes += _notes_on(advice, past.model.sites, year)
+        cut = Cut(study, past, year, replicates, seed)
+        parts["replay"][year], parts["replay_sites"][year] = cut.replayed(policies, advice)
     progress("Replaying history", 1, 1)
     tables = {
         name: pd.concat(frames, names=["cut"]).reset_index(level=0).reset_index(drop=True)
         for name, frames in parts.items()
         if frames
     }
-    notes += gaps_after(fit, cuts[0])
+    notes += gaps_after(past, cuts[0])
     if study.events or study.productivity or study.sweep:
-        notes.append("History has its own luck, so the study's events, productivity and sweep are left out.")
-    return Replay(tables, notes, study.unit, list(fit.facts.failures))
+        notes.append(
+            "History has its own good and bad years, so the study's events, productivity and sweep are left out."
+        )
+    return Replay(tables, notes, study.unit)
 
 
-def _notes_on(advice: PastAdvice, fit: Fit, cut: int) -> list[str]:
-    refit = advice.study.fit
-    assert refit is not None
-    notes = [f"The advice of {cut} is replayed, though: {why}" for why in refit.facts.failures]
-    if absent := [site for site in fit.sites if site not in refit.sites]:
+def _notes_on(advice: PastAdvice, sites: tuple[str, ...], cut: int) -> list[str]:
+    notes: list[str] = [Note("replay.doubtful-refit", "warning", cut=cut, cause=doubt) for doubt in advice.doubts]
+    if absent := [site for site in sites if site not in advice.study.space().names]:
         notes.append(
             f"By {cut} there were too few counts to give advice for {listed(absent, 30)}. No row for that cut has "
             "their catch or their harm."

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.fitted.model import Fit
-from substock.fitted.recorded import RecordedDynamics
+from substock.operating.model import OperatingModel
+from substock.replaying.recorded import RecordedDynamics
 from substock.scoring.harm import Unfished
 from substock.scoring.judge import Judge
 from substock.study.model import Study
@@ -13,23 +13,26 @@ from substock.study.model import Study
 RANGE = (0.1, 0.9)
 
 
-def counted_span(fit: Fit) -> pd.DataFrame:
+def counts_of(model: OperatingModel) -> pd.DataFrame:
+    assert model.history is not None
+    return pd.DataFrame(model.history.spawners, model.history.years, list(model.sites))
+
+
+def counted_span(counts: pd.DataFrame) -> pd.DataFrame:
     """By year and site, flags from each site's first count to its last."""
-    counted = np.isfinite(fit.observed.spawners.values)
-    span = np.maximum.accumulate(counted) & np.maximum.accumulate(counted[::-1])[::-1]
-    return pd.DataFrame(span, fit.years, list(fit.sites))
+    return counts.ffill().notna() & counts.bfill().notna()
 
 
 class Scorer:
     """Spawners and catches are (year, site, replicate), for the sites of `truth`."""
 
-    def __init__(self, study: Study, fit: Fit, truth: RecordedDynamics, unfished: Array) -> None:
+    def __init__(self, study: Study, counts: pd.DataFrame, truth: RecordedDynamics, unfished: Array) -> None:
         self.judge, self.sites = Judge(study.scoring, truth), np.array(truth.block.space.names)
         self.limits = study.limits(truth)
-        self.unfished, self.years = Unfished(self.judge, unfished), fit.years[-study.years :]
+        self.unfished, self.years = Unfished(self.judge, unfished), counts.index.to_numpy()[-study.years :]
         self.scored = np.zeros((study.years, len(self.sites)), bool)
-        self.scored[study.scored] = counted_span(fit).loc[self.years, self.sites].to_numpy()[study.scored]
-        self.is_counted = fit.observed.spawners.sel(year=self.years, site=self.sites).values > 0
+        self.scored[study.scored] = counted_span(counts).loc[self.years, self.sites].to_numpy()[study.scored]
+        self.is_counted = counts.loc[self.years, self.sites].to_numpy() > 0
 
     @np.errstate(all="ignore")
     def score(self, spawners: Array, catch: Array) -> tuple[dict[str, object], pd.DataFrame]:

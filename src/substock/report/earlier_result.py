@@ -13,7 +13,7 @@ from substock.core.disk import patiently
 from substock.core.errors import listed
 from substock.core.version import RESULTS_FORMAT
 from substock.engine.results import STUDY_FILE
-from substock.fitted.population import POSTERIOR_FILE
+from substock.operating.fitted import POSTERIOR_FILE
 
 MANIFEST = ".substock.json"
 Digests = dict[str, str]

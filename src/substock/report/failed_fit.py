@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
 from substock.fitted.model import Fit
-from substock.fitting.failure import optional_step
 from substock.report.page import Page
 from substock.report.sections.fit_sections import data_summary, fit_section
 

@@ -11,8 +11,8 @@ from substock.core.errors import counted
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
-from substock.engine.stock_status import with_benchmarks
 from substock.fitted.model import Fit
+from substock.fitting.usual_limits import with_benchmarks
 from substock.forecasting.record import preseason_of
 from substock.replaying.record import replay_of
 from substock.report.drawing_pool import drawing_pool

@@ -16,12 +16,11 @@ class Judge:
     def __init__(self, scoring: Scoring, dynamics: Dynamics) -> None:
         self.dynamics, self.step, sites = dynamics, scoring.step, dynamics.block.sites
         years = dynamics.generations if scoring.average == "generation" else scoring.average or 1
-        self.cycles = (
-            np.ones(sites, int) if dynamics.cyclic is None else np.where(dynamics.cyclic, dynamics.generations, 1)
-        )
+        due, cyclic = dynamics.calendar.due, dynamics.calendar.cyclic
+        self.cycles = np.ones(sites, int) if cyclic is None else np.where(cyclic, dynamics.generations, 1)
         """For each site, the years of which it is judged on the best."""
-        if dynamics.due is not None:
-            self.cycles = np.where(dynamics.due.all(axis=(0, 2)), self.cycles, len(dynamics.due))
+        if due is not None:
+            self.cycles = np.where(due.all(axis=(0, 2)), self.cycles, len(due))
         self.runs = np.where(self.cycles > 1, 1, np.maximum(np.divide(years, self.step).round(), 1)).astype(int)
         """How many scored years each site's mean has."""
         self.memory = int(self.runs.max() * self.step + self.cycles.max() - 1)
@@ -47,7 +46,7 @@ class Judge:
 
     def together(self, spawners: Array, members: Members) -> Array:
         """The same for some sites' sum. A line of pinks counts in its own years only."""
-        if (cyclic := self.dynamics.cyclic) is None:
+        if (cyclic := self.dynamics.calendar.cyclic) is None:
             # Summed first, which spares a copy of the whole history.
             parts = self._with_earlier(spawners[:0]), spawners
             return np.concatenate([part[:, members].sum(axis=1) for part in parts])
@@ -56,7 +55,7 @@ class Judge:
 
     def limit_together(self, limits: Array, years: Array, members: Members = ALL) -> Array:
         """(year or 1, replicate): the sum of those of the sites that have a run. The first simulated year is 0."""
-        if (due := self.dynamics.due_in(years)) is None:
+        if (due := self.dynamics.calendar.due_in(years)) is None:
             return summed_limit(limits[members])[None]
         return np.array([summed_limit(np.where(flags, limits, 0)[members]) for flags in due])
 
@@ -93,11 +92,11 @@ class Judge:
 
     def has_limit_in(self, year: int) -> Array:
         """(site, 1) flags. A cyclic stock has one in its dominant line's years, and a line of pinks in its own."""
-        flags = np.ones((len(self.cycles), 1), bool)
-        for site in () if self.dynamics.cyclic is None else np.flatnonzero(self.dynamics.cyclic):
+        flags, calendar = np.ones((len(self.cycles), 1), bool), self.dynamics.calendar
+        for site in () if calendar.cyclic is None else np.flatnonzero(calendar.cyclic):
             last_cycle = np.median(self.dynamics.earlier_spawners[-self.cycles[site] :, site], axis=1)
             flags[site] = (year + len(last_cycle) - last_cycle.argmax()) % self.cycles[site] == 0
-        return flags if (due := self.dynamics.due_in(year)) is None else flags & due
+        return calendar.when_due(flags, year)
 
     def _shares_together(self, spawners: Array, limits: Array, members: Members) -> Array:
         limit = self.limit_together(limits, np.arange(-self.memory, len(spawners)), members)

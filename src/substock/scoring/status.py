@@ -34,7 +34,7 @@ class StatusTally:
         self.years += 1
 
     def metrics(self, scored: Metrics) -> Metrics:
-        msy, running = self.dynamics.msy, 1 if self.dynamics.due is None else self.dynamics.due.mean(axis=0)
+        msy, running = self.dynamics.msy, 1 if (due := self.dynamics.calendar.due) is None else due.mean(axis=0)
         extirpated = self.scarce > self.years * (1 - running / 2)
         spawner_ratio = ratio(scored["site_mean_spawners"], running * msy.escapement, np.nan)
         rate_ratio = ratio(ratio(self.rates, self.runs), self.dynamics.umsy, np.nan)

@@ -1,95 +1,16 @@
-"""Study files: reading them, with the files that they name, and writing them back in full."""
+"""Writing a study file in full, and the schema of one."""
 
-import re
-import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 import tomli_w
-import xarray as xr
 
-from substock.core.errors import InputError, require_format
-from substock.core.notes import within
-from substock.core.version import STUDY_FORMAT
-from substock.data.cells.text import decode, read_bytes
-from substock.data.side_amounts import SideReading
-from substock.fitted.population import POSTERIOR_FILE
-from substock.study.changes import make_study
+from substock.core.errors import InputError
+from substock.operating.fitted import POSTERIOR_FILE
 from substock.study.model import Study
 from substock.study.presets import PRESETS
 
 SCHEMA_FILE = "substock.schema.json"
-BACKSLASHES = (
-    'In double quotes a backslash starts an escape. Write a Windows path with forward slashes, as in "C:/data/t.csv", '
-    "or in single quotes."
-)
-
-
-def load_study(path: str | Path) -> Study:
-    """Read and check a study file.
-
-    Args:
-        path: A TOML file in UTF-8. Files that it names are looked for beside it.
-
-    Returns:
-        The study: the settings of a management strategy evaluation.
-    """
-    text, guess = decode(read_bytes(Path(path)), str(path))
-    if guess:
-        raise InputError(f"{path} is not UTF-8, so its accented letters are uncertain. Save it as UTF-8.")
-    # Accents are composed, as they are in tables, so that names which look alike are alike.
-    return parse_study(unicodedata.normalize("NFC", text), Path(path))
-
-
-def parse_study(text: str, path: Path) -> Study:
-    try:
-        tables = tomllib.loads(re.sub(r"\r\n?", "\n", text))
-    except tomllib.TOMLDecodeError as error:
-        hint = 'Use straight quotes (") and plain spaces.' if re.search("[“”‘’\u00a0]", text) else "Mend that line."
-        if re.search(r"Unescaped|hex value|Unicode scalar", str(error)) and "\\" in text:
-            hint = BACKSLASHES
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
-    require_format(str(path), tables.get("format_version", STUDY_FORMAT), STUDY_FORMAT)
-    try:
-        return make_study(_with_all_files(tables, path.parent))
-    except InputError as error:
-        raise within(path, error) from None
-
-
-def _with_all_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The landscape comes first, since other files may spell its sites otherwise. Notes join the description."""
-    reading = SideReading(str(tables["unit"]) if "unit" in tables else None)
-    if isinstance(tables.get("landscape"), dict):
-        tables["landscape"] = _with_files(tables["landscape"], folder, "landscape", reading)
-        if isinstance(sites := tables["landscape"].get("sites"), list):
-            reading.counts = xr.Dataset(coords={"site": list(map(str, sites))})
-    tables = _with_files(tables, folder, "", reading)
-    if reading.notes:
-        tables["description"] = " ".join([str(tables.get("description", "")), *reading.notes]).strip()
-    return tables
-
-
-def _with_files(node: Any, folder: Path, key: str, reading: SideReading) -> Any:
-    """Bring in the CSV files that a study names, so that the study as run stands alone."""
-    if isinstance(node, list):
-        return [_with_files(item, folder, key, reading) for item in node]
-    if not isinstance(node, dict) or key == "parameters":
-        return node
-    for name in ("file", "function", "posterior"):
-        if isinstance(node.get(name), str) and re.search("[\b\t\n\f\r]", node[name]):
-            raise InputError(f"{name} = {node[name]!r} is not the path that was meant. {BACKSLASHES}")
-    if isinstance(node.get("file"), str):
-        from substock.study.site_files import READERS, values_from_file
-
-        read = READERS.get(key, values_from_file)
-        return read(folder / node["file"], {name: value for name, value in node.items() if name != "file"}, reading)
-    table = {name: _with_files(value, folder, name, reading) for name, value in node.items()}
-    if isinstance(table.get("posterior"), str):
-        table["posterior"] = folder / table["posterior"]
-    if isinstance(table.get("function"), str) and ".py:" in table["function"]:
-        table["function"] = str(folder / table["function"])
-    return table
 
 
 def study_text(study: Study) -> str:

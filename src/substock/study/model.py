@@ -17,8 +17,6 @@ from substock.core.names import YOURS
 from substock.core.spec import Multiple, Name, OpenShare, Positive, Real, Share, Spec, Within
 from substock.core.user_code import Code, code_in
 from substock.core.version import STUDY_FORMAT
-from substock.fitted.model import Fit
-from substock.fitted.population import Fitted
 from substock.lifecycles.age_structured import AgeStructured
 from substock.lifecycles.biomass import Biomass
 from substock.lifecycles.brood import Brood
@@ -28,6 +26,9 @@ from substock.management.observation import Estimates
 from substock.management.policy import NO_FISHING, Fishery, Policy
 from substock.management.rules import NoFishing
 from substock.management.surveys import Survey
+from substock.operating.fitted import Fitted
+from substock.operating.history import StockHistory
+from substock.operating.model import OperatingModel
 from substock.processes.disturbance import Disturbance
 from substock.processes.productivity import ProductivityChange
 from substock.scoring.history import Scoring, limits_at
@@ -38,7 +39,7 @@ from substock.study.presets import expand
 from substock.study.sweep import Sweep, flatten
 
 EQUILIBRIUM_YEARS = 50
-Population = Annotated[Biomass | AgeStructured | Brood | Fitted, Field(discriminator="kind")]
+Population = Annotated[Biomass | AgeStructured | Brood | Fitted | OperatingModel, Field(discriminator="kind")]
 
 
 def _with_no_fishing(policies: list[Policy]) -> list[Policy]:
@@ -153,6 +154,8 @@ class Output(Spec):
 
     focus: str | None = None
     """The policy that the report's finding is about, and compares others with; the first if left out."""
+    beside: list[str] | None = None
+    """Policies of your own to show among the options, beside the advice."""
     is_chosen: bool | None = None
     """If true, the focus was chosen by people, and the report leads with it, whatever else meets the objectives."""
     trajectories: Annotated[int, Within(0)] | Literal["all"] | None = None
@@ -236,8 +239,9 @@ class Study(Spec):
         for search in self.tune:
             if search.policy not in named["policies"][1:]:
                 raise ValueError(f"tune: {unknown('policy', search.policy, named['policies'][1:])}")
-        if self.output.focus is not None and self.output.focus not in named["policies"]:
-            raise ValueError(f"output.focus: {unknown('policy', self.output.focus, named['policies'])}")
+        for key, name in [("focus", self.output.focus), *(("beside", name) for name in self.output.beside or ())]:
+            if name is not None and name not in named["policies"]:
+                raise ValueError(f"output.{key}: {unknown('policy', name, named['policies'])}")
         if sum(bool(policy.in_force) for policy in self.policies) > 1:
             raise ValueError("policies: only one can be in_force.")
         for forecast in (self.outlook.forecasts or ()) if self.outlook else ():
@@ -246,6 +250,11 @@ class Study(Spec):
             self.space().indices(self.benchmarks, "benchmarks")
         if self.fit and self.landscape and set(self.landscape.names) != set(self.fit.sites):
             raise ValueError(f"landscape.sites must be the fitted sites: {listed(self.fit.sites, 50)}.")
+        if type(model := self.population) is OperatingModel:
+            if self.space().names != model.sites:
+                raise ValueError(f"landscape.sites must be the operating model's: {listed(model.sites, 50)}.")
+            if model.observation and not model.observation.can_be_stored:
+                raise ValueError("population.observation is a model's own code. Replace it, or use the fit itself.")
         return self
 
     @model_validator(mode="after")
@@ -281,19 +290,39 @@ class Study(Spec):
         cases = [
             (not self.events, recovery, "with no events"),
             (not self.is_brood, ("scoring.extirpation",), "without a brood population"),
-            (self.fit is None, ("survey.fitted_bias",), "without a fitted population"),
+            (self.stock is None, ("survey.fitted_bias",), "without a fitted population"),
             (self.sweep is not None, ("outlook.rebuild_by",), "in a sweep"),
             (len(self.space()) == 1, (*spatial, "survey.synchrony"), "with one site in the landscape"),
         ]
         return {key: why for applies, keys, why in cases if applies for key in keys}
 
     @property
-    def fit(self) -> Fit | None:
+    def stock(self) -> Fitted | OperatingModel | None:
+        """The population, if it is that of a particular stock and not a life cycle alone."""
+        return self.population if isinstance(self.population, Fitted | OperatingModel) else None
+
+    @property
+    def operating_model(self) -> OperatingModel:
+        """What the engine simulates, with its sites in the landscape's order."""
+        if self.stock:
+            return self.stock.operating_model(self.space().names)
+        return OperatingModel.model_construct(
+            sites=self.space().names, population=self.population, landscape=self.landscape
+        )
+
+    @property
+    def history(self) -> StockHistory | None:
+        """The stock's past, if it has one."""
+        return self.operating_model.history if self.stock else None
+
+    @property
+    def fit(self) -> Any:
+        """The `Fit` that the population comes from, if any."""
         return self.population.posterior if isinstance(self.population, Fitted) else None
 
     @property
     def is_brood(self) -> bool:
-        return (self.fit.model if self.fit else self.population.kind) == "brood"
+        return self.stock.is_brood if self.stock else isinstance(self.population, Brood)
 
     @property
     def first_scored_year(self) -> int:
@@ -325,8 +354,8 @@ class Study(Spec):
 
     @property
     def year_before(self) -> int:
-        """What turns a simulated year into a calendar one: a fit's last year, and otherwise 0."""
-        return int(self.fit.years[-1]) if self.fit else 0
+        """What turns a simulated year into a calendar one: the last year on record, and otherwise 0."""
+        return self.stock.year_before if self.stock else 0
 
     def limits(self, dynamics: Dynamics, doubted: bool = False) -> Array:
         """(site, replicate) limit reference points, as in `limits_at`.
@@ -369,7 +398,7 @@ class Study(Spec):
             believed: The population as the manager takes it to be, bound to one block of replicates.
         """
         goals = given_points(self.benchmarks, "goal")
-        return Estimates(believed, self.population, self.survey.knows_parameters, goals)
+        return Estimates(believed, self.operating_model, self.survey.knows_parameters, goals)
 
     def needs(self, groups: dict[str, Array]) -> list[Need]:
         """The catches that are served first: one for each community, though several objectives may state it.
@@ -381,7 +410,9 @@ class Study(Spec):
         return [objective.need(self.space(), groups) for objective in stated.values()]
 
     def space(self) -> Space:
-        return (self.landscape or Separate(sites=self.fit.sites if self.fit else 1)).space()
+        if self.landscape is None and isinstance(self.population, OperatingModel):
+            return self.population.space()
+        return (self.landscape or Separate(sites=self.stock.sites if self.stock else 1)).space()
 
     def user_code(self) -> list[Code]:
         return list(code_in([self.population, self.survey, self.policies, self.sweep]))

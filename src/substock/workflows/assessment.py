@@ -1,6 +1,7 @@
 """The main job: from a table to a comparison of harvest policies."""
 
-from collections.abc import Callable, Mapping, Sequence
+import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,51 +9,49 @@ from typing import Any
 import pandas as pd
 
 from substock.advice.decision import advise
-from substock.advice.default_study import counts_are_an_index, default_study, fitted_areas, fitted_benchmarks
-from substock.advice.hypotheses import try_hypotheses
 from substock.advice.management_table import management_table
+from substock.advice.options import AdviceOptions
 from substock.advice.productivity_margin import productivity_falls
 from substock.advice.simulated_manager import forecast_check
-from substock.advice.terms import Terms
 from substock.backtesting.run import REPLICATES, Backtester, schedule
-from substock.core import limits
-from substock.core.errors import InputError
+from substock.core.notes import refusal
+from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress, silent
-from substock.core.spec import Within
-from substock.data.agency_forecasts import ForecastSource, read_forecast
-from substock.data.areas import read_areas
-from substock.data.benchmarks import benchmarks_for
-from substock.data.cells.files import Source
-from substock.data.rule_in_force import RuleSource, read_current_rule
+from substock.core.spec import Tables, Within
 from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.engine.stock_status import with_benchmarks
 from substock.engine.workers import dask_client
 from substock.fitted.model import Fit
-from substock.fitting.choice import configured_model, option
-from substock.fitting.failure import optional_step, require_sound
+from substock.fitted.setting_files import AsRead
+from substock.fitting.choice import configured_model
+from substock.fitting.failure import require_sound
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
 from substock.forecasting.model_runs import model_run
-from substock.management.rules import RateTable
-from substock.replaying.cuts import advice_cuts
-from substock.replaying.past_advice import PastAdviser
+from substock.operating.model import OperatingModel
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES as REPLAYS
-from substock.study.changes import changed
 from substock.study.model import Study
+from substock.workflows.advising import (
+    DEFAULTS,
+    at_fitted_sites,
+    past_forecasts,
+    places_of,
+    read_options,
+    require_control_applies,
+    study_of_fit,
+    study_of_model,
+    with_notes,
+    with_option_keywords,
+)
+from substock.workflows.hypotheses import try_hypotheses
+from substock.workflows.past_refits import PastAdviser
 from substock.workflows.preseason import add_preseason, is_forecast_by_siblings
 from substock.workflows.replay import replayed
+from substock.workflows.replay_cuts import advice_cuts
 from substock.workflows.running import simulate, tune
 from substock.workflows.warming import warm_the_engine
-
-ALLOWED = {
-    "survey_error": Within(0, 5),
-    "horizon": Within(1, limits.SIMULATED_YEARS),
-    "replicates": Within(1, limits.REPLICATES),
-    "workers": Within(1),
-}
 
 
 def _backtested(
@@ -87,44 +86,45 @@ def _replay_of(study: Study, adviser: PastAdviser, progress: Progress) -> Replay
 def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
     last_survey, last = table.data.year.values[table.data.spawners.count("site") > 0][-1], table.data.year.values[-1]
     if rebuild_by is not None and rebuild_by <= last_survey:
-        raise InputError(f"--rebuild-by {rebuild_by} must be a calendar year after the last survey, of {last_survey}.")
+        raise refusal("advice.rebuild-too-soon", year=rebuild_by, last=last_survey)
     if rebuild_by is not None and horizon is not None and rebuild_by > last + horizon:
-        raise InputError(
-            f"--rebuild-by {rebuild_by} is past {last + horizon}, the last simulated year. Lower it or raise --horizon."
-        )
+        raise refusal("advice.rebuild-too-late", year=rebuild_by, last=last + horizon)
 
 
-def _with_side_notes(study: Study, fitted: Fit) -> Study:
-    """The description is shown in the terminal too. A note about a side file starts with that file's option."""
-    description = study.description or ""
-    notes = [note for note in fitted.facts.notes if note.startswith("--") and note not in description]
-    for warning in fitted.facts.warnings:
-        description = description.replace(f" {warning}", "")
-    return changed(study, {"description": " ".join([description, *notes])})
+def _read_before_the_fit(
+    table: Table, options: AdviceOptions, fit_options: Tables
+) -> tuple[AdviceOptions, SideReading]:
+    """So that a fault in an option is found before any long work."""
+    early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
+    model = configured_model(table, fit_options.get("model"), early_settings)
+    require_control_applies(options, model)
+    _require_within_reach(table, options.horizon or model.usual_horizon, options.rebuild_by)
+    populations = model.populations_of(table)
+    reading = SideReading(table.unit, populations.data, is_index=model.counts_are_an_index)
+    options = read_options(options, places_of(populations.sites, table.sites), table.site_columns, reading)
+    warm_the_engine(model.life_cycle)
+    return options, reading
 
 
+def _advised(study: Study, options: AdviceOptions, warnings: list[str], progress: Progress, running: Tables) -> Results:
+    """The policies compared, with the advice among them and how much it can bear."""
+    results = (tune if options.search and study.tune else simulate)(study, progress=progress, **running)
+    if options.hypotheses:
+        with optional_step("Falls in productivity could not be tried", warnings):
+            if (falls := productivity_falls(results)) is not None:
+                results.tables["productivity_falls"] = falls
+    results.tables["advice"] = advise(results).areas
+    if len(by_run := management_table(results)):
+        results.tables["management_table"] = by_run
+    return results
+
+
+@with_option_keywords("rule", "next season", "steps")
 def assess(
-    table: Table | str | Path | pd.DataFrame,
+    table: Table | str | Path | pd.DataFrame | OperatingModel,
     *,
-    survey_error: float | None = None,
-    horizon: int | None = None,
-    max_added_risk: float | None = None,
-    control: float | None = None,
-    rebuild_by: int | None = None,
-    areas: Source | Mapping[str, str | Sequence[str]] | None = None,
-    max_harm: float | None = None,
-    min_rate: float | None = None,
-    max_rate: float | None = None,
-    benchmarks: Source | Mapping[str, Any] | None = None,
-    current_rule: RuleSource | None = None,
-    forecast: ForecastSource | None = None,
-    forecast_cv: float | None = None,
-    search: bool = True,
-    hypotheses: bool = True,
-    backtest: bool = True,
-    replay: bool | None = None,
+    options: AdviceOptions = DEFAULTS,
     seed: int = 1,
-    replicates: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     checkpoints: str | Path | None = None,
@@ -138,29 +138,10 @@ def assess(
     turn, whose arguments it takes.
 
     Args:
-        table: A table, or a file or data frame that `read_table` can read with no options.
-        survey_error: The log SD of the manager's view of each site, in place of what the backtest and record show.
-        horizon: The years simulated and judged. By default 20 are judged, of 30 for biomass and 40 for broods.
-        max_added_risk: A further objective: the most that fishing may add to any site's risk.
-        control: How far salmon in one area can be fished stock by stock, from 0, the default, to 1.
-        rebuild_by: The calendar year by which sites should be above their limit reference points.
-        areas: Management areas, as for `default_study`. It may name any column of the table that has one value for each
-            site.
-        max_harm: The greatest share of years in which fishing may harm any site; 0.05 by default.
-        min_rate: A floor on the advice's harvest rate.
-        max_rate: A cap on it.
-        benchmarks: An agency's own `goal`, `limit` and `upper` for any sites: a file, a data frame or a mapping.
-        current_rule: The harvest control rule in force: a file or data frame with `abundance` and `rate`, and `area` if
-            they differ.
-        forecast: An agency's own for next season: a total, or by site or area as a mapping, a file or a data frame.
-        forecast_cv: Its CV, wherever it has none of its own. By default the spread is that of the forecast it replaces.
-        search: If false, the usual policies are compared and none is tuned.
-        hypotheses: Whether the policies are also tried in the other cases, or robustness scenarios, that the model
-            names.
-        backtest: Whether the model is also tested on the table's own past. The fit carries the result.
-        replay: Whether the advice of earlier years is run through history. By default it is wherever the backtest is.
+        table: A table, or a file or data frame that `read_table` can read with no options. An `OperatingModel` of your
+            own needs no fit, and has no backtest, replay or other hypotheses.
+        options: The same as one value. A keyword comes before it.
         seed: That of every random stream.
-        replicates: How many futures to simulate, in place of the default study's number.
         workers: The number of local processes; all cores by default.
         scheduler: A Dask address or client to use instead.
         checkpoints: A folder of saved work, from which a repeated call goes on.
@@ -174,79 +155,44 @@ def assess(
     Raises:
         FitFailed: If the fit did not converge, or left its data or its priors far behind.
     """
-    study_options: dict[str, Any] = {
-        "survey_error": survey_error,
-        "horizon": horizon,
-    }
-    terms = Terms(max_harm, max_added_risk, min_rate, max_rate, control)
-    for name, value in {**study_options, "replicates": replicates, "workers": workers}.items():
-        if value is not None:
-            ALLOWED[name].require(value, option(name))
-    table = as_table(table)
-    early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
-    model = configured_model(table, fit_options.get("model"), early_settings)
-    terms.require_apply_to(model)
-    _require_within_reach(table, horizon or model.usual_horizon, rebuild_by)
-    populations = model.populations_of(table)
-    side = SideReading(table.unit, populations.data, is_index=counts_are_an_index(model))
-    areas = None if areas is None else read_areas(areas, table.sites, table.site_columns, side.notes)
-    if benchmarks is not None:
-        benchmarks = benchmarks_for(benchmarks, populations.sites, side)
-    if current_rule is not None:
-        current_rule = read_current_rule(current_rule, areas, side, RateTable.model_validate)
-    if forecast is not None:
-        read_forecast(forecast, forecast_cv, populations.sites, areas, side)
-    elif forecast_cv is not None:
-        raise InputError("--forecast-cv is the CV of your own forecast. Give that with --forecast.")
-    warm_the_engine(model.life_cycle)
-    with dask_client(scheduler) as client:
+    if workers is not None:
+        Within(1).require_of("workers", workers)
+    running: Tables = {"workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
+    if isinstance(table, OperatingModel):
+        if fit_options:
+            raise refusal("advice.nothing-to-fit", name=next(iter(fit_options)))
+        results = _advised(study_of_model(table, options, seed), options, warnings := list[str](), progress, running)
+        results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
+        return results
+    options, reading = _read_before_the_fit(table := as_table(table), options, fit_options)
+    with dask_client(scheduler) as running["scheduler"]:
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         require_sound(fitted)
         refits: dict[int, Fit | None] = {}
-        if backtest:
+        is_tested = False
+        if options.backtest:
             with optional_step("The model could not be tested on past years", fitted.facts.warnings):
-                fitted, refits = _backtested(table, fitted, workers, progress, checkpoints)
-        if is_forecast_by_siblings(fitted, table) and not backtest:
+                (fitted, refits), is_tested = _backtested(table, fitted, workers, progress, checkpoints), True
+        if is_forecast_by_siblings(fitted, table) and not is_tested:
             add_preseason(fitted, table, {})
-        fitted.facts.notes += side.notes
-        fitted.facts.warnings += side.warnings
-        if benchmarks is not None:
-            fitted = with_benchmarks(fitted, fitted_benchmarks(fitted, benchmarks, side))
-            study_options["benchmarks"] = {
-                site: points.model_dump(exclude_none=True) for site, points in benchmarks.items()
-            }
-        study = default_study(
-            fitted,
-            rebuild_by=rebuild_by,
-            areas=areas,
-            current_rule=current_rule,
-            forecast=forecast,
-            forecast_cv=forecast_cv,
-            **study_options,
-            **vars(terms),
-        )
-        study = _with_side_notes(study, fitted)
-        asked = {"areas": areas and fitted_areas(fitted, areas, []), "search": search, "replicates": replicates}
-        fitted.facts.advice_options = {**study_options, **vars(terms), **asked}
+        options = at_fitted_sites(options, fitted.sites, reading.notes)
+        fitted.facts.notes += reading.notes
+        fitted.facts.warnings += reading.warnings
+        fitted.facts.advice_options = options.repeated_in_the_past()
+        if options.benchmarks:
+            fitted.facts.benchmarks = options.benchmarks
+        settings = [note for _, setting in fitted.fitted_model if isinstance(setting, AsRead) for note in setting.notes]
+        study = with_notes(study_of_fit(fitted, options), [*settings, *reading.notes])
         if on_fit:
             on_fit(fitted)
-        adviser = PastAdviser(fitted, workers, refits) if (backtest if replay is None else replay) else None
-        running: dict[str, Any] = {"workers": workers, "scheduler": client, "checkpoints": checkpoints}
-        results = (tune if search and study.tune else simulate)(
-            study, replicates=replicates, progress=progress, **running
-        )
-        warnings = (results.fit or fitted).facts.warnings
+        replays = options.backtest if options.replay is None else options.replay
+        adviser = PastAdviser(fitted, workers, refits) if replays else None
+        results = _advised(study, options, warnings := fitted.facts.warnings, progress, running)
         with optional_step("The simulated manager's forecasts could not be checked", warnings):
-            if (check := forecast_check(results.study)) is not None:
+            if (check := forecast_check(results.study, past_forecasts(fitted, study.scoring.step).rows)) is not None:
                 results.tables["simulated_forecasts"] = check
-        if hypotheses:
+        if options.hypotheses:
             try_hypotheses(results, table, progress, **running)
-            with optional_step("Falls in productivity could not be tried", warnings):
-                if (falls := productivity_falls(results)) is not None:
-                    results.tables["productivity_falls"] = falls
-        results.tables["advice"] = advise(results).areas
-        if len(by_run := management_table(results)):
-            results.tables["management_table"] = by_run
         if adviser:
             with optional_step("History could not be replayed", warnings):
                 _replay_of(results.study, adviser, progress).store_in(results)

@@ -10,6 +10,7 @@ from substock.backtesting.run import LEAST_YEARS, PEELS
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.names import WHOLE_STOCK
+from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress, silent
 from substock.data.lines import split_lines
 from substock.data.meaning.runs import whole_run
@@ -18,7 +19,7 @@ from substock.data.returns import has_ages_by_year
 from substock.data.table import Table
 from substock.fitted.model import Fit, FittedModel
 from substock.fitting.choice import choose_model
-from substock.fitting.failure import optional_step, require_sound
+from substock.fitting.failure import require_sound
 from substock.fitting.fit import SEEDS, without_defaults
 from substock.forecasting.model_runs import model_run
 from substock.forecasting.record import Preseason

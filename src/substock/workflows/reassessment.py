@@ -4,15 +4,17 @@ import json
 
 import pandas as pd
 
-from substock.advice.hypotheses import hypotheses, tried_under
 from substock.advice.productivity_margin import productivity_falls
+from substock.advice.robustness import tried_under
 from substock.core.progress import Progress, silent
+from substock.core.spec import Tables
 from substock.engine.results import Results
 from substock.replaying.record import replay_of
 from substock.report.words.assumptions import warnings_of
 from substock.report.words.labels import labelled
 from substock.study.changes import changed
 from substock.study.model import Study
+from substock.workflows.hypotheses import hypotheses
 from substock.workflows.running import simulate
 
 EARLIER = "From the first report: "
@@ -47,3 +49,22 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
     carried_over = [EARLIER + warning for warning in earlier_warnings if warning not in new_warnings]
     results.data.attrs["warnings"] = json.dumps([*results.warnings, *carried_over])
     return results
+
+
+def compare(results: Results, *policies: Tables, progress: Progress = silent) -> Results:
+    """Set policies of your own beside the advice, on the same futures and under the same other hypotheses.
+
+    Args:
+        results: Those of `assess` or `tune`. Nothing is tuned again, so the advice and its figures stay as they were.
+        *policies: Each has the keys of a study's policy, such as {"name": "ours", "rule": {"kind": "threshold",
+            "rate": 0.1}}.
+        progress: Called with each step's name, its units done and its units in all.
+
+    Returns:
+        Results with those policies too. `advise` and the report have them among the options.
+    """
+    study = changed(results.study, {"policies": [*results.study.policies, *policies]})
+    added = [policy.name for policy in study.policies[len(results.study.policies) :]]
+    compared = reassess(results, changed(study, {"output.beside": [*(study.output.beside or ()), *added]}), progress)
+    compared.tables = {**results.tables, **compared.tables}
+    return compared

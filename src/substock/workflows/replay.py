@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.engine.plan import make_plan
 from substock.engine.results import STUDY_FILE, Results
-from substock.fitted.recorded import reconstruction_of
 from substock.fitting.fit import SEEDS
 from substock.management.policy import Policy
 from substock.processes.block import Block
-from substock.replaying.cuts import advice_cuts, checked_cuts, earliest_start, too_short
-from substock.replaying.past_advice import PastAdviser
 from substock.replaying.record import Replay
 from substock.replaying.run import REPLICATES, run_replay
-from substock.study.files import load_study
 from substock.study.model import Study
+from substock.workflows.loading import load_study
+from substock.workflows.past_refits import PastAdviser, real_past
+from substock.workflows.replay_cuts import advice_cuts, checked_cuts, earliest_start, too_short
 
 
 def replay(
@@ -32,7 +32,7 @@ def replay(
     out: str | Path | None = None,
     progress: Progress = silent,
 ) -> Replay:
-    """Run a study's policies, and the advice of earlier years, through the real years with the luck that they had.
+    """Run a study's policies, and earlier years' advice, through the real years with the recruitment they had.
 
     Args:
         assessment: The results of `assess`, their folder, or any study of a fitted population or its file. A folder's
@@ -53,7 +53,7 @@ def replay(
     study = _study_of(assessment)
     if (fit := study.fit) is None:
         raise InputError("a replay needs a fitted population. Give the output folder of `substock assess`.")
-    reconstruction_of(fit)
+    real_past(fit)
     Within(1, 5_000).require_of("replicates", replicates)
     seed = SEEDS.require_of("seed", study.seed if seed is None else seed)
     chosen = _policies_named(study, policies)
@@ -89,7 +89,7 @@ def _policies_named(study: Study, names: Sequence[str] | None) -> list[Policy]:
     names = study_names if names is None else [names] if isinstance(names, str) else names
     for name in names:
         if name not in study_names:
-            raise InputError(f"--policy: {unknown('policy', name, study_names)}")
+            raise refusal("replay.unknown-policy", name=name, names=study_names)
     return [policy for policy in study.policies[1:] if policy.name in names]
 
 
@@ -103,15 +103,16 @@ def replayed(
     progress: Progress,
     past_advice: bool = True,
 ) -> Replay:
-    fit, table = adviser.fit, adviser.table
-    if cuts := cuts or advice_cuts(table, fit):
+    fit, past = adviser.fit, real_past(adviser.fit.in_order(study.space().names))
+    if cuts := cuts or advice_cuts(adviser.table, fit):
         advice_at = adviser.advice_at if past_advice else None
-        outcome = run_replay(study, table, cuts, advice_at, policies, replicates, seed, progress)
+        outcome = run_replay(study, past, cuts, advice_at, policies, replicates, seed, progress)
         outcome.notes += adviser.notes
     elif policies:
         start = earliest_start(fit, study.population.bind(Block(study.space(), 1, 1)).lag)
-        outcome = run_replay(study, table, [start], None, policies, replicates, seed, progress)
+        outcome = run_replay(study, past, [start], None, policies, replicates, seed, progress)
         outcome.notes.insert(0, too_short(fit))
     else:
-        outcome = Replay({}, [too_short(fit)])
+        return Replay({}, [too_short(fit)])
+    outcome.alerts = list(fit.facts.failures)
     return outcome

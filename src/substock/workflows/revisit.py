@@ -12,11 +12,12 @@ from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
 from substock.data.table import Table
 from substock.engine.next_season import LEVELS
-from substock.engine.results import Results, load_results
+from substock.engine.results import Results
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.fitting.fit import as_table
 from substock.fitting.forecast import forecast_array
+from substock.workflows.loading import load_results
 
 REPLICATES = 2_000
 

@@ -2,26 +2,30 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec
+from typing import Any, TypeVar, cast
 
 from substock.advice.choosing import advised_mask
 from substock.analysis import tuning
 from substock.engine import simulate as engine
 from substock.engine.results import Results
+from substock.fitting.failure import require_sound
+from substock.study.model import Study
 
-Arguments = ParamSpec("Arguments")
+Job = TypeVar("Job", bound=Callable[..., Results])
 
 
-def _marking_the_advice(job: Callable[Arguments, Results]) -> Callable[Arguments, Results]:
+def _marking_the_advice(job: Job) -> Job:
     @wraps(job)
-    def marked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Results:
-        results = job(*arguments, **options)
+    def marked(study: Study, **options: Any) -> Results:
+        if job is tuning.tune and study.fit:
+            require_sound(study.fit)
+        results = job(study, **options)
         results.data["advised"] = advised_mask(results)
         return results
 
     # So that it pickles by its own name.
     marked.__module__ = __name__
-    return marked
+    return cast(Job, marked)
 
 
 simulate = _marking_the_advice(engine.simulate)

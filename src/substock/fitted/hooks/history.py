@@ -6,6 +6,7 @@ from substock.core.arrays import Array
 from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.fitted.posterior import FitType
+from substock.operating.history import Reconstruction
 
 
 class Past(NamedTuple):
@@ -17,17 +18,6 @@ class Past(NamedTuple):
     """The population just before those years."""
     abundance: Array
     """(year, site) fish before the fishery, or NaN."""
-
-
-class Reconstruction(NamedTuple):
-    """What happened in the fitted years, as (draw, year, site) values, or with one row for all draws.
-
-    Spawners are 0 in a year with no run. Where they are NaN a replay takes average luck, and where the catch is, the
-    fit's harvest rate.
-    """
-
-    spawners: Array
-    catch: Array
 
 
 class HistoryHooks(Generic[FitType]):

@@ -7,6 +7,8 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.spec import Tables
 from substock.fitted.posterior import FitType
+from substock.operating.observation import ObservationError
+from substock.operating.reference_points import BIOMASS_LIMIT
 from substock.processes.block import Block
 
 
@@ -17,6 +19,11 @@ class SimulationHooks(Generic[FitType]):
     """Whether `forecast`, like the advice, holds productivity under `best_drift`."""
     population_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of a study's fitted population that `population` takes as arguments."""
+
+    @property
+    def limit_share(self) -> float:
+        """For biomass, the share of the reference that is a site's limit in the advice on its operating model."""
+        return BIOMASS_LIMIT
 
     def benchmarks(self, fit: FitType) -> dict[str, Array]:
         """(draw, site) values of any of the reference points "reference", "smsy" with "umsy", and "sgen".
@@ -38,13 +45,17 @@ class SimulationHooks(Generic[FitType]):
         """By site, a level that doubt alone must not put a limit above; infinite where there is none."""
         return np.full(len(fit.sites), np.inf)
 
-    def lines(self, fit: FitType) -> dict[str, Array]:
-        """Flags for the sites that run together, by their years, such as "odd years". One set has no name."""
-        return {"": np.ones(len(fit.sites), bool)}
-
     def generations(self, fit: FitType) -> Array:
         """The years over which each site's status is averaged."""
         return np.ones(len(fit.sites), dtype=int)
+
+    def observation_error(self, fit: FitType) -> Tables | None:
+        """The keys of an operating model's `observation`, from which the errors below follow; None for no error."""
+        return None
+
+    def stated_observation(self, fit: FitType) -> ObservationError | None:
+        """Those keys, validated."""
+        return None if (keys := self.observation_error(fit)) is None else ObservationError.model_validate(keys)
 
     def survey_errors(self, fit: FitType, block: Block) -> Array | None:
         """(year, site, replicate) surveys over true spawners, as the table would record them; None if exact.
@@ -53,7 +64,7 @@ class SimulationHooks(Generic[FitType]):
             fit: The fit.
             block: The replicates that are simulated together, with their years and random streams.
         """
-        return None
+        return error.survey_errors(block) if (error := self.stated_observation(fit)) else None
 
     def manager_errors(self, fit: FitType, block: Block) -> Array | None:
         """(year, site, replicate) factors on the manager's view before the fishery; None if the model gives none.
@@ -64,7 +75,7 @@ class SimulationHooks(Generic[FitType]):
             fit: The fit.
             block: The replicates that are simulated together, with their years and random streams.
         """
-        return None
+        return error.manager_errors(block) if (error := self.stated_observation(fit)) else None
 
     def manager_bias(self, fit: FitType, block: Block) -> Array | None:
         """The (site, replicate) part of `manager_errors` that lasts, such as doubt about catchability; or None.
@@ -73,7 +84,7 @@ class SimulationHooks(Generic[FitType]):
             fit: The fit.
             block: The replicates that are simulated together, with their years and random streams.
         """
-        return None
+        return error.manager_bias(block) if (error := self.stated_observation(fit)) else None
 
 
 def drift_under(productivity: str | None, drift: Tables) -> Tables:

@@ -19,7 +19,6 @@ from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.salmon_runs import RunModel
-from substock.processes.block import Block
 from substock.processes.recruitment.ricker import ricker
 
 if TYPE_CHECKING:
@@ -112,10 +111,8 @@ class DynamicRicker(RunModel):
             "start_spawners": fit.draws(f"{state}_spawners"),
         }
 
-    def survey_errors(self, fit: Fit, block: Block) -> Array:
-        sd = fit.draws("count_sd")
-        errors = block.rng("counts").standard_t(COUNT_FREEDOM, (block.years, *block.shape))
-        return np.exp(errors * block.drawn(sd))
+    def observation_error(self, fit: Fit) -> Tables:
+        return {"sd": fit.draws("count_sd"), "degrees_of_freedom": COUNT_FREEDOM}
 
     def past(self, fit: Fit) -> Past:
         abundance = fit.observed.spawners.values / (1 - fit.harvest_rates)

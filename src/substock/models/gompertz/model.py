@@ -13,11 +13,12 @@ from substock.core.numbers import percent
 from substock.core.spec import Tables, Within
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.hooks.history import Past, Reconstruction
+from substock.fitted.hooks.history import Past
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
 from substock.fitting.run_length import require_nuts
 from substock.models.gompertz.fit import fit_biomass
+from substock.operating.history import Reconstruction
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.processes.recruitment.gompertz import gompertz

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from substock.advice.searches import search_of
 from substock.analysis.benchmarks import interval_row
 from substock.core import limits
 from substock.core.arrays import Array
@@ -16,7 +15,7 @@ from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
-from substock.fitted.hooks.history import Past, Reconstruction
+from substock.fitted.hooks.history import Past
 from substock.fitted.hooks.simulating import drift_under
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
@@ -24,15 +23,13 @@ from substock.fitting.prepare import require_sites
 from substock.models.production.population import mean_dynamics
 from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import standard_methods, surveys_of
-from substock.processes.block import Block
-from substock.processes.noise import lognormal_errors
+from substock.operating.history import Reconstruction
+from substock.operating.model import USUAL_HORIZON
 from substock.study.model import Study
 
 if TYPE_CHECKING:
     from substock.report.page import Page
 
-STOCK_PROBABILITY = 0.75
-"""DFO's objective for herring."""
 SOME_MIGRATION = 0.2
 
 
@@ -46,7 +43,8 @@ class Production(ProductionSettings):
     about = "a state-space model of surviving adults and their recruits"
     life_cycle = "biomass"
     lists_benchmarks = False
-    usual_horizon = 30
+    usual_horizon = USUAL_HORIZON["biomass"]
+    usual_study = "biomass"
     ceiling_in_forecasts: ClassVar[bool] = False
     """B₀ is the mean under drift, and under a ceiling an unfished forecast would settle well below it."""
     population_keys: ClassVar[tuple[str, ...]] = ("cap", "productivity")
@@ -58,6 +56,10 @@ class Production(ProductionSettings):
     def fixed_limits(self) -> bool:  # type: ignore[override]
         """A relative index tells depletion far better than scale, so each future must keep its own B₀."""
         return self.index != "relative"
+
+    @property
+    def limit_share(self) -> float:
+        return self.limit
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
@@ -148,21 +150,8 @@ class Production(ProductionSettings):
         present = {"spawners": np.median(spawners), "p_below_limit": (draws["depletion"] < self.limit).mean()}
         return {**interval_row(draws), "b0": summed, "limit": self.limit * summed, **present}
 
-    def survey_errors(self, fit: Fit, block: Block) -> Array:
-        normal = block.rng("counts").standard_normal((block.years, *block.shape))
-        return block.drawn(fit.draws("latest_catchability")) * np.exp(
-            block.drawn(fit.draws("latest_survey_sd")) * normal
-        )
-
-    def manager_errors(self, fit: Fit, block: Block) -> Array:
-        errors = lognormal_errors(block, "survey", block.drawn(fit.draws("latest_survey_sd")))
-        return errors * self.manager_bias(fit, block)
-
-    def manager_bias(self, fit: Fit, block: Block) -> Array:
-        # The manager corrects by the estimated catchability, so only its uncertainty is left.
-        return (
-            block.drawn(fit.draws("latest_catchability")) / np.median(fit.draws("latest_catchability"), axis=0)[:, None]
-        )
+    def observation_error(self, fit: Fit) -> Tables:
+        return {"sd": fit.draws("latest_survey_sd"), "catchability": fit.draws("latest_catchability")}
 
     def manager_words(self, fit: Fit) -> str:
         uncertain = " and uncertain catchability" if np.ptp(fit.draws("survey_bias")) else ""
@@ -190,22 +179,6 @@ class Production(ProductionSettings):
 
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].one_step_residual.values
-
-    def study_defaults(self, fit: Fit) -> Tables:
-        study = super().study_defaults(fit)
-        # A cutoff with a poor forecast closes the fishery often, so each search may do with less of one.
-        searches = [
-            search_of("20% proportional", "tuned stock-wide", "rule.rate", "rule.cutoff"),
-            search_of("20% ideal free", "tuned local", "rule.rate", "local_floor", changes={"rule.cutoff": 0}),
-        ]
-        return {
-            **study,
-            "scoring": {"limit": self.limit, "limit_of": "reference"},
-            "objectives": [{"scale": "stock", "probability": STOCK_PROBABILITY}],
-            "tune": searches,
-            # B₀ has a long upper tail, so the median future's catch is needed beside the mean.
-            "output": {**study["output"], "replicate_metrics": ["mean_catch"]},
-        }
 
     def hypotheses(self, fit: Fit) -> list[Hypothesis]:
         other = 0.0 if self.migration else SOME_MIGRATION

@@ -6,10 +6,11 @@ import pandas as pd
 from substock.analysis.benchmarks import interval, intervals, reference_points, stock_reference_points
 from substock.core.benchmarks import given_points
 from substock.core.numbers import amount, percent
-from substock.engine.stock_status import fitted_limits, standing, usual_study
+from substock.engine.stock_status import shown_limits, standing
 from substock.fitted.model import Fit
 from substock.fitting.convergence import metropolis_checks
 from substock.fitting.diagnostics import predictive_rows
+from substock.fitting.usual_limits import usual_study
 from substock.models.production import plots
 from substock.models.production.settings import ProductionSettings
 from substock.models.production.words import LABELS, biomass_unit, learning
@@ -42,7 +43,7 @@ def status_section(page: Page, model: ProductionSettings, fit: Fit) -> None:
     sites = reference_points(fit).assign(
         spawners=np.median(fit.draws("spawners")[:, -1], axis=0),
         p_below_limit=now.below_now.to_numpy()[:-1],
-        limit=fitted_limits(study),
+        limit=shown_limits(study),
         status=now.status.to_numpy()[:-1],
     )
     agency_limits = given_points(study.benchmarks, "limit")

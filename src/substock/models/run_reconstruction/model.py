@@ -25,7 +25,6 @@ from substock.fitting.run_length import require_nuts
 from substock.models.broods import recognise_cycles
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.run_reconstruction.settings import RunReconstructionSettings
-from substock.processes.block import Block
 
 if TYPE_CHECKING:
     from substock.report.page import Page
@@ -134,9 +133,8 @@ class RunReconstruction(RunReconstructionSettings):
     def vulnerabilities(self, fit: Fit) -> Array:
         return self.exposure(fit.sites)
 
-    def survey_errors(self, fit: Fit, block: Block) -> Array:
-        sd, normal = fit.draws("count_sd"), block.normals("counts", block.years)
-        return np.exp(normal * block.drawn(sd))
+    def observation_error(self, fit: Fit) -> Tables:
+        return {"sd": fit.draws("count_sd")}
 
     def past(self, fit: Fit) -> Past:
         first = np.full(len(fit.sites), fit.posterior.sizes["start_year"])
@@ -150,12 +148,6 @@ class RunReconstruction(RunReconstructionSettings):
 
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].drawn_shock.values
-
-    def study_defaults(self, fit: Fit) -> Tables:
-        study = super().study_defaults(fit)
-        for policy in study["policies"] if self.vulnerability else ():
-            policy["rule"]["vulnerability"] = dict(zip(fit.sites, self.vulnerabilities(fit).tolist(), strict=True))
-        return study
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
         from substock.models.run_reconstruction.report import assumptions

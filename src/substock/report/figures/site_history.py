@@ -6,7 +6,7 @@ import numpy as np
 
 from substock.core.arrays import Array
 from substock.engine.results import Results
-from substock.engine.stock_status import fitted_limits
+from substock.engine.stock_status import shown_limits
 
 PAST_YEARS, LOWEST = 40, 1 / 30
 """A collapse is drawn no further down than this share of the limit, or of the usual level if that is lower."""
@@ -38,7 +38,7 @@ def _limit(results: Results, site: str | None, scenario: int) -> float:
         return float(season.limit.iloc[-1])
     limits = results.data.site_limit.isel(scenario=scenario).isel(policy=0)
     if fit and not results.study.sweep:
-        limits = limits.copy(data=fitted_limits(results.study))
+        limits = limits.copy(data=shown_limits(results.study))
     return float(limits.sum() if site is None else limits.sel(site=site))
 
 

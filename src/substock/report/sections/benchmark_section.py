@@ -4,8 +4,9 @@ import pandas as pd
 
 from substock.analysis.benchmarks import compared_benchmarks
 from substock.core.numbers import amount
-from substock.engine.stock_status import present_of, side_of_limit, usual_study
+from substock.engine.stock_status import present_of, side_of_limit
 from substock.fitted.model import Fit
+from substock.fitting.usual_limits import usual_study
 from substock.report.page import Page
 from substock.report.words.benchmark_words import BENCHMARK_WORDS, differs_much
 from substock.report.words.wording import site_labels

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from substock.advice.choosing import followed, past_catches, status_quo, status_quo_label
+from substock.advice.choosing import followed, status_quo, status_quo_label
+from substock.advice.current_practice import past_catches
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
 from substock.core.numbers import amount, percent
@@ -54,9 +55,9 @@ def _chart(name: str, history: SiteHistory) -> Markup:
 class Cards:
     def __init__(self, results: Results, policy: str) -> None:
         self.results, self.policy, self.data = results, policy, results.data.isel(scenario=0)
-        self.now, season, fit = standing_of(results), results.tables.get("next_year"), results.fit
+        self.now, season = standing_of(results), results.tables.get("next_year")
         self.season = None if season is None else season[season.policy == policy]
-        self.past = past_catches(fit, results.study.scoring.step) if fit and fit.facts.has_harvest else None
+        self.past = past_catches(results.study)
 
     def _status(self, row: pd.Series, limit: float) -> str:
         when = "Now" if row.is_current else f"Unknown now; in {row.year}"
@@ -78,7 +79,7 @@ class Cards:
         facts = {"Limit": quantity(results, limit)} if now is None else {"Status": self._status(now, limit)}
         facts["Ahead"] = self._ahead(number)
         catch = float(self.data.site_mean_catch.sel(policy=self.policy)[number])
-        past = "" if self.past is None else f", against {amount(float(self.past.sel(site=site)))} in the past"
+        past = "" if self.past is None else f", against {amount(float(self.past[site]))} in the past"
         facts["Mean catch"] = f"{quantity(results, catch)} {a_year(results)}{past}."
         if self.season is not None:
             row = self.season.iloc[number]

@@ -6,7 +6,7 @@ from substock.core.errors import counted, listed
 from substock.core.names import YOURS
 from substock.core.numbers import percent
 from substock.engine.results import Results
-from substock.engine.stock_status import usual_study, with_benchmarks
+from substock.fitting.usual_limits import usual_study, with_benchmarks
 from substock.report.words.benchmark_words import benchmark_warnings
 from substock.report.words.wording import forecast_source, judged_in_words, limit_in_words, site_labels
 from substock.study.model import Study

@@ -7,8 +7,9 @@ from substock.analysis.benchmarks import compared_benchmarks
 from substock.core.benchmarks import given_points
 from substock.core.errors import listed
 from substock.core.numbers import amount
-from substock.engine.stock_status import present_of, usual_study
+from substock.engine.stock_status import present_of
 from substock.fitted.model import Fit
+from substock.fitting.usual_limits import usual_study
 from substock.report.words.wording import site_labels
 
 MUCH = 2

@@ -10,11 +10,11 @@ from substock.advice.choosing import (
     fishes,
     followed,
     growth_under,
-    past_catch,
     rival,
     status_quo,
     status_quo_label,
 )
+from substock.advice.current_practice import past_catch
 from substock.advice.decision import THE_ADVICE, Advice, advise
 from substock.core.errors import counted, listed
 from substock.core.names import WHOLE_STOCK, YOURS
@@ -204,8 +204,8 @@ def _expected(results: Results, data: xr.Dataset) -> str:
         catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
         if typical < SKEWED * mean:
             catch += f" (mean {amount(mean)})"
-    if results.fit and results.fit.facts.has_harvest:
-        catch += f", against {amount(past_catch(results.fit, study.scoring.step))} in the past"
+    if (past := past_catch(study)) is not None:
+        catch += f", against {amount(past)} in the past"
     if (growth := growth_under(results, followed(results))) > GROWTH:
         catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
     expectation = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from substock.advice.choosing import SKEWED, advised, attainable, fishes, focus_of, past_catch
+from substock.advice.choosing import SKEWED, advised, attainable, fishes, focus_of
+from substock.advice.current_practice import past_catch
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
@@ -166,11 +167,10 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         sentences.append(
             "Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood."
         )
-    if (fit := results.fit) and fit.facts.has_harvest:
-        past = past_catch(fit, results.study.scoring.step)
+    if (history := results.study.history) and (past := past_catch(results.study)) is not None:
         sentences.append(
             f"For scale, the catch in the table averaged {quantity(results, past)} "
-            f"{a_year(results)} over the fitted years, {fit.years[0]}–{fit.years[-1]}."
+            f"{a_year(results)} over the fitted years, {history.years[0]}–{history.years[-1]}."
         )
     return sentences
 

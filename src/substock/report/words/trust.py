@@ -10,8 +10,9 @@ from substock.core.arrays import ratio
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
 from substock.data.harvest import recorded_rates
-from substock.engine.stock_status import present_of, usual_study
+from substock.engine.stock_status import present_of
 from substock.fitted.model import Fit
+from substock.fitting.usual_limits import usual_study
 
 LEAST_SURVEYS, LEAST_CUTS = 20, 2
 CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7

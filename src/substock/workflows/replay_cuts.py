@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from substock.backtesting.run import LEAST_YEARS, SPACING, schedule
-from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.data.table import Table
 from substock.fitted.model import Fit
 
@@ -42,8 +42,5 @@ def checked_cuts(cuts: Sequence[int], fit: Fit) -> list[int]:
     first, last = int(fit.years[0]) + LEAST_YEARS - 1, int(fit.years[-1])
     for cut in np.ravel(cuts).tolist():
         if cut not in range(first, last):
-            raise InputError(
-                f"--cut {cut} must leave {LEAST_YEARS} years to fit and one to replay, and the fit runs from "
-                f"{fit.years[0]} to {last}."
-            )
+            raise refusal("replay.cut-out-of-range", cut=cut, least=LEAST_YEARS, first=fit.years[0], last=last)
     return sorted(set(map(int, np.ravel(cuts))))

@@ -1,34 +1,22 @@
-"""A fitted population put back to a past year, to meet the years that followed with the luck that they had.
+"""An operating model put back to a past year, to meet the years that followed with the recruitment that they had.
 
-A year's luck is its real adults over those that the fitted curve expects from the real spawners (Martell et al. 2008).
+A year's deviation is its real recruits over those that the curve expects from the real spawners (Martell et al. 2008).
 """
 
 import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
-from substock.core.errors import InputError
-from substock.fitted.hooks.history import Reconstruction
-from substock.fitted.model import Fit
-from substock.fitted.population import Fitted, FittedDynamics, Projection
 from substock.lifecycles.dynamics import Benchmark, Dynamics, Optimum
+from substock.operating.history import Reconstruction
+from substock.operating.model import OperatingModel
+from substock.operating.reference_points import ReferencedDynamics
 from substock.processes.block import Block
 from substock.space.landscapes import Separate
-
-
-def reconstruction_of(fit: Fit) -> Reconstruction:
-    if (reconstruction := fit.fitted_model.reconstruction(fit)) is None:
-        raise InputError(f"the {fit.fitted_model.name} model cannot replay history, as it gives no reconstruction.")
-    return reconstruction
-
-
-def _shifted(due: Array | None, years: int) -> Array | None:
-    """The flags of a simulation that starts this many years later."""
-    return None if due is None else np.roll(due, -years, axis=0)
 
 
 class RealYear(NamedTuple):
@@ -36,7 +24,7 @@ class RealYear(NamedTuple):
 
     spawners: Array
     catch: Array
-    luck: Array
+    deviation: Array
     """Real recruits over expected ones. NaN where the curve cannot say what to expect."""
     survival: Array
     """The same for surviving adults: 1, unless even they are more than there were."""
@@ -45,19 +33,21 @@ class RealYear(NamedTuple):
 class RealHistory:
     """Every fitted year, by each replicate's own curve. `start` is the row of the first year after the cut."""
 
-    def __init__(self, projection: Projection, fit: Fit, block: Block, cut: int) -> None:
-        self.start = cut + 1 - int(fit.years[0])
-        self.model = FittedDynamics(projection, block := replace(block, calm=True, years=len(fit.years)))
+    def __init__(self, stock: "Rewound", block: Block) -> None:
+        history = stock.history
+        assert history is not None
+        self.start, block = stock.cut + 1 - history.years[0], replace(block, calm=True, years=len(history.years))
+        self.model = ReferencedDynamics(stock.population.bind(block), stock.reference_points, stock.generation_lengths)
         self.cycle = self.model.inner
-        self.cycle.due = _shifted(self.cycle.due, -len(fit.years))
+        self.cycle.calendar = self.cycle.calendar.later(-len(history.years))
         spawners, catch = (
-            np.moveaxis(draws[block.draw_indices(len(draws))], 0, -1).astype(float) for draws in reconstruction_of(fit)
+            np.moveaxis(draws[block.draw_indices(len(draws))], 0, -1).astype(float) for draws in stock.reconstruction
         )
-        first = (fit.observed.spawners.values > 0).argmax(axis=0)[:, None]
+        first = (history.spawners > 0).argmax(axis=0)[:, None]
         usual = np.nanmedian(np.where(spawners > 0, spawners, np.nan), axis=0)
         self.years: list[RealYear] = []
         state = self.cycle.start()
-        for row, rates in enumerate(fit.harvest_rates[..., None]):
+        for row, rates in enumerate(history.rates[..., None]):
             if row == self.start:
                 self.state_at_cut = copy.deepcopy(state)
             survivors = filled(self.cycle.survivors(state, row), block.shape)
@@ -67,10 +57,10 @@ class RealHistory:
             caught = np.where(np.isnan(catch[row]), ratio(left * rates, 1 - rates), catch[row])
             adults = left + caught
             survived = np.minimum(survivors, adults)
-            luck = np.where(
+            deviation = np.where(
                 row < first + self.cycle.lag, np.nan, ratio(adults - survived, expected - survivors, np.nan)
             )
-            self.years.append(RealYear(left, caught, luck, ratio(survived, survivors, 1.0)))
+            self.years.append(RealYear(left, caught, deviation, ratio(survived, survivors, 1.0)))
             self.cycle.spawn(state, row, adults, left)
 
     @cached_property
@@ -83,45 +73,56 @@ class RealHistory:
         return np.array([year.catch for year in self.years])
 
 
-class Rewound(Fitted):
-    """The population as it stood at the end of a past year, with its future still open: what a manager expects."""
+class RealPast(NamedTuple):
+    """What a replay needs of a fit."""
+
+    model: OperatingModel
+    """As it was fitted, with no ceiling or other hypothesis."""
+    reconstruction: Reconstruction
+    typical: Reconstruction
+    """That of the model's typical population."""
+
+
+class Rewound(OperatingModel):
+    """The stock as it stood at the end of a past year, with its future still open: what a manager expects."""
 
     cut: int
+    reconstruction: Reconstruction
+    typical_reconstruction: Reconstruction
 
-    @property
-    def _last_year(self) -> int:
-        return self.cut
+    @classmethod
+    def to(cls, cut: int, model: OperatingModel, past: RealPast) -> Self:
+        return cls.model_construct(
+            **dict(model), cut=cut, reconstruction=past.reconstruction, typical_reconstruction=past.typical
+        )
 
     def bind(self, block: Block) -> Dynamics:
-        return _RewoundDynamics(self._projection(block.space.names), block, self)
+        return _RewoundDynamics(self, block)
+
+    def as_the_manager_has_it(self) -> OperatingModel:
+        return super().as_the_manager_has_it().model_copy(update={"reconstruction": self.typical_reconstruction})
 
 
-class _RewoundDynamics(FittedDynamics):
-    def __init__(self, projection: Projection, block: Block, spec: Rewound) -> None:
-        super().__init__(projection, block)
-        self.fit, self.cut = spec.posterior.in_order(block.space.names), spec.cut
-        self.due = self.inner.due = _shifted(self.due, spec.cut - int(self.fit.years[-1]))
-
-    @cached_property
-    def occupied(self) -> Array | None:
-        return _shifted(self.projection.life_cycle.bind(self.block).occupied, self.cut - int(self.fit.years[-1]))
+class _RewoundDynamics(ReferencedDynamics):
+    def __init__(self, stock: Rewound, block: Block) -> None:
+        super().__init__(stock.population.bind(block), stock.reference_points, stock.generation_lengths)
+        self.stock = stock
+        self.calendar = self.inner.calendar = self.calendar.later(stock.cut - stock.year_before)
 
     @cached_property
     def _real(self) -> RealHistory:
-        return RealHistory(self.projection, self.fit, self.block, self.cut)
+        return RealHistory(self.stock, self.block)
 
     def start(self) -> Any:
         return copy.deepcopy(self._real.state_at_cut)
 
 
 class Recorded(Rewound):
-    """The same, with the luck that followed in place of noise."""
+    """The same, with the deviations that followed in place of noise."""
 
     def bind(self, block: Block) -> "RecordedDynamics":
-        fit, names = self.posterior, block.space.names
-        whole = block if len(names) == len(fit.sites) else replace(block, space=Separate(sites=fit.sites).space())
-        sites = whole.space.names
-        return RecordedDynamics(RealHistory(self._projection(sites), fit.in_order(sites), whole, self.cut), block)
+        whole = block if block.space.names == self.sites else replace(block, space=Separate(sites=self.sites).space())
+        return RecordedDynamics(RealHistory(self, whole), block)
 
 
 class RecordedDynamics(Dynamics):
@@ -130,9 +131,7 @@ class RecordedDynamics(Dynamics):
     def __init__(self, real: RealHistory, block: Block) -> None:
         self.real, self.block, model = real, block, real.model
         self.sites = np.array([model.block.space.names.index(name) for name in block.space.names])
-        self.lag, due = model.lag, _shifted(real.cycle.due, real.start)
-        self.due = None if due is None else due[:, self.sites]
-        self.cyclic = None if model.cyclic is None else model.cyclic[self.sites]
+        self.lag, self.calendar = model.lag, real.cycle.calendar.later(real.start).at(self.sites)
 
     def start(self) -> Any:
         state = copy.deepcopy(self.real.state_at_cut)
@@ -141,8 +140,8 @@ class RecordedDynamics(Dynamics):
     def available(self, state: "_State", year: int) -> Array:
         cycle, row = self.real.cycle, self.real.start + year
         survivors, real = cycle.survivors(state.whole, row), self.real.years[row]
-        adults = (cycle.available(state.whole, row) - survivors) * real.luck + survivors * real.survival
-        return np.where(np.isnan(real.luck), real.spawners + real.catch, adults)[self.sites]
+        adults = (cycle.available(state.whole, row) - survivors) * real.deviation + survivors * real.survival
+        return np.where(np.isnan(real.deviation), real.spawners + real.catch, adults)[self.sites]
 
     def spawn(self, state: "_State", year: int, adults: Array, spawners: Array) -> Array:
         real = self.real.years[row := self.real.start + year]

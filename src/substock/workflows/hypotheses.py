@@ -1,30 +1,27 @@
-"""The policies of an assessment, tried in other cases than the one that they were tuned on."""
+"""The other cases that a fit's model names, each as a study, with any refit that it needs."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from substock.advice.robustness import MAIN, outcomes, tried_under
 from substock.core.errors import InputError
+from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.engine.simulate import simulate
 from substock.fitted.hooks.advising import Hypothesis
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.fitting.convergence import FAILED_RHAT, reference_rhats
-from substock.fitting.failure import optional_step, require_sound
+from substock.fitting.failure import require_sound
 from substock.fitting.fit import fit_model
 from substock.fitting.saved import saved_or_made
 from substock.study.changes import changed, in_scenario
 from substock.study.model import Study
 
 MOST_SCENARIOS = 100
-MAIN = "main case"
-METRICS_ONLY = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
-"""Changes that spare a study the work that only a report needs."""
-COLUMNS = ["policy", "mean_catch", "local_risk", "stock_risk", "worst_site_risk", "meets_objectives"]
 
 
 def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
@@ -66,25 +63,10 @@ def hypotheses(results: Results) -> dict[str, Study]:
     return cases
 
 
-def _rows(name: str, results: Results) -> pd.DataFrame:
-    missed = results.objectives[~results.objectives.met].groupby("policy").objective.agg("; ".join)
-    rows = results.summary[COLUMNS]
-    values = results.data.isel(scenario=0).get("objective_value")
-    shortfalls = [
-        "" if values is None else results.study.shortfalls(values.sel(policy=policy).values) for policy in rows.policy
-    ]
-    rows = rows.assign(hypothesis=name, missed=[missed.get(policy, "") for policy in rows.policy], shortfall=shortfalls)
-    return rows[["hypothesis", *COLUMNS, "missed", "shortfall"]]
-
-
-def tried_under(name: str, case: Study, **running: Any) -> pd.DataFrame:
-    return _rows(name, simulate(changed(case, METRICS_ONLY), **running))
-
-
 def try_hypotheses(results: Results, table: Table, progress: Progress, **running: Any) -> None:
     """Adds the table "hypotheses". The futures are those of the main case."""
     assert results.fit is not None
-    cases, frames = results.fit.fitted_model.hypotheses(results.fit), [_rows(MAIN, results)]
+    cases, frames = results.fit.fitted_model.hypotheses(results.fit), [outcomes(MAIN, results)]
     for done, hypothesis in enumerate(cases):
         progress("Trying other hypotheses", done, len(cases))
         with optional_step(f"The case in which {hypothesis.words} could not be tried", results.fit.facts.warnings):

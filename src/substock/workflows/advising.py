@@ -1,0 +1,179 @@
+"""From a fit or an operating model, and the files that a user names, to the study that gives the advice."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import xarray as xr
+
+from substock.advice.default_study import Basis, study_for
+from substock.advice.options import AdviceOptions, documented
+from substock.advice.simulated_manager import LEAST_FORECASTS, PastForecasts
+from substock.backtesting.record import of_the_run, one_season_ahead
+from substock.core.cycles import river_of
+from substock.core.names import WHOLE_STOCK
+from substock.core.notes import Note, refusal
+from substock.data.agency_forecasts import read_forecast
+from substock.data.areas import SiteColumns, read_areas
+from substock.data.benchmarks import benchmarks_for
+from substock.data.rule_in_force import read_current_rule
+from substock.data.side_amounts import SideReading
+from substock.fitted.model import Fit, FittedModel
+from substock.fitting.failure import faults_of
+from substock.forecasting.record import preseason_of, sibling_forecasts
+from substock.management.rules import RateTable
+from substock.operating.fitted import Fitted
+from substock.operating.model import OperatingModel
+from substock.study.changes import changed
+from substock.study.model import Study
+
+DEFAULTS = AdviceOptions()
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def with_option_keywords(*parts: str) -> Callable[[Function], Function]:
+    """Let a function that takes `options` take those of these parts as keywords too, and list them as its arguments."""
+    names = [name for name, option in AdviceOptions.described().items() if option.part in parts]
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def with_keywords(*arguments: Any, options: AdviceOptions = DEFAULTS, **keywords: Any) -> Any:
+            given = {name: keywords.pop(name) for name in names if name in keywords}
+            return function(*arguments, options=replace(options, **given), **keywords)
+
+        signature, fields = inspect.signature(function), inspect.signature(AdviceOptions).parameters
+        first, *others = signature.parameters.values()
+        vars(with_keywords)["__signature__"] = signature.replace(
+            parameters=[first, *(fields[name] for name in names), *others]
+        )
+        with_keywords.__doc__ = (inspect.getdoc(function) or "").replace(
+            "    options:", f"{documented(names, ' ' * 4)}    options:"
+        )
+        return cast(Function, with_keywords)
+
+    return decorate
+
+
+def require_control_applies(options: AdviceOptions, model: FittedModel | OperatingModel) -> None:
+    if isinstance(model, FittedModel):
+        name, applies = model.name, model.life_cycle == "brood" and not model.plain_study
+    else:
+        name, applies = None, model.is_brood
+    if options.control is not None and not applies:
+        raise refusal("advice.control-does-not-apply", model=name)
+
+
+def read_options(
+    options: AdviceOptions,
+    places: dict[str, str],
+    columns: SiteColumns,
+    reading: SideReading,
+    optional: Sequence[str] = (),
+) -> AdviceOptions:
+    """With plain values in place of files and columns.
+
+    `places` has what the table calls each site, since a line of pinks goes by its river. The `optional` sites need no
+    area.
+    """
+    sites, read = list(places), dict[str, Any]()
+    if (areas := options.areas) is not None:
+        spare = {places[site] for site in optional} - {places[site] for site in sites if site not in optional}
+        areas = read_areas(areas, list(dict.fromkeys(places.values())), columns, reading.notes, spare)
+        read["areas"] = {area: [site for site in sites if places[site] in members] for area, members in areas.items()}
+    if options.benchmarks is not None:
+        points = benchmarks_for(options.benchmarks, sites, reading)
+        read["benchmarks"] = {site: own.model_dump(exclude_none=True) for site, own in points.items()}
+    if options.current_rule is not None:
+        read["current_rule"] = read_current_rule(options.current_rule, areas, reading, RateTable.model_validate)
+    if options.forecast is not None:
+        read["forecast"] = read_forecast(options.forecast, options.forecast_cv, sites, areas, reading)
+    return replace(options, **read)
+
+
+def places_of(sites: Sequence[str], table_sites: Sequence[str]) -> dict[str, str]:
+    return {site: site if site in table_sites else river_of(site) for site in sites}
+
+
+def at_fitted_sites(options: AdviceOptions, sites: Sequence[str], notes: list[str]) -> AdviceOptions:
+    """Options that have been read, without the sites that a fit left out, or any area that held only those."""
+
+    def fitted(names: Sequence[str]) -> list[str]:
+        return [site for site in names if site in sites]
+
+    areas, benchmarks, forecasts = options.areas or {}, options.benchmarks or {}, options.forecast or []
+    notes += [Note("advice.area-not-fitted", area=area) for area in areas if not fitted(areas[area])]
+    if unused := [site for site in benchmarks if site not in sites]:
+        notes.append(Note("advice.benchmarks-not-fitted", sites=unused))
+    notes += [Note("advice.forecast-not-fitted", sites=row["sites"]) for row in forecasts if not fitted(row["sites"])]
+    return replace(
+        options,
+        areas={area: own for area in areas if (own := fitted(areas[area]))} or None,
+        benchmarks={site: benchmarks[site] for site in fitted(list(benchmarks))} or None,
+        forecast=options.forecast and [{**row, "sites": own} for row in forecasts if (own := fitted(row["sites"]))],
+    )
+
+
+def past_forecasts(fit: Fit, every: int) -> PastForecasts:
+    population = fit.as_population(fit.fitted_model.ceiling_in_forecasts)
+    if (preseason := preseason_of(fit)) and len(past := preseason.past):
+        rows = past[past.site != WHOLE_STOCK]
+        if len(rows) >= LEAST_FORECASTS:
+            rows = rows.assign(survey=rows.run, log_error=np.log(rows.forecast / rows.run))
+            return PastForecasts(rows, True, population)
+    return PastForecasts(of_the_run(one_season_ahead(fit, every)), False, population)
+
+
+def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
+    """From options that have been read, at the fitted sites."""
+    model = fit.fitted_model
+    usual, population = model.study_defaults(fit), fit.as_population(not model.plain_study)
+    if model.fixed_limits and not model.plain_study:
+        # Advice that is tuned to the median limit sits just above it, and half of the true limits are higher.
+        population["doubt_in_limits"] = True
+    past = past_forecasts(fit, usual.get("scoring", {}).get("every") or 1)
+    basis = Basis(
+        Fitted(**{**usual.get("population", {}), **population}), usual, fit.facts.seed, model.plain_study, past
+    )
+    forecasts = [*sibling_forecasts(fit), *(options.forecast or ())]
+    study = study_for(basis, replace(options, forecast=forecasts))
+    # A failed fit can be simulated to see what went wrong, but it gives no quota, and `tune` refuses it.
+    return changed(study, {"outlook": None} if faults_of(fit) else {})
+
+
+def study_of_model(model: OperatingModel, options: AdviceOptions, seed: int) -> Study:
+    """From options as they were given. The amounts in their files are checked against any history."""
+    require_control_applies(options, model)
+    counts, notes = xr.Dataset(coords={"site": list(model.sites)}), list[str]()
+    if history := model.history:
+        series = {name: getattr(history, name) for name in ("spawners", "catch")}
+        counts = counts.assign({name: (("year", "site"), rows) for name, rows in series.items() if rows is not None})
+        counts = counts.assign_coords(year=history.years)
+    options = read_options(
+        options, places_of(model.sites, model.sites), {}, SideReading(model.unit, counts, notes, notes)
+    )
+    return with_notes(study_for(Basis.of(model, seed), options), notes)
+
+
+def with_notes(study: Study, notes: list[str]) -> Study:
+    """The description is shown in the terminal as well as the report."""
+    return changed(study, {"description": " ".join([study.description or "", *dict.fromkeys(notes)])})
+
+
+@with_option_keywords("rule", "next season")
+def default_study(fitted: Fit | OperatingModel, *, options: AdviceOptions = DEFAULTS) -> Study:
+    """The study that `assess` runs: the usual policies, objectives and searches, as a management strategy evaluation.
+
+    Args:
+        fitted: A fit, or an operating model of your own. Areas may be a column of a fitted table that looks like them.
+        options: The same as one value. A keyword comes before it.
+    """
+    if isinstance(fitted, OperatingModel):
+        return study_of_model(fitted, options, seed=1)
+    facts, model, notes = fitted.facts, fitted.fitted_model, list[str]()
+    require_control_applies(options, model)
+    reading = SideReading(facts.unit, fitted.observed, notes, notes, model.counts_are_an_index)
+    options = read_options(options, fitted.places, facts.area_columns, reading, facts.left_out)
+    return with_notes(study_of_fit(fitted, at_fitted_sites(options, fitted.sites, notes)), notes)
