@@ -98,7 +98,7 @@ def test_the_command_says_what_it_assumed_and_keeps_names_as_text(cli, tmp_path)
     ("options", "cause"),
     [
         ({"generation": "4.5"}, "whole number"),
-        ({"generation": 0}, "--generation"),
+        ({"generation": 0}, "`generation`"),
         ({"generation": {"Aldr": 4}}, 'Did you mean "Alder"'),
         ({"index": "absolut"}, 'Did you mean "absolute"'),
         ({"generation": pd.DataFrame({"site": ["Alder"], "generation": [4], "index": ["both"]})}, '"both" is none of'),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from refusals import refused
 
 import substock
 from substock import InputError, analysis
@@ -45,10 +46,10 @@ def test_they_are_salmon_with_no_options(name, cli):
 
 def test_partial_broods_with_no_columns_of_ages_stop_until_ages_are_given():
     frame = pd.read_csv(CASES / "partial-broods.csv")[["Stock", "BroodYear", "Escapement", "TotalRecruits"]]
-    with pytest.raises(InputError, match=r"not fully returned: Alder in 2015.*--ages"):
+    with pytest.raises(InputError, match=r"not fully returned: Alder in 2015.*`ages`"):
         ricker(frame)
     assert analysis.reference_points(ricker(frame, ages=AGES)).smsy.tolist() == pytest.approx([3769, 1616], rel=0.005)
-    with pytest.raises(InputError, match=r"not fully returned: Alder in 2012.*--years"):
+    with pytest.raises(InputError, match=r"not fully returned: Alder in 2012.*`years`"):
         ricker(frame.query("BroodYear <= 2012"), ages=AGES)
 
 
@@ -79,16 +80,16 @@ def test_a_total_stops_assess_until_it_is_left_out_or_accepted(cli):
 
 
 def test_two_species_are_told_apart_and_never_summed():
-    with pytest.raises(InputError, match=r'differ in "species".*--where species=Chum') as refused:
+    with refused("reading.repeat_of_kinds", differ=['"species"']) as error:
         read("two-species.csv")
-    assert "--sum-duplicates" not in str(refused.value)
+    assert (error.value.message.options, error.value.guess) == (["where"], {"where": ["species=Chum"]})
     assert read("two-species.csv", where=["species=Chum"]).frame.spawners.tolist() == [400, 500, 300, 350]
-    with pytest.raises(InputError, match="--where species=Chum"):
+    with refused("reading.one_of", conditions=["species=Pink", "species=Chum"]):
         substock.fit(read("two-species.csv", sum_duplicates=True))
 
 
 def test_missed_recruits_are_suggested():
-    with pytest.raises(InputError, match="--recruits R_med"):
+    with refused("reading.suggestion", columns={"recruits": "R_med"}):
         substock.fit(read("recruits-missed.csv", spawners="S_med"))
     assert read("recruits-missed.csv", spawners="S_med", recruits="R_med").doubts == []
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from refusals import refused
 from simulated_runs import run_table
 from simulated_salmon import simulate
 
 import substock
-from substock import InputError, read_table
+from substock import read_table
 from substock.fitting.choice import choose_model
 
 TRUE = run_table(sites=["Alder", "Birch", "Cedar"])
@@ -44,7 +45,7 @@ def test_a_fault_is_named_with_the_option_that_settles_it(kind):
     (doubt,) = read_table(frame).doubts
     assert (doubt.kind, words in doubt.message) == (kind, True)
     if doubt.level == "stop":
-        with pytest.raises(InputError, match=f"--accept {kind}"):
+        with refused(doubt.code, "accept"):
             choose_model(read_table(frame), None, {})
     assert choose_model(read_table(frame, accept=kind), None, {})
     assert remedy is None or read_table(frame, **remedy).doubts == []

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from refusals import refused
 
 from substock import InputError, check_table, read_table, suggest_options
-from substock.data.doubt import flag
+from substock.core.notes import as_flag
 from substock.data.roles import relations
 
 TABLES = ROOT / "tests" / "cases" / "tables"
@@ -36,8 +37,9 @@ def two_sites(**columns):
 
 
 def test_serial_numbers_are_not_spawners_unless_they_are_named():
-    with pytest.raises(InputError, match=r'--spawners Surface.*"SpawnNumber", whose values look like serial numbers'):
+    with refused("reading.serial_numbers", "spawners", name="SpawnNumber") as error:
         read_table(TABLES / "spawn-number.csv")
+    assert "--spawners Surface" in error.value.message
     assert read_table(TABLES / "spawn-number.csv", spawners="SpawnNumber").frame.spawners.max() == 3
     assert suggest_options(two_sites(TE=900).assign(index=range(60))).table_options == {"spawners": "TE"}
     assert read_table(two_sites(spawners=2)).frame.spawners.tolist() == two_sites(spawners=2).spawners.tolist()
@@ -148,8 +150,9 @@ def test_spawners_are_not_worked_out_from_a_run_where_that_is_doubtful():
         read_table(rows.drop(columns="catch"))
     with pytest.raises(InputError, match="the catch is more than the run"):
         read_table(rows.assign(catch=rows.catch.mask(rows.year == 2005, 1e6)))
-    with pytest.raises(InputError, match=r"--spawners TE.*--run run"):
+    with refused("reading.no_spawners", run="run") as error:
         read_table(counted := rows.assign(TE=0.7 * (rows.run - rows.catch)))
+    assert error.value.guess["spawners"] == "TE"
     assert read_table(counted, run="run").frame.spawners.tolist() == (rows.run - rows.catch).tolist()
 
 
@@ -163,7 +166,7 @@ def test_grounds_are_found_beside_their_total_and_another_column(total):
             read_table(slipped).sites == read_table(slipped.drop(columns="Limit")).sites == ["Alder Bay", "Birch Bank"]
         )
     varying = frame.assign(Limit=np.linspace(4000, 5000, len(frame)))
-    with pytest.raises(InputError, match="--exclude Limit"):
+    with refused("reading.beside_a_total", "exclude", others=["Limit"]):
         read_table(varying)
     assert read_table(varying, exclude=["Limit"]).sites == ["Alder Bay", "Birch Bank"]
     assert "--exclude Limit" in stops(read_table(frame.drop(columns=total)))
@@ -290,7 +293,7 @@ def test_a_suggested_option_is_quoted_as_every_shell_accepts(code, cli, tmp_path
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs a POSIX shell.")
 @pytest.mark.parametrize("code", ["*", "<10", "$5", 'a"b', "`x`", "a\\", "- x"])
 def test_a_shell_passes_a_suggested_value_on_unchanged(code):
-    words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {flag('--missing', code)}"], text=True).splitlines()
+    words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {as_flag('missing', code)}"], text=True).splitlines()
     assert words in (["--missing", code], [f"--missing={code}"])
 
 

@@ -1,6 +1,7 @@
 """Tables as people save them give the clean table, or a message that names the cause and the remedy."""
 
 import io
+import re
 
 import numpy as np
 import openpyxl
@@ -280,8 +281,9 @@ def test_everything_passed_over_is_noted(read):
     ids=lambda value: "" if not isinstance(value, str) or "\n" in value else value[:30],
 )
 def test_what_is_unclear_is_refused_and_the_named_option_settles_it(read, content, options, message, remedy):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError) as error:
         read(content, **options)
+    assert re.search(message, error.value.message), "These are the terminal's words."
     if remedy is not None:
         assert read(content, **remedy).sites
 

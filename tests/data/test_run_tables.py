@@ -7,6 +7,7 @@ import xarray as xr
 from helpers import rates_after
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from refusals import refused
 from simulated_runs import AGES, COLUMNS, run_table
 from simulated_salmon import simulate
 
@@ -105,19 +106,19 @@ def test_notations(written, notation, ages):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (headed(SHARES, [2.1, 2.2, 3.2]), {}, "could be in European.*--age-notation"),
+        (headed(SHARES, [2.1, 2.2, 3.2]), {}, "could be in European.*`age_notation="),
         (headed(SHARES, [1.2, 1.3, 5.2]), {}, "fit neither"),
         (headed(SHARES, [1.2, 1.3, 2.3]), {"age_notation": "gilbert-rich"}, "cannot be in Gilbert-Rich"),
         (RUNS, {"age_notation": "metric"}, "must be european or gilbert-rich"),
         (RUNS.assign(run=RUNS.run / 1000), {"run": "run"}, 'the run, "run", is smaller than the spawners'),
-        (FISH.assign(by=FISH.year - FISH.age), {"year": "by"}, "did not spawn in that year.*--year"),
+        (FISH.assign(by=FISH.year - FISH.age), {"year": "by"}, "did not spawn in that year.*`year`"),
         (FISH.replace({"age": {6: "old"}}), {}, '"old" is not an age'),
-        (RUNS, {"age_file": TRUE[KEYS]}, "--age-file has no ages"),
+        (RUNS, {"age_file": TRUE[KEYS]}, "`age_file` has no ages"),
         (RUNS, {"age_file": run_table(sites=["Elm"])[["site", "year", *COLUMNS]]}, "names none of the table's sites"),
-        (TRUE[KEYS].join(TRUE[COLUMNS][::-1].reset_index(drop=True) * 2), {}, "Say which, with --by-age"),
+        (TRUE[KEYS].join(TRUE[COLUMNS][::-1].reset_index(drop=True) * 2), {}, "Say which, with `by_age="),
         (ROWS.assign(spawners=ROWS.spawners + (ROWS.index == 0)), {}, "but not at Alder in 1985"),
         (pd.concat([RUNS.join(SHARES)] * 2), {"sum_duplicates": True}, "cannot add up shares"),
-        (RUNS.join(SHARES), {"age_file": ROWS}, "both the table and --age-file"),
+        (RUNS.join(SHARES), {"age_file": ROWS}, "both the table and `age_file`"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "",
 )
@@ -229,7 +230,7 @@ def test_ages_alone_make_salmon_of_spawners_and_catch():
 def test_pinks_run_and_are_scored_in_their_own_years_only(last):
     truth = simulate(8, stocks=2, years=60, ages={2: 1}, a=[1.5, 1.8], count_sd=0.1).table
     pinks = truth[truth.year % 2 == last % 2].drop(columns=["harvest_rate", "recruits"])
-    with pytest.raises(InputError, match=r"every other year.*--ages 2:1"):
+    with refused("doubts.salmon", "ages", ages={2: 1}, signs=["it has fish only in every other year"]):
         substock.fit(pinks)
     fitted = substock.fit(pinks, ages={2: 1})
     forecast = substock.forecast(fitted, rates_after(fitted, 4, 0.3), replicates=20).spawners

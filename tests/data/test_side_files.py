@@ -98,7 +98,7 @@ def test_units_of_one_kind_are_converted(unit, heading, expected, file):
 
 @pytest.mark.parametrize(
     ("unit", "heading", "cause"),
-    [(None, "thousands", "--unit"), ("fish", "t", "cannot be converted"), ("t", "tons", "cannot be converted")],
+    [(None, "thousands", "`unit`"), ("fish", "t", "cannot be converted"), ("t", "tons", "cannot be converted")],
 )
 def test_a_unit_that_cannot_be_converted_is_refused(unit, heading, cause, file):
     with pytest.raises(InputError, match=cause):
@@ -200,7 +200,7 @@ def test_what_would_take_a_guess_is_refused(read, content, cause, file, reading)
 
 def test_rules_by_region_need_areas(file, reading):
     for name in ("rule-by-region.csv", "rule-sheet-per-area.xlsx"):
-        with pytest.raises(InputError, match="--areas"):
+        with pytest.raises(InputError, match="`areas`"):
             rule(file(name), reading, areas=None)
 
 

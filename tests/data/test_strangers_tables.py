@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
+from refusals import refused
 from simulated_runs import run_table
 
 import substock
@@ -102,8 +103,9 @@ def test_a_site_and_any_variable_share_a_heading(joined):
 
 def test_unknown_variables_are_not_taken_for_sites():
     frame = wide("{}_{}".format, TE=TRUE.spawners, F=TRUE.catch / TRUE.run)
-    with pytest.raises(InputError, match="--spawners TE"):
+    with refused("reading.no_spawners") as error:
         read_table(frame)
+    assert error.value.guess["spawners"] == "TE"
     same(read_table(frame, spawners="TE", harvest_rate="F"), spawners=TRUE.spawners)
     assert len(read_table(wide("{}_{}".format, North=TRUE.spawners, South=TRUE.catch)).sites) == 6
 
@@ -141,7 +143,7 @@ def test_sheets_that_are_different_tables(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
         with_columns(TotE=TRUE.spawners, run=TRUE.run).to_excel(book, sheet_name="Runs", index=False)
         with_columns(Parents=TRUE.spawners, recruits=TRUE.recruits).to_excel(book, sheet_name="Broods", index=False)
-    with pytest.raises(InputError, match="--sheet Runs"):
+    with refused("reading.unlike_sheets", "sheet", sheets=["Runs"]):
         read_table(path, spawners="TotE")
 
 

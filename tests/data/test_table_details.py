@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import rdata
+from refusals import refused
 from test_reader import CLEAN, FRAME, WIDE, tidy, workbook
 
 import substock
@@ -93,8 +94,9 @@ def test_a_catch_is_pooled_only_where_it_is_that_of_all_sites():
     )
     assert tidy(read_table(subtotals)) == tidy(read_table(FULL))
     assert "catch" not in read_table(pd.concat([SURVEY, TOTALS.reset_index().assign(site="North total")])).data
-    with pytest.raises(InputError, match=r'unknown site "Alder River".*--pooled-catch'):
+    with refused("side_files.catch_site", "pooled_catch") as error:
         read_table(SURVEY, catch_file=TOTALS.reset_index().assign(site="Alder River"))
+    assert 'unknown site "Alder River"' in str(error.value)
     assert (
         "catch"
         not in read_table(
@@ -106,7 +108,7 @@ def test_a_catch_is_pooled_only_where_it_is_that_of_all_sites():
 
 def test_several_indices_of_one_site():
     both = pd.concat([FULL.assign(gear="dive"), FULL[:2].assign(gear="trawl", spawners=[7, 8])])
-    with pytest.raises(InputError, match=r'differ in "gear".*--method'):
+    with refused("reading.repeat_of_kinds", "method", differ=['"gear"']):
         read_table(both)
     table = read_table(both, method="gear")
     pd.testing.assert_frame_equal(table.frame, read_table(FULL).frame)
@@ -163,7 +165,7 @@ def test_where(where):
 
 def test_where_applies_to_whichever_file_has_the_column():
     catch = pd.concat([FRAME.assign(gear="seine"), FRAME.assign(gear="test", catch=1)]).drop(columns="spawners")
-    with pytest.raises(InputError, match=r'differ in "gear".*--where gear=seine.*--sum-duplicates'):
+    with refused("reading.repeat_of_kinds", "sum_duplicates", keep="--where gear=test or --where gear=seine"):
         read_table(FRAME.drop(columns="catch"), catch_file=catch)
     assert tidy(read_table(FRAME.drop(columns="catch"), catch_file=catch, where="gear=seine")) == CLEAN
     both = read_table(SURVEY, catch_file=catch, where=["gear=seine", "gear=test"], sum_duplicates=True)
@@ -207,8 +209,9 @@ def test_a_merged_amount_is_not_counted_in_every_row(tmp_path):
     book = book_of([["year", "site", "spawners", "catch"], [2001, 67, 100, 40], [None, 72, 60]])
     for cells in ("A2:A3", "D2:D3"):
         book.active.merge_cells(cells)
-    with pytest.raises(InputError, match=r'row 3, column "catch": one value is merged.*--pooled-catch'):
+    with refused("reading.merged", "pooled_catch") as error:
         read_table(saved(book, tmp_path))
+    assert error.value.message.fields["place"].endswith('row 3, column "catch"')
     assert read_table(saved(book, tmp_path), pooled_catch=True).frame.catch.tolist() == [25, 15]
 
 

@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.errors import listed
-from substock.data.doubt import flag, quoted
-from substock.fitting.choice import option
+from substock.core.notes import as_flag, quoted
 from substock.fitting.suggesting import Suggested
 
 
@@ -15,14 +14,14 @@ def _ages(shares: dict[int, float]) -> str:
 
 def _words(key: str, value: Any) -> list[str]:
     if isinstance(value, bool):
-        return [option(key)] if value else [f"--no-{key}"] if key in ("percent", "drift") else []
+        return [as_flag(key, value)] if value or key in ("percent", "drift") else []
     if key == "site_ages":
         value = [f"{site}={_ages(shares)}" for site, shares in value.items()]
-    elif key in ("ages", "years"):
-        value = _ages(value) if key == "ages" else "{}:{}".format(*value)
+    elif key == "ages":
+        value = _ages(value)
     # Windows takes forward slashes too, and no shell gives them a meaning.
     values = value if isinstance(value, list) else [value.as_posix() if isinstance(value, Path) else value]
-    return [flag(option(key), str(each)) for each in values]
+    return [as_flag(key, each) for each in values]
 
 
 def command_for(path: Path, suggested: Suggested) -> str:
@@ -40,7 +39,7 @@ def in_words(path: Path, suggested: Suggested, choices: list[str], has_ages: boo
     lines += ["This reads the table, with the likeliest answers. Check them; other commands take the same options:"]
     lines += [f"  {command_for(path, suggested)}"]
     if choices:
-        names = listed(map(option, dict.fromkeys(choices)))
+        names = listed(map(as_flag, dict.fromkeys(choices)))
         lines += [
             f"Nothing in the table tells what is right for {names}, so that is only the first choice. Make your own."
         ]

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from substock.core.errors import InputError, listed
+from substock.core.notes import refusal
 from substock.data.doubt import Question
 
 NOTATIONS = {"european": "European", "gilbert-rich": "Gilbert-Rich"}
@@ -86,20 +87,14 @@ def age_classes(written: Collection[str], notation: str | None, place: str) -> t
         unlikely = possible["gilbert-rich"] and min(first for first, _ in pairs.values()) >= 3
         fitting = [name for name, fits in possible.items() if fits and not (unlikely and name == "european")]
         if len(fitting) > 1:
-            raise Question(
-                f"{place}: the ages {examples} could be in European notation, where 2.2 is a fish of 5 years, or in "
-                "Gilbert-Rich, where the first figure is the age. Add --age-notation european or gilbert-rich.",
-                age_notation="european",
-            )
+            raise Question.about("reading.which_notation", {"age_notation": "european"}, place=place, ages=examples)
         if not fitting:
             raise InputError(
                 f"{place}: the ages {examples} fit neither European nor Gilbert-Rich notation. Correct them."
             )
         notation = fitting[0]
     elif not possible[notation]:
-        raise InputError(
-            f"{place}: the ages {examples} cannot be in {NOTATIONS[notation]} notation. Check --age-notation."
-        )
+        raise refusal("reading.other_notation", place=place, ages=examples, notation=NOTATIONS[notation])
     classes = {
         text: AgeClass(first + second + 1, first) if notation == "european" else AgeClass(first, second - 1)
         for text, (first, second) in pairs.items()

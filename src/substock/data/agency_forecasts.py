@@ -1,4 +1,4 @@
-"""An agency's own forecast for next season, as a study takes it."""
+"""An agency's own forecast for next season, from a number, a mapping, a file or a data frame."""
 
 import math
 import re
@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from substock.core.cycles import cycle_length, river_of
-from substock.core.errors import InputError, listed, spans, unknown
+from substock.core.errors import InputError, listed, spans
 from substock.core.limits import MOST_CV
 from substock.core.names import WHOLE_STOCK, YOURS, Areas
+from substock.core.notes import Note, refusal
 from substock.core.spec import Within
 from substock.data.cells.files import Source
 from substock.data.cells.values import Merged, is_missing, is_numeric, is_total, mostly_numbers, site_key
@@ -160,7 +161,7 @@ def _names(table: Lookup, sites: Sequence[str], areas: Sequence[str]) -> list[st
     ]
 
 
-def read_forecast_rows(
+def _rows_in_file(
     source: Source, sites: Sequence[str], areas: Sequence[str], reading: SideReading
 ) -> tuple[list[RunRow], str | None]:
     """Next season's rows in the main table's unit, and the heading of their column if it states no unit."""
@@ -188,7 +189,7 @@ def read_forecast_rows(
 def _typed_rows(source: Any) -> list[RunRow] | None:
     """Those of a number or a mapping. None for a file or a data frame."""
     if isinstance(source, str) and re.fullmatch(r"[\d,.]+", source) and re.search(r",(?!\d{3}(\D|$))|\..*,", source):
-        raise InputError(f'--forecast "{source}" is not clearly a number. Write it with a decimal point.')
+        raise refusal("side_files.forecast_number", text=source)
     if isinstance(source, str) and (text := source.replace(",", "").replace("_", "")):
         with suppress(ValueError):
             source = float(text)
@@ -210,16 +211,14 @@ def read_forecast(
         for area, members in (areas or {}).items()
     }
     of_sites = {**by_river, **{site: [site] for site in sites}}
-    if (rows := _typed_rows(source)) is None:
-        rows, column = read_forecast_rows(source, list(of_sites), list(by_area), reading)
-    else:
-        column = None
+    typed = _typed_rows(source)
+    rows, column = _rows_in_file(source, list(of_sites), list(by_area), reading) if typed is None else (typed, None)
     members = _members([row.name for row in rows], of_sites, by_area, list(sites))
     forecasts: list[Forecast] = []
     for row, own in zip(rows, members, strict=True):
         spread = cv if math.isnan(row.cv) else row.cv
-        spread = None if spread is None else CV.require(spread, "the CV of --forecast")
-        run = RUN.require(row.run, f"--forecast for {row.name}")
+        spread = None if spread is None else CV.require(spread, Note("side_files.forecast_cv"))
+        run = RUN.require(row.run, Note("side_files.forecast_for", name=row.name))
         forecasts.append({"sites": own, "run": run, "cv": spread, "source": YOURS})
     amounts = [Amount(f'the forecast for "{row.name}"', row.run, own) for row, own in zip(rows, members, strict=True)]
     reading.query("forecast", amounts, column, with_catch=True)
@@ -241,10 +240,7 @@ def _members(names: list[str], of_sites: Areas, of_areas: Areas, sites: list[str
     for name, own in zip(names, members, strict=True):
         # A total under the stock's own name can be checked, if the other rows give every site.
         if own is None and not (is_total(name) and covered == set(sites)):
-            raise InputError(
-                f"--forecast: {unknown('site or area', name, [*of_areas, *of_sites])} Areas need --areas, and the "
-                'whole stock is "total".'
-            )
+            raise refusal("side_files.forecast_name", name=name, choices=[*of_areas, *of_sites])
     return [sites if own is None else own for own in members]
 
 
@@ -257,8 +253,6 @@ def _disjoint(forecasts: list[Forecast]) -> list[Forecast]:
         if rest and left > 0:
             apart.append({**forecast, "sites": rest, "run": left})
         elif rest or abs(left) > ROUNDING * forecast["run"]:
-            raise InputError(
-                f"--forecast gives {forecast['run']:,.10g} for {listed(forecast['sites'], 6)}, which does not agree "
-                f"with the {forecast['run'] - left:,.10g} of its other rows for them. Correct one."
-            )
+            run = forecast["run"]
+            raise refusal("side_files.forecast_sum", run=run, sites=forecast["sites"], parts=run - left)
     return apart

@@ -6,11 +6,12 @@ from typing import Any
 
 from substock.core.errors import InputError, listed, unknown
 from substock.core.names import Areas
+from substock.core.notes import Note, refusal
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, site_key, site_name
 from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
-from substock.data.lookup import names_in, open_lookup
+from substock.data.lookup import open_lookup, sites_in
 
 SiteColumns = dict[str, dict[str, list[str]]]
 """As in a `Table`."""
@@ -37,7 +38,8 @@ def read_areas(
     """The areas of `sites`. `source` is one of `columns`, a file or data frame of sites and their areas, or a mapping
     from sites to areas or from areas to lists of sites. What is passed over is added to `notes`. The
     `optional` sites need no area."""
-    pairs, place = _pairs(source, sites, columns, notes)
+    pairs, where = _pairs(source, sites, columns, notes)
+    place = Note("general.about", name="areas", cause=where) if where else Note("general.option", name="areas")
     site_by_key, named = {site_key(site): site for site in sites}, dict[str, str]()
     areas: Areas = {}
     placed: dict[str, str] = {}
@@ -45,71 +47,72 @@ def read_areas(
         area = named.setdefault(site_key(written), written)
         areas.setdefault(area, [])
         if site and placed.setdefault(site_key(site), area) != area:
-            raise InputError(f'{place} puts "{site}" in both {placed[site_key(site)]} and {area}. Give it one area.')
+            raise refusal("side_files.two_areas", place=place, site=site, areas=[placed[site_key(site)], area])
     for key, site in site_by_key.items():
         areas.get(placed.get(key, ""), []).append(site)
     areas.pop("", None)
     strangers = list(dict.fromkeys(site for site, _ in pairs if site and site_key(site) not in site_by_key))
     if homeless := [site for key, site in site_by_key.items() if not placed.get(key) and site not in optional]:
-        others = f" It does name {listed(strangers, 8)}, which the table does not have." if strangers else ""
-        raise InputError(f"{place} gives no area for {listed(homeless, 20)}. Add each, or --exclude it.{others}")
+        raise refusal("side_files.no_area", place=place, sites=homeless, others=strangers)
     if empty := [area for area, members in areas.items() if not members]:
-        raise InputError(f"{place}: the area {listed(empty)} has none of the table's sites. Remove it, or add them.")
+        raise refusal("side_files.empty_area", place=place, areas=empty)
     if strangers:
-        notes.append(f"{place} also names sites that the table does not have: {listed(strangers, 20)}.")
+        notes.append(Note("side_files.areas_of_others", place=place, sites=strangers))
     return areas
 
 
 def _pairs(
     source: Source | Mapping[str, Any], sites: list[str], columns: SiteColumns, notes: list[str]
 ) -> tuple[list[tuple[str, str]], str]:
-    """Each site with its area, which is empty if it is blank, and words for where they came from."""
+    """Each site with its area, which is empty if it is blank, and the column or file that they came from."""
     if isinstance(source, Mapping):
-        return [pair for key, value in source.items() for pair in _mapped(key, value)], "--areas"
+        return [pair for key, value in source.items() for pair in _mapped(key, value)], ""
     if isinstance(source, str):
         if column := next((name for name in columns if name.casefold() == source.strip().casefold()), None):
             pairs = [(site, area) for site in sites for area in columns[column].get(site_key(site), [])]
-            return pairs, f'--areas: the column "{column}"'
+            return pairs, f'the column "{column}"'
         if not Path(source).exists():
-            raise InputError(f"--areas: there is no such file, and {unknown('column', source, columns)}")
+            raise _fault(f"there is no such file, and {unknown('column', source, columns)}")
     return _pairs_in_file(source, sites, notes)
 
 
-def _pairs_in_file(source: Source, sites: list[str], notes: list[str]) -> tuple[list[tuple[str, str]], str]:
-    keys = set(map(site_key, sites))
+def _fault(cause: str) -> InputError:
+    return refusal("general.about", name="areas", cause=cause)
 
-    def named_in(grid: Grid, column: str) -> int:
-        return len(keys & set(map(site_key, names_in(grid, column))))
+
+def _pairs_in_file(source: Source, sites: list[str], notes: list[str]) -> tuple[list[tuple[str, str]], str]:
+    def of_sites(grid: Grid) -> str:
+        """Unlike in other side files, a heading such as "district" is the less likely one."""
+        header = filter(None, grid.header)
+        return max(header, key=lambda name: (sites_in(grid, name, sites), not names_areas(name)), default="")
 
     def others(grid: Grid) -> list[str]:
-        header = [name for name in grid.header if name]
-        of_sites = max(header, key=lambda name: (named_in(grid, name), not names_areas(name)), default="")
-        return [name for name in header if name != of_sites]
+        taken = of_sites(grid)
+        return [name for name in grid.header if name and name != taken]
 
     def fits(grid: Grid) -> bool:
         """A column under any other heading is the areas only if it is the same in every block."""
-        if not any(named_in(grid, name) for name in grid.header if name):
+        if not any(sites_in(grid, name, sites) for name in grid.header if name):
             return False
         first[:] = first or others(grid)
         return others(grid) == first or any(map(names_areas, others(grid)))
 
     def of_areas(grid: Grid) -> str:
         if not (rest := others(grid)):
-            raise InputError(f"--areas: {grid.place} needs a column of sites and one of their areas.")
+            raise _fault(f"{grid.place} needs a column of sites and one of their areas.")
         if len(likely := rest if len(rest) == 1 else list(filter(names_areas, rest))) != 1:
-            raise InputError(f'--areas: {grid.place} must have one column headed "area", among {listed(rest)}.')
+            raise _fault(f'{grid.place} must have one column headed "area", among {listed(rest)}.')
         return likely[0]
 
     first: list[str] = []
     table = open_lookup(source, option="areas", fits=fits)
     column = table.choose(of_areas) or ""
     areas = ["" if is_missing(cell) else site_name(cell) for cell in table.cells(column)]
-    of_sites = table.choose(lambda grid: next(name for name in grid.header if name and name not in others(grid)))
     if not names_areas(column):
         table.note(f'In {table.grid.sheet.short_place}, the areas are taken from the column "{column}".')
-    pairs = list(zip(table.names(of_sites or ""), areas, strict=True))
+    pairs = list(zip(table.names(table.choose(of_sites) or ""), areas, strict=True))
     notes += table.notes
-    return pairs, f"--areas: {table.grid.sheet.short_place}"
+    return pairs, table.grid.sheet.short_place
 
 
 def _mapped(key: object, value: object) -> list[tuple[str, str]]:

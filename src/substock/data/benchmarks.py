@@ -11,11 +11,11 @@ from substock.core.benchmarks import POINTS, Benchmarks, SiteBenchmarks, given_p
 from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed
 from substock.core.messages import explain
+from substock.core.notes import refusal
 from substock.data.cells.files import Source
 from substock.data.headings import key_of
 from substock.data.lookup import has_role, known_sites, open_lookup
 from substock.data.side_amounts import Amount, SideReading
-from substock.data.table import Table
 
 
 def benchmark_rows(
@@ -46,20 +46,6 @@ def benchmark_rows(
     return rows, unitless
 
 
-def read_benchmarks(
-    source: Source | Mapping[str, Any],
-    sites: Sequence[str],
-    notes: list[str],
-    table: Table | None = None,
-    warnings: list[str] | None = None,
-) -> Benchmarks:
-    """Those of the `sites` that have any, in the unit of `table`. Any that is far from its counts is queried, in
-    `warnings` or else in `notes`."""
-    reading = SideReading(table.unit, table.data) if table else SideReading()
-    reading.notes, reading.warnings = notes, notes if warnings is None else warnings
-    return benchmarks_for(source, sites, reading)
-
-
 def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], reading: SideReading) -> Benchmarks:
     """A river's stand for each of its lines of pinks that has none."""
     names = list(dict.fromkeys([*sites, *map(river_of, sites)]))
@@ -73,7 +59,7 @@ def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], rea
         try:
             checked[site] = SiteBenchmarks.model_validate(row)
         except ValidationError as error:
-            raise InputError(f"--benchmarks, at {site}: {explain(error, row)}") from None
+            raise refusal("side_files.benchmarks_at", site=site, cause=explain(error, row)) from None
     for point in POINTS:
         amounts = [
             Amount(f'"{point}" at {name}', level, [site for site in sites if name in (site, river_of(site))])

@@ -1,27 +1,10 @@
 """What the reader is unsure of: questions that stop it, and signs that a table means something else."""
 
-import re
-import shlex
-import sys
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterable
+from typing import Any, Self
 
 from substock.core.errors import InputError
-
-
-def quoted(word: str) -> str:
-    """A word of a command, written so that cmd, PowerShell and POSIX shells all pass it on as it is."""
-    if re.fullmatch(r"[\w./:=+-]+", word):
-        return word
-    if not re.search(r'["$`]|!(?!=|$)|\\(\\|$)', word):
-        return f'"{word}"'
-    # The shells share no way to write these characters, so this system's own is used.
-    return '"{}"'.format(word.replace('"', '""')) if sys.platform == "win32" else shlex.quote(word)
-
-
-def flag(option: str, value: str) -> str:
-    """An option with its value, ready to be pasted. A value that starts with a dash is joined to it."""
-    return quoted(f"{option}={value}") if value.startswith("-") else f"{option} {quoted(value)}"
+from substock.core.notes import Level, Naming, Note, as_keyword, together
 
 
 class Question(InputError):
@@ -31,27 +14,62 @@ class Question(InputError):
         super().__init__(message)
         self.guess = guess
 
+    @classmethod
+    def about(cls, code: str, guess: dict[str, Any], /, **fields: Any) -> Self:
+        return cls(Note(code, "stop", **fields), **guess)
+
 
 class Choice(Question):
     """A question on which the table holds no evidence. Its `guess` is only one of the possible answers."""
 
 
-@dataclass(frozen=True)
-class Doubt:
-    kind: str
-    """What `--accept` calls it."""
-    message: str
-    """Its evidence, and the option that settles it."""
-    level: Literal["stop", "alert", "warning"] = "stop"
-    """An alert goes at the top of the report."""
-    life_cycle: str | None = None
-    """The only kind of model that it bears on."""
-    settled_by: tuple[str, ...] = ()
-    """Settings of a model that remove it."""
-    guess: dict[str, Any] = field(default_factory=dict, compare=False)
-    """The options that are likeliest to settle it."""
+class Doubt(Note):
+    """A sign that a table means something else. An alert goes at the top of the report."""
 
-    def __str__(self) -> str:
-        if self.level == "warning":
-            return self.message
-        return f"{self.message} If the table is right as it is, add --accept {self.kind}."
+    kind: str
+    """What `accept` calls it, which is the second part of its code."""
+    message: Note
+    """Its evidence, and the option that settles it. The whole sentence goes on to speak of `accept`."""
+    life_cycle: str | None
+    """The only kind of model that it bears on."""
+    settled_by: tuple[str, ...]
+    """Settings of a model that remove it."""
+    guess: dict[str, Any]
+    """The options that are likeliest to settle it."""
+    _whole: Note
+
+    def __new__(
+        cls,
+        code: str,
+        level: Level = "stop",
+        /,
+        *,
+        life_cycle: str | None = None,
+        settled_by: tuple[str, ...] = (),
+        guess: dict[str, Any] | None = None,
+        is_accepted: bool = False,
+        **fields: Any,
+    ) -> Self:
+        message, kind = Note(code, level, **fields), code.split(".")[1]
+        whole = Note("doubts.whole", message=message, kind=kind, level=level, is_accepted=is_accepted)
+        doubt = str.__new__(cls, whole)
+        vars(doubt).update(vars(message), kind=kind, message=message, _whole=whole)
+        doubt.life_cycle, doubt.settled_by, doubt.guess = life_cycle, settled_by, guess or {}
+        return doubt
+
+    def worded(self, naming: Naming = as_keyword) -> str:
+        return self._whole.worded(naming)
+
+    def accepted(self) -> "Doubt":
+        own: dict[str, Any] = {"life_cycle": self.life_cycle, "settled_by": self.settled_by, "guess": self.guess}
+        return Doubt(self.code, "warning", is_accepted=True, **own, **self.fields)
+
+
+def stops_of(source: str, doubts: Iterable[Doubt]) -> Note:
+    """As one error, with a line for each."""
+    return together([Note("general.within", "stop", place=source, cause=doubt) for doubt in doubts])
+
+
+def unknown_to(option: str, what: str, value: object, choices: Iterable[str], place: str = "") -> Note:
+    """That an option names a column, a site or the like that does not exist."""
+    return Note("reading.unknown", "stop", place=place, name=option, what=what, value=value, choices=list(choices))

@@ -1,17 +1,12 @@
 """A table's harvest rates, and what stands in where it has none."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import counted, listed
+from substock.core.errors import listed
 from substock.core.limits import HIGHEST_RATE
-
-if TYPE_CHECKING:
-    import xarray as xr
+from substock.core.notes import Note
 
 
 def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
@@ -49,13 +44,7 @@ def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list
     unfished = ~recorded.any(axis=0)
     guess = np.where(unfished | (missing_catch == "zero"), 0, np.where(np.isnan(by_year), by_site, by_year))
     if gaps := int((unknown & ~never).sum()):
-        how = (
-            "no catch, as asked"
-            if missing_catch == "zero"
-            else "that year's mean harvest rate at the other sites, or failing that the site's own mean "
-            "(--missing-catch zero takes no catch instead)"
-        )
-        notes.append(f"Harvest is unrecorded in {counted(gaps, 'site-year')}. There the model takes {how}.")
+        notes.append(Note("reading.unrecorded_harvest", gaps=gaps, missing_catch=missing_catch))
     if (unfished & ~never).any():
         notes.append(f"Never fished, according to the table: {listed(np.array(sites)[unfished & ~never])}.")
     return np.where(unknown, guess, rates)

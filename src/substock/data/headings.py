@@ -4,7 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
+from substock.data.doubt import unknown_to
 
 UNITS = {
     **dict.fromkeys(("t", "tonnes", "tonne", "mt"), "t"),
@@ -77,7 +78,7 @@ def find(headings: list[str], wanted: str) -> str | None:
 
 def named(headings: list[str], wanted: str, option: str, place: str) -> str:
     if (heading := find(headings, wanted)) is None:
-        raise InputError(f"{place}: {option}: {unknown('column', wanted, filter(None, headings))}")
+        raise InputError(unknown_to(option, "column", wanted, filter(None, headings), place))
     return heading
 
 

@@ -1,7 +1,7 @@
 """Side files: small tables with a row per site, link or point of a rule. Every one is read by a `Lookup`."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from substock.core.errors import InputError, listed, unknown
 from substock.core.notes import Note, refusal
@@ -39,10 +39,9 @@ def spelt_as(text: str, names: Iterable[str]) -> str | None:
 
 def require_one_spelling(names: Iterable[object]) -> None:
     """For the keys of a mapping, in which "Alder" and "alder" would overwrite each other."""
-    first: dict[str, str] = {}
-    for name in map(str, names):
-        if first.setdefault(site_key(name), name) != name:
-            raise InputError(f'"{first[site_key(name)]}" and "{name}" are the same. Keep one.')
+    for name, first in zip(written := list(map(str, names)), one_spelling(written), strict=True):
+        if name != first:
+            raise InputError(f'"{first}" and "{name}" are the same. Keep one.')
 
 
 def one_spelling(names: Iterable[str]) -> list[str]:
@@ -53,6 +52,11 @@ def one_spelling(names: Iterable[str]) -> list[str]:
 
 def names_in(grid: Grid, column: str) -> list[str]:
     return [site_name(row.cells[grid.header.index(column)]) for row in grid.rows]
+
+
+def sites_in(grid: Grid, column: str, sites: Iterable[str]) -> int:
+    """How many of these sites a column names."""
+    return len(set(map(site_key, sites)) & set(map(site_key, names_in(grid, column))))
 
 
 def _role(role: str | Role) -> Role:
@@ -103,13 +107,11 @@ class Lookup:
 
     @property
     def notes(self) -> list[str]:
-        """All that was passed over, converted or left unused. Ask for them last. Each starts with the file's option."""
-        unused = listed((f'"{name}"' for name in self.unused), 30)
-        notes = [*self._notes, *([f"Not used from {self.grid.sheet.short_place}: {unused}."] if unused else [])]
-        return [
-            Note("general.about", name=self.option, cause=note) if self.option else note
-            for note in dict.fromkeys(notes)
-        ]
+        """All that was passed over, converted or left unused. Ask for them last."""
+        name, unused = self.option, [f'"{heading}"' for heading in self.unused]
+        notes = [Note("general.about", name=name, cause=note) if name else note for note in dict.fromkeys(self._notes)]
+        place = self.grid.sheet.short_place
+        return [*notes, Note("side_files.unused", name=name, place=place, columns=unused)] if unused else notes
 
     def place_of(self, row: int) -> str:
         return self.grid.sheet.place(self.grid.rows[row].line)
@@ -135,7 +137,7 @@ class Lookup:
         return name
 
     def named(self, column: str) -> str:
-        return self.choose(lambda grid: named(grid.header, column, "column", grid.place)) or column
+        return self.choose(lambda grid: named(grid.header, column, "", f"{grid.place}: column")) or column
 
     def cells(self, column: str) -> list[Cell]:
         if column not in self._headings:
@@ -145,16 +147,15 @@ class Lookup:
     def names(self, column: str) -> list[str]:
         return [site_name(cell) for cell in self.cells(column)]
 
-    def naming(self, sites: Iterable[str]) -> str:
+    def naming(self, sites: Collection[str]) -> str:
         """The column that names most of these sites, whatever its heading."""
-        keys = set(map(site_key, sites))
 
         def pick(grid: Grid) -> str:
             usual = LOOKUPS["site"].best(grid.header)
             # Row names have no heading. Beside a column of sites they are only the numbers of the rows.
             return max(
                 (name for name in grid.header if name or not usual),
-                key=lambda name: (len(keys & set(map(site_key, names_in(grid, name)))), name in usual, bool(name)),
+                key=lambda name: (sites_in(grid, name, sites), name in usual, bool(name)),
             )
 
         return self.choose(pick) or ""
@@ -181,9 +182,6 @@ class Lookup:
     def labelled(self, names: Sequence[str]) -> list[str | None]:
         """For each row, the one of `names` that its block's title or tab gives."""
         return [next(filter(None, (spelt_as(label, names) for label in block.labels)), None) for block in self.block_of]
-
-    def numbers(self, column: str, required: bool = True) -> list[float]:
-        return self._numbers(column, required, is_amount=False)
 
     def shares(self, column: str, required: bool = True, most: float = 1) -> list[float]:
         """From 0 to about `most`. A cell with a per cent sign is a percentage, and so are most under such a heading."""
@@ -248,7 +246,7 @@ class Lookup:
 
     def amounts(self, column: str, required: bool = True, unit: str | None = None) -> list[float]:
         """Of fish, converted to the main table's `unit`."""
-        values, where = self._numbers(column, required, is_amount=True), self.grid.sheet.short_place
+        values, where = self.numbers(column, required, is_amount=True), self.grid.sheet.short_place
         for row, (cell, stated) in enumerate(zip(self.cells(column), self.units(column), strict=True)):
             if as_text(cell).endswith("%"):
                 raise InputError(f'{self.place_of(row)}, column "{column}": "{cell}" is a percentage. Give an amount.')
@@ -269,7 +267,7 @@ class Lookup:
             )
         return values
 
-    def _numbers(self, column: str, required: bool, is_amount: bool) -> list[float]:
+    def numbers(self, column: str, required: bool = True, is_amount: bool = False) -> list[float]:
         """In an amount, a point may mark thousands."""
         cells, values = self.cells(column), list[float]()
         for block, heading in zip(self.blocks, self._headings[column], strict=True):

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from substock.core.errors import InputError, listed, unknown
+from substock.core.notes import code_of, refusal
 from substock.data.cells.files import Source
 from substock.data.cells.values import clean, site_key
-from substock.data.doubt import Choice, Doubt, Question, flag
+from substock.data.doubt import Choice, Doubt, Question, unknown_to
 from substock.data.grid.where import conditions, require_known
 from substock.data.headings import WEIGHTS, names_biomass, unit_of
-from substock.data.meaning import side_files
+from substock.data.meaning import side_files, tidying
 from substock.data.meaning.ages import as_returns, with_ages
 from substock.data.meaning.arrays import to_dataset
 from substock.data.meaning.checks import CHECKS, Evidence, doubts_about
@@ -23,13 +24,7 @@ from substock.data.meaning.pooling import fished, has_pooled_harvest, with_poole
 from substock.data.meaning.runs import with_catch_from_run, with_spawners_from_run
 from substock.data.meaning.scales import one_unit
 from substock.data.meaning.sums import grouped
-from substock.data.meaning.tidying import (
-    without_blanks,
-    without_counted_recruits,
-    without_placeholders,
-    without_wide_total,
-)
-from substock.data.reading import Options, Reading, Suggestion
+from substock.data.reading import NOT_USED, Options, Reading, Suggestion
 from substock.data.records.rows import HARVEST, Record
 from substock.data.records.sources import read_records
 from substock.data.roles.words import hint
@@ -113,8 +108,10 @@ def read_table(
         InputError: For whatever is ambiguous.
     """
     columns.update(site=site, year=year, spawners=spawners, recruits=recruits, catch=catch, harvest_rate=harvest_rate)
-    _require_known("option of read_table", columns, [role.name for role in ROLES.values() if role.about])
-    _require_known("check for --accept", accepted := _texts(accept), list(CHECKS))
+    for name in columns.keys() - (roles := [role.name for role in ROLES.values() if role.about]):
+        raise InputError(unknown("option of read_table", name, roles))
+    for kind in set(accepted := _texts(accept)) - set(CHECKS):
+        raise refusal("reading.unknown_check", kind=kind, checks=list(CHECKS))
     options = Options(
         columns={role: clean(name) for role, name in columns.items() if name is not None},
         exclude=_texts(exclude),
@@ -133,13 +130,13 @@ def read_table(
         pooled_catch=pooled_catch,
     )
     if by_age == "unused" and age_file is not None:
-        raise InputError("--by-age unused and --age-file disagree. Remove one.")
+        raise refusal("reading.unused_ages")
     second_files = (
         (catch_file, HARVEST, side_files.with_catch_file),
         (age_file, ("age",), side_files.with_age_file),
         (coordinates, ("latitude", "longitude"), side_files.with_coordinates),
     )
-    elsewhere = {role for file, roles, _ in second_files if file is not None for role in roles}
+    elsewhere = {role for file, held, _ in second_files if file is not None for role in held}
     main_columns = {role: name for role, name in options.columns.items() if role not in elsewhere}
     records, reading = read_records(source, replace(options, columns=main_columns))
     is_of_returns = not needs_spawners and not _has_spawners(records)
@@ -171,12 +168,6 @@ def _texts(values: Iterable[str | float]) -> tuple[str, ...]:
     return tuple(clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values))
 
 
-def _require_known(what: str, names: Iterable[str], choices: list[str]) -> None:
-    for name in names:
-        if name not in choices:
-            raise InputError(unknown(what, name, choices))
-
-
 def _has_spawners(records: list[Record]) -> bool:
     return any(record.role == "spawners" and float(record.value) >= 0 for record in records)
 
@@ -198,31 +189,25 @@ def _has_a_favourite(likely: list[Suggestion]) -> bool:
 
 
 def _no_spawners(records: list[Record], reading: Reading, options: Options) -> InputError:
-    unused = " ".join(note for note in reading.notes if note.startswith("Not used"))
-    is_narrowed = options.years or options.exclude or options.where
-    narrowed = " Check --years, --where and --exclude too." if is_narrowed else ""
-    likely = reading.suggested("spawners")
-    choices = " or ".join(map(str, likely)) or "--spawners"
-    if any(record.age for record in records) and not narrowed and not likely:
-        ages = listed(dict.fromkeys(record.age for record in records if record.age), 6)
-        return InputError(
-            f"{reading.source} has returns by age ({ages}), and no spawners. Name their column "
-            f"with --spawners, or give a table of spawners with this one as its --age-file. `substock preseason` needs "
-            f"no spawners. If those are names of sites, add --by-age unused. {unused}".strip()
-        )
-    if "run" in reading.sources:
-        run = flag("--run", reading.sources["run"])
-        choices += f". If they are the run less the catch, add {run}, and any --catch or --catch-file that is needed"
-    return (Question if _has_a_favourite(likely) else Choice)(
-        f"{reading.source}: no spawners were found. Name their column with {choices}. {unused}{narrowed}".strip(),
-        **(likely[0].options if likely else {}),
+    unused = [note for note in reading.notes if code_of(note) in NOT_USED]
+    is_narrowed, likely = bool(options.years or options.exclude or options.where), reading.suggested("spawners")
+    if (ages := list(dict.fromkeys(record.age for record in records if record.age))) and not (is_narrowed or likely):
+        return refusal("reading.only_returns", source=reading.source, ages=ages, unused=unused)
+    return (Question if _has_a_favourite(likely) else Choice).about(
+        "reading.no_spawners",
+        likely[0].options if likely else {},
+        source=reading.source,
+        likely=[suggestion.note for suggestion in likely],
+        run=reading.sources.get("run"),
+        unused=unused,
+        is_narrowed=is_narrowed,
     )
 
 
 def _require_options_used(dataset: xr.Dataset, reading: Reading, options: Options) -> None:
     for site in options.exclude:
         if site_key(site) not in reading.excluded:
-            raise InputError(f"{reading.source}: --exclude: {unknown('site', site, dataset.site.values.tolist())}")
+            raise InputError(unknown_to("exclude", "site", site, dataset.site.values.tolist(), reading.source))
     require_known(options.where, reading, complete=True)
     if options.exclude:
         reading.note(f"Left out as asked: {listed(options.exclude)}.")
@@ -233,7 +218,7 @@ def _require_options_used(dataset: xr.Dataset, reading: Reading, options: Option
 def _with_meaning(
     dataset: xr.Dataset, reading: Reading, options: Options, unit: str | None, accepted: tuple[str, ...]
 ) -> Table:
-    dataset = without_counted_recruits(dataset, reading)
+    dataset = tidying.without_counted_recruits(dataset, reading)
     amounts = [
         role.name
         for role in SERIES
@@ -241,18 +226,14 @@ def _with_meaning(
     ]
     unit = one_unit(amounts, reading, unit)
     by_weight = unit in WEIGHTS or names_biomass(reading.sources.get("spawners", ""))
-    dataset = with_hatchery_fish(without_blanks(without_wide_total(dataset, reading), reading), reading)
+    dataset = with_hatchery_fish(tidying.without_blanks(tidying.without_wide_total(dataset, reading), reading), reading)
     dataset = with_catch_from_run(
         with_ages(dataset, reading, by_weight, options.by_age), reading, "run" in options.columns
     )
     doubts = doubts_about(Evidence(dataset, reading, by_weight, unit_of(unit or "")), accepted)
     if "pooled_catch" in dataset and reading.excluded | reading.dropped:
-        message = (
-            "The pooled catch is shared among the sites that are read. If those that are left out bore some of it, "
-            "harvest rates and productivity are too high."
-        )
-        doubts.append(Doubt("pooled", message, "warning"))
-    return _as_table(without_placeholders(dataset, reading), reading, options, unit, doubts, by_weight)
+        doubts.append(Doubt("doubts.pooled.left_out", "warning"))
+    return _as_table(tidying.without_placeholders(dataset, reading), reading, options, unit, doubts, by_weight)
 
 
 def _as_table(

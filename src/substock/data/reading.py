@@ -4,18 +4,20 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from substock.core import limits
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
+from substock.core.notes import Note, refusal
 from substock.data.age_labels import NOTATIONS
-from substock.data.doubt import Doubt, flag
+from substock.data.doubt import Doubt, unknown_to
 from substock.data.headings import unit_of
-from substock.data.vocabulary import ROLES
 
 BY_AGE_MEANINGS = ("recruits", "run", "shares", "unused")
+NOT_USED = ("reading.unused", "reading.serial_numbers")
+"""The codes of the notes that name unused columns."""
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One column of `--where`: a row must have one of the `wanted` values, if there are any, and no `unwanted` one."""
+    """One column of `where`: a row must have one of the `wanted` values, if there are any, and no `unwanted` one."""
 
     column: str
     wanted: tuple[str, ...]
@@ -55,13 +57,13 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f'--decimal must be "." or ",", not "{self.decimal}".')
-        if (years := self.years) is not None and years[0] > years[1]:
-            raise InputError(f"--years {years[0]}:{years[1]} ends before it starts. Write it as FIRST:LAST.")
+            raise refusal("reading.must_be", name="decimal", choices=['"."', '","'], value=self.decimal)
+        if self.years is not None and self.years[0] > self.years[1]:
+            raise refusal("reading.years_reversed", years=tuple(self.years))
         if self.by_age not in (None, *BY_AGE_MEANINGS):
-            raise InputError(f"--by-age: {unknown('meaning', self.by_age, BY_AGE_MEANINGS)}")
+            raise InputError(unknown_to("by_age", "meaning", self.by_age, BY_AGE_MEANINGS))
         if self.age_notation not in (None, *NOTATIONS):
-            raise InputError(f'--age-notation must be european or gilbert-rich, not "{self.age_notation}".')
+            raise refusal("reading.must_be", name="age_notation", choices=list(NOTATIONS), value=self.age_notation)
 
 
 class Suggestion(NamedTuple):
@@ -70,9 +72,9 @@ class Suggestion(NamedTuple):
     options: dict[str, str]
     relation: str
 
-    def __str__(self) -> str:
-        options = " ".join(flag(ROLES[role].option, name) for role, name in self.options.items())
-        return f"{options} (since {self.relation})" if self.relation else options
+    @property
+    def note(self) -> Note:
+        return Note("reading.suggestion", columns=self.options, relation=self.relation)
 
 
 @dataclass
@@ -99,9 +101,9 @@ class Reading:
     excluded: set[str] = field(default_factory=set)
     """Keys of the sites that were found and left out."""
     dropped: set[str] = field(default_factory=set)
-    """Keys of the sites that `--where` left no row of."""
+    """Keys of the sites that `where` left no row of."""
     filtered: dict[Condition, set[str]] = field(default_factory=dict)
-    """The values that were found in each column of `--where`."""
+    """The values that were found in each column of `where`."""
     wide: bool = False
     line_column: str = ""
     """A column that tells the odd years from the even ones."""
@@ -128,9 +130,10 @@ class Reading:
         if text not in self.notes:
             self.notes.append(text)
 
+    def not_used(self, names: list[str], where: str = "", why: str = "") -> None:
+        self.note(Note("reading.unused", names=names, where=where, why=why))
+
 
 def require_few_sites(count: int, source: str) -> None:
     if count > limits.SITES:
-        raise InputError(
-            f"{source} has {count:,} sites, over the limit of {limits.SITES:,}. Check --site, or split the table."
-        )
+        raise refusal("reading.too_many_sites", source=source, count=count, most=limits.SITES)

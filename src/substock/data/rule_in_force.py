@@ -7,12 +7,14 @@ from typing import TypeAlias
 from pydantic import ValidationError
 
 from substock.core.cycles import LINES, river_of
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import InputError, listed
 from substock.core.messages import explain
 from substock.core.names import Areas
+from substock.core.notes import refusal
 from substock.core.spec import Tables
 from substock.data.cells.files import Source
 from substock.data.cells.values import is_missing, mostly_numbers, site_key
+from substock.data.doubt import unknown_to
 from substock.data.grid.tables import Grid
 from substock.data.headings import names_areas
 from substock.data.lookup import Lookup, has_role, names_in, one_spelling, open_lookup, spelt_as
@@ -55,10 +57,7 @@ def _areas_of_rows(table: Lookup, areas: Sequence[str], has_lines: bool) -> list
         for name, label in zip(written, labels, strict=True)
     ]
     if len(table.blocks) > 1 and not has_lines and "" in names:
-        raise InputError(
-            f"{table.place} has several rules, at {listed(block.name for block in table.blocks)}. Keep one, or say "
-            'whose each is: with a column "area" or "line", or with the name of one of --areas as its tab or title.'
-        )
+        raise refusal("side_files.several_rules", place=table.place, blocks=[block.name for block in table.blocks])
     return one_spelling(names)
 
 
@@ -76,7 +75,7 @@ def _require_one_rule(table: Lookup, areas: list[str], rows: Rows) -> None:
                 )
 
 
-def read_rule_rows(
+def _rows_by_area(
     source: Source, areas: Sequence[str], reading: SideReading, option: str
 ) -> tuple[dict[str, Rows], str | None]:
     """The rows of each area in the main table's unit, and the heading of their abundance if that states no unit.
@@ -113,7 +112,7 @@ def read_rule_rows(
 
 
 def rows_of_one_area(source: Source, reading: SideReading) -> Rows:
-    if len(by_area := read_rule_rows(source, (), reading, "")[0]) > 1:
+    if len(by_area := _rows_by_area(source, (), reading, "")[0]) > 1:
         raise InputError(
             f"{source} has rows for {listed(by_area)}. In a study, give each area its own file, in by_area."
         )
@@ -146,30 +145,26 @@ def read_current_rule(
     if isinstance(source, list | dict):
         rules, unitless = {"": source} if isinstance(source, list) else source, None
     else:
-        rules, unitless = read_rule_rows(source, list(areas or ()), reading, "current_rule")
+        rules, unitless = _rows_by_area(source, list(areas or ()), reading, "current_rule")
     for area, rows in rules.items():
         try:
             validate({"rows": rows})
         except ValidationError as error:
-            raise InputError(
-                f"--current-rule{f', in {area}' if area else ''}: {explain(error, {'rows': rows})}"
-            ) from None
+            raise refusal("side_files.rule_in", area=area, cause=explain(error, {"rows": rows})) from None
     _query(rules, areas, reading, unitless)
     if "" in rules or (len(rules) == 1 and not areas):
         if areas and len(areas) > 1:
             reading.note(["The current rule names no area, so each area follows it, by its own abundance."])
         return {"": next(iter(rules.values()))}
     if not areas:
-        raise InputError(f"--current-rule has rows for {listed(rules)}. Say which sites each area has, with --areas.")
+        raise refusal("side_files.rule_needs_areas", areas=list(rules))
     area_by_key = {site_key(area): area for area in areas}
     for area in rules:
         if site_key(area) not in area_by_key:
-            raise InputError(f"--current-rule: {unknown('area', area, areas)}")
+            raise InputError(unknown_to("current_rule", "area", area, areas))
     by_area = {area_by_key[site_key(area)]: rows for area, rows in rules.items()}
     if len(by_area) < len(rules):
-        raise InputError(f"--current-rule names an area twice, among {listed(rules)}. Give each area one rule.")
+        raise refusal("side_files.rule_twice", areas=list(rules))
     if missing := [area for area in areas if area not in by_area]:
-        raise InputError(
-            f"--current-rule has no rows for {listed(missing)}. Add them, with a rate of 0 if it is closed."
-        )
+        raise refusal("side_files.rule_lacking", areas=missing)
     return by_area

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from substock.core.errors import InputError, listed
-from substock.core.notes import as_flag
+from substock.core.notes import Note, refusal
 from substock.data.headings import SCALED_UNITS, unit_of
 
 MULTIPLES = {"fish": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
@@ -37,10 +37,7 @@ def conversion(stated: str, table_unit: str | None, place: str) -> float:
     """What turns an amount in the `stated` unit into one in the table's."""
     if (wanted := amount_unit(table_unit)) is None:
         if stated.startswith(SCALED_UNITS):
-            raise InputError(
-                f"{place} is in {stated}, and the unit of the main table is not known. Give that with --unit, or as a "
-                f'study\'s unit, such as "{stated}" or "{_size(stated)[0]}".'
-            )
+            raise refusal("side_files.no_unit", place=place, stated=stated, base=_size(stated)[0])
         return 1
     (kind, size), (wanted_kind, wanted_size) = _size(stated), _size(wanted)
     if kind != wanted_kind:
@@ -100,15 +97,10 @@ class SideReading:
         ]
         if not far:
             return
-        fault = (
-            f"{as_flag(option)}: {listed(far, 4)} {'is' if len(far) == 1 else 'are'} far from every count in the table."
-        )
         if column is not None and all(amount.size * TOO_FAR < low for amount, low, _ in spans):
-            raise InputError(
-                f"{fault} Give amounts, and not shares. If they are in another unit, or are right as they are, put "
-                f'their unit in the heading, as in "{column} ({amount_unit(self.unit) or "fish"})".'
-            )
-        if (warning := f"{fault} Check the unit, and that these are amounts and not shares.") not in self.warnings:
+            heading = f"{column} ({amount_unit(self.unit) or 'fish'})"
+            raise refusal("side_files.far", name=option, far=far, heading=heading)
+        if (warning := Note("side_files.far", "warning", name=option, far=far, heading="")) not in self.warnings:
             self.warnings.append(warning)
 
 

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from substock.core.errors import InputError, listed
+from substock.core.notes import Note, refusal
 from substock.core.spec import Within
 from substock.data.cells.files import Source
 from substock.data.cells.values import as_text, is_missing
@@ -50,7 +51,7 @@ YEAR_BEFORE_LINE_1 = 1950
 
 def _whole(value: object, allowed: Within, place: str) -> int:
     if not isinstance(value, Real) or value % 1:
-        raise InputError(f"{place} must be a whole number, and not {value}.")
+        raise refusal("status.not_whole", place=place, value=value)
     return int(allowed.require(value, place))
 
 
@@ -93,7 +94,8 @@ def read_status_settings(
         source = dict.fromkeys(sites, source)
     if isinstance(source, Mapping):
         named = zip(known_sites(source, sites, "generation"), source.values(), strict=True)
-        return {site: {"generation": _whole(years, GENERATION, "--generation")} for site, years in named}
+        place = Note("general.option", name="generation")
+        return {site: {"generation": _whole(years, GENERATION, place)} for site, years in named}
     table = open_lookup(source, "generation", option="generation")
     table.require("generation")
     columns = {role: column for role in SETTINGS if (column := table.find(role))}

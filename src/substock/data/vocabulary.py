@@ -36,10 +36,6 @@ class Role:
         return [tier.split() for tier in self.names.split("|")]
 
     @property
-    def option(self) -> str:
-        return f"--{self.name.replace('_', '-')}"
-
-    @property
     def words(self) -> str:
         return self.name.replace("_", " ")
 
@@ -64,7 +60,7 @@ class Role:
         if len(candidates) > 1:
             fault = f"{place}: {listed(candidates)} could each be the {self.words} column."
             if self.about and len(set(candidates)) > 1:
-                raise Choice(f"{fault} Choose one with {self.option}.", **{self.name: candidates[0]})
+                raise Choice.about("reading.which_column", {self.name: candidates[0]}, fault=fault, role=self.name)
             raise InputError(f"{fault} Rename or remove all but one.")
         return candidates[0] if candidates else None
 

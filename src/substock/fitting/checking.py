@@ -17,7 +17,7 @@ class TableCheck(NamedTuple):
     Attributes:
         model: The model, with its settings.
         why: Why it gets that model, as a clause that can follow "because".
-        stops: What must be settled before a fit. Each names the option that settles it.
+        stops: What must be settled before a fit. Each that an option settles is a `Note`, which names it.
         warnings: Doubts about the table that do not stop a fit.
         counts: Each site's years, and how many of its values are not missing.
     """
@@ -48,12 +48,12 @@ def check_table(table: Table, model: str | FittedModel | None = None, **settings
     settings = without_defaults(settings)
     chosen = configured_model(table, model, settings)
     doubts = open_doubts(table, chosen, model is not None)
-    stops = [str(doubt) for doubt in doubts if doubt.level == "stop"]
+    stops: list[str] = [doubt for doubt in doubts if doubt.level == "stop"]
     try:
         chosen.check(table)
     except InputError as error:
-        stops.append(str(error))
+        stops.append(error.message)
     why = "it was asked for" if model else f"the table {default_model(table, stated_settings(settings))[1]}"
-    warnings = [str(doubt) for doubt in doubts if doubt.level != "stop"]
+    warnings: list[str] = [doubt for doubt in doubts if doubt.level != "stop"]
     warnings += [] if table.unit or is_in_fish(table, chosen) else [NO_UNIT]
     return TableCheck(chosen, why, stops, warnings, _counts(table))

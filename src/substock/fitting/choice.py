@@ -5,8 +5,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from substock.core.errors import InputError
-from substock.core.messages import explain
-from substock.data.doubt import Doubt, Question
+from substock.core.messages import cause_of
+from substock.core.notes import Note, refusal
+from substock.data.doubt import Doubt, Question, stops_of
 from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.fitted.model import MODELS, FittedModel, register_model
@@ -31,7 +32,7 @@ def choose_model(table: Table, model: str | FittedModel | None, settings: dict[s
     """A model with valid settings, which can be fitted to the table."""
     chosen = configured_model(table, model, settings)
     if stops := [doubt for doubt in open_doubts(table, chosen, model is not None) if doubt.level == "stop"]:
-        raise Question("\n".join(f"{table.source}: {doubt}" for doubt in stops), **stops[0].guess)
+        raise Question(stops_of(table.source, stops), **stops[0].guess)
     chosen.check(table)
     return chosen
 
@@ -62,12 +63,12 @@ def configured_model(table: Table, model: str | FittedModel | None, settings: di
         raise InputError(f"model must be a model's name, or an instance of a FittedModel, and not {model!r}.")
     for key in settings:
         if key not in chosen.model_fields:
-            options = ", ".join(map(option, chosen.model_fields))
-            raise InputError(f"{option(key)} does not apply to the {chosen.name} model{why}. It takes: {options}.")
+            takes = list(chosen.model_fields)
+            raise refusal("reading.not_a_setting", name=key, model=chosen.name, why=why, takes=takes)
         if key in chosen.compared and isinstance(settings[key], list):
-            raise InputError(f"{option(key)} takes one value here. `substock backtest` compares several.")
+            raise refusal("reading.one_value", name=key)
     try:
         return chosen.model_validate(settings, context=SideReading(table.unit, table.data))
     except ValidationError as error:
-        key, colon, cause = explain(error, settings).splitlines()[0].partition(": ")
-        raise InputError(f"{option(key.split('.')[0])}: {cause}" if colon else key) from None
+        place, cause = (finding := error.errors()[0])["loc"], cause_of(finding)
+        raise InputError(Note("general.about", "stop", name=place[0], cause=cause) if place else cause) from None

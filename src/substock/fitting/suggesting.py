@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from substock.core.errors import InputError
+from substock.core.notes import Note
 from substock.data.cells.files import Source
 from substock.data.doubt import Choice, Question
 from substock.data.grid.where import conditions
@@ -78,6 +79,11 @@ def _drops_most(source: Source, given: dict[str, Any], guessed: dict[str, Any]) 
     return any(2 * rows_kept(file, guessed) < rows_kept(file, before) for file in files)
 
 
+def _first(message: str) -> str:
+    """Of several doubts in one error, the guess answers only the first."""
+    return message.fields["notes"][0] if isinstance(message, Note) and message.code == "general.lines" else message
+
+
 def tried_options(
     source: Source, table_options: dict[str, Any], model_options: dict[str, Any], fits: bool, makes_choices: bool
 ) -> tuple[Suggested, list[str]]:
@@ -102,12 +108,12 @@ def tried_options(
             )
             is_stuck = guessed in tried or len(questions) == MOST_QUESTIONS
             if is_stuck or ("where" in guess and _drops_most(source, table_options, guessed[0])):
-                return Suggested(questions, reading, fitting, str(error)), choices
-            questions.append(str(error).splitlines()[0])
+                return Suggested(questions, reading, fitting, error.message), choices
+            questions.append(_first(error.message))
             choices += guess if is_choice else ()
             tried.append(guessed)
             reading, fitting = guessed
         else:
             if makes_choices and questions:
-                questions += [str(doubt) for doubt in table.doubts if doubt.level == "alert"]
+                questions += [doubt for doubt in table.doubts if doubt.level == "alert"]
             return Suggested(questions, reading, fitting, ""), choices

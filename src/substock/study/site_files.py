@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.errors import InputError, listed, unknown
+from substock.core.notes import code_of
 from substock.data.benchmarks import benchmark_rows
 from substock.data.blocks import Block
 from substock.data.cells.files import read_sheets
@@ -34,7 +35,7 @@ def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> 
     if amount_unit(column) and not is_amount:
         table.note(f'In {path.name}, "{column}" is taken as it is, since the study names no unit to convert it to.')
     # The study names the one column that it wants, so the others need no note.
-    reading.note(table.notes[: -1 if table.unused else None])
+    reading.note(note for note in table.notes if code_of(note) != "side_files.unused")
     return dict(zip(_spelt(sites, reading.sites), values, strict=True))
 
 

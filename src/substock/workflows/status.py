@@ -11,11 +11,14 @@ import pandas as pd
 from substock.analysis.rapid_status import ZERO_AS, StatusSettings, status_by_year
 from substock.core.benchmarks import POINTS, UPPER_SHARE, SiteBenchmarks
 from substock.core.cycles import CYCLIC, LINES, alternates, dominance, river_of
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import InputError, listed
+from substock.core.notes import Note, code_of, refusal
 from substock.data.benchmarks import benchmarks_for
 from substock.data.cells.values import site_key
+from substock.data.doubt import stops_of, unknown_to
 from substock.data.lines import split_lines
 from substock.data.reader import read_table
+from substock.data.reading import NOT_USED
 from substock.data.side_amounts import MULTIPLES, SideReading, amount_unit
 from substock.data.site_labels import labels_in
 from substock.data.status_settings import read_status_settings
@@ -50,7 +53,7 @@ def status(
         out: A folder for the table and a report.
     """
     if index not in (None, *INDICES):
-        raise InputError(f"--index: {unknown('index', index, INDICES)}")
+        raise InputError(unknown_to("index", "index", index, INDICES))
     table = _read(table)
     trend = table if trend is None else _read(trend)
     notes, warnings = _said_of(table, trend)
@@ -68,26 +71,21 @@ def status(
     compared = [site for site in table.sites if asked[site].get("use_benchmarks", True)]
     side = SideReading(table.unit, table.data.sel(site=compared), warnings=warnings)
     points = {} if benchmarks is None else benchmarks_for(benchmarks, table.sites, side)
-    notes += [*table.notes, *(note for note in side.notes if not (is_one_file and "Not used from" in note))]
+    side_notes = [note for note in side.notes if not (is_one_file and code_of(note) == "side_files.unused")]
+    notes += [*table.notes, *side_notes]
     counts, trends, either = table.data.spawners.to_pandas(), table.data.trend.to_pandas(), _either(table)
     settings = {site: _settings(asked[site], points.get(site), either[site], notes) for site in table.sites}
     if table.by_weight and any(given.absolute for given in settings.values()):
-        raise InputError(
-            f"{table.source} gives spawners by weight, and the thresholds for absolute counts are numbers of fish. "
-            "Convert the table to fish, or use --index relative."
-        )
+        raise refusal("status.by_weight", source=table.source)
     runs = {site: _years_with_a_run(either[site], settings[site]) for site in table.sites if either[site].count()}
     by_site = {
         site: status_by_year(counts[site][years], trends[site][years], settings[site]) for site, years in runs.items()
     }
     rows = pd.concat(by_site, names=["site", "year"]).reset_index()
     if index is None and (assumed := [site for site in rivers if "index" not in options.get(site, {})]):
-        usual = StatusSettings(USUAL_GENERATION)
-        notes.append(
-            f"Counts are taken to be an index at {_sites_in_words(assumed, rivers)}, so the thresholds of "
-            f"{usual.too_few:,.0f} and {usual.absolute_upper:,} spawners do not apply."
-            + ("" if table.by_weight else " If they are all of a conservation unit's, add --index absolute.")
-        )
+        usual, where = StatusSettings(USUAL_GENERATION), _sites_in_words(assumed, rivers)
+        levels = [usual.too_few, usual.absolute_upper]
+        notes.append(Note("status.index_assumed", where=where, levels=levels, by_weight=table.by_weight))
     notes += _notes_on(table, rows, settings, points)
     rows.attrs.update(notes=notes, warnings=warnings, labels=labels_in(table.data))
     if out is not None:
@@ -103,7 +101,7 @@ def status(
 def _read(source: Source) -> Table:
     table = (source if isinstance(source, Table) else read_table(source)).natural()
     if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle is None]:
-        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
+        raise InputError(stops_of(table.source, stops))
     return table
 
 
@@ -117,12 +115,18 @@ def _said_of(table: Table, trend: Table) -> tuple[list[str], list[str]]:
     """The reader's notes and warnings. Where one file holds both series, each reading leaves the other's unused."""
     notes = list(table.notes)
     if trend is not table:
-        notes = [note.replace("Not used:", "Not used for abundance:") for note in notes]
-        of_trend = [note for note in trend.notes if note not in table.notes and not note.startswith("Not used")]
+        notes = list(map(_for_abundance, notes))
+        of_trend = [note for note in trend.notes if note not in table.notes and code_of(note) not in NOT_USED]
         notes += [f'The trends are taken from "{trend.columns["spawners"]}" in {trend.source}.']
-        notes += [f"For the trends: {note}" for note in of_trend]
-    doubts = [str(doubt) for doubt in (*table.doubts, *trend.doubts) if doubt.life_cycle is None]
+        notes += [Note("general.within", place="For the trends", cause=note) for note in of_trend]
+    doubts = [doubt for doubt in (*table.doubts, *trend.doubts) if doubt.life_cycle is None]
     return notes, list(dict.fromkeys(doubts))
+
+
+def _for_abundance(note: str) -> str:
+    if isinstance(note, Note) and note.code == "reading.unused" and not note.fields["where"]:
+        return Note(note.code, **{**note.fields, "where": " for abundance"})
+    return note
 
 
 def _with_trends(table: Table, trend: Table) -> Table:
@@ -131,7 +135,7 @@ def _with_trends(table: Table, trend: Table) -> Table:
     series = trend.data.spawners.drop_vars("site_name", errors="ignore")
     series = series.assign_coords(site=[spelt.get(site_key(site), site) for site in trend.sites])
     if missing := [site for site in table.sites if site not in series.site]:
-        raise InputError(f"--trend has no series for {listed(missing)}.")
+        raise refusal("status.no_trend", sites=missing)
     years = np.concatenate([table.data.year.values, series.year.values])
     labels = {
         "year": np.arange(years.min(), years.max() + 1),
@@ -158,19 +162,17 @@ def _generations(table: Table, options: Options, notes: list[str]) -> dict[str, 
     lengths = {site: given["generation"] for site, given in options.items() if "generation" in given}
     either = _either(table)
     defaults = {
-        "A generation is the mean of the table's ages at {}.": {
+        "status.generation_from_ages": {
             site: round(sum(age * share for age, share in ages.items())) for site, ages in table.ages.items()
         },
-        "A generation is taken to be 2 years at {}, where fish come only in every other year, as pinks do.": {
+        "status.generation_of_pinks": {
             site: 2 for site in table.sites if not table.by_weight and alternates(either[site].to_numpy())
         },
-        f"A generation is taken to be {USUAL_GENERATION} years at {{}}. Set --generation.": dict.fromkeys(
-            table.sites, USUAL_GENERATION
-        ),
+        "status.generation_assumed": dict.fromkeys(table.sites, USUAL_GENERATION),
     }
-    for words, by_site in defaults.items():
+    for code, by_site in defaults.items():
         if assumed := [site for site in by_site if site not in lengths]:
-            notes.append(words.format(_sites_in_words(assumed, table.sites)))
+            notes.append(Note(code, where=_sites_in_words(assumed, table.sites), years=by_site[assumed[0]]))
         lengths = by_site | lengths
     return lengths
 
@@ -204,8 +206,7 @@ def _years_with_a_run(counts: pd.Series, settings: StatusSettings) -> pd.Index:
 def _notes_on(
     table: Table, rows: pd.DataFrame, settings: dict[str, StatusSettings], points: dict[str, SiteBenchmarks]
 ) -> list[str]:
-    counts, by_site = _either(table), rows.groupby("site", sort=False)
-    last_years = by_site.year.max()
+    counts, last_years = _either(table), rows.groupby("site", sort=False).year.max()
     cyclic = [
         site
         for site, given in settings.items()
@@ -213,37 +214,20 @@ def _notes_on(
         and given.dominant_year is None
         and dominance(counts[site].to_numpy(), given.generation)[0] >= CYCLIC
     ]
-    cases = {
-        "A generation with a count of zero has a geometric mean of zero. In the long-term mean and the trend, a zero "
-        f"is taken as {ZERO_AS:.0%} of the smallest count above zero. There are zeros at {{}}.": rows.site[
-            rows.spawners == 0
-        ]
-        .unique()
-        .tolist(),
-        "There is no count, and so no status, at {}.": [site for site in settings if site not in last_years],
-        **{
-            f"Only the {line} years have a run, and a status, at {{}}.": [
-                site
-                for site, year in last_years.items()
-                if settings[site].step == 2 and year % 2 == remainder and river_of(site) == site
-            ]
-            for remainder, line in enumerate(LINES)
-        },
-        f"The counts are in {table.unit}, and are converted to fish for the absolute thresholds at {{}}.": [
-            site for site, given in settings.items() if given.absolute and given.fish_per_unit != 1
-        ],
-        f"The upper benchmark is {UPPER_SHARE:.0%} of the goal at {{}}.": [
-            site
-            for site, benchmarks in points.items()
-            if benchmarks.goal and not benchmarks.upper and settings[site].upper
-        ],
-        "Only one benchmark is known at {}, so unless they are under a limit, they are judged by their trends.": [
-            site for site, given in settings.items() if bool(given.lower) != bool(given.upper)
-        ],
-        "The settings turn the benchmarks off at {}.": [
-            site for site in points if not (settings[site].lower or settings[site].upper)
-        ],
-        "These stocks are cyclic, and their weak lines pull down the mean of a generation: {}. To set their dominant "
-        "line against its benchmarks, give --generation a file with a column named cyclic.": cyclic,
-    }
-    return [words.replace("{}", listed(sites, 20)) for words, sites in cases.items() if sites]
+    pinks = [site for site in last_years.index if settings[site].step == 2 and river_of(site) == site]
+    by_line = {line: [site for site in pinks if LINES[last_years[site] % 2] == line] for line in LINES}
+    turned_off = [site for site in points if not (settings[site].lower or settings[site].upper)]
+    converted = [site for site, given in settings.items() if given.absolute and given.fish_per_unit != 1]
+    from_goal = [site for site, given in points.items() if given.goal and not given.upper and settings[site].upper]
+    one_known = [site for site, given in settings.items() if bool(given.lower) != bool(given.upper)]
+    notes = [
+        Note("status.zeros", sites=rows.site[rows.spawners == 0].unique().tolist(), share=ZERO_AS),
+        Note("status.no_count", sites=[site for site in settings if site not in last_years]),
+        *(Note("status.one_line", sites=sites, line=line) for line, sites in by_line.items()),
+        Note("status.converted", sites=converted, unit=table.unit),
+        Note("status.upper_from_goal", sites=from_goal, share=UPPER_SHARE),
+        Note("status.one_benchmark", sites=one_known),
+        Note("status.turned_off", sites=turned_off),
+        Note("status.cyclic", sites=cyclic),
+    ]
+    return [note for note in notes if note.fields["sites"]]

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.data.cells.sheets import Sheet, frame_sheet
 from substock.data.cells.values import clean
 
@@ -140,9 +141,7 @@ def read_r(content: bytes, path: Path, encoding: str | None = None) -> list[Shee
             parsed = rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
             frames = list(_frames(_converted(parsed, encoding or _declared_encoding(parsed)), path.stem))
     except UnicodeError:
-        raise InputError(
-            f"{path} has text in an encoding that it does not declare. Name it, perhaps with --encoding cp1252."
-        ) from None
+        raise refusal("reading.undeclared_text", source=str(path)) from None
     except Exception as error:  # A damaged file can raise nearly anything in the parser.
         cause = str(error) or "it holds an object that is not known"
         raise InputError(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from substock.core import limits
 from substock.core.errors import InputError
+from substock.core.notes import refusal
 
 MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -55,9 +56,7 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
         raise InputError(f'unknown encoding "{encoding}". Try utf-8, cp1252 or mac_roman.') from None
     except UnicodeError:
         if declared:
-            raise InputError(
-                f"{source} is not valid {declared} text. Save it as UTF-8, or correct --encoding."
-            ) from None
+            raise refusal("reading.invalid_text", source=source, encoding=declared) from None
     readings = {name: content.decode(name, errors="replace") for name in LEGACY}
     oddities = {name: _oddities(text) for name, text in readings.items()}
     best = min(LEGACY, key=oddities.__getitem__)

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from substock.data.doubt import Question, flag
+from substock.core.errors import InputError
+from substock.core.notes import refusal
+from substock.data.doubt import Question
 
 Cell = str | float
 MISSING = {
@@ -61,7 +63,7 @@ class Uncalculated(float):
 
 def require_calculated(cell: Cell) -> None:
     if isinstance(cell, Uncalculated):
-        raise ValueError(
+        raise InputError(
             f"the formula in cell {cell.name} has never been calculated, so its saved value of 0 is not its result. "
             "Open the workbook in a spreadsheet program, recalculate it and save it."
         )
@@ -97,6 +99,11 @@ def is_total(cell: Cell) -> bool:
 def mostly_numbers(cells: Iterable[Cell]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
     return 2 * sum(map(is_numeric, present)) >= max(len(present), 1)
+
+
+def are_percent(over_one: int, positive: int, is_headed_so: bool) -> bool:
+    """From how many shares are over 1. A spreadsheet stores 20% as 0.2, under a heading that still says percent."""
+    return bool(2 * over_one > positive or (over_one and is_headed_so))
 
 
 def season_start(cell: Cell) -> int | None:
@@ -161,7 +168,7 @@ class NumberReader:
     """Whether a point before three digits may mark thousands."""
 
     def read(self, cell: Cell) -> float:
-        """NaN for a missing value. Raises ValueError, with the cause and the remedy, for anything doubtful."""
+        """NaN for a missing value. Raises InputError, with the cause and the remedy, for anything doubtful."""
         if is_missing(cell):
             return float("nan")
         require_calculated(cell)
@@ -169,17 +176,11 @@ class NumberReader:
         if text not in self.missing:
             number = self._parse(text) if isinstance(cell, str) else cell
             if abs(number) > 1e18:
-                raise Question(
-                    f'"{text}" is too large to be a real value. Correct it, or add {flag("--missing", text)}.',
-                    missing=[text],
-                )
+                raise Question.about("reading.too_large", {"missing": [text]}, text=text)
             if number >= 0 and not (self.missing and as_text(number) in self.missing):
                 return number
             if not (MISSING_CODE.fullmatch(as_text(number)) or as_text(number) in self.missing):
-                raise Question(
-                    f"{text} is negative. Correct it or, if it means missing, add {flag('--missing', text)}.",
-                    missing=[text],
-                )
+                raise Question.about("reading.negative", {"missing": [text]}, text=text)
         self.codes_seen.add(text)
         return float("nan")
 
@@ -188,7 +189,7 @@ class NumberReader:
         if low >= 0 or is_missing(cell) or as_text(cell) in self.missing:
             return self.read(cell)
         if not low <= (number := self.signed(cell)) <= high:
-            raise ValueError(f"{as_text(cell)} is not from {low:g} to {high:g}. Give it in decimal degrees.")
+            raise InputError(f"{as_text(cell)} is not from {low:g} to {high:g}. Give it in decimal degrees.")
         return number
 
     def signed(self, cell: Cell) -> float:
@@ -202,21 +203,13 @@ class NumberReader:
             mark = "."
             is_doubted = self.separator != "," if "," in digits else self.doubts_points or self.separator == ";"
             if is_doubted and _AMBIGUOUS.fullmatch(digits):
-                raise Question(
-                    f'"{text}" could be a decimal or thousands. Say which mark is the decimal one: '
-                    '--decimal "." or --decimal ",".',
-                    decimal="." if "," in digits and self.separator != ";" else ",",
-                )
+                likeliest = "." if "," in digits and self.separator != ";" else ","
+                raise Question.about("reading.decimal_or_thousands", {"decimal": likeliest}, text=text)
             if "," in digits:
                 self.assumed_thousands = text
         if not _WRITTEN[mark].fullmatch(digits) or not re.match(r"[-+.,]*\d", digits):
             if _NUMERIC.fullmatch(text):
-                raise ValueError(
-                    f'"{text}" does not fit the table\'s decimal mark, "{mark}". Correct it, or set --decimal.'
-                )
-            raise Question(
-                f'"{text}" is not a number. Correct it or, if it means missing, add {flag("--missing", text)}.',
-                missing=[text],
-            )
+                raise refusal("reading.other_mark", text=text, mark=mark)
+            raise Question.about("reading.not_a_number", {"missing": [text]}, text=text)
         number = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         return number / 100 if text.endswith("%") else number

@@ -1,4 +1,4 @@
-"""Keeping the rows that `--where` asks for."""
+"""Keeping the rows that `where` asks for."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from substock.core.errors import InputError, counted, unknown
+from substock.core.notes import Note, refusal
 from substock.data.cells.values import as_text, clean, is_missing, is_numeric, site_key, site_name
-from substock.data.doubt import flag
+from substock.data.doubt import unknown_to
 from substock.data.grid.tables import Grid
 from substock.data.headings import find
 from substock.data.reading import Condition, Reading
@@ -30,12 +31,13 @@ def conditions(where: Mapping[str, Any] | Iterable[str] | str) -> tuple[Conditio
 
 def _parsed(text: str) -> tuple[str, str, str]:
     if (match := re.fullmatch(r"([^=<>]+?)(!=|==?)(.*)", str(text), re.DOTALL)) is None:
-        raise InputError(f'--where "{text}" is not a condition. Write it as species=Chum, or as species!=Pink.')
+        raise refusal("reading.not_a_condition", text=str(text))
     return match[1], match[2].replace("==", "="), match[3]
 
 
-def as_option(column: str, value: str) -> str:
-    return flag("--where", f"{column}={value}")
+def one_of(column: str, values: list[str]) -> Note:
+    """The conditions that would keep each of these values, as alternatives."""
+    return Note("reading.one_of", conditions=[f"{column}={value}" for value in values])
 
 
 def _key(text: str) -> str:
@@ -68,9 +70,9 @@ def require_known(where: Iterable[Condition], reading: Reading, complete: bool) 
     for condition in where:
         if (present := reading.filtered.get(condition)) is None:
             if complete:
-                raise InputError(f"{reading.source}: --where: {unknown('column', condition.column, reading.headings)}")
+                raise InputError(unknown_to("where", "column", condition.column, reading.headings, reading.source))
             continue
         lacking = [value for value in (*condition.wanted, *condition.unwanted) if _key(value) not in map(_key, present)]
         if lacking and (complete or (condition.wanted and set(condition.wanted) <= set(lacking))):
-            choices = sorted(filter(None, present))
-            raise InputError(f"{reading.source}: --where {condition.column}: {unknown('value', lacking[0], choices)}")
+            cause = unknown("value", lacking[0], sorted(filter(None, present)))
+            raise refusal("reading.where_value", source=reading.source, column=condition.column, cause=cause)

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, counted, listed, spans
+from substock.core.errors import counted, listed, spans
+from substock.core.notes import Note, refusal
 from substock.data.age_labels import OLDEST
 from substock.data.doubt import Choice
 from substock.data.meaning.timing import is_same_year
@@ -66,11 +67,8 @@ def _meaning(dataset: xr.Dataset, values: xr.DataArray, total: xr.DataArray, rea
         return "recruits"
     if alone and is_same_year(total.values, dataset.spawners.values):
         return "run"
-    raise Choice(
-        f"{reading.source}: the numbers at each age could be each brood's recruits, each year's run, or only samples "
-        "of its ages. Say which, with --by-age recruits, run or shares.",
-        by_age="recruits" if alone or years == "brood" else "shares",
-    )
+    guess = {"by_age": "recruits" if alone or years == "brood" else "shares"}
+    raise Choice.about("reading.which_ages", guess, source=reading.source)
 
 
 def with_ages(dataset: xr.Dataset, reading: Reading, by_weight: bool, asked: str | None) -> xr.Dataset:
@@ -91,7 +89,7 @@ def with_ages(dataset: xr.Dataset, reading: Reading, by_weight: bool, asked: str
             dataset = dataset.drop_vars("run", errors="ignore")
         return _with_broods(dataset, recruits, summed, reading)
     if meaning == "run" and "run" not in dataset:
-        reading.note("The numbers at each age add up to the year's run. If they do not, set --by-age.")
+        reading.note(Note("reading.ages_as_run"))
         is_empty = (values.sum("age", min_count=1) == 0) & ~(dataset.spawners > 0)
         dataset = dataset.assign(run=total.where(~is_empty, 0))
     elif meaning == "shares" and not whole and of in ("", "shares") and _median(total) > 1:
@@ -104,9 +102,7 @@ def as_returns(dataset: xr.Dataset, reading: Reading, asked: str | None) -> xr.D
     values = dataset[BY_AGE]
     by_brood = values.attrs["years"] == "brood" or values.attrs["of"] == "recruits"
     if whole_of(values.sum("age").values) and not {"run", "recruits"} & set(dataset):
-        raise InputError(
-            f"{reading.source} has only shares at each age. Give numbers of fish, or name the run with --run."
-        )
+        raise refusal("reading.only_shares", source=reading.source)
     dataset = dataset.assign(spawners=xr.full_like(values.sum("age").drop_attrs(), np.nan))
     return with_ages(dataset, reading, False, asked or ("recruits" if by_brood else "run"))
 
@@ -133,7 +129,7 @@ def _with_shares(
         reading.note(f"A blank age is read as none, in {counted(blanks, 'site-year')} that have other ages.")
     shares = values.fillna(0) / total
     if values.attrs.get("apart") and values.attrs["years"] == "brood":
-        reading.note("--age-file is by brood year and the runs are not, so only each site's mean ages are used.")
+        reading.note(Note("side_files.ages_by_brood"))
         shares = shares.mean("year").broadcast_like(shares).transpose(*shares.dims)
         dataset = dataset.drop_dims("age_class", errors="ignore")
     return dataset.assign(age_share=shares.drop_attrs())

@@ -9,6 +9,7 @@ import xarray as xr
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.errors import InputError, counted, listed
+from substock.core.notes import refusal
 from substock.data.age_labels import NOTATIONS, AgeClass, age_classes, age_label
 from substock.data.cells.values import site_key
 from substock.data.doubt import Doubt, Question
@@ -41,10 +42,8 @@ def year_range(records: list[Record], source: str) -> Array:
     first, last = (pick(records, key=lambda record: record.year) for pick in (min, max))
     gap = np.diff(sorted({record.year for record in records})).max(initial=0)
     if last.year - first.year >= limits.TABLE_YEARS or (first.year < 1000 and gap > 20):
-        raise InputError(
-            f"{source}: years run from {first.year} ({first.place}) to {last.year} ({last.place}). Write them with "
-            f"four digits and correct any slip. The limit is {limits.TABLE_YEARS} years; --years keeps a part."
-        )
+        ends = [f"{record.year} ({record.place})" for record in (first, last)]
+        raise refusal("reading.too_many_years", source=source, ends=ends, most=limits.TABLE_YEARS)
     return np.arange(first.year, last.year + 1)
 
 
@@ -109,18 +108,14 @@ def _without_repeats(frame: pd.DataFrame, records: list[Record], reading: Readin
     layer = same.cumcount()
     if layer.any() and not options.sum_duplicates:
         first, second = frame.index[same.ngroup() == same.ngroup()[layer.gt(0).idxmax()]][:2]
-        raise repeats.refusal(records[first], records[second], reading)
+        raise repeats.question_on(records[first], records[second], reading)
     # A blank age is no fish of that age, and leaves the other rows' fish known.
     values = frame.value.astype(float).where(lambda numbers: numbers.notna() | (frame.role == BY_AGE), UNKNOWN)
     parts = frame.assign(layer=layer, value=values).pivot(index=[*keys, "layer"], columns="role", values="value")
     if not layer.any():
         return parts.droplevel("layer")
     if BY_AGE in parts and whole_of(parts[BY_AGE].groupby([*CELL, "layer"]).sum().to_numpy()):
-        raise Question(
-            f"{reading.source}: --sum-duplicates cannot add up shares at each age. Give the ages as numbers of fish, "
-            "keep one kind of row with --where, or add --by-age unused.",
-            by_age="unused",
-        )
+        raise Question.about("reading.summed_shares", {"by_age": "unused"}, source=reading.source)
     counts = parts.reindex(columns=["spawners"]).spawners.where(lambda spawners: spawners < UNKNOWN).groupby(keys)
     if ((counts.count() > 1) & (counts.min() == counts.max()) & (counts.min() > 0)).any():
         reading.note("Some summed rows have the same spawners. If they repeat one survey, it is counted twice.")
@@ -143,13 +138,8 @@ def _warn_of_uneven_sums(frame: pd.DataFrame, reading: Reading) -> None:
     most = parts.groupby("site").transform("max")
     if (is_short := parts < most).any():
         year, site = cell = (parts / most).idxmin()
-        message = (
-            f"{is_short.sum()} of the {len(parts)} sums of spawners have fewer parts than their site has in other "
-            f"years: {site} has {parts[cell]} in {year}, and up to {most[cell]}. If the missing parts were not "
-            "surveyed, those sums are too low and their trend is false. Name the column of the parts with --site, and "
-            "sum them with --group-by, so that a year which lacks one is missing."
-        )
-        reading.doubts.append(Doubt("roles", message, "warning"))
+        short, parts_in = [int(is_short.sum()), len(parts)], [int(parts[cell]), int(most[cell])]
+        reading.doubts.append(Doubt("doubts.roles.uneven", "warning", sums=short, site=site, year=year, parts=parts_in))
 
 
 def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd.Series | None, str]:
@@ -180,10 +170,7 @@ def _over_ages(values: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, pd
     phrases = [f"{listed(ROLES[name].words for name in names)}: {how}" for names, how in ways if len(names)]
     reading.note(f"There is a row for each age ({'; '.join(phrases)}).")
     if year_kind(year := reading.sources.get("year", "")) == "brood" and "spawners" in varying:
-        raise InputError(
-            f'{reading.source}: spawners differ by age within one "{year}", so they did not spawn in that year. Name '
-            "the year of their return with --year."
-        )
+        raise refusal("reading.spawners_by_brood", source=reading.source, year=year)
     of = next((name for name in ("recruits", "run", "spawners", "catch") if name in varying), "")
     if BY_AGE in rows or not of:
         return sums.combine_first(totals), rows.get(BY_AGE), ""

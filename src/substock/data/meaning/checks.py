@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import counted, listed
-from substock.data.doubt import Doubt, flag
-from substock.data.grid.where import as_option
+from substock.core.errors import listed
+from substock.data.doubt import Doubt
+from substock.data.grid.where import one_of
 from substock.data.headings import SCALED_UNITS, WEIGHTS, find, key_of, names_biomass, pieces_of
 from substock.data.meaning.pooling import fished, has_pooled_harvest, total_spawners
 from substock.data.meaning.timing import YEARS_AT_SEA, is_same_year
@@ -76,11 +77,10 @@ def partial_broods(seen: Evidence) -> Iterator[Doubt]:
     if 2 * len(signs) > tested:
         # Where no recruits are claimed for the last year, the table runs to the present, and ages tell the rest.
         current = not (recruits[-1] > 0).any()
-        remedy = "Give --ages, and broods still at sea are left out" if current else "Leave their recruits blank"
         yield Doubt(
-            "partial-broods",
-            f"The last broods look as if they have not fully returned: {listed(signs.values(), 3)}. {remedy}; or end "
-            "the table at the last complete brood with --years.",
+            "doubts.partial-broods",
+            signs=list(signs.values()),
+            is_current=current,
             life_cycle="brood",
             settled_by=("ages",) if current else (),
             guess={"ages": EXAMPLE_AGES} if current else {"years": (int(years[0]), int(years[-1]) - YEARS_AT_SEA)},
@@ -102,13 +102,7 @@ def same_year_run(seen: Evidence) -> Iterator[Doubt]:
         sign = "they follow that year's spawners more closely than those of any later year"
     else:
         return
-    yield Doubt(
-        "same-year-run",
-        f"The recruits, \"{name}\", look like the same year's run, and not like each brood's offspring: they are "
-        f"not fewer than the spawners beside them, and {sign}. Use {flag('--run', name)} in place of --recruits.",
-        "alert",
-        "brood",
-    )
+    yield Doubt("doubts.same-year-run", "alert", name=name, sign=sign, life_cycle="brood")
 
 
 def total_as_site(seen: Evidence) -> Iterator[Doubt]:
@@ -116,12 +110,7 @@ def total_as_site(seen: Evidence) -> Iterator[Doubt]:
         site = str(seen.dataset.site.values[total.site])
         ratios = " to ".join(dict.fromkeys(f"{bound:.2f}" for bound in (total.low, total.high)))
         size = "equals" if total.is_exact else f"is {ratios} times"
-        yield Doubt(
-            "total",
-            f'"{site}" {size} the sum of the other sites in {total.years} years, so it is probably their total, and '
-            f"would count every fish twice. Leave it out with {flag('--exclude', site)}.",
-            guess={"exclude": [site]},
-        )
+        yield Doubt("doubts.total", site=site, size=size, years=total.years, guess={"exclude": [site]})
 
 
 def relative_index(seen: Evidence) -> Iterator[Doubt]:
@@ -130,7 +119,6 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
     spawners = total_spawners(seen.values("spawners")) if pooled else np.nansum(seen.values("spawners"), axis=1)
     has_both = (catch > 0) & (spawners > 0)
     rate = np.median(catch[has_both] / (catch + spawners)[has_both]) if has_both.any() else 0
-    implied = f": taken so, it implies a typical harvest rate of {rate:.0%}" if rate else ""
     weights = seen.reading.units.get("catch", set()) & set(WEIGHTS)
     # "Spawners" beside a catch in tonnes are tonnes, unless that makes the fishery implausibly hard.
     is_plain = ROLES["spawners"].tier(name) == 0 and not pieces_of(name) & ESCAPEMENT and rate < 0.5
@@ -145,9 +133,10 @@ def relative_index(seen: Evidence) -> Iterator[Doubt]:
     else:
         return
     yield Doubt(
-        "index",
-        f'"{name}" {fault}{implied}. An index of abundance needs --index relative. If it is the spawners themselves, '
-        "convert it or the catch to one unit, or confirm it with --index absolute.",
+        "doubts.index",
+        name=name,
+        fault=fault,
+        rate=float(rate),
         # A trend needs no unit, and only the biomass model takes an index.
         life_cycle=None if rate >= HIGHEST_USUAL_RATE or (rate and "cpue" in pieces_of(name)) else "biomass",
         settled_by=("index", "standard_method") if "indices" in seen.dataset else ("index",),
@@ -159,12 +148,7 @@ def catch_by_weight(seen: Evidence) -> Iterator[Doubt]:
     """An escapement is a count of fish, unless its heading says otherwise."""
     name, weights = seen.heading("spawners"), seen.reading.units.get("catch", set()) & set(WEIGHTS)
     if weights and pieces_of(name) & ESCAPEMENT and not seen.reading.units.get("spawners") and seen.catch.any():
-        yield Doubt(
-            "units",
-            f'"{name}" looks like a number of fish, and the catch is in {listed(weights)}. Give the catch in numbers, '
-            "or state the same unit in both headings.",
-            life_cycle="brood",
-        )
+        yield Doubt("doubts.units", name=name, units=sorted(weights), life_cycle="brood")
 
 
 def logarithms(seen: Evidence) -> Iterator[Doubt]:
@@ -183,13 +167,8 @@ def logarithms(seen: Evidence) -> Iterator[Doubt]:
     are_alike = len(steps) >= 10 and np.median(values) > 2 and (values % 1 > 0).mean() > 0.8
     if is_named or (are_alike and not is_explained and 0 < np.median(steps) < LOG_STEP):
         sign = f'their heading is "{name}"' if is_named else f"they typically change by {np.median(steps):.0%} a year"
-        yield Doubt(
-            "logs",
-            f"The spawners look like logarithms: they are all from {values.min():.3g} to {values.max():.3g}, and "
-            f"{sign}. Give the abundances themselves. If these are in a large unit, name it, as in --unit kt; if they "
-            "are an index, add --index relative.",
-            settled_by=() if is_named else ("index",),
-        )
+        low, high = float(values.min()), float(values.max())
+        yield Doubt("doubts.logs", low=low, high=high, sign=sign, settled_by=() if is_named else ("index",))
 
 
 def wrong_roles(seen: Evidence) -> Iterator[Doubt]:
@@ -199,32 +178,21 @@ def wrong_roles(seen: Evidence) -> Iterator[Doubt]:
     is_run = ROLES["run"].tier(name) is not None or Hint.WHOLE in (hint(name, "run"), hint(name, "returns"))
     is_fished = (seen.catch > 0).any() or (seen.values("harvest_rate") > 0).any()
     if is_run and is_fished and "run" not in seen.dataset and not is_in_doubt:
-        yield Doubt(
-            "roles",
-            f'The spawners, "{name}", are named like a run, which is the fish before the catch. Use '
-            f"{flag('--run', name)} in place of --spawners, and the spawners are the run less the catch.",
-            guess={"spawners": None, "run": name},
-        )
+        yield Doubt("doubts.roles.run", name=name, guess={"spawners": None, "run": name})
     by_site = pd.DataFrame(spawners, columns=seen.dataset.site.values)
     kinds = by_site.nunique()
     if seen.reading.wide and (kinds > 5).any():
         for site in by_site.columns[(kinds == 1) & ((by_site > 0).sum() >= 10)]:
-            yield Doubt(
-                "roles",
-                f'"{site}" has the same value in every year, so it is probably a limit or a goal, and not a site. '
-                f"Leave it out with {flag('--exclude', site)}.",
-                guess={"exclude": [site]},
-            )
+            yield Doubt("doubts.roles.level", site=site, guess={"exclude": [site]})
     per_spawner = ratio(seen.values("recruits"), spawners, np.nan)
     if is_in_doubt or not (per_spawner > 0).any() or seen.reading.units.get("recruits"):
         return
     typical = np.median(per_spawner[per_spawner > 0])
     if names_biomass(name) or typical > PER_SPAWNER["recruits"][1]:
         yield Doubt(
-            "roles",
-            f'"{seen.heading("recruits")}" is typically {typical:.3g} times "{name}", and looks like an assessment\'s '
-            "young fish in numbers beside its spawning biomass. A salmon model would take them for each brood's "
-            "adults, in the spawners' unit. For fish that spawn many times, add --model production.",
+            "doubts.roles.young",
+            names=[seen.heading("recruits"), name],
+            size=float(typical),
             life_cycle="brood",
             settled_by=("model",),
             guess={"model": "production"},
@@ -236,18 +204,15 @@ def unused_recruits(seen: Evidence) -> Iterator[Doubt]:
     if seen.by_weight or {"recruits", "run"} & set(seen.dataset):
         return
 
-    def doubt(lacking: str, likely: list[Suggestion], life_cycle: str, settled_by: tuple[str, ...]) -> Doubt:
-        message = (
-            f"The table has no {lacking} that is recognised, but a column that is not used looks like one. Name it "
-            f"with {' or '.join(map(str, likely))}."
-        )
-        return Doubt("unused-recruits", message, "stop", life_cycle, settled_by, dict(likely[0].options))
+    def doubt(lacking: str, likely: list[Suggestion], **bearing: Any) -> Doubt:
+        notes, guess = [suggestion.note for suggestion in likely], dict(likely[0].options)
+        return Doubt("doubts.unused-recruits", lacking=lacking, likely=notes, guess=guess, **bearing)
 
     if returns := seen.reading.suggested("recruits", "run"):
-        yield doubt("recruits or run", returns, "biomass", ("model",))
+        yield doubt("recruits or run", returns, life_cycle="biomass", settled_by=("model",))
     likely = seen.reading.suggested("recruits", "run", "catch", "harvest_rate")
     if likely and not fished(seen.dataset) and not has_pooled_harvest(seen.dataset):
-        yield doubt("recruits, run or harvest", likely, "brood", ())
+        yield doubt("recruits, run or harvest", likely, life_cycle="brood")
 
 
 def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
@@ -258,34 +223,21 @@ def ignored_flag(seen: Evidence) -> Iterator[Doubt]:
             continue
         usable, flagged = (np.isin(np.char.lower(labels), list(words)) for words in (good, bad))
         if (usable | flagged | (labels == "")).all() and (flagged & used).any() and not (flagged | ~used).all():
-            name, value = seen.heading(role), labels[flagged][0]
-            column, value_kept = (name, labels[usable][0]) if usable.any() else (f"{name}!", value)
-            yield Doubt(
-                "use-flag",
-                f'"{name}" is {value} in {counted(int((flagged & used).sum()), "site-year")}, which marks values that '
-                f"are not observed or not to be used, and yet they would be fitted. Leave them out with "
-                f"{as_option(column, value_kept)}.",
-                guess={"where": [f"{column}={value_kept}"]},
-            )
+            name, value, count = seen.heading(role), str(labels[flagged][0]), int((flagged & used).sum())
+            keep = f"{name}={labels[usable][0]}" if usable.any() else f"{name}!={value}"
+            yield Doubt("doubts.use-flag", name=name, value=value, count=count, keep=keep, guess={"where": [keep]})
 
 
 def mixed_species(seen: Evidence) -> Iterator[Doubt]:
-    labels = seen.labels("species")
+    labels, name = seen.labels("species"), seen.heading("species")
     for site, site_labels in zip(seen.dataset.site.values, () if labels is None else labels.T, strict=False):
         kinds = list({part.casefold(): part for label in site_labels for part in label.split(" + ") if part}.values())
         if len(kinds) > 1:
-            name = seen.heading("species")
-            yield Doubt(
-                "species",
-                f'The rows of {site} differ in "{name}", and would be read as one population. Keep one species with '
-                f"{' or '.join(as_option(name, kind) for kind in kinds[:6])}.",
-                guess={"where": [f"{name}={kinds[0]}"]},
-            )
+            guess = {"where": [f"{name}={kinds[0]}"]}
+            yield Doubt("doubts.species", site=str(site), name=name, keep=one_of(name, kinds[:6]), guess=guess)
             return
     if labels is not None and len(kinds := sorted(set(labels.flat) - {""})) > 1:
-        name = seen.heading("species")
-        message = f"The sites are of several species ({listed(kinds)}), and a fit takes them to be alike."
-        yield Doubt("species", f"{message} Keep one with {as_option(name, kinds[0])}, or the like.", "alert")
+        yield Doubt("doubts.species.sites", "alert", species=list(map(str, kinds)), keep=one_of(name, kinds[:1]))
 
 
 def _names_salmon(text: str) -> bool:
@@ -313,16 +265,10 @@ def salmon_as_biomass(seen: Evidence) -> Iterator[Doubt]:
         "its file is named for them": _names_salmon(Path(seen.reading.source).stem),
         "it has fish only in every other year": alternate,
     }
-    alternate = alternate or bool(line_column)
     if evident := [sign for sign, present in signs.items() if present]:
+        guess = {"ages": {2: 1} if alternate or line_column else EXAMPLE_AGES}
         yield Doubt(
-            "salmon",
-            f"The table looks like salmon ({listed(evident)}), but with no recruits, run or ages it would get the "
-            f"biomass model, in which fish spawn many times. Give the ages at return, as --ages "
-            f"{'2:1' if alternate else '4:0.4,5:0.6'}, or a file of them with --age-file.",
-            life_cycle="biomass",
-            settled_by=("model",),
-            guess={"ages": {2: 1} if alternate else EXAMPLE_AGES},
+            "doubts.salmon", signs=evident, ages=guess["ages"], life_cycle="biomass", settled_by=("model",), guess=guess
         )
 
 
@@ -330,12 +276,7 @@ def repeated_catch(seen: Evidence) -> Iterator[Doubt]:
     catch = pd.DataFrame(seen.values("catch"))
     shared = catch[(catch > 0).sum(axis=1) > 1]
     if shared.max(axis=1).nunique() >= 5 and (shared.max(axis=1) == shared.min(axis=1)).all():
-        yield Doubt(
-            "pooled",
-            f"The catch is the same at every site in each of {len(shared)} years, so it may be their total, counted "
-            "again at each. If so, add --pooled-catch.",
-            "alert",
-        )
+        yield Doubt("doubts.pooled", "alert", years=len(shared))
 
 
 CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
@@ -355,10 +296,5 @@ CHECKS: dict[str, Callable[[Evidence], Iterator[Doubt]]] = {
 
 
 def doubts_about(seen: Evidence, accepted: tuple[str, ...]) -> list[Doubt]:
-    return [
-        replace(doubt, level="warning", message=f"{doubt.message} This was accepted with --accept {kind}.")
-        if kind in accepted
-        else doubt
-        for kind, check in CHECKS.items()
-        for doubt in check(seen)
-    ]
+    doubts = [doubt for check in CHECKS.values() for doubt in check(seen)]
+    return [doubt.accepted() if doubt.kind in accepted else doubt for doubt in doubts]

@@ -1,4 +1,4 @@
-"""Several surveys of one site in one year, in rows that `--method` tells apart."""
+"""Several surveys of one site in one year, in rows that `method` tells apart."""
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ def split_indices(frame: pd.DataFrame, records: list[Record], reading: Reading) 
         return frame.drop(columns="survey"), surveys.iloc[:0]
     if (same := surveys.duplicated([*CELL, "survey", "role"], keep=False)).any():
         first, second = surveys[same].sort_values([*CELL, "survey", "role"], kind="stable").index[:2]
-        raise repeats.refusal(records[first], records[second], reading)
+        raise repeats.question_on(records[first], records[second], reading)
     use = counts.groupby(["site", "survey"]).year
     ranked = counts.assign(last=use.transform("max"), times=use.transform("size")).sort_values(["last", "times"])
     main = ranked.drop_duplicates(CELL, keep="last")[[*CELL, "survey"]]

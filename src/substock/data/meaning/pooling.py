@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, counted
+from substock.core.errors import counted
+from substock.core.notes import refusal
 from substock.data.reading import Reading
 from substock.data.records.rows import HARVEST, POOLED
 
@@ -44,11 +45,7 @@ def with_pooled_rows(dataset: xr.Dataset, reading: Reading, repeated: bool) -> x
         harvest = dataset[_harvest(dataset)]
         most, least = harvest.max("site"), harvest.where(harvest > 0).min("site")
         if (differs := (most > least).to_dataarray().any("variable")).any():
-            raise InputError(
-                f"{reading.source}: --pooled-catch needs one catch a year, and that of "
-                f"{dataset.year.values[differs.values][0]} differs among sites. Remove the option, or correct the "
-                "catch."
-            )
+            raise refusal("reading.not_pooled", source=reading.source, year=int(dataset.year[differs][0]))
         return dataset.drop_vars(_harvest(dataset)).assign({f"pooled_{name}": most[name] for name in _harvest(dataset)})
     only = fished(dataset)
     has_one_fished = len(only) == 1 < dataset.site.size

@@ -1,10 +1,11 @@
 """Two rows for one site and year."""
 
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError
+from substock.core.notes import Note
 from substock.data.cells.values import as_text, mostly_numbers
 from substock.data.doubt import Choice, Question
 from substock.data.grid.tables import Grid
-from substock.data.grid.where import as_option
+from substock.data.grid.where import one_of
 from substock.data.reading import Reading
 from substock.data.records.rows import HARVEST, Record
 from substock.data.roles.keys import could_name_sites
@@ -31,28 +32,22 @@ def _telling_columns(first: Record, second: Record, reading: Reading) -> list[st
     return texts or [name for name in differing if len(grid.texts(name)) <= min(FEW_VALUES, len(grid.rows) / 2)]
 
 
-def refusal(first: Record, second: Record, reading: Reading) -> InputError:
+def question_on(first: Record, second: Record, reading: Reading) -> InputError:
     who = f'site "{first.site}"' if reading.has_sites else "the table, which has no site column,"
     age = f" at age {first.age}" if first.age else ""
     fault = f"{who} has two rows for {first.year}{age}: {first.place} and {second.place}."
     if first.grid.sheet is not second.grid.sheet:
-        remedy = "If the sheets are different tables, read one with --sheet. To add them up, use --sum-duplicates."
-        return Choice(f"{fault} {remedy}", sheet=first.grid.sheet.name)
+        return Choice.about("reading.repeat_on_sheets", {"sheet": first.grid.sheet.name}, fault=fault)
     if not (telling := _telling_columns(first, second, reading)):
-        remedy = "Remove one, add them up with --sum-duplicates, or tell them apart with --site or --sheet."
         # To add up a row that was entered twice would double its fish.
-        return Choice(f"{fault} {remedy}", **({} if first.row.cells == second.row.cells else {"sum_duplicates": True}))
+        guess = {} if first.row.cells == second.row.cells else {"sum_duplicates": True}
+        return Choice.about("reading.repeat", guess, fault=fault)
     species = reading.sources.get("species")
     name = species if species in telling else telling[0]
     kinds = [as_text(record.row.cells[record.grid.header.index(name)]) for record in (second, first)]
-    keep = " or ".join(as_option(name, kind) for kind in kinds)
-    others = (
-        " If that column names the sites, give it to --site; if it names several indices of the same fish, to "
-        "--method. To add the rows up, use --sum-duplicates."
-    )
-    differ = listed((f'"{column}"' for column in telling), 4)
+    differ, keep = [f'"{column}"' for column in telling], one_of(name, kinds)
     commonest = max(kinds[::-1], key=list(map(as_text, first.grid.column(name))).count)
-    message = f"{fault} They differ in {differ}. Keep one kind with {keep}.{'' if name == species else others}"
+    message = Note("reading.repeat_of_kinds", "stop", fault=fault, differ=differ, keep=keep, is_species=name == species)
     if first.role in HARVEST and name != species and {"spawners", "run"}.isdisjoint(reading.sources):
         # The catches of several gears or fleets are all catch.
         return Question(message, sum_duplicates=True)

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from substock.core.errors import InputError, counted, listed
+from substock.core.errors import counted, listed
 from substock.core.limits import HIGHEST_RATE
+from substock.core.notes import refusal
 from substock.data.doubt import Question
 from substock.data.meaning import pooling
 from substock.data.meaning.ages import CLOSE, MOST_AT_SEA, usual_ages
@@ -24,6 +25,10 @@ def _examples(marked: xr.DataArray) -> str:
     return listed((f"{site} in {year}" for year, site in cells.index[cells]), 3)
 
 
+def _site_years(marked: xr.DataArray) -> str:
+    return f"{counted(int(marked.sum()), 'site-year')}, such as {_examples(marked)}"
+
+
 def with_spawners_from_run(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Where the table has no spawners, they are the part of the run that was neither caught nor lost on the way."""
     run, unknown = dataset.run, xr.full_like(dataset.run, np.nan)
@@ -34,10 +39,8 @@ def with_spawners_from_run(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     loss = dataset.loss.fillna(0) if "loss" in dataset else 0
     spawners = (run - dataset.get("catch", unknown).fillna(run * rates) - loss).where(run != 0, 0).transpose(*run.dims)
     if (is_over := spawners < -ROUNDING * run).any():
-        raise InputError(
-            f'{reading.source}: the catch is more than the run, "{reading.sources.get("run", "run")}", at '
-            f"{_examples(is_over)}, which leaves no spawners. Correct it, or name the spawners with --spawners."
-        )
+        name = reading.sources.get("run", "run")
+        raise refusal("reading.catch_over_run", source=reading.source, name=name, examples=_examples(is_over))
     taken = "the catch and the loss" if "loss" in dataset else "the catch"
     reading.note(f"The table has no spawners, so they are the run less {taken}.")
     if gaps := int((spawners.isnull() & run.notnull()).sum()):
@@ -56,20 +59,16 @@ def with_catch_from_run(dataset: xr.Dataset, reading: Reading, named: bool) -> x
     run, spawners = dataset.run, dataset.spawners
     short = run < (1 - ROUNDING) * spawners
     if 4 * short.sum() > (run + spawners).count():
+        name = reading.sources.get("run", "run")
         if not named:
-            name = reading.sources.pop("run", "run")
-            reading.note(f'Not used: "{name}", which is too small to be a run.')
+            reading.sources.pop("run", None)
+            reading.not_used([f'"{name}"'], why="which is too small to be a run")
             # A few values are codes, such as for a run's timing.
             if len(np.unique(run)) > FEW_VALUES:
                 reading.suggestions.append(Suggestion({"recruits": name}, ""))
             return dataset.drop_vars("run")
-        raise Question(
-            f'{reading.source}: the run, "{reading.sources.get("run", "run")}", is smaller than the spawners in '
-            f"{counted(int(short.sum()), 'site-year')}, such as {_examples(short)}. A run is a year's spawners plus "
-            "its catch, in the same unit. If these are each brood's recruits, name them with --recruits.",
-            run=None,
-            recruits=reading.sources.get("run"),
-        )
+        guess = {"run": None, "recruits": reading.sources.get("run")}
+        raise Question.about("reading.small_run", guess, source=reading.source, name=name, years=_site_years(short))
     if short.any():
         reading.note(f"The run is smaller than its spawners, and is read as missing, at {_examples(short)}.")
     dataset = dataset.assign(run=run.where(~short))
@@ -79,13 +78,13 @@ def with_catch_from_run(dataset: xr.Dataset, reading: Reading, named: bool) -> x
     gap = stated / dataset.run.where(dataset.run > 0) - 1
     if (is_over := gap > CLOSE).any():
         reading.note(
-            f"Spawners and harvest do not add up to the run in {counted(int(is_over.sum()), 'site-year')}, such as "
-            f"{_examples(is_over)}. Broods are built from the run, and harvest rates rest on the harvest."
+            f"Spawners and harvest do not add up to the run in {_site_years(is_over)}. Broods are built from the "
+            "run, and harvest rates rest on the harvest."
         )
     if (is_lossy := gap < -CLOSE).any():
-        years = f"{counted(int(is_lossy.sum()), 'site-year')}, such as {_examples(is_lossy)}"
         lost = f"typically by {-float(gap.where(is_lossy).median()):.0%} of it"
-        reading.note(LOSS.format(f"The run is more than the spawners plus the harvest in {years}, {lost}"))
+        fault = f"The run is more than the spawners plus the harvest in {_site_years(is_lossy)}"
+        reading.note(LOSS.format(f"{fault}, {lost}"))
     if loss is None:
         # At a site that has lost fish, a gap in the catch cannot be told from another loss.
         loss = xr.zeros_like(run).where(~is_lossy.any("year"))

@@ -3,7 +3,9 @@
 from statistics import median
 
 from substock.core.errors import InputError, listed
-from substock.data.doubt import Question, flag
+from substock.core.notes import Note, refusal
+from substock.data.cells.values import are_percent
+from substock.data.doubt import Question
 from substock.data.headings import SCALED_UNITS, unit_of
 from substock.data.reading import Reading
 from substock.data.records.rows import Record
@@ -20,31 +22,23 @@ def _positive(records: list[Record], role: Role) -> list[tuple[float, Record]]:
 def _require_like_sheets(rates: list[tuple[float, Record]]) -> None:
     in_percent = {id(record.grid) for rate, record in rates if rate > 1}
     if other := next((record for _, record in rates if id(record.grid) not in in_percent), None):
-        raise InputError(
-            f"{other.grid.place}: harvest rates look like shares here, and like percentages on other sheets. Write "
-            "them alike or, if all are percentages, add --percent."
-        )
+        raise refusal("reading.unlike_rates", place=other.grid.place)
 
 
 def _rates_are_percent(records: list[Record], role: Role, reading: Reading, percent: bool | None) -> bool:
     rates, headed = _positive(records, role), "%" in reading.units.get(role.name, ())
     over, signs = sum(rate > 1 for rate, _ in rates), role.name in reading.percent_signs
     if percent is None:
-        # A spreadsheet stores 20% as 0.2, under a heading that still says percent.
-        percent = 2 * over > len(rates) or (bool(over) and headed)
+        percent = are_percent(over, len(rates), headed)
         if percent:
             _require_like_sheets(rates)
         if rates and not over and headed and not signs:
-            reading.note(
-                "Harvest rates are headed percent, but none is over 1, so they are read as shares. If not, add "
-                "--percent."
-            )
+            reading.note(Note("reading.rates_as_shares"))
     percent = percent and not signs
     for rate, record in rates:
         if rate > (100 if percent else 1):
-            remedy = "Correct it." if percent else "Correct it or, if the rates are percentages, add --percent."
-            fault = f"{record.place}: a harvest rate of {rate:g} is more than all the fish. {remedy}"
-            raise Question(fault, **({"percent": True} if 4 * over > len(rates) else {}))
+            guess = {"percent": True} if 4 * over > len(rates) else {}
+            raise Question.about("reading.rate_over_all", guess, place=record.place, rate=rate, is_percent=percent)
     if percent and rates:
         reading.note("Harvest rates are read as percentages.")
     return percent
@@ -89,12 +83,9 @@ def one_unit(amounts: list[str], reading: Reading, asked: str | None) -> str | N
         mixture = listed(f"{name} in {unit}" for name, role_units in stated.items() for unit in sorted(role_units))
         raise InputError(f"{reading.source} has {mixture}. Convert them to one unit.")
     if asked and units and unit_of(asked) not in (None, *units):
-        reading.note(f"The table is in {listed(units)}. --unit relabels it as {asked}, and converts nothing.")
+        reading.note(Note("reading.relabelled", unit=listed(units), asked=asked))
     is_scaled = any(unit.startswith(SCALED_UNITS) for unit in units)
     if asked is None and is_scaled and (bare := [name for name, role_units in stated.items() if not role_units]):
-        raise Question(
-            f"{reading.source} gives {listed(units)} as a unit, but none for {listed(bare)}. Convert them to one unit "
-            f"or, if they share it, add {flag('--unit', listed(units))}.",
-            unit=listed(units),
-        )
+        unit = listed(units)
+        raise Question.about("reading.no_unit", {"unit": unit}, source=reading.source, unit=unit, roles=bare)
     return asked or next(iter(units), None)

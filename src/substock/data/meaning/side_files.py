@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import InputError, unknown
+from substock.core.notes import Note, refusal
 from substock.data.cells.files import Source
 from substock.data.cells.values import site_key
 from substock.data.doubt import Question
@@ -64,23 +65,20 @@ def _strangers(dataset: xr.Dataset, second: xr.Dataset) -> list[str]:
 def _note_strangers(dataset: xr.Dataset, second: xr.Dataset, option: str, reading: Reading) -> None:
     strangers = _strangers(dataset, second)
     if len(strangers) == second.site.size:
-        raise InputError(
-            f"{option} names none of the table's sites ({listed(dataset.site.values)}). Use the same names."
-        )
+        raise refusal("side_files.no_sites", name=option, sites=dataset.site.values.tolist())
     if strangers := [site for site in strangers if site_key(site) not in reading.excluded | reading.dropped]:
-        reading.note(f"{option} has sites that the table has not, which are not used: {listed(strangers)}.")
+        reading.note(Note("side_files.other_sites", name=option, sites=strangers))
 
 
 def with_catch_file(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
     catch, second = _read(source, HARVEST, dataset, reading, options)
     if not catch.data_vars or not pooling.fished(catch):
-        unused = f" Its columns include {listed(second.unused)}." if second.unused else ""
         guess = next((suggestion.options for suggestion in second.suggested("catch", "harvest_rate", "spawners")), {})
         guess = {"catch" if role == "spawners" else role: name for role, name in guess.items() if role != "run"}
-        raise Question(f"--catch-file has no catch column that is recognised. Name it with --catch.{unused}", **guess)
+        raise Question.about("side_files.no_catch", guess, unused=second.unused)
     catch = catch.drop_dims(["age", "age_class"], errors="ignore")
     if both := [name for name in catch.data_vars if name in dataset or f"pooled_{name}" in dataset]:
-        raise InputError(f"both the table and --catch-file have {listed(both)}. Keep it in one of them.")
+        raise refusal("side_files.catch_in_both", roles=both)
     if not second.has_sites and options.group_by and find(second.headings, options.group_by):
         raise InputError(f'{second.source} gives the catch by "{options.group_by}". Give it by site, or all in one.')
     if not second.has_sites and dataset.site.size == 1 and not reading.excluded | reading.dropped:
@@ -88,36 +86,32 @@ def with_catch_file(dataset: xr.Dataset, source: Source, reading: Reading, optio
     catch = pooling.with_pooled_rows(catch, second, options.pooled_catch or not second.has_sites)
     for site in _strangers(dataset, catch) if pooling.fished(catch) else ():
         if site_key(site) not in reading.dropped:
-            pooled = " If it stands for all the sites, add --pooled-catch." if catch.site.size == 1 else ""
             fault = unknown("site", site, dataset.site.values.tolist())
-            raise InputError(f"{second.source}: {fault} Or leave it out with --exclude.{pooled}")
+            raise refusal("side_files.catch_site", source=second.source, fault=fault, is_alone=catch.site.size == 1)
     return _joined(dataset, catch, years=True)
 
 
 def with_age_file(dataset: xr.Dataset, source: Source, reading: Reading, options: Options) -> xr.Dataset:
     if BY_AGE in dataset:
-        raise InputError("both the table and --age-file have ages. Keep them in one of the two.")
+        raise refusal("side_files.ages_in_both")
     try:
         ages, second = _read(source, (BY_AGE, "age"), dataset, reading, options)
     except NoYears:
         ages, second = _read(source, (BY_AGE, "age"), dataset, reading, replace(options, timeless=True, years=None))
         if BY_AGE in ages:
-            reading.note("--age-file has no years, so its ages are taken to be the same in all of them.")
+            reading.note(Note("side_files.ages_of_no_year"))
             ages = _as_shares(ages.isel(year=[0] * dataset.year.size).assign_coords(year=dataset.year))
     if BY_AGE not in ages:
-        raise InputError(
-            "--age-file has no ages that are recognised. Head its columns as age4, age5 or 1.2, 1.3; or give it a row "
-            "per age, with columns named age and count or proportion."
-        )
+        raise refusal("side_files.no_ages")
     ages = ages[[name for name in (BY_AGE, CLASS_SHARE) if name in ages]]
     ages[BY_AGE].attrs["apart"] = True
     if second.has_sites:
-        _note_strangers(dataset, ages, "--age-file", reading)
+        _note_strangers(dataset, ages, "age_file", reading)
     else:
         ages = ages.isel(site=[0] * dataset.site.size).assign_coords(site=dataset.site)
         if dataset.site.size > 1:
             ages = _as_shares(ages)
-            reading.note("--age-file names no site, so its ages are taken for all of them.")
+            reading.note(Note("side_files.ages_of_no_site"))
     return _joined(dataset, ages, years=False)
 
 
@@ -142,5 +136,5 @@ def with_coordinates(dataset: xr.Dataset, source: Source, reading: Reading, opti
                 "degrees."
             )
     reading.notes += table.notes
-    _note_strangers(dataset, places, "--coordinates", reading)
+    _note_strangers(dataset, places, "coordinates", reading)
     return _joined(dataset, places, years=False)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from substock.core.errors import InputError, counted, listed
+from substock.core.errors import counted, listed
+from substock.core.notes import refusal
 from substock.data.cells.values import site_key
 from substock.data.reading import Reading
 from substock.data.vocabulary import ROLES
@@ -48,7 +49,7 @@ def joined(labels: Iterable[str]) -> str:
 def grouped(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     """Sum sites into groups. A year is missing for a group if a member that has such data lacks that year."""
     if "indices" in dataset:
-        raise InputError("--group-by cannot sum sites that have several indices. Keep one with --where.")
+        raise refusal("reading.grouped_indices")
     spelt: dict[str, str] = {}
     names = [reading.groups.get(site_key(site), site) for site in dataset.site.values.tolist()]
     groups = np.array([spelt.setdefault(site_key(name), name) for name in names])

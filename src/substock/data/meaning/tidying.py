@@ -27,7 +27,7 @@ def without_counted_recruits(dataset: xr.Dataset, reading: Reading) -> xr.Datase
     if "recruits" not in dataset or not are_weighed or not recruits & {"fish", "thousands", "millions", "billions"}:
         return dataset
     name = reading.sources.pop("recruits", "recruits")
-    reading.note(f'Not used: "{name}", since these recruits are in numbers and the spawners are in weight.')
+    reading.not_used([f'"{name}"'], why="since these recruits are in numbers and the spawners are in weight")
     return dataset.drop_vars("recruits")
 
 

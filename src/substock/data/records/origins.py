@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from substock.core.errors import InputError
+from substock.data.cells.values import are_percent
 from substock.data.doubt import Question
 from substock.data.headings import unit_of
 from substock.data.reading import Reading
@@ -23,7 +24,7 @@ def _share(fish: pd.DataFrame, role: str, records: list[Record], reading: Readin
     are_fractions = not over or 2 * values.between(0, 1, "neither").sum() > positive
     if not (is_share(name) or has_signs or (are_fractions and fish.drop(columns=role).max(axis=None) > 100)):
         return values * np.nan
-    is_percent = not has_signs and (2 * over > positive or (over and unit_of(name) == "%"))
+    is_percent = not has_signs and are_percent(over, positive, unit_of(name) == "%")
     if (is_over := values > (100 if is_percent else 1)).any():
         remedy = "" if is_percent or has_signs else " or, if the whole column is in percent, put (%) in its heading"
         raise InputError(
@@ -43,7 +44,8 @@ def with_all_spawners(records: list[Record], reading: Reading) -> list[Record]:
         first.setdefault(key := (*record[:3], repeats[record[:4]]), record)
         rows.setdefault(key, {})[record.role] = float(record.value)
     fish = pd.DataFrame(list(rows.values()), columns=ORIGINS, dtype=float)
-    shares = {role: _share(fish, role, list(first.values()), reading) for role in ORIGINS[1:]}
+    firsts = list(first.values())
+    shares = {role: _share(fish, role, firsts, reading) for role in ORIGINS[1:]}
     natural, hatchery = (fish[role].where(shares[role].isna()) for role in ORIGINS[1:])
     share = shares["hatchery"].fillna(1 - shares["natural"])
     spawners = fish.spawners.fillna(natural + hatchery).fillna(natural / (1 - share).where(share < 1))
@@ -56,16 +58,13 @@ def with_all_spawners(records: list[Record], reading: Reading) -> list[Record]:
     hatchery = hatchery.fillna(spawners * share).fillna((spawners - natural).where(fish.spawners.notna()))
     if (is_over := (hatchery > (1 + ROUNDING) * spawners) | (hatchery < -ROUNDING * spawners)).any():
         name = reading.sources.get("spawners", "")
-        raise Question(
-            f"{list(first.values())[is_over.argmax()].place}: a part of the spawners is more than all of them. "
-            f'Correct it or, if "{name}" has only the natural ones, name it with --natural.',
-            **({"natural": name, "spawners": None} if name and "natural" not in reading.sources else {}),
-        )
+        guess = {"natural": name, "spawners": None} if name and "natural" not in reading.sources else {}
+        raise Question.about("reading.part_over_all", guess, place=firsts[is_over.argmax()].place, name=name)
     reading.sources.setdefault("spawners", reading.sources.get("natural", ""))
     reading.units.setdefault("spawners", reading.units.get("natural", set()) - {"%"})
     values = {"spawners": spawners, **({"hatchery": hatchery.clip(0, spawners)} if hatchery.notna().any() else {})}
     return [
         record._replace(role=role, value=value)
         for role, column in values.items()
-        for record, value in zip(first.values(), column, strict=True)
+        for record, value in zip(firsts, column, strict=True)
     ] + [record for record in records if record.role not in ORIGINS]

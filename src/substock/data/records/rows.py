@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from substock.core.errors import InputError, counted, listed
+from substock.core.notes import Note, refusal
 from substock.data.age_labels import age_label
 from substock.data.cells.sheets import Row
 from substock.data.cells.values import (
@@ -22,7 +23,7 @@ from substock.data.cells.values import (
     site_key,
     site_name,
 )
-from substock.data.doubt import Question, flag
+from substock.data.doubt import Question
 from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, unit_beside
 from substock.data.reading import Options, Reading
@@ -208,9 +209,7 @@ class RowReader:
         if keys.year is not None and not year:
             self._require_year(row, keys.year)
         if keys.age and age_label(age) is None:
-            raise self._fault(
-                row, keys.age[-1], f'"{age}" is not an age. Correct it, or leave such rows out with --where.'
-            )
+            raise self._fault(row, keys.age[-1], refusal("reading.not_an_age", text=age))
         kind = self.layout.kinds.get(as_text(self._cell(row, keys.variable)).casefold(), Column())
         records_before = len(self.records)
         for name, column in columns.items():
@@ -237,11 +236,10 @@ class RowReader:
         cell = self._cell(row, name)
         try:
             require_calculated(cell)
-        except ValueError as error:
+        except InputError as error:
             raise self._fault(row, name, error) from None
         if as_year(cell) is None:
-            way_on = f", or leave such rows out with {flag('--where', f'{name}!={as_text(cell)}')}"
-            raise self._fault(row, name, f'"{as_text(cell)}" is not a year. Write years as 1988{way_on}.')
+            raise self._fault(row, name, refusal("reading.not_a_year", text=as_text(cell), column=name))
 
     def _keep_site_columns(self, row: Row, key: str) -> None:
         for name in list(self.describing):
@@ -262,8 +260,9 @@ class RowReader:
             return False
         return True
 
-    def _fault(self, row: Row, name: str, cause: object) -> InputError:
-        message = f'{self.grid.sheet.place(row.line)}, column "{name}": {cause}'
+    def _fault(self, row: Row, name: str, cause: InputError | str) -> InputError:
+        place, told = f'{self.grid.sheet.place(row.line)}, column "{name}"', getattr(cause, "message", cause)
+        message = Note("general.within", "stop", place=place, cause=told)
         return Question(message, **cause.guess) if isinstance(cause, Question) else InputError(message)
 
     def _value(self, row: Row, name: str, role: Role) -> float | str:
@@ -277,7 +276,7 @@ class RowReader:
             value = self.numbers.within(cell, *role.within)
             if self.layout.shares_of_total:
                 return value * self.numbers.read(self._cell(row, self.layout.total))
-        except ValueError as error:
+        except InputError as error:
             raise self._fault(row, name, error) from None
         if isinstance(cell, str) and cell.endswith("%"):
             if role.kind == "amount" and role.name != BY_AGE:
@@ -285,10 +284,7 @@ class RowReader:
             self.reading.percent_signs.add(role.name)
         shared = self.keys.age or (role.name in HARVEST and self.options.pooled_catch)
         if isinstance(cell, Merged) and role.kind == "amount" and not shared:
-            remedy = "Give each row its own value"
-            if role.name == "catch":
-                remedy += ", or add --pooled-catch"
-            raise self._fault(row, name, f"one value is merged over several rows. {remedy}.")
+            raise self._fault(row, name, refusal("reading.merged", role=role.name))
         return value
 
     def _describe(self, site: str, row: Row, role: Role, heading: str, column: Column) -> None:
@@ -326,4 +322,4 @@ class RowReader:
         if numbers.codes_seen:
             note(f"Read as missing: {listed(sorted(numbers.codes_seen))}.")
         if numbers.assumed_thousands:
-            note(f'Commas mark thousands, as in "{numbers.assumed_thousands}". If not, add --decimal ",".')
+            note(Note("reading.thousands", text=numbers.assumed_thousands))

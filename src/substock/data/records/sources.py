@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import InputError, listed
+from substock.core.notes import Note
 from substock.data.cells.files import Source, read_sheets
 from substock.data.cells.sheets import Row, Sheet
 from substock.data.cells.text import likeliest_encoding
 from substock.data.cells.values import clean, is_total, site_key
-from substock.data.doubt import Choice, Question, flag
+from substock.data.doubt import Choice, Question, unknown_to
 from substock.data.grid.tables import Grid, find_grids
 from substock.data.grid.where import narrowed, require_known
 from substock.data.headings import find
@@ -51,11 +52,8 @@ def _require_like_sheets(grids: list[Grid], options: Options) -> None:
     for name in options.columns.values() if not options.sites else ():
         having = [grid.sheet.name for grid in grids if find(grid.header, name)]
         if 0 < len(having) < len(grids):
-            raise Choice(
-                f'{grids[0].sheet.source}: "{name}" is only in {listed(having)}, so its sheets are different tables. '
-                f"Read one with {flag('--sheet', having[0])}.",
-                sheet=having[0],
-            )
+            source = grids[0].sheet.source
+            raise Choice.about("reading.unlike_sheets", {"sheet": having[0]}, source=source, name=name, sheets=having)
 
 
 def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[Sheet]:
@@ -63,12 +61,11 @@ def _sheets(sheets: list[Sheet], options: Options, reading: Reading) -> list[She
         tabs = [sheet for sheet in sheets if sheet.is_tab or len(sheets) > 1]
         if chosen := [sheet for sheet in tabs if sheet.name.casefold() == clean(options.sheet).casefold()]:
             return chosen
-        raise InputError(f"{reading.source}: --sheet: {unknown('sheet', options.sheet, (tab.name for tab in tabs))}")
+        raise InputError(unknown_to("sheet", "sheet", options.sheet, (tab.name for tab in tabs), reading.source))
     if hidden := [f'"{sheet.name}"' for sheet in sheets if sheet.hidden]:
         # Only the sheets of an R file number their headings 0.
         is_r = all(sheet.rows and sheet.rows[0].line == 0 for sheet in sheets)
-        what = "Tables within other R objects, such as a fitted model," if is_r else "Hidden sheets"
-        reading.note(f"{what} are passed over: {listed(hidden)}. --sheet reads one.")
+        reading.note(Note("reading.hidden_sheets", sheets=hidden, is_r=is_r))
     return [sheet for sheet in sheets if not sheet.hidden] or sheets
 
 
@@ -81,7 +78,7 @@ def _grids(sheets: list[Sheet], options: Options, reading: Reading) -> list[Grid
             problems.append(grid)
             reading.note(f'The sheet "{sheet.name}" has no table by year, and is passed over.')
         elif has_parts and is_total(sheet.name):
-            reading.note(f'The sheet "{sheet.name}" is taken to be a summary, and is passed over. --sheet reads it.')
+            reading.note(Note("reading.summary_sheet", sheet=sheet.name))
         else:
             grids.append(grid)
             if sheet.errors:
@@ -99,13 +96,9 @@ def _require_legible(sheet: Sheet, records: list[Record], reading: Reading) -> N
         return
     doubtful = next((record for record in records if not record.site.isascii()), None)
     if doubtful and not guess.convincing:
-        likeliest = likeliest_encoding(guess.sample)
-        raise Question(
-            f'{doubtful.place}: the file is not UTF-8, and "{doubtful.site}" looks misread. Save it as CSV UTF-8, '
-            f"or name its encoding, perhaps --encoding {likeliest}.",
-            encoding=likeliest,
-        )
-    reading.note(f"{sheet.short_place} is not UTF-8, and is read as {guess.name}. If names look wrong, set --encoding.")
+        likeliest = {"encoding": likeliest_encoding(guess.sample)}
+        raise Question.about("reading.misread", likeliest, place=doubtful.place, site=doubtful.site, **likeliest)
+    reading.note(Note("reading.not_utf8", place=sheet.short_place, encoding=guess.name))
 
 
 def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | NoYears:
@@ -128,20 +121,13 @@ def _choose_grid(sheet: Sheet, options: Options, reading: Reading) -> Grid | NoY
     if not dated:
         header = list(filter(None, asked[-1].header))
         if "year" in options.columns and not options.sites:
-            return NoYears(f"{sheet.place()}: --year: {unknown('column', options.columns['year'], header)}")
+            return NoYears(unknown_to("year", "column", options.columns["year"], header, sheet.place()))
         years = [name for name in header if header.count(name) == 1 and are_years(asked[-1], name)]
         guess = {"year": years[0]} if years else {}
-        return NoYears(
-            f"{sheet.place(asked[-1].line)}: no year column among {listed(header)}. Name it with --year.", **guess
-        )
+        return NoYears.about("reading.no_years", guess, place=sheet.place(asked[-1].line), names=header)
+    number = grids.index(dated[0]) + 1
     if len(dated) > 1:
-        raise Choice(
-            f"{sheet.place()} holds several tables. Say which with --table NUMBER ({catalogue}).",
-            table=grids.index(dated[0]) + 1,
-        )
+        raise Choice.about("reading.which_table", {"table": number}, place=sheet.place(), tables=catalogue)
     if len(grids) > 1:
-        reading.note(
-            f"{sheet.short_place} holds {len(grids)} tables ({catalogue}). Table {grids.index(dated[0]) + 1} is "
-            "read; --table chooses."
-        )
+        reading.note(Note("reading.one_table", place=sheet.short_place, of=len(grids), tables=catalogue, read=number))
     return dated[0]

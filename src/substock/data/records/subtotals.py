@@ -107,7 +107,7 @@ def _left_out(label: Label, groups: list[list[Record]], reading: Reading) -> lis
 def without_parts_of_totals(records: list[Record], reading: Reading, options: Options) -> list[Record]:
     """Where a total stands among its parts, it alone is read.
 
-    Rows of spawners may be of sites that the reader has not told apart, so they wait for `--sum-duplicates`.
+    Rows of spawners may be of sites that the reader has not told apart, so they wait for `sum_duplicates`.
     """
     groups = defaultdict[tuple[object, ...], list[Record]](list)
     for record in records:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from substock.core.arrays import Array, ratio
+from substock.core.notes import Note
 from substock.data.age_labels import age_label
-from substock.data.doubt import Doubt, Question, flag
+from substock.data.doubt import Doubt, Question
 from substock.data.headings import key_of, parts_of
 from substock.data.reading import Reading, Suggestion
 from substock.data.roles import relations
@@ -151,7 +152,7 @@ class Evidence:
 
     def _take(self, columns: dict[str, str], why: str) -> None:
         self.chosen.update(columns)
-        self.reading.note(f"{why}, the table is read as if with {Suggestion(columns, '')}.")
+        self.reading.note(Note("reading.taken", why=why, columns=Suggestion(columns, "").note))
 
     def _by_arithmetic(self) -> None:
         for candidate, new in self._agreeing():
@@ -200,10 +201,7 @@ class Evidence:
         for name in [] if is_sure else [name for name, values in self.values.items() if relations.is_serial(values)]:
             if name == spawners or (not spawners and hint(name, "spawners")):
                 self.chosen.pop("spawners", None)
-                self.reading.note(
-                    f'Not used as spawners: "{name}", whose values look like serial numbers or codes. If they are '
-                    f"counts, add {flag('--spawners', name)}."
-                )
+                self.reading.note(Note("reading.serial_numbers", name=name))
             if name not in self.chosen.values():
                 del self.values[name]
 
@@ -240,11 +238,7 @@ class Evidence:
     def _require_natural_origin(self, place: str) -> None:
         name = self.chosen["natural"]
         if is_share(self.chosen["hatchery"]) and "natural" in parts_of(name) and "origin" not in parts_of(name):
-            raise Question(
-                f'{place}: "{name}" could be all the fish that spawn in the river, or only those of natural origin. '
-                "Name it with --spawners or with --natural.",
-                spawners=name,
-            )
+            raise Question.about("reading.natural_or_all", {"spawners": name}, place=place, name=name)
 
     def _suggest(self) -> None:
         suggested = [
@@ -278,20 +272,10 @@ class Evidence:
     def _wrong_choices(self, asked: dict[str, str]) -> Iterator[Doubt]:
         spawners, recruits, catch = (self.chosen.get(role, "") for role in ("spawners", "recruits", "catch"))
         if recruits in self.values and "recruits" in asked and not self._has_the_size(recruits, "recruits"):
-            yield Doubt(
-                "roles",
-                f'The recruits, "{recruits}", are typically {self._typical(recruits, spawners):.2g} times their '
-                "spawners, which no stock's are. Check --recruits, and that both are in one unit.",
-                life_cycle="brood",
-                guess={"recruits": None},
-            )
+            size = self._typical(recruits, spawners)
+            yield Doubt("doubts.roles.size", name=recruits, size=size, life_cycle="brood", guess={"recruits": None})
         for relation in self._sums if {spawners, catch} <= set(self.values) else ():
             if relation.columns[2] == spawners and catch in relation.columns:
                 (left,) = set(relation.columns) - {spawners, catch}
-                yield Doubt(
-                    "roles",
-                    f'{relation.words}, so "{spawners}" is the fish before the catch, and not the spawners. Use '
-                    f"{flag('--spawners', left)}.",
-                    guess={"spawners": left},
-                )
+                yield Doubt("doubts.roles.sum", sum=relation.words, name=spawners, part=left, guess={"spawners": left})
                 return

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from substock.core.errors import listed
+from substock.core.notes import Note
 from substock.data.age_labels import age_label
 from substock.data.cells.values import (
     Cell,
@@ -18,7 +18,7 @@ from substock.data.cells.values import (
     site_key,
     site_name,
 )
-from substock.data.doubt import Choice, Question, flag
+from substock.data.doubt import Choice, Question
 from substock.data.grid.tables import Grid
 from substock.data.headings import find, key_of, named, parts_of
 from substock.data.reading import Options
@@ -61,7 +61,7 @@ def _age_columns(grid: Grid, options: Options) -> tuple[str, ...]:
     if options.by_age == "unused":
         return ()
     if wanted := _asked(grid, options, "age"):
-        return (named(grid.header, wanted, "--age", grid.place),)
+        return (named(grid.header, wanted, "age", grid.place),)
     parts = [ROLES[name].best(grid.header)[:1] for name in ("freshwater_age", "ocean_age")]
     if all(parts):
         return parts[0][0], parts[1][0]
@@ -170,8 +170,7 @@ def could_name_sites(grid: Grid, name: str) -> bool:
 def site_question(grid: Grid, year: str, free: list[str]) -> Question:
     species = [name for name in ROLES["species"].best(grid.header) if grid.header.count(name) == 1]
     telling = [name for name in _tell_rows_apart(grid, year, free, species) if could_name_sites(grid, name)]
-    guess = {"site": telling[0]} if telling else {}
-    return Question(f"{grid.place} has no site column among {listed(free)}. Name it with --site.", **guess)
+    return Question.about("reading.no_sites", {"site": telling[0]} if telling else {}, place=grid.place, names=free)
 
 
 def _holds_counts(grid: Grid, name: str, year: str | None) -> bool:
@@ -185,7 +184,7 @@ def _site_column(grid: Grid, options: Options, free: list[str], year: str | None
     if options.sites and (column := column_of_sites(grid, free, options.sites)):
         return column
     if wanted := _asked(grid, options, "site"):
-        return named(grid.header, wanted, "--site", grid.place)
+        return named(grid.header, wanted, "site", grid.place)
     usual = sorted(SITE.best(free), key=lambda name: SITE.tiers[0].index(key_of(name)))
     usual = [name for name in usual if not _holds_counts(grid, name, year)]
     if not options.sites and year is not None and years_repeat(grid, year):
@@ -222,7 +221,7 @@ def find_keys(grid: Grid, options: Options) -> tuple[Keys, list[str]]:
         free[:] = [heading for heading in free if heading != name]
         return name
 
-    group = take(options.group_by and named(grid.header, options.group_by, "--group-by", grid.place))
+    group = take(options.group_by and named(grid.header, options.group_by, "group_by", grid.place))
     unit = take(next(iter(UNIT.best(free)), None))
     age = _age_columns(grid, options)
     variable = take(_variable_column(grid, options, [name for name in free if name not in age], year is None))
@@ -245,25 +244,18 @@ def _require_clear_keys(grid: Grid, options: Options, keys: Keys, free: list[str
     """Refuse two guesses that would read well and be wrong, unless the user has named the column."""
     asked, year = options.columns, keys.year
     uncertain = year and "year" not in asked and (YEAR.tier(year) == 1 or year_kind(year) == "return")
-    if uncertain and ROLES["recruits"].best(free) and options.columns.get("run") not in ROLES["recruits"].best(free):
-        raise Question(
-            f'{grid.place}: recruits must stand in the row of their brood year, and "{year}" may not be '
-            "that. If it is, confirm it with --year. If they are each year's run, name them with --run.",
-            **({"run": ROLES["recruits"].best(free)[0]} if year_kind(year or "") == "return" else {"year": year}),
-        )
-    for name in SITE.best(free) if keys.site and "site" not in asked else ():
+    if uncertain and (recruits := ROLES["recruits"].best(free)) and asked.get("run") not in recruits:
+        guess = {"run": recruits[0]} if year_kind(year or "") == "return" else {"year": year}
+        raise Question.about("reading.brood_year", guess, place=grid.place, year=year)
+    column = keys.site or ""
+    for name in SITE.best(free) if column and "site" not in asked else ():
         first: dict[str, str] = {}
-        for site, cell in zip(grid.column(keys.site or ""), grid.column(name), strict=True):
-            key, other = site_key(as_text(site)), site_key(as_text(cell))
-            if key and other and first.setdefault(key, other) != other:
-                message = (
-                    f'{grid.place}: site "{as_text(site)}" has more than one "{name}". Give each population its own '
-                    "name, keep one with --where or, if they are one, confirm it with "
-                    f"{flag('--site', keys.site or '')}."
-                )
+        for site, cell in zip(map(as_text, grid.column(column)), map(as_text, grid.column(name)), strict=True):
+            if (key := site_key(site)) and (other := site_key(cell)) and first.setdefault(key, other) != other:
+                message = Note("reading.two_names", "stop", place=grid.place, site=site, name=name, column=column)
                 if _has_one_value_a_year(grid, keys, name):
-                    raise Question(message, site=keys.site)
-                raise Choice(message, where=[f"{name}={as_text(cell)}"])
+                    raise Question(message, site=column)
+                raise Choice(message, where=[f"{name}={cell}"])
 
 
 def _has_one_value_a_year(grid: Grid, keys: Keys, name: str) -> bool:

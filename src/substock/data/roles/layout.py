@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError
+from substock.core.notes import Note
 from substock.data.cells.values import as_text, as_year, is_numeric, is_total, mostly_numbers, site_key
-from substock.data.doubt import Choice, Doubt, Question, flag
+from substock.data.doubt import Choice, Doubt, Question
 from substock.data.grid.tables import Grid
 from substock.data.headings import key_of, names_areas, unit_beside
 from substock.data.reading import Options, Reading, require_few_sites
@@ -101,11 +102,7 @@ def _with_a_column_for_each_site(grid: Grid, keys: Keys, free: list[str], matche
         others = _without_strays(grid, totals[0], others, matcher)
     whole = next((name for name in series if usual[name].role == "spawners"), None)
     if whole and len(series) > 1 and (grounds := wide.parts_of_total(whole, others, matcher)):
-        message = (
-            f'{listed(grounds)} add up to "{whole}", which is read as one stock, like the series beside it. If they '
-            "are sites, give those series in a file of their own, such as a --catch-file."
-        )
-        matcher.reading.doubts.append(Doubt("roles", message, "warning"))
+        matcher.reading.doubts.append(Doubt("doubts.roles.grounds", "warning", parts=grounds, total=whole))
     if len(series) == 1:
         total, role = series[0], usual[series[0]].role
         relation = wide.relation_to_total(grid, keys.year or "", total, others, matcher.numbers)
@@ -135,12 +132,8 @@ def _without_strays(grid: Grid, total: str, names: list[str], matcher: Matcher) 
     excluded = set(map(site_key, matcher.options.exclude))
     matcher.reading.excluded |= excluded & set(map(site_key, strays))
     if unclear := [name for name in strays if site_key(name) not in excluded and not wide.is_a_level(name, matcher)]:
-        raise Choice(
-            f'{grid.place}: {listed(parts)} add up to "{total}", which leaves {listed(unclear)}. To read those parts '
-            f"as the sites, add {' '.join(flag('--exclude', name) for name in unclear)}. To read the total as one "
-            f"stock, add {flag('--spawners', total)}. To read every column as a site, remove the total.",
-            exclude=unclear,
-        )
+        guess = {"exclude": unclear}
+        raise Choice.about("reading.beside_a_total", guess, place=grid.place, parts=parts, total=total, others=unclear)
     return [name for name in names if name not in strays]
 
 
@@ -179,12 +172,8 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
     for role, name in (("site", keys.site), ("year", keys.year), ("age", ", ".join(keys.age))):
         if name:
             reading.sources.setdefault(role, name)
-    if {year_kind(keys.year or ""), year_kind(reading.sources.get("year", ""))} == {"brood", "return"}:
-        raise Question(
-            f'{grid.place} is by "{keys.year}", and an earlier sheet by "{reading.sources["year"]}". Read one '
-            "with --sheet.",
-            sheet=grid.sheet.name,
-        )
+    if set(map(year_kind, years := [keys.year or "", reading.sources.get("year", "")])) == {"brood", "return"}:
+        raise Question.about("reading.unlike_years", {"sheet": grid.sheet.name}, place=grid.place, years=years)
     reading.notation = reading.notation or ("european" if len(keys.age) == 2 else None)
     record_sources(layout.columns, reading)
     reading.wide |= keys.year is None or across
@@ -206,7 +195,6 @@ def _record(grid: Grid, layout: Layout, reading: Reading, second: bool) -> None:
         name for name in unused if names_areas(name) and 1 < len(set(grid.cells(name))) <= MOST_AREAS and keys.site
     ]:
         unused.remove(name)
-        reading.note(f'The column "{name}" looks like management areas. It is used only with --areas "{name}".')
+        reading.note(Note("reading.looks_like_areas", name=name))
     if unused:
-        where = f" in {grid.sheet.short_place}" if second else ""
-        reading.note(f"Not used{where}: {listed(unused, 20)}.")
+        reading.not_used(unused, f" in {grid.sheet.short_place}" if second else "")

@@ -100,7 +100,7 @@ class Matcher:
     def _named(self, names: list[str], wanted: str, role: Role) -> str:
         """An amount may be a sum of columns, as "US catch+Canada catch"."""
         parts = [wanted] if find(names, wanted) or role.kind not in ("amount", "part") else wanted.split(PLUS)
-        return PLUS.join(named(names, part, role.option, self.place) for part in parts)
+        return PLUS.join(named(names, part, role.name, self.place) for part in parts)
 
     def _recognised(self, role: Role, names: list[str], chosen: dict[str, str]) -> str | None:
         if role.name == BY_AGE and not self.has_age_rows:

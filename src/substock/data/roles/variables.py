@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from substock.core.errors import listed
 from substock.data.cells.values import Cell, as_text, is_numeric, is_total, site_key
 from substock.data.grid.tables import Grid
 from substock.data.headings import find, key_of
@@ -28,7 +27,7 @@ def _matched(table: Variables, matcher: Matcher, of: str) -> dict[str, Column]:
     record_sources(kinds, matcher.reading)
     if unused := [name for name in table if name not in kinds and not is_numeric(name)]:
         matcher.reading.unused += unused
-        matcher.reading.note(f"Not used, of {of}: {listed(unused, 20)}.")
+        matcher.reading.not_used(unused, f", of {of}")
     return {name.casefold(): column for name, column in kinds.items()}
 
 
