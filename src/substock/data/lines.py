@@ -33,14 +33,9 @@ def split_lines(table: Table, pinks: Container[str], fish: Array | None = None) 
             labels = np.where(dataset.site_name.values == dataset.site.values, names, dataset.site_name.values)
             dataset = dataset.assign_coords(site_name=("site", labels))
         dataset = dataset.assign_coords(site=names)
-        yearly = {name: values for name, values in dataset.items() if {"year", "site"} <= set(values.dims)}
-        return dataset.assign(
-            {
-                name: values.where((line < 0) | (values.year % 2 == line))
-                for name, values in yearly.items()
-                if values.dtype.kind == "f"
-            }
-        )
+        is_own = (line < 0) | (dataset.year % 2 == line) if "year" in dataset.dims else True
+        yearly = [name for name, values in dataset.items() if {"year", "site"} <= set(values.dims)]
+        return dataset.assign({name: dataset[name].where(is_own) for name in yearly if dataset[name].dtype.kind == "f"})
 
     both = listed(dict.fromkeys(river for river, name, _ in columns if river != name), 30)
     note = f"Fish that return at age 2 never meet those of the years between, so {both} are split into odd and even."

@@ -94,16 +94,11 @@ class Lookup:
     @property
     def unused(self) -> list[str]:
         """The headings of the columns that hold something, and that nothing has asked for so far."""
-        return list(
-            dict.fromkeys(
-                name
-                for number, block in enumerate(self.blocks)
-                for name in block.grid.header
-                if name
-                and all(headings[number] != name for headings in self._headings.values())
-                and any(names_in(block.grid, name))
-            )
-        )
+        unused = []
+        for number, block in enumerate(self.blocks):
+            asked = {"", *(headings[number] for headings in self._headings.values())}
+            unused += [name for name in block.grid.header if name not in asked and any(names_in(block.grid, name))]
+        return list(dict.fromkeys(unused))
 
     @property
     def notes(self) -> list[str]:

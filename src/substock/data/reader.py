@@ -139,12 +139,15 @@ def read_table(
     elsewhere = {role for file, held, _ in second_files if file is not None for role in held}
     main_columns = {role: name for role, name in options.columns.items() if role not in elsewhere}
     records, reading = read_records(source, replace(options, columns=main_columns))
-    is_of_returns = not needs_spawners and not _has_spawners(records)
+    has_spawners = _has("spawners", records)
+    is_of_returns = not needs_spawners and not has_spawners
     is_of_returns &= age_file is not None or any(record.age for record in records)
-    is_of_runs = not is_of_returns and not _has_spawners(records) and _has_runs(records, reading)
+    # Only of fish of one origin are the spawners whatever is left of the run.
+    has_origins = not {"natural", "hatchery"}.isdisjoint(reading.sources)
+    is_of_runs = not (is_of_returns or has_spawners or has_origins) and _has("run", records)
     # Another column may be the spawners, and then only the user can say that it is not.
     is_of_runs &= "run" in options.columns or not reading.suggested("spawners")
-    if not (is_of_returns or is_of_runs or _has_spawners(records)):
+    if not (is_of_returns or is_of_runs or has_spawners):
         raise _no_spawners(records, reading, options)
     dataset = with_pooled_rows(to_dataset(records, reading, options), reading, pooled_catch)
     for file, _, joined in second_files:
@@ -168,14 +171,8 @@ def _texts(values: Iterable[str | float]) -> tuple[str, ...]:
     return tuple(clean(str(value)) for value in ([values] if isinstance(values, str | int | float) else values))
 
 
-def _has_spawners(records: list[Record]) -> bool:
-    return any(record.role == "spawners" and float(record.value) >= 0 for record in records)
-
-
-def _has_runs(records: list[Record], reading: Reading) -> bool:
-    """Of fish of one origin, so that the spawners are whatever is left of them."""
-    has_origins = not {"natural", "hatchery"}.isdisjoint(reading.sources)
-    return not has_origins and any(record.role == "run" and float(record.value) >= 0 for record in records)
+def _has(role: str, records: list[Record]) -> bool:
+    return any(record.role == role and float(record.value) >= 0 for record in records)
 
 
 def _has_a_favourite(likely: list[Suggestion]) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError
 from substock.core.notes import Note, refusal
 from substock.data.headings import SCALED_UNITS, unit_of
 

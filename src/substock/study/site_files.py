@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -100,21 +101,18 @@ def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]
 
 
 def _whole_file(
-    key: str, read: Callable[[Path, SideReading], Any]
-) -> Callable[[Path, dict[str, Any], SideReading], Any]:
-    def read_alone(path: Path, keys: dict[str, Any], reading: SideReading) -> Any:
-        if keys:
-            raise InputError(f"{path.name} gives the whole of its table, so {listed(keys)} cannot stand beside it.")
-        values = read(path, own := replace(reading, notes=[]))
-        reading.note(f"{key}: {note}" for note in own.notes)
-        return values
-
-    return read_alone
+    key: str, read: Callable[[Path, SideReading], Any], path: Path, keys: dict[str, Any], reading: SideReading
+) -> Any:
+    if keys:
+        raise InputError(f"{path.name} gives the whole of its table, so {listed(keys)} cannot stand beside it.")
+    values = read(path, own := replace(reading, notes=[]))
+    reading.note(f"{key}: {note}" for note in own.notes)
+    return values
 
 
 READERS: dict[str, Callable[[Path, dict[str, Any], SideReading], Any]] = {
     "landscape": landscape_from_file,
-    "benchmarks": _whole_file("benchmarks", _benchmarks),
-    "rows": _whole_file("rows", rows_of_one_area),
+    "benchmarks": partial(_whole_file, "benchmarks", _benchmarks),
+    "rows": partial(_whole_file, "rows", rows_of_one_area),
 }
 """By the key that names the file. Any other key takes one of its columns."""

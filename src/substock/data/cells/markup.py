@@ -15,7 +15,8 @@ Position = tuple[int, int]
 """A row and a column, from 0."""
 
 BOOK, LINKS, ODS_CONTENT = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "content.xml"
-CELL = re.compile(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>.*?</c>', re.DOTALL)
+CELL_START = re.compile(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+CELL = re.compile(CELL_START.pattern + rb".*?</c>", re.DOTALL)
 ERROR = re.compile(rb' t="e"|(</f>|<f[^>]*/>)(<v ?/>|<v></v>)?</c>')
 FORMULA, ZERO = re.compile(rb"<f[ >/]"), re.compile(rb"<v>0</v>")
 ODS_TABLE, ODS_OFFICE = (f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office"))
@@ -55,9 +56,7 @@ def _require_small_sheets(archive: ZipFile, source: str) -> None:
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             rows = columns = 0
-            for row, column in map(
-                _position, re.finditer(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
-            ):
+            for row, column in map(_position, CELL_START.finditer(archive.read(name))):
                 rows, columns = max(rows, row + 1), max(columns, column + 1)
             cells += rows * columns
             require_size(source, cells, rows, columns)
@@ -88,17 +87,11 @@ def _of_old_excel(content: bytes, source: str) -> dict[str, Markup]:
 
     sheets = xlrd.open_workbook(file_contents=content, logfile=StringIO(), ragged_rows=True).sheets()
     require_size(source, sum(sheet.nrows * sheet.ncols for sheet in sheets))
-    return {
-        sheet.name: Markup(
-            [
-                (row, column)
-                for row in range(sheet.nrows)
-                for column, kind in enumerate(sheet.row_types(row))
-                if kind == xlrd.XL_CELL_ERROR
-            ]
-        )
-        for sheet in sheets
-    }
+    markups = {sheet.name: Markup() for sheet in sheets}
+    for sheet in sheets:
+        cells = ((row, column) for row in range(sheet.nrows) for column in range(sheet.row_len(row)))
+        markups[sheet.name].errors += [cell for cell in cells if sheet.cell_type(*cell) == xlrd.XL_CELL_ERROR]
+    return markups
 
 
 def _count(element: ElementTree.Element, attribute: str) -> int:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+OF_A_DAMAGED_FILE = zipfile.BadZipFile, ElementTree.ParseError, KeyError, NotImplementedError, OSError, ValueError
 
 
 def _rows(sheet: "CalamineSheet", markup: Markup) -> list[Row]:
@@ -44,29 +45,12 @@ def read_workbook(content: bytes, source: str) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for tab in book.sheets_metadata:
             markup = markups.get(tab.name, Markup())
-            sheets.append(
-                Sheet(
-                    source,
-                    clean(tab.name),
-                    _rows(book.get_sheet_by_name(tab.name), markup),
-                    is_tab=True,
-                    hidden=tab.visible != SheetVisibleEnum.Visible,
-                    errors=tuple(cellname(*position) for position in markup.errors),
-                )
-            )
+            rows, hidden = _rows(book.get_sheet_by_name(tab.name), markup), tab.visible != SheetVisibleEnum.Visible
+            errors = tuple(cellname(*position) for position in markup.errors)
+            sheets.append(Sheet(source, clean(tab.name), rows, is_tab=True, hidden=hidden, errors=errors))
     except InputError:
         raise
-    except (
-        CalamineError,
-        XLRDError,
-        CompDocError,
-        zipfile.BadZipFile,
-        ElementTree.ParseError,
-        KeyError,
-        NotImplementedError,
-        OSError,
-        ValueError,
-    ) as error:
+    except (CalamineError, XLRDError, CompDocError, *OF_A_DAMAGED_FILE) as error:
         # Excel wraps a workbook that has a password in its old format.
         may_be_locked = isinstance(error, PasswordError) or content.startswith(OLD_EXCEL)
         remedy = "Save it again, with no password." if may_be_locked else "Save it again, or as CSV."

@@ -53,7 +53,7 @@ class Grid:
         return list(dict.fromkeys(as_text(cell) for cell in self.column(name) if not is_missing(cell)))
 
     def year_columns(self) -> list[str]:
-        return list(_years_in_header(tuple(self.header)))
+        return list(_years_in(tuple(self.header)))
 
     def _decimal_marks(self, values: Collection[str] | None) -> set[str]:
         """Other columns may hold lists and codes, such as ages "3,4", so they can only confirm the usual mark."""
@@ -70,13 +70,8 @@ class Grid:
         if decimal is None:
             marks = self._decimal_marks(values)
             # With both marks about, the cells that do not fit are refused one by one.
-            decimal = (
-                ","
-                if marks == {","} or (marks and self.sheet.separator == ";" and "," in marks)
-                else "."
-                if marks
-                else None
-            )
+            is_comma = marks == {","} or (self.sheet.separator == ";" and "," in marks)
+            decimal = "," if is_comma else "." if marks else None
         is_unsure = decimal is None and values is not None and any(map(self._may_have_thousands_points, values))
         return NumberReader(decimal, self.sheet.separator, missing, doubts_points=is_unsure)
 
@@ -91,13 +86,8 @@ class Grid:
 
 
 @lru_cache(maxsize=32)
-def _years_in_header(header: tuple[str, ...]) -> list[str]:
-    """It is asked for at every cell."""
-    return _years_in(list(header))
-
-
-def _years_in(cells: list[Cell]) -> list[str]:
-    """The cells that head years, if that is what this row's numbers are."""
+def _years_in(cells: tuple[Cell, ...]) -> list[str]:
+    """The cells that head years, if that is what this row's numbers are. A header's are asked for at every cell."""
     years = {as_text(cell): as_year(cell) for cell in cells if is_numeric(cell) or as_year(cell)}
     values = sorted(year or 0 for year in years.values())
     plausible = len(values) > 1 and values[0] >= 1700 and values[-1] <= 2300
@@ -153,7 +143,7 @@ def find_grids(sheet: Sheet, user_headings: set[str] | None = None) -> list[Grid
 def _heads_years(row: Row, grids: list[Grid], heads: list[Row], user_headings: set[str]) -> bool:
     if sum(map(is_numeric, row.cells)) < 2 or (grids and not heads and not grids[-1].year_columns()):
         return False
-    years = _years_in(row.cells)
+    years = _years_in(tuple(row.cells))
     named = any(
         ROLES["site"].tier(cell) is not None or cell.casefold() in user_headings
         for cell in row.cells
@@ -185,13 +175,8 @@ def _two_rows(upper: Row, lower: Row) -> list[str]:
     # A title, or a remark over one column, heads a row that is a whole header itself.
     lacks_keys = any(is_familiar(top) and not bottom for top, bottom in zip(tops, bottoms, strict=True))
     is_under_series = any(map(series_named, tops[1:])) and not any(map(series_named, filled))
-    if (
-        not spans
-        or len(set(tops) - {""}) < 2
-        or all(bottom in UNITS or is_missing(bottom) for bottom in (text.strip("()[]").casefold() for text in filled))
-    ):
-        return []
-    if not (repeats or lacks_keys or is_under_series):
+    are_units = all(text in UNITS or is_missing(text) for text in (text.strip("()[]").casefold() for text in filled))
+    if not spans or len(set(tops) - {""}) < 2 or are_units or not (repeats or lacks_keys or is_under_series):
         return []
     spread: list[str] = list(accumulate(tops, lambda last, top: top or last))
     joined = [
@@ -210,11 +195,8 @@ def _settle(heads: list[Row], grids: list[Grid], sheet: Sheet, user_headings: se
     """Of the text rows before a row of data, the likeliest starts a new table; the others are remarks."""
 
     def likeness(row: Row) -> tuple[int, int, int]:
-        return (
-            _familiar_count(row, user_headings) + len(_years_in(row.cells)),
-            sum(not is_missing(cell) for cell in row.cells),
-            row.line,
-        )
+        known = _familiar_count(row, user_headings) + len(_years_in(tuple(row.cells)))
+        return known, sum(not is_missing(cell) for cell in row.cells), row.line
 
     # Under a header of two rows, pandas gives the name of the years a third.
     if len(heads) > 2 and not any(heads[-1].cells[1:]) and ROLES["year"].tier(as_text(heads[-1].cells[0])) is not None:

@@ -110,10 +110,8 @@ def as_returns(dataset: xr.Dataset, reading: Reading, asked: str | None) -> xr.D
 def _with_shares(
     dataset: xr.Dataset, values: xr.DataArray, total: xr.DataArray, whole: int | None, reading: Reading
 ) -> xr.Dataset:
-    form, gaps = (
-        {1: "shares", 100: "percentages"}.get(whole or 0, "numbers"),
-        values.isnull().any("age") & total.notnull(),
-    )
+    form = {1: "shares", 100: "percentages"}.get(whole or 0, "numbers")
+    gaps = values.isnull().any("age") & total.notnull()
     reading.note(f"The {form} at ages {listed(values.age.values)} are read as the ages of each year's run.")
     whole = whole or (1 if _median(total) < 1 else None)
     if whole and (lacking := gaps & (total < (1 - CLOSE) * whole)).any():

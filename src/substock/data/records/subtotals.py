@@ -83,25 +83,20 @@ def _subtotals(groups: list[list[Record]], reading: Reading) -> Iterator[Subtota
 def _left_out(label: Label, groups: list[list[Record]], reading: Reading) -> list[Record]:
     """A subtotal passes for the grand total where the rows outside it are within its rounding. These are those rows."""
 
-    def fish(rows: Iterable[Record]) -> float:
-        return sum(float(row.value) for row in rows if float(row.value) > 0)
+    def fish(rows: dict[Kind, Record], kinds: Iterable[Kind]) -> float:
+        return sum(value for kind in kinds if (value := float(rows[kind].value)) > 0)
 
-    choices = [
-        [
-            (
-                abs(fish([rows[kind]]) - fish(rows[part] for part in parts)),
-                [row for other, row in rows.items() if other not in (kind, *parts)],
-            )
-            for rows in together
-        ]
-        for kind, parts, together in _subtotals(groups, reading)
-        if label in kind
-    ]
-    closest = min(choices, key=lambda years: median(gap for gap, _ in years), default=[])
-    telling = [(gap, others) for gap, others in closest if fish(others)]
-    clear = [others for gap, others in telling if gap < fish(others) / 10]
-    is_steady = len(clear) > 2 and len(clear) >= SHARE_OF_ROWS * len(telling)
-    return [row for others in clear for row in others] if is_steady else []
+    def gaps(subtotal: Subtotal) -> list[float]:
+        kind, parts, together = subtotal
+        return [abs(fish(rows, [kind]) - fish(rows, parts)) for rows in together]
+
+    if not (labelled := [subtotal for subtotal in _subtotals(groups, reading) if label in subtotal[0]]):
+        return []
+    kind, parts, together = closest = min(labelled, key=lambda subtotal: median(gaps(subtotal)))
+    outside = [{other: rows[other] for other in rows.keys() - {kind, *parts}} for rows in together]
+    clear = [rows for rows, gap in zip(outside, gaps(closest), strict=True) if gap < fish(rows, rows) / 10]
+    is_steady = len(clear) >= max(3, SHARE_OF_ROWS * sum(fish(rows, rows) > 0 for rows in outside))
+    return [row for rows in clear for row in rows.values()] if is_steady else []
 
 
 def without_parts_of_totals(records: list[Record], reading: Reading, options: Options) -> list[Record]:

@@ -124,18 +124,15 @@ class Evidence:
             for relation in relations.rates(self.values)
             for roles in RATES
         ]
-        return sorted(
-            (
-                candidate
-                for candidate in possible
-                if not any(self._is_ruled_out(name, role) for role, name in candidate.columns.items())
-            ),
-            key=lambda candidate: (
-                -sum(self._hint(name, role) for role, name in candidate.columns.items()),
-                -candidate.relation.agreement,
-                sum(map(len, candidate.columns.values())),
-            ),
-        )
+
+        def rank(candidate: Interpretation) -> tuple[float, ...]:
+            wording = sum(self._hint(name, role) for role, name in candidate.columns.items())
+            return -wording, -candidate.relation.agreement, sum(map(len, candidate.columns.values()))
+
+        def is_allowed(candidate: Interpretation) -> bool:
+            return not any(self._is_ruled_out(name, role) for role, name in candidate.columns.items())
+
+        return sorted(filter(is_allowed, possible), key=rank)
 
     def _agreeing(self) -> Iterator[tuple[Interpretation, dict[str, str]]]:
         """The interpretations that fit what is chosen so far, with the roles that they would add."""

@@ -116,11 +116,8 @@ def _with_a_column_for_each_site(grid: Grid, keys: Keys, free: list[str], matche
     is_worded = any(
         hint(name, role) == Hint.WHOLE and not is_total(name) for name in others for role in ("spawners", "catch")
     )
-    if (
-        is_worded
-        or (len(others) == 1 and hint(others[0], "spawners"))
-        or any(key_of(name) not in SITE_NAMES for name in series)
-    ):
+    has_other_series = any(key_of(name) not in SITE_NAMES for name in series)
+    if is_worded or has_other_series or (len(others) == 1 and hint(others[0], "spawners")):
         return None
     return Layout(keys, wide.site_columns(grid, [name for name in free if name in (*others, *series)], free) | labels)
 

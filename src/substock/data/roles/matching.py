@@ -170,9 +170,8 @@ class Matcher:
             if any(label.says_age for label in labels) or self.options.by_age:
                 return True
             young = all(1 <= label.figures[0] <= OLDEST for label in labels)
-            return (
-                young and (of_one_site or self._could_be_ages(family, series)) and not self._are_versions(list(family))
-            )
+            could_be = young and (of_one_site or self._could_be_ages(family, series))
+            return could_be and not self._are_versions(list(family))
 
         def plainness(family: dict[str, AgeLabel]) -> tuple[bool, bool, int]:
             label = next(iter(family.values()))
@@ -216,9 +215,8 @@ class Matcher:
         values = values[:, (values > 0).sum(axis=0) > 1]
         if not values.size or np.isclose(np.median(np.nansum(values, axis=0)), [1, 100], rtol=0.05).any():
             return False
-        return bool(
-            np.median(np.nanmax(values, axis=0) / np.nanmin(np.where(values > 0, values, np.nan), axis=0)) < ALIKE
-        )
+        least = np.nanmin(np.where(values > 0, values, np.nan), axis=0)
+        return bool(np.median(np.nanmax(values, axis=0) / least) < ALIKE)
 
 
 def record_sources(columns: dict[str, Column], reading: Reading) -> None:
