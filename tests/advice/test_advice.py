@@ -152,8 +152,8 @@ def test_a_cap_of_nothing_advises_no_fishing(salmon):
         ({"areas": {**FISHERIES, "Outer Coast": ["Spruce"]}}, "Outer Coast has none of the table's sites"),
         ({"areas": {**FISHERIES, "Outer Coast": ["Cedar Lake"]}}, "Cedar Lake.* in both"),
         ({"areas": "fishry"}, "fishery"),
-        ({"min_rate": 0.4, "max_rate": 0.2}, "--min-rate 0.4, is above the cap"),
-        ({"max_harm": 5}, "--max-harm"),
+        ({"min_rate": 0.4, "max_rate": 0.2}, "`min_rate=0.4`, is above the cap"),
+        ({"max_harm": 5}, "`max_harm`: 5 is out of range"),
     ],
 )
 def test_bad_areas_and_bounds_are_refused_before_the_fit(options, message, monkeypatch):

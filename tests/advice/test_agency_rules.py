@@ -139,7 +139,7 @@ def test_a_study_reads_its_rule_and_benchmarks_from_files(tmp_path):
         ("benchmarks", {"site": ["Alder Creek"], "size": [5]}, 'needs a column "goal", "limit" or "upper"'),
         ("current_rule", {"abundance": [0, 9], "rate": [0, 40]}, "the rate 40 is not from 0 to 1"),
         ("current_rule", {"abundance": [9, 0], "rate": [0.4, 0]}, "out of order"),
-        ("current_rule", {"abundance": [0, 0], "rate": [0, 0], "area": ["a", "b"]}, "with --areas"),
+        ("current_rule", {"abundance": [0, 0], "rate": [0, 0], "area": ["a", "b"]}, "with `areas`"),
         ("current_rule", {"abundance": [0, 0], "rate": [0, 0], "line": [1, 3]}, "a whole cycle"),
     ],
 )

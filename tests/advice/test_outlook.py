@@ -144,7 +144,7 @@ def test_herring_are_also_tried_with_migration_and_bad_options_are_refused():
     table = simulate(0, sites=2, years=15).table
     results = substock.assess(table, replicates=20, search=False, backtest=False)
     assert "20% of each site's fish move each year" in set(results.tables["hypotheses"].hypothesis)
-    with pytest.raises(InputError, match="--control does not apply"):
+    with pytest.raises(InputError, match="`control` does not apply"):
         substock.assess(table, control=0.5)
     with pytest.raises(InputError, match="calendar year after"):
         substock.assess(table, rebuild_by=10)

@@ -199,9 +199,9 @@ def test_the_command_tests_every_model_that_suits(cli, tmp_path):
     [
         ({"cuts": [1985]}, "--cut 1985 must leave 15 years"),
         ({"cuts": [2024]}, "--cut 2024 must leave"),
-        ({"horizon": 0}, "--horizon: 0 is out of range"),
+        ({"horizon": 0}, "`horizon`: 0 is out of range"),
         ({"model": ["ricker", "ricker"]}, "named twice"),
-        ({"lag": 2}, "--lag does not apply"),
+        ({"lag": 2}, "`lag` does not apply"),
     ],
 )
 def test_bad_options_are_refused(options, message):

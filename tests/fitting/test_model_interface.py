@@ -78,10 +78,10 @@ def test_an_incomplete_or_clashing_model_is_refused():
     [
         ({"model": "riker"}, 'Did you mean "ricker"'),
         ({"model": "ricker"}, "has no recruits, which the ricker model needs"),
-        ({"model": "gompertz", "ages": {4: 1}}, "--ages does not apply to the gompertz model. It takes: "),
-        ({"model": Level(), "draws": "many"}, "--draws: this must be a valid integer"),
+        ({"model": "gompertz", "ages": {4: 1}}, "`ages` does not apply to the gompertz model. It takes: "),
+        ({"model": Level(), "draws": "many"}, "`draws`: this must be a valid integer"),
         ({"model": Level}, "an instance"),
-        ({"missing_catch": "none"}, '--missing-catch: unknown value "none"'),
+        ({"missing_catch": "none"}, '`missing_catch`: unknown value "none"'),
     ],
 )
 def test_a_model_or_setting_that_cannot_apply_is_refused(options, message):

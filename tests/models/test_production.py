@@ -318,16 +318,16 @@ def test_the_fit_needs_no_jax(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"limit": 30}, "--limit: 30 is out of range"),
+        ({"limit": 30}, "`limit`: 30 is out of range"),
         ({"migration": 0.2}, "--migration needs two sites"),
         ({"migration": [0.1, 0.2]}, "takes one value here"),
-        ({"unfished": -5}, "--unfished: give a total above 0"),
+        ({"unfished": -5}, "`unfished`: give a total above 0"),
         ({"unfished": "nowhere.csv"}, "nowhere.csv"),
         ({"unfished": {"s9": 100}}, '--unfished: .*"s9"'),
         ({"priors": {"steepness": (0.7, 0.1)}}, "steepness.*compensation"),
         ({"priors": {"survival": (55, 0.1)}}, "survival needs a median between 0 and 1"),
         ({"standard_method": "dive"}, '--standard-method: .*"dive"'),
-        ({"model": "gompertz", "limit": 0.3}, "--limit does not apply"),
+        ({"model": "gompertz", "limit": 0.3}, "`limit` does not apply"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

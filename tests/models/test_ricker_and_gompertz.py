@@ -176,12 +176,12 @@ def test_mixed_stock_reference_points_agree_with_a_fine_grid_and_a_lone_stocks_o
 @pytest.mark.parametrize(
     ("drop", "options", "message"),
     [
-        ([], {"ages": {4: 0.5, 5: 0.2}}, "--ages: .*sum to 0.7"),
-        ([], {"lag": 3}, "--lag does not apply"),
+        ([], {"ages": {4: 0.5, 5: 0.2}}, "`ages`: .*sum to 0.7"),
+        ([], {"lag": 3}, "`lag` does not apply"),
         ([], {"priors": {"Nowhere": (1, 1)}}, "names none of the table's sites"),
         ([], {"priors": {"Cedar Lake": (-5, 1)}}, "capacity above 0"),
-        (["recruits"], {"bias_correction": True}, "--bias-correction does not apply"),
-        (["recruits"], {"lag": 0}, "--lag: 0 is out of range"),
+        (["recruits"], {"bias_correction": True}, "`bias_correction` does not apply"),
+        (["recruits"], {"lag": 0}, "`lag`: 0 is out of range"),
     ],
 )
 def test_options_that_cannot_apply_are_refused(drop, options, message):

@@ -261,7 +261,8 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
         except Question as question:
             if "path" not in arguments or "table_options" not in arguments:
                 raise
-            raise InputError(f"{question}\n{what_else_is_open(arguments, command.__name__)}".strip()) from None
+            rest = what_else_is_open(arguments, command.__name__)
+            raise InputError(f"{question.message}\n{rest}".strip()) from None
 
     unshared = [
         parameter.replace(kind=parameter.KEYWORD_ONLY)

@@ -13,7 +13,7 @@ from substock.core.spec import Spec
 def explain(error: ValidationError, tables: object) -> str:
     causes: dict[str, str] = {}
     for finding in error.errors(include_url=False):
-        causes.setdefault(_key(finding["loc"], tables, finding["type"] == "missing"), _cause(finding))
+        causes.setdefault(_key(finding["loc"], tables, finding["type"] == "missing"), cause_of(finding))
     lines = [f"{key}: {cause}" if key else cause for key, cause in list(causes.items())[:5]]
     return "\n".join(lines)
 
@@ -35,10 +35,10 @@ def _key(location: tuple[int | str, ...], node: Any, missing: bool) -> str:
     return ".".join(parts)
 
 
-def _cause(finding: ErrorDetails) -> str:
+def cause_of(finding: ErrorDetails) -> str:
     kind, context, bad_value = finding["type"], finding.get("ctx", {}), finding["input"]
     if kind == "value_error":
-        return str(context["error"])
+        return getattr(context["error"], "message", str(context["error"]))
     if kind == "missing":
         return "this key is required."
     if kind == "union_tag_invalid":

@@ -32,7 +32,7 @@ def alert(*content: ui.TagChild, tone: str = "danger") -> ui.Tag:
 
 def explained(error: Exception) -> str:
     if isinstance(error, substock.InputError | OSError):
-        return f"That could not be done: {error}"
+        return f"That could not be done: {getattr(error, 'message', error)}"
     traceback.print_exception(error)
     return f"substock failed, and the terminal has the details. {type(error).__name__}: {error}"
 

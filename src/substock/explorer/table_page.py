@@ -214,7 +214,7 @@ def intake_app(folders: Folders, open_result: Callable[[Path], str]) -> App:
                 try:
                     results = substock.assess(table, progress=progress, **options)
                 except substock.InputError as error:
-                    raise substock.InputError(desk.without_folder(str(error))) from None
+                    raise substock.InputError(desk.without_folder(error.message)) from None
                 substock.save_results(results, out := folders.unused(here, name), progress)
                 return out, open_result(out)
 

@@ -14,10 +14,6 @@ from substock.fitted.model import MODELS, FittedModel, register_model
 from substock.fitted.registry import BUILT_IN
 
 
-def option(setting: str) -> str:
-    return f"--{setting.replace('_', '-')}"
-
-
 def stated_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings without those that only stand for "not given"."""
     return {key: value for key, value in settings.items() if value is not None}

@@ -5,8 +5,8 @@ import pandas as pd
 
 from substock.advice.decision import LITTLE_GAIN, Advice, Option, option_of
 from substock.core.errors import listed
+from substock.core.notes import quoted
 from substock.core.numbers import amount, percent
-from substock.data.doubt import quoted
 from substock.engine.results import Results
 from substock.management.control_rule import round_share
 from substock.management.policy import NO_FISHING, WHOLE_STOCK
