@@ -8,6 +8,7 @@ from scipy.special import lambertw
 
 import substock
 from substock.processes.block import Block
+from substock.study.idle import idle_warnings
 
 OURS = {"name": "ours", "rule": {"kind": "site_rates", "rates": 0.2}}
 
@@ -151,3 +152,46 @@ def test_options_that_cannot_apply_are_refused(options, code):
     with pytest.raises(substock.InputError) as refused:
         substock.assess(by_hand.herring(), **options)
     assert refused.value.message.code == code
+
+
+def salmon_with(**keys):
+    return by_hand.salmon(population={**dict(by_hand.salmon().population), **keys})
+
+
+def test_no_data_frame_of_the_population_is_taken_by_position():
+    start, backwards = by_hand.salmon_history()["spawners"].tail(4), by_hand.RIVERS[::-1]
+    correlation = pd.DataFrame([[1, 0.5, 0], [0.5, 1, 0.1], [0, 0.1, 1]], by_hand.RIVERS, by_hand.RIVERS)
+    noise = {"sd": 0.4, "correlation": correlation.loc[backwards, backwards]}
+    population = salmon_with(start_spawners=start[backwards], noise=noise).population
+    np.testing.assert_array_equal(population.start_spawners, start)
+    np.testing.assert_array_equal(population.noise.correlation, correlation)
+
+
+def test_rows_that_name_their_years_must_be_those_of_the_history():
+    history = by_hand.salmon_history()
+    catch = history["catch"].set_axis(history["years"])
+    np.testing.assert_array_equal(by_hand.salmon(history={**history, "catch": catch.to_dict()}).history.catch, catch)
+    with pytest.raises(substock.InputError, match=r"history\.catch must run year by year up to 2023"):
+        by_hand.salmon(history={**history, "catch": catch.set_axis(catch.index - 1)})
+    with pytest.raises(substock.InputError, match="start_spawners must run year by year up to 2023"):
+        salmon_with(start_spawners=history["spawners"].set_axis(history["years"]).tail(4)[::-1])
+
+
+def test_a_line_whose_years_are_out_of_step_with_its_counts_is_refused():
+    history = {"years": range(2020, 2024), "spawners": [[0, 9, 9], [50, 9, 9]] * 2}
+    population = {**dict(by_hand.salmon().population), "runs_in": {"Alder": [True, False]}}
+    with pytest.raises(substock.InputError, match=r"Alder no run in any year with spawners.*starts in 2024"):
+        by_hand.salmon(population=population, history=history)
+
+
+def test_counts_that_are_an_index_are_not_taken_for_fish():
+    with pytest.raises(substock.InputError, match="Divide spawners by it"):
+        by_hand.salmon(history={**by_hand.salmon_history(), "catchability": np.full((24, 3), 0.5)})
+
+
+def test_keys_of_the_other_life_cycle_are_said_to_have_no_effect():
+    models = by_hand.salmon(reference_points={"limit": 0.5}), by_hand.herring(vulnerability=[1, 0.5])
+    assert [idle_warnings(substock.make_study({"population": model})) for model in models] == [
+        ["population.reference_points.limit has no effect with a brood population."],
+        ["population.vulnerability has no effect without a brood population."],
+    ]

@@ -61,6 +61,12 @@ class StockHistory(Spec):
                 raise ValueError(f"{name} has a value under 0, or a rate over 1.")
         if not (self.spawners > 0).any(axis=0).all():
             raise ValueError("spawners needs a count above zero at every site.")
+        in_fish = self.estimated_spawners, self.abundance, self.recorded_rates
+        if self.catchability is not None and any(series is None for series in in_fish):
+            raise ValueError(
+                "with a catchability the counts are an index, so estimated_spawners, abundance and recorded_rates are "
+                "needed too. Divide spawners by it and leave it out, or give those."
+            )
         return self
 
     @property

@@ -1,10 +1,11 @@
 """The operating model, as a plain value. A fit produces one, and a user can write one."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, ValidationError, model_validator
 
 from substock.core.arrays import Array
@@ -29,6 +30,23 @@ from substock.space.landscapes import Landscape, Separate
 LifeCycle = Annotated[Biomass | AgeStructured | Brood, Field(discriminator="kind")]
 USUAL_HORIZON = {"biomass": 30, "brood": 40}
 T = TypeVar("T")
+
+
+def _in_order(value: Any, key: str, sites: list[str], years: list[int]) -> Any:
+    """Settings with arrays in place of tables. One that names its sites or years must not be taken by position."""
+    if isinstance(value, dict) and not key.startswith("history."):
+        return {name: _in_order(inner, f"{key}.{name}".lstrip("."), sites, years) for name, inner in value.items()}
+    if not isinstance(value, dict | pd.DataFrame):
+        return value
+    table = pd.DataFrame(value).rename(columns=str)
+    if sorted(table.columns) != sorted(sites):
+        raise ValueError(f"{key} has {listed(table.columns)}, and the sites are {listed(sites)}.")
+    if key.endswith(("correlation", "matrix", "distances")):
+        table = table.rename(index=str).reindex(sites)
+    has_years = key.startswith(("history.", "population.start")) and 0 not in table.index
+    if has_years and table.index.isin(years).any() and list(table.index) != years[-len(table) :]:
+        raise ValueError(f"the rows of {key} must run year by year up to {years[-1]}, as history.years do.")
+    return table[sites].to_numpy()
 
 
 class OperatingModel(Spec):
@@ -69,22 +87,24 @@ class OperatingModel(Spec):
             for name, value in part or ():
                 if isinstance(value, list | dict):
                     resolve(value, Block(self.space(), 1, 1), name)
-        self._one_future()
+        self._require_runs_in_step(self._one_future().calendar)
+
+    def _require_runs_in_step(self, calendar: RunCalendar) -> None:
+        if self.history is None or (due := calendar.due_in(np.arange(-len(self.history.years), 0))) is None:
+            return
+        if not (has_run := (due[..., 0] & (self.history.spawners > 0)).any(axis=0)).all():
+            raise InputError(
+                f"population.runs_in gives {listed(np.array(self.sites)[~has_run])} no run in any year with spawners "
+                f"in the history. Its pattern starts in {self.year_before + 1}, the first simulated year."
+            )
 
     @model_validator(mode="before")
     @classmethod
-    def _series_in_order(cls, keys: Any) -> Any:
-        """A series that names its sites, as a data frame does, must not be taken by position."""
-        if not isinstance(keys, dict) or not isinstance(history := keys.get("history"), dict) or "sites" not in keys:
+    def _tables_in_order(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not isinstance(keys.get("sites"), Collection):
             return keys
-        sites, history = list(map(str, keys["sites"])), dict(history)
-        for name, series in history.items():
-            if hasattr(series, "keys"):
-                columns = {str(site): values for site, values in series.items()}
-                if set(columns) != set(sites):
-                    raise ValueError(f"history.{name} has {listed(columns)}, and the sites are {listed(sites)}.")
-                history[name] = list(zip(*(columns[site] for site in sites), strict=True))
-        return {**keys, "history": history}
+        years = history.get("years", ()) if isinstance(history := keys.get("history"), dict) else ()
+        return _in_order(keys, "", list(map(str, keys["sites"])), np.ravel(years).tolist())
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -98,6 +118,11 @@ class OperatingModel(Spec):
                 "spawners as population.start for biomass, or as population.start_spawners for broods."
             )
         return self
+
+    def idle_keys(self) -> dict[str, str]:
+        if self.is_brood:
+            return {"reference_points.limit": "with a brood population"}
+        return {"vulnerability": "without a brood population"}
 
     def operating_model(self, sites: tuple[str, ...] | None = None) -> Self:
         """Itself, as a fitted population gives its own.
