@@ -6,6 +6,7 @@ import pytest
 from helpers import ROOT
 
 import substock
+from substock.published.catalogue import FRASER_PINK
 from substock.published.sockeye_status import fit_systems
 
 
@@ -42,6 +43,24 @@ def test_checks_are_counted_by_what_they_show(cli):
     )
     assert stated.format(**counts) in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
     assert "Regression: 3 pass." in cli("reproduce", "variance-theory")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "code", "named"),
+    [
+        ("fraser-pink", {}, "published.needs-data", ["data"]),
+        ("fraser-pink", {"data": "nowhere"}, "published.no-folder", ["data"]),
+        ("kuskokwim", {"data": "."}, "published.lacks-files", ["data"]),
+        ("fraser-pink", {"data": ".", "replicates": 5}, "published.simulates-nothing", ["replicates"]),
+    ],
+)
+def test_a_refusal_names_its_option_as_a_keyword(name, options, code, named, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "fraser-pink").mkdir()
+    (tmp_path / FRASER_PINK).touch()
+    with pytest.raises(substock.InputError, match=f"`{named[0]}") as refused:
+        substock.reproduce(name, "out", **options)
+    assert (refused.value.message.code, refused.value.message.options) == (code, named)
 
 
 def test_a_check_can_fail(cli):

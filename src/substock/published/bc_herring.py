@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from substock.analysis.dispersal import flows
 from substock.analysis.steady_states import RATE
 from substock.analysis.tagging import fit_dispersal_curve
+from substock.core.notes import as_flag
 from substock.processes.block import Block
 from substock.processes.movement import dispersal_rate
 from substock.published.bc_herring_history import historical_run
@@ -88,7 +89,7 @@ def reproduce(bench: Workbench) -> Obtained:
     obtained["qci_depletion"] = depletion.loc[0.2, "QCI"] if depletion.loc[0.2].idxmin() == "QCI" else np.nan
     page.section("Dispersal through time")
     if bench.data is None:
-        page.paragraph(f"Not run: Tables 11 to 13 and Figure 8 need --data, with {FIVE_STOCKS}.")
+        page.paragraph(f"Not run: Tables 11 to 13 and Figure 8 need {as_flag('data')}, with {FIVE_STOCKS}.")
     else:
         obtained["georgia_strait_net"] = historical_run(bench, bench.data / FIVE_STOCKS, study)
     return obtained

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from substock.core.errors import InputError, unknown
+from substock.core.notes import refusal
 
 if TYPE_CHECKING:
     from substock.study.model import Study
@@ -49,12 +50,12 @@ def write_starter(name: str, starter: str | None) -> tuple[Path, str]:
     stem = path.name.removesuffix(".toml").removesuffix(".csv")
     chosen = (starter or (stem if stem.replace("_", "-") in descriptions else DEFAULT_STARTER)).replace("_", "-")
     if chosen not in descriptions:
-        raise InputError(f"--from: {unknown('starter', chosen, descriptions)}")
+        raise refusal("general.about", name="from", cause=unknown("starter", chosen, descriptions))
     if not stem.strip("."):
         raise InputError(f'"{name}" is no name for a file. Try: substock new my-study')
     path = path.with_name(f"{stem}.{'csv' if chosen == EXAMPLE_TABLE else 'toml'}")
     if path.exists():
-        raise InputError(f"{path} already exists. Choose another name, as in: substock new my-study --from {chosen}")
+        raise refusal("published.file-exists", path=str(path), starter=chosen)
     path.parent.mkdir(parents=True, exist_ok=True)
     if chosen == EXAMPLE_TABLE:
         from substock.data.csv_out import csv_text

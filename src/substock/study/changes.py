@@ -6,6 +6,7 @@ from pydantic import ValidationError
 
 from substock.core.errors import InputError, unknown
 from substock.core.messages import explain
+from substock.core.notes import within
 from substock.core.spec import Spec
 from substock.management.policy import NO_FISHING
 from substock.study.model import Study
@@ -56,7 +57,7 @@ def in_scenario(study: Study, scenario: Scenario) -> Study:
     try:
         return changed(study, {"sweep": None, **scenario.changes}) if study.sweep else study
     except InputError as error:
-        raise InputError(f"sweep, at {scenario.name}: {error}") from None
+        raise within(f"sweep, at {scenario.name}", error) from None
 
 
 def _opened(node: object) -> dict[str, Any]:
