@@ -39,10 +39,8 @@ def flows(study: Study, spawners: ArrayLike) -> pd.DataFrame:
         spawners: A value per site, or a row per site over whose columns the flows are averaged.
     """
     values = np.array(spawners, dtype=float)
-    names = study.space().names
-    return pd.DataFrame(
-        flow_arrays(study, values.reshape(len(values), -1)).mean(axis=-1), pd.Index(names, name="from"), names
-    )
+    moved, names = flow_arrays(study, values.reshape(len(values), -1)), study.space().names
+    return pd.DataFrame(moved.mean(axis=-1), pd.Index(names, name="from"), names)
 
 
 @dataclass(frozen=True)
@@ -100,15 +98,8 @@ def dispersal_history(results: Results, policy: str, first_year: int = 1) -> Dis
         for high, group in groupby(range(len(years)), surging.__getitem__):
             if high and len(spell := list(group)) > 1:
                 receivers = np.argsort(-moved[source][:, spell].sum(axis=1))[: min(2, len(sites) - 1)]
-                waves.append(
-                    (
-                        years[spell[0]],
-                        years[spell[-1]],
-                        site,
-                        -net[spell, source].sum(),
-                        listed(sites[receivers]),
-                    )
-                )
+                first, last = years[spell[0]], years[spell[-1]]
+                waves.append((first, last, site, -net[spell, source].sum(), listed(sites[receivers])))
     table = pd.DataFrame(waves, columns=["first_year", "last_year", "source", "net_export", "main_receivers"])
     return DispersalHistory(
         yearly.reset_index(),

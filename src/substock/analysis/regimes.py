@@ -100,11 +100,8 @@ def _criteria(points: Array, cuts: dict[int, Array]) -> pd.DataFrame:
         for start in range(0, len(points), 1000):
             rows = slice(start, start + 1000)
             distance = cdist(points[rows], points[finest == cluster])
-            total[rows, cluster], nearest[rows, cluster], farthest[rows, cluster] = (
-                distance.sum(1),
-                distance.min(1),
-                distance.max(1),
-            )
+            total[rows, cluster] = distance.sum(1)
+            nearest[rows, cluster], farthest[rows, cluster] = distance.min(1), distance.max(1)
     gaps: dict[bytes, float] = {}
     table = []
     for count, labels in cuts.items():

@@ -25,10 +25,8 @@ def tag_dispersal(recoveries: pd.DataFrame, least: int = 12) -> pd.DataFrame:
     """
     if missing := [name for name in TAG_COLUMNS if name not in recoveries]:
         raise InputError(f"the tag table lacks {listed(missing)}. It needs the columns {listed(TAG_COLUMNS)}.")
-    if (
-        recoveries[list(TAG_COLUMNS)].isna().any(axis=None)
-        or not (pd.to_numeric(recoveries.tags, errors="coerce") >= 0).all()
-    ):
+    has_blank = recoveries[list(TAG_COLUMNS)].isna().any(axis=None)
+    if has_blank or not (pd.to_numeric(recoveries.tags, errors="coerce") >= 0).all():
         raise InputError(
             "the tag table has a blank, or a count that is not a number from zero up. Correct or remove that row."
         )

@@ -124,12 +124,8 @@ def linear_theory(
     moving = np.array(movement, dtype=float)
     moving = np.array([[1 - moving, moving], [moving, 1 - moving]]) if moving.ndim == 0 else moving
     sites = len(moving)
-    if (
-        moving.shape != (sites, sites)
-        or not (moving >= 0).all()
-        or not np.allclose(moving.sum(axis=1), 1)
-        or not moving.any(axis=0).all()
-    ):
+    are_shares = moving.shape == (sites, sites) and (moving >= 0).all() and np.allclose(moving.sum(axis=1), 1)
+    if not are_shares or not moving.any(axis=0).all():
         raise InputError(
             "movement must be a square matrix of shares whose rows sum to 1, with fish arriving at every site."
         )
@@ -141,12 +137,8 @@ def linear_theory(
     sigma = _by_site(sd, sites, "sd", Within(0, 5))
     rho = np.array(correlation, dtype=float)
     rho = np.where(np.eye(sites), 1, rho) if rho.ndim == 0 else rho
-    if (
-        rho.shape != moving.shape
-        or not np.allclose(rho, rho.T)
-        or not np.allclose(np.diag(rho), 1)
-        or np.linalg.eigvalsh(rho).min() < -1e-8
-    ):
+    is_symmetric = rho.shape == moving.shape and np.allclose(rho, rho.T)
+    if not is_symmetric or not np.allclose(np.diag(rho), 1) or np.linalg.eigvalsh(rho).min() < -1e-8:
         raise InputError(f"correlation must give a valid {sites} × {sites} correlation matrix.")
 
     ageing = np.eye(ages + 1, k=-1)

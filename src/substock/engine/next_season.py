@@ -16,6 +16,7 @@ from substock.study.model import RunForecast
 
 LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}
 """The interval that a backtest scores."""
+RISKS = ("risk", "generation_risk", "goal_risk")
 CATCH_RATES = np.linspace(0, 0.8, 17)
 
 
@@ -130,9 +131,7 @@ class NextSeason:
         limit, goal = (self._all("", name).mean(axis=1) for name in ("limit", "goal"))
         for policy in policies:
             catch, left = (_with_total(self._all(policy.name, name)).mean(axis=1) for name in ("catch", "left"))
-            risks = {
-                name: self._all(policy.name, name).mean(axis=1) for name in ("risk", "generation_risk", "goal_risk")
-            }
+            risks = {name: self._all(policy.name, name).mean(axis=1) for name in RISKS}
             # The median of a sum of noisy counts runs high, so the middle figure is what the catch leaves.
             counts = _quantiles("survey", self._all(policy.name, "survey"))
             low, high = np.minimum(counts["survey_low"], left), np.maximum(counts["survey_high"], left)
@@ -143,7 +142,7 @@ class NextSeason:
                 **{"goal": goal, **risks, "model_forecast": _with_total(self.model_forecast)},
             }
             rows.append(pd.DataFrame(columns))
-        risk, judged, short = (self._all("", name).mean(axis=2) for name in ("risk", "generation_risk", "goal_risk"))
+        risk, judged, short = (self._all("", name).mean(axis=2) for name in RISKS)
         by_catch = {
             "year": year,
             "catch": self.catches,

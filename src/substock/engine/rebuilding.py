@@ -20,10 +20,8 @@ class Rebuilding:
     def __init__(self, study: Study, outlook: Outlook, below_now: Array) -> None:
         """`below_now` is each site's chance of being below its limit at the start."""
         self.study, self.wanted, self.below_now = study, outlook.rebuilt_at, below_now
-        self.sites, every = (
-            np.flatnonzero((below_now >= PROBABLY) & (outlook.rebuilding is not False)),
-            study.scoring.step,
-        )
+        self.sites = np.flatnonzero((below_now >= PROBABLY) & (outlook.rebuilding is not False))
+        every = study.scoring.step
         self.rows = np.arange((study.first_scored_year - 1) % every, study.years, every)
         by = USUAL_YEARS if outlook.rebuild_by is None else outlook.rebuild_by - study.year_before
         self.due = int(self.rows[max(int(np.searchsorted(self.rows, by)) - 1, 0)])
@@ -40,9 +38,8 @@ class Rebuilding:
             self.above[index] += (~below[np.ix_(self.rows, self.sites)]).sum(axis=2)
         for index, rate in enumerate(RATES):
             history = world.run(Policy(name="steady", rule=SiteRates(rates=rate)), years=self.due + 1)
-            self.in_time[index] += (
-                ~world.judge.sites_below(history.spawners[: self.due + 1], limits)[-1, self.sites]
-            ).sum(axis=1)
+            below = world.judge.sites_below(history.spawners[: self.due + 1], limits)
+            self.in_time[index] += (~below[-1, self.sites]).sum(axis=1)
             self.catch[index] += history.catch[self.rows[self.rows <= self.due]].mean(axis=0).sum(axis=1)
 
     def _most_catch(self) -> dict[str, Array]:
@@ -59,11 +56,8 @@ class Rebuilding:
     def tables(self, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
         if not len(self.sites):
             return {}
-        sites, years, above = (
-            np.array(names)[self.sites],
-            self.study.year_before + 1 + self.rows,
-            self.above / self.replicates,
-        )
+        sites, years = np.array(names)[self.sites], self.study.year_before + 1 + self.rows
+        above = self.above / self.replicates
         policies, rebuilt, rows = [policy.name for policy in self.study.policies], above >= self.wanted, []
         first = np.where(rebuilt.any(axis=1), years[rebuilt.argmax(axis=1)], np.nan)
         for index, policy in enumerate(policies):

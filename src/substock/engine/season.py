@@ -75,9 +75,8 @@ class Season:
         later = [survival for stage, survival in fleet.survival.items() if stage not in names]
         self.survival = np.prod(np.broadcast_arrays(*later), axis=0) if later else None
         if self.survival is not None and not policy.stages:
-            history.stages[None] = self.fisheries[0].fished = Fished(
-                needs, history.catch, aligned(*history.catch.shape)
-            )
+            fished = Fished(needs, history.catch, aligned(*history.catch.shape))
+            history.stages[None] = self.fisheries[0].fished = fished
 
     def _at_work(self, stage: Stage, surveyor: Surveyor, needs: list[Need]) -> _Fishery:
         policy, block, stages = self.policy, self.fleet.block, self.policy.stages or []

@@ -143,8 +143,7 @@ class AgeDynamics(Dynamics):
     @cached_property
     def unfished(self) -> AgeState:
         state, warnings = self.once(self.spec, "unfished", self._settled)
-        for warning in warnings:
-            self.block.warn(warning)
+        self.block.warn(*warnings)
         return state
 
     @property
@@ -173,10 +172,8 @@ class AgeDynamics(Dynamics):
     def expected_recruits(self, spawners: Array) -> Array:
         """Takes the unfished age structure, since biomass alone does not fix the number of eggs."""
         numbers = self.per_recruit(0.0)
-        eggs_per_biomass = ratio(
-            np.tensordot(self.eggs_at_age, numbers, 1), np.tensordot(self.mature_weight, numbers, 1)
-        )
-        return self.curve.recruits(spawners * eggs_per_biomass)
+        eggs, biomass = np.tensordot(self.eggs_at_age, numbers, 1), np.tensordot(self.mature_weight, numbers, 1)
+        return self.curve.recruits(spawners * ratio(eggs, biomass))
 
     def optimum(self, discount: float) -> Optimum:
         if discount != 1:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -117,12 +118,9 @@ class BiomassDynamics(Dynamics):
         self.adults_survive = any(rates.survival.any() for rates in self.rates)
         self.regime = spec.regimes.sequence(block) if spec.regimes else None
         self.curve = self.rates[0].curve
-        joined: list[Array | float] = [
-            0.0,
-            *(resolve(share, block, "population.availability") for share in spec.availability),
-            1.0,
-        ]
-        self.joining = [np.subtract(joined[age + 1], joined[age]) for age in range(len(joined) - 1)]
+        shares = [resolve(share, block, "population.availability") for share in spec.availability]
+        joined: list[Array | float] = [0.0, *shares, 1.0]
+        self.joining = [np.subtract(later, earlier) for earlier, later in pairwise(joined)]
         if any(share.min() < 0 for share in self.joining):
             raise InputError("population.availability must not fall from one year to the next.")
         if spec.ceiling is not None:
@@ -166,9 +164,8 @@ class BiomassDynamics(Dynamics):
         spawners = [filled(biomass, self.block.shape) for biomass in [past[0]] * (lag - len(past)) + past]
         maturing = deque(self._recruits(age - lag, parents) for age, parents in enumerate(spawners))
         survival = self.rates[0].survival[0]
-        return BiomassState(
-            spawners[-1], maturing, [maturing[0] * survival**age for age in range(len(self.joining) - 1)]
-        )
+        waiting = [maturing[0] * survival**age for age in range(len(self.joining) - 1)]
+        return BiomassState(spawners[-1], maturing, waiting)
 
     def steady_state(self, spawning: Array) -> BiomassState:
         return self._state([spawning])
@@ -254,8 +251,7 @@ class BiomassDynamics(Dynamics):
         if self.spec.equilibrium == "alone":
             return check_reference(self._alone())
         state, warnings = self._linked
-        for warning in warnings:
-            self.block.warn(warning)
+        self.block.warn(*warnings)
         return check_reference(state.spawners)
 
     def _warn_of_movement(self, escapement: Array) -> None:

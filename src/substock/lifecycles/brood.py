@@ -118,9 +118,8 @@ class BroodDynamics(Dynamics):
             due = np.ones((cycle := math.lcm(*map(len, spec.runs_in.values())), block.sites, 1), bool)
             for site, pattern in spec.runs_in.items():
                 due[:, block.space.indices([site], "population.runs_in")[0], 0] = np.resize(pattern, cycle)
-        calendar = RunCalendar(
-            due, cyclic=block.space.mask(spec.cyclic, "population.cyclic")[:, 0] if spec.cyclic else None
-        )
+        cyclic = block.space.mask(spec.cyclic, "population.cyclic")[:, 0] if spec.cyclic else None
+        calendar = RunCalendar(due, cyclic=cyclic)
         if (lines := math.gcd(*self.ages)) == 1 or spec.start_spawners is None:
             return calendar
         fish = self._earlier_spawners(calendar) + np.nan_to_num(self._past("start_recruits", spec.start_recruits, 0.0))
@@ -216,9 +215,8 @@ class BroodDynamics(Dynamics):
         simulated = [
             self._recruits(year - self.lag, rows[year + delay], rows[year : year + delay]) for year in range(self.lag)
         ]
-        return BroodState(
-            spawners[-1], deque(np.where(np.isnan(start_recruits), simulated, start_recruits)), deque(rows[self.lag :])
-        )
+        broods = np.where(np.isnan(start_recruits), simulated, start_recruits)
+        return BroodState(spawners[-1], deque(broods), deque(rows[self.lag :]))
 
     def start(self) -> BroodState:
         first = self._first_state

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
 from substock.core.spec import Count, Spec, Within
@@ -30,10 +31,7 @@ class Rates(Spec):
     recruit_movement: Movement | None = None
     """How recruits move; as adults do if left out."""
 
-    @model_validator(mode="after")
-    def _one_survival(self) -> Self:
-        self.one_of("survival", "mortality", required=False)
-        return self
+    _one_survival = either("survival", "mortality", required=False)
 
     def over(self, base: "Rates") -> "Rates":
         """These rates, with `base` filling whatever they leave out."""

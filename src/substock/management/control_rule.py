@@ -41,6 +41,9 @@ class AnyRule(Spec, ABC):
     gives: ClassVar[Literal["quota", "site catches", "either"]] = "quota"
     usually_sets: ClassVar[Literal["rate", "catch"]] = "catch"
     levers: ClassVar[dict[str, Lever]] = {}
+    does: ClassVar[str]
+    takes: ClassVar[str]
+    """Its `own_words` and `own_label`, where those do not depend on its keys."""
     is_outcome: ClassVar[bool] = False
     """Whether it describes what was caught, errors and all. It then sees the truth, and no other error is added."""
 
@@ -72,13 +75,13 @@ class AnyRule(Spec, ABC):
     @abstractmethod
     def bind(self, block: Block, setting: str) -> BoundRule: ...
 
-    @abstractmethod
     def own_words(self) -> str:
         """What it does, as a sentence with no full stop."""
+        return self.does
 
     def own_label(self) -> str:
         """What it catches, in a few plain words that can follow "Take"."""
-        return f"what the {getattr(self, 'kind', 'given')} rule sets"
+        return self.takes
 
     def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
         """A plainer label, where `goal` can put a multiple of the whole stock's Smsy as an amount of fish."""

@@ -16,12 +16,7 @@ from substock.core.user_code import Function, attempt
 from substock.management.observation import Observation
 from substock.processes.block import Block
 
-
-def _as_custom(value: object) -> object:
-    return {"kind": "custom", "function": value} if callable(value) else value
-
-
-BareFunction = BeforeValidator(_as_custom)
+BareFunction = BeforeValidator(lambda value: {"kind": "custom", "function": value} if callable(value) else value)
 
 
 class Custom(Spec):

@@ -140,20 +140,16 @@ class CustomEstimator(Custom):
                 raise InputError(f"{place}: {unknown('key', name, allowed_keys)}")
             values = np.asarray(values)
             shapes = (seen.biomass.shape, (len(seen.sites), 1))
-            if (
-                values.dtype.kind not in "fiu"
-                or values.shape not in shapes
-                or not ((values >= 0) & (values < np.inf)).all()
-            ):
+            is_numeric = values.dtype.kind in "fiu"
+            if not (is_numeric and values.shape in shapes and ((values >= 0) & (values < np.inf)).all()):
                 raise InputError(f"{place} must give {name} as finite numbers from 0 up, of shape {shapes[0]}.")
             assessed[name] = filled(values, shapes[0])
         if "biomass" not in assessed:
             raise InputError(f"{place} gave no biomass.")
         if len(assessed) > 1:
             first = {"reference": estimates.first.reference, "goal": estimates.first.goal}
-            estimates.revise(
-                *(ratio(assessed[name], was()) if name in assessed else None for name, was in first.items())
-            )
+            factors = (ratio(assessed[name], was()) if name in assessed else None for name, was in first.items())
+            estimates.revise(*factors)
         return assessed["biomass"]
 
 

@@ -196,9 +196,8 @@ class Policy(Spec):
     def floor_in(self, area: str) -> float:
         """The local floor in the area of this name."""
         area_settings = (self.by_area or {}).get(area)
-        if area_settings is None or area_settings.local_floor is None:
-            return self.local_floor or 0.0
-        return area_settings.local_floor or 0.0
+        floor = area_settings.local_floor if area_settings else None
+        return (self.local_floor if floor is None else floor) or 0.0
 
     def sites_by_area(self, space: Space) -> dict[str, Array]:
         """The indices in `space` of the sites of each area that has any."""

@@ -73,9 +73,8 @@ class StockHistory(Spec):
     def rates_on_record(self) -> Array:
         if self.recorded_rates is not None or self.catch is None:
             return np.full(self.spawners.shape, np.nan) if self.recorded_rates is None else self.recorded_rates
-        return np.where(self.catch == 0, 0, ratio(self.catch, self.catch + self.spawners, np.nan)).clip(
-            max=HIGHEST_RATE
-        )
+        rates = ratio(self.catch, self.catch + self.spawners, np.nan)
+        return np.where(self.catch == 0, 0, rates).clip(max=HIGHEST_RATE)
 
     @property
     def rates(self) -> Array:
@@ -101,6 +100,5 @@ class StockHistory(Spec):
         gaps_filled = pd.DataFrame(counts[known]).interpolate(limit_direction="both").fillna(0)
         spawners, rates = np.where(had_run[known], gaps_filled, 0.0), np.nan_to_num(self.rates[known])
         implied = ratio(spawners * rates, 1 - rates)
-        return spawners, implied if self.catch is None else np.where(
-            np.isnan(self.catch[known]), implied, self.catch[known]
-        )
+        catch = implied if self.catch is None else self.catch[known]
+        return spawners, np.where(np.isnan(catch), implied, catch)

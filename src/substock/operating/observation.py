@@ -32,11 +32,9 @@ class ObservationError(Spec):
         else:
             errors = block.rng("counts").standard_t(self.degrees_of_freedom, (block.years, *block.shape))
         factors = np.exp(errors * resolve(self.sd, block, "observation.sd"))
-        return (
-            factors
-            if self.catchability is None
-            else resolve(self.catchability, block, "observation.catchability") * factors
-        )
+        if self.catchability is None:
+            return factors
+        return resolve(self.catchability, block, "observation.catchability") * factors
 
     def manager_errors(self, block: Block) -> Array | None:
         """On the manager's view before the fishery."""

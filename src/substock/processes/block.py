@@ -98,6 +98,5 @@ class Block:
         replicates = self.replicates if self.draws_seen else 1
         return replace(self, calm=True, years=SETTLING_YEARS, replicates=replicates)
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def warn(self, *messages: str) -> None:
+        self.warnings.extend(message for message in messages if message not in self.warnings)

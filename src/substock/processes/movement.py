@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy import sparse
 
+from substock.core.alternatives import either
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.core.spec import BareKind, NonNegative, OpenShare, Positive, Real, Share, Spec, Within
@@ -67,7 +68,7 @@ class Gaussian(FixedMovement):
 
     def shares(self, space: Space, setting: str) -> Array:
         def leaving(weights: Array) -> float:
-            return kernels.share_leaving(kernels.row_shares(weights))
+            return float(1 - np.diag(kernels.row_shares(weights)).mean())
 
         remote = kernels.remoteness(space, "gaussian")
         return kernels.row_shares(kernels.solve_kernel(remote, leaving, self.migration, f"{setting}.migration"))
@@ -96,10 +97,7 @@ class Diffusion(FixedMovement):
     weights: Annotated[list[NonNegative], Field(min_length=1, max_length=50)] | None = None
     """In place of migration: the relative weight of home, of each site one link away, two away, ..."""
 
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        self.one_of("migration", "weights")
-        return self
+    _one_way = either("migration", "weights")
 
     def shares(self, space: Space, setting: str) -> sparse.sparray:
         weights = self.weights or [0.0, 1.0]

@@ -140,12 +140,9 @@ class Noise(Spec):
         variance = brentq(lambda v: weights @ np.expm1(v * values) - target, 0, 50)
         return np.full((1, 1), np.sqrt(variance))
 
-    def persistence(self, block: Block) -> Array:
-        return self._setting("autocorrelation", block)
-
     def _memory(self, block: Block) -> tuple[Array, Array]:
         """The autocorrelation and its fading."""
-        first = self.persistence(block)
+        first = self._setting("autocorrelation", block)
         fading = first if self.fading is None else self._setting("fading", block)
         if (np.abs(2 * first - fading) > 1).any():
             raise InputError(f"{SETTING}: autocorrelation must lie between (fading − 1) / 2 and (fading + 1) / 2.")

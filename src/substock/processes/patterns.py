@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
+from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.core.spec import NonNegative, OpenShare, Positive, Real, Spec
@@ -118,10 +119,7 @@ class Shares(Pattern):
     shuffle: bool = False
     """Deal the shares to the sites at random in each replicate."""
 
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        self.one_of("shares", "evenness", required=False)
-        return self
+    _one_way = either("shares", "evenness", required=False)
 
     def bounds(self) -> tuple[float, float]:
         return TINY, self.total

@@ -37,5 +37,4 @@ class ProductivityChange(Spec):
             block.warn("productivity.first_year is after the last simulated year, so it has no effect.")
         progress = np.clip((np.arange(block.years) - first + 1) / max(last - first + 1, 1), 0, 1)[:, None, None]
         at_sites = block.space.mask(self.sites or list(block.space.names), "productivity.sites")
-        change = (resolve_yearly(self.factor, block, "productivity.factor") - 1) * progress * at_sites
-        return 1 + change
+        return 1 + (resolve_yearly(self.factor, block, "productivity.factor") - 1) * progress * at_sites

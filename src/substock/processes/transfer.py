@@ -45,7 +45,8 @@ class Transfer:
 
     def varied(self, fish: Array, shares: Array) -> Array:
         """Move by one year of `dirichlet` shares."""
-        return _spread_by_replicate(self.starts, self.sources, shares, _layers(fish)).reshape(fish.shape)
+        layers = np.ascontiguousarray(fish).reshape(-1, *fish.shape[-2:])
+        return _spread_by_replicate(self.starts, self.sources, shares, layers).reshape(fish.shape)
 
     def dirichlet(self, rng: np.random.Generator, concentration: float, years: int, replicates: int) -> Array:
         """(year, link, replicate) shares, each source's drawn from a Dirichlet around its mean."""
@@ -58,10 +59,6 @@ class Transfer:
             year += 1e-250 * mean
             year /= (by_source @ year)[self.sources]
         return draws
-
-
-def _layers(fish: Array) -> Array:
-    return np.ascontiguousarray(fish).reshape(-1, *fish.shape[-2:])
 
 
 @inner

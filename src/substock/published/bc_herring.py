@@ -52,11 +52,8 @@ def reproduce(bench: Workbench) -> Obtained:
     page, study = bench.page, changed(new_study("bc-herring"), {"sweep": None})
     obtained = _dispersal(page, study)
     results = bench.run("bc-herring")
-    spawners = (
-        results.sites.query("policy == 'uniform'")
-        .pivot_table("mean_spawners", [REGIME, RATE], "site", sort=False)
-        .sort_index()
-    )
+    uniform = results.sites.query("policy == 'uniform'")
+    spawners = uniform.pivot_table("mean_spawners", [REGIME, RATE], "site", sort=False).sort_index()
     page.section("Carrying capacity and resilience")
     page.bullets(results.warnings, "caution")
     page.figure(
@@ -67,17 +64,13 @@ def reproduce(bench: Workbench) -> Obtained:
     table = pd.DataFrame({"Stock": [*BC_STOCKS, "Total"]})
     for regime, published in TABLE_10.items():
         capacity = spawners.loc[regime, 0].to_numpy()
-        for label, values in {
-            "capacity": capacity,
-            "published": published,
-            "export": flows(study, capacity).sum(axis=1),
-        }.items():
+        columns = {"capacity": capacity, "published": published, "export": flows(study, capacity).sum(axis=1)}
+        for label, values in columns.items():
             table[f"{regime.capitalize()}: {label}"] = [*map(float, values), float(sum(values))]
         obtained[f"capacity_{regime}"] = capacity.sum()
     page.csv("carrying_capacity", table)
     page.table(
-        table,
-        "Table 10, in kt. The paper's availability factors are unpublished, so all recruits join at once here.",
+        table, "Table 10, in kt. The paper's availability factors are unpublished, so all recruits join at once here."
     )
     depletion = spawners.loc["warm"] / spawners.loc["warm", 0]
     page.figure(

@@ -59,6 +59,7 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     """Gives Georgia Strait's mean net dispersal by Eq. 1 on the assessed spawners of 1951–1998."""
     page, data = bench.page, pd.read_csv(path).pivot(index="year", columns="region")
     inputs = _inputs(data, preset)
+    series = {key: {"kind": "series", "values": values} for key, values in inputs.items()}
     shared = {key: getattr(preset.population, key) for key in ("spawning_loss", "movement", "recruit_movement")}
     study = make_study(
         {
@@ -70,23 +71,17 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
             "population": {
                 "kind": "biomass",
                 **shared,
-                **{key: {"kind": "series", "values": inputs[key]} for key in ("growth", "mortality", "given_recruits")},
+                **{key: series[key] for key in ("growth", "mortality", "given_recruits")},
                 "start": [inputs["spawners"][0]],
                 "reference": inputs["spawners"].mean(axis=0),
             },
-            "policies": [
-                {
-                    "name": "history",
-                    "rule": {"kind": "site_quotas", "catch": {"kind": "series", "values": inputs["catch"]}},
-                }
-            ],
+            "policies": [{"name": "history", "rule": {"kind": "site_quotas", "catch": series["catch"]}}],
         }
     )
     history = dispersal_history(bench.run("bc-herring-history", study), "history", FIRST)
     yearly = history.yearly
-    assessed = flow_arrays(preset, np.ascontiguousarray(data.spawners_kt.loc[1951:LAST, REGIONS].to_numpy().T)).mean(
-        axis=-1
-    )
+    spawners = data.spawners_kt.loc[1951:LAST, REGIONS].to_numpy()
+    assessed = flow_arrays(preset, np.ascontiguousarray(spawners.T)).mean(axis=-1)
     direct = assessed.sum(axis=0) - assessed.sum(axis=1)
     page.paragraph(
         f"The paper's series are not available. This run takes catch, recruits and growth for {FIRST}–{LAST} from a "
@@ -104,16 +99,10 @@ def historical_run(bench: Workbench, path: Path, preset: Study) -> float:
     )
     by_site = yearly.groupby("site", sort=False)
     table = by_site[["export", "import", "net"]].mean().rename(columns=str.capitalize)
-    table = table.assign(
-        **{
-            "CV of net": by_site.net.std() / by_site.net.mean(),
-            "Net, on assessed spawners": direct,
-            "Net, published": TABLE_11,
-        }
-    )
+    table["CV of net"] = by_site.net.std() / by_site.net.mean()
+    table["Net, on assessed spawners"], table["Net, published"] = direct, TABLE_11
     page.table(
-        table.map(decimal).rename_axis("Stock").reset_index(),
-        "Table 11, in kt a year. Net is import less export.",
+        table.map(decimal).rename_axis("Stock").reset_index(), "Table 11, in kt a year. Net is import less export."
     )
     net = yearly.pivot(index="year", columns="site", values="net")[list(BC_STOCKS)]
     page.table(

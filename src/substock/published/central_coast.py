@@ -52,20 +52,15 @@ def _figure_2(fitted: Fit, site_cv: Array, stock_cv: Array) -> Figure:
         axes["A"].plot(years, np.median(spawners[..., index], axis=0), label=style.text(label), **look)
         axes["C"].plot(years, fitted.groups["constant_data"].harvest_rate[:, index], **look)
     axes["A"].plot(years, np.median(spawners.mean(axis=2), axis=0), color="black", linewidth=2.5, label="all sections")
-    axes["C"].plot(
-        years, np.median(1 - spawners.sum(axis=2) / biomass.sum(axis=2), axis=0), color="black", linewidth=2.5
-    )
+    stock_rate = np.median(1 - spawners.sum(axis=2) / biomass.sum(axis=2), axis=0)
+    axes["C"].plot(years, stock_rate, color="black", linewidth=2.5)
     axes["C"].axhline(0.2, color=style.GREY, linestyle=":")
     axes["A"].set(ylabel="Spawning biomass per section (t)")
     axes["C"].set(ylabel="Harvest rate", xlabel="Year")
     style.percents(axes["C"].yaxis)
     low, middle, high = np.quantile(np.column_stack([site_cv, site_cv.mean(axis=1), stock_cv]), LEVELS, axis=0)
     axes["B"].errorbar(
-        middle,
-        [*fitted.sites, "their mean", "stock"],
-        xerr=[middle - low, high - middle],
-        fmt="o",
-        color=style.BLUE,
+        middle, [*fitted.sites, "their mean", "stock"], xerr=[middle - low, high - middle], fmt="o", color=style.BLUE
     )
     axes["B"].set(xlabel="CV over years", xlim=(0, None))
     axes["B"].invert_yaxis()

@@ -14,18 +14,17 @@ from substock.report.figures.space_plots import one_future
 from substock.report.figures.sweep_plots import map_panels
 
 MIGRATION, SYNCHRONY = "population.movement.migration", "population.noise.synchrony"
-ALLOCATIONS = ("proportional", "ideal free")
+FISHED = [f"{rate}% {allocation}" for rate in (10, 20) for allocation in ("proportional", "ideal free")]
 
 
 def reproduce(bench: Workbench) -> Obtained:
     results, page = bench.run("cryptic-collapse"), bench.page
     summary = results.summary.set_index([MIGRATION, SYNCHRONY, "policy"])
-    main = ["no fishing", *(f"{rate}% {allocation}" for rate in (10, 20) for allocation in ALLOCATIONS)]
     risks = ["stock_risk", "local_risk"]
     page.section("Risk of collapse")
     page.figure(
         "figure_3",
-        partial(map_panels, results, risks, main, MIGRATION, SYNCHRONY, True),
+        partial(map_panels, results, risks, ["no fishing", *FISHED], MIGRATION, SYNCHRONY, True),
         "Figure 3. The share of years under 20% of unfished biomass, on one scale. Local risk is greatest, and "
         "stock risk least, where sites are least linked.",
     )
@@ -36,7 +35,7 @@ def reproduce(bench: Workbench) -> Obtained:
     )
     page.figure(
         "catch_and_length",
-        partial(map_panels, results, ["mean_catch", "local_collapse_length"], main[1:], MIGRATION, SYNCHRONY),
+        partial(map_panels, results, ["mean_catch", "local_collapse_length"], FISHED, MIGRATION, SYNCHRONY),
         "Ideal-free allocation shortens collapses at no cost in catch.",
     )
     page.section("Spatial variability")
@@ -67,14 +66,9 @@ def _figure_4(results: Results, summary: pd.DataFrame) -> Figure:
         one_future(results, policy, scenario, ax=ax).set(title=policy, ylim=axes[0].get_ylim())
     axes[0].legend(ncols=3, loc="upper left", fontsize=8)
     spread = summary.spatial_variability.unstack()
-    for index, policy in enumerate(f"{rate}% {allocation}" for rate in (10, 20) for allocation in ALLOCATIONS):
+    for index, policy in enumerate(FISHED):
         axes[3].plot(
-            spread["no fishing"],
-            spread[policy],
-            linestyle="none",
-            markersize=3,
-            label=policy,
-            **style.look(index),
+            spread["no fishing"], spread[policy], linestyle="none", markersize=3, label=policy, **style.look(index)
         )
     axes[3].axline((0, 0), slope=1, color=style.GREY, linewidth=0.8, linestyle=":")
     axes[3].set(xlabel="Spatial variability, unfished", ylabel="Spatial variability, fished")

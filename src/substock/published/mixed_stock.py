@@ -10,14 +10,19 @@ from substock.report.figures.fit_plots import kobe
 from substock.report.figures.sweep_plots import colour_bar, draw_grid
 from substock.report.sections.policy_sections import metric_table
 
+LABELS = {
+    "catch_stability": "Catch stability, 1/CV",
+    "extirpated": "Stocks extirpated",
+    "relative_yield": "Yield, of the best attainable",
+}
+
 
 def _performance(results: Results) -> pd.DataFrame:
     """The best attainable yield is that of perfect control in the same scenario."""
     summary = results.summary.set_index([*results.swept, "policy"])
     best = summary.mean_catch_median.xs("control 1", level="policy").reindex(summary.index.droplevel("policy"))
     return summary.assign(
-        catch_stability=1 / summary.catch_cv_median,
-        relative_yield=summary.mean_catch_median / best.to_numpy(),
+        catch_stability=1 / summary.catch_cv_median, relative_yield=summary.mean_catch_median / best.to_numpy()
     )
 
 
@@ -67,12 +72,7 @@ def reproduce(bench: Workbench) -> Obtained:
 
 def _figure_1(richness: pd.DataFrame, evenness: pd.DataFrame) -> Figure:
     figure = style.new_figure(7.5)
-    labels = {
-        "catch_stability": "Catch stability, 1/CV",
-        "extirpated": "Stocks extirpated",
-        "relative_yield": "Yield, of the best attainable",
-    }
-    for (name, label), row in zip(labels.items(), figure.subplots(3, 2), strict=True):
+    for (name, label), row in zip(LABELS.items(), figure.subplots(3, 2), strict=True):
         for ax, table, across in zip(row, (richness, evenness), ("Number of stocks", "Evenness (Pielou)"), strict=True):
             draw_grid(ax, table[name].xs("control 0", level="policy").unstack(0), name)
             ax.set(xlabel=across, ylabel="Synchrony")
@@ -87,16 +87,12 @@ def _figure_2(control: pd.DataFrame) -> Figure:
         {f"control {c}": f"control {c}" for c in (0, 0.25, 0.5, 1)},
         {"intensity 1": "control 0", **{f"intensity {p}": f"intensity {p}" for p in (0.75, 0.5, 0.25)}},
     ]
-    for (name, label), row in zip(
-        {"extirpated": "Stocks extirpated", "relative_yield": "Yield, of the best attainable"}.items(),
-        axes,
-        strict=True,
-    ):
+    for name, row in zip(("extirpated", "relative_yield"), axes, strict=True):
         for ax, lines in zip(row, levers, strict=True):
             for index, (line_label, policy) in enumerate(lines.items()):
                 rows = control.xs(policy, level="policy")
                 ax.plot(rows.catch_stability, rows[name], markersize=3, label=line_label, **style.look(index))
-            ax.set(xlabel="Catch stability, 1/CV", ylabel=label)
+            ax.set(xlabel=LABELS["catch_stability"], ylabel=LABELS[name])
             style.percents(ax.yaxis)
             ax.label_outer()
     for ax in axes[0]:
@@ -108,12 +104,8 @@ def _figure_4(results: Results) -> Figure:
     figure, axes = style.panels(4, 2, 3.6)
     trials = results.data.isel(scenario=0, replicate=slice(100))
     for policy, ax in zip(results.data.policy.values[1:], axes, strict=True):
-        points = pd.DataFrame(
-            {
-                name: trials[f"replicate_site_{name}"].sel(policy=policy).values.ravel()
-                for name in ("s_over_smsy", "u_over_umsy")
-            }
-        )
+        stocks, ratios = trials.sel(policy=policy), ("s_over_smsy", "u_over_umsy")
+        points = pd.DataFrame({name: stocks[f"replicate_site_{name}"].values.ravel() for name in ratios})
         kobe(points, None, ax).set(xlim=(0, 3.6), ylim=(0, 2.6))
         ax.text(0.98, 0.95, policy, transform=ax.transAxes, ha="right", va="top")
     return figure

@@ -30,12 +30,12 @@ NETWORK, DISTURBANCE, DISPERSAL = list(KEYS.values())[:3]
 def authors_table(data: Path) -> pd.DataFrame:
     """The authors' stored results, under this project's names."""
     table = pd.read_csv(data / AUTHORS_RECOVERY)
-    table = table.assign(
-        network=table.network.replace("linear", "line"), disturbance=table.disturbance.str.replace("-", "_")
-    )
-    return table.assign(non_recovery=1 - table.recovered, recovery_rate=1 - table.recovery_years / 100).rename(
-        columns=KEYS
-    )
+    return table.assign(
+        network=table.network.replace("linear", "line"),
+        disturbance=table.disturbance.str.replace("-", "_"),
+        non_recovery=1 - table.recovered,
+        recovery_rate=1 - table.recovery_years / 100,
+    ).rename(columns=KEYS)
 
 
 def reproduce(bench: Workbench) -> Obtained:
@@ -105,15 +105,8 @@ def _figure_s10(summary: pd.DataFrame) -> Figure:
     ]
     for (x, y), ax in zip(pairs, axes, strict=True):
         for index, (kind, rows) in enumerate(summary.groupby(DISTURBANCE, sort=False)):
-            ax.plot(
-                rows[x],
-                rows[y],
-                linestyle="none",
-                markersize=1.5,
-                label=kind.replace("_", ", "),
-                rasterized=True,
-                **style.look(index),
-            )
+            look = {"linestyle": "none", "markersize": 1.5, "rasterized": True, **style.look(index)}
+            ax.plot(rows[x], rows[y], label=kind.replace("_", ", "), **look)
         ax.set(xlabel=metric(x).label, ylabel=style.text(metric(y).label, 24))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, markerscale=5)
     return figure

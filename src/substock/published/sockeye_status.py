@@ -1,5 +1,6 @@
 """Moore et al. (2021), Tables 1 and 2 and Figure 5."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -47,37 +48,26 @@ def fit_systems(data: Path, **options: Any) -> dict[str, tuple[Table, Fit]]:
     return fits
 
 
+def _stacked(rows_of: Callable[[Fit], pd.DataFrame], fits: dict[str, tuple[Table, Fit]]) -> pd.DataFrame:
+    return pd.concat({system: rows_of(fitted) for system, (_, fitted) in fits.items()}, names=["system"]).reset_index(0)
+
+
 def reproduce(bench: Workbench) -> Obtained:
     assert bench.data is not None
     page, fits = bench.page, fit_systems(bench.data, **bench.fit_options)
-    points = pd.concat(
-        {system: reference_points(fitted) for system, (_, fitted) in fits.items()}, names=["system"]
-    ).reset_index(0)
-    states = pd.concat(
-        {system: status(fitted, list(DECADES.values()), True) for system, (_, fitted) in fits.items()},
-        names=["system"],
-    ).reset_index(0)
+    points = _stacked(reference_points, fits)
+    states = _stacked(lambda fitted: status(fitted, list(DECADES.values()), True), fits)
     page.csv("reference_points", points)
     page.csv("status", states)
     diversity = {system: portfolio(table).summary for system, (table, _) in fits.items()}
-    productivity = points.groupby("system").productivity
-    rows = [("Richness", *(str(summary["richness"]) for summary in diversity.values()))]
-    rows.append(
-        (
-            "Productivity",
-            *(f"{productivity.min()[system]:.2f} to {productivity.max()[system]:.2f}" for system in fits),
-        )
-    )
+    ranges = points.groupby("system", sort=False).productivity.agg(["min", "max"])
+    rows = [
+        ("Richness", *(str(summary["richness"]) for summary in diversity.values())),
+        ("Productivity", *(f"{least:.2f} to {most:.2f}" for least, most in ranges.to_numpy())),
+    ]
     for key, (label, published) in TABLE_1.items():
-        rows.append(
-            (
-                label,
-                *(
-                    f"{summary[key]:.2f} ({value:g})"
-                    for summary, value in zip(diversity.values(), published, strict=True)
-                ),
-            )
-        )
+        pairs = zip(diversity.values(), published, strict=True)
+        rows.append((label, *(f"{summary[key]:.2f} ({value:g})" for summary, value in pairs)))
     page.section("Diversity")
     page.table(
         pd.DataFrame(rows, columns=["Measure", *fits]),
@@ -99,9 +89,8 @@ def reproduce(bench: Workbench) -> Obtained:
     obtained = {"fraser_recruitment_cv": diversity["Fraser"]["recruitment_cv"]}
     for (system, period), row in means.iterrows():
         name = system.split()[0].lower()
-        obtained.update(
-            {f"{name}_{ratio[0]}_{period[:4]}s": row[ratio, "mean"] for ratio in ("s_over_smsy", "u_over_umsy")}
-        )
+        for ratio in ("s_over_smsy", "u_over_umsy"):
+            obtained[f"{name}_{ratio[0]}_{period[:4]}s"] = row[ratio, "mean"]
     return obtained
 
 

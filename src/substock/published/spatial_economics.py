@@ -21,10 +21,8 @@ def _summary(results: Results) -> pd.DataFrame:
 
 def reproduce(bench: Workbench) -> Obtained:
     page = bench.page
-    runs = {
-        name: bench.run(f"spatial-economics{name}")
-        for name in ("", "-identical", "-sensitivity", "-local", "-long-run")
-    }
+    variants = ("", "-identical", "-sensitivity", "-local", "-long-run")
+    runs = {name: bench.run(f"spatial-economics{name}") for name in variants}
     curves, others, local = (_summary(runs[name]) for name in ("", "-sensitivity", "-local"))
     identical = runs["-identical"].summary.query("policy == 'uniform'")
     flat = identical[identical[MOVEMENT] == "diffusion"]
@@ -89,13 +87,8 @@ def reproduce(bench: Workbench) -> Obtained:
 
 def _yields(ax: Axes, summary: pd.DataFrame, policy: str = "uniform", x: str = RATE, scale: float = 1.0) -> None:
     for name, rows in summary[summary.policy == policy].groupby(MOVEMENT):
-        style.band(
-            ax,
-            rows[x],
-            [(rows.yield_per_site + k * rows.yield_sd) / scale for k in (-1, 0, 1)],
-            COLOURS[name],
-            name,
-        )
+        band = [(rows.yield_per_site + k * rows.yield_sd) / scale for k in (-1, 0, 1)]
+        style.band(ax, rows[x], band, COLOURS[name], name)
         ax.lines[-1].set_linestyle("--" if name == "entrainment" else "-")
     ax.set(xlabel="Harvest rate", ylabel="Yield per site in year 100")
 
@@ -126,9 +119,8 @@ def _figure_4(summary: pd.DataFrame) -> Figure:
 
 def _figure_5(summary: pd.DataFrame, best: float) -> Figure:
     figure, axes = style.panels(2, 2, 3.2, sharey=True)
-    for (policy, title), ax in zip(
-        {"local": "Best escapement at each site", "rate 0.23": "One rate, 0.23"}.items(), axes, strict=True
-    ):
+    titles = {"local": "Best escapement at each site", "rate 0.23": "One rate, 0.23"}
+    for (policy, title), ax in zip(titles.items(), axes, strict=True):
         _yields(ax, summary, policy, SPREAD, best)
         ax.set(title=title, xlabel="Spread of site productivity", ylabel="Relative yield")
     style.share_labels(figure, axes)

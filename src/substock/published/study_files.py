@@ -1,7 +1,6 @@
 """The starters and the papers' study files, by name."""
 
 import json
-from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,13 +14,9 @@ EXAMPLE_TABLE, DEFAULT_STARTER = "simulated-salmon", "age-structured"
 
 
 def _study_files() -> dict[str, str]:
-    folders = (files("substock.published") / name for name in ("starters", "studies"))
-    paths = [
-        file
-        for folder in folders
-        for file in sorted(folder.iterdir(), key=lambda file: file.name.removesuffix(".toml"))
-    ]
-    return {file.name.removesuffix(".toml"): file.read_text(encoding="utf-8") for file in paths}
+    folders = (Path(__file__).with_name(name) for name in ("starters", "studies"))
+    paths = (path for folder in folders for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem))
+    return {path.stem: path.read_text(encoding="utf-8") for path in paths}
 
 
 def starters() -> dict[str, str]:

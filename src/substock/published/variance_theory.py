@@ -44,28 +44,13 @@ def reproduce(bench: Workbench) -> Obtained:
     for run in bench.run("variance-theory").summary.to_dict("records"):
         mortality, sd = -np.log(run["population.survival"]), run["population.noise.sd"]
         theory = linear_theory(mortality, MIGRATION, sd=sd)
-        rows.append(
-            (
-                f"{mortality:.1f}",
-                f"{sd:g}",
-                theory.local_cv,
-                run["local_cv"],
-                theory.stock_cv,
-                run["stock_cv"],
-            )
-        )
+        row: dict[str, object] = {"Mortality Z": f"{mortality:.1f}", "Recruitment SD": f"{sd:g}"}
+        for label, name in {"Local CV": "local_cv", "Stock CV": "stock_cv"}.items():
+            row |= {f"{label}, theory": getattr(theory, name), f"{label}, simulated": run[name]}
+        rows.append(row)
     page.section("Against the nonlinear simulation")
-    columns = [
-        "Mortality Z",
-        "Recruitment SD",
-        "Local CV, theory",
-        "Local CV, simulated",
-        "Stock CV, theory",
-        "Stock CV, simulated",
-    ]
     page.table(
-        pd.DataFrame(rows, columns=columns),
-        "The theory is exact for small noise, and an approximation at the paper's SD of 0.7.",
+        pd.DataFrame(rows), "The theory is exact for small noise, and an approximation at the paper's SD of 0.7."
     )
     spatial = table.set_index(["mortality", "correlation", "migration"]).spatial_variability
     return {
@@ -89,9 +74,8 @@ def _figure_1(table: pd.DataFrame) -> Figure:
         },
         {f"migration {delta:g}": rows.spatial_variability for delta, rows in independent.groupby("migration")},
     ]
-    for ax, label, series in zip(
-        axes, ("Spatial variability", "CV²", "Value", "Spatial variability"), lines, strict=True
-    ):
+    labels = ("Spatial variability", "CV²", "Value", "Spatial variability")
+    for ax, label, series in zip(axes, labels, lines, strict=True):
         for index, (name, values) in enumerate(series.items()):
             ax.plot(base.mortality, values, markersize=3, label=name, **style.look(index))
         ax.set(xlabel="Total mortality Z (per year)", ylabel=label, ylim=(-0.01, 1.35 * ax.get_ylim()[1]))

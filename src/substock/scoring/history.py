@@ -129,11 +129,8 @@ def limits_at(
         reach = ratio(dynamics.usual_spawners, share * benchmark).clip(min=1)
         benchmark = dynamics.own_benchmark(of).clip(benchmark / reach, benchmark * reach)
     space = dynamics.block.space
-    none = (
-        (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0))
-        & (share > 0)
-        & ~np.isin(space.names, list(agency_limits))[:, None]
-    )
+    is_given = np.isin(space.names, list(agency_limits))[:, None]
+    none = (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0) & ~is_given
     if none.any():
         name = {"reference": "Unfished abundance", "smsy": "Smsy", "sgen": "Sgen"}[of]
         when = "" if none[none.any(axis=1)].all() else " in some futures"

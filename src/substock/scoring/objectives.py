@@ -175,9 +175,8 @@ class Objective(Spec):
         elif self.max_catch_aav is not None:
             aim = f"{self._catch} changes {100 * self.allowed:g}% a year at most"
         elif self.probability is not None:
-            aim = (
-                f"{who} above {self._limit if self.has_own_limit else 'limit'} in {100 * self.probability:g}% of years"
-            )
+            level = self._limit if self.has_own_limit else "limit"
+            aim = f"{who} above {level} in {100 * self.probability:g}% of years"
         elif self.max_harm is not None:
             aim = f"{who} harmed in {100 * self.allowed:g}% of years at most{at_limit}"
         else:
@@ -204,9 +203,8 @@ class Objective(Spec):
         return f"{f'{self.name}: ' if self.name else ''}{what} {size}, over {100 * self.allowed:g}%"
 
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
-        return Need(
-            groups[self.group] if self.group else np.arange(len(space)), self.min_catch or 0.0, self.group, self.stage
-        )
+        sites = groups[self.group] if self.group else np.arange(len(space))
+        return Need(sites, self.min_catch or 0.0, self.group, self.stage)
 
     def measure(self, run: "Scored", rows: slice) -> Array:
         """(site or 1, replicate) values over some years, of which the largest mean is held against `allowed`."""

@@ -32,10 +32,6 @@ def destinations(distance: Array, cost: float) -> Array:
     return row_shares(decayed(away - np.where(np.isfinite(nearest), nearest, 0), cost))
 
 
-def share_leaving(transfer: Array) -> float:
-    return float(1 - np.diag(transfer).mean())
-
-
 def mean_correlation(matrix: Array) -> float:
     count = len(matrix)
     return float((matrix.sum() - count) / (count * (count - 1))) if count > 1 else 0.0

@@ -88,11 +88,8 @@ def study_schema() -> dict[str, Any]:
     schema["$defs"]["Policy"]["required"].remove("rule")
     schema["$defs"]["Policy"]["anyOf"] = [{"required": ["rule"]}, {"required": ["stages"]}]
     for section, presets in PRESETS.items():
-        allow(
-            schema["properties"],
-            section,
-            {"properties": {"preset": {"enum": list(presets)}}, "required": ["preset"]},
-        )
+        from_preset = {"properties": {"preset": {"enum": list(presets)}}, "required": ["preset"]}
+        allow(schema["properties"], section, from_preset)
     for definition in schema["$defs"].values():
         keys = definition.get("properties", {})
         for key in keys.keys() & {"movement", "recruit_movement", "rule", "allocation", "estimator"}:

@@ -43,10 +43,7 @@ Population = Annotated[Biomass | AgeStructured | Brood | Fitted | OperatingModel
 
 
 def _with_no_fishing(policies: list[Policy]) -> list[Policy]:
-    return [
-        Policy(name=NO_FISHING, rule=NoFishing()),
-        *(policy for policy in policies if policy.name != NO_FISHING),
-    ]
+    return [Policy(name=NO_FISHING, rule=NoFishing()), *(policy for policy in policies if policy.name != NO_FISHING)]
 
 
 def _readable(version: object) -> object:
@@ -60,9 +57,7 @@ class Tuning(Spec):
     policy: str
     """The policy to start from. It is kept, and the tuned one is added."""
     parameters: Annotated[
-        dict[str, tuple[Real, Real]],
-        BeforeValidator(flatten),
-        Field(min_length=1, max_length=TUNED_PARAMETERS),
+        dict[str, tuple[Real, Real]], BeforeValidator(flatten), Field(min_length=1, max_length=TUNED_PARAMETERS)
     ]
     """The range of each parameter, by its key within the policy: { "rule.rate" = [0, 0.5] }."""
     name: str | None = None
@@ -423,9 +418,5 @@ class Study(Spec):
 
     def digest(self) -> str:
         """A hash of every input: settings, posterior draws and users' code."""
-        inputs = [
-            self.as_tables(),
-            self.fit and self.fit.digest,
-            [code.digest() for code in self.user_code()],
-        ]
+        inputs = [self.as_tables(), self.fit and self.fit.digest, [code.digest() for code in self.user_code()]]
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()

@@ -33,12 +33,7 @@ def _bc_herring() -> dict[str, Any]:
         return dict(zip(BC_STOCKS, values, strict=True))
 
     def stick(productivity: float, threshold: float, maximum: float) -> dict[str, Any]:
-        return {
-            "kind": "hockey_stick",
-            "productivity": productivity,
-            "threshold": threshold,
-            "maximum": maximum,
-        }
+        return {"kind": "hockey_stick", "productivity": productivity, "threshold": threshold, "maximum": maximum}
 
     def ricker(productivity: float, density: float) -> dict[str, Any]:
         return {"kind": "ricker", "productivity": productivity, "density": density}
@@ -60,13 +55,7 @@ def _bc_herring() -> dict[str, Any]:
         "kind": "biomass",
         "lag": 3,
         "spawning_loss": 0.23,
-        "movement": {
-            "kind": "density_dependent",
-            "ceiling": 0.33,
-            "scale": 17.7,
-            "slope": 0.082,
-            "cost": 0.003,
-        },
+        "movement": {"kind": "density_dependent", "ceiling": 0.33, "scale": 17.7, "slope": 0.082, "cost": 0.003},
         "recruit_movement": {"kind": "none"},
         "regimes": {
             "start": "warm",

@@ -34,6 +34,8 @@ class AsManaged(SiteRule):
     misses hold the errors of forecast and fleet together, so the study's own are not added."""
 
     is_outcome = True
+    does = "The harvest rate follows abundance as it has in the record, and strays from that as it has"
+    takes = "what current practice takes"
     kind: Literal["as_managed"] = "as_managed"
     goal: NonNegative = 0.0
     """The area's run at or under which it aims to catch nothing."""
@@ -57,12 +59,6 @@ class AsManaged(SiteRule):
 
     def goal_for(self, seen: Observation, block: Block) -> float:
         return self.goal
-
-    def own_words(self) -> str:
-        return "The harvest rate follows abundance as it has in the record, and strays from that as it has"
-
-    def own_label(self) -> str:
-        return "what current practice takes"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         relative = resolve(1.0 if self.relative is None else self.relative, block, f"{setting}.relative")

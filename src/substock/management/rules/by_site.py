@@ -11,28 +11,19 @@ from substock.management.control_rule import BoundRule, SiteRule
 from substock.management.observation import Observation
 from substock.processes.block import Block
 from substock.processes.patterns import Grid, by_site_columns
-from substock.processes.values import (
-    YearlyNonNegative,
-    YearlyShare,
-    in_year,
-    resolve_yearly,
-)
+from substock.processes.values import YearlyNonNegative, YearlyShare, in_year, resolve_yearly
 
 
 class SiteRates(SiteRule):
     """A set harvest rate at each site."""
 
+    does = "A set harvest rate at each site"
+    takes = "a set share at each site"
     kind: Literal["site_rates"] = "site_rates"
     rates: YearlyShare
     """The share taken of what is there."""
     at_most: YearlyNonNegative | None = None
     """A cap on each site's catch."""
-
-    def own_words(self) -> str:
-        return "A set harvest rate at each site"
-
-    def own_label(self) -> str:
-        return "a set share at each site"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = resolve_yearly(self.rates, block, f"{setting}.rates")
@@ -48,17 +39,13 @@ class SiteRates(SiteRule):
 class PastRates(SiteRule):
     """Each year repeats the harvest rates of a past year, drawn at random for all sites together."""
 
+    does = "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
+    takes = "the same shares as in the past"
     kind: Literal["past_rates"] = "past_rates"
     rates: Grid
     """A row per past year and a column per site."""
     sites: list[Name] | None = None
     """The site of each column; the landscape's order if left out."""
-
-    def own_words(self) -> str:
-        return "Each year repeats the harvest rates of a past year drawn at random, whatever the abundance"
-
-    def own_label(self) -> str:
-        return "the same shares as in the past"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         rates = by_site_columns(self.rates, block, f"{setting}.rates").T
@@ -74,15 +61,11 @@ class SiteQuotas(SiteRule):
     """A set catch at each site, taken so far as the fish are there."""
 
     usually_sets = "catch"
+    does = "A set catch at each site"
+    takes = "a set catch at each site"
     kind: Literal["site_quotas"] = "site_quotas"
     catch: YearlyNonNegative
     """The catch at each site."""
-
-    def own_words(self) -> str:
-        return "A set catch at each site"
-
-    def own_label(self) -> str:
-        return "a set catch at each site"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         catch = resolve_yearly(self.catch, block, f"{setting}.catch")

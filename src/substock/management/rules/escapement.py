@@ -1,21 +1,16 @@
 """Fishing down to escapement goals (Moore et al. 2021)."""
 
 from collections.abc import Callable
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
-from pydantic import model_validator
-
+from substock.core.alternatives import either
 from substock.core.arrays import Array, filled
 from substock.core.jit import aligned, kernel, zeros
 from substock.core.spec import NonNegative, OpenShare, Share
 from substock.management.control_rule import BoundRule, Lever, SiteRule, round_share, share_in_words
 from substock.management.observation import Observation
 from substock.processes.block import Block
-from substock.processes.values import (
-    SiteNonNegative,
-    SiteShare,
-    resolve,
-)
+from substock.processes.values import SiteNonNegative, SiteShare, resolve
 
 
 class Escapement(SiteRule):
@@ -42,10 +37,7 @@ class Escapement(SiteRule):
     """How exposed each site is to the part of the fishery that is mixed. The same total is caught, so far as it can be,
     at rates in these proportions."""
 
-    @model_validator(mode="after")
-    def _one_goal(self) -> Self:
-        self.one_of("goal", "discount", required=False)
-        return self
+    _one_goal = either("goal", "discount", required=False)
 
     @property
     def control_needed(self) -> float:

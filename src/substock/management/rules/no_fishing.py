@@ -11,13 +11,9 @@ from substock.processes.block import Block
 class NoFishing(SiteRule):
     """No catch."""
 
+    does = "No catch"
+    takes = "nothing"
     kind: Literal["none"] = "none"
-
-    def own_words(self) -> str:
-        return "No catch"
-
-    def own_label(self) -> str:
-        return "nothing"
 
     def bind(self, block: Block, setting: str) -> BoundRule:
         return lambda seen: np.zeros_like(seen.biomass)

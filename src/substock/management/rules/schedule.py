@@ -1,10 +1,11 @@
 """Quotas or rates that are set ahead, year by year."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
+from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.numbers import amount
 from substock.core.spec import NonNegative, Share
@@ -22,10 +23,7 @@ class Schedule(AnyRule):
     rate: Annotated[dict[int, Share], Field(min_length=1)] | None = None
     """In place of catch, its harvest rate."""
 
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        self.one_of("catch", "rate")
-        return self
+    _one_way = either("catch", "rate")
 
     @property
     def _steps(self) -> list[tuple[int, float]]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from substock.core.alternatives import either
 from substock.core.arrays import Array, ratio
 from substock.core.numbers import amount
 from substock.core.spec import NonNegative, Share, Spec
@@ -26,10 +27,7 @@ class RuleRow(Spec):
     line: int | None = None
     """The cycle line that the row is for, as any of its years. With four lines, 1 and 2009 are the same."""
 
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        self.one_of("rate", "leave")
-        return self
+    _one_way = either("rate", "leave")
 
     def rate_at(self, abundance: Array | float) -> Array:
         if self.leave is None:

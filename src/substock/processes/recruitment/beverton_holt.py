@@ -1,9 +1,8 @@
 """The Beverton-Holt curve."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import model_validator
-
+from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.jit import kernel
 from substock.processes.block import Block
@@ -16,7 +15,7 @@ def beverton_holt(spawners: Array, productivity: Array, density: Array) -> Array
 
 
 # The same equation, in one pass in place of four.
-_compiled_beverton_holt = kernel(beverton_holt)
+_compiled = kernel(beverton_holt)
 
 
 class BevertonHolt(AnyCurve):
@@ -30,10 +29,7 @@ class BevertonHolt(AnyCurve):
     equilibrium: SitePositive | None = None
     """In place of maximum: the spawners at which R = S."""
 
-    @model_validator(mode="after")
-    def _one_scale(self) -> Self:
-        self.one_of("maximum", "equilibrium")
-        return self
+    _one_scale = either("maximum", "equilibrium")
 
     def bind(self, block: Block) -> Curve:
         productivity = resolve(self.productivity, block, f"{SETTING}.productivity")
@@ -41,6 +37,4 @@ class BevertonHolt(AnyCurve):
             density = (productivity - 1) / given_equilibrium(self.equilibrium, productivity, block)
         else:
             density = productivity / resolve(self.maximum, block, f"{SETTING}.maximum")
-        return two_parameter(
-            beverton_holt, lambda fall: fall - 1, block, productivity, density, _compiled_beverton_holt
-        )
+        return two_parameter(beverton_holt, lambda fall: fall - 1, block, productivity, density, _compiled)

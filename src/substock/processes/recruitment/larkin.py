@@ -26,8 +26,7 @@ class Larkin(AnyCurve):
     """That on the spawners of one, two and more years before. Each may be by site."""
 
     def bind(self, block: Block) -> Curve:
-        productivity, density = (
-            resolve(getattr(self, key), block, f"{SETTING}.{key}") for key in ("productivity", "density")
-        )
+        productivity = resolve(self.productivity, block, f"{SETTING}.productivity")
+        density = resolve(self.density, block, f"{SETTING}.density")
         delayed = tuple(resolve(value, block, f"{SETTING}.delayed") for value in self.delayed)
         return replace(two_parameter(ricker, np.log, block, productivity, sum(delayed, density)), delayed=delayed)

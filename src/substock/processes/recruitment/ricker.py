@@ -1,10 +1,10 @@
 """The Ricker curve."""
 
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
-from pydantic import model_validator
 
+from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.processes.block import Block
 from substock.processes.recruitment.curve import SETTING, AnyCurve, Curve, given_equilibrium, two_parameter
@@ -28,10 +28,7 @@ class Ricker(AnyCurve):
     equilibrium: SitePositive | None = None
     """In place of density: the spawners at which R = S."""
 
-    @model_validator(mode="after")
-    def _one_scale(self) -> Self:
-        self.one_of("density", "equilibrium")
-        return self
+    _one_scale = either("density", "equilibrium")
 
     def bind(self, block: Block) -> Curve:
         productivity = resolve(self.productivity, block, f"{SETTING}.productivity")
