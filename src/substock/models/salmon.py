@@ -145,6 +145,6 @@ class SalmonModel(FittedModel, ABC):
         ]
 
     def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.models.salmon_report import status_section
+        from substock.report.models.salmon import status_section
 
         status_section(page, fit)

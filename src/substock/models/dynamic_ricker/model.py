@@ -125,17 +125,17 @@ class DynamicRicker(RunModel):
         return fit.groups["constant_data"].one_step_residual.values
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        from substock.models.dynamic_ricker.report import assumptions
+        from substock.report.models.dynamic_ricker import assumptions
 
         return assumptions(self, fit)
 
     def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.models.dynamic_ricker.report import drift_section
+        from substock.report.models.dynamic_ricker import drift_section
 
         super().show_status(page, fit)
         drift_section(page, fit)
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.models.dynamic_ricker.report import show_fit
+        from substock.report.models.dynamic_ricker import show_fit
 
         return show_fit(page, fit)

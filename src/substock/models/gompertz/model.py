@@ -145,6 +145,6 @@ class Gompertz(FittedModel):
         return ["DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."]
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.models.gompertz.report import show_fit
+        from substock.report.models.gompertz import show_fit
 
         return show_fit(page, fit)

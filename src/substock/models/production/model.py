@@ -189,21 +189,21 @@ class Production(ProductionSettings):
         return scenarios
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        from substock.models.production.words import assumptions
+        from substock.report.models.production_words import assumptions
 
         return assumptions(self, fit)
 
     def cautions(self, fit: Fit, study: Study) -> list[str]:
-        from substock.models.production.words import cautions
+        from substock.report.models.production_words import cautions
 
         return cautions(self, fit)
 
     def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.models.production.report import status_section
+        from substock.report.models.production import status_section
 
         status_section(page, self, fit)
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.models.production.report import show_fit
+        from substock.report.models.production import show_fit
 
         return show_fit(page, self, fit)

@@ -102,7 +102,7 @@ class Ricker(SalmonModel):
         ]
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.models.salmon_report import curves_figure
+        from substock.report.models.salmon import curves_figure
 
         curves_figure(page, fit, "Recruits against spawners.")
         page.paragraph("The posterior draws are independent, so there are no chains whose convergence needs checking.")

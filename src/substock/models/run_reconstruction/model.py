@@ -150,13 +150,13 @@ class RunReconstruction(RunReconstructionSettings):
         return fit.groups["constant_data"].drawn_shock.values
 
     def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        from substock.models.run_reconstruction.report import assumptions
+        from substock.report.models.run_reconstruction import assumptions
 
         return assumptions(self, fit)
 
     def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.models.run_reconstruction.report import reconstruction_section
-        from substock.models.salmon_report import productivity_section
+        from substock.report.models.run_reconstruction import reconstruction_section
+        from substock.report.models.salmon import productivity_section
 
         super().show_status(page, fit)
         if self.drift:
@@ -164,6 +164,6 @@ class RunReconstruction(RunReconstructionSettings):
         reconstruction_section(page, fit)
 
     def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.models.run_reconstruction.report import show_fit
+        from substock.report.models.run_reconstruction import show_fit
 
         return show_fit(page, self, fit)

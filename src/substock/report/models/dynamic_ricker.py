@@ -9,7 +9,7 @@ from substock.core.numbers import percent
 from substock.fitted.model import Fit
 from substock.fitting.convergence import metropolis_checks
 from substock.models.salmon import SalmonModel
-from substock.models.salmon_report import curves_figure, productivity_section
+from substock.report.models.salmon import curves_figure, productivity_section
 from substock.report.page import Page
 from substock.report.sections.fit_sections import with_interval
 from substock.report.words.wording import decimal, site_labels

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from scipy.special import expit
 
 from substock.fitted.model import Fit
-from substock.models.production.words import LABELS
 from substock.report.figures import style
 from substock.report.figures.fit_plots import LEVELS
+from substock.report.models.production_words import LABELS
 from substock.report.words.wording import site_labels
 
 MOST_ROWS, Z_90 = 20, 1.645

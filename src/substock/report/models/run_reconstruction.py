@@ -9,10 +9,11 @@ from substock.core.errors import listed
 from substock.core.numbers import percent
 from substock.fitted.model import Fit
 from substock.fitting.convergence import nuts_checks
-from substock.models.run_reconstruction import plots, priors
+from substock.models.run_reconstruction import priors
 from substock.models.run_reconstruction.settings import RunReconstructionSettings
-from substock.models.salmon_report import curves_figure, history_columns
 from substock.report.figures import fit_plots
+from substock.report.models import run_reconstruction_plots as plots
+from substock.report.models.salmon import curves_figure, history_columns
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
 from substock.report.words.wording import decimal, site_labels

@@ -11,10 +11,10 @@ from substock.fitted.model import Fit
 from substock.fitting.convergence import metropolis_checks
 from substock.fitting.diagnostics import predictive_rows
 from substock.fitting.usual_limits import usual_study
-from substock.models.production import plots
 from substock.models.production.settings import ProductionSettings
-from substock.models.production.words import LABELS, biomass_unit, learning
 from substock.report.figures import fit_plots
+from substock.report.models import production_plots as plots
+from substock.report.models.production_words import LABELS, biomass_unit, learning
 from substock.report.page import Page
 from substock.report.sections.fit_sections import only_some, with_interval
 from substock.report.words.wording import decimal, site_labels, status_with_chance
