@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.fitted.facts import Diagnostics
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 
 FAILED_RHAT, FAILED_DIVERGENT, MOST_DIVERGENT = 1.2, 0.1, 0.01
 """Beyond the first two, a fit has failed. Short of them, one that misses its standard gets a warning."""
-Check = tuple[str, str, str, bool]
-"""Its name, its value, what is wanted, and whether it passed."""
 
 
 class Standard(NamedTuple):
@@ -21,12 +18,6 @@ class Standard(NamedTuple):
 
     def is_missed(self, rhat: Array | float, ess: Array | float) -> Array:
         return np.greater(rhat, self.most_rhat) | np.less(ess, self.least_ess)
-
-    def checks(self, rhat: float, ess: float) -> list[Check]:
-        return [
-            ("Largest R-hat", f"{rhat:.3f}", f"at most {self.most_rhat}", rhat <= self.most_rhat),
-            ("Smallest effective sample size", f"{ess:.0f}", f"at least {self.least_ess}", ess >= self.least_ess),
-        ]
 
 
 METROPOLIS, NUTS = Standard(1.05, 100), Standard(1.01, 400)
@@ -59,18 +50,6 @@ def nuts_converged(variables: list[Array], diverging: Array, job: Job) -> bool:
     rhat, ess = convergence(variables)
     job.diagnostics.update(rhat=rhat, ess=ess, divergent=float(diverging.mean()))
     return not NUTS.is_missed(rhat, ess)
-
-
-def metropolis_checks(diagnostics: Diagnostics) -> list[Check]:
-    return METROPOLIS.checks(diagnostics["rhat"], diagnostics["ess"])
-
-
-def nuts_checks(diagnostics: Diagnostics) -> list[Check]:
-    divergent = diagnostics["divergent"]
-    return [
-        *NUTS.checks(diagnostics["rhat"], diagnostics["ess"]),
-        ("Divergent transitions", f"{divergent:.2%}", f"under {MOST_DIVERGENT:.0%}", divergent < MOST_DIVERGENT),
-    ]
 
 
 def judge_nuts(job: Job, remedy: str) -> None:

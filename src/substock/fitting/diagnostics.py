@@ -51,11 +51,6 @@ def poor_checks(checks: dict[str, float]) -> list[str]:
     ]
 
 
-def predictive_rows(checks: dict[str, float]) -> list[tuple[str, str, str, bool]]:
-    wanted = f"between {LEAST_P} and {MOST_P}"
-    return [(f"Predictive p: {name}", f"{p:.2f}", wanted, LEAST_P <= p <= MOST_P) for name, p in checks.items()]
-
-
 def lag_one(series: Array) -> Array:
     """The autocorrelation of each column, from the pairs of years in which both values are known."""
     has_value = np.isfinite(series)

@@ -1,10 +1,8 @@
 """What the models of salmon share: their settings, Ricker benchmarks and escapement policies."""
 
-from __future__ import annotations
-
 from abc import ABC
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,10 +21,6 @@ from substock.models import broods
 from substock.models.ricker_points import reference_points
 from substock.operating.history import Reconstruction
 from substock.operating.model import USUAL_HORIZON
-from substock.study.model import Study
-
-if TYPE_CHECKING:
-    from substock.report.page import Page
 
 DEFAULT_AGES = {4: 0.5, 5: 0.5}
 OLDEST_SALMON = 7
@@ -93,12 +87,6 @@ class SalmonModel(FittedModel, ABC):
         """The log productivity that reference points rest on."""
         return a + self.bias_correction * sd**2 / 2
 
-    @property
-    def basis_words(self) -> str:
-        if self.bias_correction:
-            return "mean recruitment (with the lognormal bias correction)"
-        return "median recruitment (no lognormal bias correction)"
-
     def generations(self, fit: Fit) -> Array:
         return np.full(len(fit.sites), round(sum(age * share for age, share in fit.ages.items())))
 
@@ -135,16 +123,3 @@ class SalmonModel(FittedModel, ABC):
         recruits, ages = broods.complete_recruits(table, self.ages), self.common_ages(table)
         table = broods.with_implied_rates(table, recruits, ages, job)
         return broods.harvest_rates(table, recruits, ages, self.missing_catch, job)
-
-    def cautions(self, fit: Fit, study: Study) -> list[str]:
-        if study.survey.error is not None:
-            return []
-        return [
-            "The table cannot tell how well runs are forecast in season, so managers are assumed to know each run "
-            "exactly. That flatters stock-by-stock control. Try --survey-error 0.3."
-        ]
-
-    def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.report.models.salmon import status_section
-
-        status_section(page, fit)

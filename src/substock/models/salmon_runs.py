@@ -16,7 +16,6 @@ from substock.fitted.model import Fit
 from substock.fitting.prepare import require_sites
 from substock.lifecycles.brood import Ages
 from substock.models.salmon import SalmonModel
-from substock.study.model import Study
 
 
 class RunModel(SalmonModel, ABC):
@@ -61,14 +60,14 @@ class RunModel(SalmonModel, ABC):
         super().check(table)
         require_sites(table, self.site_ages or {}, "--site-ages")
 
-    def _cycle(self, fit: Fit) -> int:
+    def cycle(self, fit: Fit) -> int:
         """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""
         return cycle_length(fit.observed.spawners.sum("site").values, fit.posterior.age.values.tolist())
 
     def cycles(self, fit: Fit) -> Tables:
         """The keys of a population for cyclic stocks, and for lines that run in years of their own."""
         spawners, ages = fit.observed.spawners.values, fit.posterior.age.values.tolist()
-        runs_in, common = {}, self._cycle(fit)
+        runs_in, common = {}, self.cycle(fit)
         for site, counts in zip(fit.sites, spawners.T, strict=True):
             if (cycle := cycle_length(counts, ages)) > common:
                 runs_in[site] = ((len(counts) + np.arange(cycle) - (counts > 0).argmax()) % cycle == 0).tolist()
@@ -91,14 +90,3 @@ class RunModel(SalmonModel, ABC):
 
     def hypotheses(self, fit: Fit) -> list[Hypothesis]:
         return [RECENT, LONG_TERM]
-
-    def cautions(self, fit: Fit, study: Study) -> list[str]:
-        warnings, cycle = super().cautions(fit, study), self._cycle(fit)
-        if cycle > 1:
-            scored = (
-                "Only years with a run are scored, so catch and risk are per run."
-                if study.scoring.every == cycle
-                else f"The years between count as collapses unless scoring.every = {cycle}."
-            )
-            return [*warnings, f"There is a run every {cycle} years. {scored}"]
-        return warnings

@@ -1,6 +1,9 @@
 """A fit's words, tables and figures in a report."""
 
-from typing import Any, ClassVar, Generic, TypeAlias
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar, cast
 
 from substock.core.arrays import Array
 from substock.core.errors import InputError
@@ -10,11 +13,24 @@ from substock.fitted.posterior import FitType
 Study: TypeAlias = Any
 Results: TypeAlias = Any
 Page: TypeAlias = Any
+Hook = TypeVar("Hook", bound=Callable[..., Any])
+
+
+def _from_pages(default: Hook) -> Hook:
+    @wraps(default)
+    def hook(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        answer = getattr(import_module(self.pages), default.__name__, default) if self.pages else default
+        return answer(self, *arguments, **keywords)
+
+    return cast(Hook, hook)
 
 
 class ReportHooks(Generic[FitType]):
     about: ClassVar[str]
     """What it is, in a few words that can follow "The model is"."""
+    pages: ClassVar[str] = ""
+    """The path of a module whose functions answer for `manager_words`, `assumptions`, `cautions`, `show_status` and
+    `show_fit`, with the model as their first argument. It may have any of them, and only a report imports it."""
     lists_benchmarks: ClassVar[bool] = True
     """Whether the report adds a plain table of the benchmarks, for a model that does not show them itself."""
     reference_words: ClassVar[str] = "its unfished equilibrium"
@@ -36,10 +52,12 @@ class ReportHooks(Generic[FitType]):
         """The (draw, site) a and b that the benchmarks rest on, for analyses that need a Ricker curve."""
         raise InputError("this needs a brood fit, from a table with recruits.")
 
+    @_from_pages
     def manager_words(self, fit: FitType) -> str:
         """`manager_errors` in words that can follow "Managers see each site with"."""
         return "no error"
 
+    @_from_pages
     def assumptions(self, fit: FitType, results: Results) -> list[str]:
         """Sentences for the report's list of assumptions.
 
@@ -49,6 +67,7 @@ class ReportHooks(Generic[FitType]):
         """
         return [f"The model is {self.about}. Each future takes one posterior draw."]
 
+    @_from_pages
     def cautions(self, fit: FitType, study: Study) -> list[str]:
         """Warnings about the way that a study uses the fit.
 
@@ -58,6 +77,7 @@ class ReportHooks(Generic[FitType]):
         """
         return []
 
+    @_from_pages
     def show_status(self, page: Page, fit: FitType) -> None:
         """Add the report's section on where the sites stand.
 
@@ -66,6 +86,7 @@ class ReportHooks(Generic[FitType]):
             fit: The fit.
         """
 
+    @_from_pages
     def show_fit(self, page: Page, fit: FitType) -> list[tuple[str, str, str, bool]]:
         """Add figures and tables of the fit.
 

@@ -1,8 +1,6 @@
 """The `dynamic-ricker` model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -12,7 +10,6 @@ from substock.core.errors import listed
 from substock.core.spec import Tables
 from substock.data.meaning.ages import usual_ages
 from substock.data.table import Table
-from substock.engine.results import Results
 from substock.fitted.hooks.history import Past
 from substock.fitted.hooks.simulating import drift_under
 from substock.fitted.job import Job
@@ -20,9 +17,6 @@ from substock.fitted.model import Fit
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.salmon_runs import RunModel
 from substock.processes.recruitment.ricker import ricker
-
-if TYPE_CHECKING:
-    from substock.report.page import Page
 
 ENOUGH_AGED_YEARS = 5
 """With fewer, a stock's ages in the table are only where its estimates start, and give way to `--ages`."""
@@ -36,6 +30,7 @@ class DynamicRicker(RunModel):
 
     name = "dynamic-ricker"
     about = "a Ricker curve for each stock, with productivity that drifts"
+    pages = "substock.report.models.dynamic_ricker"
     uses: ClassVar[tuple[str, ...]] = ("ages", "cv")
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
@@ -66,7 +61,7 @@ class DynamicRicker(RunModel):
         population = self._from(fit, "start")
         population["drift"] = drift_under(productivity, population["drift"])
         years = fit.years[-1] + np.arange(1 - fit.posterior.sizes["start_year"], 1)
-        on = (years - fit.years[0]) % self._cycle(fit) == 0
+        on = (years - fit.years[0]) % self.cycle(fit) == 0
         return {**population, "start_spawners": population["start_spawners"] * on[:, None], **self.cycles(fit)}
 
     def _curve(self, fit: Fit, state: str) -> Tables:
@@ -123,19 +118,3 @@ class DynamicRicker(RunModel):
 
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].one_step_residual.values
-
-    def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        from substock.report.models.dynamic_ricker import assumptions
-
-        return assumptions(self, fit)
-
-    def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.report.models.dynamic_ricker import drift_section
-
-        super().show_status(page, fit)
-        drift_section(page, fit)
-
-    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.report.models.dynamic_ricker import show_fit
-
-        return show_fit(page, fit)

@@ -1,18 +1,14 @@
 """The `gompertz` model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, counted
-from substock.core.numbers import percent
+from substock.core.errors import InputError
 from substock.core.spec import Tables, Within
 from substock.data.table import Table
-from substock.engine.results import Results
 from substock.fitted.hooks.history import Past
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
@@ -22,10 +18,6 @@ from substock.operating.history import Reconstruction
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.processes.recruitment.gompertz import gompertz
-from substock.study.model import Study
-
-if TYPE_CHECKING:
-    from substock.report.page import Page
 
 DEFAULT_CAP = 1.5
 
@@ -40,6 +32,7 @@ class Gompertz(FittedModel):
     name = "gompertz"
     about = "a hierarchical state-space biomass model (Okamoto et al. 2020)"
     plain_study = True
+    pages = "substock.report.models.gompertz"
     life_cycle = "biomass"
     slow = True
     lists_benchmarks = False
@@ -97,10 +90,6 @@ class Gompertz(FittedModel):
         # The manager corrects by the estimated bias, so only its uncertainty is left.
         return lognormal_errors(block, "survey", fit.draws("survey_sd")[rows]) * (bias[rows] / np.median(bias))
 
-    def manager_words(self, fit: Fit) -> str:
-        sd = np.median(fit.draws("survey_sd"))
-        return f"the fitted survey error (log SD about {sd:.2f}) and uncertain survey bias"
-
     def past(self, fit: Fit) -> Past:
         population = self._after(fit, fit.draws("spawners")[:, : self.lag], DEFAULT_CAP)
         return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
@@ -123,28 +112,3 @@ class Gompertz(FittedModel):
 
     def study_defaults(self, fit: Fit) -> Tables:
         return {**super().study_defaults(fit), "population": {"cap": DEFAULT_CAP}}
-
-    def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        cap = getattr(results.study.population, "cap", None) or DEFAULT_CAP
-        bound = results.data.capped
-        return [
-            f"The model is {self.about}, with recruits {counted(self.lag, 'year')} after spawning. Each future takes "
-            "one posterior draw, and starts from the last fitted years.",
-            "Fish do not move among sites in this model. Real movement shows up as correlated process error, and "
-            "fishing one site does not draw down another.",
-            f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise "
-            f"compound without bound. The cap binds in {percent(float(bound.min()))} to "
-            f"{percent(float(bound.max()))} of site-years, depending on the policy.",
-            "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known "
-            "exactly.",
-        ]
-
-    def cautions(self, fit: Fit, study: Study) -> list[str]:
-        if not any(objective.preset for objective in study.objectives):
-            return []
-        return ["DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."]
-
-    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.report.models.gompertz import show_fit
-
-        return show_fit(page, fit)

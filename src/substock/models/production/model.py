@@ -1,8 +1,6 @@
 """The `production` model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -13,7 +11,6 @@ from substock.core.arrays import Array
 from substock.core.errors import InputError
 from substock.core.spec import Tables
 from substock.data.table import Table
-from substock.engine.results import Results
 from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
 from substock.fitted.hooks.history import Past
 from substock.fitted.hooks.simulating import drift_under
@@ -25,10 +22,6 @@ from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import standard_methods, surveys_of
 from substock.operating.history import Reconstruction
 from substock.operating.model import USUAL_HORIZON
-from substock.study.model import Study
-
-if TYPE_CHECKING:
-    from substock.report.page import Page
 
 SOME_MIGRATION = 0.2
 
@@ -45,6 +38,7 @@ class Production(ProductionSettings):
     lists_benchmarks = False
     usual_horizon = USUAL_HORIZON["biomass"]
     usual_study = "biomass"
+    pages = "substock.report.models.production"
     ceiling_in_forecasts: ClassVar[bool] = False
     """B₀ is the mean under drift, and under a ceiling an unfished forecast would settle well below it."""
     population_keys: ClassVar[tuple[str, ...]] = ("cap", "productivity")
@@ -153,10 +147,6 @@ class Production(ProductionSettings):
     def observation_error(self, fit: Fit) -> Tables:
         return {"sd": fit.draws("latest_survey_sd"), "catchability": fit.draws("latest_catchability")}
 
-    def manager_words(self, fit: Fit) -> str:
-        uncertain = " and uncertain catchability" if np.ptp(fit.draws("survey_bias")) else ""
-        return f"the fitted survey error (log SD about {np.median(fit.draws('latest_survey_sd')):.2f}){uncertain}"
-
     def catchability(self, fit: Fit, table: Table) -> Array | None:
         if not fit.groups["constant_data"].estimated_catchability.any():
             return None
@@ -187,23 +177,3 @@ class Production(ProductionSettings):
         if len(fit.sites) > 1:
             scenarios.append(Hypothesis(words, settings={"migration": other}))
         return scenarios
-
-    def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        from substock.report.models.production_words import assumptions
-
-        return assumptions(self, fit)
-
-    def cautions(self, fit: Fit, study: Study) -> list[str]:
-        from substock.report.models.production_words import cautions
-
-        return cautions(self, fit)
-
-    def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.report.models.production import status_section
-
-        status_section(page, self, fit)
-
-    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.report.models.production import show_fit
-
-        return show_fit(page, self, fit)

@@ -1,27 +1,20 @@
 """The `ricker` model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, listed
-from substock.core.numbers import percent
+from substock.core.errors import InputError
 from substock.core.spec import Tables
 from substock.data.table import Table
-from substock.engine.results import Results
 from substock.fitted.hooks.history import Past
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.models.broods import with_broods
 from substock.models.ricker.fit import fit_brood, starting_broods
 from substock.models.salmon import SalmonModel
-
-if TYPE_CHECKING:
-    from substock.report.page import Page
 
 
 class Ricker(SalmonModel):
@@ -30,6 +23,7 @@ class Ricker(SalmonModel):
     name = "ricker"
     about = "a fixed Ricker curve for each stock (Moore et al. 2021)"
     plain_study = True
+    pages = "substock.report.models.ricker"
 
     def check(self, table: Table) -> None:
         super().check(table)
@@ -87,23 +81,3 @@ class Ricker(SalmonModel):
 
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].residual.values / np.median(fit.draws("sigma"), axis=0)
-
-    def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
-        return [
-            f"The model is {self.about}. Each future takes one posterior draw, and starts from the last broods in the "
-            "table.",
-            f"Fish return at these ages in every stock: {ages}. They do not stray.",
-            f"Reference points rest on {self.basis_words}. Escapement goals are the posterior medians of Smsy. Each "
-            "future is judged against its own draw of Sgen, so the limit in sites.csv is their mean, which lies above "
-            "the median in the status table where Sgen is uncertain.",
-            "Autocorrelation and correlation among stocks come from the residuals. Spawner counts are taken to be "
-            "exact, and productivity to have no trend; recent residuals are not carried into the future.",
-        ]
-
-    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.report.models.salmon import curves_figure
-
-        curves_figure(page, fit, "Recruits against spawners.")
-        page.paragraph("The posterior draws are independent, so there are no chains whose convergence needs checking.")
-        return []

@@ -1,8 +1,6 @@
 """The `run-reconstruction` model."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -14,7 +12,6 @@ from substock.core.errors import InputError
 from substock.core.spec import Tables
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
-from substock.engine.results import Results
 from substock.fitted.hooks.advising import RECENT, Hypothesis
 from substock.fitted.hooks.history import Past
 from substock.fitted.hooks.simulating import drift_under
@@ -25,9 +22,6 @@ from substock.fitting.run_length import require_nuts
 from substock.models.broods import recognise_cycles
 from substock.models.run_reconstruction import fishery, priors
 from substock.models.run_reconstruction.settings import RunReconstructionSettings
-
-if TYPE_CHECKING:
-    from substock.report.page import Page
 
 MANY_GAPS = 1 / 3
 
@@ -55,6 +49,7 @@ class RunReconstruction(RunReconstructionSettings):
     about = "a Ricker curve for each stock, fitted together with its runs, spawners and broods"
     slow = True
     only_on_request = True
+    pages = "substock.report.models.run_reconstruction"
     uses: ClassVar[tuple[str, ...]] = ("ages", "cv", "catch_cv")
 
     @classmethod
@@ -148,22 +143,3 @@ class RunReconstruction(RunReconstructionSettings):
 
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].drawn_shock.values
-
-    def assumptions(self, fit: Fit, results: Results) -> list[str]:
-        from substock.report.models.run_reconstruction import assumptions
-
-        return assumptions(self, fit)
-
-    def show_status(self, page: Page, fit: Fit) -> None:
-        from substock.report.models.run_reconstruction import reconstruction_section
-        from substock.report.models.salmon import productivity_section
-
-        super().show_status(page, fit)
-        if self.drift:
-            productivity_section(page, fit, "Productivity is taken to drift, as asked.", "brood year")
-        reconstruction_section(page, fit)
-
-    def show_fit(self, page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-        from substock.report.models.run_reconstruction import show_fit
-
-        return show_fit(page, self, fit)

@@ -1,30 +1,27 @@
 """The dynamic Ricker fit in a report."""
 
 import numpy as np
-import pandas as pd
 
-from substock.analysis import benchmarks
 from substock.core.errors import counted, listed
 from substock.core.numbers import percent
+from substock.engine.results import Results
 from substock.fitted.model import Fit
-from substock.fitting.convergence import metropolis_checks
+from substock.fitting.convergence import METROPOLIS
 from substock.models.salmon import SalmonModel
-from substock.report.models.salmon import curves_figure, productivity_section
+from substock.report.models import salmon
+from substock.report.models.parts import Check, checks
 from substock.report.page import Page
-from substock.report.sections.fit_sections import with_interval
-from substock.report.words.wording import decimal, site_labels
+
+cautions = salmon.cautions
 
 
-def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
+def assumptions(model: SalmonModel, fit: Fit, results: Results) -> list[str]:
     on_runs = fit.groups["constant_data"].on_runs.values
-    runs = "runs (spawners plus harvest), so fish lost on the way upriver count as never produced"
-    basis = (
-        runs
-        if on_runs.all()
-        else "the table's recruits"
-        if not on_runs.any()
-        else f"{runs}; but on the table's recruits at {listed(np.array(fit.sites)[~on_runs])}"
-    )
+    basis = "runs (spawners plus harvest), so fish lost on the way upriver count as never produced"
+    if not on_runs.any():
+        basis = "the table's recruits"
+    elif not on_runs.all():
+        basis += f"; but on the table's recruits at {listed(np.array(fit.sites)[~on_runs])}"
     own_half_life, shared_half_life = (
         np.log(0.5) / np.log(np.median(fit.draws(name))) for name in ("persistence", "shared_persistence")
     )
@@ -39,7 +36,7 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
         f"{counted(round(shared_half_life), 'year')} for drift that the stocks share, and "
         f"{counted(round(own_half_life), 'year')} for a stock's own. A decline that is permanent, or that goes on, is "
         "not foreseen.",
-        f"Productivity and reference points rest on {basis}. They are for {model.basis_words}.",
+        f"Productivity and reference points rest on {basis}. They are for {salmon.basis_words(model)}.",
         "Limits and escapement goals are the posterior medians of Sgen and Smsy at long-term productivity, as in the "
         "status table. They do not fall when productivity does.",
         *([larkin] if "delayed" in fit.posterior else []),
@@ -49,40 +46,22 @@ def assumptions(model: SalmonModel, fit: Fit) -> list[str]:
     ]
 
 
-def drift_section(page: Page, fit: Fit) -> None:
+def show_status(model: SalmonModel, page: Page, fit: Fit) -> None:
+    salmon.show_status(model, page, fit)
     drifting = 1 - float(fit.draws("static").mean())
     opening = (
         f"The chance that productivity drifts in these stocks is {'over 99%' if drifting > 0.99 else percent(drifting)}"
         ", where even odds were assumed before seeing the data. The futures drift in that proportion."
     )
-    productivity_section(page, fit, opening, "year of return")
+    with page.for_reviewers():
+        salmon.productivity_section(page, fit, opening, "year of return")
 
 
-def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
-    curves_figure(
-        page,
-        fit,
-        "Recruits against counted spawners, with the long-term curve. Where the fit is to runs, recruits are rebuilt "
-        "from them by the fitted ages.",
-    )
-    draws = {name: fit.draws(name) for name in ("count_sd", "shock_sd", "drift_sd")}
-    draws.update({name: fit.shared_draws(name) for name in ("shared_shock_sd", "shared_drift_sd")})
-    ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
-    white = {"whiteness": fit.draws("whiteness")} if "whiteness" in fit.posterior else {}
-    table = benchmarks.intervals(fit, {**draws, **ages, **white})
-    page.csv("parameters", table)
-    columns = {
-        "Stock": site_labels(fit, fit.sites),
-        "Count error": with_interval(table, "count_sd", decimal),
-        "Own shocks": with_interval(table, "shock_sd", decimal),
-        "Own drift": with_interval(table, "drift_sd", decimal),
-        **{name.replace("share_at_", "Return at "): table[name].map(percent) for name in ages},
-    }
-    shared = (with_interval(table, f"shared_{part}_sd", decimal)[0] for part in ("shock", "drift"))
-    page.table(
-        pd.DataFrame(columns),
-        "Log SDs, as posterior medians with 90% intervals. All stocks also share shocks of {} and drift of {}.".format(
-            *shared
-        ),
-    )
-    return metropolis_checks(fit.facts.diagnostics)
+def show_fit(model: SalmonModel, page: Page, fit: Fit) -> list[Check]:
+    rebuilt = "Where the fit is to runs, recruits are rebuilt from them by the fitted ages."
+    salmon.curves_figure(page, fit, f"Recruits against counted spawners, with the long-term curve. {rebuilt}")
+    own = {"count_sd": "Count error", "shock_sd": "Own shocks", "drift_sd": "Own drift"}
+    shared = ("shared_shock_sd", "shared_drift_sd")
+    shocks, drift = (salmon.shared_interval(fit, name) for name in shared)
+    salmon.parameter_table(page, fit, own, shared, f"All stocks also share shocks of {shocks} and drift of {drift}.")
+    return checks(fit, METROPOLIS)

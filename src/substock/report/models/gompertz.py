@@ -1,38 +1,55 @@
 """The gompertz fit in a report."""
 
+import numpy as np
 import pandas as pd
 
 from substock.analysis.benchmarks import intervals
+from substock.core.errors import counted
 from substock.core.numbers import percent
+from substock.engine.results import Results
 from substock.fitted.model import Fit
-from substock.fitting.convergence import nuts_checks
-from substock.fitting.diagnostics import predictive_rows
+from substock.fitting.convergence import NUTS
+from substock.models.gompertz.model import DEFAULT_CAP, Gompertz
 from substock.report.figures import fit_plots
+from substock.report.models.parts import Check, checks, site_panels
 from substock.report.page import Page
 from substock.report.sections.fit_sections import with_interval
 from substock.report.words.wording import decimal, site_labels
+from substock.study.model import Study
 
 
-def show_fit(page: Page, fit: Fit) -> list[tuple[str, str, str, bool]]:
+def manager_words(model: Gompertz, fit: Fit) -> str:
+    sd = np.median(fit.draws("survey_sd"))
+    return f"the fitted survey error (log SD about {sd:.2f}) and uncertain survey bias"
+
+
+def assumptions(model: Gompertz, fit: Fit, results: Results) -> list[str]:
+    cap = getattr(results.study.population, "cap", None) or DEFAULT_CAP
+    bound = results.data.capped
+    return [
+        f"The model is {model.about}, with recruits {counted(model.lag, 'year')} after spawning. Each future takes "
+        "one posterior draw, and starts from the last fitted years.",
+        "Fish do not move among sites in this model. Real movement shows up as correlated process error, and "
+        "fishing one site does not draw down another.",
+        f"A site's biomass is capped at {cap:g} times its fitted maximum, since the model's error would otherwise "
+        f"compound without bound. The cap binds in {percent(float(bound.min()))} to "
+        f"{percent(float(bound.max()))} of site-years, depending on the policy.",
+        "Productivity in the future is taken to be like that of the fitted years. Catches are taken to be known "
+        "exactly.",
+    ]
+
+
+def cautions(model: Gompertz, fit: Fit, study: Study) -> list[str]:
+    if not any(objective.preset for objective in study.objectives):
+        return []
+    return ["DFO's objective is stated in unfished biomass. Here mean fitted biomass, likely lower, stands in."]
+
+
+def show_fit(model: Gompertz, page: Page, fit: Fit) -> list[Check]:
     caption = "Estimated spawning biomass, with 90% bands. Bands widen where a survey is missing."
-    page.figure(
-        "fit",
-        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.biomass_fit(fit, site, ax)),
-        caption,
-    )
-    diagnostics = fit.facts.diagnostics
-    checks = [*nuts_checks(diagnostics), *predictive_rows(diagnostics["predictive"])]
-    _parameters(page, fit)
-    return checks
-
-
-def _parameters(page: Page, fit: Fit) -> None:
-    draws = {
-        "reference_biomass": fit.fitted_model.benchmarks(fit)["reference"],
-        **{name: fit.draws(name) for name in ("survival", "beta", "process_sd")},
-    }
-    table = intervals(fit, draws)
-    page.csv("parameters", table)
+    site_panels(page, fit, "fit", fit_plots.biomass_fit, caption)
+    draws = {name: fit.draws(name) for name in ("survival", "beta", "process_sd")}
+    page.csv("parameters", table := intervals(fit, {"reference_biomass": model.benchmarks(fit)["reference"], **draws}))
     columns = {
         "Site": site_labels(fit, fit.sites),
         "Reference biomass": with_interval(table, "reference_biomass"),
@@ -41,7 +58,6 @@ def _parameters(page: Page, fit: Fit) -> None:
         "Process SD": with_interval(table, "process_sd", decimal),
         "Highest harvest rate": [percent(rate) for rate in fit.harvest_rates.max(axis=0)],
     }
-    page.table(
-        pd.DataFrame(columns),
-        "Posterior medians with 90% intervals. Reference biomass is the pre-harvest mean over the fitted years.",
-    )
+    caption = "Posterior medians with 90% intervals. Reference biomass is the pre-harvest mean over the fitted years."
+    page.table(pd.DataFrame(columns), caption)
+    return checks(fit, NUTS)

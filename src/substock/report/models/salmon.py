@@ -1,4 +1,4 @@
-"""The status of salmon stocks in a report."""
+"""What the pages of the salmon models share: status, yield, productivity and parameters."""
 
 from collections.abc import Iterable
 
@@ -8,35 +8,47 @@ import xarray as xr
 
 from substock.analysis import benchmarks
 from substock.core.arrays import ratio
+from substock.core.notes import Note
 from substock.core.numbers import percent
 from substock.engine.stock_status import present_of, standing
 from substock.fitted.model import Fit
 from substock.fitting.usual_limits import usual_study
+from substock.models.salmon import SalmonModel
+from substock.models.salmon_runs import RunModel
 from substock.report.figures import fit_plots
+from substock.report.models.parts import site_panels
 from substock.report.page import Page
-from substock.report.sections.fit_sections import only_some, with_interval
+from substock.report.sections.fit_sections import with_interval
 from substock.report.words.wording import decimal, site_labels, status_with_chance
+from substock.study.model import Study
 
 LEAST_UMSY = 1e-3
 
 
-def status_section(page: Page, fit: Fit) -> None:
+def basis_words(model: SalmonModel) -> str:
+    if model.bias_correction:
+        return "mean recruitment (with the lognormal bias correction)"
+    return "median recruitment (no lognormal bias correction)"
+
+
+def cautions(model: SalmonModel, fit: Fit, study: Study) -> list[str]:
+    warnings: list[str] = [Note("models.exact_runs", "warning")] if study.survey.error is None else []
+    if isinstance(model, RunModel) and (cycle := model.cycle(fit)) > 1:
+        scored = (
+            "Only years with a run are scored, so catch and risk are per run."
+            if study.scoring.every == cycle
+            else f"The years between count as collapses unless scoring.every = {cycle}."
+        )
+        warnings.append(f"There is a run every {cycle} years. {scored}")
+    return warnings
+
+
+def show_status(model: SalmonModel, page: Page, fit: Fit) -> None:
     page.section("Stock status")
-    points, zones, by_period = (
-        benchmarks.reference_points(fit),
-        benchmarks.benchmark_status(fit),
-        benchmarks.status(fit),
-    )
-    profiles = benchmarks.yield_profiles(fit)
-    tables = {
-        "reference_points": points,
-        "benchmark_status": zones,
-        "status": by_period,
-        "yield_profiles": profiles,
-        "stock_reference_points": (whole := benchmarks.stock_reference_points(fit)),
-    }
-    for name, frame in {**tables, "harvest_tradeoff": benchmarks.harvest_tradeoff(fit)}.items():
-        page.csv(name, frame)
+    page.csv("reference_points", points := benchmarks.reference_points(fit))
+    page.csv("benchmark_status", zones := benchmarks.benchmark_status(fit))
+    page.csv("status", by_period := benchmarks.status(fit))
+    page.csv("stock_reference_points", whole := benchmarks.stock_reference_points(fit))
     chance = [
         f"{row.zone} ({getattr(row, f'p_{row.zone}'):.0%})"
         + ("" if row.is_current else f"\nin {row.last_year}; unknown now")
@@ -80,7 +92,7 @@ def status_section(page: Page, fit: Fit) -> None:
             "intervals. The box is within 20% of both targets. status.csv has the means of earlier decades.",
         )
     with page.for_reviewers():
-        _yield_section(page, fit, profiles)
+        _yield_section(page, fit)
 
 
 def _present_status(fit: Fit, zones: pd.DataFrame) -> pd.DataFrame:
@@ -95,28 +107,21 @@ def _present_status(fit: Fit, zones: pd.DataFrame) -> pd.DataFrame:
     return benchmarks.intervals(fit, ratios).assign(status=zones.zone.where(zones.is_current, "unknown"))
 
 
-def _yield_section(page: Page, fit: Fit, profiles: pd.DataFrame) -> None:
+def _yield_section(page: Page, fit: Fit) -> None:
     page.section("Yield in the long run")
+    page.csv("yield_profiles", profiles := benchmarks.yield_profiles(fit))
+    page.csv("harvest_tradeoff", benchmarks.harvest_tradeoff(fit))
     page.figure(
         "harvest_tradeoff",
         lambda: fit_plots.equilibrium_tradeoff(fit),
         "The long-run result of fishing all stocks at one rate, without year-to-year variation: medians and 90% bands. "
         "A stock is overfished above its own Umsy, and lost when it cannot replace itself.",
     )
-    page.figure(
-        "yield_profiles",
-        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.yield_profile(profiles, site, ax)),
-        "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield."
-        + only_some(fit),
-    )
+    caption = "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield."
+    site_panels(page, fit, "yield_profiles", lambda _, site, ax: fit_plots.yield_profile(profiles, site, ax), caption)
 
 
 def productivity_section(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
-    with page.for_reviewers():
-        _productivity(page, fit, opening, dated_by)
-
-
-def _productivity(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
     page.section("Productivity through time")
     points, zones = benchmarks.reference_points(fit), benchmarks.benchmark_status(fit)
     page.paragraph(opening)
@@ -136,11 +141,8 @@ def _productivity(page: Page, fit: Fit, opening: str, dated_by: str) -> None:
         "replace itself is red. Lower productivity lowers Smsy, which can make a status look better, so limits stay at "
         "the long-term values.",
     )
-    page.figure(
-        "productivity",
-        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.productivity(fit, site, ax)),
-        f"Medians and 90% bands, without the yearly shocks, by {dated_by}." + only_some(fit),
-    )
+    caption = f"Medians and 90% bands, without the yearly shocks, by {dated_by}."
+    site_panels(page, fit, "productivity", fit_plots.productivity, caption)
     page.csv("productivity", history_columns(fit.groups["history"], ["productivity", "spawners"]).reset_index())
 
 
@@ -155,8 +157,23 @@ def history_columns(history: xr.Dataset, names: Iterable[str]) -> pd.DataFrame:
 
 
 def curves_figure(page: Page, fit: Fit, caption: str) -> None:
-    page.figure(
-        "fit",
-        lambda: fit_plots.by_site(fit.sites, lambda site, ax: fit_plots.stock_recruit(fit, site, ax)),
-        f"{caption} The band is the 90% interval of the curve, not of single broods.{only_some(fit)}",
-    )
+    band = "The band is the 90% interval of the curve, not of single broods."
+    site_panels(page, fit, "fit", fit_plots.stock_recruit, f"{caption} {band}")
+
+
+def shared_interval(fit: Fit, name: str) -> str:
+    return with_interval(benchmarks.intervals(fit, {name: fit.shared_draws(name)}), name, decimal)[0]
+
+
+def parameter_table(page: Page, fit: Fit, own: dict[str, str], shared: Iterable[str], caption: str) -> None:
+    """`own` has the headings of each stock's log SDs. Those that are `shared` go in the file only."""
+    draws = {name: fit.draws(name) for name in own} | {name: fit.shared_draws(name) for name in shared}
+    ages = {f"share_at_{age}": fit.draws("age_share")[:, index] for index, age in enumerate(fit.posterior.age.values)}
+    white = {"whiteness": fit.draws("whiteness")} if "whiteness" in fit.posterior else {}
+    page.csv("parameters", table := benchmarks.intervals(fit, draws | ages | white))
+    columns = {
+        "Stock": site_labels(fit, fit.sites),
+        **{heading: with_interval(table, name, decimal) for name, heading in own.items()},
+        **{name.replace("share_at_", "Return at "): table[name].map(percent) for name in ages},
+    }
+    page.table(pd.DataFrame(columns), f"Log SDs, as posterior medians with 90% intervals. {caption}")
