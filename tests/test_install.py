@@ -89,7 +89,7 @@ def test_without_jax_its_models_are_refused_with_another_to_use(cli, monkeypatch
     assert code == 2
     assert re.search("gompertz model needs JAX.*--model production", errors)
     # Where it is the default, no other takes its place unasked.
-    with pytest.raises(substock.InputError, match=r"run-reconstruction model needs JAX.*--model dynamic-ricker"):
+    with pytest.raises(substock.InputError, match=r"run-reconstruction model needs JAX.*`model='dynamic-ricker'`"):
         substock.fit(simulated_river.simulate(1).table())
     assert any("gompertz model is not tested" in note and "JAX" in note for note in substock.backtest(surveys).notes)
 

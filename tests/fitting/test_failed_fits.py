@@ -53,15 +53,21 @@ def test_a_fit_that_cannot_give_its_own_history_fails(salmon, factors, cause):
     add_hindcast(fitted := with_draws(salmon, **factors))
     assert [cause in fault for fault in faults_of(fitted)] == [True]
     error = pickle.loads(pickle.dumps(substock.FitFailed(fitted)))
+    assert [fault.level for fault in error.cause.fields["faults"]] == ["failure"]
     assert cause in str(error)
+    assert str(error).endswith("alike with `years`.")
+    assert error.message.endswith("alike with --years.")
     assert error.fit.sites == salmon.sites
 
 
 def test_a_doubt_about_the_table_is_no_fault_of_the_fit():
     table = substock.example_table().assign(catch=lambda rows: rows.groupby("year").catch.transform("mean"))
     fitted = substock.fit(table, model="ricker", ages={4: 1}, hindcast=False)
-    assert "--pooled-catch" in fitted.info["failures"][0]
+    (doubt,) = fitted.info["failures"]
+    assert (doubt.level, "pooled_catch" in doubt.options) == ("alert", True)
     assert faults_of(fitted) == []
+    fitted.info["failures"].append("A model's own reason.")
+    assert faults_of(fitted) == ["A model's own reason."]
 
 
 def test_waiting_gives_results_in_order_and_an_error_at_once():

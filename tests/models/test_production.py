@@ -319,14 +319,14 @@ def test_the_fit_needs_no_jax(tmp_path):
     ("settings", "message"),
     [
         ({"limit": 30}, "`limit`: 30 is out of range"),
-        ({"migration": 0.2}, "--migration needs two sites"),
+        ({"migration": 0.2}, "`migration` needs two sites"),
         ({"migration": [0.1, 0.2]}, "takes one value here"),
         ({"unfished": -5}, "`unfished`: give a total above 0"),
         ({"unfished": "nowhere.csv"}, "nowhere.csv"),
-        ({"unfished": {"s9": 100}}, '--unfished: .*"s9"'),
+        ({"unfished": {"s9": 100}}, '`unfished`: .*"s9"'),
         ({"priors": {"steepness": (0.7, 0.1)}}, "steepness.*compensation"),
         ({"priors": {"survival": (55, 0.1)}}, "survival needs a median between 0 and 1"),
-        ({"standard_method": "dive"}, '--standard-method: .*"dive"'),
+        ({"standard_method": "dive"}, '`standard_method`: .*"dive"'),
         ({"model": "gompertz", "limit": 0.3}, "`limit` does not apply"),
     ],
 )
@@ -337,13 +337,13 @@ def test_bad_settings_are_refused(settings, message):
 
 def test_tables_that_cannot_be_fitted_are_refused():
     table = simulate(0, sites=1).table
-    with pytest.raises(InputError, match="needs a catch, or --unfished"):
+    with pytest.raises(InputError, match="needs a catch, or `unfished`"):
         fit(table.drop(columns="catch"), index="relative")
     with pytest.raises(InputError, match="same in every year at s0"):
         fit(table.assign(spawners=500))
     with pytest.raises(InputError, match="spans 9 years"):
         fit(table[:9])
-    with pytest.raises(InputError, match=r"takes 200 sites.*--group-by"):
+    with pytest.raises(InputError, match=r"takes 200 sites.*`group_by`"):
         fit(simulate(0, sites=201, years=12).table)
 
 

@@ -190,7 +190,7 @@ def test_options_that_cannot_apply_are_refused(drop, options, message):
 
 
 def test_a_table_too_large_for_the_gompertz_fit_is_refused():
-    with pytest.raises(InputError, match=r"takes 30 sites.*--group-by"):
+    with pytest.raises(InputError, match=r"takes 30 sites.*`group_by`"):
         substock.fit(
             pd.DataFrame(np.ones((20, 51)), pd.RangeIndex(1990, 2010, name="year")).add_prefix("s"), model="gompertz"
         )

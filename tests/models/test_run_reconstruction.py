@@ -267,7 +267,7 @@ def test_it_is_the_default_for_a_pooled_catch_or_many_gaps():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"vulnerability": {"Nowhere": 0.5}}, '--vulnerability: .*"Nowhere"'),
+        ({"vulnerability": {"Nowhere": 0.5}}, '`vulnerability`: .*"Nowhere"'),
         ({"vulnerability": {"s0": 50}}, "`vulnerability`: 50 is out of range"),
         ({"vulnerability": {"s0": 0.5, "s1": 0.5}}, "most exposed stock 1"),
         ({"ages": {19: 1}}, "spans 20 years"),

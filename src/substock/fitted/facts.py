@@ -64,8 +64,7 @@ class Facts:
     notes = Fact[list[str]]()
     warnings = Fact[list[str]]()
     failures = Fact[list[str]]()
-    table_alerts = Fact[list[str] | None](_none)
-    """Those of the failures that are doubts about the table, and not faults of the fit."""
+    """Faults of the fit, and doubts about the table, which are notes of the level "alert"."""
     diagnostics = Fact[Diagnostics]()
     left_out = Fact[list[str]]()
     """The table's sites that could not be fitted."""

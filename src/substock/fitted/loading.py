@@ -8,6 +8,7 @@ from substock.core.disk import naming_damage
 from substock.core.errors import InputError, require_format
 from substock.core.version import POSTERIOR_FORMAT
 from substock.fitted.model import Fit
+from substock.fitted.stored_notes import StoredNote, with_codes
 
 
 def _from_format_1(info: dict[str, Any]) -> dict[str, Any]:
@@ -33,6 +34,11 @@ def load_fit(path: str | Path) -> Fit:
             require_format(str(path), tree.attrs["format_version"], POSTERIOR_FORMAT)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             info = json.loads(tree.attrs["info"])
+            if "note_codes" in tree.attrs:
+                info = with_codes(info, json.loads(tree.attrs["note_codes"]))
+            else:
+                # Earlier releases did not tell a fault from a doubt, and the studies that they stored must still run.
+                info["failures"] = [StoredNote(text, "", "alert", {}) for text in info["failures"]]
             return Fit(groups, _from_format_1(info) if tree.attrs["format_version"] == 1 else info)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Keep posterior.nc beside the study that names it.") from None

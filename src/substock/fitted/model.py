@@ -45,7 +45,7 @@ class FittedModel(
     """
 
     name: ClassVar[str]
-    """What `--model` calls it, and what a stored posterior finds it by."""
+    """What `model=` calls it, and what a stored posterior finds it by."""
     about: ClassVar[str]
     """What it is, in a few words that can follow "The model is"."""
     life_cycle: ClassVar[Literal["biomass", "brood"]]

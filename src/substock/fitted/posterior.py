@@ -12,6 +12,7 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.version import POSTERIOR_FORMAT, __version__
 from substock.fitted.facts import Facts
+from substock.fitted.stored_notes import codes_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -97,6 +98,7 @@ class Posterior:
             "seed": self.facts.seed,
             "input_hash": self.facts.input_hash,
             "info": json.dumps(self.info),
+            "note_codes": json.dumps(codes_of(self.info)),
         }
         tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **self.groups})
         tree.to_netcdf(path, engine="h5netcdf")

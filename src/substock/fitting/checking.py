@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from substock.core.errors import InputError
+from substock.core.notes import Note
 from substock.data.table import YEARLY, Table
 from substock.fitted.model import FittedModel
 from substock.fitting.choice import configured_model, default_model, open_doubts, stated_settings
@@ -53,7 +54,9 @@ def check_table(table: Table, model: str | FittedModel | None = None, **settings
         chosen.check(table)
     except InputError as error:
         stops.append(error.message)
-    why = "it was asked for" if model else f"the table {default_model(table, stated_settings(settings))[1]}"
+    why = "it was asked for"
+    if not model:
+        why = Note("fits.table_has", reason=default_model(table, stated_settings(settings))[1])
     warnings: list[str] = [doubt for doubt in doubts if doubt.level != "stop"]
     warnings += [] if table.unit or is_in_fish(table, chosen) else [NO_UNIT]
     return TableCheck(chosen, why, stops, warnings, _counts(table))

@@ -52,7 +52,7 @@ def configured_model(table: Table, model: str | FittedModel | None, settings: di
         settings = {**{key: getattr(model, key) for key in model.model_fields_set}, **settings}
     elif model is None:
         chosen, reason = default_model(table, settings)
-        why = f", which {table.source} gets because it {reason}"
+        why = Note("fits.gets_because", source=table.source, reason=reason)
     elif isinstance(model, str):
         chosen = MODELS.named(model)
     else:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.notes import Note
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 
@@ -54,14 +55,11 @@ def nuts_converged(variables: list[Array], diverging: Array, job: Job) -> bool:
 
 def judge_nuts(job: Job, remedy: str) -> None:
     rhat, ess, divergent = (job.diagnostics[name] for name in ("rhat", "ess", "divergent"))
-    figures = (
-        f"R-hat {rhat:.3f} (at most {NUTS.most_rhat} is wanted), effective sample size {ess:.0f} (at least "
-        f"{NUTS.least_ess}), {divergent:.1%} divergent transitions (under {MOST_DIVERGENT:.0%})"
-    )
+    found = {"rhat": rhat, "ess": ess, "divergent": divergent, "most_divergent": MOST_DIVERGENT, **NUTS._asdict()}
     if rhat > FAILED_RHAT or divergent > FAILED_DIVERGENT:
-        job.failures.append(f"The fit did not converge: {figures}. {remedy}")
+        job.failures.append(Note("fits.poor_chains", "failure", has_failed=True, remedy=remedy, **found))
     elif NUTS.is_missed(rhat, ess) or divergent >= MOST_DIVERGENT:
-        job.warnings.append(f"The fit settled poorly, so its figures will move with --seed: {figures}. {remedy}")
+        job.warnings.append(Note("fits.poor_chains", "warning", has_failed=False, remedy=remedy, **found))
 
 
 def reference_rhats(fit: Fit) -> Array:

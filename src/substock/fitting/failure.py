@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from substock.core.errors import InputError, listed
+from substock.core.errors import InputError
+from substock.core.notes import Note
 from substock.data.table import Table
 from substock.fitted.model import Fit
 from substock.fitting.zeros import zero_bounds
@@ -24,22 +25,19 @@ class FitFailed(InputError):
         self.fit = fit
 
     @property
-    def message(self) -> str:
+    def message(self) -> Note:
         """The cause and the remedy."""
-        return " ".join([f"the fit to {self.fit.facts.source} failed, so there is no advice.", self.cause])
+        return Note("fits.failed", "failure", source=self.fit.facts.source, cause=self.cause)
 
     @property
-    def cause(self) -> str:
+    def cause(self) -> Note:
         """The fit's faults."""
-        return " ".join(faults_of(self.fit))
+        return Note("fits.faults", "failure", faults=faults_of(self.fit))
 
 
 def faults_of(fit: Fit) -> list[str]:
     """The fit's own failures. A doubt about the table is listed with them, but it is for the user to judge."""
-    # Earlier releases did not tell the two apart, and the studies that they stored must still run.
-    if (alerts := fit.facts.table_alerts) is None:
-        return []
-    return [failure for failure in fit.facts.failures if failure not in alerts]
+    return [failure for failure in fit.facts.failures if not (isinstance(failure, Note) and failure.level == "alert")]
 
 
 def require_sound(fit: Fit) -> Fit:
@@ -61,8 +59,5 @@ def judge_misfit(fit: Fit, table: Table) -> None:
         factors = pd.DataFrame(expected / seen, columns=list(fit.sites))
     typical = factors.median()[factors.count() >= LEAST_SURVEYS]
     if len(far := typical[~typical.between(1 / MOST_MISFIT, MOST_MISFIT)]):
-        where = listed((f"{site} ({factor:.2g} times)" for site, factor in far.items()), 8)
-        fit.facts.failures.append(
-            f"The fit has left its data far behind: its spawners are typically far from the surveys at {where}. Check "
-            "that the surveys and the catch there share a unit, or leave those sites out with --exclude."
-        )
+        sites = [f"{site} ({factor:.2g} times)" for site, factor in far.items()]
+        fit.facts.failures.append(Note("fits.misfit", "failure", sites=sites))

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.errors import InputError, listed
+from substock.core.notes import Note
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.core.version import library_versions
@@ -27,7 +28,7 @@ from substock.fitting.saved import saved_or_made
 
 SEEDS = Within(0, 2**63 - 1)
 FEW_FISH = 100
-NO_UNIT = "The table gives no unit, so these numbers have none. Name it with --unit, as in --unit t."
+NO_UNIT = Note("fits.no_unit", "warning")
 OPTIONAL = {
     "ages": "ages",
     "cv": "CVs of spawners",
@@ -112,8 +113,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
             job.warnings += setting.warnings
     for doubt in open_doubts(table, model, asked_for=False):
         if doubt.level != "stop":
-            (job.failures if doubt.level == "alert" else job.warnings).append(str(doubt))
-    job.facts["table_alerts"] = list(job.failures)
+            (job.failures if doubt.level == "alert" else job.warnings).append(doubt)
     groups = model.fit(table, job)
     if "posterior" not in groups or not {"chain", "draw", "site"} <= set(groups["posterior"].dims):
         raise InputError(f'the fit of the {model.name} model must give a "posterior" over chain, draw and site.')
@@ -155,7 +155,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
 def _assumed_unit(table: Table, model: FittedModel, job: Job) -> str | None:
     if not is_in_fish(table, model):
         return None
-    job.notes.append("The table gives no unit, and is taken to be in fish. --unit sets another.")
+    job.notes.append(Note("fits.in_fish"))
     return "fish"
 
 

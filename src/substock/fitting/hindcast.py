@@ -5,15 +5,13 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
+from substock.core.notes import Note
 from substock.engine.projection import under_rates
 from substock.fitted.hooks.history import Past
 from substock.fitted.model import Fit
 
 REPLICATES = 500
 ACCEPTED = (0.5, 2.0)
-REMEDY = (
-    "Check that the counts and the catch share a unit in every year, or fit only the years that are alike with --years."
-)
 
 
 def _simulated(fit: Fit, past: Past) -> Array:
@@ -32,10 +30,11 @@ def _simulated(fit: Fit, past: Past) -> Array:
 def add_hindcast(fit: Fit) -> None:
     if (past := fit.fitted_model.past(fit)) is None:
         return
+    remedy = Note("fits.check_units")
     try:
         simulated, history = _simulated(fit, past), past.abundance
     except InputError as error:
-        fit.facts.failures.append(f"The fit ran away to values that cannot be simulated ({error}). {REMEDY}")
+        fit.facts.failures.append(Note("fits.unsimulable", "failure", cause=error.message, remedy=remedy))
         return
     compared = np.isfinite(history) & np.isfinite(simulated[..., 0])
     simulated, history = np.where(compared[..., None], simulated, 0), np.where(compared, history, 0)
@@ -55,18 +54,12 @@ def add_hindcast(fit: Fit) -> None:
     )
     fit.facts.diagnostics["hindcast"] = {"median": median, "low": low, "high": high}
     if not ACCEPTED[0] <= median <= ACCEPTED[1]:
-        miss = f"under the historical harvest rates it typically gives {median:.2f} times the abundance that there was"
+        miss = Note("fits.hindcast_ratio", median=median)
         # One history can lie far from the typical one by chance, as after a long run of poor recruitment.
         if low <= 1 <= high:
-            fit.facts.warnings.append(
-                f"The hindcast is poor: {miss}, though history is within its range. Expect projected catches to be off "
-                "in the same direction."
-            )
+            fit.facts.warnings.append(Note("fits.poor_hindcast", "warning", miss=miss))
         else:
-            fit.facts.failures.append(
-                f"The fit failed its hindcast: {miss} ({ACCEPTED[0]} to {ACCEPTED[1]:g} is accepted), and history is "
-                f"outside its range. {REMEDY}"
-            )
+            fit.facts.failures.append(Note("fits.hindcast", "failure", miss=miss, accepted=ACCEPTED, remedy=remedy))
     by_site = fit.groups["hindcast"].ratio.to_series()
     if len(off := by_site[(by_site < ACCEPTED[0]) | (by_site > ACCEPTED[1])]):
         sites = ", ".join(f"{site} ({value:.2f})" for site, value in off.items())

@@ -9,7 +9,7 @@ import numpy as np
 from loky import cpu_count
 
 from substock.core.arrays import Array
-from substock.core.errors import listed
+from substock.core.notes import Note
 from substock.core.process import await_all
 from substock.fitted.job import Job
 from substock.fitting.convergence import FAILED_RHAT, METROPOLIS, mixing
@@ -50,14 +50,10 @@ class Watch(NamedTuple):
             job.failures += runaways
             return
         if (failed := rhat > FAILED_RHAT).any():
-            job.failures.append(
-                f"The fit did not converge at {listed(sites[failed])}: R-hat is up to {rhat.max():.2f}, where at most "
-                f"{METROPOLIS.most_rhat} is wanted. {self.remedy}"
-            )
+            found = {"sites": sites[failed].tolist(), "rhat": rhat.max(), "most_rhat": METROPOLIS.most_rhat}
+            job.failures.append(Note("fits.unconverged", "failure", remedy=self.remedy, **found))
         if (rough := METROPOLIS.is_missed(rhat, ess) & ~failed).any():
-            job.warnings.append(
-                f"The fit settled slowly at {listed(sites[rough])}, so figures there will move a little with --seed."
-            )
+            job.warnings.append(Note("fits.slow", "warning", sites=sites[rough].tolist()))
 
 
 def sample(samplers: Sequence[Sampler], run: MetropolisRun, most_sweeps: float, watch: Watch, job: Job) -> Samples:

@@ -8,8 +8,10 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.cycles import off_years
-from substock.core.errors import InputError, counted, listed, spans, unknown
+from substock.core.errors import InputError, counted, listed, spans
+from substock.core.notes import refusal
 from substock.data.cells.values import site_key
+from substock.data.doubt import unknown_to
 from substock.data.table import Table
 from substock.fitting.zeros import note_zeros
 
@@ -17,7 +19,14 @@ from substock.fitting.zeros import note_zeros
 def require_sites(table: Table, names: Iterable[str], option: str) -> None:
     for name in names:
         if site_key(name) not in map(site_key, table.sites):
-            raise InputError(f"{option}: {unknown('site', name, table.sites)}")
+            raise InputError(unknown_to(option, "site", name, table.sites))
+
+
+def require_size(table: Table, model: str, most_sites: int, most_site_years: int) -> None:
+    years, sites = table.values("spawners").shape
+    if sites > most_sites or years * sites > most_site_years:
+        most = {"most_sites": most_sites, "most_site_years": most_site_years}
+        raise refusal("models.many_sites", source=table.source, sites=sites, years=years, model=model, **most)
 
 
 def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: list[str]) -> Table:

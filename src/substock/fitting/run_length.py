@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError
+from substock.core.notes import refusal
 
 Samples = dict[str, Array]
 """(chain, draw, ...) arrays by name."""
@@ -33,7 +33,4 @@ class NutsRun(NamedTuple):
 
 def require_nuts(model: str, instead: str) -> None:
     if not (find_spec("jax") and find_spec("numpyro")):
-        raise InputError(
-            f"the {model} model needs JAX and NumPyro, which are not installed: JAX has no build for Intel Macs or "
-            f"ARM Windows. Use --model {instead}, or fit on another machine; its results open and run here."
-        )
+        raise refusal("fits.needs_jax", model=model, instead=instead)

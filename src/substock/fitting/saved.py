@@ -17,6 +17,7 @@ from substock.core.arrays import Array
 from substock.core.sources import digest_of, package_digest
 from substock.data.table import Table
 from substock.fitted.model import Fit, FittedModel
+from substock.fitted.stored_notes import codes_of, with_codes
 
 Made = TypeVar("Made", bound=Fit | None)
 
@@ -51,13 +52,14 @@ def _packed(fit: Fit) -> tuple[dict[str, Any], dict[str, Array]]:
     for variable in _variables(groups):
         values, variable["data"] = np.asarray(variable["data"]), str(len(arrays))
         arrays[variable["data"]] = values.astype(str) if values.dtype == object else values
-    return {"groups": groups, "info": fit.info}, arrays
+    return {"groups": groups, "info": fit.info, "note_codes": codes_of(fit.info)}, arrays
 
 
 def _unpacked(header: dict[str, Any], arrays: dict[str, Array], model: FittedModel) -> Fit:
     for variable in _variables(header["groups"]):
         variable["data"] = arrays[variable["data"]]
-    return Fit({name: xr.Dataset.from_dict(group) for name, group in header["groups"].items()}, header["info"], model)
+    groups = {name: xr.Dataset.from_dict(group) for name, group in header["groups"].items()}
+    return Fit(groups, with_codes(header["info"], header["note_codes"]), model)
 
 
 def _variables(groups: dict[str, Any]) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ import xarray as xr
 from substock.core.arrays import Array, ratio
 from substock.core.cycles import CYCLIC, dominance, off_years
 from substock.core.errors import counted, listed
+from substock.core.notes import Note
 from substock.data import harvest
 from substock.data.meaning.ages import MOST_AT_SEA
 from substock.data.meaning.runs import built_recruits
@@ -46,9 +47,7 @@ def note_unfitted_broods(table: Table, ages: dict[int, float] | None, job: Job) 
             f"Recruits are unknown for {counted(waiting, 'brood')}, such as recent ones. Those are not fitted."
         )
     if np.isfinite(recruits[-1]).any() and "recruits_by_age" not in table.detail:
-        job.notes.append(
-            "Recruits are given up to the last year, and every brood is taken to be complete. If not, use --years."
-        )
+        job.notes.append(Note("models.complete_broods"))
     if len(years := table.data.year.values[_at_sea(table, ages).any(axis=1)]):
         job.notes.append(
             f"The broods of {listed(years)} had not fully returned by the table's last year, and are not fitted."

@@ -9,6 +9,7 @@ import numpy as np
 from substock.core.arrays import Array
 from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed
+from substock.core.notes import Note
 from substock.data.cells.values import site_key
 from substock.data.lookup import open_lookup
 from substock.data.side_amounts import Amount, SideReading
@@ -62,7 +63,7 @@ def read_priors(
     if not priors and not is_refit:
         raise InputError(f"{place} names none of the table's sites ({listed(sites)}). Use the same names in both.")
     if unused := [name for name, *_ in rows if site_key(name) not in by_key]:
-        reading.note([f"--priors: Priors for sites that are not fitted are not used: {listed(unused)}."])
+        reading.note([Note("models.unused_priors", sites=unused)])
     amounts = [
         Amount(f"the capacity of {name}", size, [site for site in fitted if name in (site, river_of(site))])
         for name, (size, _) in priors.items()

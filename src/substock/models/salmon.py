@@ -11,7 +11,7 @@ from pydantic import Field
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.cycles import off_years
-from substock.core.errors import InputError
+from substock.core.notes import Note, refusal
 from substock.data.meaning.ages import common_only
 from substock.data.table import Table
 from substock.fitted.job import Job
@@ -53,19 +53,13 @@ class SalmonModel(FittedModel, ABC):
         return max(self.common_ages(table))
 
     def check(self, table: Table) -> None:
-        if len(table.sites) > limits.RICKER_SITES:
-            raise InputError(
-                f"{table.source} has {len(table.sites)} stocks, and the {self.name} fit takes {limits.RICKER_SITES}. "
-                "Use --group-by or --exclude."
-            )
+        if (stocks := len(table.sites)) > (most := limits.RICKER_SITES):
+            raise refusal("models.many_stocks", source=table.source, stocks=stocks, model=self.name, most=most)
 
     def record_settings(self, job: Job, ages: dict[int, float], ages_assumed: bool) -> None:
         job.facts.update(ages=ages, bias_correction=self.bias_correction, ages_given=not ages_assumed)
         if ages_assumed:
-            job.warnings.append(
-                "Ages at return were not given, so half of each brood is assumed to return at 4 and half at 5. "
-                "Set --ages."
-            )
+            job.warnings.append(Note("models.ages_assumed", "warning"))
 
     def benchmarks(self, fit: Fit) -> dict[str, Array]:
         points = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}

@@ -58,7 +58,7 @@ class RunModel(SalmonModel, ABC):
 
     def check(self, table: Table) -> None:
         super().check(table)
-        require_sites(table, self.site_ages or {}, "--site-ages")
+        require_sites(table, self.site_ages or {}, "site_ages")
 
     def cycle(self, fit: Fit) -> int:
         """The years between runs, where all stocks run in the same ones. The first fitted year has a run."""

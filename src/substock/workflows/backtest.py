@@ -12,6 +12,7 @@ import pandas as pd
 from substock.backtesting import run
 from substock.backtesting.record import Backtest
 from substock.core.errors import InputError
+from substock.core.notes import Note, refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.table import Table
@@ -78,7 +79,7 @@ def backtest(
             except InputError as error:
                 if model is not None:
                     raise
-                notes.append(f"The {other.name} model is not tested: {error}")
+                notes.append(_untested(other.name, error))
         outcome, all_facts = backtester.outcome(), [fit.facts for fit in backtester.fits]
         outcome.notes += [
             *notes,
@@ -98,6 +99,10 @@ def backtest(
     return outcome
 
 
+def _untested(name: str, error: InputError) -> Note:
+    return Note("general.within", place=f"The {name} model is not tested", cause=error.message)
+
+
 def _of_model(progress: Progress, model: FittedModel, step: str, done: int, total: int) -> None:
     progress(f"{step}: {model.label}", done, total)
 
@@ -112,16 +117,16 @@ def _models(
     ]
     models = [choose_model(table, choice, variant) for choice in choices or [None] for variant in variants]
     if len({model.label for model in models}) < len(models):
-        raise InputError("--model: a model is named twice. Test each setting of it in a backtest of its own.")
+        raise refusal("fits.named_twice")
     for name in model_names() if not any(choices) and len(variants) == 1 else ():
         if name != models[0].name and MODELS.named(name).life_cycle == models[0].life_cycle:
             try:
                 other = choose_model(table, name, variants[0])
             except InputError as error:
-                notes.append(f"The {name} model is not tested: {error}")
+                notes.append(_untested(name, error))
                 continue
             if other.only_on_request:
-                notes.append(f"The {name} model is slow and this table does not need it. --model {name} tests it.")
+                notes.append(Note("fits.on_request", model=name))
             else:
                 models.append(other)
     return models

@@ -10,8 +10,10 @@ from substock.backtesting.run import LEAST_YEARS, PEELS
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.names import WHOLE_STOCK
+from substock.core.notes import Note, refusal
 from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress, silent
+from substock.data.doubt import stops_of
 from substock.data.lines import split_lines
 from substock.data.meaning.runs import whole_run
 from substock.data.reader import read_table
@@ -56,18 +58,15 @@ def preseason(
     """
     table = (table if isinstance(table, Table) else read_table(table, needs_spawners=False)).natural()
     if not {"age_share", "recruits_by_age"} & set(table.detail):
-        raise InputError(
-            f"{table.source} has no returns by age. Give it a column or a row for each age, or add --age-file. "
-            "`substock assess` forecasts next season with no ages."
-        )
+        raise refusal("fits.no_ages", source=table.source)
     if stops := [doubt for doubt in table.doubts if doubt.level == "stop" and doubt.life_cycle in (None, "brood")]:
-        raise InputError("\n".join(f"{table.source}: {doubt}" for doubt in stops))
+        raise InputError(stops_of(table.source, stops))
     fish = table.data.spawners.fillna(whole_run(table.everything)).fillna(table.data.get("recruits", 0))
     lines = split_lines(table, [site for site, ages in table.ages.items() if set(ages) == {2}], fish.values)
     model_runs, notes = dict[int, pd.DataFrame](), list(lines.notes)
     forecaster = Forecaster(lines, model_runs, SEEDS.require_of("seed", seed))
     if not forecaster.runs.count():
-        raise InputError(f"{table.source} has ages, but no run that they are of. Name it with --run or --catch.")
+        raise refusal("fits.no_run", source=table.source)
     # A year whose spawners have been counted is over, even if its catch is not yet known.
     counted = table.data.year.values[table.data.spawners.notnull().any("site")]
     year = forecaster.season_after(max([forecaster.runs.year.values[-1], *counted]))
@@ -77,7 +76,7 @@ def preseason(
             chosen = choose_model(table, model or USUAL_MODEL, without_defaults(settings))
             model_runs.update(_model_runs(chosen, table, year, seed, workers, progress, notes))
         outcome = forecast_season(forecaster, year, lines)
-        outcome.notes += [*notes, *(str(doubt) for doubt in table.doubts if doubt.life_cycle is None)]
+        outcome.notes += [*notes, *(doubt for doubt in table.doubts if doubt.life_cycle is None)]
         return outcome
 
     if out is None:
@@ -121,7 +120,8 @@ def add_preseason(fit: Fit, table: Table, past_model_runs: ModelRuns) -> None:
         model_runs[year] = model_run(fit, year)
         outcome = forecast_season(forecaster, year, table)
     except InputError as error:
-        fit.facts.notes.append(f"Next season is forecast by the model alone, and not by siblings: {error}")
+        alone = "Next season is forecast by the model alone, and not by siblings"
+        fit.facts.notes.append(Note("general.within", place=alone, cause=error.message))
         return
     terms, rows = forecaster.terms(year), outcome.summary.set_index("site")
     by_site = rows.forecast.drop(WHOLE_STOCK)

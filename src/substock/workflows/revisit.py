@@ -108,7 +108,7 @@ def revisit(
         raise InputError("the earlier result has no fit. Give the output folder of `substock assess`.")
     table = as_table(table)
     table = fit.fitted_model.populations_of(table) if fit.facts.split else table.natural()
-    alerts = [*fit.facts.failures, *(str(doubt) for doubt in table.doubts if doubt.level == "alert")]
+    alerts = [*fit.facts.failures, *(doubt for doubt in table.doubts if doubt.level == "alert")]
     notes: list[str] = []
     _require_comparable(fit, table, notes)
     comparison = _compared(fit, table, notes)

@@ -6,6 +6,7 @@ import xarray as xr
 from substock.core.arrays import Array
 from substock.core.cycles import dominance, off_years
 from substock.core.errors import listed
+from substock.core.notes import Note
 from substock.fitted.job import Job
 from substock.fitting.metropolis_driver import Watch, sample
 from substock.fitting.run_length import MetropolisRun, Samples
@@ -45,7 +46,7 @@ def _sampled(series: Series, job: Job) -> Samples:
 
     run = REFIT if job.refit else FULL
     chains = [Chain(series, stream(job.seed, "dynamic-ricker", number), run.warmup) for number in range(run.chains)]
-    watch = Watch(behind_the_advice, series.table.sites, "Check those stocks' counts and ages, or --exclude them.")
+    watch = Watch(behind_the_advice, series.table.sites, Note("models.check_counts"))
     return sample(chains, run, MOST_STOCK_SWEEPS / (run.chains * len(series.stocks)), watch, job)
 
 

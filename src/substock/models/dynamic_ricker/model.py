@@ -7,6 +7,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.core.notes import Note
 from substock.core.spec import Tables
 from substock.data.meaning.ages import usual_ages
 from substock.data.table import Table
@@ -19,7 +20,7 @@ from substock.models.salmon_runs import RunModel
 from substock.processes.recruitment.ricker import ricker
 
 ENOUGH_AGED_YEARS = 5
-"""With fewer, a stock's ages in the table are only where its estimates start, and give way to `--ages`."""
+"""With fewer, a stock's ages in the table are only where its estimates start, and give way to `ages`."""
 
 
 class DynamicRicker(RunModel):
@@ -50,11 +51,8 @@ class DynamicRicker(RunModel):
                 f"These stocks return at their own mean ages, from the table: {listed(aged_in_table, 30)}."
             )
         if (learning := series.stocks["learns_ages"]).any():
-            job.notes.append(
-                f"Shares at each age are estimated from the runs at {listed(sites[learning], 30)}, starting from "
-                f"{'those given' if self.ages or not table.ages else 'the ages in the table'}. --site-ages fixes a "
-                "stock's own."
-            )
+            are_given = bool(self.ages or not table.ages)
+            job.notes.append(Note("models.ages_estimated", sites=sites[learning].tolist(), are_given=are_given))
         return fit_series(self, series, job)
 
     def population(self, fit: Fit, productivity: str | None = None) -> Tables:

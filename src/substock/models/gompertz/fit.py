@@ -73,13 +73,8 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
 
 
 def _require_size(table: Table, lag: int) -> None:
-    years, sites = table.values("spawners").shape
-    if sites > limits.STATE_SPACE_SITES or years * sites > limits.STATE_SPACE_SITE_YEARS:
-        raise InputError(
-            f"{table.source} has {sites} sites over {years} years, and the biomass fit takes "
-            f"{limits.STATE_SPACE_SITES} "
-            f"sites and {limits.STATE_SPACE_SITE_YEARS:,} site-years. Use --group-by, --exclude or --years."
-        )
+    prepare.require_size(table, "biomass", limits.STATE_SPACE_SITES, limits.STATE_SPACE_SITE_YEARS)
+    years = table.data.year.size
     if years < LEAST_YEARS + lag:
         raise InputError(
             f"{table.source} spans {years} years, and the biomass fit needs {LEAST_YEARS + lag} at this lag. Add years."

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.core.spec import Tables, Within
 from substock.data.table import Table
 from substock.fitted.hooks.history import Past
@@ -47,9 +47,7 @@ class Gompertz(FittedModel):
     def check(self, table: Table) -> None:
         require_nuts(self.name, instead="production")
         if self.index == "relative":
-            raise InputError(
-                "--index relative: the gompertz model cannot estimate catchability. The production model can."
-            )
+            raise refusal("models.no_catchability")
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         return fit_biomass(table, job, self.lag, self.missing_catch)

@@ -10,7 +10,8 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError, listed
+from substock.core.errors import listed
+from substock.core.notes import refusal
 from substock.fitted.job import Job
 from substock.fitting import diagnostics
 from substock.fitting.metropolis_driver import Watch, sample
@@ -34,7 +35,7 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
     try:
         samples = _sampled(series, job)
     except np.linalg.LinAlgError:
-        raise InputError(f"the fit to {series.table.source} ran away to absurd values. {remedy_for(series)}") from None
+        raise refusal("models.absurd", source=series.table.source, remedy=remedy_for(series)) from None
     posterior = _posterior(series, samples)
     if not job.refit:
         _check_predictions(series, samples, posterior, job)

@@ -8,7 +8,7 @@ import xarray as xr
 from substock.analysis.benchmarks import interval_row
 from substock.core import limits
 from substock.core.arrays import Array
-from substock.core.errors import InputError
+from substock.core.notes import Note, refusal
 from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
@@ -16,7 +16,7 @@ from substock.fitted.hooks.history import Past
 from substock.fitted.hooks.simulating import drift_under
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
-from substock.fitting.prepare import require_sites
+from substock.fitting.prepare import require_sites, require_size
 from substock.models.production.population import mean_dynamics
 from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import standard_methods, surveys_of
@@ -57,29 +57,18 @@ class Production(ProductionSettings):
 
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
-        return "has no recruits, run or ages (--recruits, --run and --ages give them)"
+        return Note("models.only_surveys")
 
     def check(self, table: Table) -> None:
-        years, sites = table.values("spawners").shape
-        if sites > limits.PRODUCTION_SITES or years * sites > limits.PRODUCTION_SITE_YEARS:
-            raise InputError(
-                f"{table.source} has {sites} sites over {years} years, and the production fit takes "
-                f"{limits.PRODUCTION_SITES} sites and {limits.PRODUCTION_SITE_YEARS:,} site-years. Use --group-by, "
-                "--exclude or --years."
-            )
+        require_size(table, "production", limits.PRODUCTION_SITES, limits.PRODUCTION_SITE_YEARS)
         if self.index == "relative" and self.standard_method:
-            raise InputError(
-                "--standard-method names a survey in the catch's unit, and --index relative says there is none."
-            )
-        if self.index == "relative" and "pooled_catch" in table.detail and sites > 1:
-            raise InputError(
-                "--index relative cannot share a pooled catch among sites of unknown size. Sum the sites with "
-                "--group-by, or give each its own catch."
-            )
-        if self.migration and sites < 2:
-            raise InputError(f"--migration needs two sites or more, and {table.source} has one.")
+            raise refusal("models.no_standard")
+        if self.index == "relative" and "pooled_catch" in table.detail and len(table.sites) > 1:
+            raise refusal("models.pooled_index")
+        if self.migration and len(table.sites) < 2:
+            raise refusal("models.one_site", source=table.source)
         standard_methods(surveys_of(table), self.standard_method)
-        require_sites(table, self.unfished if isinstance(self.unfished, dict) else (), "--unfished")
+        require_sites(table, self.unfished if isinstance(self.unfished, dict) else (), "unfished")
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         # Only a fit needs the filter's kernels, and every worker imports this file.
@@ -95,7 +84,7 @@ class Production(ProductionSettings):
         if self.drifts:
             population["drift"] = drift_under(productivity, population["drift"])
         elif productivity:
-            raise InputError("population.productivity needs a fit whose recruitment drifts. Remove it, or add --drift.")
+            raise refusal("models.no_drift")
         return population if cap is None else {**population, "ceiling": cap * fit.draws("biomass").max(axis=1)}
 
     def _after(self, fit: Fit, spawners: Array, drift: str) -> Tables:

@@ -4,6 +4,7 @@ import numpy as np
 
 from substock.core.arrays import ratio
 from substock.core.errors import listed
+from substock.core.notes import Note
 from substock.fitting.run_length import Samples
 from substock.models.production import priors
 from substock.models.production.series import Series
@@ -32,20 +33,14 @@ def runaways(series: Series, samples: Samples) -> list[str]:
         for words, column, at in zip(WORDS, sds.T, is_far.T, strict=True)
         if at.any()
     ]
-    return [f"The fit has left its priors far behind: {'; '.join(far)}. {remedy_for(series)}"] if far else []
+    return [Note("models.runaway", "failure", far=far, remedy=remedy_for(series))] if far else []
 
 
-def remedy_for(series: Series) -> str:
+def remedy_for(series: Series) -> Note:
     """The likeliest cure for a fit to this table."""
     years, surveyed = series.table.data.year.values, np.isfinite(series.table.values("spawners")).any(axis=1)
     if series.migration is not None:
-        return "The surveys may not allow so much --migration: try less."
+        return Note("models.less_migration")
     if (first := int(surveyed.argmax())) > series.lag:
-        return (
-            f"The catch starts in {years[0]}, and the surveys only in {years[first]}. Fit the surveyed years alone "
-            f"with --years {years[first]}:{years[-1]}, which loses what the earlier catch says of unfished biomass."
-        )
-    if series.relative:
-        return "The index may say too little of the stock's size. Give the unfished biomass with --unfished."
-    grouping = ", or group or leave out sparse sites with --group-by or --exclude" if len(series.years) > 1 else ""
-    return f"Check that the surveys and the catch share a unit, give --priors that suit the species{grouping}."
+        return Note("models.early_catch", start=int(years[0]), surveyed=(int(years[first]), int(years[-1])))
+    return Note("models.give_unfished") if series.relative else Note("models.give_priors", sites=len(series.years))

@@ -6,6 +6,7 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, listed, spans
+from substock.core.notes import refusal
 from substock.data import harvest
 from substock.data.cells.values import site_key
 from substock.data.table import Table
@@ -61,10 +62,7 @@ def _require_variation(table: Table) -> None:
     """One figure carried forward has no error, and would pull every site's noise towards zero."""
     surveys = table.data.spawners
     if (same := (surveys.max("year") == surveys.min("year")) & ((surveys > 0).sum("year") >= ENOUGH_SURVEYS)).any():
-        raise InputError(
-            f"{table.source}: the survey is the same in every year at {listed(surveys.site.values[same.values])}, so "
-            "it cannot be a count. Give the real surveys, or --exclude those sites."
-        )
+        raise refusal("models.constant_survey", source=table.source, sites=surveys.site.values[same.values].tolist())
 
 
 def _fitted_part(table: Table, lag: int, job: Job) -> Table:
@@ -100,7 +98,7 @@ def _rough_catchability(model: ProductionSettings, table: Table, surveys: Survey
     logs = np.log(np.where(index > 0, index, np.nan) / spawners[:, None])
     unfished = np.isnan(spawners)
     if unfished.all() and model.unfished is None:
-        raise InputError(f"{table.source}: a relative index needs a catch, or --unfished, to give it a scale.")
+        raise refusal("models.no_scale", source=table.source)
     if unfished.any() and model.unfished is None:
         job.warnings.append(
             f"With no catch at {listed(np.array(table.sites)[unfished])}, biomass there is only a guess from the other "

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, listed, unknown
+from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.data.cells.values import site_key
+from substock.data.doubt import unknown_to
 from substock.data.table import Table
 
 MOST_METHODS = 8
@@ -41,10 +43,7 @@ def surveys_of(table: Table) -> Surveys:
         by_this_method = labels[..., None] == np.array(methods)
         values, cvs = (np.where(by_this_method, series[..., None], np.nan) for series in (spawners, table.values("cv")))
     if len(methods) > MOST_METHODS:
-        raise InputError(
-            f"{table.source} has {len(methods)} survey methods ({listed(methods)}), and the production model takes "
-            f"{MOST_METHODS}. Merge those that are alike, or keep some with --where."
-        )
+        raise refusal("models.many_methods", source=table.source, methods=methods, most=MOST_METHODS)
     main = np.where(np.isfinite(spawners), (labels[..., None] == np.array(methods)).argmax(axis=2), np.nan)
     # A method that only ever found nothing at a site has no catchability there. Its zeros are zeros by any method.
     finds_fish = np.take_along_axis((values > 0).any(axis=0).T, np.nan_to_num(main).astype(int), axis=0)
@@ -60,7 +59,7 @@ def standard_methods(surveys: Surveys, asked: str | None) -> Array:
     if asked is not None:
         keys = list(map(site_key, surveys.methods))
         if site_key(asked) not in keys:
-            raise InputError(f"--standard-method: {unknown('survey method', asked, surveys.methods)}")
+            raise InputError(unknown_to("standard_method", "survey method", asked, surveys.methods))
         return np.full(surveys.values.shape[1], keys.index(site_key(asked)))
     seen = surveys.values > 0
     latest = (seen * np.arange(1, len(seen) + 1)[:, None, None]).max(axis=0)

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from substock.core.errors import InputError, unknown
+from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.data.cells.values import site_key
 from substock.data.lookup import open_lookup, require_one_spelling
 from substock.data.side_amounts import Amount, SideReading
@@ -80,7 +81,7 @@ def read_priors(setting: Any, reading: SideReading) -> Pairs | None:
     }
     for name, (median, sd) in priors.items():
         if name not in DEFAULTS:
-            raise InputError(f"{unknown('parameter', name, DEFAULTS)} Unfished biomass has --unfished.")
+            raise refusal("models.unknown_prior", name=name, choices=list(DEFAULTS))
         low, high = {"survival": (0, 1), "persistence": (0, 1), "compensation": (1, 1000)}.get(name, (0, 5))
         if not (low < median < high and 0.001 <= sd <= 3):
             raise InputError(f"{name} needs a median between {low} and {high}, and an SD from 0.001 to 3.")

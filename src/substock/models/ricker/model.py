@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.core.spec import Tables
 from substock.data.table import Table
 from substock.fitted.hooks.history import Past
@@ -29,10 +29,7 @@ class Ricker(SalmonModel):
         super().check(table)
         has_runs = bool(self.ages or table.ages) and not {"catch", "harvest_rate"}.isdisjoint(table.data)
         if "recruits" not in table.data and not has_runs:
-            raise InputError(
-                f"{table.source} has no recruits, which the ricker model needs. Name them with --recruits, or give "
-                "ages and a run or catch from which to build them."
-            )
+            raise refusal("models.no_recruits", source=table.source)
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         ages = self.common_ages(table)

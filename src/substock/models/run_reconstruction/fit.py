@@ -7,6 +7,7 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.errors import listed
+from substock.core.notes import Note
 from substock.fitted.job import Job
 from substock.fitting.convergence import judge_nuts, nuts_converged
 from substock.fitting.nuts import sample
@@ -39,8 +40,7 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
     )
     variables = _posterior(model, series, draws)
     if not job.refit:
-        remedy = "Check the CVs and the ages, or group sparse stocks; or try --model dynamic-ricker."
-        judge_nuts(job, remedy)
+        judge_nuts(job, Note("models.check_cvs"))
         broods.warn_of_extrapolation(series.table.sites, series.table.values("spawners"), variables["smsy"][1], job)
         _warn_of_understated_error(series, draws, job)
     index = {name: np.arange(size) for name, size in zip(DRAW, shape, strict=True)}

@@ -8,7 +8,7 @@ import xarray as xr
 from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.cycles import off_years
-from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.core.spec import Tables
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
@@ -67,18 +67,13 @@ class RunReconstruction(RunReconstructionSettings):
         require_nuts(self.name, instead="dynamic-ricker")
         super().check(table)
         if _too_large(table):
-            raise InputError(
-                f"{table.source} has {table.data.spawners.size:,} site-years, and a run reconstruction takes "
-                f"{limits.RECONSTRUCTION_SITE_YEARS:,}. Use --group-by, --exclude, --years or --model dynamic-ricker."
-            )
+            size, most = table.data.spawners.size, limits.RECONSTRUCTION_SITE_YEARS
+            raise refusal("models.many_site_years", source=table.source, size=size, most=most)
         if _has_only_broods(table):
-            raise InputError(
-                f"{table.source} has recruits and no harvest, and a run reconstruction builds its own recruits from "
-                "spawners and harvest. Give the catch, or use --model dynamic-ricker."
-            )
-        require_sites(table, self.vulnerability or (), "--vulnerability")
+            raise refusal("models.no_harvest", source=table.source)
+        require_sites(table, self.vulnerability or (), "vulnerability")
         if self.exposure(table.sites).max() < 1:
-            raise InputError("--vulnerability is relative: give the most exposed stock 1, or leave it out.")
+            raise refusal("models.relative_vulnerability")
 
     def harvest_history(self, table: Table, job: Job) -> Array:
         return fishery.rough_rates(table, self.exposure(table.sites), self.missing_catch, job)
