@@ -15,7 +15,7 @@ from substock.fitting.convergence import convergence
 from substock.fitting.diagnostics import predictive_checks
 from substock.models.gompertz import fit as gompertz
 from substock.models.ricker.grid import sample_stock
-from substock.models.ricker_points import reference_points
+from substock.models.salmon import reference_points
 from substock.report.words.findings import alerts
 
 
@@ -157,7 +157,7 @@ def test_status_tables_agree_with_direct_calculations(salmon):
         substock.example_table(), model="ricker", ages={4: 1}, bias_correction=True, hindcast=False
     )
     expected = reference_points(salmon.draws("a") + salmon.draws("sigma") ** 2 / 2, salmon.draws("b"))
-    np.testing.assert_allclose(corrected.draws("umsy"), expected.umsy)
+    np.testing.assert_allclose(corrected.draws("umsy"), expected[1])
 
 
 def test_mixed_stock_reference_points_agree_with_a_fine_grid_and_a_lone_stocks_own(salmon):

@@ -21,13 +21,8 @@ TRADEOFF_RATES, RATE_TOLERANCE = np.linspace(0, 0.95, 39), 1e-4
 
 
 def interval(name: str, draws: Array) -> dict[str, Array]:
-    return dict(
-        zip(
-            (name + suffix for suffix in LEVELS),
-            np.quantile(draws, list(LEVELS.values()), axis=0),
-            strict=True,
-        )
-    )
+    quantiles = np.quantile(draws, list(LEVELS.values()), axis=0)
+    return {name + suffix: values for suffix, values in zip(LEVELS, quantiles, strict=True)}
 
 
 def interval_row(draws: dict[str, Array]) -> dict[str, Array]:
@@ -37,11 +32,6 @@ def interval_row(draws: dict[str, Array]) -> dict[str, Array]:
 def intervals(fit: Fit, draws: dict[str, Array]) -> pd.DataFrame:
     """A row per site from (draw, site) values by name."""
     return pd.DataFrame({"site": fit.sites, **interval_row(draws)})
-
-
-def _spawners(fit: Fit) -> Array:
-    """(year, site): reconstructed where the fit has done so, and otherwise as counted."""
-    return fit.groups["constant_data"].get("spawners", fit.observed.spawners).values
 
 
 def _points(fit: Fit) -> dict[str, Array]:
@@ -82,7 +72,8 @@ def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods
         fitted_broods_only: Leave out years without recruits.
     """
     points, recent = _points(fit), fit.fitted_model.recent_benchmarks(fit)
-    years, spawners = fit.years, _spawners(fit)
+    # Spawners are reconstructed where the fit has done so, and otherwise as counted.
+    years, spawners = fit.years, fit.groups["constant_data"].get("spawners", fit.observed.spawners).values
     if fitted_broods_only:
         spawners = np.where(fit.groups["constant_data"].used, spawners, np.nan)
     reconstructed = "spawners" in fit.groups["constant_data"] and fit.facts.has_harvest
@@ -248,12 +239,8 @@ def stock_draws(fit: Fit, running: Array | None = None) -> dict[str, Array]:
         yields = np.column_stack([outcomes(rates[:, None])["yield"] for rates in tried.T])
         best, step = np.take_along_axis(tried, yields.argmax(axis=1)[:, None], 1), step / 4
     at_msy = outcomes(best)
-    outcome_names = {"msy": "yield", "overfished_at_msy": "overfished", "lost_at_msy": "lost"}
-    return {
-        "smsy": at_msy["spawners"],
-        "umsy": best[:, 0],
-        **{name: at_msy[key] for name, key in outcome_names.items()},
-    }
+    shares = {f"{name}_at_msy": at_msy[name] for name in ("overfished", "lost")}
+    return {"smsy": at_msy["spawners"], "umsy": best[:, 0], "msy": at_msy["yield"], **shares}
 
 
 def stock_reference_points(fit: Fit) -> pd.DataFrame:

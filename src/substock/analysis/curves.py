@@ -19,9 +19,9 @@ Parameters = dict[str, float]
 
 
 def _ware(free: Array) -> Parameters:
-    c, d, room = np.exp(free)
+    c, d, margin = np.exp(free)
     # However f is chosen, the denominator stays positive.
-    return {"c": c, "d": d, "f": room - c * d * np.e}
+    return {"c": c, "d": d, "f": margin - c * d * np.e}
 
 
 # For each kind: its study-file keys from unbounded numbers, and its recruits from those keys.
@@ -51,12 +51,8 @@ def _fit(kind: str, spawners: Array, recruits: Array) -> dict[str, float]:
     fits = []
     # Several starts, since the hockey stick and the dome have local optima.
     for bend in np.quantile(spawners, [0.05, 0.3, 0.6, 0.95]):
-        start = np.log(
-            {
-                "ricker": [yielded / bend, 0.5 / typical],
-                "ware": [bend / yielded, 0.5 / typical, 1.5 / yielded],
-            }.get(kind, [yielded / bend, yielded])
-        )
+        starts = {"ricker": [yielded / bend, 0.5 / typical], "ware": [bend / yielded, 0.5 / typical, 1.5 / yielded]}
+        start = np.log(starts.get(kind, [yielded / bend, yielded]))
         fits.append(least_squares(misfit, start, bounds=(start - 12, start + 12)))
     best, count = min(fits, key=lambda fit: fit.cost), len(spawners)
     variance, estimated = max(2 * best.cost / count, 1e-300), size + 1
@@ -82,11 +78,8 @@ def compare_curves(table: Table) -> pd.DataFrame:
     ):
         used = (spawners > 0) & (recruits > 0)
         about = {"site": site, "pairs": used.sum(), "curve": None, "aicc": np.nan}
-        rows += (
-            [{**about, "curve": kind, **_fit(kind, spawners[used], recruits[used])} for kind in CURVES]
-            if used.sum() >= LEAST_PAIRS
-            else [about]
-        )
+        kinds = CURVES if used.sum() >= LEAST_PAIRS else ()
+        rows += [{**about, "curve": kind, **_fit(kind, spawners[used], recruits[used])} for kind in kinds] or [about]
     frame = pd.DataFrame(rows)
     frame.insert(4, "delta_aicc", frame.aicc - frame.groupby("site").aicc.transform("min"))
     return frame

@@ -24,7 +24,7 @@ class Portfolio:
     notes: list[str]
 
 
-def _abundance(table: Table, notes: list[str]) -> Array:
+def _abundance(table: Table, notes: list[str]) -> pd.DataFrame:
     """Fish before the fishery, so far as harvest is known."""
     spawners = table.values("spawners")
     run = spawners + table.values("catch")
@@ -36,7 +36,7 @@ def _abundance(table: Table, notes: list[str]) -> Array:
         else "Abundance is spawners plus catch, in the years when both are known"
         + ("; at sites with no recorded harvest it is spawners." if unknown.any() else ".")
     )
-    return np.where(unknown, spawners, run)
+    return pd.DataFrame(np.where(unknown, spawners, run), columns=table.sites)
 
 
 def _pairwise(series: Array) -> tuple[Array, float]:
@@ -60,11 +60,7 @@ def portfolio(source: Table | pd.DataFrame | Array) -> Portfolio:
         A record with a `summary` of measures by name, a frame of `sites`, and `notes` of what was assumed.
     """
     notes: list[str] = []
-    frame = (
-        pd.DataFrame(_abundance(source, notes), columns=source.sites)
-        if isinstance(source, Table)
-        else pd.DataFrame(source)
-    )
+    frame = _abundance(source, notes) if isinstance(source, Table) else pd.DataFrame(source)
     usable = ((frame.count() >= LEAST_YEARS) & (frame.mean() > 0)).to_numpy()
     if not usable.any() or (frame < 0).any(axis=None):
         raise InputError(
@@ -86,15 +82,8 @@ def portfolio(source: Table | pd.DataFrame | Array) -> Portfolio:
     varying = sd > 0
     variance = np.maximum(sd[varying] @ correlation[np.ix_(varying, varying)] @ sd[varying], 0)
     spread = {name: float(value) for name, value in variability(mean, sd, np.sqrt(variance)).items()}
-    sites = pd.DataFrame(
-        {
-            "site": frame.columns,
-            "years": frame.count().to_numpy(),
-            "mean": mean,
-            "share": mean / mean.sum(),
-            "cv": sd / mean,
-        }
-    )
+    sites = pd.DataFrame({"site": frame.columns, "years": frame.count().to_numpy(), "mean": mean})
+    sites = sites.assign(share=mean / mean.sum(), cv=sd / mean)
     extra = {}
     if isinstance(source, Table) and "recruits" in source.data:
         recruits = pd.DataFrame(source.values("recruits")[:, usable])

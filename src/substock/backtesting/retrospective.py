@@ -28,9 +28,6 @@ def typical_series(full: Estimates, peeled: list[Estimates]) -> pd.DataFrame:
         sites = [site for site in series[0] if all(site in by_site for by_site in series)]
         for values in series:
             typical = np.exp(np.log(values[sites].where(values[sites] > 0)).mean(axis=1, skipna=False)).dropna()
-            frames.append(
-                pd.DataFrame(
-                    {"quantity": quantity, "fitted_to": values.index[-1], "year": typical.index, "estimate": typical}
-                )
-            )
+            labels = {"quantity": quantity, "fitted_to": values.index[-1], "year": typical.index}
+            frames.append(pd.DataFrame({**labels, "estimate": typical}))
     return pd.concat(frames, ignore_index=True)

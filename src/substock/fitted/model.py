@@ -18,11 +18,9 @@ from substock.core.spec import Spec, Tables
 from substock.data.harvest import filled_rates, recorded_rates
 from substock.data.table import Table
 from substock.fitted.adapter import history_of, operating_model_of
-from substock.fitted.hooks.advising import LONG_TERM, RECENT, AdviceHooks, Hypothesis
-from substock.fitted.hooks.fitting import FittingHooks
-from substock.fitted.hooks.history import HistoryHooks, Past
+from substock.fitted.hooks.fitting import FittingHooks, Past
 from substock.fitted.hooks.reporting import ReportHooks
-from substock.fitted.hooks.simulating import SimulationHooks
+from substock.fitted.hooks.simulating import LONG_TERM, RECENT, Hypothesis, SimulationHooks
 from substock.fitted.job import Job
 from substock.fitted.posterior import Posterior
 from substock.fitted.registry import Registry
@@ -36,9 +34,7 @@ if TYPE_CHECKING:
 __all__ = ["LONG_TERM", "RECENT", "Fit", "FittedModel", "Hypothesis", "Job", "Past", "Reconstruction", "Tables"]
 
 
-class FittedModel(
-    Spec, FittingHooks, SimulationHooks["Fit"], HistoryHooks["Fit"], AdviceHooks["Fit"], ReportHooks["Fit"], ABC
-):
+class FittedModel(Spec, FittingHooks["Fit"], SimulationHooks["Fit"], ReportHooks["Fit"], ABC):
     """An operating model that is fitted to a table and then simulated. Its fields are its settings.
 
     A subclass needs `name`, `about`, `life_cycle`, `fit` and `population`. The bases hold what else it may define.

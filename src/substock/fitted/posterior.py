@@ -17,6 +17,10 @@ from substock.fitted.stored_notes import codes_of
 if TYPE_CHECKING:
     import xarray as xr
 
+DRAW, BY_SITE, BY_YEAR = ("chain", "draw"), ("chain", "draw", "site"), ("year", "site")
+LEVELS = [0.05, 0.5, 0.95]
+Variables = dict[str, tuple[tuple[str, ...], Array]]
+
 
 class Posterior:
     """All of a fit that needs no model."""

@@ -3,17 +3,13 @@
 import numpy as np
 
 from substock.core.arrays import Array, ratio
+from substock.fitted.job import Job
 
 LEAST_P, MOST_P = 0.01, 0.99
 
 
 def predictive_checks(
-    observed: Array,
-    latent: Array,
-    survey_sd: Array,
-    errors: Array,
-    process_sd: Array,
-    rng: np.random.Generator,
+    observed: Array, latent: Array, survey_sd: Array, errors: Array, process_sd: Array, rng: np.random.Generator
 ) -> dict[str, float]:
     """Posterior predictive p-values: the chance that replicated data give a larger statistic than the real.
 
@@ -43,8 +39,9 @@ def predictive_checks(
     }
 
 
-def poor_checks(checks: dict[str, float]) -> list[str]:
-    return [
+def judge_predictions(checks: dict[str, float], job: Job) -> None:
+    job.diagnostics["predictive"] = checks
+    job.warnings += [
         f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}).'
         for name, p_value in checks.items()
         if not LEAST_P <= p_value <= MOST_P

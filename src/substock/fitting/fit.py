@@ -120,22 +120,24 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     sites = groups["posterior"].site.values.tolist()
     observed = groups.setdefault("observed_data", table.data.sel(site=sites))
     note_unfitted_catch(table, observed, job.notes)
+    fitted_part = replace(table, data=observed)
     constants = groups.setdefault("constant_data", xr.Dataset(coords=observed.coords))
     if "harvest_rate" not in constants:
-        rates = model.harvest_history(replace(table, data=observed), job)
-        constants["harvest_rate"] = (("year", "site"), rates)
+        constants["harvest_rate"] = (("year", "site"), model.harvest_history(fitted_part, job))
     if "pooled_catch" in table.detail:
         catch = table.detail.pooled_catch.sel(year=observed.year).where(observed.spawners.sum("site") > 0)
         job.facts.update({"mean_pooled_catch": float(catch.mean())} if catch.count() else {})
     if columns := area_columns(table.site_columns, [site for site in table_sites if site in sites or site in split]):
         job.facts["area_columns"] = columns
+    if is_assumed := not table.unit and is_in_fish(table, model):
+        job.notes.append(Note("fits.in_fish"))
     info = {
         "model": model.life_cycle,
         "model_name": model.name,
         "settings": model.model_dump(mode="json"),
         "source": table.source,
         "input_hash": table.digest,
-        "unit": table.unit or _assumed_unit(table, model, job),
+        "unit": "fish" if is_assumed else table.unit or None,
         "seed": job.seed,
         "libraries": dict(library_versions()),
         "notes": job.notes,
@@ -144,19 +146,12 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
         "diagnostics": job.diagnostics,
         "left_out": [site for site in table.sites if site not in sites],
         "has_harvest": bool(np.any(constants.harvest_rate.values)),
-        **replace(table, data=observed).coordinates,
+        **fitted_part.coordinates,
         **job.facts,
     }
     fitted = Fit(groups, info, model)
-    judge_misfit(fitted, replace(table, data=observed))
+    judge_misfit(fitted, fitted_part)
     return fitted
-
-
-def _assumed_unit(table: Table, model: FittedModel, job: Job) -> str | None:
-    if not is_in_fish(table, model):
-        return None
-    job.notes.append(Note("fits.in_fish"))
-    return "fish"
 
 
 def is_in_fish(table: Table, model: FittedModel) -> bool:

@@ -36,7 +36,8 @@ def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, see
         replicates: How many futures.
         seed: That of every random stream.
     """
-    if not isinstance(frame := harvest_rates, pd.DataFrame) or frame.empty or not _has_columns(frame):
+    frame = harvest_rates if isinstance(harvest_rates, pd.DataFrame) else pd.DataFrame()
+    if frame.empty or not {"site", "year"} <= set(frame.columns) or set(HARVEST).isdisjoint(frame.columns):
         raise InputError(
             "harvest_rates must be a data frame with rows, and the columns site, year and harvest_rate or catch."
         )
@@ -47,10 +48,6 @@ def forecast(fit: Fit, harvest_rates: pd.DataFrame, replicates: int = 1_000, see
     if named == list(fit.sites):
         return future
     return future.assign_coords(site=named).groupby("site").sum().sel(site=list(dict.fromkeys(named)))
-
-
-def _has_columns(frame: pd.DataFrame) -> bool:
-    return {"site", "year"} <= set(frame.columns) and bool(set(HARVEST) & set(frame.columns))
 
 
 def forecast_array(fit: Fit, rates: Array, replicates: int, seed: int, catch: Array | None = None) -> xr.Dataset:

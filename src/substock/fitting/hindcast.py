@@ -7,8 +7,9 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.core.notes import Note
 from substock.engine.projection import under_rates
-from substock.fitted.hooks.history import Past
+from substock.fitted.hooks.fitting import Past
 from substock.fitted.model import Fit
+from substock.fitted.posterior import LEVELS
 
 REPLICATES = 500
 ACCEPTED = (0.5, 2.0)
@@ -38,19 +39,15 @@ def add_hindcast(fit: Fit) -> None:
         return
     compared = np.isfinite(history) & np.isfinite(simulated[..., 0])
     simulated, history = np.where(compared[..., None], simulated, 0), np.where(compared, history, 0)
-    levels = [0.05, 0.5, 0.95]
-    low, median, high = np.quantile(ratio(simulated.sum(axis=(0, 1)), history.sum()), levels)
+    low, median, high = np.quantile(ratio(simulated.sum(axis=(0, 1)), history.sum()), LEVELS)
     years = compared.any(axis=1)
     fit.groups["hindcast"] = xr.Dataset(
         {
-            "simulated": (("quantile", "year"), np.quantile(simulated[years].sum(axis=1), levels, axis=1)),
+            "simulated": (("quantile", "year"), np.quantile(simulated[years].sum(axis=1), LEVELS, axis=1)),
             "history": ("year", history[years].sum(axis=1)),
-            "ratio": (
-                "site",
-                np.median(ratio(simulated.sum(axis=0), history.sum(axis=0)[:, None], np.nan), axis=1),
-            ),
+            "ratio": ("site", np.median(ratio(simulated.sum(axis=0), history.sum(axis=0)[:, None], np.nan), axis=1)),
         },
-        {"quantile": levels, "year": fit.years[years], "site": list(fit.sites)},
+        {"quantile": LEVELS, "year": fit.years[years], "site": list(fit.sites)},
     )
     fit.facts.diagnostics["hindcast"] = {"median": median, "low": low, "high": high}
     if not ACCEPTED[0] <= median <= ACCEPTED[1]:

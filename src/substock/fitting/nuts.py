@@ -58,12 +58,8 @@ def sample(
     """
     # JAX's precision setting is per thread when set this way, and leaves the caller's own alone.
     with jax.enable_x64(True):
-        compiled, data, step, warm = (
-            _compiled(model, run),
-            jax.device_put(data),
-            "Fitting the model",
-            run.warmup // STRIDE,
-        )
+        compiled, data = _compiled(model, run), jax.device_put(data)
+        step, warm = "Fitting the model", run.warmup // STRIDE
         job.progress(step, 0, run.chains * (run.warmup + run.kept * run.thinnings[0]))
         keys = stream(job.seed, "chains").integers(2**31, size=run.chains)
         states = [compiled.start(jax.random.PRNGKey(key), data) for key in keys]
@@ -86,12 +82,9 @@ def sample(
             def thinned(*parts: Array) -> Array:
                 return np.concatenate([part[-STRIDE * n % thinning :: thinning] for n, part in enumerate(parts)])
 
-            samples = jax.device_get(
-                compiled.constrain(jax.tree.map(thinned, *(stride[0] for stride in after_warmup)), data)
-            )
-            samples["diverging"] = (
-                np.concatenate([stride[1] for stride in after_warmup]).reshape(-1, thinning).mean(axis=1)
-            )
+            positions, diverging = zip(*after_warmup, strict=True)
+            samples = jax.device_get(compiled.constrain(jax.tree.map(thinned, *positions), data))
+            samples["diverging"] = np.concatenate(diverging).reshape(-1, thinning).mean(axis=1)
             return {name: draws.reshape(run.chains, run.kept, *draws.shape[1:]) for name, draws in samples.items()}
 
         with ThreadPoolExecutor(min(job.workers or cpu_count(), run.chains)) as pool:

@@ -72,12 +72,8 @@ class Forecaster:
         self.classes = [AgeClass.parse(name) for name in self.returns.age_class.values.tolist()]
         aged = self.runs.where(self.returns.notnull().any("age_class") & (self.runs > 0))
         self.over_spawners_and_catch = (aged / whole_run(table.everything).where(lambda run: run > 0)).to_pandas()
-        self.cycles = np.array(
-            [
-                cycle_length(runs, table.ages.get(site, [1]))
-                for site, runs in zip(table.sites, self.runs.values.T, strict=True)
-            ]
-        )
+        ages = [table.ages.get(site, [1]) for site in table.sites]
+        self.cycles = np.array(list(map(cycle_length, self.runs.values.T, ages)))
 
     def is_due(self, years: int | Array) -> Array:
         """For each site, or (year, site): whether a year has a run. A line of pinks has one in every other year."""
@@ -98,9 +94,8 @@ class Forecaster:
     def runs_before(self, year: int) -> pd.DataFrame:
         """By year and site. A zero in a year when no run was due is no failed run."""
         years = np.arange(self.runs.year.values[0], year)
-        return pd.DataFrame(self.runs.reindex(year=years).values, years, self.runs.site.values).where(
-            self.is_due(years)
-        )
+        runs = pd.DataFrame(self.runs.reindex(year=years).values, years, self.runs.site.values)
+        return runs.where(self.is_due(years))
 
     def _by_class(self, runs: pd.DataFrame) -> Array:
         """(year, site, class). A run with no ages takes its site's usual ones, or else all sites'."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.special import lambertw
 
 from substock.core import limits
 from substock.core.arrays import Array
@@ -18,13 +19,18 @@ from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
 from substock.lifecycles.brood import Ages
 from substock.models import broods
-from substock.models.ricker_points import reference_points
 from substock.operating.history import Reconstruction
 from substock.operating.model import USUAL_HORIZON
 
 DEFAULT_AGES = {4: 0.5, 5: 0.5}
 OLDEST_SALMON = 7
 """How long a brood may be at sea, where its ages are not given."""
+
+
+def reference_points(a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """Smsy, Umsy and Sgen of a Ricker curve. Exact, by Lambert's W (Scheuerell 2016)."""
+    umsy = np.maximum(1 - lambertw(np.exp(1 - a)).real, 0)
+    return umsy / b, umsy, -lambertw(-umsy * np.exp(-a)).real / b
 
 
 class SalmonModel(FittedModel, ABC):
@@ -75,7 +81,8 @@ class SalmonModel(FittedModel, ABC):
 
     def points(self, a: Array, b: Array, sd: Array, prefix: str = "") -> dict[str, Array]:
         """Smsy, Umsy and Sgen, by their names in the posterior."""
-        return {prefix + name: draws for name, draws in reference_points(self.corrected(a, sd), b)._asdict().items()}
+        smsy, umsy, sgen = reference_points(self.corrected(a, sd), b)
+        return {f"{prefix}smsy": smsy, f"{prefix}umsy": umsy, f"{prefix}sgen": sgen}
 
     def corrected(self, a: Array, sd: Array) -> Array:
         """The log productivity that reference points rest on."""

@@ -11,7 +11,7 @@ from substock.core.spec import Name, Tables
 from substock.data.cells.values import site_key
 from substock.data.lines import split_lines
 from substock.data.table import Table
-from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
+from substock.fitted.hooks.simulating import LONG_TERM, RECENT, Hypothesis
 from substock.fitted.model import Fit
 from substock.fitting.prepare import require_sites
 from substock.lifecycles.brood import Ages
@@ -72,6 +72,15 @@ class RunModel(SalmonModel, ABC):
             if (cycle := cycle_length(counts, ages)) > common:
                 runs_in[site] = ((len(counts) + np.arange(cycle) - (counts > 0).argmax()) % cycle == 0).tolist()
         return {"runs_in": runs_in or None, "cyclic": list(fit.facts.cyclic) or None}
+
+    def noise(self, fit: Fit, state: str, part: str, autocorrelation: Array | float) -> Tables:
+        """A population's keys for the `part` "drift" or "shock", from the `state` "start" or "first"."""
+        sds = {"sd": fit.draws(f"{part}_sd"), "shared_sd": fit.shared_draws(f"shared_{part}_sd")}
+        start = fit.draws(f"{state}_{part}")
+        return {**sds, "autocorrelation": autocorrelation, "start": start, "bias_correction": False}
+
+    def by_age(self, fit: Fit, name: str) -> dict[int, Array]:
+        return dict(zip(fit.posterior.age.values.tolist(), fit.draws(name).swapaxes(0, 1), strict=True))
 
     def recent_benchmarks(self, fit: Fit) -> dict[str, Array]:
         if "recent_a" not in fit.posterior:

@@ -61,9 +61,8 @@ def backtest(
     Within(20, 100_000).require_of("replicates", replicates)
     models = _models(table, model, stated_settings(without_defaults(settings)), notes)
     table = models[0].populations_of(table)
-    plan = run.schedule(
-        table, None if cuts is None else np.ravel(cuts).tolist(), Within(1, 50).require_of("horizon", horizon)
-    )
+    horizon = Within(1, 50).require_of("horizon", horizon)
+    plan = run.schedule(table, None if cuts is None else np.ravel(cuts).tolist(), horizon)
 
     def tested() -> Backtest:
         first = fit_model(models[0], table, Job(seed, workers, progress))
@@ -81,10 +80,8 @@ def backtest(
                     raise
                 notes.append(_untested(other.name, error))
         outcome, all_facts = backtester.outcome(), [fit.facts for fit in backtester.fits]
-        outcome.notes += [
-            *notes,
-            *dict.fromkeys(line for facts in all_facts for line in (*facts.warnings, *facts.notes)),
-        ]
+        outcome.notes += notes
+        outcome.notes += dict.fromkeys(line for facts in all_facts for line in (*facts.warnings, *facts.notes))
         outcome.alerts += dict.fromkeys(line for facts in all_facts for line in facts.failures)
         return outcome
 

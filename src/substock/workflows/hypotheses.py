@@ -11,7 +11,7 @@ from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.fitted.hooks.advising import Hypothesis
+from substock.fitted.hooks.simulating import Hypothesis
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.fitting.convergence import FAILED_RHAT, reference_rhats
@@ -25,10 +25,8 @@ MOST_SCENARIOS = 100
 
 
 def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
-    model, job = (
-        fit.fitted_model.model_copy(update=hypothesis.settings),
-        Job(fit.facts.seed, running["workers"], refit=True),
-    )
+    model = fit.fitted_model.model_copy(update=hypothesis.settings)
+    job = Job(fit.facts.seed, running["workers"], refit=True)
     refit = saved_or_made(
         running["checkpoints"], table, model, ["refit", job.seed], lambda: fit_model(model, table, job)
     )

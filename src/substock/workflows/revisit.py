@@ -51,9 +51,8 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     converted, job = replace(table, data=table.data.assign(spawners=table.data.spawners / q)), Job()
 
     def since(values: np.ndarray, year: int = first) -> pd.DataFrame:
-        return pd.DataFrame(values, table.data.year.values, table.sites)[sites].reindex(
-            range(year, table.data.year.values[-1] + 1)
-        )
+        years = table.data.year.values
+        return pd.DataFrame(values, years, table.sites)[sites].reindex(range(year, years[-1] + 1))
 
     rates = since(model.harvest_history(converted, job)).fillna(0)
     notes += [*job.warnings, *job.notes]
@@ -69,18 +68,14 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     counts = table.values("spawners")
     surveys = since(np.where(off_years(counts), np.nan, counts))
     scale = since(q) / since(q, first - 1).iloc[0]
-    future = (
-        forecast_array(fit, rates.to_numpy(), REPLICATES, fit.facts.seed, catch).survey * scale.to_numpy()[..., None]
-    )
+    future = forecast_array(fit, rates.to_numpy(), REPLICATES, fit.facts.seed, catch).survey
+    future = future * scale.to_numpy()[..., None]
     columns = {f"forecast{end}": future.quantile(level, "replicate").to_series() for end, level in LEVELS.items()}
     seen = surveys.rename_axis(index="year", columns="site").stack()
     chance = (future <= seen.to_xarray().reindex_like(future)).mean("replicate").to_series()
     comparison = pd.DataFrame({"survey": seen, **columns, "chance_of_less": chance}).dropna(subset="survey")
-    comparison["flag"] = np.select(
-        [comparison.survey < comparison.forecast_low, comparison.survey > comparison.forecast_high],
-        ["below", "above"],
-        "",
-    )
+    outside = [comparison.survey < comparison.forecast_low, comparison.survey > comparison.forecast_high]
+    comparison["flag"] = np.select(outside, ["below", "above"], "")
     return comparison.reorder_levels(["site", "year"]).sort_index().reset_index()
 
 

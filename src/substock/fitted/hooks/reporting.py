@@ -27,7 +27,6 @@ def _from_pages(default: Hook) -> Hook:
 
 class ReportHooks(Generic[FitType]):
     about: ClassVar[str]
-    """What it is, in a few words that can follow "The model is"."""
     pages: ClassVar[str] = ""
     """The path of a module whose functions answer for `manager_words`, `assumptions`, `cautions`, `show_status` and
     `show_fit`, with the model as their first argument. It may have any of them, and only a report imports it."""

@@ -1,6 +1,6 @@
-"""A fit as an operating model: its reference points, its futures and its errors of observation."""
+"""A fit as an operating model: its reference points, futures and errors, and the study that `assess` runs on it."""
 
-from typing import ClassVar, Generic
+from typing import ClassVar, Generic, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,28 @@ from substock.operating.reference_points import BIOMASS_LIMIT
 from substock.processes.block import Block
 
 
+class Hypothesis(NamedTuple):
+    """Another case in which `assess` tries its policies."""
+
+    words: str
+    """A clause that can follow "if"."""
+    population: Tables = {}  # noqa: RUF012
+    """Keys for the study's fitted population."""
+    settings: Tables = {}  # noqa: RUF012
+    """The model's settings that differ, for which it is fitted again."""
+
+
+RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"})
+LONG_TERM = Hypothesis("productivity is back at its long-term level at once", {"productivity": "long-term"})
+
+
 class SimulationHooks(Generic[FitType]):
+    plain_study: ClassVar[bool] = False
+    """Whether `assess` runs `study_defaults` as they stand, with no errors, objectives or limits worked out for it."""
+    usual_horizon: ClassVar[int | None] = None
+    """The years of `study_defaults`, where they are known before a fit, so that options can be checked against them."""
+    usual_study: ClassVar[str] = "thresholds"
+    """The function of advice/usual_studies.py that gives `study_defaults`."""
     fixed_limits: ClassVar[bool] = False
     """Judge every future against the posterior median of a benchmark, and not against its own draw of it."""
     ceiling_in_forecasts: ClassVar[bool] = True
@@ -48,6 +69,10 @@ class SimulationHooks(Generic[FitType]):
     def generations(self, fit: FitType) -> Array:
         """The years over which each site's status is averaged."""
         return np.ones(len(fit.sites), dtype=int)
+
+    def hypotheses(self, fit: FitType) -> list[Hypothesis]:
+        """The other cases (robustness scenarios) in which `assess` tries its policies."""
+        return []
 
     def observation_error(self, fit: FitType) -> Tables | None:
         """The keys of an operating model's `observation`, from which the errors below follow; None for no error."""

@@ -6,6 +6,7 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.jit import kernel
+from substock.fitted.posterior import BY_YEAR, DRAW
 from substock.models.dynamic_ricker.kalman import Process, filter_surprises
 from substock.models.dynamic_ricker.priors import COUNT_FREEDOM
 from substock.models.dynamic_ricker.series import Series
@@ -13,7 +14,6 @@ from substock.models.dynamic_ricker.state import YEAR
 from substock.models.dynamic_ricker.stock_updates import refresh
 from substock.processes.recruitment.ricker import ricker
 
-DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
 _refresh = kernel(refresh)
 
 

@@ -8,18 +8,17 @@ from substock.core.cycles import dominance, off_years
 from substock.core.errors import listed
 from substock.core.notes import Note
 from substock.fitted.job import Job
+from substock.fitted.posterior import BY_SITE, BY_YEAR, DRAW, LEVELS, Variables
 from substock.fitting.metropolis_driver import Watch, sample
 from substock.fitting.run_length import MetropolisRun, Samples
 from substock.models import broods
 from substock.models.dynamic_ricker.chain import Chain
-from substock.models.dynamic_ricker.constants import BY_YEAR, DRAW, constants
+from substock.models.dynamic_ricker.constants import constants
 from substock.models.dynamic_ricker.series import Series
 from substock.models.salmon import SalmonModel
 from substock.processes.autoregression import innovations
 from substock.processes.block import stream
 
-LEVELS = [0.05, 0.5, 0.95]
-BY_SITE = (*DRAW, "site")
 FULL, REFIT = MetropolisRun(4, 400, 250, 6, 2), MetropolisRun(2, 240, 200, 3, 0)
 MOST_STOCK_SWEEPS = 2_000_000
 """Among hundreds of stocks, one is always slow to settle."""
@@ -101,7 +100,7 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
     return xr.Dataset(variables, {**coordinates, "site": series.table.sites})
 
 
-def _delayed_terms(series: Series, stocks: Array, b: Array) -> tuple[dict[str, tuple[tuple[str, ...], Array]], Array]:
+def _delayed_terms(series: Series, stocks: Array, b: Array) -> tuple[Variables, Array]:
     """The posterior's variables for any cyclic stocks, and what their delays usually take from the dominant line."""
     cycles, years = series.stocks["cycle"].astype(int), len(series.rates)
     if not cycles.any():
@@ -118,7 +117,7 @@ def _delayed_terms(series: Series, stocks: Array, b: Array) -> tuple[dict[str, t
     return variables, crowded
 
 
-def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _state_before(name: str, rows: Array, series: Series, samples: Samples) -> Variables:
     """All that a simulation from each stock's year in `rows` starts from."""
     sites, generation = np.arange(len(rows)), np.arange(-series.ages["age"].max(), 0)
     logs = samples["log_spawners"][:, :, sites, np.maximum(rows + generation[:, None], 0)]

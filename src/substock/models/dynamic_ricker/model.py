@@ -11,7 +11,7 @@ from substock.core.notes import Note
 from substock.core.spec import Tables
 from substock.data.meaning.ages import usual_ages
 from substock.data.table import Table
-from substock.fitted.hooks.history import Past
+from substock.fitted.hooks.fitting import Past
 from substock.fitted.hooks.simulating import drift_under
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
@@ -46,10 +46,8 @@ class DynamicRicker(RunModel):
         sites = np.array(series.table.sites)
         assumed = self.ages is None and not table.ages and not asked.keys() >= set(sites)
         self.record_settings(job, self.common_ages(table), assumed)
-        if aged_in_table := [site for site in sites if site in sampled and site not in asked]:
-            job.notes.append(
-                f"These stocks return at their own mean ages, from the table: {listed(aged_in_table, 30)}."
-            )
+        if aged := [site for site in sites if site in sampled and site not in asked]:
+            job.notes.append(f"These stocks return at their own mean ages, from the table: {listed(aged, 30)}.")
         if (learning := series.stocks["learns_ages"]).any():
             are_given = bool(self.ages or not table.ages)
             job.notes.append(Note("models.ages_estimated", sites=sites[learning].tolist(), are_given=are_given))
@@ -76,28 +74,18 @@ class DynamicRicker(RunModel):
         return {"recruitment": curve, "start_recruits": ricker(parents, crowded, density[:, None])}
 
     def _from(self, fit: Fit, state: str) -> Tables:
-        def noise(part: str, autocorrelation: str) -> Tables:
-            return {
-                "sd": fit.draws(f"{part}_sd"),
-                "shared_sd": fit.shared_draws(f"shared_{part}_sd"),
-                "autocorrelation": fit.shared_draws(autocorrelation),
-                "start": fit.draws(f"{state}_{part}"),
-                "bias_correction": False,
-            }
-
         whiteness = fit.draws("whiteness") if "whiteness" in fit.posterior else 0
         return {
             "kind": "brood",
             **self._curve(fit, state),
-            "ages": dict(zip(fit.posterior.age.values.tolist(), fit.draws("age_share").swapaxes(0, 1), strict=True)),
+            "ages": self.by_age(fit, "age_share"),
             "drift": {
-                **noise("drift", "persistence"),
+                **self.noise(fit, state, "drift", fit.shared_draws("persistence")),
                 "shared_autocorrelation": fit.shared_draws("shared_persistence"),
                 "shared_start": fit.draws(f"{state}_shared_drift"),
             },
             "run_noise": {
-                **noise("shock", "shock_autocorrelation"),
-                "autocorrelation": fit.shared_draws("shock_autocorrelation") * (1 - whiteness),
+                **self.noise(fit, state, "shock", fit.shared_draws("shock_autocorrelation") * (1 - whiteness)),
                 "fading": fit.shared_draws("shock_fading"),
                 "start_innovation": fit.draws(f"{state}_innovation"),
             },

@@ -7,7 +7,6 @@ import xarray as xr
 
 from substock.core import limits
 from substock.core.arrays import Array
-from substock.core.errors import InputError
 from substock.data import harvest
 from substock.data.table import Table
 from substock.fitted.job import Job
@@ -15,42 +14,26 @@ from substock.fitting import diagnostics, prepare
 from substock.fitting.convergence import judge_nuts, nuts_converged
 from substock.fitting.run_length import NutsRun
 from substock.fitting.zeros import zero_bounds
+from substock.models.biomass import BiomassModel
 from substock.processes.block import stream
 
-LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
-SURVEYS = "surveys above zero"
 # Divergences arise where the correlation matrix is nearly singular, and only short steps get through there.
 RUN = NutsRun(4, 800, 1_000, (2, 4, 6), 0.99)
 REFIT = NutsRun(2, 300, 300, (1,), 0.9, 7)
 PADDED_YEARS = 32
 BY_YEAR = ("log_spawners", "log_biomass")
-MONITORED = (
-    "centre",
-    "spread",
-    "alpha",
-    "beta",
-    "survival",
-    "process_sd",
-    "survey_sd",
-    "log_bias",
-    "correlation",
-    "log_spawners",
-)
+MONITORED = "centre spread alpha beta survival process_sd survey_sd log_bias correlation log_spawners"
 
 
-def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[str, xr.Dataset]:
-    notes, warnings = job.notes, job.warnings
-    if "recruits" in table.data:
-        notes.append("The table's recruits are not used: this model is fitted to surveys and catch.")
-    table = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, warnings)
+def fit_biomass(model: BiomassModel, table: Table, job: Job) -> dict[str, xr.Dataset]:
+    table, lag = model.surveyed_part(table, job), model.lag
+    prepare.require_size(table, "biomass", limits.STATE_SPACE_SITES, limits.STATE_SPACE_SITE_YEARS)
     survey, catch = table.values("spawners"), table.values("catch")
-    _require_size(table, lag)
-    prepare.warn_of_short_series(table, survey > 0, ENOUGH_SURVEYS, SURVEYS, warnings)
-    prepare.note_gaps_and_zeros(survey, notes)
+    prepare.note_gaps_and_zeros(survey, job.notes)
     scale = float(np.nanmean(survey))
     rough = np.where(survey == 0, zero_bounds(survey), harvest.rough_spawners(survey))
     recorded = harvest.recorded_rates(table.data, rough)
-    rates = harvest.filled_rates(table.sites, recorded, missing_catch, notes, warnings)
+    rates = harvest.filled_rates(table.sites, recorded, model.missing_catch, job.notes, job.warnings)
     job.facts.update(lag=lag, has_harvest=bool(np.nansum(recorded)))
 
     from substock.fitting.nuts import sample
@@ -64,33 +47,20 @@ def fit_biomass(table: Table, job: Job, lag: int, missing_catch: str) -> dict[st
         return _datasets(table, {**samples, **{name: samples[name][:, :, : len(survey)] for name in BY_YEAR}}, scale)
 
     def converged(samples: dict[str, Array]) -> bool:
-        watched = [samples[name] for name in MONITORED]
-        return nuts_converged(watched, samples["diverging"], job)
+        return nuts_converged([samples[name] for name in MONITORED.split()], samples["diverging"], job)
 
     samples = sample(partial(model_with(lag), series), (), RUN, converged, job)
     _judge(samples, np.where(survey > 0, series.log_survey, np.nan), job)
     return _datasets(table, samples, scale)
 
 
-def _require_size(table: Table, lag: int) -> None:
-    prepare.require_size(table, "biomass", limits.STATE_SPACE_SITES, limits.STATE_SPACE_SITE_YEARS)
-    years = table.data.year.size
-    if years < LEAST_YEARS + lag:
-        raise InputError(
-            f"{table.source} spans {years} years, and the biomass fit needs {LEAST_YEARS + lag} at this lag. Add years."
-        )
-
-
 def _judge(samples: dict[str, Array], log_survey: Array, job: Job) -> None:
     draws = {name: values.reshape(-1, *values.shape[2:])[::4] for name, values in samples.items()}
     latent = draws["log_spawners"] + draws["log_bias"][:, None, None]
     rng = stream(job.seed, "predictive checks")
-    checks = diagnostics.predictive_checks(
-        log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"], rng
-    )
-    job.diagnostics["predictive"] = checks
     judge_nuts(job, "Grouping or leaving out sparse sites often helps.")
-    job.warnings += diagnostics.poor_checks(checks)
+    surveys_and_errors = log_survey, latent, draws["survey_sd"], draws["process_error"], draws["process_sd"]
+    diagnostics.judge_predictions(diagnostics.predictive_checks(*surveys_and_errors, rng), job)
 
 
 def _datasets(table: Table, samples: dict[str, Array], scale: float) -> dict[str, xr.Dataset]:
@@ -111,8 +81,7 @@ def _datasets(table: Table, samples: dict[str, Array], scale: float) -> dict[str
     rates = np.median(np.maximum(1 - spawners / biomass, 0), axis=(0, 1)).round(6)
     return {
         "posterior": xr.Dataset(
-            posterior,
-            {**index, "year": table.data.year.values, "site": table.sites, "other_site": table.sites},
+            posterior, {**index, "year": table.data.year.values, "site": table.sites, "other_site": table.sites}
         ),
         "sample_stats": xr.Dataset({"diverging": (draw, samples["diverging"] > 0)}, index),
         "observed_data": table.data,

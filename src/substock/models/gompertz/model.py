@@ -1,20 +1,20 @@
 """The `gompertz` model."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array
 from substock.core.notes import refusal
-from substock.core.spec import Tables, Within
+from substock.core.spec import Tables
 from substock.data.table import Table
-from substock.fitted.hooks.history import Past
+from substock.fitted.hooks.fitting import Past
 from substock.fitted.job import Job
-from substock.fitted.model import Fit, FittedModel
+from substock.fitted.model import Fit
 from substock.fitting.run_length import require_nuts
+from substock.models.biomass import BiomassModel
 from substock.models.gompertz.fit import fit_biomass
-from substock.operating.history import Reconstruction
 from substock.processes.block import Block
 from substock.processes.noise import lognormal_errors
 from substock.processes.recruitment.gompertz import gompertz
@@ -22,7 +22,7 @@ from substock.processes.recruitment.gompertz import gompertz
 DEFAULT_CAP = 1.5
 
 
-class Gompertz(FittedModel):
+class Gompertz(BiomassModel):
     """Surveys and catch, with Gompertz recruitment and correlated errors among sites.
 
     Its unfished equilibrium is not identified, so the reference is the mean fitted biomass. Its lognormal
@@ -33,14 +33,10 @@ class Gompertz(FittedModel):
     about = "a hierarchical state-space biomass model (Okamoto et al. 2020)"
     plain_study = True
     pages = "substock.report.models.gompertz"
-    life_cycle = "biomass"
     slow = True
-    lists_benchmarks = False
     population_keys: ClassVar[tuple[str, ...]] = ("cap",)
     reference_words = "its mean pre-harvest biomass over the fitted years (this is not unfished biomass, B₀)"
 
-    lag: Annotated[int, Within(1, 10)] = 2
-    """Years from spawning to recruitment."""
     index: Literal["absolute", "relative"] | None = None
     """Whether surveys are in the catch's unit. They are taken to be, unless the table suggests otherwise."""
 
@@ -50,7 +46,7 @@ class Gompertz(FittedModel):
             raise refusal("models.no_catchability")
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
-        return fit_biomass(table, job, self.lag, self.missing_catch)
+        return fit_biomass(self, table, job)
 
     def population(self, fit: Fit, cap: float = DEFAULT_CAP) -> Tables:
         return self._after(fit, fit.draws("spawners")[:, -self.lag :], cap)
@@ -91,12 +87,6 @@ class Gompertz(FittedModel):
     def past(self, fit: Fit) -> Past:
         population = self._after(fit, fit.draws("spawners")[:, : self.lag], DEFAULT_CAP)
         return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
-
-    def reconstruction(self, fit: Fit) -> Reconstruction:
-        return Reconstruction(fit.draws("spawners"), fit.draws("biomass") - fit.draws("spawners"))
-
-    def estimates(self, fit: Fit) -> dict[str, Array]:
-        return {"spawners": np.median(fit.draws("spawners"), axis=0)}
 
     def residuals(self, fit: Fit) -> Array:
         """The process errors of one draw. Unlike their means, these are independent if the model is right."""

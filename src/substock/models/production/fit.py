@@ -13,6 +13,7 @@ from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.core.notes import refusal
 from substock.fitted.job import Job
+from substock.fitted.posterior import BY_SITE, BY_YEAR, DRAW, LEVELS, Variables
 from substock.fitting import diagnostics
 from substock.fitting.metropolis_driver import Watch, sample
 from substock.fitting.run_length import MetropolisRun, Samples
@@ -24,8 +25,6 @@ from substock.models.production.series import Series
 from substock.processes.block import stream
 from substock.processes.recruitment.beverton_holt import beverton_holt
 
-DRAW, BY_YEAR = ("chain", "draw"), ("year", "site")
-BY_SITE = (*DRAW, "site")
 CHECKED_DRAWS = 200
 FULL, REFIT = MetropolisRun(4, 160, 250, 2, 2), MetropolisRun(4, 80, 100, 1, 0)
 MOST_SITE_YEAR_SWEEPS = 8_000_000
@@ -40,8 +39,8 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
     if not job.refit:
         _check_predictions(series, samples, posterior, job)
         _check_catch(series, posterior, job)
-    levels = [0.05, 0.5, 0.95]
-    drift = np.exp(np.quantile(samples["drift"], levels, axis=(0, 1)).swapaxes(1, 2))
+    drift = np.exp(np.quantile(samples["drift"], LEVELS, axis=(0, 1)).swapaxes(1, 2))
+    history = xr.Dataset({"drift": (("quantile", *BY_YEAR), drift)}, {"quantile": LEVELS, **series.table.data.coords})
     index = {name: posterior[name] for name in DRAW}
     return {
         "posterior": posterior,
@@ -49,9 +48,7 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
         "sample_stats": xr.Dataset({"diverging": (DRAW, np.zeros(samples["persistence"].shape, bool))}, index),
         "observed_data": series.table.data,
         "constant_data": _constants(series, samples, posterior),
-        "history": xr.Dataset(
-            {"drift": (("quantile", *BY_YEAR), drift)}, {"quantile": levels, **series.table.data.coords}
-        ),
+        "history": history,
     }
 
 
@@ -73,30 +70,25 @@ def _behind_the_advice(samples: Samples) -> list[Array]:
 
 def _posterior(series: Series, samples: Samples) -> xr.Dataset:
     sites, lag, shape = samples["sites"], series.lag, samples["persistence"].shape
-    logs = {
-        "capacity": priors.UNFISHED_AT,
-        "shock_sd": priors.SHOCKS,
-        "drift_sd": priors.DRIFT,
-        "site_survey_sd": priors.SURVEY_ERROR,
+    draws = {
+        "capacity": np.exp(sites[..., priors.UNFISHED_AT]),
+        "shock_sd": np.exp(sites[..., priors.SHOCKS]),
+        "drift_sd": np.exp(sites[..., priors.DRIFT]),
+        "site_survey_sd": np.exp(sites[..., priors.SURVEY_ERROR]),
+        "survival": expit(sites[..., priors.SURVIVAL]),
+        "compensation": 1 + np.exp(sites[..., priors.COMPENSATION]),
+        "start_drift": samples["drift"][..., -1].astype(float),
+        "first_drift": samples["drift"][..., lag - 1].astype(float),
+        "persistence": samples["persistence"],
+        "shared_shock_sd": samples["shared_sds"][..., 0].copy(),
+        "shared_drift_sd": samples["shared_sds"][..., 1].copy(),
     }
-    draws = {name: np.exp(sites[..., at]) for name, at in logs.items()}
-    draws.update(
-        survival=expit(sites[..., priors.SURVIVAL]),
-        compensation=1 + np.exp(sites[..., priors.COMPENSATION]),
-        start_drift=samples["drift"][..., -1].astype(float),
-        first_drift=samples["drift"][..., lag - 1].astype(float),
-        persistence=samples["persistence"],
-        shared_shock_sd=samples["shared_sds"][..., 0].copy(),
-        shared_drift_sd=samples["shared_sds"][..., 1].copy(),
-    )
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
     points = reference_points(flat, lag, series.migration)
     draws.update({name: values.reshape(*shape, *values.shape[1:]) for name, values in points.items()})
     spawners = np.exp(samples["log_spawners"][..., lag:]).swapaxes(2, 3).copy()
-    catch, escaping = (
-        by_site.T.astype(np.float32) for by_site in (series.years["catch"], np.exp(series.years["log_escaping"]))
-    )
-    biomass = (spawners + catch) / escaping
+    catch, escaping = series.years["catch"].T, np.exp(series.years["log_escaping"]).T
+    biomass = (spawners + catch.astype(np.float32)) / escaping.astype(np.float32)
     q = np.exp(sites[..., priors.CATCHABILITY :] - series.relative * sites[..., [priors.UNFISHED_AT]])
     draws["latest_catchability"] = q[:, :, np.arange(q.shape[2]), series.surveys.main[-1]]
     variables = {name: (BY_SITE[: values.ndim], values) for name, values in draws.items()}
@@ -118,7 +110,7 @@ def _posterior(series: Series, samples: Samples) -> xr.Dataset:
     )
 
 
-def _as_gompertz(series: Series, draws: dict[str, Array], mean: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _as_gompertz(series: Series, draws: dict[str, Array], mean: Array) -> Variables:
     """The variables of the `gompertz` fit: its curve that touches this one at mean biomass, and the errors there."""
     survival = draws["survival"]
     productivity, density = curve_of(survival, draws["compensation"], draws["capacity"])
@@ -172,15 +164,13 @@ def _check_predictions(series: Series, samples: Samples, posterior: xr.Dataset, 
     spawners, main, sites = series.table.values("spawners"), series.surveys.main, np.arange(len(series.years))
     latent = np.log(thinned(posterior.spawners.values) * thinned(posterior.catchability.values)[:, sites, main])
     stated = series.observed["variance"][sites, np.arange(len(main))[:, None], main]
-    sds, rng = (
-        np.sqrt(thinned(posterior.site_survey_sd.values)[:, None] ** 2 + stated),
-        stream(job.seed, "predictive checks"),
-    )
+    sds = np.sqrt(thinned(posterior.site_survey_sd.values)[:, None] ** 2 + stated)
+    rng = stream(job.seed, "predictive checks")
     surprises = np.where(spawners > 0, thinned(samples["surprises"]).swapaxes(1, 2), rng.standard_normal(latent.shape))
     logs = np.log(np.where(spawners > 0, spawners, np.nan))
     checks = diagnostics.predictive_checks(logs, latent, sds, surprises, np.ones(latent[:, 0].shape), rng)
-    job.diagnostics.update(divergent=0.0, predictive=checks)
-    job.warnings += diagnostics.poor_checks(checks)
+    job.diagnostics["divergent"] = 0.0
+    diagnostics.judge_predictions(checks, job)
 
 
 def _check_catch(series: Series, posterior: xr.Dataset, job: Job) -> None:

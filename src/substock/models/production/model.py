@@ -11,16 +11,14 @@ from substock.core.arrays import Array
 from substock.core.notes import Note, refusal
 from substock.core.spec import Tables
 from substock.data.table import Table
-from substock.fitted.hooks.advising import LONG_TERM, RECENT, Hypothesis
-from substock.fitted.hooks.history import Past
-from substock.fitted.hooks.simulating import drift_under
+from substock.fitted.hooks.fitting import Past
+from substock.fitted.hooks.simulating import LONG_TERM, RECENT, Hypothesis, drift_under
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.fitting.prepare import require_sites, require_size
 from substock.models.production.population import mean_dynamics
 from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import standard_methods, surveys_of
-from substock.operating.history import Reconstruction
 from substock.operating.model import USUAL_HORIZON
 
 SOME_MIGRATION = 0.2
@@ -34,8 +32,6 @@ class Production(ProductionSettings):
 
     name = "production"
     about = "a state-space model of surviving adults and their recruits"
-    life_cycle = "biomass"
-    lists_benchmarks = False
     usual_horizon = USUAL_HORIZON["biomass"]
     usual_study = "biomass"
     pages = "substock.report.models.production"
@@ -75,8 +71,6 @@ class Production(ProductionSettings):
         from substock.models.production.fit import fit_series
         from substock.models.production.series import make_series
 
-        if "recruits" in table.data:
-            job.notes.append("The table's recruits are not used: this model is fitted to surveys and catch.")
         return fit_series(make_series(self, table, job), job)
 
     def population(self, fit: Fit, cap: float | None = None, productivity: str | None = None) -> Tables:
@@ -89,7 +83,6 @@ class Production(ProductionSettings):
 
     def _after(self, fit: Fit, spawners: Array, drift: str) -> Tables:
         """The population that follows (draw, year, site) spawners."""
-
         migration = fit.groups["constant_data"].get("migration")
         population = {
             **mean_dynamics(fit.draws, self.lag, None if migration is None else migration.values),
@@ -149,12 +142,6 @@ class Production(ProductionSettings):
     def past(self, fit: Fit) -> Past:
         population = self._after(fit, fit.draws("spawners")[:, : self.lag], "first_drift")
         return Past(np.full(len(fit.sites), self.lag), population, np.median(fit.draws("biomass"), axis=0))
-
-    def reconstruction(self, fit: Fit) -> Reconstruction:
-        return Reconstruction(fit.draws("spawners"), fit.draws("biomass") - fit.draws("spawners"))
-
-    def estimates(self, fit: Fit) -> dict[str, Array]:
-        return {"spawners": np.median(fit.draws("spawners"), axis=0).astype(float)}
 
     def residuals(self, fit: Fit) -> Array:
         return fit.groups["constant_data"].one_step_residual.values

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from substock.core.arrays import Array, ratio
-from substock.core.errors import InputError, listed, spans
+from substock.core.errors import listed, spans
 from substock.core.notes import refusal
 from substock.data import harvest
 from substock.data.cells.values import site_key
@@ -13,14 +13,12 @@ from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare
 from substock.fitting.zeros import zero_bounds
+from substock.models.biomass import ENOUGH_SURVEYS
 from substock.models.production import priors
 from substock.models.production.filter import SURVEY, YEAR
 from substock.models.production.migration import distances, migration_matrix
 from substock.models.production.settings import ProductionSettings
 from substock.models.production.surveys import Surveys, overlap_ratios, standard_methods, surveys_of
-
-LEAST_SURVEYS, ENOUGH_SURVEYS, LEAST_YEARS = 3, 10, 8
-SURVEYS = "surveys above zero"
 
 
 @dataclass
@@ -65,15 +63,10 @@ def _require_variation(table: Table) -> None:
         raise refusal("models.constant_survey", source=table.source, sites=surveys.site.values[same.values].tolist())
 
 
-def _fitted_part(table: Table, lag: int, job: Job) -> Table:
+def _fitted_part(model: ProductionSettings, table: Table, job: Job) -> Table:
     _require_variation(table)
-    assessed = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_SURVEYS, SURVEYS, job.warnings)
+    assessed = model.surveyed_part(table, job)
     surveyed, data = assessed.data.year.values, table.data.sel(site=assessed.sites)
-    if len(surveyed) < LEAST_YEARS + lag:
-        raise InputError(
-            f"{table.source} spans {len(surveyed)} years, and the biomass fit needs {LEAST_YEARS + lag} at this lag. "
-            "Add years."
-        )
     table = replace(table, data=data)
     fished = data.year.values[(table.values("catch") > 0).any(axis=1)]
     # A closure with no surveys is part of the record too, and the present is its last year.
@@ -83,7 +76,6 @@ def _fitted_part(table: Table, lag: int, job: Job) -> Table:
     if len(outside := np.setdiff1d(years, surveyed)):
         job.notes.append(f"The catch of {spans(outside)} is used, though there were no surveys then.")
     table = replace(table, data=data.sel(year=slice(years.min(), years.max())))
-    prepare.warn_of_short_series(table, table.values("spawners") > 0, ENOUGH_SURVEYS, SURVEYS, job.warnings)
     prepare.note_gaps_and_zeros(table.values("spawners"), job.notes)
     return table
 
@@ -163,7 +155,7 @@ def _beliefs(
 
 
 def make_series(model: ProductionSettings, table: Table, job: Job) -> Series:
-    table = _fitted_part(table, model.lag, job)
+    table = _fitted_part(model, table, job)
     surveys, catch = surveys_of(table), table.values("catch")
     log_q = _rough_catchability(model, table, surveys, job)
     spawners = table.values("spawners") / np.exp(np.nan_to_num(log_q))[np.arange(len(log_q)), surveys.main]

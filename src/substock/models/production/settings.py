@@ -4,15 +4,13 @@ from abc import ABC
 from typing import Annotated, Literal
 
 from substock.core.spec import Name, Within
-from substock.fitted.model import FittedModel
 from substock.fitted.setting_files import read_by
+from substock.models.biomass import BiomassModel
 from substock.models.production.user_priors import Pairs, read_priors, read_unfished
 from substock.operating.reference_points import BIOMASS_LIMIT
 
 
-class ProductionSettings(FittedModel, ABC):
-    lag: Annotated[int, Within(1, 10)] = 2
-    """Years from spawning to recruitment."""
+class ProductionSettings(BiomassModel, ABC):
     limit: Annotated[float, Within(0, 1, above=True, below=True)] = BIOMASS_LIMIT
     """The limit, as a share of B₀."""
     index: Literal["absolute", "relative"] | None = None

@@ -8,13 +8,13 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.data.table import Table
 from substock.fitted.job import Job
+from substock.fitted.posterior import BY_SITE, BY_YEAR
 from substock.fitting import prepare
 from substock.fitting.diagnostics import lag_one
 from substock.fitting.zeros import lost_stocks
 from substock.models import broods
 from substock.models.capacity_priors import capacity_priors
 from substock.models.ricker.grid import sample_stock
-from substock.models.ricker_points import reference_points
 from substock.models.salmon import SalmonModel
 from substock.processes.block import stream
 
@@ -28,54 +28,38 @@ def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job
     table = prepare.keep_sites(table, _pairs(table), LEAST_BROODS, PAIRS, warnings)
     table = prepare.keep_sites(table, _used(table, model), LEAST_COMPLETE, "complete broods", warnings)
     broods.note_unfitted_broods(table, model.ages, job)
-    spawners, recruits, used = (
-        table.values("spawners") + table.hatchery_parents,
-        broods.complete_recruits(table, model.ages),
-        _used(table, model),
-    )
+    spawners, used = table.values("spawners") + table.hatchery_parents, _used(table, model)
+    recruits = broods.complete_recruits(table, model.ages)
     prepare.warn_of_short_series(table, used, ENOUGH_BROODS, PAIRS, warnings)
     prior = capacity_priors(model.priors, table, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", job)
-    a, b, sigma = np.stack(
-        [
-            sample_stock(
-                spawners[rows, i],
-                recruits[rows, i],
-                prior[i, 0],
-                prior[i, 1],
-                DRAWS,
-                stream(job.seed, f"ricker/{site}"),
-            )
-            for i, (site, rows) in enumerate(zip(table.sites, used.T, strict=True))
-        ],
-        axis=-1,
-    )
-    points = reference_points(model.corrected(a, sigma), b)
-    broods.warn_of_extrapolation(table.sites, np.where(used, spawners, 0), points.smsy, job)
+    by_stock = [
+        sample_stock(spawners[rows, i], recruits[rows, i], capacity, cv, DRAWS, stream(job.seed, f"ricker/{site}"))
+        for i, (site, rows, (capacity, cv)) in enumerate(zip(table.sites, used.T, prior, strict=True))
+    ]
+    a, b, sigma = np.stack(by_stock, axis=-1)
+    draws = {"a": a, "b": b, "sigma": sigma, **model.points(a, b, sigma)}
+    broods.warn_of_extrapolation(table.sites, np.where(used, spawners, 0), draws["smsy"], job)
     _warn_of_bounds(table.sites, a, warnings)
     residuals = np.log(np.where(used, ratio(recruits, spawners), np.nan)) - (a.mean(axis=0) - b.mean(axis=0) * spawners)
     persistence = np.clip(np.nan_to_num(lag_one(residuals)), -0.9, 0.9)
     rates = broods.harvest_rates(table, recruits, ages, model.missing_catch, job)
     starts = starting_broods(table.values("spawners"), recruits, len(spawners), max(ages))
-    if stale := [
-        site for site, last in zip(table.sites, spawners[-max(ages) :].T, strict=True) if np.isnan(last).any()
-    ]:
+    if stale := np.array(table.sites)[np.isnan(spawners[-max(ages) :]).any(axis=0)].tolist():
         notes.append(
             f"Some recent spawners are unknown at {listed(stale)}; the projection starts there from the last "
             "generation known."
         )
-    by_year, coordinates = ("year", "site"), table.data.coords
-    draws = {"a": a, "b": b, "sigma": sigma, **points._asdict()}
     return {
         "posterior": xr.Dataset(
-            {name: (("chain", "draw", "site"), values[None]) for name, values in draws.items()},
+            {name: (BY_SITE, values[None]) for name, values in draws.items()},
             {"chain": [0], "draw": np.arange(DRAWS), "site": table.sites},
         ),
         "observed_data": table.data,
         "constant_data": xr.Dataset(
             {
-                "used": (by_year, used),
-                "residual": (by_year, residuals),
-                "harvest_rate": (by_year, rates),
+                "used": (BY_YEAR, used),
+                "residual": (BY_YEAR, residuals),
+                "harvest_rate": (BY_YEAR, rates),
                 "prior_capacity": ("site", prior[:, 0]),
                 "prior_cv": ("site", prior[:, 1]),
                 "autocorrelation": ("site", persistence),
@@ -83,7 +67,7 @@ def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job
                 "start_spawners": (("start_year", "site"), starts[0]),
                 "start_recruits": (("start_year", "site"), starts[1]),
             },
-            coordinates,
+            table.data.coords,
         ),
     }
 

@@ -9,7 +9,7 @@ from substock.core.arrays import Array
 from substock.core.notes import refusal
 from substock.core.spec import Tables
 from substock.data.table import Table
-from substock.fitted.hooks.history import Past
+from substock.fitted.hooks.fitting import Past
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.models.broods import with_broods

@@ -37,12 +37,8 @@ def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job
     ages, asked, sites = model.all_ages(table), model.own_ages(table), np.array(table.sites)
     shares = _run_shares(table, ages, job)[:, ::cycle]
     # Ages that are the same in every year are a stock's usual ones, and no samples.
-    timeless = np.array(
-        [
-            _repeats(site_shares[:, np.isfinite(site_shares[0])], 1) if np.isfinite(site_shares).any() else False
-            for site_shares in shares.transpose(2, 0, 1)
-        ]
-    )
+    known = [of_site[:, np.isfinite(of_site[0])] for of_site in shares.transpose(2, 0, 1)]
+    timeless = np.array([of_site.size > 0 and _repeats(of_site, 1) for of_site in known])
     has_sample = np.isfinite(shares[0]) & ~timeless & (len(ages) > 1)
     # Ages that are alike at all stocks in each year are those of the whole run.
     several = np.flatnonzero(has_sample.sum(axis=1) > 1)
@@ -52,16 +48,13 @@ def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job
     sizes = np.full(has_sample.shape, np.nan) if samples is None else samples.values[::cycle]
     if len(sampled[0]):
         of_what = " of the whole run" if pooled else ""
+        unknown = f", and one of unknown size counts for {priors.UNCOUNTED_SAMPLE}"
         job.notes.append(
-            f"Ages come from {counted(len(sampled[0]), 'sample')}{of_what}. Fish are caught in "
-            f"clusters, so none counts for more than {MOST_SAMPLES} fish"
-            + (
-                f", and one of unknown size counts for {priors.UNCOUNTED_SAMPLE}."
-                if np.isnan(sizes[sampled]).any()
-                else "."
-            )
+            f"Ages come from {counted(len(sampled[0]), 'sample')}{of_what}. Fish are caught in clusters, so none "
+            f"counts for more than {MOST_SAMPLES} fish{unknown if np.isnan(sizes[sampled]).any() else ''}."
         )
-    if len(ages) > 1 and (unsampled := ~has_sample.any(axis=0) & ~timeless & ~np.isin(sites, list(asked))).any():
+    is_sampled, is_free = has_sample.any(axis=0), ~np.isin(sites, list(asked))
+    if len(ages) > 1 and (unsampled := ~is_sampled & ~timeless & is_free).any():
         job.notes.append(
             f"With no age samples, the usual ages at {listed(sites[unsampled], 30)} are taken to be "
             f"{'those given' if model.ages or not table.ages else 'the mean of the other stocks'}."
@@ -71,9 +64,7 @@ def ages_of(model: RunReconstructionSettings, table: Table, cycle: int, job: Job
     usual = np.array([[site_ages.get(site, common).get(age, 0) for site in sites] for age in ages])
     return {
         "log_shares": np.log(np.maximum(usual, priors.LEAST_SHARE)),
-        "share_sd": np.where(
-            has_sample.any(axis=0) & ~np.isin(sites, list(asked)), priors.AGE_SD, priors.UNSAMPLED_AGE_SD
-        ),
+        "share_sd": np.where(is_sampled & is_free, priors.AGE_SD, priors.UNSAMPLED_AGE_SD),
         "sampled": (sampled[0], sampled[1] * (not pooled)),
         "age_counts": shares[:, sampled[0], sampled[1]]
         * np.nan_to_num(sizes[sampled], nan=priors.UNCOUNTED_SAMPLE).clip(max=MOST_SAMPLES),

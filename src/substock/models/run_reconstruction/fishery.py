@@ -18,10 +18,6 @@ from substock.models.run_reconstruction.settings import RunReconstructionSetting
 LOWEST_RATE = 1e-4
 
 
-def is_pooled(table: Table) -> bool:
-    return has_pooled_harvest(table.detail)
-
-
 def log_sds(cvs: Array, what: str, job: Job) -> Array:
     """From (year, column) CVs. A gap takes its column's median, and a column with none stays NaN."""
     frame = pd.DataFrame(cvs)
@@ -38,7 +34,7 @@ def rough_rates(table: Table, vulnerability: Array, missing_catch: str, job: Job
     """(year, site) rates with no gaps, from the counts as they stand. A pooled rate is that of the whole run."""
     spawners = harvest.rough_spawners(table.values("spawners"))
     recorded = harvest.recorded_rates(table.data, spawners)
-    if not is_pooled(table):
+    if not has_pooled_harvest(table.detail):
         return harvest.filled_rates(table.sites, recorded, missing_catch, job.notes, job.warnings)
     common, sizes = table.values("harvest_rate")[:, :1], pd.DataFrame(spawners).mean().to_numpy()
     if "pooled_catch" in table.detail:
@@ -58,7 +54,7 @@ def rough_rates(table: Table, vulnerability: Array, missing_catch: str, job: Job
 
 def _stated(table: Table, name: str) -> Array:
     """(year, fishery)."""
-    if not is_pooled(table):
+    if not has_pooled_harvest(table.detail):
         return table.values(name)
     pooled = table.everything.get(f"pooled_{name}")
     return np.full((table.data.year.size, 1), np.nan) if pooled is None else pooled.values[:, None]
@@ -66,12 +62,9 @@ def _stated(table: Table, name: str) -> Array:
 
 def fisheries(model: RunReconstructionSettings, table: Table, rough: Array, due: Array, job: Job) -> dict[str, Any]:
     """A rate is estimated from a catch, or in a gap. A rate that the table gives is taken as known."""
-    catch, stated_rates, vulnerability = (
-        _stated(table, "catch"),
-        _stated(table, "harvest_rate"),
-        np.ones(len(table.sites)),
-    )
-    if is_pooled(table):
+    catch, stated_rates = _stated(table, "catch"), _stated(table, "harvest_rate")
+    vulnerability = np.ones(len(table.sites))
+    if has_pooled_harvest(table.detail):
         vulnerability, rough = model.exposure(table.sites), rough.max(axis=1, keepdims=True)
         rough, due = rough / vulnerability.max(), np.asarray(due.any(axis=1, keepdims=True))
     caught = (catch > 0) & due

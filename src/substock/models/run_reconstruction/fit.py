@@ -9,6 +9,7 @@ from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.core.notes import Note
 from substock.fitted.job import Job
+from substock.fitted.posterior import BY_SITE, DRAW, Variables
 from substock.fitting.convergence import judge_nuts, nuts_converged
 from substock.fitting.nuts import sample
 from substock.fitting.run_length import NutsRun, Samples
@@ -22,8 +23,6 @@ FULL, REFIT = NutsRun(4, 500, 1_000, (1, 2, 3, 4, 6, 8), 0.9, 7), NutsRun(2, 300
 MONITORED = "a b recruits run effort age_share age_variation autocorrelation count_error"
 NOISE = ("shock_sd", "shared_shock_sd", "drift_sd", "shared_drift_sd")
 RECENT_BROODS = 10
-DRAW = ("chain", "draw")
-BY_SITE = (*DRAW, "site")
 
 
 def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dataset]:
@@ -33,11 +32,8 @@ def fit_series(model: SalmonModel, series: Series, job: Job) -> dict[str, xr.Dat
 
     samples = sample(state_space.model, (series.data,), REFIT if job.refit else FULL, converged, job)
     shape = samples["diverging"].shape
-    draws = _completed(
-        series.data,
-        {name: chains.reshape(math.prod(shape), *chains.shape[2:]) for name, chains in samples.items()},
-        job,
-    )
+    joined = {name: chains.reshape(math.prod(shape), *chains.shape[2:]) for name, chains in samples.items()}
+    draws = _completed(series.data, joined, job)
     variables = _posterior(model, series, draws)
     if not job.refit:
         judge_nuts(job, Note("models.check_cvs"))
@@ -79,15 +75,11 @@ def _completed(data: Data, draws: Samples, job: Job) -> Samples:
         modes = noise.drift_modes(drift.shape[1], priors.PERSISTENCE**data.cycle)
         sds = {name: draws[name].reshape(count, 1, -1) for name in NOISE}
         drift = noise.draw_drift(stream(job.seed, "drift"), draws["residuals"], sds, modes)
-    return {
-        **draws,
-        "drift": drift,
-        "shock": draws["residuals"] - drift,
-        "spawners": draws["run"] * (1 - draws["rates"]),
-    }
+    spawners = draws["run"] * (1 - draws["rates"])
+    return {**draws, "drift": drift, "shock": draws["residuals"] - drift, "spawners": spawners}
 
 
-def _posterior(model: SalmonModel, series: Series, draws: Samples) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _posterior(model: SalmonModel, series: Series, draws: Samples) -> Variables:
     data, a, b = series.data, draws["a"], draws["b"] / series.scale
     # The engine takes long-run SDs, and an autocorrelation by calendar year.
     renewed = np.sqrt(1 - draws["autocorrelation"] ** 2)
@@ -123,7 +115,7 @@ def _posterior(model: SalmonModel, series: Series, draws: Samples) -> dict[str, 
     }
 
 
-def _state_before(name: str, row: int, series: Series, draws: Samples) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _state_before(name: str, row: int, series: Series, draws: Samples) -> Variables:
     """All that a simulation starts from: the generation that ends just before `row`, on the calendar."""
     oldest, cycle = max(series.data.ages), series.data.cycle
     years, born, dims = slice(row - oldest, row), slice(row, row + oldest), (*DRAW, "start_year", "site")

@@ -5,10 +5,10 @@ import xarray as xr
 
 from substock.core.arrays import Array
 from substock.data.meaning.ages import MOST_AT_SEA
+from substock.fitted.posterior import BY_YEAR, LEVELS
 from substock.fitting.run_length import Samples
 from substock.models.run_reconstruction.series import Series
 
-LEVELS, BY_YEAR = [0.05, 0.5, 0.95], ("year", "site")
 LATEST_COUNTS = 5
 
 

@@ -11,10 +11,10 @@ from substock.core.cycles import off_years
 from substock.core.notes import refusal
 from substock.core.spec import Tables
 from substock.data.harvest import recorded_rates
+from substock.data.meaning.pooling import has_pooled_harvest
 from substock.data.table import Table
-from substock.fitted.hooks.advising import RECENT, Hypothesis
-from substock.fitted.hooks.history import Past
-from substock.fitted.hooks.simulating import drift_under
+from substock.fitted.hooks.fitting import Past
+from substock.fitted.hooks.simulating import RECENT, Hypothesis, drift_under
 from substock.fitted.job import Job
 from substock.fitted.model import Fit
 from substock.fitting.prepare import require_sites
@@ -24,10 +24,6 @@ from substock.models.run_reconstruction import fishery, priors
 from substock.models.run_reconstruction.settings import RunReconstructionSettings
 
 MANY_GAPS = 1 / 3
-
-
-def _has_only_broods(table: Table) -> bool:
-    return table.gives_recruits and not np.isfinite(recorded_rates(table.data, table.values("spawners"))).any()
 
 
 def _too_large(table: Table) -> bool:
@@ -55,11 +51,9 @@ class RunReconstruction(RunReconstructionSettings):
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str | None:
         # A brood table has been reconstructed already.
-        if not (salmon := super().default_for(table, settings)) or _too_large(table):
+        if not (salmon := super().default_for(table, settings)) or _too_large(table) or table.gives_recruits:
             return None
-        if table.gives_recruits:
-            return None
-        if fishery.is_pooled(table) and len(table.sites) > 1:
+        if has_pooled_harvest(table.detail) and len(table.sites) > 1:
             return f"{salmon}, and a pooled catch"
         return f"{salmon}, and lacks {gaps:.0%} of its counts" if (gaps := _share_of_gaps(table)) >= MANY_GAPS else None
 
@@ -69,7 +63,7 @@ class RunReconstruction(RunReconstructionSettings):
         if _too_large(table):
             size, most = table.data.spawners.size, limits.RECONSTRUCTION_SITE_YEARS
             raise refusal("models.many_site_years", source=table.source, size=size, most=most)
-        if _has_only_broods(table):
+        if table.gives_recruits and not np.isfinite(recorded_rates(table.data, table.values("spawners"))).any():
             raise refusal("models.no_harvest", source=table.source)
         require_sites(table, self.vulnerability or (), "vulnerability")
         if self.exposure(table.sites).max() < 1:
@@ -100,24 +94,16 @@ class RunReconstruction(RunReconstructionSettings):
         return super().hypotheses(fit) if self.drift else [RECENT]
 
     def _from(self, fit: Fit, state: str) -> Tables:
-        def noise(part: str, autocorrelation: Array | float) -> Tables:
-            sds = {"sd": fit.draws(f"{part}_sd"), "shared_sd": fit.shared_draws(f"shared_{part}_sd")}
-            start = fit.draws(f"{state}_{part}")
-            return {**sds, "autocorrelation": autocorrelation, "start": start, "bias_correction": False}
-
-        def by_age(name: str) -> dict[int, Array]:
-            return dict(zip(fit.posterior.age.values.tolist(), fit.draws(name).swapaxes(0, 1), strict=True))
-
         return {
             "kind": "brood",
             "recruitment": {"kind": "ricker", "productivity": np.exp(fit.draws("a")), "density": fit.draws("b")},
-            "ages": by_age("age_share"),
+            "ages": self.by_age(fit, "age_share"),
             "age_variation": fit.shared_draws("age_variation"),
-            "noise": noise("shock", fit.shared_draws("shock_autocorrelation")),
-            "brood_drift": noise("drift", priors.PERSISTENCE) if self.drift else None,
+            "noise": self.noise(fit, state, "shock", fit.shared_draws("shock_autocorrelation")),
+            "brood_drift": self.noise(fit, state, "drift", priors.PERSISTENCE) if self.drift else None,
             "start_spawners": fit.draws(f"{state}_spawners"),
             "start_recruits": fit.draws(f"{state}_recruits"),
-            "start_ages": by_age(f"{state}_ages"),
+            "start_ages": self.by_age(fit, f"{state}_ages"),
         }
 
     def vulnerabilities(self, fit: Fit) -> Array:

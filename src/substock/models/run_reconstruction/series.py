@@ -9,6 +9,7 @@ import pandas as pd
 from substock.core.arrays import Array
 from substock.core.cycles import cycle_length, off_years
 from substock.core.errors import InputError, listed
+from substock.data.meaning.pooling import has_pooled_harvest
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitting import prepare
@@ -76,7 +77,7 @@ class Series:
 
 def _fitted_part(model: RunReconstructionSettings, table: Table, job: Job) -> tuple[Table, int]:
     assessed = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_COUNTS, COUNTS, job.warnings)
-    if fishery.is_pooled(table) and len(assessed.sites) < len(table.sites):
+    if has_pooled_harvest(table.detail) and len(assessed.sites) < len(table.sites):
         job.warnings.append(
             "The pooled catch is all put down to the assessed stocks, which makes them look productive."
         )
@@ -84,12 +85,10 @@ def _fitted_part(model: RunReconstructionSettings, table: Table, job: Job) -> tu
     counted = assessed.data.year.values[(assessed.values("spawners") > 0).any(axis=1)]
     cycle = cycle_length(np.nansum(assessed.values("spawners"), axis=1), ages)
     # The present is the last year with a run that anything is known of, even if nothing was counted in it.
-    from_first_count = replace(table, data=table.data.sel(site=assessed.sites, year=slice(counted[0], None)))
-    has_data = np.isfinite(from_first_count.data.to_dataarray().values).any(axis=(0, 2))
-    has_data = (has_data | np.isfinite(from_first_count.everything.get("pooled_catch", np.nan)))[::cycle]
-    table = replace(
-        from_first_count, data=from_first_count.data.isel(year=slice(np.flatnonzero(has_data)[-1] * cycle + 1))
-    )
+    table = replace(table, data=table.data.sel(site=assessed.sites, year=slice(counted[0], None)))
+    has_data = np.isfinite(table.data.to_dataarray().values).any(axis=(0, 2))
+    has_data = (has_data | np.isfinite(table.everything.get("pooled_catch", np.nan)))[::cycle]
+    table = replace(table, data=table.data.isel(year=slice(np.flatnonzero(has_data)[-1] * cycle + 1)))
     if (span := table.data.year.size) < (least := max(ages) + LEAST_BROODS * cycle):
         raise InputError(f"{table.source} spans {span} years, and at these ages a run reconstruction needs {least}.")
     table = prepare.without_off_years(table, [ages] * len(table.sites), job.notes)
