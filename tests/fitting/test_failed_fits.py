@@ -11,6 +11,7 @@ import pytest
 from helpers import ROOT
 
 import substock
+from substock.backtesting.refits import faults_scored
 from substock.core.process import await_all
 from substock.fitted.job import Job
 from substock.fitting.convergence import judge_nuts
@@ -68,6 +69,15 @@ def test_a_doubt_about_the_table_is_no_fault_of_the_fit():
     assert faults_of(fitted) == []
     fitted.info["failures"].append("A model's own reason.")
     assert faults_of(fitted) == ["A model's own reason."]
+
+
+def test_a_backtest_is_told_of_a_refit_whose_chains_never_met(salmon):
+    apart = with_draws(salmon, b=10.0**salmon.posterior.chain)
+    apart.info["failures"].append("It ran away.")
+    scored, unsettled = faults_scored(apart, 2010)
+    assert scored == "The dynamic-ricker model up to 2010 is scored, though: It ran away."
+    assert (unsettled.code, unsettled.fields["sites"]) == ("backtest.unsettled", list(salmon.sites))
+    assert faults_scored(with_draws(salmon), 2010) == []
 
 
 def test_waiting_gives_results_in_order_and_an_error_at_once():

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,20 @@ def test_an_installed_model_is_found_by_the_command_line(tmp_path):
     env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT / "tests" / "support")])}
     subprocess.run([sys.executable, *words.split()], cwd=tmp_path, env=env, check=True)
     assert substock.load_fit(tmp_path / "out" / "posterior.nc").info["model_name"] == "level"
+
+
+def test_a_models_pages_answer_for_the_hooks_that_it_does_not_define(monkeypatch):
+    class Paged(Level):
+        pages = "my_pages"
+
+        def manager_words(self, fit):
+            return f"{super().manager_words(fit)} at all"
+
+    monkeypatch.setitem(
+        sys.modules, "my_pages", SimpleNamespace(cautions=lambda model, fit, study: [model.name, study])
+    )
+    assert Paged().cautions(None, study="mine") == ["level", "mine"]
+    assert Paged().manager_words(None) == "no error at all"
 
 
 def test_an_incomplete_or_clashing_model_is_refused():

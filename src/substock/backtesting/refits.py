@@ -10,10 +10,12 @@ import pandas as pd
 from substock.backtesting.scores import NAIVE_YEARS, ZERO, naive_forecast, score_surveys
 from substock.core.arrays import Array
 from substock.core.cycles import dominance, off_years
+from substock.core.notes import Note
 from substock.data.harvest import recorded_rates
 from substock.data.table import Table
 from substock.fitted.job import Job
 from substock.fitted.model import Fit, FittedModel
+from substock.fitting.convergence import unsettled_sites
 from substock.fitting.fit import fit_model
 from substock.fitting.forecast import forecast_array, highest_rates
 from substock.fitting.zeros import detection_limits, zero_bounds
@@ -26,6 +28,13 @@ LEAST_SURVEYS = 8
 
 def refit_at(model: FittedModel, table: Table, cut: int, seed: int, workers: int | None) -> Fit:
     return fit_model(model, model.known_in(table, cut), Job(seed, workers, refit=True))
+
+
+def faults_scored(refit: Fit, year: int) -> list[Note]:
+    """What is wrong with a refit that a backtest scores all the same."""
+    model, sites = refit.fitted_model.label, unsettled_sites(refit).tolist()
+    notes = [Note("backtest.scored", model=model, year=year, why=why) for why in refit.facts.failures]
+    return [*notes, Note("backtest.unsettled", model=model, year=year, sites=sites)] if sites else notes
 
 
 def default_limits(fit: Fit) -> Array:

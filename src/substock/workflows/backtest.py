@@ -114,7 +114,7 @@ def _models(
     ]
     models = [choose_model(table, choice, variant) for choice in choices or [None] for variant in variants]
     if len({model.label for model in models}) < len(models):
-        raise refusal("fits.named_twice")
+        raise refusal("backtest.named_twice")
     for name in model_names() if not any(choices) and len(variants) == 1 else ():
         if name != models[0].name and MODELS.named(name).life_cycle == models[0].life_cycle:
             try:
@@ -123,7 +123,7 @@ def _models(
                 notes.append(_untested(name, error))
                 continue
             if other.only_on_request:
-                notes.append(Note("fits.on_request", model=name))
+                notes.append(Note("backtest.on_request", model=name))
             else:
                 models.append(other)
     return models
