@@ -18,11 +18,9 @@ from substock.replaying.record import replay_of
 from substock.report.drawing_pool import drawing_pool
 from substock.report.folder import output_folder
 from substock.report.page import Page
-from substock.report.sections import fit_sections, outlook_sections, policy_sections, rule_sections, site_sections
+from substock.report.sections import fit_sections, outlook_sections, policy_sections, site_sections
 from substock.report.sections.backtest_sections import backtest_section
-from substock.report.sections.benchmark_section import agency_section
-from substock.report.sections.first_screen import first_screen
-from substock.report.sections.menu_sections import areas_section
+from substock.report.sections.first_screen import areas_section, first_screen
 from substock.report.sections.preseason_sections import preseason_section
 from substock.report.sections.replay_sections import replay_section
 from substock.report.sections.site_cards import cards_section
@@ -119,7 +117,7 @@ def _compose(page: Page, named: Results) -> None:
             shortlist, names = without_sidelines(results, on_the_menu, names)
         areas_section(page, results, advice)
         outlook_sections.table_to_manage_by(page, shortlist)
-        rule_sections.stages_section(page, shortlist)
+        policy_sections.stages_section(page, shortlist)
         has_menu = fit is not None and len(advice.options) > 1
         if fit:
             cards_section(page, shortlist)
@@ -129,7 +127,7 @@ def _compose(page: Page, named: Results) -> None:
             policy_sections.decision_section(page, shortlist, names)
         _cautions(page, results)
         with page.for_reviewers() if fit else nullcontext():
-            rule_sections.rules_section(page, shortlist)
+            policy_sections.rules_section(page, shortlist)
             outlook_sections.next_season_section(page, shortlist)
             site_sections.risk_section(page, shortlist)
             outlook_sections.rebuilding_section(page, shortlist)
@@ -163,7 +161,7 @@ def _fit_sections(page: Page, fit: Fit) -> None:
         if fit.fitted_model.lists_benchmarks:
             fit_sections.benchmark_section(page, fit)
         fit.fitted_model.show_status(page, fit)
-        agency_section(page, fit)
+        fit_sections.agency_section(page, fit)
         if tested := backtest_of(fit):
             backtest_section(page, tested, trust_in(fit).sentences)
         if preseason := preseason_of(fit):

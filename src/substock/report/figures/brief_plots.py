@@ -13,8 +13,7 @@ from substock.engine.results import Results
 from substock.engine.stock_status import LIKELY
 from substock.management.policy import NO_FISHING
 from substock.report.figures import style
-from substock.report.words.status_words import standing_of
-from substock.report.words.wording import heading, sentence, site_labels
+from substock.report.words.wording import heading, sentence, site_labels, standing_of
 
 WIDTH, MOST_SITES = 4.5, 12
 

@@ -8,8 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from substock.core.arrays import Array
 from substock.engine.results import Results
 from substock.report.figures import style
-from substock.report.words.status_words import standing_of
-from substock.report.words.wording import site_labels
+from substock.report.words.wording import site_labels, standing_of
 from substock.space.landscapes import Coordinates
 
 STACKED_SITES = 20

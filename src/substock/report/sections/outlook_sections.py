@@ -19,9 +19,16 @@ from substock.report.figures import fit_plots, style
 from substock.report.page import Page
 from substock.report.sections.fit_sections import with_interval
 from substock.report.sections.preseason_sections import track_record
-from substock.report.words.outlook_findings import margin_in_words, two_forecasts_in_words
-from substock.report.words.status_words import standing_of
-from substock.report.words.wording import forecast_source, heading, sentence, site_labels, status_with_chance, verdict
+from substock.report.words.findings import margin_in_words, two_forecasts_in_words
+from substock.report.words.wording import (
+    forecast_source,
+    heading,
+    sentence,
+    site_labels,
+    standing_of,
+    status_with_chance,
+    verdict,
+)
 
 MOST_PANELS, MOST_AREAS = 12, 6
 

@@ -19,8 +19,7 @@ from substock.report.figures import style
 from substock.report.figures.site_history import SiteHistory, history_of
 from substock.report.figures.svg_charts import Chart, Scale
 from substock.report.page import MOST_ROWS, Page
-from substock.report.words.status_words import standing_of
-from substock.report.words.wording import a_year, quantity, site_labels
+from substock.report.words.wording import a_year, quantity, site_labels, standing_of
 
 UNFOLDED = 8
 CARD_KEY = (

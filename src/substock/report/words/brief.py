@@ -27,13 +27,20 @@ from substock.management.policy import NO_FISHING, Policy
 from substock.replaying.record import replay_of
 from substock.report.words import menu
 from substock.report.words.assumptions import warnings_of
-from substock.report.words.findings import findings, recovery_in_words
+from substock.report.words.findings import findings, margin_in_words, recovery_in_words, two_forecasts_in_words
 from substock.report.words.labels import policy_in_plain_words, policy_label
-from substock.report.words.outlook_findings import margin_in_words, two_forecasts_in_words
 from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
-from substock.report.words.status_words import standing_of
 from substock.report.words.trust import CLOSE_BIAS, lowered, trust_in
-from substock.report.words.wording import a_year, change, forecast_source, quantity, scored_span, sentence, site_labels
+from substock.report.words.wording import (
+    a_year,
+    change,
+    forecast_source,
+    quantity,
+    scored_span,
+    sentence,
+    site_labels,
+    standing_of,
+)
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
 REPLAY, CHOSEN = "Replay", "Chosen"

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from substock.core.benchmarks import given_points
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount, percent
 from substock.data.site_labels import labels_in, site_label
 from substock.engine.results import Results
-from substock.engine.stock_status import UNKNOWN, status_in_words
+from substock.engine.stock_status import UNKNOWN, standing, status_in_words
 from substock.fitted.model import Fit
 from substock.management.allocation import Proportional
 from substock.management.control_rule import share_in_words
@@ -200,3 +202,12 @@ def policy_in_words(policy: Policy) -> str:
         moves = f"the quota moves by at most {share_in_words(policy.max_change)} a year, even as the stock falls"
         parts.append(moves + reserve if policy.rule.reserved else moves)
     return "; ".join(parts) + "."
+
+
+def standing_of(results: Results) -> pd.DataFrame | None:
+    """None where nothing was fitted, since such a study starts wherever its author put it."""
+    if results.fit is None or results.study.sweep:
+        return None
+    stored = results.tables.get("standing")
+    # That of an earlier release took the limits as known, and projections as counts.
+    return stored if stored is not None and "is_current" in stored else standing(results.study)
