@@ -3,14 +3,14 @@
 import pandas as pd
 
 from substock.advice.choosing import advised, allowed_harm, followed
-from substock.advice.decision import advise, option_of
+from substock.advice.decision import option_of
 from substock.advice.goals import carried_over, policy_goals, unscaled_goals, with_goals
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
 from substock.report.figures.svg_charts import Point, catch_against_harm
-from substock.report.sections.site_cards import CARD_KEY, card_style, site_card
-from substock.report.words import assumptions, labels, trust
+from substock.report.sections.site_sections import CARD_KEY, card_style, site_card
 from substock.report.words import brief as _brief
+from substock.report.words import labels, trust
 from substock.report.words.labels import policy_in_plain_words, policy_label, policy_labels, report_labels, site_goals
 from substock.report.words.menu import menu_table
 from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence
@@ -63,8 +63,7 @@ def menu(results: Results) -> pd.DataFrame:
     Args:
         results: From `simulate`, `tune`, `assess` or `load_results`.
     """
-    results = labels.labelled(results)
-    return menu_table(results, advise(results))
+    return menu_table(labels.labelled(results))
 
 
 def how_sure(results: Results) -> str:
@@ -75,7 +74,7 @@ def how_sure(results: Results) -> str:
     """
     if results.fit and results.fit.facts.failures:
         return " ".join(["Do not rely on this.", *results.fit.facts.failures])
-    return trust.trust_in(results.fit).plain if results.fit else _brief.NOT_FITTED
+    return (trust.trust_in(results.fit) if results.fit else trust.trust_in_results(results)).plain
 
 
 def cautions(results: Results) -> list[str]:
@@ -84,4 +83,4 @@ def cautions(results: Results) -> list[str]:
     Args:
         results: From `simulate`, `tune`, `assess` or `load_results`.
     """
-    return assumptions.warnings_of(labels.labelled(results))
+    return labels.labelled(results).cautions

@@ -15,6 +15,7 @@ from substock import InputError, words
 from substock.models.ricker.model import Ricker
 from substock.replaying.record import replay_of
 from substock.replaying.run import Cut
+from substock.report.words import trust
 from substock.workflows.past_refits import real_past
 from substock.workflows.replay_cuts import advice_cuts
 
@@ -172,9 +173,7 @@ def test_the_summary_is_that_of_the_table_by_site_and_year(ragged):
 
 
 def test_a_broken_promise_is_told_and_lowers_how_sure(ragged, monkeypatch):
-    monkeypatch.setattr(
-        "substock.report.words.brief.trust_in", lambda fit: type("Verdict", (), {"plain": "Fairly sure."})
-    )
+    monkeypatch.setattr(trust, "trust_in", lambda fit: trust.Verdict(trust.Grade.FAIR, []))
 
     def brief(harm):
         table = ragged.tables["replay"].assign(harm=harm, worst_site_harm=2 * harm, worst_site="s2")

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 from helpers import study
+from refusals import refused
 
 import substock
 from substock import InputError
@@ -20,7 +21,7 @@ def write(out, **files):
 
 def test_a_backtest_does_not_replace_an_assessment(tmp_path):
     write(tmp_path / "out", results_nc="results", posterior_nc="fit")
-    with pytest.raises(InputError, match="holds a result"):
+    with refused("folder.holds-a-result", "out"):
         substock.backtest(substock.example_table(), ages={4: 1}, out=tmp_path / "out")
     assert (tmp_path / "out" / "posterior.nc").read_text() == "fit"
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from helpers import study
+from refusals import refused
 
 import substock
 from substock import InputError
@@ -79,7 +80,7 @@ def test_a_read_only_file_stops_no_later_run(tmp_path, monkeypatch):
 def test_a_read_only_folder_is_refused_before_any_work(tmp_path):
     write(tmp_path / "out", "first")
     (tmp_path / "out").chmod(0o555)
-    with pytest.raises(InputError, match="read-only"), output_folder(tmp_path / "out"):
+    with refused("folder.read-only", "out"), output_folder(tmp_path / "out"):
         pytest.fail("the work began")
 
 

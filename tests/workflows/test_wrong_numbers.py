@@ -126,7 +126,7 @@ def test_catches_that_were_filled_in_lower_how_sure(monkeypatch):
     results = substock.assess(table, ages={4: 1}, **{**QUICK, "backtest": True})
     assert "25% of the last 20 years' catches are not on record" in words.how_sure(results)
     # With a faultless backtest, only the filled catches are left to lower the grade.
-    monkeypatch.setattr(trust, "verdicts", lambda backtest: [trust.Verdict([], False, "Fairly sure.")])
+    monkeypatch.setattr(trust, "verdicts", lambda backtest: [trust.Verdict(trust.Grade.FAIR, [])])
     assert words.how_sure(results).startswith("Not very sure. 25% of the last 20 years' catches")
     monkeypatch.setattr(trust, "MANY_FILLED", 0.3)
     assert words.how_sure(results).startswith("Fairly sure.")

@@ -117,21 +117,21 @@ def _warnings(plan: Plan, pieces: list[Piece], variables: Variables) -> list[str
                 f"In {int((shares > 0).sum())} of {shares.size} runs the stock {fate}, in up to {shares.max():.0%} of "
                 f'replicates. Their figures are those of the last year; see the column "{name}".'
             )
-    at_worst = ", in the worst scenario" if len(plan.scenarios) > 1 else ""
-    unmet = ratio(variables["unmet_catch"][1], variables["unmet_catch"][1] + variables["mean_catch"][1]).max(axis=0)
-    if short := [
-        f"{policy.name} ({share:.1%})"
-        for policy, share in zip(plan.study.policies, unmet, strict=True)
-        if share >= NOTABLE_UNMET
-    ]:
-        cautions.append(
-            f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}: "
-            f"{listed(short, 6)}."
-        )
+    names = [policy.name for policy in plan.study.policies]
+    cautions += unmet_catch_warning(names, variables["unmet_catch"][1], variables["mean_catch"][1])
     cautions += _never_started(plan.study, variables["mean_catch"][1].max(axis=0))
     if plan.study.replicates == 1:
         cautions.append("With one replicate there are no standard errors; they are shown as zero.")
     return cautions
+
+
+def unmet_catch_warning(names: list[str], unmet: Array, caught: Array) -> list[str]:
+    """From (scenario, policy) means, for policies by any names. Empty unless much was left uncaught."""
+    shares = ratio(unmet, unmet + caught).max(axis=0)
+    short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share >= NOTABLE_UNMET]
+    at_worst = ", in the worst scenario" if len(unmet) > 1 else ""
+    cause = f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}"
+    return [f"{cause}: {listed(short, 6)}."] if short else []
 
 
 def _never_started(study: Study, catches: Array) -> list[str]:

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from substock.core.disk import patiently, remove_tree
 from substock.core.errors import InputError
+from substock.core.notes import refusal
 from substock.engine.results import RESULTS_FILE
 from substock.report.earlier_result import MANIFEST, carry_over, write_manifest
 
@@ -40,9 +41,9 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
         lock = FileLock(work / "lock", timeout=0)
         lock.acquire()
     except Timeout:
-        raise InputError(f"another run is writing to {out}. Wait for it, or choose another --out.") from None
+        raise refusal("folder.in-use", out=str(out)) from None
     except OSError as error:
-        raise InputError(f"cannot write beside {out}: {error.strerror}. Choose another --out.") from None
+        raise refusal("folder.cannot-write", out=str(out), cause=error.strerror) from None
     folder = OutputFolder(work / f"new-{uuid.uuid4().hex}", work / "checkpoints")
     try:
         _recover(work, target)
@@ -53,12 +54,9 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
         try:
             _swap(folder.staging, target, out)
         except (OSError, InputError) as error:
-            cause = (
-                f"{out} could not be replaced ({error}). Close any of its files."
-                if isinstance(error, OSError)
-                else error
-            )
-            raise InputError(f"{cause} The finished result is in {_keep(folder.staging, target)}") from None
+            held = f"{out} could not be replaced ({error}). Close any of its files."
+            cause = error.message if isinstance(error, InputError) else held
+            raise refusal("folder.not-replaced", cause=cause, kept=str(_keep(folder.staging, target))) from None
         remove_tree(folder.checkpoints)
     finally:
         try:
@@ -76,20 +74,18 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
 def require_no_study_in(out: str | Path) -> None:
     """For a report that has no results of its own to put in their place."""
     if (Path(out) / RESULTS_FILE).exists():
-        raise InputError(f"--out {out} holds a result, which this report would replace. Name a new folder.")
+        raise refusal("folder.holds-a-result", out=str(out))
 
 
 def _require_replaceable(target: Path, out: str | Path) -> None:
     if Path.cwd().resolve().is_relative_to(target) or os.path.ismount(target):
-        raise InputError(
-            f"--out {out} holds the current folder or is a drive, and cannot be replaced. Name a new folder."
-        )
+        raise refusal("folder.holds-current-folder", out=str(out))
     # Windows ignores a folder's read-only mark.
     for folder in (target, target.parent) if os.name == "posix" else ():
         if folder.is_dir() and not (os.access(folder, os.W_OK) and folder.stat().st_mode & 0o222):
-            raise InputError(f"--out {out}: {folder} is read-only. Make it writable, or name another folder.")
+            raise refusal("folder.read-only", out=str(out), folder=str(folder))
     if target.exists() and not (target.is_dir() and ((target / MANIFEST).is_file() or _is_empty(target))):
-        raise InputError(f"--out {out} already exists, and is not a substock result. Name a new or empty folder.")
+        raise refusal("folder.not-a-result", out=str(out))
 
 
 def _is_empty(folder: Path) -> bool:

@@ -3,11 +3,10 @@
 from contextlib import nullcontext
 from pathlib import Path
 
-from substock.advice.choosing import followed
 from substock.advice.decision import advise
 from substock.advice.management_table import management_table
 from substock.backtesting.record import backtest_of
-from substock.core.errors import counted
+from substock.core.errors import counted, spans
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
@@ -23,13 +22,13 @@ from substock.report.sections.backtest_sections import backtest_section
 from substock.report.sections.first_screen import areas_section, first_screen
 from substock.report.sections.preseason_sections import preseason_section
 from substock.report.sections.replay_sections import replay_section
-from substock.report.sections.site_cards import cards_section
 from substock.report.sections.sweep_sections import sweep_sections
-from substock.report.words.assumptions import assumptions, warnings_of
+from substock.report.words.assumptions import assumptions
 from substock.report.words.findings import findings
-from substock.report.words.labels import labelled, without_sidelines
-from substock.report.words.trust import trust_in
+from substock.report.words.labels import Labelled, labelled
+from substock.report.words.trust import verdicts
 from substock.study.files import save_study, study_text
+from substock.study.model import Study
 
 LISTED_CHARACTERS = 40_000
 
@@ -102,8 +101,8 @@ class Report:
 
 def _compose(page: Page, named: Results) -> None:
     results, study, fit = labelled(named), named.study, named.fit
-    if fit:
-        page.subtitle = f"{fit_sections.data_summary(fit)} {page.subtitle}"
+    if study.stock:
+        page.subtitle = f"{fit_sections.data_summary(fit) if fit else _model_summary(study)} {page.subtitle}"
     first_screen(page, results)
     if study.sweep:
         _cautions(page, results)
@@ -111,22 +110,19 @@ def _compose(page: Page, named: Results) -> None:
         if len(study.policies) > 2:
             page.csv("robustness", named.robustness())
     else:
-        advice, shortlist, names = advise(results), results, [policy.name for policy in study.policies]
-        if len(advice.options) > 2 or (advice.options and advice.left_out):
-            on_the_menu = {followed(results), *(option.policy for option in advice.options)}
-            shortlist, names = without_sidelines(results, on_the_menu, names)
-        areas_section(page, results, advice)
+        shortlist = results.shortlist()
+        areas_section(page, results)
         outlook_sections.table_to_manage_by(page, shortlist)
         policy_sections.stages_section(page, shortlist)
-        has_menu = fit is not None and len(advice.options) > 1
-        if fit:
-            cards_section(page, shortlist)
+        has_menu = study.stock is not None and len(results.advice.options) > 1
+        if study.stock:
+            site_sections.cards_section(page, shortlist)
         if fit and (replay := replay_of(named)) and replay.tables:
             replay_section(page, replay, fit, is_brief=True)
         with page.for_reviewers() if has_menu else nullcontext():
-            policy_sections.decision_section(page, shortlist, names)
+            policy_sections.decision_section(page, shortlist)
         _cautions(page, results)
-        with page.for_reviewers() if fit else nullcontext():
+        with page.for_reviewers() if study.stock else nullcontext():
             policy_sections.rules_section(page, shortlist)
             outlook_sections.next_season_section(page, shortlist)
             site_sections.risk_section(page, shortlist)
@@ -148,12 +144,18 @@ def _compose(page: Page, named: Results) -> None:
         _assumptions(page, results, study_text(study))
 
 
-def _cautions(page: Page, results: Results) -> None:
-    if (warnings := warnings_of(results)) or results.study.description:
-        page.heading("Read with care" if warnings or results.fit else "About this study")
-    page.bullets(warnings, "caution")
-    if results.study.description:
-        (page.caption if results.fit else page.paragraph)(results.study.description)
+def _model_summary(study: Study) -> str:
+    past = f", with a history of {spans(history.years)}" if (history := study.history) else ""
+    return f"From an operating model of {counted(len(study.space()), 'site')}{past}."
+
+
+def _cautions(page: Page, results: Labelled) -> None:
+    study = results.study
+    if results.cautions or study.description:
+        page.heading("Read with care" if results.cautions or study.stock else "About this study")
+    page.bullets(results.cautions, "caution")
+    if study.description:
+        (page.caption if study.stock else page.paragraph)(study.description)
 
 
 def _fit_sections(page: Page, fit: Fit) -> None:
@@ -163,7 +165,7 @@ def _fit_sections(page: Page, fit: Fit) -> None:
         fit.fitted_model.show_status(page, fit)
         fit_sections.agency_section(page, fit)
         if tested := backtest_of(fit):
-            backtest_section(page, tested, trust_in(fit).sentences)
+            backtest_section(page, tested, verdicts(tested)[0].sentences)
         if preseason := preseason_of(fit):
             preseason_section(page, preseason)
         fit_sections.fit_section(page, fit)
@@ -176,10 +178,8 @@ def _assumptions(page: Page, results: Results, settings: str) -> None:
     if (fit := results.fit) and fit.facts.notes:
         page.heading("How the table was read")
         page.bullets(fit.facts.notes)
-    page.listing(
-        "Every setting, defaults included",
-        settings if len(settings) < LISTED_CHARACTERS else "These are in study.toml.",
-    )
+    is_short = len(settings) < LISTED_CHARACTERS
+    page.listing("Every setting, defaults included", settings if is_short else "These are in study.toml.")
     page.paragraph(f"Input hash: {results.data.attrs['input_hash'][:16]}.")
     if results.libraries:
         page.paragraph(f"Simulated with {', '.join(map(' '.join, results.libraries.items()))}.")

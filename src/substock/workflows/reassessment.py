@@ -10,7 +10,6 @@ from substock.core.progress import Progress, silent
 from substock.core.spec import Tables
 from substock.engine.results import Results
 from substock.replaying.record import replay_of
-from substock.report.words.assumptions import warnings_of
 from substock.report.words.labels import labelled
 from substock.study.changes import changed
 from substock.study.model import Study
@@ -44,10 +43,13 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
         results.tables["productivity_falls"] = falls
     if replay := replay_of(earlier):
         replay.store_in(results)
-    new_warnings = warnings_of(labelled(results))
-    earlier_warnings = dict.fromkeys(warning.removeprefix(EARLIER) for warning in warnings_of(labelled(earlier)))
-    carried_over = [EARLIER + warning for warning in earlier_warnings if warning not in new_warnings]
-    results.data.attrs["warnings"] = json.dumps([*results.warnings, *carried_over])
+    # What the earlier result had itself carried over is not marked twice.
+    unmarked = {EARLIER + warning: warning for warning in json.loads(earlier.data.attrs.get("carried_over", "[]"))}
+    earlier_warnings = dict.fromkeys(unmarked.get(warning, warning) for warning in labelled(earlier).cautions)
+    new_warnings = labelled(results).cautions
+    carried_over = [warning for warning in earlier_warnings if warning not in new_warnings]
+    warnings = [*results.warnings, *(EARLIER + warning for warning in carried_over)]
+    results.data.attrs.update(warnings=json.dumps(warnings), carried_over=json.dumps(carried_over))
     return results
 
 

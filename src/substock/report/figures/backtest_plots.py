@@ -49,12 +49,9 @@ def site_scores(backtest: Backtest) -> Figure:
     axes = skill, bias, risk = figure.subplots(1, 3, sharey=True)
     for index, (model, rows) in enumerate(backtest.summary.groupby("model", sort=False)):
         rows = rows.set_index("site").reindex(sites)
-        for ax, values in zip(
-            axes, (rows.skill, rows.bias, 100 * (rows.stated_risk - rows.realised_risk)), strict=True
-        ):
-            ax.plot(
-                values, range(len(sites)), linestyle="none", markersize=5, label=style.text(model), **style.look(index)
-            )
+        scores = rows.skill, rows.bias, 100 * (rows.stated_risk - rows.realised_risk)
+        for ax, values in zip(axes, scores, strict=True):
+            style.marks(ax, values, range(len(sites)), 5, style.text(model), **style.look(index))
     for ax, line in zip(axes, (1, 1, 0), strict=True):
         ax.axvline(line, **GUIDE)
         ax.grid(axis="y", linewidth=0.3)
@@ -94,7 +91,7 @@ def forecasts(backtest: Backtest) -> Figure:
                 part.year, part.naive, color=style.ORANGE, linewidth=1, linestyle="--", label="naive" if first else None
             )
             ax.axvline(cut + 0.5, **GUIDE)
-        ax.set(title=style.text(site, 26, 2), xlabel="Year", ylabel=style.with_unit("Spawners", backtest.unit))
+        ax.set(title=style.title(site), xlabel="Year", ylabel=style.with_unit("Spawners", backtest.unit))
         style.log_amounts(ax)
         style.whole_years(ax.xaxis)
 

@@ -6,53 +6,38 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.advice.choosing import advised, allowed_harm, followed, rival, status_quo, status_quo_label
-from substock.advice.decision import Advice
+from substock.advice.choosing import allowed_harm, rival, status_quo, status_quo_label
 from substock.backtesting.record import Backtest
-from substock.engine.results import Results
 from substock.engine.stock_status import LIKELY
 from substock.management.policy import NO_FISHING
 from substock.report.figures import style
-from substock.report.words.wording import heading, sentence, site_labels, standing_of
+from substock.report.words.labels import Labelled
+from substock.report.words.wording import sentence, standing_of
 
 WIDTH, MOST_SITES = 4.5, 12
 
 
-def options(results: Results, advice: Advice) -> Axes:
+def options(results: Labelled) -> Axes:
     """The menu's catch against the harm to its worst site."""
     ax, allowed = style.own_axes(None, 2.55, 3.9), allowed_harm(results.study)
-    for number, option in enumerate(advice.options):
-        is_lead = option is advice.lead
-        look = {"color": style.BLUE, "marker": "o"} if is_lead else style.look(number + 1)
-        label = style.text(sentence(option.label), 20, 1)
-        ax.plot(
-            option.worst_site_harm,
-            option.typical_catch,
-            linestyle="none",
-            markersize=9 if is_lead else 6.5,
-            label=label,
-            clip_on=False,
-            zorder=2 + is_lead,
-            **look,
-        )
+    for number, option in enumerate(results.advice.options):
+        is_lead = option is results.advice.lead
+        look = {"color": style.BLUE, "marker": "o", "zorder": 3} if is_lead else style.look(number + 1)
+        size, label = 9 if is_lead else 6.5, style.text(sentence(option.label), 20, 1)
+        style.marks(ax, option.worst_site_harm, option.typical_catch, size, label, clip_on=False, **look)
     if allowed:
         ax.axvline(allowed, color=style.RED, linestyle="--", linewidth=1, label="Harm allowed")
-    ax.set(
-        xlabel="Years in which the worst site is harmed",
-        ylabel=style.text(heading("typical_catch", results.study.unit)),
-    )
-    ax.set(xlim=(0, 1.1 * max(ax.get_xlim()[1], 0.01)), ylim=(0, 1.1 * max(ax.get_ylim()[1], 1e-9)))
-    style.percents(ax.xaxis)
-    style.amounts(ax.yaxis, 4)
+    style.share_axis(ax.xaxis, "Years in which the worst site is harmed", 1.1 * max(ax.get_xlim()[1], 0.01))
+    style.amount_axis(ax.yaxis, "Typical catch", results.study.unit, 4, 1.1 * max(ax.get_ylim()[1], 1e-9))
     ax.figure.legend(
         loc="outside upper center", ncols=3, fontsize=7.5, handletextpad=0.2, columnspacing=0.8, handlelength=1.4
     )
     return ax
 
 
-def overview(results: Results) -> Figure:
+def overview(results: Labelled) -> Figure:
     """The risk of the stock and of its most exposed sites: unfished, under the followed policy and under its rival."""
-    data, policy, other = results.data.isel(scenario=0), followed(results), rival(results)
+    data, policy, other = results.data.isel(scenario=0), results.followed, rival(results)
     risk = data.site_risk.to_pandas()
     most_sites = MOST_SITES if risk.shape[1] > 1 else 0
     sites = risk.loc[policy].sort_values(ascending=False, kind="stable").index[:most_sites]
@@ -63,18 +48,14 @@ def overview(results: Results) -> Figure:
         other: {"marker": "D", "color": style.ORANGE, "markersize": 5.5},
         policy: {"marker": "o", "color": style.BLUE, "markersize": 5},
     }
-    practice = status_quo(results)
-    called = (
-        {policy: "The advice", other: sentence(status_quo_label(practice)) if practice else "The alternative"}
-        if advised(results)
-        else {}
-    )
+    alternative = sentence(status_quo_label(practice)) if (practice := status_quo(results)) else "The alternative"
+    called = {policy: "The advice", other: alternative} if results.advised else {}
     for name, look in looks.items():
         if name is not None:
             values = [float(data.stock_risk.sel(policy=name)), *risk.loc[name, sites]]
             label = style.text(called.get(name, sentence(name)), 44 if not called else 0, 1)
             ax.plot(values, rows, linestyle="none", label=label, clip_on=False, **look)
-    labels = ["Whole stock", *site_labels(results.fit, sites.tolist())]
+    labels = ["Whole stock", *results.labels(sites)]
     weak, marks = [False] * len(rows), [""] * len(rows)
     if (now := standing_of(results)) is not None:
         now = now.iloc[[-1, *risk.columns.get_indexer(sites)]]
@@ -87,11 +68,10 @@ def overview(results: Results) -> Figure:
     for tick, low in zip(ax.get_yticklabels(), weak, strict=True):
         tick.set_color(style.DARK_RED if low else "black")
     ax.get_yticklabels()[0].set_fontweight("bold")
-    ax.set(xlabel="Future years below the limit", xlim=(0, min(max(ax.get_xlim()[1], 0.1), 1)))
+    style.share_axis(ax.xaxis, "Future years below the limit", min(max(ax.get_xlim()[1], 0.1), 1))
     ax.set_ylim(len(sites) + 0.6, -0.6)
     ax.grid(axis="y", linewidth=0.4, color="#cccccc")
     ax.tick_params(axis="y", length=0)
-    style.percents(ax.xaxis)
     figure.legend(loc="outside upper center", ncols=3 if called else 1, handletextpad=0.1, columnspacing=1)
     return figure
 

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from substock.analysis.benchmarks import harvest_tradeoff
 from substock.core.errors import InputError, unknown
+from substock.engine.stock_status import ABOVE, BELOW, CLOSE, UNKNOWN
 from substock.fitted.model import Fit
 from substock.processes.recruitment.ricker import ricker
 from substock.report.figures import style
@@ -25,7 +26,7 @@ def _site(fit: Fit, site: str, needs: str, ax: Axes) -> int:
         raise InputError(f'this figure needs "{needs}" in the posterior, which a {fit.facts.model_name} fit lacks.')
     if site not in fit.sites:
         raise InputError(unknown("site", site, fit.sites))
-    ax.set_title(style.text(site_labels(fit, [site])[0], 26, 2))
+    ax.set_title(style.title(site_labels(fit, [site])[0]))
     return fit.sites.index(site)
 
 
@@ -52,28 +53,14 @@ def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """
     ax = style.own_axes(ax)
     index, years = _site(fit, site, "spawners", ax), fit.observed.year.values
-    style.band(
-        ax,
-        years,
-        np.quantile(fit.draws("spawners")[..., index], LEVELS, axis=0),
-        style.BLUE,
-        "estimated spawners",
-    )
+    levels = np.quantile(fit.draws("spawners")[..., index], LEVELS, axis=0)
+    style.band(ax, years, levels, style.BLUE, "estimated spawners")
     surveys = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners)
     ax.plot(years, surveys[:, index], "o", color="black", markersize=2.5, label="survey")
     if "catch" in fit.observed:
-        ax.vlines(
-            years,
-            0,
-            fit.observed.catch[:, index].fillna(0),
-            color=style.ORANGE,
-            linewidth=2.5,
-            label="catch",
-            zorder=0,
-        )
-    ax.set(xlabel="Year", ylabel=style.with_unit("Biomass", fit.facts.unit), ylim=(0, None))
-    style.amounts(ax.yaxis, 4)
-    style.whole_years(ax.xaxis)
+        catch = fit.observed.catch[:, index].fillna(0)
+        ax.vlines(years, 0, catch, color=style.ORANGE, linewidth=2.5, label="catch", zorder=0)
+    style.over_years(ax, "Biomass", fit.facts.unit)
     return ax
 
 
@@ -103,15 +90,8 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     ax.plot(spawners, recruits, "o", color="black", markersize=2.5, label="broods")
     ax.plot(x, x, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
     ax.axvline(smsy, color=style.RED, linewidth=1, linestyle="--", label="Smsy")
-    unit = fit.facts.unit
-    ax.set(
-        xlabel=style.with_unit("Spawners", unit),
-        ylabel=style.with_unit("Recruits", unit),
-        xlim=(0, x[-1]),
-        ylim=(0, None),
-    )
-    style.amounts(ax.xaxis, 3)
-    style.amounts(ax.yaxis, 4)
+    style.amount_axis(ax.xaxis, "Spawners", fit.facts.unit, 3, x[-1])
+    style.amount_axis(ax.yaxis, "Recruits", fit.facts.unit, 4)
     return ax
 
 
@@ -154,24 +134,22 @@ def hindcast(fit: Fit, ax: Axes | None = None) -> Axes:
     ax, data = style.own_axes(ax, 3.2), fit.groups["hindcast"]
     style.band(ax, data.year, data.simulated.values, style.BLUE, "simulated")
     ax.plot(data.year, data.history, color="black", marker="o", markersize=2.5, linewidth=1, label="history")
-    ax.set(xlabel="Year", ylabel=style.with_unit("Abundance", fit.facts.unit), ylim=(0, None))
-    style.amounts(ax.yaxis)
+    style.amount_axis(ax.yaxis, "Abundance", fit.facts.unit)
+    ax.set_xlabel("Year")
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=2, loc="upper left")
     return ax
 
 
-BELOW_LOOK, ABOVE_LOOK = {"color": style.RED, "marker": "v"}, {"color": style.GREEN, "marker": "o"}
 STATUS_LOOKS = {
-    "red": BELOW_LOOK,
-    "probably below its limit": BELOW_LOOK,
-    "below its limit": BELOW_LOOK,
-    "green": ABOVE_LOOK,
-    "probably above its limit": ABOVE_LOOK,
-    "above its limit": ABOVE_LOOK,
-    "close to its limit": {"color": style.ORANGE, "marker": "D"},
-    "amber": {"color": style.ORANGE, "marker": "D"},
-    "unknown": {"color": style.GREY, "marker": "X"},
+    status: {"color": colour, "marker": marker}
+    for statuses, colour, marker in (
+        (("red", f"{BELOW} its limit"), style.RED, "v"),
+        (("amber", f"{CLOSE} its limit"), style.ORANGE, "D"),
+        (("green", f"{ABOVE} its limit"), style.GREEN, "o"),
+        ((UNKNOWN,), style.GREY, "X"),
+    )
+    for status in statuses
 }
 
 
@@ -204,17 +182,8 @@ def kobe(status: pd.DataFrame, by: str | None = "period", ax: Axes | None = None
         if "s_over_smsy_low" in rows:
             ax.hlines(y, rows.s_over_smsy_low, rows.s_over_smsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
             ax.vlines(x, rows.u_over_umsy_low, rows.u_over_umsy_high, color=look["color"], linewidth=0.6, alpha=0.3)
-        ax.plot(
-            x,
-            y,
-            linestyle="none",
-            markersize=5 if few else 1.5,
-            alpha=1 if few else 0.4,
-            label=style.text(label),
-            rasterized=not few,
-            **look,
-        )
-        bins = 16 if few else 40
+        dot, alpha, bins = (5, 1, 16) if few else (1.5, 0.4, 40)
+        style.marks(ax, x, y, dot, style.text(label), alpha=alpha, rasterized=not few, **look)
         above.hist(x, bins, range=(0, right), color=look["color"], alpha=0.45)
         beside.hist(y, bins, range=(0, top), color=look["color"], alpha=0.45, orientation="horizontal")
     above.set_axis_off()
@@ -243,15 +212,9 @@ def yield_profile(profiles: pd.DataFrame, site: str, ax: Axes | None = None) -> 
     if rows.empty:
         raise InputError(unknown("site", site, profiles.site.unique()))
     ax.plot(rows.escapement, rows.probability, color=style.BLUE)
-    ax.set(
-        title=style.text(site, 26, 2),
-        xlabel="Escapement",
-        ylabel="Chance of a near-maximum yield",
-        ylim=(0, 1.03),
-        xlim=(0, None),
-    )
-    ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
-    style.amounts(ax.xaxis, 3)
+    ax.set_title(style.title(site))
+    style.amount_axis(ax.xaxis, "Escapement", ticks=3)
+    style.chances(ax, "Chance of a near-maximum yield")
     return ax
 
 
@@ -264,11 +227,8 @@ def equilibrium_tradeoff(fit: Fit) -> Figure:
         (right, "lost", style.RED),
     ):
         style.band(ax, table.harvest_rate, table[[f"{name}_low", name, f"{name}_high"]].to_numpy().T, colour, name)
-        ax.set(xlabel="Harvest rate on all stocks", xlim=(0, 0.95))
-        style.percents(ax.xaxis)
-    left.set(ylabel=style.with_unit("Equilibrium yield", fit.facts.unit), ylim=(0, None))
-    right.set(ylabel="Share of stocks", ylim=(0, 1.02))
-    style.amounts(left.yaxis)
-    style.percents(right.yaxis)
+        style.share_axis(ax.xaxis, "Harvest rate on all stocks", 0.95)
+    style.amount_axis(left.yaxis, "Equilibrium yield", fit.facts.unit)
+    style.share_axis(right.yaxis, "Share of stocks", 1.02)
     right.legend(loc="upper left")
     return figure

@@ -1,18 +1,23 @@
-"""Figures that compare policies in one scenario."""
+"""Figures of policies in one scenario: their catch and risk, at each site and over the years."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
 from substock.engine.results import Results
 from substock.management.policy import NO_FISHING
 from substock.report.figures import style
 from substock.report.figures.site_history import history_of
-from substock.report.words.wording import metric, site_labels
+from substock.report.words.wording import metric, site_labels, standing_of
+from substock.space.landscapes import Coordinates
 
 MOST_ROWS, MOST_PANELS = 60, 12
+STACKED_SITES = 20
+"""With more, each map takes the whole width, so that there is room for the names."""
 
 
 def pick(data: xr.Dataset, axis: str, name: str) -> xr.Dataset:
@@ -21,9 +26,9 @@ def pick(data: xr.Dataset, axis: str, name: str) -> xr.Dataset:
     return data.sel({axis: name})
 
 
-def catch_label(results: Results) -> str:
+def catch_axis(ax: Axes, results: Results) -> None:
     by_run = results.study.scoring.step > 1
-    return style.with_unit("Mean catch per run" if by_run else "Mean yearly catch", results.study.unit)
+    style.amount_axis(ax.yaxis, "Mean catch per run" if by_run else "Mean yearly catch", results.study.unit)
 
 
 def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: Axes | None = None) -> Axes:
@@ -41,23 +46,11 @@ def tradeoff(results: Results, risk: str = "local_risk", scenario: int = 0, ax: 
     ax, data = style.own_axes(ax), results.data.isel(scenario=scenario)
     for index, name in enumerate(data.policy.values):
         row = data.isel(policy=index)
-        ax.errorbar(
-            row[risk],
-            row.mean_catch,
-            2 * row.mean_catch_se,
-            2 * row[f"{risk}_se"],
-            linestyle="none",
-            markersize=7,
-            elinewidth=0.8,
-            label=style.text(name, 34),
-            clip_on=False,
-            **style.policy_look(index),
-        )
-    ax.set(xlabel=metric(risk).label, ylabel=catch_label(results))
-    ax.set_xlim(0, max(1.08 * float(data[risk].max()), 0.01))
-    ax.set_ylim(bottom=0)
-    style.percents(ax.xaxis)
-    style.amounts(ax.yaxis)
+        errors = 2 * row.mean_catch_se, 2 * row[f"{risk}_se"]
+        look = {"linestyle": "none", "markersize": 7, "elinewidth": 0.8, **style.policy_look(index)}
+        ax.errorbar(row[risk], row.mean_catch, *errors, label=style.text(name, 34), clip_on=False, **look)
+    style.share_axis(ax.xaxis, metric(risk).label, max(1.08 * float(data[risk].max()), 0.01))
+    catch_axis(ax, results)
     return ax
 
 
@@ -91,23 +84,14 @@ def frontier(results: Results, scenario: int = 0, ax: Axes | None = None) -> Axe
     )
     for index, winner in enumerate(winners.itertuples()):
         line, look = points[points.search == winner.search], style.look(index)
-        ax.plot(
-            line.local_risk,
-            line.mean_catch,
-            color=look["color"],
-            linewidth=1.4,
-            linestyle=("-", "--", ":")[index % 3],
-            label=style.text(winner.search, 30),
-        )
+        dashes, label = ("-", "--", ":")[index % 3], style.text(winner.search, 30)
+        ax.plot(line.local_risk, line.mean_catch, dashes, color=look["color"], linewidth=1.4, label=label)
         ax.plot(winner.local_risk, winner.mean_catch, markersize=9, markeredgecolor="black", **look)
     for objective in results.study.objectives:
         if objective.scale == "average_site" and objective.probability is not None and objective.limit is None:
             ax.axvline(objective.allowed, color=style.GREY, linewidth=0.8, linestyle="--")
-    ax.set(xlabel="Local risk", ylabel=catch_label(results))
-    ax.set_xlim(left=0)
-    ax.set_ylim(bottom=0)
-    style.percents(ax.xaxis)
-    style.amounts(ax.yaxis)
+    style.share_axis(ax.xaxis, "Local risk")
+    catch_axis(ax, results)
     ax.legend(loc="lower right")
     return ax
 
@@ -126,21 +110,12 @@ def site_risk(results: Results, scenario: int = 0, ax: Axes | None = None) -> Ax
     risk = results.data.site_risk.isel(scenario=scenario).dropna("site")
     risk = risk.isel(site=np.argsort(risk.mean("policy").values, kind="stable")[-MOST_ROWS:])
     sites, policies = site_labels(results.fit, risk.site.values.tolist()), risk.policy.values
-    ax = style.own_axes(
-        ax, (1.5 if len(policies) <= 6 else 2.3) + 0.23 * len(sites), min(style.WIDTH, 3 + 1.1 * len(policies))
-    )
     upright = len(policies) <= 6
+    ax = style.own_axes(ax, (1.5 if upright else 2.3) + 0.23 * len(sites), min(style.WIDTH, 3 + 1.1 * len(policies)))
     columns = style.distinct(policies, 14 if upright else 28, 5 if upright else 3)
     cell = (lambda value: f"{value:.0%}") if len(policies) <= 14 else None
-    mesh = style.heat_map(
-        ax,
-        risk.values.T,
-        columns,
-        style.distinct(sites, 32),
-        (0, max(float(risk.max()), 0.2)),
-        style.RISK_COLOURS,
-        cell,
-    )
+    limits = 0, max(float(risk.max()), 0.2)
+    mesh = style.heat_map(ax, risk.values.T, columns, style.distinct(sites, 32), limits, style.RISK_COLOURS, cell)
     ax.xaxis.tick_top()
     ax.tick_params(length=0)
     if not upright:
@@ -162,8 +137,8 @@ def trajectories(
 ) -> Axes:
     """Spawners over time, at a site or in the whole stock.
 
-    Any past counts come first, and then the median and 80% band, beside the median without fishing. A fit's are on a
-    log scale, on which its limit can be seen.
+    Any past counts come first, and then the median and 80% band, beside the median without fishing. With past counts,
+    the scale is logarithmic, so that the limit can be seen.
 
     Args:
         results: Results that kept trajectories.
@@ -182,9 +157,10 @@ def trajectories(
     if policy != NO_FISHING:
         ax.plot(unfished.years, unfished.future[1], color=style.GREY, label=NO_FISHING)
     ax.axhline(history.limit, color=style.RED, linestyle="--", linewidth=1.1, label="limit")
-    ax.set(title="Whole stock" if site is None else style.text(site_labels(results.fit, [site])[0], 26, 2))
-    ax.set(xlabel="Year" if results.fit else "Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
-    if results.fit:
+    ax.set(title="Whole stock" if site is None else style.title(site_labels(results.fit, [site])[0]))
+    ax.set(xlabel="Simulated year", ylabel=style.with_unit("Spawners", results.study.unit))
+    if results.study.history:
+        ax.set_xlabel("Year")
         ax.plot(history.past_years, history.past, ".", color="black", markersize=3, label="past")
         ax.set_ylim(history.span[0], max(history.span[1], 1.1 * unfished.future[1].max(initial=0)))
         style.log_amounts(ax, "y", 5)
@@ -196,16 +172,54 @@ def trajectories(
 
 
 def all_trajectories(results: Results, policy: str) -> Figure:
-    risk = (
-        results.data.site_risk.isel(scenario=0)
-        .sel(policy=policy)
-        .to_series()
-        .sort_values(ascending=False, kind="stable")
-    )
+    risk = results.data.site_risk.isel(scenario=0).sel(policy=policy).to_series()
+    risk = risk.sort_values(ascending=False, kind="stable")
     sites = [None, *risk.index[: MOST_PANELS - 1]] if len(risk) > 1 else [None]
     figure, axes = style.panels(len(sites))
     for site, ax in zip(sites, axes, strict=True):
         trajectories(results, policy, site, ax=ax)
     style.share_labels(figure, axes)
     style.shared_legend(figure, axes[0])
+    return figure
+
+
+def _degrees(positive: str, negative: str) -> FuncFormatter:
+    def label(value: float, _: object) -> str:
+        value = (value + 180) % 360 - 180
+        return f"{abs(value):.5g}°{positive if value >= 0 else negative}"
+
+    return FuncFormatter(label)
+
+
+def _frame(ax: Axes, north: Array) -> None:
+    """A kilometre is as long across as up."""
+    ax.set_aspect(1 / max(np.cos(np.radians(north.mean())), 0.05), adjustable="datalim")
+    ax.margins(0.16)
+    ax.spines[:].set_visible(True)
+    ax.grid(linewidth=0.3)
+    ax.set_axisbelow(True)
+    for axis, ends in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_degrees(*ends))
+
+
+def site_map(results: Results, policy: str) -> Figure:
+    landscape = results.study.landscape
+    assert isinstance(landscape, Coordinates)
+    east, north = np.unwrap(landscape.longitude, period=360), np.array(landscape.latitude)
+    shares = {"Future years below the limit": results.data.site_risk.isel(scenario=0).sel(policy=policy).values}
+    if (now := standing_of(results)) is not None:
+        shares = {f"Chance of being below the limit in {now.year[0]}": now.below_now.to_numpy()[:-1], **shares}
+    stacked = len(east) > STACKED_SITES
+    figure = style.new_figure(5.6 * len(shares) if stacked else 5.4)
+    axes = figure.subplots(*((len(shares), 1) if stacked else (1, len(shares))), squeeze=False).ravel()
+    for ax, (title, values) in zip(axes, shares.items(), strict=True):
+        dots = ax.scatter(
+            east, north, 75, values, cmap=style.RISK_COLOURS, vmin=0, vmax=1, edgecolors="black", zorder=3
+        )
+        ax.set_title(title)
+        _frame(ax, north)
+    style.percents(figure.colorbar(dots, ax=axes, shrink=0.7 / len(axes) ** stacked).ax.yaxis)
+    for ax in axes:
+        style.name_points(ax, east, north, site_labels(results.fit, landscape.names), 0.028)
     return figure

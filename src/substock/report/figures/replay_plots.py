@@ -45,9 +45,8 @@ def replayed(replay: Replay, policy: str, labels: dict[str, str] | None = None) 
             ax.plot(years.year, years.spawners, **{**look, "markersize": 2, "linewidth": 0.9})
     for site, ax in zip(sites, panels, strict=True):
         _as_it_was(ax, real[real.site == site].sort_values("year"), labels[site])
-    top.set(ylabel=style.with_unit("Catch", replay.unit), ylim=(0, None))
     panels[0].set(ylabel=style.with_unit("Spawners", replay.unit))
-    style.amounts(top.yaxis)
+    style.amount_axis(top.yaxis, "Catch", replay.unit)
     style.whole_years(top.xaxis, 8)
     style.shared_legend(figure, top, MOST_CUTS + 1)
     return figure

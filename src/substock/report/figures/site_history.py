@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from substock.core.arrays import Array
 from substock.engine.results import Results
 from substock.engine.stock_status import shown_limits
+from substock.study.model import Study
 
 PAST_YEARS, LOWEST = 40, 1 / 30
 """A collapse is drawn no further down than this share of the limit, or of the usual level if that is lower."""
@@ -32,29 +34,29 @@ class SiteHistory(NamedTuple):
 
 def _limit(results: Results, site: str | None, scenario: int) -> float:
     """The whole stock's is that of next season's table, which has only the lines of pinks that then run."""
-    fit, season = results.fit, results.tables.get("next_year")
+    study, season = results.study, results.tables.get("next_year")
     # But that table also leaves out the cyclic stocks whose year it is not.
-    if site is None and season is not None and not (fit and fit.facts.cyclic):
+    if site is None and season is not None and (study.stock is None or study.operating_model.calendar.cyclic is None):
         return float(season.limit.iloc[-1])
     limits = results.data.site_limit.isel(scenario=scenario).isel(policy=0)
-    if fit and not results.study.sweep:
-        limits = limits.copy(data=shown_limits(results.study))
+    if study.stock and not study.sweep:
+        limits = limits.copy(data=shown_limits(study))
     return float(limits.sum() if site is None else limits.sel(site=site))
 
 
-def _past(results: Results, site: str | None) -> tuple[Array, Array]:
-    if (fit := results.fit) is None:
+def _past(study: Study, site: str | None) -> tuple[Array, Array]:
+    if (history := study.history) is None:
         return np.empty(0), np.empty(0)
-    counts = fit.groups["constant_data"].get("survey_as_biomass", fit.observed.spawners)
-    if site is None:
+    if (surveys := history.combined_surveys) is None:
+        surveys = history.spawners / (1 if history.catchability is None else history.catchability)
+    if site is None and history.estimated_spawners is not None:
         # A total takes the model's estimates where a site was not counted, and leaves out years that still lack one.
-        counts = counts.fillna(fit.fitted_model.estimates(fit).get("spawners", np.nan))
-        is_whole = counts.count("site") >= counts.count("site")[-2:].min()
-        counts = counts.sum("site").where(is_whole & (counts.sum("site") > 0))
-    else:
-        counts = counts.sel(site=site)
-    counts = counts[-PAST_YEARS:].dropna("year")
-    return counts.year.values, counts.values
+        surveys = np.where(np.isnan(surveys), history.estimated_spawners, surveys)
+    table = pd.DataFrame(surveys, history.years, study.space().names)
+    total, counted = table.sum(axis=1), table.count(axis=1)
+    counts = total.where((counted >= counted.tail(2).min()) & (total > 0)) if site is None else table[site]
+    counts = counts.tail(PAST_YEARS).dropna()
+    return counts.index.to_numpy(), counts.to_numpy()
 
 
 def history_of(results: Results, policy: str, site: str | None, scenario: int = 0) -> SiteHistory:
@@ -68,4 +70,4 @@ def history_of(results: Results, policy: str, site: str | None, scenario: int = 
         has_run = (spawners > 0).any("trajectory")
         spawners = spawners[has_run] if has_run[-2:].any() else spawners
         years, future = spawners.year.values + study.year_before, np.quantile(spawners, [0.1, 0.5, 0.9], axis=1)
-    return SiteHistory(*_past(results, site), years, future, _limit(results, site, scenario))
+    return SiteHistory(*_past(study, site), years, future, _limit(results, site, scenario))

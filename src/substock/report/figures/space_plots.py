@@ -49,48 +49,22 @@ def network(
     space = in_scenario(results.study, scenarios_of(results.study)[scenario]).space()
     spawners = pick(kept_trajectories(results, scenario), "policy", policy).spawners.sel(site=list(space.names))
     spawners = spawners.mean("trajectory") if trajectory is None else spawners.isel(trajectory=trajectory)
-    first, year_shown = (
-        min(event.year for event in results.study.events),
-        min(year + years_after, results.study.years),
-    )
+    first, year_shown = min(event.year for event in results.study.events), min(year + years_after, results.study.years)
     recovered = spawners.sel(year=year_shown) / (spawners[: first - 1] if first > 1 else spawners[-5:]).mean("year")
     positions = space.layout()
     if space.lengths is not None:
-        ax.add_collection(
-            LineCollection(
-                list(positions[np.column_stack(space.lengths.nonzero())]),
-                colors="#bbbbbb",
-                linewidths=1,
-                zorder=0,
-            )
-        )
-    dots = ax.scatter(
-        positions[:, 0],
-        positions[:, 1],
-        c=recovered,
-        s=min(260, 2200 / len(space)),
-        cmap="cividis",
-        vmin=0,
-        vmax=1,
-        edgecolors="black",
-        linewidths=0.5,
-    )
+        links = list(positions[np.column_stack(space.lengths.nonzero())])
+        ax.add_collection(LineCollection(links, colors="#bbbbbb", linewidths=1, zorder=0))
+    (x, y), size = positions.T, min(260, 2200 / len(space))
+    dots = ax.scatter(x, y, size, recovered, cmap="cividis", vmin=0, vmax=1, edgecolors="black", linewidths=0.5)
     if len(space) <= 20 and not all(name == str(number) for number, name in enumerate(space.names, 1)):
         for name, position in zip(space.names, positions, strict=True):
-            ax.annotate(
-                style.text(name, 18, 2),
-                position,
-                (0, 10),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
+            ax.annotate(style.text(name, 18, 2), position, (0, 10), textcoords="offset points", ha="center", fontsize=8)
     ax.margins(0.12)
     ax.set_axis_off()
     when = "before the disturbance" if first > 1 else "at the end"
-    style.percents(
-        ax.figure.colorbar(dots, ax=ax, label=f"Spawners in year {year_shown},\nof those {when}", shrink=0.85).ax.yaxis
-    )
+    bar = ax.figure.colorbar(dots, ax=ax, label=f"Spawners in year {year_shown},\nof those {when}", shrink=0.85)
+    style.percents(bar.ax.yaxis)
     return ax
 
 
@@ -114,8 +88,8 @@ def one_future(
     ax.plot(data.year, spawners, color=style.GREY, linewidth=0.6, alpha=0.7)[0].set_label("sites")
     ax.plot(data.year, spawners.mean("site"), color=style.BLUE, linewidth=2.2, label="mean of sites")
     ax.axhline(float(data.site_limit.mean()), color=style.RED, linestyle="--", linewidth=1.1, label="limit")
-    ax.set(xlabel="Simulated year", ylabel=style.with_unit("Spawners", results.study.unit), ylim=(0, None))
-    style.amounts(ax.yaxis)
+    ax.set_xlabel("Simulated year")
+    style.amount_axis(ax.yaxis, "Spawners", results.study.unit)
     return ax
 
 
@@ -175,14 +149,8 @@ def flow_diagram(flows: pd.DataFrame, largest: float | None = None, ax: Axes | N
     net = values.sum(axis=0) - values.sum(axis=1)
     for index, (name, position) in enumerate(zip(flows.columns, positions, strict=True)):
         ax.plot(*position, "o", color=style.look(index)["color"], markersize=9)
-        ax.text(
-            1.42 * position[0],
-            1.3 * position[1],
-            f"{style.text(name, 14, 2)}\nnet {amount(net[index])}",
-            ha="center",
-            va="center",
-            fontsize=9,
-        )
+        label = f"{style.text(name, 14, 2)}\nnet {amount(net[index])}"
+        ax.text(1.42 * position[0], 1.3 * position[1], label, ha="center", va="center", fontsize=9)
     ax.set(xlim=(-1.75, 1.75), ylim=(-1.5, 1.5), aspect="equal")
     ax.set_axis_off()
     return ax
@@ -201,19 +169,10 @@ def regime_components(regimes: RecoveryRegimes, ax: Axes | None = None) -> Axes:
     ax = style.own_axes(ax, 4.5)
     for index, name in enumerate(regimes.means.regime):
         rows = regimes.scenarios[regimes.scenarios.regime == name]
-        ax.plot(
-            rows.pc1,
-            rows.pc2,
-            linestyle="none",
-            markersize=2.5 if len(regimes.scenarios) > 500 else 6,
-            label=name,
-            rasterized=True,
-            **style.look(index),
-        )
-    ax.set(
-        xlabel=f"Component 1 ({regimes.explained[0]:.0%} of variance)",
-        ylabel=f"Component 2 ({regimes.explained[1]:.0%})",
-    )
+        size = 2.5 if len(regimes.scenarios) > 500 else 6
+        style.marks(ax, rows.pc1, rows.pc2, size, name, rasterized=True, **style.look(index))
+    ax.set_xlabel(f"Component 1 ({regimes.explained[0]:.0%} of variance)")
+    ax.set_ylabel(f"Component 2 ({regimes.explained[1]:.0%})")
     ax.legend(markerscale=2)
     return ax
 
@@ -235,18 +194,11 @@ def regime_frequency(regimes: RecoveryRegimes, by: str, ax: Axes | None = None) 
         f"{label:.2g}" if isinstance(label, float) else style.text(str(label).replace("_", " "), 16)
         for label in shares.index
     ]
-    left = np.zeros(len(shares))
+    places, left = np.arange(len(shares)), np.zeros(len(shares))
     for index, name in enumerate(regimes.means.regime):
-        ax.barh(
-            np.arange(len(shares)),
-            shares[name],
-            left=left,
-            color=style.look(index)["color"],
-            edgecolor="white",
-            label=name,
-        )
+        ax.barh(places, shares[name], left=left, color=style.look(index)["color"], edgecolor="white", label=name)
         left += shares[name].to_numpy()
-    ax.set_yticks(np.arange(len(shares)), labels)
+    ax.set_yticks(places, labels)
     ax.set(xlabel="Share of scenarios", xlim=(0, 1))
     ax.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
     return ax

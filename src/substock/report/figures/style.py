@@ -20,16 +20,8 @@ from numpy.typing import ArrayLike
 from substock.core.arrays import Array
 
 # Okabe and Ito's palette, which is safe for the common kinds of colour blindness.
-BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
-DARK_RED = "#A33B00"
+BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+GREY, DARK_RED = "#666666", "#A33B00"
 # Then some of Tol's muted palette, for long lists of policies.
 COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#332288", "#999933", "#882255", "#44AA99", "#664400")
 MARKERS = "osD^vP*Xph"
@@ -72,6 +64,11 @@ def text(value: object, width: int = 0, lines: int = 3) -> str:
     return ("\u200b" if words.startswith("_") else "") + words.replace("$", r"\$")
 
 
+def title(site: str) -> str:
+    """Over one site's panel."""
+    return text(site, 26, 2)
+
+
 def distinct(names: Collection[object], width: int, lines: int = 1) -> list[str]:
     """The `text` of names that share a figure. Those that would read the same are given more room until they do not."""
     widths = dict.fromkeys(map(str, names), width)
@@ -99,17 +96,9 @@ def name_points(ax: Axes, x: ArrayLike, y: ArrayLike, names: Sequence[str], clea
 
     if 0 < len(names) <= MOST_NAMED:
         x, y, labels = np.array(x), np.array(y), distinct(names, 24)
-        spacing: dict[str, Any] = {
-            "min_distance": clearance,
-            "max_distance": 0.3,
-            "margin": 0.004,
-            "nbr_candidates": 300,
-        }
-        points: dict[str, Any] = {
-            "x_scatter": x,
-            "y_scatter": y,
-            "scatter_sizes": np.full(len(x), 0.7 * clearance * ax.bbox.height),
-        }
+        spacing: Any = {"min_distance": clearance, "max_distance": 0.3, "margin": 0.004, "nbr_candidates": 300}
+        sizes = np.full(len(x), 0.7 * clearance * ax.bbox.height)
+        points: Any = {"x_scatter": x, "y_scatter": y, "scatter_sizes": sizes}
         textalloc.allocate(ax, x, y, labels, textsize=7.5, linecolor=GREY, linewidth=0.5, **points, **spacing)
 
 
@@ -168,6 +157,38 @@ def with_unit(label: str, unit: str | None) -> str:
     return f"{label} ({text(unit)})" if unit else label
 
 
+def _from_zero(axis: Axis, label: str, top: float | None) -> None:
+    name = "x" if axis is axis.axes.xaxis else "y"
+    axis.axes.set(**{f"{name}label": label, f"{name}lim": (0, top)})
+
+
+def amount_axis(axis: Axis, label: str, unit: str | None = None, ticks: int = 5, top: float | None = None) -> None:
+    """From zero. Like the others, it follows the drawing, from which it takes its top."""
+    _from_zero(axis, with_unit(label, unit), top)
+    amounts(axis, ticks)
+
+
+def share_axis(axis: Axis, label: str, top: float | None = None) -> None:
+    _from_zero(axis, label, top)
+    percents(axis)
+
+
+def chances(ax: Axes, label: str) -> None:
+    _from_zero(ax.yaxis, label, 1.03)
+    ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
+
+
+def over_years(ax: Axes, label: str, unit: str | None = None) -> None:
+    """A panel of amounts by calendar year."""
+    amount_axis(ax.yaxis, label, unit, 4)
+    ax.set_xlabel("Year")
+    whole_years(ax.xaxis)
+
+
+def marks(ax: Axes, x: ArrayLike, y: ArrayLike, size: float, label: str, **look: Any) -> None:
+    ax.plot(x, y, linestyle="none", markersize=size, label=label, **look)
+
+
 def band(
     ax: Axes, x: ArrayLike, low_middle_high: Sequence[Array] | Array, colour: str, label: str | None = None
 ) -> None:
@@ -195,23 +216,14 @@ def heat_map(
     )
     for axis, labels, most in ((ax.xaxis, columns, 14), (ax.yaxis, rows, 80)):
         ticks = range(0, len(labels), math.ceil(len(labels) / most))
-        axis.set_ticks(
-            np.add(ticks, 0.5),
-            [f"{labels[i]:.3g}" if isinstance(labels[i], float) else str(labels[i]) for i in ticks],
-        )
+        shown = [f"{label:.3g}" if isinstance(label, float) else str(label) for label in labels]
+        axis.set_ticks(np.add(ticks, 0.5), shown[:: ticks.step])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     for (row, column), value in np.ndenumerate(values):
         if cell and np.isfinite(value):
-            ax.text(
-                column + 0.5,
-                row + 0.5,
-                cell(value),
-                ha="center",
-                va="center",
-                fontsize=8.5,
-                color="white" if mesh.norm(value) > 0.6 else "black",
-            )
+            colour = "white" if mesh.norm(value) > 0.6 else "black"
+            ax.text(column + 0.5, row + 0.5, cell(value), ha="center", va="center", fontsize=8.5, color=colour)
     return mesh
 
 

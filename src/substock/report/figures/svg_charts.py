@@ -28,16 +28,10 @@ class Scale(NamedTuple):
         return np.log(within / low) / np.log(high / low) if self.kind == "log" else (within - low) / (high - low)
 
     def ticks(self) -> dict[float, str]:
+        locator: LogLocator | MaxNLocator = MaxNLocator(4, steps=[1, 2, 5, 10], integer=self.kind == "year")
         if self.kind == "log":
-            locator: LogLocator | MaxNLocator = LogLocator(
-                subs=(1,) if self.high > 30 * self.low else (1, 3), numticks=5
-            )
-        else:
-            locator = MaxNLocator(4, steps=[1, 2, 5, 10], integer=self.kind == "year")
-        formats: dict[str, Callable[[float], str]] = {
-            "year": "{:.0f}".format,
-            "share": lambda share: f"{100 * share:.3g}%",
-        }
+            locator = LogLocator(subs=(1,) if self.high > 30 * self.low else (1, 3), numticks=5)
+        formats: dict[str, Callable[[float], str]] = {"year": "{:.0f}".format, "share": lambda x: f"{100 * x:.3g}%"}
         label = formats.get(self.kind, style.compact)
         return {tick: label(tick) for tick in locator.tick_values(self.low, self.high) if self.low <= tick <= self.high}
 
@@ -125,12 +119,8 @@ def catch_against_harm(
         allowed: The harm at which to draw a dashed line.
         is_curve: Whether to join the points.
     """
-    x = Scale(
-        0,
-        1.15 * max(allowed or 0.01, *(point.harm for point in points)),
-        "Years in which the worst site is harmed",
-        "share",
-    )
+    most_harm = max(allowed or 0.01, *(point.harm for point in points))
+    x = Scale(0, 1.15 * most_harm, "Years in which the worst site is harmed", "share")
     y = Scale(0, 1.18 * max(point.catch for point in points) or 1, catch_title)
     chart = Chart("Catch against the harm to the worst site", x, y, 420, 220, "group" if is_curve else "img")
     if allowed:

@@ -12,7 +12,7 @@ from substock.core.errors import InputError, unknown
 from substock.core.numbers import percent
 from substock.engine.results import Results
 from substock.report.figures import style
-from substock.report.figures.policy_plots import catch_label
+from substock.report.figures.policy_plots import catch_axis
 from substock.report.words.wording import heading, metric
 from substock.study.sweep import short_name
 
@@ -51,14 +51,8 @@ def sweep_lines(results: Results, name: str, parameter: str, ax: Axes | None = N
     for index, (policy, rows) in enumerate(summary.groupby("policy", sort=False)):
         means = rows.groupby(parameter, sort=numeric)[name].mean()
         x = means.index if numeric else np.arange(len(means))
-        ax.plot(
-            x,
-            means,
-            markersize=4 if numeric else 7,
-            linestyle="-" if numeric else ":",
-            label=style.text(policy, 30),
-            **style.policy_look(index),
-        )
+        size, dashes = (4, "-") if numeric else (7, ":")
+        ax.plot(x, means, markersize=size, linestyle=dashes, label=style.text(policy, 30), **style.policy_look(index))
     if not numeric:
         ax.set_xticks(x, [style.text(label, 14) for label in means.index], rotation=30 * (len(x) > 4))
     ax.set(xlabel=axis_label(results, parameter), ylabel=style.text(heading(name, results.study.unit), 30))
@@ -118,21 +112,16 @@ def draw_grid(ax: Axes, grid: pd.DataFrame, name: str, limits: tuple[float, floa
         [style.text(label, 16, 2) if isinstance(label, str) else label for label in axis.tolist()]
         for axis in (grid.columns, grid.index)
     )
-    colours = (
-        style.RISK_COLOURS
-        if name.removesuffix("_median").endswith(("risk", "extirpated", "lost_sites", "recovery", "years"))
-        else style.AMOUNT_COLOURS
-    )
+    is_risk = name.removesuffix("_median").endswith(("risk", "extirpated", "lost_sites", "recovery", "years"))
+    colours = style.RISK_COLOURS if is_risk else style.AMOUNT_COLOURS
     style.heat_map(ax, values, columns, rows, limits or (np.nanmin(values), np.nanmax(values)), colours)
     ax.tick_params(labelsize=8)
     ax.tick_params(axis="x", labelrotation=90 * (sum(len(str(label)) + 1 for label in columns) > 16))
 
 
 def colour_bar(ax: Axes, beside: list[Axes], name: str, label: str) -> None:
-    _scale(
-        ax.figure.colorbar(ax.collections[0], ax=beside, label=style.text(label, 26), aspect=14).ax.yaxis,
-        name,
-    )
+    bar = ax.figure.colorbar(ax.collections[0], ax=beside, label=style.text(label, 26), aspect=14)
+    _scale(bar.ax.yaxis, name)
 
 
 def map_panels(
@@ -153,30 +142,18 @@ def map_panels(
     return figure
 
 
-def tuned_catch(results: Results, ax: Axes | None = None) -> Axes:
+def tuned_catch(results: Results) -> Axes:
     """Each search's catch in the scenario that it was tuned for: catch at equal risk."""
-    ax, table = style.own_axes(ax), results.tables["tuning"]
+    ax, table = style.own_axes(None), results.tables["tuning"]
     key = results.swept[0]
     numeric = len(results.swept) == 1 and table[key].dtype.kind in "fi"
     for index, (search, rows) in enumerate(table.groupby("search", sort=False)):
         rows = rows.sort_values(key) if numeric else rows
-        ax.errorbar(
-            rows[key] if numeric else rows.scenario,
-            rows.mean_catch.where(rows.feasible),
-            2 * rows.mean_catch_se,
-            label=style.text(search, 30),
-            **style.look(index),
-        )
+        x, catch = rows[key] if numeric else rows.scenario, rows.mean_catch.where(rows.feasible)
+        ax.errorbar(x, catch, 2 * rows.mean_catch_se, label=style.text(search, 30), **style.look(index))
     if not numeric:
-        ax.set_xticks(
-            rows.scenario,
-            [style.text(", ".join(map(str, labels)), 14) for labels in rows[results.swept].to_numpy()],
-        )
-    ax.set(
-        xlabel=axis_label(results, key) if numeric else "Scenario",
-        ylabel=catch_label(results),
-    )
-    ax.set_ylim(bottom=0)
-    style.amounts(ax.yaxis)
+        ax.set_xticks(x, [style.text(", ".join(map(str, labels)), 14) for labels in rows[results.swept].to_numpy()])
+    ax.set_xlabel(axis_label(results, key) if numeric else "Scenario")
+    catch_axis(ax, results)
     ax.legend()
     return ax

@@ -26,11 +26,8 @@ COLUMNS = {
 
 
 def track_record_figure(page: Page, backtest: Backtest, model: str | None = None, name: str = "track_record") -> None:
-    page.figure(
-        name,
-        lambda: brief_plots.track_record(backtest, model),
-        "Past forecasts. The lines mark right, double and half.",
-    )
+    caption = "Past forecasts. The lines mark right, double and half."
+    page.figure(name, lambda: brief_plots.track_record(backtest, model), caption)
 
 
 def write_backtest(backtest: Backtest, source: str, folder: Path, progress: Progress, workers: int | None) -> None:
@@ -111,13 +108,8 @@ def _forecasts(page: Page, backtest: Backtest) -> None:
 def _retrospective(page: Page, backtest: Backtest) -> None:
     page.heading("Retrospective")
     rows = [
-        (
-            model,
-            quantity.capitalize(),
-            decimal(sites.rho.iloc[0]),
-            f"{decimal(sites.rho.min())} to {decimal(sites.rho.max())}",
-        )
-        for (model, quantity), sites in backtest.tables["mohns_rho"].groupby(["model", "quantity"], sort=False)
+        (model, quantity.capitalize(), decimal(rho.iloc[0]), f"{decimal(rho.min())} to {decimal(rho.max())}")
+        for (model, quantity), rho in backtest.tables["mohns_rho"].groupby(["model", "quantity"], sort=False).rho
     ]
     page.table(
         pd.DataFrame(rows, columns=["Model", "Estimate", "Mohn's rho, median site", "Range over sites"]),
@@ -139,10 +131,9 @@ def _residuals(page: Page, backtest: Backtest) -> None:
         (model, len(sites), f"{LEVEL * len(sites):.1f}", *(int((sites[test] < LEVEL).sum()) for test in TESTS))
         for model, sites in backtest.tables["residual_tests"].groupby("model", sort=False)
     ]
+    columns = ["Model", "Sites tested", "Expected by chance", *map(str.capitalize, TESTS.values())]
     page.table(
-        pd.DataFrame(
-            rows, columns=["Model", "Sites tested", "Expected by chance", *map(str.capitalize, TESTS.values())]
-        ),
+        pd.DataFrame(rows, columns=columns),
         f"The number of sites whose residuals fail each test at p < {LEVEL}. residual_tests.csv has each site.",
     )
     page.figure(

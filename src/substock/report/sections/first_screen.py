@@ -3,40 +3,34 @@
 import numpy as np
 import pandas as pd
 
-from substock.advice.decision import Advice, advise
 from substock.backtesting.record import backtest_of
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
-from substock.engine.results import Results
 from substock.engine.stock_status import LIKELY
 from substock.management.control_rule import round_share
 from substock.management.policy import NO_FISHING
-from substock.replaying.record import replay_of
 from substock.report.figures import brief_plots, fit_plots, style
 from substock.report.page import Page
 from substock.report.sections.backtest_sections import track_record_figure
 from substock.report.words.brief import ADVICE, ALTERNATIVE, CHOSEN, EXPECTED, REPLAY, SURE, brief
 from substock.report.words.findings import alerts
-from substock.report.words.labels import area_rule_in_words
-from substock.report.words.menu import at_sites, concern_in_words, menu_caption, menu_table
-from substock.report.words.trust import trust_in
-from substock.report.words.wording import limit_in_words, sentence, site_labels, standing_of
+from substock.report.words.labels import Labelled, area_rule_in_words
+from substock.report.words.menu import concern_in_words, menu_table
+from substock.report.words.wording import HARM, limit_in_words, sentence, standing_of
 
 
-def first_screen(page: Page, results: Results) -> None:
+def first_screen(page: Page, results: Labelled) -> None:
     """With a choice of options, they come straight after the advice, and its other pictures are folded."""
     page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
-    texts, fit, advice = brief(results), results.fit, advise(results)
+    texts, advice = brief(results), results.advice
     sure = {heading: texts.pop(heading) for heading in (REPLAY, SURE, "Unit") if heading in texts}
     headings = list(texts)
     lead = next((headings[: place + 1] for place, heading in enumerate(headings) if heading in (ADVICE, CHOSEN)), [])
-    if fit and ADVICE in texts:
+    if results.study.stock and ADVICE in texts:
         # A phone's first screen ends before the reasons do.
-        lead[-1] = graded = f"{ADVICE} ({sure[SURE].partition('.')[0].lower()})"
+        lead[-1] = graded = f"{ADVICE} ({results.trust.grade.lower()})"
         texts = {graded if heading == ADVICE else heading: text for heading, text in texts.items()}
-    is_sound = fit is not None and not trust_in(fit).doubtful and not alerts(results)
-    is_sound &= not ((replay := replay_of(results)) and replay.broke_its_promise)
-    tone = "finding" if is_sound else "caution"
+    tone = "caution" if results.trust.doubtful else "finding"
     if len(advice.options) < 2:
         with page.statements(texts):
             _overview(page, results)
@@ -46,17 +40,17 @@ def first_screen(page: Page, results: Results) -> None:
     # The menu tells of the alternatives, and its caption of what to expect.
     expected, _ = (texts.pop(heading, "") for heading in (EXPECTED, ALTERNATIVE))
     page.statements({heading: texts.pop(heading) for heading in lead})
-    show_menu(page, results, advice, expected if advice.policy else "")
+    _menu(page, results, expected if advice.policy else "")
     page.statements(texts)
     page.statements(sure, tone)
     with page.for_reviewers():
-        page.section("Risk and track record at a glance")
+        page.section("Risk and track record at a glance" if results.fit else "Risk at a glance")
         with page.side_by_side():
             _overview(page, results)
             _track_record(page, results)
 
 
-def _overview(page: Page, results: Results) -> None:
+def _overview(page: Page, results: Labelled) -> None:
     if results.study.sweep:
         return
     now = standing_of(results)
@@ -72,7 +66,7 @@ def _overview(page: Page, results: Results) -> None:
     )
 
 
-def _track_record(page: Page, results: Results) -> None:
+def _track_record(page: Page, results: Labelled) -> None:
     if (fit := results.fit) and (tested := backtest_of(fit)) and tested.overall.surveys.iloc[0]:
         track_record_figure(page, tested)
     elif fit and "hindcast" in fit.groups:
@@ -83,23 +77,25 @@ def _track_record(page: Page, results: Results) -> None:
         )
 
 
-def show_menu(page: Page, results: Results, advice: Advice, expected: str) -> None:
-    table, marked = menu_table(results, advice), advice.options.index(advice.lead) if advice.lead else None
+def _menu(page: Page, results: Labelled, expected: str) -> None:
+    table, advice = menu_table(results), results.advice
+    marked = advice.options.index(advice.lead) if advice.lead else None
+    missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
     # The picture beside it takes the room of a column.
     table["Option"] += "\n" + table.pop("Rule")
     with page.side_by_side():
-        page.table(table, f"{expected} {menu_caption(advice)}", marked=marked)
-        page.figure("options", lambda: brief_plots.options(results, advice), "")
+        page.table(table, f"{expected} A typical catch is the middle future's. {HARM}{missing}", marked=marked)
+        page.figure("options", lambda: brief_plots.options(results), "")
 
 
-def areas_section(page: Page, results: Results, advice: Advice) -> None:
-    policies = {policy.name: policy for policy in results.study.policies}
+def areas_section(page: Page, results: Labelled) -> None:
+    policies, advice = results.policies, results.advice
     if len(areas := advice.areas) < 2 or (name := areas.policy.iloc[0]) == NO_FISHING:
         return
     page.section("The areas")
     sites, names = policies[name].sites_by_area(results.study.space()), results.study.space().names
     columns = {
-        "Area": [f"{area}\n{listed(site_labels(results.fit, [names[i] for i in sites[area]]), 8)}" for area in sites],
+        "Area": [f"{area}\n{listed(results.labels([names[i] for i in sites[area]]), 8)}" for area in sites],
         "Goal": areas.goal,
         "Goal seen in practice": np.where(areas.past_goal_is_clear, areas.past_goal.map(amount), "none is clear"),
         "Highest rate": areas.max_rate.map(round_share),
@@ -107,7 +103,7 @@ def areas_section(page: Page, results: Results, advice: Advice) -> None:
         "Next catch": areas.catch,
         "Years closed": areas.years_closed.map(percent),
         "Held back by": [
-            concern_in_words(results, advice, cause) + at_sites(results, pd.Series([site])) if cause else "no objective"
+            concern_in_words(results, cause, [site]) if cause else "no objective"
             for cause, site in zip(areas.limited_by, areas.binding_site, strict=True)
         ],
     }

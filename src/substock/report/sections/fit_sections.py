@@ -111,13 +111,10 @@ def agency_section(page: Page, fit: Fit) -> None:
     table["chance_below"] = (spawners < table.given.to_numpy()[:, None]).mean(axis=1)
     page.csv("benchmarks", table)
     columns = {
-        "Site": site_labels(fit, table.site.tolist()),
+        "Site": site_labels(fit, table.site),
         "Benchmark": table.benchmark.map(BENCHMARK_WORDS),
         "Yours": table.given,
-        "The fit's": [
-            f"{amount(row.fitted)} ({amount(row.fitted_low)}–{amount(row.fitted_high)})" if row.fitted >= 0 else "–"
-            for row in table.itertuples()
-        ],
+        "The fit's": np.where(table.fitted >= 0, with_interval(table, "fitted"), "–"),
         "Yours over the fit's": [
             f"{ratio:.2g}{', a large difference' if is_far else ''}" if ratio >= 0 else "–"
             for ratio, is_far in zip(table.ratio, differs_much(table), strict=True)

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from substock.advice.choosing import advised, followed
 from substock.advice.management_table import management_table
 from substock.backtesting.record import one_season_ahead
 from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.numbers import amount, percent
-from substock.engine.results import Results
 from substock.engine.stock_status import standing
 from substock.forecasting.record import preseason_of
 from substock.management.policy import NO_FISHING
@@ -20,24 +18,26 @@ from substock.report.page import Page
 from substock.report.sections.fit_sections import with_interval
 from substock.report.sections.preseason_sections import track_record
 from substock.report.words.findings import margin_in_words, two_forecasts_in_words
+from substock.report.words.labels import Labelled
 from substock.report.words.wording import (
     forecast_source,
     heading,
+    metric_columns,
     sentence,
-    site_labels,
     standing_of,
     status_with_chance,
     verdict,
+    year_in_words,
 )
 
 MOST_PANELS, MOST_AREAS = 12, 6
 
 
-def _in_unit(label: str, results: Results) -> str:
+def _in_unit(label: str, results: Labelled) -> str:
     return f"{label} ({results.study.unit})" if results.study.unit else label
 
 
-def _track_record(results: Results) -> str:
+def _track_record(results: Labelled) -> str:
     if (source := forecast_source(results.study)) == YOURS:
         return " The forecast is your own figure, wherever you gave one."
     if source:
@@ -48,20 +48,18 @@ def _track_record(results: Results) -> str:
     return f" In the backtest, such ranges held {rows.covered.sum():.0f} of {len(rows)} surveys one season ahead."
 
 
-def _risk_of_catch(results: Results) -> Axes:
+def _risk_of_catch(results: Labelled) -> Axes:
     ax, table = style.own_axes(None, 3.2), results.tables["catch_risk"]
     names = {"stock_risk": "whole stock", "local_risk": "average site", "worst_site_risk": "worst site"}
     for index, (name, label) in enumerate(list(names.items())[: 1 if results.data.sizes["site"] == 1 else 3]):
         ax.plot(table.catch, table[name], markersize=3.5, label=label, **style.look(index))
-    label = style.with_unit(f"Catch in {table.year[0]}", results.study.unit)
-    ax.set(xlabel=label, ylabel="Chance of being below the limit", xlim=(0, None), ylim=(0, 1.02))
-    style.amounts(ax.xaxis)
-    style.percents(ax.yaxis)
+    style.amount_axis(ax.xaxis, f"Catch in {table.year[0]}", results.study.unit)
+    style.share_axis(ax.yaxis, "Chance of being below the limit", 1.02)
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
 
 
-def _other_risks(results: Results, rows: pd.DataFrame, of_goal: str, of_mean: str) -> dict[str, list[str]]:
+def _other_risks(results: Labelled, rows: pd.DataFrame, of_goal: str, of_mean: str) -> dict[str, list[str]]:
     """Results of earlier releases have neither."""
     risks, average = {}, results.study.scoring.average
     if "goal_risk" in rows and rows.goal_risk.notna().any():
@@ -72,21 +70,15 @@ def _other_risks(results: Results, rows: pd.DataFrame, of_goal: str, of_mean: st
     return risks
 
 
-def table_to_manage_by(page: Page, results: Results) -> None:
+def table_to_manage_by(page: Page, results: Labelled) -> None:
     if not len(rows := management_table(results)):
         return
-    cells = rows.assign(
-        cell=[
-            f"Catch {amount(row.catch)}\nof {amount(row.run)}; leave {amount(row.spawners)}"
-            for row in rows.itertuples()
-        ]
-    )
+    fish = rows[["catch", "run", "spawners"]].map(amount)
+    cells = "Catch " + fish.catch + "\nof " + fish.run + "; leave " + fish.spawners
     areas = rows.area.unique()[:MOST_AREAS]
     columns = {"The run, of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
-    columns |= {
-        area if len(areas) > 1 else "Catch and spawners": cells.cell[cells.area == area].tolist() for area in areas
-    }
-    page.section(f"A table to manage by in {rows.year.iloc[0]}")
+    columns |= {area if len(areas) > 1 else "Catch and spawners": cells[rows.area == area].tolist() for area in areas}
+    page.section(f"A table to manage by in {year_in_words(results.study, rows.year.iloc[0])}")
     page.table(
         pd.DataFrame(columns),
         f"What the policy allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
@@ -94,10 +86,10 @@ def table_to_manage_by(page: Page, results: Results) -> None:
     )
 
 
-def next_season_section(page: Page, results: Results) -> None:
+def next_season_section(page: Page, results: Labelled) -> None:
     if "next_year" not in results.tables:
         return
-    table, policy = results.tables["next_year"], followed(results)
+    table, policy = results.tables["next_year"], results.followed
     page.section(f"Next season: {table.year[0]}")
     is_whole = table.groupby("policy").cumcount(ascending=False) == 0
     whole, by_site = table[is_whole], table[~is_whole].groupby("policy", sort=False).risk
@@ -112,7 +104,7 @@ def next_season_section(page: Page, results: Results) -> None:
         pd.DataFrame(columns),
         "What each policy allows on the median forecast, and the chance that this season's spawners then fall short. A "
         "policy that sets a rate catches more or less as the run turns out.",
-        marked=whole.policy.tolist().index(policy) if advised(results) else None,
+        marked=whole.policy.tolist().index(policy) if results.advised else None,
     )
     page.figure(
         "catch_risk",
@@ -121,7 +113,7 @@ def next_season_section(page: Page, results: Results) -> None:
     )
     rows = table[table.policy == policy]
     columns = {
-        "Site": [*site_labels(results.fit, rows.site.tolist()[:-1]), WHOLE_STOCK.capitalize()],
+        "Site": [*results.labels(rows.site.tolist()[:-1]), WHOLE_STOCK.capitalize()],
         _in_unit("Forecast", results): with_interval(rows, "forecast"),
         _in_unit("Limit", results): rows.limit.to_numpy(),
         "Catch allowed": rows.catch.to_numpy(),
@@ -138,24 +130,23 @@ def next_season_section(page: Page, results: Results) -> None:
     )
 
 
-def _prospect(results: Results, policy: str, site: str, ax: Axes) -> None:
+def _prospect(results: Labelled, policy: str, site: str, ax: Axes) -> None:
     table = results.tables["rebuilding_by_year"]
     for name, look in {NO_FISHING: (style.GREY, "--"), policy: (style.BLUE, "-")}.items():
         rows = table[(table.policy == name) & (table.site == site)]
         ax.plot(rows.year, rows.above_limit, color=look[0], linestyle=look[1], label=style.text(name, 60))
-    title = style.text(site_labels(results.fit, [site])[0], 26, 2)
-    ax.set(title=title, xlabel="Year", ylabel="Chance of being above the limit", ylim=(0, 1.03))
-    ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    ax.set(title=style.title(results.labels([site])[0]), xlabel="Year")
+    style.chances(ax, "Chance of being above the limit")
     style.whole_years(ax.xaxis)
 
 
-def rebuilding_section(page: Page, results: Results) -> None:
+def rebuilding_section(page: Page, results: Labelled) -> None:
     if "next_year" not in results.tables or not results.study.outlook or results.study.outlook.rebuilding is False:
         return
     page.section("Rebuilding")
     if (table := results.tables.get("rebuilding")) is None:
         return page.paragraph("No site is more likely than not to be below its limit now.")
-    policy, study = followed(results), results.study
+    policy, study = results.followed, results.study
     rows, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
     by, now = rows.rebuild_by.iloc[0], standing_of(results)
     now = (standing(study) if now is None else now)[:-1].set_index("site").loc[rows.site]
@@ -164,7 +155,7 @@ def rebuilding_section(page: Page, results: Results) -> None:
         return f"not by {study.year_before + study.years}" if np.isnan(value) else f"{value:.0f}"
 
     columns = {
-        "Site": site_labels(results.fit, rows.site.tolist()),
+        "Site": results.labels(rows.site),
         "Status": [status_with_chance(row) for row in now.itertuples()],
         "Rebuilt, with no fishing": list(map(year, unfished.rebuilt_in)),
         "Rebuilt, under the policy": list(map(year, rows.rebuilt_in)),
@@ -189,12 +180,12 @@ def rebuilding_section(page: Page, results: Results) -> None:
     )
 
 
-def windows_section(page: Page, results: Results) -> None:
-    if not results.study.scoring.windows:
+def windows_section(page: Page, results: Labelled) -> None:
+    if not (windows := results.study.scoring.windows):
         return
     page.section("Sooner and later")
     table, before, columns = results.windows, results.study.year_before, {"Policy": results.summary.policy.tolist()}
-    for name, (first, last) in (results.study.scoring.windows or {}).items():
+    for name, (first, last) in windows.items():
         if not len(rows := table[table.window == name]):
             continue
         last = min(last, results.study.years)
@@ -210,21 +201,32 @@ def _verdicts(rows: pd.DataFrame) -> list[str]:
     return list(map(verdict, shortfalls, rows.meets_objectives))
 
 
-def hypotheses_section(page: Page, results: Results) -> None:
+def hypotheses_section(page: Page, results: Labelled) -> None:
     if results.tables.keys() & {"hypotheses", "productivity_falls"}:
         page.section("Other hypotheses")
-    if "hypotheses" in results.tables:
-        _hypotheses(page, results)
+    if (table := results.tables.get("hypotheses")) is not None:
+        rows = table[table.policy == results.followed]
+        columns = {
+            "Case": ["The main case", *(f"If {words}" for words in rows.hypothesis[1:])],
+            **metric_columns(rows, ["mean_catch", "local_risk", "stock_risk"], results.study.unit),
+            "Objectives": _verdicts(rows),
+            "With no fishing": _verdicts(table[table.policy == NO_FISHING]),
+        }
+        page.table(
+            pd.DataFrame(columns),
+            f'Under "{results.followed}". Policies are tuned on the main case alone. hypotheses.csv has every policy, '
+            "and the objectives that it misses.",
+        )
     if (falls := results.tables.get("productivity_falls")) is not None:
-        has_change = results.study.productivity is not None
-        base = "the study's productivity, which includes its own change" if has_change else "the fitted productivity"
+        base, unchanged = "the fitted productivity", "As fitted"
+        if results.study.productivity is not None:
+            base, unchanged = "the study's productivity, which includes its own change", "As in the study"
+        elif results.fit is None:
+            base, unchanged = "the model's productivity", "As in the model"
         page.paragraph(f"The advice meets its objectives at {base}. {margin_in_words(results)}")
-        unchanged = "As in the study" if has_change else "As fitted"
         columns = {
             "Productivity": [f"{fall:.0%} lower" if fall else unchanged for fall in falls.fall],
-            heading("mean_catch", results.study.unit): falls.mean_catch,
-            "Stock risk": falls.stock_risk.map(percent),
-            "Worst site's harm": falls.worst_site_harm.map(percent),
+            **metric_columns(falls, ["mean_catch", "stock_risk", "worst_site_harm"], results.study.unit),
             "Objectives": _verdicts(falls),
         }
         page.table(
@@ -232,21 +234,3 @@ def hypotheses_section(page: Page, results: Results) -> None:
             "The fall comes at once and lasts, at every site, on top of any drift, and the rule is not changed for it. "
             "Advice that takes all the room that its objectives leave has little to spare.",
         )
-
-
-def _hypotheses(page: Page, results: Results) -> None:
-    table, policy = results.tables["hypotheses"], followed(results)
-    rows = table[table.policy == policy]
-    columns = {
-        "Case": ["The main case", *(f"If {words}" for words in rows.hypothesis[1:])],
-        heading("mean_catch", results.study.unit): rows.mean_catch.to_numpy(),
-        "Local risk": list(map(percent, rows.local_risk)),
-        "Stock risk": list(map(percent, rows.stock_risk)),
-        "Objectives": _verdicts(rows),
-        "With no fishing": _verdicts(table[table.policy == NO_FISHING]),
-    }
-    page.table(
-        pd.DataFrame(columns),
-        f'Under "{policy}". Policies are tuned on the main case alone. hypotheses.csv has every policy, and the '
-        "objectives that it misses.",
-    )

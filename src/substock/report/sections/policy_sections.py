@@ -4,16 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from substock.advice.choosing import advised, followed
-from substock.advice.decision import advise
 from substock.analysis.rule_curves import RECENT_YEARS, rule_curves
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.engine.results import Results
-from substock.management.policy import WHOLE_STOCK
+from substock.management.policy import NO_FISHING, WHOLE_STOCK, Policy
 from substock.report.figures import policy_plots, style, sweep_plots
 from substock.report.page import Page
-from substock.report.words.labels import policy_label
+from substock.report.words.labels import Labelled, policy_label
 from substock.report.words.wording import (
     HARM,
     a_year,
@@ -22,6 +20,7 @@ from substock.report.words.wording import (
     judged_in_words,
     limit_in_words,
     metric,
+    metric_columns,
     policy_terms,
     sentence,
 )
@@ -30,28 +29,40 @@ from substock.study.model import Tuning
 from substock.study.sweep import short_name
 
 MOST_AREAS, MOST_POLICIES = 8, 10
+OTHER_OUTCOMES = (
+    "typical_catch",
+    "worst_site_harm",
+    "catch_aav",
+    "years_closed",
+    "mean_spawners",
+    "local_collapse_length",
+    "present_value",
+    "yield_per_site",
+    "lost_sites",
+)
+BROOD_OUTCOMES = ("catch_stability", "extirpated", "overfished", "on_target")
+BIOMASS_OUTCOMES = ("local_cv", "stock_cv", "spatial_variability")
+SEARCH_LIMITS = {
+    "years_closed": "have no catch in {} of years at most",
+    "catch_aav": "change its catch by {} a year at most",
+}
 
 
 def _with_error(summary: pd.DataFrame, name: str) -> list[str]:
-    show = metric(name).show
+    show, pairs = metric(name).show, summary[[name, f"{name}_se"]].to_numpy()
     if show is percent:
-        return [f"{value:.1%} ± {100 * error:.1f}" for value, error in summary[[name, f"{name}_se"]].to_numpy()]
-    return [
-        f"{show(value)} ± {amount(float(f'{error:.2g}'))}" for value, error in summary[[name, f"{name}_se"]].to_numpy()
-    ]
+        return [f"{value:.1%} ± {100 * error:.1f}" for value, error in pairs]
+    return [f"{show(value)} ± {amount(float(f'{error:.2g}'))}" for value, error in pairs]
 
 
 def metric_table(results: Results, summary: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     columns = {
         short_name(key, results.swept).capitalize(): summary[key].astype(str) for key in results.swept if key in summary
     }
-    metrics = {
-        heading(name, results.study.unit): summary[name].map(metric(name).show) for name in names if name in summary
-    }
-    return pd.DataFrame({**columns, "Policy": summary.policy, **metrics})
+    return pd.DataFrame({**columns, "Policy": summary.policy, **metric_columns(summary, names, results.study.unit)})
 
 
-def definitions(page: Page, results: Results) -> None:
+def definitions(page: Page, results: Labelled) -> None:
     page.terms(
         {
             "Limit": f"A site is below its limit when {judged_in_words(results.study)} are under "
@@ -60,42 +71,37 @@ def definitions(page: Page, results: Results) -> None:
             "Stock risk": "The share of years in which total spawners are below the summed limits.",
             "Harm": HARM,
             "Hidden risk": "The share of years in which the stock is above its limit while some site is below its own.",
-            **{
-                objective.heading: f"The objective that {objective.description}."
-                for objective in results.study.objectives
-            },
+            **{aim.heading: f"The objective that {aim.description}." for aim in results.study.objectives},
         }
     )
 
 
-def _policy_cells(results: Results, names: list[str]) -> list[str]:
-    """Each policy as the report calls it, over its name in the files or else its plain label."""
-    cells, study, best = [], results.study, advised(results)
-    for policy, name in zip(study.policies, names, strict=True):
-        asides = ["advised"] if policy.name == best else []
-        if policy.attainable is False:
-            asides.append("cannot be had now")
-        asides.append(f"in the files: {name}" if name != policy.name else policy_label(policy, study))
-        cells.append(policy.name if policy is study.policies[0] else f"{policy.name}\n{'; '.join(asides)}")
-    return cells
+def _policy_cell(results: Labelled, policy: Policy) -> str:
+    """A policy as the report calls it, over its name in the files or else its plain label."""
+    if policy.name == NO_FISHING:
+        return NO_FISHING
+    asides = ["advised"] if policy.name == results.advised else []
+    if policy.attainable is False:
+        asides.append("cannot be had now")
+    name = results.names[policy.name]
+    asides.append(f"in the files: {name}" if name != policy.name else policy_label(policy, results.study))
+    return f"{policy.name}\n{'; '.join(asides)}"
 
 
-def decision_section(page: Page, results: Results, names: list[str]) -> None:
-    """`names` are those of the policies in the study and its files."""
+def decision_section(page: Page, results: Labelled) -> None:
     page.section("Decision table")
-    summary, policy, unit = results.summary, followed(results), results.study.unit
+    summary, policy, unit = results.summary, results.followed, results.study.unit
     base = summary.mean_catch[summary.policy == policy].item()
-    table = {"Policy": _policy_cells(results, names)}
-    if has_typical := results.fit is not None and "typical_catch" in summary:
-        table[heading("typical_catch", unit)] = summary.typical_catch.map(amount).tolist()
+    table = {"Policy": [_policy_cell(results, policy) for policy in results.study.policies]}
+    if has_typical := results.study.stock is not None and "typical_catch" in summary:
+        table |= metric_columns(summary, ["typical_catch"], unit)
     table[heading("mean_catch", unit)] = _with_error(summary, "mean_catch")
     table["Change in catch"] = [
         "–" if name == policy else change(catch, base)
         for name, catch in zip(summary.policy, summary.mean_catch, strict=True)
     ]
-    risks = ["stock_risk", "local_risk", "worst_site_risk", "hidden_risk"][
-        : 1 if results.data.sizes["site"] == 1 else 4
-    ]
+    has_sites = results.data.sizes["site"] > 1
+    risks = ["stock_risk", "local_risk", "worst_site_risk", "hidden_risk"] if has_sites else ["stock_risk"]
     if any(objective.max_harm is not None for objective in results.study.objectives):
         risks = [*risks[:3], "worst_site_harm"]
     table.update({metric(name).label: _with_error(summary, name) for name in risks})
@@ -107,20 +113,17 @@ def decision_section(page: Page, results: Results, names: list[str]) -> None:
             ("pass" if met else "fail") + (" *" if near else "") + ("" if met else f"\n{objective.shortfall(value)}")
             for met, near, value in zip(rows.met, close, rows.value, strict=True)
         ]
+    typical = "The typical catch is the middle future's; the mean is higher where a few futures are very good. "
     page.table(
         pd.concat([pd.DataFrame(table), pd.DataFrame(verdicts)], axis=1),
         f'Catch is for {a_year(results)}, and the change in its mean is from "{policy}". '
-        + (
-            "The typical catch is the middle future's; the mean is higher where a few futures are very good. "
-            if has_typical
-            else ""
-        )
+        + (typical if has_typical else "")
         + "Risks are shares of years below the limit. ± is one standard error of the simulation."
         + (" * marks a verdict within two standard errors of the line." if verdicts else ""),
-        marked=summary.policy.tolist().index(policy) if advised(results) else None,
+        marked=summary.policy.tolist().index(policy) if results.advised else None,
     )
     definitions(page, results)
-    if len(names) > 1:
+    if len(summary) > 1:
         page.figure(
             "tradeoff",
             lambda: policy_plots.tradeoffs(results),
@@ -129,39 +132,20 @@ def decision_section(page: Page, results: Results, names: list[str]) -> None:
         )
 
 
-def policies_section(page: Page, results: Results) -> None:
+def policies_section(page: Page, results: Labelled) -> None:
     page.section("The policies in full")
     page.terms(policy_terms(results.study))
     page.heading("Other outcomes")
-    general = [
-        "typical_catch",
-        "worst_site_harm",
-        "catch_aav",
-        "years_closed",
-        "mean_spawners",
-        "local_collapse_length",
-        "present_value",
-        "yield_per_site",
-        "lost_sites",
-    ]
-    by_kind = (
-        ["catch_stability", "extirpated", "overfished", "on_target"]
-        if results.study.is_brood
-        else ["local_cv", "stock_cv", "spatial_variability"]
-    )
-    page.table(
-        metric_table(results, results.summary, general + by_kind),
-        "summary.csv has these and more, with standard errors.",
-    )
+    names = [*OTHER_OUTCOMES, *(BROOD_OUTCOMES if results.study.is_brood else BIOMASS_OUTCOMES)]
+    page.table(metric_table(results, results.summary, names), "summary.csv has these and more, with standard errors.")
+
+
+def _parameter(key: str) -> str:
+    return key.split(".")[-1].replace("_", " ")
 
 
 def _search_in_words(search: Tuning) -> str:
-    ranges = listed(
-        [
-            f"{key.split('.')[-1].replace('_', ' ')} {low:g} to {high:g}"
-            for key, (low, high) in search.parameters.items()
-        ]
-    )
+    ranges = listed(f"{_parameter(key)} {low:g} to {high:g}" for key, (low, high) in search.parameters.items())
     measure = "mean catch" if search.measure == "mean_catch" else "mean square root of each year's catch"
     words = f"The greatest {measure} that meets the objectives, over {ranges}."
     if search.rebuild_first:
@@ -171,16 +155,14 @@ def _search_in_words(search: Tuning) -> str:
     return words
 
 
-def tuning_section(page: Page, results: Results) -> None:
+def tuning_section(page: Page, results: Labelled) -> None:
     if "tuning" not in results.tables:
         return
     page.section("Tuned policies")
-    table, keys = (
-        results.tables["tuning"],
-        dict.fromkeys(key for search in results.study.tune for key in search.parameters),
-    )
+    table, searches = results.tables["tuning"], results.study.tune
+    keys = dict.fromkeys(key for search in searches for key in search.parameters)
     values = [
-        ", ".join(f"{key.split('.')[-1].replace('_', ' ')} {row[key]:g}" for key in keys if np.isfinite(row[key]))
+        ", ".join(f"{_parameter(key)} {row[key]:g}" for key in keys if np.isfinite(row[key]))
         or "by area, in tuned_areas.csv"
         for _, row in table.iterrows()
     ]
@@ -197,51 +179,36 @@ def tuning_section(page: Page, results: Results) -> None:
             table.meets_objectives, "pass", np.where(table.holds_within_2_se, "fail *", "fail")
         )
     limits = [
-        f' "{search.label}" may {listed(constraints)}.'
-        for search in results.study.tune
-        if (
-            constraints := [
-                words.format(percent(most))
-                for words, most in (
-                    ("have no catch in {} of years at most", search.max_years_closed),
-                    ("change its catch by {} a year at most", search.max_catch_aav),
-                )
-                if most is not None
-            ]
-        )
+        f' "{search.label}" may {listed(SEARCH_LIMITS[name].format(percent(most)) for name, most in held.items())}.'
+        for search in searches
+        if (held := search.limits)
     ]
     page.table(
         pd.DataFrame(columns),
         "Catch and risk here are from other futures than were searched. * marks a miss by under two standard errors."
         + "".join(limits),
     )
-    page.terms({search.label: _search_in_words(search) for search in results.study.tune})
+    page.terms({search.label: _search_in_words(search) for search in searches})
+    first = ""
     if results.study.sweep:
+        first = f" This is the first scenario, {scenarios_of(results.study)[0].name}; frontier.csv has all."
         page.figure(
             "tuned_catch",
             lambda: sweep_plots.tuned_catch(results),
             "Catch under the same objectives, each policy tuned for its own scenario. The gap between lines is what "
             "the better way of managing is worth there.",
         )
-    first = (
-        f" This is the first scenario, {scenarios_of(results.study)[0].name}; frontier.csv has all."
-        if results.study.sweep
-        else ""
-    )
     page.figure(
         "frontier",
         lambda: policy_plots.frontier(results),
         "Lines show the most catch that each search found at each local risk, whether or not the objectives are "
-        "met. Markers are the "
-        "tuned policies. One may lie under its line when an objective concerns something other than the average site."
-        + first,
+        "met. Markers are the tuned policies. One may lie under its line when an objective concerns something other "
+        f"than the average site.{first}",
     )
 
 
-def rules_section(page: Page, results: Results) -> None:
-    study = results.study
-    followed_name = followed(results)
-    policy = next(policy for policy in study.policies if policy.name == followed_name)
+def rules_section(page: Page, results: Labelled) -> None:
+    study, policy = results.study, results.policies[results.followed]
     areas = policy.sites_by_area(study.space())
     if isinstance(policy.areas, str) or len(areas) > MOST_AREAS:
         areas = {WHOLE_STOCK: study.space().indices(study.space().names, "landscape")}
@@ -249,7 +216,7 @@ def rules_section(page: Page, results: Results) -> None:
     if curves.empty:
         return
     page.section("The rules")
-    labels = {option.policy: sentence(option.label) for option in advise(results).options} if study.fit else {}
+    labels = {option.policy: sentence(option.label) for option in results.advice.options} if study.stock else {}
     undrawn = len(study.policies) - 1 - curves.policy.nunique()
     page.figure(
         "rules",
@@ -271,9 +238,8 @@ def harvest_rules(curves: pd.DataFrame, past: pd.DataFrame, unit: str | None) ->
             is_recent = years.year > past.year.max() - RECENT_YEARS
             for period, colour in ((years[~is_recent], "#aaaaaa"), (years[is_recent], "black")):
                 ax.plot(period.abundance, period.rate, ".", color=colour, markersize=5)
-        ax.set(title=style.text(area, 40, 1) if count > 1 else "", xlim=(0, None), ylabel="Harvest rate")
-        ax.set(xlabel=style.with_unit("Abundance before the fishery", unit))
-        style.amounts(ax.xaxis)
+        ax.set(title=style.text(area, 40, 1) if count > 1 else "", ylabel="Harvest rate")
+        style.amount_axis(ax.xaxis, "Abundance before the fishery", unit)
         style.percents(ax.yaxis)
     axes[0].set_ylim(-0.01, None)
     style.share_labels(figure, axes)
@@ -281,17 +247,16 @@ def harvest_rules(curves: pd.DataFrame, past: pd.DataFrame, unit: str | None) ->
     return figure
 
 
-def stages_section(page: Page, results: Results) -> None:
+def stages_section(page: Page, results: Labelled) -> None:
     if not len(rows := results.stages):
         return
     page.section("Catch by stage")
+    shares = rows.mean_catch / rows.groupby("policy").mean_catch.transform("sum")
     columns = {
         "Policy": rows.policy,
         "Stage": rows.stage,
         heading("mean_catch", results.study.unit): rows.mean_catch,
-        "Share of the policy's catch": (rows.mean_catch / rows.groupby("policy").mean_catch.transform("sum"))
-        .fillna(0)
-        .map(percent),
+        "Share of the policy's catch": shares.fillna(0).map(percent),
         "Years closed": rows.years_closed.map(percent),
     }
     page.table(

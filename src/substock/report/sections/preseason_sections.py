@@ -21,20 +21,15 @@ from substock.report.words.wording import decimal
 MAIN_AGES, MOST_PANELS = 6, 12
 
 
-def _with_last_year(rows: pd.DataFrame) -> pd.Series:
+def _with_last_year(rows: pd.DataFrame) -> list[str]:
     """Each last run with its year. A total of different years has none, nor has a forecast from an older release."""
-    years = rows.get("last_run_year", pd.Series(np.nan, rows.index))
-    return pd.Series(
-        [
-            "" if np.isnan(year) else f"{amount(run)} in {year:.0f}"
-            for run, year in zip(rows.last_run, years, strict=True)
-        ]
-    )
+    runs = rows.reindex(columns=["last_run", "last_run_year"]).to_numpy(float)
+    return ["" if np.isnan(year) else f"{amount(run)} in {year:.0f}" for run, year in runs]
 
 
 def preseason_findings(preseason: Preseason) -> dict[str, str]:
     whole, unit = preseason.summary.iloc[-1], f" {preseason.unit}" if preseason.unit else ""
-    last = _with_last_year(preseason.summary).iloc[-1]
+    last = _with_last_year(preseason.summary)[-1]
     findings = {
         f"Run in {whole.year}": f"{amount(whole.forecast)}{unit} (80% range: {amount(whole.forecast_low)} to "
         f"{amount(whole.forecast_high)}){last and f', against {last}'}."
@@ -57,11 +52,8 @@ def track_record(preseason: Preseason) -> str:
     )
     for whole in scores[scores.site == WHOLE_STOCK].itertuples():
         years = past.year[past.site == WHOLE_STOCK]
-        when = (
-            ""
-            if set(years) == set(past.year)
-            else f" can be scored only in {spans(years)}, when every site's run is known. It"
-        )
+        only = f" can be scored only in {spans(years)}, when every site's run is known. It"
+        when = "" if set(years) == set(past.year) else only
         against = f", against {whole.last_run_percent_error:.0%}" if np.isfinite(whole.last_run_percent_error) else ""
         sentence += f" The total{when} was out by {whole.percent_error:.0%} on average{against}."
     return sentence
@@ -102,16 +94,11 @@ def preseason_section(page: Page, preseason: Preseason) -> None:
     by_class.loc[WHOLE_STOCK] = by_class.sum()
     columns |= {f"Age {age}": by_class[age][rows.site].to_numpy() for age in sorted(ages.index)}
     weight = rows.model_weight.max()
+    model = f" The model of spawners and recruits has a weight of {weight:.0%}, from earlier years' errors."
     page.table(
         pd.DataFrame(columns),
         "Medians with 80% ranges; medians add up to less than their total's. Each age is forecast from the fish of its "
-        "brood that came back a year younger."
-        + (
-            f" The model of spawners and recruits has a weight of {weight:.0%}, from earlier years' errors."
-            if weight
-            else ""
-        )
-        + _fishable(preseason),
+        f"brood that came back a year younger.{model if weight else ''}{_fishable(preseason)}",
     )
     if len(preseason.past):
         _past_section(page, preseason)
@@ -147,8 +134,7 @@ def past_forecasts(preseason: Preseason) -> Figure:
         levels = site_rows[["forecast_low", "forecast", "forecast_high"]].to_numpy().T
         style.band(ax, site_rows.year, levels, style.BLUE, "forecast")
         ax.plot(site_rows.year, site_rows.run, "o", color="black", markersize=2.5, label="run", clip_on=False)
-        ax.set(title=titles[site], xlabel="Year", ylabel=style.with_unit("Run", preseason.unit), ylim=(0, None))
-        style.amounts(ax.yaxis, 4)
-        style.whole_years(ax.xaxis)
+        ax.set_title(titles[site])
+        style.over_years(ax, "Run", preseason.unit)
 
     return by_site(sites, draw)

@@ -11,14 +11,7 @@ from substock.report.sections.policy_sections import metric_table
 from substock.report.words.wording import decimal, metric
 
 LEAST_SCENARIOS = 30
-METRICS = [
-    "recovery_years",
-    "recovery_rate",
-    "non_recovery",
-    "occupancy_25",
-    "production_25",
-    "final_abundance",
-]
+METRICS = ["recovery_years", "recovery_rate", "non_recovery", "occupancy_25", "production_25", "final_abundance"]
 
 
 def recovery_section(page: Page, results: Results) -> None:
@@ -32,8 +25,8 @@ def recovery_section(page: Page, results: Results) -> None:
     page.table(
         metric_table(results, summary, METRICS),
         "A future that never recovers counts as the whole span. Occupancy is the share of sites above a tenth of "
-        "their reference "
-        "level. Relative production compares recruits with what one contiguous population of the same size would make.",
+        "their reference level. Relative production compares recruits with what one contiguous population of the same "
+        "size would make.",
     )
     if "spawners" in results.data:
         page.figure(
@@ -60,9 +53,7 @@ def regimes_section(page: Page, regimes: RecoveryRegimes, titles: dict[str, str]
         "Every scenario, on the first two principal components of its seven recovery metrics.",
     )
     page.figure(
-        "regime_frequency",
-        lambda: space_plots.regime_frequencies(regimes, titles),
-        "How often each regime occurs.",
+        "regime_frequency", lambda: space_plots.regime_frequencies(regimes, titles), "How often each regime occurs."
     )
     page.table(
         regimes.criteria.rename(columns=lambda name: name.replace("_", " ").capitalize()),
@@ -70,11 +61,8 @@ def regimes_section(page: Page, regimes: RecoveryRegimes, titles: dict[str, str]
         "lower for the others.",
         {"Silhouette": decimal},
     )
-    labels = [
-        name
-        for name in regimes.scenarios
-        if name in titles or name in ("policy", "regime", "pc1", "pc2") or "." in name
-    ]
+    kept = {*titles, "policy", "regime", "pc1", "pc2"}
+    labels = [name for name in regimes.scenarios if name in kept or "." in name]
     page.csv("regimes", regimes.scenarios[labels])
     page.csv("regime_means", regimes.means)
     page.csv("regime_criteria", regimes.criteria)

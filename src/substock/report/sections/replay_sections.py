@@ -73,15 +73,14 @@ def _summary(rows: pd.DataFrame, fit: Fit) -> pd.DataFrame:
         texts = (rows[name + end].map(show) for end in ("", "_low", "_high"))
         return [mean if low == high else f"{mean} ({low}–{high})" for mean, low, high in zip(*texts, strict=True)]
 
-    return pd.DataFrame(
-        {
-            "Years": [f"{cut + 1}–{last}" for cut, last in zip(rows.cut, rows.last_year, strict=True)],
-            "Policy": rows.policy.mask(rows.policy == PAST_ADVICE, "the advice of " + rows.cut.astype(str)),
-            "Mean catch": with_range("mean_catch", amount),
-            "Of the real catch": rows.catch_over_history.map(lambda share: f"{share:.0%}" if share >= 0 else "–"),
-            "Average site below its limit": rows.local_risk.map(percent),
-            "Average site harmed": with_range("harm", percent),
-            "Worst site harmed": rows.worst_site_harm.map(percent),
-            "Worst site": site_labels(fit, rows.worst_site.tolist()),
-        }
-    )
+    columns = {
+        "Years": [f"{cut + 1}–{last}" for cut, last in zip(rows.cut, rows.last_year, strict=True)],
+        "Policy": rows.policy.mask(rows.policy == PAST_ADVICE, "the advice of " + rows.cut.astype(str)),
+        "Mean catch": with_range("mean_catch", amount),
+        "Of the real catch": rows.catch_over_history.map(lambda share: f"{share:.0%}" if share >= 0 else "–"),
+        "Average site below its limit": rows.local_risk.map(percent),
+        "Average site harmed": with_range("harm", percent),
+        "Worst site harmed": rows.worst_site_harm.map(percent),
+        "Worst site": site_labels(fit, rows.worst_site),
+    }
+    return pd.DataFrame(columns)

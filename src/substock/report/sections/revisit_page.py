@@ -41,15 +41,11 @@ def _panel(fit: Fit, surveys: pd.DataFrame, site: str, ax: Axes) -> None:
     ax.vlines(
         rows.year, rows.forecast_low, rows.forecast_high, color=style.BLUE, alpha=0.45, linewidth=5, label="80% band"
     )
-    for label, marks, look, colour in (
-        ("inside", rows.flag == "", "o", "black"),
-        ("outside", rows.flag != "", "X", style.RED),
-    ):
+    inside = rows.flag == ""
+    for label, marks, look, colour in (("inside", inside, "o", "black"), ("outside", ~inside, "X", style.RED)):
         ax.plot(rows.year[marks], rows.survey[marks], look, markersize=5, label=f"new, {label}", color=colour)
-    title = style.text(site_labels(fit, [site])[0], 26, 2)
-    ax.set(title=title, xlabel="Year", ylabel=style.with_unit("Surveyed spawners", fit.facts.unit), ylim=(0, None))
-    style.amounts(ax.yaxis, 4)
-    style.whole_years(ax.xaxis)
+    ax.set_title(style.title(site_labels(fit, [site])[0]))
+    style.over_years(ax, "Surveyed spawners", fit.facts.unit)
 
 
 def write_revisit(fit: Fit, surveys: pd.DataFrame, source: str, folder: Path, progress: Progress) -> None:

@@ -5,24 +5,21 @@ from functools import partial
 import numpy as np
 
 from substock.core.numbers import percent
-from substock.engine.results import Results
 from substock.report.figures import sweep_plots
 from substock.report.page import Page
 from substock.report.sections.policy_sections import definitions, metric_table, tuning_section
+from substock.report.words.labels import Labelled
 from substock.report.words.wording import policy_terms
 
 MOST_MAP_COLUMNS = 5
 
 
-def sweep_sections(page: Page, results: Results) -> None:
+def sweep_sections(page: Page, results: Labelled) -> None:
     study, swept = results.study, results.swept
     names = ["local_risk", "stock_risk", "hidden_risk", "mean_catch"][: 4 if len(study.policies) > 1 else 3]
     if study.events:
-        names = (
-            [name for name in ("recovery_years", "non_recovery", "occupancy_25") if name in results.data]
-            + names[:1]
-            + names[3:]
-        )
+        recovery = [name for name in ("recovery_years", "non_recovery", "occupancy_25") if name in results.data]
+        names = [*recovery, names[0], *names[3:]]
     elif study.scoring.equilibrium:
         names = ["yield_per_site", "lost_sites", "local_risk", "stock_risk"]
     page.section("Across the scenarios")
@@ -30,21 +27,15 @@ def sweep_sections(page: Page, results: Results) -> None:
     if len(swept) != 2:
         averaged = " Each point is a mean over the other swept parameters." if len(swept) > 1 else ""
         for number, key in enumerate(swept, 1):
-            page.figure(
-                f"lines_{number}",
-                partial(sweep_plots.line_panels, results, names, key),
-                f"Outcomes against {key}.{averaged}",
-            )
+            draw = partial(sweep_plots.line_panels, results, names, key)
+            page.figure(f"lines_{number}", draw, f"Outcomes against {key}.{averaged}")
     if len(swept) > 1:
-        policies = [policy.name for policy in study.policies]
+        policies = list(results.policies)
+        averaged = ", averaged over the other parameters" if len(swept) > 2 else ""
+        caption = f"Outcomes over {swept[0]} and {swept[1]}{averaged}. Each row of panels has its own scale."
         for number, some in enumerate(np.array_split(policies, -(-len(policies) // MOST_MAP_COLUMNS)), 1):
-            averaged = ", averaged over the other parameters" if len(swept) > 2 else ""
-            caption = f"Outcomes over {swept[0]} and {swept[1]}{averaged}. Each row of panels has its own scale."
-            page.figure(
-                f"maps_{number}",
-                partial(sweep_plots.map_panels, results, names, some.tolist(), swept[0], swept[1]),
-                caption,
-            )
+            draw = partial(sweep_plots.map_panels, results, names, some.tolist(), swept[0], swept[1])
+            page.figure(f"maps_{number}", draw, caption)
     tuning_section(page, results)
     if len(study.policies) > 2:
         _robustness(page, results)
@@ -58,7 +49,7 @@ def sweep_sections(page: Page, results: Results) -> None:
         page.terms(policy_terms(study))
 
 
-def _robustness(page: Page, results: Results) -> None:
+def _robustness(page: Page, results: Labelled) -> None:
     page.section("Robustness")
     table = results.robustness()
     labels = {

@@ -12,6 +12,7 @@ from substock.engine.results import Results
 from substock.engine.stock_status import present_of
 from substock.fitted.model import Fit
 from substock.fitting.usual_limits import usual_study, with_benchmarks
+from substock.report.words.trust import GIVEN_MODEL
 from substock.report.words.wording import forecast_source, judged_in_words, limit_in_words, site_labels
 from substock.study.model import Study
 
@@ -42,6 +43,8 @@ def assumptions(results: Results) -> list[str]:
         )
     if study.fit:
         sentences += study.fit.fitted_model.assumptions(study.fit, results)
+    elif study.stock:
+        sentences.append(f"{GIVEN_MODEL} Its parameters are in study.toml.")
     if getattr(study.population, "productivity_ceiling", None):
         sentences.append("Productivity drifts, but at no site above its best in the fitted years.")
     if any(objective.min_catch for objective in study.objectives):
@@ -87,17 +90,17 @@ def assumptions(results: Results) -> list[str]:
 
 
 def _survey(study: Study) -> str:
-    survey, fit = study.survey, study.fit
+    survey, fit, observation = study.survey, study.fit, study.operating_model.observation
     if survey.error == 0 and study.fishery.rate_error:
         return "Managers' errors are counted in how far harvest rates miss their targets."
     if survey.error is None and fit:
         error = fit.fitted_model.manager_words(fit)
+    elif survey.error is None and observation and (survey.estimator or observation.catchability is not None):
+        error = "the operating model's observation error"
+    elif isinstance(survey.error, float) and survey.error:
+        error = f"a survey error (log SD) of {survey.error:g}"
     elif survey.error:
-        error = (
-            f"a survey error (log SD) of {survey.error:g}"
-            if isinstance(survey.error, float)
-            else "the survey errors given by site"
-        )
+        error = "the survey errors given by site"
     else:
         error = "no error"
     links = {"between years": survey.autocorrelation, "among sites": survey.synchrony}
@@ -117,27 +120,22 @@ def _survey(study: Study) -> str:
             f"Managers know past catches, and count spawners after the fishery with {counted_with}. They "
             f"{survey.estimator.words}.{independent}"
         )
-    lag = (
-        f" The survey is {counted(survey.lag, 'year')} old when it is used; until one is that old, the first is used."
-        if survey.lag
-        else ""
-    )
-    sites = (
-        f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted." if survey.sites else ""
-    )
-    return f"Managers see each site before the fishery with {error}.{independent}{lag}{sites}"
+    words = f"Managers see each site before the fishery with {error}.{independent}"
+    if survey.lag:
+        age = counted(survey.lag, "year")
+        words += f" The survey is {age} old when it is used; until one is that old, the first is used."
+    if survey.sites:
+        words += f" Only {listed(survey.sites)} are surveyed; the rest are taken to be equally depleted."
+    return words
 
 
 def _fleet(study: Study) -> str:
     fishery = study.fishery
-    error = (
-        f"with a log SD of {fishery.implementation_error:g} about the plan"
-        if fishery.implementation_error
-        else "as planned"
-    )
+    sd = fishery.implementation_error
+    error = f"with a log SD of {sd:g} about the plan" if sd else "as planned"
     if (missed := fishery.rate_error) is not None:
         size = f"a logit SD of {missed:g}" if isinstance(missed, float) else "the logit SD given by site"
-        error = f"with {size} about the planned rate" + (f", and {error}" if fishery.implementation_error else "")
+        error = f"with {size} about the planned rate" + (f", and {error}" if sd else "")
     most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
     rules = {policy.name: policy.rule for policy in study.policies if policy.has_rule}
     rules |= {
@@ -189,11 +187,8 @@ def warnings_of(results: Results) -> list[str]:
             f"This study sets a site's limit at {limit_in_words(study)}. The section on stock status and the files of "
             f"reference points describe the fit, whose limit is {limit_in_words(usual)}."
         )
-    return [
-        *warnings,
-        *benchmark_warnings(with_benchmarks(fit, study.benchmarks)),
-        *fit.fitted_model.cautions(fit, study),
-    ]
+    warnings += benchmark_warnings(with_benchmarks(fit, study.benchmarks))
+    return [*warnings, *fit.fitted_model.cautions(fit, study)]
 
 
 def differs_much(table: pd.DataFrame) -> pd.Series:

@@ -32,7 +32,9 @@ def findings(results: Results) -> list[str]:
         *_risk(results, data, focus),
         *_choice(results, data, focus),
         *_tuned(results),
-        *outlook_findings(results),
+        *_next_season(results),
+        *_rebuilding(results),
+        *_hypotheses(results),
         *_context(results, data, focus),
     ]
     if "recovery_years" in data:
@@ -116,17 +118,14 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         unfished = data.sel(policy=NO_FISHING, objective=objective.label)
         if not unfished.objective_met and not objective.min_catch:
             failing = (unfished.objective_by_site > objective.allowed).values
-            where = (
-                f" at {listed(site_labels(results.fit, data.site.values[failing].tolist()))}" if failing.any() else ""
-            )
+            sites = site_labels(results.fit, data.site.values[failing].tolist()) if failing.any() else []
+            where = f" at {listed(sites)}" if sites else ""
             sentences.append(
                 f'The objective "{objective.label}" fails{where} even with no fishing. '
                 "Consider a limit on the harm that fishing does (max_harm) instead."
             )
-    passing = sorted(
-        (name for name in fished if data.meets_objectives.sel(policy=name)),
-        key=lambda name: -catch[name],
-    )
+    meets = data.meets_objectives.to_series()
+    passing = sorted((name for name in fished if meets[name]), key=lambda name: -catch[name])
     goals = listed(objective.description for objective in results.study.objectives)
     if passing:
         sentences.append(
@@ -135,8 +134,8 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
         )
     elif has_rivals:
         sentences.append(f"The objectives are that {goals}. No policy that fishes{to_be_had} meets the objectives.")
-        sentences += _nearest_miss(results, data, fished)
-    if beyond := [name for name in fishing if name not in fished and data.meets_objectives.sel(policy=name)]:
+        sentences += _nearest_miss(data, fished) if fished else []
+    if beyond := [name for name in fishing if name not in fished and meets[name]]:
         sentences.append(
             f"They would {'also ' if passing else ''}be met by {listed(map(cost, beyond), 3)}, which cannot be had as "
             "things stand."
@@ -144,9 +143,7 @@ def _choice(results: Results, data: xr.Dataset, focus: str) -> list[str]:
     return sentences
 
 
-def _nearest_miss(results: Results, data: xr.Dataset, fished: list[str]) -> list[str]:
-    if not fished:
-        return []
+def _nearest_miss(data: xr.Dataset, fished: list[str]) -> list[str]:
     excess = (data.objective_value - data.objective_allowed).sel(policy=fished)
     name = excess.max("objective").idxmin().item()
     missed = excess.sel(policy=name).idxmax().item()
@@ -169,9 +166,10 @@ def _context(results: Results, data: xr.Dataset, focus: str) -> list[str]:
             "Some fishing lowers risk in this model, as it can where a crowded spawning gives a poor brood."
         )
     if (history := results.study.history) and (past := past_catch(results.study)) is not None:
+        source, years = ("in the table", "the fitted years, ") if results.fit else ("on record", "")
         sentences.append(
-            f"For scale, the catch in the table averaged {quantity(results, past)} "
-            f"{a_year(results)} over the fitted years, {history.years[0]}–{history.years[-1]}."
+            f"For scale, the catch {source} averaged {quantity(results, past)} {a_year(results)} over "
+            f"{years}{history.years[0]}–{history.years[-1]}."
         )
     return sentences
 
@@ -270,10 +268,6 @@ def _most_robust(results: Results) -> list[str]:
 
 def _quoted(name: str) -> str:
     return f'"{name}"'
-
-
-def outlook_findings(results: Results) -> list[str]:
-    return [*_next_season(results), *_rebuilding(results), *_hypotheses(results)]
 
 
 def _next_season(results: Results) -> list[str]:

@@ -1,22 +1,28 @@
 """Plain labels for policies, and results that go by them."""
 
 import json
-import re
-from collections.abc import Container
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from substock.advice.choosing import advised, status_quo_label
-from substock.advice.decision import THE_ADVICE
+from substock.advice.choosing import advised, followed, status_quo_label
+from substock.advice.decision import THE_ADVICE, Advice, advise
+from substock.advice.default_study import Basis
+from substock.advice.goals import unscaled_goals
 from substock.advice.searches import BY_AREA
 from substock.core.benchmarks import given_points
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount
+from substock.engine.assemble import unmet_catch_warning
 from substock.engine.results import Results
 from substock.management.allocation import Proportional
 from substock.management.control_rule import round_share
 from substock.management.policy import AS_FISHED, AS_MANAGED, CURRENT_RULE, WHOLE_STOCK, Policy
+from substock.management.rules import Escapement
+from substock.report.words.assumptions import warnings_of
+from substock.report.words.trust import Verdict, trust_in_results
 from substock.report.words.wording import reference_in_words, site_labels
 from substock.study.model import Study
 
@@ -27,28 +33,28 @@ def site_goals(study: Study) -> dict[str, float] | None:
     """Each site's spawning goal (escapement goal), in fish. None unless the manager keeps one in every future.
 
     Args:
-        study: Any study. Its own benchmarks come before the fit's.
+        study: Any study. Its own benchmarks come before the model's.
     """
-    if study.fit is None or study.survey.estimator or study.survey.knows_parameters or study.sweep:
+    if study.stock is None or study.survey.estimator or study.survey.knows_parameters or study.sweep:
         return None
+    if study.fit is None:
+        return unscaled_goals(Policy(name="goals", rule=Escapement()), study) if study.is_brood else None
     if (smsy := study.fit.fitted_model.benchmarks(study.fit).get("smsy")) is None:
         return None
-    return {
-        **dict(zip(study.fit.sites, np.median(smsy, axis=0).tolist(), strict=True)),
-        **given_points(study.benchmarks, "goal"),
-    }
+    medians = dict(zip(study.fit.sites, np.median(smsy, axis=0).tolist(), strict=True))
+    return medians | given_points(study.benchmarks, "goal")
 
 
 def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | None:
     sites, by_site = policy.sites_by_area(study.space()).get(area), site_goals(study)
-    if study.fit is None or sites is None or by_site is None:
+    if sites is None or by_site is None:
         return None
-    lines, goals = study.fit.fitted_model.lines(study.fit), np.array(list(by_site.values()))
-    names = [study.fit.sites.index(study.space().names[site]) for site in sites]
+    goals = np.array([by_site[site] for site in study.space().names])
+    lines = study.operating_model.calendar.lines(study.year_before) or {"": np.ones(len(goals), bool)}
 
     def in_fish(multiple: float) -> str:
         return listed(
-            f"{amount(multiple * (goals * running)[names].sum())} {study.unit or ''}".strip()
+            f"{amount(multiple * (goals * running)[sites].sum())} {study.unit or ''}".strip()
             + (f" in {line}" if line else "")
             for line, running in lines.items()
         )
@@ -174,9 +180,10 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
 def _default_names(study: Study) -> set[str]:
     """Those that `assess` gave. A user's own names mean something to their readers, and stay."""
     swept = (key for scenario in (study.sweep.scenarios() if study.sweep else ()) for key in scenario.changes)
-    if study.fit is None or any(key.startswith("policies") for key in swept):
+    if study.stock is None or any(key.startswith("policies") for key in swept):
         return set()
-    defaults = study.fit.fitted_model.study_defaults(study.fit)
+    fit = study.fit
+    defaults = fit.fitted_model.study_defaults(fit) if fit else Basis.of(study.operating_model, study.seed).usual
     return {AS_FISHED, BY_AREA, *(table.get("name") for table in (*defaults["policies"], *defaults.get("tune", [])))}
 
 
@@ -209,7 +216,7 @@ def report_labels(results: Results) -> dict[str, str]:
         results: Any results. Other policies have their `policy_labels`.
     """
     study, labels = results.study, policy_labels(results.study)
-    if study.fit is None or study.sweep or study.output.is_chosen:
+    if study.stock is None or study.sweep or study.output.is_chosen:
         return labels
     default_names = {*_default_names(study), AS_MANAGED, CURRENT_RULE}
     menu = {advised(results): THE_ADVICE}
@@ -219,42 +226,78 @@ def report_labels(results: Results) -> dict[str, str]:
     }
 
 
-def without_sidelines(results: Results, on_the_menu: Container[str], names: list[str]) -> tuple[Results, list[str]]:
-    """Labelled results without the policies that `assess` adds for the files alone, and the remaining `names`."""
-    study = results.study
-    rows = [
-        row
-        for row, policy in enumerate(study.policies)
-        if policy.name in on_the_menu or policy.name == names[row] or policy.rule.is_outcome
-    ]
-    policies = [study.policies[row] for row in rows]
-    labels = [policy.name for policy in policies]
-    tables = {
-        name: table[table.policy.isin(labels)] if "policy" in table else table for name, table in results.tables.items()
-    }
-    narrowed = replace(
-        results,
-        data=results.data.isel(policy=rows),
-        study=study.model_copy(update={"policies": policies}),
-        tables=tables,
-    )
-    return narrowed, [names[row] for row in rows]
+@dataclass(eq=False, repr=False)
+class Labelled(Results):
+    """Results with policies under their labels, for wording and drawing only. What many sections ask is kept."""
+
+    names: dict[str, str] = field(default_factory=dict)
+    """Each policy's name in the study and its files, by its label."""
+
+    @cached_property
+    def advice(self) -> Advice:
+        return advise(self)
+
+    @cached_property
+    def advised(self) -> str | None:
+        return advised(self)
+
+    @cached_property
+    def followed(self) -> str:
+        return followed(self)
+
+    @cached_property
+    def trust(self) -> Verdict:
+        return trust_in_results(self)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        return warnings_of(self)
+
+    @property
+    def policies(self) -> dict[str, Policy]:
+        return {policy.name: policy for policy in self.study.policies}
+
+    def labels(self, sites: Iterable[str]) -> list[str]:
+        return site_labels(self.fit, sites)
+
+    def shortlist(self) -> "Labelled":
+        """Without the policies that `assess` adds for the files alone, where there is a menu to take their place."""
+        options = [option.policy for option in self.advice.options]
+        if len(options) <= 2 and not (options and self.advice.left_out):
+            return self
+        kept = {
+            label: policy
+            for label, policy in self.policies.items()
+            if label in (self.followed, self.names[label], *options) or policy.rule.is_outcome
+        }
+        tables = {
+            name: table[table.policy.isin(kept)] if "policy" in table else table for name, table in self.tables.items()
+        }
+        study = self.study.model_copy(update={"policies": list(kept.values())})
+        narrowed = replace(self, data=self.data.sel(policy=list(kept)), study=study, tables=tables)
+        narrowed.advice = self.advice
+        return narrowed
 
 
-def labelled(results: Results) -> Results:
-    """The same results with policies under their labels, for wording and drawing only."""
+def labelled(results: Results) -> Labelled:
     study, labels = results.study, report_labels(results)
+    output = {"focus": labels.get(study.output.focus or ""), "beside": list(map(labels.get, study.output.beside or ()))}
     renamed = {
         "policies": [policy.model_copy(update={"name": labels[policy.name]}) for policy in study.policies],
         "tune": [
             search.model_copy(update={"name": labels.get(search.label, search.label), "policy": labels[search.policy]})
             for search in study.tune
         ],
-        "output": study.output.model_copy(update={"focus": labels.get(study.output.focus or "")}),
+        "output": study.output.model_copy(update=output),
     }
     tables = {name: table.replace({"policy": labels, "search": labels}) for name, table in results.tables.items()}
-    # The engine's warning of unmet catch lists policies as "name (share)".
-    mention = re.compile(f"(?<= )({'|'.join(map(re.escape, labels))})(?= \\(\\d)")
-    warnings = [mention.sub(lambda name: f'"{labels[name[0]]}"', warning) for warning in results.warnings]
-    data = results.data.assign_coords(policy=list(labels.values())).assign_attrs(warnings=json.dumps(warnings))
-    return replace(results, data=data, study=study.model_copy(update=renamed), tables=tables)
+    # The engine's warning of unmet catch lists policies, so it is made again with their labels.
+    catches = results.data.unmet_catch.values, results.data.mean_catch.values
+    quoted = [f'"{label}"' for label in labels.values()]
+    reworded = dict(
+        zip(unmet_catch_warning(list(labels), *catches), unmet_catch_warning(quoted, *catches), strict=True)
+    )
+    warnings = json.dumps([reworded.get(warning, warning) for warning in results.warnings])
+    data = results.data.assign_coords(policy=list(labels.values())).assign_attrs(warnings=warnings)
+    names = {label: name for name, label in labels.items()}
+    return Labelled(data, study.model_copy(update=renamed), tables, results.refits, names)

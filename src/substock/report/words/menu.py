@@ -1,17 +1,18 @@
 """The advice as a choice: the options side by side, what holds the advice back, and each area's rule."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
-from substock.advice.decision import LITTLE_GAIN, Advice, Option, option_of
+from substock.advice.decision import LITTLE_GAIN, Option, option_of
 from substock.core.errors import listed
-from substock.core.notes import quoted
+from substock.core.notes import as_flag, as_keyword
 from substock.core.numbers import amount, percent
-from substock.engine.results import Results
 from substock.management.control_rule import round_share
-from substock.management.policy import NO_FISHING, WHOLE_STOCK
-from substock.report.words.labels import area_rule_in_words, policy_label
-from substock.report.words.wording import HARM, a_year, change, heading, quantity, sentence, site_labels, verdict
+from substock.management.policy import NO_FISHING, WHOLE_STOCK, Policy
+from substock.report.words.labels import Labelled, area_rule_in_words, policy_in_plain_words, policy_label
+from substock.report.words.wording import a_year, change, heading, quantity, sentence, verdict
 
 LIMITS = {
     "min_rate": "a harvest rate of at least {}",
@@ -27,45 +28,34 @@ def limit_in_words(key: str, value: float) -> str:
     return LIMITS[key].format(amount(value) if key == "max_catch" else round_share(value))
 
 
-def limits_in_words(advice: Advice) -> str:
-    limits = listed([limit_in_words(key, value) for key, value in advice.limits.items()], len(LIMITS))
-    return f"It was also held to {limits}." if advice.limits else ""
-
-
-def binding_in_words(results: Results, advice: Advice) -> str:
+def binding_in_words(results: Labelled) -> str:
     """Empty where no search by area says."""
-    if "tuned_areas" not in results.tables or not len(advice.areas):
+    if "tuned_areas" not in results.tables or not len(areas := results.advice.areas):
         return ""
     causes = [
-        concern_in_words(results, advice, str(cause)) + at_sites(results, rows.binding_site)
-        for cause, rows in advice.areas[advice.areas.limited_by != ""].groupby("limited_by", sort=False)
+        concern_in_words(results, str(cause), rows.binding_site)
+        for cause, rows in areas[areas.limited_by != ""].groupby("limited_by", sort=False)
     ]
     if not causes:
         return "No objective holds it back: fishing harder would not bring more catch, or not steadily."
     now = results.tables.get("standing", pd.DataFrame({"site": [], "limit_is_doubtful": []}))
-    doubtful = site_labels(
-        results.fit, now.site[now.limit_is_doubtful & now.site.isin(advice.areas.binding_site)].tolist()
-    )
+    doubtful = results.labels(now.site[now.limit_is_doubtful & now.site.isin(areas.binding_site)])
     doubt = f" The limit is poorly known at {listed(doubtful)}." if doubtful else ""
     return f"The catch is held back by {', and by '.join(causes)}.{doubt}"
 
 
-def concern_in_words(results: Results, advice: Advice, cause: str) -> str:
-    concerns = {objective.label: objective.concern for objective in results.study.objectives}
-    key = cause.partition(" = ")[0]
-    return concerns.get(cause) or (
-        f"the need for {limit_in_words(key, advice.limits[key])}" if key in advice.limits else cause
-    )
+def concern_in_words(results: Labelled, cause: str, sites: Iterable[str]) -> str:
+    """`cause` is a `limited_by` of advice.csv: an objective's label, or a search's limit as a study file has it."""
+    limits = results.advice.limits.items()
+    concerns = {f"{key} = {value:g}": f"the need for {limit_in_words(key, value)}" for key, value in limits}
+    concerns |= {objective.label: objective.concern for objective in results.study.objectives}
+    named = results.labels(filter(None, sites))
+    return concerns.get(cause, cause) + (f" at {listed(named, 5)}" if named and results.data.sizes["site"] > 1 else "")
 
 
-def at_sites(results: Results, sites: pd.Series) -> str:
-    named = site_labels(results.fit, [site for site in sites if site])
-    return f" at {listed(named, 5)}" if named and results.data.sizes["site"] > 1 else ""
-
-
-def opening_in_words(results: Results, advice: Advice) -> str:
+def opening_in_words(results: Labelled) -> str:
     """When the areas that are closed next season should open."""
-    if not len(areas := advice.areas) or advice.policy is None:
+    if not len(areas := results.advice.areas) or results.advice.policy is None:
         return ""
     closed, last = areas[areas.catch == 0], results.study.year_before + results.study.years
     if "catch" not in results.data or closed.empty:
@@ -89,9 +79,9 @@ def _prospect(opens_in: float, open_after: float, last_year: int) -> str:
     return f"A first opening is likely in about {opens_in:.0f} (by then in half of the futures){later}."
 
 
-def no_change_in_words(results: Results, advice: Advice) -> str:
-    now, ours = advice.status_quo, advice.lead
-    if not (advice.needs_no_change and now and ours):
+def no_change_in_words(results: Labelled) -> str:
+    now, ours = results.advice.status_quo, results.advice.lead
+    if not (results.advice.needs_no_change and now and ours):
         return ""
     return (
         "It meets the objectives, and the advice gains little on it: a typical catch of "
@@ -100,9 +90,9 @@ def no_change_in_words(results: Results, advice: Advice) -> str:
     )
 
 
-def _one_quota_in_words(results: Results, advice: Advice) -> str:
+def _one_quota_in_words(results: Labelled) -> str:
     """One rule for the whole stock can beat the areas' own rules, because its quota moves to where the fish are."""
-    if advice.policy is None or (ours := advice.lead) is None or not ours.meets_objectives:
+    if results.advice.policy is None or (ours := results.advice.lead) is None or not ours.meets_objectives:
         return ""
     tuned = {search.label for search in results.study.tune}
     options = [
@@ -110,11 +100,8 @@ def _one_quota_in_words(results: Results, advice: Advice) -> str:
         for policy in results.study.policies
         if policy.name in tuned and policy.attainable is not False and not policy.areas
     ]
-    better = [
-        option
-        for option in options
-        if option.meets_objectives and option.typical_catch > (1 + LITTLE_GAIN) * ours.typical_catch
-    ]
+    worthwhile = (1 + LITTLE_GAIN) * ours.typical_catch
+    better = [option for option in options if option.meets_objectives and option.typical_catch > worthwhile]
     if not better:
         return ""
     best = max(better, key=lambda option: option.typical_catch)
@@ -125,17 +112,18 @@ def _one_quota_in_words(results: Results, advice: Advice) -> str:
     )
 
 
-def areas_in_words(results: Results, advice: Advice) -> str:
+def areas_in_words(results: Labelled) -> str:
     """A request for the areas, where the table points to some and none were given; or else what keeping them costs."""
-    if results.fit is None:
+    if results.study.stock is None:
         return ""
-    if len(advice.areas) > 1:
-        return _one_quota_in_words(results, advice)
-    columns = list(results.fit.facts.area_columns)
-    request = "Say which are caught together, with --areas."
+    if len((advice := results.advice).areas) > 1:
+        return _one_quota_in_words(results)
+    # An operating model is assessed only in Python.
+    columns, option = (list(results.fit.facts.area_columns), as_flag) if results.fit else ([], as_keyword)
+    request = f"Say which are caught together, with {option('areas')}."
     if columns:
-        name = quoted(columns[0])
-        request = f'The column "{columns[0]}" looks like management areas: --areas {name} gives each its own rule.'
+        name = columns[0]
+        request = f'The column "{name}" looks like management areas: {option("areas", name)} gives each its own rule.'
     if not advice.lacks_areas:
         return request if columns else ""
     worth, apart, ours = "", advice.sites_apart, advice.lead
@@ -149,33 +137,34 @@ def areas_in_words(results: Results, advice: Advice) -> str:
     return f"The sites have not been fished at one rate, but this advice has one rule for all.{worth} {request}"
 
 
-def _worst_site(results: Results, option: Option) -> str:
+def _worst_site(results: Labelled, option: Option) -> str:
     if option.worst_site_harm < 0.0005:
         return "none is harmed"
-    return f"{site_labels(results.fit, [option.worst_site])[0]}, in {percent(option.worst_site_harm)} of years"
+    return f"{results.labels([option.worst_site])[0]}, in {percent(option.worst_site_harm)} of years"
 
 
-def _rule(results: Results, advice: Advice, option: Option) -> str:
-    policy = next(policy for policy in results.study.policies if policy.name == option.policy)
+def _rule(results: Labelled, policy: Policy) -> str:
+    study, areas = results.study, results.advice.areas
+    if policy.name in (study.output.beside or ()):
+        # Nothing else on the first screen tells of its closures or other limits.
+        return policy_in_plain_words(policy, study)
     if policy.rule.is_outcome:
         years = dict(policy.rule).get("years")
-        loose = ", with no clear goal" if len(advice.areas) > 0 and not advice.areas.past_goal_is_clear.any() else ""
+        loose = ", with no clear goal" if len(areas) > 0 and not areas.past_goal_is_clear.any() else ""
         return f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it"
     if policy.name == NO_FISHING:
         return NO_FISHING
-    return (
-        policy_label(policy, results.study) if policy.areas else area_rule_in_words(policy, results.study, WHOLE_STOCK)
-    )
+    return policy_label(policy, study) if policy.areas else area_rule_in_words(policy, study, WHOLE_STOCK)
 
 
-def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
+def menu_table(results: Labelled) -> pd.DataFrame:
     """Empty unless there is a choice. What follows a line break in a cell is an aside."""
-    if len(options := advice.options) < 2:
+    if len(options := results.advice.options) < 2:
         return pd.DataFrame()
     return pd.DataFrame(
         {
             "Option": [sentence(option.label) for option in options],
-            "Rule": [_rule(results, advice, option) for option in options],
+            "Rule": [_rule(results, results.policies[option.policy]) for option in options],
             heading("typical_catch", results.study.unit): [amount(option.typical_catch) for option in options],
             "Years closed": [
                 percent(option.years_closed)
@@ -186,8 +175,3 @@ def menu_table(results: Results, advice: Advice) -> pd.DataFrame:
             "Objectives": [verdict(option.shortfall) for option in options],
         }
     )
-
-
-def menu_caption(advice: Advice) -> str:
-    missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
-    return f"A typical catch is the middle future's. {HARM}{missing}"

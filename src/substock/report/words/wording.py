@@ -1,7 +1,7 @@
-"""Numbers, metrics, sites and policies in plain words."""
+"""Numbers, metrics, sites, status and policies in plain words."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -28,6 +28,11 @@ def scored_span(study: Study) -> str:
 
 def a_year(results: Results) -> str:
     return "a run" if results.study.scoring.step > 1 else "a year"
+
+
+def year_in_words(study: Study, year: int) -> str:
+    """A stock with a history has calendar years, and any other counts from 1."""
+    return str(year) if study.year_before else f"year {year}"
 
 
 def quantity(results: Results, value: float) -> str:
@@ -109,7 +114,12 @@ def heading(name: str, unit: str | None) -> str:
     return metric(name).label + (f" ({unit})" if unit and metric(name).in_unit else "")
 
 
-def site_labels(fit: Fit | None, sites: list[str] | tuple[str, ...]) -> list[str]:
+def metric_columns(rows: pd.DataFrame, names: Iterable[str], unit: str | None) -> dict[str, list[str]]:
+    """Those of these metrics that the rows have, as columns of text."""
+    return {heading(name, unit): list(map(metric(name).show, rows[name])) for name in names if name in rows}
+
+
+def site_labels(fit: Fit | None, sites: Iterable[str]) -> list[str]:
     """Each site's code, with its name where the table had one.
 
     Args:
@@ -143,7 +153,8 @@ def judged_in_words(study: Study) -> str:
 def reference_in_words(study: Study) -> str:
     if study.fit:
         return study.fit.fitted_model.reference_words
-    is_given = getattr(study.population, "reference", None) is not None
+    model = study.operating_model
+    is_given = any(getattr(part, "reference", None) is not None for part in (model.population, model.reference_points))
     return "its given reference abundance" if is_given else "its unfished equilibrium"
 
 
@@ -205,8 +216,8 @@ def policy_in_words(policy: Policy) -> str:
 
 
 def standing_of(results: Results) -> pd.DataFrame | None:
-    """None where nothing was fitted, since such a study starts wherever its author put it."""
-    if results.fit is None or results.study.sweep:
+    """The one status that every part of a report tells. With no history there is none, as the start is made up."""
+    if results.study.history is None or results.study.sweep:
         return None
     stored = results.tables.get("standing")
     # That of an earlier release took the limits as known, and projections as counts.
