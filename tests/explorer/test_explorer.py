@@ -6,10 +6,11 @@ import shutil
 import socket
 from urllib.parse import urlsplit
 
+import by_hand
 import pandas as pd
 import pytest
 import simulated_herring
-from browsing import accessibility_faults, alone, assert_shows, explorer, slide, tab, type_in
+from browsing import accessibility_faults, alone, assert_shows, explorer, slide, tab, type_in, unfold
 from helpers import HOSTILE, STORED, policy, study
 from playwright.sync_api import expect
 from websockets.exceptions import InvalidStatus
@@ -17,6 +18,7 @@ from websockets.sync.client import connect
 
 import substock
 from substock.explorer import launch, reopening
+from substock.report.writer import write_data
 from substock.words import amount, percent
 
 
@@ -154,7 +156,7 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
             document.querySelector("h1").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})) }""",
             base64.b64encode(text.encode()).decode(),
         )
-        expect(page.get_by_role("alert")).to_contain_text("--spawners")
+        expect(page.get_by_role("alert")).to_contain_text("“Column of spawners”")
         page.select_option("[data-option=spawners] select", "Zahl")
         expect(page.get_by_role("alert")).to_contain_text("probably their total")
         total = page.locator("[data-option=exclude]").get_by_label("<b>Sound</b>")
@@ -162,7 +164,7 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
         expect(page.locator("#reading")).to_contain_text("Sites: 3.")
         assert accessibility_faults(page) == {}
         expect(page.locator("[data-option=replicates]")).to_be_hidden()
-        page.check("#all")
+        unfold(page)
         type_in(page, "[data-option=replicates] input", 30)
         page.get_by_role("button", name="Assess").click()
         expect(page.locator(".veil progress")).to_be_visible()
@@ -183,6 +185,17 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
     main, shown = reopening.in_main_case(saved)
     assert (shown, list(substock.hypotheses(main))) == (case, list(substock.hypotheses(results)))
     assert main.fit.digest == results.fit.digest != saved.fit.digest
+
+
+@pytest.mark.parametrize(("model", "season"), [(by_hand.salmon, "2024"), (by_hand.herring, "year 1")])
+def test_the_advice_on_an_operating_model_opens_with_no_fit(browser, tmp_path, model, season):
+    write_data(results := substock.assess(model(), replicates=40, hypotheses=False, workers=1), tmp_path)
+    with explorer(tmp_path, cwd=tmp_path) as address, tab(browser, address) as page:
+        assert_shows(page, results, substock.words.followed(results))
+        expect(page.locator(".figures")).to_contain_text(f"Catch in {season}")
+        expect(page.get_by_label("Goal, fish, typed")).to_have_count(int(results.study.is_brood))
+        expect(page.locator("#card svg")).to_be_visible()
+        expect(page.locator(".shiny-output-error, #replay")).to_have_count(0)
 
 
 def test_a_result_of_the_first_release_opens(browser, tmp_path):

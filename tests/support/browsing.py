@@ -69,6 +69,12 @@ def upload(page, name, table, option=None):
         expect(page.locator("#verdict")).to_contain_text(name)
 
 
+def unfold(page):
+    """Show every option of the page for a table."""
+    for more in page.get_by_label("Show every option").all():
+        more.check()
+
+
 def assert_shows(page, results, name):
     row = results.summary.set_index("policy").loc[name]
     quota = results.tables["next_year"].query("policy == @name").catch.iloc[-1]

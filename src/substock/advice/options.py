@@ -9,6 +9,11 @@ from typing import Any, Literal, NamedTuple
 from substock.core import limits
 from substock.core.notes import refusal
 
+Kind = (
+    Literal["share", "number", "count", "switch", "text", "column", "years", "ages", "site ages"]
+    | Literal["file", "column or file", "number or file"]
+)
+
 
 class Described(NamedTuple):
     """One option, as a command line or a page needs to know it."""
@@ -16,21 +21,27 @@ class Described(NamedTuple):
     label: str
     """A few words for a control."""
     help: str
-    kind: Literal["share", "number", "count", "switch", "file", "text or file"]
+    kind: Kind
     metavar: str | None = None
     within: tuple[float, float] | None = None
     in_python: str = ""
     """What else it may be there."""
     part: Literal["rule", "next season", "steps"] = "rule"
-    """What it bears on: the choice of a rule, the seasons just ahead, or the steps that `assess` takes."""
+    """What an option of the advice bears on: the choice of a rule, the seasons just ahead, or the steps of `assess`."""
+    default: Any = None
+    choices: tuple[str, ...] = ()
+    repeated: bool = False
+    common: bool = False
+    """Whether a page shows it without being asked to."""
 
 
-def _option(*described: Any, default: Any = None, **more: Any) -> Any:
-    return field(default=default, metadata={"described": Described(*described, **more)})
+def _option(*described: Any, **more: Any) -> Any:
+    option = Described(*described, **more)
+    return field(default=option.default, metadata={"described": option})
 
 
-def _share(label: str, help: str, metavar: str = "SHARE") -> Any:
-    return _option(label, help, "share", metavar, (0, 1))
+def _share(label: str, help: str, metavar: str = "SHARE", common: bool = False) -> Any:
+    return _option(label, help, "share", metavar, (0, 1), common=common)
 
 
 def _step(label: str, help: str, default: bool | None = True) -> Any:
@@ -45,25 +56,29 @@ class AdviceOptions:
         "Management areas",
         "Which sites are caught together: a column of the table, or a file with a site and an area in each row. Each "
         "area gets its own rule.",
-        "text or file",
-        "COLUMN_OR_FILE",
+        "column or file",
+        common=True,
         in_python="a data frame, or a mapping from sites to areas or from areas to sites",
     )
     benchmarks: Any = _option(
         "Your own goals and limits",
         "Your own reference points: a site in each row, and any of goal, limit and upper.",
         "file",
+        common=True,
         in_python='a data frame, or a mapping such as {"Chilko": {"goal": 400_000}}',
     )
     current_rule: Any = _option(
         "The rule in force",
         "The rule in force, as rows of abundance and rate, and area if they differ. The advice is compared with it.",
         "file",
+        common=True,
         in_python="a data frame",
         part="next season",
     )
     max_harm: float | None = _share(
-        "Years of harm allowed at any site", "The share of years in which fishing may harm any site; 0.05 by default."
+        "Years of harm allowed at any site",
+        "The share of years in which fishing may harm any site; 0.05 by default.",
+        common=True,
     )
     max_added_risk: float | None = _share(
         "Risk that fishing may add at any site", "A further objective: the risk that fishing may add anywhere."
@@ -72,7 +87,7 @@ class AdviceOptions:
         "Lowest harvest rate", "The harvest rate that cannot be avoided, as for bycatch.", "RATE"
     )
     max_rate: float | None = _share(
-        "Highest harvest rate", "The highest harvest rate that the advice may allow.", "RATE"
+        "Highest harvest rate", "The highest harvest rate that the advice may allow.", "RATE", common=True
     )
     control: float | None = _share(
         "Salmon: how far stocks can be fished apart",
@@ -95,10 +110,10 @@ class AdviceOptions:
         "Futures", "Simulated futures for each policy.", "count", within=(1, limits.REPLICATES)
     )
     forecast: Any = _option(
-        "Your own forecast for next season",
+        "Your own forecast",
         "Your own forecast for next season: in all, or by site or area.",
-        "text or file",
-        "FILE_OR_TOTAL",
+        "number or file",
+        common=True,
         in_python="a data frame or a mapping",
         part="next season",
     )

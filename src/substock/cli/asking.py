@@ -6,28 +6,23 @@ from typing import Any
 from substock.core.errors import listed
 from substock.core.notes import as_flag, quoted
 from substock.fitting.suggesting import Suggested
+from substock.workflows.options import MODEL_OPTIONS, TABLE_OPTIONS
 
 
-def _ages(shares: dict[int, float]) -> str:
-    return ",".join(f"{age}:{share:g}" for age, share in shares.items())
-
-
-def _words(key: str, value: Any) -> list[str]:
-    if isinstance(value, bool):
-        return [as_flag(key, value)] if value or key in ("percent", "drift") else []
+def _words(key: str, value: Any) -> str:
     if key == "site_ages":
-        value = [f"{site}={_ages(shares)}" for site, shares in value.items()]
-    elif key == "ages":
-        value = _ages(value)
+        value = [
+            f"{site}={','.join(f'{age}:{share:g}' for age, share in ages.items())}" for site, ages in value.items()
+        ]
     # Windows takes forward slashes too, and no shell gives them a meaning.
-    values = value if isinstance(value, list) else [value.as_posix() if isinstance(value, Path) else value]
-    return [as_flag(key, each) for each in values]
+    return as_flag(key, value.as_posix() if isinstance(value, Path) else value)
 
 
 def command_for(path: Path, suggested: Suggested) -> str:
     """It is `check`, so that nothing is fitted to a guess before the user has seen what it reads."""
     options = {**suggested.table_options, **suggested.model_options}
-    words = [word for key, value in options.items() for word in _words(key, value)]
+    defaults = {key: option.default for key, option in (TABLE_OPTIONS | MODEL_OPTIONS).items()}
+    words = [_words(key, value) for key, value in options.items() if value is not defaults.get(key) and value != []]
     return " ".join(["substock", "check", quoted(path.as_posix()), *words])
 
 

@@ -21,8 +21,8 @@ def _doubts(checked: TableCheck) -> list[str]:
     ]
 
 
-def show_csv(table: Table, asked: str | None, settings: dict[str, Any]) -> TableCheck:
-    doubts = _doubts(checked := check_table(table, asked, **settings))
+def show_csv(table: Table, settings: dict[str, Any]) -> TableCheck:
+    doubts = _doubts(checked := check_table(table, **settings))
     for line in (*(f"Note: {note}" for note in table.notes), *doubts):
         print(line, file=sys.stderr)
     sys.stdout.write(csv_text(table.frame))
@@ -37,8 +37,8 @@ def _ages(table: Table) -> pd.DataFrame:
     return percentages.rename_axis("site").reset_index()
 
 
-def show_table(table: Table, asked: str | None, settings: dict[str, Any]) -> TableCheck:
-    checked, years = check_table(table, asked, **settings), table.data.year.values
+def show_table(table: Table, settings: dict[str, Any]) -> TableCheck:
+    checked, years = check_table(table, **settings), table.data.year.values
     print(f"{table.source}: {counted(len(table.sites), 'site')}, {years[0]}-{years[-1]}")
     say(f'{ROLES[role].words}: "{column}"' for role, column in table.columns.items())
     print(f"\nValues that are not missing:\n{checked.counts.to_string(index=False)}\n")

@@ -54,6 +54,11 @@ def say(lines: Iterable[str], prefix: str = "- ") -> None:
         print(textwrap.fill(line, width, initial_indent=prefix, subsequent_indent="  "))
 
 
+def point_to_report(out: Path, notes: Iterable[str] = ()) -> None:
+    say(notes, "Note: ")
+    print(f"Report: {out / 'report.html'}")
+
+
 def show_results(results: "Results", out: Path) -> None:
     from substock import words
     from substock.report.words.findings import alerts
@@ -67,7 +72,7 @@ def show_results(results: "Results", out: Path) -> None:
     print()
     say([results.study.description] if results.study.description else [], "Note: ")
     say(words.cautions(results), "Warning: ")
-    print(f"Report: {out / 'report.html'}")
+    point_to_report(out)
 
 
 def show_first_backtest(first: "Backtest") -> None:
@@ -82,8 +87,7 @@ def show_backtest(backtest: "Backtest", out: Path) -> None:
     say(backtest.alerts, ALERT)
     print(backtest)
     say(sentence for verdict in verdicts(backtest) for sentence in verdict.sentences)
-    say(backtest.notes, "Note: ")
-    print(f"Report: {out / 'report.html'}")
+    point_to_report(out, backtest.notes)
 
 
 def show_replay(replay: "Replay", out: Path) -> None:
@@ -92,5 +96,4 @@ def show_replay(replay: "Replay", out: Path) -> None:
     say(replay.alerts, ALERT)
     print(replay)
     say(filter(None, [replay_sentence(replay), replay_verdict(replay), RESTS_ON_THE_CURVE]))
-    say((note for note in replay.notes if note != replay_sentence(replay)), "Note: ")
-    print(f"Report: {out / 'report.html'}")
+    point_to_report(out, (note for note in replay.notes if note != replay_sentence(replay)))

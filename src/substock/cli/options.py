@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The commands' flags, made from the descriptions of their options."""
 
 import functools
 import inspect
@@ -9,222 +9,100 @@ from typing import Annotated, Any
 
 import typer
 
-from substock.advice.options import AdviceOptions, Described
+from substock.advice.options import AdviceOptions, Described, Kind
 from substock.core.errors import InputError
+from substock.core.notes import as_flag
 from substock.data.doubt import Question
-from substock.data.vocabulary import ROLES
+from substock.workflows.options import MODEL_OPTIONS, TABLE_OPTIONS, one_of
 
+Options = dict[str, Any]
+"""Those of one group that were given, by their keywords."""
+TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text, Excel or R file.")]
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The output folder. An earlier result there is replaced whole.")]
 
-def _table(text: str, *names: str, **more: Any) -> typer.models.OptionInfo:
-    return typer.Option(*names, help=text, rich_help_panel="Table options", show_default=False, **more)
-
-
-def _running(text: str, *names: str, **more: Any) -> typer.models.OptionInfo:
-    return typer.Option(*names, help=text, rich_help_panel="Simulation options", show_default=False, **more)
-
-
-def _model(text: str, *names: str, **more: Any) -> typer.models.OptionInfo:
-    return typer.Option(*names, help=text, rich_help_panel="Model options", show_default=False, **more)
-
-
-TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, text, Excel or R file.", show_default=False)]
-Model = Annotated[
-    str | None,
-    _model(
-        "dynamic-ricker, run-reconstruction, production, ricker, gompertz or an installed model. By default, the one "
-        "for the table.",
-        metavar="NAME",
-    ),
-]
-StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.", show_default=False)]
-Out = Annotated[
-    Path,
-    typer.Option(
-        metavar="DIR",
-        help="The output folder. An earlier result there is replaced whole.",
-        show_default=False,
-    ),
-]
-
-TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
-    **{
-        role.name: (
-            Annotated[str | None, _table(f"The column of {role.about}, if it is not recognised.", metavar="NAME")],
-            None,
-        )
-        for role in ROLES.values()
-        if role.about
-    },
-    "where": (
-        Annotated[
-            list[str] | None,
-            _table("Keep only such rows, as species=Chum or gear!=test. Repeatable.", metavar="COLUMN=VALUE"),
-        ],
-        None,
-    ),
-    "sheet": (Annotated[str | None, _table("Read only this sheet of a workbook.", metavar="NAME")], None),
-    "table": (
-        Annotated[int | None, _table("Which table, from 1, where a file holds several.", metavar="NUMBER")],
-        None,
-    ),
-    "exclude": (Annotated[list[str] | None, _table("Leave out a site. Repeatable.", metavar="SITE")], None),
-    "years": (
-        Annotated[str | None, _table("Read only these years, such as 1988:2015.", metavar="FIRST:LAST")],
-        None,
-    ),
-    "catch_file": (
-        Annotated[Path | None, _table("A second table that holds the catch.", metavar="FILE")],
-        None,
-    ),
-    "pooled_catch": (
-        Annotated[bool, _table("The catch in each site's row is that of all sites together.", "--pooled-catch")],
-        False,
-    ),
-    "age_file": (Annotated[Path | None, _table("A second table that holds the ages.", metavar="FILE")], None),
-    "age_notation": (
-        Annotated[str | None, _table("What an age such as 2.2 means.", metavar="european|gilbert-rich")],
-        None,
-    ),
-    "by_age": (
-        Annotated[str | None, _table("What the numbers at each age are.", metavar="recruits|run|shares|unused")],
-        None,
-    ),
-    "coordinates": (
-        Annotated[Path | None, _table("A table of each site's latitude and longitude.", metavar="FILE")],
-        None,
-    ),
-    "accept": (
-        Annotated[list[str] | None, _table("Go on despite this check of the table. Repeatable.", metavar="CHECK")],
-        None,
-    ),
-    "sum_duplicates": (
-        Annotated[bool, _table("Add up rows of the same site and year.", "--sum-duplicates")],
-        False,
-    ),
-    "group_by": (
-        Annotated[str | None, _table("Sum sites into the groups in this column.", metavar="NAME")],
-        None,
-    ),
-    "missing": (
-        Annotated[list[str] | None, _table("Another code for a missing value. Repeatable.", metavar="CODE")],
-        None,
-    ),
-    "decimal": (Annotated[str | None, _table('The decimal mark, "." or ",".', metavar="MARK")], None),
-    "percent": (
-        Annotated[bool | None, _table("Whether harvest rates are percentages.", "--percent/--no-percent")],
-        None,
-    ),
-    "encoding": (Annotated[str | None, _table("The text encoding, such as cp1252.", metavar="NAME")], None),
-    "unit": (
-        Annotated[str | None, _table("The unit of abundance, for labels, such as t.", metavar="TEXT")],
-        None,
-    ),
+TYPES: dict[Kind, type] = {"share": float, "number": float, "count": int, "switch": bool, "file": Path}
+"""Any other kind is text."""
+METAVARS = {
+    "share": "SHARE",
+    "column": "NAME",
+    "file": "FILE",
+    "column or file": "COLUMN_OR_FILE",
+    "number or file": "FILE_OR_TOTAL",
 }
-MODEL_OPTIONS: dict[str, tuple[Any, Any]] = {
-    "priors": (
-        Annotated[
-            Path | None,
-            _model("Salmon: a table of site, capacity and CV. Biomass: of parameter, median and SD.", metavar="FILE"),
-        ],
-        None,
-    ),
-    "ages": (Annotated[str | None, _model("Salmon: the share returning at each age, as 4:0.25,5:0.62,6:0.13.")], None),
-    "site_ages": (
-        Annotated[
-            list[str] | None,
-            _model("Salmon: one stock's own ages, as Pitt=4:0.3,5:0.7. Repeatable.", metavar="SITE=AGES"),
-        ],
-        None,
-    ),
-    "bias_correction": (
-        Annotated[bool, _model("Salmon: base reference points on mean recruitment.", "--bias-correction")],
-        False,
-    ),
-    "lag": (Annotated[int | None, _model("Biomass: years from spawning to recruitment; 2 by default.")], None),
-    "index": (
-        Annotated[str | None, _model("Biomass: whether surveys are in the catch's unit.", metavar="absolute|relative")],
-        None,
-    ),
-    "standard_method": (
-        Annotated[
-            str | None,
-            _model("Biomass: the survey method that counts all spawners; the latest by default.", metavar="METHOD"),
-        ],
-        None,
-    ),
-    "limit": (
-        Annotated[float | None, _model("Biomass: the limit, as a share of B0; 0.3 by default.", metavar="SHARE")],
-        None,
-    ),
-    "unfished": (
-        Annotated[str | None, _model("Biomass: B0 in all, or a table of it by site.", metavar="FILE_OR_TOTAL")],
-        None,
-    ),
-    "migration": (
-        Annotated[
-            list[float] | None,
-            _model(
-                "Biomass: the share of fish that changes site each year. Repeat it for a backtest to compare.",
-                metavar="SHARE",
-            ),
-        ],
-        None,
-    ),
-    "vulnerability": (
-        Annotated[
-            Path | None,
-            _model("run-reconstruction: a table of each stock's vulnerability to the mixed fishery.", metavar="FILE"),
-        ],
-        None,
-    ),
-    "drift": (
-        Annotated[
-            bool | None,
-            _model(
-                "Whether recruitment drifts. It does in production, unless the index is relative, and not in "
-                "run-reconstruction.",
-                "--drift/--no-drift",
-            ),
-        ],
-        None,
-    ),
-    "missing_catch": (
-        Annotated[
-            str | None, _model("Where harvest is unrecorded: typical (the other sites' rate; the default) or zero.")
-        ],
-        None,
-    ),
+
+
+def _flag(help: str, kind: Kind = "count", metavar: str | None = None, **more: Any) -> Described:
+    """An option that has no control in the explorer."""
+    return Described("", help, kind, metavar, **more)
+
+
+SEED, WORKERS = _flag("The seed of every random stream."), _flag("Cores to use; all by default.")
+RUN = {
+    "seed": SEED,
+    "replicates": _flag("Simulated futures per scenario and policy."),
+    "workers": _flag("Local processes; all cores by default."),
+    "fresh": _flag("Discard what an interrupted run saved.", "switch", default=False),
+    "scheduler": _flag("Run on the Dask scheduler at this address.", "text", "ADDRESS"),
 }
-KINDS = {"share": float, "number": float, "count": int, "switch": bool, "file": Path, "text or file": str}
-
-
-def _advice(option: Described, default: object) -> tuple[Any, Any]:
-    metavar = option.metavar or ("FILE" if option.kind == "file" else None)
-    flag = typer.Option(help=option.help, metavar=metavar, show_default=default is not None)
-    return Annotated[KINDS[option.kind] | None, flag], default
-
-
-ADVICE_OPTIONS = {
-    name: _advice(option, getattr(AdviceOptions, name)) for name, option in AdviceOptions.described().items()
-}
-Benchmarks = Annotated[Path | None, typer.Option(metavar="FILE", help=AdviceOptions.described()["benchmarks"].help)]
-RUN_OPTIONS: dict[str, tuple[Any, Any]] = {
-    "seed": (Annotated[int | None, _running("The seed of every random stream.")], None),
-    "replicates": (Annotated[int | None, _running("Simulated futures per scenario and policy.")], None),
-    "workers": (Annotated[int | None, _running("Local processes; all cores by default.", min=1)], None),
-    "fresh": (Annotated[bool | None, _running("Discard what an interrupted run saved.", "--fresh")], None),
-    "scheduler": (
-        Annotated[str | None, _running("Run on the Dask scheduler at this address.", metavar="ADDRESS")],
-        None,
+BACKTEST = {
+    "model": _flag("A model to test. Repeatable; by default, all that suit the table.", "text", "NAME", repeated=True),
+    "cuts": _flag(
+        "Refit to the years up to this. Repeatable; every fifth year by default.", "count", "YEAR", repeated=True
     ),
+    "horizon": _flag("Years to forecast from each cut; 10 by default."),
+    "replicates": _flag("Futures in each forecast; 600 by default."),
+    "seed": SEED,
+    "workers": WORKERS,
 }
-# An option that two of a command's groups have goes to the first.
+REPLAY = {
+    "policies": _flag("A policy of the study. Repeatable; all by default.", "text", "NAME", repeated=True),
+    "cuts": _flag("Replay the years after this. Repeatable; three years by default.", "count", "YEAR", repeated=True),
+    "replicates": _flag("Replays of each policy; 500 by default."),
+    "seed": _flag("The seed of the replays; the study's by default."),
+    "workers": WORKERS,
+}
+PRESEASON = {
+    "fit": _flag("Where there are spawners, combine the siblings with a model.", "switch", default=True),
+    "seed": SEED._replace(default=1),
+    "workers": WORKERS,
+}
+STATUS = {
+    "generation": _flag(
+        "The length of a generation, or a file with each site's; 4 years by default.", "text", "YEARS_OR_FILE"
+    ),
+    "index": one_of("", "Whether counts are of all spawners, or an index (the default).", "absolute", "relative"),
+    "benchmarks": AdviceOptions.described()["benchmarks"],
+    "trend": _flag("A second series of spawners, from which trends are taken.", "text", "COLUMN"),
+}
 GROUPS = {
-    "advice_options": ADVICE_OPTIONS,
+    "advice_options": AdviceOptions.described(),
+    # A backtest compares several rates of migration.
+    "model_options": {**MODEL_OPTIONS, "migration": MODEL_OPTIONS["migration"]._replace(repeated=True)},
     "table_options": TABLE_OPTIONS,
-    "model_options": MODEL_OPTIONS,
-    "run_options": RUN_OPTIONS,
+    "run_options": RUN,
+    "backtest_options": BACKTEST,
+    "replay_options": REPLAY,
+    "preseason_options": PRESEASON,
+    "status_options": STATUS,
 }
+"""An option that two of a command's groups have goes to the last."""
+PANELS = {"model_options": "Model options", "table_options": "Table options", "run_options": "Simulation options"}
+
+
+def _parameter(name: str, option: Described, panel: str | None) -> inspect.Parameter:
+    kind: Any = TYPES.get(option.kind, str)
+    has_opposite = option.kind == "switch" and option.default is not False
+    flag = typer.Option(
+        f"{as_flag(name)}/{as_flag(name, False)}" if has_opposite else as_flag(name),
+        help=option.help,
+        metavar=option.metavar or METAVARS.get(option.kind),
+        rich_help_panel=panel,
+        show_default=bool(option.default),
+        min=1 if name == "workers" else None,
+    )
+    annotation = Annotated[(list[kind] if option.repeated else kind) | None, flag]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=option.default)
 
 
 def what_else_is_open(arguments: dict[str, Any], command: str = "check") -> str:
@@ -232,8 +110,7 @@ def what_else_is_open(arguments: dict[str, Any], command: str = "check") -> str:
     from substock.cli.asking import in_words
     from substock.fitting.suggesting import tried_options
 
-    model = {"model": arguments["model"]} if isinstance(arguments.get("model"), str) else {}
-    settings = {**arguments.get("model_options", {}), **model}
+    settings = arguments.get("model_options", {})
     # These fit no model, or none that needs what the checks ask for.
     fits = command not in ("status", "preseason")
     suggested, choices = tried_options(
@@ -245,17 +122,16 @@ def what_else_is_open(arguments: dict[str, Any], command: str = "check") -> str:
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     """Expand a parameter named in GROUPS into its flags, and pass on those that were given."""
     signature = inspect.signature(command)
-    groups = {name: group for name, group in GROUPS.items() if name in signature.parameters}
+    groups = [name for name in GROUPS if name in signature.parameters]
+    group_of = {key: group for group in groups for key in GROUPS[group]}
+    panels = {key: PANELS[group] for group in groups if group in PANELS for key in GROUPS[group]}
 
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
-        for name, group in groups.items():
-            values = {key: arguments.pop(key) for key in group if key in arguments}
-            arguments[name] = {
-                key: PARSERS[key](value) if key in PARSERS else value
-                for key, value in values.items()
-                if value is not None
-            }
+        arguments |= {group: {} for group in groups}
+        for key, group in group_of.items():
+            if (value := arguments.pop(key)) is not None:
+                arguments[group][key] = PARSERS[key](value) if key in PARSERS else value
         try:
             command(**arguments)
         except Question as question:
@@ -264,18 +140,11 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
             rest = what_else_is_open(arguments, command.__name__)
             raise InputError(f"{question.message}\n{rest}".strip()) from None
 
-    unshared = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for name, parameter in signature.parameters.items()
-        if name not in groups
-    ]
-    by_key = {key: option for group in groups.values() for key, option in group.items()}
-    shared = [
-        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
-        for key, (annotation, default) in by_key.items()
-    ]
-    vars(expanded)["__signature__"] = inspect.Signature(unshared + shared)
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in unshared + shared}
+    own = [one.replace(kind=one.KEYWORD_ONLY) for name, one in signature.parameters.items() if name not in groups]
+    keys = sorted(group_of, key=lambda key: [None, *PANELS.values()].index(panels.get(key)))
+    parameters = [*own, *(_parameter(key, GROUPS[group_of[key]][key], panels.get(key)) for key in keys)]
+    vars(expanded)["__signature__"] = inspect.Signature(parameters)
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
 
 

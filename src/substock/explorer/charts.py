@@ -11,6 +11,7 @@ from substock import words
 from substock.explorer.shell import sender
 from substock.explorer.studies import CURVE_HARMS
 from substock.explorer.views import Outcome
+from substock.explorer.widgets import remark, table
 from substock.words import Point, amount, percent
 
 tags = ui.tags
@@ -20,13 +21,15 @@ def _catch_title(outcome: Outcome) -> str:
     return "Typical catch" + (f" ({unit})" if (unit := outcome.results.study.unit) else "")
 
 
+def _chart(points: list[Point], outcome: Outcome, allowed: float | None, is_curve: bool = False) -> ui.Tag:
+    drawing = words.catch_against_harm(points, _catch_title(outcome), allowed, is_curve=is_curve)
+    return ui.div(ui.HTML(drawing), class_="chart")
+
+
 def pins_compared(current: Outcome, pins: list[Outcome]) -> ui.Tag:
     points = [Point(pin.harm, pin.typical_catch, pin.policy[0]) for pin in pins]
     points.append(Point(current.harm, current.typical_catch, "on screen", True))
-    return ui.div(
-        ui.HTML(words.catch_against_harm(points, _catch_title(current), words.allowed_harm(current.results.study))),
-        class_="chart",
-    )
+    return _chart(points, current, words.allowed_harm(current.results.study))
 
 
 def worthwhile(outcomes: list[Outcome]) -> list[Outcome]:
@@ -38,48 +41,25 @@ def worthwhile(outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def harm_curve(steps: list[Outcome], allowed: float | None) -> ui.Tag:
-    def button(number: int, step: Outcome) -> dict[str, str]:
+    def point(number: int, step: Outcome) -> Point:
         label = f"Try the policy with harm in {percent(step.harm)} of years"
-        return {
-            "role": "button",
-            "tabindex": "0",
-            "aria-label": label,
-            "data-send": "go_to",
-            "data-value": str(number),
-            "id": f"point_{number}",
-        }
+        button = {"role": "button", "tabindex": "0", "aria-label": label, "id": f"point_{number}"}
+        sends = {"data-send": "go_to", "data-value": str(number)}
+        return Point(step.harm, step.typical_catch, attributes=button | sends)
 
-    def row(number: int, step: Outcome) -> ui.Tag:
+    def row(number: int, step: Outcome) -> list[ui.TagChild]:
         last = steps[number - 1]
         gain = amount((step.typical_catch - last.typical_catch) / (100 * (step.harm - last.harm))) if number else "–"
-        return tags.tr(
-            tags.td(sender(percent(step.harm), "go_to", number, class_="chip")),
-            tags.td(amount(step.typical_catch)),
-            tags.td(gain),
-        )
+        return [sender(percent(step.harm), "go_to", number, class_="chip"), amount(step.typical_catch), gain]
 
-    points = [
-        Point(step.harm, step.typical_catch, attributes=button(number, step)) for number, step in enumerate(steps)
-    ]
-    head = tags.tr(*map(tags.th, ("Harm", _catch_title(steps[0]), "Gain for each point")))
+    rows = map(row, range(len(steps)), steps)
+    chart = _chart(list(map(point, range(len(steps)), steps)), steps[0], allowed, is_curve=True)
+    gains = table("Harm and catch", ("Harm", _catch_title(steps[0]), "Gain for each point"), rows)
     caption = (
         "Each point is the best setting of this rule at that harm. Click one to try it. Harm up to "
         f"{percent(CURVE_HARMS[-1])} was tried, and more than the last point's bought no more catch."
     )
-    return ui.div(
-        ui.h2("What each point of harm buys"),
-        ui.div(
-            ui.div(
-                tags.table(tags.thead(head), tags.tbody(*map(row, range(len(steps)), steps))),
-                ui.p(caption, class_="caption"),
-            ),
-            ui.div(
-                ui.HTML(words.catch_against_harm(points, _catch_title(steps[0]), allowed, is_curve=True)),
-                class_="chart",
-            ),
-            class_="halves",
-        ),
-    )
+    return ui.div(ui.h2("What each point of harm buys"), ui.div(ui.div(gains, remark(caption)), chart, class_="halves"))
 
 
 def replayed(replay: substock.Replay, study: substock.Study) -> ui.Tag:

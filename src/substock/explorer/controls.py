@@ -8,9 +8,8 @@ import substock
 from substock import words
 from substock.explorer import reopening, studies, widgets
 from substock.explorer.studies import Aims
-from substock.explorer.widgets import Values, number, whole_number
+from substock.explorer.widgets import LARGEST, Values, number, whole_number
 
-LARGEST = 1e12
 BENCHMARKS = {"goal": "Our own goal", "limit": "Our own limit"}
 
 

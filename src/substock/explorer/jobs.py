@@ -77,9 +77,8 @@ class Jobs:
         study, asked = self.meeting.study({**self.meeting.policy(), "name": "this policy"}), self.replay_question()
 
         def work(progress: Progress) -> ui.Tag:
-            return charts.replayed(
-                substock.replay(study, past_advice=False, replicates=REPLAYS, progress=progress), study
-            )
+            replay = substock.replay(study, past_advice=False, replicates=REPLAYS, progress=progress)
+            return charts.replayed(replay, study)
 
         self.shell.start(work, lambda view: self.replay.set(Answer(asked, view)))
 
@@ -96,11 +95,8 @@ class Jobs:
 
         def saved(_: Path) -> None:
             address = subject.folders.address(out)
-            links = (
-                ui.a("Open its report.", href=address, target="_blank"),
-                " ",
-                ui.a("Download it.", href=address, download=f"{out.name}.html"),
-            )
+            report = ui.a("Open its report.", href=address, target="_blank")
+            links = report, " ", ui.a("Download it.", href=address, download=f"{out.name}.html")
             self.shell.notice.set(alert("Saved in ", ui.code(str(out), id="saved"), ". ", *links, tone="success"))
 
         self.shell.start(work, saved, outlasts_the_tab=True)

@@ -91,8 +91,7 @@ class Levers:
 
     def _in_fish(self, area: str, goal: Slider) -> Slider:
         """Only where the area has one goal, in every year and future."""
-        fit = self.study.fit
-        if fit is None or len(fit.fitted_model.lines(fit)) > 1:
+        if self.study.stock is None or studies.has_lines(self.study):
             return goal
         fish = self._whole_goal(area)
         return goal._replace(label=f"Goal, {self.study.unit or 'spawners'}", factor=fish) if fish else goal
@@ -110,12 +109,10 @@ class Levers:
                 (seldom if is_seldom else usual).append(ui.div(tag, data_lever=key))
             fieldsets.append(ui.tags.fieldset(ui.tags.legend(area), *usual) if area else ui.TagList(*usual))
         if self.policy.rule.gives == "quota":
-            choices = (
-                ALLOCATIONS
-                if self.allocation in ALLOCATIONS
-                else {self.allocation: "as the study has it", **ALLOCATIONS}
+            own = {} if self.allocation in ALLOCATIONS else {self.allocation: "as the study has it"}
+            menu = widgets.menu(
+                ALLOCATION, "Take the quota", own | ALLOCATIONS, values.get(ALLOCATION, self.allocation)
             )
-            menu = widgets.menu(ALLOCATION, "Take the quota", choices, values.get(ALLOCATION, self.allocation))
             fieldsets.append(ui.div(menu, data_lever="allocation"))
         more = ui.tags.details(ui.tags.summary("More levers"), *seldom, id="more_levers") if seldom else None
         return ui.TagList(*fieldsets, more)

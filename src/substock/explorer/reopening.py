@@ -7,7 +7,7 @@ import substock
 
 MAIN_FIT = "main case"
 """Among the refits of a result that was saved under another fit."""
-YOURS, LEAST_FALL = "your own figure", -1
+LEAST_FALL = -1
 
 
 def _as_hypothesis(fit: substock.Fit, words: str | None) -> substock.Fit:
@@ -46,11 +46,15 @@ def case_labels(cases: dict[str, substock.Study]) -> list[str]:
     return [words, *(f"{words}, and {name}" for name in list(cases)[1:])]
 
 
+def _is_own(forecast: Any) -> bool:
+    return "source" not in forecast.model_dump(exclude_defaults=True)
+
+
 def forecasts_of(study: substock.Study) -> tuple[list[Any], list[Any]]:
     """In two parts. The second is the user's own totals, which come last, and which the box stands for."""
     others, totals = list((study.outlook and study.outlook.forecasts) or ()), list[Any]()
     sites = set(study.space().names)
-    while others and others[-1].source == YOURS and set(others[-1].sites or sites) == sites:
+    while others and _is_own(others[-1]) and set(others[-1].sites or sites) == sites:
         totals.insert(0, others.pop())
     return others, totals
 

@@ -12,6 +12,7 @@ from substock.explorer.folders import Folders
 from substock.explorer.jobs import Answer, Jobs
 from substock.explorer.shell import Shell, alert, attempt, head, sender
 from substock.explorer.tab_state import Meeting, Subject
+from substock.explorer.widgets import remark
 
 tags = ui.tags
 ANSWERS = {"pin": "pinned", "compare": "pinned", "curve": "harm_curve", "replay": "history"}
@@ -28,9 +29,19 @@ def _page(subject: Subject) -> ui.Tag:
         **({"replay": "Replay history"} if study.fit else {}),
         "save": "Save study and report",
     }
-    report, title = (
-        subject.folders.address(subject.folder),
-        f"substock: {study.fit.facts.source if study.fit else study.title}",
+    report = subject.folders.address(subject.folder)
+    title = f"substock: {study.fit.facts.source if study.fit else study.title}"
+    buttons = (
+        sender(label, name, 0, id=name, class_="btn btn-sm", data_shows=ANSWERS.get(name))
+        for name, label in actions.items()
+    )
+    card = ui.div(*map(ui.output_ui, ("site_menu", "card", "benchmarks", "goal_in_force")), remark(words.CARD_KEY))
+    main = tags.main(
+        ui.div(*buttons, class_="actions"),
+        *map(ui.output_ui, ("notice", "headline", "harm_curve", "history", "pinned")),
+        ui.div(ui.div(ui.output_ui("areas"), ui.output_ui("sites")), card, class_="beside"),
+        views.first_advice(subject.results),
+        ui.output_ui("trust"),
     )
     return ui.page_bootstrap(
         head(),
@@ -43,30 +54,7 @@ def _page(subject: Subject) -> ui.Tag:
                 ui.a("Assess another table", href="/table/"),
             ),
         ),
-        ui.div(
-            tags.main(
-                ui.div(
-                    *(
-                        sender(label, name, 0, id=name, class_="btn btn-sm", data_shows=ANSWERS.get(name))
-                        for name, label in actions.items()
-                    ),
-                    class_="actions",
-                ),
-                *map(ui.output_ui, ("notice", "headline", "harm_curve", "history", "pinned")),
-                ui.div(
-                    ui.div(ui.output_ui("areas"), ui.output_ui("sites")),
-                    ui.div(
-                        *map(ui.output_ui, ("site_menu", "card", "benchmarks", "goal_in_force")),
-                        ui.p(words.CARD_KEY, class_="caption"),
-                    ),
-                    class_="beside",
-                ),
-                views.first_advice(subject.results),
-                ui.output_ui("trust"),
-            ),
-            tags.aside(ui.output_ui("levers"), aria_label="Policy and objectives"),
-            class_="meeting",
-        ),
+        ui.div(main, tags.aside(ui.output_ui("levers"), aria_label="Policy and objectives"), class_="meeting"),
         title=title,
         lang="en",
     )

@@ -11,7 +11,6 @@ from shiny.types import SilentException
 import substock
 
 Progress = Callable[[str, int, int], None]
-STOPPED = "Stopped, as you asked."
 
 
 def head() -> ui.TagList:
@@ -32,7 +31,8 @@ def alert(*content: ui.TagChild, tone: str = "danger") -> ui.Tag:
 
 def explained(error: Exception) -> str:
     if isinstance(error, substock.InputError | OSError):
-        return f"That could not be done: {getattr(error, 'message', error)}"
+        cause = getattr(error, "message", str(error))
+        return substock.Note("general.within", "stop", place="That could not be done", cause=cause)
     traceback.print_exception(error)
     return f"substock failed, and the terminal has the details. {type(error).__name__}: {error}"
 
@@ -69,13 +69,13 @@ class Job(threading.Thread):
         try:
             self.outcome = self.work(self._progress), ""
         except Exception as error:
-            self.outcome = None, STOPPED if self.cancelled else explained(error)
+            self.outcome = None, "" if self.cancelled else explained(error)
 
 
 class Shell:
     """One browser tab's notice and job."""
 
-    def __init__(self, input: Inputs, session: Session) -> None:
+    def __init__(self, input: Inputs, session: Session, worded: Callable[[str], str] = str) -> None:
         self.notice: reactive.Value[ui.Tag | None] = reactive.value(None)
         self.problem = reactive.value("")
         """Why the last thing that was asked could not be done. Like the notice, it lasts until the next."""
@@ -88,17 +88,13 @@ class Shell:
 
         @render.ui
         def notice() -> ui.Tag | None:
-            return alert(self.problem()) if self.problem() else self.notice()
+            return alert(worded(self.problem())) if self.problem() else self.notice()
 
         @session.output(suspend_when_hidden=False)
         @render.ui
         def job() -> ui.Tag | None:
-            stop = sender("Stop", "cancel", 0, class_="btn btn-outline-secondary")
-            return (
-                ui.div(ui.div(ui.output_ui("progress"), stop), class_="veil", role="dialog", aria_label="Working")
-                if self._job()
-                else None
-            )
+            box = ui.div(ui.output_ui("progress"), sender("Stop", "cancel", 0, class_="btn btn-outline-secondary"))
+            return ui.div(box, class_="veil", role="dialog", aria_label="Working") if self._job() else None
 
         @render.ui
         def progress() -> ui.TagList | None:
@@ -150,8 +146,8 @@ class Shell:
             return reactive.invalidate_later(0.1)
         self._job.set(None)
         value, problem = job.outcome
-        if problem == STOPPED:
-            self.notice.set(alert(problem, tone="info"))
+        if job.cancelled and value is None:
+            self.notice.set(alert("Stopped, as you asked.", tone="info"))
         elif problem:
             self.problem.set(problem)
         else:

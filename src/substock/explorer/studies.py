@@ -56,6 +56,11 @@ def community_of(study: substock.Study) -> tuple[list[str], float]:
     return sites, next(allowed, USUAL_ADDED_RISK)
 
 
+def has_lines(study: substock.Study) -> bool:
+    """Whether some sites run in odd years and others in even ones, so that an area has no one goal."""
+    return bool(study.operating_model.calendar.lines(study.year_before))
+
+
 def levers_of(rule: Any) -> dict[str, Any]:
     """Those that have a value to move from."""
     return {key: lever for key, lever in rule.levers.items() if getattr(rule, key) is not None}

@@ -152,7 +152,7 @@ class Meeting:
                 for pin in pins
             ]
         except substock.InputError as error:
-            raise substock.InputError(f"{error} Put your own goals back, and remove that pin first.") from None
+            raise substock.InputError(f"{error.message} Put your own goals back, and remove that pin first.") from None
 
     def study(self, *policies: Tables) -> substock.Study:
         return studies.study_for(self.case(), self.aims(), policies)
@@ -216,14 +216,11 @@ class Meeting:
         """The sites that the user closed stay closed. By default the policy was set under the goals on screen."""
         choices = self.choices()
         values = {name: value for name, value in choices.values.items() if not name.startswith(levers.PREFIX)}
-        policy_closures = {*(choices.policy.closed or ())} & self._start_closures()
+        in_the_study = {site for other in self.case().policies for site in other.closed or ()}
+        policy_closures = in_the_study.intersection(choices.policy.closed or ())
         closed = (*(site for site in choices.closed if site not in policy_closures), *(policy.closed or ()))
         set_under = self._own_goals() if set_under is None else set_under
         self._change(True, policy=policy, values=values, closed=closed, set_under=set_under, goals={})
-
-    def _start_closures(self) -> set[str]:
-        """Those that some policy of the study has of its own."""
-        return {site for policy in self.case().policies for site in policy.closed or ()}
 
     def toggle(self, which: str, site: int) -> None:
         self._change(False, **{which: tuple({self.case().space().names[site]} ^ set(getattr(self.choices(), which)))})
@@ -233,7 +230,7 @@ class Meeting:
             raise substock.InputError(f"{MOST_PINS} policies are pinned already. Remove one first.")
         letter = ascii_uppercase[number := min(set(range(MOST_PINS)) - set(pins))]
         checked = studies.checked(study, {**policy, "name": f"{letter}: {policy['name']}"})
-        called = f"{letter}: {called or words.policy_in_plain_words(checked, study)}"
+        called = called or words.policy_in_plain_words(checked, study)
         self._change(pins={**pins, number: Pin(checked, studies.own_goals(study), called)})
 
     def pin(self) -> None:
@@ -241,7 +238,7 @@ class Meeting:
 
     def pin_status_quo(self) -> None:
         option = self.subject.advice.status_quo
-        if option and not any(pin.words[3:] == option.label for pin in self.choices().pins.values()):
+        if option and not any(pin.words == option.label for pin in self.choices().pins.values()):
             policy = studies.starting_points(self.case())[option.policy]
             self._pin({**dict(policy), "name": option.label}, self.case(), option.label)
 

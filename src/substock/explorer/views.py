@@ -11,8 +11,8 @@ from shiny import ui
 
 import substock
 from substock.explorer.shell import sender
-from substock.explorer.studies import COMMUNITY
-from substock.explorer.widgets import remark
+from substock.explorer.studies import COMMUNITY, has_lines
+from substock.explorer.widgets import remark, table
 from substock.words import amount, option_of, percent, policy_goals, site_labels
 
 tags = ui.tags
@@ -60,7 +60,7 @@ class Outcome:
 def _figures(outcome: Outcome) -> dict[str, tuple[str, str]]:
     """Labels and values, by the name of their column in the results."""
     data, study, season = outcome.data, outcome.results.study, outcome.next_season.iloc[-1]
-    year = season.year if study.fit else f"year {season.year}"
+    year = season.year if study.history else f"year {season.year}"
     figures = {
         "quota": (f"Catch in {year}", amount(season.catch)),
         "typical_catch": ("Typical catch", amount(outcome.typical_catch)),
@@ -113,20 +113,23 @@ def headline(outcome: Outcome) -> ui.TagList:
 def comparison(current: Outcome, pins: dict[int, Outcome], called: dict[int, str]) -> ui.Tag:
     """The `pins`, and what each is `called`, are by the number that removes it."""
 
-    def row(name: str, outcome: Outcome, last: ui.Tag | None = None) -> ui.Tag:
+    def row(name: str, outcome: Outcome, last: ui.Tag | None = None) -> list[ui.Tag | None]:
         values = [tags.td(value, data_pinned=key) for key, (_, value) in _figures(outcome).items()]
         shortfall = outcome.option.shortfall
         verdict = tags.td(f"✗ {shortfall}" if shortfall else "✓ met", class_="missed" if shortfall else "met")
-        return tags.tr(tags.th(name, scope="row"), *values, verdict, tags.td(last))
+        return [tags.th(name, scope="row"), *values, verdict, last]
 
-    rows = [
-        row(called[number], pin, sender("✕", "unpin", number, class_="chip", aria_label=f"Remove {pin.policy[0]}"))
-        for number, pin in pins.items()
-    ]
+    def pinned(number: int, pin: Outcome) -> list[ui.Tag | None]:
+        remove = sender("✕", "unpin", number, class_="chip", aria_label=f"Remove {pin.policy[0]}")
+        return row(f"{pin.policy[0]}: {called[number]}", pin, remove)
+
     headings = ["Policy", *(label for label, _ in _figures(current).values()), "Objectives"]
-    head = tags.thead(tags.tr(*map(tags.th, headings), tags.td()))
     return ui.div(
-        _scrolling("The pinned policies", head, tags.tbody(row("On screen", current), *rows)),
+        table(
+            "The pinned policies",
+            [*headings, tags.td()],
+            [row("On screen", current), *map(pinned, pins, pins.values())],
+        ),
         remark("A pin keeps its rule and its goals. It meets the same futures and limits as the policy on screen."),
     )
 
@@ -146,23 +149,19 @@ def site_table(
     pins: Sequence[Outcome],
 ) -> ui.Tag:
     """With no `current` outcome it has only the buttons, so that a choice that failed can be undone."""
+
+    def join_button(number: int, site: str) -> ui.Tag:
+        is_in, label = site in community, f"{site} is one of the community's sites"
+        state = {"aria_pressed": str(is_in).lower(), "aria_label": label}
+        return sender("✓" if is_in else "+", "join", number, class_="chip", **state)
+
     sites = study.space().names
     columns: dict[str, list[ui.TagChild]] = {
         "Site (click to close)": [
             sender(label, "close", n, class_="site", aria_pressed=str(site in closed).lower())
             for n, (site, label) in enumerate(zip(sites, site_labels(study.fit, sites), strict=True))
         ],
-        "Commu\xadnity": [
-            sender(
-                "✓" if site in community else "+",
-                "join",
-                n,
-                class_="chip",
-                aria_pressed=str(site in community).lower(),
-                aria_label=f"{site} is one of the community's sites",
-            )
-            for n, site in enumerate(sites)
-        ],
+        "Commu\xadnity": [join_button(n, site) for n, site in enumerate(sites)],
     }
     if current:
         risks = zip(current.data.site_risk.values, current.unfished.data.site_risk.values, strict=True)
@@ -170,10 +169,9 @@ def site_table(
             _risk_bar(risk, unfished, n) for n, (risk, unfished) in enumerate(risks)
         ]
         for pin in pins:
-            columns[pin.policy.partition(":")[0]] = list(map(percent, pin.data.site_risk.values))
+            columns[pin.policy[0]] = list(map(percent, pin.data.site_risk.values))
         columns["Next catch"] = list(map(amount, current.next_season.catch[:-1]))
-    rows = (tags.tr(*map(tags.td, cells)) for cells in zip(*columns.values(), strict=True))
-    return _scrolling("The sites", tags.thead(tags.tr(*map(tags.th, columns))), tags.tbody(*rows))
+    return table("The sites", columns, zip(*columns.values(), strict=True))
 
 
 def area_table(outcome: Outcome) -> ui.Tag:
@@ -183,12 +181,11 @@ def area_table(outcome: Outcome) -> ui.Tag:
     rows = {area: season.iloc[sites] for area, sites in areas.items()} if len(areas) > 1 else {}
     head = (f"In {season.year.iloc[0]}" + (f" ({unit})" if unit else ""), "Forecast", "Catch", "Left to spawn")
 
-    def row(area: str, sites: pd.DataFrame) -> ui.Tag:
+    def row(area: str, sites: pd.DataFrame) -> list[ui.TagChild]:
         run, catch = sites.forecast.sum(), sites.catch.sum()
-        return tags.tr(tags.th(area, scope="row"), *map(tags.td, map(amount, (run, catch, run - catch))))
+        return [tags.th(area, scope="row"), *map(amount, (run, catch, run - catch))]
 
-    body = (row(area, sites) for area, sites in {**rows, "Whole stock": season.iloc[-1:]}.items())
-    return tags.table(tags.thead(tags.tr(*map(tags.th, head))), tags.tbody(*body))
+    return table("Next season", head, (row(*area) for area in {**rows, "Whole stock": season.iloc[-1:]}.items()))
 
 
 def goal_in_force(outcome: Outcome, site: int) -> ui.Tag | None:
@@ -200,8 +197,7 @@ def goal_in_force(outcome: Outcome, site: int) -> ui.Tag | None:
         return remark("The policy on screen has no fixed goal for this site.")
     names = study.space().names
     area, sites = next(found for found in policy.sites_by_area(study.space()).items() if site in found[1])
-    has_lines = study.fit is not None and len(study.fit.fitted_model.lines(study.fit)) > 1
-    if len(sites) == 1 or has_lines or not policy.rule_in(area).is_mixed:
+    if len(sites) == 1 or has_lines(study) or not policy.rule_in(area).is_mixed:
         return remark(f"The goal of the policy on screen is {goals[names[site]]:,.0f} here.")
     total = sum(goals[names[other]] for other in sites)
     return remark(
@@ -212,16 +208,6 @@ def goal_in_force(outcome: Outcome, site: int) -> ui.Tag | None:
 def first_advice(results: substock.Results) -> ui.Tag:
     """The report's first screen."""
     menu, brief = substock.words.menu(results), substock.words.brief(results)
-    rows = (tags.tr(*map(tags.td, row)) for row in menu.to_numpy())
-    table = (
-        _scrolling("The options", tags.thead(tags.tr(*map(tags.th, menu.columns))), tags.tbody(*rows))
-        if len(menu)
-        else None
-    )
+    options = table("The options", menu.columns, menu.to_numpy()) if len(menu) else None
     statements = (ui.p(ui.strong(f"{heading}: "), text) for heading, text in brief.items())
-    return tags.details(tags.summary("What the first report advised"), table, *statements, id="advice")
-
-
-def _scrolling(label: str, *parts: ui.Tag) -> ui.Tag:
-    """On a narrow screen, a wide table scrolls by itself."""
-    return ui.div(tags.table(*parts), class_="scrolling", role="group", aria_label=label, tabindex=0)
+    return tags.details(tags.summary("What the first report advised"), options, *statements, id="advice")

@@ -10,9 +10,15 @@ function sendValues() {
 function valueOf(control) {
   if (control.type === "checkbox") return control.checked;
   if (control.tagName === "SELECT") return control.value;
+  if (control.type === "text") return control.value.trim();
   // A box that holds no number, such as "8e", has a blank value. The server must refuse it, and not take it for blank.
   if (control.validity.badInput) return "not a number";
   return control.value === "" ? null : Number(control.value) / Number(control.dataset.factor);
+}
+
+function valuesOf(group) {
+  const boxes = [...group.querySelectorAll("[type=number]")], ticks = [...group.querySelectorAll(":checked")];
+  return [...boxes.map(valueOf), ...ticks.map((tick) => tick.value)];
 }
 
 document.addEventListener("input", ({ target }) => {
@@ -24,7 +30,8 @@ document.addEventListener("input", ({ target }) => {
 // A key that is held down on a slider makes one change, not twenty.
 function changed({ target }) {
   if (!target.dataset.set) return;
-  unsent[target.dataset.set] = valueOf(target);
+  const group = target.closest("[data-group]");
+  unsent[group?.dataset.group ?? target.dataset.set] = group ? valuesOf(group) : valueOf(target);
   target.toggleAttribute("data-unreadable", target.validity.badInput);
   clearTimeout(timer);
   timer = setTimeout(sendValues, 60);
