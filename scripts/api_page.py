@@ -12,6 +12,12 @@ def _entries(module):
             # Where it is written, since the public names are loaded lazily.
             source = inspect.unwrap(member)
             options = f"{{heading: {module.__name__}.{name}, toc_label: {name}}}"
+            if member is substock.AdviceOptions:
+                # Its arguments are listed as it is imported, which mkdocstrings does not see.
+                rows = "".join(f"| `{key}` | {option.help} |\n" for key, option in member.described().items())
+                summary = inspect.getdoc(member).splitlines()[0]
+                yield f"### substock.{name}\n\n{summary}\n\n| Option | Meaning |\n|---|---|\n{rows}"
+                continue
             yield f"::: {source.__module__}.{source.__name__}\n    options: {options}\n"
 
 

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -31,14 +31,14 @@ from substock.study.changes import changed
 from substock.study.model import Study
 
 DEFAULTS = AdviceOptions()
-Function = TypeVar("Function", bound=Callable[..., Any])
+Made = TypeVar("Made")
 
 
-def with_option_keywords(*parts: str) -> Callable[[Function], Function]:
+def with_option_keywords(*parts: str) -> Callable[[Callable[..., Made]], Callable[..., Made]]:
     """Let a function that takes `options` take those of these parts as keywords too, and list them as its arguments."""
     names = [name for name, option in AdviceOptions.described().items() if option.part in parts]
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Callable[..., Made]) -> Callable[..., Made]:
         @wraps(function)
         def with_keywords(*arguments: Any, options: AdviceOptions = DEFAULTS, **keywords: Any) -> Any:
             given = {name: keywords.pop(name) for name in names if name in keywords}
@@ -52,7 +52,7 @@ def with_option_keywords(*parts: str) -> Callable[[Function], Function]:
         with_keywords.__doc__ = (inspect.getdoc(function) or "").replace(
             "    options:", f"{documented(names, ' ' * 4)}    options:"
         )
-        return cast(Function, with_keywords)
+        return with_keywords
 
     return decorate
 
@@ -168,7 +168,7 @@ def default_study(fitted: Fit | OperatingModel, *, options: AdviceOptions = DEFA
 
     Args:
         fitted: A fit, or an operating model of your own. Areas may be a column of a fitted table that looks like them.
-        options: The same as one value. A keyword comes before it.
+        options: An `AdviceOptions`. Those that shape the study are also keywords here, which come before it.
     """
     if isinstance(fitted, OperatingModel):
         return study_of_model(fitted, options, seed=1)

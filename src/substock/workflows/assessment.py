@@ -140,7 +140,7 @@ def assess(
     Args:
         table: A table, or a file or data frame that `read_table` can read with no options. An `OperatingModel` of your
             own needs no fit, and has no backtest, replay or other hypotheses.
-        options: The same as one value. A keyword comes before it.
+        options: An `AdviceOptions`. Each of its fields is also a keyword here, which comes before it.
         seed: That of every random stream.
         workers: The number of local processes; all cores by default.
         scheduler: A Dask address or client to use instead.
