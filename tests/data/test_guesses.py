@@ -326,3 +326,13 @@ def test_small_fleets_are_read_beside_a_subtotal_and_not_beside_a_rounded_total(
     table = read_table(surveys, catch_file=catch, sum_duplicates=True)
     np.testing.assert_array_equal(table.frame.catch, fleets["landed"] if is_of_all else whole)
     assert ("leaves out 40 small rows" in notes(table)) != is_of_all
+
+
+def test_a_subtotal_is_not_counted_twice_in_years_with_no_other_fleet():
+    years = np.arange(2001, 2021)
+    troll, net, sport = np.random.default_rng(0).integers(100, 900, (3, len(years)))
+    fleets = {"troll": troll, "net": net, "commercial": troll + net, "sport": np.where(years > 2006, sport, np.nan)}
+    catch = pd.DataFrame(fleets).assign(site="A", year=years).melt(["site", "year"], None, "fleet", "catch").dropna()
+    surveys = pd.DataFrame({"site": "A", "year": years, "spawners": 9 * net})
+    table = read_table(surveys, catch_file=catch, sum_duplicates=True)
+    np.testing.assert_array_equal(table.frame.catch, troll + net + np.nan_to_num(fleets["sport"]))

@@ -61,7 +61,7 @@ def _total_label(groups: list[list[Record]], reading: Reading) -> Label | None:
 def _subtotals(groups: list[list[Record]], reading: Reading) -> Iterator[Subtotal]:
     """The kinds of row that keep being the sum of some of the others."""
     by_kind, sums = [], defaultdict[tuple[Kind, tuple[Kind, ...]], list[float]](list)
-    for group in (group for group in groups if 3 < len(group) <= MOST_KINDS):
+    for group in (group for group in groups if 2 < len(group) <= MOST_KINDS):
         labels = [set(_labels(record, reading)) for record in group]
         rows = {tuple(sorted(own - set.intersection(*labels))): row for own, row in zip(labels, group, strict=True)}
         by_kind.append(rows)
