@@ -52,8 +52,11 @@ class Basis(NamedTuple):
         return cls(model, (usual_studies.salmon if model.is_brood else usual_studies.biomass)(model), seed)
 
 
-def study_for(basis: Basis, options: AdviceOptions) -> Study:
-    """The areas, benchmarks, rule in force and forecast among the options are plain values, at the model's sites."""
+def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
+    """The study, and notes of what it assumes.
+
+    The areas, benchmarks, rule in force and forecast among the options are plain values, at the model's sites.
+    """
     model, areas, notes = basis.population.operating_model(), options.areas, list[str]([Note("advice.defaults")])
     study = _as_usual(basis, options)
     if options.current_rule:
@@ -77,7 +80,7 @@ def study_for(basis: Basis, options: AdviceOptions) -> Study:
     searches = default_searches(study, options, fished_apart, basis.is_plain)
     if not basis.is_plain and any("rule.goal_scale" in search.parameters for search in searches):
         notes.append(Note("advice.least-goal", share=LEAST_GOAL, has_own=bool(study.benchmarks)))
-    return changed(study, {"tune": searches, "description": " ".join(notes)})
+    return changed(study, {"tune": searches}), notes
 
 
 def _with_policy(study: Study, policy: Tables) -> Study:

@@ -74,7 +74,7 @@ def with_goals(policy: Policy, study: Study, goals: Mapping[str, float]) -> Poli
     if before is None or unscaled is None:
         raise InputError(f'the policy "{policy.name}" has no goals that are the same in every year and future.')
     goals, changes = {**before, **goals}, dict[str, dict[str, Any]]()
-    has_lines = study.stock and study.operating_model.calendar.due is not None
+    has_lines = study.stock and study.operating_model.calendar.lines(study.year_before)
     for area, rule, sites in _areas(policy, study):
         if all(math.isclose(goals[site], before[site]) for site in sites):
             continue

@@ -102,7 +102,7 @@ def operating_model_of(
     """Only the population is validated. A reference point may be infinite in some draws, which no study file allows."""
     model, facts = fit.fitted_model, fit.facts
     draws: Tables = {name: Draws.model_construct(values=values) for name, values in model.benchmarks(fit).items()}
-    by_medians, exposure = bool(model.fixed_limits and draws), model.vulnerabilities(fit)
+    by_medians, exposure = bool(model.fixed_limits and draws), np.asarray(model.vulnerabilities(fit))
     points = ReferencePoints.model_construct(
         **draws,
         limit=model.limit_share,
@@ -111,15 +111,20 @@ def operating_model_of(
         shown_as_medians=not model.plain_study,
     )
     places = {"latitude": facts.latitude, "longitude": facts.longitude}
+    try:
+        typical = _life_cycle(fit.typical, productivity_ceiling, options)
+    except ValueError:
+        # A user's model may need many draws, as for a correlation. Its manager then takes draws of their own.
+        typical = None
     return OperatingModel.model_construct(
         sites=fit.sites,
         population=_life_cycle(fit, productivity_ceiling, options),
-        typical=_life_cycle(fit.typical, productivity_ceiling, options),
+        typical=typical,
         reference_points=points,
         observation=_observation(fit),
         history=fit.stock_history,
         unit=facts.unit,
         landscape=Coordinates(sites=fit.sites, **places) if facts.latitude else None,
-        generations=model.generations(fit).tolist(),
+        generations=np.ravel(model.generations(fit)).tolist(),
         vulnerability=dict(zip(fit.sites, exposure.tolist(), strict=True)) if (exposure != 1).any() else None,
     )

@@ -18,6 +18,16 @@ def _from_format_1(info: dict[str, Any]) -> dict[str, Any]:
     return {**info, "model_name": name, "settings": settings}
 
 
+def _add_codes(info: dict[str, Any]) -> None:
+    """Earlier releases stored sentences alone. They did not tell a fault from a doubt, and their studies must run."""
+    info["failures"] = [StoredNote(text, "", "alert", {}) for text in info["failures"]]
+    if tested := info["diagnostics"].get("backtest"):
+        tested["notes"] = [
+            StoredNote(text, "backtest.unsettled", "note", {}) if "did not converge at" in text else text
+            for text in tested["notes"]
+        ]
+
+
 def load_fit(path: str | Path) -> Fit:
     """Open a posterior.nc that substock wrote.
 
@@ -37,8 +47,7 @@ def load_fit(path: str | Path) -> Fit:
             if "note_codes" in tree.attrs:
                 info = with_codes(info, json.loads(tree.attrs["note_codes"]))
             else:
-                # Earlier releases did not tell a fault from a doubt, and the studies that they stored must still run.
-                info["failures"] = [StoredNote(text, "", "alert", {}) for text in info["failures"]]
+                _add_codes(info)
             return Fit(groups, _from_format_1(info) if tree.attrs["format_version"] == 1 else info)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Keep posterior.nc beside the study that names it.") from None

@@ -83,6 +83,10 @@ class AnyRule(Spec, ABC):
         """What it catches, in a few plain words that can follow "Take"."""
         return self.takes
 
+    def where_label(self) -> str:
+        """How the catch falls among sites, if the rule itself settles that."""
+        return ""
+
     def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
         """A plainer label, where `goal` can put a multiple of the whole stock's Smsy as an amount of fish."""
         return None

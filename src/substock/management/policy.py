@@ -87,7 +87,7 @@ class Stage(Spec):
     @property
     def words(self) -> str:
         where = f" (the fish of {listed(self.sites, 4)})" if self.sites else ""
-        taken = "only what its communities need" if self.rule is None else self.rule.own_label().partition(", ")[0]
+        taken = "only what its communities need" if self.rule is None else self.rule.own_label()
         if self.rule and self.rule.bounds_in_words:
             taken += f" ({' and '.join(self.rule.bounds_in_words)})"
         return f"in {self.name}{where}, {taken if self.share is None else f'{round_share(self.share)} of the catch'}"

@@ -54,4 +54,5 @@ class ObservationError(Spec):
     def at(self, sites: Array) -> Self:
         """For some of a fit's sites, by their positions."""
         drawn = {name: Draws(values=value.values[:, sites]) for name, value in self if isinstance(value, Draws)}
-        return self.model_copy(update=drawn)
+        listed = {name: [value[site] for site in sites] for name, value in self if isinstance(value, list)}
+        return self.model_copy(update=drawn | listed)

@@ -15,7 +15,7 @@ from substock.advice.simulated_manager import LEAST_FORECASTS, PastForecasts
 from substock.backtesting.record import of_the_run, one_season_ahead
 from substock.core.cycles import river_of
 from substock.core.names import WHOLE_STOCK
-from substock.core.notes import Note, refusal
+from substock.core.notes import Note, as_keyword, refusal, worded
 from substock.data.agency_forecasts import read_forecast
 from substock.data.areas import SiteColumns, read_areas
 from substock.data.benchmarks import benchmarks_for
@@ -138,7 +138,7 @@ def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
         Fitted(**{**usual.get("population", {}), **population}), usual, fit.facts.seed, model.plain_study, past
     )
     forecasts = [*sibling_forecasts(fit), *(options.forecast or ())]
-    study = study_for(basis, replace(options, forecast=forecasts))
+    study = with_notes(*study_for(basis, replace(options, forecast=forecasts)))
     # A failed fit can be simulated to see what went wrong, but it gives no quota, and `tune` refuses it.
     return changed(study, {"outlook": None} if faults_of(fit) else {})
 
@@ -154,12 +154,14 @@ def study_of_model(model: OperatingModel, options: AdviceOptions, seed: int) -> 
     options = read_options(
         options, places_of(model.sites, model.sites), {}, SideReading(model.unit, counts, notes, notes)
     )
-    return with_notes(study_for(Basis.of(model, seed), options), notes)
+    study, assumed = study_for(Basis.of(model, seed), options)
+    # Only Python can assess such a model.
+    return with_notes(study, worded([*assumed, *notes], as_keyword))
 
 
 def with_notes(study: Study, notes: list[str]) -> Study:
     """The description is shown in the terminal as well as the report."""
-    return changed(study, {"description": " ".join([study.description or "", *dict.fromkeys(notes)])})
+    return changed(study, {"description": " ".join([study.description or "", *dict.fromkeys(notes)]).strip()})
 
 
 @with_option_keywords("rule", "next season")

@@ -101,13 +101,15 @@ class Escapement(SiteRule):
 
     def own_label(self) -> str:
         over = "" if self.goal_scale == 1 else f" over {round_share(self.goal_scale)} of the goal"
-        how = {0.0: "sites fished together", 1.0: "site by site"}.get(self.control, "partly site by site")
-        return f"{self._part} the {f'surplus{over}' if self.goal_scale else 'run'}, {how}"
+        return f"{self._part} the {f'surplus{over}' if self.goal_scale else 'run'}"
+
+    def where_label(self) -> str:
+        return {0.0: "sites fished together", 1.0: "site by site"}.get(self.control, "partly site by site")
 
     def label_in_fish(self, goal: Callable[[float], str]) -> str | None:
         if self.control or not self.goal_scale or self.goal is not None or self.discount is not None:
             return None
-        return f"{self._part} the surplus over {goal(self.goal_scale)}, sites fished together"
+        return f"{self._part} the surplus over {goal(self.goal_scale)}"
 
     def provisos(self, reference: str) -> list[str]:
         return ["The surplus is the run beyond its spawning goal."] if self.goal_scale else []

@@ -77,8 +77,8 @@ def _overriding_minimum(policy: Policy, study: Study, area: str = WHOLE_STOCK) -
 def _what_and_where(policy: Policy, study: Study, area: str = WHOLE_STOCK, is_whole: bool = False) -> tuple[str, str]:
     """`is_whole` is for a statement of the whole rule, which ends with any minimum that overrides the rest."""
     rule = policy.rule_in(area)
-    what, comma, where = (_in_fish(policy, study, area) or rule.own_label()).partition(", ")
-    if not comma and (policy.allocation or rule.gives == "quota"):
+    what, where = _in_fish(policy, study, area) or rule.own_label(), rule.where_label()
+    if not where and (policy.allocation or rule.gives == "quota"):
         where = (policy.allocation or Proportional()).label
     if is_whole and (policy.floor_in(area) or policy.local_cutoff) and what[0].isdigit():
         what = f"up to {what}"
