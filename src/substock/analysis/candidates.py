@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from substock.core.errors import InputError
+from substock.core.notes import within
 from substock.core.spec import Tables
 from substock.engine.plan import Plan, make_plan
 from substock.management.policy import Policy
@@ -44,4 +45,4 @@ def rehearsed(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables])
     try:
         return make_plan(searched_study(study, tuning, policies))
     except InputError as error:
-        raise InputError(f'tune, "{tuning.label}": {error}') from None
+        raise within(f'tune, "{tuning.label}"', error) from None

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from substock.core.errors import InputError, unknown
+from substock.core.notes import refusal, within
 from substock.core.user_code import load_afresh_for
 from substock.engine.pieces import blocks_in, make_block, run_piece
 from substock.processes.block import block_size
@@ -45,7 +46,7 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
     _require_known_stages(study)
     scenarios = scenarios_of(study)
     plan = Plan(study, scenarios, [], [], [[]], 0, 0, 0)
-    room, longest, most_replicates, working_bytes = TASK_SITE_YEARS, 0, 0, 0
+    budget, longest, most_replicates, working_bytes = TASK_SITE_YEARS, 0, 0, 0
     for number, scenario in enumerate(scenarios):
         variant = in_scenario(study, scenario)
         _require_same_names(study, variant)
@@ -59,12 +60,12 @@ def make_plan(study: Study, rehearse: bool = True) -> Plan:
         cost, blocks, start = block_values * (len(variant.policies) + 1), blocks_in(variant), 0
         plan.site_years += cost * blocks
         while start < blocks:
-            if room < cost and plan.tasks[-1]:
+            if budget < cost and plan.tasks[-1]:
                 plan.tasks.append([])
-                room = TASK_SITE_YEARS
-            count = min(max(room // cost, 1), blocks - start)
+                budget = TASK_SITE_YEARS
+            count = min(max(budget // cost, 1), blocks - start)
             plan.tasks[-1].append((number, range(start, start + count)))
-            start, room = start + count, room - count * cost
+            start, budget = start + count, budget - count * cost
     _size_results(plan, longest, most_replicates)
     needed = 3 * plan.result_bytes + working_bytes
     if needed > (free := psutil.virtual_memory().available):
@@ -127,10 +128,7 @@ def require_disk(plan: Plan, folder: Path) -> None:
     )
     needed = 4 * plan.result_bytes + 24 * pieces * len(study.policies) + 10_000_000
     if needed > (free := shutil.disk_usage(folder).free):
-        raise InputError(
-            f"this study needs about {needed / 1e9:,.2f} GB of disk, and {free / 1e9:,.2f} GB is free at "
-            f"{folder}. Free some space, choose another --out, or keep fewer output.trajectories."
-        )
+        raise refusal("disk.too-little", needed=needed, free=free, folder=str(folder))
 
 
 def _rehearse(study: Study, scenarios: list[Scenario]) -> None:
@@ -153,4 +151,4 @@ def _rehearse(study: Study, scenarios: list[Scenario]) -> None:
         try:
             run_piece(variant, block, 0)
         except InputError as error:
-            raise InputError(f"sweep, at {scenario.name}: {error}" if study.sweep else str(error)) from error.__cause__
+            raise (within(f"sweep, at {scenario.name}", error) if study.sweep else error) from error.__cause__
