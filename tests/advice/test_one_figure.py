@@ -199,7 +199,7 @@ def test_rules_for_each_site_are_worth_no_less_than_one_rule():
 
 def test_a_wider_search_by_area_finds_a_peak_that_only_the_narrower_one_could_see(monkeypatch):
     # With only the ends of each range tried, a wide search is as blind as it is beside a narrow peak.
-    monkeypatch.setattr("substock.analysis.area_search.points_to_try", lambda sizes, best: [(0,), (sizes[0] - 1,)])
+    monkeypatch.setattr("substock.analysis.area_search.points_to_try", lambda sizes, best: [[(0,), (sizes[0] - 1,)]])
     search = {"policy": "fished", "steps": {"rule.rate": 0.1}, "by_area": True}
     wide = {**search, "name": "wide", "parameters": {"rule.rate": (0, 1)}, "changes": {"areas": AREAS}}
     model = study(policies=[policy(cutoff=0)], tune=[wide, {**search, "parameters": {"rule.rate": (0, 0.2)}}])

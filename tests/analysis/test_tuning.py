@@ -1,6 +1,7 @@
 """The search for the best policy."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import calm, policy, study
 from hypothesis import Phase, example, given, settings
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 
 import substock
 from substock import InputError
+from substock.analysis import evaluation
+from substock.analysis.evaluation import Futures, evaluate
 from substock.analysis.search import WORTHWHILE
 from substock.engine.plan import make_plan
 from substock.engine.simulate import run_plan
@@ -170,3 +173,50 @@ def test_local_surveys_are_worth_less_as_their_error_grows(tmp_path):
 def test_a_bad_search_is_refused(tables, message):
     with pytest.raises(InputError, match=message):
         substock.tune(study(**tables))
+
+
+@pytest.mark.parametrize(("in_full", "kept"), [(False, 0), (True, 0), (True, 10**9)])
+def test_each_policy_is_evaluated_under_each_model_as_it_is_simulated(in_full, kept, monkeypatch):
+    monkeypatch.setattr(evaluation, "KEPT_SITE_YEARS", kept)
+    policies = [policy(0.1, name="low"), policy(0.4, name="high")]
+    usual = study(policies=policies, objectives=[LOCAL_RISK], replicates=600, years=10, scoring={"limit": 0.7})
+    studies = [usual, substock.changed(usual, {"population.survival": 0.5})]
+    models = [Futures(one, in_full=in_full) for one in studies]
+    for one, performances in zip(studies, evaluate(usual.policies[1:], models), strict=True):
+        data = substock.simulate(one, workers=1).data.isel(scenario=0, policy=[1, 2])
+        assert [means["mean_catch"][0] for means, _ in performances] == pytest.approx(data.mean_catch.values)
+        errors = [errors["objective_0"][0] for _, errors in performances]
+        assert errors == pytest.approx(data.objective_value_se.values[:, 0])
+    assert [len(model.drawn) for model in models] == [0 if in_full and not kept else 2] * 2
+
+
+def test_a_stopped_search_goes_on_from_its_last_generation(tmp_path, monkeypatch):
+    model, scored, tried = study(tune=[RATE], replicates=20, years=10), evaluation._scored, []
+    monkeypatch.setattr(evaluation, "_scored", lambda *given: tried.append(1) or scored(*given))
+    unbroken, in_all = substock.tune(model, workers=1), len(tried)
+
+    def stop(step, done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        substock.tune(model, workers=1, checkpoints=tmp_path, progress=stop)
+    assert in_all < len(tried) < 2 * in_all
+    resumed = substock.tune(model, workers=1, checkpoints=tmp_path)
+    assert len(tried) == 2 * in_all
+    for name in ("tuning", "frontier"):
+        pd.testing.assert_frame_equal(resumed.tables[name], unbroken.tables[name], check_exact=True)
+
+
+def test_a_search_does_not_resume_once_a_rules_data_has_changed(tmp_path):
+    def rule(seen, rate):
+        return rate * float((tmp_path / "scale").read_text()) * seen.biomass
+
+    own = {"name": "own", "rule": {"kind": "custom", "function": rule, "parameters": {"rate": 0.1}}}
+    key = "rule.parameters.rate"
+    search = {"policy": "own", "parameters": {key: [0, 1]}, "steps": {key: 0.1}}
+    model, best = calm(policies=[own], tune=[search], years=60, scoring={"first_year": 60}), []
+    for scale in ("1", "0.25"):
+        (tmp_path / "scale").write_text(scale)
+        best.append(substock.tune(model, workers=1, checkpoints=tmp_path / "pieces").tables["tuning"][key][0])
+    assert best == [0.2, 0.9]

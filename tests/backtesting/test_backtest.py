@@ -197,8 +197,8 @@ def test_the_command_tests_every_model_that_suits(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cuts": [1985]}, "--cut 1985 must leave 15 years"),
-        ({"cuts": [2024]}, "--cut 2024 must leave"),
+        ({"cuts": [1985]}, r"`cuts=\[1985\]` must leave 15 years"),
+        ({"cuts": [2024]}, r"`cuts=\[2024\]` must leave"),
         ({"horizon": 0}, "`horizon`: 0 is out of range"),
         ({"model": ["ricker", "ricker"]}, "named twice"),
         ({"lag": 2}, "`lag` does not apply"),

@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import importlib
 import os
 import pickle
 import shutil
@@ -14,6 +15,7 @@ import tracemalloc
 import weakref
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -21,10 +23,14 @@ from helpers import policy, study
 
 import substock
 from substock import InputError
-from substock.engine import plan
+from substock.analysis import evaluation
+from substock.engine import plan, workers
 from substock.engine.checkpoints import Checkpoints
+from substock.engine.workers import workers_for
 from substock.report import writer
+from substock.report.figures import style
 from substock.report.folder import output_folder
+from substock.report.page import Page
 
 
 @pytest.fixture
@@ -80,10 +86,65 @@ def test_dask_gives_the_numbers_of_one_worker(small_tasks, cluster, tmp_path, di
     assert (tmp_path / "died").exists() == die
 
 
-def test_a_fitted_study_tunes_through_a_client(cluster, salmon):
+def assert_tuned_alike(one, other):
+    xr.testing.assert_identical(one.data, other.data)
+    for name in {"tuning", "frontier", "tuned_areas"} & one.tables.keys():
+        pd.testing.assert_frame_equal(one.tables[name], other.tables[name], check_exact=True)
+
+
+def test_the_default_search_runs_on_the_cluster(cluster, salmon, monkeypatch):
     model = substock.changed(substock.default_study(salmon), {"replicates": 30, "years": 10})
+    assert all(search.by_area for search in model.tune)
+    alone = substock.tune(model, workers=1)
+    monkeypatch.setattr(evaluation, "_scored", lambda *_: pytest.fail("a candidate was tried in this process"))
     with Client(cluster) as client:
-        xr.testing.assert_identical(substock.tune(model, scheduler=client).data, substock.tune(model).data)
+        assert_tuned_alike(substock.tune(model, scheduler=client), alone)
+
+
+def test_a_search_by_area_starts_a_worker_and_finds_the_same(tmp_path):
+    parent = os.getpid()
+
+    def rule(seen, rate):
+        if seen.year == 2 and os.getpid() != parent:
+            (tmp_path / "worked").touch()
+        elif seen.year == 2 and (tmp_path / "wait").exists() and seen.biomass.shape[1] > 3:
+            time.sleep(0 if (tmp_path / "worked").exists() else 2)
+        return rate * seen.biomass
+
+    own = {"name": "own", "rule": {"kind": "custom", "function": rule, "parameters": {"rate": 0.1}}}
+    search = {"policy": "own", "parameters": {"rule.parameters.rate": [0, 0.5]}, "by_area": True}
+    model = study(policies=[own], tune=[search], replicates=20)
+    alone = substock.tune(model, workers=1)
+    (tmp_path / "wait").touch()
+    assert_tuned_alike(substock.tune(model, workers=2), alone)
+    assert (tmp_path / "worked").exists()
+
+
+def test_figures_stay_on_this_machine(cluster, tmp_path):
+    page = Page(tmp_path, "Title")
+    page.figure("here", lambda: (tmp_path / f"{os.getpid()}.pid").touch() or style.own_axes(None), "")
+    with workers_for(1, cluster.scheduler_address) as pool:
+        page.write(pool=pool)
+    assert [path.stem for path in tmp_path.glob("*.pid")] == [str(os.getpid())]
+
+
+def test_a_module_that_dasks_workers_lack_is_named(cluster):
+    with (
+        workers_for(1, cluster.scheduler_address) as pool,
+        pytest.raises(InputError, match="lacks the module my_rules"),
+    ):
+        pool.begin(importlib.import_module, "my_rules")()
+
+
+def test_a_scheduler_with_no_workers_is_named(monkeypatch):
+    monkeypatch.setattr(workers, "WORKER_WAIT_SECONDS", 0)
+    with (
+        LocalCluster(
+            n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}
+        ) as empty,
+        pytest.raises(InputError, match="had no workers"),
+    ):
+        substock.simulate(study(), scheduler=empty.scheduler_address)
 
 
 def test_an_unreachable_scheduler_is_named():
@@ -144,8 +205,10 @@ def test_a_full_disk_stops_cleanly_and_the_same_command_resumes(small_tasks, cli
 
 def test_too_little_disk_is_refused_at_the_start(monkeypatch, tmp_path):
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=1000))
-    with pytest.raises(InputError, match=r"needs about 0.01 GB of disk"):
+    with pytest.raises(InputError, match=r"needs about 0.01 GB of disk") as refused:
         substock.simulate(study(), checkpoints=tmp_path)
+    assert refused.value.message.code == "disk.too-little"
+    assert "choose another --out, or" in refused.value.message
 
 
 @pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
@@ -225,8 +288,9 @@ def test_a_second_run_into_one_folder_is_turned_away(tmp_path):
 
 def test_a_worker_that_placed_labels_leaves_no_warning_behind():
     script = (
-        "from tqdm import tqdm; from substock.engine.workers import local_pool\n"
-        "with local_pool(2) as pool: print(pool.submit(lambda: len(tqdm([0], disable=True))).result())"
+        "from tqdm import tqdm; from substock.engine.workers import workers_for\n"
+        "with workers_for(2) as pool:\n"
+        "    pool.start(2, 'json'); print(pool.executor.submit(lambda: len(tqdm([0], disable=True))).result())"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("1\n", "")

@@ -1,14 +1,12 @@
 """Figures that workers draw during other work are the ones that a single process would draw."""
 
-import multiprocessing
 import os
-from concurrent.futures import BrokenExecutor, wait
-from contextlib import closing
+from concurrent.futures import BrokenExecutor
 
 import pytest
 
 import substock
-from substock.engine.workers import kept_pool, run_locally
+from substock.engine.workers import workers_for
 from substock.report.figures import style
 from substock.report.page import Page
 
@@ -55,27 +53,17 @@ def test_held_sections_take_their_place_when_released(tmp_path):
 
 def test_a_workers_figures_are_kept_and_a_dead_ones_are_drawn_here(tmp_path):
     page, parent = Page(tmp_path, "Title"), os.getpid()
-    with kept_pool(2) as pool:
+    with workers_for(2) as pool:
+        pool.start(2, "json")
+        pool.executor.submit(int).result()
         page.figure("early", signed, "")
-        page.start_drawing()
-        wait([pool.submit(int)])
+        page.start_drawing(pool)
+        pool.executor.submit(int).result()
         page.figure("fatal", lambda: signed(parent), "")
-        page.start_drawing()
+        page.start_drawing(pool)
         with pytest.raises(BrokenExecutor):
-            pool.submit(int).result()
+            pool.executor.submit(int).result()
         page.figure("late", signed, "")
-        page.start_drawing()
-        page.write(2)
+        page.start_drawing(pool)
+        page.write(pool=pool)
     assert [drawn_here(tmp_path, name) for name in ("early", "fatal", "late")] == [False, True, True]
-
-
-def test_runs_use_a_kept_pool_only_while_it_lasts_and_is_large_enough():
-    def started_by_a_run(workers):
-        before = set(multiprocessing.active_children())
-        with closing(run_locally(lambda _: os.getpid, [0, 1, 2], workers)) as finishing:
-            next(finishing)
-            return len(set(multiprocessing.active_children()) - before)
-
-    with kept_pool(2, "json"):
-        assert [started_by_a_run(2), started_by_a_run(3)] == [0, 2]
-    assert started_by_a_run(2) == 1

@@ -16,7 +16,7 @@ from substock.advice.current_practice import (
 from substock.advice.options import AdviceOptions
 from substock.advice.searches import LEAST_GOAL, default_searches
 from substock.advice.simulated_manager import PastForecasts, with_errors
-from substock.analysis.kept_futures import KeptFutures, Performance
+from substock.analysis.evaluation import Futures, Performance, evaluate
 from substock.core.names import Areas
 from substock.core.notes import Note
 from substock.core.spec import Tables
@@ -182,7 +182,7 @@ def _with_spans(study: Study, judged: int | None) -> Study:
 
 def _unfished(study: Study) -> Performance:
     pilot = {"policies": [], "tune": [], "output": {}, "survey": {"error": 0}, "replicates": PILOT_REPLICATES}
-    return KeptFutures(changed(study, pilot), "").unfished
+    return evaluate(study.policies[:1], [Futures(changed(study, pilot))])[0][0]
 
 
 def _judged_within_reach(study: Study, horizon: int | None, notes: list[str]) -> Study:

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from substock.advice.choosing import advised
-from substock.analysis.kept_futures import KeptFutures
+from substock.analysis.evaluation import Futures, evaluate
 from substock.engine.results import Results
-from substock.processes.productivity import ProductivityChange
 from substock.study.changes import changed
 
 FALLS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75)
@@ -18,12 +17,10 @@ def productivity_falls(results: Results) -> pd.DataFrame | None:
     if name is None or not results.data.meets_objectives.sel(policy=name).all():
         return None
     policy = next(policy for policy in study.policies if policy.name == name)
-    futures, rows = KeptFutures(changed(study, {"policies": [policy], "tune": [], "output": {}}), ""), list[dict]()
+    futures, rows = Futures(changed(study, {"policies": [policy], "tune": [], "output": {}})), list[dict]()
     for fall in (0, *FALLS):
         if fall == ALWAYS_TRIED or all(row["meets_objectives"] for row in rows):
-            if fall:
-                futures.change_productivity(ProductivityChange(factor=1 - fall))
-            means = futures.performance(policy).means
+            means = evaluate([policy], [futures.with_productivity(1 - fall)])[0][0].means
             values = [means[f"objective_{number}"].max() for number in range(len(study.objectives))]
             missed = [
                 aim.label for aim, value in zip(study.objectives, values, strict=True) if value > aim.allowed + 1e-12

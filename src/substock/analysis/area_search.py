@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
-from substock.analysis.kept_futures import KeptFutures, Performance
+from substock.analysis.evaluation import Evaluate, Futures, Performance
 from substock.analysis.lattice import Point, axis_values, points_to_try
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
@@ -66,8 +66,8 @@ class Winner(NamedTuple):
 
 
 class AreaSearch:
-    def __init__(self, study: Study, tuning: Tuning) -> None:
-        self.study, self.tuning, self.keys = study, tuning, list(tuning.parameters)
+    def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
+        self.study, self.tuning, self.evaluate, self.keys = study, tuning, evaluate, list(tuning.parameters)
         self.axes = [axis_values(*tuning.parameters[key], (tuning.steps or {}).get(key)) for key in self.keys]
         template = template_of(study, tuning)
         self.template = rehearsed(study, tuning, [template]).study.policies[1]
@@ -82,7 +82,8 @@ class AreaSearch:
         self.owner = np.array([requirement.area for requirement in self.requirements], int)
         self.by_area: list[dict[Point, Tried]] = [{} for _ in self.areas]
         self.together: dict[Choice, Performance] = {}
-        self.starts: dict[Choice, Performance] = {}
+        self.known: dict[Choice, Performance] = {}
+        self.starts: list[Choice] = []
 
     def _requirements(self) -> Iterator[Requirement]:
         area_of = {int(site): area for area, sites in enumerate(self.areas.values()) for site in sites}
@@ -111,16 +112,15 @@ class AreaSearch:
     def _policy(self, choice: Choice, name: str) -> Policy:
         return Policy.model_validate(self._tables(choice, name))
 
-    def draw_futures(self, drawn: dict[int | str, KeptFutures], final_salt: str) -> None:
+    def draw_futures(self, drawn: dict[int | str, Futures], final_salt: str) -> None:
         """`drawn` holds those that other searches of this study have drawn."""
         study = searched_study(self.study, self.tuning, [])
         if not (study.scoring.windows or study.events or study.scoring.equilibrium):
             study = changed(study, {"years": study.last_scored_year})
         final = searched_study(self.study, self.tuning.model_copy(update={"share_of_replicates": None}), [])
-        for key, variant, salt in ((study.replicates, study, "search"), ("final", final, final_salt)):
-            if key not in drawn:
-                drawn[key] = KeptFutures(variant, salt)
-        self.futures, self.final = drawn[study.replicates], drawn["final"]
+        self.futures = drawn.setdefault(study.replicates, Futures(study, "search"))
+        self.final = drawn.setdefault("final", Futures(final, final_salt))
+        self.unfished = self.evaluate(study.policies, [self.futures])[0][0]
 
     def start_from(self, narrower: Policy | Tables) -> None:
         """Put a narrower search's answer in every area, as nearly as the steps allow, as the choice to beat."""
@@ -128,13 +128,14 @@ class AreaSearch:
             int(np.abs(np.subtract(axis, setting_of(narrower, key))).argmin())
             for key, axis in zip(self.keys, self.axes, strict=True)
         )
-        start = (point,) * len(self.areas)
-        self.starts[start] = self._performance(start)
+        self.starts.append((point,) * len(self.areas))
 
-    def _performance(self, choice: Choice) -> Performance:
-        if known := self.together.get(choice) or self.starts.get(choice):
-            return known
-        return self.futures.performance(self._policy(choice, "candidate"), bool(self.tuning.rebuild_first))
+    def _performances(self, *choices: Choice) -> list[Performance]:
+        if new := [choice for choice in choices if choice not in self.known]:
+            policies = [self._policy(choice, "candidate") for choice in new]
+            [performances] = self.evaluate(policies, [self.futures], rebuild_first=bool(self.tuning.rebuild_first))
+            self.known.update(zip(new, performances, strict=True))
+        return [self.known[choice] for choice in choices]
 
     def _demands(self, performance: Performance, margin: float) -> Array:
         means, errors = performance
@@ -149,7 +150,7 @@ class AreaSearch:
 
     def _try(self, choice: Choice) -> Array:
         """Its demands."""
-        self.together[choice] = self._performance(choice)
+        [self.together[choice]] = self._performances(choice)
         means, demands = self.together[choice].means, self._demands(self.together[choice], self.tuning.margin)
         for area, (point, sites) in enumerate(zip(choice, self.areas.values(), strict=True)):
             catch = means[f"area_{self.tuning.measure}"][area]
@@ -171,18 +172,27 @@ class AreaSearch:
         return list(tried)[np.lexsort((off_centre, -spawners, -(catch + price * spawners), excess))[0]]
 
     def _explore(self, allowed: Array) -> None:
-        def untried(area: int) -> Iterator[Point]:
-            points = points_to_try([len(axis) for axis in self.axes], lambda: self._best(area, allowed))
-            return (point for point in points if point not in self.by_area[area])
+        """A batch goes on until some area needs the answers to choose its next points."""
 
-        for points in itertools.zip_longest(*map(untried, range(len(self.areas)))):
-            self._try(tuple(point or self._best(area, allowed) for area, point in enumerate(points)))
+        def untried(area: int) -> Iterator[list[Point]]:
+            for points in points_to_try([len(axis) for axis in self.axes], lambda: self._best(area, allowed)):
+                if new := [point for point in dict.fromkeys(points) if point not in self.by_area[area]]:
+                    yield new
+
+        sources, queues = list(map(untried, range(len(self.areas)))), [list[Point]() for _ in self.areas]
+        while any(queues := [queue or next(source, []) for queue, source in zip(queues, sources, strict=True)]):
+            size = min(len(queue) for queue in queues if queue)
+            by_area = [queue[:size] or [self._best(area, allowed)] * size for area, queue in enumerate(queues)]
+            self._performances(*(batch := list(zip(*by_area, strict=True))))
+            for choice in batch:
+                self._try(choice)
+            queues = [queue[size:] for queue in queues]
 
     def _choose(self, allowed: Array) -> tuple[Choice, Choice]:
         """As `_best_together`, but never worse than a start. The search goes on from any start that beats it."""
 
         def rank(choice: Choice) -> tuple[float, float]:
-            performance = self._performance(choice)
+            [performance] = self._performances(choice)
             excess = (self._demands(performance, self.tuning.margin) - allowed).max(initial=0)
             return round(float(excess), 12), -performance.means[f"area_{self.tuning.measure}"].sum()
 
@@ -199,7 +209,7 @@ class AreaSearch:
         areas = range(len(self.areas))
         alone = tuple(self._best(area, allowed) for area in areas)
         catch = sum(self.by_area[area][alone[area]].catch for area in areas)
-        unit = float(ratio(catch, self.futures.unfished.means["site_mean_spawners"].sum()))
+        unit = float(ratio(catch, self.unfished.means["site_mean_spawners"].sum()))
         missed: dict[Choice, float] = {}
         for price in (0, *PRICES):
             choice = tuple(self._best(area, allowed, price * unit) for area in areas)
@@ -210,7 +220,7 @@ class AreaSearch:
 
     def _allowed(self, room: float) -> Array:
         """With this many times the room between each risk's value with no fishing and its objective."""
-        unfished = self._demands(self.futures.unfished, 0)
+        unfished = self._demands(self.unfished, 0)
         return np.array(
             [
                 allowed + (room - 1) * max(allowed - least, 0) * is_risk
@@ -232,7 +242,7 @@ class AreaSearch:
             choice, alone = self._choose(allowed)
             if choice in checked:
                 break
-            checked[choice] = self.final.performance(self._policy(choice, name))
+            checked[choice] = self.evaluate([self._policy(choice, name)], [self.final])[0][0]
             overshoot = self._demands(checked[choice], 0) - asked
             if not (failed := overshoot > 1e-12).any():
                 break
@@ -247,7 +257,7 @@ class AreaSearch:
     def _binding(self, area: int, choice: Choice, alone: Choice, allowed: Array) -> dict[str, str]:
         """The requirement that is missed, or else that the nearest point with more catch would miss."""
         chosen, sites = self.by_area[area][choice[area]], list(self.areas.values())[area]
-        if self.tuning.rebuild_first and self.futures.depleted_share(sites) >= MOSTLY_BELOW:
+        if self.tuning.rebuild_first and self.known[choice].means["area_depleted"][area] >= MOSTLY_BELOW - 1e-12:
             return {"limited_by": REBUILDING, "binding_site": self._weakest(sites)}
         if choice[area] != alone[area] and JOINT in self.owner:
             owner, beyond = JOINT, [self._try(alone)]
@@ -264,7 +274,7 @@ class AreaSearch:
         return {"limited_by": requirement.words, "binding_site": requirement.site}
 
     def _weakest(self, sites: Array) -> str:
-        return self.study.space().names[sites[self.futures.unfished.means["site_risk"][sites].argmax()]]
+        return self.study.space().names[sites[self.unfished.means["site_risk"][sites].argmax()]]
 
     def tried(self) -> pd.DataFrame:
         """A row for each simulation. A value is left out where areas differed in it."""

@@ -1,7 +1,7 @@
 """The best point of a lattice, from few trials: a coarse grid, then ever smaller steps around the best so far."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -26,10 +26,10 @@ def _leaps(centre: Point, sizes: list[int]) -> Iterator[Point]:
         yield tuple(np.clip(np.add(centre, move), 0, np.array(sizes) - 1).tolist())
 
 
-def points_to_try(sizes: list[int], best: Callable[[], Point]) -> Iterator[Point]:
-    """Each point must be tried before the next is asked for. `best` gives the best of those tried. Some may repeat."""
+def points_to_try(sizes: list[int], best: Callable[[], Point]) -> Iterator[Iterable[Point]]:
+    """Batches, each to be tried before the next is asked for. `best` gives the best of those tried. Some may repeat."""
     count = GRID_POINTS.get(len(sizes), 3)
-    yield from itertools.product(
+    yield itertools.product(
         *(np.unique(np.linspace(0, size - 1, count).round().astype(int)).tolist() for size in sizes)
     )
     strides = np.maximum(np.array(sizes) // (2 * (count - 1)), 1)
@@ -37,10 +37,10 @@ def points_to_try(sizes: list[int], best: Callable[[], Point]) -> Iterator[Point
         centre, is_finest = best(), strides.max() == 1
         # The best points lie along a slanted limit, which single steps may not be able to follow.
         reach = 2 if is_finest and len(sizes) <= 2 else 1
-        for move in itertools.product(range(-reach, reach + 1), repeat=len(sizes)):
-            yield tuple(np.clip(centre + strides * move, 0, np.array(sizes) - 1).tolist())
+        moves = itertools.product(range(-reach, reach + 1), repeat=len(sizes))
+        yield [tuple(np.clip(centre + strides * move, 0, np.array(sizes) - 1).tolist()) for move in moves]
         if best() == centre and is_finest and len(sizes) == 2:
-            yield from _leaps(centre, sizes)
+            yield _leaps(centre, sizes)
         if best() == centre:
             if is_finest:
                 return

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
+from substock.analysis.evaluation import Evaluate, Futures, Performance
 from substock.core.arrays import Array
 from substock.core.spec import Tables
-from substock.engine.plan import Plan, make_plan
-from substock.engine.results import Results
 from substock.processes.block import stream
 from substock.study.changes import assigned
 from substock.study.model import Study, Tuning
@@ -25,9 +24,7 @@ SLIVER = 0.01
 WORTHWHILE = 0.01
 """The gain in catch for which a finished search is taken up again."""
 
-
 Point = tuple[float, ...]
-Run = Callable[[Plan], Results]
 
 
 class Search:
@@ -38,12 +35,13 @@ class Search:
     comparison.
     """
 
-    def __init__(self, study: Study, tuning: Tuning) -> None:
-        self.study, self.tuning = study, tuning
+    def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
+        self.study, self.tuning, self.evaluate = study, tuning, evaluate
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
         self.template = template_of(study, tuning)
         self.tried: dict[Point, dict[str, float]] = {}
         rehearsed(study, tuning, self._policies(list(itertools.product(*self.bounds.tolist()))))
+        self.futures = Futures(searched_study(study, tuning, []), "search", in_full=True)
 
     def _spanning(self) -> Array:
         low, high = self.bounds.T
@@ -75,21 +73,21 @@ class Search:
         ]
         return tuple(np.clip(rounded, *self.bounds.T).tolist())
 
-    def _cost(self, candidates: Array, run: Run, rounded: bool = True) -> Array:
+    def _cost(self, candidates: Array, rounded: bool = True) -> Array:
         """Lower is better: minus the catch if the objectives are met, and otherwise by how far they are missed."""
         points = [self._rounded(point) if rounded else tuple(point.tolist()) for point in candidates]
         if new := [point for point in dict.fromkeys(points) if point not in self.tried]:
-            plan = make_plan(searched_study(self.study, self.tuning, self._policies(new)), rehearse=False)
-            data = run(plan).data.isel(scenario=0, policy=slice(1, None))
-            excess = np.zeros(len(new))
-            if self.study.objectives:
-                cautious = data.objective_value + self.tuning.margin * data.objective_value_se
-                excess = (cautious - data.objective_allowed).max("objective").values.round(12)
-            for name, most in self.tuning.limits.items():
-                excess = np.maximum(excess, np.where(data.mean_catch > 0, data[name] - most, 0))
-            metrics = {"excess": excess, **{name: data[name].values for name in [*REPORTED, self.tuning.measure]}}
-            self.tried.update(zip(new, pd.DataFrame(metrics).to_dict("records"), strict=True))
+            policies = searched_study(self.study, self.tuning, self._policies(new)).policies[1:]
+            self.tried.update(zip(new, map(self._row, self.evaluate(policies, [self.futures])[0]), strict=True))
         return np.array([self._cost_of(point) for point in points])
+
+    def _row(self, performance: Performance) -> dict[str, float]:
+        (means, errors), beyond = performance, []
+        for number, objective in enumerate(self.study.objectives):
+            worst = means[name := f"objective_{number}"].argmax()
+            beyond.append((means[name][worst] + self.tuning.margin * errors[name][worst] - objective.allowed).round(12))
+        beyond += [means[name][0] - most for name, most in self.tuning.limits.items() if means["mean_catch"][0] > 0]
+        return {"excess": max([0.0, *beyond]), **{name: means[name][0] for name in [*REPORTED, self.tuning.measure]}}
 
     def _cost_of(self, point: Point) -> float:
         row = self.tried[point]
@@ -102,11 +100,11 @@ class Search:
     def _gains_on(self, cost: float) -> bool:
         return self._cost_of(self._best) < cost - WORTHWHILE * abs(cost)
 
-    def _evolve(self, start: Array, run: Run, tick: Callable[[], None]) -> None:
+    def _evolve(self, start: Array, tick: Callable[[], None]) -> None:
         from scipy.optimize import differential_evolution
 
         differential_evolution(
-            lambda columns: self._cost(columns.T, run),
+            lambda columns: self._cost(columns.T),
             self.bounds,
             init=start,
             maxiter=GENERATIONS * len(self.keys) // 2,
@@ -120,7 +118,7 @@ class Search:
             callback=lambda intermediate_result: tick(),
         )
 
-    def _along_each_parameter(self, origins: list[Array], run: Run) -> list[Array]:
+    def _along_each_parameter(self, origins: list[Array]) -> list[Array]:
         """The best point on the line through each origin in each parameter, by ever finer steps."""
         lines = {(*np.delete(origin, axis), axis): (origin, axis) for origin in origins for axis in range(len(origin))}
         spans, best = [tuple(self.bounds[axis]) for _, axis in lines.values()], list[Array]()
@@ -128,7 +126,7 @@ class Search:
             points = np.array([np.tile(origin, (count, 1)) for origin, _ in lines.values()])
             for line, span, (_, axis) in zip(points, spans, lines.values(), strict=True):
                 line[:, axis] = np.linspace(span[0], span[1], count)
-            costs, spans, best = self._cost(np.concatenate(points), run).reshape(-1, count), [], []
+            costs, spans, best = self._cost(np.concatenate(points)).reshape(-1, count), [], []
             for line, cost, (_, axis) in zip(points, costs, lines.values(), strict=True):
                 # Of a level stretch, such as a closed fishery, only the inner end can have anything better beside it.
                 ties = np.flatnonzero(cost == cost.min())
@@ -137,9 +135,9 @@ class Search:
                 best.append(line[at])
         return best
 
-    def _along_the_limit(self, spanning: Array, run: Run) -> list[Array]:
+    def _along_the_limit(self, spanning: Array) -> list[Array]:
         """Points that only just meet the objectives, by halving the gaps between neighbours that do and do not."""
-        meets = self._cost(spanning, run) <= 0
+        meets = self._cost(spanning) <= 0
         if meets.all() or not meets.any() or len(self.keys) == 1:
             return []
         inside, outside = spanning[meets], spanning[~meets]
@@ -149,7 +147,7 @@ class Search:
         inside, outside = inside[chosen], outside[gaps[chosen].argmin(axis=1)]
         for _ in range(HALVINGS):
             middle = (inside + outside) / 2
-            meets = self._cost(middle, run) <= 0
+            meets = self._cost(middle) <= 0
             inside[meets], outside[~meets] = middle[meets], middle[~meets]
         return list(inside)
 
@@ -161,28 +159,28 @@ class Search:
         low, high = self.bounds.T
         return np.vstack([self._best, *points, np.clip(high - np.abs(high - low - np.abs(near - low)), low, high)])
 
-    def _optimise(self, run: Run, step: Callable[[], None], rivals: list[dict[str, float]]) -> None:
+    def _optimise(self, step: Callable[[], None], rivals: list[dict[str, float]]) -> None:
         size, spanning = 4 + 4 * len(self.keys), self._spanning()
-        self._evolve(spanning[np.argsort(self._cost(spanning, run), kind="stable")[:size]], run, step)
+        self._evolve(spanning[np.argsort(self._cost(spanning), kind="stable")[:size]], step)
         origins = [self.nearest(values) for values in [{}, *rivals]]
-        self._cost(np.array(origins), run, rounded=bool(self.tuning.steps))
+        self._cost(np.array(origins), rounded=bool(self.tuning.steps))
         # Few parameters are searched well, so that one check is enough if it finds nothing.
         is_small = len(self.keys) in GRID_POINTS
         for attempt in range(RESTARTS):
             before, reached = dict(self.tried), self._cost_of(self._best)
             if attempt == 0:
-                promising = self._along_each_parameter([np.array(self._best), origins[0]], run)
-                promising += self._along_the_limit(spanning, run)
+                promising = self._along_each_parameter([np.array(self._best), origins[0]])
+                promising += self._along_the_limit(spanning)
             else:
-                promising = self._along_each_parameter([np.array(self._best)], run)
+                promising = self._along_each_parameter([np.array(self._best)])
             if not is_small or self._gains_on(reached):
-                self._evolve(self._around(promising, size, attempt), run, step)
+                self._evolve(self._around(promising, size, attempt), step)
             if not self._gains_on(reached):
                 # So that a stored study finds its stored policy.
                 self.tried = before if is_small else self.tried
                 break
 
-    def _zoom_in(self, run: Run, step: Callable[[], None]) -> None:
+    def _zoom_in(self, step: Callable[[], None]) -> None:
         """A winner in a sliver at the foot of a range was seen too coarsely, so the sliver gets its own search."""
         low, high = self.bounds.T
         height = np.array(self._best) - low
@@ -190,25 +188,20 @@ class Search:
             return
         closer = copy(self)
         closer.tried, closer.bounds = dict(self.tried), np.c_[low, np.where(is_sliver, low + 4 * height, high)]
-        closer._optimise(run, step, [])
+        closer._optimise(step, [])
         if closer._gains_on(self._cost_of(self._best)):
             self.tried = closer.tried
 
-    def run(self, run: Run, tick: Callable[[int], None], rivals: list[dict[str, float]]) -> pd.DataFrame:
+    def run(self, tick: Callable[[int], None], rivals: list[dict[str, float]]) -> pd.DataFrame:
         """Every candidate that was tried, the best first. `rivals` are other searches' winners, to be matched."""
         generations = itertools.count(1)
 
         def step() -> None:
             tick(min(next(generations), GENERATIONS))
 
-        self._optimise(run, step, rivals)
-        self._zoom_in(run, step)
-        tried = pd.concat(
-            [pd.DataFrame(list(self.tried), columns=self.keys), pd.DataFrame(list(self.tried.values()))],
-            axis=1,
-        )
-        tried["feasible"] = tried.excess <= 0
-        tried["excess"] = tried.excess.clip(lower=0)
-        return tried.sort_values(["excess", self.tuning.measure], ascending=[True, False], kind="stable").drop(
-            columns="excess"
-        )
+        self._optimise(step, rivals)
+        self._zoom_in(step)
+        self.futures.drawn.clear()
+        tried = pd.DataFrame([dict(zip(self.keys, point, strict=True)) | row for point, row in self.tried.items()])
+        tried = tried.sort_values(["excess", self.tuning.measure], ascending=[True, False], kind="stable")
+        return tried.assign(feasible=tried.excess <= 0).drop(columns="excess")

@@ -1,5 +1,6 @@
 """Tuning: the policy with the best catch that meets a study's objectives."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -7,19 +8,18 @@ import numpy as np
 import pandas as pd
 
 from substock.analysis.area_search import AreaSearch, Winner
-from substock.analysis.kept_futures import KeptFutures
-from substock.analysis.search import GENERATIONS, Run, Search
+from substock.analysis.evaluation import Futures, evaluate
+from substock.analysis.search import GENERATIONS, Search
 from substock.core import limits
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables
 from substock.engine.pieces import scenario_salt
-from substock.engine.plan import Plan, make_plan
+from substock.engine.plan import make_plan
 from substock.engine.results import Results
 from substock.engine.simulate import run_plan, with_options
-from substock.engine.workers import dask_client
-from substock.fitting.failure import require_sound
+from substock.engine.workers import workers_for
 from substock.management.policy import Policy
 from substock.study.changes import changed, in_scenario, scenarios_of
 from substock.study.model import Study, Tuning
@@ -75,26 +75,21 @@ def tune(
         The comparison, whose `tables` hold "tuning" and "frontier", and "tuned_areas" after a search by area.
     """
     study = with_options(study, seed, replicates)
-    scenarios = scenarios_of(study)
     _require_tunable(study)
-    if study.fit:
-        require_sound(study.fit)
     make_plan(study)
-    searches = [
-        (number, (AreaSearch if tuning.by_area else Search)(in_scenario(study, scenario), tuning))
-        for number, scenario in enumerate(scenarios)
-        for tuning in study.tune
-    ]
-    with dask_client(scheduler) as client:
-
-        def run(plan: Plan) -> Results:
-            return run_plan(plan, workers, client, checkpoints, salt="search")
-
-        outcomes = _run_searches(study, searches, run, progress)
+    with workers_for(workers, scheduler) as pool:
+        # A search by area takes seconds, and saves nothing.
+        quick, saving = partial(evaluate, workers=pool), partial(evaluate, workers=pool, checkpoints=checkpoints)
+        searches = [
+            (number, AreaSearch(variant, tuning, quick) if tuning.by_area else Search(variant, tuning, saving))
+            for number, variant in enumerate(in_scenario(study, scenario) for scenario in scenarios_of(study))
+            for tuning in study.tune
+        ]
+        outcomes = _run_searches(study, searches, progress)
         winners = {outcome.labels["policy"]: outcome.policy for outcome in outcomes}
         others = [policy for policy in study.policies if policy.name not in winners]
         tuned = changed(study, {"policies": [*others, *winners.values()]})
-        results = run_plan(make_plan(tuned), workers, client, checkpoints, progress)
+        results = run_plan(make_plan(tuned), pool, checkpoints, progress)
     searched = [outcome for outcome in outcomes if len(outcome.tried)]
     rows = pd.DataFrame([{**outcome.labels, **outcome.best, "tried": len(outcome.tried)} for outcome in searched])
     results.tables.update(
@@ -144,12 +139,10 @@ def _no_worse_than_one_rule(apart: Winner, one_rule: list[Winner], tuning: Tunin
     return best._replace(policy=best.policy.model_copy(update={"name": apart.policy.name, "attainable": False}))
 
 
-def _run_searches(
-    study: Study, searches: list[tuple[int, Search | AreaSearch]], run: Run, progress: Progress
-) -> list[Outcome]:
+def _run_searches(study: Study, searches: list[tuple[int, Search | AreaSearch]], progress: Progress) -> list[Outcome]:
     """Narrow ones go first, so that a wider search can start from their winners."""
     outcomes: dict[int, Outcome] = {}
-    drawn: dict[int, dict[int | str, KeptFutures]] = {}
+    drawn: dict[int, dict[int | str, Futures]] = {}
     offers: dict[int, list[tuple[bool, float, AreaSearch]]] = {}
     one_rule: dict[int, list[Winner]] = {}
     widths = [_width(search) for _, search in searches]
@@ -185,7 +178,7 @@ def _run_searches(
                 if (searches[other][0], searches[other][1].tuning.policy) == (scenario, search.tuning.policy)
                 and outcome.areas is None
             ]
-            tried = search.run(run, tick, rivals)
+            tried = search.run(tick, rivals)
             top = tried.iloc[0]
             policy = search.policy(tuple(map(float, top[search.keys])), labels["policy"])
             best = {**top[[*search.keys, "feasible"]], "search_catch": top.mean_catch}
@@ -222,14 +215,7 @@ def _require_tunable(study: Study) -> None:
 
 def _with_fresh_performance(winners: pd.DataFrame, results: Results) -> pd.DataFrame:
     performance = results.data.sel(scenario=winners.scenario.to_xarray(), policy=winners.policy.to_xarray())
-    for name in (
-        "mean_catch",
-        "mean_catch_se",
-        "local_risk",
-        "local_risk_se",
-        "worst_site_risk",
-        "stock_risk",
-    ):
+    for name in ("mean_catch", "mean_catch_se", "local_risk", "local_risk_se", "worst_site_risk", "stock_risk"):
         winners[name] = performance[name].values
     first = winners.groupby("scenario").mean_catch.transform("first")
     winners["catch_over_first"] = ratio(winners.mean_catch.to_numpy(), first.to_numpy(), np.nan)

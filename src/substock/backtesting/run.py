@@ -1,5 +1,6 @@
 """Running a backtest: which past years, which refits, and the tables that come of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,11 +11,12 @@ from substock.backtesting import retrospective, scores
 from substock.backtesting.record import UNSETTLED, Backtest
 from substock.backtesting.refits import Refitter, default_limits, estimates_of, refit_at, unrecorded
 from substock.backtesting.residuals import residual_tests
-from substock.core.errors import InputError, counted, listed
+from substock.core.errors import counted, listed
+from substock.core.notes import refusal
 from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
 from substock.data.table import Table
-from substock.engine.shared_tasks import SharedTasks
+from substock.engine.workers import Workers
 from substock.fitted.model import Fit
 from substock.fitting.convergence import unsettled_sites
 
@@ -39,10 +41,8 @@ def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON
     earliest, last = years[0] + LEAST_YEARS - 1, years[-1]
     for cut in cuts or []:
         if cut not in range(earliest, last):
-            raise InputError(
-                f"--cut {cut} must leave {LEAST_YEARS} years to fit and one to forecast, and {table.source} has "
-                f"surveys from {years[0]} to {last}."
-            )
+            span = {"first": years[0], "last": last, "least": LEAST_YEARS}
+            raise refusal("schedule.cut-out-of-range", cut=cut, source=table.source, **span)
     possible = list(range(last - SPACING, earliest - 1, -SPACING))[:CUTS]
     chosen = sorted(set(map(int, cuts)) if cuts else possible[: SLOW_CUTS if slow else CUTS])
     notes = []
@@ -61,7 +61,7 @@ def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON
 class Backtester:
     """Tests models one after another, on the same surveys. The first reads the harvest rates for all."""
 
-    def __init__(self, table: Table, first: Fit, plan: Schedule, replicates: int, workers: int | None) -> None:
+    def __init__(self, table: Table, first: Fit, plan: Schedule, replicates: int, workers: Workers) -> None:
         self.table, self.plan, self.workers = first.fitted_model.populations_of(table), plan, workers
         self.refitter = Refitter(self.table, first.fitted_model, replicates, first.facts.seed)
         self.fits, self.notes = list[Fit](), list(plan.notes)
@@ -79,15 +79,15 @@ class Backtester:
     def test(self, fit: Fit, progress: Progress) -> dict[int, Fit]:
         """Test the model of a fit to the whole table. Gives its refits, by their last year."""
         model, plan, years = fit.fitted_model, self.plan, sorted({*self.plan.cuts, *self.plan.peels})
-        step = f"Backtesting {model.label}" if self.fits else "Backtesting"
-        tasks = {year: partial(refit_at, model, self.table, year, self.refitter.seed, self.workers) for year in years}
-        # A slow model would have to be compiled again in the other process.
-        shared = SharedTasks({} if model.slow else tasks)
+        step, seed = f"Backtesting {model.label}" if self.fits else "Backtesting", self.refitter.seed
+        # A slow model would have to be compiled again in another process.
+        begin: Callable[..., Callable[[], Fit]] = partial if model.slow else self.workers.local.begin
+        tasks = {year: begin(refit_at, model, self.table, year, seed, self.workers.cores) for year in years}
         refits, peeled = dict[int, Fit](), list[retrospective.Estimates]()
         for done, year in enumerate(years):
             progress(step, done, len(years))
             with optional_step(f"The {model.label} model could not be fitted to the years up to {year}", self.notes):
-                refit = tasks[year]() if model.slow else shared.result(year)
+                refit = tasks[year]()
                 limits = default_limits(refit)
                 self.scored.append(self.refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
                 self._note_doubts(fit, refit, year)

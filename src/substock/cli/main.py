@@ -47,12 +47,17 @@ def _root(
 @contextmanager
 def _producing(out: Path, options: Options) -> Iterator[tuple["Report", Options]]:
     """The report to write, and the options for the job that it is about."""
+    from substock.engine.workers import workers_for
     from substock.report.folder import output_folder
     from substock.report.writer import Report
 
-    with output_folder(out, options.pop("fresh", False)) as folder, display.progress_bars() as progress:
-        running = {**options, "checkpoints": folder.checkpoints, "progress": progress}
-        yield Report(folder.staging, progress, options.get("workers")), running
+    with (
+        workers_for(options.get("workers"), options.get("scheduler")) as pool,
+        output_folder(out, options.pop("fresh", False)) as folder,
+        display.progress_bars() as progress,
+    ):
+        running = {**options, "scheduler": pool, "checkpoints": folder.checkpoints, "progress": progress}
+        yield Report(folder.staging, progress, pool), running
 
 
 @_command
@@ -81,14 +86,16 @@ def assess(
     model_options: Options,
 ) -> None:
     """Fit a table, compare harvest policies and write a report."""
-    from substock.report.drawing_pool import drawing_pool
+    from substock.engine.workers import workers_for
+    from substock.report.drawing_pool import start_drawing_pool
 
-    # The workers load their libraries while this process loads its own.
-    with drawing_pool(run_options.get("workers")):
+    with workers_for(run_options.get("workers"), run_options.get("scheduler")) as pool:
+        # The workers load their libraries while this process loads its own.
+        start_drawing_pool(pool)
         from substock.report.failed_fit import write_failed_fit
 
         table, failure = substock.read_table(path, **table_options), None
-        with _producing(out, run_options) as (report, running):
+        with _producing(out, {**run_options, "scheduler": pool}) as (report, running):
             try:
                 options = {**model_options, **advice_options, **running}
                 results = substock.assess(table, on_fit=report.show_fit, **options)

@@ -2,8 +2,13 @@
 
 import atexit
 import gc
+import os
+import signal
+import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
+from contextlib import suppress
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -17,6 +22,25 @@ def collect_garbage_seldom() -> None:
     """
     gc.set_threshold(100_000, 10, 10)
     atexit.register(gc.freeze)
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it ends, even if it was killed."""
+    import psutil
+    from tqdm import tqdm
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # textalloc places labels through tqdm, whose own lock would outlive this worker, and Python would warn of it.
+    tqdm.set_lock(threading.RLock())
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    collect_garbage_seldom()
 
 
 def await_all(futures: Sequence[Future[Result]]) -> list[Result]:

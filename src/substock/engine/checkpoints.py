@@ -3,7 +3,8 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,12 @@ import numpy as np
 from substock.core import version
 from substock.core.archives import load_archive, save_archive
 from substock.core.disk import patiently
+from substock.core.progress import Progress, silent
 from substock.engine.pieces import Piece, make_block
-from substock.engine.plan import Plan
 from substock.study.model import Study
+
+Run = Callable[[list[int]], Generator[list[Piece]]]
+"""From the numbers of some tasks to the pieces of each, in order."""
 
 
 def _mentions(tables: dict[str, Any], sections: Iterable[str], *words: str) -> bool:
@@ -49,22 +53,19 @@ def _revisions(study: Study) -> list[int | str]:
     return [revision for revision, applies in bears if applies]
 
 
+def _agree(was: Piece, now: Piece) -> bool:
+    return was.layout == now.layout and np.allclose(was.moments, now.moments, 1e-9, 1e-12, equal_nan=True)
+
+
 class Checkpoints:
     """One file per task, in a folder named after everything that its numbers depend on."""
 
-    def __init__(self, root: Path, plan: Plan, salt: str) -> None:
-        identity = [
-            version.CHECKPOINT_FORMAT,
-            version.ENGINE_REVISION,
-            plan.study.digest(),
-            salt,
-            plan.trajectories,
-            plan.tasks,
-            [scenario.name for scenario in plan.scenarios],
-            *_revisions(plan.study),
-        ]
-        self.folder = root / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+    def __init__(self, root: str | Path, studies: list[Study], *details: object) -> None:
+        identity = [version.CHECKPOINT_FORMAT, version.ENGINE_REVISION, *map(Study.digest, studies), *details]
+        identity += [revision for study in studies for revision in _revisions(study)]
+        self.folder = Path(root) / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         self.folder.mkdir(parents=True, exist_ok=True)
+        self.has_user_code = any(study.user_code() for study in studies)
 
     def _path(self, task: int) -> Path:
         return self.folder / f"{task}.npz"
@@ -72,9 +73,20 @@ class Checkpoints:
     def has(self, task: int) -> bool:
         return self._path(task).exists()
 
-    def clear(self) -> None:
-        for path in self.folder.glob("*.npz"):
-            patiently(path.unlink)
+    def discard_if_stale(self, swept: Sequence[set[Any]], run: Run) -> bool:
+        """Whether saved tasks came out otherwise now. A user's code may read what no hash of the study can see.
+
+        `swept` has each task's swept values. The first and last are run again, and enough for every value to occur.
+        """
+        saved, tried = [task for task in range(len(swept)) if self.has_user_code and self.has(task)], set[object]()
+        for task in saved:
+            if (swept[task] - tried or task in (saved[0], saved[-1])) and (stored := self.load(task)):
+                tried |= swept[task]
+                if not all(map(_agree, stored, next(run([task])))):
+                    for path in self.folder.glob("*.npz"):
+                        patiently(path.unlink)
+                    return True
+        return False
 
     def save(self, task: int, pieces: list[Piece]) -> None:
         header, arrays = [], []
@@ -99,3 +111,27 @@ class Checkpoints:
             moments = named.pop("moments")
             pieces.append(Piece(entry["layout"], moments, {name: [a] for name, a in named.items()}, entry["warnings"]))
         return pieces
+
+
+def gathered(
+    owners: Sequence[Sequence[Hashable]], run: Run, store: Checkpoints | None, progress: Progress = silent
+) -> list[Piece]:
+    """Run or load every task, and merge its pieces in order. `owners` says, for each task, what each piece is of."""
+    merged, total = dict[Hashable, Piece](), len(owners)
+    todo = {task for task in range(total) if not (store and store.has(task))}
+    step = "Simulating" if len(todo) == total else "Resuming the simulation"
+    progress(step, total - len(todo), total)
+    with closing(run(sorted(todo))) as fresh:
+        for task in range(total):
+            if store and task not in todo:
+                pieces = store.load(task) or next(run([task]))
+            else:
+                pieces = next(fresh)
+                if store:
+                    store.save(task, pieces)
+                todo.remove(task)
+                progress(step, total - len(todo), total)
+            for owner, piece in zip(owners[task], pieces, strict=True):
+                if merged.setdefault(owner, piece) is not piece:
+                    merged[owner].absorb(piece)
+    return list(merged.values())

@@ -2,16 +2,20 @@
 
 import json
 from collections.abc import Container
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError, unknown
 from substock.core.jit import summing_kernel
+from substock.core.user_code import load_afresh_for
 from substock.engine.trial import Trial
 from substock.processes.block import Block, block_size
-from substock.study.changes import in_scenario
+from substock.scoring.history import Metrics
 from substock.study.model import Study
 from substock.study.sweep import Scenario
 
@@ -24,7 +28,7 @@ class Piece:
     layout: dict[str, int]
     """How many rows of `moments` each metric takes, in order."""
     moments: Array
-    """(3, policy, row): the count, the mean and the sum of squared deviations over replicates."""
+    """(3, policy, row), or (3, row) for one policy: the count, the mean and the sum of squared deviations."""
     by_replicate: dict[str, list[Array]] = field(default_factory=dict)
     """Values by replicate, (policy, ..., replicate), one array per block."""
     warnings: list[str] = field(default_factory=list)
@@ -59,18 +63,13 @@ def make_block(study: Study, index: int, salt: str = "") -> Block:
     return Block(space, study.years, replicates, study.seed, index, salt, year_before=study.year_before)
 
 
-def first_blocks(study: Study, salt: str = "") -> list[Block]:
+def first_blocks(study: Study) -> list[Block]:
     """Enough for chances that are good to a point, in tables that are made in one process."""
-    return [make_block(study, index, salt) for index in range(_leading_blocks(study))]
+    return [make_block(study, index) for index in range(leading_blocks(study))]
 
 
-def _leading_blocks(study: Study) -> int:
+def leading_blocks(study: Study) -> int:
     return min(blocks_in(study), -(-4_000 // block_size(len(study.space()))))
-
-
-def _for_a_median(values: Array, study: Study) -> Array:
-    """A lone block's median stands for its replicates, which a large sweep has no room for."""
-    return np.median(values, axis=-1, keepdims=True) if blocks_in(study) == 1 else values
 
 
 def scenario_salt(study: Study, scenario: Scenario, salt: str) -> str:
@@ -80,40 +79,47 @@ def scenario_salt(study: Study, scenario: Scenario, salt: str) -> str:
     return salt + json.dumps(scenario.changes, sort_keys=True, default=repr)
 
 
-def run_pieces(study: Study, work: list[tuple[Scenario, range]], trajectories: int, salt: str) -> list[Piece]:
-    pieces = []
-    for scenario, blocks in work:
-        variant, own_salt = in_scenario(study, scenario), scenario_salt(study, scenario, salt)
-        for index in blocks:
-            block = make_block(variant, index, own_salt)
-            pieces.append(run_piece(variant, block, max(trajectories - index * block_size(block.sites), 0)))
-    return pieces
+@cache
+def _prepared_process() -> ThreadpoolController:
+    # Freeing one large block makes glibc keep freed memory, in place of faulting it in again for every block.
+    np.empty(30_000_000, dtype=np.uint8)
+    return ThreadpoolController()
+
+
+def prepared_for(run: str) -> AbstractContextManager[object]:
+    load_afresh_for(run)
+    # Threads gain nothing on matrices this small, and would fight the other workers for cores.
+    return _prepared_process().limit(limits=1, user_api="blas")
+
+
+def reduced(metrics: Metrics) -> Piece:
+    """One policy's metrics by replicate, as moments."""
+    rows = {name: values.reshape(-1, values.shape[-1]) for name, values in metrics.items()}
+    return Piece({name: len(row) for name, row in rows.items()}, _moments(np.vstack(list(rows.values()), dtype=float)))
 
 
 def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
-    moments: list[Array] = []
+    """`trajectories` is how many of the study's first replicates keep their yearly series."""
+    trajectories = max(trajectories - block.index * block_size(block.sites), 0)
+    scored: list[Piece] = []
     by_replicate: dict[str, list[Array]] = {}
     trial = Trial(study, block)
     for policy in study.policies:
         metrics, series = trial.score(policy)
-        rows = [values.reshape(-1, block.replicates) for values in metrics.values()]
-        moments.append(_moments(np.concatenate(rows, dtype=float)))
+        scored.append(reduced(metrics))
         for name in study.output.replicate_metrics or []:
             if name not in metrics:
                 raise InputError(f"output.replicate_metrics: {unknown('metric', name, metrics)}")
             by_replicate.setdefault(f"replicate_{name}", []).append(metrics[name].astype(float))
-        for name, source in TYPICAL.items() if block.index < _leading_blocks(study) else ():
+        for name, source in TYPICAL.items() if block.index < leading_blocks(study) else ():
             if source in metrics:
-                by_replicate.setdefault(name, []).append(_for_a_median(metrics[source], study))
+                # A lone block's median stands for its replicates, which a large sweep has no room for.
+                kept = np.median(metrics[source], axis=-1, keepdims=True) if blocks_in(study) == 1 else metrics[source]
+                by_replicate.setdefault(name, []).append(kept)
         for name, values in series.items() if trajectories else ():
             by_replicate.setdefault(name, []).append(values[..., :trajectories].copy())
-    layout = {name: len(row) for name, row in zip(metrics, rows, strict=True)}
-    return Piece(
-        layout,
-        np.stack(moments, axis=1),
-        {name: [np.stack(by_policy)] for name, by_policy in by_replicate.items()},
-        block.warnings,
-    )
+    stacked = {name: [np.stack(by_policy)] for name, by_policy in by_replicate.items()}
+    return Piece(scored[0].layout, np.stack([piece.moments for piece in scored], axis=1), stacked, block.warnings)
 
 
 @summing_kernel

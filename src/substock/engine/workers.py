@@ -1,169 +1,239 @@
-"""Running tasks here, on local worker processes or on a Dask cluster. Each yields (number, result)."""
+"""The one way to run tasks: on an executor of local processes or of a Dask cluster, made once and passed on."""
 
+import math
 import os
-import signal
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager, nullcontext, suppress
-from contextvars import ContextVar
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
+
+from loky import ProcessPoolExecutor, cpu_count
 
 from substock.core.errors import InputError
-from substock.core.process import collect_garbage_seldom
+from substock.core.process import WAKING_SECONDS, follow_parent
+from substock.core.version import ENGINE_REVISION
 
-Job = Callable[[int], Callable[[], Any]]
-"""From a task's number to a call, which can be pickled, that does it."""
+Result = TypeVar("Result")
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Loky takes growth of 300 MB since a worker's first task for a leak, and one large study needs more than that.
-WORKER_ENV = {**ONE_THREAD, "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
-CONNECT_SECONDS = 5
-WORKER_WAIT_SECONDS = 600
-_kept_pool: ContextVar[tuple[int, Executor] | None] = ContextVar("kept", default=None)
-
-
-def run_here(job: Job, numbers: list[int]) -> Generator[tuple[int, Any]]:
-    return ((number, job(number)()) for number in numbers)
-
-
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it ends, even if it was killed."""
-    import psutil
-    from tqdm import tqdm
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # textalloc places labels through tqdm, whose own lock would outlive this worker, and Python would warn of it.
-    tqdm.set_lock(threading.RLock())
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
-                time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-    collect_garbage_seldom()
+WORKER_ENV = {**dict.fromkeys(THREAD_LIMITS, "1"), "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
+CONNECT_SECONDS, WORKER_WAIT_SECONDS = 5, 600
+DOUBLING_SECONDS = 2
+"""A process takes about this long to start, so each such span of work here earns twice as many of them."""
+PATIENCE = 3
+"""A worker is overdue after this many times as long as such a task takes here."""
+MOST_KEPT = 8
+_this_thread = threading.local()
 
 
 def _load(module: str) -> None:
     import_module(module)
 
 
-@contextmanager
-def local_pool(workers: int) -> Iterator[Executor]:
-    """All but one of `workers`, since this process works too."""
-    from loky import ProcessPoolExecutor
+def _with_kept(revision: int, run: str, function: Callable[..., Any], subject: Any, *arguments: Any) -> Any:
+    """In a worker, which keeps the subjects of its latest runs. `NotImplemented` asks for one that it lacks."""
+    if revision != ENGINE_REVISION:
+        raise InputError("a worker runs another version of substock. Install the same one everywhere.")
+    kept = vars(_this_thread)
+    if (subject := kept.pop(run, subject)) is None:
+        return NotImplemented
+    kept[run] = subject
+    if len(kept) > MOST_KEPT:
+        del kept[next(iter(kept))]
+    return function(subject, *arguments)
 
-    pool = ProcessPoolExecutor(workers - 1, env=WORKER_ENV, initializer=_follow_parent, initargs=(os.getpid(),))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(wait=True, kill_workers=True)
+
+@dataclass(eq=False)
+class _Task:
+    call: partial[Any]
+    messages: list[partial[Any]]
+    """What a worker is sent, and what it is sent next if it asks for more."""
+    outcome: Future[Any] = field(default_factory=Future)
 
 
-@contextmanager
-def kept_pool(workers: int, needing: str | None = None) -> Iterator[Executor]:
-    """A local pool that serves every run within this that it is large enough for.
+class Workers:
+    """This process, and the others that it has started. A task goes to whichever is free first.
 
-    Its workers import the module that they are `needing` now.
+    This process works too, so it loses no time while the others start. It also does any task that failed elsewhere or
+    is overdue, so a dead worker loses nothing. A task may therefore run twice at once, and must write no file.
     """
-    with local_pool(workers) as pool:
-        if needing:
-            for _ in range(workers - 1):
-                pool.submit(_load, needing)
-        token = _kept_pool.set((workers, pool))
+
+    def __init__(self, cores: int | None = None) -> None:
+        if cores is not None and cores < 1:
+            raise InputError(f"workers = {cores} is out of range. It must be at least 1.")
+        self.cores, self.local = cores or cpu_count(), self
+        self.executor: Any = None
+        """A `concurrent.futures.Executor`, loky's or Dask's, once there is any other process."""
+        self._waiting: OrderedDict[_Task, bool] = OrderedDict()
+        self._lock, self._slots, self._busy = threading.RLock(), 0, 0
+        self._seconds, self._calls = defaultdict[object, float](float), defaultdict[object, int](int)
+
+    def start(self, processes: int, module: str) -> None:
+        """Have this many processes, this one included, as far as the cores allow. New ones import `module` first."""
+        with self._lock:
+            while self._slots + 1 < min(processes, self.cores):
+                self._slots += 1
+                self.executor = self.executor or ProcessPoolExecutor(
+                    self.cores - 1, env=WORKER_ENV, initializer=follow_parent, initargs=(os.getpid(),)
+                )
+                # Loky would start all at once, at 300 MB each, and resizes no pool that is at work.
+                self.executor._max_workers = self._slots
+                self._send(_Task(call := partial(_load, module), [call]))
+
+    def begin(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        """Offer a task to any free worker. Call the answer, once, for its result or its error."""
+        self._offer([task := _Task(call := partial(function, *arguments), [call])])
+        self._dispatch()
+        return partial(self._result_of, task)
+
+    def map(self, function: Callable[..., Result], calls: Iterable[tuple[Any, ...]]) -> Generator[Result]:
+        """The results of these calls, in order. The first argument of each is its subject, such as a plan.
+
+        A subject may be large, so it is sent only to a worker that does not yet keep it under the name in its `run`.
+        """
+        tasks = deque[_Task]()
+        for subject, *rest in calls:
+            remote = partial(_with_kept, ENGINE_REVISION, subject.run, function)
+            messages = [partial(remote, sent, *rest) for sent in (None, subject)]
+            tasks.append(_Task(partial(function, subject, *rest), messages))
+        self._offer(tasks)
         try:
-            yield pool
+            while tasks:
+                self.start(min(len(tasks), 2 ** int(self._seconds[function] / DOUBLING_SECONDS)), function.__module__)
+                yield self._result_of(tasks.popleft())
         finally:
-            _kept_pool.reset(token)
+            for task in tasks:
+                self._claim(task)
+
+    def close(self) -> None:
+        self._slots = 0
+        if self.executor:
+            self.executor.shutdown(wait=True, kill_workers=True)
+
+    def _offer(self, tasks: Iterable[_Task]) -> None:
+        with self._lock:
+            self._waiting.update(dict.fromkeys(tasks, True))
+
+    def _claim(self, task: _Task | None = None) -> _Task | None:
+        """Take this task, or else the oldest, from those that wait. None if it is gone."""
+        with self._lock:
+            task = task or next(iter(self._waiting), None)
+            return task if task and self._waiting.pop(task, False) else None
+
+    def _dispatch(self) -> None:
+        """Nothing is queued behind a busy worker, where this process could not reach it."""
+        with self._lock:
+            while self._busy < self._slots and (task := self._claim()):
+                self._send(task)
+
+    def _send(self, task: _Task) -> None:
+        try:
+            sent = self.executor.submit(task.messages.pop(0))
+        except Exception as error:
+            task.outcome.set_exception(error)
+        else:
+            self._busy += 1
+            sent.add_done_callback(partial(self._receive, task))
+
+    def _receive(self, task: _Task, sent: Future[Any]) -> None:
+        """Called in the executor's own thread, so that workers are fed while this process is at work."""
+        with self._lock:
+            self._busy -= 1
+            if error := CancelledError() if sent.cancelled() else sent.exception():
+                task.outcome.set_exception(error)
+            elif sent.result() is NotImplemented:
+                self._send(task)
+            else:
+                task.outcome.set_result(sent.result())
+            self._dispatch()
+
+    def _run_here(self, task: _Task) -> Any:
+        began, result = time.monotonic(), task.call()
+        self._seconds[task.call.func] += time.monotonic() - began
+        self._calls[task.call.func] += 1
+        return result
+
+    def _result_of(self, task: _Task) -> Any:
+        function, is_elsewhere = task.call.func, not self._claim(task)
+        usual = self._seconds[function] / self._calls[function] if self._calls[function] else math.inf
+        overdue = time.monotonic() + PATIENCE * usual
+        self._dispatch()
+        while is_elsewhere and not task.outcome.done() and (left := overdue - time.monotonic()) > 0:
+            if other := self._claim():
+                try:
+                    other.outcome.set_result(self._run_here(other))
+                except Exception as error:
+                    other.outcome.set_exception(error)
+            else:
+                wait([task.outcome], min(left, WAKING_SECONDS))
+        return task.outcome.result() if task.outcome.done() and not task.outcome.exception() else self._run_here(task)
 
 
-def pool_at_hand(workers: int = 1) -> Executor | None:
-    """The kept pool, if there is one for at least this many."""
-    size_and_pool = _kept_pool.get()
-    return size_and_pool[1] if size_and_pool and workers <= size_and_pool[0] else None
+class Cluster(Workers):
+    """Dask's workers do all the tasks, and Dask runs again whatever a lost one held. `local` is this machine."""
+
+    def __init__(self, client: Any, local: Workers) -> None:
+        super().__init__(local.cores)
+        self.client, self.local, self.executor = client, local, client.get_executor(pure=False)
+
+    def start(self, processes: int, module: str) -> None:
+        """A cluster's size is its owner's to set."""
+
+    def close(self) -> None:
+        self._slots = 0
+        self.executor.shutdown(wait=False)
+
+    def _result_of(self, task: _Task) -> Any:
+        from distributed import KilledWorker
+
+        deadline = time.monotonic() + WORKER_WAIT_SECONDS
+        while not task.outcome.done():
+            self._slots = 3 * sum(self.client.nthreads().values())
+            if self._slots:
+                deadline = time.monotonic() + WORKER_WAIT_SECONDS
+            elif time.monotonic() > deadline:
+                raise InputError(f"the Dask scheduler had no workers for {WORKER_WAIT_SECONDS} s. Start some.")
+            self._dispatch()
+            wait([task.outcome], WAKING_SECONDS)
+        try:
+            return task.outcome.result()
+        except KilledWorker:
+            raise InputError("one task killed several Dask workers in turn. Give the workers more memory.") from None
+        except ModuleNotFoundError as error:
+            raise InputError(f"a Dask worker lacks the module {error.name}. Install it on every worker.") from None
 
 
-def run_locally(
-    job: Job, numbers: list[int], workers: int, begun: Mapping[int, Future[Any]] = {}
-) -> Generator[tuple[int, Any]]:
-    """This process is one of the workers, so no time is lost while the others start.
-
-    It also takes over what they have not finished when nothing else is left, or if one of them dies. So a task may run
-    twice at once, and must write no file. `begun` holds the tasks that a kept pool already has.
-    """
-    waiting, sent = deque(number for number in numbers if number not in begun), dict(begun)
-    broken = False
-    with nullcontext(pool) if (pool := pool_at_hand(workers)) else local_pool(workers) as others:
-        while waiting or sent:
-            try:
-                while not broken and len(waiting) > 1 and len(sent) < 3 * (workers - 1):
-                    sent[waiting[0]] = others.submit(job(waiting[0]))
-                    waiting.popleft()
-                for number in [number for number, future in sent.items() if future.done()]:
-                    yield number, sent[number].result()
-                    del sent[number]
-            except BrokenExecutor:
-                broken = True
-                waiting.extendleft(reversed(sent))
-                sent.clear()
-            if not waiting and sent:
-                number = next(reversed(sent))
-                del sent[number]
-                waiting.append(number)
-            if waiting:
-                number = waiting.popleft()
-                yield number, job(number)()
+ALONE = Workers(1)
 
 
-@contextmanager
-def dask_client(scheduler: Any) -> Iterator[Any]:
-    """A client for an address; a client that is given, or None, passes through."""
-    if not isinstance(scheduler, str):
-        yield scheduler
-        return
+def _connected(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise InputError('a scheduler needs Dask. In the substock folder, run: pip install ".[cluster]"') from None
     try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"no Dask scheduler answers at {scheduler} ({error}). Check the address, such as "
+            f"no Dask scheduler answers at {address} ({error}). Check the address, such as "
             "tcp://host:8786, and that the scheduler is running."
         ) from None
-    with client:
-        yield client
 
 
-def run_on_dask(job: Job, numbers: list[int], client: Any) -> Generator[tuple[int, Any]]:
-    """Dask itself runs again whatever a lost worker held."""
-    from distributed import KilledWorker, as_completed
-
-    try:
-        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-    except TimeoutError:
-        raise InputError(f"the Dask scheduler had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
-    waiting, sent, finished = deque(numbers), dict[Any, int](), as_completed(loop=client.loop)
-    try:
-        while waiting or sent:
-            room = 3 * max(sum(client.nthreads().values()), 1)
-            while waiting and len(sent) < room:
-                future = client.submit(job(waiting[0]), pure=False)
-                sent[future] = waiting.popleft()
-                finished.add(future)
-            for future in finished.next_batch():
-                yield sent.pop(future), future.result()
-    except KilledWorker:
-        raise InputError("one task killed several Dask workers in turn. Give the workers more memory.") from None
-    except ModuleNotFoundError as error:
-        raise InputError(f"a Dask worker lacks the module {error.name}. Install it on every worker.") from None
-    finally:
-        client.cancel(list(sent))
+@contextmanager
+def workers_for(workers: int | None, scheduler: Any = None) -> Iterator[Workers]:
+    """For a public function's arguments. A job within a larger one is given that one's `Workers` as its scheduler."""
+    with ExitStack() as stack:
+        if isinstance(scheduler, str):
+            scheduler = stack.enter_context(_connected(scheduler))
+        if not isinstance(scheduler, Workers):
+            local = stack.enter_context(closing(Workers(workers)))
+            scheduler = local if scheduler is None else stack.enter_context(closing(Cluster(scheduler, local)))
+        yield scheduler

@@ -9,7 +9,7 @@ import pandas as pd
 from substock.core.errors import InputError, listed, unknown
 from substock.core.notes import as_flag, refusal
 from substock.core.progress import Progress, silent
-from substock.engine.workers import dask_client
+from substock.engine.workers import workers_for
 from substock.published.catalogue import PAPERS
 from substock.published.workbench import Obtained, Workbench
 from substock.report.folder import output_folder
@@ -61,14 +61,17 @@ def reproduce(
         raise refusal("published.lacks-files", folder=str(data), files=missing)
     if paper.needs_data and (unused := [key for key in ("replicates", "scheduler") if options.get(key) is not None]):
         raise refusal("published.simulates-nothing", name=name, unused=unused)
-    with output_folder(out, options.pop("fresh", False)) as folder, dask_client(options.get("scheduler")) as client:
+    with (
+        output_folder(out, options.pop("fresh", False)) as folder,
+        workers_for(options.get("workers"), options.get("scheduler")) as pool,
+    ):
         page = Page(folder.staging, paper.title, "", progress)
-        bench = Workbench(name, page, folder, data, {**options, "scheduler": client}, progress)
+        bench = Workbench(name, page, folder, data, {**options, "scheduler": pool}, progress)
         checks = _checked(name, import_module(f"substock.published.{name.replace('-', '_')}").reproduce(bench))
         body, page.blocks = page.blocks, []
         _show(page, checks, options.get("replicates"))
         page.blocks += body
-        page.write(options.get("workers"))
+        page.write(pool=pool)
     return checks
 
 

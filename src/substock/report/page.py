@@ -3,9 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +17,8 @@ from substock.core.numbers import amount
 from substock.core.progress import Progress, silent
 from substock.core.version import __version__
 from substock.data.csv_out import write_csv
-from substock.engine.workers import pool_at_hand, run_here, run_locally
-from substock.report.drawing_pool import drawing_workers
+from substock.engine.workers import Workers, workers_for
+from substock.report.drawing_pool import start_drawing_pool
 from substock.report.figures.rendering import Picture, render
 
 MOST_ROWS = 120
@@ -45,9 +43,9 @@ class Page:
     def __init__(self, folder: Path, title: str, subtitle: str = "", progress: Progress = silent) -> None:
         self.folder, self.title, self.subtitle, self.progress = folder, title, subtitle, progress
         self.blocks: list[dict[str, Any]] = []
-        self.drawings: list[tuple[dict[str, Any], Callable[[], Picture]]] = []
+        self.drawings: list[tuple[dict[str, Any], Callable[[], Figure | Axes]]] = []
         self.appendix: list[dict[str, Any]] = []
-        self._begun: dict[int, Future[Picture]] = {}
+        self._pictures: list[Callable[[], Picture]] = []
         self._held: tuple[list[dict[str, Any]], list[dict[str, Any]]] = [], []
         self._sections = itertools.count(1)
 
@@ -160,31 +158,11 @@ class Page:
     def figure(self, name: str, draw: Callable[[], Figure | Axes], caption: str) -> None:
         """`draw` is called later, perhaps in another process."""
         self.blocks.append(block := {"kind": "figure", "caption": caption, "name": name})
-        self.drawings.append((block, partial(render, draw)))
+        self.drawings.append((block, draw))
 
-    def start_drawing(self) -> None:
-        """Any kept pool draws the figures so far while this process does other work, and shares any later ones."""
-        if (pool := pool_at_hand()) is None:
-            return
-        # If a worker has died, `write` draws them.
-        with suppress(BrokenExecutor):
-            for number, (_, draw) in enumerate(self.drawings):
-                if number not in self._begun:
-                    self._begun[number] = pool.submit(draw)
-
-    def _draw(self, workers: int | None) -> None:
-        numbers, workers = list(range(len(self.drawings))), drawing_workers(workers)
-
-        def job(number: int) -> Callable[[], Picture]:
-            return self.drawings[number][1]
-
-        shared = workers > 1 and (self._begun or len(numbers) >= SHARED_FIGURES)
-        finishing = run_locally(job, numbers, workers, self._begun) if shared else run_here(job, numbers)
-        self.progress("Drawing figures", 0, len(numbers))
-        with closing(finishing):
-            for done, (number, picture) in enumerate(finishing, 1):
-                self._place(self.drawings[number][0], picture)
-                self.progress("Drawing figures", done, len(numbers))
+    def start_drawing(self, workers: Workers) -> None:
+        """Any free worker on this machine draws the figures so far, while this process does other work."""
+        self._pictures += [workers.local.begin(render, draw) for _, draw in self.drawings[len(self._pictures) :]]
 
     def _place(self, block: dict[str, Any], picture: Picture) -> None:
         (self.folder / "figures").mkdir(exist_ok=True)
@@ -192,8 +170,16 @@ class Page:
             (self.folder / "figures" / f"{block['name']}.{suffix}").write_bytes(contents)
         block.update(source=picture.address, inches=picture.inches)
 
-    def write(self, workers: int | None = None) -> None:
-        self._draw(workers)
+    def write(self, workers: int | None = None, pool: Workers | None = None) -> None:
+        """The figures are drawn by `pool`, or else by up to this many `workers`."""
+        with workers_for(workers, pool) as pool:
+            if len(self.drawings) >= SHARED_FIGURES:
+                start_drawing_pool(pool)
+            self.start_drawing(pool)
+            self.progress("Drawing figures", 0, len(self.drawings))
+            for done, ((block, _), picture) in enumerate(zip(self.drawings, self._pictures, strict=True), 1):
+                self._place(block, picture())
+                self.progress("Drawing figures", done, len(self.drawings))
         templates = Environment(
             loader=PackageLoader("substock.report"),
             autoescape=True,

@@ -10,11 +10,12 @@ from substock.core.errors import counted, spans
 from substock.core.progress import Progress, silent
 from substock.data.csv_out import write_csv
 from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
+from substock.engine.workers import Workers, workers_for
 from substock.fitted.model import Fit
 from substock.fitting.usual_limits import with_benchmarks
 from substock.forecasting.record import preseason_of
 from substock.replaying.record import replay_of
-from substock.report.drawing_pool import drawing_pool
+from substock.report.drawing_pool import start_drawing_pool
 from substock.report.folder import output_folder
 from substock.report.page import Page
 from substock.report.sections import fit_sections, outlook_sections, policy_sections, site_sections
@@ -45,8 +46,8 @@ def save_results(results: Results, out: str | Path, progress: Progress = silent,
     Returns:
         The path of the report.
     """
-    with output_folder(out) as folder:
-        Report(folder.staging, progress, workers).write(results)
+    with output_folder(out) as folder, workers_for(workers) as pool:
+        Report(folder.staging, progress, pool).write(results)
     return Path(out) / "report.html"
 
 
@@ -74,7 +75,7 @@ def write_data(results: Results, folder: Path) -> None:
 class Report:
     """An output folder in the making. Its sections on a fit can be drawn while the policies are simulated."""
 
-    def __init__(self, folder: Path, progress: Progress, workers: int | None) -> None:
+    def __init__(self, folder: Path, progress: Progress, workers: Workers) -> None:
         self.page, self.workers = Page(folder, "", progress=progress), workers
         self._has_fit = False
 
@@ -83,20 +84,21 @@ class Report:
         self._has_fit = True
         with self.page.held_back():
             _fit_sections(self.page, fit)
-        self.page.start_drawing()
+        self.page.start_drawing(self.workers)
 
     def write(self, results: Results) -> None:
         page, study = self.page, results.study
         page.title = study.title
         page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
         # Only a fit's report is sure to have enough figures to share.
-        with drawing_pool(self.workers if results.fit else 1):
-            if results.fit and not self._has_fit:
+        if results.fit:
+            start_drawing_pool(self.workers)
+            if not self._has_fit:
                 self.show_fit(with_benchmarks(results.fit, study.benchmarks))
-            _compose(page, results)
-            page.start_drawing()
-            write_data(results, page.folder)
-            page.write(self.workers)
+        _compose(page, results)
+        page.start_drawing(self.workers)
+        write_data(results, page.folder)
+        page.write(pool=self.workers)
 
 
 def _compose(page: Page, named: Results) -> None:

@@ -21,8 +21,8 @@ from substock.core.spec import Tables, Within
 from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.engine.results import Results
-from substock.engine.workers import dask_client
-from substock.fitted.model import Fit
+from substock.engine.workers import Workers, workers_for
+from substock.fitted.model import Fit, FittedModel
 from substock.fitted.setting_files import AsRead
 from substock.fitting.choice import configured_model
 from substock.fitting.failure import require_sound
@@ -55,7 +55,7 @@ from substock.workflows.warming import warm_the_engine
 
 
 def _backtested(
-    table: Table, fitted: Fit, workers: int | None, progress: Progress, checkpoints: str | Path | None
+    table: Table, fitted: Fit, workers: Workers, progress: Progress, checkpoints: str | Path | None
 ) -> tuple[Fit, dict[int, Fit | None]]:
     """The fit with its backtest, and its refit, if it made one, at each cut of the replay."""
     model, seed, refits = fitted.fitted_model, fitted.facts.seed, dict[int, Fit]()
@@ -93,7 +93,7 @@ def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | N
 
 def _read_before_the_fit(
     table: Table, options: AdviceOptions, fit_options: Tables
-) -> tuple[AdviceOptions, SideReading]:
+) -> tuple[AdviceOptions, SideReading, FittedModel]:
     """So that a fault in an option is found before any long work."""
     early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
     model = configured_model(table, fit_options.get("model"), early_settings)
@@ -102,8 +102,7 @@ def _read_before_the_fit(
     populations = model.populations_of(table)
     reading = SideReading(table.unit, populations.data, is_index=model.counts_are_an_index)
     options = read_options(options, places_of(populations.sites, table.sites), table.site_columns, reading)
-    warm_the_engine(model.life_cycle)
-    return options, reading
+    return options, reading, model
 
 
 def _advised(study: Study, options: AdviceOptions, warnings: list[str], progress: Progress, running: Tables) -> Results:
@@ -164,15 +163,17 @@ def assess(
         results = _advised(study_of_model(table, options, seed), options, warnings := list[str](), progress, running)
         results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
         return results
-    options, reading = _read_before_the_fit(table := as_table(table), options, fit_options)
-    with dask_client(scheduler) as running["scheduler"]:
+    options, reading, model = _read_before_the_fit(table := as_table(table), options, fit_options)
+    with workers_for(workers, scheduler) as pool:
+        running["scheduler"] = pool
+        pool.local.begin(warm_the_engine, model.life_cycle)
         fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
         require_sound(fitted)
         refits: dict[int, Fit | None] = {}
         is_tested = False
         if options.backtest:
             with optional_step("The model could not be tested on past years", fitted.facts.warnings):
-                (fitted, refits), is_tested = _backtested(table, fitted, workers, progress, checkpoints), True
+                (fitted, refits), is_tested = _backtested(table, fitted, pool, progress, checkpoints), True
         if is_forecast_by_siblings(fitted, table) and not is_tested:
             add_preseason(fitted, table, {})
         options = at_fitted_sites(options, fitted.sites, reading.notes)
@@ -186,7 +187,7 @@ def assess(
         if on_fit:
             on_fit(fitted)
         replays = options.backtest if options.replay is None else options.replay
-        adviser = PastAdviser(fitted, workers, refits) if replays else None
+        adviser = PastAdviser(fitted, pool, refits) if replays else None
         results = _advised(study, options, warnings := fitted.facts.warnings, progress, running)
         with optional_step("The simulated manager's forecasts could not be checked", warnings):
             if (check := forecast_check(results.study, past_forecasts(fitted, study.scoring.step).rows)) is not None:

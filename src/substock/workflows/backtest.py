@@ -16,6 +16,7 @@ from substock.core.notes import Note, refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.data.table import Table
+from substock.engine.workers import Workers
 from substock.fitted.job import Job
 from substock.fitted.model import MODELS, FittedModel, model_names
 from substock.fitting.choice import choose_model, stated_settings
@@ -66,7 +67,7 @@ def backtest(
 
     def tested() -> Backtest:
         first = fit_model(models[0], table, Job(seed, workers, progress))
-        backtester = run.Backtester(table, first, plan, replicates, workers)
+        backtester = run.Backtester(table, first, plan, replicates, Workers(workers))
         backtester.test(first, progress)
         if on_first and len(models) > 1:
             on_first(backtester.outcome())

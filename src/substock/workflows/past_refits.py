@@ -1,7 +1,6 @@
 """What a replay needs of a fit: its account of the past, and the advice that a refit to each earlier year gives."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from substock.backtesting.refits import refit_at
 from substock.core.errors import InputError
 from substock.core.spec import Tables
 from substock.data.table import Table
-from substock.engine.shared_tasks import SharedTasks
+from substock.engine.workers import Workers
 from substock.fitted.model import Fit, FittedModel
 from substock.fitting.failure import require_sound
 from substock.fitting.kept_table import table_of
@@ -43,28 +42,25 @@ def with_misjudged_scale(advice: PastAdvice, fit: Fit, table: Table, cut: int) -
     return advice._replace(misjudged_scale=later.median().to_numpy())
 
 
-def _advice_at(
-    model: FittedModel, table: Table, cut: int, seed: int, workers: int | None, options: Tables
-) -> PastAdvice:
-    return advice_from(refit_at(model, table, cut, seed, workers), options)
+def _advice_at(model: FittedModel, table: Table, seed: int, cores: int, options: Tables, cut: int) -> PastAdvice:
+    return advice_from(refit_at(model, table, cut, seed, cores), options)
 
 
 class PastAdviser:
-    """Chooses the advice of any cut. Any kept pool starts at once on those of the `refits`, making any that is None."""
+    """Chooses the advice of any cut. Free workers start at once on those of the `refits`, making any that is None."""
 
-    def __init__(self, fit: Fit, workers: int | None, refits: Mapping[int, Fit | None] = {}) -> None:
-        self.fit, self.workers, self.notes = fit, workers, list[str]()
-        self.table = fit.fitted_model.populations_of(table_of(fit, self.notes))
+    def __init__(self, fit: Fit, workers: Workers, refits: Mapping[int, Fit | None] = {}) -> None:
+        self.fit, self.notes = fit, list[str]()
+        model, options, begin = fit.fitted_model, fit.facts.advice_options, workers.local.begin
+        self.table = model.populations_of(table_of(fit, self.notes))
+        self.refitting = model, self.table, fit.facts.seed, workers.cores, options
         # A slow model would have to be compiled again in another process.
-        self.shared_cuts = [cut for cut, refit in refits.items() if refit or not fit.fitted_model.slow]
-        self.shared = SharedTasks({cut: self._task(cut, refits[cut]) for cut in self.shared_cuts})
-
-    def _task(self, cut: int, refit: Fit | None = None) -> Callable[[], PastAdvice]:
-        model, facts = self.fit.fitted_model, self.fit.facts
-        if refit:
-            return partial(advice_from, refit, facts.advice_options)
-        return partial(_advice_at, model, self.table, cut, facts.seed, self.workers, facts.advice_options)
+        self.begun = {
+            cut: begin(advice_from, refit, options) if refit else begin(_advice_at, *self.refitting, cut)
+            for cut, refit in refits.items()
+            if refit or not model.slow
+        }
 
     def advice_at(self, cut: int) -> PastAdvice:
-        advice = self.shared.result(cut) if cut in self.shared_cuts else self._task(cut)()
+        advice = self.begun.pop(cut)() if cut in self.begun else _advice_at(*self.refitting, cut)
         return with_misjudged_scale(advice, self.fit, self.table, cut)

@@ -9,6 +9,7 @@ from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.engine.plan import make_plan
 from substock.engine.results import STUDY_FILE, Results
+from substock.engine.workers import Workers
 from substock.fitting.fit import SEEDS
 from substock.management.policy import Policy
 from substock.processes.block import Block
@@ -62,7 +63,8 @@ def replay(
     make_plan(study)
 
     def outcome_of() -> Replay:
-        return replayed(study, PastAdviser(fit, workers), chosen, years, replicates, seed, progress, past_advice)
+        adviser = PastAdviser(fit, Workers(workers))
+        return replayed(study, adviser, chosen, years, replicates, seed, progress, past_advice)
 
     if out is None:
         return outcome_of()

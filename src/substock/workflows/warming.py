@@ -1,11 +1,7 @@
 """Getting the engine's kernels compiled on a core that would be idle while the sampler's is."""
 
-from concurrent.futures import BrokenExecutor
-from contextlib import suppress
-
 from substock.core.spec import Tables
 from substock.engine.simulate import simulate
-from substock.engine.workers import pool_at_hand
 from substock.study.changes import make_study
 
 NOISE = {"sd": 0.5, "autocorrelation": 0.5, "synchrony": 0.5}
@@ -37,13 +33,7 @@ SMALL_STUDIES: dict[str, Tables] = {
 }
 
 
-def _simulate_small(life_cycle: str) -> None:
+def warm_the_engine(life_cycle: str) -> None:
+    """A task for a worker. It leaves the kernels in the cache, where the main process will find them."""
     small = {"replicates": 4, "years": 6, "landscape": {"kind": "line", "sites": 2}, **SMALL_STUDIES[life_cycle]}
     simulate(make_study({**small, "survey": {"error": 0.1, "estimator": "filter"}}), workers=1)
-
-
-def warm_the_engine(life_cycle: str) -> None:
-    """Any kept pool leaves the kernels in the cache, where this process will find them."""
-    if pool := pool_at_hand():
-        with suppress(BrokenExecutor):
-            pool.submit(_simulate_small, life_cycle)
