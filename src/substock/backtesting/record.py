@@ -8,8 +8,6 @@ import pandas as pd
 from substock.core.frames import as_dataset, as_frame
 from substock.fitted.model import Fit
 
-UNSETTLED = "did not converge"
-
 
 @dataclass(eq=False, repr=False)
 class Backtest:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from substock.backtesting import retrospective, scores
-from substock.backtesting.record import UNSETTLED, Backtest
-from substock.backtesting.refits import Refitter, default_limits, estimates_of, refit_at, unrecorded
+from substock.backtesting.record import Backtest
+from substock.backtesting.refits import Refitter, default_limits, estimates_of, faults_scored, refit_at, unrecorded
 from substock.backtesting.residuals import residual_tests
 from substock.core.errors import counted, listed
 from substock.core.notes import refusal
@@ -18,7 +18,6 @@ from substock.core.progress import Progress
 from substock.data.table import Table
 from substock.engine.workers import Workers
 from substock.fitted.model import Fit
-from substock.fitting.convergence import unsettled_sites
 
 HORIZON, REPLICATES = 10, 600
 CUTS, SPACING, PEELS = 5, 5, 5
@@ -103,12 +102,7 @@ class Backtester:
 
     def _note_doubts(self, fit: Fit, refit: Fit, year: int) -> None:
         name = fit.fitted_model.label
-        self.notes += [f"The {name} model up to {year} is scored, though: {why}" for why in refit.facts.failures]
-        if len(rough := unsettled_sites(refit)):
-            self.notes.append(
-                f"The {name} model's short refit up to {year} {UNSETTLED} at {listed(rough, 8)}. It is scored all "
-                "the same."
-            )
+        self.notes += faults_scored(refit, year)
         if "pooled_catch" in self.table.detail and (absent := set(fit.sites) - set(refit.sites)):
             self.notes.append(
                 f"Up to {year} there are too few counts at {listed(sorted(absent))}, so the pooled catch is put "

@@ -18,7 +18,7 @@ def listening(port: int | None) -> socket.socket:
         return socket.create_server((LOOPBACK, port or 0))
     except OSError as error:
         raise substock.InputError(
-            f"port {port} cannot be used: {os.strerror(error.errno or 0)}. Choose another, or leave --port out."
+            f"port {port} cannot be used: {os.strerror(error.errno or 0)}. Choose another, or leave it out."
         ) from None
 
 

@@ -16,12 +16,15 @@ from substock.backtesting.record import of_the_run, one_season_ahead
 from substock.core.cycles import river_of
 from substock.core.names import WHOLE_STOCK
 from substock.core.notes import Note, as_keyword, refusal, worded
+from substock.core.spec import Tables
 from substock.data.agency_forecasts import read_forecast
 from substock.data.areas import SiteColumns, read_areas
 from substock.data.benchmarks import benchmarks_for
 from substock.data.rule_in_force import read_current_rule
 from substock.data.side_amounts import SideReading
+from substock.data.table import Table
 from substock.fitted.model import Fit, FittedModel
+from substock.fitting.choice import configured_model
 from substock.fitting.failure import faults_of
 from substock.forecasting.record import preseason_of, sibling_forecasts
 from substock.management.rules import RateTable
@@ -91,6 +94,28 @@ def read_options(
     if options.forecast is not None:
         read["forecast"] = read_forecast(options.forecast, options.forecast_cv, sites, areas, reading)
     return replace(options, **read)
+
+
+def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
+    last_survey, last = table.data.year.values[table.data.spawners.count("site") > 0][-1], table.data.year.values[-1]
+    if rebuild_by is not None and rebuild_by <= last_survey:
+        raise refusal("advice.rebuild-too-soon", year=rebuild_by, last=last_survey)
+    if rebuild_by is not None and horizon is not None and rebuild_by > last + horizon:
+        raise refusal("advice.rebuild-too-late", year=rebuild_by, last=last + horizon)
+
+
+def read_before_the_fit(
+    table: Table, options: AdviceOptions, fit_options: Tables
+) -> tuple[AdviceOptions, SideReading, FittedModel]:
+    """So that a fault in an option is found before any long work."""
+    early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
+    model = configured_model(table, fit_options.get("model"), early_settings)
+    require_control_applies(options, model)
+    _require_within_reach(table, options.horizon or model.usual_horizon, options.rebuild_by)
+    populations = model.populations_of(table)
+    reading = SideReading(table.unit, populations.data, is_index=model.counts_are_an_index)
+    options = read_options(options, places_of(populations.sites, table.sites), table.site_columns, reading)
+    return options, reading, model
 
 
 def places_of(sites: Sequence[str], table_sites: Sequence[str]) -> dict[str, str]:

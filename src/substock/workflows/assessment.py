@@ -18,13 +18,11 @@ from substock.core.notes import refusal
 from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables, Within
-from substock.data.side_amounts import SideReading
 from substock.data.table import Table
 from substock.engine.results import Results
 from substock.engine.workers import Workers, workers_for
-from substock.fitted.model import Fit, FittedModel
+from substock.fitted.model import Fit
 from substock.fitted.setting_files import AsRead
-from substock.fitting.choice import configured_model
 from substock.fitting.failure import require_sound
 from substock.fitting.fit import as_table, fit
 from substock.fitting.saved import saved_or_made
@@ -37,9 +35,7 @@ from substock.workflows.advising import (
     DEFAULTS,
     at_fitted_sites,
     past_forecasts,
-    places_of,
-    read_options,
-    require_control_applies,
+    read_before_the_fit,
     study_of_fit,
     study_of_model,
     with_notes,
@@ -81,28 +77,6 @@ def _replay_of(study: Study, adviser: PastAdviser, progress: Progress) -> Replay
     if model.reconstruction(adviser.fit) is None:
         return Replay({}, [f"The {model.name} model cannot replay history."])
     return replayed(study, adviser, [], None, min(study.replicates, REPLAYS), study.seed, progress)
-
-
-def _require_within_reach(table: Table, horizon: int | None, rebuild_by: int | None) -> None:
-    last_survey, last = table.data.year.values[table.data.spawners.count("site") > 0][-1], table.data.year.values[-1]
-    if rebuild_by is not None and rebuild_by <= last_survey:
-        raise refusal("advice.rebuild-too-soon", year=rebuild_by, last=last_survey)
-    if rebuild_by is not None and horizon is not None and rebuild_by > last + horizon:
-        raise refusal("advice.rebuild-too-late", year=rebuild_by, last=last + horizon)
-
-
-def _read_before_the_fit(
-    table: Table, options: AdviceOptions, fit_options: Tables
-) -> tuple[AdviceOptions, SideReading, FittedModel]:
-    """So that a fault in an option is found before any long work."""
-    early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
-    model = configured_model(table, fit_options.get("model"), early_settings)
-    require_control_applies(options, model)
-    _require_within_reach(table, options.horizon or model.usual_horizon, options.rebuild_by)
-    populations = model.populations_of(table)
-    reading = SideReading(table.unit, populations.data, is_index=model.counts_are_an_index)
-    options = read_options(options, places_of(populations.sites, table.sites), table.site_columns, reading)
-    return options, reading, model
 
 
 def _advised(study: Study, options: AdviceOptions, warnings: list[str], progress: Progress, running: Tables) -> Results:
@@ -163,7 +137,7 @@ def assess(
         results = _advised(study_of_model(table, options, seed), options, warnings := list[str](), progress, running)
         results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
         return results
-    options, reading, model = _read_before_the_fit(table := as_table(table), options, fit_options)
+    options, reading, model = read_before_the_fit(table := as_table(table), options, fit_options)
     with workers_for(workers, scheduler) as pool:
         running["scheduler"] = pool
         pool.local.begin(warm_the_engine, model.life_cycle)

@@ -115,13 +115,13 @@ def require_usable(table: "Table", model_options: dict[str, Any], advice_options
 
     The advice's options are added one at a time, in their spec's order, as a fault in a file may name no option.
     """
-    from substock.workflows.assessment import _read_before_the_fit
+    from substock.workflows.advising import read_before_the_fit
 
     so_far: dict[str, Any] = {}
     for name, value in advice_options.items():
         so_far[name] = value
         try:
-            _read_before_the_fit(table, AdviceOptions(**so_far), model_options)
+            read_before_the_fit(table, AdviceOptions(**so_far), model_options)
         except InputError as error:
             if isinstance(error.message, Note) and name in error.message.options:
                 raise
