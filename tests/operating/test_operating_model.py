@@ -195,3 +195,9 @@ def test_keys_of_the_other_life_cycle_are_said_to_have_no_effect():
         ["population.reference_points.limit has no effect with a brood population."],
         ["population.vulnerability has no effect without a brood population."],
     ]
+
+
+def test_a_saved_search_by_area_is_run_again_though_a_name_has_a_dot(tmp_path):
+    areas = {"Area 2.1": ["Alder"], "E.Stuart": ["Birch", "Cedar"]}
+    substock.save_study(substock.default_study(by_hand.salmon(), areas=areas, replicates=10), tmp_path / "s.toml")
+    assert substock.advise(substock.tune(substock.load_study(tmp_path / "s.toml"))).areas.area.tolist() == list(areas)

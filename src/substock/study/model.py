@@ -66,7 +66,7 @@ class Tuning(Spec):
     """Standard errors by which the search must clear each objective, so that it holds on fresh replicates."""
     steps: Annotated[dict[str, Positive], BeforeValidator(flatten)] | None = None
     """Try only multiples of these, which is quicker and gives round values: { "rule.rate" = 0.01 }."""
-    changes: Annotated[dict[str, Any], BeforeValidator(flatten)] | None = None
+    changes: Annotated[dict[str, Any], BeforeValidator(partial(flatten, keeps_names=True))] | None = None
     """Other keys of the policy that the tuned one has, and that are not searched: { max_change = 0.25 }."""
     share_of_replicates: OpenShare | None = None
     """Search on only this share of the replicates, though on no fewer than 500. It is quicker, and the margin makes it

@@ -16,14 +16,19 @@ from substock.study.presets import rivals_of
 FIXED = ("sweep", "tune", "output", "outlook", "format_version", "title", "description", "unit")
 
 
-def flatten(table: Any, prefix: str = "") -> Any:
-    """Join nested tables into dotted keys, as TOML splits unquoted ones. A table with a kind stays whole."""
+def flatten(table: Any, prefix: str = "", keeps_names: bool = False) -> Any:
+    """Join nested tables into dotted keys, as TOML splits unquoted ones. A table with a kind stays whole.
+
+    With `keeps_names`, so does one that has a name such as "E.Stuart", whose dot would be taken for a key's.
+    """
     if not isinstance(table, dict):
         return table
     flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and value and not isinstance(value.get("kind"), str)
-        dotted = flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": _plain(value)}
+        if nested and keeps_names:
+            nested = all(re.fullmatch(r"[^.]*|.*\.[a-z_]+", str(name)) for name in value)
+        dotted = flatten(value, f"{prefix}{key}.", keeps_names) if nested else {f"{prefix}{key}": _plain(value)}
         if twice := dotted.keys() & flat.keys():
             raise ValueError(f"{min(twice)} is given twice. Keep one.")
         flat.update(dotted)
