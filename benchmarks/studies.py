@@ -7,8 +7,8 @@ import numpy as np
 import plain_numpy
 
 import substock
-from substock.processes.block import Block
-from substock.space.kernels import square_root
+from substock.simulation.processes.block import Block
+from substock.simulation.space.kernels import square_root
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 

@@ -4,10 +4,10 @@ import json
 from typing import Any, get_args
 
 from substock.core.spec import any_kind_in
-from substock.management import rules
-from substock.management.control_rule import AnyRule
-from substock.processes import recruitment
-from substock.study.model import Study
+from substock.simulation.management import rules
+from substock.simulation.management.control_rule import AnyRule
+from substock.simulation.processes import recruitment
+from substock.simulation.study.model import Study
 
 
 def names_in(package):

@@ -11,8 +11,8 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 import substock
-from substock.cli.main import main
-from substock.fitted.model import MODELS
+from substock.estimation.interface.model import MODELS
+from substock.presentation.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -19,7 +19,7 @@ from helpers import ROOT, STORED, study
 from playwright.sync_api import expect
 
 import substock
-from substock.fitting import run_length
+from substock.estimation.fitting import run_length
 
 MODULES = [substock, substock.analysis, substock.plots, substock.words]
 

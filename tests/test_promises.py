@@ -13,9 +13,9 @@ import xarray as xr
 from helpers import STORED, run_examples
 
 import substock
-from substock.cli.main import app
-from substock.engine import simulate as engine
-from substock.study.model import Study
+from substock.presentation.cli.main import app
+from substock.simulation.engine import simulate as engine
+from substock.simulation.study.model import Study
 
 FORMAT_1 = STORED / "format-1"
 FIRST, SECOND, THIRD = (STORED / f"release-{commit}" for commit in ("121b9f3", "8c66bb3", "eeea4b7"))

@@ -11,7 +11,7 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 from simulated_salmon import AGES, simulate
 
 import substock
-from substock.models.dynamic_ricker import fit as fitting
+from substock.estimation.models.dynamic_ricker import fit as fitting
 
 YEARS, STOCKS, OLDEST = 24, 3, 5
 

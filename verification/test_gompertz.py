@@ -4,7 +4,7 @@ import arviz
 import numpy as np
 import pandas as pd
 import pytest
-from models.test_ricker_and_gompertz import TRUTH, simulated_surveys
+from estimation.models.test_ricker_and_gompertz import TRUTH, simulated_surveys
 
 import substock
 

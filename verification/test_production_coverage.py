@@ -7,7 +7,7 @@ from simulated_herring import simulate
 from test_dynamic_ricker_coverage import within
 
 import substock
-from substock.models.production import fit as fitting
+from substock.estimation.models.production import fit as fitting
 
 STOCKS = 60
 

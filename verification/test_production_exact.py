@@ -10,8 +10,8 @@ import pytest
 from simulated_herring import simulate
 
 import substock
-from substock.fitting.convergence import mixing
-from substock.models.production import fit as fitting
+from substock.estimation.fitting.convergence import mixing
+from substock.estimation.models.production import fit as fitting
 
 YEARS, SITES, LAG = 20, 3, 2
 

@@ -8,10 +8,10 @@ import simulated_salmon
 from true_fits import true_herring, true_salmon
 
 import substock
-from substock.backtesting.refits import default_limits, refit_at
-from substock.fitting.choice import choose_model
-from substock.replaying.record import PAST_ADVICE
-from substock.replaying.run import Cut
+from substock.advice.replaying.record import PAST_ADVICE
+from substock.advice.replaying.run import Cut
+from substock.estimation.backtesting.refits import default_limits, refit_at
+from substock.estimation.fitting.choice import choose_model
 from substock.workflows.past_refits import advice_from, real_past, with_misjudged_scale
 
 STOCKS, CUT = 30, 2000

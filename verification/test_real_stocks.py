@@ -16,7 +16,7 @@ SOCKEYE = {
 @pytest.mark.parametrize("name", list(SOCKEYE)[:2])
 def test_sockeye_hindcasts_match_history(name, monkeypatch):
     """With the usual 500 futures and one seed, the figure moves by a tenth."""
-    monkeypatch.setattr("substock.fitting.hindcast.REPLICATES", 4_000)
+    monkeypatch.setattr("substock.estimation.fitting.hindcast.REPLICATES", 4_000)
     fits = [substock.fit(DATA / "sockeye" / name, ages=SOCKEYE[name], seed=seed) for seed in (1, 2, 3)]
     medians = [fitted.info["diagnostics"]["hindcast"]["median"] for fitted in fits]
     print(f"\n{name}: {medians}")

@@ -9,10 +9,10 @@ from simulated_salmon import umsy
 from test_dynamic_ricker_coverage import within
 
 import substock
-from substock.backtesting.record import backtest_of
-from substock.backtesting.refits import refit_at
-from substock.models.run_reconstruction import fit as fitting
-from substock.models.run_reconstruction.model import RunReconstruction
+from substock.estimation.backtesting.record import backtest_of
+from substock.estimation.backtesting.refits import refit_at
+from substock.estimation.models.run_reconstruction import fit as fitting
+from substock.estimation.models.run_reconstruction.model import RunReconstruction
 
 RIVERS = 60
 

@@ -1,9 +1,16 @@
 """The report's figures, one panel at a time. Each but `replayed` takes `ax=` and returns the Matplotlib axes."""
 
-from substock.report.figures.fit_plots import biomass_fit, hindcast, kobe, productivity, stock_recruit, yield_profile
-from substock.report.figures.policy_plots import frontier, site_risk, tradeoff, trajectories
-from substock.report.figures.replay_plots import replayed
-from substock.report.figures.space_plots import (
+from substock.presentation.report.figures.fit_plots import (
+    biomass_fit,
+    hindcast,
+    kobe,
+    productivity,
+    stock_recruit,
+    yield_profile,
+)
+from substock.presentation.report.figures.policy_plots import frontier, site_risk, tradeoff, trajectories
+from substock.presentation.report.figures.replay_plots import replayed
+from substock.presentation.report.figures.space_plots import (
     aggregate_bias,
     flow_diagram,
     network,
@@ -11,7 +18,7 @@ from substock.report.figures.space_plots import (
     regime_components,
     regime_frequency,
 )
-from substock.report.figures.sweep_plots import sweep_lines, sweep_map
+from substock.presentation.report.figures.sweep_plots import sweep_lines, sweep_map
 
 __all__ = [
     "aggregate_bias",

@@ -6,15 +6,21 @@ from substock.advice.choosing import advised, allowed_harm, followed
 from substock.advice.decision import option_of
 from substock.advice.goals import carried_over, policy_goals, unscaled_goals, with_goals
 from substock.core.numbers import amount, percent
-from substock.engine.results import Results
-from substock.report.figures.svg_charts import Point, catch_against_harm
-from substock.report.sections.site_sections import CARD_KEY, card_style, site_card
-from substock.report.words import brief as _brief
-from substock.report.words import labels, trust
-from substock.report.words.labels import policy_in_plain_words, policy_label, policy_labels, report_labels, site_goals
-from substock.report.words.menu import menu_table
-from substock.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence
-from substock.report.words.wording import limit_in_words, site_labels
+from substock.presentation.report.figures.svg_charts import Point, catch_against_harm
+from substock.presentation.report.sections.site_sections import CARD_KEY, card_style, site_card
+from substock.presentation.report.words import brief as _brief
+from substock.presentation.report.words import labels, trust
+from substock.presentation.report.words.labels import (
+    policy_in_plain_words,
+    policy_label,
+    policy_labels,
+    report_labels,
+    site_goals,
+)
+from substock.presentation.report.words.menu import menu_table
+from substock.presentation.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence
+from substock.presentation.report.words.wording import limit_in_words, site_labels
+from substock.simulation.engine.results import Results
 
 __all__ = [
     "CARD_KEY",

@@ -8,11 +8,11 @@ import pytest
 
 import substock
 from substock import InputError, words
-from substock.analysis.rule_curves import rule_curves
-from substock.engine.loop import World
-from substock.engine.pieces import make_block
-from substock.processes.block import Block
-from substock.replaying.record import replay_of
+from substock.advice.replaying.record import replay_of
+from substock.advice.rule_curves import rule_curves
+from substock.simulation.engine.loop import World
+from substock.simulation.engine.pieces import make_block
+from substock.simulation.processes.block import Block
 
 BROOD = {"kind": "brood", "ages": {4: 1}, "recruitment": {"kind": "ricker", "productivity": 5, "equilibrium": 100}}
 RULE = pd.DataFrame({"abundance": [0, 50_000, 150_000], "rate": [0, 0, 0.5]})

@@ -11,10 +11,10 @@ import substock
 from substock import words
 from substock.advice.area_rules import area_rules, first_opening
 from substock.advice.productivity_margin import productivity_falls
-from substock.engine.stock_status import is_steady
-from substock.fitted.model import Fit
-from substock.forecasting.record import Preseason
-from substock.report.page import Page
+from substock.estimation.forecasting.record import Preseason
+from substock.estimation.interface.model import Fit
+from substock.presentation.report.page import Page
+from substock.simulation.engine.stock_status import is_steady
 
 TABLES = ROOT / "tests" / "cases" / "tables"
 AREAS = {"North": ["1", "2"], "South": ["3", "4"]}
@@ -199,7 +199,9 @@ def test_rules_for_each_site_are_worth_no_less_than_one_rule():
 
 def test_a_wider_search_by_area_finds_a_peak_that_only_the_narrower_one_could_see(monkeypatch):
     # With only the ends of each range tried, a wide search is as blind as it is beside a narrow peak.
-    monkeypatch.setattr("substock.analysis.area_search.points_to_try", lambda sizes, best: [[(0,), (sizes[0] - 1,)]])
+    monkeypatch.setattr(
+        "substock.advice.searching.area_search.points_to_try", lambda sizes, best: [[(0,), (sizes[0] - 1,)]]
+    )
     search = {"policy": "fished", "steps": {"rule.rate": 0.1}, "by_area": True}
     wide = {**search, "name": "wide", "parameters": {"rule.rate": (0, 1)}, "changes": {"areas": AREAS}}
     model = study(policies=[policy(cutoff=0)], tune=[wide, {**search, "parameters": {"rule.rate": (0, 0.2)}}])

@@ -6,8 +6,8 @@ import by_hand
 import typer
 
 import substock
-from substock.cli.main import app
 from substock.core.notes import as_flag
+from substock.presentation.cli.main import app
 
 NAMES = list(substock.AdviceOptions.described())
 

@@ -12,12 +12,12 @@ import substock
 from substock import InputError
 from substock.advice.choosing import advised
 from substock.advice.simulated_manager import forecast_error
-from substock.backtesting.record import Backtest
-from substock.engine.loop import World
-from substock.engine.pieces import make_block
-from substock.fitted.model import Fit
-from substock.models.production.chains import Chains
-from substock.report.words.findings import findings
+from substock.estimation.backtesting.record import Backtest
+from substock.estimation.interface.model import Fit
+from substock.estimation.models.production.chains import Chains
+from substock.presentation.report.words.findings import findings
+from substock.simulation.engine.loop import World
+from substock.simulation.engine.pieces import make_block
 from substock.workflows.advising import past_forecasts
 
 

@@ -7,8 +7,8 @@ from helpers import ROOT, calm, policy, run, study
 
 import substock
 from substock import InputError, analysis, words
-from substock.fitted.model import Fit
-from substock.report.words import trust
+from substock.estimation.interface.model import Fit
+from substock.presentation.report.words import trust
 
 CASES = ROOT / "tests" / "cases"
 QUICK = {"backtest": False, "hypotheses": False, "search": False, "replicates": 300, "workers": 1}
@@ -196,7 +196,7 @@ def test_a_refit_that_did_not_converge_is_said(salmon, monkeypatch):
         }
         return Fit({**salmon.groups, **observed, "posterior": posterior}, salmon.info)
 
-    monkeypatch.setattr("substock.backtesting.run.refit_at", apart)
+    monkeypatch.setattr("substock.estimation.backtesting.run.refit_at", apart)
     notes = substock.backtest(substock.example_table(), model="dynamic-ricker", ages={4: 1}, cuts=[2014]).notes
     assert any("up to 2014 did not converge at Alder Creek" in note for note in notes)
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from substock.advice.choosing import current_practice, offers, rate_bounds
 from substock.core.arrays import Array
-from substock.engine.pieces import make_block
-from substock.engine.results import Results
-from substock.management.policy import NO_FISHING, Policy, area_goals
+from substock.simulation.engine.pieces import make_block
+from substock.simulation.engine.results import Results
+from substock.simulation.management.policy import NO_FISHING, Policy, area_goals
 
 
 def _area_catches(results: Results, policy: Policy) -> dict[str, Array]:

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import ratio
-from substock.engine.results import Results
-from substock.management.policy import Policy
-from substock.study.model import Study, Tuning
+from substock.simulation.engine.results import Results
+from substock.simulation.management.policy import Policy
+from substock.simulation.study.model import Study, Tuning
 
 CURRENT_PRACTICE, RULE_IN_FORCE = "current practice", "the rule in force"
 SKEWED = 0.85

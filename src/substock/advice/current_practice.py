@@ -9,10 +9,10 @@ from substock.core.arrays import Array, ratio
 from substock.core.limits import HIGHEST_RATE
 from substock.core.names import Areas
 from substock.core.spec import Tables
-from substock.management.policy import AS_MANAGED, CURRENT_RULE, WHOLE_STOCK
-from substock.management.rules.as_managed import aimed_rate, logit_of
-from substock.operating.model import OperatingModel
-from substock.study.model import Study
+from substock.simulation.management.policy import AS_MANAGED, CURRENT_RULE, WHOLE_STOCK
+from substock.simulation.management.rules.as_managed import aimed_rate, logit_of
+from substock.simulation.operating.model import OperatingModel
+from substock.simulation.study.model import Study
 
 RECENT_YEARS = 20
 LEAST_YEARS, LEAST_FOR_A_GOAL = 3, 10

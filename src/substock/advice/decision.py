@@ -15,9 +15,9 @@ from substock.advice.choosing import (
     status_quo,
     status_quo_label,
 )
-from substock.engine.results import Results
-from substock.management.policy import NO_FISHING, Policy
-from substock.study.model import Tuning
+from substock.simulation.engine.results import Results
+from substock.simulation.management.policy import NO_FISHING, Policy
+from substock.simulation.study.model import Tuning
 
 THE_ADVICE, THE_CHOICE = "the advice", "the chosen policy"
 FEW_CLOSURES = 0.02

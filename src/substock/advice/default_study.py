@@ -13,21 +13,21 @@ from substock.advice.current_practice import (
     practice_by_area,
     was_fished_apart,
 )
+from substock.advice.default_searches import LEAST_GOAL, default_searches
 from substock.advice.options import AdviceOptions
-from substock.advice.searches import LEAST_GOAL, default_searches
+from substock.advice.searching.evaluation import Futures, Performance, evaluate
 from substock.advice.simulated_manager import PastForecasts, with_errors
-from substock.analysis.evaluation import Futures, Performance, evaluate
 from substock.core.names import Areas
 from substock.core.notes import Note
 from substock.core.spec import Tables
-from substock.engine.assemble import MOSTLY_BELOW
-from substock.management.allocation import Proportional
-from substock.management.policy import AS_FISHED
-from substock.operating.fitted import Fitted
-from substock.operating.model import OperatingModel
-from substock.scoring.objectives import Objective
-from substock.study.changes import changed, make_study
-from substock.study.model import Study
+from substock.simulation.engine.assemble import MOSTLY_BELOW
+from substock.simulation.management.allocation import Proportional
+from substock.simulation.management.policy import AS_FISHED
+from substock.simulation.operating.fitted import Fitted
+from substock.simulation.operating.model import OperatingModel
+from substock.simulation.scoring.objectives import Objective
+from substock.simulation.study.changes import changed, make_study
+from substock.simulation.study.model import Study
 
 STOCK_PROBABILITY, MAX_HARM, MAX_ADDED_RISK = 0.9, 0.05, 0.05
 JUDGED_YEARS, FIRST_YEARS, PILOT_REPLICATES = 20, 5, 500

@@ -9,12 +9,12 @@ import numpy as np
 from substock.core.benchmarks import given_points
 from substock.core.errors import InputError
 from substock.core.user_code import code_in
-from substock.management.policy import Policy
-from substock.management.rules.escapement import Escapement
-from substock.processes.block import Block
-from substock.processes.values import resolve
-from substock.study.changes import assigned
-from substock.study.model import Study
+from substock.simulation.management.policy import Policy
+from substock.simulation.management.rules.escapement import Escapement
+from substock.simulation.processes.block import Block
+from substock.simulation.processes.values import resolve
+from substock.simulation.study.changes import assigned
+from substock.simulation.study.model import Study
 
 FUTURES_COMPARED = 16
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from substock.advice.choosing import advised, followed
-from substock.analysis.rule_curves import Planner
+from substock.advice.rule_curves import Planner
 from substock.core.arrays import ratio
 from substock.core.user_code import code_in
-from substock.engine.results import Results
+from substock.simulation.engine.results import Results
 
 SHARES = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3])
 """Of the forecast."""

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from substock.advice.choosing import advised
-from substock.analysis.evaluation import Futures, evaluate
-from substock.engine.results import Results
-from substock.study.changes import changed
+from substock.advice.searching.evaluation import Futures, evaluate
+from substock.simulation.engine.results import Results
+from substock.simulation.study.changes import changed
 
 FALLS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75)
 ALWAYS_TRIED = 0.3

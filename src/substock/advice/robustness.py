@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from substock.engine.results import Results
-from substock.engine.simulate import simulate
-from substock.study.changes import changed
-from substock.study.model import Study
+from substock.simulation.engine.results import Results
+from substock.simulation.engine.simulate import simulate
+from substock.simulation.study.changes import changed
+from substock.simulation.study.model import Study
 
 MAIN = "main case"
 METRICS_ONLY = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}

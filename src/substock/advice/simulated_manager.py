@@ -8,13 +8,13 @@ import pandas as pd
 from substock.advice.current_practice import Practice
 from substock.core.arrays import Array
 from substock.core.notes import Note
-from substock.engine.loop import World
-from substock.engine.pieces import make_block
-from substock.engine.projection import under_rates
-from substock.management.surveys import spread_of
-from substock.processes.values import resolve
-from substock.study.changes import changed
-from substock.study.model import Study
+from substock.simulation.engine.loop import World
+from substock.simulation.engine.pieces import make_block
+from substock.simulation.engine.projection import under_rates
+from substock.simulation.management.surveys import spread_of
+from substock.simulation.processes.values import resolve
+from substock.simulation.study.changes import changed
+from substock.simulation.study.model import Study
 
 IMPLEMENTATION_ERROR, RATE_ERROR, MOST_TAKEN = 0.2, 0.3, 0.9
 """The first two are about the same at a harvest rate of a third: a log SD of the catch, and a logit SD of the rate."""

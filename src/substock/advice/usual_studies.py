@@ -1,9 +1,9 @@
 """The usual policies, limits and searches for each kind of stock, as the tables of a study."""
 
-from substock.advice.searches import search_of
+from substock.advice.default_searches import search_of
 from substock.core.spec import Tables
-from substock.operating.model import USUAL_HORIZON, OperatingModel
-from substock.operating.reference_points import ReferencePoints
+from substock.simulation.operating.model import USUAL_HORIZON, OperatingModel
+from substock.simulation.operating.reference_points import ReferencePoints
 
 CUTOFF = 0.25
 HERRING_PROBABILITY = 0.75

@@ -5,24 +5,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.analysis.dispersal import flows
-from substock.analysis.steady_states import RATE
-from substock.analysis.tagging import fit_dispersal_curve
 from substock.core.notes import as_flag
-from substock.processes.block import Block
-from substock.processes.movement import dispersal_rate
+from substock.estimation.analyses.tagging import fit_dispersal_curve
+from substock.presentation.report.figures import style
+from substock.presentation.report.figures.space_plots import flow_diagram
+from substock.presentation.report.page import Page
+from substock.presentation.report.words.wording import decimal
 from substock.published.bc_herring_history import historical_run
 from substock.published.catalogue import FIVE_STOCKS
 from substock.published.study_files import new_study
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
-from substock.report.figures.space_plots import flow_diagram
-from substock.report.page import Page
-from substock.report.words.wording import decimal
-from substock.space.kernels import destinations
-from substock.study.changes import changed
-from substock.study.model import Study
-from substock.study.presets import BC_STOCKS
+from substock.simulation.analyses.dispersal import flows
+from substock.simulation.analyses.steady_states import RATE
+from substock.simulation.processes.block import Block
+from substock.simulation.processes.movement import dispersal_rate
+from substock.simulation.space.kernels import destinations
+from substock.simulation.study.changes import changed
+from substock.simulation.study.model import Study
+from substock.simulation.study.presets import BC_STOCKS
 
 REGIME = "population.regimes.start"
 TABLE_2 = {"cool": [29.7, 24.4, 11.3, 15.3, 20.2], "warm": [30.6, 52.7, 22.9, 21.7, 23.5]}

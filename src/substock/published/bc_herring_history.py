@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from substock.analysis.dispersal import dispersal_history, flow_arrays
-from substock.analysis.tagging import adjusted_mortality
 from substock.core.arrays import Array
 from substock.core.errors import listed
-from substock.lifecycles.biomass import Biomass
+from substock.estimation.analyses.tagging import adjusted_mortality
+from substock.presentation.report.figures import style
+from substock.presentation.report.words.wording import decimal
 from substock.published.workbench import Workbench
-from substock.report.figures import style
-from substock.report.words.wording import decimal
-from substock.study.changes import make_study
-from substock.study.model import Study
-from substock.study.presets import BC_STOCKS
+from substock.simulation.analyses.dispersal import dispersal_history, flow_arrays
+from substock.simulation.lifecycles.biomass import Biomass
+from substock.simulation.study.changes import make_study
+from substock.simulation.study.model import Study
+from substock.simulation.study.presets import BC_STOCKS
 
 REGIONS = ["WCVI", "SOG", "CC", "HG", "PRD"]
 # Recruits of age 2 start in 1953, so 1954 is the first year that can be simulated.

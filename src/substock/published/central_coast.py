@@ -5,15 +5,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from substock.core.arrays import Array
-from substock.data.reader import read_table
-from substock.fitted.model import Fit
-from substock.fitting.fit import fit
+from substock.estimation.fitting.fit import fit
+from substock.estimation.interface.model import Fit
+from substock.presentation.report.figures import style
+from substock.presentation.report.figures.fit_plots import LEVELS
+from substock.presentation.report.sections.fit_sections import fit_section
+from substock.presentation.report.words.wording import site_labels
 from substock.published.catalogue import CENTRAL_COAST
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
-from substock.report.figures.fit_plots import LEVELS
-from substock.report.sections.fit_sections import fit_section
-from substock.report.words.wording import site_labels
+from substock.reading.reader import read_table
 
 
 def reproduce(bench: Workbench) -> Obtained:

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from substock.core.arrays import ratio
-from substock.engine.results import Results
+from substock.presentation.report.figures import style
+from substock.presentation.report.figures.space_plots import one_future
+from substock.presentation.report.figures.sweep_plots import map_panels
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
-from substock.report.figures.space_plots import one_future
-from substock.report.figures.sweep_plots import map_panels
+from substock.simulation.engine.results import Results
 
 MIGRATION, SYNCHRONY = "population.movement.migration", "population.noise.synchrony"
 FISHED = [f"{rate}% {allocation}" for rate in (10, 20) for allocation in ("proportional", "ideal free")]

@@ -1,9 +1,9 @@
 """DFO's benchmarks for Fraser pink salmon."""
 
-from substock.analysis.benchmarks import reference_points
-from substock.data.reader import read_table
+from substock.estimation.analyses.benchmarks import reference_points
 from substock.published.catalogue import FRASER_PINK
 from substock.published.workbench import Obtained, Workbench
+from substock.reading.reader import read_table
 
 
 def reproduce(bench: Workbench) -> Obtained:

@@ -1,9 +1,9 @@
 """Staton et al. (2020): reference points of the Kuskokwim's mixed-stock Chinook fishery."""
 
-from substock.analysis.benchmarks import stock_reference_points
-from substock.data.reader import read_table
+from substock.estimation.analyses.benchmarks import stock_reference_points
 from substock.published.catalogue import KUSKOKWIM
 from substock.published.workbench import Obtained, Workbench
+from substock.reading.reader import read_table
 
 
 def reproduce(bench: Workbench) -> Obtained:

@@ -3,12 +3,12 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from substock.engine.results import Results
+from substock.presentation.report.figures import style
+from substock.presentation.report.figures.fit_plots import kobe
+from substock.presentation.report.figures.sweep_plots import colour_bar, draw_grid
+from substock.presentation.report.sections.policy_sections import metric_table
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
-from substock.report.figures.fit_plots import kobe
-from substock.report.figures.sweep_plots import colour_bar, draw_grid
-from substock.report.sections.policy_sections import metric_table
+from substock.simulation.engine.results import Results
 
 LABELS = {
     "catch_stability": "Catch stability, 1/CV",

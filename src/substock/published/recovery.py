@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from substock.analysis.regimes import recovery_regimes
-from substock.engine.results import Results
+from substock.presentation.report.figures import space_plots, style
+from substock.presentation.report.sections.recovery_sections import means_table, regimes_section
+from substock.presentation.report.words.wording import metric
 from substock.published.catalogue import AUTHORS_RECOVERY
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import space_plots, style
-from substock.report.sections.recovery_sections import means_table, regimes_section
-from substock.report.words.wording import metric
+from substock.simulation.analyses.regimes import recovery_regimes
+from substock.simulation.engine.results import Results
 
 KEYS = {
     "network": "landscape.kind",

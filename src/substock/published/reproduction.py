@@ -9,11 +9,11 @@ import pandas as pd
 from substock.core.errors import InputError, listed, unknown
 from substock.core.notes import as_flag, refusal
 from substock.core.progress import Progress, silent
-from substock.engine.workers import workers_for
+from substock.presentation.report.folder import output_folder
+from substock.presentation.report.page import Page
 from substock.published.catalogue import PAPERS
 from substock.published.workbench import Obtained, Workbench
-from substock.report.folder import output_folder
-from substock.report.page import Page
+from substock.simulation.engine.workers import workers_for
 
 FIGURES = ("published", "obtained", "low", "high")
 KINDS = {

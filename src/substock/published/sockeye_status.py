@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from substock.analysis.benchmarks import reference_points, status
-from substock.analysis.diversity import portfolio
-from substock.data.reader import read_table
-from substock.data.table import Table
-from substock.fitted.model import Fit
-from substock.fitting.fit import fit
+from substock.estimation.analyses.benchmarks import reference_points, status
+from substock.estimation.analyses.diversity import portfolio
+from substock.estimation.fitting.fit import fit
+from substock.estimation.interface.model import Fit
+from substock.presentation.report.figures import style
+from substock.presentation.report.figures.fit_plots import kobe
+from substock.presentation.report.words.wording import decimal
 from substock.published.catalogue import BRISTOL, FRASER, SKEENA
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
-from substock.report.figures.fit_plots import kobe
-from substock.report.words.wording import decimal
+from substock.reading.reader import read_table
+from substock.reading.table import Table
 
 DECADES = {"1980s": (1980, 1989), "2000s": (2000, 2009)}
 # Each system's files, and the stocks that the paper leaves out.

@@ -4,12 +4,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.analysis.steady_states import RATE, best_uniform_rate
 from substock.core.numbers import percent
-from substock.engine.results import Results
+from substock.presentation.report.figures import style
+from substock.presentation.report.sections.policy_sections import metric_table
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
-from substock.report.sections.policy_sections import metric_table
+from substock.simulation.analyses.steady_states import RATE, best_uniform_rate
+from substock.simulation.engine.results import Results
 
 MOVEMENT, SPREAD = "population.recruit_movement", "population.recruitment.productivity.spread"
 COLOURS = {"diffusion": style.BLUE, "entrainment": style.RED}

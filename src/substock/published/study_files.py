@@ -8,7 +8,7 @@ from substock.core.errors import InputError, unknown
 from substock.core.notes import refusal
 
 if TYPE_CHECKING:
-    from substock.study.model import Study
+    from substock.simulation.study.model import Study
 
 EXAMPLE_TABLE, DEFAULT_STARTER = "simulated-salmon", "age-structured"
 
@@ -39,7 +39,7 @@ def new_study(name: str) -> "Study":
 
 def write_starter(name: str, starter: str | None) -> tuple[Path, str]:
     """Write NAME.toml with a schema beside it, or the example table. Gives the path and the starter used."""
-    from substock.study.files import SCHEMA_FILE, study_schema
+    from substock.simulation.study.files import SCHEMA_FILE, study_schema
 
     descriptions, path = starters(), Path(name)
     stem = path.name.removesuffix(".toml").removesuffix(".csv")
@@ -53,7 +53,7 @@ def write_starter(name: str, starter: str | None) -> tuple[Path, str]:
         raise refusal("published.file-exists", path=str(path), starter=chosen)
     path.parent.mkdir(parents=True, exist_ok=True)
     if chosen == EXAMPLE_TABLE:
-        from substock.data.csv_out import csv_text
+        from substock.presentation.report.csv_out import csv_text
         from substock.workflows.example import example_table
 
         label = "# SIMULATED by substock. These stocks do not exist. All fish return at age 4.\n"

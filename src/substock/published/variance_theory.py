@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from substock.analysis.theory import linear_theory
+from substock.presentation.report.figures import style
 from substock.published.workbench import Obtained, Workbench
-from substock.report.figures import style
+from substock.simulation.analyses.theory import linear_theory
 
 MIGRATION = 0.25
 

@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from substock.core.progress import Progress
-from substock.data.table import Table
-from substock.engine.results import Results
-from substock.engine.simulate import simulate
-from substock.fitted.model import Fit
-from substock.fitting.fit import fit
+from substock.estimation.fitting.fit import fit
+from substock.estimation.interface.model import Fit
+from substock.presentation.report.folder import OutputFolder
+from substock.presentation.report.page import Page
+from substock.presentation.report.sections.fit_sections import fit_section
+from substock.presentation.report.writer import write_data
 from substock.published.study_files import new_study
-from substock.report.folder import OutputFolder
-from substock.report.page import Page
-from substock.report.sections.fit_sections import fit_section
-from substock.report.writer import write_data
-from substock.study.model import Study
+from substock.reading.table import Table
+from substock.simulation.engine.results import Results
+from substock.simulation.engine.simulate import simulate
+from substock.simulation.study.model import Study
 
 Obtained = dict[str, float]
 """Values by their id in targets.csv. An id that is absent was not run."""

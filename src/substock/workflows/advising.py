@@ -12,26 +12,26 @@ import xarray as xr
 from substock.advice.default_study import Basis, study_for
 from substock.advice.options import AdviceOptions, documented
 from substock.advice.simulated_manager import LEAST_FORECASTS, PastForecasts
-from substock.backtesting.record import of_the_run, one_season_ahead
 from substock.core.cycles import river_of
 from substock.core.names import WHOLE_STOCK
 from substock.core.notes import Note, as_keyword, refusal, worded
 from substock.core.spec import Tables
-from substock.data.agency_forecasts import read_forecast
-from substock.data.areas import SiteColumns, read_areas
-from substock.data.benchmarks import benchmarks_for
-from substock.data.rule_in_force import read_current_rule
-from substock.data.side_amounts import SideReading
-from substock.data.table import Table
-from substock.fitted.model import Fit, FittedModel
-from substock.fitting.choice import configured_model
-from substock.fitting.failure import faults_of
-from substock.forecasting.record import preseason_of, sibling_forecasts
-from substock.management.rules import RateTable
-from substock.operating.fitted import Fitted
-from substock.operating.model import OperatingModel
-from substock.study.changes import changed
-from substock.study.model import Study
+from substock.estimation.backtesting.record import of_the_run, one_season_ahead
+from substock.estimation.fitting.choice import configured_model
+from substock.estimation.fitting.failure import faults_of
+from substock.estimation.forecasting.record import preseason_of, sibling_forecasts
+from substock.estimation.interface.model import Fit, FittedModel
+from substock.reading.agency_forecasts import read_forecast
+from substock.reading.areas import SiteColumns, read_areas
+from substock.reading.benchmarks import benchmarks_for
+from substock.reading.rule_in_force import read_current_rule
+from substock.reading.side_amounts import SideReading
+from substock.reading.table import Table
+from substock.simulation.management.rules import RateTable
+from substock.simulation.operating.fitted import Fitted
+from substock.simulation.operating.model import OperatingModel
+from substock.simulation.study.changes import changed
+from substock.simulation.study.model import Study
 
 DEFAULTS = AdviceOptions()
 Made = TypeVar("Made")

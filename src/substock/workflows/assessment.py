@@ -12,25 +12,25 @@ from substock.advice.decision import advise
 from substock.advice.management_table import management_table
 from substock.advice.options import AdviceOptions
 from substock.advice.productivity_margin import productivity_falls
+from substock.advice.replaying.record import Replay
+from substock.advice.replaying.run import REPLICATES as REPLAYS
 from substock.advice.simulated_manager import forecast_check
-from substock.backtesting.run import REPLICATES, Backtester, schedule
 from substock.core.notes import refusal
 from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables, Within
-from substock.data.table import Table
-from substock.engine.results import Results
-from substock.engine.workers import Workers, workers_for
-from substock.fitted.model import Fit
-from substock.fitted.setting_files import AsRead
-from substock.fitting.failure import require_sound
-from substock.fitting.fit import as_table, fit
-from substock.fitting.saved import saved_or_made
-from substock.forecasting.model_runs import model_run
-from substock.operating.model import OperatingModel
-from substock.replaying.record import Replay
-from substock.replaying.run import REPLICATES as REPLAYS
-from substock.study.model import Study
+from substock.estimation.backtesting.run import REPLICATES, Backtester, schedule
+from substock.estimation.fitting.failure import require_sound
+from substock.estimation.fitting.fit import as_table, fit
+from substock.estimation.fitting.saved import saved_or_made
+from substock.estimation.forecasting.model_runs import model_run
+from substock.estimation.interface.model import Fit
+from substock.estimation.interface.setting_files import AsRead
+from substock.reading.table import Table
+from substock.simulation.engine.results import Results
+from substock.simulation.engine.workers import Workers, workers_for
+from substock.simulation.operating.model import OperatingModel
+from substock.simulation.study.model import Study
 from substock.workflows.advising import (
     DEFAULTS,
     at_fitted_sites,

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from substock.backtesting import run
-from substock.backtesting.record import Backtest
 from substock.core.errors import InputError
 from substock.core.notes import Note, refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
-from substock.data.table import Table
-from substock.engine.workers import Workers
-from substock.fitted.job import Job
-from substock.fitted.model import MODELS, FittedModel, model_names
-from substock.fitting.choice import choose_model, stated_settings
-from substock.fitting.fit import SEEDS, as_table, fit_model, without_defaults
+from substock.estimation.backtesting import run
+from substock.estimation.backtesting.record import Backtest
+from substock.estimation.fitting.choice import choose_model, stated_settings
+from substock.estimation.fitting.fit import SEEDS, as_table, fit_model, without_defaults
+from substock.estimation.interface.job import Job
+from substock.estimation.interface.model import MODELS, FittedModel, model_names
+from substock.reading.table import Table
+from substock.simulation.engine.workers import Workers
 
 Choice = str | FittedModel
 
@@ -88,8 +88,8 @@ def backtest(
 
     if out is None:
         return tested()
-    from substock.report.folder import output_folder, require_no_study_in
-    from substock.report.sections.backtest_sections import write_backtest
+    from substock.presentation.report.folder import output_folder, require_no_study_in
+    from substock.presentation.report.sections.backtest_sections import write_backtest
 
     require_no_study_in(out)
     with output_folder(out) as folder:

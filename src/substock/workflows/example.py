@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from substock.engine.simulate import simulate
-from substock.processes.block import stream
-from substock.study.changes import make_study
+from substock.simulation.engine.simulate import simulate
+from substock.simulation.processes.block import stream
+from substock.simulation.study.changes import make_study
 
 SITES = {"Alder Creek": 6.5, "Birch River": 5.5, "Cedar Lake": 4.5, "Maple Brook": 2.6, "Willow Slough": 2.2}
 FISHERIES = dict(zip(SITES, ["Main Inlet"] * 3 + ["South Bay"] * 2, strict=True))

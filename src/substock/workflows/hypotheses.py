@@ -9,17 +9,17 @@ from substock.advice.robustness import MAIN, outcomes, tried_under
 from substock.core.errors import InputError
 from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress
-from substock.data.table import Table
-from substock.engine.results import Results
-from substock.fitted.hooks.simulating import Hypothesis
-from substock.fitted.job import Job
-from substock.fitted.model import Fit
-from substock.fitting.convergence import FAILED_RHAT, reference_rhats
-from substock.fitting.failure import require_sound
-from substock.fitting.fit import fit_model
-from substock.fitting.saved import saved_or_made
-from substock.study.changes import changed, in_scenario
-from substock.study.model import Study
+from substock.estimation.fitting.convergence import FAILED_RHAT, reference_rhats
+from substock.estimation.fitting.failure import require_sound
+from substock.estimation.fitting.fit import fit_model
+from substock.estimation.fitting.saved import saved_or_made
+from substock.estimation.interface.hooks.simulating import Hypothesis
+from substock.estimation.interface.job import Job
+from substock.estimation.interface.model import Fit
+from substock.reading.table import Table
+from substock.simulation.engine.results import Results
+from substock.simulation.study.changes import changed, in_scenario
+from substock.simulation.study.model import Study
 
 MOST_SCENARIOS = 100
 

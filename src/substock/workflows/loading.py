@@ -14,12 +14,12 @@ from substock.core.errors import InputError, require_format
 from substock.core.frames import as_frame
 from substock.core.notes import within
 from substock.core.version import RESULTS_FORMAT, STUDY_FORMAT
-from substock.data.cells.text import decode, read_bytes
-from substock.data.side_amounts import SideReading
-from substock.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
-from substock.fitted.loading import load_fit
-from substock.study.changes import make_study
-from substock.study.model import Study
+from substock.estimation.interface.loading import load_fit
+from substock.reading.cells.text import decode, read_bytes
+from substock.reading.side_amounts import SideReading
+from substock.simulation.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
+from substock.simulation.study.changes import make_study
+from substock.simulation.study.model import Study
 
 BACKSLASHES = (
     'In double quotes a backslash starts an escape. Write a Windows path with forward slashes, as in "C:/data/t.csv", '
@@ -81,7 +81,7 @@ def _with_files(node: Any, folder: Path, key: str, reading: SideReading) -> Any:
         if isinstance(node.get(name), str) and re.search("[\b\t\n\f\r]", node[name]):
             raise InputError(f"{name} = {node[name]!r} is not the path that was meant. {BACKSLASHES}")
     if isinstance(node.get("file"), str):
-        from substock.study.site_files import READERS, values_from_file
+        from substock.workflows.site_files import READERS, values_from_file
 
         read = READERS.get(key, values_from_file)
         return read(folder / node["file"], {name: value for name, value in node.items() if name != "file"}, reading)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from substock.advice.options import AdviceOptions, Described, Kind
 from substock.core.errors import InputError
 from substock.core.notes import Note, refusal
-from substock.data.vocabulary import ROLES
+from substock.reading.vocabulary import ROLES
 
 if TYPE_CHECKING:
-    from substock.data.table import Table
+    from substock.reading.table import Table
 
 COMMON_ROLES = ("site", "year", "spawners", "catch")
 ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "mac_roman", "shift_jis")

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from substock.advice.options import AdviceOptions
-from substock.backtesting.refits import refit_at
+from substock.advice.replaying.past_advice import PastAdvice, advice_in
+from substock.advice.replaying.recorded import RealPast
 from substock.core.errors import InputError
 from substock.core.spec import Tables
-from substock.data.table import Table
-from substock.engine.workers import Workers
-from substock.fitted.model import Fit, FittedModel
-from substock.fitting.failure import require_sound
-from substock.fitting.kept_table import table_of
-from substock.replaying.past_advice import PastAdvice, advice_in
-from substock.replaying.recorded import RealPast
+from substock.estimation.backtesting.refits import refit_at
+from substock.estimation.fitting.failure import require_sound
+from substock.estimation.fitting.kept_table import table_of
+from substock.estimation.interface.model import Fit, FittedModel
+from substock.reading.table import Table
+from substock.simulation.engine.workers import Workers
 from substock.workflows.advising import at_fitted_sites, study_of_fit
 
 

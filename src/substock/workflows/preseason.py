@@ -5,27 +5,27 @@ from typing import Any
 
 import pandas as pd
 
-from substock.backtesting.refits import refit_at
-from substock.backtesting.run import LEAST_YEARS, PEELS
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.names import WHOLE_STOCK
 from substock.core.notes import Note, refusal
 from substock.core.optional_steps import optional_step
 from substock.core.progress import Progress, silent
-from substock.data.doubt import stops_of
-from substock.data.lines import split_lines
-from substock.data.meaning.runs import whole_run
-from substock.data.reader import read_table
-from substock.data.returns import has_ages_by_year
-from substock.data.table import Table
-from substock.fitted.model import Fit, FittedModel
-from substock.fitting.choice import choose_model
-from substock.fitting.failure import require_sound
-from substock.fitting.fit import SEEDS, without_defaults
-from substock.forecasting.model_runs import model_run
-from substock.forecasting.record import Preseason
-from substock.forecasting.run import Forecaster, ModelRuns, forecast_season
+from substock.estimation.backtesting.refits import refit_at
+from substock.estimation.backtesting.run import LEAST_YEARS, PEELS
+from substock.estimation.fitting.choice import choose_model
+from substock.estimation.fitting.failure import require_sound
+from substock.estimation.fitting.fit import SEEDS, without_defaults
+from substock.estimation.forecasting.model_runs import model_run
+from substock.estimation.forecasting.record import Preseason
+from substock.estimation.forecasting.run import Forecaster, ModelRuns, forecast_season
+from substock.estimation.interface.model import Fit, FittedModel
+from substock.reading.doubt import stops_of
+from substock.reading.lines import split_lines
+from substock.reading.meaning.runs import whole_run
+from substock.reading.reader import read_table
+from substock.reading.returns import has_ages_by_year
+from substock.reading.table import Table
 
 USUAL_MODEL = "dynamic-ricker"
 
@@ -81,8 +81,8 @@ def preseason(
 
     if out is None:
         return forecast()
-    from substock.report.folder import output_folder, require_no_study_in
-    from substock.report.sections.preseason_sections import write_preseason
+    from substock.presentation.report.folder import output_folder, require_no_study_in
+    from substock.presentation.report.sections.preseason_sections import write_preseason
 
     require_no_study_in(out)
     with output_folder(out) as folder:

@@ -5,14 +5,14 @@ import json
 import pandas as pd
 
 from substock.advice.productivity_margin import productivity_falls
+from substock.advice.replaying.record import replay_of
 from substock.advice.robustness import tried_under
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables
-from substock.engine.results import Results
-from substock.replaying.record import replay_of
-from substock.report.words.labels import labelled
-from substock.study.changes import changed
-from substock.study.model import Study
+from substock.presentation.report.words.labels import labelled
+from substock.simulation.engine.results import Results
+from substock.simulation.study.changes import changed
+from substock.simulation.study.model import Study
 from substock.workflows.hypotheses import hypotheses
 from substock.workflows.running import simulate
 

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from substock.advice.replaying.record import Replay
+from substock.advice.replaying.run import REPLICATES, run_replay
 from substock.core.errors import InputError
 from substock.core.notes import refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Within
-from substock.engine.plan import make_plan
-from substock.engine.results import STUDY_FILE, Results
-from substock.engine.workers import Workers
-from substock.fitting.fit import SEEDS
-from substock.management.policy import Policy
-from substock.processes.block import Block
-from substock.replaying.record import Replay
-from substock.replaying.run import REPLICATES, run_replay
-from substock.study.model import Study
+from substock.estimation.fitting.fit import SEEDS
+from substock.simulation.engine.plan import make_plan
+from substock.simulation.engine.results import STUDY_FILE, Results
+from substock.simulation.engine.workers import Workers
+from substock.simulation.management.policy import Policy
+from substock.simulation.processes.block import Block
+from substock.simulation.study.model import Study
 from substock.workflows.loading import load_study
 from substock.workflows.past_refits import PastAdviser, real_past
 from substock.workflows.replay_cuts import advice_cuts, checked_cuts, earliest_start, too_short
@@ -68,8 +68,8 @@ def replay(
 
     if out is None:
         return outcome_of()
-    from substock.report.folder import output_folder, require_no_study_in
-    from substock.report.sections.replay_sections import write_replay
+    from substock.presentation.report.folder import output_folder, require_no_study_in
+    from substock.presentation.report.sections.replay_sections import write_replay
 
     require_no_study_in(out)
     with output_folder(out) as folder:

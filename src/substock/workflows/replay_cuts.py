@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from substock.backtesting.run import LEAST_YEARS, SPACING, schedule
 from substock.core.notes import refusal
-from substock.data.table import Table
-from substock.fitted.model import Fit
+from substock.estimation.backtesting.run import LEAST_YEARS, SPACING, schedule
+from substock.estimation.interface.model import Fit
+from substock.reading.table import Table
 
 CUTS = 3
 

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from substock.backtesting.refits import NAIVE_YEARS, own_catches, unrecorded
 from substock.core.cycles import off_years
 from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
-from substock.data.table import Table
-from substock.engine.next_season import LEVELS
-from substock.engine.results import Results
-from substock.fitted.job import Job
-from substock.fitted.model import Fit
-from substock.fitting.fit import as_table
-from substock.fitting.forecast import forecast_array
+from substock.estimation.backtesting.refits import NAIVE_YEARS, own_catches, unrecorded
+from substock.estimation.fitting.fit import as_table
+from substock.estimation.fitting.forecast import forecast_array
+from substock.estimation.interface.job import Job
+from substock.estimation.interface.model import Fit
+from substock.reading.table import Table
+from substock.simulation.engine.next_season import LEVELS
+from substock.simulation.engine.results import Results
 from substock.workflows.loading import load_results
 
 REPLICATES = 2_000
@@ -109,8 +109,8 @@ def revisit(
     comparison = _compared(fit, table, notes)
     comparison.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
     if out is not None:
-        from substock.report.folder import output_folder, require_no_study_in
-        from substock.report.sections.revisit_page import write_revisit
+        from substock.presentation.report.folder import output_folder, require_no_study_in
+        from substock.presentation.report.sections.revisit_page import write_revisit
 
         require_no_study_in(out)
         with output_folder(out) as folder:

@@ -5,11 +5,11 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from substock.advice.choosing import advised_mask
-from substock.analysis import tuning
-from substock.engine import simulate as engine
-from substock.engine.results import Results
-from substock.fitting.failure import require_sound
-from substock.study.model import Study
+from substock.advice.searching import tuning
+from substock.estimation.fitting.failure import require_sound
+from substock.simulation.engine import simulate as engine
+from substock.simulation.engine.results import Results
+from substock.simulation.study.model import Study
 
 Job = TypeVar("Job", bound=Callable[..., Results])
 

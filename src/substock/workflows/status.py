@@ -8,21 +8,21 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from substock.analysis.rapid_status import ZERO_AS, StatusSettings, status_by_year
 from substock.core.benchmarks import POINTS, UPPER_SHARE, SiteBenchmarks
 from substock.core.cycles import CYCLIC, LINES, alternates, dominance, river_of
 from substock.core.errors import InputError, listed
 from substock.core.notes import Note, code_of, refusal
-from substock.data.benchmarks import benchmarks_for
-from substock.data.cells.values import site_key
-from substock.data.doubt import stops_of, unknown_to
-from substock.data.lines import split_lines
-from substock.data.reader import read_table
-from substock.data.reading import NOT_USED
-from substock.data.side_amounts import MULTIPLES, SideReading, amount_unit
-from substock.data.site_labels import labels_in
-from substock.data.status_settings import read_status_settings
-from substock.data.table import Table
+from substock.estimation.analyses.rapid_status import ZERO_AS, StatusSettings, status_by_year
+from substock.reading.benchmarks import benchmarks_for
+from substock.reading.cells.values import site_key
+from substock.reading.doubt import stops_of, unknown_to
+from substock.reading.lines import split_lines
+from substock.reading.options import NOT_USED
+from substock.reading.reader import read_table
+from substock.reading.side_amounts import MULTIPLES, SideReading, amount_unit
+from substock.reading.site_labels import labels_in
+from substock.reading.status_settings import read_status_settings
+from substock.reading.table import Table
 
 USUAL_GENERATION, INDICES = 4, ("absolute", "relative")
 Source: TypeAlias = Table | str | Path | pd.DataFrame
@@ -89,8 +89,8 @@ def status(
     notes += _notes_on(table, rows, settings, points)
     rows.attrs.update(notes=notes, warnings=warnings, labels=labels_in(table.data))
     if out is not None:
-        from substock.report.folder import output_folder, require_no_study_in
-        from substock.report.sections.status_page import write_status
+        from substock.presentation.report.folder import output_folder, require_no_study_in
+        from substock.presentation.report.sections.status_page import write_status
 
         require_no_study_in(out)
         with output_folder(out) as folder:

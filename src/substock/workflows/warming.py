@@ -1,8 +1,8 @@
 """Getting the engine's kernels compiled on a core that would be idle while the sampler's is."""
 
 from substock.core.spec import Tables
-from substock.engine.simulate import simulate
-from substock.study.changes import make_study
+from substock.simulation.engine.simulate import simulate
+from substock.simulation.study.changes import make_study
 
 NOISE = {"sd": 0.5, "autocorrelation": 0.5, "synchrony": 0.5}
 THRESHOLD = {"kind": "threshold", "rate": 0.2, "cutoff": 0.2}

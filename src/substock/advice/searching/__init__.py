@@ -1,0 +1,1 @@
+"""The searches that tune a policy."""

@@ -1,0 +1,286 @@
+"""A search that gives each area its own values, and says what binds each.
+
+Areas that exchange no fish can be searched apart, so each simulation tries a point in every area at once. The areas'
+best are then checked together, against the objectives that are not any one area's.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from substock.advice.searching.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
+from substock.advice.searching.evaluation import Evaluate, Futures, Performance
+from substock.advice.searching.lattice import Point, axis_values, points_to_try
+from substock.core.arrays import Array, ratio
+from substock.core.errors import InputError
+from substock.core.spec import Tables
+from substock.simulation.engine.assemble import MOSTLY_BELOW
+from substock.simulation.management.policy import Policy
+from substock.simulation.study.changes import assigned, changed
+from substock.simulation.study.model import Study, Tuning
+
+Choice = tuple[Point, ...]
+"""A point for each area."""
+
+JOINT = -1
+PRICES = np.geomspace(0.02, 200, 33)
+"""Of the stock's spawners in its catch, both as shares, for when the areas' best fail an objective together."""
+REBUILDING = "the need to rebuild"
+CHECKS = 8
+WORTHWHILE = 0.005
+"""A limit binds if more than this share of catch lies beyond it."""
+
+
+class Requirement(NamedTuple):
+    """One number that must not be too high: an objective at one site or as a whole, or a limit of the search's."""
+
+    words: str
+    metric: str
+    row: int
+    site: str
+    area: int
+    allowed: float
+    is_risk: bool
+
+
+class Tried(NamedTuple):
+    """One point in one area."""
+
+    catch: float
+    spawners: float
+    demands: Array
+    """The value of every requirement, with its margin."""
+
+
+class Winner(NamedTuple):
+    policy: Policy
+    feasible: bool
+    performance: Performance
+    final: Performance
+    """On the futures of the final comparison."""
+    areas: pd.DataFrame
+    """A row per area, with its values, `limited_by` and `binding_site`."""
+
+
+class AreaSearch:
+    def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
+        self.study, self.tuning, self.evaluate, self.keys = study, tuning, evaluate, list(tuning.parameters)
+        self.axes = [axis_values(*tuning.parameters[key], (tuning.steps or {}).get(key)) for key in self.keys]
+        template = template_of(study, tuning)
+        self.template = rehearsed(study, tuning, [template]).study.policies[1]
+        self.areas = self.template.sites_by_area(study.space())
+        if self.template.areas and (
+            shared := [key for key in self.keys if not key.startswith(("rule.", "local_floor"))]
+        ):
+            raise InputError(f'tune, "{tuning.label}": areas cannot differ in {shared[0]}. Remove it or by_area.')
+        corners = itertools.product(*((0, len(axis) - 1) for axis in self.axes))
+        rehearsed(study, tuning, [self._tables((corner,) * len(self.areas), str(corner)) for corner in corners])
+        self.requirements = list(self._requirements())
+        self.owner = np.array([requirement.area for requirement in self.requirements], int)
+        self.by_area: list[dict[Point, Tried]] = [{} for _ in self.areas]
+        self.together: dict[Choice, Performance] = {}
+        self.known: dict[Choice, Performance] = {}
+        self.starts: list[Choice] = []
+
+    def _requirements(self) -> Iterator[Requirement]:
+        area_of = {int(site): area for area, sites in enumerate(self.areas.values()) for site in sites}
+        whole = JOINT if len(self.areas) > 1 else 0
+        for number, objective in enumerate(self.study.objectives):
+            is_risk = objective.min_catch is None and objective.max_catch_aav is None
+            units = [(row, site, area_of[row]) for row, site in enumerate(self.study.space().names)]
+            for row, site, area in units if objective.scale == "every_site" else [(0, "", whole)]:
+                yield Requirement(objective.label, f"objective_{number}", row, site, area, objective.allowed, is_risk)
+        for metric, most in self.tuning.limits.items():
+            yield Requirement(f"max_{metric} = {most:g}", metric, 0, "", whole, most, False)
+
+    def _values(self, point: Point) -> dict[str, float]:
+        return {key: axis[place] for key, axis, place in zip(self.keys, self.axes, point, strict=True)}
+
+    def _tables(self, choice: Choice, name: str) -> Tables:
+        if self.template.areas is None:
+            return assigned(self.template, {**self._values(choice[0]), "name": name})
+        template_by_area = self.template.by_area or {}
+        by_area = {
+            area: assigned(template_by_area.get(area), self._values(point))
+            for area, point in zip(self.areas, choice, strict=True)
+        }
+        return assigned(self.template, {"by_area": by_area, "name": name})
+
+    def _policy(self, choice: Choice, name: str) -> Policy:
+        return Policy.model_validate(self._tables(choice, name))
+
+    def draw_futures(self, drawn: dict[int | str, Futures], final_salt: str) -> None:
+        """`drawn` holds those that other searches of this study have drawn."""
+        study = searched_study(self.study, self.tuning, [])
+        if not (study.scoring.windows or study.events or study.scoring.equilibrium):
+            study = changed(study, {"years": study.last_scored_year})
+        final = searched_study(self.study, self.tuning.model_copy(update={"share_of_replicates": None}), [])
+        self.futures = drawn.setdefault(study.replicates, Futures(study, "search"))
+        self.final = drawn.setdefault("final", Futures(final, final_salt))
+        self.unfished = self.evaluate(study.policies, [self.futures])[0][0]
+
+    def start_from(self, narrower: Policy | Tables) -> None:
+        """Put a narrower search's answer in every area, as nearly as the steps allow, as the choice to beat."""
+        point = tuple(
+            int(np.abs(np.subtract(axis, setting_of(narrower, key))).argmin())
+            for key, axis in zip(self.keys, self.axes, strict=True)
+        )
+        self.starts.append((point,) * len(self.areas))
+
+    def _performances(self, *choices: Choice) -> list[Performance]:
+        if new := [choice for choice in choices if choice not in self.known]:
+            policies = [self._policy(choice, "candidate") for choice in new]
+            [performances] = self.evaluate(policies, [self.futures], rebuild_first=bool(self.tuning.rebuild_first))
+            self.known.update(zip(new, performances, strict=True))
+        return [self.known[choice] for choice in choices]
+
+    def _demands(self, performance: Performance, margin: float) -> Array:
+        means, errors = performance
+        return np.array(
+            [
+                means[metric][row] + margin * errors[metric][row]
+                if metric in errors
+                else means[metric][row] * (means["mean_catch"][0] > 0)
+                for _, metric, row, *_ in self.requirements
+            ]
+        )
+
+    def _try(self, choice: Choice) -> Array:
+        """Its demands."""
+        [self.together[choice]] = self._performances(choice)
+        means, demands = self.together[choice].means, self._demands(self.together[choice], self.tuning.margin)
+        for area, (point, sites) in enumerate(zip(choice, self.areas.values(), strict=True)):
+            catch = means[f"area_{self.tuning.measure}"][area]
+            self.by_area[area].setdefault(point, Tried(catch, means["site_mean_spawners"][sites].sum(), demands))
+        return demands
+
+    def _excess(self, demands: Array, allowed: Array, area: int) -> float:
+        return round(float((demands - allowed)[self.owner == area].max(initial=0)), 12)
+
+    def _best(self, area: int, allowed: Array, price: float = 0.0) -> Point:
+        """Of those that miss the area's requirements least, the one with the most catch, and then the most spawners.
+
+        Many points tie in an area that stays closed. The most central of them is a rule for when it opens.
+        """
+        tried, applies = self.by_area[area], self.owner == area
+        catch, spawners, demands = map(np.array, zip(*tried.values(), strict=True))
+        excess = (demands - allowed)[:, applies].max(axis=1, initial=0).round(12)
+        off_centre = np.abs(np.array(list(tried)) / [len(axis) for axis in self.axes] - 0.5).sum(axis=1)
+        return list(tried)[np.lexsort((off_centre, -spawners, -(catch + price * spawners), excess))[0]]
+
+    def _explore(self, allowed: Array) -> None:
+        """A batch goes on until some area needs the answers to choose its next points."""
+
+        def untried(area: int) -> Iterator[list[Point]]:
+            for points in points_to_try([len(axis) for axis in self.axes], lambda: self._best(area, allowed)):
+                if new := [point for point in dict.fromkeys(points) if point not in self.by_area[area]]:
+                    yield new
+
+        sources, queues = list(map(untried, range(len(self.areas)))), [list[Point]() for _ in self.areas]
+        while any(queues := [queue or next(source, []) for queue, source in zip(queues, sources, strict=True)]):
+            size = min(len(queue) for queue in queues if queue)
+            by_area = [queue[:size] or [self._best(area, allowed)] * size for area, queue in enumerate(queues)]
+            self._performances(*(batch := list(zip(*by_area, strict=True))))
+            for choice in batch:
+                self._try(choice)
+            queues = [queue[size:] for queue in queues]
+
+    def _choose(self, allowed: Array) -> tuple[Choice, Choice]:
+        """As `_best_together`, but never worse than a start. The search goes on from any start that beats it."""
+
+        def rank(choice: Choice) -> tuple[float, float]:
+            [performance] = self._performances(choice)
+            excess = (self._demands(performance, self.tuning.margin) - allowed).max(initial=0)
+            return round(float(excess), 12), -performance.means[f"area_{self.tuning.measure}"].sum()
+
+        choice, alone = self._best_together(allowed)
+        if self.starts and rank(start := min(self.starts, key=rank)) < rank(choice):
+            self._try(start)
+            choice, alone = self._best_together(allowed)
+            choice = min(choice, start, key=rank)
+        return choice, alone
+
+    def _best_together(self, allowed: Array) -> tuple[Choice, Choice]:
+        """The areas' best that also pass together, and their best alone."""
+        self._explore(allowed)
+        areas = range(len(self.areas))
+        alone = tuple(self._best(area, allowed) for area in areas)
+        catch = sum(self.by_area[area][alone[area]].catch for area in areas)
+        unit = float(ratio(catch, self.unfished.means["site_mean_spawners"].sum()))
+        missed: dict[Choice, float] = {}
+        for price in (0, *PRICES):
+            choice = tuple(self._best(area, allowed, price * unit) for area in areas)
+            missed[choice] = self._excess(self._try(choice), allowed, JOINT)
+            if not missed[choice]:
+                break
+        return min(missed, key=missed.__getitem__), alone
+
+    def _allowed(self, room: float) -> Array:
+        """With this many times the room between each risk's value with no fishing and its objective."""
+        unfished = self._demands(self.unfished, 0)
+        return np.array(
+            [
+                allowed + (room - 1) * max(allowed - least, 0) * is_risk
+                for (*_, allowed, is_risk), least in zip(self.requirements, unfished, strict=True)
+            ]
+        )
+
+    def _room_used(self) -> float:
+        """The greatest share of its room that the best policy takes from any objective."""
+        asked, least = self._allowed(1), self._allowed(0)
+        used = self._demands(self.together[self._choose(asked)[0]], self.tuning.margin) - least
+        return float(ratio(used, asked - least).max(initial=0).clip(max=1))
+
+    def winner(self, name: str, room: float = 1.0) -> Winner:
+        """The best policy, with `room` as in a search's `alternatives`."""
+        asked = self._allowed(room * (self._room_used() if room < 1 else 1))
+        allowed, checked = asked.copy(), dict[Choice, Performance]()
+        for _ in range(CHECKS):
+            choice, alone = self._choose(allowed)
+            if choice in checked:
+                break
+            checked[choice] = self.evaluate([self._policy(choice, name)], [self.final])[0][0]
+            overshoot = self._demands(checked[choice], 0) - asked
+            if not (failed := overshoot > 1e-12).any():
+                break
+            allowed[failed] = np.minimum(allowed, self._try(choice) - np.maximum(overshoot, 1e-6))[failed].clip(0)
+        rows = [
+            {"area": area, **self._values(choice[number]), **self._binding(number, choice, alone, allowed)}
+            for number, area in enumerate(self.areas)
+        ]
+        feasible = bool((self._try(choice) <= asked + 1e-12).all())
+        return Winner(self._policy(choice, name), feasible, self.together[choice], checked[choice], pd.DataFrame(rows))
+
+    def _binding(self, area: int, choice: Choice, alone: Choice, allowed: Array) -> dict[str, str]:
+        """The requirement that is missed, or else that the nearest point with more catch would miss."""
+        chosen, sites = self.by_area[area][choice[area]], list(self.areas.values())[area]
+        if self.tuning.rebuild_first and self.known[choice].means["area_depleted"][area] >= MOSTLY_BELOW - 1e-12:
+            return {"limited_by": REBUILDING, "binding_site": self._weakest(sites)}
+        if choice[area] != alone[area] and JOINT in self.owner:
+            owner, beyond = JOINT, [self._try(alone)]
+        else:
+            owner = area
+            beyond = [
+                tried.demands for tried in self.by_area[area].values() if tried.catch > (1 + WORTHWHILE) * chosen.catch
+            ]
+            beyond = [demands for demands in [chosen.demands, *beyond] if self._excess(demands, allowed, area)]
+        if not beyond:
+            return {"limited_by": "", "binding_site": ""}
+        nearest = min(beyond, key=lambda demands: self._excess(demands, allowed, owner))
+        requirement = self.requirements[int(np.where(self.owner == owner, nearest - allowed, -np.inf).argmax())]
+        return {"limited_by": requirement.words, "binding_site": requirement.site}
+
+    def _weakest(self, sites: Array) -> str:
+        return self.study.space().names[sites[self.unfished.means["site_risk"][sites].argmax()]]
+
+    def tried(self) -> pd.DataFrame:
+        """A row for each simulation. A value is left out where areas differed in it."""
+        allowed, rows = self._allowed(1), []
+        for choice, performance in self.together.items():
+            values = self._values(choice[0]) if len(set(choice)) == 1 else dict.fromkeys(self.keys, np.nan)
+            feasible = bool((self._demands(performance, self.tuning.margin) <= allowed + 1e-12).all())
+            rows.append({**values, **{name: performance.means[name][0] for name in REPORTED}, "feasible": feasible})
+        return pd.DataFrame(rows)

@@ -1,0 +1,153 @@
+"""How policies perform on futures that are drawn once and kept. Every search tries its candidates here."""
+
+import uuid
+from collections.abc import Callable, Generator, Sequence
+from copy import copy
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from substock.core.arrays import Array, ratio
+from substock.simulation.engine.checkpoints import Checkpoints, gathered
+from substock.simulation.engine.pieces import Piece, blocks_in, leading_blocks, make_block, prepared_for, reduced
+from substock.simulation.engine.trial import Trial
+from substock.simulation.engine.workers import ALONE, Workers
+from substock.simulation.management.policy import NO_FISHING, Policy
+from substock.simulation.processes.productivity import ProductivityChange
+from substock.simulation.scoring.history import Metrics
+from substock.simulation.study.model import Study
+
+KEPT_SITE_YEARS = 2_000_000
+"""About 100 MB in each process."""
+WANTED = {"mean_catch", "root_catch", "catch_aav", "years_closed", "local_risk", "stock_risk"}
+WANTED |= {"site_risk", "site_harm", "site_mean_spawners"}
+
+
+class Performance(NamedTuple):
+    """Means over the futures."""
+
+    means: Metrics
+    """Each has an axis of sites or areas, or else one value."""
+    errors: Metrics
+    """Those of the objectives."""
+
+
+Evaluate = Callable[..., list[list[Performance]]]
+"""`evaluate`, with its workers and any checkpoints."""
+
+
+class Futures:
+    """A model to try policies on: a study's futures under one salt, which each process draws as it needs them.
+
+    They are the study's first blocks, unless it is taken `in_full`. Then they may be too many to keep, and each block
+    is reduced to moments, which give no typical catch.
+    """
+
+    def __init__(self, study: Study, salt: str = "", in_full: bool = False) -> None:
+        self.study, self.salt, self.factor, self.run = study, salt, 1.0, uuid.uuid4().hex
+        self.in_full, self.blocks = in_full, blocks_in(study) if in_full else leading_blocks(study)
+        self.is_kept = not in_full or study.replicates * study.years * len(study.space()) <= KEPT_SITE_YEARS
+        self.drawn: dict[int, tuple[Trial, float, dict[bytes, Array]]] = {}
+        """By block: its trial, the factor on its productivity, and the years in which some sites are depleted."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "drawn": {}}
+
+    def with_productivity(self, factor: float) -> Self:
+        """The same futures with this factor on top of the study's own change, which spares drawing them again."""
+        other = copy(self)
+        other.factor, other.run, other.drawn = factor, uuid.uuid4().hex, self.drawn
+        return other
+
+    def pieces(self, index: int, policies: Sequence[Policy], rebuild_first: bool) -> list[Piece]:
+        """Of one block, for each policy."""
+        with prepared_for(self.run):
+            if index not in self.drawn:
+                self.drawn[index] = Trial(self.study, make_block(self.study, index, self.salt)), 1.0, {}
+            trial, factor, depleted = self.drawn.pop(index)
+            if factor != self.factor:
+                block, own = trial.world.block, self.study.productivity
+                change = ProductivityChange(factor=self.factor)
+                trial.world.productivity = change.factors(block) * (own.factors(block) if own else 1)
+                trial.unfished, trial.unfished_metrics, depleted = None, {}, {}
+            if self.is_kept:
+                self.drawn[index] = trial, self.factor, depleted
+            reduce = reduced if self.in_full else _unreduced
+            return [reduce(_scored(trial, policy, depleted if rebuild_first else None)) for policy in policies]
+
+
+def _scored(trial: Trial, policy: Policy, depleted: dict[bytes, Array] | None) -> Metrics:
+    """Given `depleted`, an area's catch has no worth in years when it is below its limit even with no fishing."""
+    study, space = trial.study, trial.world.block.space
+    if trial.unfished is None and policy.name != NO_FISHING:
+        trial.score(study.policies[0])
+    metrics, series = trial.score(policy)
+    metrics = {name: values for name, values in metrics.items() if name in WANTED or name.startswith("objective_")}
+    catch, areas = series["catch"][study.scored], policy.sites_by_area(space).values()
+    by_area: Array = np.array([catch[:, sites].sum(axis=1) for sites in areas])
+    if depleted is not None:
+        assert trial.unfished is not None
+        for sites in areas:
+            if sites.tobytes() not in depleted:
+                below = trial.world.judge.below_together(trial.unfished.spawners, trial.limits, sites)
+                depleted[sites.tobytes()] = below[study.scored]
+        is_depleted = np.array([depleted[sites.tobytes()] for sites in areas])
+        by_area[is_depleted], metrics["area_depleted"] = 0, is_depleted.mean(axis=1)
+    metrics.update(area_mean_catch=by_area.mean(axis=1), area_root_catch=np.sqrt(np.maximum(by_area, 0)).mean(axis=1))
+    return metrics
+
+
+def _unreduced(metrics: Metrics) -> Piece:
+    return Piece({}, np.empty((3, 0)), {name: [np.array(values)] for name, values in metrics.items()})
+
+
+def _performance(piece: Piece) -> Performance:
+    """From replicates or from moments. They round differently, which can settle a tie in a stored search."""
+    if piece.by_replicate:
+        joined = {name: np.atleast_2d(np.concatenate(blocks, axis=-1)) for name, blocks in piece.by_replicate.items()}
+        means = {name: rows.mean(axis=1) for name, rows in joined.items()}
+        means["typical_catch"] = np.median(joined["mean_catch"], axis=1)
+        errors = {name: rows.std(axis=1) / np.sqrt(max(rows.shape[1] - 1, 1)) for name, rows in joined.items()}
+    else:
+        (count, mean, squares), ends = piece.moments, np.cumsum(list(piece.layout.values()))[:-1]
+        means = dict(zip(piece.layout, np.split(mean, ends), strict=True))
+        errors = dict(zip(piece.layout, np.split(np.sqrt(ratio(squares, count * (count - 1))), ends), strict=True))
+    means["worst_site_risk"] = means["site_risk"].max(keepdims=True)
+    return Performance(means, {name: error for name, error in errors.items() if name.startswith("objective_")})
+
+
+def evaluate(
+    policies: Sequence[Policy],
+    models: Sequence[Futures],
+    workers: Workers = ALONE,
+    checkpoints: str | Path | None = None,
+    rebuild_first: bool = False,
+) -> list[list[Performance]]:
+    """For each model, the performance of each policy. Neither `workers` nor `checkpoints` changes a number.
+
+    The worth of each of a policy's areas' catch is "area_mean_catch" and "area_root_catch". With `rebuild_first`, the
+    share of years that count for nothing is "area_depleted".
+    """
+    blocks = [(model, index) for model in models for index in range(model.blocks)]
+
+    def run(numbers: list[int]) -> Generator[list[Piece]]:
+        # A block that is not kept is drawn for each task, so it takes all the policies at once.
+        calls = [
+            (model, index, batch, rebuild_first)
+            for model, index in map(blocks.__getitem__, numbers)
+            for batch in ([[policy] for policy in policies] if model.is_kept else [policies])
+        ]
+        pieces = chain.from_iterable(workers.map(Futures.pieces, calls))
+        return (list(islice(pieces, len(policies))) for _ in numbers)
+
+    store = None
+    if checkpoints is not None:
+        studies = [model.study.model_copy(update={"policies": list(policies)}) for model in models]
+        details = [(model.salt, model.in_full, model.factor) for model in models]
+        store = Checkpoints(checkpoints, studies, details, rebuild_first)
+        store.discard_if_stale([set() for _ in blocks], run)
+    owners = [[(model, number) for number in range(len(policies))] for model, _ in blocks]
+    performances = map(_performance, gathered(owners, run, store))
+    return [list(islice(performances, len(policies))) for _ in models]

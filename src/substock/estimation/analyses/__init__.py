@@ -1,0 +1,1 @@
+"""Reference points, status and other analyses of tables and fits, for `substock.analysis`."""

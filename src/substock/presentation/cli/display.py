@@ -1,0 +1,99 @@
+"""What the command line shows: progress on standard error, and findings on standard output."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from substock.core.progress import Progress, compile_listeners
+
+if TYPE_CHECKING:
+    from substock.advice.replaying.record import Replay
+    from substock.estimation.backtesting.record import Backtest
+    from substock.simulation.engine.results import Results
+
+ALERT = "DO NOT RELY ON THIS: "
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Bars on a terminal, and one line per step in a log."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    console, steps = Console(stderr=True), dict[str, bars.TaskID]()
+    columns = (
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    display = bars.Progress(*columns, console=console, refresh_per_second=4)
+    with display if console.is_terminal else nullcontext():
+
+        def report(step: str, done: int, total: int) -> None:
+            if step not in steps:
+                steps[step] = display.add_task(step, total=None)
+                if not console.is_terminal:
+                    print(f"{step}...", file=sys.stderr, flush=True)
+            display.update(steps[step], completed=done, total=total or None)
+
+        compile_listeners.append(report)
+        try:
+            yield report
+        finally:
+            compile_listeners.remove(report)
+
+
+def say(lines: Iterable[str], prefix: str = "- ") -> None:
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10_000
+    for line in lines:
+        print(textwrap.fill(line, width, initial_indent=prefix, subsequent_indent="  "))
+
+
+def point_to_report(out: Path, notes: Iterable[str] = ()) -> None:
+    say(notes, "Note: ")
+    print(f"Report: {out / 'report.html'}")
+
+
+def show_results(results: "Results", out: Path) -> None:
+    from substock import words
+    from substock.presentation.report.words.findings import alerts
+
+    say(alerts(results), ALERT)
+    for heading, text in words.brief(results).items():
+        say([text], f"{heading}: ")
+    if len(menu := words.menu(results)):
+        menu["Objectives"] = menu.Objectives.str.replace("\n", ": ")
+        print(f"\n{menu.drop(columns='Rule').to_string(index=False)}")
+    print()
+    say([results.study.description] if results.study.description else [], "Note: ")
+    say(words.cautions(results), "Warning: ")
+    point_to_report(out)
+
+
+def show_first_backtest(first: "Backtest") -> None:
+    from substock.presentation.report.words.trust import verdicts
+
+    print(f"{first}\n{' '.join(verdicts(first)[0].sentences)}\nThe other models follow.\n", flush=True)
+
+
+def show_backtest(backtest: "Backtest", out: Path) -> None:
+    from substock.presentation.report.words.trust import verdicts
+
+    say(backtest.alerts, ALERT)
+    print(backtest)
+    say(sentence for verdict in verdicts(backtest) for sentence in verdict.sentences)
+    point_to_report(out, backtest.notes)
+
+
+def show_replay(replay: "Replay", out: Path) -> None:
+    from substock.presentation.report.words.replay_words import RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+
+    say(replay.alerts, ALERT)
+    print(replay)
+    say(filter(None, [replay_sentence(replay), replay_verdict(replay), RESTS_ON_THE_CURVE]))
+    point_to_report(out, (note for note in replay.notes if note != replay_sentence(replay)))

@@ -1,0 +1,121 @@
+"""What a report opens with: the advice, the options side by side, and each area's rule."""
+
+import numpy as np
+import pandas as pd
+
+from substock.core.errors import listed
+from substock.core.numbers import amount, percent
+from substock.estimation.backtesting.record import backtest_of
+from substock.presentation.report.figures import brief_plots, fit_plots, style
+from substock.presentation.report.page import Page
+from substock.presentation.report.sections.backtest_sections import track_record_figure
+from substock.presentation.report.words.brief import ADVICE, ALTERNATIVE, CHOSEN, EXPECTED, REPLAY, SURE, brief
+from substock.presentation.report.words.findings import alerts
+from substock.presentation.report.words.labels import Labelled, area_rule_in_words
+from substock.presentation.report.words.menu import concern_in_words, menu_table
+from substock.presentation.report.words.wording import HARM, limit_in_words, sentence, standing_of
+from substock.simulation.engine.stock_status import LIKELY
+from substock.simulation.management.control_rule import round_share
+from substock.simulation.management.policy import NO_FISHING
+
+
+def first_screen(page: Page, results: Labelled) -> None:
+    """With a choice of options, they come straight after the advice, and its other pictures are folded."""
+    page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
+    texts, advice = brief(results), results.advice
+    sure = {heading: texts.pop(heading) for heading in (REPLAY, SURE, "Unit") if heading in texts}
+    headings = list(texts)
+    lead = next((headings[: place + 1] for place, heading in enumerate(headings) if heading in (ADVICE, CHOSEN)), [])
+    if results.study.stock and ADVICE in texts:
+        # A phone's first screen ends before the reasons do.
+        lead[-1] = graded = f"{ADVICE} ({results.trust.grade.lower()})"
+        texts = {graded if heading == ADVICE else heading: text for heading, text in texts.items()}
+    tone = "caution" if results.trust.doubtful else "finding"
+    if len(advice.options) < 2:
+        with page.statements(texts):
+            _overview(page, results)
+        with page.statements(sure, tone):
+            _track_record(page, results)
+        return
+    # The menu tells of the alternatives, and its caption of what to expect.
+    expected, _ = (texts.pop(heading, "") for heading in (EXPECTED, ALTERNATIVE))
+    page.statements({heading: texts.pop(heading) for heading in lead})
+    _menu(page, results, expected if advice.policy else "")
+    page.statements(texts)
+    page.statements(sure, tone)
+    with page.for_reviewers():
+        page.section("Risk and track record at a glance" if results.fit else "Risk at a glance")
+        with page.side_by_side():
+            _overview(page, results)
+            _track_record(page, results)
+
+
+def _overview(page: Page, results: Labelled) -> None:
+    if results.study.sweep:
+        return
+    now = standing_of(results)
+    keys = {
+        f"A limit is the level to keep spawners above: {limit_in_words(results.study)}.": True,
+        "▼ probably below it now.": now is not None and now.below_now.max() >= LIKELY,
+        "? as last counted.": now is not None and not now.is_current.all(),
+        f"Only the {brief_plots.MOST_SITES} sites most at risk are shown.": results.data.sizes["site"]
+        > brief_plots.MOST_SITES,
+    }
+    page.figure(
+        "overview", lambda: brief_plots.overview(results), " ".join(key for key, applies in keys.items() if applies)
+    )
+
+
+def _track_record(page: Page, results: Labelled) -> None:
+    if (fit := results.fit) and (tested := backtest_of(fit)) and tested.overall.surveys.iloc[0]:
+        track_record_figure(page, tested)
+    elif fit and "hindcast" in fit.groups:
+        page.figure(
+            "track_record",
+            lambda: fit_plots.hindcast(fit, style.own_axes(None, 2.1, brief_plots.WIDTH)),
+            "The model under past harvest rates, beside the history that it was fitted to.",
+        )
+
+
+def _menu(page: Page, results: Labelled, expected: str) -> None:
+    table, advice = menu_table(results), results.advice
+    marked = advice.options.index(advice.lead) if advice.lead else None
+    missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
+    # The picture beside it takes the room of a column.
+    table["Option"] += "\n" + table.pop("Rule")
+    with page.side_by_side():
+        page.table(table, f"{expected} A typical catch is the middle future's. {HARM}{missing}", marked=marked)
+        page.figure("options", lambda: brief_plots.options(results), "")
+
+
+def areas_section(page: Page, results: Labelled) -> None:
+    policies, advice = results.policies, results.advice
+    if len(areas := advice.areas) < 2 or (name := areas.policy.iloc[0]) == NO_FISHING:
+        return
+    page.section("The areas")
+    sites, names = policies[name].sites_by_area(results.study.space()), results.study.space().names
+    columns = {
+        "Area": [f"{area}\n{listed(results.labels([names[i] for i in sites[area]]), 8)}" for area in sites],
+        "Goal": areas.goal,
+        "Goal seen in practice": np.where(areas.past_goal_is_clear, areas.past_goal.map(amount), "none is clear"),
+        "Highest rate": areas.max_rate.map(round_share),
+        "Next forecast": areas.forecast,
+        "Next catch": areas.catch,
+        "Years closed": areas.years_closed.map(percent),
+        "Held back by": [
+            concern_in_words(results, cause, [site]) if cause else "no objective"
+            for cause, site in zip(areas.limited_by, areas.binding_site, strict=True)
+        ],
+    }
+    if "tuned_areas" not in results.tables:
+        del columns["Held back by"]
+    smaller = "is fished at the least rate" if areas.min_rate.any() else "is left to spawn"
+    page.table(pd.DataFrame(columns), f"As in advice.csv. A run at or under its goal {smaller}.")
+    rules = {
+        sentence(option.label): [area_rule_in_words(policy, results.study, area) for area in sites]
+        for option in advice.options
+        if (policy := policies[option.policy]).areas == policies[name].areas and not policy.rule.is_outcome
+    }
+    with page.for_reviewers():
+        page.section("Each option, area by area")
+        page.table(pd.DataFrame({"Area": list(sites), **rules}), "What each option takes in each area.")

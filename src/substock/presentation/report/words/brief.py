@@ -1,0 +1,260 @@
+"""The first screen: what is advised, where the sites stand, what it costs and how sure it is."""
+
+import pandas as pd
+import xarray as xr
+
+from substock.advice.choosing import SKEWED, attainable, fishes, growth_under, rival, status_quo, status_quo_label
+from substock.advice.current_practice import past_catch
+from substock.advice.decision import THE_ADVICE
+from substock.advice.replaying.record import replay_of
+from substock.core.errors import counted, listed
+from substock.core.names import WHOLE_STOCK, YOURS
+from substock.core.numbers import amount, percent
+from substock.estimation.fitting.fit import NO_UNIT
+from substock.presentation.report.words import menu
+from substock.presentation.report.words.findings import (
+    alerts,
+    findings,
+    margin_in_words,
+    recovery_in_words,
+    two_forecasts_in_words,
+)
+from substock.presentation.report.words.labels import Labelled, policy_in_plain_words, policy_label
+from substock.presentation.report.words.replay_words import replay_sentence
+from substock.presentation.report.words.trust import CLOSE_BIAS
+from substock.presentation.report.words.wording import (
+    a_year,
+    change,
+    forecast_source,
+    quantity,
+    scored_span,
+    sentence,
+    standing_of,
+    year_in_words,
+)
+from substock.simulation.engine.rebuilding import PROBABLY
+from substock.simulation.engine.stock_status import ABOVE, BELOW, CLOSE, side_of_limit, status_in_words
+from substock.simulation.management.policy import NO_FISHING
+from substock.simulation.scoring.objectives import Objective
+
+ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
+REPLAY, CHOSEN = "Replay", "Chosen"
+GROWTH, MOST_NAMED = 2, 6
+NO_CATCH = (
+    "The table has only spawners, so the stock is taken never to have been fished. If it was, this advice is unsound: "
+    "`substock status` needs no catch."
+)
+
+
+def brief(results: Labelled) -> dict[str, str]:
+    """A few short sentences under each heading."""
+    if results.study.sweep:
+        return {"Across the scenarios": " ".join(findings(results)), SURE: _sure(results)}
+    data = results.data.isel(scenario=0)
+    row, advice = data.sel(policy=results.followed), results.advice
+    parts = {
+        sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results),
+        "No catch": NO_CATCH if _lacks_catch(results) else "",
+        CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
+        "Next season": _joined(_next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results)),
+        "Why": _joined(_why(results), *_what_decided(results)),
+        "Areas": menu.areas_in_words(results),
+        "Status": _now(results),
+        EXPECTED: _expected(results, data),
+        ALTERNATIVE: _alternative(results, data),
+        "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
+        REPLAY: replay_sentence(replay, results.fit) if (replay := replay_of(results)) and results.fit else "",
+        SURE: _sure(results),
+        "Unit": NO_UNIT if results.fit and not results.study.unit else "",
+    }
+    return {heading: text for heading, text in parts.items() if text}
+
+
+def _lacks_catch(results: Labelled) -> bool:
+    if (fit := results.fit) is None or fit.model != "brood" or fit.facts.has_harvest:
+        return False
+    return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _what_decided(results: Labelled) -> list[str]:
+    advice, bias, is_met = results.advice, results.study.survey.bias, results.data.get("meets_objectives")
+    if advice.policy and is_met is not None and not is_met.sel(policy=advice.policy).all():
+        return [f"It comes as near as {menu.limit_in_words('min_rate', advice.limits['min_rate'])} allows."]
+    is_biased = advice.policy and isinstance(bias, float) and max(bias, 1 / bias) > CLOSE_BIAS
+    limits = [menu.limit_in_words(key, value) for key, value in advice.limits.items()]
+    return [
+        f"It was also held to {listed(limits)}." if limits else "",
+        menu.binding_in_words(results),
+        f"It allows for forecasts that run {bias:g} times the truth." if is_biased else "",
+    ]
+
+
+def _advice(results: Labelled, data: xr.Dataset) -> str:
+    study, name, policy = results.study, results.followed, results.policies[results.followed]
+    rule = policy_in_plain_words(policy, study)
+    if results.advised or study.output.is_chosen:
+        own_name = "" if name == THE_ADVICE or name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
+        return own_name + rule
+    if len(study.policies) == 1:
+        return "None: the study has no policy that fishes."
+    figures_note = f'The figures below are for "{name}"'
+    if not fishes(data).any():
+        return f"None: no policy catches any fish. {figures_note}."
+    if not study.objectives:
+        return f"None: the study sets no objectives. {figures_note}. {rule}"
+    return f"Do not fish under any of the policies tried. {figures_note}, which is not advised."
+
+
+def _cap(objective: Objective) -> list[object] | None:
+    """All of a cap on harm or on added risk but whose it is. None for any other objective."""
+    keys = ("max_harm", "max_added_risk", "limit", "limit_of", "min_spawners", "window")
+    is_cap = objective.max_harm is not None or objective.max_added_risk is not None
+    return [getattr(objective, key) for key in keys] if is_cap else None
+
+
+def _why(results: Labelled) -> str:
+    if not (objectives := results.study.objectives) or len(results.study.policies) == 1:
+        return ""
+    # The same cap for the stock and for its sites is said once.
+    of_stock = [cap for aim in objectives if aim.scale == "stock" and (cap := _cap(aim))]
+    shared = [cap for aim in objectives if aim.scale == "every_site" and (cap := _cap(aim)) in of_stock]
+    goals = [
+        aim.description.replace("any site", "any site, or the stock,") if _cap(aim) in shared else aim.description
+        for aim in objectives
+        if aim.scale != "stock" or _cap(aim) not in shared
+    ]
+    subject = "No policy that fishes and can be had meets"
+    if name := results.followed if results.study.output.is_chosen else results.advised:
+        subject = "It meets" if results.data.meets_objectives.sel(policy=name).all() else "It does not meet"
+    return f"{subject} the objectives: {listed(goals, 6).replace(' points', ' percentage points')}."
+
+
+def _next_season(results: Labelled) -> str:
+    if (table := results.tables.get("next_year")) is None:
+        return ""
+    row = table[(table.site == WHOLE_STOCK) & (table.policy == results.followed)].iloc[-1]
+    whose = "your forecast of" if forecast_source(results.study) == YOURS else "a forecast"
+    catch = f"a catch of {quantity(results, row.catch)}" if row.catch else "no catch"
+    is_rate = row.catch and results.policies[results.followed].rule.sets_rate
+    proviso = " The catch must rise or fall with the run." if is_rate else ""
+    return (
+        f"In {year_in_words(results.study, row.year)} that allows {catch}, out of {whose} "
+        f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
+    ) + proviso
+
+
+def _now(results: Labelled) -> str:
+    if (table := standing_of(results)) is None:
+        return ""
+    whole, sites = table.iloc[-1], table[:-1].sort_values("below_now", ascending=False, kind="stable")
+    status = (
+        f"As of {whole.year}, the stock as a whole is {status_in_words(whole.below_now)}. The chance that it is below "
+        f"is {percent(whole.below_now)}."
+    )
+    if len(sites) > 1:
+        sites = sites.assign(site=results.labels(sites.site), side=sites.below_now.map(side_of_limit))
+        status = _joined(status, _counted_sites(sites[sites.is_current], len(sites)), _unknown_sites(sites))
+    if results.fit and (left_out := results.fit.facts.left_out):
+        status += f" {counted(len(left_out), 'other site')} could not be assessed."
+    return status
+
+
+def _by_side(sites: pd.DataFrame, one_is: str, several_are: str) -> str:
+    """The sites that are probably below their limits, and those that are close to them. Empty if there are none."""
+    named = {side: sites.site[sites.side == side] for side in (BELOW, CLOSE)}
+    return "; and ".join(
+        (f"1 {one_is} {side} its limit" if len(names) == 1 else f"{len(names)} {several_are} {side} their limits")
+        + f": {listed(names, MOST_NAMED)}"
+        for side, names in named.items()
+        if len(names)
+    )
+
+
+def _unknown_sites(sites: pd.DataFrame) -> str:
+    if len(stale := sites[~sites.is_current]) > 3:
+        were = _by_side(stale, "was", "were") or f"each was {ABOVE} its limit"
+        return f"{len(stale)} sites are no longer counted, and are unknown now. When last counted, {were}."
+    last_known = [f"{row.site} was {row.side} its limit in {row.year}" for row in stale.itertuples()]
+    return f"Unknown now, as counts have stopped: {listed(last_known)}." if last_known else ""
+
+
+def _counted_sites(sites: pd.DataFrame, of_all: int) -> str:
+    if sites.empty:
+        return ""
+    if clauses := _by_side(sites, "is", "are"):
+        return f"Of {of_all} sites, {clauses}."
+    return f"Every site{' that is still counted' if len(sites) < of_all else ''} is {ABOVE} its own."
+
+
+def _expected(results: Labelled, data: xr.Dataset) -> str:
+    study, row, unfished = results.study, data.sel(policy=results.followed), data.sel(policy=NO_FISHING)
+    who = "The stock" if data.sizes["site"] == 1 else "The average site"
+    risk = f"{who} is below its limit in {percent(float(row.local_risk))} of years"
+    if results.followed == NO_FISHING:
+        return f"{risk}."
+    span, mean = scored_span(study), float(row.mean_catch)
+    catch = f"Over {span}, the catch averages {quantity(results, mean)} {a_year(results)}"
+    typical = float(row.get("typical_catch", row.get("mean_catch_median", mean)))
+    if (study.stock and "typical_catch" in row) or typical < SKEWED * mean:
+        catch = f"Over {span}, the catch is typically {quantity(results, typical)} {a_year(results)}"
+        if typical < SKEWED * mean:
+            catch += f" (mean {amount(mean)})"
+    if (past := past_catch(study)) is not None:
+        catch += f", against {amount(past)} in the past"
+    if (growth := growth_under(results, results.followed)) > GROWTH:
+        catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
+    expectation = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+    if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:
+        expectation += f" Even unfished, one site is below in {percent(worst)}."
+    return expectation
+
+
+def _alternative(results: Labelled, data: xr.Dataset) -> str:
+    if (name := rival(results)) is None:
+        return ""
+    row, ours = data.sel(policy=name), data.sel(policy=results.followed)
+    beyond = "" if name in attainable(results) else " which cannot be had as things stand,"
+    is_typical = results.study.stock and "typical_catch" in row
+    measure, verb = ("typical_catch", "typically be") if is_typical else ("mean_catch", "average")
+    called = status_quo_label(practice) if (practice := status_quo(results)) and practice.name == name else f'"{name}"'
+    comparison = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
+    if ours[measure] > 0:
+        comparison += f" ({change(float(row[measure]), float(ours[measure]))})"
+    if results.advised and row.meets_objectives:
+        rival_closed, our_closed = (percent(float(outcome.years_closed)) for outcome in (row, ours))
+        closures = f"no catch in {rival_closed} of years, against {our_closed}"
+        return f"{comparison}. That meets the objectives too, with {closures}."
+    worst = int((row.site_risk - ours.site_risk).values.argmax())
+    site = results.labels([str(data.site.values[worst])])[0] if data.sizes["site"] > 1 else "the stock"
+    rival_risk, our_risk = (percent(float(outcome.site_risk[worst])) for outcome in (row, ours))
+    if row.site_risk[worst] <= ours.site_risk[worst] or rival_risk == our_risk:
+        missed = row.objective.values[~row.objective_met.values].tolist() if results.study.objectives else []
+        return f"{comparison}, with no more risk to speak of." + (f" It misses: {listed(missed, 2)}." if missed else "")
+    joint = "but" if row[measure] > ours[measure] else "and"
+    return f"{comparison}, {joint} {site} would be below its limit in {rival_risk} of years, against {our_risk}."
+
+
+def _sure(results: Labelled) -> str:
+    if results.study.stock is None or alerts(results):
+        return results.trust.plain
+    sentences, policy = [results.trust.plain], results.advised
+    is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
+    if is_met and (table := results.tables.get("hypotheses")) is not None:
+        rows = table[table.policy == policy].iloc[1:]
+        missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"], fill_value="").fillna("")
+        if failing := [f"{case} ({by})" if by else case for case, by in missed.to_numpy()]:
+            sentences.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
+        else:
+            sentences.append(
+                f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."
+            )
+    elif is_met and results.fit is None:
+        sentences.append("The advice meets the objectives if that model is right.")
+    sentences += filter(None, [margin_in_words(results)])
+    if cautions := len(results.cautions):
+        sentences.append(f"Also read the {counted(cautions, 'warning')} below.")
+    return " ".join(sentences)

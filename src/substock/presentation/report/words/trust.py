@@ -1,0 +1,169 @@
+"""How a model would have done in the past, in plain words."""
+
+import math
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from substock.advice.replaying.record import replay_of
+from substock.core.errors import counted, listed
+from substock.core.notes import code_of
+from substock.core.numbers import percent
+from substock.estimation.backtesting.record import Backtest, backtest_of
+from substock.estimation.fitting.usual_limits import usual_study
+from substock.estimation.interface.model import Fit
+from substock.presentation.report.words.replay_words import RESTS_ON_THE_CURVE, replay_verdict
+from substock.simulation.engine.results import Results
+from substock.simulation.engine.stock_status import present_of
+
+LEAST_SURVEYS, LEAST_CUTS = 20, 2
+CLOSE_SKILL, CLOSE_BIAS, CLOSE_RISK, LEAST_COVERED = 0.03, 1.25, 0.08, 0.7
+RECENT_YEARS, MANY_FILLED = 20, 0.1
+NAIVE = "the average of the ten years before"
+NOT_FITTED = "The population is as the study describes it, and was not fitted to data."
+GIVEN_MODEL = "The operating model is as it was given: substock neither fitted it to data nor tested it on past years."
+
+
+class Grade(StrEnum):
+    FAIR = "Fairly sure"
+    LOW = "Not very sure"
+    NONE = "Not sure at all"
+    HARDLY_TESTED = "Hardly tested"
+    UNTESTED = "Untested"
+
+
+class Verdict(NamedTuple):
+    grade: Grade
+    reasons: list[str]
+    """The gist, for a first screen."""
+    sentences: tuple[str, ...] = ()
+    """The same in full."""
+
+    @property
+    def doubtful(self) -> bool:
+        return self.grade is not Grade.FAIR
+
+    @property
+    def plain(self) -> str:
+        return " ".join(filter(None, [f"{self.grade}.", *self.reasons]))
+
+    def adding(self, *reasons: str, lowers: bool) -> "Verdict":
+        grade = Grade.LOW if lowers and not self.doubtful else self.grade
+        return Verdict(grade, [*self.reasons, *reasons], self.sentences)
+
+
+def trust_in_results(results: Results) -> Verdict:
+    """That in their fit, and in what its advice would have done."""
+    if results.fit is None:
+        return Verdict(Grade.UNTESTED, [GIVEN_MODEL if results.study.stock else NOT_FITTED])
+    if results.fit.facts.failures:
+        return Verdict(Grade.NONE, ["The reasons are at the top."])
+    verdict = trust_in(results.fit)
+    if (replay := replay_of(results)) and replay.tables:
+        return verdict.adding(replay_verdict(replay), RESTS_ON_THE_CURVE, lowers=replay.broke_its_promise)
+    return verdict
+
+
+def trust_in(fit: Fit) -> Verdict:
+    if (backtest := backtest_of(fit)) is None:
+        untested = "This fit was not tested on past years. `substock backtest` shows how far to trust it."
+        return Verdict(Grade.UNTESTED, ["The model was not tried on past years."], (untested,))
+    unsettled, gaps = sum(code_of(note) == "backtest.unsettled" for note in backtest.notes), _gaps(fit)
+    refits = f"{counted(unsettled, 'refit')} in that test did not converge at some sites." if unsettled else ""
+    return verdicts(backtest)[0].adding(refits, *gaps, lowers=bool(gaps))
+
+
+def _gaps(fit: Fit) -> list[str]:
+    """What a backtest cannot see: sites that are only projected, and catches that were filled in."""
+    gaps, history = [], fit.stock_history
+    if stale := int((~present_of(usual_study(fit)).is_current).sum()):
+        gaps.append(
+            f"The futures of {counted(stale, 'site')} rest on a projection alone, as counts there have stopped."
+        )
+    unrecorded = np.isnan(history.rates_on_record[-RECENT_YEARS:])[history.spawners[-RECENT_YEARS:] > 0]
+    if fit.facts.has_harvest and unrecorded.any() and (share := unrecorded.mean()) >= MANY_FILLED:
+        gaps.append(
+            f"{percent(share)} of the last {RECENT_YEARS} years' catches are not on record, and were filled in."
+        )
+    return gaps
+
+
+def verdicts(backtest: Backtest) -> list[Verdict]:
+    return [_verdict(row, backtest) for row in backtest.overall.itertuples()]
+
+
+def _verdict(row: Any, backtest: Backtest) -> Verdict:
+    would_have_done = f"how the {row.model} model would have done in the past"
+    if not row.surveys:
+        why = f"The table is too short to tell, or has too few surveys to tell, {would_have_done}."
+        return Verdict(Grade.UNTESTED, ["There are too few past surveys to test the model on."], (why,))
+    if math.isnan(row.skill):
+        why = "cannot be scored on the past, since the surveys do not vary."
+        return Verdict(Grade.UNTESTED, [f"The model {why}"], (f"The {row.model} model {why}",))
+    surveys = len(backtest.tables["backtest_forecasts"].drop_duplicates(["site", "year"]))
+    if surveys < LEAST_SURVEYS or len(backtest.cuts) < LEAST_CUTS:
+        few = f"only {counted(surveys, 'survey')}"
+        why = (
+            f"The table is too short to tell {would_have_done}: it could be tested on {few}, from "
+            f"{listed(backtest.cuts)}. On those, {_skill(row.skill)}."
+        )
+        return Verdict(Grade.HARDLY_TESTED, [f"The model could be checked on {few}, which is too few."], (why,))
+    gap, overshoot = row.stated_risk - row.realised_risk, max(row.bias, 1 / row.bias)
+    level = (
+        "Its forecasts were about right on average"
+        if overshoot < 1.1
+        else f"It forecast {row.bias:.{2 if row.bias < 1 else 1}f} times the spawners that came"
+    )
+    risk = "" if abs(gap) <= CLOSE_RISK else f", so it {'overstated' if gap > 0 else 'understated'} the risk"
+    sentences = [
+        f"Would the {row.model} model have been right before? It was refitted to the table as it stood in "
+        f"{listed(backtest.cuts)}, and forecast the {surveys:,} surveys that followed. "
+        f"On those, {_skill(row.skill)}.",
+        f"{level}, and its 80% ranges held {percent(row.covered)} of the surveys. It expected sites to be under their "
+        f"limits in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}{risk}.",
+    ]
+    cuts = backtest.tables["backtest_cuts"].query("model == @row.model and surveys >= @LEAST_SURVEYS")
+    if len(cuts) and (worst := cuts.loc[cuts.bias.fillna(0).idxmax()]).bias > max(2, row.bias):
+        sentences.append(
+            f"Its most optimistic forecast was from {worst.cut}: {worst.bias:.1f} times the spawners that came, and "
+            f"{percent(worst.stated_risk)} of years under the limit where there were {percent(worst.realised_risk)}."
+        )
+    # Forecasts under a set harvest overstate risk by nature, since real managers ease off in poor years.
+    doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or gap < -CLOSE_RISK or row.covered < LEAST_COVERED
+    grade = Grade.NONE if row.skill > 1 + CLOSE_SKILL else Grade.LOW if doubtful else Grade.FAIR
+    return Verdict(grade, _gist(row, gap, overshoot), tuple(sentences))
+
+
+def _gist(row: Any, gap: float, overshoot: float) -> list[str]:
+    how = "worse than" if row.skill > 1 else "about as well as" if row.skill > 1 - CLOSE_SKILL else "better than"
+    sentences = [f"Tested on past years, the model did {how} simply taking a ten-year average."]
+    if row.skill > 1 + CLOSE_SKILL:
+        sentences.append("Give its catches and risks little weight.")
+    if overshoot > CLOSE_BIAS:
+        off, really = ("high", "lower") if row.bias > 1 else ("low", "higher")
+        sentences.append(
+            f"{'But its' if row.skill <= 1 else 'Its'} forecasts ran {abs(row.bias - 1):.0%} too {off}. The futures "
+            f"are not corrected for that, so catches may be {really} than shown."
+        )
+    if abs(gap) > CLOSE_RISK:
+        sentences.append(
+            f"Risks may be {'lower' if gap > 0 else 'higher'} than shown: it expected sites to be below their limits "
+            f"in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}."
+        )
+    elif row.covered < LEAST_COVERED:
+        sentences.append(f"Its ranges are too narrow: they held {percent(row.covered)} of surveys, and not 80%.")
+    return sentences
+
+
+def _skill(skill: float) -> str:
+    if skill > 1 + CLOSE_SKILL:
+        return (
+            f"it did worse than simply taking {NAIVE}, with errors {skill - 1:.0%} larger. Give its catches and "
+            "risks little weight"
+        )
+    if skill > 1:
+        return f"it did slightly worse than simply taking {NAIVE}"
+    if skill > 1 - CLOSE_SKILL:
+        return f"it did about as well as simply taking {NAIVE}"
+    return f"it did better than simply taking {NAIVE}, with errors {1 - skill:.0%} smaller"

@@ -1,0 +1,1 @@
+"""Theory, steady states, dispersal and recovery regimes, for `substock.analysis`."""

@@ -1,0 +1,104 @@
+"""A stock's past: its counts and catches, and what a fit has estimated from them."""
+
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from substock.core.arrays import Array, ratio
+from substock.core.limits import HIGHEST_RATE
+from substock.core.spec import NonNegative, Spec
+from substock.simulation.processes.patterns import Grid
+
+
+class Reconstruction(NamedTuple):
+    """What happened in the fitted years, as (draw, year, site) values, or with one row for all draws.
+
+    Spawners are 0 in a year with no run. Where they are NaN a replay takes the expected recruits, and where the catch
+    is, the fit's harvest rate.
+    """
+
+    spawners: Array
+    catch: Array
+
+
+class StockHistory(Spec):
+    """The years before the first that is simulated. Each series has a row for each year and a column for each site,
+    with nan where it is unknown."""
+
+    years: Annotated[list[int], Field(min_length=1)]
+    """Calendar years, with none left out. The simulation starts in the year after the last."""
+    spawners: Grid
+    """The counts or surveys."""
+    catch: Grid | None = None
+    """Each site's catch."""
+    recorded_rates: Grid | None = None
+    """The harvest rates that are on record; those of the catch and the counts if left out."""
+    harvest_rates: Grid | None = None
+    """The same with their gaps filled, or as a model estimates them."""
+    mean_pooled_catch: NonNegative | None = None
+    """If the catch is known only for all sites together, its mean. Each site's is then an estimate."""
+    estimated_spawners: Grid | None = None
+    """A model's estimates, by which past status is judged in place of the counts."""
+    abundance: Grid | None = None
+    """A model's estimates of the fish before the fishery."""
+    catchability: Grid | None = None
+    """The factors from spawners to counts."""
+    combined_surveys: Grid | None = None
+    """All of a year's surveys as one figure in the catch's unit, by which a site is judged to be steady or not."""
+
+    @model_validator(mode="after")
+    def _series_agree(self) -> Self:
+        if (np.diff(self.years) != 1).any():
+            raise ValueError("years must follow one another. Give a year with no count a row of nan.")
+        for name, values in self:
+            if isinstance(values, np.ndarray) and values.shape != (len(self.years), self.spawners.shape[1]):
+                raise ValueError(
+                    f"{name} needs a row for each of the {len(self.years)} years, and a column for each site."
+                )
+            if isinstance(values, np.ndarray) and ((values < 0) | ((values > 1) & name.endswith("rates"))).any():
+                raise ValueError(f"{name} has a value under 0, or a rate over 1.")
+        if not (self.spawners > 0).any(axis=0).all():
+            raise ValueError("spawners needs a count above zero at every site.")
+        in_fish = self.estimated_spawners, self.abundance, self.recorded_rates
+        if self.catchability is not None and any(series is None for series in in_fish):
+            raise ValueError(
+                "with a catchability the counts are an index, so estimated_spawners, abundance and recorded_rates are "
+                "needed too. Divide spawners by it and leave it out, or give those."
+            )
+        return self
+
+    @property
+    def rates_on_record(self) -> Array:
+        if self.recorded_rates is not None or self.catch is None:
+            return np.full(self.spawners.shape, np.nan) if self.recorded_rates is None else self.recorded_rates
+        rates = ratio(self.catch, self.catch + self.spawners, np.nan)
+        return np.where(self.catch == 0, 0, rates).clip(max=HIGHEST_RATE)
+
+    @property
+    def rates(self) -> Array:
+        """The best that is known of each year's harvest rate."""
+        return self.rates_on_record if self.harvest_rates is None else self.harvest_rates
+
+    @property
+    def was_fished(self) -> bool:
+        return bool((self.rates > 0).any())
+
+    @property
+    def runs(self) -> Array:
+        """The fish before the fishery."""
+        return self.spawners / (1 - self.rates) if self.abundance is None else self.abundance
+
+    def on_file(self, had_run: Array, last_year: int) -> tuple[Array, Array]:
+        """The spawners and catch that a manager has seen by then, in the catch's unit.
+
+        A missing count lies on the line between its neighbours, or is the nearest one, so a user's rule meets no NaN.
+        """
+        known = np.array(self.years) <= last_year
+        counts = np.where(had_run, self.spawners / (1 if self.catchability is None else self.catchability), np.nan)
+        gaps_filled = pd.DataFrame(counts[known]).interpolate(limit_direction="both").fillna(0)
+        spawners, rates = np.where(had_run[known], gaps_filled, 0.0), np.nan_to_num(self.rates[known])
+        implied = ratio(spawners * rates, 1 - rates)
+        catch = implied if self.catch is None else self.catch[known]
+        return spawners, np.where(np.isnan(catch), implied, catch)

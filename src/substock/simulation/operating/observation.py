@@ -1,0 +1,58 @@
+"""How a stock's surveys stray from its spawners."""
+
+from typing import ClassVar, Self
+
+import numpy as np
+
+from substock.core.arrays import Array
+from substock.core.spec import Positive, Spec
+from substock.simulation.processes.block import Block
+from substock.simulation.processes.noise import lognormal_errors
+from substock.simulation.processes.patterns import Draws
+from substock.simulation.processes.values import SiteNonNegative, SitePositive, resolve
+
+
+class ObservationError(Spec):
+    """The error in a count of spawners. Its methods give factors that broadcast to (year, site, replicate)."""
+
+    can_be_stored: ClassVar[bool] = True
+
+    sd: SiteNonNegative
+    """The SD of the log error."""
+    degrees_of_freedom: Positive | None = None
+    """If given, the log error has Student's t distribution, with `sd` as its scale."""
+    catchability: SitePositive | None = None
+    """The factor from spawners to counts. If given, quotas are set from the counts, converted by its median. The
+    manager's view then has this error too, unless the study has a survey error of its own."""
+
+    def survey_errors(self, block: Block) -> Array | None:
+        """Surveys over true spawners, as a table would record them."""
+        if self.degrees_of_freedom is None:
+            errors = block.normals("counts", block.years)
+        else:
+            errors = block.rng("counts").standard_t(self.degrees_of_freedom, (block.years, *block.shape))
+        factors = np.exp(errors * resolve(self.sd, block, "observation.sd"))
+        if self.catchability is None:
+            return factors
+        return resolve(self.catchability, block, "observation.catchability") * factors
+
+    def manager_errors(self, block: Block) -> Array | None:
+        """On the manager's view before the fishery."""
+        if (bias := self.manager_bias(block)) is None:
+            return None
+        errors = lognormal_errors(block, "survey", resolve(self.sd, block, "observation.sd"))
+        return bias if errors is None else errors * bias
+
+    def manager_bias(self, block: Block) -> Array | None:
+        """The part of those that lasts. The manager corrects by the median catchability, so only its doubt is left."""
+        if self.catchability is None:
+            return None
+        factors = resolve(self.catchability, block, "observation.catchability")
+        possible = self.catchability.values.T if isinstance(self.catchability, Draws) else factors
+        return factors / np.median(possible, axis=1, keepdims=True)
+
+    def at(self, sites: Array) -> Self:
+        """For some of a fit's sites, by their positions."""
+        drawn = {name: Draws(values=value.values[:, sites]) for name, value in self if isinstance(value, Draws)}
+        listed = {name: [value[site] for site in sites] for name, value in self if isinstance(value, list)}
+        return self.model_copy(update=drawn | listed)
