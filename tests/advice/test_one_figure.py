@@ -10,7 +10,7 @@ from helpers import ROOT, policy, study
 import substock
 from substock import words
 from substock.advice.area_rules import area_rules, first_opening
-from substock.advice.productivity_margin import productivity_falls
+from substock.advice.robustness import productivity_falls
 from substock.estimation.forecasting.record import Preseason
 from substock.estimation.interface.model import Fit
 from substock.presentation.report.page import Page

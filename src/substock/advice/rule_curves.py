@@ -1,11 +1,13 @@
-"""Each policy's harvest rate against abundance, beside the years on record."""
+"""What policies plan at a range of abundances: each one's curve beside the record, and a table to manage by."""
 
 import numpy as np
 import pandas as pd
 
+from substock.advice.choosing import advised, followed
 from substock.core.arrays import Array, filled, ratio
 from substock.core.user_code import code_in
 from substock.simulation.engine.loop import World
+from substock.simulation.engine.results import Results
 from substock.simulation.management.policy import Policy
 from substock.simulation.processes.block import Block
 from substock.simulation.study.changes import changed
@@ -14,6 +16,8 @@ from substock.simulation.study.model import Study
 POINTS, RECENT_YEARS = 61, 20
 REPEATS = 2_000
 """Over the number of sites. A rule with chance in it is drawn at its median over these."""
+SHARES = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3])
+"""Of the forecast, in a table to manage by, since the run will not be the forecast."""
 
 
 class Planner:
@@ -70,3 +74,19 @@ def rule_curves(study: Study, areas: dict[str, Array]) -> tuple[pd.DataFrame, pd
         for rows in planner.by_area(policy, runs, areas)
     ]
     return pd.concat(curves or [pd.DataFrame()]), pd.concat(points or [pd.DataFrame()])
+
+
+def management_table(results: Results) -> pd.DataFrame:
+    """A row per area and run size. Empty with no advice or no forecast, or where the advice is a user's own code."""
+    if (stored := results.tables.get("management_table")) is not None:
+        return stored
+    study, season = results.study, results.tables.get("next_year")
+    name = followed(results) if study.output.is_chosen else advised(results)
+    policy = next((policy for policy in study.policies if policy.name == name), None)
+    if policy is None or season is None or any(code_in(policy)):
+        return pd.DataFrame()
+    runs = np.outer(season.forecast[season.policy == policy.name].iloc[:-1], SHARES)
+    frames = Planner(study, len(SHARES)).by_area(policy, runs, policy.sites_by_area(study.space()))
+    rows = pd.concat([frame.assign(share_of_forecast=SHARES) for frame in frames], ignore_index=True)
+    rows = rows.rename(columns={"abundance": "run"}).assign(year=season.year.iloc[0])
+    return rows.assign(harvest_rate=ratio(rows.catch.to_numpy(), rows.run.to_numpy()))

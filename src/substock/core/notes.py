@@ -4,7 +4,8 @@ import re
 import shlex
 import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -126,3 +127,13 @@ def refusal(code: str, /, **fields: Any) -> errors.InputError:
 def within(place: object, error: errors.InputError) -> errors.InputError:
     """The same error, with where it arose."""
     return refusal("general.within", place=place, cause=error.message)
+
+
+@contextmanager
+def optional_step(what: str, warnings: list[str]) -> Iterator[None]:
+    """`what` says that the step was not done, as in "The replay could not be run". A full disk still stops the run."""
+    try:
+        yield
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        cause = error.cause if isinstance(error, errors.InputError) else str(error)
+        warnings.append(Note("general.within", "warning", place=what, cause=cause))

@@ -139,3 +139,13 @@ NonNegative = Annotated[float, Within(0)]
 Multiple = Annotated[float, Within(0, 3)]
 """A share of a reference level. It may pass 1, but not so far that a percentage would slip through."""
 Count = Annotated[int, Within(1)]
+
+
+def either(*keys: str, required: bool = True) -> Any:
+    """A validator that lets only one of these keys be given. Assign it to a private name in the spec's class."""
+
+    def one_way(spec: Spec) -> Spec:
+        spec.one_of(*keys, required=required)
+        return spec
+
+    return model_validator(mode="after")(one_way)

@@ -9,14 +9,13 @@ from typing import Any
 import pandas as pd
 
 from substock.advice.decision import advise
-from substock.advice.management_table import management_table
 from substock.advice.options import AdviceOptions
-from substock.advice.productivity_margin import productivity_falls
 from substock.advice.replaying.record import Replay
 from substock.advice.replaying.run import REPLICATES as REPLAYS
+from substock.advice.robustness import productivity_falls
+from substock.advice.rule_curves import management_table
 from substock.advice.simulated_manager import forecast_check
-from substock.core.notes import refusal
-from substock.core.optional_steps import optional_step
+from substock.core.notes import optional_step, refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables, Within
 from substock.estimation.backtesting.run import REPLICATES, Backtester, schedule

@@ -7,7 +7,7 @@ import pandas as pd
 
 from substock.advice.robustness import MAIN, outcomes, tried_under
 from substock.core.errors import InputError
-from substock.core.optional_steps import optional_step
+from substock.core.notes import optional_step
 from substock.core.progress import Progress
 from substock.estimation.fitting.convergence import FAILED_RHAT, reference_rhats
 from substock.estimation.fitting.failure import require_sound

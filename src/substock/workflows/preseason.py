@@ -8,8 +8,7 @@ import pandas as pd
 from substock.core.arrays import ratio
 from substock.core.errors import InputError
 from substock.core.names import WHOLE_STOCK
-from substock.core.notes import Note, refusal
-from substock.core.optional_steps import optional_step
+from substock.core.notes import Note, optional_step, refusal
 from substock.core.progress import Progress, silent
 from substock.estimation.backtesting.refits import refit_at
 from substock.estimation.backtesting.run import LEAST_YEARS, PEELS

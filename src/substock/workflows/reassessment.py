@@ -4,9 +4,8 @@ import json
 
 import pandas as pd
 
-from substock.advice.productivity_margin import productivity_falls
 from substock.advice.replaying.record import replay_of
-from substock.advice.robustness import tried_under
+from substock.advice.robustness import productivity_falls, tried_under
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables
 from substock.presentation.report.words.labels import labelled

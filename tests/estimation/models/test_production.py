@@ -17,10 +17,9 @@ from substock import InputError
 from substock.estimation.interface.job import Job
 from substock.estimation.models.production import fit as fitting
 from substock.estimation.models.production.filter import SURVEY, YEAR, Settings, new_tape
-from substock.estimation.models.production.migration import migration_matrix
 from substock.estimation.models.production.model import Production
 from substock.estimation.models.production.passes import Inputs, Outputs, run_chains
-from substock.estimation.models.production.population import reference_points
+from substock.estimation.models.production.population import migration_matrix, reference_points
 from substock.estimation.models.production.priors import SURVEY_ERROR
 from substock.estimation.models.production.series import make_series
 

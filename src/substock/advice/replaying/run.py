@@ -14,8 +14,7 @@ from substock.advice.replaying.recorded import RealPast, Recorded, Rewound
 from substock.advice.replaying.scores import Scorer, counts_of
 from substock.core.arrays import Array, ratio
 from substock.core.errors import listed
-from substock.core.notes import Note, refusal
-from substock.core.optional_steps import optional_step
+from substock.core.notes import Note, optional_step, refusal
 from substock.core.progress import Progress
 from substock.simulation.engine.loop import World
 from substock.simulation.management.policy import NO_FISHING, Policy

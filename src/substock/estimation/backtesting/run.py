@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from substock.core.errors import counted, listed
-from substock.core.notes import refusal
-from substock.core.optional_steps import optional_step
+from substock.core.notes import optional_step, refusal
 from substock.core.progress import Progress
 from substock.estimation.backtesting import retrospective, scores
 from substock.estimation.backtesting.record import Backtest

@@ -92,7 +92,7 @@ def assess(
     with workers_for(run_options.get("workers"), run_options.get("scheduler")) as pool:
         # The workers load their libraries while this process loads its own.
         start_drawing_pool(pool)
-        from substock.presentation.report.failed_fit import write_failed_fit
+        from substock.presentation.report.sections.fit_sections import write_failed_fit
 
         table, failure = substock.read_table(path, **table_options), None
         with _producing(out, {**run_options, "scheduler": pool}) as (report, running):

@@ -4,8 +4,8 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from substock.advice.decision import advise
-from substock.advice.management_table import management_table
 from substock.advice.replaying.record import replay_of
+from substock.advice.rule_curves import management_table
 from substock.core.errors import counted, spans
 from substock.core.progress import Progress, silent
 from substock.estimation.backtesting.record import backtest_of

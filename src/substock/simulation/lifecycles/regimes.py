@@ -5,10 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
-from substock.core.spec import Count, Spec, Within
+from substock.core.spec import Count, Spec, Within, either
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.movement import Movement
 from substock.simulation.processes.recruitment import Recruitment

@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
-from substock.core.spec import BareKind, NonNegative, OpenShare, Positive, Real, Share, Spec, Within
+from substock.core.spec import BareKind, NonNegative, OpenShare, Positive, Real, Share, Spec, Within, either
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.patterns import Grid
 from substock.simulation.processes.transfer import Transfer

@@ -7,10 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.errors import InputError
-from substock.core.spec import NonNegative, OpenShare, Positive, Real, Spec
+from substock.core.spec import NonNegative, OpenShare, Positive, Real, Spec, either
 from substock.simulation.processes.block import Block
 
 MOST_REDRAWS = 2_000

@@ -13,7 +13,7 @@ from substock.estimation.interface.job import Job
 from substock.estimation.models.biomass import ENOUGH_SURVEYS
 from substock.estimation.models.production import priors
 from substock.estimation.models.production.filter import SURVEY, YEAR
-from substock.estimation.models.production.migration import distances, migration_matrix
+from substock.estimation.models.production.population import distances, migration_matrix
 from substock.estimation.models.production.settings import ProductionSettings
 from substock.estimation.models.production.surveys import Surveys, overlap_ratios, standard_methods, surveys_of
 from substock.reading import harvest

@@ -1,11 +1,14 @@
 """The parts of a report that are about the data and the fit."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from substock.core.notes import optional_step
 from substock.core.numbers import amount
+from substock.core.progress import Progress
 from substock.estimation.analyses.benchmarks import compared_benchmarks, intervals
 from substock.estimation.analyses.diversity import portfolio
 from substock.estimation.fitting.hindcast import ACCEPTED
@@ -126,3 +129,18 @@ def agency_section(page: Page, fit: Fit) -> None:
         "Yours are used for status, risk, harm and goals, and the fit's wherever you gave none. The fit's are medians "
         "with 90% intervals: its goal is Smsy, and its upper benchmark 80% of that.",
     )
+
+
+def write_failed_fit(fit: Fit, folder: Path, progress: Progress) -> None:
+    """Its diagnostics and a remedy, with no status, quota or advice."""
+    page = Page(folder, "The fit failed, so there is no advice", data_summary(fit), progress)
+    page.bullets(fit.facts.failures, "alert")
+    page.paragraph("The figures and tables below are for finding the cause. Do not use them as estimates.")
+    undrawn: list[str] = []
+    with optional_step("Some diagnostics could not be worked out", undrawn):
+        fit_section(page, fit)
+    page.section("How the table was read")
+    page.bullets([*undrawn, *fit.facts.warnings], "caution")
+    page.bullets(fit.facts.notes)
+    fit.save(folder / "posterior.nc")
+    page.write(1)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from substock.advice.management_table import management_table
+from substock.advice.rule_curves import management_table
 from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.numbers import amount, percent
 from substock.estimation.backtesting.record import one_season_ahead

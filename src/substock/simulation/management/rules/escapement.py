@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import ClassVar, Literal
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array, filled
 from substock.core.jit import aligned, kernel, zeros
-from substock.core.spec import NonNegative, OpenShare, Share
+from substock.core.spec import NonNegative, OpenShare, Share, either
 from substock.simulation.management.control_rule import BoundRule, Lever, SiteRule, round_share, share_in_words
 from substock.simulation.management.observation import Observation
 from substock.simulation.processes.block import Block

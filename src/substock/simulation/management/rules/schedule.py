@@ -5,10 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.numbers import amount
-from substock.core.spec import NonNegative, Share
+from substock.core.spec import NonNegative, Share, either
 from substock.simulation.management.control_rule import AnyRule, BoundRule, round_share
 from substock.simulation.management.observation import Observation
 from substock.simulation.processes.block import Block

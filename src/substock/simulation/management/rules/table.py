@@ -6,10 +6,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array, ratio
 from substock.core.numbers import amount
-from substock.core.spec import NonNegative, Share, Spec
+from substock.core.spec import NonNegative, Share, Spec, either
 from substock.simulation.management.control_rule import AnyRule, BoundRule, round_share
 from substock.simulation.management.observation import Observation
 from substock.simulation.processes.block import Block

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from substock.core.alternatives import either
 from substock.core.arrays import Array
 from substock.core.jit import kernel
+from substock.core.spec import either
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.recruitment.curve import SETTING, AnyCurve, Curve, given_equilibrium, two_parameter
 from substock.simulation.processes.values import SitePositive, resolve
