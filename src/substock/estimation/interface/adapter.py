@@ -24,6 +24,7 @@ from substock.simulation.space.landscapes import Coordinates
 
 # A fit gives its operating model through this file, so its class cannot be imported here.
 Fit: TypeAlias = Any
+POINTS = ("reference", "smsy", "umsy", "sgen")
 ERROR_HOOKS = ("survey_errors", "manager_errors", "manager_bias")
 
 
@@ -101,11 +102,12 @@ def operating_model_of(
 ) -> OperatingModel:
     """Only the population is validated. A reference point may be infinite in some draws, which no study file allows."""
     model, facts = fit.fitted_model, fit.facts
-    draws: Tables = {name: Draws.model_construct(values=values) for name, values in model.benchmarks(fit).items()}
+    stated = model.benchmarks(fit)
+    draws: Tables = {name: Draws.model_construct(values=stated[name]) for name in POINTS if name in stated}
     by_medians, exposure = bool(model.fixed_limits and draws), np.asarray(model.vulnerabilities(fit))
     points = ReferencePoints.model_construct(
         **draws,
-        limit=model.limit_share,
+        limit=model.advised_limit_share,
         judged_by_medians=by_medians,
         usual_spawners=model.usual_spawners(fit).tolist() if doubt_in_limits and by_medians else None,
         shown_as_medians=not model.plain_study,

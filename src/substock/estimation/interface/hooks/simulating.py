@@ -42,7 +42,7 @@ class SimulationHooks(Generic[FitType]):
     """The keys of a study's fitted population that `population` takes as arguments."""
 
     @property
-    def limit_share(self) -> float:
+    def advised_limit_share(self) -> float:
         """For biomass, the share of the reference that is a site's limit in the advice on its operating model."""
         return BIOMASS_LIMIT
 
@@ -74,13 +74,13 @@ class SimulationHooks(Generic[FitType]):
         """The other cases (robustness scenarios) in which `assess` tries its policies."""
         return []
 
-    def observation_error(self, fit: FitType) -> Tables | None:
+    def observation_keys(self, fit: FitType) -> Tables | None:
         """The keys of an operating model's `observation`, from which the errors below follow; None for no error."""
         return None
 
     def stated_observation(self, fit: FitType) -> ObservationError | None:
         """Those keys, validated."""
-        return None if (keys := self.observation_error(fit)) is None else ObservationError.model_validate(keys)
+        return None if (keys := self.observation_keys(fit)) is None else ObservationError.model_validate(keys)
 
     def survey_errors(self, fit: FitType, block: Block) -> Array | None:
         """(year, site, replicate) surveys over true spawners, as the table would record them; None if exact.

@@ -92,7 +92,7 @@ class DynamicRicker(RunModel):
             "start_spawners": fit.draws(f"{state}_spawners"),
         }
 
-    def observation_error(self, fit: Fit) -> Tables:
+    def observation_keys(self, fit: Fit) -> Tables:
         return {"sd": fit.draws("count_sd"), "degrees_of_freedom": COUNT_FREEDOM}
 
     def past(self, fit: Fit) -> Past:

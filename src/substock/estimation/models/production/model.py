@@ -48,7 +48,7 @@ class Production(ProductionSettings):
         return self.index != "relative"
 
     @property
-    def limit_share(self) -> float:
+    def advised_limit_share(self) -> float:
         return self.limit
 
     @classmethod
@@ -126,7 +126,7 @@ class Production(ProductionSettings):
         present = {"spawners": np.median(spawners), "p_below_limit": (draws["depletion"] < self.limit).mean()}
         return {**interval_row(draws), "b0": summed, "limit": self.limit * summed, **present}
 
-    def observation_error(self, fit: Fit) -> Tables:
+    def observation_keys(self, fit: Fit) -> Tables:
         return {"sd": fit.draws("latest_survey_sd"), "catchability": fit.draws("latest_catchability")}
 
     def catchability(self, fit: Fit, table: Table) -> Array | None:

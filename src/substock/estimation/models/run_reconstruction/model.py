@@ -109,7 +109,7 @@ class RunReconstruction(RunReconstructionSettings):
     def vulnerabilities(self, fit: Fit) -> Array:
         return self.exposure(fit.sites)
 
-    def observation_error(self, fit: Fit) -> Tables:
+    def observation_keys(self, fit: Fit) -> Tables:
         return {"sd": fit.draws("count_sd")}
 
     def past(self, fit: Fit) -> Past:
