@@ -140,7 +140,7 @@ def test_a_forecast_by_area_leaves_the_other_areas_alone(assessed, tmp_path):
         ({"forecast": {"Aldre": 10}}, "Alder"),
         ({"forecast": -5}, "`forecast`"),
         ({"forecast": {"Alder": 900, "total": 500}}, "does not agree"),
-        ({"forecast_cv": 0.2}, "Give that with --forecast"),
+        ({"forecast_cv": 0.2}, "Give that with `forecast`"),
     ],
 )
 def test_a_bad_forecast_is_refused_before_the_fit(options, words):

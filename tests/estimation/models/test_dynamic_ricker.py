@@ -223,7 +223,7 @@ def test_ages_are_learnt_unless_a_stocks_own_are_given():
     assert shares.sel(age=4, site="s0") > 0.65 > 0.4 > shares.sel(age=4, site="s1")
     assert shares.sel(site="s2").values.tolist() == pytest.approx([0.25, 0.75, 0])
     assert shares.sel(age=3, site="s0") == 0
-    with pytest.raises(InputError, match='--site-ages: unknown site "s9"'):
+    with pytest.raises(InputError, match='`site_ages`: unknown site "s9"'):
         substock.fit(table, site_ages={"s9": {4: 1}})
 
 

@@ -83,7 +83,7 @@ def test_the_manager_never_sees_the_truth(life_cycle):
         world = World(model, make_block(model, 0, salt))
         world.surveyor.errors = None
         world.surveyor.new_estimator = model.survey.estimator.prepare(
-            model.population, world.block, np.full((1, 1), 0.1)
+            model.operating_model, world.block, np.full((1, 1), 0.1)
         )
         manager, hidden = (
             Manager(model.policies[1], world.block, world.surveyor, model.fishery),

@@ -71,6 +71,7 @@ def history_of(fit: Fit) -> StockHistory:
         catch=fit.observed.catch.values if "catch" in fit.observed else None,
         recorded_rates=recorded_rates(fit.observed, counts),
         harvest_rates=fit.harvest_rates,
+        has_harvest=fit.facts.has_harvest,
         mean_pooled_catch=fit.facts.mean_pooled_catch,
         estimated_spawners=model.estimates(fit).get("spawners"),
         abundance=None if (past := model.past(fit)) is None else past.abundance,

@@ -37,6 +37,8 @@ class StockHistory(Spec):
     """The harvest rates that are on record; those of the catch and the counts if left out."""
     harvest_rates: Grid | None = None
     """The same with their gaps filled, or as a model estimates them."""
+    has_harvest: bool | None = None
+    """If false, those rates are only implied by the recruits, and show no current practice."""
     mean_pooled_catch: NonNegative | None = None
     """If the catch is known only for all sites together, its mean. Each site's is then an estimate."""
     estimated_spawners: Grid | None = None
@@ -83,7 +85,7 @@ class StockHistory(Spec):
 
     @property
     def was_fished(self) -> bool:
-        return bool((self.rates > 0).any())
+        return bool((self.rates > 0).any()) if self.has_harvest is None else self.has_harvest
 
     @property
     def runs(self) -> Array:
