@@ -6,9 +6,11 @@ import warnings
 
 import pandas as pd
 import pytest
+from filelock import FileLock
 from helpers import DATA, HOSTILE
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
+from unsaved_figures import save_figures
 
 import substock
 from substock.estimation.interface.model import MODELS
@@ -23,6 +25,11 @@ def pytest_configure(config):
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
         with warnings.catch_warnings(action="ignore", category=FutureWarning):
             importlib.import_module("arviz")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    save_figures(any(item.get_closest_marker(name) for name in ("pictures", "long")))
 
 
 @pytest.fixture(scope="session")
@@ -69,10 +76,20 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def hostile(tmp_path_factory):
+def hostile(tmp_path_factory, worker_id):
+    """A whole report, with its pictures. The first worker that needs it makes it for all."""
+    own = tmp_path_factory.getbasetemp()
+    out = (own if worker_id == "master" else own.parent) / "hostile"
+    with FileLock(out.with_suffix(".lock")):
+        if not out.exists():
+            save_figures(True)
+            substock.save_results(_assessed_with_hostile_names(), out)
+    return out
+
+
+def _assessed_with_hostile_names():
     table = substock.example_table()
     place = pd.factorize(table.site)[0]
     table = table.assign(latitude=50 + place % 3, longitude=-127 - place)
     table["site"] = table.site.map(dict(zip(table.site.unique(), HOSTILE, strict=True)))
-    results = substock.assess(substock.read_table(table, unit="$<b>$"), ages={4: 1}, replicates=40)
-    return substock.save_results(results, tmp_path_factory.mktemp("report") / "out").parent
+    return substock.assess(substock.read_table(table, unit="$<b>$"), ages={4: 1}, replicates=40)

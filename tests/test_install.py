@@ -53,10 +53,22 @@ def files_in(site):
     return {path.relative_to(site): path.read_bytes() for path in paths}
 
 
-def test_a_wheel_assesses_and_explores_with_no_jax_and_nowhere_to_cache(python, tmp_path, browser):
+@pytest.fixture
+def wheel(python, tmp_path):
     run(python, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT, cwd=tmp_path)
     install(python, *tmp_path.glob("dist/*.whl"))
+
+
+@pytest.mark.usefixtures("wheel")
+def test_a_wheel_has_every_file_and_reads_a_table(python, tmp_path):
     assert files_in(site_of(tmp_path)) == files_in(ROOT / "src")
+    run(python.with_name("substock"), "new", "simulated-salmon", cwd=tmp_path)
+    assert "dynamic-ricker" in run(python.with_name("substock"), "check", "simulated-salmon.csv", cwd=tmp_path)
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("wheel")
+def test_a_wheel_assesses_and_explores_with_no_jax_and_nowhere_to_cache(python, tmp_path, browser):
     # A file in the place of each cache folder stops even root from writing there.
     for package in site_of(tmp_path).glob("substock/**/__init__.py"):
         (package.parent / "__pycache__").touch()
@@ -68,7 +80,8 @@ def test_a_wheel_assesses_and_explores_with_no_jax_and_nowhere_to_cache(python, 
 
     command("new", "simulated-salmon")
     assert "Report:" in command("assess", "simulated-salmon.csv", "--replicates", 20, "--out", "a")
-    with explorer("a", cwd=tmp_path, env=env, python=python) as address, tab(browser, address) as page:
+    served = explorer("a", cwd=tmp_path, env=env, python=python, program=("-m", "substock"))
+    with served as address, tab(browser, address) as page:
         expect(page.locator("[data-site-risk]")).to_have_count(5)
         expect(page.locator("#card svg")).to_be_visible()
 

@@ -136,7 +136,7 @@ def test_released_options_and_study_keys_remain(release):
             pytest.param(THIRD / name, marks=pytest.mark.long)
             for name in ("tutorial.md", "python.md", "study-files.md", "extending.md")
         ),
-        FIRST / "python.md",
+        pytest.param(FIRST / "python.md", marks=pytest.mark.long),
         FIRST / "study-files.md",
         SECOND / "extending.md",
     ],

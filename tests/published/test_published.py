@@ -9,6 +9,8 @@ import substock
 from substock.published.catalogue import FRASER_PINK
 from substock.published.sockeye_status import fit_systems
 
+pytestmark = pytest.mark.pictures
+
 
 def test_a_paper_that_needs_no_data(tmp_path):
     checks = substock.reproduce("variance-theory", tmp_path / "out")

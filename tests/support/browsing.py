@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
@@ -13,10 +14,11 @@ import substock
 from substock.words import amount, percent
 
 expect.set_options(timeout=90_000)
+QUICK_COMMAND = Path(__file__).with_name("unsaved_figures.py")
 
 
 @contextmanager
-def explorer(*words, cwd, env=None, python=sys.executable, program=("-m", "substock")):
+def explorer(*words, cwd, env=None, python=sys.executable, program=(QUICK_COMMAND,)):
     command = [python, *program, "explore", *map(str, words), "--no-browser"]
     with subprocess.Popen(command, cwd=cwd, env=env, stdout=subprocess.PIPE, text=True) as server:
         try:

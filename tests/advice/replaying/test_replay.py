@@ -127,7 +127,7 @@ def test_a_replay_of_herring_is_the_true_population_on_the_same_luck(biomass):
     np.testing.assert_allclose(spawners[..., 0], true[15:], rtol=1e-8)
 
 
-@pytest.mark.parametrize("kind", ["salmon", "herring"])
+@pytest.mark.parametrize("kind", ["salmon", pytest.param("herring", marks=pytest.mark.long)])
 def test_later_years_do_not_change_the_advice_of_a_cut(kind):
     table, settings = (SALMON.table, {"ages": simulated_salmon.AGES}) if kind == "salmon" else (HERRING.table, {})
     later = table.assign(

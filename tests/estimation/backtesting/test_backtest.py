@@ -184,6 +184,7 @@ def test_residual_tests_hold_their_level_and_can_fail():
     assert runs_test(np.arange(20.0)) == pytest.approx(2 * stats.norm.sf(9 / (90 / 19) ** 0.5))
 
 
+@pytest.mark.pictures
 def test_the_command_tests_every_model_that_suits(cli, tmp_path):
     EXAMPLE.to_csv(tmp_path / "t.csv", index=False)
     code, output, _ = cli("backtest", "t.csv", "--ages", "4:1", "--cut", 2014, "--cut", 2019, "--out", "out")

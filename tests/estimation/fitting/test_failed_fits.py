@@ -116,6 +116,7 @@ def test_a_failed_fit_is_not_tuned_and_its_study_gives_no_quota(salmon):
     assert substock.words.how_sure(results).startswith("Do not rely on this.")
 
 
+@pytest.mark.long
 def test_a_hypothesis_whose_refit_runs_away_is_named_and_the_report_is_written(monkeypatch, tmp_path):
     def runs_away(model, table, job):
         refit = fit_model(model, table, job)

@@ -161,6 +161,7 @@ def test_a_site_that_is_fished_too_hard_is_lost(herring):
     assert (spawners[-1].median("replicate") < 1e-6 * median(herring, "b0")).all()
 
 
+@pytest.mark.pictures
 def test_the_table_the_risks_and_the_report_share_one_limit(cli, tmp_path):
     simulate(3, sites=2, years=22).table.to_csv(tmp_path / "herring.csv", index=False)
     code, out, _ = cli("assess", "herring.csv", "--limit", 0.4, "--replicates", 40, "--no-backtest", "--out", "out")
@@ -288,6 +289,7 @@ def test_under_migration_fishing_one_site_draws_down_another():
     assert left[0.3] < 0.8
 
 
+@pytest.mark.long
 def test_the_backtest_compares_migration_and_sees_no_later_year():
     table = simulate(13, sites=2, years=24).table
     options = {"model": "production", "cuts": [2014], "replicates": 50, "workers": 1}

@@ -126,6 +126,7 @@ def test_the_prior_is_uniform_in_umsy():
     np.testing.assert_allclose(np.exp(state_space._uniform_in_umsy(a)), slopes, rtol=1e-4)
 
 
+@pytest.mark.pictures
 def test_a_river_is_reconstructed_assessed_and_run_again(cli, tmp_path):
     river = simulate(1, stocks=3, years=30, vulnerability=np.array(list(EXPOSED.values())))
     for name in ("counts", "catch", "ages"):

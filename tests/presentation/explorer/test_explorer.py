@@ -92,6 +92,7 @@ def test_each_area_has_its_own_sliders_and_search(browser, tmp_path):
         expect(page.locator(".objectives .met")).to_have_count(1)
 
 
+@pytest.mark.long
 def test_the_best_policy_meets_the_objectives_on_screen_and_beats_its_neighbours(browser, tmp_path):
     model = study(policies=[policy(0.05, 0)], replicates=600, years=15, outlook={})
     substock.save_results(substock.simulate(model), tmp_path / "plain")
@@ -166,6 +167,7 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
         expect(page.locator("[data-option=replicates]")).to_be_hidden()
         unfold(page)
         type_in(page, "[data-option=replicates] input", 30)
+        page.uncheck("[data-option=backtest] input")
         page.get_by_role("button", name="Assess").click()
         expect(page.locator(".veil progress")).to_be_visible()
         page.reload()
@@ -187,7 +189,9 @@ def test_a_table_is_dropped_in_settled_assessed_and_explored(browser, tmp_path):
     assert main.fit.digest == results.fit.digest != saved.fit.digest
 
 
-@pytest.mark.parametrize(("model", "season"), [(by_hand.salmon, "2024"), (by_hand.herring, "year 1")])
+@pytest.mark.parametrize(
+    ("model", "season"), [(by_hand.salmon, "2024"), pytest.param(by_hand.herring, "year 1", marks=pytest.mark.long)]
+)
 def test_the_advice_on_an_operating_model_opens_with_no_fit(browser, tmp_path, model, season):
     write_data(results := substock.assess(model(), replicates=40, hypotheses=False, workers=1), tmp_path)
     with explorer(tmp_path, cwd=tmp_path) as address, tab(browser, address) as page:

@@ -91,6 +91,7 @@ def test_compared_with_current_practice(page, first):
     expect(page.locator("#pinned svg circle")).to_have_count(2)
 
 
+@pytest.mark.long
 def test_compared_with_the_rule_in_force(browser, tmp_path):
     rule = {"kind": "table", "rows": [{"abundance": 0, "rate": 0}, {"abundance": 4000, "rate": 0.7}]}
     policies = [{"name": "goals", "rule": "escapement"}, {"name": "ours", "rule": rule, "in_force": True}]
@@ -117,6 +118,7 @@ def test_productivity_cut_by_30_percent(page, first):
     assert cut.summary.mean_catch.sum() < 0.8 * first.summary.mean_catch.sum()
 
 
+@pytest.mark.long
 def test_what_each_point_of_harm_buys(page):
     page.click("#curve")
     points = page.locator("#harm_curve circle")
@@ -199,6 +201,7 @@ def test_sliders_have_names_and_focus_stays_put(page, first):
     expect(page.locator("#close-0")).to_be_focused()
 
 
+@pytest.mark.long
 def test_a_crowded_page_is_whole_on_a_laptop_and_a_phone(browser, tmp_path):
     landscape = {"kind": "ring", "sites": [f"Upper Long Name Creek number {number}" for number in range(20)]}
     policies = [{"name": "goals", "rule": {"kind": "escapement", "max_rate": 0.7}}]

@@ -17,7 +17,7 @@ from substock.presentation.cli.main import main
 
 def assess(*arguments, **options):
     failures = ["The chains never met. Try --model gompertz."]
-    raise substock.FitFailed(substock.Fit({}, {"source": "sound.csv", "failures": failures, "table_alerts": []}))
+    raise substock.FitFailed(substock.Fit({}, {"source": "sound.csv", "failures": failures}))
 
 substock.assess = assess
 main()

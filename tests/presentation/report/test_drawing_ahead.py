@@ -10,6 +10,8 @@ from substock.presentation.report.figures import style
 from substock.presentation.report.page import Page
 from substock.simulation.engine.workers import workers_for
 
+pytestmark = pytest.mark.pictures
+
 
 def signed(parent=None):
     """A figure that says which process drew it. Given the parent's number, it kills any other."""

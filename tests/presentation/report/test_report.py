@@ -13,8 +13,10 @@ import substock
 from substock.presentation.report.words.findings import findings
 from substock.words import amount, percent
 
+pytestmark = pytest.mark.pictures
 
-@pytest.mark.parametrize("width", [1366, 1000, 700, 375])
+
+@pytest.mark.parametrize("width", [1366, *(pytest.param(width, marks=pytest.mark.long) for width in (1000, 700)), 375])
 def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, hostile, width):
     page, trouble, requests = browser.new_page(viewport={"width": width, "height": 800}), [], []
     for event in ("console", "pageerror", "dialog"):

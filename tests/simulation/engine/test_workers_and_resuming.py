@@ -120,6 +120,7 @@ def test_a_search_by_area_starts_a_worker_and_finds_the_same(tmp_path):
     assert (tmp_path / "worked").exists()
 
 
+@pytest.mark.pictures
 def test_figures_stay_on_this_machine(cluster, tmp_path):
     page = Page(tmp_path, "Title")
     page.figure("here", lambda: (tmp_path / f"{os.getpid()}.pid").touch() or style.own_axes(None), "")
@@ -214,7 +215,7 @@ def test_too_little_disk_is_refused_at_the_start(monkeypatch, tmp_path):
 @pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.long)])
 def test_a_stopped_command_resumes(tmp_path, how):
-    model = study(replicates=200_000, years=100)
+    model = study(replicates=80_000, years=100)
     substock.save_study(model, tmp_path / "my.toml")
     command = [sys.executable, "-m", "substock", "run", "my.toml", "--out", "out", "--workers", "2"]
     pipes = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -163,21 +163,27 @@ def test_results_with_a_function_from_python_open_but_do_not_pretend_to_rerun(tm
         substock.simulate(stored.study)
 
 
+@pytest.fixture(scope="module")
+def schema():
+    jsonschema.Draft202012Validator.check_schema(written := json.loads(json.dumps(study_schema())))
+    return jsonschema.Draft202012Validator(written)
+
+
 @pytest.mark.parametrize("name", _study_files())
-def test_every_shipped_study_fits_the_schema_and_survives_saving(name, tmp_path):
+def test_every_shipped_study_fits_the_schema_and_survives_saving(name, schema, tmp_path):
     model = substock.new_study(name)
     for text in (_study_files()[name], study_text(model)):
-        jsonschema.validate(tomllib.loads(text), json.loads(json.dumps(study_schema())))
+        schema.validate(tomllib.loads(text))
     substock.save_study(model, tmp_path / "again.toml")
     again = substock.load_study(tmp_path / "again.toml")
     assert again.digest() == model.digest()
     assert not model.sweep or list(again.sweep.grid) == list(model.sweep.grid)
 
 
-def test_the_schema_rejects_mistakes():
+def test_the_schema_rejects_mistakes(schema):
     for old, new in (("survival", "survivl"), ("rate = 0.2", "rate = 2")):
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate(tomllib.loads(BASE.replace(old, new)), study_schema())
+            schema.validate(tomllib.loads(BASE.replace(old, new)))
 
 
 def test_a_preset_is_changed_key_by_key():
