@@ -13,7 +13,7 @@ from substock.presentation.report.figures import rendering, style
 
 @cache
 def _blank():
-    return rendering.render(lambda: style.new_figure(1))
+    return rendering.render(lambda: style.new_figure(1).subplots())
 
 
 def _drawn_only(draw):
