@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -131,8 +132,9 @@ def assess(
         Within(1).require_of("workers", workers)
     running: Tables = {"workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
     if isinstance(table, OperatingModel):
-        if fit_options:
-            raise refusal("advice.nothing-to-fit", name=next(iter(fit_options)))
+        if name := next(iter(fit_options), "replay" if options.replay else None):
+            meant = get_close_matches(name, AdviceOptions.described().keys() - {name}, 1, 0.8)
+            raise refusal("advice.nothing-to-fit", name=name, meant=meant)
         results = _advised(study_of_model(table, options, seed), options, warnings := list[str](), progress, running)
         results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
         return results
