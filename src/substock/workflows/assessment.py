@@ -23,7 +23,7 @@ from substock.estimation.backtesting.run import REPLICATES, Backtester, schedule
 from substock.estimation.fitting.failure import require_sound
 from substock.estimation.fitting.fit import as_table, fit
 from substock.estimation.fitting.saved import saved_or_made
-from substock.estimation.forecasting.model_runs import model_run
+from substock.estimation.forecasting.run import model_run
 from substock.estimation.interface.model import Fit
 from substock.estimation.interface.setting_files import AsRead
 from substock.reading.table import Table
@@ -42,10 +42,9 @@ from substock.workflows.advising import (
     with_option_keywords,
 )
 from substock.workflows.hypotheses import try_hypotheses
-from substock.workflows.past_refits import PastAdviser
+from substock.workflows.past_refits import PastAdviser, advice_cuts
 from substock.workflows.preseason import add_preseason, is_forecast_by_siblings
 from substock.workflows.replay import replayed
-from substock.workflows.replay_cuts import advice_cuts
 from substock.workflows.running import simulate, tune
 from substock.workflows.warming import warm_the_engine
 

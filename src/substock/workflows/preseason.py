@@ -15,9 +15,8 @@ from substock.estimation.backtesting.run import LEAST_YEARS, PEELS
 from substock.estimation.fitting.choice import choose_model
 from substock.estimation.fitting.failure import require_sound
 from substock.estimation.fitting.fit import SEEDS, without_defaults
-from substock.estimation.forecasting.model_runs import model_run
 from substock.estimation.forecasting.record import Preseason
-from substock.estimation.forecasting.run import Forecaster, ModelRuns, forecast_season
+from substock.estimation.forecasting.run import Forecaster, ModelRuns, forecast_season, model_run
 from substock.estimation.interface.model import Fit, FittedModel
 from substock.reading.doubt import stops_of
 from substock.reading.lines import split_lines

@@ -17,8 +17,7 @@ from substock.simulation.management.policy import Policy
 from substock.simulation.processes.block import Block
 from substock.simulation.study.model import Study
 from substock.workflows.loading import load_study
-from substock.workflows.past_refits import PastAdviser, real_past
-from substock.workflows.replay_cuts import advice_cuts, checked_cuts, earliest_start, too_short
+from substock.workflows.past_refits import PastAdviser, advice_cuts, checked_cuts, earliest_start, real_past, too_short
 
 
 def replay(

@@ -16,8 +16,7 @@ from substock.advice.replaying.record import replay_of
 from substock.advice.replaying.run import Cut
 from substock.estimation.models.ricker.model import Ricker
 from substock.presentation.report.words import trust
-from substock.workflows.past_refits import real_past
-from substock.workflows.replay_cuts import advice_cuts
+from substock.workflows.past_refits import advice_cuts, real_past
 
 SALMON = simulated_salmon.simulate(3, stocks=3, years=40, step=0.1)
 HERRING = simulated_herring.simulate(3, sites=3, years=30, rate=0.15)

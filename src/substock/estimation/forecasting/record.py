@@ -9,10 +9,11 @@ from substock.core.frames import as_dataset, as_frame
 from substock.core.limits import MOST_CV
 from substock.core.numbers import amount
 from substock.core.spec import Tables
-from substock.estimation.forecasting.model_runs import TO_SD
 from substock.estimation.interface.model import Fit
 from substock.reading.site_labels import labels_in
 
+TO_SD = 2 * 1.2816
+"""The width of an 80% range, in SDs."""
 LEADING = ["site", "year", "forecast", "forecast_low", "forecast_high"]
 
 

@@ -11,10 +11,11 @@ from substock.core.arrays import Array, ratio
 from substock.core.cycles import cycle_length, river_of
 from substock.core.errors import InputError, listed, spans
 from substock.core.names import WHOLE_STOCK
+from substock.estimation.fitting.forecast import forecast_array
 from substock.estimation.fitting.zeros import lost_stocks
-from substock.estimation.forecasting.model_runs import RECENT_YEARS, TO_SD
-from substock.estimation.forecasting.record import Preseason, scored, tested
+from substock.estimation.forecasting.record import TO_SD, Preseason, scored, tested
 from substock.estimation.forecasting.siblings import draw_returns, forecast_classes
+from substock.estimation.interface.model import Fit
 from substock.reading.age_labels import AgeClass
 from substock.reading.meaning.runs import whole_run
 from substock.reading.returns import is_taken_as_none, returns_of
@@ -30,6 +31,7 @@ PRIOR_FORECASTS, MEAN_ABS_NORMAL = 15, np.sqrt(2 / np.pi)
 """The filter's own spread counts for this many past forecasts."""
 ModelRuns = Mapping[int, pd.DataFrame]
 """By the year that is forecast, as from `model_run`."""
+REPLICATES, RECENT_YEARS = 600, 10
 
 
 class Season(NamedTuple):
@@ -241,3 +243,12 @@ def forecast_season(forecaster: Forecaster, year: int, table: Table) -> Preseaso
     else:
         notes.append("There are too few years to score such forecasts on, so this one is untested.")
     return Preseason(tables, notes, table.unit, labels_in(table.data))
+
+
+def model_run(fit: Fit, year: int) -> pd.DataFrame:
+    """A model's forecast: by site, the `mean` and `sd` of the run's log. Any years before it are fished as usual."""
+    rates = np.tile(fit.harvest_rates[-RECENT_YEARS:].mean(axis=0), (year - fit.years[-1], 1))
+    rates[-1] = 0
+    runs = forecast_array(fit, rates, REPLICATES, fit.facts.seed).spawners.values[-1]
+    low, middle, high = np.quantile(np.log(np.where(runs > 0, runs, np.nan)), (0.1, 0.5, 0.9), axis=1)
+    return pd.DataFrame({"mean": middle, "sd": (high - low) / TO_SD}, list(fit.sites)).dropna()

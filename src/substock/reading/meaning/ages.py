@@ -1,6 +1,7 @@
 """What a table's values by age are: each brood's recruits, or the ages of each year's run."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
@@ -8,7 +9,6 @@ from substock.core.errors import counted, listed, spans
 from substock.core.notes import Note, refusal
 from substock.reading.age_labels import OLDEST
 from substock.reading.doubt import Choice
-from substock.reading.meaning.timing import is_same_year
 from substock.reading.options import Reading
 from substock.reading.vocabulary import BY_AGE
 
@@ -21,6 +21,7 @@ LEAST_RECRUITS = 0.3
 """Per spawner, typically. Under this, numbers by age are samples."""
 MAIN_AGE = 0.25
 """A blank at a rarer age than this stands for no fish."""
+YEARS_AT_SEA = 6
 
 
 def _median(values: xr.DataArray) -> float:
@@ -199,3 +200,19 @@ def common_only(shares: dict[int, float]) -> dict[int, float]:
     """Without the rare ages, each of which would cost a fit a year of its series."""
     common = {age: share for age, share in sorted(shares.items()) if share >= RARE_AGE * sum(shares.values())}
     return {age: share / sum(common.values()) for age, share in common.items()}
+
+
+def _correlation(one: Array, other: Array) -> float:
+    """Of logs, about each site's own mean."""
+    frames = [pd.DataFrame(np.log(np.where((one > 0) & (other > 0), series, np.nan))) for series in (one, other)]
+    x, y = (np.nan_to_num((frame - frame.mean()).to_numpy()) for frame in frames)
+    return float(ratio((x * y).sum(), np.sqrt((x**2).sum() * (y**2).sum())))
+
+
+def is_same_year(returns: Array, spawners: Array) -> bool:
+    """A run is hardly ever under its spawners, and follows them; recruits follow the spawners of a later year."""
+    both = (returns > 0) & (spawners > 0)
+    if both.sum() < 20 or (returns[both] < 0.95 * spawners[both]).mean() > 0.05:
+        return False
+    later = max(_correlation(returns[:-lag], spawners[lag:]) for lag in range(2, YEARS_AT_SEA + 1))
+    return _correlation(returns, spawners) > max(0.6, later + 0.2)

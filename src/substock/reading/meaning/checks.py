@@ -15,8 +15,8 @@ from substock.core.errors import listed
 from substock.reading.doubt import Doubt
 from substock.reading.grid.where import one_of
 from substock.reading.headings import SCALED_UNITS, WEIGHTS, find, key_of, names_biomass, pieces_of
+from substock.reading.meaning.ages import YEARS_AT_SEA, is_same_year
 from substock.reading.meaning.pooling import fished, has_pooled_harvest, total_spawners
-from substock.reading.meaning.timing import YEARS_AT_SEA, is_same_year
 from substock.reading.meaning.totals import hidden_total
 from substock.reading.options import Reading, Suggestion
 from substock.reading.roles.evidence import PER_SPAWNER
