@@ -69,7 +69,7 @@ class Chains:
         series, likelihood = self.series, np.empty(sites.shape[:2])
         factors = self.shared if factors is None else factors
         inputs = Inputs(sites, expit(logit), factors, self.immigrants, series.years, series.observed, self.settings)
-        outputs = Outputs(likelihood, NOTHING, NOTHING, NOTHING)._replace(**wanted)
+        outputs = Outputs(likelihood, *(wanted.get(name, NOTHING) for name in Outputs._fields[1:]))
         half = self.count // 2 if self.pool else 0
         other = self.pool and self.pool.submit(run_chains, inputs, outputs, self.tapes[0], 0, half)
         run_chains(inputs, outputs, self.tapes[1], half, self.count)
@@ -96,9 +96,9 @@ class Chains:
         return gain > -self.rng.standard_exponential(gain.shape)
 
     def _move_sites(self, warming: bool) -> None:
-        trial = self.sites + self.site_walk.steps(self.rng, self.count)
-        likelihood = self._run(trial, self.logit)
-        squares = ((self._deviations(trial) ** 2 - self._deviations(self.sites) ** 2) * self.precision).sum(axis=2)
+        steps = self.site_walk.steps(self.rng, self.count)
+        likelihood = self._run(trial := self.sites + steps, self.logit)
+        squares = ((2 * self._deviations(self.sites) + steps) * steps * self.precision).sum(axis=2)
         accepted = self._accepts(likelihood - self.likelihood - 0.5 * squares)
         self.sites[accepted], self.likelihood[accepted] = trial[accepted], likelihood[accepted]
         if warming:
@@ -110,15 +110,17 @@ class Chains:
         mean = (weights * (self._deviations(self.sites) + self.means[:, None])).sum(axis=1) / precision
         self.means = (mean + self.rng.standard_normal(mean.shape) / np.sqrt(precision)) * weights.any(axis=0)
 
-    def _common_density(self, state: Common, with_shared: bool) -> Array:
+    def _common_gain(self, now: Common, tried: Common, with_shared: bool) -> Array:
+        """The rise in the log prior density of what the sites have in common."""
         beliefs, varying = self.beliefs, slice(1 + self.drifts)
-        density = normal_gain(0, state.means, 0, beliefs.common).sum(axis=1) + normal_gain(
-            0, state.logit, *beliefs.persistence
-        )
+        gain = normal_gain(now.means, tried.means, 0, beliefs.common).sum(axis=1)
         if with_shared:
-            density += normal_gain(0, state.log_sds[:, varying], beliefs.shared[varying], priors.SHARED_SD).sum(axis=1)
-            density += shared.log_density(state.shared, state.log_sds, expit(state.logit))
-        return density
+            log_sds = now.log_sds[:, varying], tried.log_sds[:, varying]
+            gain += normal_gain(*log_sds, beliefs.shared[varying], priors.SHARED_SD).sum(axis=1)
+            both = Common(*map(np.concatenate, zip(now, tried, strict=True)))
+            density = shared.log_density(both.shared, both.log_sds, expit(both.logit))
+            gain += density[self.count :] - density[: self.count]
+        return gain + normal_gain(now.logit, tried.logit, *beliefs.persistence)
 
     def _move_together(self, warming: bool) -> None:
         """Shift all sites with one of their means, which could otherwise only creep after them; or the persistence."""
@@ -136,7 +138,7 @@ class Chains:
         trial = self.sites + self.beliefs.pooled * (tried.means - self.means)[:, None]
         likelihood = self._run(trial, tried.logit, tried.shared)
         with_shared = self.are_linked and turn in (SURVIVAL, self.means.shape[1])
-        gain += self._common_density(tried, with_shared) - self._common_density(now, with_shared)
+        gain += self._common_gain(now, tried, with_shared)
         accepted = self._accepts(gain + (likelihood - self.likelihood).sum(axis=1))
         for current, new in zip((self.sites, self.likelihood, *now), (trial, likelihood, *tried), strict=True):
             current[accepted] = new[accepted]

@@ -1,23 +1,30 @@
 """The log factor on recruits that all sites share: drift plus shocks, with mean 1. Arrays start with the chain."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtrtrs
 
 from substock.core.arrays import Array
 
 
-def _drift_covariance(log_sds: Array, persistence: Array, years: int) -> Array:
-    by_lag = np.exp(2 * log_sds[:, 1:]) * persistence[:, None] ** np.arange(years)
-    return sliding_window_view(np.hstack([by_lag[:, :0:-1], by_lag]), years, axis=1)[:, ::-1]
+@cache
+def _lags(years: int) -> Array:
+    """How many years lie between each pair of years."""
+    return np.abs(np.subtract.outer(np.arange(years), np.arange(years)))
+
+
+def _by_lag(log_sds: Array, persistence: Array, years: int) -> Array:
+    """The drift's covariance at each lag."""
+    return np.exp(2 * log_sds[:, 1:]) * persistence[:, None] ** np.arange(years)
 
 
 def _moments(log_sds: Array, persistence: Array, years: int) -> tuple[Array, Array]:
-    variances = np.exp(2 * log_sds)
-    covariance = _drift_covariance(log_sds, persistence, years) + variances[:, :1, None] * np.eye(years)
-    return np.repeat(-0.5 * variances.sum(axis=1, keepdims=True), years, axis=1), covariance
+    """The mean, which is the same in every year, and the covariance."""
+    variances, by_lag = np.exp(2 * log_sds), _by_lag(log_sds, persistence, years)
+    by_lag[:, 0] += variances[:, 0]
+    return -0.5 * (variances[:, :1] + variances[:, 1:]), by_lag.take(_lags(years), axis=1)
 
 
 def _solve(roots: Array, vectors: Array, transposed: bool = False) -> Array:
@@ -40,20 +47,24 @@ def log_density(shared: Array, log_sds: Array, persistence: Array) -> Array:
 def draw_drift(rng: np.random.Generator, shared: Array, log_sds: Array, persistence: Array) -> Array:
     """The part of the factor that is drift."""
     years, sds = shared.shape[1], np.exp(log_sds)
-    (mean, covariance), slow = _moments(log_sds, persistence, years), _drift_covariance(log_sds, persistence, years)
-    root = np.linalg.cholesky(_drift_covariance(np.zeros_like(log_sds), persistence, years))
-    drift = sds[:, 1:] * (root @ rng.standard_normal((*shared.shape, 1)))[..., 0]
+    mean, covariance = _moments(log_sds, persistence, years)
+    # An autoregression's root holds the weights of its first value, and of each later innovation.
+    weights = np.tril(_by_lag(np.zeros_like(log_sds), persistence, years).take(_lags(years), axis=1))
+    innovations = rng.standard_normal(shared.shape)
+    innovations[:, 1:] *= np.sqrt(1 - persistence[:, None] ** 2)
+    drift = sds[:, 1:] * (weights @ innovations[..., None])[..., 0]
+    slow = _by_lag(log_sds, persistence, years).take(_lags(years), axis=1)
     miss = shared - mean - drift - sds[:, :1] * rng.standard_normal(shared.shape)
     return drift + (slow @ np.linalg.solve(covariance, miss[..., None]))[..., 0]
 
 
 def with_same_effect(shared: Array, survival: Array, other: Array) -> Array:
     """The factors that give the same run of biomass under another survival, to first order."""
-    biomass, changed = np.zeros(len(shared)), np.empty_like(shared)
-    for t in range(shared.shape[1]):
-        before, biomass = biomass, survival * biomass + (1 - survival) * shared[:, t]
-        changed[:, t] = (biomass - other * before) / (1 - other)
-    return changed
+    years = shared.shape[1]
+    kept = np.tril((survival[:, None] ** np.arange(years)).take(_lags(years), axis=1))
+    biomass = (1 - survival[:, None]) * (kept @ shared[..., None])[..., 0]
+    biomass[:, 1:] -= other[:, None] * biomass[:, :-1]
+    return biomass / (1 - other[:, None])
 
 
 class Evidence(NamedTuple):
