@@ -13,7 +13,7 @@ from substock import InputError, analysis
 from substock.estimation.models.dynamic_ricker import fit as fitting
 from substock.estimation.models.dynamic_ricker import kalman, shocks
 from substock.estimation.models.dynamic_ricker.fit import _innovations_before
-from substock.estimation.models.dynamic_ricker.spawners import count_density
+from substock.estimation.models.dynamic_ricker.spawners import MISFIT_POWER, count_misfit
 from substock.estimation.models.dynamic_ricker.state import COMPLEX, YEAR
 from substock.presentation.report.words.trust import trust_in
 from substock.simulation.processes.block import Block
@@ -116,7 +116,8 @@ def test_a_zero_count_is_anything_under_the_least_counted():
     year = np.zeros(1, YEAR).view(np.recarray)
     year["zero"], year["count_scale"] = True, 1
     for log_spawners in (-2.0, 0.1, 3.0):
-        assert count_density(year[0], log_spawners, 0.4) == pytest.approx(stats.t(4).logcdf(-log_spawners / 0.4))
+        density = MISFIT_POWER * np.log(count_misfit(year[0], log_spawners, 0.4))
+        assert density == pytest.approx(stats.t(4).logcdf(-log_spawners / 0.4))
 
 
 def test_a_fall_in_productivity_is_found_and_the_limit_does_not_follow_it(falling):
@@ -300,3 +301,18 @@ def test_a_stock_with_no_harvest_and_no_recent_counts_is_warned_of():
     assert "nothing can be carried on at s4." in notes_and_warnings(substock.fit(table, ages=AGES, hindcast=False))
     with pytest.raises(InputError, match="a capacity and its CV"):
         substock.fit(table, ages=AGES, priors={"s3": 5000})
+
+
+def test_stocks_that_rest_in_some_sweeps_keep_their_posterior(monkeypatch, falling):
+    class Resting(fitting.Chain):
+        def advance(self, sweeps):
+            self.paces[::2] = 2 if self.sweeps >= self.warmup else 1
+            super().advance(sweeps)
+
+    monkeypatch.setattr(fitting, "Chain", Resting)
+    rested = substock.fit(FALLING.table, ages=AGES, hindcast=False, seed=2).posterior
+    for name in ("a", "b", "recent_a", "drift_sd"):
+        usual = falling.posterior[name]
+        gaps = (rested[name].mean(("chain", "draw")) - usual.mean(("chain", "draw"))) / usual.std(("chain", "draw"))
+        # With an effective size of 100 or more in each, the gap has a standard error of at most 0.14.
+        assert abs(gaps).max() < 0.45

@@ -38,6 +38,9 @@ class Watch(NamedTuple):
     remedy: str
     runaways: Callable[[Samples], list[str]] = lambda samples: []
     """Failures that longer chains would not mend, and that say more than the chains' mixing does."""
+    rest: Callable[[Array], None] = lambda paces: None
+    """Told before a doubling once in how many sweeps each site needs an update. A site that has settled needs no more
+    between two draws than it had at first, so a sampler that can pass over it spends its time on the others."""
 
     def worst_by_site(self, samples: Samples) -> tuple[Array, Array]:
         rhats, sizes = zip(*map(mixing, self.quantities(samples)), strict=True)
@@ -92,6 +95,7 @@ def sample(samplers: Sequence[Sampler], run: MetropolisRun, most_sweeps: float, 
                 is_spent = run.warmup + 2 * run.kept * thinning > most_sweeps
                 if not is_short.any() or is_spent or (doubled and watch.runaways(samples)):
                     break
+                watch.rest(np.where(METROPOLIS.is_missed(rhat, ess), 1, 2 ** (doubled + 1)))
         finally:
             stop.set()
     watch.judge(samples, rhat, ess, job)

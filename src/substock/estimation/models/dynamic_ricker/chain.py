@@ -12,7 +12,7 @@ from substock.estimation.models.dynamic_ricker.kalman import draw_level, draw_pa
 from substock.estimation.models.dynamic_ricker.series import Series
 from substock.estimation.models.dynamic_ricker.shared_updates import draw_means, draw_pooled, draw_shared
 from substock.estimation.models.dynamic_ricker.shocks import brood_memory, set_precision
-from substock.estimation.models.dynamic_ricker.spawners import draw_spawners, fill_unseen, set_spawners
+from substock.estimation.models.dynamic_ricker.spawners import LANES, draw_spawners, fill_unseen, set_spawners
 from substock.estimation.models.dynamic_ricker.state import COMPLEX, MOST_DELAYS, YEAR
 from substock.estimation.models.dynamic_ricker.stock_updates import (
     draw_stock,
@@ -35,27 +35,33 @@ def _sweeps(
     ages: Array,
     wholes: Array,
     scratch: Array,
-    span: tuple[int, int, int],
+    paces: Array,
+    span: tuple[int, int, int, int],
 ) -> None:
+    """A stock is updated once in as many sweeps as its pace, which is 1 or the `slowest`."""
     whole, shared, spare = wholes[0], extra[0], extra[1]
-    (first, last, warmup), precision, pulls = span, scratch[1:], scratch[0]
+    (first, last, warmup, slowest), precision, pulls = span, scratch[1:], scratch[0]
     for sweep in range(first, last):
         tuning = 2 / math.sqrt(sweep + 10) if sweep < warmup else 0.0
         set_precision(precision, spare, whole)
         for i in range(len(stocks)):
-            if sweep:
-                draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, sweep)
-            else:
+            if sweep == 0:
                 for t in range(len(shared)):
                     set_spawners(years[i, t], years[i, t].log_spawners, math.exp(stocks[i].log_b))
                 set_earlier(years[i], stocks[i])
                 refresh(years[i], shared, stocks[i], ages[i])
-            draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, sweep, tuning)
-        draw_pooled(rng, years, spare, shared, stocks, whole, sweep, tuning)
+            if sweep % paces[i] == 0:
+                turn = sweep // paces[i]
+                if sweep:
+                    draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, turn)
+                draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, turn, tuning)
+        if sweep % slowest == 0:
+            draw_pooled(rng, years, spare, shared, stocks, whole, sweep // slowest, tuning)
         for i in range(len(stocks)):
-            stock = stocks[i]
-            stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
-            draw_paths(rng, years[i], own_process(stock, whole), stock.a)
+            if sweep % paces[i] == 0:
+                stock = stocks[i]
+                stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
+                draw_paths(rng, years[i], own_process(stock, whole), stock.a)
         draw_means(rng, stocks, whole)
         draw_shared(rng, years, spare, shared, stocks, whole, tuning)
     for i in range(len(stocks)):
@@ -68,7 +74,8 @@ class Chain:
         self.years, self.stocks, self.ages = series.years.copy(), series.stocks.copy(), series.ages.copy()
         self.extra, self.whole = np.zeros((2, self.years.shape[1]), YEAR), np.zeros(1, COMPLEX)
         self.extra["fitted"] = True
-        self.scratch = np.empty((self.years.shape[1] + 1, self.years.shape[1]))
+        self.paces = np.ones(len(self.stocks), np.int64)
+        self.scratch = np.zeros((self.years.shape[1] + 1, LANES * math.ceil(self.years.shape[1] / LANES)))
         # Chains start apart, so that R-hat can tell if they have met.
         self.years["log_spawners"] = self.years["log_count"] + rng.normal(0, 0.1, self.years.shape)
         stocks, whole = self.stocks, self.whole
@@ -95,8 +102,8 @@ class Chain:
 
     def advance(self, sweeps: int) -> None:
         first, self.sweeps = self.sweeps, self.sweeps + sweeps
-        span = first, self.sweeps, self.warmup
-        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, self.scratch, span)
+        span = first, self.sweeps, self.warmup, int(self.paces.max())
+        _sweeps(self.rng, self.years, self.extra, self.stocks, self.ages, self.whole, self.scratch, self.paces, span)
 
     def draw(self) -> dict[str, Array]:
         """A copy of the state. Series are in single precision, since a large complex has millions of values."""

@@ -45,7 +45,12 @@ def _sampled(series: Series, job: Job) -> Samples:
 
     run = REFIT if job.refit else FULL
     chains = [Chain(series, stream(job.seed, "dynamic-ricker", number), run.warmup) for number in range(run.chains)]
-    watch = Watch(behind_the_advice, series.table.sites, Note("models.check_counts"))
+
+    def rest(paces: Array) -> None:
+        for chain in chains:
+            chain.paces[:] = paces
+
+    watch = Watch(behind_the_advice, series.table.sites, Note("models.check_counts"), rest=rest)
     return sample(chains, run, MOST_STOCK_SWEEPS / (run.chains * len(series.stocks)), watch, job)
 
 

@@ -12,20 +12,24 @@ from substock.estimation.models.dynamic_ricker.shocks import tied_sd
 from substock.simulation.processes.recruitment.ricker import ricker
 
 _ricker = inner(ricker)
-LEAST_BROOD = 1e-200
+LEAST_BROOD, LANES = 1e-200, 16
+MISFIT_POWER = -(COUNT_FREEDOM + 1) / 2
 FIRST_SWAPS = 3
 """Sweeps of swaps alone, so that a wild count is set aside before its parents are bent to explain it."""
 
 
 @inner
-def count_density(year: Any, log_spawners: float, sd: float) -> float:
-    """The log likelihood of a year's count, less ln(sd) where it was counted."""
-    z = (year.log_count - log_spawners) / (sd * year.count_scale)
+def count_misfit(year: Any, log_spawners: float, sd: float) -> float:
+    """The likelihood of a year's count is this to the power of `MISFIT_POWER`, over the SD where it was counted.
+
+    Misfits can be multiplied and divided before one log is taken, and logs are much of a sweep's cost.
+    """
+    miss, scale = year.log_count - log_spawners, COUNT_FREEDOM * (sd * year.count_scale) ** 2
     if year.zero:
         # The distribution function of t on 4 degrees of freedom.
-        sine = z / math.sqrt(4 + z * z)
-        return math.log(max((1 + sine) ** 2 * (2 - sine) / 4, 1e-300))
-    return -0.5 * (COUNT_FREEDOM + 1) * math.log(1 + z * z / COUNT_FREEDOM) if year.counted else 0.0
+        sine = miss / math.sqrt(scale + miss * miss)
+        return max((1 + sine) ** 2 * (2 - sine) / 4, 1e-300) ** (1 / MISFIT_POWER)
+    return 1 + miss * miss / scale if year.counted else 1.0
 
 
 @inner
@@ -50,7 +54,8 @@ def deviation(years: Array, t: int, ages: Array, on_runs: bool) -> float:
 
 @inner
 def _pull(pulls: Array, precision: Array, shock: float, first: int) -> None:
-    for t in range(first, len(pulls)):
+    """Years before the first no longer matter. Whole runs of `LANES` from an unsigned index vectorise fully."""
+    for t in range(np.uint64(first - first % LANES), np.uint64(len(pulls))):
         pulls[t] += precision[t] * shock
 
 
@@ -93,7 +98,7 @@ def draw_spawners(
 
     `precision` is that of shocks with an SD of 1, and `pulls` is kept as its product with the stock's.
     """
-    b, scale = math.exp(stock.log_b), 1 / tied_sd(stock) ** 2
+    b, scale, count_sd = math.exp(stock.log_b), 1 / tied_sd(stock) ** 2, stock.count_sd
     for t in range(len(years)):
         pulls[t] = 0.0
     for t in range(len(years)):
@@ -106,7 +111,7 @@ def draw_spawners(
         mean, weight = 0.0, 1 / stock.spread**2
         if year.follows:
             mean, weight = old - pulls[t] / precision[t, t], scale * precision[t, t]
-        from_count = year.counted / (stock.count_sd * year.count_scale) ** 2
+        from_count = year.counted / (count_sd * year.count_scale) ** 2
         joint, z = weight + from_count, rng.standard_normal()
         if year.counted and year.follows and (sweep % 9 == 0 or sweep < FIRST_SWAPS):
             new, gain = mean + year.log_count - old, 0.0
@@ -116,7 +121,7 @@ def draw_spawners(
         else:
             new, gain = old + 2 * z / math.sqrt(joint if sweep % 2 else weight), 0.0
         gain += 0.5 * weight * ((old - mean) ** 2 - (new - mean) ** 2)
-        gain += count_density(year, new, stock.count_sd) - count_density(year, old, stock.count_sd)
+        gain += MISFIT_POWER * math.log(count_misfit(year, new, count_sd) / count_misfit(year, old, count_sd))
         set_spawners(year, new, b)
         year.change = (new - old) * year.follows
         gain += scale * _children_gain(years, t, ages, stock.on_runs, pulls, precision)

@@ -34,7 +34,7 @@ needed      they were counted, or have descendants that were
 STOCK = record(
     "a log_b shock_sd drift_sd count_sd log_capacity capacity_sd spread likelihood whiteness cycle",
     "on_runs learns_ages apart",
-    steps=8,
+    steps=9,
     delays=MOST_DELAYS,
 )
 """One stock's parameters. `spread` is the SD of its log counts, and `steps` are the sizes of its proposals.

@@ -20,10 +20,17 @@ from substock.estimation.models.dynamic_ricker.priors import (
     WHITE_POWER,
 )
 from substock.estimation.models.dynamic_ricker.shocks import tied_sd
-from substock.estimation.models.dynamic_ricker.spawners import count_density, deviation, set_brood, set_spawners
+from substock.estimation.models.dynamic_ricker.spawners import (
+    MISFIT_POWER,
+    count_misfit,
+    deviation,
+    set_brood,
+    set_spawners,
+)
+from substock.estimation.models.dynamic_ricker.state import MOST_DELAYS
 from substock.estimation.models.metropolis import accepts, normal_gain
 
-COUNT, CAPACITY, AGES, DELAYS, COUNT_WITH_SPAWNERS, SHOCKS, WHITENESS, DRIFT = range(8)
+COUNT, CAPACITY, DIRECT_DENSITY, AGES, DELAYS, COUNT_WITH_SPAWNERS, SHOCKS, WHITENESS, DRIFT = range(9)
 SETTLING = 120
 """Sweeps of warm-up before a stock may be unlike the others. Chains start at the counts, and a wild count that had
 gone into a white shock or a drift of its own would stay there."""
@@ -105,11 +112,12 @@ def _draw_count_sd(rng: np.random.Generator, years: Array, stock: Any, whole: An
     step = stock.steps[COUNT] * rng.standard_normal()
     old, new = stock.count_sd, stock.count_sd * math.exp(step)
     gain = normal_gain(math.log(old), math.log(new), whole.log_count_sd, SD_SPREAD)
+    misfit = 1.0
     for t in range(len(years)):
         year = years[t]
-        gain += count_density(year, year.log_spawners, new) - count_density(year, year.log_spawners, old)
+        misfit *= count_misfit(year, year.log_spawners, new) / count_misfit(year, year.log_spawners, old)
         gain -= step * year.counted
-    if accepts(rng, gain, stock.steps, COUNT, tuning):
+    if accepts(rng, gain + MISFIT_POWER * math.log(misfit), stock.steps, COUNT, tuning):
         stock.count_sd = new
 
 
@@ -127,6 +135,31 @@ def _stretch_count_errors(years: Array, stock: Any, factor: float) -> float:
             gain += 0.0 if year.follows else normal_gain(old, year.log_spawners, 0.0, stock.spread)
             # A zero's likelihood is a probability, which has no density to cancel it.
             gain += math.log(factor) if year.zero else 0.0
+    return gain
+
+
+@inner
+def _is_due(move: int, sweep: int, stock: Any, age: Any) -> bool:
+    """Whiteness mixes several times as fast as the rest, and so takes fewer turns."""
+    if move == AGES:
+        return stock.learns_ages and age.prior > 0
+    if move in (DIRECT_DENSITY, DELAYS):
+        return stock.cycle > 0
+    if move == WHITENESS:
+        return sweep >= SETTLING and sweep % 3 == 0
+    return move != DRIFT or sweep >= SETTLING or sweep % 4 > 0
+
+
+@inner
+def _step_direct_density(years: Array, stock: Any, step: float) -> float:
+    """Change b and keep the delayed density dependence, which is held as shares of b but is pinned by other years.
+    Gives the rise in the shares' log prior density."""
+    gain = 0.0
+    for back in range(int(stock.cycle) - 1):
+        gain += _lognormal_gain(stock.delays[back], -step, LOG_DELAY[0], LOG_DELAY[1])
+        stock.delays[back] *= math.exp(-step)
+    stock.log_b += step
+    set_earlier(years, stock)
     return gain
 
 
@@ -149,9 +182,7 @@ def draw_stock(
     stock.likelihood = stock_likelihood(years, stock, whole)[0]
     age, back = ages[sweep % len(ages)], sweep % max(int(stock.cycle) - 1, 1)
     for move in range(CAPACITY, DRIFT + 1):
-        if (move == AGES and not (stock.learns_ages and age.prior)) or (move == DELAYS and not stock.cycle):
-            continue
-        if sweep < SETTLING and (move == WHITENESS or (move == DRIFT and not sweep % 4)):
+        if not _is_due(move, sweep, stock, age):
             continue
         step = stock.steps[move] * rng.standard_normal()
         factor, was = math.exp(step), (stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight)
@@ -164,6 +195,9 @@ def draw_stock(
             b = math.exp(stock.log_b)
             for t in range(len(years)):
                 set_brood(years[t], b)
+        elif move == DIRECT_DENSITY:
+            gain = normal_gain(stock.log_b, stock.log_b + step, -stock.log_capacity, stock.capacity_sd)
+            gain += _step_direct_density(years, stock, step)
         elif move == AGES:
             gain = AGE_WEIGHT * age.prior * step - age.weight * (factor - 1)
             age.weight *= factor
@@ -192,6 +226,8 @@ def draw_stock(
             stock.likelihood = trial
         else:
             stock.log_b, stock.count_sd, stock.shock_sd, stock.drift_sd, age.weight = was
+            for other in range(MOST_DELAYS if move == DIRECT_DENSITY else 0):
+                stock.delays[other] *= factor
             stock.whiteness, stock.delays[back], stock.apart = whiteness, delay, apart
             if changes_broods:
                 _copy(years, spare)
