@@ -7,7 +7,14 @@ from substock.simulation.study.model import Study, Tuning
 BY_AREA = "tuned by area"
 CAUTIOUS, BOLDER = "more cautious", "bolder"
 ALTERNATIVES = {CAUTIOUS: 0.5, BOLDER: 3.0}
-STEADY = {"maximise": "root_catch", "by_area": True, "rebuild_first": True, "margin": 1, "share_of_replicates": 0.5}
+STEADY = {
+    "maximise": "root_catch",
+    "by_area": True,
+    "guided": True,
+    "rebuild_first": True,
+    "margin": 1,
+    "share_of_replicates": 0.5,
+}
 LEAST_GOAL = 0.5
 """Of Smsy: the usual level at which a salmon stock counts as overfished. A rule with no goal has no brake, so its
 safety would rest wholly on the fitted productivity."""

@@ -66,6 +66,9 @@ class Winner(NamedTuple):
 
 
 class AreaSearch:
+    spawners = "site_mean_spawners"
+    """The metric by which an area is taken to bear on the objectives of the whole stock."""
+
     def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
         self.study, self.tuning, self.evaluate, self.keys = study, tuning, evaluate, list(tuning.parameters)
         self.axes = [axis_values(*tuning.parameters[key], (tuning.steps or {}).get(key)) for key in self.keys]
@@ -154,7 +157,7 @@ class AreaSearch:
         means, demands = self.together[choice].means, self._demands(self.together[choice], self.tuning.margin)
         for area, (point, sites) in enumerate(zip(choice, self.areas.values(), strict=True)):
             catch = means[f"area_{self.tuning.measure}"][area]
-            self.by_area[area].setdefault(point, Tried(catch, means["site_mean_spawners"][sites].sum(), demands))
+            self.by_area[area].setdefault(point, Tried(catch, means[self.spawners][sites].sum(), demands))
         return demands
 
     def _excess(self, demands: Array, allowed: Array, area: int) -> float:
@@ -209,7 +212,7 @@ class AreaSearch:
         areas = range(len(self.areas))
         alone = tuple(self._best(area, allowed) for area in areas)
         catch = sum(self.by_area[area][alone[area]].catch for area in areas)
-        unit = float(ratio(catch, self.unfished.means["site_mean_spawners"].sum()))
+        unit = float(ratio(catch, self.unfished.means[self.spawners].sum()))
         missed: dict[Choice, float] = {}
         for price in (0, *PRICES):
             choice = tuple(self._best(area, allowed, price * unit) for area in areas)

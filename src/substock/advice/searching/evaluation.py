@@ -86,9 +86,11 @@ def _scored(trial: Trial, policy: Policy, depleted: dict[bytes, Array] | None) -
     metrics, series = trial.score(policy)
     metrics = {name: values for name, values in metrics.items() if name in WANTED or name.startswith("objective_")}
     catch, areas = series["catch"][study.scored], policy.sites_by_area(space).values()
+    assert trial.unfished is not None
+    leanness = trial.unfished.leanness(trial.limits)[study.scored]
+    metrics["site_lean_spawners"] = np.einsum("yr,ysr->sr", leanness, series["spawners"][study.scored])
     by_area: Array = np.array([catch[:, sites].sum(axis=1) for sites in areas])
     if depleted is not None:
-        assert trial.unfished is not None
         for sites in areas:
             if sites.tobytes() not in depleted:
                 below = trial.world.judge.below_together(trial.unfished.spawners, trial.limits, sites)

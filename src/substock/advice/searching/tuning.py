@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from substock.advice.searching.area_search import AreaSearch, Winner
-from substock.advice.searching.evaluation import Futures, evaluate
+from substock.advice.searching.evaluation import Evaluate, Futures, evaluate
+from substock.advice.searching.guided import GuidedSearch
 from substock.advice.searching.search import GENERATIONS, Search
 from substock.core import limits
 from substock.core.arrays import ratio
@@ -81,7 +82,7 @@ def tune(
         # A search by area takes seconds, and saves nothing.
         quick, saving = partial(evaluate, workers=pool), partial(evaluate, workers=pool, checkpoints=checkpoints)
         searches = [
-            (number, AreaSearch(variant, tuning, quick) if tuning.by_area else Search(variant, tuning, saving))
+            (number, search_for(variant, tuning, quick if tuning.by_area else saving))
             for number, variant in enumerate(in_scenario(study, scenario) for scenario in scenarios_of(study))
             for tuning in study.tune
         ]
@@ -99,6 +100,10 @@ def tune(
     if by_area := [outcome.labelled(outcome.areas) for outcome in outcomes if outcome.areas is not None]:
         results.tables["tuned_areas"] = pd.concat(by_area, ignore_index=True)
     return results
+
+
+def search_for(study: Study, tuning: Tuning, evaluate: Evaluate) -> Search | AreaSearch:
+    return (GuidedSearch if tuning.guided else AreaSearch if tuning.by_area else Search)(study, tuning, evaluate)
 
 
 def _labels(study: Study, scenario: int, search: str, policy: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from substock.core.arrays import Array, ratio
 from substock.core.jit import kernel
-from substock.simulation.scoring.history import COUNT
+from substock.simulation.scoring.history import COUNT, summed_limit
 from substock.simulation.scoring.judge import Judge, Members
 
 HARMED_UNDER = 0.5
@@ -22,6 +22,7 @@ class Unfished:
     def __init__(self, judge: Judge, spawners: Array) -> None:
         self.judge, self.halves = judge, HARMED_UNDER * spawners
         self._totals: dict[str, Array] = {}
+        self._leanness: Array | None = None
 
     @property
     def spawners(self) -> Array:
@@ -49,6 +50,15 @@ class Unfished:
         total = self.judge.together(spawners, members)
         shares = ratio(total, self._totals[key][: len(total)], 1.0) / HARMED_UNDER
         return self.judge.low_together(shares, len(spawners), members)
+
+    def leanness(self, limits: Array) -> Array:
+        """(year, replicate) weights on spawners. They are greatest where the unfished stock is near its limit, since
+        those are the years in which a little fishing decides whether it is under."""
+        if self._leanness is None:
+            total = self.spawners.sum(axis=1)
+            share = ratio(total, summed_limit(limits))
+            self._leanness = ratio(np.minimum(share, ratio(1.0, share)) ** 2, total)
+        return self._leanness
 
     def yearly_harm(self, spawners: Array, limits: Array, rows: slice) -> Array:
         """The (site, replicate) share of some years with harm, where each year is judged alone. It makes one pass."""

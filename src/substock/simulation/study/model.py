@@ -80,6 +80,9 @@ class Tuning(Spec):
     by_area: bool | None = None
     """Give each of the policy's areas its own values, among the multiples of `steps`, and say what binds each. A policy
     with no areas is one area. The winner is also checked on the final futures, and eased off if it fails there."""
+    guided: bool | None = None
+    """With by_area, estimate catch and risk at every combination of values from those tried so far, and try the most
+    promising next. It is quicker than stepping from a coarse grid, and gets nearer to the best."""
     rebuild_first: bool | None = None
     """With by_area, give no worth to an area's catch in years when it would be below its limit even with no fishing."""
     alternatives: dict[str, Positive] | None = None
@@ -95,8 +98,8 @@ class Tuning(Spec):
         for key in self.steps or {}:
             if key not in self.parameters:
                 raise ValueError(f"steps: {unknown('parameter', key, self.parameters)}")
-        if (self.alternatives or self.rebuild_first) and not self.by_area:
-            raise ValueError("alternatives and rebuild_first need by_area = true.")
+        if (self.alternatives or self.rebuild_first or self.guided) and not self.by_area:
+            raise ValueError("alternatives, guided and rebuild_first need by_area = true.")
         if self.label == self.policy:
             raise ValueError("the tuned policy needs a name of its own.")
         return self
