@@ -47,15 +47,24 @@ def as_keyword(option: str, value: object = None) -> str:
 
 
 @cache
-def _sentence(code: str) -> Any:
+def _templates() -> Any:
     import jinja2
 
-    topic, _, name = code.partition(".")
     templates = jinja2.Environment(undefined=jinja2.StrictUndefined)
     phrases = errors.listed, errors.spans, errors.counted, errors.unknown, numbers.percent, numbers.amount, format
     templates.globals.update({phrase.__name__: phrase for phrase in phrases})
-    text = tomllib.loads((SENTENCES / f"{topic}.toml").read_text(encoding="utf-8"))[name]
-    return templates.from_string(" ".join(text.split()))
+    return templates
+
+
+@cache
+def _texts(topic: str) -> dict[str, str]:
+    return tomllib.loads((SENTENCES / f"{topic}.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def _sentence(code: str) -> Any:
+    topic, _, name = code.partition(".")
+    return _templates().from_string(" ".join(_texts(topic)[name].split()))
 
 
 def _worded(code: str, fields: dict[str, Any], naming: Naming) -> str:

@@ -4,12 +4,13 @@ import atexit
 import gc
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
-from contextlib import suppress
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar, cast
 
 Result = TypeVar("Result")
 WAKING_SECONDS = 0.2
@@ -22,6 +23,17 @@ def collect_garbage_seldom() -> None:
     """
     gc.set_threshold(100_000, 10, 10)
     atexit.register(gc.freeze)
+
+
+@contextmanager
+def without_dask() -> Iterator[None]:
+    """Where Dask is installed, xarray loads it unasked, which takes each process half a second and 50 MB."""
+    is_hidden = sys.modules.setdefault("dask", cast(Any, None)) is None
+    try:
+        yield
+    finally:
+        if is_hidden:
+            sys.modules.pop("dask", None)
 
 
 def follow_parent(parent: int) -> None:
@@ -41,6 +53,8 @@ def follow_parent(parent: int) -> None:
 
     threading.Thread(target=watch, daemon=True).start()
     collect_garbage_seldom()
+    # As in `without_dask`. A task that does need it fails here, and is then done by the parent.
+    sys.modules.setdefault("dask", cast(Any, None))
 
 
 def await_all(futures: Sequence[Future[Result]]) -> list[Result]:

@@ -1,10 +1,14 @@
 """The base of every setting: frozen, validated, and the same object in a study file and in Python."""
 
+import ast
+import inspect
+import itertools
 import math
+import textwrap
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import (
     BaseModel,
@@ -24,13 +28,36 @@ Tables = dict[str, Any]
 """Nested dictionaries with the keys of a study file. A two-dimensional array stands for (draw, site)."""
 
 
+def _texts_under_fields(spec: type) -> dict[str, str]:
+    try:
+        body = cast(ast.ClassDef, ast.parse(textwrap.dedent(inspect.getsource(spec))).body[0]).body
+    except (OSError, TypeError):
+        # A class that was typed at a prompt has no source.
+        return {}
+    return {
+        ast.unparse(field.target): inspect.cleandoc(str(text.value.value))
+        for field, text in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr) and isinstance(text.value, ast.Constant)
+    }
+
+
 class Spec(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
-        use_attribute_docstrings=True,
         arbitrary_types_allowed=True,
     )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """Each key is described by the text under it. Pydantic would read those at import, which doubles its time."""
+        described = handler(schema)
+        keys = handler.resolve_ref_schema(described).get("properties", {})
+        for base in cls.__mro__:
+            for key, text in _texts_under_fields(base).items() if issubclass(base, Spec) else ():
+                if key in keys:
+                    keys[key].setdefault("description", text)
+        return described
 
     @model_validator(mode="before")
     @classmethod

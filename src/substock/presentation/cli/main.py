@@ -12,7 +12,7 @@ import typer
 import substock
 from substock.core.errors import InputError
 from substock.core.notes import within
-from substock.core.process import collect_garbage_seldom
+from substock.core.process import collect_garbage_seldom, without_dask
 from substock.presentation.cli import display
 from substock.presentation.cli.options import Options, Out, StudyPath, TablePath, what_else_is_open, with_shared_options
 
@@ -89,7 +89,7 @@ def assess(
     from substock.presentation.report.drawing_pool import start_drawing_pool
     from substock.simulation.engine.workers import workers_for
 
-    with workers_for(run_options.get("workers"), run_options.get("scheduler")) as pool:
+    with workers_for(run_options.get("workers"), run_options.get("scheduler")) as pool, without_dask():
         # The workers load their libraries while this process loads its own.
         start_drawing_pool(pool)
         from substock.presentation.report.sections.fit_sections import write_failed_fit
