@@ -157,6 +157,11 @@ class AdviceOptions:
         """Each option's label, help, kind and range, by its name."""
         return {option.name: option.metadata["described"] for option in fields(cls)}
 
+    @property
+    def replays(self) -> bool:
+        """Whether earlier years' advice is replayed."""
+        return self.backtest if self.replay is None else self.replay
+
     def repeated_in_the_past(self) -> dict[str, Any]:
         """Those with which a replay chooses the advice of an earlier year, as plain values."""
         names = [name for name, option in self.described().items() if option.part == "rule"]

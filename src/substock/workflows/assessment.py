@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from difflib import get_close_matches
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +18,12 @@ from substock.advice.simulated_manager import forecast_check
 from substock.core.notes import optional_step, refusal
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables, Within
-from substock.estimation.backtesting.run import REPLICATES, Backtester, schedule
-from substock.estimation.fitting.failure import require_sound
-from substock.estimation.fitting.fit import as_table, fit
-from substock.estimation.fitting.saved import saved_or_made
-from substock.estimation.forecasting.run import model_run
+from substock.estimation.fitting.fit import as_table
 from substock.estimation.interface.model import Fit
 from substock.estimation.interface.setting_files import AsRead
 from substock.reading.table import Table
 from substock.simulation.engine.results import Results
-from substock.simulation.engine.workers import Workers, workers_for
+from substock.simulation.engine.workers import workers_for
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.study.model import Study
 from substock.workflows.advising import (
@@ -42,33 +37,24 @@ from substock.workflows.advising import (
     with_option_keywords,
 )
 from substock.workflows.hypotheses import try_hypotheses
-from substock.workflows.past_refits import PastAdviser, advice_cuts
-from substock.workflows.preseason import add_preseason, is_forecast_by_siblings
+from substock.workflows.past_refits import PastAdviser
 from substock.workflows.replay import replayed
 from substock.workflows.running import simulate, tune
+from substock.workflows.tested_fit import FitAndBacktest
 from substock.workflows.warming import warm_the_engine
 
 
-def _backtested(
-    table: Table, fitted: Fit, workers: Workers, progress: Progress, checkpoints: str | Path | None
-) -> tuple[Fit, dict[int, Fit | None]]:
-    """The fit with its backtest, and its refit, if it made one, at each cut of the replay."""
-    model, seed, refits = fitted.fitted_model, fitted.facts.seed, dict[int, Fit]()
-
-    def tested() -> Fit:
-        backtester = Backtester(table, fitted, schedule(table, slow=model.slow), REPLICATES, workers)
-        refits.update(backtester.test(fitted, progress))
-        backtester.outcome().store_in(fitted)
-        if is_forecast_by_siblings(fitted, table):
-            add_preseason(fitted, table, {cut + 1: model_run(refit, cut + 1) for cut, refit in refits.items()})
-        return fitted
-
-    made_by = ["backtested", seed, "hindcast" in fitted.groups]
-    fitted = saved_or_made(checkpoints, table, model, made_by, tested)
-    return fitted, {
-        cut: saved_or_made(checkpoints, table, model, ["cut", cut, seed], partial(refits.get, cut))
-        for cut in advice_cuts(table, fitted)
+def planned_steps(options: AdviceOptions) -> list[str]:
+    """The names by which `assess` will report its progress, in order."""
+    steps = {
+        "Fitting the model": True,
+        "Backtesting": options.backtest,
+        "Tuning": options.search,
+        "Simulating": True,
+        "Trying other hypotheses": options.hypotheses,
+        "Replaying history": options.replays,
     }
+    return [step for step, is_taken in steps.items() if is_taken]
 
 
 def _replay_of(study: Study, adviser: PastAdviser, progress: Progress) -> Replay:
@@ -116,7 +102,8 @@ def assess(
         seed: That of every random stream.
         workers: The number of local processes; all cores by default.
         scheduler: A Dask address or client to use instead.
-        checkpoints: A folder of saved work, from which a repeated call goes on.
+        checkpoints: A folder of saved work, from which a repeated call goes on. A call with other options of the advice
+            reuses the fit and its backtest from there.
         progress: Called with each step's name, its units done and its units in all.
         on_fit: Called with the finished fit, before the policies are compared.
         **fit_options: Those of `fit`, such as `model` and `ages`.
@@ -141,15 +128,7 @@ def assess(
     with workers_for(workers, scheduler) as pool:
         running["scheduler"] = pool
         pool.local.begin(warm_the_engine, model.life_cycle)
-        fitted = fit(table, seed=seed, workers=workers, checkpoints=checkpoints, progress=progress, **fit_options)
-        require_sound(fitted)
-        refits: dict[int, Fit | None] = {}
-        is_tested = False
-        if options.backtest:
-            with optional_step("The model could not be tested on past years", fitted.facts.warnings):
-                (fitted, refits), is_tested = _backtested(table, fitted, pool, progress, checkpoints), True
-        if is_forecast_by_siblings(fitted, table) and not is_tested:
-            add_preseason(fitted, table, {})
+        fitted, refits = FitAndBacktest(table, fit_options, seed, pool, checkpoints, progress).made(options.backtest)
         options = at_fitted_sites(options, fitted.sites, reading.notes)
         fitted.facts.notes += reading.notes
         fitted.facts.warnings += reading.warnings
@@ -158,10 +137,9 @@ def assess(
             fitted.facts.benchmarks = options.benchmarks
         settings = [note for _, setting in fitted.fitted_model if isinstance(setting, AsRead) for note in setting.notes]
         study = with_notes(study_of_fit(fitted, options), [*settings, *reading.notes])
+        adviser = PastAdviser(fitted, pool, refits) if options.replays else None
         if on_fit:
             on_fit(fitted)
-        replays = options.backtest if options.replay is None else options.replay
-        adviser = PastAdviser(fitted, pool, refits) if replays else None
         results = _advised(study, options, warnings := fitted.facts.warnings, progress, running)
         with optional_step("The simulated manager's forecasts could not be checked", warnings):
             if (check := forecast_check(results.study, past_forecasts(fitted, study.scoring.step).rows)) is not None:

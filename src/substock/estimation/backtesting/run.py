@@ -21,7 +21,7 @@ from substock.estimation.backtesting.refits import (
     unrecorded,
 )
 from substock.estimation.backtesting.residuals import residual_tests
-from substock.estimation.interface.model import Fit
+from substock.estimation.interface.model import Fit, FittedModel
 from substock.reading.table import Table
 from substock.simulation.engine.workers import Workers
 
@@ -63,6 +63,19 @@ def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON
     return Schedule(chosen, [] if slow else list(range(max(last - PEELS, earliest), last)), horizon, notes)
 
 
+Refits = dict[int, Callable[[], Fit]]
+"""By their last year. Call each, once, for its fit."""
+
+
+def begin_refits(model: FittedModel, table: Table, plan: Schedule, seed: int, workers: Workers) -> Refits:
+    """They owe nothing to the fit to the whole table, so free workers can start on them while that is made."""
+    # A slow model would have to be compiled again in another process.
+    begin: Callable[..., Callable[[], Fit]] = partial if model.slow else workers.local.begin
+    return {
+        year: begin(refit_at, model, table, year, seed, workers.cores) for year in sorted({*plan.cuts, *plan.peels})
+    }
+
+
 class Backtester:
     """Tests models one after another, on the same surveys. The first reads the harvest rates for all."""
 
@@ -81,16 +94,14 @@ class Backtester:
                 "Forecasts take the pooled catch as a rate, which knows a little of the counts that are scored."
             )
 
-    def test(self, fit: Fit, progress: Progress) -> dict[int, Fit]:
+    def test(self, fit: Fit, progress: Progress, begun: Refits | None = None) -> dict[int, Fit]:
         """Test the model of a fit to the whole table. Gives its refits, by their last year."""
-        model, plan, years = fit.fitted_model, self.plan, sorted({*self.plan.cuts, *self.plan.peels})
-        step, seed = f"Backtesting {model.label}" if self.fits else "Backtesting", self.refitter.seed
-        # A slow model would have to be compiled again in another process.
-        begin: Callable[..., Callable[[], Fit]] = partial if model.slow else self.workers.local.begin
-        tasks = {year: begin(refit_at, model, self.table, year, seed, self.workers.cores) for year in years}
+        model, plan = fit.fitted_model, self.plan
+        step = f"Backtesting {model.label}" if self.fits else "Backtesting"
+        tasks = begun or begin_refits(model, self.table, plan, self.refitter.seed, self.workers)
         refits, peeled = dict[int, Fit](), list[retrospective.Estimates]()
-        for done, year in enumerate(years):
-            progress(step, done, len(years))
+        for done, year in enumerate(tasks):
+            progress(step, done, len(tasks))
             with optional_step(f"The {model.label} model could not be fitted to the years up to {year}", self.notes):
                 refit = tasks[year]()
                 limits = default_limits(refit)
@@ -101,7 +112,7 @@ class Backtester:
                     peeled.append(estimates_of(refit, limits))
         for key, frame in _diagnostics(fit, peeled).items():
             self.diagnostics.setdefault(key, []).append(frame.assign(model=model.label)[["model", *frame.columns]])
-        if years:
+        if tasks:
             progress(step, 1, 1)
         self.fits.append(fit)
         return refits

@@ -79,16 +79,20 @@ def fit(
     table = as_table(table)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
     job = Job(SEEDS.require_of("seed", seed), workers, progress)
-    chosen = choose_model(table, model, without_defaults(settings))
+    return checked_fit(choose_model(table, model, without_defaults(settings)), table, job, hindcast, checkpoints)
+
+
+def checked_fit(model: FittedModel, table: Table, job: Job, hindcast: bool, checkpoints: str | Path | None) -> Fit:
+    """The fit to a whole table, which keeps that table and, if asked, is checked against its own years."""
 
     def make() -> Fit:
-        fitted = fit_model(chosen, table, job)
+        fitted = fit_model(model, table, job)
         keep_table(fitted, table)
         if hindcast and not faults_of(fitted):
             add_hindcast(fitted)
         return fitted
 
-    return saved_or_made(checkpoints, table, chosen, [seed, hindcast], make)
+    return saved_or_made(checkpoints, table, model, [job.seed, hindcast], make)
 
 
 def as_table(table: Table | str | Path | pd.DataFrame) -> Table:

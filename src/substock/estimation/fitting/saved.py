@@ -1,4 +1,4 @@
-"""A finished fit among a run's checkpoints, so that an interrupted run need not repeat it."""
+"""A finished fit among a run's checkpoints, so that a run that resumes, or has other advice, need not repeat it."""
 
 import hashlib
 import inspect
@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from substock.core.archives import load_archive, save_archive
+from substock.core.archives import Shelf
 from substock.core.arrays import Array
 from substock.core.sources import digest_of, package_digest
+from substock.core.version import library_versions
 from substock.estimation.interface.model import Fit, FittedModel
 from substock.estimation.interface.stored_notes import codes_of, with_codes
 from substock.reading.table import Table
@@ -30,18 +31,24 @@ def _content(setting: object) -> str:
     return json.dumps(setting, default=lambda part: part.tolist() if hasattr(part, "tolist") else repr(part))
 
 
-def _identity(table: Table, model: FittedModel, options: list[Any]) -> str | None:
-    """A hash of all that a fit depends on. None if the model's code cannot be read, as in a notebook."""
+def code_of(model: FittedModel) -> list[Any] | None:
+    """All the code that bears on a model's fits. None if its own cannot be read, as in a notebook."""
     try:
         code = inspect.getfile(type(model))
     except (TypeError, OSError):
         return None
     if not os.path.isfile(code):
         return None
+    return [package_digest(), digest_of(Path(code).parent.glob("*.py")), library_versions()]
+
+
+def _identity(table: Table, model: FittedModel, options: list[Any]) -> str | None:
+    """A hash of all that a fit depends on."""
+    if (sources := code_of(model)) is None:
+        return None
     values = {str(name): variable.values.tolist() for name, variable in table.everything.variables.items()}
     read = [values, table.source, table.unit, table.notes, table.derived, list(map(str, table.doubts))]
     settings = {name: _content(value) for name, value in model}
-    sources = package_digest(), digest_of(Path(code).parent.glob("*.py"))
     parts = [sources, model.name, settings, read, options]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
@@ -74,11 +81,13 @@ def saved_or_made(
     """`options` are whatever else changes the fit that `make` gives."""
     if checkpoints is None or (name := _identity(table, model, options)) is None:
         return make()
-    path = Path(checkpoints) / "fits" / f"{name}.npz"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if stored := load_archive(path):
+    if stored := Shelf(checkpoints).fetch(name):
         return _unpacked(*stored, model)
     fitted = make()
     if isinstance(fitted, Fit):
-        save_archive(path, *_packed(fitted))
+        Shelf(checkpoints).keep(name, *_packed(fitted))
     return fitted
+
+
+def saved(checkpoints: str | Path | None, table: Table, model: FittedModel, options: list[Any]) -> Fit | None:
+    return saved_or_made(checkpoints, table, model, options, lambda: None)

@@ -3,7 +3,7 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,12 +19,13 @@ ALERT = "DO NOT RELY ON THIS: "
 
 
 @contextmanager
-def progress_bars() -> Iterator[Progress]:
-    """Bars on a terminal, and one line per step in a log."""
+def progress_bars(planned: Sequence[str] = ()) -> Iterator[Progress]:
+    """Bars on a terminal, and one line per step in a log. The `planned` steps are numbered, and all shown at once."""
     from rich import progress as bars
     from rich.console import Console
 
-    console, steps = Console(stderr=True), dict[str, bars.TaskID]()
+    console, begun = Console(stderr=True), set[str]()
+    labels = {step: f"Step {number} of {len(planned)}: {step}" for number, step in enumerate(planned, 1)}
     columns = (
         bars.TextColumn("{task.description}"),
         bars.BarColumn(),
@@ -32,14 +33,21 @@ def progress_bars() -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
     )
     display = bars.Progress(*columns, console=console, refresh_per_second=4)
+    rows = {step: display.add_task(label, start=False, total=1) for step, label in labels.items()}
     with display if console.is_terminal else nullcontext():
 
         def report(step: str, done: int, total: int) -> None:
-            if step not in steps:
-                steps[step] = display.add_task(step, total=None)
+            if step not in begun:
+                begun.add(step)
+                if step not in rows:
+                    rows[step] = display.add_task(step, total=None)
+                display.start_task(rows[step])
+                # A step whose work was stored, or that this table does not need, never reports.
+                for earlier in planned[: planned.index(step)] if step in planned else ():
+                    display.update(rows[earlier], completed=1, total=1)
                 if not console.is_terminal:
-                    print(f"{step}...", file=sys.stderr, flush=True)
-            display.update(steps[step], completed=done, total=total or None)
+                    print(f"{labels.get(step, step)}...", file=sys.stderr, flush=True)
+            display.update(rows[step], completed=done, total=total or None)
 
         compile_listeners.append(report)
         try:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -45,19 +45,21 @@ def _root(
 
 
 @contextmanager
-def _producing(out: Path, options: Options) -> Iterator[tuple["Report", Options]]:
+def _producing(out: Path, options: Options, steps: Sequence[str] = ()) -> Iterator[tuple["Report", Options]]:
     """The report to write, and the options for the job that it is about."""
+    from substock.core.archives import Shelf
     from substock.presentation.report.folder import output_folder
+    from substock.presentation.report.page import DRAWING
     from substock.presentation.report.writer import Report
     from substock.simulation.engine.workers import workers_for
 
     with (
         workers_for(options.get("workers"), options.get("scheduler")) as pool,
         output_folder(out, options.pop("fresh", False)) as folder,
-        display.progress_bars() as progress,
+        display.progress_bars([*steps, DRAWING] if steps else ()) as progress,
     ):
         running = {**options, "scheduler": pool, "checkpoints": folder.checkpoints, "progress": progress}
-        yield Report(folder.staging, progress, pool), running
+        yield Report(folder.staging, progress, pool, Shelf(folder.checkpoints)), running
 
 
 @_command
@@ -93,9 +95,11 @@ def assess(
         # The workers load their libraries while this process loads its own.
         start_drawing_pool(pool)
         from substock.presentation.report.sections.fit_sections import write_failed_fit
+        from substock.workflows.assessment import planned_steps
 
         table, failure = substock.read_table(path, **table_options), None
-        with _producing(out, {**run_options, "scheduler": pool}) as (report, running):
+        steps = planned_steps(substock.AdviceOptions(**advice_options))
+        with _producing(out, {**run_options, "scheduler": pool}, steps) as (report, running):
             try:
                 options = {**model_options, **advice_options, **running}
                 results = substock.assess(table, on_fit=report.show_fit, **options)

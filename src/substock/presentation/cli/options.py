@@ -42,7 +42,7 @@ RUN = {
     "seed": SEED,
     "replicates": _flag("Simulated futures per scenario and policy."),
     "workers": _flag("Local processes; all cores by default."),
-    "fresh": _flag("Discard what an interrupted run saved.", "switch", default=False),
+    "fresh": _flag("Fit again, and discard what an interrupted run saved.", "switch", default=False),
     "scheduler": _flag("Run on the Dask scheduler at this address.", "text", "ADDRESS"),
 }
 BACKTEST = {

@@ -15,7 +15,7 @@ from substock.core.version import RESULTS_FORMAT
 from substock.simulation.engine.results import STUDY_FILE
 from substock.simulation.operating.fitted import POSTERIOR_FILE
 
-MANIFEST = ".substock.json"
+MANIFEST, KEPT_FITS = ".substock.json", ".fits"
 Digests = dict[str, str]
 
 
@@ -60,7 +60,8 @@ def carry_over(old: Path, new: Path, ours: Digests, out: str | Path) -> list[str
         if not any(name.startswith(f"{folder.as_posix()}/") for name in written):
             (new / folder).mkdir(parents=True, exist_ok=True)
     notes = _copy_users_files(old, new, theirs, ours, out)
-    lost = [name for name in written if name in present and name not in ours and not name.startswith("figures/")]
+    derived = ("figures/", f"{KEPT_FITS}/")
+    lost = [name for name in written if name in present and name not in ours and not name.startswith(derived)]
     studies = [name for name in theirs if name.startswith(Path(STUDY_FILE).stem) and name.endswith(".toml")]
     refitted = studies and present.get(POSTERIOR_FILE, ours.get(POSTERIOR_FILE)) != ours.get(POSTERIOR_FILE)
     if lost or refitted:

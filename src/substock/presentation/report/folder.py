@@ -12,10 +12,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from substock.core.archives import Shelf
 from substock.core.disk import patiently, remove_tree
 from substock.core.errors import InputError
 from substock.core.notes import refusal
-from substock.presentation.report.earlier_result import MANIFEST, carry_over, write_manifest
+from substock.presentation.report.earlier_result import KEPT_FITS, MANIFEST, carry_over, write_manifest
 from substock.simulation.engine.results import RESULTS_FILE
 
 KEPT = ".kept"
@@ -27,12 +28,12 @@ class OutputFolder:
     staging: Path
     """Where to write. It becomes the output folder once everything is there."""
     checkpoints: Path
-    """Survives an interruption, and goes on success."""
+    """Survives an interruption, and goes on success. Its fits then stay with the result, for the next run."""
 
 
 @contextmanager
 def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder]:
-    """`fresh` discards the checkpoints of an earlier run."""
+    """`fresh` discards the checkpoints of an earlier run, and does not use the fits of an earlier result."""
     target = Path(out).resolve()
     _require_replaceable(target, out)
     work = target.with_name(f".{target.name}.partial")
@@ -45,12 +46,16 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
     except OSError as error:
         raise refusal("folder.cannot-write", out=str(out), cause=error.strerror) from None
     folder = OutputFolder(work / f"new-{uuid.uuid4().hex}", work / "checkpoints")
+    shelf = Shelf(folder.checkpoints)
     try:
         _recover(work, target)
         if fresh:
             remove_tree(folder.checkpoints)
+        else:
+            _copy_archives(target / KEPT_FITS, shelf.earlier)
         folder.staging.mkdir()
         yield folder
+        _copy_archives(shelf.folder, folder.staging / KEPT_FITS)
         try:
             _swap(folder.staging, target, out)
         except (OSError, InputError) as error:
@@ -61,6 +66,7 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
     finally:
         try:
             _recover(work, target)
+            remove_tree(shelf.earlier)
             if not any(folder.checkpoints.glob("*/*")):
                 remove_tree(folder.checkpoints)
         finally:
@@ -69,6 +75,12 @@ def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder
             with suppress(OSError):
                 (work / "lock").unlink(missing_ok=True)
                 work.rmdir()
+
+
+def _copy_archives(source: Path, target: Path) -> None:
+    for path in source.glob("*.npz"):
+        target.mkdir(parents=True, exist_ok=True)
+        patiently(shutil.copyfile, path, target / path.name)
 
 
 def require_no_study_in(out: str | Path) -> None:

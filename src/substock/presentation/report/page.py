@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from substock.presentation.report.drawing_pool import start_drawing_pool
 from substock.presentation.report.figures.rendering import Picture, render
 from substock.simulation.engine.workers import Workers, workers_for
 
-MOST_ROWS = 120
+MOST_ROWS, DRAWING = 120, "Drawing figures"
 # Fewer figures are drawn before a worker could start.
 SHARED_FIGURES = 10
 NUMBER = re.compile(r"([-+−–<±%(),.e\d ]|[mb]illion)*|same")
@@ -45,6 +46,8 @@ class Page:
         self.blocks: list[dict[str, Any]] = []
         self.drawings: list[tuple[dict[str, Any], Callable[[], Figure | Axes]]] = []
         self.appendix: list[dict[str, Any]] = []
+        self.pictures: dict[str, Picture] = {}
+        """By name, once they are drawn. Any that is put here beforehand is not drawn again."""
         self._pictures: list[Callable[[], Picture]] = []
         self._held: tuple[list[dict[str, Any]], list[dict[str, Any]]] = [], []
         self._sections = itertools.count(1)
@@ -162,12 +165,17 @@ class Page:
 
     def start_drawing(self, workers: Workers) -> None:
         """Any free worker on this machine draws the figures so far, while this process does other work."""
-        self._pictures += [workers.local.begin(render, draw) for _, draw in self.drawings[len(self._pictures) :]]
+        for block, draw in self.drawings[len(self._pictures) :]:
+            is_drawn = block["name"] in self.pictures
+            self._pictures.append(
+                partial(self.pictures.__getitem__, block["name"]) if is_drawn else workers.local.begin(render, draw)
+            )
 
     def _place(self, block: dict[str, Any], picture: Picture) -> None:
         (self.folder / "figures").mkdir(exist_ok=True)
         for suffix, contents in (("png", picture.png), ("svg", picture.svg)):
             (self.folder / "figures" / f"{block['name']}.{suffix}").write_bytes(contents)
+        self.pictures[block["name"]] = picture
         block.update(source=picture.address, inches=picture.inches)
 
     def write(self, workers: int | None = None, pool: Workers | None = None) -> None:
@@ -176,10 +184,10 @@ class Page:
             if len(self.drawings) >= SHARED_FIGURES:
                 start_drawing_pool(pool)
             self.start_drawing(pool)
-            self.progress("Drawing figures", 0, len(self.drawings))
+            self.progress(DRAWING, 0, len(self.drawings))
             for done, ((block, _), picture) in enumerate(zip(self.drawings, self._pictures, strict=True), 1):
                 self._place(block, picture())
-                self.progress("Drawing figures", done, len(self.drawings))
+                self.progress(DRAWING, done, len(self.drawings))
         templates = Environment(
             loader=PackageLoader("substock.presentation.report"),
             autoescape=True,

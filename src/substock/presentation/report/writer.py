@@ -1,11 +1,13 @@
 """Writing results: their tables, their arrays and their report."""
 
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 from substock.advice.decision import advise
 from substock.advice.replaying.record import replay_of
 from substock.advice.rule_curves import management_table
+from substock.core.archives import Shelf
 from substock.core.errors import counted, spans
 from substock.core.progress import Progress, silent
 from substock.estimation.backtesting.record import backtest_of
@@ -15,6 +17,7 @@ from substock.estimation.interface.model import Fit
 from substock.presentation.report.csv_out import write_csv
 from substock.presentation.report.drawing_pool import start_drawing_pool
 from substock.presentation.report.folder import output_folder
+from substock.presentation.report.kept_pictures import keep_pictures, kept_pictures, pictures_key
 from substock.presentation.report.page import Page
 from substock.presentation.report.sections import fit_sections, outlook_sections, policy_sections, site_sections
 from substock.presentation.report.sections.backtest_sections import backtest_section
@@ -75,15 +78,19 @@ def write_data(results: Results, folder: Path) -> None:
 class Report:
     """An output folder in the making. Its sections on a fit can be drawn while the policies are simulated."""
 
-    def __init__(self, folder: Path, progress: Progress, workers: Workers) -> None:
-        self.page, self.workers = Page(folder, "", progress=progress), workers
-        self._has_fit = False
+    def __init__(self, folder: Path, progress: Progress, workers: Workers, shelf: Shelf | None = None) -> None:
+        self.page, self.workers, self.shelf = Page(folder, "", progress=progress), workers, shelf
+        self._has_fit, self._keep_pictures = False, lambda: None
 
     def show_fit(self, fit: Fit) -> None:
         """`fit` must be that of the results to come."""
         self._has_fit = True
         with self.page.held_back():
             _fit_sections(self.page, fit)
+        if self.shelf and (key := pictures_key(fit)):
+            self.page.pictures.update(kept_pictures(self.shelf, key))
+            names = [block["name"] for block, _ in self.page.drawings]
+            self._keep_pictures = partial(keep_pictures, self.shelf, key, self.page.pictures, names)
         self.page.start_drawing(self.workers)
 
     def write(self, results: Results) -> None:
@@ -99,6 +106,7 @@ class Report:
         page.start_drawing(self.workers)
         write_data(results, page.folder)
         page.write(pool=self.workers)
+        self._keep_pictures()
 
 
 def _compose(page: Page, named: Results) -> None:
