@@ -7,7 +7,7 @@ from substock.simulation.study.model import Study, Tuning
 BY_AREA = "tuned by area"
 CAUTIOUS, BOLDER = "more cautious", "bolder"
 ALTERNATIVES = {CAUTIOUS: 0.5, BOLDER: 3.0}
-STEADY = {
+STEADY: Tables = {
     "maximise": "root_catch",
     "by_area": True,
     "guided": True,

@@ -8,9 +8,10 @@ import pandas as pd
 
 from substock.advice.area_rules import area_rules
 from substock.advice.choosing import advised
-from substock.advice.default_searches import is_attainable
+from substock.advice.default_searches import STEADY, is_attainable
 from substock.advice.default_study import MAX_HARM
 from substock.advice.robustness import METRICS_ONLY
+from substock.advice.searching.candidates import searched_replicates
 from substock.advice.searching.tuning import tune
 from substock.core.arrays import Array
 from substock.simulation.engine.simulate import simulate
@@ -39,8 +40,17 @@ def _could_be_advised(study: Study) -> list[Tuning]:
 
 
 def advice_in(study: Study, searches: bool) -> PastAdvice:
-    """As `assess` would choose it in this study, with none of the work that only its report needs."""
-    study = changed(study, {**METRICS_ONLY, "years": study.last_scored_year, "tune": _could_be_advised(study)})
+    """As `assess` would choose it in this study, on as many futures as it searches, and with no policy that could not
+    be advised."""
+    tunings = _could_be_advised(study)
+    templates = {search.policy for search in tunings}
+    needed = {
+        "years": study.last_scored_year,
+        "replicates": searched_replicates(study, STEADY["share_of_replicates"]),
+        "policies": [policy for policy in study.policies if policy.attainable is not False or policy.name in templates],
+        "tune": [search.model_copy(update={"share_of_replicates": None}) for search in tunings],
+    }
+    study = changed(study, {**METRICS_ONLY, **needed})
     results = (tune if searches and study.tune else simulate)(study, workers=1)
     name = advised(results)
     policy = next(policy for policy in results.study.policies if policy.name == (name or NO_FISHING))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from substock.advice.searching.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
+from substock.advice.searching.candidates import REPORTED, planned, searched_study, setting_of, template_of
 from substock.advice.searching.evaluation import Evaluate, Futures, Performance
 from substock.advice.searching.lattice import Point, axis_values, points_to_try
 from substock.core.arrays import Array, ratio
@@ -72,15 +72,14 @@ class AreaSearch:
     def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
         self.study, self.tuning, self.evaluate, self.keys = study, tuning, evaluate, list(tuning.parameters)
         self.axes = [axis_values(*tuning.parameters[key], (tuning.steps or {}).get(key)) for key in self.keys]
-        template = template_of(study, tuning)
-        self.template = rehearsed(study, tuning, [template]).study.policies[1]
+        self.template = planned(study, tuning, [template_of(study, tuning)], rehearse=False).study.policies[1]
         self.areas = self.template.sites_by_area(study.space())
         if self.template.areas and (
             shared := [key for key in self.keys if not key.startswith(("rule.", "local_floor"))]
         ):
             raise InputError(f'tune, "{tuning.label}": areas cannot differ in {shared[0]}. Remove it or by_area.')
         corners = itertools.product(*((0, len(axis) - 1) for axis in self.axes))
-        rehearsed(study, tuning, [self._tables((corner,) * len(self.areas), str(corner)) for corner in corners])
+        planned(study, tuning, [self._tables((corner,) * len(self.areas), str(corner)) for corner in corners])
         self.requirements = list(self._requirements())
         self.owner = np.array([requirement.area for requirement in self.requirements], int)
         self.by_area: list[dict[Point, Tried]] = [{} for _ in self.areas]

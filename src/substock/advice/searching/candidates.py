@@ -29,20 +29,23 @@ def setting_of(policy: Policy | Tables, key: str) -> float:
     return node if isinstance(node, int | float) else 0
 
 
+def searched_replicates(study: Study, share: float) -> int:
+    return max(round(share * study.replicates), min(study.replicates, FEW_REPLICATES))
+
+
 def searched_study(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables]) -> Study:
     """With these policies, and nothing that a search does not need."""
     needless: Tables = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
     if tuning.share_of_replicates:
-        fewest = min(study.replicates, FEW_REPLICATES)
-        needless["replicates"] = max(round(tuning.share_of_replicates * study.replicates), fewest)
+        needless["replicates"] = searched_replicates(study, tuning.share_of_replicates)
     if not any(objective.window for objective in study.objectives):
         needless["scoring.windows"] = None
     return changed(study, {"policies": policies, **needless})
 
 
-def rehearsed(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables]) -> Plan:
-    """Run the corners of a search's ranges briefly, so that a bad one is refused before any long work."""
+def planned(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables], rehearse: bool = True) -> Plan:
+    """Check policies, such as the corners of a search's ranges, so that a bad one is refused before any long work."""
     try:
-        return make_plan(searched_study(study, tuning, policies))
+        return make_plan(searched_study(study, tuning, policies), rehearse)
     except InputError as error:
         raise within(f'tune, "{tuning.label}"', error) from None

@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
-from substock.advice.searching.candidates import REPORTED, rehearsed, searched_study, setting_of, template_of
+from substock.advice.searching.candidates import REPORTED, planned, searched_study, setting_of, template_of
 from substock.advice.searching.evaluation import Evaluate, Futures, Performance
 from substock.core.arrays import Array
 from substock.core.spec import Tables
@@ -40,7 +40,7 @@ class Search:
         self.keys, self.bounds = list(tuning.parameters), np.array(list(tuning.parameters.values()))
         self.template = template_of(study, tuning)
         self.tried: dict[Point, dict[str, float]] = {}
-        rehearsed(study, tuning, self._policies(list(itertools.product(*self.bounds.tolist()))))
+        planned(study, tuning, self._policies(list(itertools.product(*self.bounds.tolist()))))
         self.futures = Futures(searched_study(study, tuning, []), "search", in_full=True)
 
     def _spanning(self) -> Array:

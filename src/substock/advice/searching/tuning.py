@@ -90,7 +90,7 @@ def tune(
         winners = {outcome.labels["policy"]: outcome.policy for outcome in outcomes}
         others = [policy for policy in study.policies if policy.name not in winners]
         tuned = changed(study, {"policies": [*others, *winners.values()]})
-        results = run_plan(make_plan(tuned), pool, checkpoints, progress)
+        results = run_plan(make_plan(tuned, rehearse=False), pool, checkpoints, progress)
     searched = [outcome for outcome in outcomes if len(outcome.tried)]
     rows = pd.DataFrame([{**outcome.labels, **outcome.best, "tried": len(outcome.tried)} for outcome in searched])
     results.tables.update(
