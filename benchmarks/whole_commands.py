@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,10 +39,10 @@ def _tables(folder):
     return {kind: _simulated(kind, sites, folder) for kind, sites in (("dynamic-ricker", 8), ("production", 6))}
 
 
-def _measured(python, words, folder, **env):
+def _measured(python, words, out, **env):
     """Seconds, and the peak of resident memory in GB, summed over processes."""
     start, peak = time.perf_counter(), 0
-    command = [python, "-m", "substock", *map(str, words), "--out", tempfile.mkdtemp(dir=folder)]
+    command = [python, "-m", "substock", *map(str, words), "--out", out]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with psutil.Popen(command, env={**os.environ, **env}, **quiet) as process:
         while process.poll() is None:
@@ -53,35 +54,50 @@ def _measured(python, words, folder, **env):
     return time.perf_counter() - start, peak / 1e9
 
 
+def _one_turn(python, words, folder):
+    """A run into a new folder, and then one more into it with another allowance for harm."""
+    out = tempfile.mkdtemp(dir=folder)
+    seconds, memory = _measured(python, ["assess", *words], out)
+    return seconds, memory, _measured(python, ["assess", *words, "--max-harm", 0.1], out)[0]
+
+
+def _pythons():
+    return list(filter(None, [sys.executable, os.environ.get("BASELINE_PYTHON")]))
+
+
+def _row(label, turns, digits=1):
+    """`turns` is (turn, install). Each ratio is of two runs that were made one after the other."""
+    now, *baseline = np.transpose(turns)
+    beside = "".join(f"; baseline {spread(other, digits)}; over it {spread(now / other)}" for other in baseline)
+    print(f"{label}: {spread(now, digits)}{beside}", flush=True)
+
+
 def assess():
-    print(f"\nSeconds and GB for a whole `assess`, in turns; median (range) of {TURNS}")
+    print(f"\nA whole `assess`, in turns; median (range) of {TURNS}")
     with tempfile.TemporaryDirectory() as folder:
         for name, words in _tables(folder).items():
-            runs = {"now": (sys.executable, words), "--no-replay": (sys.executable, [*words, "--no-replay"])}
-            if baseline := os.environ.get("BASELINE_PYTHON"):
-                runs["baseline"] = baseline, words
-            for python in {python for python, _ in runs.values()}:
+            for python in _pythons():
                 # So that nothing is left to compile.
-                _measured(python, ["assess", *words, "--replicates", 20, "--no-backtest"], folder)
-            turns = [
-                [_measured(python, ["assess", *own], folder) for python, own in runs.values()] for _ in range(TURNS)
-            ]
-            seconds, memory = np.transpose(turns)
-            for label, times, peaks in zip(runs, seconds, memory, strict=True):
-                ratio = f"; now over this: {spread(seconds[0] / times)}" if label != "now" else ""
-                print(f"{name}, {label}: {spread(times, 1)} s, {np.median(peaks):.2f} GB{ratio}", flush=True)
+                _measured(python, ["assess", *words, "--replicates", 20, "--no-backtest"], tempfile.mkdtemp(dir=folder))
+            turns = np.array([[_one_turn(python, words, folder) for python in _pythons()] for _ in range(TURNS)])
+            _row(f"{name}, seconds", turns[..., 0])
+            _row(f"{name}, GB", turns[..., 1], 2)
+            _row(f"{name}, seconds again with other advice", turns[..., 2])
 
 
 def first_run():
-    print("\nSeconds for `assess` with nothing compiled, and straight after")
+    print("\nSeconds for `assess` with no kernel compiled")
     with tempfile.TemporaryDirectory() as folder:
+        new = partial(tempfile.mkdtemp, dir=folder)
         for name, words in _tables(folder).items():
-            cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
-            first, second = (_measured(sys.executable, ["assess", *words], folder, **cache)[0] for _ in range(2))
-            print(f"{name}: {first:.1f} and {second:.1f}, or {first / second:.2f} times", flush=True)
+            _row(
+                name,
+                [[_measured(python, ["assess", *words], new(), NUMBA_CACHE_DIR=new())[0] for python in _pythons()]],
+            )
 
 
 def backtest():
     with tempfile.TemporaryDirectory() as folder:
-        seconds, memory = _measured(sys.executable, ["backtest", *_simulated("production", 3, folder)], folder)
+        words = ["backtest", *_simulated("production", 3, folder)]
+        seconds, memory = _measured(sys.executable, words, tempfile.mkdtemp(dir=folder))
     print(f"\n`backtest` of every model on 3 simulated herring sites: {seconds:.0f} s, {memory:.1f} GB")

@@ -1,9 +1,11 @@
 """Which policies fish, which can be had, and which is advised."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
-from substock.core.arrays import ratio
+from substock.core.arrays import Array, ratio
 from substock.simulation.engine.results import Results
 from substock.simulation.management.policy import Policy
 from substock.simulation.study.model import Study, Tuning
@@ -23,7 +25,7 @@ def focus_of(results: Results) -> str:
 
 def fishes(data: xr.Dataset) -> xr.DataArray:
     """Whether each policy catches more than a trace, whatever its rule asks for."""
-    return data.mean_catch > TRACE * data.mean_spawners.max("policy")
+    return data.mean_catch.copy(data=data.mean_catch.variable > TRACE * data.mean_spawners.variable.max("policy"))
 
 
 def attainable(results: Results) -> list[str]:
@@ -49,23 +51,30 @@ def advised_mask(results: Results) -> xr.DataArray:
     data, study = results.data, results.study
     if not study.objectives:
         return xr.zeros_like(data.mean_catch, bool)
-    passes = fishes(data) & data.meets_objectives & data.policy.isin(attainable(results))
-    passes &= ~data.policy.isin(study.output.beside or [])
+
+    def values(metric: xr.DataArray) -> Array:
+        return metric.transpose("scenario", "policy", ...).values
+
+    def among(names: Iterable[str]) -> Array:
+        return np.isin(data.policy.values, list(names))
+
+    passes = values(fishes(data)) & values(data.meets_objectives) & among(attainable(results))
+    passes &= ~among(study.output.beside or [])
     if study.output.is_chosen:
-        passes &= data.policy == focus_of(results)
-    searches, catch = offers(results), data.mean_catch.where(passes)
-    offered, bounds = data.policy.isin([search.label for search in searches]), rate_bounds(searches)
-    preferences = [data[searches[0].measure].where(passes & offered)] if searches else []
+        passes &= among([focus_of(results)])
+    searches, catch = offers(results), np.where(passes, values(data.mean_catch), np.nan)
+    offered, bounds = among(search.label for search in searches), rate_bounds(searches)
+    preferences = [np.where(passes & offered, values(data[searches[0].measure]), np.nan)] if searches else []
     if bounds.get("min_rate"):
-        preferences.append((data.objective_allowed - data.objective_value).min("objective").where(offered))
+        slack = values((data.objective_allowed - data.objective_value).min("objective"))
+        preferences.append(np.where(offered, slack, np.nan))
     elif not bounds:
-        preferences += [catch.where(data.policy.isin([search.label for search in study.tune])), catch]
+        preferences += [np.where(among(search.label for search in study.tune), catch, np.nan), catch]
     mask = np.zeros(catch.shape, bool)
     for scores in preferences:
-        scores = scores.transpose("scenario", "policy").fillna(-np.inf)
-        undecided = ~mask.any(axis=1) & np.isfinite(scores.values).any(axis=1)
-        mask[undecided, scores.values.argmax(axis=1)[undecided]] = True
-    return catch.copy(data=mask)
+        undecided = ~mask.any(axis=1) & np.isfinite(scores).any(axis=1)
+        mask[undecided, np.nan_to_num(scores, nan=-np.inf).argmax(axis=1)[undecided]] = True
+    return data.mean_catch.copy(data=mask)
 
 
 def advised(results: Results) -> str | None:

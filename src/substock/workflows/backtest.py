@@ -67,7 +67,7 @@ def backtest(
 
     def tested() -> Backtest:
         first = fit_model(models[0], table, Job(seed, workers, progress))
-        backtester = run.Backtester(table, first, plan, replicates, Workers(workers))
+        backtester = run.Backtester(table, models[0], seed, plan, replicates, Workers(workers))
         backtester.test(first, progress)
         if on_first and len(models) > 1:
             on_first(backtester.outcome())

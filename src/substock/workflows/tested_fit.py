@@ -3,13 +3,13 @@
 import logging
 import threading
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from substock.core.notes import Note, optional_step
 from substock.core.progress import Progress
 from substock.core.spec import Tables
-from substock.estimation.backtesting.run import REPLICATES, Backtester, Refits, begin_refits, schedule
+from substock.estimation.backtesting.run import REPLICATES, Backtester, Refits, schedule
 from substock.estimation.fitting.choice import choose_model
 from substock.estimation.fitting.failure import require_sound
 from substock.estimation.fitting.fit import SEEDS, checked_fit, without_defaults
@@ -66,18 +66,20 @@ class FitAndBacktest:
             cut: kept(["cut", cut, self.seed], partial(refits.get, cut)) for cut in advice_cuts(self.table, tested)
         }
 
+    @cached_property
+    def _backtester(self) -> Backtester:
+        plan = schedule(self.table, slow=self.model.slow)
+        return Backtester(self.table, self.model, self.seed, plan, REPLICATES, self.workers)
+
     def _beginning_the_refits(self, step: str, done: int, total: int) -> None:
         """The fit's progress. Once it reports any its sampler is compiled, so a worker will not compile it again."""
         if self._once.acquire(blocking=False):
-            plan = schedule(self.table, slow=self.model.slow)
-            self._begun = begin_refits(self.model, self.model.populations_of(self.table), plan, self.seed, self.workers)
+            self._begun = self._backtester.begin(self.model)
         self.progress(step, done, total)
 
     def _backtested(self, fitted: Fit, refits: dict[int, Fit]) -> Fit:
-        plan = schedule(self.table, slow=self.model.slow)
-        backtester = Backtester(self.table, fitted, plan, REPLICATES, self.workers)
-        refits.update(backtester.test(fitted, self.progress, self._begun))
-        backtester.outcome().store_in(fitted)
+        refits.update(self._backtester.test(fitted, self.progress, self._begun))
+        self._backtester.outcome().store_in(fitted)
         if is_forecast_by_siblings(fitted, self.table):
             add_preseason(fitted, self.table, {cut + 1: model_run(refit, cut + 1) for cut, refit in refits.items()})
         return fitted

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -63,27 +64,43 @@ def schedule(table: Table, cuts: list[int] | None = None, horizon: int = HORIZON
     return Schedule(chosen, [] if slow else list(range(max(last - PEELS, earliest), last)), horizon, notes)
 
 
-Refits = dict[int, Callable[[], Fit]]
-"""By their last year. Call each, once, for its fit."""
+class Scored(NamedTuple):
+    refit: Fit
+    forecasts: pd.DataFrame
+    estimates: retrospective.Estimates | None
+    """Only the retrospective's refits have them."""
 
 
-def begin_refits(model: FittedModel, table: Table, plan: Schedule, seed: int, workers: Workers) -> Refits:
-    """They owe nothing to the fit to the whole table, so free workers can start on them while that is made."""
-    # A slow model would have to be compiled again in another process.
-    begin: Callable[..., Callable[[], Fit]] = partial if model.slow else workers.local.begin
-    return {
-        year: begin(refit_at, model, table, year, seed, workers.cores) for year in sorted({*plan.cuts, *plan.peels})
-    }
+Refits = dict[int, Callable[[], Scored]]
+"""By their last year. Call each, once, for its outcome."""
+
+
+def _scored_at(year: int, model: FittedModel, refitter: Refitter, plan: Schedule, cores: int) -> Scored:
+    refit = refit_at(model, refitter.table, year, refitter.seed, cores)
+    limits = default_limits(refit)
+    forecasts = refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1)
+    return Scored(refit, forecasts, estimates_of(refit, limits) if year in plan.peels else None)
 
 
 class Backtester:
     """Tests models one after another, on the same surveys. The first reads the harvest rates for all."""
 
-    def __init__(self, table: Table, first: Fit, plan: Schedule, replicates: int, workers: Workers) -> None:
-        self.table, self.plan, self.workers = first.fitted_model.populations_of(table), plan, workers
-        self.refitter = Refitter(self.table, first.fitted_model, replicates, first.facts.seed)
+    def __init__(
+        self, table: Table, first: FittedModel, seed: int, plan: Schedule, replicates: int, workers: Workers
+    ) -> None:
+        self.table, self.plan, self.workers = first.populations_of(table), plan, workers
+        self.refitter = Refitter(self.table, first, replicates, seed)
         self.fits, self.notes = list[Fit](), list(plan.notes)
         self.scored, self.diagnostics = list[pd.DataFrame](), dict[str, list[pd.DataFrame]]()
+
+    def begin(self, model: FittedModel) -> Refits:
+        """The refits owe nothing to the fit to the whole table, so free workers can start while that is made."""
+        # A slow model would have to be compiled again in another process.
+        begin: Callable[..., Callable[[], Scored]] = partial if model.slow else self.workers.local.begin
+        years = sorted({*self.plan.cuts, *self.plan.peels})
+        return {year: begin(_scored_at, year, model, self.refitter, self.plan, self.workers.cores) for year in years}
+
+    def _note_the_harvest(self, first: Fit) -> None:
         if unknown := unrecorded(self.table, first.sites):
             self.notes.append(
                 f"No harvest is recorded at {listed(unknown)}, so all forecasts there go on at the mean rate of the "
@@ -96,20 +113,18 @@ class Backtester:
 
     def test(self, fit: Fit, progress: Progress, begun: Refits | None = None) -> dict[int, Fit]:
         """Test the model of a fit to the whole table. Gives its refits, by their last year."""
-        model, plan = fit.fitted_model, self.plan
+        model, tasks = fit.fitted_model, begun or self.begin(fit.fitted_model)
         step = f"Backtesting {model.label}" if self.fits else "Backtesting"
-        tasks = begun or begin_refits(model, self.table, plan, self.refitter.seed, self.workers)
+        if not self.fits:
+            self._note_the_harvest(fit)
         refits, peeled = dict[int, Fit](), list[retrospective.Estimates]()
         for done, year in enumerate(tasks):
             progress(step, done, len(tasks))
             with optional_step(f"The {model.label} model could not be fitted to the years up to {year}", self.notes):
-                refit = tasks[year]()
-                limits = default_limits(refit)
-                self.scored.append(self.refitter.score(refit, limits, year, plan.horizon if year in plan.cuts else 1))
-                self._note_doubts(fit, refit, year)
-                refits[year] = refit
-                if year in plan.peels:
-                    peeled.append(estimates_of(refit, limits))
+                refits[year], forecasts, estimates = tasks[year]()
+                self.scored.append(forecasts)
+                self._note_doubts(fit, refits[year], year)
+                peeled += [estimates] if estimates else []
         for key, frame in _diagnostics(fit, peeled).items():
             self.diagnostics.setdefault(key, []).append(frame.assign(model=model.label)[["model", *frame.columns]])
         if tasks:

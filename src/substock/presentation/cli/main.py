@@ -107,7 +107,7 @@ def assess(
                 failure = error
                 write_failed_fit(error.fit, report.page.folder, report.page.progress)
             else:
-                report.write(results)
+                results = report.write(results)
     if failure:
         print(f"Error: {failure.message}\nThe fit's diagnostics are in {out / 'report.html'}", file=sys.stderr)
         raise typer.Exit(FAILED_FIT)

@@ -93,7 +93,8 @@ class Report:
             self._keep_pictures = partial(keep_pictures, self.shelf, key, self.page.pictures, names)
         self.page.start_drawing(self.workers)
 
-    def write(self, results: Results) -> None:
+    def write(self, results: Results) -> Labelled:
+        """Gives the results as the report words them."""
         page, study = self.page, results.study
         page.title = study.title
         page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
@@ -102,15 +103,16 @@ class Report:
             start_drawing_pool(self.workers)
             if not self._has_fit:
                 self.show_fit(with_benchmarks(results.fit, study.benchmarks))
-        _compose(page, results)
+        _compose(page, results, worded := labelled(results))
         page.start_drawing(self.workers)
         write_data(results, page.folder)
         page.write(pool=self.workers)
         self._keep_pictures()
+        return worded
 
 
-def _compose(page: Page, named: Results) -> None:
-    results, study, fit = labelled(named), named.study, named.fit
+def _compose(page: Page, named: Results, results: Labelled) -> None:
+    study, fit = named.study, named.fit
     if study.stock:
         page.subtitle = f"{fit_sections.data_summary(fit) if fit else _model_summary(study)} {page.subtitle}"
     first_screen(page, results)

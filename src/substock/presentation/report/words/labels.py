@@ -280,6 +280,8 @@ class Labelled(Results):
 
 
 def labelled(results: Results) -> Labelled:
+    if isinstance(results, Labelled):
+        return results
     study, labels = results.study, report_labels(results)
     output = {"focus": labels.get(study.output.focus or ""), "beside": list(map(labels.get, study.output.beside or ()))}
     renamed = {
@@ -290,7 +292,12 @@ def labelled(results: Results) -> Labelled:
         ],
         "output": study.output.model_copy(update=output),
     }
-    tables = {name: table.replace({"policy": labels, "search": labels}) for name, table in results.tables.items()}
+    tables = {
+        name: table.assign(
+            **{key: [labels.get(cell, cell) for cell in table[key]] for key in ("policy", "search") if key in table}
+        )
+        for name, table in results.tables.items()
+    }
     # The engine's warning of unmet catch lists policies, so it is made again with their labels.
     catches = results.data.unmet_catch.values, results.data.mean_catch.values
     quoted = [f'"{label}"' for label in labels.values()]
