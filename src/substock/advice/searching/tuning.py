@@ -87,6 +87,8 @@ def tune(
             for tuning in study.tune
         ]
         outcomes = _run_searches(study, searches, progress)
+        # They hold their futures.
+        searches.clear()
         winners = {outcome.labels["policy"]: outcome.policy for outcome in outcomes}
         others = [policy for policy in study.policies if policy.name not in winners]
         tuned = changed(study, {"policies": [*others, *winners.values()]})

@@ -276,6 +276,8 @@ def main() -> None:
     # Before NumPy loads: its threads gain nothing here, and would fight the workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_garbage_seldom()
+    # A worker waits for its next task until three threads here have each had a turn.
+    sys.setswitchinterval(0.001)
     # Place names must survive a pipe, whatever the system's code page.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

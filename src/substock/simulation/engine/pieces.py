@@ -118,7 +118,8 @@ def run_piece(study: Study, block: Block, trajectories: int) -> Piece:
                 by_replicate.setdefault(name, []).append(kept)
         for name, values in series.items() if trajectories else ():
             by_replicate.setdefault(name, []).append(values[..., :trajectories].copy())
-    stacked = {name: [np.stack(by_policy)] for name, by_policy in by_replicate.items()}
+    del trial, series
+    stacked = {name: [np.stack(by_replicate.pop(name))] for name in list(by_replicate)}
     return Piece(scored[0].layout, np.stack([piece.moments for piece in scored], axis=1), stacked, block.warnings)
 
 

@@ -1,6 +1,7 @@
 """From a figure to the contents of its files."""
 
 import base64
+import gc
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -64,8 +65,12 @@ def render(draw: Callable[[], Figure | Axes]) -> Picture:
         figure.set_layout_engine(None)
         canvas.print_png(png, pil_kwargs={"compress_level": 3})
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    inches = figure.get_figwidth()
+    # Its parts refer to each other, so they and its pixels would otherwise wait for a rare search for cycles.
+    del figure, drawn, canvas
+    gc.collect(0)
     for warning in caught:
         if "Glyph" not in str(warning.message):
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
     lacks_letters = any("Glyph" in str(warning.message) for warning in caught)
-    return Picture(png.getvalue(), svg.getvalue(), figure.get_figwidth(), lacks_letters)
+    return Picture(png.getvalue(), svg.getvalue(), inches, lacks_letters)
