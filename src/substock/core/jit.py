@@ -14,7 +14,7 @@ from substock.core.progress import COMPILING, compile_listeners
 from substock.core.sources import package_digest
 
 # Multiplying and adding may be fused. NaN and infinity behave as usual.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True}
 
 
 class _MendingCache(FunctionCache):
@@ -54,6 +54,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     return compiled
 
 
+def compile_for(compiled: Any, *arguments: Any) -> None:
+    """Compile a kernel for arguments like these, without running it."""
+    compiled.compile(tuple(map(numba.typeof, arguments)))
+
+
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """One that may add in any order, as a sum over replicates must if it is to vectorise."""
     return kernel(function, fastmath={"contract", "reassoc"})
@@ -64,7 +69,7 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It may not make arrays. That spares it from counting references to the ones that it is given.
     """
-    return register_jitable(**OPTIONS, no_cfunc_wrapper=True, _nrt=False)(function)
+    return register_jitable(**OPTIONS, _nrt=False)(function)
 
 
 def record(reals: str, flags: str = "", **lengths: int) -> Any:

@@ -127,6 +127,7 @@ def assess(
     options, reading, model = read_before_the_fit(table := as_table(table), options, fit_options)
     with workers_for(workers, scheduler) as pool:
         running["scheduler"] = pool
+        pool.local.begin(type(model).compile_ahead)
         pool.local.begin(warm_the_engine, model.life_cycle)
         fitted, refits = FitAndBacktest(table, fit_options, seed, pool, checkpoints, progress).made(options.backtest)
         options = at_fitted_sites(options, fitted.sites, reading.notes)

@@ -10,6 +10,7 @@ from simulated_salmon import AGES, simulate
 
 import substock
 from substock import InputError, analysis
+from substock.core.jit import kernel
 from substock.estimation.models.dynamic_ricker import fit as fitting
 from substock.estimation.models.dynamic_ricker import kalman, shocks
 from substock.estimation.models.dynamic_ricker.fit import _innovations_before
@@ -20,6 +21,7 @@ from substock.simulation.processes.block import Block
 from substock.simulation.processes.noise import Noise
 from substock.simulation.space.landscapes import Separate
 
+likelihood, draw_paths = kernel(kalman.likelihood), kernel(kalman.draw_paths)
 FALLING = simulate(1, stocks=6, trend=1.2, a=[0.6, 1.6, 1.8, 2.0, 2.1, 2.2], shocks=0.3, count_sd=0.1)
 
 
@@ -63,7 +65,7 @@ def test_the_filter_gives_the_integral_over_the_level_of_a_dense_normal():
         def density(level, total=total):
             return stats.multivariate_normal(cov=total).pdf(years["own"][seen] - level) * stats.norm.pdf(level, 1, 0.8)
 
-        log_likelihood = kalman.likelihood(years, process, kalman.Level(1.0, 0.8, 0.5))[0]
+        log_likelihood = likelihood(years, process, kalman.Level(1.0, 0.8, 0.5))[0]
         gaps.append(log_likelihood - np.log(integrate.quad(density, 0.5, 9)[0]))
     assert np.ptp(gaps) < 1e-7
 
@@ -74,7 +76,7 @@ def test_drawn_drift_has_the_conditional_normal_moments():
     drift, total = covariances(years, process)
     draws = []
     for _ in range(20_000):
-        kalman.draw_paths(rng, years, process, 0.2)
+        draw_paths(rng, years, process, 0.2)
         draws.append(years["drift"].copy())
     weights = drift[:, seen] @ np.linalg.inv(total)
     np.testing.assert_allclose(np.mean(draws, axis=0), weights @ (years["own"][seen] - 0.2), atol=0.008)

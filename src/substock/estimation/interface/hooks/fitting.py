@@ -41,6 +41,10 @@ class FittingHooks(Generic[FitType]):
         """
         return None
 
+    @classmethod
+    def compile_ahead(cls) -> None:
+        """Compile and cache a part of the sampler. `assess` has an idle worker do so, while it compiles the rest."""
+
     def check(self, table: Table) -> None:
         """Raise `InputError` if the table lacks what the model needs."""
 

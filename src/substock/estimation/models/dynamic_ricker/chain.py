@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import kernel
+from substock.core.jit import compile_for, kernel
 from substock.estimation.models.dynamic_ricker import priors
 from substock.estimation.models.dynamic_ricker.kalman import draw_level, draw_paths
 from substock.estimation.models.dynamic_ricker.series import Series
 from substock.estimation.models.dynamic_ricker.shared_updates import draw_means, draw_pooled, draw_shared
 from substock.estimation.models.dynamic_ricker.shocks import brood_memory, set_precision
 from substock.estimation.models.dynamic_ricker.spawners import LANES, draw_spawners, fill_unseen, set_spawners
-from substock.estimation.models.dynamic_ricker.state import COMPLEX, MOST_DELAYS, YEAR
+from substock.estimation.models.dynamic_ricker.state import COMPLEX, MOST_DELAYS, STOCK, YEAR
 from substock.estimation.models.dynamic_ricker.stock_updates import (
     draw_stock,
     own_process,
@@ -23,10 +23,38 @@ from substock.estimation.models.dynamic_ricker.stock_updates import (
 )
 
 FIRST_STEP = 0.3
+Turn = tuple[int, int, float]
+"""The number of a sweep, the slowest pace, and how strongly steps adapt."""
 
 
-# It makes no arrays, and so need not count references to them.
-@partial(kernel, _nrt=False)
+# They make no arrays, and so need not count references to them.
+_plain_kernel = partial(kernel, _nrt=False)
+
+
+@_plain_kernel
+def _finish_sweep(
+    rng: np.random.Generator, years: Array, extra: Array, stocks: Array, wholes: Array, paces: Array, turn: Turn
+) -> None:
+    """Draw what the stocks share, and each stock's productivity, drift and shocks."""
+    whole, shared, spare, (sweep, slowest, tuning) = wholes[0], extra[0], extra[1], turn
+    if sweep % slowest == 0:
+        draw_pooled(rng, years, spare, shared, stocks, whole, sweep // slowest, tuning)
+    for i in range(len(stocks)):
+        if sweep % paces[i] == 0:
+            stock = stocks[i]
+            stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
+            draw_paths(rng, years[i], own_process(stock, whole), stock.a)
+    draw_means(rng, stocks, whole)
+    draw_shared(rng, years, spare, shared, stocks, whole, tuning)
+
+
+def compile_the_shared_updates() -> None:
+    records = np.zeros((1, 1), YEAR), np.zeros((2, 1), YEAR), np.zeros(1, STOCK), np.zeros(1, COMPLEX)
+    arguments = np.random.default_rng(0), *records, np.ones(1, np.int64), (0, 1, 0.0)
+    compile_for(_finish_sweep, *arguments)
+
+
+@_plain_kernel
 def _sweeps(
     rng: np.random.Generator,
     years: Array,
@@ -55,15 +83,7 @@ def _sweeps(
                 if sweep:
                     draw_spawners(rng, years[i], stocks[i], ages[i], precision, pulls, turn)
                 draw_stock(rng, years[i], spare, shared, stocks[i], ages[i], whole, turn, tuning)
-        if sweep % slowest == 0:
-            draw_pooled(rng, years, spare, shared, stocks, whole, sweep // slowest, tuning)
-        for i in range(len(stocks)):
-            if sweep % paces[i] == 0:
-                stock = stocks[i]
-                stock.a = draw_level(rng, stock_likelihood(years[i], stock, whole)[1])
-                draw_paths(rng, years[i], own_process(stock, whole), stock.a)
-        draw_means(rng, stocks, whole)
-        draw_shared(rng, years, spare, shared, stocks, whole, tuning)
+        _finish_sweep(rng, years, extra, stocks, wholes, paces, (sweep, slowest, tuning))
     for i in range(len(stocks)):
         fill_unseen(rng, years[i], shared, stocks[i], ages[i])
 

@@ -14,7 +14,7 @@ from substock.estimation.models.dynamic_ricker.state import YEAR
 from substock.estimation.models.dynamic_ricker.stock_updates import refresh
 from substock.simulation.processes.recruitment.ricker import ricker
 
-_refresh = kernel(refresh)
+_refresh, _filter_surprises = kernel(refresh), kernel(filter_surprises)
 
 
 def _whole_sd(mean: xr.Dataset, part: str) -> Array:
@@ -61,7 +61,7 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
             years["blur"] = sds**2 * COUNT_FREEDOM / (COUNT_FREEDOM - 2)
         _refresh(years, shared, stock, ages)
         process = Process(persistence[i], autocorrelation[i], drift_sd[i], shock_sd[i], fading)
-        filter_surprises(years, process, float(site.a))
+        _filter_surprises(years, process, float(site.a))
         residuals[:, i] = ratio(years["surprise"], np.sqrt(years["variance"]), np.nan)[: len(logs)]
     return residuals
 

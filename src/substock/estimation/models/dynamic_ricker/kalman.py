@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from substock.core.arrays import Array
-from substock.core.jit import inner, kernel
+from substock.core.jit import inner
 from substock.simulation.processes.autoregression import innovations
 
 _innovations = inner(innovations)
@@ -68,7 +68,7 @@ def _ahead(state: Covariance, steps: Steps, fitted: bool, blur: float) -> tuple[
     return variance, drift_gain, shock_gain, left
 
 
-@kernel
+@inner
 def likelihood(years: Array, process: Process, prior: Level) -> tuple[float, Level]:
     """The log likelihood of `own`, up to a constant, with level, drift and shocks integrated out; and the level's
     posterior. A series of ones is filtered beside it, which makes the level a regression coefficient."""
@@ -96,7 +96,7 @@ def likelihood(years: Array, process: Process, prior: Level) -> tuple[float, Lev
     return math.log(above) - 0.5 * (squares - pull * level.mean + logs + math.log(product * precision)), level
 
 
-@kernel
+@inner
 def draw_level(rng: np.random.Generator, level: Level) -> float:
     low = (level.floor - level.mean) / level.sd
     while True:
@@ -124,7 +124,7 @@ def draw_freely(rng: np.random.Generator, years: Array, process: Process) -> Non
         drift, shock = steps.slow * drift + drift_sd * rng.standard_normal(), steps.fading * shock + steps.carry * new
 
 
-@kernel
+@inner
 def filter_surprises(years: Array, process: Process, level: float) -> None:
     """Filter what `own` has beyond the level, `drift` and `shock`. Sets each fitted year's `surprise`, which is
     its one-step error, with that error's `variance` and gains."""
@@ -157,7 +157,7 @@ def pull_back(years: Array, steps: Steps) -> tuple[float, float]:
     return drift, shock
 
 
-@kernel
+@inner
 def draw_paths(rng: np.random.Generator, years: Array, process: Process, level: float) -> None:
     """Draw `drift` and `shock` in every year, given `own` and the level: draw them freely, then add the smoothed
     difference (Durbin and Koopman 2002)."""

@@ -34,6 +34,12 @@ class DynamicRicker(RunModel):
     pages = "substock.presentation.report.models.dynamic_ricker"
     uses: ClassVar[tuple[str, ...]] = ("ages", "cv")
 
+    @classmethod
+    def compile_ahead(cls) -> None:
+        from substock.estimation.models.dynamic_ricker.chain import compile_the_shared_updates
+
+        compile_the_shared_updates()
+
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         # Only a fit needs the sampler's kernels, and every worker imports this file.
         from substock.estimation.models.dynamic_ricker.fit import fit_series
