@@ -157,7 +157,7 @@ def test_a_cap_of_nothing_advises_no_fishing(salmon):
     ],
 )
 def test_bad_areas_and_bounds_are_refused_before_the_fit(options, message, monkeypatch):
-    monkeypatch.setattr("substock.workflows.assessment.fit", lambda *_, **__: pytest.fail("it was fitted"))
+    monkeypatch.setattr("substock.workflows.tested_fit.checked_fit", lambda *_, **__: pytest.fail("it was fitted"))
     with pytest.raises(InputError, match=message):
         substock.assess(substock.example_table(), ages={4: 1}, **options)
 

@@ -144,7 +144,7 @@ def test_a_study_reads_its_rule_and_benchmarks_from_files(tmp_path):
     ],
 )
 def test_a_bad_file_is_refused_before_the_fit(option, rows, cause, monkeypatch):
-    monkeypatch.setattr("substock.workflows.assessment.fit", lambda *_, **__: pytest.fail("it was fitted"))
+    monkeypatch.setattr("substock.workflows.tested_fit.checked_fit", lambda *_, **__: pytest.fail("it was fitted"))
     with pytest.raises(InputError, match=cause):
         substock.assess(substock.example_table(), ages={4: 1}, **{option: pd.DataFrame(rows)})
 

@@ -240,6 +240,6 @@ def test_any_name_can_be_stored(tmp_path):
 
 
 def test_a_year_past_the_horizon_is_refused_before_the_fit(monkeypatch):
-    monkeypatch.setattr("substock.workflows.assessment.fit", lambda *_, **__: pytest.fail("it was fitted"))
+    monkeypatch.setattr("substock.workflows.tested_fit.checked_fit", lambda *_, **__: pytest.fail("it was fitted"))
     with pytest.raises(InputError, match="`rebuild_by=2070` is past 2064"):
         substock.assess(substock.example_table(), ages={4: 1}, rebuild_by=2070)

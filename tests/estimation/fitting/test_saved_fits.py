@@ -14,7 +14,8 @@ from substock.estimation.fitting.fit import as_table
 from substock.estimation.fitting.saved import saved_or_made
 from substock.estimation.interface.model import Fit
 from substock.estimation.models.ricker.model import Ricker
-from substock.workflows import assessment
+from substock.presentation.report import page
+from substock.workflows import assessment, tested_fit
 
 OPTIONS = {"model": "ricker", "ages": {4: 1}, "hindcast": False}
 
@@ -31,9 +32,9 @@ def interrupt(*_, **__):
 def test_an_interrupted_assessment_repeats_neither_its_fit_nor_its_backtest(table, options, tmp_path, monkeypatch):
     options = {**options, "search": False, "hypotheses": False, "replicates": 20}
     unbroken = substock.assess(table, **options)
-    for stopped_in in ("Backtester", "simulate"):
+    for stopped_in in ((tested_fit.Backtester, "test"), (assessment, "simulate")):
         with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-            patched.setattr(assessment, stopped_in, interrupt)
+            patched.setattr(*stopped_in, interrupt)
             substock.assess(table, checkpoints=tmp_path, **options)
     assert len(list(tmp_path.glob("fits/*"))) == 2 + replay_of(unbroken).summary.cut.nunique()
     monkeypatch.setattr(type(unbroken.fit.fitted_model), "fit", lambda *_: pytest.fail("the fit was repeated"))
@@ -51,6 +52,36 @@ def test_the_command_keeps_a_fit_until_its_result_is_whole(cli, tmp_path, monkey
         assert cli(*words)[0] != 0
     monkeypatch.setattr(Ricker, "fit", lambda *_: pytest.fail("the fit was repeated"))
     assert cli(*words)[0] == 0
+    assert not (tmp_path / ".out.partial").exists()
+
+
+def test_other_advice_into_the_same_folder_reuses_the_fit_and_says_so(cli, tmp_path, monkeypatch, caplog):
+    table, fits, drawn = substock.example_table().query("site < 'D'"), [], []
+    table.to_csv(tmp_path / "t.csv", index=False)
+    (tmp_path / "goals.csv").write_text("site,goal,limit\nAlder Creek,9000,4000\n")
+    fit, render = Ricker.fit, page.render
+    monkeypatch.setattr(Ricker, "fit", lambda *arguments: fits.append(1) or fit(*arguments))
+    monkeypatch.setattr(page, "render", lambda draw: drawn.append(1) or render(draw))
+
+    def run(*options):
+        """How many fits it made and figures it drew, whether it said that it reused the fit, and its tables."""
+        fits.clear(), drawn.clear(), caplog.clear()
+        quick = ["--model", "ricker", "--no-search", "--no-replay", "--no-hypotheses", "--replicates", 5]
+        code, _, errors = cli("assess", "t.csv", *quick, "--out", "out", *options)
+        assert code == 0
+        assert "Step 3 of 4: Simulating" in errors
+        tables = {path.name: path.read_bytes() for path in (tmp_path / "out").glob("*.csv")}
+        return len(fits), len(drawn), "the stored fit and its backtest are reused" in caplog.text, tables
+
+    made, figures, is_said, first = run()
+    assert (made > 1, is_said) == (True, False)
+    reused = run("--max-harm", 0.2)
+    assert (reused[0], reused[1] < figures, reused[2], reused[3] == first) == (0, True, True, False)
+    assert run("--max-harm", 0.2, "--fresh") == (made, figures, False, reused[3])
+    # An agency's benchmarks are drawn on the fit's figures.
+    assert run("--benchmarks", "goals.csv")[:3] == (0, figures, True)
+    table.assign(spawners=table.spawners + 1).to_csv(tmp_path / "t.csv", index=False)
+    assert run()[:3] == (made, figures, False)
     assert not (tmp_path / ".out.partial").exists()
 
 
