@@ -6,7 +6,7 @@ import itertools
 import math
 import textwrap
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 from typing import Annotated, Any, cast
 
@@ -28,6 +28,7 @@ Tables = dict[str, Any]
 """Nested dictionaries with the keys of a study file. A two-dimensional array stands for (draw, site)."""
 
 
+@cache
 def _texts_under_fields(spec: type) -> dict[str, str]:
     try:
         body = cast(ast.ClassDef, ast.parse(textwrap.dedent(inspect.getsource(spec))).body[0]).body

@@ -77,7 +77,7 @@ class Posterior:
         Args:
             name: A variable of the posterior.
         """
-        values = self.posterior[name].values
+        values = self.posterior.variables[name].values
         return values.reshape(-1, *values.shape[2:])
 
     def shared_draws(self, name: str) -> Array:

@@ -59,7 +59,7 @@ class Results:
 
     def _table(self, axis: str | None) -> pd.DataFrame:
         dims = ["scenario", "policy", *([axis] if axis else [])]
-        names = [name for name, values in self.data.data_vars.items() if set(values.dims) == set(dims)]
+        names = [name for name in self.data.data_vars if set(self.data.variables[name].dims) == set(dims)]
         if not names:
             return pd.DataFrame(columns=[*self.swept, *dims[1:]])
         frame = self.data[names].to_dataframe(dims).reset_index()
