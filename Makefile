@@ -8,19 +8,25 @@ export PYTHONDONTWRITEBYTECODE :=
 # The tests already fill both cores, and would only fight workers and threads of their own.
 PYTEST := OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test test-lowest start-newest test-newest platforms verify bench docs reference pictures
+.PHONY: demo test pytest lint test-lowest start-newest test-newest platforms verify bench docs reference pictures
 
 demo: .venv/installed
 	@mkdir -p demo
 	@grep -qs fishery demo/simulated-salmon.csv || (rm -f demo/simulated-salmon.csv && $(BIN)/substock new demo/simulated-salmon > /dev/null)
 	$(BIN)/substock assess demo/simulated-salmon.csv --ages 4:1 --areas fishery --out demo/assessment
 
-test: .venv/installed-dev docs
+# The checks that only read the code run beside the tests, whose browsers and servers often leave a core idle.
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: .venv/installed-dev
+	$(PYTEST) -m "not long"
+
+lint: .venv/installed-dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(PYTEST) -m "not long"
 
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest

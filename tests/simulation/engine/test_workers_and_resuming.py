@@ -148,7 +148,8 @@ def test_a_scheduler_with_no_workers_is_named(monkeypatch):
         substock.simulate(study(), scheduler=empty.scheduler_address)
 
 
-def test_an_unreachable_scheduler_is_named():
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr("substock.simulation.engine.workers.CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match=r"no Dask scheduler answers at tcp://127.0.0.1"):
