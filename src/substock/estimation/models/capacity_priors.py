@@ -17,14 +17,20 @@ from substock.reading.side_amounts import Amount, SideReading
 from substock.reading.table import Table
 
 
-def capacity_priors(source: object, table: Table, centre: Array, sd: float, words: str, job: Job) -> Array:
-    """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
+def given_priors(source: object, table: Table, job: Job) -> dict[str, tuple[float, float]]:
+    """The user's capacities and their log SDs, for the sites that have them."""
     sites, reading = table.sites, SideReading(table.unit, table.data, job.notes, job.warnings)
     named = {} if source is None else read_priors(source, sites, reading, job.refit)
     user_priors = {site: prior for site in sites if (prior := named.get(site, named.get(river_of(site))))}
     if user_priors:
         # The setting itself may be a file, which is not stored.
         job.facts["settings_read"] = {"priors": {site: list(map(float, prior)) for site, prior in user_priors.items()}}
+    return user_priors
+
+
+def capacity_priors(source: object, table: Table, centre: Array, sd: float, words: str, job: Job) -> Array:
+    """(site, 2) capacities and their log SDs: the user's, or else `centre` and `sd`, which `words` describe."""
+    sites, user_priors = table.sites, given_priors(source, table, job)
     if lacking := [site for site in sites if site not in user_priors]:
         who = listed(lacking) if user_priors else "any stock"
         job.notes.append(

@@ -24,35 +24,47 @@ PAIRS = "brood years with both spawners and recruits"
 
 
 def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job) -> dict[str, xr.Dataset]:
-    notes, warnings = job.notes, job.warnings
-    table = prepare.keep_sites(table, _pairs(table), LEAST_BROODS, PAIRS, warnings)
-    table = prepare.keep_sites(table, _used(table, model), LEAST_COMPLETE, "complete broods", warnings)
-    broods.note_unfitted_broods(table, model.ages, job)
-    spawners, used = table.values("spawners") + table.hatchery_parents, _used(table, model)
-    recruits = broods.complete_recruits(table, model.ages)
-    prepare.warn_of_short_series(table, used, ENOUGH_BROODS, PAIRS, warnings)
+    table = prepare.keep_sites(table, _pairs(table), LEAST_BROODS, PAIRS, job.warnings)
+    table = prepare.keep_sites(table, used_broods(table, model), LEAST_COMPLETE, "complete broods", job.warnings)
+    spawners, recruits, used = broods_to_fit(model, table, job)
     prior = capacity_priors(model.priors, table, np.nanmax(spawners, axis=0), 1.0, "the largest spawner count", job)
     by_stock = [
         sample_stock(spawners[rows, i], recruits[rows, i], capacity, cv, DRAWS, stream(job.seed, f"ricker/{site}"))
         for i, (site, rows, (capacity, cv)) in enumerate(zip(table.sites, used.T, prior, strict=True))
     ]
     a, b, sigma = np.stack(by_stock, axis=-1)
-    draws = {"a": a, "b": b, "sigma": sigma, **model.points(a, b, sigma)}
+    _warn_of_bounds(table.sites, a, job.warnings)
+    return fitted_groups(model, table, ages, {"a": a, "b": b, "sigma": sigma}, prior, job)
+
+
+def broods_to_fit(model: SalmonModel, table: Table, job: Job) -> tuple[Array, Array, Array]:
+    """The (year, site) parents and recruits, and which of them are used. The job is told of the others."""
+    broods.note_unfitted_broods(table, model.ages, job)
+    prepare.warn_of_short_series(table, used := used_broods(table, model), ENOUGH_BROODS, PAIRS, job.warnings)
+    return table.values("spawners") + table.hatchery_parents, broods.complete_recruits(table, model.ages), used
+
+
+def fitted_groups(
+    model: SalmonModel, table: Table, ages: dict[int, float], draws: dict[str, Array], prior: Array, job: Job
+) -> dict[str, xr.Dataset]:
+    """From the (draw, site) values of a fixed curve, which include its `a`, `b` and `sigma`."""
+    spawners, used = table.values("spawners") + table.hatchery_parents, used_broods(table, model)
+    recruits, a, b = broods.complete_recruits(table, model.ages), draws["a"], draws["b"]
+    draws = {**draws, **model.points(a, b, draws["sigma"])}
     broods.warn_of_extrapolation(table.sites, np.where(used, spawners, 0), draws["smsy"], job)
-    _warn_of_bounds(table.sites, a, warnings)
     residuals = np.log(np.where(used, ratio(recruits, spawners), np.nan)) - (a.mean(axis=0) - b.mean(axis=0) * spawners)
     persistence = np.clip(np.nan_to_num(lag_one(residuals)), -0.9, 0.9)
     rates = broods.harvest_rates(table, recruits, ages, model.missing_catch, job)
     starts = starting_broods(table.values("spawners"), recruits, len(spawners), max(ages))
     if stale := np.array(table.sites)[np.isnan(spawners[-max(ages) :]).any(axis=0)].tolist():
-        notes.append(
+        job.notes.append(
             f"Some recent spawners are unknown at {listed(stale)}; the projection starts there from the last "
             "generation known."
         )
     return {
         "posterior": xr.Dataset(
             {name: (BY_SITE, values[None]) for name, values in draws.items()},
-            {"chain": [0], "draw": np.arange(DRAWS), "site": table.sites},
+            {"chain": [0], "draw": np.arange(len(a)), "site": table.sites},
         ),
         "observed_data": table.data,
         "constant_data": xr.Dataset(
@@ -63,7 +75,7 @@ def fit_brood(model: SalmonModel, table: Table, ages: dict[int, float], job: Job
                 "prior_capacity": ("site", prior[:, 0]),
                 "prior_cv": ("site", prior[:, 1]),
                 "autocorrelation": ("site", persistence),
-                "correlation": (("site", "other_site"), _shock_correlation(residuals, persistence, notes)),
+                "correlation": (("site", "other_site"), _shock_correlation(residuals, persistence, job.notes)),
                 "start_spawners": (("start_year", "site"), starts[0]),
                 "start_recruits": (("start_year", "site"), starts[1]),
             },
@@ -76,7 +88,7 @@ def _pairs(table: Table) -> Array:
     return (table.values("spawners") > 0) & (table.values("recruits") > 0)
 
 
-def _used(table: Table, model: SalmonModel) -> Array:
+def used_broods(table: Table, model: SalmonModel) -> Array:
     return _pairs(table) & np.isfinite(broods.complete_recruits(table, model.ages))
 
 
