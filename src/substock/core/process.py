@@ -25,10 +25,15 @@ def collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def _hide_dask() -> bool:
+    """Where Dask is installed, xarray loads it unasked, which takes each process half a second and 50 MB. Once xarray
+    is loaded it has seen Dask, and would fail without it."""
+    return "xarray" not in sys.modules and sys.modules.setdefault("dask", cast(Any, None)) is None
+
+
 @contextmanager
 def without_dask() -> Iterator[None]:
-    """Where Dask is installed, xarray loads it unasked, which takes each process half a second and 50 MB."""
-    is_hidden = sys.modules.setdefault("dask", cast(Any, None)) is None
+    is_hidden = _hide_dask()
     try:
         yield
     finally:
@@ -53,8 +58,8 @@ def follow_parent(parent: int) -> None:
 
     threading.Thread(target=watch, daemon=True).start()
     collect_garbage_seldom()
-    # As in `without_dask`. A task that does need it fails here, and is then done by the parent.
-    sys.modules.setdefault("dask", cast(Any, None))
+    # A task that does need Dask fails here, and is then done by the parent.
+    _hide_dask()
 
 
 def await_all(futures: Sequence[Future[Result]]) -> list[Result]:
