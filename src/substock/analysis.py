@@ -10,6 +10,9 @@ from substock.estimation.analyses.benchmarks import (
 )
 from substock.estimation.analyses.curves import compare_curves
 from substock.estimation.analyses.diversity import portfolio
+from substock.estimation.analyses.goal_review import goal_review, profiles
+from substock.estimation.analyses.history import history
+from substock.estimation.analyses.percentile_goals import percentile_goals
 from substock.estimation.analyses.tagging import (
     adjusted_mortality,
     fit_dispersal_curve,
@@ -31,9 +34,13 @@ __all__ = [
     "fit_dispersal_curve",
     "fit_distance_curve",
     "flows",
+    "goal_review",
     "harvest_tradeoff",
+    "history",
     "linear_theory",
+    "percentile_goals",
     "portfolio",
+    "profiles",
     "recovery_regimes",
     "reference_points",
     "status",

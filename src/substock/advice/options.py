@@ -62,7 +62,7 @@ class AdviceOptions:
     )
     benchmarks: Any = _option(
         "Your own goals and limits",
-        "Your own reference points: a site in each row, and any of goal, limit and upper.",
+        "Your own reference points: a site in each row, and any of goal, goal_low, goal_high, limit and upper.",
         "file",
         common=True,
         in_python='a data frame, or a mapping such as {"Chilko": {"goal": 400_000}}',

@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from substock.core.benchmarks import POINTS, Benchmarks, SiteBenchmarks, given_points
+from substock.core.benchmarks import POINTS, RANGE, Benchmarks, SiteBenchmarks, given_points
 from substock.core.cycles import river_of
 from substock.core.errors import InputError, listed
 from substock.core.messages import explain
+from substock.core.names import WHOLE_STOCK
 from substock.core.notes import refusal
 from substock.reading.cells.files import Source
 from substock.reading.headings import key_of
@@ -26,15 +27,24 @@ def benchmark_rows(
     Where `sites` are known, each row must be of one.
     """
     option = "" if sites is None else "benchmarks"
-    table = open_lookup(source, option=option, fits=lambda grid: has_role(grid, *POINTS))
-    if not (columns := {point: column for point in POINTS if (column := table.find(point))}):
+    table = open_lookup(source, option=option, fits=lambda grid: has_role(grid, *POINTS, *RANGE))
+    if not (columns := {point: column for point in (*POINTS, *RANGE) if (column := table.find(point))}):
         headings = listed(filter(None, table.grid.header))
         raise InputError(f'{table.place} needs a column "goal", "limit" or "upper" among {headings}. Add or rename it.')
     for heading in table.unused:
         if meant := get_close_matches(heading.casefold(), set(POINTS) - set(columns), 1, 0.75):
             raise InputError(f'{table.place}: the column "{heading}" would not be used. Did you mean "{meant[0]}"?')
-    names = table.sites() if sites is None else table.among(sites)
-    if roles := listed(f'"{column}" gives "{point}"' for point, column in columns.items() if key_of(column) != point):
+    # A table of one stock often has no name for it, and the row for the whole stock is then its own.
+    is_one = sites is not None and len(sites) == len(table.grid.rows) == 1
+    is_unnamed = is_one and set(filter(None, table.grid.header)) <= set(columns.values())
+    if sites is None:
+        names = table.sites()
+    else:
+        names = list(sites) if is_unnamed else table.among([*sites, WHOLE_STOCK] if is_one else sites)
+        names = list(sites) if is_one else names
+    if roles := listed(
+        f'"{column}" gives "{point}"' for point, column in columns.items() if key_of(column) != key_of(point)
+    ):
         table.note(f"In {table.grid.sheet.short_place}, {roles}.")
     values = {point: table.amounts(column, False, reading.unit) for point, column in columns.items()}
     rows = {
@@ -60,7 +70,7 @@ def benchmarks_for(source: Source | Mapping[str, Any], sites: Sequence[str], rea
             checked[site] = SiteBenchmarks.model_validate(row)
         except ValidationError as error:
             raise refusal("side_files.benchmarks_at", site=site, cause=explain(error, row)) from None
-    for point in POINTS:
+    for point in (*POINTS, *RANGE):
         amounts = [
             Amount(f'"{point}" at {name}', level, [site for site in sites if name in (site, river_of(site))])
             for name, level in given_points(checked, point).items()

@@ -158,6 +158,8 @@ LOOKUPS = {
         Role("unfished", "amount", "unfished unfishedbiomass b0 sb0 ssb0"),
         Role("vulnerability", "amount", "vulnerability relativevulnerability v"),
         Role("goal", "amount", "goal escapementgoal spawnergoal spawninggoal escgoal | target eg smsy"),
+        Role("goal_low", "amount", "goallow goallower goalmin lowergoal mingoal eglow eglower | lowerbound"),
+        Role("goal_high", "amount", "goalhigh goalupper goalmax uppergoal maxgoal eghigh egupper | upperbound"),
         Role("limit", "amount", "limit limitreferencepoint lrp | lower lowerbenchmark lbm relabdlbm | sgen"),
         Role("upper", "amount", "upper upperbenchmark ubm relabdubm upperstockreference usr"),
         Role("abundance", "amount", "abundance | run runsize biomass stock forecast"),

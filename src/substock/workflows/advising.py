@@ -89,6 +89,11 @@ def read_options(
     if options.benchmarks is not None:
         points = benchmarks_for(options.benchmarks, sites, reading)
         read["benchmarks"] = {site: own.model_dump(exclude_none=True) for site, own in points.items()}
+        # A rule aims at one number.
+        if ranged := {site: own.goal_range for site, own in points.items() if own.goal_range and not own.goal}:
+            reading.notes.append(Note("side_files.middle_of_range", sites=list(ranged)))
+            for site, ends in ranged.items():
+                read["benchmarks"][site]["goal"] = float(np.nanmean(ends))
     if options.current_rule is not None:
         read["current_rule"] = read_current_rule(options.current_rule, areas, reading, RateTable.model_validate)
     if options.forecast is not None:

@@ -56,8 +56,8 @@ TABLE_OPTIONS = {
 MODEL_OPTIONS = {
     "model": Described(
         "Model",
-        "dynamic-ricker, run-reconstruction, production, ricker, gompertz or an installed model. By default, the one "
-        "for the table.",
+        "dynamic-ricker, run-reconstruction, production, ricker, ricker-ar1, gompertz or an installed model. By "
+        "default, the one for the table.",
         "text",
         "NAME",
         common=True,

@@ -57,7 +57,7 @@ def reference_points(fit: Fit) -> pd.DataFrame:
     draws.update(productivity=np.exp(fit.draws("a")), smax=1 / fit.draws("b"), sigma=fit.draws("sigma"))
     table = intervals(fit, draws).assign(broods=fit.groups["constant_data"].used.sum("year").values)
     recent = {f"recent_{name}": values for name, values in fit.fitted_model.recent_benchmarks(fit).items()}
-    return table.merge(intervals(fit, recent))
+    return table.merge(intervals(fit, {**recent, **fit.fitted_model.parameters(fit)}))
 
 
 def status(fit: Fit, periods: list[tuple[int, int]] | None = None, fitted_broods_only: bool = False) -> pd.DataFrame:
@@ -172,6 +172,11 @@ def compared_benchmarks(fit: Fit) -> pd.DataFrame:
     return table.assign(ratio=table.given / table.fitted)
 
 
+def sustained_yield(spawners: Array, a: Array, b: Array) -> Array:
+    """The recruits beyond replacement, if there are these spawners in every year."""
+    return ricker(spawners, np.exp(a), b) - spawners
+
+
 def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
     """By site and escapement, the posterior chance that the sustained yield is at least `share` of MSY.
 
@@ -182,10 +187,9 @@ def yield_profiles(fit: Fit, share: float = 0.9) -> pd.DataFrame:
     (a, b), points = fit.fitted_model.ricker_curve(fit), _points(fit)
     smsy, frames = points["smsy"], []
     for index, site in enumerate(fit.sites):
-        productivity, density, best = np.exp(a[:, index]), b[:, index], smsy[:, index]
+        curve, best = (a[:, index], b[:, index]), smsy[:, index]
         escapement = np.linspace(0, min(2 * np.quantile(best, 0.9), 5 * np.median(best)), 121)[:, None]
-        sustained = ricker(escapement, productivity, density) - escapement
-        chance = (sustained >= share * (ricker(best, productivity, density) - best)).mean(axis=1)
+        chance = (sustained_yield(escapement, *curve) >= share * sustained_yield(best, *curve)).mean(axis=1)
         frames.append(pd.DataFrame({"site": site, "escapement": escapement[:, 0], "probability": chance}))
     return pd.concat(frames, ignore_index=True)
 

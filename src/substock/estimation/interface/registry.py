@@ -12,6 +12,7 @@ BUILT_IN = {
     "run-reconstruction": "substock.estimation.models.run_reconstruction.model:RunReconstruction",
     "dynamic-ricker": "substock.estimation.models.dynamic_ricker.model:DynamicRicker",
     "ricker": "substock.estimation.models.ricker.model:Ricker",
+    "ricker-ar1": "substock.estimation.models.ricker_ar1.model:RickerAR1",
     "production": "substock.estimation.models.production.model:Production",
     "gompertz": "substock.estimation.models.gompertz.model:Gompertz",
 }

@@ -33,6 +33,11 @@ def reference_points(a: Array, b: Array) -> tuple[Array, Array, Array]:
     return umsy / b, umsy, -lambertw(-umsy * np.exp(-a)).real / b
 
 
+def mean_level(a: Array, sd: Array) -> Array:
+    """The log productivity of mean recruitment, where `a` is that of the median and `sd` the whole scatter of logs."""
+    return a + sd**2 / 2
+
+
 class SalmonModel(FittedModel, ABC):
     """A Ricker curve for each stock. The posterior has its `a`, `b`, `sigma`, `smsy`, `umsy` and `sgen`."""
 
@@ -79,6 +84,10 @@ class SalmonModel(FittedModel, ABC):
     def ricker_curve(self, fit: Fit) -> tuple[Array, Array]:
         return self.corrected(self._dominant_a(fit), fit.draws("sigma")), fit.draws("b")
 
+    def parameters(self, fit: Fit) -> dict[str, Array]:
+        a = fit.draws("a")
+        return {"log_alpha": a, "corrected_log_alpha": mean_level(a, fit.draws("sigma")), "beta": fit.draws("b")}
+
     def points(self, a: Array, b: Array, sd: Array, prefix: str = "") -> dict[str, Array]:
         """Smsy, Umsy and Sgen, by their names in the posterior."""
         smsy, umsy, sgen = reference_points(self.corrected(a, sd), b)
@@ -86,7 +95,7 @@ class SalmonModel(FittedModel, ABC):
 
     def corrected(self, a: Array, sd: Array) -> Array:
         """The log productivity that reference points rest on."""
-        return a + self.bias_correction * sd**2 / 2
+        return mean_level(a, sd) if self.bias_correction else a
 
     def generations(self, fit: Fit) -> Array:
         return np.full(len(fit.sites), round(sum(age * share for age, share in fit.ages.items())))

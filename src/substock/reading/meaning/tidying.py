@@ -67,4 +67,7 @@ def without_placeholders(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
         if zeros := int((waiting := after_last & young & (recruits == 0)).sum()):
             reading.note(f"Recruits of 0 in the last {counted(zeros, 'brood')} are read as not yet returned.")
             dataset = dataset.assign(recruits=dataset.recruits.where(~waiting))
+    if "method" in spent:
+        # One method tells no surveys apart, but it still says how precise they are.
+        dataset = dataset.assign_attrs(only_method=str(max(dataset["method"].values.flat)))
     return dataset.drop_vars(spent)

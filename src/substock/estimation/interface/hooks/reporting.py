@@ -47,6 +47,10 @@ class ReportHooks(Generic[FitType]):
         """`benchmarks` at present productivity, where that changes. They are shown, and set no limit."""
         return {}
 
+    def parameters(self, fit: FitType) -> dict[str, Array]:
+        """(draw, site) values that `analysis.reference_points` gives after those of a Ricker curve."""
+        return {}
+
     def ricker_curve(self, fit: FitType) -> tuple[Array, Array]:
         """The (draw, site) a and b that the benchmarks rest on, for analyses that need a Ricker curve."""
         raise InputError("this needs a brood fit, from a table with recruits.")

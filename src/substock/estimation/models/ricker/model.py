@@ -29,7 +29,7 @@ class Ricker(SalmonModel):
         super().check(table)
         has_runs = bool(self.ages or table.ages) and not {"catch", "harvest_rate"}.isdisjoint(table.data)
         if "recruits" not in table.data and not has_runs:
-            raise refusal("models.no_recruits", source=table.source)
+            raise refusal("models.no_recruits", source=table.source, model=self.name)
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         ages = self.common_ages(table)
@@ -50,13 +50,16 @@ class Ricker(SalmonModel):
             # The fitted sigma is the whole scatter about the curve, so it is the long-run SD.
             "noise": {
                 "sd": fit.draws("sigma"),
-                "autocorrelation": constants.autocorrelation.values,
+                "autocorrelation": self._autocorrelation(fit),
                 "correlation": constants.correlation.values,
                 "bias_correction": False,
             },
             "start_spawners": spawners,
             "start_recruits": recruits,
         }
+
+    def _autocorrelation(self, fit: Fit) -> Array:
+        return fit.groups["constant_data"].autocorrelation.values
 
     def identity(self, fit: Fit) -> list[Any]:
         # As format 1 had it, so that its checkpoints are found; but its limits ignored the bias correction.
