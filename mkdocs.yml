@@ -33,6 +33,7 @@ nav:
       - install.md
       - tutorial.md
       - bristol-bay.md
+      - goal-review.md
       - agency.md
       - explorer.md
       - next-season.md

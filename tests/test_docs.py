@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 
+import pandas as pd
 import pytest
 from helpers import ROOT, run_examples
 
@@ -29,6 +30,15 @@ def test_the_worked_case_runs_and_reads_as_it_says(data, cli, tmp_path):
         advice = substock.advise(substock.load_results(tmp_path / folder))
         assert advice.lead.typical_catch == pytest.approx(advice.status_quo.typical_catch, rel=0.1)
         assert (advice.status_quo.worst_site, advice.status_quo.meets_objectives) == ("Kvichak", False)
+
+
+def test_the_worked_review_runs_and_reads_as_it_says(data, cli, tmp_path):
+    shutil.copy(data / "chilkoot-sockeye" / "Chilkoot_Sock.csv", tmp_path / "chilkoot.csv")
+    assert run_examples(ROOT / "docs" / "goal-review.md", cli, tmp_path) == 1
+    review, text = pd.read_csv("review/goal_review.csv").iloc[0], (ROOT / "docs" / "goal-review.md").read_text("utf-8")
+    smsy, low, high = map(substock.words.amount, review[["smsy", "smsy_low", "smsy_high"]])
+    assert f"| {smsy} ({low} to {high}) |" in text
+    assert f"a goal of {review.suggested_low:,.0f} to {review.suggested_high:,.0f} spawners" in text
 
 
 def test_the_readmes_links_lead_somewhere():

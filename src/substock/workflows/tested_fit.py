@@ -1,18 +1,17 @@
 """The fit that an assessment rests on, with its backtest and refits: those of an earlier run, or else new ones."""
 
-import logging
 import threading
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
-from substock.core.notes import Note, optional_step
+from substock.core.notes import optional_step
 from substock.core.progress import Progress
 from substock.core.spec import Tables
 from substock.estimation.backtesting.run import REPLICATES, Backtester, Refits, schedule
 from substock.estimation.fitting.choice import choose_model
 from substock.estimation.fitting.failure import require_sound
-from substock.estimation.fitting.fit import SEEDS, checked_fit, without_defaults
+from substock.estimation.fitting.fit import SEEDS, checked_fit, reused_fit, without_defaults
 from substock.estimation.fitting.saved import saved, saved_or_made
 from substock.estimation.forecasting.run import model_run
 from substock.estimation.interface.job import Job
@@ -43,12 +42,10 @@ class FitAndBacktest:
 
     def made(self, backtest: bool) -> tuple[Fit, dict[int, Fit | None]]:
         """The fit, and its refit, if the backtest made one, at each cut of the replay."""
-        stored = partial(saved, self.checkpoints, self.table, self.model)
         made_by = [self.seed, self.hindcast]
-        fitted, tested = stored(made_by), stored(["backtested", *made_by]) if backtest else None
-        if fitted:
-            logging.getLogger("substock").warning("Note: %s", Note("fits.reused", with_backtest=tested is not None))
-        else:
+        tested = saved(self.checkpoints, self.table, self.model, ["backtested", *made_by]) if backtest else None
+        fitted = reused_fit(self.model, self.table, self.seed, self.hindcast, self.checkpoints, tested is not None)
+        if fitted is None:
             job = Job(self.seed, self.workers.cores, self._beginning_the_refits if backtest else self.progress)
             fitted = checked_fit(self.model, self.table, job, self.hindcast, self.checkpoints)
         refits = dict[int, Fit]()

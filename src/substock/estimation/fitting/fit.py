@@ -1,5 +1,6 @@
 """Fitting whichever model a table calls for."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from substock.estimation.fitting.failure import faults_of, judge_misfit
 from substock.estimation.fitting.hindcast import add_hindcast
 from substock.estimation.fitting.kept_table import keep_table
 from substock.estimation.fitting.prepare import note_unfitted_catch
-from substock.estimation.fitting.saved import saved_or_made
+from substock.estimation.fitting.saved import saved, saved_or_made
 from substock.estimation.interface.job import Job
 from substock.estimation.interface.model import Fit, FittedModel
 from substock.estimation.interface.setting_files import AsRead
@@ -80,6 +81,20 @@ def fit(
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
     job = Job(SEEDS.require_of("seed", seed), workers, progress)
     return checked_fit(choose_model(table, model, without_defaults(settings)), table, job, hindcast, checkpoints)
+
+
+def reused_fit(
+    model: FittedModel,
+    table: Table,
+    seed: int,
+    hindcast: bool,
+    checkpoints: str | Path | None,
+    with_backtest: bool = False,
+) -> Fit | None:
+    """The `checked_fit` of an earlier run, if there is one. The user is then told."""
+    if fitted := saved(checkpoints, table, model, [seed, hindcast]):
+        logging.getLogger("substock").warning("Note: %s", Note("fits.reused", with_backtest=with_backtest))
+    return fitted
 
 
 def checked_fit(model: FittedModel, table: Table, job: Job, hindcast: bool, checkpoints: str | Path | None) -> Fit:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from substock.advice.replaying.record import Replay
     from substock.estimation.backtesting.record import Backtest
     from substock.simulation.engine.results import Results
+    from substock.workflows.fit_report import Reported
 
 ALERT = "DO NOT RELY ON THIS: "
 
@@ -81,6 +82,16 @@ def show_results(results: "Results", out: Path) -> None:
     say([results.study.description] if results.study.description else [], "Note: ")
     say(words.cautions(results), "Warning: ")
     point_to_report(out)
+
+
+def show_fit(reported: "Reported", out: Path) -> None:
+    say(reported.alerts, ALERT)
+    for stock, texts in reported.findings.items():
+        print(stock)
+        say(f"{heading}: {text}" for heading, text in texts.items())
+    print()
+    say(reported.warnings, "Warning: ")
+    point_to_report(out, reported.notes)
 
 
 def show_first_backtest(first: "Backtest") -> None:

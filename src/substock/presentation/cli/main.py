@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -79,6 +79,26 @@ def check(
 
 
 @_command
+def fit(path: TablePath, out: Out, table_options: Options, model_options: Options, fit_options: Options) -> None:
+    """Fit a table with no simulation: reference points, and for salmon a review of the escapement goal."""
+    with without_dask():
+        from substock.workflows.fit_report import report_fit
+
+        table = substock.read_table(path, **table_options)
+        try:
+            with display.progress_bars() as progress:
+                reported = report_fit(table, out, progress=progress, **model_options, **fit_options)
+        except substock.FitFailed as failure:
+            _stop_at(failure, out)
+    display.show_fit(reported, out)
+
+
+def _stop_at(failure: "substock.FitFailed", out: Path) -> NoReturn:
+    print(f"Error: {failure.message}\nThe fit's diagnostics are in {out / 'report.html'}", file=sys.stderr)
+    raise typer.Exit(FAILED_FIT)
+
+
+@_command
 def assess(
     path: TablePath,
     out: Out,
@@ -109,8 +129,7 @@ def assess(
             else:
                 results = report.write(results)
     if failure:
-        print(f"Error: {failure.message}\nThe fit's diagnostics are in {out / 'report.html'}", file=sys.stderr)
-        raise typer.Exit(FAILED_FIT)
+        _stop_at(failure, out)
     display.show_results(results, out)
 
 

@@ -75,12 +75,28 @@ STATUS = {
     "benchmarks": AdviceOptions.described()["benchmarks"],
     "trend": _flag("A second series of spawners, from which trends are taken.", "text", "COLUMN"),
 }
+FIT = {
+    "benchmarks": AdviceOptions.described()["benchmarks"],
+    "count_method": one_of(
+        "",
+        "How salmon were counted, which sets the percentile method's tier.",
+        "aerial",
+        "foot",
+        "weir",
+        "tower",
+        "sonar",
+    ),
+    "seed": SEED,
+    "workers": WORKERS,
+    "fresh": RUN["fresh"],
+}
 GROUPS = {
     "advice_options": AdviceOptions.described(),
     # A backtest compares several rates of migration.
     "model_options": {**MODEL_OPTIONS, "migration": MODEL_OPTIONS["migration"]._replace(repeated=True)},
     "table_options": TABLE_OPTIONS,
     "run_options": RUN,
+    "fit_options": FIT,
     "backtest_options": BACKTEST,
     "replay_options": REPLAY,
     "preseason_options": PRESEASON,

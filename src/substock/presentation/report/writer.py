@@ -172,10 +172,7 @@ def _cautions(page: Page, results: Labelled) -> None:
 
 def _fit_sections(page: Page, fit: Fit) -> None:
     with page.for_reviewers():
-        if fit.fitted_model.lists_benchmarks:
-            fit_sections.benchmark_section(page, fit)
-        fit.fitted_model.show_status(page, fit)
-        fit_sections.agency_section(page, fit)
+        fit_sections.status_sections(page, fit)
         if tested := backtest_of(fit):
             backtest_section(page, tested, verdicts(tested)[0].sentences)
         if preseason := preseason_of(fit):

@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from substock.core.benchmarks import SiteBenchmarks
 from substock.core.errors import InputError, unknown
 from substock.estimation.analyses.benchmarks import harvest_tradeoff
+from substock.estimation.analyses.goal_review import fitted_broods
 from substock.estimation.interface.model import Fit
 from substock.presentation.report.figures import style
 from substock.presentation.report.words.wording import site_labels
@@ -38,6 +40,17 @@ def by_site(sites: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure
     if axes[0].get_legend_handles_labels()[0]:
         style.shared_legend(figure, axes[0])
     return figure
+
+
+def goal_range_of(fit: Fit, site: str) -> tuple[float, float]:
+    return SiteBenchmarks.model_validate((fit.facts.benchmarks or {}).get(site, {})).goal_range or (np.nan, np.nan)
+
+
+def mark_goal(ax: Axes, goals: tuple[float, float], is_upright: bool = True) -> None:
+    """A line at each end of the goal in force that is not NaN."""
+    for number, level in enumerate(np.unique([end for end in goals if end > 0])):
+        line = ax.axvline if is_upright else ax.axhline
+        line(level, color=style.ORANGE, linewidth=1.4, label=None if number else "goal in force")
 
 
 def biomass_fit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
@@ -77,19 +90,17 @@ def stock_recruit(fit: Fit, site: str, ax: Axes | None = None) -> Axes:
     """
     ax = style.own_axes(ax)
     index = _site(fit, site, "smsy", ax)
-    constants = fit.groups["constant_data"]
-    used = constants.used.values[:, index]
-    # A fit to runs has the recruits that those add up to.
-    broods = constants if "recruits" in constants else fit.observed
-    spawners = constants.get("spawners", fit.observed.spawners).values[used, index]
-    recruits = broods.recruits.values[used, index]
+    spawners, recruits = fitted_broods(fit, index)
+    most = np.nanmax(spawners if np.isfinite(spawners).any() else fit.observed.spawners[:, index])
     smsy = np.median(fit.draws("smsy")[:, index])
-    x = np.linspace(0, 1.08 * max(spawners.max(), min(smsy, 3 * spawners.max())), 60)
+    goals = goal_range_of(fit, site)
+    x = np.linspace(0, 1.08 * np.nanmax([most, min(smsy, 3 * most), *goals]), 60)
     curves = ricker(x[:, None], np.exp(fit.draws("a")[:1000, index]), fit.draws("b")[:1000, index])
     style.band(ax, x, np.quantile(curves, LEVELS, axis=1), style.BLUE, "fitted curve")
     ax.plot(spawners, recruits, "o", color="black", markersize=2.5, label="broods")
     ax.plot(x, x, color=style.GREY, linewidth=0.8, linestyle=":", label="replacement")
     ax.axvline(smsy, color=style.RED, linewidth=1, linestyle="--", label="Smsy")
+    mark_goal(ax, goals)
     style.amount_axis(ax.xaxis, "Spawners", fit.facts.unit, 3, x[-1])
     style.amount_axis(ax.yaxis, "Recruits", fit.facts.unit, 4)
     return ax

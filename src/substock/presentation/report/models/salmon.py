@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 
 from substock.core.arrays import ratio
 from substock.core.notes import Note
@@ -118,7 +119,11 @@ def _yield_section(page: Page, fit: Fit) -> None:
         "A stock is overfished above its own Umsy, and lost when it cannot replace itself.",
     )
     caption = "The chance that holding escapement at a given level yields at least 90% of the maximum sustained yield."
-    site_panels(page, fit, "yield_profiles", lambda _, site, ax: fit_plots.yield_profile(profiles, site, ax), caption)
+
+    def profile(fit: Fit, site: str, ax: Axes) -> None:
+        fit_plots.mark_goal(fit_plots.yield_profile(profiles, site, ax), fit_plots.goal_range_of(fit, site))
+
+    site_panels(page, fit, "yield_profiles", profile, caption)
 
 
 def productivity_section(page: Page, fit: Fit, opening: str, dated_by: str) -> None:

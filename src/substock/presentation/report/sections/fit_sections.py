@@ -11,6 +11,7 @@ from substock.core.numbers import amount
 from substock.core.progress import Progress
 from substock.estimation.analyses.benchmarks import compared_benchmarks, intervals
 from substock.estimation.analyses.diversity import portfolio
+from substock.estimation.analyses.history import history
 from substock.estimation.fitting.hindcast import ACCEPTED
 from substock.estimation.fitting.usual_limits import usual_study
 from substock.estimation.interface.model import Fit
@@ -44,6 +45,15 @@ def benchmark_section(page: Page, fit: Fit) -> None:
     page.table(pd.DataFrame({"Site": site_labels(fit, fit.sites), **columns}), "Posterior medians with 90% intervals.")
 
 
+def status_sections(page: Page, fit: Fit) -> None:
+    """The fit's history and reference points, and where its sites stand against those and any that were given."""
+    page.csv("history", history(fit))
+    if fit.fitted_model.lists_benchmarks:
+        benchmark_section(page, fit)
+    fit.fitted_model.show_status(page, fit)
+    agency_section(page, fit)
+
+
 def fit_section(page: Page, fit: Fit) -> None:
     page.section("The fit to the data")
     if fit.facts.hypothesis:
@@ -63,7 +73,8 @@ def fit_section(page: Page, fit: Fit) -> None:
         checks.append(("Hindcast ratio", decimal(median), f"between {low:g} and {high:g}", low <= median <= high))
     if checks:
         rows = [(*check[:3], "pass" if check[3] else "fail") for check in checks]
-        page.table(pd.DataFrame(rows, columns=["Check", "Value", "Wanted", "Verdict"]))
+        page.table(table := pd.DataFrame(rows, columns=["Check", "Value", "Wanted", "Verdict"]))
+        page.csv("diagnostics", table.rename(columns=str.lower))
 
 
 def diversity_section(page: Page, fit: Fit) -> None:
@@ -106,10 +117,10 @@ def data_summary(fit: Fit) -> str:
 
 
 def agency_section(page: Page, fit: Fit) -> None:
-    if not fit.facts.benchmarks:
+    if not fit.facts.benchmarks or (table := compared_benchmarks(fit)).empty:
         return
     page.section("Your benchmarks")
-    table, now = compared_benchmarks(fit), present_of(usual_study(fit))
+    now = present_of(usual_study(fit))
     spawners = now.spawners[[fit.sites.index(site) for site in table.site]]
     table["chance_below"] = (spawners < table.given.to_numpy()[:, None]).mean(axis=1)
     page.csv("benchmarks", table)
