@@ -88,6 +88,17 @@ def test_too_few_broods_or_no_contrast_is_said():
     assert any("hardly vary at Flat" in warning for warning in fitted.facts.warnings)
 
 
+def test_a_stock_that_the_curve_does_not_suit_is_warned_of():
+    failing = TABLE.assign(
+        site="Failing", recruits=0.8 * TABLE.spawners * np.random.default_rng(0).lognormal(0, 0.2, 40)
+    )
+    strong = np.where(TABLE.year % 4, 1, 30)
+    cyclic = TABLE.assign(site="Cyclic", spawners=TABLE.spawners * strong, recruits=TABLE.recruits * strong)
+    warnings = fit(pd.concat([TABLE, failing, cyclic]), ages={4: 1}).facts.warnings
+    named = {warning.code: warning.fields["sites"] for warning in warnings if isinstance(warning, substock.Note)}
+    assert named == {"review.cyclic": ["Cyclic"], "review.not_replaced": ["Failing"]}
+
+
 def test_it_is_assessed_stored_and_run_again(tmp_path):
     results = substock.assess(TABLE, model="ricker-ar1", ages={4: 1}, replicates=50)
     season = results.tables["next_year"].iloc[-1]

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from substock.core.arrays import Array
+from substock.core.arrays import Array, ratio
 from substock.core.cycles import CYCLIC, dominance, off_years
 from substock.core.notes import Note, refusal
 from substock.estimation.analyses.goal_review import LEAST_CONTRAST, LEAST_YIELD_BROODS, contrast
@@ -51,12 +51,18 @@ def _with_enough_to_fit(model: SalmonModel, table: Table, job: Job) -> Table:
     return table.only([site for site, ratio in contrasts.items() if ratio >= LEAST_CONTRAST])
 
 
+def _warn_of_unsuited(sites: list[str], spawners: Array, recruits: Array, ages: dict[int, float], job: Job) -> None:
+    commonest, counts = max(ages, key=ages.__getitem__), zip(sites, spawners.T, strict=True)
+    if cyclic := [site for site, own in counts if commonest > 2 and dominance(own, commonest)[0] >= CYCLIC]:
+        job.warnings.append(Note("review.cyclic", "warning", sites=cyclic))
+    if (is_failing := np.nanmedian(ratio(recruits, spawners, np.nan), axis=0) < 1).any():
+        job.warnings.append(Note("review.not_replaced", "warning", sites=np.array(sites)[is_failing].tolist()))
+
+
 def fit_broods(model: SalmonModel, table: Table, ages: dict[int, float], job: Job) -> dict[str, xr.Dataset]:
     table = _with_enough_to_fit(model, table, job)
     spawners, recruits, used = broods_to_fit(model, table, job)
-    commonest, counts = max(ages, key=ages.__getitem__), zip(table.sites, spawners.T, strict=True)
-    if cyclic := [site for site, own in counts if commonest > 2 and dominance(own, commonest)[0] >= CYCLIC]:
-        job.warnings.append(Note("review.cyclic", "warning", sites=cyclic))
+    _warn_of_unsuited(table.sites, spawners, np.where(used, recruits, np.nan), ages, job)
     given = given_priors(model.priors, table, job)
     if lacking := [site for site in table.sites if site not in given]:
         job.notes.append(Note("review.flat_priors", sites=lacking if given else []))
