@@ -17,7 +17,7 @@ from substock.presentation.report.words.trust import verdicts
 
 EXAMPLE = substock.example_table().astype({"spawners": float, "recruits": float, "catch": float})
 RATED = EXAMPLE.assign(harvest_rate=EXAMPLE.catch / (EXAMPLE.catch + EXAMPLE.spawners)).drop(columns="catch")
-SALMON_MODELS = ["dynamic-ricker", "ricker"]
+SALMON_MODELS = ["dynamic-ricker", "ricker", "ricker-ar1"]
 
 
 def steady(years=40, sites=30, trend=0.0):

@@ -98,7 +98,7 @@ def test_a_fit_that_runs_away_gives_diagnostics_and_no_quota(cli, tmp_path):
     assert "left its priors far behind" in errors
     assert "--years 1995:2019" in errors
     written = {path.name for path in (tmp_path / "out").glob("*.*")} - {".substock.json", ".fits"}
-    assert written == {"report.html", "posterior.nc", "parameters.csv", "prior_and_posterior.csv"}
+    assert written == {"report.html", "posterior.nc", "parameters.csv", "prior_and_posterior.csv", "diagnostics.csv"}
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "R-hat" in report
     assert "move a little with --seed" not in report
