@@ -5,6 +5,7 @@ import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.cycles import CYCLIC, dominance, off_years
+from substock.core.errors import InputError
 from substock.core.notes import Note, refusal
 from substock.estimation.analyses.goal_review import LEAST_CONTRAST, LEAST_YIELD_BROODS, contrast
 from substock.estimation.fitting import prepare
@@ -12,6 +13,7 @@ from substock.estimation.interface.job import Job
 from substock.estimation.interface.posterior import BY_SITE, DRAW
 from substock.estimation.models.capacity_priors import given_priors
 from substock.estimation.models.ricker.fit import DRAWS, broods_to_fit, fitted_groups, used_broods
+from substock.estimation.models.ricker.grid import SIGMA_RANGE
 from substock.estimation.models.ricker_ar1.grid import MOST_PHI, Broods, sample_stock
 from substock.estimation.models.salmon import SalmonModel
 from substock.reading.table import Table
@@ -37,7 +39,15 @@ def draws_of(
     """One stock's, from its yearly series. `sigma` is the whole scatter about the curve, on which the bias depends."""
     broods = Broods(np.diff(np.flatnonzero(used)) // years_between(used), spawners[used], recruits[used])
     draws = sample_stock(broods, None if np.isnan(prior).any() else prior, count, rng, most_phi)
-    return {**draws, "sigma": draws["innovation_sd"] / np.sqrt(1 - draws["phi"] ** 2)}
+    draws["sigma"] = draws["innovation_sd"] / np.sqrt(1 - draws["phi"] ** 2)
+    # Its prior ends where that of `ricker` does, and so do the futures. Only a few wild broods give draws beyond.
+    if (is_beyond := draws["sigma"] > SIGMA_RANGE[1]).all():
+        raise InputError(
+            "a stock's recruits per spawner vary too much to be fitted. Check that its years share a unit."
+        )
+    kept = np.arange(count)
+    kept[is_beyond] = rng.choice(kept[~is_beyond], is_beyond.sum())
+    return {name: values[kept] for name, values in draws.items()}
 
 
 def _with_enough_to_fit(model: SalmonModel, table: Table, job: Job) -> Table:
