@@ -99,6 +99,13 @@ def test_a_stock_that_the_curve_does_not_suit_is_warned_of():
     assert named == {"review.cyclic": ["Cyclic"], "review.not_replaced": ["Failing"]}
 
 
+def test_a_few_wild_broods_still_give_futures():
+    table = substock.read_table(simulate(0, years=9, sd=1.2, phi=0.6).table, accept="partial-broods")
+    results = substock.assess(table, model="ricker-ar1", ages={4: 1}, replicates=200, backtest=False)
+    assert 5 < results.fit.draws("sigma").max() <= 10
+    assert np.isfinite(results.summary.mean_catch).all()
+
+
 def test_it_is_assessed_stored_and_run_again(tmp_path):
     results = substock.assess(TABLE, model="ricker-ar1", ages={4: 1}, replicates=50)
     season = results.tables["next_year"].iloc[-1]

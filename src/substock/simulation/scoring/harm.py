@@ -55,9 +55,10 @@ class Unfished:
         """(year, replicate) weights on spawners. They are greatest where the unfished stock is near its limit, since
         those are the years in which a little fishing decides whether it is under."""
         if self._leanness is None:
-            total = self.spawners.sum(axis=1)
-            share = ratio(total, summed_limit(limits))
-            self._leanness = ratio(np.minimum(share, ratio(1.0, share)) ** 2, total)
+            total, limit = self.spawners.sum(axis=1), summed_limit(limits)
+            nearness = ratio(np.minimum(total, limit), larger := np.maximum(total, limit))
+            # The square of the nearness over the total, written so that a vanishing total does not overflow.
+            self._leanness = ratio(np.where(total < limit, nearness, nearness**2), larger)
         return self._leanness
 
     def yearly_harm(self, spawners: Array, limits: Array, rows: slice) -> Array:
