@@ -222,8 +222,10 @@ def test_a_ceiling_trims_the_best_futures_and_leaves_the_worst():
 
 def test_the_simulated_manager_errs_as_the_backtest_did():
     results = substock.assess(substock.example_table(), ages={4: 1}, search=False, hypotheses=False, replicates=500)
-    errors = results.tables["simulated_forecasts"].set_index(["scale", "source"])
+    errors, bias = results.tables["simulated_forecasts"].set_index(["scale", "source"]), results.study.survey.bias
     for scale, slack in (("site", 0.1), ("total", 0.25)):
         simulated, backtest = errors.loc[scale, "simulated"], errors.loc[scale, "backtest"]
-        assert simulated["median"] == pytest.approx(backtest["median"], rel=slack)
+        assert simulated["median"] == pytest.approx(bias, rel=slack)
         assert simulated.log_sd == pytest.approx(backtest.log_sd, rel=slack)
+    # The backtest's bias is shrunk by its doubt.
+    assert 1 <= bias < errors["median"]["site", "backtest"]

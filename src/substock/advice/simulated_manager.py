@@ -38,6 +38,18 @@ class ForecastError(NamedTuple):
     source: Note
 
 
+def lasting_bias(rows: pd.DataFrame) -> float:
+    """The median log error of past forecasts, moved towards none by its standard error, since it will last for ever.
+
+    Sites err together, so a year's forecasts are worth little more than one.
+    """
+    errors, by_year = rows.log_error.to_numpy(), rows.groupby("year").log_error.median()
+    if len(by_year) < 2:
+        return 0.0
+    median, doubt = np.median(errors), max(MEDIAN_SE * spread_of(errors) / np.sqrt(len(errors)), by_year.sem())
+    return float(np.sign(median) * max(abs(median) - doubt, 0))
+
+
 def forecast_error(study: Study, past: PastForecasts) -> ForecastError:
     """A site's forecast for the next season over the truth, without the error of the survey that it is checked by."""
     sites, population = study.space().names, past.population or study.population
@@ -48,10 +60,7 @@ def forecast_error(study: Study, past: PastForecasts) -> ForecastError:
     if len(past.rows) >= LEAST_FORECASTS:
         errors = past.rows.log_error.to_numpy()
         variance = spread_of(errors) ** 2 - np.median((survey - spawners).var(axis=1))
-        median = np.median(errors)
-        if median < 0:
-            # Forecasts that ran low by chance must not license harder fishing.
-            median = min(median + MEDIAN_SE * spread_of(errors) / np.sqrt(len(errors)), 0)
+        median = lasting_bias(past.rows)
         source = Note("advice.from-siblings" if past.by_siblings else "advice.from-backtest", forecasts=len(errors))
     else:
         variance, median, source = np.median(spawners.var(axis=1)), 0.0, Note("advice.from-model")

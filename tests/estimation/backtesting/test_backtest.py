@@ -45,6 +45,7 @@ def test_later_years_change_no_forecast(model):
         for table in (RATED, pd.concat([later, newcomer]))
     )
     stated = ["site", "year", "forecast", "forecast_low", "forecast_high", "naive", "limit", "stated_risk"]
+    stated += ["forecast_run", "forecast_low_run", "naive_run", "stated_risk_run"]
     pd.testing.assert_frame_equal(one[stated], other[stated], check_exact=True)
     assert len(one) == 50
     assert (other.survey > 4 * one.survey).all()
@@ -86,6 +87,30 @@ def test_the_true_model_scores_as_it_should():
     assert backtest.tables["backtest_horizons"].surveys.tolist() == [150] * 5 + [120] * 5
     assert backtest.summary.site.tolist() == ["", *(f"s{i}" for i in range(30))]
     assert not verdicts(backtest)[0].doubtful
+
+
+def test_catches_that_follow_the_run_count_against_the_true_model_only_when_they_are_given():
+    backtest = substock.backtest(steady(), model=Level())
+    overall, rows = backtest.overall.iloc[0], backtest.tables["backtest_forecasts"]
+    np.testing.assert_allclose(rows.run, rows.survey + rows.catch)
+    assert overall.skill == pytest.approx(rows.crps_run.mean() / rows.naive_crps_run.mean())
+    assert overall.skill_given_catch == pytest.approx(rows.crps.mean() / rows.naive_crps.mean())
+    assert (overall.covered, overall.bias) == pytest.approx((0.8, 1), abs=0.04)
+    assert overall.stated_risk == pytest.approx(overall.realised_risk, abs=0.015)
+    assert overall.stated_risk_given_catch > overall.realised_risk_given_catch + 0.03
+
+
+def test_a_years_own_survey_and_catch_change_no_forecast_of_its_run():
+    changed = EXAMPLE.copy()
+    changed.loc[changed.year == 2016, ["spawners", "catch"]] *= [0.2, 3]
+    one, other = (
+        substock.backtest(table, model="ricker", ages={4: 1}, cuts=[2012]).tables["backtest_forecasts"]
+        for table in (EXAMPLE, changed)
+    )
+    forecasts, so_far = ["forecast_run", "forecast_low_run", "naive_run"], one.year <= 2016
+    pd.testing.assert_frame_equal(one[so_far][forecasts], other[so_far][forecasts])
+    # Its harvest rate does bear on the run of its offspring.
+    assert (one.forecast_run != other.forecast_run)[one.year == 2020].all()
 
 
 def test_the_naive_forecast_is_the_recent_mean_under_the_harvest_that_followed():

@@ -8,6 +8,14 @@ import pandas as pd
 from substock.core.frames import as_dataset, as_frame
 from substock.estimation.interface.model import Fit
 
+SCORES = ["crps", "naive_crps", "covered", "log_error", "stated_risk", "realised_risk"]
+OF_THE_RUN = {
+    "forecast": "forecast_run",
+    "survey": "run",
+    **{name: f"{name}_run" for name in ("forecast_low", "forecast_high", "naive", *SCORES)},
+}
+"""For each column on the spawners, the one that says the same of the fish before the fishery."""
+
 
 @dataclass(eq=False, repr=False)
 class Backtest:
@@ -55,15 +63,24 @@ def backtest_of(fit: Fit) -> Backtest | None:
 
 def one_season_ahead(fit: Fit | None, every: int) -> pd.DataFrame:
     """The forecasts of a fit's backtest for the next season, which comes within `every` years. There may be none."""
-    tested = backtest_of(fit) if fit else None
-    rows = tested.tables.get("backtest_forecasts") if tested else None
-    return pd.DataFrame() if rows is None else rows[rows.horizon <= every]
+    tables = tested.tables if fit and (tested := backtest_of(fit)) else {}
+    if not (frames := [tables[name] for name in ("backtest_forecasts", "retrospective_forecasts") if name in tables]):
+        return pd.DataFrame()
+    return pd.concat(frames, ignore_index=True).query("horizon <= @every")
 
 
 def of_the_run(rows: pd.DataFrame) -> pd.DataFrame:
-    """Under a given catch, all of a forecast's error falls on the spawners. A manager's is of the whole run."""
+    """Forecasts with the fish before the fishery in place of the spawners, so far as their release measured those."""
+    if "run" in rows:
+        return rows.assign(**{name: rows[of_run] for name, of_run in OF_THE_RUN.items()})
     if "catch" not in rows:
         return rows
     run, is_given = rows.survey + rows.catch, (rows.catch > 0) & (rows.forecast_run > 0)
     rows = rows.assign(survey=rows.survey.mask(is_given, run), forecast=rows.forecast.mask(is_given, rows.forecast_run))
     return rows.assign(log_error=rows.log_error.mask(is_given, np.log((rows.forecast_run / run).where(is_given))))
+
+
+def as_scored(backtest: Backtest) -> tuple[pd.DataFrame, str]:
+    """The forecasts on which its scores rest, and what they are of. Earlier releases scored only the spawners."""
+    rows = backtest.tables["backtest_forecasts"]
+    return (of_the_run(rows), "fish before the fishery") if "run" in rows else (rows, "spawners")

@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from substock.core.arrays import Array
+from substock.core.arrays import Array, ratio
 from substock.core.cycles import dominance, off_years
 from substock.core.notes import Note
+from substock.estimation.backtesting.record import OF_THE_RUN
 from substock.estimation.backtesting.scores import NAIVE_YEARS, ZERO, naive_forecast, score_surveys
 from substock.estimation.fitting.convergence import unsettled_sites
 from substock.estimation.fitting.fit import fit_model
@@ -102,7 +104,9 @@ class Refitter:
     def score(self, fit: Fit, limits: Array, cut: int, horizon: int) -> pd.DataFrame:
         """A row for each survey in the `horizon` years after the cut, at sites with enough history.
 
-        Surveys in another unit than the catch are first converted by the refit's own catchability.
+        Each is scored twice: as spawners, given the catches that followed, and as the run before the fishery, given
+        the harvest rates of the years before it. Surveys in another unit than the catch are first converted by
+        the refit's own catchability.
         """
         if (q := fit.fitted_model.catchability(fit, self.table)) is None:
             return self._score(fit, limits, cut, horizon, np.ones(len(fit.sites)))
@@ -118,8 +122,10 @@ class Refitter:
         for name in unrecorded(self.table, sites):
             rates[name] = past[name].tail(NAIVE_YEARS).mean()
         catch = _by_year(self.table, own_catches(self.table)).loc[rates.index, sites]
-        future = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed, catch.to_numpy())
-        forecast = future.survey.sel(year=slice(cut + 1, None))
+        given_catch = forecast_array(fit, rates.to_numpy(), self.replicates, self.seed, catch.to_numpy())
+        # The catches of earlier years are all that sets the two apart.
+        is_alike = len(rates) < 2 or catch.isna().all(axis=None)
+        given_rates = given_catch if is_alike else forecast_array(fit, rates.to_numpy(), self.replicates, self.seed)
         earlier = _by_year(table_at_cut, table_at_cut.values("spawners"))[sites]
         counts = np.where(off_years(earlier.to_numpy()), np.nan, earlier)
         earlier = pd.DataFrame(np.where(counts == 0, ZERO * zero_bounds(counts), counts), earlier.index, sites)
@@ -134,17 +140,24 @@ class Refitter:
             taken = np.minimum(later_catch / np.exp(log_abundance), highest_rates(fit)[site, None])
             return log_abundance + np.log1p(-np.where(np.isnan(later_catch), later_rates, taken))
 
-        expected = forecast.values[ahead, site] / catchability[site, None]
-        scores = score_surveys(
-            surveys[ahead, site],
-            expected,
-            log_spawners(naive[site]),
-            limits[site] * _is_judged(fit, site, cut + 1 + ahead),
-            detection_limits(counts)[site],
-        )
+        def scored(series: xr.DataArray) -> Array:
+            return series.sel(year=slice(cut + 1, None)).values[ahead, site]
+
+        survey, least = surveys[ahead, site], detection_limits(counts)[site]
+        judged = limits[site] * _is_judged(fit, site, cut + 1 + ahead)
+        expected = scored(given_catch.survey) / catchability[site, None]
+        scores = score_surveys(survey, expected, log_spawners(naive[site]), judged, least)
+        # A catch has no survey error. Its share of the run is taken from the year before, which is not being scored.
+        caught = pd.concat([past.tail(1), rates]).shift().loc[cut + 1 :].to_numpy()[ahead, site, None]
+        caught = np.where(np.isnan(later_catch), 0, caught)
+        error = ratio(scored(given_rates.survey), scored(given_rates.spawners)) / catchability[site, None]
+        expected_run = scored(given_rates.spawners + given_rates.catch) * (caught + (1 - caught) * error)
+        run = np.where(np.isnan(later_catch[:, 0]), survey / (1 - later_rates[:, 0]), survey + later_catch[:, 0])
+        run_scores = score_surveys(run, expected_run, naive[site], judged, least)
         labels = {"site": np.array(sites)[site], "cut": cut, "year": cut + 1 + ahead, "horizon": ahead + 1}
         repeated = np.exp(log_spawners(abundance.ffill().to_numpy()[-1, site, None]))[:, 0]
-        caught = future.catch.sel(year=slice(cut + 1, None)).values[ahead, site]
-        run = np.median(expected + caught, axis=-1)
-        before_catch = {"catch": later_catch[:, 0], "forecast_run": run}
-        return pd.DataFrame({"model": fit.fitted_model.label, **labels, **scores, **before_catch, "repeated": repeated})
+        return pd.DataFrame(
+            {"model": fit.fitted_model.label, **labels, **scores, "catch": later_catch[:, 0]}
+            | {of_run: run_scores[name] for name, of_run in OF_THE_RUN.items()}
+            | {"repeated": repeated}
+        )

@@ -37,7 +37,7 @@ class Schedule:
     cuts: list[int]
     """The last year of data in each refit whose forecasts are scored."""
     peels: list[int]
-    """The same for the retrospective, whose forecasts count towards the MASE alone."""
+    """The same for the retrospective, whose forecasts are of one year ahead."""
     horizon: int
     notes: list[str]
 
@@ -167,7 +167,8 @@ def _score_tables(
     scored: list[pd.DataFrame], fits: list[Fit], plan: Schedule, notes: list[str]
 ) -> dict[str, pd.DataFrame]:
     models = pd.DataFrame({"model": [fit.fitted_model.label for fit in fits], "site": ""})
-    unscored = {"backtest": models.assign(**{**dict.fromkeys([*scores.MEASURES, "mase"], np.nan), "surveys": 0})}
+    columns = [*scores.MEASURES, "mase", *scores.GIVEN_CATCH.values()]
+    unscored = {"backtest": models.assign(**{**dict.fromkeys(columns, np.nan), "surveys": 0})}
     if not any(map(len, scored)):
         return unscored
     all_forecasts = pd.concat([frame for frame in scored if len(frame)], ignore_index=True)
@@ -193,8 +194,9 @@ def _score_tables(
     )
     overall = models.merge(overall, how="left").fillna({"surveys": 0}).astype({"surveys": int})
     return {
-        "backtest": pd.concat([overall, by_site], ignore_index=True),
+        "backtest": pd.concat([overall, by_site], ignore_index=True)[["model", "site", *columns]],
         "backtest_horizons": scores.summarise(forecasts.sort_values("horizon", kind="stable"), ["model", "horizon"]),
         "backtest_cuts": scores.summarise(forecasts, ["model", "cut"]),
         "backtest_forecasts": forecasts.drop(columns="repeated"),
+        "retrospective_forecasts": all_forecasts[~all_forecasts.cut.isin(plan.cuts)].drop(columns="repeated"),
     }

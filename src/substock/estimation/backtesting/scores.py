@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from substock.core.arrays import Array
+from substock.estimation.backtesting.record import SCORES, of_the_run
 from substock.simulation.engine.next_season import LEVELS
 
 NAIVE_YEARS, LEAST_RECENT = 10, 3
@@ -14,6 +15,7 @@ ZERO, LOST = 0.5, 1e-3
 """Shares of a site's detection limit: what a zero counts as, and what keeps a lost stock's log finite."""
 NO_ERROR = 1e-9
 MEASURES = ["surveys", "skill", "covered", "bias", "stated_risk", "realised_risk"]
+GIVEN_CATCH = {name: f"{name}_given_catch" for name in MEASURES[1:]}
 
 
 def crps(draws: Array, seen: Array) -> Array:
@@ -59,15 +61,24 @@ def score_surveys(surveys: Array, forecast: Array, naive: Array, limit: Array, l
     }
 
 
-def summarise(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+def _measures(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     groups = forecasts.groupby(by, sort=False)
-    means = groups[["crps", "naive_crps", "covered", "log_error", "stated_risk", "realised_risk"]].mean()
-    scores = means.assign(
+    means = groups[SCORES].mean()
+    return means.assign(
         surveys=groups.size(),
         skill=means.crps / means.naive_crps.where(means.naive_crps > NO_ERROR),
         bias=np.exp(means.log_error),
     )
-    return scores[MEASURES].reset_index()
+
+
+def summarise(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The scores of the fish before the fishery, and beside them those of the spawners given the catch.
+
+    The second are unfair to a model. Real catches were large because the fish were there, but a forecast that is handed
+    them drives its poor futures down year after year, which the naive forecast escapes by having no memory.
+    """
+    given_catch = _measures(forecasts, by)[list(GIVEN_CATCH)].rename(columns=GIVEN_CATCH)
+    return _measures(of_the_run(forecasts), by)[MEASURES].join(given_catch).reset_index()
 
 
 def mase(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.estimation.backtesting.record import Backtest
+from substock.estimation.backtesting.record import Backtest, as_scored
 from substock.presentation.report.figures import style
 from substock.presentation.report.figures.fit_plots import by_site
 from substock.presentation.report.figures.policy_plots import MOST_PANELS, MOST_ROWS
@@ -28,7 +28,7 @@ def by_horizon(backtest: Backtest) -> Figure:
         ax.axhline(line, **GUIDE)
     skill.set(title="Error over the naive forecast's (under 1 is better)")
     covered.set(title="Surveys inside the 80% range", ylim=(0, 1.03))
-    bias.set(title="Forecast over survey", xlabel="Years ahead", ylim=(0, None))
+    bias.set(title="Forecast over observed", xlabel="Years ahead", ylim=(0, None))
     risk.set(title="Under the limit: stated (solid) and realised (dashed)", xlabel="Years ahead", ylim=(0, None))
     style.percents(covered.yaxis)
     style.percents(risk.yaxis)
@@ -57,7 +57,7 @@ def site_scores(backtest: Backtest) -> Figure:
         ax.grid(axis="y", linewidth=0.3)
     skill.set_yticks(range(len(sites)), style.distinct(sites, 28))
     skill.set(xlabel="Error over the naive forecast's", ylim=(len(sites) - 0.5, -0.5))
-    bias.set(xlabel="Forecast over survey", xlim=(0, None))
+    bias.set(xlabel="Forecast over observed", xlim=(0, None))
     risk.set(xlabel="Stated less realised risk, points")
     style.shared_legend(figure, skill)
     return figure
@@ -74,15 +74,15 @@ def shown_cuts(rows: pd.DataFrame) -> list[int]:
 
 
 def forecasts(backtest: Backtest) -> Figure:
-    """The first model's forecasts beside the surveys."""
-    rows = backtest.tables["backtest_forecasts"]
+    """The first model's forecasts beside what followed."""
+    rows, scored = as_scored(backtest)
     rows = rows[rows.model == rows.model.iloc[0]]
     cuts = shown_cuts(rows)
 
     def draw(site: str, ax: Axes) -> None:
         site_rows = rows[rows.site == site]
         counted = site_rows[site_rows.survey > 0].drop_duplicates("year")
-        ax.plot(counted.year, counted.survey, "o", color="black", markersize=2.5, label="survey", zorder=3)
+        ax.plot(counted.year, counted.survey, "o", color="black", markersize=2.5, label="observed", zorder=3)
         for cut in cuts:
             part, first = site_rows[site_rows.cut == cut], cut == cuts[0]
             levels = part[["forecast_low", "forecast", "forecast_high"]].to_numpy().T
@@ -91,7 +91,7 @@ def forecasts(backtest: Backtest) -> Figure:
                 part.year, part.naive, color=style.ORANGE, linewidth=1, linestyle="--", label="naive" if first else None
             )
             ax.axvline(cut + 0.5, **GUIDE)
-        ax.set(title=style.title(site), xlabel="Year", ylabel=style.with_unit("Spawners", backtest.unit))
+        ax.set(title=style.title(site), xlabel="Year", ylabel=style.with_unit(scored.capitalize(), backtest.unit))
         style.log_amounts(ax)
         style.whole_years(ax.xaxis)
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from substock.advice.choosing import allowed_harm, rival, status_quo, status_quo_label
-from substock.estimation.backtesting.record import Backtest
+from substock.estimation.backtesting.record import Backtest, as_scored
 from substock.presentation.report.figures import style
 from substock.presentation.report.words.labels import Labelled
 from substock.presentation.report.words.wording import sentence, standing_of
@@ -77,8 +77,8 @@ def overview(results: Labelled) -> Figure:
 
 
 def track_record(backtest: Backtest, model: str | None = None) -> Axes:
-    """Every forecast of the backtest against the survey that followed."""
-    rows = backtest.tables["backtest_forecasts"]
+    """Every forecast of the backtest against what followed."""
+    rows, scored = as_scored(backtest)
     rows = rows[(rows.model == (model or rows.model.iloc[0])) & (rows.survey > 0) & (rows.forecast > 0)]
     ax, few = style.own_axes(None, 1.35, WIDTH), len(rows) < 200
     ax.plot(rows.survey, rows.forecast, ".", color=style.BLUE, alpha=0.6 if few else 0.3, markersize=3 + 2 * few)
@@ -87,7 +87,7 @@ def track_record(backtest: Backtest, model: str | None = None) -> Axes:
     span = 0.7 * ends.min(), 1.4 * ends.max()
     ax.plot(span, span, color="black", linewidth=0.8)
     ax.plot(span, np.outer(span, [0.5, 2]), color="black", linewidth=0.6, linestyle=":")
-    ax.set(xlim=span, ylim=span, xlabel=style.with_unit("Spawners counted", backtest.unit), ylabel="Forecast")
+    ax.set(xlim=span, ylim=span, xlabel=style.with_unit(scored.capitalize(), backtest.unit), ylabel="Forecast")
     style.log_amounts(ax, "xy", 5)
     ax.text(0.02, 0.97, "forecast too high", transform=ax.transAxes, va="top", color=style.GREY)
     ax.text(0.98, 0.04, "forecast too low", transform=ax.transAxes, ha="right", color=style.GREY)

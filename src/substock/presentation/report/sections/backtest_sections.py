@@ -7,7 +7,7 @@ import pandas as pd
 
 from substock.core.numbers import percent
 from substock.core.progress import Progress
-from substock.estimation.backtesting.record import Backtest
+from substock.estimation.backtesting.record import Backtest, as_scored
 from substock.estimation.backtesting.residuals import LEVEL, TESTS
 from substock.presentation.report.figures import backtest_plots, brief_plots
 from substock.presentation.report.page import Page
@@ -18,10 +18,11 @@ COLUMNS = {
     "surveys": ("Forecasts", "{:,}".format),
     "skill": ("Skill", decimal),
     "covered": ("In the 80% range", percent),
-    "bias": ("Forecast over survey", decimal),
+    "bias": ("Forecast over observed", decimal),
     "stated_risk": ("Stated risk", percent),
     "realised_risk": ("Realised risk", percent),
     "mase": ("One-year MASE", decimal),
+    "skill_given_catch": ("Skill, given the catch", decimal),
 }
 
 
@@ -69,14 +70,14 @@ def _first_model(backtest: Backtest, table: str) -> str:
 def _forecasts(page: Page, backtest: Backtest) -> None:
     page.paragraph(
         "Each refit sees only the years up to its cut, and no brood that by its ages was still at sea. It forecasts "
-        "the surveys that followed, under the harvest that followed. The naive forecast gets the same rates, and takes "
-        "abundance to stay about its mean of the ten years before the cut. Ages and priors that you gave are used at "
-        "every cut: if they came from later years, these scores flatter the model."
+        f"the {as_scored(backtest)[1]} in each later year, under the harvest of the years between. The naive forecast "
+        "takes abundance to stay about its mean of the ten years before the cut. Ages and priors that you gave are "
+        "used at every cut: if they came from later years, these scores flatter the model."
     )
     page.table(
         _scores(backtest.overall, {"model": "Model"}),
         "Skill is the forecast's error (CRPS, on logs) over the naive forecast's: under 1 is better. Risk is the share "
-        "of surveys under the limit that the model set at the cut, so each model has its own. MASE is the error one "
+        "of years under the limit that the model set at the cut, so each model has its own. MASE is the error one "
         "year ahead over that of repeating the last abundance seen.",
     )
     page.table(_scores(backtest.tables["backtest_cuts"], {"model": "Model", "cut": "Fitted to"}), "The same, by cut.")

@@ -10,7 +10,7 @@ from substock.advice.replaying.record import replay_of
 from substock.core.errors import counted, listed
 from substock.core.notes import code_of
 from substock.core.numbers import percent
-from substock.estimation.backtesting.record import Backtest, backtest_of
+from substock.estimation.backtesting.record import Backtest, as_scored, backtest_of
 from substock.estimation.fitting.usual_limits import usual_study
 from substock.estimation.interface.model import Fit
 from substock.presentation.report.words.replay_words import RESTS_ON_THE_CURVE, replay_verdict
@@ -101,7 +101,8 @@ def _verdict(row: Any, backtest: Backtest) -> Verdict:
     if math.isnan(row.skill):
         why = "cannot be scored on the past, since the surveys do not vary."
         return Verdict(Grade.UNTESTED, [f"The model {why}"], (f"The {row.model} model {why}",))
-    surveys = len(backtest.tables["backtest_forecasts"].drop_duplicates(["site", "year"]))
+    forecasts, scored = as_scored(backtest)
+    surveys = len(forecasts.drop_duplicates(["site", "year"]))
     if surveys < LEAST_SURVEYS or len(backtest.cuts) < LEAST_CUTS:
         few = f"only {counted(surveys, 'survey')}"
         why = (
@@ -113,12 +114,12 @@ def _verdict(row: Any, backtest: Backtest) -> Verdict:
     level = (
         "Its forecasts were about right on average"
         if overshoot < 1.1
-        else f"It forecast {row.bias:.{2 if row.bias < 1 else 1}f} times the spawners that came"
+        else f"It forecast {row.bias:.{2 if row.bias < 1 else 1}f} times the fish that came"
     )
     risk = "" if abs(gap) <= CLOSE_RISK else f", so it {'overstated' if gap > 0 else 'understated'} the risk"
     sentences = [
         f"Would the {row.model} model have been right before? It was refitted to the table as it stood in "
-        f"{listed(backtest.cuts)}, and forecast the {surveys:,} surveys that followed. "
+        f"{listed(backtest.cuts)}, and forecast the {scored} at the {surveys:,} surveys that followed. "
         f"On those, {_skill(row.skill)}.",
         f"{level}, and its 80% ranges held {percent(row.covered)} of the surveys. It expected sites to be under their "
         f"limits in {percent(row.stated_risk)} of years, and they were in {percent(row.realised_risk)}{risk}.",
@@ -126,10 +127,15 @@ def _verdict(row: Any, backtest: Backtest) -> Verdict:
     cuts = backtest.tables["backtest_cuts"].query("model == @row.model and surveys >= @LEAST_SURVEYS")
     if len(cuts) and (worst := cuts.loc[cuts.bias.fillna(0).idxmax()]).bias > max(2, row.bias):
         sentences.append(
-            f"Its most optimistic forecast was from {worst.cut}: {worst.bias:.1f} times the spawners that came, and "
+            f"Its most optimistic forecast was from {worst.cut}: {worst.bias:.1f} times the fish that came, and "
             f"{percent(worst.stated_risk)} of years under the limit where there were {percent(worst.realised_risk)}."
         )
-    # Forecasts under a set harvest overstate risk by nature, since real managers ease off in poor years.
+    if (given_catch := getattr(row, "skill_given_catch", math.nan)) > 0:
+        sentences.append(
+            "As a forecast of the spawners under the real catches, which is a harsher test, its errors were "
+            f"{given_catch:.2f} times those of the average."
+        )
+    # A model that overstates risk errs on the safe side.
     doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or gap < -CLOSE_RISK or row.covered < LEAST_COVERED
     grade = Grade.NONE if row.skill > 1 + CLOSE_SKILL else Grade.LOW if doubtful else Grade.FAIR
     return Verdict(grade, _gist(row, gap, overshoot), tuple(sentences))
