@@ -170,7 +170,7 @@ def test_hatchery_fish_are_parents_and_neither_catch_nor_recruits(columns, optio
     table = read_table(frame.assign(age4=1, age5=0), **options)
     same(table, spawners=TRUE.spawners, hatchery=HATCHERY, catch=TRUE.catch, run=TRUE.run)
     same(table, recruits=(TRUE.run * NATURAL / TRUE.spawners).groupby(TRUE.site).shift(-4))
-    assert "Futures have no new hatchery fish" in " ".join(table.notes)
+    assert "only natural fish are recruits" in " ".join(table.notes)
 
 
 def test_a_run_of_natural_fish_is_not_shared_with_the_hatchery():

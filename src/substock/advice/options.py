@@ -93,6 +93,13 @@ class AdviceOptions:
         "Salmon: how far stocks can be fished apart",
         "Salmon: how far stocks can be fished apart, from 0, the default, to 1.",
     )
+    future_hatchery: float | None = _option(
+        "Salmon: hatchery spawners, as a multiple of recent years'",
+        "Salmon: hatchery spawners in the futures, as a multiple of recent years'; 1 by default.",
+        "number",
+        "FACTOR",
+        (0, 100),
+    )
     survey_error: float | None = _option(
         "Log SD of the manager's forecasts",
         "The log SD of the manager's forecasts; from the backtest by default.",

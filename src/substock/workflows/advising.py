@@ -69,6 +69,11 @@ def require_control_applies(options: AdviceOptions, model: FittedModel | Operati
         raise refusal("advice.control-does-not-apply", model=name)
 
 
+def require_a_hatchery(options: AdviceOptions, has_hatchery: bool) -> None:
+    if options.future_hatchery is not None and not has_hatchery:
+        raise refusal("advice.no-hatchery")
+
+
 def read_options(
     options: AdviceOptions,
     places: dict[str, str],
@@ -118,6 +123,7 @@ def read_before_the_fit(
     require_control_applies(options, model)
     _require_within_reach(table, options.horizon or model.usual_horizon, options.rebuild_by)
     populations = model.populations_of(table)
+    require_a_hatchery(options, model.life_cycle == "brood" and bool(populations.hatchery_parents.any()))
     reading = SideReading(table.unit, populations.data, is_index=model.counts_are_an_index)
     options = read_options(options, places_of(populations.sites, table.sites), table.site_columns, reading)
     return options, reading, model
@@ -163,6 +169,8 @@ def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
     if model.fixed_limits and not model.plain_study:
         # Advice that is tuned to the median limit sits just above it, and half of the true limits are higher.
         population["doubt_in_limits"] = True
+    if fit.has_hatchery and options.future_hatchery is not None:
+        population["hatchery"] = options.future_hatchery
     past = past_forecasts(fit, usual.get("scoring", {}).get("every") or 1)
     basis = Basis(
         Fitted(**{**usual.get("population", {}), **population}), usual, fit.facts.seed, model.plain_study, past
@@ -176,6 +184,7 @@ def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
 def study_of_model(model: OperatingModel, options: AdviceOptions, seed: int) -> Study:
     """From options as they were given. The amounts in their files are checked against any history."""
     require_control_applies(options, model)
+    require_a_hatchery(options, False)
     counts, notes = xr.Dataset(coords={"site": list(model.sites)}), list[str]()
     if history := model.history:
         series = {name: getattr(history, name) for name in ("spawners", "catch")}
@@ -206,6 +215,7 @@ def default_study(fitted: Fit | OperatingModel, *, options: AdviceOptions = DEFA
         return study_of_model(fitted, options, seed=1)
     facts, model, notes = fitted.facts, fitted.fitted_model, list[str]()
     require_control_applies(options, model)
+    require_a_hatchery(options, fitted.has_hatchery)
     reading = SideReading(facts.unit, fitted.observed, notes, notes, model.counts_are_an_index)
     options = read_options(options, fitted.places, facts.area_columns, reading, facts.left_out)
     return with_notes(study_of_fit(fitted, at_fitted_sites(options, fitted.sites, notes)), notes)

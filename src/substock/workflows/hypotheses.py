@@ -22,6 +22,14 @@ from substock.simulation.study.changes import changed, in_scenario
 from substock.simulation.study.model import Study
 
 MOST_SCENARIOS = 100
+NO_HATCHERY = Hypothesis("no more hatchery fish spawn", {"hatchery": 0.0})
+
+
+def _cases(study: Study) -> list[Hypothesis]:
+    if study.fit is None:
+        return []
+    has_hatchery = dict(study.population)["hatchery"]
+    return [*study.fit.fitted_model.hypotheses(study.fit), *([NO_HATCHERY] if has_hatchery else [])]
 
 
 def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
@@ -55,7 +63,7 @@ def hypotheses(results: Results) -> dict[str, Study]:
     if study.sweep:
         return {scenario.name: in_scenario(study, scenario) for scenario in study.sweep.scenarios()[:MOST_SCENARIOS]}
     cases = {MAIN: study}
-    for case in study.fit.fitted_model.hypotheses(study.fit) if study.fit else ():
+    for case in _cases(study):
         if fit := results.refits.get(case.words) if case.settings else study.fit:
             cases[case.words] = _under(case, study, fit)
     return cases
@@ -64,7 +72,7 @@ def hypotheses(results: Results) -> dict[str, Study]:
 def try_hypotheses(results: Results, table: Table, progress: Progress, **running: Any) -> None:
     """Adds the table "hypotheses". The futures are those of the main case."""
     assert results.fit is not None
-    cases, frames = results.fit.fitted_model.hypotheses(results.fit), [outcomes(MAIN, results)]
+    cases, frames = _cases(results.study), [outcomes(MAIN, results)]
     for done, hypothesis in enumerate(cases):
         progress("Trying other hypotheses", done, len(cases))
         with optional_step(f"The case in which {hypothesis.words} could not be tried", results.fit.facts.warnings):

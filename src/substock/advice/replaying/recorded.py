@@ -37,7 +37,10 @@ class RealHistory:
         history = stock.history
         assert history is not None
         self.start, block = stock.cut + 1 - history.years[0], replace(block, calm=True, years=len(history.years))
-        self.model = ReferencedDynamics(stock.population.bind(block), stock.reference_points, stock.generation_lengths)
+        # The hatchery spawners on record take the place of any that the futures have.
+        population = stock.population.model_copy(update={"hatchery": None}) if stock.is_brood else stock.population
+        self.hatchery = np.zeros(len(history.years)) if history.hatchery is None else history.hatchery[..., None]
+        self.model = ReferencedDynamics(population.bind(block), stock.reference_points, stock.generation_lengths)
         self.cycle = self.model.inner
         self.cycle.calendar = self.cycle.calendar.later(-len(history.years))
         spawners, catch = (
@@ -61,7 +64,7 @@ class RealHistory:
                 row < first + self.cycle.lag, np.nan, ratio(adults - survived, expected - survivors, np.nan)
             )
             self.years.append(RealYear(left, caught, deviation, ratio(survived, survivors, 1.0)))
-            self.cycle.spawn(state, row, adults, left)
+            self.cycle.spawn(state, row, adults, left + self.hatchery[row])
 
     @cached_property
     def spawners(self) -> Array:
@@ -147,7 +150,7 @@ class RecordedDynamics(Dynamics):
         real = self.real.years[row := self.real.start + year]
         all_adults, all_spawners = real.spawners + real.catch, real.spawners.copy()
         all_adults[self.sites], all_spawners[self.sites] = adults, spawners
-        return self.real.cycle.spawn(state.whole, row, all_adults, all_spawners)[self.sites]
+        return self.real.cycle.spawn(state.whole, row, all_adults, all_spawners + self.real.hatchery[row])[self.sites]
 
     def as_it_was(self) -> tuple[Array, Array]:
         """The real (year, site, replicate) spawners and catch after the cut."""

@@ -143,6 +143,9 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
     constants = groups.setdefault("constant_data", xr.Dataset(coords=observed.coords))
     if "harvest_rate" not in constants:
         constants["harvest_rate"] = (("year", "site"), model.harvest_history(fitted_part, job))
+    hatchery = table.data.spawners.copy(data=table.hatchery_parents).sel(year=observed.year, site=sites).values
+    if model.life_cycle == "brood" and hatchery.any():
+        constants["hatchery"] = (("year", "site"), hatchery)
     if "pooled_catch" in table.detail:
         catch = table.detail.pooled_catch.sel(year=observed.year).where(observed.spawners.sum("site") > 0)
         job.facts.update({"mean_pooled_catch": float(catch.mean())} if catch.count() else {})

@@ -20,7 +20,10 @@ def _simulated(fit: Fit, past: Past) -> Array:
     years, sites = fit.harvest_rates.shape
     rows = np.minimum(past.first + np.arange(years - past.first.min())[:, None], years - 1)
     rates = np.take_along_axis(fit.harvest_rates, rows, 0)
-    future = under_rates(past.population, fit.sites, rates, REPLICATES, fit.facts.seed)
+    population = past.population
+    if (hatchery := fit.stock_history.hatchery) is not None:
+        population = {**population, "hatchery": {"kind": "series", "values": np.take_along_axis(hatchery, rows, 0)}}
+    future = under_rates(population, fit.sites, rates, REPLICATES, fit.facts.seed)
     shifted = (future.spawners + future.catch).values
     simulated = np.full((years, sites, REPLICATES), np.nan)
     for site, start in enumerate(past.first):

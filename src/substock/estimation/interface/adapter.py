@@ -77,6 +77,7 @@ def history_of(fit: Fit) -> StockHistory:
         abundance=None if (past := model.past(fit)) is None else past.abundance,
         catchability=_catchability(fit),
         combined_surveys=constants.survey_as_biomass.values if "survey_as_biomass" in constants else None,
+        hatchery=constants.hatchery.values if "hatchery" in constants else None,
     )
 
 
@@ -85,9 +86,9 @@ def _life_cycles() -> TypeAdapter[LifeCycle]:
     return TypeAdapter(LifeCycle)
 
 
-def _life_cycle(fit: Fit, has_ceiling: bool, options: Tables) -> LifeCycle:
+def _life_cycle(fit: Fit, has_ceiling: bool, options: Tables, added: Tables) -> LifeCycle:
     model = fit.fitted_model
-    tables = model.population(fit, **options)
+    tables = {**model.population(fit, **options), **added}
     if has_ceiling and (best := model.best_drift(fit)) is not None:
         key = "brood_drift" if tables.get("brood_drift") else "drift"
         ceiling = np.maximum(np.maximum(best, 0), model.population(fit)[key]["start"])
@@ -99,7 +100,7 @@ def _life_cycle(fit: Fit, has_ceiling: bool, options: Tables) -> LifeCycle:
 
 
 def operating_model_of(
-    fit: Fit, productivity_ceiling: bool = False, doubt_in_limits: bool = False, **options: Any
+    fit: Fit, productivity_ceiling: bool = False, doubt_in_limits: bool = False, hatchery: float = 0, **options: Any
 ) -> OperatingModel:
     """Only the population is validated. A reference point may be infinite in some draws, which no study file allows."""
     model, facts = fit.fitted_model, fit.facts
@@ -114,14 +115,15 @@ def operating_model_of(
         shown_as_medians=not model.plain_study,
     )
     places = {"latitude": facts.latitude, "longitude": facts.longitude}
+    added = {"hatchery": hatchery * fit.stock_history.recent_hatchery} if hatchery else {}
     try:
-        typical = _life_cycle(fit.typical, productivity_ceiling, options)
+        typical = _life_cycle(fit.typical, productivity_ceiling, options, added)
     except ValueError:
         # A user's model may need many draws, as for a correlation. Its manager then takes draws of their own.
         typical = None
     return OperatingModel.model_construct(
         sites=fit.sites,
-        population=_life_cycle(fit, productivity_ceiling, options),
+        population=_life_cycle(fit, productivity_ceiling, options, added),
         typical=typical,
         reference_points=points,
         observation=_observation(fit),

@@ -158,28 +158,39 @@ class Fit(Posterior):
             self._operating_models[key] = operating_model_of(self.in_order(sites or self.sites), **options)
         return self._operating_models[key]
 
-    def require_options(self, productivity_ceiling: bool = False, doubt_in_limits: bool = False, **others: Any) -> None:
+    def require_options(
+        self, productivity_ceiling: bool = False, doubt_in_limits: bool = False, *, hatchery: float = 0, **others: Any
+    ) -> None:
         """Refuse those that `operating_model` could not apply to this fit.
 
         Args:
             productivity_ceiling: It needs a fit whose productivity drifts.
             doubt_in_limits: Any fit takes it.
+            hatchery: It needs a fit of salmon with hatchery spawners.
             **others: The model's own.
         """
         for key in others:
             if key not in self.fitted_model.population_keys:
                 raise InputError(f"{key} does not apply to a {self.facts.model_name} fit. Remove it.")
+        if hatchery and not self.has_hatchery:
+            raise InputError("hatchery needs a fit of salmon whose table has hatchery spawners. Remove it.")
         if productivity_ceiling and self.fitted_model.best_drift(self) is None:
             raise InputError("productivity_ceiling needs a fit whose productivity drifts. Remove it.")
 
     def as_population(self, with_ceiling: bool) -> Tables:
-        """A study's `[population]` for this fit.
+        """A study's `[population]` for this fit, in which any hatchery goes on as it has lately.
 
         Args:
             with_ceiling: Whether any drift in productivity is held under the best of its past.
         """
         has_ceiling = with_ceiling and self.fitted_model.best_drift(self) is not None
-        return {"kind": "fitted", "posterior": self, **({"productivity_ceiling": True} if has_ceiling else {})}
+        keys = {"productivity_ceiling": has_ceiling, "hatchery": float(self.has_hatchery)}
+        return {"kind": "fitted", "posterior": self, **{key: value for key, value in keys.items() if value}}
+
+    @property
+    def has_hatchery(self) -> bool:
+        """Whether it is of salmon that had hatchery spawners among their parents."""
+        return "hatchery" in self.groups["constant_data"]
 
     @property
     def places(self) -> dict[str, str]:

@@ -39,7 +39,7 @@ def with_hatchery_fish(values: xr.Dataset, reading: Reading) -> xr.Dataset:
     )
     reading.note(
         f"Hatchery fish are {float(share.mean()):.0%} of the spawners on average. All spawners are parents, but only "
-        f"natural fish are recruits and count towards status. {caught} Futures have no new hatchery fish."
+        f"natural fish are recruits and count towards status. {caught}"
     )
     if gaps := int((share.isnull() & (values.spawners > 0) & share.notnull().any("year")).sum()):
         reading.note(

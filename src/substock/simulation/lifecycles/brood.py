@@ -23,7 +23,15 @@ from substock.simulation.processes.noise import Noise, yearly_factors
 from substock.simulation.processes.patterns import Grid, by_site_columns
 from substock.simulation.processes.recruitment import Recruitment
 from substock.simulation.processes.recruitment.curve import Curve
-from substock.simulation.processes.values import SiteNonNegative, SiteShare, SiteValue, resolve
+from substock.simulation.processes.values import (
+    SiteNonNegative,
+    SiteShare,
+    SiteValue,
+    YearlyNonNegative,
+    in_year,
+    resolve,
+    resolve_yearly,
+)
 
 ROUNDING = 0.011
 SETTLING_GENERATIONS = 40
@@ -78,6 +86,9 @@ class Brood(Spec):
     """The recruits of those years where they are known, and nan where they are not."""
     start_ages: dict[int, Grid] | None = None
     """For each age, the share of those years' recruits that returns at it. Like any other brood's if left out."""
+    hatchery: YearlyNonNegative | None = None
+    """Spawners of hatchery origin, in each simulated year with a run. They are parents, but count towards neither the
+    run, the catch nor status, and reference points leave them out."""
     runs_in: dict[Name, Annotated[list[bool], Field(min_length=1, max_length=50)]] | None = None
     """For a site that has a run in only some years, as a line of pinks does: a pattern that repeats from the first
     year, such as { Odd = [true, false] }. It is judged on its latest run, and has no goal or limit in between."""
@@ -111,6 +122,7 @@ class BroodDynamics(Dynamics):
         # Published shares are rounded, and fish must not be made or lost by that.
         self.ages = {age: share / total for age, share in shares.items()}
         self.calendar = self._calendar()
+        self.hatchery = None if spec.hatchery is None else resolve_yearly(spec.hatchery, block, "population.hatchery")
 
     def _calendar(self) -> RunCalendar:
         spec, block, due = self.spec, self.block, None
@@ -234,9 +246,12 @@ class BroodDynamics(Dynamics):
         return self.stray(self.calendar.when_due(run, year), state.spawners, year)
 
     def spawn(self, state: BroodState, year: int, adults: Array, spawners: Array) -> Array:
-        state.spawners = spawners
-        state.broods.append(self._recruits(year, spawners, state.parents))
-        state.parents.append(spawners)
+        state.spawners = parents = spawners
+        if self.hatchery is not None:
+            running = self.calendar.with_fish_in(year)
+            parents = spawners + in_year(self.hatchery, year) * (True if running is None else running)
+        state.broods.append(self._recruits(year, parents, state.parents))
+        state.parents.append(parents)
         return state.broods[-1]
 
     def _other_lines(self) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Protocol, Self, runtime_checkable
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from substock.core.arrays import Array
-from substock.core.spec import Spec, Within
+from substock.core.spec import NonNegative, Spec, Within
 from substock.simulation.lifecycles.dynamics import Dynamics
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.processes.block import Block
@@ -64,6 +64,9 @@ class Fitted(Spec):
     doubt_in_limits: bool | None = None
     """Judge each future against its own draw of a limit, and not the median. A salmon stock's draw strays by at
     most the factor by which its usual spawners exceed the median."""
+    hatchery: NonNegative | None = None
+    """Salmon: the hatchery spawners of each future year, as a multiple of each site's mean over its last five counts.
+    There are none if it is left out."""
 
     @property
     def _options(self) -> dict[str, Any]:

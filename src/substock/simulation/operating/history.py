@@ -11,6 +11,8 @@ from substock.core.limits import HIGHEST_RATE
 from substock.core.spec import NonNegative, Spec
 from substock.simulation.processes.patterns import Grid
 
+RECENT_RUNS = 5
+
 
 class Reconstruction(NamedTuple):
     """What happened in the fitted years, as (draw, year, site) values, or with one row for all draws.
@@ -49,6 +51,8 @@ class StockHistory(Spec):
     """The factors from spawners to counts."""
     combined_surveys: Grid | None = None
     """All of a year's surveys as one figure in the catch's unit, by which a site is judged to be steady or not."""
+    hatchery: Grid | None = None
+    """Spawners of hatchery origin, which the other series leave out."""
 
     @model_validator(mode="after")
     def _series_agree(self) -> Self:
@@ -91,6 +95,17 @@ class StockHistory(Spec):
     def runs(self) -> Array:
         """The fish before the fishery."""
         return self.spawners / (1 - self.rates) if self.abundance is None else self.abundance
+
+    @property
+    def recent_hatchery(self) -> Array:
+        """By site, the mean of the last few years that have a count. Zero if there is no hatchery."""
+        fish = np.where(np.isnan(self.spawners), np.nan, 0.0 if self.hatchery is None else self.hatchery)
+        return np.array(
+            [
+                site[site + counts > 0][-RECENT_RUNS:].mean()
+                for site, counts in zip(fish.T, self.spawners.T, strict=True)
+            ]
+        )
 
     def on_file(self, had_run: Array, last_year: int) -> tuple[Array, Array]:
         """The spawners and catch that a manager has seen by then, in the catch's unit.

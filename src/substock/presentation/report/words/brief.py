@@ -9,6 +9,7 @@ from substock.advice.decision import THE_ADVICE
 from substock.advice.replaying.record import replay_of
 from substock.core.errors import counted, listed
 from substock.core.names import WHOLE_STOCK, YOURS
+from substock.core.notes import as_flag
 from substock.core.numbers import amount, percent
 from substock.estimation.fitting.fit import NO_UNIT
 from substock.presentation.report.words import menu
@@ -59,6 +60,7 @@ def brief(results: Labelled) -> dict[str, str]:
         "Next season": _joined(_next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results)),
         "Why": _joined(_why(results), *_what_decided(results)),
         "Areas": menu.areas_in_words(results),
+        "Hatchery": _hatchery(results),
         "Status": _now(results),
         EXPECTED: _expected(results, data),
         ALTERNATIVE: _alternative(results, data),
@@ -74,6 +76,24 @@ def _lacks_catch(results: Labelled) -> bool:
     if (fit := results.fit) is None or fit.model != "brood" or fit.facts.has_harvest:
         return False
     return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
+
+
+def _hatchery(results: Labelled) -> str:
+    if not (results.fit and results.fit.has_hatchery):
+        return ""
+    factor, recent = dict(results.study.population)["hatchery"] or 0, results.fit.stock_history.recent_hatchery.sum()
+    lately = f"the {quantity(results, recent)} a year of recent years"
+    future = (
+        f"go on at {lately}"
+        if factor == 1
+        else f"be {factor:g} times {lately}"
+        if factor
+        else f"fall from {lately} to none"
+    )
+    return (
+        f"Hatchery spawners are assumed to {future}; {as_flag('future_hatchery')} changes that. Every catch, goal and "
+        "limit here is of natural-origin fish."
+    )
 
 
 def _joined(*sentences: str) -> str:
