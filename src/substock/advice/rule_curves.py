@@ -49,9 +49,14 @@ class Planner:
         ]
 
 
+def _goes_by_the_run(policy: Policy) -> bool:
+    """A user's own code may, but no report runs any."""
+    return not (policy.rule.counts_read or any(code_in(policy)))
+
+
 def rule_curves(study: Study, areas: dict[str, Array]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rate that each policy plans in its first season, by area, and each past year's. The sites keep their usual
-    shares of the abundance. A policy with a user's own code is left out, so that no report runs any."""
+    shares of the abundance. Only policies that go by the abundance have a curve."""
     planner, points = (
         Planner(study.model_copy(update={"fishery": study.fishery.model_copy(update={"last_catch": None})}), POINTS),
         [],
@@ -70,20 +75,20 @@ def rule_curves(study: Study, areas: dict[str, Array]) -> tuple[pd.DataFrame, pd
     curves = [
         rows.assign(rate=ratio(rows.catch.to_numpy(), rows.abundance.to_numpy()))
         for policy in study.policies[1:]
-        if not any(code_in(policy))
+        if _goes_by_the_run(policy)
         for rows in planner.by_area(policy, runs, areas)
     ]
     return pd.concat(curves or [pd.DataFrame()]), pd.concat(points or [pd.DataFrame()])
 
 
 def management_table(results: Results) -> pd.DataFrame:
-    """A row per area and run size. Empty with no advice or no forecast, or where the advice is a user's own code."""
+    """A row per area and run size. Empty with no advice or no forecast, or where it does not go by the run."""
     if (stored := results.tables.get("management_table")) is not None:
         return stored
     study, season = results.study, results.tables.get("next_year")
     name = followed(results) if study.output.is_chosen else advised(results)
     policy = next((policy for policy in study.policies if policy.name == name), None)
-    if policy is None or season is None or any(code_in(policy)):
+    if policy is None or season is None or not _goes_by_the_run(policy):
         return pd.DataFrame()
     runs = np.outer(season.forecast[season.policy == policy.name].iloc[:-1], SHARES)
     frames = Planner(study, len(SHARES)).by_area(policy, runs, policy.sites_by_area(study.space()))

@@ -13,6 +13,9 @@ from substock.simulation.processes.block import Block
 
 BoundRule = Callable[[Observation], Array]
 """A rule at work in one management area of one block, so it may keep what does not change there."""
+Role = Literal["rate", "catch", "goal", "reserve", "brake"]
+"""A harvest rate; a multiple of the recent catch; a multiple of the manager's goals; a share of the reference abundance
+to leave; or any other level under which fishing eases off."""
 
 
 def share_in_words(value: float) -> str:
@@ -33,6 +36,8 @@ class Lever(NamedTuple):
     step: float
     searched: bool = True
     """False for what the fishery can do, as opposed to what a manager chooses."""
+    role: Role | None = None
+    """What it sets, by which a search keeps it within the record and knows which way is cautious."""
 
 
 class AnyRule(Spec, ABC):
@@ -135,6 +140,16 @@ class AnyRule(Spec, ABC):
     @property
     def bounds_in_words(self) -> list[str]:
         return [f"at least {round_share(self.min_rate)}", *self.caps_in_words] if self.min_rate else self.caps_in_words
+
+    @property
+    def counts_read(self) -> int:
+        """How many of the latest surveys of spawners it goes by, in place of a forecast."""
+        return 0
+
+    @property
+    def bears_doubt_in_scale(self) -> bool:
+        """For an outcome: whether it sees the truth only up to the doubt about catchability."""
+        return False
 
     @property
     def control_needed(self) -> float:

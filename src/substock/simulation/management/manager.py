@@ -1,6 +1,6 @@
 """A policy at work: from what the manager sees to the catch that is planned."""
 
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from substock.simulation.management.bounds import within_catch, within_rates
 from substock.simulation.management.control_rule import AnyRule
 from substock.simulation.management.custom import Custom
 from substock.simulation.management.observation import Observation, Records, Revised
-from substock.simulation.management.policy import WHOLE_STOCK, Fishery, Policy
+from substock.simulation.management.policy import Fishery, Policy
 from substock.simulation.management.surveys import LaggedSurveys, Surveyor
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.values import resolve
@@ -34,8 +34,8 @@ class Manager:
         closed = block.space.mask(policy.closed or [], f"{setting}.closed")
         turns = policy.rotation.sites if policy.rotation else [[]]
         self.open = [~(closed | block.space.mask(sites, f"{setting}.rotation")) for sites in turns]
-        self.areas = policy.sites_by_area(block.space) if sites is None else {WHOLE_STOCK: sites}
-        self.is_whole = policy.areas is None and sites is None
+        self.areas = policy.fished_by_area(block.space, sites)
+        self.is_whole = policy.areas is None and sites is None and not policy.set_aside
         self.rules = [policy.rule_in(area) for area in self.areas]
         self.floors, self.min_rates = np.zeros((2, block.sites, 1))
         for (area, members), rule in zip(self.areas.items(), self.rules, strict=True):
@@ -45,7 +45,9 @@ class Manager:
         self.bound_rules = [rule.bind(block, f"{setting}.rule") for rule in self.rules]
         allocation = policy.allocation or Proportional()
         self.allocations = [allocation.bind(block, f"{setting}.allocation") for _ in self.areas]
-        self.surveyor = surveyor = surveyor.exact() if policy.rule.is_outcome else surveyor
+        if policy.rule.is_outcome:
+            surveyor = surveyor.exact(but_for_scale=policy.rule.bears_doubt_in_scale)
+        self.surveyor = surveyor
         self.surveys = LaggedSurveys(surveyor)
         self.catch_before: Array | None = None
         """That of the year before the first, where it is known."""
@@ -64,6 +66,8 @@ class Manager:
             for owner in (policy, *(policy.stages or ()))
             for part in (owner.rule, owner.allocation, surveyor.estimator)
         )
+        rules = [policy.rule, *self.rules, *(stage.rule for stage in policy.stages or () if stage.rule)]
+        self.counts_read = max(rule.counts_read for rule in rules)
         self.unallocated = np.zeros(block.replicates)
         """The quota that no site could be given, summed since it was last cleared."""
         self.forecast = np.empty(0)
@@ -82,14 +86,21 @@ class Manager:
                 "whole cycles, or an estimator, and consult the rule every year."
             )
 
+    def _on_file(self) -> tuple[Array, Array] | None:
+        estimates = self.surveyor.estimates
+        return estimates.on_file(self.block.year_before or estimates.model.year_before)
+
+    def _file_a_count(self, year: int, last_spawners: Array) -> None:
+        if year == 0 and (on_file := self._on_file()):
+            self.records.counts = [filled(row[:, None], self.block.shape) for row in on_file[0][-self.counts_read :]]
+        else:
+            self.records.counts.append(self.surveyor.count(last_spawners, year - 1))
+            del self.records.counts[: -self.counts_read]
+
     def _open_records(self, survey: Array, last_catch: Array) -> tuple[Array, Array]:
         """File what is known of the years before the first, and give the first year's survey and last catch."""
-        if (history := (model := self.surveyor.estimates.model).history) is not None:
-            on_file = partial(history.on_file, model.calendar.had_run, self.block.year_before or model.year_before)
-            spawners, catch = (
-                np.broadcast_to(values[..., None], (len(values), *self.block.shape))
-                for values in model.remember(self.block.space, ("on file", self.block.year_before), on_file)
-            )
+        if on_file := self._on_file():
+            spawners, catch = (np.broadcast_to(rows[..., None], (len(rows), *self.block.shape)) for rows in on_file)
             last_catch = catch[-1]
             if self.assess:
                 # An estimator's surveys are of last year's spawners, so its first is the table's last.
@@ -118,6 +129,8 @@ class Manager:
         if not self.policy.fishes:
             return None
         seen = self._observe(year, last_spawners if self.assess else adults, last_catch)
+        if self.counts_read:
+            self._file_a_count(year, last_spawners)
         return None if year + 1 < self.first_year else seen
 
     def plan(self, seen: Observation, adults: Array) -> Array:

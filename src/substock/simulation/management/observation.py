@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -41,6 +41,13 @@ class Estimates:
             self._points[key].flags.writeable = False
         return self._points[key]
 
+    def on_file(self, last_year: int) -> tuple[Array, Array] | None:
+        """The (year, site) spawners and catch of the history up to a year, if there is a history."""
+        if (history := (model := self.model).history) is None:
+            return None
+        on_file = partial(history.on_file, model.calendar.had_run, last_year)
+        return model.remember(self.truth.block.space, ("on file", last_year), on_file)
+
     def reference(self) -> Array:
         return self._estimate("reference", lambda dynamics: dynamics.reference)
 
@@ -58,6 +65,7 @@ class Revised:
 
     def __init__(self, first: Estimates) -> None:
         self.first, self.revisions, self.calendar = first, 0, first.calendar
+        self.model, self.on_file = first.model, first.on_file
         self._factors: tuple[Array | float, Array | float] = (1.0, 1.0)
 
     def revise(self, reference: Array | None, goal: Array | None) -> None:
@@ -82,6 +90,8 @@ class Records:
     surveys: list[Array] = field(default_factory=list)
     catches: list[Array] = field(default_factory=list)
     """That of the year before each survey was used."""
+    counts: list[Array] = field(default_factory=list)
+    """The latest surveys of spawners, for a policy that goes by those."""
 
 
 @dataclass
@@ -129,6 +139,22 @@ class Observation:
     def catches(self) -> Array:
         """(year, site, replicate): the catch of the year before each of those."""
         return np.array([self.here(catch) for catch in self._records.catches])
+
+    def mean_count(self, surveys: int) -> Array:
+        """The mean of this many of the latest surveys of spawners, or of as many as there are."""
+        return self.here(np.mean(self._records.counts[-surveys:], axis=0))
+
+    @property
+    def last_year_on_record(self) -> int:
+        return self._estimates.model.year_before
+
+    def means_on_record(self, first: int, last: int) -> tuple[Array, Array] | None:
+        """The mean spawners and catch of some calendar years. None unless they are all in the stock's history."""
+        on_file = self._estimates.on_file(last) if first <= last <= self.last_year_on_record else None
+        if on_file is None or len(on_file[0]) <= last - first:
+            return None
+        spawners, catch = (self.here(rows[first - last - 1 :].mean(axis=0)[:, None]) for rows in on_file)
+        return spawners, catch
 
     def here(self, values: Array) -> Array:
         """The rows of whole-stock `values` that belong to this management area."""

@@ -105,6 +105,8 @@ class Policy(Spec):
     """Where a stock-wide quota is caught; proportional if left out."""
     closed: list[Name] | None = None
     """Sites that are never fished."""
+    set_aside: list[Name] | None = None
+    """Sites that are never fished, and whose fish count towards no quota or goal, as where nobody surveys them."""
     rotation: Rotation | None = None
     """Sites that close in turn."""
     local_cutoff: Multiple | None = None
@@ -177,7 +179,7 @@ class Policy(Spec):
 
     def idle_keys(self) -> dict[str, str]:
         idle = {"rule.reserve": "with no max_change"} if self.rule.reserve and self.max_change is None else {}
-        levers = ("allocation", "closed", "rotation", "local_cutoff", "local_floor", "max_change", "every")
+        levers = ("allocation", "closed", "set_aside", "rotation", "local_cutoff", "local_floor", "max_change", "every")
         return {**idle, **{key: "with no fishing" for key in levers if not self.fishes}}
 
     def rule_in(self, area: str) -> AnyRule:
@@ -213,6 +215,12 @@ class Policy(Spec):
             raise InputError(f"{setting}.areas leaves out {listed(missing)}. Put every site in one area.")
         return {area: space.indices(sites, setting) for area, sites in self.areas.items() if sites}
 
+    def fished_by_area(self, space: Space, within: Array | None = None) -> dict[str, Array]:
+        """The same without the sites that are set aside. Given `within`, those sites are its one area."""
+        aside = space.indices(self.set_aside or [], f"policies.{self.name}.set_aside")
+        areas = self.sites_by_area(space) if within is None else {WHOLE_STOCK: within}
+        return {area: left for area, sites in areas.items() if len(left := sites[~np.isin(sites, aside)])}
+
 
 def area_goals(policy: Policy, block: Block, estimates: Estimates) -> dict[str, float]:
     """Each area's goal in fish, by the manager's first reference points."""
@@ -220,7 +228,8 @@ def area_goals(policy: Policy, block: Block, estimates: Estimates) -> dict[str, 
     seen = Observation(
         1, block.space.names, nothing, nothing, nothing, lambda: block.rng("fleet"), estimates, Records()
     )
+    fished = policy.fished_by_area(block.space)
     return {
-        area: policy.rule_in(area).goal_for(seen.within(sites), block)
-        for area, sites in policy.sites_by_area(block.space).items()
+        area: policy.rule_in(area).goal_for(seen.within(fished[area]), block) if area in fished else np.nan
+        for area in policy.sites_by_area(block.space)
     }

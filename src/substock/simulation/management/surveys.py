@@ -2,7 +2,7 @@
 
 import copy
 from collections import deque
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Annotated, Self
 
 import numpy as np
@@ -115,6 +115,7 @@ class Surveyor:
     ) -> None:
         """`pattern` has the `unit_errors` of a forecast, for a survey that follows one."""
         self.lag, self.estimates, self.estimator = survey.lag, estimates, survey.estimator
+        self.block, self.observation = block, observation
         self.surveyed = None if survey.sites is None else block.space.mask(survey.sites, "survey.sites")
         self._require_a_survey_of_each_line(block)
         self.errors = _errors(survey, block, observation, pattern)
@@ -135,11 +136,33 @@ class Surveyor:
                 "Survey a site of each line."
             )
 
-    def exact(self) -> "Surveyor":
-        """One that reports the truth."""
+    @cached_property
+    def _conversion(self) -> Array | float:
+        """The catchability that the manager takes the counts to have."""
+        believed = self.estimates.model.observation
+        return 1.0 if believed is None else believed.usual_catchability(self.block)
+
+    @cached_property
+    def _count_errors(self) -> Array | None:
+        if self.observation is None:
+            return self.errors
+        return None if (errors := self.observation.survey_errors(self.block)) is None else errors / self._conversion
+
+    def count(self, spawners: Array, year: int) -> Array:
+        """The survey of a year's spawners, in the catch's unit. It has the operating model's observation error, or
+        with none that of the study's survey."""
+        return spawners.copy() if self._count_errors is None else spawners * self._count_errors[max(year, 0)]
+
+    def exact(self, but_for_scale: bool = False) -> "Surveyor":
+        """One that reports the truth, or else each future's index as the usual catchability converts it."""
         truthful = copy.copy(self)
         truthful.errors = truthful.forecast = truthful.surveyed = truthful.new_estimator = None
         truthful.lag, truthful.is_exact = 0, True
+        # Where other policies see the truth, or are told a forecast, so does this one.
+        errs = but_for_scale and self.errors is not None and self.forecast is None
+        if errs and self.observation and self.observation.catchability is not None:
+            scale = resolve(self.observation.catchability, self.block, "observation.catchability") / self._conversion
+            truthful.errors = np.broadcast_to(scale, (self.block.years, *self.block.shape))
         return truthful
 
     def telling(self, forecast: Array) -> "Surveyor":

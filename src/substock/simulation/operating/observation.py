@@ -47,9 +47,14 @@ class ObservationError(Spec):
         """The part of those that lasts. The manager corrects by the median catchability, so only its doubt is left."""
         if self.catchability is None:
             return None
-        factors = resolve(self.catchability, block, "observation.catchability")
-        possible = self.catchability.values.T if isinstance(self.catchability, Draws) else factors
-        return factors / np.median(possible, axis=1, keepdims=True)
+        return resolve(self.catchability, block, "observation.catchability") / self.usual_catchability(block)
+
+    def usual_catchability(self, block: Block) -> Array:
+        """(site or 1, 1) medians, by which a manager turns counts into spawners."""
+        if isinstance(self.catchability, Draws):
+            return np.median(self.catchability.values, axis=0)[:, None]
+        factors = resolve(self.catchability or 1.0, block, "observation.catchability")
+        return np.median(factors, axis=1, keepdims=True)
 
     def at(self, sites: Array) -> Self:
         """For some of a fit's sites, by their positions."""

@@ -46,7 +46,7 @@ def site_goals(study: Study) -> dict[str, float] | None:
 
 
 def _in_fish(policy: Policy, study: Study, area: str = WHOLE_STOCK) -> str | None:
-    sites, by_site = policy.sites_by_area(study.space()).get(area), site_goals(study)
+    sites, by_site = policy.fished_by_area(study.space()).get(area), site_goals(study)
     if sites is None or by_site is None:
         return None
     goals = np.array([by_site[site] for site in study.space().names])
@@ -101,6 +101,8 @@ def catch_in_words(policy: Policy, study: Study, is_whole: bool = False) -> str:
 
 def area_rule_in_words(policy: Policy, study: Study, area: str) -> str:
     """One area's rule, to follow "Take"."""
+    if policy.set_aside and area not in policy.fished_by_area(study.space()):
+        return "nothing"
     reference, floor = reference_in_words(study), policy.floor_in(area)
     provisos = [] if _in_fish(policy, study, area) else policy.rule_in(area).provisos(reference)
     if floor:
@@ -157,6 +159,10 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
         sentences.append(f"Take in turn: {'; '.join(stage.words for stage in policy.stages)}.")
     if policy.closed:
         sentences.append(f"Close {listed(site_labels(study.fit, policy.closed), 6)}.")
+    if policy.set_aside:
+        aside = site_labels(study.fit, policy.set_aside)
+        named = listed(aside) if len(aside) <= MOST_AREAS_TOLD else counted(len(aside), "site")
+        sentences.append(f"Take nothing at {named}, and count no fish there towards the catch.")
     if policy.rotation:
         sentences.append(f"Close {len(policy.rotation.sites)} sets of sites in turn.")
     if policy.local_cutoff:

@@ -196,6 +196,8 @@ def policy_in_words(policy: Policy) -> str:
         )
     if policy.closed:
         parts.append(f"closed at {listed(policy.closed)}")
+    if policy.set_aside:
+        parts.append(f"neither fishing nor counting {listed(policy.set_aside)}")
     if policy.rotation:
         parts.append(
             f"{len(policy.rotation.sites)} sets of sites close in turn, for {policy.rotation.years} year(s) each"

@@ -16,6 +16,7 @@ from substock.simulation.management.rules.by_site import SiteQuotas as SiteQuota
 from substock.simulation.management.rules.by_site import SiteRates as SiteRates
 from substock.simulation.management.rules.custom import CustomRule as CustomRule
 from substock.simulation.management.rules.escapement import Escapement as Escapement
+from substock.simulation.management.rules.index import IndexRule as IndexRule
 from substock.simulation.management.rules.no_fishing import NoFishing as NoFishing
 from substock.simulation.management.rules.ramp import Ramp as Ramp
 from substock.simulation.management.rules.schedule import Schedule as Schedule

@@ -49,6 +49,13 @@ class AsManaged(SiteRule):
     """The first and last years of the record, for the report."""
     goal_is_clear: bool | None = None
     """For the report: whether the goal fits the record clearly better than a constant rate."""
+    scale_in_doubt: bool | None = None
+    """Its rates are of the biomass at the median catchability. Each future then lands what the record would, and bears
+    that doubt as other rules do, where it would otherwise land more if it had more fish."""
+
+    @property
+    def bears_doubt_in_scale(self) -> bool:
+        return bool(self.scale_in_doubt)
 
     @property
     def is_mixed(self) -> bool:

@@ -16,9 +16,9 @@ class Escapement(SiteRule):
     """Take the surplus over escapement goals: of each site, of the stock as a whole, or a blend."""
 
     levers: ClassVar[dict[str, Lever]] = {
-        "intensity": Lever("Harvest rate, as a share of the surplus", 1, 0.01),
-        "goal_scale": Lever("Cutoff, as a share of the spawning goal", 3, 0.05),
-        "max_rate": Lever("Cap on the harvest rate", 1, 0.01),
+        "intensity": Lever("Harvest rate, as a share of the surplus", 1, 0.01, role="rate"),
+        "goal_scale": Lever("Cutoff, as a share of the spawning goal", 3, 0.05, role="goal"),
+        "max_rate": Lever("Cap on the harvest rate", 1, 0.01, role="rate"),
         "control": Lever("Control: how far sites are fished apart", 1, 0.05, searched=False),
     }
     kind: Literal["escapement"] = "escapement"

@@ -16,7 +16,7 @@ class Ramp(AnyRule):
     """A harvest rate that climbs in a line from zero to its target."""
 
     levers: ClassVar[dict[str, Lever]] = {
-        "rate": Lever("Full harvest rate", 0.6, 0.005),
+        "rate": Lever("Full harvest rate", 0.6, 0.005, role="rate"),
         "lower": Lever("Cutoff, as a share of the unfished stock", 1, 0.05, searched=False),
         "upper": Lever("Share of it at which the rate is full", 1.5, 0.05, searched=False),
     }

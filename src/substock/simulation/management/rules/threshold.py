@@ -16,8 +16,8 @@ class Threshold(AnyRule):
     """A share of the stock, but never so much as to leave less than the cutoff."""
 
     levers: ClassVar[dict[str, Lever]] = {
-        "rate": Lever("Harvest rate", 0.6, 0.005),
-        "cutoff": Lever("Cutoff, as a share of the unfished stock", 1, 0.05),
+        "rate": Lever("Harvest rate", 0.6, 0.005, role="rate"),
+        "cutoff": Lever("Cutoff, as a share of the unfished stock", 1, 0.05, role="reserve"),
     }
     kind: Literal["threshold"] = "threshold"
     rate: Share
