@@ -22,7 +22,7 @@ TABLES = {
 def best_of_the_grid(grid):
     """Each area's best of all its points, at the price on spawners that gives the most catch and passes."""
     allowed, areas = grid._allowed(1), range(len(grid.areas))
-    for point in itertools.product(*(range(len(axis)) for axis in grid.axes)):
+    for point in itertools.product(*(range(len(axis)) for axis in grid.axes[0])):
         grid._try((point,) * len(areas))
     unit = sum(grid.by_area[area][grid._best(area, allowed)].catch for area in areas)
     unit /= grid.unfished.means[grid.spawners].sum()

@@ -102,8 +102,8 @@ def test_each_areas_row_gives_the_catch_that_its_rule_does(by_fishery):
 
 def test_the_menu_runs_from_cautious_to_bold(by_fishery):
     advice = substock.advise(by_fishery)
-    now, ours, cautious, bolder = advice.options
-    assert [option.label for option in advice.options] == ["current practice", "the advice", "more cautious", "bolder"]
+    now, cautious, ours, bolder = advice.options
+    assert [option.label for option in advice.options] == ["current practice", "more cautious", "the advice", "bolder"]
     assert (now.policy, ours.policy, advice.limits) == ("as managed", "tuned by area", {})
     assert cautious.worst_site_harm < ours.worst_site_harm <= 0.05 < bolder.worst_site_harm <= 0.15
     assert cautious.typical_catch < ours.typical_catch < bolder.typical_catch

@@ -194,7 +194,7 @@ def test_the_advice_is_compared_with_the_rule_in_force(assessed):
     assert (folder / "figures" / "rules.png").is_file()
 
 
-def test_the_report_says_how_far_productivity_can_fall(salmon):
+def test_a_fall_in_productivity_is_told_by_its_catch_and_risk(salmon):
     results = substock.assess(substock.example_table(), ages={4: 1}, backtest=False, replicates=100)
     falls, policy = results.tables["productivity_falls"].set_index("fall"), substock.advise(results).policy
     cut = substock.simulate(substock.changed(results.study, {"productivity.factor": 0.7, "outlook": None}))
@@ -202,7 +202,9 @@ def test_the_report_says_how_far_productivity_can_fall(salmon):
         row = run.summary.set_index("policy").loc[policy]
         assert falls.mean_catch[fall] == pytest.approx(row.mean_catch)
         assert falls.meets_objectives[fall] == row.meets_objectives
-    assert f"{falls.index[~falls.meets_objectives].min():.0%}." in words.brief(results)["How sure"]
+    lost, risk = 1 - falls.mean_catch[0.3] / falls.mean_catch[0], words.percent(row.local_risk)
+    told = f"catch would fall by {lost:.0%}, and the average site would be below its limit in {risk} of years"
+    assert told in words.brief(results)["How sure"]
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def test_it_comes_within_a_percent_of_the_best_point_in_few_trials(model, steps)
     study = substock.default_study(model(), replicates=200)
     study = changed(study, {"tune": [search for search in study.tune if set(search.parameters) == set(steps)][:1]})
     grid, guided = (searcher(kind, study, steps) for kind in (AreaSearch, GuidedSearch))
-    choices = [(point,) for point in itertools.product(*(range(len(axis)) for axis in grid.axes))]
+    choices = [(point,) for point in itertools.product(*(range(len(axis)) for axis in grid.axes[0]))]
     passing = [choice for choice in choices if (grid._try(choice) <= grid._allowed(1)).all()]
     best = max(grid.together[choice].means["root_catch"][0] for choice in passing)
     winner = guided.winner("guided")

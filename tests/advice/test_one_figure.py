@@ -172,7 +172,7 @@ def test_a_bounded_rule_is_stated_as_it_is_applied(levers, expected):
 )
 def test_only_rates_within_the_users_bounds_are_searched(by_index, least, most, rates):
     searches = substock.default_study(by_index.fit, min_rate=least, max_rate=most).tune
-    assert {search.parameters.get("rule.rate") for search in searches} == {rates}
+    assert {search.parameters.get("rule.rate") for search in searches if search.policy != "by the index"} == {rates}
 
 
 def test_rules_for_each_site_are_worth_no_less_than_one_rule():

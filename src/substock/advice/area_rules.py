@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from substock.advice.choosing import current_practice, offers, rate_bounds
+from substock.advice.experience import OF_THE_RECORD
 from substock.core.arrays import Array
 from substock.simulation.engine.pieces import make_block
 from substock.simulation.engine.results import Results
@@ -68,6 +69,22 @@ def _what_binds(results: Results, policy: Policy) -> pd.DataFrame:
     return binding
 
 
+def _beside_the_record(results: Results, policy: Policy, goals: pd.Series) -> pd.DataFrame:
+    """The range of good goals, and what the record's bounds did, as the search for the advice found them."""
+    tuned = results.tables.get("tuned_areas", pd.DataFrame(columns=["policy", "area"]))
+    rows = (
+        tuned[tuned.policy == policy.name]
+        .set_index("area")
+        .reindex(goals.index, columns=["goal_low", "goal_high", *OF_THE_RECORD])
+    )
+    ends = {
+        "goal_low": np.fmin(rows.goal_low.astype(float), goals),
+        "goal_high": np.fmax(rows.goal_high.astype(float), goals),
+    }
+    others = {name: [none if pd.isna(value) else value for value in rows[name]] for name, none in OF_THE_RECORD.items()}
+    return pd.DataFrame({**ends, **others}, goals.index)
+
+
 def _next_season(results: Results, policy: Policy, areas: dict[str, Array]) -> dict[str, list[float]]:
     if (table := results.tables.get("next_year")) is None:
         return {"year": [np.nan] * len(areas), "forecast": [np.nan] * len(areas), "catch": [np.nan] * len(areas)}
@@ -107,4 +124,16 @@ def area_rules(results: Results, advised: str | None) -> pd.DataFrame:
     )
     openings = _openings(results, policy, table)
     binding = _what_binds(results, policy).reindex(table.index).fillna("").astype(str)
-    return pd.concat([table, openings.opens_in, binding, openings.open_after], axis=1).reset_index()
+    now = study.status_quo
+    current = pd.Series(
+        _next_season(results, now, areas)["catch"] if now else np.nan, table.index, name="current_catch"
+    )
+    parts = [
+        table,
+        openings.opens_in,
+        binding,
+        openings.open_after,
+        current,
+        _beside_the_record(results, policy, table.goal),
+    ]
+    return pd.concat(parts, axis=1).reset_index()

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
+from substock.simulation.engine.assemble import MOSTLY_BELOW
 from substock.simulation.engine.results import Results
-from substock.simulation.management.policy import Policy
+from substock.simulation.management.policy import NO_FISHING, Policy
 from substock.simulation.study.model import Study, Tuning
 
 CURRENT_PRACTICE, RULE_IN_FORCE = "current practice", "the rule in force"
@@ -16,6 +17,11 @@ SKEWED = 0.85
 BOUNDS = ("min_rate", "max_rate", "max_catch")
 TRACE = 1e-6
 """A catch under this share of the stock is none."""
+AS_GOOD = 0.03
+"""A rule does about as well as another if it has this share less catch, or any more."""
+LITTLE_GAIN = 0.1
+"""A gain in catch under this share is no reason to change how a fishery is run."""
+NOTABLE_HARM = 0.01
 
 
 def focus_of(results: Results) -> str:
@@ -45,9 +51,27 @@ def rate_bounds(searches: list[Tuning]) -> dict[str, float]:
     return {key: changes[f"rule.{key}"] for key in BOUNDS if changes.get(f"rule.{key}") is not None}
 
 
+def _will_do(results: Results, search: Tuning, practice: Policy) -> xr.DataArray:
+    """By scenario, whether the status quo does as well as a search's winner, with the margin that it was held to.
+
+    It never does if it fishes where the winner may not: at a site that is set aside, or in an area that must rebuild.
+    """
+    study, data = results.study, results.data
+    ours, now, unfished = (data.sel(policy=name) for name in (search.label, practice.name, NO_FISHING))
+    winner = next(policy for policy in study.policies if policy.name == search.label)
+    is_barred = xr.zeros_like(now.site_risk, bool) | data.site.isin(winner.set_aside or [])
+    for sites in winner.sites_by_area(study.space()).values() if search.rebuild_first else ():
+        is_barred[:, sites] |= (unfished.site_risk[:, sites] >= MOSTLY_BELOW).all("site")
+    is_as_good = search.as_catch(now[search.measure]) >= (1 - AS_GOOD) * search.as_catch(ours[search.measure])
+    is_as_good |= now.typical_catch >= (1 - AS_GOOD) * ours.typical_catch
+    is_clear = (now.objective_value + search.margin * now.objective_value_se <= now.objective_allowed).all("objective")
+    return is_as_good & is_clear & (now.site_mean_catch.where(is_barred).sum("site") <= TRACE * now.mean_spawners)
+
+
 def advised_mask(results: Results) -> xr.DataArray:
     """(scenario, policy) flags. Of the attainable policies that fish and meet the objectives, a tuned one is advised if
-    any is there, with the best catch. Where a floor on the harvest rate leaves none, it is the nearest."""
+    any is there, with the best catch, unless the status quo will do. Where a floor on the harvest rate leaves none,
+    it is the nearest."""
     data, study = results.data, results.study
     if not study.objectives:
         return xr.zeros_like(data.mean_catch, bool)
@@ -65,6 +89,9 @@ def advised_mask(results: Results) -> xr.DataArray:
     searches, catch = offers(results), np.where(passes, values(data.mean_catch), np.nan)
     offered, bounds = among(search.label for search in searches), rate_bounds(searches)
     preferences = [np.where(passes & offered, values(data[searches[0].measure]), np.nan)] if searches else []
+    if searches and searches[0].near_practice and not bounds and (practice := study.status_quo):
+        will_do = np.all([_will_do(results, search, practice) for search in searches], axis=0)
+        preferences.insert(0, np.where(will_do[:, None] & among([practice.name]), catch, np.nan))
     if bounds.get("min_rate"):
         slack = values((data.objective_allowed - data.objective_value).min("objective"))
         preferences.append(np.where(offered, slack, np.nan))
@@ -90,11 +117,6 @@ def current_practice(results: Results) -> Policy | None:
     return next((policy for policy in results.study.policies if policy.rule.is_outcome), None)
 
 
-def status_quo(results: Results) -> Policy | None:
-    """What the advice is compared with: the rule in force, or else current practice."""
-    return next((policy for policy in results.study.policies if policy.in_force), None) or current_practice(results)
-
-
 def status_quo_label(policy: Policy) -> str:
     return RULE_IN_FORCE if policy.in_force else CURRENT_PRACTICE
 
@@ -112,8 +134,14 @@ def rival(results: Results) -> str | None:
     """What the followed policy is set against: current practice, the study's focus, or one that catches more."""
     data, policy = results.data.isel(scenario=0), followed(results)
     catch = data.mean_catch.to_series()
-    practice = status_quo(results)
-    others = [*([practice.name] if practice else []), focus_of(results), str(catch[attainable(results)].idxmax())]
+    practice = results.study.status_quo
+    tuned = [search.label for search in offers(results) if practice and practice.name == policy]
+    others = [
+        *([practice.name] if practice else []),
+        *tuned,
+        focus_of(results),
+        str(catch[attainable(results)].idxmax()),
+    ]
     return next((name for name in others if name != policy and fishes(data).sel(policy=name)), None)
 
 

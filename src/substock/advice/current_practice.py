@@ -95,13 +95,18 @@ def past_catches(study: Study) -> pd.Series | None:
     )
 
 
-def _recent_years(abundance: Array) -> tuple[Array, Array]:
-    """The latest rows with most of these sites' fish on record, and the share that is on record in each."""
+def well_counted_years(abundance: Array) -> tuple[Array, Array]:
+    """The rows with most of these sites' fish on record, and the share that is on record in each."""
     on_record = np.isfinite(abundance)
     usual = ratio(np.nansum(abundance, axis=0), on_record.sum(axis=0))
     covered = ratio(on_record @ usual, usual.sum())
-    rows = np.flatnonzero((covered >= 0.5) & (np.nansum(abundance, axis=1) > 0))[-RECENT_YEARS:]
+    rows = np.flatnonzero((covered >= 0.5) & (np.nansum(abundance, axis=1) > 0))
     return rows, covered[rows]
+
+
+def _recent_years(abundance: Array) -> tuple[Array, Array]:
+    rows, covered = well_counted_years(abundance)
+    return rows[-RECENT_YEARS:], covered[-RECENT_YEARS:]
 
 
 def _practice(model: OperatingModel, record: Record, sites: list[str]) -> Practice | None:
@@ -135,7 +140,7 @@ def practice_by_area(model: OperatingModel, areas: Areas | None) -> dict[str, Pr
     return {area: practice for area, sites in areas.items() if (practice := _practice(model, record, sites))}
 
 
-def as_managed(practices: dict[str, Practice], areas: Areas | None) -> Tables:
+def as_managed(practices: dict[str, Practice], areas: Areas | None, scale_in_doubt: bool) -> Tables:
     """The policy, from the practice of every area."""
     relative = {site: value for practice in practices.values() for site, value in practice.relative.items()}
     keys = {
@@ -148,7 +153,12 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None) -> Tables:
         for area, practice in practices.items()
     }
     years = [year for practice in practices.values() for year in practice.years]
-    rule = {"kind": "as_managed", "relative": relative, "years": (min(years), max(years))}
+    rule = {
+        "kind": "as_managed",
+        "relative": relative,
+        "years": (min(years), max(years)),
+        "scale_in_doubt": scale_in_doubt or None,
+    }
     if not areas:
         return {"name": AS_MANAGED, "rule": {**rule, **keys[WHOLE_STOCK]}}
     by_area = {area: {"rule": area_rule} for area, area_rule in keys.items()}

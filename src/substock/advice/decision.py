@@ -7,22 +7,20 @@ import pandas as pd
 from substock.advice.area_rules import area_rules, years_closed_by_area
 from substock.advice.choosing import (
     CURRENT_PRACTICE,
+    LITTLE_GAIN,
     RULE_IN_FORCE,
     advised,
     focus_of,
     offers,
     rate_bounds,
-    status_quo,
     status_quo_label,
 )
 from substock.simulation.engine.results import Results
 from substock.simulation.management.policy import NO_FISHING, Policy
+from substock.simulation.scoring.harm import ONE_FUTURE
 from substock.simulation.study.model import Tuning
 
 THE_ADVICE, THE_CHOICE = "the advice", "the chosen policy"
-FEW_CLOSURES = 0.02
-LITTLE_GAIN = 0.1
-"""A gain in typical catch under this share is no reason to change how a fishery is run."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,13 @@ class Option:
     meets_objectives: bool
     shortfall: str = ""
     """Each objective that it misses, and by how much."""
+    is_borderline: bool = False
+    """Whether every miss is within the noise of simulation."""
+    worst_harm_typical: float | None = None
+    """In one future, the harm at whichever site is harmed most: the median over futures. `worst_site_harm` is one
+    site's mean over all of them, which nobody lives through."""
+    worst_harm_bad: float | None = None
+    """The same in a bad future, which one in ten is worse than."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +56,9 @@ class Advice:
 
     Args:
         policy: The advised policy's name. None if the advice is not to fish, or the study has no objectives.
-        options: The rule in force or current practice, the advice, and its more cautious and bolder alternatives, so
+        options: The rule in force or current practice; then from cautious to bold, the advice and its alternatives, so
             far as the study has them; and then any policies of your own from `compare`.
-        left_out: The alternatives that are not among the options, since they offer nothing that the advice does not.
+        left_out: The alternatives that are not among the options, since they are no trade of catch against harm.
         areas: A row per area, as in advice.csv. Empty for a sweep, with no objectives, or for a life cycle with no
             operating model.
         limits: What the search had to keep besides the objectives, by key, such as "min_rate" or "max_years_closed".
@@ -80,6 +85,16 @@ class Advice:
     def lead(self) -> Option | None:
         """The advice, or the policy that a meeting chose."""
         return self.option(THE_ADVICE) or self.option(THE_CHOICE)
+
+    @property
+    def is_status_quo(self) -> bool:
+        """Whether the advice is to keep the rule in force, or current practice."""
+        return bool(self.status_quo and (ours := self.option(THE_ADVICE)) and ours.policy == self.status_quo.policy)
+
+    @property
+    def distinct_options(self) -> list[Option]:
+        """The options, with the status quo only once if it is the advice."""
+        return self.options[1:] if self.is_status_quo else self.options
 
     def option(self, label: str) -> Option | None:
         """The option with this label, if there is one.
@@ -113,6 +128,8 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
         float(row.worst_site_harm),
         bool(row.meets_objectives),
         results.study.shortfalls(row.objective_value.values),
+        not (row.meets_objectives or results.study.failures(row.objective_value.values, row.objective_value_se.values)),
+        *(float(row[name]) if name in row else None for name in ONE_FUTURE),
     )
 
 
@@ -132,15 +149,17 @@ def advise(results: Results) -> Advice:
     study, policies = results.study, {policy.name: policy for policy in results.study.policies}
     if study.sweep or not study.objectives:
         return Advice(None, [], [], pd.DataFrame(), {}, False, False, None)
-    name, practice = advised(results), status_quo(results)
+    name, practice = advised(results), results.study.status_quo
     rooms = {label: room for search in offers(results) for label, room in (search.alternatives or {}).items()}
     menu = {status_quo_label(practice): practice} if practice else {}
+    in_order = [label for label in sorted(rooms, key=rooms.__getitem__) if label in policies]
     if study.output.is_chosen:
         menu[THE_CHOICE] = policies[focus_of(results)]
         menu |= {policy.name: policy for policy in study.policies[1:] if policy not in menu.values()}
     else:
+        menu |= {label: policies[label] for label in in_order if rooms[label] < 1}
         menu[THE_ADVICE] = policies[name or NO_FISHING]
-    menu.update({label: policies[label] for label in sorted(rooms, key=rooms.__getitem__) if label in policies})
+    menu |= {label: policies[label] for label in in_order}
     menu.update({name: policies[name] for name in study.output.beside or ()})
     apart = [search.label for search in study.tune if search.by_area and _needs_unknown_areas(search)]
     # Results of earlier releases measured neither harm nor the typical catch.
@@ -148,7 +167,9 @@ def advise(results: Results) -> Advice:
     options = {label: option_of(results, label, policy) for label, policy in menu.items() if is_measured}
     now, ours = options.get(RULE_IN_FORCE) or options.get(CURRENT_PRACTICE), options.get(THE_ADVICE)
     lead_policy = focus_of(results) if study.output.is_chosen else name
-    left_out = [label for label in rooms if ours and label in options and not _offers_more(options[label], ours)]
+    left_out = [
+        label for label in rooms if ours and label in options and not _is_a_trade(options[label], ours, rooms[label])
+    ]
     areas = results.tables.get("advice")
     return Advice(
         policy=name,
@@ -164,12 +185,10 @@ def advise(results: Results) -> Advice:
     )
 
 
-def _offers_more(other: Option, ours: Option) -> bool:
-    return (
-        other.typical_catch > ours.typical_catch
-        or other.worst_site_harm < ours.worst_site_harm
-        or other.years_closed < ours.years_closed - FEW_CLOSURES
-    )
+def _is_a_trade(other: Option, ours: Option, room: float) -> bool:
+    """Whether an alternative gives catch for safety, or safety for catch, as its name says."""
+    gain, added_harm = other.typical_catch - ours.typical_catch, other.worst_site_harm - ours.worst_site_harm
+    return gain > 0 and added_harm >= 0 if room > 1 else gain < 0 and added_harm < 0
 
 
 def _gains_little(ours: Option, now: Option) -> bool:

@@ -1,7 +1,12 @@
 """The searches that choose the advice."""
 
+import numpy as np
+
 from substock.advice.options import AdviceOptions
+from substock.advice.searching.candidates import template_of
 from substock.core.spec import Tables
+from substock.simulation.engine.stock_status import present_of
+from substock.simulation.management.policy import Policy
 from substock.simulation.study.model import Study, Tuning
 
 BY_AREA = "tuned by area"
@@ -15,6 +20,8 @@ STEADY: Tables = {
     "margin": 1,
     "share_of_replicates": 0.5,
 }
+FEW_SITE_FUTURES = 6_000
+"""Up to this many, a search takes all the futures. It costs little there, and halves the noise in the advice."""
 LEAST_GOAL = 0.5
 """Of Smsy: the usual level at which a salmon stock counts as overfished. A rule with no goal has no brake, so its
 safety would rest wholly on the fitted productivity."""
@@ -24,7 +31,9 @@ RANGES = {
     "rule.intensity": ((0, 1), 0.02),
     "rule.rate": ((0, 0.4), 0.005),
     "rule.cutoff": ((0, 0.6), 0.1),
-    "local_floor": ((0, 1), 0.05),
+    "rule.scale": ((0, 2), 0.02),
+    "rule.closes_at": ((0, 0.8), 0.1),
+    "local_floor": ((0, 1), 0.02),
 }
 """With steps, since no fishery is managed more finely than this."""
 
@@ -70,19 +79,37 @@ def is_attainable(search: Tuning, study: Study) -> bool:
     return (search.changes or {}).get("attainable", start.attainable) is not False
 
 
+def _within_the_record(search: Tuning, study: Study, unsurveyed: list[str]) -> Tuning:
+    """A site with no recent survey gets no quota. Stocks that are caught together can only be spared together."""
+    policy = Policy.model_validate(template_of(study, search))
+    if study.is_brood and policy.rule.control_needed < 1:
+        areas = (
+            np.array(study.space().names)[sites].tolist() for sites in policy.sites_by_area(study.space()).values()
+        )
+        unsurveyed = [site for sites in areas if set(sites) <= set(unsurveyed) for site in sites]
+    changes = {**(search.changes or {}), **({"set_aside": unsurveyed} if unsurveyed else {})}
+    return search.model_copy(update={"within_record": True, "changes": changes or None})
+
+
 def default_searches(study: Study, options: AdviceOptions, fished_apart: bool, plain: bool) -> list[Tuning]:
     """The model's searches, and one by area. With no areas, that shows what fishing each site apart would be worth."""
     areas, searches = options.areas, [_within_bounds(search, options) for search in study.tune]
+    steady = STEADY if plain else {**STEADY, "near_practice": True}
     if not plain:
-        searches = [search.model_copy(update=STEADY) for search in searches]
+        steady |= {"share_of_replicates": None} if len(study.space()) * study.replicates <= FEW_SITE_FUTURES else {}
+        searches = [search.model_copy(update=steady) for search in searches]
     attainable = [search for search in searches if is_attainable(search, study)]
     if attainable and (areas or fished_apart):
         apart = {"areas": areas} if areas else {"areas": "each_site", "attainable": False}
         # An area of several sites needs a floor at each, where the model's policies have one.
         start = max(attainable, key=lambda search: "local_floor" in search.parameters)
-        by_area = start.model_copy(update={**STEADY, "name": BY_AREA, "changes": {**(start.changes or {}), **apart}})
+        by_area = start.model_copy(update={**steady, "name": BY_AREA, "changes": {**(start.changes or {}), **apart}})
         searches, attainable = [*searches, by_area], [by_area] if areas else attainable
-    return [
+    searches = [
         search.model_copy(update={"alternatives": ALTERNATIVES}) if search.by_area and search in attainable else search
         for search in searches
     ]
+    if plain or options.beyond_record or study.history is None:
+        return searches
+    unsurveyed = np.array(study.space().names)[~present_of(study).is_current].tolist()
+    return [_within_the_record(search, study, unsurveyed) for search in searches]

@@ -71,7 +71,8 @@ def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
         elif isinstance(basis.population, OperatingModel):
             notes.append(Note("advice.no-history"))
         if len(practices) == len(areas or [None]):
-            study = _with_policy(study, as_managed(practices, areas))
+            scale_in_doubt = model.observation is not None and model.observation.catchability is not None
+            study = _with_policy(study, as_managed(practices, areas, scale_in_doubt))
         study = with_errors(study, basis.past_forecasts, practices, notes)
         study = _with_control(study, options.control or 0.0, areas, notes)
         if not fished_apart:
@@ -79,7 +80,14 @@ def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
         study = _judged_within_reach(study, options.horizon, notes)
     searches = default_searches(study, options, fished_apart, basis.is_plain)
     if not basis.is_plain and any("rule.goal_scale" in search.parameters for search in searches):
-        notes.append(Note("advice.least-goal", share=LEAST_GOAL, has_own=bool(study.benchmarks)))
+        notes.append(
+            Note(
+                "advice.least-goal",
+                share=LEAST_GOAL,
+                has_own=bool(study.benchmarks),
+                is_bounded=bool(searches[0].within_record),
+            )
+        )
     return changed(study, {"tune": searches}), notes
 
 

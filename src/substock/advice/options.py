@@ -89,6 +89,13 @@ class AdviceOptions:
     max_rate: float | None = _share(
         "Highest harvest rate", "The highest harvest rate that the advice may allow.", "RATE", common=True
     )
+    beyond_record: bool = _option(
+        "Let the advice go beyond the record",
+        "Lift the bounds that keep goals, harvest rates and reserves within past experience, and that give no quota to "
+        "a site with no recent survey.",
+        "switch",
+        default=False,
+    )
     control: float | None = _share(
         "Salmon: how far stocks can be fished apart",
         "Salmon: how far stocks can be fished apart, from 0, the default, to 1.",

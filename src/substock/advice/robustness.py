@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from substock.advice.choosing import advised
@@ -15,19 +16,23 @@ MAIN = "main case"
 METRICS_ONLY = {"outlook": None, "scoring.windows": None, "output": {"trajectories": 0}}
 """Changes that spare a study the work that only a report needs."""
 COLUMNS = ["policy", "mean_catch", "local_risk", "stock_risk", "worst_site_risk", "meets_objectives"]
-FALLS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75)
-ALWAYS_TRIED = 0.3
+FALLS = (0.05, 0.1, 0.2, 0.3, 0.5)
+TOLD_FALL = 0.3
 
 
 def outcomes(name: str, results: Results) -> pd.DataFrame:
     missed = results.objectives[~results.objectives.met].groupby("policy").objective.agg("; ".join)
-    rows = results.summary[COLUMNS]
-    values = results.data.isel(scenario=0).get("objective_value")
-    shortfalls = [
-        "" if values is None else results.study.shortfalls(values.sel(policy=policy).values) for policy in rows.policy
-    ]
-    rows = rows.assign(hypothesis=name, missed=[missed.get(policy, "") for policy in rows.policy], shortfall=shortfalls)
-    return rows[["hypothesis", *COLUMNS, "missed", "shortfall"]]
+    study, rows, data = results.study, results.summary[COLUMNS], results.data.isel(scenario=0)
+    values, errors = (
+        data[key].values if study.objectives else np.empty((len(rows), 0))
+        for key in ("objective_value", "objective_value_se")
+    )
+    return rows.assign(
+        hypothesis=name,
+        missed=[missed.get(policy, "") for policy in rows.policy],
+        shortfall=list(map(study.shortfalls, values)),
+        failure=[study.failures(*pair, is_a_trial=name != MAIN) for pair in zip(values, errors, strict=True)],
+    )[["hypothesis", *COLUMNS, "missed", "shortfall", "failure"]]
 
 
 def tried_under(name: str, case: Study, **running: Any) -> pd.DataFrame:
@@ -42,18 +47,13 @@ def productivity_falls(results: Results) -> pd.DataFrame | None:
     policy = next(policy for policy in study.policies if policy.name == name)
     futures, rows = Futures(changed(study, {"policies": [policy], "tune": [], "output": {}})), list[dict]()
     for fall in (0, *FALLS):
-        if fall == ALWAYS_TRIED or all(row["meets_objectives"] for row in rows):
-            means = evaluate([policy], [futures.with_productivity(1 - fall)])[0][0].means
-            values = [means[f"objective_{number}"].max() for number in range(len(study.objectives))]
-            missed = [
-                aim.label for aim, value in zip(study.objectives, values, strict=True) if value > aim.allowed + 1e-12
-            ]
-            outcomes = {key: means[key].max() for key in ("mean_catch", "local_risk", "stock_risk")}
-            outcomes["worst_site_harm"] = means["site_harm"].max()
-            verdict = {
-                "meets_objectives": not missed,
-                "missed": "; ".join(missed),
-                "shortfall": study.shortfalls(values),
-            }
-            rows.append({"fall": fall, **outcomes, **verdict})
+        means = evaluate([policy], [futures.with_productivity(1 - fall)])[0][0].means
+        values = [means[f"objective_{number}"].max() for number in range(len(study.objectives))]
+        missed = [aim.label for aim, value in zip(study.objectives, values, strict=True) if aim.shortfall(value)]
+        rows.append(
+            {"fall": fall, **{key: means[key].max() for key in ("mean_catch", "local_risk", "stock_risk")}}
+            | {"worst_site_harm": means["site_harm"].max(), "meets_objectives": not missed}
+            | {"missed": "; ".join(missed), "shortfall": study.shortfalls(values)}
+            | {key: means[key].max() for key in ("typical_catch", "worst_site_risk", "years_closed")}
+        )
     return pd.DataFrame(rows)

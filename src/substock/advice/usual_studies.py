@@ -2,14 +2,16 @@
 
 from substock.advice.default_searches import search_of
 from substock.core.spec import Tables
+from substock.simulation.management.rules.index import BASE_YEARS
 from substock.simulation.operating.model import USUAL_HORIZON, OperatingModel
 from substock.simulation.operating.reference_points import ReferencePoints
 
 CUTOFF = 0.25
 HERRING_PROBABILITY = 0.75
 """DFO's objective for the whole stock."""
-WITH_TYPICAL_CATCH = {"replicate_metrics": ["mean_catch"]}
-"""Drift, and the long upper tail of B₀, make futures differ so much that the median one's catch is needed too."""
+BY_FUTURE = {"replicate_metrics": ["mean_catch", "site_harm"]}
+"""Drift, and the long upper tail of B₀, make futures differ so much that means alone would mislead."""
+BY_INDEX, MOST_CHANGE = "by the index", 0.2
 
 
 def thresholds(model: OperatingModel) -> Tables:
@@ -50,7 +52,24 @@ def biomass(model: OperatingModel) -> Tables:
             search_of("20% proportional", "tuned stock-wide", "rule.rate", "rule.cutoff"),
             search_of("20% ideal free", "tuned local", "rule.rate", "local_floor", changes={"rule.cutoff": 0}),
         ],
-        "output": {**study["output"], **WITH_TYPICAL_CATCH},
+        "output": {**study["output"], **BY_FUTURE},
+    }
+
+
+def relative_index(model: OperatingModel) -> Tables:
+    """The scale of the stock is barely known, so the catch follows the index and not a share of the biomass."""
+    study, history = biomass(model), model.history
+    if history is None or not (history.rates[-BASE_YEARS:] > 0).any():
+        return study
+    rule = {"kind": "index", "base_years": (history.years[-BASE_YEARS:][0], history.years[-1])}
+    by_biomass = {"rule.cutoff": 0, "attainable": False}
+    return {
+        **study,
+        "policies": [*study["policies"], {"name": BY_INDEX, "rule": rule, "max_change": MOST_CHANGE}],
+        "tune": [
+            search_of(BY_INDEX, "tuned stock-wide", "rule.scale", "rule.closes_at"),
+            search_of("20% ideal free", "tuned local", "rule.rate", "local_floor", changes=by_biomass),
+        ],
     }
 
 
@@ -81,4 +100,4 @@ def salmon(model: OperatingModel) -> Tables:
         search_of("control 0", "tuned stock-wide", "rule.goal_scale", "rule.max_rate"),
         search_of("control 1", "tuned local", "rule.intensity", "rule.goal_scale"),
     ]
-    return {**study, "tune": searches, "output": {**study["output"], **WITH_TYPICAL_CATCH}}
+    return {**study, "tune": searches, "output": {**study["output"], **BY_FUTURE}}

@@ -33,6 +33,12 @@ def _size(unit: str) -> tuple[str, float]:
     return "t" if base in TONNES else base, MULTIPLES.get(multiple, 1) * TONNES.get(base, 1)
 
 
+def fish_in(unit: str | None) -> float | None:
+    """How many fish one of this unit is. None for a weight, or a unit that is not known."""
+    kind, size = _size(amount_unit(unit) or "")
+    return size if kind == "fish" else None
+
+
 def conversion(stated: str, table_unit: str | None, place: str) -> float:
     """What turns an amount in the `stated` unit into one in the table's."""
     if (wanted := amount_unit(table_unit)) is None:

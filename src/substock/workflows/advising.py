@@ -166,7 +166,7 @@ def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
     """From options that have been read, at the fitted sites."""
     model = fit.fitted_model
     usual, population = model.study_defaults(fit), fit.as_population(not model.plain_study)
-    if model.fixed_limits and not model.plain_study:
+    if (model.fixed_limits or model.counts_are_an_index) and not model.plain_study:
         # Advice that is tuned to the median limit sits just above it, and half of the true limits are higher.
         population["doubt_in_limits"] = True
     if fit.has_hatchery and options.future_hatchery is not None:

@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from substock.advice.choosing import offers
 from substock.advice.decision import advise
+from substock.advice.doubtful_limits import advice_under, holds_the_advice_back, limits_in_doubt, suggested_benchmarks
 from substock.advice.options import AdviceOptions
 from substock.advice.replaying.record import Replay
 from substock.advice.replaying.run import REPLICATES as REPLAYS
@@ -64,7 +67,28 @@ def _replay_of(study: Study, adviser: PastAdviser, progress: Progress) -> Replay
     return replayed(study, adviser, [], None, min(study.replicates, REPLAYS), study.seed, progress)
 
 
-def _advised(study: Study, options: AdviceOptions, warnings: list[str], progress: Progress, running: Tables) -> Results:
+def _add_limits_in_doubt(results: Results, with_benchmarks: Callable[[Tables], Study]) -> None:
+    """Lowering a limit is the agency's decision, so the advice keeps the fitted one, with the other beside it."""
+    if not any(search.near_practice for search in offers(results)) or not len(
+        in_doubt := limits_in_doubt(results.study)
+    ):
+        return
+    benchmarks = suggested_benchmarks(results.study, in_doubt)
+    decides = [holds_the_advice_back(results, site) for site in in_doubt.site]
+    results.tables["limits_in_doubt"] = in_doubt.assign(decides=decides)
+    results.tables["suggested_benchmarks"] = pd.DataFrame([{"site": site, **own} for site, own in benchmarks.items()])
+    if any(decides):
+        results.tables["advice_at_percentiles"] = advice_under(with_benchmarks(benchmarks))
+
+
+def _advised(
+    study: Study,
+    with_benchmarks: Callable[[Tables], Study],
+    options: AdviceOptions,
+    warnings: list[str],
+    progress: Progress,
+    running: Tables,
+) -> Results:
     """The policies compared, with the advice among them and how much it can bear."""
     results = (tune if options.search and study.tune else simulate)(study, progress=progress, **running)
     if options.hypotheses:
@@ -74,6 +98,8 @@ def _advised(study: Study, options: AdviceOptions, warnings: list[str], progress
     results.tables["advice"] = advise(results).areas
     if len(by_run := management_table(results)):
         results.tables["management_table"] = by_run
+    with optional_step("The advice could not be chosen under limits from percentiles", warnings):
+        _add_limits_in_doubt(results, with_benchmarks)
     return results
 
 
@@ -121,7 +147,12 @@ def assess(
         if name := next(iter(fit_options), "replay" if options.replay else None):
             meant = get_close_matches(name, AdviceOptions.described().keys() - {name}, 1, 0.8)
             raise refusal("advice.nothing-to-fit", name=name, meant=meant)
-        results = _advised(study_of_model(table, options, seed), options, warnings := list[str](), progress, running)
+        given = table
+
+        def of_model(benchmarks: Any) -> Study:
+            return study_of_model(given, replace(options, benchmarks=benchmarks), seed)
+
+        results = _advised(of_model(options.benchmarks), of_model, options, warnings := list[str](), progress, running)
         results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
         return results
     options, reading, model = read_before_the_fit(table := as_table(table), options, fit_options)
@@ -141,7 +172,11 @@ def assess(
         adviser = PastAdviser(fitted, pool, refits) if options.replays else None
         if on_fit:
             on_fit(fitted)
-        results = _advised(study, options, warnings := fitted.facts.warnings, progress, running)
+
+        def of_fit(benchmarks: Tables) -> Study:
+            return study_of_fit(fitted, replace(options, benchmarks=benchmarks))
+
+        results = _advised(study, of_fit, options, warnings := fitted.facts.warnings, progress, running)
         with optional_step("The simulated manager's forecasts could not be checked", warnings):
             if (check := forecast_check(results.study, past_forecasts(fitted, study.scoring.step).rows)) is not None:
                 results.tables["simulated_forecasts"] = check

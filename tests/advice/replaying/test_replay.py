@@ -174,13 +174,17 @@ def test_the_summary_is_that_of_the_table_by_site_and_year(ragged):
 def test_a_broken_promise_is_told_and_lowers_how_sure(ragged, monkeypatch):
     monkeypatch.setattr(trust, "trust_in", lambda fit: trust.Verdict(trust.Grade.FAIR, []))
 
-    def brief(harm):
-        table = ragged.tables["replay"].assign(harm=harm, worst_site_harm=2 * harm, worst_site="s2")
+    def brief(harm, worst):
+        figures = {"harm": harm, "worst_site_harm": worst, "worst_site": "s2", "promised_worst_site_harm_bad": 0.45}
+        table = ragged.tables["replay"].assign(**figures)
         return words.brief(dataclasses.replace(ragged, tables={**ragged.tables, "replay": table}))
 
-    kept, broken = brief(0.01), brief(0.2)
+    kept, broken, at_one_site = brief(0.04, 0.4), brief(0.2, 0.4), brief(0.04, 0.5)
     assert kept["How sure"].startswith("Fairly sure. The replay rests on the fitted curve")
+    assert "s2 in 40%, which is within the 45% expected of a bad future" in kept["Replay"]
     assert broken["How sure"].startswith("Not very sure. Past advice did more harm than the 5.0% it allowed.")
+    assert at_one_site["How sure"].startswith("Not very sure. Past advice did more harm than expected")
+    assert "beyond the 45%" in at_one_site["Replay"]
     assert broken["Replay"].startswith("Advice chosen in 1995, 2000 and 2005")
     assert "s2 in 40%" in broken["Replay"]
 

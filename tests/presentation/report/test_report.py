@@ -49,7 +49,7 @@ def test_the_first_screen_is_plain_and_whole(browser, hostile):
     assert (f"a catch of {float(f'{row.catch:.3g}'):,.0f}" if row.catch else "allows no catch") in text
     assert all(words in text for words in ("Tested on past years", "held back by", "Advice chosen in"))
     options = menu.locator("td:first-child .main").all_inner_texts()
-    assert options == ["Current practice", "The advice", "More cautious", "Bolder"]
+    assert options == ["Current practice", "More cautious", "The advice", "Bolder"]
     harm = substock.advise(results).status_quo.worst_site_harm
     assert f"harm {harm:.0%}, over 5%" in menu.locator("td.bad").first.inner_text()
 

@@ -71,7 +71,7 @@ def test_current_practice_goes_by_the_index_as_other_rules_do():
     model, _ = with_an_index((0.005, 0.01, 0.02))
     practice = {"name": "fished", "rule": {"kind": "as_managed", "slope": 0.1}}
     plain = substock.make_study({"population": model, "policies": [practice], "years": 1, "replicates": 30})
-    for in_doubt, rates in ((None, [0.1]), (True, [0.05, 0.1, 0.2])):
+    for in_doubt, rates in ((None, [0.1]), (True, [0.5 / 9.5, 0.1, 2 / 11])):
         spawners, catch = run(substock.changed(plain, {"policies.fished.rule.scale_in_doubt": in_doubt}))
         assert np.unique((catch / (catch + spawners)).round(9)).tolist() == pytest.approx(rates)
 

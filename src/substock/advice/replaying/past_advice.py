@@ -16,6 +16,7 @@ from substock.advice.searching.tuning import tune
 from substock.core.arrays import Array
 from substock.simulation.engine.simulate import simulate
 from substock.simulation.management.policy import NO_FISHING, Policy
+from substock.simulation.scoring.harm import ONE_FUTURE
 from substock.simulation.study.changes import changed
 from substock.simulation.study.model import Study, Tuning
 
@@ -50,7 +51,9 @@ def advice_in(study: Study, searches: bool) -> PastAdvice:
         "policies": [policy for policy in study.policies if policy.attainable is not False or policy.name in templates],
         "tune": [search.model_copy(update={"share_of_replicates": None}) for search in tunings],
     }
-    study = changed(study, {**METRICS_ONLY, **needed})
+    study = changed(
+        study, {**METRICS_ONLY, **needed, "output": {"trajectories": 0, "replicate_metrics": ["site_harm"]}}
+    )
     results = (tune if searches and study.tune else simulate)(study, workers=1)
     name = advised(results)
     policy = next(policy for policy in results.study.policies if policy.name == (name or NO_FISHING))
@@ -60,5 +63,6 @@ def advice_in(study: Study, searches: bool) -> PastAdvice:
         "promised_harm": float(expected.harm),
         "promised_worst_site_harm": float(expected.worst_site_harm),
         "allowed_harm": float(np.min(limits or [MAX_HARM])),
+        **{f"promised_{name}": float(expected[name]) for name in ONE_FUTURE},
     }
     return PastAdvice(results.study, policy, promise, area_rules(results, name)[RULE])

@@ -52,9 +52,20 @@ class Replay:
 
     @property
     def broke_its_promise(self) -> bool:
-        """Whether past advice harmed even the average site more than it allowed for any."""
+        """Whether past advice harmed even the average site more than it allowed for any, or its worst site more than it
+        expected in a bad future."""
         advice = self.rows_of(PAST_ADVICE)
-        return bool(len(advice) and advice.harm.mean() > advice.allowed_harm.mean())
+        return self.was_worse_than_a_bad_future or bool(len(advice) and advice.harm.mean() > advice.allowed_harm.mean())
+
+    @property
+    def was_worse_than_a_bad_future(self) -> bool:
+        """For the worst site, on average over the cuts. History is one future, so a mean over many is no standard."""
+        advice = self.rows_of(PAST_ADVICE)
+        if "promised_worst_site_harm_bad" not in advice:
+            return False
+        return bool(
+            advice.worst_site_harm.mean() > max(advice.promised_worst_site_harm_bad.mean(), advice.allowed_harm.mean())
+        )
 
     def store_in(self, results: Results) -> None:
         results.tables.update(self.tables)

@@ -50,7 +50,10 @@ class Tried(NamedTuple):
     """One point in one area."""
 
     catch: float
+    """By the search's measure."""
     spawners: float
+    departure: float
+    mean_catch: float
     demands: Array
     """The value of every requirement, with its margin."""
 
@@ -63,22 +66,28 @@ class Winner(NamedTuple):
     """On the futures of the final comparison."""
     areas: pd.DataFrame
     """A row per area, with its values, `limited_by` and `binding_site`."""
+    choice: Choice
+    allowed: Array
+    """What the search came to allow each requirement, for the policy to pass on the final futures."""
 
 
 class AreaSearch:
     spawners = "site_mean_spawners"
     """The metric by which an area is taken to bear on the objectives of the whole stock."""
+    practice: Policy | None = None
+    """The policy from which each trial's departure is measured."""
 
     def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
         self.study, self.tuning, self.evaluate, self.keys = study, tuning, evaluate, list(tuning.parameters)
-        self.axes = [axis_values(*tuning.parameters[key], (tuning.steps or {}).get(key)) for key in self.keys]
         self.template = planned(study, tuning, [template_of(study, tuning)], rehearse=False).study.policies[1]
         self.areas = self.template.sites_by_area(study.space())
         if self.template.areas and (
             shared := [key for key in self.keys if not key.startswith(("rule.", "local_floor"))]
         ):
             raise InputError(f'tune, "{tuning.label}": areas cannot differ in {shared[0]}. Remove it or by_area.')
-        corners = itertools.product(*((0, len(axis) - 1) for axis in self.axes))
+        self.axes = self._axes()
+        """For each area, the values of each key."""
+        corners = itertools.product((0, -1), repeat=len(self.keys))
         planned(study, tuning, [self._tables((corner,) * len(self.areas), str(corner)) for corner in corners])
         self.requirements = list(self._requirements())
         self.owner = np.array([requirement.area for requirement in self.requirements], int)
@@ -86,6 +95,10 @@ class AreaSearch:
         self.together: dict[Choice, Performance] = {}
         self.known: dict[Choice, Performance] = {}
         self.starts: list[Choice] = []
+
+    def _axes(self) -> list[list[list[float]]]:
+        ranges, steps = self.tuning.parameters, self.tuning.steps or {}
+        return [[axis_values(*ranges[key], steps.get(key)) for key in self.keys] for _ in self.areas]
 
     def _requirements(self) -> Iterator[Requirement]:
         area_of = {int(site): area for area, sites in enumerate(self.areas.values()) for site in sites}
@@ -98,16 +111,16 @@ class AreaSearch:
         for metric, most in self.tuning.limits.items():
             yield Requirement(f"max_{metric} = {most:g}", metric, 0, "", whole, most, False)
 
-    def _values(self, point: Point) -> dict[str, float]:
-        return {key: axis[place] for key, axis, place in zip(self.keys, self.axes, point, strict=True)}
+    def _values(self, area: int, point: Point) -> dict[str, float]:
+        return {key: axis[place] for key, axis, place in zip(self.keys, self.axes[area], point, strict=True)}
 
     def _tables(self, choice: Choice, name: str) -> Tables:
         if self.template.areas is None:
-            return assigned(self.template, {**self._values(choice[0]), "name": name})
+            return assigned(self.template, {**self._values(0, choice[0]), "name": name})
         template_by_area = self.template.by_area or {}
         by_area = {
-            area: assigned(template_by_area.get(area), self._values(point))
-            for area, point in zip(self.areas, choice, strict=True)
+            area: assigned(template_by_area.get(area), self._values(number, choice[number]))
+            for number, area in enumerate(self.areas)
         }
         return assigned(self.template, {"by_area": by_area, "name": name})
 
@@ -126,16 +139,18 @@ class AreaSearch:
 
     def start_from(self, narrower: Policy | Tables) -> None:
         """Put a narrower search's answer in every area, as nearly as the steps allow, as the choice to beat."""
-        point = tuple(
-            int(np.abs(np.subtract(axis, setting_of(narrower, key))).argmin())
-            for key, axis in zip(self.keys, self.axes, strict=True)
-        )
-        self.starts.append((point,) * len(self.areas))
+        values = [setting_of(narrower, key) for key in self.keys]
+
+        def nearest(axes: list[list[float]]) -> Point:
+            return tuple(int(np.abs(np.subtract(*pair)).argmin()) for pair in zip(axes, values, strict=True))
+
+        self.starts.append(tuple(map(nearest, self.axes)))
 
     def _performances(self, *choices: Choice) -> list[Performance]:
         if new := [choice for choice in choices if choice not in self.known]:
             policies = [self._policy(choice, "candidate") for choice in new]
-            [performances] = self.evaluate(policies, [self.futures], rebuild_first=bool(self.tuning.rebuild_first))
+            asked = {"rebuild_first": bool(self.tuning.rebuild_first), "practice": self.practice}
+            [performances] = self.evaluate(policies, [self.futures], **asked)
             self.known.update(zip(new, performances, strict=True))
         return [self.known[choice] for choice in choices]
 
@@ -156,7 +171,9 @@ class AreaSearch:
         means, demands = self.together[choice].means, self._demands(self.together[choice], self.tuning.margin)
         for area, (point, sites) in enumerate(zip(choice, self.areas.values(), strict=True)):
             catch = means[f"area_{self.tuning.measure}"][area]
-            self.by_area[area].setdefault(point, Tried(catch, means[self.spawners][sites].sum(), demands))
+            departure = means["area_departure"][area] if self.practice else 0.0
+            tried = Tried(catch, means[self.spawners][sites].sum(), departure, means["area_mean_catch"][area], demands)
+            self.by_area[area].setdefault(point, tried)
         return demands
 
     def _excess(self, demands: Array, allowed: Array, area: int) -> float:
@@ -168,16 +185,16 @@ class AreaSearch:
         Many points tie in an area that stays closed. The most central of them is a rule for when it opens.
         """
         tried, applies = self.by_area[area], self.owner == area
-        catch, spawners, demands = map(np.array, zip(*tried.values(), strict=True))
+        catch, spawners, *_, demands = map(np.array, zip(*tried.values(), strict=True))
         excess = (demands - allowed)[:, applies].max(axis=1, initial=0).round(12)
-        off_centre = np.abs(np.array(list(tried)) / [len(axis) for axis in self.axes] - 0.5).sum(axis=1)
+        off_centre = np.abs(np.array(list(tried)) / list(map(len, self.axes[area])) - 0.5).sum(axis=1)
         return list(tried)[np.lexsort((off_centre, -spawners, -(catch + price * spawners), excess))[0]]
 
     def _explore(self, allowed: Array) -> None:
         """A batch goes on until some area needs the answers to choose its next points."""
 
         def untried(area: int) -> Iterator[list[Point]]:
-            for points in points_to_try([len(axis) for axis in self.axes], lambda: self._best(area, allowed)):
+            for points in points_to_try(list(map(len, self.axes[area])), lambda: self._best(area, allowed)):
                 if new := [point for point in dict.fromkeys(points) if point not in self.by_area[area]]:
                     yield new
 
@@ -250,11 +267,23 @@ class AreaSearch:
                 break
             allowed[failed] = np.minimum(allowed, self._try(choice) - np.maximum(overshoot, 1e-6))[failed].clip(0)
         rows = [
-            {"area": area, **self._values(choice[number]), **self._binding(number, choice, alone, allowed)}
+            {"area": area, **self._values(number, choice[number]), **self._binding(number, choice, alone, allowed)}
             for number, area in enumerate(self.areas)
         ]
         feasible = bool((self._try(choice) <= asked + 1e-12).all())
-        return Winner(self._policy(choice, name), feasible, self.together[choice], checked[choice], pd.DataFrame(rows))
+        return Winner(
+            self._policy(choice, name),
+            feasible,
+            self.together[choice],
+            checked[choice],
+            pd.DataFrame(rows),
+            choice,
+            allowed,
+        )
+
+    def with_alternatives(self, winner: Winner, rooms: dict[str, float]) -> list[Winner]:
+        """The winner, and then a policy for each of these names and rooms."""
+        return [winner, *itertools.starmap(self.winner, rooms.items())]
 
     def _binding(self, area: int, choice: Choice, alone: Choice, allowed: Array) -> dict[str, str]:
         """The requirement that is missed, or else that the nearest point with more catch would miss."""
@@ -265,15 +294,17 @@ class AreaSearch:
             owner, beyond = JOINT, [self._try(alone)]
         else:
             owner = area
-            beyond = [
-                tried.demands for tried in self.by_area[area].values() if tried.catch > (1 + WORTHWHILE) * chosen.catch
-            ]
+            beyond = [self.by_area[area][point].demands for point in self._tempting(area, chosen, allowed)]
             beyond = [demands for demands in [chosen.demands, *beyond] if self._excess(demands, allowed, area)]
         if not beyond:
             return {"limited_by": "", "binding_site": ""}
         nearest = min(beyond, key=lambda demands: self._excess(demands, allowed, owner))
         requirement = self.requirements[int(np.where(self.owner == owner, nearest - allowed, -np.inf).argmax())]
         return {"limited_by": requirement.words, "binding_site": requirement.site}
+
+    def _tempting(self, area: int, chosen: Tried, allowed: Array) -> list[Point]:
+        """Those that would have been chosen, but for the requirements."""
+        return [point for point, tried in self.by_area[area].items() if tried.catch > (1 + WORTHWHILE) * chosen.catch]
 
     def _weakest(self, sites: Array) -> str:
         return self.study.space().names[sites[self.unfished.means["site_risk"][sites].argmax()]]
@@ -282,7 +313,8 @@ class AreaSearch:
         """A row for each simulation. A value is left out where areas differed in it."""
         allowed, rows = self._allowed(1), []
         for choice, performance in self.together.items():
-            values = self._values(choice[0]) if len(set(choice)) == 1 else dict.fromkeys(self.keys, np.nan)
+            values, *others = itertools.starmap(self._values, enumerate(choice))
+            values = values if all(other == values for other in others) else dict.fromkeys(self.keys, np.nan)
             feasible = bool((self._demands(performance, self.tuning.margin) <= allowed + 1e-12).all())
             rows.append({**values, **{name: performance.means[name][0] for name in REPORTED}, "feasible": feasible})
         return pd.DataFrame(rows)

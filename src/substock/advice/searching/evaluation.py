@@ -23,6 +23,7 @@ KEPT_SITE_YEARS = 2_000_000
 """About 100 MB in each process."""
 WANTED = {"mean_catch", "root_catch", "catch_aav", "years_closed", "local_risk", "stock_risk"}
 WANTED |= {"site_risk", "site_harm", "site_mean_spawners"}
+Known = dict[tuple[str, bytes], Array]
 
 
 class Performance(NamedTuple):
@@ -49,8 +50,8 @@ class Futures:
         self.study, self.salt, self.factor, self.run = study, salt, 1.0, uuid.uuid4().hex
         self.in_full, self.blocks = in_full, blocks_in(study) if in_full else leading_blocks(study)
         self.is_kept = not in_full or study.replicates * study.years * len(study.space()) <= KEPT_SITE_YEARS
-        self.drawn: dict[int, tuple[Trial, float, dict[bytes, Array]]] = {}
-        """By block: its trial, the factor on its productivity, and the years in which some sites are depleted."""
+        self.drawn: dict[int, tuple[Trial, float, Known]] = {}
+        """By block: its trial, the factor on its productivity, and what has been worked out once for sets of sites."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "drawn": {}}
@@ -61,43 +62,65 @@ class Futures:
         other.factor, other.run, other.drawn = factor, uuid.uuid4().hex, self.drawn
         return other
 
-    def pieces(self, index: int, policies: Sequence[Policy], rebuild_first: bool) -> list[Piece]:
+    def pieces(
+        self, index: int, policies: Sequence[Policy], rebuild_first: bool, practice: Policy | None
+    ) -> list[Piece]:
         """Of one block, for each policy."""
         with prepared_for(self.run):
             if index not in self.drawn:
                 self.drawn[index] = Trial(self.study, make_block(self.study, index, self.salt)), 1.0, {}
-            trial, factor, depleted = self.drawn.pop(index)
+            trial, factor, known = self.drawn.pop(index)
             if factor != self.factor:
                 block, own = trial.world.block, self.study.productivity
                 change = ProductivityChange(factor=self.factor)
                 trial.world.productivity = change.factors(block) * (own.factors(block) if own else 1)
-                trial.unfished, trial.unfished_metrics, depleted = None, {}, {}
+                trial.unfished, trial.unfished_metrics, known = None, {}, {}
             if self.is_kept:
-                self.drawn[index] = trial, self.factor, depleted
+                self.drawn[index] = trial, self.factor, known
             reduce = reduced if self.in_full else _unreduced
-            return [reduce(_scored(trial, policy, depleted if rebuild_first else None)) for policy in policies]
+            return [reduce(_scored(trial, policy, known, rebuild_first, practice)) for policy in policies]
 
 
-def _scored(trial: Trial, policy: Policy, depleted: dict[bytes, Array] | None) -> Metrics:
-    """Given `depleted`, an area's catch has no worth in years when it is below its limit even with no fishing."""
-    study, space = trial.study, trial.world.block.space
+def _by_area(fish: Array, areas: list[Array]) -> Array:
+    """(area, year, replicate) sums."""
+    return fish.sum(axis=1)[None] if len(areas) == 1 else np.array([fish[:, sites].sum(axis=1) for sites in areas])
+
+
+@np.errstate(all="ignore")
+def _rates_under(practice: Policy, trial: Trial, areas: list[Array], known: Known) -> Array:
+    if (key := (practice.name, b",".join(sites.tobytes() for sites in areas))) not in known:
+        history, scored = trial.world.run(practice), trial.study.scored
+        known[key] = ratio(_by_area(history.catch[scored], areas), _by_area(history.adults[scored], areas))
+    return known[key]
+
+
+def _depleted(trial: Trial, sites: Array, known: Known) -> Array:
+    """The years in which these sites are below their limit even with no fishing."""
+    if (key := (NO_FISHING + " leaves too few", sites.tobytes())) not in known:
+        assert trial.unfished is not None
+        known[key] = trial.world.judge.below_together(trial.unfished.spawners, trial.limits, sites)[trial.study.scored]
+    return known[key]
+
+
+def _scored(trial: Trial, policy: Policy, known: Known, rebuild_first: bool, practice: Policy | None) -> Metrics:
+    study, areas = trial.study, list(policy.sites_by_area(trial.world.block.space).values())
     if trial.unfished is None and policy.name != NO_FISHING:
         trial.score(study.policies[0])
+    # Before the policy's own run, whose arrays this would overwrite.
+    usual_rates = _rates_under(practice, trial, areas, known) if practice else None
     metrics, series = trial.score(policy)
     metrics = {name: values for name, values in metrics.items() if name in WANTED or name.startswith("objective_")}
-    catch, areas = series["catch"][study.scored], policy.sites_by_area(space).values()
+    catch, spawners = _by_area(series["catch"][study.scored], areas), series["spawners"][study.scored]
     assert trial.unfished is not None
-    leanness = trial.unfished.leanness(trial.limits)[study.scored]
-    metrics["site_lean_spawners"] = np.einsum("yr,ysr->sr", leanness, series["spawners"][study.scored])
-    by_area: Array = np.array([catch[:, sites].sum(axis=1) for sites in areas])
-    if depleted is not None:
-        for sites in areas:
-            if sites.tobytes() not in depleted:
-                below = trial.world.judge.below_together(trial.unfished.spawners, trial.limits, sites)
-                depleted[sites.tobytes()] = below[study.scored]
-        is_depleted = np.array([depleted[sites.tobytes()] for sites in areas])
-        by_area[is_depleted], metrics["area_depleted"] = 0, is_depleted.mean(axis=1)
-    metrics.update(area_mean_catch=by_area.mean(axis=1), area_root_catch=np.sqrt(np.maximum(by_area, 0)).mean(axis=1))
+    metrics["site_lean_spawners"] = np.einsum(
+        "yr,ysr->sr", trial.unfished.leanness(trial.limits)[study.scored], spawners
+    )
+    if usual_rates is not None:
+        metrics["area_departure"] = ((ratio(catch, catch + _by_area(spawners, areas)) - usual_rates) ** 2).mean(axis=1)
+    if rebuild_first:
+        is_depleted = np.array([_depleted(trial, sites, known) for sites in areas])
+        catch[is_depleted], metrics["area_depleted"] = 0, is_depleted.mean(axis=1)
+    metrics.update(area_mean_catch=catch.mean(axis=1), area_root_catch=np.sqrt(np.maximum(catch, 0)).mean(axis=1))
     return metrics
 
 
@@ -126,18 +149,20 @@ def evaluate(
     workers: Workers = ALONE,
     checkpoints: str | Path | None = None,
     rebuild_first: bool = False,
+    practice: Policy | None = None,
 ) -> list[list[Performance]]:
     """For each model, the performance of each policy. Neither `workers` nor `checkpoints` changes a number.
 
-    The worth of each of a policy's areas' catch is "area_mean_catch" and "area_root_catch". With `rebuild_first`, the
-    share of years that count for nothing is "area_depleted".
+    The worth of each of a policy's areas' catch is "area_mean_catch" and "area_root_catch". With `rebuild_first`, it
+    has none in years when the area is below its limit even unfished, and their share is "area_depleted". The mean
+    square of the gap between an area's harvest rate and that of a `practice` in the same year is "area_departure".
     """
     blocks = [(model, index) for model in models for index in range(model.blocks)]
 
     def run(numbers: list[int]) -> Generator[list[Piece]]:
         # A block that is not kept is drawn for each task, so it takes all the policies at once.
         calls = [
-            (model, index, batch, rebuild_first)
+            (model, index, batch, rebuild_first, practice)
             for model, index in map(blocks.__getitem__, numbers)
             for batch in ([[policy] for policy in policies] if model.is_kept else [policies])
         ]

@@ -1,6 +1,6 @@
 """A search by area that estimates catch and risk at every point of its lattice, and tries the most promising next.
 
-It needs about a third as many trials as stepping over the lattice does, and it does not stall on a slanted limit.
+It needs fewer trials than stepping over the lattice does, and it does not stall on a slanted limit.
 """
 
 import itertools
@@ -24,6 +24,8 @@ HOPE = 1.0
 SMALL_DEMAND = 0.02
 """Risks rise about exponentially with fishing, so they are estimated as logs down to this size."""
 HALVINGS = 16
+CATCH, SPAWNERS, DEPARTURE, MEAN_CATCH, DEMANDS = range(5)
+"""The rows of an area's outcomes. Those from the last on are its demands."""
 
 
 class Prospects(NamedTuple):
@@ -60,17 +62,20 @@ def _shared_out(areas: list[Prospects], needed: float) -> list[int]:
 
 
 class GuidedSearch(AreaSearch):
+    """Its `boxes` are (area, 2, key) arrays: the first and the last place on each axis that may be chosen."""
+
     spawners = "site_lean_spawners"
 
     def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
         super().__init__(study, tuning, evaluate)
-        sizes = [len(axis) for axis in self.axes]
-        if (points := np.prod(sizes, dtype=float)) > MOST_POINTS:
+        sizes = np.array([list(map(len, axes)) for axes in self.axes])
+        if (points := sizes.prod(axis=1, dtype=float).max()) > MOST_POINTS:
             raise InputError(
                 f'tune, "{tuning.label}": a guided search takes {MOST_POINTS:,} combinations of values, and these '
                 f"ranges have {points:,.0f}. Give larger steps, or remove guided."
             )
-        self.surfaces = [Surface(sizes) for _ in self.areas]
+        self.surfaces = list(map(Surface, sizes.tolist()))
+        self.everywhere = np.stack([0 * sizes, sizes - 1], axis=1)
         self.chosen: dict[bytes, tuple[Choice, Choice]] = {}
 
     def _try(self, choice: Choice) -> Array:
@@ -79,27 +84,47 @@ class GuidedSearch(AreaSearch):
                 surface.add(point)
         return super()._try(choice)
 
-    def _first_choices(self) -> list[Choice]:
-        places = np.power(FIRST_PLACES, 1 / STRETCH)
-        points = itertools.product(*(np.unique((places * (len(axis) - 1)).round().astype(int)) for axis in self.axes))
-        return [*self.starts, *((tuple(map(int, point)),) * len(self.areas) for point in points)]
+    def _first_choices(self, boxes: Array) -> list[Choice]:
+        """A coarse grid over the boxes; or once there are estimates, what was tried, brought within them."""
+        first, last = boxes[:, 0], boxes[:, 1]
+        if self.together:
+            known = [choice for choice in self.together if (np.clip(choice, first, last) == choice).all()]
+            grid = [] if known else [list(self.together)[-1]]
+        else:
+            places = itertools.product(np.power(FIRST_PLACES, 1 / STRETCH), repeat=len(self.keys))
+            known, grid = [], [*self.starts, *((first + place * (last - first)).round() for place in places)]
+        points = (np.clip(choice, first, last).astype(int).tolist() for choice in grid)
+        return list(dict.fromkeys([*known, *(tuple(map(tuple, choice)) for choice in points)]))
 
-    def _prospects(self, area: int, allowed: Array, explores: bool) -> Prospects:
+    def _outcomes(self, area: int, hope: float | None) -> Array:
+        """By point of the lattice: estimates, or with a `hope` of None only what was tried."""
         surface, applies = self.surfaces[area], self.owner == area
-        catch, spawners, demands = map(np.array, zip(*self.by_area[area].values(), strict=True))
-        indices, outcomes = np.array(surface.tried), np.vstack([catch, spawners, demands[:, applies].T])
+        *measures, demands = map(np.array, zip(*self.by_area[area].values(), strict=True))
+        tried = np.vstack([*measures, demands[:, applies].T])
+        if hope is None:
+            outcomes = np.full((len(tried), surface.points.shape[1]), np.nan)
+        else:
+            smooth = np.vstack([tried[:DEMANDS], np.arcsinh(tried[DEMANDS:] / SMALL_DEMAND)])
+            outcomes = surface.estimates(smooth.T, np.r_[hope, 0, 0, 0, np.full(applies.sum(), -hope)])
+            outcomes[DEMANDS:] = SMALL_DEMAND * np.sinh(outcomes[DEMANDS:])
+        outcomes[:, surface.tried] = tried
+        return outcomes
+
+    def _passing(self, area: int, outcomes: Array, allowed: Array, box: Array) -> Array:
+        """The indices of the points in a box that meet the area's own requirements, or else miss them least."""
+        indices = np.flatnonzero(self.surfaces[area].within(box) & ~np.isnan(outcomes[CATCH]))
+        excess = (outcomes[DEMANDS:, indices] - allowed[self.owner == area, None]).max(axis=0, initial=0).round(12)
+        return indices[excess == excess.min()]
+
+    def _prospects(self, area: int, allowed: Array, box: Array, explores: bool) -> Prospects:
+        outcomes = self._outcomes(area, HOPE if explores else None)
         if explores:
-            outcomes[2:] = np.arcsinh(outcomes[2:] / SMALL_DEMAND)
-            outcomes = surface.estimates(outcomes.T, np.r_[HOPE, 0, np.full(applies.sum(), -HOPE)])
-            outcomes[2:] = SMALL_DEMAND * np.sinh(outcomes[2:])
             # A point that was tried is preferred to one that promises hardly more.
-            outcomes[0, indices] *= 1 + WORTHWHILE
-            indices = np.arange(outcomes.shape[1])
-        excess = (outcomes[2:] - allowed[applies, None]).max(axis=0, initial=0).round(12)
-        kept = np.flatnonzero(excess == excess.min())
+            outcomes[CATCH, self.surfaces[area].tried] *= 1 + WORTHWHILE
+        kept = self._passing(area, outcomes, allowed, box)
         # Of points with the same catch, the first is taken, so those with the most spawners come first.
-        kept = kept[np.argsort(-outcomes[1, kept], kind="stable")]
-        return Prospects(indices[kept], outcomes[0, kept], outcomes[1, kept])
+        kept = kept[np.argsort(-outcomes[SPAWNERS, kept], kind="stable")]
+        return Prospects(kept, outcomes[CATCH, kept], outcomes[SPAWNERS, kept])
 
     def _spawners_needed(self, choice: Choice, allowed: Array) -> float:
         """For the requirements that are no one area's, if they rise in a straight line from no fishing to this."""
@@ -115,17 +140,21 @@ class GuidedSearch(AreaSearch):
         excess = sum(self._excess(demands, allowed, owner) for owner in (JOINT, *range(len(self.areas))))
         return excess, -means[f"area_{self.tuning.measure}"].sum(), -means[self.spawners].sum()
 
-    def _next(self, allowed: Array, needed: float, explores: bool) -> Choice:
-        prospects = [self._prospects(area, allowed, explores) for area in range(len(self.areas))]
+    def _next(self, allowed: Array, boxes: Array, needed: float, explores: bool) -> Choice:
+        prospects = [self._prospects(area, allowed, box, explores) for area, box in enumerate(boxes)]
         return tuple(map(Surface.point, self.surfaces, _shared_out(prospects, needed)))
 
     def _choose(self, allowed: Array) -> tuple[Choice, Choice]:
-        if (key := allowed.tobytes()) in self.chosen:
+        return self._best_within(allowed, self.everywhere)
+
+    def _best_within(self, allowed: Array, boxes: Array) -> tuple[Choice, Choice]:
+        """The areas' best that also pass together, and their best alone."""
+        if (key := allowed.tobytes() + boxes.tobytes()) in self.chosen:
             return self.chosen[key]
-        self._performances(*(first := self._first_choices()))
-        choice = min([*first, *self.together], key=lambda choice: self._rank(choice, allowed))
+        self._performances(*(first := self._first_choices(boxes)))
+        choice = min(first, key=lambda choice: self._rank(choice, allowed))
         for _ in range(EXPLORING):
-            choice = self._next(allowed, self._spawners_needed(choice, allowed), explores=True)
+            choice = self._next(allowed, boxes, self._spawners_needed(choice, allowed), explores=True)
             is_known = choice in self.together
             self._try(choice)
             if is_known:
@@ -133,9 +162,9 @@ class GuidedSearch(AreaSearch):
         needed = -np.inf
         for _ in range(SETTLING):
             needed = max(needed, self._spawners_needed(choice, allowed))
-            choice = self._next(allowed, needed, explores=False)
+            choice = self._next(allowed, boxes, needed, explores=False)
             if not self._excess(self._try(choice), allowed, JOINT):
                 break
-        best = min(self.together, key=lambda choice: self._rank(choice, allowed))
-        self.chosen[key] = best, self._next(allowed, -np.inf, explores=False)
+        best = min(self._first_choices(boxes), key=lambda choice: self._rank(choice, allowed))
+        self.chosen[key] = best, self._next(allowed, boxes, -np.inf, explores=False)
         return self.chosen[key]

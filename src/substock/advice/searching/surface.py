@@ -17,11 +17,16 @@ class Surface:
 
     def __init__(self, sizes: list[int]) -> None:
         self.sizes, self.tried = sizes, list[int]()
-        self.places = (np.indices(sizes).reshape(len(sizes), -1) / (np.array(sizes)[:, None] - 1)) ** STRETCH
+        self.points = np.indices(sizes).reshape(len(sizes), -1)
+        self.places = (self.points / (np.array(sizes)[:, None] - 1)) ** STRETCH
         self.basis, self.variance = np.empty((0, self.places.shape[1])), np.full(self.places.shape[1], 2.0)
 
     def point(self, index: int) -> Point:
         return tuple(map(int, np.unravel_index(index, self.sizes)))
+
+    def within(self, box: Array) -> Array:
+        """Flags for the lattice's points, from the first and the last place on each axis."""
+        return np.logical_and.reduce((self.points >= box[0, :, None]) & (self.points <= box[1, :, None]))
 
     def add(self, point: Point) -> None:
         index = int(np.ravel_multi_index(point, self.sizes))

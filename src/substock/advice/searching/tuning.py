@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from substock.advice.experience import OF_THE_RECORD
 from substock.advice.searching.area_search import AreaSearch, Winner
 from substock.advice.searching.evaluation import Evaluate, Futures, evaluate
 from substock.advice.searching.guided import GuidedSearch
+from substock.advice.searching.near_record import NearRecordSearch
 from substock.advice.searching.search import GENERATIONS, Search
 from substock.core import limits
 from substock.core.arrays import ratio
@@ -100,11 +102,20 @@ def tune(
         frontier=pd.concat([outcome.labelled(frontier(outcome.tried)) for outcome in searched], ignore_index=True),
     )
     if by_area := [outcome.labelled(outcome.areas) for outcome in outcomes if outcome.areas is not None]:
-        results.tables["tuned_areas"] = pd.concat(by_area, ignore_index=True)
+        columns = {name: none for name, none in OF_THE_RECORD.items() if any(name in table for table in by_area)}
+        filled = (
+            table.assign(**{name: none for name, none in columns.items() if name not in table}) for table in by_area
+        )
+        table = pd.concat(filled, ignore_index=True)
+        # Programs may rely on the places of the older columns.
+        order = sorted(table, key=lambda name: name in ("goal_low", "goal_high", *OF_THE_RECORD))
+        results.tables["tuned_areas"] = table[order]
     return results
 
 
 def search_for(study: Study, tuning: Tuning, evaluate: Evaluate) -> Search | AreaSearch:
+    if tuning.within_record or tuning.near_practice:
+        return NearRecordSearch(study, tuning, evaluate)
     return (GuidedSearch if tuning.guided else AreaSearch if tuning.by_area else Search)(study, tuning, evaluate)
 
 
@@ -146,11 +157,18 @@ def _no_worse_than_one_rule(apart: Winner, one_rule: list[Winner], tuning: Tunin
     return best._replace(policy=best.policy.model_copy(update={"name": apart.policy.name, "attainable": False}))
 
 
+def _outcome(labels: dict[str, Any], search: AreaSearch, winner: Winner) -> Outcome:
+    by_key = winner.areas.reindex(columns=search.keys)
+    values = by_key.iloc[0] if len(by_key) == 1 else dict.fromkeys(search.keys, np.nan)
+    best = {**values, "feasible": winner.feasible, "search_catch": winner.performance.means["mean_catch"][0]}
+    return Outcome(labels, winner.policy, best, search.tried(), winner.areas)
+
+
 def _run_searches(study: Study, searches: list[tuple[int, Search | AreaSearch]], progress: Progress) -> list[Outcome]:
     """Narrow ones go first, so that a wider search can start from their winners."""
     outcomes: dict[int, Outcome] = {}
     drawn: dict[int, dict[int | str, Futures]] = {}
-    offers: dict[int, list[tuple[bool, float, AreaSearch]]] = {}
+    offers: dict[int, list[tuple[int, AreaSearch, Winner]]] = {}
     one_rule: dict[int, list[Winner]] = {}
     widths = [_width(search) for _, search in searches]
     for done, index in enumerate(sorted(range(len(searches)), key=widths.__getitem__)):
@@ -171,13 +189,9 @@ def _run_searches(study: Study, searches: list[tuple[int, Search | AreaSearch]],
                 one_rule.setdefault(scenario, []).append(winner)
             elif len(search.areas) > 1 and winner.policy.attainable is False:
                 winner = _no_worse_than_one_rule(winner, one_rule.get(scenario, []), search.tuning)
-            by_key = winner.areas.reindex(columns=search.keys)
-            values = by_key.iloc[0] if len(by_key) == 1 else dict.fromkeys(search.keys, np.nan)
-            best = {**values, "feasible": winner.feasible, "search_catch": winner.performance.means["mean_catch"][0]}
-            outcomes[index] = Outcome(labels, winner.policy, best, search.tried(), winner.areas)
+            outcomes[index] = _outcome(labels, search, winner)
             if search.tuning.alternatives:
-                catch = winner.final.means[search.tuning.measure][0]
-                offers.setdefault(scenario, []).append((winner.feasible, catch, search))
+                offers.setdefault(scenario, []).append((index, search, winner))
         else:
             rivals = [
                 {key: float(outcome.best[key]) for key in searches[other][1].keys}
@@ -191,13 +205,22 @@ def _run_searches(study: Study, searches: list[tuple[int, Search | AreaSearch]],
             best = {**top[[*search.keys, "feasible"]], "search_catch": top.mean_catch}
             outcomes[index] = Outcome(labels, policy, best, tried, None)
         tick(GENERATIONS)
-    alternatives = []
+    alternatives = list[Outcome]()
     for scenario, offered in offers.items():
-        *_, search = max(offered, key=lambda offer: offer[:2])
-        for name, room in (search.tuning.alternatives or {}).items():
-            labels = _labels(study, scenario, search.tuning.label, name)
-            winner = search.winner(labels["policy"], room)
-            alternatives.append(Outcome(labels, winner.policy, {}, pd.DataFrame(), winner.areas))
+        index, search, winner = max(
+            offered, key=lambda offer: (offer[2].feasible, offer[2].final.means[offer[1].tuning.measure][0])
+        )
+        rooms = search.tuning.alternatives or {}
+        named = [_labels(study, scenario, search.tuning.label, name) for name in rooms]
+        winner, *others = search.with_alternatives(
+            winner, {labels["policy"]: room for labels, room in zip(named, rooms.values(), strict=True)}
+        )
+        # The trials for the alternatives are not the search's own.
+        outcomes[index] = _outcome(outcomes[index].labels, search, winner)._replace(tried=outcomes[index].tried)
+        alternatives += [
+            Outcome(labels, other.policy, {}, pd.DataFrame(), other.areas)
+            for labels, other in zip(named, others, strict=True)
+        ]
     return [*(outcomes[index] for index in range(len(searches))), *alternatives]
 
 

@@ -138,9 +138,10 @@ def benchmark_status(fit: Fit) -> pd.DataFrame:
 
 
 def _zones(spawners: Array, points: dict[str, Array], study: Study) -> dict[str, Array]:
+    limits = np.maximum(points["sgen"], study.scoring.least_limit or 0)
     lower, upper = (
         study.space().replacing(draws.T, given_points(study.benchmarks, point)).T
-        for point, draws in (("limit", points["sgen"]), ("upper", UPPER_SHARE * points["smsy"]))
+        for point, draws in (("limit", limits), ("upper", UPPER_SHARE * points["smsy"]))
     )
     is_red = (spawners < lower) | (upper == 0)
     red, green = is_red.mean(axis=0), ((spawners >= upper) & ~is_red).mean(axis=0)

@@ -107,11 +107,14 @@ def operating_model_of(
     stated = model.benchmarks(fit)
     draws: Tables = {name: Draws.model_construct(values=stated[name]) for name in POINTS if name in stated}
     by_medians, exposure = bool(model.fixed_limits and draws), np.asarray(model.vulnerabilities(fit))
+    observation = _observation(fit)
+    by_index = doubt_in_limits and model.counts_are_an_index and not by_medians and observation is not None
     points = ReferencePoints.model_construct(
         **draws,
         limit=model.advised_limit_share,
         judged_by_medians=by_medians,
-        usual_spawners=model.usual_spawners(fit).tolist() if doubt_in_limits and by_medians else None,
+        usual_spawners=model.usual_spawners(fit).tolist() if (doubt_in_limits and by_medians) or by_index else None,
+        catchability=observation.catchability if observation and by_index else None,
         shown_as_medians=not model.plain_study,
     )
     places = {"latitude": facts.latitude, "longitude": facts.longitude}
@@ -126,7 +129,7 @@ def operating_model_of(
         population=_life_cycle(fit, productivity_ceiling, options, added),
         typical=typical,
         reference_points=points,
-        observation=_observation(fit),
+        observation=observation,
         history=fit.stock_history,
         unit=facts.unit,
         landscape=Coordinates(sites=fit.sites, **places) if facts.latitude else None,

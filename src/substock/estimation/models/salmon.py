@@ -13,10 +13,12 @@ from substock.core import limits
 from substock.core.arrays import Array
 from substock.core.cycles import off_years
 from substock.core.notes import Note, refusal
+from substock.core.spec import Tables
 from substock.estimation.interface.job import Job
 from substock.estimation.interface.model import Fit, FittedModel
 from substock.estimation.models import broods
 from substock.reading.meaning.ages import common_only
+from substock.reading.side_amounts import fish_in
 from substock.reading.table import Table
 from substock.simulation.lifecycles.brood import Ages
 from substock.simulation.operating.history import Reconstruction
@@ -25,6 +27,8 @@ from substock.simulation.operating.model import USUAL_HORIZON
 DEFAULT_AGES = {4: 0.5, 5: 0.5}
 OLDEST_SALMON = 7
 """How long a brood may be at sea, where its ages are not given."""
+LEAST_LIMIT = 50
+"""In fish. A creek with fewer spawners is at risk from chance and inbreeding, whatever its curve says."""
 
 
 def reference_points(a: Array, b: Array) -> tuple[Array, Array, Array]:
@@ -75,6 +79,12 @@ class SalmonModel(FittedModel, ABC):
     def benchmarks(self, fit: Fit) -> dict[str, Array]:
         points = {name: fit.draws(name) for name in ("smsy", "umsy", "sgen")}
         return {**points, "reference": self._dominant_a(fit) / fit.draws("b")}
+
+    def study_defaults(self, fit: Fit) -> Tables:
+        study = super().study_defaults(fit)
+        if self.plain_study or not (fish := fish_in(fit.facts.unit)):
+            return study
+        return {**study, "scoring": {**study["scoring"], "least_limit": LEAST_LIMIT / fish}}
 
     def _dominant_a(self, fit: Fit) -> Array:
         """Log productivity, which for a cyclic stock is that of its dominant line."""

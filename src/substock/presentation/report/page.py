@@ -26,7 +26,7 @@ MOST_ROWS, DRAWING = 120, "Drawing figures"
 # Fewer figures are drawn before a worker could start.
 SHARED_FIGURES = 10
 NUMBER = re.compile(r"([-+−–<±%(),.e\d ]|[mb]illion)*|same")
-VERDICTS = {"pass": "good", "green": "good", "fail": "bad", "red": "bad", "amber": "fair"}
+VERDICTS = {"pass": "good", "green": "good", "fail": "bad", "red": "bad", "amber": "fair", "borderline": "fair"}
 
 
 def _first_word(cell: str) -> str:

@@ -21,7 +21,7 @@ from substock.presentation.report.kept_pictures import keep_pictures, kept_pictu
 from substock.presentation.report.page import Page
 from substock.presentation.report.sections import fit_sections, outlook_sections, policy_sections, site_sections
 from substock.presentation.report.sections.backtest_sections import backtest_section
-from substock.presentation.report.sections.first_screen import areas_section, first_screen
+from substock.presentation.report.sections.first_screen import areas_section, doubtful_limits_section, first_screen
 from substock.presentation.report.sections.preseason_sections import preseason_section
 from substock.presentation.report.sections.replay_sections import replay_section
 from substock.presentation.report.sections.sweep_sections import sweep_sections
@@ -129,6 +129,7 @@ def _compose(page: Page, named: Results, results: Labelled) -> None:
         has_menu = study.stock is not None and len(results.advice.options) > 1
         if study.stock:
             site_sections.cards_section(page, shortlist)
+        doubtful_limits_section(page, results)
         if fit and (replay := replay_of(named)) and replay.tables:
             replay_section(page, replay, fit, is_brief=True)
         with page.for_reviewers() if has_menu else nullcontext():

@@ -15,6 +15,7 @@ from substock.core.version import RESULTS_FORMAT, __version__, library_versions
 from substock.simulation.engine.pieces import TYPICAL, Piece
 from substock.simulation.engine.plan import Plan
 from substock.simulation.engine.results import Results
+from substock.simulation.scoring.harm import ONE_FUTURE
 from substock.simulation.study.changes import in_scenario
 from substock.simulation.study.idle import idle_warnings
 from substock.simulation.study.model import Study
@@ -264,4 +265,7 @@ def _by_replicate(plan: Plan, pieces: list[Piece], sites: int, columns: dict[tup
                 # A metric that is undefined in every replicate has no median.
                 warnings.simplefilter("ignore", RuntimeWarning)
                 variables[name if name in TYPICAL else f"{metric}_median"] = (dims[:-1], np.nanmedian(values, axis=-1))
+    if "replicate_site_harm" in variables:
+        worst = np.nanmax(variables["replicate_site_harm"][1], axis=-2)
+        variables |= {name: (ROW, np.nanquantile(worst, level, axis=-1)) for name, level in ONE_FUTURE.items()}
     return variables

@@ -10,6 +10,7 @@ import xarray as xr
 
 from substock.core.errors import InputError, unknown
 from substock.core.frames import as_dataset
+from substock.simulation.scoring.harm import ONE_FUTURE
 from substock.simulation.study.files import study_text
 from substock.simulation.study.model import Study
 
@@ -64,7 +65,8 @@ class Results:
             return pd.DataFrame(columns=[*self.swept, *dims[1:]])
         frame = self.data[names].to_dataframe(dims).reset_index()
         order = [*self.swept, *dims[1:], *(name for name in LEADING if name in names)]
-        frame = frame[[*order, *(name for name in names if name not in order)]]
+        # The newest columns come last, as programs may rely on the others' places.
+        frame = frame[[*order, *sorted((name for name in names if name not in order), key=ONE_FUTURE.__contains__)]]
         return frame.rename(columns={name: str(name).removeprefix(f"{axis}_") for name in names})
 
     @property

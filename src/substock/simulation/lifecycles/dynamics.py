@@ -105,6 +105,10 @@ class Dynamics(ABC):
         """What a limit is a share of."""
         return self.own_benchmark(name)
 
+    def middle_benchmark(self, name: Benchmark) -> Array:
+        """That about which `usual_spawners` hold each replicate's own."""
+        return self.benchmark(name)
+
     def own_benchmark(self, name: Benchmark) -> Array:
         """The same, by each replicate's own parameters."""
         return self.msy.escapement if name == "smsy" else getattr(self, name)

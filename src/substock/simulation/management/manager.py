@@ -153,6 +153,10 @@ class Manager:
 
     def _attempted(self, number: int, seen: Observation, adults: Array) -> Array:
         planned, rule = self._plan_area(number, seen), self.rules[number]
+        if rule.bears_doubt_in_scale:
+            # The doubt is about the spawners, since the catch is known. So it multiplies the odds of being caught.
+            rate, scale = ratio(planned, seen.biomass), ratio(seen.biomass, seen.here(adults), 1.0)
+            return ratio(planned, 1 - rate + rate * scale)
         if self.surveyor.is_exact or not rule.sets_rate:
             return planned
         return within_catch(rule, ratio(planned, seen.biomass) * seen.here(adults))

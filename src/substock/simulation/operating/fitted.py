@@ -63,7 +63,8 @@ class Fitted(Spec):
     higher. Poor spells and yearly shocks stay as fitted."""
     doubt_in_limits: bool | None = None
     """Judge each future against its own draw of a limit, and not the median. A salmon stock's draw strays by at
-    most the factor by which its usual spawners exceed the median."""
+    most the factor by which its usual spawners exceed the median. So does that of a relative index which has held up,
+    by the lowest index on record."""
     hatchery: NonNegative | None = None
     """Salmon: the hatchery spawners of each future year, as a multiple of each site's mean over its last five counts.
     There are none if it is left out."""

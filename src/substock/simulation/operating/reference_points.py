@@ -33,6 +33,9 @@ class ReferencePoints(Spec):
     usual_spawners: SitePositive | None = None
     """With judged_by_medians, each future keeps its own draw of a limit after all. But the draw strays from the median
     by at most the factor by which these spawners exceed the median."""
+    catchability: SitePositive | None = None
+    """In place of judged_by_medians, for a relative index: the factor from spawners to the index. The usual_spawners,
+    and the median that a limit strays from, are then levels of the index."""
     shown_as_medians: bool = True
     """Show the median limit in a study's results, and not the mean of those that its futures were judged against."""
 
@@ -52,6 +55,9 @@ class ReferencedDynamics(Dynamics):
         self.curve, self.lag, self.ceiling, self.pools = inner.curve, inner.lag, inner.ceiling, inner.pools
         self.calendar = inner.calendar
         self.usual_spawners = self._given("usual_spawners") if points.judged_by_medians else None
+        self.catchability = self._given("catchability")
+        if self.catchability is not None and (usual := self._given("usual_spawners")) is not None:
+            self.usual_spawners = usual / self.catchability
 
     def start(self) -> Any:
         return self.inner.start()
@@ -99,3 +105,9 @@ class ReferencedDynamics(Dynamics):
         if self.points.judged_by_medians and isinstance(draws := getattr(self.points, name), Draws):
             return self.block.space.remember_for(draws, "median", lambda: np.median(draws.values, axis=0)[:, None])
         return super().benchmark(name)
+
+    def middle_benchmark(self, name: Benchmark) -> Array:
+        draws, factors = getattr(self.points, name), self.points.catchability
+        if self.catchability is None or not (isinstance(draws, Draws) and isinstance(factors, Draws)):
+            return self.benchmark(name)
+        return np.median(draws.values * factors.values, axis=0)[:, None] / self.catchability

@@ -14,6 +14,8 @@ from substock.simulation.scoring.history import COUNT, summed_limit
 from substock.simulation.scoring.judge import Judge, Members
 
 HARMED_UNDER = 0.5
+ONE_FUTURE = {"worst_site_harm_typical": 0.5, "worst_site_harm_bad": 0.9}
+"""Quantiles, over the futures, of the harm at whichever site is harmed most in each."""
 
 
 class Unfished:

@@ -8,7 +8,7 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.errors import listed
-from substock.core.spec import Count, Multiple, OpenShare, Share, Spec, Within
+from substock.core.spec import Count, Multiple, OpenShare, Positive, Share, Spec, Within
 from substock.simulation.lifecycles.dynamics import Benchmark, Dynamics
 from substock.simulation.management.needs import Need
 
@@ -77,6 +77,8 @@ class Scoring(Spec):
     abundance, or all of Smsy or Sgen, if left out."""
     limit_of: Benchmark | None = None
     """Sgen for the brood life cycle and the reference abundance for others, if left out."""
+    least_limit: Positive | None = None
+    """No site's limit is under this many spawners, unless it is one of the study's own benchmarks."""
     average: Annotated[int, Within(1, 20)] | Literal["generation"] | None = None
     """Judge the geometric mean of spawners over this many years against a limit, and not each year alone. Agencies
     take a generation for salmon. The first years' means reach back before the simulation."""
@@ -113,11 +115,16 @@ class Scoring(Spec):
 
     def limits(self, dynamics: Dynamics, is_brood: bool) -> Array:
         share, of = self.limit_rule(is_brood)
-        return share * dynamics.benchmark(of)
+        return np.maximum(share * dynamics.benchmark(of), self.least_limit or 0)
 
 
 def limits_at(
-    share: float, of: Benchmark, dynamics: Dynamics, doubted: bool = False, agency_limits: Mapping[str, float] = {}
+    share: float,
+    of: Benchmark,
+    dynamics: Dynamics,
+    doubted: bool = False,
+    agency_limits: Mapping[str, float] = {},
+    least: float = 0,
 ) -> Array:
     """(site, replicate) limits. A site with no such benchmark has an infinite one: it can never count as safe.
 
@@ -126,8 +133,9 @@ def limits_at(
     """
     benchmark = filled(dynamics.own_benchmark(of) if doubted else dynamics.benchmark(of), dynamics.block.shape)
     if dynamics.usual_spawners is not None and not doubted:
-        reach = ratio(dynamics.usual_spawners, share * benchmark).clip(min=1)
-        benchmark = dynamics.own_benchmark(of).clip(benchmark / reach, benchmark * reach)
+        middle = filled(dynamics.middle_benchmark(of), dynamics.block.shape)
+        reach = ratio(dynamics.usual_spawners, share * middle).clip(min=1)
+        benchmark = dynamics.own_benchmark(of).clip(middle / reach, middle * reach)
     space = dynamics.block.space
     is_given = np.isin(space.names, list(agency_limits))[:, None]
     none = (benchmark <= NEGLIGIBLE * benchmark.sum(axis=0)) & (share > 0) & ~is_given
@@ -138,7 +146,7 @@ def limits_at(
             f"{name} is zero at {listed(np.array(space.names)[none.any(axis=1)])}{when}. "
             "A site that cannot sustain itself has no limit to be above, so it counts as below in every year."
         )
-    return space.replacing(np.where(none, np.inf, share * benchmark), agency_limits)
+    return space.replacing(np.where(none, np.inf, np.maximum(share * benchmark, least)), agency_limits)
 
 
 def summed_limit(limits: Array) -> Array:

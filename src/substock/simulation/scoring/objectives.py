@@ -16,6 +16,8 @@ from substock.simulation.scoring.judge import ALL, Judge
 from substock.simulation.scoring.risk import yearly_change
 from substock.simulation.space.geometry import Space
 
+NOISE = 2
+"""In standard errors."""
 PRESETS = {"dfo-herring": {"name": "DFO herring", "scale": "stock", "limit": 0.3, "probability": 0.75}}
 
 
@@ -201,6 +203,12 @@ class Objective(Spec):
         what = self.concern.removeprefix("the ") + (" missed" if self.min_catch else "")
         size = percent(value) if percent(value) != percent(self.allowed) else f"{value:.2%}"
         return f"{f'{self.name}: ' if self.name else ''}{what} {size}, over {100 * self.allowed:g}%"
+
+    def is_failed(self, value: float, error: float, is_a_trial: bool = False) -> bool:
+        """Whether a value misses it by more than the noise of simulation. In a trial under another hypothesis than the
+        policy was tuned on, a cap on harm or added risk is failed only at twice its allowance."""
+        is_cap = self.max_harm is not None or self.max_added_risk is not None
+        return value > self.allowed + max(NOISE * error, self.allowed * (is_a_trial and is_cap)) + 1e-12
 
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
         sites = groups[self.group] if self.group else np.arange(len(space))

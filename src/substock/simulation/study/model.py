@@ -83,6 +83,12 @@ class Tuning(Spec):
     guided: bool | None = None
     """With by_area, estimate catch and risk at every combination of values from those tried so far, and try the most
     promising next. It is quicker than stepping from a coarse grid, and gets nearer to the best."""
+    within_record: bool | None = None
+    """With guided, keep each area's goal, harvest rate and reserve within what the stock's history shows, as
+    docs/advice.md describes."""
+    near_practice: bool | None = None
+    """With guided, of the rules within 3% of the best catch, take the one whose harvest rates are nearest to those of
+    the rule in force, or else of current practice. That policy is itself advised if it passes and does as well."""
     rebuild_first: bool | None = None
     """With by_area, give no worth to an area's catch in years when it would be below its limit even with no fishing."""
     alternatives: dict[str, Positive] | None = None
@@ -100,6 +106,8 @@ class Tuning(Spec):
                 raise ValueError(f"steps: {unknown('parameter', key, self.parameters)}")
         if (self.alternatives or self.rebuild_first or self.guided) and not self.by_area:
             raise ValueError("alternatives, guided and rebuild_first need by_area = true.")
+        if (self.within_record or self.near_practice) and not self.guided:
+            raise ValueError("within_record and near_practice need guided = true.")
         if self.label == self.policy:
             raise ValueError("the tuned policy needs a name of its own.")
         return self
@@ -111,6 +119,10 @@ class Tuning(Spec):
     @property
     def measure(self) -> str:
         return self.maximise or "mean_catch"
+
+    def as_catch(self, measure: Any) -> Any:
+        """A value of its measure, as the steady catch that would be worth as much."""
+        return measure**2 if self.measure == "root_catch" else measure
 
     @property
     def limits(self) -> dict[str, float]:
@@ -319,6 +331,12 @@ class Study(Spec):
         return self.population.posterior if isinstance(self.population, Fitted) else None
 
     @property
+    def status_quo(self) -> Policy | None:
+        """What the advice is compared with: the rule in force, or else current practice."""
+        policies = [policy for policy in self.policies if policy.is_status_quo]
+        return min(policies, key=lambda policy: not policy.in_force, default=None)
+
+    @property
     def is_brood(self) -> bool:
         return self.stock.is_brood if self.stock else isinstance(self.population, Brood)
 
@@ -364,7 +382,8 @@ class Study(Spec):
                 median.
         """
         agency_limits = given_points(self.benchmarks, "limit")
-        return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, agency_limits)
+        least = self.scoring.least_limit or 0
+        return limits_at(*self.scoring.limit_rule(self.is_brood), dynamics, doubted, agency_limits, least)
 
     def shortfalls(self, values: Iterable[float]) -> str:
         """Each objective that its value misses, and by how much.
@@ -377,6 +396,18 @@ class Study(Spec):
         """
         pairs = zip(self.objectives, values, strict=True)
         return "; ".join(filter(None, (objective.shortfall(value) for objective, value in pairs)))
+
+    def failures(self, values: Iterable[float], errors: Iterable[float], is_a_trial: bool = False) -> str:
+        """The `shortfalls` that are beyond the noise of simulation.
+
+        Args:
+            values: One for each objective, in the study's order.
+            errors: Their standard errors.
+            is_a_trial: Whether they are from another hypothesis than the policy was tuned on. A cap on harm or on added
+                risk is then failed only at twice its allowance.
+        """
+        rows = zip(self.objectives, values, errors, strict=True)
+        return "; ".join(aim.shortfall(value) for aim, value, error in rows if aim.is_failed(value, error, is_a_trial))
 
     def told_limits(self, dynamics: Dynamics) -> Array:
         """The limits that are shown: a fit's medians, whatever the doubt about them.

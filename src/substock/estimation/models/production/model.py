@@ -22,6 +22,8 @@ from substock.reading.table import Table
 from substock.simulation.operating.model import USUAL_HORIZON
 
 SOME_MIGRATION = 0.2
+HELD_UP, LATEST_SURVEYS = 0.75, 3
+"""An index has held up if the mean of its latest surveys is at least this share of its median."""
 
 
 class Production(ProductionSettings):
@@ -33,7 +35,6 @@ class Production(ProductionSettings):
     name = "production"
     about = "a state-space model of surviving adults and their recruits"
     usual_horizon = USUAL_HORIZON["biomass"]
-    usual_study = "biomass"
     pages = "substock.presentation.report.models.production"
     ceiling_in_forecasts: ClassVar[bool] = False
     """B₀ is the mean under drift, and under a ceiling an unfished forecast would settle well below it."""
@@ -46,6 +47,10 @@ class Production(ProductionSettings):
     def fixed_limits(self) -> bool:  # type: ignore[override]
         """A relative index tells depletion far better than scale, so each future must keep its own B₀."""
         return self.index != "relative"
+
+    @property
+    def usual_study(self) -> str:  # type: ignore[override]
+        return "relative_index" if self.counts_are_an_index else "biomass"
 
     @property
     def advised_limit_share(self) -> float:
@@ -97,6 +102,17 @@ class Production(ProductionSettings):
 
     def benchmarks(self, fit: Fit) -> dict[str, Array]:
         return {"reference": fit.draws("b0"), "smsy": fit.draws("smsy"), "umsy": fit.draws("umsy")}
+
+    def usual_spawners(self, fit: Fit) -> Array:
+        """The lowest level of a relative index that has held up. Such an index cannot tell a small, depleted stock from
+        a large one, so the chance of the first comes from the prior on scale, and is no ground for a cut."""
+        history, usual = fit.stock_history, super().usual_spawners(fit)
+        if self.counts_are_an_index and history.catchability is not None:
+            for site, index in enumerate((history.spawners / history.catchability * history.catchability[-1]).T):
+                index = index[~np.isnan(index)]
+                if index.all() and index[-LATEST_SURVEYS:].mean() >= HELD_UP * np.median(index):
+                    usual[site] = index.min()
+        return usual
 
     def best_drift(self, fit: Fit) -> Array | None:
         return np.log(fit.groups["history"].drift.sel(quantile=0.5).max("year").values) if self.drifts else None

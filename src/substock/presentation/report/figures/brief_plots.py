@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from substock.advice.choosing import allowed_harm, rival, status_quo, status_quo_label
+from substock.advice.choosing import allowed_harm, rival, status_quo_label
 from substock.estimation.backtesting.record import Backtest, as_scored
 from substock.presentation.report.figures import style
 from substock.presentation.report.words.labels import Labelled
@@ -20,7 +20,7 @@ WIDTH, MOST_SITES = 4.5, 12
 def options(results: Labelled) -> Axes:
     """The menu's catch against the harm to its worst site."""
     ax, allowed = style.own_axes(None, 2.55, 3.9), allowed_harm(results.study)
-    for number, option in enumerate(results.advice.options):
+    for number, option in enumerate(results.advice.distinct_options):
         is_lead = option is results.advice.lead
         look = {"color": style.BLUE, "marker": "o", "zorder": 3} if is_lead else style.look(number + 1)
         size, label = 9 if is_lead else 6.5, style.text(sentence(option.label), 20, 1)
@@ -48,7 +48,7 @@ def overview(results: Labelled) -> Figure:
         other: {"marker": "D", "color": style.ORANGE, "markersize": 5.5},
         policy: {"marker": "o", "color": style.BLUE, "markersize": 5},
     }
-    alternative = sentence(status_quo_label(practice)) if (practice := status_quo(results)) else "The alternative"
+    alternative = sentence(status_quo_label(practice)) if (practice := results.study.status_quo) else "The alternative"
     called = {policy: "The advice", other: alternative} if results.advised else {}
     for name, look in looks.items():
         if name is not None:

@@ -1,8 +1,11 @@
 """What a report opens with: the advice, the options side by side, and each area's rule."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 
+from substock.advice.doubtful_limits import PERCENTILE
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
 from substock.estimation.backtesting.record import backtest_of
@@ -31,7 +34,7 @@ def first_screen(page: Page, results: Labelled) -> None:
         lead[-1] = graded = f"{ADVICE} ({results.trust.grade.lower()})"
         texts = {graded if heading == ADVICE else heading: text for heading, text in texts.items()}
     tone = "caution" if results.trust.doubtful else "finding"
-    if len(advice.options) < 2:
+    if len(advice.distinct_options) < 2:
         with page.statements(texts):
             _overview(page, results)
         with page.statements(sure, tone):
@@ -79,13 +82,29 @@ def _track_record(page: Page, results: Labelled) -> None:
 
 def _menu(page: Page, results: Labelled, expected: str) -> None:
     table, advice = menu_table(results), results.advice
-    marked = advice.options.index(advice.lead) if advice.lead else None
+    marked = advice.distinct_options.index(advice.lead) if advice.lead else None
     missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
     # The picture beside it takes the room of a column.
     table["Option"] += "\n" + table.pop("Rule")
     with page.side_by_side():
-        page.table(table, f"{expected} A typical catch is the middle future's. {HARM}{missing}", marked=marked)
+        page.table(
+            table, f"{expected} A typical future is the middle one, and 1 in 10 is bad. {HARM}{missing}", marked=marked
+        )
         page.figure("options", lambda: brief_plots.options(results), "")
+
+
+def _goals(areas: pd.DataFrame) -> list[str]:
+    """Results of earlier releases have no range."""
+    rows = areas.reindex(columns=["goal", "goal_low", "goal_high"]).to_numpy()
+    return [
+        amount(goal) + (f"\n{amount(low)} to {amount(high)} do as well" if low < high else "")
+        for goal, low, high in rows
+    ]
+
+
+def _next_catches(areas: pd.DataFrame) -> list[str]:
+    rows = areas.reindex(columns=["catch", "current_catch"]).to_numpy()
+    return [amount(ours) + (f"\n{amount(now)} if unchanged" if now >= 0 and now != ours else "") for ours, now in rows]
 
 
 def areas_section(page: Page, results: Labelled) -> None:
@@ -96,18 +115,18 @@ def areas_section(page: Page, results: Labelled) -> None:
     sites, names = policies[name].sites_by_area(results.study.space()), results.study.space().names
     columns = {
         "Area": [f"{area}\n{listed(results.labels([names[i] for i in sites[area]]), 8)}" for area in sites],
-        "Goal": areas.goal,
+        "Goal": _goals(areas),
         "Goal seen in practice": np.where(areas.past_goal_is_clear, areas.past_goal.map(amount), "none is clear"),
         "Highest rate": areas.max_rate.map(round_share),
         "Next forecast": areas.forecast,
-        "Next catch": areas.catch,
+        "Next catch": _next_catches(areas),
         "Years closed": areas.years_closed.map(percent),
         "Held back by": [
             concern_in_words(results, cause, [site]) if cause else "no objective"
             for cause, site in zip(areas.limited_by, areas.binding_site, strict=True)
         ],
     }
-    if "tuned_areas" not in results.tables:
+    if "tuned_areas" not in results.tables or advice.is_status_quo:
         del columns["Held back by"]
     smaller = "is fished at the least rate" if areas.min_rate.any() else "is left to spawn"
     page.table(pd.DataFrame(columns), f"As in advice.csv. A run at or under its goal {smaller}.")
@@ -119,3 +138,31 @@ def areas_section(page: Page, results: Labelled) -> None:
     with page.for_reviewers():
         page.section("Each option, area by area")
         page.table(pd.DataFrame({"Area": list(sites), **rules}), "What each option takes in each area.")
+
+
+def doubtful_limits_section(page: Page, results: Labelled) -> None:
+    if (doubts := results.tables.get("limits_in_doubt")) is None:
+        return
+    other = results.tables.get("advice_at_percentiles")
+    with page.for_reviewers() if other is None else nullcontext():
+        page.section("Limits in doubt")
+        columns = {
+            "Site": results.labels(doubts.site),
+            "Fitted limit": doubts.limit,
+            "The curve peaks at": doubts.peak,
+            "Largest count": doubts.largest_count,
+            f"{PERCENTILE}th percentile": doubts.percentile_limit,
+        }
+        page.table(
+            pd.DataFrame(columns),
+            "These curves peak beyond every count, so their limits are extrapolated. Lowering a limit is the agency's "
+            "decision, and the advice keeps the fitted ones. To adopt the percentiles, give suggested_benchmarks.csv "
+            "as the benchmarks. They are no safe limits for a stock that was overfished throughout.",
+        )
+    if other is not None:
+        both = {"Fitted": results.advice.areas, "Percentiles": other}
+        rows = pd.concat(both, names=["limits"]).reset_index(level=0).sort_index(kind="stable")
+        columns = {"Area": rows.area} if len(other) > 1 else {}
+        columns |= {"Limits": rows.limits, "Goal": rows.goal, "Highest rate": rows.max_rate.map(round_share)}
+        columns |= {"Next catch": rows.catch, "Years closed": rows.years_closed.map(percent)}
+        page.table(pd.DataFrame(columns), "The advice under each set of limits.")

@@ -15,7 +15,7 @@ from substock.presentation.report.figures import fit_plots, style
 from substock.presentation.report.page import Page
 from substock.presentation.report.sections.fit_sections import with_interval
 from substock.presentation.report.sections.preseason_sections import track_record
-from substock.presentation.report.words.findings import margin_in_words, two_forecasts_in_words
+from substock.presentation.report.words.findings import failures_in, margin_in_words, two_forecasts_in_words
 from substock.presentation.report.words.labels import Labelled
 from substock.presentation.report.words.wording import (
     forecast_source,
@@ -198,7 +198,7 @@ def windows_section(page: Page, results: Labelled) -> None:
 
 def _verdicts(rows: pd.DataFrame) -> list[str]:
     shortfalls = rows.reindex(columns=["shortfall"], fill_value="").shortfall.fillna("")
-    return list(map(verdict, shortfalls, rows.meets_objectives))
+    return list(map(verdict, shortfalls, rows.meets_objectives, ~rows.hypothesis.isin(failures_in(rows))))
 
 
 def hypotheses_section(page: Page, results: Labelled) -> None:
@@ -215,22 +215,21 @@ def hypotheses_section(page: Page, results: Labelled) -> None:
         page.table(
             pd.DataFrame(columns),
             f'Under "{results.followed}". Policies are tuned on the main case alone. hypotheses.csv has every policy, '
-            "and the objectives that it misses.",
+            "and the objectives that it misses. A miss is borderline if it is within the noise of simulation, or if "
+            "harm or added risk is under twice its allowance.",
         )
     if (falls := results.tables.get("productivity_falls")) is not None:
-        base, unchanged = "the fitted productivity", "As fitted"
-        if results.study.productivity is not None:
-            base, unchanged = "the study's productivity, which includes its own change", "As in the study"
-        elif results.fit is None:
-            base, unchanged = "the model's productivity", "As in the model"
-        page.paragraph(f"The advice meets its objectives at {base}. {margin_in_words(results)}")
+        unchanged = (
+            "As in the study" if results.study.productivity else "As fitted" if results.fit else "As in the model"
+        )
+        outcomes = ["mean_catch", "years_closed", "stock_risk", "local_risk", "worst_site_risk"]
+        page.paragraph(margin_in_words(results))
         columns = {
             "Productivity": [f"{fall:.0%} lower" if fall else unchanged for fall in falls.fall],
-            **metric_columns(falls, ["mean_catch", "stock_risk", "worst_site_harm"], results.study.unit),
-            "Objectives": _verdicts(falls),
+            **metric_columns(falls, outcomes, results.study.unit),
         }
         page.table(
             pd.DataFrame(columns),
             "The fall comes at once and lasts, at every site, on top of any drift, and the rule is not changed for it. "
-            "Advice that takes all the room that its objectives leave has little to spare.",
+            "Harm is no guide here, since it falls when the rule closes the fishery, however poorly the stock does.",
         )

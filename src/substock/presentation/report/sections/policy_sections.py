@@ -21,6 +21,7 @@ from substock.presentation.report.words.wording import (
     metric_columns,
     policy_terms,
     sentence,
+    verdict,
 )
 from substock.simulation.engine.results import Results
 from substock.simulation.management.policy import NO_FISHING, WHOLE_STOCK, Policy
@@ -32,6 +33,8 @@ MOST_AREAS, MOST_POLICIES = 8, 10
 OTHER_OUTCOMES = (
     "typical_catch",
     "worst_site_harm",
+    "worst_site_harm_typical",
+    "worst_site_harm_bad",
     "catch_aav",
     "years_closed",
     "mean_spawners",
@@ -110,7 +113,7 @@ def decision_section(page: Page, results: Labelled) -> None:
         rows = results.objectives[results.objectives.objective == objective.label]
         close = (rows.value - objective.allowed).abs() < 2 * rows.value_se
         verdicts[objective.label if objective.heading in verdicts else objective.heading] = [
-            ("pass" if met else "fail") + (" *" if near else "") + ("" if met else f"\n{objective.shortfall(value)}")
+            "pass *" if met and near else verdict(objective.shortfall(value), met, near)
             for met, near, value in zip(rows.met, close, rows.value, strict=True)
         ]
     typical = "The typical catch is the middle future's; the mean is higher where a few futures are very good. "
@@ -119,7 +122,7 @@ def decision_section(page: Page, results: Labelled) -> None:
         f'Catch is for {a_year(results)}, and the change in its mean is from "{policy}". '
         + (typical if has_typical else "")
         + "Risks are shares of years below the limit. ± is one standard error of the simulation."
-        + (" * marks a verdict within two standard errors of the line." if verdicts else ""),
+        + (" A pass with * and a borderline miss are within two standard errors of the line." if verdicts else ""),
         marked=summary.policy.tolist().index(policy) if results.advised else None,
     )
     definitions(page, results)
@@ -176,7 +179,7 @@ def tuning_section(page: Page, results: Labelled) -> None:
     if results.study.objectives:
         columns["In the search"] = np.where(table.feasible, "pass", "fail")
         columns["On fresh replicates"] = np.where(
-            table.meets_objectives, "pass", np.where(table.holds_within_2_se, "fail *", "fail")
+            table.meets_objectives, "pass", np.where(table.holds_within_2_se, "borderline", "fail")
         )
     limits = [
         f' "{search.label}" may {listed(SEARCH_LIMITS[name].format(percent(most)) for name, most in held.items())}.'
@@ -185,8 +188,8 @@ def tuning_section(page: Page, results: Labelled) -> None:
     ]
     page.table(
         pd.DataFrame(columns),
-        "Catch and risk here are from other futures than were searched. * marks a miss by under two standard errors."
-        + "".join(limits),
+        "Catch and risk here are from other futures than were searched. "
+        "A borderline miss is by under two standard errors." + "".join(limits),
     )
     page.terms({search.label: _search_in_words(search) for search in searches})
     first = ""

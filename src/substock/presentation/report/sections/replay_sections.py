@@ -16,6 +16,7 @@ from substock.presentation.report.page import Page
 from substock.presentation.report.words.replay_words import METHOD, RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
 from substock.presentation.report.words.wording import site_labels
 from substock.simulation.management.policy import NO_FISHING
+from substock.simulation.scoring.harm import ONE_FUTURE
 
 
 def write_replay(replay: Replay, fit: Fit, folder: Path, progress: Progress) -> None:
@@ -64,6 +65,12 @@ def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
             f"{listed(map(percent, advice.promised_worst_site_harm), 12)} of years. That is a mean over many futures. "
             "History is one of them, in which a site's bad years come together, so the worst site is usually harmed "
             "more than that and most others not at all. replay_advice.csv has each area's rule."
+        )
+    if "promised_worst_site_harm_bad" in advice:
+        typical, bad = (listed(map(percent, advice[f"promised_{name}"]), 12) for name in ONE_FUTURE)
+        page.paragraph(
+            f"In a single future, it expected the site that was harmed most to be so in {typical} of years typically, "
+            f"and in {bad} in a bad one, which one in ten is worse than. The replay's worst site is judged by those."
         )
     page.bullets(replay.notes)
 

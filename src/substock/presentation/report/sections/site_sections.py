@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from substock.advice.choosing import status_quo, status_quo_label
+from substock.advice.choosing import status_quo_label
 from substock.advice.current_practice import past_catches
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
@@ -119,7 +119,7 @@ class Cards:
 
     def _ahead(self, number: int) -> str:
         risk, others = self.data.site_risk.isel(site=number).to_series(), {NO_FISHING: "unfished"}
-        if practice := status_quo(self.results):
+        if practice := self.results.study.status_quo:
             others = {practice.name: f"under {status_quo_label(practice)}", **others}
         against = "; ".join(f"{percent(risk[name])} {words}" for name, words in others.items() if name != self.policy)
         return f"Below it in {percent(risk[self.policy])} of years" + (f" ({against})." if against else ".")

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from substock.advice.choosing import SKEWED, attainable, fishes, growth_under, rival, status_quo, status_quo_label
+from substock.advice.choosing import SKEWED, attainable, fishes, growth_under, rival, status_quo_label
 from substock.advice.current_practice import past_catch
 from substock.advice.decision import THE_ADVICE
 from substock.advice.replaying.record import replay_of
@@ -12,9 +12,10 @@ from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.notes import as_flag
 from substock.core.numbers import amount, percent
 from substock.estimation.fitting.fit import NO_UNIT
-from substock.presentation.report.words import menu
+from substock.presentation.report.words import menu, record_words
 from substock.presentation.report.words.findings import (
     alerts,
+    failures_in,
     findings,
     margin_in_words,
     recovery_in_words,
@@ -36,6 +37,7 @@ from substock.presentation.report.words.wording import (
 from substock.simulation.engine.rebuilding import PROBABLY
 from substock.simulation.engine.stock_status import ABOVE, BELOW, CLOSE, side_of_limit, status_in_words
 from substock.simulation.management.policy import NO_FISHING
+from substock.simulation.scoring.harm import ONE_FUTURE
 from substock.simulation.scoring.objectives import Objective
 
 ADVICE, EXPECTED, ALTERNATIVE, SURE = "Advice", "What to expect", "The alternative", "How sure"
@@ -58,10 +60,12 @@ def brief(results: Labelled) -> dict[str, str]:
         "No catch": NO_CATCH if _lacks_catch(results) else "",
         CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
         "Next season": _joined(_next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results)),
-        "Why": _joined(_why(results), *_what_decided(results)),
+        "Why": _joined(_why(results), *_what_decided(results), record_words.good_goals_in_words(results)),
+        "Within the record": record_words.bounds_in_words(results),
+        "A limit in doubt": record_words.doubtful_limits_in_words(results),
         "Areas": menu.areas_in_words(results),
         "Hatchery": _hatchery(results),
-        "Status": _now(results),
+        "Status": _joined(_now(results), record_words.least_limits_in_words(results)),
         EXPECTED: _expected(results, data),
         ALTERNATIVE: _alternative(results, data),
         "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
@@ -116,6 +120,8 @@ def _what_decided(results: Labelled) -> list[str]:
 def _advice(results: Labelled, data: xr.Dataset) -> str:
     study, name, policy = results.study, results.followed, results.policies[results.followed]
     rule = policy_in_plain_words(policy, study)
+    if results.advised and policy.is_status_quo and not study.output.is_chosen:
+        return record_words.practice_in_words(results)
     if results.advised or study.output.is_chosen:
         own_name = "" if name == THE_ADVICE or name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
         return own_name + rule
@@ -160,7 +166,7 @@ def _next_season(results: Labelled) -> str:
     whose = "your forecast of" if forecast_source(results.study) == YOURS else "a forecast"
     catch = f"a catch of {quantity(results, row.catch)}" if row.catch else "no catch"
     is_rate = row.catch and results.policies[results.followed].rule.sets_rate
-    proviso = " The catch must rise or fall with the run." if is_rate else ""
+    proviso = " The catch must follow the run." if is_rate else ""
     return (
         f"In {year_in_words(results.study, row.year)} that allows {catch}, out of {whose} "
         f"{quantity(results, row.forecast)} (80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})."
@@ -230,6 +236,10 @@ def _expected(results: Labelled, data: xr.Dataset) -> str:
     expectation = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
     if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:
         expectation += f" Even unfished, one site is below in {percent(worst)}."
+    if "worst_site_harm_typical" in row:
+        typical_harm, bad_harm = (percent(float(row[name])) for name in ONE_FUTURE)
+        whose = "the stock is" if data.sizes["site"] == 1 else "the worst site is"
+        expectation += f" In a typical future {whose} harmed in {typical_harm} of years, and in a bad one, {bad_harm}."
     return expectation
 
 
@@ -240,7 +250,9 @@ def _alternative(results: Labelled, data: xr.Dataset) -> str:
     beyond = "" if name in attainable(results) else " which cannot be had as things stand,"
     is_typical = results.study.stock and "typical_catch" in row
     measure, verb = ("typical_catch", "typically be") if is_typical else ("mean_catch", "average")
-    called = status_quo_label(practice) if (practice := status_quo(results)) and practice.name == name else f'"{name}"'
+    called = (
+        status_quo_label(practice) if (practice := results.study.status_quo) and practice.name == name else f'"{name}"'
+    )
     comparison = f"Under {called},{beyond} the catch would {verb} {quantity(results, float(row[measure]))}"
     if ours[measure] > 0:
         comparison += f" ({change(float(row[measure]), float(ours[measure]))})"
@@ -265,13 +277,13 @@ def _sure(results: Labelled) -> str:
     is_met = bool(policy and results.data.meets_objectives.sel(policy=policy).all())
     if is_met and (table := results.tables.get("hypotheses")) is not None:
         rows = table[table.policy == policy].iloc[1:]
-        missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"], fill_value="").fillna("")
-        if failing := [f"{case} ({by})" if by else case for case, by in missed.to_numpy()]:
-            sentences.append(f"The advice no longer meets the objectives if {', or if '.join(failing)}.")
+        failures, tried = failures_in(rows), counted(len(rows), "other assumption")
+        if failing := [f"{case} ({by})" if by else case for case, by in failures.items()]:
+            sentences.append(f"The advice fails the objectives if {', or if '.join(failing)}.")
+        elif rows.meets_objectives.all():
+            sentences.append(f"The advice meets the objectives under the {tried} tried too.")
         else:
-            sentences.append(
-                f"The advice meets the objectives under the {counted(len(rows), 'other assumption')} tried too."
-            )
+            sentences.append(f"The advice meets the objectives, or nearly, under the {tried} tried.")
     elif is_met and results.fit is None:
         sentences.append("The advice meets the objectives if that model is right.")
     sentences += filter(None, [margin_in_words(results)])

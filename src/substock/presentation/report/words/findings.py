@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from substock.advice.choosing import SKEWED, advised, attainable, fishes, focus_of, followed
 from substock.advice.current_practice import past_catch
+from substock.advice.robustness import TOLD_FALL
 from substock.core.errors import counted, listed
 from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.numbers import amount, percent
@@ -339,23 +341,34 @@ def _hypotheses(results: Results) -> list[str]:
     for row, closed in zip(rows.itertuples(), unfished.itertuples(), strict=True):
         if not row.meets_objectives:
             anyway = " So does no fishing." if any(label in closed.missed for label in on_risk) else ""
+            misses = "fails" if row.hypothesis in failures_in(rows) else "narrowly misses"
             sentences.append(
-                f'If {row.hypothesis}, "{policy}" misses an objective, with a stock risk of '
+                f'If {row.hypothesis}, "{policy}" {misses} an objective, with a stock risk of '
                 f"{percent(row.stock_risk)} and a local risk of {percent(row.local_risk)}.{anyway}"
             )
     return [" ".join(sentences)]
 
 
+def failures_in(rows: pd.DataFrame) -> dict[str, str]:
+    """By hypothesis, for those of one policy's rows that count as failed. Earlier releases counted any miss."""
+    if "failure" in rows:
+        return {row.hypothesis: row.failure for row in rows.fillna({"failure": ""}).itertuples() if row.failure}
+    missed = rows[~rows.meets_objectives].reindex(columns=["hypothesis", "shortfall"], fill_value="").fillna("")
+    return dict(missed.to_numpy().tolist())
+
+
 def margin_in_words(results: Results) -> str:
-    """How far productivity can fall, if that was tried."""
+    """What a fall in productivity would bring, if that was tried.
+
+    It is not told by the objectives. A rule with a goal keeps harm low by closing, while the stock collapses.
+    """
     if (falls := results.tables.get("productivity_falls")) is None:
         return ""
-    failing = falls.fall[~falls.meets_objectives].min()
-    borne = falls[~(falls.fall >= failing)].iloc[-1]
-    if not borne.fall:
-        return f"It fails them if productivity falls by {failing:.0%}."
-    # A rule with a goal keeps its objectives by closing, which is no comfort to a fishery.
-    cost = f"catch {change(borne.mean_catch, falls.mean_catch.iloc[0])}"
-    if falls.meets_objectives.all():
-        return f"It still meets them if productivity falls by {borne.fall:.0%} ({cost})."
-    return f"Productivity can fall by {borne.fall:.0%} ({cost}) before it fails them, but not by {failing:.0%}."
+    now, then = falls.iloc[0], falls[falls.fall == TOLD_FALL].iloc[0]
+    who = "the stock" if results.data.sizes["site"] == 1 else "the average site"
+    share = 1 - then.mean_catch / now.mean_catch
+    return (
+        f"If productivity fell by {TOLD_FALL:.0%}, the catch would {'fall' if share >= 0 else 'rise'} by "
+        f"{abs(share):.0%}, and {who} would be below its limit in {percent(then.local_risk)} of years, against "
+        f"{percent(now.local_risk)}."
+    )

@@ -32,15 +32,20 @@ def binding_in_words(results: Labelled) -> str:
     """Empty where no search by area says."""
     if "tuned_areas" not in results.tables or not len(areas := results.advice.areas):
         return ""
+    if results.advice.is_status_quo:
+        return "No rule that was searched does notably better."
     causes = [
         concern_in_words(results, str(cause), rows.binding_site)
         for cause, rows in areas[areas.limited_by != ""].groupby("limited_by", sort=False)
     ]
+    if not causes and "bounds" in areas and areas.bounds.fillna("").any():
+        return ""
     if not causes:
         return "No objective holds it back: fishing harder would not bring more catch, or not steadily."
     now = results.tables.get("standing", pd.DataFrame({"site": [], "limit_is_doubtful": []}))
     doubtful = results.labels(now.site[now.limit_is_doubtful & now.site.isin(areas.binding_site)])
-    doubt = f" The limit is poorly known at {listed(doubtful)}." if doubtful else ""
+    is_told = "advice_at_percentiles" in results.tables
+    doubt = f" The limit is poorly known at {listed(doubtful)}." if doubtful and not is_told else ""
     return f"The catch is held back by {', and by '.join(causes)}.{doubt}"
 
 
@@ -83,6 +88,8 @@ def no_change_in_words(results: Labelled) -> str:
     now, ours = results.advice.status_quo, results.advice.lead
     if not (results.advice.needs_no_change and now and ours):
         return ""
+    if results.advice.is_status_quo:
+        return "It meets the objectives and does about as well as the best rule, so there is no need to change."
     return (
         "It meets the objectives, and the advice gains little on it: a typical catch of "
         f"{quantity(results, ours.typical_catch)} {a_year(results)}, against {amount(now.typical_catch)}. There is no "
@@ -151,7 +158,8 @@ def _rule(results: Labelled, policy: Policy) -> str:
     if policy.rule.is_outcome:
         years = dict(policy.rule).get("years")
         loose = ", with no clear goal" if len(areas) > 0 and not areas.past_goal_is_clear.any() else ""
-        return f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it"
+        named = "current practice, " if results.advice.is_status_quo else ""
+        return named + (f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it")
     if policy.name == NO_FISHING:
         return NO_FISHING
     return policy_label(policy, study) if policy.areas else area_rule_in_words(policy, study, WHOLE_STOCK)
@@ -159,7 +167,7 @@ def _rule(results: Labelled, policy: Policy) -> str:
 
 def menu_table(results: Labelled) -> pd.DataFrame:
     """Empty unless there is a choice. What follows a line break in a cell is an aside."""
-    if len(options := results.advice.options) < 2:
+    if len(options := results.advice.distinct_options) < 2:
         return pd.DataFrame()
     return pd.DataFrame(
         {
@@ -172,6 +180,6 @@ def menu_table(results: Labelled) -> pd.DataFrame:
                 for option in options
             ],
             "Site harmed most": [_worst_site(results, option) for option in options],
-            "Objectives": [verdict(option.shortfall) for option in options],
+            "Objectives": [verdict(option.shortfall, is_near=option.is_borderline) for option in options],
         }
     )

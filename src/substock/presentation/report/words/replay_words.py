@@ -1,5 +1,7 @@
 """A replay in plain words."""
 
+import numpy as np
+
 from substock.advice.replaying.record import HISTORY, PAST_ADVICE, Replay
 from substock.core.errors import listed
 from substock.core.numbers import amount, percent
@@ -40,10 +42,16 @@ def replay_sentence(replay: Replay, fit: Fit | None = None, policy: str = PAST_A
     worst = advice.loc[advice.worst_site_harm.idxmax()]
     if is_alone or worst.worst_site_harm <= (worst.allowed_harm if policy == PAST_ADVICE else 0):
         return f"{sentence}."
-    return f"{sentence}; at worst, {site_labels(fit, [worst.worst_site])[0]} in {percent(worst.worst_site_harm)}."
+    sentence += f"; at worst, {site_labels(fit, [worst.worst_site])[0]} in {percent(worst.worst_site_harm)}"
+    if not (bad := worst.get("promised_worst_site_harm_bad", np.nan)) >= 0:
+        return f"{sentence}."
+    side = "beyond" if worst.worst_site_harm > bad else "within"
+    return f"{sentence}, which is {side} the {percent(bad)} expected of a bad future."
 
 
 def replay_verdict(replay: Replay) -> str:
+    if replay.was_worse_than_a_bad_future:
+        return "Past advice did more harm than expected."
     if not replay.broke_its_promise:
         return ""
     return f"Past advice did more harm than the {percent(replay.rows_of(PAST_ADVICE).allowed_harm.mean())} it allowed."

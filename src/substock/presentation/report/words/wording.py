@@ -45,9 +45,10 @@ def status_with_chance(row: Any) -> str:
     return f"{words}\n{chance}" if row.is_current else f"{UNKNOWN}\n{words} in {row.year}; {chance}"
 
 
-def verdict(shortfall: str, is_met: bool = True) -> str:
+def verdict(shortfall: str, is_met: bool = True, is_near: bool = False) -> str:
     """For a table. Results of earlier releases have no shortfall."""
-    return f"fail\n{shortfall}" if shortfall else "pass" if is_met else "fail"
+    missed = "borderline" if is_near else "fail"
+    return f"{missed}\n{shortfall}" if shortfall else "pass" if is_met else missed
 
 
 def sentence(words: str) -> str:
@@ -79,6 +80,8 @@ METRICS = {
     "worst_site_risk": Metric("Worst site's risk", percent),
     "harm": Metric("Harm", percent),
     "worst_site_harm": Metric("Worst site's harm", percent),
+    "worst_site_harm_typical": Metric("Worst harm in a typical future", percent),
+    "worst_site_harm_bad": Metric("Worst harm in a bad future", percent),
     "typical_catch": Metric("Typical catch", amount, True),
     "mean_catch": Metric("Mean catch", amount, True),
     "catch_aav": Metric("Yearly change in catch", percent),
