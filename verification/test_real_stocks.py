@@ -54,11 +54,19 @@ def test_the_central_coast_assessment_with_the_papers_model():
 def test_bristol_bay_by_district_gets_advice_near_its_managers_own():
     name = "Bristol Bay Spawner-Recruit Data_wER.csv"
     areas = DATA / "sockeye" / "bristol-bay-districts.csv"
-    advice = substock.advise(
-        substock.assess(DATA / "sockeye" / name, ages=SOCKEYE[name], areas=areas, hypotheses=False)
-    )
+    results = substock.assess(DATA / "sockeye" / name, ages=SOCKEYE[name], areas=areas, hypotheses=False)
+    advice = substock.advise(results)
     print(f"\n{advice.areas.to_string()}", *advice.options, sep="\n")
     assert 15e6 < advice.option("the advice").typical_catch < 30e6
     # Naknek-Kvichak's goal is held up by Kvichak's fitted limit.
     districts = advice.areas.set_index("area").drop("Naknek-Kvichak")
     assert (districts.goal / districts.past_goal).between(1 / 2, 2).all()
+    assert (districts.goal <= districts.usual_spawners).all()
+    assert results.tables["suggested_benchmarks"].site.tolist() == ["Kvichak"]
+    assert results.tables["advice_at_percentiles"].set_index("area").goal["Naknek-Kvichak"] <= 10e6
+
+
+def test_a_stock_far_past_the_peak_of_its_curve_does_not_blow_up_the_replay():
+    """Harrison's spawners rose a hundredfold in these years."""
+    replay = substock.assess(DATA / "field" / "fraserRecDatTrim.csv", hypotheses=False).tables["replay"]
+    assert replay.catch_over_history.max() < 2

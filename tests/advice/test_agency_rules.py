@@ -203,7 +203,7 @@ def test_a_fall_in_productivity_is_told_by_its_catch_and_risk(salmon):
         assert falls.mean_catch[fall] == pytest.approx(row.mean_catch)
         assert falls.meets_objectives[fall] == row.meets_objectives
     lost, risk = 1 - falls.mean_catch[0.3] / falls.mean_catch[0], words.percent(row.local_risk)
-    told = f"catch would fall by {lost:.0%}, and the average site would be below its limit in {risk} of years"
+    told = f"catch would fall by {lost:.0%} and the average site would be below its limit in {risk} of years"
     assert told in words.brief(results)["How sure"]
 
 

@@ -138,6 +138,16 @@ def test_a_steady_fishery_with_an_index_keeps_its_catch():
     assert summary.mean_catch["as managed"] == pytest.approx(146, rel=0.05)
 
 
+def test_an_index_that_has_fallen_gets_no_more_catch_for_each_unit():
+    frame = pd.read_csv(TABLES / "steady-cpue.csv").query("site == 'North'")
+    frame = frame.assign(cpue=frame.cpue * np.minimum(np.linspace(1.8, 0.55, len(frame)), 1))
+    results = substock.assess(frame, index="relative", backtest=False, max_harm=1, **QUICK)
+    advice = substock.advise(results)
+    rule = next(policy.rule for policy in results.study.policies if policy.name == advice.policy)
+    assert (rule.kind, rule.scale <= 1, advice.goes_too_far, advice.needs_no_change) == ("index", True, True, False)
+    assert np.isinf(results.study.operating_model.reference_points.usual_spawners).all()
+
+
 def test_the_herring_advice_keeps_its_form_and_quotas_over_seeds():
     rows = []
     for seed in (1, 2, 3, 4):

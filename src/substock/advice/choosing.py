@@ -51,21 +51,27 @@ def rate_bounds(searches: list[Tuning]) -> dict[str, float]:
     return {key: changes[f"rule.{key}"] for key in BOUNDS if changes.get(f"rule.{key}") is not None}
 
 
-def _will_do(results: Results, search: Tuning, practice: Policy) -> xr.DataArray:
-    """By scenario, whether the status quo does as well as a search's winner, with the margin that it was held to.
-
-    It never does if it fishes where the winner may not: at a site that is set aside, or in an area that must rebuild.
-    """
+def goes_too_far(results: Results, search: Tuning, practice: Policy) -> xr.DataArray:
+    """By scenario, whether the status quo fishes where a search's winner was held back for more than its objectives: at
+    a site that is set aside, in an area that must rebuild, or where an index has fallen."""
     study, data = results.study, results.data
-    ours, now, unfished = (data.sel(policy=name) for name in (search.label, practice.name, NO_FISHING))
+    now, unfished = (data.sel(policy=name) for name in (practice.name, NO_FISHING))
     winner = next(policy for policy in study.policies if policy.name == search.label)
     is_barred = xr.zeros_like(now.site_risk, bool) | data.site.isin(winner.set_aside or [])
     for sites in winner.sites_by_area(study.space()).values() if search.rebuild_first else ():
         is_barred[:, sites] |= (unfished.site_risk[:, sites] >= MOSTLY_BELOW).all("site")
+    if search.within_record and winner.rule.counts_read and study.history:
+        is_barred |= ~study.history.has_held_up
+    return now.site_mean_catch.where(is_barred).sum("site") > TRACE * now.mean_spawners
+
+
+def _will_do(results: Results, search: Tuning, practice: Policy) -> xr.DataArray:
+    """By scenario, whether the status quo does as well as a search's winner, with the margin that it was held to."""
+    ours, now = (results.data.sel(policy=name) for name in (search.label, practice.name))
     is_as_good = search.as_catch(now[search.measure]) >= (1 - AS_GOOD) * search.as_catch(ours[search.measure])
     is_as_good |= now.typical_catch >= (1 - AS_GOOD) * ours.typical_catch
     is_clear = (now.objective_value + search.margin * now.objective_value_se <= now.objective_allowed).all("objective")
-    return is_as_good & is_clear & (now.site_mean_catch.where(is_barred).sum("site") <= TRACE * now.mean_spawners)
+    return is_as_good & is_clear & ~goes_too_far(results, search, practice)
 
 
 def advised_mask(results: Results) -> xr.DataArray:

@@ -11,6 +11,7 @@ from substock.advice.choosing import (
     RULE_IN_FORCE,
     advised,
     focus_of,
+    goes_too_far,
     offers,
     rate_bounds,
     status_quo_label,
@@ -65,6 +66,8 @@ class Advice:
         needs_no_change: Current practice meets the objectives, and the advice gains little.
         lacks_areas: The sites were not fished at one rate, and no areas were given.
         sites_apart: If so, what a rule for each site would bring.
+        goes_too_far: Current practice fishes a site with no recent survey, an area that must rebuild, or an index that
+            has fallen. It is then not advised, whether or not it meets the objectives.
     """
 
     policy: str | None
@@ -75,6 +78,7 @@ class Advice:
     needs_no_change: bool
     lacks_areas: bool
     sites_apart: Option | None
+    goes_too_far: bool = False
 
     @property
     def status_quo(self) -> Option | None:
@@ -170,18 +174,20 @@ def advise(results: Results) -> Advice:
     left_out = [
         label for label in rooms if ours and label in options and not _is_a_trade(options[label], ours, rooms[label])
     ]
-    areas = results.tables.get("advice")
+    areas, searches = results.tables.get("advice"), [search for search in offers(results) if search.near_practice]
+    is_barred = bool(practice and any(goes_too_far(results, search, practice).any() for search in searches))
     return Advice(
         policy=name,
         options=[option for label, option in options.items() if label not in left_out],
         left_out=left_out,
         areas=areas if areas is not None else area_rules(results, lead_policy) if study.stock else pd.DataFrame(),
         limits=_limits(offers(results) or [search for search in study.tune if search.label == name]),
-        needs_no_change=bool(now and ours and now.meets_objectives and _gains_little(ours, now)),
+        needs_no_change=bool(now and ours and now.meets_objectives and _gains_little(ours, now) and not is_barred),
         lacks_areas=bool(apart),
         sites_apart=option_of(results, apart[0], policies[apart[0]])
         if is_measured and policies.keys() & apart
         else None,
+        goes_too_far=is_barred,
     )
 
 

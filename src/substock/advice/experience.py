@@ -18,7 +18,7 @@ from substock.simulation.study.model import Study
 USUAL = 0.75
 """The quantile of the record that counts as experience. The highest value may be the one that collapsed the stock."""
 STEP_BEYOND = 0.1
-"""How far past that quantile a harvest rate may go, in points, or a catch for each unit of an index, as a share."""
+"""How far past that quantile a harvest rate may go, in points, or a catch past the recent one, as a share."""
 CAUTIOUS_WHEN_HIGH: tuple[Role, ...] = ("goal", "reserve", "brake")
 OF_THE_RECORD = {
     "usual_spawners": np.nan,
@@ -52,7 +52,7 @@ class Experience:
         self.study, self.policy, self.model = study, policy, study.operating_model
         history = self.model.history
         assert history is not None
-        self.record, self.years = record_of(self.model), np.array(history.years)
+        self.record, self.has_held_up = record_of(self.model), history.has_held_up
         is_counted = self.model.is_brood and history.catchability is None
         spawners = history.spawners if is_counted or history.estimated_spawners is None else history.estimated_spawners
         self.spawners = np.where(self.model.calendar.had_run, spawners, np.nan)
@@ -62,29 +62,15 @@ class Experience:
         rows, covered = well_counted_years(spawners := self.spawners[:, sites])
         return float(np.quantile(np.nansum(spawners[rows], axis=1) / covered, USUAL)) if len(rows) else np.inf
 
-    def _fished_years(self, sites: Array) -> tuple[Array, Array, Array]:
-        """The latest of them, each with its catch and its fish before the fishery."""
-        abundance, catch = (values[:, sites] for values in self.record)
-        rows, _ = well_counted_years(abundance)
-        rows = rows[np.nansum(catch[rows], axis=1) > 0][-RECENT_YEARS:]
-        return self.years[rows], np.nansum(catch[rows], axis=1), np.nansum(abundance[rows], axis=1)
-
     def usual_rate(self, sites: Array) -> float:
         """The upper quartile of the latest fished years' harvest rates. Zero where there never was a catch."""
-        _, catch, abundance = self._fished_years(sites)
-        return float(np.quantile(catch / abundance, USUAL)) if len(catch) else 0.0
+        abundance, catch = (values[:, sites] for values in self.record)
+        rows, _ = well_counted_years(abundance)
+        rates = np.nansum(catch[rows], axis=1) / np.nansum(abundance[rows], axis=1)
+        return float(np.quantile(rates[rates > 0][-RECENT_YEARS:], USUAL)) if rates.any() else 0.0
 
     def quartiles(self, sites: Array) -> dict[str, float]:
         return {"usual_spawners": self.usual_spawners(sites), "usual_rate": self.usual_rate(sites)}
-
-    def _usual_catch(self, sites: Array) -> float:
-        """The same for the catch for each spawner, as a multiple of that in a rule's base years."""
-        years, catch, abundance = self._fished_years(sites)
-        first, last = dict(self.policy.rule).get("base_years") or (0, 0)
-        if not (in_base := (years >= first) & (years <= last)).any():
-            return np.inf
-        base = catch[in_base].sum() / (abundance - catch)[in_base].sum()
-        return max(float(np.quantile(catch / (abundance - catch), USUAL) / base), 1)
 
     def _usual_goal(self, sites: Array) -> float:
         """As a multiple of the manager's goals, for whichever line of pinks it is less. An agency's own goals stand."""
@@ -113,7 +99,8 @@ class Experience:
             case "rate":
                 return Bound(most=round(self.usual_rate(sites) + STEP_BEYOND, 3))
             case "catch":
-                return Bound(most=self._usual_catch(sites) * (1 + STEP_BEYOND))
+                # Earlier years' catches are no guide, as they may be why an index has fallen.
+                return Bound(most=1 + STEP_BEYOND * bool(self.has_held_up[sites].all()))
             case "goal":
                 return Bound(most=self._usual_goal(sites))
             case "reserve":

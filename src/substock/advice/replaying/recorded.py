@@ -18,6 +18,10 @@ from substock.simulation.operating.reference_points import ReferencedDynamics
 from substock.simulation.processes.block import Block
 from substock.simulation.space.landscapes import Separate
 
+MOST_DEVIATION = 20
+"""Far past its peak a curve expects almost nothing, so any real run is a huge deviation. That shows the curve to be
+wrong there, and must not multiply the run from fewer spawners. The real run itself is always allowed."""
+
 
 class RealYear(NamedTuple):
     """(site, replicate) values."""
@@ -143,8 +147,10 @@ class RecordedDynamics(Dynamics):
     def available(self, state: "_State", year: int) -> Array:
         cycle, row = self.real.cycle, self.real.start + year
         survivors, real = cycle.survivors(state.whole, row), self.real.years[row]
-        adults = (cycle.available(state.whole, row) - survivors) * real.deviation + survivors * real.survival
-        return np.where(np.isnan(real.deviation), real.spawners + real.catch, adults)[self.sites]
+        expected, real_adults = cycle.available(state.whole, row) - survivors, real.spawners + real.catch
+        recruits = np.minimum(expected * real.deviation, np.maximum(real_adults, MOST_DEVIATION * expected))
+        adults = recruits + survivors * real.survival
+        return np.where(np.isnan(real.deviation), real_adults, adults)[self.sites]
 
     def spawn(self, state: "_State", year: int, adults: Array, spawners: Array) -> Array:
         real = self.real.years[row := self.real.start + year]

@@ -12,6 +12,7 @@ from substock.core.spec import NonNegative, Spec
 from substock.simulation.processes.patterns import Grid
 
 RECENT_RUNS = 5
+HELD_UP, LATEST_SURVEYS = 0.75, 3
 
 
 class Reconstruction(NamedTuple):
@@ -106,6 +107,19 @@ class StockHistory(Spec):
                 for site, counts in zip(fish.T, self.spawners.T, strict=True)
             ]
         )
+
+    @property
+    def indices(self) -> list[Array]:
+        """Each site's counts, with no gaps, as its latest method would have given them."""
+        counts = (
+            self.spawners if self.catchability is None else self.spawners / self.catchability * self.catchability[-1]
+        )
+        return [site[~np.isnan(site)] for site in counts.T]
+
+    @property
+    def has_held_up(self) -> Array:
+        """By site, whether the mean of the last three counts is at least three quarters of their median."""
+        return np.array([index[-LATEST_SURVEYS:].mean() >= HELD_UP * np.median(index) for index in self.indices])
 
     def on_file(self, had_run: Array, last_year: int) -> tuple[Array, Array]:
         """The spawners and catch that a manager has seen by then, in the catch's unit.

@@ -22,8 +22,6 @@ from substock.reading.table import Table
 from substock.simulation.operating.model import USUAL_HORIZON
 
 SOME_MIGRATION = 0.2
-HELD_UP, LATEST_SURVEYS = 0.75, 3
-"""An index has held up if the mean of its latest surveys is at least this share of its median."""
 
 
 class Production(ProductionSettings):
@@ -107,12 +105,8 @@ class Production(ProductionSettings):
         """The lowest level of a relative index that has held up. Such an index cannot tell a small, depleted stock from
         a large one, so the chance of the first comes from the prior on scale, and is no ground for a cut."""
         history, usual = fit.stock_history, super().usual_spawners(fit)
-        if self.counts_are_an_index and history.catchability is not None:
-            for site, index in enumerate((history.spawners / history.catchability * history.catchability[-1]).T):
-                index = index[~np.isnan(index)]
-                if index.all() and index[-LATEST_SURVEYS:].mean() >= HELD_UP * np.median(index):
-                    usual[site] = index.min()
-        return usual
+        lowest = np.array([index.min() for index in history.indices])
+        return np.where(self.counts_are_an_index & history.has_held_up & (lowest > 0), lowest, usual)
 
     def best_drift(self, fit: Fit) -> Array | None:
         return np.log(fit.groups["history"].drift.sel(quantile=0.5).max("year").values) if self.drifts else None

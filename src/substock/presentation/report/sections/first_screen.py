@@ -87,9 +87,7 @@ def _menu(page: Page, results: Labelled, expected: str) -> None:
     # The picture beside it takes the room of a column.
     table["Option"] += "\n" + table.pop("Rule")
     with page.side_by_side():
-        page.table(
-            table, f"{expected} A typical future is the middle one, and 1 in 10 is bad. {HARM}{missing}", marked=marked
-        )
+        page.table(table, f"{expected} {HARM}{missing}", marked=marked)
         page.figure("options", lambda: brief_plots.options(results), "")
 
 

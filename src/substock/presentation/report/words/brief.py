@@ -239,7 +239,9 @@ def _expected(results: Labelled, data: xr.Dataset) -> str:
     if "worst_site_harm_typical" in row:
         typical_harm, bad_harm = (percent(float(row[name])) for name in ONE_FUTURE)
         whose = "the stock is" if data.sizes["site"] == 1 else "the worst site is"
-        expectation += f" In a typical future {whose} harmed in {typical_harm} of years, and in a bad one, {bad_harm}."
+        expectation += (
+            f" In the middle future {whose} harmed in {typical_harm} of years, and in a bad one (1 in 10), {bad_harm}."
+        )
     return expectation
 
 
@@ -288,5 +290,5 @@ def _sure(results: Labelled) -> str:
         sentences.append("The advice meets the objectives if that model is right.")
     sentences += filter(None, [margin_in_words(results)])
     if cautions := len(results.cautions):
-        sentences.append(f"Also read the {counted(cautions, 'warning')} below.")
+        sentences.append(f"See the {'warning' if cautions == 1 else counted(cautions, 'warning')} below.")
     return " ".join(sentences)

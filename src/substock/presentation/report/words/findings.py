@@ -368,7 +368,7 @@ def margin_in_words(results: Results) -> str:
     who = "the stock" if results.data.sizes["site"] == 1 else "the average site"
     share = 1 - then.mean_catch / now.mean_catch
     return (
-        f"If productivity fell by {TOLD_FALL:.0%}, the catch would {'fall' if share >= 0 else 'rise'} by "
-        f"{abs(share):.0%}, and {who} would be below its limit in {percent(then.local_risk)} of years, against "
+        f"With {TOLD_FALL:.0%} less productivity, the catch would {'fall' if share >= 0 else 'rise'} by "
+        f"{abs(share):.0%} and {who} would be below its limit in {percent(then.local_risk)} of years, not "
         f"{percent(now.local_risk)}."
     )

@@ -13,6 +13,15 @@ from substock.core.numbers import amount, percent
 from substock.presentation.report.words.labels import MOST_AREAS_TOLD, Labelled
 from substock.presentation.report.words.wording import quantity, sentence, standing_of
 
+MOST_IN_FULL = 2
+BOUNDED = {
+    "rate": "harvest rates",
+    "catch": "catches",
+    "goal": "goals",
+    "reserve": "reserves",
+    "least reserve": "reserves",
+}
+
 
 def _where(results: Labelled, area: str) -> str:
     return f"in {area}, " if len(results.advice.areas) > 1 else ""
@@ -23,9 +32,9 @@ def _bound(results: Labelled, name: str, row: Any) -> str:
         return f"harvest rates are kept to {percent(STEP_BEYOND)}, as there is no catch on record"
     if name == "rate":
         most = percent(row.usual_rate + STEP_BEYOND)
-        return f"harvest rates are kept to {most}, which is 10 points over their past upper quartile"
+        return f"harvest rates are kept to {most} (10 points over their past upper quartile)"
     if name == "catch":
-        return "the catch for each unit of the index is held to a tenth above its upper quartile"
+        return "the catch for each unit of the index is kept near its recent level"
     if name == "least reserve":
         return "the reserve is held no lower than the limit"
     return f"the {name} is held to the upper quartile of past spawners, {quantity(results, row.usual_spawners)}"
@@ -44,6 +53,18 @@ def _bounds_in(results: Labelled, row: Any) -> str:
         return f"{text}." if clauses else ""
     cost = f"about {row.cost_of_bounds:.0%} of the catch{' there' if _where(results, row.area) else ''}"
     return f"{text}, which costs {cost}." if held else f"{text}. Going no higher than they need costs {cost}."
+
+
+def _bounds_in_several(areas: pd.DataFrame) -> list[str]:
+    """In short, for too many areas to give each its own sentence."""
+    held, passing = areas[areas.bounds != ""], areas.area[areas.passes_record.astype(bool)]
+    names = dict.fromkeys(BOUNDED[name] for bounds in held.bounds for name in bounds.split("; "))
+    costs = listed((f"{row.cost_of_bounds:.0%} in {row.area}" for row in held.itertuples()), MOST_AREAS_TOLD)
+    sentences = {
+        f"{sentence(listed(names))} are kept near past experience, at a cost in catch of about {costs}.": len(held),
+        f"In {listed(passing, MOST_AREAS_TOLD)}, the objectives need more spawners left than was usual.": len(passing),
+    }
+    return [text for text, applies in sentences.items() if applies]
 
 
 def _unsurveyed(results: Labelled, areas: pd.DataFrame) -> list[str]:
@@ -72,8 +93,8 @@ def bounds_in_words(results: Labelled) -> str:
         return ""
     areas = areas.fillna({"bounds": ""}).sort_values("cost_of_bounds", ascending=False, kind="stable")
     sentences = list(filter(None, (_bounds_in(results, row) for row in areas.itertuples())))
-    if (more := len(sentences) - MOST_AREAS_TOLD) > 0:
-        sentences[MOST_AREAS_TOLD:] = [f"advice.csv has the bounds in {counted(more, 'other area')}."]
+    if len(sentences) > MOST_IN_FULL:
+        sentences = _bounds_in_several(areas)
     unsurveyed = _unsurveyed(results, areas)
     if areas.bounds.any() or results.policies[areas.policy.iloc[0]].set_aside:
         unsurveyed.append(f"{(as_flag if results.fit else as_keyword)('beyond_record')} lifts such bounds.")
