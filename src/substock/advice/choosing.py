@@ -95,7 +95,8 @@ def advised_mask(results: Results) -> xr.DataArray:
     searches, catch = offers(results), np.where(passes, values(data.mean_catch), np.nan)
     offered, bounds = among(search.label for search in searches), rate_bounds(searches)
     preferences = [np.where(passes & offered, values(data[searches[0].measure]), np.nan)] if searches else []
-    if searches and searches[0].near_practice and not bounds and (practice := study.status_quo):
+    practice = study.status_quo if searches and searches[0].near_practice and not bounds else None
+    if practice and (passes & among([practice.name])).any():
         will_do = np.all([_will_do(results, search, practice) for search in searches], axis=0)
         preferences.insert(0, np.where(will_do[:, None] & among([practice.name]), catch, np.nan))
     if bounds.get("min_rate"):

@@ -66,8 +66,8 @@ class Advice:
         needs_no_change: Current practice meets the objectives, and the advice gains little.
         lacks_areas: The sites were not fished at one rate, and no areas were given.
         sites_apart: If so, what a rule for each site would bring.
-        goes_too_far: Current practice fishes a site with no recent survey, an area that must rebuild, or an index that
-            has fallen. It is then not advised, whether or not it meets the objectives.
+        goes_too_far: Current practice meets the objectives, but is not advised, because it fishes a site with no recent
+            survey, an area that must rebuild, or an index that has fallen.
     """
 
     policy: str | None
@@ -175,7 +175,12 @@ def advise(results: Results) -> Advice:
         label for label in rooms if ours and label in options and not _is_a_trade(options[label], ours, rooms[label])
     ]
     areas, searches = results.tables.get("advice"), [search for search in offers(results) if search.near_practice]
-    is_barred = bool(practice and any(goes_too_far(results, search, practice).any() for search in searches))
+    is_barred = bool(
+        practice
+        and now
+        and now.meets_objectives
+        and any(goes_too_far(results, search, practice).any() for search in searches)
+    )
     return Advice(
         policy=name,
         options=[option for label, option in options.items() if label not in left_out],

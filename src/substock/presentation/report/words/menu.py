@@ -86,7 +86,7 @@ def _prospect(opens_in: float, open_after: float, last_year: int) -> str:
 
 def no_change_in_words(results: Labelled) -> str:
     now, ours = results.advice.status_quo, results.advice.lead
-    if results.advice.goes_too_far and now and ours and now.meets_objectives and now.typical_catch > ours.typical_catch:
+    if results.advice.goes_too_far and now and ours and now.typical_catch > ours.typical_catch:
         return (
             "It meets the objectives with more catch, but is not advised. It fishes on where the stock has fallen, or "
             "where nobody has surveyed lately."
