@@ -33,8 +33,6 @@ MOST_AREAS, MOST_POLICIES = 8, 10
 OTHER_OUTCOMES = (
     "typical_catch",
     "worst_site_harm",
-    "worst_site_harm_typical",
-    "worst_site_harm_bad",
     "catch_aav",
     "years_closed",
     "mean_spawners",

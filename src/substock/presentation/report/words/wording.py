@@ -80,8 +80,6 @@ METRICS = {
     "worst_site_risk": Metric("Worst site's risk", percent),
     "harm": Metric("Harm", percent),
     "worst_site_harm": Metric("Worst site's harm", percent),
-    "worst_site_harm_typical": Metric("Worst harm in a typical future", percent),
-    "worst_site_harm_bad": Metric("Worst harm in a bad future", percent),
     "typical_catch": Metric("Typical catch", amount, True),
     "mean_catch": Metric("Mean catch", amount, True),
     "catch_aav": Metric("Yearly change in catch", percent),
