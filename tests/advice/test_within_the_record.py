@@ -10,6 +10,7 @@ from helpers import ROOT
 
 import substock
 from substock import InputError, words
+from substock.advice.choosing import goes_too_far
 from substock.advice.searching.evaluation import evaluate
 from substock.advice.searching.near_record import NearRecordSearch
 from substock.simulation.scoring.objectives import Objective
@@ -87,6 +88,7 @@ def test_the_advice_is_the_good_rule_nearest_to_practice_and_has_its_range():
     passing = {point: grid.by_area[0][point] for point in points if (grid._try((point,)) <= winner.allowed).all()}
     best = max(passing.values(), key=lambda tried: tried.catch)
     good = {point: tried for point, tried in passing.items() if tried.catch**2 >= 0.97 * best.catch**2}
+    good = {point: tried for point, tried in good.items() if tried.mean_catch >= 0.9 * best.mean_catch}
     ours, least = passing[winner.choice[0]], min(tried.departure for tried in good.values())
     assert ours.catch**2 >= 0.96 * best.catch**2
     assert ours.departure - least <= 0.2 * (best.departure - least)
@@ -144,7 +146,8 @@ def test_an_index_that_has_fallen_gets_no_more_catch_for_each_unit():
     results = substock.assess(frame, index="relative", backtest=False, max_harm=1, **QUICK)
     advice = substock.advise(results)
     rule = next(policy.rule for policy in results.study.policies if policy.name == advice.policy)
-    assert (rule.kind, rule.scale <= 1, advice.goes_too_far, advice.needs_no_change) == ("index", True, True, False)
+    assert (rule.kind, rule.scale <= 1) == ("index", True)
+    assert goes_too_far(results, results.study.tune[0], results.study.status_quo).item()
     assert np.isinf(results.study.operating_model.reference_points.usual_spawners).all()
 
 

@@ -74,7 +74,10 @@ class NearRecordSearch(GuidedSearch):
                     multiples = axis_values(low, high * min(1 / usual, WIDEST), (self.tuning.steps or {}).get(key))
                     # The foot of the range is there as a brake, and holds wherever the record lets it.
                     self.bounds[number][place] = Bound(min(low, usual), usual)
-                    axes[number][place] = (np.floor(1e6 * usual * np.array(multiples)) / 1e6).tolist()
+                    axis = np.floor(1e6 * usual * np.array(multiples)) / 1e6
+                    if low < usual:
+                        axis[np.abs(axis[axis < usual - 2e-6] - low).argmin()] = low
+                    axes[number][place] = axis.tolist()
         return axes
 
     def _catches(self, choice: Choice) -> Array:
@@ -132,7 +135,7 @@ class NearRecordSearch(GuidedSearch):
         return boxes, {area: point for area, point in raised.items() if (boxes[area, 1] > self.usual[area, 1]).any()}
 
     def _good_catches(self, best: Choice) -> Array:
-        return self._catches(best) * [[1 - AS_GOOD], [0]]
+        return self._catches(best) * [[1 - AS_GOOD], [1 - LITTLE_GAIN]]
 
     def _changed_where_needed(self, advice: Choice, best: Choice, allowed: Array) -> Choice:
         """An alternative keeps the advice in any area where that passes and is about as good."""
