@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
-from substock.simulation.engine.assemble import MOSTLY_BELOW
 from substock.simulation.engine.results import Results
-from substock.simulation.management.policy import NO_FISHING, Policy
+from substock.simulation.management.policy import Policy
 from substock.simulation.study.model import Study, Tuning
 
 CURRENT_PRACTICE, RULE_IN_FORCE = "current practice", "the rule in force"
@@ -53,13 +52,13 @@ def rate_bounds(searches: list[Tuning]) -> dict[str, float]:
 
 def goes_too_far(results: Results, search: Tuning, practice: Policy) -> xr.DataArray:
     """By scenario, whether the status quo fishes where a search's winner was held back for more than its objectives: at
-    a site that is set aside, in an area that must rebuild, or where an index has fallen."""
+    a site that is set aside, in an area with a rebuilding plan, or where an index has fallen."""
     study, data = results.study, results.data
-    now, unfished = (data.sel(policy=name) for name in (practice.name, NO_FISHING))
+    now = data.sel(policy=practice.name)
     winner = next(policy for policy in study.policies if policy.name == search.label)
     is_barred = xr.zeros_like(now.site_risk, bool) | data.site.isin(winner.set_aside or [])
-    for sites in winner.sites_by_area(study.space()).values() if search.rebuild_first else ():
-        is_barred[:, sites] |= (unfished.site_risk[:, sites] >= MOSTLY_BELOW).all("site")
+    for sites in winner.triggers(study.space()).values():
+        is_barred[:, sites] = True
     if search.within_record and winner.rule.counts_read and study.history:
         is_barred |= ~study.history.has_held_up
     return now.site_mean_catch.where(is_barred).sum("site") > TRACE * now.mean_spawners
@@ -95,7 +94,12 @@ def advised_mask(results: Results) -> xr.DataArray:
     searches, catch = offers(results), np.where(passes, values(data.mean_catch), np.nan)
     offered, bounds = among(search.label for search in searches), rate_bounds(searches)
     preferences = [np.where(passes & offered, values(data[searches[0].measure]), np.nan)] if searches else []
-    practice = study.status_quo if searches and searches[0].near_practice and not bounds else None
+    has_plan = any(
+        policy.triggers(study.space())
+        for policy in study.policies
+        if policy.name in {search.label for search in searches}
+    )
+    practice = study.status_quo if searches and searches[0].near_practice and not (bounds or has_plan) else None
     if practice and (passes & among([practice.name])).any():
         will_do = np.all([_will_do(results, search, practice) for search in searches], axis=0)
         preferences.insert(0, np.where(will_do[:, None] & among([practice.name]), catch, np.nan))
@@ -137,6 +141,16 @@ def followed(results: Results) -> str:
     return advised(results) or focus_of(results)
 
 
+def rebuilding_plan(results: Results) -> Policy | None:
+    """The policy that is followed, if it opens on a trigger. Where no future opens, it is the search's all the same."""
+    study, name = results.study, followed(results)
+    names = (
+        [name] if advised(results) or study.output.is_chosen else [*(search.label for search in offers(results)), name]
+    )
+    policies = {policy.name: policy for policy in study.policies}
+    return next((policies[name] for name in names if policies[name].triggers(study.space())), None)
+
+
 def rival(results: Results) -> str | None:
     """What the followed policy is set against: current practice, the study's focus, or one that catches more."""
     data, policy = results.data.isel(scenario=0), followed(results)
@@ -169,6 +183,8 @@ def allowed_harm(study: Study) -> float | None:
         study: Its objectives for every site count, unless they have a limit or a window of their own.
     """
     caps = [
-        aim.max_harm for aim in study.objectives if aim.scale == "every_site" and not (aim.has_own_limit or aim.window)
+        aim.max_harm
+        for aim in study.objectives
+        if aim.scale == "every_site" and not (aim.has_own_limit or aim.window or aim.sites)
     ]
     return min((cap for cap in caps if cap is not None), default=None)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.core.limits import HIGHEST_RATE
+from substock.core.limits import CLOSED_YEARS, HIGHEST_RATE
 from substock.core.names import Areas
 from substock.core.spec import Tables
 from substock.simulation.management.policy import AS_MANAGED, CURRENT_RULE, WHOLE_STOCK
-from substock.simulation.management.rules.as_managed import aimed_rate, logit_of
+from substock.simulation.management.rules.as_managed import NO_CATCH, aimed_rate, logit_of
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.study.model import Study
 
@@ -41,6 +41,7 @@ class Practice(NamedTuple):
     """What the SD of the misses would be under one rate in all years."""
     relative: dict[str, float]
     years: tuple[int, int]
+    closed_since: int | None = None
 
     @property
     def sd(self) -> float:
@@ -109,6 +110,17 @@ def _recent_years(abundance: Array) -> tuple[Array, Array]:
     return rows[-RECENT_YEARS:], covered[-RECENT_YEARS:]
 
 
+def _closed_since(model: OperatingModel, record: Record, sites: list[str]) -> int | None:
+    """The year after the last catch, if there was one and the last few runs are on record as having had none."""
+    abundance, catch = (values[:, [model.sites.index(site) for site in sites]] for values in record)
+    rows, _ = well_counted_years(abundance)
+    fished = rows[np.nansum(catch[rows], axis=1) >= NO_CATCH * np.nansum(abundance[rows], axis=1)]
+    is_lately = len(rows) and len(catch) - rows[-1] <= CLOSED_YEARS
+    if not (is_lately and len(fished) and (rows > fished[-1]).sum() >= CLOSED_YEARS):
+        return None
+    return model.year_before + 1 - len(catch) + int(rows[rows > fished[-1]][0])
+
+
 def _practice(model: OperatingModel, record: Record, sites: list[str]) -> Practice | None:
     abundance, catch = (values[:, [model.sites.index(site) for site in sites]] for values in record)
     rows, covered = _recent_years(abundance)
@@ -116,11 +128,15 @@ def _practice(model: OperatingModel, record: Record, sites: list[str]) -> Practi
         return None
     abundance, catch = abundance[rows], catch[rows]
     run, rate = np.nansum(abundance, axis=1) / covered, np.nansum(catch, axis=1) / np.nansum(abundance, axis=1)
+    first_year = model.year_before + 1 - len(record.catch)
+    if (since := _closed_since(model, record, sites)) is not None:
+        return Practice(
+            0.0, 0.0, np.zeros(CLOSED_YEARS), 0.0, dict.fromkeys(sites, 1.0), (since, model.year_before), since
+        )
     goals = np.linspace(0, np.quantile(run, 0.75), GOALS) if len(rows) >= LEAST_FOR_A_GOAL else np.zeros(1)
     misses = logit_of(rate) - logit_of(aimed_rate(run, goals[:, None, None], SLOPES[:, None]))
     at = np.unravel_index((misses**2).sum(axis=2).argmin(), misses.shape[:2])
     site_mortality, area_mortality = -np.log1p(-ratio(catch, abundance)), -np.log1p(-rate)[:, None] * (abundance > 0)
-    first_year = model.year_before + 1 - len(record.catch)
     relative = ratio(np.nansum(site_mortality, axis=0), area_mortality.sum(axis=0), 1.0)
     return Practice(
         float(f"{goals[at[0]]:.3g}"),
@@ -149,6 +165,7 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None, scale_in_dou
             "slope": practice.slope,
             "misses": practice.misses.round(3).tolist(),
             "goal_is_clear": practice.goal_is_clear,
+            **({} if practice.closed_since is None else {"closed_since": practice.closed_since}),
         }
         for area, practice in practices.items()
     }
@@ -167,9 +184,9 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None, scale_in_dou
 
 def was_fished_apart(model: OperatingModel) -> bool:
     """By the SD of sites' recent harvest rates, on the logit scale, about a level for each year and for each site."""
-    if model.history is None:
+    if model.history is None or _closed_since(model, record := record_of(model), list(model.sites)) is not None:
         return False
-    abundance, catch = record_of(model)
+    abundance, catch = record
     rates = np.where(np.isfinite(model.history.rates_on_record), ratio(catch, abundance, np.nan), np.nan)
     logits = logit_of(rates)[_recent_years(abundance)[0]]
     logits = logits[:, np.isfinite(logits).sum(axis=0) >= LEAST_YEARS]

@@ -7,6 +7,7 @@ from substock.advice.searching.candidates import template_of
 from substock.core.spec import Tables
 from substock.simulation.engine.stock_status import present_of
 from substock.simulation.management.policy import Policy
+from substock.simulation.management.reopening import opens_together
 from substock.simulation.study.model import Study, Tuning
 
 BY_AREA = "tuned by area"
@@ -82,7 +83,7 @@ def is_attainable(search: Tuning, study: Study) -> bool:
 def _within_the_record(search: Tuning, study: Study, unsurveyed: list[str]) -> Tuning:
     """A site with no recent survey gets no quota. Stocks that are caught together can only be spared together."""
     policy = Policy.model_validate(template_of(study, search))
-    if study.is_brood and policy.rule.control_needed < 1:
+    if opens_together(policy.rule, study.is_brood):
         areas = (
             np.array(study.space().names)[sites].tolist() for sites in policy.sites_by_area(study.space()).values()
         )

@@ -15,7 +15,8 @@ from substock.advice.current_practice import (
 )
 from substock.advice.default_searches import LEAST_GOAL, default_searches
 from substock.advice.options import AdviceOptions
-from substock.advice.searching.evaluation import Futures, Performance, evaluate
+from substock.advice.rebuilding_plan import with_a_plan, with_triggers
+from substock.advice.searching.evaluation import unfished_pilot
 from substock.advice.simulated_manager import PastForecasts, with_errors
 from substock.core.names import Areas
 from substock.core.notes import Note
@@ -30,7 +31,7 @@ from substock.simulation.study.changes import changed, make_study
 from substock.simulation.study.model import Study
 
 STOCK_PROBABILITY, MAX_HARM, MAX_ADDED_RISK = 0.9, 0.05, 0.05
-JUDGED_YEARS, FIRST_YEARS, PILOT_REPLICATES = 20, 5, 500
+JUDGED_YEARS, FIRST_YEARS = 20, 5
 """Longer horizons favour rules that postpone the catch."""
 LEAST_SLACK = 0.02
 """If the stock meets an objective by less than this even with no catch, no fishing could meet it."""
@@ -55,7 +56,7 @@ class Basis(NamedTuple):
 def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
     """The study, and notes of what it assumes.
 
-    The areas, benchmarks, rule in force and forecast among the options are plain values, at the model's sites.
+    The options that can be files are plain values here, at the model's sites.
     """
     model, areas, notes = basis.population.operating_model(), options.areas, list[str]([Note("advice.defaults")])
     study = _as_usual(basis, options)
@@ -63,6 +64,9 @@ def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
         study = _with_policy(study, policy_in_force(options.current_rule, areas, model.is_brood))
     if options.forecast:
         study = changed(study, {"outlook.forecasts": options.forecast})
+    if options.food_fishery:
+        study = changed(study, {"fishery.food": options.food_fishery})
+    planned: list[str] = []
     fished_apart = not basis.is_plain and not areas and was_fished_apart(model)
     if not basis.is_plain:
         practices = practice_by_area(model, areas)
@@ -77,8 +81,10 @@ def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
         study = _with_control(study, options.control or 0.0, areas, notes)
         if not fished_apart:
             study = _with_exposures(study, practices, notes)
+        study, planned = with_a_plan(_with_spans(study, _judged_years(study, options.horizon)), areas, practices, notes)
         study = _judged_within_reach(study, options.horizon, notes)
     searches = default_searches(study, options, fished_apart, basis.is_plain)
+    searches = [with_triggers(search, study, planned) for search in searches] if planned else searches
     if not basis.is_plain and any("rule.goal_scale" in search.parameters for search in searches):
         notes.append(
             Note(
@@ -188,18 +194,16 @@ def _with_spans(study: Study, judged: int | None) -> Study:
     return changed(study, {"scoring.windows": windows or None, "scoring.last_year": judged})
 
 
-def _unfished(study: Study) -> Performance:
-    pilot = {"policies": [], "tune": [], "output": {}, "survey": {"error": 0}, "replicates": PILOT_REPLICATES}
-    return evaluate(study.policies[:1], [Futures(changed(study, pilot))])[0][0]
+def _judged_years(study: Study, horizon: int | None) -> int | None:
+    return JUDGED_YEARS if horizon is None and study.years > JUDGED_YEARS else None
 
 
 def _judged_within_reach(study: Study, horizon: int | None, notes: list[str]) -> Study:
     """A depleted stock is judged over all years, to see it rebuild. An objective that even no fishing barely meets
     gives way to the sites' own, at its scale."""
-    judged = JUDGED_YEARS if horizon is None and study.years > JUDGED_YEARS else None
-    unfished = _unfished(study := _with_spans(study, judged))
+    judged, unfished = _judged_years(study, horizon), unfished_pilot(study)
     if judged and unfished.means["stock_risk"][0] >= MOSTLY_BELOW:
-        unfished = _unfished(study := _with_spans(study, None))
+        unfished = unfished_pilot(study := _with_spans(study, None))
         notes.append(Note("advice.all-years-judged", usual=judged, years=study.years))
     objectives = list[Objective | Tables](study.objectives)
     max_harm = next(objective.max_harm for objective in study.objectives if objective.max_harm is not None)

@@ -138,6 +138,14 @@ class AdviceOptions:
         "CV",
         part="next season",
     )
+    food_fishery: Any = _option(
+        "A food fishery, each year",
+        "A yearly catch that is served before all else: in all, or a file with a site and its catch in each row.",
+        "number or file",
+        "FILE_OR_TOTAL",
+        in_python="a data frame or a mapping",
+        part="next season",
+    )
     rebuild_by: int | None = _option(
         "Year by which sites should be rebuilt",
         "When weak sites should be rebuilt; ten years on by default.",

@@ -16,7 +16,7 @@ class SiteBenchmarks(Spec):
     limit: Positive | None = None
     """The limit reference point, or lower benchmark, for status, risk and harm."""
     upper: Positive | None = None
-    """The upper benchmark, from which status is green."""
+    """The upper benchmark, from which status is green. It is also the target of a rebuilding plan."""
     goal_low: Positive | None = None
     """The foot of a range of goals, which a review judges. Rules use `goal`."""
     goal_high: Positive | None = None
@@ -45,6 +45,8 @@ class SiteBenchmarks(Spec):
 Benchmarks = dict[Name, SiteBenchmarks]
 UPPER_SHARE = 0.8
 """Of Smsy: the Wild Salmon Policy's upper benchmark."""
+REBUILT_SHARE = 0.6
+"""Of unfished biomass: twice the usual limit, where DFO's rules for herring reach their full rate."""
 POINTS, RANGE = ("goal", "limit", "upper"), ("goal_low", "goal_high")
 
 

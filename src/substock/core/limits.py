@@ -24,3 +24,5 @@ HIGHEST_RATE = 0.99
 """The most that a harvest rate on record is taken to be."""
 MOST_CV = 5
 """Of a forecast."""
+CLOSED_YEARS = 3
+"""This many years in a row with no catch are a closure."""

@@ -1,11 +1,13 @@
 """A table's harvest rates, and what stands in where it has none."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from substock.core.arrays import Array, ratio
 from substock.core.errors import listed
-from substock.core.limits import HIGHEST_RATE
+from substock.core.limits import CLOSED_YEARS, HIGHEST_RATE
 from substock.core.notes import Note
 
 
@@ -16,6 +18,23 @@ def recorded_rates(data: xr.Dataset, spawners: Array) -> Array:
     )
     from_catch = np.where(catch == 0, 0, ratio(catch, catch + spawners, np.nan))
     return np.minimum(np.where(np.isnan(from_catch), stated_rates, from_catch), HIGHEST_RATE)
+
+
+def blank_at_the_end(spawners: Array, rates: Array) -> Array:
+    """(year, site) flags for a site's last surveys, if several in a row have no harvest on record and earlier ones had
+    a catch. A closed fishery leaves such blanks, and so does a catch that is not yet reported."""
+    since_the_last = np.isfinite(rates)[::-1].cumsum(axis=0)[::-1] == 0
+    blank = since_the_last & np.isfinite(spawners) & (rates > 0).any(axis=0)
+    return blank & (blank.sum(axis=0) >= CLOSED_YEARS)
+
+
+def blank_catches(sites: Sequence[str], years: Array, spawners: Array, rates: Array) -> Note | None:
+    """What `blank_at_the_end` finds, and what will be made of it."""
+    if not (blank := blank_at_the_end(spawners, rates)).any():
+        return None
+    named = [] if blank.any(axis=0).all() else np.array(sites)[blank.any(axis=0)].tolist()
+    first, last = np.asarray(years)[blank.any(axis=1)][[0, -1]].tolist()
+    return Note("reading.blank_catches", "warning", first=first, last=last, sites=named)
 
 
 def rough_spawners(survey: Array) -> Array:

@@ -24,6 +24,7 @@ from substock.estimation.interface.model import Fit, FittedModel
 from substock.reading.agency_forecasts import read_forecast
 from substock.reading.areas import SiteColumns, read_areas
 from substock.reading.benchmarks import benchmarks_for
+from substock.reading.food_fishery import read_food_fishery
 from substock.reading.rule_in_force import read_current_rule
 from substock.reading.side_amounts import SideReading
 from substock.reading.table import Table
@@ -103,6 +104,8 @@ def read_options(
         read["current_rule"] = read_current_rule(options.current_rule, areas, reading, RateTable.model_validate)
     if options.forecast is not None:
         read["forecast"] = read_forecast(options.forecast, options.forecast_cv, sites, areas, reading)
+    if options.food_fishery is not None:
+        read["food_fishery"] = read_food_fishery(options.food_fishery, sites, reading)
     return replace(options, **read)
 
 
@@ -129,6 +132,14 @@ def read_before_the_fit(
     return options, reading, model
 
 
+def require_targets_above_limits(options: AdviceOptions, model: FittedModel) -> None:
+    """So far as the limits are known before the fit. The options have been read."""
+    limits = model.stated_limits()
+    for site, own in (options.benchmarks or {}).items():
+        if "limit" not in own and own.get("upper", np.inf) < limits.get(site, 0):
+            raise refusal("advice.target-under-limit", site=site, target=own["upper"], limit=limits[site])
+
+
 def places_of(sites: Sequence[str], table_sites: Sequence[str]) -> dict[str, str]:
     return {site: site if site in table_sites else river_of(site) for site in sites}
 
@@ -144,8 +155,16 @@ def at_fitted_sites(options: AdviceOptions, sites: Sequence[str], notes: list[st
     if unused := [site for site in benchmarks if site not in sites]:
         notes.append(Note("advice.benchmarks-not-fitted", sites=unused))
     notes += [Note("advice.forecast-not-fitted", sites=row["sites"]) for row in forecasts if not fitted(row["sites"])]
+    if isinstance(food := options.food_fishery, dict):
+        notes += (
+            [Note("advice.food-not-fitted", sites=lost)]
+            if (lost := [site for site in food if site not in sites])
+            else []
+        )
+        food = {site: food[site] for site in fitted(list(food))}
     return replace(
         options,
+        food_fishery=food,
         areas={area: own for area in areas if (own := fitted(areas[area]))} or None,
         benchmarks={site: benchmarks[site] for site in fitted(list(benchmarks))} or None,
         forecast=options.forecast and [{**row, "sites": own} for row in forecasts if (own := fitted(row["sites"]))],

@@ -11,8 +11,10 @@ import pandas as pd
 
 from substock.advice.choosing import offers
 from substock.advice.decision import advise
-from substock.advice.doubtful_limits import advice_under, holds_the_advice_back, limits_in_doubt, suggested_benchmarks
+from substock.advice.doubtful_limits import limits_in_doubt, suggested_benchmarks
+from substock.advice.food_fishery import food_table
 from substock.advice.options import AdviceOptions
+from substock.advice.percentile_advice import advice_under, holds_the_advice_back
 from substock.advice.replaying.record import Replay
 from substock.advice.replaying.run import REPLICATES as REPLAYS
 from substock.advice.robustness import productivity_falls
@@ -34,6 +36,7 @@ from substock.workflows.advising import (
     at_fitted_sites,
     past_forecasts,
     read_before_the_fit,
+    require_targets_above_limits,
     study_of_fit,
     study_of_model,
     with_notes,
@@ -98,6 +101,8 @@ def _advised(
     results.tables["advice"] = advise(results).areas
     if len(by_run := management_table(results)):
         results.tables["management_table"] = by_run
+    if study.fishery.food:
+        results.tables["food_fishery"] = food_table(results)
     with optional_step("The advice could not be chosen under limits from percentiles", warnings):
         _add_limits_in_doubt(results, with_benchmarks)
     return results
@@ -160,7 +165,9 @@ def assess(
         running["scheduler"] = pool
         pool.local.begin(type(model).compile_ahead)
         pool.local.begin(warm_the_engine, model.life_cycle)
-        fitted, refits = FitAndBacktest(table, fit_options, seed, pool, checkpoints, progress).made(options.backtest)
+        fitting = FitAndBacktest(table, fit_options, seed, pool, checkpoints, progress)
+        require_targets_above_limits(options, fitting.model)
+        fitted, refits = fitting.made(options.backtest)
         options = at_fitted_sites(options, fitted.sites, reading.notes)
         fitted.facts.notes += reading.notes
         fitted.facts.warnings += reading.warnings

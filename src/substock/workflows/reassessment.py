@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 
+from substock.advice.food_fishery import food_table
 from substock.advice.replaying.record import replay_of
 from substock.advice.robustness import productivity_falls, tried_under
 from substock.core.progress import Progress, silent
@@ -40,6 +41,8 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
         results.refits.update(earlier.refits)
     if "productivity_falls" in earlier.tables and (falls := productivity_falls(results)) is not None:
         results.tables["productivity_falls"] = falls
+    if study.fishery.food:
+        results.tables["food_fishery"] = food_table(results)
     if replay := replay_of(earlier):
         replay.store_in(results)
     # What the earlier result had itself carried over is not marked twice.

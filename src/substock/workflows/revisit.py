@@ -5,10 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from substock.advice.choosing import rebuilding_plan
+from substock.advice.plan_status import trigger_status
 from substock.core.cycles import off_years
 from substock.core.errors import InputError, listed
 from substock.core.progress import Progress, silent
+from substock.core.spec import Tables
 from substock.estimation.backtesting.refits import NAIVE_YEARS, own_catches, unrecorded
 from substock.estimation.fitting.fit import as_table
 from substock.estimation.fitting.forecast import forecast_array
@@ -17,6 +21,7 @@ from substock.estimation.interface.model import Fit
 from substock.reading.table import Table
 from substock.simulation.engine.next_season import LEVELS
 from substock.simulation.engine.results import Results
+from substock.simulation.operating.history import StockHistory
 from substock.workflows.loading import load_results
 
 REPLICATES = 2_000
@@ -44,7 +49,8 @@ def _require_comparable(fit: Fit, table: Table, notes: list[str]) -> None:
         notes.append(f"The earlier result has no projection for {listed(new)}.")
 
 
-def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
+def _compared(fit: Fit, table: Table, notes: list[str]) -> tuple[pd.DataFrame, xr.DataArray]:
+    """The comparison, and the surveys of every projected future."""
     model, sites, first = fit.fitted_model, list(fit.sites), fit.years[-1] + 1
     q = model.catchability(fit, table)
     q = np.ones(table.data.spawners.shape) if q is None else q
@@ -76,7 +82,28 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> pd.DataFrame:
     comparison = pd.DataFrame({"survey": seen, **columns, "chance_of_less": chance}).dropna(subset="survey")
     outside = [comparison.survey < comparison.forecast_low, comparison.survey > comparison.forecast_high]
     comparison["flag"] = np.select(outside, ["below", "above"], "")
-    return comparison.reorder_levels(["site", "year"]).sort_index().reset_index()
+    return comparison.reorder_levels(["site", "year"]).sort_index().reset_index(), future
+
+
+def _plan_revisited(earlier: Results, table: Table, surveys: pd.DataFrame, future: xr.DataArray) -> list[Tables]:
+    """Each trigger under the new surveys, with the chance that the earlier result gave of their being lower."""
+    if (plan := rebuilding_plan(earlier)) is None:
+        return []
+    fit, study, sites = earlier.fit, earlier.study, list(earlier.study.space().names)
+    q = fit.fitted_model.catchability(fit, table)
+    counts = pd.DataFrame(table.values("spawners") / (1 if q is None else q), table.data.year.values, table.sites)[
+        sites
+    ]
+    counts = counts.loc[: surveys.year.max()]
+    history = StockHistory.model_construct(years=counts.index.tolist(), spawners=counts.to_numpy())
+    status = trigger_status(study, plan, history).assign(level_before=trigger_status(study, plan).level)
+    seen = surveys.set_index(["year", "site"]).survey.to_xarray().reindex_like(future)
+    areas, chances = plan.triggers(study.space()), []
+    for unit in status.itertuples():
+        new = seen.sel(site=[unit.site] if unit.site else [sites[site] for site in areas[unit.area]])
+        projected = future.sel(site=new.site).where(new.notnull()).sum(["year", "site"])
+        chances.append(float((projected <= new.sum()).mean()) if new.count() else np.nan)
+    return status.assign(chance_of_less=chances).to_dict("records")
 
 
 def revisit(
@@ -96,7 +123,8 @@ def revisit(
 
     Returns:
         A row per site and year, whose `flag` is "below" or "above" outside the band. The frame's `attrs` has "alerts",
-        which are reasons not to rely on it, and "notes", of what was assumed.
+        which are reasons not to rely on it, and "notes", of what was assumed. Where the earlier result has a
+        rebuilding plan, "plan" has a dictionary for each trigger, with the columns of triggers.csv.
     """
     earlier = load_results(earlier) if isinstance(earlier, str | Path) else earlier
     if (fit := earlier.fit if isinstance(earlier, Results) else earlier) is None:
@@ -106,8 +134,9 @@ def revisit(
     alerts = [*fit.facts.failures, *(doubt for doubt in table.doubts if doubt.level == "alert")]
     notes: list[str] = []
     _require_comparable(fit, table, notes)
-    comparison = _compared(fit, table, notes)
-    comparison.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes)
+    comparison, future = _compared(fit, table, notes)
+    plan = _plan_revisited(earlier, table, comparison, future) if isinstance(earlier, Results) else []
+    comparison.attrs.update(alerts=list(dict.fromkeys(alerts)), notes=notes, plan=plan)
     if out is not None:
         from substock.presentation.report.folder import output_folder, require_no_study_in
         from substock.presentation.report.sections.revisit_page import write_revisit

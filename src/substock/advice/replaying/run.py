@@ -57,6 +57,8 @@ class Cut:
             ],
             "population": Rewound.to(self.year, self.today.operating_model, self.past),
             "fishery.first_year": 1,
+            # The real spawners are what was left after any food fishery of the time.
+            "fishery.food": None,
             "fishery.last_catch": caught.tolist(),
             "scoring.first_year": min(phase, self.years),
             "scoring.last_year": None,
@@ -115,6 +117,7 @@ class Cut:
             scores[name] = scorer.score(*under(policy))
         summary = pd.DataFrame([{"policy": name, **row} for name, (row, _) in scores.items()])
         summary.insert(6, "catch_over_history", ratio(summary.mean_catch.to_numpy(), summary.mean_catch[0], np.nan))
+        summary["catch_filled_in"] = scorer.filled_in(self.past.model, truth.as_it_was()[1])
         sites = pd.concat({name: rows for name, (_, rows) in scores.items()}, names=["policy"]).reset_index(level=0)
         return [summary, sites]
 

@@ -34,6 +34,14 @@ class Scorer:
         self.scored[study.scored] = counted_span(counts).loc[self.years, self.sites].to_numpy()[study.scored]
         self.is_counted = counts.loc[self.years, self.sites].to_numpy() > 0
 
+    def filled_in(self, model: OperatingModel, catch: Array) -> float:
+        """The share of history's catch that is the fit's guess, as the table has none for those years."""
+        assert model.history is not None
+        on_record = pd.DataFrame(model.history.rates_on_record, model.history.years, list(model.sites))
+        is_guessed = on_record.loc[self.years, self.sites].isna().to_numpy() & self.is_counted
+        catch = catch.mean(axis=2) * self.scored
+        return 0.0 if model.history.mean_pooled_catch else float(ratio(catch[is_guessed].sum(), catch.sum()))
+
     @np.errstate(all="ignore")
     def score(self, spawners: Array, catch: Array) -> tuple[dict[str, object], pd.DataFrame]:
         """A row of replay.csv, and the rows of replay_sites.csv."""

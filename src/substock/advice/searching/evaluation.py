@@ -17,12 +17,14 @@ from substock.simulation.engine.workers import ALONE, Workers
 from substock.simulation.management.policy import NO_FISHING, Policy
 from substock.simulation.processes.productivity import ProductivityChange
 from substock.simulation.scoring.history import Metrics
+from substock.simulation.study.changes import changed
 from substock.simulation.study.model import Study
 
 KEPT_SITE_YEARS = 2_000_000
 """About 100 MB in each process."""
 WANTED = {"mean_catch", "root_catch", "catch_aav", "years_closed", "local_risk", "stock_risk"}
-WANTED |= {"site_risk", "site_harm", "site_mean_spawners"}
+WANTED |= {"site_risk", "site_harm", "site_mean_spawners", "group_risk"}
+PILOT_REPLICATES = 500
 Known = dict[tuple[str, bytes], Array]
 
 
@@ -178,3 +180,9 @@ def evaluate(
     owners = [[(model, number) for number in range(len(policies))] for model, _ in blocks]
     performances = map(_performance, gathered(owners, run, store))
     return [list(islice(performances, len(policies))) for _ in models]
+
+
+def unfished_pilot(study: Study) -> Performance:
+    """A first look at the stock with no fishing, by which a study's objectives are set."""
+    pilot = {"policies": [], "tune": [], "output": {}, "survey": {"error": 0}, "replicates": PILOT_REPLICATES}
+    return evaluate(study.policies[:1], [Futures(changed(study, pilot))])[0][0]

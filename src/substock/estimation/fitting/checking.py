@@ -9,6 +9,7 @@ from substock.core.notes import Note
 from substock.estimation.fitting.choice import configured_model, default_model, open_doubts, stated_settings
 from substock.estimation.fitting.fit import NO_UNIT, is_in_fish, without_defaults
 from substock.estimation.interface.model import FittedModel
+from substock.reading.harvest import blank_catches, recorded_rates
 from substock.reading.table import YEARLY, Table
 
 
@@ -38,6 +39,12 @@ def _counts(table: Table) -> pd.DataFrame:
     return counts.reset_index()
 
 
+def open_blanks(table: Table) -> Note | None:
+    """That the table ends in years of blank catches, which only its author can explain."""
+    spawners = table.values("spawners")
+    return blank_catches(table.sites, table.data.year.values, spawners, recorded_rates(table.data, spawners))
+
+
 def check_table(table: Table, model: str | FittedModel | None = None, **settings: Any) -> TableCheck:
     """The model that `assess` would fit with these of its arguments, and what stands in the way.
 
@@ -46,6 +53,7 @@ def check_table(table: Table, model: str | FittedModel | None = None, **settings
         model: A model's name or an instance; by default, the one that the table calls for.
         **settings: The model's settings, as `fit` takes them.
     """
+    blanks = None if settings.get("missing_catch") else open_blanks(table)
     settings = without_defaults(settings)
     chosen = configured_model(table, model, settings)
     doubts = open_doubts(table, chosen, model is not None)
@@ -59,4 +67,5 @@ def check_table(table: Table, model: str | FittedModel | None = None, **settings
         why = Note("fits.table_has", reason=default_model(table, stated_settings(settings))[1])
     warnings: list[str] = [doubt for doubt in doubts if doubt.level != "stop"]
     warnings += [] if table.unit or is_in_fish(table, chosen) else [NO_UNIT]
+    warnings += [blanks] if blanks else []
     return TableCheck(chosen, why, stops, warnings, _counts(table))

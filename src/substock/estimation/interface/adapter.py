@@ -65,11 +65,15 @@ def _catchability(fit: Fit) -> Array | None:
 
 def history_of(fit: Fit) -> StockHistory:
     model, counts, constants = fit.fitted_model, fit.observed.spawners.values, fit.groups["constant_data"]
+    rates = recorded_rates(fit.observed, counts)
+    if model.missing_catch == "zero" and fit.facts.has_harvest:
+        # The user has said what the blanks mean.
+        rates = np.where(np.isnan(rates) & (fit.harvest_rates == 0), 0, rates)
     return StockHistory.model_construct(
         years=fit.years.tolist(),
         spawners=counts,
         catch=fit.observed.catch.values if "catch" in fit.observed else None,
-        recorded_rates=recorded_rates(fit.observed, counts),
+        recorded_rates=rates,
         harvest_rates=fit.harvest_rates,
         has_harvest=fit.facts.has_harvest,
         mean_pooled_catch=fit.facts.mean_pooled_catch,

@@ -1,11 +1,16 @@
 """Asking once: everything that is open in a table, and one whole command that settles it."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
+import typer
+
 from substock.core.errors import listed
 from substock.core.notes import as_flag, quoted
+from substock.estimation.fitting.checking import open_blanks
 from substock.estimation.fitting.suggesting import Suggested
+from substock.reading.table import Table
 from substock.workflows.options import MODEL_OPTIONS, TABLE_OPTIONS
 
 
@@ -41,3 +46,17 @@ def in_words(path: Path, suggested: Suggested, choices: list[str], has_ages: boo
     if "ages" in suggested.model_options and not has_ages:
         lines += ["Its --ages are only an example. Put your stock's own in their place."]
     return "\n".join(lines)
+
+
+def with_blanks_explained(table: Table, model_options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with an answer on any blank catches at the table's end, if somebody is there to give one."""
+    if "missing_catch" in model_options or not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return model_options
+    if (blanks := open_blanks(table)) is None:
+        return model_options
+    where = f" at {listed(sites, 4)}" if (sites := blanks.fields["sites"]) else ""
+    years = "{first} to {last}".format(**blanks.fields)
+    question = f"The catch is blank from {years}{where}. Was the fishery closed, with no catch?"
+    answer = "zero" if typer.confirm(question, default=None, err=True) else "typical"
+    print(f"Next time, {as_flag('missing_catch', answer)} gives that answer.", file=sys.stderr)
+    return {**model_options, "missing_catch": answer}

@@ -114,10 +114,12 @@ def assess(
     with workers_for(run_options.get("workers"), run_options.get("scheduler")) as pool, without_dask():
         # The workers load their libraries while this process loads its own.
         start_drawing_pool(pool)
+        from substock.presentation.cli.asking import with_blanks_explained
         from substock.presentation.report.sections.fit_sections import write_failed_fit
         from substock.workflows.assessment import planned_steps
 
         table, failure = substock.read_table(path, **table_options), None
+        model_options = with_blanks_explained(table, model_options)
         steps = planned_steps(substock.AdviceOptions(**advice_options))
         with _producing(out, {**run_options, "scheduler": pool}, steps) as (report, running):
             try:

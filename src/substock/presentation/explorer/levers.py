@@ -12,6 +12,7 @@ from substock.presentation.explorer import studies, widgets
 from substock.presentation.explorer.widgets import Values
 
 PREFIX, LOCAL_FLOOR, GOAL = "lever_", "floor", "goal_scale"
+TRIGGER, MOST_TRIGGER = "trigger", 2
 ALLOCATION = f"{PREFIX}allocation"
 ALLOCATIONS = {
     "proportional": "evenly from all sites",
@@ -83,6 +84,8 @@ class Levers:
             sliders["max_rate"] = Slider(
                 "Cap on the harvest rate, %", 1 if rule.max_rate is None else rule.max_rate, 1, 0.01
             )
+            label = "Open only once recent surveys reach this % of the rebuilding target"
+            sliders[TRIGGER] = Slider(label, rule.trigger or 0, MOST_TRIGGER, 0.05)
         label = "Reserve at each site, % of its unfished level"
         return {
             **sliders,
@@ -103,7 +106,9 @@ class Levers:
             for key, slider in self._sliders(area).items():
                 label, first, most, step, factor = self._in_fish(area, slider) if key == GOAL else slider
                 name, whose = self._id(area, key), f"{area}: " if area else ""
-                is_seldom = self.study.is_brood and key in SELDOM_MOVED_FOR_SALMON
+                is_seldom = (self.study.is_brood and key in SELDOM_MOVED_FOR_SALMON) or (
+                    key == TRIGGER and not slider.first
+                )
                 label, whose = (whose + label, "") if is_seldom else (label, whose)
                 tag = widgets.slider(name, label, values.get(name, first), most, step, factor, whose)
                 (seldom if is_seldom else usual).append(ui.div(tag, data_lever=key))

@@ -22,6 +22,7 @@ from substock.presentation.report.page import Page
 from substock.presentation.report.sections import fit_sections, outlook_sections, policy_sections, site_sections
 from substock.presentation.report.sections.backtest_sections import backtest_section
 from substock.presentation.report.sections.first_screen import areas_section, doubtful_limits_section, first_screen
+from substock.presentation.report.sections.plan_sections import food_section, plan_section
 from substock.presentation.report.sections.preseason_sections import preseason_section
 from substock.presentation.report.sections.replay_sections import replay_section
 from substock.presentation.report.sections.sweep_sections import sweep_sections
@@ -123,6 +124,8 @@ def _compose(page: Page, named: Results, results: Labelled) -> None:
             page.csv("robustness", named.robustness())
     else:
         shortlist = results.shortlist()
+        plan_section(page, results)
+        food_section(page, results)
         areas_section(page, results)
         outlook_sections.table_to_manage_by(page, shortlist)
         policy_sections.stages_section(page, shortlist)

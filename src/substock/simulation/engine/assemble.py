@@ -96,6 +96,10 @@ def _unprotected(plan: Plan, variables: Variables, sites: list[str]) -> list[str
         variables.pop(f"objective_{number}_unfished_se", None)
         if (unfished := variables.pop(f"objective_{number}_unfished", None)) is None:
             continue
+        if objective.sites and any(
+            aim.scale == "every_site" and aim.max_harm and not aim.sites for aim in plan.study.objectives
+        ):
+            continue
         whose = sites if objective.scale == "every_site" else [objective.group or f"the {objective.scale}"]
         risks = np.nan_to_num(unfished[1][:, 0]).max(axis=0)
         if mostly := [name for name, risk in zip(whose, risks, strict=False) if risk >= MOSTLY_BELOW]:

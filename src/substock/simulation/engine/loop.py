@@ -66,7 +66,8 @@ class World:
         shape = (years, *self.block.shape)
         recruits = aligned(*shape) if self.study.events else None
         lost = aligned(*shape) if self.fleet.survival else None
-        return History(aligned(*shape), aligned(*shape), recruits, zeros(*self.block.shape), lost)
+        food = aligned(*shape) if self.study.fishery.food else None
+        return History(aligned(*shape), aligned(*shape), recruits, zeros(*self.block.shape), lost, food)
 
     def run(
         self,

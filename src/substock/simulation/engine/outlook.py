@@ -33,7 +33,7 @@ def outlook_tables(study: Study, outlook: Outlook) -> dict[str, pd.DataFrame]:
     ]
     limits_shown = shown_limits(study) if study.stock else None
     season = NextSeason(np.concatenate(adults, axis=-1), outlook.forecasts or [], study.space(), limits_shown)
-    rebuilding = Rebuilding(study, outlook, status.below_now.to_numpy()[:-1])
+    rebuilding = Rebuilding(study, outlook, status.below_now.to_numpy())
     for world, limits in small_worlds or _worlds(study):
         season.add(world, limits)
         rebuilding.add(world, study.limits(world.dynamics, doubted=True))

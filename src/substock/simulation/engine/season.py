@@ -31,6 +31,14 @@ class Fleet:
             for stage, loss in (fishery.loss_after or {}).items()
         }
 
+    def food_wanted(self, adults: Array) -> Array:
+        """`adults` end in (site, replicate)."""
+        if isinstance(food := self.fishery.food, dict):
+            by_site = np.zeros((self.block.sites, 1))
+            by_site[self.block.space.indices(food, "fishery.food"), 0] = list(food.values())
+            return by_site
+        return Need(np.arange(self.block.sites), food or 0.0).by_site(adults)
+
     def without_errors(self) -> "Fleet":
         return Fleet(self.fishery.model_copy(update={"rate_error": None, "implementation_error": 0.0}), self.block)
 
@@ -120,7 +128,15 @@ class Season:
 
     def fish(self, year: int, adults: Array, last_spawners: Array, last_catch: Array, unmet: Array) -> None:
         """Catch that is asked for and not taken is added to `unmet`."""
-        history, seen = self.history, self.manager.look(year, adults, last_spawners, last_catch)
+        if (history := self.history).food is not None:
+            history.food[year] = np.minimum(
+                self.fleet.food_wanted(adults), self.fleet.fishery.max_harvest_rate * adults
+            )
+            adults = adults - history.food[year]
+        seen = self.manager.look(year, adults, last_spawners, last_catch)
+        if seen is not None and history.food is not None and self.manager.surveyor.forecast is not None:
+            # A published forecast is of the fish before any are taken.
+            seen.biomass = seen.fishable = np.maximum(seen.biomass - history.food[year], 0)
         planned = None if seen is None or not self.policy.has_rule else self.manager.plan(seen, adults)
         if self.policy.stages:
             left = self._in_sequence(year, seen, planned, adults, unmet)

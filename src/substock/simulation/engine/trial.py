@@ -82,6 +82,11 @@ class Trial:
             metrics["group_risk"] = np.array([verdicts[study.scored].mean(axis=0) for verdicts in below])
         if history.lost is not None:
             metrics["mean_lost"] = history.lost[study.scored].sum(axis=1).mean(axis=0)
+        if history.food is not None:
+            food = history.food[study.scored]
+            is_met = food >= world.fleet.food_wanted(history.adults[study.scored]) * (1 - 1e-9)
+            metrics.update(site_food=food.mean(axis=0), site_food_met=is_met.mean(axis=0))
+            metrics["food_met"] = is_met.all(axis=1).mean(axis=0)
         if names := study.stage_names:
             metrics.update(stage_metrics(history, names, study.scored))
         run = Scored(history, metrics, limits, world.judge, world.groups, unfished)

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from substock.core.arrays import Array
-from substock.core.spec import Multiple, NonNegative, Share, Spec
+from substock.core.spec import Count, Multiple, NonNegative, Share, Spec
 from substock.simulation.management.observation import Observation
 from substock.simulation.processes.block import Block
 
@@ -68,6 +68,13 @@ class AnyRule(Spec, ABC):
     """A cap on the planned harvest rate: of each area, or of each site where the rule fishes sites apart."""
     max_catch: NonNegative | None = None
     """A cap on each area's planned catch."""
+    trigger: Multiple | None = None
+    """A site is open only while the mean of its latest surveys is at least this multiple of its rebuilding target: its
+    upper benchmark, or else 0.6 of its reference abundance, or 0.8 of Smsy for broods, and never under its limit.
+    Salmon that are caught together open together, by their sums. min_rate is taken all the same."""
+    trigger_surveys: Count | None = None
+    """How many surveys that mean has: three, or a generation of broods, if left out. A cyclic stock goes by the
+    largest. A fit's table gives the first ones."""
 
     @model_validator(mode="after")
     def _floor_under_cap(self) -> Self:
@@ -76,6 +83,9 @@ class AnyRule(Spec, ABC):
                 f"the floor, min_rate = {self.min_rate:g}, is above the cap, max_rate = {self.max_rate:g}."
             )
         return self
+
+    def idle_keys(self) -> dict[str, str]:
+        return {} if self.trigger else {"trigger_surveys": "with no trigger"}
 
     @abstractmethod
     def bind(self, block: Block, setting: str) -> BoundRule: ...
@@ -159,7 +169,8 @@ class AnyRule(Spec, ABC):
     @property
     def words(self) -> str:
         bounds = f"; it takes {' and '.join(self.bounds_in_words)}" if self.bounds_in_words else ""
-        return (self.description or "").strip().removesuffix(".") or self.own_words() + bounds
+        trigger = f"; it opens only at {share_in_words(self.trigger)} of the rebuilding target" if self.trigger else ""
+        return (self.description or "").strip().removesuffix(".") or self.own_words() + bounds + trigger
 
     @property
     def sets_rate(self) -> bool:

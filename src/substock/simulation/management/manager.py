@@ -1,5 +1,6 @@
 """A policy at work: from what the manager sees to the catch that is planned."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from substock.simulation.management.control_rule import AnyRule
 from substock.simulation.management.custom import Custom
 from substock.simulation.management.observation import Observation, Records, Revised
 from substock.simulation.management.policy import Fishery, Policy
+from substock.simulation.management.reopening import RecentLevel, Trigger
 from substock.simulation.management.surveys import LaggedSurveys, Surveyor
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.values import resolve
@@ -67,7 +69,9 @@ class Manager:
             for part in (owner.rule, owner.allocation, surveyor.estimator)
         )
         rules = [policy.rule, *self.rules, *(stage.rule for stage in policy.stages or () if stage.rule)]
-        self.counts_read = max(rule.counts_read for rule in rules)
+        spans = [RecentLevel(surveyor.estimates, rule.trigger_surveys).years for rule in rules if rule.trigger]
+        self.counts_read = max(*(rule.counts_read for rule in rules), *spans, 0)
+        self.triggers = [Trigger(rule, surveyor.estimates) if rule.trigger else None for rule in self.rules]
         self.unallocated = np.zeros(block.replicates)
         """The quota that no site could be given, summed since it was last cleared."""
         self.forecast = np.empty(0)
@@ -86,20 +90,21 @@ class Manager:
                 "whole cycles, or an estimator, and consult the rule every year."
             )
 
-    def _on_file(self) -> tuple[Array, Array] | None:
-        estimates = self.surveyor.estimates
-        return estimates.on_file(self.block.year_before or estimates.model.year_before)
-
     def _file_a_count(self, year: int, last_spawners: Array) -> None:
-        if year == 0 and (on_file := self._on_file()):
-            self.records.counts = [filled(row[:, None], self.block.shape) for row in on_file[0][-self.counts_read :]]
+        model = self.surveyor.estimates.model
+        if (
+            year == 0
+            and (counts := model.last_counts(self.counts_read, self.block.year_before or model.year_before)) is not None
+        ):
+            self.records.counts = [filled(row[:, None], self.block.shape) for row in counts]
         else:
             self.records.counts.append(self.surveyor.count(last_spawners, year - 1))
             del self.records.counts[: -self.counts_read]
 
     def _open_records(self, survey: Array, last_catch: Array) -> tuple[Array, Array]:
         """File what is known of the years before the first, and give the first year's survey and last catch."""
-        if on_file := self._on_file():
+        estimates = self.surveyor.estimates
+        if on_file := estimates.on_file(self.block.year_before or estimates.model.year_before):
             spawners, catch = (np.broadcast_to(rows[..., None], (len(rows), *self.block.shape)) for rows in on_file)
             last_catch = catch[-1]
             if self.assess:
@@ -216,13 +221,23 @@ class Manager:
         return self._bounded(rule, planned, seen)
 
     def _plan_area(self, number: int, seen: Observation) -> Array:
-        planned = self._in_force(number, seen)
+        planned, is_restricted = self._in_force(number, seen), self.restricted
+        if trigger := self.triggers[number]:
+            is_open, least = trigger.is_met(seen), (self.rules[number].min_rate or 0) * seen.biomass
+            seen, is_restricted = (
+                replace(seen, fishable=np.where(is_open, seen.fishable, np.minimum(least, seen.fishable))),
+                True,
+            )
+            if planned.ndim == 1:
+                # The fish of a site that has not reopened add nothing to the quota at the others.
+                share = ratio((seen.biomass * is_open).sum(axis=0), seen.biomass.sum(axis=0))
+                planned = share * planned + (least * ~is_open).sum(axis=0)
         if planned.ndim == 2:
             if self.policy.allocation is not None:
                 raise InputError(f"{self.setting}: its rule returns a catch for each site. Remove allocation.")
-            return np.minimum(planned, seen.fishable) if self.restricted else planned
+            return np.minimum(planned, seen.fishable) if is_restricted else planned
         quota, planned = planned, self.allocations[number](seen, planned)
-        if self.restricted:
+        if is_restricted:
             planned = np.minimum(planned, seen.fishable)
         if self.restricted and seen.here(self.floors).any():
             # A floor is a limit on the plan itself, unless the quota was never there to be held back.

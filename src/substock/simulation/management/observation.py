@@ -1,12 +1,13 @@
 """What a policy gets to see: the stock as the manager takes it to be, and the manager's reference points."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from substock.core.arrays import Array, filled
+from substock.core.benchmarks import REBUILT_SHARE, UPPER_SHARE, Benchmarks, given_points
 from substock.simulation.lifecycles.dynamics import Dynamics
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.processes.block import Block
@@ -19,7 +20,18 @@ class Estimates:
 
     revisions = 0
 
-    def __init__(self, truth: Dynamics, model: OperatingModel, exact: bool, goals: Mapping[str, float] = {}) -> None:
+    def __init__(
+        self,
+        truth: Dynamics,
+        model: OperatingModel,
+        exact: bool,
+        benchmarks: Benchmarks | None,
+        limits: Callable[[Dynamics], Array],
+        limits_key: Hashable,
+    ) -> None:
+        """`limits_key` tells one study's `limits` from another's on the same model."""
+        goals, self.uppers = given_points(benchmarks, "goal"), given_points(benchmarks, "upper")
+        self.limits, self.limits_key = limits, limits_key
         self.truth, self.model, self.exact, self.goals = truth, model, exact, goals
         self.calendar = truth.calendar
         self._points: dict[object, Array] = {}
@@ -50,6 +62,15 @@ class Estimates:
 
     def reference(self) -> Array:
         return self._estimate("reference", lambda dynamics: dynamics.reference)
+
+    def target(self) -> Array:
+        """The level at which each site counts as rebuilt."""
+        if self.model.is_brood:
+            usual = UPPER_SHARE * self._estimate(1.0, lambda dynamics: dynamics.msy.escapement)
+        else:
+            usual = REBUILT_SHARE * self.reference()
+        least = self._estimate(self.limits_key, lambda dynamics: np.nan_to_num(self.limits(dynamics), posinf=0))
+        return np.maximum(self.truth.block.space.replacing(usual, self.uppers), least)
 
     def goal(self, discount: float = 1.0) -> Array:
         space = self.truth.block.space
@@ -139,6 +160,11 @@ class Observation:
     def catches(self) -> Array:
         """(year, site, replicate): the catch of the year before each of those."""
         return np.array([self.here(catch) for catch in self._records.catches])
+
+    @property
+    def counts(self) -> list[Array]:
+        """The whole stock's latest surveys of spawners, the latest last, if the policy goes by those."""
+        return self._records.counts
 
     def mean_count(self, surveys: int) -> Array:
         """The mean of this many of the latest surveys of spawners, or of as many as there are."""

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, model_validator
 from substock.core.arrays import Array
 from substock.core.errors import InputError, listed, unknown
 from substock.core.messages import explain
-from substock.core.spec import Count, Multiple, Name, OpenShare, Share, Spec, Within
+from substock.core.spec import Count, Multiple, Name, NonNegative, OpenShare, Share, Spec, Within
 from substock.simulation.management.allocation import Allocation
 from substock.simulation.management.control_rule import AnyRule, round_share
 from substock.simulation.management.observation import Estimates, Observation, Records
@@ -36,6 +36,10 @@ class Fishery(Spec):
     loss_after: dict[Name, SiteShare] | None = None
     """By a stage's name, the share of what it leaves that dies before the next, or before spawning. Every policy meets
     these losses, no fishing included: one without that stage does so after its last catch."""
+    food: NonNegative | dict[Name, NonNegative] | None = None
+    """A yearly food fishery: in all, shared among sites as the fish are, or for any sites by name. It is served before
+    all else under every policy, "no fishing" included. So no figure of catch counts it, and harm and added risk are
+    what other fishing does on top of it."""
     last_catch: SiteNonNegative | None = None
     """The catch of the year before the first. Your own rule sees it, and a policy's max_change starts from it. If left
     out, the first quota is free."""
@@ -215,8 +219,12 @@ class Policy(Spec):
             raise InputError(f"{setting}.areas leaves out {listed(missing)}. Put every site in one area.")
         return {area: space.indices(sites, setting) for area, sites in self.areas.items() if sites}
 
+    def triggers(self, space: Space) -> dict[str, Array]:
+        """The sites of the areas that open only on a trigger."""
+        return {area: sites for area, sites in self.fished_by_area(space).items() if self.rule_in(area).trigger}
+
     def fished_by_area(self, space: Space, within: Array | None = None) -> dict[str, Array]:
-        """The same without the sites that are set aside. Given `within`, those sites are its one area."""
+        """`sites_by_area` without the sites that are set aside. Given `within`, those sites are its one area."""
         aside = space.indices(self.set_aside or [], f"policies.{self.name}.set_aside")
         areas = self.sites_by_area(space) if within is None else {WHOLE_STOCK: within}
         return {area: left for area, sites in areas.items() if len(left := sites[~np.isin(sites, aside)])}

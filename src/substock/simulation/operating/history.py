@@ -121,6 +121,16 @@ class StockHistory(Spec):
         """By site, whether the mean of the last three counts is at least three quarters of their median."""
         return np.array([index[-LATEST_SURVEYS:].mean() >= HELD_UP * np.median(index) for index in self.indices])
 
+    def last_surveys(self, count: int, last_year: int) -> Array:
+        """(count, site) surveys up to a year, in the catch's unit, passing over the years in which a site had none."""
+        counts = (self.spawners / (1 if self.catchability is None else self.catchability))[
+            np.array(self.years) <= last_year
+        ]
+        by_site = (site[~np.isnan(site)][-count:] for site in counts.T)
+        return np.transpose(
+            [np.pad(site, (count - len(site), 0), "mean") if len(site) else np.zeros(count) for site in by_site]
+        )
+
     def on_file(self, had_run: Array, last_year: int) -> tuple[Array, Array]:
         """The spawners and catch that a manager has seen by then, in the catch's unit.
 

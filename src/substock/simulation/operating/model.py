@@ -213,6 +213,23 @@ class OperatingModel(Spec):
         """The first row of the history that is in step with those years."""
         return int(np.nansum(self.history.spawners, axis=1).argmax()) % self.years_between_runs if self.history else 0
 
+    def last_counts(self, count: int, last_year: int) -> Array | None:
+        """(year, site) surveys of spawners, in the catch's unit; None with no history. Broods keep to their calendar.
+
+        Args:
+            count: How many of the latest are wanted. There may be fewer.
+            last_year: That of the last.
+        """
+        if (history := self.history) is None:
+            return None
+
+        def on_file() -> Array:
+            if not self.is_brood:
+                return history.last_surveys(count, last_year)
+            return history.on_file(~off_years(history.spawners), last_year)[0][-count:]
+
+        return self.space().remember_for(history, ("last counts", count, last_year), on_file)
+
     def survey_errors(self, block: Block) -> Array | None:
         """(year, site, replicate) surveys over true spawners; None if they are exact.
 

@@ -44,14 +44,15 @@ class History:
     quota that went to none."""
     lost: Array | None = None
     """The fish that died on the way, where any do."""
+    food: Array | None = None
+    """What a food fishery took, if there is one."""
     stages: dict[str | None, Fished] = field(default_factory=dict)
     """By name and in order. A policy with no stages has one, with no name."""
 
     @property
     def adults(self) -> Array:
         """The fish before any fishery."""
-        adults = self.spawners + self.catch
-        return adults if self.lost is None else adults + self.lost
+        return sum((fish for fish in (self.lost, self.food) if fish is not None), self.spawners + self.catch)
 
     def stage(self, name: str | None) -> Fished:
         """The one that serves the needs of the stage of this name."""

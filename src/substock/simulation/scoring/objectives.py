@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from substock.core.arrays import Array
+from substock.core.errors import listed
 from substock.core.numbers import percent
 from substock.core.spec import Multiple, Name, NonNegative, Positive, Share, Spec
 from substock.simulation.lifecycles.dynamics import Benchmark
@@ -58,6 +59,8 @@ class Objective(Spec):
     """Whose spawners. average_site is local risk."""
     group: str | None = None
     """The group's name, for scale = "group"."""
+    sites: Annotated[list[Name], Field(min_length=1)] | None = None
+    """For scale = "every_site": only these."""
     limit: Multiple | None = None
     """A share of limit_of; the study's own limit if left out."""
     limit_of: Benchmark | None = None
@@ -95,6 +98,8 @@ class Objective(Spec):
         self.one_of("probability", "max_added_risk", "max_harm", "max_catch_aav")
         if (self.scale == "group") != (self.group is not None):
             raise ValueError('group and scale = "group" go together.')
+        if self.sites and self.scale != "every_site":
+            raise ValueError('sites goes with scale = "every_site".')
         if self.limit_of is not None and self.limit is None:
             raise ValueError("limit_of needs a limit.")
         self.one_of("limit", "min_spawners", "min_catch", required=False)
@@ -132,6 +137,12 @@ class Objective(Spec):
         return f", in {self.window}" if self.window else ""
 
     @property
+    def _named(self) -> str:
+        if not self.sites:
+            return ""
+        return " or ".join(self.sites) if len(self.sites) <= 3 else f"any of {len(self.sites)} named sites"
+
+    @property
     def _catch(self) -> str:
         return f"catch in {self.stage}" if self.stage else "catch"
 
@@ -149,13 +160,14 @@ class Objective(Spec):
             return f"{who} gets its need of {self.min_catch:,.10g} in at least {100 * (1 - self.allowed):g}% of years"
         if self.max_catch_aav is not None:
             return f"{self._catch} changes by at most {100 * self.allowed:g}% a year on average"
-        who = {"stock": "the stock", "every_site": "every site", "average_site": "the average site"}.get(
+        every = f"each of {listed(self.sites, 4)}" if self.sites else "every site"
+        who = {"stock": "the stock", "every_site": every, "average_site": "the average site"}.get(
             self.scale, f"the stock within reach of {self.group}"
         )
         limit = self._limit
         if self.probability is not None:
             return f"{who} is above {limit} in at least {100 * self.probability:g}% of years"
-        who = "any site" if self.scale == "every_site" else who
+        who = (self._named or "any site") if self.scale == "every_site" else who
         if self.max_harm is not None:
             below = f", with a limit at {limit}" if self.has_own_limit else ""
             return f"fishing harms {who} in at most {100 * self.allowed:g}% of years{below}"
@@ -246,6 +258,8 @@ class Objective(Spec):
         else:
             low = judge.sites_below(spawners, limits)
             by_site = (low if self.max_harm is None else low & run.unfished.halved(spawners))[rows].mean(axis=0)
+        if self.sites:
+            by_site = by_site * judge.dynamics.block.space.mask(self.sites, "objectives.sites")
         return by_site if self.scale == "every_site" else by_site.mean(axis=0, keepdims=True)
 
 

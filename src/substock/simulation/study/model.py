@@ -256,6 +256,10 @@ class Study(Spec):
             raise ValueError("policies: only one can be in_force.")
         for forecast in (self.outlook.forecasts or ()) if self.outlook else ():
             self.space().indices(forecast.sites or (), "outlook.forecasts")
+        if isinstance(self.fishery.food, dict):
+            self.space().indices(self.fishery.food, "fishery.food")
+        for objective in self.objectives:
+            self.space().indices(objective.sites or (), "objectives.sites")
         if self.benchmarks:
             self.space().indices(self.benchmarks, "benchmarks")
         if self.fit and self.landscape and set(self.landscape.names) != set(self.fit.sites):
@@ -426,8 +430,13 @@ class Study(Spec):
         Args:
             believed: The population as the manager takes it to be, bound to one block of replicates.
         """
-        goals = given_points(self.benchmarks, "goal")
-        return Estimates(believed, self.operating_model, self.survey.knows_parameters, goals)
+        key = (
+            *self.scoring.limit_rule(self.is_brood),
+            self.scoring.least_limit,
+            *given_points(self.benchmarks, "limit").items(),
+        )
+        limits = partial(self.limits, doubted=True)
+        return Estimates(believed, self.operating_model, self.survey.knows_parameters, self.benchmarks, limits, key)
 
     def needs(self, groups: dict[str, Array]) -> list[Need]:
         """The catches that are served first: one for each community, though several objectives may state it.

@@ -46,6 +46,10 @@ class SimulationHooks(Generic[FitType]):
         """For biomass, the share of the reference that is a site's limit in the advice on its operating model."""
         return BIOMASS_LIMIT
 
+    def stated_limits(self) -> dict[str, float]:
+        """The limits that its settings give before any fit, by site."""
+        return {}
+
     def benchmarks(self, fit: FitType) -> dict[str, Array]:
         """(draw, site) values of any of the reference points "reference", "smsy" with "umsy", and "sgen".
 

@@ -54,6 +54,10 @@ class Production(ProductionSettings):
     def advised_limit_share(self) -> float:
         return self.limit
 
+    def stated_limits(self) -> dict[str, float]:
+        given = self.unfished if isinstance(self.unfished, dict) else {}
+        return {site: self.limit * unfished for site, (unfished, _) in given.items()}
+
     @classmethod
     def default_for(cls, table: Table, settings: dict[str, Any]) -> str:
         return Note("models.only_surveys")

@@ -27,6 +27,7 @@ from substock.presentation.report.words.wording import (
     verdict,
     year_in_words,
 )
+from substock.simulation.engine.rebuilding import PROBABLY
 from substock.simulation.engine.stock_status import standing
 from substock.simulation.management.policy import NO_FISHING
 
@@ -82,7 +83,8 @@ def table_to_manage_by(page: Page, results: Labelled) -> None:
     page.table(
         pd.DataFrame(columns),
         f"What the policy allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
-        "Each area goes by its own run. management_table.csv has every area.",
+        "Each area goes by its own run. management_table.csv has every area."
+        + (" Whatever the run, nothing opens whose surveys have not met its trigger." if results.plan else ""),
     )
 
 
@@ -144,9 +146,11 @@ def rebuilding_section(page: Page, results: Labelled) -> None:
     if "next_year" not in results.tables or not results.study.outlook or results.study.outlook.rebuilding is False:
         return
     page.section("Rebuilding")
-    if (table := results.tables.get("rebuilding")) is None:
-        return page.paragraph("No site is more likely than not to be below its limit now.")
+    table = results.tables.get("rebuilding", pd.DataFrame(columns=["site", "below_now"]))
     policy, study = results.followed, results.study
+    table = table[(table.site != WHOLE_STOCK) & (table.below_now >= PROBABLY)]
+    if table.empty:
+        return page.paragraph("No site is more likely than not to be below its limit now.")
     rows, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
     by, now = rows.rebuild_by.iloc[0], standing_of(results)
     now = (standing(study) if now is None else now)[:-1].set_index("site").loc[rows.site]

@@ -13,7 +13,13 @@ from substock.core.progress import Progress
 from substock.estimation.interface.model import Fit
 from substock.presentation.report.figures import replay_plots
 from substock.presentation.report.page import Page
-from substock.presentation.report.words.replay_words import METHOD, RESTS_ON_THE_CURVE, replay_sentence, replay_verdict
+from substock.presentation.report.words.replay_words import (
+    METHOD,
+    RESTS_ON_THE_CURVE,
+    history_catch,
+    replay_sentence,
+    replay_verdict,
+)
 from substock.presentation.report.words.wording import site_labels
 from substock.simulation.management.policy import NO_FISHING
 from substock.simulation.scoring.harm import ONE_FUTURE
@@ -54,7 +60,7 @@ def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
     page.section("The replay in detail")
     page.paragraph(METHOD)
     page.table(
-        _summary(replay.summary, fit),
+        _summary(replay.summary, fit, history_catch(replay)),
         "In brackets is the range that holds 80% of replays. Harm is the share of years under the limit and also under "
         "half of what there would have been with no fishing since the cut."
         + (" The study's own policies were set up with hindsight." if set(others) - {PAST_ADVICE} else ""),
@@ -75,7 +81,7 @@ def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
     page.bullets(replay.notes)
 
 
-def _summary(rows: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+def _summary(rows: pd.DataFrame, fit: Fit, history: str) -> pd.DataFrame:
     def with_range(name: str, show: Callable[[float], str]) -> list[str]:
         texts = (rows[name + end].map(show) for end in ("", "_low", "_high"))
         return [mean if low == high else f"{mean} ({low}–{high})" for mean, low, high in zip(*texts, strict=True)]
@@ -84,7 +90,7 @@ def _summary(rows: pd.DataFrame, fit: Fit) -> pd.DataFrame:
         "Years": [f"{cut + 1}–{last}" for cut, last in zip(rows.cut, rows.last_year, strict=True)],
         "Policy": rows.policy.mask(rows.policy == PAST_ADVICE, "the advice of " + rows.cut.astype(str)),
         "Mean catch": with_range("mean_catch", amount),
-        "Of the real catch": rows.catch_over_history.map(lambda share: f"{share:.0%}" if share >= 0 else "–"),
+        f"Of {history}": rows.catch_over_history.map(lambda share: f"{share:.0%}" if share >= 0 else "–"),
         "Average site below its limit": rows.local_risk.map(percent),
         "Average site harmed": with_range("harm", percent),
         "Worst site harmed": rows.worst_site_harm.map(percent),

@@ -6,22 +6,52 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from substock.core.errors import counted, listed, spans
-from substock.core.numbers import percent
+from substock.core.numbers import amount, percent
 from substock.core.progress import Progress
 from substock.estimation.interface.model import Fit
 from substock.presentation.report.figures import fit_plots, style
 from substock.presentation.report.page import Page
 from substock.presentation.report.sections.fit_sections import only_some
 from substock.presentation.report.words.wording import site_labels
+from substock.simulation.engine.next_season import LEVELS
+from substock.simulation.management.policy import WHOLE_STOCK
 
 YEARS_SHOWN, EXCEPTIONAL = 12, 0.025
+
+
+def _plan_findings(triggers: pd.DataFrame) -> list[str]:
+    if triggers.empty:
+        return []
+    names = triggers.site.where(triggers.site != "", triggers.area.replace(WHOLE_STOCK, "the stock"))
+    levels = names + " (" + triggers.level.map(amount) + " against " + triggers.needed.map(amount) + ")"
+    chances, sentences = triggers.chance_of_less, []
+    if triggers.is_met.any():
+        sentences.append(f"The reopening trigger is met at {listed(levels[triggers.is_met], 30)}.")
+    if not triggers.is_met.all():
+        sentences.append(
+            f"The reopening trigger is not met at {listed(levels[~triggers.is_met], 30)}, so there is no opening there."
+        )
+    if (is_behind := chances < LEVELS["_low"]).any():
+        sentences.append(
+            f"Rebuilding is behind at {listed(names[is_behind], 30)}. The plan gave under a 1 in 10 chance of so few "
+            "fish in the new surveys, so assess again."
+        )
+    if (on_track := chances >= LEVELS["_low"]).any():
+        sentences.append(
+            f"Rebuilding is on track at {listed(names[on_track], 30)}: the new surveys are no lower than the plan "
+            "allowed for."
+        )
+    if chances.isna().any():
+        sentences.append(f"There is no new survey at {listed(names[chances.isna()], 30)}.")
+    return sentences
 
 
 def revisit_findings(surveys: pd.DataFrame) -> list[str]:
     outside = surveys[surveys.flag != ""]
     sentences = [
+        *_plan_findings(pd.DataFrame(surveys.attrs.get("plan", []))),
         f"Of {counted(len(surveys), 'new survey')}, the earlier result's 80% bands hold {len(surveys) - len(outside)}. "
-        "About one in five should fall outside by chance, and sites often do so together."
+        "About one in five should fall outside by chance, and sites often do so together.",
     ]
     for side in ("below", "above"):
         years = outside[outside.flag == side].groupby("site").year.agg(spans)
@@ -52,6 +82,8 @@ def write_revisit(fit: Fit, surveys: pd.DataFrame, source: str, folder: Path, pr
     subtitle = f"{source}, against the {fit.facts.model_name} fit to the years up to {fit.years[-1]}."
     page = Page(folder, "New surveys against the projection", subtitle, progress)
     page.csv("new_surveys", surveys)
+    if plan := surveys.attrs.get("plan"):
+        page.csv("triggers", pd.DataFrame(plan))
     page.bullets(surveys.attrs["alerts"], "alert")
     page.section("Finding")
     page.bullets(revisit_findings(surveys), "finding")

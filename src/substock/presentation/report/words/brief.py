@@ -1,5 +1,6 @@
 """The first screen: what is advised, where the sites stand, what it costs and how sure it is."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,7 +13,7 @@ from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.notes import as_flag
 from substock.core.numbers import amount, percent
 from substock.estimation.fitting.fit import NO_UNIT
-from substock.presentation.report.words import menu, record_words
+from substock.presentation.report.words import menu, plan_words, record_words
 from substock.presentation.report.words.findings import (
     alerts,
     failures_in,
@@ -21,7 +22,7 @@ from substock.presentation.report.words.findings import (
     recovery_in_words,
     two_forecasts_in_words,
 )
-from substock.presentation.report.words.labels import Labelled, policy_in_plain_words, policy_label
+from substock.presentation.report.words.labels import Labelled, policy_in_plain_words, policy_label, trigger_in_words
 from substock.presentation.report.words.replay_words import replay_sentence
 from substock.presentation.report.words.trust import CLOSE_BIAS
 from substock.presentation.report.words.wording import (
@@ -34,6 +35,7 @@ from substock.presentation.report.words.wording import (
     standing_of,
     year_in_words,
 )
+from substock.reading.harvest import blank_catches
 from substock.simulation.engine.rebuilding import PROBABLY
 from substock.simulation.engine.stock_status import ABOVE, BELOW, CLOSE, side_of_limit, status_in_words
 from substock.simulation.management.policy import NO_FISHING
@@ -56,10 +58,15 @@ def brief(results: Labelled) -> dict[str, str]:
     data = results.data.isel(scenario=0)
     row, advice = data.sel(policy=results.followed), results.advice
     parts = {
+        "Assumed": _blank_catches(results),
+        "Out of reach": plan_words.out_of_reach_in_words(results),
         sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results),
         "No catch": NO_CATCH if _lacks_catch(results) else "",
         CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
         "Next season": _joined(_next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results)),
+        "When it reopens": plan_words.reopening_in_words(results),
+        "The evidence": plan_words.evidence_in_words(results),
+        "Food fishery": plan_words.food_in_words(results),
         "Why": _joined(_why(results), *_what_decided(results), record_words.good_goals_in_words(results)),
         "Within the record": record_words.bounds_in_words(results),
         "A limit in doubt": record_words.doubtful_limits_in_words(results),
@@ -80,6 +87,13 @@ def _lacks_catch(results: Labelled) -> bool:
     if (fit := results.fit) is None or fit.model != "brood" or fit.facts.has_harvest:
         return False
     return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
+
+
+def _blank_catches(results: Labelled) -> str:
+    if results.fit is None or (history := results.study.history) is None:
+        return ""
+    labels = results.labels(results.study.space().names)
+    return blank_catches(labels, np.array(history.years), history.spawners, history.rates_on_record) or ""
 
 
 def _hatchery(results: Labelled) -> str:
@@ -124,7 +138,11 @@ def _advice(results: Labelled, data: xr.Dataset) -> str:
         return record_words.practice_in_words(results)
     if results.advised or study.output.is_chosen:
         own_name = "" if name == THE_ADVICE or name.startswith(policy_label(policy, study)) else f'Follow "{name}". '
-        return own_name + rule
+        return own_name + ("No opening yet. " if plan_words.is_all_closed(results) else "") + rule
+    if results.plan and study.objectives:
+        return (
+            f"Stay closed. {trigger_in_words(results.plan, study)} No rule that fishes after that meets the objectives."
+        )
     if len(study.policies) == 1:
         return "None: the study has no policy that fishes."
     figures_note = f'The figures below are for "{name}"'
@@ -230,7 +248,7 @@ def _expected(results: Labelled, data: xr.Dataset) -> str:
         if typical < SKEWED * mean:
             catch += f" (mean {amount(mean)})"
     if (past := past_catch(study)) is not None:
-        catch += f", against {amount(past)} in the past"
+        catch += f", against {amount(past)} in the past" + (" (partly filled in)" if _blank_catches(results) else "")
     if (growth := growth_under(results, results.followed)) > GROWTH:
         catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
     expectation = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
@@ -245,8 +263,14 @@ def _expected(results: Labelled, data: xr.Dataset) -> str:
     return expectation
 
 
+def _is_closed_now(results: Labelled) -> bool:
+    """The alternative is then no fishing, whose risks are told already."""
+    practice = results.study.status_quo
+    return bool(results.plan and practice and not fishes(results.data.isel(scenario=0)).sel(policy=practice.name))
+
+
 def _alternative(results: Labelled, data: xr.Dataset) -> str:
-    if (name := rival(results)) is None:
+    if (name := rival(results)) is None or _is_closed_now(results):
         return ""
     row, ours = data.sel(policy=name), data.sel(policy=results.followed)
     beyond = "" if name in attainable(results) else " which cannot be had as things stand,"

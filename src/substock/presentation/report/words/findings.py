@@ -320,6 +320,7 @@ def _rebuilding(results: Results) -> list[str]:
     if (table := results.tables.get("rebuilding")) is None or results.study.outlook is None:
         return []
     policy, wanted = followed(results), results.study.outlook.rebuilt_at
+    table = table[table.site != WHOLE_STOCK]
     fished, unfished = (table[table.policy == name] for name in (policy, NO_FISHING))
     sites = listed(site_labels(results.fit, fished.site.tolist()), 6)
     in_time, anyway = ((rows.above_by_then >= wanted).sum() for rows in (fished, unfished))

@@ -6,23 +6,26 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from substock.advice.choosing import advised, followed, status_quo_label
+from substock.advice.choosing import advised, followed, rebuilding_plan, status_quo_label
 from substock.advice.decision import THE_ADVICE, Advice, advise
 from substock.advice.default_searches import BY_AREA
 from substock.advice.default_study import Basis
 from substock.advice.goals import unscaled_goals
+from substock.advice.plan_status import trigger_status
 from substock.core.benchmarks import given_points
 from substock.core.errors import counted, listed
 from substock.core.numbers import amount
 from substock.presentation.report.words.assumptions import warnings_of
 from substock.presentation.report.words.trust import Verdict, trust_in_results
-from substock.presentation.report.words.wording import reference_in_words, site_labels
+from substock.presentation.report.words.wording import reference_in_words, site_labels, surveys_in_words
 from substock.simulation.engine.assemble import unmet_catch_warning
 from substock.simulation.engine.results import Results
 from substock.simulation.management.allocation import Proportional
 from substock.simulation.management.control_rule import round_share
 from substock.simulation.management.policy import AS_FISHED, AS_MANAGED, CURRENT_RULE, WHOLE_STOCK, Policy
+from substock.simulation.management.reopening import opens_together
 from substock.simulation.management.rules import Escapement
 from substock.simulation.study.model import Study
 
@@ -112,6 +115,26 @@ def area_rule_in_words(policy: Policy, study: Study, area: str) -> str:
     return f"{words}, but always take {least}" if least else words
 
 
+def trigger_in_words(policy: Policy, study: Study) -> str:
+    """Empty if no area has one."""
+    if not (areas := policy.triggers(study.space())):
+        return ""
+    rules = [policy.rule_in(area) for area in areas]
+    is_all = len(areas) == len(policy.fished_by_area(study.space()))
+    if any(
+        len(sites) > 1 and not opens_together(rule, study.is_brood)
+        for rule, sites in zip(rules, areas.values(), strict=True)
+    ):
+        what = "each site" if is_all else f"each site in {listed(areas, MOST_AREAS_TOLD)}"
+    else:
+        what = "the fishery" if policy.areas is None else listed(areas, MOST_AREAS_TOLD)
+    shares = {rule.trigger or 0 for rule in rules}
+    share = "" if shares == {1} else f"{round_share(min(shares))} of " if len(shares) == 1 else "its own share of "
+    its = "each one's" if policy.areas and len(areas) > 1 and not what.startswith("each") else "its"
+    level = surveys_in_words(rules[0].trigger_surveys, study)
+    return f"Keep {what} closed whenever {level} is under {share}{its} rebuilding target."
+
+
 def _area_by_area(policy: Policy, study: Study) -> list[str]:
     areas = list(policy.sites_by_area(study.space()))
     if len(areas) > MOST_AREAS_TOLD:
@@ -132,6 +155,7 @@ def policy_label(policy: Policy, study: Study) -> str:
     levers = {
         f"{listed(site_labels(study.fit, closed)) if len(closed) < 3 else counted(len(closed), 'site')} closed": closed,
         "closures in turn": policy.rotation,
+        "a reopening trigger": bool(policy.triggers(study.space())),
         "a floor at each site": policy.local_floor or policy.local_cutoff,
     }
     used = [words for words, is_used in levers.items() if is_used]
@@ -155,6 +179,9 @@ def policy_in_plain_words(policy: Policy, study: Study) -> str:
         smaller = f"From a smaller run, take {round_share(policy.rule.min_rate)}." if policy.rule.min_rate else None
         in_fish = _in_fish(policy, study)
         sentences += [smaller or "Leave a smaller run unfished."] if in_fish else policy.rule.provisos(reference)
+    if trigger := trigger_in_words(policy, study):
+        opening = [f"Where fishing is open, {text[0].lower()}{text[1:]}" for text in sentences[:1]]
+        sentences = [trigger, *opening, *sentences[1:]]
     if policy.stages:
         sentences.append(f"Take in turn: {'; '.join(stage.words for stage in policy.stages)}.")
     if policy.closed:
@@ -252,6 +279,14 @@ class Labelled(Results):
         return followed(self)
 
     @cached_property
+    def plan(self) -> Policy | None:
+        return None if self.study.sweep else rebuilding_plan(self)
+
+    @cached_property
+    def trigger_status(self) -> pd.DataFrame:
+        return trigger_status(self.study, self.plan) if self.plan else pd.DataFrame()
+
+    @cached_property
     def trust(self) -> Verdict:
         return trust_in_results(self)
 
@@ -274,14 +309,14 @@ class Labelled(Results):
         kept = {
             label: policy
             for label, policy in self.policies.items()
-            if label in (self.followed, self.names[label], *options) or policy.rule.is_outcome
+            if label in (self.followed, self.names[label], *options) or policy.rule.is_outcome or policy is self.plan
         }
         tables = {
             name: table[table.policy.isin(kept)] if "policy" in table else table for name, table in self.tables.items()
         }
         study = self.study.model_copy(update={"policies": list(kept.values())})
         narrowed = replace(self, data=self.data.sel(policy=list(kept)), study=study, tables=tables)
-        narrowed.advice = self.advice
+        narrowed.advice, narrowed.plan = self.advice, self.plan
         return narrowed
 
 

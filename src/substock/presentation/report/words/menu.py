@@ -63,6 +63,8 @@ def opening_in_words(results: Labelled) -> str:
     if not len(areas := results.advice.areas) or results.advice.policy is None:
         return ""
     closed, last = areas[areas.catch == 0], results.study.year_before + results.study.years
+    # A plan has its own words for that.
+    closed = closed[~closed.area.isin(results.plan.triggers(results.study.space()) if results.plan else ())]
     if "catch" not in results.data or closed.empty:
         return ""
     until = " until the run reaches its goal" if (closed.goal > 0).all() else ""
@@ -104,7 +106,12 @@ def no_change_in_words(results: Labelled) -> str:
 
 def _one_quota_in_words(results: Labelled) -> str:
     """One rule for the whole stock can beat the areas' own rules, because its quota moves to where the fish are."""
-    if results.advice.policy is None or (ours := results.advice.lead) is None or not ours.meets_objectives:
+    if (
+        results.advice.policy is None
+        or (ours := results.advice.lead) is None
+        or not ours.meets_objectives
+        or results.plan
+    ):
         return ""
     tuned = {search.label for search in results.study.tune}
     options = [
@@ -162,6 +169,9 @@ def _rule(results: Labelled, policy: Policy) -> str:
         return policy_in_plain_words(policy, study)
     if policy.rule.is_outcome:
         years = dict(policy.rule).get("years")
+        since = [dict(policy.rule_in(area)).get("closed_since") for area in policy.sites_by_area(study.space())]
+        if all(since):
+            return f"closed since {max(filter(None, since))}"
         loose = ", with no clear goal" if len(areas) > 0 and not areas.past_goal_is_clear.any() else ""
         named = "current practice, " if results.advice.is_status_quo else ""
         return named + (f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it")

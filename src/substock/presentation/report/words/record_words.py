@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from substock.advice.doubtful_limits import PERCENTILE, area_of
+from substock.advice.doubtful_limits import PERCENTILE
 from substock.advice.experience import STEP_BEYOND
+from substock.advice.percentile_advice import area_of
 from substock.core.errors import counted, listed
 from substock.core.notes import as_flag, as_keyword
 from substock.core.numbers import amount, percent

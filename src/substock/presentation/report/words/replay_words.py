@@ -1,6 +1,7 @@
 """A replay in plain words."""
 
 import numpy as np
+import pandas as pd
 
 from substock.advice.replaying.record import HISTORY, PAST_ADVICE, Replay
 from substock.core.errors import listed
@@ -8,12 +9,19 @@ from substock.core.numbers import amount, percent
 from substock.estimation.interface.model import Fit
 from substock.presentation.report.words.wording import site_labels
 
+TRACE_FILLED = 0.005
 RESTS_ON_THE_CURVE = "The replay rests on the fitted curve, so it is no proof."
 METHOD = (
     "Each past year keeps its real luck: its fish over what the fitted curve expects from the real spawners. Only the "
     "harvest changes. The advice of a year is chosen from the table as it then stood, and is followed from then on "
     "with no revision, by a manager and a fleet that err as today's do. All is judged by today's limits."
 )
+
+
+def history_catch(replay: Replay) -> str:
+    """A catch that was filled in is never called real."""
+    share = replay.summary.get("catch_filled_in", pd.Series([0.0])).max()
+    return "the real catch" if share < TRACE_FILLED else "history's partly filled-in catch"
 
 
 def replay_sentence(replay: Replay, fit: Fit | None = None, policy: str = PAST_ADVICE) -> str:
@@ -28,7 +36,7 @@ def replay_sentence(replay: Replay, fit: Fit | None = None, policy: str = PAST_A
         return replay.notes[0]
     history = replay.rows_of(HISTORY).loc[advice.index]
     if history.mean_catch.any():
-        landed = f"{advice.mean_catch.sum() / history.mean_catch.sum():.0%} of the real catch"
+        landed = f"{advice.mean_catch.sum() / history.mean_catch.sum():.0%} of {history_catch(replay)}"
     else:
         landed = f"{amount(advice.mean_catch.mean())} {replay.unit or ''}".strip() + " a year, where none was caught,"
     is_alone = replay.sites.site.nunique() == 1

@@ -16,6 +16,7 @@ from substock.simulation.engine.stock_status import UNKNOWN, standing, status_in
 from substock.simulation.management.allocation import Proportional
 from substock.simulation.management.control_rule import share_in_words
 from substock.simulation.management.policy import Policy
+from substock.simulation.management.reopening import USUAL_SURVEYS
 from substock.simulation.study.model import Study
 
 HARM = "A site is harmed when it is below its limit and under half of what it would be with no fishing."
@@ -149,6 +150,13 @@ def forecast_source(study: Study) -> str:
 def judged_in_words(study: Study) -> str:
     span = "a generation" if study.scoring.average == "generation" else f"{study.scoring.average} years"
     return f"its spawners, as a geometric mean over {span}," if study.scoring.average else "its spawners"
+
+
+def surveys_in_words(surveys: int | None, study: Study) -> str:
+    """What a trigger goes by."""
+    if study.is_brood:
+        return f"the mean count of the last {'generation' if surveys is None else counted(surveys, 'year')}"
+    return "the last survey" if surveys == 1 else f"the mean of the last {surveys or USUAL_SURVEYS} surveys"
 
 
 def reference_in_words(study: Study) -> str:

@@ -13,6 +13,8 @@ from substock.simulation.processes.values import SiteNonNegative, resolve
 
 MARGIN = 0.02
 """Rates are squeezed this far in from 0 and 1, so that a closed year has a logit."""
+NO_CATCH = MARGIN / 4
+"""A rate under this is a closed year, in which there may still be a test fishery."""
 
 
 def logit_of(rate: Array) -> Array:
@@ -22,7 +24,7 @@ def logit_of(rate: Array) -> Array:
 def rate_of(logit: Array) -> Array:
     """The inverse. What is lost in the squeeze is a closed year."""
     rate = (1 + 2 * MARGIN) / (1 + np.exp(-logit)) - MARGIN
-    return np.where(rate < MARGIN / 4, 0.0, np.minimum(rate, 1 - MARGIN))
+    return np.where(rate < NO_CATCH, 0.0, np.minimum(rate, 1 - MARGIN))
 
 
 def aimed_rate(run: Array, goal: Array | float, slope: Array | float) -> Array:
@@ -49,6 +51,8 @@ class AsManaged(SiteRule):
     """The first and last years of the record, for the report."""
     goal_is_clear: bool | None = None
     """For the report: whether the goal fits the record clearly better than a constant rate."""
+    closed_since: int | None = None
+    """For the report: the first year of a closure that has lasted to the end of the record."""
     scale_in_doubt: bool | None = None
     """Its rates are of the biomass at the median catchability. Each future then lands what the record would, and bears
     that doubt as other rules do, where it would otherwise land more if it had more fish."""

@@ -65,7 +65,11 @@ class Escapement(SiteRule):
 
     def idle_keys(self) -> dict[str, str]:
         unmixed = {"vulnerability": "at control = 1"} if self.control == 1 else {}
-        return {**unmixed, **({} if self.goal_scale else dict.fromkeys(("goal", "discount"), "at goal_scale = 0"))}
+        return {
+            **super().idle_keys(),
+            **unmixed,
+            **({} if self.goal_scale else dict.fromkeys(("goal", "discount"), "at goal_scale = 0")),
+        }
 
     def own_top_rate(self) -> float:
         return self.intensity
