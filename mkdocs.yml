@@ -34,6 +34,7 @@ nav:
       - tutorial.md
       - bristol-bay.md
       - goal-review.md
+      - rebuilding.md
       - agency.md
       - explorer.md
       - next-season.md

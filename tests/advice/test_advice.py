@@ -45,7 +45,7 @@ def test_a_collapsed_stock_is_closed_until_it_nears_its_goal():
     rebuilt = results.tables["rebuilding"].set_index("policy").rebuilt_in["no fishing"]
     assert area.opens_in > area.year
     assert area.opens_in == pytest.approx(rebuilt, abs=4)
-    assert f"likely in about {area.opens_in:.0f}" in words.brief(results)["Next season"]
+    assert f"first opens in about {area.opens_in:.0f}" in words.brief(results)["When it reopens"]
 
 
 def test_a_collapsed_area_is_closed_while_a_healthy_one_is_fished():

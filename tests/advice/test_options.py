@@ -27,5 +27,14 @@ def test_a_keyword_comes_before_the_options_as_one_value():
 
 def test_a_replay_repeats_all_but_what_is_about_the_present():
     repeated = substock.AdviceOptions().repeated_in_the_past()
-    present = {"current_rule", "forecast", "forecast_cv", "rebuild_by", "hypotheses", "backtest", "replay"}
+    present = {
+        "current_rule",
+        "forecast",
+        "forecast_cv",
+        "rebuild_by",
+        "food_fishery",
+        "hypotheses",
+        "backtest",
+        "replay",
+    }
     assert set(NAMES) - set(repeated) == present

@@ -76,7 +76,7 @@ def _will_do(results: Results, search: Tuning, practice: Policy) -> xr.DataArray
 def advised_mask(results: Results) -> xr.DataArray:
     """(scenario, policy) flags. Of the attainable policies that fish and meet the objectives, a tuned one is advised if
     any is there, with the best catch, unless the status quo will do. Where a floor on the harvest rate leaves none,
-    it is the nearest."""
+    it is the nearest. No policy without a trigger stands in for a rebuilding plan that never opens."""
     data, study = results.data, results.study
     if not study.objectives:
         return xr.zeros_like(data.mean_catch, bool)
@@ -106,7 +106,7 @@ def advised_mask(results: Results) -> xr.DataArray:
     if bounds.get("min_rate"):
         slack = values((data.objective_allowed - data.objective_value).min("objective"))
         preferences.append(np.where(offered, slack, np.nan))
-    elif not bounds:
+    elif not (bounds or has_plan):
         preferences += [np.where(among(search.label for search in study.tune), catch, np.nan), catch]
     mask = np.zeros(catch.shape, bool)
     for scores in preferences:

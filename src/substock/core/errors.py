@@ -23,12 +23,12 @@ class InputError(ValueError):
         return getattr(message := self.message, "worded", message.__str__)()
 
 
-def listed(names: Iterable[object], most: int = 12) -> str:
+def listed(names: Iterable[object], most: int = 12, joint: str = "and") -> str:
     """Join names for a sentence, cutting a long list short."""
     texts = [str(name) for name in names]
     if len(texts) > most:
         return f"{', '.join(texts[:most])} and {len(texts) - most} more"
-    return " and ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
+    return f" {joint} ".join([", ".join(texts[:-1]), texts[-1]]) if len(texts) > 1 else "".join(texts)
 
 
 def spans(years: Iterable[int]) -> str:

@@ -221,3 +221,13 @@ def test_a_crowded_page_is_whole_on_a_laptop_and_a_phone(browser, tmp_path):
         page.set_viewport_size({"width": 375, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert accessibility_faults(page) == {}
+
+
+def test_a_reopening_trigger_for_one_area(page, first):
+    policy = advised_policy(first)
+    area = next(iter(policy.areas))
+    page.click("#more_levers summary")
+    slide(page, "trigger", 150)
+    by_area = {**policy.by_area, area: {"rule": {**policy.by_area[area].rule, "trigger": 1.5}}}
+    assert_shows(page, alone(first.study, policy.rule, areas=policy.areas, by_area=by_area), "mine")
+    expect(page.locator(".rule")).to_contain_text("rebuilding target")

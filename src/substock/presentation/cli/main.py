@@ -82,9 +82,11 @@ def check(
 def fit(path: TablePath, out: Out, table_options: Options, model_options: Options, fit_options: Options) -> None:
     """Fit a table with no simulation: reference points, and for salmon a review of the escapement goal."""
     with without_dask():
+        from substock.presentation.cli.asking import with_blanks_explained
         from substock.workflows.fit_report import report_fit
 
         table = substock.read_table(path, **table_options)
+        model_options = with_blanks_explained(table, model_options)
         try:
             with display.progress_bars() as progress:
                 reported = report_fit(table, out, progress=progress, **model_options, **fit_options)

@@ -96,7 +96,7 @@ def _unprotected(plan: Plan, variables: Variables, sites: list[str]) -> list[str
         variables.pop(f"objective_{number}_unfished_se", None)
         if (unfished := variables.pop(f"objective_{number}_unfished", None)) is None:
             continue
-        if objective.sites and any(
+        if objective.scale == "every_site" and any(
             aim.scale == "every_site" and aim.max_harm and not aim.sites for aim in plan.study.objectives
         ):
             continue

@@ -140,7 +140,8 @@ class Objective(Spec):
     def _named(self) -> str:
         if not self.sites:
             return ""
-        return " or ".join(self.sites) if len(self.sites) <= 3 else f"any of {len(self.sites)} named sites"
+        names = [f"site {site}" if site.isdigit() else site for site in self.sites]
+        return listed(names, joint="or") if len(names) <= 3 else f"any of {len(names)} named sites"
 
     @property
     def _catch(self) -> str:

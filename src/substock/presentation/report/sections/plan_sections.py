@@ -67,7 +67,8 @@ def plan_section(page: Page, results: Labelled) -> None:
     page.figure(
         "rebuilt_by_year",
         lambda: fit_plots.by_site(sites, partial(_chance_of_being_rebuilt, results, plan.name)),
-        "The chance that spawners are at or above the target in each year, averaged as the trigger averages them."
+        "The chance that spawners are at or above the target in each year, averaged as the trigger averages them. "
+        "A site can reach its target and fall back, so this stays lower than the chance of having reached it once."
         + (" rebuilding_by_year.csv has the sites that are not drawn." if len(sites) < len(rows) else ""),
     )
 
