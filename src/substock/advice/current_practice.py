@@ -6,28 +6,21 @@ import numpy as np
 import pandas as pd
 
 from substock.core.arrays import Array, ratio
-from substock.core.limits import CLOSED_YEARS, HIGHEST_RATE
+from substock.core.limits import CLOSED_YEARS
 from substock.core.names import Areas
 from substock.core.spec import Tables
 from substock.simulation.management.policy import AS_MANAGED, CURRENT_RULE, WHOLE_STOCK
-from substock.simulation.management.rules.as_managed import NO_CATCH, aimed_rate, logit_of
+from substock.simulation.management.rules.as_managed import aimed_rate, logit_of
 from substock.simulation.operating.model import OperatingModel
+from substock.simulation.operating.record import NO_CATCH, RECENT_YEARS, Record, record_of, well_counted_years
 from substock.simulation.study.model import Study
 
-RECENT_YEARS = 20
 LEAST_YEARS, LEAST_FOR_A_GOAL = 3, 10
 CLEARER = 0.9
 """A goal is clear where the rates stray from it by at most this share of what they do from a constant rate."""
 APART = 0.3
 """Sites were fished apart if their rates stray from one fishery's by more than a fleet strays from its target."""
 GOALS, SLOPES = 201, np.linspace(0, 1, 101)
-
-
-class Record(NamedTuple):
-    """(year, site) values, NaN where either is unknown."""
-
-    abundance: Array
-    catch: Array
 
 
 class Practice(NamedTuple):
@@ -51,23 +44,6 @@ class Practice(NamedTuple):
     @property
     def goal_is_clear(self) -> bool:
         return self.goal > 0 and self.sd <= CLEARER * self.constant_sd
-
-
-def record_of(model: OperatingModel) -> Record:
-    """Rates that were filled in are left out, unless the table gives a site none of its own."""
-    history = model.history
-    assert history is not None
-    abundance = history.runs
-    catch = history.rates * abundance
-    # Sites' shares of a pooled catch were worked out from their counts, and carry the counts' errors.
-    if history.catch is not None and history.mean_pooled_catch is None:
-        catch = np.where(np.isfinite(history.catch), history.catch, catch)
-    recorded = np.isfinite(history.rates_on_record)
-    is_known = (recorded | ~recorded.any(axis=0)) & np.isfinite(abundance + catch)
-    absent = np.where(model.calendar.had_run, np.nan, 0)
-    return Record(
-        np.where(is_known, abundance, absent), np.where(is_known, np.minimum(catch, HIGHEST_RATE * abundance), absent)
-    )
 
 
 def last_catch(model: OperatingModel) -> dict[str, float]:
@@ -94,15 +70,6 @@ def past_catches(study: Study) -> pd.Series | None:
     return pd.DataFrame(catch, columns=list(model.sites)).where(had_run).mean() * had_run[:: study.scoring.step].mean(
         axis=0
     )
-
-
-def well_counted_years(abundance: Array) -> tuple[Array, Array]:
-    """The rows with most of these sites' fish on record, and the share that is on record in each."""
-    on_record = np.isfinite(abundance)
-    usual = ratio(np.nansum(abundance, axis=0), on_record.sum(axis=0))
-    covered = ratio(on_record @ usual, usual.sum())
-    rows = np.flatnonzero((covered >= 0.5) & (np.nansum(abundance, axis=1) > 0))
-    return rows, covered[rows]
 
 
 def _recent_years(abundance: Array) -> tuple[Array, Array]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from substock.advice.current_practice import RECENT_YEARS, record_of, well_counted_years
 from substock.advice.goals import unscaled_goals
 from substock.core.arrays import Array, ratio
 from substock.core.benchmarks import given_points
@@ -13,6 +12,7 @@ from substock.simulation.engine.pieces import make_block
 from substock.simulation.engine.stock_status import shown_limits
 from substock.simulation.management.control_rule import Role
 from substock.simulation.management.policy import Policy
+from substock.simulation.operating.record import RECENT_YEARS, record_of, well_counted_years
 from substock.simulation.study.model import Study
 
 USUAL = 0.75

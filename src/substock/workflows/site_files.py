@@ -9,18 +9,10 @@ from typing import Any
 from substock.core.errors import InputError, listed, unknown
 from substock.core.notes import code_of
 from substock.reading.benchmarks import benchmark_rows
-from substock.reading.blocks import Block
-from substock.reading.cells.files import read_sheets
-from substock.reading.cells.values import as_text, site_key, site_name
-from substock.reading.grid.tables import Grid
-from substock.reading.lookup import Lookup, one_spelling, open_lookup
+from substock.reading.lookup import open_lookup
+from substock.reading.matrix import open_matrix, spelt_as
 from substock.reading.rule_in_force import rows_of_one_area
 from substock.reading.side_amounts import SideReading, amount_unit
-
-
-def _spelt(names: list[str], sites: list[Any]) -> list[str]:
-    """As the study spells them. A name that it does not have is left for its own checks to refuse."""
-    return one_spelling([*map(str, sites), *names])[len(sites) :]
 
 
 def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> dict[str, float]:
@@ -37,7 +29,7 @@ def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> 
         table.note(f'In {path.name}, "{column}" is taken as it is, since the study names no unit to convert it to.')
     # The study names the one column that it wants, so the others need no note.
     reading.note(note for note in table.notes if code_of(note) != "side_files.unused")
-    return dict(zip(_spelt(sites, reading.sites), values, strict=True))
+    return dict(zip(spelt_as(sites, reading.sites), values, strict=True))
 
 
 def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> dict[str, Any]:
@@ -46,13 +38,13 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
     if kind == "coordinates":
         table = open_lookup(path, "latitude")
         file_keys = {
-            "sites": _spelt(table.sites(), given),
+            "sites": spelt_as(table.sites(), given),
             **{key: table.numbers(table.require(key)) for key in ("latitude", "longitude")},
         }
     elif kind == "edges":
         table = open_lookup(path, "from")
         pairs = zip(table.names(table.require("from")), table.names(table.require("to")), strict=True)
-        ends = _spelt([site for pair in pairs for site in pair], given)
+        ends = spelt_as([site for pair in pairs for site in pair], given)
         file_keys = {
             "links": list(zip(ends[::2], ends[1::2], strict=True)),
             "sites": keys.get("sites") or list(dict.fromkeys(ends)),
@@ -60,9 +52,9 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
         if column := table.find("length"):
             file_keys["lengths"] = table.numbers(column)
     elif kind == "matrix":
-        table = _matrix(path)
+        table = open_matrix(path, "a distance matrix")
         sites = table.sites("")
-        file_keys = {"sites": _spelt(sites, given), "distances": [table.numbers(site) for site in sites]}
+        file_keys = {"sites": spelt_as(sites, given), "distances": [table.numbers(site) for site in sites]}
     else:
         raise InputError('landscape: a file goes with kind = "coordinates", "edges" or "matrix".')
     if both := [key for key in keys if key in file_keys and keys[key] != file_keys[key]]:
@@ -71,33 +63,9 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
     return {**keys, **file_keys}
 
 
-def _matrix(path: Path) -> Lookup:
-    """Sites may be numbers, so the first full row is the header whatever it looks like."""
-    sheets, blocks = read_sheets(path), []
-    for sheet in [sheet for sheet in sheets if not sheet.hidden] or sheets:
-        rows = [
-            row
-            for row in sheet.rows
-            if sum(cell != "" for cell in row.cells) > 1 and not as_text(row.cells[0]).startswith("#")
-        ]
-        across = [site_name(cell) for cell in rows[0].cells[1:]] if rows else []
-        sites = [site_name(row.cells[0]) for row in rows[1:]]
-        is_square = all(len(row.cells) == len(sites) + 1 for row in rows)
-        if sites and is_square and sorted(map(site_key, across)) == sorted(map(site_key, sites)):
-            blocks.append(Block(Grid(sheet, rows[0].line, ["", *_spelt(across, sites)], rows[1:]), []))
-    if not blocks:
-        raise InputError(
-            f"{path}: a distance matrix needs the same site names across its first row and down its first column."
-        )
-    if len(blocks) > 1:
-        raise InputError(f"{path} has a matrix at each of {listed(block.name for block in blocks)}. Keep one.")
-    others = listed(f'"{sheet.name}"' for sheet in sheets if sheet is not blocks[0].grid.sheet and sheet.rows)
-    return Lookup(blocks, [f"These sheets of {path.name} are passed over: {others}."] if others else [])
-
-
 def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]:
     rows, _ = benchmark_rows(path, None, reading)
-    return {site: row for site, row in zip(_spelt(list(rows), reading.sites), rows.values(), strict=True) if row}
+    return {site: row for site, row in zip(spelt_as(list(rows), reading.sites), rows.values(), strict=True) if row}
 
 
 def _whole_file(

@@ -8,13 +8,12 @@ from substock.core.arrays import Array, filled, ratio
 from substock.core.spec import NonNegative, Real, Share
 from substock.simulation.management.control_rule import BoundRule, SiteRule
 from substock.simulation.management.observation import Observation
+from substock.simulation.operating.record import NO_CATCH
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.values import SiteNonNegative, resolve
 
 MARGIN = 0.02
 """Rates are squeezed this far in from 0 and 1, so that a closed year has a logit."""
-NO_CATCH = MARGIN / 4
-"""A rate under this is a closed year, in which there may still be a test fishery."""
 
 
 def logit_of(rate: Array) -> Array:
