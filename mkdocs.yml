@@ -45,6 +45,7 @@ nav:
       - input-tables.md
       - models.md
       - advice.md
+      - linked-sites.md
       - replay.md
       - outputs.md
       - study-files.md

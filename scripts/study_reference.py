@@ -1,11 +1,14 @@
 """Print docs/study-keys.md from the study schema, so that the two cannot drift apart."""
 
+import itertools
 import json
 from typing import Any, get_args
 
 from substock.core.spec import any_kind_in
 from substock.simulation.management import rules
 from substock.simulation.management.control_rule import AnyRule
+from substock.simulation.operating import hypotheses
+from substock.simulation.operating.hypotheses import AnyHypothesis
 from substock.simulation.processes import recruitment
 from substock.simulation.study.model import Study
 
@@ -41,6 +44,7 @@ SECTIONS = {
         "Draws",
         "Series",
     ],
+    "`[[reference_set]]`": ["AnyHypothesis", *names_in(hypotheses)],
     "`[productivity]`": ["ProductivityChange"],
     "`[benchmarks]`": ["SiteBenchmarks"],
     "`[survey]`": ["Survey", "Filter", "CustomEstimator"],
@@ -51,7 +55,7 @@ SECTIONS = {
     "`[[policies]]`": ["Policy", "Rotation", "AreaSettings", "Stage"],
     "`rule`": ["AnyRule", *names_in(rules)],
     "`rows`": ["RuleRow"],
-    "`allocation`": ["Proportional", "IdealFree", "Opportunistic", "CustomAllocation"],
+    "`allocation`": ["Proportional", "IdealFree", "Opportunistic", "AsRecorded", "CustomAllocation"],
     "`[[events]]`": ["Disturbance"],
     "`[[groups]]`": ["Group"],
     "`[[objectives]]`": ["Objective"],
@@ -88,9 +92,10 @@ def part(definition: dict[str, Any], heading: bool) -> list[str]:
 
 def reference() -> str:
     schema = Study.model_json_schema()
-    definitions = {"Study": schema, **schema["$defs"], "AnyRule": {**AnyRule.model_json_schema(), "title": "Any rule"}}
-    for name in SECTIONS["`rule`"][1:]:
-        for key in AnyRule.model_fields:
+    definitions = {"Study": schema, **schema["$defs"]}
+    for base, title, section in ((AnyRule, "rule", "`rule`"), (AnyHypothesis, "hypothesis", "`[[reference_set]]`")):
+        definitions[base.__name__] = {**base.model_json_schema(), "title": f"Any {title}"}
+        for name, key in itertools.product(SECTIONS[section][1:], base.model_fields):
             del definitions[name]["properties"][key]
     if missing := definitions.keys() - {name for names in SECTIONS.values() for name in names}:
         raise SystemExit(f"Add these to SECTIONS: {sorted(missing)}")

@@ -123,7 +123,9 @@ def practice_by_area(model: OperatingModel, areas: Areas | None) -> dict[str, Pr
     return {area: practice for area, sites in areas.items() if (practice := _practice(model, record, sites))}
 
 
-def as_managed(practices: dict[str, Practice], areas: Areas | None, scale_in_doubt: bool) -> Tables:
+def as_managed(
+    practices: dict[str, Practice], areas: Areas | None, scale_in_doubt: bool, has_pulses: bool = False
+) -> Tables:
     """The policy, from the practice of every area."""
     relative = {site: value for practice in practices.values() for site, value in practice.relative.items()}
     keys = {
@@ -139,7 +141,7 @@ def as_managed(practices: dict[str, Practice], areas: Areas | None, scale_in_dou
     years = [year for practice in practices.values() for year in practice.years]
     rule = {
         "kind": "as_managed",
-        "relative": relative,
+        **({"pulses": True} if has_pulses else {"relative": relative}),
         "years": (min(years), max(years)),
         "scale_in_doubt": scale_in_doubt or None,
     }

@@ -122,6 +122,8 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
     """
     row, closed = results.data.isel(scenario=0).sel(policy=policy.name), years_closed_by_area(results, policy)
     closed_area = max(closed, key=closed.__getitem__) if len(closed) > 1 else None
+    values, errors = row.objective_value.values, row.objective_value_se.values
+    under_one = str(row.hypothesis_failure.item()) if "hypothesis_failure" in row else ""
     return Option(
         label,
         policy.name,
@@ -131,8 +133,8 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
         row.site_harm.idxmax().item(),
         float(row.worst_site_harm),
         bool(row.meets_objectives),
-        results.study.shortfalls(row.objective_value.values),
-        not (row.meets_objectives or results.study.failures(row.objective_value.values, row.objective_value_se.values)),
+        results.study.shortfalls(values) or under_one,
+        not (row.meets_objectives or under_one or results.study.failures(values, errors)),
         *(float(row[name]) if name in row else None for name in ONE_FUTURE),
     )
 

@@ -16,13 +16,14 @@ from substock.advice.current_practice import (
 from substock.advice.default_searches import LEAST_GOAL, default_searches
 from substock.advice.options import AdviceOptions
 from substock.advice.rebuilding_plan import with_a_plan, with_triggers
+from substock.advice.reference_set import reference_set
 from substock.advice.searching.evaluation import unfished_pilot
 from substock.advice.simulated_manager import PastForecasts, with_errors
 from substock.core.names import Areas
 from substock.core.notes import Note
 from substock.core.spec import Tables
 from substock.simulation.engine.assemble import MOSTLY_BELOW
-from substock.simulation.management.allocation import Proportional
+from substock.simulation.management.allocation import AsRecorded, IdealFree, Proportional
 from substock.simulation.management.policy import AS_FISHED
 from substock.simulation.operating.fitted import Fitted
 from substock.simulation.operating.model import OperatingModel
@@ -74,11 +75,18 @@ def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
             study = changed(study, {"fishery.last_catch": last_catch(model)})
         elif isinstance(basis.population, OperatingModel):
             notes.append(Note("advice.no-history"))
+        study = changed(study, {"reference_set": reference_set(model, options.weights, options.sedentary)})
+        has_pulses = bool(practices) and not model.is_brood and len(model.sites) > 1
         if len(practices) == len(areas or [None]):
             scale_in_doubt = model.observation is not None and model.observation.catchability is not None
-            study = _with_policy(study, as_managed(practices, areas, scale_in_doubt))
+            study = _with_policy(study, as_managed(practices, areas, scale_in_doubt, has_pulses))
         study = with_errors(study, basis.past_forecasts, practices, notes)
-        study = _with_control(study, options.control or 0.0, areas, notes)
+        if model.is_brood:
+            study = _with_control(study, options.control or 0.0, areas, notes)
+        elif has_pulses:
+            study = _with_the_fleet(study, options.control or 0.0, notes)
+        elif options.control is not None:
+            notes.append(Note("advice.fleet-has-no-record"))
         if not fished_apart:
             study = _with_exposures(study, practices, notes)
         study, planned = with_a_plan(_with_spans(study, _judged_years(study, options.horizon)), areas, practices, notes)
@@ -158,6 +166,41 @@ def _with_control(study: Study, control: float, areas: Areas | None, notes: list
     elif beyond:
         notes.append(Note("advice.caught-together", has_areas=bool(areas)))
     return changed(study, changes)
+
+
+def _with_the_fleet(study: Study, control: float, notes: list[str]) -> Study:
+    """A quota falls where the fleet has fished, except so far as it can be steered. Policies that need more control
+    stay, for comparison."""
+    if control == 1:
+        return study
+    steered = (IdealFree, Proportional) if was_fished_apart(study.operating_model) else IdealFree
+    plans = {policy.name: policy.allocation for policy in study.policies}
+    policies = [
+        policy.model_copy(update={"attainable": False})
+        if isinstance(policy.allocation, steered)
+        else policy.model_copy(update={"allocation": AsRecorded(control=control)})
+        if policy.in_force
+        else policy
+        for policy in study.policies
+    ]
+    searches = [
+        search.model_copy(update={"changes": {**_as_recorded(plan.kind, control), **(search.changes or {})}})
+        if isinstance(plan := plans[search.policy], IdealFree | Proportional)
+        else search
+        for search in study.tune
+    ]
+    if not control:
+        notes.append(Note("advice.fleet-as-recorded"))
+    return changed(study, {"policies": policies, "tune": searches})
+
+
+def _as_recorded(plan: str, control: float) -> Tables:
+    return {
+        "allocation.kind": "as_recorded",
+        "allocation.plan": plan,
+        "allocation.control": control,
+        "attainable": True,
+    }
 
 
 def _with_exposures(study: Study, practices: dict[str, Practice], notes: list[str]) -> Study:

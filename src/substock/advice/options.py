@@ -97,8 +97,19 @@ class AdviceOptions:
         default=False,
     )
     control: float | None = _share(
-        "Salmon: how far stocks can be fished apart",
-        "Salmon: how far stocks can be fished apart, from 0, the default, to 1.",
+        "How far the fleet can be steered among sites",
+        "How far the fleet follows the plan among an area's sites, and not its record: from 0, the default, to 1.",
+    )
+    weights: Any = _option(
+        "Weights on how the fish move",
+        "The hypotheses that the advice is tuned over, as separate=1,straying=2. The keys are separate, straying, "
+        "entrainment, crowding and predation, or file.py:function for your own. One that is not named has no weight.",
+        "text",
+        "KEY=WEIGHT,...",
+        in_python="a mapping",
+    )
+    sedentary: bool = _option(
+        "Adults do not move, as for shellfish", "Adults do not move, as for shellfish.", "switch", default=False
     )
     future_hatchery: float | None = _option(
         "Salmon: hatchery spawners, as a multiple of recent years'",

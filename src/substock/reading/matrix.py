@@ -11,7 +11,7 @@ from substock.reading.grid.tables import Grid
 from substock.reading.lookup import Lookup, one_spelling
 
 
-def spelt_as(names: list[str], sites: list[Any]) -> list[str]:
+def as_spelt_in(names: list[str], sites: list[Any]) -> list[str]:
     """As the study spells them. A name that it does not have is left for its own checks to refuse."""
     return one_spelling([*map(str, sites), *names])[len(sites) :]
 
@@ -29,7 +29,7 @@ def open_matrix(path: Path, what: str) -> Lookup:
         sites = [site_name(row.cells[0]) for row in rows[1:]]
         is_square = all(len(row.cells) == len(sites) + 1 for row in rows)
         if sites and is_square and sorted(map(site_key, across)) == sorted(map(site_key, sites)):
-            blocks.append(Block(Grid(sheet, rows[0].line, ["", *spelt_as(across, sites)], rows[1:]), []))
+            blocks.append(Block(Grid(sheet, rows[0].line, ["", *as_spelt_in(across, sites)], rows[1:]), []))
     if not blocks:
         raise InputError(f"{path}: {what} needs the same site names across its first row and down its first column.")
     if len(blocks) > 1:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from substock.advice.default_study import Basis, study_for
 from substock.advice.options import AdviceOptions, documented
+from substock.advice.reference_set import read_weights
 from substock.advice.simulated_manager import LEAST_FORECASTS, PastForecasts
 from substock.core.cycles import river_of
 from substock.core.names import WHOLE_STOCK
@@ -61,13 +62,14 @@ def with_option_keywords(*parts: str) -> Callable[[Callable[..., Made]], Callabl
     return decorate
 
 
-def require_control_applies(options: AdviceOptions, model: FittedModel | OperatingModel) -> None:
-    if isinstance(model, FittedModel):
-        name, applies = model.name, model.life_cycle == "brood" and not model.plain_study
-    else:
-        name, applies = None, model.is_brood
-    if options.control is not None and not applies:
-        raise refusal("advice.control-does-not-apply", model=name)
+def with_weights_read(options: AdviceOptions, model: FittedModel | OperatingModel) -> AdviceOptions:
+    """It refuses the options on movement and the fleet where they do not apply."""
+    is_brood = model.life_cycle == "brood" if isinstance(model, FittedModel) else model.is_brood
+    given = {"control": options.control, "weights": options.weights, "sedentary": options.sedentary or None}
+    for name in (name for name, value in given.items() if value is not None):
+        if isinstance(model, FittedModel) and model.plain_study:
+            raise refusal("advice.does-not-apply", name=name, model=model.name)
+    return replace(options, weights=read_weights(options.weights, is_brood, options.sedentary))
 
 
 def require_a_hatchery(options: AdviceOptions, has_hatchery: bool) -> None:
@@ -123,7 +125,7 @@ def read_before_the_fit(
     """So that a fault in an option is found before any long work."""
     early_settings = {key: fit_options.get(key) for key in ("ages", "site_ages", "index")}
     model = configured_model(table, fit_options.get("model"), early_settings)
-    require_control_applies(options, model)
+    options = with_weights_read(options, model)
     _require_within_reach(table, options.horizon or model.usual_horizon, options.rebuild_by)
     populations = model.populations_of(table)
     require_a_hatchery(options, model.life_cycle == "brood" and bool(populations.hatchery_parents.any()))
@@ -202,7 +204,7 @@ def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
 
 def study_of_model(model: OperatingModel, options: AdviceOptions, seed: int) -> Study:
     """From options as they were given. The amounts in their files are checked against any history."""
-    require_control_applies(options, model)
+    options = with_weights_read(options, model)
     require_a_hatchery(options, False)
     counts, notes = xr.Dataset(coords={"site": list(model.sites)}), list[str]()
     if history := model.history:
@@ -233,7 +235,7 @@ def default_study(fitted: Fit | OperatingModel, *, options: AdviceOptions = DEFA
     if isinstance(fitted, OperatingModel):
         return study_of_model(fitted, options, seed=1)
     facts, model, notes = fitted.facts, fitted.fitted_model, list[str]()
-    require_control_applies(options, model)
+    options = with_weights_read(options, model)
     require_a_hatchery(options, fitted.has_hatchery)
     reading = SideReading(facts.unit, fitted.observed, notes, notes, model.counts_are_an_index)
     options = read_options(options, fitted.places, facts.area_columns, reading, facts.left_out)

@@ -17,6 +17,7 @@ from substock.advice.options import AdviceOptions
 from substock.advice.percentile_advice import advice_under, holds_the_advice_back
 from substock.advice.replaying.record import Replay
 from substock.advice.replaying.run import REPLICATES as REPLAYS
+from substock.advice.retuning import advised_search, retuned_tables, steering_of
 from substock.advice.robustness import productivity_falls
 from substock.advice.rule_curves import management_table
 from substock.advice.simulated_manager import forecast_check
@@ -42,7 +43,7 @@ from substock.workflows.advising import (
     with_notes,
     with_option_keywords,
 )
-from substock.workflows.hypotheses import try_hypotheses
+from substock.workflows.hypotheses import add_refits, try_hypotheses
 from substock.workflows.past_refits import PastAdviser
 from substock.workflows.replay import replayed
 from substock.workflows.running import simulate, tune
@@ -57,8 +58,8 @@ def planned_steps(options: AdviceOptions) -> list[str]:
         "Backtesting": options.backtest,
         "Tuning": options.search,
         "Simulating": True,
-        "Trying other hypotheses": options.hypotheses,
         "Replaying history": options.replays,
+        "Trying other hypotheses": options.hypotheses,
     }
     return [step for step, is_taken in steps.items() if is_taken]
 
@@ -89,15 +90,10 @@ def _advised(
     with_benchmarks: Callable[[Tables], Study],
     options: AdviceOptions,
     warnings: list[str],
-    progress: Progress,
-    running: Tables,
+    **running: Any,
 ) -> Results:
-    """The policies compared, with the advice among them and how much it can bear."""
-    results = (tune if options.search and study.tune else simulate)(study, progress=progress, **running)
-    if options.hypotheses:
-        with optional_step("Falls in productivity could not be tried", warnings):
-            if (falls := productivity_falls(results)) is not None:
-                results.tables["productivity_falls"] = falls
+    """The policies compared, with the advice among them."""
+    results = (tune if options.search and study.tune else simulate)(study, **running)
     results.tables["advice"] = advise(results).areas
     if len(by_run := management_table(results)):
         results.tables["management_table"] = by_run
@@ -106,6 +102,21 @@ def _advised(
     with optional_step("The advice could not be chosen under limits from percentiles", warnings):
         _add_limits_in_doubt(results, with_benchmarks)
     return results
+
+
+def _stress(results: Results, table: Table | None, warnings: list[str], **running: Any) -> None:
+    """Adds how much the advice can bear, and what it would be worth to know more."""
+    pool, progress, search = running["scheduler"], running["progress"], advised_search(results)
+    # A free worker does the searches meanwhile.
+    retuned = search and pool.local.begin(retuned_tables, results.study, search, steering_of(results))
+    if table:
+        add_refits(results, table, **running)
+    with optional_step("Falls in productivity could not be tried", warnings):
+        if (falls := productivity_falls(results)) is not None:
+            results.tables["productivity_falls"] = falls
+    try_hypotheses(results, warnings, progress, pool)
+    with optional_step("The cost of being wrong about the fish or the fleet could not be found", warnings):
+        results.tables.update(retuned() if retuned else {})
 
 
 @with_option_keywords("rule", "next season", "steps")
@@ -128,7 +139,7 @@ def assess(
 
     Args:
         table: A table, or a file or data frame that `read_table` can read with no options. An `OperatingModel` of your
-            own needs no fit, and has no backtest, replay or other hypotheses.
+            own needs no fit, and has no backtest or replay.
         options: An `AdviceOptions`. Each of its fields is also a keyword here, which comes before it.
         seed: That of every random stream.
         workers: The number of local processes; all cores by default.
@@ -147,7 +158,7 @@ def assess(
     """
     if workers is not None:
         Within(1).require_of("workers", workers)
-    running: Tables = {"workers": workers, "scheduler": scheduler, "checkpoints": checkpoints}
+    running: Tables = {"workers": workers, "scheduler": scheduler, "checkpoints": checkpoints, "progress": progress}
     if isinstance(table, OperatingModel):
         if name := next(iter(fit_options), "replay" if options.replay else None):
             meant = get_close_matches(name, AdviceOptions.described().keys() - {name}, 1, 0.8)
@@ -157,7 +168,12 @@ def assess(
         def of_model(benchmarks: Any) -> Study:
             return study_of_model(given, replace(options, benchmarks=benchmarks), seed)
 
-        results = _advised(of_model(options.benchmarks), of_model, options, warnings := list[str](), progress, running)
+        study, warnings = of_model(options.benchmarks), list[str]()
+        with workers_for(workers, scheduler) as pool:
+            running["scheduler"] = pool
+            results = _advised(study, of_model, options, warnings, **running)
+            if options.hypotheses:
+                _stress(results, None, warnings, **running)
         results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
         return results
     options, reading, model = read_before_the_fit(table := as_table(table), options, fit_options)
@@ -183,13 +199,13 @@ def assess(
         def of_fit(benchmarks: Tables) -> Study:
             return study_of_fit(fitted, replace(options, benchmarks=benchmarks))
 
-        results = _advised(study, of_fit, options, warnings := fitted.facts.warnings, progress, running)
+        results = _advised(study, of_fit, options, warnings := fitted.facts.warnings, **running)
         with optional_step("The simulated manager's forecasts could not be checked", warnings):
             if (check := forecast_check(results.study, past_forecasts(fitted, study.scoring.step).rows)) is not None:
                 results.tables["simulated_forecasts"] = check
-        if options.hypotheses:
-            try_hypotheses(results, table, progress, **running)
         if adviser:
             with optional_step("History could not be replayed", warnings):
                 _replay_of(results.study, adviser, progress).store_in(results)
+        if options.hypotheses:
+            _stress(results, table, warnings, **running)
         return results

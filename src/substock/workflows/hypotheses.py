@@ -1,14 +1,18 @@
-"""The other cases that a fit's model names, each as a study, with any refit that it needs."""
+"""The other cases in which a study's policies are tried: those of its reference set, and those that its fit names."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from substock.advice.robustness import MAIN, outcomes, tried_under
+from substock.advice.choosing import followed
+from substock.advice.decision import advise
+from substock.advice.disaster import disaster_table, site_at_stake
+from substock.advice.robustness import MAIN, Case, futures_of, main_case, tried_under, under_the_set
 from substock.core.errors import InputError
 from substock.core.notes import optional_step
 from substock.core.progress import Progress
+from substock.core.spec import Tables
 from substock.estimation.fitting.convergence import FAILED_RHAT, reference_rhats
 from substock.estimation.fitting.failure import require_sound
 from substock.estimation.fitting.fit import fit_model
@@ -18,11 +22,13 @@ from substock.estimation.interface.job import Job
 from substock.estimation.interface.model import Fit
 from substock.reading.table import Table
 from substock.simulation.engine.results import Results
+from substock.simulation.engine.workers import ALONE, Workers
+from substock.simulation.management.policy import NO_FISHING, Policy
 from substock.simulation.study.changes import changed, in_scenario
 from substock.simulation.study.model import Study
 
-MOST_SCENARIOS = 100
-NO_HATCHERY = Hypothesis("no more hatchery fish spawn", {"hatchery": 0.0})
+MOST_SCENARIOS, STEP = 100, "Trying other hypotheses"
+NO_HATCHERY = Hypothesis("no more hatchery fish spawn", {"hatchery": 0.0}, key="no hatchery")
 
 
 def _cases(study: Study) -> list[Hypothesis]:
@@ -45,8 +51,15 @@ def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, An
     return refit
 
 
+def _all_on(key: str, study: Study) -> Tables:
+    """The change that gives one hypothesis all the weight. The others stay, so that they can still be tried."""
+    weighted = [one.model_copy(update={"weight": float(one.key == key)}) for one in study.reference_set or ()]
+    return {"reference_set": weighted if any(one.weight for one in weighted) else None}
+
+
 def _under(hypothesis: Hypothesis, study: Study, fit: Fit | None) -> Study:
-    return changed(study, {"population": {**dict(study.population), "posterior": fit, **hypothesis.population}})
+    population = {**dict(study.population), "posterior": fit, **hypothesis.population}
+    return changed(study, {"population": population, **(_all_on("separate", study) if hypothesis.settings else {})})
 
 
 def hypotheses(results: Results) -> dict[str, Study]:
@@ -66,21 +79,40 @@ def hypotheses(results: Results) -> dict[str, Study]:
     for case in _cases(study):
         if fit := results.refits.get(case.words) if case.settings else study.fit:
             cases[case.words] = _under(case, study, fit)
-    return cases
+    linked = (one for one in study.reference_set or () if study.weights.get(one.key) != 1)
+    return cases | {one.words: changed(study, _all_on(one.key, study)) for one in linked}
 
 
-def try_hypotheses(results: Results, table: Table, progress: Progress, **running: Any) -> None:
-    """Adds the table "hypotheses". The futures are those of the main case."""
-    assert results.fit is not None
-    cases, frames = _cases(results.study), [outcomes(MAIN, results)]
-    for done, hypothesis in enumerate(cases):
-        progress("Trying other hypotheses", done, len(cases))
-        with optional_step(f"The case in which {hypothesis.words} could not be tried", results.fit.facts.warnings):
-            fit = _refit(hypothesis, results.fit, table, running) if hypothesis.settings else results.study.fit
-            frames.append(tried_under(hypothesis.words, _under(hypothesis, results.study, fit), **running))
-            if hypothesis.settings and fit:
-                results.refits[hypothesis.words] = fit
-    if cases:
-        progress("Trying other hypotheses", 1, 1)
+def add_refits(results: Results, table: Table, progress: Progress, **running: Any) -> None:
+    """Make the fits that other hypotheses need."""
+    fit = results.fit
+    for hypothesis in (case for case in _cases(results.study) if case.settings):
+        progress(STEP, 0, 1)
+        with optional_step(f"The case in which {hypothesis.words} could not be tried", fit.facts.warnings):
+            results.refits[hypothesis.words] = _refit(hypothesis, fit, table, running)
+
+
+def _on_the_menu(results: Results) -> list[Policy]:
+    names = {NO_FISHING, followed(results), *(option.policy for option in advise(results).options)}
+    return [policy for policy in results.study.policies if policy.name in names]
+
+
+def try_hypotheses(results: Results, warnings: list[str], progress: Progress, workers: Workers = ALONE) -> None:
+    """Adds the tables "hypotheses" and "disaster", on the futures of the main case."""
+    study, menu, frames = results.study, _on_the_menu(results), [main_case(results)]
+    if study.reference_set and len(study.space()) > 1 and study.history:
+        progress(STEP, 0, 1)
+        with optional_step("A local disaster could not be tried", warnings):
+            if len(table := disaster_table(study, site_at_stake(results, followed(results)), menu)):
+                results.tables["disaster"] = table
+    cases = [case for case in _cases(study) if not case.settings or case.words in results.refits]
+    for done, case in enumerate(cases):
+        progress(STEP, done, len(cases) + 1)
+        with optional_step(f"The case in which {case.words} could not be tried", warnings):
+            futures = futures_of(_under(case, study, results.refits.get(case.words, study.fit)))
+            frames.append(tried_under(Case(case.words, case.key or case.words), futures, study.policies, workers))
+    with optional_step("The hypotheses about linked sites could not be tried one by one", warnings):
+        frames += under_the_set(study, menu, workers)
     if len(frames) > 1:
+        progress(STEP, 1, 1)
         results.tables["hypotheses"] = pd.concat(frames, ignore_index=True)

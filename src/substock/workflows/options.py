@@ -87,8 +87,10 @@ MODEL_OPTIONS = {
     "unfished": Described("Biomass: B0", "Biomass: B0 in all, or a table of it by site.", "number or file"),
     "migration": Described(
         "Biomass: fish that change site each year",
-        "Biomass: the share of fish that changes site each year. Repeat it for a backtest to compare.",
-        "share",
+        "Biomass: known movement, as the share of fish that changes site each year, or a matrix with a row for each "
+        "site that they leave. Repeat it for a backtest to compare.",
+        "number or file",
+        "SHARE_OR_FILE",
     ),
     "vulnerability": Described(
         "Table of vulnerabilities",

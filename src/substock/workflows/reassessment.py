@@ -1,22 +1,34 @@
 """A study that a meeting made from an earlier result, with all that result's checks."""
 
 import json
+from dataclasses import replace
 
 import pandas as pd
 
 from substock.advice.food_fishery import food_table
 from substock.advice.replaying.record import replay_of
-from substock.advice.robustness import productivity_falls, tried_under
+from substock.advice.robustness import METRICS_ONLY, productivity_falls
 from substock.core.progress import Progress, silent
 from substock.core.spec import Tables
 from substock.presentation.report.words.labels import labelled
 from substock.simulation.engine.results import Results
 from substock.simulation.study.changes import changed
 from substock.simulation.study.model import Study
-from substock.workflows.hypotheses import hypotheses
+from substock.workflows.hypotheses import try_hypotheses
 from substock.workflows.running import simulate
 
 EARLIER = "From the first report: "
+
+
+def _hypotheses_as_before(earlier: Results, results: Results, progress: Progress) -> dict[str, pd.DataFrame]:
+    """A meeting may have left its study under some other case than the main one."""
+    main = {key: getattr(earlier.study, key) for key in ("population", "reference_set")}
+    is_main = results.study.population is main["population"] and results.study.weights == earlier.study.weights
+    case = replace(results, tables={}) if is_main else simulate(changed(results.study, {**main, **METRICS_ONLY}))
+    case.refits = earlier.refits
+    try_hypotheses(case, warnings := list[str](), progress)
+    results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
+    return {name: case.tables[name] for name in ("hypotheses", "disaster")[: 1 + is_main] if name in case.tables}
 
 
 def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Results:
@@ -32,13 +44,8 @@ def reassess(earlier: Results, study: Study, progress: Progress = silent) -> Res
     """
     results = simulate(study, progress=progress)
     if "hypotheses" in earlier.tables:
-        cases, frames = hypotheses(earlier), list[pd.DataFrame]()
-        for name, case in cases.items():
-            progress("Trying other hypotheses", len(frames), len(cases))
-            frames.append(tried_under(name, changed(study, {"population": case.population})))
-        progress("Trying other hypotheses", 1, 1)
-        results.tables["hypotheses"] = pd.concat(frames, ignore_index=True)
         results.refits.update(earlier.refits)
+        results.tables.update(_hypotheses_as_before(earlier, results, progress))
     if "productivity_falls" in earlier.tables and (falls := productivity_falls(results)) is not None:
         results.tables["productivity_falls"] = falls
     if study.fishery.food:

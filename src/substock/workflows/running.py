@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from substock.advice.choosing import advised_mask
+from substock.advice.robustness import mark_the_advice
 from substock.advice.searching import tuning
 from substock.estimation.fitting.failure import require_sound
 from substock.simulation.engine import simulate as engine
@@ -20,7 +20,7 @@ def _marking_the_advice(job: Job) -> Job:
         if job is tuning.tune and study.fit:
             require_sound(study.fit)
         results = job(study, **options)
-        results.data["advised"] = advised_mask(results)
+        mark_the_advice(results)
         return results
 
     # So that it pickles by its own name.

@@ -10,7 +10,7 @@ from substock.core.errors import InputError, listed, unknown
 from substock.core.notes import code_of
 from substock.reading.benchmarks import benchmark_rows
 from substock.reading.lookup import open_lookup
-from substock.reading.matrix import open_matrix, spelt_as
+from substock.reading.matrix import as_spelt_in, open_matrix
 from substock.reading.rule_in_force import rows_of_one_area
 from substock.reading.side_amounts import SideReading, amount_unit
 
@@ -29,7 +29,7 @@ def values_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> 
         table.note(f'In {path.name}, "{column}" is taken as it is, since the study names no unit to convert it to.')
     # The study names the one column that it wants, so the others need no note.
     reading.note(note for note in table.notes if code_of(note) != "side_files.unused")
-    return dict(zip(spelt_as(sites, reading.sites), values, strict=True))
+    return dict(zip(as_spelt_in(sites, reading.sites), values, strict=True))
 
 
 def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) -> dict[str, Any]:
@@ -38,13 +38,13 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
     if kind == "coordinates":
         table = open_lookup(path, "latitude")
         file_keys = {
-            "sites": spelt_as(table.sites(), given),
+            "sites": as_spelt_in(table.sites(), given),
             **{key: table.numbers(table.require(key)) for key in ("latitude", "longitude")},
         }
     elif kind == "edges":
         table = open_lookup(path, "from")
         pairs = zip(table.names(table.require("from")), table.names(table.require("to")), strict=True)
-        ends = spelt_as([site for pair in pairs for site in pair], given)
+        ends = as_spelt_in([site for pair in pairs for site in pair], given)
         file_keys = {
             "links": list(zip(ends[::2], ends[1::2], strict=True)),
             "sites": keys.get("sites") or list(dict.fromkeys(ends)),
@@ -54,7 +54,7 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
     elif kind == "matrix":
         table = open_matrix(path, "a distance matrix")
         sites = table.sites("")
-        file_keys = {"sites": spelt_as(sites, given), "distances": [table.numbers(site) for site in sites]}
+        file_keys = {"sites": as_spelt_in(sites, given), "distances": [table.numbers(site) for site in sites]}
     else:
         raise InputError('landscape: a file goes with kind = "coordinates", "edges" or "matrix".')
     if both := [key for key in keys if key in file_keys and keys[key] != file_keys[key]]:
@@ -65,7 +65,7 @@ def landscape_from_file(path: Path, keys: dict[str, Any], reading: SideReading) 
 
 def _benchmarks(path: Path, reading: SideReading) -> dict[str, dict[str, float]]:
     rows, _ = benchmark_rows(path, None, reading)
-    return {site: row for site, row in zip(spelt_as(list(rows), reading.sites), rows.values(), strict=True) if row}
+    return {site: row for site, row in zip(as_spelt_in(list(rows), reading.sites), rows.values(), strict=True) if row}
 
 
 def _whole_file(

@@ -36,4 +36,9 @@ SMALL_STUDIES: dict[str, Tables] = {
 def warm_the_engine(life_cycle: str) -> None:
     """A task for a worker. It leaves the kernels in the cache, where the main process will find them."""
     small = {"replicates": 4, "years": 6, "landscape": {"kind": "line", "sites": 2}, **SMALL_STUDIES[life_cycle]}
-    simulate(make_study({**small, "survey": {"error": 0.1, "estimator": "filter"}}), workers=1)
+    simulate(
+        make_study(
+            {**small, "reference_set": ["separate", "straying"], "survey": {"error": 0.1, "estimator": "filter"}}
+        ),
+        workers=1,
+    )

@@ -56,9 +56,7 @@ def filtered_likelihood(site, surveys, catch):
     row += [*np.log([site["shocks"], site["drift"], site["error"]]), 0]
     none, likelihood = np.empty((0, 0, 0, 0)), np.empty((1, 1))
     shared, immigrants = np.zeros((1, len(catch))), np.empty((1, 1, 0, 2))
-    inputs = Inputs(
-        np.array([[row]]), np.array([0.9]), shared, immigrants, years, seen, Settings(False, 0.0, (-0.3, 0.8))
-    )
+    inputs = Inputs(np.array([[row]]), np.array([0.9]), shared, immigrants, years, seen, Settings(False, (-0.3, 0.8)))
     run_chains(inputs, Outputs(likelihood, none, none, none), new_tape(len(catch), 2, 1), 0, 1)
     return likelihood[0, 0]
 

@@ -10,7 +10,7 @@ from substock.advice.area_rules import area_rules
 from substock.advice.choosing import advised
 from substock.advice.default_searches import STEADY, is_attainable
 from substock.advice.default_study import MAX_HARM
-from substock.advice.robustness import METRICS_ONLY
+from substock.advice.robustness import METRICS_ONLY, mark_the_advice
 from substock.advice.searching.candidates import searched_replicates
 from substock.advice.searching.tuning import tune
 from substock.core.arrays import Array
@@ -55,6 +55,7 @@ def advice_in(study: Study, searches: bool) -> PastAdvice:
         study, {**METRICS_ONLY, **needed, "output": {"trajectories": 0, "replicate_metrics": ["site_harm"]}}
     )
     results = (tune if searches and study.tune else simulate)(study, workers=1)
+    mark_the_advice(results)
     name = advised(results)
     policy = next(policy for policy in results.study.policies if policy.name == (name or NO_FISHING))
     expected = results.data.isel(scenario=0).sel(policy=policy.name)

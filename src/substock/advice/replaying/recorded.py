@@ -6,12 +6,13 @@ A year's deviation is its real recruits over those that the curve expects from t
 import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
-from substock.simulation.lifecycles.dynamics import Benchmark, Dynamics, Optimum
+from substock.simulation.lifecycles.dynamics import Benchmark, Dynamics, Fish, Optimum
 from substock.simulation.operating.history import Reconstruction
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.operating.reference_points import ReferencedDynamics
@@ -32,6 +33,7 @@ class RealYear(NamedTuple):
     """Real recruits over expected ones. NaN where the curve cannot say what to expect."""
     survival: Array
     """The same for surviving adults: 1, unless even they are more than there were."""
+    survivors: Array
 
 
 class RealHistory:
@@ -57,7 +59,7 @@ class RealHistory:
         for row, rates in enumerate(history.rates[..., None]):
             if row == self.start:
                 self.state_at_cut = copy.deepcopy(state)
-            survivors = filled(self.cycle.survivors(state, row), block.shape)
+            survivors = filled(self.survivors(state, row), block.shape)
             expected = self.cycle.available(state, row)
             guess = np.where(row < first, usual, expected * (1 - rates))
             left = np.where(np.isnan(spawners[row]), guess, spawners[row])
@@ -67,8 +69,12 @@ class RealHistory:
             deviation = np.where(
                 row < first + self.cycle.lag, np.nan, ratio(adults - survived, expected - survivors, np.nan)
             )
-            self.years.append(RealYear(left, caught, deviation, ratio(survived, survivors, 1.0)))
+            self.years.append(RealYear(left, caught, deviation, ratio(survived, survivors, 1.0), survived))
             self.cycle.spawn(state, row, adults, left + self.hatchery[row])
+
+    def survivors(self, state: Any, row: int) -> Array | float:
+        """Under a ceiling, the deviation is of all the fish."""
+        return self.cycle.survivors(state, row) if self.cycle.ceiling is None else 0.0
 
     @cached_property
     def spawners(self) -> Array:
@@ -144,9 +150,21 @@ class RecordedDynamics(Dynamics):
         state = copy.deepcopy(self.real.state_at_cut)
         return _State(state, state.spawners[self.sites])
 
+    @property
+    def baseline(self) -> list[Fish]:
+        """The real history, so that under every hypothesis the real catch gives the real spawners."""
+        return [
+            Fish.among(*(fish[self.sites] for fish in (now.spawners + now.catch, now.survivors, before.spawners)))
+            for before, now in pairwise(self.real.years[self.real.start - 1 :])
+        ]
+
+    def survivors(self, state: "_State", year: int) -> Array:
+        row = self.real.start + year
+        return (self.real.survivors(state.whole, row) * self.real.years[row].survival)[self.sites]
+
     def available(self, state: "_State", year: int) -> Array:
         cycle, row = self.real.cycle, self.real.start + year
-        survivors, real = cycle.survivors(state.whole, row), self.real.years[row]
+        survivors, real = self.real.survivors(state.whole, row), self.real.years[row]
         expected, real_adults = cycle.available(state.whole, row) - survivors, real.spawners + real.catch
         recruits = np.minimum(expected * real.deviation, np.maximum(real_adults, MOST_DEVIATION * expected))
         adults = recruits + survivors * real.survival

@@ -84,7 +84,7 @@ class Cut:
             return np.broadcast_to(np.median(resolve(value, whole, key), axis=1), whole.sites)[here].tolist()
 
         changes = {
-            **{key: getattr(self.study, key) for key in ("years", "survey", "fishery", "scoring")},
+            **{key: getattr(self.study, key) for key in ("years", "survey", "fishery", "scoring", "reference_set")},
             **{key: at_these_sites(key) for key in (*BY_SITE, "fishery.last_catch")},
             "survey.sites": [site for site in surveyed or () if site in space.names] or None,
         }

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from substock.advice.searching.candidates import REPORTED, planned, searched_study, setting_of, template_of
-from substock.advice.searching.evaluation import Evaluate, Futures, Performance
+from substock.advice.searching.evaluation import Evaluate, Futures, Performance, years_needed
 from substock.advice.searching.lattice import Point, axis_values, points_to_try
 from substock.core.arrays import Array, ratio
 from substock.core.errors import InputError
 from substock.core.spec import Tables
 from substock.simulation.engine.assemble import MOSTLY_BELOW
 from substock.simulation.management.policy import Policy
+from substock.simulation.scoring.objectives import LEEWAY
 from substock.simulation.study.changes import assigned, changed
 from substock.simulation.study.model import Study, Tuning
 
@@ -44,6 +45,7 @@ class Requirement(NamedTuple):
     area: int
     allowed: float
     is_risk: bool
+    is_cap: bool = False
 
 
 class Tried(NamedTuple):
@@ -107,7 +109,8 @@ class AreaSearch:
             is_risk = objective.min_catch is None and objective.max_catch_aav is None
             units = [(row, site, area_of[row]) for row, site in enumerate(self.study.space().names)]
             for row, site, area in units if objective.scale == "every_site" else [(0, "", whole)]:
-                yield Requirement(objective.label, f"objective_{number}", row, site, area, objective.allowed, is_risk)
+                where = f"objective_{number}", row, site, area
+                yield Requirement(objective.label, *where, objective.allowed, is_risk, objective.is_cap)
         for metric, most in self.tuning.limits.items():
             yield Requirement(f"max_{metric} = {most:g}", metric, 0, "", whole, most, False)
 
@@ -127,15 +130,19 @@ class AreaSearch:
     def _policy(self, choice: Choice, name: str) -> Policy:
         return Policy.model_validate(self._tables(choice, name))
 
+    @staticmethod
+    def futures_for(study: Study, tuning: Tuning, final_salt: str) -> dict[int | str, Futures]:
+        """Those of the search, by their number, and those of the final comparison."""
+        searched = searched_study(study, tuning, [])
+        searched = changed(searched, {"years": years_needed(searched)})
+        final = searched_study(study, tuning.model_copy(update={"share_of_replicates": None}), [])
+        return {searched.replicates: Futures(searched, "search"), "final": Futures(final, final_salt)}
+
     def draw_futures(self, drawn: dict[int | str, Futures], final_salt: str) -> None:
         """`drawn` holds those that other searches of this study have drawn."""
-        study = searched_study(self.study, self.tuning, [])
-        if not (study.scoring.windows or study.events or study.scoring.equilibrium):
-            study = changed(study, {"years": study.last_scored_year})
-        final = searched_study(self.study, self.tuning.model_copy(update={"share_of_replicates": None}), [])
-        self.futures = drawn.setdefault(study.replicates, Futures(study, "search"))
-        self.final = drawn.setdefault("final", Futures(final, final_salt))
-        self.unfished = self.evaluate(study.policies, [self.futures])[0][0]
+        own = self.futures_for(self.study, self.tuning, final_salt)
+        self.futures, self.final = (drawn.setdefault(name, futures) for name, futures in own.items())
+        self.unfished = self.evaluate(self.study.policies[:1], [self.futures])[0][0]
 
     def start_from(self, narrower: Policy | Tables) -> None:
         """Put a narrower search's answer in every area, as nearly as the steps allow, as the choice to beat."""
@@ -243,7 +250,7 @@ class AreaSearch:
         return np.array(
             [
                 allowed + (room - 1) * max(allowed - least, 0) * is_risk
-                for (*_, allowed, is_risk), least in zip(self.requirements, unfished, strict=True)
+                for (*_, allowed, is_risk, _), least in zip(self.requirements, unfished, strict=True)
             ]
         )
 
@@ -252,6 +259,20 @@ class AreaSearch:
         asked, least = self._allowed(1), self._allowed(0)
         used = self._demands(self.together[self._choose(asked)[0]], self.tuning.margin) - least
         return float(ratio(used, asked - least).max(initial=0).clip(max=1))
+
+    def _beyond_a_hypothesis(self, choice: Choice, weighted: Array, room: float) -> Array:
+        """By how much each weighted demand must fall, for the caps to hold under every hypothesis of the reference set.
+
+        A cautious alternative must meet them as they are stated. Any other policy has some leeway.
+        """
+        leeway, weights = 1 if room < 1 else LEEWAY, self.study.weights
+        # One with enough weight cannot pass that unless the weighted demand fails too.
+        light = [one for one in self.study.reference_set or () if 0 < weights.get(one.key, 0) < 1 / leeway]
+        most, worst = leeway * self._allowed(max(room, 1)), np.zeros_like(weighted)
+        for [performance] in self.evaluate([self._policy(choice, "candidate")], list(map(self.final.under, light))):
+            worst = np.maximum(worst, self._demands(performance, 0))
+        is_cap = np.array([requirement.is_cap for requirement in self.requirements], bool)
+        return np.where(is_cap & (worst > most), weighted * (1 - ratio(most, worst)), -np.inf)
 
     def winner(self, name: str, room: float = 1.0) -> Winner:
         """The best policy, with `room` as in a search's `alternatives`."""
@@ -262,7 +283,8 @@ class AreaSearch:
             if choice in checked:
                 break
             checked[choice] = self.evaluate([self._policy(choice, name)], [self.final])[0][0]
-            overshoot = self._demands(checked[choice], 0) - asked
+            weighted = self._demands(checked[choice], 0)
+            overshoot = np.maximum(weighted - asked, self._beyond_a_hypothesis(choice, weighted, room))
             if not (failed := overshoot > 1e-12).any():
                 break
             allowed[failed] = np.minimum(allowed, self._try(choice) - np.maximum(overshoot, 1e-6))[failed].clip(0)

@@ -33,10 +33,10 @@ def searched_replicates(study: Study, share: float) -> int:
     return max(round(share * study.replicates), min(study.replicates, FEW_REPLICATES))
 
 
-def searched_study(study: Study, tuning: Tuning, policies: Sequence[Policy | Tables]) -> Study:
+def searched_study(study: Study, tuning: Tuning | None, policies: Sequence[Policy | Tables]) -> Study:
     """With these policies, and nothing that a search does not need."""
     needless: Tables = {"tune": [], "output": {"trajectories": 0}, "outlook": None}
-    if tuning.share_of_replicates:
+    if tuning and tuning.share_of_replicates:
         needless["replicates"] = searched_replicates(study, tuning.share_of_replicates)
     if not any(objective.window for objective in study.objectives):
         needless["scoring.windows"] = None

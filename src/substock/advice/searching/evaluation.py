@@ -15,6 +15,7 @@ from substock.simulation.engine.pieces import Piece, blocks_in, leading_blocks, 
 from substock.simulation.engine.trial import Trial
 from substock.simulation.engine.workers import ALONE, Workers
 from substock.simulation.management.policy import NO_FISHING, Policy
+from substock.simulation.operating.hypotheses import AnyHypothesis
 from substock.simulation.processes.productivity import ProductivityChange
 from substock.simulation.scoring.history import Metrics
 from substock.simulation.study.changes import changed
@@ -23,7 +24,7 @@ from substock.simulation.study.model import Study
 KEPT_SITE_YEARS = 2_000_000
 """About 100 MB in each process."""
 WANTED = {"mean_catch", "root_catch", "catch_aav", "years_closed", "local_risk", "stock_risk"}
-WANTED |= {"site_risk", "site_harm", "site_mean_spawners", "group_risk"}
+WANTED |= {"site_risk", "site_harm", "site_mean_spawners", "group_risk", "hidden_risk"}
 PILOT_REPLICATES = 500
 Known = dict[tuple[str, bytes], Array]
 
@@ -41,6 +42,10 @@ Evaluate = Callable[..., list[list[Performance]]]
 """`evaluate`, with its workers and any checkpoints."""
 
 
+def years_needed(study: Study) -> int:
+    return study.years if study.scoring.windows or study.events or study.scoring.equilibrium else study.last_scored_year
+
+
 class Futures:
     """A model to try policies on: a study's futures under one salt, which each process draws as it needs them.
 
@@ -52,6 +57,7 @@ class Futures:
         self.study, self.salt, self.factor, self.run = study, salt, 1.0, uuid.uuid4().hex
         self.in_full, self.blocks = in_full, blocks_in(study) if in_full else leading_blocks(study)
         self.is_kept = not in_full or study.replicates * study.years * len(study.space()) <= KEPT_SITE_YEARS
+        self.reference_set: Sequence[AnyHypothesis] = study.reference_set or ()
         self.drawn: dict[int, tuple[Trial, float, Known]] = {}
         """By block: its trial, the factor on its productivity, and what has been worked out once for sets of sites."""
 
@@ -64,19 +70,31 @@ class Futures:
         other.factor, other.run, other.drawn = factor, uuid.uuid4().hex, self.drawn
         return other
 
+    def under(self, hypothesis: AnyHypothesis) -> Self:
+        """The same futures, all with this hypothesis."""
+        other = self.with_productivity(self.factor)
+        other.reference_set = hypothesis.alone()
+        return other
+
     def pieces(
         self, index: int, policies: Sequence[Policy], rebuild_first: bool, practice: Policy | None
     ) -> list[Piece]:
         """Of one block, for each policy."""
         with prepared_for(self.run):
             if index not in self.drawn:
-                self.drawn[index] = Trial(self.study, make_block(self.study, index, self.salt)), 1.0, {}
+                self.drawn[index] = (new := Trial(self.study, make_block(self.study, index, self.salt))), 1.0, {}
+                new.world.stop_after(years_needed(self.study))
             trial, factor, known = self.drawn.pop(index)
             if factor != self.factor:
                 block, own = trial.world.block, self.study.productivity
                 change = ProductivityChange(factor=self.factor)
-                trial.world.productivity = change.factors(block) * (own.factors(block) if own else 1)
+                trial.world.change_productivity(change.factors(block) * (own.factors(block) if own else 1))
                 trial.unfished, trial.unfished_metrics, known = None, {}, {}
+            if trial.world.reference_set != self.reference_set:
+                trial.world.reference_set, known = self.reference_set, {}
+                # A food fishery or a disturbance moves fish even under "no fishing".
+                if self.study.fishery.food or self.study.events:
+                    trial.unfished, trial.unfished_metrics = None, {}
             if self.is_kept:
                 self.drawn[index] = trial, self.factor, known
             reduce = reduced if self.in_full else _unreduced

@@ -67,7 +67,8 @@ class FittedModel(Spec, FittingHooks["Fit"], SimulationHooks["Fit"], ReportHooks
     @property
     def label(self) -> str:
         """Its name in a backtest."""
-        stated = [f"{key} {value:g}" for key in self.compared if (value := getattr(self, key)) is not None]
+        values = {key: value for key in self.compared if (value := getattr(self, key)) is not None}
+        stated = [f"{key} {'by site' if isinstance(value, dict) else f'{value:g}'}" for key, value in values.items()]
         return f"{self.name} ({', '.join(stated)})" if stated else self.name
 
     @property

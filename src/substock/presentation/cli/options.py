@@ -190,9 +190,15 @@ def parse_site_ages(texts: list[str]) -> dict[str, dict[int, float]]:
     return {site: parse_ages(ages, "--site-ages") for site, ages in pairs}
 
 
+def parse_migration(texts: list[str]) -> Any:
+    from substock.reading.migration import share_or_path
+
+    return share_or_path(texts[0]) if len(texts) == 1 else list(map(share_or_path, texts))
+
+
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "years": parse_years,
     "ages": parse_ages,
     "site_ages": parse_site_ages,
-    "migration": lambda shares: shares[0] if len(shares) == 1 else list(shares),
+    "migration": parse_migration,
 }

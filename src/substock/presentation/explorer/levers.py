@@ -19,6 +19,7 @@ ALLOCATIONS = {
     "ideal_free": "from the richest sites",
     "opportunistic": "wherever the fleet finds it",
 }
+AS_RECORDED = {"as_recorded": "where the fleet usually fishes"}
 SELDOM_MOVED_FOR_SALMON = ("intensity", "control", LOCAL_FLOOR)
 
 
@@ -114,10 +115,9 @@ class Levers:
                 (seldom if is_seldom else usual).append(ui.div(tag, data_lever=key))
             fieldsets.append(ui.tags.fieldset(ui.tags.legend(area), *usual) if area else ui.TagList(*usual))
         if self.policy.rule.gives == "quota":
-            own = {} if self.allocation in ALLOCATIONS else {self.allocation: "as the study has it"}
-            menu = widgets.menu(
-                ALLOCATION, "Take the quota", own | ALLOCATIONS, values.get(ALLOCATION, self.allocation)
-            )
+            choices = ALLOCATIONS | (AS_RECORDED if self.study.history else {})
+            choices |= {self.allocation: self.policy.allocation.label} if self.policy.allocation else {}
+            menu = widgets.menu(ALLOCATION, "Take the quota", choices, values.get(ALLOCATION, self.allocation))
             fieldsets.append(ui.div(menu, data_lever="allocation"))
         more = ui.tags.details(ui.tags.summary("More levers"), *seldom, id="more_levers") if seldom else None
         return ui.TagList(*fieldsets, more)

@@ -1,5 +1,6 @@
 """What a result has in force that the page has a box for, so that the box can show it and undo it."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import substock
 
 MAIN_FIT = "main case"
 """Among the refits of a result that was saved under another fit."""
+MAIN_WEIGHTS = "main_weights"
 LEAST_FALL = -1
 
 
@@ -16,16 +18,23 @@ def _as_hypothesis(fit: substock.Fit, words: str | None) -> substock.Fit:
 
 
 def keep_main_fit(saved: substock.Results, main: substock.Study) -> None:
-    """So that a result which is saved under a refit can go back to the main case."""
+    """So that a result which is saved under a refit, or under one way of moving, can go back to the main case."""
+    if saved.study.weights != main.weights:
+        saved.data.attrs[MAIN_WEIGHTS] = json.dumps(main.weights)
     if saved.fit and saved.fit.facts.hypothesis and main.fit and not main.fit.facts.hypothesis:
         saved.refits[MAIN_FIT] = _as_hypothesis(main.fit, MAIN_FIT)
 
 
 def in_main_case(results: substock.Results) -> tuple[substock.Results, str | None]:
     """The results with the study of their main case, for its hypotheses, and the one that they were simulated under."""
-    study, fit = results.study, results.fit
+    study, fit, linked = results.study, results.fit, None
+    if weights := json.loads(results.data.attrs.get(MAIN_WEIGHTS, "{}")):
+        hypotheses = study.reference_set or []
+        linked = next((one.words for one in hypotheses if one.weight), None)
+        as_before = [one.model_copy(update={"weight": weights.get(one.key, 0.0)}) for one in hypotheses]
+        results = replace(results, study=(study := substock.changed(study, {"reference_set": as_before or None})))
     if fit is None or study.sweep:
-        return results, None
+        return results, linked
     if fit.facts.hypothesis and MAIN_FIT in results.refits:
         main = substock.changed(study, {"population.posterior": _as_hypothesis(results.refits[MAIN_FIT], None)})
         refits = {words: refit for words, refit in results.refits.items() if words != MAIN_FIT}
@@ -35,7 +44,7 @@ def in_main_case(results: substock.Results) -> tuple[substock.Results, str | Non
         if keys and not case.settings and all(getattr(study.population, key) == keys[key] for key in keys):
             main = substock.changed(study, {f"population.{key}": None for key in keys})
             return replace(results, study=main), case.words
-    return results, None
+    return results, linked
 
 
 def case_labels(cases: dict[str, substock.Study]) -> list[str]:

@@ -22,6 +22,7 @@ from substock.presentation.report.page import Page
 from substock.presentation.report.sections import fit_sections, outlook_sections, policy_sections, site_sections
 from substock.presentation.report.sections.backtest_sections import backtest_section
 from substock.presentation.report.sections.first_screen import areas_section, doubtful_limits_section, first_screen
+from substock.presentation.report.sections.movement_sections import movement_section
 from substock.presentation.report.sections.plan_sections import food_section, plan_section
 from substock.presentation.report.sections.preseason_sections import preseason_section
 from substock.presentation.report.sections.replay_sections import replay_section
@@ -132,6 +133,7 @@ def _compose(page: Page, named: Results, results: Labelled) -> None:
         has_menu = study.stock is not None and len(results.advice.options) > 1
         if study.stock:
             site_sections.cards_section(page, shortlist)
+        movement_section(page, results)
         doubtful_limits_section(page, results)
         if fit and (replay := replay_of(named)) and replay.tables:
             replay_section(page, replay, fit, is_brief=True)

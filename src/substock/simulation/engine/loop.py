@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from substock.core.arrays import Array, filled
 from substock.core.jit import aligned, zeros
+from substock.simulation.engine.links import Links, changes_anything
 from substock.simulation.engine.season import Fleet, Season
+from substock.simulation.lifecycles.dynamics import Fish
 from substock.simulation.management.estimators import Filter
 from substock.simulation.management.policy import Policy
 from substock.simulation.management.rules import SiteRates
 from substock.simulation.management.surveys import Survey, Surveyor, unit_errors
+from substock.simulation.operating.hypotheses import AnyHypothesis
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.processes.block import Block
 from substock.simulation.scoring.history import History, Tally
@@ -36,6 +40,9 @@ class World:
             observation = observation.at(truth.space().indices(block.space.names, "the sites"))
         self.fleet = Fleet(study.fishery, block)
         self.productivity: Array | None = None
+        self.reference_set: Sequence[AnyHypothesis] = ()
+        self._links: dict[str, Links] = {}
+        self._unfished: list[Fish] | None = None
         self.judge = Judge(study.scoring, self.dynamics)
         self.groups = {group.name: group.members(block.space) for group in study.groups}
         self.needs = study.needs(self.groups)
@@ -45,8 +52,28 @@ class World:
             self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, observation)
             pattern = unit_errors(*self.forecasts())
         self.surveyor = Surveyor(study.survey, block, estimates, observation, pattern)
-        # Last, so that the manager's errors are the same with and without it.
+        # Last, so that the manager's errors are the same with and without them.
         self.productivity = study.productivity.factors(block) if study.productivity else None
+        self.reference_set = study.reference_set or ()
+
+    def stop_after(self, years: int) -> None:
+        """For a caller that needs no later years. The futures stay the same."""
+        self.history = self._new_history(years)
+
+    def change_productivity(self, factors: Array) -> None:
+        """By year. The future with no fishing changes with it."""
+        self.productivity, self._links, self._unfished = factors, {}, None
+
+    def _linked(self) -> Links | None:
+        if not changes_anything(self.reference_set):
+            return None
+        self._unfished = self._unfished or self.dynamics.baseline
+        if self._unfished is None:
+            self._unfished, untouched = [], replace(self.history, food=None)
+            self._years(self.study.policies[0], untouched, None, disturbed=False, fish=self._unfished)
+        if (key := repr(self.reference_set)) not in self._links:
+            self._links[key] = Links(self.reference_set, self.dynamics, self._unfished)
+        return self._links[key]
 
     def forecasts(self) -> tuple[Array, Array]:
         """The manager's (year, site, replicate) forecasts with no catch, and the adults that there then are."""
@@ -69,26 +96,38 @@ class World:
         food = aligned(*shape) if self.study.fishery.food else None
         return History(aligned(*shape), aligned(*shape), recruits, zeros(*self.block.shape), lost, food)
 
-    def run(
+    def run(self, policy: Policy, **how: Any) -> History:
+        """Simulate one policy, with the keywords of `_years`. The next call reuses the history's arrays."""
+        return self._years(policy, self.history, self._linked(), **how)
+
+    def _years(
         self,
         policy: Policy,
+        history: History,
+        links: Links | None,
         disturbed: bool = True,
         years: int | None = None,
         tallies: Sequence[Tally] = (),
         forecasts: list[Array] | None = None,
         last_run: Array | None = None,
+        fish: list[Fish] | None = None,
     ) -> History:
-        """Simulate one policy, for all years or only the first `years`. The next call reuses the history's arrays.
+        """All years, or only the first `years`. A `last_run` stands in for the last year's adults.
 
-        The manager's forecast of each year is added to `forecasts`. A `last_run` stands in for the last year's adults.
+        Each year's fish are added to `fish`, and the manager's forecast of them to `forecasts`.
         """
-        study, dynamics, history = self.study, self.dynamics, self.history
+        study, dynamics = self.study, self.dynamics
         season, unscored = Season(policy, self.fleet, self.surveyor, self.needs, history), zeros(*self.block.shape)
         history.unmet[:] = 0
         state, scored = dynamics.start(), range(self.block.years)[study.scored]
         spawners, catch = filled(state.spawners, self.block.shape), np.zeros(self.block.shape)
-        for year in range(years or self.block.years):
+        for year in range(years or len(history.spawners)):
+            survivors = dynamics.survivors(state, year) if links or fish is not None else 0.0
             adults = present = dynamics.available(state, year)
+            if fish is not None:
+                fish.append(Fish.among(adults, survivors, spawners.copy()))
+            if links:
+                present = links.moved(year, Fish.among(adults, survivors, spawners), adults)
             if last_run is not None and year + 1 == years:
                 present = last_run
             for number, event in enumerate(study.events):

@@ -25,6 +25,8 @@ class Fleet:
         self.fishery, self.block = fishery, block
         self.rate_error = resolve(fishery.rate_error or 0.0, block, "fishery.rate_error")
         self.rate_misses = block.normals("rate error", block.years) if self.rate_error.any() else None
+        self._on_odds: dict[bytes, Array] = {}
+        """The factors on the odds of being caught, for the latest policy's areas."""
         self.misses = lognormal_errors(block, "implementation", np.array(fishery.implementation_error))
         self.survival = {
             stage: 1 - resolve(loss, block, f"fishery.loss_after.{stage}")
@@ -46,7 +48,9 @@ class Fleet:
         if self.rate_misses is None:
             return planned
         rate = np.minimum(ratio(planned, adults), 1)
-        odds = rate * np.exp(self.rate_error * self.rate_misses[year, leaders])
+        if (key := leaders.tobytes()) not in self._on_odds:
+            self._on_odds = {key: np.exp(self.rate_error * self.rate_misses[:, leaders])}
+        odds = rate * self._on_odds[key][year]
         return adults * odds / (1 - rate + odds)
 
 

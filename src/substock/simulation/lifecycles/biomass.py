@@ -188,7 +188,7 @@ class BiomassDynamics(Dynamics):
         return moved, self._under_regime(year, lambda rates: in_year(rates.carry_over, year))
 
     def survivors(self, state: BiomassState, year: int) -> Array | float:
-        if self.spec.noise_on == "biomass" or self.ceiling is not None:
+        if self.spec.noise_on == "biomass":
             return 0.0
         return np.multiply(*self._moved_and_carry_over(state.spawners, year))
 

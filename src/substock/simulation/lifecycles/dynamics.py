@@ -24,6 +24,23 @@ class Optimum(NamedTuple):
     catch: Array
 
 
+class Fish(NamedTuple):
+    """A year's (site, replicate) fish before the fishery, and the spawners of the year before."""
+
+    survivors: Array
+    recruits: Array
+    """All the fish, where the life cycle does not tell its survivors apart."""
+    spawners: Array
+
+    @classmethod
+    def among(cls, adults: Array, survivors: Array | float, spawners: Array) -> "Fish":
+        survivors = np.minimum(survivors, adults)
+        return cls(survivors, adults - survivors, spawners)
+
+    def of(self, futures: Array | None) -> "Fish":
+        return self if futures is None else Fish(*(fish.take(futures, 1) for fish in self))
+
+
 class Dynamics(ABC):
     """A life cycle bound to one block's parameters and environment, which every policy shares.
 
@@ -69,8 +86,14 @@ class Dynamics(ABC):
         raise NotImplementedError
 
     def survivors(self, state: Any, year: int) -> Array | float:
-        """Those of this year's adults that the environment leaves alone. It is asked before `available`."""
+        """Those of this year's adults that the environment leaves alone, before any ceiling. It is asked before
+        `available`."""
         return 0.0
+
+    @property
+    def baseline(self) -> list[Fish] | None:
+        """By year, the fish that no hypothesis about links may change, if they are not those with no fishing."""
+        return None
 
     @property
     def earlier_spawners(self) -> Array:

@@ -8,14 +8,15 @@ from pydantic import Field
 
 from substock.core.arrays import Array, ratio
 from substock.core.jit import aligned, kernel, zeros
-from substock.core.spec import BareKind, OpenShare, Positive, Spec
+from substock.core.spec import BareKind, OpenShare, Positive, Share, Spec
 from substock.simulation.management.custom import BareFunction, Custom
 from substock.simulation.management.observation import Observation
+from substock.simulation.management.past_fleet import past_effort
 from substock.simulation.processes.block import Block
 from substock.simulation.processes.values import SiteShare, resolve
 
 BoundAllocation = Callable[[Observation, Array], Array]
-Split = Callable[[Array, Array], Array]
+MOST_AT_A_SITE = 0.9
 
 
 @kernel
@@ -33,12 +34,33 @@ def _in_proportion(weights: Array, quota: Array) -> Array:
     return catch
 
 
-def _under_ceilings(split: Split, weights: Array, quota: Array, ceilings: Array) -> Array:
-    """Split the quota, moving what a site cannot bear to the others. What none can bear is not caught."""
-    full, open_weights, left = ceilings <= 0, np.empty(weights.shape), np.empty(len(quota))
+@kernel
+def _in_proportion_under(weights: Array, quota: Array, ceilings: Array) -> Array:
+    """What a site cannot bear moves to the others. Few futures need a second pass, so each makes its own."""
+    sites, replicates = weights.shape
+    catch, full = aligned(1, sites, replicates)[0], np.empty(sites, np.bool_)
+    for r in range(replicates):
+        for site in range(sites):
+            full[site] = ceilings[site, r] <= 0
+        is_over = True
+        while is_over:
+            placed, weight, is_over = 0.0, 0.0, False
+            for site in range(sites):
+                placed += ceilings[site, r] if full[site] else 0.0
+                weight += 0.0 if full[site] else weights[site, r]
+            scale = max(quota[r] - placed, 0.0) / weight if weight > 1e-290 else 0.0
+            for site in range(sites):
+                fills = not full[site] and weights[site, r] * scale > ceilings[site, r]
+                full[site], is_over = full[site] or fills, is_over or fills
+                catch[site, r] = ceilings[site, r] if full[site] else weights[site, r] * scale
+    return catch
+
+
+def _levelled_under(biomass: Array, quota: Array, ceilings: Array) -> Array:
+    full, open_biomass, left = ceilings <= 0, np.empty(biomass.shape), np.empty(len(quota))
     while True:
-        _beyond_full_sites(weights, quota, ceilings, full, open_weights, left)
-        catch = split(open_weights, left)
+        _beyond_full_sites(biomass, quota, ceilings, full, open_biomass, left)
+        catch = _down_to_a_level(open_biomass, left)
         if not _fill_sites(catch, ceilings, full):
             return catch
 
@@ -71,11 +93,13 @@ def _fill_sites(catch: Array, ceilings: Array, full: Array) -> int:
     return filled
 
 
-def _by_biomass(split: Split) -> BoundAllocation:
+def _by_biomass(split: Callable[..., Array], under_ceilings: Callable[..., Array]) -> BoundAllocation:
+    """What no site can bear is not caught."""
+
     def allocate(seen: Observation, quota: Array) -> Array:
         if seen.fishable is seen.biomass:
             return split(seen.biomass, quota)
-        return _under_ceilings(split, seen.biomass, quota, seen.fishable)
+        return under_ceilings(seen.biomass, quota, seen.fishable)
 
     return allocate
 
@@ -91,11 +115,9 @@ class Proportional(Spec):
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
         if self.vulnerability is None:
-            return _by_biomass(_in_proportion)
+            return _by_biomass(_in_proportion, _in_proportion_under)
         exposed = resolve(self.vulnerability, block, f"{setting}.vulnerability")
-        return lambda seen, quota: _under_ceilings(
-            _in_proportion, seen.biomass * seen.here(exposed), quota, seen.fishable
-        )
+        return lambda seen, quota: _in_proportion_under(seen.biomass * seen.here(exposed), quota, seen.fishable)
 
 
 class IdealFree(Spec):
@@ -106,7 +128,7 @@ class IdealFree(Spec):
     kind: Literal["ideal_free"] = "ideal_free"
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
-        return _by_biomass(_down_to_a_level)
+        return _by_biomass(_down_to_a_level, _levelled_under)
 
 
 @kernel
@@ -143,7 +165,7 @@ class Opportunistic(Spec):
     kind: Literal["opportunistic"] = "opportunistic"
     concentration: Positive = 5.0
     """The sum of the Dirichlet weights. Larger is closer to proportional."""
-    most: OpenShare = 0.9
+    most: OpenShare = MOST_AT_A_SITE
     """The greatest share that is planned at any one site."""
 
     def bind(self, block: Block, setting: str) -> BoundAllocation:
@@ -151,9 +173,48 @@ class Opportunistic(Spec):
             expected = ratio(seen.biomass, seen.biomass.sum(axis=0))
             # The small addition lets a site whose draw underflowed still take another's excess.
             weights = seen.rng.standard_gamma(self.concentration * expected) + 1e-100 * expected
-            return _under_ceilings(_in_proportion, weights, quota, np.minimum(seen.fishable, self.most * seen.biomass))
+            return _in_proportion_under(weights, quota, np.minimum(seen.fishable, self.most * seen.biomass))
 
         return allocate
+
+
+def as_recorded(block: Block, setting: str) -> BoundAllocation:
+    effort = past_effort(block, setting)
+
+    def allocate(seen: Observation, quota: Array) -> Array:
+        ceilings = np.minimum(seen.fishable, MOST_AT_A_SITE * seen.biomass)
+        if len(ceilings) == 1:
+            return np.minimum(quota, ceilings)
+        return _in_proportion_under(effort(seen), quota, ceilings)
+
+    return allocate
+
+
+class AsRecorded(Spec):
+    """The fleet fishes where it did in one of its last 20 fished years, with that year's pulses at single sites.
+    Closures and local floors still hold, since a manager can enforce those. It needs a stock with a history."""
+
+    kind: Literal["as_recorded"] = "as_recorded"
+    control: Share = 0.0
+    """The share of the quota that can be steered, and so follows the plan."""
+    plan: Annotated[Proportional | IdealFree, Field(discriminator="kind"), BareKind] = Proportional()
+    """Where the manager would have it taken."""
+
+    @property
+    def words(self) -> str:
+        steered = f", but for {self.control:.0%} that is {self.plan.words}" if self.control else ""
+        return f"taken where the fleet fished in a past year{steered}"
+
+    @property
+    def label(self) -> str:
+        usual = "where the fleet usually fishes"
+        return f"{self.control:.0%} of it {self.plan.label} and the rest {usual}" if self.control else usual
+
+    def bind(self, block: Block, setting: str) -> BoundAllocation:
+        recorded, planned = as_recorded(block, setting), self.plan.bind(block, setting)
+        if not self.control:
+            return recorded
+        return lambda seen, quota: (1 - self.control) * recorded(seen, quota) + self.control * planned(seen, quota)
 
 
 class CustomAllocation(Custom):
@@ -169,5 +230,8 @@ class CustomAllocation(Custom):
 
 
 Allocation = Annotated[
-    Proportional | IdealFree | Opportunistic | CustomAllocation, Field(discriminator="kind"), BareKind, BareFunction
+    Proportional | IdealFree | Opportunistic | AsRecorded | CustomAllocation,
+    Field(discriminator="kind"),
+    BareKind,
+    BareFunction,
 ]

@@ -171,6 +171,11 @@ class Observation:
         return self.here(np.mean(self._records.counts[-surveys:], axis=0))
 
     @property
+    def model(self) -> OperatingModel:
+        """For its record of the past."""
+        return self._estimates.model
+
+    @property
     def last_year_on_record(self) -> int:
         return self._estimates.model.year_before
 

@@ -138,6 +138,17 @@ class OperatingModel(Spec):
         return isinstance(self.population, Brood)
 
     @property
+    def has_survivors(self) -> bool:
+        """Whether the adults that survive from one year to the next are known apart from the recruits."""
+        return isinstance(self.population, Biomass) and self.population.noise_on == "recruits"
+
+    @property
+    def has_movement(self) -> bool:
+        """Whether its own population says how the fish move."""
+        movements = (dict(self.population).get(key) for key in ("movement", "recruit_movement"))
+        return any(movement and movement.kind != "none" for movement in movements)
+
+    @property
     def year_before(self) -> int:
         """The calendar year before the first that is simulated; 0 with no history."""
         return self.history.years[-1] if self.history else 0

@@ -65,6 +65,9 @@ class ReferencedDynamics(Dynamics):
     def available(self, state: Any, year: int) -> Array:
         return self.inner.available(state, year)
 
+    def survivors(self, state: Any, year: int) -> Array | float:
+        return self.inner.survivors(state, year)
+
     def spawn(self, state: Any, year: int, adults: Array, spawners: Array) -> Array:
         return self.inner.spawn(state, year, adults, spawners)
 

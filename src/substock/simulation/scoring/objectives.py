@@ -17,6 +17,8 @@ from substock.simulation.scoring.judge import ALL, Judge
 from substock.simulation.scoring.risk import yearly_change
 from substock.simulation.space.geometry import Space
 
+LEEWAY = 2
+"""Under any one hypothesis, a cap on harm or on added risk may be passed by up to this factor."""
 NOISE = 2
 """In standard errors."""
 PRESETS = {"dfo-herring": {"name": "DFO herring", "scale": "stock", "limit": 0.3, "probability": 0.75}}
@@ -220,8 +222,13 @@ class Objective(Spec):
     def is_failed(self, value: float, error: float, is_a_trial: bool = False) -> bool:
         """Whether a value misses it by more than the noise of simulation. In a trial under another hypothesis than the
         policy was tuned on, a cap on harm or added risk is failed only at twice its allowance."""
-        is_cap = self.max_harm is not None or self.max_added_risk is not None
-        return value > self.allowed + max(NOISE * error, self.allowed * (is_a_trial and is_cap)) + 1e-12
+        leeway = (LEEWAY - 1) * self.allowed * (is_a_trial and self.is_cap)
+        return value > self.allowed + max(NOISE * error, leeway) + 1e-12
+
+    @property
+    def is_cap(self) -> bool:
+        """Whether it limits what fishing does, and not the state of the stock."""
+        return self.max_harm is not None or self.max_added_risk is not None
 
     def need(self, space: Space, groups: dict[str, Array]) -> Need:
         sites = groups[self.group] if self.group else np.arange(len(space))

@@ -24,6 +24,12 @@ def row_shares(weights: Array) -> Array:
     return ratio(weights, weights.sum(axis=1, keepdims=True))
 
 
+def usual_decay(distance: Array) -> float:
+    """Exchange falls by a factor of e over the mean distance between nearest neighbours."""
+    nearest = np.where(np.eye(len(distance), dtype=bool), np.inf, distance).min(axis=1)
+    return 1 / max(nearest[np.isfinite(nearest)].mean(), 1e-3) if np.isfinite(nearest).any() else 0.0
+
+
 def destinations(distance: Array, cost: float) -> Array:
     """(from, to) shares of those that leave. A row is zero where there is nowhere to go."""
     away = np.where(np.eye(len(distance), dtype=bool), np.inf, distance)

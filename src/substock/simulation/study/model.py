@@ -28,6 +28,7 @@ from substock.simulation.management.rules import NoFishing
 from substock.simulation.management.surveys import Survey
 from substock.simulation.operating.fitted import Fitted
 from substock.simulation.operating.history import StockHistory
+from substock.simulation.operating.hypotheses import Hypothesis
 from substock.simulation.operating.model import OperatingModel
 from substock.simulation.processes.disturbance import Disturbance
 from substock.simulation.processes.productivity import ProductivityChange
@@ -198,6 +199,10 @@ class Study(Spec):
     """The sites; a fit's own sites, or else a single site, if left out. It may start from a preset."""
     population: Annotated[Population, BeforeValidator(partial(expand, "population"))]
     """The life cycle and its parameters. It may start from a preset."""
+    reference_set: list[Hypothesis] | None = None
+    """Hypotheses about how the sites are linked, which the manager is not told of. Each future has one of them, so
+    every figure is weighted over the set. A search holds a cap on harm or on added risk to twice its allowance under
+    each."""
     productivity: ProductivityChange | None = None
     """A change in productivity, which the manager is not told of."""
     survey: Survey = Field(default_factory=Survey)
@@ -235,11 +240,19 @@ class Study(Spec):
             "groups": [group.name for group in self.groups],
             "objectives": [objective.label for objective in self.objectives],
             "tune": [search.label for search in self.tune],
+            "reference_set": [hypothesis.key for hypothesis in self.reference_set or ()],
         }
         for section, names in named.items():
             if len(set(names)) < len(names):
                 twice = Counter(names).most_common(1)[0][0]
                 raise ValueError(f'{section}: two are named "{twice}". Give each its own name.')
+        if self.reference_set and not self.weights:
+            raise ValueError("reference_set: give at least one hypothesis a weight above 0.")
+        for hypothesis in self.reference_set or ():
+            if hypothesis.needs_survivors and not self.operating_model.has_survivors:
+                raise ValueError(
+                    f'reference_set: "{hypothesis.key}" needs the biomass life cycle, with noise on its recruits alone.'
+                )
         for objective in self.objectives:
             if objective.group is not None and objective.group not in named["groups"]:
                 raise ValueError(f"objectives: {unknown('group', objective.group, named['groups'])}")
@@ -339,6 +352,14 @@ class Study(Spec):
         """What the advice is compared with: the rule in force, or else current practice."""
         policies = [policy for policy in self.policies if policy.is_status_quo]
         return min(policies, key=lambda policy: not policy.in_force, default=None)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The share of the futures that each hypothesis of the reference set has, by its key, if it has any."""
+        total = sum(hypothesis.weight for hypothesis in self.reference_set or ())
+        return {
+            hypothesis.key: hypothesis.weight / total for hypothesis in self.reference_set or () if hypothesis.weight
+        }
 
     @property
     def is_brood(self) -> bool:
@@ -453,7 +474,7 @@ class Study(Spec):
         return (self.landscape or Separate(sites=self.stock.sites if self.stock else 1)).space()
 
     def user_code(self) -> list[Code]:
-        return list(code_in([self.population, self.survey, self.policies, self.sweep]))
+        return list(code_in([self.population, self.reference_set, self.survey, self.policies, self.sweep]))
 
     def as_tables(self) -> dict[str, Any]:
         """Every setting, defaults included, as plain values for a study file."""

@@ -20,11 +20,15 @@ class Hypothesis(NamedTuple):
     population: Tables = {}  # noqa: RUF012
     """Keys for the study's fitted population."""
     settings: Tables = {}  # noqa: RUF012
-    """The model's settings that differ, for which it is fitted again."""
+    """The model's settings that differ, for which it is fitted again. Such a fit is tried with no reference set."""
+    key: str = ""
+    """A short name for the tables; its words if left out."""
 
 
-RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"})
-LONG_TERM = Hypothesis("productivity is back at its long-term level at once", {"productivity": "long-term"})
+RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"}, key="recent")
+LONG_TERM = Hypothesis(
+    "productivity is back at its long-term level at once", {"productivity": "long-term"}, key="long-term"
+)
 
 
 class SimulationHooks(Generic[FitType]):

@@ -39,8 +39,7 @@ class Chains:
         self.series, self.beliefs, self.count, self.rng = series, series.beliefs, count, rng
         beliefs, (sites, years) = series.beliefs, series.years.shape
         self.pool, self.are_linked = pool if sites * years >= THREADED_SITE_YEARS else None, sites > 1
-        staying = 1.0 if series.migration is None else series.migration[0, 0]
-        self.settings = Settings(series.relative, float(np.log(staying)), beliefs.start)
+        self.settings = Settings(series.relative, beliefs.start)
         self.drifts = bool(np.isfinite(beliefs.shared[1]))
         self.free, self.precision = beliefs.spread > 0, 1 / np.where(beliefs.spread > 0, beliefs.spread, np.inf) ** 2
         self.centre = np.where(self.free, beliefs.centre, 0)

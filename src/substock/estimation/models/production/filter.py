@@ -23,7 +23,7 @@ from substock.estimation.models.production.priors import (
 )
 from substock.simulation.processes.recruitment.beverton_holt import beverton_holt
 
-YEAR = record("catch log_escaping")
+YEAR = record("catch log_escaping log_staying")
 """`log_escaping` is ln(1 − U) where harvest is known as a rate and not as a catch."""
 SURVEY = record("log_survey variance", "measured zero")
 """At a `zero`, the survey is the most that it can have missed. Its `variance` is from its own CV."""
@@ -42,7 +42,6 @@ _beverton_holt, _curve_of = inner(beverton_holt), inner(curve_of)
 
 class Settings(NamedTuple):
     relative: bool
-    log_staying: float
     start: tuple[float, float]
     """The mean and SD of log depletion before the first year."""
 
@@ -139,7 +138,7 @@ def run_filter(
         arrived = 0.0
         if len(immigrants):
             biomass, arrived, bend = log_sum(
-                biomass + settings.log_staying, immigrants[t, 0], variance + immigrants[t, 1]
+                biomass + years[t].log_staying, immigrants[t, 0], variance + immigrants[t, 1]
             )
             variance = bend + (1 - arrived) ** 2 * variance + arrived**2 * immigrants[t, 1]
         biomass += years[t].log_escaping

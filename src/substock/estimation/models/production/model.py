@@ -165,5 +165,5 @@ class Production(ProductionSettings):
         words = f"{other:.0%} of each site's fish move each year" if other else "sites exchange no fish"
         scenarios = [RECENT, LONG_TERM] if self.drifts else []
         if len(fit.sites) > 1:
-            scenarios.append(Hypothesis(words, settings={"migration": other}))
+            scenarios.append(Hypothesis(words, settings={"migration": other}, key="refit"))
         return scenarios

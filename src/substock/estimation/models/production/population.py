@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from substock.core.arrays import Array
+from substock.core.errors import listed
 from substock.core.spec import Tables
+from substock.reading.migration import Matrix
 from substock.reading.table import Table
 from substock.simulation.lifecycles.biomass import Biomass
 from substock.simulation.processes.block import Block
@@ -65,10 +67,17 @@ def distances(table: Table) -> Array | None:
 def migration_matrix(share: float, sizes: Array, distance: Array | None) -> Array:
     """(from, to). Those that leave settle in proportion to a site's size, or a small site would be swamped.
 
-    With distances, that weight falls by a factor of e over the mean distance between nearest neighbours.
+    With distances, that weight falls with them.
     """
     others = 1 - np.eye(len(sizes))
     if distance is not None:
-        reach = np.where(others, distance, np.inf).min(axis=1).mean()
-        others = kernels.destinations(distance, 1 / max(reach, 1e-3))
+        others = kernels.destinations(distance, kernels.usual_decay(distance))
     return (1 - share) * np.eye(len(sizes)) + share * kernels.row_shares(others * sizes)
+
+
+def given_matrix(given: Matrix, sites: list[str], notes: list[str]) -> Array:
+    """(from, to), among the sites that are fitted."""
+    if left_out := [site for site in given if site not in sites]:
+        notes.append(f"Fish that would move to {listed(left_out)}, which could not be fitted, are taken to stay.")
+    shares = np.array([[given[site].get(other, 0) / sum(given[site].values()) for other in sites] for site in sites])
+    return shares + np.diag(1 - shares.sum(axis=1))

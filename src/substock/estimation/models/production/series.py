@@ -13,7 +13,7 @@ from substock.estimation.interface.job import Job
 from substock.estimation.models.biomass import ENOUGH_SURVEYS
 from substock.estimation.models.production import priors
 from substock.estimation.models.production.filter import SURVEY, YEAR
-from substock.estimation.models.production.population import distances, migration_matrix
+from substock.estimation.models.production.population import distances, given_matrix, migration_matrix
 from substock.estimation.models.production.settings import ProductionSettings
 from substock.estimation.models.production.surveys import Surveys, overlap_ratios, standard_methods, surveys_of
 from substock.reading import harvest
@@ -176,8 +176,12 @@ def make_series(model: ProductionSettings, table: Table, job: Job) -> Series:
 
     mean_biomass = np.nanmean((spawners + years["catch"].T) / np.exp(years["log_escaping"].T), axis=0)
     migration = None
-    if model.migration and len(mean_biomass) > 1:
+    if isinstance(model.migration, dict):
+        migration = given_matrix(model.migration, table.sites, job.notes)
+    elif model.migration and len(mean_biomass) > 1:
         migration = migration_matrix(model.migration, mean_biomass, distances(table))
+    if migration is not None:
+        years["log_staying"] = np.log(np.diag(migration))[:, None]
     beliefs = _beliefs(model, table, surveys, log_q, mean_biomass, job)
     relative = model.index == "relative"
     return Series(table, surveys, years, observed, beliefs, model.lag, relative, migration)

@@ -84,6 +84,8 @@ def _surveys(model: ProductionSettings, fit: Fit) -> str:
 def _movement(model: ProductionSettings, fit: Fit) -> str:
     if not model.migration:
         return Note("models.no_migration")
+    if isinstance(model.migration, dict):
+        return "Each year, fish move as in your matrix. B₀ allows for that; MSY and Umsy take each site alone."
     nearer = ", and more at nearer sites" if fit.facts.latitude else ""
     return (
         f"Each year {percent(model.migration)} of each site's fish leave, and settle in proportion to the other sites' "

@@ -214,11 +214,12 @@ def hypotheses_section(page: Page, results: Labelled) -> None:
             "Case": ["The main case", *(f"If {words}" for words in rows.hypothesis[1:])],
             **metric_columns(rows, ["mean_catch", "local_risk", "stock_risk"], results.study.unit),
             "Objectives": _verdicts(rows),
-            "With no fishing": _verdicts(table[table.policy == NO_FISHING]),
+            "With no fishing": _verdicts(table[(table.policy == NO_FISHING) & table.hypothesis.isin(rows.hypothesis)]),
         }
         page.table(
             pd.DataFrame(columns),
-            f'Under "{results.followed}". Policies are tuned on the main case alone. hypotheses.csv has every policy, '
+            f'Under "{results.followed}". Policies are tuned on the main case alone, which is weighted over any '
+            "reference set. hypotheses.csv has the other policies, "
             "and the objectives that it misses. A miss is borderline if it is within the noise of simulation, or if "
             "harm or added risk is under twice its allowance.",
         )

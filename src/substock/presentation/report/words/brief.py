@@ -13,7 +13,7 @@ from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.notes import as_flag
 from substock.core.numbers import amount, percent
 from substock.estimation.fitting.fit import NO_UNIT
-from substock.presentation.report.words import menu, plan_words, record_words
+from substock.presentation.report.words import menu, movement_words, plan_words, record_words
 from substock.presentation.report.words.findings import (
     alerts,
     failures_in,
@@ -68,6 +68,8 @@ def brief(results: Labelled) -> dict[str, str]:
         "The evidence": plan_words.evidence_in_words(results),
         "Food fishery": plan_words.food_in_words(results),
         "Why": _joined(_why(results), *_what_decided(results), record_words.good_goals_in_words(results)),
+        "Hidden collapse": movement_words.hidden_in_words(results),
+        "Movement": _joined(movement_words.assumed_in_words(results), movement_words.cost_of_being_wrong(results)),
         "Within the record": record_words.bounds_in_words(results),
         "A limit in doubt": record_words.doubtful_limits_in_words(results),
         "Areas": menu.areas_in_words(results),
@@ -156,8 +158,7 @@ def _advice(results: Labelled, data: xr.Dataset) -> str:
 def _cap(objective: Objective) -> list[object] | None:
     """All of a cap on harm or on added risk but whose it is. None for any other objective."""
     keys = ("max_harm", "max_added_risk", "limit", "limit_of", "min_spawners", "window")
-    is_cap = objective.max_harm is not None or objective.max_added_risk is not None
-    return [getattr(objective, key) for key in keys] if is_cap else None
+    return [getattr(objective, key) for key in keys] if objective.is_cap else None
 
 
 def _why(results: Labelled) -> str:

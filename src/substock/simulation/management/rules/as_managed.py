@@ -6,6 +6,7 @@ import numpy as np
 
 from substock.core.arrays import Array, filled, ratio
 from substock.core.spec import NonNegative, Real, Share
+from substock.simulation.management.allocation import as_recorded
 from substock.simulation.management.control_rule import BoundRule, SiteRule
 from substock.simulation.management.observation import Observation
 from substock.simulation.operating.record import NO_CATCH
@@ -46,6 +47,8 @@ class AsManaged(SiteRule):
     """Each past year's real rate less the one aimed at, on the logit scale."""
     relative: SiteNonNegative | None = None
     """Each site's fishing mortality, relative to that of the others in its area."""
+    pulses: bool | None = None
+    """In place of `relative`, the catch falls among the sites as under the allocation "as_recorded"."""
     years: tuple[int, int] | None = None
     """The first and last years of the record, for the report."""
     goal_is_clear: bool | None = None
@@ -76,9 +79,13 @@ class AsManaged(SiteRule):
         # Areas draw alike, so that those with the same record repeat the same year.
         picked = (block.rng("past year").random((block.years, block.replicates)) * len(misses)).astype(int)
 
+        allocate = as_recorded(block, setting) if self.pulses else None
+
         def catch(seen: Observation) -> Array:
             run, exposure = seen.biomass.sum(axis=0), filled(seen.here(relative), seen.biomass.shape)
             rate = rate_of(logit_of(aimed_rate(run, self.goal, self.slope)) + misses[picked[seen.year - 1]])
+            if allocate:
+                return allocate(seen, rate * run)
             mortality = -np.log1p(-rate) * ratio(run, (exposure * seen.biomass).sum(axis=0))
             return -np.expm1(-mortality * exposure) * seen.biomass
 
