@@ -44,7 +44,9 @@ def test_the_hatchery_goes_on_as_lately_and_the_first_screen_says_so(assessed):
 def test_the_advice_is_tried_without_it(assessed):
     rows = assessed.tables["hypotheses"].query("policy == 'as managed'").set_index("hypothesis").mean_catch
     stopped = substock.simulate(substock.default_study(assessed.fit, future_hatchery=0, replicates=300))
-    assert rows["no more hatchery fish spawn"] == stopped.summary.set_index("policy").mean_catch["as managed"]
+    assert rows["no more hatchery fish spawn"] == pytest.approx(
+        stopped.summary.set_index("policy").mean_catch["as managed"], rel=1e-12
+    )
     assert rows["no more hatchery fish spawn"] < 0.85 * rows["main case"]
     assert "to none" in words.brief(stopped)["Hatchery"]
 

@@ -145,7 +145,7 @@ def test_herring_are_also_tried_with_migration_and_bad_options_are_refused():
     results = substock.assess(table, replicates=20, search=False, backtest=False)
     assert "20% of each site's fish move each year" in set(results.tables["hypotheses"].hypothesis)
     with pytest.raises(InputError, match="`control` does not apply"):
-        substock.assess(table, control=0.5)
+        substock.assess(table, control=0.5, model="gompertz")
     with pytest.raises(InputError, match="calendar year after"):
         substock.assess(table, rebuild_by=10)
 
@@ -160,7 +160,7 @@ def test_a_hypothesis_whose_fit_runs_away_costs_only_itself(monkeypatch):
 
     monkeypatch.setattr(Chains, "_refresh", unstable)
     results = substock.assess(simulate(0, sites=2, years=15).table, replicates=20, search=False, backtest=False)
-    assert results.tables["hypotheses"].hypothesis.nunique() == 3
+    assert {"recent", "long-term"} == {"recent", "long-term", "migration"} & set(results.tables["hypotheses"].key)
     assert "ran away" in results.fit.info["warnings"][-1]
 
 

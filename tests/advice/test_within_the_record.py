@@ -69,7 +69,7 @@ def test_a_goal_stays_within_past_spawners_where_no_objective_needs_more():
 
 def test_a_goal_passes_them_where_an_objective_needs_it():
     model = salmon(by_hand.salmon_history(rate=0.7), recruitment=ROBUST, noise={"sd": 0.6, "synchrony": 1})
-    results, row, text = advice_for(model, benchmarks={"Cedar": {"limit": 700}})
+    results, row, text = advice_for(model, benchmarks={"Cedar": {"limit": 700}}, weights="separate=1")
     assert substock.advise(results).lead.meets_objectives
     assert (row.goal > row.usual_spawners, row.passes_record, row.binding_site) == (True, True, "Cedar")
     assert "objectives need a goal above the upper quartile" in text["Within the record"]

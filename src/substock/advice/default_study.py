@@ -48,6 +48,8 @@ class Basis(NamedTuple):
     is_plain: bool = False
     """Whether those are run as they stand, with no errors, objectives or limits worked out for them."""
     past_forecasts: PastForecasts = PastForecasts()
+    is_index: bool = False
+    """Whether the surveys only follow abundance, as catch per effort does."""
 
     @classmethod
     def of(cls, model: OperatingModel, seed: int) -> "Basis":
@@ -75,7 +77,8 @@ def study_for(basis: Basis, options: AdviceOptions) -> tuple[Study, list[str]]:
             study = changed(study, {"fishery.last_catch": last_catch(model)})
         elif isinstance(basis.population, OperatingModel):
             notes.append(Note("advice.no-history"))
-        study = changed(study, {"reference_set": reference_set(model, options.weights, options.sedentary)})
+        hypotheses = reference_set(model, options.weights, options.sedentary, basis.is_index)
+        study = changed(study, {"reference_set": hypotheses})
         has_pulses = bool(practices) and not model.is_brood and len(model.sites) > 1
         if len(practices) == len(areas or [None]):
             scale_in_doubt = model.observation is not None and model.observation.catchability is not None
@@ -189,7 +192,7 @@ def _with_the_fleet(study: Study, control: float, notes: list[str]) -> Study:
         else search
         for search in study.tune
     ]
-    if not control:
+    if not control and any(plans[search.policy] for search in study.tune[:1]):
         notes.append(Note("advice.fleet-as-recorded"))
     return changed(study, {"policies": policies, "tune": searches})
 

@@ -12,6 +12,8 @@ from substock.simulation.engine.pieces import make_block
 from substock.simulation.engine.stock_status import shown_limits
 from substock.simulation.management.control_rule import Role
 from substock.simulation.management.policy import Policy
+from substock.simulation.management.rules.index import BASE_YEARS
+from substock.simulation.operating.history import HELD_UP, LATEST_SURVEYS
 from substock.simulation.operating.record import RECENT_YEARS, record_of, well_counted_years
 from substock.simulation.study.model import Study
 
@@ -53,6 +55,7 @@ class Experience:
         history = self.model.history
         assert history is not None
         self.record, self.has_held_up = record_of(self.model), history.has_held_up
+        self.has_fallen_widely = not self.has_held_up.all() and history.since_the_peak[1].median() < HELD_UP
         is_counted = self.model.is_brood and history.catchability is None
         spawners = history.spawners if is_counted or history.estimated_spawners is None else history.estimated_spawners
         self.spawners = np.where(self.model.calendar.had_run, spawners, np.nan)
@@ -94,13 +97,23 @@ class Experience:
         least = ratio(limits, reference).max() if at_each_site else ratio(limits.sum(), reference.sum())
         return Bound(round(float(least), 2), float(ratio(self.usual_spawners(sites), reference.sum(), np.inf)))
 
+    def _as_last_year(self, sites: Array) -> float:
+        """The factor on the base years' catch, at most 1, at which next year's would be no more than the last. Where an
+        index has fallen and the catch has been cut, the advice must not undo the cut."""
+        history, last = self.model.history, self.model.year_before
+        assert history is not None
+        index, catch = (rows[-BASE_YEARS:, sites] for rows in history.on_file(self.model.calendar.had_run, last))
+        lately = ratio(history.last_surveys(LATEST_SURVEYS, last)[:, sites].mean(axis=0), index.mean(axis=0))
+        return min(float(ratio(catch[-1].sum(), catch.mean(axis=0) @ lately, 1.0)), 1.0)
+
     def bound(self, key: str, sites: Array) -> Bound:
         match role_of(key, self.policy):
             case "rate":
                 return Bound(most=round(self.usual_rate(sites) + STEP_BEYOND, 3))
             case "catch":
                 # Earlier years' catches are no guide, as they may be why an index has fallen.
-                return Bound(most=1 + STEP_BEYOND * bool(self.has_held_up[sites].all()))
+                is_steady = self.has_held_up[sites].all() and not self.has_fallen_widely
+                return Bound(most=1 + STEP_BEYOND if is_steady else self._as_last_year(sites))
             case "goal":
                 return Bound(most=self._usual_goal(sites))
             case "reserve":

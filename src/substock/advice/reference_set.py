@@ -79,13 +79,18 @@ def read_weights(weights: Any, is_brood: bool, sedentary: bool) -> dict[str, flo
     return read or None
 
 
-def reference_set(model: OperatingModel, weights: dict[str, float] | None, sedentary: bool) -> list[Any] | None:
+def reference_set(
+    model: OperatingModel, weights: dict[str, float] | None, sedentary: bool, is_index: bool
+) -> list[Any] | None:
     """With one site, or movement that is known, the model stands as it is unless the user weights something else."""
     usual = [
         hypothesis
         for hypothesis in _usual(model.is_brood, sedentary)
         if model.has_survivors or not hypothesis.needs_survivors or hypothesis.key in (weights or ())
     ]
+    if is_index:
+        # What it does turns on the sites' harvest rates, which a relative index leaves to the prior.
+        usual = [one.model_copy(update={"weight": 0.0}) if isinstance(one, RecruitsFollow) else one for one in usual]
     separate, *others = usual
     if model.has_movement:
         separate = SeparateSites(description=AS_STATED)

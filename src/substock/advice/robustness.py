@@ -95,6 +95,7 @@ def mark_the_advice(results: Results) -> None:
     """Sets "advised". A policy that was not tuned over the reference set must still hold under each of its
     hypotheses, so any that matters is tried under them, and its "hypothesis_failure" then tells how it does not."""
     study, data = results.study, results.data
+    data["advised"] = advised_mask(results)
     if len(study.weights) > 1 and study.tune and study.objectives and not study.sweep:
         data["hypothesis_failure"] = data.meets_objectives.copy(data=np.full(data.meets_objectives.shape, "", object))
         weighted = changed(study, {"reference_set": [one for one in study.reference_set or () if one.weight]})
@@ -107,7 +108,7 @@ def mark_the_advice(results: Results) -> None:
             if data.meets_objectives.sel(policy=name).all() and (failure := _failure_of(weighted, policy)):
                 data.meets_objectives.loc[{"policy": name}] = False
                 data.hypothesis_failure.loc[{"policy": name}] = failure
-    data["advised"] = advised_mask(results)
+                data["advised"] = advised_mask(results)
 
 
 def _failure_of(study: Study, policy: Policy) -> str:

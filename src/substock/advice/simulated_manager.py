@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from substock.advice.current_practice import Practice
-from substock.core.arrays import Array
+from substock.core.arrays import Array, ratio
 from substock.core.notes import Note
 from substock.simulation.engine.loop import World
 from substock.simulation.engine.pieces import make_block
@@ -59,7 +59,12 @@ def forecast_error(study: Study, past: PastForecasts) -> ForecastError:
     spawners, survey = (np.log(season[name].values + 1e-300) for name in ("spawners", "survey"))
     if len(past.rows) >= LEAST_FORECASTS:
         errors = past.rows.log_error.to_numpy()
-        variance = spread_of(errors) ** 2 - np.median((survey - spawners).var(axis=1))
+        total, own, counting = (
+            spread_of(errors) ** 2,
+            *(np.median(x.var(axis=1)) for x in (spawners, survey - spawners)),
+        )
+        # Where past forecasts did better than the model expects, the survey cannot be given all the blame.
+        variance = max(total - counting, total * float(ratio(own, own + counting, 1.0)))
         median = lasting_bias(past.rows)
         source = Note("advice.from-siblings" if past.by_siblings else "advice.from-backtest", forecasts=len(errors))
     else:

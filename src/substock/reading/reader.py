@@ -61,6 +61,7 @@ def read_table(
     pooled_catch: bool = False,
     accept: Iterable[str] = (),
     needs_spawners: bool = True,
+    missing_spawners: str | None = None,
     **columns: str | None,
 ) -> Table:
     """Read spawners, and any recruits, runs, catch, ages and CVs, by site and year.
@@ -97,6 +98,7 @@ def read_table(
         pooled_catch: Whether the catch in each site's row is that of all sites together: a mixed-stock catch.
         accept: The checks of meaning to go on despite, by name.
         needs_spawners: If false, a table of returns by age will do.
+        missing_spawners: "zero" if a blank survey means that no spawners were found. By default it is unknown.
         **columns: The column of `run`, `natural`, `hatchery`, `loss`, `age`, `cv`, `se`, `catch_cv`, `catch_se`,
             `method`, `latitude` or `longitude`, named as `site` is.
 
@@ -164,7 +166,7 @@ def read_table(
         )
     if is_of_returns:
         return _as_table(as_returns(dataset, reading, by_age), reading, options, unit, [], False)
-    return _with_meaning(dataset, reading, options, unit, accepted)
+    return _with_meaning(dataset, reading, options, unit, accepted).with_blanks_as(missing_spawners)
 
 
 def _texts(values: Iterable[str | float]) -> tuple[str, ...]:

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from substock.core.arrays import Array
-from substock.core.errors import listed
+from substock.core.errors import counted, listed
+from substock.core.notes import refusal
 from substock.reading.doubt import Doubt
 from substock.reading.meaning import runs
 from substock.reading.meaning.ages import usual_ages
@@ -19,6 +20,8 @@ from substock.reading.vocabulary import VALUES
 
 YEARLY = [role.name for role in VALUES if role.kind in ("amount", "part", "rate", "cv")]
 AGE_COLUMNS = {"age_share": "age_{}", "recruits_by_age": "recruits_age_{}"}
+
+BLANK_MEANINGS = ("unknown", "zero")
 
 
 @dataclass(eq=False, repr=False)
@@ -124,6 +127,37 @@ class Table:
     def hatchery_parents(self) -> Array:
         """Hatchery-origin spawners as a (year, site) array, of a table that `natural` gave. 0 where there are none."""
         return np.nan_to_num(self.everything.get("hatchery_parents", 0 * self.data.spawners).values)
+
+    def with_spawners(self, spawners: Array) -> "Table":
+        """The same table with other surveys, by the same methods.
+
+        Args:
+            spawners: A (year, site) array.
+        """
+        table = replace(self, data=self.data.assign(spawners=self.data.spawners.copy(data=spawners)))
+        if "indices" not in self.detail:
+            return table
+        indices = self.everything.indices
+        indices = indices.where(indices != self.data.spawners, table.data.spawners).drop_vars(
+            "site_name", errors="ignore"
+        )
+        return replace(table, detail=self.detail.assign(indices=indices))
+
+    def with_blanks_as(self, missing_spawners: str | None) -> "Table":
+        """The same table, with the user's word on what a blank survey means.
+
+        Args:
+            missing_spawners: "zero" if none were found. A year with no survey at any site stays blank all the same.
+        """
+        if missing_spawners not in (None, *BLANK_MEANINGS):
+            raise refusal("reading.must_be", name="missing_spawners", choices=BLANK_MEANINGS, value=missing_spawners)
+        is_blank = np.isnan(spawners := self.values("spawners"))
+        if missing_spawners != "zero" or not (is_blank := is_blank & ~is_blank.all(axis=1, keepdims=True)).any():
+            return self
+        note = f"As asked, {counted(int(is_blank.sum()), 'blank survey')} in surveyed years found no spawners."
+        dataset = self.everything.drop_vars(self.derived, errors="ignore")
+        dataset["spawners"] = dataset.spawners.copy(data=np.where(is_blank, 0.0, spawners))
+        return self.holding(dataset, [*self.notes, note])
 
     def only(self, sites: list[str]) -> "Table":
         """The same table with only these of its sites.

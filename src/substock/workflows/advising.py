@@ -194,7 +194,12 @@ def study_of_fit(fit: Fit, options: AdviceOptions) -> Study:
         population["hatchery"] = options.future_hatchery
     past = past_forecasts(fit, usual.get("scoring", {}).get("every") or 1)
     basis = Basis(
-        Fitted(**{**usual.get("population", {}), **population}), usual, fit.facts.seed, model.plain_study, past
+        Fitted(**{**usual.get("population", {}), **population}),
+        usual,
+        fit.facts.seed,
+        model.plain_study,
+        past,
+        model.counts_are_an_index,
     )
     forecasts = [*sibling_forecasts(fit), *(options.forecast or ())]
     study = with_notes(*study_for(basis, replace(options, forecast=forecasts)))

@@ -176,7 +176,7 @@ def assess(
                 _stress(results, None, warnings, **running)
         results.data.attrs["warnings"] = json.dumps([*results.warnings, *warnings])
         return results
-    options, reading, model = read_before_the_fit(table := as_table(table), options, fit_options)
+    options, reading, model = read_before_the_fit(table := as_table(table, fit_options), options, fit_options)
     with workers_for(workers, scheduler) as pool:
         running["scheduler"] = pool
         pool.local.begin(type(model).compile_ahead)

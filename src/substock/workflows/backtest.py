@@ -57,7 +57,7 @@ def backtest(
     Returns:
         The scores by model and site, and the forecasts behind them.
     """
-    table, notes = as_table(table), list[str]()
+    table, notes = as_table(table, settings), list[str]()
     SEEDS.require_of("seed", seed)
     Within(20, 100_000).require_of("replicates", replicates)
     models = _models(table, model, stated_settings(without_defaults(settings)), notes)

@@ -28,14 +28,16 @@ from substock.simulation.study.changes import changed, in_scenario
 from substock.simulation.study.model import Study
 
 MOST_SCENARIOS, STEP = 100, "Trying other hypotheses"
-NO_HATCHERY = Hypothesis("no more hatchery fish spawn", {"hatchery": 0.0}, key="no hatchery")
+NO_HATCHERY = Hypothesis("no more hatchery fish spawn", {"hatchery": 0.0})
 
 
 def _cases(study: Study) -> list[Hypothesis]:
     if study.fit is None:
         return []
     has_hatchery = dict(study.population)["hatchery"]
-    return [*study.fit.fitted_model.hypotheses(study.fit), *([NO_HATCHERY] if has_hatchery else [])]
+    is_sedentary = any(dict(one).get("of_adults") == 0 for one in study.reference_set or ())
+    cases = [*study.fit.fitted_model.hypotheses(study.fit), *([NO_HATCHERY] if has_hatchery else [])]
+    return [case for case in cases if not (is_sedentary and case.settings.get("migration"))]
 
 
 def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, Any]) -> Fit:
@@ -59,7 +61,9 @@ def _all_on(key: str, study: Study) -> Tables:
 
 def _under(hypothesis: Hypothesis, study: Study, fit: Fit | None) -> Study:
     population = {**dict(study.population), "posterior": fit, **hypothesis.population}
-    return changed(study, {"population": population, **(_all_on("separate", study) if hypothesis.settings else {})})
+    return changed(
+        study, {"population": population, **(_all_on("separate", study) if "migration" in hypothesis.settings else {})}
+    )
 
 
 def hypotheses(results: Results) -> dict[str, Study]:
@@ -110,7 +114,7 @@ def try_hypotheses(results: Results, warnings: list[str], progress: Progress, wo
         progress(STEP, done, len(cases) + 1)
         with optional_step(f"The case in which {case.words} could not be tried", warnings):
             futures = futures_of(_under(case, study, results.refits.get(case.words, study.fit)))
-            frames.append(tried_under(Case(case.words, case.key or case.words), futures, study.policies, workers))
+            frames.append(tried_under(Case(case.words, case.key), futures, study.policies, workers))
     with optional_step("The hypotheses about linked sites could not be tried one by one", warnings):
         frames += under_the_set(study, menu, workers)
     if len(frames) > 1:

@@ -47,6 +47,9 @@ TABLE_OPTIONS = {
     "sum_duplicates": _switch("Add up rows of the same site and year", "Add up rows of the same site and year."),
     "group_by": Described("Column of groups to sum sites into", "Sum sites into the groups in this column.", "column"),
     "missing": _texts("Codes for a missing value", "Another code for a missing value.", "CODE"),
+    "missing_spawners": one_of(
+        "A blank survey", "Whether a blank survey means that none were found.", "unknown", "zero"
+    ),
     "decimal": Described("Decimal mark", 'The decimal mark, "." or ",".', "text", "MARK", choices=(".", ",")),
     "percent": Described("Harvest rates are percentages", "Whether harvest rates are percentages.", "switch"),
     "encoding": Described("Text encoding", "The text encoding, such as cp1252.", "text", "NAME", choices=ENCODINGS),
@@ -85,6 +88,18 @@ MODEL_OPTIONS = {
         "Biomass: limit as a share of B0", "Biomass: the limit, as a share of B0; 0.3 by default.", "share"
     ),
     "unfished": Described("Biomass: B0", "Biomass: B0 in all, or a table of it by site.", "number or file"),
+    "assessment": Described(
+        "Biomass: the agency's assessment",
+        "Biomass: the agency's spawning biomass for the whole stock, by year with any bounds, or as a row for each "
+        "draw with b0 and years. Surveys then give each site's share.",
+        "file",
+    ),
+    "hyperstability": Described(
+        "Biomass: power of biomass that the index goes with",
+        "Biomass: a relative index goes with biomass to this power; 1 by default. Under 1, it falls more slowly.",
+        "number",
+        "POWER",
+    ),
     "migration": Described(
         "Biomass: fish that change site each year",
         "Biomass: known movement, as the share of fish that changes site each year, or a matrix with a row for each "

@@ -18,6 +18,7 @@ from substock.estimation.fitting.failure import faults_of, judge_misfit
 from substock.estimation.fitting.fit import fit_model
 from substock.estimation.fitting.hindcast import add_hindcast
 from substock.estimation.interface.job import Job
+from substock.estimation.models.production.chains import Chains
 
 TABLES = ROOT / "tests" / "cases" / "tables"
 RELATIVE = ("--index", "relative", "--lag", 6)
@@ -89,14 +90,17 @@ def test_waiting_gives_results_in_order_and_an_error_at_once():
         await_all([never, failing])
 
 
-def test_a_fit_that_runs_away_gives_diagnostics_and_no_quota(cli, tmp_path):
+def test_a_fit_that_runs_away_gives_diagnostics_and_no_quota(cli, tmp_path, monkeypatch):
+    # With no exact test of the shared factors, the scale of an index does run away.
+    monkeypatch.setattr(Chains, "_move_shared", lambda chains, warming: chains._draw_shared())
+    monkeypatch.setattr(Chains, "_move_together", lambda chains, warming: None)
     table = pd.read_csv(TABLES / "catch-before-index.csv")
     table[table.site <= "C"].to_csv(tmp_path / "beds.csv", index=False)
     (tmp_path / "priors.csv").write_text("parameter,median,sd\nsurvival,0.85,0.3\n")
     code, out, errors = cli("assess", "beds.csv", *RELATIVE, "--priors", "priors.csv", "--out", "out")
     assert (code, out) == (3, "")
     assert "left its priors far behind" in errors
-    assert "--years 1995:2019" in errors
+    assert "--unfished" in errors
     written = {path.name for path in (tmp_path / "out").glob("*.*")} - {".substock.json", ".fits"}
     assert written == {"report.html", "posterior.nc", "parameters.csv", "prior_and_posterior.csv", "diagnostics.csv"}
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

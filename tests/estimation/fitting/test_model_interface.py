@@ -129,7 +129,7 @@ def test_a_forecast_is_the_population_that_policies_meet(salmon):
     np.testing.assert_allclose(forecast.catch / (forecast.catch + forecast.spawners), 0.3)
     policies = [{"name": "set", "rule": {"kind": "site_rates", "rates": 0.3}}]
     study = substock.changed(
-        substock.default_study(salmon, horizon=6),
+        substock.default_study(salmon, horizon=6, weights="separate=1"),
         {"policies": policies, "tune": [], "fishery": {}, "output": {"trajectories": "all"}},
     )
     simulated = substock.simulate(study, replicates=600, seed=4).data.spawners.sel(policy="set")[0]

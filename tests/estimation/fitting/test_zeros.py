@@ -6,7 +6,8 @@ import pytest
 from helpers import ROOT, rates_after
 
 import substock
-from substock.estimation.fitting.zeros import lost_stocks, zero_bounds
+from substock.estimation.fitting.zeros import zero_bounds
+from substock.simulation.operating.history import lost_stocks
 
 TABLES = ROOT / "tests" / "cases" / "tables"
 NAN = np.nan

@@ -152,4 +152,4 @@ def test_a_set_needs_a_weight_and_a_life_cycle_that_suits_it():
     with pytest.raises(InputError, match="weight above 0"):
         herring([{"kind": "straying", "weight": 0}])
     with pytest.raises(InputError, match=r"entrainment.*needs the biomass life cycle"):
-        study("brood", reference_set=["entrainment"])
+        substock.simulate(study("brood", reference_set=["entrainment"]))

@@ -145,7 +145,6 @@ def test_a_model_whose_parts_disagree_is_refused_as_it_is_written(changes, cause
         ({"ages": {4: 1}}, "advice.nothing-to-fit"),
         ({"replay": True}, "advice.nothing-to-fit"),
         ({"max_harms": 0.1}, "advice.nothing-to-fit"),
-        ({"control": 0.5}, "advice.control-does-not-apply"),
         ({"min_rate": 0.3, "max_rate": 0.2}, "advice.floor-above-cap"),
         ({"forecast_cv": 0.2}, "advice.cv-without-forecast"),
     ],

@@ -1,7 +1,7 @@
 """A search that gives each area its own values, and says what binds each.
 
-Areas that exchange no fish can be searched apart, so each simulation tries a point in every area at once. The areas'
-best are then checked together, against the objectives that are not any one area's.
+Areas exchange few fish or none, so each simulation tries a point in every area at once. The areas' best are then
+checked together against every objective, and eased off where they fail.
 """
 
 import itertools
@@ -260,6 +260,17 @@ class AreaSearch:
         used = self._demands(self.together[self._choose(asked)[0]], self.tuning.margin) - least
         return float(ratio(used, asked - least).max(initial=0).clip(max=1))
 
+    def _as_recorded(self, choice: Choice) -> Array:
+        """Its demands, or each area's own as they were when its point was first tried, if those were lower.
+
+        Where fish move, an area's point was tried beside other areas' points than it ends up with. Tightening an
+        allowance from here makes up for that difference.
+        """
+        demands = self._try(choice).copy()
+        for area, point in enumerate(choice):
+            np.minimum(demands, self.by_area[area][point].demands, out=demands, where=self.owner == area)
+        return demands
+
     def _beyond_a_hypothesis(self, choice: Choice, weighted: Array, room: float) -> Array:
         """By how much each weighted demand must fall, for the caps to hold under every hypothesis of the reference set.
 
@@ -287,12 +298,16 @@ class AreaSearch:
             overshoot = np.maximum(weighted - asked, self._beyond_a_hypothesis(choice, weighted, room))
             if not (failed := overshoot > 1e-12).any():
                 break
-            allowed[failed] = np.minimum(allowed, self._try(choice) - np.maximum(overshoot, 1e-6))[failed].clip(0)
+            allowed[failed] = np.minimum(allowed, self._as_recorded(choice) - np.maximum(overshoot, 1e-6))[failed].clip(
+                0
+            )
         rows = [
             {"area": area, **self._values(number, choice[number]), **self._binding(number, choice, alone, allowed)}
             for number, area in enumerate(self.areas)
         ]
-        feasible = bool((self._try(choice) <= asked + 1e-12).all())
+        # Linked areas may miss their margin together, and still pass on the final futures.
+        has_passed = len(self.study.weights) > 1 and not failed.any()
+        feasible = has_passed or bool((self._try(choice) <= asked + 1e-12).all())
         return Winner(
             self._policy(choice, name),
             feasible,

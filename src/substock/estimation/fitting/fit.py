@@ -71,13 +71,13 @@ def fit(
         workers: The most threads that the chains may use; by default, one for each core. It changes no draw.
         checkpoints: A folder that keeps the finished fit, and gives it back for the same table and settings.
         progress: Called with the name of a step, the units done and the units in all.
-        **settings: Any other setting of the model.
+        **settings: Any other setting of the model, or `missing_spawners` as for `read_table`.
 
     Returns:
         The posterior draws, with the data behind them and the checks on them. A fit that failed is returned too, with
         the reasons in `info["failures"]`, and `tune` refuses it.
     """
-    table = as_table(table)
+    table = as_table(table, settings)
     settings.update(priors=priors, ages=ages, bias_correction=bias_correction, lag=lag, missing_catch=missing_catch)
     job = Job(SEEDS.require_of("seed", seed), workers, progress)
     return checked_fit(choose_model(table, model, without_defaults(settings)), table, job, hindcast, checkpoints)
@@ -110,8 +110,10 @@ def checked_fit(model: FittedModel, table: Table, job: Job, hindcast: bool, chec
     return saved_or_made(checkpoints, table, model, [job.seed, hindcast], make)
 
 
-def as_table(table: Table | str | Path | pd.DataFrame) -> Table:
-    return table if isinstance(table, Table) else read_table(table)
+def as_table(table: Table | str | Path | pd.DataFrame, settings: dict[str, Any] | None = None) -> Table:
+    """`missing_spawners` is about the table, so it is taken out of a model's settings."""
+    table = table if isinstance(table, Table) else read_table(table)
+    return table.with_blanks_as((settings or {}).pop("missing_spawners", None))
 
 
 def without_defaults(settings: dict[str, Any]) -> dict[str, Any]:

@@ -9,8 +9,6 @@ from substock.core.errors import counted
 UNDETECTED_SHARE = 0.1
 """A site that was never low has no small survey to show what can be found, but none overlooks more than this share of
 its usual fish."""
-LEAST_ZEROS = 3
-"""Fewer do not show that a stock is lost, since a flight can miss a small run."""
 
 
 def detection_limits(surveys: Array) -> Array:
@@ -51,19 +49,3 @@ def note_zeros(surveys: Array, notes: list[str]) -> None:
             "survey above zero and less than a tenth of its median one. The longer that zeros go on, the fewer fish "
             "they are taken to have missed."
         )
-
-
-def lost_stocks(parents: Array, oldest: int) -> Array:
-    """Which of the (year, site) series of salmon have no brood left at sea.
-
-    Their counts have been zero for a generation of `oldest` years, and for longer than they ever were and came back.
-    """
-
-    def is_lost(counts: Array) -> bool:
-        found, empty = np.flatnonzero(counts > 0), np.flatnonzero(counts == 0)
-        if not len(found) or not (lately := empty[empty > found[-1]]).size:
-            return False
-        survived = np.diff(np.searchsorted(empty, found)).max(initial=0)
-        return lately[-1] - found[-1] >= oldest and len(lately) >= max(LEAST_ZEROS, oldest / 2, survived + 1)
-
-    return np.array([is_lost(counts) for counts in parents.T])

@@ -12,7 +12,6 @@ from substock.core.cycles import cycle_length, river_of
 from substock.core.errors import InputError, listed, spans
 from substock.core.names import WHOLE_STOCK
 from substock.estimation.fitting.forecast import forecast_array
-from substock.estimation.fitting.zeros import lost_stocks
 from substock.estimation.forecasting.record import TO_SD, Preseason, scored, tested
 from substock.estimation.forecasting.siblings import draw_returns, forecast_classes
 from substock.estimation.interface.model import Fit
@@ -22,6 +21,7 @@ from substock.reading.returns import is_taken_as_none, returns_of
 from substock.reading.site_labels import labels_in
 from substock.reading.table import Table
 from substock.simulation.engine.next_season import LEVELS
+from substock.simulation.operating.history import lost_stocks
 from substock.simulation.processes.block import stream
 
 LEAST_YEARS, SCORED_YEARS, DRAWS = 3, 25, 2_000

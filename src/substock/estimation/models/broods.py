@@ -10,12 +10,12 @@ from substock.core.arrays import Array, ratio
 from substock.core.cycles import CYCLIC, dominance, off_years
 from substock.core.errors import counted, listed
 from substock.core.notes import Note
-from substock.estimation.fitting.zeros import lost_stocks
 from substock.estimation.interface.job import Job
 from substock.reading import harvest
 from substock.reading.meaning.ages import MOST_AT_SEA
 from substock.reading.meaning.runs import built_recruits
 from substock.reading.table import Table
+from substock.simulation.operating.history import lost_stocks
 
 
 def _at_sea(table: Table, ages: dict[int, float] | None) -> Array:

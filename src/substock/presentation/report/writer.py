@@ -133,7 +133,6 @@ def _compose(page: Page, named: Results, results: Labelled) -> None:
         has_menu = study.stock is not None and len(results.advice.options) > 1
         if study.stock:
             site_sections.cards_section(page, shortlist)
-        movement_section(page, results)
         doubtful_limits_section(page, results)
         if fit and (replay := replay_of(named)) and replay.tables:
             replay_section(page, replay, fit, is_brief=True)
@@ -141,6 +140,7 @@ def _compose(page: Page, named: Results, results: Labelled) -> None:
             policy_sections.decision_section(page, shortlist)
         _cautions(page, results)
         with page.for_reviewers() if study.stock else nullcontext():
+            movement_section(page, results)
             policy_sections.rules_section(page, shortlist)
             outlook_sections.next_season_section(page, shortlist)
             site_sections.risk_section(page, shortlist)

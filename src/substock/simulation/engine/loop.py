@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from substock.core.arrays import Array, filled
+from substock.core.errors import InputError
 from substock.core.jit import aligned, zeros
 from substock.simulation.engine.links import Links, changes_anything
 from substock.simulation.engine.season import Fleet, Season
@@ -55,6 +56,11 @@ class World:
         # Last, so that the manager's errors are the same with and without them.
         self.productivity = study.productivity.factors(block) if study.productivity else None
         self.reference_set = study.reference_set or ()
+        for hypothesis in self.reference_set:
+            if hypothesis.needs_survivors and not study.operating_model.has_survivors:
+                raise InputError(
+                    f'reference_set: "{hypothesis.key}" needs the biomass life cycle, with noise on its recruits alone.'
+                )
 
     def stop_after(self, years: int) -> None:
         """For a caller that needs no later years. The futures stay the same."""

@@ -37,7 +37,8 @@ def under_rates(
     parts = []
     for block in (make_block(study, index) for index in range(blocks_in(study))):
         future, errors = World(study, block).run(study.policies[1]), study.operating_model.survey_errors(block)
-        parts.append((future.spawners, future.catch, future.spawners * (1 if errors is None else errors)))
+        counts, observation = future.spawners * (1 if errors is None else errors), study.operating_model.observation
+        parts.append((future.spawners, future.catch, observation.recorded(counts, block) if observation else counts))
     joined = zip(SERIES, np.concatenate(parts, axis=-1), strict=True)
     return xr.Dataset(
         {name: (("year", "site", "replicate"), values) for name, values in joined},

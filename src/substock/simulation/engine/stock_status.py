@@ -142,4 +142,5 @@ def standing(study: Study) -> pd.DataFrame:
             "limit_is_doubtful": [*is_doubtful, False],
         }
     )
-    return table.assign(status=list(map(status_in_words, table.below_now, table.is_current)))
+    table["status"] = list(map(status_in_words, table.below_now, table.is_current))
+    return table.assign(use=[*study.history.uses, ""]) if study.history and not study.is_brood else table

@@ -151,7 +151,10 @@ class Surveyor:
     def count(self, spawners: Array, year: int) -> Array:
         """The survey of a year's spawners, in the catch's unit. It has the operating model's observation error, or
         with none that of the study's survey."""
-        return spawners.copy() if self._count_errors is None else spawners * self._count_errors[max(year, 0)]
+        count = spawners.copy() if self._count_errors is None else spawners * self._count_errors[max(year, 0)]
+        if self.observation is None or self.observation.power is None:
+            return count
+        return self.observation.recorded(count * self._conversion, self.block) / self._conversion
 
     def exact(self, but_for_scale: bool = False) -> "Surveyor":
         """One that reports the truth, or else each future's index as the usual catchability converts it."""

@@ -13,6 +13,25 @@ from substock.simulation.processes.patterns import Grid
 
 RECENT_RUNS = 5
 HELD_UP, LATEST_SURVEYS = 0.75, 3
+LEAST_ZEROS = 3
+"""Fewer do not show that a stock is lost, since a flight can miss a small run."""
+LEAST_EMPTY_YEARS, OCCASIONAL, LOST = 5, "occasional", "lost"
+
+
+def lost_stocks(parents: Array, oldest: int) -> Array:
+    """Which of the (year, site) series have no fish left to come back.
+
+    Their counts have been zero for a generation of `oldest` years, and for longer than they ever were and came back.
+    """
+
+    def is_lost(counts: Array) -> bool:
+        found, empty = np.flatnonzero(counts > 0), np.flatnonzero(counts == 0)
+        if not len(found) or not (lately := empty[empty > found[-1]]).size:
+            return False
+        survived = np.diff(np.searchsorted(empty, found)).max(initial=0)
+        return lately[-1] - found[-1] >= oldest and len(lately) >= max(LEAST_ZEROS, oldest / 2, survived + 1)
+
+    return np.array([is_lost(counts) for counts in parents.T])
 
 
 class Reconstruction(NamedTuple):
@@ -117,9 +136,25 @@ class StockHistory(Spec):
         return [site[~np.isnan(site)] for site in counts.T]
 
     @property
+    def uses(self) -> Array:
+        """By site: lost, if it has been empty for longer than it ever was and came back; otherwise occasional, if it
+        was empty in most of its surveys; and otherwise regular."""
+        is_occasional = (self.spawners == 0).sum(axis=0) > (self.spawners > 0).sum(axis=0)
+        return np.select([lost_stocks(self.spawners, LEAST_EMPTY_YEARS), is_occasional], [LOST, OCCASIONAL], "regular")
+
+    @property
     def has_held_up(self) -> Array:
         """By site, whether the mean of the last three counts is at least three quarters of their median."""
         return np.array([index[-LATEST_SURVEYS:].mean() >= HELD_UP * np.median(index) for index in self.indices])
+
+    @property
+    def since_the_peak(self) -> tuple[int, pd.Series]:
+        """The year in which the counts were highest over all sites, and each site's latest as a share of that year's.
+        Both are means of three."""
+        index = pd.DataFrame(self.spawners / (1 if self.catchability is None else self.catchability), self.years)
+        smooth = index.rolling(LATEST_SURVEYS, 1, center=True).mean().where(index.notna())
+        peak = int((smooth / index.mean()).mean(axis=1).idxmax())
+        return peak, index.apply(lambda site: site.dropna().tail(LATEST_SURVEYS).mean()) / smooth.loc[peak]
 
     def last_surveys(self, count: int, last_year: int) -> Array:
         """(count, site) surveys up to a year, in the catch's unit, passing over the years in which a site had none."""

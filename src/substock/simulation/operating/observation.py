@@ -3,6 +3,7 @@
 from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from substock.core.arrays import Array
 from substock.core.spec import Positive, Spec
@@ -25,8 +26,26 @@ class ObservationError(Spec):
     """The factor from spawners to counts. If given, quotas are set from the counts, converted by its median. The
     manager's view then has this error too, unless the study has a survey error of its own."""
 
+    power: Positive | None = None
+    """If given, counts go with spawners to this power. Under 1 they are hyperstable, as catch per effort often is."""
+    level: SitePositive | None = None
+    """With power, the count at which it makes no difference."""
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if (self.power is None) != (self.level is None):
+            raise ValueError("give both power and level, or neither.")
+        return self
+
+    def recorded(self, counts: Array, block: Block) -> Array:
+        """From counts that are in proportion to the spawners."""
+        if self.power is None:
+            return counts
+        level = resolve(self.level, block, "observation.level")
+        return level * (counts / level) ** self.power
+
     def survey_errors(self, block: Block) -> Array | None:
-        """Surveys over true spawners, as a table would record them."""
+        """Surveys over true spawners, as a table would record them, but for any `power`."""
         if self.degrees_of_freedom is None:
             errors = block.normals("counts", block.years)
         else:

@@ -248,11 +248,6 @@ class Study(Spec):
                 raise ValueError(f'{section}: two are named "{twice}". Give each its own name.')
         if self.reference_set and not self.weights:
             raise ValueError("reference_set: give at least one hypothesis a weight above 0.")
-        for hypothesis in self.reference_set or ():
-            if hypothesis.needs_survivors and not self.operating_model.has_survivors:
-                raise ValueError(
-                    f'reference_set: "{hypothesis.key}" needs the biomass life cycle, with noise on its recruits alone.'
-                )
         for objective in self.objectives:
             if objective.group is not None and objective.group not in named["groups"]:
                 raise ValueError(f"objectives: {unknown('group', objective.group, named['groups'])}")

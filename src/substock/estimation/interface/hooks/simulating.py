@@ -20,15 +20,17 @@ class Hypothesis(NamedTuple):
     population: Tables = {}  # noqa: RUF012
     """Keys for the study's fitted population."""
     settings: Tables = {}  # noqa: RUF012
-    """The model's settings that differ, for which it is fitted again. Such a fit is tried with no reference set."""
-    key: str = ""
-    """A short name for the tables; its words if left out."""
+    """The model's settings that differ, for which it is fitted again."""
+
+    @property
+    def key(self) -> str:
+        """A short name for the tables, from what it changes."""
+        changes = {**self.population, **self.settings}
+        return " ".join(value if isinstance(value, str) else key for key, value in changes.items()) or self.words
 
 
-RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"}, key="recent")
-LONG_TERM = Hypothesis(
-    "productivity is back at its long-term level at once", {"productivity": "long-term"}, key="long-term"
-)
+RECENT = Hypothesis("recent productivity lasts", {"productivity": "recent"})
+LONG_TERM = Hypothesis("productivity is back at its long-term level at once", {"productivity": "long-term"})
 
 
 class SimulationHooks(Generic[FitType]):

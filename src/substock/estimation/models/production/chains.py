@@ -16,7 +16,7 @@ from substock.estimation.models.production.priors import CATCHABILITY, COMPENSAT
 from substock.estimation.models.production.proposals import Walk
 from substock.estimation.models.production.series import Series
 
-SITE_MOVES, COMMON_MOVES, FIRST_STRIDE = 4, 3, 0.4
+SITE_MOVES, COMMON_MOVES, SHARED_MOVES, FIRST_STRIDE, FIRST_SWEEPS = 4, 3, 2, 0.4, 15
 THREADED_SITE_YEARS = 250
 """A smaller pass takes less time than handing it to a thread."""
 NOTHING = np.empty((0, 0, 0, 0))
@@ -57,11 +57,16 @@ class Chains:
             [new_tape(years, series.lag, series.observed.shape[2]) for _ in range(2)],
         )
         # The shared factors shift B₀, and the last of these is the persistence.
-        movable = np.append(beliefs.pooled.any(axis=0) & (np.arange(len(beliefs.common)) != UNFISHED_AT), self.drifts)
+        movable = np.append(beliefs.pooled.any(axis=0), self.drifts)
+        movable[UNFISHED_AT] &= series.relative
         # Survival and compensation set MSY, and are the slowest to mix, so they get two turns.
         turns = np.flatnonzero(movable).tolist() + ([SURVIVAL, COMPENSATION] if self.are_linked else [])
+        # So does the scale of a relative index, which no other move can shift.
+        turns += [UNFISHED_AT] * 2 * int(movable[UNFISHED_AT])
         self.turns, self.strides = cycle(turns), np.where(movable, FIRST_STRIDE, 0)
         self.regression = np.zeros((count, sites, years, years + 2)) if self.are_linked else NOTHING
+        self.usual, self.renewal = np.zeros(years + 1), 0.5
+        """For `_move_shared`: the mean log index at B₀ and the factors, over the warm-up; and the size of its steps."""
         self._refresh()
 
     def _run(self, sites: Array, logit: Array, factors: Array | None = None, **wanted: Array) -> Array:
@@ -144,15 +149,21 @@ class Chains:
         if warming:
             self.strides[turn] *= np.exp(0.3 * (accepted.mean() - 0.44))
 
-    def _draw_shared(self) -> None:
-        """The shared SDs with the factors integrated out, and then the factors with a shift in every B₀.
+    def _shifted(self, shift: Array) -> Array:
+        """The sites with every pooled B₀ moved by this much, and their catchability as it was."""
+        sites, shifting = self.sites.copy(), self.beliefs.pooled[:, UNFISHED_AT]
+        sites[:, shifting, UNFISHED_AT] += shift[:, None]
+        sites[:, shifting, CATCHABILITY:] += shift[:, None, None] * self.series.relative
+        return sites
 
-        The likelihood is taken to be quadratic in these, as the filters last linearised it.
+    def _approximately(self, about: Array) -> tuple[shared.Evidence, shared.Conditional, shared.Conditional, Array]:
+        """The likelihood as a quadratic around a shift in every B₀ and some factors, which are the columns of `about`.
+
+        Gives that; what it says of them now; and the same after a move of the shared SDs, with those SDs.
         """
-        self._run(self.sites, self.logit, regression=self.regression)
-        shifting = self.beliefs.pooled[:, UNFISHED_AT]
-        self.regression[:, ~shifting, :, 1] = 0
-        evidence = shared.Evidence.of(self.regression, self.shared)
+        self._run(self._shifted(about[:, 0]), self.logit, about[:, 1:].copy(), regression=self.regression)
+        self.regression[:, ~self.beliefs.pooled[:, UNFISHED_AT], :, 1] = 0
+        evidence = shared.Evidence.of(self.regression, about)
         prior = (-self.means[:, UNFISHED_AT], self.beliefs.common[UNFISHED_AT])
         varying = slice(1 + self.drifts)
         trial = self.log_sds + priors.SHARED_SD * self.rng.standard_normal(self.log_sds.shape)
@@ -160,15 +171,55 @@ class Chains:
             shared.Conditional.of(evidence, prior, log_sds, expit(self.logit)) for log_sds in (self.log_sds, trial)
         )
         gain = normal_gain(self.log_sds[:, varying], trial[:, varying], self.beliefs.shared[varying], priors.SHARED_SD)
-        accepted = self._accepts(tried.log_evidence - now.log_evidence + gain.sum(axis=1))
-        for current, new in zip((self.log_sds, *now), (trial, *tried), strict=True):
-            current[accepted] = new[accepted]
-        drawn = now.draw(self.rng)
-        self.shared, shift = drawn[:, 1:].copy(), drawn[:, :1] * shifting.any()
-        self.means[:, UNFISHED_AT] += shift[:, 0]
-        self.sites[:, shifting, UNFISHED_AT] += shift
-        self.sites[:, shifting, CATCHABILITY:] += shift[..., None] * self.series.relative
+        refused = ~self._accepts(tried.log_evidence - now.log_evidence + gain.sum(axis=1))
+        for new, current in zip((trial, *tried), (self.log_sds, *now), strict=True):
+            new[refused] = current[refused]
+        return evidence, now, tried, trial
+
+    def _take(self, drawn: Array, log_sds: Array) -> None:
+        shift = drawn[:, 0] * self.beliefs.pooled[:, UNFISHED_AT].any()
+        self.sites, self.shared, self.log_sds = self._shifted(shift), drawn[:, 1:].copy(), log_sds
+        self.means[:, UNFISHED_AT] += shift
         self._refresh()
+
+    def _draw_shared(self) -> None:
+        """The shared SDs with the factors integrated out, and then the factors with a shift in every B₀, as if the
+        likelihood were quadratic around where they stand."""
+        *_, conditional, log_sds = self._approximately(np.c_[np.zeros(self.count), self.shared])
+        self._take(conditional.at(self.rng.standard_normal(conditional.mean.shape)), log_sds)
+
+    def _move_shared(self, warming: bool) -> None:
+        """The same as a proposal, which the likelihood itself accepts or refuses.
+
+        The quadratic is slightly biased. Surveys in the catch's unit undo that at once, but nothing holds the scale of
+        a relative index, so the bias would add up from sweep to sweep until the fit ran away. To be reversible, the
+        quadratic is taken around a fixed point, and the move keeps part of where it starts (Cotter et al. 2013).
+        """
+        level = self.sites[..., CATCHABILITY:].mean(axis=(1, 2))
+        current, about = np.c_[np.zeros(self.count), self.shared], np.tile(self.usual, (self.count, 1))
+        about[:, 0] = (about[:, 0] - level) * self.beliefs.pooled[:, UNFISHED_AT].any()
+        evidence, before, after, log_sds = self._approximately(about)
+
+        def excess(values: Array, sites: Array, likelihood: Array) -> Array:
+            """The log posterior that the quadratic leaves out."""
+            squares = (self._deviations(sites) ** 2 * self.precision)[..., CATCHABILITY:].sum(axis=(1, 2))
+            return likelihood.sum(axis=1) - 0.5 * squares - evidence.at(values)
+
+        standard, now = before.standardised(current), excess(current, self.sites, self.likelihood)
+        kept_sds = self.log_sds.copy()
+        for conditional, sds in [(after, log_sds), *[(before, kept_sds)] * (SHARED_MOVES - 1)]:
+            moved = np.sqrt(1 - self.renewal**2) * standard + self.renewal * self.rng.standard_normal(standard.shape)
+            trial = conditional.at(moved)
+            trial[:, 0] *= self.beliefs.pooled[:, UNFISHED_AT].any()
+            sites = self._shifted(trial[:, 0])
+            tried = excess(trial, sites, self._run(sites, self.logit, trial[:, 1:].copy()))
+            accepted = self._accepts(tried - now)
+            olds, news = (standard, current, now, kept_sds, *before), (moved, trial, tried, sds, *conditional)
+            for old, new in zip(olds, news, strict=True):
+                old[accepted] = new[accepted]
+            if warming:
+                self.renewal = min(self.renewal * np.exp(0.2 * (accepted.mean() - 0.35)), 1.0)
+        self._take(current, kept_sds)
 
     def advance(self, sweeps: int) -> None:
         for _ in range(sweeps):
@@ -176,7 +227,10 @@ class Chains:
             self.sweeps += 1
 
     def _sweep(self, warming: bool) -> None:
-        if self.are_linked:
+        # The first sweeps only need to get near the data.
+        if self.are_linked and self.series.relative and self.sweeps >= FIRST_SWEEPS:
+            self._move_shared(warming)
+        elif self.are_linked:
             self._draw_shared()
         for _ in range(SITE_MOVES):
             self._move_sites(warming)
@@ -185,6 +239,10 @@ class Chains:
             self._move_together(warming)
         if warming:
             self.site_walk.learn(self._deviations(self.sites))
+            standing = np.append(self.sites[..., CATCHABILITY:].mean(), self.shared.mean(axis=0))
+            self.usual += max(1 / (self.sweeps + 1), 0.05 if self.sweeps >= FIRST_SWEEPS else 0.5) * (
+                standing - self.usual
+            )
 
     def draw(self) -> dict[str, Array]:
         """A copy of the state, with a draw of the series that the filters integrate out."""

@@ -1,9 +1,12 @@
 """The fit: its chains, the checks on them, and its results."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from loky import cpu_count
 from scipy.special import expit
@@ -12,16 +15,20 @@ from threadpoolctl import threadpool_limits
 from substock.core.arrays import Array
 from substock.core.errors import listed
 from substock.core.notes import refusal
+from substock.core.spec import Tables
 from substock.estimation.fitting import diagnostics
 from substock.estimation.fitting.metropolis_driver import Watch, sample
 from substock.estimation.fitting.run_length import MetropolisRun, Samples
 from substock.estimation.interface.job import Job
 from substock.estimation.interface.posterior import BY_SITE, BY_YEAR, DRAW, LEVELS, Variables
-from substock.estimation.models.production import priors
+from substock.estimation.models.production import agency, priors
 from substock.estimation.models.production.chains import Chains
 from substock.estimation.models.production.population import curve_of, reference_points
 from substock.estimation.models.production.runaway import remedy_for, runaways
-from substock.estimation.models.production.series import Series
+from substock.estimation.models.production.series import Series, make_series
+from substock.estimation.models.production.settings import ProductionSettings
+from substock.reading.table import Table
+from substock.simulation.operating.history import RECENT_RUNS
 from substock.simulation.processes.block import stream
 from substock.simulation.processes.recruitment.beverton_holt import beverton_holt
 
@@ -30,15 +37,51 @@ FULL, REFIT = MetropolisRun(4, 160, 250, 2, 2), MetropolisRun(4, 80, 100, 1, 0)
 MOST_SITE_YEAR_SWEEPS = 8_000_000
 
 
-def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
+def _in_proportion(table: Table, power: float) -> tuple[Table, Array]:
+    """The index as it would be if it followed biomass, and each site's recent level, at which the two agree."""
+    index = table.values("spawners")
+    level = pd.DataFrame(np.where(index > 0, index, np.nan)).apply(lambda site: site.dropna().tail(RECENT_RUNS).mean())
+    straight = table.with_spawners(level.to_numpy() * (index / level.fillna(1).to_numpy()) ** (1 / power))
+    if "cv" in straight.data:
+        straight = replace(straight, data=straight.data.assign(cv=straight.data.cv / power))
+    return straight, level.to_numpy()
+
+
+def fit_table(model: ProductionSettings, table: Table, job: Job) -> dict[str, xr.Dataset]:
+    """The filter takes surveys that are in proportion to the spawners, so any others are converted first."""
+    fitted, level = _in_proportion(table, model.hyperstability) if model.hyperstability else (table, None)
+    if model.assessment:
+        fitted = agency.scaled_to(table, model.assessment)
+        if b0 := model.assessment.get("b0"):
+            model = model.model_copy(update={"unfished": float(np.median(b0))})
+    groups = fit_series(make_series(model, fitted, job), job, table, model.assessment)
+    constants, labels = groups["constant_data"], {name: groups["observed_data"][name].values for name in BY_YEAR}
+    groups["observed_data"] = table.data.sel(labels)
+    if level is not None:
+        constants["index_level"] = ("site", pd.Series(level, table.sites)[labels["site"]].to_numpy())
+    if re.search(r"pue|effort|catch.?rate", table.columns.get("spawners", ""), re.IGNORECASE):
+        constants.attrs["index"] = "Catch per effort"
+    return groups
+
+
+def fit_series(
+    series: Series, job: Job, surveyed: Table | None = None, assessment: Tables | None = None
+) -> dict[str, xr.Dataset]:
+    """With an assessment, `surveyed` is the table before it was scaled."""
     try:
         samples = _sampled(series, job)
     except np.linalg.LinAlgError:
         raise refusal("models.absurd", source=series.table.source, remedy=remedy_for(series)) from None
-    posterior = _posterior(series, samples)
+    posterior, compared = _posterior(series, samples), {}
     if not job.refit:
         _check_predictions(series, samples, posterior, job)
         _check_catch(series, posterior, job)
+    if assessment and surveyed:
+        compared["assessment"] = agency.comparison(series, samples, surveyed, assessment)
+        samples = agency.pinned(series, samples, surveyed, assessment, stream(job.seed, "assessment"))
+        posterior = _posterior(series := agency.as_surveyed(series, surveyed), samples)
+    constants = _constants(series, samples, posterior)
+    constants["estimated_catchability"] |= bool(compared)
     drift = np.exp(np.quantile(samples["drift"], LEVELS, axis=(0, 1)).swapaxes(1, 2))
     history = xr.Dataset({"drift": (("quantile", *BY_YEAR), drift)}, {"quantile": LEVELS, **series.table.data.coords})
     index = {name: posterior[name] for name in DRAW}
@@ -47,8 +90,9 @@ def fit_series(series: Series, job: Job) -> dict[str, xr.Dataset]:
         # Metropolis steps cannot diverge.
         "sample_stats": xr.Dataset({"diverging": (DRAW, np.zeros(samples["persistence"].shape, bool))}, index),
         "observed_data": series.table.data,
-        "constant_data": _constants(series, samples, posterior),
+        "constant_data": constants,
         "history": history,
+        **compared,
     }
 
 

@@ -21,7 +21,8 @@ from substock.estimation.models.production.surveys import standard_methods, surv
 from substock.reading.table import Table
 from substock.simulation.operating.model import USUAL_HORIZON
 
-SOME_MIGRATION = 0.2
+SOME_MIGRATION, SOME_HYPERSTABILITY = 0.2, 0.5
+HYPERSTABLE = "the index falls only as the square root of the stock"
 
 
 class Production(ProductionSettings):
@@ -54,6 +55,11 @@ class Production(ProductionSettings):
     def advised_limit_share(self) -> float:
         return self.limit
 
+    def identity(self, fit: Fit) -> list[Any]:
+        """Without the newer settings where they are not used, so that earlier checkpoints are still found."""
+        unused = {key for key in ("assessment", "hyperstability") if getattr(self, key) is None}
+        return [self.name, self.model_dump(mode="json", exclude=unused)]
+
     def stated_limits(self) -> dict[str, float]:
         given = self.unfished if isinstance(self.unfished, dict) else {}
         return {site: self.limit * unfished for site, (unfished, _) in given.items()}
@@ -68,6 +74,12 @@ class Production(ProductionSettings):
             raise refusal("models.no_standard")
         if self.index == "relative" and "pooled_catch" in table.detail and len(table.sites) > 1:
             raise refusal("models.pooled_index")
+        if self.hyperstability is not None and self.index != "relative":
+            raise refusal("models.power_of_counts")
+        if self.assessment and self.index == "relative":
+            raise refusal("models.no_shares")
+        if self.assessment and "b0" in self.assessment and self.unfished is not None:
+            raise refusal("models.two_unfished")
         if self.migration and len(table.sites) < 2:
             raise refusal("models.one_site", source=table.source)
         standard_methods(surveys_of(table), self.standard_method)
@@ -75,10 +87,9 @@ class Production(ProductionSettings):
 
     def fit(self, table: Table, job: Job) -> dict[str, xr.Dataset]:
         # Only a fit needs the filter's kernels, and every worker imports this file.
-        from substock.estimation.models.production.fit import fit_series
-        from substock.estimation.models.production.series import make_series
+        from substock.estimation.models.production.fit import fit_table
 
-        return fit_series(make_series(self, table, job), job)
+        return fit_table(self, table, job)
 
     def population(self, fit: Fit, cap: float | None = None, productivity: str | None = None) -> Tables:
         population = self._after(fit, fit.draws("spawners")[:, -self.lag :], "start_drift")
@@ -141,7 +152,10 @@ class Production(ProductionSettings):
         return {**interval_row(draws), "b0": summed, "limit": self.limit * summed, **present}
 
     def observation_keys(self, fit: Fit) -> Tables:
-        return {"sd": fit.draws("latest_survey_sd"), "catchability": fit.draws("latest_catchability")}
+        keys: Tables = {"sd": fit.draws("latest_survey_sd"), "catchability": fit.draws("latest_catchability")}
+        if self.hyperstability is None:
+            return keys
+        return {**keys, "power": self.hyperstability, "level": fit.groups["constant_data"].index_level.values.tolist()}
 
     def catchability(self, fit: Fit, table: Table) -> Array | None:
         if not fit.groups["constant_data"].estimated_catchability.any():
@@ -164,6 +178,8 @@ class Production(ProductionSettings):
         other = 0.0 if self.migration else SOME_MIGRATION
         words = f"{other:.0%} of each site's fish move each year" if other else "sites exchange no fish"
         scenarios = [RECENT, LONG_TERM] if self.drifts else []
+        if self.counts_are_an_index and (self.hyperstability or 1) > SOME_HYPERSTABILITY:
+            scenarios.append(Hypothesis(HYPERSTABLE, settings={"hyperstability": SOME_HYPERSTABILITY}))
         if len(fit.sites) > 1:
-            scenarios.append(Hypothesis(words, settings={"migration": other}, key="refit"))
+            scenarios.append(Hypothesis(words, settings={"migration": other}))
         return scenarios

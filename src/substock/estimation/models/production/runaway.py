@@ -38,9 +38,6 @@ def runaways(series: Series, samples: Samples) -> list[str]:
 
 def remedy_for(series: Series) -> Note:
     """The likeliest cure for a fit to this table."""
-    years, surveyed = series.table.data.year.values, np.isfinite(series.table.values("spawners")).any(axis=1)
     if series.migration is not None:
         return Note("models.less_migration")
-    if (first := int(surveyed.argmax())) > series.lag:
-        return Note("models.early_catch", start=int(years[0]), surveyed=(int(years[first]), int(years[-1])))
     return Note("models.give_unfished") if series.relative else Note("models.give_priors", sites=len(series.years))

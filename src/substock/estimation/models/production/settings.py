@@ -7,6 +7,7 @@ from substock.core.spec import Name, Within
 from substock.estimation.interface.setting_files import read_by
 from substock.estimation.models.biomass import BiomassModel
 from substock.estimation.models.production.user_priors import Pairs, read_priors, read_unfished
+from substock.reading.assessment import read_assessment
 from substock.reading.migration import LEAST_STAYING, Matrix, read_migration
 from substock.reading.side_amounts import SideReading
 from substock.simulation.operating.reference_points import BIOMASS_LIMIT
@@ -31,6 +32,10 @@ class ProductionSettings(BiomassModel, ABC):
     they leave, as a file, a data frame or a mapping."""
     unfished: Annotated[float | Pairs | None, read_by(read_unfished)] = None
     """B₀: a total, or by site with any CV, as a file, a data frame or a mapping."""
+    assessment: Annotated[dict[str, Any] | None, read_by(read_assessment)] = None
+    """The agency's spawning biomass for the whole stock, as a file, a data frame or a mapping from years."""
+    hyperstability: Annotated[float, Within(0.1, 2)] | None = None
+    """A relative index goes with biomass to this power."""
     priors: Annotated[Pairs | None, read_by(read_priors)] = None
     """The median and SD of any of survival, compensation, shocks, drift, persistence, survey_error, catchability."""
 

@@ -74,10 +74,13 @@ class Evidence(NamedTuple):
     precision: Array
 
     @classmethod
-    def of(cls, regression: Array, shared: Array) -> "Evidence":
-        rows = regression.reshape(len(shared), -1, regression.shape[-1])
+    def of(cls, regression: Array, about: Array) -> "Evidence":
+        rows = regression.reshape(len(about), -1, regression.shape[-1])
         products = rows.swapaxes(1, 2) @ rows
-        return cls(products[:, 1:, 0] + (products[:, 1:, 2:] @ shared[..., None])[..., 0], products[:, 1:, 1:])
+        return cls(products[:, 1:, 0] + (products[:, 1:, 1:] @ about[..., None])[..., 0], products[:, 1:, 1:])
+
+    def at(self, values: Array) -> Array:
+        return (values * (self.linear - 0.5 * (self.precision @ values[..., None])[..., 0])).sum(axis=1)
 
 
 class Conditional(NamedTuple):
@@ -102,6 +105,11 @@ class Conditional(NamedTuple):
         fit = (mean * (evidence.linear - 0.5 * pull)).sum(axis=1) + 0.5 * (whitened**2).sum(axis=1)
         return cls(fit - _log_root(inner), mean, root, inner, whitened)
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        standard = _solve(self.inner, self.whitened + rng.standard_normal(self.mean.shape), transposed=True)
-        return self.mean + (self.root @ standard[..., None])[..., 0]
+    def at(self, standard: Array) -> Array:
+        return (
+            self.mean + (self.root @ _solve(self.inner, self.whitened + standard, transposed=True)[..., None])[..., 0]
+        )
+
+    def standardised(self, values: Array) -> Array:
+        """The inverse of `at`."""
+        return (_solve(self.root, values - self.mean)[:, None] @ self.inner)[:, 0] - self.whitened

@@ -8,7 +8,6 @@ from substock.core.arrays import Array, ratio
 from substock.core.errors import counted, listed
 from substock.estimation.fitting import prepare
 from substock.estimation.fitting.diagnostics import lag_one
-from substock.estimation.fitting.zeros import lost_stocks
 from substock.estimation.interface.job import Job
 from substock.estimation.interface.posterior import BY_SITE, BY_YEAR
 from substock.estimation.models import broods
@@ -16,6 +15,7 @@ from substock.estimation.models.capacity_priors import capacity_priors
 from substock.estimation.models.ricker.grid import sample_stock
 from substock.estimation.models.salmon import SalmonModel
 from substock.reading.table import Table
+from substock.simulation.operating.history import lost_stocks
 from substock.simulation.processes.block import stream
 
 DRAWS = 4_000

@@ -46,7 +46,10 @@ def _learning(fit: Fit) -> pd.DataFrame:
 
 
 def cautions(model: ProductionSettings, fit: Fit, study: Study) -> list[str]:
-    table, user_priors = _learning(fit), {"unfished": model.unfished, **(model.priors or {})}
+    table, user_priors = (
+        _learning(fit),
+        {"unfished": model.unfished or "b0" in (model.assessment or ()), **(model.priors or {})},
+    )
     unlearnt = (~table.learnt).groupby(table.parameter).mean()
     low, high = np.quantile(fit.draws("b0").sum(axis=1), [0.05, 0.95])
     warnings: list[str] = [Note("models.vague_unfished", "warning", low=low, high=high)] if high > VAGUE * low else []
@@ -65,11 +68,17 @@ def _biomass_unit(model: ProductionSettings, fit: Fit) -> str:
 
 
 def _surveys(model: ProductionSettings, fit: Fit) -> str:
-    if model.index == "relative":
+    if model.assessment:
         return (
-            "Surveys are an index of spawners. Their catchability is steady, and is known only from how they answer to "
-            "the catch. Each future is judged against its own draw of B₀, and the limit that is shown is the median. "
-            + _biomass_unit(model, fit)
+            "The whole stock's spawning biomass is the agency's, and each future starts from one draw of it. Surveys "
+            "give each site's share. The simulated manager has the error of the real surveys."
+        )
+    if model.index == "relative":
+        power = f" to the power {model.hyperstability:g}" if model.hyperstability else ""
+        return (
+            f"Surveys are an index of spawners{power}. Their catchability is steady, "
+            "and is known only from how they answer to the catch. Each future is judged against its own draw of B₀, "
+            "and the limit that is shown is the median. " + _biomass_unit(model, fit)
         )
     estimated = fit.groups["constant_data"].estimated_catchability.any("site")
     others = f" Catchability is estimated for: {listed(estimated.survey.values[estimated])}." if estimated.any() else ""
@@ -165,6 +174,14 @@ def show_status(model: ProductionSettings, page: Page, fit: Fit) -> None:
         lambda: _stock_history(fit, stock.limit),
         "Estimated spawners with their 90% band, against the medians of unfished biomass and the limit.",
     )
+    if model.assessment:
+        whose = "its spawning biomass and B₀" if "b0" in model.assessment else "its spawning biomass"
+        page.figure(
+            "assessment",
+            lambda: _against_the_assessment(fit),
+            f"Medians and 90% bands. For the whole stock, {whose} are the agency's, as each draw of our fit is then "
+            "scaled to one of theirs. Each site's share, its productivity and every future are ours.",
+        )
     first, in_unit = int(len(sites) == 1), f" ({unit})" if unit else ""
     rows = pd.concat([whole, sites], ignore_index=True)[first:]
     columns = {
@@ -245,6 +262,16 @@ def _stock_history(fit: Fit, limit: float) -> Axes:
     style.amounts(ax.yaxis)
     style.whole_years(ax.xaxis, 8)
     ax.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def _against_the_assessment(fit: Fit) -> Axes:
+    ax, totals = style.own_axes(None, 3.4), fit.groups["assessment"]
+    style.band(ax, totals.year, totals.agency.values, style.ORANGE, "the agency's assessment")
+    style.band(ax, totals.year, totals.fitted.values, style.BLUE, "our fit, summed over sites")
+    ax.plot(totals.year, totals.surveys, "o", color="black", markersize=2.5, label="the surveys' sum")
+    style.over_years(ax, "Spawning biomass", fit.facts.unit)
+    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
 
 

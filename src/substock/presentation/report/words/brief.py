@@ -13,7 +13,7 @@ from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.notes import as_flag
 from substock.core.numbers import amount, percent
 from substock.estimation.fitting.fit import NO_UNIT
-from substock.presentation.report.words import menu, movement_words, plan_words, record_words
+from substock.presentation.report.words import menu, movement_words, plan_words, record_words, stock_words
 from substock.presentation.report.words.findings import (
     alerts,
     failures_in,
@@ -68,6 +68,11 @@ def brief(results: Labelled) -> dict[str, str]:
         "The evidence": plan_words.evidence_in_words(results),
         "Food fishery": plan_words.food_in_words(results),
         "Why": _joined(_why(results), *_what_decided(results), record_words.good_goals_in_words(results)),
+        "The index": stock_words.fall_in_words(results),
+        "Sparse sites": _joined(
+            stock_words.deciding_site_in_words(results), stock_words.sparse_sites_in_words(results)
+        ),
+        "The assessment": stock_words.assessment_in_words(results),
         "Hidden collapse": movement_words.hidden_in_words(results),
         "Movement": _joined(movement_words.assumed_in_words(results), movement_words.cost_of_being_wrong(results)),
         "Within the record": record_words.bounds_in_words(results),

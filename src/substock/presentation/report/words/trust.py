@@ -23,6 +23,7 @@ RECENT_YEARS, MANY_FILLED = 20, 0.1
 NAIVE = "the average of the ten years before"
 NOT_FITTED = "The population is as the study describes it, and was not fitted to data."
 GIVEN_MODEL = "The operating model is as it was given: substock neither fitted it to data nor tested it on past years."
+FLATTERED = "That test is flattered, because the agency's assessment has seen the later years."
 
 
 class Grade(StrEnum):
@@ -71,7 +72,7 @@ def trust_in(fit: Fit) -> Verdict:
         return Verdict(Grade.UNTESTED, ["The model was not tried on past years."], (untested,))
     unsettled, gaps = sum(code_of(note) == "backtest.unsettled" for note in backtest.notes), _gaps(fit)
     refits = f"{counted(unsettled, 'refit')} in that test did not converge at some sites." if unsettled else ""
-    return verdicts(backtest)[0].adding(refits, *gaps, lowers=bool(gaps))
+    return verdicts(backtest)[0].adding(FLATTERED * ("assessment" in fit.groups), refits, *gaps, lowers=bool(gaps))
 
 
 def _gaps(fit: Fit) -> list[str]:
