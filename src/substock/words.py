@@ -10,6 +10,7 @@ from substock.presentation.report.figures.svg_charts import Point, catch_against
 from substock.presentation.report.sections.site_sections import CARD_KEY, card_style, site_card
 from substock.presentation.report.words import brief as _brief
 from substock.presentation.report.words import labels, trust
+from substock.presentation.report.words import summary as _summary
 from substock.presentation.report.words.labels import (
     policy_in_plain_words,
     policy_label,
@@ -49,18 +50,29 @@ __all__ = [
     "site_card",
     "site_goals",
     "site_labels",
+    "summary",
     "unscaled_goals",
     "with_goals",
 ]
 
 
 def brief(results: Results) -> dict[str, str]:
-    """The report's first screen, by heading.
+    """The advice in full, by heading.
 
     Args:
         results: From `simulate`, `tune`, `assess` or `load_results`.
     """
     return _brief.brief(labels.labelled(results))
+
+
+def summary(results: Results) -> dict[str, str]:
+    """The report's first screen, by heading: next season, the rule, what it costs and protects, and how sure it is.
+
+    Args:
+        results: From `simulate`, `tune`, `assess` or `load_results`. Any that give no advice get their `brief`.
+    """
+    worded = labels.labelled(results)
+    return _summary.summary(worded) if _summary.has_summary(worded) else _brief.brief(worded)
 
 
 def menu(results: Results) -> pd.DataFrame:

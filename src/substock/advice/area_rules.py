@@ -9,6 +9,7 @@ from substock.core.arrays import Array
 from substock.simulation.engine.pieces import make_block
 from substock.simulation.engine.results import Results
 from substock.simulation.management.policy import NO_FISHING, Policy, area_goals
+from substock.simulation.scoring.risk import yearly_change
 
 
 def _area_catches(results: Results, policy: Policy) -> dict[str, Array]:
@@ -26,6 +27,23 @@ def years_closed_by_area(results: Results, policy: Policy) -> dict[str, float]:
     if len(areas) == 1:
         return dict.fromkeys(areas, float(results.data.years_closed.isel(scenario=0).sel(policy=policy.name)))
     return {area: float((catch[results.study.scored] <= 0).mean()) for area, catch in catches.items()}
+
+
+def area_figures(results: Results, policy: str, sites: Array) -> dict[str, object]:
+    """A policy's figures for some sites. Those of the catch, for part of the stock, come from the futures kept."""
+    row, season = results.data.isel(scenario=0).sel(policy=policy), results.tables.get("next_year")
+    harm, names = row.site_harm[sites], ("typical_catch", "catch_aav", "years_closed")
+    figures = {name: float(row[name]) if len(sites) == row.sizes["site"] else np.nan for name in names}
+    if len(sites) < row.sizes["site"] and "catch" in row:
+        catch = row.catch.values[results.study.scored][:, sites].sum(axis=1)
+        values = np.median(catch.mean(axis=0)), yearly_change(catch).mean(), (catch <= 0).mean()
+        figures = dict(zip(names, map(float, values), strict=True))
+    return {
+        "next_catch": np.nan if season is None else season.catch[season.policy == policy].to_numpy()[sites].sum(),
+        **figures,
+        "worst_site": harm.idxmax().item(),
+        "worst_site_harm": float(harm.max()),
+    }
 
 
 def first_opening(is_open: Array, closed_until: int = 0) -> int | None:

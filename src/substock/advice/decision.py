@@ -1,10 +1,11 @@
 """The advice, decided once for the terminal, the report and the files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
-from substock.advice.area_rules import area_rules, years_closed_by_area
+from substock.advice.area_rules import area_figures, area_rules, years_closed_by_area
 from substock.advice.choosing import (
     CURRENT_PRACTICE,
     LITTLE_GAIN,
@@ -16,6 +17,7 @@ from substock.advice.choosing import (
     rate_bounds,
     status_quo_label,
 )
+from substock.core.names import WHOLE_STOCK
 from substock.simulation.engine.results import Results
 from substock.simulation.management.policy import NO_FISHING, Policy
 from substock.simulation.scoring.harm import ONE_FUTURE
@@ -49,6 +51,12 @@ class Option:
     site's mean over all of them, which nobody lives through."""
     worst_harm_bad: float | None = None
     """The same in a bad future, which one in ten is worse than."""
+    closures: dict[str, float] = field(default_factory=dict, hash=False)
+    """The share of years with no catch, by area."""
+    catch_aav: float | None = None
+    """The mean change in the catch from one year to the next, as a share of the mean catch."""
+    next_catch: float | None = None
+    """Next season's, if the study has an outlook."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +132,8 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
     closed_area = max(closed, key=closed.__getitem__) if len(closed) > 1 else None
     values, errors = row.objective_value.values, row.objective_value_se.values
     under_one = str(row.hypothesis_failure.item()) if "hypothesis_failure" in row else ""
+    season = results.tables.get("next_year")
+    typical, bad = (float(row[name]) if name in row else None for name in ONE_FUTURE)
     return Option(
         label,
         policy.name,
@@ -135,8 +145,29 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
         bool(row.meets_objectives),
         results.study.shortfalls(values) or under_one,
         not (row.meets_objectives or under_one or results.study.failures(values, errors)),
-        *(float(row[name]) if name in row else None for name in ONE_FUTURE),
+        typical,
+        bad,
+        closed,
+        float(row.catch_aav),
+        None if season is None else float(season.catch[season.policy == policy.name].iloc[-1]),
     )
+
+
+def menu_rows(results: Results) -> pd.DataFrame:
+    """menu.csv: a row for each option and area, and for the whole stock. The areas are those of the advice."""
+    advice, study, rows = advise(results), results.study, []
+    if advice.lead is None:
+        return pd.DataFrame()
+    policies = {policy.name: policy for policy in study.policies}
+    areas = policies[advice.lead.policy].sites_by_area(study.space())
+    for option in advice.options:
+        named = {"option": option.label, "policy": option.policy}
+        verdict = {"meets_objectives": option.meets_objectives, "shortfall": option.shortfall}
+        for area, sites in areas.items():
+            rows.append({**named, "area": area, **area_figures(results, option.policy, sites), **verdict})
+        whole = area_figures(results, option.policy, np.arange(len(study.space())))
+        rows.append({**named, "area": WHOLE_STOCK, **whole, **verdict})
+    return pd.DataFrame(rows)
 
 
 def _limits(searches: list[Tuning]) -> dict[str, float]:

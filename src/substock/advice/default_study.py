@@ -36,6 +36,7 @@ JUDGED_YEARS, FIRST_YEARS = 20, 5
 """Longer horizons favour rules that postpone the catch."""
 LEAST_SLACK = 0.02
 """If the stock meets an objective by less than this even with no catch, no fishing could meet it."""
+USUAL_TITLE = "Harvest policies and local risk"
 
 
 class Basis(NamedTuple):
@@ -134,7 +135,7 @@ def _as_usual(basis: Basis, options: AdviceOptions) -> Study:
         {
             "landscape": model.landscape,
             **usual,
-            "title": "Harvest policies and local risk",
+            "title": USUAL_TITLE,
             "unit": model.unit,
             "seed": basis.seed,
             "years": options.horizon or usual["years"],

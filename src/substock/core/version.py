@@ -4,7 +4,7 @@ import platform
 from contextlib import suppress
 from functools import cache
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 STUDY_FORMAT = 1
 RESULTS_FORMAT = 1

@@ -116,7 +116,8 @@ def _against_the_table(read: Tables, reading: SideReading, place: str) -> None:
         reading.warnings.append(f"Check the assessment, since {far}. All of it is shared among the table's sites.")
     if len(lacking := surveys.index.difference(biomass.index)):
         reading.warnings.append(
-            f"The assessment lacks {spans(lacking)}. There the surveys stand, scaled as in its nearest years."
+            f"The assessment lacks {spans(lacking)}. There the surveys stand, scaled as in its nearest years. "
+            "Add those years if the agency has them."
         )
     if len(later := biomass.index[biomass.index > reading.counts.year.values[-1]]):
         reading.note([f"The assessment's {spans(later)} are after the table, and are not used."])

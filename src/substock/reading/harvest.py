@@ -55,7 +55,8 @@ def filled_rates(sites: list[str], rates: Array, missing_catch: str, notes: list
         )
     elif never.any():
         warnings.append(
-            f"No catch is recorded in any year, so taken as never fished: {listed(np.array(sites)[never])}."
+            f"No catch is recorded in any year, so taken as never fished: {listed(np.array(sites)[never])}. "
+            "If there was fishing, add its catch to the table."
         )
     recorded = np.nan_to_num(rates)
     by_year = ratio(recorded.sum(axis=1, keepdims=True), (~unknown).sum(axis=1, keepdims=True), np.nan)

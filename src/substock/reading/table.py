@@ -22,6 +22,7 @@ YEARLY = [role.name for role in VALUES if role.kind in ("amount", "part", "rate"
 AGE_COLUMNS = {"age_share": "age_{}", "recruits_by_age": "recruits_age_{}"}
 
 BLANK_MEANINGS = ("unknown", "zero")
+FEW_FISH = 100
 
 
 @dataclass(eq=False, repr=False)
@@ -194,3 +195,10 @@ class Table:
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.frame.to_csv(index=False, lineterminator="\n").encode()).hexdigest()
+
+
+def counts_fish(table: Table, salmon: Array) -> bool:
+    """Salmon are in fish, unless they are weighed, or are so few and so fractional that they must be thousands."""
+    counts = salmon[salmon > 0]
+    is_scaled = bool(counts.size) and np.median(counts) < FEW_FISH and (counts % 1 > 0).mean() > 0.5
+    return not table.by_weight and not is_scaled

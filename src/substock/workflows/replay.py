@@ -1,8 +1,10 @@
 """The replay as a whole job."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from substock.advice.decision import THE_ADVICE, advise
 from substock.advice.replaying.record import Replay
 from substock.advice.replaying.run import REPLICATES, run_replay
 from substock.core.errors import InputError
@@ -11,12 +13,12 @@ from substock.core.progress import Progress, silent
 from substock.core.spec import Within
 from substock.estimation.fitting.fit import SEEDS
 from substock.simulation.engine.plan import make_plan
-from substock.simulation.engine.results import STUDY_FILE, Results
+from substock.simulation.engine.results import RESULTS_FILE, STUDY_FILE, Results
 from substock.simulation.engine.workers import Workers
 from substock.simulation.management.policy import Policy
 from substock.simulation.processes.block import Block
 from substock.simulation.study.model import Study
-from substock.workflows.loading import load_study
+from substock.workflows.loading import load_results, load_study
 from substock.workflows.past_refits import PastAdviser, advice_cuts, checked_cuts, earliest_start, real_past, too_short
 
 
@@ -63,7 +65,9 @@ def replay(
 
     def outcome_of() -> Replay:
         adviser = PastAdviser(fit, Workers(workers))
-        return replayed(study, adviser, chosen, years, replicates, seed, progress, past_advice)
+        outcome = replayed(study, adviser, chosen, years, replicates, seed, progress, past_advice)
+        # Policies that were asked for by name are all shown.
+        return replace(outcome, labels=_menu_labels(assessment) if policies is None else {})
 
     if out is None:
         return outcome_of()
@@ -74,6 +78,13 @@ def replay(
     with output_folder(out) as folder:
         write_replay(outcome := outcome_of(), fit, folder.staging, progress)
     return outcome
+
+
+def _menu_labels(assessment: Results | Study | str | Path) -> dict[str, str]:
+    if isinstance(assessment, str | Path) and (Path(assessment) / RESULTS_FILE).exists():
+        assessment = load_results(assessment)
+    options = advise(assessment).options if isinstance(assessment, Results) else []
+    return {option.policy: option.label.replace(THE_ADVICE, "today's advice") for option in options}
 
 
 def _study_of(assessment: Results | Study | str | Path) -> Study:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from substock.simulation.engine.results import Results
+from substock.simulation.management.policy import NO_FISHING
 
 HISTORY, PAST_ADVICE = "history", "advice"
 TABLES = ("replay", "replay_sites", "replay_advice")
@@ -22,15 +23,23 @@ class Replay:
         notes: What was filled in or left out.
         unit: That of the spawners and catches, if it is known.
         alerts: Reasons not to rely on the fit.
+        labels: What the report's menu calls each of its policies, by name.
     """
 
     tables: dict[str, pd.DataFrame]
     notes: list[str]
     unit: str | None = None
     alerts: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return self.summary[LEADING].to_string(index=False, float_format="{:,.3f}".format)
+        return self.on_the_menu()[0][LEADING].to_string(index=False, float_format="{:,.3f}".format)
+
+    def on_the_menu(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The summary in two parts: history, past advice and the menu's options by their labels; and the rest."""
+        rows = self.summary
+        is_shown = rows.policy.isin([HISTORY, NO_FISHING, PAST_ADVICE, *self.labels]) | (not self.labels)
+        return rows[is_shown].assign(policy=rows.policy[is_shown].replace(self.labels)), rows[~is_shown]
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -25,10 +25,9 @@ from substock.estimation.interface.model import Fit, FittedModel
 from substock.estimation.interface.setting_files import AsRead
 from substock.reading.areas import area_columns
 from substock.reading.reader import read_table
-from substock.reading.table import Table
+from substock.reading.table import Table, counts_fish
 
 SEEDS = Within(0, 2**63 - 1)
-FEW_FISH = 100
 NO_UNIT = Note("fits.no_unit", "warning")
 OPTIONAL = {
     "ages": "ages",
@@ -179,10 +178,7 @@ def fit_model(model: FittedModel, table: Table, job: Job) -> Fit:
 
 
 def is_in_fish(table: Table, model: FittedModel) -> bool:
-    """Salmon are, unless they are weighed, or are so few and so fractional that they must be thousands or millions."""
-    counts = table.values("spawners")[table.values("spawners") > 0]
-    is_scaled = bool(counts.size) and np.median(counts) < FEW_FISH and (counts % 1 > 0).mean() > 0.5
-    return model.life_cycle == "brood" and not table.by_weight and not is_scaled
+    return model.life_cycle == "brood" and counts_fish(table, table.values("spawners"))
 
 
 def _unused(table: Table, model: FittedModel) -> list[str]:

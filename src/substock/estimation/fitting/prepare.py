@@ -39,7 +39,7 @@ def keep_sites(table: Table, usable: Array, least: int, what: str, warnings: lis
     if short:
         warnings.append(
             f"Not assessed, with fewer than {least} {what}: {listed(short, 30)}. "
-            "They are in no risk or total here, which does not mean that they are safe."
+            "They are in no risk or total here, which does not mean that they are safe. Judge them from their counts."
         )
     data = table.data.isel(site=np.flatnonzero(has_enough))
     surveyed = np.flatnonzero(np.isfinite(data.spawners.values).any(axis=1))
@@ -69,7 +69,10 @@ def note_unfitted_catch(table: Table, fitted: xr.Dataset, notes: list[str]) -> N
 def warn_of_short_series(table: Table, usable: Array, enough: int, what: str, warnings: list[str]) -> None:
     counts = usable.sum(axis=0)
     if short := [f"{site} ({count})" for site, count in zip(table.sites, counts, strict=True) if count < enough]:
-        warnings.append(f"Fewer than {enough} {what}, so results lean on the priors: {listed(short, 30)}.")
+        warnings.append(
+            f"Fewer than {enough} {what}, so results lean on the priors: {listed(short, 30)}. "
+            "Give them less weight, or add years."
+        )
 
 
 def note_gaps_and_zeros(survey: Array, notes: list[str]) -> None:

@@ -44,7 +44,17 @@ class Preseason:
     labels: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return self.summary[LEADING].replace({"site": self.labels}).to_string(index=False, float_format=amount)
+        table = self.summary[LEADING].replace({"site": self.labels})
+        table = table.rename(columns={"forecast": f"forecast ({self.unit})"} if self.unit else {})
+        return table.to_string(index=False, float_format=self.shown)
+
+    def shown(self, run: float) -> str:
+        """A run as a reader is shown it, with no fractions of a fish.
+
+        Args:
+            run: In the table's unit.
+        """
+        return amount(np.round(run) if self.unit == "fish" else run)
 
     @property
     def summary(self) -> pd.DataFrame:

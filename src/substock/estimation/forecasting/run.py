@@ -19,7 +19,7 @@ from substock.reading.age_labels import AgeClass
 from substock.reading.meaning.runs import whole_run
 from substock.reading.returns import is_taken_as_none, returns_of
 from substock.reading.site_labels import labels_in
-from substock.reading.table import Table
+from substock.reading.table import Table, counts_fish
 from substock.simulation.engine.next_season import LEVELS
 from substock.simulation.operating.history import lost_stocks
 from substock.simulation.processes.block import stream
@@ -242,7 +242,8 @@ def forecast_season(forecaster: Forecaster, year: int, table: Table) -> Preseaso
         tables.update(preseason_past=past.reset_index(drop=True), preseason_scores=_scores(tested(past)))
     else:
         notes.append("There are too few years to score such forecasts on, so this one is untested.")
-    return Preseason(tables, notes, table.unit, labels_in(table.data))
+    unit = table.unit or ("fish" if counts_fish(table, forecaster.runs.values) else None)
+    return Preseason(tables, notes, unit, labels_in(table.data))
 
 
 def model_run(fit: Fit, year: int) -> pd.DataFrame:

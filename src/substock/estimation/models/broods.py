@@ -40,7 +40,7 @@ def note_unfitted_broods(table: Table, ages: dict[int, float] | None, job: Job) 
     if zeros := int(((spawners == 0) & np.isfinite(recruits) | (recruits == 0) & (spawners > 0)).sum()):
         job.warnings.append(
             f"Spawners or recruits are zero in {counted(zeros, 'brood')}, which a model of logs cannot use. "
-            "They are left out; if they were real failures, risk is understated."
+            "They are left out; if they were real failures, risk is understated. Check them in the table."
         )
     if waiting := int((np.isfinite(spawners) & np.isnan(recruits)).sum()):
         job.notes.append(
@@ -61,7 +61,8 @@ def with_broods(table: Table, ages: dict[int, float], job: Job) -> Table:
         return table
     job.warnings.append(
         f"Recruits at {listed(lacking, 30)} are built from runs, with the same ages in every year. Unless fish "
-        "return at one age, that smooths strong and weak broods together."
+        "return at one age, that smooths strong and weak broods together. "
+        "Add recruits or ages by year if you have them."
     )
     recruits = built_recruits(table.everything, {**dict.fromkeys(lacking, ages), **table.ages})
     return replace(table, data=table.data.assign(recruits=recruits))
@@ -107,7 +108,7 @@ def warn_of_extrapolation(sites: list[str], spawners: Array, smsy: Array, job: J
     if (beyond := np.median(smsy, axis=0) > np.nanmax(spawners, axis=0)).any():
         job.warnings.append(
             f"Smsy is above every spawner count on record at {listed(np.array(sites)[beyond])}, so goals and limits "
-            "there are extrapolated."
+            "there are extrapolated. Check them against your agency's, and give those as benchmarks."
         )
 
 
@@ -117,7 +118,7 @@ def warn_of_stale_counts(table: Table, oldest: int, job: Job) -> None:
     if stale := [f"{site} ({year})" for site, year in zip(sites, ended, strict=True) if year <= ended.max() - oldest]:
         job.warnings.append(
             f"The counts end early at {listed(stale, 30)}. The model carries those stocks on to the present, with the "
-            "others' productivity and harvest, so their present state is a forecast."
+            "others' productivity and harvest, so their present state is a forecast. Add any later counts."
         )
 
 
@@ -147,6 +148,6 @@ def recognise_cycles(table: Table, ages: list[dict[int, float]], job: Job) -> di
         job.facts["cyclic"] = cycles
         job.warnings.append(
             f"These stocks are cyclic, and are judged on their dominant line: {listed(cycles, 30)}. Their other lines "
-            "are small by nature, and have no limit of their own here."
+            "are small by nature, and have no limit of their own here. Check those lines' counts separately."
         )
     return cycles

@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from substock.core.errors import counted
 from substock.core.progress import Progress, compile_listeners
 
 if TYPE_CHECKING:
@@ -70,17 +71,30 @@ def point_to_report(out: Path, notes: Iterable[str] = ()) -> None:
 
 def show_results(results: "Results", out: Path) -> None:
     from substock import words
+    from substock.presentation.report.words.assumptions import about_the_input
     from substock.presentation.report.words.findings import alerts
+    from substock.presentation.report.words.labels import labelled
+    from substock.presentation.report.words.summary import THE_RULE, has_summary, rule_table
 
-    say(alerts(results), ALERT)
-    for heading, text in words.brief(results).items():
+    say(alerts(results := labelled(results)), ALERT)
+    for heading, text in words.summary(results).items():
         say([text], f"{heading}: ")
+        if heading == THE_RULE and len(table := rule_table(results)):
+            print(f"\n{table.to_string(index=False)}\n")
     if len(menu := words.menu(results)):
-        menu["Objectives"] = menu.Objectives.str.replace("\n", ": ")
-        print(f"\n{menu.drop(columns='Rule').to_string(index=False)}")
+        menu = menu.drop(columns="Rule").map(lambda cell: cell.partition("\n")[0])
+        print(f"\n{menu.to_string(index=False)}")
     print()
-    say([results.study.description] if results.study.description else [], "Note: ")
-    say(words.cautions(results), "Warning: ")
+    description = results.study.description or ""
+    notes, warnings = [description] if description else [], results.cautions
+    if results.fit and has_summary(results):
+        # The notes on side files are the ones that the fit has too.
+        notes = [note for note in results.fit.facts.notes if note in description]
+        warnings = about_the_input(results)
+    say(notes, "Note: ")
+    say(warnings, "Warning: ")
+    if others := len(results.cautions) - len(warnings):
+        print(f"The report has {counted(others, 'warning')} about the model, to read before you present this.")
     point_to_report(out)
 
 
@@ -101,9 +115,10 @@ def show_first_backtest(first: "Backtest") -> None:
 
 
 def show_backtest(backtest: "Backtest", out: Path) -> None:
-    from substock.presentation.report.words.trust import verdicts
+    from substock.presentation.report.words.trust import model_to_use, verdicts
 
     say(backtest.alerts, ALERT)
+    say(filter(None, [model_to_use(backtest)]), "Which model: ")
     print(backtest)
     say(sentence for verdict in verdicts(backtest) for sentence in verdict.sentences)
     point_to_report(out, backtest.notes)

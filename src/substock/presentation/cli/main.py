@@ -124,6 +124,7 @@ def assess(
         model_options = with_blanks_explained(table, model_options)
         steps = planned_steps(substock.AdviceOptions(**advice_options))
         with _producing(out, {**run_options, "scheduler": pool}, steps) as (report, running):
+            report.table_path = Path(path).resolve()
             try:
                 options = {**model_options, **advice_options, **running}
                 results = substock.assess(table, on_fit=report.show_fit, **options)

@@ -41,6 +41,7 @@ def first_values(study: substock.Study) -> dict[str, Any]:
         "years": study.last_scored_year,
         "futures": min(study.replicates, studies.USUAL_FUTURES),
         "fall": reopening.fall_of(study),
+        "food": reopening.food_of(study) or None,
         "forecast": totals[-1].run if totals else None,
         "steady": True,
         **{
@@ -68,6 +69,7 @@ def case_shown(study: substock.Study, hypotheses: list[str], values: Values) -> 
         widgets.remark("The study's own change in productivity is in force. Its study.toml sets it.")
         if reopening.fall_of(study) is None
         else widgets.box("fall", "Cut productivity by, %", values["fall"], 100),
+        widgets.box("food", f"Food fishery, taken first each year{unit}", values["food"], hint="none"),
         widgets.menu("hypothesis", "Hypothesis", dict(enumerate(hypotheses)), values.get("hypothesis", 0)),
     )
 
@@ -129,4 +131,5 @@ def read_aims(values: Values, study: substock.Study, hypothesis: str, community:
         None
         if reopening.fall_of(study) is None
         else number(values["fall"] or 0, "the cut in productivity", 100 * reopening.LEAST_FALL, 100, 100),
+        number(values["food"] or 0, "the food fishery", 0, LARGEST),
     )

@@ -11,7 +11,7 @@ from substock.presentation.explorer.shell import Progress, Shell, alert
 from substock.presentation.explorer.tab_state import Meeting
 from substock.presentation.explorer.views import Outcome
 
-REPLAYS = 200
+REPLAYS, SAME_CATCH = 200, 0.005
 
 
 class Answer(NamedTuple):
@@ -39,16 +39,29 @@ class Jobs:
             best = results.tables["tuning"].iloc[0]
             if not best.feasible or not best.mean_catch:
                 words = "No setting of this rule that fishes meets the objectives. The levers are as you left them."
-                self.shell.notice.set(alert(words, tone="warning"))
+                self.shell.notice.set(alert(words, self._against_the_advice(None), tone="warning"))
                 return
             self.meeting.load(results.study.policies[-1])
             words = (
                 f"Of {best.tried} settings tried on other futures, this had the best catch that clearly met the "
                 "objectives. Closures, floors on the rate and control are as you set them."
             )
-            self.shell.notice.set(alert(words, tone="info"))
+            worse = self._against_the_advice(self.meeting.current()[0])
+            self.shell.notice.set(alert(words, worse, tone="warning" if worse else "info"))
 
         self.shell.start(lambda progress: substock.tune(study, progress=progress), load_the_best)
+
+    def _against_the_advice(self, found: Outcome | None) -> str:
+        """Empty unless the advice meets the objectives on screen with more catch than the search found."""
+        lead = self.meeting.subject.advice.lead
+        advice = (self.meeting.standards()[0] or {}).get(lead.label) if lead else None
+        catch = found.typical_catch if found and found.option.meets_objectives else 0
+        if not (advice and advice.option.meets_objectives and advice.typical_catch > (1 + SAME_CATCH) * catch):
+            return ""
+        return (
+            " This search did worse than the advice, which meets these objectives with a typical catch of "
+            f'{substock.words.amount(advice.typical_catch)}. "Back to the advice" returns to it.'
+        )
 
     def curve_question(self) -> object:
         case = self.meeting.case()

@@ -1,5 +1,6 @@
 """A policy's sliders, and the policy that they set."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from shiny import ui
 import substock
 from substock import words
 from substock.presentation.explorer import studies, widgets
+from substock.presentation.explorer.shell import KEY_PATH
 from substock.presentation.explorer.widgets import Values
 
 PREFIX, LOCAL_FLOOR, GOAL = "lever_", "floor", "goal_scale"
@@ -133,6 +135,22 @@ class Levers:
         label, *_, factor = self._in_fish(area, slider) if key == GOAL else slider
         return widgets.number(value, f'"{label}"', 0, round((1 if key.endswith("rate") else 100) * factor), factor)
 
+    def _check_rates(self, area: str, moved: dict[str, float]) -> None:
+        rates = {key: moved.get(key, slider.first) for key, slider in self._sliders(area).items()}
+        if (floor := rates.get("min_rate", 0)) > (cap := rates.get("max_rate", 1)):
+            raise substock.InputError(
+                f"{f'in {area}, ' if area else ''}the floor on the harvest rate, {100 * floor:g}%, is above the cap, "
+                f"{100 * cap:g}%. Lower the floor or raise the cap."
+            )
+
+    def _in_its_words(self, message: str) -> str:
+        """With each key of the rule as its slider is labelled."""
+        labels = {key: slider.label.removesuffix(", %") for key, slider in self._sliders(self.areas[0]).items()}
+        message = re.sub(r"must be under 1\.", "must be under 100%.", KEY_PATH.sub("", message))
+        return re.sub(
+            r"\b(\w+_\w+|lower|upper)\b", lambda key: f'"{labels[key[0]]}"' if key[0] in labels else key[0], message
+        )
+
     def read(self, values: Values, closed: list[str]) -> Any:
         """A slider that has not been moved keeps the policy's exact value."""
         policy, goals = {**dict(self.policy), "closed": closed or None, "in_force": None}, dict(self.goals or {})
@@ -145,6 +163,7 @@ class Levers:
                 for key, slider in self._sliders(area).items()
                 if (name := self._id(area, key)) in values
             }
+            self._check_rates(area, moved)
             floor = moved.pop(LOCAL_FLOOR, self.policy.floor_in(area))
             if goals and GOAL in moved:
                 goals |= self._aimed_for(goals, area, moved[GOAL])
@@ -157,5 +176,34 @@ class Levers:
                 policy["by_area"] = {**policy["by_area"], area: area_settings}
             else:
                 policy.update(local_floor=floor or None, rule={**dict(rule), **moved} if moved else rule)
-        checked = studies.checked(self.study, policy)
+        try:
+            checked = studies.checked(self.study, policy)
+        except substock.InputError as error:
+            raise substock.InputError(self._in_its_words(error.message)) from None
         return words.with_goals(checked, self.study, goals) if goals else checked
+
+
+def overrides(policy: Any, study: substock.Study) -> list[str]:
+    """Where one lever takes the effect from another, a sentence says which has the last word."""
+    sentences, space = [], study.space()
+    areas = policy.sites_by_area(space)
+    for area, sites in areas.items():
+        rule, said = policy.rule_in(area), []
+        if not rule.levers:
+            continue
+        if {space.names[site] for site in sites} <= set(policy.closed or ()):
+            said.append("every site is closed, so the levers do nothing")
+        elif rule.min_rate:
+            holds_back = {
+                "the goal": GOAL in rule.levers,
+                "the cutoff": GOAL not in rule.levers and rule.own_reserve(),
+                "the reserve": policy.floor_in(area),
+                "the reopening trigger": rule.trigger,
+                "the harvest rate": rule.min_rate > rule.own_top_rate(),
+            }
+            if names := " and ".join(name for name, applies in holds_back.items() if applies):
+                said.append(f"the floor of {100 * rule.min_rate:g}% overrides {names}: that much is always taken")
+        if "rate" in rule.levers and rule.max_rate is not None and rule.max_rate < rule.rate:
+            said.append(f"the cap of {100 * rule.max_rate:g}% overrides the harvest rate of {100 * rule.rate:g}%")
+        sentences += [f"In {area}, {text}." if len(areas) > 1 else f"{text[0].upper()}{text[1:]}." for text in said]
+    return sentences

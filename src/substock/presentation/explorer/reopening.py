@@ -74,3 +74,8 @@ def fall_of(study: substock.Study) -> float | None:
         return 0.0
     is_even = isinstance(change.factor, float) and set(change.model_dump(exclude_none=True)) == {"factor"}
     return round(1 - change.factor, 10) if is_even and 1 - change.factor >= LEAST_FALL else None
+
+
+def food_of(study: substock.Study) -> float:
+    food = study.fishery.food or 0.0
+    return sum(food.values()) if isinstance(food, dict) else food

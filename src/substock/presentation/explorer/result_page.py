@@ -10,6 +10,7 @@ from substock import words
 from substock.presentation.explorer import charts, controls, views, widgets
 from substock.presentation.explorer.folders import Folders
 from substock.presentation.explorer.jobs import Answer, Jobs
+from substock.presentation.explorer.levers import overrides
 from substock.presentation.explorer.shell import Shell, alert, attempt, head, sender
 from substock.presentation.explorer.tab_state import Meeting, Subject
 from substock.presentation.explorer.widgets import remark
@@ -22,6 +23,7 @@ ANSWERS = {"pin": "pinned", "compare": "pinned", "curve": "harm_curve", "replay"
 def _page(subject: Subject) -> ui.Tag:
     study, status_quo = subject.main, subject.advice.status_quo
     actions = {
+        "back": "Back to the advice",
         "pin": "Pin to compare",
         **({"compare": f"Compare with {status_quo.label}"} if status_quo else {}),
         "best": "Find the best policy",
@@ -38,7 +40,7 @@ def _page(subject: Subject) -> ui.Tag:
     card = ui.div(*map(ui.output_ui, ("site_menu", "card", "benchmarks", "goal_in_force")), remark(words.CARD_KEY))
     main = tags.main(
         ui.div(*buttons, class_="actions"),
-        *map(ui.output_ui, ("notice", "headline", "harm_curve", "history", "pinned")),
+        *map(ui.output_ui, ("notice", "headline", "standards", "harm_curve", "history", "pinned")),
         ui.div(ui.div(ui.output_ui("areas"), ui.output_ui("sites")), card, class_="beside"),
         views.first_advice(subject.results),
         ui.output_ui("trust"),
@@ -109,7 +111,13 @@ def _show_outcomes(meeting: Meeting, jobs: Jobs) -> None:
         if outcome.settings.attainable is False:
             rule += " This needs more control than the fishery was said to have."
         warning = alert(words.how_sure(outcome.results)) if study.fit and study.fit.facts.failures else None
-        return ui.TagList(warning, ui.p(rule, class_="rule"), views.headline(outcome))
+        overridden = ui.p(" ".join(said), id="overrides") if (said := overrides(outcome.settings, study)) else None
+        return ui.TagList(warning, ui.p(rule, class_="rule"), overridden, views.headline(outcome))
+
+    @render.ui
+    def standards() -> ui.Tag | None:
+        outcomes = meeting.standards()[0]
+        return views.beside_the_standards(meeting.current()[0], outcomes) if outcomes else None
 
     @render.ui
     def harm_curve() -> ui.Tag | None:
@@ -169,6 +177,7 @@ def meeting_app(results: substock.Results, folder: Path, folders: Folders) -> Ap
             "values": lambda: meeting.update(input["values"]()),
             "close": lambda: meeting.toggle("closed", input.close()),
             "join": lambda: meeting.toggle("community", input.join()),
+            "back": meeting.back_to_the_advice,
             "pin": meeting.pin,
             "compare": meeting.pin_status_quo,
             "unpin": lambda: meeting.unpin(input.unpin()),

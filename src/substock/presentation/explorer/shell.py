@@ -1,5 +1,6 @@
 """What both pages share: their head, their messages, and long work behind a progress bar."""
 
+import re
 import threading
 import traceback
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from shiny.types import SilentException
 import substock
 
 Progress = Callable[[str, int, int], None]
+KEY_PATH = re.compile(r"\b(policies|benchmarks|objectives|scoring|fishery|outlook|tune|groups)[.\[][^:\n]*: ")
 
 
 def head() -> ui.TagList:
@@ -32,6 +34,8 @@ def alert(*content: ui.TagChild, tone: str = "danger") -> ui.Tag:
 def explained(error: Exception) -> str:
     if isinstance(error, substock.InputError | OSError):
         cause = getattr(error, "message", str(error))
+        # A study's errors begin with where the key is in its file, which nobody sees here.
+        cause = KEY_PATH.sub("", cause) if KEY_PATH.search(cause) else cause
         return substock.Note("general.within", "stop", place="That could not be done", cause=cause)
     traceback.print_exception(error)
     return f"substock failed, and the terminal has the details. {type(error).__name__}: {error}"

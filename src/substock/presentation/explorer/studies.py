@@ -33,6 +33,8 @@ class Aims:
     forecast: float | None
     fall: float | None
     """The share by which productivity is cut. None leaves the study's own change, which differs by site or year."""
+    food: float = 0
+    """The food fishery's yearly catch, in all."""
 
 
 def objectives_of(study: substock.Study) -> list[Any]:
@@ -112,6 +114,10 @@ def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> s
     changes["outlook"]["forecasts"] = _forecasts(case, aims.forecast) or None
     if aims.fall != reopening.fall_of(case):
         changes["productivity"] = {"factor": 1 - aims.fall} if aims.fall else None
+    if aims.food != (before := reopening.food_of(case)):
+        by_site = case.fishery.food if isinstance(case.fishery.food, dict) and before else {}
+        scaled = {site: need * aims.food / before for site, need in by_site.items()}
+        changes["fishery.food"] = (scaled or aims.food) if aims.food else None
     if aims.years != case.last_scored_year:
         changes.update({"years": aims.years, "scoring.last_year": None})
         # These were chosen for another horizon.
@@ -203,7 +209,7 @@ def _is_from_the_page(policy: Any, saved: substock.Study) -> bool:
     return saved.output.focus in names[: names.index(policy.name) + 1]
 
 
-def _as_it_was(policy: Any, first: substock.Study, study: substock.Study) -> Any:
+def as_it_was(policy: Any, first: substock.Study, study: substock.Study) -> Any:
     """A rule in force that works out its own goals takes the user's, as it would in a study file."""
     with suppress(substock.InputError):
         return words.carried_over(policy, first, study)
@@ -218,7 +224,7 @@ def to_save(study: substock.Study, first: substock.Study, aims: Aims) -> substoc
     """Led by the policy on screen, beside whatever the first report compared with, and with that report's notes."""
     # A policy that was chosen or pinned at an earlier meeting may have started from current practice, but is not it.
     status_quo = [
-        _as_it_was(policy, first, study)
+        as_it_was(policy, first, study)
         for policy in first.policies
         if policy.is_status_quo and not (first.output.is_chosen and _is_from_the_page(policy, first))
     ]

@@ -90,6 +90,8 @@ class Meeting:
         self.redrawn = reactive.value(0)
         """It rises when the controls must be drawn again. To do so at every change would interrupt a drag."""
         self._simulated, self._simulated_pins = _remembering(), _remembering(1)
+        self._simulated_standards = _remembering(1)
+        self.standards = reactive.calc(lambda: attempt(self._standards))
         self.current = reactive.calc(lambda: attempt(self._current))
         self.pinned = reactive.calc(lambda: attempt(self._pinned))
 
@@ -168,6 +170,27 @@ class Meeting:
             return {}
         results = self._simulated_pins(self.study(*self.pinned_policies()), self.hypothesis())
         return {number: Outcome(results, pin.policy.name) for number, pin in pins.items()}
+
+    def _standards(self) -> dict[str, Outcome]:
+        """The advice and current practice by label, under the objectives and the case on screen."""
+        req(self.redrawn())
+        advice, case, study = self.subject.advice, self.case(), self._with_benchmarks()
+        starts = studies.starting_points(case)
+        options = [option for option in (advice.lead, advice.status_quo) if option]
+        policies = {
+            option.policy: dict(studies.as_it_was(starts[option.policy], case, study))
+            for option in options
+            if option.policy in starts
+        }
+        if not policies:
+            return {}
+        results = self._simulated_standards(self.study(*policies.values()), self.hypothesis())
+        names = results.data.policy.values
+        return {option.label: Outcome(results, option.policy) for option in options if option.policy in names}
+
+    def back_to_the_advice(self) -> None:
+        """Everything but the pins is as it was when the page opened."""
+        self._change(True, **{**vars(self.subject.first_choices), "pins": self.choices().pins})
 
     def _start(self) -> Any:
         return list(studies.starting_points(self.case()).values())[int(self.choices().values["start"])]

@@ -70,6 +70,8 @@ def _figures(outcome: Outcome) -> dict[str, tuple[str, str]]:
         "stock_risk": ("Stock's risk", percent(float(data.stock_risk))),
         "local_risk": ("Average site's risk", percent(float(data.local_risk))),
     }
+    if study.fishery.food:
+        figures["food_met"] = "Years with food needs met", percent(float(data.food_met))
     if any(group.name == COMMUNITY for group in study.groups):
         figures["community_risk"] = "Community's risk", percent(float(data.group_risk.sel(group=COMMUNITY)))
     return figures
@@ -108,6 +110,22 @@ def headline(outcome: Outcome) -> ui.TagList:
         ui.div(*cards, class_="figures"),
         ui.div(*(ui.div(f"{aim.heading}: ", verdict) for aim, verdict in objectives), class_="objectives"),
     )
+
+
+def beside_the_standards(current: Outcome | None, standards: dict[str, Outcome]) -> ui.Tag:
+    """The `standards` are the advice and current practice, by label."""
+    keys = "quota", "typical_catch", "years_closed", "worst_site_harm"
+    outcomes = {**({"on screen": current} if current else {}), **standards}
+
+    def row(label: str, outcome: Outcome) -> list[ui.Tag]:
+        figures, is_met = _figures(outcome), outcome.option.meets_objectives
+        verdict = tags.td("✓ met" if is_met else "✗ missed", data_beside="objectives")
+        values = (tags.td(figures[key][1], data_beside=key) for key in keys)
+        return [tags.th(label.capitalize(), scope="row"), *values, verdict]
+
+    labels = _figures(next(iter(outcomes.values())))
+    headings = ["Policy", *(labels[key][0] for key in keys), "Objectives"]
+    return table("Beside the advice and current practice", headings, (row(*item) for item in outcomes.items()))
 
 
 def comparison(current: Outcome, pins: dict[int, Outcome], called: dict[int, str]) -> ui.Tag:
@@ -206,7 +224,7 @@ def goal_in_force(outcome: Outcome, site: int) -> ui.Tag | None:
 
 
 def first_advice(results: substock.Results) -> ui.Tag:
-    """The report's first screen."""
+    """The report's options, and its advice in full."""
     menu, brief = substock.words.menu(results), substock.words.brief(results)
     options = table("The options", menu.columns, menu.to_numpy()) if len(menu) else None
     statements = (ui.p(ui.strong(f"{heading}: "), text) for heading, text in brief.items())

@@ -104,6 +104,10 @@ class Page:
     def section(self, title: str) -> None:
         self.blocks.append({"kind": "section", "text": title, "id": f"section-{next(self._sections)}"})
 
+    def links(self) -> None:
+        """Puts the links to the sections here, and not under the title."""
+        self.blocks.append({"kind": "links"})
+
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": text})
 
@@ -133,8 +137,12 @@ class Page:
         caption: str = "",
         formats: dict[str, Callable[[float], str]] | None = None,
         marked: int | None = None,
+        is_small: bool = False,
     ) -> None:
-        """What follows a line break in a cell, or a number's interval, is set small. The row `marked` stands out."""
+        """What follows a line break in a cell, or a number's interval, is set small. The row `marked` stands out.
+
+        One that `is_small` keeps its columns on a phone.
+        """
         if len(frame) > MOST_ROWS:
             caption += f" The first {MOST_ROWS} of {len(frame):,} rows are shown; the CSV files have all."
         columns = []
@@ -156,6 +164,7 @@ class Page:
         rows = list(zip(*(column["cells"] for column in columns), strict=True))
         self.blocks.append(
             {"kind": "table", "caption": caption.strip(), "columns": columns, "rows": rows, "marked": marked}
+            | {"is_small": is_small}
         )
 
     def figure(self, name: str, draw: Callable[[], Figure | Axes], caption: str) -> None:

@@ -4,7 +4,8 @@ from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
-from substock.advice.decision import advise
+from substock.advice.decision import advise, menu_rows
+from substock.advice.default_study import USUAL_TITLE
 from substock.advice.replaying.record import replay_of
 from substock.advice.rule_curves import management_table
 from substock.core.archives import Shelf
@@ -30,6 +31,7 @@ from substock.presentation.report.sections.sweep_sections import sweep_sections
 from substock.presentation.report.words.assumptions import assumptions
 from substock.presentation.report.words.findings import findings
 from substock.presentation.report.words.labels import Labelled, labelled
+from substock.presentation.report.words.summary import stock_name
 from substock.presentation.report.words.trust import verdicts
 from substock.simulation.engine.results import REFIT_FILE, RESULTS_FILE, STUDY_FILE, Results
 from substock.simulation.engine.workers import Workers, workers_for
@@ -67,6 +69,7 @@ def write_data(results: Results, folder: Path) -> None:
         "objectives": results.objectives,
         "management_table": management_table(results),
         "advice": advise(results).areas,
+        "menu": menu_rows(results),
     }
     for name, frame in {**tables, **results.tables}.items():
         if len(frame):
@@ -82,6 +85,8 @@ class Report:
 
     def __init__(self, folder: Path, progress: Progress, workers: Workers, shelf: Shelf | None = None) -> None:
         self.page, self.workers, self.shelf = Page(folder, "", progress=progress), workers, shelf
+        self.table_path: Path | None = None
+        """Where the table was read from. Its folder may name the stock where its file does not."""
         self._has_fit, self._keep_pictures = False, lambda: None
 
     def show_fit(self, fit: Fit) -> None:
@@ -99,6 +104,8 @@ class Report:
         """Gives the results as the report words them."""
         page, study = self.page, results.study
         page.title = study.title
+        if results.fit and study.title == USUAL_TITLE:
+            page.title = f"{stock_name(self.table_path or Path(results.fit.facts.source))}: harvest advice"
         page.subtitle = f"{counted(study.replicates, 'simulated future')} of {counted(study.years, 'year')}."
         # Only a fit's report is sure to have enough figures to share.
         if results.fit:

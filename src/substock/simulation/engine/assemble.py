@@ -136,7 +136,11 @@ def unmet_catch_warning(names: list[str], unmet: Array, caught: Array) -> list[s
     short = [f"{name} ({share:.1%})" for name, share in zip(names, shares, strict=True) if share >= NOTABLE_UNMET]
     at_worst = ", in the worst scenario" if len(unmet) > 1 else ""
     cause = f"Some planned catch was not caught, as the fish were not there or not open to it{at_worst}"
-    return [f"{cause}: {listed(short, 6)}."] if short else []
+    return (
+        [f"{cause}: {listed(short, 6)}. Judge those policies by the catch shown, and not by their quotas."]
+        if short
+        else []
+    )
 
 
 def _never_started(study: Study, catches: Array) -> list[str]:

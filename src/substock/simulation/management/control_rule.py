@@ -106,6 +106,15 @@ class AnyRule(Spec, ABC):
         """A plainer label, where `goal` can put a multiple of the whole stock's Smsy as an amount of fish."""
         return None
 
+    @property
+    def form(self) -> str:
+        """Sentences that hold for every area, beside a table of `in_columns`. Empty if each needs its own words."""
+        return ""
+
+    def in_columns(self, goal: str) -> dict[str, str]:
+        """One area's settings by heading. `goal` is its goal in fish."""
+        return {"Least rate": round_share(self.min_rate)} if self.min_rate else {}
+
     def provisos(self, reference: str) -> list[str]:
         """Plain sentences for what the label leaves out. `reference` is such as "its unfished biomass"."""
         return []

@@ -217,7 +217,8 @@ class Objective(Spec):
             return ""
         what = self.concern.removeprefix("the ") + (" missed" if self.min_catch else "")
         size = percent(value) if percent(value) != percent(self.allowed) else f"{value:.2%}"
-        return f"{f'{self.name}: ' if self.name else ''}{what} {size}, over {100 * self.allowed:g}%"
+        how = f"in {size} of years" if self.min_catch or self.max_harm is not None else f"of {size}"
+        return f"{f'{self.name}: ' if self.name else ''}{what} {how}, where {100 * self.allowed:g}% is allowed"
 
     def is_failed(self, value: float, error: float, is_a_trial: bool = False) -> bool:
         """Whether a value misses it by more than the noise of simulation. In a trial under another hypothesis than the

@@ -62,7 +62,7 @@ def _warn(series: Series, posterior: xr.Dataset, job: Job) -> None:
         job.warnings.append(
             f"At present productivity these stocks probably do not replace themselves, even unfished: "
             f"{listed(sites[failing], 30)}. The model lets productivity return slowly to its long-term level; if it "
-            "does not, risk there is higher."
+            "does not, risk there is higher. Give those stocks the benefit of the doubt when you choose a rule."
         )
 
 

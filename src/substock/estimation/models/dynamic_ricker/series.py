@@ -189,5 +189,6 @@ def _say_what_is_fitted(model: SalmonModel, table: Table, on_runs: Array, oldest
     if (unknown := ~on_runs & np.isnan(spawners[-oldest:]).all(axis=0)).any():
         job.warnings.append(
             f"With neither harvest nor recent counts, nothing can be carried on at {listed(sites[unknown], 30)}. "
-            "Futures there start from the whole range of past counts, which understates risk after a decline."
+            "Futures there start from the whole range of past counts, which understates risk after a decline. "
+            "Add any recent counts or catches, or treat the risks there as a least figure."
         )

@@ -237,5 +237,5 @@ def _check_catch(series: Series, posterior: xr.Dataset, job: Job) -> None:
         job.warnings.append(
             f"The catch was more than the estimated stock could have borne at mean recruitment, even starting "
             f"unfished, at {listed(overdrawn, 8)}. Either recruitment was high then, or B₀ is too low, or the survey "
-            "misses fish."
+            "misses fish. Check B₀ there against your agency's, which --unfished takes."
         )

@@ -94,7 +94,7 @@ def _rough_catchability(model: ProductionSettings, table: Table, surveys: Survey
     if unfished.any() and model.unfished is None:
         job.warnings.append(
             f"With no catch at {listed(np.array(table.sites)[unfished])}, biomass there is only a guess from the other "
-            "sites' catchability. Its depletion is still estimated."
+            "sites' catchability. Its depletion is still estimated. Use that, and not the biomass."
         )
     return np.where(np.isnan(logs), np.nanmedian(logs) if np.isfinite(logs).any() else 0, logs)
 

@@ -61,7 +61,7 @@ def _warn_of_understated_error(series: Series, draws: Samples, job: Job) -> None
         job.warnings.append(
             f"Counts swing more than their CVs and the fish's ages allow at "
             f"{listed(np.array(series.table.sites)[loose], 30)}, so the model gives them a further error. See "
-            "parameters.csv."
+            "parameters.csv, and check those counts and their CVs."
         )
 
 

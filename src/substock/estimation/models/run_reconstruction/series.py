@@ -79,7 +79,8 @@ def _fitted_part(model: RunReconstructionSettings, table: Table, job: Job) -> tu
     assessed = prepare.keep_sites(table, table.values("spawners") > 0, LEAST_COUNTS, COUNTS, job.warnings)
     if has_pooled_harvest(table.detail) and len(assessed.sites) < len(table.sites):
         job.warnings.append(
-            "The pooled catch is all put down to the assessed stocks, which makes them look productive."
+            "The pooled catch is all put down to the assessed stocks, which makes them look productive. "
+            "Take out the share of any other stocks first."
         )
     ages = model.all_ages(assessed)
     counted = assessed.data.year.values[(assessed.values("spawners") > 0).any(axis=1)]

@@ -81,6 +81,12 @@ class Chart:
         path = "".join(f"M{point}h0" for point in self._points(x, y).split())
         self.add("path", d=path, stroke=colour, stroke_width=3, stroke_linecap="round")
 
+    def below_the_axis(self, x: Array, colour: str) -> None:
+        """A triangle on the axis for each, pointing down."""
+        if len(x):
+            points = self._points(x, np.full(len(x), self.y.low)).split()
+            self.add("path", d="".join(f"M{point}l-2.5,-5h5z" for point in points), fill=colour, data_mark="below")
+
     def band(self, x: Array, low_middle_high: Sequence[Array] | Array, colour: str) -> None:
         low, middle, high = low_middle_high
         self.add("polygon", points=self._points(np.r_[x, x[::-1]], np.r_[low, high[::-1]]), fill=colour, opacity="0.2")

@@ -11,7 +11,7 @@ from substock.estimation.backtesting.record import Backtest, as_scored
 from substock.estimation.backtesting.residuals import LEVEL, TESTS
 from substock.presentation.report.figures import backtest_plots, brief_plots
 from substock.presentation.report.page import Page
-from substock.presentation.report.words.trust import verdicts
+from substock.presentation.report.words.trust import model_to_use, verdicts
 from substock.presentation.report.words.wording import decimal
 
 COLUMNS = {
@@ -34,6 +34,8 @@ def track_record_figure(page: Page, backtest: Backtest, model: str | None = None
 def write_backtest(backtest: Backtest, source: str, folder: Path, progress: Progress, workers: int | None) -> None:
     page = Page(folder, "How the models would have done", f"From {source}.", progress)
     page.bullets(backtest.alerts, "alert")
+    if choice := model_to_use(backtest):
+        page.statements({"Which model": choice})
     for number, (row, verdict) in enumerate(zip(backtest.overall.itertuples(), verdicts(backtest), strict=True), 1):
         with page.statements({row.model: " ".join(verdict.sentences)}, "caution" if verdict.doubtful else "finding"):
             if row.surveys:

@@ -12,10 +12,11 @@ from substock.estimation.backtesting.record import backtest_of
 from substock.presentation.report.figures import brief_plots, fit_plots, style
 from substock.presentation.report.page import Page
 from substock.presentation.report.sections.backtest_sections import track_record_figure
-from substock.presentation.report.words.brief import ADVICE, ALTERNATIVE, CHOSEN, EXPECTED, REPLAY, SURE, brief
+from substock.presentation.report.words.brief import REPLAY, SURE, brief
 from substock.presentation.report.words.findings import alerts
 from substock.presentation.report.words.labels import Labelled, area_rule_in_words
 from substock.presentation.report.words.menu import concern_in_words, menu_table
+from substock.presentation.report.words.summary import OVER_THE_YEARS, has_summary, rule_table, summary
 from substock.presentation.report.words.wording import HARM, limit_in_words, sentence, standing_of
 from substock.simulation.engine.stock_status import LIKELY
 from substock.simulation.management.control_rule import round_share
@@ -23,34 +24,41 @@ from substock.simulation.management.policy import NO_FISHING
 
 
 def first_screen(page: Page, results: Labelled) -> None:
-    """With a choice of options, they come straight after the advice, and its other pictures are folded."""
     page.bullets((f"Do not rely on this report. {alert}" for alert in alerts(results)), "alert")
-    texts, advice = brief(results), results.advice
-    sure = {heading: texts.pop(heading) for heading in (REPLAY, SURE, "Unit") if heading in texts}
-    headings = list(texts)
-    lead = next((headings[: place + 1] for place, heading in enumerate(headings) if heading in (ADVICE, CHOSEN)), [])
-    if results.study.stock and ADVICE in texts:
-        # A phone's first screen ends before the reasons do.
-        lead[-1] = graded = f"{ADVICE} ({results.trust.grade.lower()})"
-        texts = {graded if heading == ADVICE else heading: text for heading, text in texts.items()}
-    tone = "caution" if results.trust.doubtful else "finding"
-    if len(advice.distinct_options) < 2:
+    texts, tone = brief(results), "caution" if results.trust.doubtful else "finding"
+    if has_summary(results):
+        _summary(page, results, tone)
+    else:
+        sure = {heading: texts.pop(heading) for heading in (REPLAY, SURE, "Unit") if heading in texts}
         with page.statements(texts):
             _overview(page, results)
         with page.statements(sure, tone):
             _track_record(page, results)
-        return
-    # The menu tells of the alternatives, and its caption of what to expect.
-    expected, _ = (texts.pop(heading, "") for heading in (EXPECTED, ALTERNATIVE))
-    page.statements({heading: texts.pop(heading) for heading in lead})
-    _menu(page, results, expected if advice.policy else "")
+    page.links()
+    if len(results.advice.distinct_options) > 1:
+        _menu(page, results)
+    if has_summary(results):
+        page.section("The advice in full")
+        with page.statements(texts):
+            if len(results.advice.distinct_options) > 1:
+                page.figure("options", lambda: brief_plots.options(results), "")
+        with page.for_reviewers():
+            page.section("Risk and track record at a glance" if results.fit else "Risk at a glance")
+            with page.side_by_side():
+                _overview(page, results)
+                _track_record(page, results)
+
+
+def _summary(page: Page, results: Labelled, tone: str) -> None:
+    """The table of areas stands beside the rule, and after it on a phone."""
+    texts = summary(results)
+    sure, headings = {SURE: texts.pop(SURE)}, list(texts)
+    lead = {heading: texts.pop(heading) for heading in headings[: headings.index(OVER_THE_YEARS)]}
+    with page.statements(lead):
+        if len(table := rule_table(results)):
+            page.table(table, is_small=True)
     page.statements(texts)
     page.statements(sure, tone)
-    with page.for_reviewers():
-        page.section("Risk and track record at a glance" if results.fit else "Risk at a glance")
-        with page.side_by_side():
-            _overview(page, results)
-            _track_record(page, results)
 
 
 def _overview(page: Page, results: Labelled) -> None:
@@ -80,15 +88,13 @@ def _track_record(page: Page, results: Labelled) -> None:
         )
 
 
-def _menu(page: Page, results: Labelled, expected: str) -> None:
+def _menu(page: Page, results: Labelled) -> None:
     table, advice = menu_table(results), results.advice
     marked = advice.distinct_options.index(advice.lead) if advice.lead else None
     missing = "".join(f" No {label} option was found that is worth showing." for label in advice.left_out)
-    # The picture beside it takes the room of a column.
     table["Option"] += "\n" + table.pop("Rule")
-    with page.side_by_side():
-        page.table(table, f"{expected} {HARM}{missing}", marked=marked)
-        page.figure("options", lambda: brief_plots.options(results), "")
+    page.section("The options")
+    page.table(table, f"{HARM} menu.csv has these figures for each area.{missing}", marked=marked)
 
 
 def _goals(areas: pd.DataFrame) -> list[str]:

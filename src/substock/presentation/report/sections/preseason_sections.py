@@ -86,13 +86,13 @@ def preseason_section(page: Page, preseason: Preseason) -> None:
     rows, by_age = preseason.summary, preseason.tables["preseason_by_age"]
     columns = {
         "Site": rows.site.replace({**preseason.labels, WHOLE_STOCK: WHOLE_STOCK.capitalize()}),
-        style.with_unit("Forecast", preseason.unit): with_interval(rows, "forecast"),
+        style.with_unit("Forecast", preseason.unit): with_interval(rows, "forecast", preseason.shown),
         "Last run": _with_last_year(rows),
     }
     ages = by_age.groupby("age").forecast.sum().nlargest(MAIN_AGES).loc[lambda fish: fish > 0.01 * fish.sum()]
     by_class = by_age.pivot(index="site", columns="age", values="forecast").reindex(rows.site[:-1]).fillna(0)
     by_class.loc[WHOLE_STOCK] = by_class.sum()
-    columns |= {f"Age {age}": by_class[age][rows.site].to_numpy() for age in sorted(ages.index)}
+    columns |= {f"Age {age}": by_class[age][rows.site].map(preseason.shown).to_numpy() for age in sorted(ages.index)}
     weight = rows.model_weight.max()
     model = f" The model of spawners and recruits has a weight of {weight:.0%}, from earlier years' errors."
     page.table(

@@ -59,8 +59,13 @@ def replay_section(page: Page, replay: Replay, fit: Fit, is_brief: bool = False)
 def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
     page.section("The replay in detail")
     page.paragraph(METHOD)
+    shown, rest = replay.on_the_menu()
+    if len(rest):
+        with page.for_reviewers():
+            page.section("The other policies")
+            page.table(_summary(rest, fit, history_catch(replay)))
     page.table(
-        _summary(replay.summary, fit, history_catch(replay)),
+        _summary(shown, fit, history_catch(replay)),
         "In brackets is the range that holds 80% of replays. Harm is the share of years under the limit and also under "
         "half of what there would have been with no fishing since the cut."
         + (" The study's own policies were set up with hindsight." if set(others) - {PAST_ADVICE} else ""),

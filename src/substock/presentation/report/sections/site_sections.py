@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from substock.advice.choosing import status_quo_label
 from substock.advice.current_practice import past_catches
+from substock.advice.decision import advise
 from substock.core.arrays import Array
 from substock.core.errors import InputError, unknown
 from substock.core.numbers import amount, percent
@@ -27,18 +28,27 @@ MOST_FLOW_SITES = 12
 UNFOLDED = 8
 CARD = Markup('<section class="card{}"><h3>{}</h3>{}{}</section>')
 CARD_KEY = (
-    "Dots are past spawners, and the band holds 80% of futures. The dashed line is the limit. The scale is logarithmic."
+    "Dots are past spawners, and the band holds 80% of futures. The dashed line is the limit. The scale is "
+    "logarithmic, and a triangle marks a count that is below the axis."
 )
+
+
+def _map(page: Page, results: Labelled) -> None:
+    page.figure(
+        "map",
+        lambda: policy_plots.site_map(results, results.followed),
+        f'The sites where they lie. Future years are under "{results.followed}".',
+    )
 
 
 def risk_section(page: Page, results: Labelled) -> None:
     page.section("Risk by site")
-    if isinstance(results.study.landscape, Coordinates) and len(results.study.space()) > 1:
-        page.figure(
-            "map",
-            lambda: policy_plots.site_map(results, results.followed),
-            f'The sites where they lie. Future years are under "{results.followed}".',
-        )
+    if (
+        results.study.stock is None
+        and isinstance(results.study.landscape, Coordinates)
+        and len(results.study.space()) > 1
+    ):
+        _map(page, results)
     has_more = results.data.sizes["site"] > policy_plots.MOST_ROWS
     more = f" The {policy_plots.MOST_ROWS} most exposed are shown; sites.csv has all." if has_more else ""
     page.figure(
@@ -99,7 +109,9 @@ def _chart(name: str, history: SiteHistory) -> Markup:
     x, y = Scale(years.min(), years.max(), kind="year"), Scale(*history.span, kind="log")
     chart = Chart(f"Past and future spawners at {name}, against its limit", x, y, 270, 105)
     chart.band(history.years, history.future, style.BLUE)
-    chart.dots(history.past_years, history.past, "black")
+    is_below = history.past < y.low
+    chart.dots(history.past_years[~is_below], history.past[~is_below], "black")
+    chart.below_the_axis(history.past_years[is_below], "black")
     chart.line([x.low, x.high], [history.limit] * 2, style.RED, stroke_dasharray="4 3")
     return chart.markup()
 
@@ -109,7 +121,11 @@ class Cards:
         self.results, self.policy, self.data = results, policy, results.data.isel(scenario=0)
         self.now, season = standing_of(results), results.tables.get("next_year")
         self.season = None if season is None else season[season.policy == policy]
-        self.past = past_catches(results.study)
+        self.past, study = past_catches(results.study), results.study
+        areas = next(one for one in study.policies if one.name == policy).sites_by_area(study.space())
+        self.areas = {site: area for area, sites in areas.items() for site in sites} if len(areas) > 1 else {}
+        self.options = (results.advice if isinstance(results, Labelled) else advise(results)).distinct_options
+        self.cyclic = study.operating_model.calendar.cyclic if study.stock else None
 
     def _status(self, row: pd.Series, limit: float) -> str:
         when = "Now" if row.is_current else f"Unknown now; in {row.year}"
@@ -129,15 +145,23 @@ class Cards:
         history, now = history_of(results, self.policy, site), None if self.now is None else self.now.iloc[number]
         limit = history.limit
         facts = {"Limit": quantity(results, limit)} if now is None else {"Status": self._status(now, limit)}
+        if self.areas.get(number, site) != site:
+            facts = {"Area": f"{self.areas[number]}.", **facts}
+        if self.cyclic is not None and np.ravel(self.cyclic)[number]:
+            facts["Cyclic"] = "Only its dominant line is judged against the limit."
         facts["Ahead"] = self._ahead(number)
+        if len(self.options) > 1:
+            harm = self.data.site_harm.isel(site=number).to_series()
+            shares = (f"{percent(harm[option.policy])} ({option.label})" for option in self.options)
+            facts["Years harmed"] = f"{'; '.join(shares)}."
         catch = float(self.data.site_mean_catch.sel(policy=self.policy)[number])
         past = "" if self.past is None else f", against {amount(float(self.past[site]))} in the past"
         facts["Mean catch"] = f"{quantity(results, catch)} {a_year(results)}{past}."
         if self.season is not None:
             row = self.season.iloc[number]
             facts[f"In {year_in_words(results.study, row.year)}"] = (
-                f"{f'A catch of {amount(row.catch)}' if row.catch else 'No catch'} from about {amount(row.forecast)} "
-                f"({amount(row.forecast_low)} to {amount(row.forecast_high)})."
+                f"The forecast is {amount(row.forecast)} ({amount(row.forecast_low)} to {amount(row.forecast_high)}), "
+                f"and the rule allows {f'a catch of {amount(row.catch)}' if row.catch else 'no catch'}."
             )
         name = site_labels(results.fit, [site])[0]
         lines = Markup().join(Markup("<p><strong>{}:</strong> {}</p>").format(*fact) for fact in facts.items())
@@ -173,6 +197,8 @@ def cards_section(page: Page, results: Labelled) -> None:
     cards = Cards(results, policy := results.followed)
     order = cards.by_concern()[:MOST_ROWS]
     page.section("Site by site")
+    if isinstance(results.study.landscape, Coordinates) and len(results.study.space()) > 1:
+        _map(page, results)
     page.cards(map(cards.card, order[:UNFOLDED]))
     more = f" These are the {UNFOLDED} of most concern; the others are under More detail."
     page.caption(f'Under "{policy}". {CARD_KEY}{more if len(order) > UNFOLDED else ""}')

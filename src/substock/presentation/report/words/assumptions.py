@@ -6,6 +6,7 @@ import pandas as pd
 from substock.core.benchmarks import given_points
 from substock.core.errors import counted, listed
 from substock.core.names import YOURS
+from substock.core.notes import code_of
 from substock.core.numbers import amount, percent
 from substock.estimation.analyses.benchmarks import compared_benchmarks
 from substock.estimation.fitting.usual_limits import usual_study, with_benchmarks
@@ -20,6 +21,7 @@ CLOSE_HINDCAST, FAR_FORECAST = (0.75, 1.35), 5
 MUCH = 2
 """Benchmarks differ much where one is this many times the other."""
 BENCHMARK_WORDS = {"goal": "goal", "limit": "limit", "upper": "upper benchmark"}
+OF_INPUT = ("reading.", "side_files.", "general.", "models.ages_assumed")
 
 
 def assumptions(results: Results) -> list[str]:
@@ -134,8 +136,8 @@ def _fleet(study: Study) -> str:
     sd = fishery.implementation_error
     error = f"with a log SD of {sd:g} about the plan" if sd else "as planned"
     if (missed := fishery.rate_error) is not None:
-        size = f"a logit SD of {missed:g}" if isinstance(missed, float) else "the logit SD given by site"
-        error = f"with {size} about the planned rate" + (f", and {error}" if sd else "")
+        size = f"by about {percent(missed / 4)} of the run" if isinstance(missed, float) else "as given by site"
+        error = f"at a rate that typically misses a plan of one half {size}" + (f", and {error}" if sd else "")
     most = "what is there" if fishery.max_harvest_rate == 1 else f"{percent(fishery.max_harvest_rate)} of a site's fish"
     rules = {policy.name: policy.rule for policy in study.policies if policy.has_rule}
     rules |= {
@@ -158,6 +160,24 @@ def _fleet(study: Study) -> str:
     )
 
 
+def _far_forecast(results: Results) -> list[str]:
+    season = results.tables.get("next_year", pd.DataFrame())
+    if "model_forecast" not in season or forecast_source(results.study) != YOURS:
+        return []
+    ratios = (season.forecast / season.model_forecast.where(season.model_forecast > 0)).groupby(season.site).first()
+    far = ratios[(ratios > FAR_FORECAST) | (ratios < 1 / FAR_FORECAST)]
+    sites = listed((f"{site} ({ratio:.2g} times)" for site, ratio in far.items()), 6)
+    return [f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit."] * bool(sites)
+
+
+def about_the_input(results: Results) -> list[str]:
+    """Those of the warnings that say that what was given may be wrong or incomplete, or that a step was not done."""
+    assert results.fit is not None
+    coded = [told for told in (*results.fit.facts.warnings, *results.warnings) if code_of(told).startswith(OF_INPUT)]
+    benchmarks = benchmark_warnings(with_benchmarks(results.fit, results.study.benchmarks))
+    return [*coded, *_far_forecast(results), *benchmarks]
+
+
 def warnings_of(results: Results) -> list[str]:
     study, fit = results.study, results.fit
     warnings = [*(fit.facts.warnings if fit else []), *results.warnings]
@@ -173,19 +193,14 @@ def warnings_of(results: Results) -> list[str]:
             f"The limit is poorly known at {listed(site_labels(fit, now.site[now.limit_is_doubtful].tolist()), 12)}: "
             "it is above most past counts, though the stock has been steady. Check it against your agency's."
         )
-    season = results.tables.get("next_year", pd.DataFrame())
-    if "model_forecast" in season and forecast_source(study) == YOURS:
-        ratios = (season.forecast / season.model_forecast.where(season.model_forecast > 0)).groupby(season.site).first()
-        if len(far := ratios[(ratios > FAR_FORECAST) | (ratios < 1 / FAR_FORECAST)]):
-            sites = listed((f"{site} ({ratio:.2g} times)" for site, ratio in far.items()), 6)
-            warnings.append(f"Your forecast is far from the model's for {sites}. Check that it is in the table's unit.")
+    warnings += _far_forecast(results)
     if fit is None:
         return warnings
     if study.scoring.limit_rule(study.is_brood) != (usual := usual_study(fit)).scoring.limit_rule(study.is_brood):
         usual = usual.model_copy(update={"benchmarks": study.benchmarks})
         warnings.append(
             f"This study sets a site's limit at {limit_in_words(study)}. The section on stock status and the files of "
-            f"reference points describe the fit, whose limit is {limit_in_words(usual)}."
+            f"reference points describe the fit, whose limit is {limit_in_words(usual)}. Do not compare the two."
         )
     warnings += benchmark_warnings(with_benchmarks(fit, study.benchmarks))
     return [*warnings, *fit.fitted_model.cautions(fit, study)]

@@ -1,4 +1,4 @@
-"""The first screen: what is advised, where the sites stand, what it costs and how sure it is."""
+"""The advice in full: what is advised and why, where the sites stand, what it costs and how sure it is."""
 
 import numpy as np
 import pandas as pd
@@ -58,28 +58,26 @@ def brief(results: Labelled) -> dict[str, str]:
     data = results.data.isel(scenario=0)
     row, advice = data.sel(policy=results.followed), results.advice
     parts = {
-        "Assumed": _blank_catches(results),
+        "Assumed": blank_catches_in_words(results),
         "Out of reach": plan_words.out_of_reach_in_words(results),
         sentence(advice.status_quo.label if advice.status_quo else ""): menu.no_change_in_words(results),
-        "No catch": NO_CATCH if _lacks_catch(results) else "",
-        CHOSEN if results.study.output.is_chosen else ADVICE: _advice(results, data),
-        "Next season": _joined(_next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results)),
+        "No catch": NO_CATCH if lacks_catch(results) else "",
+        CHOSEN if results.study.output.is_chosen else ADVICE: advice_in_words(results, data),
+        "Next season": joined(_next_season(results), two_forecasts_in_words(results), menu.opening_in_words(results)),
         "When it reopens": plan_words.reopening_in_words(results),
         "The evidence": plan_words.evidence_in_words(results),
         "Food fishery": plan_words.food_in_words(results),
-        "Why": _joined(_why(results), *_what_decided(results), record_words.good_goals_in_words(results)),
+        "Why": joined(_why(results), *_what_decided(results), record_words.good_goals_in_words(results)),
         "The index": stock_words.fall_in_words(results),
-        "Sparse sites": _joined(
-            stock_words.deciding_site_in_words(results), stock_words.sparse_sites_in_words(results)
-        ),
+        "Sparse sites": joined(stock_words.deciding_site_in_words(results), stock_words.sparse_sites_in_words(results)),
         "The assessment": stock_words.assessment_in_words(results),
         "Hidden collapse": movement_words.hidden_in_words(results),
-        "Movement": _joined(movement_words.assumed_in_words(results), movement_words.cost_of_being_wrong(results)),
+        "Movement": joined(movement_words.assumed_in_words(results), movement_words.cost_of_being_wrong(results)),
         "Within the record": record_words.bounds_in_words(results),
         "A limit in doubt": record_words.doubtful_limits_in_words(results),
         "Areas": menu.areas_in_words(results),
-        "Hatchery": _hatchery(results),
-        "Status": _joined(_now(results), record_words.least_limits_in_words(results)),
+        "Hatchery": hatchery_in_words(results),
+        "Status": joined(_now(results), record_words.least_limits_in_words(results)),
         EXPECTED: _expected(results, data),
         ALTERNATIVE: _alternative(results, data),
         "Recovery": f"After the disturbance, {recovery_in_words(row)}" if "recovery_years" in data else "",
@@ -90,20 +88,20 @@ def brief(results: Labelled) -> dict[str, str]:
     return {heading: text for heading, text in parts.items() if text}
 
 
-def _lacks_catch(results: Labelled) -> bool:
+def lacks_catch(results: Labelled) -> bool:
     if (fit := results.fit) is None or fit.model != "brood" or fit.facts.has_harvest:
         return False
     return {"catch", "harvest_rate", "recruits"}.isdisjoint(fit.observed)
 
 
-def _blank_catches(results: Labelled) -> str:
+def blank_catches_in_words(results: Labelled) -> str:
     if results.fit is None or (history := results.study.history) is None:
         return ""
     labels = results.labels(results.study.space().names)
     return blank_catches(labels, np.array(history.years), history.spawners, history.rates_on_record) or ""
 
 
-def _hatchery(results: Labelled) -> str:
+def hatchery_in_words(results: Labelled) -> str:
     if not (results.fit and results.fit.has_hatchery):
         return ""
     factor, recent = dict(results.study.population)["hatchery"] or 0, results.fit.stock_history.recent_hatchery.sum()
@@ -121,7 +119,7 @@ def _hatchery(results: Labelled) -> str:
     )
 
 
-def _joined(*sentences: str) -> str:
+def joined(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
@@ -138,7 +136,7 @@ def _what_decided(results: Labelled) -> list[str]:
     ]
 
 
-def _advice(results: Labelled, data: xr.Dataset) -> str:
+def advice_in_words(results: Labelled, data: xr.Dataset) -> str:
     study, name, policy = results.study, results.followed, results.policies[results.followed]
     rule = policy_in_plain_words(policy, study)
     if results.advised and policy.is_status_quo and not study.output.is_chosen:
@@ -207,7 +205,7 @@ def _now(results: Labelled) -> str:
     )
     if len(sites) > 1:
         sites = sites.assign(site=results.labels(sites.site), side=sites.below_now.map(side_of_limit))
-        status = _joined(status, _counted_sites(sites[sites.is_current], len(sites)), _unknown_sites(sites))
+        status = joined(status, _counted_sites(sites[sites.is_current], len(sites)), _unknown_sites(sites))
     if results.fit and (left_out := results.fit.facts.left_out):
         status += f" {counted(len(left_out), 'other site')} could not be assessed."
     return status
@@ -240,6 +238,11 @@ def _counted_sites(sites: pd.DataFrame, of_all: int) -> str:
     return f"Every site{' that is still counted' if len(sites) < of_all else ''} is {ABOVE} its own."
 
 
+def growth_in_words(results: Labelled) -> str:
+    growth = growth_under(results, results.followed)
+    return f"That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold." if growth > GROWTH else ""
+
+
 def _expected(results: Labelled, data: xr.Dataset) -> str:
     study, row, unfished = results.study, data.sel(policy=results.followed), data.sel(policy=NO_FISHING)
     who = "The stock" if data.sizes["site"] == 1 else "The average site"
@@ -254,10 +257,12 @@ def _expected(results: Labelled, data: xr.Dataset) -> str:
         if typical < SKEWED * mean:
             catch += f" (mean {amount(mean)})"
     if (past := past_catch(study)) is not None:
-        catch += f", against {amount(past)} in the past" + (" (partly filled in)" if _blank_catches(results) else "")
-    if (growth := growth_under(results, results.followed)) > GROWTH:
-        catch += f". That rests on the stock growing about {amount(float(f'{growth:.1g}'))}-fold"
-    expectation = f"{catch}. {risk}, against {percent(float(unfished.local_risk))} with no fishing."
+        catch += f", against {amount(past)} in the past" + (
+            " (partly filled in)" if blank_catches_in_words(results) else ""
+        )
+    expectation = joined(
+        f"{catch}.", growth_in_words(results), f"{risk}, against {percent(float(unfished.local_risk))} with no fishing."
+    )
     if data.sizes["site"] > 1 and (worst := float(unfished.worst_site_risk)) >= PROBABLY:
         expectation += f" Even unfished, one site is below in {percent(worst)}."
     if "worst_site_harm_typical" in row:

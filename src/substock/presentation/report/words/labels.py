@@ -135,8 +135,12 @@ def trigger_in_words(policy: Policy, study: Study) -> str:
     return f"Keep {what} closed whenever {level} is under {share}{its} rebuilding target."
 
 
-def _area_by_area(policy: Policy, study: Study) -> list[str]:
+def _area_by_area(policy: Policy, study: Study, has_table: bool) -> list[str]:
     areas = list(policy.sites_by_area(study.space()))
+    if has_table:
+        reserve = f"At each site, take only what is beyond its reserve, as a share of {reference_in_words(study)}."
+        form = policy.rule_in(areas[0]).form or "Fish each area by its own rule."
+        return [form, reserve] if any(map(policy.floor_in, areas)) else [form]
     if len(areas) > MOST_AREAS_TOLD:
         return [f"Fish each of the {len(areas)} areas by its own rule."]
     rules = "; ".join(f"in {area}, {area_rule_in_words(policy, study, area)}" for area in areas)
@@ -162,16 +166,17 @@ def policy_label(policy: Policy, study: Study) -> str:
     return catch_in_words(policy, study) + (f", with {listed(used)}" if used else "")
 
 
-def policy_in_plain_words(policy: Policy, study: Study) -> str:
+def policy_in_plain_words(policy: Policy, study: Study, has_table: bool = False) -> str:
     """The whole of a policy, as instructions: its harvest control rule, closures and other limits.
 
     Args:
         policy: One of `study.policies`.
         study: It gives the sites, their goals and the unit.
+        has_table: Whether a table beside it gives each area's settings, so that only their form need be told.
     """
     reference, catch = reference_in_words(study), catch_in_words(policy, study, is_whole=True)
     if by_area := policy.by_area and not policy.rule.is_outcome:
-        sentences = _area_by_area(policy, study)
+        sentences = _area_by_area(policy, study, has_table)
     elif policy.stages and not policy.has_rule:
         sentences = []
     else:

@@ -104,6 +104,15 @@ def no_change_in_words(results: Labelled) -> str:
     )
 
 
+def no_change_in_short(results: Labelled) -> str:
+    advice = results.advice
+    if advice.status_quo is None or advice.is_status_quo or not no_change_in_words(results):
+        return ""
+    if advice.goes_too_far:
+        return f"{sentence(advice.status_quo.label)} is not advised, as it fishes on where the stock is low or unknown."
+    return f"{sentence(advice.status_quo.label)} meets the objectives too, so there is no need to change."
+
+
 def _one_quota_in_words(results: Labelled) -> str:
     """One rule for the whole stock can beat the areas' own rules, because its quota moves to where the fish are."""
     if (
@@ -180,6 +189,21 @@ def _rule(results: Labelled, policy: Policy) -> str:
     return policy_label(policy, study) if policy.areas else area_rule_in_words(policy, study, WHOLE_STOCK)
 
 
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else value
+
+
+def _closures(option: Option) -> str:
+    """The area that is closed most, and then the others as an aside."""
+    if option.closed_area is None or not option.years_closed:
+        return percent(option.years_closed)
+    closures = sorted(option.closures.items(), key=lambda closure: -closure[1])
+    first, *others = (f"{percent(share)} in {area}" for area, share in closures if share)
+    rest = [f"less in {len(others) - MOST_CLOSED} more"] if len(others) > MOST_CLOSED else []
+    never = ["never elsewhere"] * (len(others) + 1 < len(closures) and not rest)
+    return f"{first}\n{'; '.join([*others[:MOST_CLOSED], *rest, *never])}"
+
+
 def menu_table(results: Labelled) -> pd.DataFrame:
     """Empty unless there is a choice. What follows a line break in a cell is an aside."""
     if len(options := results.advice.distinct_options) < 2:
@@ -189,11 +213,9 @@ def menu_table(results: Labelled) -> pd.DataFrame:
             "Option": [sentence(option.label) for option in options],
             "Rule": [_rule(results, results.policies[option.policy]) for option in options],
             heading("typical_catch", results.study.unit): [amount(option.typical_catch) for option in options],
-            "Years closed": [
-                percent(option.years_closed)
-                + (f" in {option.closed_area}" if option.closed_area and option.years_closed else "")
-                for option in options
-            ],
+            heading("next_catch", results.study.unit): [amount(_or_nan(option.next_catch)) for option in options],
+            "Yearly change in catch": [percent(_or_nan(option.catch_aav)) for option in options],
+            "Years closed": [_closures(option) for option in options],
             "Site harmed most": [_worst_site(results, option) for option in options],
             "Objectives": [verdict(option.shortfall, is_near=option.is_borderline) for option in options],
         }

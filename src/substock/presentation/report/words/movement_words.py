@@ -26,7 +26,7 @@ def assumed_in_words(results: Labelled) -> str:
     return f"The advice allows that {listed(cases, joint='or')}."
 
 
-def cost_of_being_wrong(results: Labelled) -> str:
+def cost_of_being_wrong(results: Labelled, is_short: bool = False) -> str:
     """Movement matters if assuming the wrong kind fails a site, and tagging pays if knowing would bring more catch."""
     regret, tried = results.tables.get("regret"), results.tables.get("hypotheses")
     if regret is None or tried is None or results.advised is None:
@@ -39,7 +39,12 @@ def cost_of_being_wrong(results: Labelled) -> str:
     worst = wrong.loc[wrong.worst_site_harm.idxmax()]
     gain = then / now - 1 if now > 0 else 0
     worth = f"knowing would add about {percent(gain)} to the catch" if gain >= 0.005 else "knowing would add no catch"
-    if worst.worst_site_harm > LEEWAY * (allowed_harm(results.study) or 1):
+    is_unsafe = worst.worst_site_harm > LEEWAY * (allowed_harm(results.study) or 1)
+    if is_short and gain < LITTLE_GAIN:
+        return "How the fish move matters here, and the rule allows for it." if is_unsafe else ""
+    if is_short:
+        return f"How the fish move matters, so tagging may be worth its cost: {worth}."
+    if is_unsafe:
         tagging = "Tagging may be worth its cost" if gain >= LITTLE_GAIN else "The advice guards against that cheaply"
         return (
             f"Movement matters here. A rule made as if {words[worst.tuned_on]} would harm "
@@ -64,13 +69,14 @@ def steering_in_words(results: Labelled) -> str:
     )
 
 
-def hidden_in_words(results: Labelled) -> str:
+def hidden_in_words(results: Labelled, is_short: bool = False) -> str:
     """How often a stock-wide view would miss a local collapse."""
     if results.study.stock is None or len(results.study.space()) == 1 or not results.advice.options:
         return ""
     hidden, advice = results.data.hidden_risk.isel(scenario=0).to_series(), results.advice
-    cases = {NO_FISHING: f"with {NO_FISHING}"}
-    cases = {one.policy: f"under {one.label}" for one in (advice.status_quo, advice.lead) if one} | cases
+    cases = {one.policy: f"under {one.label}" for one in (advice.status_quo, advice.lead) if one}
+    if not is_short:
+        cases[NO_FISHING] = f"with {NO_FISHING}"
     first, *others = cases
     shares = [f"{percent(hidden[first])} of years {cases[first]}"]
     shares += [f"{percent(hidden[policy])} {cases[policy]}" for policy in others]

@@ -116,7 +116,7 @@ def evidence_in_words(results: Labelled) -> str:
     return f"Going by {surveys_in_words(status.surveys.max(), results.study)}, {'; '.join(told)}.{rest}"
 
 
-def food_in_words(results: Labelled) -> str:
+def food_in_words(results: Labelled, is_short: bool = False) -> str:
     if not (food := results.study.fishery.food):
         return ""
     total = sum(food.values()) if isinstance(food, dict) else food
@@ -126,9 +126,8 @@ def food_in_words(results: Labelled) -> str:
     ]
     if (table := results.tables.get("food_fishery")) is not None:
         sentences += _whether_it_is_safe(results, table, isinstance(food, dict))
-    return " ".join(
-        [*sentences, 'Every other catch here is commercial, and "no fishing" means the food fishery alone.']
-    )
+    unfished = "" if is_short else ', and "no fishing" means the food fishery alone'
+    return " ".join([*sentences, f"Every other catch here is commercial{unfished}."])
 
 
 def _points(risk: float) -> str:

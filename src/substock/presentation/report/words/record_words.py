@@ -107,6 +107,20 @@ def bounds_in_words(results: Labelled) -> str:
     return " ".join([*sentences, *unsurveyed])
 
 
+def bounds_in_short(results: Labelled) -> str:
+    """What the bounds cost, in the area where that is most."""
+    if results.advice.policy is None or "bounds" not in (areas := results.advice.areas):
+        return ""
+    sentences = _unsurveyed(results, areas)[:1]
+    if len(held := areas[areas.bounds.fillna("") != ""]):
+        names = listed(dict.fromkeys(BOUNDED[name] for bounds in held.bounds for name in bounds.split("; ")))
+        most = held.loc[held.cost_of_bounds.idxmax()]
+        cost = f"{'up to' if len(held) > 1 else 'about'} {most.cost_of_bounds:.0%} of the catch"
+        where = f", in {most.area}" if len(areas) > 1 else ""
+        sentences.insert(0, f"{sentence(names)} are kept near past experience, which costs {cost}{where}.")
+    return " ".join(sentences)
+
+
 def good_goals_in_words(results: Labelled) -> str:
     """For a fishery of one area. With several, their table has the ranges."""
     areas = results.advice.areas

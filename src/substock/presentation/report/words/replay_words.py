@@ -12,9 +12,10 @@ from substock.presentation.report.words.wording import site_labels
 TRACE_FILLED = 0.005
 RESTS_ON_THE_CURVE = "The replay rests on the fitted curve, so it is no proof."
 METHOD = (
-    "Each past year keeps its real luck: its fish over what the fitted curve expects from the real spawners. Only the "
-    "harvest changes. The advice of a year is chosen from the table as it then stood, and is followed from then on "
-    "with no revision, by a manager and a fleet that err as today's do. All is judged by today's limits."
+    "Each past year keeps its real recruitment deviation: its fish over what the fitted curve expects from the real "
+    "spawners. Only the harvest changes. The advice of a year is chosen from the table as it then stood, and is "
+    "followed from then on with no revision, by a manager and a fleet that err as today's do. All is judged by today's "
+    "limits."
 )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from substock.advice.replaying.record import replay_of
 from substock.core.errors import counted, listed
-from substock.core.notes import code_of
+from substock.core.notes import as_flag, code_of
 from substock.core.numbers import percent
 from substock.estimation.backtesting.record import Backtest, as_scored, backtest_of
 from substock.estimation.fitting.usual_limits import usual_study
@@ -40,6 +40,8 @@ class Verdict(NamedTuple):
     """The gist, for a first screen."""
     sentences: tuple[str, ...] = ()
     """The same in full."""
+    main_reason: str = ""
+    """The one that set the grade, if that is not the first."""
 
     @property
     def doubtful(self) -> bool:
@@ -49,9 +51,13 @@ class Verdict(NamedTuple):
     def plain(self) -> str:
         return " ".join(filter(None, [f"{self.grade}.", *self.reasons]))
 
-    def adding(self, *reasons: str, lowers: bool) -> "Verdict":
-        grade = Grade.LOW if lowers and not self.doubtful else self.grade
-        return Verdict(grade, [*self.reasons, *reasons], self.sentences)
+    @property
+    def in_short(self) -> str:
+        return f"{self.grade}. {self.main_reason or self.reasons[0]}"
+
+    def adding(self, *reasons: str, lowered_by: str) -> "Verdict":
+        longer = self._replace(reasons=[*self.reasons, *reasons])
+        return longer._replace(grade=Grade.LOW, main_reason=lowered_by) if lowered_by and not self.doubtful else longer
 
 
 def trust_in_results(results: Results) -> Verdict:
@@ -62,7 +68,7 @@ def trust_in_results(results: Results) -> Verdict:
         return Verdict(Grade.NONE, ["The reasons are at the top."])
     verdict = trust_in(results.fit)
     if (replay := replay_of(results)) and replay.tables:
-        return verdict.adding(replay_verdict(replay), RESTS_ON_THE_CURVE, lowers=replay.broke_its_promise)
+        return verdict.adding(replay_verdict(replay), RESTS_ON_THE_CURVE, lowered_by=replay_verdict(replay))
     return verdict
 
 
@@ -72,7 +78,9 @@ def trust_in(fit: Fit) -> Verdict:
         return Verdict(Grade.UNTESTED, ["The model was not tried on past years."], (untested,))
     unsettled, gaps = sum(code_of(note) == "backtest.unsettled" for note in backtest.notes), _gaps(fit)
     refits = f"{counted(unsettled, 'refit')} in that test did not converge at some sites." if unsettled else ""
-    return verdicts(backtest)[0].adding(FLATTERED * ("assessment" in fit.groups), refits, *gaps, lowers=bool(gaps))
+    return verdicts(backtest)[0].adding(
+        FLATTERED * ("assessment" in fit.groups), refits, *gaps, lowered_by="".join(gaps[:1])
+    )
 
 
 def _gaps(fit: Fit) -> list[str]:
@@ -88,6 +96,21 @@ def _gaps(fit: Fit) -> list[str]:
             f"{percent(share)} of the last {RECENT_YEARS} years' catches are not on record, and were filled in."
         )
     return gaps
+
+
+def model_to_use(backtest: Backtest) -> str:
+    """The first is the table's default, which another must clearly beat. Empty where no model could be scored."""
+    scores = backtest.overall.set_index("model").skill.dropna()
+    if scores.empty:
+        return ""
+    first, best = scores.index[0], scores.idxmin()
+    choice = best if scores[best] < scores[first] - CLOSE_SKILL else first
+    if choice != first:
+        why = f"Its errors were {1 - scores[best] / scores[first]:.0%} smaller than those of {first}."
+    else:
+        why = "No other model forecast clearly better." if len(scores) > 1 else "It is the only one that was scored."
+    doubt = f" Even so, it did no better than {NAIVE}, so give its advice little weight." if scores[choice] > 1 else ""
+    return f"Use the {choice} model ({as_flag('model', choice)}). {why}{doubt}"
 
 
 def verdicts(backtest: Backtest) -> list[Verdict]:
@@ -139,7 +162,22 @@ def _verdict(row: Any, backtest: Backtest) -> Verdict:
     # A model that overstates risk errs on the safe side.
     doubtful = row.skill > 1 or overshoot > CLOSE_BIAS or gap < -CLOSE_RISK or row.covered < LEAST_COVERED
     grade = Grade.NONE if row.skill > 1 + CLOSE_SKILL else Grade.LOW if doubtful else Grade.FAIR
-    return Verdict(grade, _gist(row, gap, overshoot), tuple(sentences))
+    gist = _gist(row, gap, overshoot)
+    return Verdict(grade, gist, tuple(sentences), _main_reason(row, gap, overshoot, gist))
+
+
+def _main_reason(row: Any, gap: float, overshoot: float, gist: list[str]) -> str:
+    tested = "Tested on past years, the model"
+    if row.skill > 1:
+        return " ".join(gist[: 2 if row.skill > 1 + CLOSE_SKILL else 1])
+    if overshoot > CLOSE_BIAS:
+        off, really = ("high", "lower") if row.bias > 1 else ("low", "higher")
+        return f"{tested}'s forecasts ran {abs(row.bias - 1):.0%} too {off}, so catches may be {really} than shown."
+    if gap < -CLOSE_RISK:
+        return f"{tested} understated how often sites fell below their limits, so risks may be higher than shown."
+    if row.covered < LEAST_COVERED:
+        return f"{tested}'s 80% ranges held only {percent(row.covered)} of the surveys."
+    return gist[0]
 
 
 def _gist(row: Any, gap: float, overshoot: float) -> list[str]:

@@ -113,6 +113,8 @@ def metric(name: str) -> Metric:
 
 
 def heading(name: str, unit: str | None) -> str:
+    if name == "next_catch":
+        return "Next catch" + (f" ({unit})" if unit else "")
     return metric(name).label + (f" ({unit})" if unit and metric(name).in_unit else "")
 
 

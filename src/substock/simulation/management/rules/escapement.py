@@ -102,6 +102,14 @@ class Escapement(SiteRule):
         share = round_share(self._share_taken)
         return {"100%": "all", "50%": "half"}.get(share, f"{share} of")
 
+    @property
+    def form(self) -> str:
+        return "In each area, take the part of the run that is over the goal, up to the highest rate."
+
+    def in_columns(self, goal: str) -> dict[str, str]:
+        share = {} if self.intensity == 1 else {"Share of that part": round_share(self.intensity)}
+        return {"Goal": goal, **share, **super().in_columns(goal), "Highest rate": round_share(self.top_rate)}
+
     def own_label(self) -> str:
         over = "" if self.goal_scale == 1 else f" over {round_share(self.goal_scale)} of the goal"
         return f"{self._part} the {f'surplus{over}' if self.goal_scale else 'run'}"

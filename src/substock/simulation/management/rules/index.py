@@ -62,6 +62,14 @@ class IndexRule(SiteRule):
     def own_words(self) -> str:
         return " ".join([f"Take {self.own_label()} at each site.", *self.provisos("")]).removesuffix(".")
 
+    @property
+    def form(self) -> str:
+        return f"In each area, take a share of {self._base}, and move it in step with the index."
+
+    def in_columns(self, goal: str) -> dict[str, str]:
+        stop = {"Index at which it stops": round_share(self.closes_at)} if self.closes_at else {}
+        return {"Share": round_share(self.scale), **stop, **super().in_columns(goal)}
+
     def own_label(self) -> str:
         return f"{'' if self.scale == 1 else f'{round_share(self.scale)} of '}{self._base}, in step with the index"
 

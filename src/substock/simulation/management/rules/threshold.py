@@ -29,6 +29,14 @@ class Threshold(AnyRule):
         leaving = f", but planned to leave at least {share_in_words(self.cutoff)} of its reference abundance"
         return f"A quota of {share_in_words(self.top_rate)} of the surveyed stock" + (leaving if self.cutoff else "")
 
+    @property
+    def form(self) -> str:
+        return "In each area, take up to its harvest rate of the forecast."
+
+    def in_columns(self, goal: str) -> dict[str, str]:
+        cutoff = {"Closed under": goal} if self.cutoff else {}
+        return {"Harvest rate": round_share(self.top_rate), **super().in_columns(goal), **cutoff}
+
     def own_label(self) -> str:
         return f"{round_share(self.top_rate)} of the stock"
 
