@@ -33,6 +33,7 @@ nav:
       - install.md
       - tutorial.md
       - bristol-bay.md
+      - georgia.md
       - goal-review.md
       - rebuilding.md
       - agency.md

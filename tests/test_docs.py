@@ -32,6 +32,16 @@ def test_the_worked_case_runs_and_reads_as_it_says(data, cli, tmp_path):
         assert (advice.status_quo.worst_site, advice.status_quo.meets_objectives) == ("Kvichak", False)
 
 
+@pytest.mark.long
+def test_the_worked_herring_case_runs_and_reads_as_it_says(data, cli, tmp_path):
+    for name in ("sections.csv", "assessment-draws.csv"):
+        shutil.copy(data / "georgia-herring" / name, tmp_path)
+    assert run_examples(ROOT / "docs" / "georgia.md", cli, tmp_path) == 1
+    advice = substock.advise(substock.load_results(tmp_path / "georgia"))
+    assert advice.lead.typical_catch / advice.status_quo.typical_catch == pytest.approx(5 / 6, abs=0.1)
+    assert (advice.lead.meets_objectives, advice.status_quo.meets_objectives) == (True, False)
+
+
 def test_the_worked_review_runs_and_reads_as_it_says(data, cli, tmp_path):
     shutil.copy(data / "chilkoot-sockeye" / "Chilkoot_Sock.csv", tmp_path / "chilkoot.csv")
     assert run_examples(ROOT / "docs" / "goal-review.md", cli, tmp_path) == 1

@@ -89,7 +89,7 @@ MODEL_OPTIONS = {
     ),
     "unfished": Described("Biomass: B0", "Biomass: B0 in all, or a table of it by site.", "number or file"),
     "assessment": Described(
-        "Biomass: the agency's assessment",
+        "Biomass: the agency's estimates for the whole stock",
         "Biomass: the agency's spawning biomass for the whole stock, by year with any bounds, or as a row for each "
         "draw with b0 and years. Surveys then give each site's share.",
         "file",

@@ -231,3 +231,41 @@ def test_a_reopening_trigger_for_one_area(page, first):
     by_area = {**policy.by_area, area: {"rule": {**policy.by_area[area].rule, "trigger": 1.5}}}
     assert_shows(page, alone(first.study, policy.rule, areas=policy.areas, by_area=by_area), "mine")
     expect(page.locator(".rule")).to_contain_text("rebuilding target")
+
+
+def test_the_advice_and_current_practice_stay_beside_a_trial_and_one_button_goes_back(page, first):
+    advice, catches = substock.advise(first), page.locator("[data-beside=typical_catch]")
+    ours, now = amount(advice.lead.typical_catch), amount(advice.status_quo.typical_catch)
+    expect(catches).to_have_text([ours, ours, now])
+    slide(page, "max_rate", 5)
+    page.click("#close-0")
+    expect(catches.first).not_to_have_text(ours)
+    assert catches.all_inner_texts()[1:] == [ours, now]
+    page.get_by_role("button", name="Back to the advice").click()
+    expect(catches).to_have_text([ours, ours, now])
+    assert_shows(page, first, ADVISED)
+
+
+def test_levers_that_clash_are_told_of_in_their_own_words(page):
+    slide(page, "min_rate", 10)
+    expect(page.locator("#overrides")).to_contain_text("the floor of 10% overrides the goal")
+    slide(page, "max_rate", 5)
+    expect(page.get_by_role("alert")).to_contain_text("the floor on the harvest rate, 10%, is above the cap, 5%")
+    expect(page.get_by_role("alert")).not_to_contain_text("policies.")
+    expect(page.locator("[data-beside=typical_catch]")).to_have_count(2)
+
+
+def test_a_search_that_does_worse_than_the_advice_says_so(page, first):
+    for site in first.study.space().indices(next(iter(advised_policy(first).areas.values())), "the area"):
+        page.click(f"#close-{site}")
+    page.click("#best")
+    expect(page.locator("#notice")).to_contain_text("This search did worse than the advice")
+
+
+def test_a_food_fishery_and_a_trigger(page, first):
+    type_in(page, "#food", 500)
+    assert_shows(page, under(first, {"fishery.food": 500}), ADVISED)
+    expect(page.locator("[data-figure=food_met]")).to_be_visible()
+    page.click("#more_levers summary")
+    slide(page, "trigger", 100)
+    expect(page.locator(".rule")).to_contain_text("rebuilding target")

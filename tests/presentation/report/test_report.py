@@ -1,8 +1,10 @@
 """Reports in a real browser, and users' text staying text."""
 
 import re
+from pathlib import PurePath
 
 import arviz
+import numpy as np
 import pandas as pd
 import pytest
 from browsing import accessibility_faults
@@ -10,7 +12,10 @@ from helpers import CLIPPED, HOSTILE, policy, study
 from matplotlib.figure import Figure
 
 import substock
+from substock.presentation.report.figures.site_history import SiteHistory
+from substock.presentation.report.sections.site_sections import _chart
 from substock.presentation.report.words.findings import findings
+from substock.presentation.report.words.summary import stock_name
 from substock.words import amount, percent
 
 pytestmark = pytest.mark.pictures
@@ -33,25 +38,65 @@ def test_the_report_opens_offline_with_no_errors_and_nothing_clipped(browser, ho
     )
     assert page.locator("script, b").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
-    assert [page.locator("h2").all_inner_texts()[place] for place in (1, -1)] == ["Site by site", "More detail"]
+    assert [page.locator("h2").all_inner_texts()[place] for place in (0, -1)] == ["The options", "More detail"]
     assert accessibility_faults(page) == {}
 
 
 def test_the_first_screen_is_plain_and_whole(browser, hostile):
     page, results = browser.new_page(viewport={"width": 1280, "height": 800}), substock.load_results(hostile)
     page.goto((hostile / "report.html").as_uri())
-    first, menu = page.locator(".statements"), page.locator(".pair").first
-    assert menu.locator("img").count() == 1
-    assert sum(first.last.bounding_box()[key] for key in ("y", "height")) <= 800
-    text = " ".join(first.all_inner_texts())
-    assert not re.search(r"control \d|tuned (local|stock)|Objective \d|\d\d\.\d+% of the", text)
-    row = results.tables["next_year"].query("policy == 'tuned stock-wide'").iloc[-1]
-    assert (f"a catch of {float(f'{row.catch:.3g}'):,.0f}" if row.catch else "allows no catch") in text
-    assert all(words in text for words in ("Tested on past years", "held back by", "Advice chosen in"))
+    first, menu = page.locator(".statements:has(~ nav)"), page.locator("h2 + table").first
+    assert page.locator("nav").bounding_box()["y"] <= 800
+    headings = first.locator("dt").all_inner_texts()
+    assert (headings[:4], headings[-1]) == (["Next season", "The rule", "Over the years", "At stake"], "How sure")
+    text, advice = " ".join(first.all_inner_texts()), substock.advise(results)
+    assert 150 < len(text.split()) < 300
+    assert not re.search(r"control \d|tuned (local|stock)|Objective \d|\d\d\.\d+% of the|logit", text)
+    season = results.tables["next_year"].groupby("policy").catch.last()
+    assert f"Take {amount(season[advice.policy])}" in text
+    assert f"Current practice would take {amount(season['as managed'])}" in text
+    share = advice.lead.typical_catch / advice.status_quo.typical_catch - 1
+    assert f"a {'fall' if share < 0 else 'rise'} of {abs(share):.0%}" in text
+    assert text.index("'s limit is") < text.index("It is harmed when") < text.index("would harm")
     options = menu.locator("td:first-child .main").all_inner_texts()
     assert options == ["Current practice", "More cautious", "The advice", "Bolder"]
-    harm = substock.advise(results).status_quo.worst_site_harm
-    assert f"harm {harm:.0%}, over 5%" in menu.locator("td.bad").first.inner_text()
+    harm = advice.status_quo.worst_site_harm
+    assert f"harm in {harm:.0%} of years, where 5% is allowed" in menu.locator("td.bad").first.inner_text()
+
+
+def test_on_a_phone_next_season_comes_first_and_the_links_stay(browser, hostile):
+    page = browser.new_page(viewport={"width": 375, "height": 667})
+    page.goto((hostile / "report.html").as_uri())
+    assert page.locator("dt").first.inner_text() == "Next season"
+    assert sum(page.locator("dd").first.bounding_box()[key] for key in ("y", "height")) < 400
+    assert page.get_by_role("link", name="Site by site").is_visible()
+
+
+def test_menu_csv_has_each_options_figures(hostile):
+    rows = pd.read_csv(hostile / "menu.csv").query("area == 'whole stock'").set_index("option")
+    options = substock.advise(substock.load_results(hostile)).options
+    assert rows.index.tolist() == [option.label for option in options]
+    for name in ("typical_catch", "next_catch", "catch_aav", "years_closed", "worst_site_harm"):
+        assert rows[name].tolist() == pytest.approx([getattr(option, name) for option in options])
+
+
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [
+        ("data/Bristol Bay Spawner-Recruit Data_wER.csv", "Bristol Bay"),
+        ("georgia-herring/sections.csv", "Georgia Herring"),
+        ("sockeye/FraserData_05.11.2018.csv", "Fraser"),
+        ("Downloads/table.csv", "table"),
+    ],
+)
+def test_the_title_names_the_stock(path, name):
+    assert stock_name(PurePath(path)) == name
+
+
+def test_a_count_below_a_cards_axis_is_marked():
+    counts = np.array([900.0, 1200, 0, 1000])
+    chart = _chart("Alder", SiteHistory(np.arange(2000, 2004), counts, np.empty(0), np.empty((3, 0)), 500))
+    assert (chart.count("h0"), chart.count("h5z")) == (3, 1)
 
 
 def test_the_managers_part_is_short_with_a_card_for_each_site(browser, hostile):
@@ -63,6 +108,7 @@ def test_the_managers_part_is_short_with_a_card_for_each_site(browser, hostile):
     for site in results.sites.query("policy == 'tuned stock-wide'").itertuples():
         facts = (f"its limit of {amount(site.limit)}", f"in {percent(site.risk)} of years", amount(site.mean_catch))
         assert all(fact in cards[site.site].inner_text() for fact in facts)
+        assert f"{percent(site.harm)} (the advice)" in cards[site.site].inner_text()
         assert cards[site.site].locator("svg polygon").count() == 1
 
 

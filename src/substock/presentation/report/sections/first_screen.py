@@ -38,11 +38,11 @@ def first_screen(page: Page, results: Labelled) -> None:
     if len(results.advice.distinct_options) > 1:
         _menu(page, results)
     if has_summary(results):
-        page.section("The advice in full")
-        with page.statements(texts):
-            if len(results.advice.distinct_options) > 1:
-                page.figure("options", lambda: brief_plots.options(results), "")
         with page.for_reviewers():
+            page.section("The advice in full")
+            with page.statements(texts):
+                if len(results.advice.distinct_options) > 1:
+                    page.figure("options", lambda: brief_plots.options(results), "")
             page.section("Risk and track record at a glance" if results.fit else "Risk at a glance")
             with page.side_by_side():
                 _overview(page, results)

@@ -80,7 +80,15 @@ def hidden_in_words(results: Labelled, is_short: bool = False) -> str:
     first, *others = cases
     shares = [f"{percent(hidden[first])} of years {cases[first]}"]
     shares += [f"{percent(hidden[policy])} {cases[policy]}" for policy in others]
-    return f"The stock looks safe while some site is below its limit in {listed(shares)}."
+    now, ours, risk = advice.status_quo, advice.lead, results.data.stock_risk.isel(scenario=0).to_series()
+    # Otherwise a rule that does nothing but good would seem to hide more.
+    is_safer = now and ours and hidden[ours.policy] > hidden[now.policy] and risk[ours.policy] < risk[now.policy]
+    why = (
+        f" It is higher under {ours.label} because the stock as a whole is safe more often."
+        if is_safer and ours
+        else ""
+    )
+    return f"The stock looks safe while some site is below its limit in {listed(shares)}.{why}"
 
 
 def disaster_in_words(results: Labelled) -> str:

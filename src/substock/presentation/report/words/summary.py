@@ -3,7 +3,6 @@
 import re
 from pathlib import PurePath
 
-import numpy as np
 import pandas as pd
 
 from substock.advice.choosing import allowed_harm
@@ -93,8 +92,8 @@ def _next_season(results: Labelled) -> str:
         action += (
             f" {sentence(now.label)} would take {quantity(results, now.next_catch) if now.next_catch else 'none'}."
         )
-    if isinstance(last := study.fishery.last_catch, list) and row.catch:
-        action += f" The last catch was {quantity(results, np.sum(last))}."
+    if isinstance(last := study.fishery.last_catch, dict) and row.catch:
+        action += f" The last catch was {quantity(results, sum(last.values()))}."
     forecast = (
         f"{'Your' if forecast_source(study) == YOURS else 'The'} forecast {what} is {quantity(results, row.forecast)} "
         f"(80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})"
