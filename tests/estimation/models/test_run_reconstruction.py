@@ -127,6 +127,7 @@ def test_the_prior_is_uniform_in_umsy():
 
 
 @pytest.mark.pictures
+@pytest.mark.long
 def test_a_river_is_reconstructed_assessed_and_run_again(cli, tmp_path):
     river = simulate(1, stocks=3, years=30, vulnerability=np.array(list(EXPOSED.values())))
     for name in ("counts", "catch", "ages"):

@@ -16,7 +16,7 @@ def test_assess_writes_the_folder_and_run_repeats_it_with_no_refit(cli, tmp_path
     code, output, _ = cli(
         "assess", "simulated-salmon.csv", "--ages", "4:1", "--replicates", 100, "--seed", 7, "--out", "first"
     )
-    assert (code, output.startswith("Advice: Take "), output.endswith("report.html\n")) == (0, True, True)
+    assert (code, output.startswith("Next season: "), output.endswith("report.html\n")) == (0, True, True)
     first = tmp_path / "first"
     summary = pd.read_csv(first / "summary.csv")
     assert summary.columns[:7].tolist() == [

@@ -42,10 +42,10 @@ def test_your_own_rule_is_on_the_menu_in_full(advised, browser, tmp_path):
     report = substock.save_results(substock.compare(advised, OURS), tmp_path / "out", workers=1)
     page = browser.new_page(viewport={"width": 1280, "height": 800})
     page.goto(report.as_uri())
-    options = page.locator(".pair").first.locator("td:first-child")
+    options = page.locator("h2 + table").first.locator("td:first-child")
     assert options.locator(".main").all_inner_texts()[:3] == ["Current practice", "More cautious", "The advice"]
     assert all(text in options.last.inner_text() for text in ("Ours", "Take 20% of the stock", "Close Cedar."))
-    assert page.locator("dt").first.inner_text() == "Advice (untested)"
+    assert page.locator(".statements:has(~ nav) dd").last.inner_text().startswith("Untested.")
     assert sorted(page.locator(".card h3").all_inner_texts()) == by_hand.RIVERS
     assert "fitted productivity" not in page.locator("main").text_content()
     assert page.evaluate(CLIPPED) == []

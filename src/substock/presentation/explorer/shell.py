@@ -35,7 +35,8 @@ def explained(error: Exception) -> str:
     if isinstance(error, substock.InputError | OSError):
         cause = getattr(error, "message", str(error))
         # A study's errors begin with where the key is in its file, which nobody sees here.
-        cause = KEY_PATH.sub("", cause) if KEY_PATH.search(cause) else cause
+        if KEY_PATH.search(cause):
+            cause = KEY_PATH.sub("", re.sub(r"\bbenchmarks\.([^\n]+?): ", r"at \1, ", cause))
         return substock.Note("general.within", "stop", place="That could not be done", cause=cause)
     traceback.print_exception(error)
     return f"substock failed, and the terminal has the details. {type(error).__name__}: {error}"

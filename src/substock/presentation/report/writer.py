@@ -142,7 +142,8 @@ def _compose(page: Page, named: Results, results: Labelled) -> None:
             site_sections.cards_section(page, shortlist)
         doubtful_limits_section(page, results)
         if fit and (replay := replay_of(named)) and replay.tables:
-            replay_section(page, replay, fit, is_brief=True)
+            with page.for_reviewers():
+                replay_section(page, replay, fit)
         with page.for_reviewers() if has_menu else nullcontext():
             policy_sections.decision_section(page, shortlist)
         _cautions(page, results)

@@ -1,7 +1,6 @@
 """A replay in a report."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -39,8 +38,7 @@ def write_replay(replay: Replay, fit: Fit, folder: Path, progress: Progress) -> 
     page.write(1)
 
 
-def replay_section(page: Page, replay: Replay, fit: Fit, is_brief: bool = False) -> None:
-    """If it `is_brief`, all but its figure is folded."""
+def replay_section(page: Page, replay: Replay, fit: Fit) -> None:
     page.section("Had we followed it, would we be better off?")
     others = [name for name in replay.summary.policy.unique() if name not in (HISTORY, NO_FISHING)]
     if others:
@@ -52,18 +50,13 @@ def replay_section(page: Page, replay: Replay, fit: Fit, is_brief: bool = False)
             "The catch, and spawners at the sites harmed most in history or in the replay, as they were and as they "
             "would have been. Bands hold 80% of replays. The dotted line is today's limit.",
         )
-    with page.for_reviewers() if is_brief else nullcontext():
-        _detail(page, replay, fit, others)
+    _detail(page, replay, fit, others)
 
 
 def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
-    page.section("The replay in detail")
+    page.heading("The replay in detail")
     page.paragraph(METHOD)
     shown, rest = replay.on_the_menu()
-    if len(rest):
-        with page.for_reviewers():
-            page.section("The other policies")
-            page.table(_summary(rest, fit, history_catch(replay)))
     page.table(
         _summary(shown, fit, history_catch(replay)),
         "In brackets is the range that holds 80% of replays. Harm is the share of years under the limit and also under "
@@ -84,6 +77,10 @@ def _detail(page: Page, replay: Replay, fit: Fit, others: list[str]) -> None:
             f"and in {bad} in a bad one, which one in ten is worse than. The replay's worst site is judged by those."
         )
     page.bullets(replay.notes)
+    if len(rest):
+        with page.for_reviewers():
+            page.section("The other policies")
+            page.table(_summary(rest, fit, history_catch(replay)))
 
 
 def _summary(rows: pd.DataFrame, fit: Fit, history: str) -> pd.DataFrame:

@@ -148,10 +148,9 @@ def _catch_ahead(results: Labelled) -> str:
         share = ours.typical_catch / now.typical_catch - 1
         how = "the same as" if abs(share) < 0.005 else f"a {'rise' if share > 0 else 'fall'} of {abs(share):.0%} from"
         text += f", {how} the {amount(now.typical_catch)} of {now.label}"
-    if (past := past_catch(results.study)) is not None:
-        filled = " (partly filled in)" if brief.blank_catches_in_words(results) else ""
-        text += f". The past average was {amount(past)}{filled}"
-    return brief.joined(f"{text}.", brief.growth_in_words(results))
+    past, filled = past_catch(results.study), " (partly filled in)" if brief.blank_catches_in_words(results) else ""
+    before = "" if past is None else f"The past average was {amount(past)}{filled}."
+    return brief.joined(f"{text}.", brief.growth_in_words(results), before)
 
 
 def _at_stake(results: Labelled) -> str:
@@ -184,7 +183,7 @@ def _below_now(results: Labelled) -> str:
         return ""
     sites = table[:-1]
     names = results.labels(sites.site[sites.is_current & (sites.below_now >= LIKELY)])
-    named = listed(names) if len(names) <= 3 else counted(len(names), "site")
+    named = "It" if len(sites) == 1 else listed(names) if len(names) <= 3 else counted(len(names), "site")
     return f"{named} {'is' if len(names) == 1 else 'are'} probably below the limit now." if names else ""
 
 
