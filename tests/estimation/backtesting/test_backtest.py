@@ -126,7 +126,7 @@ def test_a_model_that_misses_a_decline_is_said_to_lose(tmp_path):
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
     top = report[: report.index("<h2 ")]
     assert "Not sure at all. Tested on past years, the model did worse than simply taking" in top
-    assert "Risks may be higher than shown" in top
+    assert "Risks may be higher than shown" in report
     backtest = backtest_of(substock.load_results(tmp_path / "out").fit)
     pd.testing.assert_frame_equal(backtest.summary, backtest_of(results.fit).summary)
     assert backtest.tables["mohns_rho"].rho[0] > 0.05

@@ -163,7 +163,7 @@ def test_a_site_that_is_fished_too_hard_is_lost(herring):
 def test_the_table_the_risks_and_the_report_share_one_limit(cli, tmp_path):
     simulate(3, sites=2, years=22).table.to_csv(tmp_path / "herring.csv", index=False)
     code, out, _ = cli("assess", "herring.csv", "--limit", 0.4, "--replicates", 40, "--no-backtest", "--out", "out")
-    assert (code, "75%" in out) == (0, True)
+    assert (code, "A site's limit is 40% of its unfished biomass" in out) == (0, True)
     points, stock, sites = (
         pd.read_csv(tmp_path / "out" / f"{name}.csv")
         for name in ("reference_points", "stock_reference_points", "sites")

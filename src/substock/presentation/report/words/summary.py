@@ -12,6 +12,7 @@ from substock.core.errors import counted, listed
 from substock.core.names import WHOLE_STOCK, YOURS
 from substock.core.notes import as_flag
 from substock.core.numbers import amount, percent
+from substock.estimation.fitting.fit import NO_UNIT
 from substock.presentation.report.words import brief, menu, movement_words, plan_words, record_words, stock_words
 from substock.presentation.report.words.labels import Labelled, area_rule_in_words, policy_in_plain_words
 from substock.presentation.report.words.wording import (
@@ -200,4 +201,5 @@ def _in_mind(results: Labelled) -> str:
         movement_words.cost_of_being_wrong(results, is_short=True),
         f"One rule covers all the sites; {as_flag('areas')} gives each fishery its own." if lacks_areas else "",
         f"{counted(left_out, 'other site')} could not be assessed." if left_out else "",
+        NO_UNIT if results.fit and not results.study.unit else "",
     )
