@@ -127,8 +127,9 @@ def test_a_hypothesis_whose_refit_runs_away_is_named_and_the_report_is_written(m
         return with_draws(refit, drift_sd=40)
 
     monkeypatch.setattr(importlib.import_module("substock.workflows.hypotheses"), "fit_model", runs_away)
-    results = substock.assess(TABLES / "herring.csv", replicates=20, search=False, backtest=False)
-    assert (results.refits, results.tables["hypotheses"].hypothesis.nunique()) == ({}, 3)
+    results = substock.assess(TABLES / "herring.csv", replicates=20, search=False, backtest=False, workers=1)
+    tried = results.tables["hypotheses"].hypothesis
+    assert (results.refits, tried.nunique() > 2, tried.str.contains("move each year").any()) == ({}, True, False)
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
     assert "move each year could not be tried" in report
     assert "drift.sd" in report
