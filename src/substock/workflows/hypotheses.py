@@ -112,9 +112,13 @@ def try_hypotheses(results: Results, warnings: list[str], progress: Progress, wo
     cases = [case for case in _cases(study) if not case.settings or case.words in results.refits]
     for done, case in enumerate(cases):
         progress(STEP, done, len(cases) + 1)
+        tried = len(frames)
         with optional_step(f"The case in which {case.words} could not be tried", warnings):
             futures = futures_of(_under(case, study, results.refits.get(case.words, study.fit)))
             frames.append(tried_under(Case(case.words, case.key), futures, study.policies, workers))
+        # A refit that cannot be simulated is not stored, so that the explorer never offers it.
+        if len(frames) == tried:
+            results.refits.pop(case.words, None)
     with optional_step("The hypotheses about linked sites could not be tried one by one", warnings):
         frames += under_the_set(study, menu, workers)
     if len(frames) > 1:
