@@ -153,9 +153,9 @@ def option_of(results: Results, label: str, policy: Policy) -> Option:
     )
 
 
-def menu_rows(results: Results) -> pd.DataFrame:
+def menu_rows(results: Results, advice: Advice) -> pd.DataFrame:
     """menu.csv: a row for each option and area, and for the whole stock. The areas are those of the advice."""
-    advice, study, rows = advise(results), results.study, []
+    study, rows = results.study, []
     if advice.lead is None:
         return pd.DataFrame()
     policies = {policy.name: policy for policy in study.policies}

@@ -60,6 +60,7 @@ def save_results(results: Results, out: str | Path, progress: Progress = silent,
 
 def write_data(results: Results, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
+    advice = advise(results)
     tables = {
         "summary": results.summary,
         "sites": results.sites,
@@ -68,8 +69,8 @@ def write_data(results: Results, folder: Path) -> None:
         "stages": results.stages,
         "objectives": results.objectives,
         "management_table": management_table(results),
-        "advice": advise(results).areas,
-        "menu": menu_rows(results),
+        "advice": advice.areas,
+        "menu": menu_rows(results, advice),
     }
     for name, frame in {**tables, **results.tables}.items():
         if len(frame):

@@ -1,7 +1,5 @@
 """The fixed Ricker fit in a report."""
 
-from substock.core.errors import listed
-from substock.core.numbers import percent
 from substock.estimation.interface.model import Fit
 from substock.estimation.models.salmon import SalmonModel
 from substock.presentation.report.models import salmon
@@ -13,11 +11,10 @@ cautions, show_status = salmon.cautions, salmon.show_status
 
 
 def assumptions(model: SalmonModel, fit: Fit, results: Results) -> list[str]:
-    ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
     return [
         f"The model is {model.about}. Each future takes one posterior draw, and starts from the last broods in the "
         "table.",
-        f"Fish return at these ages in every stock: {ages}. They do not stray.",
+        salmon.common_ages_words(fit),
         f"Reference points rest on {salmon.basis_words(model)}. Escapement goals are the posterior medians of Smsy. "
         "Each future is judged against its own draw of Sgen, so the limit in sites.csv is their mean, which lies above "
         "the median in the status table where Sgen is uncertain.",

@@ -2,8 +2,6 @@
 
 import pandas as pd
 
-from substock.core.errors import listed
-from substock.core.numbers import percent
 from substock.estimation.analyses.benchmarks import intervals
 from substock.estimation.interface.model import Fit
 from substock.estimation.models.salmon import SalmonModel
@@ -19,11 +17,10 @@ HEADINGS = {"log_alpha": "ln α", "corrected_log_alpha": "Corrected ln α", "phi
 
 
 def assumptions(model: SalmonModel, fit: Fit, results: Results) -> list[str]:
-    ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
     return [
         f"The model is {model.about}. Each future takes one posterior draw, and goes on from the residual of the last "
         "brood that had fully returned by the table's last year.",
-        f"Fish return at these ages in every stock: {ages}. They do not stray.",
+        salmon.common_ages_words(fit),
         f"Limits and escapement goals are the posterior medians of Sgen and Smsy, for {salmon.basis_words(model)}.",
         "Spawner counts are taken to be exact. Good and bad spells fade, so a lasting change in productivity is not "
         "foreseen.",

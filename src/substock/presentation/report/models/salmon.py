@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from substock.core.arrays import ratio
+from substock.core.errors import listed
 from substock.core.notes import Note
 from substock.core.numbers import percent
 from substock.estimation.analyses import benchmarks
@@ -24,6 +25,11 @@ from substock.simulation.engine.stock_status import present_of, standing
 from substock.simulation.study.model import Study
 
 LEAST_UMSY = 1e-3
+
+
+def common_ages_words(fit: Fit) -> str:
+    ages = listed(f"{percent(share)} at {age}" for age, share in fit.ages.items())
+    return f"Fish return at these ages in every stock: {ages}. They do not stray."
 
 
 def basis_words(model: SalmonModel) -> str:
