@@ -145,4 +145,4 @@ def optional_step(what: str, warnings: list[str]) -> Iterator[None]:
         yield
     except (ValueError, ArithmeticError, RuntimeError) as error:
         cause = error.cause if isinstance(error, errors.InputError) else str(error)
-        warnings.append(Note("general.within", "warning", place=what, cause=cause))
+        warnings.append(Note("general.step-left-out", "warning", place=what, cause=cause))

@@ -9,12 +9,11 @@ from substock.advice.choosing import followed
 from substock.advice.decision import advise
 from substock.advice.disaster import disaster_table, site_at_stake
 from substock.advice.robustness import MAIN, Case, futures_of, main_case, tried_under, under_the_set
-from substock.core.errors import InputError
-from substock.core.notes import optional_step
+from substock.core.notes import optional_step, refusal
 from substock.core.progress import Progress
 from substock.core.spec import Tables
 from substock.estimation.fitting.convergence import FAILED_RHAT, reference_rhats
-from substock.estimation.fitting.failure import require_sound
+from substock.estimation.fitting.failure import faults_of
 from substock.estimation.fitting.fit import fit_model
 from substock.estimation.fitting.saved import saved_or_made
 from substock.estimation.interface.hooks.simulating import Hypothesis
@@ -46,8 +45,9 @@ def _refit(hypothesis: Hypothesis, fit: Fit, table: Table, running: dict[str, An
     refit = saved_or_made(
         running["checkpoints"], table, model, ["refit", job.seed], lambda: fit_model(model, table, job)
     )
-    if (rhat := np.median(reference_rhats(require_sound(refit)))) > FAILED_RHAT:
-        raise InputError(f"its short fit did not settle (R-hat {rhat:.1f}). Assess it in full to see.")
+    # The refit's own remedies are for a table that was misread, and this table has just been fitted well.
+    if faults_of(refit) or np.median(reference_rhats(refit)) > FAILED_RHAT:
+        raise refusal("advice.refit-failed", settings=hypothesis.settings)
     refit.facts.hypothesis = hypothesis.words
     refit.facts.warnings.append(f"This is a short fit, made to try the case in which {hypothesis.words}.")
     return refit

@@ -133,3 +133,17 @@ def test_a_hypothesis_whose_refit_runs_away_is_named_and_the_report_is_written(m
     report = substock.save_results(results, tmp_path / "out").read_text(encoding="utf-8")
     assert "move each year could not be tried" in report
     assert "drift.sd" in report
+
+
+def test_a_hypothesis_whose_refit_fails_says_how_to_fit_it_in_full(monkeypatch):
+    fitted = substock.fit(table := substock.read_table(TABLES / "herring.csv"))
+    failed = with_draws(fitted)
+    failed.facts.failures.append("It is far from the surveys. Check their unit.")
+    monkeypatch.setattr(
+        hypotheses := importlib.import_module("substock.workflows.hypotheses"), "fit_model", lambda *_: failed
+    )
+    results = substock.simulate(substock.default_study(fitted), replicates=2, workers=1)
+    hypotheses.add_refits(results, table, lambda *_: None, workers=1, checkpoints=None)
+    warning = results.fit.facts.warnings[-1]
+    assert (results.refits, warning.code, "unit" in warning) == ({}, "general.step-left-out", False)
+    assert "again with --migration 0.2. You can use the other results" in warning

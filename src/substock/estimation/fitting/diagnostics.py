@@ -42,7 +42,7 @@ def predictive_checks(
 def judge_predictions(checks: dict[str, float], job: Job) -> None:
     job.diagnostics["predictive"] = checks
     job.warnings += [
-        f'The model does not reproduce one feature of the data well: "{name}" (predictive p = {p_value:.3f}). '
+        f'The model does not reproduce one feature of the data well: "{name}". '
         "Look at the figures of the fit before you rely on it."
         for name, p_value in checks.items()
         if not LEAST_P <= p_value <= MOST_P

@@ -64,5 +64,6 @@ def add_hindcast(fit: Fit) -> None:
     if len(off := by_site[(by_site < ACCEPTED[0]) | (by_site > ACCEPTED[1])]):
         sites = ", ".join(f"{site} ({value:.2f})" for site, value in off.items())
         fit.facts.warnings.append(
-            f"The hindcast is out by more than a factor of two at: {sites}. Trust results there less."
+            f"Simulated through its own history, the model gives over twice or under half of the real fish at {sites}. "
+            "The figures are those ratios. Trust the results there less."
         )

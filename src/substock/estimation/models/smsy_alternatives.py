@@ -62,7 +62,10 @@ def smsy_alternatives(fit: Fit, table: Table, workers: int | None, warnings: lis
         drifting = _with_drift(fit, model, table, workers)
         settled = [name for name in fit.sites if name in drifting.sites and name not in unsettled_sites(drifting)]
         if unknown := [name for name in fit.sites if name not in settled]:
-            warnings.append(f"Smsy could not be compared with that under drifting productivity at {listed(unknown)}.")
+            warnings.append(
+                f"Smsy could not be compared with that under drifting productivity at {listed(unknown)}. Look for a "
+                "trend in the residuals there before you adopt a goal."
+            )
         for assumption, variable in ((LONG_TERM, "smsy"), (RECENT, "recent_smsy")):
             by_site = dict(zip(drifting.sites, drifting.draws(variable).T, strict=True))
             rows += [{"site": name, "assumption": assumption, **interval("smsy", by_site[name])} for name in settled]

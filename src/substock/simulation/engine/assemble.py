@@ -106,7 +106,8 @@ def _unprotected(plan: Plan, variables: Variables, sites: list[str]) -> list[str
             names = listed(mostly, 8).replace("average_site", "average site")
             cautions.append(
                 f"Added risk cannot protect {names}: with no fishing, spawners there are below the limit in most "
-                f'years anyway, so "{objective.label}" can be met while fishing depletes them further. Use max_harm.'
+                f'years anyway, so "{objective.label}" can be met while fishing depletes them further. Add an '
+                "objective with max_harm, which limits how far fishing lowers them."
             )
     return cautions
 
