@@ -75,6 +75,7 @@ def preseason(
             model_runs.update(_model_runs(chosen, table, year, seed, workers, progress, notes))
         outcome = forecast_season(forecaster, year, lines)
         outcome.notes += [*notes, *(doubt for doubt in table.doubts if doubt.life_cycle is None)]
+        outcome.notes += [Note("fits.in_fish")] if outcome.unit != table.unit else []
         return outcome
 
     if out is None:

@@ -260,3 +260,12 @@ def test_sites_are_called_by_their_names():
     table = returns().rename(columns={"site": "name"})
     table.insert(0, "site", table.name.map({"Alder": 1, "Birch": 2}))
     assert "2 Birch" in repr(substock.preseason(table))
+
+
+def test_a_unit_that_is_assumed_is_said_beside_the_forecast():
+    assumed, given = (
+        substock.preseason(substock.read_table(returns(), needs_spawners=False, unit=unit))
+        for unit in (None, "thousands")
+    )
+    assert "taken to be in fish" in preseason_findings(assumed)["Unit"]
+    assert "Unit" not in preseason_findings(given)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from substock.core.errors import spans
 from substock.core.names import WHOLE_STOCK
+from substock.core.notes import code_of
 from substock.core.numbers import amount, percent
 from substock.core.progress import Progress
 from substock.estimation.forecasting.record import Preseason, tested
@@ -34,6 +35,8 @@ def preseason_findings(preseason: Preseason) -> dict[str, str]:
         f"Run in {whole.year}": f"{amount(whole.forecast)}{unit} (80% range: {amount(whole.forecast_low)} to "
         f"{amount(whole.forecast_high)}){last and f', against {last}'}."
     }
+    if assumed := [note for note in preseason.notes if code_of(note) == "fits.in_fish"]:
+        findings["Unit"] = assumed[0]
     if record := track_record(preseason):
         findings["How sure"] = record
     return findings
@@ -46,9 +49,9 @@ def track_record(preseason: Preseason) -> str:
     span = spans(range(years.min(), years.max() + 1))
     verdict = "better" if sites.log_error < sites.last_run_log_error else "no better"
     sentence = (
-        f"In {span}, such forecasts did {verdict} than last year's run: a site's mean log error "
-        f"was {sites.log_error:.2f}, against {sites.last_run_log_error:.2f}, and its range held {sites.covered:.0%} of "
-        f"{sites.forecasts} runs."
+        f"In {span}, such forecasts did {verdict} than last year's run. A site's was typically out by a factor of "
+        f"{np.exp(sites.log_error):.2f}, against {np.exp(sites.last_run_log_error):.2f}, and its range held "
+        f"{sites.covered:.0%} of {sites.forecasts} runs."
     )
     for whole in scores[scores.site == WHOLE_STOCK].itertuples():
         years = past.year[past.site == WHOLE_STOCK]
