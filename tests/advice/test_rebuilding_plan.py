@@ -3,6 +3,7 @@
 Every table here is simulated.
 """
 
+import re
 import sys
 
 import by_hand
@@ -51,6 +52,12 @@ def test_current_practice_in_a_closed_fishery_is_the_closure(closed):
     practice = closed.study.status_quo
     assert practice.rule.closed_since == CLOSED
     assert closed.summary.set_index("policy").mean_catch[practice.name] == 0
+
+
+def test_herring_are_managed_by_their_biomass_and_not_by_a_run(closed, tmp_path):
+    report = substock.save_results(closed, tmp_path / "out").read_text(encoding="utf-8")
+    assert "The biomass, as a share of its forecast" in report
+    assert not re.search(r"\b([Tt]he|own) run\b|clear goal", report)
 
 
 def test_the_plan_waits_for_the_tables_own_last_surveys(closed):

@@ -196,6 +196,9 @@ def test_a_limit_that_the_counts_cannot_support_is_set_beside_a_percentile(tmp_p
     )
     assert (row.binding_site, "A limit in doubt" in adopted_text) == ("Cedar", False)
     assert "no safe limit for a stock that was overfished throughout" in text["A limit in doubt"]
+    # The same goal with another cap must not be told as if the goal had changed.
+    results.tables["advice_at_percentiles"][["goal", "max_rate"]] = row.goal, 0.83
+    assert "the highest rate would be 83%" in substock.words.summary(results)["A limit in doubt"]
 
 
 @pytest.mark.parametrize(("unit", "fish"), [("fish", 1), ("thousands", 1000)])

@@ -1,5 +1,7 @@
 """An agency's assessment, sparse sites, and an index that follows biomass loosely. Every table here is simulated."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,7 +166,8 @@ def test_catches_from_before_the_index_give_b0_within_a_factor_of_two_and_the_fa
     options = {"index": "relative", "lag": 6, "priors": {"survival": (0.85, 0.3)}, "backtest": False}
     results = substock.assess(early_catch, sedentary=True, areas="site", **options)
     assert 8_000 < np.median(results.fit.draws("b0").sum(axis=1)) < 32_000
-    assert "Catch per effort has fallen" in " ".join(words.brief(results).values())
+    worst = results.fit.sites[results.study.history.since_the_peak[1].idxmin()]
+    assert re.search(f"Catch per effort has fallen .*, most at {worst}", words.summary(results)["Bear in mind"])
     assert substock.advise(results).areas.catch.sum() <= early_catch.values("catch")[-1].sum()
     if "hyperstability" not in set(results.tables["hypotheses"].key):
         assert any("square root of the stock could not be tried" in warning for warning in words.cautions(results))

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import substock
 from substock.presentation.report.figures.site_history import SiteHistory
+from substock.presentation.report.page import Page
 from substock.presentation.report.sections.site_sections import _chart
 from substock.presentation.report.words.findings import findings
 from substock.presentation.report.words.summary import stock_name
@@ -72,6 +73,18 @@ def test_on_a_phone_next_season_comes_first_and_the_links_stay(browser, hostile)
     assert page.get_by_role("link", name="Site by site").is_visible()
 
 
+def test_on_a_phone_the_table_of_areas_keeps_its_words_whole(browser, tmp_path):
+    report = Page(tmp_path, "Simulated", "", lambda *_: None)
+    amounts = dict.fromkeys(["Goal", "Highest rate", "Next catch (fish)", "Current practice"], "12.3 million")
+    with report.statements({"The rule": "Take some."}):
+        report.table(pd.DataFrame({"Area": ["Nushagak"], **amounts}), is_small=True)
+    report.write()
+    page = browser.new_page(viewport={"width": 375, "height": 667})
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.get_by_text("Nushagak").bounding_box()["height"] < 25
+    assert page.evaluate(CLIPPED) == []
+
+
 def test_menu_csv_has_each_options_figures(hostile):
     rows = pd.read_csv(hostile / "menu.csv").query("area == 'whole stock'").set_index("option")
     options = substock.advise(substock.load_results(hostile)).options
@@ -97,6 +110,13 @@ def test_a_count_below_a_cards_axis_is_marked():
     counts = np.array([900.0, 1200, 0, 1000])
     chart = _chart("Alder", SiteHistory(np.arange(2000, 2004), counts, np.empty(0), np.empty((3, 0)), 500))
     assert (chart.count("h0"), chart.count("h5z")) == (3, 1)
+
+
+def test_a_forecast_of_next_to_no_fish_is_not_written_with_an_exponent(hostile):
+    results = substock.load_results(hostile)
+    results.tables["next_year"][["forecast", "forecast_low"]] = 8.4e-5
+    card = substock.words.site_card(results, substock.advise(results).policy, results.fit.sites[0])
+    assert "The forecast is about 0 (0 to " in card
 
 
 def test_the_managers_part_is_short_with_a_card_for_each_site(browser, hostile):

@@ -219,7 +219,11 @@ def site_map(results: Results, policy: str) -> Figure:
         )
         ax.set_title(title)
         _frame(ax, north)
+    # The panels show the same water, so the second needs no latitudes of its own beside the first.
+    axes[-1].tick_params(labelleft=stacked or len(axes) == 1)
     style.percents(figure.colorbar(dots, ax=axes, shrink=0.7 / len(axes) ** stacked).ax.yaxis)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
     for ax in axes:
         style.name_points(ax, east, north, site_labels(results.fit, landscape.names), 0.028)
     return figure

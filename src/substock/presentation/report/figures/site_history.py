@@ -28,7 +28,9 @@ class SiteHistory(NamedTuple):
         values = np.r_[self.past, self.future.ravel(), self.limit]
         if not (values := values[np.isfinite(values) & (values > 0)]).size:
             return 0.1, 10
-        floor = LOWEST * min(self.limit or np.inf, np.median(values))
+        # A lost site's futures are all but zero, and would stretch the axis without end.
+        seen = self.past[self.past > 0]
+        floor = LOWEST * min(self.limit or np.inf, np.median(seen if seen.size else values))
         return 0.8 * max(values.min(), floor), 1.25 * values.max()
 
 

@@ -18,6 +18,7 @@ from substock.presentation.report.sections.preseason_sections import track_recor
 from substock.presentation.report.words.findings import failures_in, margin_in_words, two_forecasts_in_words
 from substock.presentation.report.words.labels import Labelled
 from substock.presentation.report.words.wording import (
+    before_the_catch,
     forecast_source,
     heading,
     metric_columns,
@@ -77,14 +78,15 @@ def table_to_manage_by(page: Page, results: Labelled) -> None:
     fish = rows[["catch", "run", "spawners"]].map(amount)
     cells = "Catch " + fish.catch + "\nof " + fish.run + "; leave " + fish.spawners
     areas = rows.area.unique()[:MOST_AREAS]
-    columns = {"The run, of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
+    what = before_the_catch(results.study)
+    columns = {f"The {what}, as a share of its forecast": [f"{share:.0%}" for share in rows.share_of_forecast.unique()]}
     columns |= {area if len(areas) > 1 else "Catch and spawners": cells[rows.area == area].tolist() for area in areas}
     page.section(f"A table to manage by in {year_in_words(results.study, rows.year.iloc[0])}")
     page.table(
         pd.DataFrame(columns),
-        f"What the policy allows as the run turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
-        "Each area goes by its own run. management_table.csv has every area."
-        + (" Whatever the run, nothing opens whose surveys have not met its trigger." if results.plan else ""),
+        f"What the policy allows as the {what} turns out{f', in {results.study.unit}' if results.study.unit else ''}. "
+        f"Each area goes by its own {what}. management_table.csv has every area."
+        + (f" Whatever the {what}, a site stays closed until its surveys meet its trigger." if results.plan else ""),
     )
 
 
@@ -105,7 +107,7 @@ def next_season_section(page: Page, results: Labelled) -> None:
     page.table(
         pd.DataFrame(columns),
         "What each policy allows on the median forecast, and the chance that this season's spawners then fall short. A "
-        "policy that sets a rate catches more or less as the run turns out.",
+        f"policy that sets a rate catches more or less as the {before_the_catch(results.study)} turns out.",
         marked=whole.policy.tolist().index(policy) if results.advised else None,
     )
     page.figure(

@@ -26,6 +26,9 @@ from substock.simulation.space.landscapes import Coordinates
 
 MOST_FLOW_SITES = 12
 UNFOLDED = 8
+FORECAST = ["forecast", "forecast_low", "forecast_high"]
+ALL_BUT_NONE = 0.001
+"""Of a site's limit. A card gives a smaller forecast as 0."""
 CARD = Markup('<section class="card{}"><h3>{}</h3>{}{}</section>')
 CARD_KEY = (
     "Dots are past spawners, and the band holds 80% of futures. The dashed line is the limit. The scale is "
@@ -159,9 +162,10 @@ class Cards:
         facts["Mean catch"] = f"{quantity(results, catch)} {a_year(results)}{past}."
         if self.season is not None:
             row = self.season.iloc[number]
+            mid, low, high = (amount(fish * (fish >= ALL_BUT_NONE * limit)) for fish in row[FORECAST])
+            allowed = f"a catch of {amount(row.catch)}" if row.catch else "no catch"
             facts[f"In {year_in_words(results.study, row.year)}"] = (
-                f"The forecast is {amount(row.forecast)} ({amount(row.forecast_low)} to {amount(row.forecast_high)}), "
-                f"and the rule allows {f'a catch of {amount(row.catch)}' if row.catch else 'no catch'}."
+                f"The forecast is {'about ' * (mid == '0')}{mid} ({low} to {high}), and the rule allows {allowed}."
             )
         name = site_labels(results.fit, [site])[0]
         lines = Markup().join(Markup("<p><strong>{}:</strong> {}</p>").format(*fact) for fact in facts.items())

@@ -113,7 +113,7 @@ def _survey(study: Study) -> str:
     if error == "no error":
         apart = ""
     independent = f" Errors have a correlation of {linked}." if linked else apart
-    if survey.bias is not None:
+    if survey.bias not in (None, 1):
         bias = f"{survey.bias:g} times the truth" if isinstance(survey.bias, float) else "high or low as given by site"
         independent += f" Unknown to managers, surveys run {bias}."
     if survey.estimator:

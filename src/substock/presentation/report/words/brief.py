@@ -136,7 +136,7 @@ def _what_decided(results: Labelled) -> list[str]:
     ]
 
 
-def advice_in_words(results: Labelled, data: xr.Dataset) -> str:
+def advice_in_words(results: Labelled, data: xr.Dataset, is_short: bool = False) -> str:
     study, name, policy = results.study, results.followed, results.policies[results.followed]
     rule = policy_in_plain_words(policy, study)
     if results.advised and policy.is_status_quo and not study.output.is_chosen:
@@ -150,12 +150,14 @@ def advice_in_words(results: Labelled, data: xr.Dataset) -> str:
         )
     if len(study.policies) == 1:
         return "None: the study has no policy that fishes."
-    figures_note = f'The figures below are for "{name}"'
+    shown = f'The figures below are for "{name}"'
     if not fishes(data).any():
-        return f"None: no policy catches any fish. {figures_note}."
-    if not study.objectives:
-        return f"None: the study sets no objectives. {figures_note}. {rule}"
-    return f"Do not fish under any of the policies tried. {figures_note}, which is not advised."
+        advice, more = "None: no policy catches any fish.", f"{shown}."
+    elif not study.objectives:
+        advice, more = "None: the study sets no objectives.", f"{shown}. {rule}"
+    else:
+        advice, more = "Do not fish under any of the policies tried.", f"{shown}, which is not advised."
+    return advice if is_short else f"{advice} {more}"
 
 
 def _cap(objective: Objective) -> list[object] | None:

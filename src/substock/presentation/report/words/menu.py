@@ -21,6 +21,7 @@ LIMITS = {
     "max_years_closed": "no catch in at most {} of years",
     "max_catch_aav": "a change in catch of at most {} a year",
 }
+GOES_TOO_FAR = "it keeps fishing where the stock has fallen or is not surveyed"
 MOST_CLOSED = 3
 
 
@@ -89,10 +90,7 @@ def _prospect(opens_in: float, open_after: float, last_year: int) -> str:
 def no_change_in_words(results: Labelled) -> str:
     now, ours = results.advice.status_quo, results.advice.lead
     if results.advice.goes_too_far and now and ours and now.typical_catch > ours.typical_catch:
-        return (
-            "It meets the objectives with more catch, but is not advised. It fishes on where the stock has fallen, or "
-            "where nobody has surveyed lately."
-        )
+        return f"It meets the objectives with more catch, but is not advised, because {GOES_TOO_FAR}."
     if not (results.advice.needs_no_change and now and ours):
         return ""
     if results.advice.is_status_quo:
@@ -109,7 +107,7 @@ def no_change_in_short(results: Labelled) -> str:
     if advice.status_quo is None or advice.is_status_quo or not no_change_in_words(results):
         return ""
     if advice.goes_too_far:
-        return f"{sentence(advice.status_quo.label)} is not advised, as it fishes on where the stock is low or unknown."
+        return f"{sentence(advice.status_quo.label)} is not advised, because {GOES_TOO_FAR}."
     return f"{sentence(advice.status_quo.label)} meets the objectives too, so there is no need to change."
 
 
@@ -181,7 +179,7 @@ def _rule(results: Labelled, policy: Policy) -> str:
         since = [dict(policy.rule_in(area)).get("closed_since") for area in policy.sites_by_area(study.space())]
         if all(since):
             return f"closed since {max(filter(None, since))}"
-        loose = ", with no clear goal" if len(areas) > 0 and not areas.past_goal_is_clear.any() else ""
+        loose = ", with no clear goal" if study.is_brood and len(areas) and not areas.past_goal_is_clear.any() else ""
         named = "current practice, " if results.advice.is_status_quo else ""
         return named + (f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it")
     if policy.name == NO_FISHING:

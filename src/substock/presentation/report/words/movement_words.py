@@ -23,7 +23,7 @@ def assumed_in_words(results: Labelled) -> str:
         return f"It is assumed that {words[next(iter(weights))]}."
     is_even = len(set(weights.values())) == 1
     cases = [words[key] + ("" if is_even else f" (weight {percent(weight)})") for key, weight in weights.items()]
-    return f"The advice allows that {listed(cases, joint='or')}."
+    return f"The advice is tuned to hold whether {listed(cases, joint='or')}."
 
 
 def cost_of_being_wrong(results: Labelled, is_short: bool = False) -> str:
@@ -84,11 +84,9 @@ def hidden_in_words(results: Labelled, is_short: bool = False) -> str:
     # Otherwise a rule that does nothing but good would seem to hide more.
     is_safer = now and ours and hidden[ours.policy] > hidden[now.policy] and risk[ours.policy] < risk[now.policy]
     why = (
-        f" It is higher under {ours.label} because the stock as a whole is safe more often."
-        if is_safer and ours
-        else ""
+        f" That share rises under {ours.label} only because the stock is safe more often." if is_safer and ours else ""
     )
-    return f"The stock looks safe while some site is below its limit in {listed(shares)}.{why}"
+    return f"In {listed(shares)}, the stock looks safe while some site is below its limit.{why}"
 
 
 def disaster_in_words(results: Labelled) -> str:

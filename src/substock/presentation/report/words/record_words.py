@@ -13,6 +13,7 @@ from substock.core.notes import as_flag, as_keyword
 from substock.core.numbers import amount, percent
 from substock.presentation.report.words.labels import MOST_AREAS_TOLD, Labelled
 from substock.presentation.report.words.wording import quantity, sentence, standing_of
+from substock.simulation.management.control_rule import round_share
 
 MOST_IN_FULL = 2
 BOUNDED = {
@@ -167,9 +168,12 @@ def doubtful_limits_in_words(results: Labelled) -> str:
     doubts, areas = results.tables["limits_in_doubt"], results.advice.areas
     site = doubts[doubts.decides].sort_values("limit").iloc[-1]
     area = area_of(results.policies[areas.policy.iloc[0]], results.study, site.site)
-    goals = other.goal[(other.area == area) & (other.goal > 0)]
-    where = f" in {area}" if len(areas) > 1 else ""
-    what = f"the goal{where} would be {amount(goals.iloc[0])} and the catch" if len(goals) else "the catch would be"
+    now, then = (rules.set_index("area").loc[area] for rules in (areas, other))
+    where, what = f" in {area}" if len(areas) > 1 else "", "the catch would be"
+    if then.goal > 0 and amount(then.goal) != amount(now.goal):
+        what = f"the goal{where} would be {amount(then.goal)} and the catch"
+    elif then.max_rate != now.max_rate:
+        what = f"the highest rate{where} would be {round_share(then.max_rate)} and the catch"
     return (
         f"{results.labels([site.site])[0]}'s limit of {quantity(results, site.limit)} holds the advice back, but its "
         f"counts cannot support it. At their {PERCENTILE}th percentile, {amount(site.percentile_limit)}, {what} "

@@ -30,7 +30,9 @@ def fall_in_words(results: Labelled) -> str:
         else f" at {len(falls)} of {len(left)} sites"
     )
     name = results.fit.groups["constant_data"].attrs.get("index", "The index")
-    return f"{name} has fallen by {least if least == most else f'{least} to {most}'} since {peak}{where}."
+    site = results.labels([results.study.space().names[int(falls.idxmax())]])[0]
+    worst = f", {'most at' if len(falls) > 1 else 'namely'} {site}" if len(left) > 1 else ""
+    return f"{name} has fallen by {least if least == most else f'{least} to {most}'} since {peak}{where}{worst}."
 
 
 def sparse_sites_in_words(results: Labelled) -> str:

@@ -16,7 +16,9 @@ from substock.estimation.fitting.fit import NO_UNIT
 from substock.presentation.report.words import brief, menu, movement_words, plan_words, record_words, stock_words
 from substock.presentation.report.words.labels import Labelled, area_rule_in_words, policy_in_plain_words
 from substock.presentation.report.words.wording import (
+    IS_HARMED,
     a_year,
+    before_the_catch,
     forecast_source,
     heading,
     limit_in_words,
@@ -87,7 +89,7 @@ def _next_season(results: Labelled) -> str:
     table, study, ours = results.tables["next_year"], results.study, results.advice.lead
     assert ours is not None
     row = table[(table.site == WHOLE_STOCK) & (table.policy == ours.policy)].iloc[-1]
-    year, what = year_in_words(study, row.year), "run" if study.is_brood else "biomass"
+    year, what = year_in_words(study, row.year), before_the_catch(study)
     action = f"Take {quantity(results, row.catch)} in {year}." if row.catch else f"Keep the fishery closed in {year}."
     if (now := _other(results)) and now.next_catch is not None and (now.next_catch or row.catch):
         action += (
@@ -112,7 +114,7 @@ def _rule(results: Labelled) -> str:
     assert results.advice.lead is not None
     policy, chosen = results.policies[results.advice.lead.policy], results.study.output.is_chosen
     if policy.name == NO_FISHING or (policy.is_status_quo and not chosen):
-        return brief.advice_in_words(results, results.data.isel(scenario=0)).partition(" The figures below")[0]
+        return brief.advice_in_words(results, results.data.isel(scenario=0), is_short=True)
     whose = "This policy was chosen, and is not substock's advice. " if chosen else ""
     return whose + policy_in_plain_words(policy, results.study, has_table=len(results.advice.areas) > 1)
 
@@ -163,10 +165,7 @@ def _at_stake(results: Labelled) -> str:
         site = "the stock" if is_alone else results.labels([option.worst_site])[0]
         return f"{site} in {percent(option.worst_site_harm)} of years"
 
-    terms = (
-        f"{'The stock' if is_alone else 'A site'}'s limit is {limit_in_words(study)}. It is harmed when it is below "
-        "that limit and under half of what it would be with no fishing."
-    )
+    terms = f"{'The stock' if is_alone else 'A site'}'s limit is {limit_in_words(study)}. It {IS_HARMED}"
     before = f"{sentence(now.label)} would harm {harm(now)}." if now and now.worst_site_harm >= 0.005 else ""
     allowed = f", and the objective allows {round_share(most)}" if (most := allowed_harm(study)) else ""
     after = (
@@ -185,6 +184,8 @@ def _below_now(results: Labelled) -> str:
     sites = table[:-1]
     names = results.labels(sites.site[sites.is_current & (sites.below_now >= LIKELY)])
     named = "It" if len(sites) == 1 else listed(names) if len(names) <= 3 else counted(len(names), "site")
+    if (sites.is_current & (sites.below_now <= 1 - LIKELY)).all():
+        return f"{'It' if len(sites) == 1 else 'Every site'} is probably above its limit now."
     return f"{named} {'is' if len(names) == 1 else 'are'} probably below the limit now." if names else ""
 
 

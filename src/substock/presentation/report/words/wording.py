@@ -19,7 +19,8 @@ from substock.simulation.management.policy import Policy
 from substock.simulation.management.reopening import USUAL_SURVEYS
 from substock.simulation.study.model import Study
 
-HARM = "A site is harmed when it is below its limit and under half of what it would be with no fishing."
+IS_HARMED = "is harmed when it is below its limit and under half of what it would be with no fishing."
+HARM = f"A site {IS_HARMED}"
 
 
 def scored_span(study: Study) -> str:
@@ -29,6 +30,10 @@ def scored_span(study: Study) -> str:
 
 def a_year(results: Results) -> str:
     return "a run" if results.study.scoring.step > 1 else "a year"
+
+
+def before_the_catch(study: Study) -> str:
+    return "run" if study.is_brood else "biomass"
 
 
 def year_in_words(study: Study, year: int) -> str:
@@ -83,6 +88,7 @@ METRICS = {
     "worst_site_harm": Metric("Worst site's harm", percent),
     "typical_catch": Metric("Typical catch", amount, True),
     "mean_catch": Metric("Mean catch", amount, True),
+    "next_catch": Metric("Next catch", amount, True),
     "catch_aav": Metric("Yearly change in catch", percent),
     "years_closed": Metric("Years closed", percent),
     "mean_spawners": Metric("Mean spawners", amount, True),
@@ -113,8 +119,6 @@ def metric(name: str) -> Metric:
 
 
 def heading(name: str, unit: str | None) -> str:
-    if name == "next_catch":
-        return "Next catch" + (f" ({unit})" if unit else "")
     return metric(name).label + (f" ({unit})" if unit and metric(name).in_unit else "")
 
 
