@@ -62,19 +62,20 @@ SECTIONS = {
     "`[[tune]]`": ["Tuning"],
     "`[sweep]`": ["Sweep"],
 }
-BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+SIGNS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
-def values(key: dict[str, Any]) -> str:
+def values(key: dict[str, Any]) -> list[str]:
     options = key.get("anyOf", [key])
     if any(option.get("required") == ["file", "column"] for option in options):
-        return f"{values(options[0])}; by site".lstrip("; ")
+        return [*values(options[0]), "by site"]
     first = options[0]
     if "enum" in first:
-        return ", ".join(f"`{choice}`" for choice in first["enum"])
-    return ", ".join(
-        f"{sign} {first[bound]:,.10g}" for bound, sign in BOUNDS.items() if abs(first.get(bound, 1e18)) < 1e18
-    )
+        return [", ".join(f"`{choice}`" for choice in first["enum"])]
+    ends = {bound: f"{first[bound]:,.10g}" for bound in SIGNS if abs(first.get(bound, 1e18)) < 1e18}
+    if ends.keys() == {"minimum", "maximum"}:
+        return [" to ".join(ends.values())]
+    return [", ".join(f"{SIGNS[bound]}{end}" for bound, end in ends.items())] if ends else []
 
 
 def part(definition: dict[str, Any], heading: bool) -> list[str]:
@@ -82,12 +83,13 @@ def part(definition: dict[str, Any], heading: bool) -> list[str]:
     kind = keys.pop("kind")["const"] if "const" in keys.get("kind", {}) else None
     lines = [f'### `kind = "{kind}"`' if kind else f"### {definition['title']}", ""] if heading else []
     lines += [" ".join(definition["description"].split()), ""]
-    rows = []
     for name, key in keys.items():
-        default = "required" if name in definition.get("required", []) else key.get("default")
-        shown = "" if default is None else default if default == "required" else f"`{json.dumps(default)}`"
-        rows.append(f"| `{name}` | {shown} | {values(key)} | {' '.join(key.get('description', '').split())} |")
-    return lines + (["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""] if rows else [])
+        facts = ["required"] if name in definition.get("required", []) else []
+        facts += [] if key.get("default") is None else [f"default `{json.dumps(key['default'])}`"]
+        about = f" ({'; '.join(facts)})" if (facts := facts + values(key)) else ""
+        meaning = " ".join(key.get("description", "").split())
+        lines.append(f"- `{name}`{about}{meaning and ': '}{meaning}")
+    return [*lines, ""] if keys else lines
 
 
 def reference() -> str:
