@@ -1,4 +1,4 @@
-"""Sizes past which substock refuses at once. docs/input-tables.md lists them for users."""
+"""Sizes past which substock refuses at once. docs/input-tables.md lists the main ones for users."""
 
 FILE_BYTES = 50_000_000
 UNPACKED_BYTES = 300_000_000
@@ -19,6 +19,7 @@ RICKER_SITES = 500
 TUNED_SCENARIOS = 30
 TUNED_PARAMETERS = 5
 THEORY_STATES = 2_500
+"""The linear theory has sites times (ages + 1) states."""
 CLUSTERED_SCENARIOS = 15_000
 HIGHEST_RATE = 0.99
 """The most that a harvest rate on record is taken to be."""

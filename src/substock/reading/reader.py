@@ -67,7 +67,8 @@ def read_table(
     """Read spawners, and any recruits, runs, catch, ages and CVs, by site and year.
 
     `site` to `harvest_rate` name a column, or a value of a variable column, where it is not recognised.
-    docs/input-tables.md describes the layouts, and the options in full.
+    Catch, harvest rates and runs belong to the year of the row's spawners, even in a brood table.
+    docs/input-tables.md describes the layouts.
 
     Args:
         source: A CSV, text, Excel or R file, or a data frame.
@@ -81,17 +82,19 @@ def read_table(
         table: Which table, from 1, where a file holds several.
         exclude: Sites to leave out.
         years: The first and last year to read.
-        catch_file: A second table that holds the catch.
+        catch_file: A second table that holds the catch, in any layout. If it has no sites, its catch is pooled.
         sum_duplicates: Whether to add up rows of the same site and year.
-        group_by: A column of groups, into which sites are summed.
+        group_by: A column of groups, into which sites are summed. A site with no group stays on its own.
         missing: Further codes for a missing value.
         decimal: The decimal mark, "." or ",". By default it is told from the numbers.
         percent: Whether harvest rates are percentages. By default they are if most are over 1, or if any is under a
             heading in percent.
         encoding: The text encoding, such as "cp1252".
         unit: The unit of abundance, for labels. Nothing is converted.
-        where: The rows to keep, as {"species": "Chum"}, or as texts such as "gear!=test".
-        age_file: A second table that holds the ages.
+        where: The rows to keep, as {"species": "Chum"}, or as texts such as "gear!=test". Several values of one column
+            are alternatives, and several columns must all match. A condition applies to each file by year that has its
+            column, and not to `coordinates`.
+        age_file: A second table that holds the ages. With no sites it is for all, and with no years for every year.
         age_notation: "european" or "gilbert-rich", for ages such as 2.2.
         by_age: What the numbers at each age are: "recruits", "run", "shares" or "unused".
         coordinates: A table of each site's latitude and longitude.

@@ -78,6 +78,7 @@ def _add_limits_in_doubt(results: Results, with_benchmarks: Callable[[Tables], S
     ):
         return
     benchmarks = suggested_benchmarks(results.study, in_doubt)
+    # A limit `decides` the advice if the objectives bind at its site, or on the whole stock in its area.
     decides = [holds_the_advice_back(results, site) for site in in_doubt.site]
     results.tables["limits_in_doubt"] = in_doubt.assign(decides=decides)
     results.tables["suggested_benchmarks"] = pd.DataFrame([{"site": site, **own} for site, own in benchmarks.items()])

@@ -102,7 +102,11 @@ def _on_the_menu(results: Results) -> list[Policy]:
 
 
 def try_hypotheses(results: Results, warnings: list[str], progress: Progress, workers: Workers = ALONE) -> None:
-    """Adds the tables "hypotheses" and "disaster", on the futures of the main case."""
+    """Adds the tables "hypotheses" and "disaster", on the futures of the main case.
+
+    The main case comes first, weighted over the reference set. The fit's hypotheses are tried with every policy, and
+    those about linked sites only with the policies on the menu.
+    """
     study, menu, frames = results.study, _on_the_menu(results), [main_case(results)]
     if study.reference_set and len(study.space()) > 1 and study.history:
         progress(STEP, 0, 1)

@@ -86,7 +86,10 @@ def _compared(fit: Fit, table: Table, notes: list[str]) -> tuple[pd.DataFrame, x
 
 
 def _plan_revisited(earlier: Results, table: Table, surveys: pd.DataFrame, future: xr.DataArray) -> list[Tables]:
-    """Each trigger under the new surveys, with the chance that the earlier result gave of their being lower."""
+    """Each trigger under the new surveys, with the chance that the earlier result gave of their being lower.
+
+    Beside a trigger's `level` under the new surveys stands `level_before`, which it had in the earlier result.
+    """
     if (plan := rebuilding_plan(earlier)) is None:
         return []
     fit, study, sites = earlier.fit, earlier.study, list(earlier.study.space().names)

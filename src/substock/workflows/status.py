@@ -40,6 +40,9 @@ def status(
 ) -> pd.DataFrame:
     """Each site's rapid status by year under the Wild Salmon Policy, as in rapid_status.csv.
 
+    Amounts are in the table's unit. `over_long_term` is the last generation over the long-term mean, `change` is the
+    trend's change as a share, and `dominant_line` is the latest count of a cyclic stock's dominant line.
+
     The frame's `attrs` has "notes" of what was assumed, "warnings" about the table, and each site's label in "labels".
 
     Args:
@@ -49,7 +52,8 @@ def status(
             only in every other year, or else 4.
         index: "absolute" if the counts are of all spawners, or "relative", the default, if they only follow them.
         benchmarks: Each site's `limit` (its limit reference point) and `upper` benchmark, as for `assess`.
-        trend: A second table, whose spawners give the trends.
+        trend: A second table, whose spawners give the long-term mean and the trend. They decide the status wherever
+            the abundance is missing.
         out: A folder for the table and a report.
     """
     if index not in (None, *INDICES):

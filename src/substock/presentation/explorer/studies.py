@@ -91,7 +91,10 @@ def _forecasts(case: substock.Study, total: float | None) -> list[Any]:
 
 
 def study_for(case: substock.Study, aims: Aims, policies: Sequence[Tables]) -> substock.Study:
-    """The first of the `policies` is the one on screen."""
+    """The first of the `policies` is the one on screen.
+
+    All of them meet the same futures. A change to the number of futures or to the horizon can draw others.
+    """
     objectives = [
         _allowing(objective, allowed) for objective, allowed in zip(objectives_of(case), aims.allowed, strict=True)
     ]

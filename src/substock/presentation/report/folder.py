@@ -33,7 +33,10 @@ class OutputFolder:
 
 @contextmanager
 def output_folder(out: str | Path, fresh: bool = False) -> Iterator[OutputFolder]:
-    """`fresh` discards the checkpoints of an earlier run, and does not use the fits of an earlier result."""
+    """`fresh` discards the checkpoints of an earlier run, and does not use the fits of an earlier result.
+
+    The result is built in a hidden folder beside `out`, so a run that stops leaves the earlier result as it was.
+    """
     target = Path(out).resolve()
     _require_replaceable(target, out)
     work = target.with_name(f".{target.name}.partial")

@@ -112,6 +112,7 @@ def built_recruits(dataset: xr.Dataset, ages: dict[str, dict[int, float]]) -> xr
     """Each brood's recruits: the sum over ages of that age's share of the run in which it came back.
 
     `ages` are the sites' usual ones. They stand in where a year has none, and say how much of a brood is missing.
+    A brood that lacks only a little is scaled up for it. Fish that were lost on the way count as recruits.
     """
     run = whole_run(dataset)
     sampled = dataset.age.values.tolist() if "age_share" in dataset else []
