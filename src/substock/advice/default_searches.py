@@ -17,6 +17,7 @@ STEADY: Tables = {
     "maximise": "root_catch",
     "by_area": True,
     "guided": True,
+    # A depleted area then gains nothing by a catch, and so stays closed until it has rebuilt.
     "rebuild_first": True,
     "margin": 1,
     "share_of_replicates": 0.5,

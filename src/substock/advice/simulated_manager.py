@@ -73,7 +73,10 @@ def forecast_error(study: Study, past: PastForecasts) -> ForecastError:
 
 
 def with_errors(study: Study, past: PastForecasts, practices: dict[str, Practice], notes: list[str]) -> Study:
-    """Salmon are managed in season, so where the record shows a goal, it also shows how well that is hit."""
+    """Salmon are managed in season, so where the record shows a goal, it also shows how well that is hit.
+
+    Those misses hold the errors of forecast and fleet together, so such an area gets no forecast error on top.
+    """
     changes: dict[str, Any] = {"fishery.max_harvest_rate": min(study.fishery.max_harvest_rate, MOST_TAKEN)}
     if study.survey.error is not None:
         return changed(study, {**changes, "fishery.implementation_error": IMPLEMENTATION_ERROR})

@@ -42,7 +42,10 @@ def _could_be_advised(study: Study) -> list[Tuning]:
 
 def advice_in(study: Study, searches: bool) -> PastAdvice:
     """As `assess` would choose it in this study, on as many futures as it searches, and with no policy that could not
-    be advised."""
+    be advised.
+
+    A refit has no backtest of its own, so the advice is tuned for the forecast error that its model expects.
+    """
     tunings = _could_be_advised(study)
     templates = {search.policy for search in tunings}
     needed = {

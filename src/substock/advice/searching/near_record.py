@@ -42,6 +42,7 @@ class Found(NamedTuple):
 class NearRecordSearch(GuidedSearch):
     def __init__(self, study: Study, tuning: Tuning, evaluate: Evaluate) -> None:
         super().__init__(study, tuning, evaluate)
+        # With no practice to stay near, "no fishing" stands in, so the good rule that fishes least is advised.
         self.practice = (study.status_quo or study.policies[0]) if tuning.near_practice else None
         self.gives_way = np.isin(np.array(self.roles, str), CAUTIOUS_WHEN_HIGH)
         self.usual = np.array(

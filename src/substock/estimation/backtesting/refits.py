@@ -65,7 +65,10 @@ def unrecorded(table: Table, sites: Sequence[str]) -> list[str]:
 
 
 def own_catches(table: Table) -> Array:
-    """(year, site). Shares of a pooled catch were worked out from the counts, and are left out."""
+    """(year, site). Shares of a pooled catch were worked out from the counts, and are left out.
+
+    Such a catch is scored as a harvest rate instead, which still knows a little of the counts that are to be forecast.
+    """
     return np.full(table.data.spawners.shape, np.nan) if "pooled_catch" in table.detail else table.values("catch")
 
 

@@ -28,7 +28,8 @@ DEFAULT_AGES = {4: 0.5, 5: 0.5}
 OLDEST_SALMON = 7
 """How long a brood may be at sea, where its ages are not given."""
 LEAST_LIMIT = 50
-"""In fish. A creek with fewer spawners is at risk from chance and inbreeding, whatever its curve says."""
+"""In fish. A creek with fewer spawners is at risk from chance and inbreeding, whatever its curve says. The floor
+is left out where the table's unit is not a number of fish."""
 
 
 def reference_points(a: Array, b: Array) -> tuple[Array, Array, Array]:

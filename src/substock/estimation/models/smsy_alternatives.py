@@ -44,7 +44,8 @@ def smsy_alternatives(fit: Fit, table: Table, workers: int | None, warnings: lis
     """A row for each stock and `assumption`, with Smsy and its 90% interval.
 
     The two fixed curves are fitted to the same broods, with flat priors or the user's, so they differ in nothing but
-    the autocorrelation. Drift is this fit's own, or else that of a short `dynamic-ricker` fit.
+    the autocorrelation. Drift is this fit's own, or else that of a short `dynamic-ricker` fit. That fit also differs in
+    its prior on capacity and in allowing for error in the counts, so drift need not be all that moves its Smsy.
     """
     model, rows = fit.fitted_model, []
     assert isinstance(model, SalmonModel)

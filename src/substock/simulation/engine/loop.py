@@ -50,6 +50,7 @@ class World:
         self.history = self._new_history(block.years)
         pattern = None
         if study.survey.follows_a_forecast:
+            # The pattern is that of the filter's errors with no catch, so that every policy meets the same ones.
             self.surveyor = Surveyor(Survey(estimator=Filter()), block, estimates, observation)
             pattern = unit_errors(*self.forecasts())
         self.surveyor = Surveyor(study.survey, block, estimates, observation, pattern)

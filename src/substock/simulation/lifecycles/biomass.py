@@ -150,6 +150,7 @@ class BiomassDynamics(Dynamics):
         return np.select([active == index for index in present], [compute(self.rates[index]) for index in present])
 
     def _recruits(self, year: int, spawners: Array) -> Array:
+        """They follow the regime of the year in which they were spawned, and not of the year that they arrive."""
         arrival = year + self.lag
         if self.given_recruits is None:
             recruits = self._under_regime(year, lambda rates: rates.curve.recruits(spawners))
@@ -195,6 +196,7 @@ class BiomassDynamics(Dynamics):
     def available(self, state: BiomassState, year: int) -> Array:
         spawners, arriving = state.spawners, state.maturing.popleft()
         adults = self._under_regime(year, lambda rates: rates.move_recruits(arriving, spawners, year))
+        # The part of a year-class that has not yet joined stays where it settled, and survives as adults do.
         if state.waiting:
             survival = self._under_regime(year, lambda rates: in_year(rates.survival, year))
             classes = [adults, *(survival * cohort for cohort in state.waiting)]

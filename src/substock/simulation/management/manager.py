@@ -111,6 +111,8 @@ class Manager:
                 # An estimator's surveys are of last year's spawners, so its first is the table's last.
                 self.records, survey = Records([*spawners[:-1]], [*catch[:-1]]), spawners[-1]
             else:
+                # These surveys are of the fish before the fishery, so each year's catch is added to its count.
+                # No catch is known from before the first year, so that year's stands in.
                 self.records = Records([*(spawners + catch)], [catch[0], *catch[:-1]])
         return survey, last_catch if self.catch_before is None else self.catch_before
 

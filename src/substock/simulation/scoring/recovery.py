@@ -37,7 +37,11 @@ def recovery_time(after: Array, target: Array, floor: Array, window: int) -> tup
 
 
 def pooled_recruits(dynamics: Dynamics, total: Array) -> Array:
-    """What (year, replicate) spawners would produce as one contiguous population."""
+    """What (year, replicate) spawners would produce as one contiguous population.
+
+    Ricker and Beverton-Holt curves pool into one of mean productivity and summed capacity. With other curves, or with
+    ages, the spawners are spread among the sites in proportion to reference abundance.
+    """
     if dynamics.curve.pool is not None and dynamics.pools:
         return dynamics.curve.pool()(total)
     reference = filled(dynamics.reference, dynamics.block.shape)

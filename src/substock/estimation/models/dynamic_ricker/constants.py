@@ -41,7 +41,8 @@ def _one_step_residuals(series: Series, mean: xr.Dataset, estimated: Array) -> A
     """Each counted run against what earlier years foretold, in SDs, at the posterior means.
 
     Parents are as counted, and as estimated only in gaps, so that a run does not help to foretell itself. A stock
-    is filtered alone, so its own and the shared drift are taken as one.
+    is filtered alone, so its own and the shared drift are taken as one. The model expects some wild counts, so these
+    may fail a test of normality with no harm done.
     """
     spawners, residuals = series.table.values("spawners"), np.full(series.rates.shape, np.nan)
     logs = np.log(np.nan_to_num(np.where(spawners > 0, spawners, estimated) / series.scale, nan=1))

@@ -78,6 +78,7 @@ def _posterior(model: SalmonModel, series: Series, samples: Samples) -> xr.Datas
         "sigma": sigma,
         **model.points(a - crowded, b, sigma),
         "recent_a": recent_a,
+        # Recent productivity holds the drift already, so its bias correction is for the shocks alone.
         **model.points(recent_a - crowded, b, shocks, "recent_"),
         **{name: stocks[name] for name in ("drift_sd", "shock_sd", "whiteness")},
         "count_sd": stocks["count_sd"] * series.count_scales,

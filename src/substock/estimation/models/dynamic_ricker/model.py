@@ -90,6 +90,7 @@ class DynamicRicker(RunModel):
                 "shared_autocorrelation": fit.shared_draws("shared_persistence"),
                 "shared_start": fit.draws(f"{state}_shared_drift"),
             },
+            # The engine has no white part, so the autocorrelation of a stock's whole shock is lowered by that share.
             "run_noise": {
                 **self.noise(fit, state, "shock", fit.shared_draws("shock_autocorrelation") * (1 - whiteness)),
                 "fading": fit.shared_draws("shock_fading"),

@@ -42,7 +42,10 @@ class Series:
     recruits: Array
 
     def crowding(self, delayed: Array, rows: Array) -> Array:
-        """(..., row, site) delayed density dependence in (row, site) `rows`, from (..., delay, site) coefficients."""
+        """(..., row, site) delayed density dependence in (row, site) `rows`, from (..., delay, site) coefficients.
+
+        It goes by the counts, with a line's median in any gap, and not by the estimated spawners.
+        """
         cycles, sites = self.stocks["cycle"].astype(int), np.arange(len(self.scale))
         earlier = rows - np.arange(1, delayed.shape[-2] + 1)[:, None, None]
         counts = (

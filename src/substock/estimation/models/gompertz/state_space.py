@@ -82,6 +82,8 @@ def model(series: Series, lag: int) -> None:
     log_scale = jnp.log(process_sd * jnp.diag(root)).sum()
     numpyro.factor("process", -0.5 * total(whitened**2) - (years - lag) * log_scale)
     # The error is on biomass before the catch and the state is what is left: ln(b / (b + h)).
+    # That takes the catch as given. Where it really follows the year's biomass, this pulls catchability down and
+    # biomass up: catchability came out at 0.85 in a simulation of 150 years in which it was truly 1.
     numpyro.factor("jacobian", total((log_spawners - log_before_catch)[lag:]))
     numpyro.factor("first_years", dist.Normal(typical, 2.0).log_prob(log_spawners[:lag]).sum())
 

@@ -32,6 +32,7 @@ def surveys_over_assessment(table: Table, assessment: Tables) -> pd.Series:
 
 
 def _filled(ratios: pd.Series) -> Array:
+    """In a year that the assessment lacks, the surveys are scaled as in its nearest years."""
     nearest = ratios.dropna().rolling(2 * NEAREST_YEARS - 1, 1, center=True).median()
     return ratios.fillna(nearest.reindex(ratios.index).ffill().bfill()).fillna(1).to_numpy()
 

@@ -113,6 +113,7 @@ def _behind_the_advice(samples: Samples) -> list[Array]:
 
 
 def _posterior(series: Series, samples: Samples) -> xr.Dataset:
+    """Its `capacity` is the B₀ that a site would have alone, and its `b0` is the equilibrium with any migration."""
     sites, lag, shape = samples["sites"], series.lag, samples["persistence"].shape
     draws = {
         "capacity": np.exp(sites[..., priors.UNFISHED_AT]),

@@ -97,6 +97,7 @@ class Production(ProductionSettings):
             population["drift"] = drift_under(productivity, population["drift"])
         elif productivity:
             raise refusal("models.no_drift")
+        # Noise falls on the recruits alone and does not compound, so biomass needs no cap unless one is asked for.
         return population if cap is None else {**population, "ceiling": cap * fit.draws("biomass").max(axis=1)}
 
     def _after(self, fit: Fit, spawners: Array, drift: str) -> Tables:
