@@ -60,7 +60,10 @@ def first_opening(is_open: Array, closed_until: int = 0) -> int | None:
 
 
 def _openings(results: Results, policy: Policy, areas: pd.DataFrame) -> pd.DataFrame:
-    """The year that each area `opens_in`, and the share of its later runs that are fished."""
+    """The year that each area `opens_in`, and the share of its later runs that are fished.
+
+    It opens next season if that has a catch, or else in the year by which half of the kept trajectories have had one.
+    """
     first_year, sites = results.study.year_before + 1, policy.sites_by_area(results.study.space())
     table = pd.DataFrame({"opens_in": areas.year.where(areas.catch > 0), "open_after": np.nan}, dtype=float)
     for area, catch in _area_catches(results, policy).items():

@@ -33,6 +33,9 @@ def site_at_stake(results: Results, policy: str) -> str:
 def disaster_table(study: Study, site: str, policies: Sequence[Policy]) -> pd.DataFrame:
     """A row for each policy and hypothesis, on one block of futures. Empty if the study is too short to tell.
 
+    `recovery_years` is a median, so it is the whole span where `non_recovery` is over half. `hidden` is the share of
+    futures in which the stock stays above its limit.
+
     Salmon are struck in every year of a generation, since most of them are at sea in any one.
     """
     place = study.space().names.index(site)

@@ -31,7 +31,9 @@ OF_THE_RECORD = {
     "passes_record": False,
     "reserve_at_edge": False,
 }
-"""The columns that the search for the advice gives of each area, and what they are for any other policy."""
+"""The columns that the search for the advice gives of each area, and what they are for any other policy. The usual
+values are upper quartiles, and the costs are shares of the catch. `passes_record` marks a value above the usual, and
+`reserve_at_edge` a reserve at the top of its search."""
 
 
 class Bound(NamedTuple):

@@ -126,6 +126,8 @@ class NextSeason:
         self._keep("", limit=np.vstack([np.where(np.isfinite(reported_limits), reported_limits, 0), whole]), goal=goals)
 
     def tables(self, sites: tuple[str, ...], policies: list[Policy], year_before: int) -> dict[str, pd.DataFrame]:
+        """`forecast_median` is a site's own median, and `model_forecast` is the fit's own forecast where another
+        replaces it. The range of `survey` is that of the spawners as they will be counted."""
         year, forecast, rows = year_before + self.year + 1, _quantiles("forecast", self.adults), []
         site_medians, forecast["forecast"] = forecast["forecast"], _with_total(self.forecast[self.year, :, 0])
         limit, goal = (self._all("", name).mean(axis=1) for name in ("limit", "goal"))

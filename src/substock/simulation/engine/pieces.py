@@ -69,6 +69,7 @@ def first_blocks(study: Study) -> list[Block]:
 
 
 def leading_blocks(study: Study) -> int:
+    """The typical catch is the median over these."""
     return min(blocks_in(study), -(-4_000 // block_size(len(study.space()))))
 
 

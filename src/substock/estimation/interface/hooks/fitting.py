@@ -55,6 +55,8 @@ class FittingHooks(Generic[FitType]):
     def known_in(self, table: Table, year: int) -> Table:
         """The table as it stood at the end of `year`, with none of the notes that reading all of it gave.
 
+        By default all recruits are removed, so a model that uses them must define this.
+
         Args:
             table: The whole table.
             year: The last year that is known, such as a backtest's cut.
