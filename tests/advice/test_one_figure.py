@@ -151,7 +151,7 @@ def test_falls_in_productivity_multiply_the_studys_own():
         ({}, "Take 10% of the stock (at least 5% of the stock), evenly from all sites."),
         (
             {"local_floor": 0.4},
-            "Take up to 10% of the stock, evenly from all sites. At each site, take only what is beyond 40% of its "
+            "Take up to 10% of the stock, evenly from all sites. Leave each site a reserve of 40% of its "
             "unfished equilibrium. Even if that leaves less, always take at least 5% of the stock.",
         ),
         (

@@ -120,7 +120,7 @@ def _against_the_table(read: Tables, reading: SideReading, place: str) -> None:
             "Add those years if the agency has them."
         )
     if len(later := biomass.index[biomass.index > reading.counts.year.values[-1]]):
-        reading.note([f"The assessment's {spans(later)} are after the table, and are not used."])
+        reading.note([f"The assessment's figures for {spans(later)} come after the table, and are not used."])
 
 
 def read_assessment(source: Any, reading: SideReading) -> Tables | None:

@@ -55,10 +55,10 @@ def test_the_first_screen_is_plain_and_whole(browser, hostile):
     assert not re.search(r"control \d|tuned (local|stock)|Objective \d|\d\d\.\d+% of the|logit", text)
     season = results.tables["next_year"].groupby("policy").catch.last()
     assert f"Take {amount(season[advice.policy])}" in text
-    assert f"Current practice would take {amount(season['as managed'])}" in text
+    assert f"Current practice, as in 2005–2024, would take {amount(season['as managed'])}" in text
     share = advice.lead.typical_catch / advice.status_quo.typical_catch - 1
     assert f"a {'fall' if share < 0 else 'rise'} of {abs(share):.0%}" in text
-    assert text.index("'s limit is") < text.index("It is harmed when") < text.index("would harm")
+    assert text.index("'s limit is") < text.index("A site is harmed when") < text.index("would harm")
     options = menu.locator("td:first-child .main").all_inner_texts()
     assert options == ["Current practice", "More cautious", "The advice", "Bolder"]
     harm = advice.status_quo.worst_site_harm

@@ -138,7 +138,7 @@ def trigger_in_words(policy: Policy, study: Study) -> str:
 def _area_by_area(policy: Policy, study: Study, has_table: bool) -> list[str]:
     areas = list(policy.sites_by_area(study.space()))
     if has_table:
-        reserve = f"At each site, take only what is beyond its reserve, as a share of {reference_in_words(study)}."
+        reserve = f"Leave each site its reserve, as a share of {reference_in_words(study)}."
         form = policy.rule_in(areas[0]).form or "Fish each area by its own rule."
         return [form, reserve] if any(map(policy.floor_in, areas)) else [form]
     if len(areas) > MOST_AREAS_TOLD:
@@ -200,7 +200,7 @@ def policy_in_plain_words(policy: Policy, study: Study, has_table: bool = False)
     if policy.local_cutoff:
         sentences.append(f"Close any site that is under {round_share(policy.local_cutoff)} of {reference}.")
     if policy.local_floor and not by_area:
-        sentences.append(f"At each site, take only what is beyond {round_share(policy.local_floor)} of {reference}.")
+        sentences.append(f"Leave each site a reserve of {round_share(policy.local_floor)} of {reference}.")
     if not by_area and (least := _overriding_minimum(policy, study)):
         where = " wherever it is open" if policy.closed or policy.rotation or policy.local_cutoff else ""
         sentences.append(f"Even if that leaves less, always take {least}{where}.")

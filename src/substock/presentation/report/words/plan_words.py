@@ -83,7 +83,7 @@ def reopening_in_words(results: Labelled) -> str:
     ordered = sorted(units.items(), key=lambda item: np.nan_to_num(item[1].first_open, nan=np.inf))
     told = [_opening(results, name, row) for name, row in ordered[:MOST_NAMED]]
     later = " The others open later." if len(units) > MOST_NAMED else ""
-    return f"{sentence('; '.join(told))}. Each range holds 8 futures in 10.{later}"
+    return f"{sentence('; '.join(told))}. Those are 80% ranges.{later}"
 
 
 def _opening(results: Labelled, name: str, row: Any) -> str:
@@ -143,7 +143,7 @@ def _whether_it_is_safe(results: Labelled, table: pd.DataFrame, is_by_site: bool
         return [
             f"The stock can bear it. {where} raises the share of years below the limit from "
             f"{percent(worst.risk_unfished)} to {percent(worst.risk_unfished + max(worst.risk_added_by_food, 0))}. "
-            f"Commercial fishing adds at most {commercial} to that at any site."
+            f"Commercial fishing adds at most {commercial} at any site."
         ]
     over = sites[~sites.is_borne].sort_values("risk_added_by_food", ascending=False)
     names, first = results.labels(over.site), over.iloc[0]

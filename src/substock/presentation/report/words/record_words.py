@@ -116,9 +116,9 @@ def bounds_in_short(results: Labelled) -> str:
     if len(held := areas[areas.bounds.fillna("") != ""]):
         names = listed(dict.fromkeys(BOUNDED[name] for bounds in held.bounds for name in bounds.split("; ")))
         most = held.loc[held.cost_of_bounds.idxmax()]
-        cost = f"{'up to' if len(held) > 1 else 'about'} {most.cost_of_bounds:.0%} of the catch"
+        cost = f"{'up to' if len(held) > 1 else 'about'} {most.cost_of_bounds:.0%} of the possible catch"
         where = f", in {most.area}" if len(areas) > 1 else ""
-        sentences.insert(0, f"{sentence(names)} are kept near past experience, which costs {cost}{where}.")
+        sentences.insert(0, f"Keeping {names} near past experience forgoes {cost}{where}.")
     return " ".join(sentences)
 
 
@@ -175,8 +175,8 @@ def doubtful_limits_in_words(results: Labelled) -> str:
     elif then.max_rate != now.max_rate:
         what = f"the highest rate{where} would be {round_share(then.max_rate)} and the catch"
     return (
-        f"{results.labels([site.site])[0]}'s limit of {quantity(results, site.limit)} holds the advice back, but its "
-        f"counts cannot support it. At their {PERCENTILE}th percentile, {amount(site.percentile_limit)}, {what} "
+        f"{results.labels([site.site])[0]}'s limit of {quantity(results, site.limit)} holds the catch back, and may be "
+        f"too high. At the {PERCENTILE}th percentile of its counts, {amount(site.percentile_limit)}, {what} "
         f"typically {amount(other.stock_typical_catch.iloc[0])}, against {amount(ours.typical_catch)}. "
-        "That is no safe limit for a stock that was overfished throughout."
+        "A percentile is no safe limit for a stock that was overfished throughout."
     )

@@ -80,5 +80,5 @@ def assessment_in_words(results: Labelled) -> str:
     if results.fit is None or not (assessment := dict(results.fit.fitted_model).get("assessment")):
         return ""
     if "b0" in assessment:
-        return "The stock's past and unfished biomass are the agency's. Each site's share and the futures are ours."
-    return "The stock's past biomass is the agency's. Its unfished biomass, each site's share and the futures are ours."
+        return "The stock's past and unfished biomass are the agency's. Each site's share is estimated here."
+    return "The stock's past biomass is the agency's. Its unfished biomass and each site's share are estimated here."

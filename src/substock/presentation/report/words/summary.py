@@ -92,22 +92,20 @@ def _next_season(results: Labelled) -> str:
     year, what = year_in_words(study, row.year), before_the_catch(study)
     action = f"Take {quantity(results, row.catch)} in {year}." if row.catch else f"Keep the fishery closed in {year}."
     if (now := _other(results)) and now.next_catch is not None and (now.next_catch or row.catch):
-        action += (
-            f" {sentence(now.label)} would take {quantity(results, now.next_catch) if now.next_catch else 'none'}."
-        )
+        years = dict(results.policies[now.policy].rule).get("years")
+        whose = sentence(now.label) + (f", as in {years[0]}–{years[1]}," if years and now.next_catch else "")
+        action += f" {whose} would take {amount(now.next_catch) if now.next_catch else 'none'}."
     if isinstance(last := study.fishery.last_catch, dict) and row.catch:
-        action += f" The last catch was {quantity(results, sum(last.values()))}."
+        action += f" The last catch was {amount(sum(last.values()))}."
     forecast = (
         f"{'Your' if forecast_source(study) == YOURS else 'The'} forecast {what} is {quantity(results, row.forecast)} "
         f"(80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})"
     )
     follows = (
-        f", and the catch must follow the real {what}"
-        if row.catch and results.policies[ours.policy].rule.sets_rate
-        else ""
+        f" Adjust the catch to the real {what}." if row.catch and results.policies[ours.policy].rule.sets_rate else ""
     )
     opening = menu.opening_in_words(results) if len(results.advice.areas) == 1 else ""
-    return brief.joined(action, f"{forecast}{follows}.", opening)
+    return brief.joined(action, f"{forecast}.{follows}", opening)
 
 
 def _rule(results: Labelled) -> str:
@@ -161,16 +159,16 @@ def _at_stake(results: Labelled) -> str:
     assert ours is not None
     is_alone = len(study.space()) == 1
 
-    def harm(option: Option) -> str:
-        site = "the stock" if is_alone else results.labels([option.worst_site])[0]
+    def harm(option: Option, most: str = "") -> str:
+        site = "the stock" if is_alone else f"{results.labels([option.worst_site])[0]}{most}"
         return f"{site} in {percent(option.worst_site_harm)} of years"
 
-    terms = f"{'The stock' if is_alone else 'A site'}'s limit is {limit_in_words(study)}. It {IS_HARMED}"
+    whose = "The stock" if is_alone else "A site"
+    terms = f"{whose}'s limit is {limit_in_words(study)}. {whose} {IS_HARMED}"
     before = f"{sentence(now.label)} would harm {harm(now)}." if now and now.worst_site_harm >= 0.005 else ""
     allowed = f", and the objective allows {round_share(most)}" if (most := allowed_harm(study)) else ""
     after = (
-        f"{'' if is_alone else 'At worst, '}{sentence(ours.label) if is_alone else ours.label} harms {harm(ours)}"
-        f"{allowed}."
+        f"{sentence(ours.label)} harms {harm(ours, ' most,')}{allowed}."
         if ours.worst_site_harm >= 0.0005
         else f"{sentence(ours.label)} does no harm to speak of."
     )

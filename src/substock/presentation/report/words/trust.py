@@ -176,12 +176,13 @@ def _main_reason(row: Any, gap: float, overshoot: float, gist: list[str]) -> str
     if gap < -CLOSE_RISK:
         return f"{tested} understated how often sites fell below their limits, so risks may be higher than shown."
     if row.covered < LEAST_COVERED:
-        return f"{tested}'s 80% ranges held only {percent(row.covered)} of the surveys."
+        return f"{tested} was overconfident: its 80% ranges held only {percent(row.covered)} of the surveys."
     return gist[0]
 
 
 def _gist(row: Any, gap: float, overshoot: float) -> list[str]:
-    how = "worse than" if row.skill > 1 else "about as well as" if row.skill > 1 - CLOSE_SKILL else "better than"
+    verdicts = {1 + CLOSE_SKILL: "worse than", 1: "no better than", 1 - CLOSE_SKILL: "about as well as"}
+    how = next((words for least, words in verdicts.items() if row.skill > least), "better than")
     sentences = [f"Tested on past years, the model did {how} simply taking a ten-year average."]
     if row.skill > 1 + CLOSE_SKILL:
         sentences.append("Give its catches and risks little weight.")

@@ -183,7 +183,7 @@ def limit_in_words(study: Study) -> str:
     base = {
         "reference": reference_in_words(study),
         "smsy": "Smsy",
-        "sgen": "Sgen, the spawners that could rebuild to their most productive level in one generation",
+        "sgen": "Sgen, the spawners that could rebuild in one generation to the level of greatest yield",
     }[of]
     usual = base if share == 1 else f"{100 * share:.4g}% of {base}"
     given_limits = given_points(study.benchmarks, "limit")

@@ -64,7 +64,7 @@ class IndexRule(SiteRule):
 
     @property
     def form(self) -> str:
-        return f"In each area, take a share of {self._base}, and move it in step with the index."
+        return f"In each area, take a share of {self._base}, and move it in step with the abundance index."
 
     def in_columns(self, goal: str) -> dict[str, str]:
         stop = {"Index at which it stops": round_share(self.closes_at)} if self.closes_at else {}
