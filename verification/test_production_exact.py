@@ -121,7 +121,7 @@ def test_the_posterior_is_as_close_to_the_exact_one_as_stated(migration, monkeyp
     comparison = pd.DataFrame(rows, ["shift in SDs", "least width", "most width", "ESS of NUTS", "our ESS"]).T
     print(f"\nmigration {migration}\n{comparison.round(2)}")
     # A third of an SD, or a fifth off the width, would each take a 90% interval's coverage down by 2 to 9 points. The
-    # limits in docs/models.md are wider, and each gets three of its standard errors here.
+    # limits in STATED are wider, and each gets three of its standard errors here.
     shift, widest = (
         pd.Series(limits).reindex(comparison.index).fillna(limits["others"]) for limits in STATED[migration]
     )
