@@ -5,6 +5,7 @@ Every table here is simulated.
 
 import re
 import sys
+from dataclasses import replace
 
 import by_hand
 import numpy as np
@@ -58,6 +59,13 @@ def test_herring_are_managed_by_their_biomass_and_not_by_a_run(closed, tmp_path)
     report = substock.save_results(closed, tmp_path / "out").read_text(encoding="utf-8")
     assert "The biomass, as a share of its forecast" in report
     assert not re.search(r"\b([Tt]he|own) run\b|clear goal", report)
+
+
+def test_only_a_fishery_that_is_closed_is_told_to_stay_so(closed):
+    assert words.summary(closed)["Next season"].startswith("Keep the fishery closed in 2020.")
+    fished = substock.changed(closed.study, {"fishery.last_catch": dict.fromkeys(closed.fit.sites, 100)})
+    told = words.summary(replace(closed, study=fished))["Next season"]
+    assert told.startswith(f"Take no catch in 2020. The last catch was {100 * len(closed.fit.sites)}.")
 
 
 def test_the_plan_waits_for_the_tables_own_last_surveys(closed):

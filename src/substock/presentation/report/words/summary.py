@@ -90,13 +90,15 @@ def _next_season(results: Labelled) -> str:
     assert ours is not None
     row = table[(table.site == WHOLE_STOCK) & (table.policy == ours.policy)].iloc[-1]
     year, what = year_in_words(study, row.year), before_the_catch(study)
-    action = f"Take {quantity(results, row.catch)} in {year}." if row.catch else f"Keep the fishery closed in {year}."
+    last = sum(catches.values()) if isinstance(catches := study.fishery.last_catch, dict) else None
+    none = "Keep the fishery closed" if last == 0 else "Take no catch"
+    action = f"Take {quantity(results, row.catch)} in {year}." if row.catch else f"{none} in {year}."
     if (now := _other(results)) and now.next_catch is not None and (now.next_catch or row.catch):
         years = dict(results.policies[now.policy].rule).get("years")
         whose = sentence(now.label) + (f", as in {years[0]}–{years[1]}," if years and now.next_catch else "")
         action += f" {whose} would take {amount(now.next_catch) if now.next_catch else 'none'}."
-    if isinstance(last := study.fishery.last_catch, dict) and row.catch:
-        action += f" The last catch was {amount(sum(last.values()))}."
+    if last is not None and (last or row.catch):
+        action += f" The last catch was {amount(last)}."
     forecast = (
         f"{'Your' if forecast_source(study) == YOURS else 'The'} forecast {what} is {quantity(results, row.forecast)} "
         f"(80% range: {amount(row.forecast_low)} to {amount(row.forecast_high)})"
