@@ -10,7 +10,7 @@ from substock.core.errors import listed
 from substock.core.notes import as_flag, as_keyword
 from substock.core.numbers import amount, percent
 from substock.presentation.report.words.labels import Labelled, area_rule_in_words, policy_in_plain_words, policy_label
-from substock.presentation.report.words.wording import a_year, change, heading, quantity, sentence, verdict
+from substock.presentation.report.words.wording import a_year, as_in_years, change, heading, quantity, sentence, verdict
 from substock.simulation.management.control_rule import round_share
 from substock.simulation.management.policy import NO_FISHING, WHOLE_STOCK, Policy
 
@@ -175,13 +175,12 @@ def _rule(results: Labelled, policy: Policy) -> str:
         # Nothing else on the first screen tells of its closures or other limits.
         return policy_in_plain_words(policy, study)
     if policy.rule.is_outcome:
-        years = dict(policy.rule).get("years")
         since = [dict(policy.rule_in(area)).get("closed_since") for area in policy.sites_by_area(study.space())]
         if all(since):
             return f"closed since {max(filter(None, since))}"
         loose = ", with no clear goal" if study.is_brood and len(areas) and not areas.past_goal_is_clear.any() else ""
         named = "current practice, " if results.advice.is_status_quo else ""
-        return named + (f"as in {years[0]}–{years[1]}{loose}" if years else "as the record shows it")
+        return named + (f"{years}{loose}" if (years := as_in_years(policy)) else "as the record shows it")
     if policy.name == NO_FISHING:
         return NO_FISHING
     return policy_label(policy, study) if policy.areas else area_rule_in_words(policy, study, WHOLE_STOCK)

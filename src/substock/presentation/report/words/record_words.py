@@ -12,7 +12,7 @@ from substock.core.errors import counted, listed
 from substock.core.notes import as_flag, as_keyword
 from substock.core.numbers import amount, percent
 from substock.presentation.report.words.labels import MOST_AREAS_TOLD, Labelled
-from substock.presentation.report.words.wording import quantity, sentence, standing_of
+from substock.presentation.report.words.wording import as_in_years, quantity, sentence, standing_of
 from substock.simulation.management.control_rule import round_share
 
 MOST_IN_FULL = 2
@@ -137,8 +137,8 @@ def practice_in_words(results: Labelled) -> str:
     policy, areas = results.policies[results.followed], results.advice.areas
     if not policy.rule.is_outcome:
         return "Keep the rule in force."
-    years, told = dict(policy.rule).get("years"), areas[:MOST_AREAS_TOLD]
-    span = f", as in {years[0]}–{years[1]}" if years else ""
+    years, told = as_in_years(policy), areas[:MOST_AREAS_TOLD]
+    span = f", {years}" if years else ""
     sentences = [f"Keep to current practice, in which the catch rises and falls with the stock{span}."]
 
     def by_area(rows: pd.DataFrame, column: str) -> str:

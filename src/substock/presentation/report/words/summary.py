@@ -18,6 +18,7 @@ from substock.presentation.report.words.labels import Labelled, area_rule_in_wor
 from substock.presentation.report.words.wording import (
     IS_HARMED,
     a_year,
+    as_in_years,
     before_the_catch,
     forecast_source,
     heading,
@@ -28,7 +29,7 @@ from substock.presentation.report.words.wording import (
     standing_of,
     year_in_words,
 )
-from substock.simulation.engine.stock_status import LIKELY
+from substock.simulation.engine.stock_status import ABOVE, LIKELY, side_of_limit
 from substock.simulation.management.control_rule import round_share
 from substock.simulation.management.policy import NO_FISHING
 
@@ -94,8 +95,8 @@ def _next_season(results: Labelled) -> str:
     none = "Keep the fishery closed" if last == 0 else "Take no catch"
     action = f"Take {quantity(results, row.catch)} in {year}." if row.catch else f"{none} in {year}."
     if (now := _other(results)) and now.next_catch is not None and (now.next_catch or row.catch):
-        years = dict(results.policies[now.policy].rule).get("years")
-        whose = sentence(now.label) + (f", as in {years[0]}–{years[1]}," if years and now.next_catch else "")
+        years = as_in_years(results.policies[now.policy])
+        whose = sentence(now.label) + (f", {years}," if years and now.next_catch else "")
         action += f" {whose} would take {amount(now.next_catch) if now.next_catch else 'none'}."
     if last is not None and (last or row.catch):
         action += f" The last catch was {amount(last)}."
@@ -184,7 +185,7 @@ def _below_now(results: Labelled) -> str:
     sites = table[:-1]
     names = results.labels(sites.site[sites.is_current & (sites.below_now >= LIKELY)])
     named = "It" if len(sites) == 1 else listed(names) if len(names) <= 3 else counted(len(names), "site")
-    if (sites.is_current & (sites.below_now <= 1 - LIKELY)).all():
+    if (sites.is_current & (sites.below_now.map(side_of_limit) == ABOVE)).all():
         return f"{'It' if len(sites) == 1 else 'Every site'} is probably above its limit now."
     return f"{named} {'is' if len(names) == 1 else 'are'} probably below the limit now." if names else ""
 

@@ -36,6 +36,12 @@ def before_the_catch(study: Study) -> str:
     return "run" if study.is_brood else "biomass"
 
 
+def as_in_years(policy: Policy) -> str:
+    """The years of the record that current practice follows; empty for a policy that names none."""
+    years = dict(policy.rule).get("years")
+    return f"as in {years[0]}–{years[1]}" if years else ""
+
+
 def year_in_words(study: Study, year: int) -> str:
     """A stock with a history has calendar years, and any other counts from 1."""
     return str(year) if study.year_before else f"year {year}"
