@@ -199,6 +199,9 @@ def test_a_limit_that_the_counts_cannot_support_is_set_beside_a_percentile(tmp_p
     # The same goal with another cap must not be told as if the goal had changed.
     results.tables["advice_at_percentiles"][["goal", "max_rate"]] = row.goal, 0.83
     assert "the highest rate would be 83%" in substock.words.summary(results)["A limit in doubt"]
+    # The other search may advise a policy that has other areas.
+    results.tables["advice_at_percentiles"]["area"] = "another"
+    assert "the catch would be typically" in substock.words.summary(results)["A limit in doubt"]
 
 
 @pytest.mark.parametrize(("unit", "fish"), [("fish", 1), ("thousands", 1000)])

@@ -168,11 +168,11 @@ def doubtful_limits_in_words(results: Labelled) -> str:
     doubts, areas = results.tables["limits_in_doubt"], results.advice.areas
     site = doubts[doubts.decides].sort_values("limit").iloc[-1]
     area = area_of(results.policies[areas.policy.iloc[0]], results.study, site.site)
-    now, then = (rules.set_index("area").loc[area] for rules in (areas, other))
+    now, then = (rules.set_index("area").reindex([area]).iloc[0] for rules in (areas, other))
     where, what = f" in {area}" if len(areas) > 1 else "", "the catch would be"
     if then.goal > 0 and amount(then.goal) != amount(now.goal):
         what = f"the goal{where} would be {amount(then.goal)} and the catch"
-    elif then.max_rate != now.max_rate:
+    elif then.max_rate > 0 and then.max_rate != now.max_rate:
         what = f"the highest rate{where} would be {round_share(then.max_rate)} and the catch"
     return (
         f"{results.labels([site.site])[0]}'s limit of {quantity(results, site.limit)} holds the catch back, and may be "
